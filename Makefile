@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/ready
+
+.PHONY: demo test lint bench bench-smoke clean
+
+demo: $(READY)
+	$(BIN)/relgrid fit examples/sys1.csv --model goel-okumoto
+	$(BIN)/relgrid release examples/sys1.csv --model goel-okumoto --test-cost 0.01 --fix-cost 10 --field-cost 200
+	$(BIN)/relgrid sweep examples/release-sweep.toml --out results/demo --overwrite
+
+test: $(READY)
+	$(BIN)/pytest
+
+# mypy needs the three folders under their installed name.
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/typed/relgrid
+	for part in kernels engine pipelines; do ln -sfn ../../../$$part build/typed/relgrid/$$part; done
+	$(BIN)/mypy
+
+bench: $(READY)
+	$(BIN)/pytest benchmarks
+
+bench-smoke: $(READY)
+	$(BIN)/pytest benchmarks --smoke --benchmark-disable
+
+clean:
+	rm -rf .venv build dist *.egg-info
+
+$(READY): pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "relgrid needs Python 3.11 or newer: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@

@@ -1,0 +1,95 @@
+"""What a catalogue entry is made of."""
+
+import importlib
+import math
+import re
+import sys
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..errors import InputError, unknown
+
+_LARGEST = sys.float_info.max
+_SMALLEST = math.ulp(0.0)
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The closed range [low, high]. A choice of words is held as their positions."""
+
+    text: str
+    low: float
+    high: float
+    whole: bool = False
+    choices: tuple[str, ...] = ()
+
+
+def one_of(*choices: str) -> Domain:
+    return Domain(" or ".join(choices), 0, len(choices) - 1, whole=True, choices=choices)
+
+
+REAL = Domain("a finite number", -_LARGEST, _LARGEST)
+POSITIVE = Domain("above 0", _SMALLEST, _LARGEST)
+POSITIVE_OR_INFINITE = Domain("above 0, or inf", _SMALLEST, math.inf)
+NON_NEGATIVE = Domain("0 or more", 0, _LARGEST)
+NON_NEGATIVE_OR_INFINITE = Domain("0 or more, or inf", 0, math.inf)
+SHARE = Domain("from 0 to 1", 0, 1)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    symbol: str
+    meaning: str
+    domain: Domain
+    default: float | str | None = None
+
+
+@dataclass(frozen=True)
+class Function:
+    """A function of many points. Its parameters and outputs are in the order of its kernel's rows."""
+
+    name: str
+    summary: str
+    parameters: tuple[Parameter, ...]
+    outputs: dict[str, str]
+    kernel: str
+    """`module.name` within relgrid.kernels, imported when first used."""
+    scratch: int = 0
+    components: tuple[Parameter, ...] = ()
+    """Parameters that come once per component, as p_1, alpha_1, p_2, ..."""
+    pack: Callable[[Any], Any] | None = None
+    """Turns failure data into the kernel's `data` vector, where the function needs data."""
+    fitted: Callable[[Any], dict[str, Any]] | None = None
+    """Estimates parameters from failure data, for those that the caller leaves out."""
+    fits: tuple[str, ...] = ()
+    """The parameters that `fitted` gives."""
+    rule: str = ""
+    """A condition on several parameters at once, which the kernel checks."""
+
+    def load_kernel(self) -> Any:
+        module, name = self.kernel.split(".")
+        return getattr(importlib.import_module(f"relgrid.kernels.{module}"), name)
+
+    def parameters_for(self, names: Iterable[str]) -> tuple[Parameter, ...]:
+        """Every parameter, with as many components as `names` mentions."""
+        stems = "|".join(parameter.name for parameter in self.components)
+        matches = (re.fullmatch(rf"(?:{stems})_([1-9]\d{{0,3}})", name) for name in names)
+        count = max((int(match[1]) for match in matches if match), default=1)
+        numbered = (replace(p, name=f"{p.name}_{k}") for k in range(1, count + 1) for p in self.components)
+        return (*self.parameters, *numbered)
+
+    def check_names(self, names: Iterable[str]) -> tuple[Parameter, ...]:
+        """The parameters, once `names` is known to hold no stranger and to lack nothing."""
+        given = list(names)
+        parameters = self.parameters_for(given)
+        valid = [parameter.name for parameter in parameters]
+        for name in given:
+            if name not in valid:
+                raise unknown("parameter", name, valid, f" of {self.name}")
+        missing = [f"{p.name} ({p.meaning})" for p in parameters if p.default is None and p.name not in given]
+        if missing:
+            more = f", and {len(missing) - 8} more" if len(missing) > 8 else ""
+            raise InputError(f"{self.name} needs a value for {', '.join(missing[:8])}{more}.")
+        return parameters

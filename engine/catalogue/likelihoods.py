@@ -1,0 +1,38 @@
+"""Likelihoods of models of the times between failures."""
+
+import math
+from typing import Any
+
+from ..errors import InputError
+from .entry import POSITIVE, REAL, Domain, Function, Parameter
+
+
+def _pack_littlewood_verrall(data: Any) -> Any:
+    """The layout that `kernels/littlewood_verrall.py` describes."""
+    import numpy as np
+
+    gaps = data.gaps
+    n, positive = len(gaps), np.flatnonzero(gaps)
+    if not len(positive) or positive[0] == n - 1:
+        raise InputError("lv-loglik needs a gap above zero and at least one gap after it.")
+    first = int(positive[0]) + 1
+    unit = 2.0 ** math.frexp(gaps.max())[1]
+    constant = math.lgamma(n + 1) - math.lgamma(first + 1) - (n - first) * math.log(unit)
+    return np.concatenate([[unit, first, gaps[first - 1] / unit, constant], gaps[first:] / unit])
+
+
+FUNCTIONS = (
+    Function(
+        "lv-loglik",
+        "Littlewood-Verrall log-likelihood (eq. 33) with ψ(i) = beta1 + beta2·i^power",
+        (
+            Parameter("beta1", "β1", "constant term of ψ", REAL),
+            Parameter("beta2", "β2", "growth term of ψ", POSITIVE),
+            Parameter("power", "", "power of i in ψ", Domain("1 or 2", 1, 2, whole=True), 1.0),
+        ),
+        {"loglik": "log-likelihood"},
+        "littlewood_verrall.loglik",
+        pack=_pack_littlewood_verrall,
+        rule="beta1 + beta2 must be above 0",
+    ),
+)

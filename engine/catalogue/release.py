@@ -1,0 +1,54 @@
+"""Release time with repair times."""
+
+from typing import Any
+
+from .entry import NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, POSITIVE, Function, Parameter
+
+
+def fit_goel_okumoto(data: Any) -> dict[str, Any]:
+    from ..fitting import estimates
+
+    return estimates(data, "goel-okumoto")
+
+
+GOEL_OKUMOTO = (
+    Parameter("a", "a", "expected faults in all", POSITIVE),
+    Parameter("b", "b", "rate at which each fault is found", POSITIVE),
+)
+COSTS = (
+    Parameter("test_cost", "k0", "cost of a unit of test time", NON_NEGATIVE),
+    Parameter("fix_cost", "kR", "cost of a unit of repair time in testing", NON_NEGATIVE),
+    Parameter("field_cost", "kG", "cost of a unit of repair time after release", NON_NEGATIVE),
+    Parameter("fix_slope", "α1", "growth of a repair's time with the time tested", NON_NEGATIVE, 0.0),
+    Parameter("fix_time", "β1", "time of a repair at the start of testing", NON_NEGATIVE, 1.0),
+    Parameter(
+        "field_slope", "α2", "growth of a repair's time with the time since release", NON_NEGATIVE, 0.0
+    ),
+    Parameter("field_time", "β2", "time of a repair just after release", NON_NEGATIVE, 1.0),
+    Parameter(
+        "warranty", "TG", "how long repairs are paid after release", NON_NEGATIVE_OR_INFINITE, float("inf")
+    ),
+)
+
+FUNCTIONS = (
+    Function(
+        "release-cost",
+        "Expected cost of releasing at time t, under Goel-Okumoto",
+        (*GOEL_OKUMOTO, *COSTS, Parameter("t", "T", "release time", NON_NEGATIVE)),
+        {"cost": "expected cost of testing and repairs"},
+        "release.cost",
+        scratch=1,
+        fitted=fit_goel_okumoto,
+        fits=("a", "b"),
+    ),
+    Function(
+        "release-optimum",
+        "The release time of least expected cost, under Goel-Okumoto",
+        (*GOEL_OKUMOTO, *COSTS),
+        {"time": "best release time, from the start of testing", "cost": "expected cost at that time"},
+        "release.optimum",
+        scratch=1,
+        fitted=fit_goel_okumoto,
+        fits=("a", "b"),
+    ),
+)

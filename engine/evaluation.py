@@ -1,0 +1,69 @@
+"""`evaluate`: a catalogue function over arrays."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relgrid.kernels import batch as driver
+
+from .batch import Batch, packed, resolve, with_fitted
+from .catalogue import lookup
+from .status import WORDS
+from .threads import in_order, thread_count
+from .values import Floats
+
+_LEAST_PIECE = 2**15  # fewer points than this do not pay for a thread
+
+
+class Evaluation(Mapping[str, Any]):
+    """An array per output, and `status`, an array of status words. `ok` marks the points that stand."""
+
+    def __init__(self, outputs: dict[str, Floats], codes: NDArray[np.uint8]) -> None:
+        self._outputs = outputs
+        self._codes = codes
+
+    @property
+    def ok(self) -> NDArray[np.bool_]:
+        return self._codes == 0
+
+    def __getitem__(self, name: str) -> Any:
+        if name == "status":
+            return np.array(WORDS, dtype=object)[self._codes]
+        return self._outputs[name][()]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter((*self._outputs, "status"))
+
+    def __len__(self) -> int:
+        return len(self._outputs) + 1
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name}: {value}" for name, value in self.items())
+
+
+def evaluate(
+    function: str, /, *, data: Any = None, threads: int | None = None, **parameters: Any
+) -> Evaluation:
+    """Evaluate a catalogue function, broadcasting the parameters as NumPy does.
+
+    `data` is what `read_failures` takes or returns. Likelihoods need it; other functions fit to it the model
+    parameters that are left out. A bad point in an array gets a status and NaN; a bad scalar is an InputError.
+    """
+    entry = lookup(function)
+    if data is not None:
+        from .reading import read_failures
+
+        data = read_failures(data)
+    batch = Batch(entry, resolve(entry, with_fitted(entry, parameters, data)), packed(entry, data))
+    out, codes = batch.allocate(batch.size)
+    piece = max(_LEAST_PIECE, -(-batch.size // (4 * thread_count(threads))))
+
+    def run(start: int) -> None:
+        driver.evaluate(*batch.arguments, start, min(piece, batch.size - start), out, codes, start)
+
+    for _ in in_order(run, range(0, batch.size, piece), threads):
+        pass
+    outputs = {name: row.reshape(batch.shape) for name, row in zip(entry.outputs, out, strict=True)}
+    return Evaluation(outputs, codes.reshape(batch.shape))

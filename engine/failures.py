@@ -1,0 +1,77 @@
+"""Failure data, in the one form that every layout is read into."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+
+SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0, "weeks": 604800.0}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Failures:
+    """Consecutive intervals from time 0. `read_failures` makes and checks them.
+
+    Gaps are intervals with a failure on their end and none inside; counts are the reverse; failure-free
+    time at the end is an interval with neither.
+    """
+
+    lengths: NDArray[np.float64]
+    counts: NDArray[np.float64]
+    """Failures at unknown times inside each interval."""
+    exact: NDArray[np.bool_]
+    """Whether a failure falls on each interval's end."""
+    unit: str | None = None
+    origin: datetime | None = None
+    """The date of time 0, where the data had dates. `unit` is then one of SECONDS."""
+    description: str = ""
+    """One line on how the source was read."""
+
+    @cached_property
+    def ends(self) -> NDArray[np.float64]:
+        return np.cumsum(self.lengths)
+
+    @cached_property
+    def faults(self) -> int:
+        return int(self.counts.sum()) + int(np.count_nonzero(self.exact))
+
+    @property
+    def observed_until(self) -> float:
+        return float(self.ends[-1])
+
+    @cached_property
+    def has_exact_times(self) -> bool:
+        """Whether the time of every failure is known."""
+        return not self.counts.any()
+
+    @cached_property
+    def gaps(self) -> NDArray[np.float64]:
+        """The times between failures."""
+        if not self.has_exact_times:
+            raise InputError("This needs the time of each failure, but the data holds counts per interval.")
+        last = np.flatnonzero(self.exact)
+        if not len(last):
+            return np.empty(0)
+        return np.add.reduceat(self.lengths[: last[-1] + 1], np.concatenate([[0], last[:-1] + 1]))
+
+    @property
+    def quiet(self) -> float:
+        """The failure-free time at the end."""
+        busy = np.flatnonzero(self.exact | (self.counts > 0))
+        return float(self.lengths[busy[-1] + 1 if len(busy) else 0 :].sum())
+
+    def date(self, time: float) -> datetime | None:
+        """The date of a time, where the data had dates and the calendar reaches that far."""
+        if self.origin is None or self.unit not in SECONDS:
+            return None
+        try:
+            return self.origin + timedelta(seconds=round(time * SECONDS[self.unit]))
+        except (OverflowError, ValueError):
+            return None
+
+    def __repr__(self) -> str:
+        return f"<Failures: {self.description or f'{self.faults} until {self.observed_until:g}'}>"

@@ -1,0 +1,63 @@
+"""Parameter values: from what users give to checked float64 arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .catalogue import Parameter
+from .errors import InputError, unknown
+
+Floats = NDArray[np.float64]
+
+
+def as_numbers(parameter: Parameter, value: Any) -> Floats:
+    """`value` as an array of its own shape. Words become their position among the choices, or NaN."""
+    if choices := parameter.domain.choices:
+        words = np.strings.lower(np.strings.strip(np.asarray(value, dtype=str)))
+        return np.select(
+            [words == choice for choice in choices], np.arange(len(choices), dtype=float), np.nan
+        )
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError
+        if np.ma.isMaskedArray(value):
+            return value.astype(np.float64).filled(np.nan)
+        return np.asarray(value, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            f"{parameter.name} = {value!r:.60} is not a number or an array of numbers."
+        ) from None
+
+
+def within(parameter: Parameter, numbers: Floats) -> NDArray[np.bool_]:
+    domain = parameter.domain
+    inside = (numbers >= domain.low) & (numbers <= domain.high)
+    return inside & (numbers == np.floor(numbers)) if domain.whole else inside
+
+
+def refusal(parameter: Parameter, value: Any) -> InputError:
+    if parameter.domain.choices:
+        return unknown(parameter.name, value, parameter.domain.choices)
+    return InputError(
+        f"{parameter.name} = {value} is outside its domain: it must be {parameter.domain.text} ({parameter.meaning})."
+    )
+
+
+def checked(parameter: Parameter, value: Any) -> Floats:
+    """`as_numbers`, where every value must lie in the domain."""
+    numbers = as_numbers(parameter, value)
+    inside = within(parameter, numbers)
+    if not inside.all():
+        raise refusal(parameter, np.asarray(value, dtype=object).flat[np.argmin(inside)])
+    return numbers
+
+
+def single(parameter: Parameter, value: Any) -> float:
+    """One checked number."""
+    numbers = checked(
+        parameter, parameter.default if value is None and parameter.default is not None else value
+    )
+    if numbers.ndim:
+        raise InputError(f"{parameter.name} must be one value here, not an array of shape {numbers.shape}.")
+    return float(numbers)

@@ -1,0 +1,197 @@
+"""The driver that runs any catalogue function over many points.
+
+A parameter is a column: its value at point i is `values[(i // repeat) % len(values)]`. That one form covers
+scalars, arrays, broadcasting and the axes of a grid, so a grid is never built. The driver copies BLOCK points
+at a time into rows that fit the L1 cache, checks their domains, and calls a block kernel:
+
+    kernel(x, y, fresh, count, data)
+
+x holds a row per parameter, always within its domain and padded to whole lanes. y holds the status in row 0
+(zero on entry), then a row per output, then scratch rows that last from block to block. fresh[k] is 0 where
+row k is as it was in the last block, so work that rests on such rows alone need not be done again. The kernel
+is called by address, because Numba cannot cache a function that is passed another.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import carray, types
+from numba.extending import intrinsic
+
+from .elementary import INF, NAN
+from .jit import Flags, IntMatrix, Matrix, OutMatrix, Vector, device, kernel, subroutine
+from .lanes import WIDTH, all_of, floor, load, prefetch, spread, store, where
+from .status import NOT_FINITE, OUT_OF_DOMAIN
+
+BLOCK = 256
+_ROW = BLOCK + WIDTH + 8  # room to overrun by a lane group, at a stride that spreads rows over cache sets
+
+
+@intrinsic
+def _call(_: Any, address: Any, x: Any, y: Any, fresh: Any, count: Any, data: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(context.get_value_type(types.void), [value.type for value in values[1:]])
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), values[1:])
+
+    return types.void(types.int64, x, y, fresh, types.int64, data), emit
+
+
+@intrinsic
+def _as_pointer(_: Any, address: Any) -> Any:
+    pointer = types.CPointer(types.float64)
+    return pointer(types.int64), lambda context, builder, _, values: builder.inttoptr(
+        values[0], context.get_value_type(pointer)
+    )
+
+
+@device
+def _rows(count: int) -> OutMatrix:
+    """Zeroed rows that start on cache lines."""
+    space = np.zeros(count * _ROW + 8)
+    skip = (-np.int64(space.ctypes.data) // 8) % 8
+    return space[skip : skip + count * _ROW].reshape(count, _ROW)
+
+
+@device
+def workspace(parameters: int, rows: int) -> Any:
+    """x, y (with a last row that marks bad points), fresh, and the index of the one value each row holds."""
+    return _rows(parameters), _rows(rows + 2), np.ones(parameters, np.uint8), np.full(parameters, -1)
+
+
+@device
+def _fill(x: OutMatrix, k: int, values: Vector, repeat: int, start: int, count: int) -> None:
+    index = (start // repeat) % len(values)
+    done = 0
+    if repeat == 1:
+        while done < count:
+            run = min(count - done, len(values) - index)
+            whole = run - run % WIDTH
+            for i in range(0, whole, WIDTH):
+                store(x, (k, done + i), load(values, index + i))
+                prefetch(values, index + i + BLOCK)
+            for i in range(whole, run):
+                x[k, done + i] = values[index + i]
+            done, index = done + run, 0
+    else:
+        run = repeat - start % repeat
+        while done < count:
+            for i in range(done, min(done + run, count), WIDTH):
+                store(x, (k, i), values[index])
+            done, run, index = done + run, repeat, index + 1 if index + 1 < len(values) else 0
+    if count < BLOCK:
+        store(x, (k, count), x[k, count - 1])
+
+
+@device
+def _check(x: OutMatrix, y: OutMatrix, k: int, domains: Matrix, count: int) -> bool:
+    """Mark the points that row k puts out of domain, and give them a harmless value. True if there is none."""
+    low, high, whole = domains[k, 0], domains[k, 1], domains[k, 2]
+    clean, marks = True, len(y) - 1
+    for i in range(0, count, WIDTH):
+        value = load(x, (k, i))
+        good = (value >= low) & (value <= high)
+        if whole:
+            good &= value == floor(value)
+        if not all_of(good):
+            clean = False
+            store(x, (k, i), where(good, value, min(max(1.0, low), high)))
+            store(y, (marks, i), where(good, load(y, (marks, i)), 1.0))
+    return clean
+
+
+@subroutine
+def run_block(
+    address: int,
+    columns: IntMatrix,
+    domains: Matrix,
+    data: Vector,
+    work: Any,
+    outputs: int,
+    start: int,
+    count: int,
+) -> bool:
+    """Leave the status and outputs of `count` points in y. Only the last block of a run may be short.
+
+    Returns whether every status is ok.
+    """
+    x, y, fresh, held = work
+    marks = len(y) - 1
+    clean = True
+    for k in range(len(columns)):
+        length, repeat = columns[k, 1], columns[k, 2]
+        if length == 1 and held[k] == 0:
+            fresh[k] = 0
+            continue
+        constant = start % repeat + count <= repeat
+        index = (start // repeat) % length
+        fresh[k] = not (constant and held[k] == index)
+        if fresh[k]:
+            _fill(x, k, carray(_as_pointer(columns[k, 0]), length), repeat, start, count)
+            good = _check(x, y, k, domains, count)
+            held[k] = index if constant and good else -1
+            clean &= good
+    for i in range(0, count, WIDTH):
+        store(y, (0, i), 0.0)
+
+    _call(address, x, y, fresh, count, data)
+
+    all_ok = True
+    for i in range(0, count, WIDTH):
+        status = load(y, (0, i))
+        if not clean:
+            bad = load(y, (marks, i)) != 0.0
+            store(y, (marks, i), 0.0)
+            status = where(bad, OUT_OF_DOMAIN, status)
+        poison = spread(0.0)
+        for k in range(1, outputs + 1):
+            poison += 0.0 * load(y, (k, i))
+        if not all_of(status + poison == 0.0):
+            all_ok = False
+            store(y, (0, i), where((status == 0.0) & ~(abs(poison) < INF), NOT_FINITE, status))
+            for k in range(1, outputs + 1):
+                store(y, (k, i), where(status == OUT_OF_DOMAIN, NAN, load(y, (k, i))))
+    return all_ok
+
+
+@device
+def any_fresh(fresh: Flags, rows: tuple[int, ...]) -> bool:
+    found = False
+    for k in rows:
+        found |= fresh[k] != 0
+    return found
+
+
+@kernel
+def evaluate(
+    address: int,
+    columns: IntMatrix,
+    domains: Matrix,
+    data: Vector,
+    scratch: int,
+    start: int,
+    count: int,
+    out: OutMatrix,
+    status: Flags,
+    offset: int,
+) -> None:
+    """Write points start … start + count − 1 to `out` (a row per output) and `status`, from `offset` on.
+
+    `columns` holds (address, length, repeat) and `domains` (least, greatest, whole numbers only) per parameter.
+    """
+    outputs = len(out)
+    work = workspace(len(columns), outputs + scratch)
+    y = work[1]
+    for done in range(0, count, BLOCK):
+        size, at = min(BLOCK, count - done), offset + done
+        all_ok = run_block(address, columns, domains, data, work, outputs, start + done, size)
+        whole = size - size % WIDTH
+        for k in range(outputs):
+            for i in range(0, whole, WIDTH):
+                store(out, (k, at + i), load(y, (k + 1, i)))
+                prefetch(out, (k, at + i + BLOCK))
+            for i in range(whole, size):
+                out[k, at + i] = y[k + 1, i]
+        codes = status[at : at + size]
+        for i in range(size):
+            codes[i] = 0 if all_ok else np.uint8(y[0, i])

@@ -1,0 +1,73 @@
+"""Path ensembles of the Itô model.
+
+Since S(t) = v·exp(Λ(t) + σ·W(t)) exactly, only σ·W is simulated. `steps[j]` is σ·√(t_j − t_(j−1)), and path p
+takes its steps 2k and 2k + 1 from draw k of stream p.
+"""
+
+import numpy as np
+
+from .elementary import expm1
+from .jit import Matrix, OutIntMatrix, OutMatrix, Vector, device, kernel
+from .lanes import WIDTH, count_from, load, ramp, spread, store, total, where
+from .philox import box_muller, random_bits
+
+TILE = 512  # paths whose state stays in the L1 cache
+
+
+@device
+def _advance(walk: OutMatrix, seed: int, first: int, count: int, steps: Vector, j: int) -> None:
+    """From σW at time j − 1 in row 1, put σW at times j and j + 1 in rows 0 and 1."""
+    later = steps[j + 1] if j + 1 < len(steps) else 0.0
+    for i in range(0, count, WIDTH):
+        radial, angular = random_bits(seed, count_from(first + i), j // 2)
+        z0, z1 = box_muller(radial, angular)
+        here = load(walk, (1, i)) + steps[j] * z0
+        store(walk, (0, i), here)
+        store(walk, (1, i), here + later * z1)
+
+
+@kernel
+def power_sums(seed: int, first: int, paths: int, steps: Vector, sums: OutMatrix) -> None:
+    """Add Σ d^k, k = 1..4, to sums[j], where d = e^(σW) − 1 is a path's relative distance from the median."""
+    for tile in range(0, paths, TILE):
+        count = min(TILE, paths - tile)
+        walk = np.zeros((2, TILE))
+        for j in range(len(steps)):
+            if j % 2 == 0:
+                _advance(walk, seed, first + tile, count, steps, j)
+            s1 = s2 = s3 = s4 = spread(0.0)
+            for i in range(0, count, WIDTH):
+                d = expm1(load(walk, (j % 2, i)))
+                if i + WIDTH > count:
+                    d = where(ramp(i) < count, d, 0.0)
+                square = d * d
+                s1, s2, s3, s4 = s1 + d, s2 + square, s3 + square * d, s4 + square * square
+            sums[j, 0] += total(s1)
+            sums[j, 1] += total(s2)
+            sums[j, 2] += total(s3)
+            sums[j, 3] += total(s4)
+
+
+@kernel
+def noise(seed: int, first: int, steps: Vector, out: OutMatrix) -> None:
+    """σW of the same paths, with a row per time and a column per path."""
+    paths = out.shape[1]
+    for tile in range(0, paths, TILE):
+        count = min(TILE, paths - tile)
+        walk = np.zeros((2, TILE))
+        for j in range(len(steps)):
+            if j % 2 == 0:
+                _advance(walk, seed, first + tile, count, steps, j)
+            source, target = walk[j % 2], out[j, tile : tile + count]
+            for i in range(count):
+                target[i] = source[i]
+
+
+@kernel
+def tally(values: Matrix, scales: Vector, counts: OutIntMatrix) -> None:
+    """Count row j of `values` in bins of width 1/scales[j], centred on 0. The end bins take what lies beyond."""
+    bins = counts.shape[1]
+    for j in range(len(values)):
+        for value in values[j]:
+            place = value * scales[j] + 0.5 * bins
+            counts[j, int(min(place, bins - 1.0)) if place > 0.0 else 0] += 1

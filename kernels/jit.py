@@ -1,0 +1,113 @@
+"""The JIT options, and the three kinds of compiled function.
+
+`kernel` is called from Python, `block_kernel` by the batch driver, and `device` from other compiled code.
+Kernels take their one signature from their annotations, and compile on first use.
+"""
+
+import functools
+import inspect
+import logging
+import threading
+from collections.abc import Callable
+from typing import Annotated, Any, TypeAlias, TypeVar
+
+import numba
+import numpy as np
+from numba import types
+from numba.core import event
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+from . import cache
+
+Vector: TypeAlias = Annotated[NDArray[np.float64], types.Array(types.float64, 1, "C", readonly=True)]
+Matrix: TypeAlias = Annotated[NDArray[np.float64], types.Array(types.float64, 2, "C", readonly=True)]
+Ints: TypeAlias = Annotated[NDArray[np.int64], types.Array(types.int64, 1, "C", readonly=True)]
+IntMatrix: TypeAlias = Annotated[NDArray[np.int64], types.Array(types.int64, 2, "C", readonly=True)]
+OutVector: TypeAlias = Annotated[NDArray[np.float64], types.float64[::1]]
+OutMatrix: TypeAlias = Annotated[NDArray[np.float64], types.float64[:, ::1]]
+OutInts: TypeAlias = Annotated[NDArray[np.int64], types.int64[::1]]
+OutIntMatrix: TypeAlias = Annotated[NDArray[np.int64], types.int64[:, ::1]]
+Flags: TypeAlias = Annotated[NDArray[np.uint8], types.uint8[::1]]
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Any further fast-math flag would break NaN and infinity.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+_SCALARS = {float: types.float64, int: types.int64, bool: types.boolean, None: types.void}
+_COMPILING = threading.RLock()
+
+
+def device(function: F) -> F:
+    """A small helper, inlined into its callers."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+def subroutine(function: F) -> F:
+    """A helper that is too large to inline at every call."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+def _numba_type(annotation: Any) -> Any:
+    return annotation.__metadata__[0] if hasattr(annotation, "__metadata__") else _SCALARS[annotation]
+
+
+class _Announcer(event.Listener):
+    """Says that a wait is for the compiler. Numba sends no such event for a cached function."""
+
+    said = False
+
+    def on_start(self, _: Any) -> None:
+        if not _Announcer.said:
+            _Announcer.said = True
+            logging.getLogger("relgrid").info("Compiling kernels for this CPU; later runs reuse them.")
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+class Kernel:
+    """A function that is compiled, or loaded from the cache, when it is first needed."""
+
+    def __init__(self, function: Callable[..., Any], by_address: bool) -> None:
+        self.function = function
+        self._by_address = by_address
+
+    def build(self, cached: bool) -> Any:
+        """A new Numba object. Only an uncached one can show its assembly."""
+        declared = inspect.signature(self.function)
+        arguments = [_numba_type(parameter.annotation) for parameter in declared.parameters.values()]
+        signature = _numba_type(declared.return_annotation)(*arguments)
+        if self._by_address:
+            return numba.cfunc(signature, cache=cached, **_OPTIONS)(self.function)
+        return numba.njit(signature, cache=cached, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(
+            self.function
+        )
+
+    @functools.cached_property
+    def compiled(self) -> Any:
+        with _COMPILING, event.install_listener("numba:run_pass", _Announcer()):
+            if "compiled" not in self.__dict__:
+                folder = cache.folder()
+                # Numba reads this setting while it decorates; the caller's own functions keep theirs.
+                theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+                try:
+                    self.__dict__["compiled"] = self.build(cached=folder is not None)
+                except OSError:  # the cache's disk is full
+                    self.__dict__["compiled"] = self.build(cached=False)
+                finally:
+                    numba.config.CACHE_DIR = theirs
+            return self.__dict__["compiled"]
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.compiled(*arguments)
+
+
+def kernel(function: Callable[..., Any]) -> Kernel:
+    """A serial function that releases the GIL, so that threads can run it side by side."""
+    return Kernel(function, by_address=False)
+
+
+def block_kernel(function: Callable[..., None]) -> Kernel:
+    """The kernel of a catalogue function; `batch.py` states its contract."""
+    return Kernel(function, by_address=True)
