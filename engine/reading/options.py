@@ -1,7 +1,14 @@
 """The options of `read_failures`. The command line and study files offer the same ones, from this list."""
 
-from dataclasses import dataclass, field
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from typing import Any
+
+from ..errors import InputError, unknown
+
+LAYOUTS = ("gaps", "times", "counts", "cumulative-counts", "tracker")
+ROLES = ("gap", "time", "length", "count", "cumulative-count", "indicator", "date")
 
 
 def _option(help: str) -> Any:
@@ -10,4 +17,75 @@ def _option(help: str) -> Any:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    sheet: str | None = _option("The workbook's sheet to read.")
+    sheet: str | None = _option("The workbook's sheet to read, by name or number.")
+    layout: str | None = _option(f"What the data is, where the file does not say: {', '.join(LAYOUTS)}.")
+    column: list[str] | None = _option(
+        "The column to read, by name or number; or ROLE=COLUMN, repeated as needed. "
+        f"Roles: {', '.join(ROLES)}."
+    )
+    where: list[str] | None = _option(
+        "Keep rows with COLUMN=VALUE, or drop them with COLUMN!=VALUE. Commas separate several values. "
+        "Repeat it for conditions that must all hold."
+    )
+    since: str | None = _option("The start of observation: a date, or a number where the data has no dates.")
+    until: str | None = _option(
+        "The end of observation: a date (that whole day is included), "
+        "or a number where the data has no dates."
+    )
+    unit: str | None = _option(
+        "The unit of time: seconds, minutes, hours, days (the default for dates) or weeks."
+    )
+    day_first: bool | None = _option("Whether 01/02/2024 is 1 February rather than January 2.")
+    decimal: str | None = _option("The decimal mark, point or comma, where 1,234 or 1.234 could be either.")
+    encoding: str | None = _option("The text encoding, such as cp1252 or cp932, where it is guessed wrongly.")
+
+
+def make_options(given: Mapping[str, Any]) -> ReadOptions:
+    """Checked options, from the looser forms that Python callers and study files use."""
+    names = [option.name for option in fields(ReadOptions)]
+    values: dict[str, Any] = {}
+    for name, value in given.items():
+        if name not in names:
+            raise unknown("reading option", name, names)
+        if value is None:
+            continue
+        if name in ("column", "where"):
+            values[name] = _pairs(value) or None
+        elif name == "day_first":
+            if value not in (True, False):
+                raise InputError(f"--day-first is {value!r}: give true or false.")
+            values[name] = bool(value)
+        else:
+            values[name] = str(value).strip()
+    if "layout" in values:
+        values["layout"] = values["layout"].lower().replace("_", "-")
+        if values["layout"] not in LAYOUTS:
+            raise unknown("--layout", given["layout"], LAYOUTS)
+    if "decimal" in values:
+        marks = {"point": ".", "comma": ",", ".": ".", ",": ","}
+        if values["decimal"].lower() not in marks:
+            raise unknown("--decimal", values["decimal"], ["point", "comma"])
+        values["decimal"] = marks[values["decimal"].lower()]
+    return ReadOptions(**values)
+
+
+def number_option(flag: str, text: str | None) -> float | None:
+    if text is None:
+        return None
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{flag} is '{text}', but the data has no dates: give a number, in the data's unit.")
+    return number
+
+
+def _pairs(value: Any) -> list[str]:
+    if isinstance(value, Mapping):
+        return [f"{key}={','.join(_items(item))}" for key, item in value.items()]
+    return _items(value)
+
+
+def _items(value: Any) -> list[str]:
+    return [str(item) for item in value] if isinstance(value, list | tuple | set) else [str(value)]

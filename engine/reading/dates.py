@@ -1,0 +1,201 @@
+"""Dates as trackers and spreadsheets write them.
+
+A million cells have only a few shapes (the text with every digit made 0). Each shape is matched once, and the
+digits of all its cells are then taken out together.
+"""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from .codes import encode, members
+
+SECOND = 1_000_000
+DAY = 86_400 * SECOND
+
+_MONTH_NAMES = (
+    "jan january januar janv janvier ene enero jän",
+    "feb february februar févr février febrero fev",
+    "mar march mär märz mrz mars marzo",
+    "apr april avr avril abr abril",
+    "may mai mayo",
+    "jun june juni juin junio",
+    "jul july juli juil juillet julio",
+    "aug august août ago agosto",
+    "sep sept september septembre septiembre set",
+    "oct october okt oktober octobre octubre out",
+    "nov november novembre noviembre",
+    "dec december dez dezember déc décembre dic diciembre",
+)
+_MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9, "kst": 9}
+_ZONES |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+
+_NAME = rf"(?P<name>{'|'.join(_MONTHS)})\.?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
+_CLOCK = (
+    r"(?:(?:t|,? +(?:at )?)(?P<hour>00?):(?P<minute>00)(?::(?P<second>00)(?:[.,](?P<fraction>0{1,6})0*)?)?"
+    rf" *(?P<half>[ap]\.?m\.?|午前|午後)? *(?P<zone>{'|'.join(_ZONES)})?"
+    r"(?: *(?P<sign>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?)?"
+)
+_FORMS = [
+    re.compile(rf"\s*{_WEEKDAY}{form}\s*")
+    for form in (
+        r"(?P<year>0000)[-/.年] ?(?P<month>00?)[-/.月] ?(?P<day>00?)日?" + _CLOCK,
+        rf"(?P<day>00?)(?:st|nd|rd|th)?[-/. ]*{_NAME}[-/, ]*(?P<year>0000|00)" + _CLOCK,
+        rf"{_NAME}[-/ ]+(?P<day>00?)(?:st|nd|rd|th)?[-/, ]+(?P<year>0000|00)" + _CLOCK,
+        rf"(?P<year>0000)[-/ ]{_NAME}[-/ ](?P<day>00?)" + _CLOCK,
+        r"(?P<first>00?)(?P<mark>[-/.])(?P<other>00?)(?P=mark)(?P<year>0000|00)" + _CLOCK,
+        r"(?P<year>0000)[-/年](?P<month>00?)月?",
+        rf"{_NAME}[-/ ]+(?P<year>0000)",
+    )
+]
+# Bare numbers are dates only in a column that is known to hold dates.
+_NUMERIC = re.compile(
+    r"\s*(?:(?P<year>0000)(?P<month>00)(?P<day>00)|(?P<epoch>0{9,10})(?:\.?(?P<fraction>000)|\.0)?"
+    r"|(?P<serial>00000)(?:[.,](?P<part>0{1,11})0*)?)\s*"
+)
+_ZEROS = str.maketrans("123456789", "0" * 9)
+
+
+@dataclass(frozen=True)
+class Dates:
+    stamps: NDArray[np.int64]
+    """Microseconds from 1970, in UTC where the cell had an offset."""
+    valid: NDArray[np.bool_]
+    timed: NDArray[np.bool_]
+    """Whether the cell gave a time of day, even if that is midnight."""
+    offsets: NDArray[np.int64]
+    notes: list[str]
+
+
+def is_date(cell: str) -> bool:
+    return 5 < len(cell) < 60 and _match(_fold(cell).translate(_ZEROS)) is not None
+
+
+def show(stamp: int) -> str:
+    return str(np.datetime64(int(stamp) // SECOND, "s")).replace("T", " ").removesuffix(" 00:00:00")
+
+
+def parse_dates(cells: list[str], day_first: bool | None, cite: Callable[[int], str]) -> Dates:
+    """`cite(index)` gives the file, row and value of a cell, for errors."""
+    text = _fold("\0".join(cells))
+    shapes, codes = encode(text.translate(_ZEROS).split("\0"))
+    # One byte for each character keeps the shapes' offsets.
+    letters = np.frombuffer(text.encode("ascii", "replace"), np.uint8)
+    starts = np.concatenate([[0], np.flatnonzero(letters == 0) + 1])
+    year, month, day, clock, offsets = np.zeros((5, len(cells)), np.int64)
+    valid, timed, unordered, short = np.zeros((4, len(cells)), bool)
+    dotted, kinds = True, set()
+    for shape, rows in zip(shapes, members(codes, len(shapes)), strict=True):
+        match = (_match(shape) or _NUMERIC.fullmatch(shape)) if len(shape) < 60 else None
+        if match is None:
+            continue
+        parts = {name: part for name, part in match.groupdict().items() if part}
+        kinds |= parts.keys()
+        fields = {
+            name: _digits(letters, starts[rows], *match.span(name)) for name in parts if parts[name].isdigit()
+        }
+        year[rows] = fields.get("year", 1970)
+        month[rows] = (
+            _MONTHS[parts["name"]] if "name" in parts else fields.get("month", fields.get("other", 1))
+        )
+        day[rows] = fields.get("day", fields.get("first", 1))
+        clock[rows], offsets[rows], valid[rows] = _clock(parts, fields)
+        timed[rows] = bool(parts.keys() & {"hour", "epoch", "part"})
+        unordered[rows], short[rows] = "first" in parts, parts.get("year") == "00"
+        dotted &= parts.get("mark", ".") == "."
+    notes = ["times converted to UTC"] if offsets.any() else []
+    notes += [note for kind, note in (("epoch", "Unix times"), ("serial", "Excel dates")) if kind in kinds]
+    if unordered.any():
+        if day_first is None:
+            _refuse_year_first(day, month, year, unordered & short, cite)
+            day_first = _order(day, month, unordered, dotted, cite)
+        if not day_first:
+            day, month = np.where(unordered, month, day), np.where(unordered, day, month)
+        notes.append("day first" if day_first else "month first")
+    year = np.where(short, year + np.where(year < 69, 2000, 1900), year)
+    days, real = _days(year, month, day)
+    return Dates(days * DAY + clock - offsets, valid & real, timed, offsets, notes)
+
+
+def _fold(text: str) -> str:
+    return (text if text.isascii() else unicodedata.normalize("NFKC", text)).lower()
+
+
+@lru_cache(maxsize=1024)
+def _match(shape: str) -> re.Match[str] | None:
+    return next(filter(None, (form.fullmatch(shape) for form in _FORMS)), None)
+
+
+def _digits(letters: NDArray[np.uint8], starts: NDArray[np.intp], begin: int, end: int) -> NDArray[np.int64]:
+    number = np.zeros(len(starts), np.int64)
+    for place in range(begin, end):
+        number = number * 10 + (letters[starts + place] - ord("0"))
+    return number
+
+
+def _clock(parts: dict[str, str], fields: dict[str, NDArray[np.int64]]) -> tuple[NDArray, NDArray, NDArray]:
+    """Microseconds past the date's midnight, the zone's offset, and whether the time exists."""
+    zero = np.zeros(1, np.int64)
+    if "serial" in fields:
+        days = fields["serial"] - 25_569 + fields.get("part", zero) / 10 ** len(parts.get("part", ""))
+        return np.rint(days * 86_400).astype(np.int64) * SECOND, zero, fields["serial"] > 25_569
+    hour, minute, second = (fields.get(name, zero) for name in ("hour", "minute", "second"))
+    valid = ((hour < 24) | (hour + minute + second == 24) & (hour == 24)) & (minute < 60) & (second <= 60)
+    if "half" in parts:
+        valid = valid & (hour <= 12)
+        hour = hour % 12 + 12 * (parts["half"][0] == "p" or parts["half"] == "午後")
+    seconds = fields.get("epoch", zero) + (hour * 60 + minute) * 60 + second
+    fraction = fields.get("fraction", zero) * 10 ** (6 - len(parts.get("fraction", "")))
+    minutes = fields.get("zone_hour", zero) * 60 + fields.get("zone_minute", zero)
+    if "sign" in parts:
+        offset = -minutes if parts["sign"] == "-" else minutes
+    else:
+        offset = zero + 60 * _ZONES[parts.get("zone", "z")]
+    return seconds * SECOND + fraction, offset * 60 * SECOND, valid & (minutes <= 14 * 60)
+
+
+def _days(year: NDArray, month: NDArray, day: NDArray) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    months = np.arange("1900-01", "2200-02", dtype="M8[M]").astype("M8[D]").astype(np.int64)
+    index = (year - 1900) * 12 + month - 1
+    real = (month >= 1) & (month <= 12) & (index >= 0) & (index < len(months) - 1) & (day >= 1)
+    index = np.where(real, index, 0)
+    days = months[index] + day - 1
+    return days, real & (days < months[index + 1])
+
+
+def _order(first: NDArray, second: NDArray, rows: NDArray, dotted: bool, cite: Callable[[int], str]) -> bool:
+    days, months = np.flatnonzero(rows & (first > 12)), np.flatnonzero(rows & (second > 12))
+    if len(days) and len(months):
+        raise InputError(
+            f"{cite(days[0])}, with the day first, but {cite(months[0])}, with the month first. "
+            "Write all the dates one way, such as 2024-01-31."
+        )
+    differing = np.flatnonzero(rows & (first != second))
+    # No locale writes the month first with dots.
+    if len(days) or len(months) or dotted or not len(differing):
+        return not len(months)
+    raise InputError(
+        f"{cite(differing[0])}, and no date in the column shows whether the day or the month comes first. "
+        "Give --day-first or --no-day-first."
+    )
+
+
+def _refuse_year_first(
+    first: NDArray, second: NDArray, third: NDArray, rows: NDArray, cite: Callable[[int], str]
+) -> None:
+    """21/09/30 is a Japanese date too. Read from the wrong end, the days of a month spread over decades."""
+    if rows.any():
+        days, real = _days(2000 + first[rows], second[rows], third[rows])
+        if real.all() and np.ptp(days) < 365 * (np.ptp(third[rows]) - 1):
+            raise InputError(
+                f"{cite(int(np.argmax(rows)))}, which may have the year first. "
+                "Write years with four digits or, if the year is last, give --day-first or --no-day-first."
+            )

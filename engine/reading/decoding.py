@@ -1,0 +1,101 @@
+"""From a path to bytes within the size limits, and from bytes to text."""
+
+import codecs
+import re
+from pathlib import Path
+
+from ..errors import InputError
+
+MAX_BYTES = 1_000_000_000
+MAX_LINES = 20_000_000
+MAX_CELLS = 200_000_000
+TOO_BIG = "Export only the rows and columns that you need."
+
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_JAPANESE = re.compile("[\u3000-\u30ff\u4e00-\u9fff\uff01-\uff5e]{2,}")
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        size = path.stat().st_size
+        if size <= MAX_BYTES:
+            with path.open("rb") as file:
+                # A pipe has no size to check beforehand.
+                data = file.read(size or MAX_BYTES + 1)
+            size = len(data)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file. Check the path.") from None
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder. Name a file in it.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
+    if size > MAX_BYTES:
+        raise InputError(f"{path} has {size:,} bytes, over the limit of {MAX_BYTES:,}. {TOO_BIG}")
+    return data
+
+
+def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[str]]:
+    """The text with line feeds for line ends, and a note on the encoding unless it is UTF-8."""
+    encoding = encoding or _marked(data)
+    notes = [f"encoding {encoding}"] if encoding else []
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"--encoding is '{encoding}': give a name such as utf-8, cp1252 or cp932.") from None
+    except UnicodeError as error:
+        start = getattr(error, "start", 0)
+        guess = None if encoding or b"\0" in data else _guess(data, start)
+        if guess is None:
+            line = data.count(b"\n", 0, start) + 1
+            raise InputError(
+                f"{source}, line {line}: this is not {encoding or 'UTF-8'} text. "
+                "Give the right --encoding, or save the data as CSV or xlsx."
+            ) from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode(guess, errors="replace")
+        notes = [f"encoding guessed as {guess}"]
+    # Joined files have marks inside, and DOS programs end a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{source} is not a text file or a workbook. Save the data as CSV or xlsx.")
+    lines = max(text.count("\n"), text.count("\r"))
+    if lines > MAX_LINES:
+        raise InputError(f"{source} has {lines:,} lines, over the limit of {MAX_LINES:,}. {TOO_BIG}")
+    return (text if "\n" in text else text.replace("\r", "\n")), notes
+
+
+def _marked(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:4000:2].count(0), data[1:4000:2].count(0)
+    if max(even, odd) > max(min(len(data), 4000) / 8, 8 * min(even, odd)):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _guess(data: bytes, start: int) -> str | None:
+    """Statistical detectors do badly on files that are nearly all digits, so the usual pages come first."""
+    start = data.rfind(b"\n", 0, start) + 1
+    lines = data[start : start + 1_000_000].splitlines()
+    sample = b"\n".join([line for line in lines[: -1 if len(lines) > 100 else None] if not line.isascii()])
+    for encoding in ("cp932", "euc-jp"):
+        try:
+            text = sample.decode(encoding)
+        except UnicodeError:
+            continue
+        if sum(map(len, _JAPANESE.findall(text))) > 0.6 * sum(not letter.isascii() for letter in text):
+            return encoding
+    # Western accents stand alone among ASCII letters; other scripts come in runs.
+    runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", sample)]
+    if sum(runs) <= 2 * len(runs):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample[:100_000]).best()
+    return best.encoding if best else None

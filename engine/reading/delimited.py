@@ -1,0 +1,155 @@
+"""CSV, TSV and columns set apart by spaces."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain, islice
+
+from ..errors import InputError
+from .decoding import MAX_BYTES
+from .header import SAMPLE_ROWS, find_header, is_remark, kind_of
+from .names import role_of
+from .numerals import is_number
+from .table import Table, build_table
+
+_SPACES = " "
+# A single column still needs its quotes read, so it is given a delimiter that no text holds.
+_NONE = "\x1f"
+_NOTES = {";": "semicolons", "\t": "tabs", "|": "bars"}
+_PADDED_QUOTE = re.compile(r'(?<=[^"\s,;|]") +(?=[,;|\t\r\n])')
+
+
+def read_delimited(text: str, source: str, decimal: str | None) -> Table:
+    # Tracker descriptions outgrow the default, and the module has no limit per reader.
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_BYTES))
+    delimiter = _delimiter(text[:500_000], source, decimal)
+    try:
+        table = build_table(source, _rows(text, delimiter, strict=True), delimiter)
+    except csv.Error:
+        text = _PADDED_QUOTE.sub("", text)
+        _refuse_open_quote(text, delimiter, source)
+        table = build_table(source, _rows(text, delimiter), delimiter)
+    if delimiter in _NOTES:
+        table.notes.append(f"separated by {_NOTES[delimiter]}")
+    return table
+
+
+def _lines(text: str) -> Iterator[str]:
+    """StringIO takes four bytes for each character, so it is given the text in pieces."""
+
+    def pieces() -> Iterator[io.StringIO]:
+        start = 0
+        while start < len(text):
+            end = text.find("\n", start + 100_000) + 1 or len(text)
+            yield io.StringIO(text[start:end], newline="")
+            start = end
+
+    return chain.from_iterable(pieces())
+
+
+def _rows(text: str, delimiter: str, strict: bool = False) -> Iterator[list[str]]:
+    if delimiter == _SPACES:
+        return _spaced_rows(text)
+    padded = re.search(rf'(^|{re.escape(delimiter)}) +"[^"]', text[:100_000], re.MULTILINE) is not None
+    return csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=padded, strict=strict)
+
+
+def _spaced_rows(text: str) -> Iterator[list[str]]:
+    """Lines above the numbers stay whole, unless they split into a name for each column."""
+    lines = _lines(text)
+    head = list(islice(lines, 2 * SAMPLE_ROWS))
+    start = next((place for place, line in enumerate(head) if _is_values(line)), len(head))
+    width = len(head[start].split()) if start < len(head) else 0
+    for line in head[:start]:
+        line = line.strip().lstrip("#").strip()
+        splits = re.split(r"\s{2,}|\t", line), re.findall(r'"[^"]*"|\S+', line)
+        names = next((split for split in splits if len(split) == width), [])
+        if not names and line.startswith('"') and len(splits[1]) == width - 1:
+            names = ["", *splits[1]]
+        is_header = names and all(kind_of(name) in ("text", "") for name in names)
+        yield [name.strip('"') for name in names] if is_header else [line]
+    for line in chain(head[start:], lines):
+        cells = line.replace('"', "").split()
+        is_text = cells and not cells[0][-1].isdigit() and not any(map(is_number, cells[:2]))
+        yield [line.strip()] if is_text or line.startswith("#") else cells
+
+
+def _is_values(line: str) -> bool:
+    cells = line.replace('"', "").split()
+    # A no-break space separates thousands, not columns.
+    return (
+        bool(cells)
+        and not re.search("\\d[\xa0\u202f]\\d", line)
+        and all(kind_of(cell) != "text" for cell in cells)
+    )
+
+
+def _sample(text: str, delimiter: str) -> list[list[str]]:
+    return list(islice((row for row in _rows(text, delimiter) if any(map(str.strip, row))), SAMPLE_ROWS))
+
+
+def _delimiter(text: str, source: str, decimal: str | None) -> str:
+    """The one that yields most numbers and dates, and then most rows of one width."""
+    scores: dict[str, tuple[int, float]] = {}
+    for delimiter in ("\t", ";", "|", ",", _NONE, _SPACES):
+        if delimiter not in text and delimiter not in (_NONE, _SPACES):
+            continue
+        rows = _sample(text, delimiter)
+        if not rows:
+            return delimiter
+        # Splitting at spaces would find numbers in any prose.
+        counted = [row for row in rows if delimiter != _SPACES or _is_values(" ".join(row))]
+        kinds = Counter(kind_of(cell) for row in counted for cell in row)
+        width, even = Counter(map(len, counted or [[]])).most_common(1)[0]
+        scores[delimiter] = (
+            kinds["number"] + 2 * kinds["date"],
+            even if width > 1 else (delimiter == _NONE) / 2,
+        )
+    best = max(scores, key=scores.__getitem__)
+    return _NONE if best in (",", _SPACES) and _is_one_column(text, best, source, decimal) else best
+
+
+def _is_one_column(text: str, delimiter: str, source: str, decimal: str | None) -> bool:
+    """Whether lines such as 1,5 or 1 500 are each one number."""
+    rows = _sample(text, _NONE)
+    header, start = find_header(rows)
+    lines = [row[0].strip() for row in rows[start:] if not is_remark(row)]
+    name = "" if header is None else rows[header][0].strip()
+    if sum(map(is_number, lines)) < 0.9 * len(lines) or not any(delimiter in line for line in lines):
+        return False
+    split = _sample(text, delimiter)
+    place = find_header(split)[0]
+    if place is not None and len(split[place]) > 1 and (delimiter == "," or not role_of(name)):
+        return False
+    if not all(delimiter in line for line in lines) or (delimiter == "," and decimal == ","):
+        return True
+    firsts = [line.split(delimiter)[0] for line in lines]
+    numbered = len(lines) > 2 and firsts == [str(number) for number in range(1, len(lines) + 1)]
+    if numbered or decimal or delimiter == _SPACES:
+        return False
+    if name and (role_of(name) or " " not in name):
+        return True
+    raise InputError(
+        f"{source}: lines such as '{lines[0]}' may be two columns, or one with a decimal comma. "
+        "Give --decimal point for two columns or --decimal comma for one."
+    )
+
+
+def _refuse_open_quote(text: str, delimiter: str, source: str) -> None:
+    """A stray quote does no harm within a line, but one that stays open swallows the rows below it."""
+    strict = _rows(text, delimiter, strict=True)
+    number = line = 0
+    while True:
+        number += 1
+        try:
+            if next(strict, None) is None:
+                return
+        except csv.Error:
+            if strict.line_num > line + 1:  # type: ignore[attr-defined]
+                raise InputError(
+                    f"{source}, row {number}: a quote opens a cell and is not closed. "
+                    'Close it, and write a quote inside a cell as "".'
+                ) from None
+        line = strict.line_num  # type: ignore[attr-defined]

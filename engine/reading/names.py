@@ -1,0 +1,146 @@
+"""What a column's name says about its contents.
+
+A name has a role only if all its words are known, so that "Comment count" and "Time spent" have none.
+"""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_UNITS = {
+    word: unit
+    for unit, spellings in {
+        "milliseconds": "ms millisecond milliseconds",
+        "seconds": "s sec secs second seconds",
+        "minutes": "min mins minute minutes",
+        "hours": "h hr hrs hour hours",
+        "days": "d day days",
+        "weeks": "wk week weeks",
+        "months": "month months",
+        "years": "year years",
+    }.items()
+    for word in spellings.split()
+}
+_TIME = _set("time times t") | {word for word in _UNITS if len(word) > 1}
+_FAULT = _set("failure fault defect bug error issue incident crash")
+_FAULTS = frozenset(word + "s" for word in _FAULT) | {"crashes"}
+_COUNT = _set("count counts n num frequency")
+_NUMBER = _set("no nr number id index")
+_GAP = _set("gap gaps between inter interfailure interarrival tbf last previous")
+_LENGTH = _set("length lengths duration width")
+_CUMULATIVE = _set("cumulative cum cumul cumulated accumulated total")
+_PERIOD = _set("interval intervals period")
+_FILLER = _set(
+    "of the in per to at since test testing cpu execution exec run operating calendar working elapsed "
+    "found detected observed new reported arrival end start daily weekly monthly software"
+)
+_KNOWN = _TIME | _FAULT | _FAULTS | _COUNT | _NUMBER | _GAP | _LENGTH | _CUMULATIVE | _PERIOD | _FILLER
+
+_FIXED = {
+    name: role
+    for role, names in {
+        "gap": "if",
+        "time": "ft",
+        "any-time": "ttf",
+        "length": "tl",
+        "count": "fc",
+        "cumulative-count": "cfc",
+        "index": "fn i",
+        "indicator": "indicator",
+        "created": "created createdat createdon createddate createdtime createdate createtime datecreated "
+        "creation creationts creationtime creationdate opened openedat openedon opendate openeddate "
+        "dateopened reported reportedat reportedon reporteddate reportdate datereported submitted "
+        "submittedon submitdate datesubmitted filed erstellt erstelltam création créé creada creado criado "
+        "作成日 作成日時 登録日 登録日時 起票日 報告日 创建日期 创建时间",
+        "date": "date datetime timestamp datum fecha 日付 日時 発生日 発生日時 発見日 検出日",
+    }.items()
+    for name in names.split()
+}
+_JAPANESE = {
+    "累積": "cumulative", "累計": "cumulative", "間隔": "gap", "時間": "time", "時刻": "time", "故障": "failure",
+    "障害": "failure", "不具合": "failure", "バグ": "bug", "欠陥": "defect", "フォールト": "fault", "件数": "count",
+    "日数": "days", "数": "count", "番号": "number", "発見": "found", "検出": "found", "発生": "found",
+    "テスト": "test", "経過": "elapsed", "週": "week", "日": "day", "秒": "seconds",
+}  # fmt: skip
+_LATER = re.compile(
+    r"updat|chang|modif|resol|clos|fix|due|last|delta|view|merg|complet|done|deadline|verif|releas|export|"
+    r"aktualis|erledigt|更新|解決|完了|期日|期限|終了"
+)
+_BRACKETS = re.compile(r"[(\[].*?[)\]]")
+
+
+def words(name: str) -> list[str]:
+    name = unicodedata.normalize("NFKC", name)
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower())
+
+
+def key(name: str) -> str:
+    """A name without its letter case, spaces and punctuation."""
+    return "".join(words(name))
+
+
+@lru_cache(maxsize=1024)
+def role_of(name: str) -> str | None:
+    """One of the roles of `--column`; or index, created, or any-time and any-count (cumulative or not)."""
+    name = unicodedata.normalize("NFKC", name).strip()
+    bare = _BRACKETS.sub(" ", name)
+    if name == "#":
+        return "index"
+    if key(bare) in _FIXED:
+        return _FIXED[key(bare)]
+    said = set(_translated(bare)) | (set(_translated(name)) & _CUMULATIVE)
+    if "date" in said and said <= _KNOWN - _GAP | {"date"}:
+        return "date"
+    if said <= _PERIOD and unit_of(name):
+        said.add("time")
+    if not said or not said <= _KNOWN or said <= _FILLER:
+        return None
+    fault, faults = said & (_FAULT | _FAULTS), said & _FAULTS
+    counted = bool(said & _COUNT or (said & _NUMBER and fault and said & (_FAULTS | {"of"})))
+    if said & _GAP or (said & _PERIOD and said & _FAULT and not counted and "per" not in said):
+        return "gap"
+    if said & _LENGTH or (said & _PERIOD and said & {"time", "times"} and not said & {"end", "start"}):
+        return "time" if said & _CUMULATIVE else "length"
+    if said & _TIME and not (
+        fault and (counted or "per" in said or (faults and not said & {"time", "times"}))
+    ):
+        return "time" if said & _CUMULATIVE else "any-time"
+    if said & _CUMULATIVE:
+        return "cumulative-count" if fault or counted else None
+    if counted or (fault and not said & _NUMBER):
+        return "any-count"
+    return "any-time" if "end" in said else "index"
+
+
+def suggests_clock(name: str) -> bool:
+    """Whether an any-time name, such as "week" or "failure time", leans to a point in time, not a span."""
+    said = set(_translated(_BRACKETS.sub(" ", name)))
+    return bool(said & (_FAULT | _set("t day week month year end elapsed number no"))) and "to" not in said
+
+
+def is_later_date(name: str) -> bool:
+    """Whether a date column tells of something after the report, such as an update or a fix."""
+    return bool(_LATER.search(name.lower()))
+
+
+def unit_named(text: str) -> str | None:
+    """The unit, where the text is nothing but its name."""
+    return _UNITS.get(" ".join(_translated(text)).removeprefix("cpu "))
+
+
+def unit_of(name: str) -> str | None:
+    said = _translated(name)
+    units = {_UNITS[word] for place, word in enumerate(said) if word in _UNITS and (place or len(word) > 1)}
+    return units.pop() if len(units) == 1 else None
+
+
+def _translated(name: str) -> list[str]:
+    if not name.isascii():
+        for japanese, english in _JAPANESE.items():
+            name = name.replace(japanese, f" {english} ")
+    return words(name)

@@ -1,0 +1,114 @@
+"""Numbers as people write them: decimal commas, thousands marks and Fortran exponents."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+_FORM = r"[+-]?(?:(?:\d+{0}?\d*|{0}\d+)(?:[ed][+-]?\d+)?|[1-9]\d{{0,2}}(?:[{1} ']\d{{3}})+(?:{0}\d*)?|inf(?:inity)?)"
+_WITH_POINT = re.compile(_FORM.format(r"\.", ","), re.ASCII)
+_WITH_COMMA = re.compile(_FORM.format(",", "."), re.ASCII)
+_FROM_POINT = str.maketrans("d", "e", ", '")
+_FROM_COMMA = str.maketrans("d,", "e.", ". '")
+# A mark that cannot separate thousands.
+_DECIMAL = {
+    mark: re.compile(rf"[{mark}](?:(?!\d{{3}}(?![\deE]))|(?<=\d{{4}}.)|(?<![1-9].)(?<!\d\d.))")
+    for mark in ".,"
+}
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: NDArray[np.float64]
+    """NaN where a cell is blank or holds no number."""
+    blank: NDArray[np.bool_]
+    decimal_comma: bool = False
+
+    @property
+    def bad(self) -> NDArray[np.bool_]:
+        """Cells that hold something other than a number. The word nan is one of them."""
+        return np.isnan(self.values) & ~self.blank
+
+
+class AmbiguousNumberError(Exception):
+    """Its argument is a cell, such as 1,234, that has two readings and nothing to choose between them."""
+
+
+def readings(cell: str) -> tuple[float | None, float | None]:
+    """The cell's value if the decimal mark is a point, and if it is a comma."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'")
+    cell = cell.strip().lower()
+    return (
+        float(cell.translate(_FROM_POINT)) if _WITH_POINT.fullmatch(cell) else None,
+        float(cell.translate(_FROM_COMMA)) if _WITH_COMMA.fullmatch(cell) else None,
+    )
+
+
+def is_number(cell: str) -> bool:
+    return len(cell) < 60 and readings(cell.strip().strip("()")) != (None, None)
+
+
+def parse_numbers(
+    cells: list[str], decimal: str | None, delimiter: str | None, used_elsewhere: Callable[[str], bool]
+) -> Numbers:
+    """A column's numbers. `delimiter` is None for workbooks and the like, whose points are always decimal.
+
+    `used_elsewhere(mark)` tells whether another column has that decimal mark beyond doubt.
+    """
+    joined = "\0".join(cells)
+    plain = None
+    if "," not in joined:
+        if (
+            "." not in joined
+            or delimiter is None
+            or decimal == "."
+            or (decimal is None and _DECIMAL["."].search(joined))
+        ):
+            plain = cells
+    elif "." not in joined and (decimal == "," or (decimal is None and _DECIMAL[","].search(joined))):
+        plain = joined.replace(",", ".").split("\0")
+    # float() would take 1_000.
+    if plain is not None and "_" not in joined:
+        try:
+            values = np.fromiter(map(float, plain), np.float64, len(cells))
+            return Numbers(values, np.zeros(len(cells), bool), plain is not cells)
+        except ValueError:
+            pass
+    known = {cell: readings(cell) for cell in dict.fromkeys(cells)}
+    if delimiter is None:
+        known = {cell: both if "," in cell else (both[0], both[0]) for cell, both in known.items()}
+    mark = decimal or _choose_mark(known, delimiter, used_elsewhere)
+    side = int(mark == ",")
+    chosen = {
+        cell: both[1 - side] if both[side] is None and decimal is None else both[side]
+        for cell, both in known.items()
+    }
+    values = np.array(list(map(chosen.__getitem__, cells)), np.float64)
+    blank = np.isnan(values)
+    blank[blank] = [not cells[index].strip() for index in np.flatnonzero(blank).tolist()]
+    return Numbers(values, blank, mark == ",")
+
+
+def _choose_mark(
+    known: dict[str, tuple[float | None, float | None]],
+    delimiter: str | None,
+    used_elsewhere: Callable[[str], bool],
+) -> str:
+    points = any(point is not None and comma is None for point, comma in known.values())
+    commas = any(point is None and comma is not None for point, comma in known.values())
+    doubtful = [cell for cell, both in known.items() if None not in both and both[0] != both[1]]
+    if points != commas or not doubtful:
+        return "," if commas else "."
+    marks = {"," if "," in cell else "." for cell in doubtful}
+    if not points and len(marks) == 1:
+        mark = marks.pop()
+        # 1.146 is a thousand and more only where commas are decimal, or among whole numbers such as 3 and 30.
+        whole = sum(point == comma and bool(point) for point, comma in known.values())
+        innocent = delimiter == "," or (delimiter != ";" and whole < 3 and not used_elsewhere(","))
+        if (mark == "." and innocent) or used_elsewhere(mark):
+            return mark
+    raise AmbiguousNumberError(doubtful[0])

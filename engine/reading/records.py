@@ -1,0 +1,90 @@
+"""Tables from JSON, such as that of `gh issue list --json`, and from DataFrames."""
+
+import json
+import re
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .table import Cells, Table
+
+_SPACE = re.compile(r"\s*")
+
+
+def is_json(text: str) -> bool:
+    return re.match(r'\s*(\{\s*["}]|\[\s*([{\]]|-?[\d.]+\s*(,|\]\s*$)))', text) is not None
+
+
+def read_json(text: str, source: str) -> Table:
+    """A list of records, perhaps inside an object; or several, as JSON Lines and paged downloads have."""
+    decoder = json.JSONDecoder()
+    records: list[Any] = []
+    place = len(text) - len(text.lstrip())
+    while place < len(text):
+        try:
+            value, place = decoder.raw_decode(text, place)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{source} is not valid JSON: {error}. Export it again.") from None
+        place = _SPACE.match(text, place).end()  # type: ignore[union-attr]
+        if isinstance(value, dict):
+            pages = [value[name] for name in ("issues", "bugs", "items", "data") if name in value]
+            if not records and not pages and value and all(isinstance(item, list) for item in value.values()):
+                if not any(item and isinstance(item[0], dict) for item in value.values()):
+                    return from_columns(value, source)
+                pages = list(value.values())
+            value = pages[0] if len(pages) == 1 and isinstance(pages[0], list) else [value]
+        records += value if isinstance(value, list) else [value]
+    return from_records(records, source)
+
+
+def from_records(records: list[Any], source: str) -> Table:
+    records = [record if isinstance(record, dict) else {"": record} for record in records]
+    # Jira nests all but the key under "fields".
+    records = [row | row["fields"] if isinstance(row.get("fields"), dict) else row for row in records]
+    seen: dict[Any, Any] = {}
+    for record in records:
+        seen.update(record)
+
+    def cells(name: Any, limit: int) -> list[str]:
+        return [_text(record.get(name)) for record in records[:limit]]
+
+    lists = frozenset(place for place, value in enumerate(seen.values()) if isinstance(value, list))
+    columns: list[Cells] = [partial(cells, name) for name in seen]
+    return Table(source, list(map(str, seen)), np.arange(1, len(records) + 1), columns, lists=lists)
+
+
+def from_columns(columns: Mapping[Any, Any], source: str) -> Table:
+    try:
+        rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    except (TypeError, ValueError):
+        raise InputError(f"{source}: give each column as a list, all of the same length.") from None
+    return from_records(rows, source)
+
+
+def from_frame(frame: Any, source: str) -> Table:
+    if any(name is not None for name in frame.index.names) or frame.index.dtype.kind == "M":
+        frame = frame.reset_index(allow_duplicates=True)
+
+    def cells(place: int, limit: int) -> list[str]:
+        column = frame.iloc[:limit, place]
+        if column.dtype.kind == "M":
+            return column.astype(str).where(column.notna(), "").tolist()
+        return [_text(value) for value in column.astype(object).where(column.notna(), None).tolist()]
+
+    names = ["" if isinstance(name, int) else str(name) for name in frame.columns]
+    columns: list[Cells] = [partial(cells, place) for place in range(len(names))]
+    return Table(source, names, np.arange(1, len(frame) + 1), columns)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, str):
+        return value.replace("\0", "")
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_text, value))
+    if isinstance(value, dict):
+        name = next((name for name in ("login", "name", "title", "value", "url") if value.get(name)), None)
+        return _text(value[name]) if name else json.dumps(value, default=str)
+    return "" if value is None else str(value).removesuffix(".0")

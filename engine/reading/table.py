@@ -1,0 +1,182 @@
+"""A table of text cells, whatever it was read from."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, unknown
+from .decoding import MAX_CELLS, TOO_BIG
+from .header import SAMPLE_ROWS, find_header, is_remark
+from .names import key
+from .numerals import AmbiguousNumberError, Numbers, parse_numbers, readings
+
+# Fewer rows than wake the garbage collector, which would otherwise take most of the time.
+_CHUNK = 500
+
+Cells = Callable[[int], list[str]]
+"""Gives a column's first so many cells."""
+
+
+@dataclass(eq=False)
+class Table:
+    """Header names and cells as written. A column is given by its place from 0, or by name."""
+
+    source: str
+    """The file, and the sheet if any, as messages name them."""
+    names: list[str]
+    """Empty where a column has no name. Names may repeat."""
+    rows: NDArray[np.int64]
+    """The number of each row in the source, as a spreadsheet would show it."""
+    columns: list[Cells]
+    titles: list[str] = field(default_factory=list)
+    """The lines above the data, other than the header."""
+    notes: list[str] = field(default_factory=list)
+    """Whatever was unusual in reading it."""
+    delimiter: str | None = None
+    """None unless the source is delimited text."""
+    decimal: str | None = None
+    lists: frozenset[int] = frozenset()
+    """Columns whose cells are lists, joined by commas."""
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def find(self, name: str, option: str = "") -> int:
+        """The column with this name (exactly, or else in any case and spacing) or this number from 1."""
+        for same in (str.strip, key):
+            for place, own in enumerate(self.names):
+                if same(own) == same(name) != "":
+                    return place
+        if name.strip().isdecimal() and 1 <= int(name) <= len(self.names):
+            return int(name) - 1
+        valid = dict.fromkeys(own.strip() or str(place) for place, own in enumerate(self.names, 1))
+        raise unknown("column", name, valid, f"{option and ' for ' + option} in {self.source}")
+
+    def text(self, column: int | str, limit: int | None = None) -> list[str]:
+        """A column's cells as written, or the first `limit` of them."""
+        place = self.find(column) if isinstance(column, str) else column
+        return self.columns[place](len(self) if limit is None else min(limit, len(self)))
+
+    def numbers(self, column: int | str, cells: list[str] | None = None) -> Numbers:
+        """A column as float64 (`.values`), with NaN in the cells marked `.blank` or `.bad`.
+
+        Raises InputError only where 1,234 or 1.234 could be either number. `cells` stands in for its text.
+        """
+        place = self.find(column) if isinstance(column, str) else column
+        cells = self.text(place) if cells is None else cells
+        try:
+            return parse_numbers(cells, self.decimal, self.delimiter, self._has_decimal)
+        except AmbiguousNumberError as error:
+            raise InputError(
+                f"{self.cite(place, cells.index(error.args[0]))}, where the mark may be decimal or separate "
+                "thousands. Give --decimal point or --decimal comma."
+            ) from None
+
+    def label(self, column: int) -> str:
+        name = " ".join(self.names[column].split())
+        return f"'{_shorten(name)}'" if name else f"column {column + 1}"
+
+    def cite(self, column: int, index: int) -> str:
+        """The start of a message about one cell: its file, row, column and value."""
+        cell = self.text(column, index + 1)[index].strip()
+        shown = repr(_shorten(cell)) if cell else "blank"
+        return f"{self.source}, row {self.rows[index]}: {self.label(column)} is {shown}"
+
+    def _has_decimal(self, mark: str) -> bool:
+        side = int(mark == ",")
+        pairs = (readings(cell) for cells in self.columns for cell in cells(min(len(self), 1000)))
+        return any(pair[side] is not None and pair[1 - side] is None for pair in pairs)
+
+
+def build_table(source: str, rows: Iterator[list[str]], delimiter: str | None = None) -> Table:
+    """The table in rows of cells, less its titles, blank rows, comments and repeats of the header."""
+    head: list[list[str]] = []
+    numbers = []
+    number = 0
+    for number, row in enumerate(rows, 1):
+        if any(map(str.strip, row)):
+            head.append(row)
+            numbers.append(number)
+            if len(head) == SAMPLE_ROWS:
+                break
+    if not head:
+        raise InputError(f"{source} is empty. Give a file with a row for each failure or interval.")
+    header, start = find_header(head)
+    names = [] if header is None else head[header]
+    titles = [
+        " ".join(filter(None, row)).strip() for place, row in enumerate(head[:start]) if place != header
+    ]
+    body = head[start:]
+    if names and body and delimiter != "," and _has_row_labels(names, body):
+        names = ["", *names]
+    # Under a header, a surplus cell is the sign of a stray delimiter that has shifted the others.
+    widths = [len(row) for row in body if not is_remark(row)]
+    width = len(names) or max(widths, key=widths.count, default=1)
+    packer = _Packer(source, names, width)
+    packer.add(body, np.array(numbers[start:], np.int64), tidy=True)
+    while chunk := list(islice(rows, _CHUNK)):
+        packer.add(chunk, np.arange(number + 1, number + 1 + len(chunk)))
+        number += len(chunk)
+    notes = [f"{len(titles)} title row{'s' * (len(titles) > 1)} skipped"] if titles else []
+    columns: list[Cells] = [partial(_unpack, chunks) for chunks in packer.columns]
+    return Table(
+        source, names or [""] * width, np.concatenate(packer.rows), columns, titles, notes, delimiter
+    )
+
+
+class _Packer:
+    """Keeps each chunk of a column as one string: a tenth of the memory, and unused columns cost no more."""
+
+    def __init__(self, source: str, names: list[str], width: int) -> None:
+        self.source, self.names, self.width = source, names, width
+        self.columns: list[list[str]] = [[] for _ in range(width)]
+        self.rows = [np.empty(0, np.int64)]
+
+    def add(self, chunk: list[list[str]], numbers: NDArray[np.int64], tidy: bool = False) -> None:
+        if tidy or set(map(len, chunk)) != {self.width} or self._is_untidy([row[0] for row in chunk]):
+            keep = [place for place, row in enumerate(chunk) if row != self.names and not is_remark(row)]
+            chunk, numbers = [self._fit(chunk[place], numbers[place]) for place in keep], numbers[keep]
+        if not chunk:
+            return
+        if numbers[-1] * self.width > MAX_CELLS:
+            raise InputError(f"{self.source} is over the limit of {MAX_CELLS:,} cells. {TOO_BIG}")
+        self.rows.append(numbers)
+        for column, cells in zip(self.columns, zip(*chunk, strict=True), strict=True):
+            column.append("\0".join(cells))
+
+    def _is_untidy(self, first: list[str]) -> bool:
+        starts = {cell.lstrip()[:2] for cell in first}
+        marked = any(not start or start[0] in "#=_+:|*" or start in ("//", "--", "- ") for start in starts)
+        return marked or (bool(self.names) and self.names[0] in first)
+
+    def _fit(self, row: list[str], number: int) -> list[str]:
+        if any(map(str.strip, row[self.width :])):
+            raise InputError(
+                f"{self.source}, row {number} has {len(row)} cells where the table has {self.width}: "
+                f"{_shorten(' | '.join(row))!r}. Put quotes around a cell that holds the delimiter, "
+                "or name every column."
+            )
+        return row[: self.width] + [""] * (self.width - len(row))
+
+
+def _has_row_labels(names: list[str], body: list[list[str]]) -> bool:
+    """R's write.table numbers the rows and leaves that column out of the header."""
+    return all(len(row) == len(names) + 1 and row[0] == str(place) for place, row in enumerate(body, 1))
+
+
+def _unpack(chunks: list[str], limit: int) -> list[str]:
+    cells: list[str] = []
+    for chunk in chunks:
+        if len(cells) >= limit:
+            break
+        cells += chunk.split("\0")
+    del cells[limit:]
+    return cells
+
+
+def _shorten(text: str) -> str:
+    return text if len(text) <= 60 else text[:57] + "..."
