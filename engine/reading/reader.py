@@ -1,11 +1,126 @@
+"""From any source to failure data."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
 from typing import Any
 
-from .plain import read as plain
+import numpy as np
+
+from ..errors import InputError
+from ..failures import Failures
+from .arrays import read_arrays
+from .dated import dated_reader
+from .dates import is_date
+from .evidence import Evidence
+from .files import open_file, open_table
+from .layout import choose_roles
+from .measured import measured_reader
+from .names import role_of
+from .options import ReadOptions, make_options
+from .records import from_columns, from_frame, from_records
+from .selection import select, without_footer
+from .table import Table
+
+Groups = dict[str, Failures | InputError]
 
 
-def read(source: Any, arrays: Any, by: Any, options: Any) -> Any:
-    return plain(source)
+def read(
+    source: Any, arrays: dict[str, Any], by: str | None, given: Mapping[str, Any]
+) -> Failures | dict[str, Failures]:
+    if isinstance(source, Failures) and not (arrays or by or given):
+        return source
+    options = make_options(given)
+    if source is not None and arrays:
+        raise InputError(f"Give either a source or {' and '.join(arrays)}, not both.")
+    if isinstance(source, Failures):
+        if by is not None or options != ReadOptions():
+            raise InputError("This data has been read already. Give the options when it is first read.")
+        return source
+    if source is None and list(arrays) == ["times"] and _holds_dates(arrays["times"]):
+        source = arrays["times"]
+    table = _as_table(source, options)
+    if table is None:
+        if by is not None:
+            raise InputError(f"--by is '{by}', but the data is an array, with no columns. Give a table.")
+        name = {"times": "times", "counts": "counts", "cumulative-counts": "counts"}.get(options.layout or "")
+        return read_arrays(arrays if source is None else {name or "gaps": source}, options)
+    groups = {}
+    for group, result in _read_table(table, by, options).items():
+        if isinstance(result, InputError):
+            raise result
+        groups[group] = result
+    return groups[""] if by is None else groups
 
 
-def read_each(source: Any, by: Any, options: Any) -> Any:
-    return {"data": plain(source)}
+def read_each(source: Any, by: str | None, options: ReadOptions) -> Groups:
+    is_path = isinstance(source, str | os.PathLike)
+    if by is not None or not is_path:
+        table = _as_table(source, options)
+        if table is None:
+            raise InputError("Only a file or a table can be split into groups, and this is neither.")
+        return _read_table(table, by, options) if by is not None else {"data": _read_one(table, options)}
+    opened = open_file(source, options)
+    if isinstance(opened, Table):
+        return {Path(source).stem: _read_one(opened, options)}
+    sheets: Groups = {}
+    for name in opened.visible if options.sheet is None else [opened.find(options.sheet)]:
+        try:
+            sheets[name] = _read_one(opened.table(name), options)
+        except InputError as error:
+            sheets[name] = error
+    return sheets
+
+
+def _read_one(table: Table, options: ReadOptions) -> Failures | InputError:
+    try:
+        return _read_table(table, None, options)[""]
+    except InputError as error:
+        return error
+
+
+def _read_table(table: Table, by: str | None, options: ReadOptions) -> Groups:
+    if not len(table) or not table.names:
+        raise InputError(f"{table.source} has no rows of data. Give a row for each failure or interval.")
+    table = without_footer(replace(table, decimal=options.decimal))
+    evidence = Evidence(table, select(table, options.where, by))
+    # Values too large to subtract are reported by the checks, not by NumPy.
+    with np.errstate(over="ignore", invalid="ignore"):
+        roles = choose_roles(evidence, options)
+        read_group = (dated_reader if "date" in roles else measured_reader)(evidence, roles, options)
+        groups: Groups = {}
+        for name, rows in evidence.selection.groups.items():
+            try:
+                groups[name] = read_group(
+                    table.source if by is None else f"{table.source}, {by} '{name}'", rows
+                )
+            except InputError as error:
+                groups[name] = error.with_traceback(None)
+    return groups
+
+
+def _as_table(source: Any, options: ReadOptions) -> Table | None:
+    """None for what is best read as an array of numbers. pandas is recognised without importing it."""
+    if isinstance(source, str | os.PathLike):
+        return open_table(source, options)
+    if hasattr(source, "columns") and hasattr(source, "iloc"):
+        return from_frame(source, "DataFrame")
+    if hasattr(source, "to_frame") and hasattr(source, "iloc"):
+        named = isinstance(source.name, str) and role_of(source.name) not in (None, "index")
+        if named or source.index.dtype.kind == "M" or _holds_dates(source):
+            return from_frame(source.to_frame(), "Series")
+        return None
+    if isinstance(source, Mapping):
+        return from_columns(source, "table")
+    if isinstance(source, list) and source and isinstance(source[0], dict):
+        return from_records(source, "records")
+    return from_records(list(source), "dates") if _holds_dates(source) else None
+
+
+def _holds_dates(source: Any) -> bool:
+    if not hasattr(source, "__len__") or getattr(source, "ndim", 1) != 1:
+        return False
+    first = next(iter(source), None)
+    return isinstance(first, date | np.datetime64) or (isinstance(first, str) and is_date(first))

@@ -1,0 +1,56 @@
+"""Failure data given as arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..failures import Failures
+from .intervals import Column, to_intervals
+from .measured import MEANINGS, Timing
+from .options import ReadOptions
+
+_ROLES = {"gaps": "gap", "times": "time", "counts": "count", "lengths": "length"}
+_ROLES |= {"cumulative-counts": "cumulative-count"}
+_COMBINATIONS = ({"gaps"}, {"times"}, {"counts"}, {"counts", "lengths"}, {"counts", "times"})
+
+
+def read_arrays(arrays: dict[str, Any], options: ReadOptions) -> Failures:
+    """`arrays` is keyed by the keywords of `read_failures`."""
+    if set(arrays) not in _COMBINATIONS:
+        raise InputError(
+            f"Given {' and '.join(arrays) or 'no data'}. Give a file or table, or gaps=, or times=, "
+            "or counts= with or without one of lengths= and times=."
+        )
+    for name in ("sheet", "column", "where"):
+        if getattr(options, name) is not None:
+            raise InputError(f"--{name} needs a table, but the data is an array. Leave it out.")
+    if options.layout == "cumulative-counts" and "counts" in arrays:
+        arrays = {options.layout if name == "counts" else name: array for name, array in arrays.items()}
+    if options.layout not in (None, *arrays):
+        raise InputError(
+            f"--layout is '{options.layout}', but the data is {' and '.join(arrays)}. Leave it out."
+        )
+    columns = {_ROLES[name]: _column(name, array) for name, array in arrays.items()}
+    if len({len(column.values) for column in columns.values()}) > 1:
+        sizes = " and ".join(f"{name} has {len(array)}" for name, array in arrays.items())
+        raise InputError(f"{sizes} values. Give one of each for every interval.")
+    notes = [" and ".join(MEANINGS[role] for role in columns)]
+    timing = Timing(None, options)
+    if "time" in columns and len(columns) > 1 and options.since is not None:
+        return timing.counted(columns, "array", notes, [])
+    return timing.apply(to_intervals(columns, notes), "array", notes, [])
+
+
+def _column(name: str, array: Any) -> Column:
+    try:
+        given = np.asarray(array)
+        # NumPy would turn dates and durations into counts of ticks, and complex numbers into their real parts.
+        if given.dtype.kind in "Mmc":
+            raise TypeError(f"it holds {given.dtype}")
+        values = np.where(np.ma.getmask(array), np.nan, given.astype(np.float64))
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be numbers, but {error}. Give a list of plain numbers.") from None
+    if values.ndim != 1 or not len(values):
+        raise InputError(f"{name} has the shape {values.shape}. Give a flat list of at least one number.")
+    return Column(values, lambda index: f"{name}[{index}] is {values[index]:.10g}")

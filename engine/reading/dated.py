@@ -1,0 +1,205 @@
+"""Data whose times are dates: a tracker's reports, or counts by the calendar."""
+
+import re
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, unknown
+from ..failures import SECONDS, Failures
+from .dates import DAY, SECOND, parse_dates, show
+from .evidence import Evidence
+from .intervals import to_counts
+from .measured import GroupReader, describe_roles, gather
+from .names import key, unit_named, words
+from .options import ReadOptions
+from .selection import Rows
+from .window import finish, observe
+
+Stamps = NDArray[np.int64]
+
+_CLOCK = re.compile(r"\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*", re.IGNORECASE)
+# Past this many intervals in all groups, runs of days without a report are joined. No likelihood changes.
+_MAX_DAILY = 20_000_000
+
+
+def dated_reader(evidence: Evidence, roles: dict[str, int], options: ReadOptions) -> GroupReader:
+    calendar = _Calendar(evidence, roles, options)
+    return calendar.reports() if len(roles) == 1 else calendar.counts()
+
+
+class _Calendar:
+    def __init__(self, evidence: Evidence, roles: dict[str, int], options: ReadOptions) -> None:
+        self.evidence, self.roles = evidence, roles
+        self.table, self.selection, self.column = evidence.table, evidence.selection, roles["date"]
+        self.unit = unit_named(options.unit or "days") or ""
+        if self.unit not in SECONDS:
+            raise unknown("--unit", str(options.unit), SECONDS, " for dates")
+        self.tick = SECONDS[self.unit] * SECOND
+        self.since = _date_option("--since", options.since, options.day_first)
+        self.until = _date_option("--until", options.until, options.day_first)
+        dates = parse_dates(self._cells(), options.day_first, self._cite)
+        kept = self.selection.kept
+        if not dates.valid[kept].all():
+            raise InputError(
+                f"{self._cite(kept[np.argmin(dates.valid[kept])])}, which is not a date from 1900 to 2199. "
+                "Write it like 2024-01-31 14:05, remove the row, or choose another --column"
+                + ("." if options.day_first is None else "; and check --day-first.")
+            )
+        # Spreadsheets and databases write a bare date as its midnight.
+        local = dates.stamps + dates.offsets
+        self.daily = not (local[kept] % DAY).any()
+        self.stamps = local if self.daily else dates.stamps
+        self.notes = [note for note in dates.notes if not (self.daily and "UTC" in note)]
+        if not self.daily and (bare := np.count_nonzero(~dates.timed[kept])):
+            self.notes.append(f"{bare:,} without a time of day put at midnight")
+        self.notes += self.selection.notes + self.table.notes
+
+    def reports(self) -> GroupReader:
+        stamps = self.stamps[self.selection.kept]
+        inside = np.ones(len(self.stamps), bool)
+        for flag, limit in (("--since", self.since), ("--until", self.until)):
+            if limit is not None and self.daily and limit[0] % DAY:
+                raise InputError(f"{flag} has a time of day, but {self.table.source} has none. Give a date.")
+        if self.since is not None:
+            inside &= self.stamps >= self.since[0]
+        if self.until is not None:
+            inside &= self.stamps < self._end(self.until) + (self.until[1] == 0 and not self.daily)
+        seen = stamps[inside[self.selection.kept]]
+        if not len(seen) and (
+            self.since is None or self.until is None or self.since[0] >= self._end(self.until)
+        ):
+            raise InputError(
+                f"{self.table.source}: the reports run from {show(stamps.min())} to {show(stamps.max())}, "
+                "and none is between --since and --until. Widen them."
+            )
+        origin = self.since[0] if self.since else (int(seen.min()) - (not self.daily)) // DAY * DAY
+        end = self._end(self.until) if self.until else int(seen.max()) + DAY * self.daily
+        if not self.daily and (seen == origin).any():
+            raise InputError(
+                f"{self._cite(self.selection.kept[np.argmax(stamps == origin)])}, the very moment of --since, "
+                "and a failure cannot be at time 0. Give an earlier --since, or a later one to leave it out."
+            )
+        what = "counts per day" if self.daily else "a failure at each time"
+        general = f"{what} from {self.table.label(self.column)}"
+        days = (end - origin) // DAY
+        dense = days * len(self.selection.groups) <= _MAX_DAILY
+
+        def read(source: str, rows: Rows) -> Failures:
+            times = np.sort(self.stamps[rows[inside[rows]]]) - origin
+            if self.daily:
+                edges = (
+                    np.arange(days + 1) * DAY if dense else np.unique([0, *times, *times + DAY, end - origin])
+                )
+                counts = np.diff(np.searchsorted(times, edges)).astype(np.float64)
+                failures = Failures(np.diff(edges) / self.tick, counts, np.zeros(len(counts), bool))
+            else:
+                lengths = np.diff(np.concatenate([[0], times, [end - origin]])) / self.tick
+                failures = Failures(lengths, np.zeros(len(lengths)), np.arange(len(lengths)) < len(times))
+            outside = [f"{len(rows) - len(times):,} outside the window left out"] * (len(rows) > len(times))
+            return self._finish(failures, origin, source, [general, *outside])
+
+        return read
+
+    def counts(self) -> GroupReader:
+        gather(self.evidence, self.roles, self.selection.kept)
+        dates = np.unique(self.stamps[self.selection.kept])
+        cumulative = "count" not in self.roles
+        is_end = bool({"end", "ending", "ended"} & set(words(self.table.names[self.column])))
+        starts, ends, how = _periods(dates, self.daily, cumulative, is_end)
+        edges = np.union1d(starts, ends)
+        origin = int(edges[0])
+        since = None if self.since is None else (self.since[0] - origin) / self.tick
+        until = None if self.until is None else (self._end(self.until) - origin) / self.tick
+        places = np.searchsorted(edges, starts)
+
+        def read(source: str, rows: Rows) -> Failures:
+            notes = [describe_roles(self.evidence, self.roles), how]
+            rows = rows[np.argsort(self.stamps[rows], kind="stable")]
+            found = to_counts(gather(self.evidence, self.roles, rows), notes)
+            own = places[np.searchsorted(dates, self.stamps[rows])]
+            if not np.diff(own).all():
+                if cumulative:
+                    row = rows[1 + np.argmin(np.diff(own))]
+                    raise InputError(
+                        f"{self._cite(row)} for the second time. Remove a row, or split with --by."
+                    )
+                notes.append("rows with the same date added up")
+            counts = np.bincount(own, found, len(edges) - 1).astype(np.float64)
+            lengths = np.diff(edges) / self.tick
+            if cumulative:
+                # A group's total says nothing of when, since its own last date, the failures came.
+                cuts = edges[np.concatenate([[0], own + 1, [len(edges) - 1]])]
+                lengths, counts = np.diff(cuts) / self.tick, np.append(counts[own], 0)
+            failures = Failures(lengths, counts, np.zeros(len(counts), bool))
+            failures = observe(
+                failures, since, until, source, notes, lambda time: show(origin + round(time * self.tick))
+            )
+            return self._finish(failures, self.since[0] if self.since else origin, source, notes)
+
+        return read
+
+    def _finish(self, failures: Failures, origin: int, source: str, notes: list[str]) -> Failures:
+        start = datetime(1970, 1, 1) + timedelta(microseconds=origin)
+        return finish(replace(failures, unit=self.unit, origin=start), source, notes + self.notes)
+
+    def _cells(self) -> list[str]:
+        """The dates, joined to the times of day where those have the next column to themselves."""
+        cells, beside = self.table.text(self.column), self.column + 1
+        is_time = beside < len(self.table.names) and key(self.table.names[beside]) in ("time", "時刻", "")
+        if is_time and ":" not in cells[0] and _CLOCK.fullmatch(self.table.text(beside, 1)[0]):
+            return [
+                f"{date.strip()} {time.strip()}"
+                for date, time in zip(cells, self.table.text(beside), strict=True)
+            ]
+        return cells
+
+    def _cite(self, index: int) -> str:
+        return self.table.cite(self.column, int(index))
+
+    @staticmethod
+    def _end(limit: tuple[int, int]) -> int:
+        return limit[0] + limit[1]
+
+
+def _date_option(flag: str, text: str | None, day_first: bool | None) -> tuple[int, int] | None:
+    """The moment, and how long it lasts: a day for a bare date."""
+    if text is None:
+        return None
+    dates = parse_dates([text], day_first, lambda _: f"{flag} is '{text}'")
+    if not dates.valid[0] or not (len(re.findall(r"[^\W_]+", text)) > 2 or re.fullmatch(r"\d{8}", text)):
+        raise InputError(f"{flag} is '{text}', but the data has dates: give one such as 2024-01-31.")
+    return int(dates.stamps[0]), 0 if dates.timed[0] else DAY
+
+
+def _periods(dates: Stamps, daily: bool, cumulative: bool, is_end: bool) -> tuple[Stamps, Stamps, str]:
+    """The start and end of the interval that each of the sorted, distinct dates stands for."""
+    closing = dates + DAY * daily
+    for anchors, back in ((dates, 0), (closing, 1)):
+        months = anchors.astype("M8[us]").astype("M8[M]")
+        if len(dates) > 1 and (_stamps(months) == anchors).all():
+            step = np.diff(months).min()
+            starts, ends = _stamps(months - back * step), _stamps(months + (1 - back) * step)
+            how = (
+                "each date stands for its month" if step.astype(int) == 1 else f"each date stands for {step}"
+            )
+            break
+    else:
+        steps = np.diff(dates) if len(dates) > 1 else np.array([DAY])
+        step = steps.min()
+        regular = not (steps % step).any()
+        if cumulative or is_end:
+            starts = closing - step if regular else np.append(closing[0] - steps[0], closing[:-1])
+            ends, how = closing, "each date ends its interval"
+        else:
+            starts, ends = dates, dates + step if regular else np.append(dates[1:], dates[-1] + steps[-1])
+            how = (
+                "each date stands for its day" if regular and step == DAY else "each date starts its interval"
+            )
+    return np.append(starts[0], ends[:-1]) if cumulative else starts, ends, how
+
+
+def _stamps(months: NDArray) -> Stamps:
+    return months.astype("M8[us]").astype(np.int64)

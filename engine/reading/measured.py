@@ -1,0 +1,163 @@
+"""Data whose times are numbers: gaps, cumulative times and counts per interval."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..failures import SECONDS, Failures
+from .evidence import Evidence
+from .intervals import Column, to_intervals
+from .names import unit_named, unit_of
+from .options import ReadOptions, number_option
+from .selection import Rows
+from .window import finish, observe
+
+GroupReader = Callable[[str, Rows], Failures]
+"""Reads one group, given what to call it and its rows."""
+
+MEANINGS = {
+    "gap": "times between failures",
+    "length": "interval lengths",
+    "time": "cumulative times",
+    "date": "dates",
+    "count": "counts",
+    "cumulative-count": "cumulative counts",
+    "indicator": "failures at interval ends",
+    "censored": "failure-free intervals",
+}
+_SECONDS = SECONDS | {"milliseconds": 0.001}
+
+
+def describe_roles(evidence: Evidence, roles: dict[str, int]) -> str:
+    return ", ".join(
+        f"{text} from {evidence.table.label(roles[role])}" for role, text in MEANINGS.items() if role in roles
+    )
+
+
+def gather(evidence: Evidence, roles: dict[str, int], rows: Rows) -> dict[str, Column]:
+    def column(place: int) -> Column:
+        return Column(
+            evidence.values(place)[rows], lambda index: evidence.table.cite(place, int(rows[index]))
+        )
+
+    return {role: column(place) for role, place in roles.items() if role in MEANINGS and role != "date"}
+
+
+def measured_reader(evidence: Evidence, roles: dict[str, int], options: ReadOptions) -> GroupReader:
+    table, selection = evidence.table, evidence.selection
+    clock = next((roles[role] for role in ("gap", "length", "time") if role in roles), None)
+    units = [None if clock is None else unit_of(table.names[clock]), *map(unit_named, table.titles)]
+    unit = next(filter(None, units), None)
+    # Whatever is wrong with a whole column or an option is raised now, not for each group.
+    gather(evidence, roles, selection.kept)
+    Timing(unit, options)
+    general = [describe_roles(evidence, roles) + (" in intervals of length 1" if clock is None else "")]
+    general += ["decimal commas"] * evidence.decimal_comma
+    whole = None
+    if selection.columns and _has_one_clock(evidence, roles):
+        whole = to_intervals(gather(evidence, roles, np.arange(len(table))), general)
+        general.append("timed on the clock of the whole table")
+
+    def read(source: str, rows: Rows) -> Failures:
+        notes = list(general)
+        if whole is not None:
+            failures = _thin(whole, rows)
+        else:
+            columns = gather(evidence, roles, rows)
+            if "interval" in roles:
+                columns = _merge_severities(columns, evidence.values(roles["interval"])[rows])
+            if len(columns) > 1 and columns.keys() - {"count", "cumulative-count"} == {"time"}:
+                return Timing(unit, options).counted(columns, source, notes, selection.notes + table.notes)
+            failures = to_intervals(columns, notes)
+        return Timing(unit, options).apply(failures, source, notes, selection.notes + table.notes)
+
+    return read
+
+
+class Timing:
+    """The unit and the window that the options ask for, given the unit that the data states."""
+
+    def __init__(self, stated: str | None, options: ReadOptions) -> None:
+        self.since = number_option("--since", options.since)
+        self.until = number_option("--until", options.until)
+        self.stated = stated
+        self.unit = (unit_named(options.unit) or options.unit) if options.unit else stated
+        self.scale = 1.0
+        if stated and self.unit != stated:
+            if stated not in _SECONDS or self.unit not in _SECONDS:
+                raise InputError(
+                    f"--unit is '{options.unit}', but the data's {stated} do not convert to that."
+                )
+            self.scale = _SECONDS[stated] / _SECONDS[self.unit]
+
+    def apply(self, failures: Failures, source: str, notes: list[str], last: list[str]) -> Failures:
+        if self.scale != 1:
+            failures = replace(failures, lengths=failures.lengths * self.scale)
+            notes.append(f"converted from {self.stated}")
+        failures = observe(failures, self.since, self.until, source, notes)
+        if failures.faults and failures.has_exact_times and failures.quiet:
+            notes.append(f"the last {failures.quiet:.10g} failure-free")
+        return finish(replace(failures, unit=self.unit), source, notes + last)
+
+    def counted(self, columns: dict[str, Column], source: str, notes: list[str], last: list[str]) -> Failures:
+        """Counts by the intervals' ends, where nothing but --since can say when the first one starts."""
+        ends = columns["time"]
+        if self.since is None:
+            _refuse_late_start(ends, columns.get("count") or columns["cumulative-count"])
+        elif self.since < ends.values[0] * self.scale:
+            columns = columns | {"time": Column(ends.values - self.since / self.scale, ends.cite)}
+            self.since, self.until = None, None if self.until is None else self.until - self.since
+        return self.apply(to_intervals(columns, notes), source, notes, last)
+
+
+def _refuse_late_start(ends: Column, counts: Column) -> None:
+    """Weeks 23, 24, 25 hardly begin with an interval of 23 weeks, nor 0, 1, 2 with one of none."""
+    first, steps = ends.values[0], np.diff(ends.values)
+    if len(steps) < 2 or not (steps == steps[0]).all() or not steps[0] > 0 or not counts.values[0] > 0:
+        return
+    if first == 0 or first > 3 * steps[0]:
+        raise InputError(
+            f"{ends.cite(0)}, so the first interval is {first:.10g} long while the others are {steps[0]:.10g}. "
+            f"Give its start: --since {first - steps[0]:.10g} makes it like the others"
+            + (", and --since 0 keeps it." if first else ".")
+        )
+
+
+def _has_one_clock(evidence: Evidence, roles: dict[str, int]) -> bool:
+    """Whether the rows are one history of failures, as opposed to data sets one below the other.
+
+    In one history, the time that a row takes still passes when the row is left out.
+    """
+    if roles.keys() & {"count", "cumulative-count"} and "indicator" not in roles:
+        return False
+    if "time" in roles:
+        return not (np.diff(abs(evidence.values(roles["time"]))) < 0).any()
+    restarts = "index" in roles and (np.diff(evidence.values(roles["index"])) <= 0).any()
+    return evidence.selection.interleaved and not restarts
+
+
+def _thin(whole: Failures, rows: Rows) -> Failures:
+    edges = np.concatenate([[0], whole.ends])
+    # Each chosen row follows a quiet stretch, unless it is a bare failure, which absorbs the stretch.
+    if whole.has_exact_times:
+        ends = np.append(edges[rows + 1], edges[-1])
+        return Failures(np.diff(ends, prepend=0), np.zeros(len(ends)), np.append(whole.exact[rows], False))
+    ends = np.append(np.column_stack([edges[rows], edges[rows + 1]]), edges[-1])
+    counts, exact = np.zeros(len(ends)), np.zeros(len(ends), bool)
+    counts[1::2], exact[1::2] = whole.counts[rows], whole.exact[rows]
+    return Failures(np.diff(ends, prepend=0), counts, exact)
+
+
+def _merge_severities(columns: dict[str, Column], numbers: np.ndarray) -> dict[str, Column]:
+    """CASRE repeats an interval's number and length for each severity found in it."""
+    firsts = np.flatnonzero(np.diff(numbers, prepend=np.nan) != 0)
+    lengths, counts = columns["length"], columns["count"]
+    to_intervals(columns, [])
+    repeated = np.repeat(lengths.values[firsts], np.diff(firsts, append=len(numbers)))
+    lengths.refuse(lengths.values != repeated, ", unlike the row before with the same number. Correct it.")
+    return {
+        "length": Column(lengths.values[firsts], lambda index: lengths.cite(firsts[index])),
+        "count": Column(np.add.reduceat(counts.values, firsts), lambda index: counts.cite(firsts[index])),
+    }

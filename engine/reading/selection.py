@@ -1,0 +1,111 @@
+"""Which rows to read, and in which groups: `--where` and `--by`."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, unknown
+from .codes import encode, members
+from .dates import is_date
+from .header import is_prose
+from .names import key
+from .table import Table
+
+Rows = NDArray[np.intp]
+
+_CONDITION = re.compile(r"(.+?)(!=|==?)(.*)", re.DOTALL)
+_LIST_NAMES = {"labels", "label", "tags", "keywords", "components"}
+_TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "合計", "総計", "計"}
+
+
+@dataclass
+class Selection:
+    kept: Rows
+    groups: dict[str, Rows] = field(default_factory=dict)
+    """Without `by`, one group with an empty name."""
+    columns: set[int] = field(default_factory=set)
+    """The columns that choose the rows, and so hold no data."""
+    interleaved: bool = False
+    """Whether their values alternate down the table, as opposed to standing in blocks."""
+    notes: list[str] = field(default_factory=list)
+
+
+def without_footer(table: Table) -> Table:
+    """The table less a last row of totals and closing remarks, such as Jira's "Generated at ..."."""
+    first = table.text(0) if table.names else []
+    end = len(first)
+    while end > 1 and len(first) - end < 20:
+        others = (table.text(column, end)[-1] for column in range(1, len(table.names)))
+        is_total = key(first[end - 1]) in _TOTALS and not any(map(is_date, others))
+        is_note = is_prose(first[end - 1 : end]) and not is_date(first[end - 1])
+        if not (is_total or (is_note and not any(map(str.strip, others)))):
+            break
+        end -= 1
+    if end == len(first):
+        return table
+    note = f"footer from row {table.rows[end]} skipped"
+    return replace(table, rows=table.rows[:end], notes=[*table.notes, note])
+
+
+def select(table: Table, where: list[str] | None, by: str | None) -> Selection:
+    selection = Selection(np.arange(len(table)))
+    keep = np.ones(len(table), bool)
+    for condition in where or []:
+        keep &= _matches(table, condition, selection)
+    if not keep.any():
+        raise InputError(f"{table.source}: no row meets --where {' and '.join(where or [])}. Loosen it.")
+    if not keep.all():
+        selection.kept = np.flatnonzero(keep)
+        selection.notes.append(f"{len(table) - len(selection.kept):,} of {len(table):,} rows filtered out")
+    selection.groups = {"": selection.kept} if by is None else _split(table, by, selection)
+    return selection
+
+
+def _values(table: Table, name: str, option: str, selection: Selection) -> tuple[list[list[str]], Rows]:
+    """The distinct lists of values, and each row's place among them. Jira repeats a column for a list."""
+    first = table.find(name, option)
+    same = [
+        place for place, own in enumerate(table.names) if place == first or own == table.names[first] != ""
+    ]
+    selection.columns.update(same)
+    cells = list(map("\0".join, zip(*map(table.text, same), strict=True)))
+    distinct, codes = encode(cells)
+    # Conditions after the first split blocks that the first has made, so only that one tells.
+    if selection.columns == set(same):
+        selection.interleaved = bool(np.count_nonzero(np.diff(codes)) >= len(distinct))
+    marks = "[\0,;]" if first in table.lists or key(table.names[first]) in _LIST_NAMES else "\0"
+    items = ([item.strip() for item in re.split(marks, cell)] for cell in distinct)
+    return [list(dict.fromkeys(filter(None, listed))) or [""] for listed in items], codes
+
+
+def _matches(table: Table, condition: str, selection: Selection) -> NDArray[np.bool_]:
+    parts = _CONDITION.fullmatch(condition.strip())
+    if parts is None or parts[1][-1] in "<>":
+        raise InputError(
+            f"--where is '{condition}': write COLUMN=VALUE or COLUMN!=VALUE. For dates use --since and --until."
+        )
+    name, sign, wanted = map(str.strip, parts.groups())
+    lists, codes = _values(table, name, "--where", selection)
+    present = {value.casefold(): value for values in lists for value in values}
+    asked = [wanted] if wanted.casefold() in present else [value.strip() for value in wanted.split(",")]
+    missing = [value for value in asked if value.casefold() not in present]
+    if missing == asked and sign != "!=":
+        raise unknown("value", missing[0], present.values(), f" for --where {name} in {table.source}")
+    selection.notes += [f"no row has {name}={value}" for value in missing]
+    folded = {value.casefold() for value in asked}
+    found = np.array([any(value.casefold() in folded for value in values) for values in lists])
+    return found[codes] != (sign == "!=")
+
+
+def _split(table: Table, by: str, selection: Selection) -> dict[str, Rows]:
+    lists, codes = _values(table, by, "--by", selection)
+    parts: dict[str, list[Rows]] = {}
+    for values, places in zip(lists, members(codes[selection.kept], len(lists)), strict=True):
+        if len(places):
+            for value in values:
+                parts.setdefault(value or "(blank)", []).append(selection.kept[places])
+    return {
+        name: rows[0] if len(rows) == 1 else np.sort(np.concatenate(rows)) for name, rows in parts.items()
+    }
