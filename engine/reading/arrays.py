@@ -28,13 +28,11 @@ def read_arrays(arrays: dict[str, Any], options: ReadOptions) -> Failures:
     if options.layout == "cumulative-counts" and "counts" in arrays:
         arrays = {options.layout if name == "counts" else name: array for name, array in arrays.items()}
     if options.layout not in (None, *arrays):
-        raise InputError(
-            f"--layout is '{options.layout}', but the data is {' and '.join(arrays)}. Leave it out."
-        )
+        raise InputError(f"--layout is '{options.layout}', not {' and '.join(arrays)}. Leave it out.")
     columns = {_ROLES[name]: _column(name, array) for name, array in arrays.items()}
     if len({len(column.values) for column in columns.values()}) > 1:
         sizes = " and ".join(f"{name} has {len(array)}" for name, array in arrays.items())
-        raise InputError(f"{sizes} values. Give one of each for every interval.")
+        raise InputError(f"{sizes} values. Give one of each per interval.")
     notes = [" and ".join(MEANINGS[role] for role in columns)]
     timing = Timing(None, options)
     if "time" in columns and len(columns) > 1 and options.since is not None:
@@ -45,7 +43,7 @@ def read_arrays(arrays: dict[str, Any], options: ReadOptions) -> Failures:
 def _column(name: str, array: Any) -> Column:
     try:
         given = np.asarray(array)
-        # NumPy would turn dates and durations into counts of ticks, and complex numbers into their real parts.
+        # NumPy would turn dates and durations into ticks, and complex numbers into their real parts.
         if given.dtype.kind in "Mmc":
             raise TypeError(f"it holds {given.dtype}")
         values = np.where(np.ma.getmask(array), np.nan, given.astype(np.float64))

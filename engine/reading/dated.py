@@ -78,9 +78,10 @@ class _Calendar:
         origin = self.since[0] if self.since else (int(seen.min()) - (not self.daily)) // DAY * DAY
         end = self._end(self.until) if self.until else int(seen.max()) + DAY * self.daily
         if not self.daily and (seen == origin).any():
+            row = self.selection.kept[np.argmax(stamps == origin)]
             raise InputError(
-                f"{self._cite(self.selection.kept[np.argmax(stamps == origin)])}, the very moment of --since, "
-                "and a failure cannot be at time 0. Give an earlier --since, or a later one to leave it out."
+                f"{self._cite(row)}, the very moment of --since, "
+                "and no failure can be at time 0. Give an earlier --since, or a later one to drop it."
             )
         what = "counts per day" if self.daily else "a failure at each time"
         general = f"{what} from {self.table.label(self.column)}"

@@ -17,7 +17,9 @@ from .table import Table, build_table
 _SPACES = " "
 # A single column still needs its quotes read, so it is given a delimiter that no text holds.
 _NONE = "\x1f"
-_NOTES = {";": "semicolons", "\t": "tabs", "|": "bars"}
+_NOTES = {"\t": "tabs", ";": "semicolons", "|": "bars"}
+# A date outweighs the year that a comma would cut from it.
+_WEIGHTS = {"number": 1, "date": 2}
 _PADDED_QUOTE = re.compile(r'(?<=[^"\s,;|]") +(?=[,;|\t\r\n])')
 
 
@@ -93,20 +95,19 @@ def _sample(text: str, delimiter: str) -> list[list[str]]:
 def _delimiter(text: str, source: str, decimal: str | None) -> str:
     """The one that yields most numbers and dates, and then most rows of one width."""
     scores: dict[str, tuple[int, float]] = {}
-    for delimiter in ("\t", ";", "|", ",", _NONE, _SPACES):
+    for delimiter in (*_NOTES, ",", _NONE, _SPACES):
         if delimiter not in text and delimiter not in (_NONE, _SPACES):
             continue
         rows = _sample(text, delimiter)
-        if not rows:
-            return delimiter
         # Splitting at spaces would find numbers in any prose.
-        counted = [row for row in rows if delimiter != _SPACES or _is_values(" ".join(row))]
-        kinds = Counter(kind_of(cell) for row in counted for cell in row)
-        width, even = Counter(map(len, counted or [[]])).most_common(1)[0]
-        scores[delimiter] = (
-            kinds["number"] + 2 * kinds["date"],
-            even if width > 1 else (delimiter == _NONE) / 2,
-        )
+        rows = [row for row in rows if delimiter != _SPACES or _is_values(" ".join(row))]
+        values = [sum(_WEIGHTS.get(kind_of(cell), 0) for cell in row) for row in rows]
+        widths = [len(row) for row, found in zip(rows, values, strict=True) if found]
+        # Tabs and semicolons make no even table by chance, whereas a decimal comma splits one number in two.
+        if delimiter in _NOTES and len(set(widths)) == 1 < widths[0] and len(widths) >= len(rows) // 2:
+            return delimiter
+        width, even = Counter(map(len, rows or [[]])).most_common(1)[0]
+        scores[delimiter] = sum(values), even if width > 1 else (delimiter == _NONE) / 2
     best = max(scores, key=scores.__getitem__)
     return _NONE if best in (",", _SPACES) and _is_one_column(text, best, source, decimal) else best
 
@@ -114,13 +115,15 @@ def _delimiter(text: str, source: str, decimal: str | None) -> str:
 def _is_one_column(text: str, delimiter: str, source: str, decimal: str | None) -> bool:
     """Whether lines such as 1,5 or 1 500 are each one number."""
     rows = _sample(text, _NONE)
+    if not rows:
+        return False
     header, start = find_header(rows)
     lines = [row[0].strip() for row in rows[start:] if not is_remark(row)]
     name = "" if header is None else rows[header][0].strip()
     if sum(map(is_number, lines)) < 0.9 * len(lines) or not any(delimiter in line for line in lines):
         return False
     split = _sample(text, delimiter)
-    place = find_header(split)[0]
+    place = find_header(split)[0] if split else None
     if place is not None and len(split[place]) > 1 and (delimiter == "," or not role_of(name)):
         return False
     if not all(delimiter in line for line in lines) or (delimiter == "," and decimal == ","):

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from .header import kind_of
+from .names import role_of
 from .selection import Selection
 from .table import Table
 
@@ -24,7 +25,10 @@ class Evidence:
         self._values: dict[int, NDArray[np.float64]] = {}
 
     def kinds(self, column: int) -> Counter[str]:
+        """What its first cells hold. A column with a telling name is searched until some are filled."""
         cells = self.table.text(column, 50)
+        if not any(map(str.strip, cells)) and role_of(self.table.names[column]):
+            cells = list(filter(str.strip, self.table.text(column)))[:50]
         return Counter(filter(None, map(kind_of, cells)))
 
     def values(self, column: int) -> NDArray[np.float64]:

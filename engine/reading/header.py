@@ -11,7 +11,7 @@ SAMPLE_ROWS = 150
 
 # A mistyped or missing first value must end in an error, not pass as the header.
 _SPOILT = re.compile(r"[-+<>~]?\d\S{0,11}|na|n/a|nan|null|none|-|\?|#n/a|#\S+[!?]", re.IGNORECASE)
-_RULE = re.compile(r"[-=_+:|* ]{3,}")
+_RULE = re.compile(r"[-=_+:|* ]{3,}|```\w*\s*")
 _COMMENT = re.compile(r"\s*(#(?!\d|\S+[!?]$|N/A)|//)")
 
 
@@ -106,4 +106,7 @@ def _heads(row: list[str], expected: dict[int, str]) -> bool:
 
 
 def _is_units(row: list[str]) -> bool:
-    return all(unit_named(cell) or re.fullmatch(r"\s*([(\[]\D*[)\]])?\s*", cell) for cell in row)
+    bare = ("", "-") if len(row) > 1 else ()
+    return all(
+        cell.strip() in bare or unit_named(cell) or re.fullmatch(r"\s*[(\[]\D*[)\]]\s*", cell) for cell in row
+    )

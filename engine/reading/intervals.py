@@ -61,7 +61,7 @@ def to_intervals(columns: dict[str, Column], notes: list[str]) -> Failures:
     elif clock is not None:
         clock.refuse(
             (lengths == 0) & (counts > 0),
-            ", which leaves no time for the failures counted in that row. Correct it, or add them to the next.",
+            ", which leaves no time for the failures in that row. Correct it, or add them to the next.",
         )
     if quiet and clock is not None:
         if counts[-1] or (exact[-1] and "indicator" in columns):

@@ -1,133 +1,49 @@
 """Deciding which column holds what: by the options, then by names, then by values."""
 
 import re
-from collections import defaultdict
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..errors import InputError
 from . import vague
 from .evidence import Evidence
-from .names import is_later_date, key, role_of, suggests_clock, words
-from .options import ROLES, ReadOptions
+from .names import key, role_of, suggests_clock, words
+from .options import ReadOptions
+from .survey import BY_LAYOUT, COUNTS, DATES, TIMES, Found, Roles, apply_columns, find_numbering, survey
 
-Roles = dict[str, int]
-Found = defaultdict[str, list[int]]
-
-_TIMES = ("gap", "time", "length", "any-time")
-_DATES = ("created", "date", "later")
-_COUNTS = ("count", "cumulative-count", "any-count")
-_BY_LAYOUT = {
-    "gaps": "gap",
-    "times": "time",
-    "counts": "count",
-    "cumulative-counts": "cumulative-count",
-    "tracker": "date",
-}
 _FLAGS = {"event": "indicator", "failed": "indicator", "observed": "indicator", "censored": "censored"}
 _NOT_DATA = re.compile(r"sever|priorit|class|categor|version|build|level|type|code|component|module|id$")
 
 
 def choose_roles(evidence: Evidence, options: ReadOptions) -> Roles:
     """Columns by role: those of `--column`, and censored, interval (CASRE's numbers) and index."""
-    found = _survey(evidence)
+    found = survey(evidence)
     layout = options.layout
-    given = _apply_columns(evidence, found, options)
-    if _is_dated(evidence, found, layout, given):
-        roles = {"date": _date_column(evidence, found)}
-        if layout != "tracker" and (layout or given & set(_COUNTS) or not _lists_reports(evidence, found)):
-            roles |= _count_columns(evidence, found, layout)
-        if len(roles) == 1 and layout is None and not found["created"] and "date" not in given:
-            _refuse_strangers(evidence, found, roles["date"], "--layout tracker if each row is one failure")
-        return roles
+    given = apply_columns(evidence, found, options)
     casre = None if given else vague.casre(evidence)
-    if casre and (layout is None or _BY_LAYOUT[layout] in casre):
+    if casre and (layout is None or BY_LAYOUT[layout] in casre):
         return casre
-    _find_numbering(evidence, found)
-    if not any(found[role] for role in (*_TIMES, *_COUNTS)):
+    find_numbering(evidence, found, given)
+    if _is_dated(evidence, found, layout, given):
+        return _dated(evidence, found, layout, given)
+    if not any(found[role] for role in (*TIMES, *COUNTS)):
         columns = found["other"] or found["index"][-1:]
         if not columns:
             raise _nothing_found(evidence)
         for role, column in vague.unnamed(evidence, columns, layout).items():
             found[role].append(column)
         found["other"] = []
-    return _measured(evidence, found, layout) | {"index": column for column in found["index"][:1]}
-
-
-def _survey(evidence: Evidence) -> Found:
-    table = evidence.table
-    found: Found = defaultdict(list)
-    for column, name in enumerate(table.names):
-        kinds, role = evidence.kinds(column), role_of(name)
-        if column in evidence.selection.columns:
-            continue
-        if role == "created" and (kinds["date"] or kinds["number"] and _is_large(evidence, column)):
-            found[role].append(column)
-        elif kinds["date"] > kinds.total() / 2 or (role == "date" and kinds):
-            found["later" if is_later_date(name) else "date"].append(column)
-        elif role in (*_TIMES, *_COUNTS, "indicator") and kinds["number"]:
-            found[role].append(column)
-        elif kinds["number"] >= kinds.total() / 2 > 0:
-            found["index" if role == "index" else "other"].append(column)
-        elif kinds:
-            found["created" if role == "created" and not key(name).endswith("ed") else "text"].append(column)
-    return found
-
-
-def _is_large(evidence: Evidence, column: int) -> bool:
-    """Whether numbers under "Opened" could be dates, as opposed to counts."""
-    return all(len(cell.strip()) >= 5 for cell in evidence.table.text(column, 50) if cell.strip())
-
-
-def _apply_columns(evidence: Evidence, found: Found, options: ReadOptions) -> set[str]:
-    """A column given a role displaces the others of its family."""
-    given: Roles = {}
-    for text in options.column or []:
-        role, _, name = (part.strip() for part in text.rpartition("="))
-        if text in evidence.table.names:
-            role, name = "", text
-        role = role.lower().replace("_", "-")
-        role = role if role in ROLES else role.removesuffix("s")
-        if role and role not in ROLES:
-            raise unknown("role", text.rpartition("=")[0], ROLES, " for --column")
-        column = evidence.table.find(name, "--column")
-        role = role or _role_of_main(evidence, found, column, options.layout)
-        if role in given or column in given.values():
-            raise InputError(f"--column '{text}' repeats a role or a column. Give each once, as ROLE=COLUMN.")
-        given[role] = column
-    for role, columns in found.items():
-        family = next((family for family in (_TIMES + _DATES, _COUNTS) if role in family), (role,))
-        kept = [column for column in columns if column not in given.values()]
-        found[role] = [] if given.keys() & {*family, "other"} else kept
-    if given:
-        found["other"] = found["other"] if options.layout and "other" not in given else []
-    for role, column in given.items():
-        found[role] = [column]
-    return set(given)
-
-
-def _role_of_main(evidence: Evidence, found: Found, column: int, layout: str | None) -> str:
-    role = next((role for role, columns in found.items() if column in columns), "other")
-    if role in _DATES or (role == "text" and layout is None):
-        return "date"
-    if layout and not (role in _TIMES and _BY_LAYOUT[layout] in _COUNTS):
-        return _BY_LAYOUT[layout]
-    if role in (*_TIMES, *_COUNTS):
-        return role
-    clocks = [place for place in found["any-time"] if evidence.is_even(place)] + found["date"]
-    if clocks and evidence.is_whole(column):
-        return "any-count"
-    return "any-time" if any(found[role] for role in _COUNTS) else "other"
+    return _measured(evidence, found, layout) | ({"index": found["index"][0]} if found["index"] else {})
 
 
 def _is_dated(evidence: Evidence, found: Found, layout: str | None, given: set[str]) -> bool:
     if layout == "tracker" or "date" in given:
         return True
-    if layout in ("gaps", "times") or "other" in given or not any(found[role] for role in _DATES):
+    if layout in ("gaps", "times") or "other" in given or not any(found[role] for role in DATES):
         return False
     if found["gap"] or found["time"]:
         return False
-    counted = any(found[role] for role in _COUNTS)
+    counted = any(found[role] for role in COUNTS)
     spans = [column for column in found["any-time"] + found["length"] if not evidence.numbers_rows(column)]
     if found["created"] or not spans:
         return bool(found["created"] or found["date"] or not counted or not found["any-time"])
@@ -138,6 +54,21 @@ def _is_dated(evidence: Evidence, found: Found, layout: str | None, given: set[s
         f"Choose with {evidence.flag('date', found['date'][0])} or "
         + evidence.flag("", spans[0]).replace("=", ""),
     )
+
+
+def _dated(evidence: Evidence, found: Found, layout: str | None, given: set[str]) -> Roles:
+    date = _date_column(evidence, found)
+    if layout == "tracker":
+        return {"date": date}
+    as_tracker = "--layout tracker if each row is one failure"
+    if layout is None and not given & set(COUNTS):
+        counts = [column for role in COUNTS for column in found[role]]
+        # In a tracker's export, "Count" is as likely to be of votes or of repeats.
+        if counts and found["created"] and found["text"]:
+            _refuse_strangers(evidence, counts, date, as_tracker)
+        if not counts and not found["created"] and "date" not in given:
+            _refuse_strangers(evidence, _strangers(evidence, found), date, as_tracker)
+    return {"date": date} | _count_columns(evidence, found, layout)
 
 
 def _date_column(evidence: Evidence, found: Found) -> int:
@@ -157,42 +88,12 @@ def _date_column(evidence: Evidence, found: Found) -> int:
     raise _nothing_found(evidence)
 
 
-def _lists_reports(evidence: Evidence, found: Found) -> bool:
-    """Whether this is a tracker's export, where a column such as "Bug" or "Count" counts no failures."""
-    if found["created"] and len(evidence.table.names) - len(evidence.selection.columns) > 3:
-        return True
-    _find_numbering(evidence, found)
-    return False
-
-
-def _find_numbering(evidence: Evidence, found: Found) -> None:
-    """Moves the columns that only number the rows to the index, whatever they are called."""
-    names = evidence.table.names
-    has_times = any(
-        evidence.steps(column).any() and not evidence.is_even(column)
-        for role in _TIMES
-        for column in found[role]
-    )
-    for role in ("other", "any-count", "cumulative-count"):
-        for column in list(found[role]):
-            values = evidence.known(column)
-            singular = key(names[column]) in ("failure", "error", "bug", "defect", "issue", "n")
-            is_id = singular and len(np.unique(values)) == len(values) > 1 and values.min() > 100
-            alone = len(names) == 1
-            long_enough = role == "other" or singular or (has_times and len(values) > 3) or found["gap"]
-            if not alone and (is_id or (long_enough and evidence.numbers_rows(column))):
-                found[role].remove(column)
-                found["index"].append(column)
-
-
 def _count_columns(evidence: Evidence, found: Found, layout: str | None) -> Roles:
     if layout in ("counts", "cumulative-counts"):
-        role = _BY_LAYOUT[layout]
-        columns = next(filter(None, (found[name] for name in (role, "any-count", *_COUNTS, "other"))), [])
+        role = BY_LAYOUT[layout]
+        columns = next(filter(None, (found[name] for name in (role, "any-count", *COUNTS, "other"))), [])
         return {role: _only(evidence, columns, "failure counts", role)}
-    roles = {
-        role: _only(evidence, found[role], "failure counts", role) for role in _COUNTS[:2] if found[role]
-    }
+    roles = {role: _only(evidence, found[role], "failure counts", role) for role in COUNTS[:2] if found[role]}
     columns = found["any-count"]
     if len(columns) == 2 and not roles and evidence.is_sum_of(columns[1], columns[0]):
         return {"count": columns[0], "cumulative-count": columns[1]}
@@ -204,7 +105,7 @@ def _count_columns(evidence: Evidence, found: Found, layout: str | None) -> Role
 
 def _measured(evidence: Evidence, found: Found, layout: str | None) -> Roles:
     names = evidence.table.names
-    roles = {"indicator": column for column in found["indicator"][:1]}
+    roles = {"indicator": found["indicator"][0]} if found["indicator"] else {}
     for column in list(found["other"]):
         flag = _FLAGS.get(key(names[column])) or (key(names[column]) == "type" and "indicator")
         is_type = key(names[column]) == "type" and not found["any-count"]
@@ -212,26 +113,26 @@ def _measured(evidence: Evidence, found: Found, layout: str | None) -> Roles:
             roles[flag] = column
             found["other"].remove(column)
     if layout in ("gaps", "times"):
-        role = _BY_LAYOUT[layout]
+        role = BY_LAYOUT[layout]
         columns = next(
-            filter(None, (found[name] for name in (role, "any-time", *_TIMES, "other", *_COUNTS))), []
+            filter(None, (found[name] for name in (role, "any-time", *TIMES, "other", *COUNTS))), []
         )
         return roles | {role: _only(evidence, columns, "times", role)}
     # SFRAT sheets may hold the exact times beside the same failures as counts.
     is_sfrat = any(key(names[column]) in ("if", "ft") for column in found["gap"] + found["time"])
     if layout or not (is_sfrat and found["any-time"]):
         roles |= _count_columns(evidence, found, layout)
-    counted = bool(roles.keys() & set(_COUNTS))
+    counted = bool(roles.keys() & set(COUNTS))
     for role in ("gap", "length", "time"):
         if found[role] and not (role == "length" and "gap" in roles):
             roles["gap" if role == "length" and not counted else role] = _only(
                 evidence, found[role], "times", role
             )
-    if "gap" in roles and "count" in roles and not roles.keys() & {"indicator", "censored"}:
-        if layout is None and np.isin(evidence.known(roles["count"]), (0, 1)).all():
-            roles["indicator"] = roles.pop("count")
-            roles.pop("cumulative-count", None)
-    if roles.keys() & set(_TIMES):
+    # Beside times between failures, a column of 0 and 1 tells which of them ended in one.
+    beside_gaps = layout is None and roles.keys() == {"gap", "count"}
+    if beside_gaps and np.isin(evidence.known(roles["count"]), (0, 1)).all():
+        roles["indicator"] = roles.pop("count")
+    if roles.keys() & set(TIMES):
         return roles
     periods = [column for column in found["index"] if {"interval", "period"} & set(words(names[column]))]
     columns = found["any-time"] or [column for column in periods if not evidence.numbers_rows(column)]
@@ -262,7 +163,7 @@ def _failure_times(evidence: Evidence, found: Found, columns: list[int]) -> Role
     strangers = _strangers(evidence, found)
     if len(strangers) == 1 and evidence.is_even(column) and suggests_clock(evidence.table.names[column]):
         return {"time": column, vague.kind_of_counts(evidence, strangers[0]): strangers[0]}
-    _refuse_strangers(evidence, found, column, "--layout gaps or --layout times if each row is one failure")
+    _refuse_strangers(evidence, strangers, column, "--layout gaps or --layout times if each is a failure")
     return {vague.time_of_failures(evidence, column): column}
 
 
@@ -273,8 +174,8 @@ def _strangers(evidence: Evidence, found: Found) -> list[int]:
     return [column for column in unexplained if evidence.is_whole(column)]
 
 
-def _refuse_strangers(evidence: Evidence, found: Found, time: int, option: str) -> None:
-    if strangers := _strangers(evidence, found):
+def _refuse_strangers(evidence: Evidence, strangers: list[int], time: int, option: str) -> None:
+    if strangers:
         raise evidence.doubt(
             f"{evidence.listed(strangers)} may count the failures at each {evidence.table.label(time)}",
             f"Give {evidence.flag('count', strangers[0])} if so, or {option}",

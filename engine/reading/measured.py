@@ -87,9 +87,7 @@ class Timing:
         self.scale = 1.0
         if stated and self.unit != stated:
             if stated not in _SECONDS or self.unit not in _SECONDS:
-                raise InputError(
-                    f"--unit is '{options.unit}', but the data's {stated} do not convert to that."
-                )
+                raise InputError(f"--unit is '{options.unit}', and the data's {stated} do not convert.")
             self.scale = _SECONDS[stated] / _SECONDS[self.unit]
 
     def apply(self, failures: Failures, source: str, notes: list[str], last: list[str]) -> Failures:
@@ -119,7 +117,7 @@ def _refuse_late_start(ends: Column, counts: Column) -> None:
         return
     if first == 0 or first > 3 * steps[0]:
         raise InputError(
-            f"{ends.cite(0)}, so the first interval is {first:.10g} long while the others are {steps[0]:.10g}. "
+            f"{ends.cite(0)}, so the first interval is {first:.10g} long and the others are {steps[0]:.10g}. "
             f"Give its start: --since {first - steps[0]:.10g} makes it like the others"
             + (", and --since 0 keeps it." if first else ".")
         )

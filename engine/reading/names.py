@@ -61,12 +61,15 @@ _FIXED = {
     }.items()
     for name in names.split()
 }
-_JAPANESE = {
-    "累積": "cumulative", "累計": "cumulative", "間隔": "gap", "時間": "time", "時刻": "time", "故障": "failure",
-    "障害": "failure", "不具合": "failure", "バグ": "bug", "欠陥": "defect", "フォールト": "fault", "件数": "count",
-    "日数": "days", "数": "count", "番号": "number", "発見": "found", "検出": "found", "発生": "found",
-    "テスト": "test", "経過": "elapsed", "週": "week", "日": "day", "秒": "seconds",
-}  # fmt: skip
+_JAPANESE = dict(
+    pair.split("=")
+    for pairs in (
+        "累積=cumulative 累計=cumulative 間隔=gap 時間=time 時刻=time 故障=failure 障害=failure",
+        "不具合=failure バグ=bug 欠陥=defect フォールト=fault 件数=count 日数=days 数=count 番号=number",
+        "発見=found 検出=found 発生=found テスト=test 経過=elapsed 週=week 日=day 秒=seconds",
+    )
+    for pair in pairs.split()
+)
 _LATER = re.compile(
     r"updat|chang|modif|resol|clos|fix|due|last|delta|view|merg|complet|done|deadline|verif|releas|export|"
     r"aktualis|erledigt|更新|解決|完了|期日|期限|終了"

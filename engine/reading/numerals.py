@@ -8,7 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-_FORM = r"[+-]?(?:(?:\d+{0}?\d*|{0}\d+)(?:[ed][+-]?\d+)?|[1-9]\d{{0,2}}(?:[{1} ']\d{{3}})+(?:{0}\d*)?|inf(?:inity)?)"
+_FORM = (
+    r"[+-]?(?:(?:\d+(?:{0}\d*)?|{0}\d+)(?:[ed][+-]?\d+)?"
+    r"|[1-9]\d{{0,2}}(?:[{1} ']\d{{3}})+(?:{0}\d*)?|inf(?:inity)?)"
+)
 _WITH_POINT = re.compile(_FORM.format(r"\.", ","), re.ASCII)
 _WITH_COMMA = re.compile(_FORM.format(",", "."), re.ASCII)
 _FROM_POINT = str.maketrans("d", "e", ", '")

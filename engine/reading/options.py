@@ -19,11 +19,11 @@ def _option(help: str) -> Any:
 class ReadOptions:
     sheet: str | None = _option("The workbook's sheet to read, by name or number.")
     layout: str | None = _option(f"What the data is, where the file does not say: {', '.join(LAYOUTS)}.")
-    column: list[str] | None = _option(
+    column: list[str] | None = _option(  # noqa: RUF009
         "The column to read, by name or number; or ROLE=COLUMN, repeated as needed. "
         f"Roles: {', '.join(ROLES)}."
     )
-    where: list[str] | None = _option(
+    where: list[str] | None = _option(  # noqa: RUF009
         "Keep rows with COLUMN=VALUE, or drop them with COLUMN!=VALUE. Commas separate several values. "
         "Repeat it for conditions that must all hold."
     )

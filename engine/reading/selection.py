@@ -84,7 +84,7 @@ def _matches(table: Table, condition: str, selection: Selection) -> NDArray[np.b
     parts = _CONDITION.fullmatch(condition.strip())
     if parts is None or parts[1][-1] in "<>":
         raise InputError(
-            f"--where is '{condition}': write COLUMN=VALUE or COLUMN!=VALUE. For dates use --since and --until."
+            f"--where is '{condition}': write COLUMN=VALUE or COLUMN!=VALUE. --since and --until cut time."
         )
     name, sign, wanted = map(str.strip, parts.groups())
     lists, codes = _values(table, name, "--where", selection)

@@ -41,6 +41,8 @@ class Table:
     decimal: str | None = None
     lists: frozenset[int] = frozenset()
     """Columns whose cells are lists, joined by commas."""
+    typed_as_text: frozenset[int] = frozenset()
+    """A workbook's columns with text such as 1.234, whose point need not be decimal."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -68,8 +70,9 @@ class Table:
         """
         place = self.find(column) if isinstance(column, str) else column
         cells = self.text(place) if cells is None else cells
+        delimiter = "" if place in self.typed_as_text else self.delimiter
         try:
-            return parse_numbers(cells, self.decimal, self.delimiter, self._has_decimal)
+            return parse_numbers(cells, self.decimal, delimiter, self._has_decimal)
         except AmbiguousNumberError as error:
             raise InputError(
                 f"{self.cite(place, cells.index(error.args[0]))}, where the mark may be decimal or separate "
@@ -122,10 +125,12 @@ def build_table(source: str, rows: Iterator[list[str]], delimiter: str | None = 
         packer.add(chunk, np.arange(number + 1, number + 1 + len(chunk)))
         number += len(chunk)
     notes = [f"{len(titles)} title row{'s' * (len(titles) > 1)} skipped"] if titles else []
+    kept = np.concatenate(packer.rows)
+    # In a lone column a missing value looks like a blank row, so these are never dropped in silence.
+    if len(kept) and (skipped := kept[-1] - numbers[start - 1 if names else start] + (not names) - len(kept)):
+        notes.append(f"{skipped:,} row{'s' * int(skipped > 1)} without data skipped")
     columns: list[Cells] = [partial(_unpack, chunks) for chunks in packer.columns]
-    return Table(
-        source, names or [""] * width, np.concatenate(packer.rows), columns, titles, notes, delimiter
-    )
+    return Table(source, names or [""] * width, kept, columns, titles, notes, delimiter)
 
 
 class _Packer:
@@ -150,7 +155,7 @@ class _Packer:
 
     def _is_untidy(self, first: list[str]) -> bool:
         starts = {cell.lstrip()[:2] for cell in first}
-        marked = any(not start or start[0] in "#=_+:|*" or start in ("//", "--", "- ") for start in starts)
+        marked = any(not start or start[0] in "#=_+:|*`" or start in ("//", "--", "- ") for start in starts)
         return marked or (bool(self.names) and self.names[0] in first)
 
     def _fit(self, row: list[str], number: int) -> list[str]:

@@ -92,7 +92,7 @@ def unnamed(evidence: Evidence, columns: list[int], layout: str | None) -> dict[
     if layout is None and bool(_SAYS_GAPS.search(prose)) != bool(_SAYS_COUNTS.search(prose)):
         counted = bool(_SAYS_COUNTS.search(prose))
         if not counted and (
-            len(columns) == 1 or _SAYS_GAPS.search(prose) and _has_row_numbers(evidence, columns)
+            len(columns) == 1 or (_SAYS_GAPS.search(prose) and _has_row_numbers(evidence, columns))
         ):
             return {"any-time" if re.search("cumulative", prose, re.IGNORECASE) else "gap": columns[0]}
     if len(columns) == 1:

@@ -19,6 +19,7 @@ from .table import Table, build_table
 # A sheet is held as a full rectangle, at 32 bytes a cell.
 MAX_SHEET_CELLS = 50_000_000
 
+_DOTTED = re.compile(r"\s*-?\d{1,3}(\.\d{3})+\s*")
 _DIMENSION = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
@@ -54,19 +55,29 @@ class Workbook:
         raise unknown("--sheet", sheet, self.names, f" in {self.source}")
 
     def table(self, name: str) -> Table:
-        return build_table(f"{self.source}, sheet '{name}'", self._rows(name))
+        dotted: set[int] = set()
+
+        def texts(row: list[Any]) -> list[str]:
+            dotted.update(
+                place for place, cell in enumerate(row) if type(cell) is str and _DOTTED.fullmatch(cell)
+            )
+            return list(map(_text, row))
+
+        table = build_table(f"{self.source}, sheet '{name}'", map(texts, self._rows(name)))
+        table.typed_as_text = frozenset(dotted)
+        return table
 
     def _has_data(self, name: str) -> bool:
         rows = islice(filter(any, self._rows(name)), SAMPLE_ROWS)
-        return sum(any(kind_of(cell) in ("number", "date") for cell in row) for row in rows) > 1
+        return sum(any(kind_of(_text(cell)) in ("number", "date") for cell in row) for row in rows) > 1
 
-    def _rows(self, name: str) -> Iterator[list[str]]:
+    def _rows(self, name: str) -> Iterator[list[Any]]:
         with self._reading():
             sheet = self._book.get_sheet_by_name(name)
             if sheet.start is None:
                 return iter(())
             rows = sheet.to_python()
-        return chain(repeat([], sheet.start[0]), (list(map(cell_text, row)) for row in rows))
+        return chain(repeat([], sheet.start[0]), rows)
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -79,7 +90,7 @@ class Workbook:
             ) from None
 
 
-def cell_text(value: Any) -> str:
+def _text(value: Any) -> str:
     """The shortest text that gives the value back."""
     return repr(value).removesuffix(".0") if type(value) is float else str(value).replace("\0", "")
 

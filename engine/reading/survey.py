@@ -1,0 +1,122 @@
+"""Sorting a table's columns into candidates for each role."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from ..errors import InputError, unknown
+from .evidence import Evidence
+from .names import is_later_date, key, role_of
+from .options import ROLES, ReadOptions
+
+Roles = dict[str, int]
+Found = defaultdict[str, list[int]]
+"""Columns by the roles of `role_of`; or later (dates after the report), other (numbers) or text."""
+
+TIMES = ("gap", "time", "length", "any-time")
+DATES = ("created", "date", "later")
+COUNTS = ("count", "cumulative-count", "any-count")
+BY_LAYOUT = {
+    "gaps": "gap",
+    "times": "time",
+    "counts": "count",
+    "cumulative-counts": "cumulative-count",
+    "tracker": "date",
+}
+
+
+def survey(evidence: Evidence) -> Found:
+    table = evidence.table
+    found: Found = defaultdict(list)
+    for column, name in enumerate(table.names):
+        kinds, role = evidence.kinds(column), role_of(name)
+        if column in evidence.selection.columns:
+            continue
+        if role == "created" and (kinds["date"] or (kinds["number"] and _is_large(evidence, column))):
+            found[role].append(column)
+        elif kinds["date"] > kinds.total() / 2 or (role == "date" and kinds):
+            found["later" if is_later_date(name) else "date"].append(column)
+        elif role in (*TIMES, *COUNTS, "indicator") and kinds["number"]:
+            found[role].append(column)
+        elif kinds["number"] >= kinds.total() / 2 > 0:
+            found["index" if role == "index" else "other"].append(column)
+        elif not kinds:
+            found[f"empty {role}"].append(column)
+        else:
+            found["created" if role == "created" and "creat" in key(name) else "text"].append(column)
+    # Passing over an empty column of counts would make each interval one failure.
+    if not any(found[role] for role in (*COUNTS, "gap", "time", "created")):
+        for role in COUNTS:
+            found[role] = found[f"empty {role}"]
+    found["indicator"] += found["empty indicator"]
+    return found
+
+
+def _is_large(evidence: Evidence, column: int) -> bool:
+    """Whether numbers under "Opened" could be dates, as opposed to counts."""
+    return all(len(cell.strip()) >= 5 for cell in evidence.table.text(column, 50) if cell.strip())
+
+
+def apply_columns(evidence: Evidence, found: Found, options: ReadOptions) -> set[str]:
+    """A column given a role displaces the others of its family."""
+    given: Roles = {}
+    for text in options.column or []:
+        role, _, name = (part.strip() for part in text.rpartition("="))
+        if text in evidence.table.names:
+            role, name = "", text
+        role = role.lower().replace("_", "-")
+        role = role if role in ROLES else role.removesuffix("s")
+        if role and role not in ROLES:
+            raise unknown("role", text.rpartition("=")[0], ROLES, " for --column")
+        column = evidence.table.find(name, "--column")
+        role = role or _role_of_main(evidence, found, column, options.layout)
+        if role in given or column in given.values():
+            raise InputError(f"--column '{text}' repeats a role or a column. Give each once, as ROLE=COLUMN.")
+        given[role] = column
+    for role, columns in found.items():
+        family = next((family for family in (TIMES + DATES, COUNTS) if role in family), (role,))
+        kept = [column for column in columns if column not in given.values()]
+        found[role] = [] if given.keys() & {*family, "other"} else kept
+    if given:
+        found["other"] = found["other"] if options.layout and "other" not in given else []
+    for role, column in given.items():
+        found[role] = [column]
+    return set(given)
+
+
+def _role_of_main(evidence: Evidence, found: Found, column: int, layout: str | None) -> str:
+    role = next((role for role, columns in found.items() if column in columns), "other")
+    if role in DATES or (role == "text" and layout is None):
+        return "date"
+    if layout and not (role in TIMES and BY_LAYOUT[layout] in COUNTS):
+        return BY_LAYOUT[layout]
+    if role in (*TIMES, *COUNTS):
+        return role
+    clocks = [place for place in found["any-time"] if evidence.is_even(place)] + found["date"]
+    if clocks and evidence.is_whole(column):
+        return "any-count"
+    return "any-time" if any(found[role] for role in COUNTS) else "other"
+
+
+def find_numbering(evidence: Evidence, found: Found, given: set[str]) -> None:
+    """Moves the columns that only number the rows to the index, whatever they are called."""
+    names = evidence.table.names
+    is_dated = any(found[role] for role in DATES)
+    has_times = not is_dated and any(
+        evidence.steps(column).any() and not evidence.is_even(column)
+        for role in TIMES
+        for column in found[role]
+    )
+    for role in {"other", "any-count", "cumulative-count"} - given:
+        # A tracker has many columns of numbers, and none of them is read.
+        for column in [] if len(names) == 1 or (role == "other" and found["created"]) else list(found[role]):
+            values = evidence.known(column)
+            singular = key(names[column]) in ("failure", "error", "bug", "defect", "issue", "n")
+            is_id = singular and len(np.unique(values)) == len(values) > 1
+            is_id = is_id and (values.min() > 100 or bool(found["created"]))
+            # Under a name for counts, a short 1, 2, 3 may be just that.
+            may_number = role == "other" or singular or (has_times and len(values) > 3) or found["gap"]
+            if is_id or (may_number and evidence.numbers_rows(column)):
+                found[role].remove(column)
+                found["index"].append(column)
+    found["index"].sort()
