@@ -1,0 +1,29 @@
+"""Failure data, the catalogue of functions, fits and decisions, in one process."""
+
+from typing import TYPE_CHECKING
+
+from .lazy import exports
+
+if TYPE_CHECKING:
+    from .errors import InputError
+    from .evaluation import evaluate
+    from .failures import Failures
+    from .fitting import fit
+    from .reading import read_failures
+    from .releasing import release
+    from .simulation import simulate
+
+__all__ = ["Failures", "InputError", "evaluate", "fit", "read_failures", "release", "simulate"]
+
+__getattr__, __dir__ = exports(
+    __name__,
+    {
+        "Failures": ".failures",
+        "InputError": ".errors",
+        "evaluate": ".evaluation",
+        "fit": ".fitting",
+        "read_failures": ".reading",
+        "release": ".releasing",
+        "simulate": ".simulation",
+    },
+)

@@ -71,7 +71,7 @@ class Batch:
         # The driver holds addresses, so the arrays must live as long as this object.
         self._columns = [_column(numbers[parameter.name], self.shape) for parameter in parameters]
         self.arguments = (
-            function.load_kernel().compiled.address,
+            function.load_kernel().address,
             np.array(
                 [(values.ctypes.data, len(values), repeat) for values, repeat in self._columns], np.int64
             ),
@@ -86,10 +86,10 @@ class Batch:
     def allocate(self, count: int) -> tuple[Floats, NDArray[np.uint8]]:
         return np.empty((len(self.function.outputs), count)), np.empty(count, np.uint8)
 
-    def run(self, start: int, count: int) -> tuple[Floats, NDArray[np.uint8]]:
-        """A row per output, and the status codes."""
-        out, codes = self.allocate(count)
-        driver.evaluate(*self.arguments, start, count, out, codes, 0)
+    def run(self) -> tuple[Floats, NDArray[np.uint8]]:
+        """A row per output, and the status codes, on the calling thread."""
+        out, codes = self.allocate(self.size)
+        driver.evaluate(*self.arguments, 0, self.size, out, codes)
         return out, codes
 
 

@@ -8,17 +8,15 @@ at a time into rows that fit the L1 cache, checks their domains, and calls a blo
 
 x holds a row per parameter, always within its domain and padded to whole lanes. y holds the status in row 0
 (zero on entry), then a row per output, then scratch rows that last from block to block. fresh[k] is 0 where
-row k is as it was in the last block, so work that rests on such rows alone need not be done again. The kernel
-is called by address, because Numba cannot cache a function that is passed another.
+row k is as it was in the last block, so work that rests on such rows alone need not be done again.
 """
 
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import carray, types
-from numba.extending import intrinsic
+from numba import carray
 
+from .address import as_pointer, call
 from .elementary import INF, NAN
 from .jit import Flags, IntMatrix, Matrix, OutMatrix, Vector, device, kernel, subroutine
 from .lanes import WIDTH, all_of, floor, load, prefetch, spread, store, where
@@ -26,23 +24,6 @@ from .status import NOT_FINITE, OUT_OF_DOMAIN
 
 BLOCK = 256
 _ROW = BLOCK + WIDTH + 8  # room to overrun by a lane group, at a stride that spreads rows over cache sets
-
-
-@intrinsic
-def _call(_: Any, address: Any, x: Any, y: Any, fresh: Any, count: Any, data: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(context.get_value_type(types.void), [value.type for value in values[1:]])
-        builder.call(builder.inttoptr(values[0], kind.as_pointer()), values[1:])
-
-    return types.void(types.int64, x, y, fresh, types.int64, data), emit
-
-
-@intrinsic
-def _as_pointer(_: Any, address: Any) -> Any:
-    pointer = types.CPointer(types.float64)
-    return pointer(types.int64), lambda context, builder, _, values: builder.inttoptr(
-        values[0], context.get_value_type(pointer)
-    )
 
 
 @device
@@ -127,14 +108,14 @@ def run_block(
         index = (start // repeat) % length
         fresh[k] = not (constant and held[k] == index)
         if fresh[k]:
-            _fill(x, k, carray(_as_pointer(columns[k, 0]), length), repeat, start, count)
+            _fill(x, k, carray(as_pointer(columns[k, 0]), length), repeat, start, count)
             good = _check(x, y, k, domains, count)
             held[k] = index if constant and good else -1
             clean &= good
     for i in range(0, count, WIDTH):
         store(y, (0, i), 0.0)
 
-    _call(address, x, y, fresh, count, data)
+    call(address, (x, y, fresh, count, data))
 
     all_ok = True
     for i in range(0, count, WIDTH):
@@ -152,6 +133,20 @@ def run_block(
             for k in range(1, outputs + 1):
                 store(y, (k, i), where(status == OUT_OF_DOMAIN, NAN, load(y, (k, i))))
     return all_ok
+
+
+@device
+def copy_out(y: OutMatrix, size: int, all_ok: bool, out: OutMatrix, status: Flags, at: int) -> None:
+    whole = size - size % WIDTH
+    for k in range(len(out)):
+        for i in range(0, whole, WIDTH):
+            store(out, (k, at + i), load(y, (k + 1, i)))
+            prefetch(out, (k, at + i + BLOCK))
+        for i in range(whole, size):
+            out[k, at + i] = y[k + 1, i]
+    codes = status[at : at + size]
+    for i in range(size):
+        codes[i] = 0 if all_ok else np.uint8(y[0, i])
 
 
 @device
@@ -173,25 +168,14 @@ def evaluate(
     count: int,
     out: OutMatrix,
     status: Flags,
-    offset: int,
 ) -> None:
-    """Write points start … start + count − 1 to `out` (a row per output) and `status`, from `offset` on.
+    """Write points start … start + count − 1 to `out` (a row per output) and `status`.
 
     `columns` holds (address, length, repeat) and `domains` (least, greatest, whole numbers only) per parameter.
     """
     outputs = len(out)
     work = workspace(len(columns), outputs + scratch)
-    y = work[1]
     for done in range(0, count, BLOCK):
-        size, at = min(BLOCK, count - done), offset + done
-        all_ok = run_block(address, columns, domains, data, work, outputs, start + done, size)
-        whole = size - size % WIDTH
-        for k in range(outputs):
-            for i in range(0, whole, WIDTH):
-                store(out, (k, at + i), load(y, (k + 1, i)))
-                prefetch(out, (k, at + i + BLOCK))
-            for i in range(whole, size):
-                out[k, at + i] = y[k + 1, i]
-        codes = status[at : at + size]
-        for i in range(size):
-            codes[i] = 0 if all_ok else np.uint8(y[0, i])
+        size, at = min(BLOCK, count - done), start + done
+        all_ok = run_block(address, columns, domains, data, work, outputs, at, size)
+        copy_out(work[1], size, all_ok, out, status, at)

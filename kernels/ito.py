@@ -6,7 +6,7 @@ Rows: v, sigma, shape (0 exponential, 1 S-shaped), the function's own rows, then
 import math
 
 from .elementary import decay, erfcx, exp, expm1
-from .jit import Flags, OutMatrix, Vector, block_kernel, device
+from .jit import Flags, OutMatrix, Vector, addressed, device
 from .lanes import WIDTH, Lanes, load, load_rows, spread, sqrt, store, where
 
 
@@ -35,7 +35,7 @@ def _rise(x: OutMatrix, i: int, first_row: int, t: Lanes, dt: Lanes) -> Lanes:
     return rise
 
 
-@block_kernel
+@addressed
 def measures(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
     for i in range(0, count, WIDTH):
         v, sigma, _, t, dt = load_rows(x, i, 5)

@@ -1,6 +1,6 @@
 """The JIT options, and the three kinds of compiled function.
 
-`kernel` is called from Python, `block_kernel` by the batch driver, and `device` from other compiled code.
+`kernel` is called from Python, `addressed` through its address, and `device` directly from compiled code.
 Kernels take their one signature from their annotations, and compile on first use.
 """
 
@@ -99,6 +99,10 @@ class Kernel:
                     numba.config.CACHE_DIR = theirs
             return self.__dict__["compiled"]
 
+    @property
+    def address(self) -> int:
+        return self.compiled.address
+
     def __call__(self, *arguments: Any) -> Any:
         return self.compiled(*arguments)
 
@@ -108,6 +112,6 @@ def kernel(function: Callable[..., Any]) -> Kernel:
     return Kernel(function, by_address=False)
 
 
-def block_kernel(function: Callable[..., None]) -> Kernel:
-    """The kernel of a catalogue function; `batch.py` states its contract."""
+def addressed(function: Callable[..., Any]) -> Kernel:
+    """A function that other kernels reach through `address.call`."""
     return Kernel(function, by_address=True)

@@ -11,7 +11,7 @@ Points where that difference cancels, or whose scale is extreme, are redone with
 import math
 
 from .elementary import LN2, MANTISSA, ONE_BITS, exponent, log, log1p, log_of_normal
-from .jit import Flags, OutMatrix, Vector, block_kernel, device, subroutine
+from .jit import Flags, OutMatrix, Vector, addressed, device, subroutine
 from .lanes import WIDTH, Lanes, all_of, any_of, from_bits, load_rows, spread, store, to_bits, where
 from .status import OK, OUT_OF_DOMAIN
 
@@ -69,7 +69,7 @@ def _by_logarithms(beta1: Lanes, beta2: Lanes, square: Lanes, data: Vector) -> L
     return _combine(first_eta, eta, logs - (len(data) - HEADER) * math.log(unit), data)
 
 
-@block_kernel
+@addressed
 def loglik(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
     m = data[FIRST]
     n = m + (len(data) - HEADER)

@@ -6,7 +6,7 @@ field_time (β2), warranty (TG), and for the cost t.
 
 from .batch import any_fresh
 from .elementary import INF, decay, log1p, rough_log
-from .jit import Flags, OutMatrix, Vector, block_kernel, device
+from .jit import Flags, OutMatrix, Vector, addressed, device
 from .lanes import WIDTH, Lanes, all_of, any_of, at_least, at_most, load, load_rows, spread, store, where
 from .status import NO_FINITE_OPTIMUM, OK
 
@@ -74,7 +74,7 @@ def _repair_cost(x: OutMatrix, i: int, u: Lanes, per_fault: Lanes) -> Lanes:
     return a * (fix_cost * spent + field_cost * per_fault * remaining)
 
 
-@block_kernel
+@addressed
 def cost(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
     _field_time_per_fault(x, y, fresh, count, 2)
     for i in range(0, count, WIDTH):
@@ -82,7 +82,7 @@ def cost(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> 
         store(y, (1, i), test_cost * t + _repair_cost(x, i, b * t, load(y, (2, i))))
 
 
-@block_kernel
+@addressed
 def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
     _field_time_per_fault(x, y, fresh, count, 3)
     for i in range(0, count, WIDTH):

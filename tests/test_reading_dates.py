@@ -179,6 +179,10 @@ def test_dates_without_times_are_counts_per_day(read):
     assert failures.lengths.tolist() == [1] * 5
 
 
+def test_bug_numbers_are_not_counts(read):
+    assert read("Bug,Date", *(f"{3 * day},2024-01-{day:02}" for day in range(1, 10))).faults == 9
+
+
 def test_time_of_day_in_its_own_column(read):
     assert read("Date,Time", "2024-01-05,06:00", "2024-01-06,12:00").gaps.tolist() == [0.25, 1.25]
 

@@ -58,6 +58,7 @@ assert not {{"pandas", "pyarrow", "numba", "charset_normalizer"}} & set(sys.modu
     ("text", "quiet"),
     [
         ("3/30/0/11", 0),
+        ("3/30/0/11/(0)", 0),
         ("TBF/3/30/0/11/-7", 7),
         ("Failures of a system, by A. Tester (1979)./Times are in CPU seconds/3/30/0/11/(7)", 7),
         ("Time between failures/Collected by the test team/3/30/0/11", 0),
@@ -95,6 +96,7 @@ def test_exact_times(read, text, quiet):
         ("cfc,t/6,10/6,15/8,40", [10, 5, 25]),
         ("T,CFC/0,0/10,6/15,6/40,8", [10, 5, 25]),
         ("T,FC,E,F,C/1,6,0.05,1.3,0.5/2,0,1,17.8,2.8/3,2,0.19,5,1", [1, 1, 1]),
+        ("start,end,failures/0,5,6/5,12,0/12,20,2", [5, 7, 8]),
         ("FC/6/0/2", [1, 1, 1]),
         ('"","time","fault"/"1",31,6/"2",30,0/"3",31,2', [31, 30, 31]),
         ("time,fault/1,6/1,0/1,2", [1, 1, 1]),
@@ -140,6 +142,7 @@ def test_a_long_rise_shows_a_cumulative_column(read):
         ("IF,FT/3,3/30,33/5,48", "row 4: 'FT' is '48', a rise of 15.* has 5", {"layout": "times"}, 3, 48),
         ("FC,CFC/3,3/1,9", "row 3.*--layout counts", {"layout": "counts"}, 4, 2),
         ("a,b/3,7/1,2/9,4", "nothing shows what 'a', 'b' hold", {"column": "b"}, 3, 13),
+        ("FN,IF/3,9/2,1/1,4", "row 3: 'FN' is '2'.*Sort the rows", {"layout": "gaps"}, 3, 14),
         ("gap/0/0", "total time is 0.*--until", {"until": 5}, 2, 5),
     ],
 )
@@ -168,12 +171,19 @@ def test_doubt_names_the_option_that_settles_it(read, text, message, options, fa
         ("time,fault/1,2/0,3/1,1", "row 3: 'time' is '0', which leaves no time"),
         ("time,fault/1,2/-4,3", "row 3.*marks failure-free time"),
         ("time,fault,indicator/4,0,2/1,0,1", "row 2: 'indicator' is '2'. Write 0 or 1"),
+        ("time,failures/0:30,5/1:10,3", "row 2: 'time' is '0:30'"),
+        ("gap/3/4/5 hours or so", "row 4: 'gap' is '5 hours or so'"),
         ("name,colour/a,red/b,blue", "no column holds failure times"),
     ],
 )
 def test_bad_data(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def test_pysrat_times_are_lengths_even_where_they_rise(read):
+    assert read("time,fault,indicator/1,0,1/2,0,1/3,0,1").gaps.tolist() == [1, 2, 3]
+    assert read("time,fault/1,1/1,2/1,3/1,5").faults == 11
 
 
 def test_rounding_between_columns_is_reported(read):

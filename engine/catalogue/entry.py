@@ -57,6 +57,8 @@ class Function:
     kernel: str
     """`module.name` within relgrid.kernels, imported when first used."""
     scratch: int = 0
+    nanoseconds: float = 10
+    """The order of a point's cost, which sets the size of chunks."""
     components: tuple[Parameter, ...] = ()
     """Parameters that come once per component, as p_1, alpha_1, p_2, ..."""
     pack: Callable[[Any], Any] | None = None

@@ -14,6 +14,8 @@ COMPONENT = (
     Parameter("alpha", "α_i", "a component's rate of growth", POSITIVE),
 )
 
+ENSEMBLE = Function("simulate", "Path ensembles of the Itô model", MODEL, {}, "", components=COMPONENT)
+
 FUNCTIONS = (
     Function(
         "sde-measures",

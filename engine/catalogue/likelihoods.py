@@ -32,6 +32,7 @@ FUNCTIONS = (
         ),
         {"loglik": "log-likelihood"},
         "littlewood_verrall.loglik",
+        nanoseconds=30,
         pack=_pack_littlewood_verrall,
         rule="beta1 + beta2 must be above 0",
     ),

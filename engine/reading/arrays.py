@@ -46,7 +46,7 @@ def _column(name: str, array: Any) -> Column:
         # NumPy would turn dates and durations into ticks, and complex numbers into their real parts.
         if given.dtype.kind in "Mmc":
             raise TypeError(f"it holds {given.dtype}")
-        values = np.where(np.ma.getmask(array), np.nan, given.astype(np.float64))
+        values = np.where(np.ma.getmask(array), np.nan, given.astype(np.float64) + 0.0)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be numbers, but {error}. Give a list of plain numbers.") from None
     if values.ndim != 1 or not len(values):

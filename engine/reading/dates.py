@@ -92,7 +92,8 @@ def parse_dates(cells: list[str], day_first: bool | None, cite: Callable[[int], 
     starts = np.concatenate([[0], np.flatnonzero(letters == 0) + 1])
     year, month, day, clock, offsets = np.zeros((5, len(cells)), np.int64)
     valid, timed, unordered, short = np.zeros((4, len(cells)), bool)
-    dotted, kinds = True, set()
+    dotted = True
+    kinds: set[str] = set()
     for shape, rows in zip(shapes, members(codes, len(shapes)), strict=True):
         match = (_match(shape) or _NUMERIC.fullmatch(shape)) if len(shape) < 60 else None
         if match is None:

@@ -34,7 +34,7 @@ def to_intervals(columns: dict[str, Column], notes: list[str]) -> Failures:
     clock = spans or columns.get("time")
     size = len(next(iter(columns.values())).values)
     # Rsrat's convention for failure-free time. A lone negative number is more likely a mistake.
-    quiet = clock is not None and bool(clock.values[-1] < 0) and size > 1
+    quiet = clock is not None and bool(np.signbit(clock.values[-1])) and size > 1
     lengths = np.ones(size) if spans is None else _amounts(spans, quiet)
     if "time" in columns:
         times = columns["time"]

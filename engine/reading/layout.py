@@ -33,7 +33,12 @@ def choose_roles(evidence: Evidence, options: ReadOptions) -> Roles:
         for role, column in vague.unnamed(evidence, columns, layout).items():
             found[role].append(column)
         found["other"] = []
-    return _measured(evidence, found, layout) | ({"index": found["index"][0]} if found["index"] else {})
+    roles = _measured(evidence, found, layout)
+    if found["index"]:
+        roles["index"] = found["index"][0]
+        if layout is None and "time" not in roles:
+            vague.refuse_disorder(evidence, roles["index"])
+    return roles
 
 
 def _is_dated(evidence: Evidence, found: Found, layout: str | None, given: set[str]) -> bool:

@@ -106,7 +106,8 @@ class Timing:
             _refuse_late_start(ends, columns.get("count") or columns["cumulative-count"])
         elif self.since < ends.values[0] * self.scale:
             columns = columns | {"time": Column(ends.values - self.since / self.scale, ends.cite)}
-            self.since, self.until = None, None if self.until is None else self.until - self.since
+            self.until = None if self.until is None else self.until - self.since
+            self.since = None
         return self.apply(to_intervals(columns, notes), source, notes, last)
 
 

@@ -37,7 +37,7 @@ _CUMULATIVE = _set("cumulative cum cumul cumulated accumulated total")
 _PERIOD = _set("interval intervals period")
 _FILLER = _set(
     "of the in per to at since test testing cpu execution exec run operating calendar working elapsed "
-    "found detected observed new reported arrival end start daily weekly monthly software"
+    "found detected observed new reported arrival end daily weekly monthly software"
 )
 _KNOWN = _TIME | _FAULT | _FAULTS | _COUNT | _NUMBER | _GAP | _LENGTH | _CUMULATIVE | _PERIOD | _FILLER
 
@@ -101,13 +101,13 @@ def role_of(name: str) -> str | None:
         return "date"
     if said <= _PERIOD and unit_of(name):
         said.add("time")
-    if not said or not said <= _KNOWN or said <= _FILLER:
+    if not said or not said <= _KNOWN or (said <= _FILLER and "end" not in said):
         return None
     fault, faults = said & (_FAULT | _FAULTS), said & _FAULTS
     counted = bool(said & _COUNT or (said & _NUMBER and fault and said & (_FAULTS | {"of"})))
     if said & _GAP or (said & _PERIOD and said & _FAULT and not counted and "per" not in said):
         return "gap"
-    if said & _LENGTH or (said & _PERIOD and said & {"time", "times"} and not said & {"end", "start"}):
+    if said & _LENGTH or (said & _PERIOD and said & {"time", "times"} and "end" not in said):
         return "time" if said & _CUMULATIVE else "length"
     if said & _TIME and not (
         fault and (counted or "per" in said or (faults and not said & {"time", "times"}))

@@ -39,7 +39,8 @@ def without_footer(table: Table) -> Table:
     while end > 1 and len(first) - end < 20:
         others = (table.text(column, end)[-1] for column in range(1, len(table.names)))
         is_total = key(first[end - 1]) in _TOTALS and not any(map(is_date, others))
-        is_note = is_prose(first[end - 1 : end]) and not is_date(first[end - 1])
+        is_note = is_prose(first[end - 1 : end]) and not first[end - 1].lstrip()[0].isdigit()
+        is_note = is_note and not is_date(first[end - 1])
         if not (is_total or (is_note and not any(map(str.strip, others)))):
             break
         end -= 1

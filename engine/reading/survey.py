@@ -40,6 +40,8 @@ def survey(evidence: Evidence) -> Found:
             found[role].append(column)
         elif kinds["number"] >= kinds.total() / 2 > 0:
             found["index" if role == "index" else "other"].append(column)
+        elif role in TIMES and ":" in table.text(column, 1)[0]:
+            found["clock"].append(column)
         elif not kinds:
             found[f"empty {role}"].append(column)
         else:
@@ -48,6 +50,9 @@ def survey(evidence: Evidence) -> Found:
     if not any(found[role] for role in (*COUNTS, "gap", "time", "created")):
         for role in COUNTS:
             found[role] = found[f"empty {role}"]
+    # Nor may times such as 1:30 be passed over, which would make each interval one unit long.
+    if not any(found[role] for role in TIMES + DATES):
+        found["any-time"] = found["clock"]
     found["indicator"] += found["empty indicator"]
     return found
 
@@ -113,7 +118,9 @@ def find_numbering(evidence: Evidence, found: Found, given: set[str]) -> None:
             values = evidence.known(column)
             singular = key(names[column]) in ("failure", "error", "bug", "defect", "issue", "n")
             is_id = singular and len(np.unique(values)) == len(values) > 1
-            is_id = is_id and (values.min() > 100 or bool(found["created"]))
+            is_id = is_id and bool(
+                values.min() > 100 or found["created"] or len(values) > 7 or (np.diff(values) > 0).all()
+            )
             # Under a name for counts, a short 1, 2, 3 may be just that.
             may_number = role == "other" or singular or (has_times and len(values) > 3) or found["gap"]
             if is_id or (may_number and evidence.numbers_rows(column)):

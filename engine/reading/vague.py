@@ -48,12 +48,13 @@ def time_of_intervals(evidence: Evidence, column: int, has_indicator: bool) -> s
         if _nearly_sorted(rises, falls) or suggests_clock(name):
             raise _falls(evidence, column, as_lengths)
         return "length"
-    if rises >= CONVINCING_RISES or suggests_clock(name) or evidence.is_even(column):
+    is_pysrat = has_indicator and key(name) == "time"
+    if not is_pysrat and (rises >= CONVINCING_RISES or suggests_clock(name) or evidence.is_even(column)):
         return "time"
-    if (has_indicator and key(name) == "time") or not evidence.steps(column).all():
+    if rises < CONVINCING_RISES and (is_pysrat or not evidence.steps(column).all()):
         return "length"
     raise evidence.doubt(
-        f"{evidence.table.label(column)} always rises, but is too short to show that it is cumulative",
+        f"{evidence.table.label(column)} never falls, so it may be cumulative",
         f"Give {as_lengths}, or {evidence.flag('time', column)} if they are their ends",
     )
 
@@ -63,7 +64,8 @@ def kind_of_counts(evidence: Evidence, column: int) -> str:
     rises, falls = evidence.trend(column)
     if _nearly_sorted(rises, falls) and falls:
         raise _falls(evidence, column, "--layout counts if these are failures per interval")
-    if falls or rises < 3:
+    is_pysrat = key(evidence.table.names[column]) == "fault"
+    if falls or rises < (CONVINCING_RISES if is_pysrat else 3):
         return "count"
     if rises >= CONVINCING_RISES:
         return "cumulative-count"
@@ -71,6 +73,16 @@ def kind_of_counts(evidence: Evidence, column: int) -> str:
         f"{evidence.table.label(column)} never falls, but is too short to show that it is cumulative",
         "Give --layout counts for failures per interval, or --layout cumulative-counts for running totals",
     )
+
+
+def refuse_disorder(evidence: Evidence, column: int) -> None:
+    """Gaps and counts mean something else in another order, and only their numbering can show it."""
+    numbers = evidence.known(column)
+    if evidence.trend(column)[1] and numbers.max() <= len(evidence.table):
+        raise InputError(
+            f"{evidence.table.cite(column, evidence.first_fall(column))}, less than the row before. Sort the "
+            "rows, give --by if a new data set starts there, or give --layout to read them in this order."
+        )
 
 
 def casre(evidence: Evidence) -> dict[str, int] | None:
@@ -110,7 +122,9 @@ def unnamed(evidence: Evidence, columns: list[int], layout: str | None) -> dict[
         rises, falls = evidence.trend(first)
         is_clock = not falls and (not rises or evidence.is_even(first))
         if evidence.is_whole(second) and (counted or (is_clock and layout is None)):
-            if not counted and (np.median(evidence.known(second)) > 30 or (evidence.steps(first) == 1).all()):
+            if not counted and (
+                (evidence.values(second) > 30).mean() > 0.5 or (evidence.steps(first) == 1).all()
+            ):
                 raise evidence.doubt(f"nothing shows what {evidence.listed(columns)} hold", NAME_THEM)
             return {"any-time": first, "any-count": second}
     raise evidence.doubt(f"nothing shows what {evidence.listed(columns)} hold", NAME_THEM)

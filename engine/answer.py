@@ -1,0 +1,120 @@
+"""What every result can do: say itself in a sentence, as tables, as JSON and in a notebook."""
+
+import html
+import math
+import unicodedata
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
+
+def printable(text: str) -> str:
+    """Users' text with its control characters spelt out, so that it cannot steer a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf", "Cs") else c for c in text)
+
+
+def show(value: Any) -> str:
+    """A value for people: six significant digits, and a dash for none."""
+    if value is None or value != value:
+        return "-"
+    if isinstance(value, str):
+        return printable(value)
+    if isinstance(value, datetime):
+        return f"{value:%Y-%m-%d}"
+    if isinstance(value, Mapping):
+        return ", ".join(f"{show(name)}={show(item)}" for name, item in value.items())
+    if isinstance(value, tuple | list):
+        return " to ".join(map(show, value))
+    if isinstance(value, int):
+        return f"{value:,}"
+    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"
+
+
+def plain(value: Any) -> Any:
+    """A value for strict JSON: built-in types, with None for NaN and infinity."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
+    if isinstance(value, datetime):
+        return value.isoformat()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _width(text: str) -> int:
+    return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
+
+
+def as_text(table: Table) -> str:
+    cells = [
+        [show(value) for value in row] for row in ([table.header] if table.header else []) + list(table.rows)
+    ]
+    columns = range(len(cells[0]) if cells else 0)
+    widths = [max(_width(row[k]) for row in cells) for k in columns]
+    numeric = [all(row[k] is None or isinstance(row[k], int | float) for row in table.rows) for k in columns]
+    lines = [printable(table.title)] if table.title else []
+    for row in cells:
+        pads = (" " * (widths[k] - _width(row[k])) for k in columns)
+        padded = (pad + row[k] if numeric[k] else row[k] + pad for k, pad in enumerate(pads))
+        lines.append(("  " + "  ".join(padded)).rstrip())
+    return "\n".join(lines)
+
+
+def as_html(table: Table) -> str:
+    def line(tag: str, row: Sequence[Any]) -> str:
+        kinds = (' class="number"' if isinstance(value, int | float) else "" for value in row)
+        return "".join(
+            f"<{tag}{kind}>{html.escape(show(v))}</{tag}>" for kind, v in zip(kinds, row, strict=True)
+        )
+
+    caption = f"<caption>{html.escape(printable(table.title))}</caption>" if table.title else ""
+    head = f"<thead><tr>{line('th', table.header)}</tr></thead>" if table.header else ""
+    body = "".join(f"<tr>{line('td', row)}</tr>" for row in table.rows)
+    return f"<table>{caption}{head}<tbody>{body}</tbody></table>"
+
+
+class Answer:
+    """A result that prints well. Subclasses give `headline`, `_tables` and `_content`."""
+
+    warnings: Sequence[str]
+
+    @property
+    def headline(self) -> str:
+        """The answer in a plain sentence."""
+        raise NotImplementedError
+
+    def _tables(self) -> list[Table]:
+        raise NotImplementedError
+
+    def _content(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return plain({**self._content(), "warnings": list(self.warnings)})
+
+    def to_pandas(self) -> Any:
+        """The first table, as a DataFrame."""
+        import pandas as pd
+
+        table = self._tables()[0]
+        return pd.DataFrame(list(table.rows), columns=list(table.header) or ["quantity", "value"])
+
+    def __repr__(self) -> str:
+        opening = [self.headline, *(f"Warning: {warning}" for warning in self.warnings)]
+        return "\n\n".join(["\n".join(map(printable, opening)), *map(as_text, self._tables())])
+
+    def _repr_html_(self) -> str:
+        warnings = "".join(f"<p><em>Warning:</em> {html.escape(warning)}</p>" for warning in self.warnings)
+        tables = "".join(map(as_html, self._tables()))
+        return f"<p><strong>{html.escape(self.headline)}</strong></p>{warnings}{tables}"

@@ -1,0 +1,49 @@
+"""The fitting kernels, called with arrays: many data sets in, a record for each out."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relgrid.kernels import curves, fit, gap_likelihood, nhpp_likelihood
+from relgrid.kernels.layout import FAMILY, LITTLEWOOD, RECORD
+
+from .failures import Failures
+from .values import Floats
+
+
+class Samples(NamedTuple):
+    """Data sets end to end; set k is the intervals bounds[k] to bounds[k + 1]."""
+
+    bounds: NDArray[np.int64]
+    lengths: Floats
+    counts: Floats
+    exact: Floats
+    """The weight of the failure at each interval's end."""
+
+    @classmethod
+    def of(cls, sets: Sequence[Failures]) -> "Samples":
+        bounds = np.cumsum([0, *(len(failures.lengths) for failures in sets)])
+        columns = zip(*((f.lengths, f.counts, f.exact) for f in sets), strict=True)
+        return cls(bounds, *(np.concatenate(column, dtype=np.float64) for column in columns))
+
+
+def _addresses(specification: Floats) -> NDArray[np.int64]:
+    """Only what this model needs is compiled."""
+    if specification[FAMILY] >= LITTLEWOOD:
+        return np.array([0, 0, gap_likelihood.surface.address])
+    return np.array([curves.logs.address, nhpp_likelihood.surface.address, 0])
+
+
+def maximise(specification: Floats, samples: Samples) -> Floats:
+    records = np.empty((len(samples.bounds) - 1, RECORD))
+    fit.fit(_addresses(specification), specification, *samples, records)
+    return records
+
+
+def survey(specification: Floats, sample: Samples, places: Floats) -> Floats:
+    """The state and log-likelihood at each (x, y), in a record's columns."""
+    records = np.empty((len(places), RECORD))
+    fit.survey(_addresses(specification), specification, *sample[1:], np.ascontiguousarray(places), records)
+    return records

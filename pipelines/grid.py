@@ -1,0 +1,159 @@
+"""Parameter grids, and their division into chunks. A grid is never built: a chunk derives its points."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pydantic
+
+from relgrid.engine.catalogue import Parameter
+from relgrid.engine.errors import InputError
+from relgrid.engine.values import Floats, as_numbers, checked, refusal, single, within
+
+from .study import Section, parse
+
+Box = tuple[slice, ...]
+
+
+class _Range(Section):
+    start: pydantic.FiniteFloat = pydantic.Field(alias="from")
+    stop: pydantic.FiniteFloat = pydantic.Field(alias="to")
+    steps: int = pydantic.Field(ge=1, le=2**53)
+    spacing: Literal["linear", "log"] = "linear"
+
+
+@dataclass(frozen=True)
+class Axis:
+    parameter: Parameter
+    size: int
+    listed: tuple[float, ...] = ()
+    start: float = 0
+    stop: float = 0
+    log: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.parameter.name
+
+    def at(self, index: Any) -> Floats:
+        index = np.asarray(index)
+        if self.listed:
+            return np.array(self.listed)[index]
+        ends = np.log10([self.start, self.stop]) if self.log else np.array([self.start, self.stop])
+        values = index * ((ends[1] - ends[0]) / max(self.size - 1, 1)) + ends[0]
+        inner = np.power(10.0, values) if self.log else values
+        return np.where(index == 0, self.start, np.where(index == self.size - 1, self.stop, inner))
+
+    def labels(self, index: Any) -> Any:
+        """The values as users write them: words where the parameter is a choice."""
+        choices = self.parameter.domain.choices
+        return np.array(choices)[self.at(index).astype(int)] if choices else self.at(index)
+
+    def identity(self) -> list[Any]:
+        return [self.name, repr(self.listed or (self.start, self.stop, self.size, self.log))]
+
+
+def axis_of(parameter: Parameter, given: Any) -> Axis:
+    name = parameter.name
+    if isinstance(given, Mapping):
+        if parameter.domain.choices:
+            raise InputError(f"{name} takes a word or a list of words, not a range.")
+        span = parse(_Range, given, f" in the range of {name}")
+        if span.spacing == "log" and min(span.start, span.stop) <= 0:
+            raise InputError(
+                f"{name} runs from {span.start:g} to {span.stop:g}: log spacing needs both above 0."
+            )
+        return Axis(parameter, span.steps, (), span.start, span.stop, span.spacing == "log")
+    numbers = checked(parameter, given) if parameter.domain.choices else as_numbers(parameter, given)
+    if numbers.ndim != 1 or not len(numbers):
+        raise InputError(f"{name} = {given!r:.60}: give a value, a list of values, or {{ from, to, steps }}.")
+    return Axis(parameter, len(numbers), tuple(numbers.tolist()))
+
+
+@dataclass(frozen=True)
+class Grid:
+    axes: tuple[Axis, ...]
+    fixed: dict[str, float]
+
+    @classmethod
+    def of(cls, parameters: Sequence[Parameter], given: Mapping[str, Any]) -> "Grid":
+        """The axes keep the order in which they are given; the last changes fastest."""
+        by_name = {parameter.name: parameter for parameter in parameters}
+        varied = [name for name, value in given.items() if np.iterable(value) and not isinstance(value, str)]
+        fixed = {p.name: single(p, given.get(p.name)) for p in parameters if p.name not in varied}
+        grid = cls(tuple(axis_of(by_name[name], given[name]) for name in varied), fixed)
+        if grid.size >= 2**62:
+            raise InputError(
+                f"The grid has {grid.size:.3g} points, more than can be numbered. Use fewer steps."
+            )
+        return grid
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.size for axis in self.axes)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(axis.name for axis in self.axes)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def warnings(self) -> list[str]:
+        """A line for each axis that strays from its domain. One that lies wholly outside is an error."""
+        found = []
+        for axis in self.axes:
+            values = axis.at(
+                np.unique(np.linspace(0, axis.size - 1, min(axis.size, 2**16)).round().astype(int))
+            )
+            inside = within(axis.parameter, values)
+            if not inside.all():
+                problem = refusal(axis.parameter, values[np.argmin(inside)])
+                if not inside.any():
+                    raise problem
+                found.append(f"{problem} Such points get the status out-of-domain.")
+        return found
+
+    def numbers(self, box: Box) -> dict[str, Floats]:
+        """Every parameter over a box, shaped to broadcast."""
+        spans = np.ix_(*(np.arange(span.start, span.stop) for span in box))
+        varied = {axis.name: axis.at(span) for axis, span in zip(self.axes, spans, strict=True)}
+        return {**{name: np.asarray(value) for name, value in self.fixed.items()}, **varied}
+
+    def point(self, flat: int) -> dict[str, Any]:
+        index = np.unravel_index(flat, self.shape)
+        return {axis.name: axis.labels(k).item() for axis, k in zip(self.axes, index, strict=True)}
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Boxes that are each a run of consecutive points, and each one chunk of the stored arrays."""
+
+    shape: tuple[int, ...]
+    tile: tuple[int, ...]
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], points: int) -> "Tiling":
+        tile = []
+        for size in reversed(shape):
+            pieces = -(-size // max(points, 1))
+            tile.append(-(-size // pieces))
+            points = points // size if pieces == 1 else 1
+        return cls(shape, tuple(reversed(tile)))
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return tuple(-(-size // step) for size, step in zip(self.shape, self.tile, strict=True))
+
+    def __len__(self) -> int:
+        return math.prod(self.counts)
+
+    def box(self, index: int) -> Box:
+        places = zip(map(int, np.unravel_index(index, self.counts)), self.tile, self.shape, strict=True)
+        return tuple(slice(k * step, min((k + 1) * step, size)) for k, step, size in places)
+
+    def first_point(self, index: int) -> int:
+        return sum(span.start * math.prod(self.shape[k + 1 :]) for k, span in enumerate(self.box(index)))
