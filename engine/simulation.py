@@ -120,7 +120,7 @@ def ensemble(
 ) -> Ensemble:
     """Check the settings of an ensemble."""
     model = {p.name: single(p, parameters.get(p.name)) for p in ito.ENSEMBLE.check_names(parameters)}
-    times = np.atleast_1d(checked(_TIMES, times))
+    times = np.array(checked(_TIMES, times), ndmin=1)
     if times.ndim != 1 or not len(times):
         raise InputError(f"times must be a list of one or more times, not an array of shape {times.shape}.")
     if (falls := np.diff(times) < 0).any():

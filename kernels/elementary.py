@@ -25,8 +25,8 @@ _EXP = (0.5, 0.1666666666666667, 0.04166666666666667, 0.008333333333326136, 0.00
 _LOG = (0.666666666666667, 0.39999999999899444, 0.2857142862600327, 0.22222211130259878, 0.18182889455674947,
         0.15331710618210773, 0.14616585424888623)
 _ROUGH_LOG = (0.004372493413418715, 0.9182003987089977, -0.2320303386390127)
-# (1 + 2x)·erfcx(x), in (x − 3.75)/(x + 3.75)
-_ERFCX = (1.2375126308378275, -0.14024059858554522, 0.0035854154854663067, 0.08227673848999159,
+# (1 + 2x)·erfcx(x), in (x − 3.75)/(x + 3.75). The constant is raised by an ulp, so that erfcx(0) = 1.
+_ERFCX = (1.2375126308378277, -0.14024059858554522, 0.0035854154854663067, 0.08227673848999159,
           -0.10880393014193915, 0.09230432116435616, -0.058693398584491845, 0.028362277371370044,
           -0.00974657962081509, 0.0017556261692276722, 0.00029371408777227685, -0.0002901553656394713,
           5.164737123871838e-05, 2.238759272534769e-05, -1.143961526007595e-05, -9.79297529099823e-07,
@@ -61,7 +61,7 @@ def exp(x: Lanes) -> Lanes:
 def expm1(x: Lanes) -> Lanes:
     k, r, q = _exp_parts(at_most(at_least(x, -60.0), 710.0))
     half = _two_to(k - 1.0)
-    return 2.0 * (half * (r + q) + (half - 0.5))
+    return where(k == 0.0, r + q, 2.0 * (half * (r + q) + (half - 0.5)))  # halving a subnormal loses a bit
 
 
 @device
@@ -70,9 +70,9 @@ def decay(u: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     u = at_most(u, 709.0)
     k, r, q = _exp_parts(-u)
     scale = _two_to(k)
-    remaining = scale * (r + q) + scale
-    first = (1.0 - scale) - scale * (r + q)
-    return remaining, first, where(k == 0.0, u * u - q * (1.0 + u), first - u * remaining)
+    rest = scale * (r + q)
+    first = (1.0 - scale) - rest
+    return scale + rest, first, where(k == 0.0, u * u - q * (1.0 + u), (first - u * scale) - u * rest)
 
 
 @device
@@ -129,4 +129,6 @@ def rough_log(x: Lanes) -> Lanes:
 @device
 def erfcx(x: Lanes) -> Lanes:
     """e^(x²)·erfc(x) for x ≥ 0."""
-    return polynomial(1.0 - 7.5 / (x + 3.75), _ERFCX) / (1.0 + 2.0 * x)
+    finite = at_most(x, 1e300)
+    # This form of the argument rounds least near 0, where the polynomial is steepest.
+    return polynomial(2.0 * (finite / (finite + 3.75)) - 1.0, _ERFCX) / (1.0 + 2.0 * x)

@@ -43,7 +43,7 @@ def measures(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector)
         drift = 0.5 * sigma * sigma
         mean = v * exp(level + drift * t)  # eq. 9
         store(y, (1, i), mean)
-        store(y, (2, i), mean * mean * expm1(2.0 * drift * t))  # eq. 10
+        store(y, (2, i), mean * (mean * expm1(2.0 * drift * t)))  # eq. 10
         store(y, (3, i), 1.0 / ((rate + drift) * mean))  # eq. 12
         store(y, (4, i), t / mean)  # eq. 14
         rise = _rise(x, i, 5, t, dt)
