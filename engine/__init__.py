@@ -5,23 +5,37 @@ from typing import TYPE_CHECKING
 from .lazy import exports
 
 if TYPE_CHECKING:
+    from .backtesting import backtest
     from .errors import InputError
     from .evaluation import evaluate
     from .failures import Failures
     from .fitting import fit
+    from .predicting import predict
     from .reading import read_failures
     from .releasing import release
     from .simulation import simulate
 
-__all__ = ["Failures", "InputError", "evaluate", "fit", "read_failures", "release", "simulate"]
+__all__ = [
+    "Failures",
+    "InputError",
+    "backtest",
+    "evaluate",
+    "fit",
+    "predict",
+    "read_failures",
+    "release",
+    "simulate",
+]
 
 __getattr__, __dir__ = exports(
     __name__,
     {
         "Failures": ".failures",
         "InputError": ".errors",
+        "backtest": ".backtesting",
         "evaluate": ".evaluation",
         "fit": ".fitting",
+        "predict": ".predicting",
         "read_failures": ".reading",
         "release": ".releasing",
         "simulate": ".simulation",

@@ -33,6 +33,8 @@ def show(value: Any) -> str:
         return ", ".join(f"{show(name)}={show(item)}" for name, item in value.items())
     if isinstance(value, tuple | list):
         return " to ".join(map(show, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if isinstance(value, int):
         return f"{value:,}"
     return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"
@@ -118,3 +120,22 @@ class Answer:
         warnings = "".join(f"<p><em>Warning:</em> {html.escape(warning)}</p>" for warning in self.warnings)
         tables = "".join(map(as_html, self._tables()))
         return f"<p><strong>{html.escape(self.headline)}</strong></p>{warnings}{tables}"
+
+
+class Statement(Answer):
+    """An answer that is made of its parts."""
+
+    def __init__(
+        self, headline: str, tables: list[Table], content: dict[str, Any], warnings: Sequence[str] = ()
+    ) -> None:
+        self._parts, self.warnings = (headline, tables, content), warnings
+
+    @property
+    def headline(self) -> str:
+        return self._parts[0]
+
+    def _tables(self) -> list[Table]:
+        return self._parts[1]
+
+    def _content(self) -> dict[str, Any]:
+        return self._parts[2]

@@ -1,5 +1,6 @@
 """The fitting kernels, called with arrays: many data sets in, a record for each out."""
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,11 +11,14 @@ from relgrid.kernels import curves, fit, gap_likelihood, nhpp_likelihood
 from relgrid.kernels.layout import FAMILY, LITTLEWOOD, RECORD
 
 from .failures import Failures
+from .threads import in_order
 from .values import Floats
+
+_PIECE = 2**14  # intervals
 
 
 class Samples(NamedTuple):
-    """Data sets end to end; set k is the intervals bounds[k] to bounds[k + 1]."""
+    """Data sets end to end; set k is the intervals from bounds[k, 0] up to bounds[k, 1]."""
 
     bounds: NDArray[np.int64]
     lengths: Floats
@@ -24,7 +28,8 @@ class Samples(NamedTuple):
 
     @classmethod
     def of(cls, sets: Sequence[Failures]) -> "Samples":
-        bounds = np.cumsum([0, *(len(failures.lengths) for failures in sets)])
+        edges = np.cumsum([0, *(len(failures.lengths) for failures in sets)])
+        bounds = np.column_stack([edges[:-1], edges[1:]])
         columns = zip(*((f.lengths, f.counts, f.exact) for f in sets), strict=True)
         return cls(bounds, *(np.concatenate(column, dtype=np.float64) for column in columns))
 
@@ -37,9 +42,20 @@ def _addresses(specification: Floats) -> NDArray[np.int64]:
 
 
 def maximise(specification: Floats, samples: Samples) -> Floats:
-    records = np.empty((len(samples.bounds) - 1, RECORD))
+    records = np.empty((len(samples.bounds), RECORD))
     fit.fit(_addresses(specification), specification, *samples, records)
     return records
+
+
+def maximise_each(specifications: Sequence[Floats], samples: Samples, threads: int | None) -> list[Floats]:
+    """The records of each model. The work is cut into pieces that each pay for a thread."""
+    sizes = np.cumsum(samples.bounds[:, 1] - samples.bounds[:, 0] + 32)
+    if sizes[-1] * len(specifications) < 2 * _PIECE:
+        return [maximise(specification, samples) for specification in specifications]
+    cuts = np.flatnonzero(np.diff(sizes // _PIECE)) + 1
+    pieces = [samples._replace(bounds=bounds) for bounds in np.split(samples.bounds, cuts)]
+    found = in_order(lambda work: maximise(*work), list(itertools.product(specifications, pieces)), threads)
+    return [np.vstack([next(found) for _ in pieces]) for _ in specifications]
 
 
 def survey(specification: Floats, sample: Samples, places: Floats) -> Floats:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from relgrid.kernels import batch as driver
 
 from .batch import Batch, packed, resolve, with_fitted
-from .catalogue import lookup
+from .catalogue import Function, lookup
 from .status import WORDS
 from .threads import in_order, thread_count
 from .values import Floats
@@ -56,7 +56,13 @@ def evaluate(
         from .reading import read_failures
 
         data = read_failures(data)
-    batch = Batch(entry, resolve(entry, with_fitted(entry, parameters, data)), packed(entry, data))
+    return evaluate_entry(entry, with_fitted(entry, parameters, data), data, threads)
+
+
+def evaluate_entry(
+    entry: Function, parameters: Mapping[str, Any], data: Any, threads: int | None
+) -> Evaluation:
+    batch = Batch(entry, resolve(entry, parameters), packed(entry, data))
     out, codes = batch.allocate(batch.size)
     piece = max(_LEAST_PIECE, -(-batch.size // (4 * thread_count(threads))))
 

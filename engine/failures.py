@@ -1,12 +1,15 @@
 """Failure data, in the one form that every layout is read into."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .answer import printable, show
 from .errors import InputError
 
 SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0, "weeks": 604800.0}
@@ -72,6 +75,27 @@ class Failures:
             return self.origin + timedelta(seconds=round(time * SECONDS[self.unit]))
         except (OverflowError, ValueError):
             return None
+
+    def span(self, length: float) -> str:
+        """A length of time, for people."""
+        return f"{show(length)} {printable(self.unit or 'time units')}"
+
+    def moment(self, time: float) -> str:
+        """A point in time, for people: a date where there is one."""
+        return "never" if time == np.inf else show(self.date(time) or time)
+
+    def moments(self, times: Iterable[float]) -> str:
+        return " to ".join(map(self.moment, times))
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "faults": self.faults,
+            "observed_until": self.observed_until,
+            "exact_times": self.has_exact_times,
+            "unit": self.unit,
+            "origin": self.origin,
+            "description": self.description,
+        }
 
     def __repr__(self) -> str:
         return f"<Failures: {self.description or f'{self.faults} until {self.observed_until:g}'}>"

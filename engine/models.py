@@ -55,8 +55,12 @@ class Model:
         """Eq. 33 leaves out the first gap, so it is a likelihood of other data than the rest."""
         return self.family != k.LV_BAYES
 
+    @property
+    def has_power(self) -> bool:
+        return self.family >= k.LV_BAYES
+
     def specification(self, power: float = 1) -> Floats:
-        setting = power if self.family >= k.LV_BAYES else self.setting
+        setting = power if self.has_power else self.setting
         least = len(self.parameters) + (len(self.parameters) > 1) + (self.family == k.LV_BAYES)
         return np.array([self.family, self.on_log, setting, *self.moves, least], dtype=np.float64)
 

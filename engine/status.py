@@ -22,6 +22,33 @@ STATUSES = {
     codes.NO_FINITE_OPTIMUM: Status(
         "no-finite-optimum", "The cost falls for ever, so no time is best. Put a price on time, or bound it."
     ),
+    codes.NO_FINITE_MLE: Status(
+        "no-finite-mle",
+        "The likelihood keeps rising as a parameter runs to infinity. Use the limiting model, or another one.",
+    ),
+    codes.TOO_FEW_FAILURES: Status(
+        "too-few-failures",
+        "The model has too many parameters for this data. Use a simpler one, or more data.",
+    ),
+    codes.NEEDS_EXACT_TIMES: Status(
+        "needs-exact-times",
+        "The model needs the time of each failure, and the data holds counts per interval.",
+    ),
+    codes.FAILURE_AT_TIME_ZERO: Status(
+        "failure-at-time-zero",
+        "A failure at time 0 has no likelihood under a model on ln t. Start the clock earlier, or use another model.",
+    ),
+    codes.NOT_CONVERGED: Status(
+        "not-converged", "The search stopped short of a maximum. The log-likelihood is only a lower bound."
+    ),
+    codes.NEAR_LIMIT: Status(
+        "near-limit",
+        "The maximum puts the total at over a million times the faults seen, which is no estimate. Use another model.",
+    ),
+    codes.NO_GROWTH: Status(
+        "no-growth",
+        "Failures are not clearly slowing down, so no date can be relied on. Test on, and ask again.",
+    ),
 }
 WORDS = tuple(STATUSES[code].word for code in range(len(STATUSES)))
 ADVICE = dict(STATUSES.values())

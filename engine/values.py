@@ -1,11 +1,12 @@
 """Parameter values: from what users give to checked float64 arrays."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .catalogue import Parameter
+from .catalogue.entry import Parameter, check_names
 from .errors import InputError, unknown
 
 Floats = NDArray[np.float64]
@@ -14,12 +15,18 @@ Floats = NDArray[np.float64]
 def as_numbers(parameter: Parameter, value: Any) -> Floats:
     """`value` as an array of its own shape. Words become their position among the choices, or NaN."""
     if choices := parameter.domain.choices:
-        words = np.strings.lower(np.strings.strip(np.asarray(value, dtype=str)))
+        try:
+            words = np.strings.lower(np.strings.strip(np.asarray(value, dtype=str)))
+        except ValueError:
+            raise InputError(
+                f"{parameter.name} = {value!r:.60} is not a word or an array of words."
+            ) from None
         return np.select(
             [words == choice for choice in choices], np.arange(len(choices), dtype=float), np.nan
         )
     try:
-        if np.iscomplexobj(value):
+        # NumPy would drop an imaginary part, and turn dates and durations into ticks of some unit.
+        if np.asarray(value).dtype.kind in "cmM":
             raise TypeError
         if np.ma.isMaskedArray(value):
             return value.astype(np.float64).filled(np.nan)
@@ -61,3 +68,19 @@ def single(parameter: Parameter, value: Any) -> float:
     if numbers.ndim:
         raise InputError(f"{parameter.name} must be one value here, not an array of shape {numbers.shape}.")
     return float(numbers)
+
+
+def settings(
+    owner: str, parameters: Sequence[Parameter], given: Mapping[str, Any], optional: Sequence[Parameter] = ()
+) -> dict[str, float]:
+    """One checked number for each of `parameters`, and for those of `optional` that are given."""
+    given = {name: value for name, value in given.items() if value is not None}
+    check_names(owner, parameters, given, optional)
+    wanted = (*parameters, *(parameter for parameter in optional if parameter.name in given))
+    return {parameter.name: single(parameter, given.get(parameter.name)) for parameter in wanted}
+
+
+def together(parameters: Sequence[Parameter], given: Mapping[str, Any]) -> dict[str, float]:
+    """The values of parameters that come all together or not at all."""
+    present = {p.name: given[p.name] for p in parameters if given.get(p.name) is not None}
+    return settings(next(iter(present)), parameters, present) if present else {}

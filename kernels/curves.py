@@ -17,7 +17,7 @@ import numpy as np
 
 from .address import call
 from .elementary import INF, erfcx, exp, expm1, log, log1p
-from .jit import Matrix, OutMatrix, OutVector, Vector, addressed, device, kernel, subroutine
+from .jit import Matrix, OutMatrix, OutVector, addressed, device, kernel, subroutine
 from .lanes import WIDTH, Lanes, all_of, any_of, at_least, at_most, load, spread, store, where
 from .layout import (
     CENTRE,

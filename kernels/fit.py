@@ -10,7 +10,7 @@ import numpy as np
 
 from .elementary import INF, NAN
 from .gap_likelihood import FIRST, gap_sample
-from .jit import Ints, Matrix, OutMatrix, Vector, device, kernel, subroutine
+from .jit import IntMatrix, Ints, Matrix, OutMatrix, Vector, device, kernel, subroutine
 from .layout import (
     AT_EDGE,
     EVEN,
@@ -131,15 +131,15 @@ def _obstacle(model: Vector, table: OutMatrix, counted: bool) -> int:
 def fit(
     addresses: Ints,
     model: Vector,
-    bounds: Ints,
+    bounds: IntMatrix,
     lengths: Vector,
     counts: Vector,
     exact: Vector,
     out: OutMatrix,
 ) -> None:
-    """Fit one model to each data set; set k is the intervals bounds[k] … bounds[k + 1] − 1."""
+    """Fit one model to each data set; set k is the intervals bounds[k, 0] … bounds[k, 1] − 1."""
     for k in range(len(out)):
-        rows, record = slice(bounds[k], bounds[k + 1]), out[k]
+        rows, record = slice(bounds[k, 0], bounds[k, 1]), out[k]
         problem = _problem(addresses, model, lengths[rows], counts[rows], exact[rows])
         table, state = problem[3], problem[4]
         counted = False

@@ -4,6 +4,8 @@ With m the first non-zero gap, the product telescopes to
 
     ln L = ln(n!/m!) + (m+1)·ln η_(m+1) − (n+1)·ln η_(n+1) − Σ_(i>m) ln(x_i + ψ_i).
 
+Failure-free time at the end adds a term to η_(n+1).
+
 No logarithm is taken per gap: P = Π(x + ψ) and Q = Πψ cost two additions and two products, and η = ln P − ln Q.
 Points where that difference cancels, or whose scale is extreme, are redone with logarithms.
 """
@@ -16,7 +18,7 @@ from .lanes import WIDTH, Lanes, all_of, any_of, from_bits, load_rows, spread, s
 from .status import OK, OUT_OF_DOMAIN
 
 # data: this header, then the gaps after the m-th. UNIT is a power of two, by which all gaps are divided.
-UNIT, FIRST, FIRST_GAP, CONSTANT, HEADER = 0, 1, 2, 3, 4
+UNIT, FIRST, FIRST_GAP, QUIET, CONSTANT, HEADER = range(6)
 
 # So many factors, each within 2^±42, can be multiplied before their exponent must be taken out.
 _GROUP = 24
@@ -66,6 +68,7 @@ def _by_logarithms(beta1: Lanes, beta2: Lanes, square: Lanes, data: Vector) -> L
         gap, psi = data[j] * unit, beta1 + beta2 * where(square, i * i, i)
         eta += log1p(gap / psi)
         logs += log(gap + psi)
+    eta += log1p(data[QUIET] * unit / (beta1 + beta2 * where(square, (i + 1) * (i + 1), i + 1)))
     return _combine(first_eta, eta, logs - (len(data) - HEADER) * math.log(unit), data)
 
 
@@ -83,6 +86,8 @@ def loglik(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -
         if any_of(square):
             its_eta, its_logs = _by_products(beta1, beta2, data, True)
             eta, logs = where(square, its_eta, eta), where(square, its_logs, logs)
+        if data[QUIET]:
+            eta += log1p(data[QUIET] / (beta1 + beta2 * where(square, (n + 1) * (n + 1), n + 1)))
         psi = beta1 + beta2 * where(square, m * m, m)
         first_eta = log1p(data[FIRST_GAP] / psi)
         value = _combine(first_eta, eta, logs, data)

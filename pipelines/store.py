@@ -12,7 +12,6 @@ import io
 import json
 import os
 import shutil
-import uuid
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -26,6 +25,7 @@ from relgrid.engine.errors import InputError
 
 from . import arrays
 from .grid import Box
+from .sheets import replacing
 from .version import version
 
 FORMAT_VERSION = 1
@@ -45,12 +45,8 @@ class Chunk:
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
-    try:
+    with replacing(path) as temporary:
         temporary.write_bytes(content)
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def _write_json(path: Path, content: Mapping[str, Any]) -> None:

@@ -35,7 +35,7 @@ _STORED_CHUNK = 2**20
 class SweepSettings(Settings):
     function: str
     reduce: bool = False
-    profiles: list[str | list[str]] = []
+    profiles: tuple[str | list[str], ...] = ()
     chunk_size: int | None = pydantic.Field(None, ge=1)
 
 

@@ -4,7 +4,7 @@ import importlib
 import math
 import re
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -35,6 +35,7 @@ POSITIVE_OR_INFINITE = Domain("above 0, or inf", _SMALLEST, math.inf)
 NON_NEGATIVE = Domain("0 or more", 0, _LARGEST)
 NON_NEGATIVE_OR_INFINITE = Domain("0 or more, or inf", 0, math.inf)
 SHARE = Domain("from 0 to 1", 0, 1)
+PROBABILITY = Domain("between 0 and 1", 1e-12, 1 - 1e-12)
 
 
 @dataclass(frozen=True)
@@ -86,12 +87,18 @@ class Function:
         """The parameters, once `names` is known to hold no stranger and to lack nothing."""
         given = list(names)
         parameters = self.parameters_for(given)
-        valid = [parameter.name for parameter in parameters]
-        for name in given:
-            if name not in valid:
-                raise unknown("parameter", name, valid, f" of {self.name}")
-        missing = [f"{p.name} ({p.meaning})" for p in parameters if p.default is None and p.name not in given]
-        if missing:
-            more = f", and {len(missing) - 8} more" if len(missing) > 8 else ""
-            raise InputError(f"{self.name} needs a value for {', '.join(missing[:8])}{more}.")
+        check_names(self.name, parameters, given)
         return parameters
+
+
+def check_names(
+    owner: str, parameters: Sequence[Parameter], given: Collection[str], optional: Sequence[Parameter] = ()
+) -> None:
+    valid = dict.fromkeys(parameter.name for parameter in (*parameters, *optional))
+    for name in given:
+        if name not in valid:
+            raise unknown("parameter", name, valid, f" of {owner}")
+    missing = [f"{p.name} ({p.meaning})" for p in parameters if p.default is None and p.name not in given]
+    if missing:
+        more = f", and {len(missing) - 8} more" if len(missing) > 8 else ""
+        raise InputError(f"{owner} needs a value for {', '.join(missing[:8])}{more}.")

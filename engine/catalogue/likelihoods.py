@@ -18,8 +18,21 @@ def _pack_littlewood_verrall(data: Any) -> Any:
     first = int(positive[0]) + 1
     unit = 2.0 ** math.frexp(gaps.max())[1]
     constant = math.lgamma(n + 1) - math.lgamma(first + 1) - (n - first) * math.log(unit)
-    return np.concatenate([[unit, first, gaps[first - 1] / unit, constant], gaps[first:] / unit])
+    return np.concatenate(
+        [[unit, first, gaps[first - 1] / unit, data.quiet / unit, constant], gaps[first:] / unit]
+    )
 
+
+def _pack_times(data: Any) -> Any:
+    """The layout that `kernels/littlewood.py` describes."""
+    import numpy as np
+
+    times = np.cumsum(data.gaps)
+    return np.concatenate([[data.observed_until, data.quiet, times.sum()], times])
+
+
+_FAULTS = Parameter("N", "N", "faults at the start, not necessarily a whole number", POSITIVE)
+_ENOUGH = "N must be above n − 1 for n failures, and at least n where failure-free time follows them"
 
 FUNCTIONS = (
     Function(
@@ -35,5 +48,31 @@ FUNCTIONS = (
         nanoseconds=30,
         pack=_pack_littlewood_verrall,
         rule="beta1 + beta2 must be above 0",
+    ),
+    Function(
+        "littlewood-loglik",
+        "Littlewood log-likelihood (eq. 34)",
+        (
+            _FAULTS,
+            Parameter("alpha", "α", "shape of the gamma law of a fault's rate", POSITIVE),
+            Parameter("beta", "β", "its rate, a time", POSITIVE),
+        ),
+        {"loglik": "log-likelihood"},
+        "littlewood.loglik",
+        scratch=3,
+        nanoseconds=50,
+        pack=_pack_times,
+        rule=_ENOUGH,
+    ),
+    Function(
+        "jm-loglik",
+        "Jelinski-Moranda log-likelihood (eq. 36)",
+        (_FAULTS, Parameter("phi", "φ", "failure rate of each fault", POSITIVE)),
+        {"loglik": "log-likelihood"},
+        "littlewood.jelinski_moranda",
+        scratch=1,
+        nanoseconds=20,
+        pack=_pack_times,
+        rule=_ENOUGH,
     ),
 )

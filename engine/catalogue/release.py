@@ -29,6 +29,13 @@ COSTS = (
         "warranty", "TG", "how long repairs are paid after release", NON_NEGATIVE_OR_INFINITE, float("inf")
     ),
 )
+USAGE = (
+    Parameter(
+        "arrival_rate", "λ", "M/M/1 usage, in place of field_slope: rate at which uses begin", POSITIVE
+    ),
+    Parameter("service_rate", "μ", "M/M/1 usage: one over the mean length of a use", POSITIVE),
+    Parameter("load_slope", "k", "M/M/1 usage: field_slope at full load", NON_NEGATIVE),
+)
 
 FUNCTIONS = (
     Function(

@@ -1,0 +1,74 @@
+"""The `relgrid` command. Nothing heavy is imported until a command runs."""
+
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from relgrid.engine.answer import printable
+from relgrid.engine.errors import InputError
+
+from ..errors import RunError
+from . import functions, projects, studies
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for _group in (projects, functions, studies):
+    for _name, _command in _group.COMMANDS.items():
+        app.command(_name)(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from ..version import version
+
+        print(f"relgrid {version()}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
+    ] = False,
+) -> None:
+    """How reliable software is, when to release it, how long to warrant it and when to ship the next version."""
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(printable(record.getMessage()), file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exit codes: 2 for bad input, 1 for a run that failed, 130 for Ctrl-C."""
+    # Our arrays are small, and starting a pool of BLAS threads takes longer than a fit.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    log, notes = logging.getLogger("relgrid"), _Notes()
+    log.setLevel(logging.INFO)
+    log.addHandler(notes)
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        app(words, prog_name="relgrid", obj=["relgrid", *words])
+    except InputError as error:
+        log.error("Error: %s", error)
+        sys.exit(2)
+    except RunError as error:
+        log.error("Error: %s Finished chunks are kept, and the same command resumes.", error)
+        sys.exit(1)
+    except MemoryError:
+        log.error("Error: out of memory. Ask for fewer points, paths or resamples at a time.")
+        sys.exit(1)
+    finally:
+        log.removeHandler(notes)

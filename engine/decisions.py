@@ -1,0 +1,138 @@
+"""What `release` and `warranty` share: the choice of a model, the bootstrap, and the other models' answers."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .answer import Table, show
+from .bootstrap import bootstrap, percentiles
+from .curves import Curves
+from .errors import InputError, whole_number
+from .estimates import Fit, has_state
+from .fitting import PLAUSIBLE, Fits, cautions, fit, no_estimate, no_growth
+from .models import CURVES, lookup_model
+from .values import Floats
+
+Solver = Callable[[Curves], Mapping[str, Floats]]
+"""A column per output. The first is the time chosen, and the second its cost."""
+
+_NOT_FALLING = ("constant-rate", "exponential-growth", "power-law", "burst")
+
+
+@dataclass(frozen=True)
+class Decision:
+    fits: Fits
+    fit: Fit | None
+    status: str
+    values: dict[str, float]
+    """NaN where there is no answer."""
+    intervals: dict[str, tuple[float, float]]
+    alternatives: list[dict[str, Any]]
+    resampled: Curves | None
+    warnings: list[str]
+
+    @property
+    def curve(self) -> Curves:
+        assert self.fit is not None
+        return Curves.of(self.fit._record)
+
+    def content(self) -> dict[str, Any]:
+        return {
+            "model": self.fit and self.fit.model,
+            "status": self.status,
+            **self.values,
+            **{f"{name}_interval": bounds for name, bounds in self.intervals.items()},
+            "level": self.fits.level,
+            "parameters": self.fit and self.fit.parameters,
+            "limit": self.fit and self.fit.limit,
+            "models": self.alternatives,
+            "data": self.fits.data.summary(),
+            "trend": self.fits.trend._asdict(),
+        }
+
+    def tables(self, labels: Mapping[str, str]) -> list[Table]:
+        percent = f"{self.fits.level * 100:g}%"
+        rows = [[label, self.values[name], *self.intervals[name]] for name, label in labels.items()]
+        found = [Table("", ["quantity", "estimate", f"{percent} from", "to"], rows)]
+        if self.alternatives:
+            header = ["model", "AIC above best", *(labels[name] for name in list(self.values)[:2])]
+            found.append(Table("Plausible models", header, [list(row.values()) for row in self.alternatives]))
+        return found
+
+
+def curve_model(name: str | None, question: str) -> None:
+    if name is not None and not lookup_model(name).is_curve:
+        raise InputError(
+            f"{name} is a model of gaps, and {question} needs a growth curve: {', '.join(CURVES)}."
+        )
+
+
+def can_answer(chosen: Fit) -> bool:
+    """Whether a fit has a curve to decide on. A limit will do, if it is one in which failures slow down."""
+    if chosen.limit and chosen.limit["model"] == "power-law":
+        return chosen.limit["parameters"]["b"] < 1
+    return chosen.status == "ok" or bool(chosen.limit and chosen.limit["model"] not in _NOT_FALLING)
+
+
+def decide(
+    data: Any, model: str | None, solve: Solver, level: float, resamples: int, seed: int, threads: int | None
+) -> Decision:
+    """Without `model`, take the best by AIC under which the time and its cost are finite."""
+    whole_number("resamples", resamples, 0, 10**6)
+    fits: Fits = fit(data, CURVES, level=level, threads=threads)
+    usable = [
+        each for each in fits if has_state(each._record) and (each.status == "ok" or each.model == model)
+    ]
+    columns = solve(
+        Curves.of(np.reshape([each._record for each in usable], (len(usable), len(fits[0]._record))))
+    )
+    time, cost, *_ = columns
+    answers = {
+        each.model: {name: float(c[row, 0]) for name, c in columns.items()} for row, each in enumerate(usable)
+    }
+    best = fits.best or fits[0]
+    chosen = fits[model] if model else None
+    if model is None and fits.trend.grows and usable:
+        finite = (
+            each for each in usable if math.isfinite(answers[each.model][time] + answers[each.model][cost])
+        )
+        chosen = next(finite, usable[0])
+    alternatives = [
+        {"model": each.model, "aic_above_best": round(each.aic - best.aic, 2)}
+        | {name: answers[each.model][name] for name in (time, cost)}
+        for each in usable
+        if each is chosen or each.aic - best.aic <= PLAUSIBLE
+    ]
+
+    status, warnings = ("ok", []) if fits.trend.grows else ("no-growth", [no_growth(fits.trend)])
+    intervals, resampled = dict.fromkeys(columns, (math.nan, math.nan)), None
+    if chosen is None or not can_answer(chosen):
+        if chosen is not None or fits.best is None:
+            status = (chosen or best).status
+            warnings.append(no_estimate(chosen or best))
+        return Decision(
+            fits, chosen, status, dict.fromkeys(columns, math.nan), intervals, alternatives, None, warnings
+        )
+
+    values = answers[chosen.model]
+    warnings += cautions(chosen, fits)
+    if resamples:
+        resampled = bootstrap(chosen._model, fits.data, resamples, seed, threads)
+        intervals = {name: percentiles(column[:, 0], fits.level) for name, column in solve(resampled).items()}
+        if len(resampled) < 0.95 * resamples:
+            lost = resamples - len(resampled)
+            warnings.append(
+                f"{lost:,} of {resamples:,} resamples could not be fitted, so the intervals are too narrow."
+            )
+    rivals = [row[time] for row in alternatives]
+    if min(rivals) < intervals[time][0] or max(rivals) > intervals[time][1]:
+        warnings.append(
+            f"Plausible models put the {time} at {show((min(rivals), max(rivals)))}, beyond the interval, "
+            f"which holds only if {chosen.model} is right."
+        )
+    if math.isinf(values[time]) and status == "ok":
+        status = "no-finite-optimum"
+    return Decision(fits, chosen, status, values, intervals, alternatives, resampled, warnings)

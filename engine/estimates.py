@@ -1,0 +1,153 @@
+"""One model fitted to one data set."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from relgrid.kernels import layout as k
+from relgrid.kernels import status as codes
+
+from . import diagnostics
+from .answer import show
+from .curves import Curves
+from .failures import Failures
+from .models import Model, View, limit_of
+from .regions import Region
+from .status import WORDS
+from .values import Floats
+
+_LARGEST_TOTAL = 1e6  # times the faults seen
+
+
+def parameters_of(model: Model, states: Floats, faults: Any) -> Floats:
+    """A row per parameter."""
+    with np.errstate(all="ignore"):
+        values = model.convert(View(states, faults))
+    total = [Curves.of(states).mass(0.0, np.inf)[:, 0]] if model.has_total else []
+    return np.array([*total, *values])
+
+
+def mark_near_limits(model: Model, records: Floats) -> None:
+    """A maximum can be finite and still put the total beyond all reason."""
+    rows = np.flatnonzero(records[:, k.STATUS] == codes.OK)
+    if model.has_total and len(rows):
+        seen, total = Curves.of(records[rows]).mass(0.0, records[rows, k.HORIZON, None] * [1, np.inf]).T
+        records[rows[~(total < _LARGEST_TOTAL * seen)], k.STATUS] = codes.NEAR_LIMIT
+
+
+def has_state(records: Floats) -> Any:
+    """Whether a fit describes a process that can be run on, as a limiting model does too."""
+    return np.isfinite(records[..., k.LOGLIK]) & (records[..., k.AT_EDGE] == 0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """`model`, `status`, `loglik`, `aic`, `bic`, `parameters`, `intervals`, `limit` and `goodness`."""
+
+    _model: Model
+    _record: Floats
+    _failures: Failures
+    _level: float
+    _forms: tuple["Fit", ...] = ()
+    """For Littlewood-Verrall, the fit with each form of ψ."""
+
+    @property
+    def model(self) -> str:
+        return self._model.name
+
+    @property
+    def status(self) -> str:
+        return WORDS[int(self._record[k.STATUS])]
+
+    @property
+    def loglik(self) -> float:
+        """The maximum, or the supremum where no finite estimate reaches it."""
+        return float(self._record[k.LOGLIK])
+
+    def _criterion(self, penalty: float) -> float:
+        usable = self._model.comparable and math.isfinite(self.loglik)
+        return penalty * len(self._model.parameters) - 2 * self.loglik if usable else math.nan
+
+    @property
+    def aic(self) -> float:
+        return self._criterion(2)
+
+    @property
+    def bic(self) -> float:
+        return self._criterion(math.log(max(self._failures.faults, 1)))
+
+    def _named(self, model: Model) -> dict[str, float]:
+        state = self._record[None].copy()
+        if model.is_curve and not self._model.is_curve:  # Littlewood's q is Musa-Okumoto's p
+            state[:, k.P] = state[:, k.Q]
+        values = parameters_of(model, state, self._failures.faults)[:, 0]
+        return dict(zip(model.parameters, values.tolist(), strict=True))
+
+    @cached_property
+    def parameters(self) -> dict[str, float]:
+        """NaN unless the status is ok."""
+        found = (
+            self._named(self._model)
+            if self.status == "ok"
+            else dict.fromkeys(self._model.parameters, math.nan)
+        )
+        if self._model.has_power and has_state(self._record):
+            found["power"] = int(self._record[k.SETTING])
+        return found
+
+    @cached_property
+    def limit(self) -> dict[str, Any] | None:
+        """The model that the likelihood runs into, with its parameters, where there is no finite estimate."""
+        if self.status != "no-finite-mle":
+            return None
+        limit = limit_of(View(self._record)) if has_state(self._record) else "burst"
+        if isinstance(limit, str):
+            return {"model": limit, "parameters": {}}
+        return {"model": limit.name, "parameters": self._named(limit)}
+
+    @cached_property
+    def _region(self) -> Region:
+        specification = self._model.specification(self._record[k.SETTING])
+        return Region(specification, self._record, self._failures, self._level)
+
+    @cached_property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """Profile-likelihood intervals. A bound that the data does not set is infinite, or 0."""
+        if self.status != "ok":
+            return {}
+        ranges = self._region.parameter_ranges(lambda s: parameters_of(self._model, s, self._failures.faults))
+        return {
+            name: (low, high)
+            for name, (low, high) in zip(self._model.parameters, ranges.tolist(), strict=True)
+        }
+
+    @cached_property
+    def goodness(self) -> dict[str, float]:
+        """ks_distance, ks_p_value and mse of the cumulative counts; for Littlewood-Verrall, cramer_von_mises too."""
+        if not has_state(self._record):
+            return {}
+        found = diagnostics.goodness(self._model, self._record, self._failures)
+        if self._model.has_power:
+            found["cramer_von_mises"] = diagnostics.cramer_von_mises(
+                self._model, self._record, self._failures.gaps
+            )
+        return found
+
+    def _content(self) -> dict[str, Any]:
+        names = ("model", "status", "loglik", "aic", "bic", "parameters", "intervals", "limit", "goodness")
+        content = {name: getattr(self, name) for name in names}
+        if self._forms:
+            kept = ("status", "loglik", "parameters", "goodness")
+            content["forms"] = [{name: getattr(form, name) for name in kept} for form in self._forms]
+        return content
+
+    def _estimate(self) -> str:
+        if self.limit:
+            return f"limit: {self.limit['model']} {show(self.limit['parameters'])}".rstrip()
+        return show(self.parameters) if self.status == "ok" else ""
+
+    def __repr__(self) -> str:
+        return f"<Fit {self.model}: {self.status}, loglik {show(self.loglik)}; {self._estimate()}>"

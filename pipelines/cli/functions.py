@@ -1,0 +1,73 @@
+"""Commands on the catalogue."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from relgrid.engine.catalogue import lookup
+from relgrid.engine.errors import InputError
+
+from .. import listings
+from .options import Json, Threads, emit, read, reading_options
+
+
+def _assignments(words: list[str]) -> dict[str, Any]:
+    given: dict[str, Any] = {}
+    for word in words:
+        name, sign, value = word.partition("=")
+        name = name.strip().replace("-", "_")
+        if not sign or not name:
+            raise InputError(f"'{word}' is not a parameter. Write name=value, with no spaces.")
+        if name in given:
+            raise InputError(f"{name} is given twice. Give it once.")
+        given[name] = value
+    return given
+
+
+@reading_options()
+def evaluate(
+    function: Annotated[str, typer.Argument(metavar="FUNCTION", help="See `relgrid functions`.")],
+    values: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", help="Its parameters.")
+    ] = None,
+    *,
+    table: Annotated[
+        Path | None, typer.Option(metavar="IN.csv", help="A point per row. NAME=VALUE fills in the rest.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Where the table's results go.")] = None,
+    data: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Failure data, for a likelihood or for parameters left out."),
+    ] = None,
+    reading: dict[str, Any],
+    threads: Threads = None,
+    as_json: Json = False,
+) -> None:
+    """Evaluate a function at one point, or at each row of a table."""
+    entry, given = lookup(function), _assignments(values or [])
+    if (table is None) != (out is None):
+        raise InputError("--table IN.csv and --out OUT.csv go together. Give both, or neither for one point.")
+    from .. import points
+
+    failures = None if data is None else read(data, reading)
+    if table is None or out is None:
+        emit(points.one(entry, given, failures), as_json)
+    else:
+        emit(points.each_row(entry, given, failures, table, out, {} if data else reading, threads), as_json)
+
+
+def functions(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Describe this one in full.")] = None,
+    as_json: Json = False,
+) -> None:
+    """List the functions, with their parameters and outputs."""
+    emit(listings.functions() if name is None else listings.function(lookup(name)), as_json)
+
+
+def models(as_json: Json = False) -> None:
+    """List the growth models."""
+    emit(listings.models(), as_json)
+
+
+COMMANDS = {"eval": evaluate, "functions": functions, "models": models}

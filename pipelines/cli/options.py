@@ -1,0 +1,88 @@
+"""Options that several commands share, and options made from the engine's own declarations."""
+
+import dataclasses
+import functools
+import inspect
+import json
+import logging
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from relgrid.engine.answer import Answer, show
+from relgrid.engine.catalogue import Parameter
+from relgrid.engine.reading import ReadOptions, read_failures
+
+Command = Callable[..., None]
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="A failure log or a bug-tracker export.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Threads = Annotated[int | None, typer.Option(metavar="N", help="Threads to use. Default: all cores.")]
+Level = Annotated[float, typer.Option(metavar="P", help="The confidence level of intervals.")]
+Resamples = Annotated[int, typer.Option(metavar="N", help="Bootstrap resamples; 0 for no interval.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="The seed of the resampling.")]
+
+
+def _option(
+    name: str, kind: Any, text: str, default: Any = None, metavar: str | None = None
+) -> inspect.Parameter:
+    flag = name.replace("_", "-")
+    declared = f"--{flag}/--no-{flag}" if kind == bool | None else f"--{flag}"
+    annotation = Annotated[kind, typer.Option(declared, help=text, metavar=metavar, show_default=False)]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
+
+
+def _grouped(group: str, options: list[inspect.Parameter]) -> Callable[[Command], Command]:
+    """Put `options` in the place of a command's keyword `group`, which then gets those given, as a dict."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def gathered(**given: Any) -> None:
+            values = {option.name: given.pop(option.name) for option in options}
+            command(
+                **given, **{group: {name: value for name, value in values.items() if value not in (None, [])}}
+            )
+
+        own = inspect.signature(command).parameters.values()
+        merged = [option for p in own for option in (options if p.name == group else [p])]
+        gathered.__signature__ = inspect.Signature(merged)  # type: ignore[attr-defined]
+        gathered.__annotations__ = {option.name: option.annotation for option in merged}
+        return gathered
+
+    return decorate
+
+
+def reading_options(*without: str) -> Callable[[Command], Command]:
+    fields = (field for field in dataclasses.fields(ReadOptions) if field.name not in without)
+    return _grouped("reading", [_option(f.name, f.type, f.metadata["help"], metavar="TEXT") for f in fields])
+
+
+def parameter_options(parameters: Iterable[Parameter]) -> Callable[[Command], Command]:
+    """The engine checks them, so that its messages are the same here as in Python."""
+
+    def option(p: Parameter) -> inspect.Parameter:
+        default = "" if p.default is None else f" Default: {show(p.default)}."
+        return _option(p.name, float | None, f"{p.meaning[0].upper()}{p.meaning[1:]}.{default}", metavar="X")
+
+    return _grouped("parameters", [option(parameter) for parameter in parameters])
+
+
+def note(text: str) -> None:
+    logging.getLogger("relgrid").info("%s", text)
+
+
+def read(file: Path, reading: dict[str, Any]) -> Any:
+    failures = read_failures(file, **reading)
+    note(failures.description)
+    return failures
+
+
+def emit(answer: Answer, as_json: bool) -> None:
+    if not as_json:
+        print(answer)
+        return
+    for warning in answer.warnings:
+        note(f"Warning: {warning}")
+    print(json.dumps(answer.to_dict(), allow_nan=False))

@@ -1,0 +1,62 @@
+"""Writing CSV that spreadsheets open safely."""
+
+import contextlib
+import csv
+import re
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from relgrid.engine.errors import InputError
+
+_NUMBER = re.compile(r"[-+]?((\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?|inf|infinity)", re.IGNORECASE)
+
+
+def as_text(cell: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running the cell as a formula."""
+    return f"'{cell}" if cell.lstrip(" ")[:1] in tuple("=+-@\t\r\n") else cell
+
+
+def as_written(cell: str) -> str:
+    """A cell that passes through: a number stays one, and anything else stays text."""
+    return cell if cell[:1].isalnum() or _NUMBER.fullmatch(cell.strip()) else as_text(cell)
+
+
+def as_cells(values: Any) -> list[Any]:
+    """Numbers with all their digits, and blanks for NaN."""
+    return np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary file that takes the place of `path` only once it is whole."""
+    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
+    try:
+        yield temporary
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def user_file(path: Path) -> Iterator[Path]:
+    """`replacing`, for a path that the user chose. A device or a pipe is written as it is."""
+    try:
+        if path.exists() and not path.is_file():
+            yield path
+            return
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path.resolve()) as temporary:
+            yield temporary
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another path.") from None
+
+
+def write_csv(path: Path, header: Sequence[str], columns: Iterable[Iterable[Any]]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(as_text, header))
+        writer.writerows(zip(*columns, strict=True))
