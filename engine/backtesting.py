@@ -153,14 +153,14 @@ class Backtest(Answer):
         }
 
 
-def _gap_step(model: Model, records: Floats, before: Floats, gaps: Floats, lengths: Floats) -> list[Floats]:
+def _gap_step(model: Model, records: Floats, before: Any, gaps: Floats, lengths: Floats) -> list[Floats]:
     ahead = forecast(model, records, before, 0.0)
     exposure = ahead.exposure(gaps)
     return [ahead.quantile(0.5), -np.expm1(-exposure), np.log(ahead.hazard(gaps)) - exposure]
 
 
 def _count_step(
-    model: Model, records: Floats, before: Floats, counts: Floats, lengths: Floats
+    model: Model, records: Floats, before: Any, counts: Floats, lengths: Floats
 ) -> list[Floats]:
     from scipy.special import gammaln, pdtr, xlogy
 
@@ -205,7 +205,8 @@ def backtest(
         )
         columns = [lengths, observed, np.zeros(len(lengths))]
     steps = _steps(len(lengths), start)
-    opening = Failures(*(column[: steps[0] - 1] for column in columns[:2]), columns[2][: steps[0] - 1] > 0)
+    first = slice(steps[0] - 1)
+    opening = Failures(lengths[first], columns[1][first], columns[2][first] > 0)
     forms = {
         model.name: fit(opening, model.name, power=power)[0].parameters.get("power", 1)
         for model in chosen

@@ -28,7 +28,7 @@ def _coarsened(failures: Failures) -> tuple[Floats, Floats, Floats]:
     ends = failures.ends
     edges = np.unique(np.concatenate([ends[places - 1], np.linspace(0, ends[-1], 33)[1:]]))
     edges = np.unique(ends[np.minimum(np.searchsorted(ends, edges[edges > 0]), size - 1)])
-    counts = np.bincount(np.searchsorted(edges, ends), failures.counts + exact, len(edges))
+    counts = np.bincount(np.searchsorted(edges, ends), failures.counts + exact, len(edges)).astype(float)
     return np.diff(edges, prepend=0.0), counts, np.zeros(len(edges))
 
 
@@ -39,7 +39,7 @@ def bootstrap(model: Model, failures: Failures, resamples: int, seed: int, threa
 
     def piece(first: int) -> Floats:
         count, random = min(_PIECE, resamples - first), np.random.default_rng([seed, first])
-        bounds = (np.arange(count)[:, None] + [0, 1]) * len(lengths)
+        bounds = np.add.outer(np.arange(count), np.arange(2)) * len(lengths)
         drawn = (
             random.poisson(means, (count, len(means))).astype(float).ravel() for means in (counts, exact)
         )

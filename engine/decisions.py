@@ -11,15 +11,13 @@ from .answer import Table, show
 from .bootstrap import bootstrap, percentiles
 from .curves import Curves
 from .errors import InputError, whole_number
-from .estimates import Fit, has_state
+from .estimates import Fit
 from .fitting import PLAUSIBLE, Fits, cautions, fit, no_estimate, no_growth
 from .models import CURVES, lookup_model
 from .values import Floats
 
 Solver = Callable[[Curves], Mapping[str, Floats]]
 """A column per output. The first is the time chosen, and the second its cost."""
-
-_NOT_FALLING = ("constant-rate", "exponential-growth", "power-law", "burst")
 
 
 @dataclass(frozen=True)
@@ -72,9 +70,11 @@ def curve_model(name: str | None, question: str) -> None:
 
 def can_answer(chosen: Fit) -> bool:
     """Whether a fit has a curve to decide on. A limit will do, if it is one in which failures slow down."""
-    if chosen.limit and chosen.limit["model"] == "power-law":
-        return chosen.limit["parameters"]["b"] < 1
-    return chosen.status == "ok" or bool(chosen.limit and chosen.limit["model"] not in _NOT_FALLING)
+    if chosen.status == "ok" or not chosen._runs_on:
+        return chosen._runs_on
+    curve = Curves.of(chosen._record)
+    now, later = curve.rate(curve.horizon * [1, 2])[0]
+    return later < now
 
 
 def decide(
@@ -83,9 +83,7 @@ def decide(
     """Without `model`, take the best by AIC under which the time and its cost are finite."""
     whole_number("resamples", resamples, 0, 10**6)
     fits: Fits = fit(data, CURVES, level=level, threads=threads)
-    usable = [
-        each for each in fits if has_state(each._record) and (each.status == "ok" or each.model == model)
-    ]
+    usable = [each for each in fits if each._runs_on and (each.status == "ok" or each.model == model)]
     columns = solve(
         Curves.of(np.reshape([each._record for each in usable], (len(usable), len(fits[0]._record))))
     )
@@ -100,7 +98,7 @@ def decide(
             each for each in usable if math.isfinite(answers[each.model][time] + answers[each.model][cost])
         )
         chosen = next(finite, usable[0])
-    alternatives = [
+    alternatives: list[dict[str, Any]] = [
         {"model": each.model, "aic_above_best": round(each.aic - best.aic, 2)}
         | {name: answers[each.model][name] for name in (time, cost)}
         for each in usable

@@ -80,7 +80,7 @@ def expected_counts(model: Model, record: Floats, failures: Failures) -> tuple[F
         ends = failures.ends
         return ends, np.cumsum(failures.counts + failures.exact), Curves.of(record).mass(0.0, ends)[0]
     gaps = np.append(failures.gaps, failures.quiet)
-    seen = np.minimum(np.arange(1.0, len(gaps) + 1), failures.faults)
+    seen = np.append(np.arange(1.0, len(gaps)), failures.faults)
     return np.cumsum(gaps), seen, np.cumsum(exposures(View(record, failures.faults), model.family, gaps))
 
 

@@ -19,7 +19,7 @@ from .regions import Region
 from .status import WORDS
 from .values import Floats
 
-_LARGEST_TOTAL = 1e6  # times the faults seen
+_LARGEST_TOTAL = 1000  # times the faults seen
 
 
 def parameters_of(model: Model, states: Floats, faults: Any) -> Floats:
@@ -30,12 +30,12 @@ def parameters_of(model: Model, states: Floats, faults: Any) -> Floats:
     return np.array([*total, *values])
 
 
-def mark_near_limits(model: Model, records: Floats) -> None:
+def mark_near_limits(model: Model, records: Floats, faults: Floats) -> None:
     """A maximum can be finite and still put the total beyond all reason."""
     rows = np.flatnonzero(records[:, k.STATUS] == codes.OK)
-    if model.has_total and len(rows):
-        seen, total = Curves.of(records[rows]).mass(0.0, records[rows, k.HORIZON, None] * [1, np.inf]).T
-        records[rows[~(total < _LARGEST_TOTAL * seen)], k.STATUS] = codes.NEAR_LIMIT
+    if model.parameters[0] == "N" or model.has_total:
+        totals = parameters_of(model, records[rows], faults[rows])[0]
+        records[rows[~(totals < _LARGEST_TOTAL * faults[rows])], k.STATUS] = codes.NEAR_LIMIT
 
 
 def has_state(records: Floats) -> Any:
@@ -66,6 +66,10 @@ class Fit:
     def loglik(self) -> float:
         """The maximum, or the supremum where no finite estimate reaches it."""
         return float(self._record[k.LOGLIK])
+
+    @property
+    def _runs_on(self) -> bool:
+        return bool(has_state(self._record)) and self.status != "not-converged"
 
     def _criterion(self, penalty: float) -> float:
         usable = self._model.comparable and math.isfinite(self.loglik)

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from . import diagnostics
 from .answer import Answer, Table, show
 from .catalogue.questions import LEVEL
@@ -131,9 +133,15 @@ def cautions(chosen: Fit, fits: Fits) -> list[str]:
         found.append(
             f"{chosen.model} has no finite estimate, so the answer is that of its limit, {chosen.limit['model']}."
         )
+    if chosen.status == "near-limit":
+        found.append(f"Under {chosen.model} the total is beyond all reason, so trust only the near future.")
     if chosen.aic - best.aic > PLAUSIBLE:
         found.append(
             f"{best.model} fits far better than {chosen.model} (AIC lower by {chosen.aic - best.aic:.1f})."
+        )
+    if chosen.parameters.get("N", math.inf) < fits.data.faults + 1e-6:
+        found.append(
+            f"{chosen.model} puts N on its bound, with no fault left. It does so too readily: see the interval."
         )
     if (p := chosen.goodness["ks_p_value"]) < 0.05:
         found.append(
@@ -167,10 +175,10 @@ def fit_each(
 ) -> list[Fits]:
     specifications = [model.specification(each) for model in models for each in powers_of(model, power)]
     found = iter(maximise_each(specifications, Samples.of(sets), threads))
-    columns = []
+    faults, columns = np.array([data.faults for data in sets], dtype=float), []
     for model in models:
         forms = [next(found) for _ in powers_of(model, power)]
-        mark_near_limits(model, forms[0])
+        mark_near_limits(model, forms[0], faults)
         rows = zip(sets, *forms, strict=True)
         columns.append(
             [choose_form([Fit(model, r, data, level) for r in records]) for data, *records in rows]

@@ -11,7 +11,7 @@ import numpy as np
 from relgrid.kernels import layout as k
 
 from .curves import Curves
-from .gaps import hastened, hazard_terms, slowed
+from .gaps import hastened, hazard_terms, share_left, slowed
 from .models import Model, View
 from .roots import reaching
 from .values import Floats
@@ -130,7 +130,7 @@ class GapForecast:
     def expected(self, period: float) -> Floats:
         if len(self.s.states) > 1:
             return np.full_like(self.s.p, np.nan)
-        for count in 4 ** np.arange(3, 26):
+        for count in (4**power for power in range(3, 26)):
             widths, arrivals = self._arrivals(count)
             if arrivals[:, -1].min() > period:
                 return np.full((1, 1), (arrivals <= period).mean(axis=0) @ widths)
@@ -153,7 +153,7 @@ class FaultForecast(GapForecast):
     """Littlewood and Jelinski-Moranda: the faults left fail independently, each with p times the full hazard."""
 
     def faults_left(self) -> Floats:
-        return np.maximum(1 / self.s.p - self.s.faults, 0)
+        return share_left(self.s, self.s.faults) / self.s.p
 
     def _each(self, wait: Any) -> Floats:
         """One fault's cumulative hazard, over p."""
@@ -161,7 +161,7 @@ class FaultForecast(GapForecast):
         return self.s.factor * slowed(self.s.q / scale, wait) / scale
 
     def expected(self, period: float) -> Floats:
-        return np.maximum(1 - self.s.p * self.s.faults, 0) * hastened(-self.s.p, self._each(period))
+        return share_left(self.s, self.s.faults) * hastened(-self.s.p, self._each(period))
 
     def quantile(self, probability: Any, ahead: int = 1) -> Floats:
         if ahead == 1 or not self.s.q.any() or self.faults_left() <= ahead - 1:
@@ -188,7 +188,7 @@ class FaultForecast(GapForecast):
         def exposure(wait: Floats) -> Floats:
             start, fade = hazard_terms(self.s, self.family, 0, self.s.horizon + wait, 0.0)
             fails = np.exp(-self.s.p * self._each(wait)) * hastened(-self.s.p, start * slowed(fade, mission))
-            return np.maximum(1 - self.s.p * self.s.faults, 0) * slowed(-self.s.p, fails)
+            return share_left(self.s, self.s.faults) * slowed(-self.s.p, fails)
 
         allowed = -np.log(reliability)
         found = reaching(lambda wait: 1 / exposure(wait), 1 / allowed, self.s.horizon)

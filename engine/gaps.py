@@ -22,6 +22,12 @@ def hastened(rate: Any, amount: Any) -> Floats:
         return np.where(rate == 0, amount, np.expm1(rate * amount) / rate)
 
 
+def share_left(s: View, found: Any) -> Floats:
+    """(N − found)/N. An estimate on the bound N = n leaves nothing, not a rounding error."""
+    share = 1 - s.p * found
+    return np.where(share < 1e-12, 0.0, share)
+
+
 def hazard_terms(s: View, family: int, before: Any, elapsed: Any, waited: Any) -> tuple[Any, Any]:
     """(start, fade): x from now, the hazard is start/(1 + fade·x), if no failure has come.
 
@@ -29,7 +35,7 @@ def hazard_terms(s: View, family: int, before: Any, elapsed: Any, waited: Any) -
     """
     if family == k.LITTLEWOOD:
         scale = s.horizon + s.q * elapsed
-        return s.factor * np.maximum(1 - s.p * before, 0) / scale, s.q / scale
+        return s.factor * share_left(s, before) / scale, s.q / scale
     if family == k.GEOMETRIC:
         return s.factor * np.exp(-s.p * before) / s.horizon, np.zeros_like(s.p)
     psi = s.q + (1 - s.q) * ((before + 1.0) ** s.setting - 1) / (s.faults**s.setting - 1)

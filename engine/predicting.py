@@ -9,7 +9,7 @@ import numpy as np
 from .answer import Answer, Table, show
 from .catalogue.questions import MISSION, PERIOD, QUANTILES, TARGET
 from .errors import whole_number
-from .estimates import Fit, has_state
+from .estimates import Fit
 from .fitting import Fits, cautions, fit, no_estimate, no_growth
 from .forecasts import Forecast, forecast
 from .models import lookup_model
@@ -49,7 +49,7 @@ class Prediction(Answer):
         self._values = dict.fromkeys(_NAMES, math.nan)
         self.intervals: dict[str, tuple[float, float]] = {}
         self.gaps: dict[int, dict[float, float]] = {}
-        if has_state(chosen._record) and chosen.status in ("ok", "no-finite-mle"):
+        if chosen._runs_on:
             self.warnings += cautions(chosen, fits)
             with np.errstate(all="ignore"):
                 self._forecast(quantiles, ahead)
@@ -84,7 +84,8 @@ class Prediction(Answer):
         if self.inputs["target"] is None:
             return found
         when = {0: "already met", math.inf: "never reached"}.get(self.time_to_target)
-        return f"{found} The target of {self.inputs['target']:g} is {when or f'reached after {span(self.time_to_target)} more'}."
+        when = when or f"reached after {span(self.time_to_target)} more"
+        return f"{found} The target of {self.inputs['target']:g} is {when}."
 
     def _tables(self) -> list[Table]:
         labels = (

@@ -119,6 +119,7 @@ def ensemble(
     parameters: Mapping[str, Any], times: Any, paths: Any, seed: Any, quantiles: Any = (), samples: Any = 0
 ) -> Ensemble:
     """Check the settings of an ensemble."""
+    parameters = {name: value for name, value in parameters.items() if value is not None}
     model = {p.name: single(p, parameters.get(p.name)) for p in ito.ENSEMBLE.check_names(parameters)}
     times = np.array(checked(_TIMES, times), ndmin=1)
     if times.ndim != 1 or not len(times):

@@ -43,7 +43,7 @@ STATUSES = {
     ),
     codes.NEAR_LIMIT: Status(
         "near-limit",
-        "The maximum puts the total at over a million times the faults seen, which is no estimate. Use another model.",
+        "The maximum puts the total at over a thousand times the faults seen, which is no estimate. Use another model.",
     ),
     codes.NO_GROWTH: Status(
         "no-growth",

@@ -29,7 +29,7 @@ def as_numbers(parameter: Parameter, value: Any) -> Floats:
         if np.asarray(value).dtype.kind in "cmM":
             raise TypeError
         if np.ma.isMaskedArray(value):
-            return value.astype(np.float64).filled(np.nan)
+            return np.ma.filled(value.astype(np.float64), np.nan)
         return np.asarray(value, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
         raise InputError(

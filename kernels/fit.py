@@ -92,6 +92,10 @@ def _search(problem: Any, x_kind: int, y_kind: int, margin: float) -> Peak:
         )
         for x, y in starts:
             inside = _better(inside, climb(problem, x, y, True, True), 0.0)
+        if problem[2][FAMILY] >= LV_BAYES:
+            # A very short first gap can raise a second peak, where ψ(1) is near 0.
+            found = climb(problem, max(abs(inside[1]), 0.5), 4.5, True, True)
+            inside = _better(inside, found, margin) if found[3] == CONVERGED else inside
     best = corner
     for found in (x_edge, y_edge, inside):
         # The corner is always level, so it says nothing against a climb that ran away from it.

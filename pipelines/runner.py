@@ -80,7 +80,7 @@ def _progress(job: Job, done: int, shown: bool) -> Iterator[Callable[[], None]]:
     from rich import progress
     from rich.console import Console
 
-    columns = (*progress.Progress.get_default_columns()[:3], progress.MofNCompleteColumn(), "chunks")
+    columns: Any = (*progress.Progress.get_default_columns()[:3], progress.MofNCompleteColumn(), "chunks")
     clock = progress.TimeRemainingColumn(elapsed_when_finished=True)
     with progress.Progress(*columns, clock, console=Console(stderr=True), disable=not shown) as bar:
         task = bar.add_task(job.kind, total=job.chunks, completed=done)

@@ -8,8 +8,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from relgrid.engine.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?((\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?|inf|infinity)", re.IGNORECASE)
@@ -27,7 +25,7 @@ def as_written(cell: str) -> str:
 
 def as_cells(values: Any) -> list[Any]:
     """Numbers with all their digits, and blanks for NaN."""
-    return np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
+    return [None if value != value else value for value in values.tolist()]
 
 
 @contextlib.contextmanager

@@ -156,7 +156,8 @@ class Sweep(Job):
             merge_cells(whole, part["whole"])
             box = work.tiling.box(index)
             for k, axes in enumerate(work.profiles):
-                merge_cells(profiles[k][(..., *(box[axis] for axis in axes))], part[f"profile{k}"])
+                span: Any = (..., *(box[axis] for axis in axes))
+                merge_cells(profiles[k][span], part[f"profile{k}"])
             statuses += part["statuses"]
             samples.append(part["sample"])
 

@@ -84,7 +84,8 @@ def test_data_is_relative_to_the_study_and_part_of_its_identity(tmp_path):
     shutil.copy(SYS1, tmp_path / "log.csv")
     study = tmp_path / "study.toml"
     study.write_text(
-        'function = "release-optimum"\ndata = "log.csv"\n[parameters]\ntest_cost = [0.01, 0.1]\nfix_cost = 1\nfield_cost = 50'
+        'function = "release-optimum"\ndata = "log.csv"\n'
+        "[parameters]\ntest_cost = [0.01, 0.1]\nfix_cost = 1\nfield_cost = 50"
     )
     assert sweep(study, tmp_path / "out")["fitted"]["a"] == pytest.approx(142.880914)
     (tmp_path / "log.csv").write_text("\n".join(SYS1.read_text().splitlines()[:-3]))
