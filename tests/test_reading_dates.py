@@ -44,7 +44,10 @@ def test_jira(read):
     assert "'Created'" in failures.description
     assert read(JIRA, unit="hours").gaps.tolist() == [18, 0, 18, 18]
     assert read(JIRA, column="updated").origin == datetime(2021, 10, 9)
-    assert read(JIRA + JIRA).faults == 8
+    assert "counted again" not in failures.description
+    twice = read(JIRA + JIRA)
+    assert twice.faults == 8
+    assert "4 with the 'Issue key' and date of another row counted again" in twice.description
 
 
 @pytest.mark.parametrize(
@@ -116,6 +119,13 @@ def test_groups_share_origin_and_end(read):
         "29.11.2017 00:14",
         '"Nov 29, 2017 12:14 AM"',
         '"Wed, 29 Nov 2017 01:14:00 +0100"',
+        "2017-11-29 00:14:00 +0000 UTC",
+        "Wed Nov 29 01:14:00 CET 2017",
+        "Wed Nov 29 2017 01:14:00 GMT+0100 (Central European Standard Time)",
+        "20171129T001400Z",
+        "2017/11/29(水) 0時14分",
+        "29/11月/17 12:14 午前",
+        "29.11.2017 00:14 Uhr",
         "1511914440",
         "1511914440000",
         "43068.00972222222",
@@ -165,6 +175,22 @@ def test_update_times_are_not_report_times(read):
     with pytest.raises(InputError, match=r"'Changed'.*Opened in Bugzilla"):
         read(*rows)
     assert read(*rows, column="Changed").faults == 1
+    with pytest.raises(InputError, match="createdAt in GitHub"):
+        read(*(f"{day}\tOPEN\tA crash\tbug\t2024-01-0{day}T06:10:00Z" for day in (7, 5, 2)))
+
+
+@pytest.mark.parametrize("name", ["Date Raised", "System.CreatedDate", "Bug creation date", "Logged"])
+def test_other_names_for_the_report_date(read, name):
+    rows = "a,2024-02-01,2024-01-05 06:00,3", "b,2024-02-02,2024-01-06 12:00,0"
+    assert read(f"Title,Start date,{name},Votes", *rows).gaps.tolist() == [0.25, 1.25]
+
+
+def test_a_tracker_field_is_not_taken_for_gaps(read):
+    rows = "Title,Created,Days since last test", "a,2024-01-05 06:00,3", "b,2024-01-06 12:00,1"
+    with pytest.raises(InputError, match="--column date=Created or --column 3"):
+        read(*rows)
+    assert read(*rows, column="date=Created").gaps.tolist() == [0.25, 1.25]
+    assert read(*rows, column=3).gaps.tolist() == [3, 1]
 
 
 def test_origin_lies_strictly_before_a_midnight_report(read):
@@ -183,8 +209,9 @@ def test_bug_numbers_are_not_counts(read):
     assert read("Bug,Date", *(f"{3 * day},2024-01-{day:02}" for day in range(1, 10))).faults == 9
 
 
-def test_time_of_day_in_its_own_column(read):
-    assert read("Date,Time", "2024-01-05,06:00", "2024-01-06,12:00").gaps.tolist() == [0.25, 1.25]
+@pytest.mark.parametrize("header", ["Date,Time spent,Time", "Created Date,Estimate,Created Time"])
+def test_time_of_day_in_its_own_column(read, header):
+    assert read(header, "2024-01-05,1:30,06:00", "2024-01-06,0:10,12:00").gaps.tolist() == [0.25, 1.25]
 
 
 def test_github_json(read):
@@ -196,6 +223,9 @@ def test_github_json(read):
         json.dumps(issues, indent=1),
         "\n".join(map(json.dumps, issues)),
         json.dumps({"issues": issues}),
+        json.dumps({"count": 2, "value": issues}),
+        json.dumps({"data": {"repository": {"issues": {"nodes": issues}}}}),
+        json.dumps([issues[:1], issues[1:]]),
     ):
         assert read(text).gaps.tolist() == [0.25, 1.25]
         assert read(text, where="labels=bug").gaps.tolist() == [0.25]
@@ -211,6 +241,10 @@ def test_github_json(read):
         ("date,bugs 2024-01-08,1 2024-01-01,4 2024-01-15,2", "2024-01-01", [7, 7, 7], [4, 1, 2]),
         ("date,count 2024-01-04,4 2024-01-05,1 2024-01-08,2", "2024-01-04", [1, 1, 2, 1], [4, 1, 0, 2]),
         ("month,defects 2024-01,4 2024-02,1", "2024-01-01", [31, 29], [4, 1]),
+        ("month,defects 01/2024,4 02/2024,1", "2024-01-01", [31, 29], [4, 1]),
+        ("Period,Created,Resolved 2024-01-01,4,2 2024-01-08,1,3", "2024-01-01", [7, 7], [4, 1]),
+        ("start,end,bugs 2024-01-01,2024-01-07,4 2024-01-08,2024-01-14,1", "2024-01-01", [7, 7], [4, 1]),
+        ("date_found,bugs,note 2024-01-01,4,a 2024-01-08,1,b", "2024-01-01", [7, 7], [4, 1]),
         ("date,defects 2024-01-31,4 2024-02-29,1", "2024-01-01", [31, 29], [4, 1]),
         ("week_ending,bugs 2024-01-07,4 2024-01-14,1", "2024-01-01", [7, 7], [4, 1]),
         ("date,CFC 2024-01-07,4 2024-01-14,5 2024-01-28,8", "2024-01-01", [7, 7, 14], [4, 1, 3]),
@@ -231,8 +265,9 @@ def test_calendar_counts_in_a_window_and_in_groups(read):
         read(*rows, until="2024-01-10")
 
 
-def test_a_column_that_may_be_counts_is_asked_about(read):
-    rows = "Datum;Anzahl", "01.02.2024;4", "02.02.2024;1"
+@pytest.mark.parametrize("name", ["Datum", "Erstellt"])
+def test_a_column_that_may_be_counts_is_asked_about(read, name):
+    rows = f"{name};Anzahl", "01.02.2024;4", "02.02.2024;1"
     with pytest.raises(InputError, match="--column count=Anzahl"):
         read(*rows)
     assert read(*rows, column="count=Anzahl").counts.tolist() == [4, 1]

@@ -79,6 +79,8 @@ def test_encoding_option(save):
         '"FN" , "IF"\n"1" , "1.5"\n"2" , "1200.25"\n"3" , "4"\n',
         "ＦＮ,ＩＦ\n-,(s)\n１,１．５\n2,1200.25\n3,4\n",
         "[1.5, 1200.25, 4]",
+        "IF,log\n1.5,a\0b\n1200.25,\n4,\n",
+        "Hours\n1 1.5 N/A\n2 1200.25 N/A\n3 4 N/A\n",
     ],
 )
 def test_ways_of_saving(save, text):
@@ -118,6 +120,11 @@ def test_table_keeps_cells_and_row_numbers(save):
     assert table.numbers("b").values[:2].tolist() == [np.inf, 2]
     assert table.cite(1, 2).endswith("data.csv, row 7: 'a' is '1_0'")
     assert read_table(save("project,data\nui,ui.csv\ncore,core.csv\n")).text("data") == ["ui.csv", "core.csv"]
+
+
+def test_costs_with_currency_signs(save):
+    table = read_table(save('name,a,cost\n,-,$\nx,1,"$1,200.50"\ny,2,3 €\n'))
+    assert table.numbers("cost").values.tolist() == [1200.5, 3]
 
 
 def test_rows_past_the_sample_are_treated_alike(save):

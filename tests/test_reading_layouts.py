@@ -81,6 +81,17 @@ assert not {{"pandas", "pyarrow", "numba", "charset_normalizer"}} & set(sys.modu
         ('"gap"/"1" 3/"2" 30/"3" 0/"4" 11', 0),
         ("故障番号,故障間隔/1,3/2,30/3,0/4,11", 0),
         ("id,gap/1,3/2,30/3,0/4,11/Total,44", 0),
+        ("id,gap/1,3/2,30/3,0/4,11/Total time,44/Mean,11", 0),
+        ("id,gap/1,3/2,30/3,0/4,11/,44", 0),
+        ("FN,IF/-,-/1,3/2,30/3,0/4,11", 0),
+        ("Cumulative time between failures/3/33/33/44", 0),
+        ("TBF,Cumulative TBF/3,3/30,33/0,33/11,44", 0),
+        ("time,type/3,1/30,1/0,1/11,1/7,0", 7),
+        ("gap,status/3,0/30,1/0,1/11,0", 0),
+        ("time,censored/3,FALSE/30,FALSE/0,FALSE/11,FALSE/7,TRUE", 7),
+        ("gap,failure/3,yes/30,yes/0,yes/11,yes/7,no", 7),
+        ("time,fault,indicator/3,0,True/30,0,True/0,0,True/11,0,True/7,0,False", 7),
+        ("3, 30, 0, 11, (7)", 7),
     ],
 )
 def test_exact_times(read, text, quiet):
@@ -108,6 +119,15 @@ def test_exact_times(read, text, quiet):
         ("Hours/1\t6\t56.0\t1/2\t0\t8\t0/3\t2\t.5\t1", [56, 8, 0.5]),
         ("Hours/1 4 56 1/1 2 56 3/2 0 8 0/3 2 .5 1", [56, 8, 0.5]),
         ("These are the failures per week of testing/1 6/2 0/3 2", [1, 1, 1]),
+        ("Weekly defects, release 2/6/0/2", [1, 1, 1]),
+        ("Time interval,Failures/1,6/2,0/3,2", [1, 1, 1]),
+        ("From,To,Failures/100,105,6/105,112,0/112,120,2", [5, 7, 8]),
+        ("Year,Week,Bugs/2023,51,6/2023,52,0/2024,1,2", [1, 1, 1]),
+        ("Week,Bugs/2023-W52,6/2024-W01,0/2024-W02,2/Total bugs,8", [1, 1, 1]),
+        ("Week,Bugs/W1,6/W2,0/W3,2/,8", [1, 1, 1]),
+        ("Week,Found,Fixed/1,6,1/2,0,4/3,2,2", [1, 1, 1]),
+        ("Week,Defects to date/1,6/2,6/3,8", [1, 1, 1]),
+        ("week,severity,bugs/1,high,4/1,low,2/2,low,0/3,high,1/3,low,1", [1, 1, 1]),
         ("週,累積バグ数/1,6/2,6/3,8", [1, 1, 1]),
     ],
 )
@@ -143,6 +163,15 @@ def test_a_long_rise_shows_a_cumulative_column(read):
         ("FC,CFC/3,3/1,9", "row 3.*--layout counts", {"layout": "counts"}, 4, 2),
         ("a,b/3,7/1,2/9,4", "nothing shows what 'a', 'b' hold", {"column": "b"}, 3, 13),
         ("FN,IF/3,9/2,1/1,4", "row 3: 'FN' is '2'.*Sort the rows", {"layout": "gaps"}, 3, 14),
+        (lines("Duration", *RISING), "never falls.*time=Duration", {"column": "time=Duration"}, 9, 556),
+        (lines("Duration", *RISING), "length=Duration", {"column": "length=Duration"}, 9, 2455),
+        ("Fehler/7/9/4/2/3", "small whole numbers", {"layout": "counts"}, 25, 5),
+        ("Week,Bugs/W1,6/W2,1/W5,2", "row 4: 'Week' is 'W5'.*--layout counts", {"layout": "counts"}, 9, 3),
+        ("Week,Bugs/W3,6/W2,1/W1,2", "row 3.*equal steps", {"layout": "counts"}, 9, 3),
+        ("FC/6/3/1/2/1/13", "row 7.*sum of the rows above.*--layout counts", {"layout": "counts"}, 26, 6),
+        ("FN,IF/1,3/2,9/3,1/4,5/5,2/,7", "row 7: 'FN' is blank.*parentheses", {"layout": "gaps"}, 6, 27),
+        ("FT,event/3,F/4,F/6,F/7,F/8,F/9,S", "'event' is 'S'.*--layout times", {"layout": "times"}, 6, 9),
+        ("IF,IF/3,1/9,2/4,7", "--column gap=1", {"column": "gap=1"}, 3, 16),
         ("gap/0/0", "total time is 0.*--until", {"until": 5}, 2, 5),
     ],
 )
@@ -171,6 +200,9 @@ def test_doubt_names_the_option_that_settles_it(read, text, message, options, fa
         ("time,fault/1,2/0,3/1,1", "row 3: 'time' is '0', which leaves no time"),
         ("time,fault/1,2/-4,3", "row 3.*marks failure-free time"),
         ("time,fault,indicator/4,0,2/1,0,1", "row 2: 'indicator' is '2'. Write 0 or 1"),
+        ("time,fault,indicator/4,0,F/1,0,S", "row 2: 'indicator' is 'F'"),
+        ("Month,Bugs/Jan,4/Feb,2/Subtotal,6/Mar,1", "row 4: 'Month' is 'Subtotal'"),
+        ("gap/3/4\0/5", "row 3: 'gap' is '4"),
         ("time,failures/0:30,5/1:10,3", "row 2: 'time' is '0:30'"),
         ("gap/3/4/5 hours or so", "row 4: 'gap' is '5 hours or so'"),
         ("name,colour/a,red/b,blue", "no column holds failure times"),
@@ -184,6 +216,12 @@ def test_bad_data(read, text, message):
 def test_pysrat_times_are_lengths_even_where_they_rise(read):
     assert read("time,fault,indicator/1,0,1/2,0,1/3,0,1").gaps.tolist() == [1, 2, 3]
     assert read("time,fault/1,1/1,2/1,3/1,5").faults == 11
+
+
+def test_values_overrule_a_name(read):
+    assert read("Week,Total bugs/1,6/2,3/3,4/4,1").counts.tolist() == [6, 3, 4, 1]
+    assert read(lines("timestamp", *RISING)).ends.tolist() == RISING
+    assert read("Failure times over 12 weeks of testing/30/300/110").unit is None
 
 
 def test_rounding_between_columns_is_reported(read):

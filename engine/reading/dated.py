@@ -13,7 +13,7 @@ from .dates import DAY, SECOND, parse_dates, show
 from .evidence import Evidence
 from .intervals import to_counts
 from .measured import GroupReader, describe_roles, gather
-from .names import key, unit_named, words
+from .names import is_end, key, unit_named, words
 from .options import ReadOptions
 from .selection import Rows
 from .window import finish, observe
@@ -21,6 +21,7 @@ from .window import finish, observe
 Stamps = NDArray[np.int64]
 
 _CLOCK = re.compile(r"\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*", re.IGNORECASE)
+_IDS = ("issuekey", "issueid", "bugid", "key", "id", "number")
 # Past this many intervals in all groups, runs of days without a report are joined. No likelihood changes.
 _MAX_DAILY = 20_000_000
 
@@ -85,6 +86,7 @@ class _Calendar:
             )
         what = "counts per day" if self.daily else "a failure at each time"
         general = f"{what} from {self.table.label(self.column)}"
+        self.notes += self._repeats()
         days = (end - origin) // DAY
         dense = days * len(self.selection.groups) <= _MAX_DAILY
 
@@ -108,8 +110,7 @@ class _Calendar:
         gather(self.evidence, self.roles, self.selection.kept)
         dates = np.unique(self.stamps[self.selection.kept])
         cumulative = "count" not in self.roles
-        is_end = bool({"end", "ending", "ended"} & set(words(self.table.names[self.column])))
-        starts, ends, how = _periods(dates, self.daily, cumulative, is_end)
+        starts, ends, how = _periods(dates, self.daily, cumulative, is_end(self.table.names[self.column]))
         edges = np.union1d(starts, ends)
         origin = int(edges[0])
         since = None if self.since is None else (self.since[0] - origin) / self.tick
@@ -147,15 +148,26 @@ class _Calendar:
         return finish(replace(failures, unit=self.unit, origin=start), source, notes + self.notes)
 
     def _cells(self) -> list[str]:
-        """The dates, joined to the times of day where those have the next column to themselves."""
-        cells, beside = self.table.text(self.column), self.column + 1
-        is_time = beside < len(self.table.names) and key(self.table.names[beside]) in ("time", "時刻", "")
-        if is_time and ":" not in cells[0] and _CLOCK.fullmatch(self.table.text(beside, 1)[0]):
-            return [
-                f"{date.strip()} {time.strip()}"
-                for date, time in zip(cells, self.table.text(beside), strict=True)
-            ]
+        """The dates, joined to the times of day where those have a later column to themselves."""
+        cells, names = self.table.text(self.column), self.table.names
+        own = {"time", "時刻", *words(names[self.column])}
+        for place in range(self.column + 1, len(names) if ":" not in cells[0] else 0):
+            is_time = own.issuperset(words(names[place])) and (names[place] or place == self.column + 1)
+            if is_time and _CLOCK.fullmatch(self.table.text(place, 1)[0]):
+                times = self.table.text(place)
+                return [f"{date.strip()} {time.strip()}" for date, time in zip(cells, times, strict=True)]
         return cells
+
+    def _repeats(self) -> list[str]:
+        """Exports made page by page may overlap, which shows as reports with one number and one date."""
+        column = next((place for place, name in enumerate(self.table.names) if key(name) in _IDS), None)
+        if column is None or len(set(ids := self.table.text(column))) == len(ids):
+            return []
+        kept = self.selection.kept
+        reports = zip(map(ids.__getitem__, kept.tolist()), self.stamps[kept].tolist(), strict=True)
+        repeats = len(kept) - len(set(reports))
+        label = self.table.label(column)
+        return [f"{repeats:,} with the {label} and date of another row counted again"] * (repeats > 0)
 
     def _cite(self, index: int) -> str:
         return self.table.cite(self.column, int(index))
@@ -175,7 +187,7 @@ def _date_option(flag: str, text: str | None, day_first: bool | None) -> tuple[i
     return int(dates.stamps[0]), 0 if dates.timed[0] else DAY
 
 
-def _periods(dates: Stamps, daily: bool, cumulative: bool, is_end: bool) -> tuple[Stamps, Stamps, str]:
+def _periods(dates: Stamps, daily: bool, cumulative: bool, ending: bool) -> tuple[Stamps, Stamps, str]:
     """The start and end of the interval that each of the sorted, distinct dates stands for."""
     closing = dates + DAY * daily
     for anchors, back in ((dates, 0), (closing, 1)):
@@ -191,7 +203,7 @@ def _periods(dates: Stamps, daily: bool, cumulative: bool, is_end: bool) -> tupl
         steps = np.diff(dates) if len(dates) > 1 else np.array([DAY])
         step = steps.min()
         regular = not (steps % step).any()
-        if cumulative or is_end:
+        if cumulative or ending:
             starts = closing - step if regular else np.append(closing[0] - steps[0], closing[:-1])
             ends, how = closing, "each date ends its interval"
         else:

@@ -39,11 +39,12 @@ _ZONES |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "ps
 
 _NAME = rf"(?P<name>{'|'.join(_MONTHS)})\.?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
-_CLOCK = (
-    r"(?:(?:t|,? +(?:at )?)(?P<hour>00?):(?P<minute>00)(?::(?P<second>00)(?:[.,](?P<fraction>0{1,6})0*)?)?"
-    rf" *(?P<half>[ap]\.?m\.?|午前|午後)? *(?P<zone>{'|'.join(_ZONES)})?"
-    r"(?: *(?P<sign>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?)?"
+_TIME = r"(?P<hour>00?)[:時](?P<minute>00)分?(?::?(?P<second>00)秒?(?:[.,](?P<fraction>0{1,6})0*)?)?"
+_ZONE = (
+    rf" *(?P<zone>{'|'.join(_ZONES)})?"
+    r"(?: *(?P<sign>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?(?: [a-z]{3,4}| \([a-z ]+\))?)?"
 )
+_CLOCK = rf"(?: ?\([月火水木金土日]\))?(?:(?:t|,? +(?:at )?){_TIME} *(?:(?P<half>[ap]\.?m\.?|午前|午後)|uhr)?{_ZONE})?"
 _FORMS = [
     re.compile(rf"\s*{_WEEKDAY}{form}\s*")
     for form in (
@@ -52,7 +53,11 @@ _FORMS = [
         rf"{_NAME}[-/ ]+(?P<day>00?)(?:st|nd|rd|th)?[-/, ]+(?P<year>0000|00)" + _CLOCK,
         rf"(?P<year>0000)[-/ ]{_NAME}[-/ ](?P<day>00?)" + _CLOCK,
         r"(?P<first>00?)(?P<mark>[-/.])(?P<other>00?)(?P=mark)(?P<year>0000|00)" + _CLOCK,
+        r"(?P<day>00?)/(?P<month>00?)月/(?P<year>0000|00)" + _CLOCK,
+        rf"{_NAME} +(?P<day>00?) {_TIME}{_ZONE} (?P<year>0000)",
+        r"(?P<year>0000)(?P<month>00)(?P<day>00)t(?P<hour>00)(?P<minute>00)(?P<second>00)" + _ZONE,
         r"(?P<year>0000)[-/年](?P<month>00?)月?",
+        r"(?P<month>00?)/(?P<year>0000)",
         rf"{_NAME}[-/ ]+(?P<year>0000)",
     )
 ]
@@ -61,6 +66,7 @@ _NUMERIC = re.compile(
     r"\s*(?:(?P<year>0000)(?P<month>00)(?P<day>00)|(?P<epoch>0{9,10})(?:\.?(?P<fraction>000)|\.0)?"
     r"|(?P<serial>00000)(?:[.,](?P<part>0{1,11})0*)?)\s*"
 )
+_LONGEST = 80
 _ZEROS = str.maketrans("123456789", "0" * 9)
 
 
@@ -76,7 +82,7 @@ class Dates:
 
 
 def is_date(cell: str) -> bool:
-    return 5 < len(cell) < 60 and _match(_fold(cell).translate(_ZEROS)) is not None
+    return 5 < len(cell) < _LONGEST and _match(_fold(cell).translate(_ZEROS)) is not None
 
 
 def show(stamp: int) -> str:
@@ -95,7 +101,7 @@ def parse_dates(cells: list[str], day_first: bool | None, cite: Callable[[int], 
     dotted = True
     kinds: set[str] = set()
     for shape, rows in zip(shapes, members(codes, len(shapes)), strict=True):
-        match = (_match(shape) or _NUMERIC.fullmatch(shape)) if len(shape) < 60 else None
+        match = (_match(shape) or _NUMERIC.fullmatch(shape)) if len(shape) < _LONGEST else None
         if match is None:
             continue
         parts = {name: part for name, part in match.groupdict().items() if part}

@@ -62,7 +62,10 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[st
     # Joined files have marks inside, and DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError(f"{source} is not a text file or a workbook. Save the data as CSV or xlsx.")
+        # Logs pasted into a report bring a few with them. A number that holds one is still refused.
+        if text.count("\0") > 1 + len(text) / 100:
+            raise InputError(f"{source} is not a text file or a workbook. Save the data as CSV or xlsx.")
+        text = text.replace("\0", "\ufffd")
     lines = max(text.count("\n"), text.count("\r"))
     if lines > MAX_LINES:
         raise InputError(f"{source} has {lines:,} lines, over the limit of {MAX_LINES:,}. {TOO_BIG}")

@@ -79,7 +79,7 @@ def _spaced_rows(text: str) -> Iterator[list[str]]:
 
 
 def _is_values(line: str) -> bool:
-    cells = line.replace('"', "").split()
+    cells = line.replace('"', "").replace("N/A", "").split()
     # A no-break space separates thousands, not columns.
     return (
         bool(cells)

@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from .header import kind_of
-from .names import role_of
+from .names import FLAGS, key, role_of
 from .selection import Selection
 from .table import Table
 
 # Eight independent values fall into rising order once in 40,320 times.
 CONVINCING_RISES = 7
+_TRUTH = {"true": "1", "yes": "1", "y": "1", "false": "0", "no": "0", "n": "0"}
 
 
 class Evidence:
@@ -29,12 +30,14 @@ class Evidence:
         cells = self.table.text(column, 50)
         if not any(map(str.strip, cells)) and role_of(self.table.names[column]):
             cells = list(filter(str.strip, self.table.text(column)))[:50]
+        if key(self.table.names[column]) in FLAGS:
+            cells = _as_bits(cells)
         return Counter(filter(None, map(kind_of, cells)))
 
     def values(self, column: int) -> NDArray[np.float64]:
         """For every row of the table. Parentheses make a number negative, as spreadsheets do."""
         if column not in self._values:
-            cells = self.table.text(column)
+            cells = _as_bits(self.table.text(column))
             if "(" in "".join(cells):
                 cells = [_unbracketed(cell) for cell in cells]
             numbers = self.table.numbers(column, cells)
@@ -91,7 +94,8 @@ class Evidence:
     def flag(self, role: str, column: int) -> str:
         """The option that gives a column a role."""
         name = self.table.names[column].strip()
-        return f"--column {role}={name if name.isidentifier() else column + 1}"
+        is_plain = name.isidentifier() and self.table.names.count(name) < 2
+        return f"--column {role and role + '='}{name if is_plain else column + 1}"
 
     def first_fall(self, column: int) -> int:
         rows, within = self._order
@@ -105,6 +109,11 @@ class Evidence:
         within = np.ones(len(rows) - 1, bool)
         within[np.cumsum([len(group) for group in groups])[:-1] - 1] = False
         return rows, within
+
+
+def _as_bits(cells: list[str]) -> list[str]:
+    is_boolean = all(cell.strip().lower() in _TRUTH for cell in cells)
+    return [_TRUTH[cell.strip().lower()] for cell in cells] if is_boolean else cells
 
 
 def _unbracketed(cell: str) -> str:

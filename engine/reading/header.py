@@ -25,7 +25,7 @@ def kind_of(cell: str) -> str:
 def is_remark(row: list[str]) -> bool:
     """Whether a row is blank, a ruled line or a comment."""
     filled = [cell for cell in row if cell.strip()]
-    if not filled or (all(map(_RULE.fullmatch, filled)) and len(row) > 1):
+    if not filled or (len(row) > 1 and all(_RULE.fullmatch(cell) or cell.strip() == "-" for cell in filled)):
         return True
     return len(filled) == 1 and bool(_COMMENT.match(row[0]) or _RULE.fullmatch(filled[0]))
 
@@ -106,7 +106,6 @@ def _heads(row: list[str], expected: dict[int, str]) -> bool:
 
 
 def _is_units(row: list[str]) -> bool:
-    bare = ("", "-") if len(row) > 1 else ()
-    return all(
-        cell.strip() in bare or unit_named(cell) or re.fullmatch(r"\s*[(\[]\D*[)\]]\s*", cell) for cell in row
-    )
+    """Such as s, (hours), $ or a dash. In a lone column, a dash is a missing value."""
+    sign = r"|\W*" if len(row) > 1 else ""
+    return all(unit_named(cell) or re.fullmatch(r"\s*[(\[]\D*[)\]]\s*" + sign, cell) for cell in row)

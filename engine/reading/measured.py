@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..failures import SECONDS, Failures
 from .evidence import Evidence
-from .intervals import Column, to_intervals
+from .intervals import Column, to_counts, to_intervals
 from .names import unit_named, unit_of
 from .options import ReadOptions, number_option
 from .selection import Rows
@@ -20,6 +20,7 @@ GroupReader = Callable[[str, Rows], Failures]
 MEANINGS = {
     "gap": "times between failures",
     "length": "interval lengths",
+    "start": "interval starts",
     "time": "cumulative times",
     "date": "dates",
     "count": "counts",
@@ -67,8 +68,8 @@ def measured_reader(evidence: Evidence, roles: dict[str, int], options: ReadOpti
         else:
             columns = gather(evidence, roles, rows)
             if "interval" in roles:
-                columns = _merge_severities(columns, evidence.values(roles["interval"])[rows])
-            if len(columns) > 1 and columns.keys() - {"count", "cumulative-count"} == {"time"}:
+                columns = _add_up(columns, "length", evidence.values(roles["interval"])[rows])
+            if len(columns) > 1 and columns.keys() - {"count", "cumulative-count", "start"} == {"time"}:
                 return Timing(unit, options).counted(columns, source, notes, selection.notes + table.notes)
             failures = to_intervals(columns, notes)
         return Timing(unit, options).apply(failures, source, notes, selection.notes + table.notes)
@@ -100,8 +101,13 @@ class Timing:
         return finish(replace(failures, unit=self.unit), source, notes + last)
 
     def counted(self, columns: dict[str, Column], source: str, notes: list[str], last: list[str]) -> Failures:
-        """Counts by the intervals' ends, where nothing but --since can say when the first one starts."""
+        """Counts by the intervals' ends. The first starts at 0, unless a column or --since says otherwise."""
+        if columns.keys() == {"time", "count"} and (np.diff(columns["time"].values) == 0).any():
+            columns = _add_up(columns, "time", columns["time"].values)
+            notes.append("rows with the same time added up")
         ends = columns["time"]
+        if self.since is None and "start" in columns:
+            self.since = float(columns["start"].values[0]) * self.scale
         if self.since is None:
             _refuse_late_start(ends, columns.get("count") or columns["cumulative-count"])
         elif self.since < ends.values[0] * self.scale:
@@ -149,14 +155,17 @@ def _thin(whole: Failures, rows: Rows) -> Failures:
     return Failures(np.diff(ends, prepend=0), counts, exact)
 
 
-def _merge_severities(columns: dict[str, Column], numbers: np.ndarray) -> dict[str, Column]:
-    """CASRE repeats an interval's number and length for each severity found in it."""
+def _add_up(columns: dict[str, Column], role: str, numbers: np.ndarray) -> dict[str, Column]:
+    """Joins the rows of each numbered interval. CASRE, for one, has a row for each severity found in it."""
     firsts = np.flatnonzero(np.diff(numbers, prepend=np.nan) != 0)
-    lengths, counts = columns["length"], columns["count"]
-    to_intervals(columns, [])
-    repeated = np.repeat(lengths.values[firsts], np.diff(firsts, append=len(numbers)))
-    lengths.refuse(lengths.values != repeated, ", unlike the row before with the same number. Correct it.")
+    times, counts = columns[role], columns["count"]
+    to_counts(columns, [])
+    repeated = np.repeat(times.values[firsts], np.diff(firsts, append=len(numbers)))
+    times.refuse(
+        ~np.isclose(times.values, repeated, rtol=0, atol=0, equal_nan=True),
+        ", unlike the row before with the same number. Correct it.",
+    )
     return {
-        "length": Column(lengths.values[firsts], lambda index: lengths.cite(firsts[index])),
+        role: Column(times.values[firsts], lambda index: times.cite(firsts[index])),
         "count": Column(np.add.reduceat(counts.values, firsts), lambda index: counts.cite(firsts[index])),
     }

@@ -35,6 +35,11 @@ _GAP = _set("gap gaps between inter interfailure interarrival tbf last previous"
 _LENGTH = _set("length lengths duration width")
 _CUMULATIVE = _set("cumulative cum cumul cumulated accumulated total")
 _PERIOD = _set("interval intervals period")
+_FOUND = _set("found detected new")
+_REPORTED = _set("created creation opened reported submitted raised logged filed found detected discovered")
+_SUMMARY = _set(
+    "total totals sum mean average avg median minimum maximum subtotal summe gesamt 合計 総計 計 平均"
+)
 _FILLER = _set(
     "of the in per to at since test testing cpu execution exec run operating calendar working elapsed "
     "found detected observed new reported arrival end daily weekly monthly software"
@@ -76,6 +81,9 @@ _LATER = re.compile(
 )
 _BRACKETS = re.compile(r"[(\[].*?[)\]]")
 
+FLAGS = dict.fromkeys(("indicator", "event", "failure", "failed", "observed"), "indicator")
+FLAGS["censored"] = "censored"
+
 
 def words(name: str) -> list[str]:
     name = unicodedata.normalize("NFKC", name)
@@ -91,7 +99,7 @@ def key(name: str) -> str:
 def role_of(name: str) -> str | None:
     """One of the roles of `--column`; or index, created, or any-time and any-count (cumulative or not)."""
     name = unicodedata.normalize("NFKC", name).strip()
-    bare = _BRACKETS.sub(" ", name)
+    bare = re.sub(r"(?i)(?<![a-z])to[ _]date", "total", _BRACKETS.sub(" ", name))
     if name == "#":
         return "index"
     if key(bare) in _FIXED:
@@ -102,11 +110,11 @@ def role_of(name: str) -> str | None:
     if said <= _PERIOD and unit_of(name):
         said.add("time")
     if not said or not said <= _KNOWN or (said <= _FILLER and "end" not in said):
-        return None
+        return "any-count" if said and said <= _FOUND else None
     fault, faults = said & (_FAULT | _FAULTS), said & _FAULTS
     counted = bool(said & _COUNT or (said & _NUMBER and fault and said & (_FAULTS | {"of"})))
     if said & _GAP or (said & _PERIOD and said & _FAULT and not counted and "per" not in said):
-        return "gap"
+        return "time" if said & _CUMULATIVE else "gap"
     if said & _LENGTH or (said & _PERIOD and said & {"time", "times"} and "end" not in said):
         return "time" if said & _CUMULATIVE else "length"
     if said & _TIME and not (
@@ -131,13 +139,29 @@ def is_later_date(name: str) -> bool:
     return bool(_LATER.search(name.lower()))
 
 
+def is_report_date(name: str) -> bool:
+    """Whether a date column, such as "Date raised" or "System.CreatedDate", tells when the bug was found."""
+    return bool(_REPORTED.intersection(words(name))) and not is_later_date(name)
+
+
+def is_end(name: str) -> bool:
+    return not {"end", "ending", "ended"}.isdisjoint(words(name))
+
+
+def is_summary(label: str) -> bool:
+    """Whether a row's label, such as "Total bugs" or "Mean", shows that it sums up the others."""
+    said = set(words(label))
+    return bool(said & _SUMMARY) and said <= _SUMMARY | _KNOWN | {"grand"}
+
+
 def unit_named(text: str) -> str | None:
     """The unit, where the text is nothing but its name."""
     return _UNITS.get(" ".join(_translated(text)).removeprefix("cpu "))
 
 
 def unit_of(name: str) -> str | None:
-    said = _translated(name)
+    # "12 weeks of testing" is an amount, and tells nothing of the column's unit.
+    said = _translated(re.sub(r"(?<![\w.])\d+ [a-z]+", "", name))
     units = {_UNITS[word] for place, word in enumerate(said) if word in _UNITS and (place or len(word) > 1)}
     return units.pop() if len(units) == 1 else None
 

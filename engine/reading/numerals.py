@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal commas, thousands marks and Fortran exponents."""
+"""Numbers as people write them: decimal commas, thousands marks, currency signs and Fortran exponents."""
 
 import re
 import unicodedata
@@ -44,7 +44,7 @@ def readings(cell: str) -> tuple[float | None, float | None]:
     """The cell's value if the decimal mark is a point, and if it is a comma."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'")
-    cell = cell.strip().lower()
+    cell = cell.strip().strip("$€£¥ ").lower()
     return (
         float(cell.translate(_FROM_POINT)) if _WITH_POINT.fullmatch(cell) else None,
         float(cell.translate(_FROM_COMMA)) if _WITH_COMMA.fullmatch(cell) else None,

@@ -19,6 +19,7 @@ from .files import open_file, open_table
 from .layout import choose_roles
 from .measured import measured_reader
 from .names import role_of
+from .numerals import is_number
 from .options import ReadOptions, make_options
 from .records import from_columns, from_frame, from_records
 from .selection import select, without_footer
@@ -84,6 +85,13 @@ def _read_one(table: Table, options: ReadOptions) -> Failures | InputError:
 def _read_table(table: Table, by: str | None, options: ReadOptions) -> Groups:
     if not len(table) or not table.names:
         raise InputError(f"{table.source} has no rows of data. Give a row for each failure or interval.")
+    if len(table) == 1 and len(table.names) > 4 and not any(table.names):
+        # A list of numbers written on one line.
+        cells = [table.text(column)[0] for column in range(len(table.names))]
+        if all(map(is_number, cells)):
+            table = replace(
+                table, names=[""], rows=table.rows.repeat(len(cells)), columns=[lambda n: cells[:n]]
+            )
     table = without_footer(replace(table, decimal=options.decimal))
     evidence = Evidence(table, select(table, options.where, by))
     # Values too large to subtract are reported by the checks, not by NumPy.

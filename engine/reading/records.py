@@ -4,18 +4,21 @@ import json
 import re
 from collections.abc import Mapping
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from .names import role_of
 from .table import Cells, Table
 
 _SPACE = re.compile(r"\s*")
+_PAGES = {"issues", "bugs", "items", "data"}
 
 
 def is_json(text: str) -> bool:
-    return re.match(r'\s*(\{\s*["}]|\[\s*([{\]]|-?[\d.]+\s*(,|\]\s*$)))', text) is not None
+    return re.match(r'\s*(\{\s*["}]|\[\s*(\[?\s*[{\]]|-?[\d.]+\s*(,|\]\s*$)))', text) is not None
 
 
 def read_json(text: str, source: str) -> Table:
@@ -29,15 +32,24 @@ def read_json(text: str, source: str) -> Table:
         except (ValueError, RecursionError) as error:
             raise InputError(f"{source} is not valid JSON: {error}. Export it again.") from None
         place = _SPACE.match(text, place).end()  # type: ignore[union-attr]
+        alone = not records and place == len(text)
         if isinstance(value, dict):
-            pages = [value[name] for name in ("issues", "bugs", "items", "data") if name in value]
-            if not records and not pages and value and all(isinstance(item, list) for item in value.values()):
-                if not any(item and isinstance(item[0], dict) for item in value.values()):
-                    return from_columns(value, source)
-                pages = list(value.values())
-            value = pages[0] if len(pages) == 1 and isinstance(pages[0], list) else [value]
+            # Only by such a name can a page be told from a line of JSON Lines that has labels.
+            if (alone and "created" not in map(role_of, value)) or value.keys() & _PAGES:
+                value = _listed(value) or value
+            if alone and isinstance(value, dict) and all(isinstance(item, list) for item in value.values()):
+                return from_columns(value, source)
+        if isinstance(value, list) and all(isinstance(page, list) and _listed(page) for page in value):
+            value = list(chain.from_iterable(value))
         records += value if isinstance(value, list) else [value]
     return from_records(records, source)
+
+
+def _listed(value: Any, depth: int = 8) -> list[Any]:
+    """The longest list of records within a value."""
+    if isinstance(value, dict) and depth:
+        return max((_listed(item, depth - 1) for item in value.values()), key=len, default=[])
+    return value if isinstance(value, list) and value and isinstance(value[0], dict) else []
 
 
 def from_records(records: list[Any], source: str) -> Table:

@@ -10,14 +10,14 @@ from ..errors import InputError, unknown
 from .codes import encode, members
 from .dates import is_date
 from .header import is_prose
-from .names import key
+from .names import is_summary, key
+from .numerals import is_number
 from .table import Table
 
 Rows = NDArray[np.intp]
 
 _CONDITION = re.compile(r"(.+?)(!=|==?)(.*)", re.DOTALL)
 _LIST_NAMES = {"labels", "label", "tags", "keywords", "components"}
-_TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "合計", "総計", "計"}
 
 
 @dataclass
@@ -33,21 +33,27 @@ class Selection:
 
 
 def without_footer(table: Table) -> Table:
-    """The table less a last row of totals and closing remarks, such as Jira's "Generated at ..."."""
-    first = table.text(0) if table.names else []
-    end = len(first)
-    while end > 1 and len(first) - end < 20:
-        others = (table.text(column, end)[-1] for column in range(1, len(table.names)))
-        is_total = key(first[end - 1]) in _TOTALS and not any(map(is_date, others))
-        is_note = is_prose(first[end - 1 : end]) and not first[end - 1].lstrip()[0].isdigit()
-        is_note = is_note and not is_date(first[end - 1])
-        if not (is_total or (is_note and not any(map(str.strip, others)))):
-            break
+    """The table less its closing totals, means and remarks, such as Jira's "Generated at ..."."""
+    end = len(table)
+    while end > 1 and len(table) - end < 20 and _ends_in_footer(replace(table, rows=table.rows[:end])):
         end -= 1
-    if end == len(first):
+    if end == len(table):
         return table
     note = f"footer from row {table.rows[end]} skipped"
     return replace(table, rows=table.rows[:end], notes=[*table.notes, note])
+
+
+def _ends_in_footer(table: Table) -> bool:
+    # Lazily, since a cell costs as much as its whole column.
+    cells = ((column, table.text(column)[-1].strip()) for column in range(len(table.names)))
+    filled = ((column, cell) for column, cell in cells if cell)
+    place, label = next(filled, (0, ""))
+    if is_summary(label):
+        return not any(is_date(cell) for _, cell in filled)
+    if place and len(table) > 3 and is_number(label):
+        return all(cell.strip() for cell in table.text(0)[:-1]) and table.ends_in_sum(place)
+    is_note = not place and is_prose([label]) and not label[0].isdigit() and not is_date(label)
+    return is_note and not any(filled)
 
 
 def select(table: Table, where: list[str] | None, by: str | None) -> Selection:

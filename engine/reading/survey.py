@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError, unknown
 from .evidence import Evidence
-from .names import is_later_date, key, role_of
+from .names import is_later_date, is_report_date, key, role_of, words
 from .options import ROLES, ReadOptions
 
 Roles = dict[str, int]
@@ -29,14 +29,16 @@ def survey(evidence: Evidence) -> Found:
     table = evidence.table
     found: Found = defaultdict(list)
     for column, name in enumerate(table.names):
-        kinds, role = evidence.kinds(column), role_of(name)
         if column in evidence.selection.columns:
             continue
-        if role == "created" and (kinds["date"] or (kinds["number"] and _is_large(evidence, column))):
+        kinds = evidence.kinds(column)
+        role = _role(evidence, column) if kinds["number"] and not kinds["date"] else role_of(name)
+        if role == "created" and (kinds["date"] or kinds["number"]):
             found[role].append(column)
         elif kinds["date"] > kinds.total() / 2 or (role == "date" and kinds):
-            found["later" if is_later_date(name) else "date"].append(column)
-        elif role in (*TIMES, *COUNTS, "indicator") and kinds["number"]:
+            is_later = is_later_date(name) or _is_gh_listing(evidence)
+            found["later" if is_later else "created" if is_report_date(name) else "date"].append(column)
+        elif role == "indicator" or (role in (*TIMES, *COUNTS) and kinds["number"]):
             found[role].append(column)
         elif kinds["number"] >= kinds.total() / 2 > 0:
             found["index" if role == "index" else "other"].append(column)
@@ -53,13 +55,26 @@ def survey(evidence: Evidence) -> Found:
     # Nor may times such as 1:30 be passed over, which would make each interval one unit long.
     if not any(found[role] for role in TIMES + DATES):
         found["any-time"] = found["clock"]
-    found["indicator"] += found["empty indicator"]
     return found
 
 
-def _is_large(evidence: Evidence, column: int) -> bool:
-    """Whether numbers under "Opened" could be dates, as opposed to counts."""
-    return all(len(cell.strip()) >= 5 for cell in evidence.table.text(column, 50) if cell.strip())
+def _role(evidence: Evidence, column: int) -> str | None:
+    """The role of a column of numbers, whose values may overrule its name."""
+    name = evidence.table.names[column]
+    role = role_of(name)
+    could_be_dates = all(len(cell.strip()) >= 5 for cell in evidence.table.text(column, 50) if cell.strip())
+    if not could_be_dates and (role == "created" or key(name) == "timestamp"):
+        return "any-count" if role == "created" else "any-time"
+    # A total may be taken across the row as well as down the column.
+    if role == "cumulative-count" and "total" in words(name) and evidence.trend(column)[1] > 1:
+        return "any-count"
+    return role
+
+
+def _is_gh_listing(evidence: Evidence) -> bool:
+    """Without --json, `gh issue list` prints no header, and its one date is that of the last update."""
+    table = evidence.table
+    return table.names == [""] * 5 and set(table.text(1, 50)) <= {"OPEN", "CLOSED"}
 
 
 def apply_columns(evidence: Evidence, found: Found, options: ReadOptions) -> set[str]:

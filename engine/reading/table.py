@@ -79,6 +79,11 @@ class Table:
                 "thousands. Give --decimal point or --decimal comma."
             ) from None
 
+    def ends_in_sum(self, column: int) -> bool:
+        """Whether the last cell is the sum of the numbers above it."""
+        values = parse_numbers(self.text(column), self.decimal or ".", None, self._has_decimal).values
+        return bool(values[-1] > 0 and np.isclose(values[-1], np.nansum(values[:-1]), rtol=1e-9, atol=0))
+
     def label(self, column: int) -> str:
         name = " ".join(self.names[column].split())
         return f"'{_shorten(name)}'" if name else f"column {column + 1}"

@@ -6,17 +6,21 @@ import numpy as np
 
 from ..errors import InputError
 from .evidence import CONVINCING_RISES, Evidence
-from .names import key, suggests_clock, unit_named
+from .names import is_summary, key, suggests_clock, unit_named
 
 _SAYS_GAPS = re.compile(
     r"between|inter-?\s?(failure|arrival)|\btbf\b|\bgaps?\b|failure interval", re.IGNORECASE
 )
 _SAYS_COUNTS = re.compile(
-    r"\bcounts\b|failure count|(failure|fault|defect|bug|error)s (found |detected )?(per|each|by|in each) ",
+    r"\bcounts\b|failure count|(failure|fault|defect|bug|error)s (found |detected )?(per|each|by|in each) "
+    r"|(daily|weekly|monthly) (failure|fault|defect|bug|error)s",
     re.IGNORECASE,
 )
-_SAYS_TIMES = re.compile(r"\btimes?\b|\bseconds\b", re.IGNORECASE)
-NAME_THEM = "Name the columns, such as --column gap=2, or --column time=1 --column count=2"
+_SAYS_TIMES = re.compile(r"\b(times?|seconds|minutes|hours|in days)\b", re.IGNORECASE)
+_NAME_THEM = (
+    "Name the columns, such as --column gap=2, or --column time=1 --column count=2. "
+    "If one series runs along the rows or over several columns, put it in a single column"
+)
 
 
 def time_of_failures(evidence: Evidence, column: int) -> str:
@@ -85,12 +89,78 @@ def refuse_disorder(evidence: Evidence, column: int) -> None:
         )
 
 
+def refuse_rising_lengths(evidence: Evidence, column: int) -> None:
+    """A "Duration" may be that of the row, or of all the testing so far."""
+    rises, falls = evidence.trend(column)
+    if rises >= CONVINCING_RISES and not falls:
+        raise evidence.doubt(
+            f"{evidence.table.label(column)} never falls, so it may be cumulative",
+            f"Give {evidence.flag('time', column)} if it is, or {evidence.flag('length', column)} if not",
+        )
+
+
+def refuse_uneven_labels(evidence: Evidence, column: int, has_year: bool) -> None:
+    """Intervals labelled W1, W2 or 0-40, 40-80 are read as equal and in order, so the labels must agree."""
+    cells = evidence.table.text(column)
+    if totals := [row for row in evidence.selection.kept if is_summary(cells[row])]:
+        raise InputError(
+            f"{evidence.table.cite(column, totals[0])}, which seems to sum up other rows. "
+            "Remove it, or give --layout counts to read it as an interval."
+        )
+    for rows in evidence.selection.groups.values():
+        labels = [re.split(r"(\d+(?:\.\d+)?)", cells[row].strip()) for row in rows]
+        if len(labels) < 2 or len(labels[0]) == 1 or len({tuple(label[::2]) for label in labels}) > 1:
+            continue
+        numbers = np.array([label[1::2] for label in labels], np.float64)
+        steps = np.diff(numbers[:, -1])
+        new_year = (numbers[1:, -1] == 1) & (has_year | (np.diff(numbers[:, 0]) == 1))
+        usual = steps[np.argmin(new_year)]
+        uneven = ~new_year & ((steps <= 0) | ~np.isclose(steps, usual))
+        if uneven.any():
+            raise InputError(
+                f"{evidence.table.cite(column, rows[1 + np.argmax(uneven)])}, so the labels do not rise in "
+                "equal steps. Write each interval's end as a plain number or a date, or give --layout counts "
+                "to read the rows as equal intervals in this order."
+            )
+
+
+def refuse_odd_end(evidence: Evidence, roles: dict[str, int], columns: list[int]) -> None:
+    """A last row that alone has no number, or alone has some mark, may be the end of testing."""
+    table, last = evidence.table, len(evidence.table) - 1
+    role = "gap" if "gap" in roles else "time"
+    if last < 5 or not evidence.values(roles[role])[last] > 0 or evidence.selection.kept[-1] != last:
+        return
+    for column in columns:
+        if column == roles.get("index"):
+            missing = np.isnan(evidence.values(column))
+            is_odd = missing[last] and not missing[:5].any()
+        elif column in roles.values() or len(set(table.text(column, 5))) > 1:
+            continue
+        else:
+            *cells, final = table.text(column)
+            is_odd = len(set(cells)) == 1 and final != cells[0]
+        if is_odd:
+            raise InputError(
+                f"{table.cite(column, last)}, unlike the rows above. If this row ends the testing without a "
+                f"failure, put its time in parentheses. If it is a failure, give --layout {role}s."
+            )
+
+
+def refuse_total(evidence: Evidence, layout: str) -> None:
+    """A lone column has no room for the label of a total."""
+    if evidence.table.ends_in_sum(0) and np.count_nonzero(evidence.values(0)) > 5:
+        raise InputError(
+            f"{evidence.table.cite(0, len(evidence.table) - 1)}, the sum of the rows above. "
+            f"Remove it if it is a total, or else give --layout {layout}."
+        )
+
+
 def casre(evidence: Evidence) -> dict[str, int] | None:
     """Under a line with the unit: number, gap, severity; or number, count, length, severity."""
     table = evidence.table
     if any(table.names) or not any(map(unit_named, table.titles)) or len(table.names) not in (3, 4):
         return None
-    numbers, severity = evidence.values(0), evidence.values(len(table.names) - 1)
+    numbers, severity = evidence.values(0), evidence.known(len(table.names) - 1)
     if not (np.diff(numbers, prepend=0) >= 0).all() or not np.isin(severity, range(10)).all():
         return None
     return {"gap": 1} if len(table.names) == 3 else {"interval": 0, "count": 1, "length": 2}
@@ -109,7 +179,7 @@ def unnamed(evidence: Evidence, columns: list[int], layout: str | None) -> dict[
             return {"any-time" if re.search("cumulative", prose, re.IGNORECASE) else "gap": columns[0]}
     if len(columns) == 1:
         if not counted and layout is None and not _SAYS_TIMES.search(prose):
-            _refuse_if_like_counts(evidence, columns[0])
+            _refuse_if_like_counts(evidence, columns[0], bool(prose.strip()))
         return {"any-count" if counted else "any-time": columns[0]}
     if len(columns) == 2:
         first, second = columns
@@ -125,9 +195,9 @@ def unnamed(evidence: Evidence, columns: list[int], layout: str | None) -> dict[
             if not counted and (
                 (evidence.values(second) > 30).mean() > 0.5 or (evidence.steps(first) == 1).all()
             ):
-                raise evidence.doubt(f"nothing shows what {evidence.listed(columns)} hold", NAME_THEM)
+                raise evidence.doubt(f"nothing shows what {evidence.listed(columns)} hold", _NAME_THEM)
             return {"any-time": first, "any-count": second}
-    raise evidence.doubt(f"nothing shows what {evidence.listed(columns)} hold", NAME_THEM)
+    raise evidence.doubt(f"nothing shows what {evidence.listed(columns)} hold", _NAME_THEM)
 
 
 def _has_row_numbers(evidence: Evidence, columns: list[int]) -> bool:
@@ -135,13 +205,13 @@ def _has_row_numbers(evidence: Evidence, columns: list[int]) -> bool:
     return columns == [1, 2] and evidence.numbers_rows(0) and evidence.trend(1)[1] > evidence.trend(2)[1] == 0
 
 
-def _refuse_if_like_counts(evidence: Evidence, column: int) -> None:
+def _refuse_if_like_counts(evidence: Evidence, column: int, titled: bool = False) -> None:
     values = evidence.known(column)
-    if len(values) < 5 or not evidence.is_whole(column) or values[-1] < 0:
+    if len(values) < 5 or not evidence.is_whole(column) or np.signbit(values[-1]):
         return
-    # A bare list is gaps by custom, unless it is full of zeros. A numbered one is as often counts.
+    # A bare list is gaps by custom, unless it is full of zeros. A numbered or titled one may be counts.
     numbered = column > 0 and evidence.numbers_rows(0)
-    if np.median(values) <= 20 and (numbered or (values == 0).mean() >= 0.2):
+    if np.median(values) <= 20 and (numbered or titled or (values == 0).mean() >= 0.2):
         raise evidence.doubt(
             f"{evidence.table.label(column)} holds small whole numbers, and nothing says what they are",
             "Give --layout counts for failures per interval, or --layout gaps for times between failures",
