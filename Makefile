@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo test lint bench bench-smoke clean
+.PHONY: demo test test-cluster lint bench bench-smoke clean
 
 demo: $(READY)
 	$(BIN)/relgrid fit examples/sys1.csv --model goel-okumoto
@@ -11,6 +11,9 @@ demo: $(READY)
 
 test: $(READY)
 	$(BIN)/pytest
+
+test-cluster: $(READY)
+	tests/cluster/run $(BIN)/pytest tests/cluster
 
 # mypy needs the three folders under their installed name.
 lint: $(READY)

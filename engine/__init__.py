@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from .reading import read_failures
     from .releasing import release
     from .simulation import simulate
+    from .versioning import version_up
+    from .warranting import warranty
 
 __all__ = [
     "Failures",
@@ -25,6 +27,8 @@ __all__ = [
     "read_failures",
     "release",
     "simulate",
+    "version_up",
+    "warranty",
 ]
 
 __getattr__, __dir__ = exports(
@@ -39,5 +43,7 @@ __getattr__, __dir__ = exports(
         "read_failures": ".reading",
         "release": ".releasing",
         "simulate": ".simulation",
+        "version_up": ".versioning",
+        "warranty": ".warranting",
     },
 )

@@ -159,9 +159,7 @@ def _gap_step(model: Model, records: Floats, before: Any, gaps: Floats, lengths:
     return [ahead.quantile(0.5), -np.expm1(-exposure), np.log(ahead.hazard(gaps)) - exposure]
 
 
-def _count_step(
-    model: Model, records: Floats, before: Any, counts: Floats, lengths: Floats
-) -> list[Floats]:
+def _count_step(model: Model, records: Floats, before: Any, counts: Floats, lengths: Floats) -> list[Floats]:
     from scipy.special import gammaln, pdtr, xlogy
 
     means = forecast(model, records, 0, 0.0).exposure(lengths)

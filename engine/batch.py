@@ -41,13 +41,13 @@ def with_fitted(function: Function, given: Mapping[str, Any], data: Any) -> dict
         raise InputError(f"{function.name} takes no data.")
     if all(name in given for name in function.fits):
         return dict(given)
-    return {**function.fitted(data), **given}
+    return {**function.fitted(data, given), **given}
 
 
 def packed(function: Function, data: Any) -> Floats:
     """The kernel's data vector."""
     if function.pack is None:
-        return np.empty(0)
+        return np.array(function.structure, dtype=float)
     if data is None:
         raise InputError(
             f'{function.name} needs data: give --data FILE, `data = "FILE"` in a study, or data= in Python.'

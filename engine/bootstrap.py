@@ -8,10 +8,10 @@ import numpy as np
 
 from .curves import Curves
 from .errors import whole_number
-from .estimates import has_state
+from .estimates import has_state, parameters_of
 from .estimation import Samples, maximise
 from .failures import Failures
-from .models import Model
+from .models import MODELS, Model
 from .threads import in_order
 from .values import Floats
 
@@ -47,6 +47,13 @@ def bootstrap(model: Model, failures: Failures, resamples: int, seed: int, threa
 
     records = np.vstack(list(in_order(piece, range(0, resamples, _PIECE), threads)))
     return Curves.of(records[has_state(records)])
+
+
+def resampled_estimates(failures: Failures, name: str, resamples: int, seed: int) -> dict[str, Floats]:
+    """A column per parameter. A resample without a finite estimate has values outside their domain."""
+    model = MODELS[name]
+    values = parameters_of(model, bootstrap(model, failures, resamples, seed, None).states, failures.faults)
+    return dict(zip(model.parameters, values, strict=True))
 
 
 def percentiles(values: Floats, level: float) -> tuple[float, float]:

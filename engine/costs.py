@@ -27,6 +27,8 @@ class Costs:
     field_time: Any = 1.0
     warranty: Any = np.inf
     lifecycle: Any = np.inf
+    start: Any = 0.0
+    """The time from which costs are counted."""
 
     def __getitem__(self, rows: Any) -> "Costs":
         values = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -37,10 +39,10 @@ class Costs:
 
     def early(self, curves: Curves, t: Any) -> Floats:
         """The cost of time and of repairs up to t."""
-        repairs = self.fix_time * curves.mass(0.0, t)
+        repairs = self.fix_time * curves.mass(self.start, t)
         if np.any(self.fix_slope):
-            repairs = repairs + self.fix_slope * curves.moment(0.0, t)
-        return self.test_cost * t + self.fix_cost * repairs
+            repairs = repairs + self.fix_slope * curves.moment(self.start, t)
+        return self.test_cost * (t - self.start) + self.fix_cost * repairs
 
     def late(self, curves: Curves, t: Any) -> Floats:
         """The cost of repairs after t."""
@@ -57,9 +59,11 @@ class Costs:
         endless = np.isinf(self._end(t))
         if not endless.any():
             return self.total(curves, t)
-        saved = self.field_time * curves.mass(0.0, t)
+        saved = self.field_time * curves.mass(self.start, t)
         if np.any(self.field_slope):
-            saved = saved + times(self.field_slope, times(t, curves.mass(t, np.inf)) + curves.moment(0.0, t))
+            saved = saved + times(
+                self.field_slope, times(t - self.start, curves.mass(t, np.inf)) + curves.moment(self.start, t)
+            )
         late = -times(self.field_cost, saved)
         return self.early(curves, t) + (
             late if endless.all() else np.where(endless, late, self.late(curves, t))
@@ -67,7 +71,10 @@ class Costs:
 
     def slope(self, curves: Curves, t: Floats) -> Floats:
         """The derivative of the total."""
-        per_fault = self.fix_cost * (self.fix_slope * t + self.fix_time) - self.field_cost * self.field_time
+        per_fault = (
+            self.fix_cost * (self.fix_slope * (t - self.start) + self.fix_time)
+            - self.field_cost * self.field_time
+        )
         found = self.test_cost + times(per_fault, curves.rate(t))
         if np.any(moving := np.isfinite(self.warranty)):
             span = np.where(moving, self.warranty, 0.0)

@@ -1,7 +1,7 @@
 """Tests of trend and of fit."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -101,7 +101,7 @@ def goodness(model: Model, record: Floats, failures: Failures) -> dict[str, floa
 
 def cramer_von_mises(model: Model, record: Floats, gaps: Floats) -> float:
     """W² of a Littlewood-Verrall fit, on each gap's probability given those before it."""
-    hazards = exposures(View(record, len(gaps)), model.family, gaps)
+    hazards: Any = exposures(View(record, len(gaps)), model.family, gaps)
     if model.family == k.LV_BAYES:
         before = np.cumsum(hazards)[:-1]
         known = before > 0

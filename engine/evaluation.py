@@ -44,14 +44,15 @@ class Evaluation(Mapping[str, Any]):
 
 
 def evaluate(
-    function: str, /, *, data: Any = None, threads: int | None = None, **parameters: Any
+    function: str, /, *, data: Any = None, system: Any = None, threads: int | None = None, **parameters: Any
 ) -> Evaluation:
     """Evaluate a catalogue function, broadcasting the parameters as NumPy does.
 
     `data` is what `read_failures` takes or returns. Likelihoods need it; other functions fit to it the model
-    parameters that are left out. A bad point in an array gets a status and NaN; a bad scalar is an InputError.
+    parameters that are left out. `system` is a system file, for the wearout functions.
+    A bad point in an array gets a status and NaN; a bad scalar is an InputError.
     """
-    entry = lookup(function)
+    entry = lookup(function, system)
     if data is not None:
         from .reading import read_failures
 

@@ -76,6 +76,11 @@ class Failures:
         except (OverflowError, ValueError):
             return None
 
+    @property
+    def units_per_day(self) -> float | None:
+        """Where the data had dates."""
+        return SECONDS["days"] / SECONDS[self.unit] if self.origin and self.unit in SECONDS else None
+
     def span(self, length: float) -> str:
         """A length of time, for people."""
         return f"{show(length)} {printable(self.unit or 'time units')}"

@@ -49,6 +49,13 @@ STATUSES = {
         "no-growth",
         "Failures are not clearly slowing down, so no date can be relied on. Test on, and ask again.",
     ),
+    codes.CLIPPED: Status(
+        "clipped",
+        "The published eq. 3 fell below 0 for a component, and 0 was used. The form `bounded` never does.",
+    ),
+    codes.NEVER_REACHED: Status(
+        "never-reached", "The target or floor is never reached, so the time is infinite."
+    ),
 }
 WORDS = tuple(STATUSES[code].word for code in range(len(STATUSES)))
 ADVICE = dict(STATUSES.values())

@@ -37,6 +37,11 @@ def as_numbers(parameter: Parameter, value: Any) -> Floats:
         ) from None
 
 
+def is_varied(value: Any) -> bool:
+    """Whether a study gives a parameter as a list or a table, not as one value."""
+    return bool(np.iterable(value)) and not isinstance(value, str)
+
+
 def within(parameter: Parameter, numbers: Floats) -> NDArray[np.bool_]:
     domain = parameter.domain
     inside = (numbers >= domain.low) & (numbers <= domain.high)

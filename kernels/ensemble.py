@@ -6,9 +6,9 @@ takes its steps 2k and 2k + 1 from draw k of stream p.
 
 import numpy as np
 
-from .elementary import expm1
-from .jit import Matrix, OutIntMatrix, OutMatrix, Vector, device, kernel
-from .lanes import WIDTH, count_from, load, ramp, spread, store, total, where
+from .elementary import decay, expm1
+from .jit import Matrix, OutIntMatrix, OutMatrix, OutVector, Vector, device, kernel
+from .lanes import WIDTH, at_least, count_from, load, ramp, spread, store, total, where
 from .philox import box_muller, random_bits
 
 TILE = 512  # paths whose state stays in the L1 cache
@@ -71,3 +71,20 @@ def tally(values: Matrix, scales: Vector, counts: OutIntMatrix) -> None:
         for value in values[j]:
             place = value * scales[j] + 0.5 * bins
             counts[j, int(min(place, bins - 1.0)) if place > 0.0 else 0] += 1
+
+
+@kernel
+def passage(noise: Matrix, barrier: Vector, steps: Vector, sums: OutVector) -> None:
+    """Add to sums[j] each path's probability of having touched the barrier by time j.
+
+    `barrier` is in units of σW, at time 0 and then at each time. Between two times a path is a Brownian bridge and
+    the barrier a line, so a touch that no observation shows is counted too. `noise` is padded by WIDTH columns.
+    """
+    paths = noise.shape[1] - WIDTH
+    for i in range(0, paths, WIDTH):
+        counted, before, clear = ramp(i) < paths, spread(max(barrier[0], 0.0)), spread(1.0)
+        for j in range(len(steps)):
+            room = at_least(barrier[j + 1] - load(noise, (j, i)), 0.0)
+            clear *= where(before * room > 0.0, decay(before * room * (2.0 / steps[j] ** 2))[1], 0.0)
+            sums[j] += total(where(counted, 1.0 - clear, 0.0))
+            before = room

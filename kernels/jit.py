@@ -7,6 +7,7 @@ Kernels take their one signature from their annotations, and compile on first us
 import functools
 import inspect
 import logging
+import pickle
 import threading
 from collections.abc import Callable
 from typing import Annotated, Any, TypeAlias, TypeVar
@@ -93,7 +94,7 @@ class Kernel:
                 theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
                 try:
                     self.__dict__["compiled"] = self.build(cached=folder is not None)
-                except OSError:  # the cache's disk is full
+                except (OSError, EOFError, pickle.UnpicklingError):  # a full disk, or a file cut short
                     self.__dict__["compiled"] = self.build(cached=False)
                 finally:
                     numba.config.CACHE_DIR = theirs

@@ -2,13 +2,17 @@
 
 from typing import TYPE_CHECKING
 
-from relgrid.engine.lazy import exports
+from relgrid.engine.lazy import exports as _exports
 
 if TYPE_CHECKING:
     from .errors import RunError
     from .results import open_run
-    from .sweeps import sweep
+    from .running import sensitivity, simulate, sweep
 
-__all__ = ["RunError", "open_run", "sweep"]
+__all__ = ["RunError", "open_run", "sensitivity", "simulate", "sweep"]
 
-__getattr__, __dir__ = exports(__name__, {"RunError": ".errors", "open_run": ".results", "sweep": ".sweeps"})
+__getattr__, __dir__ = _exports(
+    __name__,
+    {"RunError": ".errors", "open_run": ".results"}
+    | dict.fromkeys(("sensitivity", "simulate", "sweep"), ".running"),
+)

@@ -61,6 +61,10 @@ class Arrays:
             stop = min(start + _COORDINATE_CHUNK, axis.size)
             array[start:stop] = axis.at(np.arange(start, stop))
 
+    def describe(self, variables: Sequence[str]) -> None:
+        """Zarr keeps no order. The first variable is the main one, whose axes an export has."""
+        self._group.attrs["variables"] = list(variables)
+
     def seal(self, attributes: Mapping[str, Any]) -> None:
         # A writer that was killed leaves its temporary file.
         for stray in self._path.glob("*/*.partial"):

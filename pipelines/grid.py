@@ -1,7 +1,7 @@
 """Parameter grids, and their division into chunks. A grid is never built: a chunk derives its points."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -10,9 +10,8 @@ import pydantic
 
 from relgrid.engine.catalogue import Parameter
 from relgrid.engine.errors import InputError
-from relgrid.engine.values import Floats, as_numbers, checked, refusal, single, within
-
-from .study import Section, parse
+from relgrid.engine.toml_files import Section, parse
+from relgrid.engine.values import Floats, as_numbers, checked, is_varied, refusal, single, within
 
 Box = tuple[slice, ...]
 
@@ -81,7 +80,7 @@ class Grid:
     def of(cls, parameters: Sequence[Parameter], given: Mapping[str, Any]) -> "Grid":
         """The axes keep the order in which they are given; the last changes fastest."""
         by_name = {parameter.name: parameter for parameter in parameters}
-        varied = [name for name, value in given.items() if np.iterable(value) and not isinstance(value, str)]
+        varied = [name for name, value in given.items() if is_varied(value)]
         fixed = {p.name: single(p, given.get(p.name)) for p in parameters if p.name not in varied}
         grid = cls(tuple(axis_of(by_name[name], given[name]) for name in varied), fixed)
         if grid.size >= 2**62:
@@ -101,6 +100,11 @@ class Grid:
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    def identity(self, fitted: Collection[str]) -> dict[str, Any]:
+        # Fitted values may differ in their last digit between CPUs; the data stands for them.
+        fixed = {name: repr(value) for name, value in self.fixed.items() if name not in fitted}
+        return {"axes": [axis.identity() for axis in self.axes], "fixed": fixed}
 
     def warnings(self) -> list[str]:
         """A line for each axis that strays from its domain. One that lies wholly outside is an error."""

@@ -7,6 +7,8 @@ from relgrid.engine.catalogue import FUNCTIONS, Function
 
 
 def data_use(entry: Function) -> str:
+    if entry.structure:
+        return "It takes a system file in place of one component."
     if entry.pack:
         return "Needs failure data."
     return f"Given failure data, it fits {', '.join(entry.fits)} if they are left out." if entry.fits else ""

@@ -103,7 +103,8 @@ def _read_points(entry: Function, table: Any, given: Mapping[str, Any]) -> tuple
     for name, values in columns.items():
         if not (inside := within(parameters[name], as_numbers(parameters[name], values))).all():
             first = table.cite(places[name], int(np.argmin(inside)))
-            warnings.append(f"{first}, but it must be {parameters[name].domain.text}.")
+            kind = "" if parameters[name].domain.choices else "a number: "
+            warnings.append(f"{first}, but it must be {kind}{parameters[name].domain.text}.")
     return columns, warnings
 
 

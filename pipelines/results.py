@@ -1,6 +1,7 @@
 """Opening a finished result folder."""
 
 import json
+from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from relgrid.engine.answer import Answer, Table
 from relgrid.engine.errors import InputError
 
 from . import arrays, summaries
-from .store import SUMMARY, read_manifest
+from .store import OUTPUTS, SUMMARY, read_manifest
 
 
 class Run(Answer):
@@ -27,7 +28,8 @@ class Run(Answer):
 
     @property
     def _results(self) -> Path:
-        return self.folder / arrays.NAME
+        found = (self.folder / name for name in OUTPUTS[::-1])
+        return next(path for path in found if path.exists())
 
     @property
     def headline(self) -> str:
@@ -40,10 +42,37 @@ class Run(Answer):
         return {**self._summary, "results": str(self._results)}
 
     def to_xarray(self) -> Any:
-        """The stored arrays, read lazily."""
+        """The results as a Dataset. Stored arrays are read lazily."""
         import xarray
 
-        return xarray.open_zarr(self.folder / arrays.NAME)
+        if self._results.name == arrays.NAME:
+            return xarray.open_zarr(self._results)
+        return (
+            self.to_pandas()
+            .set_index(["output", "input"] if self.kind == "sensitivity" else "project")
+            .to_xarray()
+        )
+
+    def _pieces(self, variables: Sequence[str] = ()) -> Iterator[Any]:
+        from . import exports
+
+        if self._results.name == arrays.NAME:
+            return exports.pieces(self.to_xarray(), variables)
+        if variables:
+            raise InputError(f"A {self.kind} has one table, and no variables to choose from.")
+        return iter([exports.indices(self._summary)])
+
+    def to_pandas(self) -> Any:
+        """The results as one long DataFrame."""
+        import pyarrow
+
+        return pyarrow.concat_tables(self._pieces()).to_pandas()
+
+    def export(self, path: str | PathLike[str], variables: Sequence[str] = ()) -> int:
+        """Write the same table to a .csv or .parquet file, without holding it all. Returns its rows."""
+        from . import exports
+
+        return exports.write(self._pieces(variables), Path(path))
 
 
 def open_run(folder: str | PathLike[str]) -> Run:

@@ -52,7 +52,8 @@ class Job:
 
 @dataclass(frozen=True)
 class Options:
-    client: Any = None
+    connect: Callable[[], contextlib.AbstractContextManager[Any]] = contextlib.nullcontext
+    """Gives a Dask client, or None for threads. It is called only once there is work, so no job is queued in vain."""
     threads: int | None = None
     overwrite: bool = False
     progress: bool = False
@@ -118,17 +119,17 @@ def _run_chunks(job: Job, store: Store, options: Options) -> None:
     left = (index for index in range(job.chunks) if index not in finished)
     tasks = ((index, functools.partial(_compute, job.task(index), workspace, index)) for index in left)
 
-    with _progress(job, len(finished), options.progress) as advance:
+    with options.connect() as client, _progress(job, len(finished), options.progress) as advance:
 
         def receive(index: int, chunk: Chunk | None) -> None:
             if chunk is not None:
                 workspace.save(index, chunk)
             advance()
 
-        if options.client is None:
+        if client is None:
             executors.on_threads(tasks, receive, thread_count(options.threads))
         else:
-            executors.on_cluster(tasks, receive, options.client)
+            executors.on_cluster(tasks, receive, client)
 
 
 def run(job: Job, out: str | PathLike[str], options: Options) -> Run:

@@ -31,7 +31,7 @@ from .version import version
 FORMAT_VERSION = 1
 MANIFEST = "run.json"
 SUMMARY = "summary.json"
-_OUTPUTS = (SUMMARY, arrays.NAME, "plan.csv")
+OUTPUTS = (SUMMARY, arrays.NAME, "plan.csv")
 
 Part = Mapping[str, Any]
 
@@ -131,7 +131,8 @@ class Store:
             lock.acquire(blocking=False)
         except filelock.Timeout:
             raise InputError(
-                f"Another run is writing to {self.folder}. Wait for it, or choose another --out."
+                f"Another run is writing to {self.folder}. Wait for it, or choose another --out. "
+                "Under srun or mpirun, add --allocation."
             ) from None
         except (PermissionError, FileExistsError, NotADirectoryError) as error:
             raise InputError(
@@ -150,7 +151,7 @@ class Store:
 
     def occupants(self) -> list[Path]:
         """What a new study would have to remove. Other files in the folder are left alone."""
-        named = (self.folder / name for name in _OUTPUTS)
+        named = (self.folder / name for name in OUTPUTS)
         found = [*named, *self.folder.glob("unfinished-" + "[0-9a-f]" * 16), self.folder / MANIFEST]
         return [path for path in found if path.exists()]
 
@@ -176,7 +177,7 @@ class Store:
         _write_json(out / SUMMARY, summary)
 
     def publish(self) -> None:
-        for name in reversed(_OUTPUTS):
+        for name in reversed(OUTPUTS):
             if (self.workspace.out / name).exists():
                 _remove(self.folder / name)
                 (self.workspace.out / name).rename(self.folder / name)

@@ -1,51 +1,34 @@
-"""Study files: TOML, checked against a model. They are data, and never run code."""
+"""Study files."""
 
 import hashlib
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from os import PathLike
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic
 
 import pydantic
 
+from relgrid.engine.catalogue import Function, lookup
 from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.failures import Failures
 from relgrid.engine.reading import read_failures
 from relgrid.engine.reading.options import ReadOptions
+from relgrid.engine.toml_files import S, Section, parse, read_toml
 
 Source = str | PathLike[str] | Mapping[str, Any]
-
-
-class Section(pydantic.BaseModel):
-    model_config = pydantic.ConfigDict(extra="forbid", frozen=True)
 
 
 class Settings(Section):
     """The keys that every study has."""
 
     data: Any = None
-    parameters: dict[str, Any] = {}
+    parameters: dict[str, Any] = pydantic.Field(default_factory=dict)
 
 
-S = TypeVar("S", bound=Section)
-
-
-def parse(model: type[S], content: Mapping[str, Any], context: str = "") -> S:
-    try:
-        return model.model_validate(dict(content))
-    except pydantic.ValidationError as error:
-        # A misspelt key also shows as a missing one; the misspelling is the cause.
-        problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-    key = str(problem["loc"][0])
-    if problem["type"] == "extra_forbidden":
-        raise unknown(
-            "key", key, (field.alias or name for name, field in model.model_fields.items()), context
-        )
-    if problem["type"] == "missing":
-        raise InputError(f"The key '{key}' is missing{context}. Add it.")
-    raise InputError(f"{key} = {problem['input']!r:.60}{context}: {problem['msg']}.")
+class FunctionSettings(Settings):
+    function: str
+    system: str | Path | dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -55,6 +38,9 @@ class Study(Generic[S]):
     """The file as written, or nothing where the study came as a mapping."""
     folder: Path
     """What relative paths start from."""
+
+    def function(self, name: str, system: Any) -> Function:
+        return lookup(name, self.folder / system if isinstance(system, str | PathLike) else system)
 
     def failures(self, data: Any) -> Failures | None:
         """`data` is a path, a table of `file` and reading options, or from Python any source of failures."""
@@ -80,19 +66,6 @@ def digest(failures: Failures | None) -> str | None:
     return hashlib.sha256(
         failures.lengths.tobytes() + failures.counts.tobytes() + failures.exact.tobytes()
     ).hexdigest()
-
-
-def read_toml(path: Path) -> tuple[dict[str, Any], str]:
-    try:
-        raw = path.read_bytes()
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        return tomllib.loads(text), text
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path} is not UTF-8 text (byte {error.start}). Save it as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
 
 
 def load(model: type[S], source: Source) -> Study[S]:

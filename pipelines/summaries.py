@@ -1,12 +1,16 @@
 """How each kind of stored summary reads: a sentence and tables."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from relgrid.engine.answer import Table, show
 from relgrid.engine.status import ADVICE, WORDS
+from relgrid.engine.values import Floats
 
 Summary = dict[str, Any]
+QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 
 class Wording(NamedTuple):
@@ -14,7 +18,13 @@ class Wording(NamedTuple):
     tables: Callable[[Summary], list[Table]]
 
 
-def status_counts(counts: Sequence[int]) -> dict[str, int]:
+def quantiles_of(sample: Floats) -> dict[str, float]:
+    finite = sample[np.isfinite(sample)]
+    values = np.quantile(finite, QUANTILES) if len(finite) else np.full(len(QUANTILES), np.nan)
+    return dict(zip(map(str, QUANTILES), values.tolist(), strict=True))
+
+
+def status_counts(counts: Iterable[int]) -> dict[str, int]:
     return {word: int(count) for word, count in zip(WORDS, counts, strict=False) if count or word == "ok"}
 
 
@@ -53,4 +63,69 @@ def _sweep_tables(summary: Summary) -> list[Table]:
     return [_distributions(summary), Table("", ["extreme", "value", "first found at"], rows)]
 
 
-KINDS = {"sweep": Wording(_sweep_headline, _sweep_tables)}
+def _simulation_headline(summary: Summary) -> str:
+    grid = f" for each of {summary['points']:,} parameter points" if summary["axes"] else ""
+    return f"Simulated {summary['paths']:,} paths at {summary['times']:,} times{grid}."
+
+
+def _simulation_tables(summary: Summary) -> list[Table]:
+    rows = summary["at_last_time"]
+    title = f"At t = {show(summary['last_time'])}" + f", for the first {len(rows)} points" * (
+        len(rows) < summary["points"]
+    )
+    return [Table(title, list(rows[0]), [list(row.values()) for row in rows])]
+
+
+def _sensitivity_headline(summary: Summary) -> str:
+    said = []
+    for output, totals in summary["total_order"].items():
+        known = {name: index for name, index in totals.items() if index is not None}
+        if known and output not in ("case", "phase"):
+            name, spread = max(known, key=known.__getitem__), summary["outputs"][output]["quantiles"]
+            cause = "the data" if name == "data" else name
+            said.append(
+                f"{output} lies in {show((spread['0.05'], spread['0.95']))} nine times in ten, and varies most with "
+                f"{cause} (total index {known[name]:.2f})."
+            )
+    return " ".join(said) or f"No output of {summary['function']} varies."
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_rounded(item) for item in value]
+    return None if value is None else round(value, 3) + 0.0
+
+
+def _sensitivity_tables(summary: Summary) -> list[Table]:
+    found, percent = [], f"{summary['level'] * 100:g}% interval"
+    keys = ("first_order", "first_order_interval", "total_order", "total_order_interval")
+    for output, totals in summary["total_order"].items():
+        rows = [
+            [
+                name,
+                *(_rounded(summary[key][output][name]) for key in keys),
+                summary["morris"]["mu_star"][output][name],
+                _rounded(summary["elasticities"][output].get(name)),
+            ]
+            for name in sorted(totals, key=lambda name: -(totals[name] or 0))
+        ]
+        found.append(
+            Table(
+                output, ["input", "first order", percent, "total", percent, "Morris mu*", "elasticity"], rows
+            )
+        )
+        if pairs := summary.get("second_order", {}).get(output):
+            largest = sorted(pairs, key=lambda pair: -(pairs[pair] or 0))[:5]
+            rows = [
+                [pair, _rounded(pairs[pair]), _rounded(summary["second_order_interval"][output][pair])]
+                for pair in largest
+            ]
+            found.append(Table("", ["largest pairs", "second order", percent], rows))
+    return [*found, _distributions(summary)]
+
+
+KINDS = {
+    "sweep": Wording(_sweep_headline, _sweep_tables),
+    "simulate": Wording(_simulation_headline, _simulation_tables),
+    "sensitivity": Wording(_sensitivity_headline, _sensitivity_tables),
+}

@@ -4,7 +4,6 @@ import functools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -12,37 +11,28 @@ import numpy as np
 import pydantic
 
 from relgrid.engine.batch import Batch, packed, with_fitted
-from relgrid.engine.catalogue import Function, lookup
+from relgrid.engine.catalogue import Function
 from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.reduction import COUNT, GREATEST, LEAST, SUM, empty_cells, merge_cells, reduced
 from relgrid.engine.values import Floats
 
 from .arrays import Arrays
 from .grid import Grid, Tiling
-from .results import Run
-from .runner import Job, Options, run
+from .runner import Job
 from .store import Chunk, Part
-from .study import Settings, Source, digest, load
-from .summaries import status_counts, status_warnings
+from .study import FunctionSettings, Source, digest, load
+from .summaries import QUANTILES, quantiles_of, status_counts, status_warnings
 
-QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _SAMPLE = 2**18  # quantiles are exact up to this many points, and from a stratified sample beyond
 _PROFILE_CELLS = 2**20
 _CHUNK_NANOSECONDS = 2**28
 _STORED_CHUNK = 2**20
 
 
-class SweepSettings(Settings):
-    function: str
+class SweepSettings(FunctionSettings):
     reduce: bool = False
     profiles: tuple[str | list[str], ...] = ()
     chunk_size: int | None = pydantic.Field(None, ge=1)
-
-
-def quantiles_of(sample: Floats) -> dict[str, float]:
-    finite = sample[np.isfinite(sample)]
-    values = np.quantile(finite, QUANTILES) if len(finite) else np.full(len(QUANTILES), np.nan)
-    return dict(zip(map(str, QUANTILES), values.tolist(), strict=True))
 
 
 def _profile_axes(grid: Grid, wanted: str | list[str]) -> tuple[int, ...]:
@@ -94,7 +84,10 @@ class Sweep(Job):
     def __init__(self, source: Source) -> None:
         study = load(SweepSettings, source)
         settings, self.text = study.settings, study.text
-        function, self._data = lookup(settings.function), study.failures(settings.data)
+        function, self._data = (
+            study.function(settings.function, settings.system),
+            study.failures(settings.data),
+        )
         given = with_fitted(function, settings.parameters, self._data)
         self._fitted = {name: value for name, value in given.items() if name not in settings.parameters}
         grid = Grid.of(function.check_names(given), given)
@@ -119,11 +112,8 @@ class Sweep(Job):
         work = self._work
         return {
             "function": work.function.name,
-            "axes": [axis.identity() for axis in work.grid.axes],
-            # Fitted values may differ in their last digit between CPUs; the data stands for them.
-            "fixed": {
-                name: repr(value) for name, value in work.grid.fixed.items() if name not in self._fitted
-            },
+            "structure": work.function.structure,
+            **work.grid.identity(self._fitted),
             "data": digest(self._data),
             "reduce": not work.keep,
             "profiles": work.profiles,
@@ -185,38 +175,24 @@ class Sweep(Job):
         }
 
     def _store_reductions(self, arrays: Arrays, outputs: dict[str, Any], profiles: list[Floats]) -> None:
-        work = self._work
+        work, names = self._work, [*outputs, "status"] * self._work.keep
         for axes, cells in zip(work.profiles, profiles, strict=True):
             dims = [work.grid.names[axis] for axis in axes]
             for name, its_cells in zip(outputs, cells, strict=True):
                 for key, values in _statistics(its_cells).items():
-                    arrays.put(f"{name}_{key}_by_{'_'.join(dims)}", dims, values)
+                    names.append(f"{name}_{key}_by_{'_'.join(dims)}")
+                    arrays.put(names[-1], dims, values)
         if not work.keep:
             arrays.put("quantile", ["quantile"], QUANTILES)
             for name, found in outputs.items():
                 arrays.put(f"{name}_quantiles", ["quantile"], list(found["quantiles"].values()))
                 for key in ("min", "max", "mean"):
                     arrays.put(f"{name}_{key}", [], found[key])
+                names += [f"{name}_{key}" for key in ("quantiles", "min", "max", "mean")]
+        arrays.describe(names)
 
 
 def _statistics(cells: Floats) -> dict[str, Floats]:
     mean = cells[SUM] / np.maximum(cells[COUNT], 1)
     named = {"min": cells[LEAST], "max": cells[GREATEST], "mean": mean}
     return {key: np.where(cells[COUNT] > 0, values, np.nan) for key, values in named.items()}
-
-
-def sweep(
-    study: Source,
-    out: str | PathLike[str],
-    *,
-    client: Any = None,
-    threads: int | None = None,
-    overwrite: bool = False,
-    progress: bool = False,
-) -> Run:
-    """Evaluate a function over the grid of a study (a TOML file, or the same as a mapping) into the folder `out`.
-
-    It runs on Dask's threads, or on `client`. On a folder that holds the same study it resumes; `overwrite`
-    allows it to replace another.
-    """
-    return run(Sweep(study), out, Options(client, threads, overwrite, progress))

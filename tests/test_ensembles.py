@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from relgrid.engine import InputError, evaluate, simulate
-from relgrid.engine.simulation import UNIT, add, ensemble
+from relgrid.engine.ensembles import UNIT, Ensemble, Plan, add
 from relgrid.kernels.jit import Ints, OutMatrix, kernel
 from relgrid.kernels.lanes import WIDTH, count_from, from_bits, spread_bits, store
 from relgrid.kernels.philox import box_muller, random_bits
@@ -204,7 +204,7 @@ def test_threads_give_identical_bits(threads):
 
 
 def test_tallies_of_any_ranges_add_up():
-    settings = ensemble(MODEL, TIMES, 3000, 6, quantiles=[0.5])
+    settings = Ensemble(Plan.of(TIMES, 3000, 6, [0.5], 0, []), MODEL | {"shape": 0})
     whole = settings.tally(0, 3000)
     parts = add(settings.tally(first, count) for first, count in [(0, 1), (1, 700), (701, 2299)])
     assert_array_equal(parts["bands"], whole["bands"])

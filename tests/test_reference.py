@@ -12,6 +12,9 @@ TABLES = {
     "release-optimum": 1e-9,
     "sde-measures": 1e-9,
     "lv-loglik": 1e-9,
+    "warranty-optimum": 1e-8,
+    "version-up-optimum": 1e-8,
+    "wearout-reliability": 1e-8,
 }
 
 

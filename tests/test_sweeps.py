@@ -58,7 +58,9 @@ def test_threads_and_a_scheduler_give_the_same_bits(study, tmp_path):
     from distributed import LocalCluster
 
     one = sweep(study, tmp_path / "one", threads=1)
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
         found = answer(
             "sweep", study, "--out", tmp_path / "cluster", "--scheduler", cluster.scheduler_address
         )

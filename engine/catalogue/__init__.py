@@ -1,15 +1,22 @@
 """Every function that can be evaluated, swept and analysed, declared once. Importing this loads no kernel."""
 
+from typing import Any
+
 from ..errors import unknown
-from . import ito, likelihoods, release
+from . import ito, likelihoods, release, version_up, warranty, wearout
 from .entry import Function, Parameter
 
-FUNCTIONS = {function.name: function for group in (release, likelihoods, ito) for function in group.FUNCTIONS}
+_GROUPS = (release, warranty, likelihoods, ito, version_up, wearout)
+FUNCTIONS = {function.name: function for group in _GROUPS for function in group.FUNCTIONS}
 
 __all__ = ["FUNCTIONS", "Function", "Parameter", "lookup"]
 
 
-def lookup(name: str) -> Function:
+def lookup(name: str, system: Any = None) -> Function:
     if name not in FUNCTIONS:
         raise unknown("function", name, FUNCTIONS)
-    return FUNCTIONS[name]
+    if system is None:
+        return FUNCTIONS[name]
+    from ..systems import of_system
+
+    return of_system(FUNCTIONS[name], system)

@@ -64,10 +64,14 @@ class Function:
     """Parameters that come once per component, as p_1, alpha_1, p_2, ..."""
     pack: Callable[[Any], Any] | None = None
     """Turns failure data into the kernel's `data` vector, where the function needs data."""
-    fitted: Callable[[Any], dict[str, Any]] | None = None
-    """Estimates parameters from failure data, for those that the caller leaves out."""
+    fitted: Callable[[Any, Any], dict[str, Any]] | None = None
+    """Estimates parameters from failure data and the parameters given, for those that are left out."""
+    resampled: Callable[[Any, Any, int, int], dict[str, Any]] | None = None
+    """The same for so many resamples, from a seed."""
     fits: tuple[str, ...] = ()
     """The parameters that `fitted` gives."""
+    structure: tuple[int, ...] = ()
+    """A system's groups, which are the kernel's `data` vector."""
     rule: str = ""
     """A condition on several parameters at once, which the kernel checks."""
 

@@ -1,5 +1,8 @@
 """The Itô model of fault counts."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from .entry import NON_NEGATIVE, POSITIVE, Function, Parameter, one_of
 
 MODEL = (
@@ -13,8 +16,25 @@ COMPONENT = (
     Parameter("p", "p_i", "what a component adds to ln S in the end", NON_NEGATIVE),
     Parameter("alpha", "α_i", "a component's rate of growth", POSITIVE),
 )
+STEP = Parameter("dt", "Δt", "span over which imperfect debugging is judged", POSITIVE, 1.0)
 
-ENSEMBLE = Function("simulate", "Path ensembles of the Itô model", MODEL, {}, "", components=COMPONENT)
+
+def _fit(data: Any, given: Mapping[str, Any]) -> dict[str, Any]:
+    from ..ito_fitting import estimates
+
+    return estimates(data, given)
+
+
+def _resample(data: Any, given: Mapping[str, Any], resamples: int, seed: int) -> dict[str, Any]:
+    from ..ito_fitting import fit_given, resampled
+
+    return resampled(fit_given(data, given), resamples, seed)
+
+
+FITTED: dict[str, Any] = {"fitted": _fit, "resampled": _resample, "fits": ("v", "sigma", "p_1", "alpha_1")}
+ENSEMBLE = Function(
+    "simulate", "Path ensembles of the Itô model", MODEL, {}, "", components=COMPONENT, **FITTED
+)
 
 FUNCTIONS = (
     Function(
@@ -23,7 +43,7 @@ FUNCTIONS = (
         (
             *MODEL,
             Parameter("t", "t", "time since the previous release", NON_NEGATIVE),
-            Parameter("dt", "Δt", "span over which imperfect debugging is judged", POSITIVE, 1.0),
+            STEP,
         ),
         {
             "mean": "expected fault count",
@@ -34,5 +54,6 @@ FUNCTIONS = (
         },
         "ito.measures",
         components=COMPONENT,
+        **FITTED,
     ),
 )

@@ -1,16 +1,24 @@
 """Release time with repair times."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from .entry import NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, POSITIVE, Function, Parameter
 
 
-def fit_goel_okumoto(data: Any) -> dict[str, Any]:
+def _fit(data: Any, given: Mapping[str, Any]) -> dict[str, Any]:
     from ..fitting import estimates
 
     return estimates(data, "goel-okumoto")
 
 
+def _resample(data: Any, given: Mapping[str, Any], resamples: int, seed: int) -> dict[str, Any]:
+    from ..bootstrap import resampled_estimates
+
+    return resampled_estimates(data, "goel-okumoto", resamples, seed)
+
+
+FITTED: dict[str, Any] = {"fitted": _fit, "resampled": _resample, "fits": ("a", "b")}
 GOEL_OKUMOTO = (
     Parameter("a", "a", "expected faults in all", POSITIVE),
     Parameter("b", "b", "rate at which each fault is found", POSITIVE),
@@ -45,8 +53,7 @@ FUNCTIONS = (
         {"cost": "expected cost of testing and repairs"},
         "release.cost",
         scratch=1,
-        fitted=fit_goel_okumoto,
-        fits=("a", "b"),
+        **FITTED,
     ),
     Function(
         "release-optimum",
@@ -55,7 +62,6 @@ FUNCTIONS = (
         {"time": "best release time, from the start of testing", "cost": "expected cost at that time"},
         "release.optimum",
         scratch=1,
-        fitted=fit_goel_okumoto,
-        fits=("a", "b"),
+        **FITTED,
     ),
 )

@@ -11,6 +11,10 @@ from relgrid.engine.errors import InputError
 from .. import listings
 from .options import Json, Threads, emit, read, reading_options
 
+System = Annotated[
+    Path | None, typer.Option(metavar="FILE.toml", help="A system, for the wearout functions.")
+]
+
 
 def _assignments(words: list[str]) -> dict[str, Any]:
     given: dict[str, Any] = {}
@@ -40,12 +44,13 @@ def evaluate(
         Path | None,
         typer.Option(metavar="FILE", help="Failure data, for a likelihood or for parameters left out."),
     ] = None,
+    system: System = None,
     reading: dict[str, Any],
     threads: Threads = None,
     as_json: Json = False,
 ) -> None:
     """Evaluate a function at one point, or at each row of a table."""
-    entry, given = lookup(function), _assignments(values or [])
+    entry, given = lookup(function, system), _assignments(values or [])
     if (table is None) != (out is None):
         raise InputError("--table IN.csv and --out OUT.csv go together. Give both, or neither for one point.")
     from .. import points
@@ -59,10 +64,11 @@ def evaluate(
 
 def functions(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Describe this one in full.")] = None,
+    system: System = None,
     as_json: Json = False,
 ) -> None:
     """List the functions, with their parameters and outputs."""
-    emit(listings.functions() if name is None else listings.function(lookup(name)), as_json)
+    emit(listings.functions() if name is None else listings.function(lookup(name, system)), as_json)
 
 
 def models(as_json: Json = False) -> None:

@@ -25,7 +25,7 @@ Resamples = Annotated[int, typer.Option(metavar="N", help="Bootstrap resamples; 
 Seed = Annotated[int, typer.Option(metavar="N", help="The seed of the resampling.")]
 
 
-def _option(
+def option(
     name: str, kind: Any, text: str, default: Any = None, metavar: str | None = None
 ) -> inspect.Parameter:
     flag = name.replace("_", "-")
@@ -34,21 +34,21 @@ def _option(
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
 
 
-def _grouped(group: str, options: list[inspect.Parameter]) -> Callable[[Command], Command]:
+def grouped(group: str, options: list[inspect.Parameter]) -> Callable[[Command], Command]:
     """Put `options` in the place of a command's keyword `group`, which then gets those given, as a dict."""
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def gathered(**given: Any) -> None:
-            values = {option.name: given.pop(option.name) for option in options}
+            values = {each.name: given.pop(each.name) for each in options}
             command(
                 **given, **{group: {name: value for name, value in values.items() if value not in (None, [])}}
             )
 
         own = inspect.signature(command).parameters.values()
-        merged = [option for p in own for option in (options if p.name == group else [p])]
+        merged = [each for p in own for each in (options if p.name == group else [p])]
         gathered.__signature__ = inspect.Signature(merged)  # type: ignore[attr-defined]
-        gathered.__annotations__ = {option.name: option.annotation for option in merged}
+        gathered.__annotations__ = {each.name: each.annotation for each in merged}
         return gathered
 
     return decorate
@@ -56,17 +56,17 @@ def _grouped(group: str, options: list[inspect.Parameter]) -> Callable[[Command]
 
 def reading_options(*without: str) -> Callable[[Command], Command]:
     fields = (field for field in dataclasses.fields(ReadOptions) if field.name not in without)
-    return _grouped("reading", [_option(f.name, f.type, f.metadata["help"], metavar="TEXT") for f in fields])
+    return grouped("reading", [option(f.name, f.type, f.metadata["help"], metavar="TEXT") for f in fields])
 
 
 def parameter_options(parameters: Iterable[Parameter]) -> Callable[[Command], Command]:
     """The engine checks them, so that its messages are the same here as in Python."""
 
-    def option(p: Parameter) -> inspect.Parameter:
+    def declared(p: Parameter) -> inspect.Parameter:
         default = "" if p.default is None else f" Default: {show(p.default)}."
-        return _option(p.name, float | None, f"{p.meaning[0].upper()}{p.meaning[1:]}.{default}", metavar="X")
+        return option(p.name, float | None, f"{p.meaning[0].upper()}{p.meaning[1:]}.{default}", metavar="X")
 
-    return _grouped("parameters", [option(parameter) for parameter in parameters])
+    return grouped("parameters", [declared(parameter) for parameter in parameters])
 
 
 def note(text: str) -> None:

@@ -1,12 +1,19 @@
 """Commands that ask a question of one project's data."""
 
+import math
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from relgrid import engine
-from relgrid.engine.catalogue.questions import FLOOR
+from relgrid.engine.catalogue import warranty as warranty_costs
+from relgrid.engine.catalogue.ito import MODEL, STEP
+from relgrid.engine.catalogue.questions import COUNTING_STEP, FLOOR, RELEASED_AT
 from relgrid.engine.catalogue.release import COSTS, USAGE
+from relgrid.engine.catalogue.version_up import EFFORTS, TARGET
+from relgrid.engine.errors import InputError
+from relgrid.engine.reading import read_table
 
 from .options import (
     File,
@@ -16,6 +23,7 @@ from .options import (
     Seed,
     Threads,
     emit,
+    note,
     parameter_options,
     read,
     reading_options,
@@ -119,7 +127,7 @@ def release(
     file: File,
     *,
     model: Model = None,
-    parameters: dict[str, float],
+    parameters: dict[str, Any],
     level: Level = 0.9,
     resamples: Resamples = 1000,
     seed: Seed = 0,
@@ -135,4 +143,106 @@ def release(
     emit(answer, as_json)
 
 
-COMMANDS = {"fit": fit, "predict": predict, "backtest": backtest, "release": release}
+@reading_options()
+@parameter_options((*warranty_costs.COSTS, warranty_costs.CAP, RELEASED_AT))
+def warranty(
+    file: File,
+    *,
+    model: Model = None,
+    parameters: dict[str, Any],
+    level: Level = 0.9,
+    resamples: Resamples = 1000,
+    seed: Seed = 0,
+    reading: dict[str, Any],
+    threads: Threads = None,
+    as_json: Json = False,
+) -> None:
+    """Say how long repairs should be free. Needs --team-cost, --fix-cost, --field-cost and --lifecycle."""
+    failures = read(file, reading)
+    answer = engine.warranty(
+        failures, model, level=level, resamples=resamples, seed=seed, threads=threads, **parameters
+    )
+    emit(answer, as_json)
+
+
+def _read_sizes(path: Path) -> dict[str, Any]:
+    table = read_table(path)
+    if len(table.names) < 2:
+        raise InputError(f"{path} needs two columns: each component's name, and its size.")
+    sizes = table.numbers(1).values.tolist()
+    for row, size in enumerate(sizes):
+        if not 0 < size < math.inf:
+            raise InputError(f"{table.cite(1, row)}, but a size must be a number above 0.")
+    return dict(zip(map(str.strip, table.text(0)), sizes, strict=True))
+
+
+@reading_options()
+@parameter_options((*EFFORTS, TARGET, STEP, MODEL[0], COUNTING_STEP))
+def version_up(
+    file: File,
+    *,
+    parameters: dict[str, Any],
+    previous_since: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DATE",
+            help="The release before --since. The target and --previous-cycle come from that version.",
+        ),
+    ] = None,
+    by: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Fit by the components in this column.")
+    ] = None,
+    sizes: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A table of components and sizes. Default: their faults."),
+    ] = None,
+    shape: Annotated[
+        str | None, typer.Option(metavar="NAME", help="exponential or s-shaped. Default: the lower MSE.")
+    ] = None,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="The fit that decides: ml or least-squares.")
+    ] = "ml",
+    level: Level = 0.9,
+    resamples: Resamples = 1000,
+    seed: Seed = 0,
+    reading: dict[str, Any],
+    threads: Threads = None,
+    as_json: Json = False,
+) -> None:
+    """Say when to ship the next version. --since is the previous release; give the six efforts, or --target."""
+    fitting: dict[str, Any] = {"shape": shape, "method": method, "threads": threads}
+    previous = None
+    if previous_since is not None:
+        if "since" not in reading:
+            raise InputError("--previous-since needs --since, the release that ended the previous version.")
+        earlier = reading | {"since": previous_since, "until": _just_before(file, reading)}
+        cycle = read(file, earlier).observed_until
+        parameters = {"previous_cycle": cycle} | parameters
+        own = {name: value for name, value in parameters.items() if name not in ("v", "target")}
+        previous = engine.version_up(file, reading=earlier, resamples=0, **fitting, **own)
+    fitting |= {
+        "by": by,
+        "sizes": sizes and _read_sizes(sizes),
+        "level": level,
+        "resamples": resamples,
+        "seed": seed,
+    }
+    answer = engine.version_up(file, reading=reading, previous=previous, **fitting, **parameters)
+    note(answer.data.description)
+    emit(answer, as_json)
+
+
+def _just_before(file: Path, reading: dict[str, Any]) -> str:
+    """--since as an --until: a bare date there would include its whole day."""
+    origin = engine.read_failures(file, **reading).origin
+    return reading["since"] if origin is None else origin.isoformat()
+
+
+COMMANDS = {
+    "fit": fit,
+    "predict": predict,
+    "backtest": backtest,
+    "release": release,
+    "warranty": warranty,
+    "version-up": version_up,
+}

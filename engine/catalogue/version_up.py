@@ -1,0 +1,51 @@
+"""When to ship the next version, under the Itô model."""
+
+from .entry import NON_NEGATIVE, POSITIVE, PROBABILITY, SHARE, Function, Parameter
+from .ito import COMPONENT, FITTED, MODEL, STEP
+
+EFFORTS = (
+    Parameter("fix_effort", "m0", "effort to fix a fault before the version-up", NON_NEGATIVE),
+    Parameter("maintain_effort", "m1", "effort to fix a fault after it", NON_NEGATIVE),
+    Parameter("time_effort", "m2", "effort per unit of time until it", NON_NEGATIVE),
+    Parameter("previous_cycle", "t0", "length of the previous release cycle", NON_NEGATIVE),
+    Parameter("new_share", "c", "share of the components that are new", SHARE),
+    Parameter(
+        "past_versions",
+        "u",
+        "major versions so far; lateness costs e times more every u time units",
+        POSITIVE,
+    ),
+)
+TARGET = Parameter("target", "", "the probability of imperfect debugging at which to release", PROBABILITY)
+
+FUNCTIONS = (
+    Function(
+        "version-up-effort",
+        "Total expected effort of a version-up at time t",
+        (*MODEL, *EFFORTS, Parameter("t", "t", "time of the version-up", NON_NEGATIVE)),
+        {"effort": "total expected effort"},
+        "version_up.effort",
+        components=COMPONENT,
+        **FITTED,
+    ),
+    Function(
+        "version-up-optimum",
+        "The version-up time of least expected effort",
+        (*MODEL, *EFFORTS),
+        {"time": "best time, from the previous release", "effort": "total expected effort at that time"},
+        "version_up.optimum",
+        nanoseconds=400,
+        components=COMPONENT,
+        **FITTED,
+    ),
+    Function(
+        "version-up-target",
+        "The time from which imperfect debugging is at least as likely as a target",
+        (*MODEL, STEP, TARGET),
+        {"time": "that time, from the previous release"},
+        "version_up.target",
+        nanoseconds=400,
+        components=COMPONENT,
+        **FITTED,
+    ),
+)

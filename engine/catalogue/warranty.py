@@ -1,0 +1,83 @@
+"""Warranty periods."""
+
+from dataclasses import replace
+
+from .entry import (
+    NON_NEGATIVE,
+    NON_NEGATIVE_OR_INFINITE,
+    POSITIVE,
+    POSITIVE_OR_INFINITE,
+    SHARE,
+    Domain,
+    Function,
+    Parameter,
+    one_of,
+)
+from .release import FITTED, GOEL_OKUMOTO
+
+COSTS = (
+    Parameter("team_cost", "k0", "cost of the support team per unit of the free period", NON_NEGATIVE),
+    Parameter("fix_cost", "kR", "cost of a unit of repair time in the free period", NON_NEGATIVE),
+    Parameter("field_cost", "kG", "cost of a unit of repair time after the free period", NON_NEGATIVE),
+    Parameter("fix_slope", "α1", "growth of a repair's time within the free period", NON_NEGATIVE, 0.0),
+    Parameter("fix_time", "β1", "time of a repair at the start of the free period", NON_NEGATIVE, 1.0),
+    Parameter("field_slope", "α2", "growth of a repair's time after the free period", NON_NEGATIVE, 0.0),
+    Parameter("field_time", "β2", "time of a repair just after the free period", NON_NEGATIVE, 1.0),
+    Parameter("user_share", "ρ", "the user's share of repair costs after the free period", SHARE, 0.0),
+    Parameter("lifecycle", "TL", "the end of the product's life", POSITIVE_OR_INFINITE),
+)
+CAP = Parameter(
+    "user_cap", "", "the most that the user may expect to pay", NON_NEGATIVE_OR_INFINITE, float("inf")
+)
+CASES = {
+    1: "no free period",
+    2: "a balance of costs",
+    3: "free for the whole life",
+    4: "set by the user's cap",
+}
+_OUTPUTS = {"maker_cost": "the maker's expected cost", "user_cost": "the user's expected cost"}
+_PERIOD = Parameter("t", "T", "the free period", NON_NEGATIVE)
+
+FUNCTIONS = (
+    Function(
+        "warranty-cost",
+        "Expected costs of a free period t, under Goel-Okumoto",
+        (*GOEL_OKUMOTO, *COSTS, _PERIOD),
+        _OUTPUTS,
+        "warranty.cost",
+        **FITTED,
+        rule="t must be at most lifecycle",
+    ),
+    Function(
+        "warranty-optimum",
+        "The free period of least cost to the maker, within the user's cap",
+        (*GOEL_OKUMOTO, *COSTS, CAP),
+        {
+            "period": "best free period",
+            **_OUTPUTS,
+            "case": "; ".join(f"{number}: {text}" for number, text in CASES.items()),
+        },
+        "warranty.optimum",
+        **FITTED,
+    ),
+    Function(
+        "replacement-cost",
+        "Expected costs of a replacement warranty, for an item with a Weibull life",
+        (
+            Parameter(
+                "policy", "", "what a failure earns", one_of("free-replacement", "free-refund", "pro-rata")
+            ),
+            replace(_PERIOD, meaning="the warranty period"),
+            Parameter(
+                "shape", "", "Weibull shape; 1 is an exponential life", Domain("from 0.3 to 20", 0.3, 20), 1.0
+            ),
+            Parameter("scale", "", "Weibull scale", POSITIVE),
+            Parameter("price", "ks", "the maker's cost of one item", NON_NEGATIVE),
+            Parameter("refund", "kp", "the full refund", NON_NEGATIVE, 0.0),
+        ),
+        _OUTPUTS,
+        "replacement.cost",
+        scratch=1,
+        nanoseconds=20_000,
+    ),
+)

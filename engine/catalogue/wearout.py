@@ -1,0 +1,77 @@
+"""Wear-out, intermittent use and version-ups. `engine/systems.py` turns these into functions of a system."""
+
+import math
+
+from .entry import (
+    NON_NEGATIVE,
+    NON_NEGATIVE_OR_INFINITE,
+    POSITIVE,
+    POSITIVE_OR_INFINITE,
+    PROBABILITY,
+    SHARE,
+    Function,
+    Parameter,
+    one_of,
+)
+
+SHARED = (
+    Parameter("interval", "", "time between version-ups", POSITIVE_OR_INFINITE, math.inf),
+    Parameter(
+        "gain",
+        "a",
+        "share of the last interval's loss that a version-up gives back, before decay",
+        SHARE,
+        1.0,
+    ),
+    Parameter("decay", "b", "how fast version-ups lose their effect", NON_NEGATIVE, 0.0),
+    Parameter("cutoff", "t0", "time from which version-ups do nothing", NON_NEGATIVE_OR_INFINITE, math.inf),
+    Parameter(
+        "form", "", "eq. 3 as printed, or kept within [0, 1]", one_of("published", "bounded"), "published"
+    ),
+)
+COMPONENT = (
+    Parameter("shape", "m", "Weibull shape of ageing", POSITIVE),
+    Parameter("scale", "", "characteristic life", POSITIVE),
+    Parameter(
+        "usage_rate", "p0", "rate of coming into use; inf is always in use", POSITIVE_OR_INFINITE, math.inf
+    ),
+)
+_TIME = Parameter("t", "t", "time in operation", NON_NEGATIVE)
+_FLOOR = Parameter("floor", "", "the least reliability that will do", PROBABILITY)
+
+
+def _function(
+    name: str, summary: str, own: Parameter, outputs: dict[str, str], nanoseconds: float
+) -> Function:
+    parameters, alone = (own, *SHARED, *COMPONENT), (1, 1, 0)
+    return Function(
+        f"wearout-{name}", summary, parameters, outputs, f"wearout.{name}", 0, nanoseconds, structure=alone
+    )
+
+
+FUNCTIONS = (
+    _function(
+        "reliability",
+        "Reliability of an ageing component or system, with version-ups",
+        _TIME,
+        {"reliability": "probability of no failure by t"},
+        500,
+    ),
+    _function(
+        "hazard",
+        "Its hazard rate between version-ups, and its place on the bathtub curve",
+        _TIME,
+        {
+            "hazard": "hazard rate",
+            "phase": "1: early life (falling); 2: useful life (level); 3: wear-out (rising)",
+        },
+        900,
+    ),
+    _function(
+        "life",
+        "The time at which its reliability first falls below a floor",
+        _FLOOR,
+        {"time": "that time"},
+        5000,
+    ),
+)

@@ -1,0 +1,223 @@
+"""Reliability under wear-out, intermittent use and version-ups (Zhang and Kanno).
+
+Rows: t or floor, interval, gain, decay, cutoff, form (0 published, 1 bounded), then shape, scale and usage_rate per
+component. `data` lists the groups in series, each as its size, the number needed, and its members' components.
+
+With S = 1 − F, e(τ) = exp(−usage_rate·τ), J = ∫ e dF and B = ∫ e·(1 − e) dF over [0, t], eq. 3 is
+
+    published   R* = S + B + e(t)·(J + F) − J          bounded   R* = S + B + e(t)·J
+"""
+
+import math
+
+import numpy as np
+
+from .elementary import INF, NAN, decay, exp, log
+from .jit import Flags, OutMatrix, Vector, addressed, device, subroutine
+from .lanes import (
+    WIDTH,
+    Lanes,
+    all_of,
+    any_of,
+    at_least,
+    at_most,
+    floor,
+    load,
+    load_rows,
+    spread,
+    store,
+    where,
+)
+from .status import CLIPPED, NEVER_REACHED, OK
+
+EARLY_LIFE, USEFUL_LIFE, WEAR_OUT = 1, 2, 3
+_OWN_ROWS = 6
+
+
+def _rule(count: int, crowding: float) -> tuple[Vector, Vector]:
+    """Gauss's rule on [0, 1], with its nodes crowded towards 0."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    stretched = 0.5 * crowding * (1 + nodes)
+    return np.expm1(stretched) / math.expm1(crowding), 0.5 * crowding * weights * np.exp(
+        stretched
+    ) / math.expm1(crowding)
+
+
+_DEPTHS, _WEIGHTS = _rule(48, 3.0)
+
+
+@device
+def _integrals(log_t: Lanes, shape: Lanes, usage: Lanes) -> tuple[Lanes, Lanes]:
+    """J and B, with time in units of `scale`. On ln τ the integrands are smooth, and dF has no singularity."""
+    shallow, log_usage = shape < 1.0, log(usage)
+    # From where ageing or use has ended the integrands, down to where they have died away.
+    by_age, by_use = log(32.0 + 3.0 / shape) / shape, log(30.0 + 2.5 * shape) - log_usage
+    top = at_most(log_t, at_most(by_age, by_use))
+    peak = at_most(top, at_most(where(shallow, log(1.0 + 1.0 / shape) / shape, 0.0), log(shape) - log_usage))
+    depth = top - peak + 28.0 / where(shallow, shape + 1.0, shape)
+    unused, used, both = spread(0.0), spread(0.0), spread(0.0)
+    for n in range(len(_DEPTHS)):
+        z = top - depth * _DEPTHS[n]
+        age = exp(shape * z)
+        remaining, first, _ = decay(exp(z + log_usage))
+        weight = _WEIGHTS[n] * age * decay(age)[0]
+        unused, used, both = (
+            unused + weight * remaining,
+            used + weight * first,
+            both + weight * remaining * first,
+        )
+    # Below shape 1 the tail of e·dF is long, and that of (1 − e)·dF short.
+    return where(
+        shallow, decay(exp(shape * top))[1] - shape * depth * used, shape * depth * unused
+    ), shape * depth * both
+
+
+@device
+def _component(x: OutMatrix, i: int, row: int, t: Lanes) -> tuple[Lanes, Lanes]:
+    """R*, not yet clipped, and −dR*/dt."""
+    shape, scale, usage = load(x, (row, i)), load(x, (row + 1, i)), load(x, (row + 2, i))
+    published, log_t = load(x, (5, i)) == 0.0, log(t / scale)
+    age = exp(shape * log_t)
+    sound, failed, _ = decay(age)
+    density = where(
+        sound > 0.0, sound * shape / scale * where(shape == 1.0, 1.0, exp((shape - 1.0) * log_t)), 0.0
+    )
+    resting = (usage < INF) & (t > 0.0)
+    if not any_of(resting):
+        return sound, where(usage < INF, 0.0, density)
+    unused, both = _integrals(log_t, shape, usage * scale)
+    idle, busy, _ = decay(usage * t)
+    waiting = unused + where(published, failed, 0.0)
+    value = sound + (both + idle * waiting - where(published, unused, 0.0))
+    fall = busy * density + usage * idle * waiting
+    return where(resting, at_most(value, 1.0), sound), where(resting, fall, where(usage < INF, 0.0, density))
+
+
+@device
+def _workspace(x: OutMatrix, data: Vector) -> OutMatrix:
+    """Two rows for each component, and two for each number of failed members that a group can count."""
+    return np.empty((2 * ((len(x) - _OWN_ROWS) // 3 + len(data) + 2), WIDTH))
+
+
+@subroutine
+def _system(x: OutMatrix, i: int, t: Lanes, data: Vector, work: OutMatrix) -> tuple[Lanes, Lanes, Lanes]:
+    """R* of eq. 6, −dR*/dt, and the least R* of any component before clipping."""
+    components, lowest = (len(x) - _OWN_ROWS) // 3, spread(1.0)
+    for c in range(components):
+        value, fall = _component(x, i, _OWN_ROWS + 3 * c, t)
+        lowest = at_most(lowest, value)
+        store(work, (2 * c, 0), at_least(value, 0.0))
+        store(work, (2 * c + 1, 0), where(value < 0.0, 0.0, fall))
+    whole, whole_fall, at, base = spread(1.0), spread(0.0), 0, 2 * components
+    while at < len(data):
+        size, spare = int(data[at]), int(data[at] - data[at + 1])
+        # Row 2j: the chance that just j members so far have failed. Row 2j + 1: the rate of going from j to j + 1.
+        for j in range(2 * spare + 2):
+            store(work, (base + j, 0), 0.0 if j else 1.0)
+        for member in data[at + 2 : at + 2 + size]:
+            value, fall = load(work, (2 * int(member), 0)), load(work, (2 * int(member) + 1, 0))
+            for row in range(base + 2 * spare, base - 1, -2):
+                chance, rate = load(work, (row, 0)), load(work, (row + 1, 0))
+                chance, rate = chance * value, rate * value + where(chance > 0.0, chance * fall, 0.0)
+                if row > base:
+                    chance += load(work, (row - 2, 0)) * (1.0 - value)
+                    rate += where(value < 1.0, load(work, (row - 1, 0)) * (1.0 - value), 0.0)
+                store(work, (row, 0), chance)
+                store(work, (row + 1, 0), rate)
+        group = spread(0.0)
+        for j in range(spare + 1):
+            group += load(work, (base + 2 * j, 0))
+        whole, whole_fall = whole * group, whole_fall * group + whole * load(work, (base + 2 * spare + 1, 0))
+        at += 2 + size
+    return at_most(whole, 1.0), whole_fall, lowest
+
+
+@device
+def _version_ups(t: Lanes, interval: Lanes) -> Lanes:
+    """N. A time such as 0.3 counts as the third multiple of 0.1, which in binary it just misses."""
+    return floor(t / interval * (1.0 + 4e-16))
+
+
+@subroutine
+def _given_back(x: OutMatrix, i: int, done: Lanes, t: Lanes, data: Vector, work: OutMatrix) -> Lanes:
+    """The second term of eq. 5."""
+    _, interval, gain, fading, cutoff = load_rows(x, i, 5)
+    acting = (done >= 1.0) & (gain > 0.0) & (t < cutoff)
+    if not any_of(acting):
+        return spread(0.0)
+    before = _system(x, i, where(acting, (done - 1.0) * interval, 0.0), data, work)[0]
+    loss = before - _system(x, i, where(acting, done * interval, 0.0), data, work)[0]
+    return where(acting, gain * exp(-fading * log(1.0 + done)) * at_least(loss, 0.0), 0.0)
+
+
+@addressed
+def reliability(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    work = _workspace(x, data)
+    for i in range(0, count, WIDTH):
+        t, interval = load_rows(x, i, 2)
+        value, _, lowest = _system(x, i, t, data, work)
+        store(y, (0, i), where(lowest < 0.0, CLIPPED, OK))
+        store(y, (1, i), at_most(value + _given_back(x, i, _version_ups(t, interval), t, data, work), 1.0))
+
+
+@addressed
+def hazard(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    work = _workspace(x, data)
+    for i in range(0, count, WIDTH):
+        t, interval = load_rows(x, i, 2)
+        back = _given_back(x, i, _version_ups(t, interval), t, data, work)
+        value, fall, lowest = _system(x, i, t, data, work)
+        # The phase follows d ln h/d ln t, with the last version-up's effect held.
+        near = at_least(t, 1e-9 * load(x, (_OWN_ROWS + 1, i)))
+        early, late = _system(x, i, near * 0.999, data, work), _system(x, i, near * 1.001, data, work)
+        trend = log(late[1] / early[1] * ((early[0] + back) / (late[0] + back))) * 500.0
+        phase = where(trend < -0.05, EARLY_LIFE, where(trend > 0.05, WEAR_OUT, USEFUL_LIFE))
+        store(y, (0, i), where(lowest < 0.0, CLIPPED, OK))
+        store(y, (1, i), fall / (value + back))
+        store(y, (2, i), where(value > 0.0, phase, NAN))
+
+
+@subroutine
+def _falls_to(x: OutMatrix, i: int, level: Lanes, data: Vector, work: OutMatrix) -> Lanes:
+    """The time at which R* is `level`, or infinity. Newton's method on ln(−ln R*) against ln t, within a bracket."""
+    found = _system(x, i, spread(1e300), data, work)[0] < level
+    low, high, z, wanted = spread(-700.0), spread(690.0), log(load(x, (_OWN_ROWS + 1, i))), log(-log(level))
+    done = ~found
+    for turn in range(200):
+        value, fall, _ = _system(x, i, exp(z), data, work)
+        low, high = where(value > level, z, low), where(value > level, high, z)
+        spent, reach = -log(value), 2.0 * (turn + 1)
+        step = (wanted - log(spent)) * spent * value / (fall * exp(z))
+        inside = (z + step >= low) & (z + step <= high) & (spread(turn) < 30.0)
+        step = at_most(at_least(where(inside, step, 0.5 * (low + high) - z), -reach), reach)
+        z = where(done, z, z + step)
+        done |= abs(step) < where(inside, 1e-8, 1e-14)
+        if all_of(done):
+            break
+    return where(found, exp(z), INF)
+
+
+@addressed
+def life(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    work = _workspace(x, data)
+    for i in range(0, count, WIDTH):
+        level, interval, gain, _, cutoff = load_rows(x, i, 5)
+        bare = _falls_to(x, i, level, data, work)
+        t, done = bare, _version_ups(bare, interval)
+        looking = (bare < cutoff) & (gain > 0.0) & (interval < INF)
+        # A version-up gives back at most the last interval's loss, so the crossing is at most two intervals on.
+        for _ in range(3):
+            if not any_of(looking):
+                break
+            start, stop = at_least(done * interval, bare), at_most((done + 1.0) * interval, cutoff)
+            back = _given_back(x, i, done, start, data, work)
+            crossing = at_least(_falls_to(x, i, where(looking, level - back, level), data, work), start)
+            t = where(looking, at_most(crossing, stop), t)
+            looking &= (crossing >= stop) & (stop < cutoff)
+            done += 1.0
+        store(
+            y,
+            (0, i),
+            where(t == INF, NEVER_REACHED, where(_system(x, i, t, data, work)[2] < 0.0, CLIPPED, OK)),
+        )
+        store(y, (1, i), t)

@@ -1,0 +1,93 @@
+"""Stored results as one long table, written a piece at a time."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow
+
+from relgrid.engine.errors import InputError, unknown
+
+from . import sheets
+from .grid import Tiling
+
+_ROWS = 2**20
+
+
+def _columns(
+    results: Any, names: Sequence[str], axes: Sequence[str], box: tuple[slice, ...]
+) -> Iterator[tuple[str, Any]]:
+    piece = results[list(names)].isel(dict(zip(axes, box, strict=True))).compute()
+    shape = [piece.sizes[axis] for axis in axes]
+    for axis, values in zip(axes, np.ix_(*(piece[axis].values for axis in axes)), strict=True):
+        yield axis, np.broadcast_to(values, shape).ravel()
+    for name in names:
+        others = [axis for axis in piece[name].dims if axis not in axes]
+        values = piece[name].transpose(*others, *axes).values
+        for place in np.ndindex(*values.shape[: len(others)]):
+            column = values[place].ravel()
+            if words := piece[name].attrs.get("flag_meanings"):
+                column = pyarrow.array(words.split()).take(column)
+            yield (
+                "_".join(
+                    [name, *(f"{piece[axis].values[k]:g}" for axis, k in zip(others, place, strict=True))]
+                ),
+                column,
+            )
+
+
+def pieces(results: Any, variables: Sequence[str] = ()) -> Iterator[Any]:
+    """A row for each point of the axes that the variables share; any further axis becomes columns.
+
+    By default the variables are the main one and all others that have its axes.
+    """
+    for name in variables:
+        if name not in results.data_vars:
+            raise unknown("variable", name, results.data_vars)
+    leading = list(variables) or results.attrs["variables"][:1]
+    axes = min((results[name].dims for name in leading), key=len)
+    names = [
+        name
+        for name in results.attrs["variables"]
+        if set(axes) <= set(results[name].dims) and (axes or not results[name].dims)
+    ]
+    if strays := [name for name in variables if name not in names]:
+        raise InputError(f"{strays[0]} does not share the axes {', '.join(axes)}. Export it by itself.")
+    names = list(variables) or names
+    width = sum(results[name].size for name in names) // math.prod(results.sizes[axis] for axis in axes)
+    tiling = Tiling.of(tuple(results.sizes[axis] for axis in axes), 4 * _ROWS // max(width, 4))
+    for index in range(len(tiling)):
+        columns = _columns(results, names, axes, tiling.box(index))
+        yield pyarrow.table({name: pyarrow.array(values, from_pandas=True) for name, values in columns})
+
+
+def indices(summary: dict[str, Any]) -> Any:
+    """A sensitivity study's indices, with a row for each output and input."""
+    rows = []
+    for output, totals in summary["total_order"].items():
+        for name in totals:
+            row = {"output": output, "input": name}
+            for key in ("first_order", "total_order"):
+                low, high = summary[f"{key}_interval"][output][name]
+                row |= {key: summary[key][output][name], f"{key}_low": low, f"{key}_high": high}
+            row |= {f"morris_{key}": values[output][name] for key, values in summary["morris"].items()}
+            rows.append(row | {"elasticity": summary["elasticities"][output].get(name)})
+    return pyarrow.Table.from_pylist(rows)
+
+
+def write(tables: Iterator[Any], path: Path) -> int:
+    """Returns the number of rows."""
+    from pyarrow import csv, parquet
+
+    writers = {".csv": csv.CSVWriter, ".parquet": parquet.ParquetWriter}
+    if path.suffix.lower() not in writers:
+        raise InputError(f"{path}: the name must end in .csv or .parquet.")
+    first, rows = next(tables), 0
+    with sheets.user_file(path) as target, writers[path.suffix.lower()](str(target), first.schema) as writer:
+        for table in itertools.chain([first], tables):
+            writer.write_table(table)
+            rows += len(table)
+    return rows

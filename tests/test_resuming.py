@@ -1,0 +1,155 @@
+"""Nothing is lost: each disturbance hits a real process."""
+
+import os
+import resource
+import shlex
+import signal
+import subprocess
+
+import pytest
+import xarray
+from commands import refusal
+from processes import RELGRID, assert_same, finish, parts, start, wait_until, write_study
+
+from relgrid.engine import InputError
+from relgrid.pipelines import RunError, executors, open_run, runner, sweep
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    return write_study(tmp_path_factory.mktemp("study"))
+
+
+@pytest.fixture(scope="module")
+def undisturbed(study):
+    return sweep(study, study.parent / "out")
+
+
+@pytest.fixture
+def cluster():
+    from distributed import LocalCluster
+
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as found:
+        yield found
+
+
+def under_way(study, out, *more):
+    # A shell starts background jobs with Ctrl-C ignored, and children inherit that.
+    process = start(
+        "sweep", study, "--out", out, *more, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    )
+    wait_until(lambda: len(parts(out)) >= 20, process)
+    return process
+
+
+@pytest.mark.parametrize(("blow", "code"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
+def test_a_stopped_run_resumes_and_redoes_nothing(study, undisturbed, tmp_path, blow, code):
+    process = under_way(study, tmp_path)
+    process.send_signal(blow)
+    found, errors = finish(process)
+    assert (found, "Traceback" in errors) == (code, False)
+    with pytest.raises(InputError, match=r"unfinished.*relgrid sweep"):
+        open_run(tmp_path)
+    with pytest.raises(FileNotFoundError):
+        xarray.open_zarr(tmp_path / "results.zarr")
+    done = [name.removesuffix(".npz") + ".0" for name in parts(tmp_path)]
+    (arrays,) = tmp_path.glob("unfinished-*/out/results.zarr/cost")
+    written = [(arrays / name).stat().st_mtime_ns for name in done]
+    found, errors = finish(start("sweep", study, "--out", tmp_path))
+    assert found == 0 and f"Resuming: {len(done)} of 300" in errors
+    assert [(tmp_path / "results.zarr" / "cost" / name).stat().st_mtime_ns for name in done] == written
+    assert_same(tmp_path, undisturbed)
+
+
+@pytest.mark.parametrize("step", ["mark_prepared", "mark_merged", "publish", "tidy"])
+def test_a_kill_between_the_steps_of_a_run(study, undisturbed, tmp_path, step):
+    code = f"import os, sys, relgrid.pipelines as p, relgrid.pipelines.store as s; s.Store.{step} = lambda *_: os._exit(9); "
+    assert (
+        subprocess.run([RELGRID[0], "-c", code + "p.sweep(*sys.argv[1:])", study, tmp_path]).returncode == 9
+    )
+    sweep(study, tmp_path)
+    assert_same(tmp_path, undisturbed)
+
+
+def test_a_second_run_on_the_folder_is_refused(study, undisturbed, tmp_path):
+    first = under_way(study, tmp_path)
+    first.send_signal(signal.SIGSTOP)
+    try:
+        assert "Another run is writing" in refusal("sweep", study, "--out", tmp_path, "--overwrite")
+    finally:
+        first.send_signal(signal.SIGCONT)
+    assert finish(first)[0] == 0
+    assert_same(tmp_path, undisturbed)
+
+
+def test_a_write_that_fails_stops_the_run_cleanly(study, undisturbed, tmp_path):
+    process = under_way(study, tmp_path)
+    resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (1000, 1000))
+    code, errors = finish(process)
+    assert code == 1 and "the same command resumes" in errors and "Traceback" not in errors
+    sweep(study, tmp_path)
+    assert_same(tmp_path, undisturbed)
+
+
+def test_a_disk_that_fills_up(study, undisturbed, tmp_path):
+    disk, inside = tmp_path / "disk", ["unshare", "--map-root-user", "--mount", "sh", "-c"]
+    disk.mkdir()
+    mount, command = (
+        f"mount -t tmpfs -o size=64m none {disk}",
+        shlex.join([*RELGRID, "sweep", str(study), "--out", f"{disk}/out"]),
+    )
+    if subprocess.run(["sh", "-c", shlex.join([*inside, mount])], capture_output=True).returncode:
+        pytest.skip("cannot mount a small disk here")
+    script = f"""{mount}; {command} & until ls {disk}/out/unfinished-*/parts/20.npz; do sleep 0.01; done 2>&1
+        cat /dev/zero > {disk}/filler; wait $!; echo "stopped with $?"
+        rm {disk}/filler; {command} && cp -r {disk}/out {tmp_path}/out"""
+    ran = subprocess.run([*inside, script], capture_output=True, text=True, timeout=120)
+    assert (
+        "stopped with 1" in ran.stdout and "failed: No space left" in ran.stderr and "Resuming" in ran.stderr
+    )
+    assert_same(tmp_path / "out", undisturbed)
+
+
+def test_a_killed_worker_and_then_a_killed_client(study, undisturbed, tmp_path, cluster):
+    process = under_way(study, tmp_path, "--scheduler", cluster.scheduler_address)
+    os.kill(cluster.workers[0].pid, signal.SIGKILL)
+    wait_until(lambda: len(parts(tmp_path)) >= 120, process)
+    process.kill()
+    finish(process)
+    assert finish(start("sweep", study, "--out", tmp_path, "--scheduler", cluster.scheduler_address))[0] == 0
+    assert_same(tmp_path, undisturbed)
+
+
+def test_a_lost_scheduler_ends_the_run(study, tmp_path, cluster):
+    process = under_way(study, tmp_path, "--scheduler", cluster.scheduler_address)
+    cluster.close()
+    code, errors = finish(process)
+    assert code == 1 and "scheduler was lost" in errors and "Traceback" not in errors
+
+
+def test_workers_that_cannot_see_the_folder_hand_their_chunks_back(study, undisturbed, tmp_path, cluster):
+    def blindfold():
+        from relgrid.pipelines.store import Workspace
+
+        Workspace.__setstate__ = lambda self, state: vars(self).update(path=state["path"] / "elsewhere")
+
+    with cluster.get_client() as client:
+        client.run(blindfold)
+        sweep(study, tmp_path, client=client)
+    assert_same(tmp_path, undisturbed)
+
+
+def test_a_worker_with_another_version_is_named(study, tmp_path, cluster, monkeypatch):
+    monkeypatch.setattr(executors, "stamp", lambda: "9.9")
+    with cluster.get_client() as client, pytest.raises(RunError, match=r"this run has relgrid 9\.9"):
+        sweep(study, tmp_path, client=client)
+    assert not parts(tmp_path)
+
+
+def test_results_are_not_removed_for_a_study_that_cannot_fit(study, undisturbed, tmp_path, monkeypatch):
+    small = sweep(write_study(tmp_path, steps=2), tmp_path / "out")
+    monkeypatch.setattr(runner, "free_bytes", lambda folder: 10**6)
+    assert "GB free" in refusal("sweep", study, "--out", small.folder, "--overwrite")
+    assert open_run(small.folder)["points"] == 5000
