@@ -1,6 +1,7 @@
 """One model fitted to one data set."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -28,6 +29,20 @@ def parameters_of(model: Model, states: Floats, faults: Any) -> Floats:
         values = model.convert(View(states, faults))
     total = [Curves.of(states).mass(0.0, np.inf)[:, 0]] if model.has_total else []
     return np.array([*total, *values])
+
+
+def states_of(model: Model, parameters: Sequence[Floats]) -> Floats:
+    """The inverse of `parameters_of`, for a curve."""
+    assert model.place is not None
+    states = np.zeros((len(parameters[0]), k.STATE))
+    states[:, k.ON_LOG] = model.on_log
+    with np.errstate(all="ignore"):
+        placed = model.place(*parameters[model.has_total :])
+        for entry, values in zip((k.FAMILY, k.P, k.Q, k.CENTRE, k.HORIZON), placed, strict=False):
+            states[:, entry] = values
+        factor = parameters[0] / Curves(states).mass(0.0, np.inf)[:, 0] if model.has_total else placed[-1]
+        states[:, k.LOG_FACTOR] = np.log(factor)
+    return states
 
 
 def mark_near_limits(model: Model, records: Floats, faults: Floats) -> None:

@@ -41,6 +41,8 @@ class Model:
     parameters: tuple[str, ...]
     convert: Callable[[View], tuple[Any, ...]]
     """The parameters; for a curve with a finite total, those after `a`."""
+    place: Callable[..., tuple[Any, ...]] | None = None
+    """For a curve, the inverse: (family, p, q, centre, horizon), and the factor if there is no finite total."""
     on_log: bool = False
     setting: float = 0
     has_total: bool = True
@@ -81,8 +83,11 @@ def _truncated(name: str, family: int, law: str) -> Model:
         location, scale = location_and_scale(s, family)
         return location * s.horizon, scale * s.horizon
 
+    def place(location: Any, scale: Any) -> tuple[Any, ...]:
+        return family, float(family != k.NORMAL), float(family != k.LOGISTIC), location / scale, scale
+
     formula = f"a·F(t), F {law}, cut off below 0"
-    return Model(name, formula, family, (FREE, EVEN), ("a", "location", "scale"), convert)
+    return Model(name, formula, family, (FREE, EVEN), ("a", "location", "scale"), convert, place)
 
 
 def _on_log(name: str, family: int, formula: str) -> Model:
@@ -92,8 +97,13 @@ def _on_log(name: str, family: int, formula: str) -> Model:
             return location + np.log(s.horizon), scale
         return 1 / scale, np.exp(location) * s.horizon
 
+    def place(first: Any, second: Any) -> tuple[Any, ...]:
+        if family == k.NORMAL:
+            return family, 0, second**-2.0, 0, np.exp(first)
+        return family, first, first * (family != k.LOGISTIC), 0, second
+
     names = ("a", "mu", "sigma") if family == k.NORMAL else ("a", "shape", "scale")
-    return Model(name, formula, family, (FREE, EVEN), names, convert, on_log=True)
+    return Model(name, formula, family, (FREE, EVEN), names, convert, place, on_log=True)
 
 
 def _gamma_rate(s: View) -> Any:
@@ -111,13 +121,14 @@ def _rate_at_zero(s: View) -> Any:
 
 # fmt: off
 _ALL = (
-    Model("goel-okumoto", "a·(1 − e^(−b·t))", k.PARETO, (FROZEN, EVEN), ("a", "b"), lambda s: (-s.p / s.horizon,)),
+    Model("goel-okumoto", "a·(1 − e^(−b·t))", k.PARETO, (FROZEN, EVEN), ("a", "b"), lambda s: (-s.p / s.horizon,),
+          lambda b: (k.LINEAR, -1, 0, 0, 1 / b)),
     Model("delayed-s", "a·(1 − (1 + b·t)·e^(−b·t))", k.GAMMA, (FROZEN, EVEN), ("a", "b"),
-          lambda s: (_gamma_rate(s),), on_log=True, setting=2),
+          lambda s: (_gamma_rate(s),), lambda b: (k.GAMMA, 2, 1, 0, 1 / b), on_log=True, setting=2),
     Model("gamma", "a·P(shape, rate·t)", k.GAMMA, (FREE, EVEN), ("a", "shape", "rate"),
-          lambda s: (s.p, _gamma_rate(s)), on_log=True),
+          lambda s: (s.p, _gamma_rate(s)), lambda shape, rate: (k.GAMMA, shape, shape, 0, shape / rate), on_log=True),
     Model("pareto", "a·(1 − (1 + t/scale)^−shape)", k.PARETO, (EVEN, EVEN), ("a", "shape", "scale"),
-          lambda s: (s.q / s.p, s.horizon / s.p)),
+          lambda s: (s.q / s.p, s.horizon / s.p), lambda shape, scale: (k.PARETO, 1, shape, 0, scale)),
     _truncated("truncated-normal", k.NORMAL, "normal"),
     _truncated("truncated-logistic", k.LOGISTIC, "logistic (inflection S)"),
     _truncated("truncated-gumbel-max", k.GUMBEL_MAX, "Gumbel for maxima (Gompertz)"),
@@ -127,12 +138,12 @@ _ALL = (
     _on_log("frechet", k.GUMBEL_MAX, "a·exp(−(t/scale)^−shape)"),
     _on_log("weibull", k.GUMBEL_MIN, "a·(1 − exp(−(t/scale)^shape))"),
     Model("musa-okumoto", "a·ln(1 + b·t)", k.PARETO, (EVEN, FROZEN), ("a", "b"),
-          lambda s: (s.factor / s.p, s.p / s.horizon), has_total=False),
+          lambda s: (s.factor / s.p, s.p / s.horizon), lambda a, b: (k.PARETO, 1, 0, 0, 1 / b, a), has_total=False),
     Model("power-law", "a·t^b", k.NORMAL, (FREE, FROZEN), ("a", "b"),
           lambda s: (np.exp(s.log_factor - s.p * (s.centre + np.log(s.horizon))) / s.p, s.p),
-          on_log=True, has_total=False),
+          lambda a, b: (k.LINEAR, b, 0, 0, 1, a * b), on_log=True, has_total=False),
     Model("constant-rate", "rate·t", k.PARETO, (FROZEN, FROZEN), ("rate",), lambda s: (_rate_at_zero(s),),
-          has_total=False),
+          lambda rate: (k.LINEAR, 0, 0, 0, 1, rate), has_total=False),
     Model("jelinski-moranda", "hazard phi·(N − i + 1)", k.LITTLEWOOD, (EVEN, FROZEN), ("N", "phi"),
           lambda s: (1 / s.p, s.factor * s.p / s.horizon), has_total=False),
     Model("geometric", "hazard D·k^(i − 1)", k.GEOMETRIC, (EVEN, FROZEN), ("D", "k"),

@@ -67,33 +67,52 @@ def _field_time_per_fault(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, 
 
 
 @device
-def _repair_cost(x: OutMatrix, i: int, u: Lanes, per_fault: Lanes) -> Lanes:
-    """Eq. 4.5 at T = u/b, without k0·T."""
-    a, b, _, fix_cost, field_cost, slope, time = load_rows(x, i, 7)
+def _cost(x: OutMatrix, i: int, t: Lanes, u: Lanes, per_fault: Lanes) -> Lanes:
+    """Eq. 4.5 at T = t = u/b."""
+    a, b, test_cost, fix_cost, field_cost, slope, time = load_rows(x, i, 7)
     spent, remaining = repair_time(u, b, slope, time)
-    return a * (fix_cost * spent + field_cost * per_fault * remaining)
+    return where(test_cost > 0.0, test_cost * t, 0.0) + a * (
+        fix_cost * spent + field_cost * per_fault * remaining
+    )
+
+
+@device
+def _best(x: OutMatrix, i: int, per_fault: Lanes, price: Lanes) -> Lanes:
+    """The root of eq. 4.7, in u = bT and times e^u."""
+    a, b, test_cost, fix_cost, field_cost, slope, time = load_rows(x, i, 7)
+    return balance(
+        test_cost + price, a * fix_cost * slope, a * b * (field_cost * per_fault - fix_cost * time)
+    )
 
 
 @addressed
 def cost(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
     _field_time_per_fault(x, y, fresh, count, 2)
     for i in range(0, count, WIDTH):
-        _, b, test_cost, _, _, _, _, _, _, _, t = load_rows(x, i, 11)
-        store(y, (1, i), test_cost * t + _repair_cost(x, i, b * t, load(y, (2, i))))
+        t = load(x, (10, i))
+        store(y, (1, i), _cost(x, i, t, load(x, (1, i)) * t, load(y, (2, i))))
 
 
 @addressed
 def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
     _field_time_per_fault(x, y, fresh, count, 3)
     for i in range(0, count, WIDTH):
-        a, b, test_cost, fix_cost, field_cost, slope, time = load_rows(x, i, 7)
-        # Eq. 4.7 in u = bT, times e^u.
-        saving = field_cost * load(y, (3, i)) - fix_cost * time
-        store(y, (1, i), balance(test_cost, a * fix_cost * slope, a * b * saving))
+        store(y, (1, i), _best(x, i, load(y, (3, i)), spread(-0.0)))
     for i in range(0, count, WIDTH):
-        _, b, test_cost = load_rows(x, i, 3)
         u = load(y, (1, i))
+        t = u / load(x, (1, i))
         store(y, (0, i), where(u == INF, NO_FINITE_OPTIMUM, OK))
-        t = u / b
         store(y, (1, i), t)
-        store(y, (2, i), where(test_cost > 0.0, test_cost * t, 0.0) + _repair_cost(x, i, u, load(y, (3, i))))
+        store(y, (2, i), _cost(x, i, t, u, load(y, (3, i))))
+
+
+@addressed
+def priced(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    """The optimum with three more rows: a price on time, which the cost leaves out, and bounds on the time."""
+    _field_time_per_fault(x, y, fresh, count, 3)
+    for i in range(0, count, WIDTH):
+        b, price, low, high = load(x, (1, i)), load(x, (10, i)), load(x, (11, i)), load(x, (12, i))
+        store(y, (1, i), at_most(at_least(_best(x, i, load(y, (3, i)), price) / b, low), high))
+    for i in range(0, count, WIDTH):
+        t = load(y, (1, i))
+        store(y, (2, i), _cost(x, i, t, load(x, (1, i)) * t, load(y, (3, i))))

@@ -7,12 +7,12 @@ from relgrid.engine.lazy import exports as _exports
 if TYPE_CHECKING:
     from .errors import RunError
     from .results import open_run
-    from .running import sensitivity, simulate, sweep
+    from .running import portfolio, sensitivity, simulate, sweep
 
-__all__ = ["RunError", "open_run", "sensitivity", "simulate", "sweep"]
+__all__ = ["RunError", "open_run", "portfolio", "sensitivity", "simulate", "sweep"]
 
 __getattr__, __dir__ = _exports(
     __name__,
     {"RunError": ".errors", "open_run": ".results"}
-    | dict.fromkeys(("sensitivity", "simulate", "sweep"), ".running"),
+    | dict.fromkeys(("portfolio", "sensitivity", "simulate", "sweep"), ".running"),
 )

@@ -3,17 +3,19 @@
 It is Zarr format 2, where consolidated metadata and text coordinates are standard and open without warnings.
 """
 
+import json
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numcodecs
 import numpy as np
-import zarr
 
 from relgrid.engine.status import WORDS
 
 from .grid import Axis, Box
+from .sheets import replacing
 
 NAME = "results.zarr"
 _COORDINATE_CHUNK = 2**20
@@ -21,6 +23,8 @@ _COORDINATE_CHUNK = 2**20
 
 class Arrays:
     def __init__(self, folder: Path, mode: Any = "a") -> None:
+        import zarr
+
         self._path = folder / NAME
         self._group = zarr.open_group(self._path, mode=mode, zarr_format=2, use_consolidated=False)
 
@@ -66,6 +70,8 @@ class Arrays:
         self._group.attrs["variables"] = list(variables)
 
     def seal(self, attributes: Mapping[str, Any]) -> None:
+        import zarr
+
         # A writer that was killed leaves its temporary file.
         for stray in self._path.glob("*/*.partial"):
             stray.unlink(missing_ok=True)
@@ -74,6 +80,20 @@ class Arrays:
 
 
 def write_chunk(folder: Path, name: str, box: Box, values: Any) -> None:
-    """Zarr writes a temporary file and renames it, so a chunk is whole or absent."""
-    array = zarr.open_array(folder / NAME / name, mode="r+", zarr_format=2)
-    array.with_config({"write_empty_chunks": True})[box] = values
+    """`box` is one whole chunk, which in this format is a file of its bytes. It appears whole or not at all.
+
+    Going through Zarr would take several times as long as computing the values.
+    """
+    array = folder / NAME / name
+    layout = json.loads((array / ".zarray").read_bytes())
+    shape = layout["chunks"]
+    place = [span.start // size for span, size in zip(box, shape, strict=False)] + [0] * (
+        len(shape) - len(box)
+    )
+    content = np.ascontiguousarray(values, layout["dtype"])
+    if content.size < math.prod(shape):  # a chunk at the edge is stored at full size
+        content = np.pad(content, [(0, size - held) for size, held in zip(shape, content.shape, strict=True)])
+    if layout["compressor"]:
+        content = numcodecs.get_codec(layout["compressor"]).encode(content)
+    with replacing(array / (".".join(map(str, place)) or "0")) as temporary:
+        temporary.write_bytes(content.data if isinstance(content, np.ndarray) else content)

@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 import pickle
 import queue
 import time
@@ -17,6 +18,7 @@ Tasks = Iterator[tuple[int, Callable[[], Any]]]
 Receiver = Callable[[int, Any], None]
 
 _TRIES = 3
+_LONGEST_TASK = 15.0  # seconds: short beside any walltime
 _log = logging.getLogger("relgrid")
 
 
@@ -35,9 +37,10 @@ def on_threads(tasks: Tasks, receive: Receiver, threads: int) -> None:
 def _guard() -> Callable[[str, bytes], Any]:
     """The function that workers run. Being local it travels by value, so it can report a missing relgrid."""
 
-    def chunk(expected: str, payload: bytes) -> Any:
+    def chunks(expected: str, payload: bytes) -> tuple[list[Any], float]:
         import pickle
         import socket
+        import time
 
         try:
             from relgrid.pipelines.version import stamp
@@ -50,12 +53,20 @@ def _guard() -> Callable[[str, bytes], Any]:
                 f"A worker on {socket.gethostname()} has {found}, and this run has relgrid {expected}. "
                 "Install the same version on every worker."
             )
-        return pickle.loads(payload)()
+        bundle = pickle.loads(payload)
+        started = time.perf_counter()
+        return [(index, task()) for index, task in bundle], (time.perf_counter() - started) / len(bundle)
 
-    return chunk
+    return chunks
 
 
-def on_cluster(tasks: Tasks, receive: Receiver, client: Any) -> None:
+def _bundle_size(seconds_each: float, threads: int, left: int) -> int:
+    """A task costs the scheduler milliseconds, so the more threads it feeds, the more chunks go into each."""
+    wanted = min(max(0.25, 0.02 * threads), _LONGEST_TASK) / max(seconds_each, 1e-4)
+    return max(1, min(int(wanted), left // (4 * max(threads, 1))))
+
+
+def on_cluster(tasks: Tasks, count: int, receive: Receiver, client: Any) -> None:
     from distributed import KilledWorker
 
     guard, run = _guard(), uuid.uuid4().hex
@@ -67,24 +78,24 @@ def on_cluster(tasks: Tasks, receive: Receiver, client: Any) -> None:
         running[future.key] = (future, index, payload, attempt)
         future.add_done_callback(done.put)
 
-    looked, threads, said_waiting = 0.0, 0, False
+    looked, threads, said_waiting, seconds_each = 0.0, 0, False, math.inf
     try:
-        while True:
+        while count or running:
             if not looked or time.monotonic() - looked > 2:
                 looked, threads = time.monotonic(), _threads_of(client)
                 if not threads and not said_waiting:
                     _log.info("Waiting for workers. Queued jobs join as they start; Ctrl-C loses nothing.")
                 said_waiting = not threads
-            for index, task in itertools.islice(tasks, max(0, max(32, 4 * threads) - len(running))):
-                submit(index, pickle.dumps(task), 1)
-            if not running:
-                return
+            while count and len(running) < max(8, 3 * threads):
+                bundle = list(itertools.islice(tasks, _bundle_size(seconds_each, threads, count)))
+                submit(bundle[0][0], pickle.dumps(bundle), 1)
+                count -= len(bundle)
             try:
                 future, index, payload, attempt = running.pop(done.get(timeout=2).key)
             except queue.Empty:
                 continue
             try:
-                result = future.result()
+                results, seconds_each = future.result()
             except ImportError as error:
                 raise RunError(str(error)) from None
             except (KilledWorker, CancelledError) as error:
@@ -93,7 +104,10 @@ def on_cluster(tasks: Tasks, receive: Receiver, client: Any) -> None:
                     raise RunError(f"Chunk {index} was lost {_TRIES} times: {error}") from None
                 submit(index, payload, attempt + 1)
             else:
-                receive(index, result)
+                for index, result in results:
+                    receive(index, result)
+                    if result is not None:  # whole chunks are coming back, so few should at a time
+                        seconds_each = math.inf
             future.release()
     finally:
         for future, *_ in running.values():

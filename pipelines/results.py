@@ -53,13 +53,17 @@ class Run(Answer):
             .to_xarray()
         )
 
-    def _pieces(self, variables: Sequence[str] = ()) -> Iterator[Any]:
+    def _pieces(self, variables: Sequence[str] = (), for_spreadsheets: bool = False) -> Iterator[Any]:
         from . import exports
 
         if self._results.name == arrays.NAME:
             return exports.pieces(self.to_xarray(), variables)
         if variables:
             raise InputError(f"A {self.kind} has one table, and no variables to choose from.")
+        if self.kind == "portfolio":
+            from .portfolios import sheet
+
+            return iter([sheet.read(self._results, for_spreadsheets)])
         return iter([exports.indices(self._summary)])
 
     def to_pandas(self) -> Any:
@@ -72,7 +76,7 @@ class Run(Answer):
         """Write the same table to a .csv or .parquet file, without holding it all. Returns its rows."""
         from . import exports
 
-        return exports.write(self._pieces(variables), Path(path))
+        return exports.write(self._pieces(variables, Path(path).suffix.lower() == ".csv"), Path(path))
 
 
 def open_run(folder: str | PathLike[str]) -> Run:

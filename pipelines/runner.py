@@ -62,7 +62,7 @@ class Options:
 
 def _compute(task: Callable[[], Chunk], workspace: Workspace, index: int) -> Chunk | None:
     """Store a chunk where it is computed, or hand it back if the folder is out of this machine's reach."""
-    if workspace.has(index):
+    if workspace.has(index):  # a task that is tried again may have got this far
         return None
     chunk = task()
     if not (workspace.path / "parts").is_dir():
@@ -129,7 +129,16 @@ def _run_chunks(job: Job, store: Store, options: Options) -> None:
         if client is None:
             executors.on_threads(tasks, receive, thread_count(options.threads))
         else:
-            executors.on_cluster(tasks, receive, client)
+            executors.on_cluster(tasks, job.chunks - len(finished), receive, client)
+
+
+def _merge(job: Job, store: Store) -> None:
+    try:
+        store.mark_merged(job.merge(store.workspace.parts(job.chunks), store.workspace.out))
+    except InputError:
+        # This study can never finish, so it must not stand in the way of a mended one.
+        store.clear()
+        raise
 
 
 def run(job: Job, out: str | PathLike[str], options: Options) -> Run:
@@ -154,7 +163,7 @@ def run(job: Job, out: str | PathLike[str], options: Options) -> Run:
             else:
                 if not store.is_merged:
                     _run_chunks(job, store, options)
-                    store.mark_merged(job.merge(store.workspace.parts(job.chunks), store.workspace.out))
+                    _merge(job, store)
                 store.publish()
                 _log.info("Finished in %.1f s.", time.perf_counter() - started)
             store.tidy()

@@ -6,6 +6,7 @@ another.
 """
 
 import contextlib
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
@@ -63,3 +64,47 @@ def simulate(
     from .simulations import Simulation
 
     return _run(Simulation(study), out, client, threads, overwrite, progress)
+
+
+def portfolio(
+    projects: Any,
+    out: Folder,
+    *,
+    budget: float | None = None,
+    capacities: Mapping[str, float] | None = None,
+    decision: str = "release",
+    by: str | None = None,
+    reading: Mapping[str, Any] | None = None,
+    models: str | Sequence[str] = (),
+    resamples: int = 0,
+    level: float = 0.9,
+    seed: int = 0,
+    client: Any = None,
+    threads: int | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+    **parameters: Any,
+) -> Run:
+    """Decide for many projects into the folder `out`; `to_pandas()` of the result is the plan.
+
+    `projects` is a path, a DataFrame or a mapping of columns; `by` splits a tracker export, read with the options in
+    `reading`. `parameters` fill the table's blank or missing cells. `decision` is release, warranty or version-up.
+    """
+    from .portfolios.decisions import job_for
+    from .portfolios.job import Request
+
+    names = [models] if isinstance(models, str) else models
+    request = Request(
+        projects,
+        parameters,
+        by,
+        reading or {},
+        names,
+        budget,
+        capacities or {},
+        resamples,
+        seed,
+        level,
+        threads,
+    )
+    return _run(job_for(decision, request), out, client, threads, overwrite, progress)

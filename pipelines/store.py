@@ -155,12 +155,15 @@ class Store:
         found = [*named, *self.folder.glob("unfinished-" + "[0-9a-f]" * 16), self.folder / MANIFEST]
         return [path for path in found if path.exists()]
 
-    def claim(self, text: str, command: str) -> None:
+    def clear(self) -> None:
         occupants = self.occupants()
         if self.folder / MANIFEST in occupants:
             (self.folder / "report.html").unlink(missing_ok=True)
         for path in occupants:
             _remove(path)
+
+    def claim(self, text: str, command: str) -> None:
+        self.clear()
         versions = {"format_version": FORMAT_VERSION, "relgrid_version": version()}
         record = {"fingerprint": self._fingerprint, **self._study, "study_text": text, "command": command}
         _write_json(self.folder / MANIFEST, {**versions, **record})

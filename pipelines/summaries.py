@@ -1,5 +1,6 @@
 """How each kind of stored summary reads: a sentence and tables."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -124,7 +125,50 @@ def _sensitivity_tables(summary: Summary) -> list[Table]:
     return [*found, _distributions(summary)]
 
 
+def _portfolio_headline(summary: Summary) -> str:
+    planned = f"{summary['statuses'].get('ok', 0):,} of {summary['projects']:,} projects"
+    if summary["decision"] != "release":
+        noun = "cost to the maker" if summary["decision"] == "warranty" else "effort"
+        return f"The best {summary['decision']} for {planned} has a total {noun} of {show(summary['total_cost'])}."
+    if summary["total_cost"] is None:
+        return "No project could be planned."
+    interval, gap = summary["total_cost_interval"], summary["gap"]
+    spread = "" if interval[0] is None else f" ({summary['level'] * 100:g}% interval {show(interval)})"
+    proof = (
+        "is optimal" if gap < 1e-9 else f"is within {max(math.ceil(1e5 * gap), 1) / 1000:g}% of the optimum"
+    )
+    worth = f"One more unit of budget would save {show(summary['shadow_price'])}."
+    return (
+        f"The plan for {planned} costs {show(summary['total_cost'])}{spread}, and {proof}. "
+        f"{worth if summary['shadow_price'] else 'The budget does not bind.'}"
+    )
+
+
+def _listed(title: str, rows: list[dict[str, Any]], count: int) -> list[Table]:
+    title += f": the first {len(rows)} of {count:,}" * (len(rows) < count)
+    return [Table(title, list(rows[0]), [list(row.values()) for row in rows])] if rows else []
+
+
+def _portfolio_tables(summary: Summary) -> list[Table]:
+    found = _listed("Plan", summary["first_rows"], summary["projects"])
+    if summary.get("splits"):
+        totals = [["budget used", summary["budget_used"]], ["total cost", summary["total_cost"]]]
+        totals += [["lower bound", summary["lower_bound"]]]
+        totals += [
+            [f"saving over the {name} split", split["saving"]] for name, split in summary["splits"].items()
+        ]
+        found.append(Table("", [], totals))
+    teams = [{"team": name, **team} for name, team in summary.get("teams", {}).items()]
+    left_out = summary["projects"] - summary["statuses"].get("ok", 0)
+    return (
+        found
+        + _listed("Teams", teams[:15], len(teams))
+        + _listed("Left out", summary["left_out"][:15], left_out)
+    )
+
+
 KINDS = {
+    "portfolio": Wording(_portfolio_headline, _portfolio_tables),
     "sweep": Wording(_sweep_headline, _sweep_tables),
     "simulate": Wording(_simulation_headline, _simulation_tables),
     "sensitivity": Wording(_sensitivity_headline, _sensitivity_tables),

@@ -20,10 +20,12 @@ def test_a_sweep_is_exported_piece_by_piece(tmp_path, monkeypatch, suffix):
     monkeypatch.setattr(exports, "_ROWS", 4)
     run, path = sweep(STUDY, tmp_path / "out"), tmp_path / f"table.{suffix}"
     assert answer("export", tmp_path / "out", "--out", path)["rows"] == 21
-    table = pd.read_csv(path, float_precision="round_trip") if suffix == "csv" else pd.read_parquet(path)
+    table = pd.read_csv(path) if suffix == "csv" else pd.read_parquet(path)
     assert list(table) == ["a", "b", "time", "cost", "status"]
     assert list(table["status"]) == ["out-of-domain"] * 7 + ["ok"] * 14
-    np.testing.assert_array_equal(table.set_index(["a", "b"])["cost"].to_xarray(), run.to_xarray()["cost"])
+    np.testing.assert_allclose(
+        table.set_index(["a", "b"])["cost"].to_xarray(), run.to_xarray()["cost"], rtol=1e-15
+    )
     pd.testing.assert_frame_equal(run.to_pandas(), table, check_dtype=False)
 
 

@@ -65,7 +65,8 @@ def test_a_stopped_run_resumes_and_redoes_nothing(study, undisturbed, tmp_path, 
 
 @pytest.mark.parametrize("step", ["mark_prepared", "mark_merged", "publish", "tidy"])
 def test_a_kill_between_the_steps_of_a_run(study, undisturbed, tmp_path, step):
-    code = f"import os, sys, relgrid.pipelines as p, relgrid.pipelines.store as s; s.Store.{step} = lambda *_: os._exit(9); "
+    code = "import os, sys, relgrid.pipelines as p, relgrid.pipelines.store as s; "
+    code += f"s.Store.{step} = lambda *_: os._exit(9); "
     assert (
         subprocess.run([RELGRID[0], "-c", code + "p.sweep(*sys.argv[1:])", study, tmp_path]).returncode == 9
     )

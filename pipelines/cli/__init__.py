@@ -12,7 +12,7 @@ from relgrid.engine.answer import printable
 from relgrid.engine.errors import InputError
 
 from ..errors import RunError
-from . import functions, projects, studies
+from . import functions, portfolios, projects, studies
 
 app = typer.Typer(
     add_completion=False,
@@ -21,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _group in (projects, functions, studies):
+for _group in (projects, portfolios, functions, studies):
     for _name, _command in _group.COMMANDS.items():
         app.command(_name)(_command)
 

@@ -9,24 +9,17 @@ from relgrid.engine.catalogue import lookup
 from relgrid.engine.errors import InputError
 
 from .. import listings
-from .options import Json, Threads, emit, read, reading_options
+from .options import Json, Threads, assignments, emit, read, reading_options
 
 System = Annotated[
     Path | None, typer.Option(metavar="FILE.toml", help="A system, for the wearout functions.")
 ]
 
 
-def _assignments(words: list[str]) -> dict[str, Any]:
-    given: dict[str, Any] = {}
-    for word in words:
-        name, sign, value = word.partition("=")
-        name = name.strip().replace("-", "_")
-        if not sign or not name:
-            raise InputError(f"'{word}' is not a parameter. Write name=value, with no spaces.")
-        if name in given:
-            raise InputError(f"{name} is given twice. Give it once.")
-        given[name] = value
-    return given
+def _spelt(word: str) -> str:
+    """A name may be written as its flag is."""
+    name, sign, value = word.partition("=")
+    return name.replace("-", "_") + sign + value
 
 
 @reading_options()
@@ -50,7 +43,10 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """Evaluate a function at one point, or at each row of a table."""
-    entry, given = lookup(function, system), _assignments(values or [])
+    entry, given = (
+        lookup(function, system),
+        assignments([_spelt(word) for word in values or []], "name=value"),
+    )
     if (table is None) != (out is None):
         raise InputError("--table IN.csv and --out OUT.csv go together. Give both, or neither for one point.")
     from .. import points

@@ -13,7 +13,8 @@ import typer
 
 from relgrid.engine.answer import Answer, show
 from relgrid.engine.catalogue import Parameter
-from relgrid.engine.reading import ReadOptions, read_failures
+from relgrid.engine.errors import InputError
+from relgrid.engine.reading import ReadOptions, read_failures, read_table
 
 Command = Callable[..., None]
 
@@ -67,6 +68,33 @@ def parameter_options(parameters: Iterable[Parameter]) -> Callable[[Command], Co
         return option(p.name, float | None, f"{p.meaning[0].upper()}{p.meaning[1:]}.{default}", metavar="X")
 
     return grouped("parameters", [declared(parameter) for parameter in parameters])
+
+
+def assignments(words: Iterable[str], form: str) -> dict[str, Any]:
+    given: dict[str, Any] = {}
+    for word in words:
+        name, sign, value = (part.strip() for part in word.rpartition("="))
+        if not sign or not name:
+            raise InputError(f"'{word}' is not understood. Write {form}, with no spaces.")
+        if name in given:
+            raise InputError(f"{name} is given twice. Give it once.")
+        given[name] = value
+    return given
+
+
+def named_numbers(path: Path, name: str, quantity: str) -> dict[str, Any]:
+    """A table's first two columns."""
+    table = read_table(path)
+    if len(table.names) < 2:
+        raise InputError(f"{path} needs two columns: each {name}, and its {quantity}.")
+    found: dict[str, Any] = {}
+    for row, (key, number) in enumerate(zip(table.text(0), table.numbers(1).values.tolist(), strict=True)):
+        if not number >= 0:
+            raise InputError(f"{table.cite(1, row)}, but a {quantity} must be a number, 0 or more.")
+        if key.strip() in found:
+            raise InputError(f"{table.cite(0, row)}, a duplicate. Name each {name} once.")
+        found[key.strip()] = number
+    return found
 
 
 def note(text: str) -> None:

@@ -1,6 +1,5 @@
 """Commands that ask a question of one project's data."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,7 +12,6 @@ from relgrid.engine.catalogue.questions import COUNTING_STEP, FLOOR, RELEASED_AT
 from relgrid.engine.catalogue.release import COSTS, USAGE
 from relgrid.engine.catalogue.version_up import EFFORTS, TARGET
 from relgrid.engine.errors import InputError
-from relgrid.engine.reading import read_table
 
 from .options import (
     File,
@@ -23,6 +21,7 @@ from .options import (
     Seed,
     Threads,
     emit,
+    named_numbers,
     note,
     parameter_options,
     read,
@@ -165,17 +164,6 @@ def warranty(
     emit(answer, as_json)
 
 
-def _read_sizes(path: Path) -> dict[str, Any]:
-    table = read_table(path)
-    if len(table.names) < 2:
-        raise InputError(f"{path} needs two columns: each component's name, and its size.")
-    sizes = table.numbers(1).values.tolist()
-    for row, size in enumerate(sizes):
-        if not 0 < size < math.inf:
-            raise InputError(f"{table.cite(1, row)}, but a size must be a number above 0.")
-    return dict(zip(map(str.strip, table.text(0)), sizes, strict=True))
-
-
 @reading_options()
 @parameter_options((*EFFORTS, TARGET, STEP, MODEL[0], COUNTING_STEP))
 def version_up(
@@ -222,7 +210,7 @@ def version_up(
         previous = engine.version_up(file, reading=earlier, resamples=0, **fitting, **own)
     fitting |= {
         "by": by,
-        "sizes": sizes and _read_sizes(sizes),
+        "sizes": sizes and named_numbers(sizes, "component", "size"),
         "level": level,
         "resamples": resamples,
         "seed": seed,

@@ -1,6 +1,7 @@
 """Commands that run a study into a result folder, and those that read one."""
 
 import contextlib
+import functools
 import shlex
 from collections.abc import Callable
 from pathlib import Path
@@ -51,63 +52,67 @@ run_options = grouped(
 def _tls(running: dict[str, Any]) -> Any:
     from .. import clusters
 
+    clusters.hush()
     return clusters.security({name[4:]: path for name, path in running.items() if name.startswith("tls_")})
 
 
-def _client(running: dict[str, Any]) -> contextlib.AbstractContextManager[Any]:
+def _connect(running: dict[str, Any], client: Any) -> contextlib.AbstractContextManager[Any]:
+    from .. import clusters
+    from ..clusters import queues
+
     if "scheduler" in running:
-        from ..clusters import running as connect
-
-        return connect(running["scheduler"], _tls(running))
+        return clusters.running(running["scheduler"], _tls(running))
     if "cluster" in running:
-        from ..clusters.queues import queued
+        return queues.queued(running["cluster"], _tls(running), running["out"] / "logs")
+    return contextlib.nullcontext(client)
 
-        return queued(running["cluster"], _tls(running), running["out"] / "logs")
-    return contextlib.nullcontext()
+
+def _dry_run(job: Any, running: dict[str, Any]) -> Statement:
+    from ..clusters import queues
+    from ..planning import dry_run
+
+    if "cluster" in running:
+        for line in [
+            "Each job would run:",
+            *queues.job_script(running["cluster"], _tls(running)).splitlines(),
+        ]:
+            note(line)
+    return dry_run(job, running.get("out", Path()), running.get("threads"))
 
 
 def execute(
     context: typer.Context, make_job: Callable[[], Any], running: dict[str, Any], as_json: bool
 ) -> None:
+    from ..clusters import allocation
     from ..runner import Options, run
 
     if sum(bool(running.get(name)) for name in ("scheduler", "cluster", "allocation")) > 1:
         raise InputError("Give only one of --scheduler, --cluster and --allocation.")
-    threads = running.get("threads")
     if running["dry_run"]:
-        from ..planning import dry_run
-
-        if "cluster" in running:
-            from ..clusters.queues import job_script
-
-            for line in ["Each job would run:", *job_script(running["cluster"], _tls(running)).splitlines()]:
-                note(line)
-        emit(dry_run(make_job(), running.get("out", Path()), threads), as_json)
+        emit(_dry_run(make_job(), running), as_json)
         return
     if "out" not in running:
         raise InputError("Give --out DIR, the folder for the results.")
-
-    with contextlib.ExitStack() as stack:
-        connect = lambda: _client(running)  # noqa: E731
-        if running["allocation"]:
-            from ..clusters import allocation
-
-            rank = allocation.Rank.here()
-            workers = rank.worker_options(running.get("interface"), threads, _tls(running))
-            if rank.number:
-                allocation.serve(running["out"], workers)
-                return
-            client = stack.enter_context(allocation.lead(running["out"], rank, workers))
-            connect = lambda: contextlib.nullcontext(client)  # noqa: E731
-        try:
+    out, threads = running["out"], running.get("threads")
+    leading: contextlib.AbstractContextManager[Any] = contextlib.nullcontext()
+    if running["allocation"]:
+        rank = allocation.Rank.here()
+        workers = rank.worker_options(running.get("interface"), threads, _tls(running))
+        if rank.number:
+            allocation.serve(out, workers)
+            return
+        leading = allocation.lead(out, rank, workers)
+    try:
+        with leading as client:
+            connect = functools.partial(_connect, running, client)
             finished = run(
                 make_job(),
-                running["out"],
+                out,
                 Options(connect, threads, running["overwrite"], True, shlex.join(context.obj)),
             )
-        except KeyboardInterrupt:
-            note("Stopped. Finished chunks are kept, and the same command resumes.")
-            raise typer.Exit(130) from None
+    except KeyboardInterrupt:
+        note("Stopped. Finished chunks are kept, and the same command resumes.")
+        raise typer.Exit(130) from None
     emit(finished, as_json)
 
 

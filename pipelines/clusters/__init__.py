@@ -1,6 +1,7 @@
 """Where the command line runs a study: on a running scheduler, on queued jobs, or inside one allocation."""
 
 import contextlib
+import logging
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,15 @@ def security(files: Mapping[str, Any]) -> Any:
         for key in ("cert", "key")
     }
     return Security(tls_ca_file=paths["ca_file"], require_encryption=True, **roles)
+
+
+def hush() -> None:
+    """Dask logs each connection that closes with a traceback. What concerns the user, the runner says itself."""
+    import distributed
+
+    for name in (distributed.__name__, "distributed.client", "dask_jobqueue", "tornado"):
+        logging.getLogger(name).handlers[:] = [logging.NullHandler()]
+        logging.getLogger(name).propagate = False
 
 
 def check_interface(name: str) -> None:

@@ -84,9 +84,7 @@ def serve(out: Path, options: dict[str, Any]) -> None:
         time.sleep(0.1)
 
     async def work() -> None:
-        async with Worker(
-            place.read_text(), silence_logs=logging.CRITICAL, death_timeout=_PATIENCE, **options
-        ) as worker:
+        async with Worker(place.read_text(), death_timeout=_PATIENCE, **options) as worker:
             await worker.finished()
 
     asyncio.run(work())
@@ -102,9 +100,7 @@ def lead(out: Path, rank: Rank, options: dict[str, Any]) -> Iterator[Any]:
     }
     workers, place = {"rank-0": {"cls": Worker, "options": options}}, _meeting_place(out)
     with (
-        SpecCluster(
-            workers, scheduler, security=options["security"], silence_logs=logging.CRITICAL
-        ) as cluster,
+        SpecCluster(workers, scheduler, security=options["security"]) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         try:

@@ -5,6 +5,7 @@ import logging
 import re
 import shlex
 import shutil
+import signal
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal
@@ -45,7 +46,6 @@ class ClusterFile(Section):
         own = {
             "cores": self.cores,
             "processes": 1,
-            "nanny": False,
             "memory": self.memory,
             "walltime": f"{seconds // 3600}:{-(-seconds % 3600 // 60) % 60:02}"
             if self.system == "lsf"
@@ -68,21 +68,30 @@ class ClusterFile(Section):
 
 def _load(path: Path) -> tuple[ClusterFile, Any]:
     settings = parse(ClusterFile, read_toml(path)[0], f" in {path}")
+    interrupt = signal.getsignal(signal.SIGINT)
     try:
         import dask_jobqueue
     except ImportError:
         raise InputError(
             '--cluster needs dask-jobqueue. In relgrid\'s folder: pip install ".[cluster]"'
         ) from None
+    signal.signal(signal.SIGINT, interrupt)  # importing it makes Ctrl-C a silent exit with code 0
     return settings, getattr(dask_jobqueue, f"{settings.system.upper()}Cluster")
 
 
-def _job(path: Path, settings: ClusterFile, kind: Any, tls: Any) -> Any:
+def _job(
+    path: Path,
+    settings: ClusterFile,
+    kind: Any,
+    tls: Any,
+    address: str = "SCHEDULER",
+    logs: Path | None = None,
+) -> Any:
     options = {
-        name: value for name, value in settings.job_options(None).items() if name != "scheduler_options"
+        name: value for name, value in settings.job_options(logs).items() if name != "scheduler_options"
     }
     try:
-        return kind.job_cls("SCHEDULER", name="NAME", security=tls, protocol=tls and "tls://", **options)
+        return kind.job_cls(address, name="NAME", security=tls, protocol=tls and "tls://", **options)
     except (TypeError, ValueError, KeyError) as error:
         raise InputError(f"dask-jobqueue refuses {path}: {error}") from None
     except FileNotFoundError as error:
@@ -109,11 +118,12 @@ def queued(path: Path, tls: Any, logs: Path) -> Iterator[Any]:
     scheduler = {**QUIET, **options.pop("scheduler_options", {})}
     if "host" not in scheduler:
         check_interface(scheduler.setdefault("interface", settings.interface))
-    with kind(security=tls, scheduler_options=scheduler, silence_logs=logging.CRITICAL, **options) as cluster:
+    with kind(security=tls, scheduler_options=scheduler, **options) as cluster:
         try:
-            # The first jobs are submitted here and now, so that a refusal is seen.
-            cluster.worker_spec.update(cluster.new_worker_spec())
-            cluster.sync(cluster._correct_state)
+            # The cluster submits in the background, where a refusal would go unseen. So one job is tried first.
+            trial = _job(path, settings, kind, tls, cluster.scheduler_address, logs)
+            cluster.sync(trial.start)
+            cluster.sync(trial.close)
         except RuntimeError as error:
             raise RunError(
                 f"{submit} refused the job: {str(error).partition('stderr:')[2].strip() or error}."

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.skipif("RELGRID_TEST_SLURM" not in os.environ, reason="
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    return write_study(tmp_path_factory.mktemp("study"), steps=3000)
+    return write_study(tmp_path_factory.mktemp("study"), steps=4000)
 
 
 @pytest.fixture(scope="module")
@@ -59,18 +59,21 @@ def test_jobs_that_wait_in_the_queue_and_compile_at_once(study, local, tmp_path)
 def test_a_job_that_is_killed_is_replaced(study, local, tmp_path):
     process = on_slurm(study, tmp_path)
     wait_until(lambda: len(parts(tmp_path / "out")) > 50, process)
-    subprocess.run(["scancel", "--signal", "KILL", "--full", *jobs()], check=True)
+    subprocess.run(["scancel", *jobs()], check=True)
     assert_finished(process, tmp_path / "out", local)
-    assert len(list(tmp_path.glob("out/logs/*.err"))) == 2
+    assert sum("Registered to" in path.read_text() for path in tmp_path.glob("out/logs/*.err")) == 2
 
 
 def test_workers_retire_before_their_walltime_and_are_replaced(study, local, tmp_path):
-    process = on_slurm(study, tmp_path, 'walltime = "00:00:08"')
+    process = on_slurm(study, tmp_path, 'walltime = "00:00:06"')
     assert_finished(process, tmp_path / "out", local)
-    assert len(list(tmp_path.glob("out/logs/*.err"))) > 1
+    logs = [path.read_text() for path in tmp_path.glob("out/logs/*.err")]
+    assert any("worker-lifetime-reached" in log for log in logs)
+    assert sum("Registered to" in log for log in logs) > 1
 
 
 def test_ctrl_c_cancels_the_jobs(study, tmp_path):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # or the child may inherit that it is ignored
     process = on_slurm(study, tmp_path, "jobs = 6")
     wait_until(lambda: len(parts(tmp_path / "out")) > 10, process)
     process.send_signal(signal.SIGINT)

@@ -1,0 +1,1 @@
+"""One budget over many projects: their fits, their cost curves, and the plan."""

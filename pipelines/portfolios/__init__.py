@@ -1,0 +1,1 @@
+"""`portfolio`: a decision for each of many projects."""

@@ -1,0 +1,209 @@
+"""The projects of a portfolio: from a table, from a tracker export split by a column, or from a workbook's sheets."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pyarrow
+from pyarrow import compute
+
+from relgrid.engine.catalogue import Parameter
+from relgrid.engine.errors import InputError
+from relgrid.engine.failures import Failures
+from relgrid.engine.reading import read_failures, read_groups, read_table
+from relgrid.engine.values import Floats, as_numbers, within
+
+from ..points import column_name, misspellings, parameter_columns
+from ..study import digest
+
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+_TEXTS = ("project", "team", "model", "data", "sheet", "where")
+
+
+class _Frame:
+    """A DataFrame, or a mapping of columns, with what is needed of `read_table`'s Table. Numbers stay numbers."""
+
+    source = "the table"
+
+    def __init__(self, columns: Any) -> None:
+        import pandas
+
+        self._frame = pandas.DataFrame(columns, copy=False)
+        self.names = [str(name) for name in self._frame.columns]
+
+    def __len__(self) -> int:
+        return len(self._frame)
+
+    def text(self, place: int) -> Any:
+        cells = pyarrow.table({"cells": self._frame.iloc[:, place].astype("string[pyarrow]").fillna("")})[0]
+        return cells.cast(pyarrow.string()).combine_chunks()
+
+    def numbers(self, place: int) -> Any:
+        import pandas
+
+        column = self._frame.iloc[:, place]
+        values = pandas.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+        return SimpleNamespace(values=values, blank=column.isna().to_numpy())
+
+    def cite(self, place: int, index: int) -> str:
+        return f"Row {index + 1} of the table: '{self.names[place]}' is {self._frame.iloc[index, place]}"
+
+
+@dataclass
+class Roster:
+    names: Any
+    """An Arrow array, as are the texts."""
+    table: Any = None
+    places: dict[str, int] = field(default_factory=dict)
+    """The table's column for each name that is known."""
+    data: dict[int, Failures | InputError] = field(default_factory=dict)
+    before: dict[int, int] = field(default_factory=dict)
+    """Reports before the window, where that was asked for."""
+    _hash: Any = field(default_factory=hashlib.sha256)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def name(self, row: Any) -> str:
+        return self.names[int(row)].as_py()
+
+    def text(self, name: str) -> Any:
+        if name not in self.places:
+            return pyarrow.repeat("", len(self))
+        cells = self.table.text(self.places[name])
+        return compute.utf8_trim_whitespace(
+            pyarrow.array(cells, pyarrow.string()) if isinstance(cells, list) else cells
+        )
+
+    def words(self, name: str) -> tuple[list[str], Any]:
+        """A column's distinct texts, and each row's place among them."""
+        coded = self.text(name).dictionary_encode()
+        words, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy().astype(np.intp)
+        self._hash.update(repr((name, words)).encode() + (codes.tobytes() if len(words) > 1 else b""))
+        return words, codes
+
+    def column(self, parameter: Parameter, given: Mapping[str, Any], rows: Any = True) -> Floats:
+        """Checked values, with `given` or else the default in blank cells, and else NaN. Only `rows` are checked."""
+        name = parameter.name
+        fallback = given.get(name, parameter.default)
+        values = np.asarray(np.nan if fallback is None else as_numbers(parameter, fallback))
+        if name in self.places:
+            if parameter.domain.choices:
+                cells = self.text(name).to_numpy(zero_copy_only=False).astype(str)
+                numbers, blank = as_numbers(parameter, cells), cells == ""
+            else:
+                read = self.table.numbers(self.places[name])
+                numbers, blank = read.values, read.blank
+            if (wrong := ~(within(parameter, numbers) | blank) & rows).any():
+                cell = self.table.cite(self.places[name], int(np.argmax(wrong)))
+                raise InputError(f"{cell}, but it must be {parameter.domain.text} ({parameter.meaning}).")
+            values = np.where(blank, values, numbers) if blank.any() else numbers
+        self._hash.update(name.encode())
+        self._hash.update(np.ascontiguousarray(values))
+        return values
+
+    def require(self, parameter: Parameter, values: Floats, rows: Any, remedy: str) -> None:
+        if (missing := np.broadcast_to(np.isnan(values) & rows, len(self))).any():
+            raise InputError(
+                f"The project '{self.name(np.argmax(missing))}' has no {parameter.name} "
+                f"({parameter.meaning}). {remedy}"
+            )
+
+    def read_data(self, rows: Any, folder: Path, reading: Mapping[str, Any], count_before: bool) -> None:
+        """Read the files that these rows name. One that cannot be read is kept as its error."""
+        columns = [self.text(name).take(rows).to_pylist() for name in ("data", "sheet", "where")]
+        for row, file, sheet, where in zip(rows.tolist(), *columns, strict=True):
+            options = {**reading, **({"sheet": sheet} if sheet else {})}
+            if where:
+                options["where"] = [*np.ravel(reading.get("where", [])).tolist(), where]
+            try:
+                self.data[row] = found = read_failures(folder / file, **options)
+                if count_before:
+                    self.before[row] = (
+                        read_failures(folder / file, **options | {"since": None}).faults - found.faults
+                    )
+            except InputError as error:
+                self.data[row] = error
+
+    def fingerprint(self) -> str:
+        """Stands for all that has been read."""
+        found = self._hash.copy()
+        found.update(
+            compute.binary_join(pyarrow.ListArray.from_arrays([0, len(self)], self.names), "\0")[
+                0
+            ].as_buffer()
+        )
+        sets = [
+            (row, None if isinstance(data, InputError) else digest(data)) for row, data in self.data.items()
+        ]
+        found.update(repr((sets, self.before)).encode())
+        return found.hexdigest()
+
+
+def _of_groups(source: Any, by: str | None, reading: Mapping[str, Any], count_before: bool) -> Roster:
+    groups = read_groups(source, by, **reading)
+    roster = Roster(pyarrow.array(list(groups), pyarrow.string()), data=dict(enumerate(groups.values())))
+    if count_before:
+        whole = read_groups(source, by, **{**reading, "since": None})
+        for row, (name, part) in enumerate(groups.items()):
+            if isinstance(part, Failures) and isinstance(ever := whole.get(name), Failures):
+                roster.before[row] = ever.faults - part.faults
+    return roster
+
+
+def _of_table(table: Any, known: Sequence[Parameter]) -> tuple[Roster, list[str]]:
+    texts = [Parameter(name, "", "", known[0].domain) for name in _TEXTS]
+    roster = Roster(None, table, parameter_columns(table, [*texts, *known]))
+    if "project" not in roster.places:
+        raise InputError(
+            f"{table.source} has no column `project`. Give a row per project, or split an export with --by COLUMN."
+        )
+    if not len(table):
+        raise InputError(f"{table.source} has no projects. Give a row for each.")
+    roster.names, place = roster.text("project"), roster.places["project"]
+    if (blank := compute.index(roster.names, "").as_py()) >= 0:
+        raise InputError(f"{table.cite(place, blank)}. Give every project a name.")
+    if len(compute.unique(roster.names)) < len(roster):
+        codes = roster.names.dictionary_encode().indices.to_numpy()
+        raise InputError(
+            f"{table.cite(place, int(np.argmax(codes != np.arange(len(codes)))))}, a duplicate of an earlier name. "
+            "Name each project once, or split a tracker export with --by COLUMN."
+        )
+    absent = [p.name for p in (*texts, *known) if p.name not in roster.places]
+    near = misspellings(table, roster.places.values(), absent)
+    return roster, [
+        f"The column '{column}' was not used. Did you mean '{name}'?" for name, column in near.items()
+    ]
+
+
+def open_table(source: Any, reading: Mapping[str, Any]) -> Any:
+    """The table of projects, or None for a workbook with a sheet for each."""
+    if not isinstance(source, str | PathLike):
+        return _Frame(source)
+    in_sheets = Path(source).suffix.lower() in _WORKBOOKS
+    try:
+        table = read_table(
+            source, reading.get("sheet"), encoding=reading.get("encoding"), decimal=reading.get("decimal")
+        )
+    except InputError:
+        if in_sheets:
+            return None
+        raise
+    return None if in_sheets and "project" not in map(column_name, table.names) else table
+
+
+def read_roster(
+    source: Any,
+    table: Any,
+    by: str | None,
+    reading: Mapping[str, Any],
+    known: Sequence[Parameter],
+    count_before: bool,
+) -> tuple[Roster, list[str]]:
+    """The roster, and warnings about its columns."""
+    return (_of_groups(source, by, reading, count_before), []) if table is None else _of_table(table, known)

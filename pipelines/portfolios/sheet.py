@@ -1,0 +1,57 @@
+"""plan.csv. A text that a spreadsheet would run as a formula is stored behind an apostrophe."""
+
+from pathlib import Path
+from typing import Any
+
+import pyarrow
+from pyarrow import compute, csv
+
+from relgrid.engine.threads import in_order
+
+NAME = "plan.csv"
+_FREE_TEXTS = ("project", "team", "note")
+_FORMULA = r"('*[ ]*[=+\-@\t\r\n])"
+_ROWS = 2**16
+
+
+def _rewritten(plan: Any, pattern: str, replacement: str) -> Any:
+    for name in set(_FREE_TEXTS) & set(plan.column_names):
+        starts = compute.unique(compute.utf8_slice_codeunits(plan[name], 0, 1)).to_pylist()
+        if any(start and not start.isalnum() for start in starts):
+            changed = compute.replace_substring_regex(plan[name], pattern, replacement, max_replacements=1)
+            plan = plan.set_column(plan.column_names.index(name), name, changed)
+    return plan
+
+
+def write(plan: Any, path: Path, threads: int | None) -> None:
+    def piece(start: int) -> Any:
+        text = pyarrow.BufferOutputStream()
+        csv.write_csv(
+            _rewritten(plan[start : start + _ROWS], f"^{_FORMULA}", r"'\1"),
+            text,
+            csv.WriteOptions(include_header=False),
+        )
+        return text.getvalue()
+
+    with path.open("wb") as file:
+        file.write(",".join(plan.column_names).encode() + b"\n")
+        file.writelines(in_order(piece, range(0, len(plan), _ROWS), threads))
+
+
+def read(path: Path, as_stored: bool = False) -> Any:
+    texts = dict.fromkeys((*_FREE_TEXTS, "status", "model", "binds", "date"), pyarrow.string())
+    with path.open(encoding="utf-8") as file:
+        numbers = dict.fromkeys(file.readline().strip().split(","), pyarrow.float64())
+    plan = csv.read_csv(
+        path,
+        parse_options=csv.ParseOptions(newlines_in_values=True),
+        convert_options=csv.ConvertOptions(column_types=numbers | texts),
+    )
+    return plan if as_stored else _rewritten(plan, f"^'{_FORMULA}", r"\1")
+
+
+def counts(column: Any) -> dict[str, int]:
+    found = compute.value_counts(column).to_pylist()
+    return {
+        row["values"]: row["counts"] for row in sorted(found, key=lambda row: -row["counts"]) if row["values"]
+    }
