@@ -1,6 +1,8 @@
 import pytest
 import scoring
 
+NOTES = []
+
 
 def pytest_addoption(parser):
     parser.addoption("--smoke", action="store_true", help="Tiny sizes, to see that everything still runs.")
@@ -13,6 +15,12 @@ def pytest_addoption(parser):
 @pytest.fixture
 def size(request):
     return lambda full, smoke: smoke if request.config.getoption("--smoke") else full
+
+
+@pytest.fixture
+def record():
+    """Keeps a figure that is not a time, for the end of the report."""
+    return NOTES.append
 
 
 @pytest.hookimpl(trylast=True)
@@ -39,4 +47,4 @@ def pytest_sessionfinish(session):
 
 
 def pytest_unconfigure(config):
-    print("\n".join(["", *getattr(config, "race_report", [])]))
+    print("\n".join(["", *getattr(config, "race_report", []), "", *NOTES]))

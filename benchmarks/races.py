@@ -11,10 +11,11 @@ from relgrid.engine import read_failures
 
 OURS, OURS_ON_ONE = "relgrid", "relgrid, 1 thread"
 RACES = {}
+EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def system_1():
-    return read_failures(Path(__file__).parents[1] / "examples" / "sys1.csv")
+    return read_failures(EXAMPLES / "sys1.csv")
 
 
 @dataclass
@@ -24,6 +25,8 @@ class Entrant:
     needs: str | None = None
     share: float = 1
     """The part of the work that a slow peer does; its time is scaled up."""
+    rounds: int | None = None
+    """For a peer that is too slow for the usual number."""
     counts: bool = True
     """Whether the goal is measured against this peer."""
 
@@ -70,7 +73,10 @@ class Race:
                 if peer
                 else lambda: self.ours(inputs, 1 if name == OURS_ON_ONE else None)
             )
-            self.agree(ours, benchmark(work))
+            self.agree(
+                ours,
+                benchmark.pedantic(work, rounds=peer.rounds) if peer and peer.rounds else benchmark(work),
+            )
 
         return run
 

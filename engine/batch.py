@@ -89,7 +89,7 @@ class Batch:
     def run(self) -> tuple[Floats, NDArray[np.uint8]]:
         """A row per output, and the status codes, on the calling thread."""
         out, codes = self.allocate(self.size)
-        driver.evaluate(*self.arguments, 0, self.size, out, codes)
+        driver.evaluate(*self.arguments, 0, self.size, out, codes, 0)
         return out, codes
 
 

@@ -68,7 +68,7 @@ def evaluate_entry(
     piece = max(_LEAST_PIECE, -(-batch.size // (4 * thread_count(threads))))
 
     def run(start: int) -> None:
-        driver.evaluate(*batch.arguments, start, min(piece, batch.size - start), out, codes)
+        driver.evaluate(*batch.arguments, start, min(piece, batch.size - start), out, codes, start)
 
     for _ in in_order(run, range(0, batch.size, piece), threads):
         pass

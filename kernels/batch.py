@@ -168,8 +168,9 @@ def evaluate(
     count: int,
     out: OutMatrix,
     status: Flags,
+    place: int,
 ) -> None:
-    """Write points start … start + count − 1 to `out` (a row per output) and `status`.
+    """Write points start … start + count − 1 to `out` (a row per output) and `status`, from `place` on.
 
     `columns` holds (address, length, repeat) and `domains` (least, greatest, whole numbers only) per parameter.
     """
@@ -178,4 +179,4 @@ def evaluate(
     for done in range(0, count, BLOCK):
         size, at = min(BLOCK, count - done), start + done
         all_ok = run_block(address, columns, domains, data, work, outputs, at, size)
-        copy_out(work[1], size, all_ok, out, status, at)
+        copy_out(work[1], size, all_ok, out, status, place + done)
