@@ -135,7 +135,7 @@ def reliability(t, shape, scale, usage_rate):
 
         return (
             math.exp(-((end / scale) ** shape))
-            + integrate.quad(integrand, 0, end, epsabs=1e-10, epsrel=1e-9)[0]
+            + integrate.quad(integrand, 0, end, epsabs=1e-11, epsrel=1e-10)[0]
         )
 
     interval, gain, decay = UPDATES.values()

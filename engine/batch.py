@@ -21,6 +21,8 @@ def _column(numbers: Floats, shape: tuple[int, ...]) -> tuple[Floats, int]:
     """(values, repeat) such that point i of the broadcast `shape` has values[(i // repeat) % len(values)]."""
     if numbers.size == 1:
         return numbers.reshape(1), _FOR_EVER
+    if numbers.shape == shape and numbers.flags.c_contiguous and numbers.flags.aligned:
+        return numbers.reshape(-1), 1
     numbers = numbers.reshape((1,) * (len(shape) - numbers.ndim) + numbers.shape)
     varied = [axis for axis, size in enumerate(numbers.shape) if size != 1]
     first, last = varied[0], varied[-1] + 1
@@ -103,6 +105,7 @@ def resolve(function: Function, given: Mapping[str, Any]) -> dict[str, Floats]:
     numbers = {}
     for parameter in function.check_names(given):
         value = given.get(parameter.name, parameter.default)
-        array = as_numbers(parameter, value)
-        numbers[parameter.name] = array if array.ndim else checked(parameter, value)
+        if isinstance(value, float) or not (array := as_numbers(parameter, value)).ndim:
+            array = checked(parameter, value)
+        numbers[parameter.name] = array
     return numbers

@@ -50,8 +50,11 @@ class Curves:
 
     def rows(self, *values: Any) -> list[Floats]:
         """The values, each as a whole array with a row per curve."""
-        shape = np.broadcast_shapes((len(self), 1), *map(np.shape, values))
-        return [np.ascontiguousarray(np.broadcast_to(value, shape), dtype=float) for value in values]
+        shape = np.broadcast(self.horizon, *values).shape
+        found = [np.empty(shape) for _ in values]
+        for whole, value in zip(found, values, strict=True):
+            whole[...] = value
+        return found
 
     def _measure(self, starts: Floats, ends: Floats = _NO_ENDS) -> Floats:
         out = np.empty(starts.shape)

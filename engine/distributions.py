@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,7 @@ class Continuous:
         peak = (numbers[1] - numbers[0]) / (numbers[2] - numbers[0])
         return float(share**2 / peak if share < peak else 1 - (1 - share) ** 2 / (1 - peak))
 
-    @property
+    @cached_property
     def kept(self) -> tuple[float, float]:
         """The law's probabilities at the two cuts."""
         with np.errstate(over="ignore"):

@@ -90,7 +90,7 @@ class Fit:
         usable = self._model.comparable and math.isfinite(self.loglik)
         return penalty * len(self._model.parameters) - 2 * self.loglik if usable else math.nan
 
-    @property
+    @cached_property
     def aic(self) -> float:
         return self._criterion(2)
 

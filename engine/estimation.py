@@ -28,8 +28,8 @@ class Samples(NamedTuple):
 
     @classmethod
     def of(cls, sets: Sequence[Failures]) -> "Samples":
-        edges = np.cumsum([0, *(len(failures.lengths) for failures in sets)])
-        bounds = np.column_stack([edges[:-1], edges[1:]])
+        edges = itertools.accumulate((len(failures.lengths) for failures in sets), initial=0)
+        bounds = np.array(list(itertools.pairwise(edges)), np.int64)
         columns = zip(*((f.lengths, f.counts, f.exact) for f in sets), strict=True)
         return cls(bounds, *(np.concatenate(column, dtype=np.float64) for column in columns))
 
@@ -49,7 +49,7 @@ def maximise(specification: Floats, samples: Samples) -> Floats:
 
 def maximise_each(specifications: Sequence[Floats], samples: Samples, threads: int | None) -> list[Floats]:
     """The records of each model. The work is cut into pieces that each pay for a thread."""
-    sizes = np.cumsum(samples.bounds[:, 1] - samples.bounds[:, 0] + 32)
+    sizes = (samples.bounds[:, 1] - samples.bounds[:, 0] + 32).cumsum()
     if sizes[-1] * len(specifications) < 2 * _PIECE:
         return [maximise(specification, samples) for specification in specifications]
     cuts = np.flatnonzero(np.diff(sizes // _PIECE)) + 1

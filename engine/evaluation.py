@@ -11,10 +11,10 @@ from relgrid.kernels import batch as driver
 from .batch import Batch, packed, resolve, with_fitted
 from .catalogue import Function, lookup
 from .status import WORDS
-from .threads import in_order, thread_count
+from .threads import for_each, thread_count
 from .values import Floats
 
-_LEAST_PIECE = 2**15  # fewer points than this do not pay for a thread
+_LEAST_PIECE = 2**18  # nanoseconds: less work than this does not pay for a thread
 
 
 class Evaluation(Mapping[str, Any]):
@@ -65,12 +65,11 @@ def evaluate_entry(
 ) -> Evaluation:
     batch = Batch(entry, resolve(entry, parameters), packed(entry, data))
     out, codes = batch.allocate(batch.size)
-    piece = max(_LEAST_PIECE, -(-batch.size // (4 * thread_count(threads))))
+    piece = max(int(_LEAST_PIECE // entry.nanoseconds) + 1, -(-batch.size // (8 * thread_count(threads))))
 
     def run(start: int) -> None:
         driver.evaluate(*batch.arguments, start, min(piece, batch.size - start), out, codes, start)
 
-    for _ in in_order(run, range(0, batch.size, piece), threads):
-        pass
+    for_each(run, range(0, batch.size, piece), threads)
     outputs = {name: row.reshape(batch.shape) for name, row in zip(entry.outputs, out, strict=True)}
     return Evaluation(outputs, codes.reshape(batch.shape))

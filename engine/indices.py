@@ -100,9 +100,13 @@ def morris_block(model: Model, factors: Sequence[Factor], size: int, random: np.
         ):  # the ends are infinite, or out of domain
             here[k], there[k] = 0.005 + 0.99 * here[k], 0.005 + 0.99 * there[k]
     base = _drawn(factors, here)
-    start = _mixed(model, base)
-    moved = zip(_drawn(factors, there), steps, strict=True)
-    effects = np.array([(_mixed(model, base, columns) - start) / step for columns, step in moved])
+    # One batch holds the start, and then a copy of it for each factor's move.
+    columns = {name: np.tile(column, (len(factors) + 1, 1)) for drawn in base for name, column in drawn.items()}
+    for k, moved in enumerate(_drawn(factors, there), 1):
+        for name, column in moved.items():
+            columns[name][k] = column
+    outputs = model(columns).reshape(-1, len(factors) + 1, size).swapaxes(0, 1)
+    effects = (outputs[1:] - outputs[0]) / steps[:, None]
     return np.array([_sums(effects), _sums(abs(effects)), _sums(effects * effects)])
 
 

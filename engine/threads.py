@@ -1,5 +1,6 @@
 """The engine's one parallel layer: serial kernels side by side on threads."""
 
+import functools
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -33,3 +34,32 @@ def in_order(work: Callable[[T], R], items: Sequence[T], threads: int | None) ->
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
+
+
+@functools.cache
+def _helpers(process: int) -> ThreadPoolExecutor:
+    """Kept, since a new thread can take milliseconds to reach a free core. A forked process needs its own."""
+    return ThreadPoolExecutor(4096, "relgrid")
+
+
+def for_each(work: Callable[[T], None], items: Sequence[T], threads: int | None) -> None:
+    """work(item) for each item, in any order. The calling thread works too, so short jobs gain as well."""
+    left = deque(items)
+
+    def drain() -> None:
+        try:
+            while True:
+                try:
+                    item = left.popleft()
+                except IndexError:
+                    return
+                work(item)
+        finally:
+            left.clear()  # after an error or Ctrl-C, the others stop too
+
+    others = [_helpers(os.getpid()).submit(drain) for _ in range(min(thread_count(threads), len(items)) - 1)]
+    try:
+        drain()
+    finally:
+        for other in others:
+            other.result()

@@ -58,6 +58,9 @@ def refusal(parameter: Parameter, value: Any) -> InputError:
 
 def checked(parameter: Parameter, value: Any) -> Floats:
     """`as_numbers`, where every value must lie in the domain."""
+    domain = parameter.domain
+    if type(value) is float and not domain.whole and domain.low <= value <= domain.high:
+        return np.array(value)
     numbers = as_numbers(parameter, value)
     inside = within(parameter, numbers)
     if not inside.all():

@@ -19,7 +19,7 @@ from numba import carray
 from .address import as_pointer, call
 from .elementary import INF, NAN
 from .jit import Flags, IntMatrix, Matrix, OutMatrix, Vector, device, kernel, subroutine
-from .lanes import WIDTH, all_of, floor, load, prefetch, spread, store, where
+from .lanes import WIDTH, all_of, floor, from_bits, load, prefetch, spread, spread_bits, store, to_bits, where
 from .status import NOT_FINITE, OUT_OF_DOMAIN
 
 BLOCK = 256
@@ -42,9 +42,9 @@ def workspace(parameters: int, rows: int) -> Any:
 
 @device
 def _fill(x: OutMatrix, k: int, values: Vector, repeat: int, start: int, count: int) -> None:
-    index = (start // repeat) % len(values)
     done = 0
     if repeat == 1:
+        index = start % len(values)
         while done < count:
             run = min(count - done, len(values) - index)
             whole = run - run % WIDTH
@@ -55,7 +55,7 @@ def _fill(x: OutMatrix, k: int, values: Vector, repeat: int, start: int, count: 
                 x[k, done + i] = values[index + i]
             done, index = done + run, 0
     else:
-        run = repeat - start % repeat
+        index, run = (start // repeat) % len(values), repeat - start % repeat
         while done < count:
             for i in range(done, min(done + run, count), WIDTH):
                 store(x, (k, i), values[index])
@@ -65,9 +65,28 @@ def _fill(x: OutMatrix, k: int, values: Vector, repeat: int, start: int, count: 
 
 
 @device
+def _plainly_within(x: OutMatrix, k: int, low: float, high: float, count: int) -> bool:
+    """A quick test of a whole row, without branches. A good row may fail it, and a bad one never passes."""
+    signs = spread_bits(0)
+    if low >= 0.0:
+        # Numbers above 0 are in the order of their bits, and NaN and negative numbers are above them all.
+        least, greatest = to_bits(low), to_bits(high)
+        for i in range(0, count, WIDTH):
+            bits = to_bits(load(x, (k, i)))
+            signs |= (bits - least) | (greatest - bits)
+    else:
+        greatest = to_bits(min(-low, high))
+        for i in range(0, count, WIDTH):
+            signs |= greatest - to_bits(abs(load(x, (k, i))))
+    return all_of(from_bits((signs >> 63) << 62) == 0.0)
+
+
+@device
 def _check(x: OutMatrix, y: OutMatrix, k: int, domains: Matrix, count: int) -> bool:
     """Mark the points that row k puts out of domain, and give them a harmless value. True if there is none."""
     low, high, whole = domains[k, 0], domains[k, 1], domains[k, 2]
+    if not whole and _plainly_within(x, k, low, high, count):
+        return True
     clean, marks = True, len(y) - 1
     for i in range(0, count, WIDTH):
         value = load(x, (k, i))
@@ -104,8 +123,8 @@ def run_block(
         if length == 1 and held[k] == 0:
             fresh[k] = 0
             continue
-        constant = start % repeat + count <= repeat
-        index = (start // repeat) % length
+        constant = repeat >= count and start % repeat + count <= repeat
+        index = (start // repeat) % length if constant else -1
         fresh[k] = not (constant and held[k] == index)
         if fresh[k]:
             _fill(x, k, carray(as_pointer(columns[k, 0]), length), repeat, start, count)
@@ -116,6 +135,14 @@ def run_block(
         store(y, (0, i), 0.0)
 
     call(address, (x, y, fresh, count, data))
+
+    poison = spread(0.0)
+    for k in range(outputs + 1):
+        weight = 0.0 if k else 1.0
+        for i in range(0, count, WIDTH):
+            poison += weight * load(y, (k, i))
+    if clean and all_of(poison == 0.0):
+        return True
 
     all_ok = True
     for i in range(0, count, WIDTH):

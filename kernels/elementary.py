@@ -5,6 +5,8 @@ import math
 from .jit import device
 from .lanes import Lanes, at_least, at_most, from_bits, polynomial, to_bits, where
 
+Decayed = tuple[Lanes, Lanes, Lanes]
+
 INF = math.inf
 NAN = math.nan
 LN2 = math.log(2)
@@ -33,6 +35,7 @@ _ERFCX = (1.2375126308378277, -0.14024059858554522, 0.0035854154854663067, 0.082
           1.7438577411359181e-06, -5.0816911811698186e-08, -2.4996538037405243e-07, 1.8778501156468795e-08,
           3.256499083798513e-08, -1.952790162974837e-09, -2.7293941332533855e-09)
 # fmt: on
+_ROUGH_EXP = _EXP[:5]
 
 
 @device
@@ -65,7 +68,7 @@ def expm1(x: Lanes) -> Lanes:
 
 
 @device
-def decay(u: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def decay(u: Lanes) -> Decayed:
     """e^−u, 1 − e^−u and 1 − (1 + u)·e^−u for u ≥ 0, none of them by cancellation. e^−u is 0 past 708."""
     u = at_most(u, 709.0)
     k, r, q = _exp_parts(-u)
@@ -73,6 +76,16 @@ def decay(u: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     rest = scale * (r + q)
     first = (1.0 - scale) - rest
     return scale + rest, first, where(k == 0.0, u * u - q * (1.0 + u), (first - u * scale) - u * rest)
+
+
+@device
+def rough_decay(u: Lanes) -> tuple[Lanes, Lanes]:
+    """The first two values of `decay` to within 1e-6 of themselves, for first guesses."""
+    u = at_most(u, 709.0)
+    k = (_ROUNDER - u * (1 / LN2)) - _ROUNDER
+    r, scale = -u - k * LN2, _two_to(k)
+    rest = scale * (r + r * r * polynomial(r, _ROUGH_EXP))
+    return scale + rest, (1.0 - scale) - rest
 
 
 @device

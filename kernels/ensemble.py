@@ -8,7 +8,7 @@ import numpy as np
 
 from .elementary import decay, expm1
 from .jit import Matrix, OutIntMatrix, OutMatrix, OutVector, Vector, device, kernel
-from .lanes import WIDTH, at_least, count_from, load, ramp, spread, store, total, where
+from .lanes import WIDTH, at_least, count_from, from_bits, load, ramp, spread, store, to_bits, total, where
 from .philox import box_muller, random_bits
 
 TILE = 512  # paths whose state stays in the L1 cache
@@ -16,11 +16,14 @@ TILE = 512  # paths whose state stays in the L1 cache
 
 @device
 def _advance(walk: OutMatrix, seed: int, first: int, count: int, steps: Vector, j: int) -> None:
-    """From σW at time j − 1 in row 1, put σW at times j and j + 1 in rows 0 and 1."""
+    """From σW at time j − 1 in row 1, put σW at times j and j + 1 in rows 0 and 1. Row 2 is scratch."""
     later = steps[j + 1] if j + 1 < len(steps) else 0.0
     for i in range(0, count, WIDTH):
         radial, angular = random_bits(seed, count_from(first + i), j // 2)
-        z0, z1 = box_muller(radial, angular)
+        store(walk, (0, i), from_bits(radial))
+        store(walk, (2, i), from_bits(angular))
+    for i in range(0, count, WIDTH):
+        z0, z1 = box_muller(to_bits(load(walk, (0, i))), to_bits(load(walk, (2, i))))
         here = load(walk, (1, i)) + steps[j] * z0
         store(walk, (0, i), here)
         store(walk, (1, i), here + later * z1)
@@ -31,7 +34,7 @@ def power_sums(seed: int, first: int, paths: int, steps: Vector, sums: OutMatrix
     """Add Σ d^k, k = 1..4, to sums[j], where d = e^(σW) − 1 is a path's relative distance from the median."""
     for tile in range(0, paths, TILE):
         count = min(TILE, paths - tile)
-        walk = np.zeros((2, TILE))
+        walk = np.zeros((3, TILE + 8))
         for j in range(len(steps)):
             if j % 2 == 0:
                 _advance(walk, seed, first + tile, count, steps, j)
@@ -54,7 +57,7 @@ def noise(seed: int, first: int, steps: Vector, out: OutMatrix) -> None:
     paths = out.shape[1]
     for tile in range(0, paths, TILE):
         count = min(TILE, paths - tile)
-        walk = np.zeros((2, TILE))
+        walk = np.zeros((3, TILE + 8))
         for j in range(len(steps)):
             if j % 2 == 0:
                 _advance(walk, seed, first + tile, count, steps, j)

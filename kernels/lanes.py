@@ -18,8 +18,9 @@ from .cache import cpu_features
 
 Lanes: TypeAlias = Any
 
+REGISTER = 8 if "+avx512f" in cpu_features() else 4 if "+avx2" in cpu_features() else 2
 # Several registers wide, so that independent chains of arithmetic hide each other's latency.
-WIDTH = 32 if "+avx512f" in cpu_features() else 16 if "+avx2" in cpu_features() else 8
+WIDTH = 4 * REGISTER
 
 _I32 = ir.IntType(32)
 
@@ -56,6 +57,27 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, kind: LanesType)
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _lanes_of(builder: Any, first: Any, second: Any, picks: range) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_I32, len(picks)), list(picks)))
+
+
+def _abreast(builder: Any, x: Any) -> Any:
+    """x itself, through an empty instruction that needs all its registers at once.
+
+    AVX2 has few registers, so LLVM would finish one's whole chain of arithmetic before it starts the next, and the
+    CPU would wait out every latency.
+    """
+    if REGISTER != 4:
+        return x
+    pieces = [_lanes_of(builder, x, x, range(start, start + REGISTER)) for start in range(0, WIDTH, REGISTER)]
+    kinds = [piece.type for piece in pieces]
+    empty = ir.InlineAsm(ir.FunctionType(ir.LiteralStructType(kinds), kinds), "", "=x,=x,=x,=x,0,1,2,3")
+    passed = builder.call(empty, pieces, attrs=("readnone", "nounwind"))
+    a, b, c, d = (builder.extract_value(passed, k) for k in range(4))
+    half = range(WIDTH // 2)
+    return _lanes_of(builder, _lanes_of(builder, a, b, half), _lanes_of(builder, c, d, half), range(WIDTH))
 
 
 def _kind(*given: Any) -> LanesType | None:
@@ -151,8 +173,7 @@ def _fold(combine: Callable[..., Any]) -> Callable[..., Any]:
 
     def emit(builder: Any, x: Any) -> Any:
         while (half := x.type.count // 2) >= 1:
-            picks = (ir.Constant(ir.VectorType(_I32, half), list(range(s, s + half))) for s in (0, half))
-            x = combine(builder, *(builder.shuffle_vector(x, x, pick) for pick in picks))
+            x = combine(builder, *(_lanes_of(builder, x, x, range(s, s + half)) for s in (0, half)))
         return builder.extract_element(x, _I32(0))
 
     return emit
@@ -213,6 +234,7 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
         *lower, value = (_spread(context, builder, c, types.float64, _FLOATS) for c in scalars)
         for term in reversed(lower):
             value = _call(builder, f"llvm.fmuladd.v{WIDTH}f64", value.type, value, values[0], term)
+            value = _abreast(builder, value)
         return value
 
     return _FLOATS(x, coefficients), emit

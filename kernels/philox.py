@@ -9,6 +9,8 @@ from .elementary import ONE_BITS, log_of_normal
 from .jit import device
 from .lanes import Lanes, from_bits, polynomial, spread_bits, sqrt, to_bits
 
+State = tuple[Lanes, Lanes, Lanes, Lanes, int, int]  # the counter and the key
+
 _LOW = 0xFFFFFFFF
 
 # fmt: off
@@ -21,16 +23,24 @@ _COS = (1.0, -0.4999999999999925, 0.041666666666472306, -0.0013888888869978658, 
 
 
 @device
+def _round(state: State) -> State:
+    """Each word sits in the low half of a lane. The high half is junk until a product or the end masks it."""
+    c0, c1, c2, c3, k0, k1 = state
+    p0, p1 = (c0 & _LOW) * 0xD2511F53, (c2 & _LOW) * 0xCD9E8D57
+    return (p1 >> 32) ^ c1 ^ k0, p1, (p0 >> 32) ^ c3 ^ k1, p0, (k0 & _LOW) + 0x9E3779B9, (k1 & _LOW) + 0xBB67AE85
+
+
+@device
+def _five_rounds(state: State) -> State:
+    """As a loop, the state would not stay in registers."""
+    return _round(_round(_round(_round(_round(state)))))
+
+
+@device
 def random_bits(seed: int, stream: Lanes, draw: int) -> tuple[Lanes, Lanes]:
     """128 random bits per lane. The counter is (stream, draw) and the key is the seed, low words first."""
-    c0, c1 = stream, stream >> 32
-    c2, c3 = spread_bits(draw), spread_bits(draw >> 32)
-    k0, k1 = seed, seed >> 32
-    # Each word sits in the low half of a lane. The high half is junk until a product or the end masks it.
-    for _ in range(10):
-        p0, p1 = (c0 & _LOW) * 0xD2511F53, (c2 & _LOW) * 0xCD9E8D57
-        c0, c1, c2, c3 = (p1 >> 32) ^ c1 ^ k0, p1, (p0 >> 32) ^ c3 ^ k1, p0
-        k0, k1 = (k0 & _LOW) + 0x9E3779B9, (k1 & _LOW) + 0xBB67AE85
+    state = stream, stream >> 32, spread_bits(draw), spread_bits(draw >> 32), seed, seed >> 32
+    c0, c1, c2, c3, _, _ = _five_rounds(_five_rounds(state))
     return (c0 & _LOW) | (c1 << 32), (c2 & _LOW) | (c3 << 32)
 
 

@@ -4,54 +4,24 @@ Rows: a, b, test_cost (k0), fix_cost (kR), field_cost (kG), fix_slope (α1), fix
 field_time (β2), warranty (TG), and for the cost t.
 """
 
+from .balance import approach_balance, put_terms, settle_balance, terms_at
 from .batch import any_fresh
-from .elementary import INF, decay, log1p, rough_log
+from .elementary import INF, Decayed, decay
 from .jit import Flags, OutMatrix, Vector, addressed, device
-from .lanes import WIDTH, Lanes, all_of, any_of, at_least, at_most, load, load_rows, spread, store, where
+from .lanes import WIDTH, Lanes, all_of, any_of, at_least, at_most, load, load_rows, store, where
 from .status import NO_FINITE_OPTIMUM, OK
 
 _PER_FAULT_ROWS = (1, 7, 8, 9)
+_PER_FAULT, _TERMS = 3, 4  # scratch rows
 
 
 @device
-def repair_time(u: Lanes, b: Lanes, slope: Lanes, time: Lanes) -> tuple[Lanes, Lanes]:
-    """∫ (slope·x + time)·b·e^(−bx) dx over [0, u/b], and e^−u."""
-    remaining, first, second = decay(u)
-    spent = time * first
+def repair_time(decayed: Decayed, b: Lanes, slope: Lanes, time: Lanes) -> Lanes:
+    """∫ (slope·x + time)·b·e^(−bx) dx over [0, u/b], from decay(u)."""
+    spent = time * decayed[1]
     if any_of(slope != 0.0):
-        spent += slope * second / b
-    return spent, remaining
-
-
-@device
-def _refine(u: Lanes, scale: Lanes, slope: Lanes, excess: Lanes) -> Lanes:
-    """A fourth-order step towards the root of scale·(e^u − 1) + slope·u = excess, times e^−u throughout."""
-    remaining, first, _ = decay(u)
-    inverse = 1.0 / (scale + slope * remaining)
-    step = ((excess - slope * u) * remaining - scale * first) * inverse
-    bend = scale * inverse
-    return u + (step + step * step * bend * (step * (0.5 * bend - 1 / 6) - 0.5))
-
-
-@device
-def balance(scale: Lanes, slope: Lanes, target: Lanes) -> Lanes:
-    """The u ≥ 0 with scale·e^u + slope·u = target; 0 where the left side starts above the target."""
-    excess = at_least(target - scale, 0.0)
-    u = spread(0.0)
-    if any_of(slope == 0.0):
-        u = log1p(excess / scale)
-    if any_of(slope > 0.0):
-        # u = ln(slope/scale) + ln ω(z). A guess at Wright's ω within 0.07 needs two steps to full precision.
-        held = at_least(slope, 1e-30 * target)
-        ratio, shift = target / held, rough_log(at_least(held / scale, 1e-300))
-        z = ratio - shift
-        low = at_least(z + 3.0, 0.0)
-        guess = where(z < 1.0, ratio - low * low * 0.0625, shift + rough_log(z) * z / (z + 1.0))
-        tangent = excess / (scale + slope)
-        guess = at_most(at_least(guess, 0.0), tangent)
-        root = _refine(_refine(guess, scale, slope, excess), scale, slope, excess)
-        u = where(slope > 0.0, where(scale > 0.0, root, tangent), u)
-    return where(excess == 0.0, 0.0, u)
+        spent += slope * decayed[2] / b
+    return spent
 
 
 @device
@@ -63,26 +33,26 @@ def _field_time_per_fault(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, 
             if all_of((warranty == INF) & (slope == 0.0)):
                 store(y, (row, i), time)
             else:
-                store(y, (row, i), repair_time(b * warranty, b, slope, time)[0])
+                store(y, (row, i), repair_time(decay(b * warranty), b, slope, time))
 
 
 @device
-def _cost(x: OutMatrix, i: int, t: Lanes, u: Lanes, per_fault: Lanes) -> Lanes:
-    """Eq. 4.5 at T = t = u/b."""
+def _cost(x: OutMatrix, i: int, t: Lanes, decayed: Decayed, per_fault: Lanes) -> Lanes:
+    """Eq. 4.5 at T = t, from decay(b·t)."""
     a, b, test_cost, fix_cost, field_cost, slope, time = load_rows(x, i, 7)
-    spent, remaining = repair_time(u, b, slope, time)
-    return where(test_cost > 0.0, test_cost * t, 0.0) + a * (
-        fix_cost * spent + field_cost * per_fault * remaining
-    )
+    repairs = fix_cost * repair_time(decayed, b, slope, time) + field_cost * per_fault * decayed[0]
+    return where(test_cost > 0.0, test_cost * t, 0.0) + a * repairs
 
 
 @device
-def _best(x: OutMatrix, i: int, per_fault: Lanes, price: Lanes) -> Lanes:
-    """The root of eq. 4.7, in u = bT and times e^u."""
-    a, b, test_cost, fix_cost, field_cost, slope, time = load_rows(x, i, 7)
-    return balance(
-        test_cost + price, a * fix_cost * slope, a * b * (field_cost * per_fault - fix_cost * time)
-    )
+def _approach(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, with_price: bool) -> None:
+    """Eq. 4.7, in u = bT and times e^u."""
+    _field_time_per_fault(x, y, fresh, count, _PER_FAULT)
+    for i in range(0, count, WIDTH):
+        a, b, test_cost, fix_cost, field_cost, slope, time = load_rows(x, i, 7)
+        saving = a * b * (field_cost * load(y, (_PER_FAULT, i)) - fix_cost * time)
+        put_terms(y, _TERMS, i, test_cost + load(x, (10, i)) if with_price else test_cost, a * fix_cost * slope, saving)
+    approach_balance(y, _TERMS, count)
 
 
 @addressed
@@ -90,29 +60,28 @@ def cost(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> 
     _field_time_per_fault(x, y, fresh, count, 2)
     for i in range(0, count, WIDTH):
         t = load(x, (10, i))
-        store(y, (1, i), _cost(x, i, t, load(x, (1, i)) * t, load(y, (2, i))))
+        store(y, (1, i), _cost(x, i, t, decay(load(x, (1, i)) * t), load(y, (2, i))))
 
 
 @addressed
 def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
-    _field_time_per_fault(x, y, fresh, count, 3)
+    _approach(x, y, fresh, count, False)
     for i in range(0, count, WIDTH):
-        store(y, (1, i), _best(x, i, load(y, (3, i)), spread(-0.0)))
-    for i in range(0, count, WIDTH):
-        u = load(y, (1, i))
+        u, decayed = settle_balance(load(y, (1, i)), terms_at(y, _TERMS, i))
         t = u / load(x, (1, i))
         store(y, (0, i), where(u == INF, NO_FINITE_OPTIMUM, OK))
         store(y, (1, i), t)
-        store(y, (2, i), _cost(x, i, t, u, load(y, (3, i))))
+        store(y, (2, i), _cost(x, i, t, decayed, load(y, (_PER_FAULT, i))))
 
 
 @addressed
 def priced(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
     """The optimum with three more rows: a price on time, which the cost leaves out, and bounds on the time."""
-    _field_time_per_fault(x, y, fresh, count, 3)
+    _approach(x, y, fresh, count, True)
     for i in range(0, count, WIDTH):
-        b, price, low, high = load(x, (1, i)), load(x, (10, i)), load(x, (11, i)), load(x, (12, i))
-        store(y, (1, i), at_most(at_least(_best(x, i, load(y, (3, i)), price) / b, low), high))
+        b, low, high = load(x, (1, i)), load(x, (11, i)), load(x, (12, i))
+        u = settle_balance(load(y, (1, i)), terms_at(y, _TERMS, i))[0]
+        store(y, (1, i), at_most(at_least(u / b, low), high))
     for i in range(0, count, WIDTH):
         t = load(y, (1, i))
-        store(y, (2, i), _cost(x, i, t, load(x, (1, i)) * t, load(y, (3, i))))
+        store(y, (2, i), _cost(x, i, t, decay(load(x, (1, i)) * t), load(y, (_PER_FAULT, i))))

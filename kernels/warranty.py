@@ -4,34 +4,41 @@ Rows: a, b, team_cost (k0), fix_cost, field_cost, fix_slope, fix_time, field_slo
 lifecycle (TL), and then t or user_cap.
 """
 
-from .elementary import INF, decay, exp, log, log1p
+from .balance import approach_balance, put_terms, settle_balance, terms_at
+from .batch import any_fresh
+from .elementary import INF, Decayed, decay, exp, log, log1p
 from .jit import Flags, OutMatrix, Vector, addressed, device, subroutine
 from .lanes import WIDTH, Lanes, any_of, at_least, at_most, load, load_rows, sqrt, store, where
-from .release import balance, repair_time
+from .release import repair_time
 from .status import NO_FINITE_OPTIMUM, OK, OUT_OF_DOMAIN
 
 NO_FREE_PERIOD, INTERIOR, WHOLE_LIFE, CAPPED = 1, 2, 3, 4
+_LAST_ROWS = (1, 7, 10)
+_LAST, _TERMS = 5, 6  # scratch rows; the first holds α2·e^(−b·TL)
 
 
 @device
-def _costs(x: OutMatrix, i: int, t: Lanes) -> tuple[Lanes, Lanes]:
-    """Eqs. 7 to 10."""
+def _costs(x: OutMatrix, i: int, t: Lanes, decayed: Decayed) -> tuple[Lanes, Lanes]:
+    """Eqs. 7 to 10, from decay(b·t)."""
     a, b, team_cost, fix_cost, field_cost, fix_slope, fix_time, slope, time, share, lifecycle = load_rows(
         x, i, 11
     )
-    early, remaining = repair_time(b * t, b, fix_slope, fix_time)
-    late = a * field_cost * remaining * repair_time(b * at_least(lifecycle - t, 0.0), b, slope, time)[0]
-    late = where(t == INF, 0.0, late)
-    return where(team_cost > 0.0, team_cost * t, 0.0) + a * fix_cost * early + (
-        1.0 - share
-    ) * late, share * late
+    early, rest = repair_time(decayed, b, fix_slope, fix_time), decay(b * at_least(lifecycle - t, 0.0))
+    late = where(t == INF, 0.0, a * field_cost * decayed[0] * repair_time(rest, b, slope, time))
+    team = where(team_cost > 0.0, team_cost * t, 0.0)
+    return team + a * fix_cost * early + (1.0 - share) * late, share * late
+
+
+@subroutine
+def _costs_at(x: OutMatrix, i: int, t: Lanes) -> tuple[Lanes, Lanes]:
+    return _costs(x, i, t, decay(load(x, (1, i)) * t))
 
 
 @addressed
 def cost(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
     for i in range(0, count, WIDTH):
         t = load(x, (11, i))
-        maker, user = _costs(x, i, t)
+        maker, user = _costs(x, i, t, decay(load(x, (1, i)) * t))
         store(y, (0, i), where(t <= load(x, (10, i)), OK, OUT_OF_DOMAIN))
         store(y, (1, i), maker)
         store(y, (2, i), user)
@@ -59,23 +66,27 @@ def _period_at_cap(x: OutMatrix, i: int) -> Lanes:
 
 @addressed
 def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    if any_fresh(fresh, _LAST_ROWS):
+        for i in range(0, count, WIDTH):
+            _, b, _, _, _, _, _, slope, _, _, life = load_rows(x, i, 11)
+            store(y, (_LAST, i), slope * decay(b * life)[0] if any_of(slope != 0.0) else slope)
     for i in range(0, count, WIDTH):
-        a, b, team_cost, fix_cost, field_cost, fix_slope, fix_time, slope, time, share, life = load_rows(
-            x, i, 11
-        )
-        own = (1.0 - share) * field_cost
+        a, b, team_cost, fix_cost, field_cost, fix_slope, fix_time, slope, time, share = load_rows(x, i, 10)
         # maker′(T) in the form of eq. 4.7.
-        if any_of(slope != 0.0):
-            team_cost += own * slope * a * decay(b * life)[0]
+        own = (1.0 - share) * field_cost
         saving = own * (slope + b * time) - b * fix_cost * fix_time
-        store(y, (1, i), at_most(balance(team_cost, a * fix_cost * fix_slope, a * saving) / b, life))
+        put_terms(y, _TERMS, i, team_cost + own * a * load(y, (_LAST, i)), a * fix_cost * fix_slope, a * saving)
+    approach_balance(y, _TERMS, count)
     for i in range(0, count, WIDTH):
-        t, life, cap = load(y, (1, i)), load(x, (10, i)), load(x, (11, i))
+        u, decayed = settle_balance(load(y, (1, i)), terms_at(y, _TERMS, i))
+        life, cap = load(x, (10, i)), load(x, (11, i))
+        t = at_most(u / load(x, (1, i)), life)
         case = where(t == 0.0, NO_FREE_PERIOD, where(t == life, WHOLE_LIFE, INTERIOR))
-        maker, user = _costs(x, i, t)
-        if any_of(user > cap):
-            t, case = where(user > cap, at_least(t, _period_at_cap(x, i)), t), where(user > cap, CAPPED, case)
-            maker, user = _costs(x, i, t)[0], at_most(user, cap)
+        maker, user = _costs(x, i, t, decayed)
+        if any_of((t == life) | (user > cap)):
+            if any_of(user > cap):
+                t, case = where(user > cap, at_least(t, _period_at_cap(x, i)), t), where(user > cap, CAPPED, case)
+            maker, user = where(case >= WHOLE_LIFE, _costs_at(x, i, t)[0], maker), at_most(user, cap)
         store(y, (0, i), where(t == INF, NO_FINITE_OPTIMUM, OK))
         store(y, (1, i), t)
         store(y, (2, i), maker)

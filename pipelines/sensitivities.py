@@ -58,7 +58,9 @@ class _Work:
         def outputs(columns: dict[str, Floats]) -> Floats:
             out, codes = Batch(self.function, fixed | columns, self.data).run()
             if statuses is not None:
-                statuses[:] += np.bincount(codes, minlength=len(WORDS))
+                failed = codes[codes != 0]
+                statuses[:] += np.bincount(failed, minlength=len(WORDS))
+                statuses[0] += len(codes) - len(failed)
             return out
 
         return outputs

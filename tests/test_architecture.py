@@ -54,7 +54,7 @@ def test_imports_run_one_way(layer, barred):
 
 def test_kernels_do_no_input_or_output():
     pure = ["relgrid.kernels", "numba", "llvmlite", "numpy", "math", "operator", "typing", "collections"]
-    for_compiling = ["functools", "inspect", "logging", "threading"]
+    for_compiling = ["functools", "inspect", "logging", "pickle", "threading"]
     barred = {"open", "print", "input", "np.load", "np.save", "np.loadtxt", "np.fromfile", "np.memmap"}
     for path in sources("kernels"):
         if path.name != "cache.py":

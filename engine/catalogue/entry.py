@@ -81,6 +81,8 @@ class Function:
 
     def parameters_for(self, names: Iterable[str]) -> tuple[Parameter, ...]:
         """Every parameter, with as many components as `names` mentions."""
+        if not self.components:
+            return self.parameters
         stems = "|".join(parameter.name for parameter in self.components)
         matches = (re.fullmatch(rf"(?:{stems})_([1-9]\d{{0,3}})", name) for name in names)
         count = max((int(match[1]) for match in matches if match), default=1)

@@ -61,7 +61,7 @@ FUNCTIONS = (
         (*GOEL_OKUMOTO, *COSTS),
         {"time": "best release time, from the start of testing", "cost": "expected cost at that time"},
         "release.optimum",
-        scratch=1,
+        scratch=4,
         **FITTED,
     ),
 )

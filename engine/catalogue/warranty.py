@@ -58,6 +58,7 @@ FUNCTIONS = (
             "case": "; ".join(f"{number}: {text}" for number, text in CASES.items()),
         },
         "warranty.optimum",
+        scratch=4,
         **FITTED,
     ),
     Function(
