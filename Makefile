@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
+PEERS := .venv/peers
 
-.PHONY: demo test test-cluster lint bench bench-smoke clean
+.PHONY: demo test test-cluster lint bench bench-check bench-save bench-smoke clean
 
 demo: $(READY)
 	$(BIN)/relgrid fit examples/sys1.csv --model goel-okumoto
@@ -23,8 +24,12 @@ lint: $(READY)
 	for part in kernels engine pipelines; do ln -sfn ../../../$$part build/typed/relgrid/$$part; done
 	$(BIN)/mypy
 
-bench: $(READY)
+bench: $(PEERS)
 	$(BIN)/pytest benchmarks
+
+# The races alone, without the peers that take minutes.
+bench-check bench-save: bench-%: $(PEERS)
+	$(BIN)/pytest benchmarks -m "race and not slow" --$*-baseline
 
 bench-smoke: $(READY)
 	$(BIN)/pytest benchmarks --smoke --benchmark-disable
@@ -36,4 +41,8 @@ $(READY): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "relgrid needs Python 3.11 or newer: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+$(PEERS): $(READY)
+	$(BIN)/python -m pip install --quiet --editable ".[dev,peers]"
 	touch $@

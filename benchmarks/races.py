@@ -29,6 +29,8 @@ class Entrant:
     """For a peer that is too slow for the usual number."""
     counts: bool = True
     """Whether the goal is measured against this peer."""
+    slow: bool = False
+    """Whether it takes too long for `make bench-check`."""
 
 
 @dataclass
@@ -59,7 +61,13 @@ class Race:
     def test(self):
         """The pytest function that times each entrant."""
 
-        @pytest.mark.parametrize("name", [OURS, OURS_ON_ONE, *self.peers])
+        peers = [
+            pytest.param(name, marks=[pytest.mark.slow] * peer.slow) for name, peer in self.peers.items()
+        ]
+
+        @pytest.mark.race
+        @pytest.mark.benchmark(max_time=3)  # long enough to meet a quiet moment on a shared machine
+        @pytest.mark.parametrize("name", [OURS, OURS_ON_ONE, *peers])
         def run(benchmark, size, name):
             peer = self.peers.get(name)
             if peer and peer.needs and importlib.util.find_spec(peer.needs) is None:

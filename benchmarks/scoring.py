@@ -6,7 +6,7 @@ from pathlib import Path
 from races import OURS, OURS_ON_ONE, RACES
 
 BASELINE = Path(__file__).with_name("baseline.json")
-# Between runs of unchanged code, ratios move by up to a fifth.
+# On a shared machine, ratios of unchanged code move by up to two fifths.
 TOLERATED = 1.5
 
 

@@ -50,7 +50,7 @@ musa = Race(
 )
 
 
-@musa.peer("pysrat", needs="pysrat", rounds=1)
+@musa.peer("pysrat", needs="pysrat", rounds=1, slow=True)
 def _(sets):
     from pysrat.data.nhpp import NHPPData
     from pysrat.nhpp import models
@@ -126,7 +126,7 @@ resampling = Race(
 )
 
 
-@resampling.peer("SurPyval", needs="surpyval", rounds=1)
+@resampling.peer("SurPyval", needs="surpyval", rounds=1, slow=True)
 def _(given):
     from surpyval.recurrent import GoelOkumoto
 

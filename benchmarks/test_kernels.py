@@ -144,6 +144,29 @@ def _(given):
     return lambda: compiled(*arrays).block_until_ready()
 
 
+def grid_inputs(size):
+    """b changes slowest, and the share of repairs after release depends on it alone."""
+    steps = size(64, 4)
+    axes = np.ix_(np.linspace(0.01, 0.1, steps), np.linspace(100, 200, steps), np.linspace(0.5, 5, 1024))
+    return dict(zip(("b", "a", "test_cost"), axes, strict=True), field_cost=5.0)
+
+
+grid = Race(
+    "grid",
+    "Release optimum on a grid of 2^22 points",
+    grid_inputs,
+    our_optimum,
+    np.testing.assert_array_equal,
+    goal=1,
+)
+
+
+@grid.peer("the same points as arrays")
+def _(given):
+    arrays = dict(zip(given, map(np.array, np.broadcast_arrays(*given.values())), strict=True))
+    return lambda: our_optimum(arrays, None)
+
+
 V, SIGMA, P, ALPHA = 216.0, 0.02, 2.0, 0.02
 TIMES = np.arange(1.0, 257)
 MEDIAN = V * np.exp(-P * np.expm1(-ALPHA * TIMES))
@@ -211,7 +234,7 @@ def _(paths):
     return lambda: moments(*map(np.asarray, compiled(jax.random.key(1))), paths)
 
 
-@ensemble.peer("diffrax", needs="diffrax", counts=False)
+@ensemble.peer("diffrax", needs="diffrax", rounds=2, counts=False)
 def _(paths):
     jax = jax64()
     import diffrax
@@ -236,4 +259,5 @@ def _(paths):
     return lambda: moments(*map(np.asarray, compiled(jax.random.key(1))), paths)
 
 
-test_likelihood, test_optimum, test_ensemble = likelihood.test(), optimum.test(), ensemble.test()
+test_likelihood, test_optimum = likelihood.test(), optimum.test()
+test_grid, test_ensemble = grid.test(), ensemble.test()

@@ -8,6 +8,9 @@ from races import Race
 from scipy import optimize
 
 from relgrid.engine import evaluate
+from relgrid.engine.portfolio.pool import Pool
+from relgrid.engine.portfolio.search import Problem
+from relgrid.engine.portfolio.tables import Tables
 from relgrid.pipelines import portfolio, sensitivity
 
 SPANS = {
@@ -87,7 +90,7 @@ def no_worse(ours, theirs):
 
 plan = Race(
     "portfolio",
-    "Portfolio of 1,000 projects",
+    "Portfolio of 1,000 projects, with its budget curve, splits and files",
     lambda size: known_projects(size(1000, 30)),
     our_plan,
     no_worse,
@@ -95,7 +98,20 @@ plan = Race(
 )
 
 
+def our_optimum_alone(table, threads):
+    """What SLSQP gives, and the bound. This is not public: `portfolio` always does the rest too."""
+    count, columns = len(table), {name: table[name].to_numpy() for name in table.columns[1:]}
+    burn, nothing = columns.pop("burn"), Tables(np.empty(0, int), np.empty((0, 6)), np.empty(0), np.empty(0))
+    pool = Pool(count, columns | {"fix_cost": 1.0}, nothing, threads)
+    bounds, teams = (np.zeros(count), np.full(count, np.inf)), (np.zeros(count, int), np.full(1, np.inf))
+    return Problem(pool, burn, *bounds, *teams, 40.0 * count).solve().root.costs.sum()
+
+
+solver = Race("solver", "The same, the optimum alone", plan.inputs, our_optimum_alone, no_worse, 1000)
+
+
 @plan.peer("SLSQP with exact gradients", rounds=1)
+@solver.peer("SLSQP with exact gradients", rounds=1)
 def _(table):
     """Times are scaled by each project's rate, and the total to order 1 per project, which SLSQP needs to be quick."""
     a, b, test_cost, field_cost, burn = table.drop(columns="project").to_numpy().T
@@ -115,4 +131,4 @@ def _(table):
     return lambda: scale * optimize.minimize(cost, 40 * b / burn, constraints=limit, **asked).fun
 
 
-test_sobol, test_plan = sobol.test(), plan.test()
+test_sobol, test_plan, test_solver = sobol.test(), plan.test(), solver.test()

@@ -63,7 +63,11 @@ def evaluate(
 def evaluate_entry(
     entry: Function, parameters: Mapping[str, Any], data: Any, threads: int | None
 ) -> Evaluation:
-    batch = Batch(entry, resolve(entry, parameters), packed(entry, data))
+    return evaluate_batch(Batch(entry, resolve(entry, parameters), packed(entry, data)), threads)
+
+
+def evaluate_batch(batch: Batch, threads: int | None) -> Evaluation:
+    entry = batch.function
     out, codes = batch.allocate(batch.size)
     piece = max(int(_LEAST_PIECE // entry.nanoseconds) + 1, -(-batch.size // (8 * thread_count(threads))))
 

@@ -101,7 +101,9 @@ def morris_block(model: Model, factors: Sequence[Factor], size: int, random: np.
             here[k], there[k] = 0.005 + 0.99 * here[k], 0.005 + 0.99 * there[k]
     base = _drawn(factors, here)
     # One batch holds the start, and then a copy of it for each factor's move.
-    columns = {name: np.tile(column, (len(factors) + 1, 1)) for drawn in base for name, column in drawn.items()}
+    columns = {
+        name: np.tile(column, (len(factors) + 1, 1)) for drawn in base for name, column in drawn.items()
+    }
     for k, moved in enumerate(_drawn(factors, there), 1):
         for name, column in moved.items():
             columns[name][k] = column

@@ -27,7 +27,14 @@ def _round(state: State) -> State:
     """Each word sits in the low half of a lane. The high half is junk until a product or the end masks it."""
     c0, c1, c2, c3, k0, k1 = state
     p0, p1 = (c0 & _LOW) * 0xD2511F53, (c2 & _LOW) * 0xCD9E8D57
-    return (p1 >> 32) ^ c1 ^ k0, p1, (p0 >> 32) ^ c3 ^ k1, p0, (k0 & _LOW) + 0x9E3779B9, (k1 & _LOW) + 0xBB67AE85
+    return (
+        (p1 >> 32) ^ c1 ^ k0,
+        p1,
+        (p0 >> 32) ^ c3 ^ k1,
+        p0,
+        (k0 & _LOW) + 0x9E3779B9,
+        (k1 & _LOW) + 0xBB67AE85,
+    )
 
 
 @device

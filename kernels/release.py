@@ -51,7 +51,14 @@ def _approach(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, with_price: 
     for i in range(0, count, WIDTH):
         a, b, test_cost, fix_cost, field_cost, slope, time = load_rows(x, i, 7)
         saving = a * b * (field_cost * load(y, (_PER_FAULT, i)) - fix_cost * time)
-        put_terms(y, _TERMS, i, test_cost + load(x, (10, i)) if with_price else test_cost, a * fix_cost * slope, saving)
+        put_terms(
+            y,
+            _TERMS,
+            i,
+            test_cost + load(x, (10, i)) if with_price else test_cost,
+            a * fix_cost * slope,
+            saving,
+        )
     approach_balance(y, _TERMS, count)
 
 

@@ -75,7 +75,9 @@ def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) 
         # maker′(T) in the form of eq. 4.7.
         own = (1.0 - share) * field_cost
         saving = own * (slope + b * time) - b * fix_cost * fix_time
-        put_terms(y, _TERMS, i, team_cost + own * a * load(y, (_LAST, i)), a * fix_cost * fix_slope, a * saving)
+        put_terms(
+            y, _TERMS, i, team_cost + own * a * load(y, (_LAST, i)), a * fix_cost * fix_slope, a * saving
+        )
     approach_balance(y, _TERMS, count)
     for i in range(0, count, WIDTH):
         u, decayed = settle_balance(load(y, (1, i)), terms_at(y, _TERMS, i))
@@ -85,7 +87,10 @@ def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) 
         maker, user = _costs(x, i, t, decayed)
         if any_of((t == life) | (user > cap)):
             if any_of(user > cap):
-                t, case = where(user > cap, at_least(t, _period_at_cap(x, i)), t), where(user > cap, CAPPED, case)
+                t, case = (
+                    where(user > cap, at_least(t, _period_at_cap(x, i)), t),
+                    where(user > cap, CAPPED, case),
+                )
             maker, user = where(case >= WHOLE_LIFE, _costs_at(x, i, t)[0], maker), at_most(user, cap)
         store(y, (0, i), where(t == INF, NO_FINITE_OPTIMUM, OK))
         store(y, (1, i), t)

@@ -147,7 +147,7 @@ def test_the_gap_is_under_a_thousandth_from_a_hundred_projects(tmp_path, kind, e
     if kind == "identical":
         table = table.iloc[[0] * 100].assign(project=table.project.values)
     if kind == "teams":
-        table, capacities = table.assign(team=list("abcde") * 20), {name: 14 * each for name in "abcd"}
+        table, capacities = table.assign(team=list("abcde") * 20), dict.fromkeys("abcd", 14 * each)
     run = portfolio(table, tmp_path, budget=100 * each, capacities=capacities)
     assert run["gap"] < 1e-3 and run["budget_used"] <= 100 * each
     assert all(team["used"] <= (team["capacity"] or np.inf) for team in run["teams"].values())

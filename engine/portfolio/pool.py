@@ -9,9 +9,10 @@ import numpy as np
 
 from relgrid.kernels import tables as kernels
 
+from ..batch import Batch, resolve
 from ..catalogue import FUNCTIONS, Parameter
 from ..catalogue.entry import NON_NEGATIVE_OR_INFINITE
-from ..evaluation import evaluate_entry
+from ..evaluation import evaluate_batch
 from ..values import Floats
 from .tables import Tables
 
@@ -40,12 +41,16 @@ class Pool:
     def _firsts(self) -> Any:
         return np.append(0, np.cumsum(self.tables.sizes))
 
+    @cached_property
+    def _numbers(self) -> dict[str, Floats]:
+        return resolve(_PLAIN, self.parameters)
+
     def respond(self, prices: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """The times within bounds that minimise cost + price·time, and their costs without the price."""
         n, parts = self.exact, []
         if n:
             bounds = {"price": prices[:n], "low": low[:n], "high": high[:n]}
-            found = evaluate_entry(_PRICED, {**self.parameters, **bounds}, None, self.threads)
+            found = evaluate_batch(Batch(_PRICED, self._numbers | bounds, np.empty(0)), self.threads)
             if n == len(prices):
                 return found["time"], found["cost"]
             parts.append([found["time"], found["cost"]])

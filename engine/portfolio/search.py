@@ -82,8 +82,12 @@ class Problem:
     def _clearing(self, room: Callable[[Floats], Floats], size: int) -> Floats:
         """The least prices at which no `room` is below 0. They are searched on a shifted logarithm."""
 
+        known: dict[bytes, Floats] = {}
+
         def excess(z: Floats) -> Floats:
-            found = room(self.typical_price * np.exp(z - 1000))
+            if z.tobytes() not in known:
+                known[z.tobytes()] = room(self.typical_price * np.exp(z - 1000))
+            found = known[z.tobytes()]
             return np.where(found >= 0, found + 1e-300, found)
 
         short = room(np.zeros(size)) < 0

@@ -1,5 +1,7 @@
 """The `relgrid` command. Nothing heavy is imported until a command runs."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -52,6 +54,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Exit codes: 2 for bad input, 1 for a run that failed, 130 for Ctrl-C."""
     # Our arrays are small, and starting a pool of BLAS threads takes longer than a fit.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if arguments is None:
+        # Imports make many objects and no garbage. Searching them, and again at exit, takes a quarter of a fit.
+        gc.set_threshold(200_000, 50, 50)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

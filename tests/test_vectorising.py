@@ -1,0 +1,31 @@
+"""The hot loops run on the CPU's widest registers, and call no scalar mathematics."""
+
+import re
+
+import pytest
+
+from relgrid.kernels import ensemble, littlewood_verrall, release
+from relgrid.kernels.lanes import REGISTER
+
+
+def assembly(kernel):
+    built = kernel.build(cached=False)
+    return (
+        built._library.get_asm_str() if hasattr(built, "address") else built.inspect_asm(built.signatures[0])
+    )
+
+
+@pytest.mark.skipif(REGISTER < 4, reason="needs AVX2 or AVX-512")
+@pytest.mark.parametrize(
+    "kernel",
+    [release.optimum, littlewood_verrall.loglik, ensemble.power_sums],
+    ids=lambda k: k.function.__name__,
+)
+def test_hot_loops_are_vectorised(kernel):
+    code = assembly(kernel)
+    arithmetic = re.findall(r"\tv(?:fn?m(?:add|sub)\d+|mul|div)([ps])d\t.*%([xyz])mm\d+", code)
+    widest = arithmetic.count(("p", "z" if REGISTER == 8 else "y"))
+    assert widest > 100 and widest > 0.9 * len(arithmetic)
+    # The likelihood's path for extreme scales takes one scalar logarithm, of the data's unit.
+    allowed = ["log"] if kernel is littlewood_verrall.loglik else []
+    assert re.findall(r"\$(exp|expm1|log|log1p|sin|cos|pow)\b", code) in ([], allowed)
