@@ -56,5 +56,5 @@ def test_memory_bandwidth(size, record):
     assert len(a + b) == len(c)
     seconds = best_in_turns({"traffic": lambda: (a + b, c + d)}, size(20, 1))["traffic"]
     record(
-        f"The optimum's memory traffic alone: {seconds / len(a) * 1e9:.2g} ns a point, {48e-9 * len(a) / seconds:.2g} GB/s"
+        f"The optimum's traffic alone: {seconds / len(a) * 1e9:.2g} ns a point, {48e-9 * len(a) / seconds:.2g} GB/s"
     )

@@ -84,7 +84,7 @@ def test_cluster(benchmark, size, folders, workers, record):
             chunks, started = size(2000, 20), time.process_time()
             sweep(grid(chunks, chunk_size=10**6), next(folders), client=client)
             record(
-                f"Scheduler and client, per chunk of 10^6 points: {(time.process_time() - started) / chunks * 1e3:.2g} ms"
+                f"Scheduler and client, per small chunk: {(time.process_time() - started) / chunks * 1e3:.2g} ms"
             )
             started = time.process_time()
             for future in [client.submit(abs, k) for k in range(chunks // 4)]:

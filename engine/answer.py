@@ -57,13 +57,19 @@ def _width(text: str) -> int:
     return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
 
 
+def _numeric(table: Table, columns: int) -> list[bool]:
+    return [
+        all(row[k] is None or isinstance(row[k], int | float) for row in table.rows) for k in range(columns)
+    ]
+
+
 def as_text(table: Table) -> str:
     cells = [
         [show(value) for value in row] for row in ([table.header] if table.header else []) + list(table.rows)
     ]
     columns = range(len(cells[0]) if cells else 0)
     widths = [max(_width(row[k]) for row in cells) for k in columns]
-    numeric = [all(row[k] is None or isinstance(row[k], int | float) for row in table.rows) for k in columns]
+    numeric = _numeric(table, len(columns))
     lines = [printable(table.title)] if table.title else []
     for row in cells:
         pads = (" " * (widths[k] - _width(row[k])) for k in columns)
@@ -74,9 +80,11 @@ def as_text(table: Table) -> str:
 
 def as_html(table: Table) -> str:
     def line(tag: str, row: Sequence[Any]) -> str:
-        kinds = (' class="number"' if isinstance(value, int | float) else "" for value in row)
+        texts = map(show, row)
         return "".join(
-            f"<{tag}{kind}>{html.escape(show(v))}</{tag}>" for kind, v in zip(kinds, row, strict=True)
+            f'<{tag} class="{"number" if right else "word" if len(text) < 25 and tag == "td" else "text"}">'
+            f"{html.escape(text)}</{tag}>"
+            for right, text in zip(_numeric(table, len(row)), texts, strict=True)
         )
 
     caption = f"<caption>{html.escape(printable(table.title))}</caption>" if table.title else ""
@@ -112,14 +120,21 @@ class Answer:
         table = self._tables()[0]
         return pd.DataFrame(list(table.rows), columns=list(table.header) or ["quantity", "value"])
 
+    def to_xarray(self) -> Any:
+        """The same as a Dataset, along its first column."""
+        frame = self.to_pandas()
+        return frame.set_index(frame.columns[0]).to_xarray()
+
     def __repr__(self) -> str:
         opening = [self.headline, *(f"Warning: {warning}" for warning in self.warnings)]
         return "\n\n".join(["\n".join(map(printable, opening)), *map(as_text, self._tables())])
 
     def _repr_html_(self) -> str:
-        warnings = "".join(f"<p><em>Warning:</em> {html.escape(warning)}</p>" for warning in self.warnings)
+        warnings = "".join(
+            f"<p><em>Warning:</em> {html.escape(printable(warning))}</p>" for warning in self.warnings
+        )
         tables = "".join(map(as_html, self._tables()))
-        return f"<p><strong>{html.escape(self.headline)}</strong></p>{warnings}{tables}"
+        return f"<p><strong>{html.escape(printable(self.headline))}</strong></p>{warnings}{tables}"
 
 
 class Statement(Answer):

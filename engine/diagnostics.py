@@ -40,6 +40,12 @@ def _laplace(lengths: Floats, counts: Floats, exact: Floats) -> float:
     return float(shift / math.sqrt(variance)) if variance > 0 else math.nan
 
 
+def laplace_until(failures: Failures, last: int) -> float:
+    """The statistic as it stood at the end of one interval."""
+    exact = np.append(failures.exact[:last], 0.0)
+    return _laplace(failures.lengths[: last + 1], failures.counts[: last + 1], exact)
+
+
 def trend(failures: Failures) -> Trend:
     exact = failures.exact.astype(float)
     middle = int(np.searchsorted(np.cumsum(failures.counts + exact), failures.faults / 2)) + 1

@@ -1,6 +1,6 @@
 """`evaluate`: a catalogue function over arrays."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,18 @@ class Evaluation(Mapping[str, Any]):
 
     def __len__(self) -> int:
         return len(self._outputs) + 1
+
+    def to_pandas(self) -> Any:
+        """A row per point, in C order."""
+        import pandas as pd
+
+        return pd.DataFrame({name: np.ravel(values) for name, values in self.items()})
+
+    def to_xarray(self, dims: Sequence[str] | None = None) -> Any:
+        """`dims` names the axes of the broadcast parameters."""
+        import xarray
+
+        return xarray.Dataset({name: xarray.DataArray(values, dims=dims) for name, values in self.items()})
 
     def __repr__(self) -> str:
         return "\n".join(f"{name}: {value}" for name, value in self.items())

@@ -78,7 +78,12 @@ class Fits(Answer):
             if len(self) > 1 and self.best.aic == self.best.aic
             else "Fit"
         )
-        return f"{opening} for {data}: {self.best.model}, {show(self.best.parameters)}."
+        estimates = (
+            f"{name} = {show(value)}"
+            + (f" ({show(bounds)})" if (bounds := self.best.intervals.get(name)) else "")
+            for name, value in self.best.parameters.items()
+        )
+        return f"{opening} for {data}: {self.best.model}, with {self.level * 100:g}% intervals: {', '.join(estimates)}."
 
     def _tables(self) -> list[Table]:
         header = ["model", "status", "loglik", "AIC", "BIC", "KS p", "parameters"]
@@ -101,6 +106,15 @@ class Fits(Answer):
             tables.append(Table(title, ["parameter", "estimate", "from", "to"], rows))
         trend = [[round(self.trend.laplace, 2), float(f"{self.trend.p_value:.2g}"), self.trend.verdict]]
         return [*tables, Table("Trend", ["Laplace", "p", "verdict"], trend)]
+
+    def to_pandas(self) -> Any:
+        """A row per model, and a column for each parameter that any of them has."""
+        import pandas as pd
+
+        names = ("model", "status", "loglik", "aic", "bic")
+        return pd.DataFrame(
+            [{name: getattr(f, name) for name in names} | f.goodness | f.parameters for f in self]
+        )
 
     def _content(self) -> dict[str, Any]:
         return {

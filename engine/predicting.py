@@ -75,11 +75,18 @@ class Prediction(Answer):
         if not self.intervals:
             return "The data gives no prediction."
         span = self.data.span
-        left = f", and {self.faults_left:,.1f} faults are left" if math.isfinite(self.faults_left) else ""
+
+        def spread(name: str, form: str) -> str:
+            low, high = self.intervals[name]
+            level = f"{self._fits.level * 100:g}% interval"
+            return "" if math.isnan(low) else f" ({level} {low:{form}} to {high:{form}})"
+
+        left = f", and {self.faults_left:,.1f} faults are left{spread('faults_left', ',.1f')}"
         found = (
-            f"Under {self.model}, expect {self.expected_failures:,.1f} failures in the next "
-            f"{span(self.inputs['period'])}{left}. A mission of {span(self.inputs['mission'])} passes without "
-            f"failure with probability {self.reliability:.3g}."
+            f"Under {self.model}, expect {self.expected_failures:,.1f} failures{spread('expected_failures', ',.1f')} "
+            f"in the next {span(self.inputs['period'])}{left if math.isfinite(self.faults_left) else ''}. "
+            f"A mission of {span(self.inputs['mission'])} passes without failure with probability "
+            f"{self.reliability:.3g}{spread('reliability', '.3g')}."
         )
         if self.inputs["target"] is None:
             return found

@@ -7,6 +7,7 @@ import numpy as np
 
 from .answer import Answer, Table
 from .ensembles import RESULTS, UNIT, Ensemble, Plan, add, parameters_for
+from .ito_fitting import SHAPES
 from .threads import in_order
 from .values import Floats, single
 
@@ -16,6 +17,7 @@ class Paths(Answer, Mapping[str, Floats]):
 
     def __init__(self, ensemble: Ensemble, results: dict[str, Floats]) -> None:
         self._plan, self._results = ensemble.plan, {"time": ensemble.plan.times, **results}
+        self.inputs = {**ensemble.p, "shape": SHAPES[int(ensemble.p["shape"])], "seed": self._plan.seed}
         self.warnings = self._plan.warnings(ensemble.p["sigma"])
 
     def __getitem__(self, name: str) -> Floats:

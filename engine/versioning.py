@@ -130,10 +130,16 @@ class VersionUp(Answer):
         )
         return self.data.moment(start + getattr(self, name)) + (f" ({'; '.join(notes)})" if notes else "")
 
+    def _quantiles(self, times: Floats, shares: Any) -> Floats:
+        """Of the count, under the fit by maximum likelihood."""
+        spread = np.outer(
+            [NormalDist().inv_cdf(share) for share in shares], self._likeliest.sigma * np.sqrt(times)
+        )
+        return self._likeliest.median(times) * np.exp(spread)
+
     def band(self, times: Floats) -> Floats:
-        """Bounds that hold the count with probability `level`, under the fit by maximum likelihood."""
-        reach = NormalDist().inv_cdf(0.5 + self.level / 2) * self._likeliest.sigma * np.sqrt(times)
-        return self._likeliest.median(times) * np.exp(np.outer([-1, 1], reach))
+        """Bounds that hold the count with probability `level`."""
+        return self._quantiles(times, (0.5 - self.level / 2, 0.5 + self.level / 2))
 
     def _cautions(self) -> list[str]:
         found = [] if self._trend.grows else [no_growth(self._trend)]

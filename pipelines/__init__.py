@@ -1,4 +1,4 @@
-"""Studies on Dask: each takes a study, a result folder and optionally a Dask client."""
+"""Studies on Dask, their result folders, and reports of any result."""
 
 from typing import TYPE_CHECKING
 
@@ -6,13 +6,15 @@ from relgrid.engine.lazy import exports as _exports
 
 if TYPE_CHECKING:
     from .errors import RunError
+    from .reports.page import report
+    from .reports.plots import figures
     from .results import open_run
     from .running import portfolio, sensitivity, simulate, sweep
 
-__all__ = ["RunError", "open_run", "portfolio", "sensitivity", "simulate", "sweep"]
+__all__ = ["RunError", "figures", "open_run", "portfolio", "report", "sensitivity", "simulate", "sweep"]
 
 __getattr__, __dir__ = _exports(
     __name__,
-    {"RunError": ".errors", "open_run": ".results"}
+    {"RunError": ".errors", "open_run": ".results", "figures": ".reports.plots", "report": ".reports.page"}
     | dict.fromkeys(("portfolio", "sensitivity", "simulate", "sweep"), ".running"),
 )

@@ -32,8 +32,12 @@ class Run(Answer):
         return next(path for path in found if path.exists())
 
     @property
+    def _sentence(self) -> str:
+        return summaries.KINDS[self.kind].headline(self._summary)
+
+    @property
     def headline(self) -> str:
-        return f"{summaries.KINDS[self.kind].headline(self._summary)} Results: {self._results}"
+        return f"{self._sentence} Results: {self._results}"
 
     def _tables(self) -> list[Table]:
         return summaries.KINDS[self.kind].tables(self._summary)

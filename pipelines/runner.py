@@ -30,6 +30,8 @@ class Job:
     kind: ClassVar[str]
     text: str = ""
     """The study file as written."""
+    context: dict[str, Any]
+    """What the summary says of the study: its `inputs` in words, and a summary of its `data` or None."""
     chunks: int
     points: int
     disk_bytes: int = 0
@@ -134,7 +136,7 @@ def _run_chunks(job: Job, store: Store, options: Options) -> None:
 
 def _merge(job: Job, store: Store) -> None:
     try:
-        store.mark_merged(job.merge(store.workspace.parts(job.chunks), store.workspace.out))
+        store.mark_merged(job.merge(store.workspace.parts(job.chunks), store.workspace.out) | job.context)
     except InputError:
         # This study can never finish, so it must not stand in the way of a mended one.
         store.clear()

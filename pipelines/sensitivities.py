@@ -103,6 +103,7 @@ class Sensitivity(Job):
         given = with_fitted(function, s.parameters, self._data)
         self._fitted = {name: value for name, value in given.items() if name not in s.parameters}
         self._parameters = {parameter.name: parameter for parameter in function.check_names(given)}
+        self.context = study.context(self._data)
         seed, self._level = whole_number("seed", s.seed, 0), single(LEVEL, s.level)
         factors = [
             factor_of(self._parameters[name], value) for name, value in given.items() if is_varied(value)

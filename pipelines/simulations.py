@@ -17,7 +17,9 @@ from relgrid.engine.catalogue.entry import NON_NEGATIVE
 from relgrid.engine.catalogue.ito import ENSEMBLE
 from relgrid.engine.ensembles import BINS, UNIT, Ensemble, Plan, add, parameters_for
 from relgrid.engine.errors import InputError
-from relgrid.engine.values import Floats, checked
+from relgrid.engine.failures import Failures
+from relgrid.engine.ito_fitting import path_of
+from relgrid.engine.values import Floats, checked, is_varied
 
 from .arrays import Arrays, write_chunk
 from .grid import Grid, Tiling, axis_of
@@ -92,6 +94,17 @@ def _times(given: Any) -> Any:
     return axis.at(np.arange(axis.size))
 
 
+def _observed(failures: Failures | None, v: Any) -> dict[str, Any] | None:
+    """The data as a path of the model, for the fan chart."""
+    if failures is None or is_varied(v):
+        return None
+    try:
+        path = path_of(failures, v=v and float(v))
+    except InputError:  # too short to fit, which a study that gives every parameter does not need
+        return None
+    return {"start": path.start, "times": path.times, "counts": path.counts}
+
+
 class Simulation(Job):
     kind = "simulate"
 
@@ -105,6 +118,7 @@ class Simulation(Job):
         for axis in grid.axes:
             checked(axis.parameter, axis.labels(np.arange(axis.size) if axis.listed else [0, axis.size - 1]))
         plan = Plan.of(_times(s.times), s.paths, s.seed, s.quantiles, s.samples, s.thresholds)
+        self.context = study.context(self._data) | {"observed": _observed(self._data, s.parameters.get("v"))}
         self._results = plan.results("fix_effort" in given)
 
         # A histogram is cleared and read once for each unit of paths, which costs about as much as BINS paths.

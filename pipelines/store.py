@@ -31,6 +31,7 @@ from .version import version
 FORMAT_VERSION = 1
 MANIFEST = "run.json"
 SUMMARY = "summary.json"
+REPORT = "report.html"
 OUTPUTS = (SUMMARY, arrays.NAME, "plan.csv")
 
 Part = Mapping[str, Any]
@@ -158,7 +159,7 @@ class Store:
     def clear(self) -> None:
         occupants = self.occupants()
         if self.folder / MANIFEST in occupants:
-            (self.folder / "report.html").unlink(missing_ok=True)
+            (self.folder / REPORT).unlink(missing_ok=True)
         for path in occupants:
             _remove(path)
 

@@ -15,6 +15,7 @@ from relgrid.engine.failures import Failures
 from relgrid.engine.reading import read_failures
 from relgrid.engine.reading.options import ReadOptions
 from relgrid.engine.toml_files import S, Section, parse, read_toml
+from relgrid.engine.values import is_varied
 
 Source = str | PathLike[str] | Mapping[str, Any]
 
@@ -42,6 +43,17 @@ class Study(Generic[S]):
     def function(self, name: str, system: Any) -> Function:
         return lookup(name, self.folder / system if isinstance(system, str | PathLike) else system)
 
+    def context(self, failures: Failures | None) -> dict[str, Any]:
+        given = {key: getattr(self.settings, key) for key in type(self.settings).model_fields}
+        own = {key: value for key, value in given.items() if key in self.settings.model_fields_set}
+        inputs = {key: value for key, value in own.items() if key not in ("data", "parameters")} | given[
+            "parameters"
+        ]
+        return {
+            "inputs": {key: _in_words(value) for key, value in inputs.items()},
+            "data": failures and failures.summary(),
+        }
+
     def failures(self, data: Any) -> Failures | None:
         """`data` is a path, a table of `file` and reading options, or from Python any source of failures."""
         if data is None:
@@ -57,6 +69,16 @@ class Study(Generic[S]):
         return read_failures(
             self.folder / source if isinstance(source, str | PathLike) else source, **options
         )
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} {_in_words(item)}" for key, item in value.items())
+    if is_varied(value):
+        return ", ".join(map(_in_words, list(value)[:12])) + f", ... ({len(value):,} values)" * (
+            len(value) > 12
+        )
+    return str(value)
 
 
 def digest(failures: Failures | None) -> str | None:

@@ -52,7 +52,14 @@ def _distributions(summary: Summary) -> Table:
 
 def _sweep_headline(summary: Summary) -> str:
     axes = " x ".join(f"{name} ({size:,})" for name, size in summary["axes"].items())
-    return f"Swept {summary['function']} over {summary['points']:,} points{': ' if axes else ''}{axes}."
+    swept = f"Swept {summary['function']} over {summary['points']:,} points{': ' if axes else ''}{axes}."
+    name, found = next(iter(summary["outputs"].items()))
+    if not axes or found["min"] is None:
+        return swept
+    if name == "loglik":
+        return f"The log-likelihood is greatest, {show(found['max'])}, at {show(found['max_at'])}. {swept}"
+    low, median, high = (show(found["quantiles"][q]) for q in ("0.05", "0.5", "0.95"))
+    return f"At nine points in ten, {name} lies in {low} to {high}; its median is {median}. {swept}"
 
 
 def _sweep_tables(summary: Summary) -> list[Table]:
@@ -66,7 +73,16 @@ def _sweep_tables(summary: Summary) -> list[Table]:
 
 def _simulation_headline(summary: Summary) -> str:
     grid = f" for each of {summary['points']:,} parameter points" if summary["axes"] else ""
-    return f"Simulated {summary['paths']:,} paths at {summary['times']:,} times{grid}."
+    rows, opening = summary["at_last_time"], ""
+    if len(rows) == summary["points"] and None not in (
+        row[key] for row in rows for key in ("mean", "variance")
+    ):
+        means, spread = [row["mean"] for row in rows], [math.sqrt(row["variance"]) for row in rows]
+        mean, sd = (show(v[0] if len(v) == 1 else (min(v), max(v))) for v in (means, spread))
+        opening = (
+            f"By t = {show(summary['last_time'])} expect {mean} faults, with a standard deviation of {sd}. "
+        )
+    return f"{opening}Simulated {summary['paths']:,} paths at {summary['times']:,} times{grid}."
 
 
 def _simulation_tables(summary: Summary) -> list[Table]:

@@ -91,7 +91,7 @@ class Sweep(Job):
         given = with_fitted(function, settings.parameters, self._data)
         self._fitted = {name: value for name, value in given.items() if name not in settings.parameters}
         grid = Grid.of(function.check_names(given), given)
-        self._warnings = grid.warnings()
+        self._warnings, self.context = grid.warnings(), study.context(self._data)
 
         most = _CHUNK_NANOSECONDS // function.nanoseconds
         size = min(most, max(grid.size // 64, most // 256), math.inf if settings.reduce else _STORED_CHUNK)

@@ -11,7 +11,7 @@ from processes import assert_same, finish, start, write_study
 from relgrid.pipelines import sweep
 
 CLUSTER = 'interface = "ib0"\njobs = 9\ncores = 4\nmemory = "8GB"\nwalltime = "02:30:00"\n'
-'queue = "long"\naccount = "qa"\n'
+CLUSTER += 'queue = "long"\naccount = "qa"\n'
 
 
 @pytest.fixture

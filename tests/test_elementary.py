@@ -12,7 +12,7 @@ from relgrid.kernels.lanes import WIDTH, load, store
 INF, NAN = math.inf, math.nan
 TINY, NORMAL, HUGE = math.ulp(0.0), sys.float_info.min, sys.float_info.max
 ROWS = ["exp", "expm1", "log", "log1p", "log_of_normal", "rough_log", "exponent", "erfcx"]
-ROWS += ["remaining", "first", "second"]
+ROWS += ["remaining", "first", "second", "rough_remaining", "rough_first"]
 
 
 @kernel
@@ -31,6 +31,9 @@ def every_function(values: Vector, out: OutMatrix) -> None:
         store(out, (8, i), remaining)
         store(out, (9, i), first)
         store(out, (10, i), second)
+        remaining, first = elementary.rough_decay(x)
+        store(out, (11, i), remaining)
+        store(out, (12, i), first)
 
 
 def computed(name, values):
@@ -105,6 +108,12 @@ def test_logarithm_of_negative_zero():
 def test_rough_log_is_within_its_bound():
     values = np.concatenate([np.linspace(1, 2, 1000), wide(NORMAL, HUGE)])
     assert np.abs(computed("rough_log", values) - np.log(values)).max() < 0.007
+
+
+def test_rough_decay_is_within_its_bound():
+    values = np.concatenate([even(0, 2), even(0, 708), wide(NORMAL, 1)])
+    np.testing.assert_allclose(computed("rough_remaining", values), np.exp(-values), rtol=1e-6)
+    np.testing.assert_allclose(computed("rough_first", values), -np.expm1(-values), rtol=1e-6)
 
 
 def test_exponent_is_exact():

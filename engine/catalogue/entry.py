@@ -45,6 +45,8 @@ class Parameter:
     meaning: str
     domain: Domain
     default: float | str | None = None
+    example: float | str | None = None
+    """A typical value for `relgrid init`, where there is no default."""
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,15 @@ from typing import Any
 from .entry import NON_NEGATIVE, POSITIVE, Function, Parameter, one_of
 
 MODEL = (
-    Parameter("v", "v", "faults known at the previous release", POSITIVE),
-    Parameter("sigma", "σ", "size of the noise", NON_NEGATIVE),
+    Parameter("v", "v", "faults known at the previous release", POSITIVE, example=216),
+    Parameter("sigma", "σ", "size of the noise", NON_NEGATIVE, example=0.02),
     Parameter(
         "shape", "", "shape of each component's growth", one_of("exponential", "s-shaped"), "exponential"
     ),
 )
 COMPONENT = (
-    Parameter("p", "p_i", "what a component adds to ln S in the end", NON_NEGATIVE),
-    Parameter("alpha", "α_i", "a component's rate of growth", POSITIVE),
+    Parameter("p", "p_i", "what a component adds to ln S in the end", NON_NEGATIVE, example=1),
+    Parameter("alpha", "α_i", "a component's rate of growth", POSITIVE, example=0.02),
 )
 STEP = Parameter("dt", "Δt", "span over which imperfect debugging is judged", POSITIVE, 1.0)
 
@@ -42,7 +42,7 @@ FUNCTIONS = (
         "Mean, variance, MTBF and imperfect debugging of the Itô fault count at time t",
         (
             *MODEL,
-            Parameter("t", "t", "time since the previous release", NON_NEGATIVE),
+            Parameter("t", "t", "time since the previous release", NON_NEGATIVE, example=60),
             STEP,
         ),
         {

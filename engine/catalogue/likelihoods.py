@@ -31,7 +31,7 @@ def _pack_times(data: Any) -> Any:
     return np.concatenate([[data.observed_until, data.quiet, times.sum()], times])
 
 
-_FAULTS = Parameter("N", "N", "faults at the start, not necessarily a whole number", POSITIVE)
+_FAULTS = Parameter("N", "N", "faults at the start, not necessarily a whole number", POSITIVE, example=200)
 _ENOUGH = "N must be above n − 1 for n failures, and at least n where failure-free time follows them"
 
 FUNCTIONS = (
@@ -39,8 +39,8 @@ FUNCTIONS = (
         "lv-loglik",
         "Littlewood-Verrall log-likelihood (eq. 33) with ψ(i) = beta1 + beta2·i^power",
         (
-            Parameter("beta1", "β1", "constant term of ψ", REAL),
-            Parameter("beta2", "β2", "growth term of ψ", POSITIVE),
+            Parameter("beta1", "β1", "constant term of ψ", REAL, example=50),
+            Parameter("beta2", "β2", "growth term of ψ", POSITIVE, example=50),
             Parameter("power", "", "power of i in ψ", Domain("1 or 2", 1, 2, whole=True), 1.0),
         ),
         {"loglik": "log-likelihood"},
@@ -54,8 +54,8 @@ FUNCTIONS = (
         "Littlewood log-likelihood (eq. 34)",
         (
             _FAULTS,
-            Parameter("alpha", "α", "shape of the gamma law of a fault's rate", POSITIVE),
-            Parameter("beta", "β", "its rate, a time", POSITIVE),
+            Parameter("alpha", "α", "shape of the gamma law of a fault's rate", POSITIVE, example=0.5),
+            Parameter("beta", "β", "its rate, a time", POSITIVE, example=10000),
         ),
         {"loglik": "log-likelihood"},
         "littlewood.loglik",
@@ -67,7 +67,7 @@ FUNCTIONS = (
     Function(
         "jm-loglik",
         "Jelinski-Moranda log-likelihood (eq. 36)",
-        (_FAULTS, Parameter("phi", "φ", "failure rate of each fault", POSITIVE)),
+        (_FAULTS, Parameter("phi", "φ", "failure rate of each fault", POSITIVE, example=3e-05)),
         {"loglik": "log-likelihood"},
         "littlewood.jelinski_moranda",
         scratch=1,

@@ -20,13 +20,13 @@ def _resample(data: Any, given: Mapping[str, Any], resamples: int, seed: int) ->
 
 FITTED: dict[str, Any] = {"fitted": _fit, "resampled": _resample, "fits": ("a", "b")}
 GOEL_OKUMOTO = (
-    Parameter("a", "a", "expected faults in all", POSITIVE),
-    Parameter("b", "b", "rate at which each fault is found", POSITIVE),
+    Parameter("a", "a", "expected faults in all", POSITIVE, example=150),
+    Parameter("b", "b", "rate at which each fault is found", POSITIVE, example=0.05),
 )
 COSTS = (
-    Parameter("test_cost", "k0", "cost of a unit of test time", NON_NEGATIVE),
-    Parameter("fix_cost", "kR", "cost of a unit of repair time in testing", NON_NEGATIVE),
-    Parameter("field_cost", "kG", "cost of a unit of repair time after release", NON_NEGATIVE),
+    Parameter("test_cost", "k0", "cost of a unit of test time", NON_NEGATIVE, example=2),
+    Parameter("fix_cost", "kR", "cost of a unit of repair time in testing", NON_NEGATIVE, example=1),
+    Parameter("field_cost", "kG", "cost of a unit of repair time after release", NON_NEGATIVE, example=5),
     Parameter("fix_slope", "α1", "growth of a repair's time with the time tested", NON_NEGATIVE, 0.0),
     Parameter("fix_time", "β1", "time of a repair at the start of testing", NON_NEGATIVE, 1.0),
     Parameter(
@@ -49,7 +49,7 @@ FUNCTIONS = (
     Function(
         "release-cost",
         "Expected cost of releasing at time t, under Goel-Okumoto",
-        (*GOEL_OKUMOTO, *COSTS, Parameter("t", "T", "release time", NON_NEGATIVE)),
+        (*GOEL_OKUMOTO, *COSTS, Parameter("t", "T", "release time", NON_NEGATIVE, example=40)),
         {"cost": "expected cost of testing and repairs"},
         "release.cost",
         scratch=1,

@@ -4,25 +4,28 @@ from .entry import NON_NEGATIVE, POSITIVE, PROBABILITY, SHARE, Function, Paramet
 from .ito import COMPONENT, FITTED, MODEL, STEP
 
 EFFORTS = (
-    Parameter("fix_effort", "m0", "effort to fix a fault before the version-up", NON_NEGATIVE),
-    Parameter("maintain_effort", "m1", "effort to fix a fault after it", NON_NEGATIVE),
-    Parameter("time_effort", "m2", "effort per unit of time until it", NON_NEGATIVE),
-    Parameter("previous_cycle", "t0", "length of the previous release cycle", NON_NEGATIVE),
-    Parameter("new_share", "c", "share of the components that are new", SHARE),
+    Parameter("fix_effort", "m0", "effort to fix a fault before the version-up", NON_NEGATIVE, example=1),
+    Parameter("maintain_effort", "m1", "effort to fix a fault after it", NON_NEGATIVE, example=2),
+    Parameter("time_effort", "m2", "effort per unit of time until it", NON_NEGATIVE, example=1),
+    Parameter("previous_cycle", "t0", "length of the previous release cycle", NON_NEGATIVE, example=150),
+    Parameter("new_share", "c", "share of the components that are new", SHARE, example=0.1),
     Parameter(
         "past_versions",
         "u",
         "major versions so far; lateness costs e times more every u time units",
         POSITIVE,
+        example=8,
     ),
 )
-TARGET = Parameter("target", "", "the probability of imperfect debugging at which to release", PROBABILITY)
+TARGET = Parameter(
+    "target", "", "the probability of imperfect debugging at which to release", PROBABILITY, example=0.4
+)
 
 FUNCTIONS = (
     Function(
         "version-up-effort",
         "Total expected effort of a version-up at time t",
-        (*MODEL, *EFFORTS, Parameter("t", "t", "time of the version-up", NON_NEGATIVE)),
+        (*MODEL, *EFFORTS, Parameter("t", "t", "time of the version-up", NON_NEGATIVE, example=100)),
         {"effort": "total expected effort"},
         "version_up.effort",
         components=COMPONENT,

@@ -16,15 +16,19 @@ from .entry import (
 from .release import FITTED, GOEL_OKUMOTO
 
 COSTS = (
-    Parameter("team_cost", "k0", "cost of the support team per unit of the free period", NON_NEGATIVE),
-    Parameter("fix_cost", "kR", "cost of a unit of repair time in the free period", NON_NEGATIVE),
-    Parameter("field_cost", "kG", "cost of a unit of repair time after the free period", NON_NEGATIVE),
+    Parameter(
+        "team_cost", "k0", "cost of the support team per unit of the free period", NON_NEGATIVE, example=1
+    ),
+    Parameter("fix_cost", "kR", "cost of a unit of repair time in the free period", NON_NEGATIVE, example=1),
+    Parameter(
+        "field_cost", "kG", "cost of a unit of repair time after the free period", NON_NEGATIVE, example=5
+    ),
     Parameter("fix_slope", "α1", "growth of a repair's time within the free period", NON_NEGATIVE, 0.0),
     Parameter("fix_time", "β1", "time of a repair at the start of the free period", NON_NEGATIVE, 1.0),
     Parameter("field_slope", "α2", "growth of a repair's time after the free period", NON_NEGATIVE, 0.0),
     Parameter("field_time", "β2", "time of a repair just after the free period", NON_NEGATIVE, 1.0),
     Parameter("user_share", "ρ", "the user's share of repair costs after the free period", SHARE, 0.0),
-    Parameter("lifecycle", "TL", "the end of the product's life", POSITIVE_OR_INFINITE),
+    Parameter("lifecycle", "TL", "the end of the product's life", POSITIVE_OR_INFINITE, example=300),
 )
 CAP = Parameter(
     "user_cap", "", "the most that the user may expect to pay", NON_NEGATIVE_OR_INFINITE, float("inf")
@@ -36,7 +40,7 @@ CASES = {
     4: "set by the user's cap",
 }
 _OUTPUTS = {"maker_cost": "the maker's expected cost", "user_cost": "the user's expected cost"}
-_PERIOD = Parameter("t", "T", "the free period", NON_NEGATIVE)
+_PERIOD = Parameter("t", "T", "the free period", NON_NEGATIVE, example=40)
 
 FUNCTIONS = (
     Function(
@@ -66,14 +70,18 @@ FUNCTIONS = (
         "Expected costs of a replacement warranty, for an item with a Weibull life",
         (
             Parameter(
-                "policy", "", "what a failure earns", one_of("free-replacement", "free-refund", "pro-rata")
+                "policy",
+                "",
+                "what a failure earns",
+                one_of("free-replacement", "free-refund", "pro-rata"),
+                example="pro-rata",
             ),
             replace(_PERIOD, meaning="the warranty period"),
             Parameter(
                 "shape", "", "Weibull shape; 1 is an exponential life", Domain("from 0.3 to 20", 0.3, 20), 1.0
             ),
-            Parameter("scale", "", "Weibull scale", POSITIVE),
-            Parameter("price", "ks", "the maker's cost of one item", NON_NEGATIVE),
+            Parameter("scale", "", "Weibull scale", POSITIVE, example=100),
+            Parameter("price", "ks", "the maker's cost of one item", NON_NEGATIVE, example=50),
             Parameter("refund", "kp", "the full refund", NON_NEGATIVE, 0.0),
         ),
         _OUTPUTS,

@@ -30,14 +30,14 @@ SHARED = (
     ),
 )
 COMPONENT = (
-    Parameter("shape", "m", "Weibull shape of ageing", POSITIVE),
-    Parameter("scale", "", "characteristic life", POSITIVE),
+    Parameter("shape", "m", "Weibull shape of ageing", POSITIVE, example=2),
+    Parameter("scale", "", "characteristic life", POSITIVE, example=60),
     Parameter(
         "usage_rate", "p0", "rate of coming into use; inf is always in use", POSITIVE_OR_INFINITE, math.inf
     ),
 )
-_TIME = Parameter("t", "t", "time in operation", NON_NEGATIVE)
-_FLOOR = Parameter("floor", "", "the least reliability that will do", PROBABILITY)
+_TIME = Parameter("t", "t", "time in operation", NON_NEGATIVE, example=40)
+_FLOOR = Parameter("floor", "", "the least reliability that will do", PROBABILITY, example=0.5)
 
 
 def _function(

@@ -14,7 +14,7 @@ from relgrid.engine.answer import printable
 from relgrid.engine.errors import InputError
 
 from ..errors import RunError
-from . import functions, portfolios, projects, studies
+from . import functions, portfolios, projects, starters, studies
 
 app = typer.Typer(
     add_completion=False,
@@ -23,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _group in (projects, portfolios, functions, studies):
+for _group in (projects, portfolios, functions, studies, starters):
     for _name, _command in _group.COMMANDS.items():
         app.command(_name)(_command)
 

@@ -11,6 +11,7 @@ from relgrid.engine.errors import InputError
 from .. import listings
 from .options import Json, Threads, assignments, emit, read, reading_options
 
+FunctionName = Annotated[str, typer.Argument(metavar="FUNCTION", help="See `relgrid functions`.")]
 System = Annotated[
     Path | None, typer.Option(metavar="FILE.toml", help="A system, for the wearout functions.")
 ]
@@ -24,7 +25,7 @@ def _spelt(word: str) -> str:
 
 @reading_options()
 def evaluate(
-    function: Annotated[str, typer.Argument(metavar="FUNCTION", help="See `relgrid functions`.")],
+    function: FunctionName,
     values: Annotated[
         list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", help="Its parameters.")
     ] = None,

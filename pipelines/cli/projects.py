@@ -1,11 +1,13 @@
 """Commands that ask a question of one project's data."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from relgrid import engine
+from relgrid.engine.answer import Answer
 from relgrid.engine.catalogue import warranty as warranty_costs
 from relgrid.engine.catalogue.ito import MODEL, STEP
 from relgrid.engine.catalogue.questions import COUNTING_STEP, FLOOR, RELEASED_AT
@@ -41,10 +43,27 @@ Power = Annotated[
     int | None,
     typer.Option(metavar="1|2", help="Littlewood-Verrall's power of i. Default: chosen by Cramér-von Mises."),
 ]
+Report = Annotated[
+    Path | None, typer.Option(metavar="FILE.html", help="Also write the answer as a page, with its plots.")
+]
+
+
+def _deliver(context: typer.Context, answer: Answer, report: Path | None, as_json: bool) -> None:
+    if report is not None:
+        from ..reports import page
+
+        if report.exists() and report.samefile(context.params["file"]):
+            raise InputError(
+                f"--report {report} is the data file itself. Name another file, such as report.html."
+            )
+        page.write(answer, report, shlex.join(context.obj))
+        note(f"Wrote {report}.")
+    emit(answer, as_json)
 
 
 @reading_options()
 def fit(
+    context: typer.Context,
     file: File,
     *,
     models: Models = None,
@@ -52,14 +71,21 @@ def fit(
     level: Level = 0.9,
     reading: dict[str, Any],
     threads: Threads = None,
+    report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Fit growth models and rank them."""
-    emit(engine.fit(read(file, reading), models, power=power, level=level, threads=threads), as_json)
+    _deliver(
+        context,
+        engine.fit(read(file, reading), models, power=power, level=level, threads=threads),
+        report,
+        as_json,
+    )
 
 
 @reading_options()
 def predict(
+    context: typer.Context,
     file: File,
     *,
     model: Model = None,
@@ -84,6 +110,7 @@ def predict(
     level: Level = 0.9,
     reading: dict[str, Any],
     threads: Threads = None,
+    report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Predict faults left, failures to come and reliability."""
@@ -99,11 +126,12 @@ def predict(
         level=level,
         threads=threads,
     )
-    emit(answer, as_json)
+    _deliver(context, answer, report, as_json)
 
 
 @reading_options()
 def backtest(
+    context: typer.Context,
     file: File,
     *,
     models: Models = None,
@@ -114,15 +142,22 @@ def backtest(
     power: Power = None,
     reading: dict[str, Any],
     threads: Threads = None,
+    report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Score models by how well they would have predicted."""
-    emit(engine.backtest(read(file, reading), models, start=start, power=power, threads=threads), as_json)
+    _deliver(
+        context,
+        engine.backtest(read(file, reading), models, start=start, power=power, threads=threads),
+        report,
+        as_json,
+    )
 
 
 @reading_options()
 @parameter_options((*COSTS, *USAGE, *FLOOR))
 def release(
+    context: typer.Context,
     file: File,
     *,
     model: Model = None,
@@ -132,6 +167,7 @@ def release(
     seed: Seed = 0,
     reading: dict[str, Any],
     threads: Threads = None,
+    report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Say when to release. Needs --test-cost, --fix-cost and --field-cost."""
@@ -139,12 +175,13 @@ def release(
     answer = engine.release(
         failures, model, level=level, resamples=resamples, seed=seed, threads=threads, **parameters
     )
-    emit(answer, as_json)
+    _deliver(context, answer, report, as_json)
 
 
 @reading_options()
 @parameter_options((*warranty_costs.COSTS, warranty_costs.CAP, RELEASED_AT))
 def warranty(
+    context: typer.Context,
     file: File,
     *,
     model: Model = None,
@@ -154,6 +191,7 @@ def warranty(
     seed: Seed = 0,
     reading: dict[str, Any],
     threads: Threads = None,
+    report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Say how long repairs should be free. Needs --team-cost, --fix-cost, --field-cost and --lifecycle."""
@@ -161,12 +199,13 @@ def warranty(
     answer = engine.warranty(
         failures, model, level=level, resamples=resamples, seed=seed, threads=threads, **parameters
     )
-    emit(answer, as_json)
+    _deliver(context, answer, report, as_json)
 
 
 @reading_options()
 @parameter_options((*EFFORTS, TARGET, STEP, MODEL[0], COUNTING_STEP))
 def version_up(
+    context: typer.Context,
     file: File,
     *,
     parameters: dict[str, Any],
@@ -195,6 +234,7 @@ def version_up(
     seed: Seed = 0,
     reading: dict[str, Any],
     threads: Threads = None,
+    report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Say when to ship the next version. --since is the previous release; give the six efforts, or --target."""
@@ -217,7 +257,7 @@ def version_up(
     }
     answer = engine.version_up(file, reading=reading, previous=previous, **fitting, **parameters)
     note(answer.data.description)
-    emit(answer, as_json)
+    _deliver(context, answer, report, as_json)
 
 
 def _just_before(file: Path, reading: dict[str, Any]) -> str:

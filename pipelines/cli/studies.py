@@ -159,4 +159,23 @@ def export(
     emit(Statement(f"Wrote {rows:,} rows to {out}.", [], {"rows": rows, "out": str(out)}), as_json)
 
 
-COMMANDS = {"sweep": sweep, "sensitivity": sensitivity, "simulate": simulate, "export": export}
+def report(
+    folder: Folder,
+    *,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Default: DIR/report.html.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a run's answer, plots and inputs as one HTML page."""
+    from ..reports import page
+
+    path = page.report(folder, out)
+    emit(Statement(f"Wrote {path}.", [], {"report": str(path)}), as_json)
+
+
+COMMANDS = {
+    "sweep": sweep,
+    "sensitivity": sensitivity,
+    "simulate": simulate,
+    "report": report,
+    "export": export,
+}

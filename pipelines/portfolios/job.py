@@ -78,9 +78,24 @@ class PortfolioJob(Job):
             folder = Path(request.projects).parent if isinstance(request.projects, str | PathLike) else Path()
             options = {name: value for name, value in request.reading.items() if name != "sheet"}
             self.roster.read_data(np.flatnonzero(self.fitted), folder, options, before)
+        self.context = self._context()
         self.queue = np.flatnonzero(self.needs_work())
         self.chunks = max(1, -(-len(self.queue) // _CHUNK))
         self.disk_bytes = 200 * self.points + len(self.queue) * (5000 + 64 * request.resamples)
+
+    def _context(self) -> dict[str, Any]:
+        r, units = (
+            self.request,
+            {data.unit for data in self.roster.data.values() if isinstance(data, Failures)},
+        )
+        source = str(r.projects) if isinstance(r.projects, str | PathLike) else "a table in memory"
+        asked = {"projects": source, "by": r.by, "budget": r.budget, "models": ", ".join(r.models) or None}
+        asked |= {"resamples": r.resamples or None, **r.reading, **self.given}
+        return {
+            "inputs": {name: str(value) for name, value in asked.items() if value is not None},
+            "data": None,
+            "unit": units.pop() if len(units) == 1 else r.reading.get("unit"),
+        }
 
     def model_parameters(self, header: Sequence[str]) -> Sequence[Parameter]:
         raise NotImplementedError

@@ -1,0 +1,56 @@
+"""Commands that write files to start from."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from relgrid.engine.answer import Statement
+from relgrid.engine.catalogue import lookup
+
+from .functions import FunctionName, System
+from .options import Json, emit
+
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
+
+
+def init(
+    function: FunctionName,
+    *,
+    kind: Annotated[str, typer.Option(metavar="NAME", help="sweep, sensitivity or simulate.")] = "sweep",
+    data: Annotated[Path | None, typer.Option(metavar="FILE", help="Failure data for the study.")] = None,
+    system: System = None,
+    out: Annotated[Path | None, typer.Option(metavar="STUDY.toml", help="Default: FUNCTION.toml.")] = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Write a commented starter study for a function."""
+    from ..starters import write_study
+
+    entry = lookup(function, system)
+    written = [
+        str(path)
+        for path in write_study(entry, kind, out or Path(f"{function}.toml"), data, system, overwrite)
+    ]
+    command = shlex.join(["relgrid", kind, written[0], "--out", "results"])
+    emit(
+        Statement(f"Wrote {' and '.join(written)}. Edit it, and run: {command}", [], {"files": written}),
+        as_json,
+    )
+
+
+def examples(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where they go.")] = Path("examples"),
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Copy the example data and studies into a folder."""
+    from ..starters import copy_examples
+
+    written = copy_examples(folder, overwrite)
+    names = ", ".join(path.name for path in written)
+    emit(Statement(f"{folder} holds {names}.", [], {"files": list(map(str, written))}), as_json)
+
+
+COMMANDS = {"init": init, "examples": examples}

@@ -1,0 +1,206 @@
+"""What all plots share: the figure, the colours, and axes that carry their units."""
+
+import io
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import matplotlib
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.figure import Figure
+
+from relgrid.engine.answer import printable
+from relgrid.engine.failures import SECONDS, Failures
+from relgrid.engine.values import Floats
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, RED, GREEN, ORANGE, PINK, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
+INK, GREY = "#222222", "#8a8a8a"
+COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY)
+DASHES = ("-", "--", "-.", ":")
+
+_UNITS = {
+    r"t|time|period|warranty|lifecycle|interval|cutoff|(.*_)?scale|dt|previous_cycle|beta[12]?|mtbf_.*": "{}",
+    r"b|phi|alpha_\d+|(.*_)?usage_rate|hazard": "1/{}",
+    r"test_cost|team_cost": "cost/{}",
+    r"fix_cost|field_cost": "cost/repair time",
+    r"fix_time|field_time": "repair time",
+    r"cost|maker_cost|user_cost|user_cap|price|refund": "cost units",
+    r"effort": "effort units",
+    r"a|N|v|mean": "faults",
+    r"reliability|floor|target|imperfect_debugging": "probability",
+}
+
+
+class Plot(NamedTuple):
+    name: str
+    figure: Figure
+    caption: str
+    """How to read it."""
+
+
+class _Figure(Figure):
+    def _repr_svg_(self) -> str:
+        return as_svg(self)
+
+
+def as_svg(figure: Figure) -> str:
+    """Text stays text, so a browser can search it and draw any script."""
+    text = io.StringIO()
+    with (
+        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "relgrid"}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return "<svg" + text.getvalue().partition("<svg")[2]
+
+
+def literal(text: Any, most: int = 200) -> str:
+    """Users' text, which matplotlib would otherwise read as mathematics between dollar signs."""
+    shown = printable(str(text))
+    return (shown if len(shown) <= most else f"{shown[: most - 1]}…").replace("$", r"\$")
+
+
+def number(value: float, _: Any = None) -> str:
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e10 else f"{round(value, 300) + 0.0:,.6g}"
+
+
+def with_unit(name: str, unit: str | None) -> str:
+    """The label of a catalogue parameter or output, where time is in `unit`."""
+    form = next((form for names, form in _UNITS.items() if re.fullmatch(names, name)), None)
+    if form is None:
+        return literal(name)
+    return literal(f"{name} ({form.format(unit or ('time units' if form == '{}' else 'time unit'))})")
+
+
+def panels(
+    title: str, count: int = 1, columns: int = 1, height: float = 3.3, **sharing: Any
+) -> tuple[Figure, list[Any]]:
+    """`height` is that of each row, in inches."""
+    columns = min(count, columns)
+    rows = -(-count // columns)
+    figure = _Figure((8, 0.4 + rows * height), layout="constrained")
+    figure.suptitle(title, x=0.005, ha="left", fontsize=11, fontweight="bold")
+    found = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    for axes in found[count:]:
+        axes.remove()
+    for axes in found[:count]:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="#e6e6e6", linewidth=0.6)
+        axes.set_axisbelow(True)
+        axes.tick_params(labelsize=9)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter(number)
+            axis.label.set_fontsize(9.5)
+        axes.locator_params(axis="x", nbins=7 if columns == 1 else 4)
+    return figure, found[:count]
+
+
+def logarithmic(axes: Any, which: str, values: Any) -> None:
+    getattr(axes, f"set_{which}scale")("log")
+    axis, decades = getattr(axes, f"{which}axis"), np.log10(np.nanmax(values) / np.nanmin(values))
+    steps = (1,) if decades > 1.9 else (1, 2, 5)
+    axis.set_major_locator(
+        ticker.LogLocator(subs=steps, numticks=7) if decades > 0.6 else ticker.MaxNLocator(4)
+    )
+    axis.set_major_formatter(number)
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def legend(figure: Figure, columns: int = 3) -> None:
+    """Below the plot, where it hides nothing."""
+    named = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        named |= dict(zip(labels, handles, strict=True))
+    if named:
+        figure.legend(
+            named.values(), named, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+        )
+
+
+def rows_named(axes: Any, names: Sequence[str]) -> Floats:
+    """Places for bars, the first at the top."""
+    places = np.arange(len(names), dtype=float)
+    axes.set_yticks(places, [literal(name, 32) for name in names])
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.grid(False, axis="y")
+    axes.tick_params(axis="y", length=0)
+    return places
+
+
+def thinned(size: int, most: int) -> Any:
+    """Evenly spread indices, with the first and the last."""
+    return np.unique(np.linspace(0, size - 1, min(size, most)).round().astype(int))
+
+
+def finite(values: Any) -> Floats:
+    """NaN leaves a gap in a line, where infinity would spoil its axis."""
+    values = np.asarray(values, dtype=float)
+    return np.where(abs(values) < 1e300, values, np.nan)
+
+
+def percent(level: float) -> str:
+    return f"{level * 100:g}%"
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Puts times on an axis: as dates where the data had them, and else in the data's unit."""
+
+    unit: str | None = None
+    origin: datetime | None = None
+    start: float = 0
+    """Time 0, on the data's own clock."""
+
+    @classmethod
+    def of(cls, data: Failures | Mapping[str, Any] | None, start: float = 0) -> "Clock":
+        """From data, or from its stored summary."""
+        if isinstance(data, Failures):
+            return cls(data.unit, data.origin, start)
+        if data is None:
+            return cls()
+        return cls(data["unit"], data["origin"] and datetime.fromisoformat(data["origin"]), start)
+
+    @property
+    def units(self) -> str:
+        return literal(self.unit or "time units")
+
+    def axis(self, axes: Any, until: float, since: float = 0) -> Any:
+        """Set the x axis up, and return the function from times to places on it."""
+        days = SECONDS[self.unit] / 86400 if self.origin and self.unit in SECONDS else np.inf
+        if not (self.start + until) * days < 2e5:  # centuries ahead, dates say nothing
+            axes.set(xlabel=f"time ({self.units})", xlim=(since, until))
+            return np.asarray
+        zero = dates.date2num(self.origin) + self.start * days
+        locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        axes.set(xlabel="date", xlim=(zero + since * days, zero + until * days))
+        return lambda times: zero + np.asarray(times) * days
+
+
+def mark_best(
+    axes: Any, place: Any, best: tuple[float, float], interval: Any, label: str, level: float
+) -> None:
+    """An optimum and its interval. Call it once the x axis has its limits."""
+    if not np.isnan(interval[0]):
+        low, high = np.minimum(place(np.minimum(interval, 1e200)), axes.get_xlim()[1])
+        axes.axvspan(low, high, color=RED, alpha=0.12, linewidth=0, label=f"its {percent(level)} interval")
+    if np.isfinite(best).all():
+        axes.plot(place(best[0]), best[1], "o", color=RED, label=label, zorder=5, clip_on=False)
+
+
+def mark_now(axes: Any, place: Any, now: float) -> None:
+    axes.axvline(place(now), color=GREY, linestyle=":", label="end of the data")
+
+
+def reach(least: float, best: float, interval: Sequence[float]) -> float:
+    """How far a time axis goes: past `least`, past the optimum, and past its interval if that is near."""
+    known = max(least, best if np.isfinite(best) else 0.0)
+    return float(max(1.35 * known, min(1.08 * np.nan_to_num(interval[1], posinf=1e200), 3 * known)))

@@ -1,0 +1,148 @@
+"""Plots of one project's data and fits."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from relgrid.engine import diagnostics
+from relgrid.engine.curves import Curves
+from relgrid.engine.estimates import Fit
+from relgrid.engine.failures import Failures
+from relgrid.engine.fitting import PLAUSIBLE, Fits
+from relgrid.engine.forecasts import forecast
+from relgrid.engine.predicting import Prediction
+from relgrid.engine.values import Floats
+
+from .canvas import (
+    BLUE,
+    COLOURS,
+    DASHES,
+    GREY,
+    INK,
+    RED,
+    Clock,
+    Plot,
+    finite,
+    legend,
+    mark_now,
+    panels,
+    percent,
+    thinned,
+)
+
+
+def _expected(fit: Fit, states: Floats, data: Failures, until: float) -> tuple[Floats, Floats]:
+    """Times, and a row of expected counts for each state. A model of gaps has them only along the data."""
+    if fit._model.is_curve:
+        times = until * np.linspace(0, 1, 200) ** 1.5
+        return times, Curves.of(states).mass(0.0, times)
+    kept = thinned(data.faults + 1, 400)
+    found = [diagnostics.expected_counts(fit._model, state, data)[::2] for state in states]
+    return found[0][0][kept], np.array([counts[kept] for _, counts in found])
+
+
+def _draw_data(axes: Any, place: Any, data: Failures) -> None:
+    kept = thinned(len(data.lengths), 1500)
+    times, seen = np.append(0, data.ends[kept]), np.append(0, np.cumsum(data.counts + data.exact)[kept])
+    style = (
+        {"drawstyle": "steps-post"}
+        if data.has_exact_times
+        else {"marker": "o" * (len(kept) < 150), "markersize": 3}
+    )
+    axes.plot(place(times), seen, color=INK, linewidth=1.1, label="failures seen", zorder=4, **style)
+
+
+def curves(fits: Fits, chosen: Fit | None, until: float | None = None) -> Plot:
+    data, (figure, (axes,)) = fits.data, panels("Failures seen, and what the models expect")
+    until = until or 1.3 * data.observed_until
+    place, top = Clock.of(data).axis(axes, until), float(data.faults)
+    _draw_data(axes, place, data)
+    caption = "No model has an estimate to draw."
+    if chosen is not None and chosen._runs_on:
+        states = chosen._region.states
+        states = states if chosen._model.is_curve else states[thinned(len(states), 10**7 // data.faults + 20)]
+        times, region = _expected(chosen, states, data, until)
+        band = finite(np.fmin.reduce(region)), finite(np.fmax.reduce(region))
+        axes.fill_between(
+            place(times), *band, color=BLUE, alpha=0.15, linewidth=0, label=f"its {percent(fits.level)} band"
+        )
+        rivals = [
+            fit
+            for fit in fits
+            if fit is not chosen and fit.status == "ok" and fit.aic <= fits[0].aic + PLAUSIBLE
+        ]
+        for k, fit in enumerate([chosen, *rivals[:3]]):
+            times, (counts,) = _expected(fit, fit._record[None], data, until)
+            style = {"color": COLOURS[k], "linestyle": DASHES[k], "linewidth": 1.2 if k else 2}
+            axes.plot(place(times), finite(counts), label=fit.model, **style)
+            top = max(top, min(counts[-1], 5 * data.faults))
+        top = max(top, min(np.nanmax(band[1]), 1.3 * top))
+        caption = (
+            f"The band holds the expected count under {chosen.model} (profile likelihood)."
+            + " The other lines are the next most plausible models." * bool(rivals)
+            + " A model of gaps ends with the data, since each failure changes its rate."
+            * any(not fit._model.is_curve for fit in [chosen, *rivals[:3]])
+        )
+    axes.set(ylabel="cumulative failures", ylim=(0, 1.05 * top))
+    mark_now(axes, place, data.observed_until)
+    legend(figure, 4)
+    return Plot("growth", figure, caption)
+
+
+def trend(data: Failures) -> Plot:
+    figure, (axes,) = panels("Trend test: are failures slowing down?", height=2.6)
+    place, kept = Clock.of(data).axis(axes, data.observed_until), thinned(len(data.lengths), 150)
+    axes.axhspan(-1.96, 1.96, color=GREY, alpha=0.18, linewidth=0, label="no clear trend")
+    factors = [diagnostics.laplace_until(data, last) for last in kept]
+    axes.plot(place(data.ends[kept]), factors, color=BLUE, label="the data up to that time")
+    axes.set_ylabel("Laplace factor (standard deviations)")
+    legend(figure)
+    return Plot(
+        "trend",
+        figure,
+        "Below the grey zone, failures are slowing down: reliability grows. Above it, they speed up.",
+    )
+
+
+def _reliability(prediction: Prediction) -> Plot:
+    data, fit, mission = prediction.data, prediction._fit, prediction.inputs["mission"]
+    figure, (axes,) = panels("The chance of running without failure from now on", height=2.8)
+    point, region = (
+        forecast(fit._model, s, data.faults, data.quiet) for s in (fit._record, fit._region.states)
+    )
+    typical = 1 / point.hazard()[0, 0]
+    waits = np.linspace(0, max(1.5 * mission, 3 * typical if np.isfinite(typical) else 0), 150)
+    chances, label = np.exp(-region.exposure(waits)), f"its {percent(prediction._fits.level)} band"
+    axes.plot(waits, np.exp(-point.exposure(waits))[0], color=BLUE, linewidth=2, label=fit.model)
+    axes.fill_between(
+        waits,
+        np.fmin.reduce(chances),
+        np.fmax.reduce(chances),
+        color=BLUE,
+        alpha=0.15,
+        linewidth=0,
+        label=label,
+    )
+    axes.plot(mission, prediction.reliability, "o", color=RED, label="the mission asked about")
+    axes.set(xlabel=f"length of the mission ({Clock.of(data).units})", xlim=(0, waits[-1]))
+    axes.set(ylabel="reliability (probability)", ylim=(0, 1))
+    legend(figure)
+    return Plot("reliability", figure, "The mission starts at the end of the data.")
+
+
+def of_fits(fits: Fits) -> Iterator[Plot]:
+    yield curves(fits, fits.best or fits[0])
+    yield trend(fits.data)
+
+
+def of_prediction(prediction: Prediction) -> Iterator[Plot]:
+    data = prediction.data
+    if prediction.intervals:
+        yield _reliability(prediction)
+    yield curves(
+        prediction._fits,
+        prediction._fit,
+        data.observed_until + max(prediction.inputs["period"], 0.3 * data.observed_until),
+    )
+    yield trend(data)

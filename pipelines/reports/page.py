@@ -1,0 +1,80 @@
+"""One HTML page for a result. It loads nothing and runs nothing."""
+
+import html
+import re
+from collections.abc import Mapping
+from importlib import resources
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib.style
+
+from relgrid.engine.answer import Table, as_html, printable, show
+from relgrid.engine.errors import InputError
+
+from ..results import Run
+from ..sheets import user_file
+from ..store import REPORT
+from ..version import version
+from .canvas import as_svg
+from .plots import opened, title_and_plots
+
+
+def _inputs(result: Any) -> Table:
+    given: Mapping[str, Any]
+    if isinstance(result, Run):
+        data, given = result["data"], {} if result.manifest["study_text"] else result["inputs"]
+        given = {
+            **given,
+            **{f"{name}, fitted": value for name, value in result.to_dict().get("fitted", {}).items()},
+        }
+    else:
+        data, given = (
+            result.data.summary() if hasattr(result, "data") else None,
+            getattr(result, "inputs", {}),
+        )
+    rows = [["data", data["description"]]] if data else []
+    return Table("", [], rows + [[name, show(value)] for name, value in given.items() if value is not None])
+
+
+def _prose(text: str) -> str:
+    """Escaped, with `names` set as code."""
+    return re.sub(r"`([^`]+)`", r"<code>\1</code>", html.escape(printable(text)))
+
+
+def _lines(text: str) -> str:
+    return "\n".join(printable(line.expandtabs()) for line in text.splitlines())
+
+
+def write(result: Any, path: Path, command: str) -> None:
+    with matplotlib.style.context("default"):
+        title, plots = title_and_plots(result)
+        drawn = [(plot.figure.get_suptitle(), as_svg(plot.figure), _prose(plot.caption)) for plot in plots]
+    template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    page = jinja2.Template(
+        template, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+    ).render(
+        title=title,
+        answer=printable(result._sentence if isinstance(result, Run) else result.headline),
+        warnings=list(map(printable, result.warnings)),
+        plots=drawn,
+        tables=list(map(as_html, result._tables())),
+        inputs=as_html(inputs) if (inputs := _inputs(result)).rows else "",
+        study=_lines(result.manifest["study_text"]) if isinstance(result, Run) else "",
+        command=_lines(command),
+        version=result.manifest["relgrid_version"] if isinstance(result, Run) else version(),
+    )
+    with user_file(path) as target:
+        target.write_text(page, encoding="utf-8")
+
+
+def report(result: Any, path: str | PathLike[str] | None = None) -> Path:
+    """Write a result or a result folder as one HTML page, and return its path. A run's is report.html by default."""
+    result = opened(result)
+    if path is None and not isinstance(result, Run):
+        raise InputError('This result has no folder. Say where its page goes: report(result, "page.html").')
+    target = result.folder / REPORT if path is None else Path(path)
+    write(result, target, result.manifest["command"] if isinstance(result, Run) else "")
+    return target

@@ -1,0 +1,171 @@
+"""Plots of path ensembles."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from relgrid.engine.answer import show
+from relgrid.engine.simulation import Paths
+from relgrid.engine.values import Floats
+
+from ..results import Run
+from .canvas import (
+    BLUE,
+    COLOURS,
+    DASHES,
+    GREY,
+    INK,
+    ORANGE,
+    Clock,
+    Plot,
+    finite,
+    legend,
+    literal,
+    panels,
+    percent,
+    thinned,
+)
+
+_MOST_PANELS = 6
+
+
+def draw_fan(axes: Any, places: Floats, shares: Floats, quantiles: Floats) -> None:
+    """Bands between the outer quantiles, pair by pair, and a line for one left in the middle."""
+    order = np.argsort(shares)
+    shares, quantiles = shares[order], finite(quantiles[order])
+    for k in range(len(shares) // 2):
+        label = f"{percent(round(shares[k], 6))} to {percent(round(shares[-1 - k], 6))} of paths"
+        axes.fill_between(
+            places,
+            quantiles[k],
+            quantiles[-1 - k],
+            color=BLUE,
+            alpha=min(0.14 + 0.1 * k, 0.4),
+            linewidth=0,
+            label=label,
+        )
+    if len(shares) % 2:
+        share = shares[len(shares) // 2]
+        axes.plot(
+            places,
+            quantiles[len(shares) // 2],
+            color=BLUE,
+            label="median" if share == 0.5 else percent(share),
+        )
+
+
+def draw_observed(axes: Any, place: Any, times: Any, counts: Any) -> None:
+    kept = thinned(len(times), 1000)
+    axes.plot(
+        place(np.array(times)[kept]),
+        np.array(counts)[kept],
+        color=INK,
+        linewidth=1.3,
+        label="reported",
+        zorder=4,
+    )
+
+
+def _draw_spread(axes: Any, places: Floats, point: Any, prefix: str) -> None:
+    mean = finite(point[f"{prefix}mean"])
+    if f"{prefix}quantiles" in point:
+        draw_fan(axes, places, point["quantile"].values, point[f"{prefix}quantiles"].values)
+    else:
+        sd = np.sqrt(finite(point[f"{prefix}variance"]))
+        axes.fill_between(
+            places,
+            mean - sd,
+            mean + sd,
+            color=BLUE,
+            alpha=0.15,
+            linewidth=0,
+            label="± one standard deviation",
+        )
+    axes.plot(places, mean, "--", color=ORANGE, label="mean", marker="o" * (len(places) == 1))
+
+
+def _plots(results: Any, clock: Clock, observed: Mapping[str, Any] | None) -> Iterator[Plot]:
+    grid = {name: size for name, size in results["mean"].sizes.items() if name != "time"}
+    count = int(np.prod(list(grid.values())))
+    results = results.isel(time=thinned(results.sizes["time"], 400))
+    points = (
+        [
+            results.isel(dict(zip(grid, np.unravel_index(k, tuple(grid.values())), strict=True))).compute()
+            for k in thinned(count, _MOST_PANELS)
+        ]
+        if grid
+        else [results.compute()]
+    )
+    times, some = (
+        results["time"].values,
+        f" These are {len(points)} of the {count:,} parameter points." * (count > len(points)),
+    )
+
+    def plot(name: str, title: str, label: str, draw: Callable[[Any, Any, Any], None], caption: str) -> Plot:
+        figure, each = panels(
+            title, len(points), 2 if len(points) == 4 else 3, 3.3 if count == 1 else 2.7, sharey=True
+        )
+        for axes, point in zip(each, points, strict=True):
+            draw(axes, clock.axis(axes, times[-1] or 1.0), point)
+            axes.set_title(
+                "\n".join(literal(f"{key} = {show(point[key].item())}") for key in grid), fontsize=9.5
+            )
+            if axes.get_subplotspec().is_first_col():
+                axes.set_ylabel(label)
+        if name == "effort":
+            _below_the_lateness_penalty(each[0], points)
+        legend(figure, 5)
+        return Plot(name, figure, caption + some)
+
+    def counts(axes: Any, place: Any, point: Any) -> None:
+        if "samples" in point:
+            lines = axes.plot(
+                place(times), finite(point["samples"][:8]).T, color=GREY, linewidth=0.5, alpha=0.7
+            )
+            lines[0].set_label("single paths")
+        _draw_spread(axes, place(times), point, "")
+        if observed:
+            draw_observed(axes, place, observed["times"], observed["counts"])
+
+    def efforts(axes: Any, place: Any, point: Any) -> None:
+        _draw_spread(axes, place(times), point, "effort_")
+
+    def arrivals(axes: Any, place: Any, point: Any) -> None:
+        for k, row in enumerate(thinned(point.sizes["threshold"], 4)):
+            label = f"{show(point['threshold'][row].item())} faults"
+            axes.plot(place(times), point["reached"][row], color=COLOURS[k], linestyle=DASHES[k], label=label)
+        axes.set_ylim(0, 1.02)
+
+    yield plot(
+        "paths",
+        "Where the fault count may go",
+        "cumulative faults",
+        counts,
+        "The model's paths can fall, unlike a real count.",
+    )
+    if "effort_mean" in results:
+        caption = "Each path has its own effort for a version-up at that time."
+        yield plot("effort", "The effort of a version-up", "total effort (effort units)", efforts, caption)
+    if "reached" in results:
+        caption = "The share of paths that have touched the count by that time."
+        yield plot("passage", "When a fault count is first reached", "probability", arrivals, caption)
+
+
+def _below_the_lateness_penalty(axes: Any, points: list[Any]) -> None:
+    """The penalty grows without bound, and would flatten the valley before it."""
+    means = finite([point["effort_mean"] for point in points])
+    if np.isfinite(means[:, 0]).all():
+        least, (low, high) = np.nanmin(means), axes.get_ylim()
+        top = least + 2.5 * max(means[:, 0].max() - least, 0.3 * abs(least))
+        if high > top > least:
+            axes.set_ylim(max(low, least - 0.6 * (top - least)), top)
+
+
+def of_paths(paths: Paths) -> Iterator[Plot]:
+    return _plots(paths.to_xarray(), Clock(), None)
+
+
+def of_run(run: Run) -> Iterator[Plot]:
+    observed = run["observed"]
+    return _plots(run.to_xarray(), Clock.of(run["data"], observed["start"] if observed else 0), observed)

@@ -1,0 +1,57 @@
+"""Which plots each kind of result has."""
+
+from collections.abc import Callable, Iterator
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from relgrid.engine.backtesting import Backtest
+from relgrid.engine.errors import InputError
+from relgrid.engine.fitting import Fits
+from relgrid.engine.predicting import Prediction
+from relgrid.engine.releasing import Release
+from relgrid.engine.simulation import Paths
+from relgrid.engine.versioning import VersionUp
+from relgrid.engine.warranting import Warranty
+
+from ..results import Run, open_run
+from . import backtests, decisions, growth, paths, portfolios, sensitivities, sweeps
+from .canvas import Plot
+
+_KINDS: dict[Any, tuple[str, Callable[[Any], Iterator[Plot]]]] = {
+    Fits: ("Growth models", growth.of_fits),
+    Prediction: ("Reliability forecast", growth.of_prediction),
+    Backtest: ("Backtest", backtests.of_backtest),
+    Release: ("When to release", decisions.of_release),
+    Warranty: ("How long to warrant", decisions.of_warranty),
+    VersionUp: ("When to ship the next version", decisions.of_version_up),
+    Paths: ("Simulated fault counts", paths.of_paths),
+    "simulate": ("Simulated fault counts", paths.of_run),
+    "sweep": ("Sweep", sweeps.of_run),
+    "sensitivity": ("Sensitivity", sensitivities.of_run),
+    "portfolio": ("Portfolio plan", portfolios.of_run),
+}
+
+
+def opened(result: Any) -> Any:
+    """A result, or the run in a folder."""
+    result = open_run(result) if isinstance(result, str | PathLike) else result
+    if not isinstance(result, Run) and type(result) not in _KINDS:
+        raise InputError(
+            f"A {type(result).__name__} has no plots. Give what fit, predict, backtest, release, warranty, "
+            "version_up or a study returned, or a result folder."
+        )
+    return result
+
+
+def title_and_plots(result: Any) -> tuple[str, list[Plot]]:
+    title, draw = _KINDS[result.kind if isinstance(result, Run) else type(result)]
+    with np.errstate(all="ignore"):
+        return title, list(draw(result))
+
+
+def figures(result: Any) -> dict[str, Figure]:
+    """The plots of a result or a result folder, by name, as matplotlib figures."""
+    return {plot.name: plot.figure for plot in title_and_plots(opened(result))[1]}

@@ -1,0 +1,115 @@
+"""Plots of a sensitivity study: Sobol bars, a tornado chart and a histogram for each output."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from relgrid.engine.answer import show
+
+from ..results import Run
+from .canvas import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    SKY,
+    Clock,
+    Plot,
+    finite,
+    legend,
+    panels,
+    percent,
+    rows_named,
+    with_unit,
+)
+
+_MOST_ROWS = 15
+
+
+def _largest(sizes: dict[str, float]) -> tuple[list[str], str]:
+    names = sorted(sizes, key=lambda name: -np.nan_to_num(sizes[name]))[:_MOST_ROWS]
+    return names, f" These are the largest {len(names)} of {len(sizes)}." * (len(names) < len(sizes))
+
+
+def _sobol(run: Run, output: str) -> Plot:
+    names, note = _largest({name: index or 0 for name, index in run["total_order"][output].items()})
+    figure, (axes,) = panels(f"What makes {output} uncertain", height=1.2 + 0.36 * len(names))
+    places = rows_named(axes, names)
+    for key, label, colour, shift in (
+        ("first_order", "alone", SKY, -0.2),
+        ("total_order", "with its interactions", BLUE, 0.2),
+    ):
+        axes.barh(
+            places + shift,
+            finite([run[key][output][name] for name in names]),
+            0.38,
+            color=colour,
+            label=label,
+        )
+        bounds = finite([run[f"{key}_interval"][output][name] for name in names]).T
+        axes.hlines(
+            places + shift, *bounds, color=INK, linewidth=1.2, label=f"{percent(run['level'])} interval"
+        )
+    axes.set(xlabel="Sobol index (share of the variance)", xlim=(0, max(1, axes.get_xlim()[1])))
+    legend(figure)
+    caption = "Pinning down the input with the longest bar narrows the answer most."
+    return Plot(
+        f"{output}-sobol",
+        figure,
+        caption + " `data` is the fitted parameters, as one group." * ("data" in names) + note,
+    )
+
+
+def _tornado(run: Run, output: str, unit: str | None) -> Plot:
+    base, swings = (
+        run["base_outputs"][output],
+        {name: finite(ends) for name, ends in run["swings"][output].items()},
+    )
+    names, note = _largest({name: np.ptp([base, *ends]) for name, ends in swings.items()})
+    figure, (axes,) = panels(f"How far each input moves {output}", height=1.2 + 0.3 * len(names))
+    places, ends = rows_named(axes, names), np.array([swings[name] for name in names]).T
+    resampled = np.array([name == "data" for name in names])
+    axes.use_sticky_edges = False
+    for end, label, colour in zip(ends, ("at its 5% point", "at its 95% point"), (ORANGE, BLUE), strict=True):
+        for rows, style in ((~resampled, (colour, label)), (resampled, (GREY, "nine in ten resamples"))):
+            if rows.any():
+                axes.barh(places[rows], end[rows] - base, 0.6, left=base, color=style[0], label=style[1])
+    axes.axvline(base, color=INK, linewidth=1, label=f"base point: {show(base)}")
+    axes.set_xlabel(with_unit(output, unit))
+    legend(figure, 4)
+    return Plot(
+        f"{output}-tornado",
+        figure,
+        f"One input moves at a time, and the others stay at the base point.{note}",
+    )
+
+
+def _histogram(run: Run, output: str, unit: str | None) -> Plot:
+    found, (figure, (axes,)) = run["outputs"][output], panels(f"The distribution of {output}", height=2.4)
+    axes.stairs(
+        100 * np.array(found["histogram"]["shares"]), found["histogram"]["edges"], fill=True, color=SKY
+    )
+    for share, dash, label in (
+        ("0.5", "-", "median"),
+        ("0.05", ":", "5% and 95%"),
+        ("0.95", ":", "5% and 95%"),
+    ):
+        axes.axvline(found["quantiles"][share], color=RED, linestyle=dash, label=label)
+    axes.set(xlabel=with_unit(output, unit), ylabel="share of the sample (%)")
+    legend(figure)
+    return Plot(
+        f"{output}-distribution",
+        figure,
+        "All inputs vary at once. The outermost 0.2% on each side is not drawn.",
+    )
+
+
+def of_run(run: Run) -> Iterator[Plot]:
+    unit = Clock.of(run["data"]).unit
+    for output, found in run["outputs"].items():
+        if found["sd"] and output not in ("case", "phase"):
+            yield _sobol(run, output)
+            if run["base_outputs"][output] is not None:
+                yield _tornado(run, output, unit)
+            yield _histogram(run, output, unit)

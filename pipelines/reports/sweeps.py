@@ -1,0 +1,219 @@
+"""Plots of a sweep: curves over time, heat maps and profiles."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from relgrid.engine.answer import show
+from relgrid.engine.values import Floats
+
+from ..results import Run
+from .canvas import (
+    BLUE,
+    COLOURS,
+    DASHES,
+    RED,
+    Clock,
+    Plot,
+    finite,
+    legend,
+    literal,
+    logarithmic,
+    panels,
+    thinned,
+    with_unit,
+)
+
+_MOST_READ = 2**24  # points
+_DEPTH = 20  # of a log-likelihood below its maximum: the rest is out of the question
+_CODES = ("case", "phase")
+
+
+def _places(axes: Any, which: str, coordinate: Any, unit: str | None) -> Floats:
+    """Set an axis up for a swept parameter. Words, and values in no order, are placed one after another."""
+    values = coordinate.values
+    getattr(axes, f"set_{which}label")(with_unit(coordinate.name, unit))
+    if values.dtype.kind == "f" and len(values) > 5 and np.isfinite(values).all():
+        steps = np.diff(values)
+        if (steps > 0).all() or (steps < 0).all():
+            if coordinate.attrs.get("spacing") == "log":
+                logarithmic(axes, which, values)
+            return values
+    named = thinned(len(values), 5)
+    getattr(axes, f"set_{which}ticks")(named, [literal(show(value)) for value in values[named].tolist()])
+    return np.arange(len(values), dtype=float)
+
+
+def _fixed(point: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {show(value)}" for name, value in point.items())
+
+
+def _over_time(values: Any, unit: str | None) -> Plot:
+    """A line for each of a few points of the other axes."""
+    others = [name for name in values.dims if name != "t"]
+    shape = [values.sizes[name] for name in others]
+    values = values.sortby("t")
+    values = values.isel(t=thinned(values.sizes["t"], 2000))
+    figure, (axes,) = panels(literal(f"{values.name} over time"))
+    chosen = thinned(math.prod(shape), 9)
+    for k, flat in enumerate(chosen):
+        line = (
+            values.isel(dict(zip(others, np.unravel_index(flat, shape), strict=True))) if others else values
+        )
+        # With two short axes, colour follows one and the dashes the other.
+        colour, dash = divmod(
+            k, shape[-1] if len(chosen) == math.prod(shape) and len(shape) > 1 and shape[-1] < 5 else 1
+        )
+        label = literal(_fixed({name: line[name].item() for name in others}))
+        axes.plot(
+            line["t"],
+            finite(line),
+            color=COLOURS[colour % 6],
+            linestyle=DASHES[(dash + colour // 6) % 4],
+            label=f" {label}" * bool(label),
+        )
+    if values["t"].attrs.get("spacing") == "log":
+        logarithmic(axes, "x", values["t"].values)
+    axes.set(xlabel=with_unit("t", unit), ylabel=with_unit(values.name, unit))
+    axes.margins(x=0)
+    legend(figure, 3 if len(others) < 2 else 2 if len(others) == 2 else 1)
+    caption = f"These are {len(chosen)} of the {math.prod(shape):,} curves. " * (
+        len(chosen) < math.prod(shape)
+    )
+    caption += "A step up is a version-up, which gives back part of the last interval's loss." * (
+        values.name == "reliability"
+    )
+    return Plot(f"{values.name}-over-time", figure, caption or f"This is the {values.attrs['long_name']}.")
+
+
+def _heat_map(name: str, values: Any, unit: str | None, caption: str) -> Plot:
+    down, across = values.dims
+    values = values.isel({axis: thinned(values.sizes[axis], 400) for axis in values.dims})
+    figure, (axes,) = panels(literal(f"{name} against {across} and {down}"), height=3.8)
+    x, y, cells = (
+        _places(axes, "x", values[across], unit),
+        _places(axes, "y", values[down], unit),
+        finite(values),
+    )
+    top = np.nanmax(cells)
+    low = max(np.nanmin(cells), top - _DEPTH) if name == "loglik" else np.nanmin(cells)
+    mesh = axes.pcolormesh(
+        x, y, cells, shading="nearest", cmap="viridis", vmin=low, vmax=top, rasterized=True
+    )
+    bar = figure.colorbar(
+        mesh, extend="min" if low > np.nanmin(cells) else "neither", format=lambda v, _: show(round(v, 12))
+    )
+    bar.set_label(with_unit(name, unit), fontsize=9.5)
+    bar.ax.tick_params(labelsize=9)
+    if name in _CODES:
+        bar.set_ticks(np.unique(cells[np.isfinite(cells)]))
+    if name == "loglik" and min(cells.shape) > 5 and low < top - 3:
+        axes.contour(x, y, cells, [top - 2.996], colors=RED, linewidths=1.2, linestyles="-")
+        caption += " The line encloses the 95% confidence region, and the dot is the grid's maximum."
+        row, column = np.unravel_index(np.nanargmax(cells), cells.shape)
+        axes.plot(x[column], y[row], "o", color=RED, markersize=4)
+    axes.grid(False)
+    caption += " White cells have no finite value." * bool(np.isnan(cells).any())
+    return Plot(
+        f"{name}-map-{across}-{down}", figure, caption.strip() or "Each cell is one point of the grid."
+    )
+
+
+def _profiles(name: str, profiles: Sequence[tuple[Any, Any, Any]], unit: str | None, note: str) -> Plot:
+    """Each profile is the least, the mean and the greatest value along one axis."""
+    figure, each = panels(
+        literal(f"Profiles of {name}"), len(profiles), 2 if len(profiles) == 4 else 3, 2.7, sharey=True
+    )
+    for axes, (low, mean, high) in zip(each, profiles, strict=True):
+        kept = thinned(len(mean), 500)
+        x = _places(axes, "x", mean[mean.dims[0]][kept], unit)
+        line = finite((high if name == "loglik" else mean)[kept])
+        axes.plot(x, line, color=BLUE, marker="o" * (len(x) < 12), markersize=4)
+        if name != "loglik":
+            axes.fill_between(x, finite(low[kept]), finite(high[kept]), color=BLUE, alpha=0.15, linewidth=0)
+        elif np.nanmin(line) < np.nanmax(line) - 1.92:
+            top = np.nanmax(line)
+            axes.axhline(top - 1.92, color=RED, linestyle=":")
+            axes.set_ylim(top - 8, top + 0.5)
+        if axes.get_subplotspec().is_first_col():
+            axes.set_ylabel(with_unit(name, unit))
+    caption = (
+        "The greatest value over the other axes. Above the dotted line lies each 95% interval."
+        if name == "loglik"
+        else "The line is the mean over any other axes, and the band runs from the least value to the greatest."
+    )
+    return Plot(f"{name}-profiles", figure, caption + note)
+
+
+def _of_stored(values: Any, unit: str | None) -> Iterator[Plot]:
+    name, whole, sizes = values.name, values.size, dict(values.sizes)
+    if "t" in sizes and name not in _CODES:
+        yield _over_time(values, unit)
+    longest = sorted(sizes, key=lambda axis: -sizes[axis])
+    plane = [axis for axis in sizes if axis in longest[:2]]
+    middle = {axis: sizes[axis] // 2 for axis in longest[2:]}
+    while math.prod(sizes.values()) > _MOST_READ:
+        axis = max(sizes, key=sizes.__getitem__)
+        sizes[axis] = -(-sizes[axis] // 2)
+    cube = values.isel(
+        {axis: thinned(values.sizes[axis], size) for axis, size in sizes.items() if size < values.sizes[axis]}
+    ).compute()
+    cube = cube.where(np.isfinite(cube))
+    note = f" It rests on an even {cube.size / whole:.2g} of the grid." * (cube.size < whole)
+    if len(plane) == 2 and values.sizes[longest[1]] > (5 if "t" in sizes else 1):
+        if name == "loglik":
+            cells, caption = (
+                cube.max(list(middle)),
+                f"The greatest value over {', '.join(middle)}." * bool(middle) + note,
+            )
+        else:
+            cells = (
+                values.isel(middle).isel({axis: thinned(values.sizes[axis], 400) for axis in plane}).compute()
+            )
+            caption = f"At {_fixed({axis: cells[axis].item() for axis in middle})}." * bool(middle)
+        if np.isfinite(cells).any():
+            yield _heat_map(name, cells, unit, caption + f" {values.attrs['long_name']}." * (name in _CODES))
+    if name not in _CODES and longest != ["t"]:
+        rests = ([other for other in sizes if other != axis] for axis in sizes if axis in longest[:6])
+        yield _profiles(
+            name, [(cube.min(rest), cube.mean(rest), cube.max(rest)) for rest in rests], unit, note
+        )
+
+
+def _of_reduced(name: str, results: Any, found: Mapping[str, Any], unit: str | None) -> Iterator[Plot]:
+    lines, stem = [], f"{name}_mean_by_"
+    for axes in (key.removeprefix(stem) for key in results.attrs["variables"] if key.startswith(stem)):
+        low, mean, high = (results[f"{name}_{key}_by_{axes}"].compute() for key in ("min", "mean", "max"))
+        if mean.ndim == 1:
+            lines.append((low, mean, high))
+        elif name == "loglik":
+            yield _heat_map(name, high, unit, "The greatest value over any other axes.")
+        else:
+            yield _heat_map(name, mean, unit, "The mean over any other axes.")
+    if lines:
+        yield _profiles(name, lines, unit, "")
+    figure, (axes,) = panels(literal(f"The distribution of {name} over the grid"), height=2.4)
+    shares, values = (
+        [0, *map(float, found["quantiles"]), 1],
+        [found["min"], *found["quantiles"].values(), found["max"]],
+    )
+    axes.plot(finite(values), 100 * np.array(shares), "o-", color=BLUE, markersize=4)
+    axes.set(xlabel=with_unit(name, unit), ylabel="points up to it (%)")
+    yield Plot(
+        f"{name}-distribution",
+        figure,
+        "Only reductions were kept. `profiles` in the study gives heat maps and profiles.",
+    )
+
+
+def of_run(run: Run) -> Iterator[Plot]:
+    results, unit = run.to_xarray(), Clock.of(run["data"]).unit
+    for name, found in run["outputs"].items():
+        if found["min"] is None or not run["axes"]:
+            continue
+        if name in results:
+            yield from _of_stored(results[name], unit)
+        elif name not in _CODES:
+            yield from _of_reduced(name, results, found, unit)
