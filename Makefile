@@ -1,20 +1,31 @@
 PYTHON ?= python3
+PYTHONS ?= python3.11 python3.13
 BIN := .venv/bin
 READY := .venv/ready
 PEERS := .venv/peers
 
-.PHONY: demo test test-cluster lint bench bench-check bench-save bench-smoke clean
+.PHONY: demo test test-cluster test-package test-oldest docs lint bench bench-check bench-save bench-smoke clean
 
 demo: $(READY)
 	$(BIN)/relgrid fit examples/sys1.csv --model goel-okumoto
 	$(BIN)/relgrid release examples/sys1.csv --model goel-okumoto --test-cost 0.01 --fix-cost 10 --field-cost 200
 	$(BIN)/relgrid sweep examples/release-sweep.toml --out results/demo --overwrite
+	$(BIN)/relgrid report results/demo
 
 test: $(READY)
 	$(BIN)/pytest
 
 test-cluster: $(READY)
 	tests/cluster/run $(BIN)/pytest tests/cluster
+
+test-package: $(READY)
+	tests/package/run $(PYTHONS)
+
+test-oldest: $(READY)
+	tests/package/oldest $(PYTHON)
+
+docs: $(READY)
+	$(BIN)/python docs/generate.py
 
 # mypy needs the three folders under their installed name.
 lint: $(READY)

@@ -40,6 +40,15 @@ def show(value: Any) -> str:
     return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"
 
 
+def about(value: Any) -> str:
+    """`show` for a sentence, where four digits say enough."""
+    if isinstance(value, tuple | list):
+        return " to ".join(map(about, value))
+    if isinstance(value, float) and math.isfinite(value):
+        return show(float(round(value) if abs(value) >= 1000 else f"{value:.4g}"))
+    return show(value)
+
+
 def plain(value: Any) -> Any:
     """A value for strict JSON: built-in types, with None for NaN and infinity."""
     if hasattr(value, "tolist"):

@@ -117,7 +117,8 @@ class Backtest(Answer):
         span = f"{self._noun} {self.steps[0]:,} to {self.steps[-1]:,}"
         if self.best is None:
             return f"No model gave a chance to all of {span}. Start later, or compare u-plots."
-        return f"{self.best.model} predicted {span} best, one step ahead."
+        distance = f"a u-plot distance of {self.best.u_distance:.2f}"
+        return f"One step ahead, {self.best.model} predicted {span} best, with {distance}."
 
     def _tables(self) -> list[Table]:
         header = [

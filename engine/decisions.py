@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .answer import Table, show
+from .answer import Table, about
 from .bootstrap import bootstrap, percentiles
 from .curves import Curves
 from .errors import InputError, whole_number
@@ -127,8 +127,9 @@ def decide(
             )
     rivals = [row[time] for row in alternatives]
     if min(rivals) < intervals[time][0] or max(rivals) > intervals[time][1]:
+        ends = (fits.data.moments if time == "time" else about)((min(rivals), max(rivals)))
         warnings.append(
-            f"Plausible models put the {time} at {show((min(rivals), max(rivals)))}, beyond the interval, "
+            f"Plausible models put the {time} anywhere from {ends}, beyond the interval, "
             f"which holds only if {chosen.model} is right."
         )
     if math.isinf(values[time]) and status == "ok":

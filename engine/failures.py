@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .answer import printable, show
+from .answer import about, printable
 from .errors import InputError
 
 SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0, "weeks": 604800.0}
@@ -83,11 +83,12 @@ class Failures:
 
     def span(self, length: float) -> str:
         """A length of time, for people."""
-        return f"{show(length)} {printable(self.unit or 'time units')}"
+        unit = printable(self.unit or "time units")
+        return f"{about(length)} {unit.removesuffix('s') if length == 1 else unit}"
 
     def moment(self, time: float) -> str:
         """A point in time, for people: a date where there is one."""
-        return "never" if time == np.inf else show(self.date(time) or time)
+        return "never" if time == np.inf else about(self.date(time) or time)
 
     def moments(self, times: Iterable[float]) -> str:
         return " to ".join(map(self.moment, times))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import diagnostics
-from .answer import Answer, Table, show
+from .answer import Answer, Table, about, show
 from .catalogue.questions import LEVEL
 from .errors import InputError, unknown, whole_number
 from .estimates import Fit, mark_near_limits
@@ -79,11 +79,12 @@ class Fits(Answer):
             else "Fit"
         )
         estimates = (
-            f"{name} = {show(value)}"
-            + (f" ({show(bounds)})" if (bounds := self.best.intervals.get(name)) else "")
+            f"{name} = {about(value)}"
+            + (f" ({about(bounds)})" if (bounds := self.best.intervals.get(name)) else "")
             for name, value in self.best.parameters.items()
         )
-        return f"{opening} for {data}: {self.best.model}, with {self.level * 100:g}% intervals: {', '.join(estimates)}."
+        listed = ", ".join(estimates)
+        return f"{opening} for {data}: {self.best.model}. With {self.level * 100:g}% intervals, {listed}."
 
     def _tables(self) -> list[Table]:
         header = ["model", "status", "loglik", "AIC", "BIC", "KS p", "parameters"]
@@ -134,6 +135,13 @@ def no_growth(trend: diagnostics.Trend) -> str:
         f"The data shows no reliability growth: {seen} (Laplace {show(round(trend.laplace, 2))}; "
         "growth is below -1.96). No forecast of growth can be relied on."
     )
+
+
+def growth_warnings(failures: Failures | None, fitted: Any) -> list[str]:
+    """For a function whose parameters were fitted, if any were."""
+    if failures is None or not fitted or (trend := diagnostics.trend(failures)).grows:
+        return []
+    return [no_growth(trend)]
 
 
 def no_estimate(chosen: Fit) -> str:

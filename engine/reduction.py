@@ -9,13 +9,11 @@ from numpy.typing import NDArray
 
 from relgrid.kernels import reduce
 from relgrid.kernels.lanes import WIDTH
-from relgrid.kernels.reduce import COUNT, GREATEST, LEAST, SUM
+from relgrid.kernels.reduce import GREATEST, LEAST, SUM
 
 from .batch import Batch
 from .status import WORDS
 from .values import Floats
-
-__all__ = ["COUNT", "GREATEST", "LEAST", "SUM", "Reduction", "empty_cells", "merge_cells", "reduced"]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .answer import Answer, Table, show
+from .answer import Answer, Table, about
 from .catalogue.questions import FLOOR
 from .catalogue.release import COSTS, USAGE
 from .costs import Costs
@@ -63,14 +63,15 @@ class Release(Answer):
             else f", {self._percent} interval {data.moments(self.time_interval)}"
         )
         best = f"{data.moment(self.time)} ({self.model}{spread})"
-        cost = f", at an expected cost of {show(self.cost)}" if math.isfinite(self.cost) else ""
+        cost = f", at an expected cost of {about(self.cost)}" if math.isfinite(self.cost) else ""
         if self.status == "no-growth":
             return f"No date can be relied on. Taken at its word, the model's best time is {best}."
         if self.more_testing == 0:
             return f"Release now: the best time was {best}{cost}."
         if self.time < data.observed_until:
             return f"Test for {data.span(self.more_testing)} more. The best time of all, {best}, is past."
-        return f"Test for {data.span(self.more_testing)} more, and release at {best}{cost}."
+        word = "on" if data.date(self.time) else "at"
+        return f"Test for {data.span(self.more_testing)} more, and release {word} {best}{cost}."
 
     @property
     def _percent(self) -> str:

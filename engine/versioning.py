@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import diagnostics
-from .answer import Answer, Table, show
+from .answer import Answer, Table, about, show
 from .bootstrap import percentiles
 from .catalogue import Parameter
 from .catalogue.entry import POSITIVE
@@ -178,12 +178,13 @@ class VersionUp(Answer):
             said.append("The effort falls for ever, so no time is best.")
         elif self.time == 0:
             said.append(
-                f"Waiting never pays: the effort is least, at {show(self.effort)}, with no wait at all."
+                f"Waiting never pays: the effort is least, at {about(self.effort)}, with no wait at all."
             )
         elif self.time > 0:
             past = " That is already past." if self.time < self._fit.path.times[-1] else ""
+            word = "on" if self.date(self.time) else "at"
             said.append(
-                f"Ship the next version at {self._moment('time')}, for an effort of {show(self.effort)}.{past}"
+                f"Ship the next version {word} {self._moment('time')}, for an effort of {about(self.effort)}.{past}"
             )
         if "target" in self.inputs:
             when = (
@@ -193,7 +194,7 @@ class VersionUp(Answer):
             )
             said.append(f"A probability of imperfect debugging of {self.inputs['target']:.3g} {when}.")
         if not said:
-            return f"The {self._fit.shape} shape fits with MSE {show(self._fit.mse)}. For a date, give the efforts."
+            return f"The {self._fit.shape} shape fits with MSE {about(self._fit.mse)}. For a date, give the efforts."
         return " ".join(
             ["No date can be relied on. Taken at its word, the model says:"] * (not self._trend.grows) + said
         )

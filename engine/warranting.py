@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .answer import Answer, Table, show
+from .answer import Answer, Table, about
 from .catalogue.questions import RELEASED_AT
 from .catalogue.warranty import CAP, CASES, COSTS
 from .costs import Costs
@@ -85,13 +85,13 @@ class Warranty(Answer):
         if math.isinf(self.period):
             return f"Under {self.model} no finite free period is best."
         level, interval = self._decision.fits.level, self.period_interval
-        spread = "" if math.isnan(interval[0]) else f", {level * 100:g}% interval {show(interval)}"
+        spread = "" if math.isnan(interval[0]) else f", {level * 100:g}% interval {about(interval)}"
         opening = "No period can be relied on. Taken at its word, the model says: " * (
             self.status == "no-growth"
         )
         return (
             f"{opening}Make repairs free for {self.data.span(self.period)} ({self.model}{spread}): {CASES[self.case]}. "
-            f"The maker expects to pay {show(self.maker_cost)}, and the user {show(self.user_cost)}."
+            f"The maker expects to pay {about(self.maker_cost)}, and the user {about(self.user_cost)}."
         )
 
     def _tables(self) -> list[Table]:

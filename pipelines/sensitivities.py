@@ -16,6 +16,7 @@ from relgrid.engine.catalogue import Function, Parameter
 from relgrid.engine.catalogue.questions import LEVEL
 from relgrid.engine.distributions import Continuous, Factor, Listed, cut_warnings, factor_of
 from relgrid.engine.errors import InputError, unknown, whole_number
+from relgrid.engine.fitting import growth_warnings
 from relgrid.engine.status import WORDS
 from relgrid.engine.values import Floats, is_varied, single
 
@@ -108,7 +109,7 @@ class Sensitivity(Job):
         factors = [
             factor_of(self._parameters[name], value) for name, value in given.items() if is_varied(value)
         ]
-        self._warnings = [
+        self._warnings = growth_warnings(self._data, self._fitted) + [
             text for factor in factors for text in cut_warnings(factor, self._parameters[factor.name])
         ]
         if s.resamples != 0 and set(self._fitted) - {"v", "shape"}:

@@ -18,6 +18,7 @@ from relgrid.engine.catalogue.ito import ENSEMBLE
 from relgrid.engine.ensembles import BINS, UNIT, Ensemble, Plan, add, parameters_for
 from relgrid.engine.errors import InputError
 from relgrid.engine.failures import Failures
+from relgrid.engine.fitting import growth_warnings
 from relgrid.engine.ito_fitting import path_of
 from relgrid.engine.values import Floats, checked, is_varied
 
@@ -181,5 +182,6 @@ class Simulation(Job):
                 grid.point(k) | dict(zip(("mean", "mean_error", "variance"), row, strict=True))
                 for k, row in enumerate(last[:_LISTED])
             ],
-            "warnings": work.plan.warnings(float(sigmas[0]) if sigmas else grid.fixed["sigma"]),
+            "warnings": growth_warnings(self._data, self._fitted)
+            + work.plan.warnings(float(sigmas[0]) if sigmas else grid.fixed["sigma"]),
         }

@@ -46,9 +46,9 @@ def _toml(value: Any) -> str:
 def _range(p: Parameter, kind: str) -> str:
     assert isinstance(p.example, int | float)
     low, high = 0.7 * p.example, min(1.2 * p.example, p.domain.high)
-    if kind == "sensitivity":
-        return f"{{ from = {_toml(low)}, to = {_toml(high)} }}"
-    return f"{{ from = {_toml(0.0 if p.name == 't' else low)}, to = {_toml(2 * high if p.name == 't' else high)}, steps = 51 }}"
+    if p.name == "t" and kind == "sweep":
+        low, high = 0.0, 2 * high
+    return f"{{ from = {_toml(low)}, to = {_toml(high)}{', steps = 51' * (kind == 'sweep')} }}"
 
 
 def study_text(entry: Function, kind: str, data: str | None, system: str | None, name: str) -> str:

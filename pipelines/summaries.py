@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relgrid.engine.answer import Table, show
+from relgrid.engine.answer import Table, about, show
 from relgrid.engine.status import ADVICE, WORDS
 from relgrid.engine.values import Floats
 
@@ -57,9 +57,9 @@ def _sweep_headline(summary: Summary) -> str:
     if not axes or found["min"] is None:
         return swept
     if name == "loglik":
-        return f"The log-likelihood is greatest, {show(found['max'])}, at {show(found['max_at'])}. {swept}"
-    low, median, high = (show(found["quantiles"][q]) for q in ("0.05", "0.5", "0.95"))
-    return f"At nine points in ten, {name} lies in {low} to {high}; its median is {median}. {swept}"
+        return f"The log-likelihood is greatest, {show(found['max'])}, at {about(found['max_at'])}. {swept}"
+    low, median, high = (about(found["quantiles"][q]) for q in ("0.05", "0.5", "0.95"))
+    return f"At nine points in ten, the {name} lies in {low} to {high}; its median is {median}. {swept}"
 
 
 def _sweep_tables(summary: Summary) -> list[Table]:
@@ -78,9 +78,9 @@ def _simulation_headline(summary: Summary) -> str:
         row[key] for row in rows for key in ("mean", "variance")
     ):
         means, spread = [row["mean"] for row in rows], [math.sqrt(row["variance"]) for row in rows]
-        mean, sd = (show(v[0] if len(v) == 1 else (min(v), max(v))) for v in (means, spread))
+        mean, sd = (about(v[0] if len(v) == 1 else (min(v), max(v))) for v in (means, spread))
         opening = (
-            f"By t = {show(summary['last_time'])} expect {mean} faults, with a standard deviation of {sd}. "
+            f"By t = {about(summary['last_time'])} expect {mean} faults, with a standard deviation of {sd}. "
         )
     return f"{opening}Simulated {summary['paths']:,} paths at {summary['times']:,} times{grid}."
 
@@ -101,8 +101,8 @@ def _sensitivity_headline(summary: Summary) -> str:
             name, spread = max(known, key=known.__getitem__), summary["outputs"][output]["quantiles"]
             cause = "the data" if name == "data" else name
             said.append(
-                f"{output} lies in {show((spread['0.05'], spread['0.95']))} nine times in ten, and varies most with "
-                f"{cause} (total index {known[name]:.2f})."
+                f"The {output} lies in {about((spread['0.05'], spread['0.95']))} nine times in ten, "
+                f"and varies most with {cause} (total index {known[name]:.2f})."
             )
     return " ".join(said) or f"No output of {summary['function']} varies."
 
@@ -142,20 +142,21 @@ def _sensitivity_tables(summary: Summary) -> list[Table]:
 
 
 def _portfolio_headline(summary: Summary) -> str:
-    planned = f"{summary['statuses'].get('ok', 0):,} of {summary['projects']:,} projects"
+    count, whole = summary["statuses"].get("ok", 0), summary["projects"]
+    planned = f"{count:,} of " * (count < whole) + f"{whole:,} projects"
     if summary["decision"] != "release":
         noun = "cost to the maker" if summary["decision"] == "warranty" else "effort"
-        return f"The best {summary['decision']} for {planned} has a total {noun} of {show(summary['total_cost'])}."
+        return f"The best {summary['decision']} for {planned} has a total {noun} of {about(summary['total_cost'])}."
     if summary["total_cost"] is None:
         return "No project could be planned."
     interval, gap = summary["total_cost_interval"], summary["gap"]
-    spread = "" if interval[0] is None else f" ({summary['level'] * 100:g}% interval {show(interval)})"
+    spread = "" if interval[0] is None else f" ({summary['level'] * 100:g}% interval {about(interval)})"
     proof = (
         "is optimal" if gap < 1e-9 else f"is within {max(math.ceil(1e5 * gap), 1) / 1000:g}% of the optimum"
     )
-    worth = f"One more unit of budget would save {show(summary['shadow_price'])}."
+    worth = f"One more unit of budget would save {about(summary['shadow_price'])}."
     return (
-        f"The plan for {planned} costs {show(summary['total_cost'])}{spread}, and {proof}. "
+        f"The plan for {planned} costs {about(summary['total_cost'])}{spread}, and {proof}. "
         f"{worth if summary['shadow_price'] else 'The budget does not bind.'}"
     )
 

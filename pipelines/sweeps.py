@@ -13,8 +13,10 @@ import pydantic
 from relgrid.engine.batch import Batch, packed, with_fitted
 from relgrid.engine.catalogue import Function
 from relgrid.engine.errors import InputError, unknown
-from relgrid.engine.reduction import COUNT, GREATEST, LEAST, SUM, empty_cells, merge_cells, reduced
+from relgrid.engine.fitting import growth_warnings
+from relgrid.engine.reduction import empty_cells, merge_cells, reduced
 from relgrid.engine.values import Floats
+from relgrid.kernels.reduce import COUNT, GREATEST, LEAST, SUM
 
 from .arrays import Arrays
 from .grid import Grid, Tiling
@@ -91,7 +93,8 @@ class Sweep(Job):
         given = with_fitted(function, settings.parameters, self._data)
         self._fitted = {name: value for name, value in given.items() if name not in settings.parameters}
         grid = Grid.of(function.check_names(given), given)
-        self._warnings, self.context = grid.warnings(), study.context(self._data)
+        self._warnings = growth_warnings(self._data, self._fitted) + grid.warnings()
+        self.context = study.context(self._data)
 
         most = _CHUNK_NANOSECONDS // function.nanoseconds
         size = min(most, max(grid.size // 64, most // 256), math.inf if settings.reduce else _STORED_CHUNK)

@@ -135,7 +135,7 @@ def test_free_testing_never_ends(sys1):
 
 
 def test_the_interval_covers_the_true_optimum():
-    """docs/decisions.md gives the larger study of benchmarks/interval_coverage.py."""
+    """docs/release.md gives the larger study of benchmarks/interval_coverage.py."""
     truth, covered = evaluate("release-optimum", **naive.TYPICAL["goel-okumoto"], **COSTS)["time"], []
     for seed in range(300):
         low, high = release(

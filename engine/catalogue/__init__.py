@@ -4,12 +4,11 @@ from typing import Any
 
 from ..errors import unknown
 from . import ito, likelihoods, release, version_up, warranty, wearout
-from .entry import Function, Parameter
+from .entry import Function as Function
+from .entry import Parameter as Parameter
 
 _GROUPS = (release, warranty, likelihoods, ito, version_up, wearout)
 FUNCTIONS = {function.name: function for group in _GROUPS for function in group.FUNCTIONS}
-
-__all__ = ["FUNCTIONS", "Function", "Parameter", "lookup"]
 
 
 def lookup(name: str, system: Any = None) -> Function:

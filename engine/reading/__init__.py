@@ -8,7 +8,7 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING, Any, overload
 
-from .options import ReadOptions, make_options
+from .options import make_options
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -16,8 +16,6 @@ if TYPE_CHECKING:
     from ..errors import InputError
     from ..failures import Failures
     from .table import Table
-
-__all__ = ["ReadOptions", "read_failures", "read_groups", "read_table"]
 
 
 @overload

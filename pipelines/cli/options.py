@@ -14,7 +14,8 @@ import typer
 from relgrid.engine.answer import Answer, show
 from relgrid.engine.catalogue import Parameter
 from relgrid.engine.errors import InputError
-from relgrid.engine.reading import ReadOptions, read_failures, read_table
+from relgrid.engine.reading import read_failures, read_table
+from relgrid.engine.reading.options import ReadOptions
 
 Command = Callable[..., None]
 

@@ -73,7 +73,7 @@ def _load(path: Path) -> tuple[ClusterFile, Any]:
         import dask_jobqueue
     except ImportError:
         raise InputError(
-            '--cluster needs dask-jobqueue. In relgrid\'s folder: pip install ".[cluster]"'
+            "--cluster needs relgrid's extra `cluster`. Install it with: pip install dask-jobqueue"
         ) from None
     signal.signal(signal.SIGINT, interrupt)  # importing it makes Ctrl-C a silent exit with code 0
     return settings, getattr(dask_jobqueue, f"{settings.system.upper()}Cluster")

@@ -91,8 +91,11 @@ class PortfolioJob(Job):
         source = str(r.projects) if isinstance(r.projects, str | PathLike) else "a table in memory"
         asked = {"projects": source, "by": r.by, "budget": r.budget, "models": ", ".join(r.models) or None}
         asked |= {"resamples": r.resamples or None, **r.reading, **self.given}
+        asked |= {f"capacity of {team}": size for team, size in list(r.capacities.items())[:20]}
         return {
-            "inputs": {name: str(value) for name, value in asked.items() if value is not None},
+            "inputs": {
+                name: str(value).removesuffix(".0") for name, value in asked.items() if value is not None
+            },
             "data": None,
             "unit": units.pop() if len(units) == 1 else r.reading.get("unit"),
         }

@@ -67,7 +67,7 @@ def literal(text: Any, most: int = 200) -> str:
 
 
 def number(value: float, _: Any = None) -> str:
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e10 else f"{round(value, 300) + 0.0:,.6g}"
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e10 else f"{value + 0.0:,.6g}"
 
 
 def with_unit(name: str, unit: str | None) -> str:
@@ -189,11 +189,11 @@ def mark_best(
     axes: Any, place: Any, best: tuple[float, float], interval: Any, label: str, level: float
 ) -> None:
     """An optimum and its interval. Call it once the x axis has its limits."""
+    if np.isfinite(best).all():
+        axes.plot(place(best[0]), best[1], "o", color=RED, label=label, zorder=5, clip_on=False)
     if not np.isnan(interval[0]):
         low, high = np.minimum(place(np.minimum(interval, 1e200)), axes.get_xlim()[1])
         axes.axvspan(low, high, color=RED, alpha=0.12, linewidth=0, label=f"its {percent(level)} interval")
-    if np.isfinite(best).all():
-        axes.plot(place(best[0]), best[1], "o", color=RED, label=label, zorder=5, clip_on=False)
 
 
 def mark_now(axes: Any, place: Any, now: float) -> None:

@@ -172,7 +172,7 @@ def _fan(answer: VersionUp, clock: Clock, times: Floats) -> Plot:
     draw_observed(axes, place, path.times, path.counts)
     axes.set_ylabel("cumulative faults")
     legend(figure, 4)
-    caption = f"At any one time, {percent(answer.level)} of the model's paths from the previous release lie in the wider band."
+    caption = f"At any one time, {percent(answer.level)} of the paths lie in the wider band."
     return Plot("paths", figure, caption)
 
 

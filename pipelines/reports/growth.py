@@ -65,7 +65,7 @@ def curves(fits: Fits, chosen: Fit | None, until: float | None = None) -> Plot:
         times, region = _expected(chosen, states, data, until)
         band = finite(np.fmin.reduce(region)), finite(np.fmax.reduce(region))
         axes.fill_between(
-            place(times), *band, color=BLUE, alpha=0.15, linewidth=0, label=f"its {percent(fits.level)} band"
+            place(times), *band, color=BLUE, alpha=0.15, linewidth=0, label=f"{percent(fits.level)} band"
         )
         rivals = [
             fit
@@ -96,7 +96,7 @@ def trend(data: Failures) -> Plot:
     axes.axhspan(-1.96, 1.96, color=GREY, alpha=0.18, linewidth=0, label="no clear trend")
     factors = [diagnostics.laplace_until(data, last) for last in kept]
     axes.plot(place(data.ends[kept]), factors, color=BLUE, label="the data up to that time")
-    axes.set_ylabel("Laplace factor (standard deviations)")
+    axes.set_ylabel("Laplace factor (z)")
     legend(figure)
     return Plot(
         "trend",
@@ -113,7 +113,7 @@ def _reliability(prediction: Prediction) -> Plot:
     )
     typical = 1 / point.hazard()[0, 0]
     waits = np.linspace(0, max(1.5 * mission, 3 * typical if np.isfinite(typical) else 0), 150)
-    chances, label = np.exp(-region.exposure(waits)), f"its {percent(prediction._fits.level)} band"
+    chances, label = np.exp(-region.exposure(waits)), f"{percent(prediction._fits.level)} band"
     axes.plot(waits, np.exp(-point.exposure(waits))[0], color=BLUE, linewidth=2, label=fit.model)
     axes.fill_between(
         waits,

@@ -41,7 +41,7 @@ def _inputs(result: Any) -> Table:
 
 def _prose(text: str) -> str:
     """Escaped, with `names` set as code."""
-    return re.sub(r"`([^`]+)`", r"<code>\1</code>", html.escape(printable(text)))
+    return re.sub(r"`([\w -]+)`", r"<code>\1</code>", html.escape(printable(text)))
 
 
 def _lines(text: str) -> str:
@@ -58,7 +58,7 @@ def write(result: Any, path: Path, command: str) -> None:
     ).render(
         title=title,
         answer=printable(result._sentence if isinstance(result, Run) else result.headline),
-        warnings=list(map(printable, result.warnings)),
+        warnings=list(map(_prose, result.warnings)),
         plots=drawn,
         tables=list(map(as_html, result._tables())),
         inputs=as_html(inputs) if (inputs := _inputs(result)).rows else "",

@@ -82,8 +82,9 @@ def _over_time(values: Any, unit: str | None) -> Plot:
     caption = f"These are {len(chosen)} of the {math.prod(shape):,} curves. " * (
         len(chosen) < math.prod(shape)
     )
-    caption += "A step up is a version-up, which gives back part of the last interval's loss." * (
-        values.name == "reliability"
+    caption += (
+        "Any step is a version-up, which gives back part of the last interval's loss until the next one."
+        * (values.name == "reliability")
     )
     return Plot(f"{values.name}-over-time", figure, caption or f"This is the {values.attrs['long_name']}.")
 
@@ -111,7 +112,7 @@ def _heat_map(name: str, values: Any, unit: str | None, caption: str) -> Plot:
         bar.set_ticks(np.unique(cells[np.isfinite(cells)]))
     if name == "loglik" and min(cells.shape) > 5 and low < top - 3:
         axes.contour(x, y, cells, [top - 2.996], colors=RED, linewidths=1.2, linestyles="-")
-        caption += " The line encloses the 95% confidence region, and the dot is the grid's maximum."
+        caption += " The line bounds the 95% confidence region, and the dot is the grid's maximum."
         row, column = np.unravel_index(np.nanargmax(cells), cells.shape)
         axes.plot(x[column], y[row], "o", color=RED, markersize=4)
     axes.grid(False)
@@ -133,7 +134,7 @@ def _profiles(name: str, profiles: Sequence[tuple[Any, Any, Any]], unit: str | N
         axes.plot(x, line, color=BLUE, marker="o" * (len(x) < 12), markersize=4)
         if name != "loglik":
             axes.fill_between(x, finite(low[kept]), finite(high[kept]), color=BLUE, alpha=0.15, linewidth=0)
-        elif np.nanmin(line) < np.nanmax(line) - 1.92:
+        elif np.isfinite(line).any():
             top = np.nanmax(line)
             axes.axhline(top - 1.92, color=RED, linestyle=":")
             axes.set_ylim(top - 8, top + 0.5)

@@ -1,0 +1,75 @@
+"""Rewrites the parts of the manual that come from the code. Run it as `make docs`."""
+
+import re
+from pathlib import Path
+
+from relgrid.engine import read_failures, release
+from relgrid.engine.answer import Table, show
+from relgrid.engine.catalogue import FUNCTIONS
+from relgrid.engine.models import MODELS
+from relgrid.engine.status import STATUSES
+from relgrid.pipelines import figures, listings
+
+DOCS = Path(__file__).parent
+
+
+def markdown(table):
+    def line(cells):
+        return f"| {' | '.join(map(show, cells))} |\n"
+
+    rows = ([f"`{name}`", *rest] for name, *rest in table.rows)
+    return (
+        line(map(str.capitalize, table.header))
+        + "|---" * len(table.header)
+        + "|\n"
+        + "".join(map(line, rows))
+    )
+
+
+def functions():
+    for entry in FUNCTIONS.values():
+        described = listings.function(entry)
+        sentence = described.headline.removeprefix(f"{entry.name}: ")
+        yield "\n".join([f"## {entry.name}\n\n{sentence}\n", *map(markdown, described._tables())])
+
+
+def models(are_curves):
+    rows = [[m.name, ", ".join(m.parameters), m.formula] for m in MODELS.values() if m.is_curve == are_curves]
+    return markdown(Table("", ["model", "parameters", "mean count" if are_curves else "formula"], rows))
+
+
+def statuses():
+    rows = [[word, code, advice] for code, (word, advice) in STATUSES.items()]
+    return markdown(Table("", ["status", "code", "meaning, and what to do"], rows))
+
+
+def pages():
+    """Each page as it should be. A generated part stands between <!-- name --> and <!-- end -->."""
+    parts = {
+        "functions": "\n".join(functions()),
+        "curves": models(True),
+        "gaps": models(False),
+        "statuses": statuses(),
+    }
+    for path in DOCS.glob("*.md"):
+        text = path.read_text(encoding="utf-8")
+        yield (
+            path,
+            re.sub(
+                r"(<!-- (\w+) -->\n).*?(<!-- end -->)",
+                lambda m: m[1] + parts[m[2]] + m[3],
+                text,
+                flags=re.DOTALL,
+            ),
+        )
+
+
+def picture():
+    failures = read_failures(DOCS.parent / "examples" / "sys1.csv", unit="seconds")
+    answer = release(failures, "goel-okumoto", test_cost=0.01, fix_cost=10, field_cost=200)
+    return figures(answer)["cost"]._repr_svg_()
+
+
+if __name__ == "__main__":
+    for path, text in [*pages(), (DOCS / "release.svg", picture())]:
+        path.write_text(text, encoding="utf-8")

@@ -1,0 +1,54 @@
+"""`relgrid init` and `relgrid examples` write files that run as they are."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+from commands import EXAMPLES, SYS1, answer, refusal
+from conftest import ROOT
+
+from relgrid.engine.catalogue import FUNCTIONS
+
+
+@pytest.fixture(autouse=True)
+def _elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("function", FUNCTIONS)
+@pytest.mark.parametrize("kind", ["sweep", "sensitivity"])
+def test_every_starter_runs_with_only_good_points(function, kind):
+    study = answer("init", function, "--kind", kind)["files"][0]
+    assert list(answer(kind, study, "--out", "results")["statuses"]) == ["ok"]
+
+
+@pytest.mark.parametrize("kind", ["sweep", "sensitivity", "simulate"])
+def test_every_commented_line_can_be_switched_on(kind):
+    answer("init", "sde-measures", "--kind", kind, "--data", SYS1, "--out", "deep/study.toml")
+    study = Path("deep/study.toml")
+    assert "sigma" in answer(kind, study, "--out", "fitted")["fitted"]
+    study.write_text(
+        re.sub(r"^# (\w+ = )", r"\1", study.read_text(encoding="utf-8"), flags=re.MULTILINE), "utf-8"
+    )
+    assert not answer(kind, study, "--out", "given")["fitted"]
+
+
+def test_a_starter_for_a_system_lists_its_components():
+    answer("init", "wearout-life", "--system", EXAMPLES / "service.toml")
+    assert "# storage_scale = 60" in Path("wearout-life.toml").read_text(encoding="utf-8")
+    assert answer("sweep", "wearout-life.toml", "--out", "results")["points"] == 51
+
+
+def test_an_edited_file_is_not_replaced_unasked():
+    answer("examples", ".")
+    Path("sys1.csv").write_text("mine")
+    assert "--overwrite" in refusal("examples", ".") and "--overwrite" in refusal("init", "jm-loglik")
+    assert Path("sys1.csv").read_text() == "mine" and not Path("jm-loglik.toml").exists()
+
+
+def test_the_package_lists_every_folder_of_source():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    parts = ("kernels", "engine", "pipelines", "examples")
+    folders = {path.parent.relative_to(ROOT).parts for part in parts for path in (ROOT / part).rglob("*.py")}
+    assert sorted(listed) == sorted(".".join(["relgrid", *folder]) for folder in folders)
