@@ -62,9 +62,14 @@ def _sweep_headline(summary: Summary) -> str:
     return f"At nine points in ten, the {name} lies in {low} to {high}; its median is {median}. {swept}"
 
 
+def _point(values: Mapping[str, Any] | None) -> str:
+    """JSON holds an infinite parameter as null."""
+    return show(values and {name: math.inf if value is None else value for name, value in values.items()})
+
+
 def _sweep_tables(summary: Summary) -> list[Table]:
     rows = [
-        [f"{word} {name}", found[key], show(found[f"{key}_at"])]
+        [f"{word} {name}", found[key], _point(found[f"{key}_at"])]
         for name, found in summary["outputs"].items()
         for word, key in (("least", "min"), ("greatest", "max"))
     ]

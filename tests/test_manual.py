@@ -24,7 +24,7 @@ def flowed(text):
     return " ".join(text.split())
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
     """A TOML block is the file named in its first line."""
     monkeypatch.chdir(tmp_path)

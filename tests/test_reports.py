@@ -97,7 +97,7 @@ SWEEPS = {
     "one axis": ({"parameters": PLAIN | {"b": SPAN}}, "time-profiles"),
     "odd axes": (
         {"parameters": PLAIN | {"warranty": [np.inf, 5, 50], "b": [0.1], "test_cost": [0, 1]}},
-        "cost-map-test_cost-warranty",
+        "cost-map-warranty-test_cost",
     ),
     "reduced": (
         {
@@ -141,7 +141,7 @@ def test_a_heat_map_holds_the_stored_values(tmp_path):
     run = pipelines.sweep(
         {"function": "release-optimum", "parameters": PLAIN | {"b": SPAN, "a": [50, 70, 90]}}, tmp_path
     )
-    (mesh,) = figures(run)["cost-map-a-b"].axes[0].collections
+    (mesh,) = figures(run)["cost-map-b-a"].axes[0].collections
     np.testing.assert_array_equal(mesh.get_array(), run.to_xarray()["cost"])
 
 
