@@ -122,7 +122,7 @@ def write_study(
         data = path.with_name("sys1.csv")
         beside[data] = _examples()[data.name]
     data_name, system_name = (
-        file and Path(os.path.relpath(file, path.parent)).as_posix() for file in (data, system)
+        Path(os.path.relpath(file, path.parent)).as_posix() if file else None for file in (data, system)
     )
     files = {path: study_text(entry, kind, data_name, system_name, path.name).encode(), **beside}
     _write_new(files, overwrite)

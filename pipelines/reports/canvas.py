@@ -114,14 +114,13 @@ def logarithmic(axes: Any, which: str, values: Any) -> None:
 
 def legend(figure: Figure, columns: int = 3) -> None:
     """Below the plot, where it hides nothing."""
-    named = {}
+    named: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         named |= dict(zip(labels, handles, strict=True))
     if named:
-        figure.legend(
-            named.values(), named, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
-        )
+        place: Any = "outside lower center"
+        figure.legend(named.values(), named, loc=place, ncols=columns, frameon=False, fontsize=9)
 
 
 def rows_named(axes: Any, names: Sequence[str]) -> Floats:

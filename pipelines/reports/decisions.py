@@ -129,8 +129,9 @@ def of_warranty(warranty: Warranty) -> Iterator[Plot]:
 
 def _effort(answer: VersionUp, clock: Clock, times: Floats) -> Plot:
     figure, (axes,) = panels("Total effort against the time of the version-up")
-    place, efforts = clock.axis(axes, times[-1]), {p.name: answer.inputs[p.name] for p in EFFORTS}
-    values = finite(evaluate("version-up-effort", **answer.parameters, **efforts, t=times)["effort"])
+    place = clock.axis(axes, times[-1])
+    given: dict[str, Any] = answer.parameters | {p.name: answer.inputs[p.name] for p in EFFORTS}
+    values = finite(evaluate("version-up-effort", **given, t=times)["effort"])
     axes.plot(place(times), values, color=BLUE, linewidth=2, label="expected effort")
     axes.set_ylabel("total effort (effort units)")
     _near_the_least(axes, values[: np.searchsorted(times, 1.15 * answer.time) + 60], values[0])

@@ -109,7 +109,7 @@ def _heat_map(name: str, values: Any, unit: str | None, caption: str) -> Plot:
     bar.set_label(with_unit(name, unit), fontsize=9.5)
     bar.ax.tick_params(labelsize=9)
     if name in _CODES:
-        bar.set_ticks(np.unique(cells[np.isfinite(cells)]))
+        bar.set_ticks(np.unique(cells[np.isfinite(cells)]).tolist())
     if name == "loglik" and min(cells.shape) > 5 and low < top - 3:
         axes.contour(x, y, cells, [top - 2.996], colors=RED, linewidths=1.2, linestyles="-")
         caption += " The line bounds the 95% confidence region, and the dot is the grid's maximum."
