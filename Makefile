@@ -3,8 +3,10 @@ PYTHONS ?= python3.11 python3.13
 BIN := .venv/bin
 READY := .venv/ready
 PEERS := .venv/peers
+AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu_max_isa=AVX2 \
+	NPY_DISABLE_CPU_FEATURES="X86_V4 AVX512_ICL AVX512_SPR"
 
-.PHONY: demo test test-cluster test-package test-oldest docs lint bench bench-check bench-save bench-smoke clean
+.PHONY: demo test test-cluster test-package test-oldest docs lint bench bench-avx2 bench-check bench-save bench-smoke clean
 
 demo: $(READY)
 	$(BIN)/relgrid fit examples/sys1.csv --model goel-okumoto
@@ -37,6 +39,10 @@ lint: $(READY)
 
 bench: $(PEERS)
 	$(BIN)/pytest benchmarks
+
+# The three core kernels and their peers, all held to AVX2.
+bench-avx2: $(PEERS)
+	$(AVX2) $(BIN)/pytest benchmarks/test_kernels.py benchmarks/test_limits.py
 
 # The races alone, without the peers that take minutes.
 bench-check bench-save: bench-%: $(PEERS)
