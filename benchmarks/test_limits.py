@@ -6,13 +6,36 @@ import numba
 import numpy as np
 import test_kernels as core
 
+from relgrid.engine.batch import Batch, resolve
+from relgrid.engine.catalogue import lookup
+from relgrid.kernels import batch as driver
 from relgrid.kernels.lanes import WIDTH, spread, total
 
-# Multiplications, fused or not, per point or path step. They are counted in the hot loops' assembly.
+
+def likelihood(points):
+    given = core.likelihood_inputs(lambda *_: points)
+    return lambda: core.likelihood.ours(given, 1)
+
+
+def optimum(points):
+    """Into the same buffer each time, since new pages would cost a third as much as the arithmetic."""
+    function = lookup("release-optimum")
+    batch = Batch(
+        function, resolve(function, core.optimum_inputs(lambda *_: points) | core.FIXED), np.empty(0)
+    )
+    out = batch.allocate(points)
+    return lambda: driver.evaluate(*batch.arguments, 0, points, *out, 0)
+
+
+def ensemble(steps):
+    return lambda: core.our_ensemble(steps // len(core.TIMES), 1)
+
+
+# The job, its points or path steps, and the multiplications for each, fused or not, counted in the assembly.
 WORK = {
-    "L-V likelihood": (core.likelihood, 2**16, 1, 335),
-    "Release optimum": (core.optimum, 2**17, 1, 91),
-    "Ensemble": (core.ensemble, 2**12, 256, 45),
+    "L-V likelihood": (likelihood, 2**16, 335),
+    "Release optimum": (optimum, 2**16, 91),
+    "Ensemble": (ensemble, 2**20, 45),
 }
 
 
@@ -39,14 +62,12 @@ def test_multiply_add_rate(size, record):
     count = 10**6
     assert multiply_add(count, 0.5) == 3 * WIDTH
     jobs = {"limit": lambda: multiply_add(count, 0.5)}
-    for name, (race, points, *_) in WORK.items():
-        given = race.inputs(lambda *_, points=points: points)
-        jobs[name] = lambda race=race, given=given: race.ours(given, 1)
+    jobs |= {name: prepare(points) for name, (prepare, points, _) in WORK.items()}
     seconds = best_in_turns(jobs, size(500, 1))
     rate = 3 * WIDTH * count / seconds["limit"]
     record(f"Multiply-adds on one core, {WIDTH // 4} to a register: {rate / 1e9:.3g} per ns")
-    for name, (_, points, steps, multiplications) in WORK.items():
-        each = seconds[name] / (points * steps)
+    for name, (_, points, multiplications) in WORK.items():
+        each = seconds[name] / points
         record(f"{name}, in the cache: {each * 1e9:.3g} ns, {multiplications / each / rate:.0%} of that rate")
 
 

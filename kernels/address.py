@@ -35,3 +35,17 @@ def as_pointer(_: Any, address: Any) -> Any:
     return pointer(types.int64), lambda context, builder, _, values: builder.inttoptr(
         values[0], context.get_value_type(pointer)
     )
+
+
+@intrinsic
+def borrow(_: Any, arrays: Any) -> Any:
+    """A tuple of arrays with their references uncounted, which saves atomic instructions. They must outlive it."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(arrays, cgutils.unpack_tuple(builder, values[0]), strict=True)
+        views = [context.make_array(kind)(context, builder, value) for kind, value in pairs]
+        for view in views:
+            view.meminfo = view.meminfo.type(None)
+        return context.make_tuple(builder, arrays, [view._getvalue() for view in views])
+
+    return arrays(arrays), emit

@@ -3,6 +3,7 @@
 Write each point's terms with `put_terms`, call `approach_balance` on the block, and `settle_balance` on each point.
 """
 
+from .batch import fetch_ahead
 from .elementary import Decayed, decay, log1p, rough_decay, rough_log
 from .jit import OutMatrix, device
 from .lanes import WIDTH, Lanes, any_of, at_least, at_most, load, spread, store, where
@@ -27,8 +28,10 @@ def put_terms(y: OutMatrix, row: int, i: int, scale: Lanes, slope: Lanes, target
 def approach_balance(y: OutMatrix, row: int, count: int) -> None:
     """Put in row 1 what `settle_balance` starts from. Short passes let the CPU overlap their steps."""
     for i in range(0, count, WIDTH):
+        fetch_ahead(y, i, 1, 3)
         store(y, (1, i), _guess(terms_at(y, row, i)))
     for i in range(0, count, WIDTH):
+        fetch_ahead(y, i, 3, 4)
         store(y, (1, i), _improve(load(y, (1, i)), terms_at(y, row, i)))
 
 

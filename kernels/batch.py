@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numba import carray
 
-from .address import as_pointer, call
+from .address import as_pointer, borrow, call
 from .elementary import INF, NAN
 from .jit import Flags, IntMatrix, Matrix, OutMatrix, Vector, device, kernel, subroutine
 from .lanes import WIDTH, all_of, floor, from_bits, load, prefetch, spread, spread_bits, store, to_bits, where
@@ -24,6 +24,7 @@ from .status import NOT_FINITE, OUT_OF_DOMAIN
 
 BLOCK = 256
 _ROW = BLOCK + WIDTH + 8  # room to overrun by a lane group, at a stride that spreads rows over cache sets
+STREAMS = 8  # so many addresses, for `fetch_ahead`, end the last row of y
 
 
 @device
@@ -37,7 +38,37 @@ def _rows(count: int) -> OutMatrix:
 @device
 def workspace(parameters: int, rows: int) -> Any:
     """x, y (with a last row that marks bad points), fresh, and the index of the one value each row holds."""
-    return _rows(parameters), _rows(rows + 2), np.ones(parameters, np.uint8), np.full(parameters, -1)
+    y = _rows(rows + 2)
+    for k in range(STREAMS):
+        _set_stream(y, k, np.int64(y.ctypes.data))
+    return _rows(parameters), y, np.ones(parameters, np.uint8), np.full(parameters, -1)
+
+
+@device
+def _set_stream(y: OutMatrix, k: int, address: Any) -> None:
+    y[len(y) - 1, _ROW - STREAMS + k] = address
+
+
+@device
+def _look_ahead(y: OutMatrix, columns: IntMatrix, start: int, out: OutMatrix, place: int) -> None:
+    """Note where the block after next lies in each output and each long column."""
+    used = min(len(out), STREAMS)
+    for k in range(used):
+        _set_stream(y, k, np.int64(out.ctypes.data) + 8 * (k * out.shape[1] + place + 2 * BLOCK))
+    for k in range(len(columns)):
+        if columns[k, 2] == 1 and columns[k, 1] > start + 2 * BLOCK and used < STREAMS:
+            _set_stream(y, used, columns[k, 0] + 8 * (start + 2 * BLOCK))
+            used += 1
+
+
+@device
+def fetch_ahead(y: OutMatrix, i: int, first: int, stop: int) -> None:
+    """A quick kernel shares the STREAMS out among its loops, so that memory is read while it computes.
+
+    The driver alone can only ask for a whole block at once, and then waits for most of it.
+    """
+    for k in range(first, stop):
+        prefetch(carray(as_pointer(np.int64(y[len(y) - 1, _ROW - STREAMS + k])), BLOCK), i)
 
 
 @device
@@ -115,7 +146,7 @@ def run_block(
 
     Returns whether every status is ok.
     """
-    x, y, fresh, held = work
+    x, y, fresh, held = borrow(work)
     marks = len(y) - 1
     clean = True
     for k in range(len(columns)):
@@ -205,5 +236,6 @@ def evaluate(
     work = workspace(len(columns), outputs + scratch)
     for done in range(0, count, BLOCK):
         size, at = min(BLOCK, count - done), start + done
+        _look_ahead(work[1], columns, at, out, place + done)
         all_ok = run_block(address, columns, domains, data, work, outputs, at, size)
         copy_out(work[1], size, all_ok, out, status, place + done)

@@ -66,14 +66,15 @@ def _lanes_of(builder: Any, first: Any, second: Any, picks: range) -> Any:
 def _abreast(builder: Any, x: Any) -> Any:
     """x itself, through an empty instruction that needs all its registers at once.
 
-    AVX2 has few registers, so LLVM would finish one's whole chain of arithmetic before it starts the next, and the
-    CPU would wait out every latency.
+    To spare registers, LLVM would finish one's whole chain of arithmetic before it starts the next, and the CPU
+    would wait out every latency.
     """
-    if REGISTER != 4:
+    if REGISTER < 4:
         return x
     pieces = [_lanes_of(builder, x, x, range(start, start + REGISTER)) for start in range(0, WIDTH, REGISTER)]
     kinds = [piece.type for piece in pieces]
-    empty = ir.InlineAsm(ir.FunctionType(ir.LiteralStructType(kinds), kinds), "", "=x,=x,=x,=x,0,1,2,3")
+    places = ("=v," if REGISTER == 8 else "=x,") * 4 + "0,1,2,3"
+    empty = ir.InlineAsm(ir.FunctionType(ir.LiteralStructType(kinds), kinds), "", places)
     passed = builder.call(empty, pieces, attrs=("readnone", "nounwind"))
     a, b, c, d = (builder.extract_value(passed, k) for k in range(4))
     half = range(WIDTH // 2)

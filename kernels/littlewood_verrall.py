@@ -12,6 +12,9 @@ Points where that difference cancels, or whose scale is extreme, are redone with
 
 import math
 
+import numpy as np
+
+from .batch import fetch_ahead
 from .elementary import LN2, MANTISSA, ONE_BITS, exponent, log, log1p, log_of_normal
 from .jit import Flags, OutMatrix, Vector, addressed, device, subroutine
 from .lanes import WIDTH, Lanes, all_of, any_of, from_bits, load_rows, spread, store, to_bits, where
@@ -40,12 +43,14 @@ def _by_products(beta1: Lanes, beta2: Lanes, data: Vector, square: bool) -> tupl
     for group in range(HEADER, len(data), _GROUP):
         i = data[FIRST] + (group - HEADER)
         psi = beta1 + beta2 * i
-        gaps = data[group : group + _GROUP]
-        for j in range(len(gaps)):
+        j, last = np.uint64(group), i + min(_GROUP, len(data) - group)
+        # LLVM cannot unroll a loop that counts in floats. Unrolled, it would not fit AVX2's registers.
+        while i < last:
             i += 1.0
             psi = beta1 + beta2 * (i * i) if square else psi + beta2
-            p *= psi + gaps[j]
+            p *= psi + data[j]
             q *= psi
+            j += np.uint64(1)
         p, p_taken = _split(p, p_taken)
         q, q_taken = _split(q, q_taken)
     return log_of_normal(p / q) + (p_taken - q_taken) * LN2, log_of_normal(p) + p_taken * LN2
@@ -77,6 +82,7 @@ def loglik(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -
     m = data[FIRST]
     n = m + (len(data) - HEADER)
     for i in range(0, count, WIDTH):
+        fetch_ahead(y, i, 0, 3)
         given1, given2, power = load_rows(x, i, 3)
         beta1, beta2 = given1 * (1 / data[UNIT]), given2 * (1 / data[UNIT])
         square = power == 2.0

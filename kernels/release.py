@@ -5,7 +5,7 @@ field_time (β2), warranty (TG), and for the cost t.
 """
 
 from .balance import approach_balance, put_terms, settle_balance, terms_at
-from .batch import any_fresh
+from .batch import STREAMS, any_fresh, fetch_ahead
 from .elementary import INF, Decayed, decay
 from .jit import Flags, OutMatrix, Vector, addressed, device
 from .lanes import WIDTH, Lanes, all_of, any_of, at_least, at_most, load, load_rows, store, where
@@ -29,6 +29,7 @@ def _field_time_per_fault(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, 
     """K/kG of eq. 4.5, into a scratch row."""
     if any_fresh(fresh, _PER_FAULT_ROWS):
         for i in range(0, count, WIDTH):
+            fetch_ahead(y, i, 0, 1)
             _, b, _, _, _, _, _, slope, time, warranty = load_rows(x, i, 10)
             if all_of((warranty == INF) & (slope == 0.0)):
                 store(y, (row, i), time)
@@ -66,6 +67,7 @@ def _approach(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, with_price: 
 def cost(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
     _field_time_per_fault(x, y, fresh, count, 2)
     for i in range(0, count, WIDTH):
+        fetch_ahead(y, i, 1, STREAMS)
         t = load(x, (10, i))
         store(y, (1, i), _cost(x, i, t, decay(load(x, (1, i)) * t), load(y, (2, i))))
 
@@ -74,6 +76,7 @@ def cost(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> 
 def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
     _approach(x, y, fresh, count, False)
     for i in range(0, count, WIDTH):
+        fetch_ahead(y, i, 4, STREAMS)
         u, decayed = settle_balance(load(y, (1, i)), terms_at(y, _TERMS, i))
         t = u / load(x, (1, i))
         store(y, (0, i), where(u == INF, NO_FINITE_OPTIMUM, OK))

@@ -5,7 +5,7 @@ lifecycle (TL), and then t or user_cap.
 """
 
 from .balance import approach_balance, put_terms, settle_balance, terms_at
-from .batch import any_fresh
+from .batch import STREAMS, any_fresh, fetch_ahead
 from .elementary import INF, Decayed, decay, exp, log, log1p
 from .jit import Flags, OutMatrix, Vector, addressed, device, subroutine
 from .lanes import WIDTH, Lanes, any_of, at_least, at_most, load, load_rows, sqrt, store, where
@@ -37,6 +37,7 @@ def _costs_at(x: OutMatrix, i: int, t: Lanes) -> tuple[Lanes, Lanes]:
 @addressed
 def cost(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
     for i in range(0, count, WIDTH):
+        fetch_ahead(y, i, 0, STREAMS)
         t = load(x, (11, i))
         maker, user = _costs(x, i, t, decay(load(x, (1, i)) * t))
         store(y, (0, i), where(t <= load(x, (10, i)), OK, OUT_OF_DOMAIN))
@@ -68,6 +69,7 @@ def _period_at_cap(x: OutMatrix, i: int) -> Lanes:
 def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
     if any_fresh(fresh, _LAST_ROWS):
         for i in range(0, count, WIDTH):
+            fetch_ahead(y, i, 0, 1)
             _, b, _, _, _, _, _, slope, _, _, life = load_rows(x, i, 11)
             store(y, (_LAST, i), slope * decay(b * life)[0] if any_of(slope != 0.0) else slope)
     for i in range(0, count, WIDTH):
@@ -80,6 +82,7 @@ def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) 
         )
     approach_balance(y, _TERMS, count)
     for i in range(0, count, WIDTH):
+        fetch_ahead(y, i, 4, STREAMS)
         u, decayed = settle_balance(load(y, (1, i)), terms_at(y, _TERMS, i))
         life, cap = load(x, (10, i)), load(x, (11, i))
         t = at_most(u / load(x, (1, i)), life)
