@@ -7,11 +7,15 @@ summary.json        moved last: the folder is finished if and only if it is ther
 """
 
 import contextlib
+import errno
 import hashlib
 import io
 import json
+import logging
 import os
 import shutil
+import sys
+import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -129,7 +133,12 @@ class Store:
         lock = filelock.FileLock(self.folder / ".lock")
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            lock.acquire(blocking=False)
+            if _has_locks(self.folder):
+                lock.acquire(blocking=False)
+            else:
+                logging.getLogger("relgrid").warning(
+                    "The file system of %s has no locks. Start no second run on this folder.", self.folder
+                )
         except filelock.Timeout:
             raise InputError(
                 f"Another run is writing to {self.folder}. Wait for it, or choose another --out. "
@@ -188,6 +197,20 @@ class Store:
 
     def tidy(self) -> None:
         shutil.rmtree(self.workspace.path, ignore_errors=True)
+
+
+def _has_locks(folder: Path) -> bool:
+    """Without them, filelock would fail, or fall back on a marker file that a killed run leaves behind."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=folder) as probe:
+        try:
+            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+    return True
 
 
 def _remove(path: Path) -> None:

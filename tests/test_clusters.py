@@ -72,6 +72,13 @@ def test_job_scripts(study, tmp_path, tls, system, lines):
     assert 7000 < lifetime + stagger < 9000 - 120
 
 
+@pytest.mark.parametrize(("walltime", "asked"), [("01:59:30", "2:00"), ("00:00:20", "0:01")])
+def test_lsf_walltime_is_rounded_up_to_minutes(study, tmp_path, walltime, asked):
+    path = tmp_path / "cluster.toml"
+    path.write_text('system = "lsf"\n' + CLUSTER.replace("02:30:00", walltime))
+    assert f"#BSUB -W {asked}\n" in relgrid("sweep", study, "--dry-run", "--cluster", path).err
+
+
 @pytest.mark.parametrize(
     ("text", "said"),
     [

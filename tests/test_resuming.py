@@ -1,5 +1,6 @@
 """Nothing is lost: each disturbance hits a real process."""
 
+import errno
 import os
 import resource
 import shlex
@@ -8,7 +9,7 @@ import subprocess
 
 import pytest
 import xarray
-from commands import refusal
+from commands import refusal, relgrid
 from processes import RELGRID, assert_same, finish, parts, start, wait_until, write_study
 
 from relgrid.engine import InputError
@@ -82,6 +83,19 @@ def test_a_second_run_on_the_folder_is_refused(study, undisturbed, tmp_path):
     finally:
         first.send_signal(signal.SIGCONT)
     assert finish(first)[0] == 0
+    assert_same(tmp_path, undisturbed)
+
+
+@pytest.mark.parametrize("reason", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_serves_under_a_warning(
+    study, undisturbed, tmp_path, monkeypatch, reason
+):
+    def refuse(*_):
+        raise OSError(reason, "no locks")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    code, _, said = relgrid("sweep", study, "--out", tmp_path)
+    assert code == 0 and "has no locks" in said
     assert_same(tmp_path, undisturbed)
 
 

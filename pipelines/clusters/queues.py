@@ -40,6 +40,7 @@ class ClusterFile(Section):
     def job_options(self, logs: Path | None) -> dict[str, Any]:
         """A job is one worker with a thread per core: kernels hold no GIL. It retires before its walltime ends."""
         seconds = self.seconds
+        hours, minutes = divmod(-(-seconds // 60), 60)
         stagger = seconds // 25
         lifetime = ["--lifetime", f"{seconds - min(0.3 * seconds, 120 + 0.05 * seconds) - stagger:.0f}s"]
         quiet = ["--no-dashboard", "--dashboard-address", QUIET["dashboard_address"]]
@@ -47,9 +48,7 @@ class ClusterFile(Section):
             "cores": self.cores,
             "processes": 1,
             "memory": self.memory,
-            "walltime": f"{seconds // 3600}:{-(-seconds % 3600 // 60) % 60:02}"
-            if self.system == "lsf"
-            else self.walltime,
+            "walltime": f"{hours}:{minutes:02}" if self.system == "lsf" else self.walltime,
             "queue": self.queue,
             "project" if self.system in ("sge", "lsf") else "account": self.account,
             "interface": self.interface,
