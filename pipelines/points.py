@@ -68,6 +68,14 @@ def misspellings(table: Any, used: Iterable[int], wanted: Iterable[str]) -> dict
     return {name: spare[found[0]] for name, found in matches.items() if found}
 
 
+def encoding_warnings(table: Any) -> list[str]:
+    return [
+        f"{table.source}: {note}. If names look wrong, give --encoding."
+        for note in table.notes
+        if "guessed" in note
+    ]
+
+
 def column_values(table: Any, place: int, parameter: Parameter, blank: Any) -> Any:
     """A column as `evaluate` takes it, with `blank` in its blank cells. What is not a number is NaN."""
     if parameter.domain.choices:
@@ -95,7 +103,7 @@ def _read_points(entry: Function, table: Any, given: Mapping[str, Any]) -> tuple
             for name in names:
                 columns[name][absent] = 0.0 if parameters[name].domain.low == 0 else 1.0
 
-    warnings = []
+    warnings = encoding_warnings(table)
     absent_names = [name for name in parameters if name not in places and name not in given]
     for name, column in misspellings(table, places.values(), absent_names).items():
         text = f"{table.source} has a column '{column}', which is no parameter of {entry.name}. Did you mean '{name}'?"

@@ -58,6 +58,8 @@ def _sweep_headline(summary: Summary) -> str:
         return swept
     if name == "loglik":
         return f"The log-likelihood is greatest, {show(found['max'])}, at {about(found['max_at'])}. {swept}"
+    if summary["points"] < 20:
+        return f"The {name} runs from {about(found['min'])} to {about(found['max'])}. {swept}"
     low, median, high = (about(found["quantiles"][q]) for q in ("0.05", "0.5", "0.95"))
     return f"At nine points in ten, the {name} lies in {low} to {high}; its median is {median}. {swept}"
 

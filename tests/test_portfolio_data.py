@@ -220,3 +220,25 @@ def test_firefoxs_45_components(shared, tmp_path):
     )
     assert len(run.to_pandas()) == 45 == run["statuses"]["ok"] + len(run["left_out"])
     assert run["gap"] < 1e-5
+
+
+@pytest.mark.parametrize("twin", ["North", "north.", "ｎｏｒｔｈ"])
+def test_a_team_spelt_another_way_does_not_escape_its_capacity(tmp_path, twin):
+    path = tmp_path / "in.csv"
+    path.write_text(f"project,team,a,b\nx,north,100,0.1\ny,{twin},100,0.1", encoding="utf-8")
+    asked = ("portfolio", path, *FLAGS, "--out", tmp_path / "out", "--capacity", "north=5")
+    assert f"'{twin}' has no capacity" in refusal(*asked)
+    assert answer(*asked, "--capacity", f"{twin}=7")["budget_used"] == pytest.approx(12)
+
+
+@pytest.mark.parametrize(("last", "projects"), [("Total,300,0.3", 2), ("Total,300,", 2), ("Total,90,0.5", 3)])
+def test_a_row_of_totals_is_no_project(tmp_path, last, projects):
+    (tmp_path / "in.csv").write_text(f"project,a,b\nx,100,0.1\ny,200,0.2\n{last}")
+    found = answer("portfolio", tmp_path / "in.csv", *FLAGS, "--out", tmp_path / "out")
+    assert found["projects"] == projects and len(found["warnings"]) == 3 - projects
+
+
+def test_a_guessed_encoding_is_said(tmp_path):
+    (tmp_path / "in.csv").write_text("project,a,b\ncafé,100,0.1", encoding="cp1252")
+    found = answer("portfolio", tmp_path / "in.csv", *FLAGS, "--out", tmp_path / "out")
+    assert "encoding guessed as cp1252" in found["warnings"][0]

@@ -112,7 +112,7 @@ def build_table(source: str, rows: Iterator[list[str]], delimiter: str | None = 
             if len(head) == SAMPLE_ROWS:
                 break
     if not head:
-        raise InputError(f"{source} is empty. Give a file with a row for each failure or interval.")
+        raise InputError(f"{source} is empty. Check that it was saved or exported in full.")
     header, start = find_header(head)
     names = [] if header is None else head[header]
     titles = [

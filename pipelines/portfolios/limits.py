@@ -1,5 +1,6 @@
 """A plan's constraints, and what is short where they cannot all be met."""
 
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,10 @@ from relgrid.engine.values import Floats, single
 from .roster import Roster
 
 _ROUNDING = 1e-12
+
+
+def _spelling(team: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", team).casefold().split()).rstrip(".")
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,12 @@ class Limits:
         for name in capacities:
             if not name or name not in teams:
                 raise unknown("team", name, filter(None, teams), " among the projects' teams")
+        limited = {_spelling(name): name for name in capacities}
+        for name in teams if limited else ():
+            if name not in capacities and (twin := limited.get(_spelling(name))):
+                raise InputError(
+                    f"The team '{name}' has no capacity, but '{twin}' has. Spell them alike, or give each its own."
+                )
         columns = (
             np.broadcast_to(values[name], len(roster)) for name in ("burn", "tested", "min_time", "max_time")
         )

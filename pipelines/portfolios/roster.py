@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from types import SimpleNamespace
@@ -16,9 +16,10 @@ from relgrid.engine.catalogue import Parameter
 from relgrid.engine.errors import InputError
 from relgrid.engine.failures import Failures
 from relgrid.engine.reading import read_failures, read_groups, read_table
+from relgrid.engine.reading.names import is_summary
 from relgrid.engine.values import Floats, as_numbers, within
 
-from ..points import column_name, misspellings, parameter_columns
+from ..points import column_name, encoding_warnings, misspellings, parameter_columns
 from ..study import digest
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
@@ -29,6 +30,7 @@ class _Frame:
     """A DataFrame, or a mapping of columns, with what is needed of `read_table`'s Table. Numbers stay numbers."""
 
     source = "the table"
+    notes = ()
 
     def __init__(self, columns: Any) -> None:
         import pandas
@@ -156,6 +158,13 @@ def _of_groups(source: Any, by: str | None, reading: Mapping[str, Any], count_be
     return roster
 
 
+def _ends_in_total(roster: Roster) -> bool:
+    """A spreadsheet's closing row. A project may be called Total, so its numbers must be sums too."""
+    if isinstance(roster.table, _Frame) or len(roster) < 3 or not is_summary(roster.name(len(roster) - 1)):
+        return False
+    return any(map(roster.table.ends_in_sum, roster.places.values()))
+
+
 def _of_table(table: Any, known: Sequence[Parameter]) -> tuple[Roster, list[str]]:
     texts = [Parameter(name, "", "", known[0].domain) for name in _TEXTS]
     roster = Roster(None, table, parameter_columns(table, [*texts, *known]))
@@ -166,6 +175,10 @@ def _of_table(table: Any, known: Sequence[Parameter]) -> tuple[Roster, list[str]
     if not len(table):
         raise InputError(f"{table.source} has no projects. Give a row for each.")
     roster.names, place = roster.text("project"), roster.places["project"]
+    warnings = encoding_warnings(table)
+    if _ends_in_total(roster):
+        warnings.append(f"{table.cite(place, len(table) - 1)}, which sums up the others. It was left out.")
+        roster.names, roster.table = roster.names[:-1], replace(table, rows=table.rows[:-1])
     if (blank := compute.index(roster.names, "").as_py()) >= 0:
         raise InputError(f"{table.cite(place, blank)}. Give every project a name.")
     if len(compute.unique(roster.names)) < len(roster):
@@ -176,7 +189,7 @@ def _of_table(table: Any, known: Sequence[Parameter]) -> tuple[Roster, list[str]
         )
     absent = [p.name for p in (*texts, *known) if p.name not in roster.places]
     near = misspellings(table, roster.places.values(), absent)
-    return roster, [
+    return roster, warnings + [
         f"The column '{column}' was not used. Did you mean '{name}'?" for name, column in near.items()
     ]
 

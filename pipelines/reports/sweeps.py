@@ -140,11 +140,12 @@ def _profiles(name: str, profiles: Sequence[tuple[Any, Any, Any]], unit: str | N
             axes.set_ylim(top - 8, top + 0.5)
         if axes.get_subplotspec().is_first_col():
             axes.set_ylabel(with_unit(name, unit))
-    caption = (
-        "The greatest value over the other axes. Above the dotted line lies each 95% interval."
-        if name == "loglik"
-        else "The line is the mean over any other axes, and the band runs from the least value to the greatest."
-    )
+    if name == "loglik":
+        caption = "The greatest value over any other axes. Above the dotted line lies each 95% interval."
+    elif any((low < high).any() for low, _, high in profiles):
+        caption = "The line is the mean over the other axes, and the band runs from the least value to the greatest."
+    else:
+        caption = "Points without a finite value are left out."
     return Plot(f"{name}-profiles", figure, caption + note)
 
 
