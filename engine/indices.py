@@ -5,6 +5,7 @@ output is not finite is left out of just the sums that it would enter.
 """
 
 import itertools
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -19,6 +20,8 @@ Model = Callable[[dict[str, Floats]], Floats]
 """From a column per varied parameter to a row per output."""
 
 _LEVELS = 4
+# Older SciPy loads its direction numbers on first use, and a second thread would get wrong points meanwhile.
+_STARTING = threading.Lock()
 
 
 def _sums(terms: Floats) -> Floats:
@@ -45,7 +48,9 @@ def sobol_block(
     """The block's sums, each indexed [sum | count, ..., output], and its outputs at the plain sample."""
     from scipy.stats import qmc
 
-    uniform = np.ascontiguousarray(qmc.Sobol(2 * len(factors), seed=random).random(size).T) + 2.0**-31
+    with _STARTING:
+        sequence = qmc.Sobol(2 * len(factors), seed=random)
+    uniform = np.ascontiguousarray(sequence.random(size).T) + 2.0**-31
     a, b = _drawn(factors, uniform[::2]), _drawn(factors, uniform[1::2])
     plain = np.hstack([_mixed(model, a), _mixed(model, b)])
     total, count = level = _sums(plain)

@@ -92,7 +92,9 @@ def loglik(model, parameters, failures):
 def integral(function, start, end):
     edges = [start, *(x for x in (1, 10, 30, 60, 100, 200, 1e3, 1e4) if start < x < end), end]
     pieces = itertools.pairwise(edges)
-    return sum(integrate.quad(function, a, b, epsabs=1e-12, epsrel=1e-11, limit=200)[0] for a, b in pieces)
+    return sum(
+        integrate.quad(function, a, b, epsabs=1e-12, epsrel=1e-11, limit=200)[0] for a, b in pieces if a != b
+    )
 
 
 def cost(rate, t, test_cost, fix_cost, field_cost, fix, field, end):

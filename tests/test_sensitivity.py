@@ -1,4 +1,6 @@
 import math
+import subprocess
+import sys
 import tracemalloc
 
 import numpy as np
@@ -10,7 +12,7 @@ from relgrid.engine import evaluate, indices
 from relgrid.engine.catalogue import Parameter
 from relgrid.engine.catalogue.entry import POSITIVE, REAL
 from relgrid.engine.distributions import factor_of
-from relgrid.pipelines import sensitivity
+from relgrid.pipelines import open_run, sensitivity
 
 SPANS = {"a": (100, 200), "b": (0.01, 0.1), "test_cost": (0.5, 5), "field_cost": (2, 20)}
 STUDY = {
@@ -194,3 +196,12 @@ def test_a_bad_distribution_is_named(tmp_path, new, said):
     )
     message = refusal("sensitivity", study, "--out", tmp_path / "out")
     assert said in message and "fix_cost" in message
+
+
+def test_threads_that_start_together_in_a_new_process_draw_the_right_points(tmp_path):
+    study = STUDY | {"samples": 2**18}
+    code = "import sys, scipy.stats, relgrid.pipelines as p; sys.setswitchinterval(1e-5); "
+    subprocess.run(
+        [sys.executable, "-c", f"{code}p.sensitivity({study}, sys.argv[1], threads=8)", tmp_path], check=True
+    )
+    assert open_run(tmp_path)["total_order"] == sensitivity(study, tmp_path / "one", threads=1)["total_order"]
