@@ -63,3 +63,10 @@ def percentiles(values: Floats, level: float) -> tuple[float, float]:
         return np.nan, np.nan
     low, high = np.quantile(values, [0.5 - level / 2, 0.5 + level / 2], method="inverted_cdf")
     return float(low), float(high)
+
+
+def too_few(resamples: int, level: float) -> list[str]:
+    """A bound needs a few resamples beyond it."""
+    least = round(5 / (1 - level))
+    warning = f"{resamples:,} resamples are too few for a {level * 100:g}% interval. Use {least:,} or more."
+    return [warning] if 0 < resamples < least else []

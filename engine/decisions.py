@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .answer import Table, about
-from .bootstrap import bootstrap, percentiles
+from .bootstrap import bootstrap, percentiles, too_few
 from .curves import Curves
 from .errors import InputError, whole_number
 from .estimates import Fit
@@ -93,7 +93,7 @@ def decide(
     }
     best = fits.best or fits[0]
     chosen = fits[model] if model else None
-    if model is None and fits.trend.grows and usable:
+    if model is None and fits.trend.grows and fits.best and usable:
         finite = (
             each for each in usable if math.isfinite(answers[each.model][time] + answers[each.model][cost])
         )
@@ -116,7 +116,7 @@ def decide(
         )
 
     values = answers[chosen.model]
-    warnings += cautions(chosen, fits)
+    warnings += cautions(chosen, fits) + too_few(resamples, fits.level)
     if resamples:
         resampled = bootstrap(chosen._model, fits.data, resamples, seed, threads)
         intervals = {name: percentiles(column[:, 0], fits.level) for name, column in solve(resampled).items()}

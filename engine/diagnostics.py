@@ -46,6 +46,12 @@ def laplace_until(failures: Failures, last: int) -> float:
     return _laplace(failures.lengths[: last + 1], failures.counts[: last + 1], exact)
 
 
+def is_burst(failures: Failures) -> bool:
+    """Whether several failures all came at one time or in one interval, which shows nothing of their rate."""
+    times = failures.ends[failures.exact | (failures.counts > 0)]
+    return failures.faults > 2 and times[0] == times[-1] and len(failures.lengths) > 1
+
+
 def trend(failures: Failures) -> Trend:
     exact = failures.exact.astype(float)
     middle = int(np.searchsorted(np.cumsum(failures.counts + exact), failures.faults / 2)) + 1

@@ -51,6 +51,9 @@ def mark_near_limits(model: Model, records: Floats, faults: Floats) -> None:
     if model.parameters[0] == "N" or model.has_total:
         totals = parameters_of(model, records[rows], faults[rows])[0]
         records[rows[~(totals < _LARGEST_TOTAL * faults[rows])], k.STATUS] = codes.NEAR_LIMIT
+    elif model.name == "geometric":  # its first rate has no bound where the first gaps are 0
+        rows = rows[np.isinf(parameters_of(model, records[rows], faults[rows])[0])]
+        records[rows, k.STATUS], records[rows, k.AT_EDGE] = codes.NO_FINITE_MLE, 1
 
 
 def has_state(records: Floats) -> Any:

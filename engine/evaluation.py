@@ -1,5 +1,6 @@
 """`evaluate`: a catalogue function over arrays."""
 
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -69,7 +70,13 @@ def evaluate(
         from .reading import read_failures
 
         data = read_failures(data)
-    return evaluate_entry(entry, with_fitted(entry, parameters, data), data, threads)
+    complete = with_fitted(entry, parameters, data)
+    if len(complete) > len(parameters):
+        from .fitting import fitted_warnings
+
+        for warning in fitted_warnings(entry, parameters, data):
+            logging.getLogger("relgrid").warning("Warning: %s", warning)
+    return evaluate_entry(entry, complete, data, threads)
 
 
 def evaluate_entry(

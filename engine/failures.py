@@ -33,6 +33,8 @@ class Failures:
     """The date of time 0, where the data had dates. `unit` is then one of SECONDS."""
     description: str = ""
     """One line on how the source was read."""
+    before: int = 0
+    """Failures that `since` left out, which are where the Itô model starts."""
 
     @cached_property
     def ends(self) -> NDArray[np.float64]:

@@ -8,8 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from relgrid.kernels.layout import LOGLIK, STATUS
+from relgrid.kernels.status import FAILURE_AT_TIME_ZERO
+
 from . import diagnostics
 from .answer import Answer, Table, about, show
+from .catalogue import Function
 from .catalogue.questions import LEVEL
 from .errors import InputError, unknown, whole_number
 from .estimates import Fit, mark_near_limits
@@ -23,6 +27,7 @@ from .values import single
 
 PLAUSIBLE = 6.0
 """The AIC above the best at which a model has a twentieth of its support."""
+BURST = "All failures came in one burst, which shows nothing of their rate. Record their times more finely."
 
 
 class Fits(Answer):
@@ -55,7 +60,9 @@ class Fits(Answer):
 
     @property
     def best(self) -> Fit | None:
-        return next((fit for fit in self if fit.status == "ok"), None)
+        found = next((fit for fit in self if fit.status == "ok"), None)
+        beaten = found and found.aic - self[0].aic > PLAUSIBLE
+        return None if beaten and diagnostics.is_burst(self.data) else found
 
     @cached_property
     def trend(self) -> diagnostics.Trend:
@@ -65,6 +72,8 @@ class Fits(Answer):
     def warnings(self) -> list[str]:  # type: ignore[override]
         found = [] if self.trend.grows else [no_growth(self.trend)]
         if self.best is None:
+            if diagnostics.is_burst(self.data):
+                return [*found, BURST]
             return found + [f"{word}: {ADVICE[word]}" for word in dict.fromkeys(fit.status for fit in self)]
         return found + cautions(self.best, self)
 
@@ -128,6 +137,8 @@ class Fits(Answer):
 
 
 def no_growth(trend: diagnostics.Trend) -> str:
+    if math.isnan(trend.laplace):
+        return "The data shows no reliability growth: it has too few failures or intervals to test for it."
     seen = (
         "failures are speeding up" if trend.verdict == "decline" else "failures are not clearly slowing down"
     )
@@ -137,15 +148,25 @@ def no_growth(trend: diagnostics.Trend) -> str:
     )
 
 
-def growth_warnings(failures: Failures | None, fitted: Any) -> list[str]:
-    """For a function whose parameters were fitted, if any were."""
-    if failures is None or not fitted or (trend := diagnostics.trend(failures)).grows:
+def fitted_warnings(function: Function, given: Mapping[str, Any], failures: Failures | None) -> list[str]:
+    """What to know of the parameters that a function takes from data, where `given` leaves any out."""
+    taken = [name for name in function.fits if name not in given]
+    if failures is None or not taken or function.fitted is None:
         return []
-    return [no_growth(trend)]
+    found = [] if (trend := diagnostics.trend(failures)).grows else [no_growth(trend)]
+    # The Itô model is fitted from the v that is given.
+    if (overruled := [name for name in function.fits if name in given and name != "v"]) and taken != ["v"]:
+        own = function.fitted(failures, given)
+        found.append(
+            f"The fit of {', '.join(taken)} has {show({name: own[name] for name in overruled})}, and was not made "
+            "again for the values given. Together they need not describe the data."
+        )
+    return found + (function.doubts(failures, given) if function.doubts else [])
 
 
 def no_estimate(chosen: Fit) -> str:
-    return f"{chosen.model} has no estimate ({chosen.status}). {ADVICE[chosen.status]}"
+    advice = BURST if diagnostics.is_burst(chosen._failures) else ADVICE[chosen.status]
+    return f"{chosen.model} has no estimate ({chosen.status}). {advice}"
 
 
 def cautions(chosen: Fit, fits: Fits) -> list[str]:
@@ -192,14 +213,22 @@ def choose_form(forms: Sequence[Fit]) -> Fit:
     return dataclasses.replace(best, _forms=tuple(forms))
 
 
+def _all_at_time_zero(failures: Failures) -> bool:
+    """No model has an estimate then, since no failure took any time."""
+    return failures.lengths[0] == 0 and 0 < failures.faults == np.count_nonzero(failures.ends == 0)
+
+
 def fit_each(
     sets: Sequence[Failures], models: Sequence[Model], power: int | None, level: float, threads: int | None
 ) -> list[Fits]:
     specifications = [model.specification(each) for model in models for each in powers_of(model, power)]
     found = iter(maximise_each(specifications, Samples.of(sets), threads))
     faults, columns = np.array([data.faults for data in sets], dtype=float), []
+    at_start = [row for row, data in enumerate(sets) if _all_at_time_zero(data)]
     for model in models:
         forms = [next(found) for _ in powers_of(model, power)]
+        for records in forms if at_start else ():
+            records[at_start, LOGLIK], records[at_start, STATUS] = np.nan, FAILURE_AT_TIME_ZERO
         mark_near_limits(model, forms[0], faults)
         rows = zip(sets, *forms, strict=True)
         columns.append(

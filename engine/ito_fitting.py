@@ -5,7 +5,6 @@ and the total then gives three numbers, as it does without components: a factor 
 (α), and σ.
 """
 
-import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from .answer import show
 from .catalogue.ito import MODEL
 from .errors import InputError
 from .failures import Failures
@@ -61,7 +61,7 @@ def path_of(
     whole: Failures, parts: Sequence[Failures] = (), v: float | None = None, step: float | None = None
 ) -> Path:
     """Counts keep their own intervals; exact times are counted daily where there are dates, or else in 100 steps."""
-    span = whole.observed_until
+    span, v = whole.observed_until, whole.before if v is None else v
     if step is None and whole.has_exact_times:
         day = whole.units_per_day
         step = day * math.ceil(span / day / _MOST_STEPS) if day and span >= 20 * day else span / 100
@@ -86,6 +86,15 @@ def path_of(
         )
     by_part = np.array([np.diff(_seen(part, times) * (times > 0)) for part in parts or [whole]])
     return Path(times - times[0], counts, by_part / np.maximum(by_part.sum(axis=0), 1), float(times[0]))
+
+
+def late_start(path: Path, failures: Failures) -> list[str]:
+    warning = (
+        f"There is no count at the previous release, so the model starts at {failures.moment(path.start)} with the "
+        f"{show(float(path.counts[0]))} reports by then, and its times count from there. "
+        "Give v, or the release as `since`."
+    )
+    return [warning] if path.start else []
 
 
 @dataclass(frozen=True)
@@ -286,8 +295,7 @@ def fit_given(failures: Failures, given: Mapping[str, Any]) -> ItoFit:
     return fit_path(path, shape, ["ml"])[0]
 
 
-def estimates(failures: Failures, given: Mapping[str, Any]) -> dict[str, Any]:
+def doubts(failures: Failures, given: Mapping[str, Any]) -> list[str]:
     found = fit_given(failures, given)
-    if loose := [name for name in found.loose if name not in given]:
-        logging.getLogger("relgrid").warning("Warning: the data does not pin down %s.", " and ".join(loose))
-    return found.parameters
+    loose = " and ".join(name for name in found.loose if name not in given)
+    return late_start(found.path, failures) + [f"The data does not pin down {loose}."] * bool(loose)

@@ -83,8 +83,9 @@ class Prediction(Answer):
 
         left = f", and {self.faults_left:,.1f} faults are left{spread('faults_left', ',.1f')}"
         found = (
-            f"Under {self.model}, expect {self.expected_failures:,.1f} failures{spread('expected_failures', ',.1f')} "
-            f"in the next {span(self.inputs['period'])}{left if math.isfinite(self.faults_left) else ''}. "
+            f"Under {self.model}, the mean number of failures in the next {span(self.inputs['period'])} is "
+            f"{self.expected_failures:,.1f}{spread('expected_failures', ',.1f')}"
+            f"{left if math.isfinite(self.faults_left) else ''}. "
             f"A mission of {span(self.inputs['mission'])} passes without failure with probability "
             f"{self.reliability:.3g}{spread('reliability', '.3g')}."
         )
@@ -124,13 +125,14 @@ class Prediction(Answer):
             **self._values,
             "target_reachable": math.isfinite(self.time_to_target) if asked else None,
             "target_date": self.data.date(self.data.observed_until + self.time_to_target),
-            "intervals": self.intervals,
+            **{f"{name}_interval": bounds for name, bounds in self.intervals.items()},
             "level": self._fits.level,
             "gaps": self.gaps,
             "parameters": self._fit.parameters,
             "limit": self._fit.limit,
             "inputs": self.inputs,
             "data": self.data.summary(),
+            "trend": self._fits.trend._asdict(),
         }
 
 

@@ -30,7 +30,9 @@ def parse(model: type[S], content: Mapping[str, Any], context: str = "") -> S:
         )
     if problem["type"] == "missing":
         raise InputError(f"The key '{key}' is missing{context}. Add it.")
-    raise InputError(f"{key} = {problem['input']!r:.60}{context}: {problem['msg']}.")
+    raise InputError(
+        f"{key} = {problem['input']!r:.60}{context}: {problem['msg'].removeprefix('Value error, ')}."
+    )
 
 
 def read_toml(path: Path) -> tuple[dict[str, Any], str]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from . import diagnostics
 from .answer import Answer, Table, about, show
-from .bootstrap import percentiles
+from .bootstrap import percentiles, too_few
 from .catalogue import Parameter
 from .catalogue.entry import POSITIVE
 from .catalogue.ito import MODEL, STEP
@@ -20,7 +20,7 @@ from .errors import InputError, unknown, whole_number
 from .evaluation import evaluate
 from .failures import Failures
 from .fitting import no_growth
-from .ito_fitting import METHODS, SHAPES, ItoFit, fit_path, path_of, resampled
+from .ito_fitting import METHODS, SHAPES, ItoFit, fit_path, late_start, path_of, resampled
 from .reading import read_failures
 from .values import Floats, settings, single
 
@@ -31,19 +31,14 @@ _SIZE = Parameter("size", "", "a component's size", POSITIVE)
 class _Window:
     whole: Failures
     parts: dict[str, Failures]
-    before: int
-    """Reports before the window."""
 
 
 def _read_window(data: Any, by: str | None, reading: Mapping[str, Any]) -> _Window:
     if isinstance(data, Failures) and (by or reading):
         raise InputError("by, since and the other reading options need a file or a table, not Failures.")
     whole = read_failures(data, **reading)
-    before = (
-        read_failures(data, **{**reading, "since": None}).faults - whole.faults if reading.get("since") else 0
-    )
     parts = read_failures(data, by=by, **reading) if by else {}
-    return _Window(whole, {name: part for name, part in parts.items() if part.faults}, before)
+    return _Window(whole, {name: part for name, part in parts.items() if part.faults})
 
 
 def _sizes(window: _Window, given: Mapping[str, Any] | None) -> Floats:
@@ -117,7 +112,7 @@ class VersionUp(Answer):
         if resamples and chosen.method == "ml":
             drawn = _policies(resampled(chosen, resamples, seed), inputs, threads)
             self.intervals = {name: percentiles(drawn[name], level) for name in found}
-        self.warnings = self._cautions()
+        self.warnings = self._cautions() + too_few(resamples * (chosen.method == "ml"), level)
 
     def date(self, time: float) -> Any:
         return self.data.date(self._fit.path.start + time)
@@ -125,7 +120,7 @@ class VersionUp(Answer):
     def _moment(self, name: str) -> str:
         start, interval = self._fit.path.start, self.intervals[name]
         spread = f"{self.level * 100:g}% interval {self.data.moments(start + bound for bound in interval)}"
-        notes = [f"{self.data.span(getattr(self, name))} in"] * bool(self.date(0)) + [spread] * (
+        notes = [f"{self.data.span(getattr(self, name))} in"] * bool(self.date(0) or start) + [spread] * (
             interval[0] >= 0
         )
         return self.data.moment(start + getattr(self, name)) + (f" ({'; '.join(notes)})" if notes else "")
@@ -143,11 +138,7 @@ class VersionUp(Answer):
 
     def _cautions(self) -> list[str]:
         found = [] if self._trend.grows else [no_growth(self._trend)]
-        if path_start := self._fit.path.start:
-            found.append(
-                f"No count at the previous release was given, so the model starts at {self.data.moment(path_start)} "
-                f"with the {show(self.parameters['v'])} reports by then. Give --since or --v."
-            )
+        found += late_start(self._fit.path, self.data)
         if self.loose:
             rates = sum(part["loose"] for part in self._components())
             names = _stems(self.loose).replace(
@@ -192,7 +183,10 @@ class VersionUp(Answer):
                 if math.isinf(self.target_time)
                 else f"holds from {self._moment('target_time')}"
             )
-            said.append(f"A probability of imperfect debugging of {self.inputs['target']:.3g} {when}.")
+            over = self.data.span(self.inputs["dt"])
+            said.append(
+                f"A probability of imperfect debugging of {self.inputs['target']:.3g} over {over} {when}."
+            )
         if not said:
             return f"The {self._fit.shape} shape fits with MSE {about(self._fit.mse)}. For a date, give the efforts."
         return " ".join(
@@ -243,6 +237,7 @@ class VersionUp(Answer):
             "status": self.status,
             "time": self.time,
             "effort": self.effort,
+            "start": self._fit.path.start,
             "date": self.date(self.time),
             "target_time": self.target_time,
             "target_date": self.date(self.target_time),
@@ -308,9 +303,7 @@ def version_up(
     )
 
     window = _read_window(data, by, reading or {})
-    path = path_of(
-        window.whole, list(window.parts.values()), inputs.get("v", window.before), inputs.get("step")
-    )
+    path = path_of(window.whole, list(window.parts.values()), inputs.get("v"), inputs.get("step"))
     fits = [fit for each in shapes for fit in fit_path(path, each)]
     split = (
         [fit for each in shapes for fit in fit_path(path, each, sizes=_sizes(window, sizes))]

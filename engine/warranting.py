@@ -13,6 +13,10 @@ from .catalogue.warranty import CAP, CASES, COSTS
 from .costs import Costs
 from .curves import Curves, times
 from .decisions import Decision, curve_model, decide
+from .reading import read_failures
+from .reading.dated import time_of
+from .reading.dates import is_date
+from .reading.numerals import is_number
 from .roots import crossing
 from .values import Floats, settings
 
@@ -117,8 +121,11 @@ def warranty(
     """The free period of least expected cost to the maker under a growth curve, with a bootstrap interval.
 
     The parameters are those of `warranty-optimum` after a and b. The period and the lifecycle start at `released_at`
-    on the data's clock: by default at 0, as for failures in the field.
+    on the data's clock, or a date: by default at 0, as for failures in the field.
     """
     curve_model(model, "a warranty")
+    data, start = read_failures(data), str(parameters.get("released_at"))
+    if data.origin is not None and is_date(start) and not is_number(start):
+        parameters["released_at"] = time_of("released_at", start, data)
     inputs = settings("warranty", (*COSTS, CAP, RELEASED_AT), parameters)
     return Warranty(decide(data, model, Parties(inputs).optimum, level, resamples, seed, threads), inputs)

@@ -14,7 +14,7 @@ from relgrid.engine.catalogue import Function, Parameter
 from relgrid.engine.errors import InputError
 from relgrid.engine.evaluation import evaluate_entry
 from relgrid.engine.failures import Failures
-from relgrid.engine.fitting import growth_warnings
+from relgrid.engine.fitting import fitted_warnings
 from relgrid.engine.reading import read_table
 from relgrid.engine.status import ADVICE
 from relgrid.engine.values import as_numbers, within
@@ -34,7 +34,7 @@ def one(entry: Function, given: Mapping[str, Any], failures: Failures | None) ->
     if fitted:
         tables.append(Table("Fitted to the data", ["parameter", "value"], list(fitted.items())))
     warnings = [] if found["status"] == "ok" else [f"{found['status']}: {ADVICE[found['status']]}"]
-    warnings += growth_warnings(failures, fitted)
+    warnings += fitted_warnings(entry, given, failures)
     return Statement(f"{entry.summary}.", tables, found | ({"fitted": fitted} if fitted else {}), warnings)
 
 
@@ -132,7 +132,7 @@ def each_row(
     )
     columns, warnings = _read_points(entry, table, given)
     complete = with_fitted(entry, {**given, **columns}, failures)
-    warnings += growth_warnings(failures, complete.keys() - {*given, *columns})
+    warnings += fitted_warnings(entry, {**given, **columns}, failures)
     found = evaluate_entry(entry, complete, failures, threads)
     results = {name: np.broadcast_to(values, len(table)) for name, values in found.items()}
 

@@ -16,9 +16,9 @@ from relgrid.engine.catalogue import Function, Parameter
 from relgrid.engine.catalogue.questions import LEVEL
 from relgrid.engine.distributions import Continuous, Factor, Listed, cut_warnings, factor_of
 from relgrid.engine.errors import InputError, unknown, whole_number
-from relgrid.engine.fitting import growth_warnings
+from relgrid.engine.fitting import fitted_warnings
 from relgrid.engine.status import WORDS
-from relgrid.engine.values import Floats, is_varied, single
+from relgrid.engine.values import Floats, is_varied, single, within
 
 from .runner import Job
 from .store import Chunk, Part
@@ -81,17 +81,19 @@ def _group(
     given: Mapping[str, Any],
     fitted: dict[str, Any],
     s: SensitivitySettings,
-) -> Listed:
-    """The fitted parameters, as one input whose values are their bootstrap."""
+) -> tuple[Listed, int]:
+    """The fitted parameters, as one input whose values are their bootstrap; and how many of those are unusable."""
     assert function.resampled is not None
     drawn = function.resampled(failures, given, whole_number("resamples", s.resamples, 2, 10**6), s.seed)
     names = [name for name in fitted if np.ndim(drawn[name])]
     # In order, so that a Sobol sequence covers them evenly.
     order = np.argsort(drawn[names[-1]])
     columns = {name: drawn[name][order] for name in names}
-    return Listed(
-        "data", columns, {name: fitted[name] for name in names}, f"{s.resamples} resamples of {names}"
+    usable = np.all(
+        [within(p, columns[p.name]) for p in function.parameters_for(names) if p.name in names], axis=0
     )
+    base, words = {name: fitted[name] for name in names}, f"{s.resamples} resamples of {names}"
+    return Listed("data", columns, base, words), int(s.resamples - usable.sum())
 
 
 class Sensitivity(Job):
@@ -109,11 +111,17 @@ class Sensitivity(Job):
         factors = [
             factor_of(self._parameters[name], value) for name, value in given.items() if is_varied(value)
         ]
-        self._warnings = growth_warnings(self._data, self._fitted) + [
+        self._warnings = fitted_warnings(function, s.parameters, self._data) + [
             text for factor in factors for text in cut_warnings(factor, self._parameters[factor.name])
         ]
         if s.resamples != 0 and set(self._fitted) - {"v", "shape"}:
-            factors.insert(0, _group(function, self._data, s.parameters, self._fitted, s))
+            group, lost = _group(function, self._data, s.parameters, self._fitted, s)
+            factors.insert(0, group)
+            if lost:
+                self._warnings.append(
+                    f"{lost:,} of {s.resamples:,} resamples of the data have no finite estimate. Their points are "
+                    "left out as out-of-domain, so the spread is too narrow."
+                )
         if not factors:
             raise InputError(
                 "No parameter is uncertain. Give at least one a distribution, such as { from = 1, to = 3 }."

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pydantic
@@ -18,7 +18,7 @@ from relgrid.engine.catalogue.ito import ENSEMBLE
 from relgrid.engine.ensembles import BINS, UNIT, Ensemble, Plan, add, parameters_for
 from relgrid.engine.errors import InputError
 from relgrid.engine.failures import Failures
-from relgrid.engine.fitting import growth_warnings
+from relgrid.engine.fitting import fitted_warnings
 from relgrid.engine.ito_fitting import path_of
 from relgrid.engine.values import Floats, checked, is_varied
 
@@ -34,7 +34,7 @@ _LISTED = 12  # points whose last values the summary lists
 
 
 class SimulationSettings(Settings):
-    function: Literal["sde-measures"] = "sde-measures"
+    function: str = "sde-measures"
     times: Any
     paths: Any = 10_000
     seed: Any = 0
@@ -42,6 +42,15 @@ class SimulationSettings(Settings):
     samples: Any = 0
     thresholds: Any = ()
     chunk_size: int | None = pydantic.Field(None, ge=1)
+
+    @pydantic.field_validator("function")
+    @classmethod
+    def _is_ito(cls, name: str) -> str:
+        if name != "sde-measures":
+            raise ValueError(
+                "only sde-measures is simulated. Others are run by `relgrid sweep` or `sensitivity`"
+            )
+        return name
 
 
 @dataclass(frozen=True)
@@ -115,6 +124,7 @@ class Simulation(Job):
         self._data = study.failures(s.data)
         given = with_fitted(ENSEMBLE, s.parameters, self._data)
         self._fitted = {name: value for name, value in given.items() if name not in s.parameters}
+        self._warnings = fitted_warnings(ENSEMBLE, s.parameters, self._data)
         grid = Grid.of(parameters_for(given), given)
         for axis in grid.axes:
             checked(axis.parameter, axis.labels(np.arange(axis.size) if axis.listed else [0, axis.size - 1]))
@@ -182,6 +192,6 @@ class Simulation(Job):
                 grid.point(k) | dict(zip(("mean", "mean_error", "variance"), row, strict=True))
                 for k, row in enumerate(last[:_LISTED])
             ],
-            "warnings": growth_warnings(self._data, self._fitted)
+            "warnings": self._warnings
             + work.plan.warnings(float(sigmas[0]) if sigmas else grid.fixed["sigma"]),
         }

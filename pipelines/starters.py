@@ -2,12 +2,14 @@
 
 import json
 import os
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from relgrid.engine.catalogue import Function, Parameter, ito
 from relgrid.engine.errors import InputError, unknown
+from relgrid.engine.reading import read_failures
 
 from .sheets import user_file
 
@@ -23,7 +25,7 @@ _SETTINGS = {
         "# second_order = true  # indices of pairs too",
     ],
     "simulate": [
-        "times = {{ from = 1, to = 200, steps = 200 }}  # when the paths are observed",
+        "times = {{ from = {step:g}, to = {end:g}, steps = 200 }}  # when the paths are observed",
         "paths = 10_000",
         "seed = 1",
         "quantiles = [0.05, 0.25, 0.5, 0.75, 0.95]",
@@ -39,6 +41,22 @@ _FORMS = {
 }
 
 
+def _scales(data: Path | None) -> dict[str, float]:
+    """Factors that suit the examples, which are for 150 faults in 100 units of time, to the data."""
+    try:
+        failures = read_failures(data)
+    except InputError:  # there is none, or it needs reading options, which the user adds to the study
+        return {}
+    time, faults = (
+        float(f"{ratio:.1g}") for ratio in (failures.observed_until / 100, max(failures.faults, 1) / 150)
+    )
+    spans, rates = (
+        ("t", "lifecycle", "previous_cycle", "past_versions"),
+        ("test_cost", "team_cost", "time_effort"),
+    )
+    return dict.fromkeys(spans, time) | dict.fromkeys(rates, float(f"{faults / time:.1g}"))
+
+
 def _toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else f"{value:.6g}"
 
@@ -51,9 +69,14 @@ def _range(p: Parameter, kind: str) -> str:
     return f"{{ from = {_toml(low)}, to = {_toml(high)}{', steps = 51' * (kind == 'sweep')} }}"
 
 
-def study_text(entry: Function, kind: str, data: str | None, system: str | None, name: str) -> str:
+def study_text(
+    entry: Function, kind: str, data: str | None, system: str | None, name: str, scales: dict[str, float]
+) -> str:
     """`data` and `system` are paths from the study's folder."""
-    parameters = (ito.ENSEMBLE if kind == "simulate" else entry).parameters_for([])
+    parameters = [
+        replace(p, example=float(p.example) * scales[p.name]) if p.name in scales and p.example else p
+        for p in (ito.ENSEMBLE if kind == "simulate" else entry).parameters_for([])
+    ]
     fitted = entry.fits if data else ()
     free = [p for p in parameters if p.default is None and not p.domain.whole and p.name not in fitted]
     # A sweep varies time, where it is a parameter, and one more; or else the first two.
@@ -76,7 +99,10 @@ def study_text(entry: Function, kind: str, data: str | None, system: str | None,
         lines.append(
             f"{'' if system else '# '}system = {_toml(system or 'system.toml')}  # groups of components"
         )
-    lines += [line.format(first=varied and varied[0].name) for line in _SETTINGS[kind]]
+    step = scales.get("t", 1)
+    lines += [
+        line.format(first=varied and varied[0].name, step=step, end=200 * step) for line in _SETTINGS[kind]
+    ]
     lines += ["", f"# {_FORMS[kind]}", *[f"# {entry.rule}."] * bool(entry.rule), "[parameters]"]
     for p in parameters:
         value = _range(p, kind) if p in varied else _toml(p.example if p.default is None else p.default)
@@ -124,7 +150,10 @@ def write_study(
     data_name, system_name = (
         Path(os.path.relpath(file, path.parent)).as_posix() if file else None for file in (data, system)
     )
-    files = {path: study_text(entry, kind, data_name, system_name, path.name).encode(), **beside}
+    files = {
+        path: study_text(entry, kind, data_name, system_name, path.name, _scales(data)).encode(),
+        **beside,
+    }
     _write_new(files, overwrite)
     return list(files)
 

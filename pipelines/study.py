@@ -19,6 +19,14 @@ from relgrid.engine.values import is_varied
 
 Source = str | PathLike[str] | Mapping[str, Any]
 
+_OWNERS = {
+    **dict.fromkeys(("reduce", "profiles"), "`relgrid sweep`"),
+    **dict.fromkeys(("second_order", "trajectories", "resamples", "base"), "`relgrid sensitivity`"),
+    **dict.fromkeys(("times", "paths", "thresholds"), "`relgrid simulate`"),
+    "system": "`relgrid sweep` or `relgrid sensitivity`",
+    "samples": "`relgrid sensitivity` or `relgrid simulate`",
+}
+
 
 class Settings(Section):
     """The keys that every study has."""
@@ -90,9 +98,22 @@ def digest(failures: Failures | None) -> str | None:
     ).hexdigest()
 
 
+def _check_places(model: type[Section], content: Mapping[str, Any], context: str) -> None:
+    """Name the cause where a study is given to the wrong command, or a key has slipped under a heading."""
+    for key in content:
+        if key in _OWNERS and key not in model.model_fields:
+            raise InputError(f"The key '{key}'{context} belongs to a study for {_OWNERS[key]}.")
+    parameters = content.get("parameters")
+    for key in parameters if isinstance(parameters, Mapping) else ():
+        if key in model.model_fields:
+            raise InputError(f"The key '{key}'{context} is no parameter. Move it above [parameters].")
+
+
 def load(model: type[S], source: Source) -> Study[S]:
     if isinstance(source, Mapping):
-        return Study(parse(model, source, " in the study"), "", Path())
-    path = Path(source)
-    content, text = read_toml(path)
-    return Study(parse(model, content, f" in {path}"), text, path.parent)
+        content, text, folder, context = source, "", Path(), " in the study"
+    else:
+        content, text = read_toml(Path(source))
+        folder, context = Path(source).parent, f" in {source}"
+    _check_places(model, content, context)
+    return Study(parse(model, content, context), text, folder)

@@ -13,7 +13,7 @@ import pydantic
 from relgrid.engine.batch import Batch, packed, with_fitted
 from relgrid.engine.catalogue import Function
 from relgrid.engine.errors import InputError, unknown
-from relgrid.engine.fitting import growth_warnings
+from relgrid.engine.fitting import fitted_warnings
 from relgrid.engine.reduction import empty_cells, merge_cells, reduced
 from relgrid.engine.values import Floats
 from relgrid.kernels.reduce import COUNT, GREATEST, LEAST, SUM
@@ -93,7 +93,7 @@ class Sweep(Job):
         given = with_fitted(function, settings.parameters, self._data)
         self._fitted = {name: value for name, value in given.items() if name not in settings.parameters}
         grid = Grid.of(function.check_names(given), given)
-        self._warnings = growth_warnings(self._data, self._fitted) + grid.warnings()
+        self._warnings = fitted_warnings(function, settings.parameters, self._data) + grid.warnings()
         self.context = study.context(self._data)
 
         most = _CHUNK_NANOSECONDS // function.nanoseconds

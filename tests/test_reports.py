@@ -175,7 +175,7 @@ def test_the_command_writes_the_page_and_says_how_to_reproduce_it(tmp_path):
 
 def test_refusals(tmp_path):
     data = shutil.copy(SYS1, tmp_path)
-    assert "the data file itself" in refusal("fit", data, "--report", data)
+    assert "no web page" in refusal("fit", data, "--report", data)
     assert "not a relgrid result folder" in refusal("report", tmp_path)
     with pytest.raises(engine.InputError, match="has no plots"):
         figures(engine.evaluate("release-optimum", **PLAIN))

@@ -52,3 +52,12 @@ def test_the_package_lists_every_folder_of_source():
     parts = ("kernels", "engine", "pipelines", "examples")
     folders = {path.parent.relative_to(ROOT).parts for part in parts for path in (ROOT / part).rglob("*.py")}
     assert sorted(listed) == sorted(".".join(["relgrid", *folder]) for folder in folders)
+
+
+@pytest.mark.parametrize("function", ["release-optimum", "warranty-optimum", "version-up-optimum"])
+@pytest.mark.parametrize("data", [SYS1, "weeks.csv"])
+def test_a_starter_suits_the_scale_of_its_data(function, data):
+    Path("weeks.csv").write_text("\n".join(["count", *map(str, [30, 25, 19, 17, 11, 9, 8, 4, 5, 2, 1, 1])]))
+    study = answer("init", function, "--data", data)["files"][0]
+    time = next(iter(answer("sweep", study, "--out", "results")["outputs"].values()))
+    assert 0 < time["quantiles"]["0.5"] < time["max"]

@@ -70,6 +70,8 @@ class Function:
     """Estimates parameters from failure data and the parameters given, for those that are left out."""
     resampled: Callable[[Any, Any, int, int], dict[str, Any]] | None = None
     """The same for so many resamples, from a seed."""
+    doubts: Callable[[Any, Any], list[str]] | None = None
+    """Warnings about that fit."""
     fits: tuple[str, ...] = ()
     """The parameters that `fitted` gives."""
     structure: tuple[int, ...] = ()

@@ -20,9 +20,15 @@ STEP = Parameter("dt", "Δt", "span over which imperfect debugging is judged", P
 
 
 def _fit(data: Any, given: Mapping[str, Any]) -> dict[str, Any]:
-    from ..ito_fitting import estimates
+    from ..ito_fitting import fit_given
 
-    return estimates(data, given)
+    return fit_given(data, given).parameters
+
+
+def _doubts(data: Any, given: Mapping[str, Any]) -> list[str]:
+    from ..ito_fitting import doubts
+
+    return doubts(data, given)
 
 
 def _resample(data: Any, given: Mapping[str, Any], resamples: int, seed: int) -> dict[str, Any]:
@@ -31,7 +37,12 @@ def _resample(data: Any, given: Mapping[str, Any], resamples: int, seed: int) ->
     return resampled(fit_given(data, given), resamples, seed)
 
 
-FITTED: dict[str, Any] = {"fitted": _fit, "resampled": _resample, "fits": ("v", "sigma", "p_1", "alpha_1")}
+FITTED: dict[str, Any] = {
+    "fitted": _fit,
+    "resampled": _resample,
+    "doubts": _doubts,
+    "fits": ("v", "sigma", "p_1", "alpha_1"),
+}
 ENSEMBLE = Function(
     "simulate", "Path ensembles of the Itô model", MODEL, {}, "", components=COMPONENT, **FITTED
 )

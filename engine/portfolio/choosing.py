@@ -10,7 +10,7 @@ from relgrid.kernels import status as codes
 
 from ..bootstrap import bootstrap
 from ..curves import Curves
-from ..diagnostics import goodness, trend
+from ..diagnostics import goodness, is_burst, trend
 from ..estimates import mark_near_limits
 from ..estimation import Samples, maximise
 from ..failures import Failures
@@ -35,6 +35,8 @@ def _choose(failures: Failures, names: Sequence[str], records: Floats, finite: A
         return Choice("too-few-failures", f"It has too few failures to fit ({failures.faults})")
     if not (found := trend(failures)).grows:
         return Choice("no-growth", f"Its failures are not clearly slowing down (Laplace {found.laplace:.2f})")
+    if is_burst(failures):
+        return Choice("no-finite-mle", "Its failures came in one burst, which shows nothing of their rate")
     sizes = [len(MODELS[name].parameters) for name in names]
     aic = np.where(records[:, k.STATUS] == codes.OK, 2 * (sizes - records[:, k.LOGLIK]), np.inf)
     if np.isinf(aic).all():

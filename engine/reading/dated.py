@@ -101,6 +101,7 @@ class _Calendar:
             else:
                 lengths = np.diff(np.concatenate([[0], times, [end - origin]])) / self.tick
                 failures = Failures(lengths, np.zeros(len(lengths)), np.arange(len(lengths)) < len(times))
+            failures = replace(failures, before=int(np.count_nonzero(self.stamps[rows] < origin)))
             outside = [f"{len(rows) - len(times):,} outside the window left out"] * (len(rows) > len(times))
             return self._finish(failures, origin, source, [general, *outside])
 
@@ -126,7 +127,7 @@ class _Calendar:
                 if cumulative:
                     row = rows[1 + np.argmin(np.diff(own))]
                     raise InputError(
-                        f"{self._cite(row)} for the second time. Remove a row, or split with --by."
+                        f"{self._cite(row)} for the second time. Remove a row, or pick one data set with --where."
                     )
                 notes.append("rows with the same date added up")
             counts = np.bincount(own, found, len(edges) - 1).astype(np.float64)
@@ -175,6 +176,14 @@ class _Calendar:
     @staticmethod
     def _end(limit: tuple[int, int]) -> int:
         return limit[0] + limit[1]
+
+
+def time_of(flag: str, text: str, failures: Failures) -> float:
+    """A date, on the clock of data that has dates."""
+    found = _date_option(flag, text, None)
+    assert found is not None and failures.origin is not None
+    moment = datetime(1970, 1, 1) + timedelta(microseconds=found[0])
+    return (moment - failures.origin).total_seconds() / SECONDS[str(failures.unit)]
 
 
 def _date_option(flag: str, text: str | None, day_first: bool | None) -> tuple[int, int] | None:

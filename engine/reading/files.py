@@ -28,6 +28,10 @@ def open_file(path: str | os.PathLike[str], options: ReadOptions) -> "Table | Wo
     del data
     if text[:200].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "<table", "%pdf")):
         raise InputError(f"{source} is a web page, XML or PDF. Export the data as CSV, xlsx or JSON.")
+    if source.lower().endswith(".toml"):
+        raise InputError(
+            f"{source} is TOML, not a table. A study is run by `relgrid sweep`, `sensitivity` or `simulate`."
+        )
     table = read_json(text, source) if is_json(text) else read_delimited(text, source, options.decimal)
     table.notes += notes
     return table

@@ -11,7 +11,7 @@ from ..failures import Failures
 
 _MAX_COUNT = 1e12
 _INSTEAD = {
-    "time": "sort the rows, give --by if a new data set starts there, or give --layout gaps if these are "
+    "time": "sort the rows, pick one data set with --where if another starts there, or give --layout gaps if these are "
     "times between failures",
     "cumulative-count": "give --layout counts if these are failures per interval",
 }

@@ -85,7 +85,7 @@ def refuse_disorder(evidence: Evidence, column: int) -> None:
     if evidence.trend(column)[1] and numbers.max() <= len(evidence.table):
         raise InputError(
             f"{evidence.table.cite(column, evidence.first_fall(column))}, less than the row before. Sort the "
-            "rows, give --by if a new data set starts there, or give --layout to read them in this order."
+            "rows, pick one data set with --where if another starts there, or give --layout to read them in this order."
         )
 
 
@@ -226,5 +226,6 @@ def _nearly_sorted(rises: int, falls: int) -> bool:
 def _falls(evidence: Evidence, column: int, option: str) -> InputError:
     return InputError(
         f"{evidence.table.cite(column, evidence.first_fall(column))}, less than the row before, in a column "
-        f"that seems cumulative. Correct the row, or give --by if a new data set starts there, or {option}."
+        f"that seems cumulative. Correct the row, or pick one data set with --where if another starts there, "
+        f"or {option}."
     )

@@ -44,6 +44,7 @@ def observe(
         np.concatenate([[before], lengths[inside], [after]]),
         np.concatenate([[0], failures.counts[inside], [0]]),
         np.concatenate([[False], (failures.exact & (right <= end))[inside], [False]]),
+        before=int((failures.counts + failures.exact)[right <= start].sum()) if start > 0 else 0,
     )
     if cut_out.faults < failures.faults:
         notes.append(f"{failures.faults - cut_out.faults:,} outside the window left out")
@@ -54,8 +55,9 @@ def finish(failures: Failures, source: str, notes: list[str]) -> Failures:
     """The data without empty intervals, checked for its total time and described."""
     keep = (failures.lengths > 0) | failures.exact
     if not keep.all():
-        parts = failures.lengths[keep], failures.counts[keep], failures.exact[keep]
-        failures = Failures(*parts, failures.unit, failures.origin)
+        failures = replace(
+            failures, lengths=failures.lengths[keep], counts=failures.counts[keep], exact=failures.exact[keep]
+        )
     with np.errstate(over="ignore"):
         total = float(failures.lengths.sum())
     if not 0 < total < np.inf:

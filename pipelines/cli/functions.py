@@ -50,6 +50,9 @@ def evaluate(
     )
     if (table is None) != (out is None):
         raise InputError("--table IN.csv and --out OUT.csv go together. Give both, or neither for one point.")
+    for flag, source in (("--table", table), ("--data", data), ("--system", system)):
+        if source and out and source.is_file() and out.exists() and out.samefile(source):
+            raise InputError(f"--out {out} is the file of {flag} too, which would be lost. Name another.")
     from .. import points
 
     failures = None if data is None else read(data, reading)

@@ -10,7 +10,7 @@ from relgrid import engine
 from relgrid.engine.answer import Answer
 from relgrid.engine.catalogue import warranty as warranty_costs
 from relgrid.engine.catalogue.ito import MODEL, STEP
-from relgrid.engine.catalogue.questions import COUNTING_STEP, FLOOR, RELEASED_AT
+from relgrid.engine.catalogue.questions import COUNTING_STEP, FLOOR
 from relgrid.engine.catalogue.release import COSTS, USAGE
 from relgrid.engine.catalogue.version_up import EFFORTS, TARGET
 from relgrid.engine.errors import InputError
@@ -52,10 +52,6 @@ def _deliver(context: typer.Context, answer: Answer, report: Path | None, as_jso
     if report is not None:
         from ..reports import page
 
-        if report.exists() and report.samefile(context.params["file"]):
-            raise InputError(
-                f"--report {report} is the data file itself. Name another file, such as report.html."
-            )
         page.write(answer, report, shlex.join(context.obj))
         note(f"Wrote {report}.")
     emit(answer, as_json)
@@ -179,13 +175,17 @@ def release(
 
 
 @reading_options()
-@parameter_options((*warranty_costs.COSTS, warranty_costs.CAP, RELEASED_AT))
+@parameter_options((*warranty_costs.COSTS, warranty_costs.CAP))
 def warranty(
     context: typer.Context,
     file: File,
     *,
     model: Model = None,
     parameters: dict[str, Any],
+    released_at: Annotated[
+        str,
+        typer.Option(metavar="WHEN", help="The time in the data, or the date, at which the warranty starts."),
+    ] = "0",
     level: Level = 0.9,
     resamples: Resamples = 1000,
     seed: Seed = 0,
@@ -195,7 +195,7 @@ def warranty(
     as_json: Json = False,
 ) -> None:
     """Say how long repairs should be free. Needs --team-cost, --fix-cost, --field-cost and --lifecycle."""
-    failures = read(file, reading)
+    failures, parameters = read(file, reading), parameters | {"released_at": released_at}
     answer = engine.warranty(
         failures, model, level=level, resamples=resamples, seed=seed, threads=threads, **parameters
     )

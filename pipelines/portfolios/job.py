@@ -58,9 +58,8 @@ class PortfolioJob(Job):
         self.given = settings(f"a portfolio's {self.decision}", (), request.parameters, known)
         table = None if request.by else open_table(request.projects, request.reading)
         own = self.model_parameters([] if table is None else table.names)
-        before = self.decision == "version-up" and bool(request.reading.get("since"))
         self.roster, self.warnings = read_roster(
-            request.projects, table, request.by, request.reading, (*known, *own), before
+            request.projects, table, request.by, request.reading, (*known, *own)
         )
         self.values = {p.name: self.roster.column(p, self.given) for p in known}
         for p in self.required:
@@ -77,7 +76,7 @@ class PortfolioJob(Job):
         if table is not None and self.fitted.any():
             folder = Path(request.projects).parent if isinstance(request.projects, str | PathLike) else Path()
             options = {name: value for name, value in request.reading.items() if name != "sheet"}
-            self.roster.read_data(np.flatnonzero(self.fitted), folder, options, before)
+            self.roster.read_data(np.flatnonzero(self.fitted), folder, options)
         self.context = self._context()
         self.queue = np.flatnonzero(self.needs_work())
         self.chunks = max(1, -(-len(self.queue) // _CHUNK))
@@ -88,6 +87,10 @@ class PortfolioJob(Job):
             self.request,
             {data.unit for data in self.roster.data.values() if isinstance(data, Failures)},
         )
+        if len(named := sorted(filter(None, units))) > 1:
+            raise InputError(
+                f"The projects' data is in {' and '.join(named)}, but a plan needs one unit. Choose it with --unit."
+            )
         source = str(r.projects) if isinstance(r.projects, str | PathLike) else "a table in memory"
         asked = {"projects": source, "by": r.by, "budget": r.budget, "models": ", ".join(r.models) or None}
         asked |= {"resamples": r.resamples or None, **r.reading, **self.given}

@@ -24,6 +24,7 @@ from ..study import digest
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _TEXTS = ("project", "team", "model", "data", "sheet", "where")
+_MEANT = {"deadline": "max_time", "earliest": "min_time", "floor": "min_reliability", "file": "data"}
 
 
 class _Frame:
@@ -41,8 +42,10 @@ class _Frame:
     def __len__(self) -> int:
         return len(self._frame)
 
-    def text(self, place: int) -> Any:
-        cells = pyarrow.table({"cells": self._frame.iloc[:, place].astype("string[pyarrow]").fillna("")})[0]
+    def text(self, place: int, limit: int | None = None) -> Any:
+        cells = pyarrow.table(
+            {"cells": self._frame.iloc[:limit, place].astype("string[pyarrow]").fillna("")}
+        )[0]
         return cells.cast(pyarrow.string()).combine_chunks()
 
     def numbers(self, place: int) -> Any:
@@ -64,8 +67,6 @@ class Roster:
     places: dict[str, int] = field(default_factory=dict)
     """The table's column for each name that is known."""
     data: dict[int, Failures | InputError] = field(default_factory=dict)
-    before: dict[int, int] = field(default_factory=dict)
-    """Reports before the window, where that was asked for."""
     _hash: Any = field(default_factory=hashlib.sha256)
 
     def __len__(self) -> int:
@@ -116,7 +117,7 @@ class Roster:
                 f"({parameter.meaning}). {remedy}"
             )
 
-    def read_data(self, rows: Any, folder: Path, reading: Mapping[str, Any], count_before: bool) -> None:
+    def read_data(self, rows: Any, folder: Path, reading: Mapping[str, Any]) -> None:
         """Read the files that these rows name. One that cannot be read is kept as its error."""
         columns = [self.text(name).take(rows).to_pylist() for name in ("data", "sheet", "where")]
         for row, file, sheet, where in zip(rows.tolist(), *columns, strict=True):
@@ -124,11 +125,7 @@ class Roster:
             if where:
                 options["where"] = [*np.ravel(reading.get("where", [])).tolist(), where]
             try:
-                self.data[row] = found = read_failures(folder / file, **options)
-                if count_before:
-                    self.before[row] = (
-                        read_failures(folder / file, **options | {"since": None}).faults - found.faults
-                    )
+                self.data[row] = read_failures(folder / file, **options)
             except InputError as error:
                 self.data[row] = error
 
@@ -143,19 +140,20 @@ class Roster:
         sets = [
             (row, None if isinstance(data, InputError) else digest(data)) for row, data in self.data.items()
         ]
-        found.update(repr((sets, self.before)).encode())
+        before = {
+            row: data.before for row, data in self.data.items() if isinstance(data, Failures) and data.before
+        }
+        found.update(repr((sets, before)).encode())
         return found.hexdigest()
 
 
-def _of_groups(source: Any, by: str | None, reading: Mapping[str, Any], count_before: bool) -> Roster:
+def _of_groups(source: Any, by: str | None, reading: Mapping[str, Any]) -> Roster:
     groups = read_groups(source, by, **reading)
-    roster = Roster(pyarrow.array(list(groups), pyarrow.string()), data=dict(enumerate(groups.values())))
-    if count_before:
-        whole = read_groups(source, by, **{**reading, "since": None})
-        for row, (name, part) in enumerate(groups.items()):
-            if isinstance(part, Failures) and isinstance(ever := whole.get(name), Failures):
-                roster.before[row] = ever.faults - part.faults
-    return roster
+    return Roster(pyarrow.array(list(groups), pyarrow.string()), data=dict(enumerate(groups.values())))
+
+
+def _holds_figures(table: Any, place: int) -> bool:
+    return any(str(cell).strip()[:1].isdigit() for cell in table.text(place, 100))
 
 
 def _ends_in_total(roster: Roster) -> bool:
@@ -188,10 +186,15 @@ def _of_table(table: Any, known: Sequence[Parameter]) -> tuple[Roster, list[str]
             "Name each project once, or split a tracker export with --by COLUMN."
         )
     absent = [p.name for p in (*texts, *known) if p.name not in roster.places]
-    near = misspellings(table, roster.places.values(), absent)
-    return roster, warnings + [
-        f"The column '{column}' was not used. Did you mean '{name}'?" for name, column in near.items()
-    ]
+    hints = {column: name for name, column in misspellings(table, roster.places.values(), absent).items()}
+    for k, column in enumerate(table.names):
+        # Words are remarks, but numbers and dates were probably meant to count.
+        if k not in roster.places.values() and (column in hints or (column and _holds_figures(table, k))):
+            meant = hints.get(column) or _MEANT.get(column_name(column))
+            warnings.append(
+                f"The column '{column}' was not used." + f" Did you mean '{meant}'?" * (meant in absent)
+            )
+    return roster, warnings
 
 
 def open_table(source: Any, reading: Mapping[str, Any]) -> Any:
@@ -216,7 +219,6 @@ def read_roster(
     by: str | None,
     reading: Mapping[str, Any],
     known: Sequence[Parameter],
-    count_before: bool,
 ) -> tuple[Roster, list[str]]:
     """The roster, and warnings about its columns."""
-    return (_of_groups(source, by, reading, count_before), []) if table is None else _of_table(table, known)
+    return (_of_groups(source, by, reading), []) if table is None else _of_table(table, known)

@@ -29,7 +29,7 @@ def _fit(data: Failures | str | None, v: float) -> tuple[str, str, list[float]]:
     if not isinstance(data, Failures):
         return "unreadable", f"{data} It has no time.", nothing
     try:
-        path = path_of(data, v=v)
+        path = path_of(data, v=None if np.isnan(v) else v)
     except InputError as error:
         return "too-few-failures", f"{error} It has no time.", nothing
     if not trend(data).grows:
@@ -70,12 +70,7 @@ class Versions(PortfolioJob):
 
     def task(self, index: int) -> Callable[[], Chunk]:
         rows = self.rows(index)
-        counts = np.where(
-            np.isnan(self.stated["v"][rows]),
-            [self.roster.before.get(row, 0) for row in rows],
-            self.stated["v"][rows],
-        )
-        return functools.partial(_fit_each, self.data_of(rows), counts.tolist())
+        return functools.partial(_fit_each, self.data_of(rows), self.stated["v"][rows].tolist())
 
     def merge(self, parts: Iterator[Part], out: Path) -> dict[str, Any]:
         found, start = self.joined(parts), np.zeros(self.points)

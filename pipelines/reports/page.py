@@ -52,6 +52,8 @@ def write(result: Any, path: Path, command: str) -> None:
     with matplotlib.style.context("default"):
         title, plots = title_and_plots(result)
         drawn = [(plot.figure.get_suptitle(), as_svg(plot.figure), _prose(plot.caption)) for plot in plots]
+    if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path} exists, and is no web page. Name another file, such as report.html.")
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     page = jinja2.Template(
         template, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined

@@ -1,0 +1,118 @@
+"""Commands agree with each other on the same data, and say so where a plausible request would mislead."""
+
+import shutil
+
+import pytest
+from commands import EXAMPLES, SYS1, answer, refusal
+
+from relgrid.engine import evaluate, fit, predict, read_failures, release, version_up
+
+TRACKER = EXAMPLES / "tracker.csv"
+WINDOW = ["--since", "2024-10-01", "--until", "2025-01-15"]
+COSTS = {"test_cost": 0.01, "fix_cost": 10, "field_cost": 200}
+VALUES = [f"{name}={value}" for name, value in COSTS.items()]
+FLAGS = [f"--{value.replace('_', '-')}" for value in VALUES]
+
+
+@pytest.fixture(autouse=True)
+def _elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_every_way_to_the_ito_model_starts_from_the_count_before_the_window():
+    time = answer("version-up", TRACKER, *WINDOW, "--target", 0.4, "--shape", "exponential")["target_time"]
+    data = read_failures(TRACKER, since=WINDOW[1], until=WINDOW[3])
+    assert data.before == read_failures(TRACKER, until=WINDOW[3]).faults - data.faults > 0
+    assert answer("eval", "version-up-target", "--data", TRACKER, *WINDOW, "target=0.4")["time"] == time
+    assert evaluate("version-up-target", data=data, target=0.4)["time"] == time
+    assert version_up(data, target=0.4, shape="exponential").target_time == time
+
+
+@pytest.mark.parametrize("source", [{"gaps": [1, 2, 3, 4]}, {"counts": [1, 0, 1, 5, 2]}])
+def test_since_counts_what_came_before_it(source):
+    assert (read_failures(**source, since=3).before, read_failures(**source).before) == (2, 0)
+
+
+def test_a_model_that_starts_late_says_so():
+    found = answer("version-up", SYS1, "--target", 0.4)
+    assert found["start"] > 0 and "no count at the previous release" in found["warnings"][0]
+    assert (
+        found["warnings"][0] in answer("eval", "version-up-target", "--data", SYS1, "target=0.4")["warnings"]
+    )
+
+
+def test_overruling_half_of_a_fit_is_flagged():
+    asked = ("eval", "release-optimum", "--data", SYS1, *VALUES)
+    assert "The fit of b has a=142.881" in answer(*asked, "a=300")["warnings"][0]
+    assert not answer(*asked)["warnings"] and not answer(*asked, "a=300", "b=1e-5")["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("source", "status"),
+    [
+        ({"counts": [20, 0, 0, 0, 0]}, "no-finite-mle"),
+        ({"gaps": [0] * 5, "until": 10}, "failure-at-time-zero"),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_one_burst_of_failures_gets_no_forecast(source, status):
+    data = read_failures(**source)
+    fits, ahead, when = fit(data), predict(data), release(data, **COSTS)
+    assert fits.best is None and ahead.status == when.status == status
+    assert all("one burst" in result.warnings[-1] for result in (fits, ahead, when))
+
+
+def test_too_few_resamples_are_flagged(sys1):
+    assert "too few" in " ".join(release(sys1, resamples=2, **COSTS).warnings)
+    assert "too few" not in " ".join(release(sys1, resamples=50, **COSTS).warnings)
+
+
+def test_resamples_without_an_estimate_are_named_as_the_cause(tmp_path):
+    (tmp_path / "weak.csv").write_text("count\n9\n7\n8\n5\n6\n4")
+    (tmp_path / "s.toml").write_text(
+        "\n".join(['function="release-optimum"', 'data="weak.csv"', "[parameters]", *VALUES])
+    )
+    assert "resamples of the data have no finite" in " ".join(
+        answer("sensitivity", "s.toml", "--out", "out")["warnings"]
+    )
+
+
+def test_a_warranty_starts_on_a_date():
+    asked = (
+        "warranty",
+        TRACKER,
+        *WINDOW,
+        "--team-cost=1",
+        "--fix-cost=1",
+        "--field-cost=9",
+        "--lifecycle=400",
+    )
+    assert answer(*asked, "--released-at", "2024-11-01") == answer(*asked, "--released-at", 31)
+    assert "released_at" in refusal(*asked, "--released-at", "soon")
+
+
+def test_a_portfolio_needs_one_unit_of_time(tmp_path):
+    for unit in ("week", "day"):
+        (tmp_path / f"{unit}.csv").write_text(f"{unit},count\n1,30\n2,19\n3,11\n4,5\n5,2\n6,1")
+    (tmp_path / "in.csv").write_text("project,data,owner,deadline\nx,week.csv,QA,20\ny,day.csv,QA,")
+    asked = ("portfolio", "in.csv", *FLAGS, "--out", "out")
+    assert "days and weeks" in refusal(*asked)
+    assert answer(*asked, "--unit", "days")["warnings"] == [
+        "The column 'deadline' was not used. Did you mean 'max_time'?"
+    ]
+
+
+def test_no_output_replaces_data(tmp_path):
+    mine = shutil.copy(SYS1, tmp_path / "mine.csv")
+    table = ("--table", EXAMPLES / "scenarios.csv")
+    assert "--data" in refusal("eval", "release-optimum", *table, "--data", mine, "--out", "mine.csv")
+    assert "no web page" in refusal("fit", SYS1, "--report", mine)
+    assert mine.read_bytes() == SYS1.read_bytes()
+
+
+def test_a_study_in_the_wrong_place_is_pointed_to_the_right_one(tmp_path):
+    assert "relgrid sweep" in refusal("fit", EXAMPLES / "paths.toml")
+    assert "relgrid sensitivity" in refusal("sweep", EXAMPLES / "release-sensitivity.toml", "--out", "out")
+    assert "relgrid sweep" in refusal("simulate", EXAMPLES / "wearout-sweep.toml", "--out", "out")
+    (tmp_path / "s.toml").write_text('function = "release-optimum"\n[parameters]\nreduce = true')
+    assert "above [parameters]" in refusal("sweep", "s.toml", "--out", "out")
