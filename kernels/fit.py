@@ -163,7 +163,7 @@ def fit(
         record[AT_EDGE] = outcome == RAN_AWAY or saturated
         if record[AT_EDGE] or (x_kind == EVEN and x == 0.0) or (y_kind == EVEN and y == 0.0):
             record[STATUS] = NO_FINITE_MLE
-        elif outcome == STALLED:
+        elif outcome == STALLED or top == -INF:
             record[STATUS] = NOT_CONVERGED
         if outcome == RAN_AWAY and not counted:
             record[LOGLIK] = INF

@@ -17,6 +17,7 @@ from .lanes import WIDTH, load, spread, store, total, where
 from .layout import (
     CENTRE,
     FAMILY,
+    FROZEN,
     GAMMA,
     GUMBEL_MAX,
     HORIZON,
@@ -27,6 +28,7 @@ from .layout import (
     ON_LOG,
     PARETO,
     SETTING,
+    Y_KIND,
     P,
     Q,
 )
@@ -102,6 +104,10 @@ def _place(model: Vector, x: float, y: float, mean: float, width: float) -> tupl
     if family == PARETO:
         p, q = math.sinh(x) ** 2 / mean, math.sinh(y) ** 2 / mean
         return (LINEAR, -q, 0.0, 0.0) if p == 0.0 else (family, p, q, 0.0)
+    if (
+        model[Y_KIND] == FROZEN
+    ):  # the power law's slope is about 1/|mean|, however close together the failures lie
+        width = max(width, abs(mean))
     slope, bend = math.sinh(x) / width, (math.sinh(y) / width) ** 2
     if model[SETTING]:
         bend = math.sinh(y) ** 2

@@ -226,3 +226,9 @@ def test_the_command_ranks_only_comparable_likelihoods():
     assert (last["model"], last["status"], last["aic"]) == ("littlewood-verrall", "ok", None)
     assert "136 failures" in relgrid("fit", SYS1, "--model", "gamma").err
     assert "Did you mean 'weibull'" in refusal("fit", SYS1, "--model", "weibul")
+
+
+@pytest.mark.parametrize("gaps", [[1, 0, 0], [5, 1e-6, 0], [1e-3, 1e-12, 1e-12, 1e-12]])
+def test_the_power_law_of_failures_that_lie_close_together(gaps):
+    found = fit(read_failures(gaps=gaps, until=11), "power-law")[0]
+    assert found.parameters["b"] == pytest.approx(1 / np.log(11 / np.cumsum(gaps)).mean(), rel=1e-6)

@@ -84,7 +84,7 @@ def curves(fits: Fits, chosen: Fit | None, until: float | None = None) -> Plot:
             + " A model of gaps ends with the data, since each failure changes its rate."
             * any(not fit._model.is_curve for fit in [chosen, *rivals[:3]])
         )
-    axes.set(ylabel="cumulative failures", ylim=(0, 1.05 * top))
+    axes.set(ylabel="cumulative failures", ylim=(0, 1.05 * max(top, 1)))
     mark_now(axes, place, data.observed_until)
     legend(figure, 4)
     return Plot("growth", figure, caption)
