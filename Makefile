@@ -46,7 +46,7 @@ bench-avx2: $(PEERS)
 
 # The races alone, without the peers that take minutes.
 bench-check bench-save: bench-%: $(PEERS)
-	$(BIN)/pytest benchmarks -m "race and not slow" --$*-baseline
+	$(BIN)/pytest benchmarks -m "race and not slow" --$*-baseline --benchmark-quiet
 
 bench-smoke: $(READY)
 	$(BIN)/pytest benchmarks --smoke --benchmark-disable

@@ -2,6 +2,7 @@ import pytest
 import scoring
 
 NOTES = []
+RATIOS = {}
 
 
 def pytest_addoption(parser):
@@ -23,23 +24,42 @@ def record():
     return NOTES.append
 
 
-@pytest.hookimpl(trylast=True)
-def pytest_sessionfinish(session):
+@pytest.fixture
+def ratios(request):
+    """Where each peer's time over ours is kept, if this run checks or saves the baseline."""
+    return RATIOS if any(map(request.config.getoption, ["--check-baseline", "--save-baseline"])) else None
+
+
+def cpu_kind():
+    """Ratios depend on the width of the CPU's vectors, so each width has its own baseline."""
     from relgrid.kernels.lanes import WIDTH
 
+    return f"{WIDTH} lanes"
+
+
+@pytest.fixture
+def floors(request):
+    """The lowest ratio that passes, by race and peer."""
+    saved = scoring.read_baselines() if request.config.getoption("--check-baseline") else {}
+    return {
+        (key, name): ratio / scoring.TOLERATED
+        for key, peers in saved.get(cpu_kind(), {}).items()
+        for name, ratio in peers.items()
+    }
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_sessionfinish(session):
     config = session.config
     found = scoring.seconds_by_race(config._benchmarksession.benchmarks)
-    config.race_report = scoring.table(found) if found else []
-    # Ratios depend on the width of the CPU's vectors, so each width has its own baseline.
-    kind, measured = f"{WIDTH} lanes", scoring.ratios(found)
+    config.race_report = scoring.beside_peers(RATIOS) if RATIOS else scoring.table(found) if found else []
+    kind = cpu_kind()
     if config.getoption("--save-baseline"):
-        scoring.save_baseline(kind, measured)
+        scoring.save_baseline(kind, RATIOS)
     if config.getoption("--check-baseline"):
         baseline = scoring.read_baselines().get(kind)
         faults = (
-            scoring.slowdowns(measured, baseline)
-            if baseline
-            else [f"No baseline for {kind}: make bench-save."]
+            scoring.slowdowns(RATIOS, baseline) if baseline else [f"No baseline for {kind}: make bench-save."]
         )
         config.race_report += ["", *(faults or ["No race is slower than the baseline."])]
         if faults:

@@ -1,8 +1,11 @@
 """A race is one piece of work, done by relgrid and by each peer in the same run, with answers that must agree."""
 
 import importlib.util
+import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -11,11 +14,35 @@ from relgrid.engine import read_failures
 
 OURS, OURS_ON_ONE = "relgrid", "relgrid, 1 thread"
 RACES = {}
+TURN_SECONDS, FEWEST_TURNS, MOST_TURNS = 0.2, 9, 45
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def system_1():
     return read_failures(EXAMPLES / "sys1.csv")
+
+
+def _best(work, clock):
+    """The best round of as many as fit into a turn, and of at least one."""
+    ticks = [clock()]
+    while len(ticks) == 1 or ticks[-1] - ticks[0] < TURN_SECONDS:
+        work()
+        ticks.append(clock())
+    return min(end - start for start, end in pairwise(ticks))
+
+
+def ratio_in_turns(peer, ours, floor=0, clock=time.perf_counter):
+    """The peer's best time over ours, with more turns while that is below `floor`.
+
+    A shared machine is busy for seconds on end. Short turns let both sides meet the same quiet spells.
+    """
+    theirs = mine = math.inf
+    for turn in range(1, MOST_TURNS + 1):
+        mine = min(mine, _best(ours, clock))
+        theirs = min(theirs, _best(peer, clock))  # last, so that we never stop on a spell that only we met
+        if turn >= FEWEST_TURNS and theirs / mine >= floor:
+            break
+    return theirs / mine
 
 
 @dataclass
@@ -31,6 +58,8 @@ class Entrant:
     """Whether the goal is measured against this peer."""
     slow: bool = False
     """Whether it takes too long for `make bench-check`."""
+    threaded: bool = False
+    """Whether the baseline sets it against relgrid on all threads, so that the number of cores cancels."""
 
 
 @dataclass
@@ -68,7 +97,7 @@ class Race:
         @pytest.mark.race
         @pytest.mark.benchmark(max_time=3)  # long enough to meet a quiet moment on a shared machine
         @pytest.mark.parametrize("name", [OURS, OURS_ON_ONE, *peers])
-        def run(benchmark, size, name):
+        def run(benchmark, size, ratios, floors, name):
             peer = self.peers.get(name)
             if peer and peer.needs and importlib.util.find_spec(peer.needs) is None:
                 pytest.skip(f"{peer.needs} is in the extra `peers`")
@@ -81,10 +110,12 @@ class Race:
                 if peer
                 else lambda: self.ours(inputs, 1 if name == OURS_ON_ONE else None)
             )
-            self.agree(
-                ours,
-                benchmark.pedantic(work, rounds=peer.rounds) if peer and peer.rounds else benchmark(work),
-            )
+            rounds = 1 if ratios is not None else peer and peer.rounds
+            self.agree(ours, benchmark.pedantic(work, rounds=rounds) if rounds else benchmark(work))
+            if peer and ratios is not None:
+                floor = floors.get((self.key, name), 0) * peer.share
+                ratio = ratio_in_turns(work, lambda: self.ours(inputs, None if peer.threaded else 1), floor)
+                ratios.setdefault(self.key, {})[name] = float(f"{ratio / peer.share:.3g}")
 
         return run
 

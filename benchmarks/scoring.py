@@ -56,16 +56,11 @@ def table(found):
     return lines
 
 
-def ratios(found):
-    """Each peer's time over ours on one thread, which depends least on the number of cores."""
-    return {
-        key: {
-            name: float(f"{seconds[name] / seconds[OURS_ON_ONE]:.3g}")
-            for name in RACES[key].peers
-            if name in seconds
-        }
-        for key, seconds in found.items()
-    }
+def beside_peers(ratios):
+    return [
+        f"{key}: " + ", ".join(f"{_ratio(ratio)} {name}" for name, ratio in peers.items())
+        for key, peers in ratios.items()
+    ]
 
 
 def slowdowns(measured, baseline):

@@ -39,7 +39,7 @@ warranty = Race(
 )
 
 
-@warranty.peer("relgrid's release optimum")
+@warranty.peer("relgrid's release optimum", threaded=True)
 def _(given):
     return lambda: our_optimum(given, None)
 

@@ -161,7 +161,7 @@ grid = Race(
 )
 
 
-@grid.peer("the same points as arrays")
+@grid.peer("the same points as arrays", threaded=True)
 def _(given):
     arrays = dict(zip(given, map(np.array, np.broadcast_arrays(*given.values())), strict=True))
     return lambda: our_optimum(arrays, None)
