@@ -15,9 +15,21 @@ import math
 import numpy as np
 
 from .batch import fetch_ahead
-from .elementary import LN2, MANTISSA, ONE_BITS, exponent, log, log1p, log_of_normal
+from .elementary import LN2, MANTISSA, ONE_BITS, log, log1p, log_of_normal
 from .jit import Flags, OutMatrix, Vector, addressed, device, subroutine
-from .lanes import WIDTH, Lanes, all_of, any_of, from_bits, load_rows, spread, store, to_bits, where
+from .lanes import (
+    WIDTH,
+    Lanes,
+    all_of,
+    any_of,
+    from_bits,
+    load_rows,
+    spread,
+    spread_bits,
+    store,
+    to_bits,
+    where,
+)
 from .status import OK, OUT_OF_DOMAIN
 
 # data: this header, then the gaps after the m-th. UNIT is a power of two, by which all gaps are divided.
@@ -32,34 +44,37 @@ _LEAST_ETA = 1e-4
 
 @device
 def _split(x: Lanes, taken: Lanes) -> tuple[Lanes, Lanes]:
-    return from_bits((to_bits(x) & MANTISSA) | ONE_BITS), taken + exponent(x)
+    return from_bits((to_bits(x) & MANTISSA) | ONE_BITS), taken + (to_bits(x) >> 52)
 
 
 @device
 def _by_products(beta1: Lanes, beta2: Lanes, data: Vector, square: bool) -> tuple[Lanes, Lanes]:
     """Σ ln(1 + x/ψ) and Σ ln(x + ψ) over the gaps after the first."""
     p = q = spread(1.0)
-    p_taken = q_taken = spread(0.0)
+    p_taken = q_taken = spread_bits(1075 << 52)  # the bits of 2^52, whose last place counts in ones
+    # A step that LLVM cannot see stops it unrolling the loop, which would then not fit AVX2's registers.
+    one = np.uint64(data[UNIT] > 0.0)
     for group in range(HEADER, len(data), _GROUP):
         i = data[FIRST] + (group - HEADER)
         psi = beta1 + beta2 * i
-        j, last = np.uint64(group), i + min(_GROUP, len(data) - group)
-        # LLVM cannot unroll a loop that counts in floats. Unrolled, it would not fit AVX2's registers.
-        while i < last:
+        j, stop = np.uint64(group), np.uint64(min(group + _GROUP, len(data)))
+        while j < stop:
             i += 1.0
             psi = beta1 + beta2 * (i * i) if square else psi + beta2
             p *= psi + data[j]
             q *= psi
-            j += np.uint64(1)
+            j += one
         p, p_taken = _split(p, p_taken)
         q, q_taken = _split(q, q_taken)
-    return log_of_normal(p / q) + (p_taken - q_taken) * LN2, log_of_normal(p) + p_taken * LN2
+    p_twos, q_twos = from_bits(p_taken), from_bits(q_taken)
+    bias = 2.0**52 + 1023 * len(range(HEADER, len(data), _GROUP))
+    return log_of_normal(p / q) + (p_twos - q_twos) * LN2, log_of_normal(p) + (p_twos - bias) * LN2
 
 
 @device
-def _combine(first_eta: Lanes, eta: Lanes, logs: Lanes, data: Vector) -> Lanes:
+def _combine(log_first_eta: Lanes, log_last_eta: Lanes, logs: Lanes, data: Vector) -> Lanes:
     n = data[FIRST] + (len(data) - HEADER)
-    return data[CONSTANT] + (data[FIRST] + 1) * log(first_eta) - (n + 1) * log(first_eta + eta) - logs
+    return data[CONSTANT] + (data[FIRST] + 1) * log_first_eta - (n + 1) * log_last_eta - logs
 
 
 @subroutine
@@ -74,7 +89,7 @@ def _by_logarithms(beta1: Lanes, beta2: Lanes, square: Lanes, data: Vector) -> L
         eta += log1p(gap / psi)
         logs += log(gap + psi)
     eta += log1p(data[QUIET] * unit / (beta1 + beta2 * where(square, (i + 1) * (i + 1), i + 1)))
-    return _combine(first_eta, eta, logs - (len(data) - HEADER) * math.log(unit), data)
+    return _combine(log(first_eta), log(first_eta + eta), logs - (len(data) - HEADER) * math.log(unit), data)
 
 
 @addressed
@@ -96,11 +111,11 @@ def loglik(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -
             eta += log1p(data[QUIET] / (beta1 + beta2 * where(square, (n + 1) * (n + 1), n + 1)))
         psi = beta1 + beta2 * where(square, m * m, m)
         first_eta = log1p(data[FIRST_GAP] / psi)
-        value = _combine(first_eta, eta, logs, data)
+        value = _combine(log_of_normal(first_eta), log_of_normal(first_eta + eta), logs, data)
 
         valid = given1 + given2 > 0.0
         in_range = (psi > 1 / _SAFE) & (beta1 + beta2 * where(square, n * n, n) < _SAFE)
-        safe = in_range & (first_eta + eta > _LEAST_ETA * math.sqrt(n))
+        safe = in_range & (first_eta > 1e-300) & (first_eta + eta > _LEAST_ETA * math.sqrt(n))
         if any_of(valid & ~safe):
             value = where(safe, value, _by_logarithms(given1, given2, square, data))
         store(y, (0, i), where(valid, OK, OUT_OF_DOMAIN))
