@@ -81,16 +81,6 @@ def _abreast(builder: Any, x: Any) -> Any:
     return _lanes_of(builder, _lanes_of(builder, a, b, half), _lanes_of(builder, c, d, half), range(WIDTH))
 
 
-def _align_frame(builder: Any) -> None:
-    """Start the stack frame on a cache line, by an empty instruction that needs a slot which does.
-
-    LLVM would spill registers across cache lines, and the one spill that crosses a page can cost a tenth of the time.
-    """
-    slot = cgutils.alloca_once(builder, _I32)
-    slot.align = 64
-    builder.asm(ir.FunctionType(ir.VoidType(), [slot.type]), "", "X", [slot], side_effect=True)
-
-
 def _kind(*given: Any) -> LanesType | None:
     return next((kind for kind in given if isinstance(kind, LanesType)), None)
 
@@ -241,7 +231,6 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
     """Horner's rule over a tuple of coefficients, the constant first."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        _align_frame(builder)  # here, since every kernel that spills much takes an exp or a log
         scalars = cgutils.unpack_tuple(builder, values[1])
         *lower, value = (_spread(context, builder, c, types.float64, _FLOATS) for c in scalars)
         for term in reversed(lower):

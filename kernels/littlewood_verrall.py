@@ -15,21 +15,9 @@ import math
 import numpy as np
 
 from .batch import fetch_ahead
-from .elementary import LN2, MANTISSA, ONE_BITS, log, log1p, log_of_normal
+from .elementary import LN2, MANTISSA, ONE_BITS, exponent, log, log1p, log_of_normal
 from .jit import Flags, OutMatrix, Vector, addressed, device, subroutine
-from .lanes import (
-    WIDTH,
-    Lanes,
-    all_of,
-    any_of,
-    from_bits,
-    load_rows,
-    spread,
-    spread_bits,
-    store,
-    to_bits,
-    where,
-)
+from .lanes import WIDTH, Lanes, all_of, any_of, from_bits, load_rows, spread, store, to_bits, where
 from .status import OK, OUT_OF_DOMAIN
 
 # data: this header, then the gaps after the m-th. UNIT is a power of two, by which all gaps are divided.
@@ -44,14 +32,14 @@ _LEAST_ETA = 1e-4
 
 @device
 def _split(x: Lanes, taken: Lanes) -> tuple[Lanes, Lanes]:
-    return from_bits((to_bits(x) & MANTISSA) | ONE_BITS), taken + (to_bits(x) >> 52)
+    return from_bits((to_bits(x) & MANTISSA) | ONE_BITS), taken + exponent(x)
 
 
 @device
 def _by_products(beta1: Lanes, beta2: Lanes, data: Vector, square: bool) -> tuple[Lanes, Lanes]:
     """Σ ln(1 + x/ψ) and Σ ln(x + ψ) over the gaps after the first."""
     p = q = spread(1.0)
-    p_taken = q_taken = spread_bits(1075 << 52)  # the bits of 2^52, whose last place counts in ones
+    p_taken = q_taken = spread(0.0)
     # A step that LLVM cannot see stops it unrolling the loop, which would then not fit AVX2's registers.
     one = np.uint64(data[UNIT] > 0.0)
     for group in range(HEADER, len(data), _GROUP):
@@ -66,9 +54,7 @@ def _by_products(beta1: Lanes, beta2: Lanes, data: Vector, square: bool) -> tupl
             j += one
         p, p_taken = _split(p, p_taken)
         q, q_taken = _split(q, q_taken)
-    p_twos, q_twos = from_bits(p_taken), from_bits(q_taken)
-    bias = 2.0**52 + 1023 * len(range(HEADER, len(data), _GROUP))
-    return log_of_normal(p / q) + (p_twos - q_twos) * LN2, log_of_normal(p) + (p_twos - bias) * LN2
+    return log_of_normal(p / q) + (p_taken - q_taken) * LN2, log_of_normal(p) + p_taken * LN2
 
 
 @device

@@ -68,6 +68,10 @@ def test_gaps_of_very_different_sizes():
     check(10 ** np.random.default_rng(1).uniform(-100, 100, 40), BETA1, BETA2, [[1], [2]])
 
 
+def test_a_first_gap_whose_share_of_psi_is_subnormal():
+    check(np.append(1e-307, growing(30)), np.array([1e2, 1e3, 1e4]), 1.0, [[1], [2]])
+
+
 def test_first_psi_barely_above_zero():
     check(growing(30), -47.3 * (1 - np.geomspace(1e-15, 1e-3, 7)), 47.3, [[1], [2]])
 
