@@ -4,18 +4,18 @@
 Kernels take their one signature from their annotations, and compile on first use.
 """
 
+import contextlib
 import functools
 import inspect
 import logging
-import pickle
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Annotated, Any, TypeAlias, TypeVar
 
 import numba
 import numpy as np
 from numba import types
-from numba.core import event
+from numba.core import caching, ccallback, event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -35,6 +35,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Any further fast-math flag would break NaN and infinity.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+# Whatever the environment says: lanes exist only in compiled code, and less optimised code rounds differently.
+_SETTINGS = {"DISABLE_JIT": 0, "OPT": type(numba.config.OPT)(3), "BOUNDSCHECK": None}
 _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean, None: types.void}
 _COMPILING = threading.RLock()
 
@@ -51,6 +53,18 @@ def subroutine(function: F) -> F:
 
 def _numba_type(annotation: Any) -> Any:
     return annotation.__metadata__[0] if hasattr(annotation, "__metadata__") else _SCALARS[annotation]
+
+
+@contextlib.contextmanager
+def _own_settings() -> Iterator[None]:
+    """Numba reads its settings while it compiles. The caller's own functions keep theirs."""
+    with _COMPILING:
+        theirs = {name: getattr(numba.config, name) for name in _SETTINGS}
+        vars(numba.config).update(_SETTINGS)
+        try:
+            yield
+        finally:
+            vars(numba.config).update(theirs)
 
 
 class _Announcer(event.Listener):
@@ -77,27 +91,26 @@ class Kernel:
     def build(self, cached: bool) -> Any:
         """A new Numba object. Only an uncached one can show its assembly."""
         declared = inspect.signature(self.function)
-        arguments = [_numba_type(parameter.annotation) for parameter in declared.parameters.values()]
-        signature = _numba_type(declared.return_annotation)(*arguments)
-        if self._by_address:
-            return numba.cfunc(signature, cache=cached, **_OPTIONS)(self.function)
-        return numba.njit(signature, cache=cached, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(
-            self.function
-        )
+        arguments = tuple(_numba_type(parameter.annotation) for parameter in declared.parameters.values())
+        result = _numba_type(declared.return_annotation)
+        store = cache.of(self.function) if cached else caching.NullCache()
+        with _own_settings():
+            if self._by_address:
+                built = ccallback.CFunc(self.function, (arguments, result), {}, dict(_OPTIONS))
+                built._cache = store
+                built.compile()
+            else:
+                built = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(self.function)
+                built._cache = store
+                built.compile(result(*arguments))
+                built.disable_compile()
+        return built
 
     @functools.cached_property
     def compiled(self) -> Any:
         with _COMPILING, event.install_listener("numba:run_pass", _Announcer()):
             if "compiled" not in self.__dict__:
-                folder = cache.folder()
-                # Numba reads this setting while it decorates; the caller's own functions keep theirs.
-                theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-                try:
-                    self.__dict__["compiled"] = self.build(cached=folder is not None)
-                except (OSError, EOFError, pickle.UnpicklingError):  # a full disk, or a file cut short
-                    self.__dict__["compiled"] = self.build(cached=False)
-                finally:
-                    numba.config.CACHE_DIR = theirs
+                self.__dict__["compiled"] = self.build(cached=True)
             return self.__dict__["compiled"]
 
     @property

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,8 @@ from hypothesis import settings
 from relgrid.engine import read_failures
 
 ROOT = Path(__file__).resolve().parent.parent
+STRANGER = 65534  # the account `nobody`
+as_root = pytest.mark.skipif(os.geteuid() != 0, reason="needs root, to act as another account")
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
