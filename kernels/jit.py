@@ -94,6 +94,7 @@ class Kernel:
         arguments = tuple(_numba_type(parameter.annotation) for parameter in declared.parameters.values())
         result = _numba_type(declared.return_annotation)
         store = cache.of(self.function) if cached else caching.NullCache()
+        built: Any
         with _own_settings():
             if self._by_address:
                 built = ccallback.CFunc(self.function, (arguments, result), {}, dict(_OPTIONS))

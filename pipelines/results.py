@@ -9,8 +9,9 @@ from typing import Any
 from relgrid.engine.answer import Answer, Table
 from relgrid.engine.errors import InputError
 
-from . import arrays, summaries
-from .store import OUTPUTS, SUMMARY, read_manifest
+from . import summaries
+from .storage import arrays
+from .storage.folder import OUTPUTS, SUMMARY, read_manifest
 
 
 class Run(Answer):
@@ -58,7 +59,7 @@ class Run(Answer):
         )
 
     def _pieces(self, variables: Sequence[str] = (), for_spreadsheets: bool = False) -> Iterator[Any]:
-        from . import exports
+        from .storage import exports
 
         if self._results.name == arrays.NAME:
             return exports.pieces(self.to_xarray(), variables)
@@ -78,7 +79,7 @@ class Run(Answer):
 
     def export(self, path: str | PathLike[str], variables: Sequence[str] = ()) -> int:
         """Write the same table to a .csv or .parquet file, without holding it all. Returns its rows."""
-        from . import exports
+        from .storage import exports
 
         return exports.write(self._pieces(variables, Path(path).suffix.lower() == ".csv"), Path(path))
 

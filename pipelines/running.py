@@ -10,8 +10,8 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
+from .execution.runner import Job, Options, run
 from .results import Run
-from .runner import Job, Options, run
 from .study import Source
 
 Folder = str | PathLike[str]

@@ -20,8 +20,8 @@ from relgrid.engine.fitting import fitted_warnings
 from relgrid.engine.status import WORDS
 from relgrid.engine.values import Floats, is_varied, single, within
 
-from .runner import Job
-from .store import Chunk, Part
+from .execution.runner import Job
+from .storage.folder import Chunk, Part
 from .study import FunctionSettings, Source, digest, load
 from .summaries import quantiles_of, status_counts, status_warnings
 

@@ -22,10 +22,10 @@ from relgrid.engine.fitting import fitted_warnings
 from relgrid.engine.ito_fitting import path_of
 from relgrid.engine.values import Floats, checked, is_varied
 
-from .arrays import Arrays, write_chunk
+from .execution.runner import Job
 from .grid import Grid, Tiling, axis_of
-from .runner import Job
-from .store import Chunk, Part
+from .storage.arrays import Arrays, write_chunk
+from .storage.folder import Chunk, Part
 from .study import Settings, Source, digest, load
 
 _CHUNK_STEPS = 2**25

@@ -18,10 +18,10 @@ from relgrid.engine.reduction import empty_cells, merge_cells, reduced
 from relgrid.engine.values import Floats
 from relgrid.kernels.reduce import COUNT, GREATEST, LEAST, SUM
 
-from .arrays import Arrays
+from .execution.runner import Job
 from .grid import Grid, Tiling
-from .runner import Job
-from .store import Chunk, Part
+from .storage.arrays import Arrays
+from .storage.folder import Chunk, Part
 from .study import FunctionSettings, Source, digest, load
 from .summaries import QUANTILES, quantiles_of, status_counts, status_warnings
 

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 from commands import answer, refusal
 
-from relgrid.pipelines import exports, sensitivity, simulate, sweep
+from relgrid.pipelines import sensitivity, simulate, sweep
+from relgrid.pipelines.storage import exports
 
 GRID = {
     "a": [-1, 100, 150],

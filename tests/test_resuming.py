@@ -13,7 +13,8 @@ from commands import refusal, relgrid
 from processes import RELGRID, assert_same, finish, parts, start, wait_until, write_study
 
 from relgrid.engine import InputError
-from relgrid.pipelines import RunError, executors, open_run, runner, sweep
+from relgrid.pipelines import RunError, open_run, sweep
+from relgrid.pipelines.execution import executors, runner
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +67,7 @@ def test_a_stopped_run_resumes_and_redoes_nothing(study, undisturbed, tmp_path, 
 
 @pytest.mark.parametrize("step", ["mark_prepared", "mark_merged", "publish", "tidy"])
 def test_a_kill_between_the_steps_of_a_run(study, undisturbed, tmp_path, step):
-    code = "import os, sys, relgrid.pipelines as p, relgrid.pipelines.store as s; "
+    code = "import os, sys, relgrid.pipelines as p, relgrid.pipelines.storage.folder as s; "
     code += f"s.Store.{step} = lambda *_: os._exit(9); "
     assert (
         subprocess.run([RELGRID[0], "-c", code + "p.sweep(*sys.argv[1:])", study, tmp_path]).returncode == 9
@@ -146,7 +147,7 @@ def test_a_lost_scheduler_ends_the_run(study, tmp_path, cluster):
 
 def test_workers_that_cannot_see_the_folder_hand_their_chunks_back(study, undisturbed, tmp_path, cluster):
     def blindfold():
-        from relgrid.pipelines.store import Workspace
+        from relgrid.pipelines.storage.folder import Workspace
 
         Workspace.__setstate__ = lambda self, state: vars(self).update(path=state["path"] / "elsewhere")
 

@@ -9,7 +9,7 @@ from commands import answer
 from conftest import ROOT
 
 from relgrid.pipelines import figures, open_run
-from relgrid.pipelines.store import FORMAT_VERSION
+from relgrid.pipelines.storage.folder import FORMAT_VERSION
 
 STORED = ROOT / "tests" / "stored"
 # Each folder's rows when exported, and one column's sum.

@@ -50,15 +50,15 @@ run_options = grouped(
 
 
 def _tls(running: dict[str, Any]) -> Any:
-    from .. import clusters
+    from ..execution import clusters
 
     clusters.hush()
     return clusters.security({name[4:]: path for name, path in running.items() if name.startswith("tls_")})
 
 
 def _connect(running: dict[str, Any], client: Any) -> contextlib.AbstractContextManager[Any]:
-    from .. import clusters
-    from ..clusters import queues
+    from ..execution import clusters
+    from ..execution.clusters import queues
 
     if "scheduler" in running:
         return clusters.running(running["scheduler"], _tls(running))
@@ -68,8 +68,8 @@ def _connect(running: dict[str, Any], client: Any) -> contextlib.AbstractContext
 
 
 def _dry_run(job: Any, running: dict[str, Any]) -> Statement:
-    from ..clusters import queues
-    from ..planning import dry_run
+    from ..execution.clusters import queues
+    from ..execution.dry_run import dry_run
 
     if "cluster" in running:
         for line in [
@@ -83,8 +83,8 @@ def _dry_run(job: Any, running: dict[str, Any]) -> Statement:
 def execute(
     context: typer.Context, make_job: Callable[[], Any], running: dict[str, Any], as_json: bool
 ) -> None:
-    from ..clusters import allocation
-    from ..runner import Options, run
+    from ..execution.clusters import allocation
+    from ..execution.runner import Options, run
 
     if sum(bool(running.get(name)) for name in ("scheduler", "cluster", "allocation")) > 1:
         raise InputError("Give only one of --scheduler, --cluster and --allocation.")

@@ -24,7 +24,7 @@ from relgrid.engine.values import Floats
 from relgrid.engine.warranting import Parties
 from relgrid.kernels.layout import STATE
 
-from ..store import Chunk, Part
+from ..storage.folder import Chunk, Part
 from .job import PortfolioJob, rows_of
 
 PLAIN = "goel-okumoto"

@@ -15,8 +15,8 @@ from relgrid.engine.errors import InputError
 from relgrid.engine.failures import Failures
 from relgrid.engine.values import Floats, settings
 
-from ..runner import Job
-from ..store import Part
+from ..execution.runner import Job
+from ..storage.folder import Part
 from . import sheet
 from .roster import open_table, read_roster
 

@@ -25,7 +25,7 @@ from relgrid.engine.portfolio.tables import Outlooks, Tables, tabulate
 from relgrid.engine.values import Floats
 from relgrid.kernels.layout import STATE
 
-from ..store import Chunk, Part
+from ..storage.folder import Chunk, Part
 from .growth import PLAIN, Batch, GrowthJob, described
 from .job import Request, rows_of
 from .limits import Limits

@@ -17,7 +17,7 @@ from relgrid.engine.failures import Failures
 from relgrid.engine.ito_fitting import SHAPES, fit_path, path_of
 
 from ..points import column_name
-from ..store import Chunk, Part
+from ..storage.folder import Chunk, Part
 from .job import PortfolioJob
 
 _FITTED = ("v", "sigma", "shape", "p_1", "alpha_1")

@@ -16,7 +16,7 @@ from relgrid.engine.errors import InputError
 
 from ..results import Run
 from ..sheets import user_file
-from ..store import REPORT
+from ..storage.folder import REPORT
 from ..version import version
 from .canvas import as_svg
 from .plots import opened, title_and_plots

@@ -8,8 +8,8 @@ from pathlib import Path
 from relgrid.engine.answer import Statement, Table
 from relgrid.engine.threads import thread_count
 
+from ..storage.folder import Workspace
 from .runner import Job, free_bytes
-from .store import Workspace
 
 
 def _seconds_per_chunk(job: Job, with_writing: bool) -> float:

@@ -17,8 +17,8 @@ from typing import Any
 from relgrid.engine.errors import InputError
 from relgrid.engine.threads import thread_count
 
-from ..errors import RunError
-from ..sheets import user_file
+from ...errors import RunError
+from ...sheets import user_file
 from . import QUIET, check_interface
 
 _PATIENCE = 120  # seconds for the ranks to find each other

@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any
 
-from .errors import RunError
-from .version import stamp
+from ..errors import RunError
+from ..version import stamp
 
 Tasks = Iterator[tuple[int, Callable[[], Any]]]
 Receiver = Callable[[int, Any], None]

@@ -27,10 +27,10 @@ import numpy as np
 from relgrid.engine.answer import plain
 from relgrid.engine.errors import InputError
 
+from ..grid import Box
+from ..sheets import replacing
+from ..version import version
 from . import arrays
-from .grid import Box
-from .sheets import replacing
-from .version import version
 
 FORMAT_VERSION = 1
 MANIFEST = "run.json"

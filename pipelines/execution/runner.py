@@ -16,10 +16,10 @@ from typing import Any, ClassVar
 from relgrid.engine.errors import InputError
 from relgrid.engine.threads import thread_count
 
+from ..errors import RunError
+from ..results import Run, open_run
+from ..storage.folder import Chunk, Part, Store, Workspace
 from . import executors
-from .errors import RunError
-from .results import Run, open_run
-from .store import Chunk, Part, Store, Workspace
 
 _log = logging.getLogger("relgrid")
 

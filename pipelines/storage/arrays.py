@@ -14,8 +14,8 @@ import numpy as np
 
 from relgrid.engine.status import WORDS
 
-from .grid import Axis, Box
-from .sheets import replacing
+from ..grid import Axis, Box
+from ..sheets import replacing
 
 NAME = "results.zarr"
 _COORDINATE_CHUNK = 2**20

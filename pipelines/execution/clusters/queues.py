@@ -107,7 +107,7 @@ def job_script(path: Path, tls: Any) -> str:
 def queued(path: Path, tls: Any, logs: Path) -> Iterator[Any]:
     from distributed import Client
 
-    from ..errors import RunError
+    from ...errors import RunError
 
     settings, kind = _load(path)
     submit = shlex.split(_job(path, settings, kind, tls).submit_command)[0]

@@ -1,0 +1,1 @@
+"""Running a study's chunks, on threads or on a cluster."""

@@ -1,0 +1,1 @@
+"""Result folders: writing them safely, checking them, and exporting them."""
