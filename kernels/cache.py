@@ -11,7 +11,6 @@ import hashlib
 import logging
 import os
 import pickle
-import stat
 import sys
 import tempfile
 import uuid
@@ -23,6 +22,8 @@ import llvmlite
 import numba
 from llvmlite import binding
 from numba.core import caching, codegen, compiler, serialize
+
+from .privacy import ACCOUNT, is_ours_alone, read_private
 
 # Numba's settings that change machine code. Code that was compiled under one value never serves another.
 _SETTINGS = (
@@ -36,7 +37,6 @@ _SETTINGS = (
     "DEBUG_NRT",
     "DISABLE_INTEL_SVML",
 )
-_ACCOUNT = os.geteuid() if hasattr(os, "geteuid") else None  # Windows keeps accounts apart by their folders
 _DIGEST_BYTES = hashlib.sha256().digest_size
 _log = logging.getLogger("relgrid")
 
@@ -52,7 +52,7 @@ def _key() -> str:
     cpu = [binding.get_process_triple(), numba.config.CPU_NAME or binding.get_host_cpu_name(), cpu_features()]
     versions = [numba.__version__, llvmlite.__version__, sys.version_info[:2]]
     settings = [getattr(numba.config, name, None) for name in _SETTINGS]
-    digest = hashlib.sha256(repr([cpu, versions, settings, _ACCOUNT]).encode())
+    digest = hashlib.sha256(repr([cpu, versions, settings, ACCOUNT]).encode())
     for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:16]
@@ -67,14 +67,7 @@ def _roots() -> Iterator[Path]:
     if home := os.environ.get("HOME"):
         yield Path(home, ".cache", "relgrid")
     with contextlib.suppress(OSError):
-        yield Path(tempfile.gettempdir(), f"relgrid-{_ACCOUNT}")
-
-
-def is_ours_alone(found: os.stat_result) -> bool:
-    """Whether a file or folder belongs to this account, and no other may write to it."""
-    return _ACCOUNT is None or (
-        found.st_uid == _ACCOUNT and not found.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
-    )
+        yield Path(tempfile.gettempdir(), f"relgrid-{ACCOUNT}")
 
 
 @functools.cache
@@ -91,21 +84,6 @@ def folder() -> Path | None:
     return None
 
 
-def _read_private(path: Path) -> bytes:
-    """Both the folder and the file are checked once they are open, so that neither can be swapped meanwhile."""
-    if _ACCOUNT is None:
-        return path.read_bytes()
-    flags = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
-    parent = os.open(path.parent, flags | os.O_DIRECTORY)
-    try:
-        with os.fdopen(os.open(path.name, flags, dir_fd=parent), "rb") as file:
-            if not (is_ours_alone(os.fstat(parent)) and is_ours_alone(os.fstat(file.fileno()))):
-                raise PermissionError(path)
-            return file.read()
-    finally:
-        os.close(parent)
-
-
 class KernelFile(caching.NullCache):
     """One kernel's machine code, as Numba's compiler asks for it. A file that fails a check is compiled again."""
 
@@ -119,7 +97,7 @@ class KernelFile(caching.NullCache):
     def load_overload(self, _: Any, context: Any) -> Any:
         context.refresh()
         try:
-            content = _read_private(self._path)
+            content = read_private(self._path)
         except FileNotFoundError:
             return None
         except OSError:

@@ -10,27 +10,42 @@ from relgrid.engine.answer import Answer, Table
 from relgrid.engine.errors import InputError
 
 from . import summaries
-from .storage import arrays
-from .storage.folder import OUTPUTS, SUMMARY, read_manifest
+from .storage import arrays, ledger
+from .storage.files import Marks
+from .storage.folder import PLAN, SUMMARY, inspect, read_manifest
+
+_WITH_ARRAYS = ("sweep", "simulate")
+
+
+def _checked(folder: Path, manifest: dict[str, Any]) -> Marks:
+    marks, faults = inspect(folder, manifest, thorough=False)
+    if faults:
+        raise ledger.refusal(folder, manifest, faults)
+    return marks
 
 
 class Run(Answer):
     """A finished study. `run["key"]` reads its summary, which is what `--json` prints."""
 
-    def __init__(self, folder: Path, manifest: dict[str, Any], summary: dict[str, Any]) -> None:
+    def __init__(self, folder: Path, manifest: dict[str, Any], marks: Marks | None = None) -> None:
         self.folder = folder
         self.kind: str = manifest["kind"]
         self.manifest = manifest
-        self._summary = summary
-        self.warnings = summary.get("warnings", [])
+        self._marks = marks
+        self._summary = json.loads((folder / SUMMARY).read_bytes())
+        self.warnings = list(self._summary.get("warnings", []))
+        if len(sources := manifest.get("sources", ())) > 1:
+            self.warnings.append(
+                f"These results mix the work of several versions of relgrid: {', '.join(sources)}."
+            )
 
     def __getitem__(self, key: str) -> Any:
         return self._summary[key]
 
     @property
     def _results(self) -> Path:
-        found = (self.folder / name for name in OUTPUTS[::-1])
-        return next(path for path in found if path.exists())
+        others = PLAN if self.kind == "portfolio" else SUMMARY
+        return self.folder / (arrays.NAME if self.kind in _WITH_ARRAYS else others)
 
     @property
     def _sentence(self) -> str:
@@ -47,11 +62,12 @@ class Run(Answer):
         return {**self._summary, "results": str(self._results)}
 
     def to_xarray(self) -> Any:
-        """The results as a Dataset. Stored arrays are read lazily."""
-        import xarray
+        """The results as a Dataset. Stored arrays are read lazily, and each chunk is checked as it is read."""
+        if self.kind in _WITH_ARRAYS:
+            from .storage.reading import dataset
 
-        if self._results.name == arrays.NAME:
-            return xarray.open_zarr(self._results)
+            self._marks = self._marks or _checked(self.folder, self.manifest)
+            return dataset(self.folder, self.manifest, self._marks)
         return (
             self.to_pandas()
             .set_index(["output", "input"] if self.kind == "sensitivity" else "project")
@@ -61,13 +77,14 @@ class Run(Answer):
     def _pieces(self, variables: Sequence[str] = (), for_spreadsheets: bool = False) -> Iterator[Any]:
         from .storage import exports
 
-        if self._results.name == arrays.NAME:
+        if self.kind in _WITH_ARRAYS:
             return exports.pieces(self.to_xarray(), variables)
         if variables:
             raise InputError(f"A {self.kind} has one table, and no variables to choose from.")
         if self.kind == "portfolio":
             from .portfolios import sheet
 
+            _checked(self.folder, self.manifest)
             return iter([sheet.read(self._results, for_spreadsheets)])
         return iter([exports.indices(self._summary)])
 
@@ -85,10 +102,10 @@ class Run(Answer):
 
 
 def open_run(folder: str | PathLike[str]) -> Run:
-    """The results in a folder that a study command wrote."""
+    """The results in a folder that a study command wrote. An unfinished or damaged one raises InputError."""
     path = Path(folder)
     manifest = read_manifest(path)
     if not (path / SUMMARY).exists():
         command = f": {manifest['command']}" if manifest.get("command") else "."
         raise InputError(f"The {manifest['kind']} in {path} is unfinished. Run it again to resume{command}")
-    return Run(path, manifest, json.loads((path / SUMMARY).read_bytes()))
+    return Run(path, manifest, _checked(path, manifest))

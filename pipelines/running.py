@@ -10,7 +10,10 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
-from .execution.runner import Job, Options, run
+from .execution.computing import Options
+from .execution.executors import Workers
+from .execution.job import Job
+from .execution.runner import run
 from .results import Run
 from .study import Source
 
@@ -18,7 +21,8 @@ Folder = str | PathLike[str]
 
 
 def _run(job: Job, out: Folder, client: Any, threads: int | None, overwrite: bool, progress: bool) -> Run:
-    return run(job, out, Options(lambda: contextlib.nullcontext(client), threads, overwrite, progress))
+    workers = None if client is None else Workers(client)
+    return run(job, out, Options(lambda: contextlib.nullcontext(workers), threads, overwrite, progress))
 
 
 def sweep(

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,8 +20,9 @@ from relgrid.engine.fitting import fitted_warnings
 from relgrid.engine.status import WORDS
 from relgrid.engine.values import Floats, is_varied, single, within
 
-from .execution.runner import Job
-from .storage.folder import Chunk, Part
+from .execution.job import Job, Task
+from .storage.parts import Part
+from .storage.workspace import Chunk
 from .study import FunctionSettings, Source, digest, load
 from .summaries import quantiles_of, status_counts, status_warnings
 
@@ -66,13 +67,24 @@ class _Work:
 
         return outputs
 
-    def __call__(self, index: int) -> Chunk:
+    def block(self, index: int) -> Part:
         random, statuses = np.random.default_rng([self.seed, index]), np.zeros(len(WORDS), np.int64)
         sums, plain = indices.sobol_block(
             self.model(statuses), self.factors, self.size, random, self.second_order
         )
         morris = indices.morris_block(self.model(statuses), self.factors, self.trajectories, random)
-        return Chunk(sums | {"morris": morris, "statuses": statuses, "sample": plain[:, : self.kept]})
+        return sums | {"morris": morris, "statuses": statuses, "sample": plain[:, : self.kept].copy()}
+
+    def __call__(self, blocks: int | range) -> Chunk:
+        """One block's sums, or those of several, stacked."""
+        if isinstance(blocks, int):
+            return Chunk(self.block(blocks))
+        return Chunk(_joined(np.array, map(self.block, blocks)))
+
+
+def _joined(join: Callable[[list[Any]], Any], parts: Iterable[Part]) -> dict[str, Any]:
+    listed = list(parts)
+    return {name: join([part[name] for part in listed]) for name in listed[0]}
 
 
 def _group(
@@ -138,7 +150,8 @@ class Sensitivity(Job):
             _BLOCK_NANOSECONDS // (runs * function.nanoseconds),
         )
         size = 2 ** (max(int(most), 8).bit_length() - 1)
-        self.chunks = max(-(-samples // size), 8)
+        self._blocks = self.chunks = max(-(-samples // size), 8)
+        self._per_chunk = 1
         trajectories = -(-whole_number("trajectories", s.trajectories, 2, 2**20) // self.chunks)
         kept = min(-(-_KEPT // self.chunks), 2 * size)
         self._work = _Work(
@@ -155,6 +168,10 @@ class Sensitivity(Job):
         self.points = self.chunks * (size * runs + trajectories * (len(factors) + 1))
         self.disk_bytes = self.chunks * (8192 + 8 * len(function.outputs) * kept)
 
+    def divide(self, growth: int) -> None:
+        """The blocks stay as they are, so the results do."""
+        self._per_chunk, self.chunks = growth, -(-self._blocks // growth)
+
     def _base_point(self, factors: Sequence[Factor], given: Mapping[str, Any]) -> dict[str, float]:
         base = {name: value for factor in factors for name, value in factor.centre.items()}
         for name, value in given.items():
@@ -164,7 +181,7 @@ class Sensitivity(Job):
         return base
 
     def identity(self) -> dict[str, Any]:
-        work = self._work
+        work, grouped = self._work, [self._per_chunk] if self._per_chunk > 1 else []
         return {
             "function": work.function.name,
             "structure": work.function.structure,
@@ -172,14 +189,15 @@ class Sensitivity(Job):
             "fixed": {name: repr(value) for name, value in work.fixed.items() if name not in self._fitted},
             "base": {name: f"{value:.9g}" for name, value in self._base.items()},
             "data": digest(self._data),
-            "blocks": [self.chunks, work.size, work.trajectories],
+            "blocks": [self._blocks, work.size, work.trajectories, *grouped],
             "seed": work.seed,
             "level": self._level,
             "second_order": work.second_order,
         }
 
-    def task(self, index: int) -> Callable[[], Chunk]:
-        return functools.partial(self._work, index)
+    def task(self, index: int) -> Task:
+        blocks = range(self._blocks)[index * self._per_chunk : (index + 1) * self._per_chunk]
+        return functools.partial(self._work, blocks if self._per_chunk > 1 else index)
 
     def _by_output(self, names: Sequence[str], values: Any) -> dict[str, dict[str, Any]]:
         """[name, ..., output] as {output: {name: ...}}."""
@@ -203,15 +221,14 @@ class Sensitivity(Job):
 
     def merge(self, parts: Iterator[Part], out: Path) -> dict[str, Any]:
         work, names = self._work, [factor.name for factor in self._work.factors]
-        listed = list(parts)
-        blocks = {name: np.array([part[name] for part in listed]) for name in listed[0]}
+        blocks = _joined(np.concatenate if self._per_chunk > 1 else np.array, parts)
         found, counts = (
             indices.sobol_indices(blocks, self._level),
             status_counts(blocks["statuses"].sum(axis=0)),
         )
         summary: dict[str, Any] = {
             "function": work.function.name,
-            "samples": self.chunks * work.size,
+            "samples": self._blocks * work.size,
             "points": self.points,
         }
         for order, key in _ORDERS.items():

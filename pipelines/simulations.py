@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,13 +22,16 @@ from relgrid.engine.fitting import fitted_warnings
 from relgrid.engine.ito_fitting import path_of
 from relgrid.engine.values import Floats, checked, is_varied
 
-from .execution.runner import Job
+from .execution.job import Job, Task
 from .grid import Grid, Tiling, axis_of
-from .storage.arrays import Arrays, write_chunk
-from .storage.folder import Chunk, Part
+from .storage.arrays import Arrays, ChunkFiles, file_count
+from .storage.parts import Part
+from .storage.unchecked import Reader
+from .storage.workspace import Chunk
 from .study import Settings, Source, digest, load
 
 _CHUNK_STEPS = 2**25
+_CHUNK_CELLS = 2**23  # results that an enlarged chunk may hold
 _MOST_TIMES = 10_000
 _LISTED = 12  # points whose last values the summary lists
 
@@ -53,6 +56,12 @@ class SimulationSettings(Settings):
         return name
 
 
+def _at_last_time(results: dict[str, Floats]) -> Floats:
+    """A row for each of the first points."""
+    flat = (results[name].reshape(-1, results[name].shape[-1]) for name in ("mean", "mean_error", "variance"))
+    return np.column_stack([values[:_LISTED, -1] for values in flat])
+
+
 @dataclass(frozen=True)
 class _Work:
     """A chunk is a tile of points with all their paths, or one point with a piece of its paths."""
@@ -74,9 +83,8 @@ class _Work:
         box = self.tiling.box(tile)
         shape = tuple(span.stop - span.start for span in box)
         stacked = {name: np.array([found[name] for found in results]) for name in results[0]}
-        last = np.column_stack([stacked[name][:_LISTED, -1] for name in ("mean", "mean_error", "variance")])
         return Chunk(
-            {"last": last},
+            {"last": _at_last_time(stacked)},
             {name: (box, values.reshape(shape + values.shape[1:])) for name, values in stacked.items()},
         )
 
@@ -131,14 +139,22 @@ class Simulation(Job):
         plan = Plan.of(_times(s.times), s.paths, s.seed, s.quantiles, s.samples, s.thresholds)
         self.context = study.context(self._data) | {"observed": _observed(self._data, s.parameters.get("v"))}
         self._results = plan.results("fix_effort" in given)
+        self._plan, self._grid, self._chunk_size = plan, grid, s.chunk_size
+        self.divide(1)
 
-        # A histogram is cleared and read once for each unit of paths, which costs about as much as BINS paths.
-        steps, most = len(plan.times) * (plan.paths + BINS), s.chunk_size or _CHUNK_STEPS
-        # A piece's histograms are stored, so a long point is cut into as few as keep each to some seconds.
-        pieces = min(-(-steps // most), max(64, steps // (16 * most)), -(-plan.paths // UNIT))
-        self._work = _Work(plan, grid, Tiling.of(grid.shape, min(most // steps, grid.size // 64)), pieces)
-        self.chunks, self.points = len(self._work.tiling) * pieces, grid.size * plan.paths
+    def divide(self, growth: int) -> None:
+        plan, grid = self._plan, self._grid
         cells = sum(math.prod(len(plan.axes[axis]) for axis in axes) for axes in self._results.values())
+        # A histogram is cleared and read once for each unit of paths, which costs about as much as BINS paths.
+        steps, least = len(plan.times) * (plan.paths + BINS), self._chunk_size or _CHUNK_STEPS
+        most = self._chunk_size or growth * _CHUNK_STEPS
+        # A piece's histograms are stored, so a long point is cut into as few as keep each to some seconds.
+        pieces = min(-(-steps // most), max(64, steps // (16 * least)), -(-plan.paths // UNIT))
+        points = min(most // steps, grid.size // 64, max(least // steps, _CHUNK_CELLS // cells))
+        self._work = _Work(plan, grid, Tiling.of(grid.shape, points), pieces)
+        self.chunks, self.points = len(self._work.tiling) * pieces, grid.size * plan.paths
+        own_axes = sum(len(values) > 0 for values in plan.axes.values())
+        self.result_files = file_count(grid.axes, len(self._results), len(self._work.tiling), own_axes)
         histograms = sum(name in self._results for name in ("quantiles", "effort_quantiles")) * (pieces > 1)
         self.disk_bytes = 8 * grid.size * cells + self.chunks * (
             4096 + histograms * 8 * BINS * len(plan.times)
@@ -162,8 +178,14 @@ class Simulation(Job):
             own = tuple(len(work.plan.axes[axis]) for axis in axes)
             arrays.declare(name, work.grid.names + axes, work.grid.shape + own, work.tiling.tile + own)
 
-    def task(self, index: int) -> Callable[[], Chunk]:
+    def task(self, index: int) -> Task:
         return functools.partial(self._work, index)
+
+    def agrees(self, index: int, part: Part, read: Reader) -> bool:
+        if self._work.pieces > 1:
+            return True
+        stored = {name: read(name, self._work.tiling.box(index)) for name in self._results}
+        return np.array_equal(_at_last_time(stored), part["last"], equal_nan=True)
 
     def merge(self, parts: Iterator[Part], out: Path) -> dict[str, Any]:
         work, grid, last = self._work, self._work.grid, []
@@ -171,8 +193,9 @@ class Simulation(Job):
             part = add(itertools.islice(parts, work.pieces))
             if work.pieces > 1:
                 chunk = work.finished(tile, [work.ensembles(tile)[0].finish(part)])
-                for name, (box, values) in chunk.boxes.items():
-                    write_chunk(out, name, box, values)
+                with ChunkFiles(out) as files:
+                    for name, (box, values) in chunk.boxes.items():
+                        files.append(name, box, values)
                 part = dict(chunk.part)
             last += part["last"].tolist()
         sigmas = [

@@ -2,8 +2,8 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +18,12 @@ from relgrid.engine.reduction import empty_cells, merge_cells, reduced
 from relgrid.engine.values import Floats
 from relgrid.kernels.reduce import COUNT, GREATEST, LEAST, SUM
 
-from .execution.runner import Job
-from .grid import Grid, Tiling
-from .storage.arrays import Arrays
-from .storage.folder import Chunk, Part
+from .execution.job import Job, Task
+from .grid import Axis, Box, Grid, Tiling
+from .storage.arrays import Arrays, file_count
+from .storage.parts import Part
+from .storage.unchecked import Reader
+from .storage.workspace import Chunk
 from .study import FunctionSettings, Source, digest, load
 from .summaries import QUANTILES, quantiles_of, status_counts, status_warnings
 
@@ -29,6 +31,7 @@ _SAMPLE = 2**18  # quantiles are exact up to this many points, and from a strati
 _PROFILE_CELLS = 2**20
 _CHUNK_NANOSECONDS = 2**28
 _STORED_CHUNK = 2**20
+_LOWER_IS_BETTER = np.array([1, -1])  # the least, and the greatest
 
 
 class SweepSettings(FunctionSettings):
@@ -50,22 +53,54 @@ def _profile_axes(grid: Grid, wanted: str | list[str]) -> tuple[int, ...]:
     return axes
 
 
+class _Totals:
+    """The reductions over a tiling, put together from those of its tiles in order."""
+
+    def __init__(self, tiling: Tiling, outputs: int, profiles: list[tuple[int, ...]]) -> None:
+        self._tiling, self._axes = tiling, profiles
+        self._samples: list[Floats] = []
+        self._part: dict[str, Any] = {
+            "whole": empty_cells(outputs),
+            "places": np.zeros((outputs, 2), np.int64),
+            "statuses": 0,
+        }
+        for k, axes in enumerate(profiles):
+            self._part[f"profile{k}"] = empty_cells(outputs, [tiling.shape[axis] for axis in axes])
+
+    def add(self, part: Part) -> None:
+        total, index = self._part, len(self._samples)
+        better = part["whole"][:, :2] * _LOWER_IS_BETTER < total["whole"][:, :2] * _LOWER_IS_BETTER
+        if better.any():
+            total["places"][better] = self._tiling.first_point(index) + part["places"][better]
+        merge_cells(total["whole"], part["whole"])
+        for k, axes in enumerate(self._axes):
+            box = self._tiling.box(index)
+            merge_cells(total[f"profile{k}"][(..., *(box[axis] for axis in axes))], part[f"profile{k}"])
+        total["statuses"] = total["statuses"] + part["statuses"]
+        self._samples.append(part["sample"])
+
+    def as_part(self) -> Part:
+        return self._part | {"sample": np.hstack(self._samples)}
+
+
 @dataclass(frozen=True)
 class _Work:
     function: Function
     grid: Grid
     tiling: Tiling
+    slab: int
+    """The most points that are computed at once, so that a larger chunk takes no more memory."""
     data: Floats
     profiles: list[tuple[int, ...]]
     keep: bool
 
-    def __call__(self, index: int) -> Chunk:
-        box = self.tiling.box(index)
+    def _compute(self, box: Box, random: np.random.Generator) -> tuple[Part, dict[str, Any]]:
+        """The reductions over a box, and its outputs if they are kept."""
         batch = Batch(self.function, self.grid.numbers(box), self.data)
         # One point at random from each run of `stride`: a fixed stride could keep step with an axis.
         stride = -(-self.grid.size // _SAMPLE)
         starts = np.arange(0, batch.size, stride)
-        picks = starts + np.random.default_rng(index).integers(stride, size=len(starts))
+        picks = starts + random.integers(stride, size=len(starts))
         found = reduced(batch, self.profiles, picks[picks < batch.size], self.keep)
         part = {
             "whole": found.whole,
@@ -74,10 +109,20 @@ class _Work:
             "sample": found.sample,
         }
         part |= {f"profile{k}": cells for k, cells in enumerate(found.profiles)}
-        if not self.keep:
-            return Chunk(part)
         columns = {**dict(zip(self.function.outputs, found.out, strict=True)), "status": found.codes}
-        return Chunk(part, {name: (box, values.reshape(batch.shape)) for name, values in columns.items()})
+        return part, columns if self.keep else {}
+
+    def __call__(self, index: int) -> Iterator[Chunk]:
+        box, random = self.tiling.box(index), np.random.default_rng(index)
+        slabs = Tiling.of(tuple(span.stop - span.start for span in box), self.slab)
+        totals = _Totals(slabs, len(self.function.outputs), self.profiles)
+        for k in range(len(slabs)):
+            spans = zip(box, slabs.box(k), strict=True)
+            slab = tuple(slice(outer.start + inner.start, outer.start + inner.stop) for outer, inner in spans)
+            part, columns = self._compute(slab, random)
+            totals.add(part)
+            yield Chunk({}, {name: (box, values) for name, values in columns.items()})
+        yield Chunk(totals.as_part())
 
 
 class Sweep(Job):
@@ -98,18 +143,35 @@ class Sweep(Job):
 
         most = _CHUNK_NANOSECONDS // function.nanoseconds
         size = min(most, max(grid.size // 64, most // 256), math.inf if settings.reduce else _STORED_CHUNK)
-        tiling = Tiling.of(grid.shape, settings.chunk_size or int(size))
+        size, self._may_grow = settings.chunk_size or int(size), settings.chunk_size is None
         profiles = sorted({_profile_axes(grid, wanted) for wanted in settings.profiles})
-        self._work = _Work(
-            function, grid, tiling, packed(function, self._data), profiles, not settings.reduce
-        )
-        self.chunks, self.points = len(tiling), grid.size
+        data, keep = packed(function, self._data), not settings.reduce
+        self._work = _Work(function, grid, Tiling.of(grid.shape, size), size, data, profiles, keep)
+        self.points = grid.size
+        self.divide(1)
 
-        outputs = len(function.outputs)
-        cells = sum(math.prod(tiling.tile[axis] for axis in axes) for axes in profiles)
+    def divide(self, growth: int) -> None:
+        work, grid = self._work, self._work.grid
+        tiling = Tiling.of(grid.shape, work.slab * (growth if self._may_grow else 1))
+        self._work, self.chunks = replace(work, tiling=tiling), len(tiling)
+
+        outputs = len(work.function.outputs)
+        cells = sum(math.prod(tiling.tile[axis] for axis in axes) for axes in work.profiles)
         self.disk_bytes = self.chunks * (4096 + 32 * outputs * cells) + 8 * outputs * min(grid.size, _SAMPLE)
-        if self._work.keep:
+        if work.keep:
             self.disk_bytes += self.chunks * math.prod(tiling.tile) * 8 * outputs + 8 * sum(grid.shape)
+        small = 3 * outputs * len(work.profiles) + (0 if work.keep else 1 + 4 * outputs)
+        self.result_files = file_count(
+            self._stored_axes(), outputs + 1 if work.keep else 0, self.chunks, small
+        )
+
+    def _stored_axes(self) -> list[Axis]:
+        work = self._work
+        return [
+            axis
+            for k, axis in enumerate(work.grid.axes)
+            if work.keep or any(k in axes for axes in work.profiles)
+        ]
 
     def identity(self) -> dict[str, Any]:
         work = self._work
@@ -125,37 +187,43 @@ class Sweep(Job):
 
     def prepare(self, out: Path) -> None:
         work, arrays = self._work, Arrays(out, "w")
-        for k, axis in enumerate(work.grid.axes):
-            if work.keep or any(k in axes for axes in work.profiles):
-                arrays.put_axis(axis)
+        for axis in self._stored_axes():
+            arrays.put_axis(axis)
         if work.keep:
             layout = (work.grid.names, work.grid.shape, work.tiling.tile)
             for name, meaning in work.function.outputs.items():
                 arrays.declare(name, *layout, long_name=meaning)
             arrays.declare_status(*layout)
 
-    def task(self, index: int) -> Callable[[], Chunk]:
+    def task(self, index: int) -> Task:
         return functools.partial(self._work, index)
+
+    def agrees(self, index: int, part: Part, read: Reader) -> bool:
+        work, box = self._work, self._work.tiling.box(index)
+        if not work.keep:
+            return True
+        for name, cells in zip(work.function.outputs, part["whole"], strict=True):
+            values = np.ravel(read(name, box))
+            values = values[np.isfinite(values)]
+            found = [values.min(initial=np.inf), values.max(initial=-np.inf), len(values)]
+            if found != cells[[LEAST, GREATEST, COUNT]].tolist():
+                return False
+            if abs(values.sum() - cells[SUM]) > 1e-11 * np.abs(values).sum():
+                return False
+        counts = np.bincount(np.ravel(read("status", box)), minlength=len(part["statuses"]))
+        return np.array_equal(counts, part["statuses"])
 
     def merge(self, parts: Iterator[Part], out: Path) -> dict[str, Any]:
         work, grid = self._work, self._work.grid
-        count = len(work.function.outputs)
-        whole, places = empty_cells(count), np.zeros((count, 2), np.int64)
-        profiles = [empty_cells(count, [grid.shape[axis] for axis in axes]) for axes in work.profiles]
-        statuses, samples = 0, []
-        for index, part in enumerate(parts):
-            better = part["whole"][:, :2] * [1, -1] < whole[:, :2] * [1, -1]
-            places[better] = work.tiling.first_point(index) + part["places"][better]
-            merge_cells(whole, part["whole"])
-            box = work.tiling.box(index)
-            for k, axes in enumerate(work.profiles):
-                span: Any = (..., *(box[axis] for axis in axes))
-                merge_cells(profiles[k][span], part[f"profile{k}"])
-            statuses += part["statuses"]
-            samples.append(part["sample"])
+        totals = _Totals(work.tiling, len(work.function.outputs), work.profiles)
+        for part in parts:
+            totals.add(part)
+        total = totals.as_part()
+        whole, places = total["whole"], total["places"]
+        profiles = [total[f"profile{k}"] for k in range(len(work.profiles))]
 
         outputs = {}
-        for k, (name, sample) in enumerate(zip(work.function.outputs, np.hstack(samples), strict=True)):
+        for k, (name, sample) in enumerate(zip(work.function.outputs, total["sample"], strict=True)):
             found = {key: float(value) for key, value in _statistics(whole[k]).items()}
             at = [grid.point(int(place)) if whole[k, COUNT] else None for place in places[k]]
             outputs[name] = {
@@ -165,7 +233,7 @@ class Sweep(Job):
                 "quantiles": quantiles_of(sample),
             }
         self._store_reductions(Arrays(out), outputs, profiles)
-        counts = status_counts(np.atleast_1d(statuses).tolist())
+        counts = status_counts(total["statuses"].tolist())
         return {
             "function": work.function.name,
             "points": grid.size,

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from processes import Credentials
 
 from relgrid.engine import read_failures
 
@@ -26,3 +27,8 @@ def shared():
 @pytest.fixture(scope="session")
 def sys1():
     return read_failures(ROOT / "examples" / "sys1.csv")
+
+
+@pytest.fixture
+def tls(tmp_path_factory):
+    return Credentials.within(tmp_path_factory.mktemp("tls"))

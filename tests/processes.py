@@ -1,12 +1,24 @@
 """A sweep run by real processes, long enough to be disturbed."""
 
+import asyncio
+import contextlib
+import signal
+import ssl
 import subprocess
 import sys
 import time
+import urllib.request
+from pathlib import Path
+from typing import NamedTuple
 
+import psutil
+import pytest
 import xarray
 
+from relgrid.pipelines.execution.clusters.credentials import Identity
+
 RELGRID = [sys.executable, "-m", "relgrid.pipelines.cli"]
+ROLES = ("client", "scheduler", "worker")
 
 
 def write_study(folder, steps=600):
@@ -19,9 +31,16 @@ def write_study(folder, steps=600):
     return path
 
 
+def heed_signals():
+    """A shell starts background jobs with Ctrl-C ignored, nohup does so with SIGHUP, and children inherit that."""
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
+
+
 def start(*words, launcher=(), **options):
     command = [*launcher, *RELGRID, *map(str, words)]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "preexec_fn": heed_signals} | options
+    return subprocess.Popen(command, text=True, **options)
 
 
 def finish(process, seconds=120):
@@ -50,3 +69,82 @@ def assert_same(out, expected):
     xarray.testing.assert_identical(xarray.open_zarr(out / "results.zarr"), expected.to_xarray())
     assert (out / "summary.json").read_text() == (expected.folder / "summary.json").read_text()
     assert not [*out.glob("unfinished-*"), *out.rglob("*.partial")]
+
+
+class Credentials(NamedTuple):
+    """A self-signed certificate and its key, in each way that a user can give them."""
+
+    cert: Path
+    key: Path
+
+    @classmethod
+    def within(cls, folder):
+        made = cls(folder / "cert.pem", folder / "key.pem")
+        for path, text in zip(made, Identity.new(), strict=True):
+            path.write_text(text)
+        return made
+
+    @property
+    def flags(self):
+        return ["--tls-ca-file", self.cert, "--tls-cert", self.cert, "--tls-key", self.key]
+
+    @property
+    def settings(self):
+        own = {f"{role}.{part}": getattr(self, part) for role in ROLES for part in ("cert", "key")}
+        return {
+            f"distributed.comm.tls.{key}": str(path) for key, path in (own | {"ca-file": self.cert}).items()
+        }
+
+    @property
+    def environment(self):
+        return {
+            f"DASK_{key.upper().replace('.', '__').replace('-', '_')}": v for key, v in self.settings.items()
+        }
+
+    @property
+    def security(self):
+        return Identity(self.cert.read_text(), self.key.read_text()).trusting()
+
+
+def ports_of(pid):
+    """Where a process that a test has started, and its children, listen."""
+    family = [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
+    sockets = (found for process in family for found in process.net_connections("tcp"))
+    return [f"{found.laddr.ip}:{found.laddr.port}" for found in sockets if found.status == "LISTEN"]
+
+
+def identity_at(address, **options):
+    """Scheduler, Worker or Nanny if a Dask server there answers this client, or else None."""
+    from distributed.core import rpc
+
+    async def ask():
+        async with rpc(address, connection_args=options, timeout=0.5) as server:
+            return (await server.identity())["type"]
+
+    try:
+        return asyncio.run(ask())
+    except OSError:
+        return None
+
+
+def assert_closed_to_strangers(ports):
+    """Neither a plain client, nor one with a certificate of its own that trusts any server, gets an answer."""
+    stranger = Identity.new().trusting().get_connection_args("client")["ssl_context"]
+    stranger.verify_mode = ssl.CERT_NONE
+    for port in ports:
+        assert identity_at(f"tcp://{port}") is None
+        assert identity_at(f"tls://{port}", ssl_context=stranger) is None
+        for page in ("health", "json/identity.json"):
+            with pytest.raises(OSError):
+                urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
+                    f"http://{port}/{page}", timeout=2
+                )
+
+
+def secrets_in(*folders):
+    files = (path for folder in folders for path in folder.rglob("*") if path.is_file())
+    found = []
+    for path in files:
+        with contextlib.suppress(FileNotFoundError):
+            found += [path] * (b"PRIVATE KEY" in path.read_bytes())
+    return found

@@ -1,14 +1,9 @@
-"""Job scripts, TLS and allocations, without a queue system. `make test-cluster` runs under the real ones."""
+"""Cluster files, and the job scripts that are made of them."""
 
-import os
-import shutil
-import subprocess
-
+import dask.config
 import pytest
 from commands import refusal, relgrid
-from processes import assert_same, finish, start, write_study
-
-from relgrid.pipelines import sweep
+from processes import ROLES, write_study
 
 CLUSTER = 'interface = "ib0"\njobs = 9\ncores = 4\nmemory = "8GB"\nwalltime = "02:30:00"\n'
 CLUSTER += 'queue = "long"\naccount = "qa"\n'
@@ -17,29 +12,6 @@ CLUSTER += 'queue = "long"\naccount = "qa"\n'
 @pytest.fixture
 def study(tmp_path):
     return write_study(tmp_path, steps=60)
-
-
-@pytest.fixture
-def tls(tmp_path):
-    if not shutil.which("openssl"):
-        pytest.skip("needs openssl")
-    key, cert = tmp_path / "key.pem", tmp_path / "cert.pem"
-    made = [
-        "openssl",
-        "req",
-        "-x509",
-        "-newkey",
-        "rsa:2048",
-        "-nodes",
-        "-subj",
-        "/CN=test",
-        "-keyout",
-        key,
-        "-out",
-        cert,
-    ]
-    subprocess.run(made, check=True, capture_output=True)
-    return ["--tls-ca-file", cert, "--tls-cert", cert, "--tls-key", key]
 
 
 @pytest.mark.parametrize(
@@ -54,14 +26,14 @@ def tls(tmp_path):
 def test_job_scripts(study, tmp_path, tls, system, lines):
     path = tmp_path / "cluster.toml"
     path.write_text(f'system = "{system}"\n{CLUSTER}[options]\njob_script_prologue = ["module load python"]')
-    code, _, script = relgrid("sweep", study, "--dry-run", "--cluster", path, *tls)
+    code, _, script = relgrid("sweep", study, "--dry-run", "--cluster", path, *tls.flags)
     assert code == 0, script
     for line in (
         *lines,
         "module load python",
         "--nthreads 4",
         "--interface ib0",
-        f"--tls-key {tls[-1]}",
+        f"--tls-key {tls.key}",
         "--protocol tls",
     ):
         assert line in script
@@ -95,30 +67,76 @@ def test_a_bad_cluster_file_is_named(study, tmp_path, monkeypatch, text, said):
     assert said in refusal("sweep", study, "--out", tmp_path / "out", "--cluster", tmp_path / "cluster.toml")
 
 
-def test_ranks_of_an_allocation_work_together_over_tls(study, tmp_path, tls):
-    def rank(number):
-        launcher = {
-            "OMPI_COMM_WORLD_RANK": str(number),
-            "OMPI_COMM_WORLD_SIZE": "2",
-            "OMPI_COMM_WORLD_LOCAL_SIZE": "2",
-        }
-        return start(
-            "sweep", study, "--out", tmp_path / "out", "--allocation", *tls, env=os.environ | launcher
-        )
-
-    (second, _), (first, errors) = map(finish, [rank(1), rank(0)])
-    assert (first, second) == (0, 0) and "2 of 2 ranks" in errors and "Traceback" not in errors
-    assert_same(tmp_path / "out", sweep(study, tmp_path / "local"))
+def script_of(study, text, *more):
+    path = study.with_name("cluster.toml")
+    path.write_text(text)
+    code, _, script = relgrid("sweep", study, "--dry-run", "--cluster", path, *more)
+    assert code == 0, script
+    return script
 
 
-def test_an_allocation_listens_beyond_loopback_only_when_asked(study, tmp_path, monkeypatch):
-    asked = ("sweep", study, "--out", tmp_path / "out", "--allocation")
-    assert "needs a launcher" in refusal(*asked)
-    for name, value in {
-        "SLURM_PROCID": "0",
-        "SLURM_STEP_NUM_TASKS": "4",
-        "SLURM_STEP_NUM_NODES": "2",
-    }.items():
-        monkeypatch.setenv(name, value)
-    assert "--interface" in refusal(*asked)
-    assert "no network interface 'absent0'" in refusal(*asked, "--interface", "absent0")
+SLURM = 'system = "slurm"\ninterface = "ib0"\n'
+
+
+def test_jobs_get_temporary_credentials_unless_asked_to_run_open(study):
+    script = script_of(
+        study, SLURM + '[options]\nsecurity = true\nprotocol = "tls"\nshared_temp_directory = "/a b"'
+    )
+    assert (
+        "--tls-key '/a b/TEMPORARY/key.pem'" in script
+        and "--protocol tls" in script
+        and "BEGIN" not in script
+    )
+    script = script_of(study, SLURM + '[options]\nprotocol = "tcp://"', "--insecure")
+    assert "--tls" not in script and "can run code as you" in script
+
+
+def test_a_key_inside_the_certificate_file(study, tls):
+    both = tls.cert.with_name("both.pem")
+    both.write_text(tls.cert.read_text() + tls.key.read_text())
+    script = script_of(study, SLURM, "--tls-ca-file", tls.cert, "--tls-cert", both)
+    assert f"--tls-key {both}" in script and "None" not in script
+    asked = ("sweep", study, "--dry-run", "--cluster", study.with_name("cluster.toml"))
+    assert "needs its key" in refusal(*asked, *tls.flags[:4])
+
+
+def test_credentials_from_dasks_configuration_or_the_cluster_file(study, tls):
+    with dask.config.set(tls.settings | {"distributed.comm.tls.min-version": 1.3}):
+        script = script_of(study, SLURM)
+    assert f"--tls-key {tls.key}" in script and "TLS__MIN_VERSION=1.3" in script
+    with dask.config.set({"distributed.comm.tls.ca-file": str(tls.cert)}):
+        assert "lacks tls_client_cert" in script_of(study, SLURM)
+    table = [f'tls_{role}_{part} = "{getattr(tls, part)}"' for role in ROLES for part in ("cert", "key")]
+    text = "\n".join([SLURM, "[options.security]", f'tls_ca_file = "{tls.cert}"', *table])
+    assert f"--tls-key {tls.key}" in script_of(study, text)
+
+
+@pytest.mark.parametrize(
+    ("options", "flags", "said"),
+    [
+        ("security = false", [], "add --insecure"),
+        ('protocol = "tcp://"', [], "add --insecure"),
+        ('scheduler_options = { protocol = "tcp" }', [], "add --insecure"),
+        ("security = true", ["--insecure"], "Leave out --insecure"),
+        ('security = "yes"', [], "true, false or a table"),
+        ("security = { tls_cafile = 1 }", [], "tls_cafile"),
+    ],
+)
+def test_running_open_takes_the_flag_and_no_contradiction(study, tmp_path, options, flags, said):
+    (tmp_path / "cluster.toml").write_text(f"{SLURM}[options]\n{options}")
+    assert said in refusal("sweep", study, "--dry-run", "--cluster", tmp_path / "cluster.toml", *flags)
+
+
+def test_the_cluster_file_comes_before_the_site_and_the_site_before_our_defaults(study):
+    assert "-t 01:00:00" in script_of(study, SLURM)
+    site = {"interface": "ib1", "cores": 16, "memory": "30GiB", "walltime": "1-00:00:00", "queue": "wide"}
+    site |= {
+        "name": "ours",
+        "worker-extra-args": ["--resources A=1"],
+        "job-script-prologue": ["module load x"],
+    }
+    with dask.config.set({f"jobqueue.slurm.{key}": value for key, value in site.items()}):
+        script = script_of(study, 'system = "slurm"\nqueue = "narrow"')
+    for line in ("--interface ib1", "--nthreads 16", "--mem=30G", "-t 1-00:00:00", "-p narrow", "-J ours"):
+        assert line in script
+    assert "--resources A=1" in script and "module load x" in script and "--lifetime 78504s" in script

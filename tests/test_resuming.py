@@ -4,6 +4,7 @@ import errno
 import os
 import resource
 import shlex
+import shutil
 import signal
 import subprocess
 
@@ -15,6 +16,7 @@ from processes import RELGRID, assert_same, finish, parts, start, wait_until, wr
 from relgrid.engine import InputError
 from relgrid.pipelines import RunError, open_run, sweep
 from relgrid.pipelines.execution import executors, runner
+from relgrid.pipelines.storage import locks
 
 
 @pytest.fixture(scope="module")
@@ -38,15 +40,14 @@ def cluster():
 
 
 def under_way(study, out, *more):
-    # A shell starts background jobs with Ctrl-C ignored, and children inherit that.
-    process = start(
-        "sweep", study, "--out", out, *more, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-    )
+    process = start("sweep", study, "--out", out, *more)
     wait_until(lambda: len(parts(out)) >= 20, process)
     return process
 
 
-@pytest.mark.parametrize(("blow", "code"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
+@pytest.mark.parametrize(
+    ("blow", "code"), [(signal.SIGKILL, -9), (signal.SIGINT, 130), (signal.SIGTERM, 143)]
+)
 def test_a_stopped_run_resumes_and_redoes_nothing(study, undisturbed, tmp_path, blow, code):
     process = under_way(study, tmp_path)
     process.send_signal(blow)
@@ -65,7 +66,7 @@ def test_a_stopped_run_resumes_and_redoes_nothing(study, undisturbed, tmp_path, 
     assert_same(tmp_path, undisturbed)
 
 
-@pytest.mark.parametrize("step", ["mark_prepared", "mark_merged", "publish", "tidy"])
+@pytest.mark.parametrize("step", ["take_back", "seal", "publish", "tidy"])
 def test_a_kill_between_the_steps_of_a_run(study, undisturbed, tmp_path, step):
     code = "import os, sys, relgrid.pipelines as p, relgrid.pipelines.storage.folder as s; "
     code += f"s.Store.{step} = lambda *_: os._exit(9); "
@@ -98,6 +99,30 @@ def test_a_file_system_without_locks_serves_under_a_warning(
     code, _, said = relgrid("sweep", study, "--out", tmp_path)
     assert code == 0 and "has no locks" in said
     assert_same(tmp_path, undisturbed)
+
+
+@pytest.mark.parametrize(
+    ("mount", "cause"),
+    [
+        ("nfs rw,vers=3,nolock", "nfs, mounted with nolock"),
+        ("nfs4 rw,local_lock=flock", "local_lock=flock"),
+        ("lustre rw,localflock", "localflock"),
+        ("gpfs rw", "(gpfs)"),
+        ("nfs4 rw,local_lock=none", None),
+        ("lustre rw,flock", None),
+    ],
+)
+def test_locks_that_hold_on_one_node_are_warned_of(tmp_path, monkeypatch, mount, cause):
+    disk = tmp_path.resolve() / "my disk"
+    lines = [
+        "a / ext4 rw",
+        f"b {disk}2 gpfs rw".replace("my ", "my\\040"),
+        f"c {disk} {mount}".replace("my ", "my\\040"),
+    ]
+    (tmp_path / "mounts").write_text("\n".join(lines))
+    monkeypatch.setattr(locks, "_MOUNTS", tmp_path / "mounts")
+    code, _, said = relgrid("sweep", write_study(tmp_path, steps=2), "--out", disk / "out")
+    assert code == 0 and (cause in said if cause else "one node only" not in said)
 
 
 def test_a_write_that_fails_stops_the_run_cleanly(study, undisturbed, tmp_path):
@@ -145,16 +170,60 @@ def test_a_lost_scheduler_ends_the_run(study, tmp_path, cluster):
     assert code == 1 and "scheduler was lost" in errors and "Traceback" not in errors
 
 
-def test_workers_that_cannot_see_the_folder_hand_their_chunks_back(study, undisturbed, tmp_path, cluster):
-    def blindfold():
-        from relgrid.pipelines.storage.folder import Workspace
+def test_workers_that_cannot_see_or_write_the_live_folder_hand_their_chunks_back(
+    study, undisturbed, tmp_path, cluster
+):
+    def look_in(place):
+        from relgrid.pipelines.storage.workspace import Workspace
 
-        Workspace.__setstate__ = lambda self, state: vars(self).update(path=state["path"] / "elsewhere")
+        Workspace.__setstate__ = lambda self, state: vars(self).update(
+            path=place / state["path"].name, run=state["run"]
+        )
+
+    def forbid_writing():
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
+
+    out, stale = tmp_path / "out", tmp_path / "stale"
+    process = under_way(study, out)
+    process.kill()
+    finish(process)
+    before = parts(shutil.copytree(out, stale))
+    with cluster.get_client() as client:
+        first, second = client.nthreads()
+        client.run(look_in, stale, workers=[first])
+        client.run(forbid_writing, workers=[second])
+        sweep(study, out, client=client)
+    assert_same(out, undisturbed)
+    assert parts(stale) == before
+
+
+def test_chunks_that_a_worker_only_claims_to_have_stored_are_redone(
+    study, undisturbed, tmp_path, cluster, caplog
+):
+    def lose_all_writes():
+        from relgrid.pipelines.execution import executors
+        from relgrid.pipelines.storage.workspace import Workspace
+
+        Workspace.save = lambda *_: None
+        executors._RETURNED_BYTES = 200_000  # so that tasks also hand some of their chunks back undone
 
     with cluster.get_client() as client:
-        client.run(blindfold)
+        client.run(lose_all_writes)
         sweep(study, tmp_path, client=client)
+    assert "300 chunks are missing or damaged" in caplog.text
     assert_same(tmp_path, undisturbed)
+
+
+def test_a_wait_for_workers_has_an_end(study, tmp_path):
+    from distributed import LocalCluster
+
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as empty:
+        code, _, said = relgrid(
+            "sweep", study, "--out", tmp_path, "--scheduler", empty.scheduler_address, "--wait", 1
+        )
+    assert code == 1 and "Waiting for workers" in said and "No chunk has finished" in said
 
 
 def test_a_worker_with_another_version_is_named(study, tmp_path, cluster, monkeypatch):

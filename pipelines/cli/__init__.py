@@ -1,6 +1,7 @@
 """The `relgrid` command. Nothing heavy is imported until a command runs."""
 
 import atexit
+import contextlib
 import gc
 import logging
 import os
@@ -47,11 +48,12 @@ def _top(
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(printable(record.getMessage()), file=sys.stderr)
+        with contextlib.suppress(OSError):  # a closed terminal must not stop the cleaning up
+            print(printable(record.getMessage()), file=sys.stderr)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Exit codes: 2 for bad input, 1 for a run that failed, 130 for Ctrl-C."""
+    """Exit codes: 2 for bad input, 1 for a run that failed, 128 and the signal's number for one that was stopped."""
     # Our arrays are small, and starting a pool of BLAS threads takes longer than a fit.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if arguments is None:
@@ -72,6 +74,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(2)
     except RunError as error:
         log.error("Error: %s Finished chunks are kept, and the same command resumes.", error)
+        for line in error.log:
+            log.error("    %s", line)
         sys.exit(1)
     except MemoryError:
         log.error("Error: out of memory. Ask for fewer points, paths or resamples at a time.")

@@ -9,8 +9,8 @@ from relgrid.engine.catalogue import portfolio as limits
 from relgrid.engine.catalogue import release, version_up, warranty
 from relgrid.engine.catalogue.questions import FLOOR, RELEASED_AT
 
+from .executing import execute, run_options
 from .options import Json, Level, Seed, assignments, named_numbers, parameter_options, reading_options
-from .studies import execute, run_options
 
 _ALL = (
     *release.COSTS,

@@ -8,8 +8,12 @@ from pathlib import Path
 from relgrid.engine.answer import Statement, Table
 from relgrid.engine.threads import thread_count
 
-from ..storage.folder import Workspace
-from .runner import Job, free_bytes
+from ..durations import duration
+from ..storage.workspace import Workspace, pieces_of
+from .job import Job
+from .runner import divided_for, free_bytes
+
+_OWN_FILES = 5  # run.json, the summary, the checksums, the lock, and the mark of the live run
 
 
 def _seconds_per_chunk(job: Job, with_writing: bool) -> float:
@@ -17,32 +21,27 @@ def _seconds_per_chunk(job: Job, with_writing: bool) -> float:
     with tempfile.TemporaryDirectory() as folder:
         workspace, index, times = Workspace(Path(folder)), (job.chunks - 1) // 2, []
         if with_writing:
-            (workspace.path / "parts").mkdir()
-            workspace.out.mkdir()
-            job.prepare(workspace.out)
+            workspace.begin(job.prepare)
         for _ in range(2):
             started = time.perf_counter()
-            chunk = job.task(index)()
+            pieces = list(pieces_of(job.task(index)()))
             if with_writing:
-                workspace.save(index, chunk)
+                workspace.save(index, pieces)
             times.append(time.perf_counter() - started)
     return min(times)
-
-
-def duration(seconds: float) -> str:
-    for size, unit in ((86400, "days"), (3600, "hours"), (60, "minutes")):
-        if seconds >= 2 * size:
-            return f"{seconds / size:,.1f} {unit}"
-    return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
 
 
 def _size(count: float) -> str:
     return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.3g} MB"
 
 
-def dry_run(job: Job, out: Path, threads: int | None) -> Statement:
+def dry_run(least: Job, out: Path, threads: int | None) -> Statement:
+    """A chunk of the least size is timed, since an enlarged one could keep the user waiting."""
+    job = divided_for(least, out)
     free, threads = free_bytes(out), min(thread_count(threads), job.chunks)
-    each = _seconds_per_chunk(job, job.disk_bytes < min(free, shutil.disk_usage(tempfile.gettempdir()).free))
+    fits = job.disk_bytes < min(free, shutil.disk_usage(tempfile.gettempdir()).free)
+    each = _seconds_per_chunk(least, fits) * least.chunks / job.chunks
+    files = _OWN_FILES + job.result_files + job.chunks
     content = {
         "points": job.points,
         "chunks": job.chunks,
@@ -50,6 +49,7 @@ def dry_run(job: Job, out: Path, threads: int | None) -> Statement:
         "threads": threads,
         "seconds": each * job.chunks / threads,
         "disk_bytes": job.disk_bytes,
+        "files": files,
         "free_bytes": free,
         "fits": job.disk_bytes <= free,
     }
@@ -60,7 +60,7 @@ def dry_run(job: Job, out: Path, threads: int | None) -> Statement:
     ]
     return Statement(
         f"{job.points:,} points: about {duration(content['seconds'])} on {threads} threads here, and "
-        f"{_size(job.disk_bytes)} of disk. Nothing was stored.",
+        f"{_size(job.disk_bytes)} of disk in at most {files:,} files. Nothing was stored.",
         [Table("", [], rows)],
         content,
         [] if content["fits"] else ["This does not fit the disk, and would be refused."],

@@ -1,28 +1,49 @@
 """Running tasks on Dask: its threads, or a cluster. Only a window of tasks exists at a time."""
 
-import itertools
+import collections
+import contextlib
 import logging
 import math
 import pickle
 import queue
+import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import Any
 
+from ..durations import duration
 from ..errors import RunError
 from ..version import stamp
 
-Tasks = Iterator[tuple[int, Callable[[], Any]]]
+TaskOf = Callable[[int], Callable[[], Any]]
 Receiver = Callable[[int, Any], None]
 
+LONGEST_WAIT = 24 * 3600.0  # seconds without a finished chunk: a queue can take that long
 _TRIES = 3
 _LONGEST_TASK = 15.0  # seconds: short beside any walltime
+_FIRST_REMINDER = 120.0  # seconds
+_SCHEDULER_PATIENCE = 60.0  # seconds
+_RETURNED_BYTES = 2**25  # a task that has so much to send back leaves the rest of its chunks to another
+_WAITING_BYTES = 2**32  # of chunks that wait on workers to be fetched
+_LOST = "The connection to the Dask scheduler was lost."
 _log = logging.getLogger("relgrid")
 
 
-def on_threads(tasks: Tasks, receive: Receiver, threads: int) -> None:
+@dataclass(frozen=True)
+class Workers:
+    """A Dask cluster, as the runner needs it."""
+
+    client: Any
+    wait: float = LONGEST_WAIT
+    """The run stops when no chunk has finished for so many seconds."""
+    check: Callable[[], str] = str
+    """Says what is known of workers that have yet to come, or raises RunError if none will."""
+
+
+def on_threads(task_of: TaskOf, indices: Sequence[int], receive: Receiver, threads: int) -> None:
     from dask.threaded import get
 
     def finished(key: tuple[str, int], result: Any, *_: Any) -> None:
@@ -30,17 +51,16 @@ def on_threads(tasks: Tasks, receive: Receiver, threads: int) -> None:
 
     # Leaving the pool waits for running chunks, so none is still writing when the folder's lock is freed.
     with ThreadPoolExecutor(threads) as pool:
-        while graph := {("chunk", index): (task,) for index, task in itertools.islice(tasks, 128 * threads)}:
-            get(graph, list(graph), pool=pool, callbacks=[(None, None, None, finished, None)])
+        for start in range(0, len(indices), 128 * threads):
+            graph = {("chunk", index): (task_of(index),) for index in indices[start : start + 128 * threads]}
+            get(graph, list(graph), pool=pool, chunksize=1, callbacks=[(None, None, None, finished, None)])
 
 
-def _guard() -> Callable[[str, bytes], Any]:
+def _guard(expected: str) -> Callable[[bytes], Any]:
     """The function that workers run. Being local it travels by value, so it can report a missing relgrid."""
 
-    def chunks(expected: str, payload: bytes) -> tuple[list[Any], float]:
-        import pickle
+    def chunks(payload: bytes) -> Any:
         import socket
-        import time
 
         try:
             from relgrid.pipelines.version import stamp
@@ -53,11 +73,23 @@ def _guard() -> Callable[[str, bytes], Any]:
                 f"A worker on {socket.gethostname()} has {found}, and this run has relgrid {expected}. "
                 "Install the same version on every worker."
             )
-        bundle = pickle.loads(payload)
-        started = time.perf_counter()
-        return [(index, task()) for index, task in bundle], (time.perf_counter() - started) / len(bundle)
+        from relgrid.pipelines.execution.executors import run_bundle
+
+        return run_bundle(payload)
 
     return chunks
+
+
+def run_bundle(payload: bytes) -> float | tuple[float, list[bytes]]:
+    """The seconds per task. Where any has a result, also the pickled results of the first so many tasks."""
+    started, results, size = time.perf_counter(), [], 0
+    for task in pickle.loads(payload):
+        result = task()
+        results.append(b"" if result is None else pickle.dumps(result, pickle.HIGHEST_PROTOCOL))
+        if (size := size + len(results[-1])) > _RETURNED_BYTES:
+            break
+    seconds = (time.perf_counter() - started) / len(results)
+    return (seconds, results) if size else seconds
 
 
 def _bundle_size(seconds_each: float, threads: int, left: int) -> int:
@@ -66,58 +98,152 @@ def _bundle_size(seconds_each: float, threads: int, left: int) -> int:
     return max(1, min(int(wanted), left // (4 * max(threads, 1))))
 
 
-def on_cluster(tasks: Tasks, count: int, receive: Receiver, client: Any) -> None:
+class _Fetcher(threading.Thread):
+    """Fetches the outcomes of ended tasks. That blocks while a worker is out of reach, so it has its own thread."""
+
+    def __init__(self, client: Any) -> None:
+        super().__init__(name="relgrid-fetcher", daemon=True)
+        self.ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.fetched: queue.Queue[list[tuple[Any, Any]]] = queue.Queue(2)
+        self._client, self._stopped = client, False
+
+    def stop(self) -> None:
+        self._stopped = True
+        self.ended.put(None)
+
+    def _outcomes(self, futures: list[Any]) -> Iterator[list[tuple[Any, Any]]]:
+        """Plain times come in one request. Chunks are large and errors are raised, so those come singly."""
+        light = [future for future in futures if future.status == "finished" and future.type is float]
+        try:
+            times = self._client.gather(light, direct=False) if light else []
+        except Exception:
+            light, times = [], []
+        yield list(zip(light, times, strict=True))
+        for future in set(futures) - set(light):
+            try:
+                outcome = self._client.gather(future, direct=False)
+            except Exception as error:
+                outcome = error
+            yield [(future, outcome)]
+
+    def run(self) -> None:
+        while not self._stopped:
+            futures = [self.ended.get()]
+            futures += (self.ended.get() for _ in range(self.ended.qsize()))
+            for outcomes in self._outcomes([future for future in futures if future is not None]):
+                while outcomes and not self._stopped:
+                    with contextlib.suppress(queue.Full):
+                        self.fetched.put(outcomes, timeout=0.5)
+                        break
+                if self._stopped:
+                    return
+
+
+class _Watch:
+    """Counts the cluster's threads, says why nothing happens, and ends a wait that is too long."""
+
+    def __init__(self, workers: Workers) -> None:
+        self.threads = 0
+        self._workers, self._looked, self._said = workers, -math.inf, False
+        self.progressed()
+
+    def progressed(self) -> None:
+        self._since, self._reminder = time.monotonic(), _FIRST_REMINDER
+
+    def count(self) -> int:
+        client = self._workers.client
+        with contextlib.suppress(OSError, RuntimeError, AttributeError, CancelledError):
+            if client.status == "running":
+                return sum(client.nthreads(callback_timeout=_SCHEDULER_PATIENCE).values())
+        raise RunError(_LOST)
+
+    def look(self) -> None:
+        if time.monotonic() - self._looked < 1:
+            return
+        self.threads, known = self.count(), self._workers.check()
+        self._looked = time.monotonic()
+        if not self.threads and not self._said:
+            _log.info("Waiting for workers. Queued jobs join as they start; Ctrl-C loses nothing.")
+        self._said, waited = not self.threads, self._looked - self._since
+        state = (
+            f"No chunk has finished for {duration(waited)}, with {self.threads:,} threads. {known}".strip()
+        )
+        if waited > self._workers.wait:
+            raise RunError(f"{state} --wait sets how long a run waits.")
+        if waited > self._reminder:
+            _log.info("%s", state)
+            self._reminder *= 3
+
+
+def on_cluster(task_of: TaskOf, indices: Sequence[int], receive: Receiver, workers: Workers) -> None:
     from distributed import KilledWorker
 
-    guard, run = _guard(), uuid.uuid4().hex
-    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    running: dict[str, tuple[Any, int, bytes, int]] = {}
+    client, guard, run = workers.client, _guard(stamp()), uuid.uuid4().hex
+    left, losses = collections.deque(indices), collections.Counter[int]()
+    running: dict[Any, list[int]] = {}
+    fetcher, watch = _Fetcher(client), _Watch(workers)
+    submitted, seconds_each, most_running = 0, math.inf, math.inf
 
-    def submit(index: int, payload: bytes, attempt: int) -> None:
-        future = client.submit(guard, stamp(), payload, key=f"relgrid-{run}-{index}-{attempt}")
-        running[future.key] = (future, index, payload, attempt)
-        future.add_done_callback(done.put)
+    def submit() -> None:
+        nonlocal submitted
+        bundles: list[list[int]] = []
+        while left and len(running) + len(bundles) < min(max(8, 3 * watch.threads), most_running):
+            bundles.append(
+                [left.popleft() for _ in range(_bundle_size(seconds_each, watch.threads, len(left)))]
+            )
+        if not bundles:
+            return
+        payloads = [pickle.dumps(list(map(task_of, bundle))) for bundle in bundles]
+        keys = [f"relgrid-{run}-{submitted + k}" for k in range(len(bundles))]
+        submitted += len(bundles)
+        try:
+            futures = client.map(guard, payloads, key=keys)
+        except Exception:
+            watch.count()
+            raise
+        for future, bundle in zip(futures, bundles, strict=True):
+            running[future] = bundle
+            future.add_done_callback(fetcher.ended.put)
 
-    looked, threads, said_waiting, seconds_each = 0.0, 0, False, math.inf
+    def recover(error: Exception, bundle: list[int]) -> None:
+        if isinstance(error, ImportError) or type(error).__name__ == "NoWorkerError":
+            raise RunError(str(error)) from None
+        watch.count()
+        if not isinstance(error, KilledWorker | CancelledError | OSError):
+            raise error
+        losses.update(bundle)
+        if losses[bundle[0]] >= _TRIES:
+            raise RunError(
+                f"Chunk {bundle[0]} was lost {_TRIES} times. If workers run out of memory, give them more, "
+                f"or set a smaller chunk_size. Dask says: {error}"
+            ) from None
+        left.extendleft(reversed(bundle))
+
+    fetcher.start()
     try:
-        while count or running:
-            if not looked or time.monotonic() - looked > 2:
-                looked, threads = time.monotonic(), _threads_of(client)
-                if not threads and not said_waiting:
-                    _log.info("Waiting for workers. Queued jobs join as they start; Ctrl-C loses nothing.")
-                said_waiting = not threads
-            while count and len(running) < max(8, 3 * threads):
-                bundle = list(itertools.islice(tasks, _bundle_size(seconds_each, threads, count)))
-                submit(bundle[0][0], pickle.dumps(bundle), 1)
-                count -= len(bundle)
+        while left or running:
+            watch.look()
+            submit()
             try:
-                future, index, payload, attempt = running.pop(done.get(timeout=2).key)
+                outcomes = fetcher.fetched.get(timeout=1)
             except queue.Empty:
                 continue
-            try:
-                results, seconds_each = future.result()
-            except ImportError as error:
-                raise RunError(str(error)) from None
-            except (KilledWorker, CancelledError) as error:
-                _threads_of(client)
-                if attempt == _TRIES:
-                    raise RunError(f"Chunk {index} was lost {_TRIES} times: {error}") from None
-                submit(index, payload, attempt + 1)
-            else:
-                for index, result in results:
-                    receive(index, result)
-                    if result is not None:  # whole chunks are coming back, so few should at a time
-                        seconds_each = math.inf
-            future.release()
+            for future, outcome in outcomes:
+                bundle = running.pop(future)
+                future.release()
+                if isinstance(outcome, Exception):
+                    recover(outcome, bundle)
+                    continue
+                seconds_each, results = (
+                    outcome if isinstance(outcome, tuple) else (outcome, [b""] * len(bundle))
+                )
+                for index, result in zip(bundle, results, strict=False):
+                    receive(index, pickle.loads(result) if result else None)
+                left.extendleft(reversed(bundle[len(results) :]))
+                if (size := sum(map(len, results))) > _RETURNED_BYTES:
+                    most_running = max(4, _WAITING_BYTES // size)
+                watch.progressed()
     finally:
-        for future, *_ in running.values():
+        fetcher.stop()
+        for future in running:
             future.release()
-
-
-def _threads_of(client: Any) -> int:
-    try:
-        if client.status == "running":
-            return sum(client.nthreads().values())
-    except (OSError, RuntimeError, AttributeError):
-        pass
-    raise RunError("The connection to the Dask scheduler was lost.")

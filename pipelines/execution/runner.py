@@ -1,93 +1,28 @@
-"""The one runner. Progress, resuming and retries are written here, for every kind of study."""
+"""The one runner. Resuming and repair are written here, for every kind of study."""
 
-import contextlib
-import errno
-import functools
 import logging
 import shlex
 import shutil
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any, ClassVar
 
 from relgrid.engine.errors import InputError
 from relgrid.engine.threads import thread_count
 
 from ..errors import RunError
-from ..results import Run, open_run
-from ..storage.folder import Chunk, Part, Store, Workspace
-from . import executors
+from ..results import Run
+from ..storage import ledger, unchecked
+from ..storage.files import QUICK_BYTES, Marks, faults_of
+from ..storage.folder import PLAN, Store, has_checksums, inspect
+from ..storage.locks import locked
+from ..storage.workspace import DamagedChunk, Gathering
+from ..version import stamp
+from .computing import Options, compute
+from .job import Job
 
+_ROUNDS = 3  # of computing chunks, where some then fail their check
 _log = logging.getLogger("relgrid")
-
-
-class Job:
-    """A study as chunks that depend only on the study and their index, and a way to merge them."""
-
-    kind: ClassVar[str]
-    text: str = ""
-    """The study file as written."""
-    context: dict[str, Any]
-    """What the summary says of the study: its `inputs` in words, and a summary of its `data` or None."""
-    chunks: int
-    points: int
-    disk_bytes: int = 0
-
-    def identity(self) -> dict[str, Any]:
-        """Everything that the results depend on. A folder resumes only where this is unchanged."""
-        raise NotImplementedError
-
-    def prepare(self, out: Path) -> None:
-        """Declare the arrays that chunks fill."""
-
-    def task(self, index: int) -> Callable[[], Chunk]:
-        """One chunk's work. It is pickled for a cluster, so it holds only what that chunk needs."""
-        raise NotImplementedError
-
-    def merge(self, parts: Iterator[Part], out: Path) -> dict[str, Any]:
-        """Write the remaining results from the parts, which come in order, and return the summary."""
-        raise NotImplementedError
-
-
-@dataclass(frozen=True)
-class Options:
-    connect: Callable[[], contextlib.AbstractContextManager[Any]] = contextlib.nullcontext
-    """Gives a Dask client, or None for threads. It is called only once there is work, so no job is queued in vain."""
-    threads: int | None = None
-    overwrite: bool = False
-    progress: bool = False
-    command: str = ""
-
-
-def _compute(task: Callable[[], Chunk], workspace: Workspace, index: int) -> Chunk | None:
-    """Store a chunk where it is computed, or hand it back if the folder is out of this machine's reach."""
-    if workspace.has(index):  # a task that is tried again may have got this far
-        return None
-    chunk = task()
-    if not (workspace.path / "parts").is_dir():
-        return chunk
-    try:
-        workspace.save(index, chunk)
-    except OSError as error:
-        if error.errno not in (errno.EACCES, errno.EPERM, errno.EROFS):
-            raise
-        return chunk
-    return None
-
-
-@contextlib.contextmanager
-def _progress(job: Job, done: int, shown: bool) -> Iterator[Callable[[], None]]:
-    from rich import progress
-    from rich.console import Console
-
-    columns: Any = (*progress.Progress.get_default_columns()[:3], progress.MofNCompleteColumn(), "chunks")
-    clock = progress.TimeRemainingColumn(elapsed_when_finished=True)
-    with progress.Progress(*columns, clock, console=Console(stderr=True), disable=not shown) as bar:
-        task = bar.add_task(job.kind, total=job.chunks, completed=done)
-        yield functools.partial(bar.advance, task)
 
 
 def free_bytes(folder: Path) -> int:
@@ -107,74 +42,133 @@ def _check_disk(job: Job, folder: Path, chunks_left: int) -> None:
         )
 
 
-def _run_chunks(job: Job, store: Store, options: Options) -> None:
-    workspace = store.workspace
-    if not store.is_prepared:
-        _check_disk(job, store.folder, job.chunks)
-        workspace.out.mkdir(parents=True, exist_ok=True)
-        job.prepare(workspace.out)
-        store.mark_prepared()
-    finished = workspace.finished()
-    if finished:
-        _log.info("Resuming: %s of %s chunks are already finished.", f"{len(finished):,}", f"{job.chunks:,}")
-        _check_disk(job, store.folder, job.chunks - len(finished))
-    left = (index for index in range(job.chunks) if index not in finished)
-    tasks = ((index, functools.partial(_compute, job.task(index), workspace, index)) for index in left)
-
-    with options.connect() as client, _progress(job, len(finished), options.progress) as advance:
-
-        def receive(index: int, chunk: Chunk | None) -> None:
-            if chunk is not None:
-                workspace.save(index, chunk)
-            advance()
-
-        if client is None:
-            executors.on_threads(tasks, receive, thread_count(options.threads))
-        else:
-            executors.on_cluster(tasks, job.chunks - len(finished), receive, client)
-
-
-def _merge(job: Job, store: Store) -> None:
-    try:
-        store.mark_merged(job.merge(store.workspace.parts(job.chunks), store.workspace.out) | job.context)
-    except InputError:
-        # This study can never finish, so it must not stand in the way of a mended one.
-        store.clear()
-        raise
-
-
-def run(job: Job, out: str | PathLike[str], options: Options) -> Run:
-    store = Store(Path(out), job.kind, job.identity())
-    thread_count(options.threads)
-    if not store.holds_this_study() and not store.occupants():
-        _check_disk(job, store.folder, job.chunks)
-    started = time.perf_counter()
-    try:
-        with store.locked():
-            if not store.holds_this_study():
-                if store.occupants() and not options.overwrite:
-                    raise InputError(
-                        f"{store.folder} holds another study's results. Choose another --out, "
-                        "or replace them with --overwrite."
-                    )
-                # Nothing is removed for a study that cannot fit even then.
-                _check_disk(job, store.folder, job.chunks if job.disk_bytes > _room_after(store) else 0)
-                store.claim(job.text, options.command)
-            if store.is_finished:
-                _log.info("%s already holds this study's results.", shlex.quote(str(store.folder)))
-            else:
-                if not store.is_merged:
-                    _run_chunks(job, store, options)
-                    _merge(job, store)
-                store.publish()
-                _log.info("Finished in %.1f s.", time.perf_counter() - started)
-            store.tidy()
-            return open_run(store.folder)
-    except OSError as error:
-        raise RunError(f"Writing to {store.folder} failed: {error.strerror or error}.") from error
-
-
 def _room_after(store: Store) -> int:
     """The free space once the folder's present results are gone."""
     files = (file for path in store.occupants() for file in (path, *path.rglob("*")) if file.is_file())
     return free_bytes(store.folder) + sum(file.stat().st_size for file in files)
+
+
+def divided_for(job: Job, folder: Path) -> Job:
+    """A folder that holds the study in its least chunks keeps them."""
+    enlarged = job.enlarged()
+    return job if enlarged is job or Store(folder, job.kind, job.identity()).holds_this_study() else enlarged
+
+
+def _claim(job: Job, store: Store, options: Options) -> None:
+    if store.holds_this_study():
+        store.restore_manifest(job.text, options.command)
+        return
+    if store.occupants() and not options.overwrite:
+        raise InputError(
+            f"{store.folder} holds another study's results. Choose another --out, or replace them with --overwrite."
+        )
+    # Nothing is removed for a study that cannot fit even then.
+    _check_disk(job, store.folder, job.chunks if job.disk_bytes > _room_after(store) else 0)
+    store.clear()
+    store.write_manifest(job.text, options.command)
+
+
+def _chunks_left(job: Job, store: Store, first_round: bool) -> list[int]:
+    """Verify the chunks that are there, and say what was found."""
+    if job.disk_bytes * len(store.workspace.listed()) > 16 * QUICK_BYTES * job.chunks:
+        _log.info("Checking the chunks that are finished.")
+    sources, damaged = store.workspace.sift()
+    left = [index for index in range(job.chunks) if index not in sources]
+    if not first_round:
+        _log.warning("%s chunks are missing or damaged. They are redone, and sent here.", f"{len(left):,}")
+        return left
+    if sources:
+        _log.info("Resuming: %s of %s chunks are already finished.", f"{len(sources):,}", f"{job.chunks:,}")
+    if damaged:
+        _log.warning("Damaged chunks, which are redone: %s.", f"{damaged:,}")
+    if others := sorted(set(sources.values()) - {stamp()}):
+        _log.warning(
+            "relgrid has changed: finished chunks come from %s, and this is %s. run.json records both. "
+            "For results of one version, remove the folder and run again.",
+            " and ".join(others),
+            stamp(),
+        )
+    if not store.is_finished and store.manifest.get("sources") != sorted([*others, stamp()]):
+        store.record_sources([*others, stamp()])
+    return left
+
+
+def _merge(job: Job, store: Store) -> None:
+    gathering = Gathering(store.workspace, job.chunks, thorough=job.disk_bytes <= QUICK_BYTES)
+    try:
+        summary = job.merge(gathering.parts, store.workspace.out) | job.context
+    except InputError:
+        # This study can never finish, so it must not stand in the way of a mended one.
+        if not store.is_finished:
+            store.clear()
+        raise
+    gathering.finish()
+    sources = gathering.sources | {stamp()}
+    store.seal(summary, gathering.marks, sources)
+    store.publish(sources)
+
+
+def _finish(job: Job, store: Store, options: Options) -> None:
+    workspace = store.workspace
+    for number in range(_ROUNDS):
+        prepared = workspace.begin(job.prepare)
+        if not has_checksums(store.manifest):
+            unchecked.adopt(workspace, store.manifest["relgrid_version"], job.agrees)
+        left = _chunks_left(job, store, first_round=not number)
+        _check_disk(job, store.folder, len(left))
+        compute(job, left, workspace, options, send_back=number > 0)
+        if faults_of(workspace.out, prepared, thorough=True):
+            workspace.begin(job.prepare)
+        try:
+            return _merge(job, store)
+        except DamagedChunk:
+            continue
+    raise RunError(f"Chunks in {store.folder} are damaged as fast as they are written. Check its disk.")
+
+
+def _mend(job: Job, store: Store, options: Options, marks: Marks, faults: dict[str, str]) -> bool:
+    """Redo only the chunks whose files are damaged. That suffices if they come out as they first did."""
+    store.workspace.begin(job.prepare)
+    faults = store.mend(marks, faults)
+    owners = {marks[name].chunk if name in marks else None for name in faults}
+    if faults and None not in owners:
+        wanted = {index for index in owners if index is not None} - store.workspace.sift()[0].keys()
+        _log.info("Redoing %s of %s chunks.", f"{len(wanted):,}", f"{job.chunks:,}")
+        compute(job, sorted(wanted), store.workspace, options, send_back=False)
+        faults = store.mend(marks, faults)
+    return not faults
+
+
+def _complete(job: Job, store: Store, options: Options) -> None:
+    started, name = time.perf_counter(), shlex.quote(str(store.folder))
+    if store.is_finished:
+        marks, faults = inspect(store.folder, store.manifest, thorough=True)
+        if not faults:
+            _log.info("%s already holds this study's results.", name)
+            return
+        _log.warning("%s is damaged: %s. Repairing it.", name, ledger.in_words(faults))
+        if PLAN in faults or ledger.NAME in faults:
+            store.keep_changed_plan()
+        if not _mend(job, store, options, marks, faults):
+            _log.info("That takes the whole study again.")
+            _finish(job, store, options)
+    else:
+        store.take_back()
+        _finish(job, store, options)
+    _log.info("Finished in %.1f s.", time.perf_counter() - started)
+
+
+def run(job: Job, out: str | PathLike[str], options: Options) -> Run:
+    job = divided_for(job, Path(out))
+    store = Store(Path(out), job.kind, job.identity())
+    thread_count(options.threads)
+    if not store.holds_this_study() and not store.occupants():
+        _check_disk(job, store.folder, job.chunks)
+    try:
+        with locked(store.folder):
+            _claim(job, store, options)
+            _complete(job, store, options)
+            store.tidy()
+            return Run(store.folder, store.manifest)
+    except OSError as error:
+        raise RunError(f"Writing to {store.folder} failed: {error.strerror or error}.") from error

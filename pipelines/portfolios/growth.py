@@ -24,7 +24,8 @@ from relgrid.engine.values import Floats
 from relgrid.engine.warranting import Parties
 from relgrid.kernels.layout import STATE
 
-from ..storage.folder import Chunk, Part
+from ..storage.parts import Part
+from ..storage.workspace import Chunk
 from .job import PortfolioJob, rows_of
 
 PLAIN = "goel-okumoto"

@@ -15,8 +15,8 @@ from relgrid.engine.errors import InputError
 from relgrid.engine.failures import Failures
 from relgrid.engine.values import Floats, settings
 
-from ..execution.runner import Job
-from ..storage.folder import Part
+from ..execution.job import Job
+from ..storage.parts import Part
 from . import sheet
 from .roster import open_table, read_roster
 
@@ -48,6 +48,7 @@ class PortfolioJob(Job):
     """A subclass gives the parameters, says which projects need a chunk's work, does it, and merges."""
 
     kind = "portfolio"
+    result_files = 1
     decision: ClassVar[str]
     required: ClassVar[tuple[Parameter, ...]]
     optional: ClassVar[tuple[Parameter, ...]] = ()

@@ -25,7 +25,8 @@ from relgrid.engine.portfolio.tables import Outlooks, Tables, tabulate
 from relgrid.engine.values import Floats
 from relgrid.kernels.layout import STATE
 
-from ..storage.folder import Chunk, Part
+from ..storage.parts import Part
+from ..storage.workspace import Chunk
 from .growth import PLAIN, Batch, GrowthJob, described
 from .job import Request, rows_of
 from .limits import Limits

@@ -17,7 +17,8 @@ from relgrid.engine.failures import Failures
 from relgrid.engine.ito_fitting import SHAPES, fit_path, path_of
 
 from ..points import column_name
-from ..storage.folder import Chunk, Part
+from ..storage.parts import Part
+from ..storage.workspace import Chunk
 from .job import PortfolioJob
 
 _FITTED = ("v", "sigma", "shape", "p_1", "alpha_1")

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from os import PathLike
 from typing import Any
 
+import dask.config
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -48,7 +49,8 @@ def opened(result: Any) -> Any:
 
 def title_and_plots(result: Any) -> tuple[str, list[Plot]]:
     title, draw = _KINDS[result.kind if isinstance(result, Run) else type(result)]
-    with np.errstate(all="ignore"):
+    # Stored arrays are read here, whatever scheduler Dask is set to: its workers may not see the folder.
+    with np.errstate(all="ignore"), dask.config.set(scheduler="threads"):
         return title, list(draw(result))
 
 

@@ -3,22 +3,36 @@
 It is Zarr format 2, where consolidated metadata and text coordinates are standard and open without warnings.
 """
 
+import contextlib
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numcodecs
 import numpy as np
+import xxhash
 
 from relgrid.engine.status import WORDS
 
 from ..grid import Axis, Box
-from ..sheets import replacing
+from .files import Mark, Marks, writing
 
 NAME = "results.zarr"
 _COORDINATE_CHUNK = 2**20
+_LONG_COORDINATE_CHUNK, _COORDINATE_FILES = 2**24, 4096
+_PADDING = 2**20
+
+
+def _coordinate_chunk(axis: Axis) -> int:
+    return _COORDINATE_CHUNK if axis.size <= _COORDINATE_CHUNK * _COORDINATE_FILES else _LONG_COORDINATE_CHUNK
+
+
+def file_count(axes: Sequence[Axis], chunked: int, tiles: int, small: int) -> int:
+    """The files of a store with these coordinates, `chunked` arrays of `tiles` chunks, and `small` arrays of one."""
+    coordinates = sum(-(-axis.size // _coordinate_chunk(axis)) for axis in axes)
+    return 3 + 2 * (len(axes) + chunked + small) + coordinates + chunked * tiles + small
 
 
 class Arrays:
@@ -31,12 +45,15 @@ class Arrays:
     def declare(
         self, name: str, dims: Sequence[str], shape: Any, chunks: Any, dtype: Any = float, **attributes: Any
     ) -> Any:
+        # All that decides the bytes is given here, since Zarr's own settings could say otherwise.
         # Doubles hardly compress, and compressing them takes longer than computing them.
         return self._group.create_array(
             name,
             shape=shape,
             chunks=chunks,
-            dtype=dtype,
+            dtype="<f8" if dtype is float else dtype,
+            order="C",
+            chunk_key_encoding={"name": "v2", "separator": "."},
             compressors=None if dtype is float else numcodecs.Zstd(level=1),
             fill_value=np.nan if dtype is float else None,
             attributes={"_ARRAY_DIMENSIONS": list(dims), **attributes},
@@ -60,9 +77,10 @@ class Arrays:
         if axis.size <= _COORDINATE_CHUNK:
             self.put(axis.name, [axis.name], axis.labels(np.arange(axis.size)), **attributes)
             return
-        array = self.declare(axis.name, [axis.name], (axis.size,), (_COORDINATE_CHUNK,), **attributes)
-        for start in range(0, axis.size, _COORDINATE_CHUNK):
-            stop = min(start + _COORDINATE_CHUNK, axis.size)
+        step = _coordinate_chunk(axis)
+        array = self.declare(axis.name, [axis.name], (axis.size,), (step,), **attributes)
+        for start in range(0, axis.size, step):
+            stop = min(start + step, axis.size)
             array[start:stop] = axis.at(np.arange(start, stop))
 
     def describe(self, variables: Sequence[str]) -> None:
@@ -72,28 +90,75 @@ class Arrays:
     def seal(self, attributes: Mapping[str, Any]) -> None:
         import zarr
 
-        # A writer that was killed leaves its temporary file.
-        for stray in self._path.glob("*/*.partial"):
-            stray.unlink(missing_ok=True)
         self._group.attrs.update(dict(attributes))
-        zarr.consolidate_metadata(self._path)
+        zarr.consolidate_metadata(self._path, zarr_format=2)
 
 
-def write_chunk(folder: Path, name: str, box: Box, values: Any) -> None:
-    """`box` is one whole chunk, which in this format is a file of its bytes. It appears whole or not at all.
+def chunk_path(name: str, place: Sequence[int]) -> str:
+    return f"{NAME}/{name}/{'.'.join(map(str, place)) or '0'}"
 
-    Going through Zarr would take several times as long as computing the values.
-    """
-    array = folder / NAME / name
-    layout = json.loads((array / ".zarray").read_bytes())
+
+def _locate(folder: Path, name: str, box: Box) -> tuple[str, dict[str, Any]]:
+    """The file of the chunk whose box this is, and its array's layout."""
+    declared = folder / NAME / name / ".zarray"
+    try:
+        layout = json.loads(declared.read_bytes())
+    except ValueError:
+        raise OSError(f"{declared} is damaged") from None
     shape = layout["chunks"]
-    place = [span.start // size for span, size in zip(box, shape, strict=False)] + [0] * (
-        len(shape) - len(box)
-    )
-    content = np.ascontiguousarray(values, layout["dtype"])
-    if content.size < math.prod(shape):  # a chunk at the edge is stored at full size
-        content = np.pad(content, [(0, size - held) for size, held in zip(shape, content.shape, strict=True)])
+    place = [span.start // size for span, size in zip(box, shape, strict=False)]
+    return chunk_path(name, place + [0] * (len(shape) - len(box))), layout
+
+
+def read_chunk(folder: Path, name: str, box: Box) -> tuple[str, Any]:
+    """The chunk's file, and its values without the padding."""
+    path, layout = _locate(folder, name, box)
+    content = (folder / path).read_bytes()
     if layout["compressor"]:
-        content = numcodecs.get_codec(layout["compressor"]).encode(content)
-    with replacing(array / (".".join(map(str, place)) or "0")) as temporary:
-        temporary.write_bytes(content.data if isinstance(content, np.ndarray) else content)
+        content = numcodecs.get_codec(layout["compressor"]).decode(content)
+    values = np.frombuffer(content, layout["dtype"]).reshape(layout["chunks"])
+    return path, values[tuple(slice(span.stop - span.start) for span in box)]
+
+
+class ChunkFiles(contextlib.ExitStack):
+    """Writes one chunk of each array, which in this format is a file of its bytes. Each appears whole or not at all.
+
+    Going through Zarr would take several times as long as computing the values, and needs all of them at once.
+    """
+
+    def __init__(self, folder: Path, index: int | None = None) -> None:
+        super().__init__()
+        self.marks: Marks = {}
+        self._folder, self._index = folder, index
+        self._appenders: dict[str, Callable[[Any], None]] = {}
+
+    def append(self, name: str, box: Box, values: Any) -> None:
+        """The next values, in C order, of the chunk whose box this is."""
+        if name not in self._appenders:
+            self._appenders[name] = self.enter_context(self._file(*_locate(self._folder, name, box)))
+        self._appenders[name](values)
+
+    @contextlib.contextmanager
+    def _file(self, path: str, layout: Mapping[str, Any]) -> Iterator[Callable[[Any], None]]:
+        digest, held, left, size = xxhash.xxh3_64(), bytearray(), math.prod(layout["chunks"]), 0
+
+        def store(content: Any) -> None:
+            nonlocal size
+            write(content)
+            digest.update(content)
+            size += len(content)
+
+        def append(values: Any) -> None:
+            nonlocal left
+            flat = np.ascontiguousarray(values, layout["dtype"]).reshape(-1)
+            left -= len(flat)
+            (held.extend if layout["compressor"] else store)(flat.view(np.uint8).data)
+
+        with writing(self._folder / path) as write:
+            yield append
+            # A chunk at the edge is stored at full size. Only its slowest axis is ever short.
+            while left > 0:
+                append(np.zeros(min(left, _PADDING), layout["dtype"]))
+            if layout["compressor"]:
+                store(numcodecs.get_codec(layout["compressor"]).encode(held))
+        self.marks[path] = Mark(size, digest.hexdigest(), self._index)

@@ -17,10 +17,7 @@ from ..grid import Tiling
 _ROWS = 2**20
 
 
-def _columns(
-    results: Any, names: Sequence[str], axes: Sequence[str], box: tuple[slice, ...]
-) -> Iterator[tuple[str, Any]]:
-    piece = results[list(names)].isel(dict(zip(axes, box, strict=True))).compute()
+def _columns(piece: Any, names: Sequence[str], axes: Sequence[str]) -> Iterator[tuple[str, Any]]:
     shape = [piece.sizes[axis] for axis in axes]
     for axis, values in zip(axes, np.ix_(*(piece[axis].values for axis in axes)), strict=True):
         yield axis, np.broadcast_to(values, shape).ravel()
@@ -37,6 +34,11 @@ def _columns(
                 ),
                 column,
             )
+
+
+def _split(results: Any, axes: Sequence[str], rows: int) -> Iterator[Any]:
+    tiling = Tiling.of(tuple(results.sizes[axis] for axis in axes), rows)
+    return (results.isel(dict(zip(axes, tiling.box(index), strict=True))) for index in range(len(tiling)))
 
 
 def pieces(results: Any, variables: Sequence[str] = ()) -> Iterator[Any]:
@@ -58,10 +60,13 @@ def pieces(results: Any, variables: Sequence[str] = ()) -> Iterator[Any]:
         raise InputError(f"{strays[0]} does not share the axes {', '.join(axes)}. Export it by itself.")
     names = list(variables) or names
     width = sum(results[name].size for name in names) // math.prod(results.sizes[axis] for axis in axes)
-    tiling = Tiling.of(tuple(results.sizes[axis] for axis in axes), 4 * _ROWS // max(width, 4))
-    for index in range(len(tiling)):
-        columns = _columns(results, names, axes, tiling.box(index))
-        yield pyarrow.table({name: pyarrow.array(values, from_pandas=True) for name, values in columns})
+    rows = 4 * _ROWS // max(width, 4)
+    # A stored chunk is read whole, so it is read once, however many tables it fills.
+    stored = math.prod(results[names[0]].encoding["preferred_chunks"].get(axis, 1) for axis in axes)
+    for held in _split(results[names], axes, max(rows, stored)):
+        for piece in _split(held.compute(scheduler="threads"), axes, rows):
+            columns = _columns(piece, names, axes)
+            yield pyarrow.table({name: pyarrow.array(values, from_pandas=True) for name, values in columns})
 
 
 def indices(summary: dict[str, Any]) -> Any:

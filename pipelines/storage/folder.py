@@ -1,118 +1,102 @@
 """A result folder, and how it gets from empty to finished without ever looking finished too early.
 
-run.json            the study, the package version and the format version
-unfinished-HASH/    parts/ has a file per finished chunk; out/ has the results as they grow
-results.zarr, ...   moved up from out/ at the end
+run.json            the study, the package version, its sources and the format version
+unfinished-HASH/    the workspace
+results.zarr, ...   moved up from the workspace at the end, with their checksums
 summary.json        moved last: the folder is finished if and only if it is there
 """
 
-import contextlib
-import errno
 import hashlib
-import io
 import json
 import logging
-import os
 import shutil
-import sys
-import tempfile
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
-
-import filelock
-import numpy as np
 
 from relgrid.engine.answer import plain
 from relgrid.engine.errors import InputError
 
-from ..grid import Box
-from ..sheets import replacing
-from ..version import version
-from . import arrays
+from ..version import stamp, version
+from . import arrays, ledger, unchecked
+from .files import QUICK_BYTES, Marks, fault_of, faults_of, files_in, mark_of, sync, write_whole
+from .ledger import Ledger
+from .workspace import Workspace
 
 FORMAT_VERSION = 1
 MANIFEST = "run.json"
 SUMMARY = "summary.json"
 REPORT = "report.html"
-OUTPUTS = (SUMMARY, arrays.NAME, "plan.csv")
-
-Part = Mapping[str, Any]
-
-
-@dataclass(frozen=True)
-class Chunk:
-    """What one chunk computed: small arrays for the merge, and its boxes of the stored arrays."""
-
-    part: Part
-    boxes: Mapping[str, tuple[Box, Any]] = field(default_factory=dict)
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    with replacing(path) as temporary:
-        temporary.write_bytes(content)
+PLAN = "plan.csv"
+_PUBLISHED = (PLAN, arrays.NAME, ledger.NAME, SUMMARY)  # in this order
+_MANIFEST_KEYS = {
+    "format_version",
+    "relgrid_version",
+    "fingerprint",
+    "kind",
+    "study",
+    "study_text",
+    "command",
+}
 
 
 def _write_json(path: Path, content: Mapping[str, Any]) -> None:
-    write_atomically(path, json.dumps(plain(content), indent=1, allow_nan=False).encode())
+    write_whole(path, json.dumps(plain(content), indent=1, allow_nan=False).encode())
+
+
+def _fingerprint(record: Mapping[str, Any]) -> str:
+    study = {"kind": record["kind"], "study": record["study"]}
+    return hashlib.sha256(json.dumps(study, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _manifest_in(folder: Path) -> dict[str, Any] | None:
+    """None where it is missing or damaged. Only the version of a later format is understood."""
+    try:
+        found = json.loads((folder / MANIFEST).read_bytes())
+        if int(found["format_version"]) > FORMAT_VERSION:
+            return found
+        return (
+            found if found.keys() >= _MANIFEST_KEYS and found["fingerprint"] == _fingerprint(found) else None
+        )
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
-    try:
-        manifest = json.loads((folder / MANIFEST).read_bytes())
-        found = int(manifest["format_version"])
-    except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(f"{folder} is not a relgrid result folder: it has no readable {MANIFEST}.") from None
-    if found > FORMAT_VERSION:
+    if (manifest := _manifest_in(folder)) is None:
+        if kept := Ledger.read(folder):
+            raise ledger.refusal(folder, kept.manifest, {MANIFEST: "is missing or has changed"})
+        raise InputError(f"{folder} is not a relgrid result folder: it has no readable {MANIFEST}.")
+    if (found := int(manifest["format_version"])) > FORMAT_VERSION:
         raise InputError(
             f"{folder} has result format {found}; this relgrid reads up to {FORMAT_VERSION}. Upgrade it."
         )
     return manifest
 
 
-@dataclass(frozen=True)
-class Workspace:
-    """The unfinished part of a folder. It is named after its study, so a dead run's worker cannot spoil another."""
+def has_checksums(manifest: Mapping[str, Any]) -> bool:
+    return "sources" in manifest
 
-    path: Path
 
-    @property
-    def out(self) -> Path:
-        return self.path / "out"
-
-    def _part(self, index: int) -> Path:
-        return self.path / "parts" / f"{index}.npz"
-
-    def finished(self) -> set[int]:
-        # A machine that lost power can leave a name without its content.
-        entries = os.scandir(self.path / "parts")
-        return {
-            int(entry.name[:-4]) for entry in entries if entry.name.endswith(".npz") and entry.stat().st_size
-        }
-
-    def has(self, index: int) -> bool:
-        return self._part(index).is_file() and self._part(index).stat().st_size > 0
-
-    def save(self, index: int, chunk: Chunk) -> None:
-        """The part is written last, and marks the chunk as finished."""
-        for name, (box, values) in chunk.boxes.items():
-            arrays.write_chunk(self.out, name, box, values)
-        packed = io.BytesIO()
-        np.savez(packed, **chunk.part)
-        write_atomically(self._part(index), packed.getvalue())
-
-    def parts(self, count: int) -> Iterator[Part]:
-        for index in range(count):
-            with np.load(self._part(index), allow_pickle=False) as part:
-                yield dict(part)
+def inspect(folder: Path, manifest: Mapping[str, Any], thorough: bool) -> tuple[Marks, dict[str, str]]:
+    """A finished folder's marks, and each damaged file's fault. Unless thorough, large results are not read."""
+    if not has_checksums(manifest):
+        return unchecked.inspect(folder, manifest["kind"], SUMMARY, thorough)
+    if (kept := Ledger.read(folder)) is None:
+        return {}, {ledger.NAME: "is missing or has changed"}
+    faults = {} if kept.manifest == manifest else {MANIFEST: "has changed"}
+    # A large store's chunks are checked when they are read.
+    chunks = {name: mark for name, mark in kept.marks.items() if name.startswith(arrays.NAME)}
+    quick = sum(mark.size or 0 for mark in chunks.values()) <= QUICK_BYTES
+    faults |= faults_of(folder, {name: kept.marks[name] for name in kept.marks.keys() - chunks.keys()}, True)
+    return kept.marks, faults | faults_of(folder, chunks, thorough or quick)
 
 
 class Store:
     def __init__(self, folder: Path, kind: str, identity: Mapping[str, Any]) -> None:
         self.folder = folder
         self._study = {"kind": kind, "study": plain(identity)}
-        self._fingerprint = hashlib.sha256(json.dumps(self._study, sort_keys=True).encode()).hexdigest()[:16]
+        self._fingerprint = _fingerprint(self._study)
         self.workspace = Workspace(folder.absolute() / f"unfinished-{self._fingerprint}")
 
     @property
@@ -120,48 +104,22 @@ class Store:
         return (self.folder / SUMMARY).exists()
 
     @property
-    def is_prepared(self) -> bool:
-        return (self.workspace.path / "parts").exists()
-
-    @property
-    def is_merged(self) -> bool:
-        return (self.workspace.out / SUMMARY).exists()
-
-    @contextlib.contextmanager
-    def locked(self) -> Iterator[None]:
-        """The operating system holds the lock, and frees it when its process dies."""
-        lock = filelock.FileLock(self.folder / ".lock")
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            if _has_locks(self.folder):
-                lock.acquire(blocking=False)
-            else:
-                logging.getLogger("relgrid").warning(
-                    "The file system of %s has no locks. Start no second run on this folder.", self.folder
-                )
-        except filelock.Timeout:
-            raise InputError(
-                f"Another run is writing to {self.folder}. Wait for it, or choose another --out. "
-                "Under srun or mpirun, add --allocation."
-            ) from None
-        except (PermissionError, FileExistsError, NotADirectoryError) as error:
-            raise InputError(
-                f"Cannot write to {self.folder}: {error.strerror}. Choose another --out."
-            ) from None
-        try:
-            yield
-        finally:
-            lock.release()
+    def manifest(self) -> dict[str, Any]:
+        return read_manifest(self.folder)
 
     def holds_this_study(self) -> bool:
-        try:
-            return read_manifest(self.folder).get("fingerprint") == self._fingerprint
-        except InputError:
-            return False
+        """Without a sound run.json, its copy or the workspace's name tells."""
+        if found := _manifest_in(self.folder):
+            return (
+                int(found["format_version"]) <= FORMAT_VERSION and found["fingerprint"] == self._fingerprint
+            )
+        if kept := Ledger.read(self.folder):
+            return kept.manifest["fingerprint"] == self._fingerprint
+        return self.workspace.path.is_dir() and not self.is_finished
 
     def occupants(self) -> list[Path]:
         """What a new study would have to remove. Other files in the folder are left alone."""
-        named = (self.folder / name for name in OUTPUTS)
+        named = (self.folder / name for name in reversed(_PUBLISHED))
         found = [*named, *self.folder.glob("unfinished-" + "[0-9a-f]" * 16), self.folder / MANIFEST]
         return [path for path in found if path.exists()]
 
@@ -172,45 +130,87 @@ class Store:
         for path in occupants:
             _remove(path)
 
-    def claim(self, text: str, command: str) -> None:
-        self.clear()
-        versions = {"format_version": FORMAT_VERSION, "relgrid_version": version()}
+    def write_manifest(self, text: str, command: str) -> None:
+        versions = {"format_version": FORMAT_VERSION, "relgrid_version": version(), "sources": [stamp()]}
         record = {"fingerprint": self._fingerprint, **self._study, "study_text": text, "command": command}
         _write_json(self.folder / MANIFEST, {**versions, **record})
+        sync(self.folder)
 
-    def mark_prepared(self) -> None:
-        (self.workspace.path / "parts").mkdir()
+    def restore_manifest(self, text: str, command: str) -> None:
+        """Write run.json again if it is damaged."""
+        found, kept = _manifest_in(self.folder), Ledger.read(self.folder) if self.is_finished else None
+        if kept and kept.manifest["fingerprint"] == self._fingerprint:
+            if kept.manifest == found:
+                return
+            _write_json(self.folder / MANIFEST, kept.manifest)
+        elif found:
+            return
+        else:
+            self.write_manifest(text, command)
+        logging.getLogger("relgrid").warning("%s was damaged, and is written again.", self.folder / MANIFEST)
 
-    def mark_merged(self, summary: Mapping[str, Any]) -> None:
-        out = self.workspace.out
+    def record_sources(self, sources: Collection[str]) -> None:
+        _write_json(self.folder / MANIFEST, self.manifest | {"sources": sorted(sources)})
+
+    def take_back(self) -> None:
+        """Arrays that moved up without their summary return to the workspace, to be verified like any other."""
+        moved, home = self.folder / arrays.NAME, self.workspace.out / arrays.NAME
+        if moved.is_dir() and home.parent.is_dir() and not home.exists():
+            moved.rename(home)
+
+    def mend(self, marks: Marks, faults: Mapping[str, str]) -> dict[str, str]:
+        """Replace damaged files with those of the workspace that match their marks. Returns the faults left."""
+        out, left = self.workspace.out, {}
+        for name, fault in faults.items():
+            if name in marks and marks[name].digest and not fault_of(out, name, marks[name], thorough=True):
+                sync(out / name)
+                (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+                _remove(self.folder / name)
+                (out / name).rename(self.folder / name)
+                sync((self.folder / name).parent)
+            else:
+                left[name] = fault
+        return left
+
+    def keep_changed_plan(self) -> None:
+        """It may hold someone's edits."""
+        if (plan := self.folder / PLAN).is_file() and plan.stat().st_size:
+            kept = plan.with_name(f"plan-changed-{mark_of(plan).digest}.csv")
+            shutil.copyfile(plan, kept)
+            logging.getLogger("relgrid").warning("The changed plan is kept as %s.", kept)
+
+    def seal(self, summary: Mapping[str, Any], marks: Marks, sources: Collection[str]) -> None:
+        """Complete the results in the workspace. `marks` are those of the files that chunks wrote."""
+        out, manifest = self.workspace.out, self.manifest | {"sources": sorted(sources)}
         if (out / arrays.NAME).exists():
-            manifest = read_manifest(self.folder)
             kept = {key: manifest[key] for key in ("format_version", "relgrid_version", "kind", "study_text")}
             arrays.Arrays(out).seal({**kept, "study": json.dumps(manifest["study"])})
         _write_json(out / SUMMARY, summary)
+        marks = dict(marks)
+        for name in list(files_in(out)):
+            if name.endswith(".partial") or name == ledger.NAME:  # left by a writer or a run that was killed
+                (out / name).unlink(missing_ok=True)
+            elif name not in marks:
+                sync(out / name)
+                marks[name] = mark_of(out / name)
+        Ledger(manifest, marks).write(out)
+        for folder in {name.rpartition("/")[0] for name in marks}:
+            sync(out / folder)
 
-    def publish(self) -> None:
-        for name in reversed(OUTPUTS):
+    def publish(self, sources: Collection[str]) -> None:
+        _remove(self.folder / SUMMARY)
+        if sorted(sources) != self.manifest.get("sources"):
+            self.record_sources(sources)
+        for name in _PUBLISHED:
+            if name == SUMMARY:
+                sync(self.folder)
             if (self.workspace.out / name).exists():
                 _remove(self.folder / name)
                 (self.workspace.out / name).rename(self.folder / name)
+        sync(self.folder)
 
     def tidy(self) -> None:
         shutil.rmtree(self.workspace.path, ignore_errors=True)
-
-
-def _has_locks(folder: Path) -> bool:
-    """Without them, filelock would fail, or fall back on a marker file that a killed run leaves behind."""
-    if sys.platform == "win32":
-        return True
-    import fcntl
-
-    with tempfile.TemporaryFile(dir=folder) as probe:
-        try:
-            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            return error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
-    return True
 
 
 def _remove(path: Path) -> None:

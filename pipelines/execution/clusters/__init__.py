@@ -2,36 +2,21 @@
 
 import contextlib
 import logging
+import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from relgrid.engine.errors import InputError
 
-# Every scheduler and worker serves some HTTP, dashboard or not. Nobody else is to reach that.
-QUIET = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+from ..executors import Workers
+from .credentials import Access
 
-
-def security(files: Mapping[str, Any]) -> Any:
-    """TLS from the three files if any is given, or else from Dask's configuration; None for plain TCP."""
-    from distributed import Security
-
-    if not files:
-        configured = Security()
-        return configured if configured.require_encryption else None
-    for key in ("ca_file", "cert"):
-        if key not in files:
-            raise InputError(f"TLS needs --tls-{key.replace('_', '-')} too.")
-    paths = {key: str(Path(file).absolute()) for key, file in files.items()}
-    for path in paths.values():
-        if not Path(path).is_file():
-            raise InputError(f"The TLS file {path} does not exist.")
-    roles = {
-        f"tls_{role}_{key}": paths.get(key)
-        for role in ("client", "scheduler", "worker")
-        for key in ("cert", "key")
-    }
-    return Security(tls_ca_file=paths["ca_file"], require_encryption=True, **roles)
+QUIET: dict[str, Any] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+# Every scheduler and worker opens an HTTP port, dashboard or not, and TLS does not guard it. It is to serve nothing.
+NO_PAGES: dict[str, Any] = {"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}
+_CONNECT_SECONDS = 10
+_log = logging.getLogger("relgrid")
 
 
 def hush() -> None:
@@ -52,15 +37,73 @@ def check_interface(name: str) -> None:
         )
 
 
+def transport(tls: Any) -> dict[str, Any]:
+    """A scheduler's or worker's options for these credentials, or for none."""
+    return {"security": tls, "protocol": "tls" if tls else "tcp"}
+
+
 @contextlib.contextmanager
-def running(address: str, tls: Any) -> Iterator[Any]:
-    """A client of the scheduler at an address, or in a scheduler file."""
+def own_settings(pages: bool = False) -> Iterator[None]:
+    """Dask's settings that our schedulers and workers rely on, whatever its configuration says."""
+    import dask.config
+
+    # Dask imports from its scratch folder, and by default takes one of a fixed name that anyone could have made.
+    base = dask.config.get("temporary-directory", None)
+    place = base if base and Path(base).is_dir() else None
+    with tempfile.TemporaryDirectory(prefix="relgrid-", dir=place, ignore_cleanup_errors=True) as scratch:
+        settings = {
+            "temporary-directory": scratch,
+            "distributed.scheduler.idle-timeout": None,  # the run has a limit of its own
+            "distributed.scheduler.no-workers-timeout": None,
+            "distributed.scheduler.worker-ttl": dask.config.get("distributed.scheduler.worker-ttl")
+            or "5 minutes",
+            "distributed.worker.lifetime.duration": None,  # nothing would replace a rank
+        }
+        with dask.config.set(settings | ({} if pages else NO_PAGES)):
+            yield
+
+
+@contextlib.contextmanager
+def _closing(thing: Any) -> Iterator[Any]:
+    """A peer that has stopped answering must not hide the run's outcome, or delay it long."""
+    try:
+        yield thing
+    finally:
+        with contextlib.suppress(OSError, RuntimeError, AssertionError):
+            thing.close(timeout=_CONNECT_SECONDS)
+
+
+@contextlib.contextmanager
+def own_scheduler(options: Mapping[str, Any], workers: Mapping[str, Any]) -> Iterator[tuple[Any, Any]]:
+    """A scheduler in this process, and its client. `workers` are the options of those that run here too."""
+    from distributed import Client, Scheduler, SpecCluster, Worker
+
+    specification = {name: {"cls": Worker, "options": own} for name, own in workers.items()}
+    with own_settings(pages=bool(options.get("dashboard"))):
+        try:
+            cluster = SpecCluster(
+                specification, {"cls": Scheduler, "options": dict(options)}, security=options["security"]
+            )
+        except RuntimeError as error:
+            raise InputError(f"The Dask scheduler cannot start: {error.__cause__ or error}") from None
+        with _closing(cluster), _closing(Client(cluster, set_as_default=False)) as client:
+            yield cluster.scheduler, client
+
+
+@contextlib.contextmanager
+def running(address: str, access: Access, wait: float) -> Iterator[Workers]:
+    """The workers of the scheduler at an address, or in a scheduler file."""
     from distributed import Client
 
+    tls = access.from_flags()  # without them, the client takes Dask's configuration itself
     place = {"scheduler_file": address} if Path(address).is_file() else {"address": address}
+    if tls and "address" in place and "://" not in address:
+        place = {"address": f"tls://{address}"}
     try:
-        client = Client(**place, security=tls, timeout=10, set_as_default=False)
+        client = Client(**place, security=tls, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"No Dask scheduler answers at --scheduler {address}: {error}") from None
-    with client:
-        yield client
+    with _closing(client):
+        if client.security.tls_ca_file and not client.scheduler.address.startswith(("tls:", "wss:")):
+            _log.warning("Dask's configuration has TLS, but the scheduler at %s runs without it.", address)
+        yield Workers(client, wait)

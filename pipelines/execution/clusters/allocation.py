@@ -5,11 +5,10 @@ Rank 0 is the scheduler and the client too. The others find it through a file, s
 
 import asyncio
 import contextlib
-import hashlib
 import logging
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,25 +16,22 @@ from typing import Any
 from relgrid.engine.errors import InputError
 from relgrid.engine.threads import thread_count
 
+from ...durations import duration
 from ...errors import RunError
-from ...sheets import user_file
-from . import QUIET, check_interface
+from . import QUIET, check_interface, own_scheduler, own_settings, transport
+from .credentials import Access, Identity
+from .meeting import Meeting
 
-_PATIENCE = 120  # seconds for the ranks to find each other
+MEETING_WAIT = 120.0  # seconds for the ranks to find each other
+_ATTEMPT = 15.0  # seconds to reach one address, which a run that was killed may have left
+_SILENCE = 10.0  # seconds that rank 0 waits before it says so
+_log = logging.getLogger("relgrid")
 
 # Each launcher's rank, size and ranks on this node. mpirun comes first, since it may run inside a Slurm job.
 _LAUNCHERS = (
     ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_LOCAL_SIZE"),
     ("PMI_RANK", "PMI_SIZE", "MPI_LOCALNRANKS"),
     ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS", ""),
-)
-_JOB_NAMES = (
-    "PMIX_NAMESPACE",
-    "OMPI_MCA_ess_base_jobid",
-    "SLURM_JOB_ID",
-    "SLURM_STEP_ID",
-    "PBS_JOBID",
-    "LSB_JOBID",
 )
 
 
@@ -54,7 +50,7 @@ class Rank:
                 return cls(int(os.environ[number]), ranks, int(os.environ.get(local, even)))
         raise InputError("--allocation needs a launcher: put `srun` or `mpirun` in front of the command.")
 
-    def worker_options(self, interface: str | None, threads: int | None, tls: Any) -> dict[str, Any]:
+    def worker_options(self, interface: str | None, threads: int | None) -> dict[str, Any]:
         if interface is not None:
             check_interface(interface)
         elif self.on_this_node < self.size:
@@ -64,53 +60,72 @@ class Rank:
         # Ranks that are not pinned all see every core.
         share = max(1, min(thread_count(None), (os.cpu_count() or 1) // self.on_this_node))
         network = {"interface": interface} if interface else {"host": "127.0.0.1"}
-        transport = {"security": tls, "protocol": "tls" if tls else "tcp"}
-        return {**network, **transport, **QUIET, "nthreads": threads or share}
+        return {**network, **QUIET, "nthreads": threads or share}
 
 
-def _meeting_place(out: Path) -> Path:
-    job = hashlib.sha256(repr([os.environ.get(name) for name in _JOB_NAMES]).encode()).hexdigest()[:12]
-    return out / f".scheduler-{job}"
-
-
-def serve(out: Path, options: dict[str, Any]) -> None:
-    """What every rank but 0 does, until the scheduler closes."""
+async def _work(address: str, options: dict[str, Any], seconds: float) -> str | None:
+    """Be a worker until the scheduler closes, or else say why it could not be joined."""
     from distributed import Worker
 
-    place, deadline = _meeting_place(out), time.monotonic() + _PATIENCE
-    while not place.exists():
-        if time.monotonic() > deadline:
-            raise RunError(f"Rank 0 left no address in {out}. Every rank must be able to read that folder.")
+    try:
+        worker = await Worker(address, death_timeout=seconds, **options)
+    except (OSError, RuntimeError, ValueError) as error:
+        return f"could not join rank 0 at {address} ({error.__cause__ or error}). Check --interface and TLS."
+    try:
+        await worker.finished()
+    finally:
+        await worker.close()
+    return None
+
+
+def serve(out: Path, rank: Rank, options: dict[str, Any], access: Access, wait: float) -> None:
+    """What every rank but 0 does, until the scheduler closes."""
+    tls, meeting, deadline = access.given(), Meeting(out), time.monotonic() + wait
+    identity = None if tls or access.insecure else Identity.new()
+    places = " or ".join(str(place.parent) for place in meeting.places)
+    problem: str | None = f"found no sign of rank 0. All ranks must see {places}, and be able to write there."
+    with own_settings():
+        while (left := deadline - time.monotonic()) > 0:
+            if identity and meeting.ask(rank.number, identity.cert):
+                problem = "was not invited by rank 0, which has stopped or has gone on without it."
+            if found := meeting.invitation(personal=identity is not None):
+                own = identity.trusting([found["certificate"]]) if identity else tls
+                joining = _work(found["address"], options | transport(own), min(_ATTEMPT, max(left, 5)))
+                if (problem := asyncio.run(joining)) is None:
+                    return
+            time.sleep(0.2)
+    raise RunError(f"Within {duration(wait)}, rank {rank.number} {problem}")
+
+
+def _wait_for(count: Callable[[], int], wanted: int, seconds: float) -> int:
+    started, said = time.monotonic(), False
+    while (found := count()) < wanted and (waited := time.monotonic() - started) < seconds:
+        if waited > _SILENCE and not said:
+            said = True
+            _log.info("Waiting for %s more ranks, up to %s.", wanted - found, duration(seconds))
         time.sleep(0.1)
-
-    async def work() -> None:
-        async with Worker(place.read_text(), death_timeout=_PATIENCE, **options) as worker:
-            await worker.finished()
-
-    asyncio.run(work())
+    return found
 
 
 @contextlib.contextmanager
-def lead(out: Path, rank: Rank, options: dict[str, Any]) -> Iterator[Any]:
-    from distributed import Client, Scheduler, SpecCluster, Worker
-
-    scheduler = {
-        "cls": Scheduler,
-        "options": {name: value for name, value in options.items() if name != "nthreads"},
-    }
-    workers, place = {"rank-0": {"cls": Worker, "options": options}}, _meeting_place(out)
-    with (
-        SpecCluster(workers, scheduler, security=options["security"]) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        try:
-            with user_file(place) as temporary:
-                temporary.write_text(cluster.scheduler_address)
+def lead(out: Path, rank: Rank, options: dict[str, Any], access: Access, wait: float) -> Iterator[Any]:
+    """A client of all the ranks that came in time."""
+    tls, meeting, expected, certificate = access.given(), Meeting(out), rank.size, None
+    with contextlib.ExitStack() as stack:
+        with meeting.held():
+            if not tls and not access.insecure:
+                identity = Identity.new()
+                expected = _wait_for(
+                    lambda: 1 + len({asked["rank"] for asked in meeting.requests().values()}), rank.size, wait
+                )
+                tls = identity.trusting(asked["certificate"] for asked in meeting.requests().values())
+                certificate = identity.cert
+            options = options | transport(tls)
+            shared = {name: value for name, value in options.items() if name != "nthreads"}
+            scheduler, client = stack.enter_context(own_scheduler(shared, {"rank-0": options}))
+            meeting.invite(scheduler.address, certificate)
             # A rank that came after the end would wait for a scheduler that has gone.
-            deadline = time.monotonic() + _PATIENCE
-            while (found := len(client.nthreads())) < rank.size and time.monotonic() < deadline:
-                time.sleep(0.1)
-        finally:
-            place.unlink(missing_ok=True)
-        logging.getLogger("relgrid").info("%s of %s ranks are working.", found, rank.size)
+            found = _wait_for(lambda: len(client.nthreads()), expected, wait)
+        missing = f" The others did not come within {duration(wait)}." if found < rank.size else ""
+        _log.info("%s of %s ranks are working.%s", found, rank.size, missing)
         yield client

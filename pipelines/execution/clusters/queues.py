@@ -1,134 +1,112 @@
-"""Workers as jobs of Slurm, PBS, SGE or LSF, through dask-jobqueue."""
+"""Workers as jobs of Slurm, PBS, SGE or LSF. The scheduler runs in this process."""
 
 import contextlib
 import logging
-import re
 import shlex
 import shutil
-import signal
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal
-
-import pydantic
+from typing import Any
 
 from relgrid.engine.errors import InputError
-from relgrid.engine.toml_files import Section, parse, read_toml
 
-from . import QUIET, check_interface
-
-
-class ClusterFile(Section):
-    system: Literal["slurm", "pbs", "sge", "lsf"]
-    interface: str
-    jobs: pydantic.PositiveInt = 1
-    cores: pydantic.PositiveInt = 1
-    memory: str = "2GB"
-    walltime: str = "01:00:00"
-    queue: str | None = None
-    account: str | None = None
-    options: dict[str, Any] = pydantic.Field(default_factory=dict)
-
-    @property
-    def seconds(self) -> int:
-        if not (match := re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d)", self.walltime)) or not int(
-            "".join(match.groups())
-        ):
-            raise InputError(f"walltime = '{self.walltime}': write it as HH:MM:SS, such as \"01:30:00\".")
-        return sum(int(part) * size for part, size in zip(match.groups(), (3600, 60, 1), strict=True))
-
-    def job_options(self, logs: Path | None) -> dict[str, Any]:
-        """A job is one worker with a thread per core: kernels hold no GIL. It retires before its walltime ends."""
-        seconds = self.seconds
-        hours, minutes = divmod(-(-seconds // 60), 60)
-        stagger = seconds // 25
-        lifetime = ["--lifetime", f"{seconds - min(0.3 * seconds, 120 + 0.05 * seconds) - stagger:.0f}s"]
-        quiet = ["--no-dashboard", "--dashboard-address", QUIET["dashboard_address"]]
-        own = {
-            "cores": self.cores,
-            "processes": 1,
-            "memory": self.memory,
-            "walltime": f"{hours}:{minutes:02}" if self.system == "lsf" else self.walltime,
-            "queue": self.queue,
-            "project" if self.system in ("sge", "lsf") else "account": self.account,
-            "interface": self.interface,
-            "job_name": "relgrid",
-            "log_directory": logs and str(logs.absolute()),
-        }
-        extra = [
-            *lifetime,
-            "--lifetime-stagger",
-            f"{stagger}s",
-            *quiet,
-            *self.options.get("worker_extra_args", []),
-        ]
-        return own | self.options | {"worker_extra_args": extra}
+from ..executors import Workers
+from . import NO_PAGES, QUIET, check_interface, own_scheduler, transport
+from .credentials import Access, Identity, home_folder, is_text, private_folder, write_private
+from .scripts import Scripts
+from .supervisor import Supervisor
 
 
-def _load(path: Path) -> tuple[ClusterFile, Any]:
-    settings = parse(ClusterFile, read_toml(path)[0], f" in {path}")
-    interrupt = signal.getsignal(signal.SIGINT)
-    try:
-        import dask_jobqueue
-    except ImportError:
+def _credentials(scripts: Scripts, access: Access) -> Any:
+    """None only where the command line asks to run open."""
+    security, scheduler = scripts.setting("security"), scripts.setting("scheduler_options", {})
+    if (
+        not isinstance(security, bool | dict | None)
+        or not isinstance(scheduler, dict)
+        or "security" in scheduler
+    ):
         raise InputError(
-            "--cluster needs relgrid's extra `cluster`. Install it with: pip install dask-jobqueue"
-        ) from None
-    signal.signal(signal.SIGINT, interrupt)  # importing it makes Ctrl-C a silent exit with code 0
-    return settings, getattr(dask_jobqueue, f"{settings.system.upper()}Cluster")
-
-
-def _job(
-    path: Path,
-    settings: ClusterFile,
-    kind: Any,
-    tls: Any,
-    address: str = "SCHEDULER",
-    logs: Path | None = None,
-) -> Any:
-    options = {
-        name: value for name, value in settings.job_options(logs).items() if name != "scheduler_options"
-    }
-    try:
-        return kind.job_cls(address, name="NAME", security=tls, protocol=tls and "tls://", **options)
-    except (TypeError, ValueError, KeyError) as error:
-        raise InputError(f"dask-jobqueue refuses {path}: {error}") from None
-    except FileNotFoundError as error:
+            f"Under [options] in {scripts.path}, security is true, false or a table of Dask's TLS settings, "
+            "and scheduler_options is a table without it."
+        )
+    protocols = [str(given) for given in (scripts.setting("protocol"), scheduler.get("protocol")) if given]
+    plain = [f"protocol = '{given}'" for given in protocols if given.removesuffix("://") != "tls"]
+    if not access.insecure and (plain or security is False):
         raise InputError(
-            f"{path} asks for {settings.system}, but `{error.filename}` is not on this machine."
-        ) from None
+            f"{plain[0] if plain else 'security = false'} for {scripts.path} lets whoever reaches the scheduler "
+            "run code as you. Remove it, or add --insecure."
+        )
+    if access.insecure and (security is True or len(plain) < len(protocols)):
+        raise InputError(f"{scripts.path} asks for TLS. Leave out --insecure.")
+    tls = access.given(security if isinstance(security, dict) else None)
+    return tls or (None if access.insecure else Identity.new().trusting())
 
 
-def job_script(path: Path, tls: Any) -> str:
-    return _job(path, *_load(path), tls).job_script()
+def _worker_files(tls: Any) -> dict[str, str]:
+    found = tls.get_tls_config_for_role("worker") if tls else {}
+    return {key: value for key, value in found.items() if key != "ciphers"}
+
+
+def _worker_settings(tls: Any) -> dict[str, Any]:
+    """What a worker takes only from Dask's configuration, which its node may not share with this one."""
+    settings: dict[str, Any] = {key: value for key, value in NO_PAGES.items() if "worker" in key}
+    if tls:
+        versions = {"min-version": tls.tls_min_version, "max-version": tls.tls_max_version}
+        own = {key: version and version.name[4:].replace("_", ".") for key, version in versions.items()}
+        own["ciphers"] = tls.tls_ciphers
+        settings |= {f"distributed.comm.tls.{key}": value for key, value in own.items() if value}
+        settings["distributed.comm.require-encryption"] = True
+    return settings
 
 
 @contextlib.contextmanager
-def queued(path: Path, tls: Any, logs: Path) -> Iterator[Any]:
-    from distributed import Client
+def _on_disk(files: dict[str, str], places: list[Path]) -> Iterator[dict[str, str]]:
+    """The same credentials, with those that are in memory written where only our jobs can read them."""
+    texts = {key: value for key, value in files.items() if is_text(value)}
+    if not texts:
+        yield files
+        return
+    with private_folder(places) as folder:
+        for key, text in texts.items():
+            write_private(folder / f"{key}.pem", text)
+        yield files | {key: str(folder / f"{key}.pem") for key in texts}
 
-    from ...errors import RunError
 
-    settings, kind = _load(path)
-    submit = shlex.split(_job(path, settings, kind, tls).submit_command)[0]
+def job_script(path: Path, access: Access) -> str:
+    scripts = Scripts(path)
+    tls, folder = _credentials(scripts, access), scripts.folder("shared_temp_directory") or home_folder()
+    files = {
+        key: str(folder / "TEMPORARY" / f"{key}.pem") if is_text(value) else value
+        for key, value in _worker_files(tls).items()
+    }
+    return scripts.job("NAME", "SCHEDULER", files, _worker_settings(tls), None).job_script()
+
+
+@contextlib.contextmanager
+def queued(path: Path, access: Access, out: Path, wait: float) -> Iterator[Workers]:
+    scripts = Scripts(path)
+    tls, logs = _credentials(scripts, access), scripts.folder("log_directory") or out.absolute() / "logs"
+    submit = shlex.split(scripts.job("NAME", "SCHEDULER", {}, {}, None).submit_command)[0]
     if not shutil.which(submit):
-        raise InputError(f"{path} asks for {settings.system}, but `{submit}` is not on this machine.")
-    options = settings.job_options(logs)
-    scheduler = {**QUIET, **options.pop("scheduler_options", {})}
-    if "host" not in scheduler:
-        check_interface(scheduler.setdefault("interface", settings.interface))
-    with kind(security=tls, scheduler_options=scheduler, **options) as cluster:
+        raise scripts.absent(submit)
+    options = QUIET | transport(tls) | {"protocol": scripts.setting("protocol", transport(tls)["protocol"])}
+    options |= scripts.setting("scheduler_options", {})
+    if "host" not in options:
+        check_interface(options.setdefault("interface", scripts.setting("interface")))
+    chosen = scripts.folder("shared_temp_directory")
+    places = [chosen] if chosen else [home_folder(), out.absolute().parent]
+    with _on_disk(_worker_files(tls), places) as files, own_scheduler(options, {}) as (scheduler, client):
+        address = scheduler.contact_address or scheduler.address
+        supervisor = Supervisor(
+            scripts.file.system,
+            scripts.file.jobs,
+            lambda name: scripts.job(name, address, files, _worker_settings(tls), logs),
+            lambda: list(scheduler.aliases),
+            logs,
+        )
+        logging.getLogger("relgrid").info("Submitting %s jobs. Their logs go to %s.", scripts.file.jobs, logs)
         try:
-            # The cluster submits in the background, where a refusal would go unseen. So one job is tried first.
-            trial = _job(path, settings, kind, tls, cluster.scheduler_address, logs)
-            cluster.sync(trial.start)
-            cluster.sync(trial.close)
-        except RuntimeError as error:
-            raise RunError(
-                f"{submit} refused the job: {str(error).partition('stderr:')[2].strip() or error}."
-            ) from None
-        logging.getLogger("relgrid").info("Submitting %s jobs. Their logs go to %s.", settings.jobs, logs)
-        # Holding the number constant replaces workers that retire or are killed.
-        cluster.adapt(minimum_jobs=settings.jobs, maximum_jobs=settings.jobs)
-        with Client(cluster, set_as_default=False) as client:
-            yield client
+            supervisor.start()
+            yield Workers(client, wait, supervisor.check)
+        finally:
+            supervisor.stop()

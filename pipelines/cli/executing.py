@@ -1,0 +1,158 @@
+"""What the study commands share: where a study runs, and how it is stopped."""
+
+import contextlib
+import functools
+import math
+import shlex
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from relgrid.engine.answer import Statement
+from relgrid.engine.errors import InputError
+
+from .options import emit, grouped, note, option
+
+_PLACES = ("scheduler", "cluster", "allocation")
+
+run_options = grouped(
+    "running",
+    [
+        option("out", Path | None, "The result folder. Run again on it to resume or repair.", metavar="DIR"),
+        option("overwrite", bool, "Replace another study's results in DIR.", False),
+        option(
+            "dry_run", bool, "Only say how long it would take, and how much disk in how many files.", False
+        ),
+        option("threads", int | None, "Threads to use. Default: all cores.", metavar="N"),
+        option(
+            "scheduler", str | None, "Run on this Dask scheduler: an address, or its file.", metavar="ADDRESS"
+        ),
+        option(
+            "cluster",
+            Path | None,
+            "Run on jobs of Slurm, PBS, SGE or LSF, as this file says.",
+            metavar="FILE.toml",
+        ),
+        option("allocation", bool, "Run on the ranks that srun or mpirun started.", False),
+        option(
+            "interface",
+            str | None,
+            "With --allocation: the network between nodes, such as ib0.",
+            metavar="NAME",
+        ),
+        option(
+            "wait",
+            float | None,
+            "On a cluster: the longest wait for a chunk (default: a day), and for ranks to meet (120).",
+            metavar="SECONDS",
+        ),
+        option("tls_ca_file", Path | None, "TLS: the authority's certificate.", metavar="FILE"),
+        option("tls_cert", Path | None, "TLS: our certificate.", metavar="FILE"),
+        option("tls_key", Path | None, "TLS: its key, unless that is in the same file.", metavar="FILE"),
+        option(
+            "insecure",
+            bool,
+            "Start the scheduler without TLS. Whoever reaches it can run code as you.",
+            False,
+        ),
+    ],
+)
+
+
+@contextlib.contextmanager
+def _stoppable(announce: bool) -> Iterator[None]:
+    """SIGTERM and SIGHUP end a run as Ctrl-C does, so that its jobs are cancelled and its credentials removed."""
+    received: list[int] = []
+
+    def stop(number: int, _: Any) -> None:
+        received.append(number)
+        if len(received) == 1:  # a closed terminal sends two
+            raise KeyboardInterrupt
+
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    in_charge = threading.current_thread() is threading.main_thread()
+    taken = [number for number in numbers if in_charge and signal.getsignal(number) == signal.SIG_DFL]
+    for number in taken:  # nohup has set its own
+        signal.signal(number, stop)
+    try:
+        yield
+    except BaseException as error:
+        # Writing to a closed terminal raises errors of its own on the way out.
+        if not received and not isinstance(error, KeyboardInterrupt):
+            raise
+        if announce:
+            note("Stopped. Finished chunks are kept, and the same command resumes.")
+        raise typer.Exit(128 + (received[0] if received else signal.SIGINT)) from None
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_IGN if received else signal.SIG_DFL)  # the process is ending
+
+
+def _access(running: dict[str, Any]) -> Any:
+    from ..execution import clusters
+    from ..execution.clusters.credentials import Access
+
+    clusters.hush()
+    files = {name[4:]: path for name, path in running.items() if name.startswith("tls_")}
+    return Access(files, running["insecure"])
+
+
+def _connect(running: dict[str, Any], ranks: Any) -> contextlib.AbstractContextManager[Any]:
+    from ..execution import clusters
+    from ..execution.clusters import queues
+    from ..execution.executors import LONGEST_WAIT, Workers
+
+    wait = running.get("wait", LONGEST_WAIT)
+    if "scheduler" in running:
+        return clusters.running(running["scheduler"], _access(running), wait)
+    if "cluster" in running:
+        return queues.queued(running["cluster"], _access(running), running["out"], wait)
+    return contextlib.nullcontext(ranks and Workers(ranks, wait))
+
+
+def _dry_run(job: Any, running: dict[str, Any]) -> Statement:
+    from ..execution.clusters import queues
+    from ..execution.dry_run import dry_run
+
+    if "cluster" in running:
+        script = queues.job_script(running["cluster"], _access(running))
+        for line in ["Each job would run:", *script.splitlines()]:
+            note(line)
+    return dry_run(job, running.get("out", Path()), running.get("threads"))
+
+
+def execute(
+    context: typer.Context, make_job: Callable[[], Any], running: dict[str, Any], as_json: bool
+) -> None:
+    from ..execution.clusters import allocation
+    from ..execution.computing import Options
+    from ..execution.runner import run
+
+    if sum(bool(running.get(name)) for name in _PLACES) > 1:
+        raise InputError("Give only one of --scheduler, --cluster and --allocation.")
+    if not running.get("wait", math.inf) > 0:
+        raise InputError(f"--wait {running['wait']:g}: give a number of seconds above 0.")
+    if running["dry_run"]:
+        emit(_dry_run(make_job(), running), as_json)
+        return
+    if "out" not in running:
+        raise InputError("Give --out DIR, the folder for the results.")
+    out, threads = running["out"], running.get("threads")
+    leading: contextlib.AbstractContextManager[Any] = contextlib.nullcontext()
+    if running["allocation"]:
+        rank, wait = allocation.Rank.here(), running.get("wait", allocation.MEETING_WAIT)
+        joining = (out, rank, rank.worker_options(running.get("interface"), threads), _access(running), wait)
+        if rank.number:
+            with _stoppable(announce=False):
+                allocation.serve(*joining)
+            return
+        leading = allocation.lead(*joining)
+    with _stoppable(announce=True), leading as ranks:
+        connect = functools.partial(_connect, running, ranks)
+        options = Options(connect, threads, running["overwrite"], True, shlex.join(context.obj))
+        finished = run(make_job(), out, options)
+    emit(finished, as_json)

@@ -1,0 +1,177 @@
+"""A cluster file, and the job scripts that dask-jobqueue makes of it.
+
+Each setting comes from the cluster file, or else from the site's jobqueue.yaml, or else from our defaults.
+"""
+
+import os
+import re
+import shlex
+import signal
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import pydantic
+
+from relgrid.engine.errors import InputError
+from relgrid.engine.toml_files import Section, parse, read_toml
+
+from . import QUIET
+
+ENDED = "relgrid: {name} ended with exit code"
+"""What a job writes last to its log."""
+
+_DEFAULTS = {"cores": 1, "memory": "2GB", "processes": 1, "job_name": "relgrid", "death_timeout": 60}
+_WALLTIME = "01:00:00"
+_SITE_NAMES = {"job_name": "name"}
+_OF_THE_CLUSTER = ("scheduler_options", "security", "protocol", "shared_temp_directory")
+_SCRATCH = "relgrid_scratch"  # a variable of the script
+
+
+class ClusterFile(Section):
+    system: Literal["slurm", "pbs", "sge", "lsf"]
+    interface: str | None = None
+    jobs: pydantic.PositiveInt = 1
+    cores: pydantic.PositiveInt | None = None
+    memory: str | None = None
+    walltime: str | None = None
+    queue: str | None = None
+    account: str | None = None
+    options: dict[str, Any] = pydantic.Field(default_factory=dict)
+
+
+def _seconds(walltime: str, system: str) -> int | None:
+    """A walltime as its queue system reads it. None where it sets no limit that we know."""
+    if not (match := re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", walltime.strip())):
+        return None
+    parts = [int(part) for part in match[2].split(":")]
+    sizes: tuple[int, ...] = (3600, 60, 1)[-len(parts) :]
+    if match[1] or (system == "lsf" and len(parts) == 2):
+        sizes = (3600, 60, 1)
+    elif system in ("slurm", "lsf") and len(parts) == 1:
+        sizes = (60,)
+    return int(match[1] or 0) * 86400 + sum(part * size for part, size in zip(parts, sizes, strict=False))
+
+
+def _retirement(seconds: int) -> list[str]:
+    """Workers retire before their walltime ends, and not all at once."""
+    stagger = seconds // 25
+    lifetime = seconds - min(0.3 * seconds, 120 + 0.05 * seconds) - stagger
+    return ["--lifetime", f"{lifetime:.0f}s", "--lifetime-stagger", f"{stagger}s"]
+
+
+def _job_class(system: str) -> Any:
+    interrupt = signal.getsignal(signal.SIGINT)
+    try:
+        import dask_jobqueue
+    except ImportError:
+        raise InputError(
+            "--cluster needs relgrid's extra `cluster`. Install it with: pip install dask-jobqueue"
+        ) from None
+    if (
+        signal.getsignal(signal.SIGINT) is not interrupt
+    ):  # importing it makes Ctrl-C a silent exit with code 0
+        signal.signal(signal.SIGINT, interrupt)
+    return getattr(dask_jobqueue, f"{system.upper()}Cluster").job_cls
+
+
+def _site_settings(name: str) -> dict[str, Any]:
+    """Those of Dask's configuration, less what is only dask-jobqueue's own default."""
+    import dask.config
+    import dask_jobqueue
+
+    def section(config: Any) -> dict[str, Any]:
+        found = dask.config.get(f"jobqueue.{name}", {}, config) or {}
+        return {key.replace("-", "_"): value for key, value in found.items()}
+
+    shipped = section(dask.config.collect([str(Path(dask_jobqueue.__file__).with_name("jobqueue.yaml"))], {}))
+    written = section(dask.config.collect())
+    settings = section(dask.config.config).items()
+    return {key: value for key, value in settings if key in written or value != shipped.get(key)}
+
+
+class Scripts:
+    """A job is one worker with a thread per core, unless told otherwise: kernels hold no GIL."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.file = file = parse(ClusterFile, read_toml(path)[0], f" in {path}")
+        self._class = _job_class(file.system)
+        self._site = _site_settings(file.options.get("config_name", file.system))
+        account = "project" if file.system in ("sge", "lsf") else "account"
+        written = {name: getattr(file, name) for name in ("interface", "cores", "memory", "queue")}
+        written |= {account: file.account, "walltime": file.walltime and self._walltime(file.walltime)}
+        self._given = {name: value for name, value in written.items() if value is not None} | file.options
+        if not self.setting("interface"):
+            raise InputError(
+                f"The key 'interface' is missing in {path}. Name the network that this node and the others share."
+            )
+        for name in ("worker_extra_args", "job_script_prologue"):
+            if not isinstance(self.setting(name, []), list):
+                raise InputError(f"{name} in {path}: give a list of texts.")
+
+    def _walltime(self, text: str) -> str:
+        seconds = re.fullmatch(r"\d+:[0-5]\d:[0-5]\d", text) and _seconds(text, self.file.system)
+        if not seconds:
+            raise InputError(f"walltime = '{text}': write it as HH:MM:SS, such as \"01:30:00\".")
+        hours, minutes = divmod(-(-seconds // 60), 60)
+        return f"{hours}:{minutes:02}" if self.file.system == "lsf" else text
+
+    def setting(self, name: str, default: Any = None) -> Any:
+        found = (self._given.get(name), self._site.get(_SITE_NAMES.get(name, name)), _DEFAULTS.get(name))
+        return next((value for value in found if value is not None), default)
+
+    def folder(self, name: str) -> Path | None:
+        given = self.setting(name)
+        return Path(os.path.expandvars(given)).expanduser().absolute() if given else None
+
+    def _prologue(self, name: str, settings: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+        """The script's lines around the user's own, and the worker's arguments that go with them."""
+        own = self.setting("job_script_prologue") or self.setting("env_extra", [])
+        variables = {
+            f"DASK_{key.replace('.', '__').replace('-', '_').upper()}": v for key, v in settings.items()
+        }
+        if "csh" in self.setting("shebang", ""):
+            return [
+                *own,
+                *(f"setenv {key} {shlex.quote(str(value))}" for key, value in variables.items()),
+            ], []
+        ending = f'echo "{ENDED.format(name=name)} $?" >&2; [ -z "${_SCRATCH}" ] || rm -rf "${_SCRATCH}"'
+        lines = [f"{_SCRATCH}=", f"trap {shlex.quote(ending)} EXIT", *own]
+        lines += [f"export {key}={shlex.quote(str(value))}" for key, value in variables.items()]
+        if self.setting("local_directory"):
+            return lines, []
+        # A worker imports from its scratch folder, whose usual name another account could have taken first.
+        return [*lines, f"{_SCRATCH}=$(mktemp -d)"], ["--local-directory", f'"${_SCRATCH}"']
+
+    def job(
+        self, name: str, address: str, tls: Mapping[str, str], settings: Mapping[str, Any], logs: Path | None
+    ) -> Any:
+        """`tls` has the worker's files, and `settings` what it needs of Dask's configuration."""
+        walltime = str(self.setting("walltime", self._walltime(_WALLTIME)))
+        seconds = _seconds(walltime, self.file.system)
+        lines, arguments = self._prologue(name, settings)
+        arguments += _retirement(seconds) if seconds else []
+        arguments += ["--no-dashboard", "--dashboard-address", QUIET["dashboard_address"]]
+        arguments += self.setting("worker_extra_args") or self.setting("extra", [])
+        arguments += [f"--tls-{key.replace('_', '-')} {shlex.quote(file)}" for key, file in tls.items()]
+        options = {key: self.setting(key) for key in (*_DEFAULTS, *self._given) if key not in _OF_THE_CLUSTER}
+        options |= {
+            "walltime": walltime,
+            "protocol": "tls://" if tls else self.setting("protocol"),
+            "log_directory": logs and str(logs),
+            "job_script_prologue": lines,
+            "worker_extra_args": arguments,
+        }
+        try:
+            job = self._class(address, name=name, **options)
+        except (TypeError, ValueError, KeyError) as error:
+            raise InputError(f"dask-jobqueue refuses {self.path}: {error}") from None
+        except FileNotFoundError as error:
+            raise self.absent(error.filename) from None
+        if logs and self.file.system == "slurm" and " " in str(logs):
+            job.job_header = job.job_header.replace(str(logs), f'"{logs}"')
+        return job
+
+    def absent(self, command: str) -> InputError:
+        return InputError(f"{self.path} asks for {self.file.system}, but `{command}` is not on this machine.")

@@ -1,0 +1,260 @@
+"""Keeping a number of jobs in the queue: submitting, replacing and cancelling them, and noticing those that fail."""
+
+import asyncio
+import contextlib
+import getpass
+import logging
+import math
+import os
+import re
+import shlex
+import subprocess
+import threading
+import time
+import uuid
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...errors import RunError
+from .scripts import ENDED
+
+_COMMAND_SECONDS = 120
+_GRACE = 3.0  # seconds for a job's nanny to start its worker again, or to write its last lines
+_FAILURES = 3  # jobs in a row that end before their worker has started
+_REFUSED_SECONDS = 300  # with no job left, and every new one refused
+_LOG_LINES = 15
+_CANCELS_AT_ONCE = 32
+# Each system's command that lists an account's unfinished jobs, and how it shows one that will never run.
+_LISTINGS = {
+    "slurm": (
+        "squeue --noheader --all --format '%i %r' --user {user}",
+        r"Partition(Time|Node)Limit|PartitionConfig|\w+PerJob\w*|BadConstraints|Invalid\w+|\w+NeverSatisfied"
+        r"|\w+NotAllowed|launch failed.*",
+    ),
+    "pbs": ("qstat -u {user}", r"(?<= )[CF](?= +\S+ *$)"),
+    "sge": ("qstat -u {user}", r"\bEh?qw\b"),
+    "lsf": ("bjobs -w -u {user}", r"\bEXIT\b"),
+}
+_log = logging.getLogger("relgrid")
+
+
+def _start(command: Any, **options: Any) -> subprocess.Popen[str]:
+    """In a session of its own, so that Ctrl-C or a closed terminal cannot cut it off half-way."""
+    return subprocess.Popen(
+        command,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        errors="replace",
+        start_new_session=True,
+        **options,
+    )
+
+
+def _output(process: subprocess.Popen[str]) -> str:
+    try:
+        out, errors = process.communicate(timeout=_COMMAND_SECONDS)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        raise RuntimeError(f"it gave no answer in {_COMMAND_SECONDS} s") from None
+    if process.returncode:
+        raise RuntimeError(" ".join((errors or out).split()) or f"exit code {process.returncode}")
+    return out
+
+
+async def _call(command: Sequence[str], shell: bool = False) -> str:
+    """In the place of dask-jobqueue's, which has no time limit."""
+    return _output(_start(command[0] if shell else command, shell=shell))
+
+
+class _Pause:
+    """A pause that grows each time: a queue system is shared, and must not be asked all the time."""
+
+    def __init__(self, shortest: float, longest: float) -> None:
+        self._shortest, self._longest = shortest, longest
+        self.reset()
+
+    def reset(self) -> None:
+        self._length, self._end = self._shortest, -math.inf
+
+    def begin(self) -> None:
+        self._end, self._length = time.monotonic() + self._length, min(1.5 * self._length, self._longest)
+
+    @property
+    def is_over(self) -> bool:
+        return time.monotonic() >= self._end
+
+
+@dataclass
+class _Job:
+    name: str
+    number: str
+    cancel: list[str]
+    listed: bool
+    """Whether the queue's listing is known to show it while it lives."""
+    absences: int = 0
+    last_seen: float | None = None
+    """When its worker was last connected."""
+
+
+class Supervisor(threading.Thread):
+    """It has its own thread, so that no signal can fall between submitting a job and noting its number."""
+
+    def __init__(
+        self,
+        system: str,
+        wanted: int,
+        make: Callable[[str], Any],
+        names: Callable[[], Collection[Any]],
+        logs: Path,
+    ) -> None:
+        """`make` gives a dask-jobqueue job of some name, and `names` those of the connected workers."""
+        super().__init__(name="relgrid-jobs")
+        self._system, self._make, self._names, self._logs = system, make, names, logs
+        self._asked = self._wanted = wanted
+        self._jobs: list[_Job] = []
+        self._stopping = threading.Event()
+        self._error: Exception | None = None
+        self._failures, self._accepted, self._has_worked = 0, False, False
+        self._refused_since: float | None = None
+        self._reasons, self._said = "", set[str]()
+        self._listing, self._submitting = _Pause(1, 60), _Pause(2, 120)
+
+    def check(self) -> str:
+        if self._error:
+            raise self._error
+        waiting = sum(job.last_seen is None for job in list(self._jobs))
+        return f"{waiting} jobs have yet to start{self._reasons}." if waiting else ""
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self.join()
+
+    def run(self) -> None:
+        try:
+            while not self._stopping.is_set():
+                self._follow_workers()
+                if self._listing.is_over and (
+                    waiting := [job for job in self._jobs if job.last_seen is None]
+                ):
+                    self._follow_queue(waiting)
+                    self._listing.begin()
+                if len(self._jobs) < self._wanted and self._submitting.is_over:
+                    self._submit()
+                else:
+                    self._stopping.wait(0.2)
+        except Exception as error:
+            self._error = error
+        finally:
+            self._cancel(list(self._jobs))
+
+    def _say_once(self, kind: str, text: str, lines: Sequence[str] = ()) -> None:
+        if kind not in self._said:
+            self._said.add(kind)
+            for line in (text, *(f"    {line}" for line in lines)):
+                _log.warning("%s", line)
+
+    def _submit(self) -> None:
+        job = self._make(f"relgrid-{uuid.uuid4().hex[:8]}")
+        job._call, command = _call, shlex.split(job.submit_command)[0]
+        try:
+            asyncio.run(job.start())
+        except (RuntimeError, ValueError, OSError) as error:
+            reason = f"{command} refused {'a' if self._accepted else 'the'} job: {str(error).rstrip('.')}."
+            self._refused_since = None if self._jobs else self._refused_since or time.monotonic()
+            if not self._accepted or time.monotonic() - (self._refused_since or math.inf) > _REFUSED_SECONDS:
+                raise RunError(reason) from None
+            going = f"Going on with {len(self._jobs)} of {self._asked} jobs, and trying again now and then."
+            self._say_once("refusal", f"{reason} {going}")
+            self._submitting.begin()
+            return
+        # A job that went to another of Slurm's clusters is not listed here.
+        listed = self._system == "slurm" and not re.search(r"\s(-M|--cluster)", job.job_header)
+        self._jobs.append(_Job(job.name, job.job_id, shlex.split(job.cancel_command), listed))
+        self._accepted, self._refused_since = True, None
+        self._listing.reset()
+        self._listing.begin()
+
+    def _cancel(self, jobs: list[_Job]) -> None:
+        """A job that has already ended cannot be cancelled, and need not be."""
+        for start in range(0, len(jobs), _CANCELS_AT_ONCE):
+            processes = []
+            for job in jobs[start : start + _CANCELS_AT_ONCE]:
+                self._jobs.remove(job)
+                try:
+                    processes.append(_start([*job.cancel, job.number]))
+                except OSError as error:
+                    _log.warning("Job %s could not be cancelled: %s.", job.number, error)
+            for process in processes:
+                with contextlib.suppress(RuntimeError):
+                    _output(process)
+
+    def _follow_workers(self) -> None:
+        """A job whose worker has retired, died or lost its link makes way for a new one."""
+        now, names = time.monotonic(), {"-".join(str(name).split("-")[:2]) for name in self._names()}
+        for job in self._jobs:
+            if job.name in names:
+                if job.last_seen is None:
+                    self._failures, self._has_worked, self._wanted = 0, True, self._asked
+                job.last_seen = now
+        if gone := [job for job in self._jobs if now - (job.last_seen or now) > _GRACE]:
+            self._cancel(gone)
+            self._submitting.reset()
+
+    def _list(self) -> dict[str, str] | None:
+        """What the queue says of each unfinished job, or None if it does not answer."""
+        environment = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
+        try:
+            command = shlex.split(_LISTINGS[self._system][0].format(user=shlex.quote(getpass.getuser())))
+            text = _output(_start(command, env=environment))
+        except (RuntimeError, OSError, KeyError):
+            return None
+        return dict(re.findall(r"^ *(\d+)\S* *(.*)$", text, re.MULTILINE))
+
+    def _log_of(self, job: _Job, files: Sequence[Path]) -> list[str]:
+        """The last lines of its output, and then of its errors."""
+        own = [file for file in files if re.search(rf"[-.eo]{job.number}(\.|$)|^{job.number}\.", file.name)]
+        lines: list[str] = []
+        for path in sorted(own, key=lambda file: bool(re.search(r"\.(err|ER|e\d+)$", file.name))):
+            with contextlib.suppress(OSError), path.open("rb") as file:
+                file.seek(max(0, path.stat().st_size - 2**14))
+                lines += file.read().decode(errors="replace").splitlines()
+        return [line[:500] for line in lines if line.strip()][-_LOG_LINES:]
+
+    def _follow_queue(self, waiting: list[_Job]) -> None:
+        listing, files, failed = self._list(), list(self._logs.glob("*")), []
+        for job in waiting:
+            if listing is not None:
+                job.listed |= job.number in listing
+                job.absences = job.absences + 1 if job.listed and job.number not in listing else 0
+            lines = self._log_of(job, files)
+            if stuck := re.search(_LISTINGS[self._system][1], (listing or {}).get(job.number, "")):
+                failed.append((job, f"cannot run: the queue says {stuck[0]}", lines))
+            elif job.absences >= 2 or any(ENDED.format(name=job.name) in line for line in lines):
+                failed.append((job, "ended before its worker had started", lines))
+        if listing and self._system == "slurm":
+            reasons = sorted({listing.get(job.number, "None") for job in waiting} - {"None"})
+            self._reasons = f" ({', '.join(reasons)})" if reasons else ""
+        for job, how, lines in failed:
+            self._fail(job, how, lines)
+
+    def _fail(self, job: _Job, how: str, lines: list[str]) -> None:
+        """Until some job has worked, a failed one is not replaced: the next would fail in the same way."""
+        self._cancel([job])
+        self._failures += 1
+        if not self._has_worked or self._failures >= _FAILURES:
+            self._wanted -= 1
+        where = (
+            f"The end of its log in {self._logs} is below." if lines else f"It has no log in {self._logs}."
+        )
+        text = f"Job {job.number} {how}. {where}"
+        if any("--tls-" in line for line in lines):
+            text += " If the nodes cannot see its credentials, set shared_temp_directory under [options]."
+        if self._wanted <= 0 or (not self._has_worked and self._failures >= _FAILURES):
+            error = RunError(text)
+            error.log = lines
+            raise error
+        self._say_once("failure", text, lines)

@@ -1,0 +1,76 @@
+"""Getting chunks computed and stored, with a progress bar."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from relgrid.engine.threads import thread_count
+
+from ..storage.workspace import Chunk, Workspace, pieces_of
+from . import executors
+from .executors import Workers
+from .job import Job, Task
+
+
+@dataclass(frozen=True)
+class Options:
+    connect: Callable[[], contextlib.AbstractContextManager[Workers | None]] = contextlib.nullcontext
+    """Gives a cluster's workers, or None for threads. It is called only for work, so no job is queued in vain."""
+    threads: int | None = None
+    overwrite: bool = False
+    progress: bool = False
+    command: str = ""
+
+
+def _store_here(task: Task, workspace: Workspace, index: int) -> None:
+    workspace.save(index, task())
+
+
+def _store_or_return(task: Task, workspace: Workspace | None, index: int) -> list[Chunk] | None:
+    """On a worker: store the chunk, or hand it back if the live folder is out of reach or refuses it."""
+    with contextlib.suppress(OSError):
+        if workspace and workspace.is_live():
+            if not workspace.part_file(index).exists():  # a task that is tried again may have got this far
+                workspace.save(index, task())
+            return None
+    return list(pieces_of(task()))
+
+
+@contextlib.contextmanager
+def _progress(job: Job, done: int, shown: bool) -> Iterator[Callable[[], None]]:
+    from rich import progress
+    from rich.console import Console
+
+    columns: Any = (*progress.Progress.get_default_columns()[:3], progress.MofNCompleteColumn(), "chunks")
+    clock = progress.TimeRemainingColumn(elapsed_when_finished=True)
+    with progress.Progress(*columns, clock, console=Console(stderr=True), disable=not shown) as bar:
+        task = bar.add_task(job.kind, total=job.chunks, completed=done)
+        yield functools.partial(bar.advance, task)
+
+
+def compute(
+    job: Job, indices: Sequence[int], workspace: Workspace, options: Options, send_back: bool
+) -> None:
+    """With `send_back`, no worker stores a chunk itself."""
+    if not indices:
+        return
+    with options.connect() as workers, _progress(job, job.chunks - len(indices), options.progress) as advance:
+
+        def task_of(index: int) -> Callable[[], Any]:
+            if workers is None:
+                return functools.partial(_store_here, job.task(index), workspace, index)
+            return functools.partial(
+                _store_or_return, job.task(index), None if send_back else workspace, index
+            )
+
+        def receive(index: int, pieces: list[Chunk] | None) -> None:
+            if pieces is not None:
+                workspace.save(index, pieces)
+            advance()
+
+        if workers is None:
+            executors.on_threads(task_of, indices, receive, thread_count(options.threads))
+        else:
+            executors.on_cluster(task_of, indices, receive, workers)

@@ -1,0 +1,62 @@
+"""What every kind of study gives the runner."""
+
+import copy
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from ..storage.parts import Part
+from ..storage.unchecked import Reader
+from ..storage.workspace import Computed
+
+Task = Callable[[], Computed]
+
+# One process pays for every chunk, and each is a few files. So past twice this number, which keeps 2,000 threads
+# busy, chunks grow rather than multiply: by up to _MOST_GROWTH, when one takes some ten seconds.
+_MANY_CHUNKS = 4096
+_MOST_GROWTH = 64
+
+
+class Job:
+    """A study as chunks that depend only on the study and their index, and a way to merge them."""
+
+    kind: ClassVar[str]
+    text: str = ""
+    """The study file as written."""
+    context: dict[str, Any]
+    """What the summary says of the study: its `inputs` in words, and a summary of its `data` or None."""
+    chunks: int
+    points: int
+    disk_bytes: int = 0
+    result_files: int = 0
+    """The files of its stored arrays or its plan."""
+
+    def identity(self) -> dict[str, Any]:
+        """Everything that the results depend on. A folder resumes only where this is unchanged."""
+        raise NotImplementedError
+
+    def divide(self, growth: int) -> None:
+        """Divide the study into chunks of `growth` times their least size, if they can grow."""
+
+    def enlarged(self) -> Self:
+        """The same study in chunks that suit its size. They never depend on the number of workers."""
+        if (growth := min(self.chunks // _MANY_CHUNKS, _MOST_GROWTH)) < 2:
+            return self
+        job = copy.copy(self)
+        job.divide(growth)
+        return job
+
+    def prepare(self, out: Path) -> None:
+        """Declare the arrays that chunks fill."""
+
+    def task(self, index: int) -> Task:
+        """One chunk's work. It is pickled for a cluster, so it holds only what that chunk needs."""
+        raise NotImplementedError
+
+    def agrees(self, index: int, part: Part, read: Reader) -> bool:
+        """Read each box that a chunk stored without checksums, and say whether its part bears them out."""
+        return True
+
+    def merge(self, parts: Iterator[Part], out: Path) -> dict[str, Any]:
+        """Write the remaining results from the parts, which come in order, and return the summary."""
+        raise NotImplementedError

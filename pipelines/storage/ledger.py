@@ -1,0 +1,54 @@
+"""The checksums of a finished folder, and what is wrong with the folder by them."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from relgrid.engine.errors import InputError
+
+from .files import Mark, Marks, digest_of, write_whole
+
+NAME = "run-checksums.json"
+
+
+@dataclass(frozen=True)
+class Ledger:
+    manifest: dict[str, Any]
+    """A copy of run.json."""
+    marks: Marks
+
+    def write(self, folder: Path) -> None:
+        body = json.dumps({"run": self.manifest, "files": self.marks}).encode()
+        write_whole(folder / NAME, _wrapped(body))
+
+    @classmethod
+    def read(cls, folder: Path) -> "Ledger | None":
+        """None where it is missing, or fails its own checksum."""
+        try:
+            content = (folder / NAME).read_bytes()
+        except OSError:
+            return None
+        body = content[len(_wrapped(b"")) - 1 : -1]
+        if _wrapped(body) != content:
+            return None
+        found = json.loads(body)
+        return cls(found["run"], {name: Mark(*mark) for name, mark in found["files"].items()})
+
+
+def _wrapped(body: bytes) -> bytes:
+    return b'{"xxh3": "%s", "content": %s}' % (digest_of(body).encode(), body)
+
+
+def in_words(faults: Mapping[str, str]) -> str:
+    name, fault = next(iter(faults.items()))
+    others = len(faults) - 1
+    return f"{name} {fault}" + (f", and {others:,} more of its files fail their check" if others else "")
+
+
+def refusal(folder: Path, manifest: Mapping[str, Any], faults: Mapping[str, str]) -> InputError:
+    command = f": {manifest['command']}" if manifest.get("command") else "."
+    return InputError(
+        f"The {manifest['kind']} in {folder} is damaged: {in_words(faults)}. Run it again to repair it{command}"
+    )

@@ -1,0 +1,60 @@
+"""A part: the file that says a chunk is done, and holds its small arrays for the merge.
+
+It is an .npz file followed by a note in JSON, the note's length, and a checksum of all that. The note has the marks
+of the files that the chunk wrote, and says where each array lies: reading them as a zip archive takes ten times
+as long, and one process reads every part.
+"""
+
+import io
+import json
+import math
+import zipfile
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .files import Mark, Marks, digest_of
+
+Part = Mapping[str, Any]
+
+_LENGTH, _DIGEST = 8, 16  # bytes
+
+
+class Record(NamedTuple):
+    part: Part
+    marks: Marks
+    source: str
+    """The relgrid that computed it."""
+
+
+def encode(record: Record, name: str) -> bytes:
+    """`name` is that of the study and the chunk, so that no other's part passes for this one."""
+    arrays = {key: np.asarray(values, order="C") for key, values in record.part.items()}
+    packed = io.BytesIO()
+    np.savez(packed, **arrays)  # type: ignore[arg-type]
+    with zipfile.ZipFile(packed) as archive:
+        ends = [*(member.header_offset for member in archive.infolist()), archive.start_dir][1:]
+    places = {
+        key: [values.dtype.str, values.shape, end - values.nbytes]
+        for (key, values), end in zip(arrays.items(), ends, strict=True)
+    }
+    note = json.dumps([name, record.source, record.marks, places]).encode()
+    content = packed.getvalue() + note + len(note).to_bytes(_LENGTH, "little")
+    return content + digest_of(content).encode()
+
+
+def decode(content: bytes, name: str) -> Record | None:
+    """None where the content is not exactly what `encode` gave for this name."""
+    if digest_of(memoryview(content)[:-_DIGEST]).encode() != content[-_DIGEST:]:
+        return None
+    end = len(content) - _DIGEST - _LENGTH
+    length = int.from_bytes(content[end:-_DIGEST], "little")
+    found, source, marks, places = json.loads(content[end - length : end])
+    if found != name:
+        return None
+    part = {
+        key: np.frombuffer(content, dtype, math.prod(shape), start).reshape(shape).copy()
+        for key, (dtype, shape, start) in places.items()
+    }
+    return Record(part, {path: Mark(*mark) for path, mark in marks.items()}, source)

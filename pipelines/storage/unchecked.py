@@ -1,0 +1,114 @@
+"""Folders that were written without checksums. They are held to what their own structure shows."""
+
+import itertools
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numcodecs
+import numpy as np
+
+from ..grid import Box
+from . import arrays
+from .files import QUICK_BYTES, Mark, Marks, faults_of, mark_of
+from .parts import Part, Record
+from .workspace import Workspace
+
+Reader = Callable[[str, Box], Any]
+"""Gives one stored array's values in one chunk's box."""
+
+# What the readers of zip, JSON, NumPy, Zstandard and CSV files raise on damage.
+_UNREADABLE = (
+    OSError,
+    ValueError,
+    KeyError,
+    TypeError,
+    EOFError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+def adopt(workspace: Workspace, source: str, agrees: Callable[[int, Part, Reader], bool]) -> None:
+    """Give a checksum to each chunk of an unfinished run whose part and files are whole, and agree."""
+    for index in workspace.listed():
+        marks: Marks = {}
+
+        def read(name: str, box: Box, index: int = index, marks: Marks = marks) -> Any:
+            path, values = arrays.read_chunk(workspace.out, name, box)
+            marks[path] = mark_of(workspace.out / path)._replace(chunk=index)
+            return values
+
+        try:
+            if workspace.verified(index, thorough=False) is None:
+                with workspace.part_file(index).open("rb") as file, np.load(file, allow_pickle=False) as held:
+                    part = dict(held)
+                if agrees(index, part, read):
+                    workspace.record(index, Record(part, marks, source))
+        except _UNREADABLE:
+            continue
+
+
+def _layouts(folder: Path) -> dict[str, dict[str, Any]]:
+    metadata = json.loads((folder / arrays.NAME / ".zmetadata").read_bytes())["metadata"]
+    return {key.removesuffix("/.zarray"): held for key, held in metadata.items() if key.endswith("/.zarray")}
+
+
+def _chunk_files(name: str, layout: dict[str, Any]) -> Iterator[str]:
+    counts = (-(-size // step) for size, step in zip(layout["shape"], layout["chunks"], strict=True))
+    return (arrays.chunk_path(name, place) for place in itertools.product(*map(range, counts)))
+
+
+def _of_arrays(folder: Path, thorough: bool) -> tuple[Marks, dict[str, str]]:
+    names = [f"{arrays.NAME}/{name}" for name in (".zmetadata", ".zgroup", ".zattrs")]
+    marks = dict.fromkeys(names, Mark(None, None))
+    try:
+        layouts = _layouts(folder)
+    except _UNREADABLE:
+        return marks, faults_of(folder, marks, False) or {names[0]: "cannot be read"}
+    packed: dict[str, Any] = {}
+    faults = {}
+    for name, layout in layouts.items():
+        size = math.prod(layout["chunks"]) * np.dtype(layout["dtype"]).itemsize
+        mark = Mark(None if layout["compressor"] else size, None)
+        marks |= dict.fromkeys(_chunk_files(name, layout), mark)
+        if layout["compressor"]:
+            packed |= dict.fromkeys(_chunk_files(name, layout), layout["compressor"])
+        # Profiles went through Zarr, which keeps to the order that it declares. Chunks never did.
+        long_sides = sum(step > 1 for step in layout["chunks"])
+        if layout["order"] == "F" and long_sides > 1 and "_by_" not in name:
+            faults[f"{arrays.NAME}/{name}"] = "was scrambled by Zarr's setting array.order = F"
+    faults |= faults_of(folder, marks, False)
+    if thorough or sum(mark.size or 0 for mark in marks.values()) <= QUICK_BYTES:
+        for path in packed.keys() - faults.keys():
+            try:
+                numcodecs.get_codec(packed[path]).decode((folder / path).read_bytes())
+            except _UNREADABLE:
+                faults[path] = "cannot be unpacked"
+    return marks, faults
+
+
+def _of_plan(folder: Path, projects: int) -> dict[str, str]:
+    from ..portfolios import sheet
+
+    try:
+        whole = len(sheet.read(folder / sheet.NAME, as_stored=True)) == projects
+    except _UNREADABLE:
+        whole = False
+    return {} if whole else {sheet.NAME: f"does not hold its {projects:,} projects"}
+
+
+def inspect(folder: Path, kind: str, summary_name: str, thorough: bool) -> tuple[Marks, dict[str, str]]:
+    """What is known of a finished folder's files, and their faults."""
+    try:
+        summary = dict(json.loads((folder / summary_name).read_bytes()))
+    except _UNREADABLE:
+        return {}, {summary_name: "cannot be read"}
+    if kind == "portfolio":
+        return {}, _of_plan(folder, summary["projects"])
+    return _of_arrays(folder, thorough) if kind in ("sweep", "simulate") else ({}, {})

@@ -1,0 +1,148 @@
+"""The unfinished part of a result folder. A chunk there counts as done only while it can be verified.
+
+parts/      a file per finished chunk
+out/        the results as they grow
+run-NAME    an empty file, by which a worker knows the live folder from a stale copy
+"""
+
+import contextlib
+import functools
+import os
+import shutil
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from relgrid.engine.threads import in_order
+
+from ..grid import Box
+from ..version import stamp
+from . import arrays, parts
+from .files import Marks, fault_of, files_in, mark_of, write_whole
+from .parts import Part, Record
+
+_SHARE = 64  # chunks that a thread checks at a time
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """What one chunk computed: small arrays for the merge, and its boxes of the stored arrays."""
+
+    part: Part
+    boxes: Mapping[str, tuple[Box, Any]] = field(default_factory=dict)
+
+
+Computed = Chunk | Iterable[Chunk]
+"""A chunk too large to hold comes in pieces. Each continues the same boxes, and the last one has the part."""
+
+
+def pieces_of(computed: Computed) -> Iterable[Chunk]:
+    return [computed] if isinstance(computed, Chunk) else computed
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """It is named after its study, so a dead run's worker cannot spoil another."""
+
+    path: Path
+    run: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    @functools.cached_property
+    def out(self) -> Path:
+        return self.path / "out"
+
+    def part_file(self, index: int) -> Path:
+        return self.path / f"parts/{index}.npz"
+
+    def _name(self, index: int) -> str:
+        return f"{self.path.name}/{index}"
+
+    def begin(self, prepare: Callable[[Path], None]) -> Marks:
+        """What `prepare` writes is made afresh for every run, around the chunks that are there. Returns its marks."""
+        fresh = self.path / "fresh"
+        shutil.rmtree(fresh, ignore_errors=True)
+        for folder in (fresh, self.out, self.path / "parts"):
+            folder.mkdir(parents=True, exist_ok=True)
+        prepare(fresh)
+        marks = {name: mark_of(fresh / name) for name in files_in(fresh)}
+        for name in marks:
+            (self.out / name).parent.mkdir(parents=True, exist_ok=True)
+            (fresh / name).replace(self.out / name)
+        shutil.rmtree(fresh)
+        for earlier in self.path.glob("run-*"):
+            earlier.unlink()
+        (self.path / f"run-{self.run}").touch()
+        return marks
+
+    def is_live(self) -> bool:
+        return (self.path / f"run-{self.run}").exists()
+
+    def save(self, index: int, computed: Computed) -> None:
+        """The part is written last, and marks the chunk as finished."""
+        with arrays.ChunkFiles(self.out, index) as files:
+            for piece in pieces_of(computed):
+                for name, (box, values) in piece.boxes.items():
+                    files.append(name, box, values)
+        self.record(index, Record(piece.part, files.marks, stamp()))
+
+    def record(self, index: int, record: Record) -> None:
+        write_whole(self.part_file(index), parts.encode(record, self._name(index)))
+
+    def listed(self) -> list[int]:
+        """The chunks that have a part, sound or not."""
+        names = (name.removesuffix(".npz") for name in os.listdir(self.path / "parts"))  # noqa: PTH208
+        return sorted(int(name) for name in names if name.isdecimal())
+
+    def verified(self, index: int, thorough: bool) -> Record | None:
+        """The chunk's record, if its part is sound and its files are as it left them."""
+        try:
+            record = parts.decode(self.part_file(index).read_bytes(), self._name(index))
+        except OSError:
+            return None
+        if record and any(fault_of(self.out, name, mark, thorough) for name, mark in record.marks.items()):
+            return None
+        return record
+
+    def sift(self) -> tuple[dict[int, str], int]:
+        """Read every chunk in full, and forget the damaged. Returns the others' sources, and how many were."""
+
+        def sources(share: list[int]) -> list[tuple[int, str]]:
+            records = ((index, self.verified(index, thorough=True)) for index in share)
+            return [(index, record.source) for index, record in records if record]
+
+        listed = self.listed()
+        shares = [listed[start : start + _SHARE] for start in range(0, len(listed), _SHARE)]
+        sound = dict(pair for found in in_order(sources, shares, None) for pair in found)
+        for index in set(listed) - set(sound):
+            with contextlib.suppress(FileNotFoundError):
+                self.part_file(index).unlink()
+        return sound, len(listed) - len(sound)
+
+
+class DamagedChunk(Exception):
+    """A chunk that was reported done cannot be verified."""
+
+
+class Gathering:
+    """The parts in order, verified as the merge takes them. It keeps their marks and sources."""
+
+    def __init__(self, workspace: Workspace, chunks: int, thorough: bool) -> None:
+        self.marks: Marks = {}
+        self.sources: set[str] = set()
+        self.parts = self._each(workspace, chunks, thorough)
+
+    def _each(self, workspace: Workspace, chunks: int, thorough: bool) -> Iterator[Part]:
+        for index in range(chunks):
+            record = workspace.verified(index, thorough)
+            if record is None:
+                raise DamagedChunk(index)
+            self.marks |= record.marks
+            self.sources.add(record.source)
+            yield record.part
+
+    def finish(self) -> None:
+        """Verify the parts that the merge did not need."""
+        for _ in self.parts:
+            pass

@@ -1,0 +1,77 @@
+"""A large study has larger chunks, and the same results."""
+
+import numpy as np
+import pytest
+import xarray
+from commands import answer
+
+from relgrid.pipelines import sensitivity, simulate, sweep, sweeps
+from relgrid.pipelines.execution import job
+from relgrid.pipelines.execution.dry_run import dry_run
+from relgrid.pipelines.storage.folder import Store
+
+COSTS = {"test_cost": [1, 2, 5], "fix_cost": 1, "field_cost": 5}
+GRID = {"a": {"from": -10, "to": 200, "steps": 23}, "b": {"from": 0.01, "to": 0.1, "steps": 17}} | COSTS
+SWEEP = {"function": "release-optimum", "parameters": GRID, "profiles": ["b", ["a", "test_cost"]]}
+PATHS = {"v": {"from": 100, "to": 200, "steps": 300}, "sigma": 0.1, "p_1": 1, "alpha_1": 0.1}
+
+
+def test_a_sensitivity_study(tmp_path, monkeypatch):
+    study = {"function": "release-optimum", "parameters": COSTS | {"a": {"from": 99, "to": 200}, "b": 0.1}}
+    least = sensitivity(study, tmp_path / "least")
+    monkeypatch.setattr(job, "_MANY_CHUNKS", 2)
+    monkeypatch.setattr(job, "_MOST_GROWTH", 3)
+    enlarged = sensitivity(study, tmp_path / "enlarged")
+    assert enlarged.manifest["study"]["blocks"][3:] == [3]
+    assert (enlarged.folder / "summary.json").read_text() == (least.folder / "summary.json").read_text()
+
+
+@pytest.mark.parametrize("many", [2, 7, 30])
+def test_a_sweep(tmp_path, monkeypatch, many):
+    monkeypatch.setattr(sweeps, "_STORED_CHUNK", 10)
+    least = sweep(SWEEP, tmp_path / "least")
+    monkeypatch.setattr(job, "_MANY_CHUNKS", many)
+    enlarged = sweep(SWEEP, tmp_path / "enlarged")
+    assert enlarged.manifest["study"]["chunk"] != least.manifest["study"]["chunk"]
+    xarray.testing.assert_allclose(enlarged.to_xarray(), least.to_xarray(), rtol=1e-14)
+    xarray.testing.assert_equal(
+        enlarged.to_xarray()[["cost", "status"]], least.to_xarray()[["cost", "status"]]
+    )
+    for name, found in enlarged["outputs"].items():
+        assert found == least["outputs"][name] | {
+            "mean": pytest.approx(least["outputs"][name]["mean"], rel=1e-14)
+        }
+    assert enlarged.to_pandas()[["a", "b", "cost"]].equals(least.to_pandas()[["a", "b", "cost"]])
+    # A folder that was begun in the least chunks keeps them.
+    assert sweep(SWEEP, least.folder).manifest == least.manifest
+
+
+def test_a_simulation(tmp_path, monkeypatch):
+    monkeypatch.setattr("relgrid.pipelines.simulations._CHUNK_STEPS", 5000)
+    study = {"times": [1, 2], "paths": 100, "quantiles": [], "parameters": PATHS}
+    least = simulate(study, tmp_path / "least")
+    monkeypatch.setattr(job, "_MANY_CHUNKS", 50)
+    enlarged = simulate(study, tmp_path / "enlarged")
+    assert (least.manifest["study"]["chunk"], enlarged.manifest["study"]["chunk"]) == ([1, 1], [4, 1])
+    xarray.testing.assert_equal(enlarged.to_xarray(), least.to_xarray())
+    assert enlarged["at_last_time"] == least["at_last_time"]
+
+
+@pytest.mark.parametrize("reduce", [False, True])
+def test_a_dry_run_counts_the_files(tmp_path, monkeypatch, reduce):
+    study = SWEEP | {"reduce": reduce, "chunk_size": 100}
+    counted = dry_run(sweeps.Sweep(study), tmp_path, None).to_dict()["files"]
+    monkeypatch.setattr(Store, "tidy", lambda _: None)
+    sweep(study, tmp_path)
+    assert counted == pytest.approx(sum(path.is_file() for path in tmp_path.rglob("*")), abs=2)
+
+
+def test_a_stored_sweep_of_a_hundred_billion_points_keeps_to_a_usual_quota(tmp_path):
+    steps = {"a": 100_000, "b": 1000, "test_cost": 1000}
+    axes = "".join(f"{name} = {{ from = 1, to = 2, steps = {count} }}\n" for name, count in steps.items())
+    path = tmp_path / "study.toml"
+    path.write_text(f'function = "release-optimum"\n[parameters]\nfix_cost = 1\nfield_cost = 9\n{axes}')
+    found = answer("sweep", path, "--dry-run")
+    assert (
+        found["points"] == np.prod(list(steps.values())) and 4000 < found["chunks"] < found["files"] < 20_000
+    )
