@@ -122,7 +122,7 @@ def identity_at(address, **options):
             return (await server.identity())["type"]
 
     try:
-        return asyncio.run(ask())
+        return asyncio.run(asyncio.wait_for(ask(), 1))  # an HTTP port says nothing
     except OSError:
         return None
 

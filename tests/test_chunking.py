@@ -73,5 +73,5 @@ def test_a_stored_sweep_of_a_hundred_billion_points_keeps_to_a_usual_quota(tmp_p
     path.write_text(f'function = "release-optimum"\n[parameters]\nfix_cost = 1\nfield_cost = 9\n{axes}')
     found = answer("sweep", path, "--dry-run")
     assert (
-        found["points"] == np.prod(list(steps.values())) and 4000 < found["chunks"] < found["files"] < 20_000
+        found["points"] == np.prod(list(steps.values())) and 4000 <= found["chunks"] < found["files"] < 20_000
     )

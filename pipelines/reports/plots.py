@@ -50,7 +50,7 @@ def opened(result: Any) -> Any:
 def title_and_plots(result: Any) -> tuple[str, list[Plot]]:
     title, draw = _KINDS[result.kind if isinstance(result, Run) else type(result)]
     # Stored arrays are read here, whatever scheduler Dask is set to: its workers may not see the folder.
-    with np.errstate(all="ignore"), dask.config.set(scheduler="threads"):
+    with np.errstate(all="ignore"), dask.config.set(scheduler="threads", chunksize=1):
         return title, list(draw(result))
 
 

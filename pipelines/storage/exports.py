@@ -64,7 +64,7 @@ def pieces(results: Any, variables: Sequence[str] = ()) -> Iterator[Any]:
     # A stored chunk is read whole, so it is read once, however many tables it fills.
     stored = math.prod(results[names[0]].encoding["preferred_chunks"].get(axis, 1) for axis in axes)
     for held in _split(results[names], axes, max(rows, stored)):
-        for piece in _split(held.compute(scheduler="threads"), axes, rows):
+        for piece in _split(held.compute(scheduler="threads", chunksize=1), axes, rows):
             columns = _columns(piece, names, axes)
             yield pyarrow.table({name: pyarrow.array(values, from_pandas=True) for name, values in columns})
 
