@@ -1,11 +1,13 @@
 """The same study under a real Slurm and Open MPI. `make test-cluster` starts them."""
 
 import os
+import re
+import shutil
 import signal
 import subprocess
 
 import pytest
-from processes import assert_same, finish, parts, start, wait_until, write_study
+from processes import assert_same, finish, parts, secrets_in, start, wait_until, write_study
 
 from relgrid.pipelines import sweep
 
@@ -72,14 +74,57 @@ def test_workers_retire_before_their_walltime_and_are_replaced(study, local, tmp
     assert sum("Registered to" in log for log in logs) > 1
 
 
-def test_ctrl_c_cancels_the_jobs(study, tmp_path):
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # or the child may inherit that it is ignored
-    process = on_slurm(study, tmp_path, "jobs = 6")
+@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_cancels_the_jobs(study, tmp_path, blow):
+    process = on_slurm(study, tmp_path, f'jobs = 6\n[options]\nshared_temp_directory = "{tmp_path}/keys"')
     wait_until(lambda: len(parts(tmp_path / "out")) > 10, process)
-    process.send_signal(signal.SIGINT)
+    assert [path.parts[-3] for path in secrets_in(tmp_path)] == ["keys"]
+    process.send_signal(blow)
     code, errors = finish(process)
-    assert code == 130 and "Traceback" not in errors, errors
-    wait_until(lambda: not jobs(), seconds=60)
+    assert code == 128 + blow and "Traceback" not in errors, errors
+    assert not jobs() and not secrets_in(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ('jobs = 6\n[options]\npython = "/absent/python"', "/absent/python: No such file"),
+        ('[options]\njob_script_prologue = ["set -e", "module load absent"]', "module: command not found"),
+        ('[options]\njob_extra_directives = ["-o /absent/log", "-e /absent/log"]', "It has no log"),
+        ('walltime = "99:00:00"', "PartitionTimeLimit"),
+    ],
+)
+def test_jobs_that_cannot_work_stop_the_run(study, tmp_path, settings, said):
+    code, errors = finish(on_slurm(study, tmp_path, settings))
+    assert code == 1 and said in errors.partition("Error:")[2] and "Traceback" not in errors, errors
+    assert not jobs()
+
+
+def test_a_submit_limit(study, local, tmp_path, monkeypatch):
+    """Slurm's own limits need its accounting database, so a wrapper refuses as they would."""
+    refuse = 'echo "sbatch: error: QOSMaxSubmitJobPerUserLimit" >&2; exit 1'
+    wrapper = (
+        f'[ "$(squeue --noheader | wc -l)" -lt 2 ] || {{ {refuse}; }}\nexec {shutil.which("sbatch")} "$@"'
+    )
+    (tmp_path / "sbatch").write_text(f"#!/bin/sh\n{wrapper}\n")
+    (tmp_path / "sbatch").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    wait_until(lambda: not jobs("COMPLETING"))
+    process = on_slurm(study, tmp_path, "jobs = 5")
+    assert "Going on with 2 of 5 jobs" in assert_finished(process, tmp_path / "out", local)
+
+
+def test_tls_from_dasks_configuration_with_the_key_in_the_certificate_file(
+    study, local, tmp_path, tls, monkeypatch
+):
+    tls.cert.write_text(tls.cert.read_text() + tls.key.read_text())
+    for name, path in tls.environment.items():
+        if not name.endswith("KEY"):
+            monkeypatch.setenv(name, path)
+    folder = tmp_path / "with space"
+    folder.mkdir()
+    assert_finished(on_slurm(study, folder), folder / "out", local)
+    assert any(re.search("Registered to: +tls://", log.read_text()) for log in folder.glob("out/logs/*.err"))
 
 
 def test_a_refused_job_is_reported(study, tmp_path):
