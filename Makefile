@@ -6,7 +6,7 @@ PEERS := .venv/peers
 AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu_max_isa=AVX2 \
 	NPY_DISABLE_CPU_FEATURES="X86_V4 AVX512_ICL AVX512_SPR"
 
-.PHONY: demo test test-cluster test-package test-oldest docs lint bench bench-avx2 bench-check bench-save bench-smoke clean
+.PHONY: demo test test-cluster test-package test-oldest test-arm docs lint bench bench-avx2 bench-check bench-save bench-smoke clean
 
 demo: $(READY)
 	$(BIN)/relgrid fit examples/sys1.csv --model goel-okumoto
@@ -25,6 +25,10 @@ test-package: $(READY)
 
 test-oldest: $(READY)
 	tests/package/oldest $(PYTHON)
+
+test-arm: $(READY)
+	tests/package/arm tests/test_reference.py tests/test_elementary.py tests/test_release_kernels.py \
+		tests/test_littlewood_verrall.py tests/test_reduction.py tests/test_ito.py
 
 docs: $(READY)
 	$(BIN)/python docs/generate.py

@@ -1,0 +1,114 @@
+"""A simulation of a large cluster: how many threads one scheduler and client keep busy, with default chunks.
+
+The scheduler, TLS, the workers and the study's division into chunks are real. A chunk only waits, for as long as
+it takes here to compute and store. The merge is then timed on as many real parts and files, and counted in.
+"""
+
+import functools
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from test_scale import grid
+
+from relgrid.pipelines.execution import clusters, executors, runner
+from relgrid.pipelines.execution.clusters.credentials import Identity
+from relgrid.pipelines.sensitivities import Sensitivity
+from relgrid.pipelines.storage.files import mark_of
+from relgrid.pipelines.storage.folder import Store
+from relgrid.pipelines.storage.parts import encode
+from relgrid.pipelines.sweeps import Sweep
+
+PROCESSES, THREADS = 4, 16  # that hold the workers; of each worker
+UNCERTAIN = {name: {"from": 1, "to": 2} for name in ("a", "b", "test_cost", "fix_cost", "field_cost")}
+STUDIES = {
+    "reduced sweep": lambda scale: Sweep(grid(int(10**8 * scale))),
+    "stored sweep": lambda scale: Sweep(grid(int(10**7 * scale), reduce=False)),
+    "sensitivity study": lambda scale: Sensitivity(
+        {"function": "release-optimum", "samples": int(2**39 * scale), "parameters": UNCERTAIN}
+    ),
+}
+
+
+@pytest.fixture
+def client(size, tmp_path):
+    identity, each = Identity.new(), size(32, 1)
+    (tmp_path / "own.pem").write_text(identity.cert + identity.key)
+    options = clusters.QUIET | clusters.transport(identity.trusting()) | {"host": "127.0.0.1"}
+    clusters.hush()
+    with clusters.own_scheduler(options, {}) as (scheduler, client):
+        words = [
+            Path(__file__).with_name("idle_workers.py"),
+            scheduler.address,
+            tmp_path / "own.pem",
+            each,
+            THREADS,
+        ]
+        processes = [subprocess.Popen([sys.executable, *map(str, words)]) for _ in range(size(PROCESSES, 1))]
+        try:
+            client.wait_for_workers(each * len(processes), 120)
+            yield client
+        finally:
+            for process in processes:
+                process.kill()
+                process.wait()
+
+
+def seconds_of(work):
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def one_real_chunk(job, store):
+    """Its seconds, and its record. The first time is not counted, since it loads the kernels."""
+    store.folder.mkdir()
+    store.write_manifest("", "")
+    store.workspace.begin(job.prepare)
+    seconds = [seconds_of(lambda: store.workspace.save(0, job.task(0)())) for _ in range(3)]
+    return min(seconds[1:]), store.workspace.verified(0, thorough=False)
+
+
+def copy_for_every_chunk(job, workspace, record):
+    """Each gets that part, and as many files, though of one byte."""
+    for index in range(job.chunks):
+        marks = {}
+        for name in record.marks:
+            path = f"{name.rpartition('/')[0]}/{index}.0.0"
+            (workspace.out / path).write_bytes(b"1")
+            marks[path] = mark_of(workspace.out / path)._replace(chunk=index)
+        workspace.part_file(index).write_bytes(encode(record._replace(marks=marks), workspace._name(index)))
+
+
+def wait(seconds, task):
+    time.sleep(seconds)
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_threads_that_are_fed(size, tmp_path, record, study, request):
+    job = STUDIES[study](size(1, 10**-7 if "sweep" in study else 2**-29)).enlarged()
+    store = Store(tmp_path / "out", job.kind, job.identity())
+    each, first = one_real_chunk(job, store)
+    copy_for_every_chunk(job, store.workspace, first)
+    merging = seconds_of(lambda: runner._merge(job, store))
+
+    client = request.getfixturevalue("client")
+    client.run(exec, f"import sys; sys.path.append({str(Path(__file__).parent)!r}); import {__name__}", {})
+    done, workers, busy = [], executors.Workers(client), time.process_time()
+    feeding = seconds_of(
+        lambda: executors.on_cluster(
+            lambda index: functools.partial(wait, each, job.task(index)),
+            range(job.chunks),
+            lambda index, _: done.append(index),
+            workers,
+        )
+    )
+    busy, threads = (time.process_time() - busy) / feeding, sum(client.nthreads().values())
+    assert sorted(done) == list(range(job.chunks))
+    record(
+        f"Simulated {study} of {job.points:.2g} points: {job.chunks:,} chunks of {each:.2g} s on {threads:,} threads "
+        f"in {feeding:.0f} s, with the scheduler and client {busy:.0%} busy, and {merging:.1f} s to merge. "
+        f"{job.chunks * each / feeding:,.0f} threads are fed, {job.chunks * each / (feeding + merging):,.0f} with the merge."
+    )
