@@ -24,10 +24,10 @@ from relgrid.pipelines.sweeps import Sweep
 PROCESSES, THREADS = 4, 16  # that hold the workers; of each worker
 UNCERTAIN = {name: {"from": 1, "to": 2} for name in ("a", "b", "test_cost", "fix_cost", "field_cost")}
 STUDIES = {
-    "reduced sweep": lambda scale: Sweep(grid(int(10**8 * scale))),
-    "stored sweep": lambda scale: Sweep(grid(int(10**7 * scale), reduce=False)),
+    "reduced sweep": lambda scale: Sweep(grid(int(4e7 * scale))),
+    "stored sweep": lambda scale: Sweep(grid(int(3e6 * scale) or 1, reduce=False)),
     "sensitivity study": lambda scale: Sensitivity(
-        {"function": "release-optimum", "samples": int(2**39 * scale), "parameters": UNCERTAIN}
+        {"function": "release-optimum", "samples": int(2**38 * scale), "parameters": UNCERTAIN}
     ),
 }
 
@@ -88,11 +88,11 @@ def wait(seconds, task):
 
 @pytest.mark.parametrize("study", STUDIES)
 def test_threads_that_are_fed(size, tmp_path, record, study, request):
-    job = STUDIES[study](size(1, 10**-7 if "sweep" in study else 2**-29)).enlarged()
+    job = STUDIES[study](size(1, 10**-7 if "sweep" in study else 2**-28)).enlarged()
     store = Store(tmp_path / "out", job.kind, job.identity())
     each, first = one_real_chunk(job, store)
     copy_for_every_chunk(job, store.workspace, first)
-    merging = seconds_of(lambda: runner._merge(job, store))
+    merging = seconds_of(lambda: (runner._merge(job, store), store.tidy()))
 
     client = request.getfixturevalue("client")
     client.run(exec, f"import sys; sys.path.append({str(Path(__file__).parent)!r}); import {__name__}", {})
@@ -107,8 +107,9 @@ def test_threads_that_are_fed(size, tmp_path, record, study, request):
     )
     busy, threads = (time.process_time() - busy) / feeding, sum(client.nthreads().values())
     assert sorted(done) == list(range(job.chunks))
+    work = job.chunks * each
     record(
         f"Simulated {study} of {job.points:.2g} points: {job.chunks:,} chunks of {each:.2g} s on {threads:,} threads "
         f"in {feeding:.0f} s, with the scheduler and client {busy:.0%} busy, and {merging:.1f} s to merge. "
-        f"{job.chunks * each / feeding:,.0f} threads are fed, {job.chunks * each / (feeding + merging):,.0f} with the merge."
+        f"{work / feeding:,.0f} threads are fed, {work / (feeding + merging):,.0f} with the merge."
     )
