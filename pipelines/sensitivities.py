@@ -29,6 +29,7 @@ from .summaries import quantiles_of, status_counts, status_warnings
 _KEPT = 2**16  # outputs kept for quantiles
 _BLOCK_NUMBERS = 2**21
 _BLOCK_NANOSECONDS = 2**31
+_CHUNK_NANOSECONDS, _MOST_BLOCKS = 2**34, 192  # of a chunk in a very large study
 _ORDERS = {"first": "first_order", "total": "total_order", "second": "second_order"}
 
 
@@ -152,6 +153,7 @@ class Sensitivity(Job):
         size = 2 ** (max(int(most), 8).bit_length() - 1)
         self._blocks = self.chunks = max(-(-samples // size), 8)
         self._per_chunk = 1
+        self.most_growth = int(min(_MOST_BLOCKS, _CHUNK_NANOSECONDS // (size * runs * function.nanoseconds)))
         trajectories = -(-whole_number("trajectories", s.trajectories, 2, 2**20) // self.chunks)
         kept = min(-(-_KEPT // self.chunks), 2 * size)
         self._work = _Work(

@@ -23,6 +23,8 @@ Receiver = Callable[[int, Any], None]
 
 LONGEST_WAIT = 24 * 3600.0  # seconds without a finished chunk: a queue can take that long
 _TRIES = 3
+_TASK_COST = 0.002  # seconds of the scheduler's and client's time
+_BATCH_BYTES = 2**20  # of tasks that are submitted at once
 _LONGEST_TASK = 15.0  # seconds: short beside any walltime
 _FIRST_REMINDER = 120.0  # seconds
 _SCHEDULER_PATIENCE = 60.0  # seconds
@@ -93,9 +95,13 @@ def run_bundle(payload: bytes) -> float | tuple[float, list[bytes]]:
 
 
 def _bundle_size(seconds_each: float, threads: int, left: int) -> int:
-    """A task costs the scheduler milliseconds, so the more threads it feeds, the more chunks go into each."""
-    wanted = min(max(0.25, 0.02 * threads), _LONGEST_TASK) / max(seconds_each, 1e-4)
-    return max(1, min(int(wanted), left // (4 * max(threads, 1))))
+    """The more threads the scheduler feeds, the more chunks go into each task. Tasks shrink towards the end."""
+    seconds_each, threads = max(seconds_each, 1e-4), max(threads, 1)
+    wanted = min(max(0.25, 10 * _TASK_COST * threads), _LONGEST_TASK) / seconds_each
+    fewest = math.ceil(
+        _TASK_COST * threads / seconds_each
+    )  # with fewer, threads would wait for the scheduler
+    return max(1, min(int(wanted), max(left // (4 * threads), fewest), left))
 
 
 class _Fetcher(threading.Thread):
@@ -184,16 +190,21 @@ def on_cluster(task_of: TaskOf, indices: Sequence[int], receive: Receiver, worke
     fetcher, watch = _Fetcher(client), _Watch(workers)
     submitted, seconds_each, most_running = 0, math.inf, math.inf
 
+    def has_room(more: int) -> bool:
+        # Until a chunk has been timed each task has only one, so none is queued behind those that run.
+        window = max(8, watch.threads * (1 if math.isinf(seconds_each) else 2))
+        return bool(left) and len(running) + more < min(window, most_running)
+
     def submit() -> None:
         nonlocal submitted
         bundles: list[list[int]] = []
-        while left and len(running) + len(bundles) < min(max(8, 3 * watch.threads), most_running):
+        payloads, size = [], 0
+        while has_room(len(bundles)) and size < _BATCH_BYTES:
             bundles.append(
                 [left.popleft() for _ in range(_bundle_size(seconds_each, watch.threads, len(left)))]
             )
-        if not bundles:
-            return
-        payloads = [pickle.dumps(list(map(task_of, bundle))) for bundle in bundles]
+            payloads.append(pickle.dumps(list(map(task_of, bundles[-1]))))
+            size += len(payloads[-1])
         keys = [f"relgrid-{run}-{submitted + k}" for k in range(len(bundles))]
         submitted += len(bundles)
         try:
@@ -223,7 +234,8 @@ def on_cluster(task_of: TaskOf, indices: Sequence[int], receive: Receiver, worke
     try:
         while left or running:
             watch.look()
-            submit()
+            while has_room(0):
+                submit()
             try:
                 outcomes = fetcher.fetched.get(timeout=1)
             except queue.Empty:

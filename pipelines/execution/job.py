@@ -12,9 +12,8 @@ from ..storage.workspace import Computed
 Task = Callable[[], Computed]
 
 # One process pays for every chunk, and each is a few files. So past twice this number, which keeps 2,000 threads
-# busy, chunks grow rather than multiply: by up to _MOST_GROWTH, when one takes some ten seconds.
+# busy, chunks grow rather than multiply: until one takes some ten seconds.
 _MANY_CHUNKS = 4096
-_MOST_GROWTH = 64
 
 
 class Job:
@@ -26,6 +25,8 @@ class Job:
     context: dict[str, Any]
     """What the summary says of the study: its `inputs` in words, and a summary of its `data` or None."""
     chunks: int
+    most_growth = 64
+    """How many times its least size a chunk may have."""
     points: int
     disk_bytes: int = 0
     result_files: int = 0
@@ -40,7 +41,7 @@ class Job:
 
     def enlarged(self) -> Self:
         """The same study in chunks that suit its size. They never depend on the number of workers."""
-        if (growth := min(self.chunks // _MANY_CHUNKS, _MOST_GROWTH)) < 2:
+        if (growth := min(self.chunks // _MANY_CHUNKS, self.most_growth)) < 2:
             return self
         job = copy.copy(self)
         job.divide(growth)
