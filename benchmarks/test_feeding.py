@@ -24,17 +24,17 @@ from relgrid.pipelines.sweeps import Sweep
 PROCESSES, THREADS = 4, 16  # that hold the workers; of each worker
 UNCERTAIN = {name: {"from": 1, "to": 2} for name in ("a", "b", "test_cost", "fix_cost", "field_cost")}
 STUDIES = {
-    "reduced sweep": lambda scale: Sweep(grid(int(4e7 * scale))),
-    "stored sweep": lambda scale: Sweep(grid(int(3e6 * scale) or 1, reduce=False)),
+    "reduced sweep": lambda scale: Sweep(grid(int(6e7 * scale))),
+    "stored sweep": lambda scale: Sweep(grid(int(6e6 * scale) or 1, reduce=False)),
     "sensitivity study": lambda scale: Sensitivity(
-        {"function": "release-optimum", "samples": int(2**38 * scale), "parameters": UNCERTAIN}
+        {"function": "release-optimum", "samples": int(2**39 * scale), "parameters": UNCERTAIN}
     ),
 }
 
 
 @pytest.fixture
 def client(size, tmp_path):
-    identity, each = Identity.new(), size(32, 1)
+    identity, each = Identity.new(), size(40, 1)
     (tmp_path / "own.pem").write_text(identity.cert + identity.key)
     options = clusters.QUIET | clusters.transport(identity.trusting()) | {"host": "127.0.0.1"}
     clusters.hush()
@@ -88,7 +88,7 @@ def wait(seconds, task):
 
 @pytest.mark.parametrize("study", STUDIES)
 def test_threads_that_are_fed(size, tmp_path, record, study, request):
-    job = STUDIES[study](size(1, 10**-7 if "sweep" in study else 2**-28)).enlarged()
+    job = STUDIES[study](size(1, 10**-7 if "sweep" in study else 2**-29)).enlarged()
     store = Store(tmp_path / "out", job.kind, job.identity())
     each, first = one_real_chunk(job, store)
     copy_for_every_chunk(job, store.workspace, first)
