@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from relgrid.engine.reading import read_failures, read_groups, read_table
+from relgrid.engine.data import read_failures, read_groups, read_table
 
 
 @pytest.fixture

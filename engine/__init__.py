@@ -6,12 +6,12 @@ from .lazy import exports
 
 if TYPE_CHECKING:
     from .backtesting import backtest
+    from .data import read_failures
+    from .data.failures import Failures
     from .errors import InputError
     from .evaluation import evaluate
-    from .failures import Failures
     from .fitting import fit
     from .predicting import predict
-    from .reading import read_failures
     from .releasing import release
     from .simulation import simulate
     from .versioning import version_up
@@ -34,13 +34,13 @@ __all__ = [
 __getattr__, __dir__ = exports(
     __name__,
     {
-        "Failures": ".failures",
+        "Failures": ".data.failures",
         "InputError": ".errors",
         "backtest": ".backtesting",
         "evaluate": ".evaluation",
         "fit": ".fitting",
         "predict": ".predicting",
-        "read_failures": ".reading",
+        "read_failures": ".data",
         "release": ".releasing",
         "simulate": ".simulation",
         "version_up": ".versioning",

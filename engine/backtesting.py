@@ -12,15 +12,15 @@ from relgrid.kernels import layout as k
 from relgrid.kernels import status as codes
 
 from .answer import Answer, Table
+from .data import read_failures
+from .data.failures import Failures
 from .diagnostics import distance_from_uniform, kolmogorov_p
 from .errors import InputError, unknown, whole_number
 from .estimates import has_state
 from .estimation import Samples, maximise_each
-from .failures import Failures
 from .fitting import fit, models_named
 from .forecasts import forecast
 from .models import CURVES, MODELS, Model
-from .reading import read_failures
 from .status import WORDS
 from .values import Floats
 

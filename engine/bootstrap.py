@@ -7,10 +7,10 @@ assuming that the model is right.
 import numpy as np
 
 from .curves import Curves
+from .data.failures import Failures
 from .errors import whole_number
 from .estimates import has_state, parameters_of
 from .estimation import Samples, maximise
-from .failures import Failures
 from .models import MODELS, Model
 from .threads import in_order
 from .values import Floats

@@ -8,7 +8,7 @@ import numpy as np
 from relgrid.kernels import layout as k
 
 from .curves import Curves
-from .failures import Failures
+from .data.failures import Failures
 from .gaps import exposures
 from .models import Model, View
 from .values import Floats

@@ -14,7 +14,7 @@ from relgrid.kernels import status as codes
 from . import diagnostics
 from .answer import show
 from .curves import Curves
-from .failures import Failures
+from .data.failures import Failures
 from .models import Model, View, limit_of
 from .regions import Region
 from .status import WORDS

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from relgrid.kernels import curves, fit, gap_likelihood, nhpp_likelihood
 from relgrid.kernels.layout import FAMILY, LITTLEWOOD, RECORD
 
-from .failures import Failures
+from .data.failures import Failures
 from .threads import in_order
 from .values import Floats
 

@@ -67,7 +67,7 @@ def evaluate(
     """
     entry = lookup(function, system)
     if data is not None:
-        from .reading import read_failures
+        from .data import read_failures
 
         data = read_failures(data)
     complete = with_fitted(entry, parameters, data)

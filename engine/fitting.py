@@ -15,12 +15,12 @@ from . import diagnostics
 from .answer import Answer, Table, about, show
 from .catalogue import Function
 from .catalogue.questions import LEVEL
+from .data import read_failures
+from .data.failures import Failures
 from .errors import InputError, unknown, whole_number
 from .estimates import Fit, mark_near_limits
 from .estimation import Samples, maximise_each
-from .failures import Failures
 from .models import MODELS, Model, lookup_model
-from .reading import read_failures
 from .status import ADVICE
 from .threads import in_order
 from .values import single

@@ -14,8 +14,8 @@ import numpy as np
 
 from .answer import show
 from .catalogue.ito import MODEL
+from .data.failures import Failures
 from .errors import InputError
-from .failures import Failures
 from .values import Floats, single
 
 SHAPES = ("exponential", "s-shaped")

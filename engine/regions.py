@@ -9,8 +9,8 @@ import numpy as np
 from relgrid.kernels import layout as k
 from relgrid.kernels.newton import BOX
 
+from .data.failures import Failures
 from .estimation import Samples, survey
-from .failures import Failures
 from .values import Floats
 
 _RAYS = 32

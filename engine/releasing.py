@@ -11,9 +11,9 @@ from .catalogue.questions import FLOOR
 from .catalogue.release import COSTS, USAGE
 from .costs import Costs
 from .curves import Curves
+from .data import read_failures
 from .decisions import Decision, curve_model, decide
 from .errors import InputError
-from .reading import read_failures
 from .repairs import GeneralCosts
 from .values import Floats, settings, together
 

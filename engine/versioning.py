@@ -16,12 +16,12 @@ from .catalogue.entry import POSITIVE
 from .catalogue.ito import MODEL, STEP
 from .catalogue.questions import COUNTING_STEP, LEVEL
 from .catalogue.version_up import EFFORTS, TARGET
+from .data import read_failures
+from .data.failures import Failures
 from .errors import InputError, unknown, whole_number
 from .evaluation import evaluate
-from .failures import Failures
 from .fitting import no_growth
 from .ito_fitting import METHODS, SHAPES, ItoFit, fit_path, late_start, path_of, resampled
-from .reading import read_failures
 from .values import Floats, settings, single
 
 _SIZE = Parameter("size", "", "a component's size", POSITIVE)

@@ -12,11 +12,11 @@ from .catalogue.questions import RELEASED_AT
 from .catalogue.warranty import CAP, CASES, COSTS
 from .costs import Costs
 from .curves import Curves, times
+from .data import read_failures
+from .data.cells.dates import is_date
+from .data.cells.numerals import is_number
+from .data.timeline.dated import time_of
 from .decisions import Decision, curve_model, decide
-from .reading import read_failures
-from .reading.dated import time_of
-from .reading.dates import is_date
-from .reading.numerals import is_number
 from .roots import crossing
 from .values import Floats, settings
 

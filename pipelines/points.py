@@ -11,11 +11,11 @@ import numpy as np
 from relgrid.engine.answer import Statement, Table
 from relgrid.engine.batch import with_fitted
 from relgrid.engine.catalogue import Function, Parameter
+from relgrid.engine.data import read_table
+from relgrid.engine.data.failures import Failures
 from relgrid.engine.errors import InputError
 from relgrid.engine.evaluation import evaluate_entry
-from relgrid.engine.failures import Failures
 from relgrid.engine.fitting import fitted_warnings
-from relgrid.engine.reading import read_table
 from relgrid.engine.status import ADVICE
 from relgrid.engine.values import as_numbers, within
 

@@ -15,9 +15,9 @@ from relgrid.engine.batch import with_fitted
 from relgrid.engine.catalogue import Parameter
 from relgrid.engine.catalogue.entry import NON_NEGATIVE
 from relgrid.engine.catalogue.ito import ENSEMBLE
+from relgrid.engine.data.failures import Failures
 from relgrid.engine.ensembles import BINS, UNIT, Ensemble, Plan, add, parameters_for
 from relgrid.engine.errors import InputError
-from relgrid.engine.failures import Failures
 from relgrid.engine.fitting import fitted_warnings
 from relgrid.engine.ito_fitting import path_of
 from relgrid.engine.values import Floats, checked, is_varied

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from relgrid.engine.catalogue import Function, Parameter, ito
+from relgrid.engine.data import read_failures
 from relgrid.engine.errors import InputError, unknown
-from relgrid.engine.reading import read_failures
 
 from .sheets import user_file
 

@@ -10,10 +10,10 @@ from typing import Any, Generic
 import pydantic
 
 from relgrid.engine.catalogue import Function, lookup
+from relgrid.engine.data import read_failures
+from relgrid.engine.data.failures import Failures
+from relgrid.engine.data.options import ReadOptions
 from relgrid.engine.errors import InputError, unknown
-from relgrid.engine.failures import Failures
-from relgrid.engine.reading import read_failures
-from relgrid.engine.reading.options import ReadOptions
 from relgrid.engine.toml_files import S, Section, parse, read_toml
 from relgrid.engine.values import is_varied
 

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from relgrid.engine.data import read_failures
 from relgrid.engine.errors import InputError
-from relgrid.engine.reading import read_failures
 
 FIREFOX = Path(__file__).parents[2] / "shared" / "data" / "firefox-bugzilla.csv"
 JIRA = '''Summary,Issue key,Issue id,Issue Type,Updated,Created,Labels,Labels,Votes,Description

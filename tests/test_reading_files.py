@@ -11,9 +11,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from relgrid.engine.data import read_failures, read_groups, read_table
+from relgrid.engine.data.formats import decoding
+from relgrid.engine.data.options import LAYOUTS
 from relgrid.engine.errors import InputError
-from relgrid.engine.reading import decoding, read_failures, read_groups, read_table
-from relgrid.engine.reading.options import LAYOUTS
 
 
 @pytest.fixture(scope="module")

@@ -11,8 +11,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from relgrid.engine.data import read_failures, read_groups
 from relgrid.engine.errors import InputError
-from relgrid.engine.reading import read_failures, read_groups
 
 SYS1 = Path(__file__).parents[1] / "examples" / "sys1.csv"
 RISING = [3, 33, 146, 227, 342, 351, 353, 444, 556]
@@ -46,7 +46,7 @@ def test_system_1():
 def test_small_files_and_help_import_nothing_heavy():
     script = f"""
 import sys
-from relgrid.engine.reading import read_failures
+from relgrid.engine.data import read_failures
 assert "numpy" not in sys.modules
 read_failures({str(SYS1)!r})
 assert not {{"pandas", "pyarrow", "numba", "charset_normalizer"}} & set(sys.modules)

@@ -10,10 +10,10 @@ from relgrid.kernels import status as codes
 
 from ..bootstrap import bootstrap
 from ..curves import Curves
+from ..data.failures import Failures
 from ..diagnostics import goodness, is_burst, trend
 from ..estimates import mark_near_limits
 from ..estimation import Samples, maximise
-from ..failures import Failures
 from ..fitting import PLAUSIBLE
 from ..models import MODELS
 from ..status import WORDS

@@ -13,9 +13,9 @@ import typer
 
 from relgrid.engine.answer import Answer, show
 from relgrid.engine.catalogue import Parameter
+from relgrid.engine.data import read_failures, read_table
+from relgrid.engine.data.options import ReadOptions
 from relgrid.engine.errors import InputError
-from relgrid.engine.reading import read_failures, read_table
-from relgrid.engine.reading.options import ReadOptions
 
 Command = Callable[..., None]
 

@@ -13,11 +13,11 @@ from relgrid.engine.catalogue import Parameter, warranty
 from relgrid.engine.catalogue.entry import POSITIVE, REAL
 from relgrid.engine.catalogue.questions import RELEASED_AT
 from relgrid.engine.curves import Curves
+from relgrid.engine.data.failures import Failures
 from relgrid.engine.decisions import curve_model
 from relgrid.engine.errors import InputError
 from relgrid.engine.estimates import states_of
 from relgrid.engine.evaluation import evaluate
-from relgrid.engine.failures import Failures
 from relgrid.engine.models import CURVES, MODELS
 from relgrid.engine.portfolio.choosing import Choice, Finite, choose
 from relgrid.engine.values import Floats

@@ -11,8 +11,8 @@ import pyarrow
 import pyarrow.compute
 
 from relgrid.engine.catalogue import Parameter
+from relgrid.engine.data.failures import Failures
 from relgrid.engine.errors import InputError
-from relgrid.engine.failures import Failures
 from relgrid.engine.values import Floats, settings
 
 from ..execution.job import Job

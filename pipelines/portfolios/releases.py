@@ -14,9 +14,9 @@ from relgrid.engine.catalogue.questions import FLOOR
 from relgrid.engine.catalogue.release import COSTS
 from relgrid.engine.costs import Costs
 from relgrid.engine.curves import Curves
+from relgrid.engine.data.failures import Failures
 from relgrid.engine.errors import InputError
 from relgrid.engine.estimates import parameters_of
-from relgrid.engine.failures import Failures
 from relgrid.engine.models import MODELS
 from relgrid.engine.portfolio.choosing import resampled
 from relgrid.engine.portfolio.pool import Pool

@@ -10,10 +10,10 @@ import pyarrow
 
 from relgrid.engine.catalogue import Parameter, ito
 from relgrid.engine.catalogue.version_up import EFFORTS
+from relgrid.engine.data.failures import Failures
 from relgrid.engine.diagnostics import trend
 from relgrid.engine.errors import InputError
 from relgrid.engine.evaluation import evaluate
-from relgrid.engine.failures import Failures
 from relgrid.engine.ito_fitting import SHAPES, fit_path, path_of
 
 from ..points import column_name

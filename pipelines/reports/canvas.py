@@ -14,7 +14,7 @@ from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 
 from relgrid.engine.answer import printable
-from relgrid.engine.failures import SECONDS, Failures
+from relgrid.engine.data.failures import SECONDS, Failures
 from relgrid.engine.values import Floats
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.

@@ -7,8 +7,8 @@ import numpy as np
 
 from relgrid.engine import diagnostics
 from relgrid.engine.curves import Curves
+from relgrid.engine.data.failures import Failures
 from relgrid.engine.estimates import Fit
-from relgrid.engine.failures import Failures
 from relgrid.engine.fitting import PLAUSIBLE, Fits
 from relgrid.engine.forecasts import forecast
 from relgrid.engine.predicting import Prediction

@@ -11,7 +11,7 @@ from typing import IO, Any
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from ..errors import InputError, unknown
+from ...errors import InputError, unknown
 from .decoding import MAX_BYTES, TOO_BIG
 from .header import SAMPLE_ROWS, kind_of
 from .table import Table, build_table

@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import InputError
+from ...errors import InputError
+from ..options import ReadOptions
 from .decoding import decode, read_bytes
 from .delimited import read_delimited
-from .options import ReadOptions
 from .records import is_json, read_json
 from .table import Table
 

@@ -8,11 +8,11 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, unknown
+from ...errors import InputError, unknown
+from ..cells.names import key
+from ..cells.numerals import AmbiguousNumberError, Numbers, parse_numbers, readings
 from .decoding import MAX_CELLS, TOO_BIG
 from .header import SAMPLE_ROWS, find_header, is_remark
-from .names import key
-from .numerals import AmbiguousNumberError, Numbers, parse_numbers, readings
 
 # Fewer rows than wake the garbage collector, which would otherwise take most of the time.
 _CHUNK = 500

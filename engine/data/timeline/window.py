@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
+from ...errors import InputError
 from ..failures import Failures
 
 

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from ..errors import InputError
+from ...errors import InputError
+from ..cells.names import is_summary, key, suggests_clock, unit_named
 from .evidence import CONVINCING_RISES, Evidence
-from .names import is_summary, key, suggests_clock, unit_named
 
 _SAYS_GAPS = re.compile(
     r"between|inter-?\s?(failure|arrival)|\btbf\b|\bgaps?\b|failure interval", re.IGNORECASE

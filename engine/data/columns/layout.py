@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..errors import InputError
+from ...errors import InputError
+from ..cells.names import FLAGS, is_end, key, role_of, suggests_clock, words
+from ..options import ReadOptions
 from . import vague
 from .evidence import Evidence
-from .names import FLAGS, is_end, key, role_of, suggests_clock, words
-from .options import ReadOptions
 from .survey import BY_LAYOUT, COUNTS, DATES, TIMES, Found, Roles, apply_columns, find_numbering, survey
 
 _NOT_DATA = re.compile(r"sever|priorit|class|categor|version|build|level|type|code|component|module|id$|key$")

@@ -3,9 +3,9 @@
 import re
 from collections import Counter
 
-from .dates import is_date
-from .names import role_of, unit_named
-from .numerals import is_number
+from ..cells.dates import is_date
+from ..cells.names import role_of, unit_named
+from ..cells.numerals import is_number
 
 SAMPLE_ROWS = 150
 

@@ -7,11 +7,11 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from ..errors import InputError
+from ...errors import InputError
+from ..cells.names import role_of
+from ..cells.numerals import is_number
 from .decoding import MAX_BYTES
 from .header import SAMPLE_ROWS, find_header, is_remark, kind_of
-from .names import role_of
-from .numerals import is_number
 from .table import Table, build_table
 
 _SPACES = " "

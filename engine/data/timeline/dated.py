@@ -7,15 +7,15 @@ from datetime import datetime, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, unknown
+from ...errors import InputError, unknown
+from ..cells.dates import DAY, SECOND, parse_dates, show
+from ..cells.names import is_end, key, unit_named, words
+from ..columns.evidence import Evidence
+from ..columns.selection import Rows
 from ..failures import SECONDS, Failures
-from .dates import DAY, SECOND, parse_dates, show
-from .evidence import Evidence
+from ..options import ReadOptions
 from .intervals import to_counts
 from .measured import GroupReader, describe_roles, gather
-from .names import is_end, key, unit_named, words
-from .options import ReadOptions
-from .selection import Rows
 from .window import finish, observe
 
 Stamps = NDArray[np.int64]

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from ..errors import InputError
-    from ..failures import Failures
-    from .table import Table
+    from .failures import Failures
+    from .formats.table import Table
 
 
 @overload
@@ -73,6 +73,6 @@ def read_table(
     table.numbers(column)   `.values` as float64, which are NaN where `.blank` or `.bad` is true
     table.cite(place, i)    "in.csv, row 7: 'a' is 'x'", to start a message about the i-th cell
     """
-    from .files import open_table
+    from .formats.files import open_table
 
     return open_table(path, make_options({"sheet": sheet, "encoding": encoding, "decimal": decimal}))

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from .names import role_of
+from ...errors import InputError
+from ..cells.names import role_of
 from .table import Cells, Table
 
 _SPACE = re.compile(r"\s*")

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, unknown
-from .codes import encode, members
-from .dates import is_date
-from .header import is_prose
-from .names import is_summary, key
-from .numerals import is_number
-from .table import Table
+from ...errors import InputError, unknown
+from ..cells.codes import encode, members
+from ..cells.dates import is_date
+from ..cells.names import is_summary, key
+from ..cells.numerals import is_number
+from ..formats.header import is_prose
+from ..formats.table import Table
 
 Rows = NDArray[np.intp]
 

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from .header import kind_of
-from .names import FLAGS, key, role_of
+from ...errors import InputError
+from ..cells.names import FLAGS, key, role_of
+from ..formats.header import kind_of
+from ..formats.table import Table
 from .selection import Selection
-from .table import Table
 
 # Eight independent values fall into rising order once in 40,320 times.
 CONVINCING_RISES = 7

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
+from ...errors import InputError
+from ..cells.names import unit_named, unit_of
+from ..columns.evidence import Evidence
+from ..columns.selection import Rows
 from ..failures import SECONDS, Failures
-from .evidence import Evidence
+from ..options import ReadOptions, number_option
 from .intervals import Column, to_counts, to_intervals
-from .names import unit_named, unit_of
-from .options import ReadOptions, number_option
-from .selection import Rows
 from .window import finish, observe
 
 GroupReader = Callable[[str, Rows], Failures]

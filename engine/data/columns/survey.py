@@ -4,10 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ...errors import InputError, unknown
+from ..cells.names import is_later_date, is_report_date, key, role_of, words
+from ..options import ROLES, ReadOptions
 from .evidence import Evidence
-from .names import is_later_date, is_report_date, key, role_of, words
-from .options import ROLES, ReadOptions
 
 Roles = dict[str, int]
 Found = defaultdict[str, list[int]]

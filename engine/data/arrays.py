@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..failures import Failures
-from .intervals import Column, to_intervals
-from .measured import MEANINGS, Timing
+from .failures import Failures
 from .options import ReadOptions
+from .timeline.intervals import Column, to_intervals
+from .timeline.measured import MEANINGS, Timing
 
 _ROLES = {"gaps": "gap", "times": "time", "counts": "count", "lengths": "length"}
 _ROLES |= {"cumulative-counts": "cumulative-count"}

@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..failures import Failures
 from .arrays import read_arrays
-from .dated import dated_reader
-from .dates import is_date
-from .evidence import Evidence
-from .files import open_file, open_table
-from .layout import choose_roles
-from .measured import measured_reader
-from .names import role_of
-from .numerals import is_number
+from .cells.dates import is_date
+from .cells.names import role_of
+from .cells.numerals import is_number
+from .columns.evidence import Evidence
+from .columns.layout import choose_roles
+from .columns.selection import select, without_footer
+from .failures import Failures
+from .formats.files import open_file, open_table
+from .formats.records import from_columns, from_frame, from_records
+from .formats.table import Table
 from .options import ReadOptions, make_options
-from .records import from_columns, from_frame, from_records
-from .selection import select, without_footer
-from .table import Table
+from .timeline.dated import dated_reader
+from .timeline.measured import measured_reader
 
 Groups = dict[str, Failures | InputError]
 

@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from ..errors import InputError
+from ...errors import InputError
 
 MAX_BYTES = 1_000_000_000
 MAX_LINES = 20_000_000

@@ -1,0 +1,1 @@
+"""Which rows to read, and which column holds what."""

@@ -1,0 +1,1 @@
+"""From columns with roles to intervals of time."""
