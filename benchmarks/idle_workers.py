@@ -9,6 +9,7 @@ from distributed import Worker
 
 from relgrid.pipelines.execution import clusters
 from relgrid.pipelines.execution.clusters.credentials import Identity
+from relgrid.pipelines.version import stamp
 
 
 async def serve(address, tls, count, threads):
@@ -27,5 +28,6 @@ if __name__ == "__main__":
         "admin.system-monitor.interval": "60s",
     }
     clusters.hush()
+    stamp()  # or hundreds of threads would each hash the sources, on the scheduler's cores
     with clusters.own_settings(), dask.config.set({f"distributed.{name}": v for name, v in sparing.items()}):
         asyncio.run(serve(address, Identity(cert, start + key).trusting(), int(count), int(threads)))

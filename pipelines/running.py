@@ -1,8 +1,8 @@
 """The study commands, as functions.
 
 Each takes a study (a TOML file, or the same as a mapping) and the folder `out`, and returns the finished Run. It runs
-on Dask's threads, or on `client`. On a folder that holds the same study it resumes or repairs; `overwrite` allows it to replace
-another.
+on Dask's threads, or on `client`. On a folder that holds the same study it resumes or repairs; `overwrite` allows it
+to replace another.
 """
 
 import contextlib
