@@ -23,7 +23,7 @@ Receiver = Callable[[int, Any], None]
 
 LONGEST_WAIT = 24 * 3600.0  # seconds without a finished chunk: a queue can take that long
 _TRIES = 3
-_TASK_COST = 0.002  # seconds of the scheduler's and client's time
+_TASK_COST = 0.004  # seconds of the scheduler's and client's time, with a margin
 _BATCH_BYTES = 2**20  # of tasks that are submitted at once
 _LONGEST_TASK = 15.0  # seconds: short beside any walltime
 _FIRST_REMINDER = 120.0  # seconds
@@ -97,7 +97,7 @@ def run_bundle(payload: bytes) -> float | tuple[float, list[bytes]]:
 def _bundle_size(seconds_each: float, threads: int, left: int) -> int:
     """The more threads the scheduler feeds, the more chunks go into each task. Tasks shrink towards the end."""
     seconds_each, threads = max(seconds_each, 1e-4), max(threads, 1)
-    wanted = min(max(0.25, 10 * _TASK_COST * threads), _LONGEST_TASK) / seconds_each
+    wanted = min(max(0.25, 5 * _TASK_COST * threads), _LONGEST_TASK) / seconds_each
     fewest = math.ceil(
         _TASK_COST * threads / seconds_each
     )  # with fewer, threads would wait for the scheduler
