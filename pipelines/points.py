@@ -1,5 +1,6 @@
 """`relgrid eval`: a function at one point, or at each row of a table."""
 
+import dataclasses
 import difflib
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -12,6 +13,7 @@ from relgrid.engine.answer import Statement, Table
 from relgrid.engine.batch import with_fitted
 from relgrid.engine.catalogue import Function, Parameter
 from relgrid.engine.data import read_table
+from relgrid.engine.data.cells.names import is_summary
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.errors import InputError
 from relgrid.engine.evaluation import evaluate_entry
@@ -118,6 +120,18 @@ def _read_points(entry: Function, table: Any, given: Mapping[str, Any]) -> tuple
     return columns, warnings
 
 
+def _without_total(entry: Function, table: Any) -> tuple[Any, list[str]]:
+    """A spreadsheet's closing row. A scenario may be called Total, so its numbers must be sums too."""
+    cells = (table.text(place)[-1].strip() for place in range(len(table.names) if len(table) > 2 else 0))
+    if not is_summary(label := next(filter(None, cells), "")):
+        return table, []
+    places = parameter_columns(table, entry.parameters_for(list(map(column_name, table.names))))
+    if not any(map(table.ends_in_sum, places.values())):
+        return table, []
+    warning = f"{table.source}, row {table.rows[-1]}: '{label}' sums up the rows above, and is passed over."
+    return dataclasses.replace(table, rows=table.rows[:-1]), [warning]
+
+
 def each_row(
     entry: Function,
     given: Mapping[str, Any],
@@ -130,7 +144,9 @@ def each_row(
     table = read_table(
         source, reading.get("sheet"), encoding=reading.get("encoding"), decimal=reading.get("decimal")
     )
+    table, skipped = _without_total(entry, table)
     columns, warnings = _read_points(entry, table, given)
+    warnings += skipped
     complete = with_fitted(entry, {**given, **columns}, failures)
     warnings += fitted_warnings(entry, {**given, **columns}, failures)
     found = evaluate_entry(entry, complete, failures, threads)

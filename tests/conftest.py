@@ -6,6 +6,7 @@ from hypothesis import settings
 from processes import Credentials
 
 from relgrid.engine import read_failures
+from relgrid.engine.errors import command_line
 
 ROOT = Path(__file__).resolve().parent.parent
 STRANGER = 65534  # the account `nobody`
@@ -32,3 +33,10 @@ def sys1():
 @pytest.fixture
 def tls(tmp_path_factory):
     return Credentials.within(tmp_path_factory.mktemp("tls"))
+
+
+@pytest.fixture
+def flags():
+    """Errors name flags, as they do on the command line."""
+    with command_line():
+        yield

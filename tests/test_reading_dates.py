@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 from relgrid.engine.data import read_failures
 from relgrid.engine.errors import InputError
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 FIREFOX = Path(__file__).parents[2] / "shared" / "data" / "firefox-bugzilla.csv"
 JIRA = '''Summary,Issue key,Issue id,Issue Type,Updated,Created,Labels,Labels,Votes,Description
 Crash on save,P-3,10003,Bug,09/Oct/21 10:00,02/Oct/21 06:00,ui,crash,0,"One line,
@@ -187,7 +189,7 @@ def test_other_names_for_the_report_date(read, name):
 
 def test_a_tracker_field_is_not_taken_for_gaps(read):
     rows = "Title,Created,Days since last test", "a,2024-01-05 06:00,3", "b,2024-01-06 12:00,1"
-    with pytest.raises(InputError, match="--column date=Created or --column 3"):
+    with pytest.raises(InputError, match=r"--layout tracker.*--layout gaps"):
         read(*rows)
     assert read(*rows, column="date=Created").gaps.tolist() == [0.25, 1.25]
     assert read(*rows, column=3).gaps.tolist() == [3, 1]
@@ -268,7 +270,7 @@ def test_calendar_counts_in_a_window_and_in_groups(read):
 @pytest.mark.parametrize("name", ["Datum", "Erstellt"])
 def test_a_column_that_may_be_counts_is_asked_about(read, name):
     rows = f"{name};Anzahl", "01.02.2024;4", "02.02.2024;1"
-    with pytest.raises(InputError, match="--column count=Anzahl"):
+    with pytest.raises(InputError, match=r"--layout counts.*--layout tracker"):
         read(*rows)
     assert read(*rows, column="count=Anzahl").counts.tolist() == [4, 1]
     assert read(*rows, layout="tracker").counts.tolist() == [1, 1]

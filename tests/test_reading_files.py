@@ -12,9 +12,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from relgrid.engine.data import read_failures, read_groups, read_table
-from relgrid.engine.data.formats import decoding
+from relgrid.engine.data.formats import decoding, limits
 from relgrid.engine.data.options import LAYOUTS
 from relgrid.engine.errors import InputError
+
+pytestmark = pytest.mark.usefixtures("flags")
 
 
 @pytest.fixture(scope="module")
@@ -183,7 +185,7 @@ def test_other_files(save, tmp_path):
 
 def test_limits(tmp_path, save, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(decoding.MAX_BYTES + 1)
+        file.truncate(limits.MAX_BYTES + 1)
     with pytest.raises(InputError, match="over the limit of 1,000,000,000"):
         read_failures(tmp_path / "huge.csv")
     with zipfile.ZipFile(tmp_path / "packed.xlsx", "w") as archive:

@@ -54,6 +54,9 @@ assert not {{"pandas", "pyarrow", "numba", "charset_normalizer"}} & set(sys.modu
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+pytestmark = pytest.mark.usefixtures("flags")
+
+
 @pytest.mark.parametrize(
     ("text", "quiet"),
     [
@@ -149,23 +152,41 @@ def test_a_long_rise_shows_a_cumulative_column(read):
 @pytest.mark.parametrize(
     ("text", "message", "options", "faults", "end"),
     [
-        ("time/3/33/146", "never falls.*--layout gaps.*--layout times", {"layout": "times"}, 3, 146),
-        ("3/33/146", "never falls", {"layout": "gaps"}, 3, 182),
+        (
+            "time/3/33/146",
+            r"--layout gaps \(3 failures in 182 .*--layout times \(3 failures in 146",
+            {"layout": "times"},
+            3,
+            146,
+        ),
+        ("3/33/146", "more than one way", {"layout": "gaps"}, 3, 182),
         (lines("time", *RISING, 500), "row 11: 'time' is '500'.*--layout gaps", {"layout": "gaps"}, 10, 2955),
         ("time,fault/1,6/2,0/5,2", "--column length=time", {"column": "length=time"}, 8, 8),
         ("time,fault/1,6/2,0/5,2", "--column time=time", {"column": {"time": "time"}}, 8, 5),
         ("day,bugs/1,1/2,4/3,6/4,9", "--layout cumulative-counts", {"layout": "cumulative-counts"}, 9, 4),
-        ("1 6/2 0/3 2/4 1/5 3", "small whole numbers.*--layout counts", {"layout": "counts"}, 12, 5),
+        ("1 6/2 0/3 2/4 1/5 3", r"--layout counts \(12 failures in 5", {"layout": "counts"}, 12, 5),
         ("week,bugs/23,6/24,0/25,2", "--since 22", {"since": 22}, 8, 3),
         ("day,bugs/0,6/1,0/2,2", "--since -1", {"since": -1}, 8, 3),
         ("week,core,ui/1,6,1/2,0,5/3,2,0", "--column count=core", {"column": "ui"}, 6, 3),
         ("IF,FT/3,3/30,33/5,48", "row 4: 'FT' is '48', a rise of 15.* has 5", {"layout": "times"}, 3, 48),
         ("FC,CFC/3,3/1,9", "row 3.*--layout counts", {"layout": "counts"}, 4, 2),
-        ("a,b/3,7/1,2/9,4", "nothing shows what 'a', 'b' hold", {"column": "b"}, 3, 13),
+        ("a,b/3,7/1,2/9,4", "--column gap=b", {"column": "b"}, 3, 13),
         ("FN,IF/3,9/2,1/1,4", "row 3: 'FN' is '2'.*Sort the rows", {"layout": "gaps"}, 3, 14),
-        (lines("Duration", *RISING), "never falls.*time=Duration", {"column": "time=Duration"}, 9, 556),
-        (lines("Duration", *RISING), "length=Duration", {"column": "length=Duration"}, 9, 2455),
-        ("Fehler/7/9/4/2/3", "small whole numbers", {"layout": "counts"}, 25, 5),
+        (
+            lines("Duration", *RISING),
+            r"--layout times \(9 failures in 556",
+            {"column": "time=Duration"},
+            9,
+            556,
+        ),
+        (
+            lines("Duration", *RISING),
+            r"--layout gaps \(9 failures in 2455",
+            {"column": "length=Duration"},
+            9,
+            2455,
+        ),
+        ("Fehler/7/9/4/2/3", "--layout counts.*--layout gaps", {"layout": "counts"}, 25, 5),
         ("Week,Bugs/W1,6/W2,1/W5,2", "row 4: 'Week' is 'W5'.*--layout counts", {"layout": "counts"}, 9, 3),
         ("Week,Bugs/W3,6/W2,1/W1,2", "row 3.*equal steps", {"layout": "counts"}, 9, 3),
         ("FC/6/3/1/2/1/13", "row 7.*sum of the rows above.*--layout counts", {"layout": "counts"}, 26, 6),

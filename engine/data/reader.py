@@ -13,19 +13,15 @@ from ..errors import InputError
 from .arrays import read_arrays
 from .cells.dates import is_date
 from .cells.names import role_of
-from .cells.numerals import is_number
+from .choosing import Choice, Groups
+from .columns import shapes
 from .columns.evidence import Evidence
-from .columns.layout import choose_roles
 from .columns.selection import select, without_footer
 from .failures import Failures
 from .formats.files import open_file, open_table
 from .formats.records import from_columns, from_frame, from_records
 from .formats.table import Table
 from .options import ReadOptions, make_options
-from .timeline.dated import dated_reader
-from .timeline.measured import measured_reader
-
-Groups = dict[str, Failures | InputError]
 
 
 def read(
@@ -85,28 +81,13 @@ def _read_one(table: Table, options: ReadOptions) -> Failures | InputError:
 def _read_table(table: Table, by: str | None, options: ReadOptions) -> Groups:
     if not len(table) or not table.names:
         raise InputError(f"{table.source} has no rows of data. Give a row for each failure or interval.")
-    if len(table) == 1 and len(table.names) > 4 and not any(table.names):
-        # A list of numbers written on one line.
-        cells = [table.text(column)[0] for column in range(len(table.names))]
-        if all(map(is_number, cells)):
-            table = replace(
-                table, names=[""], rows=table.rows.repeat(len(cells)), columns=[lambda n: cells[:n]]
-            )
-    table = without_footer(replace(table, decimal=options.decimal))
-    evidence = Evidence(table, select(table, options.where, by))
     # Values too large to subtract are reported by the checks, not by NumPy.
-    with np.errstate(over="ignore", invalid="ignore"):
-        roles = choose_roles(evidence, options)
-        read_group = (dated_reader if "date" in roles else measured_reader)(evidence, roles, options)
-        groups: Groups = {}
-        for name, rows in evidence.selection.groups.items():
-            try:
-                groups[name] = read_group(
-                    table.source if by is None else f"{table.source}, {by} '{name}'", rows
-                )
-            except InputError as error:
-                groups[name] = error.with_traceback(None)
-    return groups
+    with np.errstate(all="ignore"):
+        table = without_footer(shapes.turned(replace(table, decimal=options.decimal)))
+        table = shapes.with_months(shapes.without_heading(shapes.stacked(table)))
+        return Choice(
+            Evidence(table, select(table, options.where, by), options.day_first), by, options
+        ).read()
 
 
 def _as_table(source: Any, options: ReadOptions) -> Table | None:

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from relgrid.engine.answer import printable
-from relgrid.engine.errors import InputError
+from relgrid.engine.errors import InputError, command_line
 
 from ..errors import RunError
 from . import functions, portfolios, projects, starters, studies
@@ -68,7 +68,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     log.addHandler(notes)
     words = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        app(words, prog_name="relgrid", obj=["relgrid", *words])
+        with command_line():
+            app(words, prog_name="relgrid", obj=["relgrid", *words])
     except InputError as error:
         log.error("Error: %s", error)
         sys.exit(2)

@@ -34,8 +34,43 @@ _MONTH_NAMES = (
     "dec december dez dezember déc décembre dic diciembre",
 )
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
-_ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9, "kst": 9}
+_ZONES: dict[str, float] = {
+    "z": 0,
+    "utc": 0,
+    "gmt": 0,
+    "cet": 1,
+    "cest": 2,
+    "eet": 2,
+    "eest": 3,
+    "jst": 9,
+    "kst": 9,
+}
 _ZONES |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_ZONES |= {
+    "wet": 0,
+    "west": 1,
+    "bst": 1,
+    "mez": 1,
+    "mesz": 2,
+    "wat": 1,
+    "cat": 2,
+    "sast": 2,
+    "eat": 3,
+    "msk": 3,
+}
+_ZONES |= {"pkt": 5, "ict": 7, "wib": 7, "hkt": 8, "sgt": 8, "awst": 8, "acst": 9.5, "acdt": 10.5, "aest": 10}
+_ZONES |= {
+    "aedt": 11,
+    "nzst": 12,
+    "nzdt": 13,
+    "hst": -10,
+    "akst": -9,
+    "akdt": -8,
+    "ndt": -2.5,
+    "brt": -3,
+    "art": -3,
+}
+AMBIGUOUS_ZONE = re.compile(r"\b(IST|AST|ADT|GST|SST|AMT|ECT)\b")
 
 _NAME = rf"(?P<name>{'|'.join(_MONTHS)})\.?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
@@ -66,6 +101,7 @@ _NUMERIC = re.compile(
     r"\s*(?:(?P<year>0000)(?P<month>00)(?P<day>00)|(?P<epoch>0{9,10})(?:\.?(?P<fraction>000)|\.0)?"
     r"|(?P<serial>00000)(?:[.,](?P<part>0{1,11})0*)?)\s*"
 )
+_MONTH_LABEL = re.compile(rf"\s*{_NAME}(?:[-/ ]| ?['’])(?P<year>[0-9][0-9])\s*")
 _LONGEST = 80
 _ZEROS = str.maketrans("123456789", "0" * 9)
 
@@ -83,6 +119,13 @@ class Dates:
 
 def is_date(cell: str) -> bool:
     return 5 < len(cell) < _LONGEST and _match(_fold(cell).translate(_ZEROS)) is not None
+
+
+def month_of(cell: str) -> tuple[int, int] | None:
+    """The year and month of a label such as Jan-24."""
+    if len(cell) > 20 or not (found := _MONTH_LABEL.fullmatch(_fold(cell))):
+        return None
+    return int(found["year"]) + (2000 if int(found["year"]) < 69 else 1900), _MONTHS[found["name"]]
 
 
 def show(stamp: int) -> str:
@@ -165,7 +208,7 @@ def _clock(parts: dict[str, str], fields: dict[str, NDArray[np.int64]]) -> tuple
     if "sign" in parts:
         offset = -minutes if parts["sign"] == "-" else minutes
     else:
-        offset = zero + 60 * _ZONES[parts.get("zone", "z")]
+        offset = zero + round(60 * _ZONES[parts.get("zone", "z")])
     return seconds * SECOND + fraction, offset * 60 * SECOND, valid & (minutes <= 14 * 60)
 
 

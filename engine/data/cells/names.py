@@ -61,6 +61,10 @@ _FIXED = {
         "creation creationts creationtime creationdate opened openedat openedon opendate openeddate "
         "dateopened reported reportedat reportedon reporteddate reportdate datereported submitted "
         "submittedon submitdate datesubmitted filed erstellt erstelltam création créé creada creado criado "
+        "datadeenvio datadecriação criadoem fechadecreación fechadeenvío creadoel datedecréation datedesoumission "
+        "crééle créée angelegt angelegtam gemeldet meldungsdatum erstelldatum erstellungsdatum creato creatoil "
+        "datadicreazione aangemaakt utworzono datautworzenia skapad opprettet oprettet luotu vytvořeno oluşturuldu "
+        "создано создан создана датасоздания 생성일 등록일 建立日期 "
         "作成日 作成日時 登録日 登録日時 起票日 報告日 创建日期 创建时间",
         "date": "date datetime timestamp datum fecha 日付 日時 発生日 発生日時 発見日 検出日",
     }.items()
@@ -77,9 +81,21 @@ _JAPANESE = dict(
 )
 _LATER = re.compile(
     r"updat|chang|modif|resol|clos|fix|due|last|delta|view|merg|complet|done|deadline|verif|releas|export|"
-    r"aktualis|erledigt|更新|解決|完了|期日|期限|終了"
+    r"aktualis|erledigt|更新|解決|完了|期日|期限|終了|"
+    r"atualiz|actualiz|à jour|geändert|aggiorn|bijgewerkt|gewijzigd|uppdater|zaktualiz|fechad[oa]\b|cerrad|résol|"
+    r"gelöst|geschlossen|fällig|vencim|échéance|обновл|измен|закры|решен|수정|해결|修改|关闭|解决"
 )
 _BRACKETS = re.compile(r"[(\[].*?[)\]]")
+_LABEL = re.compile(
+    r"sever|priorit|class|categor|version|build|level|type|code|component|module|id$|key$|^(row|line|seq|s/?n|n[oº°]|núm|num\.)\b"
+    r"|^unnamed: \d|milestone|sprint|votes|watchers|points|comments"
+)
+_TRACKER_FIELDS = _set(
+    "summary title status state assignee reporter labels label resolution issuetype issuetitle subject"
+)
+_NOT_FOUND = re.compile(r"fix|correct|resol|clos|remain|open|remov|mean|average|rate|percent")
+# C(i), N(t) or m(t): the failures by some time, or in some interval.
+_COUNT_SYMBOL = re.compile(r"[cnm] ?\( ?[it] ?\)", re.IGNORECASE)
 
 FLAGS = dict.fromkeys(("indicator", "event", "failure", "failed", "observed"), "indicator")
 FLAGS["censored"] = "censored"
@@ -98,10 +114,14 @@ def key(name: str) -> str:
 @lru_cache(maxsize=1024)
 def role_of(name: str) -> str | None:
     """One of the roles of `--column`; or index, created, or any-time and any-count (cumulative or not)."""
+    if len(name) > 300:
+        return None
     name = unicodedata.normalize("NFKC", name).strip()
     bare = re.sub(r"(?i)(?<![a-z])to[ _]date", "total", _BRACKETS.sub(" ", name))
     if name == "#":
         return "index"
+    if _COUNT_SYMBOL.fullmatch(name):
+        return "any-count"
     if key(bare) in _FIXED:
         return _FIXED[key(bare)]
     said = set(_translated(bare)) | (set(_translated(name)) & _CUMULATIVE)
@@ -126,6 +146,24 @@ def role_of(name: str) -> str | None:
     if counted or (fault and not said & _NUMBER):
         return "any-count"
     return "any-time" if "end" in said else "index"
+
+
+def is_label(name: str) -> bool:
+    """Whether a column of numbers identifies or classes its rows, and so holds neither times nor counts."""
+    return bool(_LABEL.search(name.strip().lower()))
+
+
+def is_tracker_field(name: str) -> bool:
+    return key(name) in _TRACKER_FIELDS
+
+
+def gist(text: str) -> str:
+    """A legend's entry less the words that say nothing of its role, unless those show that it has none."""
+    if role_of(text) or is_label(text) or _NOT_FOUND.search(text.lower()):
+        return text
+    lead = re.split(r"(?i)\b(?:during|for|within|while|in (?:the|that|each|this))\b", text)[0]
+    known = " ".join(word for word in _translated(lead) if word in _KNOWN)
+    return known if role_of(known) else text
 
 
 def suggests_clock(name: str) -> bool:

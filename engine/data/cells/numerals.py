@@ -21,6 +21,9 @@ _DECIMAL = {
     mark: re.compile(rf"[{mark}](?:(?!\d{{3}}(?![\deE]))|(?<=\d{{4}}.)|(?<![1-9].)(?<!\d\d.))")
     for mark in ".,"
 }
+_DURATION = re.compile(
+    r"\s*([-(])?(?:(\d{1,6}) days?,? )?(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d{1,9})?)\)?\s*", re.ASCII
+)
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,19 @@ def readings(cell: str) -> tuple[float | None, float | None]:
 
 def is_number(cell: str) -> bool:
     return len(cell) < 60 and readings(cell.strip().strip("()")) != (None, None)
+
+
+def is_duration(cell: str) -> bool:
+    return _DURATION.fullmatch(cell) is not None
+
+
+def in_seconds(cell: str) -> str:
+    """h:mm:ss as a number of seconds. Any other cell that is not blank becomes one that is no number."""
+    if not (found := _DURATION.fullmatch(cell)):
+        return cell.strip() and "?"
+    sign, days, hours, minutes, seconds = found.groups()
+    total = ((int(days or 0) * 24 + int(hours)) * 60 + int(minutes)) * 60 + float(seconds.replace(",", "."))
+    return f"{'-' if sign else ''}{total:.9e}" if total % 1 else f"{'-' if sign else ''}{total:.0f}"
 
 
 def parse_numbers(

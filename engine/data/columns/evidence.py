@@ -7,9 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
+from ..cells.dates import parse_dates
 from ..cells.names import FLAGS, key, role_of
+from ..cells.numerals import in_seconds, is_duration
 from ..formats.header import kind_of
 from ..formats.table import Table
+from .legend import meanings
 from .selection import Selection
 
 # Eight independent values fall into rising order once in 40,320 times.
@@ -20,25 +23,32 @@ _TRUTH = {"true": "1", "yes": "1", "y": "1", "false": "0", "no": "0", "n": "0"}
 class Evidence:
     """Judges all groups together, so that they are all read the same way."""
 
-    def __init__(self, table: Table, selection: Selection) -> None:
-        self.table, self.selection = table, selection
+    def __init__(self, table: Table, selection: Selection, day_first: bool | None) -> None:
+        self.table, self.selection, self.day_first = table, selection, day_first
+        self.names = meanings(table)
+        """What each column is called, by its header or a legend."""
         self.decimal_comma = False
+        self.durations: set[int] = set()
+        """The columns in h:mm:ss, whose values are seconds."""
+        self._trends: dict[int, tuple[int, int]] = {}
         self._values: dict[int, NDArray[np.float64]] = {}
 
     def kinds(self, column: int) -> Counter[str]:
         """What its first cells hold. A column with a telling name is searched until some are filled."""
         cells = self.table.text(column, 50)
-        if not any(map(str.strip, cells)) and role_of(self.table.names[column]):
+        if not any(map(str.strip, cells)) and role_of(self.names[column]):
             cells = list(filter(str.strip, self.table.text(column)))[:50]
-        if key(self.table.names[column]) in FLAGS:
+        if key(self.names[column]) in FLAGS:
             cells = _as_bits(cells)
-        return Counter(filter(None, map(kind_of, cells)))
+        return Counter(filter(None, ("duration" if is_duration(cell) else kind_of(cell) for cell in cells)))
 
     def values(self, column: int) -> NDArray[np.float64]:
         """For every row of the table. Parentheses make a number negative, as spreadsheets do."""
         if column not in self._values:
             cells = _as_bits(self.table.text(column))
-            if "(" in "".join(cells):
+            if column in self.durations:
+                cells = list(map(in_seconds, cells))
+            elif "(" in "".join(cells):
                 cells = [_unbracketed(cell) for cell in cells]
             numbers = self.table.numbers(column, cells)
             self.decimal_comma |= numbers.decimal_comma
@@ -59,8 +69,60 @@ class Evidence:
 
     def trend(self, column: int) -> tuple[int, int]:
         """How often the column rises, and how often it falls."""
-        steps = self.steps(column)
-        return int((steps > 0).sum()), int((steps < 0).sum())
+        if column not in self._trends:
+            steps = self.steps(column)
+            self._trends[column] = int((steps > 0).sum()), int((steps < 0).sum())
+        return self._trends[column]
+
+    def shape(self, column: int) -> str:
+        """flat, rises a little, rises, slips (rises but for a few falls) or wanders."""
+        rises, falls = self.trend(column)
+        if not falls:
+            return "rises" if rises >= CONVINCING_RISES else "rises a little" if rises else "flat"
+        # Independent values fall every other step; a cumulative column with a slip in it hardly ever does.
+        return "slips" if rises >= CONVINCING_RISES and falls <= rises / 6 else "wanders"
+
+    def is_small(self, column: int) -> bool:
+        return bool((self.known(column) > 30).mean() <= 0.5)
+
+    def is_like_counts(self, column: int, role: str, framed: bool) -> bool:
+        """Whether whole numbers look more like counts than custom allows for. `framed`: numbered, or under a title."""
+        values = self.known(column)
+        if len(values) < 5 or np.signbit(values[-1]):
+            return False
+        each = values if role == "count" else np.diff(values, prepend=0)
+        half = len(each) // 2
+        # Times between failures are as scattered as exponential numbers, and grow as the faults go. Counts do neither.
+        is_smooth = len(each) >= 12 and each.min() > 0 and np.median(abs(np.diff(np.log(each)))) < 0.4
+        if role != "count":
+            return bool(
+                (is_smooth or np.median(each) <= 20) and framed and each[:half].mean() > each[half:].mean()
+            )
+        return bool(is_smooth or (np.median(each) <= 20 and (framed or (each == 0).mean() >= 0.2)))
+
+    def is_scaled(self, column: int, other: int) -> bool:
+        """Whether it is the other column in different units."""
+        if column == other or self.is_even(other):
+            return False
+        return _in_proportion(self.values(column), self.values(other))
+
+    def is_scaled_sum(self, total: int, column: int) -> bool:
+        """Whether it is the running sum of the other column, in different units."""
+        totals, sums = abs(self.values(total)), np.cumsum(abs(self.values(column)))
+        return _in_proportion(totals, sums) and not 0.5 < np.nanmax(totals) / np.nanmax(sums) < 2
+
+    def earliest(self, columns: list[int]) -> int | None:
+        """The one column of dates that every row has, and that no other ever precedes, as a creation date does."""
+        try:
+            dates = [parse_dates(self.table.text(k, 5000), self.day_first, str) for k in columns]
+        except InputError:
+            return None
+        first = [
+            column
+            for column, own in zip(columns, dates, strict=True)
+            if own.valid.all() and all((own.stamps <= other.stamps)[other.valid].all() for other in dates)
+        ]
+        return first[0] if len(first) == 1 and len(self.table) >= 5 else None
 
     def is_whole(self, column: int) -> bool:
         return not (self.known(column) % 1).any()
@@ -81,9 +143,9 @@ class Evidence:
 
     def is_sum_of(self, total: int, column: int) -> bool:
         totals, parts = abs(self.values(total)), abs(self.values(column))
-        return len(parts) > 2 and bool(
-            (abs(np.diff(totals, prepend=0) - parts) <= 1e-6 * totals).mean() > 0.9
-        )
+        # Columns with decimals are rounded apart.
+        slack = 1e-6 * totals + (0 if self.is_whole(total) else 0.002 * np.nanmax(parts, initial=0))
+        return len(parts) > 2 and bool((abs(np.diff(totals, prepend=0) - parts) <= slack).mean() > 0.9)
 
     def doubt(self, problem: str, remedy: str) -> InputError:
         return InputError(f"{self.table.source}: {problem}. {remedy}.")
@@ -91,11 +153,13 @@ class Evidence:
     def listed(self, columns: list[int]) -> str:
         return ", ".join(map(self.table.label, columns[:12])) + (", ..." if len(columns) > 12 else "")
 
-    def flag(self, role: str, column: int) -> str:
-        """The option that gives a column a role."""
+    def pair(self, role: str, column: int) -> str:
+        """What `--column` takes to give a column a role."""
         name = self.table.names[column].strip()
-        is_plain = name.isidentifier() and self.table.names.count(name) < 2
-        return f"--column {role and role + '='}{name if is_plain else column + 1}"
+        is_plain = (
+            name.isidentifier() and self.table.find(name) == column and self.table.names.count(name) < 2
+        )
+        return f"{role}={name if is_plain else column + 1}"
 
     def first_fall(self, column: int) -> int:
         rows, within = self._order
@@ -109,6 +173,18 @@ class Evidence:
         within = np.ones(len(rows) - 1, bool)
         within[np.cumsum([len(group) for group in groups])[:-1] - 1] = False
         return rows, within
+
+
+def _in_proportion(own: NDArray[np.float64], theirs: NDArray[np.float64]) -> bool:
+    """As far as rounded figures can show."""
+    known = np.isfinite(own) & np.isfinite(theirs)
+    own, theirs = own[known], theirs[known]
+    if len(own) < 4 or not theirs.any() or not own.any():
+        return False
+    # Small counts keep pace with a clock by chance.
+    is_small = not ((own % 1).any() or (theirs % 1).any()) and min(abs(own).max(), abs(theirs).max()) < 1000
+    error = abs(own - theirs * (own.sum() / theirs.sum())).max()
+    return bool(error <= (1e-9 if is_small else 2e-3) * abs(own).max())
 
 
 def _as_bits(cells: list[str]) -> list[str]:

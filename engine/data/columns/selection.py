@@ -1,6 +1,7 @@
 """Which rows to read, and in which groups: `--where` and `--by`."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from ...errors import InputError, unknown
 from ..cells.codes import encode, members
 from ..cells.dates import is_date
 from ..cells.names import is_summary, key
-from ..cells.numerals import is_number
+from ..cells.numerals import is_number, parse_numbers, readings
 from ..formats.header import is_prose
 from ..formats.table import Table
 
@@ -39,7 +40,7 @@ def without_footer(table: Table) -> Table:
         end -= 1
     if end == len(table):
         return table
-    note = f"footer from row {table.rows[end]} skipped"
+    note = f"footer from {table.line} {table.rows[end]} skipped"
     return replace(table, rows=table.rows[:end], notes=[*table.notes, note])
 
 
@@ -50,10 +51,47 @@ def _ends_in_footer(table: Table) -> bool:
     place, label = next(filled, (0, ""))
     if is_summary(label):
         return not any(is_date(cell) for _, cell in filled)
-    if place and len(table) > 3 and is_number(label):
-        return all(cell.strip() for cell in table.text(0)[:-1]) and table.ends_in_sum(place)
+    if is_number(label):
+        return len(table) > 3 and len(table.names) > 1 and _sums_up(table, [(place, label)], filled)
     is_note = not place and is_prose([label]) and not label[0].isdigit() and not is_date(label)
     return is_note and not any(filled)
+
+
+def _is_figure_of(cell: str, values: NDArray[np.float64], mean_too: bool) -> bool:
+    """Whether a cell is the values' sum, or their mean to the digits that it shows."""
+    number = next((reading for reading in readings(cell) if reading is not None), np.nan)
+    if not len(values := values[np.isfinite(values)]) or not number > 0:
+        return False
+    digits = len(re.split("[.,]", cell)[-1]) if re.search(r"[.,]\d", cell) else 9
+    figures = [values.sum(), values.mean()] if mean_too else [values.sum()]
+    return any(abs(number - figure) <= 0.51 * 10.0**-digits + 1e-9 * number for figure in figures)
+
+
+def _sums_up(table: Table, cells: list[tuple[int, str]], more: Iterator[tuple[int, str]]) -> bool:
+    """Whether a last row of numbers, with no label, holds the totals or the means of the rows above."""
+    if not (place := cells[0][0]):  # a full row, or a short one that has slid to the left
+        for column, cell in more:
+            if not is_number(cell) or column > 50:
+                return False
+            cells.append((column, cell))
+    firsts = [bool(cell.strip()) for cell in table.text(0)]
+    body = firsts.index(False) if place and not all(firsts) else len(table) - 1
+    if any(firsts[body + 1 :]) or body < 3:
+        return False
+
+    def above(column: int) -> NDArray[np.float64]:
+        return parse_numbers(table.text(column, body), table.decimal or ".", None, lambda _: False).values
+
+    if place:
+        return _is_figure_of(cells[0][1], above(place), mean_too=True)
+    slid = len(table.names) - len(cells)
+    if not slid and len(table) < 6:
+        return False
+    # The last of whole numbers is too often their mean by chance.
+    is_mean = bool(slid) or any(
+        re.search(r"[.,]\d*[1-9]", cell) and not (above(k) % 1).any() for k, cell in cells
+    )
+    return all(_is_figure_of(cell, above(column + slid), is_mean) for column, cell in cells)
 
 
 def select(table: Table, where: list[str] | None, by: str | None) -> Selection:

@@ -5,13 +5,17 @@ from collections import defaultdict
 import numpy as np
 
 from ...errors import InputError, unknown
-from ..cells.names import is_later_date, is_report_date, key, role_of, words
+from ..cells.names import is_label, is_later_date, is_report_date, is_tracker_field, key, role_of, words
+from ..formats.header import is_prose
 from ..options import ROLES, ReadOptions
 from .evidence import Evidence
 
 Roles = dict[str, int]
 Found = defaultdict[str, list[int]]
-"""Columns by the roles of `role_of`; or later (dates after the report), other (numbers) or text."""
+"""Columns by the roles of `role_of`; or later (dates after the report), label or other (numbers), or text.
+
+Some texts are prose too, and some labels are within year: weeks or months that start again from 1 each year.
+"""
 
 TIMES = ("gap", "time", "length", "any-time")
 DATES = ("created", "date", "later")
@@ -25,10 +29,19 @@ BY_LAYOUT = {
 }
 
 
-def survey(evidence: Evidence) -> Found:
+def sort_columns(evidence: Evidence, options: ReadOptions) -> tuple[Found, set[str]]:
+    """The candidates for each role, and the roles that `--column` has given."""
+    found = _survey(evidence)
+    given = _apply_columns(evidence, found, options)
+    _find_numbering(evidence, found, given)
+    _find_labels(evidence, found, given, options.layout)
+    return found, given
+
+
+def _survey(evidence: Evidence) -> Found:
     table = evidence.table
     found: Found = defaultdict(list)
-    for column, name in enumerate(table.names):
+    for column, name in enumerate(evidence.names):
         if column in evidence.selection.columns:
             continue
         kinds = evidence.kinds(column)
@@ -38,6 +51,8 @@ def survey(evidence: Evidence) -> Found:
         elif kinds["date"] > kinds.total() / 2 or (role == "date" and kinds):
             is_later = is_later_date(name) or _is_gh_listing(evidence)
             found["later" if is_later else "created" if is_report_date(name) else "date"].append(column)
+        elif kinds["duration"] > kinds.total() / 2:
+            found["duration"].append(column)
         elif role == "indicator" or (role in (*TIMES, *COUNTS) and kinds["number"]):
             found[role].append(column)
         elif kinds["number"] >= kinds.total() / 2 > 0:
@@ -48,6 +63,15 @@ def survey(evidence: Evidence) -> Found:
             found[f"empty {role}"].append(column)
         else:
             found["created" if role == "created" and "creat" in key(name) else "text"].append(column)
+    # Beside dates, h:mm:ss is their time of day, unless it is named as a gap.
+    for column in found.pop("duration", []):
+        role = role_of(evidence.names[column])
+        is_alone = role is None and not any(found[family] for family in TIMES)
+        if role == "gap" or (not any(found[family] for family in DATES) and (role in TIMES or is_alone)):
+            evidence.durations.add(column)
+            found[role or "any-time"].append(column)
+        else:
+            found["text"].append(column)
     # Passing over an empty column of counts would make each interval one failure.
     if not any(found[role] for role in (*COUNTS, "gap", "time", "created")):
         for role in COUNTS:
@@ -60,7 +84,7 @@ def survey(evidence: Evidence) -> Found:
 
 def _role(evidence: Evidence, column: int) -> str | None:
     """The role of a column of numbers, whose values may overrule its name."""
-    name = evidence.table.names[column]
+    name = evidence.names[column]
     role = role_of(name)
     could_be_dates = all(len(cell.strip()) >= 5 for cell in evidence.table.text(column, 50) if cell.strip())
     if not could_be_dates and (role == "created" or key(name) == "timestamp"):
@@ -77,7 +101,7 @@ def _is_gh_listing(evidence: Evidence) -> bool:
     return table.names == [""] * 5 and set(table.text(1, 50)) <= {"OPEN", "CLOSED"}
 
 
-def apply_columns(evidence: Evidence, found: Found, options: ReadOptions) -> set[str]:
+def _apply_columns(evidence: Evidence, found: Found, options: ReadOptions) -> set[str]:
     """A column given a role displaces the others of its family."""
     given: Roles = {}
     for text in options.column or []:
@@ -118,9 +142,9 @@ def _role_of_main(evidence: Evidence, found: Found, column: int, layout: str | N
     return "any-time" if any(found[role] for role in COUNTS) else "other"
 
 
-def find_numbering(evidence: Evidence, found: Found, given: set[str]) -> None:
+def _find_numbering(evidence: Evidence, found: Found, given: set[str]) -> None:
     """Moves the columns that only number the rows to the index, whatever they are called."""
-    names = evidence.table.names
+    names = evidence.names
     is_dated = any(found[role] for role in DATES)
     has_times = not is_dated and any(
         evidence.steps(column).any() and not evidence.is_even(column)
@@ -129,7 +153,7 @@ def find_numbering(evidence: Evidence, found: Found, given: set[str]) -> None:
     )
     for role in {"other", "any-count", "cumulative-count"} - given:
         # A tracker has many columns of numbers, and none of them is read.
-        for column in [] if len(names) == 1 or (role == "other" and found["created"]) else list(found[role]):
+        for column in [] if len(names) == 1 or (role == "other" and found["created"]) else found[role][:100]:
             values = evidence.known(column)
             singular = key(names[column]) in ("failure", "error", "bug", "defect", "issue", "n")
             is_id = singular and len(np.unique(values)) == len(values) > 1
@@ -142,3 +166,33 @@ def find_numbering(evidence: Evidence, found: Found, given: set[str]) -> None:
                 found[role].remove(column)
                 found["index"].append(column)
     found["index"].sort()
+
+
+def _find_labels(evidence: Evidence, found: Found, given: set[str], layout: str | None) -> None:
+    """Moves aside the numbers that are no measurements: identifiers, versions, and an export's other fields."""
+    names, table = evidence.names, evidence.table
+    found["prose"] = [
+        k for k in found["text"][:100] if sum(is_prose([cell]) for cell in table.text(k, 10)) > 5
+    ]
+    is_export = any(map(is_tracker_field, names)) and not any(
+        found[role] for role in (*TIMES, *COUNTS, *DATES)
+    )
+
+    def identifies(column: int) -> bool:
+        values = evidence.known(column)
+        is_distinct = len(np.unique(values)) == len(values) > 4 and evidence.is_whole(column)
+        return is_distinct and 0 < values.max() < 20 * values.min()
+
+    may_identify = bool(found["prose"]) and not found["created"]
+    for column in [] if "other" in given else list(found["other"][:100]):
+        if is_label(names[column]) or (is_export and not layout) or (may_identify and identifies(column)):
+            found["other"].remove(column)
+            found["label"].append(column)
+    # A name such as "Time interval" over 1, 2, 3 numbers the intervals.
+    for column in [] if "length" in given or found["gap"] + found["time"] else found["length"][:100]:
+        if evidence.numbers_rows(column) and evidence.is_even(column):
+            found["length"].remove(column)
+            found["any-time"] = sorted([*found["any-time"], column])
+    within_year = [column for column in found["any-time"] if key(names[column]) != "year"]
+    if 0 < len(within_year) < len(found["any-time"]) and any(found[role] for role in COUNTS):
+        found["within year"], found["any-time"] = within_year[:1], []

@@ -1,15 +1,10 @@
-"""From a path to bytes within the size limits, and from bytes to text."""
+"""From bytes to text."""
 
 import codecs
 import re
-from pathlib import Path
 
 from ...errors import InputError
-
-MAX_BYTES = 1_000_000_000
-MAX_LINES = 20_000_000
-MAX_CELLS = 200_000_000
-TOO_BIG = "Export only the rows and columns that you need."
+from .limits import MAX_LINES, TOO_BIG
 
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -21,32 +16,13 @@ _MARKS = (
 _JAPANESE = re.compile("[\u3000-\u30ff\u4e00-\u9fff\uff01-\uff5e]{2,}")
 
 
-def read_bytes(path: Path) -> bytes:
-    try:
-        size = path.stat().st_size
-        if size <= MAX_BYTES:
-            with path.open("rb") as file:
-                # A pipe has no size to check beforehand.
-                data = file.read(size or MAX_BYTES + 1)
-            size = len(data)
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file. Check the path.") from None
-    except IsADirectoryError:
-        raise InputError(f"{path} is a folder. Name a file in it.") from None
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
-    if size > MAX_BYTES:
-        raise InputError(f"{path} has {size:,} bytes, over the limit of {MAX_BYTES:,}. {TOO_BIG}")
-    return data
-
-
 def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[str]]:
     """The text with line feeds for line ends, and a note on the encoding unless it is UTF-8."""
     encoding = encoding or _marked(data)
     notes = [f"encoding {encoding}"] if encoding else []
     try:
         text = data.decode(encoding or "utf-8")
-    except LookupError:
+    except (LookupError, TypeError):
         raise InputError(f"--encoding is '{encoding}': give a name such as utf-8, cp1252 or cp932.") from None
     except UnicodeError as error:
         start = getattr(error, "start", 0)

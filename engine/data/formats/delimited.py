@@ -8,10 +8,12 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from ...errors import InputError
+from ..cells.dates import month_of
 from ..cells.names import role_of
-from ..cells.numerals import is_number
-from .decoding import MAX_BYTES
-from .header import SAMPLE_ROWS, find_header, is_remark, kind_of
+from ..cells.numerals import is_duration, is_number
+from .header import SAMPLE_ROWS, find_header, is_remark, kind_of, legend_in
+from .limits import MAX_BYTES, MAX_COLUMNS, over
+from .spaced import is_values, spaced_rows
 from .table import Table, build_table
 
 _SPACES = " "
@@ -20,6 +22,7 @@ _NONE = "\x1f"
 _NOTES = {"\t": "tabs", ";": "semicolons", "|": "bars"}
 # A date outweighs the year that a comma would cut from it.
 _WEIGHTS = {"number": 1, "date": 2}
+_ESCAPE = re.compile(r'\\[\\"]')
 _PADDED_QUOTE = re.compile(r'(?<=[^"\s,;|]") +(?=[,;|\t\r\n])')
 
 
@@ -27,8 +30,9 @@ def read_delimited(text: str, source: str, decimal: str | None) -> Table:
     # Tracker descriptions outgrow the default, and the module has no limit per reader.
     csv.field_size_limit(max(csv.field_size_limit(), MAX_BYTES))
     delimiter = _delimiter(text[:500_000], source, decimal)
+    _refuse_long_lines(text, delimiter, source)
     try:
-        table = build_table(source, _rows(text, delimiter, strict=True), delimiter)
+        table = _build(text, delimiter, source)
     except csv.Error:
         text = _PADDED_QUOTE.sub("", text)
         _refuse_open_quote(text, delimiter, source)
@@ -36,6 +40,36 @@ def read_delimited(text: str, source: str, decimal: str | None) -> Table:
     if delimiter in _NOTES:
         table.notes.append(f"separated by {_NOTES[delimiter]}")
     return table
+
+
+def _build(text: str, delimiter: str, source: str) -> Table:
+    """With quotes doubled as the standard has it, or else escaped with a backslash, as R and MySQL write them."""
+    try:
+        return build_table(source, _rows(text, delimiter, strict=True), delimiter)
+    except (csv.Error, InputError) as error:
+        if '\\"' not in text:
+            raise
+        doubled = _ESCAPE.sub(lambda found: '""' if found[0] == '\\"' else found[0], text)
+        try:
+            table = build_table(source, _rows(doubled, delimiter, strict=True), delimiter)
+        except (csv.Error, InputError):
+            raise error from None
+    table.notes.append("quotes escaped with a backslash")
+    return table
+
+
+def _refuse_long_lines(text: str, delimiter: str, source: str) -> None:
+    """Before they are split, which would take many times their size."""
+    mark = re.escape(delimiter)
+    cell = r"\s*+\S++" if delimiter == _SPACES else rf'(?:"[^"\n]*+"|[^{mark}\n])*+{mark}'
+    too_many = re.compile(f"(?:{cell}){{{MAX_COLUMNS + 1}}}+")
+    start = 0
+    while start + MAX_COLUMNS < len(text):
+        if (end := text.rfind("\n", start, start + MAX_COLUMNS)) < 0:
+            end = text.find("\n", start) % (len(text) + 1)
+            if too_many.match(text, start, end):
+                raise over(source, MAX_COLUMNS, "columns")
+        start = end + 1
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -53,43 +87,17 @@ def _lines(text: str) -> Iterator[str]:
 
 def _rows(text: str, delimiter: str, strict: bool = False) -> Iterator[list[str]]:
     if delimiter == _SPACES:
-        return _spaced_rows(text)
+        return spaced_rows(_lines(text))
     padded = re.search(rf'(^|{re.escape(delimiter)}) +"[^"]', text[:100_000], re.MULTILINE) is not None
     return csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=padded, strict=strict)
 
 
-def _spaced_rows(text: str) -> Iterator[list[str]]:
-    """Lines above the numbers stay whole, unless they split into a name for each column."""
-    lines = _lines(text)
-    head = list(islice(lines, 2 * SAMPLE_ROWS))
-    start = next((place for place, line in enumerate(head) if _is_values(line)), len(head))
-    width = len(head[start].split()) if start < len(head) else 0
-    for line in head[:start]:
-        line = line.strip().lstrip("#").strip()
-        splits = re.split(r"\s{2,}|\t", line), re.findall(r'"[^"]*"|\S+', line)
-        names = next((split for split in splits if len(split) == width), [])
-        if not names and line.startswith('"') and len(splits[1]) == width - 1:
-            names = ["", *splits[1]]
-        is_header = names and all(kind_of(name) in ("text", "") for name in names)
-        yield [name.strip('"') for name in names] if is_header else [line]
-    for line in chain(head[start:], lines):
-        cells = line.replace('"', "").split()
-        is_text = cells and not cells[0][-1].isdigit() and not any(map(is_number, cells[:2]))
-        yield [line.strip()] if is_text or line.startswith("#") else cells
-
-
-def _is_values(line: str) -> bool:
-    cells = line.replace('"', "").replace("N/A", "").split()
-    # A no-break space separates thousands, not columns.
-    return (
-        bool(cells)
-        and not re.search("\\d[\xa0\u202f]\\d", line)
-        and all(kind_of(cell) != "text" for cell in cells)
-    )
-
-
 def _sample(text: str, delimiter: str) -> list[list[str]]:
     return list(islice((row for row in _rows(text, delimiter) if any(map(str.strip, row))), SAMPLE_ROWS))
+
+
+def _weight(cell: str) -> int:
+    return _WEIGHTS["date"] if month_of(cell) else _WEIGHTS.get(kind_of(cell), is_duration(cell))
 
 
 def _delimiter(text: str, source: str, decimal: str | None) -> str:
@@ -100,8 +108,8 @@ def _delimiter(text: str, source: str, decimal: str | None) -> str:
             continue
         rows = _sample(text, delimiter)
         # Splitting at spaces would find numbers in any prose.
-        rows = [row for row in rows if delimiter != _SPACES or _is_values(" ".join(row))]
-        values = [sum(_WEIGHTS.get(kind_of(cell), 0) for cell in row) for row in rows]
+        rows = [row for row in rows if delimiter != _SPACES or is_values(" ".join(row[len(row) > 4 :]))]
+        values = [sum(map(_weight, row[:2000])) for row in rows]
         widths = [len(row) for row, found in zip(rows, values, strict=True) if found]
         # Tabs and semicolons make no even table by chance, whereas a decimal comma splits one number in two.
         if delimiter in _NOTES and len(set(widths)) == 1 < widths[0] and len(widths) >= len(rows) // 2:
@@ -121,6 +129,8 @@ def _is_one_column(text: str, delimiter: str, source: str, decimal: str | None) 
     lines = [row[0].strip() for row in rows[start:] if not is_remark(row)]
     name = "" if header is None else rows[header][0].strip()
     if sum(map(is_number, lines)) < 0.9 * len(lines) or not any(delimiter in line for line in lines):
+        return False
+    if any(1 in legend_in(row[0]) for row in rows[:start]):  # a legend names a second column
         return False
     split = _sample(text, delimiter)
     place = find_header(split)[0] if split else None

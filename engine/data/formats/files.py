@@ -1,33 +1,127 @@
 """Opening a file as what its contents show it to be, whatever its name ends in."""
 
+import contextlib
+import gzip
+import io
 import os
-from pathlib import Path
-from typing import TYPE_CHECKING
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from itertools import chain
+from pathlib import Path, PurePosixPath
+from typing import IO, TYPE_CHECKING, Any
 
 from ...errors import InputError
 from ..options import ReadOptions
-from .decoding import decode, read_bytes
+from .decoding import decode
 from .delimited import read_delimited
+from .limits import MAX_BYTES, TOO_BIG, over
 from .records import is_json, read_json
 from .table import Table
+from .xml import is_xml, read_xml
 
 if TYPE_CHECKING:
     from .workbook import Workbook
 
+_BLOCK = 2**20
+_ZIP, _GZIP, _OLD_EXCEL = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
+_WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
+_UNPACKING = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
 
-def open_file(path: str | os.PathLike[str], options: ReadOptions) -> "Table | Workbook":
-    source = os.fspath(path)
-    data = read_bytes(Path(os.path.expanduser(source)))  # noqa: PTH111 (Path.expanduser raises on ~name)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        from .workbook import Workbook
 
-        return Workbook(data, source)
+def _blocks(file: IO[bytes], source: str, what: str = "bytes") -> Iterator[bytes]:
+    """A pipe, or what is being unpacked, has no size to check beforehand."""
+    size = 0
+    while block := file.read(_BLOCK):
+        if (size := size + len(block)) > MAX_BYTES:
+            raise over(source, MAX_BYTES, what)
+        yield block
+
+
+def _read(path: Path, source: str) -> Iterator[bytes]:
+    try:
+        if (size := path.stat().st_size) > MAX_BYTES:
+            raise InputError(f"{path} has {size:,} bytes, over the limit of {MAX_BYTES:,}. {TOO_BIG}")
+        with path.open("rb") as file:
+            yield from _blocks(file, source)
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file. Check the path.") from None
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder. Name a file in it.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
+
+
+def _joined(blocks: Iterator[bytes]) -> bytes:
+    whole = io.BytesIO()
+    whole.writelines(blocks)
+    return whole.getvalue()
+
+
+def _unpacked(opener: Callable[[], Any], source: str) -> Iterator[bytes]:
+    """It is unpacked once and thrown away, so that a small file cannot fill the memory before it is refused."""
+    try:
+        for keep in (False, True):
+            with opener() as file:
+                yield from (block for block in _blocks(file, source, "bytes, unpacked") if keep)
+    except InputError:
+        raise
+    except Exception as error:  # each method of packing has errors of its own
+        raise InputError(
+            f"{source} cannot be unpacked ({error}). Unpack it yourself, or pack it again."
+        ) from None
+
+
+def _only_member(data: bytes, source: str) -> Callable[[], IO[bytes]] | None:
+    """Opens the one file in a zip archive. None for a workbook, or what is left of one."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    except _UNPACKING:
+        return None
+    if any(name in _WORKBOOK_PARTS or name.startswith("xl/") for name in archive.namelist()):
+        return None
+    members = [
+        member
+        for member in archive.infolist()
+        if not member.filename.endswith("/")
+        and not any(step.startswith((".", "__MACOSX")) for step in PurePosixPath(member.filename).parts)
+    ]
+    if len(members) != 1:
+        names = ", ".join(member.filename[:40] for member in members[:5]) + ", ..." * (len(members) > 5)
+        raise InputError(
+            f"{source} is a zip archive of {len(members):,} files ({names}). Unpack it, and name one."
+        )
+    if members[0].file_size > MAX_BYTES:
+        raise over(source, MAX_BYTES, "bytes, unpacked")
+    return lambda: archive.open(members[0])
+
+
+def _open(
+    blocks: Iterator[bytes], source: str, options: ReadOptions, packed: bool = False
+) -> "Table | Workbook":
+    head = next(blocks, b"")
+    blocks = chain([head], blocks)
+    if head.startswith((_ZIP, _GZIP, _OLD_EXCEL)):
+        data = _joined(blocks)
+        opener: Callable[[], Any] | None = _only_member(data, source) if head.startswith(_ZIP) else None
+        if head.startswith(_GZIP):
+            opener = lambda: gzip.GzipFile(fileobj=io.BytesIO(data))  # noqa: E731
+        if opener is None:
+            from .workbook import Workbook
+
+            return Workbook(data, source)
+        if packed:
+            raise InputError(f"{source} holds another archive. Unpack it, and name the table.")
+        return _open(_unpacked(opener, source), source, options, packed=True)
     if options.sheet is not None:
         raise InputError(f"--sheet is '{options.sheet}', but {source} is not a workbook. Leave it out.")
-    text, notes = decode(data, source, options.encoding)
-    del data
-    if text[:200].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "<table", "%pdf")):
-        raise InputError(f"{source} is a web page, XML or PDF. Export the data as CSV, xlsx or JSON.")
+    if is_xml(head[:2000]):
+        return read_xml(blocks, source, options.encoding)
+    if head.startswith(b"%PDF") or head[257:262] == b"ustar":
+        raise InputError(f"{source} is a PDF or a tar archive. Give the data as CSV, xlsx or JSON.")
+    text, notes = decode(_joined(blocks), source, options.encoding)
     if source.lower().endswith(".toml"):
         raise InputError(
             f"{source} is TOML, not a table. A study is run by `relgrid sweep`, `sensitivity` or `simulate`."
@@ -35,6 +129,13 @@ def open_file(path: str | os.PathLike[str], options: ReadOptions) -> "Table | Wo
     table = read_json(text, source) if is_json(text) else read_delimited(text, source, options.decimal)
     table.notes += notes
     return table
+
+
+def open_file(path: str | os.PathLike[str], options: ReadOptions) -> "Table | Workbook":
+    source = os.fspath(path)
+    blocks = _read(Path(os.path.expanduser(source)), source)  # noqa: PTH111 (Path.expanduser raises on ~name)
+    with contextlib.closing(blocks):  # type: ignore[type-var]
+        return _open(blocks, source, options)
 
 
 def open_table(path: str | os.PathLike[str], options: ReadOptions) -> Table:

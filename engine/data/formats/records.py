@@ -1,5 +1,6 @@
 """Tables from JSON, such as that of `gh issue list --json`, and from DataFrames."""
 
+import contextlib
 import json
 import re
 from collections.abc import Mapping
@@ -11,6 +12,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..cells.names import role_of
+from .limits import MAX_COLUMNS, MAX_DEPTH, over
 from .table import Cells, Table
 
 _SPACE = re.compile(r"\s*")
@@ -29,8 +31,12 @@ def read_json(text: str, source: str) -> Table:
     while place < len(text):
         try:
             value, place = decoder.raw_decode(text, place)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"{source} is not valid JSON: {error}. Export it again.") from None
+        except RecursionError:
+            raise over(source, MAX_DEPTH, "levels of nesting") from None
+        except ValueError as error:
+            raise InputError(
+                f"{source} is not valid JSON: {str(error).partition(';')[0]}. Export it again."
+            ) from None
         place = _SPACE.match(text, place).end()  # type: ignore[union-attr]
         alone = not records and place == len(text)
         if isinstance(value, dict):
@@ -59,6 +65,8 @@ def from_records(records: list[Any], source: str) -> Table:
     seen: dict[Any, Any] = {}
     for record in records:
         seen.update(record)
+        if len(seen) > MAX_COLUMNS:
+            raise over(source, MAX_COLUMNS, "columns")
 
     def cells(name: Any, limit: int) -> list[str]:
         return [_text(record.get(name)) for record in records[:limit]]
@@ -91,12 +99,17 @@ def from_frame(frame: Any, source: str) -> Table:
     return Table(source, names, np.arange(1, len(frame) + 1), columns)
 
 
-def _text(value: Any) -> str:
+def _text(value: Any, depth: int = MAX_DEPTH) -> str:
+    """What lies deeper than `depth` is left out."""
     if isinstance(value, str):
         return value.replace("\0", "")
     if isinstance(value, list | tuple):
-        return ", ".join(map(_text, value))
+        return ", ".join(_text(item, depth - 1) for item in value) if depth else ""
     if isinstance(value, dict):
         name = next((name for name in ("login", "name", "title", "value", "url") if value.get(name)), None)
-        return _text(value[name]) if name else json.dumps(value, default=str)
+        if name:
+            return _text(value[name], depth - 1) if depth else ""
+        with contextlib.suppress(RecursionError):
+            return json.dumps(value, default=str)
+        return ""
     return "" if value is None else str(value).removesuffix(".0")

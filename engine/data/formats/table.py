@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from ...errors import InputError, unknown
 from ..cells.names import key
 from ..cells.numerals import AmbiguousNumberError, Numbers, parse_numbers, readings
-from .decoding import MAX_CELLS, TOO_BIG
-from .header import SAMPLE_ROWS, find_header, is_remark
+from .header import SAMPLE_ROWS, find_header, is_remark, long_names
+from .limits import MAX_CELLS, MAX_COLUMNS, over
 
 # Fewer rows than wake the garbage collector, which would otherwise take most of the time.
 _CHUNK = 500
@@ -43,6 +43,12 @@ class Table:
     """Columns whose cells are lists, joined by commas."""
     typed_as_text: frozenset[int] = frozenset()
     """A workbook's columns with text such as 1.234, whose point need not be decimal."""
+    long_names: dict[int, str] = field(default_factory=dict)
+    """Names together with the other lines of their header."""
+    line: str = "row"
+    """What `rows` numbers in the source: its columns, if it was turned."""
+    doubt: str = ""
+    """Why it must not be read until an option confirms its layout."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -53,7 +59,7 @@ class Table:
             for place, own in enumerate(self.names):
                 if same(own) == same(name) != "":
                     return place
-        if name.strip().isdecimal() and 1 <= int(name) <= len(self.names):
+        if name.strip().isdecimal() and len(name) < 20 and 1 <= int(name) <= len(self.names):
             return int(name) - 1
         valid = dict.fromkeys(own.strip() or str(place) for place, own in enumerate(self.names, 1))
         raise unknown("column", name, valid, f"{option and ' for ' + option} in {self.source}")
@@ -92,7 +98,7 @@ class Table:
         """The start of a message about one cell: its file, row, column and value."""
         cell = self.text(column, index + 1)[index].strip()
         shown = repr(_shorten(cell)) if cell else "blank"
-        return f"{self.source}, row {self.rows[index]}: {self.label(column)} is {shown}"
+        return f"{self.source}, {self.line} {self.rows[index]}: {self.label(column)} is {shown}"
 
     def _has_decimal(self, mark: str) -> bool:
         side = int(mark == ",")
@@ -106,6 +112,8 @@ def build_table(source: str, rows: Iterator[list[str]], delimiter: str | None = 
     numbers = []
     number = 0
     for number, row in enumerate(rows, 1):
+        if len(row) > MAX_COLUMNS:
+            raise over(source, MAX_COLUMNS, "columns")
         if any(map(str.strip, row)):
             head.append(row)
             numbers.append(number)
@@ -115,12 +123,14 @@ def build_table(source: str, rows: Iterator[list[str]], delimiter: str | None = 
         raise InputError(f"{source} is empty. Check that it was saved or exported in full.")
     header, start = find_header(head)
     names = [] if header is None else head[header]
+    longer = {} if header is None else long_names(head, header, start)
+    mark = ", " if delimiter == "," else " "
     titles = [
-        " ".join(filter(None, row)).strip() for place, row in enumerate(head[:start]) if place != header
+        mark.join(filter(None, row)).strip() for place, row in enumerate(head[:start]) if place != header
     ]
     body = head[start:]
     if names and body and delimiter != "," and _has_row_labels(names, body):
-        names = ["", *names]
+        names, longer = ["", *names], {}
     # Under a header, a surplus cell is the sign of a stray delimiter that has shifted the others.
     widths = [len(row) for row in body if not is_remark(row)]
     width = len(names) or max(widths, key=widths.count, default=1)
@@ -135,7 +145,7 @@ def build_table(source: str, rows: Iterator[list[str]], delimiter: str | None = 
     if len(kept) and (skipped := kept[-1] - numbers[start - 1 if names else start] + (not names) - len(kept)):
         notes.append(f"{skipped:,} row{'s' * int(skipped > 1)} without data skipped")
     columns: list[Cells] = [partial(_unpack, chunks) for chunks in packer.columns]
-    return Table(source, names or [""] * width, kept, columns, titles, notes, delimiter)
+    return Table(source, names or [""] * width, kept, columns, titles, notes, delimiter, long_names=longer)
 
 
 class _Packer:
@@ -147,13 +157,13 @@ class _Packer:
         self.rows = [np.empty(0, np.int64)]
 
     def add(self, chunk: list[list[str]], numbers: NDArray[np.int64], tidy: bool = False) -> None:
+        if len(chunk) and numbers[-1] * self.width > MAX_CELLS:
+            raise over(self.source, MAX_CELLS, "cells")
         if tidy or set(map(len, chunk)) != {self.width} or self._is_untidy([row[0] for row in chunk]):
             keep = [place for place, row in enumerate(chunk) if row != self.names and not is_remark(row)]
             chunk, numbers = [self._fit(chunk[place], numbers[place]) for place in keep], numbers[keep]
         if not chunk:
             return
-        if numbers[-1] * self.width > MAX_CELLS:
-            raise InputError(f"{self.source} is over the limit of {MAX_CELLS:,} cells. {TOO_BIG}")
         self.rows.append(numbers)
         for column, cells in zip(self.columns, zip(*chunk, strict=True), strict=True):
             column.append("\0".join(cells))

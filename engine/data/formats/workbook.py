@@ -12,8 +12,8 @@ from typing import IO, Any
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from ...errors import InputError, unknown
-from .decoding import MAX_BYTES, TOO_BIG
 from .header import SAMPLE_ROWS, kind_of
+from .limits import MAX_BYTES, TOO_BIG
 from .table import Table, build_table
 
 # A sheet is held as a full rectangle, at 32 bytes a cell.

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError, unknown
-from ..cells.dates import DAY, SECOND, parse_dates, show
+from ..cells.dates import AMBIGUOUS_ZONE, DAY, SECOND, parse_dates, show
 from ..cells.names import is_end, key, unit_named, words
 from ..columns.evidence import Evidence
 from ..columns.selection import Rows
@@ -44,8 +44,13 @@ class _Calendar:
         dates = parse_dates(self._cells(), options.day_first, self._cite)
         kept = self.selection.kept
         if not dates.valid[kept].all():
+            cited = self._cite(row := kept[np.argmin(dates.valid[kept])])
+            if zone := AMBIGUOUS_ZONE.search(self.table.text(self.column, row + 1)[row]):
+                raise InputError(
+                    f"{cited}, and {zone[0]} names several zones. Write its offset, such as +05:30."
+                )
             raise InputError(
-                f"{self._cite(kept[np.argmin(dates.valid[kept])])}, which is not a date from 1900 to 2199. "
+                f"{cited}, which is not a date from 1900 to 2199. "
                 "Write it like 2024-01-31 14:05, remove the row, or choose another --column"
                 + ("." if options.day_first is None else "; and check --day-first.")
             )
@@ -111,7 +116,7 @@ class _Calendar:
         gather(self.evidence, self.roles, self.selection.kept)
         dates = np.unique(self.stamps[self.selection.kept])
         cumulative = "count" not in self.roles
-        starts, ends, how = _periods(dates, self.daily, cumulative, is_end(self.table.names[self.column]))
+        starts, ends, how = _periods(dates, self.daily, cumulative, is_end(self.evidence.names[self.column]))
         edges = np.union1d(starts, ends)
         origin = int(edges[0])
         since = None if self.since is None else (self.since[0] - origin) / self.tick

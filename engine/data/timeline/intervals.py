@@ -10,11 +10,6 @@ from ...errors import InputError
 from ..failures import Failures
 
 _MAX_COUNT = 1e12
-_INSTEAD = {
-    "time": "sort the rows, pick one data set with --where if another starts there, or give --layout gaps if these are "
-    "times between failures",
-    "cumulative-count": "give --layout counts if these are failures per interval",
-}
 
 
 @dataclass(frozen=True)
@@ -39,17 +34,11 @@ def to_intervals(columns: dict[str, Column], notes: list[str]) -> Failures:
     if "time" in columns:
         times = columns["time"]
         if spans is None:
-            lengths = _rises(times, _amounts(times, quiet), "time")
+            lengths = _rises(times, _amounts(times, quiet))
         else:
             compared = Column(times.values[: size - quiet], times.cite)
-            steps = _rises(compared, _amounts(compared), "time")
-            _compare(
-                times,
-                steps,
-                lengths,
-                notes,
-                "--layout gaps or --layout times" if "gap" in columns else "--column",
-            )
+            steps = _rises(compared, _amounts(compared))
+            _compare(times, steps, lengths, notes)
     counts = to_counts(columns, notes)
     exact = np.full(size, counts is None)
     for role in columns.keys() & {"indicator", "censored"}:
@@ -76,10 +65,10 @@ def to_counts(columns: dict[str, Column], notes: list[str]) -> NDArray[np.float6
     counts = _whole(columns["count"]) if "count" in columns else None
     if "cumulative-count" in columns:
         totals = columns["cumulative-count"]
-        steps = _rises(totals, _whole(totals), "cumulative-count")
+        steps = _rises(totals, _whole(totals))
         if counts is None:
             return steps
-        _compare(totals, steps, counts, notes, "--layout counts or --layout cumulative-counts")
+        _compare(totals, steps, counts, notes)
     return counts
 
 
@@ -104,16 +93,18 @@ def _whole(column: Column) -> NDArray[np.float64]:
     return values + 0.0
 
 
-def _rises(column: Column, values: NDArray[np.float64], role: str) -> NDArray[np.float64]:
+def _rises(column: Column, values: NDArray[np.float64]) -> NDArray[np.float64]:
     steps = values.copy()
     steps[1:] -= values[:-1]
     column.refuse(
-        steps < 0, f", less than the row before, yet it is cumulative. Correct it, {_INSTEAD[role]}."
+        steps < 0,
+        ", less than the row before, in a column that is read as cumulative. Correct it, sort the rows, "
+        "or pick one data set with --where if another starts there.",
     )
     return steps
 
 
-def _compare(totals: Column, steps: NDArray, parts: NDArray, notes: list[str], options: str) -> None:
+def _compare(totals: Column, steps: NDArray, parts: NDArray, notes: list[str]) -> None:
     """Published tables round the two columns apart, so they may differ by one unit in a row."""
     parts = parts[: len(steps)]
     error = abs(steps - parts) - 1e-9 * abs(totals.values[: len(steps)])
@@ -121,7 +112,7 @@ def _compare(totals: Column, steps: NDArray, parts: NDArray, notes: list[str], o
         row = int(np.argmax(error > 1))
         raise InputError(
             f"{totals.cite(row)}, a rise of {steps[row]:.10g}, but the other column has {parts[row]:.10g}. "
-            f"Correct the row, or choose between them with {options}."
+            "Correct the row."
         )
     if (error > 0).any():
         notes.append(f"the cumulative column differs by up to {error.max():.3g} in a row and is not used")

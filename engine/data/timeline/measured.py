@@ -49,13 +49,13 @@ def gather(evidence: Evidence, roles: dict[str, int], rows: Rows) -> dict[str, C
 def measured_reader(evidence: Evidence, roles: dict[str, int], options: ReadOptions) -> GroupReader:
     table, selection = evidence.table, evidence.selection
     clock = next((roles[role] for role in ("gap", "length", "time") if role in roles), None)
-    units = [None if clock is None else unit_of(table.names[clock]), *map(unit_named, table.titles)]
-    unit = next(filter(None, units), None)
+    units = [None if clock is None else unit_of(evidence.names[clock]), *map(unit_named, table.titles)]
+    unit = "seconds" if clock in evidence.durations else next(filter(None, units), None)
     # Whatever is wrong with a whole column or an option is raised now, not for each group.
     gather(evidence, roles, selection.kept)
     Timing(unit, options)
     general = [describe_roles(evidence, roles) + (" in intervals of length 1" if clock is None else "")]
-    general += ["decimal commas"] * evidence.decimal_comma
+    general += ["h:mm:ss"] * (clock in evidence.durations) + ["decimal commas"] * evidence.decimal_comma
     whole = None
     if selection.columns and _has_one_clock(evidence, roles):
         whole = to_intervals(gather(evidence, roles, np.arange(len(table))), general)

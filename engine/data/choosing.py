@@ -1,0 +1,174 @@
+"""Taking the one reading that the evidence leaves, or else refusing, with each that it allows."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError
+from .cells.names import is_tracker_field, unit_named
+from .columns import doubts
+from .columns.evidence import Evidence
+from .columns.readings import AGAINST, LEAD, Reading, Weighing
+from .columns.survey import BY_LAYOUT, COUNTS, TIMES, Roles, sort_columns
+from .failures import Failures
+from .options import ReadOptions
+from .timeline.dated import dated_reader
+from .timeline.measured import MEANINGS, measured_reader
+
+Groups = dict[str, Failures | InputError]
+
+_MOST_OFFERED = 6
+_MOST_UNNAMED = 3  # columns of numbers, among which readings are offered
+_LAYOUT_OF = {role: layout for layout, role in BY_LAYOUT.items()}
+_ONE_COLUMN = "If one series runs along the rows or over several columns, put it in a single column"
+
+
+def _casre(evidence: Evidence) -> Roles | None:
+    """Under a line with the unit: number, gap, severity; or number, count, length, three optional shares, severity."""
+    table = evidence.table
+    if any(table.names) or not any(map(unit_named, table.titles)) or len(table.names) not in (3, 4, 7):
+        return None
+    numbers, severity = evidence.values(0), evidence.known(len(table.names) - 1)
+    if not (np.diff(numbers, prepend=0) >= 0).all() or not np.isin(severity, range(10)).all():
+        return None
+    return {"gap": 1} if len(table.names) == 3 else {"interval": 0, "count": 1, "length": 2}
+
+
+def _is_same(first: Groups, second: Groups) -> bool:
+    def fields(failures: Failures | InputError) -> tuple[np.ndarray, ...]:
+        return (failures.ends, failures.counts, failures.exact) if isinstance(failures, Failures) else ()
+
+    return all(
+        len(fields(first[name])) == len(fields(second[name]))
+        and all(
+            a.shape == b.shape and np.allclose(a, b, rtol=1e-6, atol=0)
+            for a, b in zip(fields(first[name]), fields(second[name]), strict=True)
+        )
+        for name in first
+    )
+
+
+def _in_words(groups: Groups) -> str:
+    sets = [found for found in groups.values() if isinstance(found, Failures)]
+    faults, longest = sum(found.faults for found in sets), max(sets, key=lambda found: found.observed_until)
+    return f"{faults:,} failure{'s' * (faults != 1)} in {longest.observed_until:.6g} {longest.unit or 'units of time'}"
+
+
+class Choice:
+    def __init__(self, evidence: Evidence, by: str | None, options: ReadOptions) -> None:
+        self.evidence, self.by, self.options = evidence, by, options
+        self.found, self.given = sort_columns(evidence, options)
+
+    def _read(self, roles: Roles, confirmed: bool = False) -> Groups:
+        """A group's own fault is its result. That of the only group, or of the whole table, is raised."""
+        evidence, source = self.evidence, self.evidence.table.source
+        if "date" not in roles and "interval" not in roles:
+            roles = roles | ({"index": self.found["index"][0]} if self.found["index"] else {})
+            if not (confirmed or self.options.layout or self.given & set(TIMES)):
+                doubts.confirm(evidence, self.found, roles)
+        read = (dated_reader if "date" in roles else measured_reader)(evidence, roles, self.options)
+        groups: Groups = {}
+        for name, rows in evidence.selection.groups.items():
+            try:
+                groups[name] = read(source if self.by is None else f"{source}, {self.by} '{name}'", rows)
+            except InputError as error:
+                if self.by is None:
+                    raise
+                groups[name] = error.with_traceback(None)
+        return groups
+
+    def read(self, offering: bool = True) -> Groups:
+        layout, casre = self.options.layout, None if self.given else _casre(self.evidence)
+        if casre and (layout is None or BY_LAYOUT[layout] in casre):
+            return self._read(casre)
+        weighing = Weighing(self.evidence, self.found, layout, self.given)
+        if not (readings := weighing.readings()):
+            raise self._nothing_found()
+        best, *rivals = (reading for reading in readings if readings[0].points - reading.points < LEAD)
+        if not weighing.named and "date" not in best.roles and len(weighing.unknown) > _MOST_UNNAMED:
+            columns = self.evidence.listed(weighing.unknown)
+            raise self.evidence.doubt(
+                f"nothing shows what {columns} hold", f"Name them with --column. {_ONE_COLUMN}"
+            )
+        problem, groups = None, {}
+        try:
+            groups = self._read(best.roles | best.checks)
+        except InputError as error:
+            problem = error
+        if problem is None and all(self._agrees(rival, groups) for rival in rivals):
+            return groups
+        offers = list(self._offers(readings, AGAINST if problem else LEAD - 1)) if offering else []
+        if problem is None or (rivals and len(offers) > 1 and not best.checks):
+            problem = InputError(f"{self.evidence.table.source} can be read in more than one way.")
+            lead_in = "Choose one"
+        else:
+            lead_in = "Or, if it is right as it stands, give"
+        if offers:
+            raise InputError(f"{problem} {lead_in}: {'; or '.join(offers)}.")
+        raise problem if lead_in != "Choose one" else InputError(f"{problem} Name its columns with --column.")
+
+    def _agrees(self, rival: Reading, groups: Groups) -> bool:
+        """A rival that the data cannot bear is no rival."""
+        try:
+            return _is_same(groups, self._read(rival.roles))
+        except InputError:
+            return True
+
+    def _selectors(self, roles: Roles) -> Iterator[tuple[str | None, list[str]]]:
+        """Options that may select a reading, the shortest first."""
+        main = next(role for role in (*COUNTS[:2], "gap", "time", "date") if role in roles)
+        layout = _LAYOUT_OF[main]
+        pairs = [
+            self.evidence.pair(role, column) for role, column in roles.items() if role in (*MEANINGS, "date")
+        ]
+        pairs = [pair for pair in pairs if not pair.startswith(("start=", "censored="))]
+        if not self.options.layout:
+            yield layout, []
+        if not self.given:
+            yield None, pairs
+            yield layout, pairs
+
+    def _offers(self, readings: list[Reading], reach: int) -> Iterator[str]:
+        """Each with the options that select it, which are tried on the file first, and what it then gives."""
+        shown: list[Groups] = []
+        likely = [
+            other for other in readings if not other.against and readings[0].points - other.points <= reach
+        ]
+        for reading in likely[:_MOST_OFFERED]:
+            try:
+                groups = self._read(reading.roles, confirmed=True)
+            except InputError:
+                continue
+            is_new = not any(_is_same(groups, other) for other in shown)
+            is_sound = any(isinstance(found, Failures) for found in groups.values())
+            if is_new and is_sound and (flags := self._flags_for(reading.roles, groups)):
+                shown.append(groups)
+                yield f"{flags} ({_in_words(groups)})"
+
+    def _flags_for(self, roles: Roles, groups: Groups) -> str | None:
+        for layout, pairs in self._selectors(roles):
+            options = replace(
+                self.options, layout=layout or self.options.layout, column=pairs or self.options.column
+            )
+            with contextlib.suppress(InputError):
+                if _is_same(groups, Choice(self.evidence, self.by, options).read(offering=False)):
+                    return " ".join(
+                        [f"--layout {layout}"] * bool(layout) + [f"--column {pair}" for pair in pairs]
+                    )
+        return None
+
+    def _nothing_found(self) -> InputError:
+        evidence, table = self.evidence, self.evidence.table
+        advice = "Export the creation date too (Created in Jira, Opened in Bugzilla, createdAt in GitHub)"
+        if later := self.found["later"]:
+            problem = f"the only dates, in {evidence.listed(later)}, do not tell when each bug was reported"
+            return evidence.doubt(problem, f"{advice}, or choose a column with --column")
+        columns = f"The columns are {evidence.listed(list(range(len(table.names))))}"
+        if self.found["prose"] or any(map(is_tracker_field, table.names)):
+            return evidence.doubt("this export has no dates", f"{columns}. {advice}")
+        return InputError(
+            f"{table.cite(0, 0)}, and no column holds failure times, counts or dates. {columns}. "
+            "Name the right one with --column."
+        )

@@ -1,0 +1,111 @@
+"""What makes even the best reading doubtful, until an option confirms it."""
+
+import re
+
+import numpy as np
+
+from ...errors import InputError
+from ..cells.names import is_label, is_summary, key, role_of
+from .evidence import CONVINCING_RISES, Evidence
+from .survey import COUNTS, TIMES, Found, Roles
+
+_HOUR = 3600
+
+
+def confirm(evidence: Evidence, found: Found, roles: Roles) -> None:
+    """Raises the first doubt about a reading by numbers."""
+    clock = next((role for role in TIMES if role in roles), None)
+    counted = bool(roles.keys() & set(COUNTS))
+    if "index" in roles and "time" not in roles:
+        _disorder(evidence, roles["index"])
+    if clock and roles[clock] not in found[clock]:
+        _vague_clock(evidence, roles[clock], counted)
+    if not clock:
+        labels = [k for k in found["text"] if k == 0 or role_of(evidence.names[k])] + found["within year"]
+        if labels:
+            _uneven_labels(
+                evidence, labels[-1] if found["within year"] else labels[0], bool(found["within year"])
+            )
+    if clock and roles.keys() <= {"gap", "time", "index"}:
+        _odd_end(evidence, roles)
+    table = evidence.table
+    is_lone = len(table.names) == 1 and bool(roles.keys() & {"gap", "count"})  # with no room for a label
+    if is_lone and table.ends_in_sum(0) and np.count_nonzero(evidence.values(0)) > 5:
+        raise InputError(
+            f"{table.cite(0, len(table) - 1)}, the sum of the rows above. Remove it if it is a total."
+        )
+    if table.doubt:
+        raise InputError(table.doubt)
+
+
+def _vague_clock(evidence: Evidence, column: int, counted: bool) -> None:
+    (rises, falls), label = evidence.trend(column), evidence.table.label(column)
+    if column in evidence.durations:
+        values = evidence.known(column)
+        if values.max() < 24 * _HOUR and (
+            values.min() >= 5 * _HOUR or (rises and not falls and values[0] >= _HOUR)
+        ):
+            raise evidence.doubt(f"{label} may hold times of day", "If so, add their dates")
+    if not counted and evidence.is_even(column) and rises > 2:
+        raise InputError(f"{evidence.table.source}: {label} rises in equal steps, as row numbers do.")
+    if not counted and falls >= CONVINCING_RISES and not rises:
+        raise evidence.doubt(f"{label} never rises", "Put the earliest failure first")
+
+
+def _disorder(evidence: Evidence, column: int) -> None:
+    """Gaps and counts mean something else in another order, and only their numbering can show it."""
+    numbers = evidence.known(column)
+    if evidence.trend(column)[1] and numbers.max() <= len(evidence.table):
+        raise InputError(
+            f"{evidence.table.cite(column, evidence.first_fall(column))}, less than the row before. Sort the "
+            "rows, or pick one data set with --where if another starts there."
+        )
+
+
+def _uneven_labels(evidence: Evidence, column: int, has_year: bool) -> None:
+    """Intervals labelled W1, W2 or 0-40, 40-80 are read as equal and in order, so the labels must agree."""
+    cells = evidence.table.text(column)
+    if totals := [row for row in evidence.selection.kept if is_summary(cells[row])]:
+        raise InputError(
+            f"{evidence.table.cite(column, totals[0])}, which seems to sum up other rows. Remove it."
+        )
+    for rows in evidence.selection.groups.values():
+        labels = [re.split(r"(\d+(?:\.\d+)?)", cells[row].strip()[:100]) for row in rows]
+        if len(labels) < 2 or len(labels[0]) == 1 or len({tuple(label[::2]) for label in labels}) > 1:
+            continue
+        numbers = np.array([label[1::2] for label in labels], np.float64)
+        steps = np.diff(numbers[:, -1])
+        new_year = (numbers[1:, -1] == 1) & (has_year | (np.diff(numbers[:, 0]) == 1))
+        usual = steps[np.argmin(new_year)]
+        uneven = ~new_year & ((steps <= 0) | ~np.isclose(steps, usual))
+        if uneven.any():
+            raise InputError(
+                f"{evidence.table.cite(column, rows[1 + np.argmax(uneven)])}, so the labels do not rise in "
+                "equal steps. Write each interval's end as a plain number or a date."
+            )
+
+
+def _odd_end(evidence: Evidence, roles: Roles) -> None:
+    """A last row that alone has no number, or alone has some mark, may be the end of testing."""
+    table, last = evidence.table, len(evidence.table) - 1
+    clock = roles["gap" if "gap" in roles else "time"]
+    if last < 5 or not evidence.values(clock)[last] > 0 or evidence.selection.kept[-1] != last:
+        return
+    for column, name in enumerate(evidence.names):
+        if column == roles.get("index"):
+            missing = np.isnan(evidence.values(column))
+            is_odd = missing[last] and not missing[:5].any()
+        elif (
+            column == clock
+            or (is_label(name) and key(name) != "status")
+            or len(set(table.text(column, 5))) > 1
+        ):
+            continue
+        else:
+            *cells, final = table.text(column)
+            is_odd = len(set(cells)) == 1 and final != cells[0]
+        if is_odd:
+            raise InputError(
+                f"{table.cite(column, last)}, unlike the rows above. If this row ends the testing without a "
+                "failure, put its time in parentheses."
+            )

@@ -1,0 +1,46 @@
+"""What the lines above a table say of its columns."""
+
+import re
+
+from ..cells.names import gist, key, role_of
+from ..formats.header import legend_in
+from ..formats.table import Table
+
+_LISTED = re.compile(r"\b(?:columns|fields|format)(?: are)?\s*[:=]\s*(.+)", re.IGNORECASE)
+_NUMBERED = re.compile(r"^[#/*\s]*\(?(\d)[.):]\s+(\D.*)")
+_DEFINED = re.compile(r"([\w()]{1,8})\s*(?:[:=]| - | is )\s*([^;,=:]+)")
+
+
+def _by_place(table: Table) -> dict[int, str]:
+    width = len(table.names)
+    said = {place: text for line in table.titles for place, text in legend_in(line).items()}
+    numbered = {int(found[1]) - 1: found[2] for line in table.titles if (found := _NUMBERED.match(line))}
+    if not said and sorted(numbered) == list(range(width)):
+        said = numbered
+    for line in table.titles:
+        if not said and (found := _LISTED.search(line)):
+            names = re.split(r"\s*[,;|]\s*", found[1].strip(" ."))
+            names = (
+                names
+                if len(names) > 1
+                else re.split(r"\s{2,}" if "  " in found[1] else r"\s", found[1].strip())
+            )
+            said = dict(enumerate(names)) if len(names) == width else {}
+    return said
+
+
+def meanings(table: Table) -> list[str]:
+    """For each column the most telling of its name, its header's other lines, and its entry in a legend."""
+    by_place = _by_place(table)
+    by_symbol = {
+        key(symbol): text for line in table.titles[-40:] for symbol, text in _DEFINED.findall(line[:500])
+    }
+    found = []
+    for column, name in enumerate(table.names):
+        own, whole = role_of(name), table.long_names.get(column, name)
+        entry = gist(by_place.get(column) or (name and by_symbol.get(key(name))) or "")
+        if entry and (not own or (len(key(name)) <= 2 and role_of(entry))):
+            found.append(entry)
+        else:
+            found.append(whole if not own or role_of(whole) else name)
+    return found

@@ -1,0 +1,176 @@
+"""Bringing a table into the usual shape: a row for each failure or interval, and nothing else."""
+
+import re
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..cells.dates import month_of
+from ..cells.names import role_of
+from ..cells.numerals import is_number, readings
+from ..formats.header import kind_of
+from ..formats.table import Cells, Table
+from .evidence import CONVINCING_RISES
+
+_MOST_TURNED = 12  # rows of a table that runs along them
+_MOST_BLOCKS = 60  # columns of a table in blocks
+_SURE_COUNT = 20  # values. The first of fewer is too often their number by chance
+
+
+def _first(cells: list[str], limit: int) -> list[str]:
+    return cells[:limit]
+
+
+def _holding(columns: list[list[str]]) -> list[Cells]:
+    return [partial(_first, cells) for cells in columns]
+
+
+def _numbers(cells: list[str]) -> np.ndarray:
+    pairs = (readings(cell.strip().strip("()")) for cell in cells)
+    return np.array([point if point is not None else comma for point, comma in pairs], np.float64)
+
+
+def turned(table: Table) -> Table:
+    """A table whose series run along its rows, with its columns as rows."""
+    width = len(table.names)
+    if len(table) > _MOST_TURNED or width < 4 or width <= len(table) + 1:
+        return table
+    rows = [list(row) for row in zip(*map(table.text, range(width)), strict=True)]
+    labelled = all(kind_of(row[0]) == "text" for row in rows)
+    if any(table.names):
+        # The labels of intervals, such as W1 or Jan, have passed for a header.
+        if not labelled or not any(role_of(row[0]) for row in rows):
+            return table
+        if not all(re.search(r"\d", name) or month_of(f"{name} 00") for name in table.names[1:]):
+            return table
+    filled = (cell for row in rows for cell in row[labelled:] if cell.strip())
+    if not all(kind_of(cell) in ("number", "date") for cell in filled):
+        return table
+    rows = [table.names, *rows] if any(table.names) else rows
+    if not labelled and len(rows) == 1:  # a list on one line
+        if width <= 4 or not all(map(is_number, rows[0])):
+            return table
+    elif not labelled:
+        rises = np.diff(_numbers(rows[0]))
+        if len(rows) > 3 or len(rises) < CONVINCING_RISES or not (rises > 0).all():
+            return table
+        if (_numbers(rows[1])[0] > _numbers(rows[0])).all():  # one series, wrapped
+            return table
+    return replace(
+        table,
+        names=[row[0] if labelled else "" for row in rows],
+        rows=np.arange(1 + labelled, width + 1),
+        columns=_holding([row[labelled:] for row in rows]),
+        long_names={},
+        notes=[*table.notes, "read along its rows"] if len(rows) > 1 or labelled else table.notes,
+        line="column",
+    )
+
+
+def _continues(blocks: list[np.ndarray], exactly: bool) -> np.ndarray | None:
+    """The order of the cells, down each block or across them, in which the blocks are one rising series."""
+    grid = np.array(blocks)
+    for order in (np.arange(grid.size), np.arange(grid.size).reshape(grid.shape).T.ravel()):
+        filled = ~np.isnan(series := grid.ravel()[order])
+        count = int(filled.sum())
+        steps = np.diff(series[:count])
+        is_whole = filled[:count].all() and count > grid.shape[1] and len(steps) >= 3 and (steps >= 0).all()
+        if is_whole and (
+            np.ptp(steps) == 0 < steps[0]
+            or (not exactly and (steps > 0).sum() >= max(CONVINCING_RISES, 0.75 * len(steps)))
+        ):
+            return order[:count]
+    return None
+
+
+def stacked(table: Table) -> Table:
+    """One series printed in blocks side by side, with each block below the one before."""
+    if not 2 <= len(table.names) <= _MOST_BLOCKS or (
+        any(table.names) and len({*table.names} - {""}) == len([*filter(None, table.names)])
+    ):
+        return table
+    used = [k for k, name in enumerate(table.names) if name.strip() or any(map(str.strip, table.text(k, 50)))]
+    if not all(kind_of(cell) == "number" for cell in (table.text(k, 1)[0] for k in used)):
+        return table
+    names = [table.names[column] for column in used]
+    for size in (
+        size for size in range(1, len(used) // 2 + 1) if names == names[:size] * (len(used) // size)
+    ):
+        if not any(names) and size == 1 and len(used) < 3:
+            continue
+        cells = [[table.text(column) for column in used[place::size]] for place in range(size)]
+        # Without names, a column of times could follow on from one of row numbers by chance.
+        exactly = not any(names) and (size > 1 or (np.diff(_numbers(cells[0][0][:50])) == 1).all())
+        orders = (_continues(list(map(_numbers, blocks)), exactly) for blocks in cells)
+        if (order := next((order for order in orders if order is not None), None)) is None:
+            continue
+        flat = [[cell for block in blocks for cell in block] for blocks in cells]
+        if any(
+            column[place].strip()
+            for column in flat
+            for place in set(range(len(column))) - set(order.tolist())
+        ):
+            continue
+        return replace(
+            table,
+            names=names[:size],
+            rows=np.tile(table.rows, len(used) // size)[order],
+            columns=_holding([[column[place] for place in order] for column in flat]),
+            long_names={
+                place: table.long_names[k] for place, k in enumerate(used[:size]) if k in table.long_names
+            },
+            notes=[*table.notes, f"{len(used) // size} blocks side by side joined"],
+        )
+    return table
+
+
+def without_heading(table: Table) -> Table:
+    """A bare column less the number of its values, or a year, that stands above them."""
+    if table.names != [""] or len(table) <= 5 or table.line != "row":
+        return table
+    first, *others = cells = table.text(0, 12)
+    if not first.strip().isdecimal() or len(first) > 12 or np.isnan(values := _numbers(cells)).any():
+        return table
+    rest = abs(values[1:])
+    is_count = values[0] in (
+        len(table) - 1,
+        len(table) - 1 - table.text(0)[-1].strip().startswith(("-", "(")),
+    )
+    breaks_rise = (np.diff(rest) >= 0).all() and values[0] > rest[0]
+    stands_out = (
+        breaks_rise or table.rows[1] > table.rows[0] + 1 or not any(c.strip().isdecimal() for c in others)
+    )
+    if is_count and (
+        stands_out or len(table) > _SURE_COUNT or not rest.min() / 2 <= values[0] <= 2 * rest.max()
+    ):
+        what = "the number of values"
+    elif 1950 <= values[0] <= 2100 and (stands_out or values[0] > 5 * rest.max()):
+        what = "a year"
+    elif is_count:
+        doubt = f"{table.cite(0, 0)}, which is also the number of values below it. Remove it if it is their count."
+        return replace(table, doubt=doubt)
+    else:
+        return table
+    note = f"{first.strip()} in row {table.rows[0]} taken as {what}"
+    return replace(
+        table, rows=table.rows[1:], columns=_holding([table.text(0)[1:]]), notes=[*table.notes, note]
+    )
+
+
+def with_months(table: Table) -> Table:
+    """Labels such as Jan-24 as dates, where they run month by month. Otherwise 24 may be the day."""
+    columns = list(table.columns)
+    for place in range(min(len(columns), _MOST_BLOCKS)):
+        if month_of(table.text(place, 1)[0]):
+            cells = table.text(place)
+            months = {cell: month_of(cell) for cell in set(cells)}
+            known = sorted({12 * month[0] + month[1] for month in months.values() if month})
+            if (
+                all(months.values())
+                and len(known) > 1
+                and np.diff(known).max() < 12
+                and np.median(np.diff(known)) <= 3
+            ):
+                columns[place] = partial(_first, ["{}-{:02}".format(*months[cell] or ()) for cell in cells])
+    return replace(table, columns=columns)

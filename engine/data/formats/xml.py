@@ -1,0 +1,100 @@
+"""Jira's and Bugzilla's XML exports. They are streamed, and no entity or outside reference is ever resolved."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+from xml.parsers import expat
+
+from ...errors import InputError
+from .limits import MAX_COLUMNS, MAX_DEPTH, MAX_LINES, over
+from .records import from_records
+from .table import Table
+
+_RECORDS = {"rss": ["rss", "channel", "item"], "bugzilla": ["bugzilla", "bug"]}
+_BULKY = {"description", "comments", "long_desc", "attachment", "attachments", "customfields", "environment"}
+_LONGEST_FIELD = 300
+
+
+def is_xml(head: bytes) -> bool:
+    text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").lower()
+    return re.match(rb"<(\?xml|!--|!doctype|html|table|rss|bugzilla)", text) is not None
+
+
+class _Collector:
+    """A record for each issue, with the texts of its fields. A field that repeats is a list."""
+
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self.records: list[dict[str, Any]] = []
+        self._path: list[str] = []
+        self._above: list[str] = []
+        self._record: dict[str, Any] | None = None
+        self._text = ""
+        self.lists: set[str] = set()
+
+    def not_an_export(self) -> InputError:
+        return InputError(
+            f"{self.source} is a web page, or XML that is no export of Jira or Bugzilla. "
+            "Export the data as CSV, xlsx or JSON."
+        )
+
+    def start(self, name: str, attributes: dict[str, str]) -> None:
+        self._path.append(name)
+        self._text = ""
+        if len(self._path) == 1:
+            if name not in _RECORDS:
+                raise self.not_an_export()
+            self._above = _RECORDS[name]
+        elif len(self._path) > MAX_DEPTH:
+            raise over(self.source, MAX_DEPTH, "levels of nesting")
+        elif (
+            self._path == self._above and "error" not in attributes
+        ):  # Bugzilla's mark of a bug that it lacks
+            self._record = {}
+
+    def text(self, text: str) -> None:
+        self._text += text[: max(0, _LONGEST_FIELD - len(self._text))]
+
+    def end(self, _: str) -> None:
+        if (record := self._record) is not None:
+            if self._path == self._above:
+                self.records.append(record)
+                self._record = None
+                if len(self.records) > MAX_LINES:
+                    raise over(self.source, MAX_LINES, "issues")
+            elif (name := self._path[len(self._above)]) not in _BULKY and (text := self._text.strip()):
+                if name in record:
+                    self.lists.add(name)
+                record[name] = f"{record[name]}, {text}"[: 10 * _LONGEST_FIELD] if name in record else text
+                if len(record) > MAX_COLUMNS:
+                    raise over(self.source, MAX_COLUMNS, "columns")
+        self._path.pop()
+        self._text = ""
+
+    def entity(self, name: str, *_: Any) -> None:
+        raise InputError(
+            f"{self.source} declares or uses the entity '{name[:40]}'. No export does, so it is not read."
+        )
+
+
+def read_xml(blocks: Iterable[bytes], source: str, encoding: str | None) -> Table:
+    found = _Collector(source)
+    try:
+        parser = expat.ParserCreate(encoding)
+        parser.SetParamEntityParsing(expat.XML_PARAM_ENTITY_PARSING_NEVER)
+        parser.buffer_text = True
+        parser.StartElementHandler, parser.EndElementHandler = found.start, found.end
+        parser.CharacterDataHandler = found.text
+        parser.EntityDeclHandler = parser.SkippedEntityHandler = found.entity
+        for number, block in enumerate(blocks):
+            parser.Parse(block if number else block.lstrip(b" \t\r\n"))
+        parser.Parse(b"", True)
+    except InputError:
+        raise
+    except (expat.ExpatError, LookupError, ValueError) as error:
+        if not found._above:
+            raise found.not_an_export() from None
+        raise InputError(f"{source} is not valid XML: {error}. Export it again.") from None
+    table = from_records(found.records, source)
+    table.lists = frozenset(place for place, name in enumerate(table.names) if name in found.lists)
+    return table
