@@ -191,3 +191,14 @@ def test_eval_passes_over_a_row_of_totals(tmp_path):
         return answer("eval", "release-optimum", *words)["rows"]
 
     assert (rows("Total,250,3"), rows("Total,120,1")) == (2, 3)
+
+
+def test_hours_by_week_with_no_counts_are_not_gaps(read):
+    with pytest.raises(InputError, match="'Week' marks intervals, but no column counts"):
+        read("Week,CPU hours", *numbered(GAPS, ","))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_column_without_one_number_under_the_given_decimal_mark(read):
+    with pytest.raises(InputError):
+        read("a;b", "12;2.55", "12;2.75", "12;0.25", decimal="comma")

@@ -113,6 +113,14 @@ def test_a_study_file_past_a_limit(save, content, said):
     assert said in message and len(message) < 400
 
 
+@pytest.mark.parametrize(
+    "content",
+    [lambda: "(" * 10**5 + "\n3\nx\n4", lambda: "time," * 9999 + "time" + ("\n" + "-3," * 9999 + "x") * 3],
+)
+def test_a_very_long_name_or_very_many_alike_get_a_short_message(save, content):
+    assert len(refusal("fit", save(content()))) < 900
+
+
 def test_a_huge_study_file(tmp_path):
     with (tmp_path / "study.toml").open("wb") as file:
         file.truncate(2 * 10**9)

@@ -112,7 +112,7 @@ class Choice:
     def _agrees(self, rival: Reading, groups: Groups) -> bool:
         """A rival that the data cannot bear is no rival."""
         try:
-            return _is_same(groups, self._read(rival.roles))
+            return _is_same(groups, self._read(rival.roles, confirmed=True))
         except InputError:
             return True
 

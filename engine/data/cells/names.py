@@ -150,7 +150,7 @@ def role_of(name: str) -> str | None:
 
 def is_label(name: str) -> bool:
     """Whether a column of numbers identifies or classes its rows, and so holds neither times nor counts."""
-    return bool(_LABEL.search(name.strip().lower()))
+    return bool(_LABEL.search(name[:300].strip().lower()))
 
 
 def is_tracker_field(name: str) -> bool:

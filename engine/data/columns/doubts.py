@@ -20,6 +20,13 @@ def confirm(evidence: Evidence, found: Found, roles: Roles) -> None:
         _disorder(evidence, roles["index"])
     if clock and roles[clock] not in found[clock]:
         _vague_clock(evidence, roles[clock], counted)
+    if clock and not counted and not found["gap"] + found["time"]:
+        for column in set(found["any-time"][:20]) - set(roles.values()):
+            if evidence.is_even(column):
+                raise InputError(
+                    f"{evidence.table.source}: {evidence.table.label(column)} marks intervals, "
+                    "but no column counts their failures."
+                )
     if not clock:
         labels = [k for k in found["text"] if k == 0 or role_of(evidence.names[k])] + found["within year"]
         if labels:

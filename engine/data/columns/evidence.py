@@ -83,7 +83,8 @@ class Evidence:
         return "slips" if rises >= CONVINCING_RISES and falls <= rises / 6 else "wanders"
 
     def is_small(self, column: int) -> bool:
-        return bool((self.known(column) > 30).mean() <= 0.5)
+        values = self.known(column)
+        return 2 * np.count_nonzero(values > 30) <= len(values)
 
     def is_like_counts(self, column: int, role: str, framed: bool) -> bool:
         """Whether whole numbers look more like counts than custom allows for. `framed`: numbered, or under a title."""

@@ -6,6 +6,7 @@ from ..cells.names import gist, key, role_of
 from ..formats.header import legend_in
 from ..formats.table import Table
 
+_LONGEST = 300
 _LISTED = re.compile(r"\b(?:columns|fields|format)(?: are)?\s*[:=]\s*(.+)", re.IGNORECASE)
 _NUMBERED = re.compile(r"^[#/*\s]*\(?(\d)[.):]\s+(\D.*)")
 _DEFINED = re.compile(r"([\w()]{1,8})\s*(?:[:=]| - | is )\s*([^;,=:]+)")
@@ -43,4 +44,4 @@ def meanings(table: Table) -> list[str]:
             found.append(entry)
         else:
             found.append(whole if not own or role_of(whole) else name)
-    return found
+    return [name[:_LONGEST] for name in found]

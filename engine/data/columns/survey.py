@@ -17,6 +17,7 @@ Found = defaultdict[str, list[int]]
 Some texts are prose too, and some labels are within year: weeks or months that start again from 1 each year.
 """
 
+_MOST = 100  # columns in one role
 TIMES = ("gap", "time", "length", "any-time")
 DATES = ("created", "date", "later")
 COUNTS = ("count", "cumulative-count", "any-count")
@@ -33,6 +34,8 @@ def sort_columns(evidence: Evidence, options: ReadOptions) -> tuple[Found, set[s
     """The candidates for each role, and the roles that `--column` has given."""
     found = _survey(evidence)
     given = _apply_columns(evidence, found, options)
+    for columns in found.values():  # so many in one role are refused anyway
+        del columns[_MOST:]
     _find_numbering(evidence, found, given)
     _find_labels(evidence, found, given, options.layout)
     return found, given
@@ -153,7 +156,7 @@ def _find_numbering(evidence: Evidence, found: Found, given: set[str]) -> None:
     )
     for role in {"other", "any-count", "cumulative-count"} - given:
         # A tracker has many columns of numbers, and none of them is read.
-        for column in [] if len(names) == 1 or (role == "other" and found["created"]) else found[role][:100]:
+        for column in [] if len(names) == 1 or (role == "other" and found["created"]) else list(found[role]):
             values = evidence.known(column)
             singular = key(names[column]) in ("failure", "error", "bug", "defect", "issue", "n")
             is_id = singular and len(np.unique(values)) == len(values) > 1
@@ -171,25 +174,28 @@ def _find_numbering(evidence: Evidence, found: Found, given: set[str]) -> None:
 def _find_labels(evidence: Evidence, found: Found, given: set[str], layout: str | None) -> None:
     """Moves aside the numbers that are no measurements: identifiers, versions, and an export's other fields."""
     names, table = evidence.names, evidence.table
-    found["prose"] = [
-        k for k in found["text"][:100] if sum(is_prose([cell]) for cell in table.text(k, 10)) > 5
-    ]
-    is_export = any(map(is_tracker_field, names)) and not any(
-        found[role] for role in (*TIMES, *COUNTS, *DATES)
-    )
+    found["prose"] = [k for k in found["text"] if sum(is_prose([cell]) for cell in table.text(k, 10)) > 5]
+    fields = sum(map(is_tracker_field, names)) - any(key(name) in ("status", "state") for name in names)
+    is_export = fields > 0 and not any(found[role] for role in (*TIMES, *COUNTS, *DATES))
 
     def identifies(column: int) -> bool:
         values = evidence.known(column)
         is_distinct = len(np.unique(values)) == len(values) > 4 and evidence.is_whole(column)
         return is_distinct and 0 < values.max() < 20 * values.min()
 
+    is_alone = len(found["other"]) == 1 and not any(found[role] for role in (*TIMES, *COUNTS, *DATES))
     may_identify = bool(found["prose"]) and not found["created"]
-    for column in [] if "other" in given else list(found["other"][:100]):
-        if is_label(names[column]) or (is_export and not layout) or (may_identify and identifies(column)):
+    for column in [] if "other" in given else list(found["other"]):
+        is_lone_time = is_alone and "time" in words(names[column])
+        if (
+            (is_label(names[column]) and not is_lone_time)
+            or (is_export and not layout)
+            or (may_identify and identifies(column))
+        ):
             found["other"].remove(column)
             found["label"].append(column)
     # A name such as "Time interval" over 1, 2, 3 numbers the intervals.
-    for column in [] if "length" in given or found["gap"] + found["time"] else found["length"][:100]:
+    for column in [] if "length" in given or found["gap"] + found["time"] else list(found["length"]):
         if evidence.numbers_rows(column) and evidence.is_even(column):
             found["length"].remove(column)
             found["any-time"] = sorted([*found["any-time"], column])

@@ -126,7 +126,9 @@ def build_table(source: str, rows: Iterator[list[str]], delimiter: str | None = 
     longer = {} if header is None else long_names(head, header, start)
     mark = ", " if delimiter == "," else " "
     titles = [
-        mark.join(filter(None, row)).strip() for place, row in enumerate(head[:start]) if place != header
+        mark.join(filter(None, row)).strip()[:2000]
+        for place, row in enumerate(head[:start])
+        if place != header
     ]
     body = head[start:]
     if names and body and delimiter != "," and _has_row_labels(names, body):
