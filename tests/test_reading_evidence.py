@@ -124,6 +124,11 @@ def test_closing_rows_without_a_label(read, closing):
     assert read("week,bugs", *numbered(COUNTS, ","), *closing).counts.tolist() == COUNTS
 
 
+def test_a_closing_row_whose_blank_is_not_first(read):
+    rows = [f"{count},{count + 1},{week}" for week, count in enumerate(COUNTS, 1)]
+    assert read("bugs,runs,week", *rows, "7.75,8.75,").counts.tolist() == COUNTS
+
+
 def test_a_label_that_may_be_a_day_is_no_month(read):
     assert read("day,bugs", "Jan-24,6", "Jan-25,0", "Jan-26,2").lengths.tolist() == [1, 1, 1]
 

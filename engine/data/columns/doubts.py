@@ -20,7 +20,7 @@ def confirm(evidence: Evidence, found: Found, roles: Roles) -> None:
         _disorder(evidence, roles["index"])
     if clock and roles[clock] not in found[clock]:
         _vague_clock(evidence, roles[clock], counted)
-    if clock and not counted and not found["gap"] + found["time"]:
+    if clock and not counted and roles[clock] in found["any-time"]:
         for column in set(found["any-time"][:20]) - set(roles.values()):
             if evidence.is_even(column):
                 raise InputError(

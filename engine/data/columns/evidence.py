@@ -30,11 +30,17 @@ class Evidence:
         self.decimal_comma = False
         self.durations: set[int] = set()
         """The columns in h:mm:ss, whose values are seconds."""
+        self._kinds: dict[int, Counter[str]] = {}
         self._trends: dict[int, tuple[int, int]] = {}
         self._values: dict[int, NDArray[np.float64]] = {}
 
     def kinds(self, column: int) -> Counter[str]:
         """What its first cells hold. A column with a telling name is searched until some are filled."""
+        if column not in self._kinds:
+            self._kinds[column] = self._count_kinds(column)
+        return self._kinds[column]
+
+    def _count_kinds(self, column: int) -> Counter[str]:
         cells = self.table.text(column, 50)
         if not any(map(str.strip, cells)) and role_of(self.names[column]):
             cells = list(filter(str.strip, self.table.text(column)))[:50]

@@ -85,6 +85,10 @@ def _sums_up(table: Table, cells: list[tuple[int, str]], more: Iterator[tuple[in
     if place:
         return _is_figure_of(cells[0][1], above(place), mean_too=True)
     slid = len(table.names) - len(cells)
+    if slid and 2 * sum(_is_figure_of(cell, above(k), mean_too=True) for k, cell in cells) > max(
+        len(cells), 2
+    ):
+        return True  # the blank is in a later column
     if not slid and len(table) < 6:
         return False
     # The last of whole numbers is too often their mean by chance.
