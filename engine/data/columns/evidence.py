@@ -90,7 +90,7 @@ class Evidence:
 
     def is_small(self, column: int) -> bool:
         values = self.known(column)
-        return 2 * np.count_nonzero(values > 30) <= len(values)
+        return 2 * int(np.count_nonzero(values > 30)) <= len(values)
 
     def is_like_counts(self, column: int, role: str, framed: bool) -> bool:
         """Whether whole numbers look more like counts than custom allows for. `framed`: numbered, or under a title."""

@@ -15,7 +15,7 @@ from .evidence import CONVINCING_RISES
 
 _MOST_TURNED = 12  # rows of a table that runs along them
 _MOST_BLOCKS = 60  # columns of a table in blocks
-_SURE_COUNT = 20  # values. The first of fewer is too often their number by chance
+_RARE = 0.005  # the chance of a coincidence that is set aside
 
 
 def _first(cells: list[str], limit: int) -> list[str]:
@@ -127,7 +127,8 @@ def stacked(table: Table) -> Table:
 
 def without_heading(table: Table) -> Table:
     """A bare column less the number of its values, or a year, that stands above them."""
-    if table.names != [""] or len(table) <= 5 or table.line != "row":
+    is_bare = len(table.names) == 1 and not role_of(table.names[0]) and (not table.names[0] or " " in table.names[0])
+    if not is_bare or len(table) <= 5 or table.line != "row":
         return table
     first, *others = cells = table.text(0, 12)
     if not first.strip().isdecimal() or len(first) > 12 or np.isnan(values := _numbers(cells)).any():
@@ -141,9 +142,9 @@ def without_heading(table: Table) -> Table:
     stands_out = (
         breaks_rise or table.rows[1] > table.rows[0] + 1 or not any(c.strip().isdecimal() for c in others)
     )
-    if is_count and (
-        stands_out or len(table) > _SURE_COUNT or not rest.min() / 2 <= values[0] <= 2 * rest.max()
-    ):
+    # Were it an exponential gap like the next ones, this is the chance that it would equal their number.
+    chance = np.exp(-values[0] / rest.mean()) / rest.mean()
+    if is_count and (stands_out or chance < _RARE):
         what = "the number of values"
     elif 1950 <= values[0] <= 2100 and (stands_out or values[0] > 5 * rest.max()):
         what = "a year"
