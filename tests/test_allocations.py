@@ -85,8 +85,8 @@ def test_every_wait_ends_with_a_message(rank, tmp_path):
     study = write_study(tmp_path, steps=20)
     code, errors = finish(rank(1, study, "--wait", 1))
     assert code == 1 and "rank 1 found no sign of rank 0" in errors and "Traceback" not in errors
-    code, errors = finish(rank(0, study, "--wait", 6))
-    assert code == 0 and "1 of 2 ranks are working. The others did not come" in errors
+    (first, errors), (second, _) = map(finish, [rank(k, study, "--wait", 10, size=3) for k in (0, 1)])
+    assert (first, second) == (0, 0) and "2 of 3 ranks are working. The others did not come" in errors
 
 
 def test_ranks_end_when_rank_0_refuses_the_study(rank, tmp_path):

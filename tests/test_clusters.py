@@ -130,6 +130,7 @@ def test_running_open_takes_the_flag_and_no_contradiction(study, tmp_path, optio
 def test_the_cluster_file_comes_before_the_site_and_the_site_before_our_defaults(study):
     assert "-t 01:00:00" in script_of(study, SLURM)
     site = {"interface": "ib1", "cores": 16, "memory": "30GiB", "walltime": "1-00:00:00", "queue": "wide"}
+    site |= {"processes": 16, "local-directory": "/scratch"}
     site |= {
         "name": "ours",
         "worker-extra-args": ["--resources A=1"],
@@ -137,6 +138,8 @@ def test_the_cluster_file_comes_before_the_site_and_the_site_before_our_defaults
     }
     with dask.config.set({f"jobqueue.slurm.{key}": value for key, value in site.items()}):
         script = script_of(study, 'system = "slurm"\nqueue = "narrow"')
-    for line in ("--interface ib1", "--nthreads 16", "--mem=30G", "-t 1-00:00:00", "-p narrow", "-J ours"):
+        assert "--nthreads 8" in script_of(study, 'system = "slurm"\ncores = 8')
+    assert "mktemp -d /scratch/relgrid-" in script
+    for line in ("--interface ib1", "--nworkers 16", "--mem=30G", "-t 1-00:00:00", "-p narrow", "-J ours"):
         assert line in script
     assert "--resources A=1" in script and "module load x" in script and "--lifetime 78504s" in script

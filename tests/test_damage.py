@@ -100,8 +100,11 @@ def test_one_damaged_chunk_is_named_and_only_it_is_redone(harm, tmp_path):
     assert content(out) == whole and sound.stat().st_mtime_ns == written
 
 
-def test_an_edited_plan_is_kept(tmp_path):
+@pytest.mark.parametrize("purged", [[], ["summary.json"]])
+def test_an_edited_plan_is_kept(tmp_path, purged):
     succeed("portfolio", tmp_path)
+    for name in purged:
+        delete(tmp_path / name)
     (tmp_path / "plan.csv").write_text("my notes")
     assert "The changed plan is kept" in succeed("portfolio", tmp_path)
     assert [path.read_text() for path in tmp_path.glob("plan-changed-*.csv")] == ["my notes"]

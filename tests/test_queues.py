@@ -3,6 +3,7 @@
 import os
 import pty
 import signal
+import socket
 import subprocess
 from pathlib import Path
 
@@ -126,3 +127,17 @@ def test_jobs_that_cannot_work_stop_the_run(queue, settings, environment, said):
 def test_a_wait_in_the_queue_has_an_end_and_a_reason(queue):
     queue.run("jobs = 2", "--wait", 3, environment={"QUEUE_REASON": "Priority"})
     assert "2 jobs have yet to start (Priority)" in queue.assert_ended(1)
+
+
+def test_a_job_that_cannot_be_cancelled_is_named(queue):
+    process = queue.run("", "--wait", 1, environment={"QUEUE_REASON": "Priority", "QUEUE_BUSY": "1"})
+    assert "Cancel them: scancel 1" in finish(process)[1]
+
+
+def test_a_contact_address_gets_tls_too(queue):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    queue.run(
+        f'[options]\nscheduler_options = {{ port = {port}, contact_address = "tcp://127.0.0.1:{port}" }}'
+    )
+    queue.assert_ended(0)

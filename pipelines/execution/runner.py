@@ -14,7 +14,7 @@ from ..errors import RunError
 from ..results import Run
 from ..storage import ledger, unchecked
 from ..storage.files import QUICK_BYTES, Marks, faults_of
-from ..storage.folder import PLAN, Store, has_checksums, inspect
+from ..storage.folder import Store, has_checksums, inspect
 from ..storage.locks import locked
 from ..storage.workspace import DamagedChunk, Gathering
 from ..version import stamp
@@ -147,8 +147,6 @@ def _complete(job: Job, store: Store, options: Options) -> None:
             _log.info("%s already holds this study's results.", name)
             return
         _log.warning("%s is damaged: %s. Repairing it.", name, ledger.in_words(faults))
-        if PLAN in faults or ledger.NAME in faults:
-            store.keep_changed_plan()
         if not _mend(job, store, options, marks, faults):
             _log.info("That takes the whole study again.")
             _finish(job, store, options)

@@ -172,9 +172,10 @@ class Store:
                 left[name] = fault
         return left
 
-    def keep_changed_plan(self) -> None:
+    def _keep_changed_plan(self) -> None:
         """It may hold someone's edits."""
-        if (plan := self.folder / PLAN).is_file() and plan.stat().st_size:
+        plan, new = self.folder / PLAN, self.workspace.out / PLAN
+        if plan.is_file() and plan.stat().st_size and new.exists() and mark_of(plan) != mark_of(new):
             kept = plan.with_name(f"plan-changed-{mark_of(plan).digest}.csv")
             shutil.copyfile(plan, kept)
             logging.getLogger("relgrid").warning("The changed plan is kept as %s.", kept)
@@ -198,6 +199,7 @@ class Store:
             sync(out / folder)
 
     def publish(self, sources: Collection[str]) -> None:
+        self._keep_changed_plan()
         _remove(self.folder / SUMMARY)
         if sorted(sources) != self.manifest.get("sources"):
             self.record_sources(sources)

@@ -127,7 +127,11 @@ def stacked(table: Table) -> Table:
 
 def without_heading(table: Table) -> Table:
     """A bare column less the number of its values, or a year, that stands above them."""
-    is_bare = len(table.names) == 1 and not role_of(table.names[0]) and (not table.names[0] or " " in table.names[0])
+    is_bare = (
+        len(table.names) == 1
+        and not role_of(table.names[0])
+        and (not table.names[0] or " " in table.names[0])
+    )
     if not is_bare or len(table) <= 5 or table.line != "row":
         return table
     first, *others = cells = table.text(0, 12)

@@ -84,9 +84,12 @@ def serve(out: Path, rank: Rank, options: dict[str, Any], access: Access, wait: 
     identity = None if tls or access.insecure else Identity.new()
     places = " or ".join(str(place.parent) for place in meeting.places)
     problem: str | None = f"found no sign of rank 0. All ranks must see {places}, and be able to write there."
+    asked = False
     with own_settings():
         while (left := deadline - time.monotonic()) > 0:
-            if identity and meeting.ask(rank.number, identity.cert):
+            if identity and meeting.ask(rank.number, identity.cert) and not asked:
+                # Rank 0 may wait all its time for another rank, before it invites those that have come.
+                asked, deadline = True, time.monotonic() + wait + _ATTEMPT
                 problem = "was not invited by rank 0, which has stopped or has gone on without it."
             if found := meeting.invitation(personal=identity is not None):
                 own = identity.trusting([found["certificate"]]) if identity else tls

@@ -16,10 +16,12 @@ from .credentials import Access, Identity, home_folder, is_text, private_folder,
 from .scripts import Scripts
 from .supervisor import Supervisor
 
+_log = logging.getLogger("relgrid")
+
 
 def _credentials(scripts: Scripts, access: Access) -> Any:
     """None only where the command line asks to run open."""
-    security, scheduler = scripts.setting("security"), scripts.setting("scheduler_options", {})
+    security, scheduler = scripts.setting("security"), scripts.scheduler_options
     if (
         not isinstance(security, bool | dict | None)
         or not isinstance(scheduler, dict)
@@ -90,13 +92,16 @@ def queued(path: Path, access: Access, out: Path, wait: float) -> Iterator[Worke
     if not shutil.which(submit):
         raise scripts.absent(submit)
     options = QUIET | transport(tls) | {"protocol": scripts.setting("protocol", transport(tls)["protocol"])}
-    options |= scripts.setting("scheduler_options", {})
+    options |= scripts.scheduler_options
+    if options["dashboard"]:
+        _log.warning("The dashboard at %s is open to whoever can reach it.", options["dashboard_address"])
     if "host" not in options:
         check_interface(options.setdefault("interface", scripts.setting("interface")))
     chosen = scripts.folder("shared_temp_directory")
     places = [chosen] if chosen else [home_folder(), out.absolute().parent]
     with _on_disk(_worker_files(tls), places) as files, own_scheduler(options, {}) as (scheduler, client):
         address = scheduler.contact_address or scheduler.address
+        address = f"tls://{address.rpartition('://')[2]}" if tls else address
         supervisor = Supervisor(
             scripts.file.system,
             scripts.file.jobs,
@@ -104,7 +109,7 @@ def queued(path: Path, access: Access, out: Path, wait: float) -> Iterator[Worke
             lambda: list(scheduler.aliases),
             logs,
         )
-        logging.getLogger("relgrid").info("Submitting %s jobs. Their logs go to %s.", scripts.file.jobs, logs)
+        _log.info("Submitting %s jobs. Their logs go to %s.", scripts.file.jobs, logs)
         try:
             supervisor.start()
             yield Workers(client, wait, supervisor.check)

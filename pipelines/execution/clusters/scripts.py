@@ -102,6 +102,8 @@ class Scripts:
         written = {name: getattr(file, name) for name in ("interface", "cores", "memory", "queue")}
         written |= {account: file.account, "walltime": file.walltime and self._walltime(file.walltime)}
         self._given = {name: value for name, value in written.items() if value is not None} | file.options
+        if "cores" in self._given:  # the site's number of processes goes with the site's number of cores
+            self._site.pop("processes", None)
         if not self.setting("interface"):
             raise InputError(
                 f"The key 'interface' is missing in {path}. Name the network that this node and the others share."
@@ -121,6 +123,13 @@ class Scripts:
         found = (self._given.get(name), self._site.get(_SITE_NAMES.get(name, name)), _DEFAULTS.get(name))
         return next((value for value in found if value is not None), default)
 
+    @property
+    def scheduler_options(self) -> dict[str, Any]:
+        """Its pages are open to all, so only the cluster file can turn them on."""
+        site = self._site.get("scheduler_options") or {}
+        own = {key: value for key, value in site.items() if not key.startswith("dashboard")}
+        return self._given.get("scheduler_options", own)
+
     def folder(self, name: str) -> Path | None:
         given = self.setting(name)
         return Path(os.path.expandvars(given)).expanduser().absolute() if given else None
@@ -139,10 +148,12 @@ class Scripts:
         ending = f'echo "{ENDED.format(name=name)} $?" >&2; [ -z "${_SCRATCH}" ] || rm -rf "${_SCRATCH}"'
         lines = [f"{_SCRATCH}=", f"trap {shlex.quote(ending)} EXIT", *own]
         lines += [f"export {key}={shlex.quote(str(value))}" for key, value in variables.items()]
-        if self.setting("local_directory"):
-            return lines, []
         # A worker imports from its scratch folder, whose usual name another account could have taken first.
-        return [*lines, f"{_SCRATCH}=$(mktemp -d)"], ["--local-directory", f'"${_SCRATCH}"']
+        if base := self.setting("local_directory"):
+            lines += [f"mkdir -p {base}", f"{_SCRATCH}=$(mktemp -d {base}/relgrid-XXXXXXXX)"]
+        else:
+            lines.append(f"{_SCRATCH}=$(mktemp -d)")
+        return lines, ["--local-directory", f'"${_SCRATCH}"']
 
     def job(
         self, name: str, address: str, tls: Mapping[str, str], settings: Mapping[str, Any], logs: Path | None

@@ -178,19 +178,35 @@ class Supervisor(threading.Thread):
         self._listing.reset()
         self._listing.begin()
 
+    def _try_cancelling(self, jobs: list[_Job]) -> list[_Job]:
+        """Returns those for which the command failed."""
+        failed = []
+        for start in range(0, len(jobs), _CANCELS_AT_ONCE):
+            started = []
+            for job in jobs[start : start + _CANCELS_AT_ONCE]:
+                try:
+                    started.append((job, _start([*job.cancel, job.number])))
+                except OSError:
+                    failed.append(job)
+            for job, process in started:
+                try:
+                    _output(process)
+                except RuntimeError:
+                    failed.append(job)
+        return failed
+
     def _cancel(self, jobs: list[_Job]) -> None:
         """A job that has already ended cannot be cancelled, and need not be."""
-        for start in range(0, len(jobs), _CANCELS_AT_ONCE):
-            processes = []
-            for job in jobs[start : start + _CANCELS_AT_ONCE]:
-                self._jobs.remove(job)
-                try:
-                    processes.append(_start([*job.cancel, job.number]))
-                except OSError as error:
-                    _log.warning("Job %s could not be cancelled: %s.", job.number, error)
-            for process in processes:
-                with contextlib.suppress(RuntimeError):
-                    _output(process)
+        self._jobs = [job for job in self._jobs if job not in jobs]
+        if failed := self._try_cancelling(jobs):
+            listing = self._list()
+            if left := self._try_cancelling(
+                [job for job in failed if listing is None or job.number in listing]
+            ):
+                numbers = " ".join(job.number for job in left)
+                _log.warning(
+                    "Some jobs may still be queued. Cancel them: %s %s", shlex.join(left[0].cancel), numbers
+                )
 
     def _follow_workers(self) -> None:
         """A job whose worker has retired, died or lost its link makes way for a new one."""
