@@ -1,7 +1,7 @@
 """Real Dask workers, many to a process, for chunks that only wait: ADDRESS PEM-FILE WORKERS THREADS."""
 
 import asyncio
-import os
+import gc
 import sys
 from pathlib import Path
 
@@ -28,7 +28,7 @@ if __name__ == "__main__":
         "admin.tick.interval": "1s",
         "admin.system-monitor.interval": "60s",
     }
-    os.nice(10)  # real workers would have cores of their own
+    gc.disable()  # a pause would hold up dozens of workers at once
     clusters.hush()
     stamp()  # or hundreds of threads would each hash the sources, on the scheduler's cores
     with clusters.own_settings(), dask.config.set({f"distributed.{name}": v for name, v in sparing.items()}):

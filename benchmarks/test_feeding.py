@@ -24,8 +24,8 @@ from relgrid.pipelines.sweeps import Sweep
 PROCESSES, THREADS = 4, 16  # that hold the workers; of each worker
 UNCERTAIN = {name: {"from": 1, "to": 2} for name in ("a", "b", "test_cost", "fix_cost", "field_cost")}
 STUDIES = {
-    "reduced sweep": lambda scale: Sweep(grid(int(1e8 * scale))),
-    "stored sweep": lambda scale: Sweep(grid(int(6e6 * scale) or 1, reduce=False)),
+    "reduced sweep": lambda scale: Sweep(grid(int(6e7 * scale))),
+    "stored sweep": lambda scale: Sweep(grid(int(4e6 * scale) or 1, reduce=False)),
     "sensitivity study": lambda scale: Sensitivity(
         {"function": "release-optimum", "samples": int(2**39 * scale), "parameters": UNCERTAIN}
     ),
