@@ -150,9 +150,9 @@ def test_zones(read):
 
 
 def test_a_count_or_a_year_above_a_bare_column(read):
-    for heading in (len(GAPS), 1979):
-        failures = read(heading, *GAPS)
-        assert failures.gaps.tolist() == GAPS and f"{heading} in row 1 taken as" in failures.description
+    for heading, gaps in ((6 * len(GAPS), 6 * GAPS), (1979, GAPS)):
+        failures = read(heading, *gaps)
+        assert failures.gaps.tolist() == gaps and f"{heading} in row 1 taken as" in failures.description
     assert read(1979, 2400, 3100, 900, 1500, 4000, 800).faults == 7
     with pytest.raises(InputError, match="also the number of values"):
         read(8, *GAPS[:8])
