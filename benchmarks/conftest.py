@@ -32,7 +32,7 @@ def ratios(request):
 
 def cpu_kind():
     """Ratios depend on the width of the CPU's vectors, so each width has its own baseline."""
-    from relgrid.kernels.lanes import WIDTH
+    from relgrid.kernels.simd.lanes import WIDTH
 
     return f"{WIDTH} lanes"
 

@@ -15,11 +15,11 @@ from test_scale import grid
 
 from relgrid.pipelines.execution import clusters, executors, runner
 from relgrid.pipelines.execution.clusters.credentials import Identity
-from relgrid.pipelines.sensitivities import Sensitivity
 from relgrid.pipelines.storage.files import mark_of
 from relgrid.pipelines.storage.folder import Store
 from relgrid.pipelines.storage.parts import encode
-from relgrid.pipelines.sweeps import Sweep
+from relgrid.pipelines.studies.sensitivities import Sensitivity
+from relgrid.pipelines.studies.sweeps import Sweep
 
 PROCESSES, THREADS = 4, 16  # that hold the workers; of each worker
 UNCERTAIN = {name: {"from": 1, "to": 2} for name in ("a", "b", "test_cost", "fix_cost", "field_cost")}

@@ -6,10 +6,10 @@ import numba
 import numpy as np
 import test_kernels as core
 
-from relgrid.engine.batch import Batch, resolve
+from relgrid.engine.batches.batch import Batch, resolve
 from relgrid.engine.catalogue import lookup
-from relgrid.kernels import batch as driver
-from relgrid.kernels.lanes import WIDTH, spread, total
+from relgrid.kernels.drivers import batch as driver
+from relgrid.kernels.simd.lanes import WIDTH, spread, total
 
 
 def likelihood(points):

@@ -10,10 +10,10 @@ import pytest
 from races import EXAMPLES
 from test_studies import known_projects, our_plan
 
-from relgrid.engine.batch import Batch, resolve
+from relgrid.engine.batches.batch import Batch, resolve
 from relgrid.engine.catalogue import lookup
 from relgrid.engine.threads import in_order
-from relgrid.kernels import batch as driver
+from relgrid.kernels.drivers import batch as driver
 from relgrid.pipelines import portfolio, sweep
 
 RELGRID = [sys.executable, "-m", "relgrid.pipelines.cli"]

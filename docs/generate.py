@@ -4,11 +4,12 @@ import re
 from pathlib import Path
 
 from relgrid.engine import read_failures, release
-from relgrid.engine.answer import Table, show
 from relgrid.engine.catalogue import FUNCTIONS
-from relgrid.engine.models import MODELS
-from relgrid.engine.status import STATUSES
-from relgrid.pipelines import figures, listings
+from relgrid.engine.models.registry import MODELS
+from relgrid.engine.results.answer import Table, show
+from relgrid.engine.results.status import STATUSES
+from relgrid.pipelines import figures
+from relgrid.pipelines.studies import listings
 
 DOCS = Path(__file__).parent
 

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING
 from .lazy import exports
 
 if TYPE_CHECKING:
-    from .backtesting import backtest
+    from .batches.evaluation import evaluate
     from .data import read_failures
     from .data.failures import Failures
+    from .decisions.releasing import release
+    from .decisions.versioning import version_up
+    from .decisions.warranting import warranty
     from .errors import InputError
-    from .evaluation import evaluate
-    from .fitting import fit
-    from .predicting import predict
-    from .releasing import release
-    from .simulation import simulate
-    from .versioning import version_up
-    from .warranting import warranty
+    from .inference.fitting import fit
+    from .ito.simulation import simulate
+    from .prediction.backtesting import backtest
+    from .prediction.predicting import predict
 
 __all__ = [
     "Failures",
@@ -36,14 +36,14 @@ __getattr__, __dir__ = exports(
     {
         "Failures": ".data.failures",
         "InputError": ".errors",
-        "backtest": ".backtesting",
-        "evaluate": ".evaluation",
-        "fit": ".fitting",
-        "predict": ".predicting",
+        "backtest": ".prediction.backtesting",
+        "evaluate": ".batches.evaluation",
+        "fit": ".inference.fitting",
+        "predict": ".prediction.predicting",
         "read_failures": ".data",
-        "release": ".releasing",
-        "simulate": ".simulation",
-        "version_up": ".versioning",
-        "warranty": ".warranting",
+        "release": ".decisions.releasing",
+        "simulate": ".ito.simulation",
+        "version_up": ".decisions.versioning",
+        "warranty": ".decisions.warranting",
     },
 )

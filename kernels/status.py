@@ -1,4 +1,4 @@
-"""Status codes. Stored results hold these numbers, so they never change; `engine/status.py` words them."""
+"""Status codes. Stored results hold these numbers, so they never change; `engine/results/status.py` words them."""
 
 OK = 0
 OUT_OF_DOMAIN = 1

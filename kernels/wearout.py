@@ -12,9 +12,9 @@ import math
 
 import numpy as np
 
-from .elementary import INF, NAN, decay, exp, log
-from .jit import Flags, OutMatrix, Vector, addressed, device, subroutine
-from .lanes import (
+from .compiling.jit import Flags, OutMatrix, Vector, addressed, device, subroutine
+from .simd.elementary import INF, NAN, decay, exp, log
+from .simd.lanes import (
     WIDTH,
     Lanes,
     all_of,

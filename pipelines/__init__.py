@@ -8,13 +8,18 @@ if TYPE_CHECKING:
     from .errors import RunError
     from .reports.page import report
     from .reports.plots import figures
-    from .results import open_run
-    from .running import portfolio, sensitivity, simulate, sweep
+    from .runs.results import open_run
+    from .studies.running import portfolio, sensitivity, simulate, sweep
 
 __all__ = ["RunError", "figures", "open_run", "portfolio", "report", "sensitivity", "simulate", "sweep"]
 
 __getattr__, __dir__ = _exports(
     __name__,
-    {"RunError": ".errors", "open_run": ".results", "figures": ".reports.plots", "report": ".reports.page"}
-    | dict.fromkeys(("portfolio", "sensitivity", "simulate", "sweep"), ".running"),
+    {
+        "RunError": ".errors",
+        "open_run": ".runs.results",
+        "figures": ".reports.plots",
+        "report": ".reports.page",
+    }
+    | dict.fromkeys(("portfolio", "sensitivity", "simulate", "sweep"), ".studies.running"),
 )

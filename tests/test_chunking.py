@@ -5,10 +5,11 @@ import pytest
 import xarray
 from commands import answer
 
-from relgrid.pipelines import sensitivity, simulate, sweep, sweeps
+from relgrid.pipelines import sensitivity, simulate, sweep
 from relgrid.pipelines.execution import job
 from relgrid.pipelines.execution.dry_run import dry_run
 from relgrid.pipelines.storage.folder import Store
+from relgrid.pipelines.studies import sweeps
 
 COSTS = {"test_cost": [1, 2, 5], "fix_cost": 1, "field_cost": 5}
 GRID = {"a": {"from": -10, "to": 200, "steps": 23}, "b": {"from": 0.01, "to": 0.1, "steps": 17}} | COSTS
@@ -20,7 +21,7 @@ def test_a_sensitivity_study(tmp_path, monkeypatch):
     study = {"function": "release-optimum", "parameters": COSTS | {"a": {"from": 99, "to": 200}, "b": 0.1}}
     least = sensitivity(study, tmp_path / "least")
     monkeypatch.setattr(job, "_MANY_CHUNKS", 2)
-    monkeypatch.setattr("relgrid.pipelines.sensitivities._MOST_BLOCKS", 3)
+    monkeypatch.setattr("relgrid.pipelines.studies.sensitivities._MOST_BLOCKS", 3)
     enlarged = sensitivity(study, tmp_path / "enlarged")
     assert enlarged.manifest["study"]["blocks"][3:] == [3]
     assert (enlarged.folder / "summary.json").read_text() == (least.folder / "summary.json").read_text()
@@ -47,7 +48,7 @@ def test_a_sweep(tmp_path, monkeypatch, many):
 
 
 def test_a_simulation(tmp_path, monkeypatch):
-    monkeypatch.setattr("relgrid.pipelines.simulations._CHUNK_STEPS", 5000)
+    monkeypatch.setattr("relgrid.pipelines.studies.simulations._CHUNK_STEPS", 5000)
     study = {"times": [1, 2], "paths": 100, "quantiles": [], "parameters": PATHS}
     least = simulate(study, tmp_path / "least")
     monkeypatch.setattr(job, "_MANY_CHUNKS", 50)

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from naive import mp
 
-from relgrid.kernels import elementary
-from relgrid.kernels.jit import OutMatrix, Vector, kernel
-from relgrid.kernels.lanes import WIDTH, load, store
+from relgrid.kernels.compiling.jit import OutMatrix, Vector, kernel
+from relgrid.kernels.simd import elementary
+from relgrid.kernels.simd.lanes import WIDTH, load, store
 
 INF, NAN = math.inf, math.nan
 TINY, NORMAL, HUGE = math.ulp(0.0), sys.float_info.min, sys.float_info.max

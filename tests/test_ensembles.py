@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from relgrid.engine import InputError, evaluate, simulate
-from relgrid.engine.ensembles import UNIT, Ensemble, Plan, add
-from relgrid.kernels.jit import Ints, OutMatrix, kernel
-from relgrid.kernels.lanes import WIDTH, count_from, from_bits, spread_bits, store
-from relgrid.kernels.philox import box_muller, random_bits
+from relgrid.engine.ito.ensembles import UNIT, Ensemble, Plan, add
+from relgrid.kernels.compiling.jit import Ints, OutMatrix, kernel
+from relgrid.kernels.simd.lanes import WIDTH, count_from, from_bits, spread_bits, store
+from relgrid.kernels.simd.philox import box_muller, random_bits
 
 MODEL = {"v": 216, "sigma": 0.02, "shape": "exponential", "p_1": 2.0, "alpha_1": 0.02}
 TIMES = np.array([0.5, 3, 10, 11, 40, 90, 150])

@@ -9,8 +9,8 @@ from hypothesis.extra.numpy import mutually_broadcastable_shapes
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 from relgrid.engine import InputError, evaluate
-from relgrid.kernels.batch import BLOCK
-from relgrid.kernels.lanes import WIDTH
+from relgrid.kernels.drivers.batch import BLOCK
+from relgrid.kernels.simd.lanes import WIDTH
 
 POINT = {"a": 150, "b": 0.05, "test_cost": 2, "fix_cost": 1, "field_cost": 5, "warranty": 30, "t": 20}
 ITO = {"v": 216, "sigma": 0.02, "p_1": 2, "alpha_1": 0.02, "t": 20}

@@ -10,7 +10,7 @@ from commands import SYS1, answer, refusal, relgrid
 from scipy import optimize, stats
 
 from relgrid.engine import evaluate, fit, read_failures
-from relgrid.engine.models import CURVES, MODELS
+from relgrid.engine.models.registry import CURVES, MODELS
 
 
 def simulated(model, seed=1, counted=False, until=100):

@@ -8,7 +8,7 @@ import sys
 import pytest
 from conftest import ROOT, STRANGER, as_root
 
-from relgrid.kernels import cache
+from relgrid.kernels.compiling import cache
 
 
 def run(script, **environment):
@@ -23,9 +23,9 @@ import sys
 import numpy as np
 from numba.core import event
 from relgrid.engine import evaluate, simulate
-from relgrid.engine.batch import Batch, resolve
+from relgrid.engine.batches.batch import Batch, resolve
 from relgrid.engine.catalogue import lookup
-from relgrid.engine.reduction import reduced
+from relgrid.engine.batches.reduction import reduced
 
 costs = dict(a=150, b=0.05, test_cost=2, fix_cost=1, field_cost=5)
 model = dict(v=216, sigma=0.02, p_1=2, alpha_1=0.02)
@@ -52,7 +52,8 @@ import numpy as np
 from numba.core import event
 
 tempfile.tempdir = os.environ["TMPDIR"]  # or Python falls back on /tmp
-from relgrid.kernels import cache, ensemble
+from relgrid.kernels.compiling import cache
+from relgrid.kernels.ito import ensemble
 
 counts = np.zeros((1, 2), np.int64)
 with event.install_recorder("numba:run_pass") as passes:
@@ -77,12 +78,12 @@ def test_an_edit_to_any_kernel_source_changes_the_cache_folder(tmp_path, monkeyp
     copy = shutil.copytree(
         ROOT / "kernels", tmp_path / "kernels", ignore=shutil.ignore_patterns("__pycache__")
     )
-    monkeypatch.setattr(cache, "__file__", str(copy / "cache.py"))
+    monkeypatch.setattr(cache, "__file__", str(copy / "compiling" / "cache.py"))
     monkeypatch.setenv("RELGRID_CACHE_DIR", str(tmp_path / "cache"))
     folder = cache.folder.__wrapped__
     before = folder()
     assert folder() == before
-    with (copy / "elementary.py").open("a") as source:
+    with (copy / "status.py").open("a") as source:
         source.write("# edited\n")
     edited = folder()
     (copy / "deeper").mkdir()

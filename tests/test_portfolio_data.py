@@ -14,7 +14,7 @@ from test_version_up import EFFORTS
 
 from relgrid.engine import evaluate, read_failures, release, version_up, warranty
 from relgrid.pipelines import open_run, portfolio
-from relgrid.pipelines.portfolios import job, releases
+from relgrid.pipelines.studies.portfolios import job, releases
 
 COSTS = {"test_cost": 0.3, "fix_cost": 1, "field_cost": 30, "warranty": 400}
 FLAGS = [word for name, value in COSTS.items() for word in (f"--{name.replace('_', '-')}", value)]
@@ -75,7 +75,7 @@ def test_fits_resume_and_run_on_a_cluster(table, tmp_path, monkeypatch):
 
 
 def test_the_expected_cost_over_a_bootstrap(tmp_path):
-    from relgrid.engine.bootstrap import resampled_estimates
+    from relgrid.engine.inference.bootstrap import resampled_estimates
 
     failures, path = SETS["goel-okumoto"], tmp_path / "log.csv"
     path.write_text("\n".join(["gap", *map(str, failures.gaps)]))

@@ -7,12 +7,12 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from relgrid.engine.batch import Batch, packed, resolve
+from relgrid.engine.batches.batch import Batch, packed, resolve
+from relgrid.engine.batches.reduction import empty_cells, merge_cells, reduced
 from relgrid.engine.catalogue import lookup
-from relgrid.engine.reduction import empty_cells, merge_cells, reduced
-from relgrid.kernels.batch import BLOCK
-from relgrid.kernels.lanes import WIDTH
-from relgrid.kernels.reduce import COUNT, GREATEST, LEAST, SUM
+from relgrid.kernels.drivers.batch import BLOCK
+from relgrid.kernels.drivers.reduce import COUNT, GREATEST, LEAST, SUM
+from relgrid.kernels.simd.lanes import WIDTH
 
 POINT = {"a": 150, "b": 0.05, "test_cost": 2, "fix_cost": 1, "field_cost": 5}
 NO_PICKS = np.empty(0, np.int64)

@@ -7,8 +7,8 @@ from commands import SYS1, answer, refusal, relgrid
 from test_fitting import simulated
 
 from relgrid.engine import InputError, evaluate, fit, read_failures, release
-from relgrid.engine.bootstrap import bootstrap
-from relgrid.engine.models import CURVES, MODELS
+from relgrid.engine.inference.bootstrap import bootstrap
+from relgrid.engine.models.registry import CURVES, MODELS
 
 COSTS = {"test_cost": 2, "fix_cost": 1, "field_cost": 12}
 SLOPED = COSTS | {"fix_slope": 0.01, "fix_time": 0.8, "field_slope": 0.03, "field_time": 1.5, "warranty": 60}

@@ -8,10 +8,11 @@ import pytest
 from commands import EXAMPLES, answer, refusal
 from scipy import stats
 
-from relgrid.engine import evaluate, indices
+from relgrid.engine import evaluate
 from relgrid.engine.catalogue import Parameter
 from relgrid.engine.catalogue.entry import POSITIVE, REAL
-from relgrid.engine.distributions import factor_of
+from relgrid.engine.sensitivity import indices
+from relgrid.engine.sensitivity.distributions import factor_of
 from relgrid.pipelines import open_run, sensitivity
 
 SPANS = {"a": (100, 200), "b": (0.01, 0.1), "test_cost": (0.5, 5), "field_cost": (2, 20)}

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from relgrid.engine import InputError, evaluate
-from relgrid.engine.status import WORDS
+from relgrid.engine.results.status import WORDS
 from relgrid.pipelines import open_run, sweep
-from relgrid.pipelines.grid import Tiling
+from relgrid.pipelines.storage.grid import Tiling
 
 TEXT = """function = "release-optimum"
 chunk_size = 100

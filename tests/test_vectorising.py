@@ -4,8 +4,10 @@ import re
 
 import pytest
 
-from relgrid.kernels import ensemble, littlewood_verrall, release
-from relgrid.kernels.lanes import REGISTER
+from relgrid.kernels.costs import release
+from relgrid.kernels.growth import littlewood_verrall
+from relgrid.kernels.ito import ensemble
+from relgrid.kernels.simd.lanes import REGISTER
 
 
 def assembly(kernel):

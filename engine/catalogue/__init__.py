@@ -16,6 +16,6 @@ def lookup(name: str, system: Any = None) -> Function:
         raise unknown("function", name, FUNCTIONS)
     if system is None:
         return FUNCTIONS[name]
-    from ..systems import of_system
+    from .systems import of_system
 
     return of_system(FUNCTIONS[name], system)

@@ -80,7 +80,7 @@ class Function:
     """A condition on several parameters at once, which the kernel checks."""
 
     def load_kernel(self) -> Any:
-        module, name = self.kernel.split(".")
+        module, name = self.kernel.rsplit(".", 1)
         return getattr(importlib.import_module(f"relgrid.kernels.{module}"), name)
 
     def parameters_for(self, names: Iterable[str]) -> tuple[Parameter, ...]:

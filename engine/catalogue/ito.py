@@ -20,19 +20,19 @@ STEP = Parameter("dt", "Δt", "span over which imperfect debugging is judged", P
 
 
 def _fit(data: Any, given: Mapping[str, Any]) -> dict[str, Any]:
-    from ..ito_fitting import fit_given
+    from ..ito.fitting import fit_given
 
     return fit_given(data, given).parameters
 
 
 def _doubts(data: Any, given: Mapping[str, Any]) -> list[str]:
-    from ..ito_fitting import doubts
+    from ..ito.fitting import doubts
 
     return doubts(data, given)
 
 
 def _resample(data: Any, given: Mapping[str, Any], resamples: int, seed: int) -> dict[str, Any]:
-    from ..ito_fitting import fit_given, resampled
+    from ..ito.fitting import fit_given, resampled
 
     return resampled(fit_given(data, given), resamples, seed)
 
@@ -63,7 +63,7 @@ FUNCTIONS = (
             "mtbf_cumulative": "cumulative mean time between faults",
             "imperfect_debugging": "probability that the count does not rise over dt",
         },
-        "ito.measures",
+        "ito.measures.measures",
         components=COMPONENT,
         **FITTED,
     ),

@@ -8,7 +8,7 @@ from .entry import POSITIVE, REAL, Domain, Function, Parameter
 
 
 def _pack_littlewood_verrall(data: Any) -> Any:
-    """The layout that `kernels/littlewood_verrall.py` describes."""
+    """The layout that `kernels/growth/littlewood_verrall.py` describes."""
     import numpy as np
 
     gaps = data.gaps
@@ -24,7 +24,7 @@ def _pack_littlewood_verrall(data: Any) -> Any:
 
 
 def _pack_times(data: Any) -> Any:
-    """The layout that `kernels/littlewood.py` describes."""
+    """The layout that `kernels/growth/littlewood.py` describes."""
     import numpy as np
 
     times = np.cumsum(data.gaps)
@@ -44,7 +44,7 @@ FUNCTIONS = (
             Parameter("power", "", "power of i in ψ", Domain("1 or 2", 1, 2, whole=True), 1.0),
         ),
         {"loglik": "log-likelihood"},
-        "littlewood_verrall.loglik",
+        "growth.littlewood_verrall.loglik",
         nanoseconds=30,
         pack=_pack_littlewood_verrall,
         rule="beta1 + beta2 must be above 0",
@@ -58,7 +58,7 @@ FUNCTIONS = (
             Parameter("beta", "β", "its rate, a time", POSITIVE, example=10000),
         ),
         {"loglik": "log-likelihood"},
-        "littlewood.loglik",
+        "growth.littlewood.loglik",
         scratch=3,
         nanoseconds=50,
         pack=_pack_times,
@@ -69,7 +69,7 @@ FUNCTIONS = (
         "Jelinski-Moranda log-likelihood (eq. 36)",
         (_FAULTS, Parameter("phi", "φ", "failure rate of each fault", POSITIVE, example=3e-05)),
         {"loglik": "log-likelihood"},
-        "littlewood.jelinski_moranda",
+        "growth.littlewood.jelinski_moranda",
         scratch=1,
         nanoseconds=20,
         pack=_pack_times,

@@ -7,13 +7,13 @@ from .entry import NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, POSITIVE, Function, P
 
 
 def _fit(data: Any, given: Mapping[str, Any]) -> dict[str, Any]:
-    from ..fitting import estimates
+    from ..inference.fitting import estimates
 
     return estimates(data, "goel-okumoto")
 
 
 def _resample(data: Any, given: Mapping[str, Any], resamples: int, seed: int) -> dict[str, Any]:
-    from ..bootstrap import resampled_estimates
+    from ..inference.bootstrap import resampled_estimates
 
     return resampled_estimates(data, "goel-okumoto", resamples, seed)
 
@@ -51,7 +51,7 @@ FUNCTIONS = (
         "Expected cost of releasing at time t, under Goel-Okumoto",
         (*GOEL_OKUMOTO, *COSTS, Parameter("t", "T", "release time", NON_NEGATIVE, example=40)),
         {"cost": "expected cost of testing and repairs"},
-        "release.cost",
+        "costs.release.cost",
         scratch=1,
         **FITTED,
     ),
@@ -60,7 +60,7 @@ FUNCTIONS = (
         "The release time of least expected cost, under Goel-Okumoto",
         (*GOEL_OKUMOTO, *COSTS),
         {"time": "best release time, from the start of testing", "cost": "expected cost at that time"},
-        "release.optimum",
+        "costs.release.optimum",
         scratch=4,
         **FITTED,
     ),

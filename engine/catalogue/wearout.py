@@ -1,4 +1,4 @@
-"""Wear-out, intermittent use and version-ups. `engine/systems.py` turns these into functions of a system."""
+"""Wear-out, intermittent use and version-ups. `engine/catalogue/systems.py` turns these into functions of a system."""
 
 import math
 

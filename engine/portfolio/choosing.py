@@ -5,18 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relgrid.kernels import layout as k
 from relgrid.kernels import status as codes
+from relgrid.kernels.growth import layout as k
 
-from ..bootstrap import bootstrap
-from ..curves import Curves
 from ..data.failures import Failures
-from ..diagnostics import goodness, is_burst, trend
-from ..estimates import mark_near_limits
-from ..estimation import Samples, maximise
-from ..fitting import PLAUSIBLE
-from ..models import MODELS
-from ..status import WORDS
+from ..inference.bootstrap import bootstrap
+from ..inference.diagnostics import goodness, is_burst, trend
+from ..inference.fitted_model import mark_near_limits
+from ..inference.fitting import PLAUSIBLE
+from ..inference.maximum_likelihood import Samples, maximise
+from ..models.curves import Curves
+from ..models.registry import MODELS
+from ..results.status import WORDS
 from ..values import Floats
 
 Finite = Callable[[Any, Curves], Any]

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from relgrid.kernels import tables as kernels
+from relgrid.kernels.solvers import cubics as kernels
 
-from ..batch import Batch, resolve
+from ..batches.batch import Batch, resolve
+from ..batches.evaluation import evaluate_batch
 from ..catalogue import FUNCTIONS, Parameter
 from ..catalogue.entry import NON_NEGATIVE_OR_INFINITE
-from ..evaluation import evaluate_batch
 from ..values import Floats
 from .tables import Tables
 
@@ -23,7 +23,7 @@ _PRICED = replace(
         *_PLAIN.parameters,
         *(Parameter(name, "", "", NON_NEGATIVE_OR_INFINITE) for name in ("price", "low", "high")),
     ),
-    kernel="release.priced",
+    kernel="costs.release.priced",
 )
 
 

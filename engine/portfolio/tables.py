@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..costs import Costs
-from ..curves import Curves
+from ..decisions.costs import Costs
+from ..models.curves import Curves
 from ..roots import crossing
 from ..values import Floats
 
@@ -51,7 +51,7 @@ class Tables(NamedTuple):
     sizes: Any
     """The number of each project's pieces."""
     pieces: Floats
-    """As `kernels/tables.py` describes."""
+    """As `kernels/solvers/cubics.py` describes."""
     errors: Floats
     """The most by which a project's pieces were seen to miss its cost."""
     ends: Floats

@@ -11,8 +11,8 @@ from typing import Annotated
 
 import typer
 
-from relgrid.engine.answer import printable
 from relgrid.engine.errors import InputError, command_line
+from relgrid.engine.results.answer import printable
 
 from ..errors import RunError
 from . import functions, portfolios, projects, starters, studies

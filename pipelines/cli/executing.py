@@ -12,8 +12,8 @@ from typing import Any
 
 import typer
 
-from relgrid.engine.answer import Statement
 from relgrid.engine.errors import InputError
+from relgrid.engine.results.answer import Statement
 
 from .options import emit, grouped, note, option
 

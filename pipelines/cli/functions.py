@@ -8,7 +8,7 @@ import typer
 from relgrid.engine.catalogue import lookup
 from relgrid.engine.errors import InputError
 
-from .. import listings
+from ..studies import listings
 from .options import Json, Threads, assignments, emit, read, reading_options
 
 FunctionName = Annotated[str, typer.Argument(metavar="FUNCTION", help="See `relgrid functions`.")]
@@ -53,7 +53,7 @@ def evaluate(
     for flag, source in (("--table", table), ("--data", data), ("--system", system)):
         if source and out and source.is_file() and out.exists() and out.samefile(source):
             raise InputError(f"--out {out} is the file of {flag} too, which would be lost. Name another.")
-    from .. import points
+    from ..studies import points
 
     failures = None if data is None else read(data, reading)
     if table is None or out is None:

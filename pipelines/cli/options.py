@@ -11,11 +11,11 @@ from typing import Annotated, Any
 
 import typer
 
-from relgrid.engine.answer import Answer, show
 from relgrid.engine.catalogue import Parameter
 from relgrid.engine.data import read_failures, read_table
 from relgrid.engine.data.options import ReadOptions
 from relgrid.engine.errors import InputError
+from relgrid.engine.results.answer import Answer, show
 
 Command = Callable[..., None]
 

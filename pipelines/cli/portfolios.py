@@ -70,8 +70,8 @@ def portfolio(
     as_json: Json = False,
 ) -> None:
     """Share one test budget among many projects. A cost given here fills the table's blank or missing cells."""
-    from ..portfolios.decisions import job_for
-    from ..portfolios.job import Request
+    from ..studies.portfolios.decisions import job_for
+    from ..studies.portfolios.job import Request
 
     capacities = (named_numbers(teams, "team", "capacity") if teams else {}) | assignments(
         capacity or [], "TEAM=X"

@@ -7,13 +7,13 @@ from typing import Annotated, Any
 import typer
 
 from relgrid import engine
-from relgrid.engine.answer import Answer
 from relgrid.engine.catalogue import warranty as warranty_costs
 from relgrid.engine.catalogue.ito import MODEL, STEP
 from relgrid.engine.catalogue.questions import COUNTING_STEP, FLOOR
 from relgrid.engine.catalogue.release import COSTS, USAGE
 from relgrid.engine.catalogue.version_up import EFFORTS, TARGET
 from relgrid.engine.errors import InputError
+from relgrid.engine.results.answer import Answer
 
 from .options import (
     File,

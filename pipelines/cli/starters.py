@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from relgrid.engine.answer import Statement
 from relgrid.engine.catalogue import lookup
+from relgrid.engine.results.answer import Statement
 
 from .functions import FunctionName, System
 from .options import Json, emit
@@ -26,7 +26,7 @@ def init(
     as_json: Json = False,
 ) -> None:
     """Write a commented starter study for a function."""
-    from ..starters import write_study
+    from ..studies.starters import write_study
 
     entry = lookup(function, system)
     written = [
@@ -46,7 +46,7 @@ def examples(
     as_json: Json = False,
 ) -> None:
     """Copy the example data and studies into a folder."""
-    from ..starters import copy_examples
+    from ..studies.starters import copy_examples
 
     written = copy_examples(folder, overwrite)
     names = ", ".join(path.name for path in written)

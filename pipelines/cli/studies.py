@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from relgrid.engine.answer import Statement
+from relgrid.engine.results.answer import Statement
 
 from .executing import execute, run_options
 from .options import Json, emit
@@ -19,7 +19,7 @@ Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]
 @run_options
 def sweep(context: typer.Context, study: Study, *, running: dict[str, Any], as_json: Json = False) -> None:
     """Evaluate a function over a grid."""
-    from ..sweeps import Sweep
+    from ..studies.sweeps import Sweep
 
     execute(context, lambda: Sweep(study), running, as_json)
 
@@ -29,7 +29,7 @@ def sensitivity(
     context: typer.Context, study: Study, *, running: dict[str, Any], as_json: Json = False
 ) -> None:
     """Find which uncertain inputs matter: Sobol, Morris and elasticities."""
-    from ..sensitivities import Sensitivity
+    from ..studies.sensitivities import Sensitivity
 
     execute(context, lambda: Sensitivity(study), running, as_json)
 
@@ -37,7 +37,7 @@ def sensitivity(
 @run_options
 def simulate(context: typer.Context, study: Study, *, running: dict[str, Any], as_json: Json = False) -> None:
     """Simulate paths of the Itô fault count, over a grid too."""
-    from ..simulations import Simulation
+    from ..studies.simulations import Simulation
 
     execute(context, lambda: Simulation(study), running, as_json)
 
@@ -53,7 +53,7 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write a run's results as CSV or Parquet."""
-    from ..results import open_run
+    from ..runs.results import open_run
 
     rows = open_run(folder).export(out, variable or ())
     emit(Statement(f"Wrote {rows:,} rows to {out}.", [], {"rows": rows, "out": str(out)}), as_json)

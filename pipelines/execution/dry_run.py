@@ -5,7 +5,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from relgrid.engine.answer import Statement, Table
+from relgrid.engine.results.answer import Statement, Table
 from relgrid.engine.threads import thread_count
 
 from ..durations import duration

@@ -11,7 +11,7 @@ from relgrid.engine.errors import InputError
 from relgrid.engine.threads import thread_count
 
 from ..errors import RunError
-from ..results import Run
+from ..runs.results import Run
 from ..storage import ledger, unchecked
 from ..storage.files import QUICK_BYTES, Marks, faults_of
 from ..storage.folder import Store, has_checksums, inspect

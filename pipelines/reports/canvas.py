@@ -13,8 +13,8 @@ import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 
-from relgrid.engine.answer import printable
 from relgrid.engine.data.failures import SECONDS, Failures
+from relgrid.engine.results.answer import printable
 from relgrid.engine.values import Floats
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.

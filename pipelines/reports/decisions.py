@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from relgrid.engine.batches.evaluation import evaluate
 from relgrid.engine.catalogue.version_up import EFFORTS
-from relgrid.engine.costs import Costs
-from relgrid.engine.evaluation import evaluate
-from relgrid.engine.releasing import Release
+from relgrid.engine.decisions.costs import Costs
+from relgrid.engine.decisions.releasing import Release
+from relgrid.engine.decisions.versioning import VersionUp
+from relgrid.engine.decisions.warranting import Parties, Warranty
 from relgrid.engine.values import Floats
-from relgrid.engine.versioning import VersionUp
-from relgrid.engine.warranting import Parties, Warranty
 
 from . import growth
 from .canvas import (

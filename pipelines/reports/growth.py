@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from relgrid.engine import diagnostics
-from relgrid.engine.curves import Curves
 from relgrid.engine.data.failures import Failures
-from relgrid.engine.estimates import Fit
-from relgrid.engine.fitting import PLAUSIBLE, Fits
-from relgrid.engine.forecasts import forecast
-from relgrid.engine.predicting import Prediction
+from relgrid.engine.inference import diagnostics
+from relgrid.engine.inference.fitted_model import Fit
+from relgrid.engine.inference.fitting import PLAUSIBLE, Fits
+from relgrid.engine.models.curves import Curves
+from relgrid.engine.prediction.forecasts import forecast
+from relgrid.engine.prediction.predicting import Prediction
 from relgrid.engine.values import Floats
 
 from .canvas import (

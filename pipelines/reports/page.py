@@ -11,12 +11,12 @@ from typing import Any
 import jinja2
 import matplotlib.style
 
-from relgrid.engine.answer import Table, as_html, printable, show
 from relgrid.engine.errors import InputError
+from relgrid.engine.results.answer import Table, as_html, printable, show
 
-from ..results import Run
-from ..sheets import user_file
+from ..runs.results import Run
 from ..storage.folder import REPORT
+from ..storage.sheets import user_file
 from ..version import version
 from .canvas import as_svg
 from .plots import opened, title_and_plots

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from relgrid.engine.answer import show
-from relgrid.engine.simulation import Paths
+from relgrid.engine.ito.simulation import Paths
+from relgrid.engine.results.answer import show
 from relgrid.engine.values import Floats
 
-from ..results import Run
+from ..runs.results import Run
 from .canvas import (
     BLUE,
     COLOURS,

@@ -8,16 +8,16 @@ import dask.config
 import numpy as np
 from matplotlib.figure import Figure
 
-from relgrid.engine.backtesting import Backtest
+from relgrid.engine.decisions.releasing import Release
+from relgrid.engine.decisions.versioning import VersionUp
+from relgrid.engine.decisions.warranting import Warranty
 from relgrid.engine.errors import InputError
-from relgrid.engine.fitting import Fits
-from relgrid.engine.predicting import Prediction
-from relgrid.engine.releasing import Release
-from relgrid.engine.simulation import Paths
-from relgrid.engine.versioning import VersionUp
-from relgrid.engine.warranting import Warranty
+from relgrid.engine.inference.fitting import Fits
+from relgrid.engine.ito.simulation import Paths
+from relgrid.engine.prediction.backtesting import Backtest
+from relgrid.engine.prediction.predicting import Prediction
 
-from ..results import Run, open_run
+from ..runs.results import Run, open_run
 from . import backtests, decisions, growth, paths, portfolios, sensitivities, sweeps
 from .canvas import Plot
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..results import Run
+from ..runs.results import Run
 from .canvas import BLUE, COLOURS, GREEN, GREY, ORANGE, RED, Plot, finite, legend, literal, panels, rows_named
 
 _MOST_BARS = 25

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from relgrid.engine.answer import show
+from relgrid.engine.results.answer import show
 
-from ..results import Run
+from ..runs.results import Run
 from .canvas import (
     BLUE,
     GREY,

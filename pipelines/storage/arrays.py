@@ -14,10 +14,10 @@ import numcodecs
 import numpy as np
 import xxhash
 
-from relgrid.engine.status import WORDS
+from relgrid.engine.results.status import WORDS
 
-from ..grid import Axis, Box
 from .files import Mark, Marks, writing
+from .grid import Axis, Box
 
 NAME = "results.zarr"
 _COORDINATE_CHUNK = 2**20

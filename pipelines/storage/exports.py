@@ -11,8 +11,8 @@ import pyarrow
 
 from relgrid.engine.errors import InputError, unknown
 
-from .. import sheets
-from ..grid import Tiling
+from . import sheets
+from .grid import Tiling
 
 _ROWS = 2**20
 

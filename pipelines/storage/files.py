@@ -11,7 +11,7 @@ import xxhash
 
 from relgrid.engine.threads import in_order
 
-from ..sheets import replacing
+from .sheets import replacing
 
 QUICK_BYTES = 2**30
 """So much is read and checked in well under a second."""

@@ -14,8 +14,8 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from relgrid.engine.answer import plain
 from relgrid.engine.errors import InputError
+from relgrid.engine.results.answer import plain
 
 from ..version import stamp, version
 from . import arrays, ledger, unchecked

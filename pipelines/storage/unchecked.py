@@ -12,9 +12,9 @@ from typing import Any
 import numcodecs
 import numpy as np
 
-from ..grid import Box
 from . import arrays
 from .files import QUICK_BYTES, Mark, Marks, faults_of, mark_of
+from .grid import Box
 from .parts import Part, Record
 from .workspace import Workspace
 
@@ -94,7 +94,7 @@ def _of_arrays(folder: Path, thorough: bool) -> tuple[Marks, dict[str, str]]:
 
 
 def _of_plan(folder: Path, projects: int) -> dict[str, str]:
-    from ..portfolios import sheet
+    from . import plan as sheet
 
     try:
         whole = len(sheet.read(folder / sheet.NAME, as_stored=True)) == projects

@@ -17,10 +17,10 @@ from typing import Any
 
 from relgrid.engine.threads import in_order
 
-from ..grid import Box
 from ..version import stamp
 from . import arrays, parts
 from .files import Marks, fault_of, files_in, mark_of, write_whole
+from .grid import Box
 from .parts import Part, Record
 
 _SHARE = 64  # chunks that a thread checks at a time

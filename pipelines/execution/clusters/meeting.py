@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from relgrid.engine.errors import InputError
-from relgrid.kernels.privacy import is_ours_alone, read_private
+from relgrid.kernels.compiling.privacy import is_ours_alone, read_private
 
 from .credentials import home_folder, write_private
 

@@ -1,0 +1,1 @@
+"""Catalogue functions, evaluated over many points."""

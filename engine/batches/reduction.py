@@ -1,0 +1,75 @@
+"""Extremes, means, profiles and a sample of a batch, without keeping its points."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relgrid.kernels.drivers import reduce
+from relgrid.kernels.drivers.reduce import GREATEST, LEAST, SUM
+from relgrid.kernels.simd.lanes import WIDTH
+
+from ..results.status import WORDS
+from ..values import Floats
+from .batch import Batch
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """Cells are indexed [output, LEAST | GREATEST | SUM | COUNT, ...]."""
+
+    whole: Floats
+    profiles: list[Floats]
+    places: NDArray[np.int64]
+    """[output, LEAST | GREATEST]: the first point with that value."""
+    statuses: NDArray[np.int64]
+    sample: Floats
+    out: Floats
+    codes: NDArray[np.uint8]
+
+
+def empty_cells(outputs: int, shape: Sequence[int] = ()) -> Floats:
+    cells = np.zeros((outputs, 4, *shape))
+    cells[:, LEAST], cells[:, GREATEST] = np.inf, -np.inf
+    return cells
+
+
+def merge_cells(cells: Floats, more: Floats) -> None:
+    np.minimum(cells[:, LEAST], more[:, LEAST], out=cells[:, LEAST])
+    np.maximum(cells[:, GREATEST], more[:, GREATEST], out=cells[:, GREATEST])
+    cells[:, SUM:] += more[:, SUM:]
+
+
+def reduced(
+    batch: Batch, profiles: Sequence[Sequence[int]], picks: NDArray[np.int64], keep: bool
+) -> Reduction:
+    """Each profile names one or two of the batch's axes, in rising order."""
+    shape, outputs = batch.shape, len(batch.function.outputs)
+    table, edges = [], [1]
+    for axes in profiles:
+        spans = [(1, 1)] + [(math.prod(shape[axis + 1 :]), shape[axis]) for axis in axes]
+        table.append([edges[-1], *spans[-2], *spans[-1]])
+        edges.append(edges[-1] + math.prod(shape[axis] for axis in axes))
+    cells = empty_cells(outputs, [edges[-1] + WIDTH])
+    places, statuses = np.zeros((outputs, 2), np.int64), np.zeros(len(WORDS), np.int64)
+    sample = np.empty((outputs, len(picks)))
+    out, codes = batch.allocate(batch.size if keep else 0)
+    reduce.summarise(
+        *batch.arguments,
+        batch.size,
+        np.array(table, np.int64).reshape(-1, 5),
+        picks,
+        cells.reshape(4 * outputs, -1),
+        places,
+        statuses,
+        sample,
+        out,
+        codes,
+    )
+    found = [
+        cells[:, :, start:stop].reshape(outputs, 4, *(shape[axis] for axis in axes))
+        for axes, start, stop in zip(profiles, edges, edges[1:], strict=False)
+    ]
+    return Reduction(cells[:, :, 0], found, places, statuses, sample, out, codes)

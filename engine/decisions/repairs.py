@@ -1,0 +1,134 @@
+"""The release cost with any expected repair times (eq. 3.1), given as Python functions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..models.curves import Curves, times
+from ..values import Floats
+from .costs import Costs
+
+_CELLS = 2000
+_CANDIDATES = 400
+_REFINED = 20  # up to so many curves are solved to full precision; a bootstrap's stay on the grid
+
+
+def _as_function(name: str, given: Any, slope: float) -> Callable[[Any], Floats]:
+    def repair_time(x: Any) -> Floats:
+        if not callable(given):
+            return slope * x + given
+        try:
+            found = np.broadcast_to(np.asarray(given(x), dtype=float), np.shape(x))
+        except (TypeError, ValueError):  # it takes one number at a time
+            found = np.vectorize(given, otypes=[float])(x)
+        if not np.all(found >= 0):
+            k = np.argmin(found >= 0)
+            raise InputError(
+                f"{name}({np.ravel(x)[k]:g}) = {found.flat[k]}: a repair time must be 0 or more."
+            )
+        return slope * x + found
+
+    return repair_time
+
+
+@dataclass(frozen=True)
+class GeneralCosts:
+    """Stands in for `Costs` where its fix_time or field_time is a function."""
+
+    costs: Costs
+
+    @property
+    def _repair_times(self) -> tuple[Callable[[Any], Floats], Callable[[Any], Floats]]:
+        c = self.costs
+        return _as_function("fix_time", c.fix_time, c.fix_slope), _as_function(
+            "field_time", c.field_time, c.field_slope
+        )
+
+    def _exact(self, curve: Curves, t: float) -> float:
+        """Gauss's rule on the curve's own panels, which are halved until a kink or a step no longer shows."""
+        fix, field = self._repair_times
+        early = _integral(curve, fix, 0.0, t)
+        late = _integral(curve, lambda x: field(x - t), t, t + self.costs.warranty)
+        return float(
+            self.costs.test_cost * t + self.costs.fix_cost * early + times(self.costs.field_cost, late)
+        )
+
+    def _on_grid(self, curves: Curves, chosen: Floats) -> Floats:
+        """Each curve's cost at each of the times `chosen`, from the failures it expects in shared cells."""
+        fix, field = self._repair_times
+        edges = _grid(curves, _CELLS)
+        left, right, t = edges[:-1, None], edges[1:, None], chosen[None]
+        split, end = np.clip(t, left, right), np.clip(t + self.costs.warranty, left, right)
+        early = (split - left) * fix(0.5 * (left + split)) * self.costs.fix_cost
+        late = (end - split) * field(np.maximum(0.5 * (split + end) - t, 0)) * self.costs.field_cost
+        masses = np.minimum(curves.mass(edges[:-1], edges[1:]), 1e200)
+        return self.costs.test_cost * t + masses @ ((early + late) / (right - left))
+
+    def total(self, curves: Curves, t: Any) -> Floats:
+        (t,) = curves.rows(t)
+        if len(curves) <= _REFINED:
+            return np.reshape(
+                [[self._exact(curves[[i]], x) for x in row] for i, row in enumerate(t)], t.shape
+            )
+        chosen = _grid(curves, _CANDIDATES)
+        return np.array(
+            [np.interp(x, chosen, row) for x, row in zip(t, self._on_grid(curves, chosen), strict=True)]
+        )
+
+    def best_time(self, curves: Curves, low: Any = 0.0) -> Floats:
+        from scipy.optimize import minimize_scalar
+
+        (low,) = curves.rows(low)
+        if not len(curves):
+            return low
+        chosen = _grid(curves, _CANDIDATES)
+        places = np.argmin(np.where(chosen >= low, self._on_grid(curves, chosen), np.inf), axis=1)
+        bound = places == np.searchsorted(chosen, low[:, 0])
+        best = np.where(bound, low[:, 0], chosen[places])
+        for row in range(len(curves) if len(curves) <= _REFINED else 0):
+            start, stop = (
+                max(chosen[max(places[row] - 3, 0)], low[row, 0]),
+                chosen[min(places[row] + 3, len(chosen) - 1)],
+            )
+
+            def cost(t: float, row: int = row) -> float:
+                return self._exact(curves[[row]], t)
+
+            if start < stop and np.isfinite(at_start := cost(start)):
+                found = minimize_scalar(cost, bounds=(start, stop), options={"xatol": 1e-9 * stop})
+                best[row] = start if at_start <= found.fun else found.x
+        return np.where(np.isinf(low) | (places[:, None] == len(chosen) - 1), np.inf, best[:, None])
+
+
+def _grid(curves: Curves, count: int) -> Floats:
+    """Even steps over the observed span, and ever longer ones up to a million times that."""
+    steps = np.linspace(0, 1, count)
+    return curves.horizon[0, 0] * np.sinh(4 * steps + 10.5 * steps**8)
+
+
+def _integral(curve: Curves, function: Callable[[Any], Floats], start: float, end: float) -> float:
+    if np.isinf(curve.mass(start, end)[0, 0]):
+        return np.inf
+    nodes, weights = np.polynomial.legendre.leggauss(7)
+
+    def rule(left: Floats, right: Floats) -> Floats:
+        x = left[:, None] + 0.5 * (right - left)[:, None] * (1 + nodes)
+        density = weights * curve.rate(x.ravel()).reshape(x.shape) + 1e-300
+        # Scaled to each panel's exact mass, which takes care of an intensity that is infinite at 0.
+        return curve.mass(left, right)[0] * (density * function(x)).sum(axis=1) / density.sum(axis=1)
+
+    knots = np.unique(curve.knots(start, end))
+    left, right = knots[:-1], knots[1:]
+    coarse, found = rule(left, right), 0.0
+    tolerance = 1e-13 * coarse.sum()
+    while 0 < len(left) < 10**5:
+        middle = 0.5 * (left + right)
+        first, second = rule(left, middle), rule(middle, right)
+        rough = abs(first + second - coarse) > tolerance
+        found += (first + second)[~rough].sum()
+        left, right = np.append(left[rough], middle[rough]), np.append(middle[rough], right[rough])
+        coarse = np.append(first[rough], second[rough])
+    return found + coarse.sum()

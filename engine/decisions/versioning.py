@@ -1,0 +1,314 @@
+"""`version_up`: when to ship the next version, from a tracker export."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from ..batches.evaluation import evaluate
+from ..catalogue import Parameter
+from ..catalogue.entry import POSITIVE
+from ..catalogue.ito import MODEL, STEP
+from ..catalogue.questions import COUNTING_STEP, LEVEL
+from ..catalogue.version_up import EFFORTS, TARGET
+from ..data import read_failures
+from ..data.failures import Failures
+from ..errors import InputError, unknown, whole_number
+from ..inference import diagnostics
+from ..inference.bootstrap import percentiles, too_few
+from ..inference.fitting import no_growth
+from ..ito.fitting import METHODS, SHAPES, ItoFit, fit_path, late_start, path_of, resampled
+from ..results.answer import Answer, Table, about, show
+from ..values import Floats, settings, single
+
+_SIZE = Parameter("size", "", "a component's size", POSITIVE)
+
+
+@dataclass(frozen=True)
+class _Window:
+    whole: Failures
+    parts: dict[str, Failures]
+
+
+def _read_window(data: Any, by: str | None, reading: Mapping[str, Any]) -> _Window:
+    if isinstance(data, Failures) and (by or reading):
+        raise InputError("by, since and the other reading options need a file or a table, not Failures.")
+    whole = read_failures(data, **reading)
+    parts = read_failures(data, by=by, **reading) if by else {}
+    return _Window(whole, {name: part for name, part in parts.items() if part.faults})
+
+
+def _sizes(window: _Window, given: Mapping[str, Any] | None) -> Floats:
+    if given is None:
+        sizes = np.array([part.faults for part in window.parts.values()], dtype=float)
+    else:
+        if missing := [name for name in window.parts if name not in given]:
+            raise InputError(
+                f"The sizes lack the component '{missing[0]}'. Give one for each of the {len(window.parts)}."
+            )
+        sizes = np.array([single(_SIZE, given[name]) for name in window.parts])
+    return sizes / sizes.sum()
+
+
+def _one_of(name: str, value: str | None, choices: tuple[str, ...]) -> tuple[str, ...]:
+    if value is not None and value not in choices:
+        raise unknown(name, value, choices)
+    return choices if value is None else (value,)
+
+
+def _stems(names: tuple[str, ...]) -> str:
+    return ", ".join(dict.fromkeys(name.partition("_")[0] for name in names))
+
+
+def _policies(model: Mapping[str, Any], inputs: Mapping[str, float], threads: int | None) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    if "fix_effort" in inputs:
+        found |= evaluate(
+            "version-up-optimum", **model, **{p.name: inputs[p.name] for p in EFFORTS}, threads=threads
+        )
+    if "target" in inputs:
+        asked = {"dt": inputs["dt"], "target": inputs["target"]}
+        found["target_time"] = evaluate("version-up-target", **model, **asked, threads=threads)["time"]
+    return found
+
+
+class VersionUp(Answer):
+    """`time` and `effort` are the first policy's, and `target_time` the second's; NaN where one was not asked for.
+
+    Times count from the previous release. `parameters` are those of `sde-measures`; `loose` names the ones that the
+    data does not pin down.
+    """
+
+    def __init__(
+        self,
+        window: _Window,
+        fits: list[ItoFit],
+        chosen: ItoFit,
+        inputs: dict[str, float],
+        level: float,
+        resamples: int,
+        seed: int,
+        threads: int | None,
+    ) -> None:
+        self._window, self._fits, self._fit, self.inputs, self.level = window, fits, chosen, inputs, level
+        self.data, self.parameters, self.loose = window.whole, chosen.parameters, chosen.loose
+        self._likeliest = next(
+            fit
+            for fit in fits
+            if (fit.method, fit.shape, len(fit.sizes)) == ("ml", chosen.shape, len(chosen.sizes))
+        )
+        found = _policies(self.parameters, inputs, 1)
+        self.time, self.effort, self.target_time = (
+            float(found.get(k, math.nan)) for k in ("time", "effort", "target_time")
+        )
+        self._trend = diagnostics.trend(self.data)
+        self.status = found.pop("status", "ok")
+        if self.status == "ok" and not self._trend.grows:
+            self.status = "no-growth"
+        self.intervals = dict.fromkeys(found, (math.nan, math.nan))
+        if resamples and chosen.method == "ml":
+            drawn = _policies(resampled(chosen, resamples, seed), inputs, threads)
+            self.intervals = {name: percentiles(drawn[name], level) for name in found}
+        self.warnings = self._cautions() + too_few(resamples * (chosen.method == "ml"), level)
+
+    def date(self, time: float) -> Any:
+        return self.data.date(self._fit.path.start + time)
+
+    def _moment(self, name: str) -> str:
+        start, interval = self._fit.path.start, self.intervals[name]
+        spread = f"{self.level * 100:g}% interval {self.data.moments(start + bound for bound in interval)}"
+        notes = [f"{self.data.span(getattr(self, name))} in"] * bool(self.date(0) or start) + [spread] * (
+            interval[0] >= 0
+        )
+        return self.data.moment(start + getattr(self, name)) + (f" ({'; '.join(notes)})" if notes else "")
+
+    def _quantiles(self, times: Floats, shares: Any) -> Floats:
+        """Of the count, under the fit by maximum likelihood."""
+        spread = np.outer(
+            [NormalDist().inv_cdf(share) for share in shares], self._likeliest.sigma * np.sqrt(times)
+        )
+        return self._likeliest.median(times) * np.exp(spread)
+
+    def band(self, times: Floats) -> Floats:
+        """Bounds that hold the count with probability `level`."""
+        return self._quantiles(times, (0.5 - self.level / 2, 0.5 + self.level / 2))
+
+    def _cautions(self) -> list[str]:
+        found = [] if self._trend.grows else [no_growth(self._trend)]
+        found += late_start(self._fit.path, self.data)
+        if self.loose:
+            rates = sum(part["loose"] for part in self._components())
+            names = _stems(self.loose).replace(
+                "alpha", f"the rates of {rates} components" if rates else "alpha"
+            )
+            found.append(f"The data does not pin down {names}, so trust only the near future.")
+        if self._fit.mse > 25 * self._fits[0].mse:
+            found.append(
+                f"The fit used misses the counts by {show(round(math.sqrt(self._fit.mse)))} on average, far more than "
+                "the closest fit, so the model does not describe this window. Try one release's window."
+            )
+        if 0 < self.time < math.inf:
+            cycle, versions = self.inputs["previous_cycle"], self.inputs["past_versions"]
+            lateness = (
+                (1 - self.inputs["new_share"]) * math.exp(min((self.time - cycle) / versions, 700)) / versions
+            )
+            if lateness > self.inputs["time_effort"]:
+                found.append(
+                    "The penalty for lateness sets this date more than the faults do. It grows e-fold every "
+                    f"{self.data.span(versions)} (past_versions), so it depends on the unit of time."
+                )
+        return found
+
+    @property
+    def headline(self) -> str:
+        said = []
+        if math.isinf(self.time):
+            said.append("The effort falls for ever, so no time is best.")
+        elif self.time == 0:
+            said.append(
+                f"Waiting never pays: the effort is least, at {about(self.effort)}, with no wait at all."
+            )
+        elif self.time > 0:
+            past = " That is already past." if self.time < self._fit.path.times[-1] else ""
+            word = "on" if self.date(self.time) else "at"
+            said.append(
+                f"Ship the next version {word} {self._moment('time')}, for an effort of {about(self.effort)}.{past}"
+            )
+        if "target" in self.inputs:
+            when = (
+                "is never reached"
+                if math.isinf(self.target_time)
+                else f"holds from {self._moment('target_time')}"
+            )
+            over = self.data.span(self.inputs["dt"])
+            said.append(
+                f"A probability of imperfect debugging of {self.inputs['target']:.3g} over {over} {when}."
+            )
+        if not said:
+            return f"The {self._fit.shape} shape fits with MSE {about(self._fit.mse)}. For a date, give the efforts."
+        return " ".join(
+            ["No date can be relied on. Taken at its word, the model says:"] * (not self._trend.grows) + said
+        )
+
+    def _components(self) -> list[dict[str, Any]]:
+        return [
+            {"component": name, "faults": part.faults, "p": self.parameters[f"p_{k}"]}
+            | {"alpha": self.parameters[f"alpha_{k}"], "loose": f"alpha_{k}" in self.loose}
+            for k, (name, part) in enumerate(self._window.parts.items(), 1)
+        ]
+
+    def _tables(self) -> list[Table]:
+        labels = {
+            "time": "best time",
+            "effort": "effort at that time",
+            "target_time": "time that meets the target",
+        }
+        rows: list[Any] = [
+            [labels[name], getattr(self, name), *bounds] for name, bounds in self.intervals.items()
+        ]
+        found = [Table("", ["quantity", "estimate", f"{self.level * 100:g}% from", "to"], rows)] * bool(rows)
+        rows = [
+            [
+                "*" * (f is self._fit),
+                f.shape,
+                f.method,
+                len(f.sizes),
+                f.mse,
+                f.total,
+                f.rate,
+                f.sigma,
+                _stems(f.loose),
+            ]
+            for f in self._fits
+        ]
+        header = ["", "shape", "method", "components", "MSE", "Σp", "alpha", "sigma", "not pinned down"]
+        found.append(Table(f"Fits from v = {show(self.parameters['v'])} (* is used)", header, rows))
+        if parts := sorted(self._components(), key=lambda part: -part["faults"]):
+            title = f"The largest 10 of {len(parts)} components" if len(parts) > 10 else "Components"
+            found.append(Table(title, list(parts[0]), [list(part.values()) for part in parts[:10]]))
+        return found
+
+    def _content(self) -> dict[str, Any]:
+        described = ("shape", "method", "mse", "loglik", "parameters", "loose")
+        return {
+            "status": self.status,
+            "time": self.time,
+            "effort": self.effort,
+            "start": self._fit.path.start,
+            "date": self.date(self.time),
+            "target_time": self.target_time,
+            "target_date": self.date(self.target_time),
+            **{f"{name}_interval": bounds for name, bounds in self.intervals.items()},
+            "level": self.level,
+            **{name: getattr(self._fit, name) for name in described},
+            "components": self._components(),
+            "fits": [{name: getattr(fit, name) for name in described} for fit in self._fits],
+            "inputs": self.inputs,
+            "data": self.data.summary(),
+            "trend": self._trend._asdict(),
+        }
+
+
+def _target_of(previous: VersionUp, dt: float) -> float:
+    """The probability of imperfect debugging at the previous version's best time."""
+    if not math.isfinite(previous.time):
+        raise InputError(
+            "The previous version has no best time to take a target from. Give its efforts, or a target."
+        )
+    return float(
+        evaluate("sde-measures", **previous.parameters, t=previous.time, dt=dt)["imperfect_debugging"]
+    )
+
+
+def version_up(
+    data: Any,
+    *,
+    by: str | None = None,
+    sizes: Mapping[str, float] | None = None,
+    shape: str | None = None,
+    method: str = "ml",
+    previous: VersionUp | None = None,
+    reading: Mapping[str, Any] | None = None,
+    level: float = 0.9,
+    resamples: int = 1000,
+    seed: int = 0,
+    threads: int | None = None,
+    **parameters: Any,
+) -> VersionUp:
+    """Fit the Itô model to the reports since the previous release, and say when to ship the next version.
+
+    `reading` holds options of `read_failures`; its `since` is the previous release, and the reports before that are
+    `v` unless it is given. `by` names a column of components, and `sizes` their sizes. Without `shape`, the one with
+    the least mean squared error is used. The efforts are those of `version-up-optimum`. A `target` (with `dt`), or the
+    answer for the `previous` version, gives the second policy too.
+    """
+    asks_effort = any(parameters.get(p.name) is not None for p in EFFORTS)
+    inputs = settings(
+        "version-up", (*EFFORTS * asks_effort, STEP), parameters, (*EFFORTS, MODEL[0], TARGET, COUNTING_STEP)
+    )
+    if previous is not None:
+        if "target" in inputs:
+            raise InputError("Give a target, or the previous version to take it from, but not both.")
+        inputs["target"] = min(max(_target_of(previous, inputs["dt"]), TARGET.domain.low), TARGET.domain.high)
+    if sizes is not None and by is None:
+        raise InputError("sizes are those of components. Name the components' column with --by.")
+    shapes, (method,) = _one_of("shape", shape, SHAPES), _one_of("method", method, METHODS)
+    settled = (
+        single(LEVEL, level),
+        whole_number("resamples", resamples, 0, 10**6),
+        whole_number("seed", seed, 0),
+    )
+
+    window = _read_window(data, by, reading or {})
+    path = path_of(window.whole, list(window.parts.values()), inputs.get("v"), inputs.get("step"))
+    fits = [fit for each in shapes for fit in fit_path(path, each)]
+    split = (
+        [fit for each in shapes for fit in fit_path(path, each, sizes=_sizes(window, sizes))]
+        if window.parts
+        else []
+    )
+    chosen = min((fit for fit in split or fits if fit.method == method), key=lambda fit: fit.mse)
+    return VersionUp(window, sorted(fits + split, key=lambda fit: fit.mse), chosen, inputs, *settled, threads)

@@ -1,0 +1,72 @@
+"""Bootstrap fits of a growth curve.
+
+Each failure is drawn a Poisson(1) number of times. That resamples a Poisson process, its total included, without
+assuming that the model is right.
+"""
+
+import numpy as np
+
+from ..data.failures import Failures
+from ..errors import whole_number
+from ..models.curves import Curves
+from ..models.registry import MODELS, Model
+from ..threads import in_order
+from ..values import Floats
+from .fitted_model import has_state, parameters_of
+from .maximum_likelihood import Samples, maximise
+
+_MOST_INTERVALS = 1000
+_PIECE = 125  # resamples that share a random stream, whatever the number of threads
+
+
+def _coarsened(failures: Failures) -> tuple[Floats, Floats, Floats]:
+    """Long data as some 300 counts, finest at the start. That keeps nearly all it says about a smooth curve."""
+    size, exact = len(failures.lengths), failures.exact.astype(float)
+    if size <= _MOST_INTERVALS:
+        return failures.lengths, failures.counts, exact
+    places = np.concatenate([np.geomspace(1, size / 256, 32), np.linspace(1, size, 256)]).astype(int)
+    ends = failures.ends
+    edges = np.unique(np.concatenate([ends[places - 1], np.linspace(0, ends[-1], 33)[1:]]))
+    edges = np.unique(ends[np.minimum(np.searchsorted(ends, edges[edges > 0]), size - 1)])
+    counts = np.bincount(np.searchsorted(edges, ends), failures.counts + exact, len(edges)).astype(float)
+    return np.diff(edges, prepend=0.0), counts, np.zeros(len(edges))
+
+
+def bootstrap(model: Model, failures: Failures, resamples: int, seed: int, threads: int | None) -> Curves:
+    """The curve of each resample that has one. Where a resample has no finite estimate, it is the limiting curve."""
+    resamples, seed = whole_number("resamples", resamples, 1, 10**6), whole_number("seed", seed, 0)
+    lengths, counts, exact = _coarsened(failures)
+
+    def piece(first: int) -> Floats:
+        count, random = min(_PIECE, resamples - first), np.random.default_rng([seed, first])
+        bounds = np.add.outer(np.arange(count), np.arange(2)) * len(lengths)
+        drawn = (
+            random.poisson(means, (count, len(means))).astype(float).ravel() for means in (counts, exact)
+        )
+        return maximise(model.specification(), Samples(bounds, np.tile(lengths, count), *drawn))
+
+    records = np.vstack(list(in_order(piece, range(0, resamples, _PIECE), threads)))
+    return Curves.of(records[has_state(records)])
+
+
+def resampled_estimates(failures: Failures, name: str, resamples: int, seed: int) -> dict[str, Floats]:
+    """A column per parameter. A resample without a finite estimate has values outside their domain."""
+    model = MODELS[name]
+    values = parameters_of(model, bootstrap(model, failures, resamples, seed, None).states, failures.faults)
+    return dict(zip(model.parameters, values, strict=True))
+
+
+def percentiles(values: Floats, level: float) -> tuple[float, float]:
+    """The central interval. Its bounds are values that occurred, so infinite ones do no harm."""
+    values = values[~np.isnan(values)]
+    if not len(values):
+        return np.nan, np.nan
+    low, high = np.quantile(values, [0.5 - level / 2, 0.5 + level / 2], method="inverted_cdf")
+    return float(low), float(high)
+
+
+def too_few(resamples: int, level: float) -> list[str]:
+    """A bound needs a few resamples beyond it."""
+    least = round(5 / (1 - level))
+    warning = f"{resamples:,} resamples are too few for a {level * 100:g}% interval. Use {least:,} or more."
+    return [warning] if 0 < resamples < least else []

@@ -1,0 +1,1 @@
+"""The Itô model of fault counts: fits and path ensembles."""

@@ -1,0 +1,1 @@
+"""What a fit says of the future, and how well it would have done."""

@@ -1,0 +1,234 @@
+"""`backtest`: how well each model would have predicted, one step ahead, with a refit at every step."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relgrid.kernels import status as codes
+from relgrid.kernels.growth import layout as k
+
+from ..data import read_failures
+from ..data.failures import Failures
+from ..errors import InputError, unknown, whole_number
+from ..inference.diagnostics import distance_from_uniform, kolmogorov_p
+from ..inference.fitted_model import has_state
+from ..inference.fitting import fit, models_named
+from ..inference.maximum_likelihood import Samples, maximise_each
+from ..models.registry import CURVES, MODELS, Model
+from ..results.answer import Answer, Table
+from ..results.status import WORDS
+from ..values import Floats
+from .forecasts import forecast
+
+_DEFAULT_STEPS = 500
+_DEFAULT_WORK = 2 * 10**6  # intervals refitted per model
+
+
+@dataclass(frozen=True)
+class Score:
+    """One model's predictions, an entry per step: NaN where it had no fit."""
+
+    model: str
+    status: str
+    predicted: Floats
+    """The median gap, or the expected count."""
+    u: Floats
+    """The predicted probability of no more than what came; uniform if the predictions are right."""
+    log_densities: Floats
+    steps_at_limit: int
+    power: int | None
+
+    @property
+    def prequential_loglik(self) -> float:
+        """NaN unless every step was predicted: a sum over fewer would not be comparable."""
+        return float(self.log_densities.sum())
+
+    @property
+    def u_distance(self) -> float:
+        """Shows bias."""
+        return distance_from_uniform(self.u[~np.isnan(self.u)])
+
+    @property
+    def y(self) -> Floats:
+        sums = np.cumsum(-np.log1p(-np.minimum(self.u[~np.isnan(self.u)], 1 - 1e-16)))
+        return sums[:-1] / sums[-1] if sums.any() else sums[:0]
+
+    @property
+    def y_distance(self) -> float:
+        """Shows a trend that the model missed."""
+        return distance_from_uniform(self.y)
+
+    @property
+    def variability(self) -> float:
+        """The mean relative move of the prediction from step to step."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            moves = abs(np.diff(self.predicted)) / self.predicted[:-1]
+        return float(moves[np.isfinite(moves)].mean()) if np.isfinite(moves).any() else math.nan
+
+    def _content(self) -> dict[str, Any]:
+        names = (
+            "model",
+            "status",
+            "prequential_loglik",
+            "u_distance",
+            "y_distance",
+            "variability",
+            "steps_at_limit",
+        )
+        made = int(np.count_nonzero(~np.isnan(self.u)))
+        more = {
+            "steps_predicted": made,
+            "u_p_value": kolmogorov_p(self.u_distance, made),
+            "power": self.power,
+        }
+        return (
+            {name: getattr(self, name) for name in names} | more | {"predicted": self.predicted, "u": self.u}
+        )
+
+
+class Backtest(Answer):
+    """Scores in the order of their prequential likelihood; index them by model name. `best` is a Score, or None."""
+
+    def __init__(
+        self, failures: Failures, steps: NDArray[np.int64], observed: Floats, scores: list[Score]
+    ) -> None:
+        self.data, self.steps, self.observed = failures, steps, observed
+        self.scores = sorted(
+            scores, key=lambda s: (1, 0) if math.isnan(s.prequential_loglik) else (0, -s.prequential_loglik)
+        )
+        self.best = self.scores[0] if math.isfinite(self.scores[0].prequential_loglik) else None
+        self._noun = "gaps" if failures.has_exact_times else "counts"
+        self.warnings = []
+        if self.best and kolmogorov_p(self.best.u_distance, len(steps)) < 0.05:
+            self.warnings = [f"Even {self.best.model} is biased: its u-plot distance is significant at 5%."]
+
+    def __getitem__(self, model: str) -> Score:
+        for score in self.scores:
+            if score.model == model:
+                return score
+        raise unknown("model", model, (score.model for score in self.scores), " in this backtest")
+
+    @property
+    def headline(self) -> str:
+        span = f"{self._noun} {self.steps[0]:,} to {self.steps[-1]:,}"
+        if self.best is None:
+            return f"No model gave a chance to all of {span}. Start later, or compare u-plots."
+        distance = f"a u-plot distance of {self.best.u_distance:.2f}"
+        return f"One step ahead, {self.best.model} predicted {span} best, with {distance}."
+
+    def _tables(self) -> list[Table]:
+        header = [
+            "model",
+            "status",
+            "prequential loglik",
+            "u-plot",
+            "y-plot",
+            "variability",
+            "steps at a limit",
+        ]
+        rows = [
+            [
+                s.model,
+                s.status,
+                s.prequential_loglik,
+                *np.round([s.u_distance, s.y_distance, s.variability], 3).tolist(),
+                s.steps_at_limit,
+            ]
+            for s in self.scores
+        ]
+        return [Table("", header, rows)]
+
+    def _content(self) -> dict[str, Any]:
+        return {
+            "best": self.best and self.best.model,
+            "predicts": self._noun,
+            "first": int(self.steps[0]),
+            "last": int(self.steps[-1]),
+            "observed": self.observed,
+            "models": [score._content() for score in self.scores],
+            "data": self.data.summary(),
+        }
+
+
+def _gap_step(model: Model, records: Floats, before: Any, gaps: Floats, lengths: Floats) -> list[Floats]:
+    ahead = forecast(model, records, before, 0.0)
+    exposure = ahead.exposure(gaps)
+    return [ahead.quantile(0.5), -np.expm1(-exposure), np.log(ahead.hazard(gaps)) - exposure]
+
+
+def _count_step(model: Model, records: Floats, before: Any, counts: Floats, lengths: Floats) -> list[Floats]:
+    from scipy.special import gammaln, pdtr, xlogy
+
+    means = forecast(model, records, 0, 0.0).exposure(lengths)
+    logs = xlogy(counts, means) - means - gammaln(counts + 1)
+    # A count's probability is a step; a point at random on it makes u uniform.
+    return [means, pdtr(counts, means) - np.random.default_rng(0).random(means.shape) * np.exp(logs), logs]
+
+
+def _steps(size: int, start: int | None) -> NDArray[np.int64]:
+    if size < 6:
+        raise InputError(f"A backtest needs at least 6 gaps or intervals, and the data has {size}.")
+    if start is None:
+        start = max(size // 4 + 2, 6, size + 1 - min(_DEFAULT_STEPS, max(20, _DEFAULT_WORK // size)))
+    return np.arange(whole_number("start", start, 2, size), size + 1)
+
+
+def backtest(
+    data: Any,
+    models: str | Iterable[str] | None = None,
+    *,
+    start: int | None = None,
+    power: int | None = None,
+    threads: int | None = None,
+) -> Backtest:
+    """Predict each gap or count from number `start` on, from a fit to those before it, and score the models.
+
+    By default it starts a quarter of the way in, with at most 500 steps. Where a step has no finite estimate, the
+    limiting model predicts. Without `power`, ψ has the form chosen on the data before `start`.
+    """
+    failures = read_failures(data)
+    timed = failures.has_exact_times
+    chosen = models_named(models, MODELS if timed else CURVES)
+    if timed:
+        lengths = observed = failures.gaps
+        columns = [lengths, np.zeros(len(lengths)), np.ones(len(lengths))]
+    else:
+        # A failure that ties with the end of an interval counts in it.
+        firsts = np.append(0, np.flatnonzero(failures.lengths > 0)[1:])
+        lengths, observed = (
+            np.add.reduceat(c, firsts) for c in (failures.lengths, failures.counts + failures.exact)
+        )
+        columns = [lengths, observed, np.zeros(len(lengths))]
+    steps = _steps(len(lengths), start)
+    first = slice(steps[0] - 1)
+    opening = Failures(lengths[first], columns[1][first], columns[2][first] > 0)
+    forms = {
+        model.name: fit(opening, model.name, power=power)[0].parameters.get("power", 1)
+        for model in chosen
+        if model.has_power
+    }
+    samples = Samples(np.column_stack([np.zeros_like(steps), steps - 1]), *columns)
+    found = maximise_each(
+        [model.specification(forms.get(model.name, 1)) for model in chosen], samples, threads
+    )
+
+    scores = []
+    for model, records in zip(chosen, found, strict=True):
+        results, made = np.full((3, len(steps)), np.nan), has_state(records)
+        if made.any():
+            before = steps[made, None] - 1
+            with np.errstate(all="ignore"):
+                step = _gap_step if timed else _count_step
+                results[:, made] = np.hstack(
+                    step(model, records[made], before, observed[before], lengths[before])
+                ).T
+        status = WORDS[codes.OK if made.all() else int(records[~made][-1, k.STATUS])]
+        at_limit = int(np.count_nonzero(made & (records[:, k.STATUS] == codes.NO_FINITE_MLE)))
+        scores.append(
+            Score(model.name, status, results[0], results[1], results[2], at_limit, forms.get(model.name))
+        )
+    return Backtest(failures, steps, observed[steps - 1], scores)

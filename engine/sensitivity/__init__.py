@@ -1,0 +1,1 @@
+"""Uncertain inputs, and their Sobol and Morris indices."""

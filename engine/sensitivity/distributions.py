@@ -1,0 +1,178 @@
+"""Uncertain inputs: each turns uniform numbers into values of one parameter, or of a group of them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pydantic
+from scipy.special import ndtr, ndtri
+
+from ..catalogue import Parameter
+from ..errors import InputError, unknown
+from ..toml_files import Section, parse
+from ..values import Floats, checked
+
+_KEYS = {
+    "uniform": ("start", "stop"),
+    "log-uniform": ("start", "stop"),
+    "normal": ("mean", "sd"),
+    "log-normal": ("median", "sigma"),
+    "triangular": ("start", "mode", "stop"),
+}
+_WRITTEN = {"start": "from", "stop": "to"}
+
+
+class _Table(Section):
+    distribution: str | None = None
+    start: pydantic.FiniteFloat | None = pydantic.Field(None, alias="from")
+    stop: pydantic.FiniteFloat | None = pydantic.Field(None, alias="to")
+    mode: pydantic.FiniteFloat | None = None
+    mean: pydantic.FiniteFloat | None = None
+    sd: pydantic.FiniteFloat | None = pydantic.Field(None, gt=0)
+    median: pydantic.FiniteFloat | None = pydantic.Field(None, gt=0)
+    sigma: pydantic.FiniteFloat | None = pydantic.Field(None, gt=0)
+    spacing: str | None = pydantic.Field(None, pattern="^(linear|log)$")
+
+
+@dataclass(frozen=True)
+class Continuous:
+    """A law cut off at `low` and `high`. `numbers` are its keys, in the order of _KEYS."""
+
+    name: str
+    law: str
+    numbers: tuple[float, ...]
+    low: float
+    high: float
+
+    @property
+    def _scaled(self) -> tuple[Any, tuple[float, ...]]:
+        if not self.law.startswith("log-"):
+            return np.positive, self.numbers
+        first, second = self.numbers
+        return np.log, (math.log(first), second if self.law == "log-normal" else math.log(second))
+
+    def _share_below(self, x: float) -> float:
+        scale, numbers = self._scaled
+        if self.law.endswith("normal"):
+            return float(ndtr((scale(x) - numbers[0]) / numbers[1])) if x > 0 or scale is np.positive else 0.0
+        share = (scale(np.clip(x, self.numbers[0], self.numbers[-1])) - numbers[0]) / (
+            numbers[-1] - numbers[0]
+        )
+        if self.law != "triangular" or share in (0, 1):
+            return float(share)
+        peak = (numbers[1] - numbers[0]) / (numbers[2] - numbers[0])
+        return float(share**2 / peak if share < peak else 1 - (1 - share) ** 2 / (1 - peak))
+
+    @cached_property
+    def kept(self) -> tuple[float, float]:
+        """The law's probabilities at the two cuts."""
+        with np.errstate(over="ignore"):
+            return self._share_below(self.low), self._share_below(self.high)
+
+    def draw(self, u: Floats) -> dict[str, Floats]:
+        (first, last), (scale, numbers) = self.kept, self._scaled
+        u = first + u * (last - first)
+        if self.law.endswith("normal"):
+            values = numbers[0] + numbers[1] * ndtri(np.clip(u, 1e-300, 1 - 1e-16))
+        else:
+            if self.law == "triangular":
+                peak = (numbers[1] - numbers[0]) / (numbers[2] - numbers[0])
+                u = np.where(u < peak, np.sqrt(u * peak), 1 - np.sqrt((1 - u) * (1 - peak)))
+            values = numbers[0] + u * (numbers[-1] - numbers[0])
+        return {self.name: np.clip(np.exp(values) if scale is np.log else values, self.low, self.high)}
+
+    @property
+    def centre(self) -> dict[str, float]:
+        return {self.name: float(self.draw(np.array(0.5))[self.name])}
+
+    def identity(self) -> list[Any]:
+        return [self.name, self.law, repr((*self.numbers, self.low, self.high))]
+
+
+@dataclass(frozen=True)
+class Listed:
+    """Equally likely rows: a list of one parameter's values, or the resamples of a group."""
+
+    name: str
+    columns: dict[str, Floats]
+    centre: dict[str, float]
+    source: str
+    """What stands for the rows in a study's identity."""
+
+    def draw(self, u: Floats) -> dict[str, Floats]:
+        return {
+            name: rows[np.minimum((u * len(rows)).astype(int), len(rows) - 1)]
+            for name, rows in self.columns.items()
+        }
+
+    def identity(self) -> list[Any]:
+        return [self.name, "listed", self.source]
+
+
+Factor = Continuous | Listed
+
+
+def _law(table: _Table, context: str) -> str:
+    implied = {"normal": table.mean, "log-normal": table.median, "triangular": table.mode}
+    plain = "log-uniform" if table.spacing == "log" else "uniform"
+    law = table.distribution or next((law for law, key in implied.items() if key is not None), plain)
+    if law not in _KEYS:
+        raise unknown("distribution", law, _KEYS, context)
+    given = {key for key, value in table if value is not None} - {"distribution"}
+    if not set(_KEYS[law]) <= given <= {*_KEYS[law], "start", "stop", *["spacing"] * (law == plain)}:
+        keys = ", ".join(_WRITTEN.get(key, key) for key in _KEYS[law])
+        cut = ", and may be cut at from and to" * law.endswith("normal")
+        raise InputError(f"A {law} distribution{context} takes the keys {keys}{cut}.")
+    return law
+
+
+def factor_of(parameter: Parameter, given: Any) -> Factor:
+    name, domain = parameter.name, parameter.domain
+    if not isinstance(given, Mapping):
+        values = checked(parameter, given)
+        if values.ndim != 1 or not len(values):
+            raise InputError(f"{name} = {given!r:.60}: give a value, a list of values, or a distribution.")
+        return Listed(
+            name, {name: values}, {name: float(values[(len(values) - 1) // 2])}, repr(values.tolist())
+        )
+    if domain.whole:
+        raise InputError(
+            f"{name} must be {domain.text}, so give a value or a list of values, not a distribution."
+        )
+    if "steps" in given:
+        raise InputError(
+            f"{name} has steps, which belong to a sweep. Here it is a distribution, so remove them."
+        )
+    table = parse(_Table, given, context := f" for {name}")
+    law = _law(table, context)
+    numbers = tuple(getattr(table, key) for key in _KEYS[law])
+    start, stop = (
+        -math.inf if table.start is None else table.start,
+        math.inf if table.stop is None else table.stop,
+    )
+    if not start < stop or not start <= (start if table.mode is None else table.mode) <= stop:
+        raise InputError(f"{name} = {dict(given)}: `from` must be below `to`, with any mode between them.")
+    if law == "log-uniform" and start <= 0:
+        raise InputError(f"{name} runs from {start:g}: a log-uniform distribution needs `from` above 0.")
+    found = Continuous(name, law, numbers, max(start, domain.low), min(stop, domain.high))
+    if not found.kept[1] - found.kept[0] > 1e-6:
+        raise InputError(
+            f"{name} = {dict(given)} lies outside its own bounds or its domain: it must be {domain.text}."
+        )
+    return found
+
+
+def cut_warnings(factor: Factor, parameter: Parameter) -> list[str]:
+    if isinstance(factor, Listed):
+        return []
+    first, last = Continuous(
+        factor.name, factor.law, factor.numbers, parameter.domain.low, parameter.domain.high
+    ).kept
+    if last - first > 0.99 or (factor.low > parameter.domain.low and factor.high < parameter.domain.high):
+        return []
+    return [
+        f"{factor.name} must be {parameter.domain.text}, which cuts off {1 - last + first:.0%} of its distribution."
+    ]

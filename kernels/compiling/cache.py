@@ -1,0 +1,130 @@
+"""Where compiled kernels are kept, and which of them may be loaded.
+
+Numba's own cache ignores edits to callees in other files, and loads whatever it finds: a damaged file crashes the
+process, and another account's file runs that account's code. So each kernel is one file with a checksum, in a
+private folder that is named after every kernel source, the CPU and the compiler's settings.
+"""
+
+import contextlib
+import functools
+import hashlib
+import logging
+import os
+import pickle
+import sys
+import tempfile
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+from llvmlite import binding
+from numba.core import caching, codegen, compiler, serialize
+
+from .privacy import ACCOUNT, is_ours_alone, read_private
+
+# Numba's settings that change machine code. Code that was compiled under one value never serves another.
+_SETTINGS = (
+    "OPT",
+    "BOUNDSCHECK",
+    "LOOP_VECTORIZE",
+    "SLP_VECTORIZE",
+    "DEBUGINFO_DEFAULT",
+    "EXTEND_VARIABLE_LIFETIMES",
+    "DEBUG_JIT",
+    "DEBUG_NRT",
+    "DISABLE_INTEL_SVML",
+)
+_DIGEST_BYTES = hashlib.sha256().digest_size
+_log = logging.getLogger("relgrid")
+
+
+@functools.cache
+def cpu_features() -> str:
+    """The instruction sets that Numba compiles for, as LLVM spells them."""
+    chosen = numba.config.CPU_FEATURES
+    return codegen.get_host_cpu_features() if chosen is None else chosen
+
+
+def _key() -> str:
+    cpu = [binding.get_process_triple(), numba.config.CPU_NAME or binding.get_host_cpu_name(), cpu_features()]
+    versions = [numba.__version__, llvmlite.__version__, sys.version_info[:2]]
+    settings = [getattr(numba.config, name, None) for name in _SETTINGS]
+    digest = hashlib.sha256(repr([cpu, versions, settings, ACCOUNT]).encode())
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def _roots() -> Iterator[Path]:
+    if chosen := os.environ.get("RELGRID_CACHE_DIR"):
+        yield Path(chosen)
+    for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"):
+        if base := os.environ.get(variable):
+            yield Path(base, "relgrid")
+    if home := os.environ.get("HOME"):
+        yield Path(home, ".cache", "relgrid")
+    with contextlib.suppress(OSError):
+        yield Path(tempfile.gettempdir(), f"relgrid-{ACCOUNT}")
+
+
+@functools.cache
+def folder() -> Path | None:
+    """The cache folder, or None where none is both private and writable, and each process compiles for itself."""
+    key = _key()
+    for place in (root / key for root in _roots()):
+        with contextlib.suppress(OSError):
+            place.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if is_ours_alone(place.lstat()):
+                tempfile.TemporaryFile(dir=place).close()
+                return place
+            _log.warning("Another account could write to the kernel cache %s, so it is not used.", place)
+    return None
+
+
+class KernelFile(caching.NullCache):
+    """One kernel's machine code, as Numba's compiler asks for it. A file that fails a check is compiled again."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def _digest(self, code: bytes) -> bytes:
+        # With the names in it, a sound file of another kernel or another CPU fails too.
+        return hashlib.sha256(f"{self._path.parent.name}/{self._path.name}".encode() + code).digest()
+
+    def load_overload(self, _: Any, context: Any) -> Any:
+        context.refresh()
+        try:
+            content = read_private(self._path)
+        except FileNotFoundError:
+            return None
+        except OSError:
+            _log.warning("The cached kernel %s is unreadable or not ours alone, and is replaced.", self._path)
+            return None
+        if content[:_DIGEST_BYTES] != self._digest(content[_DIGEST_BYTES:]):
+            _log.warning("The cached kernel %s is damaged, and is replaced.", self._path)
+            return None
+        return compiler.CompileResult._rebuild(context, *pickle.loads(content[_DIGEST_BYTES:]))
+
+    def save_overload(self, _: Any, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:  # addresses that hold in this process only
+            return
+        code = serialize.dumps(compiled._reduce())
+        temporary = self._path.with_name(f".{uuid.uuid4().hex}.partial")
+        # A full disk only costs the next process a compilation.
+        with contextlib.suppress(OSError):
+            try:
+                with open(temporary, "xb", opener=functools.partial(os.open, mode=0o600)) as file:
+                    file.write(self._digest(code) + code)
+                temporary.replace(self._path)
+            finally:
+                temporary.unlink(missing_ok=True)
+
+
+def of(function: Any) -> caching.NullCache:
+    """The cache for one kernel."""
+    place = folder()
+    name = f"{function.__module__.removeprefix('relgrid.kernels.')}.{function.__qualname__}.nbc"
+    return KernelFile(place / name) if place else caching.NullCache()

@@ -1,0 +1,1 @@
+"""The costs of a release and of a warranty, and their optima."""

@@ -1,0 +1,102 @@
+"""The maker's and the user's cost of a warranty under Goel-Okumoto, and the best free period.
+
+Rows: a, b, team_cost (k0), fix_cost, field_cost, fix_slope, fix_time, field_slope, field_time, user_share (ρ),
+lifecycle (TL), and then t or user_cap.
+"""
+
+from ..compiling.jit import Flags, OutMatrix, Vector, addressed, device, subroutine
+from ..drivers.batch import STREAMS, any_fresh, fetch_ahead
+from ..simd.elementary import INF, Decayed, decay, exp, log, log1p
+from ..simd.lanes import WIDTH, Lanes, any_of, at_least, at_most, load, load_rows, sqrt, store, where
+from ..solvers.balance import approach_balance, put_terms, settle_balance, terms_at
+from ..status import NO_FINITE_OPTIMUM, OK, OUT_OF_DOMAIN
+from .release import repair_time
+
+NO_FREE_PERIOD, INTERIOR, WHOLE_LIFE, CAPPED = 1, 2, 3, 4
+_LAST_ROWS = (1, 7, 10)
+_LAST, _TERMS = 5, 6  # scratch rows; the first holds α2·e^(−b·TL)
+
+
+@device
+def _costs(x: OutMatrix, i: int, t: Lanes, decayed: Decayed) -> tuple[Lanes, Lanes]:
+    """Eqs. 7 to 10, from decay(b·t)."""
+    a, b, team_cost, fix_cost, field_cost, fix_slope, fix_time, slope, time, share, lifecycle = load_rows(
+        x, i, 11
+    )
+    early, rest = repair_time(decayed, b, fix_slope, fix_time), decay(b * at_least(lifecycle - t, 0.0))
+    late = where(t == INF, 0.0, a * field_cost * decayed[0] * repair_time(rest, b, slope, time))
+    team = where(team_cost > 0.0, team_cost * t, 0.0)
+    return team + a * fix_cost * early + (1.0 - share) * late, share * late
+
+
+@subroutine
+def _costs_at(x: OutMatrix, i: int, t: Lanes) -> tuple[Lanes, Lanes]:
+    return _costs(x, i, t, decay(load(x, (1, i)) * t))
+
+
+@addressed
+def cost(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    for i in range(0, count, WIDTH):
+        fetch_ahead(y, i, 0, STREAMS)
+        t = load(x, (11, i))
+        maker, user = _costs(x, i, t, decay(load(x, (1, i)) * t))
+        store(y, (0, i), where(t <= load(x, (10, i)), OK, OUT_OF_DOMAIN))
+        store(y, (1, i), maker)
+        store(y, (2, i), user)
+
+
+@subroutine
+def _period_at_cap(x: OutMatrix, i: int) -> Lanes:
+    """The root of user(T) = cap. In u = bT its logarithm is concave, so Newton's steps from above never overshoot."""
+    a, b, _, _, field_cost, _, _, slope, time, share, lifecycle, cap = load_rows(x, i, 12)
+    life, slope, level = b * lifecycle, slope / b, log(cap / (share * a * field_cost))
+    # Two bounds on the root: one for a long pro-rata period, and one for a short one.
+    scaled = exp(level + life)
+    rise = at_least(scaled / (time + slope), 2.0 * scaled / (time + sqrt(time * time + 2.0 * slope * scaled)))
+    u = where(scaled < 1e100, life - log1p(rise), log(time + slope) - level)
+    for _ in range(30):
+        rest = at_most(life - u, 709.0)
+        remaining, first, second = decay(rest)
+        paid = time * first + slope * second
+        step = (log(paid) - u - level) * paid / (paid + remaining * (time + slope * rest))
+        u += where(step < 0.0, step, 0.0)
+        if not any_of(step < -1e-8 * at_most(rest, u)):
+            break
+    return where(cap == 0.0, lifecycle, at_most(u / b, lifecycle))
+
+
+@addressed
+def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    if any_fresh(fresh, _LAST_ROWS):
+        for i in range(0, count, WIDTH):
+            fetch_ahead(y, i, 0, 1)
+            _, b, _, _, _, _, _, slope, _, _, life = load_rows(x, i, 11)
+            store(y, (_LAST, i), slope * decay(b * life)[0] if any_of(slope != 0.0) else slope)
+    for i in range(0, count, WIDTH):
+        a, b, team_cost, fix_cost, field_cost, fix_slope, fix_time, slope, time, share = load_rows(x, i, 10)
+        # maker′(T) in the form of eq. 4.7.
+        own = (1.0 - share) * field_cost
+        saving = own * (slope + b * time) - b * fix_cost * fix_time
+        put_terms(
+            y, _TERMS, i, team_cost + own * a * load(y, (_LAST, i)), a * fix_cost * fix_slope, a * saving
+        )
+    approach_balance(y, _TERMS, count)
+    for i in range(0, count, WIDTH):
+        fetch_ahead(y, i, 4, STREAMS)
+        u, decayed = settle_balance(load(y, (1, i)), terms_at(y, _TERMS, i))
+        life, cap = load(x, (10, i)), load(x, (11, i))
+        t = at_most(u / load(x, (1, i)), life)
+        case = where(t == 0.0, NO_FREE_PERIOD, where(t == life, WHOLE_LIFE, INTERIOR))
+        maker, user = _costs(x, i, t, decayed)
+        if any_of((t == life) | (user > cap)):
+            if any_of(user > cap):
+                t, case = (
+                    where(user > cap, at_least(t, _period_at_cap(x, i)), t),
+                    where(user > cap, CAPPED, case),
+                )
+            maker, user = where(case >= WHOLE_LIFE, _costs_at(x, i, t)[0], maker), at_most(user, cap)
+        store(y, (0, i), where(t == INF, NO_FINITE_OPTIMUM, OK))
+        store(y, (1, i), t)
+        store(y, (2, i), maker)
+        store(y, (3, i), user)
+        store(y, (4, i), case)

@@ -1,0 +1,1 @@
+"""What runs a block kernel over many points, and reduces its outputs."""

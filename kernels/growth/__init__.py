@@ -1,0 +1,1 @@
+"""Growth curves, their likelihoods, and maximum likelihood."""

@@ -1,0 +1,187 @@
+"""Maximum likelihood for many data sets and models.
+
+A limiting model is an edge of the surface. The corner, the edges and the inside are climbed in that order, and a
+later one wins only by more than rounding, so a supremum at infinity is found exactly and never approached.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..compiling.jit import IntMatrix, Ints, Matrix, OutMatrix, Vector, device, kernel, subroutine
+from ..simd.elementary import INF, NAN
+from ..solvers.trust_region import CONVERGED, RAN_AWAY, STALLED, climb, height
+from ..status import (
+    FAILURE_AT_TIME_ZERO,
+    NEEDS_EXACT_TIMES,
+    NO_FINITE_MLE,
+    NOT_CONVERGED,
+    OK,
+    TOO_FEW_FAILURES,
+)
+from .gap_likelihood import FIRST, gap_sample
+from .layout import (
+    AT_EDGE,
+    EVEN,
+    FAMILY,
+    FREE,
+    FROZEN,
+    LEAST_FAULTS,
+    LITTLEWOOD,
+    LOGLIK,
+    LV_BAYES,
+    ON_LOG,
+    STATE,
+    STATUS,
+    X_KIND,
+    Y_KIND,
+    X,
+    Y,
+)
+from .nhpp_likelihood import CELLS, CONSTANT, FACTS, FAULTS, MEAN, SATURATED, sample
+
+Peak = tuple[float, float, float, int]  # height, x, y, outcome
+
+_SCAN = (0.3, 0.9, 1.5, 2.4, 3.6, 5.4, 8.0)
+_INSIDE = 0.15
+
+
+@device
+def _better(best: Peak, found: Peak, margin: float) -> Peak:
+    """Failures at the same moment make some likelihoods unbounded: a true peak beats a climb that ran away."""
+    if best[0] > -INF and found[0] > -INF and (best[3] == RAN_AWAY) != (found[3] == RAN_AWAY):
+        return found if found[3] == CONVERGED else best
+    return found if found[0] > best[0] + margin else best
+
+
+@subroutine
+def _along_line(problem: Any, x: float, y: float, move_x: bool) -> Peak:
+    """Scan one coordinate, and climb from every rise."""
+    best = (-INF, x, y, STALLED)
+    before, here = -INF, height(problem, _SCAN[0] if move_x else x, y if move_x else _SCAN[0])
+    for k in range(len(_SCAN)):
+        after = -INF
+        if k + 1 < len(_SCAN):
+            after = height(problem, _SCAN[k + 1] if move_x else x, y if move_x else _SCAN[k + 1])
+        if here > before and here >= after:
+            found = climb(problem, _SCAN[k] if move_x else x, y if move_x else _SCAN[k], move_x, not move_x)
+            best = _better(best, found, 0.0)
+        before, here = here, after
+    return best
+
+
+@subroutine
+def _search(problem: Any, x_kind: int, y_kind: int, margin: float) -> Peak:
+    corner = (height(problem, 0.0, 0.0), 0.0, 0.0, CONVERGED)
+    x_edge = y_edge = inside = (-INF, 0.0, 0.0, STALLED)
+    if x_kind == FREE:
+        x_edge = climb(problem, 0.5, 0.0, True, False)
+    elif x_kind == EVEN:
+        x_edge = _along_line(problem, 0.0, 0.0, True)
+    if x_kind != FREE and y_kind != FROZEN:
+        y_edge = _along_line(problem, 0.0, 0.0, False)
+    if x_kind == FREE and y_kind != FROZEN:
+        inside = climb(problem, 0.0, 0.8, True, True)
+        if not inside[0] > x_edge[0] + margin:
+            inside = _better(inside, climb(problem, x_edge[1], _INSIDE, True, True), 0.0)
+    elif x_kind != FROZEN and y_kind != FROZEN:
+        starts = (
+            (max(abs(x_edge[1]), _INSIDE), _INSIDE),
+            (_INSIDE, max(abs(y_edge[2]), _INSIDE)),
+            (1.2, 1.2),
+        )
+        for x, y in starts:
+            inside = _better(inside, climb(problem, x, y, True, True), 0.0)
+        if problem[2][FAMILY] >= LV_BAYES:
+            # A very short first gap can raise a second peak, where ψ(1) is near 0.
+            found = climb(problem, max(abs(inside[1]), 0.5), 4.5, True, True)
+            inside = _better(inside, found, margin) if found[3] == CONVERGED else inside
+    best = corner
+    for found in (x_edge, y_edge, inside):
+        # The corner is always level, so it says nothing against a climb that ran away from it.
+        if best[1] == 0.0 and best[2] == 0.0:
+            best = found if found[0] > best[0] + margin else best
+        else:
+            best = _better(best, found, margin)
+    return best
+
+
+@device
+def _problem(addresses: Ints, model: Vector, lengths: Vector, counts: Vector, exact: Vector) -> Any:
+    """`addresses` holds those of `curves.logs` and of the two surfaces."""
+    if model[FAMILY] >= LITTLEWOOD:
+        return addresses[2], addresses[0], model, gap_sample(lengths, exact), np.zeros(STATE)
+    return (
+        addresses[1],
+        addresses[0],
+        model,
+        sample(lengths, counts, exact, model[ON_LOG] != 0.0),
+        np.zeros(STATE),
+    )
+
+
+@device
+def _obstacle(model: Vector, table: OutMatrix, counted: bool) -> int:
+    facts = table[FACTS]
+    if model[FAMILY] >= LITTLEWOOD and counted:
+        return NEEDS_EXACT_TIMES
+    usable = facts[FAULTS] - (facts[FIRST] if model[FAMILY] == LV_BAYES else 0.0)
+    if usable < model[LEAST_FAULTS] or (counted and facts[CELLS] < model[LEAST_FAULTS] - 1):
+        return TOO_FEW_FAILURES
+    return FAILURE_AT_TIME_ZERO if facts[MEAN] == -INF else OK
+
+
+@kernel
+def fit(
+    addresses: Ints,
+    model: Vector,
+    bounds: IntMatrix,
+    lengths: Vector,
+    counts: Vector,
+    exact: Vector,
+    out: OutMatrix,
+) -> None:
+    """Fit one model to each data set; set k is the intervals bounds[k, 0] … bounds[k, 1] − 1."""
+    for k in range(len(out)):
+        rows, record = slice(bounds[k, 0], bounds[k, 1]), out[k]
+        problem = _problem(addresses, model, lengths[rows], counts[rows], exact[rows])
+        table, state = problem[3], problem[4]
+        counted = False
+        for count in counts[rows]:
+            counted |= count > 0.0
+        record[:] = NAN
+        record[STATUS] = _obstacle(model, table, counted)
+        if record[STATUS] != OK:
+            continue
+        x_kind, y_kind = int(model[X_KIND]), int(model[Y_KIND])
+        top, x, y, outcome = _search(problem, x_kind, y_kind, 1e-7 + 1e-12 * table[FACTS, FAULTS])
+        height(problem, x, y)
+        for entry in range(STATE):
+            record[entry] = state[entry]
+        record[LOGLIK], record[X], record[Y] = top + table[FACTS, CONSTANT], x, y
+        saturated = top > table[FACTS, SATURATED] - 1e-6
+        record[AT_EDGE] = outcome == RAN_AWAY or saturated
+        if record[AT_EDGE] or (x_kind == EVEN and x == 0.0) or (y_kind == EVEN and y == 0.0):
+            record[STATUS] = NO_FINITE_MLE
+        elif outcome == STALLED or top == -INF:
+            record[STATUS] = NOT_CONVERGED
+        if outcome == RAN_AWAY and not counted:
+            record[LOGLIK] = INF
+
+
+@kernel
+def survey(
+    addresses: Ints,
+    model: Vector,
+    lengths: Vector,
+    counts: Vector,
+    exact: Vector,
+    places: Matrix,
+    out: OutMatrix,
+) -> None:
+    """The state and the log-likelihood at each (x, y) of one data set's surface."""
+    problem = _problem(addresses, model, lengths, counts, exact)
+    for k in range(len(places)):
+        out[k, LOGLIK] = height(problem, places[k, 0], places[k, 1]) + problem[3][FACTS, CONSTANT]
+        for entry in range(STATE):
+            out[k, entry] = problem[4][entry]

@@ -1,0 +1,1 @@
+"""The Itô model of fault counts: its measures, its paths and the version-up."""

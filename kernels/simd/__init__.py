@@ -1,0 +1,1 @@
+"""Vector values, elementary functions and random bits. Nothing here knows of reliability."""

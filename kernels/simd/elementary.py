@@ -1,0 +1,147 @@
+"""Branch-free elementary functions on lanes. The polynomials are Chebyshev fits made in 50 digits."""
+
+import math
+
+from ..compiling.jit import device
+from .lanes import Lanes, at_least, at_most, from_bits, polynomial, to_bits, where
+
+Decayed = tuple[Lanes, Lanes, Lanes]
+
+INF = math.inf
+NAN = math.nan
+LN2 = math.log(2)
+MANTISSA = (1 << 52) - 1
+ONE_BITS = 1023 << 52
+
+_LN2_HIGH = 6.93147180369123816490e-01  # ends in zeros, so that whole multiples of it are exact
+_LN2_LOW = 1.90821492927058770002e-10
+_ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves round(x) + 1023 in the low bits
+_TO_SQRT_HALF = ONE_BITS - 0x3FE6A09E667F3BCD
+
+# fmt: off
+# (e^r − 1 − r)/r² for |r| ≤ ln 2 / 2
+_EXP = (0.5, 0.1666666666666667, 0.04166666666666667, 0.008333333333326136, 0.0013888888888883748,
+        0.00019841269874820627, 2.4801587325547743e-05, 2.7557255400206422e-06, 2.75572736431103e-07,
+        2.5105217004720745e-08, 2.0914686968086876e-09)
+# (2·atanh(s)/s − 2)/s², in s²
+_LOG = (0.666666666666667, 0.39999999999899444, 0.2857142862600327, 0.22222211130259878, 0.18182889455674947,
+        0.15331710618210773, 0.14616585424888623)
+_ROUGH_LOG = (0.004372493413418715, 0.9182003987089977, -0.2320303386390127)
+# (1 + 2x)·erfcx(x), in (x − 3.75)/(x + 3.75). The constant is raised by an ulp, so that erfcx(0) = 1.
+_ERFCX = (1.2375126308378277, -0.14024059858554522, 0.0035854154854663067, 0.08227673848999159,
+          -0.10880393014193915, 0.09230432116435616, -0.058693398584491845, 0.028362277371370044,
+          -0.00974657962081509, 0.0017556261692276722, 0.00029371408777227685, -0.0002901553656394713,
+          5.164737123871838e-05, 2.238759272534769e-05, -1.143961526007595e-05, -9.79297529099823e-07,
+          1.7438577411359181e-06, -5.0816911811698186e-08, -2.4996538037405243e-07, 1.8778501156468795e-08,
+          3.256499083798513e-08, -1.952790162974837e-09, -2.7293941332533855e-09)
+# fmt: on
+_ROUGH_EXP = _EXP[:5]
+
+
+@device
+def _exp_parts(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """k, r and q such that e^x = 2^k·(1 + r + q)."""
+    k = (x * (1 / LN2) + _ROUNDER) - _ROUNDER
+    r = (x - k * _LN2_HIGH) - k * _LN2_LOW
+    return k, r, r * r * polynomial(r, _EXP)
+
+
+@device
+def _two_to(k: Lanes) -> Lanes:
+    """2^round(k), for k in [−1023, 1023]; −1023 gives 0."""
+    return from_bits(to_bits(k + _ROUNDER) << 52)
+
+
+@device
+def exp(x: Lanes) -> Lanes:
+    k, r, q = _exp_parts(at_most(at_least(x, -750.0), 710.0))
+    # Two factors reach the subnormal numbers and infinity.
+    half = (0.5 * k + _ROUNDER) - _ROUNDER
+    return (1.0 + (r + q)) * _two_to(half) * _two_to(k - half)
+
+
+@device
+def expm1(x: Lanes) -> Lanes:
+    k, r, q = _exp_parts(at_most(at_least(x, -60.0), 710.0))
+    half = _two_to(k - 1.0)
+    return where(k == 0.0, r + q, 2.0 * (half * (r + q) + (half - 0.5)))  # halving a subnormal loses a bit
+
+
+@device
+def decay(u: Lanes) -> Decayed:
+    """e^−u, 1 − e^−u and 1 − (1 + u)·e^−u for u ≥ 0, none of them by cancellation. e^−u is 0 past 708."""
+    u = at_most(u, 709.0)
+    k, r, q = _exp_parts(-u)
+    scale = _two_to(k)
+    rest = scale * (r + q)
+    first = (1.0 - scale) - rest
+    return scale + rest, first, where(k == 0.0, u * u - q * (1.0 + u), (first - u * scale) - u * rest)
+
+
+@device
+def rough_decay(u: Lanes) -> tuple[Lanes, Lanes]:
+    """The first two values of `decay` to within 1e-6 of themselves, for first guesses."""
+    u = at_most(u, 709.0)
+    k = (_ROUNDER - u * (1 / LN2)) - _ROUNDER
+    r, scale = -u - k * LN2, _two_to(k)
+    rest = scale * (r + r * r * polynomial(r, _ROUGH_EXP))
+    return scale + rest, (1.0 - scale) - rest
+
+
+@device
+def exponent(x: Lanes) -> Lanes:
+    """floor(log2 x) of a positive normal number."""
+    return from_bits((to_bits(x) >> 52) | (1075 << 52)) - (2.0**52 + 1023)
+
+
+@device
+def _log_parts(x: Lanes) -> tuple[Lanes, Lanes]:
+    """k and f such that x = 2^k·(1 + f), with 1 + f in [√½, √2)."""
+    shifted = to_bits(x) + _TO_SQRT_HALF
+    return exponent(from_bits(shifted)), from_bits((shifted & MANTISSA) + (ONE_BITS - _TO_SQRT_HALF)) - 1.0
+
+
+@device
+def _log_of_parts(k: Lanes, f: Lanes) -> Lanes:
+    s = f / (2.0 + f)
+    z = s * s
+    return k * _LN2_HIGH + (f - (s * (f - z * polynomial(z, _LOG)) - k * _LN2_LOW))
+
+
+@device
+def _with_log_edges(x: Lanes, value: Lanes) -> Lanes:
+    return where(x > 0.0, where(x < INF, value, INF), where(x == 0.0, -INF, NAN))
+
+
+@device
+def log_of_normal(x: Lanes) -> Lanes:
+    """The logarithm where x is known to be positive, finite and not subnormal."""
+    k, f = _log_parts(x)
+    return _log_of_parts(k, f)
+
+
+@device
+def log(x: Lanes) -> Lanes:
+    tiny = x < 2.0**-1022
+    k, f = _log_parts(where(tiny, x * 2.0**54, x))
+    return _with_log_edges(x, _log_of_parts(where(tiny, k - 54.0, k), f))
+
+
+@device
+def log1p(x: Lanes) -> Lanes:
+    k, f = _log_parts(1.0 + x)
+    return _with_log_edges(1.0 + x, _log_of_parts(k, where(k == 0.0, x, f)))
+
+
+@device
+def rough_log(x: Lanes) -> Lanes:
+    """The logarithm of a positive normal number to within 0.007, for first guesses."""
+    return exponent(x) * LN2 + polynomial(from_bits((to_bits(x) & MANTISSA) | ONE_BITS) - 1.0, _ROUGH_LOG)
+
+
+@device
+def erfcx(x: Lanes) -> Lanes:
+    """e^(x²)·erfc(x) for x ≥ 0."""
+    finite = at_most(x, 1e300)
+    # This form of the argument rounds least near 0, where the polynomial is steepest.
+    return polynomial(2.0 * (finite / (finite + 3.75)) - 1.0, _ERFCX) / (1.0 + 2.0 * x)

@@ -1,0 +1,111 @@
+"""Opening a finished result folder."""
+
+import json
+from collections.abc import Iterator, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from relgrid.engine.errors import InputError
+from relgrid.engine.results.answer import Answer, Table
+
+from ..storage import arrays, ledger
+from ..storage.files import Marks
+from ..storage.folder import PLAN, SUMMARY, inspect, read_manifest
+from . import summaries
+
+_WITH_ARRAYS = ("sweep", "simulate")
+
+
+def _checked(folder: Path, manifest: dict[str, Any]) -> Marks:
+    marks, faults = inspect(folder, manifest, thorough=False)
+    if faults:
+        raise ledger.refusal(folder, manifest, faults)
+    return marks
+
+
+class Run(Answer):
+    """A finished study. `run["key"]` reads its summary, which is what `--json` prints."""
+
+    def __init__(self, folder: Path, manifest: dict[str, Any], marks: Marks | None = None) -> None:
+        self.folder = folder
+        self.kind: str = manifest["kind"]
+        self.manifest = manifest
+        self._marks = marks
+        self._summary = json.loads((folder / SUMMARY).read_bytes())
+        self.warnings = list(self._summary.get("warnings", []))
+        if len(sources := manifest.get("sources", ())) > 1:
+            self.warnings.append(
+                f"These results mix the work of several versions of relgrid: {', '.join(sources)}."
+            )
+
+    def __getitem__(self, key: str) -> Any:
+        return self._summary[key]
+
+    @property
+    def _results(self) -> Path:
+        others = PLAN if self.kind == "portfolio" else SUMMARY
+        return self.folder / (arrays.NAME if self.kind in _WITH_ARRAYS else others)
+
+    @property
+    def _sentence(self) -> str:
+        return summaries.KINDS[self.kind].headline(self._summary)
+
+    @property
+    def headline(self) -> str:
+        return f"{self._sentence} Results: {self._results}"
+
+    def _tables(self) -> list[Table]:
+        return summaries.KINDS[self.kind].tables(self._summary)
+
+    def _content(self) -> dict[str, Any]:
+        return {**self._summary, "results": str(self._results)}
+
+    def to_xarray(self) -> Any:
+        """The results as a Dataset. Stored arrays are read lazily, and each chunk is checked as it is read."""
+        if self.kind in _WITH_ARRAYS:
+            from ..storage.reading import dataset
+
+            self._marks = self._marks or _checked(self.folder, self.manifest)
+            return dataset(self.folder, self.manifest, self._marks)
+        return (
+            self.to_pandas()
+            .set_index(["output", "input"] if self.kind == "sensitivity" else "project")
+            .to_xarray()
+        )
+
+    def _pieces(self, variables: Sequence[str] = (), for_spreadsheets: bool = False) -> Iterator[Any]:
+        from ..storage import exports
+
+        if self.kind in _WITH_ARRAYS:
+            return exports.pieces(self.to_xarray(), variables)
+        if variables:
+            raise InputError(f"A {self.kind} has one table, and no variables to choose from.")
+        if self.kind == "portfolio":
+            from ..storage import plan as sheet
+
+            _checked(self.folder, self.manifest)
+            return iter([sheet.read(self._results, for_spreadsheets)])
+        return iter([exports.indices(self._summary)])
+
+    def to_pandas(self) -> Any:
+        """The results as one long DataFrame."""
+        import pyarrow
+
+        return pyarrow.concat_tables(self._pieces()).to_pandas()
+
+    def export(self, path: str | PathLike[str], variables: Sequence[str] = ()) -> int:
+        """Write the same table to a .csv or .parquet file, without holding it all. Returns its rows."""
+        from ..storage import exports
+
+        return exports.write(self._pieces(variables, Path(path).suffix.lower() == ".csv"), Path(path))
+
+
+def open_run(folder: str | PathLike[str]) -> Run:
+    """The results in a folder that a study command wrote. An unfinished or damaged one raises InputError."""
+    path = Path(folder)
+    manifest = read_manifest(path)
+    if not (path / SUMMARY).exists():
+        command = f": {manifest['command']}" if manifest.get("command") else "."
+        raise InputError(f"The {manifest['kind']} in {path} is unfinished. Run it again to resume{command}")
+    return Run(path, manifest, _checked(path, manifest))

@@ -1,0 +1,199 @@
+"""How each kind of stored summary reads: a sentence and tables."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relgrid.engine.results.answer import Table, about, show
+from relgrid.engine.results.status import ADVICE, WORDS
+from relgrid.engine.values import Floats
+
+Summary = dict[str, Any]
+QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+
+
+class Wording(NamedTuple):
+    headline: Callable[[Summary], str]
+    tables: Callable[[Summary], list[Table]]
+
+
+def quantiles_of(sample: Floats) -> dict[str, float]:
+    finite = sample[np.isfinite(sample)]
+    values = np.quantile(finite, QUANTILES) if len(finite) else np.full(len(QUANTILES), np.nan)
+    return dict(zip(map(str, QUANTILES), values.tolist(), strict=True))
+
+
+def status_counts(counts: Iterable[int]) -> dict[str, int]:
+    return {word: int(count) for word, count in zip(WORDS, counts, strict=False) if count or word == "ok"}
+
+
+def status_warnings(counts: Mapping[str, int], noun: str = "points") -> list[str]:
+    total = sum(counts.values())
+    return [
+        f"{n:,} of {total:,} {noun} are {word}. {ADVICE[word]}" for word, n in counts.items() if word != "ok"
+    ]
+
+
+def _distributions(summary: Summary) -> Table:
+    rows = [
+        [
+            name,
+            found["min"],
+            *(found["quantiles"][q] for q in ("0.05", "0.5", "0.95")),
+            found["max"],
+            found["mean"],
+        ]
+        for name, found in summary["outputs"].items()
+    ]
+    return Table("", ["output", "min", "5%", "median", "95%", "max", "mean"], rows)
+
+
+def _sweep_headline(summary: Summary) -> str:
+    axes = " x ".join(f"{name} ({size:,})" for name, size in summary["axes"].items())
+    swept = f"Swept {summary['function']} over {summary['points']:,} points{': ' if axes else ''}{axes}."
+    name, found = next(iter(summary["outputs"].items()))
+    if not axes or found["min"] is None:
+        return swept
+    if name == "loglik":
+        return f"The log-likelihood is greatest, {show(found['max'])}, at {about(found['max_at'])}. {swept}"
+    if summary["points"] < 20:
+        return f"The {name} runs from {about(found['min'])} to {about(found['max'])}. {swept}"
+    low, median, high = (about(found["quantiles"][q]) for q in ("0.05", "0.5", "0.95"))
+    return f"At nine points in ten, the {name} lies in {low} to {high}; its median is {median}. {swept}"
+
+
+def _point(values: Mapping[str, Any] | None) -> str:
+    """JSON holds an infinite parameter as null."""
+    return show(values and {name: math.inf if value is None else value for name, value in values.items()})
+
+
+def _sweep_tables(summary: Summary) -> list[Table]:
+    rows = [
+        [f"{word} {name}", found[key], _point(found[f"{key}_at"])]
+        for name, found in summary["outputs"].items()
+        for word, key in (("least", "min"), ("greatest", "max"))
+    ]
+    return [_distributions(summary), Table("", ["extreme", "value", "first found at"], rows)]
+
+
+def _simulation_headline(summary: Summary) -> str:
+    grid = f" for each of {summary['points']:,} parameter points" if summary["axes"] else ""
+    rows, opening = summary["at_last_time"], ""
+    if len(rows) == summary["points"] and None not in (
+        row[key] for row in rows for key in ("mean", "variance")
+    ):
+        means, spread = [row["mean"] for row in rows], [math.sqrt(row["variance"]) for row in rows]
+        mean, sd = (about(v[0] if len(v) == 1 else (min(v), max(v))) for v in (means, spread))
+        opening = (
+            f"By t = {about(summary['last_time'])} expect {mean} faults, with a standard deviation of {sd}. "
+        )
+    return f"{opening}Simulated {summary['paths']:,} paths at {summary['times']:,} times{grid}."
+
+
+def _simulation_tables(summary: Summary) -> list[Table]:
+    rows = summary["at_last_time"]
+    title = f"At t = {show(summary['last_time'])}" + f", for the first {len(rows)} points" * (
+        len(rows) < summary["points"]
+    )
+    return [Table(title, list(rows[0]), [list(row.values()) for row in rows])]
+
+
+def _sensitivity_headline(summary: Summary) -> str:
+    said = []
+    for output, totals in summary["total_order"].items():
+        known = {name: index for name, index in totals.items() if index is not None}
+        if known and output not in ("case", "phase"):
+            name, spread = max(known, key=known.__getitem__), summary["outputs"][output]["quantiles"]
+            cause = "the data" if name == "data" else name
+            said.append(
+                f"The {output} lies in {about((spread['0.05'], spread['0.95']))} nine times in ten, "
+                f"and varies most with {cause} (total index {known[name]:.2f})."
+            )
+    return " ".join(said) or f"No output of {summary['function']} varies."
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_rounded(item) for item in value]
+    return None if value is None else round(value, 3) + 0.0
+
+
+def _sensitivity_tables(summary: Summary) -> list[Table]:
+    found, percent = [], f"{summary['level'] * 100:g}% interval"
+    keys = ("first_order", "first_order_interval", "total_order", "total_order_interval")
+    for output, totals in summary["total_order"].items():
+        rows = [
+            [
+                name,
+                *(_rounded(summary[key][output][name]) for key in keys),
+                summary["morris"]["mu_star"][output][name],
+                _rounded(summary["elasticities"][output].get(name)),
+            ]
+            for name in sorted(totals, key=lambda name: -(totals[name] or 0))
+        ]
+        found.append(
+            Table(
+                output, ["input", "first order", percent, "total", percent, "Morris mu*", "elasticity"], rows
+            )
+        )
+        if pairs := summary.get("second_order", {}).get(output):
+            largest = sorted(pairs, key=lambda pair: -(pairs[pair] or 0))[:5]
+            rows = [
+                [pair, _rounded(pairs[pair]), _rounded(summary["second_order_interval"][output][pair])]
+                for pair in largest
+            ]
+            found.append(Table("", ["largest pairs", "second order", percent], rows))
+    return [*found, _distributions(summary)]
+
+
+def _portfolio_headline(summary: Summary) -> str:
+    count, whole = summary["statuses"].get("ok", 0), summary["projects"]
+    planned = f"{count:,} of " * (count < whole) + f"{whole:,} projects"
+    if summary["decision"] != "release":
+        noun = "cost to the maker" if summary["decision"] == "warranty" else "effort"
+        return f"The best {summary['decision']} for {planned} has a total {noun} of {about(summary['total_cost'])}."
+    if summary["total_cost"] is None:
+        return "No project could be planned."
+    interval, gap = summary["total_cost_interval"], summary["gap"]
+    spread = "" if interval[0] is None else f" ({summary['level'] * 100:g}% interval {about(interval)})"
+    proof = (
+        "is optimal" if gap < 1e-9 else f"is within {max(math.ceil(1e5 * gap), 1) / 1000:g}% of the optimum"
+    )
+    worth = f"One more unit of budget would save {about(summary['shadow_price'])}."
+    return (
+        f"The plan for {planned} costs {about(summary['total_cost'])}{spread}, and {proof}. "
+        f"{worth if summary['shadow_price'] else 'The budget does not bind.'}"
+    )
+
+
+def _listed(title: str, rows: list[dict[str, Any]], count: int) -> list[Table]:
+    title += f": the first {len(rows)} of {count:,}" * (len(rows) < count)
+    return [Table(title, list(rows[0]), [list(row.values()) for row in rows])] if rows else []
+
+
+def _portfolio_tables(summary: Summary) -> list[Table]:
+    found = _listed("Plan", summary["first_rows"], summary["projects"])
+    if summary.get("splits"):
+        totals = [["budget used", summary["budget_used"]], ["total cost", summary["total_cost"]]]
+        totals += [["lower bound", summary["lower_bound"]]]
+        totals += [
+            [f"saving over the {name} split", split["saving"]] for name, split in summary["splits"].items()
+        ]
+        found.append(Table("", [], totals))
+    teams = [{"team": name, **team} for name, team in summary.get("teams", {}).items()]
+    left_out = summary["projects"] - summary["statuses"].get("ok", 0)
+    return (
+        found
+        + _listed("Teams", teams[:15], len(teams))
+        + _listed("Left out", summary["left_out"][:15], left_out)
+    )
+
+
+KINDS = {
+    "portfolio": Wording(_portfolio_headline, _portfolio_tables),
+    "sweep": Wording(_sweep_headline, _sweep_tables),
+    "simulate": Wording(_simulation_headline, _simulation_tables),
+    "sensitivity": Wording(_sensitivity_headline, _sensitivity_tables),
+}

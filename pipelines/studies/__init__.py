@@ -1,0 +1,1 @@
+"""The work behind each command on many points: eval, sweep, sensitivity, simulate and portfolio."""

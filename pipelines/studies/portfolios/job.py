@@ -1,0 +1,187 @@
+"""What every decision over a portfolio shares: the projects' values and data, and their division into chunks."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pyarrow
+import pyarrow.compute
+
+from relgrid.engine.catalogue import Parameter
+from relgrid.engine.data.failures import Failures
+from relgrid.engine.errors import InputError
+from relgrid.engine.values import Floats, settings
+
+from ...execution.job import Job
+from ...storage import plan as sheet
+from ...storage.parts import Part
+from .roster import open_table, read_roster
+
+_CHUNK = 128  # projects
+_LISTED = 1000  # left-out projects that the summary names; the plan has them all
+
+
+@dataclass(frozen=True)
+class Request:
+    projects: Any
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    by: str | None = None
+    reading: Mapping[str, Any] = field(default_factory=dict)
+    models: Sequence[str] = ()
+    budget: float | None = None
+    capacities: Mapping[str, float] = field(default_factory=dict)
+    resamples: int = 0
+    seed: int = 0
+    level: float = 0.9
+    threads: int | None = None
+
+
+def rows_of(values: Mapping[str, Floats], rows: Any) -> dict[str, Floats]:
+    """A value that all projects share stays one number."""
+    return {name: column[rows] if column.ndim else column for name, column in values.items()}
+
+
+class PortfolioJob(Job):
+    """A subclass gives the parameters, says which projects need a chunk's work, does it, and merges."""
+
+    kind = "portfolio"
+    result_files = 1
+    decision: ClassVar[str]
+    required: ClassVar[tuple[Parameter, ...]]
+    optional: ClassVar[tuple[Parameter, ...]] = ()
+
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        known = (*self.required, *self.optional)
+        self.given = settings(f"a portfolio's {self.decision}", (), request.parameters, known)
+        table = None if request.by else open_table(request.projects, request.reading)
+        own = self.model_parameters([] if table is None else table.names)
+        self.roster, self.warnings = read_roster(
+            request.projects, table, request.by, request.reading, (*known, *own)
+        )
+        self.values = {p.name: self.roster.column(p, self.given) for p in known}
+        for p in self.required:
+            remedy = (
+                f"Give a column {p.name}, or --{p.name.replace('_', '-')} for all. {' '.join(self.warnings)}"
+            )
+            self.roster.require(p, self.values[p.name], True, remedy.strip())
+
+        self.points = len(self.roster)
+        has_data = (
+            np.ones(self.points, bool) if table is None else self.roster.text("data").to_numpy(False) != ""
+        )
+        self.fitted = self.read_models(has_data)
+        if table is not None and self.fitted.any():
+            folder = Path(request.projects).parent if isinstance(request.projects, str | PathLike) else Path()
+            options = {name: value for name, value in request.reading.items() if name != "sheet"}
+            self.roster.read_data(np.flatnonzero(self.fitted), folder, options)
+        self.context = self._context()
+        self.queue = np.flatnonzero(self.needs_work())
+        self.chunks = max(1, -(-len(self.queue) // _CHUNK))
+        self.disk_bytes = 200 * self.points + len(self.queue) * (5000 + 64 * request.resamples)
+
+    def _context(self) -> dict[str, Any]:
+        r, units = (
+            self.request,
+            {data.unit for data in self.roster.data.values() if isinstance(data, Failures)},
+        )
+        if len(named := sorted(filter(None, units))) > 1:
+            raise InputError(
+                f"The projects' data is in {' and '.join(named)}, but a plan needs one unit. Choose it with --unit."
+            )
+        source = str(r.projects) if isinstance(r.projects, str | PathLike) else "a table in memory"
+        asked = {"projects": source, "by": r.by, "budget": r.budget, "models": ", ".join(r.models) or None}
+        asked |= {"resamples": r.resamples or None, **r.reading, **self.given}
+        asked |= {f"capacity of {team}": size for team, size in list(r.capacities.items())[:20]}
+        return {
+            "inputs": {
+                name: str(value).removesuffix(".0") for name, value in asked.items() if value is not None
+            },
+            "data": None,
+            "unit": units.pop() if len(units) == 1 else r.reading.get("unit"),
+        }
+
+    def model_parameters(self, header: Sequence[str]) -> Sequence[Parameter]:
+        raise NotImplementedError
+
+    def read_models(self, has_data: Any) -> Any:
+        """Read the parameters of the projects that have them, and return which are to be fitted."""
+        raise NotImplementedError
+
+    def needs_work(self) -> Any:
+        return self.fitted
+
+    def rows(self, index: int) -> Any:
+        return self.queue[index * _CHUNK : (index + 1) * _CHUNK]
+
+    def data_of(self, rows: Any) -> list[Failures | str | None]:
+        """Each project's data, or why it cannot be read; None where it has parameters."""
+        found = map(self.roster.data.get, rows.tolist())
+        return [str(data) if isinstance(data, InputError) else data for data in found]
+
+    def identity(self) -> dict[str, Any]:
+        r = self.request
+        asked = {"budget": repr(r.budget), "capacities": repr(dict(r.capacities)), "models": list(r.models)}
+        uncertainty = {"resamples": r.resamples, "seed": r.seed, "level": r.level}
+        return (
+            {"decision": self.decision, "projects": self.roster.fingerprint(), "given": self.given}
+            | asked
+            | uncertainty
+        )
+
+    @staticmethod
+    def joined(parts: Iterator[Part]) -> dict[str, Any]:
+        listed = list(parts)
+        return {name: np.concatenate([part[name] for part in listed]) for name in listed[0]}
+
+    def texts(self, default: str, found: Any) -> Any:
+        """An Arrow column with `found` in the rows of the queue."""
+        places = np.zeros(self.points, np.int32)
+        places[self.queue] = np.arange(1, len(self.queue) + 1)
+        return pyarrow.array([default, *found.tolist()], pyarrow.string()).take(places)
+
+    def dates(self, times: Floats) -> dict[str, Any]:
+        """A column of dates, where any project's data had them."""
+        dated = {
+            row: data.date(times[row]) for row, data in self.roster.data.items() if isinstance(data, Failures)
+        }
+        if not any(dated.values()):
+            return {}
+        return {
+            "date": [f"{found:%Y-%m-%d}" if (found := dated.get(row)) else None for row in range(self.points)]
+        }
+
+    def finish(self, columns: dict[str, Any], out: Path) -> dict[str, Any]:
+        """Write the plan, and return what every summary says. `columns` has `status` and `note`."""
+        plan = pyarrow.table(
+            {"project": self.roster.names}
+            | {
+                name: pyarrow.array(values, from_pandas=True)
+                if isinstance(values, np.ndarray | list)
+                else values
+                for name, values in columns.items()
+            }
+        )
+        sheet.write(plan, out / sheet.NAME, self.request.threads)
+        left_out = plan.select(["project", "status", "note"]).filter(pyarrow.compute.field("status") != "ok")
+        warnings = list(self.warnings)
+        if len(left_out):
+            warnings.append(
+                f"{len(left_out):,} of {self.points:,} projects are left out of the totals; the plan says why."
+            )
+        if (
+            poor := len(plan.select(["note"]).filter(pyarrow.compute.field("note") != "")) - len(left_out)
+        ) > 0:
+            warnings.append(f"The fits of {poor:,} projects are doubtful; the plan's notes say why.")
+        return {
+            "decision": self.decision,
+            "projects": self.points,
+            "statuses": sheet.counts(plan["status"]),
+            "models": sheet.counts(plan["model"]),
+            "left_out": left_out[:_LISTED].to_pylist(),
+            "first_rows": plan.drop_columns("note")[:15].to_pylist(),
+            "warnings": warnings,
+        }

@@ -1,0 +1,282 @@
+"""`sensitivity`: which uncertain inputs make a function's outputs uncertain."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pydantic
+
+from relgrid.engine.batches.batch import Batch, packed, with_fitted
+from relgrid.engine.catalogue import Function, Parameter
+from relgrid.engine.catalogue.questions import LEVEL
+from relgrid.engine.errors import InputError, unknown, whole_number
+from relgrid.engine.inference.fitting import fitted_warnings
+from relgrid.engine.results.status import WORDS
+from relgrid.engine.sensitivity import indices
+from relgrid.engine.sensitivity.distributions import Continuous, Factor, Listed, cut_warnings, factor_of
+from relgrid.engine.values import Floats, is_varied, single, within
+
+from ..execution.job import Job, Task
+from ..runs.summaries import quantiles_of, status_counts, status_warnings
+from ..storage.parts import Part
+from ..storage.workspace import Chunk
+from .study import FunctionSettings, Source, digest, load
+
+_KEPT = 2**16  # outputs kept for quantiles
+_BLOCK_NUMBERS = 2**21
+_BLOCK_NANOSECONDS = 2**31
+_CHUNK_NANOSECONDS, _MOST_BLOCKS = 2**34, 192  # of a chunk in a very large study
+_ORDERS = {"first": "first_order", "total": "total_order", "second": "second_order"}
+
+
+class SensitivitySettings(FunctionSettings):
+    samples: Any = 2**14
+    seed: Any = 0
+    level: Any = 0.95
+    second_order: bool = False
+    trajectories: Any = 1024
+    resamples: Any = 1000
+    base: dict[str, Any] = pydantic.Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _Work:
+    function: Function
+    fixed: dict[str, float]
+    factors: list[Factor]
+    data: Floats
+    seed: int
+    size: int
+    trajectories: int
+    second_order: bool
+    kept: int
+
+    def model(self, statuses: Any = None) -> indices.Model:
+        fixed = {name: np.asarray(value) for name, value in self.fixed.items()}
+
+        def outputs(columns: dict[str, Floats]) -> Floats:
+            out, codes = Batch(self.function, fixed | columns, self.data).run()
+            if statuses is not None:
+                failed = codes[codes != 0]
+                statuses[:] += np.bincount(failed, minlength=len(WORDS))
+                statuses[0] += len(codes) - len(failed)
+            return out
+
+        return outputs
+
+    def block(self, index: int) -> Part:
+        random, statuses = np.random.default_rng([self.seed, index]), np.zeros(len(WORDS), np.int64)
+        sums, plain = indices.sobol_block(
+            self.model(statuses), self.factors, self.size, random, self.second_order
+        )
+        morris = indices.morris_block(self.model(statuses), self.factors, self.trajectories, random)
+        return sums | {"morris": morris, "statuses": statuses, "sample": plain[:, : self.kept].copy()}
+
+    def __call__(self, blocks: int | range) -> Chunk:
+        """One block's sums, or those of several, stacked."""
+        if isinstance(blocks, int):
+            return Chunk(self.block(blocks))
+        return Chunk(_joined(np.array, map(self.block, blocks)))
+
+
+def _joined(join: Callable[[list[Any]], Any], parts: Iterable[Part]) -> dict[str, Any]:
+    listed = list(parts)
+    return {name: join([part[name] for part in listed]) for name in listed[0]}
+
+
+def _group(
+    function: Function,
+    failures: Any,
+    given: Mapping[str, Any],
+    fitted: dict[str, Any],
+    s: SensitivitySettings,
+) -> tuple[Listed, int]:
+    """The fitted parameters, as one input whose values are their bootstrap; and how many of those are unusable."""
+    assert function.resampled is not None
+    drawn = function.resampled(failures, given, whole_number("resamples", s.resamples, 2, 10**6), s.seed)
+    names = [name for name in fitted if np.ndim(drawn[name])]
+    # In order, so that a Sobol sequence covers them evenly.
+    order = np.argsort(drawn[names[-1]])
+    columns = {name: drawn[name][order] for name in names}
+    usable = np.all(
+        [within(p, columns[p.name]) for p in function.parameters_for(names) if p.name in names], axis=0
+    )
+    base, words = {name: fitted[name] for name in names}, f"{s.resamples} resamples of {names}"
+    return Listed("data", columns, base, words), int(s.resamples - usable.sum())
+
+
+class Sensitivity(Job):
+    kind = "sensitivity"
+
+    def __init__(self, source: Source) -> None:
+        study = load(SensitivitySettings, source)
+        s, self.text = study.settings, study.text
+        function, self._data = study.function(s.function, s.system), study.failures(s.data)
+        given = with_fitted(function, s.parameters, self._data)
+        self._fitted = {name: value for name, value in given.items() if name not in s.parameters}
+        self._parameters = {parameter.name: parameter for parameter in function.check_names(given)}
+        self.context = study.context(self._data)
+        seed, self._level = whole_number("seed", s.seed, 0), single(LEVEL, s.level)
+        factors = [
+            factor_of(self._parameters[name], value) for name, value in given.items() if is_varied(value)
+        ]
+        self._warnings = fitted_warnings(function, s.parameters, self._data) + [
+            text for factor in factors for text in cut_warnings(factor, self._parameters[factor.name])
+        ]
+        if s.resamples != 0 and set(self._fitted) - {"v", "shape"}:
+            group, lost = _group(function, self._data, s.parameters, self._fitted, s)
+            factors.insert(0, group)
+            if lost:
+                self._warnings.append(
+                    f"{lost:,} of {s.resamples:,} resamples of the data have no finite estimate. Their points are "
+                    "left out as out-of-domain, so the spread is too narrow."
+                )
+        if not factors:
+            raise InputError(
+                "No parameter is uncertain. Give at least one a distribution, such as { from = 1, to = 3 }."
+            )
+        self._base = self._base_point(factors, s.base)
+        fixed = {
+            name: single(p, given.get(name)) for name, p in self._parameters.items() if name not in self._base
+        }
+
+        samples, runs = whole_number("samples", s.samples, 2, 2**40), len(factors) * (1 + s.second_order) + 2
+        most = min(
+            samples // (16 if samples >= 2**18 else 8),
+            _BLOCK_NUMBERS // runs,
+            _BLOCK_NANOSECONDS // (runs * function.nanoseconds),
+        )
+        size = 2 ** (max(int(most), 8).bit_length() - 1)
+        self._blocks = self.chunks = max(-(-samples // size), 8)
+        self._per_chunk = 1
+        self.most_growth = int(min(_MOST_BLOCKS, _CHUNK_NANOSECONDS // (size * runs * function.nanoseconds)))
+        trajectories = -(-whole_number("trajectories", s.trajectories, 2, 2**20) // self.chunks)
+        kept = min(-(-_KEPT // self.chunks), 2 * size)
+        self._work = _Work(
+            function,
+            fixed,
+            factors,
+            packed(function, self._data),
+            seed,
+            size,
+            trajectories,
+            s.second_order,
+            kept,
+        )
+        self.points = self.chunks * (size * runs + trajectories * (len(factors) + 1))
+        self.disk_bytes = self.chunks * (8192 + 8 * len(function.outputs) * kept)
+
+    def divide(self, growth: int) -> None:
+        """The blocks stay as they are, so the results do."""
+        self._per_chunk, self.chunks = growth, -(-self._blocks // growth)
+
+    def _base_point(self, factors: Sequence[Factor], given: Mapping[str, Any]) -> dict[str, float]:
+        base = {name: value for factor in factors for name, value in factor.centre.items()}
+        for name, value in given.items():
+            if name not in base:
+                raise unknown("uncertain parameter", name, base, " in [base]")
+            base[name] = single(self._parameters[name], value)
+        return base
+
+    def identity(self) -> dict[str, Any]:
+        work, grouped = self._work, [self._per_chunk] if self._per_chunk > 1 else []
+        return {
+            "function": work.function.name,
+            "structure": work.function.structure,
+            "inputs": [factor.identity() for factor in work.factors],
+            "fixed": {name: repr(value) for name, value in work.fixed.items() if name not in self._fitted},
+            "base": {name: f"{value:.9g}" for name, value in self._base.items()},
+            "data": digest(self._data),
+            "blocks": [self._blocks, work.size, work.trajectories, *grouped],
+            "seed": work.seed,
+            "level": self._level,
+            "second_order": work.second_order,
+        }
+
+    def task(self, index: int) -> Task:
+        blocks = range(self._blocks)[index * self._per_chunk : (index + 1) * self._per_chunk]
+        return functools.partial(self._work, blocks if self._per_chunk > 1 else index)
+
+    def _by_output(self, names: Sequence[str], values: Any) -> dict[str, dict[str, Any]]:
+        """[name, ..., output] as {output: {name: ...}}."""
+        return {
+            output: {name: values[row][..., k] for row, name in enumerate(names)}
+            for k, output in enumerate(self._work.function.outputs)
+        }
+
+    def _at_base(self) -> dict[str, Any]:
+        work, model = self._work, self._work.model()
+        smooth = [name for name in self._base if not self._parameters[name].domain.whole]
+        outputs = model({name: np.full(1, value) for name, value in self._base.items()})[:, 0]
+        return {
+            "base": {name: _as_written(self._parameters[name], value) for name, value in self._base.items()},
+            "base_outputs": dict(zip(work.function.outputs, outputs, strict=True)),
+            "elasticities": self._by_output(smooth, indices.elasticities(model, self._base, smooth)),
+            "swings": self._by_output(
+                [f.name for f in work.factors], indices.swings(model, self._base, work.factors)
+            ),
+        }
+
+    def merge(self, parts: Iterator[Part], out: Path) -> dict[str, Any]:
+        work, names = self._work, [factor.name for factor in self._work.factors]
+        blocks = _joined(np.concatenate if self._per_chunk > 1 else np.array, parts)
+        found, counts = (
+            indices.sobol_indices(blocks, self._level),
+            status_counts(blocks["statuses"].sum(axis=0)),
+        )
+        summary: dict[str, Any] = {
+            "function": work.function.name,
+            "samples": self._blocks * work.size,
+            "points": self.points,
+        }
+        for order, key in _ORDERS.items():
+            if order in found:
+                rows = (
+                    [" x ".join(pair) for pair in itertools.combinations(names, 2)]
+                    if order == "second"
+                    else names
+                )
+                summary[key] = self._by_output(rows, found[order][0])
+                summary[f"{key}_interval"] = self._by_output(rows, np.stack(found[order][1:], axis=1))
+        morris = indices.morris_indices(blocks["morris"].sum(axis=0))
+        for key in ("mu", "sigma"):
+            morris[key][[not isinstance(factor, Continuous) for factor in work.factors]] = np.nan
+        summary["morris"] = {key: self._by_output(names, values) for key, values in morris.items()}
+        extremes = {"min": blocks["least"].min(axis=0), "max": blocks["greatest"].max(axis=0)}
+        statistics, samples = (
+            extremes | {key: found[key] for key in ("mean", "sd")},
+            np.hstack(list(blocks["sample"])),
+        )
+        summary["outputs"] = {
+            name: {key: values[k] for key, values in statistics.items()} | _distribution(samples[k])
+            for k, name in enumerate(work.function.outputs)
+        }
+        warnings = self._warnings + status_warnings(counts)
+        for k, name in enumerate(work.function.outputs):
+            if (share := blocks["level"][:, 1, k].mean() / (2 * work.size)) < 1:
+                warnings.append(
+                    f"{name} is not finite for {1 - share:.2%} of the sample, so its indices describe only the rest."
+                )
+            elif not found["sd"][k]:
+                warnings.append(f"{name} does not vary, so it has no indices.")
+        return (
+            summary
+            | self._at_base()
+            | {"level": self._level, "fitted": self._fitted, "statuses": counts, "warnings": warnings}
+        )
+
+
+def _as_written(parameter: Parameter, value: float) -> Any:
+    return parameter.domain.choices[int(value)] if parameter.domain.choices else value
+
+
+def _distribution(sample: Floats) -> dict[str, Any]:
+    quantiles, finite = quantiles_of(sample), sample[np.isfinite(sample)]
+    span = np.quantile(finite, [0.002, 0.998]) if len(finite) else np.zeros(2)
+    reach = max(0.0, 1e-6 * (abs(span[0]) or 1) - np.ptp(span))
+    counts, edges = np.histogram(finite, 40, (span[0] - reach, span[1] + reach))
+    return {"quantiles": quantiles, "histogram": {"edges": edges, "shares": counts / len(sample)}}

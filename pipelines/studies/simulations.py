@@ -1,0 +1,220 @@
+"""`simulate`: path ensembles over a grid. Every point has the same random numbers, so differences are smooth."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pydantic
+
+from relgrid.engine.batches.batch import with_fitted
+from relgrid.engine.catalogue import Parameter
+from relgrid.engine.catalogue.entry import NON_NEGATIVE
+from relgrid.engine.catalogue.ito import ENSEMBLE
+from relgrid.engine.data.failures import Failures
+from relgrid.engine.errors import InputError
+from relgrid.engine.inference.fitting import fitted_warnings
+from relgrid.engine.ito.ensembles import BINS, UNIT, Ensemble, Plan, add, parameters_for
+from relgrid.engine.ito.fitting import path_of
+from relgrid.engine.values import Floats, checked, is_varied
+
+from ..execution.job import Job, Task
+from ..storage.arrays import Arrays, ChunkFiles, file_count
+from ..storage.grid import Grid, Tiling, axis_of
+from ..storage.parts import Part
+from ..storage.unchecked import Reader
+from ..storage.workspace import Chunk
+from .study import Settings, Source, digest, load
+
+_CHUNK_STEPS = 2**25
+_CHUNK_CELLS = 2**23  # results that an enlarged chunk may hold
+_MOST_TIMES = 10_000
+_LISTED = 12  # points whose last values the summary lists
+
+
+class SimulationSettings(Settings):
+    function: str = "sde-measures"
+    times: Any
+    paths: Any = 10_000
+    seed: Any = 0
+    quantiles: Any = (0.05, 0.5, 0.95)
+    samples: Any = 0
+    thresholds: Any = ()
+    chunk_size: int | None = pydantic.Field(None, ge=1)
+
+    @pydantic.field_validator("function")
+    @classmethod
+    def _is_ito(cls, name: str) -> str:
+        if name != "sde-measures":
+            raise ValueError(
+                "only sde-measures is simulated. Others are run by `relgrid sweep` or `sensitivity`"
+            )
+        return name
+
+
+def _at_last_time(results: dict[str, Floats]) -> Floats:
+    """A row for each of the first points."""
+    flat = (results[name].reshape(-1, results[name].shape[-1]) for name in ("mean", "mean_error", "variance"))
+    return np.column_stack([values[:_LISTED, -1] for values in flat])
+
+
+@dataclass(frozen=True)
+class _Work:
+    """A chunk is a tile of points with all their paths, or one point with a piece of its paths."""
+
+    plan: Plan
+    grid: Grid
+    tiling: Tiling
+    pieces: int
+
+    def ensembles(self, tile: int) -> list[Ensemble]:
+        numbers = self.grid.numbers(self.tiling.box(tile))
+        columns = (column.ravel().tolist() for column in np.broadcast_arrays(*numbers.values()))
+        return [
+            Ensemble(self.plan, dict(zip(numbers, values, strict=True)))
+            for values in zip(*columns, strict=True)
+        ]
+
+    def finished(self, tile: int, results: Sequence[dict[str, Floats]]) -> Chunk:
+        box = self.tiling.box(tile)
+        shape = tuple(span.stop - span.start for span in box)
+        stacked = {name: np.array([found[name] for found in results]) for name in results[0]}
+        return Chunk(
+            {"last": _at_last_time(stacked)},
+            {name: (box, values.reshape(shape + values.shape[1:])) for name, values in stacked.items()},
+        )
+
+    def __call__(self, index: int) -> Chunk:
+        tile, piece = divmod(index, self.pieces)
+        firsts = range(0, self.plan.paths, UNIT)
+        firsts = firsts[piece * len(firsts) // self.pieces : (piece + 1) * len(firsts) // self.pieces]
+
+        def tally(ensemble: Ensemble) -> dict[str, Any]:
+            return add(ensemble.tally(first, min(UNIT, self.plan.paths - first)) for first in firsts)
+
+        if self.pieces > 1:
+            return Chunk(tally(self.ensembles(tile)[0]))
+        return self.finished(tile, [ensemble.finish(tally(ensemble)) for ensemble in self.ensembles(tile)])
+
+
+def _times(given: Any) -> Any:
+    if not isinstance(given, dict):
+        return given
+    axis = axis_of(Parameter("times", "t", "", NON_NEGATIVE), given)
+    if axis.size > _MOST_TIMES:
+        raise InputError(
+            f"times has {axis.size:,} steps. Steps are exact at any length, so use at most {_MOST_TIMES:,}."
+        )
+    return axis.at(np.arange(axis.size))
+
+
+def _observed(failures: Failures | None, v: Any) -> dict[str, Any] | None:
+    """The data as a path of the model, for the fan chart."""
+    if failures is None or is_varied(v):
+        return None
+    try:
+        path = path_of(failures, v=v and float(v))
+    except InputError:  # too short to fit, which a study that gives every parameter does not need
+        return None
+    return {"start": path.start, "times": path.times, "counts": path.counts}
+
+
+class Simulation(Job):
+    kind = "simulate"
+
+    def __init__(self, source: Source) -> None:
+        study = load(SimulationSettings, source)
+        s, self.text = study.settings, study.text
+        self._data = study.failures(s.data)
+        given = with_fitted(ENSEMBLE, s.parameters, self._data)
+        self._fitted = {name: value for name, value in given.items() if name not in s.parameters}
+        self._warnings = fitted_warnings(ENSEMBLE, s.parameters, self._data)
+        grid = Grid.of(parameters_for(given), given)
+        for axis in grid.axes:
+            checked(axis.parameter, axis.labels(np.arange(axis.size) if axis.listed else [0, axis.size - 1]))
+        plan = Plan.of(_times(s.times), s.paths, s.seed, s.quantiles, s.samples, s.thresholds)
+        self.context = study.context(self._data) | {"observed": _observed(self._data, s.parameters.get("v"))}
+        self._results = plan.results("fix_effort" in given)
+        self._plan, self._grid, self._chunk_size = plan, grid, s.chunk_size
+        self.divide(1)
+
+    def divide(self, growth: int) -> None:
+        plan, grid = self._plan, self._grid
+        cells = sum(math.prod(len(plan.axes[axis]) for axis in axes) for axes in self._results.values())
+        # A histogram is cleared and read once for each unit of paths, which costs about as much as BINS paths.
+        steps, least = len(plan.times) * (plan.paths + BINS), self._chunk_size or _CHUNK_STEPS
+        most = self._chunk_size or growth * _CHUNK_STEPS
+        # A piece's histograms are stored, so a long point is cut into as few as keep each to some seconds.
+        pieces = min(-(-steps // most), max(64, steps // (16 * least)), -(-plan.paths // UNIT))
+        points = min(most // steps, grid.size // 64, max(least // steps, _CHUNK_CELLS // cells))
+        self._work = _Work(plan, grid, Tiling.of(grid.shape, points), pieces)
+        self.chunks, self.points = len(self._work.tiling) * pieces, grid.size * plan.paths
+        own_axes = sum(len(values) > 0 for values in plan.axes.values())
+        self.result_files = file_count(grid.axes, len(self._results), len(self._work.tiling), own_axes)
+        histograms = sum(name in self._results for name in ("quantiles", "effort_quantiles")) * (pieces > 1)
+        self.disk_bytes = 8 * grid.size * cells + self.chunks * (
+            4096 + histograms * 8 * BINS * len(plan.times)
+        )
+
+    def identity(self) -> dict[str, Any]:
+        work = self._work
+        plan = {name: values.tolist() for name, values in work.plan.axes.items()}
+        plan |= {"paths": work.plan.paths, "seed": work.plan.seed, "chunk": [*work.tiling.tile, work.pieces]}
+        return work.grid.identity(self._fitted) | plan | {"data": digest(self._data)}
+
+    def prepare(self, out: Path) -> None:
+        work, arrays = self._work, Arrays(out, "w")
+        arrays.describe(list(self._results))
+        for axis in work.grid.axes:
+            arrays.put_axis(axis)
+        for name, values in work.plan.axes.items():
+            if len(values):
+                arrays.put(name, [name], values)
+        for name, axes in self._results.items():
+            own = tuple(len(work.plan.axes[axis]) for axis in axes)
+            arrays.declare(name, work.grid.names + axes, work.grid.shape + own, work.tiling.tile + own)
+
+    def task(self, index: int) -> Task:
+        return functools.partial(self._work, index)
+
+    def agrees(self, index: int, part: Part, read: Reader) -> bool:
+        if self._work.pieces > 1:
+            return True
+        stored = {name: read(name, self._work.tiling.box(index)) for name in self._results}
+        return np.array_equal(_at_last_time(stored), part["last"], equal_nan=True)
+
+    def merge(self, parts: Iterator[Part], out: Path) -> dict[str, Any]:
+        work, grid, last = self._work, self._work.grid, []
+        for tile in range(len(work.tiling) if work.pieces > 1 else min(len(work.tiling), _LISTED)):
+            part = add(itertools.islice(parts, work.pieces))
+            if work.pieces > 1:
+                chunk = work.finished(tile, [work.ensembles(tile)[0].finish(part)])
+                with ChunkFiles(out) as files:
+                    for name, (box, values) in chunk.boxes.items():
+                        files.append(name, box, values)
+                part = dict(chunk.part)
+            last += part["last"].tolist()
+        sigmas = [
+            axis.at([0, axis.size - 1]).max(initial=max(axis.listed, default=0))
+            for axis in grid.axes
+            if axis.name == "sigma"
+        ]
+        return {
+            "points": grid.size,
+            "axes": dict(zip(grid.names, grid.shape, strict=True)),
+            "paths": work.plan.paths,
+            "times": len(work.plan.times),
+            "last_time": work.plan.times[-1],
+            "fitted": self._fitted,
+            "variables": list(self._results),
+            "at_last_time": [
+                grid.point(k) | dict(zip(("mean", "mean_error", "variance"), row, strict=True))
+                for k, row in enumerate(last[:_LISTED])
+            ],
+            "warnings": self._warnings
+            + work.plan.warnings(float(sigmas[0]) if sigmas else grid.fixed["sigma"]),
+        }

@@ -1,0 +1,164 @@
+"""Files to start from: a commented study for any function, and the examples."""
+
+import json
+import os
+from dataclasses import replace
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from relgrid.engine.catalogue import Function, Parameter, ito
+from relgrid.engine.data import read_failures
+from relgrid.engine.errors import InputError, unknown
+
+from ..storage.sheets import user_file
+
+KINDS = ("sweep", "sensitivity", "simulate")
+_SETTINGS = {
+    "sweep": [
+        "# reduce = true  # keep only extremes, means and quantiles, for a grid too large to store",
+        '# profiles = ["{first}"]  # and the least, mean and greatest output along these axes',
+    ],
+    "sensitivity": [
+        "samples = 16384  # each is evaluated twice, and once more per uncertain input",
+        "seed = 1",
+        "# second_order = true  # indices of pairs too",
+    ],
+    "simulate": [
+        "times = {{ from = {step:g}, to = {end:g}, steps = 200 }}  # when the paths are observed",
+        "paths = 10_000",
+        "seed = 1",
+        "quantiles = [0.05, 0.25, 0.5, 0.75, 0.95]",
+        "samples = 5  # single paths to keep",
+        "# thresholds = [500]  # when is this count first reached?",
+    ],
+}
+_FORMS = {
+    "sweep": 'A value is fixed. A list, or { from, to, steps } with an optional spacing = "log", is an axis.',
+    "sensitivity": "A value is fixed. { from, to } is uniform, { mean, sd } normal, { median, sigma } log-normal,\n"
+    "# { from, mode, to } triangular, and a list holds equally likely values.",
+    "simulate": "A value is fixed. A list, or { from, to, steps }, gives an ensemble for each value.",
+}
+
+
+def _scales(data: Path | None) -> dict[str, float]:
+    """Factors that suit the examples, which are for 150 faults in 100 units of time, to the data."""
+    try:
+        failures = read_failures(data)
+    except InputError:  # there is none, or it needs reading options, which the user adds to the study
+        return {}
+    time, faults = (
+        float(f"{ratio:.1g}") for ratio in (failures.observed_until / 100, max(failures.faults, 1) / 150)
+    )
+    spans, rates = (
+        ("t", "lifecycle", "previous_cycle", "past_versions"),
+        ("test_cost", "team_cost", "time_effort"),
+    )
+    return dict.fromkeys(spans, time) | dict.fromkeys(rates, float(f"{faults / time:.1g}"))
+
+
+def _toml(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else f"{value:.6g}"
+
+
+def _range(p: Parameter, kind: str) -> str:
+    assert isinstance(p.example, int | float)
+    low, high = 0.7 * p.example, min(1.2 * p.example, p.domain.high)
+    if p.name == "t" and kind == "sweep":
+        low, high = 0.0, 2 * high
+    return f"{{ from = {_toml(low)}, to = {_toml(high)}{', steps = 51' * (kind == 'sweep')} }}"
+
+
+def study_text(
+    entry: Function, kind: str, data: str | None, system: str | None, name: str, scales: dict[str, float]
+) -> str:
+    """`data` and `system` are paths from the study's folder."""
+    parameters = [
+        replace(p, example=float(p.example) * scales[p.name]) if p.name in scales and p.example else p
+        for p in (ito.ENSEMBLE if kind == "simulate" else entry).parameters_for([])
+    ]
+    fitted = entry.fits if data else ()
+    free = [p for p in parameters if p.default is None and not p.domain.whole and p.name not in fitted]
+    # A sweep varies time, where it is a parameter, and one more; or else the first two.
+    varied = {"sweep": sorted(free, key=lambda p: p.name != "t")[:2], "sensitivity": free, "simulate": []}[
+        kind
+    ]
+    lines = [
+        f"# {(ito.ENSEMBLE if kind == 'simulate' else entry).summary}. The values below are only examples.",
+        f"# Run it: relgrid {kind} {name} --out results",
+        f"function = {_toml(entry.name)}",
+    ]
+    if entry.pack or entry.fits:
+        use = (
+            "the failures"
+            if entry.pack
+            else f"{', '.join(entry.fits)} are fitted to it where they are left out"
+        )
+        lines.append(f"{'' if data else '# '}data = {_toml(data or 'failures.csv')}  # {use}")
+    if entry.structure:
+        lines.append(
+            f"{'' if system else '# '}system = {_toml(system or 'system.toml')}  # groups of components"
+        )
+    step = scales.get("t", 1)
+    lines += [
+        line.format(first=varied and varied[0].name, step=step, end=200 * step) for line in _SETTINGS[kind]
+    ]
+    lines += ["", f"# {_FORMS[kind]}", *[f"# {entry.rule}."] * bool(entry.rule), "[parameters]"]
+    for p in parameters:
+        value = _range(p, kind) if p in varied else _toml(p.example if p.default is None else p.default)
+        left_out = p.default is not None or p.name in fitted
+        lines.append(f"{'# ' * left_out}{p.name} = {value}  # {p.meaning} ({p.domain.text})")
+    if entry.components:
+        lines.append(
+            f"# Further components are {', '.join(f'{p.name}_2' for p in entry.components)} and so on."
+        )
+    return "\n".join([*lines, ""])
+
+
+def _examples() -> dict[str, bytes]:
+    files = resources.files("relgrid.examples").iterdir()
+    return {file.name: file.read_bytes() for file in files if file.name.endswith((".csv", ".toml"))}
+
+
+def _write_new(files: dict[Path, bytes], overwrite: bool) -> None:
+    for path, content in files.items():
+        if not overwrite and path.is_file() and path.read_bytes() != content:
+            raise InputError(
+                f"{path} exists, with other content. Choose another place, or replace it with --overwrite."
+            )
+    for path, content in files.items():
+        with user_file(path) as target:
+            target.write_bytes(content)
+
+
+def write_study(
+    entry: Function, kind: str, path: Path, data: Path | None, system: Path | None, overwrite: bool
+) -> list[Path]:
+    """A likelihood needs data, so without any it gets System 1 beside it. Returns what was written."""
+    if kind not in KINDS:
+        raise unknown("kind", kind, KINDS)
+    if kind == "simulate" and entry.name != "sde-measures":
+        raise InputError("Only the Itô model is simulated: relgrid init sde-measures --kind simulate.")
+    if data is not None and not (entry.pack or entry.fits):
+        raise InputError(f"{entry.name} takes no data.")
+    if data is not None and not data.is_file():
+        raise InputError(f"The data file {data} does not exist.")
+    beside = {}
+    if data is None and entry.pack:
+        data = path.with_name("sys1.csv")
+        beside[data] = _examples()[data.name]
+    data_name, system_name = (
+        Path(os.path.relpath(file, path.parent)).as_posix() if file else None for file in (data, system)
+    )
+    files = {
+        path: study_text(entry, kind, data_name, system_name, path.name, _scales(data)).encode(),
+        **beside,
+    }
+    _write_new(files, overwrite)
+    return list(files)
+
+
+def copy_examples(folder: Path, overwrite: bool) -> list[Path]:
+    files = {folder / name: content for name, content in sorted(_examples().items())}
+    _write_new(files, overwrite)
+    return list(files)
