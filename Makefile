@@ -27,8 +27,8 @@ test-oldest: $(READY)
 	tests/package/oldest $(PYTHON)
 
 test-arm: $(READY)
-	tests/package/arm tests/test_reference.py tests/test_elementary.py tests/test_release_kernels.py \
-		tests/test_littlewood_verrall.py tests/test_reduction.py tests/test_ito.py
+	tests/package/arm tests/test_reference.py tests/kernels/test_elementary.py tests/kernels/test_release_kernels.py \
+		tests/kernels/test_littlewood_verrall.py tests/kernels/test_reduction.py tests/kernels/test_ito.py
 
 docs: $(READY)
 	$(BIN)/python docs/generate.py

@@ -10,6 +10,14 @@ from relgrid.pipelines.cli import main
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SYS1 = EXAMPLES / "sys1.csv"
+EFFORTS = {
+    "fix_effort": 1,
+    "maintain_effort": 3,
+    "time_effort": 2,
+    "previous_cycle": 150,
+    "new_share": 0.2,
+    "past_versions": 9,
+}
 
 
 class Outcome(NamedTuple):

@@ -4,7 +4,7 @@ import naive_models as naive
 import numpy as np
 import pytest
 from commands import SYS1, answer, refusal, relgrid
-from test_fitting import simulated
+from naive_models import simulated
 
 from relgrid.engine import InputError, evaluate, fit, read_failures, release
 from relgrid.engine.inference.bootstrap import bootstrap

@@ -7,18 +7,11 @@ import naive_models as naive
 import numpy as np
 import pytest
 from commands import SYS1, answer, refusal, relgrid
+from naive_models import simulated
 from scipy import optimize, stats
 
 from relgrid.engine import evaluate, fit, read_failures
 from relgrid.engine.models.registry import CURVES, MODELS
-
-
-def simulated(model, seed=1, counted=False, until=100):
-    times = naive.failure_times(model, naive.TYPICAL[model], until, np.random.default_rng(seed))
-    if not counted:
-        return read_failures(times=times, until=until)
-    edges = until * np.linspace(0, 1, 26) ** 1.3
-    return read_failures(counts=np.histogram(times, edges)[0], lengths=np.diff(edges))
 
 
 @pytest.mark.parametrize(

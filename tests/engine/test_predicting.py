@@ -4,8 +4,8 @@ import naive_models as naive
 import numpy as np
 import pytest
 from commands import SYS1, answer, refusal
+from naive_models import simulated
 from scipy import stats
-from test_fitting import simulated
 
 from relgrid.engine import backtest, fit, predict, read_failures
 

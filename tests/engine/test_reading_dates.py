@@ -14,7 +14,7 @@ from relgrid.engine.errors import InputError
 
 pytestmark = pytest.mark.usefixtures("flags")
 
-FIREFOX = Path(__file__).parents[2] / "shared" / "data" / "firefox-bugzilla.csv"
+FIREFOX = Path(__file__).parents[3] / "shared" / "data" / "firefox-bugzilla.csv"
 JIRA = '''Summary,Issue key,Issue id,Issue Type,Updated,Created,Labels,Labels,Votes,Description
 Crash on save,P-3,10003,Bug,09/Oct/21 10:00,02/Oct/21 06:00,ui,crash,0,"One line,
 then ""another"""

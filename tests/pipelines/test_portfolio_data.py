@@ -8,9 +8,8 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from commands import EXAMPLES, answer, refusal
-from test_fitting import simulated
-from test_version_up import EFFORTS
+from commands import EFFORTS, EXAMPLES, answer, refusal
+from naive_models import simulated
 
 from relgrid.engine import evaluate, read_failures, release, version_up, warranty
 from relgrid.pipelines import open_run, portfolio

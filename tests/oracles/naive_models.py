@@ -5,6 +5,8 @@ import itertools
 import numpy as np
 from scipy import integrate, optimize, special, stats
 
+from relgrid.engine import read_failures
+
 LAWS = {
     "goel-okumoto": lambda b: stats.expon(scale=1 / b),
     "delayed-s": lambda b: stats.gamma(2, scale=1 / b),
@@ -64,6 +66,14 @@ def failure_times(model, parameters, until, random):
     mean, _ = curve(model, parameters)
     grid = until * np.linspace(0, 1, 20001) ** 2
     return np.sort(np.interp(random.uniform(0, mean(until), random.poisson(mean(until))), mean(grid), grid))
+
+
+def simulated(model, seed=1, counted=False, until=100):
+    times = failure_times(model, TYPICAL[model], until, np.random.default_rng(seed))
+    if not counted:
+        return read_failures(times=times, until=until)
+    edges = until * np.linspace(0, 1, 26) ** 1.3
+    return read_failures(counts=np.histogram(times, edges)[0], lengths=np.diff(edges))
 
 
 def hazards(model, parameters, gaps):

@@ -2,19 +2,11 @@ import math
 
 import numpy as np
 import pytest
-from commands import EXAMPLES, answer, refusal
+from commands import EFFORTS, EXAMPLES, answer, refusal
 from scipy import optimize, stats
 
 from relgrid.engine import evaluate, read_failures, version_up
 
-EFFORTS = {
-    "fix_effort": 1,
-    "maintain_effort": 3,
-    "time_effort": 2,
-    "previous_cycle": 150,
-    "new_share": 0.2,
-    "past_versions": 9,
-}
 FLAGS = [word for name, value in EFFORTS.items() for word in (f"--{name.replace('_', '-')}", value)]
 TRACKER = EXAMPLES / "tracker.csv"
 
