@@ -9,6 +9,7 @@ from relgrid.engine import read_failures
 from relgrid.engine.errors import command_line
 
 ROOT = Path(__file__).resolve().parent.parent
+REFERENCE = ROOT / "tests" / "reference"
 STRANGER = 65534  # the account `nobody`
 as_root = pytest.mark.skipif(os.geteuid() != 0, reason="needs root, to act as another account")
 
@@ -18,7 +19,7 @@ settings.load_profile("repeatable")
 
 @pytest.fixture(scope="session")
 def shared():
-    """Reference tables and real data, which a clone does not have."""
+    """Real data, which a clone does not have."""
     folder = ROOT.parent / "shared"
     if not folder.is_dir():
         pytest.skip("needs ../shared")

@@ -1,7 +1,8 @@
-"""The tables in ../shared/reference, made from the defining integrals in 40 digits."""
+"""The tables in tests/reference, made from the defining integrals in 40 digits."""
 
 import pandas as pd
 import pytest
+from conftest import REFERENCE
 from numpy.testing import assert_allclose
 
 from relgrid.engine import evaluate
@@ -19,8 +20,8 @@ TABLES = {
 
 
 @pytest.mark.parametrize(("function", "tolerance"), TABLES.items())
-def test_reference_table(shared, sys1, function, tolerance):
-    table = pd.read_csv(shared / "reference" / f"{function}.csv")
+def test_reference_table(sys1, function, tolerance):
+    table = pd.read_csv(REFERENCE / f"{function}.csv")
     expected = table.filter(regex="^expected_")
     assert not expected.empty
     data = sys1 if lookup(function).pack else None

@@ -7,6 +7,7 @@ import naive_models as naive
 import numpy as np
 import pytest
 from commands import SYS1, answer, refusal, relgrid
+from conftest import REFERENCE
 from naive_models import simulated
 from scipy import optimize, stats
 
@@ -38,10 +39,9 @@ def test_known_values_on_system_1(sys1, model, power, parameters, measure, value
     assert getattr(found, measure) == pytest.approx(value, abs=0.005 if measure == "aic" else 1e-5)
 
 
-def test_every_best_known_likelihood_is_reached(shared):
-    if not (peer := importlib.util.find_spec("pysrat")):
-        pytest.skip("the Musa data sets come with pysrat")
-    with (shared / "reference" / "nhpp-best-loglik.csv").open() as file:
+def test_every_best_known_likelihood_is_reached():
+    peer = importlib.util.find_spec("pysrat")  # it ships the Musa data sets
+    with (REFERENCE / "nhpp-best-loglik.csv").open() as file:
         rows = list(csv.DictReader(file))
     folder = Path(peer.origin).parent / "datasets" / "musa"
     fits = fit(

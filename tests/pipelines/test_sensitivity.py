@@ -64,7 +64,6 @@ def test_the_intervals_cover():
 
 
 def test_agreement_with_salib(tmp_path):
-    pytest.importorskip("SALib")
     from SALib.analyze import morris, sobol
     from SALib.sample import morris as trajectories
     from SALib.sample import sobol as sampler
