@@ -9,7 +9,7 @@ import test_kernels as core
 from relgrid.engine.batches.batch import Batch, resolve
 from relgrid.engine.catalogue import lookup
 from relgrid.kernels.drivers import batch as driver
-from relgrid.kernels.simd.lanes import WIDTH, spread, total
+from relgrid.kernels.simd.lanes import WIDTH, splat, total
 
 
 def likelihood(points):
@@ -41,7 +41,7 @@ WORK = {
 
 @numba.njit(fastmath={"contract"})
 def multiply_add(count, factor):
-    a, b, c = spread(factor), spread(factor + 1), spread(factor + 2)
+    a, b, c = splat(factor), splat(factor + 1), splat(factor + 2)
     for _ in range(count):
         a, b, c = a * factor + factor, b * factor + factor, c * factor + factor
     return total(a + b + c)

@@ -6,10 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .catalogue.entry import Parameter, check_names
 from .errors import InputError, unknown
+from .parameters import Parameter, check_names
 
 Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Codes = NDArray[np.uint8]
+"""Status codes."""
+Numbers = float | Floats
+"""One number, or an array that broadcasts."""
+Rows = slice | list[int] | Ints | Mask
+"""What picks rows of an array."""
 
 
 def as_numbers(parameter: Parameter, value: Any) -> Floats:

@@ -24,7 +24,7 @@ from .simd.lanes import (
     floor,
     load,
     load_rows,
-    spread,
+    splat,
     store,
     where,
 )
@@ -55,7 +55,7 @@ def _integrals(log_t: Lanes, shape: Lanes, usage: Lanes) -> tuple[Lanes, Lanes]:
     top = at_most(log_t, at_most(by_age, by_use))
     peak = at_most(top, at_most(where(shallow, log(1.0 + 1.0 / shape) / shape, 0.0), log(shape) - log_usage))
     depth = top - peak + 28.0 / where(shallow, shape + 1.0, shape)
-    unused, used, both = spread(0.0), spread(0.0), spread(0.0)
+    unused, used, both = splat(0.0), splat(0.0), splat(0.0)
     for n in range(len(_DEPTHS)):
         z = top - depth * _DEPTHS[n]
         age = exp(shape * z)
@@ -102,13 +102,13 @@ def _workspace(x: OutMatrix, data: Vector) -> OutMatrix:
 @subroutine
 def _system(x: OutMatrix, i: int, t: Lanes, data: Vector, work: OutMatrix) -> tuple[Lanes, Lanes, Lanes]:
     """R* of eq. 6, −dR*/dt, and the least R* of any component before clipping."""
-    components, lowest = (len(x) - _OWN_ROWS) // 3, spread(1.0)
+    components, lowest = (len(x) - _OWN_ROWS) // 3, splat(1.0)
     for c in range(components):
         value, fall = _component(x, i, _OWN_ROWS + 3 * c, t)
         lowest = at_most(lowest, value)
         store(work, (2 * c, 0), at_least(value, 0.0))
         store(work, (2 * c + 1, 0), where(value < 0.0, 0.0, fall))
-    whole, whole_fall, at, base = spread(1.0), spread(0.0), 0, 2 * components
+    whole, whole_fall, at, base = splat(1.0), splat(0.0), 0, 2 * components
     while at < len(data):
         size, spare = int(data[at]), int(data[at] - data[at + 1])
         # Row 2j: the chance that just j members so far have failed. Row 2j + 1: the rate of going from j to j + 1.
@@ -124,7 +124,7 @@ def _system(x: OutMatrix, i: int, t: Lanes, data: Vector, work: OutMatrix) -> tu
                     rate += where(value < 1.0, load(work, (row - 1, 0)) * (1.0 - value), 0.0)
                 store(work, (row, 0), chance)
                 store(work, (row + 1, 0), rate)
-        group = spread(0.0)
+        group = splat(0.0)
         for j in range(spare + 1):
             group += load(work, (base + 2 * j, 0))
         whole, whole_fall = whole * group, whole_fall * group + whole * load(work, (base + 2 * spare + 1, 0))
@@ -144,7 +144,7 @@ def _given_back(x: OutMatrix, i: int, done: Lanes, t: Lanes, data: Vector, work:
     _, interval, gain, fading, cutoff = load_rows(x, i, 5)
     acting = (done >= 1.0) & (gain > 0.0) & (t < cutoff)
     if not any_of(acting):
-        return spread(0.0)
+        return splat(0.0)
     before = _system(x, i, where(acting, (done - 1.0) * interval, 0.0), data, work)[0]
     loss = before - _system(x, i, where(acting, done * interval, 0.0), data, work)[0]
     return where(acting, gain * exp(-fading * log(1.0 + done)) * at_least(loss, 0.0), 0.0)
@@ -180,15 +180,15 @@ def hazard(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -
 @subroutine
 def _falls_to(x: OutMatrix, i: int, level: Lanes, data: Vector, work: OutMatrix) -> Lanes:
     """The time at which R* is `level`, or infinity. Newton's method on ln(−ln R*) against ln t, within a bracket."""
-    found = _system(x, i, spread(1e300), data, work)[0] < level
-    low, high, z, wanted = spread(-700.0), spread(690.0), log(load(x, (_OWN_ROWS + 1, i))), log(-log(level))
+    found = _system(x, i, splat(1e300), data, work)[0] < level
+    low, high, z, wanted = splat(-700.0), splat(690.0), log(load(x, (_OWN_ROWS + 1, i))), log(-log(level))
     done = ~found
     for turn in range(200):
         value, fall, _ = _system(x, i, exp(z), data, work)
         low, high = where(value > level, z, low), where(value > level, high, z)
         spent, reach = -log(value), 2.0 * (turn + 1)
         step = (wanted - log(spent)) * spent * value / (fall * exp(z))
-        inside = (z + step >= low) & (z + step <= high) & (spread(turn) < 30.0)
+        inside = (z + step >= low) & (z + step <= high) & (splat(turn) < 30.0)
         step = at_most(at_least(where(inside, step, 0.5 * (low + high) - z), -reach), reach)
         z = where(done, z, z + step)
         done |= abs(step) < where(inside, 1e-8, 1e-14)

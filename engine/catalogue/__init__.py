@@ -5,7 +5,6 @@ from typing import Any
 from ..errors import unknown
 from . import ito, likelihoods, release, version_up, warranty, wearout
 from .entry import Function as Function
-from .entry import Parameter as Parameter
 
 _GROUPS = (release, warranty, likelihoods, ito, version_up, wearout)
 FUNCTIONS = {function.name: function for group in _GROUPS for function in group.FUNCTIONS}

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .entry import NON_NEGATIVE, POSITIVE, Function, Parameter, one_of
+from ..parameters import NON_NEGATIVE, POSITIVE, Parameter, one_of
+from .entry import Function
 
 MODEL = (
     Parameter("v", "v", "faults known at the previous release", POSITIVE, example=216),

@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 from ..errors import InputError
-from .entry import POSITIVE, REAL, Domain, Function, Parameter
+from ..parameters import POSITIVE, REAL, Domain, Parameter
+from .entry import Function
 
 
 def _pack_littlewood_verrall(data: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import math
 
-from .entry import NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, Parameter
+from ..parameters import NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, Parameter
 
 BUDGET = Parameter(
     "budget", "", "the resource that all further testing shares", NON_NEGATIVE_OR_INFINITE, math.inf

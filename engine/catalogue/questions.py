@@ -1,6 +1,6 @@
 """Settings of the questions asked of one project's data, beyond the parameters of the functions."""
 
-from .entry import NON_NEGATIVE, POSITIVE, PROBABILITY, Parameter
+from ..parameters import NON_NEGATIVE, POSITIVE, PROBABILITY, Parameter
 
 LEVEL = Parameter("level", "", "the confidence level of intervals", PROBABILITY, 0.9)
 QUANTILES = Parameter("quantiles", "", "probabilities", PROBABILITY)

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .entry import NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, POSITIVE, Function, Parameter
+from ..parameters import NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, POSITIVE, Parameter
+from .entry import Function
 
 
 def _fit(data: Any, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,10 +10,10 @@ from typing import Any
 import pydantic
 
 from ..errors import InputError, unknown
+from ..parameters import Parameter, check_names
 from ..toml_files import Section, parse, read_toml
 from ..values import single
-from . import Function, Parameter
-from .entry import check_names
+from . import Function
 from .wearout import COMPONENT, SHARED
 
 _MOST_MEMBERS = 10_000

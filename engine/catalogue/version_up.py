@@ -1,6 +1,7 @@
 """When to ship the next version, under the Itô model."""
 
-from .entry import NON_NEGATIVE, POSITIVE, PROBABILITY, SHARE, Function, Parameter
+from ..parameters import NON_NEGATIVE, POSITIVE, PROBABILITY, SHARE, Parameter
+from .entry import Function
 from .ito import COMPONENT, FITTED, MODEL, STEP
 
 EFFORTS = (

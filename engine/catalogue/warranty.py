@@ -2,17 +2,17 @@
 
 from dataclasses import replace
 
-from .entry import (
+from ..parameters import (
     NON_NEGATIVE,
     NON_NEGATIVE_OR_INFINITE,
     POSITIVE,
     POSITIVE_OR_INFINITE,
     SHARE,
     Domain,
-    Function,
     Parameter,
     one_of,
 )
+from .entry import Function
 from .release import FITTED, GOEL_OKUMOTO
 
 COSTS = (

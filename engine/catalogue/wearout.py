@@ -2,17 +2,17 @@
 
 import math
 
-from .entry import (
+from ..parameters import (
     NON_NEGATIVE,
     NON_NEGATIVE_OR_INFINITE,
     POSITIVE,
     POSITIVE_OR_INFINITE,
     PROBABILITY,
     SHARE,
-    Function,
     Parameter,
     one_of,
 )
+from .entry import Function
 
 SHARED = (
     Parameter("interval", "", "time between version-ups", POSITIVE_OR_INFINITE, math.inf),

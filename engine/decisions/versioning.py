@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 
 from ..batches.evaluation import evaluate
-from ..catalogue import Parameter
-from ..catalogue.entry import POSITIVE
 from ..catalogue.ito import MODEL, STEP
 from ..catalogue.questions import COUNTING_STEP, LEVEL
 from ..catalogue.version_up import EFFORTS, TARGET
@@ -21,6 +19,7 @@ from ..inference import diagnostics
 from ..inference.bootstrap import percentiles, too_few
 from ..inference.fitting import no_growth
 from ..ito.fitting import METHODS, SHAPES, ItoFit, fit_path, late_start, path_of, resampled
+from ..parameters import POSITIVE, Parameter
 from ..results.answer import Answer, Table, about, show
 from ..values import Floats, settings, single
 

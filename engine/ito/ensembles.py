@@ -11,11 +11,11 @@ import numpy as np
 from relgrid.kernels.ito import ensemble as kernels
 from relgrid.kernels.simd.lanes import WIDTH
 
-from ..catalogue import Parameter, ito
-from ..catalogue.entry import NON_NEGATIVE, POSITIVE, check_names
+from ..catalogue import ito
 from ..catalogue.questions import QUANTILES
 from ..catalogue.version_up import EFFORTS
 from ..errors import InputError, whole_number
+from ..parameters import NON_NEGATIVE, POSITIVE, Parameter, check_names
 from ..values import Floats, checked
 from .fitting import SHAPES, progress
 

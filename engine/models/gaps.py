@@ -10,14 +10,14 @@ from ..values import Floats
 from .registry import View
 
 
-def slowed(rate: Any, span: Any) -> Floats:
+def log1p_over(rate: Any, span: Any) -> Floats:
     """∫ dx/(1 + rate·x) over [0, span]."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(rate == 0, span, np.log1p(rate * span) / rate)
 
 
-def hastened(rate: Any, amount: Any) -> Floats:
-    """The inverse of `slowed`."""
+def expm1_over(rate: Any, amount: Any) -> Floats:
+    """The inverse of `log1p_over`."""
     with np.errstate(all="ignore"):
         return np.where(rate == 0, amount, np.expm1(rate * amount) / rate)
 
@@ -46,4 +46,4 @@ def hazard_terms(s: View, family: int, before: Any, elapsed: Any, waited: Any) -
 def exposures(s: View, family: int, gaps: Floats) -> Floats:
     """The cumulative hazard over each gap, which is a unit exponential where the model holds."""
     start, fade = hazard_terms(s, family, np.arange(len(gaps)), np.cumsum(gaps) - gaps, 0.0)
-    return start * slowed(fade, gaps)
+    return start * log1p_over(fade, gaps)

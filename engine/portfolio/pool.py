@@ -11,8 +11,8 @@ from relgrid.kernels.solvers import cubics as kernels
 
 from ..batches.batch import Batch, resolve
 from ..batches.evaluation import evaluate_batch
-from ..catalogue import FUNCTIONS, Parameter
-from ..catalogue.entry import NON_NEGATIVE_OR_INFINITE
+from ..catalogue import FUNCTIONS
+from ..parameters import NON_NEGATIVE_OR_INFINITE, Parameter
 from ..values import Floats
 from .tables import Tables
 

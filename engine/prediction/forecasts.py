@@ -11,7 +11,7 @@ import numpy as np
 from relgrid.kernels.growth import layout as k
 
 from ..models.curves import Curves
-from ..models.gaps import hastened, hazard_terms, share_left, slowed
+from ..models.gaps import expm1_over, hazard_terms, log1p_over, share_left
 from ..models.registry import Model, View
 from ..roots import reaching
 from ..values import Floats
@@ -87,12 +87,12 @@ class GapForecast:
         start, fade = self._terms()
         plain = start / (1 + fade * wait)
         if self.family == k.LV_BAYES:  # eq. 21
-            return plain * (self.s.faults + 1) / (self.s.faults + start * slowed(fade, wait))
+            return plain * (self.s.faults + 1) / (self.s.faults + start * log1p_over(fade, wait))
         return plain
 
     def exposure(self, wait: Any) -> Floats:
         start, fade = self._terms()
-        plain = start * slowed(fade, wait)
+        plain = start * log1p_over(fade, wait)
         return (
             (self.s.faults + 1) * np.log1p(plain / self.s.faults) if self.family == k.LV_BAYES else plain
         )  # eq. 19
@@ -113,7 +113,7 @@ class GapForecast:
         if self.family == k.LV_BAYES:  # eq. 22
             amount = self.s.faults * np.expm1(amount / (self.s.faults + 1))
         start, fade = self._terms(ahead)
-        return np.where(start > 0, hastened(fade, amount / start), np.inf)
+        return np.where(start > 0, expm1_over(fade, amount / start), np.inf)
 
     def _arrivals(self, count: int) -> tuple[Floats, Floats]:
         """Simulated times of the next `count` failures, for one state. Far ahead, a gap stands for its neighbours."""
@@ -124,7 +124,7 @@ class GapForecast:
         start, fade = self._terms(0.5 * (edges[:-1] + edges[1:] + 1))
         if self.family == k.LV_BAYES:  # α is drawn from its posterior, eq. 14
             start = start * random.gamma(self.s.faults + 1, 1 / self.s.faults, (_PATHS, 1))
-        gaps = hastened(fade, random.standard_exponential((_PATHS, len(edges) - 1)) / start)
+        gaps = expm1_over(fade, random.standard_exponential((_PATHS, len(edges) - 1)) / start)
         return np.diff(edges), np.cumsum(gaps * np.diff(edges), axis=1)
 
     def expected(self, period: float) -> Floats:
@@ -158,10 +158,10 @@ class FaultForecast(GapForecast):
     def _each(self, wait: Any) -> Floats:
         """One fault's cumulative hazard, over p."""
         scale = self.s.horizon * (1 + self.s.q)
-        return self.s.factor * slowed(self.s.q / scale, wait) / scale
+        return self.s.factor * log1p_over(self.s.q / scale, wait) / scale
 
     def expected(self, period: float) -> Floats:
-        return share_left(self.s, self.s.faults) * hastened(-self.s.p, self._each(period))
+        return share_left(self.s, self.s.faults) * expm1_over(-self.s.p, self._each(period))
 
     def quantile(self, probability: Any, ahead: int = 1) -> Floats:
         if ahead == 1 or not self.s.q.any() or self.faults_left() <= ahead - 1:
@@ -171,7 +171,7 @@ class FaultForecast(GapForecast):
         # The gap is that at the present time, stretched by how far β + t has grown when it begins.
         shares, weights = _probabilities()
         if self.s.p > 0:
-            passed = slowed(
+            passed = log1p_over(
                 -self.s.p, betaincinv(ahead - 1, self.faults_left() - ahead + 2, shares) / self.s.p
             )
         else:
@@ -180,15 +180,17 @@ class FaultForecast(GapForecast):
         start, fade = self._terms(ahead)
 
         def failed(waits: Floats) -> Floats:
-            return (-np.expm1(-start * slowed(fade, waits.T * shrink)) @ weights)[None]
+            return (-np.expm1(-start * log1p_over(fade, waits.T * shrink)) @ weights)[None]
 
         return reaching(failed, probability, self.s.horizon)
 
     def time_to(self, reliability: float, mission: float) -> Floats:
         def exposure(wait: Floats) -> Floats:
             start, fade = hazard_terms(self.s, self.family, 0, self.s.horizon + wait, 0.0)
-            fails = np.exp(-self.s.p * self._each(wait)) * hastened(-self.s.p, start * slowed(fade, mission))
-            return share_left(self.s, self.s.faults) * slowed(-self.s.p, fails)
+            fails = np.exp(-self.s.p * self._each(wait)) * expm1_over(
+                -self.s.p, start * log1p_over(fade, mission)
+            )
+            return share_left(self.s, self.s.faults) * log1p_over(-self.s.p, fails)
 
         allowed = -np.log(reliability)
         found = reaching(lambda wait: 1 / exposure(wait), 1 / allowed, self.s.horizon)

@@ -10,8 +10,8 @@ import numpy as np
 import pydantic
 from scipy.special import ndtr, ndtri
 
-from ..catalogue import Parameter
 from ..errors import InputError, unknown
+from ..parameters import Parameter
 from ..toml_files import Section, parse
 from ..values import Floats, checked
 

@@ -26,8 +26,8 @@ from ..simd.lanes import (
     from_bits,
     load,
     prefetch,
-    spread,
-    spread_bits,
+    splat,
+    splat_bits,
     store,
     to_bits,
     where,
@@ -110,7 +110,7 @@ def _fill(x: OutMatrix, k: int, values: Vector, repeat: int, start: int, count: 
 @device
 def _plainly_within(x: OutMatrix, k: int, low: float, high: float, count: int) -> bool:
     """A quick test of a whole row, without branches. A good row may fail it, and a bad one never passes."""
-    signs = spread_bits(0)
+    signs = splat_bits(0)
     if low >= 0.0:
         # Numbers above 0 are in the order of their bits, and NaN and negative numbers are above them all.
         least, greatest = to_bits(low), to_bits(high)
@@ -179,7 +179,7 @@ def run_block(
 
     call(address, (x, y, fresh, count, data))
 
-    poison = spread(0.0)
+    poison = splat(0.0)
     for k in range(outputs + 1):
         weight = 0.0 if k else 1.0
         for i in range(0, count, WIDTH):
@@ -194,7 +194,7 @@ def run_block(
             bad = load(y, (marks, i)) != 0.0
             store(y, (marks, i), 0.0)
             status = where(bad, OUT_OF_DOMAIN, status)
-        poison = spread(0.0)
+        poison = splat(0.0)
         for k in range(1, outputs + 1):
             poison += 0.0 * load(y, (k, i))
         if not all_of(status + poison == 0.0):

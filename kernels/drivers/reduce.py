@@ -16,7 +16,7 @@ from ..compiling.jit import (
     kernel,
 )
 from ..simd.elementary import INF
-from ..simd.lanes import WIDTH, at_least, at_most, greatest, least, load, ramp, spread, store, total, where
+from ..simd.lanes import WIDTH, at_least, at_most, greatest, least, load, ramp, splat, store, total, where
 from .batch import BLOCK, copy_out, run_block, workspace
 
 # `cells` has these four rows per output. Column 0 covers the whole batch; profiles follow.
@@ -25,7 +25,7 @@ LEAST, GREATEST, SUM, COUNT = 0, 1, 2, 3
 
 @device
 def _summarise(y: OutMatrix, row: int, start: int, stop: int) -> tuple[float, float, float, float]:
-    low, high, sums, counts = spread(INF), spread(-INF), spread(0.0), spread(0.0)
+    low, high, sums, counts = splat(INF), splat(-INF), splat(0.0), splat(0.0)
     for i in range(start, stop, WIDTH):
         value = load(y, (row, i))
         counted = abs(value) < INF

@@ -18,7 +18,7 @@ import numpy as np
 from ..compiling.address import call
 from ..compiling.jit import Matrix, OutMatrix, OutVector, addressed, device, kernel, subroutine
 from ..simd.elementary import INF, erfcx, exp, expm1, log, log1p
-from ..simd.lanes import WIDTH, Lanes, all_of, any_of, at_least, at_most, load, spread, store, where
+from ..simd.lanes import WIDTH, Lanes, all_of, any_of, at_least, at_most, load, splat, store, where
 from .layout import (
     CENTRE,
     FAMILY,
@@ -53,7 +53,7 @@ def _grown(rate: float, span: Lanes) -> Lanes:
 
 
 @subroutine
-def slowed(rate: float, span: Lanes) -> Lanes:
+def log1p_over(rate: float, span: Lanes) -> Lanes:
     """∫ dx/(1 + rate·x) over [0, span]."""
     return span if rate == 0.0 else log1p(rate * span) * (1 / rate)
 
@@ -81,9 +81,9 @@ def _normal_mass(p: float, q: float, start: Lanes, end: Lanes, span: Lanes) -> L
     middle = start + 0.5 * span
     slope, bend = (p - q * middle) * (0.5 * span), 0.25 * q * span * span
     narrow = slope * slope + bend < 0.02
-    mass = spread(0.0)
+    mass = splat(0.0)
     if any_of(narrow):
-        even, odd, series, weight = spread(1.0), slope, spread(1.0), 1.0
+        even, odd, series, weight = splat(1.0), slope, splat(1.0), 1.0
         for n in range(2, 12, 2):
             even = slope * odd - (n - 1) * bend * even
             odd = slope * even - n * bend * odd
@@ -103,7 +103,7 @@ def _gamma_tail(shape: float, rate: float, d: Lanes) -> tuple[Lanes, Lanes]:
     x = rate * exp(d)
     split = shape + 3.0 + math.sqrt(shape)
     past = x > split
-    factor = spread(1 / shape)
+    factor = splat(1 / shape)
     if not all_of(past):
         low, term = where(past, 0.0, x), factor
         for j in range(1, _TERMS, 2):
@@ -115,13 +115,13 @@ def _gamma_tail(shape: float, rate: float, d: Lanes) -> tuple[Lanes, Lanes]:
                 break
     if any_of(past):
         base = at_most(where(past, x, 1e9 * split), 1e60) + (1.0 - shape)
-        top0, top, bottom0, bottom = spread(0.0), 1.0 / base, 1.0 / base, spread(1.0)
+        top0, top, bottom0, bottom = splat(0.0), 1.0 / base, 1.0 / base, splat(1.0)
         for j in range(1, _TERMS, 4):
             for k in range(j, j + 4):
                 top0, top = top, (base + 2.0 * k) * top - k * (k - shape) * top0
                 bottom0, bottom = bottom, (base + 2.0 * k) * bottom - k * (k - shape) * bottom0
             scale = 1.0 / bottom
-            top0, top, bottom0, bottom = top0 * scale, top * scale, bottom0 * scale, spread(1.0)
+            top0, top, bottom0, bottom = top0 * scale, top * scale, bottom0 * scale, splat(1.0)
             if not any_of(abs(top * bottom0 - top0) > 1e-15 * abs(top0)):
                 break
         factor = where(past, top, factor)
@@ -143,7 +143,7 @@ def _log_density(family: int, p: float, q: float, d: Lanes) -> Lanes:
         return -p * d - q * _grown(p, -d)
     if family == GAMMA:
         return p * d - q * _grown(1.0, d)
-    return -(p + q) * slowed(p, d)
+    return -(p + q) * log1p_over(p, d)
 
 
 @device
@@ -155,7 +155,7 @@ def _log_mass(family: int, p: float, q: float, start: Lanes, end: Lanes, span: L
         high, high_past = _gamma_tail(p, q, end)
         return _between(low, low_past, high, high_past, q + math.lgamma(p) - p * math.log(q))
     if family == LINEAR:
-        level = spread(0.0) if p == 0.0 else p * (end if p > 0.0 else start)
+        level = splat(0.0) if p == 0.0 else p * (end if p > 0.0 else start)
         width = _grown(-abs(p), span)
     elif family == LOGISTIC:
         level, width = -_softplus(-p * end - q) - _softplus(p * start + q), _grown(-p, span)
@@ -164,7 +164,7 @@ def _log_mass(family: int, p: float, q: float, start: Lanes, end: Lanes, span: L
             start, end = -end, -start
         level, width = -q * _grown(p, start), _grown(-q, exp(p * end) * _grown(-p, span))
     else:
-        level, width = -q * slowed(p, start), _grown(-q, slowed(p, span / (1.0 + p * start)))
+        level, width = -q * log1p_over(p, start), _grown(-q, log1p_over(p, span / (1.0 + p * start)))
     return level + log(width)
 
 

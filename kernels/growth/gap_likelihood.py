@@ -15,8 +15,8 @@ import numpy as np
 
 from ..compiling.jit import OutMatrix, OutVector, Vector, addressed, device
 from ..simd.elementary import INF, exp, log
-from ..simd.lanes import WIDTH, lane, load, ramp, spread, total, where
-from .curves import slowed
+from ..simd.lanes import WIDTH, lane, load, ramp, splat, total, where
+from .curves import log1p_over
 from .layout import (
     CENTRE,
     FAMILY,
@@ -58,17 +58,17 @@ def gap_sample(lengths: Vector, exact: Vector) -> OutMatrix:
 
 @device
 def _littlewood(table: OutMatrix, n: int, p: float, q: float) -> tuple[float, float]:
-    logs, exposure = spread(0.0), spread(0.0)
+    logs, exposure = splat(0.0), splat(0.0)
     for i in range(0, n, WIDTH):
         time = load(table, (TIME, i))
         logs += log(where(ramp(i) < n, (1.0 - p * ramp(i)) / (1.0 + q * time), 1.0))
-        exposure += slowed(q, time)
-    return total(logs), p * total(exposure) + (1.0 - p * n) * lane(slowed(q, spread(1.0)), 0)
+        exposure += log1p_over(q, time)
+    return total(logs), p * total(exposure) + (1.0 - p * n) * lane(log1p_over(q, splat(1.0)), 0)
 
 
 @device
 def _geometric(table: OutMatrix, n: int, p: float) -> tuple[float, float]:
-    exposure = spread(0.0)
+    exposure = splat(0.0)
     for i in range(0, n + 1, WIDTH):
         exposure += exp(-p * ramp(i)) * load(table, (GAP, i))
     return -0.5 * p * n * (n - 1), total(exposure)
@@ -80,12 +80,12 @@ def _littlewood_verrall(
 ) -> tuple[float, float]:
     """−Σ ln(p·(x + ψ)) over the gaps after the first `skip`, and η/p."""
     rise = (1.0 - q) / (n**power - 1.0)
-    logs, exposure = spread(0.0), spread(0.0)
+    logs, exposure = splat(0.0), splat(0.0)
     for i in range(0, n + 1, WIDTH):
         before, gap = ramp(i), load(table, (GAP, i))
         r = q + rise * (before * (before + 2.0) if power == 2.0 else before)
         logs += log(where((before >= skip) & (before < n), r + p * gap, 1.0))
-        exposure += slowed(p, gap / r)
+        exposure += log1p_over(p, gap / r)
     return -total(logs), total(exposure)
 
 
@@ -108,7 +108,7 @@ def surface(curves: int, model: Vector, table: OutMatrix, x: float, y: float, st
     if family == LV_BAYES:
         # Eq. 33, telescoped as in littlewood_verrall.py. The powers of p cancel.
         r = q + (1.0 - q) * (skip**power - 1.0) / (n**power - 1.0)
-        first = lane(slowed(p, spread(table[GAP, skip - 1] / r)), 0)
+        first = lane(log1p_over(p, splat(table[GAP, skip - 1] / r)), 0)
         value += (
             (skip + 1) * math.log(first) - math.log(exposure) + math.lgamma(n + 1) - math.lgamma(skip + 1)
         )

@@ -11,7 +11,7 @@ products of several terms.
 
 from ..compiling.jit import Flags, OutMatrix, Vector, addressed, device
 from ..simd.elementary import log, log1p
-from ..simd.lanes import WIDTH, Lanes, all_of, load, load_rows, spread, store, where
+from ..simd.lanes import WIDTH, Lanes, all_of, load, load_rows, splat, store, where
 from ..status import OK, OUT_OF_DOMAIN
 
 # data: this header, then the failure times.
@@ -26,9 +26,9 @@ def _group(largest: Lanes) -> int:
 
 @device
 def _log_falling(faults: Lanes, n: int) -> Lanes:
-    logs, group = spread(0.0), _group(faults)
+    logs, group = splat(0.0), _group(faults)
     for start in range(0, n, group):
-        product = spread(1.0)
+        product = splat(1.0)
         for i in range(start, min(start + group, n)):
             product *= faults - i
         logs += log(product)
@@ -37,9 +37,9 @@ def _log_falling(faults: Lanes, n: int) -> Lanes:
 
 @device
 def _log_delays(rate: Lanes, data: Vector) -> Lanes:
-    logs, group = spread(0.0), _group(rate * data[SPAN])
+    logs, group = splat(0.0), _group(rate * data[SPAN])
     for start in range(HEADER, len(data), group):
-        excess = spread(0.0)  # the product less 1, which does not cancel
+        excess = splat(0.0)  # the product less 1, which does not cancel
         for time in data[start : start + group]:
             term = rate * time
             excess += term * excess + term

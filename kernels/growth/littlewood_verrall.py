@@ -17,7 +17,7 @@ import numpy as np
 from ..compiling.jit import Flags, OutMatrix, Vector, addressed, device, subroutine
 from ..drivers.batch import fetch_ahead
 from ..simd.elementary import LN2, MANTISSA, ONE_BITS, exponent, log, log1p, log_of_normal
-from ..simd.lanes import WIDTH, Lanes, all_of, any_of, from_bits, load_rows, spread, store, to_bits, where
+from ..simd.lanes import WIDTH, Lanes, all_of, any_of, from_bits, load_rows, splat, store, to_bits, where
 from ..status import OK, OUT_OF_DOMAIN
 
 # data: this header, then the gaps after the m-th. UNIT is a power of two, by which all gaps are divided.
@@ -38,8 +38,8 @@ def _split(x: Lanes, taken: Lanes) -> tuple[Lanes, Lanes]:
 @device
 def _by_products(beta1: Lanes, beta2: Lanes, data: Vector, square: bool) -> tuple[Lanes, Lanes]:
     """Σ ln(1 + x/ψ) and Σ ln(x + ψ) over the gaps after the first."""
-    p = q = spread(1.0)
-    p_taken = q_taken = spread(0.0)
+    p = q = splat(1.0)
+    p_taken = q_taken = splat(0.0)
     # A step that LLVM cannot see stops it unrolling the loop, which would then not fit AVX2's registers.
     one = np.uint64(data[UNIT] > 0.0)
     for group in range(HEADER, len(data), _GROUP):
@@ -68,7 +68,7 @@ def _by_logarithms(beta1: Lanes, beta2: Lanes, square: Lanes, data: Vector) -> L
     """The likelihood at any scale, from betas in the data's own unit."""
     i, unit = data[FIRST], data[UNIT]
     first_eta = log1p(data[FIRST_GAP] * unit / (beta1 + beta2 * where(square, i * i, i)))
-    eta = logs = spread(0.0)
+    eta = logs = splat(0.0)
     for j in range(HEADER, len(data)):
         i += 1.0
         gap, psi = data[j] * unit, beta1 + beta2 * where(square, i * i, i)
@@ -87,7 +87,7 @@ def loglik(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -
         given1, given2, power = load_rows(x, i, 3)
         beta1, beta2 = given1 * (1 / data[UNIT]), given2 * (1 / data[UNIT])
         square = power == 2.0
-        eta = logs = spread(0.0)
+        eta = logs = splat(0.0)
         if not all_of(square):
             eta, logs = _by_products(beta1, beta2, data, False)
         if any_of(square):

@@ -1,6 +1,6 @@
 """The profile likelihood of a growth curve, as a surface over two coordinates (x, y).
 
-The coordinates are the slope and the curvature of ln g at the data's mean, in units of the data's spread, through
+The coordinates are the slope and the curvature of ln g at the data's mean, in units of the data's splat, through
 sinh. So they do not depend on the time unit, the surface is close to a paraboloid, and each limiting model is
 the ordinary line y = 0 (for Pareto, x = 0 too) and not a place at infinity.
 """
@@ -12,7 +12,7 @@ import numpy as np
 from ..compiling.address import call
 from ..compiling.jit import OutMatrix, OutVector, Vector, addressed, device
 from ..simd.elementary import INF, log
-from ..simd.lanes import WIDTH, load, spread, store, total, where
+from ..simd.lanes import WIDTH, load, splat, store, total, where
 from .curves import DENSITY, END, MASS, POINT, START
 from .layout import (
     CENTRE,
@@ -41,7 +41,7 @@ POINTS, INTERVALS, FAULTS, MEAN, SPREAD, SPAN, CONSTANT, SATURATED, CELLS = rang
 
 @device
 def _dot(table: OutMatrix, weights: int, values: int, count: int) -> float:
-    sums = spread(0.0)
+    sums = splat(0.0)
     for i in range(0, count, WIDTH):
         weight = load(table, (weights, i))
         sums += where(weight != 0.0, weight * load(table, (values, i)), 0.0)

@@ -15,7 +15,7 @@ from ..simd.lanes import (
     from_bits,
     load,
     ramp,
-    spread,
+    splat,
     store,
     to_bits,
     total,
@@ -50,7 +50,7 @@ def power_sums(seed: int, first: int, paths: int, steps: Vector, sums: OutMatrix
         for j in range(len(steps)):
             if j % 2 == 0:
                 _advance(walk, seed, first + tile, count, steps, j)
-            s1 = s2 = s3 = s4 = spread(0.0)
+            s1 = s2 = s3 = s4 = splat(0.0)
             for i in range(0, count, WIDTH):
                 d = expm1(load(walk, (j % 2, i)))
                 if i + WIDTH > count:
@@ -97,7 +97,7 @@ def passage(noise: Matrix, barrier: Vector, steps: Vector, sums: OutVector) -> N
     """
     paths = noise.shape[1] - WIDTH
     for i in range(0, paths, WIDTH):
-        counted, before, clear = ramp(i) < paths, spread(max(barrier[0], 0.0)), spread(1.0)
+        counted, before, clear = ramp(i) < paths, splat(max(barrier[0], 0.0)), splat(1.0)
         for j in range(len(steps)):
             room = at_least(barrier[j + 1] - load(noise, (j, i)), 0.0)
             clear *= where(before * room > 0.0, decay(before * room * (2.0 / steps[j] ** 2))[1], 0.0)

@@ -7,14 +7,14 @@ import math
 
 from ..compiling.jit import Flags, OutMatrix, Vector, addressed, device
 from ..simd.elementary import decay, erfcx, exp, expm1
-from ..simd.lanes import WIDTH, Lanes, load, load_rows, spread, sqrt, store, where
+from ..simd.lanes import WIDTH, Lanes, load, load_rows, splat, sqrt, store, where
 
 
 @device
 def growth(x: OutMatrix, i: int, first_row: int, t: Lanes) -> tuple[Lanes, Lanes]:
     """Λ(t) of eqs. 5 and 6, and its derivative λ(t)."""
     s_shaped = load(x, (2, i)) == 1.0
-    level, rate = spread(0.0), spread(0.0)
+    level, rate = splat(0.0), splat(0.0)
     for k in range(first_row, len(x), 2):
         p, alpha = load(x, (k, i)), load(x, (k + 1, i))
         remaining, first, second = decay(alpha * t)
@@ -27,7 +27,7 @@ def growth(x: OutMatrix, i: int, first_row: int, t: Lanes) -> tuple[Lanes, Lanes
 def _rise(x: OutMatrix, i: int, first_row: int, t: Lanes, dt: Lanes) -> Lanes:
     """Λ(t + dt) − Λ(t), without the subtraction."""
     s_shaped = load(x, (2, i)) == 1.0
-    rise = spread(0.0)
+    rise = splat(0.0)
     for k in range(first_row, len(x), 2):
         p, alpha = load(x, (k, i)), load(x, (k + 1, i))
         _, first, second = decay(alpha * dt)

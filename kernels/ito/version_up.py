@@ -20,7 +20,7 @@ from ..simd.lanes import (
     at_most,
     load,
     load_rows,
-    spread,
+    splat,
     sqrt,
     store,
     where,
@@ -54,7 +54,7 @@ def _balance(x: OutMatrix, i: int, t: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """h, h′, and the effort less a constant."""
     v, sigma, shape, fix, maintain, per_time, cycle, new_share, versions = load_rows(x, i, 9)
     drift, s_shaped = 0.5 * sigma * sigma, shape == 1.0
-    level, rate, bend = drift * t, drift, spread(0.0)
+    level, rate, bend = drift * t, drift, splat(0.0)
     for k in range(_EFFORT_ROWS, len(x), 2):
         p, alpha = load(x, (k, i)), load(x, (k + 1, i))
         remaining, first, second = decay(alpha * t)
@@ -75,7 +75,7 @@ def _balance(x: OutMatrix, i: int, t: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 def _shortfall(x: OutMatrix, i: int, t: Lanes, log_rise: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """h, h′, and a score by which a later crossing wins."""
     s_shaped, dt = load(x, (2, i)) == 1.0, load(x, (3, i))
-    rise, slope = spread(0.0), spread(0.0)
+    rise, slope = splat(0.0), splat(0.0)
     for k in range(_TARGET_ROWS, len(x), 2):
         p, alpha = load(x, (k, i)), load(x, (k + 1, i))
         _, first, second = decay(alpha * dt)
@@ -88,7 +88,7 @@ def _shortfall(x: OutMatrix, i: int, t: Lanes, log_rise: Lanes) -> tuple[Lanes, 
 @device
 def _scales(x: OutMatrix, i: int, first_row: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """The least and the greatest α, Λ(∞), and a bound on λ."""
-    slowest, fastest, level, rate = spread(INF), spread(0.0), spread(0.0), spread(0.0)
+    slowest, fastest, level, rate = splat(INF), splat(0.0), splat(0.0), splat(0.0)
     for k in range(first_row, len(x), 2):
         p, alpha = load(x, (k, i)), load(x, (k + 1, i))
         slowest, fastest, level, rate = (
@@ -109,8 +109,8 @@ def _scan(
     Each lane walks on by itself. Steps shorten to Newton's where h heads for 0, so that a brief excursion is not
     stepped over, and to `width` near `knee`. A lane that has bracketed a fall closes in on it, and then walks on.
     """
-    t, low, high = spread(0.0), spread(-1.0), spread(INF)
-    best, least = spread(0.0), spread(INF)
+    t, low, high = splat(0.0), splat(-1.0), splat(INF)
+    best, least = splat(0.0), splat(INF)
     for turn in range(3000):
         h, slope, score = _shortfall(x, i, t, log_rise) if by_target else _balance(x, i, t)
         walking = t <= end
@@ -152,7 +152,7 @@ def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) 
         end = where(penalised & (lag > 0.0), (lead + log(rate + drift)) / lag, 750.0 / slowest)
         end = where(gains & ~unbounded, end, -1.0)
         knee = where(penalised, versions * (log(per_time) - log_penalty), 0.0)
-        t = spread(0.0)
+        t = splat(0.0)
         if any_of(end >= 0.0):
             t = _scan(x, i, False, t, at_most(_STRIDE / fastest, 0.25 * end), knee, versions, end)
         store(y, (0, i), where(unbounded, NO_FINITE_OPTIMUM, where(t == t, OK, NOT_CONVERGED)))
@@ -180,6 +180,6 @@ def target(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -
         log_rise = log(_normal_quantile(at_most(probability, 0.5)) * sigma * sqrt(dt))
         # Λ(∞) − Λ(t) is below 1.25·Λ(∞)·e^(−αt/2).
         end = where(reached, 2.0 * (log(1.25 * level) - log_rise) / slowest, -1.0)
-        t = _scan(x, i, True, log_rise, _STRIDE / fastest, spread(0.0), spread(0.0), at_least(end, -1.0))
+        t = _scan(x, i, True, log_rise, _STRIDE / fastest, splat(0.0), splat(0.0), at_least(end, -1.0))
         store(y, (0, i), where(reached, where(t == t, OK, NOT_CONVERGED), NEVER_REACHED))
         store(y, (1, i), where(reached, t, INF))

@@ -46,7 +46,7 @@ _PREDICATE = ir.VectorType(ir.IntType(1), WIDTH)
 _INDICES = ir.Constant(_BITS.llvm, list(range(WIDTH)))
 
 
-def _spread(context: Any, builder: Any, value: Any, given: Any, kind: LanesType) -> Any:
+def _splat(context: Any, builder: Any, value: Any, given: Any, kind: LanesType) -> Any:
     if isinstance(given, LanesType):
         return value
     scalar = context.cast(builder, value, given, kind.element)
@@ -100,7 +100,7 @@ def _binary(function: Any, emit: dict[LanesType, Callable[..., Any]], result: An
         kind = _kind(*signature.args)
         assert kind is not None
         pairs = zip(values, signature.args, strict=True)
-        return emit[kind](builder, *(_spread(context, builder, v, t, kind) for v, t in pairs))
+        return emit[kind](builder, *(_splat(context, builder, v, t, kind) for v, t in pairs))
 
     for operands in ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)):
         lower_builtin(function, *operands)(lower)
@@ -152,7 +152,7 @@ def _operation(result: Any, operand: LanesType, emit: Callable[..., Any]) -> Any
     @intrinsic
     def operation(_: Any, x: Any) -> Any:
         return result(x), lambda context, builder, _, values: emit(
-            builder, _spread(context, builder, values[0], x, operand)
+            builder, _splat(context, builder, values[0], x, operand)
         )
 
     return operation
@@ -184,8 +184,8 @@ def _pick(symbol: str) -> Callable[..., Any]:
     return lambda builder, x, bound: builder.select(builder.fcmp_ordered(symbol, bound, x), bound, x)
 
 
-spread = _operation(_FLOATS, _FLOATS, lambda builder, x: x)
-spread_bits = _operation(_BITS, _BITS, lambda builder, x: x)
+splat = _operation(_FLOATS, _FLOATS, lambda builder, x: x)
+splat_bits = _operation(_BITS, _BITS, lambda builder, x: x)
 count_from = _operation(_BITS, _BITS, lambda builder, x: builder.add(x, _INDICES))
 ramp = _operation(_FLOATS, _FLOATS, lambda builder, x: builder.fadd(x, builder.uitofp(_INDICES, x.type)))
 to_bits = _operation(_BITS, _FLOATS, lambda builder, x: builder.bitcast(x, _BITS.llvm))
@@ -204,7 +204,7 @@ def _bound(symbol: str) -> Any:
     def bound(_: Any, x: Any, limit: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             pairs = zip(values, signature.args, strict=True)
-            return _pick(symbol)(builder, *(_spread(context, builder, v, t, _FLOATS) for v, t in pairs))
+            return _pick(symbol)(builder, *(_splat(context, builder, v, t, _FLOATS) for v, t in pairs))
 
         return _FLOATS(x, limit), emit
 
@@ -220,7 +220,7 @@ at_least = _bound(">")
 def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values[1:], signature.args[1:], strict=True)
-        sides = (_spread(context, builder, v, t, _FLOATS) for v, t in pairs)
+        sides = (_splat(context, builder, v, t, _FLOATS) for v, t in pairs)
         return builder.select(_predicate(builder, values[0]), *sides)
 
     return _FLOATS(mask, chosen, otherwise), emit
@@ -232,7 +232,7 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         scalars = cgutils.unpack_tuple(builder, values[1])
-        *lower, value = (_spread(context, builder, c, types.float64, _FLOATS) for c in scalars)
+        *lower, value = (_splat(context, builder, c, types.float64, _FLOATS) for c in scalars)
         for term in reversed(lower):
             value = _call(builder, f"llvm.fmuladd.v{WIDTH}f64", value.type, value, values[0], term)
             value = _abreast(builder, value)
@@ -275,7 +275,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, index: Any, x: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value = _spread(context, builder, values[2], x, _FLOATS)
+        value = _splat(context, builder, values[2], x, _FLOATS)
         builder.store(value, _addressed(context, builder, signature, values), align=8)
 
     return types.void(array, _index_type(array), x), emit

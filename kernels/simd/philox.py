@@ -7,7 +7,7 @@ import math
 
 from ..compiling.jit import device
 from .elementary import ONE_BITS, log_of_normal
-from .lanes import Lanes, from_bits, polynomial, spread_bits, sqrt, to_bits
+from .lanes import Lanes, from_bits, polynomial, splat_bits, sqrt, to_bits
 
 State = tuple[Lanes, Lanes, Lanes, Lanes, int, int]  # the counter and the key
 
@@ -46,7 +46,7 @@ def _five_rounds(state: State) -> State:
 @device
 def random_bits(seed: int, stream: Lanes, draw: int) -> tuple[Lanes, Lanes]:
     """128 random bits per lane. The counter is (stream, draw) and the key is the seed, low words first."""
-    state = stream, stream >> 32, spread_bits(draw), spread_bits(draw >> 32), seed, seed >> 32
+    state = stream, stream >> 32, splat_bits(draw), splat_bits(draw >> 32), seed, seed >> 32
     c0, c1, c2, c3, _, _ = _five_rounds(_five_rounds(state))
     return (c0 & _LOW) | (c1 << 32), (c2 & _LOW) | (c3 << 32)
 

@@ -6,7 +6,7 @@ Write each point's terms with `put_terms`, call `approach_balance` on the block,
 from ..compiling.jit import OutMatrix, device
 from ..drivers.batch import fetch_ahead
 from ..simd.elementary import Decayed, decay, log1p, rough_decay, rough_log
-from ..simd.lanes import WIDTH, Lanes, any_of, at_least, at_most, load, spread, store, where
+from ..simd.lanes import WIDTH, Lanes, any_of, at_least, at_most, load, splat, store, where
 
 Terms = tuple[Lanes, Lanes, Lanes]  # scale, slope, and the excess of the target over scale
 
@@ -49,7 +49,7 @@ def _step(u: Lanes, remaining: Lanes, first: Lanes, terms: Terms) -> Lanes:
 def _guess(terms: Terms) -> Lanes:
     """The u ≥ 0 with scale·(e^u − 1) + slope·u = excess: within 0.07, and exact where either factor is 0."""
     scale, slope, excess = terms
-    u = spread(0.0)
+    u = splat(0.0)
     if any_of(slope == 0.0):
         u = where(excess == 0.0, 0.0, log1p(excess / scale))
     if any_of(slope > 0.0):

@@ -11,10 +11,10 @@ from typing import Annotated, Any
 
 import typer
 
-from relgrid.engine.catalogue import Parameter
 from relgrid.engine.data import read_failures, read_table
 from relgrid.engine.data.options import ReadOptions
 from relgrid.engine.errors import InputError
+from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.answer import Answer, show
 
 Command = Callable[..., None]

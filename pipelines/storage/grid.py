@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 import pydantic
 
-from relgrid.engine.catalogue import Parameter
 from relgrid.engine.errors import InputError
+from relgrid.engine.parameters import Parameter
 from relgrid.engine.toml_files import Section, parse
 from relgrid.engine.values import Floats, as_numbers, checked, is_varied, refusal, single, within
 

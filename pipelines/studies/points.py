@@ -11,12 +11,13 @@ import numpy as np
 
 from relgrid.engine.batches.batch import with_fitted
 from relgrid.engine.batches.evaluation import evaluate_entry
-from relgrid.engine.catalogue import Function, Parameter
+from relgrid.engine.catalogue import Function
 from relgrid.engine.data import read_table
 from relgrid.engine.data.cells.names import is_summary
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.errors import InputError
 from relgrid.engine.inference.fitting import fitted_warnings
+from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.answer import Statement, Table
 from relgrid.engine.results.status import ADVICE
 from relgrid.engine.values import as_numbers, within

@@ -11,10 +11,11 @@ import numpy as np
 import pydantic
 
 from relgrid.engine.batches.batch import Batch, packed, with_fitted
-from relgrid.engine.catalogue import Function, Parameter
+from relgrid.engine.catalogue import Function
 from relgrid.engine.catalogue.questions import LEVEL
 from relgrid.engine.errors import InputError, unknown, whole_number
 from relgrid.engine.inference.fitting import fitted_warnings
+from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.status import WORDS
 from relgrid.engine.sensitivity import indices
 from relgrid.engine.sensitivity.distributions import Continuous, Factor, Listed, cut_warnings, factor_of

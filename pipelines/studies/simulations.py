@@ -12,14 +12,13 @@ import numpy as np
 import pydantic
 
 from relgrid.engine.batches.batch import with_fitted
-from relgrid.engine.catalogue import Parameter
-from relgrid.engine.catalogue.entry import NON_NEGATIVE
 from relgrid.engine.catalogue.ito import ENSEMBLE
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.errors import InputError
 from relgrid.engine.inference.fitting import fitted_warnings
 from relgrid.engine.ito.ensembles import BINS, UNIT, Ensemble, Plan, add, parameters_for
 from relgrid.engine.ito.fitting import path_of
+from relgrid.engine.parameters import NON_NEGATIVE, Parameter
 from relgrid.engine.values import Floats, checked, is_varied
 
 from ..execution.job import Job, Task

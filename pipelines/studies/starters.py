@@ -7,9 +7,10 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from relgrid.engine.catalogue import Function, Parameter, ito
+from relgrid.engine.catalogue import Function, ito
 from relgrid.engine.data import read_failures
 from relgrid.engine.errors import InputError, unknown
+from relgrid.engine.parameters import Parameter
 
 from ..storage.sheets import user_file
 

@@ -10,7 +10,7 @@ from scipy import stats
 from relgrid.engine import InputError, evaluate, simulate
 from relgrid.engine.ito.ensembles import UNIT, Ensemble, Plan, add
 from relgrid.kernels.compiling.jit import Ints, OutMatrix, kernel
-from relgrid.kernels.simd.lanes import WIDTH, count_from, from_bits, spread_bits, store
+from relgrid.kernels.simd.lanes import WIDTH, count_from, from_bits, splat_bits, store
 from relgrid.kernels.simd.philox import box_muller, random_bits
 
 MODEL = {"v": 216, "sigma": 0.02, "shape": "exponential", "p_1": 2.0, "alpha_1": 0.02}
@@ -28,7 +28,7 @@ def draw_bits(given: Ints, out: OutMatrix) -> None:
 
 @kernel
 def draw_normals(given: Ints, out: OutMatrix) -> None:
-    first, second = box_muller(spread_bits(given[0]), spread_bits(given[1]))
+    first, second = box_muller(splat_bits(given[0]), splat_bits(given[1]))
     store(out, (0, 0), first)
     store(out, (1, 0), second)
 

@@ -9,8 +9,7 @@ from commands import EXAMPLES, answer, refusal
 from scipy import stats
 
 from relgrid.engine import evaluate
-from relgrid.engine.catalogue import Parameter
-from relgrid.engine.catalogue.entry import POSITIVE, REAL
+from relgrid.engine.parameters import POSITIVE, REAL, Parameter
 from relgrid.engine.sensitivity import indices
 from relgrid.engine.sensitivity.distributions import factor_of
 from relgrid.pipelines import open_run, sensitivity

@@ -10,8 +10,7 @@ import numpy as np
 import pyarrow
 
 from relgrid.engine.batches.evaluation import evaluate
-from relgrid.engine.catalogue import Parameter, warranty
-from relgrid.engine.catalogue.entry import POSITIVE, REAL
+from relgrid.engine.catalogue import warranty
 from relgrid.engine.catalogue.questions import RELEASED_AT
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.decisions.deciding import curve_model
@@ -20,6 +19,7 @@ from relgrid.engine.errors import InputError
 from relgrid.engine.inference.fitted_model import states_of
 from relgrid.engine.models.curves import Curves
 from relgrid.engine.models.registry import CURVES, MODELS
+from relgrid.engine.parameters import POSITIVE, REAL, Parameter
 from relgrid.engine.portfolio.choosing import Choice, Finite, choose
 from relgrid.engine.values import Floats
 from relgrid.kernels.growth.layout import STATE

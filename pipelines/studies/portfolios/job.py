@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow
 import pyarrow.compute
 
-from relgrid.engine.catalogue import Parameter
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.errors import InputError
+from relgrid.engine.parameters import Parameter
 from relgrid.engine.values import Floats, settings
 
 from ...execution.job import Job

@@ -12,11 +12,11 @@ import numpy as np
 import pyarrow
 from pyarrow import compute
 
-from relgrid.engine.catalogue import Parameter
 from relgrid.engine.data import read_failures, read_groups, read_table
 from relgrid.engine.data.cells.names import is_summary
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.errors import InputError
+from relgrid.engine.parameters import Parameter
 from relgrid.engine.values import Floats, as_numbers, within
 
 from ..points import column_name, encoding_warnings, misspellings, parameter_columns

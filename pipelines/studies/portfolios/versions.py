@@ -9,12 +9,13 @@ import numpy as np
 import pyarrow
 
 from relgrid.engine.batches.evaluation import evaluate
-from relgrid.engine.catalogue import Parameter, ito
+from relgrid.engine.catalogue import ito
 from relgrid.engine.catalogue.version_up import EFFORTS
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.errors import InputError
 from relgrid.engine.inference.diagnostics import trend
 from relgrid.engine.ito.fitting import SHAPES, fit_path, path_of
+from relgrid.engine.parameters import Parameter
 
 from ...storage.parts import Part
 from ...storage.workspace import Chunk
