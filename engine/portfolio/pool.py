@@ -23,7 +23,7 @@ _PRICED = replace(
         *_PLAIN.parameters,
         *(Parameter(name, "", "", NON_NEGATIVE_OR_INFINITE) for name in ("price", "low", "high")),
     ),
-    kernel="costs.release.priced",
+    kernel="costs.goel_okumoto.release.priced",
 )
 
 

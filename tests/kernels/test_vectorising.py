@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from relgrid.kernels.costs import release
+from relgrid.kernels.costs.goel_okumoto import release
 from relgrid.kernels.growth import littlewood_verrall
 from relgrid.kernels.ito import ensemble
 from relgrid.kernels.simd.lanes import REGISTER

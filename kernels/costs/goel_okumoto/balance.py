@@ -3,10 +3,10 @@
 Write each point's terms with `put_terms`, call `approach_balance` on the block, and `settle_balance` on each point.
 """
 
-from ..compiling.jit import OutMatrix, device
-from ..drivers.batch import fetch_ahead
-from ..simd.elementary import Decayed, decay, log1p, rough_decay, rough_log
-from ..simd.lanes import WIDTH, Lanes, any_of, at_least, at_most, load, splat, store, where
+from ...compiling.jit import OutMatrix, device
+from ...drivers.batch import fetch_ahead
+from ...simd.elementary import Decayed, decay, log1p, rough_decay, rough_log
+from ...simd.lanes import WIDTH, Lanes, any_of, at_least, at_most, load, splat, store, where
 
 Terms = tuple[Lanes, Lanes, Lanes]  # scale, slope, and the excess of the target over scale
 

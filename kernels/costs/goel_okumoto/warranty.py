@@ -4,12 +4,12 @@ Rows: a, b, team_cost (k0), fix_cost, field_cost, fix_slope, fix_time, field_slo
 lifecycle (TL), and then t or user_cap.
 """
 
-from ..compiling.jit import Flags, OutMatrix, Vector, addressed, device, subroutine
-from ..drivers.batch import STREAMS, any_fresh, fetch_ahead
-from ..simd.elementary import INF, Decayed, decay, exp, log, log1p
-from ..simd.lanes import WIDTH, Lanes, any_of, at_least, at_most, load, load_rows, sqrt, store, where
-from ..solvers.balance import approach_balance, put_terms, settle_balance, terms_at
-from ..status import NO_FINITE_OPTIMUM, OK, OUT_OF_DOMAIN
+from ...compiling.jit import Flags, OutMatrix, Vector, addressed, device, subroutine
+from ...drivers.batch import STREAMS, any_fresh, fetch_ahead
+from ...simd.elementary import INF, Decayed, decay, exp, log, log1p
+from ...simd.lanes import WIDTH, Lanes, any_of, at_least, at_most, load, load_rows, sqrt, store, where
+from ...status import NO_FINITE_OPTIMUM, OK, OUT_OF_DOMAIN
+from .balance import approach_balance, put_terms, settle_balance, terms_at
 from .release import repair_time
 
 NO_FREE_PERIOD, INTERIOR, WHOLE_LIFE, CAPPED = 1, 2, 3, 4

@@ -4,12 +4,12 @@ Rows: a, b, test_cost (k0), fix_cost (kR), field_cost (kG), fix_slope (α1), fix
 field_time (β2), warranty (TG), and for the cost t.
 """
 
-from ..compiling.jit import Flags, OutMatrix, Vector, addressed, device
-from ..drivers.batch import STREAMS, any_fresh, fetch_ahead
-from ..simd.elementary import INF, Decayed, decay
-from ..simd.lanes import WIDTH, Lanes, all_of, any_of, at_least, at_most, load, load_rows, store, where
-from ..solvers.balance import approach_balance, put_terms, settle_balance, terms_at
-from ..status import NO_FINITE_OPTIMUM, OK
+from ...compiling.jit import Flags, OutMatrix, Vector, addressed, device
+from ...drivers.batch import STREAMS, any_fresh, fetch_ahead
+from ...simd.elementary import INF, Decayed, decay
+from ...simd.lanes import WIDTH, Lanes, all_of, any_of, at_least, at_most, load, load_rows, store, where
+from ...status import NO_FINITE_OPTIMUM, OK
+from .balance import approach_balance, put_terms, settle_balance, terms_at
 
 _PER_FAULT_ROWS = (1, 7, 8, 9)
 _PER_FAULT, _TERMS = 3, 4  # scratch rows

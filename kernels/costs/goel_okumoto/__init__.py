@@ -1,0 +1,1 @@
+"""The closed forms under Goel-Okumoto: the fast path of the costs and their optima."""
