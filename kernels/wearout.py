@@ -3,7 +3,8 @@
 Rows: t or floor, interval, gain, decay, cutoff, form (0 published, 1 bounded), then shape, scale and usage_rate per
 component. `data` lists the groups in series, each as its size, the number needed, and its members' components.
 
-With S = 1 − F, e(τ) = exp(−usage_rate·τ), J = ∫ e dF and B = ∫ e·(1 − e) dF over [0, t], eq. 3 is
+F is the Weibull distribution of a life, S = 1 − F, and e(τ) = exp(−usage_rate·τ) the chance of no use by τ. With
+J = ∫ e dF and B = ∫ e·(1 − e) dF over [0, t], a component's reliability without version-ups (eq. 3) is
 
     published   R* = S + B + e(t)·(J + F) − J          bounded   R* = S + B + e(t)·J
 """
@@ -32,23 +33,28 @@ from .status import CLIPPED, NEVER_REACHED, OK
 
 EARLY_LIFE, USEFUL_LIFE, WEAR_OUT = 1, 2, 3
 _OWN_ROWS = 6
+_PUBLISHED = 0.0
+_FLAT = 0.05  # in useful life, the hazard's elasticity in time is within this of 0
+_NEWTON_TURNS, _MOST_TURNS = 30.0, 200  # later turns only bisect
 
 
-def _rule(count: int, crowding: float) -> tuple[Vector, Vector]:
+def _gauss_legendre(count: int, crowding: float) -> tuple[Vector, Vector]:
     """Gauss's rule on [0, 1], with its nodes crowded towards 0."""
     nodes, weights = np.polynomial.legendre.leggauss(count)
     stretched = 0.5 * crowding * (1 + nodes)
-    return np.expm1(stretched) / math.expm1(crowding), 0.5 * crowding * weights * np.exp(
-        stretched
-    ) / math.expm1(crowding)
+    length = math.expm1(crowding)
+    return np.expm1(stretched) / length, 0.5 * crowding * weights * np.exp(stretched) / length
 
 
-_DEPTHS, _WEIGHTS = _rule(48, 3.0)
+_DEPTHS, _WEIGHTS = _gauss_legendre(48, 3.0)
 
 
 @device
 def _integrals(log_t: Lanes, shape: Lanes, usage: Lanes) -> tuple[Lanes, Lanes]:
-    """J and B, with time in units of `scale`. On ln τ the integrands are smooth, and dF has no singularity."""
+    """The chance of failing before any use, J, and its companion B, with time in units of `scale`.
+
+    On ln τ the integrands are smooth, and dF has no singularity.
+    """
     shallow, log_usage = shape < 1.0, log(usage)
     # From where ageing or use has ended the integrands, down to where they have died away.
     by_age, by_use = log(32.0 + 3.0 / shape) / shape, log(30.0 + 2.5 * shape) - log_usage
@@ -74,9 +80,9 @@ def _integrals(log_t: Lanes, shape: Lanes, usage: Lanes) -> tuple[Lanes, Lanes]:
 
 @device
 def _component(x: OutMatrix, i: int, row: int, t: Lanes) -> tuple[Lanes, Lanes]:
-    """R*, not yet clipped, and −dR*/dt."""
+    """One component's reliability R*, not yet clipped at 0, and its failure density −dR*/dt."""
     shape, scale, usage = load(x, (row, i)), load(x, (row + 1, i)), load(x, (row + 2, i))
-    published, log_t = load(x, (5, i)) == 0.0, log(t / scale)
+    published, log_t = load(x, (5, i)) == _PUBLISHED, log(t / scale)
     age = exp(shape * log_t)
     sound, failed, _ = decay(age)
     density = where(
@@ -101,7 +107,7 @@ def _workspace(x: OutMatrix, data: Vector) -> OutMatrix:
 
 @subroutine
 def _system(x: OutMatrix, i: int, t: Lanes, data: Vector, work: OutMatrix) -> tuple[Lanes, Lanes, Lanes]:
-    """R* of eq. 6, −dR*/dt, and the least R* of any component before clipping."""
+    """The system's reliability (eq. 6), its failure density, and the least unclipped reliability of a component."""
     components, lowest = (len(x) - _OWN_ROWS) // 3, splat(1.0)
     for c in range(components):
         value, fall = _component(x, i, _OWN_ROWS + 3 * c, t)
@@ -134,13 +140,13 @@ def _system(x: OutMatrix, i: int, t: Lanes, data: Vector, work: OutMatrix) -> tu
 
 @device
 def _version_ups(t: Lanes, interval: Lanes) -> Lanes:
-    """N. A time such as 0.3 counts as the third multiple of 0.1, which in binary it just misses."""
+    """The number of version-ups by t. 0.3 counts as the third multiple of 0.1, which in binary it just misses."""
     return floor(t / interval * (1.0 + 4e-16))
 
 
 @subroutine
-def _given_back(x: OutMatrix, i: int, done: Lanes, t: Lanes, data: Vector, work: OutMatrix) -> Lanes:
-    """The second term of eq. 5."""
+def _restored(x: OutMatrix, i: int, done: Lanes, t: Lanes, data: Vector, work: OutMatrix) -> Lanes:
+    """The reliability that the last version-up restored: a share of the loss in the interval before it (eq. 5)."""
     _, interval, gain, fading, cutoff = load_rows(x, i, 5)
     acting = (done >= 1.0) & (gain > 0.0) & (t < cutoff)
     if not any_of(acting):
@@ -157,7 +163,7 @@ def reliability(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vect
         t, interval = load_rows(x, i, 2)
         value, _, lowest = _system(x, i, t, data, work)
         store(y, (0, i), where(lowest < 0.0, CLIPPED, OK))
-        store(y, (1, i), at_most(value + _given_back(x, i, _version_ups(t, interval), t, data, work), 1.0))
+        store(y, (1, i), at_most(value + _restored(x, i, _version_ups(t, interval), t, data, work), 1.0))
 
 
 @addressed
@@ -165,13 +171,13 @@ def hazard(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -
     work = _workspace(x, data)
     for i in range(0, count, WIDTH):
         t, interval = load_rows(x, i, 2)
-        back = _given_back(x, i, _version_ups(t, interval), t, data, work)
+        back = _restored(x, i, _version_ups(t, interval), t, data, work)
         value, fall, lowest = _system(x, i, t, data, work)
         # The phase follows d ln h/d ln t, with the last version-up's effect held.
         near = at_least(t, 1e-9 * load(x, (_OWN_ROWS + 1, i)))
         early, late = _system(x, i, near * 0.999, data, work), _system(x, i, near * 1.001, data, work)
         trend = log(late[1] / early[1] * ((early[0] + back) / (late[0] + back))) * 500.0
-        phase = where(trend < -0.05, EARLY_LIFE, where(trend > 0.05, WEAR_OUT, USEFUL_LIFE))
+        phase = where(trend < -_FLAT, EARLY_LIFE, where(trend > _FLAT, WEAR_OUT, USEFUL_LIFE))
         store(y, (0, i), where(lowest < 0.0, CLIPPED, OK))
         store(y, (1, i), fall / (value + back))
         store(y, (2, i), where(value > 0.0, phase, NAN))
@@ -179,16 +185,16 @@ def hazard(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -
 
 @subroutine
 def _falls_to(x: OutMatrix, i: int, level: Lanes, data: Vector, work: OutMatrix) -> Lanes:
-    """The time at which R* is `level`, or infinity. Newton's method on ln(−ln R*) against ln t, within a bracket."""
+    """When reliability R* falls to `level`, or infinity. Bracketed Newton's method on ln(−ln R*) against ln t."""
     found = _system(x, i, splat(1e300), data, work)[0] < level
     low, high, z, wanted = splat(-700.0), splat(690.0), log(load(x, (_OWN_ROWS + 1, i))), log(-log(level))
     done = ~found
-    for turn in range(200):
+    for turn in range(_MOST_TURNS):
         value, fall, _ = _system(x, i, exp(z), data, work)
         low, high = where(value > level, z, low), where(value > level, high, z)
         spent, reach = -log(value), 2.0 * (turn + 1)
         step = (wanted - log(spent)) * spent * value / (fall * exp(z))
-        inside = (z + step >= low) & (z + step <= high) & (splat(turn) < 30.0)
+        inside = (z + step >= low) & (z + step <= high) & (splat(turn) < _NEWTON_TURNS)
         step = at_most(at_least(where(inside, step, 0.5 * (low + high) - z), -reach), reach)
         z = where(done, z, z + step)
         done |= abs(step) < where(inside, 1e-8, 1e-14)
@@ -205,19 +211,16 @@ def life(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> 
         bare = _falls_to(x, i, level, data, work)
         t, done = bare, _version_ups(bare, interval)
         looking = (bare < cutoff) & (gain > 0.0) & (interval < INF)
-        # A version-up gives back at most the last interval's loss, so the crossing is at most two intervals on.
+        # A version-up restores at most the last interval's loss, so the crossing is at most two intervals on.
         for _ in range(3):
             if not any_of(looking):
                 break
             start, stop = at_least(done * interval, bare), at_most((done + 1.0) * interval, cutoff)
-            back = _given_back(x, i, done, start, data, work)
+            back = _restored(x, i, done, start, data, work)
             crossing = at_least(_falls_to(x, i, where(looking, level - back, level), data, work), start)
             t = where(looking, at_most(crossing, stop), t)
             looking &= (crossing >= stop) & (stop < cutoff)
             done += 1.0
-        store(
-            y,
-            (0, i),
-            where(t == INF, NEVER_REACHED, where(_system(x, i, t, data, work)[2] < 0.0, CLIPPED, OK)),
-        )
+        lowest = _system(x, i, t, data, work)[2]
+        store(y, (0, i), where(t == INF, NEVER_REACHED, where(lowest < 0.0, CLIPPED, OK)))
         store(y, (1, i), t)

@@ -11,6 +11,9 @@ from ..compiling.jit import Flags, OutMatrix, OutVector, Vector, addressed, devi
 
 FREE_REPLACEMENT, FREE_REFUND, PRO_RATA = range(3)
 _TERMS = 100
+# The x up to which the renewal series keeps its digits, for a falling and for a rising hazard.
+_SERIES_FALLING, _SERIES_RISING = 20.0, 14.0
+_ALL_FAILED = 60.0  # the x past which survival, e^−x, is lost in rounding
 
 
 @subroutine
@@ -29,24 +32,25 @@ def _on_grid(t: float, shape: float, steps: int) -> float:
     """The renewal equation by the Riemann-Stieltjes midpoint rule."""
     h, renewals = t / steps, np.zeros(steps + 1)
     window = min(steps, int(40 ** (1 / shape) / h) + 2)
-    lasts = np.empty(window)
+    survival = np.empty(window)
     for j in range(window):
-        lasts[j] = math.exp(-(((j + 0.5) * h) ** shape))
+        survival[j] = math.exp(-(((j + 0.5) * h) ** shape))
     for i in range(1, steps + 1):
         # Σ S(t_i − t_(j−½))·ΔM_j = F(t_i)
         rest = -math.expm1(-((i * h) ** shape))
         for j in range(1, min(i, window)):
-            rest -= lasts[j] * (renewals[i - j] - renewals[i - j - 1])
-        renewals[i] = renewals[i - 1] + rest / lasts[0]
+            rest -= survival[j] * (renewals[i - j] - renewals[i - j - 1])
+        renewals[i] = renewals[i - 1] + rest / survival[0]
     return renewals[steps]
 
 
 @device
 def _renewals(t: float, shape: float, terms: OutVector) -> float:
+    """The expected number of replacements by t: by the series, by its asymptote, or between them on a grid."""
     x = t**shape
     if shape == 1.0:
         return t
-    if x < (20.0 if shape < 1.0 else 14.0):
+    if x < (_SERIES_FALLING if shape < 1.0 else _SERIES_RISING):
         if terms[0] != shape:
             _series(shape, terms)
             terms[0] = shape
@@ -63,9 +67,9 @@ def _renewals(t: float, shape: float, terms: OutVector) -> float:
 
 @device
 def _share_refunded(t: float, shape: float) -> float:
-    """∫ (1 − τ/t) dF(τ) over [0, t], which is the mean of F."""
+    """The expected share of a pro-rata refund: ∫ (1 − τ/t) dF(τ) over [0, t], which is the mean of F."""
     x = t**shape
-    if x > 60.0:
+    if x > _ALL_FAILED:
         return 1.0 - math.gamma(1 + 1 / shape) / t
     # e^x times it is Σ (x^n/n! − x^n/Π(j + 1/shape)), whose terms are all positive.
     found, plain, lack = 0.0, 1.0, 0.0

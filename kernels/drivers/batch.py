@@ -11,13 +11,11 @@ x holds a row per parameter, always within its domain and padded to whole lanes.
 row k is as it was in the last block, so work that rests on such rows alone need not be done again.
 """
 
-from typing import Any
-
 import numpy as np
 from numba import carray
 
 from ..compiling.address import as_pointer, borrow, call
-from ..compiling.jit import Flags, IntMatrix, Matrix, OutMatrix, Vector, device, kernel, subroutine
+from ..compiling.jit import Flags, IntMatrix, Matrix, OutInts, OutMatrix, Vector, device, kernel, subroutine
 from ..simd.elementary import INF, NAN
 from ..simd.lanes import (
     WIDTH,
@@ -38,6 +36,8 @@ BLOCK = 256
 _ROW = BLOCK + WIDTH + 8  # room to overrun by a lane group, at a stride that spreads rows over cache sets
 STREAMS = 8  # so many addresses, for `fetch_ahead`, end the last row of y
 
+Workspace = tuple[OutMatrix, OutMatrix, Flags, OutInts]
+
 
 @device
 def _rows(count: int) -> OutMatrix:
@@ -48,8 +48,8 @@ def _rows(count: int) -> OutMatrix:
 
 
 @device
-def workspace(parameters: int, rows: int) -> Any:
-    """x, y (with a last row that marks bad points), fresh, and the index of the one value each row holds."""
+def workspace(parameters: int, rows: int) -> Workspace:
+    """A block kernel's x, y (with a last row that marks bad points) and fresh, and which one value each row holds."""
     y = _rows(rows + 2)
     for k in range(STREAMS):
         _set_stream(y, k, np.int64(y.ctypes.data))
@@ -57,7 +57,7 @@ def workspace(parameters: int, rows: int) -> Any:
 
 
 @device
-def _set_stream(y: OutMatrix, k: int, address: Any) -> None:
+def _set_stream(y: OutMatrix, k: int, address: int | np.int64) -> None:
     y[len(y) - 1, _ROW - STREAMS + k] = address
 
 
@@ -149,7 +149,7 @@ def run_block(
     columns: IntMatrix,
     domains: Matrix,
     data: Vector,
-    work: Any,
+    work: Workspace,
     outputs: int,
     start: int,
     count: int,

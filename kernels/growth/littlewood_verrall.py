@@ -1,5 +1,6 @@
 """The Littlewood-Verrall likelihood, eq. 33, over many (beta1, beta2, power).
 
+Gap x_i has the scale ψ_i = beta1 + beta2·i^power, and η_k sums ln(1 + x_i/ψ_i) over the gaps before the k-th.
 With m the first non-zero gap, the product telescopes to
 
     ln L = ln(n!/m!) + (m+1)·ln η_(m+1) − (n+1)·ln η_(n+1) − Σ_(i>m) ln(x_i + ψ_i).
@@ -31,13 +32,13 @@ _LEAST_ETA = 1e-4
 
 
 @device
-def _split(x: Lanes, taken: Lanes) -> tuple[Lanes, Lanes]:
+def _take_exponent(x: Lanes, taken: Lanes) -> tuple[Lanes, Lanes]:
     return from_bits((to_bits(x) & MANTISSA) | ONE_BITS), taken + exponent(x)
 
 
 @device
 def _by_products(beta1: Lanes, beta2: Lanes, data: Vector, square: bool) -> tuple[Lanes, Lanes]:
-    """Σ ln(1 + x/ψ) and Σ ln(x + ψ) over the gaps after the first."""
+    """The likelihood's two sums over the gaps after the first, Σ ln(1 + x/ψ) and Σ ln(x + ψ), from products."""
     p = q = splat(1.0)
     p_taken = q_taken = splat(0.0)
     # A step that LLVM cannot see stops it unrolling the loop, which would then not fit AVX2's registers.
@@ -52,8 +53,8 @@ def _by_products(beta1: Lanes, beta2: Lanes, data: Vector, square: bool) -> tupl
             p *= psi + data[j]
             q *= psi
             j += one
-        p, p_taken = _split(p, p_taken)
-        q, q_taken = _split(q, q_taken)
+        p, p_taken = _take_exponent(p, p_taken)
+        q, q_taken = _take_exponent(q, q_taken)
     return log_of_normal(p / q) + (p_taken - q_taken) * LN2, log_of_normal(p) + p_taken * LN2
 
 

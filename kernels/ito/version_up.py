@@ -1,6 +1,6 @@
 """The effort of a version-up under the Itô model, and the two policies for its time.
 
-Rows are those of `ito.py`. The effort's own are fix_effort (m0), maintain_effort (m1), time_effort (m2),
+Rows are those of `measures.py`. The effort's own are fix_effort (m0), maintain_effort (m1), time_effort (m2),
 previous_cycle (t0), new_share (c), past_versions (u), and for `effort` t. The target's are dt and target.
 
 Both policies look for the times at which a function h falls through 0. For the effort, h is the logarithm of what
@@ -26,15 +26,17 @@ from ..simd.lanes import (
     where,
 )
 from ..status import NEVER_REACHED, NO_FINITE_OPTIMUM, NOT_CONVERGED, OK
-from .measures import growth
+from .measures import S_SHAPED, growth
 
 _EFFORT_ROWS, _TARGET_ROWS = 9, 5
 _STRIDE = 0.3  # no step of the scan is longer than this share of t
+_MOST_TURNS, _TOLERANCE = 3000, 1e-8  # of the scan, and of a root relative to t
+_UNDERFLOW = 750.0  # e^−x is 0 from here on
 
 
 @device
 def _effort(x: OutMatrix, i: int, first_row: int, t: Lanes) -> Lanes:
-    """Eqs. 16 to 19."""
+    """The effort of fixes before and after a version-up at t, of the wait, and of lateness (eqs. 16 to 19)."""
     v, sigma, _, fix, maintain, per_time, cycle, new_share, versions = load_rows(x, i, 9)
     drift = 0.5 * sigma * sigma
     mean = v * exp(growth(x, i, first_row, t)[0] + drift * t)
@@ -50,31 +52,31 @@ def effort(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -
 
 
 @device
-def _balance(x: OutMatrix, i: int, t: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """h, h′, and the effort less a constant."""
+def _log_saving_ratio(x: OutMatrix, i: int, t: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The logarithm of what waiting saves over what it costs, its slope, and the effort less a constant."""
     v, sigma, shape, fix, maintain, per_time, cycle, new_share, versions = load_rows(x, i, 9)
-    drift, s_shaped = 0.5 * sigma * sigma, shape == 1.0
-    level, rate, bend = drift * t, drift, splat(0.0)
+    drift, s_shaped = 0.5 * sigma * sigma, shape == S_SHAPED
+    level, rate, curvature = drift * t, drift, splat(0.0)
     for k in range(_EFFORT_ROWS, len(x), 2):
         p, alpha = load(x, (k, i)), load(x, (k + 1, i))
         remaining, first, second = decay(alpha * t)
         level += p * where(s_shaped, second, first)
         rate += p * alpha * remaining * where(s_shaped, alpha * t, 1.0)
-        bend += p * alpha * alpha * remaining * where(s_shaped, 1.0 - alpha * t, -1.0)
+        curvature += p * alpha * alpha * remaining * where(s_shaped, 1.0 - alpha * t, -1.0)
     saved, pace = (maintain - fix) * v * exp(level), 1.0 / versions
     penalty = where(new_share < 1.0, (1.0 - new_share) * exp((t - cycle) * pace), 0.0)
     inverse = 1.0 / (per_time + penalty * pace)
     return (
         log(saved * rate * inverse),
-        rate + bend / rate - penalty * pace * pace * inverse,
+        rate + curvature / rate - penalty * pace * pace * inverse,
         per_time * t + penalty - saved,
     )
 
 
 @device
-def _shortfall(x: OutMatrix, i: int, t: Lanes, log_rise: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """h, h′, and a score by which a later crossing wins."""
-    s_shaped, dt = load(x, (2, i)) == 1.0, load(x, (3, i))
+def _log_rise_ratio(x: OutMatrix, i: int, t: Lanes, log_rise: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The logarithm of the rise over dt less `log_rise`, its slope, and a score by which a later crossing wins."""
+    s_shaped, dt = load(x, (2, i)) == S_SHAPED, load(x, (3, i))
     rise, slope = splat(0.0), splat(0.0)
     for k in range(_TARGET_ROWS, len(x), 2):
         p, alpha = load(x, (k, i)), load(x, (k + 1, i))
@@ -87,7 +89,7 @@ def _shortfall(x: OutMatrix, i: int, t: Lanes, log_rise: Lanes) -> tuple[Lanes, 
 
 @device
 def _scales(x: OutMatrix, i: int, first_row: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The least and the greatest α, Λ(∞), and a bound on λ."""
+    """The slowest and the fastest rate α, the final growth Λ(∞), and a bound on the growth rate λ."""
     slowest, fastest, level, rate = splat(INF), splat(0.0), splat(0.0), splat(0.0)
     for k in range(first_row, len(x), 2):
         p, alpha = load(x, (k, i)), load(x, (k + 1, i))
@@ -111,13 +113,13 @@ def _scan(
     """
     t, low, high = splat(0.0), splat(-1.0), splat(INF)
     best, least = splat(0.0), splat(INF)
-    for turn in range(3000):
-        h, slope, score = _shortfall(x, i, t, log_rise) if by_target else _balance(x, i, t)
+    for turn in range(_MOST_TURNS):
+        h, slope, score = _log_rise_ratio(x, i, t, log_rise) if by_target else _log_saving_ratio(x, i, t)
         walking = t <= end
         high = where(~(h > 0.0) & (low >= 0.0), t, high)
         low = where(h > 0.0, t, low)
         newton, bracketed = -h / slope, high < INF
-        root = bracketed & ((abs(newton) <= 1e-8 * t) | (high - low <= 1e-15 * high))
+        root = bracketed & ((abs(newton) <= _TOLERANCE * t) | (high - low <= 1e-15 * high))
         better = (root & walking & ~(score >= least)) if turn else walking
         closer = where((t + newton >= low) & (t + newton <= high), t + newton, 0.5 * (low + high))
         best, least = where(better, where(root, closer, t), best), where(better, score, least)
@@ -149,7 +151,7 @@ def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) 
             penalised, where(lag == 0.0, lead + log(drift), -lag), drift + where(per_time > 0.0, 0.0, 1.0)
         )
         unbounded = gains & (endless > 0.0)
-        end = where(penalised & (lag > 0.0), (lead + log(rate + drift)) / lag, 750.0 / slowest)
+        end = where(penalised & (lag > 0.0), (lead + log(rate + drift)) / lag, _UNDERFLOW / slowest)
         end = where(gains & ~unbounded, end, -1.0)
         knee = where(penalised, versions * (log(per_time) - log_penalty), 0.0)
         t = splat(0.0)
@@ -162,7 +164,7 @@ def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) 
 
 @subroutine
 def _normal_quantile(tail: Lanes) -> Lanes:
-    """The z with Φ(−z) = tail, for a tail below a half."""
+    """The point that a standard normal exceeds with probability `tail`, which is below a half."""
     wanted = log(2.0 * tail)
     z = at_most(-wanted * (0.5 * math.sqrt(math.pi)), sqrt(-wanted))
     for _ in range(6):

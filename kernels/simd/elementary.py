@@ -40,7 +40,7 @@ _ROUGH_EXP = _EXP[:5]
 
 @device
 def _exp_parts(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """k, r and q such that e^x = 2^k·(1 + r + q)."""
+    """The exponential's range reduction: k, r and q such that e^x = 2^k·(1 + r + q)."""
     k = (x * (1 / LN2) + _ROUNDER) - _ROUNDER
     r = (x - k * _LN2_HIGH) - k * _LN2_LOW
     return k, r, r * r * polynomial(r, _EXP)
@@ -48,7 +48,7 @@ def _exp_parts(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 
 @device
 def _two_to(k: Lanes) -> Lanes:
-    """2^round(k), for k in [−1023, 1023]; −1023 gives 0."""
+    """A power of two made from its bits: 2^round(k), for k in [−1023, 1023]; −1023 gives 0."""
     return from_bits(to_bits(k + _ROUNDER) << 52)
 
 
@@ -69,7 +69,10 @@ def expm1(x: Lanes) -> Lanes:
 
 @device
 def decay(u: Lanes) -> Decayed:
-    """e^−u, 1 − e^−u and 1 − (1 + u)·e^−u for u ≥ 0, none of them by cancellation. e^−u is 0 past 708."""
+    """What is left of an exponential decay, what has gone, and its S-shaped counterpart, without cancellation.
+
+    They are e^−u, 1 − e^−u and 1 − (1 + u)·e^−u, for u ≥ 0. e^−u is 0 past 708.
+    """
     u = at_most(u, 709.0)
     k, r, q = _exp_parts(-u)
     scale = _two_to(k)
@@ -90,13 +93,13 @@ def rough_decay(u: Lanes) -> tuple[Lanes, Lanes]:
 
 @device
 def exponent(x: Lanes) -> Lanes:
-    """floor(log2 x) of a positive normal number."""
+    """The binary exponent, floor(log2 x), of a positive normal number."""
     return from_bits((to_bits(x) >> 52) | (1075 << 52)) - (2.0**52 + 1023)
 
 
 @device
 def _log_parts(x: Lanes) -> tuple[Lanes, Lanes]:
-    """k and f such that x = 2^k·(1 + f), with 1 + f in [√½, √2)."""
+    """The logarithm's range reduction: k and f such that x = 2^k·(1 + f), with 1 + f in [√½, √2)."""
     shifted = to_bits(x) + _TO_SQRT_HALF
     return exponent(from_bits(shifted)), from_bits((shifted & MANTISSA) + (ONE_BITS - _TO_SQRT_HALF)) - 1.0
 
@@ -141,7 +144,7 @@ def rough_log(x: Lanes) -> Lanes:
 
 @device
 def erfcx(x: Lanes) -> Lanes:
-    """e^(x²)·erfc(x) for x ≥ 0."""
+    """The scaled complementary error function, e^(x²)·erfc(x), for x ≥ 0."""
     finite = at_most(x, 1e300)
     # This form of the argument rounds least near 0, where the polynomial is steepest.
     return polynomial(2.0 * (finite / (finite + 3.75)) - 1.0, _ERFCX) / (1.0 + 2.0 * x)

@@ -24,7 +24,7 @@ _COS = (1.0, -0.4999999999999925, 0.041666666666472306, -0.0013888888869978658, 
 
 @device
 def _round(state: State) -> State:
-    """Each word sits in the low half of a lane. The high half is junk until a product or the end masks it."""
+    """One round. Each word sits in the low half of a lane; the high half is junk until a product or the end."""
     c0, c1, c2, c3, k0, k1 = state
     p0, p1 = (c0 & _LOW) * 0xD2511F53, (c2 & _LOW) * 0xCD9E8D57
     return (
@@ -39,7 +39,7 @@ def _round(state: State) -> State:
 
 @device
 def _five_rounds(state: State) -> State:
-    """As a loop, the state would not stay in registers."""
+    """Half of the rounds, written out: in a loop, the state would not stay in registers."""
     return _round(_round(_round(_round(_round(state)))))
 
 
