@@ -6,100 +6,30 @@ and the total then gives three numbers, as it does without components: a factor 
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..catalogue.ito import MODEL
 from ..data.failures import Failures
 from ..errors import InputError
-from ..results.answer import show
-from ..values import Floats, single
+from ..results.answer import Json
+from ..values import Floats, Ints, Mask, Numbers, as_numbers, is_varied, single, within
+from .holding import HELD_SIZE_RATES, further_growth, holdable, most_likely_given
+from .observed import Path, late_start, path_of
+from .shapes import RATES, SHAPES, progress
 
-SHAPES = ("exponential", "s-shaped")
 METHODS = ("ml", "least-squares")
-_RATES = np.geomspace(1e-3, 1e3, 241)  # α times the span observed; a fit at either end has run to a limit
-_LEAST_STEPS, _MOST_STEPS = 5, 2000
 _LOOSE = 0.5  # a standard error of the logarithm: the 90% interval spans a factor of five
-
-
-def progress(shape: str, u: Floats) -> Floats:
-    """Eqs. 5 and 6 for one component, at u = αt."""
-    first = -np.expm1(-u)
-    if shape == "exponential":
-        return first
-    return np.where(u < 1e-4, u * u * (0.5 - u / 3), first - u * np.exp(-u))
-
-
-@dataclass(frozen=True)
-class Path:
-    """The count S at rising times from 0, and the part of each step's rise that each component reported."""
-
-    times: Floats
-    counts: Floats
-    shares: Floats
-    start: float
-    """Time 0 on the data's own clock."""
-
-    @property
-    def steps(self) -> Floats:
-        return np.diff(self.times)
-
-    @property
-    def rises(self) -> Floats:
-        return np.log1p(np.diff(self.counts) / self.counts[:-1])
-
-
-def _seen(failures: Failures, times: Floats) -> Floats:
-    sums = np.cumsum(np.append(0, failures.counts + failures.exact))
-    return sums[np.searchsorted(failures.ends, times * (1 + 1e-12), side="right")]
-
-
-def path_of(
-    whole: Failures, parts: Sequence[Failures] = (), v: float | None = None, step: float | None = None
-) -> Path:
-    """Counts keep their own intervals; exact times are counted daily where there are dates, or else in 100 steps."""
-    span, v = whole.observed_until, whole.before if v is None else v
-    if step is None and whole.has_exact_times:
-        day = whole.units_per_day
-        step = day * math.ceil(span / day / _MOST_STEPS) if day and span >= 20 * day else span / 100
-    times = np.unique(whole.ends[whole.ends > 0])
-    if step is not None and step > 0:
-        if span / step > 100 * _MOST_STEPS:
-            raise InputError(
-                f"step = {step:g} makes {span / step:,.0f} steps. Use at most {100 * _MOST_STEPS:,}."
-            )
-        even = np.append(np.arange(step, span - 0.5 * step, step), span)
-        times = (
-            even if whole.has_exact_times else np.unique(times[np.searchsorted(times, even * (1 - 1e-12))])
-        )
-    seen = _seen(whole, times)
-    # The model multiplies the count, so it cannot start from nothing: without v, it starts at the first reports.
-    first = 0 if v else int(np.argmax(seen > 0)) + 1
-    times, counts = np.append(0.0, times)[first:], np.append(0.0, seen)[first:] + (v or 0)
-    if len(times) <= _LEAST_STEPS or counts[-1] == counts[0]:
-        raise InputError(
-            f"The Itô model needs a count that rises over at least {_LEAST_STEPS} steps. This one goes from "
-            f"{counts[0]:g} to {counts[-1]:g} in {len(times) - 1}. Give a longer window or a shorter --step."
-        )
-    by_part = np.array([np.diff(_seen(part, times) * (times > 0)) for part in parts or [whole]])
-    return Path(times - times[0], counts, by_part / np.maximum(by_part.sum(axis=0), 1), float(times[0]))
-
-
-def late_start(path: Path, failures: Failures) -> list[str]:
-    warning = (
-        f"There is no count at the previous release, so the model starts at {failures.moment(path.start)} with the "
-        f"{show(float(path.counts[0]))} reports by then, and its times count from there. "
-        "Give v, or the release as `since`."
-    )
-    return [warning] if path.start else []
+_Z_90 = 1.645  # standard errors to either end of that interval
+_SINGULAR = 1e7  # the condition number from which parameters cannot be told apart
+_PIECE = 2**22  # steps of simulated paths that are drawn at once
 
 
 @dataclass(frozen=True)
 class ItoFit:
-    """Λ(t) = total·Σ size_i·progress(rate·ratio_i·t)."""
+    """A fitted model. ln S grows by Λ(t) = total·Σ size_i·progress(rate·ratio_i·t), and by any held components."""
 
     shape: str
     method: str
@@ -111,60 +41,68 @@ class ItoFit:
     sigma: float = math.nan
     loose: tuple[str, ...] = ()
     """The parameters that the data does not pin down."""
+    held: Mapping[str, float] = field(default_factory=dict)
+    """The parameters that were given, and not fitted."""
 
-    def curve(self, rates: Any, times: Floats) -> Any:
-        """Λ/total, with a row per rate."""
+    def curve(self, rates: Numbers, times: Floats) -> Floats:
+        """The fitted components' growth as a share of `total`, with a row per rate."""
         scaled = np.multiply.outer(rates, times)
-        return sum(
-            size * progress(self.shape, ratio * scaled)
-            for size, ratio in zip(self.sizes, self.ratios, strict=True)
-        )
+        parts = zip(self.sizes, self.ratios, strict=True)
+        return sum((size * progress(self.shape, ratio * scaled) for size, ratio in parts), np.zeros(()))
+
+    @property
+    def expected_rises(self) -> Floats:
+        """The mean increment of ln S in each step of the path."""
+        further = further_growth(self.held, self.shape, self.path.times)
+        return self.total * np.diff(self.curve(self.rate, self.path.times)) + np.diff(further)
 
     def median(self, times: Floats) -> Floats:
-        return self.path.counts[0] * np.exp(self.total * self.curve(self.rate, times))
+        growth = self.total * self.curve(self.rate, times) + further_growth(self.held, self.shape, times)
+        return self.path.counts[0] * np.exp(growth)
 
     def mean(self, times: Floats) -> Floats:
         return self.median(times) * np.exp(0.5 * self.sigma**2 * times)
 
     @property
     def mse(self) -> float:
-        """Eq. 15."""
+        """The mean squared error of the expected count against the cumulative reports (eq. 15)."""
         return float(np.mean((self.path.counts - self.mean(self.path.times))[1:] ** 2))
 
     @property
     def loglik(self) -> float:
-        """Of the increments of ln S, for a fit by maximum likelihood."""
-        if self.method != "ml" or not self.sigma:
+        """The log-likelihood of the increments of ln S, for a fit by maximum likelihood that holds nothing."""
+        if self.method != "ml" or self.held or not self.sigma:
             return math.nan
         return float(-0.5 * np.log(2 * np.pi * np.e * self.sigma**2 * self.path.steps).sum())
 
-    def parameters_at(self, total: Any, rate: Any, sigma: Any) -> dict[str, Any]:
-        found = {"v": float(self.path.counts[0]), "sigma": sigma, "shape": self.shape}
+    def parameters_at(self, total: Numbers, rate: Numbers, sigma: Numbers) -> dict[str, Numbers | str]:
+        found: dict[str, Numbers | str] = {
+            "v": float(self.path.counts[0]),
+            "sigma": sigma,
+            "shape": self.shape,
+        }
         for k, (size, ratio) in enumerate(zip(self.sizes.tolist(), self.ratios.tolist(), strict=True), 1):
             found |= {f"p_{k}": total * size, f"alpha_{k}": rate * ratio}
-        return found
+        return {**found, **self.held}
 
     @property
-    def parameters(self) -> dict[str, Any]:
+    def parameters(self) -> Json:
         return self.parameters_at(self.total, self.rate, self.sigma)
 
 
 def _most_likely(fit: ItoFit, rates: Floats, rises: Floats) -> tuple[Floats, Floats, Floats]:
-    """(total, rate, sigma) for each row of `rises`, at the best of `rates`. The total is linear least squares."""
+    """The likeliest total, rate and sigma for each row of `rises`, among `rates`. The total is linear least squares."""
     steps = fit.path.steps
     expected = np.diff(fit.curve(rates, fit.path.times))
     cross, square = np.maximum(rises @ (expected / steps).T, 0), (expected**2 / steps).sum(axis=1)
     best = np.argmax(cross**2 / square, axis=1)
     totals = cross[np.arange(len(rises)), best] / square[best]
-    return (
-        totals,
-        rates[best],
-        np.sqrt(((rises - totals[:, None] * expected[best]) ** 2 / steps).mean(axis=1)),
-    )
+    sigmas = np.sqrt(((rises - totals[:, None] * expected[best]) ** 2 / steps).mean(axis=1))
+    return totals, rates[best], sigmas
 
 
 def _by_likelihood(fit: ItoFit) -> ItoFit:
-    rates = _RATES / fit.path.times[-1]
+    rates = RATES / fit.path.times[-1]
     for _ in range(6):
         total, rate, sigma = (float(found[0]) for found in _most_likely(fit, rates, fit.path.rises[None]))
         k = int(np.searchsorted(rates, rate))
@@ -183,12 +121,12 @@ def _by_least_squares(fit: ItoFit) -> ItoFit:
         return np.column_stack([curve / curve[-1], shares])
 
     def residuals(x: Floats) -> Floats:
-        """x is Λ and σ²t/2 at the end, and the logarithm of the rate."""
+        """x is the growth Λ and the drift σ²t/2 at the end, and the logarithm of the rate."""
         return (counts[0] * np.exp(np.minimum(basis(x[2]) @ x[:2], 100)) - counts) / (counts[-1] - counts[0])
 
     # At each rate the fit to the logarithms is linear, and near enough to show where the valleys lie.
     starts = []
-    for log_rate in np.log(_RATES[::4]):
+    for log_rate in np.log(RATES[::4]):
         rows, wanted = basis(log_rate) * counts[:, None], logs * counts
         both = np.linalg.lstsq(rows, wanted)[0]
         starts.append(
@@ -199,7 +137,7 @@ def _by_least_squares(fit: ItoFit) -> ItoFit:
         np.flatnonzero((losses[1:-1] < losses[:-2]) & (losses[1:-1] <= losses[2:])),
         key=losses[1:].__getitem__,
     )
-    bounds = [0, 0, math.log(_RATES[0]) - 1e-9], [np.inf, np.inf, math.log(_RATES[-1]) + 1e-9]
+    bounds = [0, 0, math.log(RATES[0]) - 1e-9], [np.inf, np.inf, math.log(RATES[-1]) + 1e-9]
     found = (
         least_squares(residuals, starts[k], bounds=bounds, xtol=1e-12, ftol=1e-13, gtol=1e-13)
         for k in valleys[:3]
@@ -210,29 +148,36 @@ def _by_least_squares(fit: ItoFit) -> ItoFit:
     return replace(fit, method="least-squares", total=total, rate=math.exp(log_rate) / span, sigma=sigma)
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def _loose(fit: ItoFit, noise: float) -> list[str]:
-    """Of p, alpha and sigma, those whose logarithm has a large standard error under noise of size `noise`."""
-    path = fit.path
+    """Of p, alpha and sigma, the fitted ones whose logarithm has a large standard error under noise of this size."""
+    path, free = fit.path, [stem for stem in ("p", "alpha") if f"{stem}_1" not in fit.held]
+    if not free:
+        return []
     below, here, above = fit.total * fit.curve(fit.rate * np.array([0.999, 1, 1.001]), path.times)
-    slopes = np.column_stack([here, (above - below) / 0.002])
+    slopes = np.column_stack([here if stem == "p" else (above - below) / 0.002 for stem in free])
     if fit.method == "ml":
         design = weights = np.diff(slopes, axis=0) / np.sqrt(path.steps)[:, None]
     else:
         # The residuals are a random walk, not independent: each step's noise moves all later counts.
         mean = fit.mean(path.times)[1:, None]
-        design = mean * np.column_stack([slopes, fit.sigma**2 * path.times])[1:, : 2 + (fit.sigma > 0)]
+        if fit.sigma > 0:
+            slopes = np.column_stack([slopes, fit.sigma**2 * path.times])
+        design = mean * slopes[1:]
         weights = np.cumsum((mean * design)[::-1], axis=0)[::-1] * np.sqrt(path.steps)[:, None]
-    if np.linalg.cond(design) > 1e7 or not _RATES[1] < fit.rate * path.times[-1] < _RATES[-2]:
+    rates, information = RATES if "p" in free else HELD_SIZE_RATES, design.T @ design
+    at_limit = "alpha" in free and not rates[1] < fit.rate * path.times[-1] < rates[-2]
+    if at_limit or not 0 < information.trace() < np.inf or np.linalg.cond(design) > _SINGULAR:
         errors = np.full(design.shape[1], np.inf)
     else:
-        errors = noise * np.linalg.norm(np.linalg.solve(design.T @ design, weights.T), axis=1)
+        errors = noise * np.linalg.norm(np.linalg.solve(information, weights.T), axis=1)
     errors = np.append(errors, 0.0 if fit.method == "ml" else np.inf)
-    return [name for name, error in zip(("p", "alpha", "sigma"), errors, strict=False) if not error < _LOOSE]
+    return [name for name, error in zip((*free, "sigma"), errors, strict=False) if not error < _LOOSE]
 
 
-def _own_rates(shape: str, path: Path, sizes: Floats) -> tuple[Floats, Floats]:
-    """Each α_i, from the part of ln S that its component reported, and whether that pins it down."""
-    rates, parts = _RATES / path.times[-1], path.shares * path.rises
+def _own_rates(shape: str, path: Path, sizes: Floats) -> tuple[Floats, Mask]:
+    """Each component's rate, from the part of ln S that it reported, and whether that pins it down."""
+    rates, parts = RATES / path.times[-1], path.shares * path.rises
     expected = np.diff(progress(shape, np.outer(rates, path.times)))
     cross, square = parts @ (expected / path.steps).T, (expected**2 / path.steps).sum(axis=1)
 
@@ -244,9 +189,9 @@ def _own_rates(shape: str, path: Path, sizes: Floats) -> tuple[Floats, Floats]:
     found = losses(min(totals, key=lambda total: losses(total).min(axis=1).sum()))
     least = found.min(axis=1, keepdims=True)
     variance = ((parts**2 / path.steps).sum(axis=1) / sizes + least[:, 0]).mean() / len(path.steps)
-    fits = found <= least + 1.645**2 * max(variance, 0)
+    fits = found <= least + _Z_90**2 * max(variance, 0)
     spans = np.ptp(np.log(rates[np.array([fits.argmax(axis=1), -1 - fits[:, ::-1].argmax(axis=1)])]), axis=0)
-    return rates[found.argmin(axis=1)], (spans < 2 * 1.645 * _LOOSE) & ~fits[:, 0] & ~fits[:, -1]
+    return rates[found.argmin(axis=1)], (spans < 2 * _Z_90 * _LOOSE) & ~fits[:, 0] & ~fits[:, -1]
 
 
 def fit_path(
@@ -267,25 +212,37 @@ def fit_path(
     return fits
 
 
-def resampled(fit: ItoFit, resamples: int, seed: int) -> dict[str, Any]:
-    """Parameters refitted, by maximum likelihood, to paths drawn from a fit. Components keep their ratios."""
-    path, random = fit.path, np.random.default_rng(seed)
-    expected, spread = fit.total * np.diff(fit.curve(fit.rate, path.times)), fit.sigma * np.sqrt(path.steps)
+def _simulated_rises(fit: ItoFit, paths: int, seed: int) -> Iterator[Floats]:
+    """The increments of ln S along paths drawn from a fit, a row per path and a few rows at a time."""
+    random, expected = np.random.default_rng(seed), fit.expected_rises
+    spread = fit.sigma * np.sqrt(fit.path.steps)
+    for rows in np.array_split(np.arange(paths), 1 + paths * len(expected) // _PIECE):
+        yield random.normal(expected, spread, (len(rows), len(expected)))
+
+
+def resampled(fit: ItoFit, resamples: int, seed: int) -> dict[str, Numbers | str]:
+    """Parameters refitted, by maximum likelihood, to paths drawn from a fit.
+
+    Components keep their ratios, and what the fit held is held again.
+    """
+    rises = _simulated_rises(fit, resamples, seed)
+    if _holds_growth(fit.held):
+        found = most_likely_given(fit.held, fit.shape, fit.path, rises, np.arange(resamples))
+        return fit.parameters_at(*found)
     # The fit's own rate is made a point of the grid, with the finest steps around it.
-    span = path.times[-1]
+    span = fit.path.times[-1]
     rates = np.clip(
-        fit.rate * np.exp(0.02 * np.sinh(np.linspace(-7.3, 7.3, 301))), _RATES[0] / span, _RATES[-1] / span
+        fit.rate * np.exp(0.02 * np.sinh(np.linspace(-7.3, 7.3, 301))), RATES[0] / span, RATES[-1] / span
     )
-    pieces = np.array_split(np.arange(resamples), 1 + resamples * len(expected) // 2**22)
-    found = [
-        _most_likely(fit, rates, random.normal(expected, spread, (len(rows), len(expected))))
-        for rows in pieces
-    ]
-    return fit.parameters_at(*np.hstack(found))
+    return fit.parameters_at(*np.hstack([_most_likely(fit, rates, piece) for piece in rises]))
 
 
-def fit_given(failures: Failures, given: Mapping[str, Any]) -> ItoFit:
-    """The fit for a function that was given data in place of parameters: one component, by maximum likelihood."""
+def _holds_growth(held: Mapping[str, Numbers]) -> bool:
+    """Whether more than σ is held. The likeliest growth is the same whatever σ is."""
+    return any(name != "sigma" for name in held)
+
+
+def _free_fit(failures: Failures, given: Mapping[str, object]) -> ItoFit:
     shape, v = given.get("shape", SHAPES[0]), given.get("v")
     if not isinstance(shape, str) or shape not in SHAPES or not isinstance(v, str | float | int | None):
         raise InputError(
@@ -295,7 +252,70 @@ def fit_given(failures: Failures, given: Mapping[str, Any]) -> ItoFit:
     return fit_path(path, shape, ["ml"])[0]
 
 
-def doubts(failures: Failures, given: Mapping[str, Any]) -> list[str]:
-    found = fit_given(failures, given)
-    loose = " and ".join(name for name in found.loose if name not in given)
-    return late_start(found.path, failures) + [f"The data does not pin down {loose}."] * bool(loose)
+def fit_given(failures: Failures, given: Mapping[str, object]) -> ItoFit:
+    """The fit for a function that was given data in place of parameters: one component, by maximum likelihood.
+
+    Each sigma, p_k and alpha_k that is given as one number is held, and component 1 is fitted to what the rest leave.
+    """
+    fit = _free_fit(failures, given)
+    singles = {name: value for name, value in given.items() if not is_varied(value)}
+    held = {parameter.name: single(parameter, given[parameter.name]) for parameter in holdable(singles)}
+    if not held:
+        return fit
+    if _holds_growth(held):
+        found = most_likely_given(held, fit.shape, fit.path, [fit.path.rises[None]], np.array(0))
+        total, rate, sigma = found.tolist()
+        fit = replace(fit, total=total, rate=rate, sigma=sigma)
+    fit = replace(fit, sigma=held.get("sigma", fit.sigma), held=held)
+    return replace(fit, loose=tuple(f"{stem}_1" for stem in _loose(fit, fit.sigma)))
+
+
+def fit_each(
+    failures: Failures,
+    given: Mapping[str, object],
+    *,
+    resample: Ints | None = None,
+    seed: int = 0,
+    resamples: int = 1000,
+) -> dict[str, Floats | float | str]:
+    """`fit_given` for each element of the sigma, p_k and alpha_k given, which broadcast against each other.
+
+    Where one of them is outside its domain, the fitted ones are NaN. `resample` broadcasts too: it picks for each
+    element one of `resamples` paths, drawn from the fit that holds nothing, to fit in place of the data.
+    """
+    fit, parameters = _free_fit(failures, given), holdable(given)
+    held = {parameter.name: as_numbers(parameter, given[parameter.name]) for parameter in parameters}
+    rows = np.array(0) if resample is None else np.asarray(resample)
+    try:
+        usable = np.ones(np.broadcast_shapes(rows.shape, *(values.shape for values in held.values())), bool)
+    except ValueError:
+        shapes = (
+            f"{name} {array.shape}" for name, array in (held | {"resample": rows}).items() if array.ndim
+        )
+        raise InputError(f"These shapes do not broadcast together: {', '.join(shapes)}.") from None
+    for parameter in parameters:
+        usable &= within(parameter, held[parameter.name])
+
+    names = ("p_1", "alpha_1", "sigma")
+    if _holds_growth(held):
+        rises = [fit.path.rises[None]] if resample is None else _simulated_rises(fit, resamples, seed)
+        found = list(most_likely_given(held, fit.shape, fit.path, rises, rows))
+    else:
+        free = fit.parameters if resample is None else resampled(fit, resamples, seed)
+        found = [np.atleast_1d(free[name])[rows] for name in names]
+    columns = {
+        name: np.broadcast_to(held[name], usable.shape) if name in held else np.where(usable, values, np.nan)
+        for name, values in zip(names, found, strict=True)
+    }
+    return fit.parameters | {
+        name: values if values.ndim else float(values) for name, values in columns.items()
+    }
+
+
+def doubts(failures: Failures, given: Mapping[str, object]) -> list[str]:
+    """Warnings about `fit_given`."""
+    fit = fit_given(failures, given)
+    warnings = late_start(fit.path, failures)
+    if loose := [name for name in fit.loose if name not in given]:
+        warnings.append(f"The data does not pin down {' and '.join(loose)}.")
+    return warnings
