@@ -1,10 +1,11 @@
 """`version_up`: when to ship the next version, from a tracker export."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from statistics import NormalDist
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,12 +19,20 @@ from ..errors import InputError, unknown, whole_number
 from ..inference import diagnostics
 from ..inference.bootstrap import percentiles, too_few
 from ..inference.fitting import no_growth
-from ..ito.fitting import METHODS, SHAPES, ItoFit, fit_path, late_start, path_of, resampled
+from ..ito.fitting import METHODS, ItoFit, fit_path, resampled
+from ..ito.observed import late_start, path_of
+from ..ito.shapes import SHAPES
 from ..parameters import POSITIVE, Parameter
-from ..results.answer import Answer, Table, about, show
+from ..results.answer import Answer, Json, Table, about, show
 from ..values import Floats, settings, single
 
+if TYPE_CHECKING:
+    from ..data import DataSource
+
 _SIZE = Parameter("size", "", "a component's size", POSITIVE)
+_FAR_WORSE = 25  # times the least mean squared error: five times its miss
+_LISTED = 10  # components in the table
+_LARGEST_EXPONENT = 700  # that math.exp takes
 
 
 @dataclass(frozen=True)
@@ -32,7 +41,7 @@ class _Window:
     parts: dict[str, Failures]
 
 
-def _read_window(data: Any, by: str | None, reading: Mapping[str, Any]) -> _Window:
+def _read_window(data: "DataSource", by: str | None, reading: Json) -> _Window:
     if isinstance(data, Failures) and (by or reading):
         raise InputError("by, since and the other reading options need a file or a table, not Failures.")
     whole = read_failures(data, **reading)
@@ -40,7 +49,7 @@ def _read_window(data: Any, by: str | None, reading: Mapping[str, Any]) -> _Wind
     return _Window(whole, {name: part for name, part in parts.items() if part.faults})
 
 
-def _sizes(window: _Window, given: Mapping[str, Any] | None) -> Floats:
+def _sizes(window: _Window, given: Mapping[str, object] | None) -> Floats:
     if given is None:
         sizes = np.array([part.faults for part in window.parts.values()], dtype=float)
     else:
@@ -62,8 +71,13 @@ def _stems(names: tuple[str, ...]) -> str:
     return ", ".join(dict.fromkeys(name.partition("_")[0] for name in names))
 
 
-def _policies(model: Mapping[str, Any], inputs: Mapping[str, float], threads: int | None) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+def _row(fit: ItoFit) -> list[str | float]:
+    return [fit.shape, fit.method, len(fit.sizes), fit.mse, fit.total, fit.rate, fit.sigma, _stems(fit.loose)]
+
+
+def _policies(model: Json, inputs: Mapping[str, float], threads: int | None) -> Json:
+    """The outputs of the policies that `inputs` asks for: least effort, a target, or both."""
+    found: Json = {}
     if "fix_effort" in inputs:
         found |= evaluate(
             "version-up-optimum", **model, **{p.name: inputs[p.name] for p in EFFORTS}, threads=threads
@@ -75,7 +89,7 @@ def _policies(model: Mapping[str, Any], inputs: Mapping[str, float], threads: in
 
 
 class VersionUp(Answer):
-    """`time` and `effort` are the first policy's, and `target_time` the second's; NaN where one was not asked for.
+    """When to ship: at `time` for the least `effort`, or at `target_time` for the target; NaN if not asked for.
 
     Times count from the previous release. `parameters` are those of `sde-measures`; `loose` names the ones that the
     data does not pin down.
@@ -113,19 +127,20 @@ class VersionUp(Answer):
             self.intervals = {name: percentiles(drawn[name], level) for name in found}
         self.warnings = self._cautions() + too_few(resamples * (chosen.method == "ml"), level)
 
-    def date(self, time: float) -> Any:
+    def date(self, time: float) -> datetime | None:
         return self.data.date(self._fit.path.start + time)
 
     def _moment(self, name: str) -> str:
         start, interval = self._fit.path.start, self.intervals[name]
-        spread = f"{self.level * 100:g}% interval {self.data.moments(start + bound for bound in interval)}"
-        notes = [f"{self.data.span(getattr(self, name))} in"] * bool(self.date(0) or start) + [spread] * (
-            interval[0] >= 0
-        )
+        notes = [f"{self.data.span(getattr(self, name))} in"] if self.date(0) or start else []
+        if interval[0] >= 0:
+            notes.append(
+                f"{self.level * 100:g}% interval {self.data.moments(start + end for end in interval)}"
+            )
         return self.data.moment(start + getattr(self, name)) + (f" ({'; '.join(notes)})" if notes else "")
 
-    def _quantiles(self, times: Floats, shares: Any) -> Floats:
-        """Of the count, under the fit by maximum likelihood."""
+    def _quantiles(self, times: Floats, shares: Iterable[float]) -> Floats:
+        """Quantiles of the count, under the fit by maximum likelihood."""
         spread = np.outer(
             [NormalDist().inv_cdf(share) for share in shares], self._likeliest.sigma * np.sqrt(times)
         )
@@ -144,17 +159,15 @@ class VersionUp(Answer):
                 "alpha", f"the rates of {rates} components" if rates else "alpha"
             )
             found.append(f"The data does not pin down {names}, so trust only the near future.")
-        if self._fit.mse > 25 * self._fits[0].mse:
+        if self._fit.mse > _FAR_WORSE * self._fits[0].mse:
             found.append(
                 f"The fit used misses the counts by {show(round(math.sqrt(self._fit.mse)))} on average, far more than "
                 "the closest fit, so the model does not describe this window. Try one release's window."
             )
         if 0 < self.time < math.inf:
             cycle, versions = self.inputs["previous_cycle"], self.inputs["past_versions"]
-            lateness = (
-                (1 - self.inputs["new_share"]) * math.exp(min((self.time - cycle) / versions, 700)) / versions
-            )
-            if lateness > self.inputs["time_effort"]:
+            lateness = math.exp(min((self.time - cycle) / versions, _LARGEST_EXPONENT))
+            if (1 - self.inputs["new_share"]) * lateness / versions > self.inputs["time_effort"]:
                 found.append(
                     "The penalty for lateness sets this date more than the faults do. It grows e-fold every "
                     f"{self.data.span(versions)} (past_versions), so it depends on the unit of time."
@@ -188,11 +201,11 @@ class VersionUp(Answer):
             )
         if not said:
             return f"The {self._fit.shape} shape fits with MSE {about(self._fit.mse)}. For a date, give the efforts."
-        return " ".join(
-            ["No date can be relied on. Taken at its word, the model says:"] * (not self._trend.grows) + said
-        )
+        if not self._trend.grows:
+            said.insert(0, "No date can be relied on. Taken at its word, the model says:")
+        return " ".join(said)
 
-    def _components(self) -> list[dict[str, Any]]:
+    def _components(self) -> list[Json]:
         return [
             {"component": name, "faults": part.faults, "p": self.parameters[f"p_{k}"]}
             | {"alpha": self.parameters[f"alpha_{k}"], "loose": f"alpha_{k}" in self.loose}
@@ -205,32 +218,20 @@ class VersionUp(Answer):
             "effort": "effort at that time",
             "target_time": "time that meets the target",
         }
-        rows: list[Any] = [
-            [labels[name], getattr(self, name), *bounds] for name, bounds in self.intervals.items()
-        ]
-        found = [Table("", ["quantity", "estimate", f"{self.level * 100:g}% from", "to"], rows)] * bool(rows)
-        rows = [
-            [
-                "*" * (f is self._fit),
-                f.shape,
-                f.method,
-                len(f.sizes),
-                f.mse,
-                f.total,
-                f.rate,
-                f.sigma,
-                _stems(f.loose),
-            ]
-            for f in self._fits
-        ]
+        rows = [[labels[name], getattr(self, name), *bounds] for name, bounds in self.intervals.items()]
+        header = ["quantity", "estimate", f"{self.level * 100:g}% from", "to"]
+        found = [Table("", header, rows)] if rows else []
+        rows = [["*" if fit is self._fit else "", *_row(fit)] for fit in self._fits]
         header = ["", "shape", "method", "components", "MSE", "Σp", "alpha", "sigma", "not pinned down"]
         found.append(Table(f"Fits from v = {show(self.parameters['v'])} (* is used)", header, rows))
         if parts := sorted(self._components(), key=lambda part: -part["faults"]):
-            title = f"The largest 10 of {len(parts)} components" if len(parts) > 10 else "Components"
-            found.append(Table(title, list(parts[0]), [list(part.values()) for part in parts[:10]]))
+            title = (
+                f"The largest {_LISTED} of {len(parts)} components" if len(parts) > _LISTED else "Components"
+            )
+            found.append(Table(title, list(parts[0]), [list(part.values()) for part in parts[:_LISTED]]))
         return found
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> Json:
         described = ("shape", "method", "mse", "loglik", "parameters", "loose")
         return {
             "status": self.status,
@@ -263,30 +264,80 @@ def _target_of(previous: VersionUp, dt: float) -> float:
 
 
 def version_up(
-    data: Any,
+    data: "DataSource",
     *,
+    fix_effort: float | None = None,
+    maintain_effort: float | None = None,
+    time_effort: float | None = None,
+    previous_cycle: float | None = None,
+    new_share: float | None = None,
+    past_versions: float | None = None,
+    target: float | None = None,
+    dt: float | None = 1.0,
+    v: float | None = None,
+    step: float | None = None,
     by: str | None = None,
     sizes: Mapping[str, float] | None = None,
     shape: str | None = None,
     method: str = "ml",
     previous: VersionUp | None = None,
-    reading: Mapping[str, Any] | None = None,
+    reading: Mapping[str, object] | None = None,
     level: float = 0.9,
     resamples: int = 1000,
     seed: int = 0,
     threads: int | None = None,
-    **parameters: Any,
+    **misspelt: object,
 ) -> VersionUp:
     """Fit the Itô model to the reports since the previous release, and say when to ship the next version.
 
-    `reading` holds options of `read_failures`; its `since` is the previous release, and the reports before that are
-    `v` unless it is given. `by` names a column of components, and `sizes` their sizes. Without `shape`, the one with
-    the least mean squared error is used. The efforts are those of `version-up-optimum`. A `target` (with `dt`), or the
-    answer for the `previous` version, gives the second policy too.
+    The six efforts, which come all together or not at all, give the time of least effort. A `target`, or the answer
+    for the `previous` version, gives the time from which that probability of imperfect debugging holds.
+
+    Args:
+        data: The reports: what `read_failures` takes or returns.
+        fix_effort, maintain_effort: The effort to fix a fault before the version-up, and after it.
+        time_effort: The effort per unit of time until the version-up.
+        previous_cycle: The length of the previous release cycle.
+        new_share: The share of the components that are new.
+        past_versions: The major versions so far. Lateness costs e times more every so many units of time.
+        target: The probability of imperfect debugging at which to release.
+        dt: The span over which imperfect debugging is judged.
+        v: The faults known at the previous release. By default, the reports before `since`.
+        step: The span over which reports are counted. By default, a day where the data has dates.
+        by: A column of components, to fit a term for each.
+        sizes: The components' sizes, by name. By default, their numbers of faults.
+        shape: "exponential" or "s-shaped". By default, the one with the least mean squared error.
+        method: The fit that decides, "ml" or "least-squares". Only "ml" gives intervals.
+        previous: The answer for the previous version. The target is then the probability at its best time.
+        reading: Options of `read_failures`. Its `since` is the previous release.
+        level: The confidence level of the intervals.
+        resamples, seed: How many simulated paths are refitted for the intervals, and their seed.
+        threads: How many threads to use. By default, one per core.
+        **misspelt: Any other keyword is an InputError, which names the nearest parameter.
+
+    Example:
+        >>> from relgrid.engine import version_up
+        >>> window = {"since": "2024-10-01", "until": "2025-01-15"}
+        >>> answer = version_up("examples/tracker.csv", reading=window, by="Component",
+        ...                     fix_effort=1, maintain_effort=3, time_effort=1,
+        ...                     previous_cycle=120, new_share=0.1, past_versions=8)
+        >>> round(answer.time)
+        101
     """
-    asks_effort = any(parameters.get(p.name) is not None for p in EFFORTS)
+    efforts = {
+        "fix_effort": fix_effort,
+        "maintain_effort": maintain_effort,
+        "time_effort": time_effort,
+        "previous_cycle": previous_cycle,
+        "new_share": new_share,
+        "past_versions": past_versions,
+    }
+    asks_effort = any(value is not None for value in efforts.values())
     inputs = settings(
-        "version-up", (*EFFORTS * asks_effort, STEP), parameters, (*EFFORTS, MODEL[0], TARGET, COUNTING_STEP)
+        "version-up",
+        (*EFFORTS, STEP) if asks_effort else (STEP,),
+        {**efforts, "target": target, "dt": dt, "v": v, "step": step, **misspelt},
+        (*EFFORTS, MODEL[0], TARGET, COUNTING_STEP),
     )
     if previous is not None:
         if "target" in inputs:
@@ -301,13 +352,11 @@ def version_up(
         whole_number("seed", seed, 0),
     )
 
-    window = _read_window(data, by, reading or {})
+    window = _read_window(data, by, dict(reading or {}))
     path = path_of(window.whole, list(window.parts.values()), inputs.get("v"), inputs.get("step"))
     fits = [fit for each in shapes for fit in fit_path(path, each)]
-    split = (
-        [fit for each in shapes for fit in fit_path(path, each, sizes=_sizes(window, sizes))]
-        if window.parts
-        else []
-    )
+    split = []
+    if window.parts:
+        split = [fit for each in shapes for fit in fit_path(path, each, sizes=_sizes(window, sizes))]
     chosen = min((fit for fit in split or fits if fit.method == method), key=lambda fit: fit.mse)
     return VersionUp(window, sorted(fits + split, key=lambda fit: fit.mse), chosen, inputs, *settled, threads)

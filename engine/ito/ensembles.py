@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relgrid.kernels.ito import ensemble as kernels
 from relgrid.kernels.simd.lanes import WIDTH
@@ -16,16 +16,19 @@ from ..catalogue.questions import QUANTILES
 from ..catalogue.version_up import EFFORTS
 from ..errors import InputError, whole_number
 from ..parameters import NON_NEGATIVE, POSITIVE, Parameter, check_names
-from ..values import Floats, checked
-from .fitting import SHAPES, progress
+from ..values import Floats, Ints, Numbers, checked
+from .shapes import SHAPES, progress
 
-Tally = dict[str, Any]
+Tally = dict[str, NDArray]
+"""Sums and histograms over some paths, by name. Those of different paths add up."""
 
 UNIT = 4096
 """Paths are summed in units of this many, and units in order, whatever the number of threads."""
 
 BINS = 2048
 _REACH = 6.4  # standard deviations of σW that the bins span on either side
+_TINY = 1e-300  # stands in for a width of 0
+_MOST_SAMPLED = 2**28  # values in the paths that are kept
 _TIMES = Parameter("times", "t", "the times at which paths are observed", NON_NEGATIVE)
 _THRESHOLDS = Parameter("thresholds", "", "fault counts whose first passage is timed", POSITIVE)
 
@@ -45,7 +48,7 @@ RESULTS = {
 """The axes of each result. One with an empty axis is left out."""
 
 
-def parameters_for(given: Mapping[str, Any]) -> tuple[Parameter, ...]:
+def parameters_for(given: Mapping[str, object]) -> tuple[Parameter, ...]:
     """The model's parameters, and all the efforts if any is given."""
     found = (*ito.ENSEMBLE.parameters_for(given), *(EFFORTS if any(p.name in given for p in EFFORTS) else ()))
     check_names("simulate", found, given, EFFORTS)
@@ -64,7 +67,15 @@ class Plan:
     thresholds: Floats
 
     @classmethod
-    def of(cls, times: Any, paths: Any, seed: Any, quantiles: Any, samples: Any, thresholds: Any) -> "Plan":
+    def of(
+        cls,
+        times: object,
+        paths: object,
+        seed: object,
+        quantiles: object,
+        samples: object,
+        thresholds: object,
+    ) -> "Plan":
         times = np.array(checked(_TIMES, times), ndmin=1)
         if times.ndim != 1 or not len(times):
             raise InputError(
@@ -74,15 +85,13 @@ class Plan:
             k = int(np.argmax(falls))
             raise InputError(f"times must not fall, but {times[k + 1]:g} follows {times[k]:g}. Sort them.")
         paths = whole_number("paths", paths, 2)
-        samples = whole_number("samples", samples, 0, min(paths, 2**28 // len(times)))
-        quantiles, thresholds = (
-            checked(QUANTILES, quantiles).flatten(),
-            checked(_THRESHOLDS, thresholds).flatten(),
-        )
+        samples = whole_number("samples", samples, 0, min(paths, _MOST_SAMPLED // len(times)))
+        quantiles = checked(QUANTILES, quantiles).flatten()
+        thresholds = checked(_THRESHOLDS, thresholds).flatten()
         return cls(times, paths, whole_number("seed", seed, 0), quantiles, samples, thresholds)
 
     @property
-    def axes(self) -> dict[str, Any]:
+    def axes(self) -> dict[str, Floats | Ints]:
         return {
             "time": self.times,
             "quantile": self.quantiles,
@@ -105,7 +114,7 @@ class Plan:
         ]
 
 
-def add(tallies: Iterable[Mapping[str, Any]]) -> Tally:
+def add(tallies: Iterable[Mapping[str, NDArray]]) -> Tally:
     total: Tally = {}
     for tally in tallies:
         for name, sums in tally.items():
@@ -113,7 +122,7 @@ def add(tallies: Iterable[Mapping[str, Any]]) -> Tally:
     return total
 
 
-def _quantiles(counts: Any, probabilities: Floats) -> Floats:
+def _quantiles(counts: Ints, probabilities: Floats) -> Floats:
     """Quantiles of each row's histogram, in bins from the centre; linear within a bin."""
     below = np.cumsum(counts, axis=1)
     rows = np.arange(len(counts))
@@ -130,10 +139,10 @@ class Ensemble:
     p: Mapping[str, float]
     """The parameters, as checked numbers."""
 
-    def _log_median(self, t: Any) -> Any:
+    def _log_median(self, t: Numbers) -> Floats:
         shape, parts = SHAPES[int(self.p["shape"])], [name[1:] for name in self.p if name.startswith("p_")]
-        level = sum(self.p[f"p{k}"] * progress(shape, self.p[f"alpha{k}"] * np.asarray(t)) for k in parts)
-        return math.log(self.p["v"]) + level
+        terms = (self.p[f"p{k}"] * progress(shape, self.p[f"alpha{k}"] * np.asarray(t)) for k in parts)
+        return math.log(self.p["v"]) + sum(terms, np.zeros(()))
 
     @cached_property
     def _steps(self) -> Floats:
@@ -153,7 +162,7 @@ class Ensemble:
         now = (p["fix_effort"] - p["maintain_effort"]) * np.exp(self._log_median(times))
         then = p["maintain_effort"] * float(np.exp(self._log_median(cycle)))
         spreads = p["sigma"] * np.sqrt(times), p["sigma"] * math.sqrt(cycle)
-        scale = 0.01 * (abs(now) * spreads[0] + then * spreads[1]) + 1e-300
+        scale = 0.01 * (abs(now) * spreads[0] + then * spreads[1]) + _TINY
         reach = abs(now) * np.expm1(_REACH * spreads[0]) + then * np.expm1(_REACH * spreads[1])
         return now, then, scale, np.arcsinh(reach / scale) * (2 / BINS)
 
@@ -163,34 +172,30 @@ class Ensemble:
         return out
 
     def _noise_at(self, t: float, noise: Floats, first: int) -> Floats:
-        """σW at a time that need not be observed, bridged between its neighbours with a stream of its own."""
+        """The noise σW at a time that need not be observed, by a Brownian bridge with a stream of its own."""
         times, extra = np.append(0.0, self.plan.times), np.empty((1, noise.shape[1]))
         kernels.noise(~self.plan.seed, first, np.array([self.p["sigma"]]), extra)
         k = int(np.searchsorted(times, t, side="right")) - 1
-        before, share = (
-            noise[k - 1] if k else 0.0,
-            (t - times[k]) / (times[k + 1] - times[k]) if k < len(noise) else 0.0,
-        )
-        after = noise[min(k, len(noise) - 1)]
+        before, after = noise[k - 1] if k else 0.0, noise[min(k, len(noise) - 1)]
+        share = (t - times[k]) / (times[k + 1] - times[k]) if k < len(noise) else 0.0
         return before + share * (after - before) + math.sqrt((t - times[k]) * (1 - share)) * extra[0]
 
     def _tally_tile(self, tally: Tally, first: int, count: int) -> None:
         plan, noise = self.plan, self._noise(first, count)
         if "bands" in tally:
-            kernels.tally(noise, 1 / np.maximum(self._bin_width, 1e-300), tally["bands"])
+            kernels.tally(noise, 1 / np.maximum(self._bin_width, _TINY), tally["bands"])
         if len(plan.thresholds):
             padded, logs = np.pad(noise, [(0, 0), (0, WIDTH)]), self._log_median(np.append(0.0, plan.times))
             for threshold, sums in zip(plan.thresholds, tally["reached"], strict=True):
                 kernels.passage(padded, math.log(threshold) - logs, self._steps, sums)
         if "efforts" in tally:
             now, then, scale, width = self._effort
-            excess = now[:, None] * np.expm1(noise) + then * np.expm1(
-                self._noise_at(self.p["previous_cycle"], noise, first)
-            )
+            at_cycle = self._noise_at(self.p["previous_cycle"], noise, first)
+            excess = now[:, None] * np.expm1(noise) + then * np.expm1(at_cycle)
             tally["efforts"] += [excess.sum(axis=1), (excess * excess).sum(axis=1)]
             if "bands" in tally:
                 kernels.tally(
-                    np.arcsinh(excess / scale[:, None]), 1 / np.maximum(width, 1e-300), tally["effort_bands"]
+                    np.arcsinh(excess / scale[:, None]), 1 / np.maximum(width, _TINY), tally["effort_bands"]
                 )
 
     @np.errstate(over="ignore", invalid="ignore")
@@ -201,17 +206,16 @@ class Ensemble:
         if with_effort:
             tally["efforts"] = np.zeros((2, size))
         if len(plan.quantiles):
-            tally |= {
-                name: np.zeros((size, BINS), np.int64)
-                for name in ("bands", "effort_bands")[: 1 + with_effort]
-            }
-        if len(tally) > 2 or len(plan.thresholds):
+            tally["bands"] = np.zeros((size, BINS), np.int64)
+            if with_effort:
+                tally["effort_bands"] = np.zeros((size, BINS), np.int64)
+        if with_effort or len(plan.quantiles) or len(plan.thresholds):
             for start in range(first, first + count, kernels.TILE):
                 self._tally_tile(tally, start, min(kernels.TILE, first + count - start))
         return tally
 
     def _passage_quantiles(self, reached: Floats, threshold: float) -> Floats:
-        """Linear between the times observed, and infinite where too few paths have arrived by the last."""
+        """First-passage times: linear between the times observed, and infinite where too few paths have arrived."""
         times, shares = np.append(0.0, self.plan.times), np.append(float(threshold <= self.p["v"]), reached)
         after = np.clip(np.searchsorted(np.maximum.accumulate(shares), self.plan.quantiles), 1, len(reached))
         back = (shares[after] - self.plan.quantiles) / (shares[after] - shares[after - 1])
@@ -228,9 +232,8 @@ class Ensemble:
             "effort_variance": np.maximum(square - mean**2, 0) / (1 - 1 / plan.paths),
         }
         if len(plan.quantiles):
-            found["effort_quantiles"] = centre + scale * np.sinh(
-                _quantiles(tally["effort_bands"], plan.quantiles) * width
-            )
+            bins = _quantiles(tally["effort_bands"], plan.quantiles)
+            found["effort_quantiles"] = centre + scale * np.sinh(bins * width)
         return found
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
@@ -248,9 +251,8 @@ class Ensemble:
             "variance_error": median**2 * np.sqrt(spread / n),
         }
         if len(plan.quantiles):
-            results["quantiles"] = median * np.exp(
-                _quantiles(tally["bands"], plan.quantiles) * self._bin_width
-            )
+            bins = _quantiles(tally["bands"], plan.quantiles)
+            results["quantiles"] = median * np.exp(bins * self._bin_width)
         if plan.samples:
             results["samples"] = median * np.exp(self._noise(0, plan.samples).T)
         if len(plan.thresholds):

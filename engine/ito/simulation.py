@@ -1,15 +1,20 @@
 """`simulate`: path ensembles of the Itô model."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..results.answer import Answer, Table
+from ..results.answer import Answer, Json, Table
 from ..threads import in_order
 from ..values import Floats, single
 from .ensembles import RESULTS, UNIT, Ensemble, Plan, add, parameters_for
-from .fitting import SHAPES
+from .shapes import SHAPES
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray
 
 
 class Paths(Answer, Mapping[str, Floats]):
@@ -38,16 +43,16 @@ class Paths(Answer, Mapping[str, Floats]):
         shown = np.unique(np.linspace(0, len(self["time"]) - 1, 10).astype(int))
         return [Table("", names, [[self[name][j] for name in names] for j in shown])]
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> Json:
         return self._results
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pd.DataFrame":
         """The statistics that have one value at each time."""
         import pandas as pd
 
         return pd.DataFrame({name: values for name, values in self.items() if values.ndim == 1})
 
-    def to_xarray(self) -> Any:
+    def to_xarray(self) -> "xarray.Dataset":
         import xarray
 
         arrays = {name: (axes, self[name]) for name, axes in RESULTS.items() if name in self}
@@ -58,26 +63,70 @@ class Paths(Answer, Mapping[str, Floats]):
 
 def simulate(
     *,
-    times: Any,
+    times: ArrayLike,
+    v: float | None = None,
+    sigma: float | None = None,
+    shape: str | None = "exponential",
     paths: int = 10_000,
     seed: int = 0,
     quantiles: Sequence[float] = (),
     samples: int = 0,
     thresholds: Sequence[float] = (),
+    fix_effort: float | None = None,
+    maintain_effort: float | None = None,
+    time_effort: float | None = None,
+    previous_cycle: float | None = None,
+    new_share: float | None = None,
+    past_versions: float | None = None,
     threads: int | None = None,
-    **parameters: Any,
+    **components: float,
 ) -> Paths:
     """Simulate the Itô fault count from t = 0 with exact steps, and observe it at `times`.
 
-    The parameters are those of `sde-measures`, without t and dt. The result holds `time`, `mean`, `variance` and
-    their Monte Carlo standard errors `mean_error` and `variance_error`. Memory does not grow with `paths`. On request:
+    The result holds `time`, `mean`, `variance` and their Monte Carlo standard errors `mean_error` and
+    `variance_error`. The six efforts, which come all together or not at all, add `effort_mean`, `effort_variance`
+    and `effort_quantiles` for a version-up at each time.
 
-    quantiles    `quantiles`, a row per probability
-    samples      `samples`, the first so many paths
-    thresholds   `reached`, the chance of having reached each count by each time, and `passage_quantiles`
-    the efforts of `version-up-effort`    `effort_mean`, `effort_variance` and `effort_quantiles`
+    Args:
+        times: When the paths are observed, in rising order.
+        v: The faults known at the previous release. Required.
+        sigma: The size of the noise. Required.
+        shape: The shape of each component's growth, "exponential" or "s-shaped".
+        paths: How many paths to draw. Memory does not grow with it.
+        seed: The same seed gives the same paths, on any number of threads.
+        quantiles: Probabilities. They add `quantiles`, with a row for each.
+        samples: How many of the first paths to keep, as `samples`.
+        thresholds: Fault counts. They add `reached`, the chance of having reached each by each time, and with
+            `quantiles` the times of that, `passage_quantiles`.
+        fix_effort, maintain_effort: The effort to fix a fault before the version-up, and after it.
+        time_effort: The effort per unit of time until the version-up.
+        previous_cycle: The length of the previous release cycle.
+        new_share: The share of the components that are new.
+        past_versions: The major versions so far. Lateness costs e times more every so many units of time.
+        threads: How many threads to use. By default, one per core.
+        **components: p_1, alpha_1, p_2, ...: what each component adds to ln S in the end, and its rate of growth.
+            The first is required.
+
+    Example:
+        >>> from relgrid.engine import simulate
+        >>> paths = simulate(times=[30, 60], v=216, sigma=0.02, p_1=1.0, alpha_1=0.02, quantiles=[0.05, 0.95])
+        >>> paths["mean"].round(-1)
+        array([340., 440.])
+        >>> paths["quantiles"].shape
+        (2, 2)
     """
-    given = {name: value for name, value in parameters.items() if value is not None}
+    named = {
+        "v": v,
+        "sigma": sigma,
+        "shape": shape,
+        "fix_effort": fix_effort,
+        "maintain_effort": maintain_effort,
+        "time_effort": time_effort,
+        "previous_cycle": previous_cycle,
+        "new_share": new_share,
+        "past_versions": past_versions,
+    }
+    given = {name: value for name, value in (named | components).items() if value is not None}
     values = {
         parameter.name: single(parameter, given.get(parameter.name)) for parameter in parameters_for(given)
     }

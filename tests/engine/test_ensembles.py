@@ -244,6 +244,8 @@ def test_memory_does_not_grow_with_paths(threads, quantiles):
         ({"sigma": -1}, "sigma = -1"),
         ({"sigma": [0.1, 0.2]}, "sigma must be one value"),
         ({"sigm": 1}, "Did you mean 'sigma'"),
+        ({"v": None}, "needs a value for v "),
+        ({"fix_effort": 1}, "needs a value for maintain_effort"),
         ({"p_2": 1}, "needs a value for alpha_2"),
     ],
 )

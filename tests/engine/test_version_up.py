@@ -5,7 +5,7 @@ import pytest
 from commands import EFFORTS, EXAMPLES, answer, refusal
 from scipy import optimize, stats
 
-from relgrid.engine import evaluate, read_failures, version_up
+from relgrid.engine import InputError, evaluate, read_failures, version_up
 
 FLAGS = [word for name, value in EFFORTS.items() for word in (f"--{name.replace('_', '-')}", value)]
 TRACKER = EXAMPLES / "tracker.csv"
@@ -235,3 +235,8 @@ def test_most_of_firefoxs_components_are_too_small_to_pin_down(shared):
 )
 def test_bad_options_are_named(flags, said):
     assert said in refusal("version-up", TRACKER, *flags)
+
+
+def test_a_misspelt_keyword_is_named():
+    with pytest.raises(InputError, match="Did you mean 'target'"):
+        version_up(TRACKER, targt=0.4)
