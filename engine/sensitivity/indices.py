@@ -7,7 +7,6 @@ output is not finite is left out of just the sums that it would enter.
 import itertools
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
@@ -20,12 +19,16 @@ Model = Callable[[dict[str, Floats]], Floats]
 """From a column per varied parameter to a row per output."""
 
 _LEVELS = 4
+_TAIL = 0.005  # left off each end of a factor whose ends cannot be used
+_ABOVE_ZERO = 1e-300  # a lower bound under this stands for a 0 that is out of domain
+_STEP = 1e-5  # relative, of a finite difference
+_ROW_DRAWS = 2000  # of a factor that is rows
 # Older SciPy loads its direction numbers on first use, and a second thread would get wrong points meanwhile.
 _STARTING = threading.Lock()
 
 
 def _sums(terms: Floats) -> Floats:
-    """[sum, count] of the finite terms along the last axis."""
+    """The sum and the count of the finite terms along the last axis."""
     sums = terms.sum(axis=-1)
     if np.isfinite(sums).all():
         return np.stack([sums, np.full(sums.shape, terms.shape[-1])])
@@ -69,7 +72,8 @@ def sobol_block(
         move = _mixed(model, a, columns) - centre - at_a
         first.append(_sums(at_b * move))  # Saltelli (2010)
         whole.append(_sums(0.5 * move * move))  # Jansen (1999)
-        moves += [move] * second_order
+        if second_order:
+            moves.append(move)
     sums |= {"first": np.stack(first, axis=1), "total": np.stack(whole, axis=1)}
     if second_order and len(factors) > 1:
         # Changing i on one sample and j on the other: the two moves share only what i and j do together.
@@ -96,14 +100,11 @@ def morris_block(model: Model, factors: Sequence[Factor], size: int, random: np.
     here, there = levels / (_LEVELS - 1), (levels + _LEVELS // 2) % _LEVELS / (_LEVELS - 1)
     steps = there - here
     for k, factor in enumerate(factors):
-        if not isinstance(
-            factor, Continuous
-        ):  # rows have no order, so any two are compared; two uniform draws differ by 1/3
+        if not isinstance(factor, Continuous):
+            # Rows have no order, so any two are compared. Two uniform draws differ by 1/3.
             here[k], there[k], steps[k] = random.random(size), random.random(size), 1 / 3
-        elif (
-            factor.law.endswith("normal") or 0 < factor.low < 1e-300
-        ):  # the ends are infinite, or out of domain
-            here[k], there[k] = 0.005 + 0.99 * here[k], 0.005 + 0.99 * there[k]
+        elif factor.law.endswith("normal") or 0 < factor.low < _ABOVE_ZERO:
+            here[k], there[k] = _TAIL + (1 - 2 * _TAIL) * here[k], _TAIL + (1 - 2 * _TAIL) * there[k]
     base = _drawn(factors, here)
     # One batch holds the start, and then a copy of it for each factor's move.
     columns = {
@@ -118,8 +119,11 @@ def morris_block(model: Model, factors: Sequence[Factor], size: int, random: np.
 
 
 @np.errstate(invalid="ignore", divide="ignore", over="ignore")
-def sobol_indices(blocks: Mapping[str, Floats], level: float) -> dict[str, Any]:
-    """From the blocks' sums, stacked: mean, sd, and for each order (index, low, high), as [factor or pair, output]."""
+def sobol_indices(blocks: Mapping[str, Floats], level: float) -> dict[str, Floats]:
+    """The outputs' mean and sd, and each order's indices as [index | low | high, factor or pair, output].
+
+    `blocks` holds the sums of `sobol_block`, stacked.
+    """
     counts = blocks["level"][:, 1]
     mean = blocks["level"][:, 0].sum(axis=0) / counts.sum(axis=0)
     offset = np.where(
@@ -134,18 +138,19 @@ def sobol_indices(blocks: Mapping[str, Floats], level: float) -> dict[str, Any]:
 
     count, n = without_each(counts), len(counts)
     variance = without_each(squares) / count - (without_each(shifts) / count) ** 2
-    found: dict[str, Any] = {"mean": mean, "sd": np.sqrt(variance[0])}
+    found = {"mean": mean, "sd": np.sqrt(variance[0])}
     for order in ("first", "total", "second"):
         if order in blocks:
             sums = without_each(blocks[order])
             index, *rest = sums[:, 0] / sums[:, 1] / np.where(variance > 0, variance, np.nan)[:, None]
             reach = stdtrit(n - 1, 0.5 + level / 2) * np.sqrt((n - 1) * np.var(rest, axis=0))  # the jackknife
-            found[order] = index, index - reach, index + reach
+            found[order] = np.array([index, index - reach, index + reach])
     return found
 
 
 @np.errstate(invalid="ignore", divide="ignore", over="ignore")
 def morris_indices(sums: Floats) -> dict[str, Floats]:
+    """The elementary effects' mean, mean size and standard deviation, from the sums of `morris_block`."""
     mu, mu_star, square = sums[:, 0] / sums[:, 1]
     return {
         "mu": mu,
@@ -156,12 +161,15 @@ def morris_indices(sums: Floats) -> dict[str, Floats]:
 
 @np.errstate(invalid="ignore", divide="ignore", over="ignore")
 def elasticities(model: Model, base: Mapping[str, float], names: Sequence[str]) -> Floats:
-    """d ln output/d ln parameter, as [parameter, output]. At the edge of a domain the difference is one-sided."""
+    """Each output's relative change per relative change of a parameter, as [parameter, output].
+
+    At the edge of a domain the difference is one-sided.
+    """
     found = []
     for name in names:
         columns = {other: np.full(3, value) for other, value in base.items()}
-        below, here, above = model(columns | {name: base[name] * np.array([1 - 1e-5, 1, 1 + 1e-5])}).T
-        sides = np.array([above - here, here - below]) / (1e-5 * here)
+        below, here, above = model(columns | {name: base[name] * np.array([1 - _STEP, 1, 1 + _STEP])}).T
+        sides = np.array([above - here, here - below]) / (_STEP * here)
         found.append(np.where(np.isnan(sides), sides[::-1], sides).mean(axis=0))
     return np.array(found)
 
@@ -174,7 +182,7 @@ def swings(model: Model, base: Mapping[str, float], factors: Sequence[Factor]) -
     found = []
     for factor in factors:
         ordered = isinstance(factor, Continuous)
-        u = np.array([0.05, 0.95]) if ordered else (np.arange(2000) + 0.5) / 2000
+        u = np.array([0.05, 0.95]) if ordered else (np.arange(_ROW_DRAWS) + 0.5) / _ROW_DRAWS
         values = model({name: np.full(len(u), value) for name, value in base.items()} | factor.draw(u))
         found.append(values.T if ordered else np.transpose([percentiles(row, 0.9) for row in values]))
     return np.array(found)

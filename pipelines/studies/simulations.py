@@ -6,20 +6,20 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pydantic
 
 from relgrid.engine.batches.batch import with_fitted
-from relgrid.engine.catalogue.ito import ENSEMBLE
+from relgrid.engine.catalogue.ito import ENSEMBLE, MODEL
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.errors import InputError
 from relgrid.engine.inference.fitting import fitted_warnings
-from relgrid.engine.ito.ensembles import BINS, UNIT, Ensemble, Plan, add, parameters_for
-from relgrid.engine.ito.fitting import path_of
+from relgrid.engine.ito.ensembles import BINS, UNIT, Ensemble, Plan, Tally, add, parameters_for
+from relgrid.engine.ito.observed import path_of
 from relgrid.engine.parameters import NON_NEGATIVE, Parameter
-from relgrid.engine.values import Floats, checked, is_varied
+from relgrid.engine.results.answer import Json
+from relgrid.engine.values import Floats, checked, is_varied, single
 
 from ..execution.job import Job, Task
 from ..storage.arrays import Arrays, ChunkFiles, file_count
@@ -31,18 +31,19 @@ from .study import Settings, Source, digest, load
 
 _CHUNK_STEPS = 2**25
 _CHUNK_CELLS = 2**23  # results that an enlarged chunk may hold
+_ENOUGH_CHUNKS = 64  # to keep every worker busy
 _MOST_TIMES = 10_000
 _LISTED = 12  # points whose last values the summary lists
 
 
 class SimulationSettings(Settings):
     function: str = "sde-measures"
-    times: Any
-    paths: Any = 10_000
-    seed: Any = 0
-    quantiles: Any = (0.05, 0.5, 0.95)
-    samples: Any = 0
-    thresholds: Any = ()
+    times: object
+    paths: object = 10_000
+    seed: object = 0
+    quantiles: object = (0.05, 0.5, 0.95)
+    samples: object = 0
+    thresholds: object = ()
     chunk_size: int | None = pydantic.Field(None, ge=1)
 
     @pydantic.field_validator("function")
@@ -92,7 +93,7 @@ class _Work:
         firsts = range(0, self.plan.paths, UNIT)
         firsts = firsts[piece * len(firsts) // self.pieces : (piece + 1) * len(firsts) // self.pieces]
 
-        def tally(ensemble: Ensemble) -> dict[str, Any]:
+        def tally(ensemble: Ensemble) -> Tally:
             return add(ensemble.tally(first, min(UNIT, self.plan.paths - first)) for first in firsts)
 
         if self.pieces > 1:
@@ -100,7 +101,7 @@ class _Work:
         return self.finished(tile, [ensemble.finish(tally(ensemble)) for ensemble in self.ensembles(tile)])
 
 
-def _times(given: Any) -> Any:
+def _times(given: object) -> object:
     if not isinstance(given, dict):
         return given
     axis = axis_of(Parameter("times", "t", "", NON_NEGATIVE), given)
@@ -111,12 +112,12 @@ def _times(given: Any) -> Any:
     return axis.at(np.arange(axis.size))
 
 
-def _observed(failures: Failures | None, v: Any) -> dict[str, Any] | None:
+def _observed(failures: Failures | None, v: object) -> Json | None:
     """The data as a path of the model, for the fan chart."""
     if failures is None or is_varied(v):
         return None
     try:
-        path = path_of(failures, v=v and float(v))
+        path = path_of(failures, v=None if v is None else single(MODEL[0], v))
     except InputError:  # too short to fit, which a study that gives every parameter does not need
         return None
     return {"start": path.start, "times": path.times, "counts": path.counts}
@@ -148,18 +149,17 @@ class Simulation(Job):
         steps, least = len(plan.times) * (plan.paths + BINS), self._chunk_size or _CHUNK_STEPS
         most = self._chunk_size or growth * _CHUNK_STEPS
         # A piece's histograms are stored, so a long point is cut into as few as keep each to some seconds.
-        pieces = min(-(-steps // most), max(64, steps // (16 * least)), -(-plan.paths // UNIT))
-        points = min(most // steps, grid.size // 64, max(least // steps, _CHUNK_CELLS // cells))
+        pieces = min(-(-steps // most), max(_ENOUGH_CHUNKS, steps // (16 * least)), -(-plan.paths // UNIT))
+        points = min(most // steps, grid.size // _ENOUGH_CHUNKS, max(least // steps, _CHUNK_CELLS // cells))
         self._work = _Work(plan, grid, Tiling.of(grid.shape, points), pieces)
         self.chunks, self.points = len(self._work.tiling) * pieces, grid.size * plan.paths
         own_axes = sum(len(values) > 0 for values in plan.axes.values())
         self.result_files = file_count(grid.axes, len(self._results), len(self._work.tiling), own_axes)
-        histograms = sum(name in self._results for name in ("quantiles", "effort_quantiles")) * (pieces > 1)
-        self.disk_bytes = 8 * grid.size * cells + self.chunks * (
-            4096 + histograms * 8 * BINS * len(plan.times)
-        )
+        histograms = len(self._results.keys() & {"quantiles", "effort_quantiles"}) if pieces > 1 else 0
+        part_bytes = 4096 + histograms * 8 * BINS * len(plan.times)
+        self.disk_bytes = 8 * grid.size * cells + self.chunks * part_bytes
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> Json:
         work = self._work
         plan = {name: values.tolist() for name, values in work.plan.axes.items()}
         plan |= {"paths": work.plan.paths, "seed": work.plan.seed, "chunk": [*work.tiling.tile, work.pieces]}
@@ -186,7 +186,7 @@ class Simulation(Job):
         stored = {name: read(name, self._work.tiling.box(index)) for name in self._results}
         return np.array_equal(_at_last_time(stored), part["last"], equal_nan=True)
 
-    def merge(self, parts: Iterator[Part], out: Path) -> dict[str, Any]:
+    def merge(self, parts: Iterator[Part], out: Path) -> Json:
         work, grid, last = self._work, self._work.grid, []
         for tile in range(len(work.tiling) if work.pieces > 1 else min(len(work.tiling), _LISTED)):
             part = add(itertools.islice(parts, work.pieces))
