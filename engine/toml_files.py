@@ -4,11 +4,12 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import pydantic
 
 from .errors import InputError, unknown
+from .results.answer import Json
 
 MAX_BYTES = 32_000_000
 MAX_DEPTH = 32
@@ -25,7 +26,8 @@ class Section(pydantic.BaseModel):
 S = TypeVar("S", bound=Section)
 
 
-def parse(model: type[S], content: Mapping[str, Any], context: str = "") -> S:
+def parse(model: type[S], content: Mapping[str, object], context: str = "") -> S:
+    """A table as its model, or an InputError about one bad key. `context` says where, as in " in a.toml"."""
     try:
         return model.model_validate(dict(content))
     except pydantic.ValidationError as error:
@@ -51,7 +53,7 @@ def _too_long(path: Path) -> InputError:
     return InputError(f"{path} has a whole number of more than {MAX_DIGITS} digits. Write it like 1e300.")
 
 
-def _check(path: Path, value: Any, depth: int) -> None:
+def _check(path: Path, value: object, depth: int) -> None:
     if depth > MAX_DEPTH:
         raise _too_deep(path)
     if isinstance(value, int) and abs(value) >= 10**MAX_DIGITS:
@@ -79,7 +81,8 @@ def _text_of(path: Path) -> str:
         raise InputError(f"{path}, line {line} is not UTF-8 text. Save the file as UTF-8.") from None
 
 
-def read_toml(path: Path) -> tuple[dict[str, Any], str]:
+def read_toml(path: Path) -> tuple[Json, str]:
+    """A file's content, and its text as written."""
     text = _text_of(path)
     if _DEEP_KEY.search(text):  # the parser's time and memory grow with the square of its parts
         raise _too_deep(path)

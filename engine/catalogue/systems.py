@@ -5,15 +5,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import pydantic
 
 from ..errors import InputError, unknown
 from ..parameters import Parameter, check_names
+from ..results.answer import Json
 from ..toml_files import Section, parse, read_toml
 from ..values import single
-from . import Function
+from .entry import Function
 from .wearout import COMPONENT, SHARED
 
 _MOST_MEMBERS = 10_000
@@ -25,13 +25,13 @@ class _Group(Section):
 
 
 class _System(Section):
-    parameters: dict[str, Any] = pydantic.Field(default_factory=dict)
-    components: dict[str, dict[str, Any]] = pydantic.Field(min_length=1)
-    groups: list[dict[str, Any]] = pydantic.Field(min_length=1)
+    parameters: Json = pydantic.Field(default_factory=dict)
+    components: dict[str, Json] = pydantic.Field(min_length=1)
+    groups: list[Json] = pydantic.Field(min_length=1)
 
 
 def _with_defaults(
-    owner: str, parameters: tuple[Parameter, ...], given: Mapping[str, Any], prefix: str = ""
+    owner: str, parameters: tuple[Parameter, ...], given: Mapping[str, object], prefix: str = ""
 ) -> list[Parameter]:
     check_names(owner, (), given, parameters)
     found = []
@@ -47,7 +47,7 @@ def _with_defaults(
 
 
 def _structure(system: _System, where: str) -> tuple[int, ...]:
-    """The layout that `kernels/wearout.py` describes."""
+    """For each group in turn: its size, how many members it needs, and the number of each member's component."""
     names, structure, unused = list(system.components), [], set(system.components)
     for number, content in enumerate(system.groups, 1):
         place = f" in group {number} of {where}"
@@ -75,7 +75,7 @@ def _structure(system: _System, where: str) -> tuple[int, ...]:
     return tuple(structure)
 
 
-def of_system(function: Function, source: str | PathLike[str] | Mapping[str, Any]) -> Function:
+def of_system(function: Function, source: str | PathLike[str] | Mapping[str, object]) -> Function:
     """`function` for a system. The file's values become the defaults of NAME_shape, NAME_scale and NAME_usage_rate."""
     if not function.structure:
         raise InputError(f"{function.name} takes no system; only the wearout functions do.")

@@ -6,39 +6,85 @@ Importing this package loads no NumPy, since the command line's help lists the o
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING, Any, overload
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias, Union, Unpack, overload
 
-from .options import make_options
+from .options import ReadKeywords, make_options
 
 if TYPE_CHECKING:
+    import pandas as pd
     from numpy.typing import ArrayLike
 
     from ..errors import InputError
     from .failures import Failures
     from .formats.table import Table
 
+    class _WithArrays(ReadKeywords, total=False):
+        gaps: ArrayLike | None
+        times: ArrayLike | None
+        counts: ArrayLike | None
+        lengths: ArrayLike | None
+
+
+DataSource: TypeAlias = Union[
+    str,
+    os.PathLike[str],
+    "pd.DataFrame",
+    "pd.Series",
+    Mapping[str, object],
+    Sequence[object],
+    "ArrayLike",
+    "Failures",
+]
+"""Failure data: a path, a table (also as a mapping of columns or a list of records), gaps, dates, or Failures."""
+
 
 @overload
-def read_failures(source: Any = None, *, by: None = None, **options: Any) -> Failures: ...
-@overload
-def read_failures(source: Any = None, *, by: str, **options: Any) -> dict[str, Failures]: ...
 def read_failures(
-    source: Any = None,
+    source: DataSource | None = None, *, by: None = None, **options: Unpack[_WithArrays]
+) -> Failures: ...
+@overload
+def read_failures(
+    source: DataSource | None = None, *, by: str, **options: Unpack[_WithArrays]
+) -> dict[str, Failures]: ...
+def read_failures(
+    source: DataSource | None = None,
     *,
     gaps: ArrayLike | None = None,
     times: ArrayLike | None = None,
     counts: ArrayLike | None = None,
     lengths: ArrayLike | None = None,
     by: str | None = None,
-    **options: Any,
+    **options: Unpack[ReadKeywords],
 ) -> Failures | dict[str, Failures]:
-    """Failure data from a path, a DataFrame or Series, or a list of gaps. A Failures is returned as it is.
+    """Read failure data from a file, a table or arrays.
 
-    In place of a source, give `gaps` between failures, cumulative failure `times`, or `counts` per interval
-    with the intervals' `lengths` (1 by default) or the `times` at which they end.
-
-    `by` names a column, and gives a Failures for each value in it. `options` are the fields of ReadOptions.
     The result's `description` says how the data was read. Bad or ambiguous input raises InputError.
+
+    Args:
+        source: A path, a DataFrame or Series, or a list of gaps. A Failures is returned as it is.
+        gaps: In place of a source, the times between failures.
+        times: In place of a source, the cumulative time of each failure. With `counts`, the end of each interval.
+        counts: In place of a source, the failures in each interval.
+        lengths: With `counts`, the length of each interval. The default is 1.
+        by: A column. The result is then a dict, with a Failures for each value in it.
+        **options: How to read the data, where it does not say so itself.
+            sheet: The workbook's sheet, by name or number.
+            layout: gaps, times, counts, cumulative-counts or tracker.
+            column: The column to read, by name or number, or a mapping of roles to columns.
+            where: The rows to keep, such as {"Component": "core"} or "Status!=Duplicate".
+            since, until: The start and end of observation: dates, or numbers where the data has no dates.
+            unit: seconds, minutes, hours, days (the default for dates) or weeks.
+            day_first: Whether 01/02/2024 is 1 February rather than January 2.
+            decimal: The decimal mark, point or comma.
+            encoding: The text encoding, such as cp1252.
+
+    Example:
+        >>> from relgrid.engine import read_failures
+        >>> read_failures("examples/sys1.csv", unit="seconds").faults
+        136
+        >>> read_failures(counts=[6, 0, 2], lengths=[7, 7, 14]).observed_until
+        28.0
     """
     from .reader import read
 
@@ -46,7 +92,9 @@ def read_failures(
     return read(source, {name: array for name, array in arrays.items() if array is not None}, by, options)
 
 
-def read_groups(source: Any, by: str | None = None, **options: Any) -> dict[str, Failures | InputError]:
+def read_groups(
+    source: DataSource, by: str | None = None, **options: Unpack[ReadKeywords]
+) -> dict[str, Failures | InputError]:
     """A data set for each value in the column `by`, or else for each visible sheet of a workbook.
 
     A group or sheet that cannot be read is given as its error; a fault of the whole source is raised.

@@ -1,10 +1,10 @@
 """Failure data given as arrays."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..results.answer import Json
 from .failures import Failures
 from .options import ReadOptions
 from .timeline.intervals import Column, to_intervals
@@ -15,7 +15,7 @@ _ROLES |= {"cumulative-counts": "cumulative-count"}
 _COMBINATIONS = ({"gaps"}, {"times"}, {"counts"}, {"counts", "lengths"}, {"counts", "times"})
 
 
-def read_arrays(arrays: dict[str, Any], options: ReadOptions) -> Failures:
+def read_arrays(arrays: Json, options: ReadOptions) -> Failures:
     """`arrays` is keyed by the keywords of `read_failures`."""
     if set(arrays) not in _COMBINATIONS:
         raise InputError(
@@ -31,7 +31,7 @@ def read_arrays(arrays: dict[str, Any], options: ReadOptions) -> Failures:
         raise InputError(f"--layout is '{options.layout}', not {' and '.join(arrays)}. Leave it out.")
     columns = {_ROLES[name]: _column(name, array) for name, array in arrays.items()}
     if len({len(column.values) for column in columns.values()}) > 1:
-        sizes = " and ".join(f"{name} has {len(array)}" for name, array in arrays.items())
+        sizes = " and ".join(f"{name} has {len(columns[_ROLES[name]].values)}" for name in arrays)
         raise InputError(f"{sizes} values. Give one of each per interval.")
     notes = [" and ".join(MEANINGS[role] for role in columns)]
     timing = Timing(None, options)
@@ -40,7 +40,7 @@ def read_arrays(arrays: dict[str, Any], options: ReadOptions) -> Failures:
     return timing.apply(to_intervals(columns, notes), "array", notes, [])
 
 
-def _column(name: str, array: Any) -> Column:
+def _column(name: str, array: ArrayLike) -> Column:
     try:
         given = np.asarray(array)
         # NumPy would turn dates and durations into ticks, and complex numbers into their real parts.

@@ -53,7 +53,8 @@ def _is_same(first: Groups, second: Groups) -> bool:
 def _in_words(groups: Groups) -> str:
     sets = [found for found in groups.values() if isinstance(found, Failures)]
     faults, longest = sum(found.faults for found in sets), max(sets, key=lambda found: found.observed_until)
-    return f"{faults:,} failure{'s' * (faults != 1)} in {longest.observed_until:.6g} {longest.unit or 'units of time'}"
+    noun = "failure" if faults == 1 else "failures"
+    return f"{faults:,} {noun} in {longest.observed_until:.6g} {longest.unit or 'units of time'}"
 
 
 class Choice:
@@ -154,9 +155,8 @@ class Choice:
             )
             with contextlib.suppress(InputError):
                 if _is_same(groups, Choice(self.evidence, self.by, options).read(offering=False)):
-                    return " ".join(
-                        [f"--layout {layout}"] * bool(layout) + [f"--column {pair}" for pair in pairs]
-                    )
+                    flags = [f"--column {pair}" for pair in pairs]
+                    return " ".join([f"--layout {layout}", *flags] if layout else flags)
         return None
 
     def _nothing_found(self) -> InputError:

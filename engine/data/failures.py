@@ -4,13 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..results.answer import about, printable
+from ..results.answer import Json, about, printable
 
 SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0, "weeks": 604800.0}
 
@@ -95,7 +94,7 @@ class Failures:
     def moments(self, times: Iterable[float]) -> str:
         return " to ".join(map(self.moment, times))
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Json:
         return {
             "faults": self.faults,
             "observed_until": self.observed_until,

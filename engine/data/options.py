@@ -1,11 +1,13 @@
 """The options of `read_failures`. The command line and study files offer the same ones, from this list."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from datetime import date
+from typing import Any, TypedDict
 
 from ..errors import InputError, unknown
+from ..results.answer import Json
 
 LAYOUTS = ("gaps", "times", "counts", "cumulative-counts", "tracker")
 ROLES = ("gap", "time", "length", "count", "cumulative-count", "indicator", "date")
@@ -40,10 +42,25 @@ class ReadOptions:
     encoding: str | None = _option("The text encoding, such as cp1252 or cp932, where it is guessed wrongly.")
 
 
-def make_options(given: Mapping[str, Any]) -> ReadOptions:
+class ReadKeywords(TypedDict, total=False):
+    """The same options, in the looser forms that Python callers may give."""
+
+    sheet: str | int | None
+    layout: str | None
+    column: str | int | Sequence[str] | Mapping[str, str | int] | None
+    where: str | Sequence[str] | Mapping[str, object] | None
+    since: str | float | date | None
+    until: str | float | date | None
+    unit: str | None
+    day_first: bool | None
+    decimal: str | None
+    encoding: str | None
+
+
+def make_options(given: Mapping[str, object]) -> ReadOptions:
     """Checked options, from the looser forms that Python callers and study files use."""
     names = [option.name for option in fields(ReadOptions)]
-    values: dict[str, Any] = {}
+    values: Json = {}
     for name, value in given.items():
         if name not in names:
             raise unknown("reading option", name, names)
@@ -60,7 +77,7 @@ def make_options(given: Mapping[str, Any]) -> ReadOptions:
     if "layout" in values:
         values["layout"] = values["layout"].lower().replace("_", "-")
         if values["layout"] not in LAYOUTS:
-            raise unknown("--layout", given["layout"], LAYOUTS)
+            raise unknown("--layout", str(given["layout"]), LAYOUTS)
     if "decimal" in values:
         marks = {"point": ".", "comma": ",", ".": ".", ",": ","}
         if values["decimal"].lower() not in marks:
@@ -81,11 +98,11 @@ def number_option(flag: str, text: str | None) -> float | None:
     return number
 
 
-def _pairs(value: Any) -> list[str]:
+def _pairs(value: object) -> list[str]:
     if isinstance(value, Mapping):
         return [f"{key}={','.join(_items(item))}" for key, item in value.items()]
     return _items(value)
 
 
-def _items(value: Any) -> list[str]:
+def _items(value: object) -> list[str]:
     return [str(item) for item in value] if isinstance(value, list | tuple | set) else [str(value)]

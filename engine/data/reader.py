@@ -1,15 +1,16 @@
 """From any source to failure data."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 
 from ..errors import InputError
+from ..results.answer import Json
 from .arrays import read_arrays
 from .cells.dates import is_date
 from .cells.names import role_of
@@ -23,9 +24,12 @@ from .formats.records import from_columns, from_frame, from_records
 from .formats.table import Table
 from .options import ReadOptions, make_options
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 def read(
-    source: Any, arrays: dict[str, Any], by: str | None, given: Mapping[str, Any]
+    source: object, arrays: Json, by: str | None, given: Mapping[str, object]
 ) -> Failures | dict[str, Failures]:
     if isinstance(source, Failures) and not (arrays or by or given):
         return source
@@ -52,9 +56,8 @@ def read(
     return groups[""] if by is None else groups
 
 
-def read_each(source: Any, by: str | None, options: ReadOptions) -> Groups:
-    is_path = isinstance(source, str | os.PathLike)
-    if by is not None or not is_path:
+def read_each(source: object, by: str | None, options: ReadOptions) -> Groups:
+    if by is not None or not isinstance(source, str | os.PathLike):
         table = _as_table(source, options)
         if table is None:
             raise InputError("Only a file or a table can be split into groups, and this is neither.")
@@ -90,13 +93,13 @@ def _read_table(table: Table, by: str | None, options: ReadOptions) -> Groups:
         ).read()
 
 
-def _as_table(source: Any, options: ReadOptions) -> Table | None:
+def _as_table(source: object, options: ReadOptions) -> Table | None:
     """None for what is best read as an array of numbers. pandas is recognised without importing it."""
     if isinstance(source, str | os.PathLike):
         return open_table(source, options)
     if hasattr(source, "columns") and hasattr(source, "iloc"):
         return from_frame(source, "DataFrame")
-    if hasattr(source, "to_frame") and hasattr(source, "iloc"):
+    if _is_series(source):
         named = isinstance(source.name, str) and role_of(source.name) not in (None, "index")
         if named or source.index.dtype.kind == "M" or _holds_dates(source):
             return from_frame(source.to_frame(), "Series")
@@ -108,8 +111,14 @@ def _as_table(source: Any, options: ReadOptions) -> Table | None:
     return from_records(list(source), "dates") if _holds_dates(source) else None
 
 
-def _holds_dates(source: Any) -> bool:
-    if not hasattr(source, "__len__") or getattr(source, "ndim", 1) != 1:
-        return False
-    first = next(iter(source), None)
+def _is_series(source: object) -> TypeGuard["pd.Series"]:
+    return hasattr(source, "to_frame") and hasattr(source, "iloc")
+
+
+def _is_flat(source: object) -> TypeGuard[Collection[object]]:
+    return hasattr(source, "__len__") and getattr(source, "ndim", 1) == 1
+
+
+def _holds_dates(source: object) -> TypeGuard[Collection[object]]:
+    first = next(iter(source), None) if _is_flat(source) else None
     return isinstance(first, date | np.datetime64) or (isinstance(first, str) and is_date(first))

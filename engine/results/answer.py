@@ -6,12 +6,23 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray
+
+
+Json = dict[str, Any]
+"""Content whose keys and values only its writer knows: a stored summary, a manifest, a table of a TOML file."""
+
+_LONGEST_WORD = 24  # characters of a cell that a page does not wrap
 
 
 class Table(NamedTuple):
     title: str
     header: Sequence[str]
-    rows: Sequence[Sequence[Any]]
+    rows: Sequence[Sequence[object]]
 
 
 def printable(text: str) -> str:
@@ -40,8 +51,8 @@ def show(value: Any) -> str:
     return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"
 
 
-def about(value: Any) -> str:
-    """`show` for a sentence, where four digits say enough."""
+def about(value: object) -> str:
+    """A value for a sentence, where four significant digits say enough."""
     if isinstance(value, tuple | list):
         return " to ".join(map(about, value))
     if isinstance(value, float) and math.isfinite(value):
@@ -49,8 +60,8 @@ def about(value: Any) -> str:
     return show(value)
 
 
-def plain(value: Any) -> Any:
-    """A value for strict JSON: built-in types, with None for NaN and infinity."""
+def plain(value: object) -> Any:
+    """A value of the same shape for strict JSON: built-in types, with None for NaN and infinity."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -87,11 +98,18 @@ def as_text(table: Table) -> str:
     return "\n".join(lines)
 
 
+def _style(tag: str, text: str, is_numeric: bool) -> str:
+    """A cell's CSS class."""
+    if is_numeric:
+        return "number"
+    return "word" if tag == "td" and len(text) <= _LONGEST_WORD else "text"
+
+
 def as_html(table: Table) -> str:
-    def line(tag: str, row: Sequence[Any]) -> str:
+    def line(tag: str, row: Sequence[object]) -> str:
         texts = map(show, row)
         return "".join(
-            f'<{tag} class="{"number" if right else "word" if len(text) < 25 and tag == "td" else "text"}">'
+            f'<{tag} class="{_style(tag, text, right)}">'
             f"{html.escape(text)}</{tag}>"
             for right, text in zip(_numeric(table, len(row)), texts, strict=True)
         )
@@ -115,22 +133,22 @@ class Answer:
     def _tables(self) -> list[Table]:
         raise NotImplementedError
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> Json:
         raise NotImplementedError
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """What `--json` prints."""
         return plain({**self._content(), "warnings": list(self.warnings)})
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pd.DataFrame":
         """The first table, as a DataFrame."""
         import pandas as pd
 
         table = self._tables()[0]
         return pd.DataFrame(list(table.rows), columns=list(table.header) or ["quantity", "value"])
 
-    def to_xarray(self) -> Any:
-        """The same as a Dataset, along its first column."""
+    def to_xarray(self) -> "xarray.Dataset":
+        """The first table as a Dataset, along its first column."""
         frame = self.to_pandas()
         return frame.set_index(frame.columns[0]).to_xarray()
 
@@ -150,7 +168,7 @@ class Statement(Answer):
     """An answer that is made of its parts."""
 
     def __init__(
-        self, headline: str, tables: list[Table], content: dict[str, Any], warnings: Sequence[str] = ()
+        self, headline: str, tables: list[Table], content: Json, warnings: Sequence[str] = ()
     ) -> None:
         self._parts, self.warnings = (headline, tables, content), warnings
 
@@ -161,5 +179,5 @@ class Statement(Answer):
     def _tables(self) -> list[Table]:
         return self._parts[1]
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> Json:
         return self._parts[2]

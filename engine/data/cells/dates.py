@@ -80,6 +80,7 @@ _ZONE = (
     r"(?: *(?P<sign>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?(?: [a-z]{3,4}| \([a-z ]+\))?)?"
 )
 _CLOCK = rf"(?: ?\([月火水木金土日]\))?(?:(?:t|,? +(?:at )?){_TIME} *(?:(?P<half>[ap]\.?m\.?|午前|午後)|uhr)?{_ZONE})?"
+_EXCEL_1970 = 25_569  # Excel's number for 1 January 1970
 _FORMS = [
     re.compile(rf"\s*{_WEEKDAY}{form}\s*")
     for form in (
@@ -195,13 +196,13 @@ def _clock(parts: dict[str, str], fields: dict[str, NDArray[np.int64]]) -> tuple
     """Microseconds past the date's midnight, the zone's offset, and whether the time exists."""
     zero = np.zeros(1, np.int64)
     if "serial" in fields:
-        days = fields["serial"] - 25_569 + fields.get("part", zero) / 10 ** len(parts.get("part", ""))
-        return np.rint(days * 86_400).astype(np.int64) * SECOND, zero, fields["serial"] > 25_569
+        days = fields["serial"] - _EXCEL_1970 + fields.get("part", zero) / 10 ** len(parts.get("part", ""))
+        return np.rint(days * 86_400).astype(np.int64) * SECOND, zero, fields["serial"] > _EXCEL_1970
     hour, minute, second = (fields.get(name, zero) for name in ("hour", "minute", "second"))
     valid = ((hour < 24) | (hour + minute + second == 24) & (hour == 24)) & (minute < 60) & (second <= 60)
     if "half" in parts:
         valid = valid & (hour <= 12)
-        hour = hour % 12 + 12 * (parts["half"][0] == "p" or parts["half"] == "午後")
+        hour = hour % 12 + (12 if parts["half"][0] == "p" or parts["half"] == "午後" else 0)
     seconds = fields.get("epoch", zero) + (hour * 60 + minute) * 60 + second
     fraction = fields.get("fraction", zero) * 10 ** (6 - len(parts.get("fraction", "")))
     minutes = fields.get("zone_hour", zero) * 60 + fields.get("zone_minute", zero)

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from itertools import chain
 from pathlib import Path, PurePosixPath
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING
 
 from ...errors import InputError
 from ..options import ReadOptions
@@ -28,8 +28,11 @@ _ZIP, _GZIP, _OLD_EXCEL = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 _UNPACKING = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
 
+_Stream = IO[bytes] | gzip.GzipFile
+_Opener = Callable[[], _Stream]
 
-def _blocks(file: IO[bytes], source: str, what: str = "bytes") -> Iterator[bytes]:
+
+def _blocks(file: _Stream, source: str, what: str = "bytes") -> Iterator[bytes]:
     """A pipe, or what is being unpacked, has no size to check beforehand."""
     size = 0
     while block := file.read(_BLOCK):
@@ -60,7 +63,7 @@ def _joined(blocks: Iterator[bytes]) -> bytes:
     return whole.getvalue()
 
 
-def _unpacked(opener: Callable[[], Any], source: str) -> Iterator[bytes]:
+def _unpacked(opener: _Opener, source: str) -> Iterator[bytes]:
     """It is unpacked once and thrown away, so that a small file cannot fill the memory before it is refused."""
     try:
         for keep in (False, True):
@@ -74,7 +77,7 @@ def _unpacked(opener: Callable[[], Any], source: str) -> Iterator[bytes]:
         ) from None
 
 
-def _only_member(data: bytes, source: str) -> Callable[[], IO[bytes]] | None:
+def _only_member(data: bytes, source: str) -> _Opener | None:
     """Opens the one file in a zip archive. None for a workbook, or what is left of one."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
@@ -89,7 +92,9 @@ def _only_member(data: bytes, source: str) -> Callable[[], IO[bytes]] | None:
         and not any(step.startswith((".", "__MACOSX")) for step in PurePosixPath(member.filename).parts)
     ]
     if len(members) != 1:
-        names = ", ".join(member.filename[:40] for member in members[:5]) + ", ..." * (len(members) > 5)
+        names = ", ".join(member.filename[:40] for member in members[:5]) + (
+            ", ..." if len(members) > 5 else ""
+        )
         raise InputError(
             f"{source} is a zip archive of {len(members):,} files ({names}). Unpack it, and name one."
         )
@@ -105,7 +110,7 @@ def _open(
     blocks = chain([head], blocks)
     if head.startswith((_ZIP, _GZIP, _OLD_EXCEL)):
         data = _joined(blocks)
-        opener: Callable[[], Any] | None = _only_member(data, source) if head.startswith(_ZIP) else None
+        opener = _only_member(data, source) if head.startswith(_ZIP) else None
         if head.startswith(_GZIP):
             opener = lambda: gzip.GzipFile(fileobj=io.BytesIO(data))  # noqa: E731
         if opener is None:

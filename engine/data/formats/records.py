@@ -3,17 +3,21 @@
 import contextlib
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...errors import InputError
+from ...results.answer import Json
 from ..cells.names import role_of
 from .limits import MAX_COLUMNS, MAX_DEPTH, over
 from .table import Cells, Table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _SPACE = re.compile(r"\s*")
 _PAGES = {"issues", "bugs", "items", "data"}
@@ -26,7 +30,7 @@ def is_json(text: str) -> bool:
 def read_json(text: str, source: str) -> Table:
     """A list of records, perhaps inside an object; or several, as JSON Lines and paged downloads have."""
     decoder = json.JSONDecoder()
-    records: list[Any] = []
+    records: list[object] = []
     place = len(text) - len(text.lstrip())
     while place < len(text):
         try:
@@ -51,24 +55,24 @@ def read_json(text: str, source: str) -> Table:
     return from_records(records, source)
 
 
-def _listed(value: Any, depth: int = 8) -> list[Any]:
+def _listed(value: object, depth: int = 8) -> list[object]:
     """The longest list of records within a value."""
     if isinstance(value, dict) and depth:
         return max((_listed(item, depth - 1) for item in value.values()), key=len, default=[])
     return value if isinstance(value, list) and value and isinstance(value[0], dict) else []
 
 
-def from_records(records: list[Any], source: str) -> Table:
-    records = [record if isinstance(record, dict) else {"": record} for record in records]
+def from_records(items: Sequence[object], source: str) -> Table:
+    records: list[Json] = [item if isinstance(item, dict) else {"": item} for item in items]
     # Jira nests all but the key under "fields".
     records = [row | row["fields"] if isinstance(row.get("fields"), dict) else row for row in records]
-    seen: dict[Any, Any] = {}
+    seen: Json = {}
     for record in records:
         seen.update(record)
         if len(seen) > MAX_COLUMNS:
             raise over(source, MAX_COLUMNS, "columns")
 
-    def cells(name: Any, limit: int) -> list[str]:
+    def cells(name: str, limit: int) -> list[str]:
         return [_text(record.get(name)) for record in records[:limit]]
 
     lists = frozenset(place for place, value in enumerate(seen.values()) if isinstance(value, list))
@@ -76,7 +80,7 @@ def from_records(records: list[Any], source: str) -> Table:
     return Table(source, list(map(str, seen)), np.arange(1, len(records) + 1), columns, lists=lists)
 
 
-def from_columns(columns: Mapping[Any, Any], source: str) -> Table:
+def from_columns(columns: Mapping[str, Iterable[object]], source: str) -> Table:
     try:
         rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     except (TypeError, ValueError):
@@ -84,7 +88,7 @@ def from_columns(columns: Mapping[Any, Any], source: str) -> Table:
     return from_records(rows, source)
 
 
-def from_frame(frame: Any, source: str) -> Table:
+def from_frame(frame: "pd.DataFrame", source: str) -> Table:
     if any(name is not None for name in frame.index.names) or frame.index.dtype.kind == "M":
         frame = frame.reset_index(allow_duplicates=True)
 
@@ -99,7 +103,7 @@ def from_frame(frame: Any, source: str) -> Table:
     return Table(source, names, np.arange(1, len(frame) + 1), columns)
 
 
-def _text(value: Any, depth: int = MAX_DEPTH) -> str:
+def _text(value: object, depth: int = MAX_DEPTH) -> str:
     """What lies deeper than `depth` is left out."""
     if isinstance(value, str):
         return value.replace("\0", "")

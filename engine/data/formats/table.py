@@ -141,11 +141,11 @@ def build_table(source: str, rows: Iterator[list[str]], delimiter: str | None = 
     while chunk := list(islice(rows, _CHUNK)):
         packer.add(chunk, np.arange(number + 1, number + 1 + len(chunk)))
         number += len(chunk)
-    notes = [f"{len(titles)} title row{'s' * (len(titles) > 1)} skipped"] if titles else []
+    notes = [f"{len(titles)} title row{'s' if len(titles) > 1 else ''} skipped"] if titles else []
     kept = np.concatenate(packer.rows)
     # In a lone column a missing value looks like a blank row, so these are never dropped in silence.
     if len(kept) and (skipped := kept[-1] - numbers[start - 1 if names else start] + (not names) - len(kept)):
-        notes.append(f"{skipped:,} row{'s' * int(skipped > 1)} without data skipped")
+        notes.append(f"{skipped:,} row{'s' if skipped > 1 else ''} without data skipped")
     columns: list[Cells] = [partial(_unpack, chunks) for chunks in packer.columns]
     return Table(source, names or [""] * width, kept, columns, titles, notes, delimiter, long_names=longer)
 

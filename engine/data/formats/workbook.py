@@ -4,10 +4,10 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain, islice, repeat
-from typing import IO, Any
+from typing import IO
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -57,7 +57,7 @@ class Workbook:
     def table(self, name: str) -> Table:
         dotted: set[int] = set()
 
-        def texts(row: list[Any]) -> list[str]:
+        def texts(row: Sequence[object]) -> list[str]:
             dotted.update(
                 place for place, cell in enumerate(row) if type(cell) is str and _DOTTED.fullmatch(cell)
             )
@@ -71,7 +71,7 @@ class Workbook:
         rows = islice(filter(any, self._rows(name)), SAMPLE_ROWS)
         return sum(any(kind_of(_text(cell)) in ("number", "date") for cell in row) for row in rows) > 1
 
-    def _rows(self, name: str) -> Iterator[list[Any]]:
+    def _rows(self, name: str) -> Iterator[Sequence[object]]:
         with self._reading():
             sheet = self._book.get_sheet_by_name(name)
             if sheet.start is None:
@@ -90,7 +90,7 @@ class Workbook:
             ) from None
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     """The shortest text that gives the value back."""
     return repr(value).removesuffix(".0") if type(value) is float else str(value).replace("\0", "")
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any
 from xml.parsers import expat
 
 from ...errors import InputError
@@ -25,10 +24,10 @@ class _Collector:
 
     def __init__(self, source: str) -> None:
         self.source = source
-        self.records: list[dict[str, Any]] = []
+        self.records: list[dict[str, str]] = []
         self._path: list[str] = []
         self._above: list[str] = []
-        self._record: dict[str, Any] | None = None
+        self._record: dict[str, str] | None = None
         self._text = ""
         self.lists: set[str] = set()
 
@@ -71,7 +70,7 @@ class _Collector:
         self._path.pop()
         self._text = ""
 
-    def entity(self, name: str, *_: Any) -> None:
+    def entity(self, name: str, *_: object) -> None:
         raise InputError(
             f"{self.source} declares or uses the entity '{name[:40]}'. No export does, so it is not read."
         )

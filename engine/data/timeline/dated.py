@@ -107,7 +107,8 @@ class _Calendar:
                 lengths = np.diff(np.concatenate([[0], times, [end - origin]])) / self.tick
                 failures = Failures(lengths, np.zeros(len(lengths)), np.arange(len(lengths)) < len(times))
             failures = replace(failures, before=int(np.count_nonzero(self.stamps[rows] < origin)))
-            outside = [f"{len(rows) - len(times):,} outside the window left out"] * (len(rows) > len(times))
+            dropped = len(rows) - len(times)
+            outside = [f"{dropped:,} outside the window left out"] if dropped > 0 else []
             return self._finish(failures, origin, source, [general, *outside])
 
         return read
@@ -173,7 +174,7 @@ class _Calendar:
         reports = zip(map(ids.__getitem__, kept.tolist()), self.stamps[kept].tolist(), strict=True)
         repeats = len(kept) - len(set(reports))
         label = self.table.label(column)
-        return [f"{repeats:,} with the {label} and date of another row counted again"] * (repeats > 0)
+        return [f"{repeats:,} with the {label} and date of another row counted again"] if repeats else []
 
     def _cite(self, index: int) -> str:
         return self.table.cite(self.column, int(index))

@@ -55,7 +55,10 @@ def measured_reader(evidence: Evidence, roles: dict[str, int], options: ReadOpti
     gather(evidence, roles, selection.kept)
     Timing(unit, options)
     general = [describe_roles(evidence, roles) + (" in intervals of length 1" if clock is None else "")]
-    general += ["h:mm:ss"] * (clock in evidence.durations) + ["decimal commas"] * evidence.decimal_comma
+    if clock in evidence.durations:
+        general.append("h:mm:ss")
+    if evidence.decimal_comma:
+        general.append("decimal commas")
     whole = None
     if selection.columns and _has_one_clock(evidence, roles):
         whole = to_intervals(gather(evidence, roles, np.arange(len(table))), general)

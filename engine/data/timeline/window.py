@@ -69,7 +69,7 @@ def finish(failures: Failures, source: str, notes: list[str]) -> Failures:
     if failures.origin is not None:
         first, last = (str(failures.date(time)).removesuffix(" 00:00:00") for time in (0, total))
         span = f"{total:.6g} {failures.unit}, {first} to {last}"
-    counted = f"{failures.faults:,} failure{'s' * (failures.faults != 1)} in {span}"
+    counted = f"{failures.faults:,} failure{'' if failures.faults == 1 else 's'} in {span}"
     return replace(failures, description=" ".join(f"{source}: {'; '.join([counted, *notes])}".split()))
 
 
