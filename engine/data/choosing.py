@@ -10,8 +10,9 @@ from ..errors import InputError
 from .cells.names import is_tracker_field, unit_named
 from .columns import doubts
 from .columns.evidence import Evidence
-from .columns.readings import AGAINST, LEAD, Reading, Weighing
+from .columns.readings import all_readings
 from .columns.survey import BY_LAYOUT, COUNTS, TIMES, Roles, sort_columns
+from .columns.weighing import AGAINST, LEAD, Reading, Weighing
 from .failures import Failures
 from .options import ReadOptions
 from .timeline.dated import dated_reader
@@ -85,7 +86,7 @@ class Choice:
         if casre and (layout is None or BY_LAYOUT[layout] in casre):
             return self._read(casre)
         weighing = Weighing(self.evidence, self.found, layout, self.given)
-        if not (readings := weighing.readings()):
+        if not (readings := all_readings(weighing)):
             raise self._nothing_found()
         best, *rivals = (reading for reading in readings if readings[0].points - reading.points < LEAD)
         if not weighing.named and "date" not in best.roles and len(weighing.unknown) > _MOST_UNNAMED:

@@ -1,0 +1,169 @@
+"""The points that one column earns in one role, whether the rows are dated or measured.
+
+It earns them for a name that fits, and loses them for values and relations that speak against it. Only differences
+matter.
+"""
+
+from dataclasses import dataclass, field
+from itertools import product
+
+import numpy as np
+
+from ..cells.names import FLAGS, key, suggests_clock
+from .evidence import Evidence
+from .relations import Relations
+from .survey import BY_LAYOUT, COUNTS, TIMES, Found, Roles
+
+LEAD = 2
+"""A reading with so many points more than another is taken over it."""
+AGAINST = 4
+"""What one clear sign costs. A reading that a sign speaks against is never offered."""
+NAMED = 12
+"""What a name earns that says the role."""
+MOST = 12
+"""So many columns are weighed for one role."""
+
+_HINTED = 6  # for a name that says only the family
+_RULED_OUT = 8  # for a running total that goes up and down
+_FEWEST_RISES = 3  # that make counts look like a running total
+_CUMULATIVE = ("time", "cumulative-count")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One column as the time and at most one as the counts, with the points that this has earned."""
+
+    roles: Roles
+    points: int
+    against: bool = False
+    """Whether its own values speak against it."""
+    checks: Roles = field(default_factory=dict)
+    """Other columns that say the same, and so must agree."""
+
+
+@dataclass(frozen=True)
+class Use:
+    """One column in one role. With no column, there is no clock, or each row is one failure."""
+
+    role: str = ""
+    column: int = -1
+    family: str = ""
+    """Where the survey put the column."""
+
+    def __bool__(self) -> bool:
+        return self.column >= 0
+
+
+def _by_name(use: Use) -> int:
+    if use.family == "length":
+        return NAMED - LEAD
+    return NAMED if use.family == use.role else 0 if use.family == "other" else _HINTED
+
+
+def _flag(evidence: Evidence, found: Found) -> Roles:
+    """The column of 0 and 1 that tells which rows end in a failure."""
+    if found["indicator"]:
+        return {"indicator": found["indicator"][0]}
+    for column in found["other"] + found["label"]:
+        name = key(evidence.names[column])
+        if name in (*FLAGS, "type", "status") and np.isin(bits := evidence.known(column), (0, 1)).all():
+            if name in FLAGS:
+                return {FLAGS[name]: column}
+            # The other two may be the kind of failure or whether it is fixed, unless they look like Rsrat's.
+            is_last = np.flatnonzero(bits == 0).tolist() == [len(bits) - 1]
+            if is_last or (name == "type" and found["any-count"]):
+                return {"indicator": column}
+    return {}
+
+
+class Weighing:
+    def __init__(self, evidence: Evidence, found: Found, layout: str | None, given: set[str]) -> None:
+        self.evidence, self.found, self.layout, self.given = evidence, found, layout, given
+        self.names = evidence.names
+        self.flag = _flag(evidence, found)
+        self.unknown = [column for column in found["other"] if column not in self.flag.values()][:MOST]
+        named = [column for role in (*TIMES, *COUNTS) for column in found[role]]
+        self.named = bool(named)
+        self.relations = Relations(evidence, (named + self.unknown)[:MOST])
+
+    def is_sfrat(self) -> bool:
+        """Whether the times are called IF or FT, as in the sheets of the tool SFRAT."""
+        return any(key(self.names[k]) in ("if", "ft") for k in self.found["gap"] + self.found["time"])
+
+    def _by_relations(self, use: Use, other: Use) -> int:
+        is_total, is_summed = self.relations.is_total(use.column), self.relations.is_summed(use.column)
+        if use.family in ("any-time", "any-count", "other"):
+            if is_total != is_summed and is_total != (use.role in _CUMULATIVE):
+                return -_RULED_OUT
+            # A column and its running total are both times, or both counts.
+            opposite = COUNTS if use.role in TIMES else TIMES
+            named = {column for role in opposite for column in self.found[role]}
+            if use.family == "other" and self.relations.partners(use.column) & (named | {other.column}):
+                return -_RULED_OUT
+        return 0
+
+    def _by_shape(self, use: Use, counted: bool) -> int:
+        """For a column whose name leaves open whether it is cumulative."""
+        evidence, column, name = self.evidence, use.column, self.names[use.column]
+        shape, cumulative = evidence.shape(column), use.role in _CUMULATIVE
+        is_pysrat = key(name) == "fault" or (key(name) == "time" and bool(self.flag))
+        if use.family == "length":  # a duration may be that of the row, or of all the testing so far
+            return -_RULED_OUT if cumulative and shape != "rises" else 0
+        if shape == "wanders":
+            if counted and use.role in TIMES and suggests_clock(name):
+                return 0 if cumulative else -AGAINST
+            return -_RULED_OUT if cumulative else 0
+        if shape == "flat":
+            return -AGAINST if cumulative else 0
+        if is_pysrat and counted and use.role in TIMES and shape != "slips":
+            return -LEAD if cumulative and shape != "rises" else 0
+        if shape in ("rises", "slips"):
+            return 0 if cumulative else -AGAINST if shape == "rises" else 1 - AGAINST
+        # A short rise
+        if use.role in COUNTS:
+            return -LEAD if cumulative and (is_pysrat or evidence.trend(column)[0] < _FEWEST_RISES) else 0
+        if suggests_clock(name) or (counted and evidence.is_even(column)):
+            return 0 if cumulative else -LEAD
+        return -LEAD if cumulative and counted and not evidence.steps(column).all() else 0
+
+    def points(self, use: Use, other: Use, counted: bool) -> tuple[int, int]:
+        """The points for a column's name, and those for its values. `other` is the reading's other column."""
+        if not use:
+            return 0, 0
+        is_settled = use.family == use.role != "length" or use.role in self.given
+        if is_settled or (self.layout and BY_LAYOUT[self.layout] == use.role):
+            return _by_name(use), 0 if is_settled else self._by_relations(use, other) // AGAINST
+        is_moot = self.relations.partners(use.column) and self.evidence.shape(use.column) == "rises a little"
+        shape = 0 if is_moot else self._by_shape(use, counted)
+        return _by_name(use), shape + self._by_relations(use, other)
+
+    def counts(self, unknown: list[int]) -> list[Use]:
+        """The ways to read counts, or none. The `unknown` columns are tried where no name suggests counts."""
+        found, wanted = self.found, BY_LAYOUT.get(self.layout or "")
+        if wanted and wanted not in COUNTS:
+            return [Use()]
+        whole = [column for column in unknown if self.evidence.is_whole(column)]
+        columns = [(family, column) for family in COUNTS for column in found[family][:MOST]]
+        columns = columns or [("other", column) for column in whole]
+        uses = [
+            Use(role, column, family)
+            for (family, column), role in product(columns, [wanted] if wanted else COUNTS[:2])
+            if wanted or family == role or family not in COUNTS[:2]
+        ]
+        return uses if wanted or self.given & set(COUNTS) else [*uses, Use()]
+
+    def checks(self, use: Use) -> tuple[int, Roles]:
+        """A named running total beside a column per row is only checked against it: the latter has more digits.
+
+        Returns the points that put this reading ahead of the total's own, and the total.
+        """
+        total = {"gap": "time", "length": "time", "count": "cumulative-count"}.get(use.role)
+        if not total or self.layout or not self.found[total] or use.family == "other":
+            return 0, {}
+        evidence, named = self.evidence, self.found[total][:MOST]
+        agreeing = [column for column in named if evidence.is_sum_of(column, use.column)]
+        if total == "time" and not agreeing and all(evidence.is_scaled_sum(k, use.column) for k in named):
+            return NAMED + LEAD - _by_name(use) if use.family == use.role else 0, {}
+        if use.family == "any-time" and not agreeing:
+            return 0, {}
+        return NAMED + LEAD - _by_name(use), {total: (agreeing or named)[0]}
