@@ -4,20 +4,23 @@ import json
 from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from relgrid.engine.errors import InputError
-from relgrid.engine.results.answer import Answer, Table
+from relgrid.engine.results.answer import Answer, Json, Table
 
 from ..storage import arrays, ledger
 from ..storage.files import Marks
 from ..storage.folder import PLAN, SUMMARY, inspect, read_manifest
 from . import summaries
 
-_WITH_ARRAYS = ("sweep", "simulate")
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow
+    import xarray
 
 
-def _checked(folder: Path, manifest: dict[str, Any]) -> Marks:
+def _checked(folder: Path, manifest: Json) -> Marks:
     marks, faults = inspect(folder, manifest, thorough=False)
     if faults:
         raise ledger.refusal(folder, manifest, faults)
@@ -27,7 +30,7 @@ def _checked(folder: Path, manifest: dict[str, Any]) -> Marks:
 class Run(Answer):
     """A finished study. `run["key"]` reads its summary, which is what `--json` prints."""
 
-    def __init__(self, folder: Path, manifest: dict[str, Any], marks: Marks | None = None) -> None:
+    def __init__(self, folder: Path, manifest: Json, marks: Marks | None = None) -> None:
         self.folder = folder
         self.kind: str = manifest["kind"]
         self.manifest = manifest
@@ -45,7 +48,7 @@ class Run(Answer):
     @property
     def _results(self) -> Path:
         others = PLAN if self.kind == "portfolio" else SUMMARY
-        return self.folder / (arrays.NAME if self.kind in _WITH_ARRAYS else others)
+        return self.folder / (arrays.NAME if self.kind in arrays.KINDS else others)
 
     @property
     def _sentence(self) -> str:
@@ -58,26 +61,25 @@ class Run(Answer):
     def _tables(self) -> list[Table]:
         return summaries.KINDS[self.kind].tables(self._summary)
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> Json:
         return {**self._summary, "results": str(self._results)}
 
-    def to_xarray(self) -> Any:
+    def to_xarray(self) -> "xarray.Dataset":
         """The results as a Dataset. Stored arrays are read lazily, and each chunk is checked as it is read."""
-        if self.kind in _WITH_ARRAYS:
+        if self.kind in arrays.KINDS:
             from ..storage.reading import dataset
 
             self._marks = self._marks or _checked(self.folder, self.manifest)
             return dataset(self.folder, self.manifest, self._marks)
-        return (
-            self.to_pandas()
-            .set_index(["output", "input"] if self.kind == "sensitivity" else "project")
-            .to_xarray()
-        )
+        index = ["output", "input"] if self.kind == "sensitivity" else "project"
+        return self.to_pandas().set_index(index).to_xarray()
 
-    def _pieces(self, variables: Sequence[str] = (), for_spreadsheets: bool = False) -> Iterator[Any]:
+    def _pieces(
+        self, variables: Sequence[str] = (), for_spreadsheets: bool = False
+    ) -> Iterator["pyarrow.Table"]:
         from ..storage import exports
 
-        if self.kind in _WITH_ARRAYS:
+        if self.kind in arrays.KINDS:
             return exports.pieces(self.to_xarray(), variables)
         if variables:
             raise InputError(f"A {self.kind} has one table, and no variables to choose from.")
@@ -88,21 +90,32 @@ class Run(Answer):
             return iter([sheet.read(self._results, for_spreadsheets)])
         return iter([exports.indices(self._summary)])
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pd.DataFrame":
         """The results as one long DataFrame."""
         import pyarrow
 
         return pyarrow.concat_tables(self._pieces()).to_pandas()
 
     def export(self, path: str | PathLike[str], variables: Sequence[str] = ()) -> int:
-        """Write the same table to a .csv or .parquet file, without holding it all. Returns its rows."""
+        """Write the table of `to_pandas` to a .csv or .parquet file, without holding it all. Returns its rows."""
         from ..storage import exports
 
         return exports.write(self._pieces(variables, Path(path).suffix.lower() == ".csv"), Path(path))
 
 
 def open_run(folder: str | PathLike[str]) -> Run:
-    """The results in a folder that a study command wrote. An unfinished or damaged one raises InputError."""
+    """Open the results of a finished study. An unfinished or damaged folder raises InputError.
+
+    Args:
+        folder: Where `sweep`, `sensitivity`, `simulate` or `portfolio` wrote them.
+
+    Example:
+        >>> from relgrid.pipelines import open_run, portfolio
+        >>> _ = portfolio("examples/portfolio.csv", "plan", budget=400, test_cost=1, fix_cost=1)
+        >>> run = open_run("plan")
+        >>> run.kind, run["budget"]
+        ('portfolio', 400.0)
+    """
     path = Path(folder)
     manifest = read_manifest(path)
     if not (path / SUMMARY).exists():

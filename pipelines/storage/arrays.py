@@ -6,20 +6,28 @@ It is Zarr format 2, where consolidated metadata and text coordinates are standa
 import contextlib
 import json
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Literal
 
 import numcodecs
 import numpy as np
 import xxhash
+from numpy.typing import ArrayLike
 
+from relgrid.engine.results.answer import Json
 from relgrid.engine.results.status import WORDS
 
-from .files import Mark, Marks, writing
-from .grid import Axis, Box
+from .files import Bytes, Mark, Marks, writing
+from .grid import Axis, Box, Shape
+
+if TYPE_CHECKING:
+    import zarr
 
 NAME = "results.zarr"
+KINDS = ("sweep", "simulate")
+"""The kinds of study whose results are stored as arrays."""
+
 _COORDINATE_CHUNK = 2**20
 _LONG_COORDINATE_CHUNK, _COORDINATE_FILES = 2**24, 4096
 _PADDING = 2**20
@@ -32,19 +40,27 @@ def _coordinate_chunk(axis: Axis) -> int:
 def file_count(axes: Sequence[Axis], chunked: int, tiles: int, small: int) -> int:
     """The files of a store with these coordinates, `chunked` arrays of `tiles` chunks, and `small` arrays of one."""
     coordinates = sum(-(-axis.size // _coordinate_chunk(axis)) for axis in axes)
-    return 3 + 2 * (len(axes) + chunked + small) + coordinates + chunked * tiles + small
+    metadata = 3 + 2 * (len(axes) + chunked + small)  # the store has three such files, and each array two
+    return metadata + coordinates + chunked * tiles + small
 
 
 class Arrays:
-    def __init__(self, folder: Path, mode: Any = "a") -> None:
+    def __init__(self, folder: Path, mode: Literal["a", "w"] = "a") -> None:
         import zarr
 
         self._path = folder / NAME
         self._group = zarr.open_group(self._path, mode=mode, zarr_format=2, use_consolidated=False)
 
     def declare(
-        self, name: str, dims: Sequence[str], shape: Any, chunks: Any, dtype: Any = float, **attributes: Any
-    ) -> Any:
+        self,
+        name: str,
+        dims: Sequence[str],
+        shape: Shape,
+        chunks: Shape,
+        dtype: type | np.dtype = float,
+        **attributes: object,
+    ) -> "zarr.Array":
+        described: Json = {"_ARRAY_DIMENSIONS": list(dims), **attributes}
         # All that decides the bytes is given here, since Zarr's own settings could say otherwise.
         # Doubles hardly compress, and compressing them takes longer than computing them.
         return self._group.create_array(
@@ -56,16 +72,16 @@ class Arrays:
             chunk_key_encoding={"name": "v2", "separator": "."},
             compressors=None if dtype is float else numcodecs.Zstd(level=1),
             fill_value=np.nan if dtype is float else None,
-            attributes={"_ARRAY_DIMENSIONS": list(dims), **attributes},
+            attributes=described,
             config={"write_empty_chunks": True},
             overwrite=True,
         )
 
-    def declare_status(self, dims: Sequence[str], shape: Any, chunks: Any) -> None:
-        flags = {"flag_values": list(range(len(WORDS))), "flag_meanings": " ".join(WORDS)}
-        self.declare("status", dims, shape, chunks, np.uint8, **flags)
+    def declare_status(self, dims: Sequence[str], shape: Shape, chunks: Shape) -> None:
+        codes, words = list(range(len(WORDS))), " ".join(WORDS)
+        self.declare("status", dims, shape, chunks, np.uint8, flag_values=codes, flag_meanings=words)
 
-    def put(self, name: str, dims: Sequence[str], values: Any, **attributes: Any) -> None:
+    def put(self, name: str, dims: Sequence[str], values: ArrayLike, **attributes: object) -> None:
         """A whole small array."""
         values = np.asarray(values)
         dtype = {"f": float, "U": str}.get(values.dtype.kind, values.dtype)
@@ -73,7 +89,7 @@ class Arrays:
         self.declare(name, dims, values.shape, chunks, dtype, **attributes)[...] = values
 
     def put_axis(self, axis: Axis) -> None:
-        attributes = {"long_name": axis.parameter.meaning, "spacing": "log" if axis.log else "linear"}
+        attributes: Json = {"long_name": axis.parameter.meaning, "spacing": "log" if axis.log else "linear"}
         if axis.size <= _COORDINATE_CHUNK:
             self.put(axis.name, [axis.name], axis.labels(np.arange(axis.size)), **attributes)
             return
@@ -84,13 +100,13 @@ class Arrays:
             array[start:stop] = axis.at(np.arange(start, stop))
 
     def describe(self, variables: Sequence[str]) -> None:
-        """Zarr keeps no order. The first variable is the main one, whose axes an export has."""
+        """Record the variables' order, as Zarr keeps none. The first is the main one, whose axes an export has."""
         self._group.attrs["variables"] = list(variables)
 
-    def seal(self, attributes: Mapping[str, Any]) -> None:
+    def seal(self, attributes: Json) -> None:
         import zarr
 
-        self._group.attrs.update(dict(attributes))
+        self._group.attrs.update(attributes)
         zarr.consolidate_metadata(self._path, zarr_format=2)
 
 
@@ -98,7 +114,7 @@ def chunk_path(name: str, place: Sequence[int]) -> str:
     return f"{NAME}/{name}/{'.'.join(map(str, place)) or '0'}"
 
 
-def _locate(folder: Path, name: str, box: Box) -> tuple[str, dict[str, Any]]:
+def _locate(folder: Path, name: str, box: Box) -> tuple[str, Json]:
     """The file of the chunk whose box this is, and its array's layout."""
     declared = folder / NAME / name / ".zarray"
     try:
@@ -110,7 +126,7 @@ def _locate(folder: Path, name: str, box: Box) -> tuple[str, dict[str, Any]]:
     return chunk_path(name, place + [0] * (len(shape) - len(box))), layout
 
 
-def read_chunk(folder: Path, name: str, box: Box) -> tuple[str, Any]:
+def read_chunk(folder: Path, name: str, box: Box) -> tuple[str, np.ndarray]:
     """The chunk's file, and its values without the padding."""
     path, layout = _locate(folder, name, box)
     content = (folder / path).read_bytes()
@@ -130,25 +146,25 @@ class ChunkFiles(contextlib.ExitStack):
         super().__init__()
         self.marks: Marks = {}
         self._folder, self._index = folder, index
-        self._appenders: dict[str, Callable[[Any], None]] = {}
+        self._appenders: dict[str, Callable[[ArrayLike], None]] = {}
 
-    def append(self, name: str, box: Box, values: Any) -> None:
+    def append(self, name: str, box: Box, values: ArrayLike) -> None:
         """The next values, in C order, of the chunk whose box this is."""
         if name not in self._appenders:
             self._appenders[name] = self.enter_context(self._file(*_locate(self._folder, name, box)))
         self._appenders[name](values)
 
     @contextlib.contextmanager
-    def _file(self, path: str, layout: Mapping[str, Any]) -> Iterator[Callable[[Any], None]]:
+    def _file(self, path: str, layout: Json) -> Iterator[Callable[[ArrayLike], None]]:
         digest, held, left, size = xxhash.xxh3_64(), bytearray(), math.prod(layout["chunks"]), 0
 
-        def store(content: Any) -> None:
+        def store(content: Bytes) -> None:
             nonlocal size
             write(content)
             digest.update(content)
             size += len(content)
 
-        def append(values: Any) -> None:
+        def append(values: ArrayLike) -> None:
             nonlocal left
             flat = np.ascontiguousarray(values, layout["dtype"]).reshape(-1)
             left -= len(flat)

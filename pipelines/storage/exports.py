@@ -1,23 +1,32 @@
 """Stored results as one long table, written a piece at a time."""
 
+from __future__ import annotations
+
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow
 
 from relgrid.engine.errors import InputError, unknown
+from relgrid.engine.results.answer import Json
 
 from . import sheets
 from .grid import Tiling
 
+if TYPE_CHECKING:
+    import xarray
+    from numpy.typing import ArrayLike
+
 _ROWS = 2**20
 
 
-def _columns(piece: Any, names: Sequence[str], axes: Sequence[str]) -> Iterator[tuple[str, Any]]:
+def _columns(
+    piece: xarray.Dataset, names: Sequence[str], axes: Sequence[Hashable]
+) -> Iterator[tuple[Hashable, ArrayLike]]:
     shape = [piece.sizes[axis] for axis in axes]
     for axis, values in zip(axes, np.ix_(*(piece[axis].values for axis in axes)), strict=True):
         yield axis, np.broadcast_to(values, shape).ravel()
@@ -28,27 +37,23 @@ def _columns(piece: Any, names: Sequence[str], axes: Sequence[str]) -> Iterator[
             column = values[place].ravel()
             if words := piece[name].attrs.get("flag_meanings"):
                 column = pyarrow.array(words.split()).take(column)
-            yield (
-                "_".join(
-                    [name, *(f"{piece[axis].values[k]:g}" for axis, k in zip(others, place, strict=True))]
-                ),
-                column,
-            )
+            labels = (f"{piece[axis].values[k]:g}" for axis, k in zip(others, place, strict=True))
+            yield "_".join([name, *labels]), column
 
 
-def _split(results: Any, axes: Sequence[str], rows: int) -> Iterator[Any]:
+def _split(results: xarray.Dataset, axes: Sequence[Hashable], rows: int) -> Iterator[xarray.Dataset]:
     tiling = Tiling.of(tuple(results.sizes[axis] for axis in axes), rows)
     return (results.isel(dict(zip(axes, tiling.box(index), strict=True))) for index in range(len(tiling)))
 
 
-def pieces(results: Any, variables: Sequence[str] = ()) -> Iterator[Any]:
+def pieces(results: xarray.Dataset, variables: Sequence[str] = ()) -> Iterator[pyarrow.Table]:
     """A row for each point of the axes that the variables share; any further axis becomes columns.
 
     By default the variables are the main one and all others that have its axes.
     """
     for name in variables:
         if name not in results.data_vars:
-            raise unknown("variable", name, results.data_vars)
+            raise unknown("variable", name, map(str, results.data_vars))
     leading = list(variables) or results.attrs["variables"][:1]
     axes = min((results[name].dims for name in leading), key=len)
     names = [
@@ -57,7 +62,9 @@ def pieces(results: Any, variables: Sequence[str] = ()) -> Iterator[Any]:
         if set(axes) <= set(results[name].dims) and (axes or not results[name].dims)
     ]
     if strays := [name for name in variables if name not in names]:
-        raise InputError(f"{strays[0]} does not share the axes {', '.join(axes)}. Export it by itself.")
+        raise InputError(
+            f"{strays[0]} does not share the axes {', '.join(map(str, axes))}. Export it by itself."
+        )
     names = list(variables) or names
     width = sum(results[name].size for name in names) // math.prod(results.sizes[axis] for axis in axes)
     rows = 4 * _ROWS // max(width, 4)
@@ -69,7 +76,7 @@ def pieces(results: Any, variables: Sequence[str] = ()) -> Iterator[Any]:
             yield pyarrow.table({name: pyarrow.array(values, from_pandas=True) for name, values in columns})
 
 
-def indices(summary: dict[str, Any]) -> Any:
+def indices(summary: Json) -> pyarrow.Table:
     """A sensitivity study's indices, with a row for each output and input."""
     rows = []
     for output, totals in summary["total_order"].items():
@@ -83,8 +90,8 @@ def indices(summary: dict[str, Any]) -> Any:
     return pyarrow.Table.from_pylist(rows)
 
 
-def write(tables: Iterator[Any], path: Path) -> int:
-    """Returns the number of rows."""
+def write(tables: Iterator[pyarrow.Table], path: Path) -> int:
+    """Write the tables one after another to a .csv or .parquet file. Returns the number of rows."""
     from pyarrow import csv, parquet
 
     writers = {".csv": csv.CSVWriter, ".parquet": parquet.ParquetWriter}

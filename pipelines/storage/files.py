@@ -5,7 +5,7 @@ import errno
 import os
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import xxhash
 
@@ -17,7 +17,10 @@ QUICK_BYTES = 2**30
 """So much is read and checked in well under a second."""
 
 _BLOCK = 2**20
+_WORTH_THREADS = 2**24  # bytes to check
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOSYS, errno.EOPNOTSUPP)
+
+Bytes = bytes | memoryview
 
 
 class Mark(NamedTuple):
@@ -33,7 +36,7 @@ Marks = dict[str, Mark]
 """By path, from the result folder."""
 
 
-def digest_of(content: Any) -> str:
+def digest_of(content: Bytes) -> str:
     return xxhash.xxh3_64_hexdigest(content)
 
 
@@ -56,7 +59,7 @@ def sync(path: Path) -> None:
 
 
 @contextlib.contextmanager
-def writing(path: Path) -> Iterator[Callable[[Any], object]]:
+def writing(path: Path) -> Iterator[Callable[[Bytes], object]]:
     """A function that appends to the file. The file gets its name only once it is whole and on the disk."""
     with replacing(path) as temporary, temporary.open("wb") as file:
         yield file.write
@@ -96,7 +99,7 @@ def fault_of(folder: Path, name: str, mark: Mark, thorough: bool) -> str | None:
 
 def faults_of(folder: Path, marks: Mapping[str, Mark], thorough: bool) -> dict[str, str]:
     names = list(marks)
-    large = thorough and sum(mark.size or 0 for mark in marks.values()) > 16 * _BLOCK
+    large = thorough and sum(mark.size or 0 for mark in marks.values()) > _WORTH_THREADS
     found = in_order(lambda name: fault_of(folder, name, marks[name], thorough), names, None if large else 1)
     return {name: fault for name, fault in zip(names, found, strict=True) if fault}
 

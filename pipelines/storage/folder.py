@@ -12,10 +12,9 @@ import logging
 import shutil
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
 
 from relgrid.engine.errors import InputError
-from relgrid.engine.results.answer import plain
+from relgrid.engine.results.answer import Json, plain
 
 from ..version import stamp, version
 from . import arrays, ledger, unchecked
@@ -40,16 +39,16 @@ _MANIFEST_KEYS = {
 }
 
 
-def _write_json(path: Path, content: Mapping[str, Any]) -> None:
+def _write_json(path: Path, content: Json) -> None:
     write_whole(path, json.dumps(plain(content), indent=1, allow_nan=False).encode())
 
 
-def _fingerprint(record: Mapping[str, Any]) -> str:
+def _fingerprint(record: Json) -> str:
     study = {"kind": record["kind"], "study": record["study"]}
     return hashlib.sha256(json.dumps(study, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def _manifest_in(folder: Path) -> dict[str, Any] | None:
+def _manifest_in(folder: Path) -> Json | None:
     """None where it is missing or damaged. Only the version of a later format is understood."""
     try:
         found = json.loads((folder / MANIFEST).read_bytes())
@@ -62,7 +61,7 @@ def _manifest_in(folder: Path) -> dict[str, Any] | None:
         return None
 
 
-def read_manifest(folder: Path) -> dict[str, Any]:
+def read_manifest(folder: Path) -> Json:
     if (manifest := _manifest_in(folder)) is None:
         if kept := Ledger.read(folder):
             raise ledger.refusal(folder, kept.manifest, {MANIFEST: "is missing or has changed"})
@@ -74,11 +73,11 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
-def has_checksums(manifest: Mapping[str, Any]) -> bool:
+def has_checksums(manifest: Json) -> bool:
     return "sources" in manifest
 
 
-def inspect(folder: Path, manifest: Mapping[str, Any], thorough: bool) -> tuple[Marks, dict[str, str]]:
+def inspect(folder: Path, manifest: Json, thorough: bool) -> tuple[Marks, dict[str, str]]:
     """A finished folder's marks, and each damaged file's fault. Unless thorough, large results are not read."""
     if not has_checksums(manifest):
         return unchecked.inspect(folder, manifest["kind"], SUMMARY, thorough)
@@ -93,7 +92,7 @@ def inspect(folder: Path, manifest: Mapping[str, Any], thorough: bool) -> tuple[
 
 
 class Store:
-    def __init__(self, folder: Path, kind: str, identity: Mapping[str, Any]) -> None:
+    def __init__(self, folder: Path, kind: str, identity: Json) -> None:
         self.folder = folder
         self._study = {"kind": kind, "study": plain(identity)}
         self._fingerprint = _fingerprint(self._study)
@@ -104,7 +103,7 @@ class Store:
         return (self.folder / SUMMARY).exists()
 
     @property
-    def manifest(self) -> dict[str, Any]:
+    def manifest(self) -> Json:
         return read_manifest(self.folder)
 
     def holds_this_study(self) -> bool:
@@ -180,7 +179,7 @@ class Store:
             shutil.copyfile(plan, kept)
             logging.getLogger("relgrid").warning("The changed plan is kept as %s.", kept)
 
-    def seal(self, summary: Mapping[str, Any], marks: Marks, sources: Collection[str]) -> None:
+    def seal(self, summary: Json, marks: Marks, sources: Collection[str]) -> None:
         """Complete the results in the workspace. `marks` are those of the files that chunks wrote."""
         out, manifest = self.workspace.out, self.manifest | {"sources": sorted(sources)}
         if (out / arrays.NAME).exists():

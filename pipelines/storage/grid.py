@@ -3,17 +3,24 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pydantic
+from numpy.typing import ArrayLike, NDArray
 
 from relgrid.engine.errors import InputError
 from relgrid.engine.parameters import Parameter
+from relgrid.engine.results.answer import Json
 from relgrid.engine.toml_files import Section, parse
 from relgrid.engine.values import Floats, as_numbers, checked, is_varied, refusal, single, within
 
 Box = tuple[slice, ...]
+"""A range of steps along each axis."""
+Shape = tuple[int, ...]
+
+_MOST_POINTS = 2**62
+_CHECKED_STEPS = 2**16  # of one axis, against its domain
 
 
 class _Range(Section):
@@ -36,7 +43,7 @@ class Axis:
     def name(self) -> str:
         return self.parameter.name
 
-    def at(self, index: Any) -> Floats:
+    def at(self, index: ArrayLike) -> Floats:
         index = np.asarray(index)
         if self.listed:
             return np.array(self.listed)[index]
@@ -45,16 +52,16 @@ class Axis:
         inner = np.power(10.0, values) if self.log else values
         return np.where(index == 0, self.start, np.where(index == self.size - 1, self.stop, inner))
 
-    def labels(self, index: Any) -> Any:
+    def labels(self, index: ArrayLike) -> Floats | NDArray[np.str_]:
         """The values as users write them: words where the parameter is a choice."""
         choices = self.parameter.domain.choices
         return np.array(choices)[self.at(index).astype(int)] if choices else self.at(index)
 
-    def identity(self) -> list[Any]:
+    def identity(self) -> list[str]:
         return [self.name, repr(self.listed or (self.start, self.stop, self.size, self.log))]
 
 
-def axis_of(parameter: Parameter, given: Any) -> Axis:
+def axis_of(parameter: Parameter, given: object) -> Axis:
     name = parameter.name
     if isinstance(given, Mapping):
         if parameter.domain.choices:
@@ -77,20 +84,20 @@ class Grid:
     fixed: dict[str, float]
 
     @classmethod
-    def of(cls, parameters: Sequence[Parameter], given: Mapping[str, Any]) -> "Grid":
+    def of(cls, parameters: Sequence[Parameter], given: Mapping[str, object]) -> "Grid":
         """The axes keep the order in which they are given; the last changes fastest."""
         by_name = {parameter.name: parameter for parameter in parameters}
         varied = [name for name, value in given.items() if is_varied(value)]
         fixed = {p.name: single(p, given.get(p.name)) for p in parameters if p.name not in varied}
         grid = cls(tuple(axis_of(by_name[name], given[name]) for name in varied), fixed)
-        if grid.size >= 2**62:
+        if grid.size >= _MOST_POINTS:
             raise InputError(
                 f"The grid has {grid.size:.3g} points, more than can be numbered. Use fewer steps."
             )
         return grid
 
     @property
-    def shape(self) -> tuple[int, ...]:
+    def shape(self) -> Shape:
         return tuple(axis.size for axis in self.axes)
 
     @property
@@ -101,7 +108,7 @@ class Grid:
     def size(self) -> int:
         return math.prod(self.shape)
 
-    def identity(self, fitted: Collection[str]) -> dict[str, Any]:
+    def identity(self, fitted: Collection[str]) -> Json:
         # Fitted values may differ in their last digit between CPUs; the data stands for them.
         fixed = {name: repr(value) for name, value in self.fixed.items() if name not in fitted}
         return {"axes": [axis.identity() for axis in self.axes], "fixed": fixed}
@@ -110,9 +117,8 @@ class Grid:
         """A line for each axis that strays from its domain. One that lies wholly outside is an error."""
         found = []
         for axis in self.axes:
-            values = axis.at(
-                np.unique(np.linspace(0, axis.size - 1, min(axis.size, 2**16)).round().astype(int))
-            )
+            steps = np.linspace(0, axis.size - 1, min(axis.size, _CHECKED_STEPS))
+            values = axis.at(np.unique(steps.round().astype(int)))
             inside = within(axis.parameter, values)
             if not inside.all():
                 problem = refusal(axis.parameter, values[np.argmin(inside)])
@@ -127,7 +133,7 @@ class Grid:
         varied = {axis.name: axis.at(span) for axis, span in zip(self.axes, spans, strict=True)}
         return {**{name: np.asarray(value) for name, value in self.fixed.items()}, **varied}
 
-    def point(self, flat: int) -> dict[str, Any]:
+    def point(self, flat: int) -> dict[str, float | str]:
         index = np.unravel_index(flat, self.shape)
         return {axis.name: axis.labels(k).item() for axis, k in zip(self.axes, index, strict=True)}
 
@@ -136,11 +142,11 @@ class Grid:
 class Tiling:
     """Boxes that are each a run of consecutive points, and each one chunk of the stored arrays."""
 
-    shape: tuple[int, ...]
-    tile: tuple[int, ...]
+    shape: Shape
+    tile: Shape
 
     @classmethod
-    def of(cls, shape: tuple[int, ...], points: int) -> "Tiling":
+    def of(cls, shape: Shape, points: int) -> "Tiling":
         tile = []
         for size in reversed(shape):
             pieces = -(-size // max(points, 1))
@@ -149,7 +155,7 @@ class Tiling:
         return cls(shape, tuple(reversed(tile)))
 
     @property
-    def counts(self) -> tuple[int, ...]:
+    def counts(self) -> Shape:
         return tuple(-(-size // step) for size, step in zip(self.shape, self.tile, strict=True))
 
     def __len__(self) -> int:

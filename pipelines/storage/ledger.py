@@ -4,9 +4,9 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from relgrid.engine.errors import InputError
+from relgrid.engine.results.answer import Json
 
 from .files import Mark, Marks, digest_of, write_whole
 
@@ -15,7 +15,7 @@ NAME = "run-checksums.json"
 
 @dataclass(frozen=True)
 class Ledger:
-    manifest: dict[str, Any]
+    manifest: Json
     """A copy of run.json."""
     marks: Marks
 
@@ -47,7 +47,7 @@ def in_words(faults: Mapping[str, str]) -> str:
     return f"{name} {fault}" + (f", and {others:,} more of its files fail their check" if others else "")
 
 
-def refusal(folder: Path, manifest: Mapping[str, Any], faults: Mapping[str, str]) -> InputError:
+def refusal(folder: Path, manifest: Json, faults: Mapping[str, str]) -> InputError:
     command = f": {manifest['command']}" if manifest.get("command") else "."
     return InputError(
         f"The {manifest['kind']} in {folder} is damaged: {in_words(faults)}. Run it again to repair it{command}"

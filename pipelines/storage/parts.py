@@ -10,13 +10,13 @@ import json
 import math
 import zipfile
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .files import Mark, Marks, digest_of
 
-Part = Mapping[str, Any]
+Part = Mapping[str, np.ndarray]
 
 _LENGTH, _DIGEST = 8, 16  # bytes
 

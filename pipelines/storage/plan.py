@@ -1,7 +1,6 @@
 """plan.csv. A text that a spreadsheet would run as a formula is stored behind an apostrophe."""
 
 from pathlib import Path
-from typing import Any
 
 import pyarrow
 from pyarrow import compute, csv
@@ -14,7 +13,7 @@ _FORMULA = r"('*[ ]*[=+\-@\t\r\n])"
 _ROWS = 2**16
 
 
-def _rewritten(plan: Any, pattern: str, replacement: str) -> Any:
+def _rewritten(plan: pyarrow.Table, pattern: str, replacement: str) -> pyarrow.Table:
     for name in set(_FREE_TEXTS) & set(plan.column_names):
         starts = compute.unique(compute.utf8_slice_codeunits(plan[name], 0, 1)).to_pylist()
         if any(start and not start.isalnum() for start in starts):
@@ -23,8 +22,8 @@ def _rewritten(plan: Any, pattern: str, replacement: str) -> Any:
     return plan
 
 
-def write(plan: Any, path: Path, threads: int | None) -> None:
-    def piece(start: int) -> Any:
+def write(plan: pyarrow.Table, path: Path, threads: int | None) -> None:
+    def piece(start: int) -> pyarrow.Buffer:
         text = pyarrow.BufferOutputStream()
         csv.write_csv(
             _rewritten(plan[start : start + _ROWS], f"^{_FORMULA}", r"'\1"),
@@ -38,7 +37,7 @@ def write(plan: Any, path: Path, threads: int | None) -> None:
         file.writelines(in_order(piece, range(0, len(plan), _ROWS), threads))
 
 
-def read(path: Path, as_stored: bool = False) -> Any:
+def read(path: Path, as_stored: bool = False) -> pyarrow.Table:
     texts = dict.fromkeys((*_FREE_TEXTS, "status", "model", "binds", "date"), pyarrow.string())
     with path.open(encoding="utf-8") as file:
         numbers = dict.fromkeys(file.readline().strip().split(","), pyarrow.float64())
@@ -50,7 +49,8 @@ def read(path: Path, as_stored: bool = False) -> Any:
     return plan if as_stored else _rewritten(plan, f"^'{_FORMULA}", r"\1")
 
 
-def counts(column: Any) -> dict[str, int]:
+def counts(column: pyarrow.ChunkedArray) -> dict[str, int]:
+    """How often each text but the empty one occurs, the most frequent first."""
     found = compute.value_counts(column).to_pylist()
     return {
         row["values"]: row["counts"] for row in sorted(found, key=lambda row: -row["counts"]) if row["values"]

@@ -4,20 +4,20 @@ Zarr itself would take a missing chunk for one of NaN.
 """
 
 import asyncio
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import xarray
-from zarr.core.buffer import default_buffer_prototype
+from zarr.core.buffer import Buffer, BufferPrototype, default_buffer_prototype
 from zarr.storage import LocalStore
+
+from relgrid.engine.results.answer import Json
 
 from . import arrays, ledger
 from .files import Marks, digest_of, fault_of
 
 
 class _CheckedStore(LocalStore):
-    def __init__(self, folder: Path, manifest: Mapping[str, Any], marks: Marks) -> None:
+    def __init__(self, folder: Path, manifest: Json, marks: Marks) -> None:
         super().__init__(folder.absolute() / arrays.NAME, read_only=True)
         self._manifest, self._marks = manifest, marks
 
@@ -29,15 +29,19 @@ class _CheckedStore(LocalStore):
                 return content
         raise ledger.refusal(folder, self._manifest, {name: fault or "has changed"})
 
-    def get_sync(self, key: str, *, prototype: Any = None, byte_range: Any = None) -> Any:
+    def get_sync(
+        self, key: str, *, prototype: BufferPrototype | None = None, byte_range: object = None
+    ) -> Buffer | None:
         if (name := f"{arrays.NAME}/{key}") not in self._marks:
             return None
         assert byte_range is None, "format 2 has no partial reads"
         return (prototype or default_buffer_prototype()).buffer.from_bytes(self._read(name))
 
-    async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
+    async def get(
+        self, key: str, prototype: BufferPrototype | None = None, byte_range: object = None
+    ) -> Buffer | None:
         return await asyncio.to_thread(self.get_sync, key, prototype=prototype, byte_range=byte_range)
 
 
-def dataset(folder: Path, manifest: Mapping[str, Any], marks: Marks) -> Any:
+def dataset(folder: Path, manifest: Json, marks: Marks) -> xarray.Dataset:
     return xarray.open_zarr(_CheckedStore(folder, manifest, marks), zarr_format=2, consolidated=True)

@@ -6,9 +6,12 @@ import re
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from relgrid.engine.errors import InputError
+
+if TYPE_CHECKING:
+    import numpy as np
 
 _NUMBER = re.compile(r"[-+]?((\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?|inf|infinity)", re.IGNORECASE)
 
@@ -23,7 +26,7 @@ def as_written(cell: str) -> str:
     return cell if cell[:1].isalnum() or _NUMBER.fullmatch(cell.strip()) else as_text(cell)
 
 
-def as_cells(values: Any) -> list[Any]:
+def as_cells(values: "np.ndarray") -> list[float | None]:
     """Numbers with all their digits, and blanks for NaN."""
     return [None if value != value else value for value in values.tolist()]
 
@@ -53,7 +56,7 @@ def user_file(path: Path) -> Iterator[Path]:
         raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another path.") from None
 
 
-def write_csv(path: Path, header: Sequence[str], columns: Iterable[Iterable[Any]]) -> None:
+def write_csv(path: Path, header: Sequence[str], columns: Iterable[Iterable[object]]) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(map(as_text, header))

@@ -7,10 +7,11 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numcodecs
 import numpy as np
+
+from relgrid.engine.results.answer import Json
 
 from . import arrays
 from .files import QUICK_BYTES, Mark, Marks, faults_of, mark_of
@@ -18,7 +19,7 @@ from .grid import Box
 from .parts import Part, Record
 from .workspace import Workspace
 
-Reader = Callable[[str, Box], Any]
+Reader = Callable[[str, Box], np.ndarray]
 """Gives one stored array's values in one chunk's box."""
 
 # What the readers of zip, JSON, NumPy, Zstandard and CSV files raise on damage.
@@ -39,7 +40,7 @@ def adopt(workspace: Workspace, source: str, agrees: Callable[[int, Part, Reader
     for index in workspace.listed():
         marks: Marks = {}
 
-        def read(name: str, box: Box, index: int = index, marks: Marks = marks) -> Any:
+        def read(name: str, box: Box, index: int = index, marks: Marks = marks) -> np.ndarray:
             path, values = arrays.read_chunk(workspace.out, name, box)
             marks[path] = mark_of(workspace.out / path)._replace(chunk=index)
             return values
@@ -54,12 +55,12 @@ def adopt(workspace: Workspace, source: str, agrees: Callable[[int, Part, Reader
             continue
 
 
-def _layouts(folder: Path) -> dict[str, dict[str, Any]]:
+def _layouts(folder: Path) -> dict[str, Json]:
     metadata = json.loads((folder / arrays.NAME / ".zmetadata").read_bytes())["metadata"]
     return {key.removesuffix("/.zarray"): held for key, held in metadata.items() if key.endswith("/.zarray")}
 
 
-def _chunk_files(name: str, layout: dict[str, Any]) -> Iterator[str]:
+def _chunk_files(name: str, layout: Json) -> Iterator[str]:
     counts = (-(-size // step) for size, step in zip(layout["shape"], layout["chunks"], strict=True))
     return (arrays.chunk_path(name, place) for place in itertools.product(*map(range, counts)))
 
@@ -71,7 +72,7 @@ def _of_arrays(folder: Path, thorough: bool) -> tuple[Marks, dict[str, str]]:
         layouts = _layouts(folder)
     except _UNREADABLE:
         return marks, faults_of(folder, marks, False) or {names[0]: "cannot be read"}
-    packed: dict[str, Any] = {}
+    packed: Json = {}
     faults = {}
     for name, layout in layouts.items():
         size = math.prod(layout["chunks"]) * np.dtype(layout["dtype"]).itemsize
@@ -111,4 +112,4 @@ def inspect(folder: Path, kind: str, summary_name: str, thorough: bool) -> tuple
         return {}, {summary_name: "cannot be read"}
     if kind == "portfolio":
         return {}, _of_plan(folder, summary["projects"])
-    return _of_arrays(folder, thorough) if kind in ("sweep", "simulate") else ({}, {})
+    return _of_arrays(folder, thorough) if kind in arrays.KINDS else ({}, {})

@@ -13,7 +13,8 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 from relgrid.engine.threads import in_order
 
@@ -31,7 +32,7 @@ class Chunk:
     """What one chunk computed: small arrays for the merge, and its boxes of the stored arrays."""
 
     part: Part
-    boxes: Mapping[str, tuple[Box, Any]] = field(default_factory=dict)
+    boxes: Mapping[str, tuple[Box, ArrayLike]] = field(default_factory=dict)
 
 
 Computed = Chunk | Iterable[Chunk]
