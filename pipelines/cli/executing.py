@@ -8,7 +8,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict
 
 import typer
 
@@ -17,7 +17,33 @@ from relgrid.engine.results.answer import Statement
 
 from .options import emit, grouped, note, option
 
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from ..execution.clusters.credentials import Access
+    from ..execution.executors import Workers
+    from ..execution.job import Job
+
 _PLACES = ("scheduler", "cluster", "allocation")
+
+
+class Running(TypedDict, total=False):
+    """Those of `run_options` that were given, and all its switches."""
+
+    out: Path
+    overwrite: bool
+    dry_run: bool
+    threads: int
+    scheduler: str
+    cluster: Path
+    allocation: bool
+    interface: str
+    wait: float
+    tls_ca_file: Path
+    tls_cert: Path
+    tls_key: Path
+    insecure: bool
+
 
 run_options = grouped(
     "running",
@@ -68,7 +94,7 @@ def _stoppable(announce: bool) -> Iterator[None]:
     """SIGTERM and SIGHUP end a run as Ctrl-C does, so that its jobs are cancelled and its credentials removed."""
     received: list[int] = []
 
-    def stop(number: int, _: Any) -> None:
+    def stop(number: int, _: object) -> None:
         received.append(number)
         if len(received) == 1:  # a closed terminal sends two
             raise KeyboardInterrupt
@@ -92,16 +118,20 @@ def _stoppable(announce: bool) -> Iterator[None]:
             signal.signal(number, signal.SIG_IGN if received else signal.SIG_DFL)  # the process is ending
 
 
-def _access(running: dict[str, Any]) -> Any:
+def _access(running: Running) -> "Access":
     from ..execution import clusters
     from ..execution.clusters.credentials import Access
 
     clusters.hush()
-    files = {name[4:]: path for name, path in running.items() if name.startswith("tls_")}
-    return Access(files, running["insecure"])
+    files = {
+        "ca_file": running.get("tls_ca_file"),
+        "cert": running.get("tls_cert"),
+        "key": running.get("tls_key"),
+    }
+    return Access({name: path for name, path in files.items() if path}, running["insecure"])
 
 
-def _connect(running: dict[str, Any], ranks: Any) -> contextlib.AbstractContextManager[Any]:
+def _connect(running: Running, ranks: "Client | None") -> contextlib.AbstractContextManager["Workers | None"]:
     from ..execution import clusters
     from ..execution.clusters import queues
     from ..execution.executors import LONGEST_WAIT, Workers
@@ -114,7 +144,7 @@ def _connect(running: dict[str, Any], ranks: Any) -> contextlib.AbstractContextM
     return contextlib.nullcontext(ranks and Workers(ranks, wait))
 
 
-def _dry_run(job: Any, running: dict[str, Any]) -> Statement:
+def _dry_run(job: "Job", running: Running) -> Statement:
     from ..execution.clusters import queues
     from ..execution.dry_run import dry_run
 
@@ -125,9 +155,7 @@ def _dry_run(job: Any, running: dict[str, Any]) -> Statement:
     return dry_run(job, running.get("out", Path()), running.get("threads"))
 
 
-def execute(
-    context: typer.Context, make_job: Callable[[], Any], running: dict[str, Any], as_json: bool
-) -> None:
+def execute(context: typer.Context, make_job: Callable[[], "Job"], running: Running, as_json: bool) -> None:
     from ..execution.clusters import allocation
     from ..execution.computing import Options
     from ..execution.runner import run
@@ -142,7 +170,7 @@ def execute(
     if "out" not in running:
         raise InputError("Give --out DIR, the folder for the results.")
     out, threads = running["out"], running.get("threads")
-    leading: contextlib.AbstractContextManager[Any] = contextlib.nullcontext()
+    leading: contextlib.AbstractContextManager[Client | None] = contextlib.nullcontext()
     if running["allocation"]:
         rank, wait = allocation.Rank.here(), running.get("wait", allocation.MEETING_WAIT)
         joining = (out, rank, rank.worker_options(running.get("interface"), threads), _access(running), wait)

@@ -7,7 +7,7 @@ import json
 import logging
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -16,6 +16,10 @@ from relgrid.engine.data.options import ReadOptions
 from relgrid.engine.errors import InputError
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.answer import Answer, show
+from relgrid.engine.results.answer import Json as JsonObject
+
+if TYPE_CHECKING:
+    from relgrid.engine.data.failures import Failures
 
 Command = Callable[..., None]
 
@@ -28,11 +32,13 @@ Seed = Annotated[int, typer.Option(metavar="N", help="The seed of the resampling
 
 
 def option(
-    name: str, kind: Any, text: str, default: Any = None, metavar: str | None = None
+    name: str, kind: object, text: str, default: object = None, metavar: str | None = None
 ) -> inspect.Parameter:
     flag = name.replace("_", "-")
     declared = f"--{flag}/--no-{flag}" if kind == bool | None else f"--{flag}"
-    annotation = Annotated[kind, typer.Option(declared, help=text, metavar=metavar, show_default=False)]
+    annotation: object = Annotated[
+        kind, typer.Option(declared, help=text, metavar=metavar, show_default=False)
+    ]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
 
 
@@ -41,7 +47,7 @@ def grouped(group: str, options: list[inspect.Parameter]) -> Callable[[Command],
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def gathered(**given: Any) -> None:
+        def gathered(**given: object) -> None:
             values = {each.name: given.pop(each.name) for each in options}
             command(
                 **given, **{group: {name: value for name, value in values.items() if value not in (None, [])}}
@@ -62,7 +68,7 @@ def reading_options(*without: str) -> Callable[[Command], Command]:
 
 
 def parameter_options(parameters: Iterable[Parameter]) -> Callable[[Command], Command]:
-    """The engine checks them, so that its messages are the same here as in Python."""
+    """An option for each parameter. The engine checks the values, so its messages are the same as in Python."""
 
     def declared(p: Parameter) -> inspect.Parameter:
         default = "" if p.default is None else f" Default: {show(p.default)}."
@@ -71,8 +77,9 @@ def parameter_options(parameters: Iterable[Parameter]) -> Callable[[Command], Co
     return grouped("parameters", [declared(parameter) for parameter in parameters])
 
 
-def assignments(words: Iterable[str], form: str) -> dict[str, Any]:
-    given: dict[str, Any] = {}
+def assignments(words: Iterable[str], form: str) -> dict[str, str]:
+    """Words such as a=1, by name. `form` shows how to write one, in the message for a word that is none."""
+    given: dict[str, str] = {}
     for word in words:
         name, sign, value = (part.strip() for part in word.rpartition("="))
         if not sign or not name:
@@ -83,12 +90,12 @@ def assignments(words: Iterable[str], form: str) -> dict[str, Any]:
     return given
 
 
-def named_numbers(path: Path, name: str, quantity: str) -> dict[str, Any]:
-    """A table's first two columns."""
+def named_numbers(path: Path, name: str, quantity: str) -> dict[str, float]:
+    """The numbers in a table's second column, by the names in its first."""
     table = read_table(path)
     if len(table.names) < 2:
         raise InputError(f"{path} needs two columns: each {name}, and its {quantity}.")
-    found: dict[str, Any] = {}
+    found: dict[str, float] = {}
     for row, (key, number) in enumerate(zip(table.text(0), table.numbers(1).values.tolist(), strict=True)):
         if not number >= 0:
             raise InputError(f"{table.cite(1, row)}, but a {quantity} must be a number, 0 or more.")
@@ -102,7 +109,7 @@ def note(text: str) -> None:
     logging.getLogger("relgrid").info("%s", text)
 
 
-def read(file: Path, reading: dict[str, Any]) -> Any:
+def read(file: Path, reading: JsonObject) -> "Failures":
     failures = read_failures(file, **reading)
     note(failures.description)
     return failures

@@ -1,15 +1,17 @@
 """`relgrid portfolio`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from relgrid.engine.catalogue import portfolio as limits
 from relgrid.engine.catalogue import release, version_up, warranty
 from relgrid.engine.catalogue.questions import FLOOR, RELEASED_AT
+from relgrid.engine.data.options import ReadKeywords
+from relgrid.engine.results.answer import Json as JsonObject
 
-from .executing import execute, run_options
+from .executing import Running, execute, run_options
 from .options import Json, Level, Seed, assignments, named_numbers, parameter_options, reading_options
 
 _ALL = (
@@ -64,18 +66,17 @@ def portfolio(
     ] = 0,
     level: Level = 0.9,
     seed: Seed = 0,
-    running: dict[str, Any],
-    parameters: dict[str, Any],
-    reading: dict[str, Any],
+    running: Running,
+    parameters: dict[str, float],
+    reading: ReadKeywords,
     as_json: Json = False,
 ) -> None:
     """Share one test budget among many projects. A cost given here fills the table's blank or missing cells."""
     from ..studies.portfolios.decisions import job_for
     from ..studies.portfolios.job import Request
 
-    capacities = (named_numbers(teams, "team", "capacity") if teams else {}) | assignments(
-        capacity or [], "TEAM=X"
-    )
+    capacities: JsonObject = named_numbers(teams, "team", "capacity") if teams else {}
+    capacities |= assignments(capacity or [], "TEAM=X")
     request = Request(
         projects,
         parameters,

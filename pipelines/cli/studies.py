@@ -1,13 +1,13 @@
 """Commands that run a study into a result folder, and those that read one."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from relgrid.engine.results.answer import Statement
 
-from .executing import execute, run_options
+from .executing import Running, execute, run_options
 from .options import Json, emit
 
 Study = Annotated[
@@ -17,7 +17,7 @@ Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]
 
 
 @run_options
-def sweep(context: typer.Context, study: Study, *, running: dict[str, Any], as_json: Json = False) -> None:
+def sweep(context: typer.Context, study: Study, *, running: Running, as_json: Json = False) -> None:
     """Evaluate a function over a grid."""
     from ..studies.sweeps import Sweep
 
@@ -25,9 +25,7 @@ def sweep(context: typer.Context, study: Study, *, running: dict[str, Any], as_j
 
 
 @run_options
-def sensitivity(
-    context: typer.Context, study: Study, *, running: dict[str, Any], as_json: Json = False
-) -> None:
+def sensitivity(context: typer.Context, study: Study, *, running: Running, as_json: Json = False) -> None:
     """Find which uncertain inputs matter: Sobol, Morris and elasticities."""
     from ..studies.sensitivities import Sensitivity
 
@@ -35,7 +33,7 @@ def sensitivity(
 
 
 @run_options
-def simulate(context: typer.Context, study: Study, *, running: dict[str, Any], as_json: Json = False) -> None:
+def simulate(context: typer.Context, study: Study, *, running: Running, as_json: Json = False) -> None:
     """Simulate paths of the Itô fault count, over a grid too."""
     from ..studies.simulations import Simulation
 

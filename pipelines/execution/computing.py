@@ -4,7 +4,6 @@ import contextlib
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from relgrid.engine.threads import thread_count
 
@@ -43,9 +42,9 @@ def _progress(job: Job, done: int, shown: bool) -> Iterator[Callable[[], None]]:
     from rich import progress
     from rich.console import Console
 
-    columns: Any = (*progress.Progress.get_default_columns()[:3], progress.MofNCompleteColumn(), "chunks")
+    columns = (*progress.Progress.get_default_columns()[:3], progress.MofNCompleteColumn())
     clock = progress.TimeRemainingColumn(elapsed_when_finished=True)
-    with progress.Progress(*columns, clock, console=Console(stderr=True), disable=not shown) as bar:
+    with progress.Progress(*columns, "chunks", clock, console=Console(stderr=True), disable=not shown) as bar:
         task = bar.add_task(job.kind, total=job.chunks, completed=done)
         yield functools.partial(bar.advance, task)
 
@@ -53,12 +52,12 @@ def _progress(job: Job, done: int, shown: bool) -> Iterator[Callable[[], None]]:
 def compute(
     job: Job, indices: Sequence[int], workspace: Workspace, options: Options, send_back: bool
 ) -> None:
-    """With `send_back`, no worker stores a chunk itself."""
+    """Compute these chunks into the workspace. With `send_back`, no worker stores a chunk itself."""
     if not indices:
         return
     with options.connect() as workers, _progress(job, job.chunks - len(indices), options.progress) as advance:
 
-        def task_of(index: int) -> Callable[[], Any]:
+        def task_of(index: int) -> Callable[[], list[Chunk] | None]:
             if workers is None:
                 return functools.partial(_store_here, job.task(index), workspace, index)
             return functools.partial(

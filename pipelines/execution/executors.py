@@ -1,5 +1,7 @@
 """Running tasks on Dask: its threads, or a cluster. Only a window of tasks exists at a time."""
 
+from __future__ import annotations
+
 import collections
 import contextlib
 import logging
@@ -12,19 +14,30 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 from ..durations import duration
 from ..errors import RunError
 from ..version import stamp
 
-TaskOf = Callable[[int], Callable[[], Any]]
-Receiver = Callable[[int, Any], None]
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+R = TypeVar("R")
+TaskOf = Callable[[int], Callable[[], R | None]]
+"""Gives the task of the chunk with this index."""
+Receiver = Callable[[int, R | None], None]
+"""Takes a chunk's index, and what its task returned."""
+Outcome = float | tuple[float, list[bytes]]
+"""A bundle's seconds per task. Where any has a result, also the pickled results of the first so many tasks."""
+_Fetched = list[tuple["Future", Outcome | Exception]]
 
 LONGEST_WAIT = 24 * 3600.0  # seconds without a finished chunk: a queue can take that long
 _TRIES = 3
+_TASKS_PER_THREAD = 128  # in one graph for Dask's threads
 _TASK_COST = 0.004  # seconds of the scheduler's and client's time, with a margin
 _BATCH_BYTES = 2**20  # of tasks that are submitted at once
+_SHORTEST_TASK = 0.25  # seconds
 _LONGEST_TASK = 15.0  # seconds: short beside any walltime
 _FIRST_REMINDER = 120.0  # seconds
 _SCHEDULER_PATIENCE = 150.0  # seconds: on a busy login node a slow answer is no loss
@@ -38,30 +51,31 @@ _log = logging.getLogger("relgrid")
 class Workers:
     """A Dask cluster, as the runner needs it."""
 
-    client: Any
+    client: Client
     wait: float = LONGEST_WAIT
     """The run stops when no chunk has finished for so many seconds."""
     check: Callable[[], str] = str
     """Says what is known of workers that have yet to come, or raises RunError if none will."""
 
 
-def on_threads(task_of: TaskOf, indices: Sequence[int], receive: Receiver, threads: int) -> None:
+def on_threads(task_of: TaskOf[R], indices: Sequence[int], receive: Receiver[R], threads: int) -> None:
     from dask.threaded import get
 
-    def finished(key: tuple[str, int], result: Any, *_: Any) -> None:
+    def finished(key: tuple[str, int], result: R | None, *_: object) -> None:
         receive(key[1], result)
 
     # Leaving the pool waits for running chunks, so none is still writing when the folder's lock is freed.
     with ThreadPoolExecutor(threads) as pool:
-        for start in range(0, len(indices), 128 * threads):
-            graph = {("chunk", index): (task_of(index),) for index in indices[start : start + 128 * threads]}
+        window = _TASKS_PER_THREAD * threads
+        for start in range(0, len(indices), window):
+            graph = {("chunk", index): (task_of(index),) for index in indices[start : start + window]}
             get(graph, list(graph), pool=pool, chunksize=1, callbacks=[(None, None, None, finished, None)])
 
 
-def _guard(expected: str) -> Callable[[bytes], Any]:
+def _guard(expected: str) -> Callable[[bytes], Outcome]:
     """The function that workers run. Being local it travels by value, so it can report a missing relgrid."""
 
-    def chunks(payload: bytes) -> Any:
+    def chunks(payload: bytes) -> Outcome:
         import socket
 
         try:
@@ -82,8 +96,8 @@ def _guard(expected: str) -> Callable[[bytes], Any]:
     return chunks
 
 
-def run_bundle(payload: bytes) -> float | tuple[float, list[bytes]]:
-    """The seconds per task. Where any has a result, also the pickled results of the first so many tasks."""
+def run_bundle(payload: bytes) -> Outcome:
+    """On a worker: run a pickled list of tasks."""
     started, results, size = time.perf_counter(), [], 0
     for task in pickle.loads(payload):
         result = task()
@@ -97,27 +111,26 @@ def run_bundle(payload: bytes) -> float | tuple[float, list[bytes]]:
 def _bundle_size(seconds_each: float, threads: int, left: int) -> int:
     """The more threads the scheduler feeds, the more chunks go into each task. Tasks shrink towards the end."""
     seconds_each, threads = max(seconds_each, 1e-4), max(threads, 1)
-    wanted = min(max(0.25, 5 * _TASK_COST * threads), _LONGEST_TASK) / seconds_each
-    fewest = math.ceil(
-        _TASK_COST * threads / seconds_each
-    )  # with fewer, threads would wait for the scheduler
+    wanted = min(max(_SHORTEST_TASK, 5 * _TASK_COST * threads), _LONGEST_TASK) / seconds_each
+    # With fewer, threads would wait for the scheduler.
+    fewest = math.ceil(_TASK_COST * threads / seconds_each)
     return max(1, min(int(wanted), max(left // (4 * threads), fewest), left))
 
 
 class _Fetcher(threading.Thread):
     """Fetches the outcomes of ended tasks. That blocks while a worker is out of reach, so it has its own thread."""
 
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: Client) -> None:
         super().__init__(name="relgrid-fetcher", daemon=True)
-        self.ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self.fetched: queue.Queue[list[tuple[Any, Any]]] = queue.Queue(2)
+        self.ended: queue.SimpleQueue[Future | None] = queue.SimpleQueue()
+        self.fetched: queue.Queue[_Fetched] = queue.Queue(2)
         self._client, self._stopped = client, False
 
     def stop(self) -> None:
         self._stopped = True
         self.ended.put(None)
 
-    def _outcomes(self, futures: list[Any]) -> Iterator[list[tuple[Any, Any]]]:
+    def _outcomes(self, futures: list[Future]) -> Iterator[_Fetched]:
         """Plain times come in one request. Chunks are large and errors are raised, so those come singly."""
         light = [future for future in futures if future.status == "finished" and future.type is float]
         try:
@@ -181,12 +194,12 @@ class _Watch:
             self._reminder *= 3
 
 
-def on_cluster(task_of: TaskOf, indices: Sequence[int], receive: Receiver, workers: Workers) -> None:
+def on_cluster(task_of: TaskOf[R], indices: Sequence[int], receive: Receiver[R], workers: Workers) -> None:
     from distributed import KilledWorker
 
     client, guard, run = workers.client, _guard(stamp()), uuid.uuid4().hex
     left, losses = collections.deque(indices), collections.Counter[int]()
-    running: dict[Any, list[int]] = {}
+    running: dict[Future, list[int]] = {}
     fetcher, watch = _Fetcher(client), _Watch(workers)
     submitted, seconds_each, most_running = 0, math.inf, math.inf
 

@@ -3,7 +3,9 @@
 import copy
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
+
+from relgrid.engine.results.answer import Json
 
 from ..storage.parts import Part
 from ..storage.unchecked import Reader
@@ -22,7 +24,7 @@ class Job:
     kind: ClassVar[str]
     text: str = ""
     """The study file as written."""
-    context: dict[str, Any]
+    context: Json
     """What the summary says of the study: its `inputs` in words, and a summary of its `data` or None."""
     chunks: int
     most_growth = 64
@@ -32,7 +34,7 @@ class Job:
     result_files: int = 0
     """The files of its stored arrays or its plan."""
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> Json:
         """Everything that the results depend on. A folder resumes only where this is unchanged."""
         raise NotImplementedError
 
@@ -58,6 +60,6 @@ class Job:
         """Read each box that a chunk stored without checksums, and say whether its part bears them out."""
         return True
 
-    def merge(self, parts: Iterator[Part], out: Path) -> dict[str, Any]:
+    def merge(self, parts: Iterator[Part], out: Path) -> Json:
         """Write the remaining results from the parts, which come in order, and return the summary."""
         raise NotImplementedError

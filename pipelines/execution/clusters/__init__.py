@@ -1,21 +1,28 @@
 """Where the command line runs a study: on a running scheduler, on queued jobs, or inside one allocation."""
 
+from __future__ import annotations
+
 import contextlib
 import logging
 import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 from relgrid.engine.errors import InputError
+from relgrid.engine.results.answer import Json
 
 from ..executors import Workers
 from .credentials import Access
 
-QUIET: dict[str, Any] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+if TYPE_CHECKING:
+    from distributed import Client, Scheduler, Security, SpecCluster
+
+QUIET: Json = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 # Every scheduler and worker opens an HTTP port, dashboard or not, and TLS does not guard it. It is to serve nothing.
-NO_PAGES: dict[str, Any] = {"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}
+NO_PAGES: Json = {"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}
 _CONNECT_SECONDS = 10
+_Peer = TypeVar("_Peer", bound="Client | SpecCluster")
 _log = logging.getLogger("relgrid")
 
 
@@ -37,7 +44,7 @@ def check_interface(name: str) -> None:
         )
 
 
-def transport(tls: Any) -> dict[str, Any]:
+def transport(tls: Security | None) -> Json:
     """A scheduler's or worker's options for these credentials, or for none."""
     return {"security": tls, "protocol": "tls" if tls else "tcp"}
 
@@ -64,7 +71,7 @@ def own_settings(pages: bool = False) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _closing(thing: Any) -> Iterator[Any]:
+def _closing(thing: _Peer) -> Iterator[_Peer]:
     """A peer that has stopped answering must not hide the run's outcome, or delay it long."""
     try:
         yield thing
@@ -74,7 +81,7 @@ def _closing(thing: Any) -> Iterator[Any]:
 
 
 @contextlib.contextmanager
-def own_scheduler(options: Mapping[str, Any], workers: Mapping[str, Any]) -> Iterator[tuple[Any, Any]]:
+def own_scheduler(options: Json, workers: Mapping[str, Json]) -> Iterator[tuple[Scheduler, Client]]:
     """A scheduler in this process, and its client. `workers` are the options of those that run here too."""
     from distributed import Client, Scheduler, SpecCluster, Worker
 

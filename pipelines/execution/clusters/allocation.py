@@ -11,9 +11,10 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from relgrid.engine.errors import InputError
+from relgrid.engine.results.answer import Json
 from relgrid.engine.threads import thread_count
 
 from ...durations import duration
@@ -21,6 +22,9 @@ from ...errors import RunError
 from . import QUIET, check_interface, own_scheduler, own_settings, transport
 from .credentials import Access, Identity
 from .meeting import Meeting
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 MEETING_WAIT = 120.0  # seconds for the ranks to find each other
 _ATTEMPT = 15.0  # seconds to reach one address, which a run that was killed may have left
@@ -50,7 +54,7 @@ class Rank:
                 return cls(int(os.environ[number]), ranks, int(os.environ.get(local, even)))
         raise InputError("--allocation needs a launcher: put `srun` or `mpirun` in front of the command.")
 
-    def worker_options(self, interface: str | None, threads: int | None) -> dict[str, Any]:
+    def worker_options(self, interface: str | None, threads: int | None) -> Json:
         if interface is not None:
             check_interface(interface)
         elif self.on_this_node < self.size:
@@ -63,7 +67,7 @@ class Rank:
         return {**network, **QUIET, "nthreads": threads or share}
 
 
-async def _work(address: str, options: dict[str, Any], seconds: float) -> str | None:
+async def _work(address: str, options: Json, seconds: float) -> str | None:
     """Be a worker until the scheduler closes, or else say why it could not be joined."""
     from distributed import Worker
 
@@ -78,7 +82,7 @@ async def _work(address: str, options: dict[str, Any], seconds: float) -> str | 
     return None
 
 
-def serve(out: Path, rank: Rank, options: dict[str, Any], access: Access, wait: float) -> None:
+def serve(out: Path, rank: Rank, options: Json, access: Access, wait: float) -> None:
     """What every rank but 0 does, until the scheduler closes."""
     tls, meeting, deadline = access.given(), Meeting(out), time.monotonic() + wait
     identity = None if tls or access.insecure else Identity.new()
@@ -111,7 +115,7 @@ def _wait_for(count: Callable[[], int], wanted: int, seconds: float) -> int:
 
 
 @contextlib.contextmanager
-def lead(out: Path, rank: Rank, options: dict[str, Any], access: Access, wait: float) -> Iterator[Any]:
+def lead(out: Path, rank: Rank, options: Json, access: Access, wait: float) -> Iterator["Client"]:
     """A client of all the ranks that came in time."""
     tls, meeting, expected, certificate = access.given(), Meeting(out), rank.size, None
     with contextlib.ExitStack() as stack:

@@ -1,5 +1,7 @@
 """Who may use a scheduler that we start: whoever holds its TLS credentials, which are given or made for the run."""
 
+from __future__ import annotations
+
 import contextlib
 import datetime
 import logging
@@ -11,9 +13,13 @@ import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from relgrid.engine.errors import InputError
+from relgrid.engine.results.answer import Json
+
+if TYPE_CHECKING:
+    from distributed import Security
 
 _ROLES = ("client", "scheduler", "worker")
 _FIELDS = ("tls_ca_file", *(f"tls_{role}_{part}" for role in _ROLES for part in ("cert", "key")))
@@ -26,7 +32,7 @@ def is_text(credential: str) -> bool:
     return "\n" in credential
 
 
-def _usable(fields: Mapping[str, Any], origin: str, **more: Any) -> Any:
+def _usable(fields: Json, origin: str, **more: object) -> Security:
     """A Security that takes nothing from Dask's configuration but its ciphers and TLS versions."""
     from distributed import Security
 
@@ -50,7 +56,7 @@ def _usable(fields: Mapping[str, Any], origin: str, **more: Any) -> Any:
     return tls
 
 
-def _for_all_roles(ca_file: Any, cert: Any, key: Any) -> dict[str, Any]:
+def _for_all_roles(ca_file: str | Path, cert: str | Path, key: str | Path | None) -> Json:
     own = {"cert": cert, "key": key}
     return {"tls_ca_file": ca_file} | {f"tls_{role}_{part}": own[part] for role in _ROLES for part in own}
 
@@ -62,7 +68,7 @@ class Access:
     files: Mapping[str, Path]
     insecure: bool
 
-    def from_flags(self) -> Any:
+    def from_flags(self) -> Security | None:
         if not self.files:
             return None
         if self.insecure:
@@ -73,7 +79,7 @@ class Access:
         fields = _for_all_roles(self.files["ca_file"], self.files["cert"], self.files.get("key"))
         return _usable(fields, "the command line")
 
-    def given(self, table: Mapping[str, Any] | None = None) -> Any:
+    def given(self, table: Json | None = None) -> Security | None:
         """The credentials of the flags, a cluster file's table or Dask's configuration. None if there are none."""
         import dask.config
         from distributed import Security
@@ -110,7 +116,7 @@ class Identity(NamedTuple):
     key: str
 
     @classmethod
-    def new(cls) -> "Identity":
+    def new(cls) -> Identity:
         from cryptography import x509
         from cryptography.hazmat.primitives import hashes, serialization
         from cryptography.hazmat.primitives.asymmetric import ec
@@ -128,7 +134,7 @@ class Identity(NamedTuple):
             key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()).decode(),
         )
 
-    def trusting(self, certificates: Iterable[str] = ()) -> Any:
+    def trusting(self, certificates: Iterable[str] = ()) -> Security:
         """Credentials that admit this identity and those others."""
         return _usable(_for_all_roles("".join([self.cert, *certificates]), *self), "this run")
 

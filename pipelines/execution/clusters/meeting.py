@@ -14,9 +14,9 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from relgrid.engine.errors import InputError
+from relgrid.engine.results.answer import Json
 from relgrid.kernels.compiling.privacy import is_ours_alone, read_private
 
 from .credentials import home_folder, write_private
@@ -30,7 +30,7 @@ class Meeting:
         self.out = out
         self.places = [out / ".meeting", home_folder() / f"meeting-{name}"]
         """A rank needs only one of them."""
-        self._seen: dict[str, Any] = {}
+        self._seen: dict[str, Json] = {}
         self._own = uuid.uuid4().hex
 
     @contextlib.contextmanager
@@ -58,7 +58,7 @@ class Meeting:
                 if is_ours_alone(place.lstat()):
                     yield place, [path.name for path in place.iterdir()]
 
-    def _post(self, name: str, content: Any) -> bool:
+    def _post(self, name: str, content: Json) -> bool:
         posted = False
         for place, names in self._files():
             with contextlib.suppress(OSError):
@@ -68,7 +68,7 @@ class Meeting:
                 posted = True
         return posted
 
-    def _read(self, path: Path) -> Any:
+    def _read(self, path: Path) -> Json | None:
         with contextlib.suppress(OSError, ValueError):
             return json.loads(read_private(path))
         return None
@@ -77,7 +77,7 @@ class Meeting:
         """Leave a rank's certificate wherever it is missing. False if that is possible nowhere, so far."""
         return self._post(f"rank-{self._own}", {"rank": rank, "certificate": certificate})
 
-    def requests(self) -> dict[str, Any]:
+    def requests(self) -> dict[str, Json]:
         for place, names in self._files():
             for name in names:
                 if (
@@ -91,7 +91,7 @@ class Meeting:
     def invite(self, address: str, certificate: str | None) -> None:
         self._post(_INVITATION, {"address": address, "certificate": certificate, "invited": list(self._seen)})
 
-    def invitation(self, personal: bool) -> Any:
+    def invitation(self, personal: bool) -> Json | None:
         """Rank 0's address and certificate, or None. A `personal` one is an answer to this rank's request."""
         for place, names in self._files():
             found = self._read(place / _INVITATION) if _INVITATION in names else None

@@ -6,9 +6,10 @@ import shlex
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from relgrid.engine.errors import InputError
+from relgrid.engine.results.answer import Json
 
 from ..executors import Workers
 from . import NO_PAGES, QUIET, check_interface, own_scheduler, transport
@@ -16,10 +17,13 @@ from .credentials import Access, Identity, home_folder, is_text, private_folder,
 from .scripts import Scripts
 from .supervisor import Supervisor
 
+if TYPE_CHECKING:
+    from distributed import Security
+
 _log = logging.getLogger("relgrid")
 
 
-def _credentials(scripts: Scripts, access: Access) -> Any:
+def _credentials(scripts: Scripts, access: Access) -> "Security | None":
     """None only where the command line asks to run open."""
     security, scheduler = scripts.setting("security"), scripts.scheduler_options
     if (
@@ -44,14 +48,14 @@ def _credentials(scripts: Scripts, access: Access) -> Any:
     return tls or (None if access.insecure else Identity.new().trusting())
 
 
-def _worker_files(tls: Any) -> dict[str, str]:
+def _worker_files(tls: "Security | None") -> dict[str, str]:
     found = tls.get_tls_config_for_role("worker") if tls else {}
     return {key: value for key, value in found.items() if key != "ciphers"}
 
 
-def _worker_settings(tls: Any) -> dict[str, Any]:
+def _worker_settings(tls: "Security | None") -> Json:
     """What a worker takes only from Dask's configuration, which its node may not share with this one."""
-    settings: dict[str, Any] = {key: value for key, value in NO_PAGES.items() if "worker" in key}
+    settings = {key: value for key, value in NO_PAGES.items() if "worker" in key}
     if tls:
         versions = {"min-version": tls.tls_min_version, "max-version": tls.tls_max_version}
         own = {key: version and version.name[4:].replace("_", ".") for key, version in versions.items()}
@@ -91,12 +95,15 @@ def queued(path: Path, access: Access, out: Path, wait: float) -> Iterator[Worke
     submit = shlex.split(scripts.job("NAME", "SCHEDULER", {}, {}, None).submit_command)[0]
     if not shutil.which(submit):
         raise scripts.absent(submit)
-    options = QUIET | transport(tls) | {"protocol": scripts.setting("protocol", transport(tls)["protocol"])}
+    options: Json = (
+        QUIET | transport(tls) | {"protocol": scripts.setting("protocol", transport(tls)["protocol"])}
+    )
     options |= scripts.scheduler_options
     if options["dashboard"]:
         _log.warning("The dashboard at %s is open to whoever can reach it.", options["dashboard_address"])
     if "host" not in options:
-        check_interface(options.setdefault("interface", scripts.setting("interface")))
+        options.setdefault("interface", scripts.setting("interface"))
+        check_interface(options["interface"])
     chosen = scripts.folder("shared_temp_directory")
     places = [chosen] if chosen else [home_folder(), out.absolute().parent]
     with _on_disk(_worker_files(tls), places) as files, own_scheduler(options, {}) as (scheduler, client):

@@ -9,14 +9,18 @@ import shlex
 import signal
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import pydantic
 
 from relgrid.engine.errors import InputError
+from relgrid.engine.results.answer import Json
 from relgrid.engine.toml_files import Section, parse, read_toml
 
 from . import QUIET
+
+if TYPE_CHECKING:
+    from dask_jobqueue.core import Job
 
 ENDED = "relgrid: {name} ended with exit code"
 """What a job writes last to its log."""
@@ -37,7 +41,7 @@ class ClusterFile(Section):
     walltime: str | None = None
     queue: str | None = None
     account: str | None = None
-    options: dict[str, Any] = pydantic.Field(default_factory=dict)
+    options: Json = pydantic.Field(default_factory=dict)
 
 
 def _seconds(walltime: str, system: str) -> int | None:
@@ -60,7 +64,7 @@ def _retirement(seconds: int) -> list[str]:
     return ["--lifetime", f"{lifetime:.0f}s", "--lifetime-stagger", f"{stagger}s"]
 
 
-def _job_class(system: str) -> Any:
+def _job_class(system: str) -> type["Job"]:
     interrupt = signal.getsignal(signal.SIGINT)
     try:
         import dask_jobqueue
@@ -68,19 +72,18 @@ def _job_class(system: str) -> Any:
         raise InputError(
             "--cluster needs relgrid's extra `cluster`. Install it with: pip install dask-jobqueue"
         ) from None
-    if (
-        signal.getsignal(signal.SIGINT) is not interrupt
-    ):  # importing it makes Ctrl-C a silent exit with code 0
+    # Importing it makes Ctrl-C a silent exit with code 0.
+    if signal.getsignal(signal.SIGINT) is not interrupt:
         signal.signal(signal.SIGINT, interrupt)
     return getattr(dask_jobqueue, f"{system.upper()}Cluster").job_cls
 
 
-def _site_settings(name: str) -> dict[str, Any]:
+def _site_settings(name: str) -> Json:
     """Those of Dask's configuration, less what is only dask-jobqueue's own default."""
     import dask.config
     import dask_jobqueue
 
-    def section(config: Any) -> dict[str, Any]:
+    def section(config: Json) -> Json:
         found = dask.config.get(f"jobqueue.{name}", {}, config) or {}
         return {key.replace("-", "_"): value for key, value in found.items()}
 
@@ -119,12 +122,13 @@ class Scripts:
         hours, minutes = divmod(-(-seconds // 60), 60)
         return f"{hours}:{minutes:02}" if self.file.system == "lsf" else text
 
-    def setting(self, name: str, default: Any = None) -> Any:
+    def setting(self, name: str, default: object = None) -> Any:
+        """A setting as it was written in the cluster file or the site's, unchecked."""
         found = (self._given.get(name), self._site.get(_SITE_NAMES.get(name, name)), _DEFAULTS.get(name))
         return next((value for value in found if value is not None), default)
 
     @property
-    def scheduler_options(self) -> dict[str, Any]:
+    def scheduler_options(self) -> Json:
         """Its pages are open to all, so only the cluster file can turn them on."""
         site = self._site.get("scheduler_options") or {}
         own = {key: value for key, value in site.items() if not key.startswith("dashboard")}
@@ -134,17 +138,15 @@ class Scripts:
         given = self.setting(name)
         return Path(os.path.expandvars(given)).expanduser().absolute() if given else None
 
-    def _prologue(self, name: str, settings: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+    def _prologue(self, name: str, settings: Json) -> tuple[list[str], list[str]]:
         """The script's lines around the user's own, and the worker's arguments that go with them."""
         own = self.setting("job_script_prologue") or self.setting("env_extra", [])
         variables = {
             f"DASK_{key.replace('.', '__').replace('-', '_').upper()}": v for key, v in settings.items()
         }
         if "csh" in self.setting("shebang", ""):
-            return [
-                *own,
-                *(f"setenv {key} {shlex.quote(str(value))}" for key, value in variables.items()),
-            ], []
+            exported = [f"setenv {key} {shlex.quote(str(value))}" for key, value in variables.items()]
+            return [*own, *exported], []
         ending = f'echo "{ENDED.format(name=name)} $?" >&2; [ -z "${_SCRATCH}" ] || rm -rf "${_SCRATCH}"'
         lines = [f"{_SCRATCH}=", f"trap {shlex.quote(ending)} EXIT", *own]
         lines += [f"export {key}={shlex.quote(str(value))}" for key, value in variables.items()]
@@ -156,8 +158,8 @@ class Scripts:
         return lines, ["--local-directory", f'"${_SCRATCH}"']
 
     def job(
-        self, name: str, address: str, tls: Mapping[str, str], settings: Mapping[str, Any], logs: Path | None
-    ) -> Any:
+        self, name: str, address: str, tls: Mapping[str, str], settings: Json, logs: Path | None
+    ) -> "Job":
         """`tls` has the worker's files, and `settings` what it needs of Dask's configuration."""
         walltime = str(self.setting("walltime", self._walltime(_WALLTIME)))
         seconds = _seconds(walltime, self.file.system)

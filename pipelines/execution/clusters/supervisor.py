@@ -15,14 +15,18 @@ import uuid
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ...errors import RunError
 from .scripts import ENDED
 
+if TYPE_CHECKING:
+    from dask_jobqueue.core import Job
+
 _COMMAND_SECONDS = 120
 _GRACE = 3.0  # seconds for a job's nanny to start its worker again, or to write its last lines
 _FAILURES = 3  # jobs in a row that end before their worker has started
+_ABSENCES = 2  # listings in a row without a job, after which it counts as ended
 _REFUSED_SECONDS = 300  # with no job left, and every new one refused
 _LOG_LINES = 15
 _CANCELS_AT_ONCE = 32
@@ -40,7 +44,9 @@ _LISTINGS = {
 _log = logging.getLogger("relgrid")
 
 
-def _start(command: Any, **options: Any) -> subprocess.Popen[str]:
+def _start(
+    command: str | Sequence[str], shell: bool = False, env: dict[str, str] | None = None
+) -> subprocess.Popen[str]:
     """In a session of its own, so that Ctrl-C or a closed terminal cannot cut it off half-way."""
     return subprocess.Popen(
         command,
@@ -50,7 +56,8 @@ def _start(command: Any, **options: Any) -> subprocess.Popen[str]:
         text=True,
         errors="replace",
         start_new_session=True,
-        **options,
+        shell=shell,
+        env=env,
     )
 
 
@@ -107,8 +114,8 @@ class Supervisor(threading.Thread):
         self,
         system: str,
         wanted: int,
-        make: Callable[[str], Any],
-        names: Callable[[], Collection[Any]],
+        make: Callable[[str], "Job"],
+        names: Callable[[], Collection[object]],
         logs: Path,
     ) -> None:
         """`make` gives a dask-jobqueue job of some name, and `names` those of the connected workers."""
@@ -137,9 +144,8 @@ class Supervisor(threading.Thread):
         try:
             while not self._stopping.is_set():
                 self._follow_workers()
-                if self._listing.is_over and (
-                    waiting := [job for job in self._jobs if job.last_seen is None]
-                ):
+                waiting = [job for job in self._jobs if job.last_seen is None]
+                if waiting and self._listing.is_over:
                     self._follow_queue(waiting)
                     self._listing.begin()
                 if len(self._jobs) < self._wanted and self._submitting.is_over:
@@ -249,7 +255,7 @@ class Supervisor(threading.Thread):
             lines = self._log_of(job, files)
             if stuck := re.search(_LISTINGS[self._system][1], (listing or {}).get(job.number, "")):
                 failed.append((job, f"cannot run: the queue says {stuck[0]}", lines))
-            elif job.absences >= 2 or any(ENDED.format(name=job.name) in line for line in lines):
+            elif job.absences >= _ABSENCES or any(ENDED.format(name=job.name) in line for line in lines):
                 failed.append((job, "ended before its worker had started", lines))
         if listing and self._system == "slurm":
             reasons = sorted({listing.get(job.number, "None") for job in waiting} - {"None"})
