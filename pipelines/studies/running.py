@@ -1,14 +1,11 @@
-"""The study commands, as functions.
+"""The study commands, as functions. Each returns the finished Run, or raises RunError."""
 
-Each takes a study (a TOML file, or the same as a mapping) and the folder `out`, and returns the finished Run. It runs
-on Dask's threads, or on `client`. On a folder that holds the same study it resumes or repairs; `overwrite` allows it
-to replace another.
-"""
+from __future__ import annotations
 
 import contextlib
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..execution.computing import Options
 from ..execution.executors import Workers
@@ -17,10 +14,19 @@ from ..execution.runner import run
 from ..runs.results import Run
 from .study import Source
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from distributed import Client
+    from numpy.typing import ArrayLike
+
+    from relgrid.engine.data.options import ReadKeywords
+
 Folder = str | PathLike[str]
 
 
-def _run(job: Job, out: Folder, client: Any, threads: int | None, overwrite: bool, progress: bool) -> Run:
+def _run(
+    job: Job, out: Folder, client: Client | None, threads: int | None, overwrite: bool, progress: bool
+) -> Run:
     workers = None if client is None else Workers(client)
     return run(job, out, Options(lambda: contextlib.nullcontext(workers), threads, overwrite, progress))
 
@@ -29,12 +35,28 @@ def sweep(
     study: Source,
     out: Folder,
     *,
-    client: Any = None,
+    client: Client | None = None,
     threads: int | None = None,
     overwrite: bool = False,
     progress: bool = False,
 ) -> Run:
-    """Evaluate a function over a study's grid into the folder `out`, on Dask's threads or on `client`."""
+    """Evaluate a function over a grid of its parameters.
+
+    Args:
+        study: A TOML file, or the same as a mapping, with the `function` and its `parameters`.
+        out: The result folder. If it holds the same study, the run resumes or repairs it.
+        client: A Dask client to run on. By default it runs on threads, in this process.
+        threads: How many threads to use here. The default is all cores.
+        overwrite: Whether to replace another study's results in `out`.
+        progress: Whether to show a progress bar.
+
+    Example:
+        >>> from relgrid.pipelines import sweep
+        >>> costs = {"test_cost": [0.01, 0.02, 0.05], "fix_cost": 10, "field_cost": [100, 200]}
+        >>> study = {"function": "release-optimum", "data": "examples/sys1.csv", "parameters": costs}
+        >>> sweep(study, "costs").to_xarray()["time"].shape
+        (3, 2)
+    """
     from .sweeps import Sweep
 
     return _run(Sweep(study), out, client, threads, overwrite, progress)
@@ -44,12 +66,27 @@ def sensitivity(
     study: Source,
     out: Folder,
     *,
-    client: Any = None,
+    client: Client | None = None,
     threads: int | None = None,
     overwrite: bool = False,
     progress: bool = False,
 ) -> Run:
-    """Find a study's Sobol and Morris indices into the folder `out`, on Dask's threads or on `client`."""
+    """Find which uncertain inputs matter to a function: Sobol and Morris indices, and elasticities.
+
+    Args:
+        study: A TOML file, or the same as a mapping, with the `function` and its `parameters`' distributions.
+        out: The result folder. If it holds the same study, the run resumes or repairs it.
+        client: A Dask client to run on. By default it runs on threads, in this process.
+        threads: How many threads to use here. The default is all cores.
+        overwrite: Whether to replace another study's results in `out`.
+        progress: Whether to show a progress bar.
+
+    Example:
+        >>> from relgrid.pipelines import sensitivity
+        >>> run = sensitivity("examples/release-sensitivity.toml", "indices")
+        >>> sorted(run["total_order"]["time"])
+        ['data', 'field_cost', 'fix_cost', 'test_cost']
+    """
     from .sensitivities import Sensitivity
 
     return _run(Sensitivity(study), out, client, threads, overwrite, progress)
@@ -59,40 +96,77 @@ def simulate(
     study: Source,
     out: Folder,
     *,
-    client: Any = None,
+    client: Client | None = None,
     threads: int | None = None,
     overwrite: bool = False,
     progress: bool = False,
 ) -> Run:
-    """Simulate a study's path ensembles into the folder `out`, on Dask's threads or on `client`."""
+    """Simulate paths of the Itô fault count, at each point of a grid of its parameters.
+
+    Args:
+        study: A TOML file, or the same as a mapping, with the `times`, the number of `paths` and the `parameters`.
+        out: The result folder. If it holds the same study, the run resumes or repairs it.
+        client: A Dask client to run on. By default it runs on threads, in this process.
+        threads: How many threads to use here. The default is all cores.
+        overwrite: Whether to replace another study's results in `out`.
+        progress: Whether to show a progress bar.
+
+    Example:
+        >>> from relgrid.pipelines import simulate
+        >>> run = simulate("examples/paths.toml", "paths")
+        >>> dict(run.to_xarray()["mean"].sizes)
+        {'sigma': 3, 'time': 200}
+    """
     from .simulations import Simulation
 
     return _run(Simulation(study), out, client, threads, overwrite, progress)
 
 
 def portfolio(
-    projects: Any,
+    projects: str | PathLike[str] | pd.DataFrame | Mapping[str, ArrayLike],
     out: Folder,
     *,
     budget: float | None = None,
     capacities: Mapping[str, float] | None = None,
     decision: str = "release",
     by: str | None = None,
-    reading: Mapping[str, Any] | None = None,
+    reading: ReadKeywords | None = None,
     models: str | Sequence[str] = (),
     resamples: int = 0,
     level: float = 0.9,
     seed: int = 0,
-    client: Any = None,
+    client: Client | None = None,
     threads: int | None = None,
     overwrite: bool = False,
     progress: bool = False,
-    **parameters: Any,
+    **parameters: float | str | None,
 ) -> Run:
-    """Decide for many projects into the folder `out`; `to_pandas()` of the result is the plan.
+    """Decide for many projects at once. `to_pandas()` of the result is the plan, with a row for each.
 
-    `projects` is a path, a DataFrame or a mapping of columns; `by` splits a tracker export, read with the options in
-    `reading`. `parameters` fill the table's blank or missing cells. `decision` is release, warranty or version-up.
+    Args:
+        projects: A table with a row per project (a path, a DataFrame or a mapping of columns), a workbook with a
+            sheet of failures for each, or a tracker export to split with `by`.
+        out: The result folder. If it holds the same study, the run resumes or repairs it.
+        client: A Dask client to run on. By default it runs on threads, in this process.
+        threads: How many threads to use here. The default is all cores.
+        overwrite: Whether to replace another study's results in `out`.
+        progress: Whether to show a progress bar.
+        budget: What all further testing shares, in burn × time. By default there is no limit.
+        capacities: The same limit for each team, by its name.
+        decision: release, warranty or version-up.
+        by: The column that tells the projects of a tracker export apart.
+        reading: Options of `read_failures`, for the projects' failure data.
+        models: The candidates for a project that is fitted to data. The default is all curves.
+        resamples: Minimise the mean cost over so many resamples of the data, and give an interval.
+        level: The confidence level of that interval.
+        seed: The seed of the resampling.
+        **parameters: Values for the table's blank or missing cells, such as `test_cost`.
+
+    Example:
+        >>> from relgrid.pipelines import portfolio
+        >>> plan = portfolio("examples/portfolio.csv", "plan", budget=400, test_cost=1, fix_cost=1)
+        >>> round(plan["budget_used"]), plan.to_pandas()["project"][0]
+        (400, 'billing')
     """
     from .portfolios.decisions import job_for
     from .portfolios.job import Request

@@ -3,18 +3,18 @@
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from relgrid.engine.catalogue.portfolio import BUDGET, CAPACITY
 from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.results.answer import show
-from relgrid.engine.values import Floats, single
+from relgrid.engine.values import Floats, Ints, Numbers, single
 
 from .roster import Roster
 
 _ROUNDING = 1e-12
+_NAMED = 5  # shortfalls that a message spells out
 
 
 def _spelling(team: str) -> str:
@@ -26,7 +26,8 @@ class Limits:
     roster: Roster
     budget: float
     teams: list[str]
-    team: Any
+    team: Ints
+    """Each project's place among `teams`."""
     capacities: Floats
     burn: Floats
     tested: Floats
@@ -35,7 +36,11 @@ class Limits:
 
     @classmethod
     def of(
-        cls, roster: Roster, budget: Any, capacities: Mapping[str, Any], values: Mapping[str, Floats]
+        cls,
+        roster: Roster,
+        budget: float | None,
+        capacities: Mapping[str, float],
+        values: Mapping[str, Floats],
     ) -> "Limits":
         teams, team = roster.words("team")
         for name in capacities:
@@ -53,7 +58,7 @@ class Limits:
         sizes = np.array([single(CAPACITY, capacities.get(name)) for name in teams])
         return cls(roster, single(BUDGET, budget), teams, team, sizes, *columns)
 
-    def bounds(self, floor: Any) -> tuple[Floats, Floats, float, Floats]:
+    def bounds(self, floor: Numbers) -> tuple[Floats, Floats, float, Floats]:
         """Each project's least and greatest time, and what that leaves of the budget and of each capacity."""
         low = np.maximum(np.maximum(self.tested, self.min_time), floor)
         # A deadline that has passed means no more testing.
@@ -72,14 +77,13 @@ class Limits:
             if need > has * (1 + _ROUNDING)
         ]
         if short:
-            more = f"; and {len(short) - 5:,} more teams" * (len(short) > 5)
-            raise InputError(
-                f"No plan is feasible. For the minimum times and reliability floors, {'; '.join(short[:5])}{more}."
-            )
+            more = f"; and {len(short) - _NAMED:,} more teams" if len(short) > _NAMED else ""
+            listed = "; ".join(short[:_NAMED]) + more
+            raise InputError(f"No plan is feasible. For the minimum times and reliability floors, {listed}.")
         return low, high, max(self.budget - needs.sum(), 0.0), np.maximum(self.capacities - needs, 0.0)
 
-    def _too_late(self, rows: Any, low: Floats, high: Floats) -> InputError:
-        row, more = rows[0], f" So it is with {len(rows) - 1:,} more." * (len(rows) > 1)
+    def _too_late(self, rows: Ints, low: Floats, high: Floats) -> InputError:
+        row, more = rows[0], f" So it is with {len(rows) - 1:,} more." if len(rows) > 1 else ""
         opening = f"No plan is feasible. The project '{self.roster.name(row)}'"
         if np.isinf(low[row]):
             return InputError(f"{opening} never reaches its min_reliability. Lower it.{more}")

@@ -5,19 +5,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any
+from typing import SupportsInt
 
 import numpy as np
 import pyarrow
 from pyarrow import compute
 
-from relgrid.engine.data import read_failures, read_groups, read_table
+from relgrid.engine.data import DataSource, read_failures, read_groups, read_table
 from relgrid.engine.data.cells.names import is_summary
+from relgrid.engine.data.cells.numerals import Numbers
 from relgrid.engine.data.failures import Failures
+from relgrid.engine.data.formats.table import Table
 from relgrid.engine.errors import InputError
 from relgrid.engine.parameters import Parameter
-from relgrid.engine.values import Floats, as_numbers, within
+from relgrid.engine.results.answer import Json
+from relgrid.engine.values import Floats, Ints, Mask, as_numbers, within
 
 from ..points import column_name, encoding_warnings, misspellings, parameter_columns
 from ..study import digest
@@ -33,7 +35,7 @@ class _Frame:
     source = "the table"
     notes = ()
 
-    def __init__(self, columns: Any) -> None:
+    def __init__(self, columns: object) -> None:
         import pandas
 
         self._frame = pandas.DataFrame(columns, copy=False)
@@ -42,18 +44,18 @@ class _Frame:
     def __len__(self) -> int:
         return len(self._frame)
 
-    def text(self, place: int, limit: int | None = None) -> Any:
+    def text(self, place: int, limit: int | None = None) -> pyarrow.StringArray:
         cells = pyarrow.table(
             {"cells": self._frame.iloc[:limit, place].astype("string[pyarrow]").fillna("")}
         )[0]
         return cells.cast(pyarrow.string()).combine_chunks()
 
-    def numbers(self, place: int) -> Any:
+    def numbers(self, place: int) -> Numbers:
         import pandas
 
         column = self._frame.iloc[:, place]
         values = pandas.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
-        return SimpleNamespace(values=values, blank=column.isna().to_numpy())
+        return Numbers(values, column.isna().to_numpy())
 
     def cite(self, place: int, index: int) -> str:
         return f"Row {index + 1} of the table: '{self.names[place]}' is {self._frame.iloc[index, place]}"
@@ -61,41 +63,41 @@ class _Frame:
 
 @dataclass
 class Roster:
-    names: Any
-    """An Arrow array, as are the texts."""
-    table: Any = None
+    names: pyarrow.StringArray
+    table: Table | _Frame | None = None
+    """None where the projects are groups of failure data."""
     places: dict[str, int] = field(default_factory=dict)
     """The table's column for each name that is known."""
     data: dict[int, Failures | InputError] = field(default_factory=dict)
-    _hash: Any = field(default_factory=hashlib.sha256)
+    _hash: "hashlib._Hash" = field(default_factory=hashlib.sha256)
 
     def __len__(self) -> int:
         return len(self.names)
 
-    def name(self, row: Any) -> str:
+    def name(self, row: SupportsInt) -> str:
         return self.names[int(row)].as_py()
 
-    def text(self, name: str) -> Any:
-        if name not in self.places:
+    def text(self, name: str) -> pyarrow.StringArray:
+        if self.table is None or name not in self.places:
             return pyarrow.repeat("", len(self))
         cells = self.table.text(self.places[name])
         return compute.utf8_trim_whitespace(
             pyarrow.array(cells, pyarrow.string()) if isinstance(cells, list) else cells
         )
 
-    def words(self, name: str) -> tuple[list[str], Any]:
+    def words(self, name: str) -> tuple[list[str], Ints]:
         """A column's distinct texts, and each row's place among them."""
         coded = self.text(name).dictionary_encode()
         words, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy().astype(np.intp)
         self._hash.update(repr((name, words)).encode() + (codes.tobytes() if len(words) > 1 else b""))
         return words, codes
 
-    def column(self, parameter: Parameter, given: Mapping[str, Any], rows: Any = True) -> Floats:
+    def column(self, parameter: Parameter, given: Mapping[str, object], rows: Mask | bool = True) -> Floats:
         """Checked values, with `given` or else the default in blank cells, and else NaN. Only `rows` are checked."""
         name = parameter.name
         fallback = given.get(name, parameter.default)
         values = np.asarray(np.nan if fallback is None else as_numbers(parameter, fallback))
-        if name in self.places:
+        if self.table is not None and name in self.places:
             if parameter.domain.choices:
                 cells = self.text(name).to_numpy(zero_copy_only=False).astype(str)
                 numbers, blank = as_numbers(parameter, cells), cells == ""
@@ -107,23 +109,23 @@ class Roster:
                 raise InputError(f"{cell}, but it must be {parameter.domain.text} ({parameter.meaning}).")
             values = np.where(blank, values, numbers) if blank.any() else numbers
         self._hash.update(name.encode())
-        self._hash.update(np.ascontiguousarray(values))
+        self._hash.update(np.ascontiguousarray(values).data)
         return values
 
-    def require(self, parameter: Parameter, values: Floats, rows: Any, remedy: str) -> None:
+    def require(self, parameter: Parameter, values: Floats, rows: Mask | bool, remedy: str) -> None:
         if (missing := np.broadcast_to(np.isnan(values) & rows, len(self))).any():
             raise InputError(
                 f"The project '{self.name(np.argmax(missing))}' has no {parameter.name} "
                 f"({parameter.meaning}). {remedy}"
             )
 
-    def read_data(self, rows: Any, folder: Path, reading: Mapping[str, Any]) -> None:
+    def read_data(self, rows: Ints, folder: Path, reading: Mapping[str, object]) -> None:
         """Read the files that these rows name. One that cannot be read is kept as its error."""
         columns = [self.text(name).take(rows).to_pylist() for name in ("data", "sheet", "where")]
         for row, file, sheet, where in zip(rows.tolist(), *columns, strict=True):
-            options = {**reading, **({"sheet": sheet} if sheet else {})}
+            options: Json = {**reading, **({"sheet": sheet} if sheet else {})}
             if where:
-                options["where"] = [*np.ravel(reading.get("where", [])).tolist(), where]
+                options["where"] = [*np.ravel(options.get("where", [])).tolist(), where]
             try:
                 self.data[row] = read_failures(folder / file, **options)
             except InputError as error:
@@ -132,11 +134,8 @@ class Roster:
     def fingerprint(self) -> str:
         """Stands for all that has been read."""
         found = self._hash.copy()
-        found.update(
-            compute.binary_join(pyarrow.ListArray.from_arrays([0, len(self)], self.names), "\0")[
-                0
-            ].as_buffer()
-        )
+        names = pyarrow.ListArray.from_arrays([0, len(self)], self.names)
+        found.update(compute.binary_join(names, "\0")[0].as_buffer())
         sets = [
             (row, None if isinstance(data, InputError) else digest(data)) for row, data in self.data.items()
         ]
@@ -147,23 +146,18 @@ class Roster:
         return found.hexdigest()
 
 
-def _of_groups(source: Any, by: str | None, reading: Mapping[str, Any]) -> Roster:
-    groups = read_groups(source, by, **reading)
-    return Roster(pyarrow.array(list(groups), pyarrow.string()), data=dict(enumerate(groups.values())))
-
-
-def _holds_figures(table: Any, place: int) -> bool:
+def _holds_figures(table: Table | _Frame, place: int) -> bool:
     return any(str(cell).strip()[:1].isdigit() for cell in table.text(place, 100))
 
 
-def _ends_in_total(roster: Roster) -> bool:
+def _ends_in_total(roster: Roster, table: Table) -> bool:
     """A spreadsheet's closing row. A project may be called Total, so its numbers must be sums too."""
-    if isinstance(roster.table, _Frame) or len(roster) < 3 or not is_summary(roster.name(len(roster) - 1)):
+    if len(roster) < 3 or not is_summary(roster.name(len(roster) - 1)):
         return False
-    return any(map(roster.table.ends_in_sum, roster.places.values()))
+    return any(map(table.ends_in_sum, roster.places.values()))
 
 
-def _of_table(table: Any, known: Sequence[Parameter]) -> tuple[Roster, list[str]]:
+def _of_table(table: Table | _Frame, known: Sequence[Parameter]) -> tuple[Roster, list[str]]:
     texts = [Parameter(name, "", "", known[0].domain) for name in _TEXTS]
     roster = Roster(None, table, parameter_columns(table, [*texts, *known]))
     if "project" not in roster.places:
@@ -174,7 +168,7 @@ def _of_table(table: Any, known: Sequence[Parameter]) -> tuple[Roster, list[str]
         raise InputError(f"{table.source} has no projects. Give a row for each.")
     roster.names, place = roster.text("project"), roster.places["project"]
     warnings = encoding_warnings(table)
-    if _ends_in_total(roster):
+    if isinstance(table, Table) and _ends_in_total(roster, table):
         warnings.append(f"{table.cite(place, len(table) - 1)}, which sums up the others. It was left out.")
         roster.names, roster.table = roster.names[:-1], replace(table, rows=table.rows[:-1])
     if (blank := compute.index(roster.names, "").as_py()) >= 0:
@@ -191,21 +185,19 @@ def _of_table(table: Any, known: Sequence[Parameter]) -> tuple[Roster, list[str]
         # Words are remarks, but numbers and dates were probably meant to count.
         if k not in roster.places.values() and (column in hints or (column and _holds_figures(table, k))):
             meant = hints.get(column) or _MEANT.get(column_name(column))
-            warnings.append(
-                f"The column '{column}' was not used." + f" Did you mean '{meant}'?" * (meant in absent)
-            )
+            hint = f" Did you mean '{meant}'?" if meant in absent else ""
+            warnings.append(f"The column '{column}' was not used.{hint}")
     return roster, warnings
 
 
-def open_table(source: Any, reading: Mapping[str, Any]) -> Any:
+def open_table(source: DataSource, reading: Mapping[str, object]) -> Table | _Frame | None:
     """The table of projects, or None for a workbook with a sheet for each."""
     if not isinstance(source, str | PathLike):
         return _Frame(source)
     in_sheets = Path(source).suffix.lower() in _WORKBOOKS
+    options: Json = {name: reading.get(name) for name in ("sheet", "encoding", "decimal")}
     try:
-        table = read_table(
-            source, reading.get("sheet"), encoding=reading.get("encoding"), decimal=reading.get("decimal")
-        )
+        table = read_table(source, **options)
     except InputError:
         if in_sheets:
             return None
@@ -214,11 +206,15 @@ def open_table(source: Any, reading: Mapping[str, Any]) -> Any:
 
 
 def read_roster(
-    source: Any,
-    table: Any,
+    source: DataSource,
+    table: Table | _Frame | None,
     by: str | None,
-    reading: Mapping[str, Any],
+    reading: Mapping[str, object],
     known: Sequence[Parameter],
 ) -> tuple[Roster, list[str]]:
     """The roster, and warnings about its columns."""
-    return (_of_groups(source, by, reading), []) if table is None else _of_table(table, known)
+    if table is not None:
+        return _of_table(table, known)
+    options: Json = dict(reading)
+    groups = read_groups(source, by, **options)
+    return Roster(pyarrow.array(list(groups), pyarrow.string()), data=dict(enumerate(groups.values()))), []

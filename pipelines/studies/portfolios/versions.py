@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow
@@ -16,6 +15,8 @@ from relgrid.engine.errors import InputError
 from relgrid.engine.inference.diagnostics import trend
 from relgrid.engine.ito.fitting import SHAPES, fit_path, path_of
 from relgrid.engine.parameters import Parameter
+from relgrid.engine.results.answer import Json
+from relgrid.engine.values import Mask
 
 from ...storage.parts import Part
 from ...storage.workspace import Chunk
@@ -38,7 +39,7 @@ def _fit(data: Failures | str | None, v: float) -> tuple[str, str, list[float]]:
         return "no-growth", "Its failures are not clearly slowing down. It has no time.", nothing
     best = min((fit_path(path, shape, ["ml"])[0] for shape in SHAPES), key=lambda fit: fit.mse)
     values = best.parameters | {"shape": SHAPES.index(best.shape)}
-    note = f"Its data does not pin down {' and '.join(best.loose)}" * bool(best.loose)
+    note = f"Its data does not pin down {' and '.join(best.loose)}" if best.loose else ""
     return "ok", note, [*(values[name] for name in _FITTED), path.start]
 
 
@@ -58,7 +59,7 @@ class Versions(PortfolioJob):
         self.parameters = ito.ENSEMBLE.parameters_for(map(column_name, header))
         return self.parameters
 
-    def read_models(self, has_data: Any) -> Any:
+    def read_models(self, has_data: Mask) -> Mask:
         self.stated = {
             p.name: np.array(np.broadcast_to(self.roster.column(p, {}), self.points)) for p in self.parameters
         }
@@ -74,14 +75,14 @@ class Versions(PortfolioJob):
         rows = self.rows(index)
         return functools.partial(_fit_each, self.data_of(rows), self.stated["v"][rows].tolist())
 
-    def merge(self, parts: Iterator[Part], out: Path) -> dict[str, Any]:
+    def merge(self, parts: Iterator[Part], out: Path) -> Json:
         found, start = self.joined(parts), np.zeros(self.points)
         model = {name: values.copy() for name, values in self.stated.items()}
         for values, fitted in zip(
             [*(model[name] for name in _FITTED), start], found["values"].T, strict=True
         ):
             values[self.queue] = fitted
-        shapes = np.array([*SHAPES, ""])[np.nan_to_num(model["shape"], nan=2).astype(int)]
+        shapes = np.array([*SHAPES, ""])[np.nan_to_num(model["shape"], nan=len(SHAPES)).astype(int)]
         best = evaluate(
             "version-up-optimum", **model | {"shape": shapes}, **self.values, threads=self.request.threads
         )
