@@ -16,8 +16,10 @@ def _calibration(scores: list[Score]) -> Plot:
         for k, score in enumerate(scores):
             values = np.sort(score.u[~np.isnan(score.u)] if letter == "u" else score.y)
             kept = thinned(len(values), 500)
-            style = {"color": COLOURS[k], "linestyle": DASHES[k], "drawstyle": "steps-post", "linewidth": 1.3}
-            axes.plot([0, *values[kept], 1], [0, *(kept + 1) / len(values), 1], label=score.model, **style)
+            x, y = [0, *values[kept], 1], [0, *(kept + 1) / len(values), 1]
+            axes.step(
+                x, y, where="post", color=COLOURS[k], linestyle=DASHES[k], linewidth=1.3, label=score.model
+            )
         axes.set_title(f"{letter}-plot", fontsize=10)
         axes.set(
             xlabel=f"{letter} (probability)", ylabel="share of the steps up to it", xlim=(0, 1), ylim=(0, 1)
@@ -40,16 +42,16 @@ def _steps(backtest: Backtest, scores: list[Score]) -> Plot:
         axes.plot(
             steps, finite(score.predicted[kept]), color=COLOURS[k], linestyle=DASHES[k], label=score.model
         )
-    axes.xaxis.get_major_locator().set_params(integer=True)
+    axes.locator_params(axis="x", integer=True)
     caption = "Each prediction rests only on the data before it."
     if timed and observed.any():
         shown = observed[observed > 0]
         logarithmic(axes, "y", shown)
         axes.set(xlabel="failure number", ylabel=f"gap ({Clock.of(backtest.data).units})")
         axes.set_ylim(shown.min() / 2, shown.max() * 2)
-        caption += " Half the gaps should lie above a good model's line." + " Zero gaps are not shown." * (
-            not observed.all()
-        )
+        caption += " Half the gaps should lie above a good model's line."
+        if not observed.all():
+            caption += " Zero gaps are not shown."
     else:
         axes.set(
             xlabel="interval number", ylabel="failures in the interval", ylim=(0, 1.3 * observed.max() + 1)

@@ -3,19 +3,22 @@
 import io
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import matplotlib
 import numpy as np
 from matplotlib import dates, ticker
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from relgrid.engine.data.failures import SECONDS, Failures
-from relgrid.engine.results.answer import printable
-from relgrid.engine.values import Floats
+from relgrid.engine.results.answer import Json, printable
+from relgrid.engine.values import Floats, Ints
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, PINK, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
@@ -23,6 +26,7 @@ INK, GREY = "#222222", "#8a8a8a"
 COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY)
 DASHES = ("-", "--", "-.", ":")
 
+_LAST_DAY = 2e5  # centuries ahead, dates say nothing
 _UNITS = {
     r"t|time|period|warranty|lifecycle|interval|cutoff|(.*_)?scale|dt|previous_cycle|beta[12]?|mtbf_.*": "{}",
     r"b|phi|alpha_\d+|(.*_)?usage_rate|hazard": "1/{}",
@@ -34,6 +38,9 @@ _UNITS = {
     r"a|N|v|mean": "faults",
     r"reliability|floor|target|imperfect_debugging": "probability",
 }
+
+Place = Callable[[ArrayLike], Floats]
+"""Turns times into places on an x axis."""
 
 
 class Plot(NamedTuple):
@@ -60,13 +67,14 @@ def as_svg(figure: Figure) -> str:
     return "<svg" + text.getvalue().partition("<svg")[2]
 
 
-def literal(text: Any, most: int = 200) -> str:
+def literal(text: object, most: int = 200) -> str:
     """Users' text, which matplotlib would otherwise read as mathematics between dollar signs."""
     shown = printable(str(text))
     return (shown if len(shown) <= most else f"{shown[: most - 1]}…").replace("$", r"\$")
 
 
-def number(value: float, _: Any = None) -> str:
+def number(value: float, _: int | None = None) -> str:
+    """A tick's label."""
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e10 else f"{value + 0.0:,.6g}"
 
 
@@ -79,14 +87,14 @@ def with_unit(name: str, unit: str | None) -> str:
 
 
 def panels(
-    title: str, count: int = 1, columns: int = 1, height: float = 3.3, **sharing: Any
-) -> tuple[Figure, list[Any]]:
-    """`height` is that of each row, in inches."""
+    title: str, count: int = 1, columns: int = 1, height: float = 3.3, sharey: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` panels in the common style. `height` is that of each row, in inches."""
     columns = min(count, columns)
     rows = -(-count // columns)
     figure = _Figure((8, 0.4 + rows * height), layout="constrained")
     figure.suptitle(title, x=0.005, ha="left", fontsize=11, fontweight="bold")
-    found = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    found = list(figure.subplots(rows, columns, squeeze=False, sharey=sharey).flat)
     for axes in found[count:]:
         axes.remove()
     for axes in found[:count]:
@@ -101,7 +109,15 @@ def panels(
     return figure, found[:count]
 
 
-def logarithmic(axes: Any, which: str, values: Any) -> None:
+def label_rows(each: Sequence[Axes], label: str) -> None:
+    """Label the y axis of the first panel in each row."""
+    for axes in each:
+        if (cell := axes.get_subplotspec()) and cell.is_first_col():
+            axes.set_ylabel(label)
+
+
+def logarithmic(axes: Axes, which: str, values: Floats) -> None:
+    """Make the axis "x" or "y" logarithmic, with ticks that suit the range of its values."""
     getattr(axes, f"set_{which}scale")("log")
     axis, decades = getattr(axes, f"{which}axis"), np.log10(np.nanmax(values) / np.nanmin(values))
     steps = (1,) if decades > 1.9 else (1, 2, 5)
@@ -113,17 +129,18 @@ def logarithmic(axes: Any, which: str, values: Any) -> None:
 
 
 def legend(figure: Figure, columns: int = 3) -> None:
-    """Below the plot, where it hides nothing."""
-    named: dict[str, Any] = {}
+    """One legend for all panels, below them, where it hides nothing."""
+    named: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         named |= dict(zip(labels, handles, strict=True))
     if named:
-        place: Any = "outside lower center"
-        figure.legend(named.values(), named, loc=place, ncols=columns, frameon=False, fontsize=9)
+        figure.legend(
+            named.values(), named, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+        )
 
 
-def rows_named(axes: Any, names: Sequence[str]) -> Floats:
+def rows_named(axes: Axes, names: Sequence[str]) -> Floats:
     """Places for bars, the first at the top."""
     places = np.arange(len(names), dtype=float)
     axes.set_yticks(places, [literal(name, 32) for name in names])
@@ -133,13 +150,13 @@ def rows_named(axes: Any, names: Sequence[str]) -> Floats:
     return places
 
 
-def thinned(size: int, most: int) -> Any:
+def thinned(size: int, most: int) -> Ints:
     """Evenly spread indices, with the first and the last."""
     return np.unique(np.linspace(0, size - 1, min(size, most)).round().astype(int))
 
 
-def finite(values: Any) -> Floats:
-    """NaN leaves a gap in a line, where infinity would spoil its axis."""
+def finite(values: ArrayLike) -> Floats:
+    """The values with NaN for infinity, which would spoil an axis. NaN leaves a gap in a line."""
     values = np.asarray(values, dtype=float)
     return np.where(abs(values) < 1e300, values, np.nan)
 
@@ -158,7 +175,7 @@ class Clock:
     """Time 0, on the data's own clock."""
 
     @classmethod
-    def of(cls, data: Failures | Mapping[str, Any] | None, start: float = 0) -> "Clock":
+    def of(cls, data: Failures | Json | None, start: float = 0) -> "Clock":
         """From data, or from its stored summary."""
         if isinstance(data, Failures):
             return cls(data.unit, data.origin, start)
@@ -170,10 +187,10 @@ class Clock:
     def units(self) -> str:
         return literal(self.unit or "time units")
 
-    def axis(self, axes: Any, until: float, since: float = 0) -> Any:
+    def axis(self, axes: Axes, until: float, since: float = 0) -> Place:
         """Set the x axis up, and return the function from times to places on it."""
-        days = SECONDS[self.unit] / 86400 if self.origin and self.unit in SECONDS else np.inf
-        if not (self.start + until) * days < 2e5:  # centuries ahead, dates say nothing
+        days = SECONDS[self.unit] / SECONDS["days"] if self.origin and self.unit in SECONDS else np.inf
+        if not (self.start + until) * days < _LAST_DAY:
             axes.set(xlabel=f"time ({self.units})", xlim=(since, until))
             return np.asarray
         zero = dates.date2num(self.origin) + self.start * days
@@ -185,7 +202,7 @@ class Clock:
 
 
 def mark_best(
-    axes: Any, place: Any, best: tuple[float, float], interval: Any, label: str, level: float
+    axes: Axes, place: Place, best: tuple[float, float], interval: Sequence[float], label: str, level: float
 ) -> None:
     """An optimum and its interval. Call it once the x axis has its limits."""
     if np.isfinite(best).all():
@@ -195,8 +212,8 @@ def mark_best(
         axes.axvspan(low, high, color=RED, alpha=0.12, linewidth=0, label=f"its {percent(level)} interval")
 
 
-def mark_now(axes: Any, place: Any, now: float) -> None:
-    axes.axvline(place(now), color=GREY, linestyle=":", label="end of the data")
+def mark_now(axes: Axes, place: Place, now: float) -> None:
+    axes.axvline(float(place(now)), color=GREY, linestyle=":", label="end of the data")
 
 
 def reach(least: float, best: float, interval: Sequence[float]) -> float:

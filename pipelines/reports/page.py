@@ -2,39 +2,33 @@
 
 import html
 import re
-from collections.abc import Mapping
 from importlib import resources
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import matplotlib.style
 
 from relgrid.engine.errors import InputError
-from relgrid.engine.results.answer import Table, as_html, printable, show
+from relgrid.engine.results.answer import Answer, Json, Table, as_html, printable, show
 
 from ..runs.results import Run
 from ..storage.folder import REPORT
 from ..storage.sheets import user_file
 from ..version import version
 from .canvas import as_svg
-from .plots import opened, title_and_plots
+from .plots import Result, opened, title_and_plots
 
 
-def _inputs(result: Any) -> Table:
-    given: Mapping[str, Any]
+def _inputs(result: Answer) -> Table:
+    given: Json
     if isinstance(result, Run):
         data, given = result["data"], {} if result.manifest["study_text"] else result["inputs"]
-        given = {
-            **given,
-            **{f"{name}, fitted": value for name, value in result.to_dict().get("fitted", {}).items()},
-        }
+        fitted = result.to_dict().get("fitted", {})
+        given = given | {f"{name}, fitted": value for name, value in fitted.items()}
     else:
-        data, given = (
-            result.data.summary() if hasattr(result, "data") else None,
-            getattr(result, "inputs", {}),
-        )
+        data = result.data.summary() if hasattr(result, "data") else None
+        given = getattr(result, "inputs", {})
     rows = [["data", data["description"]]] if data else []
     return Table("", [], rows + [[name, show(value)] for name, value in given.items() if value is not None])
 
@@ -48,7 +42,8 @@ def _lines(text: str) -> str:
     return "\n".join(printable(line.expandtabs()) for line in text.splitlines())
 
 
-def write(result: Any, path: Path, command: str) -> None:
+def write(result: Answer, path: Path, command: str) -> None:
+    """Write the page of a result. `command` is the one that gave the result, or empty."""
     with matplotlib.style.context("default"):
         title, plots = title_and_plots(result)
         drawn = [(plot.figure.get_suptitle(), as_svg(plot.figure), _prose(plot.caption)) for plot in plots]
@@ -72,11 +67,26 @@ def write(result: Any, path: Path, command: str) -> None:
         target.write_text(page, encoding="utf-8")
 
 
-def report(result: Any, path: str | PathLike[str] | None = None) -> Path:
-    """Write a result or a result folder as one HTML page, and return its path. A run's is report.html by default."""
+def report(result: Result | str | PathLike[str], path: str | PathLike[str] | None = None) -> Path:
+    """Write a result's answer, plots and inputs as one HTML page, and return its path.
+
+    Args:
+        result: What fit, predict, backtest, release, warranty, version_up, simulate or a study returned,
+            or a result folder.
+        path: Where the page goes. Only a study has a default, which is report.html in its folder.
+
+    Example:
+        >>> from relgrid.engine import fit
+        >>> from relgrid.pipelines import report
+        >>> report(fit("examples/sys1.csv"), "fits.html").name
+        'fits.html'
+    """
     result = opened(result)
-    if path is None and not isinstance(result, Run):
+    if path is not None:
+        target = Path(path)
+    elif isinstance(result, Run):
+        target = result.folder / REPORT
+    else:
         raise InputError('This result has no folder. Say where its page goes: report(result, "page.html").')
-    target = result.folder / REPORT if path is None else Path(path)
     write(result, target, result.manifest["command"] if isinstance(result, Run) else "")
     return target

@@ -1,12 +1,14 @@
 """Plots of path ensembles."""
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from relgrid.engine.ito.simulation import Paths
-from relgrid.engine.results.answer import show
+from relgrid.engine.results.answer import Json, show
 from relgrid.engine.values import Floats
 
 from ..runs.results import Run
@@ -18,8 +20,10 @@ from .canvas import (
     INK,
     ORANGE,
     Clock,
+    Place,
     Plot,
     finite,
+    label_rows,
     legend,
     literal,
     panels,
@@ -27,10 +31,14 @@ from .canvas import (
     thinned,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from xarray import Dataset
+
 _MOST_PANELS = 6
 
 
-def draw_fan(axes: Any, places: Floats, shares: Floats, quantiles: Floats) -> None:
+def draw_fan(axes: Axes, places: Floats, shares: Floats, quantiles: Floats) -> None:
     """Bands between the outer quantiles, pair by pair, and a line for one left in the middle."""
     order = np.argsort(shares)
     shares, quantiles = shares[order], finite(quantiles[order])
@@ -47,45 +55,28 @@ def draw_fan(axes: Any, places: Floats, shares: Floats, quantiles: Floats) -> No
         )
     if len(shares) % 2:
         share = shares[len(shares) // 2]
-        axes.plot(
-            places,
-            quantiles[len(shares) // 2],
-            color=BLUE,
-            label="median" if share == 0.5 else percent(share),
-        )
+        label = "median" if share == 0.5 else percent(share)
+        axes.plot(places, quantiles[len(shares) // 2], color=BLUE, label=label)
 
 
-def draw_observed(axes: Any, place: Any, times: Any, counts: Any) -> None:
+def draw_observed(axes: Axes, place: Place, times: Floats, counts: Floats) -> None:
     kept = thinned(len(times), 1000)
-    axes.plot(
-        place(np.array(times)[kept]),
-        np.array(counts)[kept],
-        color=INK,
-        linewidth=1.3,
-        label="reported",
-        zorder=4,
-    )
+    places = place(np.array(times)[kept])
+    axes.plot(places, np.array(counts)[kept], color=INK, linewidth=1.3, label="reported", zorder=4)
 
 
-def _draw_spread(axes: Any, places: Floats, point: Any, prefix: str) -> None:
+def _draw_spread(axes: Axes, places: Floats, point: Dataset, prefix: str) -> None:
     mean = finite(point[f"{prefix}mean"])
     if f"{prefix}quantiles" in point:
         draw_fan(axes, places, point["quantile"].values, point[f"{prefix}quantiles"].values)
     else:
         sd = np.sqrt(finite(point[f"{prefix}variance"]))
-        axes.fill_between(
-            places,
-            mean - sd,
-            mean + sd,
-            color=BLUE,
-            alpha=0.15,
-            linewidth=0,
-            label="± one standard deviation",
-        )
-    axes.plot(places, mean, "--", color=ORANGE, label="mean", marker="o" * (len(places) == 1))
+        label = "± one standard deviation"
+        axes.fill_between(places, mean - sd, mean + sd, color=BLUE, alpha=0.15, linewidth=0, label=label)
+    axes.plot(places, mean, "--", color=ORANGE, label="mean", marker="o" if len(places) == 1 else "")
 
 
-def _plots(results: Any, clock: Clock, observed: Mapping[str, Any] | None) -> Iterator[Plot]:
+def _plots(results: Dataset, clock: Clock, observed: Json | None) -> Iterator[Plot]:
     grid = {name: size for name, size in results["mean"].sizes.items() if name != "time"}
     count = int(np.prod(list(grid.values())))
     results = results.isel(time=thinned(results.sizes["time"], 400))
@@ -97,12 +88,12 @@ def _plots(results: Any, clock: Clock, observed: Mapping[str, Any] | None) -> It
         if grid
         else [results.compute()]
     )
-    times, some = (
-        results["time"].values,
-        f" These are {len(points)} of the {count:,} parameter points." * (count > len(points)),
-    )
+    times = results["time"].values
+    some = f" These are {len(points)} of the {count:,} parameter points." if count > len(points) else ""
 
-    def plot(name: str, title: str, label: str, draw: Callable[[Any, Any, Any], None], caption: str) -> Plot:
+    def plot(
+        name: str, title: str, label: str, draw: Callable[[Axes, Place, Dataset], None], caption: str
+    ) -> Plot:
         figure, each = panels(
             title, len(points), 2 if len(points) == 4 else 3, 3.3 if count == 1 else 2.7, sharey=True
         )
@@ -111,14 +102,13 @@ def _plots(results: Any, clock: Clock, observed: Mapping[str, Any] | None) -> It
             axes.set_title(
                 "\n".join(literal(f"{key} = {show(point[key].item())}") for key in grid), fontsize=9.5
             )
-            if axes.get_subplotspec().is_first_col():
-                axes.set_ylabel(label)
+        label_rows(each, label)
         if name == "effort":
             _below_the_lateness_penalty(each[0], points)
         legend(figure, 5)
         return Plot(name, figure, caption + some)
 
-    def counts(axes: Any, place: Any, point: Any) -> None:
+    def counts(axes: Axes, place: Place, point: Dataset) -> None:
         if "samples" in point:
             lines = axes.plot(
                 place(times), finite(point["samples"][:8]).T, color=GREY, linewidth=0.5, alpha=0.7
@@ -128,22 +118,17 @@ def _plots(results: Any, clock: Clock, observed: Mapping[str, Any] | None) -> It
         if observed:
             draw_observed(axes, place, observed["times"], observed["counts"])
 
-    def efforts(axes: Any, place: Any, point: Any) -> None:
+    def efforts(axes: Axes, place: Place, point: Dataset) -> None:
         _draw_spread(axes, place(times), point, "effort_")
 
-    def arrivals(axes: Any, place: Any, point: Any) -> None:
+    def arrivals(axes: Axes, place: Place, point: Dataset) -> None:
         for k, row in enumerate(thinned(point.sizes["threshold"], 4)):
             label = f"{show(point['threshold'][row].item())} faults"
             axes.plot(place(times), point["reached"][row], color=COLOURS[k], linestyle=DASHES[k], label=label)
         axes.set_ylim(0, 1.02)
 
-    yield plot(
-        "paths",
-        "Where the fault count may go",
-        "cumulative faults",
-        counts,
-        "The model's paths can fall, unlike a real count.",
-    )
+    caption = "The model's paths can fall, unlike a real count."
+    yield plot("paths", "Where the fault count may go", "cumulative faults", counts, caption)
     if "effort_mean" in results:
         caption = "Each path has its own effort for a version-up at that time."
         yield plot("effort", "The effort of a version-up", "total effort (effort units)", efforts, caption)
@@ -152,7 +137,7 @@ def _plots(results: Any, clock: Clock, observed: Mapping[str, Any] | None) -> It
         yield plot("passage", "When a fault count is first reached", "probability", arrivals, caption)
 
 
-def _below_the_lateness_penalty(axes: Any, points: list[Any]) -> None:
+def _below_the_lateness_penalty(axes: Axes, points: list[Dataset]) -> None:
     """The penalty grows without bound, and would flatten the valley before it."""
     means = finite([point["effort_mean"] for point in points])
     if np.isfinite(means[:, 0]).all():

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from os import PathLike
-from typing import Any
 
 import dask.config
 import numpy as np
@@ -16,12 +15,16 @@ from relgrid.engine.inference.fitting import Fits
 from relgrid.engine.ito.simulation import Paths
 from relgrid.engine.prediction.backtesting import Backtest
 from relgrid.engine.prediction.predicting import Prediction
+from relgrid.engine.results.answer import Answer
 
 from ..runs.results import Run, open_run
 from . import backtests, decisions, growth, paths, portfolios, sensitivities, sweeps
 from .canvas import Plot
 
-_KINDS: dict[Any, tuple[str, Callable[[Any], Iterator[Plot]]]] = {
+Result = Run | Fits | Prediction | Backtest | Release | Warranty | VersionUp | Paths
+"""Whatever has plots."""
+
+_KINDS: dict[type | str, tuple[str, Callable[..., Iterator[Plot]]]] = {
     Fits: ("Growth models", growth.of_fits),
     Prediction: ("Reliability forecast", growth.of_prediction),
     Backtest: ("Backtest", backtests.of_backtest),
@@ -36,7 +39,7 @@ _KINDS: dict[Any, tuple[str, Callable[[Any], Iterator[Plot]]]] = {
 }
 
 
-def opened(result: Any) -> Any:
+def opened(result: Result | str | PathLike[str]) -> Result:
     """A result, or the run in a folder."""
     result = open_run(result) if isinstance(result, str | PathLike) else result
     if not isinstance(result, Run) and type(result) not in _KINDS:
@@ -47,13 +50,26 @@ def opened(result: Any) -> Any:
     return result
 
 
-def title_and_plots(result: Any) -> tuple[str, list[Plot]]:
+def title_and_plots(result: Answer) -> tuple[str, list[Plot]]:
     title, draw = _KINDS[result.kind if isinstance(result, Run) else type(result)]
     # Stored arrays are read here, whatever scheduler Dask is set to: its workers may not see the folder.
     with np.errstate(all="ignore"), dask.config.set(scheduler="threads", chunksize=1):
         return title, list(draw(result))
 
 
-def figures(result: Any) -> dict[str, Figure]:
-    """The plots of a result or a result folder, by name, as matplotlib figures."""
+def figures(result: Result | str | PathLike[str]) -> dict[str, Figure]:
+    """The plots of a result, by name, as matplotlib figures. pyplot's state is left alone.
+
+    Args:
+        result: What fit, predict, backtest, release, warranty, version_up, simulate or a study returned,
+            or a result folder.
+
+    Example:
+        >>> from relgrid.engine import fit
+        >>> from relgrid.pipelines import figures
+        >>> plots = figures(fit("examples/sys1.csv"))
+        >>> list(plots)
+        ['growth', 'trend']
+        >>> plots["growth"].savefig("growth.png")
+    """
     return {plot.name: plot.figure for plot in title_and_plots(opened(result))[1]}

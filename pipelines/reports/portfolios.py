@@ -1,14 +1,23 @@
 """Plots of a portfolio. Each has the same size for ten projects and for a million."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
+
+from relgrid.engine.values import Mask
 
 from ..runs.results import Run
 from .canvas import BLUE, COLOURS, GREEN, GREY, ORANGE, RED, Plot, finite, legend, literal, panels, rows_named
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 _MOST_BARS = 25
+_LONGEST = 15  # projects that get a bar, where there are too many for all
+_BINS = 40
 _BINDS = {
     "budget": "held back by the budget",
     "team": "held back by its team",
@@ -26,7 +35,12 @@ _CHOSEN = {
 }
 
 
-def _groups(plan: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
+class _Style(TypedDict, total=False):
+    color: str
+    label: str
+
+
+def _groups(plan: DataFrame) -> Iterator[tuple[Mask, _Style]]:
     """The rows that share what binds them, and their style."""
     if "binds" not in plan:
         yield np.ones(len(plan), bool), {"color": BLUE}
@@ -36,8 +50,8 @@ def _groups(plan: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
             yield rows, {"color": _COLOURS[word], "label": label}
 
 
-def _bars(plan: Any, column: str, noun: str, unit: str) -> Plot:
-    shown = plan.nlargest(_MOST_BARS if len(plan) <= _MOST_BARS else 15, column)
+def _bars(plan: DataFrame, column: str, noun: str, unit: str) -> Plot:
+    shown = plan.nlargest(_MOST_BARS if len(plan) <= _MOST_BARS else _LONGEST, column)
     which = (
         "each project" if len(shown) == len(plan) else f"the {len(shown)} longest of {len(plan):,} projects"
     )
@@ -52,22 +66,23 @@ def _bars(plan: Any, column: str, noun: str, unit: str) -> Plot:
     return Plot("allocation", figure, "plan.csv has every project.")
 
 
-def _spread(plan: Any, column: str, noun: str, unit: str) -> Plot:
+def _spread(plan: DataFrame, column: str, noun: str, unit: str) -> Plot:
     figure, (axes,) = panels(f"{noun.capitalize()}: all {len(plan):,} projects", height=2.8)
     values = plan[column].to_numpy()
     end = min(values.max(), 1.5 * np.quantile(values, 0.995)) or values.max() or 1.0
-    edges, below = np.linspace(0, end, 41), np.zeros(40)
+    edges, below = np.linspace(0, end, _BINS + 1), np.zeros(_BINS)
     for rows, style in _groups(plan):
         counts = np.histogram(np.minimum(values[rows], end), edges)[0]
-        axes.bar(edges[:-1], counts, end / 40, below, align="edge", edgecolor="white", linewidth=0.4, **style)
+        axes.bar(
+            edges[:-1], counts, end / _BINS, below, align="edge", edgecolor="white", linewidth=0.4, **style
+        )
         below = below + counts
     axes.set(xlabel=f"{noun} ({unit})", ylabel="projects", ylim=(0, 1.05 * below.max()))
-    axes.yaxis.get_major_locator().set_params(integer=True)
+    axes.locator_params(axis="y", integer=True)
     legend(figure)
-    caption = (
-        f"{np.count_nonzero(values == 0):,} projects get none."
-        + " The last bar holds all beyond it." * bool(end < values.max())
-    )
+    caption = f"{np.count_nonzero(values == 0):,} projects get none."
+    if end < values.max():
+        caption += " The last bar holds all beyond it."
     return Plot("spread", figure, caption)
 
 
@@ -87,11 +102,8 @@ def _against_budget(run: Run) -> Plot:
 
 
 def of_run(run: Run) -> Iterator[Plot]:
-    plan, (column, noun), unit = (
-        run.to_pandas(),
-        _CHOSEN[run["decision"]],
-        literal(run["unit"] or "time units"),
-    )
+    plan, unit = run.to_pandas(), literal(run["unit"] or "time units")
+    column, noun = _CHOSEN[run["decision"]]
     plan = plan[(plan["status"] == "ok") & np.isfinite(plan[column])]
     if len(plan) > _MOST_BARS:
         yield _spread(plan, column, noun, unit)

@@ -29,7 +29,7 @@ _MOST_ROWS = 15
 
 def _largest(sizes: dict[str, float]) -> tuple[list[str], str]:
     names = sorted(sizes, key=lambda name: -np.nan_to_num(sizes[name]))[:_MOST_ROWS]
-    return names, f" These are the largest {len(names)} of {len(sizes)}." * (len(names) < len(sizes))
+    return names, f" These are the largest {len(names)} of {len(sizes)}." if len(names) < len(sizes) else ""
 
 
 def _sobol(run: Run, output: str) -> Plot:
@@ -40,32 +40,23 @@ def _sobol(run: Run, output: str) -> Plot:
         ("first_order", "alone", SKY, -0.2),
         ("total_order", "with its interactions", BLUE, 0.2),
     ):
-        axes.barh(
-            places + shift,
-            finite([run[key][output][name] for name in names]),
-            0.38,
-            color=colour,
-            label=label,
-        )
-        bounds = finite([run[f"{key}_interval"][output][name] for name in names]).T
+        indices = finite([run[key][output][name] for name in names])
+        axes.barh(places + shift, indices, 0.38, color=colour, label=label)
+        low, high = finite([run[f"{key}_interval"][output][name] for name in names]).T
         axes.hlines(
-            places + shift, *bounds, color=INK, linewidth=1.2, label=f"{percent(run['level'])} interval"
+            places + shift, low, high, color=INK, linewidth=1.2, label=f"{percent(run['level'])} interval"
         )
     axes.set(xlabel="Sobol index (share of the variance)", xlim=(0, max(1, axes.get_xlim()[1])))
     legend(figure)
     caption = "Pinning down the input with the longest bar narrows the answer most."
-    return Plot(
-        f"{output}-sobol",
-        figure,
-        caption + " `data` is the fitted parameters, as one group." * ("data" in names) + note,
-    )
+    if "data" in names:
+        caption += " `data` is the fitted parameters, as one group."
+    return Plot(f"{output}-sobol", figure, caption + note)
 
 
 def _tornado(run: Run, output: str, unit: str | None) -> Plot:
-    base, swings = (
-        run["base_outputs"][output],
-        {name: finite(ends) for name, ends in run["swings"][output].items()},
-    )
+    base = run["base_outputs"][output]
+    swings = {name: finite(ends) for name, ends in run["swings"][output].items()}
     names, note = _largest({name: np.ptp([base, *ends]) for name, ends in swings.items()})
     figure, (axes,) = panels(f"How far each input moves {output}", height=1.2 + 0.3 * len(names))
     places, ends = rows_named(axes, names), np.array([swings[name] for name in names]).T
@@ -78,11 +69,8 @@ def _tornado(run: Run, output: str, unit: str | None) -> Plot:
     axes.axvline(base, color=INK, linewidth=1, label=f"base point: {show(base)}")
     axes.set_xlabel(with_unit(output, unit))
     legend(figure, 4)
-    return Plot(
-        f"{output}-tornado",
-        figure,
-        f"One input moves at a time, and the others stay at the base point.{note}",
-    )
+    caption = "One input moves at a time, and the others stay at the base point."
+    return Plot(f"{output}-tornado", figure, caption + note)
 
 
 def _histogram(run: Run, output: str, unit: str | None) -> Plot:
@@ -98,11 +86,8 @@ def _histogram(run: Run, output: str, unit: str | None) -> Plot:
         axes.axvline(found["quantiles"][share], color=RED, linestyle=dash, label=label)
     axes.set(xlabel=with_unit(output, unit), ylabel="share of the sample (%)")
     legend(figure)
-    return Plot(
-        f"{output}-distribution",
-        figure,
-        "All inputs vary at once. The outermost 0.2% on each side is not drawn.",
-    )
+    caption = "All inputs vary at once. The outermost 0.2% on each side is not drawn."
+    return Plot(f"{output}-distribution", figure, caption)
 
 
 def of_run(run: Run) -> Iterator[Plot]:

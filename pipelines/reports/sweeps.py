@@ -1,12 +1,14 @@
 """Plots of a sweep: curves over time, heat maps and profiles."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from relgrid.engine.results.answer import show
+from relgrid.engine.results.answer import Json, show
 from relgrid.engine.values import Floats
 
 from ..runs.results import Run
@@ -18,6 +20,7 @@ from .canvas import (
     Clock,
     Plot,
     finite,
+    label_rows,
     legend,
     literal,
     logarithmic,
@@ -26,15 +29,22 @@ from .canvas import (
     with_unit,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from xarray import DataArray, Dataset
+
 _MOST_READ = 2**24  # points
 _DEPTH = 20  # of a log-likelihood below its maximum: the rest is out of the question
+# How far below it a 95% confidence set ends: half the quantile of χ², for one parameter and for two.
+_INTERVAL_DROP, _REGION_DROP = 1.92, 2.996
+_MOST_CURVES = 9
 _CODES = ("case", "phase")
 
 
-def _places(axes: Any, which: str, coordinate: Any, unit: str | None) -> Floats:
+def _places(axes: Axes, which: str, coordinate: DataArray, unit: str | None) -> Floats:
     """Set an axis up for a swept parameter. Words, and values in no order, are placed one after another."""
     values = coordinate.values
-    getattr(axes, f"set_{which}label")(with_unit(coordinate.name, unit))
+    getattr(axes, f"set_{which}label")(with_unit(str(coordinate.name), unit))
     if values.dtype.kind == "f" and len(values) > 5 and np.isfinite(values).all():
         steps = np.diff(values)
         if (steps > 0).all() or (steps < 0).all():
@@ -46,58 +56,53 @@ def _places(axes: Any, which: str, coordinate: Any, unit: str | None) -> Floats:
     return np.arange(len(values), dtype=float)
 
 
-def _fixed(point: Mapping[str, Any]) -> str:
+def _fixed(point: Mapping[Hashable, object]) -> str:
     return ", ".join(f"{name} = {show(value)}" for name, value in point.items())
 
 
-def _over_time(values: Any, unit: str | None) -> Plot:
+def _over_time(values: DataArray, unit: str | None) -> Plot:
     """A line for each of a few points of the other axes."""
     others = [name for name in values.dims if name != "t"]
     shape = [values.sizes[name] for name in others]
     values = values.sortby("t")
     values = values.isel(t=thinned(values.sizes["t"], 2000))
     figure, (axes,) = panels(literal(f"{values.name} over time"))
-    chosen = thinned(math.prod(shape), 9)
+    curves = math.prod(shape)
+    chosen = thinned(curves, _MOST_CURVES)
+    # With two short axes, colour follows one and the dashes the other.
+    per_colour = shape[-1] if len(chosen) == curves and len(shape) > 1 and shape[-1] <= len(DASHES) else 1
     for k, flat in enumerate(chosen):
         line = (
             values.isel(dict(zip(others, np.unravel_index(flat, shape), strict=True))) if others else values
         )
-        # With two short axes, colour follows one and the dashes the other.
-        colour, dash = divmod(
-            k, shape[-1] if len(chosen) == math.prod(shape) and len(shape) > 1 and shape[-1] < 5 else 1
-        )
+        colour, dash = divmod(k, per_colour)
         label = literal(_fixed({name: line[name].item() for name in others}))
         axes.plot(
             line["t"],
             finite(line),
-            color=COLOURS[colour % 6],
-            linestyle=DASHES[(dash + colour // 6) % 4],
-            label=f" {label}" * bool(label),
+            color=COLOURS[colour % len(COLOURS)],
+            linestyle=DASHES[(dash + colour // len(COLOURS)) % len(DASHES)],
+            label=f" {label}" if label else "",
         )
     if values["t"].attrs.get("spacing") == "log":
         logarithmic(axes, "x", values["t"].values)
-    axes.set(xlabel=with_unit("t", unit), ylabel=with_unit(values.name, unit))
+    axes.set(xlabel=with_unit("t", unit), ylabel=with_unit(str(values.name), unit))
     axes.margins(x=0)
     legend(figure, 3 if len(others) < 2 else 2 if len(others) == 2 else 1)
-    caption = f"These are {len(chosen)} of the {math.prod(shape):,} curves. " * (
-        len(chosen) < math.prod(shape)
-    )
-    caption += (
-        "Any step is a version-up, which gives back part of the last interval's loss until the next one."
-        * (values.name == "reliability")
-    )
+    caption = f"These are {len(chosen)} of the {curves:,} curves. " if len(chosen) < curves else ""
+    if values.name == "reliability":
+        caption += (
+            "Any step is a version-up, which gives back part of the last interval's loss until the next one."
+        )
     return Plot(f"{values.name}-over-time", figure, caption or f"This is the {values.attrs['long_name']}.")
 
 
-def _heat_map(name: str, values: Any, unit: str | None, caption: str) -> Plot:
+def _heat_map(name: str, values: DataArray, unit: str | None, caption: str) -> Plot:
     down, across = values.dims
     values = values.isel({axis: thinned(values.sizes[axis], 400) for axis in values.dims})
     figure, (axes,) = panels(literal(f"{name} against {across} and {down}"), height=3.8)
-    x, y, cells = (
-        _places(axes, "x", values[across], unit),
-        _places(axes, "y", values[down], unit),
-        finite(values),
-    )
+    x, y = _places(axes, "x", values[across], unit), _places(axes, "y", values[down], unit)
+    cells = finite(values)
     top = np.nanmax(cells)
     low = max(np.nanmin(cells), top - _DEPTH) if name == "loglik" else np.nanmin(cells)
     mesh = axes.pcolormesh(
@@ -111,18 +116,21 @@ def _heat_map(name: str, values: Any, unit: str | None, caption: str) -> Plot:
     if name in _CODES:
         bar.set_ticks(np.unique(cells[np.isfinite(cells)]).tolist())
     if name == "loglik" and min(cells.shape) > 5 and low < top - 3:
-        axes.contour(x, y, cells, [top - 2.996], colors=RED, linewidths=1.2, linestyles="-")
+        axes.contour(x, y, cells, [top - _REGION_DROP], colors=RED, linewidths=1.2, linestyles="-")
         caption += " The line bounds the 95% confidence region, and the dot is the grid's maximum."
         row, column = np.unravel_index(np.nanargmax(cells), cells.shape)
         axes.plot(x[column], y[row], "o", color=RED, markersize=4)
     axes.grid(False)
-    caption += " White cells have no finite value." * bool(np.isnan(cells).any())
+    if np.isnan(cells).any():
+        caption += " White cells have no finite value."
     return Plot(
         f"{name}-map-{across}-{down}", figure, caption.strip() or "Each cell is one point of the grid."
     )
 
 
-def _profiles(name: str, profiles: Sequence[tuple[Any, Any, Any]], unit: str | None, note: str) -> Plot:
+def _profiles(
+    name: str, profiles: Sequence[tuple[DataArray, DataArray, DataArray]], unit: str | None, note: str
+) -> Plot:
     """Each profile is the least, the mean and the greatest value along one axis."""
     figure, each = panels(
         literal(f"Profiles of {name}"), len(profiles), 2 if len(profiles) == 4 else 3, 2.7, sharey=True
@@ -131,15 +139,14 @@ def _profiles(name: str, profiles: Sequence[tuple[Any, Any, Any]], unit: str | N
         kept = thinned(len(mean), 500)
         x = _places(axes, "x", mean[mean.dims[0]][kept], unit)
         line = finite((high if name == "loglik" else mean)[kept])
-        axes.plot(x, line, color=BLUE, marker="o" * (len(x) < 12), markersize=4)
+        axes.plot(x, line, color=BLUE, marker="o" if len(x) < 12 else "", markersize=4)
         if name != "loglik":
             axes.fill_between(x, finite(low[kept]), finite(high[kept]), color=BLUE, alpha=0.15, linewidth=0)
         elif np.isfinite(line).any():
             top = np.nanmax(line)
-            axes.axhline(top - 1.92, color=RED, linestyle=":")
+            axes.axhline(top - _INTERVAL_DROP, color=RED, linestyle=":")
             axes.set_ylim(top - 8, top + 0.5)
-        if axes.get_subplotspec().is_first_col():
-            axes.set_ylabel(with_unit(name, unit))
+    label_rows(each, with_unit(name, unit))
     if name == "loglik":
         caption = "The greatest value over any other axes. Above the dotted line lies each 95% interval."
     elif any((low < high).any() for low, _, high in profiles):
@@ -149,8 +156,8 @@ def _profiles(name: str, profiles: Sequence[tuple[Any, Any, Any]], unit: str | N
     return Plot(f"{name}-profiles", figure, caption + note)
 
 
-def _of_stored(values: Any, unit: str | None) -> Iterator[Plot]:
-    name, whole, sizes = values.name, values.size, dict(values.sizes)
+def _of_stored(values: DataArray, unit: str | None) -> Iterator[Plot]:
+    name, whole, sizes = str(values.name), values.size, dict(values.sizes)
     if "t" in sizes and name not in _CODES:
         yield _over_time(values, unit)
     longest = sorted(sizes, key=lambda axis: -sizes[axis])
@@ -163,20 +170,20 @@ def _of_stored(values: Any, unit: str | None) -> Iterator[Plot]:
         {axis: thinned(values.sizes[axis], size) for axis, size in sizes.items() if size < values.sizes[axis]}
     ).compute()
     cube = cube.where(np.isfinite(cube))
-    note = f" It rests on an even {cube.size / whole:.2g} of the grid." * (cube.size < whole)
+    note = f" It rests on an even {cube.size / whole:.2g} of the grid." if cube.size < whole else ""
     if len(plane) == 2 and values.sizes[longest[1]] > (5 if "t" in sizes else 1):
         if name == "loglik":
-            cells, caption = (
-                cube.max(list(middle)),
-                f"The greatest value over {', '.join(middle)}." * bool(middle) + note,
-            )
+            cells = cube.max(list(middle))
+            caption = f"The greatest value over {', '.join(map(str, middle))}.{note}" if middle else note
         else:
             cells = (
                 values.isel(middle).isel({axis: thinned(values.sizes[axis], 400) for axis in plane}).compute()
             )
-            caption = f"At {_fixed({axis: cells[axis].item() for axis in middle})}." * bool(middle)
+            caption = f"At {_fixed({axis: cells[axis].item() for axis in middle})}." if middle else ""
+        if name in _CODES:
+            caption += f" {values.attrs['long_name']}."
         if np.isfinite(cells).any():
-            yield _heat_map(name, cells, unit, caption + f" {values.attrs['long_name']}." * (name in _CODES))
+            yield _heat_map(name, cells, unit, caption)
     if name not in _CODES and longest != ["t"]:
         rests = ([other for other in sizes if other != axis] for axis in sizes if axis in longest[:6])
         yield _profiles(
@@ -184,7 +191,7 @@ def _of_stored(values: Any, unit: str | None) -> Iterator[Plot]:
         )
 
 
-def _of_reduced(name: str, results: Any, found: Mapping[str, Any], unit: str | None) -> Iterator[Plot]:
+def _of_reduced(name: str, results: Dataset, found: Json, unit: str | None) -> Iterator[Plot]:
     lines, stem = [], f"{name}_mean_by_"
     for axes in (key.removeprefix(stem) for key in results.attrs["variables"] if key.startswith(stem)):
         low, mean, high = (results[f"{name}_{key}_by_{axes}"].compute() for key in ("min", "mean", "max"))
@@ -197,17 +204,12 @@ def _of_reduced(name: str, results: Any, found: Mapping[str, Any], unit: str | N
     if lines:
         yield _profiles(name, lines, unit, "")
     figure, (axes,) = panels(literal(f"The distribution of {name} over the grid"), height=2.4)
-    shares, values = (
-        [0, *map(float, found["quantiles"]), 1],
-        [found["min"], *found["quantiles"].values(), found["max"]],
-    )
+    shares = [0, *map(float, found["quantiles"]), 1]
+    values = [found["min"], *found["quantiles"].values(), found["max"]]
     axes.plot(finite(values), 100 * np.array(shares), "o-", color=BLUE, markersize=4)
     axes.set(xlabel=with_unit(name, unit), ylabel="points up to it (%)")
-    yield Plot(
-        f"{name}-distribution",
-        figure,
-        "Only reductions were kept. `profiles` in the study gives heat maps and profiles.",
-    )
+    caption = "Only reductions were kept. `profiles` in the study gives heat maps and profiles."
+    yield Plot(f"{name}-distribution", figure, caption)
 
 
 def of_run(run: Run) -> Iterator[Plot]:
