@@ -3,10 +3,11 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
-from processes import Credentials
+from processes import Credentials, write_study
 
 from relgrid.engine import read_failures
 from relgrid.engine.errors import command_line
+from relgrid.pipelines import sweep
 
 ROOT = Path(__file__).resolve().parent.parent
 REFERENCE = ROOT / "tests" / "reference"
@@ -29,6 +30,18 @@ def shared():
 @pytest.fixture(scope="session")
 def sys1():
     return read_failures(ROOT / "examples" / "sys1.csv")
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    """A sweep that is long enough to disturb on a real cluster."""
+    return write_study(tmp_path_factory.mktemp("study"), steps=4000)
+
+
+@pytest.fixture(scope="module")
+def local(study):
+    """Its results on threads, which a cluster's must equal."""
+    return sweep(study, study.parent / "out")
 
 
 @pytest.fixture

@@ -7,9 +7,7 @@ import time
 import pytest
 from commands import EXAMPLES, relgrid
 from hosts import BRIDGE, Host, sh
-from processes import assert_same, finish, parts, secrets_in, start, wait_until, write_study
-
-from relgrid.pipelines import sweep
+from processes import assert_same, finish, parts, secrets_in, start, wait_until
 
 pytestmark = pytest.mark.skipif("RELGRID_TEST_SLURM" not in os.environ, reason="run by `make test-cluster`")
 
@@ -45,16 +43,6 @@ def submit(hosts, tls, tmp_path):
         return start(*words, "--scheduler", address, launcher=on.enter, env=environment)
 
     return begin
-
-
-@pytest.fixture(scope="module")
-def study(tmp_path_factory):
-    return write_study(tmp_path_factory.mktemp("study"), steps=4000)
-
-
-@pytest.fixture(scope="module")
-def local(study):
-    return sweep(study, study.parent / "out")
 
 
 def succeed(process):

@@ -7,21 +7,9 @@ import signal
 import subprocess
 
 import pytest
-from processes import assert_same, finish, parts, secrets_in, start, wait_until, write_study
-
-from relgrid.pipelines import sweep
+from processes import assert_same, finish, parts, secrets_in, start, wait_until
 
 pytestmark = pytest.mark.skipif("RELGRID_TEST_SLURM" not in os.environ, reason="run by `make test-cluster`")
-
-
-@pytest.fixture(scope="module")
-def study(tmp_path_factory):
-    return write_study(tmp_path_factory.mktemp("study"), steps=4000)
-
-
-@pytest.fixture(scope="module")
-def local(study):
-    return sweep(study, study.parent / "out")
 
 
 def jobs(*states):
