@@ -10,8 +10,9 @@ from ..errors import InputError
 from .cells.names import is_tracker_field, unit_named
 from .columns import doubts
 from .columns.evidence import Evidence
-from .columns.readings import AGAINST, LEAD, Reading, Weighing
+from .columns.readings import all_readings
 from .columns.survey import BY_LAYOUT, COUNTS, TIMES, Roles, sort_columns
+from .columns.weighing import AGAINST, LEAD, Reading, Weighing
 from .failures import Failures
 from .options import ReadOptions
 from .timeline.dated import dated_reader
@@ -53,7 +54,8 @@ def _is_same(first: Groups, second: Groups) -> bool:
 def _in_words(groups: Groups) -> str:
     sets = [found for found in groups.values() if isinstance(found, Failures)]
     faults, longest = sum(found.faults for found in sets), max(sets, key=lambda found: found.observed_until)
-    return f"{faults:,} failure{'s' * (faults != 1)} in {longest.observed_until:.6g} {longest.unit or 'units of time'}"
+    noun = "failure" if faults == 1 else "failures"
+    return f"{faults:,} {noun} in {longest.observed_until:.6g} {longest.unit or 'units of time'}"
 
 
 class Choice:
@@ -84,7 +86,7 @@ class Choice:
         if casre and (layout is None or BY_LAYOUT[layout] in casre):
             return self._read(casre)
         weighing = Weighing(self.evidence, self.found, layout, self.given)
-        if not (readings := weighing.readings()):
+        if not (readings := all_readings(weighing)):
             raise self._nothing_found()
         best, *rivals = (reading for reading in readings if readings[0].points - reading.points < LEAD)
         if not weighing.named and "date" not in best.roles and len(weighing.unknown) > _MOST_UNNAMED:
@@ -154,9 +156,8 @@ class Choice:
             )
             with contextlib.suppress(InputError):
                 if _is_same(groups, Choice(self.evidence, self.by, options).read(offering=False)):
-                    return " ".join(
-                        [f"--layout {layout}"] * bool(layout) + [f"--column {pair}" for pair in pairs]
-                    )
+                    flags = [f"--column {pair}" for pair in pairs]
+                    return " ".join([f"--layout {layout}", *flags] if layout else flags)
         return None
 
     def _nothing_found(self) -> InputError:
