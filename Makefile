@@ -33,12 +33,13 @@ test-arm: $(READY)
 docs: $(READY)
 	$(BIN)/python docs/generate.py
 
-# mypy needs the three folders under their installed name.
+# mypy needs the sources under their installed name.
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	mkdir -p build/typed/relgrid
 	for part in kernels engine pipelines; do ln -sfn ../../../$$part build/typed/relgrid/$$part; done
+	ln -sfn ../../../api/__init__.py build/typed/relgrid/__init__.py
 	$(BIN)/mypy
 
 bench: $(PEERS)

@@ -21,7 +21,9 @@ def optimum(points):
     """Into the same buffer each time, since new pages would cost a third as much as the arithmetic."""
     function = lookup("release-optimum")
     batch = Batch(
-        function, resolve(function, core.optimum_inputs(lambda *_: points) | core.FIXED), np.empty(0)
+        function,
+        resolve(function.parameters, core.optimum_inputs(lambda *_: points) | core.FIXED),
+        np.empty(0),
     )
     out = batch.allocate(points)
     return lambda: driver.evaluate(*batch.arguments, 0, points, *out, 0)

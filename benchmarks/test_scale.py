@@ -37,7 +37,7 @@ def test_the_kernels_own_rate_on_a_billion_points(benchmark, size):
 
     def plane(a):
         axes = {"b": np.linspace(0.01, 0.1, 1000)[:, None], "test_cost": np.linspace(0.5, 5, 1000)}
-        batch = Batch(function, resolve(function, {"a": a, **axes, **FIXED}), np.empty(0))
+        batch = Batch(function, resolve(function.parameters, {"a": a, **axes, **FIXED}), np.empty(0))
         out, codes = batch.allocate(50_000)
         for start in range(0, 10**6, 50_000):
             driver.evaluate(*batch.arguments, start, 50_000, out, codes, 0)

@@ -8,9 +8,8 @@ from races import Race
 from scipy import optimize
 
 from relgrid.engine import evaluate
-from relgrid.engine.portfolio.pool import Pool
+from relgrid.engine.portfolio.pool import ClosedForms, Pool
 from relgrid.engine.portfolio.search import Problem
-from relgrid.engine.portfolio.tables import Tables
 from relgrid.pipelines import portfolio, sensitivity
 
 SPANS = {
@@ -101,8 +100,8 @@ plan = Race(
 def our_optimum_alone(table, threads):
     """What SLSQP gives, and the bound. This is not public: `portfolio` always does the rest too."""
     count, columns = len(table), {name: table[name].to_numpy() for name in table.columns[1:]}
-    burn, nothing = columns.pop("burn"), Tables(np.empty(0, int), np.empty((0, 6)), np.empty(0), np.empty(0))
-    pool = Pool(count, columns | {"fix_cost": 1.0}, nothing, threads)
+    burn = columns.pop("burn")
+    pool = Pool([ClosedForms(columns | {"fix_cost": 1.0}, threads)])
     bounds, teams = (np.zeros(count), np.full(count, np.inf)), (np.zeros(count, int), np.full(1, np.inf))
     return Problem(pool, burn, *bounds, *teams, 40.0 * count).solve().root.costs.sum()
 

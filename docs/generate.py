@@ -5,7 +5,7 @@ from pathlib import Path
 
 from relgrid.engine import read_failures, release
 from relgrid.engine.catalogue import FUNCTIONS
-from relgrid.engine.models.registry import MODELS
+from relgrid.engine.models.registry import CURVES, MODELS
 from relgrid.engine.results.answer import Table, show
 from relgrid.engine.results.status import STATUSES
 from relgrid.pipelines import figures
@@ -35,7 +35,9 @@ def functions():
 
 
 def models(are_curves):
-    rows = [[m.name, ", ".join(m.parameters), m.formula] for m in MODELS.values() if m.is_curve == are_curves]
+    rows = [
+        [m.name, ", ".join(m.names), m.formula] for m in MODELS.values() if (m.name in CURVES) == are_curves
+    ]
     return markdown(Table("", ["model", "parameters", "mean count" if are_curves else "formula"], rows))
 
 

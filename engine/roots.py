@@ -1,10 +1,10 @@
-"""Many roots at once."""
+"""Many roots at once, of functions that are written in NumPy."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from .values import Floats
+from .values import Floats, Numbers
 
 
 def crossing(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
@@ -32,7 +32,7 @@ def crossing(function: Callable[[Floats], Floats], low: Floats, high: Floats) ->
     return np.where(fa > 0, a, b)
 
 
-def reaching(function: Callable[[Floats], Floats], level: Floats, scale: Floats) -> Floats:
+def reaching(function: Callable[[Floats], Floats], level: Numbers, scale: Floats) -> Floats:
     """The x > 0 at which a rising function reaches `level`; infinite if it has not by 1e30 times `scale`."""
     scale, level = np.broadcast_arrays(scale, level)
     # On the logarithm, shifted so that the relative tolerance of `crossing` is an absolute one.

@@ -1,7 +1,6 @@
 """Parameter values: from what users give to checked float64 arrays."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +19,7 @@ Rows = slice | list[int] | Ints | Mask
 """What picks rows of an array."""
 
 
-def as_numbers(parameter: Parameter, value: Any) -> Floats:
+def as_numbers(parameter: Parameter, value: object) -> Floats:
     """`value` as an array of its own shape. Words become their position among the choices, or NaN."""
     if choices := parameter.domain.choices:
         try:
@@ -36,7 +35,7 @@ def as_numbers(parameter: Parameter, value: Any) -> Floats:
         # NumPy would drop an imaginary part, and turn dates and durations into ticks of some unit.
         if np.asarray(value).dtype.kind in "cmM":
             raise TypeError
-        if np.ma.isMaskedArray(value):
+        if isinstance(value, np.ma.MaskedArray):
             return np.ma.filled(value.astype(np.float64), np.nan)
         return np.asarray(value, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
@@ -45,26 +44,26 @@ def as_numbers(parameter: Parameter, value: Any) -> Floats:
         ) from None
 
 
-def is_varied(value: Any) -> bool:
+def is_varied(value: object) -> bool:
     """Whether a study gives a parameter as a list or a table, not as one value."""
     return bool(np.iterable(value)) and not isinstance(value, str)
 
 
-def within(parameter: Parameter, numbers: Floats) -> NDArray[np.bool_]:
+def within(parameter: Parameter, numbers: Floats) -> Mask:
     domain = parameter.domain
     inside = (numbers >= domain.low) & (numbers <= domain.high)
     return inside & (numbers == np.floor(numbers)) if domain.whole else inside
 
 
-def refusal(parameter: Parameter, value: Any) -> InputError:
+def refusal(parameter: Parameter, value: object) -> InputError:
     if parameter.domain.choices:
-        return unknown(parameter.name, value, parameter.domain.choices)
+        return unknown(parameter.name, str(value), parameter.domain.choices)
     return InputError(
         f"{parameter.name} = {value} is outside its domain: it must be {parameter.domain.text} ({parameter.meaning})."
     )
 
 
-def checked(parameter: Parameter, value: Any) -> Floats:
+def checked(parameter: Parameter, value: object) -> Floats:
     """`as_numbers`, where every value must lie in the domain."""
     domain = parameter.domain
     if type(value) is float and not domain.whole and domain.low <= value <= domain.high:
@@ -76,7 +75,7 @@ def checked(parameter: Parameter, value: Any) -> Floats:
     return numbers
 
 
-def single(parameter: Parameter, value: Any) -> float:
+def single(parameter: Parameter, value: object) -> float:
     """One checked number."""
     numbers = checked(
         parameter, parameter.default if value is None and parameter.default is not None else value
@@ -87,7 +86,10 @@ def single(parameter: Parameter, value: Any) -> float:
 
 
 def settings(
-    owner: str, parameters: Sequence[Parameter], given: Mapping[str, Any], optional: Sequence[Parameter] = ()
+    owner: str,
+    parameters: Sequence[Parameter],
+    given: Mapping[str, object],
+    optional: Sequence[Parameter] = (),
 ) -> dict[str, float]:
     """One checked number for each of `parameters`, and for those of `optional` that are given."""
     given = {name: value for name, value in given.items() if value is not None}
@@ -96,7 +98,7 @@ def settings(
     return {parameter.name: single(parameter, given.get(parameter.name)) for parameter in wanted}
 
 
-def together(parameters: Sequence[Parameter], given: Mapping[str, Any]) -> dict[str, float]:
+def together(parameters: Sequence[Parameter], given: Mapping[str, object]) -> dict[str, float]:
     """The values of parameters that come all together or not at all."""
     present = {p.name: given[p.name] for p in parameters if given.get(p.name) is not None}
     return settings(next(iter(present)), parameters, present) if present else {}

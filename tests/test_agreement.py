@@ -41,12 +41,6 @@ def test_a_model_that_starts_late_says_so():
     )
 
 
-def test_overruling_half_of_a_fit_is_flagged():
-    asked = ("eval", "release-optimum", "--data", SYS1, *VALUES)
-    assert "The fit of b has a=142.881" in answer(*asked, "a=300")["warnings"][0]
-    assert not answer(*asked)["warnings"] and not answer(*asked, "a=300", "b=1e-5")["warnings"]
-
-
 @pytest.mark.parametrize(
     ("source", "status"),
     [

@@ -47,8 +47,18 @@ def test_imports_run_one_way(layer, barred):
 
 
 def test_kernels_do_no_input_or_output():
-    pure = ["relgrid.kernels", "numba", "llvmlite", "numpy", "math", "operator", "typing", "collections"]
-    for_compiling = ["contextlib", "functools", "inspect", "logging", "threading"]
+    pure = [
+        "relgrid.kernels",
+        "numba",
+        "llvmlite",
+        "numpy",
+        "math",
+        "operator",
+        "typing",
+        "collections",
+        "functools",
+    ]
+    for_compiling = ["contextlib", "inspect", "logging", "threading"]
     barred = {"open", "print", "input", "np.load", "np.save", "np.loadtxt", "np.fromfile", "np.memmap"}
     for path in sources("kernels"):
         if path.name not in ("cache.py", "privacy.py"):

@@ -1,20 +1,22 @@
 """A catalogue function bound to its parameter values, ready for the kernel driver."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import NoReturn
 
 import numpy as np
-from numpy.typing import NDArray
 
 from relgrid.kernels.drivers import batch as driver
 
 from ..catalogue import Function
 from ..errors import InputError
-from ..values import Floats, as_numbers, checked
+from ..parameters import Parameter
+from ..threads import for_each, thread_count
+from ..values import Codes, Floats, as_numbers, checked
 
 _SHORT_RUN = 16  # values that change faster than this are cheaper to copy than to spread
 _FOR_EVER = 2**62
+_LEAST_PIECE = 2**18  # nanoseconds: less work than this does not pay for a thread
 
 
 def _column(numbers: Floats, shape: tuple[int, ...]) -> tuple[Floats, int]:
@@ -35,39 +37,20 @@ def _column(numbers: Floats, shape: tuple[int, ...]) -> tuple[Floats, int]:
     return np.require(values, requirements=["C", "A"]), repeat
 
 
-def with_fitted(function: Function, given: Mapping[str, Any], data: Any) -> dict[str, Any]:
-    """`given`, and estimates from `data` for the model parameters that it leaves out."""
-    if data is None or function.pack:
-        return dict(given)
-    if function.fitted is None:
-        raise InputError(f"{function.name} takes no data.")
-    if all(name in given for name in function.fits):
-        return dict(given)
-    return {**function.fitted(data, given), **given}
-
-
-def packed(function: Function, data: Any) -> Floats:
-    """The kernel's data vector."""
-    if function.pack is None:
-        return np.array(function.structure, dtype=float)
-    if data is None:
-        raise InputError(
-            f'{function.name} needs data: give --data FILE, `data = "FILE"` in a study, or data= in Python.'
-        )
-    return function.pack(data)
-
-
 class Batch:
     """Points in the C order of `shape`. Any range of them can be evaluated without building the rest."""
 
-    def __init__(self, function: Function, numbers: Mapping[str, Floats], data: Floats) -> None:
-        """`numbers` holds every parameter as an array; they broadcast against each other."""
-        self.function = function
-        try:
-            self.shape = _broadcast([array.shape for array in numbers.values()])
-        except ValueError:
-            shapes = ", ".join(f"{name} {array.shape}" for name, array in numbers.items() if array.ndim)
-            raise InputError(f"These shapes do not broadcast together: {shapes}.") from None
+    def __init__(
+        self, function: Function, numbers: Mapping[str, Floats], data: Floats, unfitted: Codes | None = None
+    ) -> None:
+        """`numbers` holds every parameter as an array; they broadcast against each other.
+
+        So does `unfitted`: where it is not 0, it is why the data gave no parameters, and becomes the point's status.
+        """
+        self.function, self.shape = function, common_shape(numbers)
+        self.unfitted = (
+            None if unfitted is None or not unfitted.any() else np.broadcast_to(unfitted, self.shape).ravel()
+        )
         self.size = math.prod(self.shape)
         parameters = function.parameters_for(numbers)
         # The driver holds addresses, so the arrays must live as long as this object.
@@ -82,28 +65,38 @@ class Batch:
             function.scratch,
         )
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> NoReturn:
         raise TypeError("A Batch holds addresses of this process; build it where it runs.")
 
-    def allocate(self, count: int) -> tuple[Floats, NDArray[np.uint8]]:
+    def allocate(self, count: int) -> tuple[Floats, Codes]:
         return np.empty((len(self.function.outputs), count)), np.empty(count, np.uint8)
 
-    def run(self) -> tuple[Floats, NDArray[np.uint8]]:
-        """A row per output, and the status codes, on the calling thread."""
+    def run(self, threads: int | None = 1) -> tuple[Floats, Codes]:
+        """A row per output, and the status codes."""
         out, codes = self.allocate(self.size)
-        driver.evaluate(*self.arguments, 0, self.size, out, codes, 0)
-        return out, codes
+        workers = thread_count(threads)
+        piece = max(_LEAST_PIECE // int(self.function.nanoseconds) + 1, -(-self.size // (8 * workers)))
+
+        def compute(start: int) -> None:
+            driver.evaluate(*self.arguments, start, min(piece, self.size - start), out, codes, start)
+
+        for_each(compute, range(0, self.size, piece), workers)
+        return out, codes if self.unfitted is None else np.where(self.unfitted, self.unfitted, codes)
 
 
-def _broadcast(shapes: list[tuple[int, ...]]) -> tuple[int, ...]:
-    varied = set(shapes) - {()}
-    return varied.pop() if len(varied) == 1 else np.broadcast_shapes(*varied)
+def common_shape(numbers: Mapping[str, Floats]) -> tuple[int, ...]:
+    varied = {array.shape for array in numbers.values()} - {()}
+    try:
+        return varied.pop() if len(varied) == 1 else np.broadcast_shapes(*varied)
+    except ValueError:
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in numbers.items() if array.ndim)
+        raise InputError(f"These shapes do not broadcast together: {shapes}.") from None
 
 
-def resolve(function: Function, given: Mapping[str, Any]) -> dict[str, Floats]:
+def resolve(parameters: Sequence[Parameter], given: Mapping[str, object]) -> dict[str, Floats]:
     """Every parameter as numbers. A bad scalar would spoil every point, so it is an error."""
     numbers = {}
-    for parameter in function.check_names(given):
+    for parameter in parameters:
         value = given.get(parameter.name, parameter.default)
         if isinstance(value, float) or not (array := as_numbers(parameter, value)).ndim:
             array = checked(parameter, value)

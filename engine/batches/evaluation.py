@@ -2,34 +2,39 @@
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from relgrid.kernels.drivers import batch as driver
-
-from ..catalogue import Function, lookup
 from ..results.status import WORDS
-from ..threads import for_each, thread_count
-from ..values import Floats
-from .batch import Batch, packed, resolve, with_fitted
+from ..values import Codes, Floats, Mask
+from .batch import common_shape, resolve
+from .binder import System, bind, function_named
+from .binding import Binding
 
-_LEAST_PIECE = 2**18  # nanoseconds: less work than this does not pay for a thread
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+
+    from ..data import DataSource
 
 
-class Evaluation(Mapping[str, Any]):
-    """An array per output, and `status`, an array of status words. `ok` marks the points that stand."""
+class Evaluation(Mapping[str, NDArray]):
+    """An array per output, and `status`, an array of status words. `ok` marks the points that stand.
 
-    def __init__(self, outputs: dict[str, Floats], codes: NDArray[np.uint8]) -> None:
-        self._outputs = outputs
-        self._codes = codes
+    `model` names the model, or lists them; `fitted` holds what was fitted once, and `warnings` the fit's.
+    """
+
+    def __init__(self, binding: Binding, outputs: dict[str, Floats], codes: Codes) -> None:
+        self._outputs, self._codes = outputs, codes
+        self.model, self.fitted, self.warnings = binding.model, binding.fitted, list(binding.warnings)
 
     @property
-    def ok(self) -> NDArray[np.bool_]:
+    def ok(self) -> Mask:
         return self._codes == 0
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> NDArray:
         if name == "status":
             return np.array(WORDS, dtype=object)[self._codes]
         return self._outputs[name][()]
@@ -40,13 +45,13 @@ class Evaluation(Mapping[str, Any]):
     def __len__(self) -> int:
         return len(self._outputs) + 1
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pandas.DataFrame":
         """A row per point, in C order."""
         import pandas as pd
 
         return pd.DataFrame({name: np.ravel(values) for name, values in self.items()})
 
-    def to_xarray(self, dims: Sequence[str] | None = None) -> Any:
+    def to_xarray(self, dims: Sequence[str] | None = None) -> "xarray.Dataset":
         """`dims` names the axes of the broadcast parameters."""
         import xarray
 
@@ -57,42 +62,46 @@ class Evaluation(Mapping[str, Any]):
 
 
 def evaluate(
-    function: str, /, *, data: Any = None, system: Any = None, threads: int | None = None, **parameters: Any
+    function: str,
+    /,
+    *,
+    model: str | ArrayLike | None = None,
+    data: "DataSource | None" = None,
+    system: System = None,
+    threads: int | None = None,
+    **parameters: ArrayLike,
 ) -> Evaluation:
-    """Evaluate a catalogue function, broadcasting the parameters as NumPy does.
+    """Evaluate a function at many points. A bad point gets a status and NaN; a bad scalar is an InputError.
 
-    `data` is what `read_failures` takes or returns. Likelihoods need it; other functions fit to it the model
-    parameters that are left out. `system` is a system file, for the wearout functions.
-    A bad point in an array gets a status and NaN; a bad scalar is an InputError.
+    Args:
+        function: A name from `relgrid functions`.
+        model: For the release and warranty functions and `loglik`: a name from `relgrid models`, "best" for the one
+            that `data` prefers, or an array of names. By default, Goel-Okumoto.
+        data: What `read_failures` takes or returns. The model's parameters that are left out are fitted to it, with
+            those given held fixed. A likelihood needs it.
+        system: A system file, for the wearout functions.
+        threads: By default, all cores.
+        parameters: The function's and the model's, as numbers or arrays that broadcast as in NumPy.
+
+    Example:
+        >>> from relgrid import evaluate
+        >>> curve = {"model": "weibull", "a": 150, "shape": 1.7, "scale": 50}
+        >>> evaluate("release-optimum", **curve, test_cost=[1, 2], fix_cost=1, field_cost=8)["time"].round(1)
+        array([115.7, 102.4])
     """
-    entry = lookup(function, system)
+    entry, failures = function_named(function, system), None
     if data is not None:
         from ..data import read_failures
 
-        data = read_failures(data)
-    complete = with_fitted(entry, parameters, data)
-    if len(complete) > len(parameters):
-        from ..inference.fitting import fitted_warnings
-
-        for warning in fitted_warnings(entry, parameters, data):
-            logging.getLogger("relgrid").warning("Warning: %s", warning)
-    return evaluate_entry(entry, complete, data, threads)
+        failures = read_failures(data)
+    binding, given = bind(entry, model, parameters, failures)
+    for warning in binding.warnings:
+        logging.getLogger("relgrid").warning("Warning: %s", warning)
+    return evaluate_bound(binding, given, threads)
 
 
-def evaluate_entry(
-    entry: Function, parameters: Mapping[str, Any], data: Any, threads: int | None
-) -> Evaluation:
-    return evaluate_batch(Batch(entry, resolve(entry, parameters), packed(entry, data)), threads)
-
-
-def evaluate_batch(batch: Batch, threads: int | None) -> Evaluation:
-    entry = batch.function
-    out, codes = batch.allocate(batch.size)
-    piece = max(int(_LEAST_PIECE // entry.nanoseconds) + 1, -(-batch.size // (8 * thread_count(threads))))
-
-    def run(start: int) -> None:
-        driver.evaluate(*batch.arguments, start, min(piece, batch.size - start), out, codes, start)
-
-    for_each(run, range(0, batch.size, piece), threads)
-    outputs = {name: row.reshape(batch.shape) for name, row in zip(entry.outputs, out, strict=True)}
-    return Evaluation(outputs, codes.reshape(batch.shape))
+def evaluate_bound(binding: Binding, given: Mapping[str, object], threads: int | None) -> Evaluation:
+    numbers = resolve(binding.parameters, given)
+    shape, (out, codes) = common_shape(numbers), binding.run(numbers, threads)
+    outputs = {name: row.reshape(shape) for name, row in zip(binding.function.outputs, out, strict=True)}
+    return Evaluation(binding, outputs, codes.reshape(shape))

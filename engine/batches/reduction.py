@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from relgrid.kernels.drivers import reduce
 from relgrid.kernels.drivers.reduce import GREATEST, LEAST, SUM
 from relgrid.kernels.simd.lanes import WIDTH
+from relgrid.kernels.status import OK, OUT_OF_DOMAIN
 
 from ..results.status import WORDS
 from ..values import Floats
@@ -68,6 +69,11 @@ def reduced(
         out,
         codes,
     )
+    if batch.unfitted is not None:
+        counts = np.bincount(batch.unfitted[batch.unfitted != OK], minlength=len(WORDS))
+        statuses += counts
+        statuses[OUT_OF_DOMAIN] -= counts.sum()
+        codes = np.where(batch.unfitted, batch.unfitted, codes) if keep else codes
     found = [
         cells[:, :, start:stop].reshape(outputs, 4, *(shape[axis] for axis in axes))
         for axes, start, stop in zip(profiles, edges, edges[1:], strict=False)

@@ -4,9 +4,15 @@ import importlib
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..parameters import Parameter, check_names
+
+if TYPE_CHECKING:
+    from relgrid.kernels.compiling.jit import Kernel
+
+    from ..data.failures import Failures
+    from ..values import Floats
 
 
 @dataclass(frozen=True)
@@ -24,22 +30,22 @@ class Function:
     """The order of a point's cost, which sets the size of chunks."""
     components: tuple[Parameter, ...] = ()
     """Parameters that come once per component, as p_1, alpha_1, p_2, ..."""
-    pack: Callable[[Any], Any] | None = None
+    optional: tuple[Parameter, ...] = ()
+    """Parameters that come all together or not at all."""
+    pack: Callable[["Failures"], "Floats"] | None = None
     """Turns failure data into the kernel's `data` vector, where the function needs data."""
-    fitted: Callable[[Any, Any], dict[str, Any]] | None = None
-    """Estimates parameters from failure data and the parameters given, for those that are left out."""
-    resampled: Callable[[Any, Any, int, int], dict[str, Any]] | None = None
-    """The same for so many resamples, from a seed."""
-    doubts: Callable[[Any, Any], list[str]] | None = None
-    """Warnings about that fit."""
+    model: str | None = None
+    """The model that its kernel computes."""
+    task: str = ""
+    """Where it takes any model in place of that one, what it then computes: a task of the costs, or `loglik`."""
     fits: tuple[str, ...] = ()
-    """The parameters that `fitted` gives."""
+    """The model's parameters, which data gives where they are left out."""
     structure: tuple[int, ...] = ()
     """A system's groups, which are the kernel's `data` vector."""
     rule: str = ""
     """A condition on several parameters at once, which the kernel checks."""
 
-    def load_kernel(self) -> Any:
+    def load_kernel(self) -> "Kernel":
         module, name = self.kernel.rsplit(".", 1)
         return getattr(importlib.import_module(f"relgrid.kernels.{module}"), name)
 
@@ -57,5 +63,5 @@ class Function:
         """The parameters, once `names` is known to hold no stranger and to lack nothing."""
         given = list(names)
         parameters = self.parameters_for(given)
-        check_names(self.name, parameters, given)
+        check_names(self.name, parameters, given, self.optional)
         return parameters

@@ -1,8 +1,5 @@
 """The Itô model of fault counts."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from ..parameters import NON_NEGATIVE, POSITIVE, Parameter, one_of
 from .entry import Function
 
@@ -20,32 +17,10 @@ COMPONENT = (
 STEP = Parameter("dt", "Δt", "span over which imperfect debugging is judged", POSITIVE, 1.0)
 
 
-def _fit(data: Any, given: Mapping[str, Any]) -> dict[str, Any]:
-    from ..ito.fitting import fit_given
-
-    return fit_given(data, given).parameters
-
-
-def _doubts(data: Any, given: Mapping[str, Any]) -> list[str]:
-    from ..ito.fitting import doubts
-
-    return doubts(data, given)
-
-
-def _resample(data: Any, given: Mapping[str, Any], resamples: int, seed: int) -> dict[str, Any]:
-    from ..ito.fitting import fit_given, resampled
-
-    return resampled(fit_given(data, given), resamples, seed)
-
-
-FITTED: dict[str, Any] = {
-    "fitted": _fit,
-    "resampled": _resample,
-    "doubts": _doubts,
-    "fits": ("v", "sigma", "p_1", "alpha_1"),
-}
+ITO = "ito"
+FITS = ("v", "sigma", "p_1", "alpha_1")
 ENSEMBLE = Function(
-    "simulate", "Path ensembles of the Itô model", MODEL, {}, "", components=COMPONENT, **FITTED
+    "simulate", "Path ensembles of the Itô model", MODEL, {}, "", components=COMPONENT, model=ITO, fits=FITS
 )
 
 FUNCTIONS = (
@@ -66,6 +41,7 @@ FUNCTIONS = (
         },
         "ito.measures.measures",
         components=COMPONENT,
-        **FITTED,
+        model=ITO,
+        fits=FITS,
     ),
 )

@@ -1,29 +1,10 @@
 """Release time with repair times."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from ..parameters import NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, POSITIVE, Parameter
+from .curves import DEFAULT_MODEL, GOEL_OKUMOTO_PARAMETERS
 from .entry import Function
+from .questions import FLOOR
 
-
-def _fit(data: Any, given: Mapping[str, Any]) -> dict[str, Any]:
-    from ..inference.fitting import estimates
-
-    return estimates(data, "goel-okumoto")
-
-
-def _resample(data: Any, given: Mapping[str, Any], resamples: int, seed: int) -> dict[str, Any]:
-    from ..inference.bootstrap import resampled_estimates
-
-    return resampled_estimates(data, "goel-okumoto", resamples, seed)
-
-
-FITTED: dict[str, Any] = {"fitted": _fit, "resampled": _resample, "fits": ("a", "b")}
-GOEL_OKUMOTO = (
-    Parameter("a", "a", "expected faults in all", POSITIVE, example=150),
-    Parameter("b", "b", "rate at which each fault is found", POSITIVE, example=0.05),
-)
 COSTS = (
     Parameter("test_cost", "k0", "cost of a unit of test time", NON_NEGATIVE, example=2),
     Parameter("fix_cost", "kR", "cost of a unit of repair time in testing", NON_NEGATIVE, example=1),
@@ -49,20 +30,25 @@ USAGE = (
 FUNCTIONS = (
     Function(
         "release-cost",
-        "Expected cost of releasing at time t, under Goel-Okumoto",
-        (*GOEL_OKUMOTO, *COSTS, Parameter("t", "T", "release time", NON_NEGATIVE, example=40)),
+        "Expected cost of releasing at time t",
+        (*GOEL_OKUMOTO_PARAMETERS, *COSTS, Parameter("t", "T", "release time", NON_NEGATIVE, example=40)),
         {"cost": "expected cost of testing and repairs"},
         "costs.goel_okumoto.release.cost",
         scratch=1,
-        **FITTED,
+        model=DEFAULT_MODEL,
+        task="costs",
+        fits=("a", "b"),
     ),
     Function(
         "release-optimum",
-        "The release time of least expected cost, under Goel-Okumoto",
-        (*GOEL_OKUMOTO, *COSTS),
+        "The release time of least expected cost",
+        (*GOEL_OKUMOTO_PARAMETERS, *COSTS),
         {"time": "best release time, from the start of testing", "cost": "expected cost at that time"},
         "costs.goel_okumoto.release.optimum",
         scratch=4,
-        **FITTED,
+        optional=FLOOR,
+        model=DEFAULT_MODEL,
+        task="release",
+        fits=("a", "b"),
     ),
 )

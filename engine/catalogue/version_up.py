@@ -2,7 +2,7 @@
 
 from ..parameters import NON_NEGATIVE, POSITIVE, PROBABILITY, SHARE, Parameter
 from .entry import Function
-from .ito import COMPONENT, FITTED, MODEL, STEP
+from .ito import COMPONENT, FITS, ITO, MODEL, STEP
 
 EFFORTS = (
     Parameter("fix_effort", "m0", "effort to fix a fault before the version-up", NON_NEGATIVE, example=1),
@@ -30,7 +30,8 @@ FUNCTIONS = (
         {"effort": "total expected effort"},
         "ito.version_up.effort",
         components=COMPONENT,
-        **FITTED,
+        model=ITO,
+        fits=FITS,
     ),
     Function(
         "version-up-optimum",
@@ -40,7 +41,8 @@ FUNCTIONS = (
         "ito.version_up.optimum",
         nanoseconds=400,
         components=COMPONENT,
-        **FITTED,
+        model=ITO,
+        fits=FITS,
     ),
     Function(
         "version-up-target",
@@ -50,6 +52,7 @@ FUNCTIONS = (
         "ito.version_up.target",
         nanoseconds=400,
         components=COMPONENT,
-        **FITTED,
+        model=ITO,
+        fits=FITS,
     ),
 )

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from relgrid.kernels.costs.terms import CAPPED, INTERIOR, NO_FREE_PERIOD, WHOLE_LIFE
+
 from ..parameters import (
     NON_NEGATIVE,
     NON_NEGATIVE_OR_INFINITE,
@@ -12,8 +14,8 @@ from ..parameters import (
     Parameter,
     one_of,
 )
+from .curves import DEFAULT_MODEL, GOEL_OKUMOTO_PARAMETERS
 from .entry import Function
-from .release import FITTED, GOEL_OKUMOTO
 
 COSTS = (
     Parameter(
@@ -34,10 +36,10 @@ CAP = Parameter(
     "user_cap", "", "the most that the user may expect to pay", NON_NEGATIVE_OR_INFINITE, float("inf")
 )
 CASES = {
-    1: "no free period",
-    2: "a balance of costs",
-    3: "free for the whole life",
-    4: "set by the user's cap",
+    NO_FREE_PERIOD: "no free period",
+    INTERIOR: "a balance of costs",
+    WHOLE_LIFE: "free for the whole life",
+    CAPPED: "set by the user's cap",
 }
 _OUTPUTS = {"maker_cost": "the maker's expected cost", "user_cost": "the user's expected cost"}
 _PERIOD = Parameter("t", "T", "the free period", NON_NEGATIVE, example=40)
@@ -45,17 +47,19 @@ _PERIOD = Parameter("t", "T", "the free period", NON_NEGATIVE, example=40)
 FUNCTIONS = (
     Function(
         "warranty-cost",
-        "Expected costs of a free period t, under Goel-Okumoto",
-        (*GOEL_OKUMOTO, *COSTS, _PERIOD),
+        "Expected costs of a free period t",
+        (*GOEL_OKUMOTO_PARAMETERS, *COSTS, _PERIOD),
         _OUTPUTS,
         "costs.goel_okumoto.warranty.cost",
-        **FITTED,
+        model=DEFAULT_MODEL,
+        task="costs",
+        fits=("a", "b"),
         rule="t must be at most lifecycle",
     ),
     Function(
         "warranty-optimum",
         "The free period of least cost to the maker, within the user's cap",
-        (*GOEL_OKUMOTO, *COSTS, CAP),
+        (*GOEL_OKUMOTO_PARAMETERS, *COSTS, CAP),
         {
             "period": "best free period",
             **_OUTPUTS,
@@ -63,7 +67,9 @@ FUNCTIONS = (
         },
         "costs.goel_okumoto.warranty.optimum",
         scratch=4,
-        **FITTED,
+        model=DEFAULT_MODEL,
+        task="warranty",
+        fits=("a", "b"),
     ),
     Function(
         "replacement-cost",

@@ -80,7 +80,7 @@ def read_failures(
             encoding: The text encoding, such as cp1252.
 
     Example:
-        >>> from relgrid.engine import read_failures
+        >>> from relgrid import read_failures
         >>> read_failures("examples/sys1.csv", unit="seconds").faults
         136
         >>> read_failures(counts=[6, 0, 2], lengths=[7, 7, 14]).observed_until

@@ -3,21 +3,26 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, whole_number
-from ..inference.bootstrap import bootstrap, percentiles, too_few
+from ..catalogue.curves import BEST
+from ..data.failures import Failures
+from ..errors import whole_number
+from ..inference.bootstrap import bootstrap, too_few
 from ..inference.fitted_model import Fit
-from ..inference.fitting import PLAUSIBLE, Fits, cautions, fit, no_estimate, no_growth
+from ..inference.fitting import Fits, fit
+from ..inference.selection import PLAUSIBLE, select
 from ..models.curves import Curves
-from ..models.registry import CURVES, lookup_model
-from ..results.answer import Table, about
+from ..models.registry import CURVES, lookup_curve
+from ..results.answer import Json, Table, about
+from ..results.status import WORDS
 from ..values import Floats
 
+_FEW_LOST = 0.05  # of the resamples
+
 Solver = Callable[[Curves], Mapping[str, Floats]]
-"""A column per output. The first is the time chosen, and the second its cost."""
+"""A column per output. The first is the time chosen, the second its cost, and one is `status`."""
 
 
 @dataclass(frozen=True)
@@ -28,16 +33,15 @@ class Decision:
     values: dict[str, float]
     """NaN where there is no answer."""
     intervals: dict[str, tuple[float, float]]
-    alternatives: list[dict[str, Any]]
-    resampled: Curves | None
+    alternatives: list[Json]
     warnings: list[str]
 
     @property
     def curve(self) -> Curves:
         assert self.fit is not None
-        return Curves.of(self.fit._record)
+        return self.fit._curves
 
-    def content(self) -> dict[str, Any]:
+    def content(self) -> Json:
         return {
             "model": self.fit and self.fit.model,
             "status": self.status,
@@ -61,77 +65,65 @@ class Decision:
         return found
 
 
-def curve_model(name: str | None, question: str) -> None:
-    if name is not None and not lookup_model(name).is_curve:
-        raise InputError(
-            f"{name} is a model of gaps, and {question} needs a growth curve: {', '.join(CURVES)}."
-        )
-
-
-def can_answer(chosen: Fit) -> bool:
-    """Whether a fit has a curve to decide on. A limit will do, if it is one in which failures slow down."""
-    if chosen.status == "ok" or not chosen._runs_on:
-        return chosen._runs_on
-    curve = Curves.of(chosen._record)
-    now, later = curve.rate(curve.horizon * [1, 2])[0]
-    return later < now
+def curve_named(model: str | None, question: str) -> str | None:
+    """None where the data is to choose."""
+    return None if model is None or model == BEST else lookup_curve(model, question).name
 
 
 def decide(
-    data: Any, model: str | None, solve: Solver, level: float, resamples: int, seed: int, threads: int | None
+    failures: Failures,
+    model: str | None,
+    solve: Solver,
+    level: float,
+    resamples: int,
+    seed: int,
+    threads: int | None,
 ) -> Decision:
-    """Without `model`, take the best by AIC under which the time and its cost are finite."""
     whole_number("resamples", resamples, 0, 10**6)
-    fits: Fits = fit(data, CURVES, level=level, threads=threads)
+    fits = fit(failures, CURVES, level=level, threads=threads)
     usable = [each for each in fits if each._runs_on and (each.status == "ok" or each.model == model)]
-    columns = solve(
-        Curves.of(np.reshape([each._record for each in usable], (len(usable), len(fits[0]._record))))
-    )
-    time, cost, *_ = columns
+    columns = solve(Curves.of(np.reshape([each._record for each in usable], (-1, len(fits[0]._record)))))
+    time, cost, *_ = names = [name for name in columns if name != "status"]
     answers = {
-        each.model: {name: float(c[row, 0]) for name, c in columns.items()} for row, each in enumerate(usable)
+        each.model: {name: float(column[row, 0]) for name, column in columns.items()}
+        for row, each in enumerate(usable)
     }
-    best = fits.best or fits[0]
-    chosen = fits[model] if model else None
-    if model is None and fits.trend.grows and fits.best and usable:
-        finite = (
-            each for each in usable if math.isfinite(answers[each.model][time] + answers[each.model][cost])
-        )
-        chosen = next(finite, usable[0])
-    alternatives: list[dict[str, Any]] = [
+    status, chosen, warnings = select(
+        list(fits), model, [name for name, answer in answers.items() if math.isfinite(answer[cost])]
+    )
+    if model is None and status != "ok":
+        chosen, warnings = None, warnings[:1] if chosen else warnings
+    best, shown = fits.best or fits[0], fits[model] if model else chosen
+    alternatives: list[Json] = [
         {"model": each.model, "aic_above_best": round(each.aic - best.aic, 2)}
         | {name: answers[each.model][name] for name in (time, cost)}
         for each in usable
-        if each is chosen or each.aic - best.aic <= PLAUSIBLE
+        if each is shown or each.aic - best.aic <= PLAUSIBLE
     ]
-
-    status, warnings = ("ok", []) if fits.trend.grows else ("no-growth", [no_growth(fits.trend)])
-    intervals, resampled = dict.fromkeys(columns, (math.nan, math.nan)), None
-    if chosen is None or not can_answer(chosen):
-        if chosen is not None or fits.best is None:
-            status = (chosen or best).status
-            warnings.append(no_estimate(chosen or best))
+    intervals = dict.fromkeys(names, (math.nan, math.nan))
+    if chosen is None:
         return Decision(
-            fits, chosen, status, dict.fromkeys(columns, math.nan), intervals, alternatives, None, warnings
+            fits, shown, status, dict.fromkeys(names, math.nan), intervals, alternatives, warnings
         )
 
     values = answers[chosen.model]
-    warnings += cautions(chosen, fits) + too_few(resamples, fits.level)
+    warnings += too_few(resamples, fits.level)
     if resamples:
-        resampled = bootstrap(chosen._model, fits.data, resamples, seed, threads)
-        intervals = {name: percentiles(column[:, 0], fits.level) for name, column in solve(resampled).items()}
-        if len(resampled) < 0.95 * resamples:
-            lost = resamples - len(resampled)
+        draws = bootstrap(CURVES[chosen.model], failures, resamples, seed, threads)
+        drawn = solve(draws.curves)
+        intervals = {name: draws.interval(drawn[name][:, 0], fits.level) for name in names}
+        if (lost := resamples - len(draws)) > _FEW_LOST * resamples:
             warnings.append(
                 f"{lost:,} of {resamples:,} resamples could not be fitted, so the intervals are too narrow."
             )
     rivals = [row[time] for row in alternatives]
     if min(rivals) < intervals[time][0] or max(rivals) > intervals[time][1]:
-        ends = (fits.data.moments if time == "time" else about)((min(rivals), max(rivals)))
+        ends = (failures.moments if time == "time" else about)((min(rivals), max(rivals)))
         warnings.append(
             f"Plausible models put the {time} anywhere from {ends}, beyond the interval, "
             f"which holds only if {chosen.model} is right."
         )
-    if math.isinf(values[time]) and status == "ok":
-        status = "no-finite-optimum"
-    return Decision(fits, chosen, status, values, intervals, alternatives, resampled, warnings)
+    own = WORDS[int(values.pop("status"))]
+    if status == "ok":
+        status = "not-finite" if own == "ok" and math.isinf(values[cost]) else own
+    return Decision(fits, chosen, status, values, intervals, alternatives, warnings)

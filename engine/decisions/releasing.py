@@ -1,21 +1,31 @@
 """`release`: when to ship, from failure data."""
 
+import functools
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from relgrid.kernels.status import NEVER_REACHED
+
 from ..catalogue.questions import FLOOR
 from ..catalogue.release import COSTS, USAGE
+from ..costs.cost import Cost
+from ..costs.repairs import CostWithRepairTimes, RepairTime
 from ..data import read_failures
 from ..errors import InputError
 from ..models.curves import Curves
-from ..results.answer import Answer, Table, about
+from ..models.tasks import floor_time
+from ..parameters import naming
+from ..results.answer import Answer, Json, Table, about
 from ..values import Floats, settings, together
-from .costs import Costs
-from .deciding import Decision, curve_model, decide
-from .repairs import GeneralCosts
+from .deciding import Decision, curve_named, decide
+
+if TYPE_CHECKING:
+    from ..data import DataSource
+
+_FAR_BEYOND = 3  # times the span observed
 
 
 class Release(Answer):
@@ -24,8 +34,8 @@ class Release(Answer):
     `more_testing` is the best further testing from now on, and 0 means release now.
     """
 
-    def __init__(self, decision: Decision, costs: Costs | GeneralCosts, inputs: Mapping[str, Any]) -> None:
-        self._decision, self._costs, self.inputs = decision, costs, dict(inputs)
+    def __init__(self, decision: Decision, cost: Cost, inputs: Mapping[str, float | str]) -> None:
+        self._decision, self._cost, self.inputs = decision, cost, dict(inputs)
         self.data = decision.fits.data
         self.model = decision.fit and decision.fit.model
         self.status = decision.status
@@ -41,7 +51,7 @@ class Release(Answer):
                 f"Under {self.model} repairs never end, so the cost is infinite at any date, though the best time "
                 "stands. Give a finite warranty for a cost."
             )
-        if 3 * self.data.observed_until < self.time < math.inf:
+        if _FAR_BEYOND * self.data.observed_until < self.time < math.inf:
             ratio = self.time / self.data.observed_until
             found.append(
                 f"The time is {ratio:.3g} times the span observed, so it rests on the model's tail. Refit later."
@@ -57,12 +67,12 @@ class Release(Answer):
             return f"Under {self.model} the reliability floor is never reached."
         if math.isinf(self.time):
             return f"Under {self.model} the cost falls for ever, so no release time is best."
-        spread = (
+        interval = (
             ""
             if math.isnan(self.time_interval[0])
             else f", {self._percent} interval {data.moments(self.time_interval)}"
         )
-        best = f"{data.moment(self.time)} ({self.model}{spread})"
+        best = f"{data.moment(self.time)} ({self.model}{interval})"
         cost = f", at an expected cost of {about(self.cost)}" if math.isfinite(self.cost) else ""
         if self.status == "no-growth":
             return f"No date can be relied on. Taken at its word, the model's best time is {best}."
@@ -91,77 +101,104 @@ class Release(Answer):
             {name: text for name, text in labels.items() if name in self._decision.values}
         )
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> Json:
         return {
             **self._decision.content(),
-            "release_now": self.more_testing == 0 if self.status == "ok" else None,
+            "release_now": self.more_testing == 0 if self.status in ("ok", "not-finite") else None,
             "date": self.data.date(self.time),
             "date_interval": [self.data.date(time) for time in self.time_interval],
             "inputs": self.inputs,
         }
 
 
-def _field_slope(given: dict[str, Any]) -> None:
-    """Eq. 5.1: the slope from M/M/1 usage."""
+def _slope_from_usage(given: Mapping[str, object]) -> dict[str, float]:
+    """The growth of a repair's time in the field, where usage is an M/M/1 queue (eq. 5.1)."""
     if not (usage := together(USAGE, given)):
-        return
-    if "field_slope" in given:
+        return {}
+    if given["field_slope"] is not None:
         raise InputError("Give field_slope, or the usage that it is derived from, but not both.")
     load = usage["arrival_rate"] / usage["service_rate"]
     if load > 1:
         raise InputError(f"arrival_rate/service_rate = {load:g}: an M/M/1 queue needs a load of at most 1.")
-    given["field_slope"] = usage["load_slope"] * load
+    return {"field_slope": usage["load_slope"] * load}
 
 
+def _solve(cost: Cost, inputs: Mapping[str, float], now: float, curves: Curves) -> dict[str, Floats]:
+    floor = {}
+    if "min_reliability" in inputs:
+        floor["floor_time"] = floor_time(curves, inputs["min_reliability"], inputs["mission"])
+    earliest = floor.get("floor_time", 0.0)
+    time, least, status = cost.release_time(curves, earliest)
+    ahead, past = time.copy(), time[:, 0] < now
+    ahead[past] = cost.release_time(curves[past], now).time
+    finite = np.isfinite(time)
+    found = {"time": time, "cost": least, "more_testing": ahead - now, "cost_now": cost.total(curves, now)}
+    found["faults_left"] = np.where(finite, curves.expected(ahead, np.inf), np.nan)
+    if "mission" in inputs:
+        found["reliability"] = np.where(
+            finite, np.exp(-curves.expected_over(ahead, inputs["mission"])), np.nan
+        )
+    return found | floor | {"status": np.where(np.isinf(earliest), NEVER_REACHED, status)}
+
+
+@naming("release", COSTS, (*USAGE, *FLOOR))
 def release(
-    data: Any,
+    data: "DataSource",
     model: str | None = None,
     *,
+    test_cost: float,
+    fix_cost: float,
+    field_cost: float,
+    fix_slope: float = 0.0,
+    fix_time: float | RepairTime = 1.0,
+    field_slope: float | None = None,
+    field_time: float | RepairTime = 1.0,
+    warranty: float = math.inf,
+    arrival_rate: float | None = None,
+    service_rate: float | None = None,
+    load_slope: float | None = None,
+    min_reliability: float | None = None,
+    mission: float | None = None,
     level: float = 0.9,
     resamples: int = 1000,
     seed: int = 0,
     threads: int | None = None,
-    **parameters: Any,
 ) -> Release:
-    """The release time of least expected cost under a growth curve, with a bootstrap interval.
+    """Find the release time of least expected cost under a growth curve, with a bootstrap interval.
 
-    The parameters are the costs of `release-optimum`. `fix_time` and `field_time` may be functions, of the time
-    tested and the time since release. `arrival_rate`, `service_rate` and `load_slope` give `field_slope` from M/M/1
-    usage. `min_reliability` over a `mission` is a floor. Without `model`, the best by AIC with a finite cost is used.
+    Args:
+        data: What `read_failures` takes or returns.
+        model: A curve from `relgrid models`. By default, the best by AIC that has a finite cost.
+        test_cost: The cost of a unit of test time.
+        fix_cost, field_cost: The cost of a unit of repair time, in testing and after release.
+        fix_time, field_time: The time of a repair at the start of testing, and just after release. Each may be a
+            function, of the time tested or of the time since release.
+        fix_slope, field_slope: How those times grow with time. By default they do not.
+        warranty: How long repairs are paid after release.
+        arrival_rate, service_rate, load_slope: M/M/1 usage, which gives `field_slope`.
+        min_reliability, mission: A floor: the least probability that a mission this long passes without failure.
+        level: The confidence level of the intervals.
+        resamples, seed: Of the bootstrap; 0 resamples give no interval.
+        threads: By default, all cores.
+
+    Example:
+        >>> from relgrid import release
+        >>> answer = release("examples/sys1.csv", test_cost=0.01, fix_cost=10, field_cost=200)
+        >>> answer.model, round(answer.time)
+        ('weibull', 270145)
     """
-    curve_model(model, "a release time")
-    given = {name: value for name, value in parameters.items() if value is not None}
-    _field_slope(given)
-    functions = {name: given.pop(name) for name in ("fix_time", "field_time") if callable(given.get(name))}
+    arguments = locals()
+    given = {p.name: arguments[p.name] for p in (*COSTS, *USAGE, *FLOOR)}
+    model = curve_named(model, "a release time")
+    given |= _slope_from_usage(given)
+    functions = {name: given.pop(name) for name in ("fix_time", "field_time") if callable(given[name])}
     inputs = settings("release", COSTS, given, optional=(*USAGE, *FLOOR))
     if "min_reliability" in inputs:
         together(FLOOR, inputs)
-    linear = Costs(**{parameter.name: inputs[parameter.name] for parameter in COSTS} | functions)
-    costs = GeneralCosts(linear) if functions else linear
+    cost = Cost.of_release(inputs, threads)
+    if functions:
+        cost = CostWithRepairTimes(cost.terms, functions=functions)
     failures = read_failures(data)
-    now = failures.observed_until
-
-    def solve(curves: Curves) -> dict[str, Floats]:
-        floor = (
-            curves.settling(inputs["min_reliability"], inputs["mission"])
-            if "min_reliability" in inputs
-            else 0.0
-        )
-        time = costs.best_time(curves, floor)
-        ahead, past = time.copy(), time[:, 0] < now
-        ahead[past] = costs.best_time(curves[past], now)
-        finite = np.isfinite(time)
-        cost, cost_now = np.hsplit(costs.total(curves, np.where(finite, time, 0.0) * [1, 0] + [0, now]), 2)
-        found = {
-            "time": time,
-            "cost": np.where(finite, cost, np.inf),
-            "more_testing": ahead - now,
-            "cost_now": cost_now,
-        }
-        found["faults_left"] = np.where(finite, curves.mass(ahead, np.inf), np.nan)
-        if "mission" in inputs:
-            found["reliability"] = np.where(finite, np.exp(-curves.ahead(ahead, inputs["mission"])), np.nan)
-        return found | ({"floor_time": np.asarray(floor)} if "min_reliability" in inputs else {})
-
+    solve = functools.partial(_solve, cost, inputs, failures.observed_until)
     decision = decide(failures, model, solve, level, resamples, seed, threads)
-    return Release(decision, costs, inputs | dict.fromkeys(functions, "a function"))
+    return Release(decision, cost, {**inputs, **dict.fromkeys(functions, "a function")})

@@ -17,8 +17,9 @@ from ..data import read_failures
 from ..data.failures import Failures
 from ..errors import InputError, unknown, whole_number
 from ..inference import diagnostics
-from ..inference.bootstrap import percentiles, too_few
-from ..inference.fitting import no_growth
+from ..inference.bootstrap import too_few
+from ..inference.draws import percentiles
+from ..inference.selection import no_growth
 from ..ito.fitting import METHODS, ItoFit, fit_path, resampled
 from ..ito.observed import late_start, path_of
 from ..ito.shapes import SHAPES
@@ -79,11 +80,10 @@ def _policies(model: Json, inputs: Mapping[str, float], threads: int | None) -> 
     """The outputs of the policies that `inputs` asks for: least effort, a target, or both."""
     found: Json = {}
     if "fix_effort" in inputs:
-        found |= evaluate(
-            "version-up-optimum", **model, **{p.name: inputs[p.name] for p in EFFORTS}, threads=threads
-        )
+        efforts: Json = {p.name: inputs[p.name] for p in EFFORTS}
+        found |= evaluate("version-up-optimum", **model, **efforts, threads=threads)
     if "target" in inputs:
-        asked = {"dt": inputs["dt"], "target": inputs["target"]}
+        asked: Json = {"dt": inputs["dt"], "target": inputs["target"]}
         found["target_time"] = evaluate("version-up-target", **model, **asked, threads=threads)["time"]
     return found
 
@@ -316,7 +316,7 @@ def version_up(
         **misspelt: Any other keyword is an InputError, which names the nearest parameter.
 
     Example:
-        >>> from relgrid.engine import version_up
+        >>> from relgrid import version_up
         >>> window = {"since": "2024-10-01", "until": "2025-01-15"}
         >>> answer = version_up("examples/tracker.csv", reading=window, by="Component",
         ...                     fix_effort=1, maintain_effort=3, time_effort=1,

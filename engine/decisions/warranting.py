@@ -3,68 +3,23 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
+from datetime import date
+from typing import TYPE_CHECKING
 
 from ..catalogue.questions import RELEASED_AT
 from ..catalogue.warranty import CAP, CASES, COSTS
+from ..costs.cost import Cost
 from ..data import read_failures
 from ..data.cells.dates import is_date
 from ..data.cells.numerals import is_number
 from ..data.timeline.dated import time_of
-from ..models.curves import Curves, times
-from ..results.answer import Answer, Table, about
-from ..roots import crossing
-from ..values import Floats, settings
-from .costs import Costs
-from .deciding import Decision, curve_model, decide
+from ..parameters import naming
+from ..results.answer import Answer, Json, Table, about
+from ..values import settings
+from .deciding import Decision, curve_named, decide
 
-
-class Parties:
-    """The maker's and the user's cost of a free period that starts at `released_at` on the curve's clock."""
-
-    def __init__(self, inputs: Mapping[str, Any]) -> None:
-        self._start, self._share, self._cap = inputs["released_at"], inputs["user_share"], inputs["user_cap"]
-        shared = {p.name: inputs[p.name] for p in COSTS[1:-2]}
-        self._whole = Costs(
-            inputs["team_cost"], **shared, lifecycle=self._start + inputs["lifecycle"], start=self._start
-        )
-        self._maker = replace(self._whole, field_cost=(1 - self._share) * inputs["field_cost"])
-
-    def costs(self, curves: Curves, period: Floats) -> tuple[Floats, Floats]:
-        t = self._start + period
-        late = self._whole.late(curves, t)
-        return self._whole.early(curves, t) + times(1 - self._share, late), times(self._share, late)
-
-    def _least_time(self, curves: Curves) -> Floats:
-        """The user's cost falls with the period (Theorem 2), so the cap is a lower bound on it."""
-
-        def room(t: Floats) -> Floats:
-            return self._cap - times(self._share, self._whole.late(curves, t))
-
-        (start,) = curves.rows(self._start)
-        if np.all(np.isinf(self._cap)):
-            return start
-        with np.errstate(invalid="ignore"):
-            end = curves.knots(start, self._whole.lifecycle)[:, -1:]
-            short, met = room(start) < 0, room(end) > 0
-            found = crossing(room, start, np.where(short & met, end, start))
-        return np.where(short & ~met, self._whole.lifecycle, found)
-
-    def optimum(self, curves: Curves) -> dict[str, Floats]:
-        least, end = self._least_time(curves), self._whole.lifecycle
-        best = self._maker.best_time(curves, least, end)
-        period, finite = best - self._start, np.isfinite(best)
-        maker, user = (
-            np.where(finite, cost, np.nan) for cost in self.costs(curves, np.where(finite, period, 0.0))
-        )
-        # Under an S-shaped curve the cap can also move the answer to another local minimum.
-        capped = (
-            self._maker.best_time(curves, self._start, end) < least if np.any(least > self._start) else False
-        )
-        case = np.where(capped, 4, np.where(period == 0, 1, np.where(best == end, 3, 2)))
-        return {"period": period, "maker_cost": maker, "user_cost": user, "case": case.astype(float)}
+if TYPE_CHECKING:
+    from ..data import DataSource
 
 
 class Warranty(Answer):
@@ -89,12 +44,11 @@ class Warranty(Answer):
         if math.isinf(self.period):
             return f"Under {self.model} no finite free period is best."
         level, interval = self._decision.fits.level, self.period_interval
-        spread = "" if math.isnan(interval[0]) else f", {level * 100:g}% interval {about(interval)}"
-        opening = "No period can be relied on. Taken at its word, the model says: " * (
-            self.status == "no-growth"
-        )
+        bounds = "" if math.isnan(interval[0]) else f", {level * 100:g}% interval {about(interval)}"
+        doubted = self.status == "no-growth"
+        opening = "No period can be relied on. Taken at its word, the model says: " if doubted else ""
         return (
-            f"{opening}Make repairs free for {self.data.span(self.period)} ({self.model}{spread}): {CASES[self.case]}. "
+            f"{opening}Make repairs free for {self.data.span(self.period)} ({self.model}{bounds}): {CASES[self.case]}. "
             f"The maker expects to pay {about(self.maker_cost)}, and the user {about(self.user_cost)}."
         )
 
@@ -103,29 +57,63 @@ class Warranty(Answer):
             {"period": "free period", "maker_cost": "maker's cost", "user_cost": "user's cost"}
         )
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> Json:
         case = {"case": self.case, "case_meaning": CASES.get(self.case or 0)}
         return {**self._decision.content(), **case, "inputs": self.inputs}
 
 
+@naming("warranty", (*COSTS, CAP, RELEASED_AT), ())
 def warranty(
-    data: Any,
+    data: "DataSource",
     model: str | None = None,
     *,
+    team_cost: float,
+    fix_cost: float,
+    field_cost: float,
+    lifecycle: float,
+    fix_slope: float = 0.0,
+    fix_time: float = 1.0,
+    field_slope: float = 0.0,
+    field_time: float = 1.0,
+    user_share: float = 0.0,
+    user_cap: float = math.inf,
+    released_at: float | str | date = 0.0,
     level: float = 0.9,
     resamples: int = 1000,
     seed: int = 0,
     threads: int | None = None,
-    **parameters: Any,
 ) -> Warranty:
-    """The free period of least expected cost to the maker under a growth curve, with a bootstrap interval.
+    """Find the free period of least expected cost to the maker under a growth curve, with a bootstrap interval.
 
-    The parameters are those of `warranty-optimum` after a and b. The period and the lifecycle start at `released_at`
-    on the data's clock, or a date: by default at 0, as for failures in the field.
+    Args:
+        data: What `read_failures` takes or returns.
+        model: A curve from `relgrid models`. By default, the best by AIC that has a finite cost.
+        team_cost: The cost of the support team per unit of the free period.
+        fix_cost, field_cost: The cost of a unit of repair time, in the free period and after it.
+        lifecycle: The length of the product's life.
+        fix_time, field_time: The time of a repair at the start of the free period, and just after it.
+        fix_slope, field_slope: How those times grow with time.
+        user_share: The user's share of repair costs after the free period.
+        user_cap: The most that the user may expect to pay.
+        released_at: The time in the data, or the date, at which the period and the life start. 0 suits field data.
+        level: The confidence level of the intervals.
+        resamples, seed: Of the bootstrap; 0 resamples give no interval.
+        threads: By default, all cores.
+
+    Example:
+        >>> from relgrid import warranty
+        >>> costs = {"team_cost": 0.01, "fix_cost": 10, "field_cost": 200, "lifecycle": 400_000}
+        >>> round(warranty("examples/sys1.csv", "goel-okumoto", **costs).period)
+        132472
     """
-    curve_model(model, "a warranty")
-    data, start = read_failures(data), str(parameters.get("released_at"))
-    if data.origin is not None and is_date(start) and not is_number(start):
-        parameters["released_at"] = time_of("released_at", start, data)
-    inputs = settings("warranty", (*COSTS, CAP, RELEASED_AT), parameters)
-    return Warranty(decide(data, model, Parties(inputs).optimum, level, resamples, seed, threads), inputs)
+    arguments = locals()
+    given = {p.name: arguments[p.name] for p in (*COSTS, CAP, RELEASED_AT)}
+    model, failures, start = curve_named(model, "a warranty"), read_failures(data), str(released_at)
+    if failures.origin is not None and is_date(start) and not is_number(start):
+        given["released_at"] = time_of("released_at", start, failures)
+    inputs = settings("warranty", (*COSTS, CAP, RELEASED_AT), given)
+    cost = Cost.of_warranty(inputs, threads)
+    decision = decide(
+        failures, model, lambda curves: cost.free_period(curves)._asdict(), level, resamples, seed, threads
+    )
+    return Warranty(decision, inputs)

@@ -9,14 +9,15 @@ import numpy as np
 from ..data.failures import Failures
 from ..errors import whole_number
 from ..models.curves import Curves
-from ..models.registry import MODELS, Model
+from ..models.model import GrowthModel
 from ..threads import in_order
 from ..values import Floats
-from .fitted_model import has_state, parameters_of
+from .draws import Draws
+from .fitted_model import has_state
 from .maximum_likelihood import Samples, maximise
 
 _MOST_INTERVALS = 1000
-_PIECE = 125  # resamples that share a random stream, whatever the number of threads
+PIECE = 125  # resamples that share a random stream, whatever the number of threads
 
 
 def _coarsened(failures: Failures) -> tuple[Floats, Floats, Floats]:
@@ -32,37 +33,32 @@ def _coarsened(failures: Failures) -> tuple[Floats, Floats, Floats]:
     return np.diff(edges, prepend=0.0), counts, np.zeros(len(edges))
 
 
-def bootstrap(model: Model, failures: Failures, resamples: int, seed: int, threads: int | None) -> Curves:
-    """The curve of each resample that has one. Where a resample has no finite estimate, it is the limiting curve."""
-    resamples, seed = whole_number("resamples", resamples, 1, 10**6), whole_number("seed", seed, 0)
+def resampled_sets(failures: Failures, resamples: int, seed: int, piece: int) -> Samples:
+    """The resamples from number piece·PIECE on. They are the same whatever model is fitted to them."""
     lengths, counts, exact = _coarsened(failures)
-
-    def piece(first: int) -> Floats:
-        count, random = min(_PIECE, resamples - first), np.random.default_rng([seed, first])
-        bounds = np.add.outer(np.arange(count), np.arange(2)) * len(lengths)
-        drawn = (
-            random.poisson(means, (count, len(means))).astype(float).ravel() for means in (counts, exact)
-        )
-        return maximise(model.specification(), Samples(bounds, np.tile(lengths, count), *drawn))
-
-    records = np.vstack(list(in_order(piece, range(0, resamples, _PIECE), threads)))
-    return Curves.of(records[has_state(records)])
+    count, random = min(PIECE, resamples - piece * PIECE), np.random.default_rng([seed, piece * PIECE])
+    bounds = np.add.outer(np.arange(count), np.arange(2)) * len(lengths)
+    drawn = (random.poisson(means, (count, len(means))).astype(float).ravel() for means in (counts, exact))
+    return Samples(bounds, np.tile(lengths, count), *drawn)
 
 
-def resampled_estimates(failures: Failures, name: str, resamples: int, seed: int) -> dict[str, Floats]:
-    """A column per parameter. A resample without a finite estimate has values outside their domain."""
-    model = MODELS[name]
-    values = parameters_of(model, bootstrap(model, failures, resamples, seed, None).states, failures.faults)
-    return dict(zip(model.parameters, values, strict=True))
+def resampled_records(
+    model: GrowthModel, failures: Failures, resamples: int, seed: int, threads: int | None
+) -> Floats:
+    resamples, seed = whole_number("resamples", resamples, 1, 10**6), whole_number("seed", seed, 0)
+
+    def fitted(piece: int) -> Floats:
+        return maximise(model.specification(), resampled_sets(failures, resamples, seed, piece))
+
+    return np.vstack(list(in_order(fitted, range(-(-resamples // PIECE)), threads)))
 
 
-def percentiles(values: Floats, level: float) -> tuple[float, float]:
-    """The central interval. Its bounds are values that occurred, so infinite ones do no harm."""
-    values = values[~np.isnan(values)]
-    if not len(values):
-        return np.nan, np.nan
-    low, high = np.quantile(values, [0.5 - level / 2, 0.5 + level / 2], method="inverted_cdf")
-    return float(low), float(high)
+def bootstrap(
+    model: GrowthModel, failures: Failures, resamples: int, seed: int, threads: int | None
+) -> Draws:
+    """The curve of each resample that has one. Where a resample has no finite estimate, it is the limiting curve."""
+    records = resampled_records(model, failures, resamples, seed, threads)
+    return Draws.of(Curves.of(records[has_state(records)]))
 
 
 def too_few(resamples: int, level: float) -> list[str]:

@@ -1,7 +1,7 @@
 """Tests of trend and of fit."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,14 @@ from relgrid.kernels.growth import layout as k
 from ..data.failures import Failures
 from ..models.curves import Curves
 from ..models.gaps import exposures
-from ..models.registry import Model, View
+from ..models.model import GrowthModel, Model, State
 from ..values import Floats
+
+SIGNIFICANT = 1.96
+"""The Laplace statistic that shows a trend at the 5% level."""
+_SIGNIFICANT_LATE = 2.58  # 1%, since it is a second look at the data
+POOR_FIT = 0.05
+"""The Kolmogorov-Smirnov p-value below which a fit is called poor."""
 
 
 class Trend(NamedTuple):
@@ -60,11 +66,11 @@ def trend(failures: Failures) -> Trend:
     whole, late = (_laplace(failures.lengths[i:], failures.counts[i:], exact[i:]) for i in (0, middle))
     verdict = (
         "growth"
-        if whole < -1.96
+        if whole < -SIGNIFICANT
         else "late-growth"
-        if late < -2.58
+        if late < -_SIGNIFICANT_LATE
         else "decline"
-        if whole > 1.96
+        if whole > SIGNIFICANT
         else "none"
     )
     return Trend(whole, math.erfc(abs(whole) / math.sqrt(2)), late, verdict)
@@ -88,12 +94,12 @@ def kolmogorov_p(distance: float, n: int) -> float:
 
 def expected_counts(model: Model, record: Floats, failures: Failures) -> tuple[Floats, Floats, Floats]:
     """Times through the data, the failures seen by each, and the failures that the fit expects by each."""
-    if model.is_curve:
+    if isinstance(model, GrowthModel):
         ends = failures.ends
-        return ends, np.cumsum(failures.counts + failures.exact), Curves.of(record).mass(0.0, ends)[0]
+        return ends, np.cumsum(failures.counts + failures.exact), Curves.of(record).expected(0.0, ends)[0]
     gaps = np.append(failures.gaps, failures.quiet)
     seen = np.append(np.arange(1.0, len(gaps)), failures.faults)
-    return np.cumsum(gaps), seen, np.cumsum(exposures(View(record, failures.faults), model.family, gaps))
+    return np.cumsum(gaps), seen, np.cumsum(exposures(State(record, failures.faults), gaps))
 
 
 def goodness(model: Model, record: Floats, failures: Failures) -> dict[str, float]:
@@ -102,7 +108,7 @@ def goodness(model: Model, record: Floats, failures: Failures) -> dict[str, floa
     The p-value takes no account of the estimation or of grouping, so it errs on the model's side.
     """
     _, seen, expected = expected_counts(model, record, failures)
-    on_ends = failures.exact if model.is_curve else np.diff(seen, prepend=0)
+    on_ends = failures.exact if isinstance(model, GrowthModel) else np.diff(seen, prepend=0)
     distance = float(np.maximum(abs(seen - expected), abs(seen - on_ends - expected)).max()) / failures.faults
     return {
         "ks_distance": distance,
@@ -111,12 +117,12 @@ def goodness(model: Model, record: Floats, failures: Failures) -> dict[str, floa
     }
 
 
-def cramer_von_mises(model: Model, record: Floats, gaps: Floats) -> float:
+def cramer_von_mises(record: Floats, gaps: Floats) -> float:
     """W² of a Littlewood-Verrall fit, on each gap's probability given those before it."""
-    hazards: Any = exposures(View(record, len(gaps)), model.family, gaps)
-    if model.family == k.LV_BAYES:
+    hazards = exposures(State(record, len(gaps)), gaps)
+    if record[k.FAMILY] == k.LV_BAYES:
         before = np.cumsum(hazards)[:-1]
         known = before > 0
-        hazards = np.arange(2, len(gaps) + 1)[known] * np.log1p(hazards[1:][known] / before[known])
+        hazards = np.arange(2.0, len(gaps) + 1)[known] * np.log1p(hazards[1:][known] / before[known])
     u = np.sort(-np.expm1(-hazards))
     return float(1 / (12 * len(u)) + ((u - (np.arange(len(u)) + 0.5) / len(u)) ** 2).sum())

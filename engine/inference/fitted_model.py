@@ -1,10 +1,8 @@
 """One model fitted to one data set."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -13,50 +11,34 @@ from relgrid.kernels.growth import layout as k
 
 from ..data.failures import Failures
 from ..models.curves import Curves
-from ..models.registry import Model, View, limit_of
-from ..results.answer import show
+from ..models.gaps import GapModel
+from ..models.model import GrowthModel, Model, State
+from ..models.registry import limit_of
+from ..results.answer import Json, show
 from ..results.status import WORDS
-from ..values import Floats
+from ..values import Floats, Mask
 from . import diagnostics
 from .regions import Region
 
-_LARGEST_TOTAL = 1000  # times the faults seen
-
-
-def parameters_of(model: Model, states: Floats, faults: Any) -> Floats:
-    """A row per parameter."""
-    with np.errstate(all="ignore"):
-        values = model.convert(View(states, faults))
-    total = [Curves.of(states).mass(0.0, np.inf)[:, 0]] if model.has_total else []
-    return np.array([*total, *values])
-
-
-def states_of(model: Model, parameters: Sequence[Floats]) -> Floats:
-    """The inverse of `parameters_of`, for a curve."""
-    assert model.place is not None
-    states = np.zeros((len(parameters[0]), k.STATE))
-    states[:, k.ON_LOG] = model.on_log
-    with np.errstate(all="ignore"):
-        placed = model.place(*parameters[model.has_total :])
-        for entry, values in zip((k.FAMILY, k.P, k.Q, k.CENTRE, k.HORIZON), placed, strict=False):
-            states[:, entry] = values
-        factor = parameters[0] / Curves(states).mass(0.0, np.inf)[:, 0] if model.has_total else placed[-1]
-        states[:, k.LOG_FACTOR] = np.log(factor)
-    return states
+LARGEST_TOTAL = 1000  # times the faults seen
 
 
 def mark_near_limits(model: Model, records: Floats, faults: Floats) -> None:
     """A maximum can be finite and still put the total beyond all reason."""
     rows = np.flatnonzero(records[:, k.STATUS] == codes.OK)
-    if model.parameters[0] == "N" or model.has_total:
-        totals = parameters_of(model, records[rows], faults[rows])[0]
-        records[rows[~(totals < _LARGEST_TOTAL * faults[rows])], k.STATUS] = codes.NEAR_LIMIT
+    if model.names[0] == "N" or (isinstance(model, GrowthModel) and model.has_total):
+        totals = model.parameters_of(records[rows], faults[rows])[0]
+        records[rows[~(totals < LARGEST_TOTAL * faults[rows])], k.STATUS] = codes.NEAR_LIMIT
     elif model.name == "geometric":  # its first rate has no bound where the first gaps are 0
-        rows = rows[np.isinf(parameters_of(model, records[rows], faults[rows])[0])]
+        rows = rows[np.isinf(model.parameters_of(records[rows], faults[rows])[0])]
         records[rows, k.STATUS], records[rows, k.AT_EDGE] = codes.NO_FINITE_MLE, 1
 
 
-def has_state(records: Floats) -> Any:
+def has_power(model: Model) -> bool:
+    return isinstance(model, GapModel) and model.has_power
+
+
+def has_state(records: Floats) -> Mask:
     """Whether a fit describes a process that can be run on, as a limiting model does too."""
     return np.isfinite(records[..., k.LOGLIK]) & (records[..., k.AT_EDGE] == 0)
 
@@ -89,8 +71,13 @@ class Fit:
     def _runs_on(self) -> bool:
         return bool(has_state(self._record)) and self.status != "not-converged"
 
+    @property
+    def _curves(self) -> Curves:
+        return Curves.of(self._record)
+
     def _criterion(self, penalty: float) -> float:
-        usable = self._model.comparable and math.isfinite(self.loglik)
+        # Eq. 33 leaves out the first gap, so it is a likelihood of other data than the rest.
+        usable = self._record[k.FAMILY] != k.LV_BAYES and math.isfinite(self.loglik)
         return penalty * len(self._model.parameters) - 2 * self.loglik if usable else math.nan
 
     @cached_property
@@ -103,29 +90,29 @@ class Fit:
 
     def _named(self, model: Model) -> dict[str, float]:
         state = self._record[None].copy()
-        if model.is_curve and not self._model.is_curve:  # Littlewood's q is Musa-Okumoto's p
+        if isinstance(model, GrowthModel) and isinstance(
+            self._model, GapModel
+        ):  # Littlewood's q is Musa-Okumoto's p
             state[:, k.P] = state[:, k.Q]
-        values = parameters_of(model, state, self._failures.faults)[:, 0]
-        return dict(zip(model.parameters, values.tolist(), strict=True))
+        values = model.parameters_of(state, self._failures.faults)[:, 0]
+        return dict(zip(model.names, values.tolist(), strict=True))
 
     @cached_property
     def parameters(self) -> dict[str, float]:
         """NaN unless the status is ok."""
         found = (
-            self._named(self._model)
-            if self.status == "ok"
-            else dict.fromkeys(self._model.parameters, math.nan)
+            self._named(self._model) if self.status == "ok" else dict.fromkeys(self._model.names, math.nan)
         )
-        if self._model.has_power and has_state(self._record):
+        if has_power(self._model) and has_state(self._record):
             found["power"] = int(self._record[k.SETTING])
         return found
 
     @cached_property
-    def limit(self) -> dict[str, Any] | None:
+    def limit(self) -> Json | None:
         """The model that the likelihood runs into, with its parameters, where there is no finite estimate."""
         if self.status != "no-finite-mle":
             return None
-        limit = limit_of(View(self._record)) if has_state(self._record) else "burst"
+        limit = limit_of(State(self._record)) if has_state(self._record) else "burst"
         if isinstance(limit, str):
             return {"model": limit, "parameters": {}}
         return {"model": limit.name, "parameters": self._named(limit)}
@@ -140,10 +127,9 @@ class Fit:
         """Profile-likelihood intervals. A bound that the data does not set is infinite, or 0."""
         if self.status != "ok":
             return {}
-        ranges = self._region.parameter_ranges(lambda s: parameters_of(self._model, s, self._failures.faults))
+        ranges = self._region.parameter_ranges(lambda s: self._model.parameters_of(s, self._failures.faults))
         return {
-            name: (low, high)
-            for name, (low, high) in zip(self._model.parameters, ranges.tolist(), strict=True)
+            name: (low, high) for name, (low, high) in zip(self._model.names, ranges.tolist(), strict=True)
         }
 
     @cached_property
@@ -152,13 +138,11 @@ class Fit:
         if not has_state(self._record):
             return {}
         found = diagnostics.goodness(self._model, self._record, self._failures)
-        if self._model.has_power:
-            found["cramer_von_mises"] = diagnostics.cramer_von_mises(
-                self._model, self._record, self._failures.gaps
-            )
+        if has_power(self._model):
+            found["cramer_von_mises"] = diagnostics.cramer_von_mises(self._record, self._failures.gaps)
         return found
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> Json:
         names = ("model", "status", "loglik", "aic", "bic", "parameters", "intervals", "limit", "goodness")
         content = {name: getattr(self, name) for name in names}
         if self._forms:

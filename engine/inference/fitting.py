@@ -4,30 +4,36 @@ import dataclasses
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar, overload
 
 import numpy as np
 
 from relgrid.kernels.growth.layout import LOGLIK, STATUS
 from relgrid.kernels.status import FAILURE_AT_TIME_ZERO
 
-from ..catalogue import Function
 from ..catalogue.questions import LEVEL
 from ..data import read_failures
 from ..data.failures import Failures
-from ..errors import InputError, unknown, whole_number
-from ..models.registry import MODELS, Model, lookup_model
-from ..results.answer import Answer, Table, about, show
+from ..errors import unknown, whole_number
+from ..models.model import Model
+from ..models.registry import MODELS, lookup_model
+from ..results.answer import Answer, Json, Table, about
 from ..results.status import ADVICE
 from ..threads import in_order
 from ..values import single
 from . import diagnostics
-from .fitted_model import Fit, mark_near_limits
+from .fitted_model import Fit, has_power, mark_near_limits
 from .maximum_likelihood import Samples, maximise_each
+from .selection import BURST, best_of, cautions, no_growth, ranked
 
-PLAUSIBLE = 6.0
-"""The AIC above the best at which a model has a twentieth of its support."""
-BURST = "All failures came in one burst, which shows nothing of their rate. Record their times more finely."
+if TYPE_CHECKING:
+    import pandas
+
+    from ..data import DataSource
+
+Key = TypeVar("Key")
+Names = str | Iterable[str] | None
+_THREADED_FROM = 2000  # intervals: with fewer, threads do not pay for the profile intervals
 
 
 class Fits(Answer):
@@ -36,10 +42,8 @@ class Fits(Answer):
     def __init__(self, failures: Failures, fits: Iterable[Fit], level: float, threads: int | None) -> None:
         self.data = failures
         self.level = level
-        self._fits = sorted(
-            fits, key=lambda fit: (0, fit.aic) if fit.aic == fit.aic else (1, fit.status != "ok")
-        )
-        self._threads = threads if len(failures.lengths) > 2000 else 1
+        self._fits = ranked(list(fits))
+        self._threads = threads if len(failures.lengths) > _THREADED_FROM else 1
 
     def __getitem__(self, model: str | int) -> Fit:
         if not isinstance(model, str):
@@ -60,9 +64,7 @@ class Fits(Answer):
 
     @property
     def best(self) -> Fit | None:
-        found = next((fit for fit in self if fit.status == "ok"), None)
-        beaten = found and found.aic - self[0].aic > PLAUSIBLE
-        return None if beaten and diagnostics.is_burst(self.data) else found
+        return best_of(self._fits)
 
     @cached_property
     def trend(self) -> diagnostics.Trend:
@@ -75,7 +77,7 @@ class Fits(Answer):
             if diagnostics.is_burst(self.data):
                 return [*found, BURST]
             return found + [f"{word}: {ADVICE[word]}" for word in dict.fromkeys(fit.status for fit in self)]
-        return found + cautions(self.best, self)
+        return found + cautions(self.best, self.best)
 
     @property
     def headline(self) -> str:
@@ -117,7 +119,7 @@ class Fits(Answer):
         trend = [[round(self.trend.laplace, 2), float(f"{self.trend.p_value:.2g}"), self.trend.verdict]]
         return [*tables, Table("Trend", ["Laplace", "p", "verdict"], trend)]
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pandas.DataFrame":
         """A row per model, and a column for each parameter that any of them has."""
         import pandas as pd
 
@@ -126,7 +128,7 @@ class Fits(Answer):
             [{name: getattr(f, name) for name in names} | f.goodness | f.parameters for f in self]
         )
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> Json:
         return {
             "data": self.data.summary(),
             "trend": self.trend._asdict(),
@@ -136,65 +138,7 @@ class Fits(Answer):
         }
 
 
-def no_growth(trend: diagnostics.Trend) -> str:
-    if math.isnan(trend.laplace):
-        return "The data shows no reliability growth: it has too few failures or intervals to test for it."
-    seen = (
-        "failures are speeding up" if trend.verdict == "decline" else "failures are not clearly slowing down"
-    )
-    return (
-        f"The data shows no reliability growth: {seen} (Laplace {show(round(trend.laplace, 2))}; "
-        "growth is below -1.96). No forecast of growth can be relied on."
-    )
-
-
-def fitted_warnings(function: Function, given: Mapping[str, Any], failures: Failures | None) -> list[str]:
-    """What to know of the parameters that a function takes from data, where `given` leaves any out."""
-    taken = [name for name in function.fits if name not in given]
-    if failures is None or not taken or function.fitted is None:
-        return []
-    found = [] if (trend := diagnostics.trend(failures)).grows else [no_growth(trend)]
-    # The Itô model is fitted from the v that is given.
-    if (overruled := [name for name in function.fits if name in given and name != "v"]) and taken != ["v"]:
-        own = function.fitted(failures, given)
-        found.append(
-            f"The fit of {', '.join(taken)} has {show({name: own[name] for name in overruled})}, and was not made "
-            "again for the values given. Together they need not describe the data."
-        )
-    return found + (function.doubts(failures, given) if function.doubts else [])
-
-
-def no_estimate(chosen: Fit) -> str:
-    advice = BURST if diagnostics.is_burst(chosen._failures) else ADVICE[chosen.status]
-    return f"{chosen.model} has no estimate ({chosen.status}). {advice}"
-
-
-def cautions(chosen: Fit, fits: Fits) -> list[str]:
-    """What someone who relies on this fit should know."""
-    found, best = [], fits.best or chosen
-    if chosen.limit:
-        found.append(
-            f"{chosen.model} has no finite estimate, so the answer is that of its limit, {chosen.limit['model']}."
-        )
-    if chosen.status == "near-limit":
-        found.append(f"Under {chosen.model} the total is beyond all reason, so trust only the near future.")
-    if chosen.aic - best.aic > PLAUSIBLE:
-        found.append(
-            f"{best.model} fits far better than {chosen.model} (AIC lower by {chosen.aic - best.aic:.1f})."
-        )
-    if chosen.parameters.get("N", math.inf) < fits.data.faults + 1e-6:
-        found.append(
-            f"{chosen.model} puts N on its bound, with no fault left. It does so too readily: see the interval."
-        )
-    if (p := chosen.goodness["ks_p_value"]) < 0.05:
-        found.append(
-            f"{chosen.model} fits the data poorly (Kolmogorov-Smirnov p = {p:.1g}), so its intervals are too narrow. "
-            "Look for changes in test effort, or fit a later window."
-        )
-    return found
-
-
-def models_named(names: str | Iterable[str] | None, default: Iterable[str] = MODELS) -> list[Model]:
+def models_named(names: Names, default: Iterable[str] = MODELS) -> list[Model]:
     names = [names] if isinstance(names, str) else list(names or default)
     return [lookup_model(name) for name in dict.fromkeys(names)]
 
@@ -202,7 +146,7 @@ def models_named(names: str | Iterable[str] | None, default: Iterable[str] = MOD
 def powers_of(model: Model, power: int | None) -> tuple[int, ...]:
     if power is not None:
         return (whole_number("power", power, 1, 2),)
-    return (1, 2) if model.has_power else (1,)
+    return (1, 2) if has_power(model) else (1,)
 
 
 def choose_form(forms: Sequence[Fit]) -> Fit:
@@ -237,36 +181,61 @@ def fit_each(
     return [Fits(data, fits, level, threads) for data, *fits in zip(sets, *columns, strict=True)]
 
 
+@overload
+def fit(  # type: ignore[overload-overlap]
+    data: Mapping[Key, Failures],
+    models: Names = ...,
+    *,
+    power: int | None = ...,
+    level: float = ...,
+    threads: int | None = ...,
+) -> dict[Key, Fits]: ...
+@overload
+def fit(  # type: ignore[overload-overlap]
+    data: list[Failures] | tuple[Failures, ...],
+    models: Names = ...,
+    *,
+    power: int | None = ...,
+    level: float = ...,
+    threads: int | None = ...,
+) -> list[Fits]: ...
+@overload
 def fit(
-    data: Any,
-    models: str | Iterable[str] | None = None,
+    data: "DataSource",
+    models: Names = ...,
+    *,
+    power: int | None = ...,
+    level: float = ...,
+    threads: int | None = ...,
+) -> Fits: ...
+def fit(
+    data: "DataSource | Sequence[Failures] | Mapping[Key, Failures]",
+    models: Names = None,
     *,
     power: int | None = None,
     level: float = 0.9,
     threads: int | None = None,
-) -> Any:
-    """Fit growth models (all, by default) by maximum likelihood, and return them ranked, as Fits.
+) -> Fits | list[Fits] | dict[Key, Fits]:
+    """Fit growth models by maximum likelihood, and rank them by AIC.
 
-    `data` is what `read_failures` takes or returns. A list or dict of Failures is fitted as one batch, and gives a
-    list or dict of Fits. `power` fixes the form of ψ in Littlewood-Verrall; `level` is that of the intervals.
+    Args:
+        data: What `read_failures` takes or returns. A list or dict of Failures is fitted as one batch, and gives a
+            list or dict of results.
+        models: A name or several, from `relgrid models`. By default, all.
+        power: 1 or 2, to fix the form of ψ in Littlewood-Verrall.
+        level: The confidence level of the intervals.
+        threads: By default, all cores.
+
+    Example:
+        >>> from relgrid import fit
+        >>> fits = fit("examples/sys1.csv", ["goel-okumoto", "weibull"])
+        >>> fits.best.model, round(fits["goel-okumoto"].parameters["a"], 1)
+        ('weibull', 142.9)
     """
     settings = models_named(models), power, single(LEVEL, level), threads
-    sets = (
-        list(data.values()) if isinstance(data, Mapping) else data if isinstance(data, list | tuple) else []
-    )
-    if not sets or not all(isinstance(each, Failures) for each in sets):
+    listed = data.values() if isinstance(data, Mapping) else data if isinstance(data, list | tuple) else ()
+    sets = [each for each in listed if isinstance(each, Failures)]
+    if not sets or len(sets) < len(listed):
         return fit_each([read_failures(data)], *settings)[0]
     found = fit_each(sets, *settings)
-    return dict(zip(data, found, strict=True)) if isinstance(data, Mapping) else found
-
-
-def estimates(failures: Failures, model: str) -> dict[str, float]:
-    """A model's parameters, for a function that was given data in their place."""
-    found = fit(failures, model, threads=1)[0]
-    if found.status != "ok":
-        names = " and ".join(found.parameters)
-        raise InputError(
-            f"{model} has no estimate for this data ({found.status}), so {names} cannot come from it. Give them, "
-            "or see what `relgrid fit` says of other models."
-        )
-    return found.parameters
+    return dict(zip(data, found, strict=True)) if isinstance(data, Mapping) else found  # type: ignore[arg-type]

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from relgrid.kernels.growth import curves, fit, gap_likelihood, nhpp_likelihood
-from relgrid.kernels.growth.layout import FAMILY, LITTLEWOOD, RECORD
+from relgrid.kernels.growth import fit
+from relgrid.kernels.growth.layout import RECORD
 
 from ..data.failures import Failures
 from ..threads import in_order
-from ..values import Floats
+from ..values import Floats, Ints
 
 _PIECE = 2**14  # intervals
 
@@ -20,7 +19,7 @@ _PIECE = 2**14  # intervals
 class Samples(NamedTuple):
     """Data sets end to end; set k is the intervals from bounds[k, 0] up to bounds[k, 1]."""
 
-    bounds: NDArray[np.int64]
+    bounds: Ints
     lengths: Floats
     counts: Floats
     exact: Floats
@@ -34,16 +33,9 @@ class Samples(NamedTuple):
         return cls(bounds, *(np.concatenate(column, dtype=np.float64) for column in columns))
 
 
-def _addresses(specification: Floats) -> NDArray[np.int64]:
-    """Only what this model needs is compiled."""
-    if specification[FAMILY] >= LITTLEWOOD:
-        return np.array([0, 0, gap_likelihood.surface.address])
-    return np.array([curves.logs.address, nhpp_likelihood.surface.address, 0])
-
-
 def maximise(specification: Floats, samples: Samples) -> Floats:
     records = np.empty((len(samples.bounds), RECORD))
-    fit.fit(_addresses(specification), specification, *samples, records)
+    fit.fit(specification, *samples, records)
     return records
 
 
@@ -58,8 +50,8 @@ def maximise_each(specifications: Sequence[Floats], samples: Samples, threads: i
     return [np.vstack([next(found) for _ in pieces]) for _ in specifications]
 
 
-def survey(specification: Floats, sample: Samples, places: Floats) -> Floats:
+def evaluate_surface(specification: Floats, sample: Samples, places: Floats) -> Floats:
     """The state and log-likelihood at each (x, y), in a record's columns."""
     records = np.empty((len(places), RECORD))
-    fit.survey(_addresses(specification), specification, *sample[1:], np.ascontiguousarray(places), records)
+    fit.evaluate_surface(specification, *sample[1:], np.ascontiguousarray(places), records)
     return records

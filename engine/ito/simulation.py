@@ -108,7 +108,7 @@ def simulate(
             The first is required.
 
     Example:
-        >>> from relgrid.engine import simulate
+        >>> from relgrid import simulate
         >>> paths = simulate(times=[30, 60], v=216, sigma=0.02, p_1=1.0, alpha_1=0.02, quantiles=[0.05, 0.95])
         >>> paths["mean"].round(-1)
         array([340., 440.])

@@ -1,54 +1,103 @@
-"""Fitted growth curves, many at once: their intensities, masses and moments.
+"""Growth curves at known parameters, many at once and of any families.
 
 Times are arrays with a row per curve, or anything that broadcasts to that.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from relgrid.kernels.compiling.jit import Kernel
 from relgrid.kernels.growth import curves as kernels
+from relgrid.kernels.growth import family as building
 from relgrid.kernels.growth import layout as k
 
-from ..roots import crossing
-from ..values import Floats
-from .registry import View, location_and_scale
+from ..values import Floats, Ints, Numbers, Rows
 
 # Times, in units of the observed span, between which any curve is smooth and simple, but for its peak.
 _POWERS = np.concatenate([np.arange(-60, -24, 2), np.arange(-24, 12, 0.5), np.arange(12, 61, 2)])
 _KNOTS = np.unique(np.concatenate([2.0**_POWERS, np.arange(17) / 8]))
-_AROUND_PEAK = np.sinh(np.linspace(-3.6, 3.6, 25)) * 2
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_AROUND_PEAK = np.sinh(np.linspace(-3.6, 3.6, 25)) * 2  # scales
+_SHORT_SPAN = 1e-7  # of its start: a shorter one is lost in their sum
 _NO_ENDS = np.empty((0, 0))
-_BLOCK = 2**10  # curves whose quadrature nodes are held at a time
+_FAMILIES: dict[int, "Family"] = {}
 
 
-def times(factor: Any, value: Any) -> Floats:
-    """The product, where a factor of 0 cancels even an infinite value."""
-    return factor * np.where(np.equal(factor, 0), 0.0, value)
+@dataclass(frozen=True)
+class Family:
+    """Densities with two numbers, p and q, as the device functions that `kernels/growth/family.py` describes."""
+
+    number: int
+    """What a state knows it by: any number below 100 that no other family has."""
+    log_density: building.LogDensity
+    log_mass: building.LogMass
+    peak: building.Peak
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.number < k.LITTLEWOOD or _FAMILIES.setdefault(self.number, self) is not self:
+            raise ValueError(
+                f"A family needs a number of its own, below {k.LITTLEWOOD}: {self.number} is not."
+            )
+
+    @cached_property
+    def logs(self) -> Kernel:
+        return building.logs_kernel(self.log_density, self.log_mass)
+
+    @cached_property
+    def landmarks(self) -> Kernel:
+        return building.landmarks_kernel(self.log_density, self.peak)
+
+
+def linear_family() -> Family:
+    """The limit of every other family."""
+    return _FAMILIES[k.LINEAR]
 
 
 @dataclass(frozen=True)
 class Curves:
     states: Floats
+    """A row per curve, as `kernels/growth/layout.py` describes. Unlike parameters, it can be a limit."""
 
     @classmethod
-    def of(cls, records: Floats) -> "Curves":
+    def of(cls, records: ArrayLike) -> "Curves":
         return cls(np.ascontiguousarray(np.atleast_2d(records)[:, : k.STATE]))
 
     def __len__(self) -> int:
         return len(self.states)
 
-    def __getitem__(self, rows: Any) -> "Curves":
+    def __getitem__(self, rows: Rows) -> "Curves":
         return Curves(self.states[rows])
 
     @property
     def horizon(self) -> Floats:
+        """For a fit, the span observed."""
         return self.states[:, k.HORIZON, None]
 
-    def rows(self, *values: Any) -> list[Floats]:
+    @cached_property
+    def order(self) -> Ints:
+        """The rows, with those that can share a kernel's lanes together."""
+        return np.argsort(
+            (2 * self.states[:, k.FAMILY] + self.states[:, k.ON_LOG]).astype(np.uint8), kind="stable"
+        )
+
+    @cached_property
+    def _numbers(self) -> list[int]:
+        numbers = self.states[:, k.FAMILY]
+        return (
+            [int(numbers[0])] if len(self) == 1 else np.flatnonzero(np.bincount(numbers.astype(int))).tolist()
+        )
+
+    def addresses(self, kernel: Callable[[Family], Kernel]) -> Ints:
+        """By a family's number. Only the families that are here are compiled."""
+        found = np.zeros(k.LITTLEWOOD, np.int64)
+        for number in self._numbers:
+            found[number] = kernel(_FAMILIES[number]).address
+        return found
+
+    def rows(self, *values: ArrayLike) -> list[Floats]:
         """The values, each as a whole array with a row per curve."""
         shape = np.broadcast(self.horizon, *values).shape
         found = [np.empty(shape) for _ in values]
@@ -58,83 +107,32 @@ class Curves:
 
     def _measure(self, starts: Floats, ends: Floats = _NO_ENDS) -> Floats:
         out = np.empty(starts.shape)
-        kernels.measure(kernels.logs.address, self.states, starts, ends, out)
+        kernels.measure(self.addresses(lambda family: family.logs), self.states, starts, ends, out)
         return out
 
-    def rate(self, t: Any) -> Floats:
-        """The intensity r(t)."""
+    def intensity(self, t: Numbers) -> Floats:
         return self._measure(*self.rows(t))
 
-    def mass(self, start: Any, end: Any) -> Floats:
-        """R(end) − R(start), without the subtraction."""
+    def expected(self, start: Numbers, end: Numbers) -> Floats:
+        """The failures expected in an interval, without subtracting two totals."""
         return self._measure(*self.rows(start, end))
 
-    def ahead(self, start: Any, span: Any) -> Floats:
-        """The mass over a span that may be too short to survive being added to its start."""
+    def expected_over(self, start: Numbers, span: Numbers) -> Floats:
+        """The same over a span that may be too short to survive being added to its start."""
         start, span = self.rows(start, span)
-        found, short = self.mass(start, start + span), span < 1e-7 * start
+        found, short = self.expected(start, start + span), span < _SHORT_SPAN * start
         if not short.any():
             return found
-        return np.where(short, self.rate(start + 0.5 * span) * np.where(short, span, 1.0), found)
+        return np.where(short, self.intensity(start + 0.5 * span) * np.where(short, span, 1.0), found)
 
-    @cached_property
-    def peak(self) -> Floats:
-        """Times that resolve each curve's peak, however narrow."""
-        found = np.ones((len(self), len(_AROUND_PEAK)))
-        for family in (k.NORMAL, k.LOGISTIC, k.GUMBEL_MIN, k.GUMBEL_MAX, k.GAMMA):
-            rows = self.states[:, k.FAMILY] == family
-            if rows.any():
-                view = View(self.states[rows, None])
-                with np.errstate(all="ignore"):
-                    location, scale = location_and_scale(view, family)
-                    u = location + scale * _AROUND_PEAK
-                    found[rows] = np.where(view.on_log, np.exp(u), u)
-        return np.clip(np.nan_to_num(found), 0, _KNOTS[-1]) * self.horizon
-
-    def knots(self, low: Any, high: Any, lead: Any = 0.0) -> Floats:
-        """Rising times from `low` to `high`, or to the last knot, that resolve r(t) and r(t + lead)."""
-        parts = [
-            _KNOTS * self.horizon,
-            self.peak,
-            *self.rows(low),
-            *([self.peak - lead] if np.any(lead) else []),
-        ]
+    def knots(self, low: Numbers, high: Numbers, lead: Numbers = 0.0) -> Floats:
+        """Rising times from `low` to `high`, or to the last knot, that resolve a fit's r(t) and r(t + lead)."""
+        landmarks = np.empty((len(self), 2))
+        kernels.landmarks_of(self.addresses(lambda family: family.landmarks), self.states, landmarks)
+        u = landmarks[:, :1] + landmarks[:, 1:] * _AROUND_PEAK
+        with np.errstate(over="ignore"):
+            peak = np.clip(
+                np.where(self.states[:, k.ON_LOG, None], np.exp(u), u), 0, _KNOTS[-1] * self.horizon
+            )
+        parts = [_KNOTS * self.horizon, peak, *self.rows(low), *([peak - lead] if np.any(lead) else [])]
         return np.clip(np.sort(np.hstack(parts), axis=1), low, high)
-
-    def moment(self, start: Any, end: Any) -> Floats:
-        """∫ (x − start)·r(x) dx up to `end`. By parts it is ∫ mass(x, end) dx, whose integrand is smooth."""
-        start, end = self.rows(start, end)
-        rows, starts, ends = np.repeat(np.arange(len(self)), start.shape[1]), start.ravel(), end.ravel()
-        found = np.empty(len(rows))
-        for first in range(0, len(rows), _BLOCK):
-            block = slice(first, first + _BLOCK)
-            found[block] = self[rows[block]]._moment(starts[block, None], ends[block, None])
-        return found.reshape(start.shape)
-
-    def _moment(self, start: Floats, end: Floats) -> Floats:
-        knots = self.knots(start, end)
-        rows, panels = np.nonzero(np.diff(knots) > 0)
-        left, half = knots[rows, panels, None], 0.5 * np.diff(knots)[rows, panels, None]
-        parts = self[rows].mass(left + half * (1 + _NODES), end[rows]) * half @ _WEIGHTS
-        found = np.bincount(rows, parts, len(self)).astype(float)
-        # Beyond the last knot a tail is nothing, or a power of t.
-        last = knots[:, -1:]
-        near, far = self.mass(last * [0.5, 1], end).T
-        with np.errstate(all="ignore"):
-            power = np.log2(near / far)
-            return found + np.where(far > 0, np.where(power > 1, far * last[:, 0] / (power - 1), np.inf), 0)
-
-    def settling(self, reliability: Any, mission: Any) -> Floats:
-        """The time from which a mission passes without failure with at least this probability, for good."""
-        with np.errstate(divide="ignore"):
-            mission, allowed = self.rows(mission, -np.log(reliability))
-
-        def excess(t: Floats) -> Floats:
-            return self.ahead(t, mission) - allowed
-
-        knots = self.knots(0.0, np.inf, mission)
-        above = excess(knots) > 0
-        last = knots.shape[1] - 1 - np.argmax(above[:, ::-1], axis=1, keepdims=True)
-        low, high = (np.take_along_axis(knots, np.minimum(last + i, knots.shape[1] - 1), 1) for i in (0, 1))
-        found = crossing(lambda t: -excess(t), low, high)
-        return np.where(above[:, -1:], np.inf, np.where(above.any(axis=1, keepdims=True), found, 0.0))

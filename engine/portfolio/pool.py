@@ -1,68 +1,201 @@
 """The projects of a plan, as one thing that answers a price with each project's best time."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Protocol, Self
 
 import numpy as np
 
-from relgrid.kernels.solvers import cubics as kernels
+from relgrid.kernels.solvers import cubics
 
 from ..batches.batch import Batch, resolve
-from ..batches.evaluation import evaluate_batch
 from ..catalogue import FUNCTIONS
+from ..costs.cost import Cost
+from ..models.curves import Curves
 from ..parameters import NON_NEGATIVE_OR_INFINITE, Parameter
-from ..values import Floats
-from .tables import Tables
+from ..values import Floats, Mask
+from .tables import Expectation, Tables
 
 _PLAIN = FUNCTIONS["release-optimum"]
+_BOUNDS = tuple(Parameter(name, "", "", NON_NEGATIVE_OR_INFINITE) for name in ("price", "low", "high"))
 _PRICED = replace(
-    _PLAIN,
-    parameters=(
-        *_PLAIN.parameters,
-        *(Parameter(name, "", "", NON_NEGATIVE_OR_INFINITE) for name in ("price", "low", "high")),
-    ),
-    kernel="costs.goel_okumoto.release.priced",
+    _PLAIN, parameters=(*_PLAIN.parameters, *_BOUNDS), kernel="costs.goel_okumoto.release.priced"
 )
 
 
-@dataclass(frozen=True)
-class Pool:
-    """First the Goel-Okumoto projects, whose answer has a closed form, and then the tabulated ones."""
+class Group(Protocol):
+    """Projects whose best times are found in the same way."""
 
-    exact: int
-    parameters: Mapping[str, Any]
-    """Those of `release-optimum`, for the exact projects."""
-    tables: Tables
-    threads: int | None
+    def __len__(self) -> int: ...
 
-    @cached_property
-    def _firsts(self) -> Any:
-        return np.append(0, np.cumsum(self.tables.sizes))
-
-    @cached_property
-    def _numbers(self) -> dict[str, Floats]:
-        return resolve(_PLAIN, self.parameters)
+    def __getitem__(self, kept: Mask) -> Self: ...
 
     def respond(self, prices: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """The times within bounds that minimise cost + price·time, and their costs without the price."""
-        n, parts = self.exact, []
-        if n:
-            bounds = {"price": prices[:n], "low": low[:n], "high": high[:n]}
-            found = evaluate_batch(Batch(_PRICED, self._numbers | bounds, np.empty(0)), self.threads)
-            if n == len(prices):
-                return found["time"], found["cost"]
-            parts.append([found["time"], found["cost"]])
-        out = np.empty((2, len(prices) - n))
-        kernels.cheapest(self._firsts, self.tables.pieces, prices[n:], low[n:], high[n:], out)
-        times, costs = np.hstack([*parts, out])
+
+    def costs(self, times: Floats) -> Floats: ...
+
+    def faults(self, times: Floats) -> tuple[Floats, Floats]:
+        """The faults left, and the intensity."""
+
+    def like(self, project: int) -> Mask:
+        """The projects that have the same cost as this one."""
+
+
+@dataclass(frozen=True)
+class ClosedForms:
+    """Goel-Okumoto curves. Their costs are convex, so a price never makes one leap."""
+
+    values: Mapping[str, Floats]
+    """The parameters of `release-optimum`."""
+    threads: int | None
+
+    def __len__(self) -> int:
+        return len(self.values["a"])
+
+    def __getitem__(self, kept: Mask) -> Self:
+        return replace(
+            self, values={name: its[kept] if np.ndim(its) else its for name, its in self.values.items()}
+        )
+
+    @cached_property
+    def _numbers(self) -> dict[str, Floats]:
+        return resolve(_PLAIN.parameters, self.values)
+
+    def respond(self, prices: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        numbers = self._numbers | {"price": prices, "low": low, "high": high}
+        times, costs = Batch(_PRICED, numbers, np.empty(0)).run(self.threads)[0]
         return times, costs
 
     def costs(self, times: Floats) -> Floats:
         return self.respond(np.zeros(len(times)), times, times)[1]
 
+    def faults(self, times: Floats) -> tuple[Floats, Floats]:
+        left = self.values["a"] * np.exp(-self.values["b"] * times)
+        return left, self.values["b"] * left
+
+    def like(self, project: int) -> Mask:
+        return np.arange(len(self)) == project
+
+
+@dataclass(frozen=True)
+class SingleCurves:
+    """One curve each, of any family."""
+
+    curves: Curves
+    cost: Cost
+
+    def __len__(self) -> int:
+        return len(self.curves)
+
+    def __getitem__(self, kept: Mask) -> Self:
+        return replace(self, curves=self.curves[kept], cost=self.cost[kept])
+
+    def respond(self, prices: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        found = self.cost.release_time(self.curves, low[:, None], high[:, None], prices[:, None])
+        return found.time[:, 0], found.cost[:, 0]
+
+    def costs(self, times: Floats) -> Floats:
+        return self.cost.total(self.curves, times[:, None])[:, 0]
+
+    def faults(self, times: Floats) -> tuple[Floats, Floats]:
+        return self.curves.expected(times[:, None], np.inf)[:, 0], self.curves.intensity(times[:, None])[:, 0]
+
+    def like(self, project: int) -> Mask:
+        columns = [self.curves.states, *(np.asarray(its) for its in self.cost.terms.values() if np.ndim(its))]
+        return np.all([(its == its[project]).all(axis=1) for its in columns], axis=0)
+
+
+@dataclass(frozen=True)
+class MeanCosts:
+    """Many draws each. Their mean cost is searched in its table."""
+
+    expected: Expectation
+    tables: Tables
+
+    def __len__(self) -> int:
+        return len(self.tables.sizes)
+
+    def __getitem__(self, kept: Mask) -> Self:
+        (draws, cost), (sizes, pieces, errors, ends) = self.expected, self.tables
+        tables = Tables(sizes[kept], pieces[np.repeat(kept, sizes)], errors[kept], ends[kept])
+        return replace(
+            self, expected=Expectation(draws.of_projects(np.flatnonzero(kept)), cost[kept]), tables=tables
+        )
+
     @cached_property
-    def signatures(self) -> Floats:
-        """A row per tabulated project, equal for those with the same cost."""
-        return np.add.reduceat(self.tables.pieces, self._firsts[:-1])
+    def _firsts(self) -> np.ndarray:
+        return np.append(0, np.cumsum(self.tables.sizes))
+
+    def respond(self, prices: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        out = np.empty((2, len(prices)))
+        cubics.cheapest(
+            self._firsts, self.tables.pieces, prices, low, np.minimum(high, self.tables.ends), out
+        )
+        endless = (prices == 0) & np.isinf(self.tables.ends) & np.isinf(high)
+        return np.where(endless, np.inf, out[0]), out[1]
+
+    def costs(self, times: Floats) -> Floats:
+        return self.expected.mean(Cost.total, np.arange(len(self)), times[:, None])[:, 0]
+
+    def faults(self, times: Floats) -> tuple[Floats, Floats]:
+        draws = self.expected.draws
+        left, rates = SingleCurves(draws.curves, self.expected.cost).faults(times[draws.owners])
+        return draws.mean(left[:, None])[:, 0], draws.mean(rates[:, None])[:, 0]
+
+    def like(self, project: int) -> Mask:
+        signatures = np.add.reduceat(self.tables.pieces, self._firsts[:-1])
+        return (signatures == signatures[project]).all(axis=1)
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The projects of its groups in turn."""
+
+    groups: Sequence[Group]
+
+    @cached_property
+    def _parts(self) -> list[tuple[Group, slice]]:
+        ends = np.cumsum([len(group) for group in self.groups]).tolist()
+        return [
+            (group, slice(end - len(group), end))
+            for group, end in zip(self.groups, ends, strict=True)
+            if len(group)
+        ]
+
+    @property
+    def convex(self) -> int:
+        """So many projects at the start have convex costs."""
+        return len(self.groups[0]) if isinstance(self.groups[0], ClosedForms) else 0
+
+    @property
+    def error(self) -> float:
+        """The most by which its tables were seen to miss the total cost."""
+        return sum(float(group.tables.errors.sum()) for group in self.groups if isinstance(group, MeanCosts))
+
+    def __getitem__(self, kept: Mask) -> "Pool":
+        return Pool([group[kept[own]] for group, own in self._parts])
+
+    @staticmethod
+    def _joined(pairs: Iterator[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+        firsts, seconds = zip(*pairs, strict=True)
+        return (
+            (firsts[0], seconds[0]) if len(firsts) == 1 else (np.concatenate(firsts), np.concatenate(seconds))
+        )
+
+    def respond(self, prices: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        return self._joined(group.respond(prices[own], low[own], high[own]) for group, own in self._parts)
+
+    def costs(self, times: Floats) -> Floats:
+        return np.concatenate([group.costs(times[own]) for group, own in self._parts])
+
+    def faults(self, times: Floats) -> tuple[Floats, Floats]:
+        return self._joined(group.faults(times[own]) for group, own in self._parts)
+
+    def like(self, project: int) -> Mask:
+        found = np.zeros(self._parts[-1][1].stop, bool)
+        for group, own in self._parts:
+            if own.start <= project < own.stop:
+                found[own] = group.like(project - own.start)
+        return found

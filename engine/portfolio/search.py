@@ -11,12 +11,12 @@ import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..roots import crossing
-from ..values import Floats
+from ..values import Floats, Ints, Mask
 from .pool import Pool
 
 _NODES = 1500
@@ -47,7 +47,7 @@ class Problem:
     burn: Floats
     low: Floats
     high: Floats
-    team: Any
+    team: Ints
     """Each project's place in `capacities`."""
     capacities: Floats
     budget: float
@@ -68,6 +68,12 @@ class Problem:
     def free(self) -> tuple[Floats, Floats]:
         """The times and costs if the resource were free."""
         return self.respond(np.zeros(1), self.low, self.high)
+
+    @property
+    def unbounded(self) -> Mask:
+        """The projects whose cost falls for ever, and whose time nothing limits."""
+        unlimited = (self.burn == 0) | (np.isinf(self.capacities)[self.team] & np.isinf(self.budget))
+        return unlimited & np.isinf(self.free[0])
 
     @cached_property
     def typical_price(self) -> float:
@@ -139,7 +145,7 @@ class Problem:
         leaping = np.flatnonzero(wanted - node.times > 1e-5 * wanted)
         times, rooms = node.times.copy(), self.capacities - self.used(node.times)
         spare, stuck = self.budget - self.used(node.times).sum(), {}
-        for k in leaping[leaping >= self.pool.exact].tolist():
+        for k in leaping[leaping >= self.pool.convex].tolist():
             team, leap = self.team[k], wanted[k] - times[k]
             if team in stuck:
                 continue
@@ -163,12 +169,12 @@ class Problem:
 
     def _split(self, node: Relaxed, cuts: list[tuple[int, float]], up: bool) -> Relaxed | None:
         """Hold projects above or below times. Identical projects are kept in order, or branching would never end."""
-        low, high, n = node.low.copy(), node.high.copy(), self.pool.exact
+        low, high = node.low.copy(), node.high.copy()
         for k, time in cuts:
-            same = (self.pool.signatures == self.pool.signatures[k - n]).all(axis=1)
+            same = self.pool.like(k)
             for values in (self.burn, self.team, self.low, self.high):
-                same &= values[n:] == values[k]
-            twins = n + np.flatnonzero(same)
+                same &= values == values[k]
+            twins = np.flatnonzero(same)
             if up:
                 low[twins[twins <= k]] = np.maximum(low[twins[twins <= k]], time)
             else:
@@ -176,7 +182,7 @@ class Problem:
         return self.relax(low, high)
 
     def solve(self) -> Plan:
-        if self.pool.exact == len(self.low):
+        if self.pool.convex == len(self.low):
             root = self.relax(self.low, self.high)
             assert root is not None
             return Plan(root.times, root.bound, root)
@@ -185,14 +191,15 @@ class Problem:
             most = self.low + np.minimum(self.capacities[self.team], self.budget) * (1 + 1e-6) / self.burn
         root = self.relax(self.low, np.fmin(self.high, np.where(most > self.low, most, np.inf)))
         assert root is not None
-        best, order, waiting = [np.inf, root.times], itertools.count(), []  # type: Any, Any, Any
+        least, best, order = np.inf, root.times, itertools.count()
 
         def visit(node: Relaxed | None) -> list[tuple[int, float]]:
-            if node is None or node.bound >= best[0]:
+            nonlocal least, best
+            if node is None or node.bound >= least:
                 return []
             times, cost, cuts = self._repair(node)
-            if cost < best[0]:
-                best[:] = cost, times
+            if cost < least:
+                least, best = cost, times
             return cuts
 
         # Settling every team's leap at once finds a good plan early.
@@ -202,7 +209,7 @@ class Problem:
             for _ in range(4):
                 if (
                     cuts
-                    and best[0] - root.bound > _GAPS[0][1] * best[0]
+                    and least - root.bound > _GAPS[0][1] * least
                     and (deeper := self._split(dive, cuts, up))
                 ):
                     dive, cuts = deeper, visit(deeper)
@@ -210,7 +217,7 @@ class Problem:
         for count in range(0, min(_NODES, _NODE_WORK // len(self.low)), 2):
             if (
                 not waiting
-                or best[0] - waiting[0][0] <= max(gap for after, gap in _GAPS if count >= after) * best[0]
+                or least - waiting[0][0] <= max(gap for after, gap in _GAPS if count >= after) * least
             ):
                 break
             bound, _, node, cuts = heapq.heappop(waiting)
@@ -219,8 +226,8 @@ class Problem:
                     heapq.heappush(waiting, (max(bound, child.bound), next(order), child, its_cuts))
                 else:
                     settled = min(settled, max(bound, child.bound))
-        bound = min(best[0], settled, *(entry[0] for entry in waiting[:1]))
-        return Plan(best[1], bound - float(self.pool.tables.errors.sum()), root)
+        bound = min(least, settled, *(entry[0] for entry in waiting[:1]))
+        return Plan(best, bound - self.pool.error, root)
 
     def split_by(self, weights: Floats) -> Floats:
         """The times if the budget were shared out by weight, and nobody tested beyond their own optimum."""

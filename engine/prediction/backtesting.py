@@ -3,10 +3,9 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from relgrid.kernels import status as codes
 from relgrid.kernels.growth import layout as k
@@ -15,15 +14,20 @@ from ..data import read_failures
 from ..data.failures import Failures
 from ..errors import InputError, unknown, whole_number
 from ..inference.diagnostics import distance_from_uniform, kolmogorov_p
-from ..inference.fitted_model import has_state
+from ..inference.fitted_model import has_power, has_state
 from ..inference.fitting import fit, models_named
 from ..inference.maximum_likelihood import Samples, maximise_each
-from ..models.registry import CURVES, MODELS, Model
-from ..results.answer import Answer, Table
+from ..models.model import Model
+from ..models.registry import CURVES, MODELS
+from ..results.answer import Answer, Json, Table
 from ..results.status import WORDS
-from ..values import Floats
+from ..values import Floats, Ints
 from .forecasts import forecast
 
+if TYPE_CHECKING:
+    from ..data import DataSource
+
+_BIASED = 0.05  # the p-value of a u-plot
 _DEFAULT_STEPS = 500
 _DEFAULT_WORK = 2 * 10**6  # intervals refitted per model
 
@@ -69,7 +73,7 @@ class Score:
             moves = abs(np.diff(self.predicted)) / self.predicted[:-1]
         return float(moves[np.isfinite(moves)].mean()) if np.isfinite(moves).any() else math.nan
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> Json:
         names = (
             "model",
             "status",
@@ -93,9 +97,7 @@ class Score:
 class Backtest(Answer):
     """Scores in the order of their prequential likelihood; index them by model name. `best` is a Score, or None."""
 
-    def __init__(
-        self, failures: Failures, steps: NDArray[np.int64], observed: Floats, scores: list[Score]
-    ) -> None:
+    def __init__(self, failures: Failures, steps: Ints, observed: Floats, scores: list[Score]) -> None:
         self.data, self.steps, self.observed = failures, steps, observed
         self.scores = sorted(
             scores, key=lambda s: (1, 0) if math.isnan(s.prequential_loglik) else (0, -s.prequential_loglik)
@@ -103,7 +105,7 @@ class Backtest(Answer):
         self.best = self.scores[0] if math.isfinite(self.scores[0].prequential_loglik) else None
         self._noun = "gaps" if failures.has_exact_times else "counts"
         self.warnings = []
-        if self.best and kolmogorov_p(self.best.u_distance, len(steps)) < 0.05:
+        if self.best and kolmogorov_p(self.best.u_distance, len(steps)) < _BIASED:
             self.warnings = [f"Even {self.best.model} is biased: its u-plot distance is significant at 5%."]
 
     def __getitem__(self, model: str) -> Score:
@@ -142,7 +144,7 @@ class Backtest(Answer):
         ]
         return [Table("", header, rows)]
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> Json:
         return {
             "best": self.best and self.best.model,
             "predicts": self._noun,
@@ -154,13 +156,13 @@ class Backtest(Answer):
         }
 
 
-def _gap_step(model: Model, records: Floats, before: Any, gaps: Floats, lengths: Floats) -> list[Floats]:
-    ahead = forecast(model, records, before, 0.0)
+def _gap_step(model: Model, records: Floats, before: Ints, gaps: Floats, lengths: Floats) -> list[Floats]:
+    ahead = forecast(model, records, before.astype(float), 0.0)
     exposure = ahead.exposure(gaps)
     return [ahead.quantile(0.5), -np.expm1(-exposure), np.log(ahead.hazard(gaps)) - exposure]
 
 
-def _count_step(model: Model, records: Floats, before: Any, counts: Floats, lengths: Floats) -> list[Floats]:
+def _count_step(model: Model, records: Floats, before: Ints, counts: Floats, lengths: Floats) -> list[Floats]:
     from scipy.special import gammaln, pdtr, xlogy
 
     means = forecast(model, records, 0, 0.0).exposure(lengths)
@@ -169,7 +171,7 @@ def _count_step(model: Model, records: Floats, before: Any, counts: Floats, leng
     return [means, pdtr(counts, means) - np.random.default_rng(0).random(means.shape) * np.exp(logs), logs]
 
 
-def _steps(size: int, start: int | None) -> NDArray[np.int64]:
+def _steps(size: int, start: int | None) -> Ints:
     if size < 6:
         raise InputError(f"A backtest needs at least 6 gaps or intervals, and the data has {size}.")
     if start is None:
@@ -178,17 +180,29 @@ def _steps(size: int, start: int | None) -> NDArray[np.int64]:
 
 
 def backtest(
-    data: Any,
+    data: "DataSource",
     models: str | Iterable[str] | None = None,
     *,
     start: int | None = None,
     power: int | None = None,
     threads: int | None = None,
 ) -> Backtest:
-    """Predict each gap or count from number `start` on, from a fit to those before it, and score the models.
+    """Predict each gap or count from a fit to those before it, and score the models.
 
-    By default it starts a quarter of the way in, with at most 500 steps. Where a step has no finite estimate, the
-    limiting model predicts. Without `power`, ψ has the form chosen on the data before `start`.
+    Where a step has no finite estimate, the limiting model predicts.
+
+    Args:
+        data: What `read_failures` takes or returns.
+        models: A name or several, from `relgrid models`. By default, all that suit the data.
+        start: The number of the first gap or count to predict. By default a quarter of the way in, and at most 500
+            from the end.
+        power: 1 or 2, to fix the form of ψ in Littlewood-Verrall. By default the data before `start` chooses.
+        threads: By default, all cores.
+
+    Example:
+        >>> from relgrid import backtest
+        >>> backtest("examples/sys1.csv", ["jelinski-moranda", "geometric"]).best.model
+        'geometric'
     """
     failures = read_failures(data)
     timed = failures.has_exact_times
@@ -207,9 +221,9 @@ def backtest(
     first = slice(steps[0] - 1)
     opening = Failures(lengths[first], columns[1][first], columns[2][first] > 0)
     forms = {
-        model.name: fit(opening, model.name, power=power)[0].parameters.get("power", 1)
+        model.name: int(fit(opening, model.name, power=power)[0].parameters.get("power", 1))
         for model in chosen
-        if model.has_power
+        if has_power(model)
     }
     samples = Samples(np.column_stack([np.zeros_like(steps), steps - 1]), *columns)
     found = maximise_each(

@@ -4,7 +4,6 @@ Results have a row per state. Waits are counted from the end of observation.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,9 +11,10 @@ from relgrid.kernels.growth import layout as k
 
 from ..models.curves import Curves
 from ..models.gaps import expm1_over, hazard_terms, log1p_over, share_left
-from ..models.registry import Model, View
+from ..models.model import GrowthModel, Model, State
+from ..models.tasks import floor_time
 from ..roots import reaching
-from ..values import Floats
+from ..values import Floats, Numbers
 
 _PATHS = 2000
 _STEPS = 1000
@@ -36,23 +36,23 @@ class CurveForecast:
     def _now(self) -> Floats:
         return self.curves.horizon
 
-    def hazard(self, wait: Any = 0.0) -> Floats:
-        return self.curves.rate(self._now + wait)
+    def hazard(self, wait: Numbers = 0.0) -> Floats:
+        return self.curves.intensity(self._now + wait)
 
-    def exposure(self, wait: Any) -> Floats:
+    def exposure(self, wait: Numbers) -> Floats:
         """Minus the log probability of no failure."""
-        return self.curves.ahead(self._now, wait)
+        return self.curves.expected_over(self._now, wait)
 
     expected = exposure
 
     def faults_left(self) -> Floats:
-        return self.curves.mass(self._now, np.inf)
+        return self.curves.expected(self._now, np.inf)
 
     def mtbf(self) -> Floats:
         """One over the intensity. The next gap has no mean where it may never end."""
         return 1 / self.hazard()
 
-    def quantile(self, probability: Any, ahead: int = 1) -> Floats:
+    def quantile(self, probability: Numbers, ahead: int = 1) -> Floats:
         """Of the gap that ends with the `ahead`-th next failure. Beyond the next it takes one state."""
         if ahead == 1:
             return reaching(self.exposure, -np.log1p(-probability), self._now)
@@ -64,33 +64,35 @@ class CurveForecast:
         starts = self._now + reaching(self.exposure, gammaincinv(ahead - 1, shares * comes), self._now)
 
         def failed(waits: Floats) -> Floats:
-            return comes * [-np.expm1(-self.curves.ahead(starts, wait))[0] @ weights for wait in waits[0]]
+            return comes * [
+                -np.expm1(-self.curves.expected_over(starts, wait))[0] @ weights for wait in waits[0]
+            ]
 
         return reaching(failed, probability, self._now)
 
     def time_to(self, reliability: float, mission: float) -> Floats:
         """Further testing until a mission is this reliable, for good."""
-        return np.maximum(self.curves.settling(reliability, mission) - self._now, 0.0)
+        return np.maximum(floor_time(self.curves, reliability, mission) - self._now, 0.0)
 
 
 @dataclass(frozen=True)
 class GapForecast:
     family: int
-    s: View
-    quiet: Any
+    s: State
+    quiet: Numbers
 
-    def _terms(self, ahead: Any = 1) -> tuple[Floats, Floats]:
+    def _terms(self, ahead: Numbers = 1) -> tuple[Floats, Floats]:
         waited = np.where(np.equal(ahead, 1), self.quiet, 0.0)
-        return hazard_terms(self.s, self.family, self.s.faults + ahead - 1, self.s.horizon, waited)
+        return hazard_terms(self.s, self.s.faults + ahead - 1, self.s.horizon, waited)
 
-    def hazard(self, wait: Any = 0.0) -> Floats:
+    def hazard(self, wait: Numbers = 0.0) -> Floats:
         start, fade = self._terms()
         plain = start / (1 + fade * wait)
         if self.family == k.LV_BAYES:  # eq. 21
             return plain * (self.s.faults + 1) / (self.s.faults + start * log1p_over(fade, wait))
         return plain
 
-    def exposure(self, wait: Any) -> Floats:
+    def exposure(self, wait: Numbers) -> Floats:
         start, fade = self._terms()
         plain = start * log1p_over(fade, wait)
         return (
@@ -108,7 +110,7 @@ class GapForecast:
             return np.full_like(start, np.nan)
         return np.where(start > fade, 1 / (start - fade), np.inf)
 
-    def quantile(self, probability: Any, ahead: int = 1) -> Floats:
+    def quantile(self, probability: Numbers, ahead: int = 1) -> Floats:
         amount = -np.log1p(-probability)
         if self.family == k.LV_BAYES:  # eq. 22
             amount = self.s.faults * np.expm1(amount / (self.s.faults + 1))
@@ -119,9 +121,11 @@ class GapForecast:
         """Simulated times of the next `count` failures, for one state. Far ahead, a gap stands for its neighbours."""
         random = np.random.default_rng(0)
         edges = np.unique(
-            np.append(np.arange(min(count, _STEPS // 2)), np.linspace(0, count, _STEPS // 2).round())
+            np.append(
+                np.arange(min(count, _STEPS // 2), dtype=float), np.linspace(0, count, _STEPS // 2).round()
+            )
         )
-        start, fade = self._terms(0.5 * (edges[:-1] + edges[1:] + 1))
+        start, fade = self._terms(0.5 * np.add(edges[:-1], edges[1:] + 1, dtype=float))
         if self.family == k.LV_BAYES:  # α is drawn from its posterior, eq. 14
             start = start * random.gamma(self.s.faults + 1, 1 / self.s.faults, (_PATHS, 1))
         gaps = expm1_over(fade, random.standard_exponential((_PATHS, len(edges) - 1)) / start)
@@ -155,7 +159,7 @@ class FaultForecast(GapForecast):
     def faults_left(self) -> Floats:
         return share_left(self.s, self.s.faults) / self.s.p
 
-    def _each(self, wait: Any) -> Floats:
+    def _each(self, wait: Numbers) -> Floats:
         """One fault's cumulative hazard, over p."""
         scale = self.s.horizon * (1 + self.s.q)
         return self.s.factor * log1p_over(self.s.q / scale, wait) / scale
@@ -163,7 +167,7 @@ class FaultForecast(GapForecast):
     def expected(self, period: float) -> Floats:
         return share_left(self.s, self.s.faults) * expm1_over(-self.s.p, self._each(period))
 
-    def quantile(self, probability: Any, ahead: int = 1) -> Floats:
+    def quantile(self, probability: Numbers, ahead: int = 1) -> Floats:
         if ahead == 1 or not self.s.q.any() or self.faults_left() <= ahead - 1:
             return super().quantile(probability, ahead)
         from scipy.special import betaincinv, gammaincinv
@@ -186,7 +190,7 @@ class FaultForecast(GapForecast):
 
     def time_to(self, reliability: float, mission: float) -> Floats:
         def exposure(wait: Floats) -> Floats:
-            start, fade = hazard_terms(self.s, self.family, 0, self.s.horizon + wait, 0.0)
+            start, fade = hazard_terms(self.s, 0, self.s.horizon + wait, 0.0)
             fails = np.exp(-self.s.p * self._each(wait)) * expm1_over(
                 -self.s.p, start * log1p_over(fade, mission)
             )
@@ -200,9 +204,10 @@ class FaultForecast(GapForecast):
 Forecast = CurveForecast | GapForecast
 
 
-def forecast(model: Model, records: Floats, faults: Any, quiet: Any) -> Forecast:
+def forecast(model: Model, records: Floats, faults: Numbers, quiet: Numbers) -> Forecast:
     """`faults` and the failure-free time `quiet` are numbers, or columns."""
-    if model.is_curve:
+    if isinstance(model, GrowthModel):
         return CurveForecast(Curves.of(records))
-    kind = FaultForecast if model.family == k.LITTLEWOOD else GapForecast
-    return kind(model.family, View(np.atleast_2d(records)[:, None], faults), quiet)
+    states = np.atleast_2d(records)[:, None]
+    family = int(states[0, 0, k.FAMILY])
+    return (FaultForecast if family == k.LITTLEWOOD else GapForecast)(family, State(states, faults), quiet)

@@ -2,18 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..catalogue.curves import BEST
 from ..catalogue.questions import MISSION, PERIOD, QUANTILES, TARGET
 from ..errors import whole_number
 from ..inference.fitted_model import Fit
-from ..inference.fitting import Fits, cautions, fit, no_estimate, no_growth
+from ..inference.fitting import Fits, fit
+from ..inference.selection import cautions, no_estimate, no_growth
 from ..models.registry import lookup_model
-from ..results.answer import Answer, Table, show
+from ..results.answer import Answer, Json, Table, show
 from ..values import Floats, checked, single
 from .forecasts import Forecast, forecast
+
+if TYPE_CHECKING:
+    from ..data import DataSource
 
 _NAMES = ("faults_left", "intensity", "mtbf", "expected_failures", "reliability", "time_to_target")
 
@@ -40,9 +45,7 @@ class Prediction(Answer):
     reliability: float
     time_to_target: float
 
-    def __init__(
-        self, fits: Fits, chosen: Fit, inputs: dict[str, Any], quantiles: Floats, ahead: list[int]
-    ) -> None:
+    def __init__(self, fits: Fits, chosen: Fit, inputs: Json, quantiles: Floats, ahead: list[int]) -> None:
         self._fits, self._fit, self.inputs = fits, chosen, inputs
         self.data, self.model, self.status = fits.data, chosen.model, chosen.status
         self.warnings = [] if fits.trend.grows else [no_growth(fits.trend)]
@@ -50,7 +53,7 @@ class Prediction(Answer):
         self.intervals: dict[str, tuple[float, float]] = {}
         self.gaps: dict[int, dict[float, float]] = {}
         if chosen._runs_on:
-            self.warnings += cautions(chosen, fits)
+            self.warnings += cautions(chosen, fits.best or chosen)
             with np.errstate(all="ignore"):
                 self._forecast(quantiles, ahead)
         else:
@@ -76,18 +79,18 @@ class Prediction(Answer):
             return "The data gives no prediction."
         span = self.data.span
 
-        def spread(name: str, form: str) -> str:
+        def interval(name: str, form: str) -> str:
             low, high = self.intervals[name]
             level = f"{self._fits.level * 100:g}% interval"
             return "" if math.isnan(low) else f" ({level} {low:{form}} to {high:{form}})"
 
-        left = f", and {self.faults_left:,.1f} faults are left{spread('faults_left', ',.1f')}"
+        left = f", and {self.faults_left:,.1f} faults are left{interval('faults_left', ',.1f')}"
         found = (
             f"Under {self.model}, the mean number of failures in the next {span(self.inputs['period'])} is "
-            f"{self.expected_failures:,.1f}{spread('expected_failures', ',.1f')}"
+            f"{self.expected_failures:,.1f}{interval('expected_failures', ',.1f')}"
             f"{left if math.isfinite(self.faults_left) else ''}. "
             f"A mission of {span(self.inputs['mission'])} passes without failure with probability "
-            f"{self.reliability:.3g}{spread('reliability', '.3g')}."
+            f"{self.reliability:.3g}{interval('reliability', '.3g')}."
         )
         if self.inputs["target"] is None:
             return found
@@ -117,7 +120,7 @@ class Prediction(Answer):
             found.append(Table("Quantiles of coming gaps (inf: that failure may never come)", header, rows))
         return found
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> Json:
         asked = self.inputs["target"] is not None and self.intervals
         return {
             "model": self.model,
@@ -137,7 +140,7 @@ class Prediction(Answer):
 
 
 def predict(
-    data: Any,
+    data: "DataSource",
     model: str | None = None,
     *,
     period: float | None = None,
@@ -149,12 +152,26 @@ def predict(
     level: float = 0.9,
     threads: int | None = None,
 ) -> Prediction:
-    """Predict from the end of the data, under `model` or the best by AIC, with profile-likelihood intervals.
+    """Predict faults left, failures to come and reliability from the end of the data, with profile intervals.
 
-    `period` defaults to a tenth of the span observed, and `mission` to the mean gap. `target` is a reliability over
-    the mission. `quantiles` are given for the next gap, and for the k-th next for each k in `ahead`.
+    Args:
+        data: What `read_failures` takes or returns.
+        model: A name from `relgrid models`. By default, the best by AIC.
+        period: The span over which failures are counted. By default, a tenth of that observed.
+        mission: The span over which reliability is judged. By default, the mean gap.
+        target: A reliability over the mission, for the time until it is reached.
+        ahead: For each k in it, the k-th next gap gets quantiles, as the next one does.
+        quantiles: Their probabilities.
+        power: 1 or 2, to fix the form of ψ in Littlewood-Verrall.
+        level: The confidence level of the intervals.
+        threads: By default, all cores.
+
+    Example:
+        >>> from relgrid import predict
+        >>> round(predict("examples/sys1.csv", "goel-okumoto").faults_left, 1)
+        6.9
     """
-    names = None if model is None else [lookup_model(model).name]
+    names = None if model in (None, BEST) else [lookup_model(str(model)).name]
     fits = fit(data, names, power=power, level=level, threads=threads)
     span = fits.data.observed_until
     inputs = {

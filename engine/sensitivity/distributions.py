@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pydantic
@@ -48,7 +47,7 @@ class Continuous:
     high: float
 
     @property
-    def _scaled(self) -> tuple[Any, tuple[float, ...]]:
+    def _scaled(self) -> tuple[np.ufunc, tuple[float, ...]]:
         if not self.law.startswith("log-"):
             return np.positive, self.numbers
         first, second = self.numbers
@@ -88,27 +87,33 @@ class Continuous:
     def centre(self) -> dict[str, float]:
         return {self.name: float(self.draw(np.array(0.5))[self.name])}
 
-    def identity(self) -> list[Any]:
+    def identity(self) -> list[str]:
         return [self.name, self.law, repr((*self.numbers, self.low, self.high))]
 
 
 @dataclass(frozen=True)
 class Listed:
-    """Equally likely rows: a list of one parameter's values, or the resamples of a group."""
+    """Rows: a list of one parameter's values, the models, or the resamples of a group."""
 
     name: str
     columns: dict[str, Floats]
     centre: dict[str, float]
     source: str
     """What stands for the rows in a study's identity."""
+    weights: Floats | None = None
+    """Their probabilities, where they are not equally likely."""
 
     def draw(self, u: Floats) -> dict[str, Floats]:
-        return {
-            name: rows[np.minimum((u * len(rows)).astype(int), len(rows) - 1)]
-            for name, rows in self.columns.items()
-        }
+        count = len(next(iter(self.columns.values())))
+        if self.weights is None:
+            rows = np.minimum((u * count).astype(int), count - 1)
+        else:
+            rows = np.minimum(
+                np.searchsorted(np.cumsum(self.weights), u, "right"), np.flatnonzero(self.weights)[-1]
+            )
+        return {name: values[rows] for name, values in self.columns.items()}
 
-    def identity(self) -> list[Any]:
+    def identity(self) -> list[str]:
         return [self.name, "listed", self.source]
 
 
@@ -122,14 +127,14 @@ def _law(table: _Table, context: str) -> str:
     if law not in _KEYS:
         raise unknown("distribution", law, _KEYS, context)
     given = {key for key, value in table if value is not None} - {"distribution"}
-    if not set(_KEYS[law]) <= given <= {*_KEYS[law], "start", "stop", *["spacing"] * (law == plain)}:
+    if not set(_KEYS[law]) <= given <= {*_KEYS[law], "start", "stop", *(["spacing"] if law == plain else [])}:
         keys = ", ".join(_WRITTEN.get(key, key) for key in _KEYS[law])
-        cut = ", and may be cut at from and to" * law.endswith("normal")
+        cut = ", and may be cut at from and to" if law.endswith("normal") else ""
         raise InputError(f"A {law} distribution{context} takes the keys {keys}{cut}.")
     return law
 
 
-def factor_of(parameter: Parameter, given: Any) -> Factor:
+def factor_of(parameter: Parameter, given: object) -> Factor:
     name, domain = parameter.name, parameter.domain
     if not isinstance(given, Mapping):
         values = checked(parameter, given)

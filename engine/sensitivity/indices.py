@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from scipy.special import stdtrit
 
-from ..inference.bootstrap import percentiles
+from ..inference.draws import percentiles
 from ..values import Floats
 from .distributions import Continuous, Factor
 

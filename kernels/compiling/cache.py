@@ -14,7 +14,7 @@ import pickle
 import sys
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -123,8 +123,14 @@ class KernelFile(caching.NullCache):
                 temporary.unlink(missing_ok=True)
 
 
-def of(function: Any) -> caching.NullCache:
-    """The cache for one kernel."""
+@functools.cache
+def _digest_of(sources: Path) -> str:
+    return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(sources.glob("*.py"))))).hexdigest()[:12]
+
+
+def of(function: Callable[..., object], source: str | None = None) -> caching.NullCache:
+    """The cache for one kernel. If it holds code from a file outside the kernels, that file's folder counts too."""
     place = folder()
-    name = f"{function.__module__.removeprefix('relgrid.kernels.')}.{function.__qualname__}.nbc"
-    return KernelFile(place / name) if place else caching.NullCache()
+    name = f"{function.__module__.removeprefix('relgrid.kernels.')}.{function.__qualname__}"
+    name += f".{_digest_of(Path(source).parent)}" if source else ""
+    return KernelFile(place / f"{name}.nbc") if place else caching.NullCache()

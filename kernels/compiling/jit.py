@@ -84,16 +84,16 @@ class _Announcer(event.Listener):
 class Kernel:
     """A function that is compiled, or loaded from the cache, when it is first needed."""
 
-    def __init__(self, function: Callable[..., Any], by_address: bool) -> None:
+    def __init__(self, function: Callable[..., Any], by_address: bool, source: str | None = None) -> None:
         self.function = function
-        self._by_address = by_address
+        self._by_address, self._source = by_address, source
 
     def build(self, cached: bool) -> Any:
         """A new Numba object. Only an uncached one can show its assembly."""
         declared = inspect.signature(self.function)
         arguments = tuple(_numba_type(parameter.annotation) for parameter in declared.parameters.values())
         result = _numba_type(declared.return_annotation)
-        store = cache.of(self.function) if cached else caching.NullCache()
+        store = cache.of(self.function, self._source) if cached else caching.NullCache()
         built: Any
         with _own_settings():
             if self._by_address:
@@ -130,3 +130,15 @@ def kernel(function: Callable[..., Any]) -> Kernel:
 def addressed(function: Callable[..., Any]) -> Kernel:
     """A function that other kernels reach through `address.call`."""
     return Kernel(function, by_address=True)
+
+
+def named_after(template: F, part: Callable[..., object]) -> F:
+    """Give a closure over `part` a name of its own. The cache and the linker both tell functions apart by name."""
+    origin = f"{part.__module__.rpartition('.')[2]}_{part.__name__}"
+    template.__name__ = template.__qualname__ = f"{template.__name__}_{origin}"
+    return template
+
+
+def specialised(template: Callable[..., object], part: Callable[..., object]) -> Kernel:
+    """An `addressed` closure over the device function `part`, which may be written outside the kernels."""
+    return Kernel(named_after(template, part), by_address=True, source=part.__code__.co_filename)

@@ -4,13 +4,11 @@ A limiting model is an edge of the surface. The corner, the edges and the inside
 later one wins only by more than rounding, so a supremum at infinity is found exactly and never approached.
 """
 
-from typing import Any
-
 import numpy as np
 
-from ..compiling.jit import IntMatrix, Ints, Matrix, OutMatrix, Vector, device, kernel, subroutine
+from ..compiling.jit import IntMatrix, Matrix, OutMatrix, Vector, device, kernel, subroutine
 from ..simd.elementary import INF, NAN
-from ..solvers.trust_region import CONVERGED, RAN_AWAY, STALLED, climb, height
+from ..solvers.trust_region import CONVERGED, RAN_AWAY, STALLED, Maximum, Problem, maximise, objective
 from ..status import (
     FAILURE_AT_TIME_ZERO,
     NEEDS_EXACT_TIMES,
@@ -33,6 +31,7 @@ from .layout import (
     ON_LOG,
     STATE,
     STATUS,
+    SURFACE,
     X_KIND,
     Y_KIND,
     X,
@@ -40,14 +39,14 @@ from .layout import (
 )
 from .nhpp_likelihood import CELLS, CONSTANT, FACTS, FAULTS, MEAN, SATURATED, sample
 
-Peak = tuple[float, float, float, int]  # height, x, y, outcome
-
 _SCAN = (0.3, 0.9, 1.5, 2.4, 3.6, 5.4, 8.0)
-_INSIDE = 0.15
+_INSIDE = 0.15  # a start just off an edge
+# So close to the best that any curve can do, a maximum is a burst. A climb may tire along that ridge a little sooner.
+_BURST, _STALLED_BURST = 1e-6, 1e-2
 
 
 @device
-def _better(best: Peak, found: Peak, margin: float) -> Peak:
+def _better(best: Maximum, found: Maximum, margin: float) -> Maximum:
     """Failures at the same moment make some likelihoods unbounded: a true peak beats a climb that ran away."""
     if best[0] > -INF and found[0] > -INF and (best[3] == RAN_AWAY) != (found[3] == RAN_AWAY):
         return found if found[3] == CONVERGED else best
@@ -55,35 +54,37 @@ def _better(best: Peak, found: Peak, margin: float) -> Peak:
 
 
 @subroutine
-def _along_line(problem: Any, x: float, y: float, move_x: bool) -> Peak:
+def _along_line(problem: Problem, x: float, y: float, move_x: bool) -> Maximum:
     """Scan one coordinate, and climb from every rise."""
     best = (-INF, x, y, STALLED)
-    before, here = -INF, height(problem, _SCAN[0] if move_x else x, y if move_x else _SCAN[0])
+    before, here = -INF, objective(problem, _SCAN[0] if move_x else x, y if move_x else _SCAN[0])
     for k in range(len(_SCAN)):
         after = -INF
         if k + 1 < len(_SCAN):
-            after = height(problem, _SCAN[k + 1] if move_x else x, y if move_x else _SCAN[k + 1])
+            after = objective(problem, _SCAN[k + 1] if move_x else x, y if move_x else _SCAN[k + 1])
         if here > before and here >= after:
-            found = climb(problem, _SCAN[k] if move_x else x, y if move_x else _SCAN[k], move_x, not move_x)
+            found = maximise(
+                problem, _SCAN[k] if move_x else x, y if move_x else _SCAN[k], move_x, not move_x
+            )
             best = _better(best, found, 0.0)
         before, here = here, after
     return best
 
 
 @subroutine
-def _search(problem: Any, x_kind: int, y_kind: int, margin: float) -> Peak:
-    corner = (height(problem, 0.0, 0.0), 0.0, 0.0, CONVERGED)
+def _search(problem: Problem, x_kind: int, y_kind: int, margin: float) -> Maximum:
+    corner = (objective(problem, 0.0, 0.0), 0.0, 0.0, CONVERGED)
     x_edge = y_edge = inside = (-INF, 0.0, 0.0, STALLED)
     if x_kind == FREE:
-        x_edge = climb(problem, 0.5, 0.0, True, False)
+        x_edge = maximise(problem, 0.5, 0.0, True, False)
     elif x_kind == EVEN:
         x_edge = _along_line(problem, 0.0, 0.0, True)
     if x_kind != FREE and y_kind != FROZEN:
         y_edge = _along_line(problem, 0.0, 0.0, False)
     if x_kind == FREE and y_kind != FROZEN:
-        inside = climb(problem, 0.0, 0.8, True, True)
+        inside = maximise(problem, 0.0, 0.8, True, True)
         if not inside[0] > x_edge[0] + margin:
-            inside = _better(inside, climb(problem, x_edge[1], _INSIDE, True, True), 0.0)
+            inside = _better(inside, maximise(problem, x_edge[1], _INSIDE, True, True), 0.0)
     elif x_kind != FROZEN and y_kind != FROZEN:
         starts = (
             (max(abs(x_edge[1]), _INSIDE), _INSIDE),
@@ -91,10 +92,10 @@ def _search(problem: Any, x_kind: int, y_kind: int, margin: float) -> Peak:
             (1.2, 1.2),
         )
         for x, y in starts:
-            inside = _better(inside, climb(problem, x, y, True, True), 0.0)
-        if problem[2][FAMILY] >= LV_BAYES:
+            inside = _better(inside, maximise(problem, x, y, True, True), 0.0)
+        if problem[1][FAMILY] >= LV_BAYES:
             # A very short first gap can raise a second peak, where ψ(1) is near 0.
-            found = climb(problem, max(abs(inside[1]), 0.5), 4.5, True, True)
+            found = maximise(problem, max(abs(inside[1]), 0.5), 4.5, True, True)
             inside = _better(inside, found, margin) if found[3] == CONVERGED else inside
     best = corner
     for found in (x_edge, y_edge, inside):
@@ -107,17 +108,12 @@ def _search(problem: Any, x_kind: int, y_kind: int, margin: float) -> Peak:
 
 
 @device
-def _problem(addresses: Ints, model: Vector, lengths: Vector, counts: Vector, exact: Vector) -> Any:
-    """`addresses` holds those of `curves.logs` and of the two surfaces."""
+def _problem(model: Vector, lengths: Vector, counts: Vector, exact: Vector) -> Problem:
     if model[FAMILY] >= LITTLEWOOD:
-        return addresses[2], addresses[0], model, gap_sample(lengths, exact), np.zeros(STATE)
-    return (
-        addresses[1],
-        addresses[0],
-        model,
-        sample(lengths, counts, exact, model[ON_LOG] != 0.0),
-        np.zeros(STATE),
-    )
+        table = gap_sample(lengths, exact)
+    else:
+        table = sample(lengths, counts, exact, model[ON_LOG] != 0.0)
+    return int(model[SURFACE]), model, table, np.zeros(STATE)
 
 
 @device
@@ -133,7 +129,6 @@ def _obstacle(model: Vector, table: OutMatrix, counted: bool) -> int:
 
 @kernel
 def fit(
-    addresses: Ints,
     model: Vector,
     bounds: IntMatrix,
     lengths: Vector,
@@ -144,8 +139,8 @@ def fit(
     """Fit one model to each data set; set k is the intervals bounds[k, 0] … bounds[k, 1] − 1."""
     for k in range(len(out)):
         rows, record = slice(bounds[k, 0], bounds[k, 1]), out[k]
-        problem = _problem(addresses, model, lengths[rows], counts[rows], exact[rows])
-        table, state = problem[3], problem[4]
+        problem = _problem(model, lengths[rows], counts[rows], exact[rows])
+        table, state = problem[2], problem[3]
         counted = False
         for count in counts[rows]:
             counted |= count > 0.0
@@ -155,11 +150,11 @@ def fit(
             continue
         x_kind, y_kind = int(model[X_KIND]), int(model[Y_KIND])
         top, x, y, outcome = _search(problem, x_kind, y_kind, 1e-7 + 1e-12 * table[FACTS, FAULTS])
-        height(problem, x, y)
+        objective(problem, x, y)
         for entry in range(STATE):
             record[entry] = state[entry]
         record[LOGLIK], record[X], record[Y] = top + table[FACTS, CONSTANT], x, y
-        saturated = top > table[FACTS, SATURATED] - 1e-6
+        saturated = top > table[FACTS, SATURATED] - (_STALLED_BURST if outcome == STALLED else _BURST)
         record[AT_EDGE] = outcome == RAN_AWAY or saturated
         if record[AT_EDGE] or (x_kind == EVEN and x == 0.0) or (y_kind == EVEN and y == 0.0):
             record[STATUS] = NO_FINITE_MLE
@@ -170,8 +165,7 @@ def fit(
 
 
 @kernel
-def survey(
-    addresses: Ints,
+def evaluate_surface(
     model: Vector,
     lengths: Vector,
     counts: Vector,
@@ -180,8 +174,8 @@ def survey(
     out: OutMatrix,
 ) -> None:
     """The state and the log-likelihood at each (x, y) of one data set's surface."""
-    problem = _problem(addresses, model, lengths, counts, exact)
+    problem = _problem(model, lengths, counts, exact)
     for k in range(len(places)):
-        out[k, LOGLIK] = height(problem, places[k, 0], places[k, 1]) + problem[3][FACTS, CONSTANT]
+        out[k, LOGLIK] = objective(problem, places[k, 0], places[k, 1]) + problem[2][FACTS, CONSTANT]
         for entry in range(STATE):
-            out[k, entry] = problem[4][entry]
+            out[k, entry] = problem[3][entry]

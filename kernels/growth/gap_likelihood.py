@@ -11,12 +11,10 @@ Failure-free time at the end is one more gap, cut short.
 
 import math
 
-import numpy as np
-
 from ..compiling.jit import OutMatrix, OutVector, Vector, addressed, device
 from ..simd.elementary import INF, exp, log
 from ..simd.lanes import WIDTH, lane, load, ramp, splat, total, where
-from .curves import log1p_over
+from ..simd.special import log1p_over
 from .layout import (
     CENTRE,
     FAMILY,
@@ -30,7 +28,7 @@ from .layout import (
     P,
     Q,
 )
-from .nhpp_likelihood import CELLS, CONSTANT, FACTS, FAULTS, POINTS, ROWS, SATURATED, SPAN
+from .nhpp_likelihood import CELLS, CONSTANT, FACTS, FAULTS, POINTS, SATURATED, SPAN, empty_sample
 
 GAP, TIME = 0, 1
 FIRST = POINTS  # the number of zero gaps at the start
@@ -38,7 +36,7 @@ FIRST = POINTS  # the number of zero gaps at the start
 
 @device
 def gap_sample(lengths: Vector, exact: Vector) -> OutMatrix:
-    table = np.zeros((ROWS, len(lengths) + WIDTH + 9))
+    table = empty_sample(len(lengths))
     facts = table[FACTS]
     span = 0.0
     for length in lengths:
@@ -62,8 +60,8 @@ def _littlewood(table: OutMatrix, n: int, p: float, q: float) -> tuple[float, fl
     for i in range(0, n, WIDTH):
         time = load(table, (TIME, i))
         logs += log(where(ramp(i) < n, (1.0 - p * ramp(i)) / (1.0 + q * time), 1.0))
-        exposure += log1p_over(q, time)
-    return total(logs), p * total(exposure) + (1.0 - p * n) * lane(log1p_over(q, splat(1.0)), 0)
+        exposure += log1p_over(splat(q), time)
+    return total(logs), p * total(exposure) + (1.0 - p * n) * lane(log1p_over(splat(q), splat(1.0)), 0)
 
 
 @device
@@ -85,12 +83,12 @@ def _littlewood_verrall(
         before, gap = ramp(i), load(table, (GAP, i))
         r = q + rise * (before * (before + 2.0) if power == 2.0 else before)
         logs += log(where((before >= skip) & (before < n), r + p * gap, 1.0))
-        exposure += log1p_over(p, gap / r)
+        exposure += log1p_over(splat(p), gap / r)
     return -total(logs), total(exposure)
 
 
 @addressed
-def surface(curves: int, model: Vector, table: OutMatrix, x: float, y: float, state: OutVector) -> float:
+def surface(model: Vector, table: OutMatrix, x: float, y: float, state: OutVector) -> float:
     family, power, n = int(model[FAMILY]), model[SETTING], int(table[FACTS, FAULTS])
     skip = int(table[FACTS, FIRST]) + 1 if family == LV_BAYES else 0
     if family == LITTLEWOOD:
@@ -108,7 +106,7 @@ def surface(curves: int, model: Vector, table: OutMatrix, x: float, y: float, st
     if family == LV_BAYES:
         # Eq. 33, telescoped as in littlewood_verrall.py. The powers of p cancel.
         r = q + (1.0 - q) * (skip**power - 1.0) / (n**power - 1.0)
-        first = lane(log1p_over(p, splat(table[GAP, skip - 1] / r)), 0)
+        first = lane(log1p_over(splat(p), splat(table[GAP, skip - 1] / r)), 0)
         value += (
             (skip + 1) * math.log(first) - math.log(exposure) + math.lgamma(n + 1) - math.lgamma(skip + 1)
         )

@@ -1,22 +1,25 @@
-"""The numbers by which the engine and the fitting kernels name models and the entries of their vectors."""
+"""The numbers by which the engine and the kernels name the entries of their vectors. Importing this is free."""
 
-# Families. A growth curve is a density g(u), on u = t/horizon or on its logarithm, known up to a factor.
-LINEAR, NORMAL, LOGISTIC, GUMBEL_MIN, GUMBEL_MAX, GAMMA, PARETO = range(7)
+# A growth curve is a density g(u), on u = t/horizon or on its logarithm, from a family with two numbers p and q.
+# The family LINEAR, with ln g = p·u, is the limit of all others. Each of those declares its own number.
+LINEAR = 0
 # Models of gaps, whose hazard depends on the number of failures so far.
-LITTLEWOOD, GEOMETRIC, LV_BAYES, LV_PLAIN = range(7, 11)
+LITTLEWOOD, GEOMETRIC, LV_BAYES, LV_PLAIN = range(100, 104)
 
-# A model is a surface over two coordinates. Each is fixed at 0, free, or even with a limiting model at 0.
+# The likelihood is a surface over two coordinates. Each is fixed at 0, free, or even with a limiting model at 0.
 FROZEN, FREE, EVEN = range(3)
 
-# A model's specification. SETTING is a gamma curve's fixed shape (0 if free), or the power in ψ.
+# A model's specification for the fitter. SETTING is the power in Littlewood-Verrall's ψ.
 FAMILY, ON_LOG, SETTING, X_KIND, Y_KIND, LEAST_FAULTS = range(6)
-SPECIFICATION = 6
+# It goes on with addresses: of its surface and, for a curve, of kernels that `family.py` describes.
+SURFACE, LOCATE, LOGS, LINEAR_LOGS = range(6, 10)
+SPECIFICATION = 10
 
 # A state, which is a point of a model, begins with FAMILY, ON_LOG and SETTING too. P and Q are the family's two
 # numbers, CENTRE the u that they refer to, and e^LOG_FACTOR the factor that the likelihood profiles out.
 P, Q, CENTRE, HORIZON, LOG_FACTOR = range(3, 8)
 STATE = 8
 
-# A fit is a state and these.
+# A fit's record is a state and these.
 LOGLIK, X, Y, STATUS, AT_EDGE = range(8, 13)
 RECORD = 13

@@ -1,9 +1,4 @@
-"""The profile likelihood of a growth curve, as a surface over two coordinates (x, y).
-
-The coordinates are the slope and the curvature of ln g at the data's mean, in units of the data's splat, through
-sinh. So they do not depend on the time unit, the surface is close to a paraboloid, and each limiting model is
-the ordinary line y = 0 (for Pareto, x = 0 too) and not a place at infinity.
-"""
+"""The likelihood of one growth curve on one data set, and its profile as a surface over two coordinates (x, y)."""
 
 import math
 
@@ -13,30 +8,32 @@ from ..compiling.address import call
 from ..compiling.jit import OutMatrix, OutVector, Vector, addressed, device
 from ..simd.elementary import INF, log
 from ..simd.lanes import WIDTH, load, splat, store, total, where
-from .curves import DENSITY, END, MASS, POINT, START
 from .layout import (
     CENTRE,
     FAMILY,
-    FROZEN,
-    GAMMA,
-    GUMBEL_MAX,
     HORIZON,
     LINEAR,
+    LINEAR_LOGS,
+    LOCATE,
     LOG_FACTOR,
-    LOGISTIC,
-    NORMAL,
+    LOGS,
     ON_LOG,
-    PARETO,
     SETTING,
-    Y_KIND,
+    STATE,
     P,
     Q,
 )
+from .table import CURVE, DENSITY, END, MASS, POINT, START, STRETCH, put
 
-# A sample is a table with the rows of `curves.logs`, these weights, and a row of facts.
-POINT_WEIGHT, MASS_WEIGHT, FACTS = 5, 6, 7
-ROWS = 8
-POINTS, INTERVALS, FAULTS, MEAN, SPREAD, SPAN, CONSTANT, SATURATED, CELLS = range(9)
+# A sample is a table of one curve, in units of the data's span, with these weights and a row of facts.
+POINT_WEIGHT, MASS_WEIGHT, FACTS = range(CURVE + 1, CURVE + 4)
+POINTS, INTERVALS, FAULTS, MEAN, DEVIATION, SPAN, CONSTANT, SATURATED, CELLS = range(9)
+_LARGEST_LOG_MASS = 1e6  # beyond it no digits are left for the differences between its parts
+
+
+@device
+def empty_sample(size: int) -> OutMatrix:
+    return np.zeros((FACTS + 1, max(size + WIDTH + 1, (STATE + 1) * WIDTH)))
 
 
 @device
@@ -51,7 +48,7 @@ def _dot(table: OutMatrix, weights: int, values: int, count: int) -> float:
 @device
 def sample(lengths: Vector, counts: Vector, exact: Vector, on_log: bool) -> OutMatrix:
     """`exact` weighs the failure at each interval's end. The whole span is a last interval, of weight −faults."""
-    table = np.zeros((ROWS, len(lengths) + WIDTH + 9))
+    table = empty_sample(len(lengths))
     facts = table[FACTS]
     span = 0.0
     for length in lengths:
@@ -81,6 +78,7 @@ def sample(lengths: Vector, counts: Vector, exact: Vector, on_log: bool) -> OutM
     )
     table[END, intervals], table[MASS_WEIGHT, intervals] = 1.0, -faults
     intervals += 1
+    put(table, CURVE, STRETCH, 1.0)
     if on_log:
         for row, used in ((POINT, points), (START, intervals), (END, intervals)):
             for i in range(0, used, WIDTH):
@@ -92,51 +90,30 @@ def sample(lengths: Vector, counts: Vector, exact: Vector, on_log: bool) -> OutM
         constant -= _dot(table, POINT_WEIGHT, POINT, points)
     facts[POINTS], facts[INTERVALS], facts[FAULTS], facts[SPAN] = points, intervals, faults, span
     facts[MEAN] = first / faults
-    facts[SPREAD] = math.sqrt(max(second / faults - facts[MEAN] ** 2, 1e-14 * facts[MEAN] ** 2, 1e-30))
+    facts[DEVIATION] = math.sqrt(max(second / faults - facts[MEAN] ** 2, 1e-14 * facts[MEAN] ** 2, 1e-30))
     facts[CONSTANT] = constant + faults * (math.log(faults) - 1.0) - timed * math.log(span)
     return table
 
 
 @device
-def _place(model: Vector, x: float, y: float, mean: float, width: float) -> tuple[int, float, float, float]:
-    """The family, p, q and centre at a point of the surface."""
-    family = int(model[FAMILY])
-    if family == PARETO:
-        p, q = math.sinh(x) ** 2 / mean, math.sinh(y) ** 2 / mean
-        return (LINEAR, -q, 0.0, 0.0) if p == 0.0 else (family, p, q, 0.0)
-    if (
-        model[Y_KIND] == FROZEN
-    ):  # the power law's slope is about 1/|mean|, however close together the failures lie
-        width = max(width, abs(mean))
-    slope, bend = math.sinh(x) / width, (math.sinh(y) / width) ** 2
-    if model[SETTING]:
-        bend = math.sinh(y) ** 2
-        slope = model[SETTING] - bend
-    if bend < 1e-60:
-        return LINEAR, slope, 0.0, mean
-    if family == NORMAL:
-        return family, slope, bend, mean
-    if family == GAMMA:
-        return family, model[SETTING] if model[SETTING] else slope + bend, bend, mean
-    if family == LOGISTIC:
-        rate = math.sqrt(slope * slope + 2.0 * bend)
-        return family, rate, math.copysign(math.log((rate + abs(slope)) ** 2 / (2.0 * bend)), -slope), mean
-    slope = -slope if family == GUMBEL_MAX else slope
-    larger = 0.5 * (abs(slope) + math.sqrt(slope * slope + 4.0 * bend))
-    return (family, larger, bend / larger, mean) if slope > 0.0 else (family, bend / larger, larger, mean)
+def profile(logs: int, table: OutMatrix) -> tuple[float, float]:
+    """For the curve in the table: the log-likelihood at its best factor, less CONSTANT, and ln of that factor."""
+    points, intervals = int(table[FACTS, POINTS]), int(table[FACTS, INTERVALS])
+    call(logs, (table, points, intervals, False))
+    value = _dot(table, POINT_WEIGHT, DENSITY, points) + _dot(table, MASS_WEIGHT, MASS, intervals)
+    whole = table[MASS, intervals - 1]
+    sound = abs(value) < INF and abs(whole) < _LARGEST_LOG_MASS
+    return value if sound else -INF, math.log(table[FACTS, FAULTS]) - whole
 
 
 @addressed
-def surface(curves: int, model: Vector, table: OutMatrix, x: float, y: float, state: OutVector) -> float:
-    """The log-likelihood less the sample's CONSTANT. It leaves the curve in `state`."""
-    family, p, q, centre = _place(model, x, y, table[FACTS, MEAN], table[FACTS, SPREAD])
-    if model[ON_LOG] and family in (LINEAR, GAMMA) and p <= 0.0:
-        return -INF
-    state[FAMILY], state[ON_LOG], state[SETTING] = family, model[ON_LOG], model[SETTING]
-    state[P], state[Q], state[CENTRE], state[HORIZON] = p, q, centre, table[FACTS, SPAN]
-    points, intervals = int(table[FACTS, POINTS]), int(table[FACTS, INTERVALS])
-    call(curves, (state, table, points, intervals))
-    state[LOG_FACTOR] = math.log(table[FACTS, FAULTS]) - table[MASS, intervals - 1]
-    value = _dot(table, POINT_WEIGHT, DENSITY, points) + _dot(table, MASS_WEIGHT, MASS, intervals)
-    # A log mass this large has no digits left for the differences between its parts.
-    return value if abs(value) < INF and abs(table[MASS, intervals - 1]) < 1e6 else -INF
+def surface(model: Vector, table: OutMatrix, x: float, y: float, state: OutVector) -> float:
+    """The profile at (x, y). It leaves the curve in `state`."""
+    call(int(model[LOCATE]), (x, y, table[FACTS, MEAN], table[FACTS, DEVIATION], state))
+    if model[ON_LOG] and state[FAMILY] == LINEAR and state[P] <= 0.0:
+        return -INF  # infinitely many failures come at once
+    state[ON_LOG], state[SETTING], state[HORIZON] = model[ON_LOG], model[SETTING], table[FACTS, SPAN]
+    for entry in (P, Q, CENTRE):
+        put(table, CURVE, entry, state[entry])
+    value, state[LOG_FACTOR] = profile(int(model[LINEAR_LOGS if state[FAMILY] == LINEAR else LOGS]), table)
+    return value

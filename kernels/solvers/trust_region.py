@@ -1,21 +1,30 @@
-"""The one optimiser: Newton's method in a trust radius, on a surface over one or two coordinates."""
+"""The one maximiser: Newton's method in a trust region, on a surface over one or two coordinates."""
 
 import math
-from typing import Any
 
 from ..compiling.address import call_for_float
-from ..compiling.jit import device, subroutine
+from ..compiling.jit import OutMatrix, OutVector, Vector, device, subroutine
 from ..simd.elementary import INF
+
+Problem = tuple[int, Vector, OutMatrix, OutVector]
+"""The address of surface(model, table, x, y, state), and its other arguments."""
+Maximum = tuple[float, float, float, int]
+"""The value, x, y and the outcome."""
 
 CONVERGED, RAN_AWAY, STALLED = range(3)
 BOX = 18.0  # sinh² is 1e15 here: a maximum beyond it lies at infinity for all purposes
 _ITERATIONS = 200
+_FIRST_RADIUS, _WIDEST_RADIUS = 0.7, 2.0
+# A step is taken if it gains this share of what the quadratic promised, and the region grows if it gains that share.
+_ACCEPTED, _EXPANDING = 0.1, 0.7
+_SHRINKAGE = 0.3  # of a refused step
+_DIFFERENCE, _LEAST_DIFFERENCE = 1e-4, 1e-7  # steps for derivatives
 
 
 @device
-def height(problem: Any, x: float, y: float) -> float:
-    surface, curves, model, table, state = problem
-    return call_for_float(surface, (curves, model, table, x, y, state))
+def objective(problem: Problem, x: float, y: float) -> float:
+    surface, model, table, state = problem
+    return call_for_float(surface, (model, table, x, y, state))
 
 
 @device
@@ -27,24 +36,24 @@ def _along(slope: float, curvature: float, radius: float) -> float:
 
 
 @subroutine
-def climb(problem: Any, x: float, y: float, move_x: bool, move_y: bool) -> tuple[float, float, float, int]:
-    """The height, the place and the outcome of a climb from (x, y)."""
-    here, radius, h = height(problem, x, y), 0.7, 1e-4
+def maximise(problem: Problem, x: float, y: float, move_x: bool, move_y: bool) -> Maximum:
+    """The local maximum that a climb from (x, y) reaches."""
+    here, radius, h = objective(problem, x, y), _FIRST_RADIUS, _DIFFERENCE
     if here == -INF:
         return here, x, y, STALLED
     for _ in range(_ITERATIONS):
         gx = gy = cxx = cyy = cxy = 0.0
         if move_x:
-            ahead, behind = height(problem, x + h, y), height(problem, x - h, y)
+            ahead, behind = objective(problem, x + h, y), objective(problem, x - h, y)
             gx, cxx = (ahead - behind) / (2 * h), (2 * here - ahead - behind) / h**2
         if move_y:
-            ahead, behind = height(problem, x, y + h), height(problem, x, y - h)
+            ahead, behind = objective(problem, x, y + h), objective(problem, x, y - h)
             gy, cyy = (ahead - behind) / (2 * h), (2 * here - ahead - behind) / h**2
         if move_x and move_y:
-            diagonal = 2 * here - height(problem, x + h, y + h) - height(problem, x - h, y - h)
+            diagonal = 2 * here - objective(problem, x + h, y + h) - objective(problem, x - h, y - h)
             cxy = 0.5 * (diagonal / h**2 - cxx - cyy)
         if not abs(cxx + cyy + cxy) < INF:
-            if h < 1e-7:
+            if h < _LEAST_DIFFERENCE:
                 break
             h *= 0.1
             continue
@@ -57,16 +66,16 @@ def climb(problem: Any, x: float, y: float, move_x: bool, move_y: bool) -> tuple
             s1, s2 = _along(g1, c1, radius), _along(g2, c2, radius)
             promised = s1 * (g1 - 0.5 * c1 * s1) + s2 * (g2 - 0.5 * c2 * s2)
             to_x, to_y = x + (cos * s1 - sin * s2), y + (sin * s1 + cos * s2)
-            there, step = height(problem, to_x, to_y), max(abs(s1), abs(s2))
+            there, step = objective(problem, to_x, to_y), max(abs(s1), abs(s2))
             noise = 1e-10 + 1e-14 * abs(here)
             if promised < noise:
-                # The last step is below what heights can confirm, and still doubles the correct digits.
+                # The last step is below what values can confirm, and still doubles the correct digits.
                 return (there, to_x, to_y, CONVERGED) if there > here - noise else (here, x, y, CONVERGED)
-            if there - here > 0.1 * promised:
+            if there - here > _ACCEPTED * promised:
                 break
-            radius = 0.3 * step
-        if there - here > 0.7 * promised:
-            radius = min(max(radius, 2 * step), 2.0)
+            radius = _SHRINKAGE * step
+        if there - here > _EXPANDING * promised:
+            radius = min(max(radius, 2 * step), _WIDEST_RADIUS)
         here, x, y = there, to_x, to_y
         if max(abs(x), abs(y)) > BOX:
             return here, x, y, RAN_AWAY

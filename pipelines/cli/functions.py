@@ -1,12 +1,13 @@
 """Commands on the catalogue."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from relgrid.engine.catalogue import lookup
+from relgrid.engine.catalogue import Function, lookup
 from relgrid.engine.errors import InputError
+from relgrid.engine.results.answer import Json as JsonObject
 
 from ..studies import listings
 from .options import Json, Threads, assignments, emit, read, reading_options
@@ -15,6 +16,23 @@ FunctionName = Annotated[str, typer.Argument(metavar="FUNCTION", help="See `relg
 System = Annotated[
     Path | None, typer.Option(metavar="FILE.toml", help="A system, for the wearout functions.")
 ]
+Model = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="See `relgrid models`, or best for the data's choice. Default: goel-okumoto."
+    ),
+]
+
+
+def described(name: str, system: Path | None, model: str | None = None) -> Function:
+    """With neither a system nor a model, nothing heavy is imported."""
+    if system is None and model is None:
+        return lookup(name)
+    from relgrid.engine.batches.binder import asked_models, function_named
+    from relgrid.engine.batches.variants import under
+
+    function = function_named(name, system)
+    return function if model is None else under(function, str(asked_models(function, model)))
 
 
 def _spelt(word: str) -> str:
@@ -38,16 +56,18 @@ def evaluate(
         Path | None,
         typer.Option(metavar="FILE", help="Failure data, for a likelihood or for parameters left out."),
     ] = None,
+    model: Model = None,
     system: System = None,
-    reading: dict[str, Any],
+    reading: JsonObject,
     threads: Threads = None,
     as_json: Json = False,
 ) -> None:
     """Evaluate a function at one point, or at each row of a table."""
     entry, given = (
-        lookup(function, system),
+        described(function, system),
         assignments([_spelt(word) for word in values or []], "name=value"),
     )
+    model = given.pop("model") if model is None and "model" in given else model
     if (table is None) != (out is None):
         raise InputError("--table IN.csv and --out OUT.csv go together. Give both, or neither for one point.")
     for flag, source in (("--table", table), ("--data", data), ("--system", system)):
@@ -57,18 +77,22 @@ def evaluate(
 
     failures = None if data is None else read(data, reading)
     if table is None or out is None:
-        emit(points.one(entry, given, failures), as_json)
+        emit(points.one(entry, model, given, failures), as_json)
     else:
-        emit(points.each_row(entry, given, failures, table, out, {} if data else reading, threads), as_json)
+        emit(
+            points.each_row(entry, model, given, failures, table, out, {} if data else reading, threads),
+            as_json,
+        )
 
 
 def functions(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Describe this one in full.")] = None,
+    model: Model = None,
     system: System = None,
     as_json: Json = False,
 ) -> None:
     """List the functions, with their parameters and outputs."""
-    emit(listings.functions() if name is None else listings.function(lookup(name, system)), as_json)
+    emit(listings.functions() if name is None else listings.function(described(name, system, model)), as_json)
 
 
 def models(as_json: Json = False) -> None:

@@ -2,7 +2,7 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -14,6 +14,7 @@ from relgrid.engine.catalogue.release import COSTS, USAGE
 from relgrid.engine.catalogue.version_up import EFFORTS, TARGET
 from relgrid.engine.errors import InputError
 from relgrid.engine.results.answer import Answer
+from relgrid.engine.results.answer import Json as JsonObject
 
 from .options import (
     File,
@@ -65,7 +66,7 @@ def fit(
     models: Models = None,
     power: Power = None,
     level: Level = 0.9,
-    reading: dict[str, Any],
+    reading: JsonObject,
     threads: Threads = None,
     report: Report = None,
     as_json: Json = False,
@@ -104,7 +105,7 @@ def predict(
     ] = None,
     power: Power = None,
     level: Level = 0.9,
-    reading: dict[str, Any],
+    reading: JsonObject,
     threads: Threads = None,
     report: Report = None,
     as_json: Json = False,
@@ -136,7 +137,7 @@ def backtest(
         typer.Option(metavar="N", help="The first gap or count to predict. Default: a quarter in."),
     ] = None,
     power: Power = None,
-    reading: dict[str, Any],
+    reading: JsonObject,
     threads: Threads = None,
     report: Report = None,
     as_json: Json = False,
@@ -157,11 +158,11 @@ def release(
     file: File,
     *,
     model: Model = None,
-    parameters: dict[str, Any],
+    parameters: JsonObject,
     level: Level = 0.9,
     resamples: Resamples = 1000,
     seed: Seed = 0,
-    reading: dict[str, Any],
+    reading: JsonObject,
     threads: Threads = None,
     report: Report = None,
     as_json: Json = False,
@@ -181,7 +182,7 @@ def warranty(
     file: File,
     *,
     model: Model = None,
-    parameters: dict[str, Any],
+    parameters: JsonObject,
     released_at: Annotated[
         str,
         typer.Option(metavar="WHEN", help="The time in the data, or the date, at which the warranty starts."),
@@ -189,7 +190,7 @@ def warranty(
     level: Level = 0.9,
     resamples: Resamples = 1000,
     seed: Seed = 0,
-    reading: dict[str, Any],
+    reading: JsonObject,
     threads: Threads = None,
     report: Report = None,
     as_json: Json = False,
@@ -208,7 +209,7 @@ def version_up(
     context: typer.Context,
     file: File,
     *,
-    parameters: dict[str, Any],
+    parameters: JsonObject,
     previous_since: Annotated[
         str | None,
         typer.Option(
@@ -232,13 +233,13 @@ def version_up(
     level: Level = 0.9,
     resamples: Resamples = 1000,
     seed: Seed = 0,
-    reading: dict[str, Any],
+    reading: JsonObject,
     threads: Threads = None,
     report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Say when to ship the next version. --since is the previous release; give the six efforts, or --target."""
-    fitting: dict[str, Any] = {"shape": shape, "method": method, "threads": threads}
+    fitting: JsonObject = {"shape": shape, "method": method, "threads": threads}
     previous = None
     if previous_since is not None:
         if "since" not in reading:
@@ -260,7 +261,7 @@ def version_up(
     _deliver(context, answer, report, as_json)
 
 
-def _just_before(file: Path, reading: dict[str, Any]) -> str:
+def _just_before(file: Path, reading: JsonObject) -> str:
     """--since as an --until: a bare date there would include its whole day."""
     origin = engine.read_failures(file, **reading).origin
     return reading["since"] if origin is None else origin.isoformat()

@@ -6,10 +6,9 @@ from typing import Annotated
 
 import typer
 
-from relgrid.engine.catalogue import lookup
 from relgrid.engine.results.answer import Statement
 
-from .functions import FunctionName, System
+from .functions import FunctionName, Model, System, described
 from .options import Json, emit
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
@@ -20,6 +19,7 @@ def init(
     *,
     kind: Annotated[str, typer.Option(metavar="NAME", help="sweep, sensitivity or simulate.")] = "sweep",
     data: Annotated[Path | None, typer.Option(metavar="FILE", help="Failure data for the study.")] = None,
+    model: Model = None,
     system: System = None,
     out: Annotated[Path | None, typer.Option(metavar="STUDY.toml", help="Default: FUNCTION.toml.")] = None,
     overwrite: Overwrite = False,
@@ -28,7 +28,7 @@ def init(
     """Write a commented starter study for a function."""
     from ..studies.starters import write_study
 
-    entry = lookup(function, system)
+    entry = described(function, system, model)
     written = [
         str(path)
         for path in write_study(entry, kind, out or Path(f"{function}.toml"), data, system, overwrite)

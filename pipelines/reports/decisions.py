@@ -1,16 +1,18 @@
 """Plots of the three decisions on one project: each is a cost against time, with its optimum."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from relgrid.engine.batches.evaluation import evaluate
 from relgrid.engine.catalogue.version_up import EFFORTS
-from relgrid.engine.decisions.costs import Costs
+from relgrid.engine.costs.cost import Cost
+from relgrid.engine.costs.repairs import CostWithRepairTimes
 from relgrid.engine.decisions.releasing import Release
 from relgrid.engine.decisions.versioning import VersionUp
-from relgrid.engine.decisions.warranting import Parties, Warranty
+from relgrid.engine.decisions.warranting import Warranty
+from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Floats
 
 from . import growth
@@ -33,7 +35,7 @@ from .canvas import (
 from .paths import draw_fan, draw_observed
 
 
-def _near_the_least(axes: Any, values: Floats, *shown: float) -> None:
+def _near_the_least(axes: Axes, values: Floats, *shown: float) -> None:
     """Costs far from the optimum can be so high that its valley would look flat."""
     if not np.isfinite(values).any():
         return
@@ -45,16 +47,17 @@ def _near_the_least(axes: Any, values: Floats, *shown: float) -> None:
 
 
 def _release_cost(release: Release, until: float) -> Plot:
-    decision, costs, data = release._decision, release._costs, release.data
+    decision, costs, data = release._decision, release._cost, release.data
     figure, (axes,) = panels("Expected cost against the time of release")
     place = Clock.of(data).axis(axes, until)
     best = release.time if np.isfinite(release.time) else until
     times = np.append(
-        np.linspace(0, until, 200 if isinstance(costs, Costs) else 60), [best, data.observed_until]
+        np.linspace(0, until, 60 if isinstance(costs, CostWithRepairTimes) else 200),
+        [best, data.observed_until],
     )
     values, label = costs.total(decision.curve, times)[0], "expected cost (cost units)"
-    if np.isinf(values).all() and isinstance(costs, Costs):
-        values = costs._relative(decision.curve, times[None])[0]
+    if np.isinf(values).all() and not isinstance(costs, CostWithRepairTimes):
+        values = costs.excess(decision.curve, times[None])[0]
         values, label = values - values[-2], "cost above the best (cost units)"
     values, order = finite(values), np.argsort(times)
     axes.plot(place(times[order]), values[order], color=BLUE, linewidth=2, label=f"under {release.model}")
@@ -95,7 +98,10 @@ def _warranty_costs(warranty: Warranty) -> Plot:
         1.5 * reach(warranty.data.observed_until, warranty.period, warranty.period_interval),
     )
     place, periods = clock.axis(axes, until), np.linspace(0, until, 200)
-    maker, user = (finite(cost[0]) for cost in Parties(inputs).costs(decision.curve, periods[None]))
+    maker, user = (
+        finite(cost[0])
+        for cost in Cost.of_warranty(inputs).shares(decision.curve, inputs["released_at"] + periods)
+    )
     axes.plot(periods, maker, color=BLUE, linewidth=2, label="the maker")
     axes.plot(periods, user, color=GREEN, linewidth=2, linestyle="--", label="the user")
     if np.isfinite(inputs["user_cap"]):
@@ -130,7 +136,7 @@ def of_warranty(warranty: Warranty) -> Iterator[Plot]:
 def _effort(answer: VersionUp, clock: Clock, times: Floats) -> Plot:
     figure, (axes,) = panels("Total effort against the time of the version-up")
     place = clock.axis(axes, times[-1])
-    given: dict[str, Any] = answer.parameters | {p.name: answer.inputs[p.name] for p in EFFORTS}
+    given: Json = answer.parameters | {p.name: answer.inputs[p.name] for p in EFFORTS}
     values = finite(evaluate("version-up-effort", **given, t=times)["effort"])
     axes.plot(place(times), values, color=BLUE, linewidth=2, label="expected effort")
     axes.set_ylabel("total effort (effort units)")

@@ -1,15 +1,17 @@
 """Plots of one project's data and fits."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.inference import diagnostics
 from relgrid.engine.inference.fitted_model import Fit
-from relgrid.engine.inference.fitting import PLAUSIBLE, Fits
+from relgrid.engine.inference.fitting import Fits
+from relgrid.engine.inference.selection import PLAUSIBLE
 from relgrid.engine.models.curves import Curves
+from relgrid.engine.models.registry import CURVES
 from relgrid.engine.prediction.forecasts import forecast
 from relgrid.engine.prediction.predicting import Prediction
 from relgrid.engine.values import Floats
@@ -22,6 +24,7 @@ from .canvas import (
     INK,
     RED,
     Clock,
+    Place,
     Plot,
     finite,
     legend,
@@ -31,26 +34,34 @@ from .canvas import (
     thinned,
 )
 
+_MARKED = 150  # counts that can each have a dot
+
 
 def _expected(fit: Fit, states: Floats, data: Failures, until: float) -> tuple[Floats, Floats]:
     """Times, and a row of expected counts for each state. A model of gaps has them only along the data."""
-    if fit._model.is_curve:
+    if fit.model in CURVES:
         times = until * np.linspace(0, 1, 200) ** 1.5
-        return times, Curves.of(states).mass(0.0, times)
+        return times, Curves.of(states).expected(0.0, times)
     kept = thinned(data.faults + 1, 400)
     found = [diagnostics.expected_counts(fit._model, state, data)[::2] for state in states]
     return found[0][0][kept], np.array([counts[kept] for _, counts in found])
 
 
-def _draw_data(axes: Any, place: Any, data: Failures) -> None:
+def _draw_data(axes: Axes, place: Place, data: Failures) -> None:
     kept = thinned(len(data.lengths), 1500)
     times, seen = np.append(0, data.ends[kept]), np.append(0, np.cumsum(data.counts + data.exact)[kept])
-    style = (
-        {"drawstyle": "steps-post"}
-        if data.has_exact_times
-        else {"marker": "o" * (len(kept) < 150), "markersize": 3}
+    marker = "o" if len(kept) < _MARKED and not data.has_exact_times else ""
+    axes.plot(
+        place(times),
+        seen,
+        marker=marker,
+        markersize=3,
+        drawstyle="steps-post" if data.has_exact_times else "default",
+        color=INK,
+        linewidth=1.1,
+        label="failures seen",
+        zorder=4,
     )
-    axes.plot(place(times), seen, color=INK, linewidth=1.1, label="failures seen", zorder=4, **style)
 
 
 def curves(fits: Fits, chosen: Fit | None, until: float | None = None) -> Plot:
@@ -61,7 +72,7 @@ def curves(fits: Fits, chosen: Fit | None, until: float | None = None) -> Plot:
     caption = "No model has an estimate to draw."
     if chosen is not None and chosen._runs_on:
         states = chosen._region.states
-        states = states if chosen._model.is_curve else states[thinned(len(states), 10**7 // data.faults + 20)]
+        states = states if chosen.model in CURVES else states[thinned(len(states), 10**7 // data.faults + 20)]
         times, region = _expected(chosen, states, data, until)
         band = finite(np.fmin.reduce(region)), finite(np.fmax.reduce(region))
         axes.fill_between(
@@ -74,16 +85,21 @@ def curves(fits: Fits, chosen: Fit | None, until: float | None = None) -> Plot:
         ]
         for k, fit in enumerate([chosen, *rivals[:3]]):
             times, (counts,) = _expected(fit, fit._record[None], data, until)
-            style = {"color": COLOURS[k], "linestyle": DASHES[k], "linewidth": 1.2 if k else 2}
-            axes.plot(place(times), finite(counts), label=fit.model, **style)
+            axes.plot(
+                place(times),
+                finite(counts),
+                label=fit.model,
+                color=COLOURS[k],
+                linestyle=DASHES[k],
+                linewidth=1.2 if k else 2,
+            )
             top = max(top, min(counts[-1], 5 * data.faults))
         top = max(top, min(np.nanmax(band[1]), 1.3 * top))
-        caption = (
-            f"The band holds the expected count under {chosen.model} (profile likelihood)."
-            + " The other lines are the next most plausible models." * bool(rivals)
-            + " A model of gaps ends with the data, since each failure changes its rate."
-            * any(not fit._model.is_curve for fit in [chosen, *rivals[:3]])
-        )
+        caption = f"The band holds the expected count under {chosen.model} (profile likelihood)."
+        if rivals:
+            caption += " The other lines are the next most plausible models."
+        if any(fit.model not in CURVES for fit in [chosen, *rivals[:3]]):
+            caption += " A model of gaps ends with the data, since each failure changes its rate."
     axes.set(ylabel="cumulative failures", ylim=(0, 1.05 * max(top, 1)))
     mark_now(axes, place, data.observed_until)
     legend(figure, 4)
@@ -93,7 +109,14 @@ def curves(fits: Fits, chosen: Fit | None, until: float | None = None) -> Plot:
 def trend(data: Failures) -> Plot:
     figure, (axes,) = panels("Trend test: are failures slowing down?", height=2.6)
     place, kept = Clock.of(data).axis(axes, data.observed_until), thinned(len(data.lengths), 150)
-    axes.axhspan(-1.96, 1.96, color=GREY, alpha=0.18, linewidth=0, label="no clear trend")
+    axes.axhspan(
+        -diagnostics.SIGNIFICANT,
+        diagnostics.SIGNIFICANT,
+        color=GREY,
+        alpha=0.18,
+        linewidth=0,
+        label="no clear trend",
+    )
     factors = [diagnostics.laplace_until(data, last) for last in kept]
     axes.plot(place(data.ends[kept]), factors, color=BLUE, label="the data up to that time")
     axes.set_ylabel("Laplace factor (z)")

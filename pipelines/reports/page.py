@@ -76,8 +76,8 @@ def report(result: Result | str | PathLike[str], path: str | PathLike[str] | Non
         path: Where the page goes. Only a study has a default, which is report.html in its folder.
 
     Example:
-        >>> from relgrid.engine import fit
-        >>> from relgrid.pipelines import report
+        >>> from relgrid import fit
+        >>> from relgrid import report
         >>> report(fit("examples/sys1.csv"), "fits.html").name
         'fits.html'
     """

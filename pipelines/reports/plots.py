@@ -65,8 +65,8 @@ def figures(result: Result | str | PathLike[str]) -> dict[str, Figure]:
             or a result folder.
 
     Example:
-        >>> from relgrid.engine import fit
-        >>> from relgrid.pipelines import figures
+        >>> from relgrid import fit
+        >>> from relgrid import figures
         >>> plots = figures(fit("examples/sys1.csv"))
         >>> list(plots)
         ['growth', 'trend']

@@ -110,7 +110,7 @@ def open_run(folder: str | PathLike[str]) -> Run:
         folder: Where `sweep`, `sensitivity`, `simulate` or `portfolio` wrote them.
 
     Example:
-        >>> from relgrid.pipelines import open_run, portfolio
+        >>> from relgrid import open_run, portfolio
         >>> _ = portfolio("examples/portfolio.csv", "plan", budget=400, test_cost=1, fix_cost=1)
         >>> run = open_run("plan")
         >>> run.kind, run["budget"]

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from relgrid.engine.results.answer import Table, about, show
+from relgrid.engine.results.answer import Json, Table, about, show
 from relgrid.engine.results.status import ADVICE, WORDS
 from relgrid.engine.values import Floats
 
-Summary = dict[str, Any]
+Summary = Json
+_NAMED_MODELS = 4
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 
@@ -36,6 +37,19 @@ def status_warnings(counts: Mapping[str, int], noun: str = "points") -> list[str
     ]
 
 
+def under_models(model: str | list[str] | None) -> str:
+    names = [model] if isinstance(model, str) else model or []
+    return (
+        f" under {', '.join(names) if len(names) <= _NAMED_MODELS else f'{len(names)} models'}"
+        if names
+        else ""
+    )
+
+
+def _under(summary: Summary) -> str:
+    return under_models(summary.get("model"))
+
+
 def _distributions(summary: Summary) -> Table:
     rows = [
         [
@@ -52,7 +66,8 @@ def _distributions(summary: Summary) -> Table:
 
 def _sweep_headline(summary: Summary) -> str:
     axes = " x ".join(f"{name} ({size:,})" for name, size in summary["axes"].items())
-    swept = f"Swept {summary['function']} over {summary['points']:,} points{': ' if axes else ''}{axes}."
+    swept = f"Swept {summary['function']}{_under(summary)}"
+    swept += f" over {summary['points']:,} points{': ' if axes else ''}{axes}."
     name, found = next(iter(summary["outputs"].items()))
     if not axes or found["min"] is None:
         return swept
@@ -64,7 +79,7 @@ def _sweep_headline(summary: Summary) -> str:
     return f"At nine points in ten, the {name} lies in {low} to {high}; its median is {median}. {swept}"
 
 
-def _point(values: Mapping[str, Any] | None) -> str:
+def _point(values: Json | None) -> str:
     """JSON holds an infinite parameter as null."""
     return show(values and {name: math.inf if value is None else value for name, value in values.items()})
 
@@ -94,9 +109,8 @@ def _simulation_headline(summary: Summary) -> str:
 
 def _simulation_tables(summary: Summary) -> list[Table]:
     rows = summary["at_last_time"]
-    title = f"At t = {show(summary['last_time'])}" + f", for the first {len(rows)} points" * (
-        len(rows) < summary["points"]
-    )
+    title = f"At t = {show(summary['last_time'])}"
+    title += f", for the first {len(rows)} points" if len(rows) < summary["points"] else ""
     return [Table(title, list(rows[0]), [list(row.values()) for row in rows])]
 
 
@@ -106,15 +120,20 @@ def _sensitivity_headline(summary: Summary) -> str:
         known = {name: index for name, index in totals.items() if index is not None}
         if known and output not in ("case", "phase"):
             name, spread = max(known, key=known.__getitem__), summary["outputs"][output]["quantiles"]
-            cause = "the data" if name == "data" else name
+            cause = f"the {name}" if name in ("data", "model") else name
             said.append(
                 f"The {output} lies in {about((spread['0.05'], spread['0.95']))} nine times in ten, "
                 f"and varies most with {cause} (total index {known[name]:.2f})."
             )
-    return " ".join(said) or f"No output of {summary['function']} varies."
+    opening = f"This is {summary['function']}{_under(summary)}." if summary.get("model") else ""
+    return (
+        " ".join([*said, opening]).strip()
+        if said
+        else f"No output of {summary['function']}{_under(summary)} varies."
+    )
 
 
-def _rounded(value: Any) -> Any:
+def _rounded(value: list[float | None] | float | None) -> object:
     if isinstance(value, list):
         return [_rounded(item) for item in value]
     return None if value is None else round(value, 3) + 0.0
@@ -145,12 +164,16 @@ def _sensitivity_tables(summary: Summary) -> list[Table]:
                 for pair in largest
             ]
             found.append(Table("", ["largest pairs", "second order", percent], rows))
+    if weights := summary.get("model_weights"):
+        found.append(
+            Table("", ["model", "weight"], [[name, _rounded(weight)] for name, weight in weights.items()])
+        )
     return [*found, _distributions(summary)]
 
 
 def _portfolio_headline(summary: Summary) -> str:
     count, whole = summary["statuses"].get("ok", 0), summary["projects"]
-    planned = f"{count:,} of " * (count < whole) + f"{whole:,} projects"
+    planned = f"{count:,} of {whole:,} projects" if count < whole else f"{whole:,} projects"
     if summary["decision"] != "release":
         noun = "cost to the maker" if summary["decision"] == "warranty" else "effort"
         return f"The best {summary['decision']} for {planned} has a total {noun} of {about(summary['total_cost'])}."
@@ -168,8 +191,8 @@ def _portfolio_headline(summary: Summary) -> str:
     )
 
 
-def _listed(title: str, rows: list[dict[str, Any]], count: int) -> list[Table]:
-    title += f": the first {len(rows)} of {count:,}" * (len(rows) < count)
+def _listed(title: str, rows: list[Json], count: int) -> list[Table]:
+    title += f": the first {len(rows)} of {count:,}" if len(rows) < count else ""
     return [Table(title, list(rows[0]), [list(row.values()) for row in rows])] if rows else []
 
 

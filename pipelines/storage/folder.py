@@ -184,6 +184,7 @@ class Store:
         out, manifest = self.workspace.out, self.manifest | {"sources": sorted(sources)}
         if (out / arrays.NAME).exists():
             kept = {key: manifest[key] for key in ("format_version", "relgrid_version", "kind", "study_text")}
+            kept |= {key: summary[key] for key in ("model", "warnings") if summary.get(key)}
             arrays.Arrays(out).seal({**kept, "study": json.dumps(manifest["study"])})
         _write_json(out / SUMMARY, summary)
         marks = dict(marks)

@@ -1,20 +1,25 @@
 """The catalogue and the models, described from their own declarations."""
 
-from typing import Any
-
 from relgrid.engine.catalogue import FUNCTIONS, Function
-from relgrid.engine.results.answer import Statement, Table
+from relgrid.engine.results.answer import Json, Statement, Table
 
 
 def data_use(entry: Function) -> str:
     if entry.structure:
         return "It takes a system file in place of one component."
-    if entry.pack:
-        return "Needs failure data."
-    return f"Given failure data, it fits {', '.join(entry.fits)} if they are left out." if entry.fits else ""
+    needs = "Needs failure data." if entry.pack or entry.task == "loglik" else ""
+    fits = (
+        f"Given failure data, it fits those of {', '.join(entry.fits)} that are left out."
+        if entry.fits
+        else ""
+    )
+    models = (
+        f"Any `model` can take the place of {entry.model}, with its own parameters." if entry.task else ""
+    )
+    return " ".join(filter(None, [needs, fits, models]))
 
 
-def _content(entry: Function) -> dict[str, Any]:
+def _content(entry: Function) -> Json:
     parameters = [
         {
             "name": p.name,
@@ -32,7 +37,16 @@ def _content(entry: Function) -> dict[str, Any]:
         "parameters": parameters,
         "outputs": entry.outputs,
     }
-    return described | {"needs_data": entry.pack is not None, "rule": entry.rule or None}
+    models = {
+        "model": entry.model,
+        "takes_model": bool(entry.task),
+        "optional": [p.name for p in entry.optional],
+    }
+    return (
+        described
+        | models
+        | {"needs_data": bool(entry.pack or entry.task == "loglik"), "rule": entry.rule or None}
+    )
 
 
 def function(entry: Function) -> Statement:
@@ -40,6 +54,7 @@ def function(entry: Function) -> Statement:
         [p.name, p.symbol, p.domain.text, "required" if p.default is None else p.default, p.meaning]
         for p in entry.parameters_for([])
     ]
+    rows += [[p.name, p.symbol, p.domain.text, "optional", p.meaning] for p in entry.optional]
     more = f"Further components are {', '.join(f'{p.name}_2' for p in entry.components)} and so on."
     sentences = [f"{entry.name}: {entry.summary}.", entry.rule and f"{entry.rule}.", data_use(entry)]
     tables = [
@@ -61,11 +76,11 @@ def functions() -> Statement:
 
 
 def models() -> Statement:
-    from relgrid.engine.models.registry import MODELS
+    from relgrid.engine.models.registry import CURVES, MODELS
 
     header = ["model", "kind", "parameters", "formula"]
     rows = [
-        [m.name, "curve" if m.is_curve else "gaps", ", ".join(m.parameters), m.formula]
+        [m.name, "curve" if m.name in CURVES else "gaps", ", ".join(m.names), m.formula]
         for m in MODELS.values()
     ]
     return Statement(

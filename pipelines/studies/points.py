@@ -3,53 +3,68 @@
 import dataclasses
 import difflib
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
-from relgrid.engine.batches.batch import with_fitted
-from relgrid.engine.batches.evaluation import evaluate_entry
+from relgrid.engine.batches.binder import bind
+from relgrid.engine.batches.binding import MODEL
+from relgrid.engine.batches.evaluation import evaluate_bound
+from relgrid.engine.batches.variants import under
 from relgrid.engine.catalogue import Function
+from relgrid.engine.catalogue.curves import BEST
 from relgrid.engine.data import read_table
 from relgrid.engine.data.cells.names import is_summary
 from relgrid.engine.data.failures import Failures
-from relgrid.engine.errors import InputError
-from relgrid.engine.inference.fitting import fitted_warnings
+from relgrid.engine.data.formats.table import Table as Sheet
+from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.parameters import Parameter
-from relgrid.engine.results.answer import Statement, Table
+from relgrid.engine.results.answer import Json, Statement, Table
 from relgrid.engine.results.status import ADVICE
-from relgrid.engine.values import as_numbers, within
+from relgrid.engine.values import Mask, as_numbers, within
 
-from ..runs.summaries import status_warnings
+from ..runs.summaries import status_warnings, under_models
 from ..storage import sheets
 
 
-def one(entry: Function, given: Mapping[str, Any], failures: Failures | None) -> Statement:
-    complete = with_fitted(entry, given, failures)
-    found = dict(evaluate_entry(entry, complete, failures, 1))
-    if found["status"] == "out-of-domain":
+class Header(Protocol):
+    """What is known of a table before its cells are read."""
+
+    @property
+    def source(self) -> str: ...
+    @property
+    def names(self) -> Sequence[str]: ...
+    @property
+    def notes(self) -> Sequence[str]: ...
+
+
+def one(
+    entry: Function, model: str | None, given: Mapping[str, object], failures: Failures | None
+) -> Statement:
+    binding, given = bind(entry, model, given, failures)
+    found = evaluate_bound(binding, given, 1)
+    status = str(found["status"])
+    if status == "out-of-domain":
         values = ", ".join(f"{name} = {value}" for name, value in given.items())
-        raise InputError(f"{values} is outside the domain of {entry.name}: {entry.rule}.")
-    fitted = {name: value for name, value in complete.items() if name not in given}
-    tables = [Table("", ["output", "value"], [[name, _in_full(value)] for name, value in found.items()])]
-    if fitted:
-        tables.append(Table("Fitted to the data", ["parameter", "value"], list(fitted.items())))
-    warnings = [] if found["status"] == "ok" else [f"{found['status']}: {ADVICE[found['status']]}"]
-    warnings += fitted_warnings(entry, given, failures)
-    return Statement(f"{entry.summary}.", tables, found | ({"fitted": fitted} if fitted else {}), warnings)
-
-
-def _in_full(value: Any) -> str:
-    return value if isinstance(value, str) else f"{value:.12g}"
+        raise InputError(f"{values} is outside the domain of {entry.name}: {binding.function.rule}.")
+    rows = [[name, value if name == "status" else f"{value:.12g}"] for name, value in found.items()]
+    tables = [Table("", ["output", "value"], rows)]
+    content: Json = {**found, "model": found.model}
+    if found.fitted:
+        tables.append(Table("Fitted to the data", ["parameter", "value"], list(found.fitted.items())))
+        content["fitted"] = found.fitted
+    warnings = [] if status == "ok" else [f"{status}: {ADVICE[status]}"]
+    under_model = f", under {found.model}" if entry.task else ""
+    return Statement(f"{entry.summary}{under_model}.", tables, content, warnings + found.warnings)
 
 
 def column_name(header: str) -> str:
     return "_".join(header.replace("-", " ").lower().split())
 
 
-def parameter_columns(table: Any, parameters: Iterable[Parameter]) -> dict[str, int]:
+def parameter_columns(table: Header, parameters: Iterable[Parameter]) -> dict[str, int]:
     """The place of each parameter that the table has a column for. An exact name wins over another spelling."""
     found = {}
     for parameter in parameters:
@@ -64,14 +79,14 @@ def parameter_columns(table: Any, parameters: Iterable[Parameter]) -> dict[str, 
     return found
 
 
-def misspellings(table: Any, used: Iterable[int], wanted: Iterable[str]) -> dict[str, str]:
+def misspellings(table: Header, used: Iterable[int], wanted: Iterable[str]) -> dict[str, str]:
     """For each name that is wanted and absent, an unused column that is spelt nearly so."""
     spare = {column_name(name): name for k, name in enumerate(table.names) if k not in set(used)}
     matches = {name: difflib.get_close_matches(name, spare, n=1, cutoff=0.82) for name in wanted}
     return {name: spare[found[0]] for name, found in matches.items() if found}
 
 
-def encoding_warnings(table: Any) -> list[str]:
+def encoding_warnings(table: Header) -> list[str]:
     return [
         f"{table.source}: {note}. If names look wrong, give --encoding."
         for note in table.notes
@@ -79,7 +94,7 @@ def encoding_warnings(table: Any) -> list[str]:
     ]
 
 
-def column_values(table: Any, place: int, parameter: Parameter, blank: Any) -> Any:
+def column_values(table: Sheet, place: int, parameter: Parameter, blank: float | str | None) -> np.ndarray:
     """A column as `evaluate` takes it, with `blank` in its blank cells. What is not a number is NaN."""
     if parameter.domain.choices:
         return np.array([cell.strip() or blank or "" for cell in table.text(place)], dtype=str)
@@ -87,8 +102,45 @@ def column_values(table: Any, place: int, parameter: Parameter, blank: Any) -> A
     return np.where(numbers.blank, np.nan if blank is None else blank, numbers.values)
 
 
-def _read_points(entry: Function, table: Any, given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
-    parameters = {p.name: p for p in entry.parameters_for([*map(column_name, table.names), *given])}
+def _row_models(entry: Function, table: Sheet, model: str | None) -> np.ndarray | None:
+    """Each row's model, where a column `model` names any. Otherwise that column is the user's own."""
+    places = [k for k, name in enumerate(table.names) if column_name(name) == MODEL]
+    if not (entry.task and places):
+        return None
+    from relgrid.engine.models.registry import MODELS
+
+    cells, known = [cell.strip().lower() for cell in table.text(places[0])], {*MODELS, BEST}
+    if known.isdisjoint(cells):
+        return None
+    for row, cell in enumerate(cells):
+        if cell and cell not in known:
+            raise InputError(f"{table.cite(places[0], row)}. {unknown('model', cell, MODELS)}")
+        if cell and model not in (None, cell):
+            raise InputError(
+                f"{table.cite(places[0], row)}, but the command's model is {model}. Give it once."
+            )
+    return np.array([cell or model or entry.model for cell in cells])
+
+
+def _wanted(
+    entry: Function, models: np.ndarray, names: list[str]
+) -> tuple[dict[str, Parameter], dict[str, Mask]]:
+    """The parameters that columns may give, and the rows that use each."""
+    parameters: dict[str, Parameter] = {}
+    rows: dict[str, Mask] = {}
+    for model in dict.fromkeys(models.ravel().tolist()):
+        function = under(entry, model if model != BEST else str(entry.model), names)
+        for p in function.parameters_for(names):
+            if model != BEST or p.name not in function.fits:
+                parameters.setdefault(p.name, p)
+                rows[p.name] = rows.get(p.name, np.False_) | (models == model)
+    return parameters, rows
+
+
+def _read_points(
+    entry: Function, models: np.ndarray, table: Sheet, given: Mapping[str, object]
+) -> tuple[dict[str, np.ndarray], list[str]]:
+    parameters, used = _wanted(entry, models, [*map(column_name, table.names), *given])
     places = parameter_columns(table, parameters.values())
     if both := [name for name in places if name in given]:
         raise InputError(
@@ -114,14 +166,14 @@ def _read_points(entry: Function, table: Any, given: Mapping[str, Any]) -> tuple
             raise InputError(text)
         warnings.append(f"{text} Its default was used.")
     for name, values in columns.items():
-        if not (inside := within(parameters[name], as_numbers(parameters[name], values))).all():
+        if not (inside := within(parameters[name], as_numbers(parameters[name], values)) | ~used[name]).all():
             first = table.cite(places[name], int(np.argmin(inside)))
             kind = "" if parameters[name].domain.choices else "a number: "
             warnings.append(f"{first}, but it must be {kind}{parameters[name].domain.text}.")
     return columns, warnings
 
 
-def _without_total(entry: Function, table: Any) -> tuple[Any, list[str]]:
+def _without_total(entry: Function, table: Sheet) -> tuple[Sheet, list[str]]:
     """A spreadsheet's closing row. A scenario may be called Total, so its numbers must be sums too."""
     cells = (table.text(place)[-1].strip() for place in range(len(table.names) if len(table) > 2 else 0))
     if not is_summary(label := next(filter(None, cells), "")):
@@ -135,22 +187,25 @@ def _without_total(entry: Function, table: Any) -> tuple[Any, list[str]]:
 
 def each_row(
     entry: Function,
-    given: Mapping[str, Any],
+    model: str | None,
+    given: Mapping[str, object],
     failures: Failures | None,
     source: Path,
     out: Path,
-    reading: Mapping[str, Any],
+    reading: Json,
     threads: int | None,
 ) -> Statement:
     table = read_table(
         source, reading.get("sheet"), encoding=reading.get("encoding"), decimal=reading.get("decimal")
     )
     table, skipped = _without_total(entry, table)
-    columns, warnings = _read_points(entry, table, given)
-    warnings += skipped
-    complete = with_fitted(entry, {**given, **columns}, failures)
-    warnings += fitted_warnings(entry, {**given, **columns}, failures)
-    found = evaluate_entry(entry, complete, failures, threads)
+    models = _row_models(entry, table, model)
+    columns, warnings = _read_points(
+        entry, np.array(model or entry.model) if models is None else models, table, given
+    )
+    binding, given = bind(entry, model if models is None else models, {**given, **columns}, failures)
+    found = evaluate_bound(binding, given, threads)
+    warnings += skipped + found.warnings
     results = {name: np.broadcast_to(values, len(table)) for name, values in found.items()}
 
     header = list(table.names)
@@ -166,8 +221,14 @@ def each_row(
 
     counts = dict(Counter(results["status"]))
     return Statement(
-        f"Evaluated {entry.name} at {len(table):,} rows into {out}.",
+        f"Evaluated {entry.name}{under_models(found.model) if entry.task else ''} at {len(table):,} rows into {out}.",
         [Table("", ["status", "rows"], list(counts.items()))],
-        {"function": entry.name, "rows": len(table), "statuses": counts, "out": str(out)},
+        {
+            "function": entry.name,
+            "model": found.model,
+            "rows": len(table),
+            "statuses": counts,
+            "out": str(out),
+        },
         status_warnings(counts, "rows") + warnings,
     )

@@ -51,7 +51,7 @@ def sweep(
         progress: Whether to show a progress bar.
 
     Example:
-        >>> from relgrid.pipelines import sweep
+        >>> from relgrid import sweep
         >>> costs = {"test_cost": [0.01, 0.02, 0.05], "fix_cost": 10, "field_cost": [100, 200]}
         >>> study = {"function": "release-optimum", "data": "examples/sys1.csv", "parameters": costs}
         >>> sweep(study, "costs").to_xarray()["time"].shape
@@ -82,7 +82,7 @@ def sensitivity(
         progress: Whether to show a progress bar.
 
     Example:
-        >>> from relgrid.pipelines import sensitivity
+        >>> from relgrid import sensitivity
         >>> run = sensitivity("examples/release-sensitivity.toml", "indices")
         >>> sorted(run["total_order"]["time"])
         ['data', 'field_cost', 'fix_cost', 'test_cost']
@@ -163,7 +163,7 @@ def portfolio(
         **parameters: Values for the table's blank or missing cells, such as `test_cost`.
 
     Example:
-        >>> from relgrid.pipelines import portfolio
+        >>> from relgrid import portfolio
         >>> plan = portfolio("examples/portfolio.csv", "plan", budget=400, test_cost=1, fix_cost=1)
         >>> round(plan["budget_used"]), plan.to_pandas()["project"][0]
         (400, 'billing')

@@ -3,64 +3,67 @@
 import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pydantic
 
-from relgrid.engine.batches.batch import Batch, packed, with_fitted
+from relgrid.engine.batches.binding import MODEL, Binding
+from relgrid.engine.batches.estimates import Estimate
 from relgrid.engine.catalogue import Function
+from relgrid.engine.catalogue.curves import RESAMPLE
+from relgrid.engine.catalogue.ito import ITO
 from relgrid.engine.catalogue.questions import LEVEL
 from relgrid.engine.errors import InputError, unknown, whole_number
-from relgrid.engine.inference.fitting import fitted_warnings
+from relgrid.engine.inference.holding import THE_DATA
 from relgrid.engine.parameters import Parameter
+from relgrid.engine.results.answer import Json
 from relgrid.engine.results.status import WORDS
 from relgrid.engine.sensitivity import indices
 from relgrid.engine.sensitivity.distributions import Continuous, Factor, Listed, cut_warnings, factor_of
-from relgrid.engine.values import Floats, is_varied, single, within
+from relgrid.engine.values import Floats, Ints, is_varied, single, within
 
 from ..execution.job import Job, Task
 from ..runs.summaries import quantiles_of, status_counts, status_warnings
 from ..storage.parts import Part
 from ..storage.workspace import Chunk
-from .study import FunctionSettings, Source, digest, load
+from .study import FunctionSettings, Source, bound, digest, load
 
 _KEPT = 2**16  # outputs kept for quantiles
 _BLOCK_NUMBERS = 2**21
 _BLOCK_NANOSECONDS = 2**31
 _CHUNK_NANOSECONDS, _MOST_BLOCKS = 2**34, 192  # of a chunk in a very large study
+_NEGLIGIBLE_WEIGHT = 1e-3
 _ORDERS = {"first": "first_order", "total": "total_order", "second": "second_order"}
 
 
 class SensitivitySettings(FunctionSettings):
-    samples: Any = 2**14
-    seed: Any = 0
-    level: Any = 0.95
+    samples: object = 2**14
+    seed: object = 0
+    level: object = 0.95
     second_order: bool = False
-    trajectories: Any = 1024
-    resamples: Any = 1000
-    base: dict[str, Any] = pydantic.Field(default_factory=dict)
+    trajectories: object = 1024
+    resamples: object = 1000
+    base: Json = pydantic.Field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class _Work:
-    function: Function
+    binding: Binding
     fixed: dict[str, float]
     factors: list[Factor]
-    data: Floats
     seed: int
     size: int
     trajectories: int
     second_order: bool
     kept: int
 
-    def model(self, statuses: Any = None) -> indices.Model:
+    def model(self, statuses: Ints | None = None) -> indices.Model:
         fixed = {name: np.asarray(value) for name, value in self.fixed.items()}
 
         def outputs(columns: dict[str, Floats]) -> Floats:
-            out, codes = Batch(self.function, fixed | columns, self.data).run()
+            out, codes = self.binding.run(fixed | columns)
             if statuses is not None:
                 failed = codes[codes != 0]
                 statuses[:] += np.bincount(failed, minlength=len(WORDS))
@@ -84,30 +87,72 @@ class _Work:
         return Chunk(_joined(np.array, map(self.block, blocks)))
 
 
-def _joined(join: Callable[[list[Any]], Any], parts: Iterable[Part]) -> dict[str, Any]:
+def _joined(join: Callable[[list[np.ndarray]], np.ndarray], parts: Iterable[Part]) -> Json:
     listed = list(parts)
     return {name: join([part[name] for part in listed]) for name in listed[0]}
 
 
-def _group(
-    function: Function,
-    failures: Any,
-    given: Mapping[str, Any],
-    fitted: dict[str, Any],
-    s: SensitivitySettings,
+def _resampled_values(
+    estimate: Estimate, function: Function, resamples: int, seed: int
 ) -> tuple[Listed, int]:
     """The fitted parameters, as one input whose values are their bootstrap; and how many of those are unusable."""
-    assert function.resampled is not None
-    drawn = function.resampled(failures, given, whole_number("resamples", s.resamples, 2, 10**6), s.seed)
-    names = [name for name in fitted if np.ndim(drawn[name])]
+    drawn, rows = replace(estimate, resampling=(resamples, seed)).resampled()
+    names = [name for name in estimate.point if name in drawn]
     # In order, so that a Sobol sequence covers them evenly.
-    order = np.argsort(drawn[names[-1]])
-    columns = {name: drawn[name][order] for name in names}
-    usable = np.all(
-        [within(p, columns[p.name]) for p in function.parameters_for(names) if p.name in names], axis=0
+    rows = rows[np.argsort(drawn[names[-1]][rows])]
+    columns, base = (
+        {name: drawn[name][rows] for name in names},
+        {name: estimate.point[name] for name in names},
     )
-    base, words = {name: fitted[name] for name in names}, f"{s.resamples} resamples of {names}"
-    return Listed("data", columns, base, words), int(s.resamples - usable.sum())
+    return Listed("data", columns, base, f"{resamples} resamples of {names}"), resamples - _usable(
+        function, columns
+    )
+
+
+def _usable(function: Function, columns: Mapping[str, Floats]) -> int:
+    return int(
+        np.all(
+            [within(p, columns[p.name]) for p in function.parameters_for(columns) if p.name in columns],
+            axis=0,
+        ).sum()
+    )
+
+
+def _lost(count: int, resamples: int, model: str = "") -> list[str]:
+    warning = (
+        f"{count:,} of {resamples:,} resamples of the data have no finite estimate{model and f' under {model}'}. Their "
+        "points are left out as out-of-domain, so the spread is too narrow."
+    )
+    return [warning] if count else []
+
+
+def _data_factor(binding: Binding, resamples: int, seed: int) -> tuple[Binding, Listed, list[str]]:
+    """The input `data`, the binding that takes it, and warnings.
+
+    Where the fitted values depend on the model or on other inputs, its values are the numbers of the resamples.
+    """
+    first = binding.variants[0]
+    if not binding.listed and first.estimate and not first.estimate.varies:
+        factor, lost = _resampled_values(first.estimate, first.function, resamples, seed)
+        return binding, factor, _lost(lost, resamples)
+    binding, order, warnings = binding.with_resamples(resamples, seed), np.arange(resamples), []
+    weights = binding.weights or (1.0,) * len(binding.variants)
+    for model, variant, weight in zip(binding.models, binding.variants, weights, strict=True):
+        if variant.estimate and (table := variant.estimate.table) and weight > _NEGLIGIBLE_WEIGHT:
+            columns = {name: values[:-1] for name, values in table.items()}
+            order = np.argsort([*columns.values()][-1]) if weight == max(weights) else order
+            warnings += _lost(resamples - _usable(variant.function, columns), resamples, model)
+    factor = Listed("data", {RESAMPLE: order.astype(float)}, {RESAMPLE: THE_DATA}, f"{resamples} resamples")
+    return binding, factor, warnings
+
+
+def _model_factor(binding: Binding) -> Listed:
+    """Weighted by the evidence, where there is data. The base point has the likeliest model."""
+    weights = np.array(binding.weights or [not variant.status for variant in binding.variants], float)
+    places = {MODEL: np.arange(len(weights), dtype=float)}
+    return Listed(
+        MODEL, places, {MODEL: float(np.argmax(weights))}, repr(binding.models), weights / weights.sum()
+    )
 
 
 class Sensitivity(Job):
@@ -116,57 +161,50 @@ class Sensitivity(Job):
     def __init__(self, source: Source) -> None:
         study = load(SensitivitySettings, source)
         s, self.text = study.settings, study.text
-        function, self._data = study.function(s.function, s.system), study.failures(s.data)
-        given = with_fitted(function, s.parameters, self._data)
-        self._fitted = {name: value for name, value in given.items() if name not in s.parameters}
-        self._parameters = {parameter.name: parameter for parameter in function.check_names(given)}
+        self._data = study.failures(s.data)
+        binding, given = bound(study, self._data)
+        self._binding, function = binding, binding.function
         self.context = study.context(self._data)
         seed, self._level = whole_number("seed", s.seed, 0), single(LEVEL, s.level)
+        own = (p for variant in binding.variants for p in variant.function.parameters_for(given))
+        self._parameters = {parameter.name: parameter for parameter in (*own, *binding.parameters)}
         factors = [
-            factor_of(self._parameters[name], value) for name, value in given.items() if is_varied(value)
+            _model_factor(binding) if name == MODEL else factor_of(self._parameters[name], value)
+            for name, value in given.items()
+            if is_varied(value)
         ]
-        self._warnings = fitted_warnings(function, s.parameters, self._data) + [
-            text for factor in factors for text in cut_warnings(factor, self._parameters[factor.name])
+        self._warnings = [
+            *binding.warnings,
+            *(text for factor in factors for text in cut_warnings(factor, self._parameters[factor.name])),
         ]
-        if s.resamples != 0 and set(self._fitted) - {"v", "shape"}:
-            group, lost = _group(function, self._data, s.parameters, self._fitted, s)
-            factors.insert(0, group)
-            if lost:
-                self._warnings.append(
-                    f"{lost:,} of {s.resamples:,} resamples of the data have no finite estimate. Their points are "
-                    "left out as out-of-domain, so the spread is too narrow."
-                )
+        fitted = {name for variant in binding.variants if variant.estimate for name in variant.estimate.point}
+        if s.resamples != 0 and fitted - ({"v", "shape"} if function.model == ITO else set()):
+            binding, data, warnings = _data_factor(
+                binding, whole_number("resamples", s.resamples, 2, 10**6), seed
+            )
+            factors.insert(0, data)
+            self._warnings += warnings
         if not factors:
             raise InputError(
                 "No parameter is uncertain. Give at least one a distribution, such as { from = 1, to = 3 }."
             )
         self._base = self._base_point(factors, s.base)
-        fixed = {
-            name: single(p, given.get(name)) for name, p in self._parameters.items() if name not in self._base
-        }
+        fixed = {p.name: single(p, given.get(p.name)) for p in binding.parameters if p.name not in self._base}
 
         samples, runs = whole_number("samples", s.samples, 2, 2**40), len(factors) * (1 + s.second_order) + 2
         most = min(
             samples // (16 if samples >= 2**18 else 8),
             _BLOCK_NUMBERS // runs,
-            _BLOCK_NANOSECONDS // (runs * function.nanoseconds),
+            _BLOCK_NANOSECONDS // (runs * binding.nanoseconds),
         )
         size = 2 ** (max(int(most), 8).bit_length() - 1)
         self._blocks = self.chunks = max(-(-samples // size), 8)
         self._per_chunk = 1
-        self.most_growth = int(min(_MOST_BLOCKS, _CHUNK_NANOSECONDS // (size * runs * function.nanoseconds)))
+        self.most_growth = int(min(_MOST_BLOCKS, _CHUNK_NANOSECONDS // (size * runs * binding.nanoseconds)))
         trajectories = -(-whole_number("trajectories", s.trajectories, 2, 2**20) // self.chunks)
         kept = min(-(-_KEPT // self.chunks), 2 * size)
         self._work = _Work(
-            function,
-            fixed,
-            factors,
-            packed(function, self._data),
-            seed,
-            size,
-            trajectories,
-            s.second_order,
-            kept,
+            binding.for_chunks(), fixed, factors, seed, size, trajectories, s.second_order, kept
         )
         self.points = self.chunks * (size * runs + trajectories * (len(factors) + 1))
         self.disk_bytes = self.chunks * (8192 + 8 * len(function.outputs) * kept)
@@ -175,21 +213,22 @@ class Sensitivity(Job):
         """The blocks stay as they are, so the results do."""
         self._per_chunk, self.chunks = growth, -(-self._blocks // growth)
 
-    def _base_point(self, factors: Sequence[Factor], given: Mapping[str, Any]) -> dict[str, float]:
+    def _base_point(self, factors: Sequence[Factor], given: Json) -> dict[str, float]:
         base = {name: value for factor in factors for name, value in factor.centre.items()}
         for name, value in given.items():
-            if name not in base:
-                raise unknown("uncertain parameter", name, base, " in [base]")
+            if name not in base or name == RESAMPLE:
+                raise unknown("uncertain parameter", name, base.keys() - {RESAMPLE}, " in [base]")
             base[name] = single(self._parameters[name], value)
         return base
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> Json:
         work, grouped = self._work, [self._per_chunk] if self._per_chunk > 1 else []
         return {
-            "function": work.function.name,
-            "structure": work.function.structure,
+            "function": work.binding.function.name,
+            "structure": work.binding.function.structure,
             "inputs": [factor.identity() for factor in work.factors],
-            "fixed": {name: repr(value) for name, value in work.fixed.items() if name not in self._fitted},
+            "fixed": {name: repr(value) for name, value in work.fixed.items()},
+            **self._binding.identity(),
             "base": {name: f"{value:.9g}" for name, value in self._base.items()},
             "data": digest(self._data),
             "blocks": [self._blocks, work.size, work.trajectories, *grouped],
@@ -202,35 +241,44 @@ class Sensitivity(Job):
         blocks = range(self._blocks)[index * self._per_chunk : (index + 1) * self._per_chunk]
         return functools.partial(self._work, blocks if self._per_chunk > 1 else index)
 
-    def _by_output(self, names: Sequence[str], values: Any) -> dict[str, dict[str, Any]]:
+    def _by_output(self, names: Sequence[str], values: Floats) -> Json:
         """[name, ..., output] as {output: {name: ...}}."""
         return {
             output: {name: values[row][..., k] for row, name in enumerate(names)}
-            for k, output in enumerate(self._work.function.outputs)
+            for k, output in enumerate(self._work.binding.function.outputs)
         }
 
-    def _at_base(self) -> dict[str, Any]:
+    def _models(self) -> Json:
+        found: Json = {"model": self._binding.model}
+        for factor in self._work.factors:
+            if isinstance(factor, Listed) and factor.weights is not None:
+                found["model_weights"] = dict(zip(self._binding.models, factor.weights, strict=True))
+        return found
+
+    def _at_base(self) -> Json:
         work, model = self._work, self._work.model()
-        smooth = [name for name in self._base if not self._parameters[name].domain.whole]
+        shown = {name: value for name, value in self._base.items() if name != RESAMPLE}
+        smooth = [name for name in shown if not self._parameters[name].domain.whole]
         outputs = model({name: np.full(1, value) for name, value in self._base.items()})[:, 0]
         return {
-            "base": {name: _as_written(self._parameters[name], value) for name, value in self._base.items()},
-            "base_outputs": dict(zip(work.function.outputs, outputs, strict=True)),
+            "base": {name: _as_written(self._parameters[name], value) for name, value in shown.items()},
+            "base_outputs": dict(zip(work.binding.function.outputs, outputs, strict=True)),
             "elasticities": self._by_output(smooth, indices.elasticities(model, self._base, smooth)),
             "swings": self._by_output(
                 [f.name for f in work.factors], indices.swings(model, self._base, work.factors)
             ),
         }
 
-    def merge(self, parts: Iterator[Part], out: Path) -> dict[str, Any]:
+    def merge(self, parts: Iterator[Part], out: Path) -> Json:
         work, names = self._work, [factor.name for factor in self._work.factors]
         blocks = _joined(np.concatenate if self._per_chunk > 1 else np.array, parts)
         found, counts = (
             indices.sobol_indices(blocks, self._level),
             status_counts(blocks["statuses"].sum(axis=0)),
         )
-        summary: dict[str, Any] = {
-            "function": work.function.name,
+        summary: Json = {
+            "function": work.binding.function.name,
+            **self._models(),
             "samples": self._blocks * work.size,
             "points": self.points,
         }
@@ -242,7 +290,7 @@ class Sensitivity(Job):
                     else names
                 )
                 summary[key] = self._by_output(rows, found[order][0])
-                summary[f"{key}_interval"] = self._by_output(rows, np.stack(found[order][1:], axis=1))
+                summary[f"{key}_interval"] = self._by_output(rows, found[order][1:].swapaxes(0, 1))
         morris = indices.morris_indices(blocks["morris"].sum(axis=0))
         for key in ("mu", "sigma"):
             morris[key][[not isinstance(factor, Continuous) for factor in work.factors]] = np.nan
@@ -254,10 +302,10 @@ class Sensitivity(Job):
         )
         summary["outputs"] = {
             name: {key: values[k] for key, values in statistics.items()} | _distribution(samples[k])
-            for k, name in enumerate(work.function.outputs)
+            for k, name in enumerate(work.binding.function.outputs)
         }
         warnings = self._warnings + status_warnings(counts)
-        for k, name in enumerate(work.function.outputs):
+        for k, name in enumerate(work.binding.function.outputs):
             if (share := blocks["level"][:, 1, k].mean() / (2 * work.size)) < 1:
                 warnings.append(
                     f"{name} is not finite for {1 - share:.2%} of the sample, so its indices describe only the rest."
@@ -267,15 +315,15 @@ class Sensitivity(Job):
         return (
             summary
             | self._at_base()
-            | {"level": self._level, "fitted": self._fitted, "statuses": counts, "warnings": warnings}
+            | {"level": self._level, "fitted": self._binding.fitted, "statuses": counts, "warnings": warnings}
         )
 
 
-def _as_written(parameter: Parameter, value: float) -> Any:
+def _as_written(parameter: Parameter, value: float) -> float | str:
     return parameter.domain.choices[int(value)] if parameter.domain.choices else value
 
 
-def _distribution(sample: Floats) -> dict[str, Any]:
+def _distribution(sample: Floats) -> Json:
     quantiles, finite = quantiles_of(sample), sample[np.isfinite(sample)]
     span = np.quantile(finite, [0.002, 0.998]) if len(finite) else np.zeros(2)
     reach = max(0.0, 1e-6 * (abs(span[0]) or 1) - np.ptp(span))

@@ -10,11 +10,10 @@ from pathlib import Path
 import numpy as np
 import pydantic
 
-from relgrid.engine.batches.batch import with_fitted
+from relgrid.engine.batches.estimates import Estimate, of_ito
 from relgrid.engine.catalogue.ito import ENSEMBLE, MODEL
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.errors import InputError
-from relgrid.engine.inference.fitting import fitted_warnings
 from relgrid.engine.ito.ensembles import BINS, UNIT, Ensemble, Plan, Tally, add, parameters_for
 from relgrid.engine.ito.observed import path_of
 from relgrid.engine.parameters import NON_NEGATIVE, Parameter
@@ -70,9 +69,13 @@ class _Work:
     grid: Grid
     tiling: Tiling
     pieces: int
+    estimate: Estimate | None
+    """Where the fitted parameters depend on an axis."""
 
     def ensembles(self, tile: int) -> list[Ensemble]:
         numbers = self.grid.numbers(self.tiling.box(tile))
+        if self.estimate:
+            numbers |= {name: np.asarray(values) for name, values in self.estimate.at(numbers)[0].items()}
         columns = (column.ravel().tolist() for column in np.broadcast_arrays(*numbers.values()))
         return [
             Ensemble(self.plan, dict(zip(numbers, values, strict=True)))
@@ -130,9 +133,9 @@ class Simulation(Job):
         study = load(SimulationSettings, source)
         s, self.text = study.settings, study.text
         self._data = study.failures(s.data)
-        given = with_fitted(ENSEMBLE, s.parameters, self._data)
-        self._fitted = {name: value for name, value in given.items() if name not in s.parameters}
-        self._warnings = fitted_warnings(ENSEMBLE, s.parameters, self._data)
+        estimate, self._warnings = of_ito(ENSEMBLE, s.parameters, self._data) if self._data else (None, [])
+        self._estimate, self._fitted = estimate, estimate.point if estimate else {}
+        given = self._fitted | s.parameters
         grid = Grid.of(parameters_for(given), given)
         for axis in grid.axes:
             checked(axis.parameter, axis.labels(np.arange(axis.size) if axis.listed else [0, axis.size - 1]))
@@ -151,7 +154,8 @@ class Simulation(Job):
         # A piece's histograms are stored, so a long point is cut into as few as keep each to some seconds.
         pieces = min(-(-steps // most), max(_ENOUGH_CHUNKS, steps // (16 * least)), -(-plan.paths // UNIT))
         points = min(most // steps, grid.size // _ENOUGH_CHUNKS, max(least // steps, _CHUNK_CELLS // cells))
-        self._work = _Work(plan, grid, Tiling.of(grid.shape, points), pieces)
+        refitting = self._estimate if self._estimate and self._estimate.varies else None
+        self._work = _Work(plan, grid, Tiling.of(grid.shape, points), pieces, refitting)
         self.chunks, self.points = len(self._work.tiling) * pieces, grid.size * plan.paths
         own_axes = sum(len(values) > 0 for values in plan.axes.values())
         self.result_files = file_count(grid.axes, len(self._results), len(self._work.tiling), own_axes)
@@ -163,7 +167,8 @@ class Simulation(Job):
         work = self._work
         plan = {name: values.tolist() for name, values in work.plan.axes.items()}
         plan |= {"paths": work.plan.paths, "seed": work.plan.seed, "chunk": [*work.tiling.tile, work.pieces]}
-        return work.grid.identity(self._fitted) | plan | {"data": digest(self._data)}
+        held = {"held": sorted(self._estimate.held)} if self._estimate and self._estimate.held else {}
+        return work.grid.identity(self._fitted) | held | plan | {"data": digest(self._data)}
 
     def prepare(self, out: Path) -> None:
         work, arrays = self._work, Arrays(out, "w")
@@ -203,12 +208,13 @@ class Simulation(Job):
             if axis.name == "sigma"
         ]
         return {
+            "model": ENSEMBLE.model,
             "points": grid.size,
             "axes": dict(zip(grid.names, grid.shape, strict=True)),
             "paths": work.plan.paths,
             "times": len(work.plan.times),
             "last_time": work.plan.times[-1],
-            "fitted": self._fitted,
+            "fitted": {} if work.estimate else self._fitted,
             "variables": list(self._results),
             "at_last_time": [
                 grid.point(k) | dict(zip(("mean", "mean_error", "variance"), row, strict=True))

@@ -5,7 +5,6 @@ import os
 from dataclasses import replace
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 from relgrid.engine.catalogue import Function, ito
 from relgrid.engine.data import read_failures
@@ -58,7 +57,7 @@ def _scales(data: Path | None) -> dict[str, float]:
     return dict.fromkeys(spans, time) | dict.fromkeys(rates, float(f"{faults / time:.1g}"))
 
 
-def _toml(value: Any) -> str:
+def _toml(value: float | str | None) -> str:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else f"{value:.6g}"
 
 
@@ -67,7 +66,7 @@ def _range(p: Parameter, kind: str) -> str:
     low, high = 0.7 * p.example, min(1.2 * p.example, p.domain.high)
     if p.name == "t" and kind == "sweep":
         low, high = 0.0, 2 * high
-    return f"{{ from = {_toml(low)}, to = {_toml(high)}{', steps = 51' * (kind == 'sweep')} }}"
+    return f"{{ from = {_toml(low)}, to = {_toml(high)}{', steps = 51' if kind == 'sweep' else ''} }}"
 
 
 def study_text(
@@ -78,7 +77,7 @@ def study_text(
         replace(p, example=float(p.example) * scales[p.name]) if p.name in scales and p.example else p
         for p in (ito.ENSEMBLE if kind == "simulate" else entry).parameters_for([])
     ]
-    fitted = entry.fits if data else ()
+    fitted = entry.fits if data and entry.task != "loglik" else ()
     free = [p for p in parameters if p.default is None and not p.domain.whole and p.name not in fitted]
     # A sweep varies time, where it is a parameter, and one more; or else the first two.
     varied = {"sweep": sorted(free, key=lambda p: p.name != "t")[:2], "sensitivity": free, "simulate": []}[
@@ -89,6 +88,10 @@ def study_text(
         f"# Run it: relgrid {kind} {name} --out results",
         f"function = {_toml(entry.name)}",
     ]
+    if entry.task:
+        lines.append(
+            f'model = {_toml(entry.model)}  # or any of `relgrid models`, a list of them, or "best" with data'
+        )
     if entry.pack or entry.fits:
         use = (
             "the failures"
@@ -104,11 +107,11 @@ def study_text(
     lines += [
         line.format(first=varied and varied[0].name, step=step, end=200 * step) for line in _SETTINGS[kind]
     ]
-    lines += ["", f"# {_FORMS[kind]}", *[f"# {entry.rule}."] * bool(entry.rule), "[parameters]"]
+    lines += ["", f"# {_FORMS[kind]}", *([f"# {entry.rule}."] if entry.rule else []), "[parameters]"]
     for p in parameters:
         value = _range(p, kind) if p in varied else _toml(p.example if p.default is None else p.default)
         left_out = p.default is not None or p.name in fitted
-        lines.append(f"{'# ' * left_out}{p.name} = {value}  # {p.meaning} ({p.domain.text})")
+        lines.append(f"{'# ' if left_out else ''}{p.name} = {value}  # {p.meaning} ({p.domain.text})")
     if entry.components:
         lines.append(
             f"# Further components are {', '.join(f'{p.name}_2' for p in entry.components)} and so on."
@@ -145,7 +148,7 @@ def write_study(
     if data is not None and not data.is_file():
         raise InputError(f"The data file {data} does not exist.")
     beside = {}
-    if data is None and entry.pack:
+    if data is None and (entry.pack or entry.task == "loglik"):
         data = path.with_name("sys1.csv")
         beside[data] = _examples()[data.name]
     data_name, system_name = (

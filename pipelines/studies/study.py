@@ -1,29 +1,33 @@
 """Study files."""
 
 import hashlib
-from collections.abc import Mapping
+import itertools
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
 from os import PathLike
 from pathlib import Path
-from typing import Any, Generic
+from typing import Generic, TypeVar
 
 import pydantic
 
-from relgrid.engine.catalogue import Function, lookup
+from relgrid.engine.batches.binder import bind, function_named
+from relgrid.engine.batches.binding import Binding
 from relgrid.engine.data import read_failures
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.data.options import ReadOptions
 from relgrid.engine.errors import InputError, unknown
+from relgrid.engine.results.answer import Json
 from relgrid.engine.toml_files import S, Section, parse, read_toml
 from relgrid.engine.values import is_varied
 
-Source = str | PathLike[str] | Mapping[str, Any]
+Source = str | PathLike[str] | Mapping[str, object]
 
+_SHOWN = 12  # values of a list
 _OWNERS = {
     **dict.fromkeys(("reduce", "profiles"), "`relgrid sweep`"),
     **dict.fromkeys(("second_order", "trajectories", "resamples", "base"), "`relgrid sensitivity`"),
     **dict.fromkeys(("times", "paths", "thresholds"), "`relgrid simulate`"),
-    "system": "`relgrid sweep` or `relgrid sensitivity`",
+    **dict.fromkeys(("system", "model"), "`relgrid sweep` or `relgrid sensitivity`"),
     "samples": "`relgrid sensitivity` or `relgrid simulate`",
 }
 
@@ -31,13 +35,17 @@ _OWNERS = {
 class Settings(Section):
     """The keys that every study has."""
 
-    data: Any = None
-    parameters: dict[str, Any] = pydantic.Field(default_factory=dict)
+    data: object = None
+    parameters: Json = pydantic.Field(default_factory=dict)
 
 
 class FunctionSettings(Settings):
     function: str
-    system: str | Path | dict[str, Any] | None = None
+    model: object = None
+    system: str | Path | Json | None = None
+
+
+F = TypeVar("F", bound=FunctionSettings)
 
 
 @dataclass(frozen=True)
@@ -48,10 +56,7 @@ class Study(Generic[S]):
     folder: Path
     """What relative paths start from."""
 
-    def function(self, name: str, system: Any) -> Function:
-        return lookup(name, self.folder / system if isinstance(system, str | PathLike) else system)
-
-    def context(self, failures: Failures | None) -> dict[str, Any]:
+    def context(self, failures: Failures | None) -> Json:
         given = {key: getattr(self.settings, key) for key in type(self.settings).model_fields}
         own = {key: value for key, value in given.items() if key in self.settings.model_fields_set}
         inputs = {key: value for key, value in own.items() if key not in ("data", "parameters")} | given[
@@ -62,11 +67,11 @@ class Study(Generic[S]):
             "data": failures and failures.summary(),
         }
 
-    def failures(self, data: Any) -> Failures | None:
+    def failures(self, data: object) -> Failures | None:
         """`data` is a path, a table of `file` and reading options, or from Python any source of failures."""
         if data is None:
             return None
-        options = dict(data) if isinstance(data, Mapping) else {"file": data}
+        options: Json = dict(data) if isinstance(data, Mapping) else {"file": data}
         valid = ["file", *(field.name for field in fields(ReadOptions))]
         for key in options:
             if key not in valid:
@@ -79,13 +84,21 @@ class Study(Generic[S]):
         )
 
 
-def _in_words(value: Any) -> str:
+def bound(study: Study[F], failures: Failures | None) -> tuple[Binding, dict[str, object]]:
+    """The study's function under its models, and what it gives for their parameters."""
+    settings, system = study.settings, study.settings.system
+    function = function_named(
+        settings.function, study.folder / system if isinstance(system, str | Path) else system
+    )
+    return bind(function, settings.model, settings.parameters, failures)
+
+
+def _in_words(value: object) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{key} {_in_words(item)}" for key, item in value.items())
-    if is_varied(value):
-        return ", ".join(map(_in_words, list(value)[:12])) + f", ... ({len(value):,} values)" * (
-            len(value) > 12
-        )
+    if isinstance(value, Collection) and is_varied(value):
+        more = f", ... ({len(value):,} values)" if len(value) > _SHOWN else ""
+        return ", ".join(map(_in_words, itertools.islice(value, _SHOWN))) + more
     return str(value)
 
 
@@ -98,7 +111,7 @@ def digest(failures: Failures | None) -> str | None:
     ).hexdigest()
 
 
-def _check_places(model: type[Section], content: Mapping[str, Any], context: str) -> None:
+def _check_places(model: type[Section], content: Mapping[str, object], context: str) -> None:
     """Name the cause where a study is given to the wrong command, or a key has slipped under a heading."""
     for key in content:
         if key in _OWNERS and key not in model.model_fields:

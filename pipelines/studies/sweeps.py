@@ -5,16 +5,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pydantic
 
-from relgrid.engine.batches.batch import Batch, packed, with_fitted
+from relgrid.engine.batches.binding import Binding
 from relgrid.engine.batches.reduction import empty_cells, merge_cells, reduced
-from relgrid.engine.catalogue import Function
 from relgrid.engine.errors import InputError, unknown
-from relgrid.engine.inference.fitting import fitted_warnings
+from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Floats
 from relgrid.kernels.drivers.reduce import COUNT, GREATEST, LEAST, SUM
 
@@ -25,7 +23,7 @@ from ..storage.grid import Axis, Box, Grid, Tiling
 from ..storage.parts import Part
 from ..storage.unchecked import Reader
 from ..storage.workspace import Chunk
-from .study import FunctionSettings, Source, digest, load
+from .study import FunctionSettings, Source, bound, digest, load
 
 _SAMPLE = 2**18  # quantiles are exact up to this many points, and from a stratified sample beyond
 _PROFILE_CELLS = 2**20
@@ -59,7 +57,7 @@ class _Totals:
     def __init__(self, tiling: Tiling, outputs: int, profiles: list[tuple[int, ...]]) -> None:
         self._tiling, self._axes = tiling, profiles
         self._samples: list[Floats] = []
-        self._part: dict[str, Any] = {
+        self._part: Json = {
             "whole": empty_cells(outputs),
             "places": np.zeros((outputs, 2), np.int64),
             "statuses": 0,
@@ -85,18 +83,17 @@ class _Totals:
 
 @dataclass(frozen=True)
 class _Work:
-    function: Function
+    binding: Binding
     grid: Grid
     tiling: Tiling
     slab: int
     """The most points that are computed at once, so that a larger chunk takes no more memory."""
-    data: Floats
     profiles: list[tuple[int, ...]]
     keep: bool
 
-    def _compute(self, box: Box, random: np.random.Generator) -> tuple[Part, dict[str, Any]]:
+    def _compute(self, box: Box, random: np.random.Generator) -> tuple[Part, Json]:
         """The reductions over a box, and its outputs if they are kept."""
-        batch = Batch(self.function, self.grid.numbers(box), self.data)
+        batch = self.binding.batch(self.grid.numbers(box))
         # One point at random from each run of `stride`: a fixed stride could keep step with an axis.
         stride = -(-self.grid.size // _SAMPLE)
         starts = np.arange(0, batch.size, stride)
@@ -109,13 +106,13 @@ class _Work:
             "sample": found.sample,
         }
         part |= {f"profile{k}": cells for k, cells in enumerate(found.profiles)}
-        columns = {**dict(zip(self.function.outputs, found.out, strict=True)), "status": found.codes}
+        columns = {**dict(zip(self.binding.function.outputs, found.out, strict=True)), "status": found.codes}
         return part, columns if self.keep else {}
 
     def __call__(self, index: int) -> Iterator[Chunk]:
         box, random = self.tiling.box(index), np.random.default_rng(index)
         slabs = Tiling.of(tuple(span.stop - span.start for span in box), self.slab)
-        totals = _Totals(slabs, len(self.function.outputs), self.profiles)
+        totals = _Totals(slabs, len(self.binding.function.outputs), self.profiles)
         for k in range(len(slabs)):
             spans = zip(box, slabs.box(k), strict=True)
             slab = tuple(slice(outer.start + inner.start, outer.start + inner.stop) for outer, inner in spans)
@@ -131,22 +128,20 @@ class Sweep(Job):
     def __init__(self, source: Source) -> None:
         study = load(SweepSettings, source)
         settings, self.text = study.settings, study.text
-        function, self._data = (
-            study.function(settings.function, settings.system),
-            study.failures(settings.data),
-        )
-        given = with_fitted(function, settings.parameters, self._data)
-        self._fitted = {name: value for name, value in given.items() if name not in settings.parameters}
-        grid = Grid.of(function.check_names(given), given)
-        self._warnings = fitted_warnings(function, settings.parameters, self._data) + grid.warnings()
+        self._data = study.failures(settings.data)
+        self._binding, given = bound(study, self._data)
+        grid = Grid.of(self._binding.parameters, given)
+        self._warnings = [*self._binding.warnings, *grid.warnings()]
         self.context = study.context(self._data)
 
-        most = _CHUNK_NANOSECONDS // function.nanoseconds
+        most = _CHUNK_NANOSECONDS // self._binding.nanoseconds
         size = min(most, max(grid.size // 64, most // 256), math.inf if settings.reduce else _STORED_CHUNK)
         size, self._may_grow = settings.chunk_size or int(size), settings.chunk_size is None
+        # A slab is computed under one model, which is the first axis.
+        size = min(size, math.prod(grid.shape[1:])) if self._binding.listed else size
         profiles = sorted({_profile_axes(grid, wanted) for wanted in settings.profiles})
-        data, keep = packed(function, self._data), not settings.reduce
-        self._work = _Work(function, grid, Tiling.of(grid.shape, size), size, data, profiles, keep)
+        binding, keep = self._binding.for_chunks(), not settings.reduce
+        self._work = _Work(binding, grid, Tiling.of(grid.shape, size), size, profiles, keep)
         self.points = grid.size
         self.divide(1)
 
@@ -155,7 +150,7 @@ class Sweep(Job):
         tiling = Tiling.of(grid.shape, work.slab * (growth if self._may_grow else 1))
         self._work, self.chunks = replace(work, tiling=tiling), len(tiling)
 
-        outputs = len(work.function.outputs)
+        outputs = len(work.binding.function.outputs)
         cells = sum(math.prod(tiling.tile[axis] for axis in axes) for axes in work.profiles)
         self.disk_bytes = self.chunks * (4096 + 32 * outputs * cells) + 8 * outputs * min(grid.size, _SAMPLE)
         if work.keep:
@@ -173,12 +168,13 @@ class Sweep(Job):
             if work.keep or any(k in axes for axes in work.profiles)
         ]
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> Json:
         work = self._work
         return {
-            "function": work.function.name,
-            "structure": work.function.structure,
-            **work.grid.identity(self._fitted),
+            "function": work.binding.function.name,
+            "structure": work.binding.function.structure,
+            **work.grid.identity(()),
+            **self._binding.identity(),
             "data": digest(self._data),
             "reduce": not work.keep,
             "profiles": work.profiles,
@@ -191,7 +187,7 @@ class Sweep(Job):
             arrays.put_axis(axis)
         if work.keep:
             layout = (work.grid.names, work.grid.shape, work.tiling.tile)
-            for name, meaning in work.function.outputs.items():
+            for name, meaning in work.binding.function.outputs.items():
                 arrays.declare(name, *layout, long_name=meaning)
             arrays.declare_status(*layout)
 
@@ -202,7 +198,7 @@ class Sweep(Job):
         work, box = self._work, self._work.tiling.box(index)
         if not work.keep:
             return True
-        for name, cells in zip(work.function.outputs, part["whole"], strict=True):
+        for name, cells in zip(work.binding.function.outputs, part["whole"], strict=True):
             values = np.ravel(read(name, box))
             values = values[np.isfinite(values)]
             found = [values.min(initial=np.inf), values.max(initial=-np.inf), len(values)]
@@ -213,9 +209,9 @@ class Sweep(Job):
         counts = np.bincount(np.ravel(read("status", box)), minlength=len(part["statuses"]))
         return np.array_equal(counts, part["statuses"])
 
-    def merge(self, parts: Iterator[Part], out: Path) -> dict[str, Any]:
+    def merge(self, parts: Iterator[Part], out: Path) -> Json:
         work, grid = self._work, self._work.grid
-        totals = _Totals(work.tiling, len(work.function.outputs), work.profiles)
+        totals = _Totals(work.tiling, len(work.binding.function.outputs), work.profiles)
         for part in parts:
             totals.add(part)
         total = totals.as_part()
@@ -223,7 +219,7 @@ class Sweep(Job):
         profiles = [total[f"profile{k}"] for k in range(len(work.profiles))]
 
         outputs = {}
-        for k, (name, sample) in enumerate(zip(work.function.outputs, total["sample"], strict=True)):
+        for k, (name, sample) in enumerate(zip(work.binding.function.outputs, total["sample"], strict=True)):
             found = {key: float(value) for key, value in _statistics(whole[k]).items()}
             at = [grid.point(int(place)) if whole[k, COUNT] else None for place in places[k]]
             outputs[name] = {
@@ -235,18 +231,19 @@ class Sweep(Job):
         self._store_reductions(Arrays(out), outputs, profiles)
         counts = status_counts(total["statuses"].tolist())
         return {
-            "function": work.function.name,
+            "function": work.binding.function.name,
+            "model": self._binding.model,
             "points": grid.size,
             "axes": dict(zip(grid.names, grid.shape, strict=True)),
-            "fitted": self._fitted,
+            "fitted": self._binding.fitted,
             "statuses": counts,
             "outputs": outputs,
             "quantiles_exact": grid.size <= _SAMPLE,
             "warnings": self._warnings + status_warnings(counts),
         }
 
-    def _store_reductions(self, arrays: Arrays, outputs: dict[str, Any], profiles: list[Floats]) -> None:
-        work, names = self._work, [*outputs, "status"] * self._work.keep
+    def _store_reductions(self, arrays: Arrays, outputs: Json, profiles: list[Floats]) -> None:
+        work, names = self._work, [*outputs, "status"] if self._work.keep else []
         for axes, cells in zip(work.profiles, profiles, strict=True):
             dims = [work.grid.names[axis] for axis in axes]
             for name, its_cells in zip(outputs, cells, strict=True):

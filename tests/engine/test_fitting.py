@@ -87,7 +87,7 @@ def test_models_of_gaps_count_the_quiet_time_at_the_end(model):
 )
 def test_likelihood_functions_match_the_naive_ones(function, model):
     failures, random = simulated("pareto"), np.random.default_rng(3)
-    points = {name: 10 ** random.uniform(-12, 12, 300) for name in MODELS[model].parameters}
+    points = {name: 10 ** random.uniform(-12, 12, 300) for name in MODELS[model].names}
     points["N"] += failures.faults
     expected = [naive.loglik(model, {name: points[name][k] for name in points}, failures) for k in range(300)]
     np.testing.assert_allclose(evaluate(function, data=failures, **points)["loglik"], expected, rtol=1e-11)

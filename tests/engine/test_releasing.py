@@ -150,9 +150,9 @@ def test_resamples_do_not_depend_on_threads_or_on_coarsening():
         "weibull", naive.TYPICAL["weibull"] | {"a": 5000}, 100, np.random.default_rng(1)
     )
     failures = read_failures(times=times, until=100)
-    one, three = (bootstrap(MODELS["weibull"], failures, 500, 7, threads) for threads in (1, 3))
+    one, three = (bootstrap(MODELS["weibull"], failures, 500, 7, threads).curves for threads in (1, 3))
     assert np.array_equal(one.states, three.states)
-    totals = np.quantile(one.mass(0, np.inf), [0.05, 0.95])
+    totals = np.quantile(one.expected(0, np.inf), [0.05, 0.95])
     assert totals == pytest.approx(fit(failures, "weibull")[0].intervals["a"], rel=0.005)
 
 

@@ -34,7 +34,7 @@ with event.install_recorder("numba:run_pass") as passes:
     evaluate("lv-loglik", data=[1, 2, 3], beta1=1, beta2=1)
     simulate(times=[1], paths=10, quantiles=[0.5], **model)
     optimum = lookup("release-optimum")
-    reduced(Batch(optimum, resolve(optimum, costs), np.empty(0)), [], np.empty(0, np.int64), False)
+    reduced(Batch(optimum, resolve(optimum.parameters, costs), np.empty(0)), [], np.empty(0, np.int64), False)
 print(len(passes.buffer), "dask" in sys.modules)
 """
 

@@ -7,7 +7,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from relgrid.engine.batches.batch import Batch, packed, resolve
+from relgrid.engine.batches.batch import Batch, resolve
 from relgrid.engine.batches.reduction import empty_cells, merge_cells, reduced
 from relgrid.engine.catalogue import lookup
 from relgrid.kernels.drivers.batch import BLOCK
@@ -22,7 +22,7 @@ SHAPES = st.lists(SIDES, min_size=1, max_size=4).filter(lambda sides: math.prod(
 
 def batch_of(**change):
     function = lookup("release-optimum")
-    return Batch(function, resolve(function, POINT | change), packed(function, None))
+    return Batch(function, resolve(function.parameters, POINT | change), np.empty(0))
 
 
 def grid(shape, spoilt):

@@ -12,6 +12,8 @@ from commands import EFFORTS, EXAMPLES, answer, refusal
 from naive_models import simulated
 
 from relgrid.engine import evaluate, read_failures, release, version_up, warranty
+from relgrid.engine.inference.bootstrap import bootstrap
+from relgrid.engine.models.registry import CURVES
 from relgrid.pipelines import open_run, portfolio
 from relgrid.pipelines.studies.portfolios import job, releases
 
@@ -74,9 +76,7 @@ def test_fits_resume_and_run_on_a_cluster(table, tmp_path, monkeypatch):
 
 
 def test_the_expected_cost_over_a_bootstrap(tmp_path):
-    from relgrid.engine.inference.bootstrap import resampled_estimates
-
-    failures, path = SETS["goel-okumoto"], tmp_path / "log.csv"
+    failures, path, plain = SETS["goel-okumoto"], tmp_path / "log.csv", CURVES["goel-okumoto"]
     path.write_text("\n".join(["gap", *map(str, failures.gaps)]))
     run = portfolio(
         {"project": ["only"], "data": [str(path)]},
@@ -86,7 +86,13 @@ def test_the_expected_cost_over_a_bootstrap(tmp_path):
         **COSTS,
     )
     drawn, times = (
-        resampled_estimates(read_failures(path), "goel-okumoto", 200, 0),
+        dict(
+            zip(
+                "ab",
+                plain.parameters_of(bootstrap(plain, read_failures(path), 200, 0, 1).curves.states),
+                strict=True,
+            )
+        ),
         np.linspace(100, 400, 6001),
     )
     costs = evaluate("release-cost", **drawn, **COSTS, t=times[:, None])["cost"]

@@ -109,8 +109,9 @@ def test_extreme_budgets_and_free_testing(tmp_path, budget, s_shaped):
     run = portfolio(table, tmp_path / "out", budget=budget)
     assert run["budget_used"] <= budget and run["gap"] < 1e-5
     assert run["total_cost"] == pytest.approx(plain_costs(table, run.to_pandas().time.values).sum())
-    with pytest.raises(InputError, match="falls for ever"):
-        portfolio(table, tmp_path / "endless")
+    endless = portfolio(table, tmp_path / "endless").to_pandas()
+    assert set(endless.status) == {"no-finite-optimum"} and np.isinf(endless.time).all()
+    assert endless.cost.values == pytest.approx(plain_costs(table, np.full(len(table), 1e5)))
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -51,7 +51,7 @@ def test_the_package_lists_every_folder_of_source():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     parts = ("kernels", "engine", "pipelines", "examples")
     folders = {path.parent.relative_to(ROOT).parts for part in parts for path in (ROOT / part).rglob("*.py")}
-    assert sorted(listed) == sorted(".".join(["relgrid", *folder]) for folder in folders)
+    assert sorted(listed) == sorted(".".join(["relgrid", *folder]) for folder in {(), *folders})
 
 
 @pytest.mark.parametrize("function", ["release-optimum", "warranty-optimum", "version-up-optimum"])

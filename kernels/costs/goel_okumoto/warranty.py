@@ -9,10 +9,10 @@ from ...drivers.batch import STREAMS, any_fresh, fetch_ahead
 from ...simd.elementary import INF, Decayed, decay, exp, log, log1p
 from ...simd.lanes import WIDTH, Lanes, any_of, at_least, at_most, load, load_rows, sqrt, store, where
 from ...status import NO_FINITE_OPTIMUM, OK, OUT_OF_DOMAIN
+from ..terms import CAPPED, INTERIOR, NO_FREE_PERIOD, WHOLE_LIFE
 from .balance import approach_balance, put_terms, settle_balance, terms_at
 from .release import repair_time
 
-NO_FREE_PERIOD, INTERIOR, WHOLE_LIFE, CAPPED = 1, 2, 3, 4
 _LAST_ROWS = (1, 7, 10)
 _LAST, _TERMS = 5, 6  # scratch rows; the first holds α2·e^(−b·TL)
 

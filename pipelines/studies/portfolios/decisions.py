@@ -6,10 +6,10 @@ from relgrid.engine.catalogue.questions import LEVEL
 from relgrid.engine.errors import InputError, unknown, whole_number
 from relgrid.engine.values import single
 
-from .growth import Warranties
 from .job import PortfolioJob, Request
 from .releases import Releases
 from .versions import Versions
+from .warranties import Warranties
 
 _JOBS = {job.decision: job for job in (Releases, Warranties, Versions)}
 

@@ -4,21 +4,27 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pyarrow
 import pyarrow.compute
 
 from relgrid.engine.data.failures import Failures
+from relgrid.engine.data.options import ReadKeywords
 from relgrid.engine.errors import InputError
 from relgrid.engine.parameters import Parameter
-from relgrid.engine.values import Floats, settings
+from relgrid.engine.results.answer import Json
+from relgrid.engine.values import Floats, Ints, Mask, Rows, settings
 
 from ...execution.job import Job
 from ...storage import plan as sheet
 from ...storage.parts import Part
 from .roster import open_table, read_roster
+
+if TYPE_CHECKING:
+    import pandas
+    from numpy.typing import ArrayLike
 
 _CHUNK = 128  # projects
 _LISTED = 1000  # left-out projects that the summary names; the plan has them all
@@ -26,10 +32,10 @@ _LISTED = 1000  # left-out projects that the summary names; the plan has them al
 
 @dataclass(frozen=True)
 class Request:
-    projects: Any
-    parameters: Mapping[str, Any] = field(default_factory=dict)
+    projects: "str | PathLike[str] | pandas.DataFrame | Mapping[str, ArrayLike]"
+    parameters: Json = field(default_factory=dict)
     by: str | None = None
-    reading: Mapping[str, Any] = field(default_factory=dict)
+    reading: ReadKeywords = field(default_factory=ReadKeywords)
     models: Sequence[str] = ()
     budget: float | None = None
     capacities: Mapping[str, float] = field(default_factory=dict)
@@ -39,13 +45,13 @@ class Request:
     threads: int | None = None
 
 
-def rows_of(values: Mapping[str, Floats], rows: Any) -> dict[str, Floats]:
+def rows_of(values: Mapping[str, Floats], rows: Rows) -> dict[str, Floats]:
     """A value that all projects share stays one number."""
     return {name: column[rows] if column.ndim else column for name, column in values.items()}
 
 
 class PortfolioJob(Job):
-    """A subclass gives the parameters, says which projects need a chunk's work, does it, and merges."""
+    """A subclass gives the parameters, fits the projects with data in chunks, and merges."""
 
     kind = "portfolio"
     result_files = 1
@@ -79,11 +85,11 @@ class PortfolioJob(Job):
             options = {name: value for name, value in request.reading.items() if name != "sheet"}
             self.roster.read_data(np.flatnonzero(self.fitted), folder, options)
         self.context = self._context()
-        self.queue = np.flatnonzero(self.needs_work())
+        self.queue = np.flatnonzero(self.fitted)
         self.chunks = max(1, -(-len(self.queue) // _CHUNK))
         self.disk_bytes = 200 * self.points + len(self.queue) * (5000 + 64 * request.resamples)
 
-    def _context(self) -> dict[str, Any]:
+    def _context(self) -> Json:
         r, units = (
             self.request,
             {data.unit for data in self.roster.data.values() if isinstance(data, Failures)},
@@ -93,7 +99,12 @@ class PortfolioJob(Job):
                 f"The projects' data is in {' and '.join(named)}, but a plan needs one unit. Choose it with --unit."
             )
         source = str(r.projects) if isinstance(r.projects, str | PathLike) else "a table in memory"
-        asked = {"projects": source, "by": r.by, "budget": r.budget, "models": ", ".join(r.models) or None}
+        asked: Json = {
+            "projects": source,
+            "by": r.by,
+            "budget": r.budget,
+            "models": ", ".join(r.models) or None,
+        }
         asked |= {"resamples": r.resamples or None, **r.reading, **self.given}
         asked |= {f"capacity of {team}": size for team, size in list(r.capacities.items())[:20]}
         return {
@@ -107,22 +118,19 @@ class PortfolioJob(Job):
     def model_parameters(self, header: Sequence[str]) -> Sequence[Parameter]:
         raise NotImplementedError
 
-    def read_models(self, has_data: Any) -> Any:
+    def read_models(self, has_data: Mask) -> Mask:
         """Read the parameters of the projects that have them, and return which are to be fitted."""
         raise NotImplementedError
 
-    def needs_work(self) -> Any:
-        return self.fitted
-
-    def rows(self, index: int) -> Any:
+    def rows(self, index: int) -> Ints:
         return self.queue[index * _CHUNK : (index + 1) * _CHUNK]
 
-    def data_of(self, rows: Any) -> list[Failures | str | None]:
+    def data_of(self, rows: Ints) -> list[Failures | str | None]:
         """Each project's data, or why it cannot be read; None where it has parameters."""
         found = map(self.roster.data.get, rows.tolist())
         return [str(data) if isinstance(data, InputError) else data for data in found]
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> Json:
         r = self.request
         asked = {"budget": repr(r.budget), "capacities": repr(dict(r.capacities)), "models": list(r.models)}
         uncertainty = {"resamples": r.resamples, "seed": r.seed, "level": r.level}
@@ -133,17 +141,17 @@ class PortfolioJob(Job):
         )
 
     @staticmethod
-    def joined(parts: Iterator[Part]) -> dict[str, Any]:
+    def joined(parts: Iterator[Part]) -> Json:
         listed = list(parts)
         return {name: np.concatenate([part[name] for part in listed]) for name in listed[0]}
 
-    def texts(self, default: str, found: Any) -> Any:
+    def texts(self, default: str, found: np.ndarray) -> pyarrow.Array:
         """An Arrow column with `found` in the rows of the queue."""
         places = np.zeros(self.points, np.int32)
         places[self.queue] = np.arange(1, len(self.queue) + 1)
         return pyarrow.array([default, *found.tolist()], pyarrow.string()).take(places)
 
-    def dates(self, times: Floats) -> dict[str, Any]:
+    def dates(self, times: Floats) -> Json:
         """A column of dates, where any project's data had them."""
         dated = {
             row: data.date(times[row]) for row, data in self.roster.data.items() if isinstance(data, Failures)
@@ -154,7 +162,7 @@ class PortfolioJob(Job):
             "date": [f"{found:%Y-%m-%d}" if (found := dated.get(row)) else None for row in range(self.points)]
         }
 
-    def finish(self, columns: dict[str, Any], out: Path) -> dict[str, Any]:
+    def finish(self, columns: Json, out: Path) -> Json:
         """Write the plan, and return what every summary says. `columns` has `status` and `note`."""
         plan = pyarrow.table(
             {"project": self.roster.names}

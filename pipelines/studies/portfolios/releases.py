@@ -1,80 +1,72 @@
 """How long to test each project, within one budget."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow
 
+from relgrid.engine.catalogue.curves import DEFAULT_MODEL
 from relgrid.engine.catalogue.portfolio import LIMITS, TESTED
 from relgrid.engine.catalogue.questions import FLOOR
 from relgrid.engine.catalogue.release import COSTS
+from relgrid.engine.costs.cost import Cost
 from relgrid.engine.data.failures import Failures
-from relgrid.engine.decisions.costs import Costs
-from relgrid.engine.errors import InputError
-from relgrid.engine.inference.bootstrap import percentiles
-from relgrid.engine.inference.fitted_model import parameters_of
+from relgrid.engine.inference.draws import Draws, percentiles
 from relgrid.engine.models.curves import Curves
-from relgrid.engine.models.registry import MODELS
+from relgrid.engine.models.registry import CURVES
+from relgrid.engine.models.tasks import floor_time
 from relgrid.engine.portfolio.choosing import resampled
-from relgrid.engine.portfolio.pool import Pool
+from relgrid.engine.portfolio.pool import ClosedForms, MeanCosts, Pool, SingleCurves
 from relgrid.engine.portfolio.search import Plan, Problem
-from relgrid.engine.portfolio.tables import Outlooks, Tables, tabulate
-from relgrid.engine.values import Floats
+from relgrid.engine.portfolio.tables import Expectation, Tables, tabulate
+from relgrid.engine.results.answer import Json
+from relgrid.engine.values import Floats, Ints
 from relgrid.kernels.growth.layout import STATE
 
+from ...execution.job import Task
 from ...storage.parts import Part
 from ...storage.workspace import Chunk
-from .growth import PLAIN, Batch, GrowthJob, described
+from .growth import Fitting, GrowthJob, described
 from .job import Request, rows_of
 from .limits import Limits
 
+# What keeps a project from the time that it would choose by itself.
 _BINDS = ("", "optimum", "budget", "team", "deadline", "tested", "minimum", "floor")
-_NO_TABLES = Tables(np.empty(0, int), np.empty((0, 6)), np.empty(0), np.empty(0))
+_UNPLANNED, _OPTIMUM, _BUDGET, _TEAM, _DEADLINE, _TESTED, _MINIMUM, _FLOOR = range(len(_BINDS))
+_NO_PLAN: Json = dict.fromkeys(("total_cost", "lower_bound", "gap", "shadow_price")) | {
+    "splits": {},
+    "curve": [],
+}
 
 
-def _costs(values: Mapping[str, Floats], rows: Any) -> Costs:
-    own = rows_of({p.name: values[p.name] for p in COSTS}, rows)
-    return Costs(**{name: column[:, None] if column.ndim else column for name, column in own.items()})
+def _floors(curves: Curves, values: Mapping[str, Floats]) -> Floats:
+    """0 for a project that has no floor, or no curve."""
+    reliability, mission = (np.broadcast_to(values[p.name], len(curves))[:, None] for p in FLOOR)
+    floors, held = np.zeros(len(curves)), ~np.isnan(reliability[:, 0] + curves.states[:, 0])
+    floors[held] = floor_time(curves[held], reliability[held], mission[held])[:, 0]
+    return floors
 
 
-def _prepare(batch: Batch, seeds: list[int], resamples: int) -> Chunk:
-    """Each project's model and floor, and a table of its cost unless that has a closed form."""
-
-    def finite(rows: Any, curves: Curves) -> Any:
-        with np.errstate(invalid="ignore", over="ignore"):
-            return np.isfinite(_costs(batch.values, rows).late(curves, curves.horizon))[:, 0]
-
-    choices, outlooks, tabled = batch.choices(finite), [], []
-    for row, (data, choice) in enumerate(zip(batch.data, choices, strict=True)):
-        if choice.status == "ok" and resamples and isinstance(data, Failures):
-            states, choices[row] = resampled(data, choice, row, finite, resamples, seeds[row])
-        elif choice.status == "ok" and choice.model != PLAIN:
-            states = choice.state[None]
-        else:
-            continue
-        outlooks.append(states)
-        tabled.append(row)
+def _prepare(fitting: Fitting, values: Mapping[str, Floats], seeds: list[int], resamples: int) -> Chunk:
+    """Each project's model and floor. With resamples, also their states and a table of their mean cost."""
+    choices, states = fitting.choices(), [np.empty((0, STATE))]
+    counts, tables = np.zeros(len(choices), np.int64), Tables.empty()
+    for row, data in enumerate(fitting.data if resamples else ()):
+        if choices[row].status == "ok" and isinstance(data, Failures):
+            own, choices[row] = resampled(data, choices[row], fitting.cost[[row]], resamples, seeds[row])
+            counts[row] = len(own)
+            states.append(own)
     part = described(choices)
-    values = {name: np.broadcast_to(column, len(choices)) for name, column in batch.values.items()}
-    floor, held = np.zeros(len(choices)), (part["status"] == "ok") & ~np.isnan(values["min_reliability"])
-    if held.any():
-        floor[held] = Curves(part["state"][held]).settling(*(values[p.name][held, None] for p in FLOOR))[:, 0]
-    counts, states, tables = (
-        np.zeros(len(choices), int),
-        np.vstack([np.empty((0, STATE)), *outlooks]),
-        _NO_TABLES,
-    )
-    if tabled:
-        counts[tabled] = list(map(len, outlooks))
+    floor, drawn = _floors(Curves(part["state"]), values), counts > 0
+    if drawn.any():
         low = np.maximum(
             np.maximum(values["tested"], values["min_time"]), np.where(np.isinf(floor), 0, floor)
-        )[tabled]
-        found = Outlooks(Curves(states), counts[tabled], _costs(batch.values, tabled))
-        tables = tabulate(found, low, np.maximum(values["max_time"][tabled], low))
-    return Chunk(part | {"floor": floor, "counts": counts, "outlooks": states} | tables._asdict())
+        )
+        expected = Expectation(Draws.of(Curves(np.vstack(states)), counts[drawn]), fitting.cost[drawn])
+        tables = tabulate(expected, low[drawn], np.maximum(values["max_time"], low)[drawn])
+    return Chunk(part | {"floor": floor, "counts": counts, "draws": np.vstack(states)} | tables._asdict())
 
 
 class Releases(GrowthJob):
@@ -84,78 +76,81 @@ class Releases(GrowthJob):
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
-        self.roster.require(
-            FLOOR[1],
-            self.values["mission"],
-            ~np.isnan(self.values["min_reliability"]),
-            "Its floor needs one.",
-        )
+        floored = ~np.isnan(self.values["min_reliability"])
+        self.roster.require(FLOOR[1], self.values["mission"], floored, "Its floor needs one.")
         observed = np.zeros(self.points)
         for row, data in self.roster.data.items():
             observed[row] = data.observed_until if isinstance(data, Failures) else 0.0
         self.values["tested"] = np.where(np.isnan(self.values["tested"]), observed, self.values["tested"])
         self.limits = Limits.of(self.roster, request.budget, request.capacities, self.values)
-        self.floor = np.zeros(self.points)
-        if (held := self.plain & ~np.isnan(self.values["min_reliability"])).any():
-            own = rows_of(self.stated | self.values, held)
-            missions = own["a"] * -np.expm1(-own["b"] * own["mission"])
-            self.floor[held] = np.maximum(np.log(missions / -np.log(own["min_reliability"])) / own["b"], 0)
-        self.limits.bounds(self.floor)
+        self.floor, rows = np.zeros(self.points), np.flatnonzero(floored & ~self.fitted)
+        self.floor[rows] = _floors(self.stated_curves(rows), rows_of(self.values, rows))
+        # Plainly infeasible limits are refused before any work. A curve with endless repairs is not planned.
+        self.limits.bounds(np.where(self.plain, self.floor, 0.0))
 
-    def task(self, index: int) -> Callable[[], Chunk]:
-        seeds = [(self.request.seed * self.points + row) % 2**62 for row in self.rows(index).tolist()]
-        return functools.partial(_prepare, self.batch(index), seeds, self.request.resamples)
+    @functools.cached_property
+    def cost(self) -> Cost:
+        return Cost.of_release(self.values, self.request.threads)
 
-    def _pool(self, found: dict[str, Any]) -> tuple[Pool, Any, Outlooks]:
-        """The pool, its projects' rows, and the exact costs of the tabulated ones."""
-        fitted = (found["status"] == "ok") & (found["counts"] == 0)
-        exact, tabled = (
-            np.append(np.flatnonzero(self.plain), self.queue[fitted]),
-            self.queue[found["counts"] > 0],
+    def task(self, index: int) -> Task:
+        rows, request = self.rows(index), self.request
+        seeds = [(request.seed * self.points + row) % 2**62 for row in rows.tolist()]
+        return functools.partial(
+            _prepare, self.fitting(index), rows_of(self.values, rows), seeds, request.resamples
         )
-        curves = parameters_of(MODELS[PLAIN], found["state"][fitted], 0) if fitted.any() else np.empty((2, 0))
-        parameters = {
+
+    def _pool(self, found: Part) -> tuple[Pool, Ints, Ints]:
+        """The pool, its projects' rows, and the rows with parameters whose repairs never end."""
+        drawn = found["counts"] > 0
+        fitted = (found["status"] == "ok") & (found["model"] == DEFAULT_MODEL) & ~drawn
+        closed, others = np.append(np.flatnonzero(self.plain), self.queue[fitted]), self.plain.copy()
+        others[self.queue[fitted | drawn]] = True
+        estimates = (
+            CURVES[DEFAULT_MODEL].parameters_of(found["state"][fitted]) if fitted.any() else np.empty((2, 0))
+        )
+        values = {
             name: np.append(self.stated[name][self.plain] if self.plain.any() else [], own)
-            for name, own in zip("ab", curves, strict=True)
+            for name, own in zip("ab", estimates, strict=True)
         }
-        parameters |= rows_of({p.name: self.values[p.name] for p in COSTS}, exact)
-        pool = Pool(
-            len(exact), parameters, Tables(*(found[name] for name in Tables._fields)), self.request.threads
+        values |= rows_of({p.name: self.values[p.name] for p in COSTS}, closed)
+        single, curves, endless = self.curves(found, others)
+        expected = Expectation(
+            Draws.of(Curves(found["draws"]), found["counts"][drawn]), self.cost[self.queue[drawn]]
         )
-        outlooks = Outlooks(
-            Curves(found["outlooks"]), found["counts"][found["counts"] > 0], _costs(self.values, tabled)
+        groups = (
+            ClosedForms(values, self.request.threads),
+            SingleCurves(curves, self.cost[single]),
+            MeanCosts(expected, Tables(*(found[name] for name in Tables._fields))),
         )
-        return pool, np.append(exact, tabled), outlooks
+        return Pool(groups), np.concatenate([closed, single, self.queue[drawn]]), endless
+
+    def _binds(self, problem: Problem, plan: Plan, rows: Ints, floor: Floats) -> Ints:
+        times, root = plan.times, plan.root
+        squeezed = times < problem.free[0] * (1 - 1e-9)
+        by_team = (root.team_prices > root.price)[problem.team] | (root.price == 0)
+        at_low = np.select(
+            [times == 0, times == self.limits.tested[rows], times == floor[rows]],
+            [_OPTIMUM, _TESTED, _FLOOR],
+            _MINIMUM,
+        )
+        return np.select(
+            [squeezed, times == problem.low, times == problem.high],
+            [np.where(by_team, _TEAM, _BUDGET), at_low, _DEADLINE],
+            _OPTIMUM,
+        )
+
+    def _total_interval(self, pool: Pool, times: Floats, costs: Floats) -> tuple[float, float]:
+        """Over the resamples, whose projects come last."""
+        if not isinstance(last := pool.groups[-1], MeanCosts) or not len(last):
+            return np.nan, np.nan
+        draws, cost = last.expected
+        each = cost[draws.owners].total(draws.curves, times[-len(last) :][draws.owners, None])[:, 0]
+        totals = [each[draws.firsts + k % draws.counts].sum() for k in range(self.request.resamples)]
+        return percentiles(costs[: -len(last)].sum() + np.array(totals), self.request.level)
 
     @staticmethod
-    def _faults(pool: Pool, outlooks: Outlooks, times: Floats) -> tuple[Floats, Floats]:
-        """The faults left at these times, and the intensity."""
-        a, b, rest = pool.parameters["a"], pool.parameters["b"], times[pool.exact :, None]
-        left = a * np.exp(-b * times[: pool.exact])
-        measures = (lambda _, curves, t: curves.mass(t, np.inf), lambda _, curves, t: curves.rate(t))
-        others = (outlooks.mean(measure, np.arange(len(rest)), rest)[:, 0] for measure in measures)
-        return np.append(left, next(others)), np.append(b * left, next(others))
-
-    def _binds(self, problem: Problem, plan: Plan, rows: Any, floor: Floats) -> Any:
-        """What keeps each project from the time it would choose by itself, as a place in _BINDS."""
-        times, free, root = plan.times, problem.free[0], plan.root
-        squeezed = times < free * (1 - 1e-9)
-        by_team = (root.team_prices > root.price)[problem.team] | (root.price == 0)
-        at_low = np.where(times == self.limits.tested[rows], 5, np.where(times == floor[rows], 7, 6))
-        at_low = np.where(times == 0, 1, at_low)
-        return np.select(
-            [squeezed, times == problem.low, times == problem.high], [np.where(by_team, 3, 2), at_low, 4], 1
-        )
-
-    def _total_interval(self, fixed: float, outlooks: Outlooks, times: Floats) -> tuple[float, float]:
-        if not self.request.resamples or not len(times):
-            return np.nan, np.nan
-        costs, starts = outlooks.each(Costs.total, np.arange(len(times)), times[:, None])
-        totals = [costs[starts + k % outlooks.counts, 0].sum() for k in range(self.request.resamples)]
-        return percentiles(fixed + np.array(totals), self.request.level)
-
-    def _savings(self, problem: Problem, outlooks: Outlooks, total: float) -> dict[str, Any]:
-        faults, rates = self._faults(problem.pool, outlooks, problem.low)
+    def _savings(problem: Problem, total: float) -> Json:
+        faults, rates = problem.pool.faults(problem.low)
         weights = {
             "equal": np.ones(len(faults)),
             "proportional": faults if np.isfinite(faults).all() else np.minimum(rates, 1e300),
@@ -166,89 +161,73 @@ class Releases(GrowthJob):
         }
         return {name: {"total_cost": cost, "saving": max(cost - total, 0.0)} for name, cost in totals.items()}
 
-    def merge(self, parts: Iterator[Part], out: Path) -> dict[str, Any]:
+    def _totals(self, problem: Problem, plan: Plan, costs: Floats, committed: float) -> Json:
+        total = float(costs.sum())
+        bound = min(plan.lower_bound, total)
+        return {
+            "total_cost": total,
+            "lower_bound": bound,
+            "gap": (total - bound) / total if total else 0.0,
+            "shadow_price": plan.root.price,
+            "total_cost_interval": self._total_interval(problem.pool, plan.times, costs),
+            "splits": self._savings(problem, total),
+            "curve": [
+                {"budget": committed + used, "total_cost": cost, "shadow_price": price}
+                for used, cost, price in problem.curve(plan.root).tolist()
+            ],
+        }
+
+    def merge(self, parts: Iterator[Part], out: Path) -> Json:
         found, limits, floor = self.joined(parts), self.limits, self.floor.copy()
-        floor[self.queue] = found["floor"]
+        pool, rows, endless = self._pool(found)
+        floor[self.queue], floor[endless] = found["floor"], 0.0
         times, high, budget, capacities = limits.bounds(floor)
         committed = float(limits.burn @ (times - limits.tested))
-        pool, rows, outlooks = self._pool(found)
-        cost, left, binds = (
-            np.full(self.points, np.nan),
-            np.full(self.points, np.nan),
-            np.zeros(self.points, np.int8),
-        )
-        summary: dict[str, Any] = dict.fromkeys(("total_cost", "lower_bound", "gap", "shadow_price")) | {
-            "splits": {},
-            "curve": [],
-        }
-        team_prices = np.zeros(len(limits.teams))
-        if len(rows):
-            high[rows[pool.exact :]] = np.minimum(high[rows[pool.exact :]], pool.tables.ends)
-            problem = Problem(
+        cost, left = np.full(self.points, np.nan), np.full(self.points, np.nan)
+        binds, team_prices = np.full(self.points, _UNPLANNED, np.int8), np.zeros(len(limits.teams))
+
+        def problem_of(pool: Pool, rows: Ints) -> Problem:
+            return Problem(
                 pool, limits.burn[rows], times[rows], high[rows], limits.team[rows], capacities, budget
             )
-            unlimited = (problem.burn == 0) | (np.isinf(capacities)[problem.team] & np.isinf(budget))
-            falling = np.append(np.isinf(problem.free[0][: pool.exact]), np.isinf(pool.tables.ends))
-            if (endless := unlimited & falling).any():
-                raise InputError(
-                    f"The cost of '{self.roster.name(rows[np.argmax(endless)])}' falls for ever. "
-                    "Give it a test_cost, a max_time or a budget."
-                )
+
+        problem, falling, summary = problem_of(pool, rows), rows[:0], _NO_PLAN
+        if len(rows) and (unbounded := problem.unbounded).any():
+            falling, rows = rows[unbounded], rows[~unbounded]
+            cost[falling] = pool[unbounded].costs(np.full(len(falling), np.inf))
+            problem = problem_of(pool[~unbounded], rows)
+        if len(rows):
             plan = problem.solve()
-            rest = plan.times[pool.exact :]
-            costs = np.append(
-                plan.root.costs[: pool.exact] if not len(rest) else pool.costs(plan.times)[: pool.exact],
-                outlooks.mean(Costs.total, np.arange(len(rest)), rest[:, None]),
-            )
-            total = float(costs.sum())
-            times[rows], cost[rows], left[rows] = (
-                plan.times,
-                costs,
-                self._faults(pool, outlooks, plan.times)[0],
-            )
-            problem.high[pool.exact :] = np.maximum(limits.max_time, limits.tested)[rows[pool.exact :]]
+            costs = plan.root.costs if problem.pool.convex == len(rows) else problem.pool.costs(plan.times)
+            times[rows], cost[rows], left[rows] = plan.times, costs, problem.pool.faults(plan.times)[0]
             binds[rows] = self._binds(problem, plan, rows, floor)
             team_prices = np.maximum(plan.root.team_prices - plan.root.price, 0)
-            bound = min(plan.lower_bound, total)
-            summary = {
-                "total_cost": total,
-                "lower_bound": bound,
-                "gap": (total - bound) / total if total else 0.0,
-                "shadow_price": plan.root.price,
-                "total_cost_interval": self._total_interval(costs[: pool.exact].sum(), outlooks, rest),
-                "splits": self._savings(problem, outlooks, total),
-                "curve": [
-                    {"budget": committed + used, "total_cost": its_cost, "shadow_price": price}
-                    for used, its_cost, price in problem.curve(plan.root).tolist()
-                ],
-            }
-        extra = times - limits.tested
-        used = np.bincount(limits.team, limits.burn * extra, len(limits.teams))
-        columns = {
+            summary = self._totals(problem, plan, costs, committed)
+        used = np.bincount(limits.team, limits.burn * (times - limits.tested), len(limits.teams))
+        times[falling] = np.inf
+
+        columns: Json = {
             "time": times,
             "cost": cost,
-            "extra_time": extra,
+            "extra_time": times - limits.tested,
             "faults_left": left,
-            **self.dates(np.where(binds > 0, times, np.nan)),
         }
+        columns |= self.dates(np.where(binds != _UNPLANNED, times, np.nan))
         columns["binds"] = pyarrow.array(_BINDS).take(binds)
         if any(limits.teams):
             columns["team"] = pyarrow.array(limits.teams).take(limits.team)
-        columns |= self.labels(found, "It gets no testing beyond its min_time.")
+        columns |= self.labels(found, "It gets no testing beyond its min_time.", endless, falling)
         teams = zip(limits.teams, limits.capacities, used, team_prices, strict=True)
-        summary |= {
+        counts = zip(_BINDS, np.bincount(binds).tolist(), strict=False)
+        return summary | {
             "budget": limits.budget,
             "budget_used": used.sum(),
             "level": self.request.level,
-            "binds": {
-                name: count
-                for name, count in zip(_BINDS, np.bincount(binds).tolist(), strict=False)
-                if name and count
-            },
+            "binds": {name: count for name, count in counts if name and count},
             "teams": {
                 name: {"capacity": size, "used": its, "shadow_price": price}
                 for name, size, its, price in teams
                 if name
             },
+            **self.finish(columns, out),
         }
-        return summary | self.finish(columns, out)

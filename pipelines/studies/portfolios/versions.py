@@ -83,9 +83,8 @@ class Versions(PortfolioJob):
         ):
             values[self.queue] = fitted
         shapes = np.array([*SHAPES, ""])[np.nan_to_num(model["shape"], nan=len(SHAPES)).astype(int)]
-        best = evaluate(
-            "version-up-optimum", **model | {"shape": shapes}, **self.values, threads=self.request.threads
-        )
+        given: Json = {**model, "shape": shapes, **self.values}
+        best = evaluate("version-up-optimum", **given, threads=self.request.threads)
         status = self.texts("ok", found["status"])
         status = pyarrow.compute.if_else(
             pyarrow.compute.equal(status, "ok"), pyarrow.array(best["status"], pyarrow.string()), status

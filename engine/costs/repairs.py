@@ -1,23 +1,26 @@
-"""The release cost with any expected repair times (eq. 3.1), given as Python functions."""
+"""The release cost with any expected repair times (eq. 3.1), given as Python functions, which no kernel can call."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from relgrid.kernels.status import NO_FINITE_OPTIMUM, OK
+
 from ..errors import InputError
-from ..models.curves import Curves, times
-from ..values import Floats
-from .costs import Costs
+from ..models.curves import Curves
+from ..values import Floats, Numbers
+from .cost import Cost, ReleaseTime
+
+RepairTime = Callable[[Floats], Numbers]
 
 _CELLS = 2000
 _CANDIDATES = 400
 _REFINED = 20  # up to so many curves are solved to full precision; a bootstrap's stay on the grid
 
 
-def _as_function(name: str, given: Any, slope: float) -> Callable[[Any], Floats]:
-    def repair_time(x: Any) -> Floats:
+def _as_function(name: str, given: RepairTime | Numbers, slope: Numbers) -> Callable[[Floats], Floats]:
+    def repair_time(x: Floats) -> Floats:
         if not callable(given):
             return slope * x + given
         try:
@@ -35,39 +38,37 @@ def _as_function(name: str, given: Any, slope: float) -> Callable[[Any], Floats]
 
 
 @dataclass(frozen=True)
-class GeneralCosts:
-    """Stands in for `Costs` where its fix_time or field_time is a function."""
+class CostWithRepairTimes(Cost):
+    functions: Mapping[str, RepairTime] = field(default_factory=dict)
+    """What stands in for fix_time, for field_time or for both."""
 
-    costs: Costs
-
-    @property
-    def _repair_times(self) -> tuple[Callable[[Any], Floats], Callable[[Any], Floats]]:
-        c = self.costs
-        return _as_function("fix_time", c.fix_time, c.fix_slope), _as_function(
-            "field_time", c.field_time, c.field_slope
-        )
+    def _repair_time(self, stage: str) -> Callable[[Floats], Floats]:
+        name = f"{stage}_time"
+        return _as_function(name, self.functions.get(name, self.terms[name]), self.terms[f"{stage}_slope"])
 
     def _exact(self, curve: Curves, t: float) -> float:
         """Gauss's rule on the curve's own panels, which are halved until a kink or a step no longer shows."""
-        fix, field = self._repair_times
+        fix, later = self._repair_time("fix"), self._repair_time("field")
         early = _integral(curve, fix, 0.0, t)
-        late = _integral(curve, lambda x: field(x - t), t, t + self.costs.warranty)
+        late = _integral(curve, lambda x: later(x - t), t, t + float(self.terms["warranty"]))
         return float(
-            self.costs.test_cost * t + self.costs.fix_cost * early + times(self.costs.field_cost, late)
+            self.terms["test_cost"] * t
+            + self.terms["fix_cost"] * early
+            + (self.terms["field_cost"] * late if self.terms["field_cost"] else 0)
         )
 
     def _on_grid(self, curves: Curves, chosen: Floats) -> Floats:
         """Each curve's cost at each of the times `chosen`, from the failures it expects in shared cells."""
-        fix, field = self._repair_times
+        fix, later = self._repair_time("fix"), self._repair_time("field")
         edges = _grid(curves, _CELLS)
         left, right, t = edges[:-1, None], edges[1:, None], chosen[None]
-        split, end = np.clip(t, left, right), np.clip(t + self.costs.warranty, left, right)
-        early = (split - left) * fix(0.5 * (left + split)) * self.costs.fix_cost
-        late = (end - split) * field(np.maximum(0.5 * (split + end) - t, 0)) * self.costs.field_cost
-        masses = np.minimum(curves.mass(edges[:-1], edges[1:]), 1e200)
-        return self.costs.test_cost * t + masses @ ((early + late) / (right - left))
+        split, end = np.clip(t, left, right), np.clip(t + self.terms["warranty"], left, right)
+        early = (split - left) * fix(0.5 * (left + split)) * self.terms["fix_cost"]
+        late = (end - split) * later(np.maximum(0.5 * (split + end) - t, 0)) * self.terms["field_cost"]
+        masses = np.minimum(curves.expected(edges[:-1], edges[1:]), 1e200)
+        return self.terms["test_cost"] * t + masses @ ((early + late) / (right - left))
 
-    def total(self, curves: Curves, t: Any) -> Floats:
+    def total(self, curves: Curves, t: Numbers) -> Floats:
         (t,) = curves.rows(t)
         if len(curves) <= _REFINED:
             return np.reshape(
@@ -78,7 +79,17 @@ class GeneralCosts:
             [np.interp(x, chosen, row) for x, row in zip(t, self._on_grid(curves, chosen), strict=True)]
         )
 
-    def best_time(self, curves: Curves, low: Any = 0.0) -> Floats:
+    def release_time(
+        self, curves: Curves, low: Numbers = 0.0, high: Numbers = np.inf, price: Numbers = 0.0
+    ) -> ReleaseTime:
+        """Only a portfolio has an upper bound or a price, and it takes no functions."""
+        time = self._best_time(curves, low)
+        endless = np.isinf(time)
+        cost = self.total(curves, np.where(endless, _grid(curves, 2)[-1] if len(curves) else 0.0, time))
+        cost = np.where(endless & (self.terms["test_cost"] > 0), np.inf, cost)
+        return ReleaseTime(time, cost, np.where(endless, float(NO_FINITE_OPTIMUM), OK))
+
+    def _best_time(self, curves: Curves, low: Numbers) -> Floats:
         from scipy.optimize import minimize_scalar
 
         (low,) = curves.rows(low)
@@ -109,16 +120,16 @@ def _grid(curves: Curves, count: int) -> Floats:
     return curves.horizon[0, 0] * np.sinh(4 * steps + 10.5 * steps**8)
 
 
-def _integral(curve: Curves, function: Callable[[Any], Floats], start: float, end: float) -> float:
-    if np.isinf(curve.mass(start, end)[0, 0]):
+def _integral(curve: Curves, function: Callable[[Floats], Floats], start: float, end: float) -> float:
+    if np.isinf(curve.expected(start, end)[0, 0]):
         return np.inf
     nodes, weights = np.polynomial.legendre.leggauss(7)
 
     def rule(left: Floats, right: Floats) -> Floats:
         x = left[:, None] + 0.5 * (right - left)[:, None] * (1 + nodes)
-        density = weights * curve.rate(x.ravel()).reshape(x.shape) + 1e-300
+        density = weights * curve.intensity(x.ravel()).reshape(x.shape) + 1e-300
         # Scaled to each panel's exact mass, which takes care of an intensity that is infinite at 0.
-        return curve.mass(left, right)[0] * (density * function(x)).sum(axis=1) / density.sum(axis=1)
+        return curve.expected(left, right)[0] * (density * function(x)).sum(axis=1) / density.sum(axis=1)
 
     knots = np.unique(curve.knots(start, end))
     left, right = knots[:-1], knots[1:]

@@ -1,0 +1,51 @@
+"""relgrid: how reliable software is, when to release it, how long to warrant it and when to ship the next version.
+
+This is the public API of `relgrid.engine` and `relgrid.pipelines` in one place. Each name is imported when it is first
+used. Both have a `simulate`: this one is the engine's.
+"""
+
+from typing import TYPE_CHECKING
+
+from relgrid.engine.lazy import exports as _exports
+
+if TYPE_CHECKING:
+    from relgrid.engine import (
+        Failures,
+        InputError,
+        backtest,
+        evaluate,
+        fit,
+        predict,
+        read_failures,
+        release,
+        simulate,
+        version_up,
+        warranty,
+    )
+    from relgrid.pipelines import RunError, figures, open_run, portfolio, report, sensitivity, sweep
+
+__all__ = [
+    "Failures",
+    "InputError",
+    "RunError",
+    "backtest",
+    "evaluate",
+    "figures",
+    "fit",
+    "open_run",
+    "portfolio",
+    "predict",
+    "read_failures",
+    "release",
+    "report",
+    "sensitivity",
+    "simulate",
+    "sweep",
+    "version_up",
+    "warranty",
+]
+
+_OF_PIPELINES = ("RunError", "figures", "open_run", "portfolio", "report", "sensitivity", "sweep")
+__getattr__, __dir__ = _exports(
+    __name__, {name: ".pipelines" if name in _OF_PIPELINES else ".engine" for name in __all__}
+)

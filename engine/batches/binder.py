@@ -1,0 +1,118 @@
+"""From what a user gives a function (a model or several, parameters, data) to its `Binding`."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..catalogue import Function, lookup
+from ..catalogue.curves import BEST
+from ..catalogue.ito import ITO
+from ..data.failures import Failures
+from ..errors import InputError
+from ..parameters import Parameter, check_names, one_of
+from ..results.answer import Json
+from ..values import as_numbers
+from .binding import MODEL, Binding, Variant
+from .variants import needs_data, packed, under
+
+if TYPE_CHECKING:
+    from .estimates import Estimate
+
+_NO_DATA = 3  # numbers that head the vector of a likelihood without failures
+System = str | PathLike[str] | Json | None
+
+
+def function_named(name: str, system: System = None) -> Function:
+    if system is None:
+        return lookup(name)
+    from ..catalogue.systems import of_system
+
+    return of_system(lookup(name), system)
+
+
+def asked_models(function: Function, model: object) -> np.ndarray:
+    """The names given, as an array of any shape."""
+    if model is None:
+        return np.array(function.model or "")
+    try:
+        words = np.asarray(model, dtype=str)
+    except ValueError:
+        words = np.empty(0, str)
+    if isinstance(model, Mapping) or not words.size:
+        raise InputError(f"model = {model!r:.60}: give a model's name, or a list of names.")
+    if not function.task and (words.ndim or words != function.model):
+        raise InputError(
+            f"{function.name} takes no model. The release and warranty functions do, and loglik."
+        )
+    return words
+
+
+def _variant(
+    function: Function, failures: Failures | None, estimate: "Estimate | None", status: int = 0
+) -> Variant:
+    point = dict.fromkeys(function.fits, np.nan) if status else estimate.point if estimate else {}
+    fixed = {p.name: as_numbers(p, point[p.name]) for p in function.parameters_for(point) if p.name in point}
+    return Variant(
+        function, np.zeros(_NO_DATA) if status else packed(function, failures), fixed, estimate, status
+    )
+
+
+def _parameters(
+    variants: list[Variant], asked: list[Function], given: Mapping[str, object]
+) -> list[Parameter]:
+    """Those of any model that are not fitted, once `given` is known to hold no stranger and to lack nothing."""
+    found: dict[str, Parameter] = {}
+    for variant in variants:
+        own = variant.function.parameters_for(given)
+        found |= {
+            p.name: p for p in own if p.name not in found and (p.name in given or p.name not in variant.fixed)
+        }
+    first, name = asked[0], asked[0].name
+    if first.task and first.model != lookup(name).model:
+        name += f" under {', '.join(str(each.model) for each in asked)}"
+    others = [*(p for each in asked for p in each.parameters if p.name not in found), *first.optional]
+    check_names(name, list(found.values()), list(given), others)
+    return list(found.values())
+
+
+def bind(
+    function: Function, model: object, given: Mapping[str, object], failures: Failures | None
+) -> tuple[Binding, dict[str, object]]:
+    """The binding, and what is given for its parameters. A list or array of models is one of them, and the first."""
+    words = asked_models(function, model)
+    models, fits = list(dict.fromkeys(words.ravel().tolist())), None
+    asked = [under(function, name, given) for name in models if name != BEST]
+    if failures is None and BEST in models:
+        raise InputError(f'The model "{BEST}" is chosen by failure data. Give data, or name a model.')
+    if failures is not None and not (function.fits or needs_data(function)):
+        raise InputError(f"{function.name} takes no data.")
+    if failures is not None and function.task:
+        from . import fitted
+
+        fits = fitted.ranking(models, given, failures)
+        if fits and BEST in models:
+            words = np.where(words == BEST, fitted.best_model(function, given, fits), words)
+            models = list(dict.fromkeys(words.ravel().tolist()))
+            asked = [under(function, name, given) for name in models]
+
+    warnings: list[str] = []
+    weights: tuple[float, ...] = ()
+    if fits:
+        found, warnings = fitted.of_curves(models, given, fits, function.task == "loglik", model is not None)
+        variants = [_variant(under(function, its.model, given), failures, *its[1:]) for its in found]
+        weights = fitted.weights(models, found, fits)
+    elif failures is not None and function.model == ITO:
+        from .estimates import of_ito
+
+        estimate, warnings = of_ito(function, given, failures)
+        variants = [_variant(function, failures, estimate)]
+    else:
+        variants = [_variant(each, failures, None) for each in asked]
+    parameters, listed = _parameters(variants, asked, given), bool(words.ndim)
+    if listed:
+        parameters.insert(0, Parameter(MODEL, "", "the growth model", one_of(*models)))
+    names = tuple(filter(None, models))
+    binding = Binding(asked[0], tuple(parameters), tuple(variants), names, listed, tuple(warnings), weights)
+    return binding, {MODEL: words, **given} if listed else dict(given)

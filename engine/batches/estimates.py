@@ -1,0 +1,194 @@
+"""What failure data gives a function for the model's parameters that are left out. Those given are held meanwhile."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from relgrid.kernels import status as codes
+
+from ..catalogue import Function
+from ..catalogue.curves import RESAMPLE
+from ..data.failures import Failures
+from ..errors import InputError
+from ..inference import diagnostics
+from ..inference.bootstrap import resampled_records
+from ..inference.fitted_model import Fit, has_state
+from ..inference.fitting import Fits
+from ..inference.holding import THE_DATA, fit_held
+from ..inference.selection import cautions, has_curve, no_growth
+from ..ito import fitting as ito
+from ..ito.holding import holdable
+from ..models.registry import CURVES
+from ..results.answer import Json, about, show
+from ..results.status import WORDS
+from ..values import Codes, Floats, Ints, Numbers, is_varied, single
+
+_REJECTED = 3.0  # a loss of log-likelihood: half of chi-square's 95% point, with two degrees of freedom
+
+Fitted = tuple[dict[str, Numbers], Codes | None]
+"""Values by name, and for each a status that says why it is NaN."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    failures: Failures
+    point: Json
+    """The values fitted. Where they vary with those held, these are only stand-ins."""
+    held: Mapping[str, object] = field(default_factory=dict)
+    """The parameters given that the fit depends on."""
+    resampling: tuple[int, int] = (0, 0)
+    """How many resamples there are, and their seed."""
+    table: Mapping[str, Floats] = field(default_factory=dict)
+    """The values for each of them and, last, for the data."""
+
+    @property
+    def varies(self) -> bool:
+        return any(map(is_varied, self.held.values()))
+
+    def at(self, numbers: Mapping[str, Floats], threads: int | None = 1) -> Fitted:
+        """The values for these points, if they vary or the points have resamples."""
+        if self.varies:
+            return self._refitted(numbers, threads)
+        return {name: column[numbers[RESAMPLE].astype(int)] for name, column in self.table.items()}, None
+
+    def with_resamples(self, resamples: int, seed: int) -> Self:
+        found = replace(self, resampling=(resamples, seed))
+        if self.varies:
+            return found
+        table = {name: np.append(column, self.point[name]) for name, column in found.resampled()[0].items()}
+        return replace(found, table=table)
+
+    def resampled(self) -> tuple[dict[str, Floats], Ints]:
+        """The values for each resample, and the rows that have a fit. One at a limit has values outside the domain."""
+        raise NotImplementedError
+
+    def _refitted(self, numbers: Mapping[str, Floats], threads: int | None) -> Fitted:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
+class CurveEstimate(Estimate):
+    model: str
+    to_the_limit: bool = False
+    """Whether parameters on the way to a limit will do, as they do for a profile of the likelihood."""
+
+    def resampled(self) -> tuple[dict[str, Floats], Ints]:
+        model, everyone = CURVES[self.model], np.arange(self.resampling[0])
+        if self.held:
+            held = {
+                p.name: np.array(single(p, self.held[p.name]))
+                for p in model.parameters
+                if p.name in self.held
+            }
+            found, _ = self._refitted(held | {RESAMPLE: everyone.astype(float)}, None)
+            return {name: np.asarray(values) for name, values in found.items()}, everyone
+        records = resampled_records(model, self.failures, *self.resampling, None)
+        values, rows = np.full((len(model.names), len(records)), np.nan), np.flatnonzero(has_state(records))
+        values[:, rows] = model.parameters_of(records[rows])
+        return dict(zip(model.names, values, strict=True)), rows
+
+    def _refitted(self, numbers: Mapping[str, Floats], threads: int | None) -> Fitted:
+        held, resample = (
+            {name: numbers[name] for name in self.held},
+            numbers.get(RESAMPLE, np.array(THE_DATA)),
+        )
+        found = fit_held(
+            CURVES[self.model], self.failures, held, resample.astype(int), self.resampling, threads
+        )
+        tolerated = (codes.NEAR_LIMIT, codes.NO_FINITE_MLE) if self.to_the_limit else ()
+        status = np.where(np.isin(found.status, tolerated), np.uint8(codes.OK), found.status)
+        return {
+            name: np.where(status == codes.OK, found.parameters[name], np.nan) for name in self.point
+        }, status
+
+
+@dataclass(frozen=True, kw_only=True)
+class ItoEstimate(Estimate):
+    given: Mapping[str, object]
+
+    def resampled(self) -> tuple[dict[str, Floats], Ints]:
+        drawn = ito.resampled(ito.fit_given(self.failures, self.given), *self.resampling)
+        columns = {name: np.asarray(drawn[name]) for name in self.point if np.ndim(drawn[name])}
+        return columns, np.arange(self.resampling[0])
+
+    def _refitted(self, numbers: Mapping[str, Floats], threads: int | None) -> Fitted:
+        given = {**self.given, **{p.name: numbers[p.name] for p in holdable(self.given)}}
+        found, (resamples, seed) = ito.fit_each(self.failures, given), self.resampling
+        names = [name for name in self.point if name not in ("v", "shape")]
+        values: dict[str, Numbers] = {name: np.asarray(found[name]) for name in names}
+        if RESAMPLE in numbers:
+            rows = numbers[RESAMPLE].astype(int)
+            drawn = ito.fit_each(self.failures, given, resample=rows, seed=seed, resamples=resamples)
+            values = {name: np.where(rows == THE_DATA, values[name], drawn[name]) for name in names}
+        return values, None
+
+
+def of_ito(
+    function: Function, given: Mapping[str, object], failures: Failures
+) -> tuple[Estimate | None, list[str]]:
+    """The estimate, if any parameter is left out, and warnings."""
+    if all(name in given for name in function.fits):
+        return None, []
+    point = {
+        name: value for name, value in ito.fit_given(failures, given).parameters.items() if name not in given
+    }
+    # The likeliest growth is the same whatever σ is, and v is a count, which nothing moves.
+    moved = point.keys() - {"v", "shape"}
+    held = {p.name: given[p.name] for p in holdable(given) if p.name != "sigma" and moved}
+    own = {name: given[name] for name in ("v", "shape", *(p.name for p in holdable(given))) if name in given}
+    trend = diagnostics.trend(failures)
+    warnings = ([] if trend.grows else [no_growth(trend)]) + ito.doubts(failures, given)
+    return ItoEstimate(failures=failures, point=point, held=held, given=own), warnings
+
+
+def _refusal(model: str, status: str, names: Sequence[str], held: Mapping[str, object]) -> InputError:
+    return InputError(
+        f"{model} has no estimate for this data{f' with {show(held)}' if held else ''} ({status}), so "
+        f"{' and '.join(names)} cannot come from it. Give them, or see what `relgrid fit` says of other models."
+    )
+
+
+def of_curve(
+    fit: Fit, fits: Fits, given: Mapping[str, object], to_the_limit: bool
+) -> tuple[CurveEstimate | InputError | None, list[str]]:
+    """The estimate, if any parameter is left out, or why there is none; and warnings.
+
+    Where the likelihood runs into a limit in which failures slow down, it is an estimate of that limiting model.
+    """
+    model, failures = CURVES[fit.model], fits.data
+    held = {name: given[name] for name in model.names if name in given}
+    if not (names := [name for name in model.names if name not in held]):
+        return None, []
+    if not held:
+        if not has_curve(fit):
+            return _refusal(fit.model, fit.status, names, held), []
+        model = CURVES[fit.limit["model"]] if fit.limit else model
+        point = dict(zip(model.names, model.parameters_of(fit._record[None])[:, 0].tolist(), strict=True))
+        return CurveEstimate(failures=failures, model=model.name, point=point), cautions(
+            fit, fits.best or fit
+        )
+    if np.isnan(fit.loglik):
+        return _refusal(fit.model, fit.status, names, held), []
+
+    warnings = cautions(fit, fits.best or fit) if fit.status == "ok" else []
+    estimate = CurveEstimate(
+        failures=failures,
+        model=model.name,
+        point=dict.fromkeys(names, 1.0),
+        held=held,
+        to_the_limit=to_the_limit,
+    )
+    if estimate.varies:
+        return estimate, warnings
+    values = {p.name: single(p, held[p.name]) for p in model.parameters if p.name in held}
+    found = fit_held(model, failures, values)
+    if found.status != codes.OK and not (to_the_limit and np.isfinite(found.loglik)):
+        return _refusal(fit.model, WORDS[int(found.status)], names, values), []
+    if (loss := float(fit.loglik - found.loglik)) > _REJECTED and not to_the_limit:
+        warnings.append(
+            f"The data speaks against {show(values)}: {fit.model} fits it better without, by {about(loss)} in "
+            "log-likelihood."
+        )
+    return replace(estimate, point={name: float(found.parameters[name]) for name in names}), warnings

@@ -1,0 +1,108 @@
+"""The variants of a function that was given data: the models it names or the best one, each with its estimate."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..catalogue import Function
+from ..catalogue.curves import BEST, DEFAULT_MODEL
+from ..costs.cost import Cost
+from ..data.failures import Failures
+from ..errors import InputError
+from ..inference.fitting import Fits, fit
+from ..inference.selection import PLAUSIBLE, evidence, has_curve, no_growth, select
+from ..models.curves import Curves
+from ..models.registry import CURVES
+from ..results.status import WORDS
+from ..values import as_numbers
+from . import estimates
+
+_ENDLESSNESS = ("field_cost", "field_slope", "field_time", "warranty", "lifecycle")
+
+
+class Fitted(NamedTuple):
+    model: str
+    """What computes its points: the model asked for, or the limit that it runs into."""
+    estimate: estimates.Estimate | None
+    status: int = 0
+    """Why it has no estimate, where it is one of several."""
+
+
+def _with_finite_cost(function: Function, given: Mapping[str, object], fits: Fits) -> list[str]:
+    """The models under which no point's repairs go on for ever."""
+    sound = [each for each in fits if each.status == "ok"]
+    if function.task == "loglik" or not sound:
+        return []
+    worst = {}
+    for parameter in function.parameters:
+        if parameter.name in _ENDLESSNESS:
+            value = given.get(parameter.name, parameter.default)
+            unknown = value is None or isinstance(value, Mapping)  # a range or a distribution is finite
+            worst[parameter.name] = (
+                1.0 if unknown else float(np.fmax.reduce(np.ravel(as_numbers(parameter, value)), initial=0))
+            )
+    finite = Cost(worst).is_finite(Curves.of([each._record for each in sound]))
+    return [each.model for each, its in zip(sound, finite, strict=True) if its]
+
+
+def ranking(models: Sequence[str], given: Mapping[str, object], failures: Failures) -> Fits | None:
+    """All curves, if anything depends on a fit."""
+    curves = [CURVES[model] for model in models if model in CURVES]
+    left_out = any(name not in given for curve in curves for name in curve.names)
+    return fit(failures, CURVES, threads=1) if left_out or BEST in models or len(curves) > 1 else None
+
+
+def best_model(function: Function, given: Mapping[str, object], fits: Fits) -> str:
+    status, chosen, warnings = select(list(fits), None, _with_finite_cost(function, given, fits))
+    if chosen is None or status == "too-few-failures":
+        raise InputError(
+            f"No model is {BEST} for this data ({status}). {warnings[-1 if chosen is None else 0]}"
+        )
+    return chosen.model
+
+
+def of_curves(
+    models: Sequence[str], given: Mapping[str, object], fits: Fits, to_the_limit: bool, was_named: bool
+) -> tuple[list[Fitted], list[str]]:
+    """What data gives each of these curves, and the warnings."""
+    found, warnings, refusals = [], [], []
+    for model in models:
+        if model not in CURVES:
+            found.append(Fitted(model, None))
+            continue
+        estimate, doubts = estimates.of_curve(fits[model], fits, given, to_the_limit)
+        if isinstance(estimate, InputError):
+            refusals.append(estimate)
+            status = fits[model].status
+            found.append(Fitted(model, None, WORDS.index("no-finite-mle" if status == "ok" else status)))
+            warnings.append(str(estimate).partition(" Give them")[0])
+            continue
+        found.append(Fitted(estimate.model if estimate else model, estimate))
+        # Several models are asked for to compare them, so it is no news that some fit worse.
+        warnings += [text for text in doubts if len(models) == 1 or " fits far better than " not in text]
+    if len(refusals) == len(models):
+        raise refusals[0]
+    if not any(each.estimate for each in found):
+        return found, warnings
+    best = fits.best
+    if (
+        best
+        and len(models) > 1
+        and min(fits[model].aic for model in models if model in CURVES) - best.aic > PLAUSIBLE
+    ):
+        warnings.append(f"{best.model} fits far better than any of these models.")
+    if best and not was_named and fits[DEFAULT_MODEL].aic - best.aic > PLAUSIBLE:
+        warnings.append(
+            f'No model was named, so this is {DEFAULT_MODEL}. The model "{BEST}" lets the data choose.'
+        )
+    return found, ([] if fits.trend.grows else [no_growth(fits.trend)]) + warnings
+
+
+def weights(models: Sequence[str], found: Sequence[Fitted], fits: Fits) -> tuple[float, ...]:
+    """Each curve's share of the data's support, or nothing where they cannot be compared."""
+    usable = [model for model, its in zip(models, found, strict=True) if not its.status]
+    if not all(model in CURVES and has_curve(fits[model]) for model in usable):
+        return ()
+    shares = dict(zip(usable, evidence([fits[model] for model in usable]).tolist(), strict=True))
+    return tuple(shares.get(model, 0.0) for model in models)

@@ -1,0 +1,87 @@
+"""A catalogue function under one model, with what its kernel needs besides the points."""
+
+import math
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from ..catalogue import Function
+from ..catalogue.curves import DEFAULT_MODEL
+from ..catalogue.likelihoods import OF_GAPS
+from ..data.failures import Failures
+from ..errors import InputError
+from ..results.status import ADVICE
+from ..values import Floats
+
+_ANY_CURVE = "costs.driving.over_points"
+_ANY_CURVE_NANOSECONDS = 300
+_COSTS_FROM = 2  # the default model's parameters come first
+
+
+def under(function: Function, model: str, names: Collection[str] = ()) -> Function:
+    """The function with this model's parameters, and with its optional ones if `names` has any of them."""
+    if not function.task:
+        return function
+    optional = function.optional if any(p.name in names for p in function.optional) else ()
+    if model == DEFAULT_MODEL and not optional:
+        return function
+    if function.task == "loglik" and model in OF_GAPS:
+        return replace(OF_GAPS[model], name=function.name, summary=function.summary)
+    # The closed forms above need no curve's kernels, and the help needs no compiler.
+    from ..models.registry import CURVES, lookup_curve
+
+    curve = CURVES.get(model) or lookup_curve(model, function.name)
+    parameters = (*curve.parameters, *function.parameters[_COSTS_FROM:], *optional)
+    function = replace(function, parameters=parameters, model=model, fits=curve.names)
+    if function.task == "loglik":
+        return function
+    left = () if optional else function.optional
+    return replace(function, kernel=_ANY_CURVE, scratch=0, nanoseconds=_ANY_CURVE_NANOSECONDS, optional=left)
+
+
+def needs_data(function: Function) -> bool:
+    return function.pack is not None or function.task == "loglik"
+
+
+def packed(function: Function, failures: Failures | None) -> Floats:
+    """The part of the kernel's data vector that holds in any process."""
+    if not needs_data(function):
+        return np.array(function.structure, dtype=float)
+    if failures is None:
+        raise InputError(
+            f'{function.name} needs data: give --data FILE, `data = "FILE"` in a study, or data= in Python.'
+        )
+    return function.pack(failures) if function.pack else _for_any_curve(str(function.model), failures)
+
+
+def _for_any_curve(model: str, failures: Failures) -> Floats:
+    """The layout that `kernels/growth/curve_likelihood.py` describes."""
+    from ..models.registry import CURVES
+
+    edges, counted = np.append(0.0, failures.ends), np.flatnonzero(failures.counts)
+    if CURVES[model].on_log:
+        with np.errstate(divide="ignore"):
+            edges = np.log(edges)
+    points, counts = edges[1:][failures.exact], failures.counts[counted]
+    if np.isinf(points).any():
+        raise InputError(f"{model} has no likelihood for this data. {ADVICE['failure-at-time-zero']}")
+    intervals = np.column_stack([edges[counted], edges[counted + 1], counts]).ravel()
+    header = [-sum(map(math.lgamma, counts + 1)), len(points), len(counted) + 1]
+    return np.concatenate([header, points, intervals, [edges[0], edges[-1], 0]])
+
+
+def linked(function: Function, data: Floats) -> Floats:
+    """The whole vector, with the addresses of a curve's kernels in this process where it needs them."""
+    for_costs = function.kernel == _ANY_CURVE
+    if not for_costs and (function.task != "loglik" or function.pack):
+        return data
+    from ..models.registry import CURVES
+
+    links = CURVES[str(function.model)].links(for_costs)
+    if not for_costs:
+        return np.concatenate([links, data])
+    from ..models import tasks
+
+    inputs = [parameter.name for parameter in function.parameters[len(function.fits) :]]
+    return tasks.plan(function.task, links, {}, inputs, list(function.outputs))

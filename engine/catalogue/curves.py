@@ -1,0 +1,19 @@
+"""Parameters that several growth curves share, and those of the default one."""
+
+from ..parameters import POSITIVE, Parameter
+
+DEFAULT_MODEL = "goel-okumoto"
+BEST = "best"
+"""In place of a name: the model that the data chooses."""
+RESAMPLE = "resample"
+"""Among a function's numbers: which resample of the data a point is fitted to, or −1 for the data itself."""
+
+TOTAL = Parameter("a", "a", "expected faults in all", POSITIVE, example=150)
+FACTOR = Parameter("a", "a", "factor of the mean count", POSITIVE, example=20)
+SHAPE = Parameter("shape", "", "shape of the curve", POSITIVE, example=1.5)
+SCALE = Parameter("scale", "", "time scale of the curve", POSITIVE, example=25)
+RATE = Parameter("rate", "", "one over the time scale of the curve", POSITIVE, example=0.06)
+GOEL_OKUMOTO_PARAMETERS = (
+    TOTAL,
+    Parameter("b", "b", "rate at which each fault is found", POSITIVE, example=0.05),
+)

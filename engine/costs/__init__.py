@@ -1,0 +1,1 @@
+"""The expected cost of a release or a warranty, under any curves."""

@@ -1,0 +1,95 @@
+"""Fits of a growth curve in which some parameters are held at given values, for many such values at once."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from relgrid.kernels import status as codes
+from relgrid.kernels.growth import held_fit
+from relgrid.kernels.growth import layout as k
+
+from ..data.failures import Failures
+from ..models.model import GrowthModel
+from ..threads import for_each
+from ..values import Codes, Floats, Ints, Numbers, within
+from . import bootstrap
+from .fitted_model import LARGEST_TOTAL
+from .maximum_likelihood import Samples, evaluate_surface, maximise
+
+THE_DATA = -1
+"""In place of a resample's number."""
+# Points of the free fit's surface, well inside it: the first starts a search, and the others show how far to move.
+_INSIDE = np.array([[0.5, 0.8], [0.5, 0.5], [1.0, 0.8]])
+_PIECE = 64  # fits that pay for a thread
+
+
+class Held(NamedTuple):
+    parameters: dict[str, Floats]
+    """Where there is no finite estimate, those at which the search stopped, with all but the supremum's likelihood."""
+    status: Codes
+    loglik: Floats
+
+
+def _starts_and_widths(model: GrowthModel, sample: Samples) -> tuple[Floats, Floats]:
+    """Both come from the free fit's surface, so neither depends on the unit of time."""
+    specification, padding = model.specification(), held_fit.MOST_PARAMETERS - len(model.parameters)
+    inside = evaluate_surface(specification, sample, _INSIDE * np.not_equal(model.moves, k.FROZEN))
+    free = maximise(specification, sample)
+    points = model.parameters_of(np.vstack([inside, free[free[:, k.STATUS] == codes.OK]])).T
+    widths = np.where(
+        [p.domain.low < 0 for p in model.parameters], np.ptp(points[: len(_INSIDE)], axis=0), 0.0
+    )
+    starts = np.delete(points, range(1, len(_INSIDE)), axis=0)
+    return np.pad(starts, [(0, 0), (0, padding)]), np.pad(widths, (0, padding))
+
+
+def fit_held(
+    model: GrowthModel,
+    failures: Failures,
+    held: Mapping[str, Numbers],
+    resample: Ints | int = THE_DATA,
+    resampling: tuple[int, int] = (0, 0),
+    threads: int | None = 1,
+) -> Held:
+    """A fit for each element of the held values, which broadcast against each other and against `resample`.
+
+    That picks the data itself, or one of the resamples that `resampling` gives by their number and seed.
+    """
+    columns = np.broadcast_arrays(resample, *(held.get(name, 0.0) for name in model.names))
+    shape = columns[0].shape
+    asked, places = np.unique(
+        np.column_stack([column.ravel() for column in columns]), axis=0, return_inverse=True
+    )
+    numbers, values = asked[:, 0].astype(np.int64), np.ones((len(asked), held_fit.MOST_PARAMETERS))
+    usable = np.ones(len(asked), bool)
+    for place, parameter in enumerate(model.parameters):
+        values[:, place] = asked[:, 1 + place] if parameter.name in held else np.nan
+        usable &= within(parameter, asked[:, 1 + place]) | (parameter.name not in held)
+
+    own = Samples.of([failures])
+    starts, widths = _starts_and_widths(model, own)
+    search = held_fit.surface.address, np.array([*model.links(for_costs=False), *widths]), starts
+    out = np.full((len(asked), held_fit.RESULT), np.nan)
+    out[:, held_fit.STATUS] = codes.OUT_OF_DOMAIN
+    for piece in np.unique(numbers // bootstrap.PIECE).tolist():
+        sets = own if piece < 0 else bootstrap.resampled_sets(failures, *resampling, piece)
+        rows = np.flatnonzero(usable & (numbers // bootstrap.PIECE == piece))
+
+        def fit(first: int, rows: Ints = rows, sets: Samples = sets) -> None:
+            some, found = (
+                rows[first : first + _PIECE],
+                np.empty((len(rows[first : first + _PIECE]), held_fit.RESULT)),
+            )
+            bounds = sets.bounds[np.maximum(numbers[some], 0) % bootstrap.PIECE]
+            held_fit.fit(*search, values[some], bounds, *sets[1:], found)
+            out[some] = found
+
+        for_each(fit, range(0, len(rows), _PIECE), threads)
+
+    if model.has_total and "a" not in held:
+        wild = (out[:, held_fit.STATUS] == codes.OK) & ~(out[:, 0] < LARGEST_TOTAL * failures.faults)
+        out[wild, held_fit.STATUS] = codes.NEAR_LIMIT
+    found = out[places.ravel()].T.reshape(held_fit.RESULT, *shape)
+    parameters = dict(zip(model.names, found, strict=False))
+    return Held(parameters, found[held_fit.STATUS].astype(np.uint8), found[held_fit.LOGLIK])

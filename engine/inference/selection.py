@@ -1,0 +1,116 @@
+"""The one rule by which a model is chosen, and what to know of the choice."""
+
+import math
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..results.answer import show
+from ..results.status import ADVICE
+from ..values import Floats
+from . import diagnostics
+from .fitted_model import Fit
+
+PLAUSIBLE = 6.0
+"""The AIC above the best at which a model has a twentieth of its support."""
+BURST = "All failures came in one burst, which shows nothing of their rate. Record their times more finely."
+LEAST_FAULTS = 3
+"""For any curve that can slow down."""
+
+
+def ranked(fits: Sequence[Fit]) -> list[Fit]:
+    """By AIC. Those without one come last."""
+    return sorted(fits, key=lambda fit: (1, fit.status != "ok") if math.isnan(fit.aic) else (0, fit.aic))
+
+
+def best_of(fits: Sequence[Fit], preferred: Collection[str] = ()) -> Fit | None:
+    """The first of ranked fits that has an estimate, among the `preferred` models if any of them has.
+
+    There is none where a burst, which is no curve at all, explains the data far better.
+    """
+    sound = [fit for fit in fits if fit.status == "ok"]
+    if not sound or (sound[0].aic - fits[0].aic > PLAUSIBLE and diagnostics.is_burst(fits[0]._failures)):
+        return None
+    return next((fit for fit in sound if fit.model in preferred), sound[0])
+
+
+def has_curve(fit: Fit) -> bool:
+    """Whether a fit has a curve to decide on. A limit will do, if it is one in which failures slow down."""
+    if fit.status == "ok" or not fit._runs_on:
+        return fit._runs_on
+    now, later = fit._curves.intensity(fit._curves.horizon * [1, 2])[0]
+    return later < now
+
+
+class Selection(NamedTuple):
+    status: str
+    """ok, no-growth, or why there is no curve."""
+    fit: Fit | None
+    """The curve to decide on. Without growth there may still be one, which cannot be relied on."""
+    warnings: list[str]
+
+
+def select(fits: Sequence[Fit], named: str | None = None, finite: Collection[str] = ()) -> Selection:
+    """The curve for a decision: the one `named`, or else the best, preferably of those with a `finite` cost."""
+    failures, best = fits[0]._failures, best_of(fits)
+    trend = diagnostics.trend(failures)
+    chosen = next(fit for fit in fits if fit.model == named) if named else best_of(fits, finite)
+    status, warnings = ("ok", []) if trend.grows else ("no-growth", [no_growth(trend)])
+    if chosen is None or not has_curve(chosen):
+        warnings.append(no_estimate(chosen or fits[0]))
+        status, chosen = (chosen or fits[0]).status, None
+    else:
+        warnings += cautions(chosen, best or chosen)
+    if failures.faults < LEAST_FAULTS:
+        status = "too-few-failures"
+    return Selection(status, chosen, warnings)
+
+
+def evidence(fits: Sequence[Fit]) -> Floats:
+    """Akaike's weights: the share of the data's support that each fit has."""
+    criteria = np.array([fit.aic for fit in fits])
+    support = np.exp(0.5 * (criteria.min() - criteria))
+    return support / support.sum()
+
+
+def no_growth(trend: diagnostics.Trend) -> str:
+    if math.isnan(trend.laplace):
+        return "The data shows no reliability growth: it has too few failures or intervals to test for it."
+    seen = (
+        "failures are speeding up" if trend.verdict == "decline" else "failures are not clearly slowing down"
+    )
+    return (
+        f"The data shows no reliability growth: {seen} (Laplace {show(round(trend.laplace, 2))}; "
+        f"growth is below -{diagnostics.SIGNIFICANT}). No forecast of growth can be relied on."
+    )
+
+
+def no_estimate(chosen: Fit) -> str:
+    advice = BURST if diagnostics.is_burst(chosen._failures) else ADVICE[chosen.status]
+    return f"{chosen.model} has no estimate ({chosen.status}). {advice}"
+
+
+def cautions(chosen: Fit, best: Fit) -> list[str]:
+    """What someone who relies on this fit should know."""
+    found = []
+    if chosen.limit:
+        found.append(
+            f"{chosen.model} has no finite estimate, so the answer is that of its limit, {chosen.limit['model']}."
+        )
+    if chosen.status == "near-limit":
+        found.append(f"Under {chosen.model} the total is beyond all reason, so trust only the near future.")
+    if chosen.aic - best.aic > PLAUSIBLE:
+        found.append(
+            f"{best.model} fits far better than {chosen.model} (AIC lower by {chosen.aic - best.aic:.1f})."
+        )
+    if chosen.parameters.get("N", math.inf) < chosen._failures.faults + 1e-6:
+        found.append(
+            f"{chosen.model} puts N on its bound, with no fault left. It does so too readily: see the interval."
+        )
+    if (p := chosen.goodness["ks_p_value"]) < diagnostics.POOR_FIT:
+        found.append(
+            f"{chosen.model} fits the data poorly (Kolmogorov-Smirnov p = {p:.1g}), so its intervals are too narrow. "
+            "Look for changes in test effort, or fit a later window."
+        )
+    return found

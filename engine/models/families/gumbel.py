@@ -1,0 +1,121 @@
+"""Gumbel's density for minima, ln g = p·d − q·(e^(p·d) − 1)/p, and its mirror image for maxima.
+
+On ln t they are the Weibull and the Frechet curve.
+"""
+
+import math
+
+import numpy as np
+
+from relgrid.kernels.compiling.jit import device
+from relgrid.kernels.growth.family import FLAT, Located, Pair, Placed, slope_and_curvature
+from relgrid.kernels.growth.layout import LINEAR
+from relgrid.kernels.simd.elementary import INF, exp, expm1, log
+from relgrid.kernels.simd.lanes import Lanes, all_of, at_least, splat
+from relgrid.kernels.simd.special import expm1_over
+
+from ...values import Floats
+from ..curves import Family
+from ..model import State
+from .location_scale import cut_off, on_log_time
+
+_MINIMA, _MAXIMA = 3, 4
+
+
+@device
+def log_density(p: Lanes, q: Lanes, d: Lanes) -> Pair:
+    grown = q * expm1(p * d)
+    return p * d - grown * (1.0 / p), p - q - grown
+
+
+@device
+def log_mass(p: Lanes, q: Lanes, start: Lanes, end: Lanes, span: Lanes) -> Lanes:
+    """The survival function at the start, times the share of it that the interval takes."""
+    hazard = splat(INF) if all_of(end == INF) else exp(p * end) * expm1_over(-p, span)
+    return log(expm1_over(-q, hazard)) - q * expm1_over(p, start)
+
+
+@device
+def peak(p: Lanes, q: Lanes, slope: float) -> Pair:
+    return log(at_least(p - slope, 0.0) / q) / p, 1.0 / p
+
+
+@device
+def mirrored_log_density(p: Lanes, q: Lanes, d: Lanes) -> Pair:
+    value, slope = log_density(p, q, -d)
+    return value, -slope
+
+
+@device
+def mirrored_log_mass(p: Lanes, q: Lanes, start: Lanes, end: Lanes, span: Lanes) -> Lanes:
+    return log_mass(p, q, -end, -start, span)
+
+
+@device
+def mirrored_peak(p: Lanes, q: Lanes, slope: float) -> Pair:
+    top, width = peak(p, q, -slope)
+    return -top, width
+
+
+MINIMA = Family(_MINIMA, log_density, log_mass, peak)
+MAXIMA = Family(_MAXIMA, mirrored_log_density, mirrored_log_mass, mirrored_peak)
+
+
+@device
+def _numbers(slope: float, curvature: float) -> tuple[float, float]:
+    """p and q, whose difference is the slope and whose product is the curvature."""
+    larger = 0.5 * (abs(slope) + math.sqrt(slope * slope + 4.0 * curvature))
+    return (larger, curvature / larger) if slope > 0.0 else (curvature / larger, larger)
+
+
+@device
+def locate_minima(x: float, y: float, mean: float, deviation: float) -> Located:
+    slope, curvature = slope_and_curvature(x, y, deviation)
+    return (LINEAR, slope, 0.0, mean) if curvature < FLAT else (_MINIMA, *_numbers(slope, curvature), mean)
+
+
+@device
+def locate_maxima(x: float, y: float, mean: float, deviation: float) -> Located:
+    slope, curvature = slope_and_curvature(x, y, deviation)
+    return (LINEAR, slope, 0.0, mean) if curvature < FLAT else (_MAXIMA, *_numbers(-slope, curvature), mean)
+
+
+@device
+def place_minima(a: Lanes, location: Lanes, scale: Lanes) -> Placed:
+    centre = at_least(location / scale, 0.0)
+    log_q = centre - location / scale
+    return 1.0, exp(log_q), centre, scale, log(a) + log_q + expm1(-centre)
+
+
+@device
+def place_maxima(a: Lanes, location: Lanes, scale: Lanes) -> Placed:
+    centre = at_least(location / scale, 0.0)
+    q = exp(location / scale - centre)
+    return 1.0, q, centre, scale, log(a / expm1_over(-q, exp(centre))) - q
+
+
+@device
+def place_on_log(a: Lanes, shape: Lanes, scale: Lanes) -> Placed:
+    return shape, shape, 0.0, scale, log(a * shape) - 1.0
+
+
+def _minima_on_u(s: State) -> tuple[Floats, Floats]:
+    return s.centre + np.log(s.p / s.q) / s.p, 1 / s.p
+
+
+def _maxima_on_u(s: State) -> tuple[Floats, Floats]:
+    return s.centre - np.log(s.p / s.q) / s.p, 1 / s.p
+
+
+TRUNCATED_MINIMA = cut_off(
+    "truncated-gumbel-min", "Gumbel for minima", MINIMA, _minima_on_u, place_minima, locate_minima
+)
+TRUNCATED_MAXIMA = cut_off(
+    "truncated-gumbel-max", "Gumbel for maxima (Gompertz)", MAXIMA, _maxima_on_u, place_maxima, locate_maxima
+)
+WEIBULL = on_log_time(
+    "weibull", "a·(1 − exp(−(t/scale)^shape))", MINIMA, _minima_on_u, place_on_log, locate_minima
+)
+FRECHET = on_log_time(
+    "frechet", "a·exp(−(t/scale)^−shape)", MAXIMA, _maxima_on_u, place_on_log, locate_maxima
+)

@@ -1,0 +1,114 @@
+"""Curves whose log density is straight, ln g = p·d. They are the limits of all other families."""
+
+import math
+
+import numpy as np
+
+from relgrid.kernels.compiling.jit import device
+from relgrid.kernels.growth.family import Located, Pair, Placed
+from relgrid.kernels.growth.layout import EVEN, FREE, FROZEN, LINEAR
+from relgrid.kernels.simd.elementary import INF, log
+from relgrid.kernels.simd.lanes import Lanes, where
+from relgrid.kernels.simd.special import expm1_over
+
+from ...catalogue.curves import FACTOR, GOEL_OKUMOTO_PARAMETERS
+from ...parameters import POSITIVE, Parameter
+from ...values import Floats
+from ..curves import Family
+from ..model import GrowthModel, Model, State
+
+
+@device
+def log_density(p: Lanes, q: Lanes, d: Lanes) -> Pair:
+    return p * d, p
+
+
+@device
+def log_mass(p: Lanes, q: Lanes, start: Lanes, end: Lanes, span: Lanes) -> Lanes:
+    return where(p == 0.0, 0.0, p * where(p > 0.0, end, start)) + log(expm1_over(-abs(p), span))
+
+
+@device
+def peak(p: Lanes, q: Lanes, slope: float) -> Pair:
+    return where(p < slope, -INF, INF), 1.0 / abs(p)
+
+
+FAMILY = Family(LINEAR, log_density, log_mass, peak)
+
+
+@device
+def locate_decay(x: float, y: float, mean: float, deviation: float) -> Located:
+    return LINEAR, -(math.sinh(y) ** 2) / mean, 0.0, 0.0
+
+
+@device
+def locate_power(x: float, y: float, mean: float, deviation: float) -> Located:
+    """The slope is about 1/|mean|, however close together the failures lie."""
+    return LINEAR, math.sinh(x) / max(deviation, abs(mean)), 0.0, mean
+
+
+@device
+def place_decay(a: Lanes, b: Lanes) -> Placed:
+    return -1.0, 0.0, 0.0, 1.0 / b, log(a)
+
+
+@device
+def place_power(a: Lanes, b: Lanes) -> Placed:
+    return b, 0.0, 0.0, 1.0, log(a * b)
+
+
+@device
+def place_constant(rate: Lanes) -> Placed:
+    return 0.0, 0.0, 0.0, 1.0, log(rate)
+
+
+def _rate_at_zero(s: State) -> Floats:
+    return np.exp(s.log_factor - s.p * s.centre) / s.horizon
+
+
+_RATE = Parameter("rate", "", "failures per unit of time", POSITIVE, example=1.5)
+
+GOEL_OKUMOTO = GrowthModel(
+    name="goel-okumoto",
+    formula="a·(1 − e^(−b·t))",
+    parameters=GOEL_OKUMOTO_PARAMETERS,
+    family=FAMILY,
+    moves=(FROZEN, EVEN),
+    convert=lambda s: (-s.p / s.horizon,),
+    place=place_decay,
+    locate=locate_decay,
+)
+POWER_LAW = GrowthModel(
+    name="power-law",
+    formula="a·t^b",
+    parameters=(
+        FACTOR,
+        Parameter("b", "b", "power of time; below 1, failures slow down", POSITIVE, example=0.5),
+    ),
+    family=FAMILY,
+    moves=(FREE, FROZEN),
+    convert=lambda s: (np.exp(s.log_factor - s.p * (s.centre + np.log(s.horizon))) / s.p, s.p),
+    place=place_power,
+    locate=locate_power,
+    on_log=True,
+    has_total=False,
+)
+CONSTANT_RATE = GrowthModel(
+    name="constant-rate",
+    formula="rate·t",
+    parameters=(_RATE,),
+    family=FAMILY,
+    moves=(FROZEN, FROZEN),
+    convert=lambda s: (_rate_at_zero(s),),
+    place=place_constant,
+    locate=locate_decay,
+    has_total=False,
+)
+# What the truncated curves run into when failures speed up. It is reported as a limit, and never fitted alone.
+EXPONENTIAL_GROWTH = Model(
+    name="exponential-growth",
+    formula="intensity rate·e^(b·t)",
+    parameters=(_RATE, Parameter("b", "b", "growth of the intensity", POSITIVE)),
+    moves=(FREE, FROZEN),
+    convert=lambda s: (_rate_at_zero(s), s.p / s.horizon),
+)

@@ -1,0 +1,56 @@
+"""The two models that a distribution with a location and a scale gives: cut off below t = 0, and on ln t."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from relgrid.kernels.growth.family import Locate, Place
+from relgrid.kernels.growth.layout import EVEN, FREE
+
+from ...catalogue.curves import SCALE, SHAPE, TOTAL
+from ...parameters import REAL, Parameter
+from ...values import Floats
+from ..curves import Family
+from ..model import GrowthModel, State
+
+LocationAndScale = Callable[[State], tuple[Floats, Floats]]
+"""Those of the distribution on u."""
+
+_LOCATION = Parameter(
+    "location", "", "time of the greatest intensity, which may lie before 0", REAL, example=20
+)
+
+
+def cut_off(
+    name: str, law: str, family: Family, on_u: LocationAndScale, place: Place, locate: Locate
+) -> GrowthModel:
+    return GrowthModel(
+        name=name,
+        formula=f"a·F(t), F {law}, cut off below 0",
+        parameters=(TOTAL, _LOCATION, SCALE),
+        family=family,
+        moves=(FREE, EVEN),
+        convert=lambda s: tuple(value * s.horizon for value in on_u(s)),
+        place=place,
+        locate=locate,
+    )
+
+
+def on_log_time(
+    name: str, formula: str, family: Family, on_u: LocationAndScale, place: Place, locate: Locate
+) -> GrowthModel:
+    def convert(s: State) -> tuple[Floats, Floats]:
+        location, scale = on_u(s)
+        return 1 / scale, np.exp(location) * s.horizon
+
+    return GrowthModel(
+        name=name,
+        formula=formula,
+        parameters=(TOTAL, SHAPE, SCALE),
+        family=family,
+        moves=(FREE, EVEN),
+        convert=convert,
+        place=place,
+        locate=locate,
+        on_log=True,
+    )

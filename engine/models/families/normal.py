@@ -1,0 +1,102 @@
+"""The normal density, ln g = p·d − q·d²/2: the truncated normal and the log-normal curve."""
+
+import math
+
+import numpy as np
+
+from relgrid.kernels.compiling.jit import device, subroutine
+from relgrid.kernels.growth.family import FLAT, Located, Pair, Placed, between_tails, slope_and_curvature
+from relgrid.kernels.growth.layout import EVEN, FREE, LINEAR
+from relgrid.kernels.simd.elementary import INF, erfcx, log
+from relgrid.kernels.simd.lanes import Lanes, all_of, any_of, at_least, splat, sqrt, where
+
+from ...catalogue.curves import TOTAL
+from ...parameters import POSITIVE, REAL, Parameter
+from ...values import Floats
+from ..curves import Family
+from ..model import GrowthModel, State
+from .location_scale import cut_off
+
+_NUMBER = 1
+_NARROW = 0.02  # where ln g changes by less than this root over an interval, its two tails would cancel
+
+
+@device
+def log_density(p: Lanes, q: Lanes, d: Lanes) -> Pair:
+    return d * (p - 0.5 * q * d), p - q * d
+
+
+@subroutine
+def _outer_tail(p: Lanes, q: Lanes, d: Lanes, width: Lanes) -> Lanes:
+    mills = erfcx(abs(p - q * d) * width) * (math.sqrt(math.pi) * width)
+    return where(abs(d) < INF, d * (p - 0.5 * q * d) + log(mills), -INF)
+
+
+@device
+def log_mass(p: Lanes, q: Lanes, start: Lanes, end: Lanes, span: Lanes) -> Lanes:
+    middle = start + 0.5 * span
+    slope, bend = (p - q * middle) * (0.5 * span), 0.25 * q * span * span
+    narrow = slope * slope + bend < _NARROW
+    mass = splat(0.0)
+    if any_of(narrow):  # a Hermite series about the middle converges at once
+        even, odd, series, weight = splat(1.0), slope, splat(1.0), 1.0
+        for n in range(2, 12, 2):
+            even = slope * odd - (n - 1) * bend * even
+            odd = slope * even - n * bend * odd
+            weight /= n * (n + 1)
+            series += weight * even
+        mass = middle * (p - 0.5 * q * middle) + log(series * span)
+    if not all_of(narrow):
+        width = sqrt(0.5 / q)
+        whole = (p * width) * (p * width) + log(2.0 * math.sqrt(math.pi) * width)
+        tails = _outer_tail(p, q, start, width), q * start > p, _outer_tail(p, q, end, width), q * end > p
+        mass = where(narrow, mass, between_tails(*tails, whole))
+    return mass
+
+
+@device
+def peak(p: Lanes, q: Lanes, slope: float) -> Pair:
+    return (p - slope) / q, sqrt(1.0 / q)
+
+
+FAMILY = Family(_NUMBER, log_density, log_mass, peak)
+
+
+@device
+def locate(x: float, y: float, mean: float, deviation: float) -> Located:
+    slope, curvature = slope_and_curvature(x, y, deviation)
+    return (LINEAR, slope, 0.0, mean) if curvature < FLAT else (_NUMBER, slope, curvature, mean)
+
+
+@device
+def place_truncated(a: Lanes, location: Lanes, scale: Lanes) -> Placed:
+    centre = at_least(location / scale, 0.0)
+    p, q, endless = location / scale - centre, splat(1.0), splat(INF)
+    return p, q, centre, scale, log(a) - log_mass(p, q, -centre, endless, endless)
+
+
+@device
+def place_on_log(a: Lanes, mu: Lanes, sigma: Lanes) -> Placed:
+    return 0.0, 1.0 / (sigma * sigma), mu, 1.0, log(a / (math.sqrt(2 * math.pi) * sigma))
+
+
+def _on_u(s: State) -> tuple[Floats, Floats]:
+    return s.centre + s.p / s.q, s.q**-0.5
+
+
+TRUNCATED_NORMAL = cut_off("truncated-normal", "normal", FAMILY, _on_u, place_truncated, locate)
+LOG_NORMAL = GrowthModel(
+    name="log-normal",
+    formula="a·Φ((ln t − mu)/sigma)",
+    parameters=(
+        TOTAL,
+        Parameter("mu", "μ", "mean of the logarithm of a failure's time", REAL, example=3),
+        Parameter("sigma", "σ", "its standard deviation", POSITIVE, example=0.8),
+    ),
+    family=FAMILY,
+    moves=(FREE, EVEN),
+    convert=lambda s: (_on_u(s)[0] + np.log(s.horizon), _on_u(s)[1]),
+    place=place_on_log,
+    locate=locate,
+    on_log=True,
+)

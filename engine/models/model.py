@@ -1,0 +1,112 @@
+"""What a model is. `GrowthModel` is a curve: whatever takes one, takes them all."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from relgrid.kernels.growth import curves as kernels
+from relgrid.kernels.growth import family as building
+from relgrid.kernels.growth import layout as k
+from relgrid.kernels.growth import nhpp_likelihood
+
+from ..parameters import Parameter
+from ..values import Floats, Numbers
+from .curves import Curves, Family, linear_family
+
+
+def _entry(place: int) -> property:
+    return property(lambda view: view.states[..., place])
+
+
+@dataclass(frozen=True)
+class State:
+    """The entries of one state or of many, by name; `faults` is the number seen."""
+
+    states: Floats
+    faults: Numbers = 0
+
+    family, on_log, setting = _entry(k.FAMILY), _entry(k.ON_LOG), _entry(k.SETTING)
+    p, q, centre = _entry(k.P), _entry(k.Q), _entry(k.CENTRE)
+    horizon, log_factor = _entry(k.HORIZON), _entry(k.LOG_FACTOR)
+
+    @property
+    def factor(self) -> Floats:
+        return np.exp(self.log_factor)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """Anything that `fit` ranks."""
+
+    name: str
+    formula: str
+    parameters: tuple[Parameter, ...]
+    moves: tuple[int, int]
+    """How the two coordinates of its likelihood move: each is FROZEN, FREE, or EVEN with a limit at 0."""
+    convert: Callable[[State], tuple[Floats, ...]]
+    """From a state to the parameters; for a curve with a finite total, those after `a`."""
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.parameters)
+
+    @property
+    def least_faults(self) -> int:
+        return len(self.parameters) + (len(self.parameters) > 1)
+
+    def specification(self, power: float = 1) -> Floats:
+        """What the fitter knows it by. It holds addresses of this process."""
+        raise NotImplementedError
+
+    def parameters_of(self, states: Floats, faults: Numbers = 0) -> Floats:
+        """A row per parameter."""
+        with np.errstate(all="ignore"):
+            return np.array(self.convert(State(states, faults)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class GrowthModel(Model):
+    """The mean of a Poisson process: a factor, which is the first parameter, times a density of some family."""
+
+    family: Family
+    place: building.Place
+    """From the parameters to a state, in lanes."""
+    locate: building.Locate
+    """From the fitter's coordinates to a state."""
+    on_log: bool = False
+    """Whether the density is on ln t."""
+    has_total: bool = True
+
+    @cached_property
+    def _specification(self) -> Floats:
+        kernels = (
+            nhpp_likelihood.surface,
+            building.locate_kernel(self.locate),
+            self.family.logs,
+            linear_family().logs,
+        )
+        addresses = (kernel.address for kernel in kernels)
+        return np.array(
+            [self.family.number, self.on_log, 0, *self.moves, self.least_faults, *addresses], float
+        )
+
+    def specification(self, power: float = 1) -> Floats:
+        return self._specification
+
+    def links(self, for_costs: bool) -> list[float]:
+        """What a kernel that takes its parameters knows it by, as `kernels/growth/table.py` lists."""
+        landmarks = self.family.landmarks.address if for_costs else 0
+        return [self.on_log, self.family.logs.address, landmarks, building.place_kernel(self.place).address]
+
+    def parameters_of(self, states: Floats, faults: Numbers = 0) -> Floats:
+        rest = super().parameters_of(states, faults)
+        return np.array([Curves.of(states).expected(0.0, np.inf)[:, 0], *rest]) if self.has_total else rest
+
+    def curves(self, parameters: Sequence[Floats]) -> Curves:
+        """The inverse of `parameters_of`."""
+        states = np.zeros((len(parameters[0]), k.STATE))
+        states[:, k.FAMILY], states[:, k.ON_LOG] = self.family.number, self.on_log
+        kernels.states_of(building.place_kernel(self.place).address, np.array(parameters, float), states)
+        return Curves(states)

@@ -1,0 +1,98 @@
+"""Runs a task of the costs on WIDTH curves at a time: over a catalogue function's points, or over fitted states.
+
+A plan says what to run. It holds the links of `terms.py`, a default for each term up to TIME, and the numbers of
+inputs and of outputs. Then it names the term that each input gives, and that which each output takes.
+"""
+
+from ..compiling.jit import Flags, Ints, Matrix, OutMatrix, Vector, addressed, device, kernel
+from ..growth.layout import FAMILY, ON_LOG, STATE, P
+from ..growth.table import (
+    CURVE,
+    IS_ON_LOG,
+    LANDMARKS_AT,
+    LOGS_AT,
+    PLACE_AT,
+    SHARED,
+    TERMS,
+    absorb_horizon,
+    follow,
+    get,
+    new_table,
+    on_log,
+    put,
+)
+from ..simd.lanes import WIDTH, load, store
+from .terms import LINKS, STATUS, TASK_AT, TIME
+
+_INPUTS, _OUTPUTS, _NAMES = range(LINKS + TIME + 1, LINKS + TIME + 4)
+
+
+@device
+def _set_up(table: OutMatrix, plan: Vector) -> tuple[int, int]:
+    for k in range(LINKS):
+        table[SHARED, k] = plan[k]
+    for k in range(TIME + 1):
+        put(table, TERMS, k, plan[LINKS + k])
+    return int(plan[_INPUTS]), int(plan[_OUTPUTS])
+
+
+@device
+def _run(table: OutMatrix) -> None:
+    absorb_horizon(table, on_log(table))
+    follow(table, LANDMARKS_AT)
+    follow(table, TASK_AT)
+
+
+@addressed
+def over_points(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, plan: Vector) -> None:
+    """A block kernel. The rows of x are the model's parameters, and then the inputs."""
+    table = new_table()
+    inputs, outputs = _set_up(table, plan)
+    parameters = len(x) - inputs
+    for i in range(0, count, WIDTH):
+        for k in range(parameters):
+            put(table, CURVE, k, load(x, (k, i)))
+        for k in range(inputs):
+            put(table, TERMS, int(plan[_NAMES + k]), load(x, (parameters + k, i)))
+        follow(table, PLACE_AT)
+        _run(table)
+        store(y, (0, i), get(table, TERMS, STATUS))
+        for k in range(outputs):
+            store(y, (1 + k, i), get(table, TERMS, int(plan[_NAMES + inputs + k])))
+
+
+@kernel
+def over_states(
+    plan: Vector, logs: Ints, landmarks: Ints, states: Matrix, order: Ints, given: Matrix, out: OutMatrix
+) -> None:
+    """Each state has equally many columns in `given` and `out`. `order` lists states, with like families together.
+
+    `logs` and `landmarks` hold those kernels' addresses, by a family's number.
+    """
+    table = new_table()
+    inputs, outputs = _set_up(table, plan)
+    each, done, state, column = out.shape[1] // len(states), 0, 0, 0
+    while done < len(order) * each:
+        first = states[order[done // each]]
+        table[SHARED, IS_ON_LOG] = first[ON_LOG]
+        table[SHARED, LOGS_AT] = logs[int(first[FAMILY])]
+        table[SHARED, LANDMARKS_AT] = landmarks[int(first[FAMILY])]
+        used, place, turn = 0, done // each, done % each
+        for lane in range(WIDTH):  # the last point of a family fills the spare lanes
+            if lane == used and place < len(order):
+                row = order[place]
+                if states[row, FAMILY] == first[FAMILY] and states[row, ON_LOG] == first[ON_LOG]:
+                    used, state, column = used + 1, row, row * each + turn
+                    place, turn = (place + 1, 0) if turn + 1 == each else (place, turn + 1)
+            table[SHARED, LINKS + lane] = column
+            for k in range(P, STATE):
+                table[CURVE, k * WIDTH + lane] = states[state, k]
+            for k in range(inputs):
+                table[TERMS, int(plan[_NAMES + k]) * WIDTH + lane] = given[k, column]
+        _run(table)
+        for k in range(outputs):
+            for lane in range(used):
+                out[k, int(table[SHARED, LINKS + lane])] = table[
+                    TERMS, int(plan[_NAMES + inputs + k]) * WIDTH + lane
+                ]
+        done += used

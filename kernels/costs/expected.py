@@ -1,0 +1,179 @@
+"""The expected cost of testing and repairs under any growth curve, and its derivative.
+
+With r the intensity, s the beginning, E the end of paid repairs, and ρ the user's share:
+
+    early(T) = test_cost·(T − s) + fix_cost·∫[s,T] (fix_slope·(x − s) + fix_time)·r(x) dx
+    late(T)  = field_cost·∫[T,E] (field_slope·(x − T) + field_time)·r(x) dx
+    maker(T) = early(T) + (1 − ρ)·late(T),    user(T) = ρ·late(T)
+
+That is eq. 3.7 of the release paper, where E = T + warranty, and eqs. 7 to 10 of the warranty paper.
+"""
+
+from ..compiling.jit import OutMatrix, addressed, device, subroutine
+from ..growth.table import (
+    CURVE,
+    END,
+    MODE,
+    POINT,
+    START,
+    TERMS,
+    ask,
+    get,
+    log_count,
+    log_intensity,
+    on_log,
+    put,
+    range_of_u,
+    to_time,
+    to_u,
+)
+from ..simd.elementary import INF, exp, log
+from ..simd.lanes import Lanes, any_of, at_least, at_most, splat, where
+from ..status import OK, OUT_OF_DOMAIN
+from . import terms as c
+from .moments import moment
+
+_LARGEST_LOG = 1e300
+# Logarithms below this, and times so many warranties out, have no digits left for the marginal cost's differences.
+_LEAST_USEFUL_LOG, _MOST_WARRANTIES = -1e8, 1e6
+_ROUNDING = 1e-9  # of the failures in a warranty
+
+
+@device
+def term(table: OutMatrix, entry: int) -> Lanes:
+    return get(table, TERMS, entry)
+
+
+@device
+def times(factor: Lanes, value: Lanes) -> Lanes:
+    """The product, where a factor of 0 cancels even an infinite value."""
+    return where(factor == 0.0, 0.0, factor * value)
+
+
+@device
+def makers_field_cost(table: OutMatrix) -> Lanes:
+    return (1.0 - term(table, c.USER_SHARE)) * term(table, c.FIELD_COST)
+
+
+@addressed
+def costs(table: OutMatrix) -> None:
+    """The maker's and the user's cost at TIME.
+
+    EXCESS is the maker's cost less a constant, and stays finite where repairs without end make the cost infinite.
+    Without a warranty the constant is the cost at the beginning, which LATE_AT_BEGINNING then gives.
+    """
+    t, beginning, share = term(table, c.TIME), term(table, c.BEGINNING), term(table, c.USER_SHARE)
+    warranty, lifecycle = term(table, c.WARRANTY), term(table, c.LIFECYCLE)
+    fix_slope, field_slope, field_time = (
+        term(table, c.FIX_SLOPE),
+        term(table, c.FIELD_SLOPE),
+        term(table, c.FIELD_TIME),
+    )
+    end, u = at_most(t + warranty, lifecycle), to_u(table, t)
+    put(table, START, 0, to_u(table, beginning))
+    put(table, END, 0, u)
+    put(table, START, 1, u)
+    put(table, END, 1, to_u(table, end))
+    ask(table, 0, 2, False)
+    before, after = exp(log_count(table, 0)), exp(log_count(table, 1))
+
+    fixing, repairing, saved = (
+        times(term(table, c.FIX_TIME), before),
+        times(field_time, after),
+        times(field_time, before),
+    )
+    wanted = (fix_slope > 0.0) | ((field_slope > 0.0) & (warranty == INF))
+    if any_of(wanted & (t > beginning)):
+        aged = moment(table, beginning, t, wanted)
+        fixing += times(fix_slope, aged)
+        saved += times(field_slope, aged + times(after, t - beginning))
+    if any_of(field_slope > 0.0):
+        repairing += times(field_slope, moment(table, t, end, field_slope > 0.0))
+    # Repairs that never end are not escaped by waiting for ever.
+    lasting = (t == INF) & ((get(table, CURVE, MODE) == INF) | ((before == INF) & (warranty == INF)))
+    late = times(term(table, c.FIELD_COST), where(lasting, INF, repairing))
+    early = times(term(table, c.TEST_COST), t - beginning) + times(term(table, c.FIX_COST), fixing)
+    saved = times(term(table, c.FIELD_COST), saved)
+
+    maker = early + times(1.0 - share, late)
+    put(table, TERMS, c.MAKER_COST, maker)
+    put(table, TERMS, c.USER_COST, times(share, late))
+    put(table, TERMS, c.EXCESS, where(warranty < INF, maker, early - times(1.0 - share, saved)))
+    put(table, TERMS, c.LATE_AT_BEGINNING, late + saved)
+    put(table, TERMS, c.STATUS, where(t <= lifecycle, OK, OUT_OF_DOMAIN))
+
+
+@device
+def dearer_now(table: OutMatrix, t: Lanes) -> Lanes:
+    """What a failure at t costs the maker more if it is fixed before the time chosen, than just after."""
+    fixing = term(table, c.FIX_SLOPE) * (t - term(table, c.BEGINNING)) + term(table, c.FIX_TIME)
+    return times(term(table, c.FIX_COST), fixing) - makers_field_cost(table) * term(table, c.FIELD_TIME)
+
+
+@subroutine
+def saving(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """What one more unit of time saves in repairs, and its derivative in u, both over e^shift; and that shift.
+
+    Then two masks: whether the cost of time, whose logarithm is LEVEL, outweighs the saving from here on; and whether
+    u is too far out for the saving to have any digits left.
+    """
+    t, warranty, level = to_time(table, u), term(table, c.WARRANTY), term(table, c.LEVEL)
+    field_cost, windowed = makers_field_cost(table), warranty < INF
+    ageing, sliding = field_cost * term(table, c.FIELD_SLOPE), any_of(windowed)
+    end, counting = at_most(t + warranty, term(table, c.LIFECYCLE)), any_of(ageing > 0.0)
+    put(table, POINT, 0, u)
+    put(table, START, 0, u)
+    put(table, END, 0, to_u(table, end))
+    put(table, POINT, 1, where(windowed, get(table, END, 0), u))
+    ask(table, 2 if sliding else 1, 1 if counting else 0, True)
+
+    # The intensity now, that at the warranty's end, and the failures in between.
+    log_now, now_slope = log_intensity(table, 0)
+    log_then, then_slope, log_ahead = splat(-INF), splat(0.0), splat(-INF)
+    if sliding:
+        log_then, then_slope = log_intensity(table, 1)
+        log_then = where(windowed, log_then, -INF)
+    if counting:
+        log_ahead = where(ageing > 0.0, at_most(log_count(table, 0), _LARGEST_LOG), -INF)
+    shift = at_most(
+        at_least(at_least(at_least(splat(-_LARGEST_LOG), log_now), log_then), log_ahead), _LARGEST_LOG
+    )
+    now, then, ahead = exp(at_most(log_now - shift, 0.0)), splat(0.0), splat(0.0)
+    if sliding:
+        then = exp(at_most(log_then - shift, 0.0))
+    if counting:
+        ahead = ageing * exp(log_ahead - shift)
+
+    pace = t if on_log(table) else splat(1.0)  # dt/du
+    entering = where(windowed, ageing * warranty + field_cost * term(table, c.FIELD_TIME), 0.0) * then
+    entering_slope = times(entering, then_slope * (t / end if on_log(table) else pace))
+    leaving, dearer = field_cost * term(table, c.FIELD_TIME) * now, dearer_now(table, t) * now
+    field = leaving + ahead - entering
+    field_slope = times(leaving, now_slope) + ageing * (then - now) * pace - entering_slope
+    net = ahead - entering - dearer
+    net = where(abs(net) < _ROUNDING * entering, 0.0, net)
+    net_slope = field_slope - times(leaving + dearer, now_slope)
+    net_slope -= term(table, c.FIX_COST) * term(table, c.FIX_SLOPE) * now * pace
+
+    # Past the mode the first bound only falls, and the saving in the field has one peak.
+    cost, mode = exp(level - shift), get(table, CURVE, MODE)
+    outweighed = (at_least(-dearer, 0.0) + ahead <= cost) | ((field <= cost) & (field_slope <= 0.0))
+    # While the intensity rises, waiting saves nothing within a warranty, and less and less otherwise.
+    outweighed = ((u >= mode) & outweighed) | ((mode == INF) & (windowed | (dearer >= 0.0)))
+    exhausted = (u >= mode) & (
+        (shift < _LEAST_USEFUL_LOG) | ((level == -INF) & (t > _MOST_WARRANTIES * warranty))
+    )
+    return net, net_slope, shift, outweighed & (net <= cost), exhausted
+
+
+@device
+def set_cost_of_time(table: OutMatrix) -> None:
+    put(table, TERMS, c.LEVEL, log(term(table, c.TEST_COST) + term(table, c.PRICE)))
+
+
+@addressed
+def marginal_cost(table: OutMatrix) -> None:
+    """The derivative of the maker's cost at TIME."""
+    set_cost_of_time(table)
+    net, _, shift, _, _ = saving(table, at_least(to_u(table, term(table, c.TIME)), range_of_u(table)[0]))
+    put(table, TERMS, c.MARGINAL_COST, term(table, c.TEST_COST) - times(net, exp(shift)))

@@ -1,0 +1,111 @@
+"""The failures of an interval, each weighted by its time since the interval's start: ∫ (t − start)·r(t) dt.
+
+Repairs that take longer as time passes need it. Panels of the Gauss-Kronrod rule march outwards from the curve's peak,
+each lane at its own pace, until the interval ends or what is left is negligible.
+"""
+
+import numpy as np
+
+from ..compiling.jit import OutMatrix, device, subroutine
+from ..growth.table import (
+    ANCHOR,
+    CURVE,
+    DENSITY,
+    LOG_RATE_FACTOR,
+    POINT,
+    SCALE,
+    SLOPE,
+    ask,
+    get,
+    on_log,
+    put,
+    to_u,
+)
+from ..simd.elementary import INF, exp
+from ..simd.lanes import Lanes, any_of, at_least, at_most, splat, where
+
+# fmt: off
+# Half of the rule of 21 points, and of the Gauss rule of 10 within it.
+_OUTER =   (0.9956571630258081, 0.9739065285171717, 0.9301574913557082, 0.8650633666889845,
+            0.7808177265864169, 0.6794095682990244, 0.5627571346686047, 0.4333953941292472,
+            0.2943928627014602, 0.14887433898163122)
+_KRONROD = (0.011694638867371874, 0.032558162307964725, 0.054755896574351995, 0.07503967481091996,
+            0.0931254545836976, 0.10938715880229764, 0.12349197626206584, 0.13470921731147334,
+            0.14277593857706009, 0.14773910490133849, 0.1494455540029169)
+_GAUSS =   (0.06667134430868814, 0.1494513491505806, 0.21908636251598204, 0.26926671930999635,
+            0.29552422471475287)
+# fmt: on
+_NODES = 0.5 + 0.5 * np.array([*_OUTER, 0.0, *(-x for x in _OUTER[::-1]), 1.0])  # and the panel's far end
+_WEIGHTS = 0.5 * np.array([*_KRONROD, *_KRONROD[-2::-1]])
+_ERROR_WEIGHTS = _WEIGHTS.copy()
+_ERROR_WEIGHTS[1::2] -= 0.5 * np.array([*_GAUSS, *_GAUSS[::-1]])
+_COUNT = len(_WEIGHTS)
+
+_TOLERANCE = 1e-6  # for the Gauss rule; Kronrod's is then good to about 1e-10
+_NEGLIGIBLE = 1e-11
+_FIRST_WIDTH, _FIRST_FALL = 4.0, 12.0  # a first panel spans so many scales, or such a fall of ln g
+_SHRINKAGE, _GROWTH = 0.4, 2.5
+# So far out, in u on a logarithm and in scales otherwise, a tail is a power of t.
+_FAR_LOG, _FAR = 1e4, 1e13
+_PANELS = 2000
+
+
+@device
+def _integrand(table: OutMatrix, node: int, start: Lanes) -> Lanes:
+    u, value = get(table, POINT, node), get(table, DENSITY, node) + get(table, CURVE, LOG_RATE_FACTOR)
+    if on_log(table):
+        return exp(value + u) * (1.0 - exp(start - u)) if any_of(start > -INF) else exp(value + u)
+    return exp(value) * (u - start)
+
+
+@device
+def _tail_length(table: OutMatrix, direction: float, start: Lanes) -> Lanes:
+    """The rest of the integral over the integrand at the panel's end, if it goes on falling as it does there."""
+    slope = get(table, SLOPE, _COUNT)
+    if on_log(table):
+        return 1.0 / at_least(-direction * (slope + 1.0), 0.0)
+    age = get(table, POINT, _COUNT) - start
+    return age / at_least(-direction * (slope * age + 2.0), 0.0)
+
+
+@subroutine
+def moment(table: OutMatrix, start_time: Lanes, end_time: Lanes, wanted: Lanes) -> Lanes:
+    """It is 0 in the lanes that do not want it."""
+    start, end, scale = to_u(table, start_time), to_u(table, end_time), get(table, CURVE, SCALE)
+    wanted &= end_time > start_time
+    pivot = where(wanted, at_most(at_least(get(table, CURVE, ANCHOR), start), end), 1.0)
+    put(table, POINT, 0, pivot)
+    ask(table, 1, 0, True)
+    if not on_log(table):  # a tail that falls as a power is as wide as it is far out
+        scale += at_least(pivot - get(table, CURVE, ANCHOR), 0.0)
+    first_width = at_most(_FIRST_WIDTH * scale, _FIRST_FALL / abs(get(table, SLOPE, 0)))
+    far, total = splat(_FAR_LOG) if on_log(table) else _FAR * scale, splat(0.0)
+    for direction in (1.0, -1.0):
+        stop, here, width = end if direction > 0.0 else start, pivot, first_width
+        active = wanted & (direction * (stop - pivot) > 0.0) & (first_width > 0.0)
+        for _ in range(_PANELS):
+            if not any_of(active):
+                break
+            room = direction * (stop - here)
+            width = where(active, at_most(width, room), 0.0)
+            for node in range(_COUNT + 1):
+                put(table, POINT, node, here + (direction * _NODES[node]) * width)
+            ask(table, _COUNT + 1, 0, True)
+            part, error = splat(0.0), splat(0.0)
+            for node in range(_COUNT):
+                value = _integrand(table, node, start)
+                part += _WEIGHTS[node] * value
+                error += _ERROR_WEIGHTS[node] * value
+            part *= width
+            taken = active & ~(abs(error) * width > _TOLERANCE * (total + part))
+            total, here = where(taken, total + part, total), where(taken, here + direction * width, here)
+
+            last = _integrand(table, _COUNT, start)
+            length = _tail_length(table, direction, start)
+            rest = where(length == INF, INF, where(last == 0.0, 0.0, last * length))
+            endless = taken & (room == INF) & (abs(here - pivot) > far)
+            total = where(endless, total + rest, total)
+            ended = (width >= room) | (rest <= _NEGLIGIBLE * total)
+            active &= ~(taken & ended) & ~endless & (total < INF)
+            width *= where(taken, _GROWTH, _SHRINKAGE)
+    return total

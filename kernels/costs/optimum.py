@@ -1,0 +1,208 @@
+"""The time of least expected cost under any growth curve with one peak: the global minimum between LOW and HIGH.
+
+A local minimum lies at an end, or where the saving of one more unit of time falls through its cost. With fixed repair
+times and no warranty, that is one crossing of the intensity past its mode. Otherwise a march looks for crossings.
+"""
+
+from ..compiling.jit import OutMatrix, addressed, device, subroutine
+from ..growth.table import (
+    ANCHOR,
+    CURVE,
+    END,
+    MODE,
+    POINT,
+    SCALE,
+    START,
+    TERMS,
+    ask,
+    follow,
+    get,
+    log_count,
+    log_intensity,
+    put,
+    range_of_u,
+    to_time,
+    to_u,
+)
+from ..simd.elementary import INF, NAN, exp, log
+from ..simd.lanes import Lanes, all_of, any_of, at_least, at_most, splat, where
+from ..solvers.roots import root_finder
+from . import terms as c
+from .expected import dearer_now, makers_field_cost, saving, set_cost_of_time, term, times
+
+# A step of the march is so many scales, plus these shares of the distance from the anchor and of its square.
+_STEP, _LINEAR_GROWTH, _SQUARE_GROWTH = 0.9, 0.35, 0.01
+_EARLIEST = -20.0  # scales from the anchor: nothing turns before it
+# A step is halved where the marginal cost turns within it, and a tangent at one end reaches 0 in so many steps.
+_TANGENT_REACH, _SHORTEST_STEP = 1.5, 0.03
+_STEPS = 400
+_ALL_BUT = 1 - 1e-11  # a root so close to the upper bound is that bound
+_FIRST_GUESS = 1.5  # scales past the anchor
+
+
+@device
+def _intensity_below_level(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes]:
+    put(table, POINT, 0, u)
+    ask(table, 1, 0, True)
+    value, slope = log_intensity(table, 0)
+    return term(table, c.LEVEL) - value, -slope
+
+
+@device
+def _marginal(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """A value with the sign of the marginal cost, its derivative, and the two masks of `saving`.
+
+    Where it can be, it is the logarithm of cost over saving, which is nearly straight in a tail.
+    """
+    net, slope, shift, final, exhausted = saving(table, u)
+    level = term(table, c.LEVEL) - shift
+    logged = (net > 0.0) & (level > -INF)
+    value = level - log(net)
+    if not all_of(logged):
+        value = where(logged, value, exp(level) - net)
+    return value, -slope / where(logged, net, 1.0), final, exhausted
+
+
+@device
+def _marginal_equation(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes]:
+    return _marginal(table, u)[:2]
+
+
+_level_crossing = root_finder(_intensity_below_level)
+_marginal_crossing = root_finder(_marginal_equation)
+
+
+@device
+def _plain_minimum(table: OutMatrix, wanted: Lanes, low: Lanes) -> Lanes:
+    """The u at which the intensity falls through cost over saving per failure, or NaN if it does not after `low`."""
+    anchor, scale, limit = get(table, CURVE, ANCHOR), get(table, CURVE, SCALE), range_of_u(table)[1]
+    gain = -dearer_now(table, term(table, c.BEGINNING))
+    free = term(table, c.LEVEL) == -INF
+    put(table, TERMS, c.LEVEL, term(table, c.LEVEL) - log(gain))
+    top = at_least(low, get(table, CURVE, MODE))
+    wanted &= (gain > 0.0) & (free | (_intensity_below_level(table, top)[0] < 0.0))
+    guess = at_least(top, anchor) + _FIRST_GUESS * scale
+    found = _level_crossing(table, wanted & ~free, guess, top, splat(INF), limit, anchor, scale)
+    return where(wanted, where(free, limit, found), NAN)
+
+
+@device
+def _next_node(table: OutMatrix, u: Lanes) -> Lanes:
+    anchor, scale = get(table, CURVE, ANCHOR), get(table, CURVE, SCALE)
+    z = (u - anchor) / scale
+    z += _STEP + _LINEAR_GROWTH * abs(z) + _SQUARE_GROWTH * z * at_least(z, 0.0)
+    return anchor + scale * at_least(z, _EARLIEST)
+
+
+@subroutine
+def _marched_minima(table: OutMatrix, wanted: Lanes, low: Lanes, high: Lanes) -> tuple[Lanes, Lanes]:
+    """The u of the first and of the last local minimum after `low`, or NaN. The last may be `high`."""
+    anchor, scale = get(table, CURVE, ANCHOR), get(table, CURVE, SCALE)
+    left = at_most(at_least(at_least(low, get(table, CURVE, MODE)), anchor), high)
+    value, slope, final, _ = _marginal(table, left)
+    # If the cost falls at the peak, and fixing is still the cheaper way, it has no minimum before.
+    back = wanted & (left > low) & ~((value < 0.0) & (dearer_now(table, to_time(table, left)) <= 0.0))
+    if any_of(back):
+        left = where(back, low, left)
+        value, slope, final, _ = _marginal(table, left)
+
+    first = last = (splat(NAN), splat(NAN), splat(NAN))  # a guess, and the ends of its bracket
+    active, right = wanted & ~final & (left < high), at_most(_next_node(table, left), high)
+    for _ in range(_STEPS):
+        if not any_of(active):
+            break
+        new_value, new_slope, final, exhausted = _marginal(table, where(active, right, left))
+        active &= ~exhausted
+        falls, rises, width = value < 0.0, ~(new_value < 0.0), right - left
+        ahead, behind = -value / slope, new_value / new_slope
+        turns = (ahead > 0.0) & (behind > 0.0) & (value * new_value > 0.0)
+        halved = turns & (at_most(ahead, behind) < _TANGENT_REACH * width) & (width > _SHORTEST_STEP * scale)
+        halved &= width > _SHORTEST_STEP * abs(right - anchor)
+        taken = active & ~halved
+        crossed = taken & falls & rises
+        if any_of(crossed):
+            guess = where((ahead > 0.0) & ~(behind < ahead), left + ahead, right - behind)
+            guess = where((guess > left) & (guess < right), guess, left + 0.5 * width)
+            fresh, later = crossed & (first[0] != first[0]), crossed & (first[0] == first[0])
+            first = where(fresh, guess, first[0]), where(fresh, left, first[1]), where(fresh, right, first[2])
+            last = where(later, guess, last[0]), where(later, left, last[1]), where(later, right, last[2])
+        left, value, slope = (
+            where(taken, right, left),
+            where(taken, new_value, value),
+            where(taken, new_slope, slope),
+        )
+        active &= ~(taken & (final | (left >= high)))
+        right = where(halved, left + 0.5 * width, at_most(_next_node(table, left), high))
+
+    earlier = _marginal_crossing(
+        table, first[0] == first[0], first[0], first[1], first[2], INF, anchor, scale
+    )
+    latest = _marginal_crossing(table, last[0] == last[0], last[0], last[1], last[2], INF, anchor, scale)
+    return earlier, where(wanted & (value < 0.0), high, latest)
+
+
+@device
+def _priced(table: OutMatrix, t: Lanes, excess: Lanes) -> Lanes:
+    """What candidates are compared by. Only a cost that falls for ever gives NaN."""
+    value = excess + times(term(table, c.PRICE), t - term(table, c.BEGINNING))
+    return where((t == INF) & ~(value < INF), -INF, value)
+
+
+@subroutine
+def _try(
+    table: OutMatrix, wanted: Lanes, t: Lanes, best: tuple[Lanes, ...]
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """`best` is the priced cost, the time and the two costs. Of equal minima the earliest stands."""
+    put(table, TERMS, c.TIME, where(wanted, t, term(table, c.BEGINNING)))
+    follow(table, c.COSTS_AT)
+    value = _priced(table, t, term(table, c.EXCESS))
+    wins = wanted & ~(value > best[0])
+    maker, user = (
+        where(wins, term(table, c.MAKER_COST), best[2]),
+        where(wins, term(table, c.USER_COST), best[3]),
+    )
+    return where(wins, value, best[0]), where(wins, t, best[1]), maker, user
+
+
+@addressed
+def optimum(table: OutMatrix) -> None:
+    """TIME, which is infinite where the cost falls for ever, and the two costs there or their limits."""
+    low_time, high_time, beginning = term(table, c.LOW), term(table, c.HIGH), term(table, c.BEGINNING)
+    least, greatest = range_of_u(table)
+    low, high = at_least(to_u(table, low_time), least), at_most(to_u(table, high_time), greatest)
+    warranty, room = term(table, c.WARRANTY), low < high
+    plain = (term(table, c.FIX_SLOPE) == 0.0) & (term(table, c.FIELD_SLOPE) == 0.0) & (warranty == INF)
+    plain &= get(table, CURVE, MODE) < greatest
+    set_cost_of_time(table)
+    earlier = latest = splat(NAN)
+    if any_of(room & ~plain):
+        earlier, latest = _marched_minima(table, room & ~plain, low, high)
+    if any_of(room & plain):
+        latest = where(plain, _plain_minimum(table, room & plain, low), latest)
+    earlier, latest = where(latest == latest, earlier, NAN), where(latest == latest, latest, earlier)
+
+    best = (splat(INF), low_time, splat(NAN), splat(NAN))
+    late = splat(NAN)
+    for u in (latest, earlier):
+        if any_of(u == u):
+            t = at_least(to_time(table, u), low_time)
+            t = where((u >= high) | (t > _ALL_BUT * high_time), high_time, t)
+            best = _try(table, u == u, t, best)
+            late = where(u == u, term(table, c.LATE_AT_BEGINNING), late)
+    # The earliest time is always a candidate. Its cost is often known by now, or known to be too high.
+    unknown = (late != late) | (low_time > beginning) | (warranty < INF)
+    share = term(table, c.USER_SHARE)
+    wins = ~unknown & (best[0] >= 0.0)
+    maker, user = where(wins, times(1.0 - share, late), best[2]), where(wins, times(share, late), best[3])
+    best = (best[0], where(wins, low_time, best[1]), maker, user)
+    if any_of(unknown & (warranty < INF) & (term(table, c.FIELD_SLOPE) > 0.0)):
+        put(table, START, 0, to_u(table, low_time))
+        put(table, END, 0, to_u(table, low_time + warranty))
+        ask(table, 0, 1, False)
+        at_least_this = makers_field_cost(table) * term(table, c.FIELD_TIME) * exp(log_count(table, 0))
+        unknown &= ~((warranty < INF) & (at_least_this > best[0]))
+    if any_of(unknown):
+        best = _try(table, unknown, low_time, best)
+    put(table, TERMS, c.TIME, best[1])
+    put(table, TERMS, c.MAKER_COST, best[2])
+    put(table, TERMS, c.USER_COST, best[3])

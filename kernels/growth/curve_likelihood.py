@@ -1,0 +1,55 @@
+"""The log-likelihood of any growth curve over many parameter points."""
+
+from ..compiling.jit import Flags, OutMatrix, Vector, addressed
+from ..simd.elementary import exp
+from ..simd.lanes import WIDTH, load, splat, store
+from .table import (
+    CURVE,
+    CURVE_LINKS,
+    END,
+    ENTRIES,
+    PLACE_AT,
+    POINT,
+    SHARED,
+    START,
+    absorb_horizon,
+    ask,
+    follow,
+    log_count,
+    log_intensity,
+    new_table,
+    on_log,
+    put,
+)
+
+# data: the curve's links, this header, each exact failure's u, and the start, end and count of each interval.
+# The last interval is the whole span.
+CONSTANT, POINTS, INTERVALS, HEADER = range(CURVE_LINKS, CURVE_LINKS + 4)
+
+
+@addressed
+def loglik(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    table, points, intervals = new_table(), int(data[POINTS]), int(data[INTERVALS])
+    for k in range(CURVE_LINKS):
+        table[SHARED, k] = data[k]
+    for i in range(0, count, WIDTH):
+        for k in range(len(x)):
+            put(table, CURVE, k, load(x, (k, i)))
+        follow(table, PLACE_AT)
+        absorb_horizon(table, on_log(table))
+        value = splat(data[CONSTANT])
+        for first in range(0, points, ENTRIES):
+            entries = min(ENTRIES, points - first)
+            for k in range(entries):
+                put(table, POINT, k, data[HEADER + first + k])
+            ask(table, entries, 0, False)
+            for k in range(entries):
+                value += log_intensity(table, k)[0]
+        for n in range(intervals):
+            at = HEADER + points + 3 * n
+            put(table, START, 0, data[at])
+            put(table, END, 0, data[at + 1])
+            ask(table, 0, 1, False)
+            expected = log_count(table, 0)
+            value += data[at + 2] * expected if n < intervals - 1 else -exp(expected)
+        store(y, (1, i), value)

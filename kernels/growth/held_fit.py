@@ -1,0 +1,106 @@
+"""Maximum likelihood of a growth curve with some of its parameters held at given values.
+
+The search runs over the model's own parameters. The first is a factor, which profiles out unless it is held.
+"""
+
+import math
+
+import numpy as np
+
+from ..compiling.address import call
+from ..compiling.jit import IntMatrix, Matrix, OutMatrix, OutVector, Vector, addressed, device, kernel
+from ..simd.elementary import INF, NAN
+from ..simd.lanes import WIDTH
+from ..solvers.trust_region import RAN_AWAY, STALLED, Problem, maximise, objective
+from ..status import NO_FINITE_MLE, NOT_CONVERGED, OK
+from .layout import HORIZON, LOG_FACTOR
+from .nhpp_likelihood import CONSTANT, FACTS, FAULTS, POINT_WEIGHT, POINTS, SPAN, profile, sample
+from .table import CURVE, CURVE_LINKS, IS_ON_LOG, LOGS_AT, PLACE_AT, STRETCH, absorb_horizon, put
+
+MOST_PARAMETERS = 3
+STATUS, LOGLIK, RESULT = range(MOST_PARAMETERS, MOST_PARAMETERS + 3)
+# The model is the curve's links, and then each parameter's width: a real one moves by so much times sinh, and a
+# positive one, whose width is 0, by a factor. The state is the parameters' values, and then where each starts from.
+_WIDTHS, _BASES = CURVE_LINKS, MOST_PARAMETERS
+_FACTOR_IS_HELD = 2 * MOST_PARAMETERS
+_SCAN = (-6.0, -3.5, -2.0, -1.0, -0.4, 0.0, 0.4, 1.0, 2.0, 3.5, 6.0)
+
+
+@addressed
+def surface(model: Vector, table: OutMatrix, x: float, y: float, state: OutVector) -> float:
+    """The log-likelihood less a constant. x and y move the parameters after the first, which it leaves in `state`."""
+    put(table, CURVE, 0, 1.0)
+    for k, step in ((1, x), (2, y)):
+        base, width = state[_BASES + k], model[_WIDTHS + k]
+        state[k] = base + width * math.sinh(step) if width else base * math.exp(step)
+        put(table, CURVE, k, state[k])
+    call(int(model[PLACE_AT]), (table,))
+    put(table, CURVE, HORIZON, table[CURVE, HORIZON * WIDTH] / table[FACTS, SPAN])
+    absorb_horizon(table, model[IS_ON_LOG] != 0.0)
+    value, best_factor = profile(int(model[LOGS_AT]), table)
+    value += table[POINT_WEIGHT, : int(table[FACTS, POINTS])].sum() * math.log(table[CURVE, STRETCH * WIDTH])
+    best_factor -= table[CURVE, LOG_FACTOR * WIDTH]
+    if not state[_FACTOR_IS_HELD]:
+        state[0] = math.exp(best_factor)
+        return value
+    state[0] = state[_BASES]
+    miss = math.log(state[0]) - best_factor
+    value -= table[FACTS, FAULTS] * (math.expm1(miss) - miss)
+    return value if abs(value) < INF else -INF
+
+
+@device
+def _best_of_scan(problem: Problem, move_x: bool, move_y: bool) -> tuple[float, float]:
+    best = (-INF, 0.0, 0.0)
+    stride = 2 if move_x and move_y else 1
+    for i in range(stride - 1, len(_SCAN) if move_x else stride, stride):
+        for j in range(stride - 1, len(_SCAN) if move_y else stride, stride):
+            x, y = _SCAN[i] if move_x else 0.0, _SCAN[j] if move_y else 0.0
+            value = objective(problem, x, y)
+            if value > best[0]:
+                best = (value, x, y)
+    return best[1], best[2]
+
+
+@kernel
+def fit(
+    address: int,
+    model: Vector,
+    starts: Matrix,
+    held: Matrix,
+    bounds: IntMatrix,
+    lengths: Vector,
+    counts: Vector,
+    exact: Vector,
+    out: OutMatrix,
+) -> None:
+    """For each row of `held`, with NaN where a parameter is free: the parameters, the status and the
+    log-likelihood.
+
+    `address` is that of `surface`, each row of `starts` begins a search, and `bounds` picks each row's data set.
+    """
+    state = np.zeros(_FACTOR_IS_HELD + 1)
+    for n in range(len(held)):
+        rows = slice(bounds[n, 0], bounds[n, 1])
+        problem = (
+            address,
+            model,
+            sample(lengths[rows], counts[rows], exact[rows], model[IS_ON_LOG] != 0.0),
+            state,
+        )
+        move_x, move_y, best = math.isnan(held[n, 1]), math.isnan(held[n, 2]), -INF
+        state[_FACTOR_IS_HELD] = not math.isnan(held[n, 0])
+        out[n, :] = NAN
+        out[n, STATUS] = NOT_CONVERGED
+        for start in starts:
+            for k in range(MOST_PARAMETERS):
+                state[_BASES + k] = start[k] if math.isnan(held[n, k]) else held[n, k]
+            x, y = _best_of_scan(problem, move_x, move_y)
+            value, x, y, outcome = maximise(problem, x, y, move_x, move_y)
+            if value > best:
+                best = objective(problem, x, y)
+                for k in range(MOST_PARAMETERS):
+                    out[n, k] = state[k]
+                failed = NO_FINITE_MLE if outcome == RAN_AWAY else NOT_CONVERGED
+                out[n, STATUS] = failed if outcome in (RAN_AWAY, STALLED) else OK
+                out[n, LOGLIK] = best + problem[2][FACTS, CONSTANT]

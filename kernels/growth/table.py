@@ -1,0 +1,119 @@
+"""The table through which kernels ask a growth curve for its values.
+
+Each lane holds a curve of one family. Column i of a row belongs to lane i mod WIDTH, so a table holds a few times for
+each of WIDTH curves, or many times for one curve that fills all lanes. An entry is WIDTH columns: a number per lane.
+"""
+
+import numpy as np
+
+from ..compiling.address import borrow, call
+from ..compiling.jit import OutMatrix, Vector, device
+from ..simd.elementary import INF, exp, log
+from ..simd.lanes import WIDTH, Lanes, all_of, load, store, where
+from .layout import CENTRE, HORIZON, LOG_FACTOR, SETTING, STATE, P
+
+# Rows. A family fills DENSITY and SLOPE from POINT, and MASS from START and END.
+POINT, DENSITY, SLOPE, START, END, MASS, CURVE = range(7)
+# Two more for costs: the entries that `costs/terms.py` lists, and plain numbers that all lanes share.
+TERMS, SHARED = 7, 8
+ENTRIES = 26
+
+# The entries of CURVE are a state from P on, and these. A family sees u·STRETCH − CENTRE.
+STRETCH = SETTING
+LOG_RATE_FACTOR, MODE, ANCHOR, SCALE = range(STATE, STATE + 4)
+
+# SHARED begins with whether u is a logarithm, and the addresses of the family's kernels and of the model's.
+IS_ON_LOG, LOGS_AT, LANDMARKS_AT, PLACE_AT = range(4)
+CURVE_LINKS = 4
+
+_LEAST_LOG, _GREATEST_LOG, _GREATEST_TIME = -690.0, 690.0, 1e300
+
+
+@device
+def new_table() -> OutMatrix:
+    """Its rows start on cache lines, and are not cleared."""
+    rows, width = SHARED + 1, ENTRIES * WIDTH + 8
+    space = np.empty(rows * width + 8)
+    skip = (-np.int64(space.ctypes.data) // 8) % 8
+    return space[skip : skip + rows * width].reshape(rows, width)
+
+
+@device
+def get(table: OutMatrix, row: int, entry: int) -> Lanes:
+    return load(table, (row, entry * WIDTH))
+
+
+@device
+def put(table: OutMatrix, row: int, entry: int, value: Lanes) -> None:
+    store(table, (row, entry * WIDTH), value)
+
+
+@device
+def follow(table: OutMatrix, link: int) -> None:
+    """Run the kernel whose address stands at this place of SHARED."""
+    call(int(table[SHARED, link]), borrow((table,)))
+
+
+@device
+def fill_with(table: OutMatrix, state: Vector) -> None:
+    """One curve in all lanes."""
+    for entry in range(P, STATE):
+        put(table, CURVE, entry, state[entry])
+
+
+@device
+def on_log(table: OutMatrix) -> bool:
+    return table[SHARED, IS_ON_LOG] != 0.0
+
+
+@device
+def absorb_horizon(table: OutMatrix, logarithmic: bool) -> None:
+    """Once the states are in place, let u be the time itself, or its logarithm."""
+    horizon, factor = get(table, CURVE, HORIZON), get(table, CURVE, LOG_FACTOR)
+    shift = log(horizon)
+    if logarithmic:
+        put(table, CURVE, STRETCH, 1.0)
+        put(table, CURVE, CENTRE, get(table, CURVE, CENTRE) + shift)
+        put(table, CURVE, LOG_RATE_FACTOR, factor)
+    else:
+        put(table, CURVE, STRETCH, 1.0 / horizon)
+        put(table, CURVE, LOG_RATE_FACTOR, factor - shift)
+
+
+@device
+def to_u(table: OutMatrix, t: Lanes) -> Lanes:
+    if not on_log(table):
+        return t
+    return where(t == 0.0, -INF, t) if all_of((t == 0.0) | (t == INF)) else log(t)
+
+
+@device
+def to_time(table: OutMatrix, u: Lanes) -> Lanes:
+    return exp(u) if on_log(table) else u
+
+
+@device
+def range_of_u(table: OutMatrix) -> tuple[float, float]:
+    """What stands for time 0 and for infinity in a search."""
+    return (_LEAST_LOG, _GREATEST_LOG) if on_log(table) else (0.0, _GREATEST_TIME)
+
+
+@device
+def ask(table: OutMatrix, points: int, intervals: int, slopes: bool) -> None:
+    """Have the family answer for so many entries of points and of intervals."""
+    call(int(table[SHARED, LOGS_AT]), (table, points * WIDTH, intervals * WIDTH, slopes))
+
+
+@device
+def log_intensity(table: OutMatrix, entry: int) -> tuple[Lanes, Lanes]:
+    """ln r at a point that was asked for, and its derivative in u."""
+    value = get(table, DENSITY, entry) + get(table, CURVE, LOG_RATE_FACTOR)
+    if on_log(table):
+        return value - get(table, POINT, entry), get(table, SLOPE, entry) - 1.0
+    return value, get(table, SLOPE, entry)
+
+
+@device
+def log_count(table: OutMatrix, entry: int) -> Lanes:
+    """The logarithm of the failures expected in an interval that was asked for."""
+    return get(table, MASS, entry) + get(table, CURVE, LOG_FACTOR)
