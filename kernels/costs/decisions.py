@@ -43,7 +43,7 @@ def _over_a_mission(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes, Lanes, La
     put(table, POINT, 1, end)
     put(table, START, 0, u)
     put(table, END, 0, end)
-    ask(table, 2, 1, True)
+    ask(table, 2, 1, 2)
     (now, now_slope), (then, then_slope) = log_intensity(table, 0), log_intensity(table, 1)
     short = mission < _SHORT_MISSION * t
     count = where(short, 0.5 * (now + then) + log(mission), log_count(table, 0))
@@ -72,7 +72,7 @@ def _room_under_cap(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes]:
     put(table, POINT, 0, u)
     put(table, START, 0, u)
     put(table, END, 0, to_u(table, term(table, c.LIFECYCLE)))
-    ask(table, 1, 1, False)
+    ask(table, 1, 1, 0)
     user, fall = term(table, c.USER_COST), times(term(table, c.FIELD_SLOPE), exp(log_count(table, 0)))
     fall += times(term(table, c.FIELD_TIME), exp(log_intensity(table, 0)[0]))
     fall *= term(table, c.USER_SHARE) * term(table, c.FIELD_COST) / user

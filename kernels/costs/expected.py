@@ -9,7 +9,7 @@ With r the intensity, s the beginning, E the end of paid repairs, and ρ the use
 That is eq. 3.7 of the release paper, where E = T + warranty, and eqs. 7 to 10 of the warranty paper.
 """
 
-from ..compiling.jit import OutMatrix, addressed, device, subroutine
+from ..compiling.jit import OutMatrix, addressed, device
 from ..growth.table import (
     CURVE,
     END,
@@ -33,7 +33,7 @@ from ..status import OK, OUT_OF_DOMAIN
 from . import terms as c
 from .moments import moment
 
-_LARGEST_LOG = 1e300
+_LARGEST_LOG, _LARGEST_LOG_RATIO = 1e300, 200.0
 # Logarithms below this, and times so many warranties out, have no digits left for the marginal cost's differences.
 _LEAST_USEFUL_LOG, _MOST_WARRANTIES = -1e8, 1e6
 _ROUNDING = 1e-9  # of the failures in a warranty
@@ -74,7 +74,7 @@ def costs(table: OutMatrix) -> None:
     put(table, END, 0, u)
     put(table, START, 1, u)
     put(table, END, 1, to_u(table, end))
-    ask(table, 0, 2, False)
+    ask(table, 0, 2, 0)
     before, after = exp(log_count(table, 0)), exp(log_count(table, 1))
 
     fixing, repairing, saved = (
@@ -110,7 +110,7 @@ def dearer_now(table: OutMatrix, t: Lanes) -> Lanes:
     return times(term(table, c.FIX_COST), fixing) - makers_field_cost(table) * term(table, c.FIELD_TIME)
 
 
-@subroutine
+@device
 def saving(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
     """What one more unit of time saves in repairs, and its derivative in u, both over e^shift; and that shift.
 
@@ -125,7 +125,7 @@ def saving(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes, Lane
     put(table, START, 0, u)
     put(table, END, 0, to_u(table, end))
     put(table, POINT, 1, where(windowed, get(table, END, 0), u))
-    ask(table, 2 if sliding else 1, 1 if counting else 0, True)
+    ask(table, 2 if sliding else 1, 1 if counting else 0, 2)
 
     # The intensity now, that at the warranty's end, and the failures in between.
     log_now, now_slope = log_intensity(table, 0)
@@ -135,12 +135,14 @@ def saving(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes, Lane
         log_then = where(windowed, log_then, -INF)
     if counting:
         log_ahead = where(ageing > 0.0, at_most(log_count(table, 0), _LARGEST_LOG), -INF)
-    shift = at_most(
-        at_least(at_least(at_least(splat(-_LARGEST_LOG), log_now), log_then), log_ahead), _LARGEST_LOG
-    )
-    now, then, ahead = exp(at_most(log_now - shift, 0.0)), splat(0.0), splat(0.0)
+    shift, now, then, ahead = log_now, splat(1.0), splat(0.0), splat(0.0)
+    outgrown = ~(at_least(log_then, log_ahead) - log_now < _LARGEST_LOG_RATIO) | ~(log_now > -_LARGEST_LOG)
+    if any_of(outgrown):
+        largest = at_least(at_least(at_least(splat(-_LARGEST_LOG), log_now), log_then), log_ahead)
+        shift = where(outgrown, at_most(largest, _LARGEST_LOG), log_now)
+        now = exp(at_most(log_now - shift, 0.0))
     if sliding:
-        then = exp(at_most(log_then - shift, 0.0))
+        then = exp(log_then - shift)
     if counting:
         ahead = ageing * exp(log_ahead - shift)
 

@@ -35,16 +35,16 @@ _KRONROD = (0.011694638867371874, 0.032558162307964725, 0.054755896574351995, 0.
 _GAUSS =   (0.06667134430868814, 0.1494513491505806, 0.21908636251598204, 0.26926671930999635,
             0.29552422471475287)
 # fmt: on
-_NODES = 0.5 + 0.5 * np.array([*_OUTER, 0.0, *(-x for x in _OUTER[::-1]), 1.0])  # and the panel's far end
+_NODES = 0.5 + 0.5 * np.array([1.0, *_OUTER, 0.0, *(-x for x in _OUTER[::-1])])  # after the panel's far end
 _WEIGHTS = 0.5 * np.array([*_KRONROD, *_KRONROD[-2::-1]])
 _ERROR_WEIGHTS = _WEIGHTS.copy()
 _ERROR_WEIGHTS[1::2] -= 0.5 * np.array([*_GAUSS, *_GAUSS[::-1]])
 _COUNT = len(_WEIGHTS)
 
-_TOLERANCE = 1e-6  # for the Gauss rule; Kronrod's is then good to about 1e-10
-_NEGLIGIBLE = 1e-11
-_FIRST_WIDTH, _FIRST_FALL = 4.0, 12.0  # a first panel spans so many scales, or such a fall of ln g
-_SHRINKAGE, _GROWTH = 0.4, 2.5
+_TOLERANCE = 1e-5  # for the Gauss rule; Kronrod's is then good to about 1e-10
+_NEGLIGIBLE = 2e-10
+_FIRST_WIDTH, _FIRST_FALL = 5.0, 20.0  # a first panel spans so many scales, or such a fall of ln g
+_SHRINKAGE, _GROWTH = 0.4, 3.0
 # So far out, in u on a logarithm and in scales otherwise, a tail is a power of t.
 _FAR_LOG, _FAR = 1e4, 1e13
 _PANELS = 2000
@@ -61,10 +61,10 @@ def _integrand(table: OutMatrix, node: int, start: Lanes) -> Lanes:
 @device
 def _tail_length(table: OutMatrix, direction: float, start: Lanes) -> Lanes:
     """The rest of the integral over the integrand at the panel's end, if it goes on falling as it does there."""
-    slope = get(table, SLOPE, _COUNT)
+    slope = get(table, SLOPE, 0)
     if on_log(table):
         return 1.0 / at_least(-direction * (slope + 1.0), 0.0)
-    age = get(table, POINT, _COUNT) - start
+    age = get(table, POINT, 0) - start
     return age / at_least(-direction * (slope * age + 2.0), 0.0)
 
 
@@ -75,7 +75,7 @@ def moment(table: OutMatrix, start_time: Lanes, end_time: Lanes, wanted: Lanes) 
     wanted &= end_time > start_time
     pivot = where(wanted, at_most(at_least(get(table, CURVE, ANCHOR), start), end), 1.0)
     put(table, POINT, 0, pivot)
-    ask(table, 1, 0, True)
+    ask(table, 1, 0, 1)
     if not on_log(table):  # a tail that falls as a power is as wide as it is far out
         scale += at_least(pivot - get(table, CURVE, ANCHOR), 0.0)
     first_width = at_most(_FIRST_WIDTH * scale, _FIRST_FALL / abs(get(table, SLOPE, 0)))
@@ -90,17 +90,17 @@ def moment(table: OutMatrix, start_time: Lanes, end_time: Lanes, wanted: Lanes) 
             width = where(active, at_most(width, room), 0.0)
             for node in range(_COUNT + 1):
                 put(table, POINT, node, here + (direction * _NODES[node]) * width)
-            ask(table, _COUNT + 1, 0, True)
+            ask(table, _COUNT + 1, 0, 1)
             part, error = splat(0.0), splat(0.0)
             for node in range(_COUNT):
-                value = _integrand(table, node, start)
+                value = _integrand(table, 1 + node, start)
                 part += _WEIGHTS[node] * value
                 error += _ERROR_WEIGHTS[node] * value
             part *= width
             taken = active & ~(abs(error) * width > _TOLERANCE * (total + part))
             total, here = where(taken, total + part, total), where(taken, here + direction * width, here)
 
-            last = _integrand(table, _COUNT, start)
+            last = _integrand(table, 0, start)
             length = _tail_length(table, direction, start)
             rest = where(length == INF, INF, where(last == 0.0, 0.0, last * length))
             endless = taken & (room == INF) & (abs(here - pivot) > far)

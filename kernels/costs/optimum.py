@@ -19,6 +19,7 @@ from ..growth.table import (
     get,
     log_count,
     log_intensity,
+    on_log,
     put,
     range_of_u,
     to_time,
@@ -43,12 +44,12 @@ _FIRST_GUESS = 1.5  # scales past the anchor
 @device
 def _intensity_below_level(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes]:
     put(table, POINT, 0, u)
-    ask(table, 1, 0, True)
+    ask(table, 1, 0, 1)
     value, slope = log_intensity(table, 0)
     return term(table, c.LEVEL) - value, -slope
 
 
-@device
+@subroutine
 def _marginal(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """A value with the sign of the marginal cost, its derivative, and the two masks of `saving`.
 
@@ -80,8 +81,11 @@ def _plain_minimum(table: OutMatrix, wanted: Lanes, low: Lanes) -> Lanes:
     free = term(table, c.LEVEL) == -INF
     put(table, TERMS, c.LEVEL, term(table, c.LEVEL) - log(gain))
     top = at_least(low, get(table, CURVE, MODE))
-    wanted &= (gain > 0.0) & (free | (_intensity_below_level(table, top)[0] < 0.0))
+    value, slope = _intensity_below_level(table, top)
+    wanted &= (gain > 0.0) & (free | (value < 0.0))
     guess = at_least(top, anchor) + _FIRST_GUESS * scale
+    if not on_log(table):  # a curve that falls from the start falls no faster later
+        guess = where(anchor == 0.0, at_least(guess, top - value / at_least(slope, 1.0 / scale)), guess)
     found = _level_crossing(table, wanted & ~free, guess, top, splat(INF), limit, anchor, scale)
     return where(wanted, where(free, limit, found), NAN)
 
@@ -198,7 +202,7 @@ def optimum(table: OutMatrix) -> None:
     if any_of(unknown & (warranty < INF) & (term(table, c.FIELD_SLOPE) > 0.0)):
         put(table, START, 0, to_u(table, low_time))
         put(table, END, 0, to_u(table, low_time + warranty))
-        ask(table, 0, 1, False)
+        ask(table, 0, 1, 0)
         at_least_this = makers_field_cost(table) * term(table, c.FIELD_TIME) * exp(log_count(table, 0))
         unknown &= ~((warranty < INF) & (at_least_this > best[0]))
     if any_of(unknown):

@@ -42,14 +42,14 @@ def loglik(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -
             entries = min(ENTRIES, points - first)
             for k in range(entries):
                 put(table, POINT, k, data[HEADER + first + k])
-            ask(table, entries, 0, False)
+            ask(table, entries, 0, 0)
             for k in range(entries):
                 value += log_intensity(table, k)[0]
         for n in range(intervals):
             at = HEADER + points + 3 * n
             put(table, START, 0, data[at])
             put(table, END, 0, data[at + 1])
-            ask(table, 0, 1, False)
+            ask(table, 0, 1, 0)
             expected = log_count(table, 0)
             value += data[at + 2] * expected if n < intervals - 1 else -exp(expected)
         store(y, (1, i), value)

@@ -56,7 +56,7 @@ def measure(logs: Ints, states: Matrix, starts: Matrix, ends: Matrix, out: OutMa
             for k in range(entries):
                 put(table, POINT if rates else START, k, to_u(table, get(table, START, k)))
                 put(table, END, k, to_u(table, get(table, END, k)))
-            ask(table, entries if rates else 0, 0 if rates else entries, False)
+            ask(table, entries if rates else 0, 0 if rates else entries, 0)
             for k in range(entries):
                 put(table, MASS, k, exp(log_intensity(table, k)[0] if rates else log_count(table, k)))
             for i in range(count):

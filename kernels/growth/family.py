@@ -72,14 +72,14 @@ def between_tails(start: Lanes, start_upper: Lanes, end: Lanes, end_upper: Lanes
 
 @functools.cache
 def logs_kernel(log_density: LogDensity, log_mass: LogMass) -> Kernel:
-    def logs(table: OutMatrix, points: int, intervals: int, slopes: bool) -> None:
-        """Fill so many columns of DENSITY, and of SLOPE if asked, and so many of MASS."""
+    def logs(table: OutMatrix, points: int, intervals: int, slopes: int) -> None:
+        """Fill so many columns of DENSITY, of MASS and of SLOPE."""
         p, q = get(table, CURVE, P), get(table, CURVE, Q)
         stretch, centre = get(table, CURVE, STRETCH), get(table, CURVE, CENTRE)
         for i in range(0, points, WIDTH):
             value, slope = log_density(p, q, load(table, (POINT, i)) * stretch - centre)
             store(table, (DENSITY, i), value)
-            if slopes:
+            if i < slopes:
                 store(table, (SLOPE, i), slope * stretch)
         for i in range(0, intervals, WIDTH):
             start, end = load(table, (START, i)), load(table, (END, i))

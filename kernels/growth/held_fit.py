@@ -23,6 +23,7 @@ STATUS, LOGLIK, RESULT = range(MOST_PARAMETERS, MOST_PARAMETERS + 3)
 # positive one, whose width is 0, by a factor. The state is the parameters' values, and then where each starts from.
 _WIDTHS, _BASES = CURVE_LINKS, MOST_PARAMETERS
 _FACTOR_IS_HELD = 2 * MOST_PARAMETERS
+_FAR_ALONG_A_RIDGE = 9.0  # a search that is still going here is on its way to a limit
 _SCAN = (-6.0, -3.5, -2.0, -1.0, -0.4, 0.0, 0.4, 1.0, 2.0, 3.5, 6.0)
 
 
@@ -101,6 +102,8 @@ def fit(
                 best = objective(problem, x, y)
                 for k in range(MOST_PARAMETERS):
                     out[n, k] = state[k]
-                failed = NO_FINITE_MLE if outcome == RAN_AWAY else NOT_CONVERGED
-                out[n, STATUS] = failed if outcome in (RAN_AWAY, STALLED) else OK
+                ran_away = outcome == RAN_AWAY or (
+                    outcome == STALLED and max(abs(x), abs(y)) > _FAR_ALONG_A_RIDGE
+                )
+                out[n, STATUS] = NO_FINITE_MLE if ran_away else NOT_CONVERGED if outcome == STALLED else OK
                 out[n, LOGLIK] = best + problem[2][FACTS, CONSTANT]

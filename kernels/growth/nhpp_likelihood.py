@@ -99,7 +99,7 @@ def sample(lengths: Vector, counts: Vector, exact: Vector, on_log: bool) -> OutM
 def profile(logs: int, table: OutMatrix) -> tuple[float, float]:
     """For the curve in the table: the log-likelihood at its best factor, less CONSTANT, and ln of that factor."""
     points, intervals = int(table[FACTS, POINTS]), int(table[FACTS, INTERVALS])
-    call(logs, (table, points, intervals, False))
+    call(logs, (table, points, intervals, 0))
     value = _dot(table, POINT_WEIGHT, DENSITY, points) + _dot(table, MASS_WEIGHT, MASS, intervals)
     whole = table[MASS, intervals - 1]
     sound = abs(value) < INF and abs(whole) < _LARGEST_LOG_MASS

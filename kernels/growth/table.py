@@ -99,9 +99,9 @@ def range_of_u(table: OutMatrix) -> tuple[float, float]:
 
 
 @device
-def ask(table: OutMatrix, points: int, intervals: int, slopes: bool) -> None:
-    """Have the family answer for so many entries of points and of intervals."""
-    call(int(table[SHARED, LOGS_AT]), (table, points * WIDTH, intervals * WIDTH, slopes))
+def ask(table: OutMatrix, points: int, intervals: int, slopes: int) -> None:
+    """Have the family answer for so many entries of points and of intervals, with slopes at the first points."""
+    call(int(table[SHARED, LOGS_AT]), (table, points * WIDTH, intervals * WIDTH, slopes * WIDTH))
 
 
 @device

@@ -228,15 +228,23 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
-    """Horner's rule over a tuple of coefficients, the constant first."""
+    """A tuple of coefficients, the constant first. The even and the odd ones are two chains, which halves the wait."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        scalars = cgutils.unpack_tuple(builder, values[1])
-        *lower, value = (_splat(context, builder, c, types.float64, _FLOATS) for c in scalars)
-        for term in reversed(lower):
-            value = _call(builder, f"llvm.fmuladd.v{WIDTH}f64", value.type, value, values[0], term)
-            value = _abreast(builder, value)
-        return value
+        def step(value: Any, factor: Any, term: Any) -> Any:
+            return _abreast(
+                builder, _call(builder, f"llvm.fmuladd.v{WIDTH}f64", value.type, value, factor, term)
+            )
+
+        constant, *terms = (
+            _splat(context, builder, c, types.float64, _FLOATS)
+            for c in cgutils.unpack_tuple(builder, values[1])
+        )
+        square = builder.fmul(values[0], values[0])
+        chains: dict[int, Any] = {}
+        for power, term in reversed(list(enumerate(terms))):
+            chains[power % 2] = step(chains[power % 2], square, term) if power % 2 in chains else term
+        return step(step(chains[1], values[0], chains[0]), values[0], constant)
 
     return _FLOATS(x, coefficients), emit
 

@@ -13,7 +13,7 @@ _LAST_STEP = 1e-7  # of the local scale: the error after such a step is its squa
 _NARROWEST = 1e-15
 _ITERATIONS = 200
 _MOST_CORRECTION = 0.6  # of Newton's step, for the curvature
-_FIRST_REACH = 2.0  # local scales, while no upper end is known
+_FIRST_REACH = 8.0  # local scales, while no upper end is known
 
 
 @subroutine
@@ -67,7 +67,7 @@ def root_finder(equation: Equation) -> Callable[..., Lanes]:
             last_u, last_slope, older_step, last_step = u, slope, last_step, abs(trial - u)
             u = where(active, where(arrived, at_most(at_least(u + step, low), high), trial), u)
             active &= ~arrived & (high - low > _NARROWEST * (local + abs(u))) & (low < limit)
-            reach *= reach if iteration > 1 else 1.0
+            reach *= reach if iteration > 2 else 1.0
         return u
 
     return subroutine(named_after(root, equation))

@@ -1,14 +1,17 @@
 """The root u ≥ 0 of scale·e^u + slope·u = target, which is the release optimum and the warranty optimum.
 
 Write each point's terms with `put_terms`, call `approach_balance` on the block, and `settle_balance` on each point.
+Where `is_far`, the terms or their ratio overflow, and `far_balance` finds the root from their logarithms.
 """
 
-from ...compiling.jit import OutMatrix, device
+from ...compiling.jit import OutMatrix, device, subroutine
 from ...drivers.batch import fetch_ahead
-from ...simd.elementary import Decayed, decay, log1p, rough_decay, rough_log
+from ...simd.elementary import INF, Decayed, decay, exp, log, log1p, rough_decay, rough_log
 from ...simd.lanes import WIDTH, Lanes, any_of, at_least, at_most, load, splat, store, where
 
 Terms = tuple[Lanes, Lanes, Lanes]  # scale, slope, and the excess of the target over scale
+_LARGEST_RATIO = 1e250
+_FAR_STEPS = 100
 
 
 @device
@@ -82,3 +85,36 @@ def settle_balance(u: Lanes, terms: Terms) -> tuple[Lanes, Decayed]:
     step = where(terms[1] > 0.0, _step(u, remaining, first, terms), 0.0)
     fall = remaining * step * (1.0 - 0.5 * step)
     return u + step, (remaining - fall, first + fall, second + fall * (at_most(u, 709.0) + 0.5 * step))
+
+
+@device
+def is_far(terms: Terms) -> Lanes:
+    scale, _, excess = terms
+    return (excess == INF) | ((excess > _LARGEST_RATIO * scale) & (scale > 0.0))
+
+
+@subroutine
+def far_balance(
+    terms: Terms, near: Lanes, decayed: Decayed, log_unit: Lanes, slope: Lanes, target: Lanes
+) -> tuple[Lanes, Decayed]:
+    """Mend what `settle_balance` gave in the far lanes. The slope and the target are given again, in a larger unit.
+
+    The left side is convex, so Newton's steps from above never overshoot.
+    """
+    far, log_scale = is_far(terms), log(terms[0]) - log_unit
+    u = at_most(log(target) - log_scale, target / slope)
+    moving = far & (u < INF)
+    for _ in range(_FAR_STEPS):
+        grown = exp(log_scale + u)
+        step = (grown + slope * u - target) / (grown + slope)
+        moving &= step > 1e-16 * u
+        if not any_of(moving):
+            break
+        u = where(moving, u - step, u)
+    u = at_least(u, 0.0)
+    left, first, second = decay(u)
+    return where(far, u, near), (
+        where(far, left, decayed[0]),
+        where(far, first, decayed[1]),
+        where(far, second, decayed[2]),
+    )

@@ -6,11 +6,12 @@ field_time (β2), warranty (TG), and for the cost t.
 
 from ...compiling.jit import Flags, OutMatrix, Vector, addressed, device
 from ...drivers.batch import STREAMS, any_fresh, fetch_ahead
-from ...simd.elementary import INF, Decayed, decay
+from ...simd.elementary import INF, Decayed, decay, exp, log
 from ...simd.lanes import WIDTH, Lanes, all_of, any_of, at_least, at_most, load, load_rows, store, where
 from ...status import NO_FINITE_OPTIMUM, OK
-from .balance import approach_balance, put_terms, settle_balance, terms_at
+from .balance import approach_balance, far_balance, is_far, put_terms, settle_balance, terms_at
 
+_UNDERFLOW = 1e-290
 _PER_FAULT_ROWS = (1, 7, 8, 9)
 _PER_FAULT, _TERMS = 3, 4  # scratch rows
 
@@ -25,8 +26,16 @@ def repair_time(decayed: Decayed, b: Lanes, slope: Lanes, time: Lanes) -> Lanes:
 
 
 @device
+def faults_left(a: Lanes, b: Lanes, t: Lanes, decayed: Decayed) -> Lanes:
+    """a·e^(−bt), also where the second factor alone underflows."""
+    if any_of(decayed[0] < _UNDERFLOW):
+        return where(decayed[0] < _UNDERFLOW, exp(log(a) - b * t), a * decayed[0])
+    return a * decayed[0]
+
+
+@device
 def _field_time_per_fault(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, row: int) -> None:
-    """K/kG of eq. 4.5, into a scratch row."""
+    """The repair time that a fault left at release is expected to take in the warranty (K/kG of eq. 4.5)."""
     if any_fresh(fresh, _PER_FAULT_ROWS):
         for i in range(0, count, WIDTH):
             fetch_ahead(y, i, 0, 1)
@@ -39,15 +48,15 @@ def _field_time_per_fault(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, 
 
 @device
 def _cost(x: OutMatrix, i: int, t: Lanes, decayed: Decayed, per_fault: Lanes) -> Lanes:
-    """Eq. 4.5 at T = t, from decay(b·t)."""
+    """The expected cost of a release at t (eq. 4.5), from decay(b·t)."""
     a, b, test_cost, fix_cost, field_cost, slope, time = load_rows(x, i, 7)
-    repairs = fix_cost * repair_time(decayed, b, slope, time) + field_cost * per_fault * decayed[0]
-    return where(test_cost > 0.0, test_cost * t, 0.0) + a * repairs
+    early = where(test_cost > 0.0, test_cost * t, 0.0) + a * (fix_cost * repair_time(decayed, b, slope, time))
+    return early + field_cost * per_fault * faults_left(a, b, t, decayed)
 
 
 @device
 def _approach(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, with_price: bool) -> None:
-    """Eq. 4.7, in u = bT and times e^u."""
+    """Start on the root of the marginal cost (eq. 4.7), in u = bT and times e^u."""
     _field_time_per_fault(x, y, fresh, count, _PER_FAULT)
     for i in range(0, count, WIDTH):
         a, b, test_cost, fix_cost, field_cost, slope, time = load_rows(x, i, 7)
@@ -61,6 +70,17 @@ def _approach(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, with_price: 
             saving,
         )
     approach_balance(y, _TERMS, count)
+
+
+@device
+def _root(x: OutMatrix, y: OutMatrix, i: int) -> tuple[Lanes, Decayed]:
+    terms = terms_at(y, _TERMS, i)
+    u, decayed = settle_balance(load(y, (1, i)), terms)
+    if any_of(is_far(terms)):  # the same equation over a·b
+        a, b, _, fix_cost, field_cost, slope, time = load_rows(x, i, 7)
+        saving = field_cost * load(y, (_PER_FAULT, i)) - fix_cost * time
+        return far_balance(terms, u, decayed, log(a) + log(b), fix_cost * slope / b, saving)
+    return u, decayed
 
 
 @addressed
@@ -77,7 +97,7 @@ def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) 
     _approach(x, y, fresh, count, False)
     for i in range(0, count, WIDTH):
         fetch_ahead(y, i, 4, STREAMS)
-        u, decayed = settle_balance(load(y, (1, i)), terms_at(y, _TERMS, i))
+        u, decayed = _root(x, y, i)
         t = u / load(x, (1, i))
         store(y, (0, i), where(u == INF, NO_FINITE_OPTIMUM, OK))
         store(y, (1, i), t)
@@ -90,7 +110,7 @@ def priced(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -
     _approach(x, y, fresh, count, True)
     for i in range(0, count, WIDTH):
         b, low, high = load(x, (1, i)), load(x, (11, i)), load(x, (12, i))
-        u = settle_balance(load(y, (1, i)), terms_at(y, _TERMS, i))[0]
+        u = _root(x, y, i)[0]
         store(y, (1, i), at_most(at_least(u / b, low), high))
     for i in range(0, count, WIDTH):
         t = load(y, (1, i))

@@ -10,8 +10,8 @@ from ...simd.elementary import INF, Decayed, decay, exp, log, log1p
 from ...simd.lanes import WIDTH, Lanes, any_of, at_least, at_most, load, load_rows, sqrt, store, where
 from ...status import NO_FINITE_OPTIMUM, OK, OUT_OF_DOMAIN
 from ..terms import CAPPED, INTERIOR, NO_FREE_PERIOD, WHOLE_LIFE
-from .balance import approach_balance, put_terms, settle_balance, terms_at
-from .release import repair_time
+from .balance import approach_balance, far_balance, is_far, put_terms, settle_balance, terms_at
+from .release import faults_left, repair_time
 
 _LAST_ROWS = (1, 7, 10)
 _LAST, _TERMS = 5, 6  # scratch rows; the first holds α2·e^(−b·TL)
@@ -19,12 +19,14 @@ _LAST, _TERMS = 5, 6  # scratch rows; the first holds α2·e^(−b·TL)
 
 @device
 def _costs(x: OutMatrix, i: int, t: Lanes, decayed: Decayed) -> tuple[Lanes, Lanes]:
-    """Eqs. 7 to 10, from decay(b·t)."""
+    """The maker's and the user's cost of a free period t (eqs. 7 to 10), from decay(b·t)."""
     a, b, team_cost, fix_cost, field_cost, fix_slope, fix_time, slope, time, share, lifecycle = load_rows(
         x, i, 11
     )
     early, rest = repair_time(decayed, b, fix_slope, fix_time), decay(b * at_least(lifecycle - t, 0.0))
-    late = where(t == INF, 0.0, a * field_cost * decayed[0] * repair_time(rest, b, slope, time))
+    late = where(
+        t == INF, 0.0, faults_left(a, b, t, decayed) * field_cost * repair_time(rest, b, slope, time)
+    )
     team = where(team_cost > 0.0, team_cost * t, 0.0)
     return team + a * fix_cost * early + (1.0 - share) * late, share * late
 
@@ -49,7 +51,7 @@ def cost(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> 
 def _period_at_cap(x: OutMatrix, i: int) -> Lanes:
     """The root of user(T) = cap. In u = bT its logarithm is concave, so Newton's steps from above never overshoot."""
     a, b, _, _, field_cost, _, _, slope, time, share, lifecycle, cap = load_rows(x, i, 12)
-    life, slope, level = b * lifecycle, slope / b, log(cap / (share * a * field_cost))
+    life, slope, level = b * lifecycle, slope / b, log(cap / (share * field_cost)) - log(a)
     # Two bounds on the root: one for a long pro-rata period, and one for a short one.
     scaled = exp(level + life)
     rise = at_least(scaled / (time + slope), 2.0 * scaled / (time + sqrt(time * time + 2.0 * slope * scaled)))
@@ -65,6 +67,14 @@ def _period_at_cap(x: OutMatrix, i: int) -> Lanes:
     return where(cap == 0.0, lifecycle, at_most(u / b, lifecycle))
 
 
+@device
+def _per_fault(x: OutMatrix, i: int) -> tuple[Lanes, Lanes, Lanes]:
+    """The maker's part of the field cost, and the slope and the target of its marginal cost's balance (eq. 4.7)."""
+    _, b, _, fix_cost, field_cost, fix_slope, fix_time, slope, time, share = load_rows(x, i, 10)
+    own = (1.0 - share) * field_cost
+    return own, fix_cost * fix_slope, own * (slope + b * time) - b * fix_cost * fix_time
+
+
 @addressed
 def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
     if any_fresh(fresh, _LAST_ROWS):
@@ -73,17 +83,16 @@ def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) 
             _, b, _, _, _, _, _, slope, _, _, life = load_rows(x, i, 11)
             store(y, (_LAST, i), slope * decay(b * life)[0] if any_of(slope != 0.0) else slope)
     for i in range(0, count, WIDTH):
-        a, b, team_cost, fix_cost, field_cost, fix_slope, fix_time, slope, time, share = load_rows(x, i, 10)
-        # maker′(T) in the form of eq. 4.7.
-        own = (1.0 - share) * field_cost
-        saving = own * (slope + b * time) - b * fix_cost * fix_time
-        put_terms(
-            y, _TERMS, i, team_cost + own * a * load(y, (_LAST, i)), a * fix_cost * fix_slope, a * saving
-        )
+        a, _, team_cost = load_rows(x, i, 3)
+        own, slope, saving = _per_fault(x, i)
+        put_terms(y, _TERMS, i, team_cost + own * (a * load(y, (_LAST, i))), a * slope, a * saving)
     approach_balance(y, _TERMS, count)
     for i in range(0, count, WIDTH):
         fetch_ahead(y, i, 4, STREAMS)
-        u, decayed = settle_balance(load(y, (1, i)), terms_at(y, _TERMS, i))
+        terms = terms_at(y, _TERMS, i)
+        u, decayed = settle_balance(load(y, (1, i)), terms)
+        if any_of(is_far(terms)):
+            u, decayed = far_balance(terms, u, decayed, log(load(x, (0, i))), *_per_fault(x, i)[1:])
         life, cap = load(x, (10, i)), load(x, (11, i))
         t = at_most(u / load(x, (1, i)), life)
         case = where(t == 0.0, NO_FREE_PERIOD, where(t == life, WHOLE_LIFE, INTERIOR))
