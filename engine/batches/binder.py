@@ -64,11 +64,12 @@ def _parameters(
 ) -> list[Parameter]:
     """Those of any model that are not fitted, once `given` is known to hold no stranger and to lack nothing."""
     found: dict[str, Parameter] = {}
-    for variant in variants:
-        own = variant.function.parameters_for(given)
-        found |= {
-            p.name: p for p in own if p.name not in found and (p.name in given or p.name not in variant.fixed)
-        }
+    for function, variant in zip(asked, variants, strict=True):
+        # Where a model runs into a limit, the limit's parameters are fitted in place of its own.
+        fitted = {*function.fits, *variant.fixed} if variant.fixed else set()
+        for parameter in function.parameters_for(given):
+            if parameter.name in given or parameter.name not in fitted:
+                found.setdefault(parameter.name, parameter)
     first, name = asked[0], asked[0].name
     if first.task and first.model != lookup(name).model:
         name += f" under {', '.join(str(each.model) for each in asked)}"

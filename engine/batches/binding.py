@@ -1,6 +1,6 @@
 """A catalogue function bound to its models and its data: all that is needed to evaluate it anywhere but the points."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -38,8 +38,7 @@ class Variant:
         """The parameters that come from data, and where they are NaN, why."""
         each = self.estimate is not None and (self.estimate.varies or RESAMPLE in numbers)
         found, status = self.estimate.at(numbers, threads) if self.estimate and each else ({}, None)
-        own = {name: value for name, value in self.fixed.items() if name not in numbers}
-        return own | found, np.array(self.status, np.uint8) if status is None else status
+        return {**self.fixed, **found}, np.array(self.status, np.uint8) if status is None else status
 
     def batch(self, numbers: Mapping[str, Floats], threads: int | None = 1) -> Batch:
         found, status = self.fitted(numbers, threads)
@@ -95,6 +94,14 @@ class Binding:
             each.estimate and each.estimate.with_resamples(resamples, seed) for each in self.variants
         )
         return self._with(estimates)
+
+    def leaving(self, names: Collection[str]) -> "Binding":
+        """One whose points bring their own values of these fitted parameters."""
+        own = (
+            {name: value for name, value in each.fixed.items() if name not in names} for each in self.variants
+        )
+        pairs = zip(self.variants, own, strict=True)
+        return replace(self, variants=tuple(replace(variant, fixed=fixed) for variant, fixed in pairs))
 
     def for_chunks(self) -> "Binding":
         """Without the failure data, unless points are fitted to it. Every chunk carries a copy."""

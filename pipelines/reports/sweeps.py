@@ -38,6 +38,8 @@ _DEPTH = 20  # of a log-likelihood below its maximum: the rest is out of the que
 # How far below it a 95% confidence set ends: half the quantile of χ², for one parameter and for two.
 _INTERVAL_DROP, _REGION_DROP = 1.92, 2.996
 _MOST_CURVES = 9
+_MODEL = "model"
+_WIDE_RANGE = 50  # values that differ by a larger factor get a logarithmic axis
 _CODES = ("case", "phase")
 
 
@@ -51,6 +53,10 @@ def _places(axes: Axes, which: str, coordinate: DataArray, unit: str | None) -> 
             if coordinate.attrs.get("spacing") == "log":
                 logarithmic(axes, which, values)
             return values
+    if coordinate.name == _MODEL:
+        slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if which == "x" else {}
+        getattr(axes, f"set_{which}ticks")(np.arange(len(values)), values.tolist(), **slant)
+        return np.arange(len(values), dtype=float)
     named = thinned(len(values), 5)
     getattr(axes, f"set_{which}ticks")(named, [literal(show(value)) for value in values[named].tolist()])
     return np.arange(len(values), dtype=float)
@@ -95,6 +101,29 @@ def _over_time(values: DataArray, unit: str | None) -> Plot:
             "Any step is a version-up, which gives back part of the last interval's loss until the next one."
         )
     return Plot(f"{values.name}-over-time", figure, caption or f"This is the {values.attrs['long_name']}.")
+
+
+def _by_model(values: DataArray, unit: str | None) -> Plot:
+    """A line for each model along the longest other axis, or a dot for each where there is none."""
+    name = str(values.name)
+    along, *others = sorted(values.dims, key=lambda axis: (axis == _MODEL, axis != "t", -values.sizes[axis]))
+    middle = {axis: values.sizes[axis] // 2 for axis in others if axis != _MODEL}
+    lines = values.isel(middle).isel({along: thinned(values.sizes[along], 500)}).compute()
+    figure, (axes,) = panels(literal(f"{name} under each model"))
+    x = _places(axes, "x", lines[along], unit)
+    if along == _MODEL:
+        axes.plot(x, finite(lines), "o", color=BLUE)
+    for k, model in enumerate(lines[_MODEL].values if others else ()):
+        colour, dash = COLOURS[k % len(COLOURS)], DASHES[(k + k // len(COLOURS)) % len(DASHES)]
+        marker = "o" if len(x) < _MOST_CURVES else ""
+        axes.plot(x, finite(lines[k]), color=colour, linestyle=dash, marker=marker, label=model)
+    shown = finite(lines)[np.isfinite(lines.values)]
+    if len(shown) and 0 < _WIDE_RANGE * shown.min() < shown.max():
+        logarithmic(axes, "y", shown)
+    axes.set_ylabel(with_unit(name, unit))
+    legend(figure, 3)
+    caption = f"At {_fixed({axis: lines[axis].item() for axis in middle})}. " if middle else ""
+    return Plot(f"{name}-by-model", figure, f"{caption}A model is not drawn where it has no finite value.")
 
 
 def _heat_map(name: str, values: DataArray, unit: str | None, caption: str) -> Plot:
@@ -158,9 +187,13 @@ def _profiles(
 
 def _of_stored(values: DataArray, unit: str | None) -> Iterator[Plot]:
     name, whole, sizes = str(values.name), values.size, dict(values.sizes)
-    if "t" in sizes and name not in _CODES:
+    if _MODEL in sizes and name not in _CODES:
+        yield _by_model(values, unit)
+        if len(sizes) < 3:
+            return
+    elif "t" in sizes and name not in _CODES:
         yield _over_time(values, unit)
-    longest = sorted(sizes, key=lambda axis: -sizes[axis])
+    longest = sorted(sizes, key=lambda axis: (axis == _MODEL, -sizes[axis]))
     plane = [axis for axis in sizes if axis in longest[:2]]
     middle = {axis: sizes[axis] // 2 for axis in longest[2:]}
     while math.prod(sizes.values()) > _MOST_READ:
@@ -185,7 +218,11 @@ def _of_stored(values: DataArray, unit: str | None) -> Iterator[Plot]:
         if np.isfinite(cells).any():
             yield _heat_map(name, cells, unit, caption)
     if name not in _CODES and longest != ["t"]:
-        rests = ([other for other in sizes if other != axis] for axis in sizes if axis in longest[:6])
+        rests = (
+            [other for other in sizes if other != axis]
+            for axis in sizes
+            if axis in longest[:6] and axis != _MODEL
+        )
         yield _profiles(
             name, [(cube.min(rest), cube.mean(rest), cube.max(rest)) for rest in rests], unit, note
         )

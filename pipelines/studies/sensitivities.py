@@ -134,7 +134,7 @@ def _data_factor(binding: Binding, resamples: int, seed: int) -> tuple[Binding, 
     first = binding.variants[0]
     if not binding.listed and first.estimate and not first.estimate.varies:
         factor, lost = _resampled_values(first.estimate, first.function, resamples, seed)
-        return binding, factor, _lost(lost, resamples)
+        return binding.leaving(factor.columns), factor, _lost(lost, resamples)
     binding, order, warnings = binding.with_resamples(resamples, seed), np.arange(resamples), []
     weights = binding.weights or (1.0,) * len(binding.variants)
     for model, variant, weight in zip(binding.models, binding.variants, weights, strict=True):

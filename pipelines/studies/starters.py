@@ -57,6 +57,22 @@ def _scales(data: Path | None) -> dict[str, float]:
     return dict.fromkeys(spans, time) | dict.fromkeys(rates, float(f"{faults / time:.1g}"))
 
 
+def _around_the_fit(entry: Function, data: Path) -> dict[str, float]:
+    """Factors that put a likelihood's examples at its maximum."""
+    from relgrid.engine.inference.fitting import fit
+
+    try:
+        best = fit(read_failures(data), entry.model)[0]
+    except InputError:
+        return {}
+    examples = {p.name: float(p.example) for p in entry.parameters if p.example}
+    return (
+        {name: best.parameters[name] / value for name, value in examples.items()}
+        if best.status == "ok"
+        else {}
+    )
+
+
 def _toml(value: float | str | None) -> str:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else f"{value:.6g}"
 
@@ -77,7 +93,8 @@ def study_text(
         replace(p, example=float(p.example) * scales[p.name]) if p.name in scales and p.example else p
         for p in (ito.ENSEMBLE if kind == "simulate" else entry).parameters_for([])
     ]
-    fitted = entry.fits if data and entry.task != "loglik" else ()
+    # A likelihood is swept over its first two parameters, and any other is fitted at each point.
+    fitted = () if not data else entry.fits[2:] if entry.task == "loglik" else entry.fits
     free = [p for p in parameters if p.default is None and not p.domain.whole and p.name not in fitted]
     # A sweep varies time, where it is a parameter, and one more; or else the first two.
     varied = {"sweep": sorted(free, key=lambda p: p.name != "t")[:2], "sensitivity": free, "simulate": []}[
@@ -154,8 +171,13 @@ def write_study(
     data_name, system_name = (
         Path(os.path.relpath(file, path.parent)).as_posix() if file else None for file in (data, system)
     )
+    scales = _scales(data)
+    if data and entry.task == "loglik":
+        scales = _around_the_fit(
+            entry, Path(str(resources.files("relgrid.examples") / data.name)) if beside else data
+        )
     files = {
-        path: study_text(entry, kind, data_name, system_name, path.name, _scales(data)).encode(),
+        path: study_text(entry, kind, data_name, system_name, path.name, scales).encode(),
         **beside,
     }
     _write_new(files, overwrite)
