@@ -87,15 +87,15 @@ class Race:
 
         return register
 
-    def test(self):
-        """The pytest function that times each entrant."""
+    def test(self, seconds=3):
+        """The pytest function that times each entrant, by default long enough to meet a quiet moment."""
 
         peers = [
             pytest.param(name, marks=[pytest.mark.slow] * peer.slow) for name, peer in self.peers.items()
         ]
 
         @pytest.mark.race
-        @pytest.mark.benchmark(max_time=3)  # long enough to meet a quiet moment on a shared machine
+        @pytest.mark.benchmark(max_time=seconds)
         @pytest.mark.parametrize("name", [OURS, OURS_ON_ONE, *peers])
         def run(benchmark, size, ratios, floors, name):
             peer = self.peers.get(name)

@@ -1,9 +1,12 @@
 """Commands agree with each other on the same data, and say so where a plausible request would mislead."""
 
+import json
+import re
 import shutil
+from pathlib import Path
 
 import pytest
-from commands import EXAMPLES, SYS1, answer, refusal
+from commands import EXAMPLES, SYS1, answer, refusal, relgrid
 
 from relgrid.engine import evaluate, fit, predict, read_failures, release, version_up
 
@@ -39,6 +42,55 @@ def test_a_model_that_starts_late_says_so():
     assert (
         found["warnings"][0] in answer("eval", "version-up-target", "--data", SYS1, "target=0.4")["warnings"]
     )
+
+
+def in_every_command(data, model, **costs):
+    """The status, time and cost that release, eval and a portfolio give. Where eval refuses, it names the status."""
+    single = answer("release", data, *flags(costs | {"model": model}), "--resamples", 0)
+    found = {"release": (single["status"], single["time"], single["cost"])}
+    Path("in.csv").write_text(f"project,data,tested\nonly,{data},0")
+    row = answer("portfolio", "in.csv", *flags(costs | {"model": model}), "--out", "out")["first_rows"][0]
+    found["portfolio"] = (row["status"], row["time"] or None, row["cost"])
+    outcome = relgrid(
+        "eval",
+        "release-optimum",
+        "--data",
+        data,
+        "--model",
+        model,
+        *(f"{k}={v}" for k, v in costs.items()),
+        "--json",
+    )
+    point = (
+        {"status": re.search(r"data \((.*?)\)", outcome.err)[1]} if outcome.code else json.loads(outcome.out)
+    )
+    return found | {"eval": (point["status"], point.get("time"), point.get("cost"))}
+
+
+def flags(values):
+    return [f"--{name.replace('_', '-')}={value}" for name, value in values.items()]
+
+
+@pytest.mark.parametrize("model", ["best", "goel-okumoto", "gamma", "truncated-normal"])
+def test_free_testing_has_one_status_and_one_limit(sys1, model):
+    found = in_every_command(SYS1, model, **COSTS | {"test_cost": 0})
+    fitted = fit(sys1, "weibull" if model == "best" else model)[0]
+    limit = 10 * (fitted.limit["parameters"] if fitted.limit else fitted.parameters)["a"]
+    assert found == dict.fromkeys(found, ("no-finite-optimum", None, pytest.approx(limit)))
+
+
+@pytest.mark.parametrize("model", ["best", "goel-okumoto"])
+@pytest.mark.parametrize("gaps", ["7", "7\n90"])
+def test_a_failure_or_two_are_too_few_everywhere(gaps, model):
+    Path("few.csv").write_text(f"gap\n{gaps}\n")
+    found = in_every_command("few.csv", model, **COSTS)
+    assert found == dict.fromkeys(found, ("too-few-failures", None, None))
+    asked = ("warranty", "few.csv", "--team-cost=1", "--fix-cost=1", "--field-cost=9", "--lifecycle=400")
+    assert answer(*asked, "--model", model)["status"] == "too-few-failures"
+
+
+def test_repairs_without_end_are_not_finite_everywhere():
+    assert {its[0] for its in in_every_command(SYS1, "musa-okumoto", **COSTS).values()} == {"not-finite"}
 
 
 @pytest.mark.parametrize(

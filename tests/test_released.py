@@ -1,8 +1,8 @@
 """What the released commands and functions returned, they still return.
 
 `stored/released/answers.json` was written by running this file on the release. Later versions may add keys, and
-reword sentences. To add a case: `PYTHONPATH=RELEASE:tests python -P tests/test_released.py`, where the folder RELEASE
-holds the release's sources as `relgrid`.
+reword sentences. To add a case: `PYTHONPATH=RELEASE:tests python -P tests/test_released.py`, where
+RELEASE/relgrid holds the release's source folders and an empty `__init__.py`.
 """
 
 import contextlib

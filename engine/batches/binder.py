@@ -89,21 +89,24 @@ def bind(
         raise InputError(f'The model "{BEST}" is chosen by failure data. Give data, or name a model.')
     if failures is not None and not (function.fits or needs_data(function)):
         raise InputError(f"{function.name} takes no data.")
+    warnings: list[str] = []
+    weights: tuple[float, ...] = ()
     if failures is not None and function.task:
+        from ..inference.selection import evidence
         from . import fitted
 
         fits = fitted.ranking(models, given, failures)
-        if fits and BEST in models:
-            words = np.where(words == BEST, fitted.best_model(function, given, fits), words)
-            models = list(dict.fromkeys(words.ravel().tolist()))
-            asked = [under(function, name, given) for name in models]
-
-    warnings: list[str] = []
-    weights: tuple[float, ...] = ()
+    if fits and BEST in models:
+        best, warnings = fitted.best_model(function, given, fits)
+        words = np.where(words == BEST, best, words)
+        models = list(dict.fromkeys(words.ravel().tolist()))
+        asked = [under(function, name, given) for name in models]
     if fits:
-        found, warnings = fitted.of_curves(models, given, fits, function.task == "loglik", model is not None)
-        variants = [_variant(under(function, its.model, given), failures, *its[1:]) for its in found]
-        weights = fitted.weights(models, found, fits)
+        found, doubts = fitted.of_curves(models, given, fits, function.task == "loglik", model is not None)
+        variants = [
+            _variant(under(function, its.model, given), failures, its.estimate, its.status) for its in found
+        ]
+        warnings, weights = doubts + warnings, evidence([its.aic for its in found])
     elif failures is not None and function.model == ITO:
         from .estimates import of_ito
 

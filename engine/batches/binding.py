@@ -12,7 +12,7 @@ from ..parameters import Parameter
 from ..results.answer import Json
 from ..values import Codes, Floats, Numbers
 from .batch import Batch, common_shape
-from .variants import linked
+from .variants import linked, over_draws
 
 if TYPE_CHECKING:
     from .estimates import Estimate
@@ -44,6 +44,11 @@ class Variant:
         found, status = self.fitted(numbers, threads)
         whole = {**numbers, **{name: np.asarray(values) for name, values in found.items()}}
         return Batch(self.function, whole, linked(self.function, self.data), status)
+
+    def run(self, numbers: Mapping[str, Floats], threads: int | None) -> tuple[Floats, Codes]:
+        if self.estimate is None or self.estimate.draws is None:
+            return self.batch(numbers, threads).run(threads)
+        return over_draws(self.function, self.estimate.draws, numbers, threads)
 
 
 @dataclass(frozen=True)
@@ -106,7 +111,7 @@ class Binding:
     def for_chunks(self) -> "Binding":
         """Without the failure data, unless points are fitted to it. Every chunk carries a copy."""
         estimates = (each.estimate for each in self.variants)
-        return self._with(each if each and (each.varies or each.table) else None for each in estimates)
+        return self._with(each if each and each.is_needed else None for each in estimates)
 
     def _with(self, estimates: Iterable["Estimate | None"]) -> "Binding":
         pairs = zip(self.variants, estimates, strict=True)
@@ -121,7 +126,7 @@ class Binding:
     def run(self, numbers: Mapping[str, Floats], threads: int | None = 1) -> tuple[Floats, Codes]:
         """A row per output and the status codes, for the points in C order."""
         if not self.listed:
-            return self.variants[0].batch(numbers, threads).run(threads)
+            return self.variants[0].run(numbers, threads)
         shape = common_shape(numbers)
         models = np.broadcast_to(numbers[MODEL], shape)
         out, codes = np.empty((len(self.function.outputs), models.size)), np.empty(models.size, np.uint8)
@@ -131,5 +136,5 @@ class Binding:
                     name: np.broadcast_to(values, shape)[its] if values.ndim else values
                     for name, values in numbers.items()
                 }
-                out[:, its.ravel()], codes[its.ravel()] = variant.batch(own, threads).run(threads)
+                out[:, its.ravel()], codes[its.ravel()] = variant.run(own, threads)
         return out, codes

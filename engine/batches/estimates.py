@@ -1,8 +1,9 @@
 """What failure data gives a function for the model's parameters that are left out. Those given are held meanwhile."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,18 +15,18 @@ from ..data.failures import Failures
 from ..errors import InputError
 from ..inference import diagnostics
 from ..inference.bootstrap import resampled_records
+from ..inference.draws import Draws
 from ..inference.fitted_model import Fit, has_state
 from ..inference.fitting import Fits
-from ..inference.holding import THE_DATA, fit_held
-from ..inference.selection import cautions, has_curve, no_growth
+from ..inference.holding import REJECTED, THE_DATA, fit_held
+from ..inference.selection import LEAST_FAULTS, cautions, has_curve, no_growth
 from ..ito import fitting as ito
 from ..ito.holding import holdable
+from ..models.curves import Curves
 from ..models.registry import CURVES
 from ..results.answer import Json, about, show
 from ..results.status import WORDS
 from ..values import Codes, Floats, Ints, Numbers, is_varied, single
-
-_REJECTED = 3.0  # a loss of log-likelihood: half of chi-square's 95% point, with two degrees of freedom
 
 Fitted = tuple[dict[str, Numbers], Codes | None]
 """Values by name, and for each a status that says why it is NaN."""
@@ -42,10 +43,17 @@ class Estimate:
     """How many resamples there are, and their seed."""
     table: Mapping[str, Floats] = field(default_factory=dict)
     """The values for each of them and, last, for the data."""
+    draws: Draws | None = None
+    """The same as curves, which can be limits too, in the table's place. One without a fit has no weight."""
 
     @property
     def varies(self) -> bool:
         return any(map(is_varied, self.held.values()))
+
+    @property
+    def is_needed(self) -> bool:
+        """Whether points need more of it than `point`."""
+        return self.varies or bool(self.table) or self.draws is not None
 
     def at(self, numbers: Mapping[str, Floats], threads: int | None = 1) -> Fitted:
         """The values for these points, if they vary or the points have resamples."""
@@ -73,6 +81,17 @@ class CurveEstimate(Estimate):
     model: str
     to_the_limit: bool = False
     """Whether parameters on the way to a limit will do, as they do for a profile of the likelihood."""
+    asked: str = ""
+    """The model that is resampled, of which `model` may be a limit."""
+
+    def with_resamples(self, resamples: int, seed: int) -> Self:
+        if self.held or self.to_the_limit:
+            return super().with_resamples(resamples, seed)
+        own = CURVES[self.model].curves([np.array([value]) for value in self.point.values()]).states
+        records = resampled_records(CURVES[self.asked], self.failures, resamples, seed, None)
+        sound = has_state(records)
+        states = np.vstack([np.where(sound[:, None], Curves.of(records).states, own), own])
+        return replace(self, draws=Draws(Curves(states), np.append(sound, 1.0), np.array([len(states)])))
 
     def resampled(self) -> tuple[dict[str, Floats], Ints]:
         model, everyone = CURVES[self.model], np.arange(self.resampling[0])
@@ -150,29 +169,34 @@ def _refusal(model: str, status: str, names: Sequence[str], held: Mapping[str, o
     )
 
 
-def of_curve(
-    fit: Fit, fits: Fits, given: Mapping[str, object], to_the_limit: bool
-) -> tuple[CurveEstimate | InputError | None, list[str]]:
-    """The estimate, if any parameter is left out, or why there is none; and warnings.
+class Outcome(NamedTuple):
+    estimate: CurveEstimate | InputError | None
+    """None where no parameter is left out, and the reason where the data gives none."""
+    warnings: list[str]
+    aic: float = math.nan
+    """With the values held, if they are single."""
 
-    Where the likelihood runs into a limit in which failures slow down, it is an estimate of that limiting model.
-    """
+
+def of_curve(fit: Fit, fits: Fits, given: Mapping[str, object], to_the_limit: bool) -> Outcome:
+    """Where the likelihood runs into a limit in which failures slow down, the estimate is of that limiting model."""
     model, failures = CURVES[fit.model], fits.data
     held = {name: given[name] for name in model.names if name in given}
-    if not (names := [name for name in model.names if name not in held]):
-        return None, []
+    names, warnings = [name for name in model.names if name not in held], []
+    if names and failures.faults < LEAST_FAULTS:
+        return Outcome(_refusal(fit.model, "too-few-failures", names, {}), [])
+    if names and (np.isnan(fit.loglik) or not (held or has_curve(fit))):
+        return Outcome(_refusal(fit.model, fit.status, names, {}), [])
+    if names and (fit.status == "ok" or not held):
+        warnings = cautions(fit, fits.best or fit)
     if not held:
-        if not has_curve(fit):
-            return _refusal(fit.model, fit.status, names, held), []
         model = CURVES[fit.limit["model"]] if fit.limit else model
         point = dict(zip(model.names, model.parameters_of(fit._record[None])[:, 0].tolist(), strict=True))
-        return CurveEstimate(failures=failures, model=model.name, point=point), cautions(
-            fit, fits.best or fit
+        return Outcome(
+            CurveEstimate(failures=failures, model=model.name, asked=fit.model, point=point),
+            warnings,
+            fit.aic,
         )
-    if np.isnan(fit.loglik):
-        return _refusal(fit.model, fit.status, names, held), []
 
-    warnings = cautions(fit, fits.best or fit) if fit.status == "ok" else []
     estimate = CurveEstimate(
         failures=failures,
         model=model.name,
@@ -180,15 +204,20 @@ def of_curve(
         held=held,
         to_the_limit=to_the_limit,
     )
-    if estimate.varies:
-        return estimate, warnings
+    if estimate.varies or np.isnan(fit.loglik):
+        return Outcome(estimate if names else None, warnings, fit.aic)
     values = {p.name: single(p, held[p.name]) for p in model.parameters if p.name in held}
     found = fit_held(model, failures, values)
+    aic = 2 * len(names) - 2 * float(np.nan_to_num(found.loglik, nan=-np.inf))
+    if not names:
+        return Outcome(None, [], aic)
     if found.status != codes.OK and not (to_the_limit and np.isfinite(found.loglik)):
-        return _refusal(fit.model, WORDS[int(found.status)], names, values), []
-    if (loss := float(fit.loglik - found.loglik)) > _REJECTED and not to_the_limit:
+        return Outcome(_refusal(fit.model, WORDS[int(found.status)], names, values), [])
+    if (loss := float(fit.loglik - found.loglik)) > REJECTED and not to_the_limit:
         warnings.append(
             f"The data speaks against {show(values)}: {fit.model} fits it better without, by {about(loss)} in "
             "log-likelihood."
         )
-    return replace(estimate, point={name: float(found.parameters[name]) for name in names}), warnings
+    return Outcome(
+        replace(estimate, point={name: float(found.parameters[name]) for name in names}), warnings, aic
+    )

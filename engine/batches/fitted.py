@@ -1,5 +1,6 @@
 """The variants of a function that was given data: the models it names or the best one, each with its estimate."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from ..costs.cost import Cost
 from ..data.failures import Failures
 from ..errors import InputError
 from ..inference.fitting import Fits, fit
-from ..inference.selection import PLAUSIBLE, evidence, has_curve, no_growth, select
+from ..inference.selection import LEAST_FAULTS, PLAUSIBLE, no_growth, select
 from ..models.curves import Curves
 from ..models.registry import CURVES
 from ..results.status import WORDS
@@ -27,6 +28,7 @@ class Fitted(NamedTuple):
     estimate: estimates.Estimate | None
     status: int = 0
     """Why it has no estimate, where it is one of several."""
+    aic: float = math.nan
 
 
 def _with_finite_cost(function: Function, given: Mapping[str, object], fits: Fits) -> list[str]:
@@ -53,56 +55,50 @@ def ranking(models: Sequence[str], given: Mapping[str, object], failures: Failur
     return fit(failures, CURVES, threads=1) if left_out or BEST in models or len(curves) > 1 else None
 
 
-def best_model(function: Function, given: Mapping[str, object], fits: Fits) -> str:
+def best_model(function: Function, given: Mapping[str, object], fits: Fits) -> tuple[str, list[str]]:
+    """One curve for all points, and a warning if a better one was passed over."""
     status, chosen, warnings = select(list(fits), None, _with_finite_cost(function, given, fits))
     if chosen is None or status == "too-few-failures":
         raise InputError(
             f"No model is {BEST} for this data ({status}). {warnings[-1 if chosen is None else 0]}"
         )
-    return chosen.model
+    if (best := fits.best or chosen) is chosen:
+        return chosen.model, []
+    return chosen.model, [
+        f"{best.model} was passed over: its repairs never end, unless every point has a finite warranty."
+    ]
 
 
 def of_curves(
     models: Sequence[str], given: Mapping[str, object], fits: Fits, to_the_limit: bool, was_named: bool
 ) -> tuple[list[Fitted], list[str]]:
-    """What data gives each of these curves, and the warnings."""
+    """What data gives each of these models, and the warnings."""
     found, warnings, refusals = [], [], []
     for model in models:
         if model not in CURVES:
             found.append(Fitted(model, None))
             continue
-        estimate, doubts = estimates.of_curve(fits[model], fits, given, to_the_limit)
+        estimate, doubts, aic = estimates.of_curve(fits[model], fits, given, to_the_limit)
         if isinstance(estimate, InputError):
             refusals.append(estimate)
-            status = fits[model].status
-            found.append(Fitted(model, None, WORDS.index("no-finite-mle" if status == "ok" else status)))
+            status = "too-few-failures" if fits.data.faults < LEAST_FAULTS else fits[model].status
+            found.append(
+                Fitted(model, None, WORDS.index("no-finite-mle" if status == "ok" else status), math.inf)
+            )
             warnings.append(str(estimate).partition(" Give them")[0])
             continue
-        found.append(Fitted(estimate.model if estimate else model, estimate))
+        found.append(Fitted(estimate.model if estimate else model, estimate, aic=aic))
         # Several models are asked for to compare them, so it is no news that some fit worse.
         warnings += [text for text in doubts if len(models) == 1 or " fits far better than " not in text]
     if len(refusals) == len(models):
         raise refusals[0]
     if not any(each.estimate for each in found):
         return found, warnings
-    best = fits.best
-    if (
-        best
-        and len(models) > 1
-        and min(fits[model].aic for model in models if model in CURVES) - best.aic > PLAUSIBLE
-    ):
+    best, least = fits.best, min(fits[model].aic for model in models if model in CURVES)
+    if best and least - best.aic > PLAUSIBLE and len(models) > 1:
         warnings.append(f"{best.model} fits far better than any of these models.")
-    if best and not was_named and fits[DEFAULT_MODEL].aic - best.aic > PLAUSIBLE:
+    if best and least - best.aic > PLAUSIBLE and not was_named:
         warnings.append(
             f'No model was named, so this is {DEFAULT_MODEL}. The model "{BEST}" lets the data choose.'
         )
     return found, ([] if fits.trend.grows else [no_growth(fits.trend)]) + warnings
-
-
-def weights(models: Sequence[str], found: Sequence[Fitted], fits: Fits) -> tuple[float, ...]:
-    """Each curve's share of the data's support, or nothing where they cannot be compared."""
-    usable = [model for model, its in zip(models, found, strict=True) if not its.status]
-    if not all(model in CURVES and has_curve(fits[model]) for model in usable):
-        return ()
-    shares = dict(zip(usable, evidence([fits[model] for model in usable]).tolist(), strict=True))
-    return tuple(shares.get(model, 0.0) for model in models)

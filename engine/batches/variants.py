@@ -1,18 +1,25 @@
 """A catalogue function under one model, with what its kernel needs besides the points."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from relgrid.kernels.status import NOT_FINITE, OK, OUT_OF_DOMAIN
+
 from ..catalogue import Function
-from ..catalogue.curves import DEFAULT_MODEL
+from ..catalogue.curves import DEFAULT_MODEL, RESAMPLE
 from ..catalogue.likelihoods import OF_GAPS
 from ..data.failures import Failures
 from ..errors import InputError
 from ..results.status import ADVICE
-from ..values import Floats
+from ..values import Codes, Floats, within
+from .batch import common_shape
+
+if TYPE_CHECKING:
+    from ..inference.draws import Draws
 
 _ANY_CURVE = "costs.driving.over_points"
 _ANY_CURVE_NANOSECONDS = 300
@@ -85,3 +92,26 @@ def linked(function: Function, data: Floats) -> Floats:
 
     inputs = [parameter.name for parameter in function.parameters[len(function.fits) :]]
     return tasks.plan(function.task, links, {}, inputs, list(function.outputs))
+
+
+def over_draws(
+    function: Function, draws: "Draws", numbers: Mapping[str, Floats], threads: int | None
+) -> tuple[Floats, Codes]:
+    """The outputs and statuses of points that are each under the curve that its RESAMPLE picks."""
+    from ..models import tasks
+
+    parameters, shape = function.parameters[len(function.fits) :], common_shape(numbers)
+    flat = {name: np.broadcast_to(its, shape).ravel() if its.ndim else its for name, its in numbers.items()}
+    rows = flat[RESAMPLE].astype(int)
+    given = {p.name: flat[p.name][:, None] if flat[p.name].ndim else flat[p.name] for p in parameters}
+    found = tasks.run(function.task, draws.curves[rows], given, [*function.outputs, "status"], threads)[
+        ..., 0
+    ]
+    out, status = (
+        found[:-1],
+        np.where((found[-1] == OK) & ~np.isfinite(found[:-1]).all(axis=0), NOT_FINITE, found[-1]),
+    )
+    outside = (status == OUT_OF_DOMAIN) | (draws.weights[rows] == 0)
+    for parameter in parameters:
+        outside |= ~within(parameter, flat[parameter.name])
+    return np.where(outside, np.nan, out), np.where(outside, OUT_OF_DOMAIN, status).astype(np.uint8)

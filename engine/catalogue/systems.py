@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pydantic
 
+from ..data.toml_files import Section, parse, read_toml
 from ..errors import InputError, unknown
 from ..parameters import Parameter, check_names
 from ..results.answer import Json
-from ..toml_files import Section, parse, read_toml
 from ..values import single
 from .entry import Function
 from .wearout import COMPONENT, SHARED

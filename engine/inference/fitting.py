@@ -163,7 +163,11 @@ def _all_at_time_zero(failures: Failures) -> bool:
 
 
 def fit_each(
-    sets: Sequence[Failures], models: Sequence[Model], power: int | None, level: float, threads: int | None
+    sets: Sequence[Failures],
+    models: Sequence[Model],
+    power: int | None = None,
+    level: float = 0.9,
+    threads: int | None = None,
 ) -> list[Fits]:
     specifications = [model.specification(each) for model in models for each in powers_of(model, power)]
     found = iter(maximise_each(specifications, Samples.of(sets), threads))

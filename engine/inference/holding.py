@@ -19,6 +19,8 @@ from .maximum_likelihood import Samples, evaluate_surface, maximise
 
 THE_DATA = -1
 """In place of a resample's number."""
+REJECTED = 3.0
+"""The loss of log-likelihood at which the data speaks against held values: half of χ²'s 95% point for two."""
 # Points of the free fit's surface, well inside it: the first starts a search, and the others show how far to move.
 _INSIDE = np.array([[0.5, 0.8], [0.5, 0.5], [1.0, 0.8]])
 _PIECE = 64  # fits that pay for a thread
@@ -87,7 +89,7 @@ def fit_held(
 
         for_each(fit, range(0, len(rows), _PIECE), threads)
 
-    if model.has_total and "a" not in held:
+    if model.has_total and "a" not in held and len(held) < len(model.names) - 1:
         wild = (out[:, held_fit.STATUS] == codes.OK) & ~(out[:, 0] < LARGEST_TOTAL * failures.faults)
         out[wild, held_fit.STATUS] = codes.NEAR_LIMIT
     found = out[places.ravel()].T.reshape(held_fit.RESULT, *shape)

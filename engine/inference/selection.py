@@ -8,7 +8,6 @@ import numpy as np
 
 from ..results.answer import show
 from ..results.status import ADVICE
-from ..values import Floats
 from . import diagnostics
 from .fitted_model import Fit
 
@@ -67,11 +66,12 @@ def select(fits: Sequence[Fit], named: str | None = None, finite: Collection[str
     return Selection(status, chosen, warnings)
 
 
-def evidence(fits: Sequence[Fit]) -> Floats:
-    """Akaike's weights: the share of the data's support that each fit has."""
-    criteria = np.array([fit.aic for fit in fits])
-    support = np.exp(0.5 * (criteria.min() - criteria))
-    return support / support.sum()
+def evidence(criteria: Sequence[float]) -> tuple[float, ...]:
+    """Akaike's weights, from each model's AIC: its share of the support. Empty if they cannot be compared."""
+    if not math.isfinite(least := float(np.min(criteria))):
+        return ()
+    support = np.exp(0.5 * (least - np.array(criteria)))
+    return tuple((support / support.sum()).tolist())
 
 
 def no_growth(trend: diagnostics.Trend) -> str:

@@ -1,11 +1,12 @@
 """A growth curve for each of many projects, from its data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from relgrid.kernels.growth import layout as k
+from relgrid.kernels.status import OK
 
 from ..costs.cost import Cost
 from ..data.failures import Failures
@@ -13,9 +14,12 @@ from ..inference.bootstrap import bootstrap
 from ..inference.diagnostics import POOR_FIT, is_burst
 from ..inference.fitted_model import Fit
 from ..inference.fitting import Fits, fit_each
+from ..inference.holding import REJECTED, fit_held
 from ..inference.selection import LEAST_FAULTS, PLAUSIBLE, select
 from ..models.curves import Curves
 from ..models.registry import CURVES
+from ..results.answer import show
+from ..results.status import WORDS
 from ..values import Floats
 
 ENDLESS = "repairs never end, so its cost needs a finite warranty"
@@ -67,7 +71,7 @@ def choose(sets: Sequence[Failures], allowed: Sequence[tuple[str, ...]], cost: C
     fitted: dict[int, Fits] = {}
     for names in set(allowed):
         rows = [row for row, own in enumerate(allowed) if own == names]
-        found = fit_each([sets[row] for row in rows], [CURVES[name] for name in names], None, 0.9, 1)
+        found = fit_each([sets[row] for row in rows], [CURVES[name] for name in names], threads=1)
         fitted |= zip(rows, found, strict=True)
     finite: dict[int, list[str]] = {row: [] for row in fitted}
     if pairs := [(row, fit) for row, fits in fitted.items() for fit in fits if fit._runs_on]:
@@ -77,11 +81,33 @@ def choose(sets: Sequence[Failures], allowed: Sequence[tuple[str, ...]], cost: C
     return [_choose(fitted[row], finite[row]) for row in range(len(sets))]
 
 
+def hold(failures: Failures, name: str, held: Mapping[str, float], cost: Cost) -> Choice:
+    """For a project that has both data and some of its model's parameters."""
+    model, (fits,) = CURVES[name], fit_each([failures], [CURVES[name]], threads=1)
+    if failures.faults < LEAST_FAULTS or not fits.trend.grows or np.isnan(fits[0].loglik):
+        return _choose(fits, [])
+    found = fit_held(model, failures, held)
+    if found.status != OK:
+        return Choice(
+            status := WORDS[int(found.status)], f"With {show(held)}, {name} has no estimate ({status})"
+        )
+    curves = model.curves([np.atleast_1d(values) for values in found.parameters.values()])
+    if not cost.is_finite(curves)[0]:
+        return Choice("not-finite", f"Under {name} {ENDLESS}")
+    note = f"Its data speaks against {show(held)}" if fits[0].loglik - found.loglik > REJECTED else ""
+    return Choice("ok", note, name, curves.states[0])
+
+
 def resampled(
-    failures: Failures, choice: Choice, cost: Cost, resamples: int, seed: int
+    failures: Failures, choice: Choice, held: Mapping[str, float], cost: Cost, resamples: int, seed: int
 ) -> tuple[Floats, Choice]:
     """The states of a project's resamples. One with an infinite cost would make the mean infinite, and is left out."""
-    curves = bootstrap(CURVES[choice.model], failures, resamples, seed, 1).curves
+    model = CURVES[choice.model]
+    if held:
+        found = fit_held(model, failures, held, np.arange(resamples), (resamples, seed))
+        curves = model.curves([values[found.status == OK] for values in found.parameters.values()])
+    else:
+        curves = bootstrap(model, failures, resamples, seed, 1).curves
     states = curves.states[cost.is_finite(curves)]
     if lost := resamples - len(states):
         note = f"{lost} of {resamples} resamples have no finite cost, and were left out"

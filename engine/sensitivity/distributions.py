@@ -9,9 +9,9 @@ import numpy as np
 import pydantic
 from scipy.special import ndtr, ndtri
 
+from ..data.toml_files import Section, parse
 from ..errors import InputError, unknown
 from ..parameters import Parameter
-from ..toml_files import Section, parse
 from ..values import Floats, checked
 
 _KEYS = {

@@ -11,10 +11,12 @@ That is eq. 3.7 of the release paper, where E = T + warranty, and eqs. 7 to 10 o
 
 from ..compiling.jit import OutMatrix, addressed, device
 from ..growth.table import (
+    ANCHOR,
     CURVE,
     END,
     MODE,
     POINT,
+    SCALE,
     START,
     TERMS,
     ask,
@@ -34,8 +36,9 @@ from . import terms as c
 from .moments import moment
 
 _LARGEST_LOG, _LARGEST_LOG_RATIO = 1e300, 200.0
-# Logarithms below this, and times so many warranties out, have no digits left for the marginal cost's differences.
-_LEAST_USEFUL_LOG, _MOST_WARRANTIES = -1e8, 1e6
+_LEAST_USEFUL_LOG = -1e8  # a lower one has no digits left for the marginal cost's differences
+# Of the time over which the intensity changes. Within the second, even its derivative's change is lost in rounding.
+_SHORT_WARRANTY, _LOST_WARRANTY = 1e-4, 1e-10
 _ROUNDING = 1e-9  # of the failures in a warranty
 
 
@@ -154,6 +157,20 @@ def saving(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes, Lane
     field_slope = times(leaving, now_slope) + ageing * (then - now) * pace - entering_slope
     net = ahead - entering - dearer
     net = where(abs(net) < _ROUNDING * entering, 0.0, net)
+    reach = get(table, CURVE, SCALE) + (splat(0.0) if on_log(table) else abs(u - get(table, CURVE, ANCHOR)))
+    short = (warranty * at_least(abs(now_slope), 1.0 / reach) < _SHORT_WARRANTY * pace) & (warranty > 0.0)
+    if any_of(short):  # its two ends would cancel, and the intensity's derivative is straight within it
+        first, last = now * now_slope / pace, then * then_slope / (end if on_log(table) else pace)
+        level_part, rising_part = 0.5 * field_cost * term(table, c.FIELD_TIME), ageing * warranty / 6.0
+        field = where(
+            short,
+            -warranty * (first * (level_part + rising_part) + last * (level_part + 2.0 * rising_part)),
+            field,
+        )
+        bending = (2.0 * level_part + 3.0 * rising_part) * (first - last) * pace
+        far = warranty < _LOST_WARRANTY * reach * pace
+        field_slope = where(short, where(far, field * (now_slope - pace / t), bending), field_slope)
+        net = where(short, field - (leaving + dearer), net)
     net_slope = field_slope - times(leaving + dearer, now_slope)
     net_slope -= term(table, c.FIX_COST) * term(table, c.FIX_SLOPE) * now * pace
 
@@ -162,9 +179,7 @@ def saving(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes, Lane
     outweighed = (at_least(-dearer, 0.0) + ahead <= cost) | ((field <= cost) & (field_slope <= 0.0))
     # While the intensity rises, waiting saves nothing within a warranty, and less and less otherwise.
     outweighed = ((u >= mode) & outweighed) | ((mode == INF) & (windowed | (dearer >= 0.0)))
-    exhausted = (u >= mode) & (
-        (shift < _LEAST_USEFUL_LOG) | ((level == -INF) & (t > _MOST_WARRANTIES * warranty))
-    )
+    exhausted = (u >= mode) & (shift < _LEAST_USEFUL_LOG)
     return net, net_slope, shift, outweighed & (net <= cost), exhausted
 
 

@@ -41,7 +41,7 @@ _ERROR_WEIGHTS = _WEIGHTS.copy()
 _ERROR_WEIGHTS[1::2] -= 0.5 * np.array([*_GAUSS, *_GAUSS[::-1]])
 _COUNT = len(_WEIGHTS)
 
-_TOLERANCE = 1e-5  # for the Gauss rule; Kronrod's is then good to about 1e-10
+_TOLERANCE = 1e-6  # for the Gauss rule; Kronrod's is then good to about 1e-10
 _NEGLIGIBLE = 2e-10
 _FIRST_WIDTH, _FIRST_FALL = 5.0, 20.0  # a first panel spans so many scales, or such a fall of ln g
 _SHRINKAGE, _GROWTH = 0.4, 3.0

@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from ..compiling.address import call
-from ..compiling.jit import IntMatrix, Matrix, OutMatrix, OutVector, Vector, addressed, device, kernel
+from ..compiling.jit import IntMatrix, Matrix, OutMatrix, OutVector, Vector, addressed, kernel, subroutine
 from ..simd.elementary import INF, NAN
 from ..simd.lanes import WIDTH
-from ..solvers.trust_region import RAN_AWAY, STALLED, Problem, maximise, objective
+from ..solvers.trust_region import RAN_AWAY, STALLED, Maximum, Problem, maximise, objective
 from ..status import NO_FINITE_MLE, NOT_CONVERGED, OK
 from .layout import HORIZON, LOG_FACTOR
 from .nhpp_likelihood import CONSTANT, FACTS, FAULTS, POINT_WEIGHT, POINTS, SPAN, profile, sample
@@ -24,6 +24,7 @@ STATUS, LOGLIK, RESULT = range(MOST_PARAMETERS, MOST_PARAMETERS + 3)
 _WIDTHS, _BASES = CURVE_LINKS, MOST_PARAMETERS
 _FACTOR_IS_HELD = 2 * MOST_PARAMETERS
 _FAR_ALONG_A_RIDGE = 9.0  # a search that is still going here is on its way to a limit
+_CLIMBS = 3
 _SCAN = (-6.0, -3.5, -2.0, -1.0, -0.4, 0.0, 0.4, 1.0, 2.0, 3.5, 6.0)
 
 
@@ -50,17 +51,33 @@ def surface(model: Vector, table: OutMatrix, x: float, y: float, state: OutVecto
     return value if abs(value) < INF else -INF
 
 
-@device
-def _best_of_scan(problem: Problem, move_x: bool, move_y: bool) -> tuple[float, float]:
-    best = (-INF, 0.0, 0.0)
-    stride = 2 if move_x and move_y else 1
-    for i in range(stride - 1, len(_SCAN) if move_x else stride, stride):
-        for j in range(stride - 1, len(_SCAN) if move_y else stride, stride):
-            x, y = _SCAN[i] if move_x else 0.0, _SCAN[j] if move_y else 0.0
-            value = objective(problem, x, y)
-            if value > best[0]:
-                best = (value, x, y)
-    return best[1], best[2]
+@subroutine
+def _best_climb(problem: Problem, move_x: bool, move_y: bool) -> Maximum:
+    """Scan around the start, and climb from its highest rises.
+
+    With the total held there are often two: one where most faults have been found, and one where few have.
+    """
+    size = len(_SCAN)
+    values = np.full((size + 2, size + 2), -INF)
+    for i in range(size):
+        for j in range(size):
+            if (move_x or _SCAN[i] == 0.0) and (move_y or _SCAN[j] == 0.0):
+                values[i + 1, j + 1] = objective(problem, _SCAN[i], _SCAN[j])
+    best, ceiling = (-INF, 0.0, 0.0, STALLED), INF
+    for _ in range(_CLIMBS):
+        top, x, y = -INF, 0.0, 0.0
+        for i in range(size):
+            for j in range(size):
+                value = values[i + 1, j + 1]
+                around = max(values[i, j + 1], values[i + 2, j + 1], values[i + 1, j], values[i + 1, j + 2])
+                if top < value < ceiling and value >= around:
+                    top, x, y = value, _SCAN[i], _SCAN[j]
+        if top == -INF:
+            break
+        found, ceiling = maximise(problem, x, y, move_x, move_y), top
+        if found[0] > best[0]:
+            best = found
+    return best
 
 
 @kernel
@@ -78,7 +95,8 @@ def fit(
     """For each row of `held`, with NaN where a parameter is free: the parameters, the status and the
     log-likelihood.
 
-    `address` is that of `surface`, each row of `starts` begins a search, and `bounds` picks each row's data set.
+    `address` is that of `surface`, the first row of `starts` begins a scan and any other a climb, and `bounds`
+    picks each row's data set.
     """
     state = np.zeros(_FACTOR_IS_HELD + 1)
     for n in range(len(held)):
@@ -96,8 +114,10 @@ def fit(
         for start in starts:
             for k in range(MOST_PARAMETERS):
                 state[_BASES + k] = start[k] if math.isnan(held[n, k]) else held[n, k]
-            x, y = _best_of_scan(problem, move_x, move_y)
-            value, x, y, outcome = maximise(problem, x, y, move_x, move_y)
+            if best == -INF:
+                value, x, y, outcome = _best_climb(problem, move_x, move_y)
+            else:
+                value, x, y, outcome = maximise(problem, 0.0, 0.0, move_x, move_y)
             if value > best:
                 best = objective(problem, x, y)
                 for k in range(MOST_PARAMETERS):

@@ -16,12 +16,8 @@ FunctionName = Annotated[str, typer.Argument(metavar="FUNCTION", help="See `relg
 System = Annotated[
     Path | None, typer.Option(metavar="FILE.toml", help="A system, for the wearout functions.")
 ]
-Model = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME", help="See `relgrid models`, or best for the data's choice. Default: goel-okumoto."
-    ),
-]
+_MODEL_HELP = "See `relgrid models`, or best for the data's choice. Default: goel-okumoto."
+Model = Annotated[str | None, typer.Option(metavar="NAME", help=_MODEL_HELP)]
 
 
 def described(name: str, system: Path | None, model: str | None = None) -> Function:
@@ -56,7 +52,7 @@ def evaluate(
         Path | None,
         typer.Option(metavar="FILE", help="Failure data, for a likelihood or for parameters left out."),
     ] = None,
-    model: Model = None,
+    models: Annotated[list[str] | None, typer.Option("--model", metavar="NAME", help=_MODEL_HELP)] = None,
     system: System = None,
     reading: JsonObject,
     threads: Threads = None,
@@ -67,7 +63,12 @@ def evaluate(
         described(function, system),
         assignments([_spelt(word) for word in values or []], "name=value"),
     )
-    model = given.pop("model") if model is None and "model" in given else model
+    named = [*(models or []), *([given.pop("model")] if "model" in given else [])]
+    if len(named) > 1:
+        raise InputError(
+            "eval takes one model. For several, give a table a column `model`, or sweep a list of them."
+        )
+    model = named[0] if named else None
     if (table is None) != (out is None):
         raise InputError("--table IN.csv and --out OUT.csv go together. Give both, or neither for one point.")
     for flag, source in (("--table", table), ("--data", data), ("--system", system)):

@@ -90,7 +90,16 @@ def _sweep_tables(summary: Summary) -> list[Table]:
         for name, found in summary["outputs"].items()
         for word, key in (("least", "min"), ("greatest", "max"))
     ]
-    return [_distributions(summary), Table("", ["extreme", "value", "first found at"], rows)]
+    by_model = (
+        Table(
+            name,
+            ["model", "min", "mean", "max"],
+            [[m, its["min"], its["mean"], its["max"]] for m, its in models.items()],
+        )
+        for name, found in summary["outputs"].items()
+        if (models := found.get("by_model"))
+    )
+    return [_distributions(summary), *by_model, Table("", ["extreme", "value", "first found at"], rows)]
 
 
 def _simulation_headline(summary: Summary) -> str:

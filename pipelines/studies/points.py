@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -23,10 +24,13 @@ from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.answer import Json, Statement, Table
 from relgrid.engine.results.status import ADVICE
-from relgrid.engine.values import Mask, as_numbers, within
+from relgrid.engine.values import Mask, as_numbers, single, within
 
 from ..runs.summaries import status_warnings, under_models
 from ..storage import sheets
+
+_NEARLY = 0.82  # the likeness of a misspelt name
+_NO_FLOOR = {"min_reliability": 0.5, "mission": math.ulp(0.0)}  # any curve meets it at once
 
 
 class Header(Protocol):
@@ -82,7 +86,7 @@ def parameter_columns(table: Header, parameters: Iterable[Parameter]) -> dict[st
 def misspellings(table: Header, used: Iterable[int], wanted: Iterable[str]) -> dict[str, str]:
     """For each name that is wanted and absent, an unused column that is spelt nearly so."""
     spare = {column_name(name): name for k, name in enumerate(table.names) if k not in set(used)}
-    matches = {name: difflib.get_close_matches(name, spare, n=1, cutoff=0.82) for name in wanted}
+    matches = {name: difflib.get_close_matches(name, spare, n=1, cutoff=_NEARLY) for name in wanted}
     return {name: spare[found[0]] for name, found in matches.items() if found}
 
 
@@ -102,24 +106,31 @@ def column_values(table: Sheet, place: int, parameter: Parameter, blank: float |
     return np.where(numbers.blank, np.nan if blank is None else blank, numbers.values)
 
 
-def _row_models(entry: Function, table: Sheet, model: str | None) -> np.ndarray | None:
-    """Each row's model, where a column `model` names any. Otherwise that column is the user's own."""
+def _row_models(
+    entry: Function, table: Sheet, model: str | None, has_data: bool
+) -> tuple[np.ndarray | None, list[str]]:
+    """Each row's model, where a column `model` names any, and warnings. Otherwise that column is the user's own."""
     places = [k for k, name in enumerate(table.names) if column_name(name) == MODEL]
     if not (entry.task and places):
-        return None
+        return None, []
     from relgrid.engine.models.registry import MODELS
 
-    cells, known = [cell.strip().lower() for cell in table.text(places[0])], {*MODELS, BEST}
-    if known.isdisjoint(cells):
-        return None
+    cells = [column_name(cell).replace("_", "-") for cell in table.text(places[0])]
+    if MODELS.keys().isdisjoint(cells) and not (has_data and set(cells) - {""} == {BEST}):
+        near = (
+            difflib.get_close_matches(cell, MODELS, 1, _NEARLY) for cell in list(dict.fromkeys(cells))[:100]
+        )
+        meant = next(filter(None, near), None)
+        unread = f"The column 'model' of {table.source} names no model, so it was not used."
+        return None, [f"{unread} Did you mean '{meant[0]}'?"] if meant else []
     for row, cell in enumerate(cells):
-        if cell and cell not in known:
+        if cell and cell not in (*MODELS, BEST):
             raise InputError(f"{table.cite(places[0], row)}. {unknown('model', cell, MODELS)}")
         if cell and model not in (None, cell):
             raise InputError(
                 f"{table.cite(places[0], row)}, but the command's model is {model}. Give it once."
             )
-    return np.array([cell or model or entry.model for cell in cells])
+    return np.array([cell or model or entry.model for cell in cells]), []
 
 
 def _wanted(
@@ -128,12 +139,19 @@ def _wanted(
     """The parameters that columns may give, and the rows that use each."""
     parameters: dict[str, Parameter] = {}
     rows: dict[str, Mask] = {}
+    # A column called `mission` is the user's own unless there is a floor.
+    optional = names if any(p.name in names for p in entry.optional[:1]) else []
     for model in dict.fromkeys(models.ravel().tolist()):
-        function = under(entry, model if model != BEST else str(entry.model), names)
-        for p in function.parameters_for(names):
-            if model != BEST or p.name not in function.fits:
-                parameters.setdefault(p.name, p)
-                rows[p.name] = rows.get(p.name, np.False_) | (models == model)
+        candidates = [model]
+        if model == BEST:
+            from relgrid.engine.models.registry import CURVES
+
+            candidates = [
+                name for name, curve in CURVES.items() if name == entry.model or set(curve.names) & set(names)
+            ]
+        for p in (p for name in candidates for p in under(entry, name, optional).parameters_for(names)):
+            parameters.setdefault(p.name, p)
+            rows[p.name] = rows.get(p.name, np.False_) | (models == model)
     return parameters, rows
 
 
@@ -150,6 +168,12 @@ def _read_points(
         name: column_values(table, k, parameters[name], parameters[name].default)
         for name, k in places.items()
     }
+    if "min_reliability" in places:
+        absent = table.numbers(places["min_reliability"]).blank
+        for name, value in _NO_FLOOR.items() if absent.any() else ():
+            if name in columns or name in given:
+                own = columns[name] if name in columns else single(parameters[name], given[name])
+                columns[name] = np.where(absent, value, own)
     # Rows may have different numbers of components. One that is left wholly blank adds nothing.
     for k in range(2, len(parameters)):
         names = [f"{p.name}_{k}" for p in entry.components]
@@ -199,13 +223,13 @@ def each_row(
         source, reading.get("sheet"), encoding=reading.get("encoding"), decimal=reading.get("decimal")
     )
     table, skipped = _without_total(entry, table)
-    models = _row_models(entry, table, model)
+    models, unread = _row_models(entry, table, model, failures is not None)
     columns, warnings = _read_points(
         entry, np.array(model or entry.model) if models is None else models, table, given
     )
     binding, given = bind(entry, model if models is None else models, {**given, **columns}, failures)
     found = evaluate_bound(binding, given, threads)
-    warnings += skipped + found.warnings
+    warnings += unread + skipped + found.warnings
     results = {name: np.broadcast_to(values, len(table)) for name, values in found.items()}
 
     header = list(table.names)

@@ -12,7 +12,7 @@ import pydantic
 from relgrid.engine.batches.binding import MODEL, Binding
 from relgrid.engine.batches.estimates import Estimate
 from relgrid.engine.catalogue import Function
-from relgrid.engine.catalogue.curves import RESAMPLE
+from relgrid.engine.catalogue.curves import DEFAULT_MODEL, RESAMPLE
 from relgrid.engine.catalogue.ito import ITO
 from relgrid.engine.catalogue.questions import LEVEL
 from relgrid.engine.errors import InputError, unknown, whole_number
@@ -129,19 +129,29 @@ def _lost(count: int, resamples: int, model: str = "") -> list[str]:
 def _data_factor(binding: Binding, resamples: int, seed: int) -> tuple[Binding, Listed, list[str]]:
     """The input `data`, the binding that takes it, and warnings.
 
-    Where the fitted values depend on the model or on other inputs, its values are the numbers of the resamples.
+    Under a function's own model its values are the fitted parameters, if no other input moves them. Otherwise they are
+    the numbers of the resamples, which every model shares.
     """
     first = binding.variants[0]
-    if not binding.listed and first.estimate and not first.estimate.varies:
+    if binding.model in (DEFAULT_MODEL, ITO) and first.estimate and not first.estimate.varies:
         factor, lost = _resampled_values(first.estimate, first.function, resamples, seed)
         return binding.leaving(factor.columns), factor, _lost(lost, resamples)
     binding, order, warnings = binding.with_resamples(resamples, seed), np.arange(resamples), []
     weights = binding.weights or (1.0,) * len(binding.variants)
     for model, variant, weight in zip(binding.models, binding.variants, weights, strict=True):
-        if variant.estimate and (table := variant.estimate.table) and weight > _NEGLIGIBLE_WEIGHT:
-            columns = {name: values[:-1] for name, values in table.items()}
-            order = np.argsort([*columns.values()][-1]) if weight == max(weights) else order
-            warnings += _lost(resamples - _usable(variant.function, columns), resamples, model)
+        estimate = variant.estimate
+        if estimate is None or estimate.varies or weight < _NEGLIGIBLE_WEIGHT:
+            continue
+        if estimate.draws is None:
+            keys, usable = [*estimate.table.values()][-1], _usable(variant.function, estimate.table)
+        else:
+            span = estimate.failures.observed_until
+            keys, usable = (
+                estimate.draws.curves.expected(span, 2 * span)[:, 0],
+                int(estimate.draws.weights.sum()),
+            )
+        order = np.argsort(keys[:-1]) if weight == max(weights) else order
+        warnings += _lost(resamples + 1 - usable, resamples, model)
     factor = Listed("data", {RESAMPLE: order.astype(float)}, {RESAMPLE: THE_DATA}, f"{resamples} resamples")
     return binding, factor, warnings
 

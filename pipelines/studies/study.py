@@ -11,13 +11,13 @@ from typing import Generic, TypeVar
 import pydantic
 
 from relgrid.engine.batches.binder import bind, function_named
-from relgrid.engine.batches.binding import Binding
+from relgrid.engine.batches.binding import MODEL, Binding
 from relgrid.engine.data import read_failures
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.data.options import ReadOptions
+from relgrid.engine.data.toml_files import S, Section, parse, read_toml
 from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.results.answer import Json
-from relgrid.engine.toml_files import S, Section, parse, read_toml
 from relgrid.engine.values import is_varied
 
 Source = str | PathLike[str] | Mapping[str, object]
@@ -90,7 +90,8 @@ def bound(study: Study[F], failures: Failures | None) -> tuple[Binding, dict[str
     function = function_named(
         settings.function, study.folder / system if isinstance(system, str | Path) else system
     )
-    return bind(function, settings.model, settings.parameters, failures)
+    binding, given = bind(function, settings.model, settings.parameters, failures)
+    return binding, given | {MODEL: list(binding.models)} if binding.listed else given  # each model once
 
 
 def _in_words(value: object) -> str:

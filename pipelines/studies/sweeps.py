@@ -26,6 +26,7 @@ from ..storage.workspace import Chunk
 from .study import FunctionSettings, Source, bound, digest, load
 
 _SAMPLE = 2**18  # quantiles are exact up to this many points, and from a stratified sample beyond
+_BY_MODEL = (0,)
 _PROFILE_CELLS = 2**20
 _CHUNK_NANOSECONDS = 2**28
 _STORED_CHUNK = 2**20
@@ -140,6 +141,9 @@ class Sweep(Job):
         # A slab is computed under one model, which is the first axis.
         size = min(size, math.prod(grid.shape[1:])) if self._binding.listed else size
         profiles = sorted({_profile_axes(grid, wanted) for wanted in settings.profiles})
+        self._profiles = list(profiles)  # those asked for; the summary has the models' in any case
+        if self._binding.listed and _BY_MODEL not in profiles:
+            profiles.append(_BY_MODEL)
         binding, keep = self._binding.for_chunks(), not settings.reduce
         self._work = _Work(binding, grid, Tiling.of(grid.shape, size), size, profiles, keep)
         self.points = grid.size
@@ -155,7 +159,7 @@ class Sweep(Job):
         self.disk_bytes = self.chunks * (4096 + 32 * outputs * cells) + 8 * outputs * min(grid.size, _SAMPLE)
         if work.keep:
             self.disk_bytes += self.chunks * math.prod(tiling.tile) * 8 * outputs + 8 * sum(grid.shape)
-        small = 3 * outputs * len(work.profiles) + (0 if work.keep else 1 + 4 * outputs)
+        small = 3 * outputs * len(self._profiles) + (0 if work.keep else 1 + 4 * outputs)
         self.result_files = file_count(
             self._stored_axes(), outputs + 1 if work.keep else 0, self.chunks, small
         )
@@ -165,7 +169,7 @@ class Sweep(Job):
         return [
             axis
             for k, axis in enumerate(work.grid.axes)
-            if work.keep or any(k in axes for axes in work.profiles)
+            if work.keep or any(k in axes for axes in self._profiles)
         ]
 
     def identity(self) -> Json:
@@ -177,7 +181,7 @@ class Sweep(Job):
             **self._binding.identity(),
             "data": digest(self._data),
             "reduce": not work.keep,
-            "profiles": work.profiles,
+            "profiles": self._profiles,
             "chunk": work.tiling.tile,
         }
 
@@ -218,7 +222,7 @@ class Sweep(Job):
         whole, places = total["whole"], total["places"]
         profiles = [total[f"profile{k}"] for k in range(len(work.profiles))]
 
-        outputs = {}
+        outputs: Json = {}
         for k, (name, sample) in enumerate(zip(work.binding.function.outputs, total["sample"], strict=True)):
             found = {key: float(value) for key, value in _statistics(whole[k]).items()}
             at = [grid.point(int(place)) if whole[k, COUNT] else None for place in places[k]]
@@ -228,6 +232,14 @@ class Sweep(Job):
                 "max_at": at[GREATEST],
                 "quantiles": quantiles_of(sample),
             }
+            if self._binding.listed:
+                cells, models = (
+                    profiles[work.profiles.index(_BY_MODEL)][k],
+                    grid.axes[0].labels(np.arange(grid.shape[0])),
+                )
+                outputs[name]["by_model"] = {
+                    model: _statistics(cells[:, j]) for j, model in enumerate(models.tolist())
+                }
         self._store_reductions(Arrays(out), outputs, profiles)
         counts = status_counts(total["statuses"].tolist())
         return {
@@ -244,7 +256,7 @@ class Sweep(Job):
 
     def _store_reductions(self, arrays: Arrays, outputs: Json, profiles: list[Floats]) -> None:
         work, names = self._work, [*outputs, "status"] if self._work.keep else []
-        for axes, cells in zip(work.profiles, profiles, strict=True):
+        for axes, cells in zip(self._profiles, profiles, strict=False):
             dims = [work.grid.names[axis] for axis in axes]
             for name, its_cells in zip(outputs, cells, strict=True):
                 for key, values in _statistics(its_cells).items():

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pydantic
 
+from relgrid.engine.data.toml_files import Section, parse, read_toml
 from relgrid.engine.errors import InputError
 from relgrid.engine.results.answer import Json
-from relgrid.engine.toml_files import Section, parse, read_toml
 
 from . import QUIET
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 import pyarrow
@@ -14,7 +15,7 @@ from relgrid.engine.errors import InputError
 from relgrid.engine.models.curves import Curves
 from relgrid.engine.models.registry import CURVES, lookup_curve
 from relgrid.engine.parameters import Parameter
-from relgrid.engine.portfolio.choosing import ENDLESS, Choice, choose
+from relgrid.engine.portfolio.choosing import ENDLESS, Choice, choose, hold
 from relgrid.engine.values import Ints, Mask
 from relgrid.kernels.growth.layout import STATE
 
@@ -35,13 +36,19 @@ class Fitting:
 
     data: list[Failures | str | None]
     allowed: list[tuple[str, ...]]
+    held: list[dict[str, float]]
+    """The parameters that each was given beside its data."""
     cost: Cost
 
     def choices(self) -> list[Choice]:
         sets = {row: data for row, data in enumerate(self.data) if isinstance(data, Failures)}
-        chosen = iter(choose(list(sets.values()), [self.allowed[row] for row in sets], self.cost[list(sets)]))
+        free = [row for row in sets if not self.held[row]]
+        chosen = choose([sets[row] for row in free], [self.allowed[row] for row in free], self.cost[free])
+        found = dict(zip(free, chosen, strict=True))
+        for row in sets.keys() - found.keys():
+            found[row] = hold(sets[row], self.allowed[row][0], self.held[row], self.cost[[row]])
         return [
-            next(chosen) if row in sets else Choice("unreadable", str(data).rstrip("."))
+            found.get(row) or Choice("unreadable", str(data).rstrip("."))
             for row, data in enumerate(self.data)
         ]
 
@@ -77,14 +84,22 @@ class GrowthJob(PortfolioJob):
             word or (candidates[0] if len(candidates) == 1 else DEFAULT_MODEL) for word in named
         ]
         self.stated = {name: roster.column(p, {}) for name, p in _PARAMETERS.items() if name in roster.places}
-        fitted = has_data.copy()
-        for values in self.stated.values():
-            fitted &= np.isnan(values)
+        blank = {name: np.isnan(values) for name, values in self.stated.items()}
+        fitted = np.all([has_data, *blank.values()], axis=0)
         remedy = " ".join(["Give its model's parameters, or a `data` file to fit.", *self.warnings])
         for code, model in enumerate(self.stated_models):
-            its = ~fitted & (self.model_codes == code)
+            its, gaps = self.model_codes == code, [blank.get(name, np.True_) for name in CURVES[model].names]
+            if words[code] == BEST and (stated := its & ~fitted).any():
+                name = roster.name(np.argmax(stated))
+                raise InputError(
+                    f"The model of '{name}' is {BEST}, which needs a `data` file and no parameters."
+                )
+            # With data, some of the model's parameters will do. They are held while the others are fitted.
+            fitted |= its & has_data & reduce(np.logical_or, gaps) & ~reduce(np.logical_and, gaps)
             for name in CURVES[model].names:
-                roster.require(_PARAMETERS[name], self.stated.get(name, np.array(np.nan)), its, remedy)
+                roster.require(
+                    _PARAMETERS[name], self.stated.get(name, np.array(np.nan)), its & ~fitted, remedy
+                )
         self.plain = ~fitted & (np.array(self.stated_models) == DEFAULT_MODEL)[self.model_codes]
         """The projects with parameters of Goel-Okumoto, which has closed forms."""
         return fitted
@@ -114,9 +129,13 @@ class GrowthJob(PortfolioJob):
         return np.append(stated[finite], self.queue[fitted]), Curves(states), stated[~finite]
 
     def fitting(self, index: int) -> Fitting:
-        rows = self.rows(index)
-        allowed = [self.allowed[code] for code in self.model_codes[rows]]
-        return Fitting(self.data_of(rows), allowed, replace(self.cost[rows], threads=1))
+        rows, allowed, held = self.rows(index), [], []
+        for row, code in zip(rows, self.model_codes[rows], strict=True):
+            model = CURVES[self.stated_models[code]]
+            given = {name: float(self.stated[name][row]) for name in model.names if name in self.stated}
+            held.append({name: value for name, value in given.items() if not np.isnan(value)})
+            allowed.append((model.name,) if held[-1] else self.allowed[code])
+        return Fitting(self.data_of(rows), allowed, held, replace(self.cost[rows], threads=1))
 
     def agrees(self, index: int, part: Part, read: Reader) -> bool:
         """A chunk without checksums also held projects with parameters, so it is computed again."""

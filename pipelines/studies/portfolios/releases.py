@@ -55,7 +55,8 @@ def _prepare(fitting: Fitting, values: Mapping[str, Floats], seeds: list[int], r
     counts, tables = np.zeros(len(choices), np.int64), Tables.empty()
     for row, data in enumerate(fitting.data if resamples else ()):
         if choices[row].status == "ok" and isinstance(data, Failures):
-            own, choices[row] = resampled(data, choices[row], fitting.cost[[row]], resamples, seeds[row])
+            held, cost = fitting.held[row], fitting.cost[[row]]
+            own, choices[row] = resampled(data, choices[row], held, cost, resamples, seeds[row])
             counts[row] = len(own)
             states.append(own)
     part = described(choices)
