@@ -35,6 +35,9 @@ class Family:
     log_density: building.LogDensity
     log_mass: building.LogMass
     peak: building.Peak
+    crossing: building.Crossing = building.no_crossing
+    log_moment: building.LogMass = building.no_moment
+    """These two are closed forms that spare a search and a quadrature. Where they give NaN, those take over."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.number < k.LITTLEWOOD or _FAMILIES.setdefault(self.number, self) is not self:
@@ -47,8 +50,8 @@ class Family:
         return building.logs_kernel(self.log_density, self.log_mass)
 
     @cached_property
-    def landmarks(self) -> Kernel:
-        return building.landmarks_kernel(self.log_density, self.peak)
+    def shape(self) -> Kernel:
+        return building.shape_kernel(self.log_density, self.peak, self.crossing, self.log_moment)
 
 
 def linear_family() -> Family:
@@ -128,7 +131,7 @@ class Curves:
     def knots(self, low: Numbers, high: Numbers, lead: Numbers = 0.0) -> Floats:
         """Rising times from `low` to `high`, or to the last knot, that resolve a fit's r(t) and r(t + lead)."""
         landmarks = np.empty((len(self), 2))
-        kernels.landmarks_of(self.addresses(lambda family: family.landmarks), self.states, landmarks)
+        kernels.landmarks_of(self.addresses(lambda family: family.shape), self.states, landmarks)
         u = landmarks[:, :1] + landmarks[:, 1:] * _AROUND_PEAK
         with np.errstate(over="ignore"):
             peak = np.clip(

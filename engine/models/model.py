@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from relgrid.kernels.compiling.jit import Kernel
 from relgrid.kernels.growth import curves as kernels
 from relgrid.kernels.growth import family as building
 from relgrid.kernels.growth import layout as k
@@ -92,13 +93,17 @@ class GrowthModel(Model):
             [self.family.number, self.on_log, 0, *self.moves, self.least_faults, *addresses], float
         )
 
+    @property
+    def _placing(self) -> Kernel:
+        return building.place_kernel(self.place, self.has_total)
+
     def specification(self, power: float = 1) -> Floats:
         return self._specification
 
     def links(self, for_costs: bool) -> list[float]:
         """What a kernel that takes its parameters knows it by, as `kernels/growth/table.py` lists."""
-        landmarks = self.family.landmarks.address if for_costs else 0
-        return [self.on_log, self.family.logs.address, landmarks, building.place_kernel(self.place).address]
+        shape = self.family.shape.address if for_costs else 0
+        return [self.on_log, self.family.logs.address, shape, self._placing.address]
 
     def parameters_of(self, states: Floats, faults: Numbers = 0) -> Floats:
         rest = super().parameters_of(states, faults)
@@ -108,5 +113,5 @@ class GrowthModel(Model):
         """The inverse of `parameters_of`."""
         states = np.zeros((len(parameters[0]), k.STATE))
         states[:, k.FAMILY], states[:, k.ON_LOG] = self.family.number, self.on_log
-        kernels.states_of(building.place_kernel(self.place).address, np.array(parameters, float), states)
+        kernels.states_of(self._placing.address, np.array(parameters, float), states)
         return Curves(states)

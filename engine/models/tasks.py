@@ -56,7 +56,7 @@ def run(
         row[...] = value
     fixed = {name: value for name, value in given.items() if name not in varied}
     asked = plan(task, [0.0] * CURVE_LINKS, fixed, list(varied), outputs)
-    families = curves.addresses(lambda family: family.logs), curves.addresses(lambda family: family.landmarks)
+    families = curves.addresses(lambda family: family.logs), curves.addresses(lambda family: family.shape)
     flat, step = (
         (inputs.reshape(len(varied), out[0].size), out.reshape(len(outputs), -1)),
         _PIECE // shape[1] + 1,

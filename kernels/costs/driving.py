@@ -9,18 +9,22 @@ from ..growth.layout import FAMILY, ON_LOG, STATE, P
 from ..growth.table import (
     CURVE,
     IS_ON_LOG,
-    LANDMARKS_AT,
+    LANDMARKS,
     LOGS_AT,
     PLACE_AT,
+    SHAPE_AT,
     SHARED,
     TERMS,
+    TOTAL,
     absorb_horizon,
+    consult,
     follow,
     get,
     new_table,
     on_log,
     put,
 )
+from ..simd.elementary import NAN
 from ..simd.lanes import WIDTH, load, store
 from .terms import LINKS, STATUS, TASK_AT, TIME
 
@@ -39,7 +43,7 @@ def _set_up(table: OutMatrix, plan: Vector) -> tuple[int, int]:
 @device
 def _run(table: OutMatrix) -> None:
     absorb_horizon(table, on_log(table))
-    follow(table, LANDMARKS_AT)
+    consult(table, LANDMARKS)
     follow(table, TASK_AT)
 
 
@@ -63,20 +67,21 @@ def over_points(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, plan: Vect
 
 @kernel
 def over_states(
-    plan: Vector, logs: Ints, landmarks: Ints, states: Matrix, order: Ints, given: Matrix, out: OutMatrix
+    plan: Vector, logs: Ints, shapes: Ints, states: Matrix, order: Ints, given: Matrix, out: OutMatrix
 ) -> None:
     """Each state has equally many columns in `given` and `out`. `order` lists states, with like families together.
 
-    `logs` and `landmarks` hold those kernels' addresses, by a family's number.
+    `logs` and `shapes` hold those kernels' addresses, by a family's number.
     """
     table = new_table()
     inputs, outputs = _set_up(table, plan)
+    put(table, CURVE, TOTAL, NAN)
     each, done, state, column = out.shape[1] // len(states), 0, 0, 0
     while done < len(order) * each:
         first = states[order[done // each]]
         table[SHARED, IS_ON_LOG] = first[ON_LOG]
         table[SHARED, LOGS_AT] = logs[int(first[FAMILY])]
-        table[SHARED, LANDMARKS_AT] = landmarks[int(first[FAMILY])]
+        table[SHARED, SHAPE_AT] = shapes[int(first[FAMILY])]
         used, place, turn = 0, done // each, done % each
         for lane in range(WIDTH):  # the last point of a family fills the spare lanes
             if lane == used and place < len(order):

@@ -19,6 +19,7 @@ from ..growth.table import (
     SCALE,
     START,
     TERMS,
+    TOTAL,
     ask,
     get,
     log_count,
@@ -30,7 +31,7 @@ from ..growth.table import (
     to_u,
 )
 from ..simd.elementary import INF, exp, log
-from ..simd.lanes import Lanes, any_of, at_least, at_most, splat, where
+from ..simd.lanes import Lanes, all_of, any_of, at_least, at_most, splat, where
 from ..status import OK, OUT_OF_DOMAIN
 from . import terms as c
 from .moments import moment
@@ -39,6 +40,7 @@ _LARGEST_LOG, _LARGEST_LOG_RATIO = 1e300, 200.0
 _LEAST_USEFUL_LOG = -1e8  # a lower one has no digits left for the marginal cost's differences
 # Of the time over which the intensity changes. Within the second, even its derivative's change is lost in rounding.
 _SHORT_WARRANTY, _LOST_WARRANTY = 1e-4, 1e-10
+_LEAST_SHARE = 0.01  # a smaller difference would lose digits
 _ROUNDING = 1e-9  # of the failures in a warranty
 
 
@@ -73,12 +75,18 @@ def costs(table: OutMatrix) -> None:
         term(table, c.FIELD_TIME),
     )
     end, u = at_most(t + warranty, lifecycle), to_u(table, t)
-    put(table, START, 0, to_u(table, beginning))
-    put(table, END, 0, u)
-    put(table, START, 1, u)
-    put(table, END, 1, to_u(table, end))
-    ask(table, 0, 2, 0)
-    before, after = exp(log_count(table, 0)), exp(log_count(table, 1))
+    put(table, START, 0, u)
+    put(table, END, 0, to_u(table, end))
+    ask(table, 0, 1, 0)
+    after = exp(log_count(table, 0))
+    # The failures before t are often what those after it leave of a known total.
+    before = where(t > beginning, get(table, CURVE, TOTAL) - after, 0.0)
+    known = (t <= beginning) | ((beginning == 0.0) & (end == INF) & (before > _LEAST_SHARE * after))
+    if not all_of(known):
+        put(table, START, 0, to_u(table, beginning))
+        put(table, END, 0, u)
+        ask(table, 0, 1, 0)
+        before = where(known, before, exp(log_count(table, 0)))
 
     fixing, repairing, saved = (
         times(term(table, c.FIX_TIME), before),

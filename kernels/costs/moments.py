@@ -11,11 +11,16 @@ from ..growth.table import (
     ANCHOR,
     CURVE,
     DENSITY,
+    END,
     LOG_RATE_FACTOR,
+    MASS,
+    MOMENT,
     POINT,
     SCALE,
     SLOPE,
+    START,
     ask,
+    consult,
     get,
     on_log,
     put,
@@ -73,13 +78,23 @@ def moment(table: OutMatrix, start_time: Lanes, end_time: Lanes, wanted: Lanes) 
     """It is 0 in the lanes that do not want it."""
     start, end, scale = to_u(table, start_time), to_u(table, end_time), get(table, CURVE, SCALE)
     wanted &= end_time > start_time
+    total = splat(0.0)
+    if not on_log(table):
+        put(table, START, 0, start)
+        put(table, END, 0, end)
+        consult(table, MOMENT)
+        closed = wanted & (get(table, MASS, 0) == get(table, MASS, 0))
+        if any_of(closed):
+            total, wanted = where(closed, exp(get(table, MASS, 0)), 0.0), wanted & ~closed
+    if not any_of(wanted):
+        return total
     pivot = where(wanted, at_most(at_least(get(table, CURVE, ANCHOR), start), end), 1.0)
     put(table, POINT, 0, pivot)
     ask(table, 1, 0, 1)
     if not on_log(table):  # a tail that falls as a power is as wide as it is far out
         scale += at_least(pivot - get(table, CURVE, ANCHOR), 0.0)
     first_width = at_most(_FIRST_WIDTH * scale, _FIRST_FALL / abs(get(table, SLOPE, 0)))
-    far, total = splat(_FAR_LOG) if on_log(table) else _FAR * scale, splat(0.0)
+    far = splat(_FAR_LOG) if on_log(table) else _FAR * scale
     for direction in (1.0, -1.0):
         stop, here, width = end if direction > 0.0 else start, pivot, first_width
         active = wanted & (direction * (stop - pivot) > 0.0) & (first_width > 0.0)

@@ -7,6 +7,7 @@ times and no warranty, that is one crossing of the intensity past its mode. Othe
 from ..compiling.jit import OutMatrix, addressed, device, subroutine
 from ..growth.table import (
     ANCHOR,
+    CROSSING,
     CURVE,
     END,
     MODE,
@@ -15,11 +16,11 @@ from ..growth.table import (
     START,
     TERMS,
     ask,
+    consult,
     follow,
     get,
     log_count,
     log_intensity,
-    on_log,
     put,
     range_of_u,
     to_time,
@@ -81,13 +82,17 @@ def _plain_minimum(table: OutMatrix, wanted: Lanes, low: Lanes) -> Lanes:
     free = term(table, c.LEVEL) == -INF
     put(table, TERMS, c.LEVEL, term(table, c.LEVEL) - log(gain))
     top = at_least(low, get(table, CURVE, MODE))
-    value, slope = _intensity_below_level(table, top)
-    wanted &= (gain > 0.0) & (free | (value < 0.0))
-    guess = at_least(top, anchor) + _FIRST_GUESS * scale
-    if not on_log(table):  # a curve that falls from the start falls no faster later
-        guess = where(anchor == 0.0, at_least(guess, top - value / at_least(slope, 1.0 / scale)), guess)
-    found = _level_crossing(table, wanted & ~free, guess, top, splat(INF), limit, anchor, scale)
-    return where(wanted, where(free, limit, found), NAN)
+    put(table, POINT, 0, term(table, c.LEVEL))
+    consult(table, CROSSING)
+    found = where(free, limit, get(table, POINT, 0))
+    wanted &= (gain > 0.0) & ~(found <= top)
+    if any_of(wanted & (found != found)):
+        unknown = wanted & (found != found) & (_intensity_below_level(table, top)[0] < 0.0)
+        guess = at_least(top, anchor) + _FIRST_GUESS * scale
+        found = where(
+            unknown, _level_crossing(table, unknown, guess, top, splat(INF), limit, anchor, scale), found
+        )
+    return where(wanted, at_most(found, limit), NAN)
 
 
 @device

@@ -10,16 +10,18 @@ from .table import (
     END,
     ENTRIES,
     IS_ON_LOG,
-    LANDMARKS_AT,
+    LANDMARKS,
     LOGS_AT,
     MASS,
     PLACE_AT,
     POINT,
     SCALE,
+    SHAPE_AT,
     SHARED,
     START,
     absorb_horizon,
     ask,
+    consult,
     fill_with,
     follow,
     get,
@@ -79,13 +81,13 @@ def states_of(place: int, parameters: Matrix, states: OutMatrix) -> None:
 
 
 @kernel
-def landmarks_of(landmarks: Ints, states: Matrix, out: OutMatrix) -> None:
+def landmarks_of(shapes: Ints, states: Matrix, out: OutMatrix) -> None:
     """The anchor and the scale of each state, in ln t or in t."""
     table = new_table()
     for n in range(len(states)):
         table[SHARED, IS_ON_LOG] = states[n, ON_LOG]
-        table[SHARED, LANDMARKS_AT] = landmarks[int(states[n, FAMILY])]
+        table[SHARED, SHAPE_AT] = shapes[int(states[n, FAMILY])]
         fill_with(table, states[n])
         absorb_horizon(table, on_log(table))
-        follow(table, LANDMARKS_AT)
+        consult(table, LANDMARKS)
         out[n, 0], out[n, 1] = table[CURVE, ANCHOR * WIDTH], table[CURVE, SCALE * WIDTH]

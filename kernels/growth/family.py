@@ -8,21 +8,25 @@ import math
 from collections.abc import Callable
 
 from ..compiling.jit import Kernel, OutMatrix, OutVector, device, specialised, subroutine
-from ..simd.elementary import INF, exp, expm1, log
-from ..simd.lanes import WIDTH, Lanes, any_of, at_least, at_most, load, store, where
+from ..simd.elementary import INF, NAN, exp, expm1, log
+from ..simd.lanes import WIDTH, Lanes, all_of, any_of, at_least, at_most, load, splat, store, where
 from .layout import CENTRE, FAMILY, HORIZON, LOG_FACTOR, P, Q
 from .table import (
     ANCHOR,
+    CROSSING,
     CURVE,
     DENSITY,
     END,
+    LOG_RATE_FACTOR,
     MASS,
     MODE,
+    MOMENT,
     POINT,
     SCALE,
     SLOPE,
     START,
     STRETCH,
+    TOTAL,
     get,
     on_log,
     put,
@@ -40,12 +44,15 @@ LogMass = Callable[[Lanes, Lanes, Lanes, Lanes, Lanes], Lanes]
 """(p, q, start, end, end − start) -> ln ∫ g, where the ends may be infinite."""
 Peak = Callable[[Lanes, Lanes, float], Pair]
 """(p, q, slope) -> the d at which ln g has this slope, infinite if it never has, and the width of g."""
+Crossing = Callable[[Lanes, Lanes, float, Lanes], Lanes]
+"""(p, q, slope, level) -> the greatest d at which ln g(d) − slope·d has this level."""
 Locate = Callable[[float, float, float, float], Located]
 """(x, y, the data's mean u, its standard deviation) -> the curve at that point of the surface."""
 Place = Callable[..., Placed]
 """A model's parameters -> its state."""
 
 FLAT = 1e-60  # a curve with less curvature is its limit
+LEAST_DIFFERENCE = 1e-4  # of its terms: a closed form with a smaller one has lost too many digits
 _WIDEST_LOG_STEP = 1.5  # costs change over a few such steps in ln t, however wide the curve is
 _FARTHEST_LOG_PEAK = 600.0
 
@@ -89,25 +96,59 @@ def logs_kernel(log_density: LogDensity, log_mass: LogMass) -> Kernel:
     return specialised(logs, log_density)
 
 
+@device
+def no_crossing(p: Lanes, q: Lanes, slope: float, level: Lanes) -> Lanes:
+    return splat(NAN)
+
+
+@device
+def no_moment(p: Lanes, q: Lanes, start: Lanes, end: Lanes, span: Lanes) -> Lanes:
+    return splat(NAN)
+
+
 @functools.cache
-def landmarks_kernel(log_density: LogDensity, peak: Peak) -> Kernel:
-    def landmarks(table: OutMatrix) -> None:
-        """MODE is the u of the greatest intensity. Searches step by about SCALE near ANCHOR, and more beyond."""
+def shape_kernel(log_density: LogDensity, peak: Peak, crossing: Crossing, log_moment: LogMass) -> Kernel:
+    def shape(table: OutMatrix, question: int) -> None:
+        """LANDMARKS: MODE is the u of the greatest intensity, and searches step by about SCALE near ANCHOR.
+
+        CROSSING: from a level of ln r in the first POINT, to the u past the mode at which it is reached.
+        MOMENT: from the first interval, to ln ∫ (t − start)·r(t) dt in the first MASS. It is for curves on t only.
+        """
         p, q, centre = get(table, CURVE, P), get(table, CURVE, Q), get(table, CURVE, CENTRE)
-        top, width = peak(p, q, 0.0)
-        top += centre
-        if on_log(table):
+        horizon, stretch = get(table, CURVE, HORIZON), get(table, CURVE, STRETCH)
+        if question == CROSSING:
+            level = get(table, POINT, 0) - get(table, CURVE, LOG_RATE_FACTOR)
+            if on_log(table):
+                put(table, POINT, 0, crossing(p, q, 1.0, level + centre) + centre)
+            else:
+                put(table, POINT, 0, (crossing(p, q, 0.0, level) + centre) * horizon)
+        elif question == MOMENT:
+            start, end = get(table, START, 0), get(table, END, 0)
+            found = log_moment(
+                p, q, start * stretch - centre, end * stretch - centre, (end - start) * stretch
+            )
+            put(
+                table,
+                MASS,
+                0,
+                found + (2.0 * get(table, CURVE, LOG_FACTOR) - get(table, CURVE, LOG_RATE_FACTOR)),
+            )
+        elif on_log(table):
+            top, width = peak(p, q, 0.0)
             put(table, CURVE, MODE, peak(p, q, 1.0)[0] + centre)
-            put(table, CURVE, ANCHOR, where(abs(top) < _FARTHEST_LOG_PEAK, top, 0.0))
+            put(table, CURVE, ANCHOR, where(abs(top + centre) < _FARTHEST_LOG_PEAK, top + centre, 0.0))
             put(table, CURVE, SCALE, at_most(width, _WIDEST_LOG_STEP))
         else:
-            horizon, inside = get(table, CURVE, HORIZON), (top > 0.0) & (top < INF)
-            width = where(inside, width, at_most(width, 1.0 / abs(log_density(p, q, -centre)[1])))
+            top, width = peak(p, q, 0.0)
+            top += centre
+            inside = (top > 0.0) & (top < INF)
+            if not all_of(inside):
+                width = where(inside, width, at_most(width, 1.0 / abs(log_density(p, q, -centre)[1])))
             put(table, CURVE, MODE, top * horizon)
             put(table, CURVE, ANCHOR, where(inside, top, 0.0) * horizon)
             put(table, CURVE, SCALE, where(width < INF, width, 1.0) * horizon)
 
-    return specialised(landmarks, peak)
+    return specialised(shape, peak)
 
 
 @functools.cache
@@ -119,17 +160,19 @@ def locate_kernel(locate: Locate) -> Kernel:
 
 
 @functools.cache
-def place_kernel(place: Place) -> Kernel:
+def place_kernel(place: Place, has_total: bool) -> Kernel:
     count = place.__code__.co_argcount
 
     def placed(table: OutMatrix) -> None:
         """From the model's parameters, which are the first entries of CURVE, to the state."""
         parameters = get(table, CURVE, 0), get(table, CURVE, 1), get(table, CURVE, 2)
         p, q, centre, horizon, log_factor = place(*parameters[:count])
+        put(table, CURVE, TOTAL, parameters[0] if has_total else splat(NAN))
         put(table, CURVE, P, p)
         put(table, CURVE, Q, q)
         put(table, CURVE, CENTRE, centre)
         put(table, CURVE, HORIZON, horizon)
         put(table, CURVE, LOG_FACTOR, log_factor)
 
+    placed.__name__ += "_total" if has_total else ""
     return specialised(placed, place)

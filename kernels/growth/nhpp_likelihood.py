@@ -19,11 +19,10 @@ from .layout import (
     LOGS,
     ON_LOG,
     SETTING,
-    STATE,
     P,
     Q,
 )
-from .table import CURVE, DENSITY, END, MASS, POINT, START, STRETCH, put
+from .table import CURVE, DENSITY, END, MASS, POINT, START, STRETCH, TOTAL, put
 
 # A sample is a table of one curve, in units of the data's span, with these weights and a row of facts.
 POINT_WEIGHT, MASS_WEIGHT, FACTS = range(CURVE + 1, CURVE + 4)
@@ -33,7 +32,7 @@ _LARGEST_LOG_MASS = 1e6  # beyond it no digits are left for the differences betw
 
 @device
 def empty_sample(size: int) -> OutMatrix:
-    return np.zeros((FACTS + 1, max(size + WIDTH + 1, (STATE + 1) * WIDTH)))
+    return np.zeros((FACTS + 1, max(size + WIDTH + 1, (TOTAL + 1) * WIDTH)))
 
 
 @device

@@ -20,10 +20,12 @@ ENTRIES = 26
 
 # The entries of CURVE are a state from P on, and these. A family sees u·STRETCH − CENTRE.
 STRETCH = SETTING
-LOG_RATE_FACTOR, MODE, ANCHOR, SCALE = range(STATE, STATE + 4)
+LOG_RATE_FACTOR, MODE, ANCHOR, SCALE, TOTAL = range(STATE, STATE + 5)
+# What a family's shape can be asked for. `family.py` says what each is.
+LANDMARKS, CROSSING, MOMENT = range(3)
 
 # SHARED begins with whether u is a logarithm, and the addresses of the family's kernels and of the model's.
-IS_ON_LOG, LOGS_AT, LANDMARKS_AT, PLACE_AT = range(4)
+IS_ON_LOG, LOGS_AT, SHAPE_AT, PLACE_AT = range(4)
 CURVE_LINKS = 4
 
 _LEAST_LOG, _GREATEST_LOG, _GREATEST_TIME = -690.0, 690.0, 1e300
@@ -52,6 +54,11 @@ def put(table: OutMatrix, row: int, entry: int, value: Lanes) -> None:
 def follow(table: OutMatrix, link: int) -> None:
     """Run the kernel whose address stands at this place of SHARED."""
     call(int(table[SHARED, link]), borrow((table,)))
+
+
+@device
+def consult(table: OutMatrix, question: int) -> None:
+    call(int(table[SHARED, SHAPE_AT]), (*borrow((table,)), question))
 
 
 @device

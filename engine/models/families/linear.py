@@ -33,7 +33,12 @@ def peak(p: Lanes, q: Lanes, slope: float) -> Pair:
     return where(p < slope, -INF, INF), 1.0 / abs(p)
 
 
-FAMILY = Family(LINEAR, log_density, log_mass, peak)
+@device
+def crossing(p: Lanes, q: Lanes, slope: float, level: Lanes) -> Lanes:
+    return level / (p - slope)
+
+
+FAMILY = Family(LINEAR, log_density, log_mass, peak, crossing)
 
 
 @device

@@ -3,10 +3,10 @@
 import math
 
 from relgrid.kernels.compiling.jit import device
-from relgrid.kernels.growth.family import FLAT, Located, Pair, Placed, slope_and_curvature
+from relgrid.kernels.growth.family import FLAT, LEAST_DIFFERENCE, Located, Pair, Placed, slope_and_curvature
 from relgrid.kernels.growth.layout import LINEAR
-from relgrid.kernels.simd.elementary import exp, log, log1p
-from relgrid.kernels.simd.lanes import Lanes, at_least, at_most, where
+from relgrid.kernels.simd.elementary import INF, NAN, exp, log, log1p
+from relgrid.kernels.simd.lanes import Lanes, at_least, at_most, splat, sqrt, where
 from relgrid.kernels.simd.special import expm1_over, softplus
 
 from ...values import Floats
@@ -37,7 +37,26 @@ def peak(p: Lanes, q: Lanes, slope: float) -> Pair:
     return (log(at_least(p - slope, 0.0) / (p + slope)) - q) / p, 1.0 / p
 
 
-FAMILY = Family(_NUMBER, log_density, log_mass, peak)
+@device
+def crossing(p: Lanes, q: Lanes, slope: float, level: Lanes) -> Lanes:
+    """On t, the odds e^−z solve a quadratic."""
+    if slope:
+        return splat(NAN)
+    return (2.0 * log(0.5 + sqrt(0.25 - exp(level))) - level - q) / p
+
+
+@device
+def log_moment(p: Lanes, q: Lanes, start: Lanes, end: Lanes, span: Lanes) -> Lanes:
+    """By parts it is ∫ (F(end) − F(x)) dx, taken from the tail on the start's side."""
+    first, last = p * start + q, p * end + q
+    side = where(first > 0.0, -1.0, 1.0)
+    areas = softplus(side * last), softplus(side * first)
+    level = where(span == INF, where(first > 0.0, 0.0, NAN), p * span * exp(side * last - areas[0]))
+    found = side * level - (areas[0] - areas[1])
+    return where(found > LEAST_DIFFERENCE * (areas[0] + areas[1]), log(found / (p * p)), NAN)
+
+
+FAMILY = Family(_NUMBER, log_density, log_mass, peak, crossing, log_moment)
 
 
 @device

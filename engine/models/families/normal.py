@@ -5,7 +5,14 @@ import math
 import numpy as np
 
 from relgrid.kernels.compiling.jit import device, subroutine
-from relgrid.kernels.growth.family import FLAT, Located, Pair, Placed, between_tails, slope_and_curvature
+from relgrid.kernels.growth.family import (
+    FLAT,
+    Located,
+    Pair,
+    Placed,
+    between_tails,
+    slope_and_curvature,
+)
 from relgrid.kernels.growth.layout import EVEN, FREE, LINEAR
 from relgrid.kernels.simd.elementary import INF, erfcx, log
 from relgrid.kernels.simd.lanes import Lanes, all_of, any_of, at_least, splat, sqrt, where
@@ -59,7 +66,13 @@ def peak(p: Lanes, q: Lanes, slope: float) -> Pair:
     return (p - slope) / q, sqrt(1.0 / q)
 
 
-FAMILY = Family(_NUMBER, log_density, log_mass, peak)
+@device
+def crossing(p: Lanes, q: Lanes, slope: float, level: Lanes) -> Lanes:
+    root = sqrt((p - slope) * (p - slope) - 2.0 * q * level)
+    return where(p > slope, (p - slope + root) / q, 2.0 * level / (p - slope - root))
+
+
+FAMILY = Family(_NUMBER, log_density, log_mass, peak, crossing)
 
 
 @device

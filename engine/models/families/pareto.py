@@ -3,10 +3,10 @@
 import math
 
 from relgrid.kernels.compiling.jit import device
-from relgrid.kernels.growth.family import Located, Pair, Placed
+from relgrid.kernels.growth.family import LEAST_DIFFERENCE, Located, Pair, Placed
 from relgrid.kernels.growth.layout import EVEN, FROZEN, LINEAR
-from relgrid.kernels.simd.elementary import INF, log
-from relgrid.kernels.simd.lanes import Lanes, splat
+from relgrid.kernels.simd.elementary import INF, NAN, log
+from relgrid.kernels.simd.lanes import Lanes, splat, where
 from relgrid.kernels.simd.special import expm1_over, log1p_over
 
 from ...catalogue.curves import FACTOR, SCALE, SHAPE, TOTAL
@@ -32,7 +32,20 @@ def peak(p: Lanes, q: Lanes, slope: float) -> Pair:
     return splat(-INF), 1.0 / (p + q)
 
 
-FAMILY = Family(_NUMBER, log_density, log_mass, peak)
+@device
+def crossing(p: Lanes, q: Lanes, slope: float, level: Lanes) -> Lanes:
+    return expm1_over(p, -level / (p + q))
+
+
+@device
+def log_moment(p: Lanes, q: Lanes, start: Lanes, end: Lanes, span: Lanes) -> Lanes:
+    length = log1p_over(p, span / (1.0 + p * start))
+    mean, mass = expm1_over(p - q, length), expm1_over(-q, length)
+    found = (p - q) * log1p_over(p, start) + log(where(mean == INF, INF, (mean - mass) / p))
+    return where((mean - mass > LEAST_DIFFERENCE * mass) | (mean == INF), found, NAN)
+
+
+FAMILY = Family(_NUMBER, log_density, log_mass, peak, crossing, log_moment)
 
 
 @device
