@@ -22,6 +22,7 @@ import llvmlite
 import numba
 from llvmlite import binding
 from numba.core import caching, codegen, compiler, serialize
+from numba.core.runtime import rtsys
 
 from .privacy import ACCOUNT, is_ours_alone, read_private
 
@@ -95,7 +96,8 @@ class KernelFile(caching.NullCache):
         return hashlib.sha256(f"{self._path.parent.name}/{self._path.name}".encode() + code).digest()
 
     def load_overload(self, _: Any, context: Any) -> Any:
-        context.refresh()
+        # Finished code needs only the runtime. Numba would first import all its compiler, which takes half a second.
+        rtsys.initialize(context)
         try:
             content = read_private(self._path)
         except FileNotFoundError:

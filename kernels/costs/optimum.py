@@ -39,6 +39,7 @@ _EARLIEST = -20.0  # scales from the anchor: nothing turns before it
 _TANGENT_REACH, _SHORTEST_STEP = 1.5, 0.03
 _STEPS = 400
 _ALL_BUT = 1 - 1e-11  # a root so close to the upper bound is that bound
+_LEAST_STEP = 1e-5  # of the local scale
 _FIRST_GUESS = 1.5  # scales past the anchor
 
 
@@ -62,7 +63,11 @@ def _marginal(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     value = level - log(net)
     if not all_of(logged):
         value = where(logged, value, exp(level) - net)
-    return value, -slope / where(logged, net, 1.0), final, exhausted
+    slope = -slope / where(logged, net, 1.0)
+    # The logarithm is steep where the saving vanishes, and a short step from there must not pass for arrival.
+    local = get(table, CURVE, SCALE) + abs(u - get(table, CURVE, ANCHOR))
+    slope = where(logged & (value > 1.0), at_most(slope, value / (_LEAST_STEP * local)), slope)
+    return value, slope, final, exhausted
 
 
 @device

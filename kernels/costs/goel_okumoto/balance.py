@@ -1,7 +1,7 @@
 """The root u ≥ 0 of scale·e^u + slope·u = target, which is the release optimum and the warranty optimum.
 
 Write each point's terms with `put_terms`, call `approach_balance` on the block, and `settle_balance` on each point.
-Where `is_far`, the terms or their ratio overflow, and `far_balance` finds the root from their logarithms.
+Where `is_far`, the terms or their ratio overflow. A second pass then takes `far_balance`, which works in logarithms.
 """
 
 from ...compiling.jit import OutMatrix, device, subroutine
@@ -20,11 +20,12 @@ def terms_at(y: OutMatrix, row: int, i: int) -> Terms:
 
 
 @device
-def put_terms(y: OutMatrix, row: int, i: int, scale: Lanes, slope: Lanes, target: Lanes) -> None:
-    """Three rows. The root is 0 where the left side starts above the target."""
+def put_terms(y: OutMatrix, row: int, i: int, scale: Lanes, slope: Lanes, target: Lanes) -> Lanes:
+    """Three rows. The root is 0 where the left side starts above the target. Returns the lanes that may be far."""
     store(y, (row, i), scale)
     store(y, (row + 1, i), slope)
     store(y, (row + 2, i), at_least(target - scale, 0.0))
+    return ~(target < _LARGEST_RATIO * scale)
 
 
 @device
@@ -94,16 +95,14 @@ def is_far(terms: Terms) -> Lanes:
 
 
 @subroutine
-def far_balance(
-    terms: Terms, near: Lanes, decayed: Decayed, log_unit: Lanes, slope: Lanes, target: Lanes
-) -> tuple[Lanes, Decayed]:
-    """Mend what `settle_balance` gave in the far lanes. The slope and the target are given again, in a larger unit.
+def far_balance(terms: Terms, log_unit: Lanes, slope: Lanes, target: Lanes) -> Lanes:
+    """The root in the far lanes. The slope and the target are given again, in a larger unit.
 
     The left side is convex, so Newton's steps from above never overshoot.
     """
-    far, log_scale = is_far(terms), log(terms[0]) - log_unit
+    log_scale = log(terms[0]) - log_unit
     u = at_most(log(target) - log_scale, target / slope)
-    moving = far & (u < INF)
+    moving = is_far(terms) & (u < INF)
     for _ in range(_FAR_STEPS):
         grown = exp(log_scale + u)
         step = (grown + slope * u - target) / (grown + slope)
@@ -111,10 +110,4 @@ def far_balance(
         if not any_of(moving):
             break
         u = where(moving, u - step, u)
-    u = at_least(u, 0.0)
-    left, first, second = decay(u)
-    return where(far, u, near), (
-        where(far, left, decayed[0]),
-        where(far, first, decayed[1]),
-        where(far, second, decayed[2]),
-    )
+    return at_least(u, 0.0)

@@ -4,10 +4,22 @@ Rows: a, b, test_cost (k0), fix_cost (kR), field_cost (kG), fix_slope (α1), fix
 field_time (β2), warranty (TG), and for the cost t.
 """
 
-from ...compiling.jit import Flags, OutMatrix, Vector, addressed, device
+from ...compiling.jit import Flags, OutMatrix, Vector, addressed, device, subroutine
 from ...drivers.batch import STREAMS, any_fresh, fetch_ahead
 from ...simd.elementary import INF, Decayed, decay, exp, log
-from ...simd.lanes import WIDTH, Lanes, all_of, any_of, at_least, at_most, load, load_rows, store, where
+from ...simd.lanes import (
+    WIDTH,
+    Lanes,
+    all_of,
+    any_of,
+    at_least,
+    at_most,
+    load,
+    load_rows,
+    splat,
+    store,
+    where,
+)
 from ...status import NO_FINITE_OPTIMUM, OK
 from .balance import approach_balance, far_balance, is_far, put_terms, settle_balance, terms_at
 
@@ -47,40 +59,40 @@ def _field_time_per_fault(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, 
 
 
 @device
-def _cost(x: OutMatrix, i: int, t: Lanes, decayed: Decayed, per_fault: Lanes) -> Lanes:
-    """The expected cost of a release at t (eq. 4.5), from decay(b·t)."""
+def _cost(x: OutMatrix, i: int, t: Lanes, decayed: Decayed, per_fault: Lanes, left: Lanes) -> Lanes:
+    """The expected cost of a release at t (eq. 4.5), from decay(b·t) and the faults left."""
     a, b, test_cost, fix_cost, field_cost, slope, time = load_rows(x, i, 7)
     early = where(test_cost > 0.0, test_cost * t, 0.0) + a * (fix_cost * repair_time(decayed, b, slope, time))
-    return early + field_cost * per_fault * faults_left(a, b, t, decayed)
+    return early + field_cost * per_fault * left
 
 
 @device
-def _approach(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, with_price: bool) -> None:
-    """Start on the root of the marginal cost (eq. 4.7), in u = bT and times e^u."""
+def _approach(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, with_price: bool) -> bool:
+    """Start on the root of the marginal cost (eq. 4.7), in u = bT and times e^u. Says whether any may be far."""
     _field_time_per_fault(x, y, fresh, count, _PER_FAULT)
+    far = splat(0.0) > 0.0
     for i in range(0, count, WIDTH):
         a, b, test_cost, fix_cost, field_cost, slope, time = load_rows(x, i, 7)
         saving = a * b * (field_cost * load(y, (_PER_FAULT, i)) - fix_cost * time)
-        put_terms(
-            y,
-            _TERMS,
-            i,
-            test_cost + load(x, (10, i)) if with_price else test_cost,
-            a * fix_cost * slope,
-            saving,
-        )
+        test_cost = test_cost + load(x, (10, i)) if with_price else test_cost
+        far |= put_terms(y, _TERMS, i, test_cost, a * fix_cost * slope, saving)
     approach_balance(y, _TERMS, count)
+    return any_of(far)
+
+
+@subroutine
+def _far_time(x: OutMatrix, y: OutMatrix, i: int) -> tuple[Lanes, Lanes]:
+    """The lanes that overflow, and their best time, from the same equation over a·b."""
+    a, b, _, fix_cost, field_cost, slope, time = load_rows(x, i, 7)
+    terms, saving = terms_at(y, _TERMS, i), field_cost * load(y, (_PER_FAULT, i)) - fix_cost * time
+    return is_far(terms), far_balance(terms, log(a) + log(b), fix_cost * slope / b, saving) / b
 
 
 @device
-def _root(x: OutMatrix, y: OutMatrix, i: int) -> tuple[Lanes, Decayed]:
-    terms = terms_at(y, _TERMS, i)
-    u, decayed = settle_balance(load(y, (1, i)), terms)
-    if any_of(is_far(terms)):  # the same equation over a·b
-        a, b, _, fix_cost, field_cost, slope, time = load_rows(x, i, 7)
-        saving = field_cost * load(y, (_PER_FAULT, i)) - fix_cost * time
-        return far_balance(terms, u, decayed, log(a) + log(b), fix_cost * slope / b, saving)
-    return u, decayed
+def _cost_at(x: OutMatrix, i: int, t: Lanes, per_fault: Lanes) -> Lanes:
+    a, b = load_rows(x, i, 2)
+    decayed = decay(b * t)
+    return _cost(x, i, t, decayed, per_fault, faults_left(a, b, t, decayed))
 
 
 @addressed
@@ -88,30 +100,34 @@ def cost(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> 
     _field_time_per_fault(x, y, fresh, count, 2)
     for i in range(0, count, WIDTH):
         fetch_ahead(y, i, 1, STREAMS)
-        t = load(x, (10, i))
-        store(y, (1, i), _cost(x, i, t, decay(load(x, (1, i)) * t), load(y, (2, i))))
+        store(y, (1, i), _cost_at(x, i, load(x, (10, i)), load(y, (2, i))))
 
 
 @addressed
 def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
-    _approach(x, y, fresh, count, False)
+    may_be_far = _approach(x, y, fresh, count, False)
     for i in range(0, count, WIDTH):
         fetch_ahead(y, i, 4, STREAMS)
-        u, decayed = _root(x, y, i)
+        u, decayed = settle_balance(load(y, (1, i)), terms_at(y, _TERMS, i))
         t = u / load(x, (1, i))
         store(y, (0, i), where(u == INF, NO_FINITE_OPTIMUM, OK))
         store(y, (1, i), t)
-        store(y, (2, i), _cost(x, i, t, decayed, load(y, (_PER_FAULT, i))))
+        store(y, (2, i), _cost(x, i, t, decayed, load(y, (_PER_FAULT, i)), load(x, (0, i)) * decayed[0]))
+    for i in range(0, count if may_be_far else 0, WIDTH):
+        far, t = _far_time(x, y, i)
+        mended = where(t == INF, NO_FINITE_OPTIMUM, OK), t, _cost_at(x, i, t, load(y, (_PER_FAULT, i)))
+        for k in range(3):
+            store(y, (k, i), where(far, mended[k], load(y, (k, i))))
 
 
 @addressed
 def priced(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
     """The optimum with three more rows: a price on time, which the cost leaves out, and bounds on the time."""
-    _approach(x, y, fresh, count, True)
+    may_be_far = _approach(x, y, fresh, count, True)
     for i in range(0, count, WIDTH):
-        b, low, high = load(x, (1, i)), load(x, (11, i)), load(x, (12, i))
-        u = _root(x, y, i)[0]
-        store(y, (1, i), at_most(at_least(u / b, low), high))
+        t = settle_balance(load(y, (1, i)), terms_at(y, _TERMS, i))[0] / load(x, (1, i))
+        if may_be_far:
+            t = where(*_far_time(x, y, i), t)
+        store(y, (1, i), at_most(at_least(t, load(x, (11, i))), load(x, (12, i))))
     for i in range(0, count, WIDTH):
-        t = load(y, (1, i))
-        store(y, (2, i), _cost(x, i, t, decay(load(x, (1, i)) * t), load(y, (_PER_FAULT, i))))
+        store(y, (2, i), _cost_at(x, i, load(y, (1, i)), load(y, (_PER_FAULT, i))))

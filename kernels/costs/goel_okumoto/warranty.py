@@ -7,7 +7,7 @@ lifecycle (TL), and then t or user_cap.
 from ...compiling.jit import Flags, OutMatrix, Vector, addressed, device, subroutine
 from ...drivers.batch import STREAMS, any_fresh, fetch_ahead
 from ...simd.elementary import INF, Decayed, decay, exp, log, log1p
-from ...simd.lanes import WIDTH, Lanes, any_of, at_least, at_most, load, load_rows, sqrt, store, where
+from ...simd.lanes import WIDTH, Lanes, any_of, at_least, at_most, load, load_rows, splat, sqrt, store, where
 from ...status import NO_FINITE_OPTIMUM, OK, OUT_OF_DOMAIN
 from ..terms import CAPPED, INTERIOR, NO_FREE_PERIOD, WHOLE_LIFE
 from .balance import approach_balance, far_balance, is_far, put_terms, settle_balance, terms_at
@@ -18,22 +18,22 @@ _LAST, _TERMS = 5, 6  # scratch rows; the first holds α2·e^(−b·TL)
 
 
 @device
-def _costs(x: OutMatrix, i: int, t: Lanes, decayed: Decayed) -> tuple[Lanes, Lanes]:
+def _costs(x: OutMatrix, i: int, t: Lanes, decayed: Decayed, left: Lanes) -> tuple[Lanes, Lanes]:
     """The maker's and the user's cost of a free period t (eqs. 7 to 10), from decay(b·t)."""
     a, b, team_cost, fix_cost, field_cost, fix_slope, fix_time, slope, time, share, lifecycle = load_rows(
         x, i, 11
     )
     early, rest = repair_time(decayed, b, fix_slope, fix_time), decay(b * at_least(lifecycle - t, 0.0))
-    late = where(
-        t == INF, 0.0, faults_left(a, b, t, decayed) * field_cost * repair_time(rest, b, slope, time)
-    )
+    late = where(t == INF, 0.0, left * field_cost * repair_time(rest, b, slope, time))
     team = where(team_cost > 0.0, team_cost * t, 0.0)
     return team + a * fix_cost * early + (1.0 - share) * late, share * late
 
 
 @subroutine
 def _costs_at(x: OutMatrix, i: int, t: Lanes) -> tuple[Lanes, Lanes]:
-    return _costs(x, i, t, decay(load(x, (1, i)) * t))
+    a, b = load_rows(x, i, 2)
+    decayed = decay(b * t)
+    return _costs(x, i, t, decayed, faults_left(a, b, t, decayed))
 
 
 @addressed
@@ -41,7 +41,9 @@ def cost(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> 
     for i in range(0, count, WIDTH):
         fetch_ahead(y, i, 0, STREAMS)
         t = load(x, (11, i))
-        maker, user = _costs(x, i, t, decay(load(x, (1, i)) * t))
+        a, b = load_rows(x, i, 2)
+        decayed = decay(b * t)
+        maker, user = _costs(x, i, t, decayed, faults_left(a, b, t, decayed))
         store(y, (0, i), where(t <= load(x, (10, i)), OK, OUT_OF_DOMAIN))
         store(y, (1, i), maker)
         store(y, (2, i), user)
@@ -75,6 +77,20 @@ def _per_fault(x: OutMatrix, i: int) -> tuple[Lanes, Lanes, Lanes]:
     return own, fix_cost * fix_slope, own * (slope + b * time) - b * fix_cost * fix_time
 
 
+@subroutine
+def _mended(
+    x: OutMatrix, y: OutMatrix, i: int, t: Lanes, maker: Lanes, user: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The period and the two costs, with those of the lanes that overflow from the same equation over a."""
+    (a, b), terms = load_rows(x, i, 2), terms_at(y, _TERMS, i)
+    far, period = (
+        is_far(terms),
+        at_most(far_balance(terms, log(a), *_per_fault(x, i)[1:]) / b, load(x, (10, i))),
+    )
+    costs = _costs_at(x, i, period)
+    return where(far, period, t), where(far, costs[0], maker), where(far, costs[1], user)
+
+
 @addressed
 def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
     if any_fresh(fresh, _LAST_ROWS):
@@ -82,21 +98,24 @@ def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) 
             fetch_ahead(y, i, 0, 1)
             _, b, _, _, _, _, _, slope, _, _, life = load_rows(x, i, 11)
             store(y, (_LAST, i), slope * decay(b * life)[0] if any_of(slope != 0.0) else slope)
+    may_be_far = splat(0.0) > 0.0
     for i in range(0, count, WIDTH):
         a, _, team_cost = load_rows(x, i, 3)
         own, slope, saving = _per_fault(x, i)
-        put_terms(y, _TERMS, i, team_cost + own * (a * load(y, (_LAST, i))), a * slope, a * saving)
+        may_be_far |= put_terms(
+            y, _TERMS, i, team_cost + own * (a * load(y, (_LAST, i))), a * slope, a * saving
+        )
     approach_balance(y, _TERMS, count)
+    mending = any_of(may_be_far)
     for i in range(0, count, WIDTH):
         fetch_ahead(y, i, 4, STREAMS)
-        terms = terms_at(y, _TERMS, i)
-        u, decayed = settle_balance(load(y, (1, i)), terms)
-        if any_of(is_far(terms)):
-            u, decayed = far_balance(terms, u, decayed, log(load(x, (0, i))), *_per_fault(x, i)[1:])
+        u, decayed = settle_balance(load(y, (1, i)), terms_at(y, _TERMS, i))
         life, cap = load(x, (10, i)), load(x, (11, i))
         t = at_most(u / load(x, (1, i)), life)
+        maker, user = _costs(x, i, t, decayed, load(x, (0, i)) * decayed[0])
+        if mending:
+            t, maker, user = _mended(x, y, i, t, maker, user)
         case = where(t == 0.0, NO_FREE_PERIOD, where(t == life, WHOLE_LIFE, INTERIOR))
-        maker, user = _costs(x, i, t, decayed)
         if any_of((t == life) | (user > cap)):
             if any_of(user > cap):
                 t, case = (
