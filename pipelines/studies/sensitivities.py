@@ -2,27 +2,25 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pydantic
 
 from relgrid.engine.batches.binding import MODEL, Binding
-from relgrid.engine.batches.estimates import Estimate
-from relgrid.engine.catalogue import Function
-from relgrid.engine.catalogue.curves import DEFAULT_MODEL, RESAMPLE
+from relgrid.engine.catalogue.curves import RESAMPLE
 from relgrid.engine.catalogue.ito import ITO
 from relgrid.engine.catalogue.questions import LEVEL
 from relgrid.engine.errors import InputError, unknown, whole_number
-from relgrid.engine.inference.holding import THE_DATA
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.answer import Json
 from relgrid.engine.results.status import WORDS
 from relgrid.engine.sensitivity import indices
+from relgrid.engine.sensitivity.causes import data_factor, model_factor
 from relgrid.engine.sensitivity.distributions import Continuous, Factor, Listed, cut_warnings, factor_of
-from relgrid.engine.values import Floats, Ints, is_varied, single, within
+from relgrid.engine.values import Floats, Ints, is_varied, single
 
 from ..execution.job import Job, Task
 from ..runs.summaries import quantiles_of, status_counts, status_warnings
@@ -34,7 +32,6 @@ _KEPT = 2**16  # outputs kept for quantiles
 _BLOCK_NUMBERS = 2**21
 _BLOCK_NANOSECONDS = 2**31
 _CHUNK_NANOSECONDS, _MOST_BLOCKS = 2**34, 192  # of a chunk in a very large study
-_NEGLIGIBLE_WEIGHT = 1e-3
 _ORDERS = {"first": "first_order", "total": "total_order", "second": "second_order"}
 
 
@@ -92,79 +89,6 @@ def _joined(join: Callable[[list[np.ndarray]], np.ndarray], parts: Iterable[Part
     return {name: join([part[name] for part in listed]) for name in listed[0]}
 
 
-def _resampled_values(
-    estimate: Estimate, function: Function, resamples: int, seed: int
-) -> tuple[Listed, int]:
-    """The fitted parameters, as one input whose values are their bootstrap; and how many of those are unusable."""
-    drawn, rows = replace(estimate, resampling=(resamples, seed)).resampled()
-    names = [name for name in estimate.point if name in drawn]
-    # In order, so that a Sobol sequence covers them evenly.
-    rows = rows[np.argsort(drawn[names[-1]][rows])]
-    columns, base = (
-        {name: drawn[name][rows] for name in names},
-        {name: estimate.point[name] for name in names},
-    )
-    return Listed("data", columns, base, f"{resamples} resamples of {names}"), resamples - _usable(
-        function, columns
-    )
-
-
-def _usable(function: Function, columns: Mapping[str, Floats]) -> int:
-    return int(
-        np.all(
-            [within(p, columns[p.name]) for p in function.parameters_for(columns) if p.name in columns],
-            axis=0,
-        ).sum()
-    )
-
-
-def _lost(count: int, resamples: int, model: str = "") -> list[str]:
-    warning = (
-        f"{count:,} of {resamples:,} resamples of the data have no finite estimate{model and f' under {model}'}. Their "
-        "points are left out as out-of-domain, so the spread is too narrow."
-    )
-    return [warning] if count else []
-
-
-def _data_factor(binding: Binding, resamples: int, seed: int) -> tuple[Binding, Listed, list[str]]:
-    """The input `data`, the binding that takes it, and warnings.
-
-    Under a function's own model its values are the fitted parameters, if no other input moves them. Otherwise they are
-    the numbers of the resamples, which every model shares.
-    """
-    first = binding.variants[0]
-    if binding.model in (DEFAULT_MODEL, ITO) and first.estimate and not first.estimate.varies:
-        factor, lost = _resampled_values(first.estimate, first.function, resamples, seed)
-        return binding.leaving(factor.columns), factor, _lost(lost, resamples)
-    binding, order, warnings = binding.with_resamples(resamples, seed), np.arange(resamples), []
-    weights = binding.weights or (1.0,) * len(binding.variants)
-    for model, variant, weight in zip(binding.models, binding.variants, weights, strict=True):
-        estimate = variant.estimate
-        if estimate is None or estimate.varies or weight < _NEGLIGIBLE_WEIGHT:
-            continue
-        if estimate.draws is None:
-            keys, usable = [*estimate.table.values()][-1], _usable(variant.function, estimate.table)
-        else:
-            span = estimate.failures.observed_until
-            keys, usable = (
-                estimate.draws.curves.expected(span, 2 * span)[:, 0],
-                int(estimate.draws.weights.sum()),
-            )
-        order = np.argsort(keys[:-1]) if weight == max(weights) else order
-        warnings += _lost(resamples + 1 - usable, resamples, model)
-    factor = Listed("data", {RESAMPLE: order.astype(float)}, {RESAMPLE: THE_DATA}, f"{resamples} resamples")
-    return binding, factor, warnings
-
-
-def _model_factor(binding: Binding) -> Listed:
-    """Weighted by the evidence, where there is data. The base point has the likeliest model."""
-    weights = np.array(binding.weights or [not variant.status for variant in binding.variants], float)
-    places = {MODEL: np.arange(len(weights), dtype=float)}
-    return Listed(
-        MODEL, places, {MODEL: float(np.argmax(weights))}, repr(binding.models), weights / weights.sum()
-    )
-
-
 class Sensitivity(Job):
     kind = "sensitivity"
 
@@ -179,7 +103,7 @@ class Sensitivity(Job):
         own = (p for variant in binding.variants for p in variant.function.parameters_for(given))
         self._parameters = {parameter.name: parameter for parameter in (*own, *binding.parameters)}
         factors = [
-            _model_factor(binding) if name == MODEL else factor_of(self._parameters[name], value)
+            model_factor(binding) if name == MODEL else factor_of(self._parameters[name], value)
             for name, value in given.items()
             if is_varied(value)
         ]
@@ -189,7 +113,7 @@ class Sensitivity(Job):
         ]
         fitted = {name for variant in binding.variants if variant.estimate for name in variant.estimate.point}
         if s.resamples != 0 and fitted - ({"v", "shape"} if function.model == ITO else set()):
-            binding, data, warnings = _data_factor(
+            binding, data, warnings = data_factor(
                 binding, whole_number("resamples", s.resamples, 2, 10**6), seed
             )
             factors.insert(0, data)

@@ -1,0 +1,90 @@
+"""The two uncertain inputs that are no parameter: the data, and the model."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ..batches.binding import MODEL, Binding
+from ..batches.estimates import Estimate
+from ..catalogue import Function
+from ..catalogue.curves import DEFAULT_MODEL, RESAMPLE
+from ..catalogue.ito import ITO
+from ..inference.holding import THE_DATA
+from ..values import Floats, within
+from .distributions import Listed
+
+_NEGLIGIBLE_WEIGHT = 1e-3
+
+
+def _resampled_values(
+    estimate: Estimate, function: Function, resamples: int, seed: int
+) -> tuple[Listed, int]:
+    """The fitted parameters, as one input whose values are their bootstrap; and how many of those are unusable."""
+    drawn, rows = replace(estimate, resampling=(resamples, seed)).resampled()
+    names = [name for name in estimate.point if name in drawn]
+    # In order, so that a Sobol sequence covers them evenly.
+    rows = rows[np.argsort(drawn[names[-1]][rows])]
+    columns, base = (
+        {name: drawn[name][rows] for name in names},
+        {name: estimate.point[name] for name in names},
+    )
+    return Listed("data", columns, base, f"{resamples} resamples of {names}"), resamples - _usable(
+        function, columns
+    )
+
+
+def _usable(function: Function, columns: Mapping[str, Floats]) -> int:
+    return int(
+        np.all(
+            [within(p, columns[p.name]) for p in function.parameters_for(columns) if p.name in columns],
+            axis=0,
+        ).sum()
+    )
+
+
+def _lost(count: int, resamples: int, model: str = "") -> list[str]:
+    warning = (
+        f"{count:,} of {resamples:,} resamples of the data have no finite estimate{model and f' under {model}'}. Their "
+        "points are left out as out-of-domain, so the spread is too narrow."
+    )
+    return [warning] if count else []
+
+
+def data_factor(binding: Binding, resamples: int, seed: int) -> tuple[Binding, Listed, list[str]]:
+    """The input `data`, the binding that takes it, and warnings.
+
+    Under a function's own model its values are the fitted parameters, if no other input moves them. Otherwise they are
+    the numbers of the resamples, which every model shares.
+    """
+    first = binding.variants[0]
+    if binding.model in (DEFAULT_MODEL, ITO) and first.estimate and not first.estimate.varies:
+        factor, lost = _resampled_values(first.estimate, first.function, resamples, seed)
+        return binding.leaving(factor.columns), factor, _lost(lost, resamples)
+    binding, order, warnings = binding.with_resamples(resamples, seed), np.arange(resamples), []
+    weights = binding.weights or (1.0,) * len(binding.variants)
+    for model, variant, weight in zip(binding.models, binding.variants, weights, strict=True):
+        estimate = variant.estimate
+        if estimate is None or estimate.varies or weight < _NEGLIGIBLE_WEIGHT:
+            continue
+        if estimate.draws is None:
+            keys, usable = [*estimate.table.values()][-1], _usable(variant.function, estimate.table)
+        else:
+            span = estimate.failures.observed_until
+            keys, usable = (
+                estimate.draws.curves.expected(span, 2 * span)[:, 0],
+                int(estimate.draws.weights.sum()),
+            )
+        order = np.argsort(keys[:-1]) if weight == max(weights) else order
+        warnings += _lost(resamples + 1 - usable, resamples, model)
+    factor = Listed("data", {RESAMPLE: order.astype(float)}, {RESAMPLE: THE_DATA}, f"{resamples} resamples")
+    return binding, factor, warnings
+
+
+def model_factor(binding: Binding) -> Listed:
+    """Weighted by the evidence, where there is data. The base point has the likeliest model."""
+    weights = np.array(binding.weights or [not variant.status for variant in binding.variants], float)
+    places = {MODEL: np.arange(len(weights), dtype=float)}
+    return Listed(
+        MODEL, places, {MODEL: float(np.argmax(weights))}, repr(binding.models), weights / weights.sum()
+    )
