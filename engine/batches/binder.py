@@ -103,8 +103,13 @@ def bind(
         asked = [under(function, name, given) for name in models]
     if fits:
         found, doubts = fitted.of_curves(models, given, fits, function.task == "loglik", model is not None)
+        # A model that runs into a limit is computed as that limit.
+        computed = (
+            its.estimate.model if its.estimate else name for name, its in zip(models, found, strict=True)
+        )
         variants = [
-            _variant(under(function, its.model, given), failures, its.estimate, its.status) for its in found
+            _variant(under(function, name, given), failures, its.estimate, its.status)
+            for name, its in zip(computed, found, strict=True)
         ]
         warnings, weights = doubts + warnings, evidence([its.aic for its in found])
     elif failures is not None and function.model == ITO:

@@ -12,12 +12,10 @@ from relgrid.kernels import status as codes
 from ..catalogue import Function
 from ..catalogue.curves import RESAMPLE
 from ..data.failures import Failures
-from ..errors import InputError
 from ..inference import diagnostics
 from ..inference.bootstrap import resampled_records
 from ..inference.draws import Draws
 from ..inference.fitted_model import Fit, has_state
-from ..inference.fitting import Fits
 from ..inference.holding import REJECTED, THE_DATA, fit_held
 from ..inference.selection import LEAST_FAULTS, cautions, has_curve, no_growth
 from ..ito import fitting as ito
@@ -162,32 +160,36 @@ def of_ito(
     return ItoEstimate(failures=failures, point=point, held=held, given=own), warnings
 
 
-def _refusal(model: str, status: str, names: Sequence[str], held: Mapping[str, object]) -> InputError:
-    return InputError(
-        f"{model} has no estimate for this data{f' with {show(held)}' if held else ''} ({status}), so "
-        f"{' and '.join(names)} cannot come from it. Give them, or see what `relgrid fit` says of other models."
-    )
+def _refusal(model: str, status: str, names: Sequence[str], held: Mapping[str, object]) -> "Outcome":
+    holding = f" with {show(held)}" if held else ""
+    reason = f"{model} has no estimate for this data{holding} ({status}), so {' and '.join(names)} cannot come from it."
+    return Outcome(None, [reason], math.inf, WORDS.index(status))
 
 
 class Outcome(NamedTuple):
-    estimate: CurveEstimate | InputError | None
-    """None where no parameter is left out, and the reason where the data gives none."""
+    estimate: CurveEstimate | None
+    """None where no parameter is left out, or where the data gives none."""
     warnings: list[str]
     aic: float = math.nan
     """With the values held, if they are single."""
+    status: int = codes.OK
+    """Why the data gives none. The one warning says it in words."""
 
 
-def of_curve(fit: Fit, fits: Fits, given: Mapping[str, object], to_the_limit: bool) -> Outcome:
-    """Where the likelihood runs into a limit in which failures slow down, the estimate is of that limiting model."""
-    model, failures = CURVES[fit.model], fits.data
+def of_curve(fit: Fit, rival: Fit, given: Mapping[str, object], to_the_limit: bool) -> Outcome:
+    """Where the likelihood runs into a limit in which failures slow down, the estimate is of that limiting model.
+
+    There is a warning if the `rival` fits far better.
+    """
+    model, failures = CURVES[fit.model], fit._failures
     held = {name: given[name] for name in model.names if name in given}
     names, warnings = [name for name in model.names if name not in held], []
     if names and failures.faults < LEAST_FAULTS:
-        return Outcome(_refusal(fit.model, "too-few-failures", names, {}), [])
+        return _refusal(fit.model, "too-few-failures", names, {})
     if names and (np.isnan(fit.loglik) or not (held or has_curve(fit))):
-        return Outcome(_refusal(fit.model, fit.status, names, {}), [])
+        return _refusal(fit.model, fit.status, names, {})
     if names and (fit.status == "ok" or not held):
-        warnings = cautions(fit, fits.best or fit)
+        warnings = cautions(fit, rival)
     if not held:
         model = CURVES[fit.limit["model"]] if fit.limit else model
         point = dict(zip(model.names, model.parameters_of(fit._record[None])[:, 0].tolist(), strict=True))
@@ -212,7 +214,7 @@ def of_curve(fit: Fit, fits: Fits, given: Mapping[str, object], to_the_limit: bo
     if not names:
         return Outcome(None, [], aic)
     if found.status != codes.OK and not (to_the_limit and np.isfinite(found.loglik)):
-        return Outcome(_refusal(fit.model, WORDS[int(found.status)], names, values), [])
+        return _refusal(fit.model, WORDS[int(found.status)], names, values)
     if (loss := float(fit.loglik - found.loglik)) > REJECTED and not to_the_limit:
         warnings.append(
             f"The data speaks against {show(values)}: {fit.model} fits it better without, by {about(loss)} in "

@@ -1,8 +1,6 @@
 """The variants of a function that was given data: the models it names or the best one, each with its estimate."""
 
-import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,23 +10,13 @@ from ..costs.cost import Cost
 from ..data.failures import Failures
 from ..errors import InputError
 from ..inference.fitting import Fits, fit
-from ..inference.selection import LEAST_FAULTS, PLAUSIBLE, no_growth, select
+from ..inference.selection import PLAUSIBLE, no_growth, select
 from ..models.curves import Curves
 from ..models.registry import CURVES
-from ..results.status import WORDS
 from ..values import as_numbers
-from . import estimates
+from .estimates import Outcome, of_curve
 
 _ENDLESSNESS = ("field_cost", "field_slope", "field_time", "warranty", "lifecycle")
-
-
-class Fitted(NamedTuple):
-    model: str
-    """What computes its points: the model asked for, or the limit that it runs into."""
-    estimate: estimates.Estimate | None
-    status: int = 0
-    """Why it has no estimate, where it is one of several."""
-    aic: float = math.nan
 
 
 def _with_finite_cost(function: Function, given: Mapping[str, object], fits: Fits) -> list[str]:
@@ -71,27 +59,20 @@ def best_model(function: Function, given: Mapping[str, object], fits: Fits) -> t
 
 def of_curves(
     models: Sequence[str], given: Mapping[str, object], fits: Fits, to_the_limit: bool, was_named: bool
-) -> tuple[list[Fitted], list[str]]:
+) -> tuple[list[Outcome], list[str]]:
     """What data gives each of these models, and the warnings."""
-    found, warnings, refusals = [], [], []
-    for model in models:
+
+    def outcome(model: str) -> Outcome:
         if model not in CURVES:
-            found.append(Fitted(model, None))
-            continue
-        estimate, doubts, aic = estimates.of_curve(fits[model], fits, given, to_the_limit)
-        if isinstance(estimate, InputError):
-            refusals.append(estimate)
-            status = "too-few-failures" if fits.data.faults < LEAST_FAULTS else fits[model].status
-            found.append(
-                Fitted(model, None, WORDS.index("no-finite-mle" if status == "ok" else status), math.inf)
-            )
-            warnings.append(str(estimate).partition(" Give them")[0])
-            continue
-        found.append(Fitted(estimate.model if estimate else model, estimate, aic=aic))
+            return Outcome(None, [])
         # Several models are asked for to compare them, so it is no news that some fit worse.
-        warnings += [text for text in doubts if len(models) == 1 or " fits far better than " not in text]
-    if len(refusals) == len(models):
-        raise refusals[0]
+        rival = fits.best if fits.best and len(models) == 1 else fits[model]
+        return of_curve(fits[model], rival, given, to_the_limit)
+
+    found = list(map(outcome, models))
+    warnings = [text for each in found for text in each.warnings]
+    if all(each.status for each in found):
+        raise InputError(f"{warnings[0]} Give them, or see what `relgrid fit` says of other models.")
     if not any(each.estimate for each in found):
         return found, warnings
     best, least = fits.best, min(fits[model].aic for model in models if model in CURVES)

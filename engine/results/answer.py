@@ -5,8 +5,7 @@ import math
 import unicodedata
 from collections.abc import Mapping, Sequence
 from datetime import datetime
-from typing import Any, NamedTuple
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -109,8 +108,7 @@ def as_html(table: Table) -> str:
     def line(tag: str, row: Sequence[object]) -> str:
         texts = map(show, row)
         return "".join(
-            f'<{tag} class="{_style(tag, text, right)}">'
-            f"{html.escape(text)}</{tag}>"
+            f'<{tag} class="{_style(tag, text, right)}">{html.escape(text)}</{tag}>'
             for right, text in zip(_numeric(table, len(row)), texts, strict=True)
         )
 

@@ -17,7 +17,8 @@ STATUSES = {
         "A parameter is missing or outside its domain; `relgrid functions NAME` lists the domains.",
     ),
     codes.NOT_FINITE: Status(
-        "not-finite", "An output is infinite or beyond float64; the others stand. Give endless repairs a warranty, or check the units."
+        "not-finite",
+        "An output is infinite or beyond float64; the others stand. Give endless repairs a warranty, or check the units.",
     ),
     codes.NO_FINITE_OPTIMUM: Status(
         "no-finite-optimum", "The cost falls for ever, so no time is best. Put a price on time, or bound it."

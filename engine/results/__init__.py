@@ -1,0 +1,1 @@
+"""What every result is made of: sentences, tables and statuses."""
