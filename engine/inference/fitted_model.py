@@ -58,7 +58,7 @@ class Fit:
     def model(self) -> str:
         return self._model.name
 
-    @property
+    @cached_property
     def status(self) -> str:
         return WORDS[int(self._record[k.STATUS])]
 
@@ -69,7 +69,7 @@ class Fit:
 
     @property
     def _runs_on(self) -> bool:
-        return bool(has_state(self._record)) and self.status != "not-converged"
+        return math.isfinite(self.loglik) and not self._record[k.AT_EDGE] and self.status != "not-converged"
 
     @property
     def _curves(self) -> Curves:

@@ -74,7 +74,10 @@ def choose(sets: Sequence[Failures], allowed: Sequence[tuple[str, ...]], cost: C
         found = fit_each([sets[row] for row in rows], [CURVES[name] for name in names], threads=1)
         fitted |= zip(rows, found, strict=True)
     finite: dict[int, list[str]] = {row: [] for row in fitted}
-    if pairs := [(row, fit) for row, fits in fitted.items() for fit in fits if fit._runs_on]:
+    candidates = (
+        (row, fit) for row, fits in fitted.items() for fit in fits if fit.status == "ok" or len(fits) == 1
+    )
+    if pairs := [(row, fit) for row, fit in candidates if fit._runs_on]:
         ends = cost[[row for row, _ in pairs]].is_finite(Curves.of([fit._record for _, fit in pairs]))
         for (row, fit), its in zip(pairs, ends, strict=True):
             finite[row] += [fit.model] if its else []

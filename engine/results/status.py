@@ -18,7 +18,7 @@ STATUSES = {
     ),
     codes.NOT_FINITE: Status(
         "not-finite",
-        "An output is infinite or beyond float64; the others stand. Give endless repairs a warranty, or check the units.",
+        "An output is infinite or beyond float64; the others stand. Give a finite warranty, or check the units.",
     ),
     codes.NO_FINITE_OPTIMUM: Status(
         "no-finite-optimum", "The cost falls for ever, so no time is best. Put a price on time, or bound it."

@@ -262,3 +262,18 @@ def test_free_testing_ends_where_a_fix_costs_more_than_a_short_warranty_saves(fi
     found = evaluate("release-optimum", model="power-law", a=3, b=0.5, **costs)
     expected = field_cost * 0.5 * (50 + field_slope * 50**2 / 2)
     assert found.ok and found["time"] == pytest.approx(expected, abs=60, rel=1e-7)
+
+
+@each_curve
+def test_a_plain_optimum_is_where_the_intensity_pays_for_the_testing(model):
+    """Closed forms give it where they can, and a search elsewhere: near the mode, and far from it."""
+    curve, _, _ = cases(model, 4000, seed=4)
+    curve |= {"shape": np.geomspace(0.15, 12, 4000)} if "shape" in curve else {}
+    test_cost = 10 ** np.random.default_rng(5).uniform(-9, 5, 4000)
+    time = evaluate("release-optimum", model=model, **curve, test_cost=test_cost, fix_cost=1, field_cost=9)[
+        "time"
+    ]
+    inner = (time > 0) & np.isfinite(time)
+    rates = CURVES[model].curves(list(curve.values()))[inner].intensity(time[inner, None])[:, 0]
+    assert inner.sum() > 1000 or model == "constant-rate"
+    assert_allclose(8 * rates, test_cost[inner], rtol=1e-9)

@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from relgrid.kernels.compiling.jit import device
-from relgrid.kernels.growth.family import FLAT, Located, Pair, Placed, slope_and_curvature
+from relgrid.kernels.growth.family import FLAT, LEAST_DIFFERENCE, Located, Pair, Placed, slope_and_curvature
 from relgrid.kernels.growth.layout import LINEAR
-from relgrid.kernels.simd.elementary import INF, exp, expm1, log
-from relgrid.kernels.simd.lanes import Lanes, all_of, at_least, splat
+from relgrid.kernels.simd.elementary import INF, NAN, exp, expm1, log, rough_log
+from relgrid.kernels.simd.lanes import Lanes, all_of, at_least, at_most, splat, where
 from relgrid.kernels.simd.special import expm1_over
 
 from ...values import Floats
@@ -20,6 +20,7 @@ from ..model import State
 from .location_scale import cut_off, on_log_time
 
 _MINIMA, _MAXIMA = 3, 4
+_LAST_MISS = 2e-4  # before the last step, which leaves its cube
 
 
 @device
@@ -41,6 +42,39 @@ def peak(p: Lanes, q: Lanes, slope: float) -> Pair:
 
 
 @device
+def _crossing(p: Lanes, q: Lanes, slope: float, level: Lanes, greater: bool) -> Lanes:
+    """With y = p·d + ln(q/p) it is a root of e^y = constant + rise·y. Two of Halley's steps do, unless it is double."""
+    inverse = 1.0 / p
+    ratio, rise = q * inverse, 1.0 - slope * inverse
+    shift = splat(0.0) if all_of(p == q) else where(p == q, 0.0, log(ratio))
+    constant = ratio - level - rise * shift
+    y = rough_log(constant + rise * rough_log(constant)) if greater else -constant / rise
+    value = first = splat(0.0)
+    for _ in range(2):
+        if greater:
+            line = constant + rise * y
+            share = rise / line
+            value, first, second = y - log(line), 1.0 - share, share * share
+        else:
+            share = exp(y) / rise
+            value, first, second = y + constant / rise - share, 1.0 - share, -share
+        y -= value * first / (first * first - 0.5 * value * second)
+    margin = at_most(first, 1.0)
+    settled = (abs(value) < _LAST_MISS * margin * margin * margin) & (LEAST_DIFFERENCE * ratio < 1.0)
+    return where(settled, (y - shift) * inverse, NAN)
+
+
+@device
+def crossing(p: Lanes, q: Lanes, slope: float, level: Lanes) -> Lanes:
+    return _crossing(p, q, slope, level, True)
+
+
+@device
+def mirrored_crossing(p: Lanes, q: Lanes, slope: float, level: Lanes) -> Lanes:
+    return -_crossing(p, q, -slope, level, False)
+
+
+@device
 def mirrored_log_density(p: Lanes, q: Lanes, d: Lanes) -> Pair:
     value, slope = log_density(p, q, -d)
     return value, -slope
@@ -57,8 +91,8 @@ def mirrored_peak(p: Lanes, q: Lanes, slope: float) -> Pair:
     return -top, width
 
 
-MINIMA = Family(_MINIMA, log_density, log_mass, peak)
-MAXIMA = Family(_MAXIMA, mirrored_log_density, mirrored_log_mass, mirrored_peak)
+MINIMA = Family(_MINIMA, log_density, log_mass, peak, crossing)
+MAXIMA = Family(_MAXIMA, mirrored_log_density, mirrored_log_mass, mirrored_peak, mirrored_crossing)
 
 
 @device
