@@ -1,7 +1,7 @@
 """relgrid: how reliable software is, when to release it, how long to warrant it and when to ship the next version.
 
 This is the public API of `relgrid.engine` and `relgrid.pipelines` in one place. Each name is imported when it is first
-used. Both have a `simulate`: this one is the engine's.
+used. Both have a `simulate` and a `forecast`: these are the engine's.
 """
 
 from typing import TYPE_CHECKING
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         backtest,
         evaluate,
         fit,
+        forecast,
         predict,
         read_failures,
         release,
@@ -32,6 +33,7 @@ __all__ = [
     "evaluate",
     "figures",
     "fit",
+    "forecast",
     "open_run",
     "portfolio",
     "predict",

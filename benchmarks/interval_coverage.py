@@ -1,30 +1,70 @@
-"""How often the 90% interval of `release` holds the true optimum, on data simulated from Goel-Okumoto."""
+"""How often the 90% intervals of `release`, `warranty` and `predict` hold the truth, on simulated projects.
+
+Run it as `make coverage`. An answer that has no interval is not counted.
+"""
+
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from scipy import stats
 
-from relgrid.engine import evaluate, read_failures, release
+from relgrid.engine import evaluate, predict, read_failures, release, warranty
+from relgrid.engine.threads import thread_count
 
-PROJECTS, RATE, COSTS = 2000, 0.02, {"test_cost": 1, "fix_cost": 1, "field_cost": 20}
+PROJECTS = int(sys.argv[1]) if len(sys.argv) > 1 else 500
+RELEASE = {"test_cost": 1, "fix_cost": 1, "field_cost": 20}
+WARRANTY = {"team_cost": 1, "fix_cost": 1, "field_cost": 20, "lifecycle": 600}
+CURVES = {
+    "goel-okumoto": ({"b": 0.02}, stats.expon(scale=50)),
+    "delayed-s": ({"b": 0.04}, stats.gamma(2, scale=25)),
+    "weibull": ({"shape": 0.7, "scale": 40}, stats.weibull_min(0.7, scale=40)),
+    "log-logistic": ({"shape": 2, "scale": 40}, stats.fisk(2, scale=40)),
+}
+# The true curve, the failures expected, the share of all faults that they are, and whether they come as 20 counts.
+CASES = (
+    ("goel-okumoto", 100, 0.7, False),
+    ("goel-okumoto", 100, 0.95, False),
+    ("goel-okumoto", 100, 0.85, True),
+    ("goel-okumoto", 500, 0.85, False),
+    ("delayed-s", 100, 0.9, False),
+    ("weibull", 150, 0.85, False),
+    ("log-logistic", 150, 0.85, False),
+)
 
 
-def covered(expected, share_found, counted, seed):
-    random, total = np.random.default_rng([seed, expected]), expected / share_found
-    until = -np.log1p(-share_found) / RATE
-    times = np.sort(-np.log1p(-random.uniform(0, share_found, random.poisson(expected))) / RATE)
+def holds(interval, truth):
+    return np.nan if np.isnan(interval[0]) else interval[0] <= truth <= interval[1]
+
+
+def project(model, expected, share, counted, seed):
+    (shape, law), random = CURVES[model], np.random.default_rng([seed, expected])
+    total, until = expected / share, law.ppf(share)
+    times = np.sort(law.ppf(random.uniform(0, share, random.poisson(expected))))
     if counted:
-        failures = read_failures(
-            counts=np.histogram(times, 20, (0, until))[0], lengths=np.full(20, until / 20)
-        )
+        data = read_failures(counts=np.histogram(times, 20, (0, until))[0], lengths=np.full(20, until / 20))
     else:
-        failures = read_failures(times=times, until=until)
-    low, high = release(failures, "goel-okumoto", seed=seed, threads=1, **COSTS).time_interval
-    return low <= evaluate("release-optimum", a=total, b=RATE, **COSTS)["time"] <= high
+        data = read_failures(times=times, until=until)
+    time = evaluate("release-optimum", model=model, a=total, **shape, **RELEASE)["time"]
+    period = evaluate("warranty-optimum", model=model, a=total, **shape, **WARRANTY)["period"]
+    chosen, predicted = release(data, seed=seed, threads=1, **RELEASE), predict(data, period=until / 4, threads=1)
+    return (
+        holds(release(data, model, seed=seed, threads=1, **RELEASE).time_interval, time),
+        holds(chosen.time_interval, time),
+        holds(warranty(data, seed=seed, threads=1, **WARRANTY).period_interval, period),
+        holds(predicted.intervals["expected_failures"], total * (law.cdf(1.25 * until) - share)),
+        holds(predicted.intervals["faults_left"], total * (1 - share)),
+        any("Plausible" in warning for warning in chosen.warnings),
+        any("disagrees" in warning for warning in chosen.warnings),
+    )
 
 
 if __name__ == "__main__":
-    print("| Failures expected | Share of faults found | Data | Coverage |\n|---|---|---|---|")
-    for case in ((100, 0.7, False), (100, 0.95, False), (100, 0.85, True), (500, 0.85, False)):
-        share = np.mean([covered(*case, seed) for seed in range(PROJECTS)])
-        print(
-            f"| {case[0]} | {case[1]:.0%} | {'20 counts' if case[2] else 'times'} | {share:.1%} |", flush=True
-        )
+    columns = "`release`, true model named", "`release`", "`warranty`", "`predict`, failures", "`predict`, faults left"
+    print(f"| Truth | Failures | Found | {' | '.join(columns)} | Other models dissent | The forecast disagrees |")
+    print("|---" * 10 + "|")
+    with ThreadPoolExecutor(thread_count(None)) as pool:
+        for case in CASES:
+            found = np.array(list(pool.map(lambda seed, case=case: project(*case, seed), range(PROJECTS))), float)
+            shares = " | ".join(f"{share:.0%}" for share in np.nanmean(found, axis=0))
+            print(f"| `{case[0]}` | {case[1]}{' in 20 counts' if case[3] else ''} | {case[2]:.0%} | {shares} |", flush=True)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .inference.fitting import fit
     from .ito.simulation import simulate
     from .prediction.backtesting import backtest
+    from .prediction.forecasting import forecast
     from .prediction.predicting import predict
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "backtest",
     "evaluate",
     "fit",
+    "forecast",
     "predict",
     "read_failures",
     "release",
@@ -39,6 +41,7 @@ __getattr__, __dir__ = exports(
         "backtest": ".prediction.backtesting",
         "evaluate": ".batches.evaluation",
         "fit": ".inference.fitting",
+        "forecast": ".prediction.forecasting",
         "predict": ".prediction.predicting",
         "read_failures": ".data",
         "release": ".decisions.releasing",

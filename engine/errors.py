@@ -3,7 +3,10 @@
 import contextlib
 import difflib
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+
+FORECAST = "relgrid forecast FILE"
+"""How a warning begins to give that command."""
 
 _WORDS = {
     "layout": r"gaps|times|counts|cumulative-counts|tracker",
@@ -75,11 +78,15 @@ class InputError(ValueError):
         super().__init__(*arguments)
 
 
-def unknown(kind: str, name: str, valid: Iterable[str], context: str = "") -> InputError:
-    """The error for a name that is not among `valid`, with the nearest one that is."""
+def unknown(
+    kind: str, name: str, valid: Iterable[str], context: str = "", synonyms: Mapping[str, str] | None = None
+) -> InputError:
+    """The error for a name that is not among `valid`, with the nearest one that is, or that a synonym stands for."""
     names, name = [str(own)[:100] for own in valid], str(name)[:100]
-    nearest = difflib.get_close_matches(name.lower(), names[:5000], n=1, cutoff=0.5)
-    hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    meant = {own: own for own in names[:5000]}
+    meant |= {word: own for word, own in (synonyms or {}).items() if own in meant}
+    nearest = difflib.get_close_matches(name.lower(), meant, n=1, cutoff=0.5)
+    hint = f" Did you mean '{meant[nearest[0]]}'?" if nearest else ""
     listed = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
     return InputError(f"Unknown {kind} '{name}'{context}.{hint} Valid: {listed}.")
 

@@ -9,9 +9,9 @@ if TYPE_CHECKING:
     from .reports.page import report
     from .reports.plots import figures
     from .runs.results import open_run
-    from .studies.running import portfolio, sensitivity, simulate, sweep
+    from .studies.running import forecast, portfolio, sensitivity, simulate, sweep
 
-__all__ = ["RunError", "figures", "open_run", "portfolio", "report", "sensitivity", "simulate", "sweep"]
+__all__ = ["RunError", "figures", "forecast", "open_run", "portfolio", "report", "sensitivity", "simulate", "sweep"]
 
 __getattr__, __dir__ = _exports(
     __name__,
@@ -21,5 +21,5 @@ __getattr__, __dir__ = _exports(
         "figures": ".reports.plots",
         "report": ".reports.page",
     }
-    | dict.fromkeys(("portfolio", "sensitivity", "simulate", "sweep"), ".studies.running"),
+    | dict.fromkeys(("forecast", "portfolio", "sensitivity", "simulate", "sweep"), ".studies.running"),
 )

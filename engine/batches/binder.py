@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..catalogue import Function, lookup
-from ..catalogue.curves import BEST
+from ..catalogue.curves import BEST, DRIFTING
 from ..catalogue.ito import ITO
 from ..data.failures import Failures
 from ..errors import InputError
@@ -87,6 +87,8 @@ def bind(
     asked = [under(function, name, given) for name in models if name != BEST]
     if failures is None and BEST in models:
         raise InputError(f'The model "{BEST}" is chosen by failure data. Give data, or name a model.')
+    if failures is None and DRIFTING in models:
+        raise InputError(f"The model {DRIFTING} has no parameters: its rate comes from failure data. Give data.")
     if failures is not None and not (function.fits or needs_data(function)):
         raise InputError(f"{function.name} takes no data.")
     warnings: list[str] = []
@@ -119,6 +121,13 @@ def bind(
         variants = [_variant(function, failures, estimate)]
     else:
         variants = [_variant(each, failures, None) for each in asked]
+    if failures is not None and DRIFTING in models:
+        from .estimates import DriftEstimate
+
+        drifting, place = DriftEstimate.of(failures), models.index(DRIFTING)
+        variants[place] = Variant(asked[place], drifting.mean.states[0], estimate=drifting)
+        warnings += drifting.drift.cautions
+    warnings[:0] = failures.doubts if failures else ()
     parameters, listed = _parameters(variants, asked, given), bool(words.ndim)
     if listed:
         parameters.insert(0, Parameter(MODEL, "", "the growth model", one_of(*models)))

@@ -12,9 +12,11 @@ from relgrid.kernels import status as codes
 from ..catalogue import Function
 from ..catalogue.curves import RESAMPLE
 from ..data.failures import Failures
+from ..errors import whole_number
 from ..inference import diagnostics
 from ..inference.bootstrap import resampled_records
 from ..inference.draws import Draws
+from ..inference.drifting import MOST_PATHS, Drift
 from ..inference.fitted_model import Fit, has_state
 from ..inference.holding import REJECTED, THE_DATA, fit_held
 from ..inference.selection import LEAST_FAULTS, cautions, has_curve, no_growth
@@ -140,6 +142,23 @@ class ItoEstimate(Estimate):
             drawn = ito.fit_each(self.failures, given, resample=rows, seed=seed, resamples=resamples)
             values = {name: np.where(rows == THE_DATA, values[name], drawn[name]) for name in names}
         return values, None
+
+
+@dataclass(frozen=True, kw_only=True)
+class DriftEstimate(Estimate):
+    """It has no parameters. The data's own curve is the mean rate, and paths take the place of resamples."""
+
+    drift: Drift
+    mean: Curves
+
+    @classmethod
+    def of(cls, failures: Failures) -> Self:
+        drift = Drift.of(failures)
+        return cls(failures=failures, point={}, drift=drift, mean=drift.paths().mean())
+
+    def with_resamples(self, resamples: int, seed: int) -> Self:
+        paths = self.drift.paths(whole_number("resamples", resamples, 2, MOST_PATHS), seed).draws().curves
+        return replace(self, draws=Draws.of(Curves.joined([paths.states, self.mean.states])))
 
 
 def of_ito(

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..catalogue import Function
-from ..catalogue.curves import BEST, DEFAULT_MODEL
+from ..catalogue.curves import BEST, DEFAULT_MODEL, DRIFTING
 from ..costs.cost import Cost
 from ..data.failures import Failures
 from ..errors import InputError
@@ -16,6 +16,7 @@ from ..models.registry import CURVES
 from ..values import as_numbers
 from .estimates import Outcome, of_curve
 
+_DRIFTING_ANSWERS = f"The model {DRIFTING} gives costs for any history."
 _ENDLESSNESS = ("field_cost", "field_slope", "field_time", "warranty", "lifecycle")
 
 
@@ -48,7 +49,7 @@ def best_model(function: Function, given: Mapping[str, object], fits: Fits) -> t
     status, chosen, warnings = select(list(fits), None, _with_finite_cost(function, given, fits))
     if chosen is None or status == "too-few-failures":
         raise InputError(
-            f"No model is {BEST} for this data ({status}). {warnings[-1 if chosen is None else 0]}"
+            f"No model is {BEST} for this data ({status}). {warnings[-1 if chosen is None else 0]} {_DRIFTING_ANSWERS}"
         )
     if (best := fits.best or chosen) is chosen:
         return chosen.model, []
@@ -72,7 +73,7 @@ def of_curves(
     found = list(map(outcome, models))
     warnings = [text for each in found for text in each.warnings]
     if all(each.status for each in found):
-        raise InputError(f"{warnings[0]} Give them, or see what `relgrid fit` says of other models.")
+        raise InputError(f"{warnings[0]} Give them, or see what `relgrid fit` says of other models. {_DRIFTING_ANSWERS}")
     if not any(each.estimate for each in found):
         return found, warnings
     best, least = fits.best, min(fits[model].aic for model in models if model in CURVES)

@@ -10,7 +10,7 @@ import numpy as np
 from relgrid.kernels.status import NOT_FINITE, OK, OUT_OF_DOMAIN
 
 from ..catalogue import Function
-from ..catalogue.curves import DEFAULT_MODEL, RESAMPLE
+from ..catalogue.curves import DEFAULT_MODEL, DRIFTING, RESAMPLE
 from ..catalogue.likelihoods import OF_GAPS
 from ..data.failures import Failures
 from ..errors import InputError
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _ANY_CURVE = "costs.driving.over_points"
 _ANY_CURVE_NANOSECONDS = 300
+_DRIFTING_NANOSECONDS = 10_000
 _COSTS_FROM = 2  # the default model's parameters come first
 
 
@@ -38,13 +39,14 @@ def under(function: Function, model: str, names: Collection[str] = ()) -> Functi
     # The closed forms above need no curve's kernels, and the help needs no compiler.
     from ..models.registry import CURVES, lookup_curve
 
-    curve = CURVES.get(model) or lookup_curve(model, function.name)
-    parameters = (*curve.parameters, *function.parameters[_COSTS_FROM:], *optional)
-    function = replace(function, parameters=parameters, model=model, fits=curve.names)
+    drifts = model == DRIFTING and function.task != "loglik"
+    own = () if drifts else (CURVES.get(model) or lookup_curve(model, function.name)).parameters
+    parameters = (*own, *function.parameters[_COSTS_FROM:], *optional)
+    function = replace(function, parameters=parameters, model=model, fits=tuple(p.name for p in own))
     if function.task == "loglik":
         return function
-    left = () if optional else function.optional
-    return replace(function, kernel=_ANY_CURVE, scratch=0, nanoseconds=_ANY_CURVE_NANOSECONDS, optional=left)
+    left, time = () if optional else function.optional, _DRIFTING_NANOSECONDS if drifts else _ANY_CURVE_NANOSECONDS
+    return replace(function, kernel=_ANY_CURVE, scratch=0, nanoseconds=time, optional=left)
 
 
 def needs_data(function: Function) -> bool:
@@ -85,13 +87,14 @@ def linked(function: Function, data: Floats) -> Floats:
         return data
     from ..models.registry import CURVES
 
-    links = CURVES[str(function.model)].links(for_costs)
     if not for_costs:
-        return np.concatenate([links, data])
+        return np.concatenate([CURVES[str(function.model)].links(for_costs), data])
     from ..models import tasks
 
-    inputs = [parameter.name for parameter in function.parameters[len(function.fits) :]]
-    return tasks.plan(function.task, links, {}, inputs, list(function.outputs))
+    names = [parameter.name for parameter in function.parameters[len(function.fits) :]], list(function.outputs)
+    if function.model == DRIFTING:
+        return tasks.plan_under(function.task, data, *names)
+    return tasks.plan(function.task, CURVES[str(function.model)].links(for_costs), {}, *names)
 
 
 def over_draws(
@@ -104,9 +107,8 @@ def over_draws(
     flat = {name: np.broadcast_to(its, shape).ravel() if its.ndim else its for name, its in numbers.items()}
     rows = flat[RESAMPLE].astype(int)
     given = {p.name: flat[p.name][:, None] if flat[p.name].ndim else flat[p.name] for p in parameters}
-    found = tasks.run(function.task, draws.curves[rows], given, [*function.outputs, "status"], threads)[
-        ..., 0
-    ]
+    curves, outputs = draws.curves[rows], [*function.outputs, "status"]
+    found = tasks.run(function.task, curves, given | {"low": curves.earliest}, outputs, threads)[..., 0]
     out, status = (
         found[:-1],
         np.where((found[-1] == OK) & ~np.isfinite(found[:-1]).all(axis=0), NOT_FINITE, found[-1]),

@@ -5,6 +5,8 @@ from ..parameters import POSITIVE, Parameter
 DEFAULT_MODEL = "goel-okumoto"
 BEST = "best"
 """In place of a name: the model that the data chooses."""
+DRIFTING = "drifting"
+"""The model whose rate may drift. It has no parameters to give: its futures come from data."""
 RESAMPLE = "resample"
 """Among a function's numbers: which resample of the data a point is fitted to, or −1 for the data itself."""
 

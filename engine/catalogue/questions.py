@@ -3,6 +3,9 @@
 from ..parameters import NON_NEGATIVE, POSITIVE, PROBABILITY, Parameter
 
 LEVEL = Parameter("level", "", "the confidence level of intervals", PROBABILITY, 0.9)
+CONFIDENCE = Parameter("confidence", "", "the chance of the goal that counts as ready", PROBABILITY, 0.9)
+PATHS = 2000
+"""The futures that a forecast draws, by default."""
 QUANTILES = Parameter("quantiles", "", "probabilities", PROBABILITY)
 MISSION = Parameter("mission", "", "length of a mission, in the data's unit of time", POSITIVE)
 PERIOD = Parameter("period", "", "the span over which failures are counted", POSITIVE)

@@ -1,7 +1,8 @@
 """Failure data, in the one form that every layout is read into."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+import datetime as calendar
 from datetime import datetime, timedelta
 from functools import cached_property
 
@@ -12,6 +13,9 @@ from ..errors import InputError
 from ..results.answer import Json, about, printable
 
 SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0, "weeks": 604800.0}
+ROUNDING = 1e-11
+"""Of a time: 0.3 must meet the edge at 0.1 + 0.1 + 0.1."""
+_WHOLE = 1e-4  # of a failure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +38,8 @@ class Failures:
     """One line on how the source was read."""
     before: int = 0
     """Failures that `since` left out, which are where the Itô model starts."""
+    doubts: tuple[str, ...] = ()
+    """Warnings on the time of observation, which every answer passes on."""
 
     @cached_property
     def ends(self) -> NDArray[np.float64]:
@@ -68,6 +74,13 @@ class Failures:
         busy = np.flatnonzero(self.exact | (self.counts > 0))
         return float(self.lengths[busy[-1] + 1 if len(busy) else 0 :].sum())
 
+    def seen_by(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The failures up to each time. Those counted in an interval are spread evenly over it."""
+        times = times + ROUNDING * self.observed_until
+        exact = np.searchsorted(self.ends[self.exact], times, "right")
+        counted = np.interp(times, np.append(0.0, self.ends), np.append(0.0, np.cumsum(self.counts)))
+        return exact + np.where(abs(counted - counted.round()) < _WHOLE, counted.round(), counted)
+
     def date(self, time: float) -> datetime | None:
         """The date of a time, where the data had dates and the calendar reaches that far."""
         if self.origin is None or self.unit not in SECONDS:
@@ -86,6 +99,13 @@ class Failures:
         """A length of time, for people."""
         unit = printable(self.unit or "time units")
         return f"{about(length)} {unit.removesuffix('s') if length == 1 else unit}"
+
+    def rough_span(self, length: float) -> str:
+        return self.span(float(f"{length:.2g}"))
+
+    def when(self, time: float) -> calendar.date | float | None:
+        """A point in time, for a table: its day where there is one, and nothing for never."""
+        return found.date() if (found := self.date(time)) else time if np.isfinite(time) else None
 
     def moment(self, time: float) -> str:
         """A point in time, for people: a date where there is one."""
@@ -106,3 +126,10 @@ class Failures:
 
     def __repr__(self) -> str:
         return f"<Failures: {self.description or f'{self.faults} until {self.observed_until:g}'}>"
+
+
+def sets_in(data: object) -> list[Failures]:
+    """The histories in a list or dict of them; none for any other source of data."""
+    listed = data.values() if isinstance(data, Mapping) else data if isinstance(data, list | tuple) else ()
+    sets = [each for each in listed if isinstance(each, Failures)]
+    return sets if len(sets) == len(listed) else []

@@ -1,129 +1,211 @@
-"""What `release` and `warranty` share: the choice of a model, the bootstrap, and the other models' answers."""
+"""What `release` and `warranty` share: the choice of a model, its draws, and what speaks against the answer."""
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..catalogue.curves import BEST
+from ..catalogue.curves import DRIFTING
+from ..catalogue.questions import LEVEL, PATHS
+from ..costs.cost import Cost
 from ..data.failures import Failures
 from ..errors import whole_number
-from ..inference.bootstrap import bootstrap, too_few
+from ..inference import diagnostics
+from ..inference.bootstrap import bootstrap, bootstrap_choosing, too_few
+from ..inference.draws import Draws
+from ..inference.drifting import MOST_PATHS, Drift
 from ..inference.fitted_model import Fit
 from ..inference.fitting import Fits, fit
-from ..inference.selection import PLAUSIBLE, select
+from ..inference.selection import CONTENDING, PLAUSIBLE, evidence, no_answer, select
 from ..models.curves import Curves
-from ..models.registry import CURVES, lookup_curve
+from ..models.registry import CURVES
+from ..prediction.second_opinion import second_opinion
 from ..results.answer import Json, Table, about
 from ..results.status import WORDS
-from ..values import Floats
+from ..values import Floats, single
 
 _FEW_LOST = 0.05  # of the resamples
+# The curve that fits best tends to end too soon, so in simulations the true time lies above the middle 90% of the
+# resamples far more often than below it. Both bounds of a time move up, by this share of a tail.
+_LEAN, _TIMES = 0.6, ("time", "more_testing", "floor_time", "period")
+_MOST_SUPPORT = 0.5
+_NO_INTERVAL = (math.nan, math.nan)
 
 Solver = Callable[[Curves], Mapping[str, Floats]]
 """A column per output. The first is the time chosen, the second its cost, and one is `status`."""
 
 
 @dataclass(frozen=True)
+class Sampling:
+    level: float
+    resamples: int
+    seed: int
+    threads: int | None
+
+    def checked(self) -> "Sampling":
+        counts = whole_number("resamples", self.resamples, 0, 10**6), whole_number("seed", self.seed, 0)
+        return Sampling(single(LEVEL, self.level), *counts, self.threads)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Decision:
-    fits: Fits
-    fit: Fit | None
+    data: Failures
+    level: float
+    model: str | None
     status: str
     values: dict[str, float]
     """NaN where there is no answer."""
     intervals: dict[str, tuple[float, float]]
-    alternatives: list[Json]
     warnings: list[str]
-
-    @property
-    def curve(self) -> Curves:
-        assert self.fit is not None
-        return self.fit._curves
+    curve: Curves | None = None
+    """What the values are computed under."""
+    basis: Fits | Drift
+    fit: Fit | None = None
+    alternatives: list[Json] = field(default_factory=list)
+    too_calm: bool = False
+    """Whether the forecast expects clearly more failures than the curve does."""
 
     def content(self) -> Json:
         return {
-            "model": self.fit and self.fit.model,
+            "model": self.model,
             "status": self.status,
             **self.values,
             **{f"{name}_interval": bounds for name, bounds in self.intervals.items()},
-            "level": self.fits.level,
+            "level": self.level,
             "parameters": self.fit and self.fit.parameters,
             "limit": self.fit and self.fit.limit,
             "models": self.alternatives,
-            "data": self.fits.data.summary(),
-            "trend": self.fits.trend._asdict(),
+            "data": self.data.summary(),
+            "trend": diagnostics.trend(self.data)._asdict(),
         }
 
     def tables(self, labels: Mapping[str, str]) -> list[Table]:
-        percent = f"{self.fits.level * 100:g}%"
         rows = [[label, self.values[name], *self.intervals[name]] for name, label in labels.items()]
-        found = [Table("", ["quantity", "estimate", f"{percent} from", "to"], rows)]
+        found = [Table("", ["quantity", "estimate", f"{self.level * 100:g}% from", "to"], rows)]
         if self.alternatives:
             header = ["model", "AIC above best", *(labels[name] for name in list(self.values)[:2])]
             found.append(Table("Plausible models", header, [list(row.values()) for row in self.alternatives]))
         return found
 
 
-def curve_named(model: str | None, question: str) -> str | None:
-    """None where the data is to choose."""
-    return None if model is None or model == BEST else lookup_curve(model, question).name
+def _answers(solve: Solver, curves: Curves) -> tuple[list[str], list[dict[str, float]]]:
+    """The names of the outputs, and their values with the status for each curve."""
+    columns = solve(curves)
+    rows = [{name: float(column[row, 0]) for name, column in columns.items()} for row in range(len(curves))]
+    return [name for name in columns if name != "status"], rows
 
 
-def decide(
-    failures: Failures,
-    model: str | None,
-    solve: Solver,
-    level: float,
-    resamples: int,
-    seed: int,
-    threads: int | None,
-) -> Decision:
-    whole_number("resamples", resamples, 0, 10**6)
-    fits = fit(failures, CURVES, level=level, threads=threads)
-    usable = [each for each in fits if each._runs_on and (each.status == "ok" or each.model == model)]
-    columns = solve(Curves.of(np.reshape([each._record for each in usable], (-1, len(fits[0]._record)))))
-    time, cost, *_ = names = [name for name in columns if name != "status"]
-    answers = {
-        each.model: {name: float(column[row, 0]) for name, column in columns.items()}
-        for row, each in enumerate(usable)
-    }
-    status, chosen, warnings = select(
-        list(fits), model, [name for name, answer in answers.items() if math.isfinite(answer[cost])]
+def _intervals(
+    solve: Solver, draws: Draws, names: list[str], level: float, lean: float = 0.0
+) -> dict[str, tuple[float, float]]:
+    drawn = solve(draws.curves)
+    return {name: draws.interval(drawn[name][:, 0], level, lean if name in _TIMES else 0.0) for name in names}
+
+
+def _own_status(values: dict[str, float], cost: str) -> str:
+    """It is taken out of the values."""
+    own = WORDS[int(values.pop("status"))]
+    return "not-finite" if own == "ok" and math.isinf(values[cost]) else own
+
+
+def _over_paths(failures: Failures, solve: Solver, sampling: Sampling) -> Decision:
+    """The choice minimises the mean cost. Its interval holds what would be best if the path were known."""
+    drift, count = Drift.of(failures), whole_number("resamples", sampling.resamples, 0, MOST_PATHS)
+    curve = drift.paths(PATHS, sampling.seed).mean()
+    names, (values,) = _answers(solve, curve)
+    intervals = dict.fromkeys(names, _NO_INTERVAL)
+    if count:
+        intervals = _intervals(solve, drift.paths(count, sampling.seed).draws(), names, sampling.level)
+    return Decision(
+        data=failures,
+        level=sampling.level,
+        model=DRIFTING,
+        status=_own_status(values, names[1]),
+        values=values,
+        intervals=intervals,
+        warnings=[*failures.doubts, *drift.cautions, *too_few(count, sampling.level)],
+        curve=curve,
+        basis=drift,
     )
+
+
+def _dissent(failures: Failures, alternatives: list[Json], time: str, interval: tuple[float, float]) -> list[str]:
+    """A warning, if most of the data's support is for models whose answers lie outside the interval."""
+    weights = evidence([row["aic_above_best"] for row in alternatives])
+    outside = [
+        (row, weight)
+        for row, weight in zip(alternatives, weights, strict=False)
+        if row[time] < interval[0] or row[time] > interval[1]
+    ]
+    if (support := sum(weight for _, weight in outside)) <= _MOST_SUPPORT:
+        return []
+    said = (f"{row['model']} {(failures.moment if time == 'time' else about)(row[time])}" for row, _ in outside[:3])
+    return [
+        f"Plausible models with {support:.0%} of the support put the {time} beyond the interval: {', '.join(said)}."
+    ]
+
+
+def _over_fits(failures: Failures, model: str | None, cost: Cost, solve: Solver, sampling: Sampling) -> Decision:
+    fits = fit(failures, CURVES, level=sampling.level, threads=sampling.threads)
+    usable = [each for each in fits if each._runs_on and (each.status == "ok" or each.model == model)]
+    records = np.reshape([each._record for each in usable], (-1, len(fits[0]._record)))
+    names, rows = _answers(solve, Curves.of(records))
+    answers, (time, total) = {each.model: row for each, row in zip(usable, rows, strict=True)}, names[:2]
+    finite = [name for name, answer in answers.items() if math.isfinite(answer[total])]
+    status, chosen, warnings = select(list(fits), model, finite)
     if model is None and status != "ok":
         chosen, warnings = None, warnings[:1] if chosen else warnings
     best, shown = fits.best or fits[0], fits[model] if model else chosen
     alternatives: list[Json] = [
         {"model": each.model, "aic_above_best": round(each.aic - best.aic, 2)}
-        | {name: answers[each.model][name] for name in (time, cost)}
+        | {name: answers[each.model][name] for name in (time, total)}
         for each in usable
         if each is shown or each.aic - best.aic <= PLAUSIBLE
     ]
-    intervals = dict.fromkeys(names, (math.nan, math.nan))
-    if chosen is None:
-        return Decision(
-            fits, shown, status, dict.fromkeys(names, math.nan), intervals, alternatives, warnings
-        )
-
-    values = answers[chosen.model]
-    warnings += too_few(resamples, fits.level)
-    if resamples:
-        draws = bootstrap(CURVES[chosen.model], failures, resamples, seed, threads)
-        drawn = solve(draws.curves)
-        intervals = {name: draws.interval(drawn[name][:, 0], fits.level) for name in names}
+    values, intervals, too_calm = dict.fromkeys(names, math.nan), dict.fromkeys(names, _NO_INTERVAL), False
+    if chosen and (resamples := sampling.resamples):
+        settings = failures, resamples, sampling.seed, sampling.threads
+        if model:
+            draws = bootstrap(CURVES[model], *settings)
+        else:
+            contenders = [CURVES[each.model] for each in fits if each.aic - chosen.aic <= CONTENDING]
+            draws = bootstrap_choosing(contenders, Cost(cost.terms).is_finite, *settings)
+        intervals = _intervals(solve, draws, names, fits.level, 0.0 if model else _LEAN)
+        for name in () if model else names:
+            value = answers[chosen.model][name]
+            intervals[name] = min(intervals[name][0], value), max(intervals[name][1], value)
+        warnings += too_few(resamples, fits.level) + _dissent(failures, alternatives, time, intervals[time])
         if (lost := resamples - len(draws)) > _FEW_LOST * resamples:
             warnings.append(
                 f"{lost:,} of {resamples:,} resamples could not be fitted, so the intervals are too narrow."
             )
-    rivals = [row[time] for row in alternatives]
-    if min(rivals) < intervals[time][0] or max(rivals) > intervals[time][1]:
-        ends = (failures.moments if time == "time" else about)((min(rivals), max(rivals)))
-        warnings.append(
-            f"Plausible models put the {time} anywhere from {ends}, beyond the interval, "
-            f"which holds only if {chosen.model} is right."
+    if chosen:
+        values, own = answers[chosen.model], _own_status(answers[chosen.model], total)
+    if chosen and status == "ok":
+        curve, status = chosen._curves, own
+        doubts, too_calm = second_opinion(
+            failures, chosen.model, lambda period: curve.expected_over(curve.horizon, period)[0, 0]
         )
-    own = WORDS[int(values.pop("status"))]
-    if status == "ok":
-        status = "not-finite" if own == "ok" and math.isinf(values[cost]) else own
-    return Decision(fits, chosen, status, values, intervals, alternatives, warnings)
+    else:
+        doubts = [no_answer(failures)]
+    return Decision(
+        data=failures,
+        level=fits.level,
+        model=shown and shown.model,
+        status=status,
+        values=values,
+        intervals=intervals,
+        warnings=[*failures.doubts, *warnings, *doubts],
+        curve=chosen and chosen._curves,
+        basis=fits,
+        fit=shown,
+        alternatives=alternatives,
+        too_calm=too_calm,
+    )
+
+
+def decide(failures: Failures, model: str | None, cost: Cost, solve: Solver, sampling: Sampling) -> Decision:
+    if model == DRIFTING:
+        return _over_paths(failures, solve, sampling.checked())
+    return _over_fits(failures, model, cost, solve, sampling.checked())

@@ -9,23 +9,27 @@ import numpy as np
 
 from relgrid.kernels.status import NEVER_REACHED
 
+from ..catalogue.curves import DRIFTING
 from ..catalogue.questions import FLOOR
 from ..catalogue.release import COSTS, USAGE
 from ..costs.cost import Cost
 from ..costs.repairs import CostWithRepairTimes, RepairTime
 from ..data import read_failures
 from ..errors import InputError
+from ..inference.diagnostics import is_rising
 from ..models.curves import Curves
+from ..models.registry import model_named
 from ..models.tasks import floor_time
 from ..parameters import naming
 from ..results.answer import Answer, Json, Table, about
 from ..values import Floats, settings, together
-from .deciding import Decision, curve_named, decide
+from .deciding import Decision, Sampling, decide
 
 if TYPE_CHECKING:
     from ..data import DataSource
 
 _FAR_BEYOND = 3  # times the span observed
+_SOON = 0.01  # of it
 
 
 class Release(Answer):
@@ -36,13 +40,37 @@ class Release(Answer):
 
     def __init__(self, decision: Decision, cost: Cost, inputs: Mapping[str, float | str]) -> None:
         self._decision, self._cost, self.inputs = decision, cost, dict(inputs)
-        self.data = decision.fits.data
-        self.model = decision.fit and decision.fit.model
+        self.data = decision.data
+        self.model = decision.model
         self.status = decision.status
         self.time, self.cost = decision.values["time"], decision.values["cost"]
         self.more_testing = decision.values["more_testing"]
         self.time_interval = decision.intervals["time"]
         self.warnings = decision.warnings + self._cautions()
+
+    @functools.cached_property
+    def _is_rising(self) -> bool:
+        """In the data, or else under a fitted curve."""
+        if is_rising(self.data):
+            return True
+        curve = self._decision.curve
+        if curve is None or self.model == DRIFTING:
+            return False
+        now, soon = curve.intensity(curve.horizon * [1, 1 + _SOON])[0]
+        return soon > now
+
+    @property
+    def _is_superseded(self) -> bool:
+        """Whether the cheapest time of all is past, and yet more testing pays."""
+        return self.time < self.data.observed_until and self.more_testing > 0
+
+    @property
+    def _advice(self) -> tuple[float, tuple[float, float]]:
+        """The time to act on, and its interval."""
+        if not self._is_superseded:
+            return self.time, self.time_interval
+        now, (low, high) = self.data.observed_until, self._decision.intervals["more_testing"]
+        return now + self.more_testing, (now + low, now + high)
 
     def _cautions(self) -> list[str]:
         found = []
@@ -67,30 +95,35 @@ class Release(Answer):
             return f"Under {self.model} the reliability floor is never reached."
         if math.isinf(self.time):
             return f"Under {self.model} the cost falls for ever, so no release time is best."
-        interval = (
-            ""
-            if math.isnan(self.time_interval[0])
-            else f", {self._percent} interval {data.moments(self.time_interval)}"
-        )
-        best = f"{data.moment(self.time)} ({self.model}{interval})"
-        cost = f", at an expected cost of {about(self.cost)}" if math.isfinite(self.cost) else ""
+        time, bounds = self._advice
+        interval = "" if math.isnan(bounds[0]) else f", {self._percent} interval {data.moments(bounds)}"
+        best = f"{data.moment(time)} ({self.model}{interval})"
+        priced = math.isfinite(self.cost) and not self._is_superseded
+        cost = f", at an expected cost of {about(self.cost)}" if priced else ""
         if self.status == "no-growth":
             return f"No date can be relied on. Taken at its word, the model's best time is {best}."
         if self.more_testing == 0:
-            return f"Release now: the best time was {best}{cost}."
-        if self.time < data.observed_until:
-            return f"Test for {data.span(self.more_testing)} more. The best time of all, {best}, is past."
-        word = "on" if data.date(self.time) else "at"
+            return self._no_more_testing(best, cost)
+        word = "on" if data.date(time) else "at"
         return f"Test for {data.span(self.more_testing)} more, and release {word} {best}{cost}."
+
+    def _no_more_testing(self, best: str, cost: str) -> str:
+        if self._is_rising:
+            return f"Failures are speeding up. At these costs, {self.model} still sees no gain from more testing."
+        if self._decision.too_calm:
+            return f"{self.model} sees no gain from more testing, but the forecast expects far more failures than it does."
+        if self.model == DRIFTING:
+            return f"Release now: more testing would cost more than it is expected to save ({self.model})."
+        return f"Release now: the best time was {best}{cost}."
 
     @property
     def _percent(self) -> str:
-        return f"{self._decision.fits.level * 100:g}%"
+        return f"{self._decision.level * 100:g}%"
 
     def _tables(self) -> list[Table]:
         labels = {
-            "time": "best time",
-            "cost": "cost at the best time",
+            "time": "cheapest in hindsight" if self._is_superseded else "best time",
+            "cost": "cost then" if self._is_superseded else "cost at the best time",
             "more_testing": "more testing",
             "cost_now": "cost if released now",
             "faults_left": "faults left at release",
@@ -101,10 +134,18 @@ class Release(Answer):
             {name: text for name, text in labels.items() if name in self._decision.values}
         )
 
+    def _row(self) -> Json:
+        data, end = self.data, self.data.observed_until + self.more_testing
+        found = {"seen": data.faults, "model": self.model, "status": self.status, "more testing": self.more_testing}
+        ends = (data.when(data.observed_until + wait) for wait in self._decision.intervals["more_testing"])
+        return found | {"release": data.when(end)} | dict(zip(("from", "to"), ends, strict=True))
+
     def _content(self) -> Json:
+        now = self.more_testing == 0
+        sound = self.status in ("ok", "not-finite") and not (now and self.model != DRIFTING and self._is_rising)
         return {
             **self._decision.content(),
-            "release_now": self.more_testing == 0 if self.status in ("ok", "not-finite") else None,
+            "release_now": now if sound else None,
             "date": self.data.date(self.time),
             "date_interval": [self.data.date(time) for time in self.time_interval],
             "inputs": self.inputs,
@@ -127,7 +168,7 @@ def _solve(cost: Cost, inputs: Mapping[str, float], now: float, curves: Curves) 
     floor = {}
     if "min_reliability" in inputs:
         floor["floor_time"] = floor_time(curves, inputs["min_reliability"], inputs["mission"])
-    earliest = floor.get("floor_time", 0.0)
+    earliest = np.maximum(floor.get("floor_time", 0.0), curves.earliest)
     time, least, status = cost.release_time(curves, earliest)
     ahead, past = time.copy(), time[:, 0] < now
     ahead[past] = cost.release_time(curves[past], now).time
@@ -164,11 +205,11 @@ def release(
     seed: int = 0,
     threads: int | None = None,
 ) -> Release:
-    """Find the release time of least expected cost under a growth curve, with a bootstrap interval.
+    """Find the release time of least expected cost, with an interval.
 
     Args:
         data: What `read_failures` takes or returns.
-        model: A curve from `relgrid models`. By default, the best by AIC that has a finite cost.
+        model: A curve from `relgrid models`, or "drifting". By default, the best curve by AIC that has a finite cost.
         test_cost: The cost of a unit of test time.
         fix_cost, field_cost: The cost of a unit of repair time, in testing and after release.
         fix_time, field_time: The time of a repair at the start of testing, and just after release. Each may be a
@@ -178,7 +219,7 @@ def release(
         arrival_rate, service_rate, load_slope: M/M/1 usage, which gives `field_slope`.
         min_reliability, mission: A floor: the least probability that a mission this long passes without failure.
         level: The confidence level of the intervals.
-        resamples, seed: Of the bootstrap; 0 resamples give no interval.
+        resamples, seed: Of the bootstrap, or of the drifting paths; 0 resamples give no interval.
         threads: By default, all cores.
 
     Example:
@@ -189,7 +230,7 @@ def release(
     """
     arguments = locals()
     given = {p.name: arguments[p.name] for p in (*COSTS, *USAGE, *FLOOR)}
-    model = curve_named(model, "a release time")
+    model = model_named(model, "a release time")
     given |= _slope_from_usage(given)
     functions = {name: given.pop(name) for name in ("fix_time", "field_time") if callable(given[name])}
     inputs = settings("release", COSTS, given, optional=(*USAGE, *FLOOR))
@@ -200,5 +241,5 @@ def release(
         cost = CostWithRepairTimes(cost.terms, functions=functions)
     failures = read_failures(data)
     solve = functools.partial(_solve, cost, inputs, failures.observed_until)
-    decision = decide(failures, model, solve, level, resamples, seed, threads)
+    decision = decide(failures, model, cost, solve, Sampling(level, resamples, seed, threads))
     return Release(decision, cost, {**inputs, **dict.fromkeys(functions, "a function")})

@@ -12,11 +12,12 @@ from ..costs.cost import Cost
 from ..data import read_failures
 from ..data.cells.dates import is_date
 from ..data.cells.numerals import is_number
-from ..data.timeline.dated import time_of
+from ..data.timeline.dated import time_given
+from ..models.registry import model_named
 from ..parameters import naming
 from ..results.answer import Answer, Json, Table, about
 from ..values import settings
-from .deciding import Decision, curve_named, decide
+from .deciding import Decision, Sampling, decide
 
 if TYPE_CHECKING:
     from ..data import DataSource
@@ -32,8 +33,8 @@ class Warranty(Answer):
         self._decision = replace(
             decision, values=values, intervals={name: decision.intervals[name] for name in values}
         )
-        self.inputs, self.data, self.status = dict(inputs), decision.fits.data, decision.status
-        self.model, self.warnings = decision.fit and decision.fit.model, decision.warnings
+        self.inputs, self.data, self.status = dict(inputs), decision.data, decision.status
+        self.model, self.warnings = decision.model, decision.warnings
         self.period, self.maker_cost, self.user_cost = values.values()
         self.period_interval = decision.intervals["period"]
 
@@ -43,7 +44,7 @@ class Warranty(Answer):
             return "The data cannot say how long to warrant."
         if math.isinf(self.period):
             return f"Under {self.model} no finite free period is best."
-        level, interval = self._decision.fits.level, self.period_interval
+        level, interval = self._decision.level, self.period_interval
         bounds = "" if math.isnan(interval[0]) else f", {level * 100:g}% interval {about(interval)}"
         doubted = self.status == "no-growth"
         opening = "No period can be relied on. Taken at its word, the model says: " if doubted else ""
@@ -83,11 +84,11 @@ def warranty(
     seed: int = 0,
     threads: int | None = None,
 ) -> Warranty:
-    """Find the free period of least expected cost to the maker under a growth curve, with a bootstrap interval.
+    """Find the free period of least expected cost to the maker, with an interval.
 
     Args:
         data: What `read_failures` takes or returns.
-        model: A curve from `relgrid models`. By default, the best by AIC that has a finite cost.
+        model: A curve from `relgrid models`, or "drifting". By default, the best curve by AIC that has a finite cost.
         team_cost: The cost of the support team per unit of the free period.
         fix_cost, field_cost: The cost of a unit of repair time, in the free period and after it.
         lifecycle: The length of the product's life.
@@ -97,7 +98,7 @@ def warranty(
         user_cap: The most that the user may expect to pay.
         released_at: The time in the data, or the date, at which the period and the life start. 0 suits field data.
         level: The confidence level of the intervals.
-        resamples, seed: Of the bootstrap; 0 resamples give no interval.
+        resamples, seed: Of the bootstrap, or of the drifting paths; 0 resamples give no interval.
         threads: By default, all cores.
 
     Example:
@@ -108,12 +109,11 @@ def warranty(
     """
     arguments = locals()
     given = {p.name: arguments[p.name] for p in (*COSTS, CAP, RELEASED_AT)}
-    model, failures, start = curve_named(model, "a warranty"), read_failures(data), str(released_at)
+    model, failures, start = model_named(model, "a warranty"), read_failures(data), str(released_at)
     if failures.origin is not None and is_date(start) and not is_number(start):
-        given["released_at"] = time_of("released_at", start, failures)
+        given["released_at"] = time_given("released_at", start, failures)
     inputs = settings("warranty", (*COSTS, CAP, RELEASED_AT), given)
     cost = Cost.of_warranty(inputs, threads)
-    decision = decide(
-        failures, model, lambda curves: cost.free_period(curves)._asdict(), level, resamples, seed, threads
-    )
+    sampling = Sampling(level, resamples, seed, threads)
+    decision = decide(failures, model, cost, lambda curves: cost.free_period(curves)._asdict(), sampling)
     return Warranty(decision, inputs)

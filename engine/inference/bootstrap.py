@@ -4,17 +4,23 @@ Each failure is drawn a Poisson(1) number of times. That resamples a Poisson pro
 assuming that the model is right.
 """
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
+
+from relgrid.kernels.growth.layout import LOGLIK, STATUS
+from relgrid.kernels.status import OK
 
 from ..data.failures import Failures
 from ..errors import whole_number
 from ..models.curves import Curves
 from ..models.model import GrowthModel
 from ..threads import in_order
-from ..values import Floats
+from ..values import Floats, Mask
 from .draws import Draws
-from .fitted_model import has_state
+from .fitted_model import has_state, mark_near_limits
 from .maximum_likelihood import Samples, maximise
+from .selection import best_of_each
 
 _MOST_INTERVALS = 1000
 PIECE = 125  # resamples that share a random stream, whatever the number of threads
@@ -59,6 +65,32 @@ def bootstrap(
     """The curve of each resample that has one. Where a resample has no finite estimate, it is the limiting curve."""
     records = resampled_records(model, failures, resamples, seed, threads)
     return Draws.of(Curves.of(records[has_state(records)]))
+
+
+def bootstrap_choosing(
+    models: Sequence[GrowthModel],
+    preferred: Callable[[Curves], Mask],
+    failures: Failures,
+    resamples: int,
+    seed: int,
+    threads: int | None,
+) -> Draws:
+    """The same with the model chosen anew in each resample, if possible among the curves that are `preferred`."""
+    resamples, seed = whole_number("resamples", resamples, 1, 10**6), whole_number("seed", seed, 0)
+
+    def chosen(piece: int) -> Floats:
+        samples = resampled_sets(failures, resamples, seed, piece)
+        records = np.array([maximise(model.specification(), samples) for model in models])
+        for model, own in zip(models, records, strict=True):
+            mark_near_limits(model, own, np.full(len(own), failures.faults))
+        sound = (records[..., STATUS] == OK) & has_state(records)
+        criteria = np.array([[2.0 * len(model.parameters)] for model in models]) - 2 * records[..., LOGLIK]
+        liked = sound.copy()
+        liked[sound] = preferred(Curves.of(records[sound]))
+        best = best_of_each(criteria, sound, liked)
+        return records[best, np.arange(len(best))][best >= 0]
+
+    return Draws.of(Curves.of(np.vstack(list(in_order(chosen, range(-(-resamples // PIECE)), threads)))))
 
 
 def too_few(resamples: int, level: float) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 from relgrid.kernels.growth import layout as k
 
 from ..data.failures import Failures
+from ..data.timeline.window import between, last_edge
 from ..models.curves import Curves
 from ..models.gaps import exposures
 from ..models.model import GrowthModel, Model, State
@@ -32,6 +33,11 @@ class Trend(NamedTuple):
     @property
     def grows(self) -> bool:
         return self.verdict.endswith("growth")
+
+    @property
+    def in_words(self) -> str:
+        """What failures are doing, where they show no growth."""
+        return "speeding up" if self.verdict == "decline" else "not clearly slowing down"
 
 
 def _laplace(lengths: Floats, counts: Floats, exact: Floats) -> float:
@@ -74,6 +80,13 @@ def trend(failures: Failures) -> Trend:
         else "none"
     )
     return Trend(whole, math.erfc(abs(whole) / math.sqrt(2)), late, verdict)
+
+
+def is_rising(failures: Failures) -> bool:
+    """Whether failures clearly speed up towards the end: over the whole time, its last half or its last quarter."""
+    end = failures.observed_until
+    starts = (last_edge(failures, share * end) for share in (0, 0.5, 0.75))
+    return any(trend(between(failures, start, None)).laplace > _SIGNIFICANT_LATE for start in starts)
 
 
 def distance_from_uniform(values: Floats) -> float:

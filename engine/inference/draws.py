@@ -1,5 +1,6 @@
 """`Draws`: weighted possible futures. An interval is their quantiles, and a decision minimises their mean cost."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,12 +11,19 @@ from ..models.curves import Curves
 from ..values import Floats, Ints
 
 
-def percentiles(values: Floats, level: float, weights: Floats | None = None) -> tuple[float, float]:
-    """The central interval. Its bounds are values that occurred, so infinite ones do no harm."""
+def quantiles(values: Floats, shares: Sequence[float]) -> list[float]:
+    """Values that occurred, as `percentiles` gives, but in a tenth of the time. None may be NaN."""
+    ordered = np.sort(values)
+    return [float(ordered[max(math.ceil(share * len(values) - 1e-9) - 1, 0)]) for share in shares]
+
+
+def percentiles(values: Floats, level: float, weights: Floats | None = None, lean: float = 0.0) -> tuple[float, float]:
+    """The central interval, or one moved up by a share of its upper tail. Its bounds are values that occurred, so infinite ones do no harm."""
     known = ~np.isnan(values)
     if not known.any():
         return np.nan, np.nan
-    shares, weights = [0.5 - level / 2, 0.5 + level / 2], None if weights is None else weights[known]
+    middle = 0.5 + lean * (0.5 - level / 2)
+    shares, weights = [middle - level / 2, middle + level / 2], None if weights is None else weights[known]
     low, high = np.quantile(values[known], shares, method="inverted_cdf", weights=weights)
     return float(low), float(high)
 
@@ -65,6 +73,6 @@ class Draws:
         sums = np.add.reduceat(values * self.weights[:, None], self.firsts)
         return sums / np.add.reduceat(self.weights, self.firsts)[:, None]
 
-    def interval(self, values: Floats, level: float) -> tuple[float, float]:
+    def interval(self, values: Floats, level: float, lean: float = 0.0) -> tuple[float, float]:
         """For one project, from a value per curve."""
-        return percentiles(values, level, self.weights)
+        return percentiles(values, level, self.weights, lean)

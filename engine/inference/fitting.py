@@ -13,7 +13,7 @@ from relgrid.kernels.status import FAILURE_AT_TIME_ZERO
 
 from ..catalogue.questions import LEVEL
 from ..data import read_failures
-from ..data.failures import Failures
+from ..data.failures import Failures, sets_in
 from ..errors import unknown, whole_number
 from ..models.model import Model
 from ..models.registry import MODELS, lookup_model
@@ -24,7 +24,7 @@ from ..values import single
 from . import diagnostics
 from .fitted_model import Fit, has_power, mark_near_limits
 from .maximum_likelihood import Samples, maximise_each
-from .selection import BURST, best_of, cautions, no_growth, ranked
+from .selection import BURST, best_of, cautions, no_answer, no_growth, ranked
 
 if TYPE_CHECKING:
     import pandas
@@ -70,14 +70,16 @@ class Fits(Answer):
     def trend(self) -> diagnostics.Trend:
         return diagnostics.trend(self.data)
 
-    @property
+    @cached_property
     def warnings(self) -> list[str]:  # type: ignore[override]
-        found = [] if self.trend.grows else [no_growth(self.trend)]
-        if self.best is None:
-            if diagnostics.is_burst(self.data):
-                return [*found, BURST]
-            return found + [f"{word}: {ADVICE[word]}" for word in dict.fromkeys(fit.status for fit in self)]
-        return found + cautions(self.best, self.best)
+        found = [*self.data.doubts, *([] if self.trend.grows else [no_growth(self.trend)])]
+        if self.best:
+            found += cautions(self.best, self.best)
+        elif diagnostics.is_burst(self.data):
+            found.append(BURST)
+        else:
+            found += [f"{word}: {ADVICE[word]}" for word in dict.fromkeys(fit.status for fit in self)]
+        return found if self.best and self.trend.grows else [*found, no_answer(self.data)]
 
     @property
     def headline(self) -> str:
@@ -118,6 +120,11 @@ class Fits(Answer):
             tables.append(Table(title, ["parameter", "estimate", "from", "to"], rows))
         trend = [[round(self.trend.laplace, 2), float(f"{self.trend.p_value:.2g}"), self.trend.verdict]]
         return [*tables, Table("Trend", ["Laplace", "p", "verdict"], trend)]
+
+    def _row(self) -> Json:
+        best = self.best or self[0]
+        found = {"seen": self.data.faults, "trend": self.trend.verdict, "status": best.status}
+        return found | {"best": self.best and best.model, "AIC": best.aic, "parameters": best._estimate()}
 
     def to_pandas(self) -> "pandas.DataFrame":
         """A row per model, and a column for each parameter that any of them has."""
@@ -237,9 +244,7 @@ def fit(
         ('weibull', 142.9)
     """
     settings = models_named(models), power, single(LEVEL, level), threads
-    listed = data.values() if isinstance(data, Mapping) else data if isinstance(data, list | tuple) else ()
-    sets = [each for each in listed if isinstance(each, Failures)]
-    if not sets or len(sets) < len(listed):
+    if not (sets := sets_in(data)):
         return fit_each([read_failures(data)], *settings)[0]
     found = fit_each(sets, *settings)
     return dict(zip(data, found, strict=True)) if isinstance(data, Mapping) else found  # type: ignore[arg-type]

@@ -6,13 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.failures import Failures
+from ..errors import FORECAST
 from ..results.answer import show
 from ..results.status import ADVICE
+from ..values import Floats, Ints, Mask
 from . import diagnostics
 from .fitted_model import Fit
 
 PLAUSIBLE = 6.0
 """The AIC above the best at which a model has a twentieth of its support."""
+CONTENDING = 12.0
+"""The same at which it is all but never chosen in a resample."""
 BURST = "All failures came in one burst, which shows nothing of their rate. Record their times more finely."
 LEAST_FAULTS = 3
 """For any curve that can slow down."""
@@ -32,6 +37,12 @@ def best_of(fits: Sequence[Fit], preferred: Collection[str] = ()) -> Fit | None:
     if not sound or (sound[0].aic - fits[0].aic > PLAUSIBLE and diagnostics.is_burst(fits[0]._failures)):
         return None
     return next((fit for fit in sound if fit.model in preferred), sound[0])
+
+
+def best_of_each(criteria: Floats, sound: Mask, preferred: Mask) -> Ints:
+    """`best_of` for many data sets. Each argument has a row per model; −1 stands for none."""
+    pool = np.where((sound & preferred).any(axis=0), sound & preferred, sound)
+    return np.where(pool.any(axis=0), np.argmin(np.where(pool, criteria, np.inf), axis=0), -1)
 
 
 def has_curve(fit: Fit) -> bool:
@@ -77,13 +88,24 @@ def evidence(criteria: Sequence[float]) -> tuple[float, ...]:
 def no_growth(trend: diagnostics.Trend) -> str:
     if math.isnan(trend.laplace):
         return "The data shows no reliability growth: it has too few failures or intervals to test for it."
-    seen = (
-        "failures are speeding up" if trend.verdict == "decline" else "failures are not clearly slowing down"
-    )
     return (
-        f"The data shows no reliability growth: {seen} (Laplace {show(round(trend.laplace, 2))}; "
+        f"The data shows no reliability growth: failures are {trend.in_words} (Laplace {show(round(trend.laplace, 2))}; "
         f"growth is below -{diagnostics.SIGNIFICANT}). No forecast of growth can be relied on."
     )
+
+
+def usual_period(data: Failures) -> float:
+    """A round period to forecast, for those who named none: about half the span observed."""
+    return float(f"{data.observed_until / 2:.1g}")
+
+
+def forecast_command(data: Failures, period: float | None = None) -> str:
+    """It ends a message. The command line puts in the file and its options."""
+    return f"{FORECAST} --period {period or usual_period(data):.10g}"
+
+
+def no_answer(data: Failures, period: float | None = None) -> str:
+    return f"The model drifting answers for any history. For its forecast: {forecast_command(data, period)}"
 
 
 def no_estimate(chosen: Fit) -> str:

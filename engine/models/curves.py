@@ -3,9 +3,10 @@
 Times are arrays with a row per curve, or anything that broadcasts to that.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +15,9 @@ from relgrid.kernels.compiling.jit import Kernel
 from relgrid.kernels.growth import curves as kernels
 from relgrid.kernels.growth import family as building
 from relgrid.kernels.growth import layout as k
+from relgrid.kernels.growth import piecewise
 
-from ..values import Floats, Ints, Numbers, Rows
+from ..values import Floats, Ints, Mask, Numbers, Rows
 
 # Times, in units of the observed span, between which any curve is smooth and simple, but for its peak.
 _POWERS = np.concatenate([np.arange(-60, -24, 2), np.arange(-24, 12, 0.5), np.arange(12, 61, 2)])
@@ -23,7 +25,15 @@ _KNOTS = np.unique(np.concatenate([2.0**_POWERS, np.arange(17) / 8]))
 _AROUND_PEAK = np.sinh(np.linspace(-3.6, 3.6, 25)) * 2  # scales
 _SHORT_SPAN = 1e-7  # of its start: a shorter one is lost in their sum
 _NO_ENDS = np.empty((0, 0))
-_FAMILIES: dict[int, "Family"] = {}
+
+
+class _Piecewise:
+    """The family whose states hold their rates at knots."""
+
+    logs, shape = piecewise.logs, piecewise.shape
+
+
+_FAMILIES: dict[int, "Family | _Piecewise"] = {k.PIECEWISE: _Piecewise()}
 
 
 @dataclass(frozen=True)
@@ -31,7 +41,7 @@ class Family:
     """Densities with two numbers, p and q, as the device functions that `kernels/growth/family.py` describes."""
 
     number: int
-    """What a state knows it by: any number below 100 that no other family has."""
+    """What a state knows it by: any number below 99 that no other family has."""
     log_density: building.LogDensity
     log_mass: building.LogMass
     peak: building.Peak
@@ -40,9 +50,9 @@ class Family:
     """These two are closed forms that spare a search and a quadrature. Where they give NaN, those take over."""
 
     def __post_init__(self) -> None:
-        if not 0 <= self.number < k.LITTLEWOOD or _FAMILIES.setdefault(self.number, self) is not self:
+        if not 0 <= self.number < k.PIECEWISE or _FAMILIES.setdefault(self.number, self) is not self:
             raise ValueError(
-                f"A family needs a number of its own, below {k.LITTLEWOOD}: {self.number} is not."
+                f"A family needs a number of its own, below {k.PIECEWISE}: {self.number} is not."
             )
 
     @cached_property
@@ -56,7 +66,7 @@ class Family:
 
 def linear_family() -> Family:
     """The limit of every other family."""
-    return _FAMILIES[k.LINEAR]
+    return cast(Family, _FAMILIES[k.LINEAR])
 
 
 @dataclass(frozen=True)
@@ -68,6 +78,16 @@ class Curves:
     def of(cls, records: ArrayLike) -> "Curves":
         return cls(np.ascontiguousarray(np.atleast_2d(records)[:, : k.STATE]))
 
+    @classmethod
+    def joined(cls, parts: Sequence[Floats], width: int = k.STATE) -> "Curves":
+        """From arrays of states, padded to the longest or to `width`."""
+        width = max([width, *(part.shape[1] for part in parts)])
+        states, first = np.zeros((sum(map(len, parts)), width)), 0
+        for part in parts:
+            states[first : first + len(part), : part.shape[1]] = part
+            first += len(part)
+        return cls(states)
+
     def __len__(self) -> int:
         return len(self.states)
 
@@ -78,6 +98,15 @@ class Curves:
     def horizon(self) -> Floats:
         """For a fit, the span observed."""
         return self.states[:, k.HORIZON, None]
+
+    @property
+    def has_knots(self) -> Mask:
+        return self.states[:, k.FAMILY] == k.PIECEWISE
+
+    @property
+    def earliest(self) -> Floats:
+        """The first time of release. A fitted curve is a law for all time, but a forecast starts now."""
+        return np.where(self.has_knots[:, None], self.horizon, 0.0)
 
     @cached_property
     def order(self) -> Ints:
@@ -93,11 +122,11 @@ class Curves:
             [int(numbers[0])] if len(self) == 1 else np.flatnonzero(np.bincount(numbers.astype(int))).tolist()
         )
 
-    def addresses(self, kernel: Callable[[Family], Kernel]) -> Ints:
+    def addresses(self, kernel: Literal["logs", "shape"]) -> Ints:
         """By a family's number. Only the families that are here are compiled."""
         found = np.zeros(k.LITTLEWOOD, np.int64)
         for number in self._numbers:
-            found[number] = kernel(_FAMILIES[number]).address
+            found[number] = getattr(_FAMILIES[number], kernel).address
         return found
 
     def rows(self, *values: ArrayLike) -> list[Floats]:
@@ -110,7 +139,7 @@ class Curves:
 
     def _measure(self, starts: Floats, ends: Floats = _NO_ENDS) -> Floats:
         out = np.empty(starts.shape)
-        kernels.measure(self.addresses(lambda family: family.logs), self.states, starts, ends, out)
+        kernels.measure(self.addresses("logs"), self.states, starts, ends, out)
         return out
 
     def intensity(self, t: Numbers) -> Floats:
@@ -131,11 +160,14 @@ class Curves:
     def knots(self, low: Numbers, high: Numbers, lead: Numbers = 0.0) -> Floats:
         """Rising times from `low` to `high`, or to the last knot, that resolve a fit's r(t) and r(t + lead)."""
         landmarks = np.empty((len(self), 2))
-        kernels.landmarks_of(self.addresses(lambda family: family.shape), self.states, landmarks)
+        kernels.landmarks_of(self.addresses("shape"), self.states, landmarks)
         u = landmarks[:, :1] + landmarks[:, 1:] * _AROUND_PEAK
         with np.errstate(over="ignore"):
             peak = np.clip(
                 np.where(self.states[:, k.ON_LOG, None], np.exp(u), u), 0, _KNOTS[-1] * self.horizon
             )
+        if self.has_knots.any():
+            own = self.horizon + self.states[:, k.SPAN, None] * piecewise.PLACES
+            peak = np.hstack([peak, np.where(self.has_knots[:, None], own, peak[:, :1])])
         parts = [_KNOTS * self.horizon, peak, *self.rows(low), *([peak - lead] if np.any(lead) else [])]
         return np.clip(np.sort(np.hstack(parts), axis=1), low, high)

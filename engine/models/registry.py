@@ -2,6 +2,7 @@
 
 from relgrid.kernels.growth import layout as k
 
+from ..catalogue.curves import BEST, DRIFTING
 from ..errors import InputError, unknown
 from . import gaps
 from .families import gamma, gumbel, linear, logistic, normal, pareto
@@ -26,11 +27,35 @@ _CURVES = (
 )
 CURVES = {model.name: model for model in _CURVES}
 MODELS: dict[str, Model] = CURVES | {model.name: model for model in gaps.MODELS}
+# Other names in the literature. They are only suggested, since their parameters may be written differently.
+_SYNONYMS = {
+    "truncated-gumbel-max": "gompertz",
+    "truncated-logistic": "logistic inflection-s ohba",
+    "truncated-normal": "normal",
+    "goel-okumoto": "exponential go musa-basic",
+    "delayed-s": "yamada s-shaped",
+    "power-law": "duane crow-amsaa",
+    "musa-okumoto": "logarithmic",
+    "weibull": "rayleigh",
+    "constant-rate": "poisson hpp",
+    "jelinski-moranda": "jm",
+    "littlewood-verrall": "lv",
+}
+
+
+def unknown_model(name: str) -> InputError:
+    synonyms = {word: model for model, words in _SYNONYMS.items() for word in words.split()}
+    return unknown("model", name, [*MODELS, DRIFTING], synonyms=synonyms)
 
 
 def lookup_model(name: str) -> Model:
+    if name == DRIFTING:
+        raise InputError(
+            f"{DRIFTING} has no parameters to fit, and no likelihood. `forecast`, `predict`, `release` and `warranty` "
+            "take it, and `backtest` with a period."
+        )
     if not isinstance(name, str) or name not in MODELS:
-        raise unknown("model", name, MODELS)
+        raise unknown_model(name)
     return MODELS[name]
 
 
@@ -40,6 +65,13 @@ def lookup_curve(name: str, question: str) -> GrowthModel:
             f"{name} is a model of gaps, and {question} needs a growth curve: {', '.join(CURVES)}."
         )
     return model
+
+
+def model_named(model: str | None, question: str) -> str | None:
+    """For a decision: a curve or the drifting model, or None where the data is to choose."""
+    if model is None or model == BEST:
+        return None
+    return model if model == DRIFTING else lookup_curve(model, question).name
 
 
 def limit_of(s: State) -> Model | str:

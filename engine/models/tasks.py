@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from relgrid.kernels.costs import decisions, driving, expected, optimum, terms
+from relgrid.kernels.costs import decisions, driving, expected, optimum, piecewise, terms
+from relgrid.kernels.growth import piecewise as knotted
 from relgrid.kernels.growth.table import CURVE_LINKS
 
 from ..threads import for_each
@@ -14,12 +15,11 @@ from .curves import Curves
 _TASKS = {
     "costs": expected.costs,
     "marginal_cost": expected.marginal_cost,
-    "floor_time": decisions.floor_time,
     "release": decisions.release,
     "warranty": decisions.warranty,
 }
 _SYNONYMS = {"team_cost": "test_cost", "t": "time", "period": "time", "cost": "maker_cost"}
-_PIECE = 2**12  # points that pay for a thread
+_PIECE = 2**12  # points that pay for a thread; with knots, a sixteenth as many
 
 
 def _term(name: str) -> int:
@@ -32,15 +32,23 @@ def plan(
     fixed: Mapping[str, Numbers],
     inputs: Sequence[str],
     outputs: Sequence[str],
+    has_knots: bool = False,
 ) -> Floats:
     """What `kernels/costs/driving.py` runs. It holds addresses of this process, and compiles only what is needed."""
     deciding, floored = task in ("release", "warranty"), "min_reliability" in (*fixed, *inputs)
-    called = (expected.costs, deciding), (optimum.optimum, deciding), (decisions.floor_time, floored)
-    addresses = [_TASKS[task].address, *(kernel.address if needed else 0 for kernel, needed in called)]
+    best, floor = (piecewise.optimum, piecewise.floor_time) if has_knots else (optimum.optimum, decisions.floor_time)
+    called = (floor if task == "floor_time" else _TASKS[task], True), (expected.costs, deciding), (best, deciding), (floor, floored)
+    addresses = [kernel.address if needed else 0 for kernel, needed in called]
     values = terms.DEFAULTS | {_term(name): value for name, value in fixed.items()}
     return np.array(
         [*links, *addresses, *values.values(), len(inputs), len(outputs), *map(_term, (*inputs, *outputs))]
     )
+
+
+def plan_under(task: str, state: Floats, inputs: Sequence[str], outputs: Sequence[str]) -> Floats:
+    """For points that all have one curve with knots."""
+    links, now = [0.0, knotted.logs.address, knotted.shape.address, 0.0], Curves(state[None]).earliest.item()
+    return np.append(plan(task, links, {"low": now}, inputs, outputs, has_knots=True), state)
 
 
 def run(
@@ -55,17 +63,18 @@ def run(
     for row, value in zip(inputs, varied.values(), strict=True):
         row[...] = value
     fixed = {name: value for name, value in given.items() if name not in varied}
-    asked = plan(task, [0.0] * CURVE_LINKS, fixed, list(varied), outputs)
-    families = curves.addresses(lambda family: family.logs), curves.addresses(lambda family: family.shape)
+    families = curves.addresses("logs"), curves.addresses("shape")
     flat, step = (
         (inputs.reshape(len(varied), out[0].size), out.reshape(len(outputs), -1)),
         _PIECE // shape[1] + 1,
     )
 
-    def piece(first: int) -> None:
-        driving.over_states(asked, *families, curves.states, curves.order[first : first + step], *flat)
-
-    for_each(piece, range(0, len(curves), step), threads)
+    pieces, smooth = [], len(curves) - np.count_nonzero(curves.has_knots)
+    for has_knots, rows, size in ((False, curves.order[:smooth], step), (True, curves.order[smooth:], step // 16 + 1)):
+        if len(rows):
+            asked = plan(task, [0.0] * CURVE_LINKS, fixed, list(varied), outputs, has_knots)
+            pieces += [(asked, rows[first : first + size]) for first in range(0, len(rows), size)]
+    for_each(lambda piece: driving.over_states(piece[0], *families, curves.states, piece[1], *flat), pieces, threads)
     return out
 
 

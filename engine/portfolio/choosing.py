@@ -8,10 +8,13 @@ import numpy as np
 from relgrid.kernels.growth import layout as k
 from relgrid.kernels.status import OK
 
+from ..catalogue.curves import DRIFTING
 from ..costs.cost import Cost
 from ..data.failures import Failures
+from ..errors import whole_number
 from ..inference.bootstrap import bootstrap
 from ..inference.diagnostics import POOR_FIT, is_burst
+from ..inference.drifting import MOST_PATHS, Drift
 from ..inference.fitted_model import Fit
 from ..inference.fitting import Fits, fit_each
 from ..inference.holding import REJECTED, fit_held
@@ -36,7 +39,7 @@ def _why_not(status: str, fits: Fits) -> str:
     if status == "too-few-failures" and fits.data.faults < LEAST_FAULTS:
         return f"It has too few failures to fit ({fits.data.faults})"
     if status == "no-growth":
-        return f"Its failures are not clearly slowing down (Laplace {fits.trend.laplace:.2f})"
+        return f"Its failures are {fits.trend.in_words} (Laplace {fits.trend.laplace:.2f})"
     if is_burst(fits.data):
         return "Its failures came in one burst, which shows nothing of their rate"
     return f"No model has an estimate ({fits[0].model}: {status})"
@@ -84,6 +87,13 @@ def choose(sets: Sequence[Failures], allowed: Sequence[tuple[str, ...]], cost: C
     return [_choose(fitted[row], finite[row]) for row in range(len(sets))]
 
 
+def drifting(failures: Failures, seed: int) -> Choice:
+    """Its curve is the mean rate, so a plan minimises the mean cost over the paths."""
+    drift = Drift.of(failures)
+    note = " ".join(drift.cautions).removesuffix(".")
+    return Choice("ok", note, DRIFTING, drift.paths(seed=seed).mean().states[0])
+
+
 def hold(failures: Failures, name: str, held: Mapping[str, float], cost: Cost) -> Choice:
     """For a project that has both data and some of its model's parameters."""
     model, (fits,) = CURVES[name], fit_each([failures], [CURVES[name]], threads=1)
@@ -105,6 +115,9 @@ def resampled(
     failures: Failures, choice: Choice, held: Mapping[str, float], cost: Cost, resamples: int, seed: int
 ) -> tuple[Floats, Choice]:
     """The states of a project's resamples. One with an infinite cost would make the mean infinite, and is left out."""
+    if choice.model == DRIFTING:
+        paths = Drift.of(failures).paths(whole_number("resamples", resamples, 1, MOST_PATHS), seed)
+        return paths.draws().curves.states, choice
     model = CURVES[choice.model]
     if held:
         found = fit_held(model, failures, held, np.arange(resamples), (resamples, seed))

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
 from relgrid.kernels import status as codes
 from relgrid.kernels.growth import layout as k
 
+from ..catalogue.questions import PERIOD
 from ..data import read_failures
 from ..data.failures import Failures
 from ..errors import InputError, unknown, whole_number
@@ -21,8 +22,9 @@ from ..models.model import Model
 from ..models.registry import CURVES, MODELS
 from ..results.answer import Answer, Json, Table
 from ..results.status import WORDS
-from ..values import Floats, Ints
-from .forecasts import forecast
+from ..values import Floats, Ints, single
+from .futures import future_of
+from .replaying import Replay, replay
 
 if TYPE_CHECKING:
     from ..data import DataSource
@@ -157,7 +159,7 @@ class Backtest(Answer):
 
 
 def _gap_step(model: Model, records: Floats, before: Ints, gaps: Floats, lengths: Floats) -> list[Floats]:
-    ahead = forecast(model, records, before.astype(float), 0.0)
+    ahead = future_of(model, records, before.astype(float), 0.0)
     exposure = ahead.exposure(gaps)
     return [ahead.quantile(0.5), -np.expm1(-exposure), np.log(ahead.hazard(gaps)) - exposure]
 
@@ -165,7 +167,7 @@ def _gap_step(model: Model, records: Floats, before: Ints, gaps: Floats, lengths
 def _count_step(model: Model, records: Floats, before: Ints, counts: Floats, lengths: Floats) -> list[Floats]:
     from scipy.special import gammaln, pdtr, xlogy
 
-    means = forecast(model, records, 0, 0.0).exposure(lengths)
+    means = future_of(model, records, 0, 0.0).exposure(lengths)
     logs = xlogy(counts, means) - means - gammaln(counts + 1)
     # A count's probability is a step; a point at random on it makes u uniform.
     return [means, pdtr(counts, means) - np.random.default_rng(0).random(means.shape) * np.exp(logs), logs]
@@ -179,21 +181,38 @@ def _steps(size: int, start: int | None) -> Ints:
     return np.arange(whole_number("start", start, 2, size), size + 1)
 
 
+@overload
+def backtest(
+    data: "DataSource",
+    models: str | Iterable[str] | None = ...,
+    *,
+    period: None = ...,
+    start: int | None = ...,
+    power: int | None = ...,
+    threads: int | None = ...,
+) -> Backtest: ...
+@overload
+def backtest(
+    data: "DataSource", models: str | Iterable[str] | None = ..., *, period: float, threads: int | None = ...
+) -> Replay: ...
 def backtest(
     data: "DataSource",
     models: str | Iterable[str] | None = None,
     *,
+    period: float | None = None,
     start: int | None = None,
     power: int | None = None,
     threads: int | None = None,
-) -> Backtest:
-    """Predict each gap or count from a fit to those before it, and score the models.
+) -> Backtest | Replay:
+    """Score models by how well they would have predicted each next gap or count, or the failures in a period.
 
     Where a step has no finite estimate, the limiting model predicts.
 
     Args:
         data: What `read_failures` takes or returns.
-        models: A name or several, from `relgrid models`. By default, all that suit the data.
+        models: A name or several, from `relgrid models`. By default, all that suit the data. With a period there
+            are also "recent-rate" and "best", and the default is those, "drifting" and "goel-okumoto".
+        period: Forecast so far ahead, at up to 24 times in the history.
         start: The number of the first gap or count to predict. By default a quarter of the way in, and at most 500
             from the end.
         power: 1 or 2, to fix the form of ψ in Littlewood-Verrall. By default the data before `start` chooses.
@@ -205,6 +224,10 @@ def backtest(
         'geometric'
     """
     failures = read_failures(data)
+    if period is not None:
+        if start is not None or power is not None:
+            raise InputError("start and power are for predictions one step ahead. Leave them out, or the period.")
+        return replay(failures, single(PERIOD, period), models, threads)
     timed = failures.has_exact_times
     chosen = models_named(models, MODELS if timed else CURVES)
     if timed:

@@ -1,34 +1,101 @@
 """`predict`: how reliable the software is, and will be."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..catalogue.curves import BEST
-from ..catalogue.questions import MISSION, PERIOD, QUANTILES, TARGET
+from ..catalogue.curves import BEST, DRIFTING
+from ..catalogue.questions import LEVEL, MISSION, PERIOD, QUANTILES, TARGET
+from ..data import read_failures
 from ..errors import whole_number
+from ..inference import diagnostics, draws
+from ..inference.averaging import averaged
+from ..inference.drifting import Drift
 from ..inference.fitted_model import Fit
 from ..inference.fitting import Fits, fit
-from ..inference.selection import cautions, no_estimate, no_growth
-from ..models.registry import lookup_model
+from ..inference.selection import PLAUSIBLE, cautions, evidence, no_answer, no_estimate, no_growth
 from ..results.answer import Answer, Json, Table, show
 from ..values import Floats, checked, single
-from .forecasts import Forecast, forecast
+from .futures import CurveFuture, Future, MixedFuture, future_of
+from .second_opinion import second_opinion
 
 if TYPE_CHECKING:
     from ..data import DataSource
 
 _NAMES = ("faults_left", "intensity", "mtbf", "expected_failures", "reliability", "time_to_target")
+_MEANS = ("expected_failures", "reliability")  # over paths; the others are medians
+
+Measure = Callable[[Future], Floats]
 
 
-def _measures(ahead: Forecast, period: float, mission: float, target: float | None) -> dict[str, Floats]:
+def _measures(period: float, mission: float, target: float | None, ahead: Future) -> Floats:
+    """A column for each of the first `_NAMES`."""
     columns = [ahead.faults_left(), ahead.hazard(), ahead.mtbf(), ahead.expected(period)]
     columns.append(np.exp(-ahead.exposure(mission)))
-    if target is not None:
-        columns.append(ahead.time_to(target, mission))
-    return {name: column[:, 0] for name, column in zip(_NAMES, columns, strict=False)}
+    return np.hstack(columns if target is None else [*columns, ahead.time_to(target, mission)])
+
+
+@dataclass(frozen=True)
+class _OverPaths:
+    basis: Drift
+    level: float
+    fit, status = None, "ok"
+
+    @cached_property
+    def future(self) -> MixedFuture:
+        return MixedFuture(CurveFuture(self.basis.paths().draws().curves))
+
+    def summary(self, measure: Measure) -> Floats:
+        """[mean, median, low or high; column]."""
+        drawn = measure(self.future.each)
+        bounds = np.array([draws.quantiles(column, (0.5, 0.5 - self.level / 2, 0.5 + self.level / 2)) for column in drawn.T])
+        return np.vstack([drawn.mean(axis=0), bounds.T])
+
+    def warnings(self, period: float, expected: float) -> list[str]:
+        return self.basis.cautions
+
+
+@dataclass(frozen=True)
+class _OverFits:
+    basis: Fits
+    level: float
+
+    @property
+    def fit(self) -> Fit:
+        return self.basis.best or self.basis[0]
+
+    @property
+    def status(self) -> str:
+        return self.fit.status
+
+    def _future(self, fit: Fit, states: Floats) -> Future:
+        return future_of(fit._model, states, self.basis.data.faults, self.basis.data.quiet)
+
+    @property
+    def future(self) -> Future | None:
+        return self._future(self.fit, self.fit._record) if self.fit._runs_on else None
+
+    def summary(self, measure: Measure) -> Floats:
+        """The same, with the chosen fit's value as mean and median. The bounds allow for its plausible rivals."""
+        chosen = self.fit
+        rivals = (fit for fit in self.basis if fit.status == "ok" and fit.aic - chosen.aic <= PLAUSIBLE)
+        fits = [chosen, *(fit for fit in rivals if fit is not chosen)]
+        estimates = [measure(self._future(fit, fit._record)) for fit in fits]
+        regions = [measure(self._future(fit, fit._region.states)) for fit in fits]
+        bounds = averaged(estimates, regions, np.array(evidence([fit.aic for fit in fits])), self.level)
+        return np.vstack([estimates[0], estimates[0], bounds])
+
+    def warnings(self, period: float, expected: float) -> list[str]:
+        data, chosen, trend = self.basis.data, self.fit, self.basis.trend
+        found = [] if trend.grows else [no_growth(trend)]
+        if not chosen._runs_on:
+            return [*found, no_estimate(chosen), no_answer(data, period)]
+        doubts = second_opinion(data, chosen.model, lambda _: expected, period).warnings
+        return found + cautions(chosen, chosen) + (doubts or ([] if trend.grows else [no_answer(data, period)]))
 
 
 class Prediction(Answer):
@@ -45,33 +112,21 @@ class Prediction(Answer):
     reliability: float
     time_to_target: float
 
-    def __init__(self, fits: Fits, chosen: Fit, inputs: Json, quantiles: Floats, ahead: list[int]) -> None:
-        self._fits, self._fit, self.inputs = fits, chosen, inputs
-        self.data, self.model, self.status = fits.data, chosen.model, chosen.status
-        self.warnings = [] if fits.trend.grows else [no_growth(fits.trend)]
+    def __init__(self, over: _OverPaths | _OverFits, inputs: Json, shares: Floats, steps: list[int]) -> None:
+        self._over, self.inputs = over, inputs
+        self.data, self.model, self.status = over.basis.data, over.fit.model if over.fit else DRIFTING, over.status
         self._values = dict.fromkeys(_NAMES, math.nan)
         self.intervals: dict[str, tuple[float, float]] = {}
         self.gaps: dict[int, dict[float, float]] = {}
-        if chosen._runs_on:
-            self.warnings += cautions(chosen, fits.best or chosen)
+        if future := over.future:
             with np.errstate(all="ignore"):
-                self._forecast(quantiles, ahead)
-        else:
-            self.warnings.append(no_estimate(chosen))
+                found = over.summary(partial(_measures, inputs["period"], inputs["mission"], inputs["target"]))
+                for k in steps:
+                    self.gaps[k] = dict(zip(shares.tolist(), future.quantile(shares, k)[0].tolist(), strict=True))
+            for name, (mean, median, low, high) in zip(_NAMES, found.T.tolist(), strict=False):
+                self._values[name], self.intervals[name] = mean if name in _MEANS else median, (low, high)
         vars(self).update(self._values)
-
-    def _forecast(self, quantiles: Floats, ahead: list[int]) -> None:
-        chosen, seen = self._fit, (self.data.faults, self.data.quiet)
-        point = forecast(chosen._model, chosen._record, *seen)
-        self._values |= {name: float(column[0]) for name, column in _measures(point, **self.inputs).items()}
-        region = _measures(forecast(chosen._model, chosen._region.states, *seen), **self.inputs)
-        self.intervals = {
-            name: (float(np.fmin.reduce(c)), float(np.fmax.reduce(c))) for name, c in region.items()
-        }
-        for k in ahead:
-            self.gaps[k] = dict(
-                zip(quantiles.tolist(), point.quantile(quantiles, k)[0].tolist(), strict=True)
-            )
+        self.warnings = [*self.data.doubts, *over.warnings(inputs["period"], self.expected_failures)]
 
     @property
     def headline(self) -> str:
@@ -81,14 +136,14 @@ class Prediction(Answer):
 
         def interval(name: str, form: str) -> str:
             low, high = self.intervals[name]
-            level = f"{self._fits.level * 100:g}% interval"
+            level = f"{self._over.level * 100:g}% interval"
             return "" if math.isnan(low) else f" ({level} {low:{form}} to {high:{form}})"
 
         left = f", and {self.faults_left:,.1f} faults are left{interval('faults_left', ',.1f')}"
         found = (
             f"Under {self.model}, the mean number of failures in the next {span(self.inputs['period'])} is "
             f"{self.expected_failures:,.1f}{interval('expected_failures', ',.1f')}"
-            f"{left if math.isfinite(self.faults_left) else ''}. "
+            f"{left if math.isfinite(self.faults_left) and self.model != DRIFTING else ''}. "
             f"A mission of {span(self.inputs['mission'])} passes without failure with probability "
             f"{self.reliability:.3g}{interval('reliability', '.3g')}."
         )
@@ -113,15 +168,21 @@ class Prediction(Answer):
             for name, label in named
             if name in self.intervals
         ]
-        found = [Table("", ["quantity", "estimate", f"{self._fits.level * 100:g}% from", "to"], rows)]
+        found = [Table("", ["quantity", "estimate", f"{self._over.level * 100:g}% from", "to"], rows)]
         if self.gaps:
             header = ["gap", *(f"{q * 100:g}%" for q in self.gaps[1])]
             rows = [["next" if k == 1 else f"{k} ahead", *values.values()] for k, values in self.gaps.items()]
             found.append(Table("Quantiles of coming gaps (inf: that failure may never come)", header, rows))
         return found
 
+    def _row(self) -> Json:
+        low, high = self.intervals.get("expected_failures", (None, None))
+        found = {"seen": self.data.faults, "model": self.model, "status": self.status}
+        found |= {"period": self.inputs["period"], "expected": self.expected_failures, "from": low, "to": high}
+        return found | {"faults left": self.faults_left, "reliability": self.reliability}
+
     def _content(self) -> Json:
-        asked = self.inputs["target"] is not None and self.intervals
+        asked, fit = self.inputs["target"] is not None and self.intervals, self._over.fit
         return {
             "model": self.model,
             "status": self.status,
@@ -129,13 +190,13 @@ class Prediction(Answer):
             "target_reachable": math.isfinite(self.time_to_target) if asked else None,
             "target_date": self.data.date(self.data.observed_until + self.time_to_target),
             **{f"{name}_interval": bounds for name, bounds in self.intervals.items()},
-            "level": self._fits.level,
+            "level": self._over.level,
             "gaps": self.gaps,
-            "parameters": self._fit.parameters,
-            "limit": self._fit.limit,
+            "parameters": fit and fit.parameters,
+            "limit": fit and fit.limit,
             "inputs": self.inputs,
             "data": self.data.summary(),
-            "trend": self._fits.trend._asdict(),
+            "trend": diagnostics.trend(self.data)._asdict(),
         }
 
 
@@ -152,7 +213,7 @@ def predict(
     level: float = 0.9,
     threads: int | None = None,
 ) -> Prediction:
-    """Predict faults left, failures to come and reliability from the end of the data, with profile intervals.
+    """Predict faults left, failures to come and reliability from the end of the data, with intervals.
 
     Args:
         data: What `read_failures` takes or returns.
@@ -171,15 +232,16 @@ def predict(
         >>> round(predict("examples/sys1.csv", "goel-okumoto").faults_left, 1)
         6.9
     """
-    names = None if model in (None, BEST) else [lookup_model(str(model)).name]
-    fits = fit(data, names, power=power, level=level, threads=threads)
-    span = fits.data.observed_until
+    failures, level = read_failures(data), single(LEVEL, level)
+    span = failures.observed_until
     inputs = {
         "period": single(PERIOD, float(f"{span / 10:.2g}") if period is None else period),
-        "mission": single(
-            MISSION, float(f"{span / max(fits.data.faults, 1):.2g}") if mission is None else mission
-        ),
+        "mission": single(MISSION, float(f"{span / max(failures.faults, 1):.2g}") if mission is None else mission),
         "target": None if target is None else single(TARGET, target),
     }
     steps = sorted({1, *(whole_number("ahead", k, 1, 10**9) for k in np.ravel(ahead).tolist())})
-    return Prediction(fits, fits.best or fits[0], inputs, np.ravel(checked(QUANTILES, quantiles)), steps)
+    asked = inputs, np.ravel(checked(QUANTILES, quantiles)), steps
+    if model == DRIFTING:
+        return Prediction(_OverPaths(Drift.of(failures), level), *asked)
+    fits = fit(failures, None if model in (None, BEST) else str(model), power=power, level=level, threads=threads)
+    return Prediction(_OverFits(fits, level), *asked)

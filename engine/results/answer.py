@@ -4,7 +4,7 @@ import html
 import math
 import unicodedata
 from collections.abc import Mapping, Sequence
-from datetime import datetime
+from datetime import date
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def show(value: Any) -> str:
         return "-"
     if isinstance(value, str):
         return printable(value)
-    if isinstance(value, datetime):
+    if isinstance(value, date):
         return f"{value:%Y-%m-%d}"
     if isinstance(value, Mapping):
         return ", ".join(f"{show(name)}={show(item)}" for name, item in value.items())
@@ -59,6 +59,11 @@ def about(value: object) -> str:
     return show(value)
 
 
+def roughly(value: float) -> str:
+    """A forecast, which has two digits at best."""
+    return show(float(f"{value:.2g}"))
+
+
 def plain(value: object) -> Any:
     """A value of the same shape for strict JSON: built-in types, with None for NaN and infinity."""
     if hasattr(value, "tolist"):
@@ -67,7 +72,7 @@ def plain(value: object) -> Any:
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, tuple | list):
         return [plain(item) for item in value]
-    if isinstance(value, datetime):
+    if isinstance(value, date):
         return value.isoformat()
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
@@ -132,6 +137,10 @@ class Answer:
         raise NotImplementedError
 
     def _content(self) -> Json:
+        raise NotImplementedError
+
+    def _row(self) -> Json:
+        """Its line in a table of groups."""
         raise NotImplementedError
 
     def to_dict(self) -> Json:

@@ -48,7 +48,7 @@ STATUSES = {
     ),
     codes.NO_GROWTH: Status(
         "no-growth",
-        "Failures are not clearly slowing down, so no date can be relied on. Test on, and ask again.",
+        "Failures are speeding up, or not clearly slowing down, so no curve can be relied on. Use the model drifting.",
     ),
     codes.CLIPPED: Status(
         "clipped",

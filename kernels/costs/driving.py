@@ -1,7 +1,8 @@
 """Runs a task of the costs on WIDTH curves at a time: over a catalogue function's points, or over fitted states.
 
 A plan says what to run. It holds the links of `terms.py`, a default for each term up to TIME, and the numbers of
-inputs and of outputs. Then it names the term that each input gives, and that which each output takes.
+inputs and of outputs. Then it names the term that each input gives, and that which each output takes. For a model
+without parameters, it ends with the state of its one curve.
 """
 
 from ..compiling.jit import Flags, Ints, Matrix, OutMatrix, Vector, addressed, device, kernel
@@ -12,12 +13,14 @@ from ..growth.table import (
     LANDMARKS,
     LOGS_AT,
     PLACE_AT,
+    ROW,
     SHAPE_AT,
     SHARED,
     TERMS,
     TOTAL,
     absorb_horizon,
     consult,
+    fill_with,
     follow,
     get,
     new_table,
@@ -37,6 +40,7 @@ def _set_up(table: OutMatrix, plan: Vector) -> tuple[int, int]:
         table[SHARED, k] = plan[k]
     for k in range(TIME + 1):
         put(table, TERMS, k, plan[LINKS + k])
+    put(table, CURVE, TOTAL, NAN)
     return int(plan[_INPUTS]), int(plan[_OUTPUTS])
 
 
@@ -58,7 +62,10 @@ def over_points(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, plan: Vect
             put(table, CURVE, k, load(x, (k, i)))
         for k in range(inputs):
             put(table, TERMS, int(plan[_NAMES + k]), load(x, (parameters + k, i)))
-        follow(table, PLACE_AT)
+        if parameters:
+            follow(table, PLACE_AT)
+        else:
+            fill_with(table, plan[_NAMES + inputs + outputs :])
         _run(table)
         store(y, (0, i), get(table, TERMS, STATUS))
         for k in range(outputs):
@@ -75,7 +82,6 @@ def over_states(
     """
     table = new_table()
     inputs, outputs = _set_up(table, plan)
-    put(table, CURVE, TOTAL, NAN)
     each, done, state, column = out.shape[1] // len(states), 0, 0, 0
     while done < len(order) * each:
         first = states[order[done // each]]
@@ -92,6 +98,7 @@ def over_states(
             table[SHARED, LINKS + lane] = column
             for k in range(P, STATE):
                 table[CURVE, k * WIDTH + lane] = states[state, k]
+            table[CURVE, ROW * WIDTH + lane] = states.ctypes.data + state * states.strides[0]
             for k in range(inputs):
                 table[TERMS, int(plan[_NAMES + k]) * WIDTH + lane] = given[k, column]
         _run(table)

@@ -20,6 +20,13 @@ SPECIFICATION = 10
 P, Q, CENTRE, HORIZON, LOG_FACTOR = range(3, 8)
 STATE = 8
 
+# A state of the family PIECEWISE goes on with its failures per SPAN at each of the KNOTS, which are in spans from its
+# HORIZON. They cover one span of the past in equal bins, and then, from a second knot at 0, a thousand spans AHEAD.
+PIECEWISE, SPAN, BINS = 99, P, 32
+AHEAD = (*(k / BINS for k in range(6)), *(6 / BINS * (7 / 6) ** k for k in range(58)))
+KNOTS = (*(k / BINS - 1 for k in range(BINS + 1)), *AHEAD)
+LONG_STATE = STATE + len(KNOTS)
+
 # A fit's record is a state and these.
 LOGLIK, X, Y, STATUS, AT_EDGE = range(8, 13)
 RECORD = 13

@@ -20,7 +20,8 @@ ENTRIES = 26
 
 # The entries of CURVE are a state from P on, and these. A family sees u·STRETCH − CENTRE.
 STRETCH = SETTING
-LOG_RATE_FACTOR, MODE, ANCHOR, SCALE, TOTAL = range(STATE, STATE + 5)
+# ROW is the address of the whole state, for a family whose states are longer.
+LOG_RATE_FACTOR, MODE, ANCHOR, SCALE, TOTAL, ROW = range(STATE, STATE + 6)
 # What a family's shape can be asked for. `family.py` says what each is.
 LANDMARKS, CROSSING, MOMENT = range(3)
 
@@ -66,6 +67,7 @@ def fill_with(table: OutMatrix, state: Vector) -> None:
     """One curve in all lanes."""
     for entry in range(P, STATE):
         put(table, CURVE, entry, state[entry])
+    put(table, CURVE, ROW, float(state.ctypes.data))
 
 
 @device

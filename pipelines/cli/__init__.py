@@ -15,7 +15,7 @@ from relgrid.engine.errors import InputError, command_line
 from relgrid.engine.results.answer import printable
 
 from ..errors import RunError
-from . import functions, portfolios, projects, starters, studies
+from . import forecasts, functions, portfolios, projects, starters, studies
 
 app = typer.Typer(
     add_completion=False,
@@ -24,7 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _group in (projects, portfolios, functions, studies, starters):
+for _group in (forecasts, projects, portfolios, functions, studies, starters):
     for _name, _command in _group.COMMANDS.items():
         app.command(_name)(_command)
 
@@ -53,7 +53,7 @@ class _Notes(logging.Handler):
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Exit codes: 2 for bad input, 1 for a run that failed, 128 and the signal's number for one that was stopped."""
+    """Exit codes: 2 for bad input, 3 for a failed --check, 1 for a run that failed, 128 + the signal for a stop."""
     # Our arrays are small, and starting a pool of BLAS threads takes longer than a fit.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if arguments is None:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ..execution.clusters.credentials import Access
     from ..execution.executors import Workers
     from ..execution.job import Job
+    from ..runs.results import Run
 
 _PLACES = ("scheduler", "cluster", "allocation")
 
@@ -155,7 +156,8 @@ def _dry_run(job: "Job", running: Running) -> Statement:
     return dry_run(job, running.get("out", Path()), running.get("threads"))
 
 
-def execute(context: typer.Context, make_job: Callable[[], "Job"], running: Running, as_json: bool) -> None:
+def execute(context: typer.Context, make_job: Callable[[], "Job"], running: Running, as_json: bool) -> "Run | None":
+    """None after a dry run, and on the ranks that only serve."""
     from ..execution.clusters import allocation
     from ..execution.computing import Options
     from ..execution.runner import run
@@ -166,7 +168,7 @@ def execute(context: typer.Context, make_job: Callable[[], "Job"], running: Runn
         raise InputError(f"--wait {running['wait']:g}: give a number of seconds above 0.")
     if running["dry_run"]:
         emit(_dry_run(make_job(), running), as_json)
-        return
+        return None
     if "out" not in running:
         raise InputError("Give --out DIR, the folder for the results.")
     out, threads = running["out"], running.get("threads")
@@ -177,10 +179,11 @@ def execute(context: typer.Context, make_job: Callable[[], "Job"], running: Runn
         if rank.number:
             with _stoppable(announce=False):
                 allocation.serve(*joining)
-            return
+            return None
         leading = allocation.lead(*joining)
     with _stoppable(announce=True), leading as ranks:
         connect = functools.partial(_connect, running, ranks)
         options = Options(connect, threads, running["overwrite"], True, shlex.join(context.obj))
         finished = run(make_job(), out, options)
     emit(finished, as_json)
+    return finished

@@ -20,6 +20,7 @@ from relgrid.engine.results.answer import Json as JsonObject
 
 if TYPE_CHECKING:
     from relgrid.engine.data.failures import Failures
+    from relgrid.engine.data.formats.table import Table
 
 Command = Callable[..., None]
 
@@ -27,7 +28,7 @@ File = Annotated[Path, typer.Argument(metavar="FILE", help="A failure log or a b
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Threads = Annotated[int | None, typer.Option(metavar="N", help="Threads to use. Default: all cores.")]
 Level = Annotated[float, typer.Option(metavar="P", help="The confidence level of intervals.")]
-Resamples = Annotated[int, typer.Option(metavar="N", help="Bootstrap resamples; 0 for no interval.")]
+Resamples = Annotated[int, typer.Option(metavar="N", help="Bootstrap resamples, or drifting paths; 0 for no interval.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="The seed of the resampling.")]
 
 
@@ -90,19 +91,25 @@ def assignments(words: Iterable[str], form: str) -> dict[str, str]:
     return given
 
 
-def named_numbers(path: Path, name: str, quantity: str) -> dict[str, float]:
-    """The numbers in a table's second column, by the names in its first."""
+def named_rows(path: Path, name: str, quantity: str) -> "tuple[Table, dict[str, int]]":
+    """A table with a value in its second column for each name in its first, and the row of each name."""
     table = read_table(path)
     if len(table.names) < 2:
         raise InputError(f"{path} needs two columns: each {name}, and its {quantity}.")
-    found: dict[str, float] = {}
-    for row, (key, number) in enumerate(zip(table.text(0), table.numbers(1).values.tolist(), strict=True)):
+    rows: dict[str, int] = {}
+    for row, key in enumerate(table.text(0)):
+        if rows.setdefault(key.strip(), row) != row:
+            raise InputError(f"{table.cite(0, row)}, a duplicate. Name each {name} once.")
+    return table, rows
+
+
+def named_numbers(path: Path, name: str, quantity: str) -> dict[str, float]:
+    table, rows = named_rows(path, name, quantity)
+    numbers = table.numbers(1).values.tolist()
+    for row, number in enumerate(numbers):
         if not number >= 0:
             raise InputError(f"{table.cite(1, row)}, but a {quantity} must be a number, 0 or more.")
-        if key.strip() in found:
-            raise InputError(f"{table.cite(0, row)}, a duplicate. Name each {name} once.")
-        found[key.strip()] = number
-    return found
+    return {key: numbers[row] for key, row in rows.items()}
 
 
 def note(text: str) -> None:

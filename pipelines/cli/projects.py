@@ -1,6 +1,6 @@
 """Commands that ask a question of one project's data."""
 
-import shlex
+import functools
 from pathlib import Path
 from typing import Annotated
 
@@ -13,9 +13,9 @@ from relgrid.engine.catalogue.questions import COUNTING_STEP, FLOOR
 from relgrid.engine.catalogue.release import COSTS, USAGE
 from relgrid.engine.catalogue.version_up import EFFORTS, TARGET
 from relgrid.engine.errors import InputError
-from relgrid.engine.results.answer import Answer
 from relgrid.engine.results.answer import Json as JsonObject
 
+from .asking import By, Group, Report, Source
 from .options import (
     File,
     Json,
@@ -38,24 +38,12 @@ Models = Annotated[
     ),
 ]
 Model = Annotated[
-    str | None, typer.Option(metavar="NAME", help="See `relgrid models`. Default: the best by AIC.")
+    str | None, typer.Option(metavar="NAME", help="See `relgrid models`; drifting suits trackers. Default: the best by AIC.")
 ]
 Power = Annotated[
     int | None,
     typer.Option(metavar="1|2", help="Littlewood-Verrall's power of i. Default: chosen by Cramér-von Mises."),
 ]
-Report = Annotated[
-    Path | None, typer.Option(metavar="FILE.html", help="Also write the answer as a page, with its plots.")
-]
-
-
-def _deliver(context: typer.Context, answer: Answer, report: Path | None, as_json: bool) -> None:
-    if report is not None:
-        from ..reports import page
-
-        page.write(answer, report, shlex.join(context.obj))
-        note(f"Wrote {report}.")
-    emit(answer, as_json)
 
 
 @reading_options()
@@ -66,18 +54,17 @@ def fit(
     models: Models = None,
     power: Power = None,
     level: Level = 0.9,
+    by: By = None,
+    group: Group = None,
     reading: JsonObject,
     threads: Threads = None,
     report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Fit growth models and rank them."""
-    _deliver(
-        context,
-        engine.fit(read(file, reading), models, power=power, level=level, threads=threads),
-        report,
-        as_json,
-    )
+    source = Source(file, reading, by, group)
+    ask = functools.partial(engine.fit, models=models, power=power, level=level, threads=threads)
+    source.deliver(context, source.answer(ask, None, "The best fit"), report, as_json)
 
 
 @reading_options()
@@ -105,15 +92,18 @@ def predict(
     ] = None,
     power: Power = None,
     level: Level = 0.9,
+    by: By = None,
+    group: Group = None,
     reading: JsonObject,
     threads: Threads = None,
     report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Predict faults left, failures to come and reliability."""
-    answer = engine.predict(
-        read(file, reading),
-        model,
+    source = Source(file, reading, by, group)
+    ask = functools.partial(
+        engine.predict,
+        model=model,
         period=period,
         mission=mission,
         target=target,
@@ -123,7 +113,7 @@ def predict(
         level=level,
         threads=threads,
     )
-    _deliver(context, answer, report, as_json)
+    source.deliver(context, source.answer(ask, model, "Failures to come"), report, as_json)
 
 
 @reading_options()
@@ -132,6 +122,10 @@ def backtest(
     file: File,
     *,
     models: Models = None,
+    period: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="Score forecasts of so long a time. Default: of each next gap or count."),
+    ] = None,
     start: Annotated[
         int | None,
         typer.Option(metavar="N", help="The first gap or count to predict. Default: a quarter in."),
@@ -143,12 +137,9 @@ def backtest(
     as_json: Json = False,
 ) -> None:
     """Score models by how well they would have predicted."""
-    _deliver(
-        context,
-        engine.backtest(read(file, reading), models, start=start, power=power, threads=threads),
-        report,
-        as_json,
-    )
+    source, asked = Source(file, reading), {"period": period, "start": start, "power": power}
+    answer = engine.backtest(source.read(), models, threads=threads, **asked)  # type: ignore[call-overload]
+    source.deliver(context, answer, report, as_json)
 
 
 @reading_options()
@@ -162,17 +153,19 @@ def release(
     level: Level = 0.9,
     resamples: Resamples = 1000,
     seed: Seed = 0,
+    by: By = None,
+    group: Group = None,
     reading: JsonObject,
     threads: Threads = None,
     report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Say when to release. Needs --test-cost, --fix-cost and --field-cost."""
-    failures = read(file, reading)
-    answer = engine.release(
-        failures, model, level=level, resamples=resamples, seed=seed, threads=threads, **parameters
+    source = Source(file, reading, by, group)
+    ask = functools.partial(
+        engine.release, model=model, level=level, resamples=resamples, seed=seed, threads=threads, **parameters
     )
-    _deliver(context, answer, report, as_json)
+    source.deliver(context, source.answer(ask, model, "When to release"), report, as_json)
 
 
 @reading_options()
@@ -196,11 +189,11 @@ def warranty(
     as_json: Json = False,
 ) -> None:
     """Say how long repairs should be free. Needs --team-cost, --fix-cost, --field-cost and --lifecycle."""
-    failures, parameters = read(file, reading), parameters | {"released_at": released_at}
+    source, parameters = Source(file, reading), parameters | {"released_at": released_at}
     answer = engine.warranty(
-        failures, model, level=level, resamples=resamples, seed=seed, threads=threads, **parameters
+        source.read(), model, level=level, resamples=resamples, seed=seed, threads=threads, **parameters
     )
-    _deliver(context, answer, report, as_json)
+    source.deliver(context, answer, report, as_json)
 
 
 @reading_options()
@@ -258,7 +251,7 @@ def version_up(
     }
     answer = engine.version_up(file, reading=reading, previous=previous, **fitting, **parameters)
     note(answer.data.description)
-    _deliver(context, answer, report, as_json)
+    Source(file, reading).deliver(context, answer, report, as_json)
 
 
 def _just_before(file: Path, reading: JsonObject) -> str:

@@ -26,6 +26,7 @@ INK, GREY = "#222222", "#8a8a8a"
 COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY)
 DASHES = ("-", "--", "-.", ":")
 
+_PHONE_INCHES = 3.9
 _LAST_DAY = 2e5  # centuries ahead, dates say nothing
 _UNITS = {
     r"t|time|period|warranty|lifecycle|interval|cutoff|(.*_)?scale|dt|previous_cycle|beta[12]?|mtbf_.*": "{}",
@@ -48,6 +49,8 @@ class Plot(NamedTuple):
     figure: Figure
     caption: str
     """How to read it."""
+    fits_a_phone: bool = False
+    """Whether a page also draws it narrow, with text of the same size."""
 
 
 class _Figure(Figure):
@@ -65,6 +68,17 @@ def as_svg(figure: Figure) -> str:
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return "<svg" + text.getvalue().partition("<svg")[2]
+
+
+def as_narrow_svg(figure: Figure) -> str:
+    """For a phone. The figure stays narrow."""
+    figure.set_size_inches(_PHONE_INCHES, figure.get_figheight() + 0.2)
+    figure.legends.clear()
+    legend(figure, 2)
+    for axes in figure.axes:
+        if not isinstance(axes.xaxis.get_major_locator(), dates.DateLocator):
+            axes.locator_params(axis="x", nbins=3)
+    return as_svg(figure)
 
 
 def literal(text: object, most: int = 200) -> str:
@@ -194,7 +208,7 @@ class Clock:
             axes.set(xlabel=f"time ({self.units})", xlim=(since, until))
             return np.asarray
         zero = dates.date2num(self.origin) + self.start * days
-        locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         axes.set(xlabel="date", xlim=(zero + since * days, zero + until * days))

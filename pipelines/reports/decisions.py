@@ -49,10 +49,11 @@ def _near_the_least(axes: Axes, values: Floats, *shown: float) -> None:
 def _release_cost(release: Release, until: float) -> Plot:
     decision, costs, data = release._decision, release._cost, release.data
     figure, (axes,) = panels("Expected cost against the time of release")
-    place = Clock.of(data).axis(axes, until)
-    best = release.time if np.isfinite(release.time) else until
+    assert decision.curve is not None
+    since, (time, interval) = decision.curve.earliest.item(), release._advice
+    place, best = Clock.of(data).axis(axes, until, since), time if np.isfinite(time) else until
     times = np.append(
-        np.linspace(0, until, 60 if isinstance(costs, CostWithRepairTimes) else 200),
+        np.linspace(since, until, 60 if isinstance(costs, CostWithRepairTimes) else 200),
         [best, data.observed_until],
     )
     values, label = costs.total(decision.curve, times)[0], "expected cost (cost units)"
@@ -68,8 +69,8 @@ def _release_cost(release: Release, until: float) -> Plot:
         axes.axvspan(
             *place([0, floor]), color=GREY, alpha=0.18, linewidth=0, label="below the reliability floor"
         )
-    found = f"best time: {data.moment(release.time)}"
-    mark_best(axes, place, (release.time, values[-2]), release.time_interval, found, decision.fits.level)
+    found = f"best time{' from now on' if release._is_superseded else ''}: {data.moment(time)}"
+    mark_best(axes, place, (time, values[-2]), interval, found, decision.level)
     mark_now(axes, place, data.observed_until)
     legend(figure, 4)
     return Plot(
@@ -82,12 +83,11 @@ def _release_cost(release: Release, until: float) -> Plot:
 def of_release(release: Release) -> Iterator[Plot]:
     decision, until = (
         release._decision,
-        reach(release.data.observed_until, release.time, release.time_interval),
+        reach(release.data.observed_until, *release._advice),
     )
     if not np.isnan(release.time):
         yield _release_cost(release, until)
-    yield growth.curves(decision.fits, decision.fit, until)
-    yield growth.trend(release.data)
+    yield from growth.of_basis(decision.basis, decision.fit, until, decision.level)
 
 
 def _warranty_costs(warranty: Warranty) -> Plot:
@@ -97,6 +97,7 @@ def _warranty_costs(warranty: Warranty) -> Plot:
         inputs["lifecycle"],
         1.5 * reach(warranty.data.observed_until, warranty.period, warranty.period_interval),
     )
+    assert decision.curve is not None
     place, periods = clock.axis(axes, until), np.linspace(0, until, 200)
     maker, user = (
         finite(cost[0])
@@ -113,7 +114,7 @@ def _warranty_costs(warranty: Warranty) -> Plot:
         (warranty.period, warranty.maker_cost),
         warranty.period_interval,
         found,
-        decision.fits.level,
+        decision.level,
     )
     axes.set(xlabel=f"free period ({clock.units})", ylabel="expected cost (cost units)")
     top = max(1.5 * maker[-1], 3 * warranty.maker_cost, 1.5 * warranty.user_cost)
@@ -129,8 +130,8 @@ def _warranty_costs(warranty: Warranty) -> Plot:
 def of_warranty(warranty: Warranty) -> Iterator[Plot]:
     if warranty.case is not None:
         yield _warranty_costs(warranty)
-    yield growth.curves(warranty._decision.fits, warranty._decision.fit)
-    yield growth.trend(warranty.data)
+    decision = warranty._decision
+    yield from growth.of_basis(decision.basis, decision.fit, None, decision.level)
 
 
 def _effort(answer: VersionUp, clock: Clock, times: Floats) -> Plot:

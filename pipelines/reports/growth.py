@@ -7,15 +7,16 @@ from matplotlib.axes import Axes
 
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.inference import diagnostics
+from relgrid.engine.inference.drifting import Drift
 from relgrid.engine.inference.fitted_model import Fit
 from relgrid.engine.inference.fitting import Fits
 from relgrid.engine.inference.selection import PLAUSIBLE
 from relgrid.engine.models.curves import Curves
 from relgrid.engine.models.registry import CURVES
-from relgrid.engine.prediction.forecasts import forecast
 from relgrid.engine.prediction.predicting import Prediction
 from relgrid.engine.values import Floats
 
+from . import forecasts
 from .canvas import (
     BLUE,
     COLOURS,
@@ -69,8 +70,11 @@ def curves(fits: Fits, chosen: Fit | None, until: float | None = None) -> Plot:
     until = until or 1.3 * data.observed_until
     place, top = Clock.of(data).axis(axes, until), float(data.faults)
     _draw_data(axes, place, data)
-    caption = "No model has an estimate to draw."
-    if chosen is not None and chosen._runs_on:
+    caption, doubt = "No model has an estimate to draw.", ""
+    if chosen is None or not chosen._runs_on:
+        chosen = next((fit for fit in fits if fit.status == "ok"), None)
+        doubt = " No answer rests on it."
+    if chosen is not None:
         states = chosen._region.states
         states = states if chosen.model in CURVES else states[thinned(len(states), 10**7 // data.faults + 20)]
         times, region = _expected(chosen, states, data, until)
@@ -95,7 +99,7 @@ def curves(fits: Fits, chosen: Fit | None, until: float | None = None) -> Plot:
             )
             top = max(top, min(counts[-1], 5 * data.faults))
         top = max(top, min(np.nanmax(band[1]), 1.3 * top))
-        caption = f"The band holds the expected count under {chosen.model} (profile likelihood)."
+        caption = f"The band holds the expected count under {chosen.model} (profile likelihood).{doubt}"
         if rivals:
             caption += " The other lines are the next most plausible models."
         if any(fit.model not in CURVES for fit in [chosen, *rivals[:3]]):
@@ -129,19 +133,16 @@ def trend(data: Failures) -> Plot:
 
 
 def _reliability(prediction: Prediction) -> Plot:
-    data, fit, mission = prediction.data, prediction._fit, prediction.inputs["mission"]
+    data, over, mission = prediction.data, prediction._over, prediction.inputs["mission"]
     figure, (axes,) = panels("The chance of running without failure from now on", height=2.8)
-    point, region = (
-        forecast(fit._model, s, data.faults, data.quiet) for s in (fit._record, fit._region.states)
-    )
-    typical = 1 / point.hazard()[0, 0]
+    assert over.future is not None
+    typical = 1 / np.float64(prediction.intensity)
     waits = np.linspace(0, max(1.5 * mission, 3 * typical if np.isfinite(typical) else 0), 150)
-    chances, label = np.exp(-region.exposure(waits)), f"{percent(prediction._fits.level)} band"
-    axes.plot(waits, np.exp(-point.exposure(waits))[0], color=BLUE, linewidth=2, label=fit.model)
+    label = f"{percent(over.level)} band"
+    axes.plot(waits, np.exp(-over.future.exposure(waits))[0], color=BLUE, linewidth=2, label=prediction.model)
     axes.fill_between(
         waits,
-        np.fmin.reduce(chances),
-        np.fmax.reduce(chances),
+        *np.exp(-over.summary(lambda future: future.exposure(waits))[2:]),
         color=BLUE,
         alpha=0.15,
         linewidth=0,
@@ -154,18 +155,23 @@ def _reliability(prediction: Prediction) -> Plot:
     return Plot("reliability", figure, "The mission starts at the end of the data.")
 
 
+def of_basis(basis: Fits | Drift, chosen: Fit | None, until: float | None, level: float) -> Iterator[Plot]:
+    """What an answer rests on."""
+    if isinstance(basis, Drift):
+        now = basis.data.observed_until
+        yield from forecasts.of_drift(basis, max((until or 0.0) - now, 0.3 * basis.span), level)
+    else:
+        yield curves(basis, chosen, until)
+        yield trend(basis.data)
+
+
 def of_fits(fits: Fits) -> Iterator[Plot]:
-    yield curves(fits, fits.best or fits[0])
-    yield trend(fits.data)
+    yield from of_basis(fits, fits.best or fits[0], None, fits.level)
 
 
 def of_prediction(prediction: Prediction) -> Iterator[Plot]:
     data = prediction.data
     if prediction.intervals:
         yield _reliability(prediction)
-    yield curves(
-        prediction._fits,
-        prediction._fit,
-        data.observed_until + max(prediction.inputs["period"], 0.3 * data.observed_until),
-    )
-    yield trend(data)
+    until = data.observed_until + max(prediction.inputs["period"], 0.3 * data.observed_until)
+    yield from of_basis(prediction._over.basis, prediction._over.fit, until, prediction._over.level)

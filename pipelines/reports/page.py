@@ -10,13 +10,14 @@ import jinja2
 import matplotlib.style
 
 from relgrid.engine.errors import InputError
+from relgrid.engine.prediction.forecasting import Forecast
 from relgrid.engine.results.answer import Answer, Json, Table, as_html, printable, show
 
 from ..runs.results import Run
 from ..storage.folder import REPORT
 from ..storage.sheets import user_file
 from ..version import version
-from .canvas import as_svg
+from .canvas import Plot, as_narrow_svg, as_svg
 from .plots import Result, opened, title_and_plots
 
 
@@ -42,11 +43,25 @@ def _lines(text: str) -> str:
     return "\n".join(printable(line.expandtabs()) for line in text.splitlines())
 
 
-def write(result: Answer, path: Path, command: str) -> None:
-    """Write the page of a result. `command` is the one that gave the result, or empty."""
+def _drawn(plot: Plot) -> tuple[str, str, str, str]:
+    """Its name, its wide drawing, its narrow one if it has one, and its caption."""
+    wide = as_svg(plot.figure)
+    return plot.figure.get_suptitle(), wide, as_narrow_svg(plot.figure) if plot.fits_a_phone else "", _prose(plot.caption)
+
+
+def _opening(result: Answer) -> tuple[str, str, str]:
+    """A verdict if there is one, the answer, and what follows it."""
+    if isinstance(result, Forecast) and result.verdict:
+        return result.verdict, result._judgement, result._expectation
+    return "", result._sentence if isinstance(result, Run) else result.headline, ""
+
+
+def write(result: Answer, path: Path, command: str, subject: str = "") -> None:
+    """Write the page of a result. `command` is the one that gave it, and `subject` names its data. Both may be empty."""
     with matplotlib.style.context("default"):
         title, plots = title_and_plots(result)
-        drawn = [(plot.figure.get_suptitle(), as_svg(plot.figure), _prose(plot.caption)) for plot in plots]
+        drawn = list(map(_drawn, plots))
+    verdict, answer, more = map(printable, _opening(result))
     if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path} exists, and is no web page. Name another file, such as report.html.")
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
@@ -54,7 +69,10 @@ def write(result: Answer, path: Path, command: str) -> None:
         template, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     ).render(
         title=title,
-        answer=printable(result._sentence if isinstance(result, Run) else result.headline),
+        subject=printable(subject),
+        verdict=verdict,
+        answer=answer,
+        more=more,
         warnings=list(map(_prose, result.warnings)),
         plots=drawn,
         tables=list(map(as_html, result._tables())),
@@ -71,7 +89,7 @@ def report(result: Result | str | PathLike[str], path: str | PathLike[str] | Non
     """Write a result's answer, plots and inputs as one HTML page, and return its path.
 
     Args:
-        result: What fit, predict, backtest, release, warranty, version_up, simulate or a study returned,
+        result: What forecast, fit, predict, backtest, release, warranty, version_up, simulate or a study returned,
             or a result folder.
         path: Where the page goes. Only a study has a default, which is report.html in its folder.
 

@@ -14,17 +14,24 @@ from relgrid.engine.errors import InputError
 from relgrid.engine.inference.fitting import Fits
 from relgrid.engine.ito.simulation import Paths
 from relgrid.engine.prediction.backtesting import Backtest
+from relgrid.engine.prediction.forecasting import Forecast
 from relgrid.engine.prediction.predicting import Prediction
+from relgrid.engine.prediction.replaying import Replay
 from relgrid.engine.results.answer import Answer
+from relgrid.engine.results.groups import Groups
 
 from ..runs.results import Run, open_run
-from . import backtests, decisions, growth, paths, portfolios, sensitivities, sweeps
+from . import backtests, decisions, forecasts, growth, paths, portfolios, sensitivities, sweeps
 from .canvas import Plot
 
-Result = Run | Fits | Prediction | Backtest | Release | Warranty | VersionUp | Paths
+Result = Run | Forecast | Groups | Fits | Prediction | Backtest | Replay | Release | Warranty | VersionUp | Paths
 """Whatever has plots."""
 
 _KINDS: dict[type | str, tuple[str, Callable[..., Iterator[Plot]]]] = {
+    Forecast: ("Failure forecast", forecasts.of_forecast),
+    Groups: ("By group", forecasts.of_groups),
+    Replay: ("Backtest", forecasts.of_replay),
+    "forecast": ("Failure forecasts", forecasts.of_run),
     Fits: ("Growth models", growth.of_fits),
     Prediction: ("Reliability forecast", growth.of_prediction),
     Backtest: ("Backtest", backtests.of_backtest),
@@ -44,7 +51,7 @@ def opened(result: Result | str | PathLike[str]) -> Result:
     result = open_run(result) if isinstance(result, str | PathLike) else result
     if not isinstance(result, Run) and type(result) not in _KINDS:
         raise InputError(
-            f"A {type(result).__name__} has no plots. Give what fit, predict, backtest, release, warranty, "
+            f"A {type(result).__name__} has no plots. Give what forecast, fit, predict, backtest, release, warranty, "
             "version_up or a study returned, or a result folder."
         )
     return result
@@ -61,7 +68,7 @@ def figures(result: Result | str | PathLike[str]) -> dict[str, Figure]:
     """The plots of a result, by name, as matplotlib figures. pyplot's state is left alone.
 
     Args:
-        result: What fit, predict, backtest, release, warranty, version_up, simulate or a study returned,
+        result: What forecast, fit, predict, backtest, release, warranty, version_up, simulate or a study returned,
             or a result folder.
 
     Example:

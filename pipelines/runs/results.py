@@ -11,7 +11,7 @@ from relgrid.engine.results.answer import Answer, Json, Table
 
 from ..storage import arrays, ledger
 from ..storage.files import Marks
-from ..storage.folder import PLAN, SUMMARY, inspect, read_manifest
+from ..storage.folder import SUMMARY, TABLES, inspect, read_manifest
 from . import summaries
 
 if TYPE_CHECKING:
@@ -47,8 +47,7 @@ class Run(Answer):
 
     @property
     def _results(self) -> Path:
-        others = PLAN if self.kind == "portfolio" else SUMMARY
-        return self.folder / (arrays.NAME if self.kind in arrays.KINDS else others)
+        return self.folder / (arrays.NAME if self.kind in arrays.KINDS else TABLES.get(self.kind, SUMMARY))
 
     @property
     def _sentence(self) -> str:
@@ -71,8 +70,8 @@ class Run(Answer):
 
             self._marks = self._marks or _checked(self.folder, self.manifest)
             return dataset(self.folder, self.manifest, self._marks)
-        index = ["output", "input"] if self.kind == "sensitivity" else "project"
-        return self.to_pandas().set_index(index).to_xarray()
+        table = self.to_pandas()
+        return table.set_index(list(table.columns[: 2 if self.kind == "sensitivity" else 1])).to_xarray()
 
     def _pieces(
         self, variables: Sequence[str] = (), for_spreadsheets: bool = False
@@ -83,7 +82,7 @@ class Run(Answer):
             return exports.pieces(self.to_xarray(), variables)
         if variables:
             raise InputError(f"A {self.kind} has one table, and no variables to choose from.")
-        if self.kind == "portfolio":
+        if self.kind in TABLES:
             from ..storage import plan as sheet
 
             _checked(self.folder, self.manifest)
@@ -107,7 +106,7 @@ def open_run(folder: str | PathLike[str]) -> Run:
     """Open the results of a finished study. An unfinished or damaged folder raises InputError.
 
     Args:
-        folder: Where `sweep`, `sensitivity`, `simulate` or `portfolio` wrote them.
+        folder: Where `sweep`, `sensitivity`, `simulate`, `portfolio` or `forecast` wrote them.
 
     Example:
         >>> from relgrid import open_run, portfolio

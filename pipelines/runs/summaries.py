@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relgrid.engine.results.answer import Json, Table, about, show
+from relgrid.engine.results.groups import tally
 from relgrid.engine.results.status import ADVICE, WORDS
 from relgrid.engine.values import Floats
 
@@ -223,7 +224,17 @@ def _portfolio_tables(summary: Summary) -> list[Table]:
     )
 
 
+def _forecast_headline(summary: Summary) -> str:
+    return tally(summary["groups"], summary["ready"], f"{about(summary['period'])} {summary['unit'] or 'time units'}")
+
+
+def _forecast_tables(summary: Summary) -> list[Table]:
+    rows = [{name: float(f"{x:.3g}") if name.startswith("rate") else x for name, x in row.items()} for row in summary["first_rows"]]
+    return _listed("By failures expected", rows, summary["groups"])
+
+
 KINDS = {
+    "forecast": Wording(_forecast_headline, _forecast_tables),
     "portfolio": Wording(_portfolio_headline, _portfolio_tables),
     "sweep": Wording(_sweep_headline, _sweep_tables),
     "simulate": Wording(_simulation_headline, _simulation_tables),

@@ -27,7 +27,8 @@ MANIFEST = "run.json"
 SUMMARY = "summary.json"
 REPORT = "report.html"
 PLAN = "plan.csv"
-_PUBLISHED = (PLAN, arrays.NAME, ledger.NAME, SUMMARY)  # in this order
+TABLES = {"portfolio": PLAN, "forecast": "forecasts.csv"}
+"""The kinds of study whose result is one table."""
 _MANIFEST_KEYS = {
     "format_version",
     "relgrid_version",
@@ -37,6 +38,12 @@ _MANIFEST_KEYS = {
     "study_text",
     "command",
 }
+
+
+def _published(*kinds: object) -> list[str]:
+    """In this order. A forecasts.csv in a folder of another kind is the user's own."""
+    tables = (table for kind, table in TABLES.items() if kind in kinds or table == PLAN)
+    return [*tables, arrays.NAME, ledger.NAME, SUMMARY]
 
 
 def _write_json(path: Path, content: Json) -> None:
@@ -94,7 +101,7 @@ def inspect(folder: Path, manifest: Json, thorough: bool) -> tuple[Marks, dict[s
 class Store:
     def __init__(self, folder: Path, kind: str, identity: Json) -> None:
         self.folder = folder
-        self._study = {"kind": kind, "study": plain(identity)}
+        self._study: Json = {"kind": kind, "study": plain(identity)}
         self._fingerprint = _fingerprint(self._study)
         self.workspace = Workspace(folder.absolute() / f"unfinished-{self._fingerprint}")
 
@@ -118,7 +125,8 @@ class Store:
 
     def occupants(self) -> list[Path]:
         """What a new study would have to remove. Other files in the folder are left alone."""
-        named = (self.folder / name for name in reversed(_PUBLISHED))
+        kinds = self._study["kind"], (_manifest_in(self.folder) or {}).get("kind")
+        named = (self.folder / name for name in reversed(_published(*kinds)))
         found = [*named, *self.folder.glob("unfinished-" + "[0-9a-f]" * 16), self.folder / MANIFEST]
         return [path for path in found if path.exists()]
 
@@ -173,11 +181,12 @@ class Store:
 
     def _keep_changed_plan(self) -> None:
         """It may hold someone's edits."""
-        plan, new = self.folder / PLAN, self.workspace.out / PLAN
+        name = TABLES.get(self._study["kind"], PLAN)
+        plan, new = self.folder / name, self.workspace.out / name
         if plan.is_file() and plan.stat().st_size and new.exists() and mark_of(plan) != mark_of(new):
-            kept = plan.with_name(f"plan-changed-{mark_of(plan).digest}.csv")
+            kept = plan.with_name(f"{plan.stem}-changed-{mark_of(plan).digest}.csv")
             shutil.copyfile(plan, kept)
-            logging.getLogger("relgrid").warning("The changed plan is kept as %s.", kept)
+            logging.getLogger("relgrid").warning("The changed %s is kept as %s.", plan.stem, kept)
 
     def seal(self, summary: Json, marks: Marks, sources: Collection[str]) -> None:
         """Complete the results in the workspace. `marks` are those of the files that chunks wrote."""
@@ -203,7 +212,7 @@ class Store:
         _remove(self.folder / SUMMARY)
         if sorted(sources) != self.manifest.get("sources"):
             self.record_sources(sources)
-        for name in _PUBLISHED:
+        for name in _published(self._study["kind"]):
             if name == SUMMARY:
                 sync(self.folder)
             if (self.workspace.out / name).exists():

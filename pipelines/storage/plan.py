@@ -1,4 +1,4 @@
-"""plan.csv. A text that a spreadsheet would run as a formula is stored behind an apostrophe."""
+"""plan.csv and forecasts.csv. A text that a spreadsheet would run as a formula is stored behind an apostrophe."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from pyarrow import compute, csv
 from relgrid.engine.threads import in_order
 
 NAME = "plan.csv"
-_FREE_TEXTS = ("project", "team", "note")
+_FREE_TEXTS = ("project", "group", "team", "note")
 _FORMULA = r"('*[ ]*[=+\-@\t\r\n])"
 _ROWS = 2**16
 
@@ -38,7 +38,7 @@ def write(plan: pyarrow.Table, path: Path, threads: int | None) -> None:
 
 
 def read(path: Path, as_stored: bool = False) -> pyarrow.Table:
-    texts = dict.fromkeys((*_FREE_TEXTS, "status", "model", "binds", "date"), pyarrow.string())
+    texts = dict.fromkeys((*_FREE_TEXTS, "status", "model", "binds", "date", "verdict"), pyarrow.string())
     with path.open(encoding="utf-8") as file:
         numbers = dict.fromkeys(file.readline().strip().split(","), pyarrow.float64())
     plan = csv.read_csv(

@@ -1,6 +1,7 @@
 """The catalogue and the models, described from their own declarations."""
 
 from relgrid.engine.catalogue import FUNCTIONS, Function
+from relgrid.engine.catalogue.curves import DRIFTING
 from relgrid.engine.results.answer import Json, Statement, Table
 
 
@@ -83,8 +84,12 @@ def models() -> Statement:
         [m.name, "curve" if m.name in CURVES else "gaps", ", ".join(m.names), m.formula]
         for m in MODELS.values()
     ]
+    drifting = [DRIFTING, "forecast", "", "ln rate = a trend + Itô noise; `relgrid forecast` uses it"]
     return Statement(
         "A curve is the mean of a Poisson process, and takes any data. A model of gaps needs each failure's time.",
-        [Table("", header, rows)],
-        {"models": [dict(zip(header, row, strict=True)) for row in rows]},
+        [Table("", header, [*rows, drifting])],
+        {
+            "models": [dict(zip(header, row, strict=True)) for row in rows],
+            "forecasts": [dict(zip(header, drifting, strict=True))],
+        },
     )

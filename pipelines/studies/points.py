@@ -15,12 +15,12 @@ from relgrid.engine.batches.binding import MODEL
 from relgrid.engine.batches.evaluation import evaluate_bound
 from relgrid.engine.batches.variants import under
 from relgrid.engine.catalogue import Function
-from relgrid.engine.catalogue.curves import BEST
+from relgrid.engine.catalogue.curves import BEST, DRIFTING
 from relgrid.engine.data import read_table
 from relgrid.engine.data.cells.names import is_summary
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.data.formats.table import Table as Sheet
-from relgrid.engine.errors import InputError, unknown
+from relgrid.engine.errors import InputError
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.answer import Json, Statement, Table
 from relgrid.engine.results.status import ADVICE
@@ -113,10 +113,10 @@ def _row_models(
     places = [k for k, name in enumerate(table.names) if column_name(name) == MODEL]
     if not (entry.task and places):
         return None, []
-    from relgrid.engine.models.registry import MODELS
+    from relgrid.engine.models.registry import MODELS, unknown_model
 
     cells = [column_name(cell).replace("_", "-") for cell in table.text(places[0])]
-    if MODELS.keys().isdisjoint(cells) and not (has_data and set(cells) - {""} == {BEST}):
+    if {*MODELS, DRIFTING}.isdisjoint(cells) and not (has_data and set(cells) - {""} == {BEST}):
         near = (
             difflib.get_close_matches(cell, MODELS, 1, _NEARLY) for cell in list(dict.fromkeys(cells))[:100]
         )
@@ -124,8 +124,8 @@ def _row_models(
         unread = f"The column 'model' of {table.source} names no model, so it was not used."
         return None, [f"{unread} Did you mean '{meant[0]}'?"] if meant else []
     for row, cell in enumerate(cells):
-        if cell and cell not in (*MODELS, BEST):
-            raise InputError(f"{table.cite(places[0], row)}. {unknown('model', cell, MODELS)}")
+        if cell and cell not in (*MODELS, BEST, DRIFTING):
+            raise InputError(f"{table.cite(places[0], row)}. {unknown_model(cell)}")
         if cell and model not in (None, cell):
             raise InputError(
                 f"{table.cite(places[0], row)}, but the command's model is {model}. Give it once."

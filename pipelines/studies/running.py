@@ -7,6 +7,9 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING
 
+from relgrid.engine.catalogue.questions import PATHS
+from relgrid.engine.errors import InputError
+
 from ..execution.computing import Options
 from ..execution.executors import Workers
 from ..execution.job import Job
@@ -19,7 +22,9 @@ if TYPE_CHECKING:
     from distributed import Client
     from numpy.typing import ArrayLike
 
+    from relgrid.engine.data.failures import Failures
     from relgrid.engine.data.options import ReadKeywords
+    from relgrid.engine.prediction.forecasting import Releases
 
 Folder = str | PathLike[str]
 
@@ -122,6 +127,51 @@ def simulate(
     return _run(Simulation(study), out, client, threads, overwrite, progress)
 
 
+def forecast(
+    groups: Mapping[str, Failures],
+    out: Folder,
+    *,
+    period: float,
+    max_failures: int | None = None,
+    confidence: float = 0.9,
+    releases: Releases | None = None,
+    level: float = 0.9,
+    paths: int = PATHS,
+    seed: int = 0,
+    client: Client | None = None,
+    threads: int | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Run:
+    """Forecast many histories as a study. `to_pandas()` of the result has a row for each.
+
+    Args:
+        groups: The histories by name, as `read_failures` gives with `by=`.
+        out: The result folder. If it holds the same study, the run resumes or repairs it.
+        period, max_failures, confidence, releases, level, paths, seed: As for `relgrid.forecast`.
+        client: A Dask client to run on. By default it runs on threads, in this process.
+        threads: How many threads to use here. The default is all cores.
+        overwrite: Whether to replace another study's results in `out`.
+        progress: Whether to show a progress bar.
+
+    Example:
+        >>> from relgrid import read_failures
+        >>> from relgrid.pipelines import forecast
+        >>> run = forecast(read_failures("examples/tracker.csv", by="Component"), "forecasts", period=30)
+        >>> run["groups"], run.to_pandas()["group"][0]
+        (4, 'core')
+    """
+    from relgrid.engine.data.failures import sets_in
+    from relgrid.engine.prediction.forecasting import Question
+
+    from .forecasts import Forecasts
+
+    if not (isinstance(groups, Mapping) and sets_in(groups)):
+        raise InputError("A study of forecasts takes a dict of histories, as read_failures gives with --by COLUMN.")
+    question = Question(period, max_failures, confidence, level, paths, seed)
+    return _run(Forecasts(groups, question, releases, threads), out, client, threads, overwrite, progress)
+
+
 def portfolio(
     projects: str | PathLike[str] | pd.DataFrame | Mapping[str, ArrayLike],
     out: Folder,
@@ -156,7 +206,7 @@ def portfolio(
         decision: release, warranty or version-up.
         by: The column that tells the projects of a tracker export apart.
         reading: Options of `read_failures`, for the projects' failure data.
-        models: The candidates for a project that is fitted to data. The default is all curves.
+        models: The candidates for a project that is fitted to data. The default is all curves. Or "drifting" alone.
         resamples: Minimise the mean cost over so many resamples of the data, and give an interval.
         level: The confidence level of that interval.
         seed: The seed of the resampling.

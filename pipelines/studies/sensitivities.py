@@ -10,7 +10,7 @@ import numpy as np
 import pydantic
 
 from relgrid.engine.batches.binding import MODEL, Binding
-from relgrid.engine.catalogue.curves import RESAMPLE
+from relgrid.engine.catalogue.curves import DRIFTING, RESAMPLE
 from relgrid.engine.catalogue.ito import ITO
 from relgrid.engine.catalogue.questions import LEVEL
 from relgrid.engine.errors import InputError, unknown, whole_number
@@ -112,7 +112,8 @@ class Sensitivity(Job):
             *(text for factor in factors for text in cut_warnings(factor, self._parameters[factor.name])),
         ]
         fitted = {name for variant in binding.variants if variant.estimate for name in variant.estimate.point}
-        if s.resamples != 0 and fitted - ({"v", "shape"} if function.model == ITO else set()):
+        fitted -= {"v", "shape"} if function.model == ITO else set()
+        if s.resamples != 0 and (fitted or DRIFTING in binding.models):
             binding, data, warnings = data_factor(
                 binding, whole_number("resamples", s.resamples, 2, 10**6), seed
             )

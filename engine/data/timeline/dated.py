@@ -10,15 +10,16 @@ from numpy.typing import NDArray
 from ...errors import InputError, unknown
 from ..cells.dates import AMBIGUOUS_ZONE, DAY, SECOND, parse_dates, show
 from ..cells.names import is_end, key, unit_named, words
+from ..cells.numerals import is_number
 from ..columns.evidence import Evidence
 from ..columns.selection import Rows
 from ..failures import SECONDS, Failures
-from ..options import ReadOptions
+from ..options import ReadOptions, number_option
+from . import doubts
+from .doubts import Stamps
 from .intervals import to_counts
 from .measured import GroupReader, describe_roles, gather
 from .window import finish, observe
-
-Stamps = NDArray[np.int64]
 
 _CLOCK = re.compile(r"\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*", re.IGNORECASE)
 _IDS = ("issuekey", "issueid", "bugid", "key", "id", "number")
@@ -58,6 +59,7 @@ class _Calendar:
         local = dates.stamps + dates.offsets
         self.daily = not (local[kept] % DAY).any()
         self.stamps = local if self.daily else dates.stamps
+        self.dated = self.stamps[dates.valid]
         self.notes = [note for note in dates.notes if not (self.daily and "UTC" in note)]
         if not self.daily and (bare := np.count_nonzero(~dates.timed[kept])):
             self.notes.append(f"{bare:,} without a time of day put at midnight")
@@ -93,6 +95,7 @@ class _Calendar:
         general = f"{what} from {self.table.label(self.column)}"
         self.notes += self._repeats()
         days = (end - origin) // DAY
+        stale = self._stale(int(self.dated.max()) + DAY * self.daily)
         dense = days * len(self.selection.groups) <= _MAX_DAILY
 
         def read(source: str, rows: Rows) -> Failures:
@@ -106,7 +109,9 @@ class _Calendar:
             else:
                 lengths = np.diff(np.concatenate([[0], times, [end - origin]])) / self.tick
                 failures = Failures(lengths, np.zeros(len(lengths)), np.arange(len(lengths)) < len(times))
-            failures = replace(failures, before=int(np.count_nonzero(self.stamps[rows] < origin)))
+            before = int(np.count_nonzero(self.stamps[rows] < origin))
+            strays = () if self.since else doubts.starts_early(times + origin)
+            failures = replace(failures, before=before, doubts=stale + strays)
             dropped = len(rows) - len(times)
             outside = [f"{dropped:,} outside the window left out"] if dropped > 0 else []
             return self._finish(failures, origin, source, [general, *outside])
@@ -123,6 +128,7 @@ class _Calendar:
         since = None if self.since is None else (self.since[0] - origin) / self.tick
         until = None if self.until is None else (self._end(self.until) - origin) / self.tick
         places = np.searchsorted(edges, starts)
+        stale = self._stale(max(int(edges[-1]), int(self.dated.max())))
 
         def read(source: str, rows: Rows) -> Failures:
             notes = [describe_roles(self.evidence, self.roles), how]
@@ -146,9 +152,13 @@ class _Calendar:
             failures = observe(
                 failures, since, until, source, notes, lambda time: show(origin + round(time * self.tick))
             )
+            failures = replace(failures, doubts=stale)
             return self._finish(failures, self.since[0] if self.since else origin, source, notes)
 
         return read
+
+    def _stale(self, last: int) -> tuple[str, ...]:
+        return doubts.ends_early(self.dated, last, self._end(self.until)) if self.until else ()
 
     def _finish(self, failures: Failures, origin: int, source: str, notes: list[str]) -> Failures:
         start = datetime(1970, 1, 1) + timedelta(microseconds=origin)
@@ -184,10 +194,13 @@ class _Calendar:
         return limit[0] + limit[1]
 
 
-def time_of(flag: str, text: str, failures: Failures) -> float:
-    """A date, on the clock of data that has dates."""
-    found = _date_option(flag, text, None)
-    assert found is not None and failures.origin is not None
+def time_given(name: str, when: object, failures: Failures) -> float:
+    """A number or a date, as a time on the data's clock. A bare date is the start of its day."""
+    text = str(when).strip()
+    if failures.origin is None or (is_number(text) and not re.fullmatch(r"\d{8}", text)):
+        return number_option(name, text) or 0.0
+    found = _date_option(name, text, None)
+    assert found is not None
     moment = datetime(1970, 1, 1) + timedelta(microseconds=found[0])
     return (moment - failures.origin).total_seconds() / SECONDS[str(failures.unit)]
 

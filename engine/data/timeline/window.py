@@ -1,12 +1,13 @@
 """Cutting or extending data to the time of observation."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ...errors import InputError
-from ..failures import Failures
+from ..failures import ROUNDING, Failures
 
 
 def observe(
@@ -51,6 +52,42 @@ def observe(
     return cut_out
 
 
+def last_edge(failures: Failures, time: float) -> float:
+    """The time itself, or the start of the interval around it if that has counted failures."""
+    edges = np.append(0.0, failures.ends)
+    time = _snap(edges, time)
+    inside = np.searchsorted(edges, time, "right") - 1
+    return float(edges[inside]) if 0 <= inside < len(failures.counts) and failures.counts[inside] else time
+
+
+def between(failures: Failures, since: float | None, until: float | None) -> Failures:
+    """`observe`, for times that are each a `last_edge`."""
+    cut = observe(failures, since, until, "", [])
+    keep = (cut.lengths > 0) | cut.exact
+    return Failures(cut.lengths[keep], cut.counts[keep], cut.exact[keep], failures.unit, failures.date(since or 0))
+
+
+def cut_at(failures: Failures, time: float) -> Failures | None:
+    """What was known at the `last_edge` of a time. None if that is the very start."""
+    return between(failures, None, edge) if (edge := last_edge(failures, time)) > 0 else None
+
+
+def from_first_report(failures: Failures) -> Failures:
+    """One of an export's groups, on a clock that starts at the midnight before its own first report."""
+    if not failures.faults or not (day := failures.units_per_day):
+        return failures
+    first = int(np.argmax(failures.exact | (failures.counts > 0)))
+    if failures.counts[first]:
+        start = float(failures.lengths[:first].sum())
+    else:
+        start = (math.ceil(failures.ends[first] / day - ROUNDING) - 1) * day
+    if start <= 0:
+        return failures
+    later = between(failures, start, None)
+    description = f"{failures.description}; its clock starts on {failures.moment(start)}"
+    return replace(later, description=description, doubts=failures.doubts)
+
+
 def finish(failures: Failures, source: str, notes: list[str]) -> Failures:
     """The data without empty intervals, checked for its total time and described."""
     keep = (failures.lengths > 0) | failures.exact
@@ -74,6 +111,5 @@ def finish(failures: Failures, source: str, notes: list[str]) -> Failures:
 
 
 def _snap(edges: np.ndarray, time: float) -> float:
-    """0.3 must meet the edge at 0.1 + 0.1 + 0.1."""
     nearest = float(edges[np.argmin(abs(edges - time))])
-    return nearest if abs(nearest - time) <= 1e-11 * abs(time) else time
+    return nearest if abs(nearest - time) <= ROUNDING * abs(time) else time

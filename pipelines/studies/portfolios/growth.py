@@ -1,23 +1,24 @@
 """Portfolios whose projects follow growth curves, from their parameters or from their data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 import pyarrow
 from pyarrow import compute
 
-from relgrid.engine.catalogue.curves import BEST, DEFAULT_MODEL
+from relgrid.engine.catalogue.curves import BEST, DEFAULT_MODEL, DRIFTING
 from relgrid.engine.costs.cost import Cost
 from relgrid.engine.data.failures import Failures
-from relgrid.engine.errors import InputError
+from relgrid.engine.errors import InputError, whole_number
+from relgrid.engine.inference.drifting import among_siblings
 from relgrid.engine.models.curves import Curves
-from relgrid.engine.models.registry import CURVES, lookup_curve
+from relgrid.engine.models.registry import CURVES, model_named
 from relgrid.engine.parameters import Parameter
-from relgrid.engine.portfolio.choosing import ENDLESS, Choice, choose, hold
+from relgrid.engine.portfolio.choosing import ENDLESS, Choice, choose, drifting, hold
 from relgrid.engine.values import Ints, Mask
-from relgrid.kernels.growth.layout import STATE
+from relgrid.kernels.growth.layout import LONG_STATE, STATE
 
 from ...storage.parts import Part
 from ...storage.unchecked import Reader
@@ -39,12 +40,16 @@ class Fitting:
     held: list[dict[str, float]]
     """The parameters that each was given beside its data."""
     cost: Cost
+    seed: int
+    width: int
+    """Of the states in every chunk."""
 
     def choices(self) -> list[Choice]:
         sets = {row: data for row, data in enumerate(self.data) if isinstance(data, Failures)}
-        free = [row for row in sets if not self.held[row]]
+        found = {row: drifting(sets[row], self.seed) for row in sets if self.allowed[row] == (DRIFTING,)}
+        free = [row for row in sets if not self.held[row] and row not in found]
         chosen = choose([sets[row] for row in free], [self.allowed[row] for row in free], self.cost[free])
-        found = dict(zip(free, chosen, strict=True))
+        found |= dict(zip(free, chosen, strict=True))
         for row in sets.keys() - found.keys():
             found[row] = hold(sets[row], self.allowed[row][0], self.held[row], self.cost[[row]])
         return [
@@ -52,13 +57,16 @@ class Fitting:
             for row, data in enumerate(self.data)
         ]
 
+    def described(self, choices: Sequence[Choice]) -> dict[str, np.ndarray]:
+        part = {
+            name: np.array([getattr(choice, name) for choice in choices], dtype=str)
+            for name in ("status", "note", "model")
+        }
+        return part | {"state": Curves.joined([choice.state[None] for choice in choices], self.width).states}
 
-def described(choices: Sequence[Choice]) -> dict[str, np.ndarray]:
-    part = {
-        name: np.array([getattr(choice, name) for choice in choices], dtype=str)
-        for name in ("status", "note", "model")
-    }
-    return part | {"state": np.reshape([choice.state for choice in choices], (-1, STATE))}
+
+def _names(model: str) -> tuple[str, ...]:
+    return () if model == DRIFTING else CURVES[model].names
 
 
 class GrowthJob(PortfolioJob):
@@ -77,8 +85,10 @@ class GrowthJob(PortfolioJob):
         candidates = () if BEST in candidates else candidates
         words, self.model_codes = roster.words("model")
         named = [word if word != BEST else "" for word in words]
+        if DRIFTING in candidates and len(candidates) > 1:
+            raise InputError(f"{DRIFTING} has no AIC to compare with other models. Give it alone, or in a column `model`.")
         for name in (*candidates, *filter(None, named)):
-            lookup_curve(name, "a portfolio")
+            model_named(name, "a portfolio")
         self.allowed = [(word,) if word else candidates or tuple(CURVES) for word in named]
         self.stated_models = [
             word or (candidates[0] if len(candidates) == 1 else DEFAULT_MODEL) for word in named
@@ -88,12 +98,14 @@ class GrowthJob(PortfolioJob):
         fitted = np.all([has_data, *blank.values()], axis=0)
         remedy = " ".join(["Give its model's parameters, or a `data` file to fit.", *self.warnings])
         for code, model in enumerate(self.stated_models):
-            its, gaps = self.model_codes == code, [blank.get(name, np.True_) for name in CURVES[model].names]
-            if words[code] == BEST and (stated := its & ~fitted).any():
-                name = roster.name(np.argmax(stated))
+            its, gaps = self.model_codes == code, [blank.get(name, np.True_) for name in _names(model)]
+            if (words[code] == BEST or not gaps) and (stated := its & ~fitted).any():
+                name, word = roster.name(np.argmax(stated)), BEST if gaps else model
                 raise InputError(
-                    f"The model of '{name}' is {BEST}, which needs a `data` file and no parameters."
+                    f"The model of '{name}' is {word}, which needs a `data` file and no parameters."
                 )
+            if not gaps:
+                continue
             # With data, some of the model's parameters will do. They are held while the others are fitted.
             fitted |= its & has_data & reduce(np.logical_or, gaps) & ~reduce(np.logical_and, gaps)
             for name in CURVES[model].names:
@@ -125,17 +137,26 @@ class GrowthJob(PortfolioJob):
         )
         curves = self.stated_curves(stated)
         finite = self.cost[stated].is_finite(curves)
-        states = np.vstack([curves.states[finite], found["state"][fitted]])
-        return np.append(stated[finite], self.queue[fitted]), Curves(states), stated[~finite]
+        joined = Curves.joined([curves.states[finite], found["state"][fitted]])
+        return np.append(stated[finite], self.queue[fitted]), joined, stated[~finite]
+
+    @cached_property
+    def _siblings(self) -> Mapping[int, Failures]:
+        """The projects under the drifting model, which learn from each other."""
+        drifts = (np.array(self.stated_models) == DRIFTING)[self.model_codes]
+        own = {row: data for row, data in self.roster.data.items() if drifts[row] and isinstance(data, Failures)}
+        return among_siblings(own, self.request.threads)
 
     def fitting(self, index: int) -> Fitting:
         rows, allowed, held = self.rows(index), [], []
         for row, code in zip(rows, self.model_codes[rows], strict=True):
-            model = CURVES[self.stated_models[code]]
-            given = {name: float(self.stated[name][row]) for name in model.names if name in self.stated}
+            model = self.stated_models[code]
+            given = {name: float(self.stated[name][row]) for name in _names(model) if name in self.stated}
             held.append({name: value for name, value in given.items() if not np.isnan(value)})
-            allowed.append((model.name,) if held[-1] else self.allowed[code])
-        return Fitting(self.data_of(rows), allowed, held, replace(self.cost[rows], threads=1))
+            allowed.append((model,) if held[-1] else self.allowed[code])
+        data = [self._siblings.get(row, own) for row, own in zip(rows.tolist(), self.data_of(rows), strict=True)]
+        cost, width = replace(self.cost[rows], threads=1), LONG_STATE if self._siblings else STATE
+        return Fitting(data, allowed, held, cost, whole_number("seed", self.request.seed, 0), width)
 
     def agrees(self, index: int, part: Part, read: Reader) -> bool:
         """A chunk without checksums also held projects with parameters, so it is computed again."""

@@ -15,6 +15,7 @@ from relgrid.engine.data.options import ReadKeywords
 from relgrid.engine.errors import InputError
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.answer import Json
+from relgrid.engine.results.groups import gathered_warnings
 from relgrid.engine.values import Floats, Ints, Mask, Rows, settings
 
 from ...execution.job import Job
@@ -175,10 +176,12 @@ class PortfolioJob(Job):
         )
         sheet.write(plan, out / sheet.NAME, self.request.threads)
         left_out = plan.select(["project", "status", "note"]).filter(pyarrow.compute.field("status") != "ok")
-        warnings = list(self.warnings)
+        doubts = {self.roster.name(row): list(data.doubts) for row, data in self.roster.data.items() if isinstance(data, Failures)}
+        warnings = self.warnings + gathered_warnings(doubts)
         if len(left_out):
+            advice = " The model drifting plans any history." if self.decision != "version-up" and self.roster.data else ""
             warnings.append(
-                f"{len(left_out):,} of {self.points:,} projects are left out of the totals; the plan says why."
+                f"{len(left_out):,} of {self.points:,} projects are left out of the totals; the plan says why.{advice}"
             )
         if (
             poor := len(plan.select(["note"]).filter(pyarrow.compute.field("note") != "")) - len(left_out)

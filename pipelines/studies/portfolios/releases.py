@@ -23,12 +23,11 @@ from relgrid.engine.portfolio.search import Plan, Problem
 from relgrid.engine.portfolio.tables import Expectation, Tables, tabulate
 from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Floats, Ints
-from relgrid.kernels.growth.layout import STATE
 
 from ...execution.job import Task
 from ...storage.parts import Part
 from ...storage.workspace import Chunk
-from .growth import Fitting, GrowthJob, described
+from .growth import Fitting, GrowthJob
 from .job import Request, rows_of
 from .limits import Limits
 
@@ -51,7 +50,7 @@ def _floors(curves: Curves, values: Mapping[str, Floats]) -> Floats:
 
 def _prepare(fitting: Fitting, values: Mapping[str, Floats], seeds: list[int], resamples: int) -> Chunk:
     """Each project's model and floor. With resamples, also their states and a table of their mean cost."""
-    choices, states = fitting.choices(), [np.empty((0, STATE))]
+    choices, states = fitting.choices(), []
     counts, tables = np.zeros(len(choices), np.int64), Tables.empty()
     for row, data in enumerate(fitting.data if resamples else ()):
         if choices[row].status == "ok" and isinstance(data, Failures):
@@ -59,15 +58,15 @@ def _prepare(fitting: Fitting, values: Mapping[str, Floats], seeds: list[int], r
             own, choices[row] = resampled(data, choices[row], held, cost, resamples, seeds[row])
             counts[row] = len(own)
             states.append(own)
-    part = described(choices)
+    part, draws = fitting.described(choices), Curves.joined(states, fitting.width)
     floor, drawn = _floors(Curves(part["state"]), values), counts > 0
     if drawn.any():
         low = np.maximum(
             np.maximum(values["tested"], values["min_time"]), np.where(np.isinf(floor), 0, floor)
         )
-        expected = Expectation(Draws.of(Curves(np.vstack(states)), counts[drawn]), fitting.cost[drawn])
+        expected = Expectation(Draws.of(draws, counts[drawn]), fitting.cost[drawn])
         tables = tabulate(expected, low[drawn], np.maximum(values["max_time"], low)[drawn])
-    return Chunk(part | {"floor": floor, "counts": counts, "draws": np.vstack(states)} | tables._asdict())
+    return Chunk(part | {"floor": floor, "counts": counts, "draws": draws.states} | tables._asdict())
 
 
 class Releases(GrowthJob):

@@ -15,14 +15,14 @@ from relgrid.engine.results.answer import Json
 from ...execution.job import Task
 from ...storage.parts import Part
 from ...storage.workspace import Chunk
-from .growth import Fitting, GrowthJob, described
+from .growth import Fitting, GrowthJob
 from .job import rows_of
 
 _OUTPUTS = FreePeriod._fields[:-1]
 
 
 def _choose(fitting: Fitting) -> Chunk:
-    return Chunk(described(fitting.choices()))
+    return Chunk(fitting.described(fitting.choices()))
 
 
 class Warranties(GrowthJob):

@@ -9,6 +9,7 @@ import numpy as np
 
 from relgrid.kernels.growth import layout as k
 
+from ..inference.draws import quantiles
 from ..models.curves import Curves
 from ..models.gaps import expm1_over, hazard_terms, log1p_over, share_left
 from ..models.model import GrowthModel, Model, State
@@ -29,7 +30,7 @@ def _probabilities() -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class CurveForecast:
+class CurveFuture:
     curves: Curves
 
     @property
@@ -76,7 +77,7 @@ class CurveForecast:
 
 
 @dataclass(frozen=True)
-class GapForecast:
+class GapFuture:
     family: int
     s: State
     quiet: Numbers
@@ -153,7 +154,7 @@ class GapForecast:
         return np.full((1, 1), np.median(self._arrivals(low)[1][:, -1]) if low else 0.0)
 
 
-class FaultForecast(GapForecast):
+class FaultFuture(GapFuture):
     """Littlewood and Jelinski-Moranda: the faults left fail independently, each with p times the full hazard."""
 
     def faults_left(self) -> Floats:
@@ -201,13 +202,34 @@ class FaultForecast(GapForecast):
         return np.where(exposure(np.zeros_like(found)) <= allowed, 0.0, found)
 
 
-Forecast = CurveForecast | GapForecast
+@dataclass(frozen=True)
+class MixedFuture:
+    """Equally likely curves as one future, of which nobody knows which holds."""
+
+    each: CurveFuture
+
+    def exposure(self, wait: Numbers) -> Floats:
+        with np.errstate(divide="ignore"):
+            return -np.log1p(np.expm1(-self.each.exposure(wait)).mean(axis=0, keepdims=True))
+
+    def quantile(self, probability: Numbers, ahead: int = 1) -> Floats:
+        """As that of a curve. Beyond the next gap it is simulated, once under each curve."""
+        now = self.each.curves.horizon
+        if ahead == 1:
+            return reaching(self.exposure, -np.log1p(-probability), now[:1])
+        random = np.random.default_rng(0)
+        before = random.standard_gamma(ahead - 1, now.shape)
+        start, end = reaching(self.each.exposure, np.hstack([before, before + random.exponential(1, now.shape)]), now).T
+        return np.array([quantiles(np.where(np.isinf(end), np.inf, end - start), np.ravel(probability).tolist())])
 
 
-def forecast(model: Model, records: Floats, faults: Numbers, quiet: Numbers) -> Forecast:
+Future = CurveFuture | GapFuture
+
+
+def future_of(model: Model, records: Floats, faults: Numbers, quiet: Numbers) -> Future:
     """`faults` and the failure-free time `quiet` are numbers, or columns."""
     if isinstance(model, GrowthModel):
-        return CurveForecast(Curves.of(records))
+        return CurveFuture(Curves.of(records))
     states = np.atleast_2d(records)[:, None]
     family = int(states[0, 0, k.FAMILY])
-    return (FaultForecast if family == k.LITTLEWOOD else GapForecast)(family, State(states, faults), quiet)
+    return (FaultFuture if family == k.LITTLEWOOD else GapFuture)(family, State(states, faults), quiet)

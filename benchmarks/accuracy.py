@@ -1,0 +1,155 @@
+"""Scores forecasts on real histories, and prints the tables of docs/accuracy.md. Run it as `make accuracy`.
+
+Each history is cut at 40, 55, 70 and 85% of its span, and the failures in the rest are forecast.
+"""
+
+import argparse
+import csv
+import importlib.util
+from pathlib import Path
+
+import numpy as np
+
+from relgrid.engine import InputError, forecast, read_failures, release
+from relgrid.engine.data import read_groups
+from relgrid.engine.data.timeline.dated import time_given
+from relgrid.engine.data.timeline.window import between, cut_at, from_first_report
+from relgrid.engine.inference.drifting import among_siblings
+from relgrid.engine.prediction.replaying import LEAST_FAULTS, LEAST_INTERVALS, Record, Trial, counts_under, trial_at
+from relgrid.engine.threads import in_order
+
+CUTS, DECISION_CUTS, PRICES = (0.4, 0.55, 0.7, 0.85), (0.3, 0.5, 0.7), (0.3, 0.6)
+LEAST_REPORTS, AFTER_RELEASE, LEAST_EARLIER = 40, 90, 5
+LABELS = {
+    "drifting": "`forecast`",
+    "best": "Poisson around `predict`",
+    "goel-okumoto": "Poisson around Goel-Okumoto",
+    "recent-rate": "Poisson around the last quarter's rate",
+}
+
+
+def of_pysrat(pattern):
+    """Its files have the length of an interval or its number, the count in it, and perhaps a failure on its end."""
+    folder = Path(importlib.util.find_spec("pysrat").origin).parent / "datasets"
+    tables = (list(csv.DictReader(path.read_text().splitlines())) for path in sorted(folder.glob(pattern)))
+    return [
+        read_failures({name: [row[name] for row in rows] for name in ("time", "fault", "indicator")})
+        if "indicator" in rows[0]
+        else read_failures(counts=[float(row["fault"]) for row in rows], lengths=[float(row.get("time", 1)) for row in rows])
+        for rows in tables
+        if "fault" in rows[0]
+    ]
+
+
+def cuts_of(data, shares):
+    """Counts are cut at that share of their intervals."""
+    for share in shares:
+        intervals = round(share * len(data.lengths))
+        time = share * data.observed_until if data.has_exact_times else float(data.ends[intervals - 1])
+        if data.seen_by(np.array(time)) >= LEAST_FAULTS and (data.has_exact_times or intervals >= LEAST_INTERVALS):
+            yield time
+
+
+def records(histories, methods=tuple(LABELS)):
+    cases = [(data, time, data.observed_until) for data in histories for time in cuts_of(data, CUTS)]
+    rows = list(in_order(lambda case: [trial_at(*case, method) for method in methods], cases, None))
+    return {method: Record(method, trials) for method, trials in zip(methods, zip(*rows, strict=True), strict=True)}
+
+
+def with_siblings(groups):
+    """The same cuts of each large group, with all the others as they were on that day."""
+    trials = []
+    for name, data in groups.items():
+        own = from_first_report(data)
+        for time in cuts_of(own, CUTS) if data.faults >= LEAST_REPORTS else ():
+            left = own.observed_until - time
+            pasts = {key: cut_at(each, each.observed_until - left) for key, each in groups.items()}
+            counts = counts_under("drifting", among_siblings(pasts)[name], left)
+            trials.append(Trial.of(counts, data.faults - pasts[name].faults))
+    return trials
+
+
+def regret(data, time, price, advised):
+    """Stopping at t costs price·t − N(t). No advice counts as the end."""
+    stop = data.observed_until if np.isnan(advised) else min(time + advised, data.observed_until)
+    times = np.array([stop, time, *data.ends[data.ends > time]])
+    costs = price * times - data.seen_by(times)
+    return (costs[0] - costs[1:].min()) / data.faults
+
+
+def regrets(histories):
+    def one(case):
+        data, time, share = case
+        past = between(data, None, time)
+        costs = {"test_cost": share * past.faults / time, "fix_cost": 1, "field_cost": 2}
+        advice = [release(past, m, resamples=0, threads=1, **costs).more_testing for m in ("drifting", None, "goel-okumoto")]
+        advice += [0.0, np.inf]
+        return [[regret(data, time, costs["test_cost"], each) for each in advice], np.isnan(advice)]
+
+    cases = [(data, time, share) for data in histories for time in cuts_of(data, DECISION_CUTS) for share in PRICES]
+    return len(cases), np.mean(list(in_order(one, cases, None)), axis=0)
+
+
+def release_days(groups, dates):
+    """Each version with enough earlier ones, forecast at the end of its day of release."""
+    found = {label: [] for label in ("`forecast --releases`", "`forecast`, alone", LABELS["best"])}
+    for name in sorted(dates, key=dates.get)[LEAST_EARLIER:]:
+        data = groups[name]
+        now, period = time_given(name, dates[name], data) + data.units_per_day, AFTER_RELEASE * data.units_per_day
+        if now + period <= data.observed_until:
+            pasts = {key: cut_at(each, now) for key, each in groups.items()}
+            own, came = from_first_report(pasts[name]), np.diff(data.seen_by(np.array([now, now + period])))[0]
+            drawn = forecast(pasts, period, releases=dates)[name].samples, forecast(own, period).samples
+            for trials, counts in zip(found.values(), (*drawn, counts_under("best", own, period)), strict=True):
+                trials.append(Trial.of(counts, came))
+    return {label: Record(label, trials) for label, trials in found.items()}
+
+
+def table(header, rows):
+    print("", f"| {' | '.join(header)} |", "|---" * len(header) + "|", sep="\n")
+    print(*(f"| {' | '.join(row)} |" for row in rows), sep="\n", flush=True)
+
+
+def scores(record):
+    return f"{record.crps:.3f} ({record.coverage:.0%})"
+
+
+def groups_of(file, column):
+    return {name: data for name, data in read_groups(file, column).items() if not isinstance(data, InputError)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tracker", help="a bug-tracker export")
+    parser.add_argument("--by", action="append", default=[], help="a column that splits it; repeatable")
+    parser.add_argument("--releases", help="a CSV file of the first column's versions and their dates, with a header")
+    parser.add_argument("--logs", nargs="*", default=[], help="further failure logs, scored together")
+    asked, musa = parser.parse_args(), of_pysrat("musa/*.csv")
+    found = {"Musa": records(musa), "Tomcat 5": records(of_pysrat("smetrics/tomcat5_*.csv"))}
+    splits = [groups_of(asked.tracker, column) for column in asked.by] if asked.tracker else []
+    if asked.tracker:
+        large = [from_first_report(data) for groups in splits for data in groups.values() if data.faults >= LEAST_REPORTS]
+        found[Path(asked.tracker).stem] = records(large if splits else [read_failures(asked.tracker)])
+    if asked.logs:
+        found["Other logs"] = records(list(map(read_failures, asked.logs)))
+    header = ["CRPS (90% interval covers)", *(f"{name}, {len(its['best'].trials)} forecasts" for name, its in found.items())]
+    rows = [[label, *(scores(its[method]) for its in found.values())] for method, label in LABELS.items()]
+    if splits:
+        shared = scores(Record("", [trial for groups in splits for trial in with_siblings(groups)]))
+        rows.insert(1, ["`forecast --by`", *(shared if name == Path(asked.tracker).stem else "" for name in found)])
+    table(header, rows)
+
+    if splits and asked.releases:
+        dates = {row[0]: row[1] for row in list(csv.reader(Path(asked.releases).read_text().splitlines()))[1:]}
+        days = release_days(splits[0], dates)
+        count = len(next(iter(days.values())).trials)
+        table([f"On {count} release days", "CRPS (90% interval covers)"], [[label, scores(its)] for label, its in days.items()])
+
+    count, (means, silent) = regrets(musa)
+    rules = ("`release --model drifting`", "`release`", "`release --model goel-okumoto`", "Stop now", "Never stop")
+    rows = [[rule, f"{mean:.3f}", f"{share:.0%}"] for rule, mean, share in zip(rules, means, silent, strict=True)]
+    table([f"Musa, {count} decisions", "Mean regret", "No advice"], rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,160 @@
+"""The drifting model of a history: its posterior, what siblings add to it, and paths of its future.
+
+`kernels/drift/prior.py` defines the model.
+"""
+
+import bisect
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import TypeVar
+
+import numpy as np
+
+from relgrid.kernels.drift import paths as kernel
+from relgrid.kernels.drift import posterior, prior
+from relgrid.kernels.growth import layout as k
+
+from ..catalogue.questions import PATHS
+from ..data.failures import Failures
+from ..errors import InputError
+from ..models.curves import Curves
+from ..threads import in_order
+from ..values import Floats
+from . import noise
+from .draws import Draws
+from .maximum_likelihood import Samples
+
+Key = TypeVar("Key")
+
+MOST_PATHS = 100_000
+
+_HANDFUL = 10  # failures
+_PRIOR = prior.MEMBERS[prior.WEIGHT]
+_PRIOR_VOTES, _ROUNDS = 4.0, 8  # what the prior counts for among siblings, and how often they vote
+_PIECE = 128  # histories that pay for a thread
+_KNOT_GROUP = 16  # noise is made for so many knots at a time, so that few sizes are kept
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sibling(Failures):
+    """A history that is one of several, with the prior weights of the model's members that the others give it."""
+
+    weights: Floats = field(kw_only=True)
+
+
+def _normalised(weights: Floats) -> Floats:
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def _posteriors(sets: Sequence[Failures]) -> tuple[Floats, Floats]:
+    """Each history's span, and its posterior under each member."""
+    bins, spans = np.empty((len(sets), 2 * k.BINS)), np.empty(len(sets))
+    found = np.empty((len(sets) * posterior.ROWS, len(_PRIOR)))
+    posterior.binned(*Samples.of(sets), bins, spans)
+    posterior.infer(bins, prior.MEMBERS, found)
+    return spans, found.reshape(len(sets), posterior.ROWS, -1)
+
+
+def _support(posteriors: Floats) -> Floats:
+    """Each member's evidence, over that of the best."""
+    logs = posteriors[..., posterior.EVIDENCE, :]
+    return np.exp(logs - logs.max(axis=-1, keepdims=True))
+
+
+def among_siblings(groups: Mapping[Key, Failures], threads: int | None = None) -> dict[Key, Sibling]:
+    """The same histories, each with the members that explain the others made likelier for it too.
+
+    Each history with a failure votes for the members with its posterior weights, and its prior is the others' votes.
+    """
+    sets = list(groups.values())
+    if not sets:
+        return {}
+    pieces = [sets[first : first + _PIECE] for first in range(0, len(sets), _PIECE)]
+    support = np.vstack(list(in_order(lambda piece: _support(_posteriors(piece)[1]), pieces, threads)))
+    voting, weights = np.array([[data.faults > 0] for data in sets]), _PRIOR
+    for _ in range(_ROUNDS):
+        votes = voting * _normalised(support * weights)
+        weights = _normalised(_PRIOR_VOTES * _PRIOR + (votes.sum(axis=0) - votes))
+    names = [each.name for each in fields(Failures)]
+    return {
+        key: Sibling(**{name: getattr(data, name) for name in names}, weights=own)
+        for (key, data), own in zip(groups.items(), weights, strict=True)
+    }
+
+
+@dataclass(frozen=True)
+class RatePaths:
+    """Equally likely futures of one history. Arrays have a value for each path, and then padding."""
+
+    drift: "Drift"
+    rates: Floats
+    """Failures per span, with a row for each knot that is reached."""
+    chances: noise.Chances
+
+    def __len__(self) -> int:
+        return len(self.chances.order)
+
+    def expected(self, wait: float, length: float) -> Floats:
+        """The mean failures over a length of time that starts after a wait."""
+        out = np.empty(self.rates.shape[1])
+        kernel.expected(self.rates, wait / self.drift.span, length / self.drift.span, out)
+        return out
+
+    def _curves(self, rates: Floats) -> Curves:
+        """Their past is what was seen, in bins. Its total is exact."""
+        data, span = self.drift.data, self.drift.span
+        seen = data.seen_by(data.observed_until + span * np.array(k.KNOTS[1 : k.BINS + 1]))
+        bins = np.diff(seen, prepend=0) * k.BINS
+        states = np.zeros((len(rates), k.LONG_STATE))
+        states[:, [k.FAMILY, k.SPAN, k.HORIZON]] = k.PIECEWISE, span, data.observed_until
+        states[:, k.STATE : -len(k.AHEAD)] = np.convolve(np.pad(bins, 1, "edge"), [0.5, 0.5], "valid")
+        states[:, -len(k.AHEAD) :] = rates
+        return Curves(states)
+
+    def draws(self) -> Draws:
+        """For paths that reach every knot."""
+        return Draws.of(self._curves(self.rates.T[self.chances.order]))
+
+    def mean(self) -> Curves:
+        """Costs are linear in the rate, so the cost under this one curve is the mean cost over the draws."""
+        return self._curves(self.rates[:, : len(self)].mean(axis=1)[None])
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The posterior of one history."""
+
+    data: Failures
+    span: float
+    """The time observed, less any long silence before the first failure."""
+    members: Floats
+    """As `kernels/drift/posterior.py` describes."""
+    weights: Floats
+
+    @classmethod
+    def of(cls, data: Failures) -> "Drift":
+        (span,), (members,) = _posteriors([data])
+        weights = _normalised(_support(members) * (data.weights if isinstance(data, Sibling) else _PRIOR))
+        if not np.isfinite(weights).all():
+            raise InputError(f"{data.faults:.3g} failures are too many to forecast. Check the counts.")
+        return cls(data, float(span), members, weights)
+
+    @property
+    def regimes(self) -> dict[str, float]:
+        """The probability of each regime."""
+        shares = self.weights.reshape(len(prior.REGIMES), -1).sum(axis=1)
+        return dict(zip(prior.REGIMES, shares.tolist(), strict=True))
+
+    @property
+    def cautions(self) -> list[str]:
+        few = f"With fewer than {_HANDFUL} failures, the forecast rests mostly on how other projects went."
+        return [few] if self.data.faults < _HANDFUL else []
+
+    def paths(self, count: int = PATHS, seed: int = 0, reach: float = math.inf) -> RatePaths:
+        """Up to `reach` after the end of the data. A longer reach gives the same paths, continued."""
+        knots = min(bisect.bisect(k.AHEAD, reach / self.span) + 1, len(k.AHEAD))
+        processes = noise.processes(seed, count, knots + -knots % _KNOT_GROUP)
+        rates = np.empty((knots, processes.shape[1]))
+        kernel.simulate(self.members, self.weights, prior.MEMBERS, processes, count, rates)
+        return RatePaths(self, rates, noise.chances(seed, count))

@@ -1,0 +1,71 @@
+"""The random numbers behind paths of the drifting rate. They depend on the seed alone, and serve every history."""
+
+import functools
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from relgrid.kernels.drift import paths as kernel
+from relgrid.kernels.drift import prior
+from relgrid.kernels.simd.lanes import WIDTH
+
+from ..values import Floats, Ints
+
+
+class Chances(NamedTuple):
+    """A value for each path, padded to whole lanes."""
+
+    uniforms: Floats
+    """One from each of equally likely strata, for the path's Poisson count."""
+    normals: Floats
+    """Their normal quantiles."""
+    order: Ints
+    """Paths are computed member by member. In this order any part of them is a fair sample. It is not padded."""
+
+    def counts(self, means: Floats) -> Floats:
+        """A Poisson count around each mean, without the padding. It never falls as its mean rises."""
+        out = np.empty(len(means))
+        kernel.poisson(means, self.uniforms, self.normals, out)
+        return out[: len(self.order)]
+
+
+def _padded(values: Floats) -> Floats:
+    return np.concatenate([values, np.repeat(values[..., -1:], -values.shape[-1] % WIDTH, axis=-1)], axis=-1)
+
+
+@functools.lru_cache(2)
+def _strata(paths: int) -> tuple[Floats, Floats]:
+    uniforms = (np.arange(paths) + 0.5) / paths
+    return uniforms, np.array(list(map(NormalDist().inv_cdf, uniforms.tolist())))
+
+
+@functools.lru_cache(4)
+def chances(seed: int, paths: int) -> Chances:
+    random, (uniforms, normals) = np.random.default_rng([seed, 1]), _strata(paths)
+    strata = random.permutation(paths)
+    return Chances(_padded(uniforms[strata]), _padded(normals[strata]), random.permutation(paths))
+
+
+@functools.lru_cache(6)
+def processes(seed: int, paths: int, knots: int) -> Floats:
+    """The rows that `kernels/drift/paths.py` lists. More knots only add rows. Paths come in mirrored pairs."""
+    shape = kernel.STATE_ROWS + kernel.KNOT_ROWS * knots, (paths + 1) // 2
+    noise = np.random.default_rng([seed, 0]).standard_normal(shape)
+    wander = climb = slope = surprise = np.zeros(shape[1])
+    rows = noise[kernel.STATE_ROWS :].reshape(knots, kernel.KNOT_ROWS, -1)
+    for z, step, bins in zip(rows, np.diff(kernel.SINCE, prepend=0), kernel.BINS_PER_KNOT, strict=False):
+        kept = np.exp(-step / prior.WANDER_MEMORY)
+        z[kernel.WANDER] = wander = kept * wander + np.sqrt(1 - kept**2) * z[kernel.WANDER]
+        # The climb is the integral of the slope's noise. Within a step, one number drives them both.
+        memory = prior.DAMPING
+        lost, lost_twice, own = -np.expm1(-step / memory), -np.expm1(-2 * step / memory), z[kernel.CLIMB]
+        climb = climb + memory * (lost * slope + np.sqrt(step - memory * (2 * lost - lost_twice / 2)) * own)
+        slope = (1 - lost) * slope + np.sqrt(memory * lost_twice / 2) * own
+        z[kernel.CLIMB] = climb
+        z[kernel.SURPRISE] = surprise = surprise + prior.SURPRISE * np.sqrt(step) * z[kernel.SURPRISE]
+        z[kernel.BURST] /= np.sqrt(bins)
+    mirrored = np.zeros((len(noise), paths + -paths % WIDTH))
+    mirrored[:, :paths:2] = noise
+    np.negative(noise[:, : paths // 2], out=mirrored[:, 1:paths:2])
+    return mirrored

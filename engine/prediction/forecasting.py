@@ -1,0 +1,287 @@
+"""`forecast`: the failures to come under the drifting model, and a verdict on a goal."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, overload
+
+import numpy as np
+
+from ..catalogue.curves import DRIFTING
+from ..catalogue.questions import CONFIDENCE, LEVEL, PATHS, PERIOD
+from ..data import read_failures
+from ..data.failures import Failures, sets_in
+from ..data.timeline.dated import time_given
+from ..errors import InputError, unknown, whole_number
+from ..inference.draws import quantiles
+from ..inference.drifting import MOST_PATHS, Drift, RatePaths, among_siblings
+from ..inference.precedents import Precedents, precedents
+from ..results.answer import Answer, Json, Table, printable, roughly
+from ..results.groups import Groups, tally
+from ..threads import in_order
+from ..values import Floats, Ints, single
+from . import verdicts
+
+if TYPE_CHECKING:
+    from ..data import DataSource
+
+Releases = Mapping[str, float | str | date]
+
+_FAR_BEYOND = 3  # spans
+_FEW_BEYOND = 5  # paths, beyond a bound
+_PIECE = 32  # histories that pay for a thread
+
+
+@dataclass(frozen=True)
+class Question:
+    period: float
+    max_failures: int | None = None
+    confidence: float = 0.9
+    level: float = 0.9
+    paths: int = PATHS
+    seed: int = 0
+
+    def checked(self) -> "Question":
+        goal = None if self.max_failures is None else whole_number("max_failures", self.max_failures, 0)
+        found = Question(
+            single(PERIOD, self.period),
+            goal,
+            single(CONFIDENCE, self.confidence),
+            single(LEVEL, self.level),
+            whole_number("paths", self.paths, 100, MOST_PATHS),
+            whole_number("seed", self.seed, 0),
+        )
+        if goal is not None and (least := round(_FEW_BEYOND / (1 - found.confidence))) > found.paths:
+            raise InputError(
+                f"confidence = {found.confidence:g} cannot be judged on {found.paths:,} paths. "
+                + (f"Give {least:,} or more." if least <= MOST_PATHS else "Ask for less.")
+            )
+        return found
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A history to forecast, with what its siblings say of it."""
+
+    data: Failures
+    name: str | None = None
+    release: float | None = None
+    """The time of its release, where releases are known."""
+    earlier: Precedents | None = None
+
+
+class Forecast(Answer):
+    """`failures` is the median count in the period, and `rate` the median rate now. Each has its `_interval`.
+
+    `samples` are draws of the count. With a goal there are `chance`, `verdict` and `ready_time`, which
+    is counted from the start of the data, and is infinite where it is not in sight.
+    """
+
+    model, status = DRIFTING, "ok"
+
+    def __init__(self, subject: Subject, question: Question) -> None:
+        self._subject, self._question, self._drift = subject, question, Drift.of(subject.data)
+        self.data, self.period, self.level = subject.data, question.period, question.level
+        self._wait = max((subject.release or 0.0) - self.data.observed_until, 0.0)
+        self.start = self.data.observed_until + self._wait
+        paths = self._paths(0.0 if question.max_failures is None else verdicts.SIGHT * self._drift.span)
+        shares = (0.5, 0.5 - self.level / 2, 0.5 + self.level / 2)
+        self.failures, low, high = map(int, quantiles(paths.chances.counts(self._means(paths)), shares))
+        self.failures_interval = low, high
+        self.rate, slow, fast = (rate / self._drift.span for rate in quantiles(paths.rates[0, : len(paths)], shares))
+        self.rate_interval = slow, fast
+        self._verdict = None
+        if (most := question.max_failures) is not None:
+            self._verdict = verdicts.judge(paths, partial(self._means, paths), most, question.confidence, self.start)
+        self.verdict, self.chance, self.ready_time = self._verdict or (None, math.nan, math.nan)
+
+    def _paths(self, further: float = 0.0) -> RatePaths:
+        """They are made anew when needed, so that ten thousand forecasts take little memory."""
+        return self._drift.paths(self._question.paths, self._question.seed, self._wait + self.period + further)
+
+    def _means(self, paths: RatePaths, delay: float = 0.0) -> Floats:
+        means, earlier = paths.expected(self._wait + delay, self.period), self._subject.earlier
+        return earlier.adjusted(means, len(paths), self._question.seed) if earlier else means
+
+    @cached_property
+    def samples(self) -> Ints:
+        paths = self._paths()
+        return paths.chances.counts(self._means(paths))[paths.chances.order].astype(np.int64)
+
+    @property
+    def inputs(self) -> Json:
+        question = self._question
+        goal = {"max_failures": question.max_failures, "confidence": question.confidence}
+        return {"period": self.period} | (goal if self._verdict else {}) | {"paths": question.paths, "seed": question.seed}
+
+    @cached_property
+    def warnings(self) -> list[str]:  # type: ignore[override]
+        subject, found = self._subject, list(self.data.doubts)
+        if subject.release is not None and not subject.earlier:
+            found.append(
+                "No earlier release has had a whole period from the same age, so this forecast knows nothing of "
+                "the jump when users arrive."
+            )
+        found += [] if subject.earlier else self._drift.cautions
+        if self._wait + self.period > _FAR_BEYOND * self._drift.span:
+            found.append(
+                f"The period reaches over {_FAR_BEYOND} times as far ahead as the history reaches back. "
+                "The method has not been tested so far out."
+            )
+        return found
+
+    @property
+    def _when(self) -> str:
+        length = self.data.span(self.period)
+        return f"the {length} from {self.data.moment(self.start)}" if self._wait else f"the next {length}"
+
+    @property
+    def _expectation(self) -> str:
+        low, high = self.failures_interval
+        noun = "failure" if self.failures == 1 else "failures"
+        return (
+            f"Expect about {roughly(self.failures)} {noun} in {self._when} "
+            f"({self.level * 100:g}% interval {roughly(low)} to {roughly(high)})."
+        )
+
+    @property
+    def _judgement(self) -> str:
+        if self._verdict is None:
+            return ""
+        most = self._question.max_failures
+        goal = {0: "no failure", 1: "at most 1 failure"}.get(most or 0, f"at most {most:,} failures")
+        return verdicts.in_words(self._verdict, self.data, f"{goal} in {self._when}", self._question.confidence)
+
+    @property
+    def headline(self) -> str:
+        return f"{self._judgement} {self._expectation}".strip()
+
+    def _tables(self) -> list[Table]:
+        unit = printable(self.data.unit or "time units").removesuffix("s")
+        rates = (float(f"{rate:.2g}") for rate in (self.rate, *self.rate_interval))
+        rows = [[f"failures in {self._when}", self.failures, *self.failures_interval], [f"failures per {unit} now", *rates]]
+        found = [Table("", ["quantity", "median", f"{self.level * 100:g}% from", "to"], rows)]
+        if earlier := self._subject.earlier:
+            rows = [
+                [name, round(count), "yes" if share == 1 else "not yet"]
+                for name, count, share in zip(earlier.names, earlier.counts.tolist(), earlier.shares, strict=True)
+            ]
+            found.append(Table("Earlier releases, from the same age", ["release", "failures", "whole period"], rows))
+        return found
+
+    def _row(self) -> Json:
+        low, high = self.failures_interval
+        row: Json = {"seen": self.data.faults, "failures": self.failures, "from": low, "to": high}
+        row["rate"] = float(f"{self.rate:.3g}")
+        if self._verdict:
+            row |= {"chance": self.chance, "verdict": self.verdict, "ready": self.data.when(self.ready_time)}
+        return row
+
+    def _content(self) -> Json:
+        names = ("model", "status", "period", "start", "failures", "failures_interval", "rate", "rate_interval", "level")
+        content = {name: getattr(self, name) for name in names}
+        if self._verdict:
+            content |= {name: getattr(self, name) for name in ("chance", "verdict", "ready_time")}
+            content["ready_date"] = self.data.date(self.ready_time)
+        earlier = self._subject.earlier
+        return content | {
+            "regimes": self._drift.regimes,
+            "earlier_releases": earlier.names if earlier else [],
+            "inputs": self.inputs,
+            "data": self.data.summary(),
+        }
+
+
+def subjects_of(
+    groups: Mapping[str, Failures], releases: Releases | None, period: float, threads: int | None
+) -> dict[str, Subject]:
+    names, times = {str(name): name for name in groups}, {}
+    for name, when in (releases or {}).items():
+        if str(name) in names:
+            times[names[str(name)]] = time_given(f"The release of '{name}'", when, groups[names[str(name)]])
+    if releases and not times:
+        raise unknown("group", next(iter(releases)), names, " among the releases")
+    return {
+        name: Subject(data, str(name), times.get(name), precedents(groups, times, name, period) if name in times else None)
+        for name, data in among_siblings(groups, threads).items()
+    }
+
+
+def forecast_each(subjects: Mapping[str, Subject], question: Question, threads: int | None) -> Groups[Forecast]:
+    listed = list(subjects.values())
+    pieces = [listed[first : first + _PIECE] for first in range(0, len(listed), _PIECE)]
+    done = in_order(lambda piece: [Forecast(subject, question) for subject in piece], pieces, threads)
+    found = [answer for piece in done for answer in piece]
+    ready = None if question.max_failures is None else sum(each.verdict == verdicts.READY for each in found)
+    sentence = tally(len(found), ready, listed[0].data.span(question.period))
+    return Groups(dict(zip(subjects, found, strict=True)), sentence)
+
+
+@overload
+def forecast(  # type: ignore[overload-overlap]
+    data: Mapping[str, Failures],
+    period: float,
+    *,
+    max_failures: int | None = ...,
+    confidence: float = ...,
+    releases: Releases | None = ...,
+    level: float = ...,
+    paths: int = ...,
+    seed: int = ...,
+    threads: int | None = ...,
+) -> Groups[Forecast]: ...
+@overload
+def forecast(
+    data: "DataSource",
+    period: float,
+    *,
+    max_failures: int | None = ...,
+    confidence: float = ...,
+    level: float = ...,
+    paths: int = ...,
+    seed: int = ...,
+    threads: int | None = ...,
+) -> Forecast: ...
+def forecast(
+    data: "DataSource | Mapping[str, Failures]",
+    period: float,
+    *,
+    max_failures: int | None = None,
+    confidence: float = 0.9,
+    releases: Releases | None = None,
+    level: float = 0.9,
+    paths: int = PATHS,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Forecast | Groups[Forecast]:
+    """Forecast the failures to come, with a rate that may drift, and judge a goal.
+
+    Args:
+        data: What `read_failures` takes or returns. A dict of Failures, as `by=` gives, is a set of siblings: they
+            learn from each other, and the result is a dict that prints as a table.
+        period: The time ahead over which failures are counted, in the data's unit.
+        max_failures: A goal: the most failures that the period may have.
+        confidence: The chance of the goal at which the verdict is "ready".
+        releases: For siblings that are versions, the date or time of each one's release. Earlier releases then say
+            what comes when users arrive. If a release is still to come, its period starts then.
+        level: The probability that an interval holds.
+        paths, seed: Of the simulated futures.
+        threads: By default, all cores.
+
+    Example:
+        >>> from relgrid import forecast
+        >>> answer = forecast("examples/sys1.csv", period=20_000, max_failures=5)
+        >>> answer.verdict, answer.failures_interval[0] <= answer.failures
+        ('not-ready', True)
+    """
+    question = Question(period, max_failures, confidence, level, paths, seed).checked()
+    if isinstance(data, Mapping) and sets_in(data):
+        groups: Mapping[str, Failures] = data  # type: ignore[assignment]
+        return forecast_each(subjects_of(groups, releases, question.period, threads), question, threads)
+    if sets_in(data):
+        raise InputError("Give several histories as a dict, by name.")
+    if releases:
+        raise InputError("Releases need a history for each version. Split the export with --by COLUMN.")
+    return Forecast(Subject(read_failures(data)), question)

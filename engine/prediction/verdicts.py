@@ -1,0 +1,74 @@
+"""Whether a goal is met, and when it is likely to be."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from relgrid.kernels.growth.layout import AHEAD
+
+from ..data.failures import Failures
+from ..inference.draws import quantiles
+from ..inference.drifting import RatePaths
+from ..values import Floats
+
+SIGHT = 5.0
+"""Spans of the history, beyond which no date is given."""
+READY, NOT_READY = "ready", "not-ready"
+_HALVINGS = 8
+
+
+class Verdict(NamedTuple):
+    word: str
+    chance: float
+    ready_time: float
+    """Infinite if it is not in sight."""
+
+
+def judge(
+    paths: RatePaths, means: Callable[[float], Floats], most: int, confidence: float, start: float
+) -> Verdict:
+    """`means` gives each path's mean count in the period, if that starts so long after `start`.
+
+    A later verdict will rest on more data. So it is taken to have today's spread, around the median of its own time.
+    """
+    today = means(0.0)
+    (median,) = quantiles(today[: len(paths)], [0.5])
+
+    def chance(wait: float) -> float:
+        fall = quantiles(means(wait)[: len(paths)], [0.5])[0] / median if wait and median else 1.0
+        return np.count_nonzero(paths.chances.counts(fall * today) <= most) / len(paths)
+
+    if (now := chance(0.0)) >= confidence:
+        return Verdict(READY, now, start)
+    low = 0.0
+    for high in (paths.drift.span * place for place in (*AHEAD[2::3], SIGHT) if place <= SIGHT):
+        if chance(high) >= confidence:
+            for _ in range(_HALVINGS):
+                middle = 0.5 * (low + high)
+                low, high = (low, middle) if chance(middle) >= confidence else (middle, high)
+            return Verdict(NOT_READY, now, start + high)
+        low = high
+    return Verdict(NOT_READY, now, math.inf)
+
+
+def percent(chance: float, threshold: float) -> str:
+    """Never 0% or 100%, and never rounded across the threshold."""
+    if chance < min(0.01, threshold):
+        return "under 1%"
+    if chance > 0.99 >= threshold or chance == 1:
+        return f"over {100 * max(threshold, 0.99):g}%"
+    shown = (round(100 * chance, digits) for digits in range(6))
+    return f"{next(x for x in shown if x < 100 and (x >= round(100 * threshold, 9)) == (chance >= threshold)):g}%"
+
+
+def in_words(verdict: Verdict, data: Failures, goal: str, confidence: float) -> str:
+    opening = f"the chance of {goal} is {percent(verdict.chance, confidence)}"
+    if verdict.word == READY:
+        return f"Ready: {opening}, and {100 * confidence:g}% is asked for."
+    time, opening = verdict.ready_time, f"Not ready: {opening}, short of {100 * confidence:g}%."
+    if math.isinf(time):
+        return f"{opening} At this trend, no date is in sight."
+    when = f"around {data.moment(time)}" if data.date(time) else f"in about {data.rough_span(time - data.observed_until)}"
+    return f"{opening} It is likely to be ready {when}."

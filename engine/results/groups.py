@@ -1,0 +1,61 @@
+"""One question, answered for each version or component of an export."""
+
+from collections.abc import Mapping
+from typing import Generic, TypeVar
+
+from .answer import Answer, Json, Table
+
+A = TypeVar("A", bound=Answer)
+
+_SHOWN_WARNINGS, _SHOWN_NAMES = 5, 3
+
+
+def gathered_warnings(by_group: Mapping[str, list[str]]) -> list[str]:
+    """Each warning once, after the groups that have it; the commonest first, and only the first few."""
+    owners: dict[str, list[str]] = {}
+    for name, warnings in by_group.items():
+        for warning in warnings:
+            owners.setdefault(warning, []).append(name)
+    found = []
+    for warning, names in sorted(owners.items(), key=lambda pair: -len(pair[1]))[:_SHOWN_WARNINGS]:
+        more = f" and {len(names) - _SHOWN_NAMES:,} more" if len(names) > _SHOWN_NAMES else ""
+        everyone = len(names) == len(by_group) > 1
+        found.append(warning if everyone else f"{', '.join(names[:_SHOWN_NAMES])}{more}: {warning}")
+    if len(owners) > _SHOWN_WARNINGS:
+        found.append(f"There are {len(owners) - _SHOWN_WARNINGS:,} more. Each group's own answer has its warnings.")
+    return found
+
+
+def tally(count: int, ready: int | None, period: str) -> str:
+    """The headline of many forecasts."""
+    opening = f"Failures in the next {period}, for {count:,} group{'s' if count != 1 else ''}"
+    return f"{opening}." if ready is None else f"{opening}: {ready:,} ready, and {count - ready:,} not."
+
+
+class Groups(Answer, dict[str, A], Generic[A]):
+    """A dict of answers by group, which prints as a table with a row for each."""
+
+    def __init__(self, answers: Mapping[str, A], sentence: str, unread: Mapping[str, str] | None = None) -> None:
+        """`unread` holds the groups that have no answer, with why."""
+        super().__init__(answers)
+        self._sentence, self.unread = sentence, dict(unread or {})
+
+    @property
+    def headline(self) -> str:
+        return self._sentence
+
+    @property
+    def warnings(self) -> list[str]:  # type: ignore[override]
+        own = {str(name): list(answer.warnings) for name, answer in self.items()}
+        return gathered_warnings({name: [why] for name, why in self.unread.items()} | own)
+
+    def _tables(self) -> list[Table]:
+        rows = [{"group": name, **answer._row()} for name, answer in self.items()]
+        rows += [{"group": name, "status": "unreadable"} for name in self.unread]
+        header = list({key: None for row in rows for key in row})
+        return [Table("", header, [[row.get(key) for key in header] for row in rows])]
+
+    def _content(self) -> Json:
+        rows = [{"group": name, **answer.to_dict()} for name, answer in self.items()]
+        rows += [{"group": name, "status": "unreadable", "warnings": [why]} for name, why in self.unread.items()]
+        return {"groups": rows}

@@ -1,0 +1,1 @@
+"""A failure rate whose logarithm drifts: its posterior, and paths of its future."""

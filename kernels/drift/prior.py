@@ -1,0 +1,43 @@
+"""The drifting model. Time is in spans, the length of the history, so that no result depends on its unit.
+
+    ln λ(u) = L(u) + X(u) + ε,     dL = V du
+    dV = (limit − V)/memory du + slope_noise dW₁
+    dX = −X/0.25 du + σ·√8 dW₂,    so that X has the standard deviation σ;    ε ~ N(0, τ²) anew in each bin
+
+The prior is a mixture of members: each regime of the slope V, with each wander σ and each burstiness τ.
+docs/accuracy.md says which data chose the constants. Importing this compiles nothing.
+"""
+
+import itertools
+import math
+
+import numpy as np
+
+# A member's entries: its prior weight; the mean and deviation of its first slope; how that slope moves; σ and τ.
+WEIGHT, SLOPE, SLOPE_DEVIATION, LIMIT, MEMORY, SLOPE_NOISE, WANDER, BURSTS = range(8)
+
+REGIMES = {
+    "steady": (1.0, 0.0, 0.2, 0.0, math.inf, 0.0),
+    "decaying": (1.0, -1.5, 0.7, 0.0, math.inf, 0.0),
+    "humped": (1.0, 6.0, 4.0, -2.5, 0.4, 0.0),
+    "erratic": (0.5, 6.0, 4.0, -2.5, 0.4, 10.0),
+}
+WANDERS = (0.3, 0.45, 0.7, 1.1)
+BURSTINESS = (0.0, 0.1, 0.2, 0.4)
+MEMBERS = np.array([(*r, s, t) for r, s, t in itertools.product(REGIMES.values(), WANDERS, BURSTINESS)]).T.copy()
+"""A column each. There are as many as fill the widest lanes."""
+MEMBERS[WEIGHT] /= MEMBERS[WEIGHT].sum()
+
+WANDER_MEMORY = 0.25
+LEVEL_DEVIATION = 3.0
+"""Of the first level, around the logarithm of the failures seen plus a half."""
+
+# The future differs from the past in four ways.
+DAMPING = 0.25
+"""The memory with which any slope gives way to its limit."""
+SURPRISE = 0.7
+"""The deviation, after one span, of a random walk for the changes that the past has not shown."""
+FREE_GROWTH = 0.3
+"""Beyond this rise of its logarithm, a rate grows in proportion to the further rise, and not exponentially."""
+FADE = 10.0
+"""Every rate is divided by (1 + u/FADE)², since no software is used for ever. That keeps costs finite."""

@@ -1,0 +1,99 @@
+"""`relgrid forecast`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from relgrid.engine.catalogue.questions import PATHS
+from relgrid.engine.errors import InputError
+from relgrid.engine.results.answer import Answer
+from relgrid.engine.results.answer import Json as JsonObject
+
+from .asking import By, Group, Report, Source
+from .executing import Running, execute, run_options
+from .options import File, Json, named_rows, reading_options
+
+NOT_READY = 3
+"""The exit code of --check."""
+
+
+def _releases(path: Path) -> dict[str, str]:
+    table, rows = named_rows(path, "version", "date of release")
+    dates = table.text(1)
+    return {name: dates[row] for name, row in rows.items() if dates[row].strip()}
+
+
+@run_options
+@reading_options()
+def forecast(
+    context: typer.Context,
+    file: File,
+    *,
+    period: Annotated[float, typer.Option(metavar="X", help="The time ahead, in the data's unit: days for dates.")],
+    max_failures: Annotated[
+        int | None, typer.Option(metavar="N", help="A goal: at most so many failures in the period.")
+    ] = None,
+    confidence: Annotated[
+        float | None, typer.Option(metavar="P", help="The chance of the goal that counts as ready. Default: 0.9.")
+    ] = None,
+    check: Annotated[bool, typer.Option("--check", help="Exit with code 3 unless it is ready.")] = False,
+    by: By = None,
+    group: Group = None,
+    releases: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="With --by: a table of versions and their dates of release.")
+    ] = None,
+    level: Annotated[float, typer.Option(metavar="P", help="The probability that an interval holds.")] = 0.9,
+    paths: Annotated[int, typer.Option(metavar="N", help="The futures to simulate.")] = PATHS,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed of the simulation.")] = 0,
+    reading: JsonObject,
+    report: Report = None,
+    running: Running,
+    as_json: Json = False,
+) -> None:
+    """Forecast the failures to come, and say whether a goal is met. With --by and --out it runs as a study."""
+    from relgrid.engine.prediction import forecasting
+    from relgrid.engine.prediction.verdicts import READY
+    from relgrid.engine.threads import thread_count
+
+    if max_failures is None and (check or confidence is not None):
+        raise InputError(f"{'--check' if check else '--confidence'} needs a goal. Give --max-failures N.")
+    if releases is not None and by is None:
+        raise InputError("--releases needs a history for each version. Give --by COLUMN.")
+    source, threads = Source(file, reading, by, group), thread_count(running.get("threads"))
+    asked = forecasting.Question(period, max_failures, 0.9 if confidence is None else confidence, level, paths, seed)
+    question, dates = asked.checked(), releases and _releases(releases)
+
+    if any(value for name, value in running.items() if name != "threads"):
+        from ..studies.forecasts import Forecasts
+
+        if by is None or group is not None or report is not None:
+            raise InputError(
+                "A study forecasts every group: give --by COLUMN, and neither --group nor --report. "
+                "`relgrid report DIR` writes its page."
+            )
+
+        def job() -> Forecasts:
+            groups, unread = source.read_groups()
+            return Forecasts(groups, question, dates, threads, unread)
+
+        run = execute(context, job, running, as_json)
+        ready = run is None or (run["ready"] == run["groups"] and not run["unread"])
+    else:
+        answer: Answer
+        if by is None:
+            answer = one = forecasting.Forecast(forecasting.Subject(source.read()), question)
+            ready = one.verdict == READY
+        else:
+            groups, unread = source.read_groups()
+            subjects = forecasting.subjects_of(groups, dates, question.period, threads)
+            every = forecasting.forecast_each(subjects if group is None else {group: subjects[group]}, question, threads)
+            every.unread = unread if group is None else {}
+            answer = every if group is None else every[group]
+            ready = not every.unread and all(each.verdict == READY for each in every.values())
+        source.deliver(context, answer, report, as_json)
+    if check and not ready:
+        raise typer.Exit(NOT_READY)
+
+
+COMMANDS = {"forecast": forecast}

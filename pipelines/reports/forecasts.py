@@ -1,0 +1,186 @@
+"""Plots of forecasts, and of how they did on the past."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from relgrid.engine.catalogue.curves import DRIFTING
+from relgrid.engine.data.failures import Failures
+from relgrid.engine.inference.draws import quantiles
+from relgrid.engine.inference.drifting import Drift, RatePaths
+from relgrid.engine.prediction.forecasting import Forecast
+from relgrid.engine.prediction.replaying import RECENT_RATE, Replay, own_record
+from relgrid.engine.results.groups import Groups
+from relgrid.engine.values import Floats
+
+from ..runs.results import Run
+from .canvas import (
+    BLUE,
+    COLOURS,
+    DASHES,
+    GREEN,
+    GREY,
+    INK,
+    Clock,
+    Plot,
+    legend,
+    literal,
+    mark_now,
+    panels,
+    percent,
+    rows_named,
+    thinned,
+)
+
+_STEPS, _BARS, _MOST_ROWS = 60, 30, 20
+_SHOWN_PAST = 3  # periods
+_CALENDAR = {"day": 1, "week": 7, "two weeks": 14, "30 days": 30, "90 days": 90, "year": 365}
+
+
+def _shares(level: float) -> list[float]:
+    return [0.5 - level / 2, 0.25, 0.5, 0.75, 0.5 + level / 2]
+
+
+def _draw_bands(axes: Axes, places: Floats, values: Floats, level: float) -> None:
+    """`values` has a row for each of `_shares`."""
+    axes.fill_between(places, *values[[0, 4]], color=BLUE, alpha=0.15, linewidth=0, label=f"{percent(level)} of outcomes")
+    axes.fill_between(places, *values[[1, 3]], color=BLUE, alpha=0.25, linewidth=0, label="half of outcomes")
+    axes.plot(places, values[2], color=BLUE, linewidth=2, label="median forecast")
+
+
+def _since(drift: Drift, ahead: float) -> float:
+    """Where the axis starts, so that the forecast has room."""
+    return max(drift.data.observed_until - min(drift.span, _SHOWN_PAST * ahead), 0.0)
+
+
+def fan(
+    paths: RatePaths, length: float, level: float, wait: float = 0.0, scale: Floats | float = 1.0, goal: int | None = None
+) -> Plot:
+    """The failures so far, and those over a length of time after a wait. `scale` multiplies each path's mean."""
+    data, (figure, (axes,)) = paths.drift.data, panels("Failures so far, and to come")
+    now, since = data.observed_until, _since(paths.drift, wait + length)
+    place = Clock.of(data).axis(axes, now + wait + 1.04 * length, since)
+    shown = data.ends[data.ends > since]
+    past = np.append(since, shown[thinned(len(shown), 600)])
+    style = "steps-post" if data.has_exact_times else "default"
+    axes.plot(place(past), data.seen_by(past), color=INK, linewidth=1.4, drawstyle=style, label="reported")
+    lengths, before = np.linspace(0, length, _STEPS), data.faults + round(float(np.median(paths.expected(0.0, wait))))
+    counts = (paths.chances.counts(scale * paths.expected(wait, each)) for each in lengths)
+    values = before + np.array([quantiles(each, _shares(level)) for each in counts]).T
+    _draw_bands(axes, place(now + wait + lengths), values, level)
+    caption = f"The count is expected to stay in the pale band with a chance of {percent(level)} at any one time."
+    if wait:
+        axes.plot(place([now, now + wait]), [data.faults, before], ":", color=BLUE)
+        caption += " The fan starts at the release, from the median count by then."
+    if goal is not None:
+        ends = place(now + wait + np.array([0, length]))
+        axes.plot(ends, [before + goal] * 2, "--", color=GREEN, label=f"the goal: at most {goal:,} more")
+        caption += " The goal is met if the count ends on or below the dashed line."
+    axes.set_ylabel("failures in all")
+    axes.locator_params(axis="y", integer=True)
+    mark_now(axes, place, now)
+    legend(figure)
+    return Plot("forecast", figure, caption, fits_a_phone=True)
+
+
+def _bar_width(data: Failures, length: float) -> tuple[float, str]:
+    """A round time that gives some thirty bars, and its name."""
+    least = length / _BARS if data.has_exact_times else max(length / _BARS, float(np.median(data.lengths)))
+    if per_day := data.units_per_day:
+        for name, days in _CALENDAR.items():
+            if days * per_day >= least > 0.2 * per_day:
+                return days * per_day, name
+    decade = 10.0 ** np.floor(np.log10(least))
+    width = float(next(step * decade for step in (1, 2, 5, 10) if step * decade >= least))
+    return width, data.span(width).removeprefix("1 ")
+
+
+def pace(paths: RatePaths, ahead: float, level: float) -> Plot:
+    data, since = paths.drift.data, _since(paths.drift, ahead)
+    now, (width, name) = data.observed_until, _bar_width(data, data.observed_until + ahead - since)
+    figure, (axes,) = panels(literal(f"Failures per {name}"), height=2.6)
+    place = Clock.of(data).axis(axes, now + 1.04 * ahead, since)
+    edges = now - width * np.arange(np.ceil((now - since) / width), -1, -1)
+    axes.stairs(np.diff(data.seen_by(edges)), place(edges), fill=True, color=GREY, alpha=0.5, label="reported")
+    waits = np.linspace(0, ahead, _STEPS)
+    rates = (paths.expected(wait, 1e-6 * width)[: len(paths)] * 1e6 for wait in waits * (1 - 1e-5))
+    _draw_bands(axes, place(now + waits), np.array([quantiles(each, _shares(level)) for each in rates]).T, level)
+    axes.set(ylabel="failures", ylim=(0, None))
+    mark_now(axes, place, now)
+    legend(figure)
+    caption = "The bands are for the underlying rate. Each count will scatter around it as well."
+    return Plot("rate", figure, caption, fits_a_phone=True)
+
+
+def of_drift(drift: Drift, ahead: float, level: float) -> Iterator[Plot]:
+    paths = drift.paths(reach=ahead)
+    yield fan(paths, ahead, level)
+    yield pace(paths, ahead, level)
+
+
+def _against_what_came(replay: Replay, title: str, caption: str) -> Plot:
+    data, (figure, (axes,)) = replay.data, panels(title, height=2.9)
+    margin = 0.04 * (np.ptp(replay.times) or replay.period)
+    place = Clock.of(data).axis(axes, replay.times[-1] + margin, replay.times[0] - margin)
+    first, *others = sorted(replay.scores, key=lambda record: record.model != DRIFTING)[: len(DASHES)]
+    places, (low, median, high, came, _) = place(replay.times), np.array(first.trials).T
+    axes.vlines(places, low, high, color=BLUE, alpha=0.3, linewidth=5, label="its 90% interval")
+    axes.plot(places, median, "_", color=BLUE, markersize=9, markeredgewidth=2, label=f"{first.model}: median")
+    for k, record in enumerate(others, 1):
+        medians = [trial.median for trial in record.trials]
+        axes.plot(places, medians, color=COLOURS[k], linestyle=DASHES[k], linewidth=1.1, marker=".", label=record.model)
+    axes.plot(places, came, "o", color=INK, markersize=4, label="what came")
+    axes.set(ylabel=literal(f"failures in the next {data.span(replay.period)}"), xlabel=f"{axes.get_xlabel()} of the forecast")
+    axes.set_ylim(0, min(1.05 * high.max(), 3 * came.max() + 5, axes.get_ylim()[1]) if high.max() > came.max() else 1.15 * came.max() + 1)
+    legend(figure)
+    return Plot("record", figure, caption, fits_a_phone=True)
+
+
+def of_replay(replay: Replay) -> Iterator[Plot]:
+    caption = "Each forecast rests only on the data before it. Nine dots in ten should lie on their bars."
+    yield _against_what_came(replay, "Past forecasts, and what came", caption)
+
+
+def of_forecast(forecast: Forecast) -> Iterator[Plot]:
+    paths, wait, period = forecast._paths(), forecast._wait, forecast.period
+    scale = np.nan_to_num(forecast._means(paths) / paths.expected(wait, period))
+    yield fan(paths, period, forecast.level, wait, scale, forecast._question.max_failures)
+    if replay := own_record(forecast.data, period):
+        ours, theirs = replay[DRIFTING], replay[RECENT_RATE]
+        caption = (
+            f"The same method was run at {len(replay.times)} earlier times, knowing only what was known then. Its "
+            f"{replay._of(ours)}. Carrying the recent rate forward was typically within a factor of {theirs.factor:.1f}."
+        )
+        if forecast._subject.name is not None:
+            caption += " These runs use this group's history alone."
+        yield _against_what_came(replay, "How this method has done here", caption)
+    if not forecast._subject.earlier:
+        yield pace(paths, wait + period, forecast.level)
+
+
+def _by_group(names: Sequence[str], counts: Floats, level: float, goal: int | None) -> Plot:
+    """`counts` has a row for each group: the low end, the median and the high end."""
+    rows = np.argsort(-counts[:, 1], kind="stable")[:_MOST_ROWS]
+    which = "by group" if len(rows) == len(names) else f"top {len(rows)} of {len(names):,} groups"
+    figure, (axes,) = panels(f"Failures to come: {which}", height=1.2 + 0.24 * len(rows))
+    places, (low, median, high) = rows_named(axes, [names[row] for row in rows]), counts[rows].T
+    axes.hlines(places, low, high, color=BLUE, alpha=0.3, linewidth=7, label=f"{percent(level)} interval")
+    axes.plot(median, places, "o", color=BLUE, label="median", clip_on=False)
+    if goal is not None:
+        axes.axvline(goal, color=GREEN, linestyle="--", label="the goal")
+    axes.set(xlabel="failures in the period", xlim=(0, None))
+    legend(figure)
+    return Plot("groups", figure, "Each group's forecast has learnt from the others.", fits_a_phone=True)
+
+
+def of_groups(groups: Groups) -> Iterator[Plot]:
+    if isinstance(first := next(iter(groups.values())), Forecast):
+        counts = np.array([(f.failures_interval[0], f.failures, f.failures_interval[1]) for f in groups.values()])
+        yield _by_group(list(groups), counts, first.level, first._question.max_failures)
+
+
+def of_run(run: Run) -> Iterator[Plot]:
+    table = run.to_pandas()
+    counts = table[["failures_low", "failures", "failures_high"]].to_numpy()
+    yield _by_group(list(table["group"]), counts, run["level"], run["inputs"].get("max_failures"))

@@ -1,0 +1,93 @@
+"""Forecasts for the groups of an export, as a study that distributes and resumes."""
+
+import dataclasses
+import functools
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+import pyarrow
+
+from relgrid.engine.data.failures import Failures
+from relgrid.engine.prediction.forecasting import Forecast, Question, Releases, Subject, subjects_of
+from relgrid.engine.prediction.verdicts import READY
+from relgrid.engine.results.answer import Json
+from relgrid.engine.results.groups import gathered_warnings
+
+from ..execution.job import Job, Task
+from ..storage import plan as sheet
+from ..storage.folder import TABLES
+from ..storage.parts import Part
+from ..storage.workspace import Chunk
+from .study import digest
+
+_CHUNK = 256  # groups
+_COUNTS = ("seen", "failures", "failures_low", "failures_high")
+_NUMBERS = (*_COUNTS, "rate", "rate_low", "rate_high", "chance", "ready_time")
+_FIRST_ROWS = 15
+
+
+def _forecast(subjects: list[Subject], question: Question) -> Chunk:
+    found = [Forecast(subject, question) for subject in subjects]
+    numbers = [
+        [f.data.faults, f.failures, *f.failures_interval, f.rate, *f.rate_interval, f.chance, f.ready_time]
+        for f in found
+    ]
+    texts = json.dumps([[f.verdict, f.warnings] for f in found])
+    return Chunk({"numbers": np.array(numbers, float), "texts": np.frombuffer(texts.encode(), np.uint8)})
+
+
+class Forecasts(Job):
+    kind = "forecast"
+    result_files = 1
+
+    def __init__(
+        self,
+        groups: Mapping[str, Failures],
+        question: Question,
+        releases: Releases | None,
+        threads: int | None,
+        unread: Mapping[str, str] | None = None,
+    ) -> None:
+        """`unread` holds the groups that could not be read, with why."""
+        self._question, self._threads, self._unread = question.checked(), threads, dict(unread or {})
+        self._subjects = list(subjects_of(groups, releases, self._question.period, threads).values())
+        self.points, self.chunks = len(groups), -(-len(groups) // _CHUNK)
+        self.disk_bytes = 4096 * self.chunks + 1000 * self.points
+        asked = {name: value for name, value in dataclasses.asdict(self._question).items() if value is not None}
+        self.context = {"inputs": asked, "data": None, "unit": self._subjects[0].data.unit}
+
+    def identity(self) -> Json:
+        read = [(each.name, digest(each.data), each.data.origin, each.release) for each in self._subjects]
+        groups = hashlib.sha256(repr((read, list(self._unread))).encode()).hexdigest()
+        return {"groups": groups, **dataclasses.asdict(self._question)}
+
+    def task(self, index: int) -> Task:
+        return functools.partial(_forecast, self._subjects[index * _CHUNK : (index + 1) * _CHUNK], self._question)
+
+    def merge(self, parts: Iterator[Part], out: Path) -> Json:
+        listed, names = list(parts), [str(subject.name) for subject in self._subjects]
+        verdicts, warnings = zip(*(row for part in listed for row in json.loads(bytes(part["texts"]))), strict=True)
+        numbers = dict(zip(_NUMBERS, np.vstack([part["numbers"] for part in listed]).T, strict=True))
+        columns: Json = {"group": names} | numbers | {name: numbers[name].astype(np.int64) for name in _COUNTS}
+        if judged := self._question.max_failures is not None:
+            dates = (each.data.date(time) for each, time in zip(self._subjects, numbers["ready_time"], strict=True))
+            days = pyarrow.array([found and f"{found:%Y-%m-%d}" for found in dates], pyarrow.string())
+            columns |= {"date": days, "verdict": list(verdicts)}
+        else:
+            del columns["chance"], columns["ready_time"]
+        table = pyarrow.table(columns | {"note": [" ".join(own) for own in warnings]})
+        sheet.write(table, out / TABLES[self.kind], self._threads)
+        unread = {name: [f"{why} It was left out."] for name, why in self._unread.items()}
+        return {
+            "model": Forecast.model,
+            "groups": self.points,
+            "period": self._question.period,
+            "level": self._question.level,
+            "ready": verdicts.count(READY) if judged else None,
+            "unread": list(self._unread),
+            "first_rows": table.drop_columns("note").sort_by([("failures", "descending")])[:_FIRST_ROWS].to_pylist(),
+            "warnings": gathered_warnings(unread | dict(zip(names, warnings, strict=True))),
+        }
