@@ -15,7 +15,14 @@ from relgrid.engine.data import read_groups
 from relgrid.engine.data.timeline.dated import time_given
 from relgrid.engine.data.timeline.window import between, cut_at, from_first_report
 from relgrid.engine.inference.drifting import among_siblings
-from relgrid.engine.prediction.replaying import LEAST_FAULTS, LEAST_INTERVALS, Record, Trial, counts_under, trial_at
+from relgrid.engine.prediction.replaying import (
+    LEAST_FAULTS,
+    LEAST_INTERVALS,
+    Record,
+    Trial,
+    counts_under,
+    trial_at,
+)
 from relgrid.engine.threads import in_order
 
 CUTS, DECISION_CUTS, PRICES = (0.4, 0.55, 0.7, 0.85), (0.3, 0.5, 0.7), (0.3, 0.6)
@@ -35,7 +42,9 @@ def of_pysrat(pattern):
     return [
         read_failures({name: [row[name] for row in rows] for name in ("time", "fault", "indicator")})
         if "indicator" in rows[0]
-        else read_failures(counts=[float(row["fault"]) for row in rows], lengths=[float(row.get("time", 1)) for row in rows])
+        else read_failures(
+            counts=[float(row["fault"]) for row in rows], lengths=[float(row.get("time", 1)) for row in rows]
+        )
         for rows in tables
         if "fault" in rows[0]
     ]
@@ -46,14 +55,19 @@ def cuts_of(data, shares):
     for share in shares:
         intervals = round(share * len(data.lengths))
         time = share * data.observed_until if data.has_exact_times else float(data.ends[intervals - 1])
-        if data.seen_by(np.array(time)) >= LEAST_FAULTS and (data.has_exact_times or intervals >= LEAST_INTERVALS):
+        if data.seen_by(np.array(time)) >= LEAST_FAULTS and (
+            data.has_exact_times or intervals >= LEAST_INTERVALS
+        ):
             yield time
 
 
 def records(histories, methods=tuple(LABELS)):
     cases = [(data, time, data.observed_until) for data in histories for time in cuts_of(data, CUTS)]
     rows = list(in_order(lambda case: [trial_at(*case, method) for method in methods], cases, None))
-    return {method: Record(method, trials) for method, trials in zip(methods, zip(*rows, strict=True), strict=True)}
+    return {
+        method: Record(method, trials)
+        for method, trials in zip(methods, zip(*rows, strict=True), strict=True)
+    }
 
 
 def with_siblings(groups):
@@ -82,11 +96,16 @@ def regrets(histories):
         data, time, share = case
         past = between(data, None, time)
         costs = {"test_cost": share * past.faults / time, "fix_cost": 1, "field_cost": 2}
-        advice = [release(past, m, resamples=0, threads=1, **costs).more_testing for m in ("drifting", None, "goel-okumoto")]
+        advice = [
+            release(past, m, resamples=0, threads=1, **costs).more_testing
+            for m in ("drifting", None, "goel-okumoto")
+        ]
         advice += [0.0, np.inf]
         return [[regret(data, time, costs["test_cost"], each) for each in advice], np.isnan(advice)]
 
-    cases = [(data, time, share) for data in histories for time in cuts_of(data, DECISION_CUTS) for share in PRICES]
+    cases = [
+        (data, time, share) for data in histories for time in cuts_of(data, DECISION_CUTS) for share in PRICES
+    ]
     return len(cases), np.mean(list(in_order(one, cases, None)), axis=0)
 
 
@@ -95,12 +114,20 @@ def release_days(groups, dates):
     found = {label: [] for label in ("`forecast --releases`", "`forecast`, alone", LABELS["best"])}
     for name in sorted(dates, key=dates.get)[LEAST_EARLIER:]:
         data = groups[name]
-        now, period = time_given(name, dates[name], data) + data.units_per_day, AFTER_RELEASE * data.units_per_day
+        now, period = (
+            time_given(name, dates[name], data) + data.units_per_day,
+            AFTER_RELEASE * data.units_per_day,
+        )
         if now + period <= data.observed_until:
             pasts = {key: cut_at(each, now) for key, each in groups.items()}
-            own, came = from_first_report(pasts[name]), np.diff(data.seen_by(np.array([now, now + period])))[0]
+            own, came = (
+                from_first_report(pasts[name]),
+                np.diff(data.seen_by(np.array([now, now + period])))[0],
+            )
             drawn = forecast(pasts, period, releases=dates)[name].samples, forecast(own, period).samples
-            for trials, counts in zip(found.values(), (*drawn, counts_under("best", own, period)), strict=True):
+            for trials, counts in zip(
+                found.values(), (*drawn, counts_under("best", own, period)), strict=True
+            ):
                 trials.append(Trial.of(counts, came))
     return {label: Record(label, trials) for label, trials in found.items()}
 
@@ -115,39 +142,66 @@ def scores(record):
 
 
 def groups_of(file, column):
-    return {name: data for name, data in read_groups(file, column).items() if not isinstance(data, InputError)}
+    return {
+        name: data for name, data in read_groups(file, column).items() if not isinstance(data, InputError)
+    }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tracker", help="a bug-tracker export")
     parser.add_argument("--by", action="append", default=[], help="a column that splits it; repeatable")
-    parser.add_argument("--releases", help="a CSV file of the first column's versions and their dates, with a header")
+    parser.add_argument(
+        "--releases", help="a CSV file of the first column's versions and their dates, with a header"
+    )
     parser.add_argument("--logs", nargs="*", default=[], help="further failure logs, scored together")
     asked, musa = parser.parse_args(), of_pysrat("musa/*.csv")
     found = {"Musa": records(musa), "Tomcat 5": records(of_pysrat("smetrics/tomcat5_*.csv"))}
     splits = [groups_of(asked.tracker, column) for column in asked.by] if asked.tracker else []
     if asked.tracker:
-        large = [from_first_report(data) for groups in splits for data in groups.values() if data.faults >= LEAST_REPORTS]
+        large = [
+            from_first_report(data)
+            for groups in splits
+            for data in groups.values()
+            if data.faults >= LEAST_REPORTS
+        ]
         found[Path(asked.tracker).stem] = records(large if splits else [read_failures(asked.tracker)])
     if asked.logs:
         found["Other logs"] = records(list(map(read_failures, asked.logs)))
-    header = ["CRPS (90% interval covers)", *(f"{name}, {len(its['best'].trials)} forecasts" for name, its in found.items())]
+    header = [
+        "CRPS (90% interval covers)",
+        *(f"{name}, {len(its['best'].trials)} forecasts" for name, its in found.items()),
+    ]
     rows = [[label, *(scores(its[method]) for its in found.values())] for method, label in LABELS.items()]
     if splits:
         shared = scores(Record("", [trial for groups in splits for trial in with_siblings(groups)]))
-        rows.insert(1, ["`forecast --by`", *(shared if name == Path(asked.tracker).stem else "" for name in found)])
+        rows.insert(
+            1, ["`forecast --by`", *(shared if name == Path(asked.tracker).stem else "" for name in found)]
+        )
     table(header, rows)
 
     if splits and asked.releases:
-        dates = {row[0]: row[1] for row in list(csv.reader(Path(asked.releases).read_text().splitlines()))[1:]}
+        dates = {
+            row[0]: row[1] for row in list(csv.reader(Path(asked.releases).read_text().splitlines()))[1:]
+        }
         days = release_days(splits[0], dates)
         count = len(next(iter(days.values())).trials)
-        table([f"On {count} release days", "CRPS (90% interval covers)"], [[label, scores(its)] for label, its in days.items()])
+        table(
+            [f"On {count} release days", "CRPS (90% interval covers)"],
+            [[label, scores(its)] for label, its in days.items()],
+        )
 
     count, (means, silent) = regrets(musa)
-    rules = ("`release --model drifting`", "`release`", "`release --model goel-okumoto`", "Stop now", "Never stop")
-    rows = [[rule, f"{mean:.3f}", f"{share:.0%}"] for rule, mean, share in zip(rules, means, silent, strict=True)]
+    rules = (
+        "`release --model drifting`",
+        "`release`",
+        "`release --model goel-okumoto`",
+        "Stop now",
+        "Never stop",
+    )
+    rows = [
+        [rule, f"{mean:.3f}", f"{share:.0%}"] for rule, mean, share in zip(rules, means, silent, strict=True)
+    ]
     table([f"Musa, {count} decisions", "Mean regret", "No advice"], rows)
 
 

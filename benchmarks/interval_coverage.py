@@ -47,7 +47,10 @@ def project(model, expected, share, counted, seed):
         data = read_failures(times=times, until=until)
     time = evaluate("release-optimum", model=model, a=total, **shape, **RELEASE)["time"]
     period = evaluate("warranty-optimum", model=model, a=total, **shape, **WARRANTY)["period"]
-    chosen, predicted = release(data, seed=seed, threads=1, **RELEASE), predict(data, period=until / 4, threads=1)
+    chosen, predicted = (
+        release(data, seed=seed, threads=1, **RELEASE),
+        predict(data, period=until / 4, threads=1),
+    )
     return (
         holds(release(data, model, seed=seed, threads=1, **RELEASE).time_interval, time),
         holds(chosen.time_interval, time),
@@ -60,11 +63,24 @@ def project(model, expected, share, counted, seed):
 
 
 if __name__ == "__main__":
-    columns = "`release`, true model named", "`release`", "`warranty`", "`predict`, failures", "`predict`, faults left"
-    print(f"| Truth | Failures | Found | {' | '.join(columns)} | Other models dissent | The forecast disagrees |")
+    columns = (
+        "`release`, true model named",
+        "`release`",
+        "`warranty`",
+        "`predict`, failures",
+        "`predict`, faults left",
+    )
+    print(
+        f"| Truth | Failures | Found | {' | '.join(columns)} | Other models dissent | The forecast disagrees |"
+    )
     print("|---" * 10 + "|")
     with ThreadPoolExecutor(thread_count(None)) as pool:
         for case in CASES:
-            found = np.array(list(pool.map(lambda seed, case=case: project(*case, seed), range(PROJECTS))), float)
+            found = np.array(
+                list(pool.map(lambda seed, case=case: project(*case, seed), range(PROJECTS))), float
+            )
             shares = " | ".join(f"{share:.0%}" for share in np.nanmean(found, axis=0))
-            print(f"| `{case[0]}` | {case[1]}{' in 20 counts' if case[3] else ''} | {case[2]:.0%} | {shares} |", flush=True)
+            print(
+                f"| `{case[0]}` | {case[1]}{' in 20 counts' if case[3] else ''} | {case[2]:.0%} | {shares} |",
+                flush=True,
+            )

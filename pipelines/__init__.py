@@ -11,7 +11,17 @@ if TYPE_CHECKING:
     from .runs.results import open_run
     from .studies.running import forecast, portfolio, sensitivity, simulate, sweep
 
-__all__ = ["RunError", "figures", "forecast", "open_run", "portfolio", "report", "sensitivity", "simulate", "sweep"]
+__all__ = [
+    "RunError",
+    "figures",
+    "forecast",
+    "open_run",
+    "portfolio",
+    "report",
+    "sensitivity",
+    "simulate",
+    "sweep",
+]
 
 __getattr__, __dir__ = _exports(
     __name__,

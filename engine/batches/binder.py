@@ -88,7 +88,9 @@ def bind(
     if failures is None and BEST in models:
         raise InputError(f'The model "{BEST}" is chosen by failure data. Give data, or name a model.')
     if failures is None and DRIFTING in models:
-        raise InputError(f"The model {DRIFTING} has no parameters: its rate comes from failure data. Give data.")
+        raise InputError(
+            f"The model {DRIFTING} has no parameters: its rate comes from failure data. Give data."
+        )
     if failures is not None and not (function.fits or needs_data(function)):
         raise InputError(f"{function.name} takes no data.")
     warnings: list[str] = []

@@ -73,7 +73,9 @@ def of_curves(
     found = list(map(outcome, models))
     warnings = [text for each in found for text in each.warnings]
     if all(each.status for each in found):
-        raise InputError(f"{warnings[0]} Give them, or see what `relgrid fit` says of other models. {_DRIFTING_ANSWERS}")
+        raise InputError(
+            f"{warnings[0]} Give them, or see what `relgrid fit` says of other models. {_DRIFTING_ANSWERS}"
+        )
     if not any(each.estimate for each in found):
         return found, warnings
     best, least = fits.best, min(fits[model].aic for model in models if model in CURVES)

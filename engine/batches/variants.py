@@ -45,7 +45,10 @@ def under(function: Function, model: str, names: Collection[str] = ()) -> Functi
     function = replace(function, parameters=parameters, model=model, fits=tuple(p.name for p in own))
     if function.task == "loglik":
         return function
-    left, time = () if optional else function.optional, _DRIFTING_NANOSECONDS if drifts else _ANY_CURVE_NANOSECONDS
+    left, time = (
+        () if optional else function.optional,
+        _DRIFTING_NANOSECONDS if drifts else _ANY_CURVE_NANOSECONDS,
+    )
     return replace(function, kernel=_ANY_CURVE, scratch=0, nanoseconds=time, optional=left)
 
 
@@ -91,7 +94,10 @@ def linked(function: Function, data: Floats) -> Floats:
         return np.concatenate([CURVES[str(function.model)].links(for_costs), data])
     from ..models import tasks
 
-    names = [parameter.name for parameter in function.parameters[len(function.fits) :]], list(function.outputs)
+    names = (
+        [parameter.name for parameter in function.parameters[len(function.fits) :]],
+        list(function.outputs),
+    )
     if function.model == DRIFTING:
         return tasks.plan_under(function.task, data, *names)
     return tasks.plan(function.task, CURVES[str(function.model)].links(for_costs), {}, *names)

@@ -1,8 +1,8 @@
 """Failure data, in the one form that every layout is read into."""
 
+import datetime as calendar
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-import datetime as calendar
 from datetime import datetime, timedelta
 from functools import cached_property
 

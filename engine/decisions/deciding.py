@@ -130,7 +130,9 @@ def _over_paths(failures: Failures, solve: Solver, sampling: Sampling) -> Decisi
     )
 
 
-def _dissent(failures: Failures, alternatives: list[Json], time: str, interval: tuple[float, float]) -> list[str]:
+def _dissent(
+    failures: Failures, alternatives: list[Json], time: str, interval: tuple[float, float]
+) -> list[str]:
     """A warning, if most of the data's support is for models whose answers lie outside the interval."""
     weights = evidence([row["aic_above_best"] for row in alternatives])
     outside = [
@@ -140,13 +142,18 @@ def _dissent(failures: Failures, alternatives: list[Json], time: str, interval: 
     ]
     if (support := sum(weight for _, weight in outside)) <= _MOST_SUPPORT:
         return []
-    said = (f"{row['model']} {(failures.moment if time == 'time' else about)(row[time])}" for row, _ in outside[:3])
+    said = (
+        f"{row['model']} {(failures.moment if time == 'time' else about)(row[time])}"
+        for row, _ in outside[:3]
+    )
     return [
         f"Plausible models with {support:.0%} of the support put the {time} beyond the interval: {', '.join(said)}."
     ]
 
 
-def _over_fits(failures: Failures, model: str | None, cost: Cost, solve: Solver, sampling: Sampling) -> Decision:
+def _over_fits(
+    failures: Failures, model: str | None, cost: Cost, solve: Solver, sampling: Sampling
+) -> Decision:
     fits = fit(failures, CURVES, level=sampling.level, threads=sampling.threads)
     usable = [each for each in fits if each._runs_on and (each.status == "ok" or each.model == model)]
     records = np.reshape([each._record for each in usable], (-1, len(fits[0]._record)))
@@ -192,12 +199,12 @@ def _over_fits(failures: Failures, model: str | None, cost: Cost, solve: Solver,
     return Decision(
         data=failures,
         level=fits.level,
-        model=shown and shown.model,
+        model=shown.model if shown else None,
         status=status,
         values=values,
         intervals=intervals,
         warnings=[*failures.doubts, *warnings, *doubts],
-        curve=chosen and chosen._curves,
+        curve=chosen._curves if chosen else None,
         basis=fits,
         fit=shown,
         alternatives=alternatives,

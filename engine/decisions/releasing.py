@@ -98,7 +98,9 @@ class Release(Answer):
         time, bounds = self._advice
         interval = "" if math.isnan(bounds[0]) else f", {self._percent} interval {data.moments(bounds)}"
         best = f"{data.moment(time)} ({self.model}{interval})"
-        priced = math.isfinite(self.cost) and not self._is_superseded
+        # Without a warranty, the drifting model's cost rests on a future farther than any forecast can see.
+        unseen = self.model == DRIFTING and self.inputs["warranty"] == math.inf
+        priced = math.isfinite(self.cost) and not (self._is_superseded or unseen)
         cost = f", at an expected cost of {about(self.cost)}" if priced else ""
         if self.status == "no-growth":
             return f"No date can be relied on. Taken at its word, the model's best time is {best}."
@@ -111,7 +113,7 @@ class Release(Answer):
         if self._is_rising:
             return f"Failures are speeding up. At these costs, {self.model} still sees no gain from more testing."
         if self._decision.too_calm:
-            return f"{self.model} sees no gain from more testing, but the forecast expects far more failures than it does."
+            return f"{self.model} sees no gain from more testing, but the forecast expects far more failures."
         if self.model == DRIFTING:
             return f"Release now: more testing would cost more than it is expected to save ({self.model})."
         return f"Release now: the best time was {best}{cost}."
@@ -136,13 +138,20 @@ class Release(Answer):
 
     def _row(self) -> Json:
         data, end = self.data, self.data.observed_until + self.more_testing
-        found = {"seen": data.faults, "model": self.model, "status": self.status, "more testing": self.more_testing}
+        found = {
+            "seen": data.faults,
+            "model": self.model,
+            "status": self.status,
+            "more testing": self.more_testing,
+        }
         ends = (data.when(data.observed_until + wait) for wait in self._decision.intervals["more_testing"])
         return found | {"release": data.when(end)} | dict(zip(("from", "to"), ends, strict=True))
 
     def _content(self) -> Json:
         now = self.more_testing == 0
-        sound = self.status in ("ok", "not-finite") and not (now and self.model != DRIFTING and self._is_rising)
+        sound = self.status in ("ok", "not-finite") and not (
+            now and self.model != DRIFTING and self._is_rising
+        )
         return {
             **self._decision.content(),
             "release_now": now if sound else None,

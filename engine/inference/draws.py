@@ -17,8 +17,13 @@ def quantiles(values: Floats, shares: Sequence[float]) -> list[float]:
     return [float(ordered[max(math.ceil(share * len(values) - 1e-9) - 1, 0)]) for share in shares]
 
 
-def percentiles(values: Floats, level: float, weights: Floats | None = None, lean: float = 0.0) -> tuple[float, float]:
-    """The central interval, or one moved up by a share of its upper tail. Its bounds are values that occurred, so infinite ones do no harm."""
+def percentiles(
+    values: Floats, level: float, weights: Floats | None = None, lean: float = 0.0
+) -> tuple[float, float]:
+    """The central interval, or one moved up by a share of its upper tail.
+
+    Its bounds are values that occurred, so infinite ones do no harm.
+    """
     known = ~np.isnan(values)
     if not known.any():
         return np.nan, np.nan

@@ -47,11 +47,16 @@ def _normalised(weights: Floats) -> Floats:
     return weights / weights.sum(axis=-1, keepdims=True)
 
 
+def binned(sets: Sequence[Failures]) -> tuple[Floats, Floats]:
+    """Each history's span, and its counts and exposures in bins."""
+    bins, spans = np.empty((len(sets), 2 * k.BINS)), np.empty(len(sets))
+    posterior.binned(*Samples.of(sets), bins, spans)
+    return spans, bins
+
+
 def _posteriors(sets: Sequence[Failures]) -> tuple[Floats, Floats]:
     """Each history's span, and its posterior under each member."""
-    bins, spans = np.empty((len(sets), 2 * k.BINS)), np.empty(len(sets))
-    found = np.empty((len(sets) * posterior.ROWS, len(_PRIOR)))
-    posterior.binned(*Samples.of(sets), bins, spans)
+    (spans, bins), found = binned(sets), np.empty((len(sets) * posterior.ROWS, len(_PRIOR)))
     posterior.infer(bins, prior.MEMBERS, found)
     return spans, found.reshape(len(sets), posterior.ROWS, -1)
 

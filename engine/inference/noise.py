@@ -63,9 +63,12 @@ def processes(seed: int, paths: int, knots: int) -> Floats:
         climb = climb + memory * (lost * slope + np.sqrt(step - memory * (2 * lost - lost_twice / 2)) * own)
         slope = (1 - lost) * slope + np.sqrt(memory * lost_twice / 2) * own
         z[kernel.CLIMB] = climb
-        z[kernel.SURPRISE] = surprise = surprise + prior.SURPRISE * np.sqrt(step) * z[kernel.SURPRISE]
+        z[kernel.SURPRISE] = surprise = surprise + np.sqrt(step) * z[kernel.SURPRISE]
         z[kernel.BURST] /= np.sqrt(bins)
     mirrored = np.zeros((len(noise), paths + -paths % WIDTH))
     mirrored[:, :paths:2] = noise
     np.negative(noise[:, : paths // 2], out=mirrored[:, 1:paths:2])
+    surprises = mirrored[kernel.STATE_ROWS + kernel.SURPRISE :: kernel.KNOT_ROWS]
+    surprises -= prior.SURPRISE * np.sqrt(kernel.SINCE[: len(surprises), None])
+    np.maximum(surprises, 0.0, out=surprises)
     return mirrored

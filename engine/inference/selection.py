@@ -89,8 +89,9 @@ def no_growth(trend: diagnostics.Trend) -> str:
     if math.isnan(trend.laplace):
         return "The data shows no reliability growth: it has too few failures or intervals to test for it."
     return (
-        f"The data shows no reliability growth: failures are {trend.in_words} (Laplace {show(round(trend.laplace, 2))}; "
-        f"growth is below -{diagnostics.SIGNIFICANT}). No forecast of growth can be relied on."
+        f"The data shows no reliability growth: failures are {trend.in_words} "
+        f"(Laplace {show(round(trend.laplace, 2))}; growth is below -{diagnostics.SIGNIFICANT}). "
+        "No forecast of growth can be relied on."
     )
 
 

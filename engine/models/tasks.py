@@ -36,8 +36,15 @@ def plan(
 ) -> Floats:
     """What `kernels/costs/driving.py` runs. It holds addresses of this process, and compiles only what is needed."""
     deciding, floored = task in ("release", "warranty"), "min_reliability" in (*fixed, *inputs)
-    best, floor = (piecewise.optimum, piecewise.floor_time) if has_knots else (optimum.optimum, decisions.floor_time)
-    called = (floor if task == "floor_time" else _TASKS[task], True), (expected.costs, deciding), (best, deciding), (floor, floored)
+    best, floor = (
+        (piecewise.optimum, piecewise.floor_time) if has_knots else (optimum.optimum, decisions.floor_time)
+    )
+    called = (
+        (floor if task == "floor_time" else _TASKS[task], True),
+        (expected.costs, deciding),
+        (best, deciding),
+        (floor, floored),
+    )
     addresses = [kernel.address if needed else 0 for kernel, needed in called]
     values = terms.DEFAULTS | {_term(name): value for name, value in fixed.items()}
     return np.array(
@@ -70,11 +77,18 @@ def run(
     )
 
     pieces, smooth = [], len(curves) - np.count_nonzero(curves.has_knots)
-    for has_knots, rows, size in ((False, curves.order[:smooth], step), (True, curves.order[smooth:], step // 16 + 1)):
+    for has_knots, rows, size in (
+        (False, curves.order[:smooth], step),
+        (True, curves.order[smooth:], step // 16 + 1),
+    ):
         if len(rows):
             asked = plan(task, [0.0] * CURVE_LINKS, fixed, list(varied), outputs, has_knots)
             pieces += [(asked, rows[first : first + size]) for first in range(0, len(rows), size)]
-    for_each(lambda piece: driving.over_states(piece[0], *families, curves.states, piece[1], *flat), pieces, threads)
+    for_each(
+        lambda piece: driving.over_states(piece[0], *families, curves.states, piece[1], *flat),
+        pieces,
+        threads,
+    )
     return out
 
 

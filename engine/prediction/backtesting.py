@@ -226,7 +226,9 @@ def backtest(
     failures = read_failures(data)
     if period is not None:
         if start is not None or power is not None:
-            raise InputError("start and power are for predictions one step ahead. Leave them out, or the period.")
+            raise InputError(
+                "start and power are for predictions one step ahead. Leave them out, or the period."
+            )
         return replay(failures, single(PERIOD, period), models, threads)
     timed = failures.has_exact_times
     chosen = models_named(models, MODELS if timed else CURVES)

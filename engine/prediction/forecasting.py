@@ -68,7 +68,7 @@ class Subject:
     data: Failures
     name: str | None = None
     release: float | None = None
-    """The time of its release, where releases are known."""
+    """The time of its release, where releases are given; NaN if its own is not among them."""
     earlier: Precedents | None = None
 
 
@@ -80,26 +80,33 @@ class Forecast(Answer):
     """
 
     model, status = DRIFTING, "ok"
+    verdict: str | None
 
     def __init__(self, subject: Subject, question: Question) -> None:
         self._subject, self._question, self._drift = subject, question, Drift.of(subject.data)
         self.data, self.period, self.level = subject.data, question.period, question.level
-        self._wait = max((subject.release or 0.0) - self.data.observed_until, 0.0)
+        self._wait = float(np.fmax((subject.release or 0.0) - self.data.observed_until, 0.0))
         self.start = self.data.observed_until + self._wait
         paths = self._paths(0.0 if question.max_failures is None else verdicts.SIGHT * self._drift.span)
         shares = (0.5, 0.5 - self.level / 2, 0.5 + self.level / 2)
         self.failures, low, high = map(int, quantiles(paths.chances.counts(self._means(paths)), shares))
         self.failures_interval = low, high
-        self.rate, slow, fast = (rate / self._drift.span for rate in quantiles(paths.rates[0, : len(paths)], shares))
+        self.rate, slow, fast = (
+            rate / self._drift.span for rate in quantiles(paths.rates[0, : len(paths)], shares)
+        )
         self.rate_interval = slow, fast
         self._verdict = None
         if (most := question.max_failures) is not None:
-            self._verdict = verdicts.judge(paths, partial(self._means, paths), most, question.confidence, self.start)
+            self._verdict = verdicts.judge(
+                paths, partial(self._means, paths), most, question.confidence, self.start
+            )
         self.verdict, self.chance, self.ready_time = self._verdict or (None, math.nan, math.nan)
 
     def _paths(self, further: float = 0.0) -> RatePaths:
         """They are made anew when needed, so that ten thousand forecasts take little memory."""
-        return self._drift.paths(self._question.paths, self._question.seed, self._wait + self.period + further)
+        return self._drift.paths(
+            self._question.paths, self._question.seed, self._wait + self.period + further
+        )
 
     def _means(self, paths: RatePaths, delay: float = 0.0) -> Floats:
         means, earlier = paths.expected(self._wait + delay, self.period), self._subject.earlier
@@ -114,16 +121,22 @@ class Forecast(Answer):
     def inputs(self) -> Json:
         question = self._question
         goal = {"max_failures": question.max_failures, "confidence": question.confidence}
-        return {"period": self.period} | (goal if self._verdict else {}) | {"paths": question.paths, "seed": question.seed}
+        return (
+            {"period": self.period}
+            | (goal if self._verdict else {})
+            | {"paths": question.paths, "seed": question.seed}
+        )
 
     @cached_property
     def warnings(self) -> list[str]:  # type: ignore[override]
         subject, found = self._subject, list(self.data.doubts)
         if subject.release is not None and not subject.earlier:
-            found.append(
-                "No earlier release has had a whole period from the same age, so this forecast knows nothing of "
-                "the jump when users arrive."
+            why = (
+                "It has no date of release"
+                if math.isnan(subject.release)
+                else "No earlier release has had a whole period from the same age"
             )
+            found.append(f"{why}, so its forecast knows nothing of the jump when users arrive.")
         found += [] if subject.earlier else self._drift.cautions
         if self._wait + self.period > _FAR_BEYOND * self._drift.span:
             found.append(
@@ -152,7 +165,9 @@ class Forecast(Answer):
             return ""
         most = self._question.max_failures
         goal = {0: "no failure", 1: "at most 1 failure"}.get(most or 0, f"at most {most:,} failures")
-        return verdicts.in_words(self._verdict, self.data, f"{goal} in {self._when}", self._question.confidence)
+        return verdicts.in_words(
+            self._verdict, self.data, f"{goal} in {self._when}", self._question.confidence
+        )
 
     @property
     def headline(self) -> str:
@@ -161,26 +176,48 @@ class Forecast(Answer):
     def _tables(self) -> list[Table]:
         unit = printable(self.data.unit or "time units").removesuffix("s")
         rates = (float(f"{rate:.2g}") for rate in (self.rate, *self.rate_interval))
-        rows = [[f"failures in {self._when}", self.failures, *self.failures_interval], [f"failures per {unit} now", *rates]]
+        rows = [
+            [f"failures in {self._when}", self.failures, *self.failures_interval],
+            [f"failures per {unit} now", *rates],
+        ]
         found = [Table("", ["quantity", "median", f"{self.level * 100:g}% from", "to"], rows)]
         if earlier := self._subject.earlier:
             rows = [
                 [name, round(count), "yes" if share == 1 else "not yet"]
-                for name, count, share in zip(earlier.names, earlier.counts.tolist(), earlier.shares, strict=True)
+                for name, count, share in zip(
+                    earlier.names, earlier.counts.tolist(), earlier.shares, strict=True
+                )
             ]
-            found.append(Table("Earlier releases, from the same age", ["release", "failures", "whole period"], rows))
+            found.append(
+                Table("Earlier releases, from the same age", ["release", "failures", "whole period"], rows)
+            )
         return found
 
     def _row(self) -> Json:
         low, high = self.failures_interval
         row: Json = {"seen": self.data.faults, "failures": self.failures, "from": low, "to": high}
+        row |= {"starts": self.data.when(self.start)} if self._subject.release is not None else {}
         row["rate"] = float(f"{self.rate:.3g}")
         if self._verdict:
-            row |= {"chance": self.chance, "verdict": self.verdict, "ready": self.data.when(self.ready_time)}
+            row |= {
+                "chance": round(self.chance, 3),
+                "verdict": self.verdict,
+                "ready": self.data.when(self.ready_time),
+            }
         return row
 
     def _content(self) -> Json:
-        names = ("model", "status", "period", "start", "failures", "failures_interval", "rate", "rate_interval", "level")
+        names = (
+            "model",
+            "status",
+            "period",
+            "start",
+            "failures",
+            "failures_interval",
+            "rate",
+            "rate_interval",
+            "level",
+        )
         content = {name: getattr(self, name) for name in names}
         if self._verdict:
             content |= {name: getattr(self, name) for name in ("chance", "verdict", "ready_time")}
@@ -204,12 +241,19 @@ def subjects_of(
     if releases and not times:
         raise unknown("group", next(iter(releases)), names, " among the releases")
     return {
-        name: Subject(data, str(name), times.get(name), precedents(groups, times, name, period) if name in times else None)
+        name: Subject(
+            data,
+            str(name),
+            times.get(name, math.nan if times else None),
+            precedents(groups, times, name, period) if name in times else None,
+        )
         for name, data in among_siblings(groups, threads).items()
     }
 
 
-def forecast_each(subjects: Mapping[str, Subject], question: Question, threads: int | None) -> Groups[Forecast]:
+def forecast_each(
+    subjects: Mapping[str, Subject], question: Question, threads: int | None
+) -> Groups[Forecast]:
     listed = list(subjects.values())
     pieces = [listed[first : first + _PIECE] for first in range(0, len(listed), _PIECE)]
     done = in_order(lambda piece: [Forecast(subject, question) for subject in piece], pieces, threads)

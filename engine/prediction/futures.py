@@ -219,8 +219,12 @@ class MixedFuture:
             return reaching(self.exposure, -np.log1p(-probability), now[:1])
         random = np.random.default_rng(0)
         before = random.standard_gamma(ahead - 1, now.shape)
-        start, end = reaching(self.each.exposure, np.hstack([before, before + random.exponential(1, now.shape)]), now).T
-        return np.array([quantiles(np.where(np.isinf(end), np.inf, end - start), np.ravel(probability).tolist())])
+        start, end = reaching(
+            self.each.exposure, np.hstack([before, before + random.exponential(1, now.shape)]), now
+        ).T
+        return np.array(
+            [quantiles(np.where(np.isinf(end), np.inf, end - start), np.ravel(probability).tolist())]
+        )
 
 
 Future = CurveFuture | GapFuture

@@ -52,7 +52,9 @@ class _OverPaths:
     def summary(self, measure: Measure) -> Floats:
         """[mean, median, low or high; column]."""
         drawn = measure(self.future.each)
-        bounds = np.array([draws.quantiles(column, (0.5, 0.5 - self.level / 2, 0.5 + self.level / 2)) for column in drawn.T])
+        bounds = np.array(
+            [draws.quantiles(column, (0.5, 0.5 - self.level / 2, 0.5 + self.level / 2)) for column in drawn.T]
+        )
         return np.vstack([drawn.mean(axis=0), bounds.T])
 
     def warnings(self, period: float, expected: float) -> list[str]:
@@ -95,7 +97,9 @@ class _OverFits:
         if not chosen._runs_on:
             return [*found, no_estimate(chosen), no_answer(data, period)]
         doubts = second_opinion(data, chosen.model, lambda _: expected, period).warnings
-        return found + cautions(chosen, chosen) + (doubts or ([] if trend.grows else [no_answer(data, period)]))
+        return (
+            found + cautions(chosen, chosen) + (doubts or ([] if trend.grows else [no_answer(data, period)]))
+        )
 
 
 class Prediction(Answer):
@@ -114,15 +118,23 @@ class Prediction(Answer):
 
     def __init__(self, over: _OverPaths | _OverFits, inputs: Json, shares: Floats, steps: list[int]) -> None:
         self._over, self.inputs = over, inputs
-        self.data, self.model, self.status = over.basis.data, over.fit.model if over.fit else DRIFTING, over.status
+        self.data, self.model, self.status = (
+            over.basis.data,
+            over.fit.model if over.fit else DRIFTING,
+            over.status,
+        )
         self._values = dict.fromkeys(_NAMES, math.nan)
         self.intervals: dict[str, tuple[float, float]] = {}
         self.gaps: dict[int, dict[float, float]] = {}
         if future := over.future:
             with np.errstate(all="ignore"):
-                found = over.summary(partial(_measures, inputs["period"], inputs["mission"], inputs["target"]))
+                found = over.summary(
+                    partial(_measures, inputs["period"], inputs["mission"], inputs["target"])
+                )
                 for k in steps:
-                    self.gaps[k] = dict(zip(shares.tolist(), future.quantile(shares, k)[0].tolist(), strict=True))
+                    self.gaps[k] = dict(
+                        zip(shares.tolist(), future.quantile(shares, k)[0].tolist(), strict=True)
+                    )
             for name, (mean, median, low, high) in zip(_NAMES, found.T.tolist(), strict=False):
                 self._values[name], self.intervals[name] = mean if name in _MEANS else median, (low, high)
         vars(self).update(self._values)
@@ -178,7 +190,12 @@ class Prediction(Answer):
     def _row(self) -> Json:
         low, high = self.intervals.get("expected_failures", (None, None))
         found = {"seen": self.data.faults, "model": self.model, "status": self.status}
-        found |= {"period": self.inputs["period"], "expected": self.expected_failures, "from": low, "to": high}
+        found |= {
+            "period": self.inputs["period"],
+            "expected": self.expected_failures,
+            "from": low,
+            "to": high,
+        }
         return found | {"faults left": self.faults_left, "reliability": self.reliability}
 
     def _content(self) -> Json:
@@ -236,12 +253,16 @@ def predict(
     span = failures.observed_until
     inputs = {
         "period": single(PERIOD, float(f"{span / 10:.2g}") if period is None else period),
-        "mission": single(MISSION, float(f"{span / max(failures.faults, 1):.2g}") if mission is None else mission),
+        "mission": single(
+            MISSION, float(f"{span / max(failures.faults, 1):.2g}") if mission is None else mission
+        ),
         "target": None if target is None else single(TARGET, target),
     }
     steps = sorted({1, *(whole_number("ahead", k, 1, 10**9) for k in np.ravel(ahead).tolist())})
     asked = inputs, np.ravel(checked(QUANTILES, quantiles)), steps
     if model == DRIFTING:
         return Prediction(_OverPaths(Drift.of(failures), level), *asked)
-    fits = fit(failures, None if model in (None, BEST) else str(model), power=power, level=level, threads=threads)
+    fits = fit(
+        failures, None if model in (None, BEST) else str(model), power=power, level=level, threads=threads
+    )
     return Prediction(_OverFits(fits, level), *asked)

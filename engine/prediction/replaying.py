@@ -9,7 +9,7 @@ import numpy as np
 from ..catalogue.curves import BEST, DEFAULT_MODEL, DRIFTING
 from ..catalogue.questions import PATHS
 from ..data.failures import ROUNDING, Failures
-from ..data.timeline.window import between
+from ..data.timeline.window import between, from_first_report
 from ..errors import InputError, unknown
 from ..inference import noise
 from ..inference.draws import quantiles
@@ -100,7 +100,9 @@ def counts_under(method: str, past: Failures, length: float) -> Floats:
         paths = Drift.of(past).paths(PATHS, 0, length)
         return paths.chances.counts(paths.expected(0.0, length))
     chances = noise.chances(0, PATHS)
-    return chances.counts(np.full(len(chances.uniforms), np.fmin(_mean_under(method, past, length), _LARGEST_MEAN)))
+    return chances.counts(
+        np.full(len(chances.uniforms), np.fmin(_mean_under(method, past, length), _LARGEST_MEAN))
+    )
 
 
 def trial_at(data: Failures, start: float, end: float, method: str) -> Trial:
@@ -115,14 +117,19 @@ def windows_of(data: Failures, period: float) -> list[tuple[float, float]]:
     enough = max(int(np.searchsorted(seen, LEAST_FAULTS)), 0 if data.has_exact_times else LEAST_INTERVALS - 1)
     if enough >= len(ends):
         return []
-    first, last = max(float(ends[enough]), period / _FEW_PERIODS), data.observed_until * (1 + ROUNDING) - period
+    first, last = (
+        max(float(ends[enough]), period / _FEW_PERIODS),
+        data.observed_until * (1 + ROUNDING) - period,
+    )
     count = min(_MOST_TRIALS, 1 + int((last - first) / period * _TRIALS_PER_PERIOD)) if last >= first else 0
     starts = np.linspace(last, first, count)[::-1]
     if data.has_exact_times:
         return [(start, start + period) for start in starts.tolist()]
     starts = np.unique(ends[np.searchsorted(ends, starts * (1 + ROUNDING), "right") - 1])
     stops = ends[np.searchsorted(ends, (starts + period) * (1 + ROUNDING), "right") - 1]
-    return [(start, stop) for start, stop in zip(starts.tolist(), stops.tolist(), strict=True) if stop > start]
+    return [
+        (start, stop) for start, stop in zip(starts.tolist(), stops.tolist(), strict=True) if stop > start
+    ]
 
 
 class Replay(Answer):
@@ -140,8 +147,12 @@ class Replay(Answer):
         threads: int | None = 1,
     ) -> None:
         self.data, self.period, self.times = data, period, np.array([start for start, _ in windows])
-        rows = list(in_order(lambda span: [trial_at(data, *span, name) for name in methods], windows, threads))
-        records = (Record(name, trials) for name, trials in zip(methods, zip(*rows, strict=True), strict=True))
+        rows = list(
+            in_order(lambda span: [trial_at(data, *span, name) for name in methods], windows, threads)
+        )
+        records = (
+            Record(name, trials) for name, trials in zip(methods, zip(*rows, strict=True), strict=True)
+        )
         self.scores = sorted(records, key=lambda record: record.crps)
         self.best, self.observed = self.scores[0], np.array([row[0].came for row in rows])
         self.inputs, self.warnings = {"period": period}, list(data.doubts)
@@ -192,7 +203,9 @@ def replay(data: Failures, period: float, models: str | Iterable[str] | None, th
     for name in set(methods) - set(METHODS):
         lookup_model(name)
     if not (windows := windows_of(data, period)):
-        counted = "" if data.has_exact_times else f" and {LEAST_INTERVALS} intervals, and be no shorter than one"
+        counted = (
+            "" if data.has_exact_times else f" and {LEAST_INTERVALS} intervals, and be no shorter than one"
+        )
         raise InputError(
             f"No period of {data.span(period)} fits into this history of {data.span(data.observed_until)}. "
             f"It must come after the first {LEAST_FAULTS} failures{counted}. Give another period."
@@ -202,7 +215,8 @@ def replay(data: Failures, period: float, models: str | Iterable[str] | None, th
 
 def own_record(data: Failures, period: float) -> Replay | None:
     """How the drifting model and the recent rate did, over this period or else over one that the history allows."""
-    for length in (period, float(f"{Drift.of(data).span / 5:.1g}")):
+    data = from_first_report(data)
+    for length in (period, float(f"{data.observed_until / 5:.1g}")):
         if len(windows := windows_of(data, length)) >= _TRIALS_PER_PERIOD:
             return Replay(data, length, windows, (DRIFTING, RECENT_RATE))
     return None

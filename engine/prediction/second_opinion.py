@@ -18,7 +18,9 @@ class Opinion(NamedTuple):
     expects_more: bool = False
 
 
-def second_opinion(data: Failures, model: str, expected: Callable[[float], float], period: float | None = None) -> Opinion:
+def second_opinion(
+    data: Failures, model: str, expected: Callable[[float], float], period: float | None = None
+) -> Opinion:
     """It objects where the count that the model expects, rounded, lies outside the forecast's 90% interval."""
     period = period or usual_period(data)
     paths, own = Drift.of(data).paths(_PATHS, 0, period), expected(period)

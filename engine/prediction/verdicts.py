@@ -70,5 +70,9 @@ def in_words(verdict: Verdict, data: Failures, goal: str, confidence: float) -> 
     time, opening = verdict.ready_time, f"Not ready: {opening}, short of {100 * confidence:g}%."
     if math.isinf(time):
         return f"{opening} At this trend, no date is in sight."
-    when = f"around {data.moment(time)}" if data.date(time) else f"in about {data.rough_span(time - data.observed_until)}"
-    return f"{opening} It is likely to be ready {when}."
+    when = (
+        f"around {data.moment(time)}"
+        if data.date(time)
+        else f"in about {data.rough_span(time - data.observed_until)}"
+    )
+    return f"{opening} If the trend holds, it will be ready {when}."

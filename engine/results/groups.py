@@ -22,7 +22,9 @@ def gathered_warnings(by_group: Mapping[str, list[str]]) -> list[str]:
         everyone = len(names) == len(by_group) > 1
         found.append(warning if everyone else f"{', '.join(names[:_SHOWN_NAMES])}{more}: {warning}")
     if len(owners) > _SHOWN_WARNINGS:
-        found.append(f"There are {len(owners) - _SHOWN_WARNINGS:,} more. Each group's own answer has its warnings.")
+        found.append(
+            f"There are {len(owners) - _SHOWN_WARNINGS:,} more. Each group's own answer has its warnings."
+        )
     return found
 
 
@@ -35,7 +37,9 @@ def tally(count: int, ready: int | None, period: str) -> str:
 class Groups(Answer, dict[str, A], Generic[A]):
     """A dict of answers by group, which prints as a table with a row for each."""
 
-    def __init__(self, answers: Mapping[str, A], sentence: str, unread: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self, answers: Mapping[str, A], sentence: str, unread: Mapping[str, str] | None = None
+    ) -> None:
         """`unread` holds the groups that have no answer, with why."""
         super().__init__(answers)
         self._sentence, self.unread = sentence, dict(unread or {})
@@ -57,5 +61,7 @@ class Groups(Answer, dict[str, A], Generic[A]):
 
     def _content(self) -> Json:
         rows = [{"group": name, **answer.to_dict()} for name, answer in self.items()]
-        rows += [{"group": name, "status": "unreadable", "warnings": [why]} for name, why in self.unread.items()]
+        rows += [
+            {"group": name, "status": "unreadable", "warnings": [why]} for name, why in self.unread.items()
+        ]
         return {"groups": rows}

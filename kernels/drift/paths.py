@@ -28,7 +28,9 @@ _SLOPE_REACH = -prior.DAMPING * np.expm1(-SINCE / prior.DAMPING)
 _FADED = -2 * np.log1p(_KNOTS / prior.FADE)
 _LEAST_LOG = -600.0
 _X, _L, _V, _LIMIT, _SLOPE_NOISE, _WANDER, _BURSTS = range(7)
-_SUMMED_BELOW = 32.0  # a larger mean takes a Cornish-Fisher expansion, which is off by 1 in under one draw in 1,000
+_SUMMED_BELOW = (
+    32.0  # a larger mean takes a Cornish-Fisher expansion, which is off by 1 in under one draw in 1,000
+)
 
 
 @kernel
@@ -48,8 +50,13 @@ def simulate(
         z0, z1, z2 = noise[0, i], noise[1, i], noise[2, i]
         own[_X, i] = mean[0, member] + factor[0, member] * z0
         own[_L, i] = mean[1, member] + factor[1, member] * z0 + factor[2, member] * z1
-        own[_V, i] = mean[2, member] + factor[3, member] * z0 + factor[4, member] * z1 + factor[5, member] * z2
-        own[_LIMIT, i], own[_SLOPE_NOISE, i] = members[prior.LIMIT, member], members[prior.SLOPE_NOISE, member]
+        own[_V, i] = (
+            mean[2, member] + factor[3, member] * z0 + factor[4, member] * z1 + factor[5, member] * z2
+        )
+        own[_LIMIT, i], own[_SLOPE_NOISE, i] = (
+            members[prior.LIMIT, member],
+            members[prior.SLOPE_NOISE, member],
+        )
         own[_WANDER, i], own[_BURSTS, i] = members[prior.WANDER, member], members[prior.BURSTS, member]
 
     for k in range(len(rates)):

@@ -18,13 +18,15 @@ WEIGHT, SLOPE, SLOPE_DEVIATION, LIMIT, MEMORY, SLOPE_NOISE, WANDER, BURSTS = ran
 
 REGIMES = {
     "steady": (1.0, 0.0, 0.2, 0.0, math.inf, 0.0),
-    "decaying": (1.0, -1.5, 0.7, 0.0, math.inf, 0.0),
+    "decaying": (1.0, -2.0, 1.0, -0.25, math.inf, 0.0),
     "humped": (1.0, 6.0, 4.0, -2.5, 0.4, 0.0),
-    "erratic": (0.5, 6.0, 4.0, -2.5, 0.4, 10.0),
+    "erratic": (0.5, 6.0, 4.0, -2.5, 0.4, 6.0),
 }
 WANDERS = (0.3, 0.45, 0.7, 1.1)
-BURSTINESS = (0.0, 0.1, 0.2, 0.4)
-MEMBERS = np.array([(*r, s, t) for r, s, t in itertools.product(REGIMES.values(), WANDERS, BURSTINESS)]).T.copy()
+BURSTINESS = (0.0, 0.05, 0.15, 0.3)
+MEMBERS = np.array(
+    [(*r, s, t) for r, s, t in itertools.product(REGIMES.values(), WANDERS, BURSTINESS)]
+).T.copy()
 """A column each. There are as many as fill the widest lanes."""
 MEMBERS[WEIGHT] /= MEMBERS[WEIGHT].sum()
 
@@ -35,8 +37,8 @@ LEVEL_DEVIATION = 3.0
 # The future differs from the past in four ways.
 DAMPING = 0.25
 """The memory with which any slope gives way to its limit."""
-SURPRISE = 0.7
-"""The deviation, after one span, of a random walk for the changes that the past has not shown."""
+SURPRISE = 0.5
+"""New code and new users only add failures. They add what a Brownian motion has above so many of its deviations."""
 FREE_GROWTH = 0.3
 """Beyond this rise of its logarithm, a rate grows in proportion to the further rise, and not exponentially."""
 FADE = 10.0

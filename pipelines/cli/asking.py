@@ -25,7 +25,9 @@ Report = Annotated[
 By = Annotated[
     str | None, typer.Option(metavar="COLUMN", help="Answer for each version or component in this column.")
 ]
-Group = Annotated[str | None, typer.Option(metavar="NAME", help="With --by: answer in full, for this one alone.")]
+Group = Annotated[
+    str | None, typer.Option(metavar="NAME", help="With --by: answer in full, for this one alone.")
+]
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,11 @@ class Source:
         shown = found[self.group if self.group is not None else next(iter(groups or found))]
         if isinstance(shown, InputError):
             raise shown
-        note(shown.description if self.group is not None else f"{len(found):,} groups, such as {shown.description}")
+        note(
+            shown.description
+            if self.group is not None
+            else f"{len(found):,} groups, such as {shown.description}"
+        )
         return groups, {name: str(error) for name, error in found.items() if name not in groups}
 
     def answer(self, ask: "Callable[[Failures], Answer]", model: str | None, noun: str) -> Answer:
@@ -93,6 +99,11 @@ class Source:
         if report is not None:
             from ..reports import page
 
-            page.write(answer, report, shlex.join(context.obj), " ".join(filter(None, [self.file.name, self.by, self.group])))
+            page.write(
+                answer,
+                report,
+                shlex.join(context.obj),
+                " ".join(filter(None, [self.file.name, self.by, self.group])),
+            )
             note(f"Wrote {report}.")
         emit(answer, as_json)

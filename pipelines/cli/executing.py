@@ -156,7 +156,9 @@ def _dry_run(job: "Job", running: Running) -> Statement:
     return dry_run(job, running.get("out", Path()), running.get("threads"))
 
 
-def execute(context: typer.Context, make_job: Callable[[], "Job"], running: Running, as_json: bool) -> "Run | None":
+def execute(
+    context: typer.Context, make_job: Callable[[], "Job"], running: Running, as_json: bool
+) -> "Run | None":
     """None after a dry run, and on the ranks that only serve."""
     from ..execution.clusters import allocation
     from ..execution.computing import Options

@@ -30,18 +30,22 @@ def forecast(
     context: typer.Context,
     file: File,
     *,
-    period: Annotated[float, typer.Option(metavar="X", help="The time ahead, in the data's unit: days for dates.")],
+    period: Annotated[
+        float, typer.Option(metavar="X", help="The time ahead, in the data's unit: days for dates.")
+    ],
     max_failures: Annotated[
         int | None, typer.Option(metavar="N", help="A goal: at most so many failures in the period.")
     ] = None,
     confidence: Annotated[
-        float | None, typer.Option(metavar="P", help="The chance of the goal that counts as ready. Default: 0.9.")
+        float | None,
+        typer.Option(metavar="P", help="The chance of the goal that counts as ready. Default: 0.9."),
     ] = None,
     check: Annotated[bool, typer.Option("--check", help="Exit with code 3 unless it is ready.")] = False,
     by: By = None,
     group: Group = None,
     releases: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="With --by: a table of versions and their dates of release.")
+        Path | None,
+        typer.Option(metavar="FILE", help="With --by: a table of versions and their dates of release."),
     ] = None,
     level: Annotated[float, typer.Option(metavar="P", help="The probability that an interval holds.")] = 0.9,
     paths: Annotated[int, typer.Option(metavar="N", help="The futures to simulate.")] = PATHS,
@@ -61,8 +65,10 @@ def forecast(
     if releases is not None and by is None:
         raise InputError("--releases needs a history for each version. Give --by COLUMN.")
     source, threads = Source(file, reading, by, group), thread_count(running.get("threads"))
-    asked = forecasting.Question(period, max_failures, 0.9 if confidence is None else confidence, level, paths, seed)
-    question, dates = asked.checked(), releases and _releases(releases)
+    asked = forecasting.Question(
+        period, max_failures, 0.9 if confidence is None else confidence, level, paths, seed
+    )
+    question, dates = asked.checked(), _releases(releases) if releases else None
 
     if any(value for name, value in running.items() if name != "threads"):
         from ..studies.forecasts import Forecasts
@@ -87,7 +93,9 @@ def forecast(
         else:
             groups, unread = source.read_groups()
             subjects = forecasting.subjects_of(groups, dates, question.period, threads)
-            every = forecasting.forecast_each(subjects if group is None else {group: subjects[group]}, question, threads)
+            every = forecasting.forecast_each(
+                subjects if group is None else {group: subjects[group]}, question, threads
+            )
             every.unread = unread if group is None else {}
             answer = every if group is None else every[group]
             ready = not every.unread and all(each.verdict == READY for each in every.values())

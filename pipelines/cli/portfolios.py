@@ -53,7 +53,9 @@ def portfolio(
     ] = None,
     models: Annotated[
         list[str] | None,
-        typer.Option("--model", metavar="NAME", help="A candidate; repeatable. Default: all curves. Or drifting alone."),
+        typer.Option(
+            "--model", metavar="NAME", help="A candidate; repeatable. Default: all curves. Or drifting alone."
+        ),
     ] = None,
     decision: Annotated[
         str, typer.Option(metavar="NAME", help="release, warranty or version-up.")

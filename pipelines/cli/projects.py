@@ -2,7 +2,7 @@
 
 import functools
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,6 +13,7 @@ from relgrid.engine.catalogue.questions import COUNTING_STEP, FLOOR
 from relgrid.engine.catalogue.release import COSTS, USAGE
 from relgrid.engine.catalogue.version_up import EFFORTS, TARGET
 from relgrid.engine.errors import InputError
+from relgrid.engine.results.answer import Answer
 from relgrid.engine.results.answer import Json as JsonObject
 
 from .asking import By, Group, Report, Source
@@ -23,13 +24,15 @@ from .options import (
     Resamples,
     Seed,
     Threads,
-    emit,
     named_numbers,
     note,
     parameter_options,
     read,
     reading_options,
 )
+
+if TYPE_CHECKING:
+    from relgrid.engine.data.failures import Failures
 
 Models = Annotated[
     list[str] | None,
@@ -38,7 +41,10 @@ Models = Annotated[
     ),
 ]
 Model = Annotated[
-    str | None, typer.Option(metavar="NAME", help="See `relgrid models`; drifting suits trackers. Default: the best by AIC.")
+    str | None,
+    typer.Option(
+        metavar="NAME", help="See `relgrid models`; drifting suits trackers. Default: the best by AIC."
+    ),
 ]
 Power = Annotated[
     int | None,
@@ -63,7 +69,10 @@ def fit(
 ) -> None:
     """Fit growth models and rank them."""
     source = Source(file, reading, by, group)
-    ask = functools.partial(engine.fit, models=models, power=power, level=level, threads=threads)
+
+    def ask(data: "Failures") -> Answer:
+        return engine.fit(data, models, power=power, level=level, threads=threads)
+
     source.deliver(context, source.answer(ask, None, "The best fit"), report, as_json)
 
 
@@ -124,7 +133,9 @@ def backtest(
     models: Models = None,
     period: Annotated[
         float | None,
-        typer.Option(metavar="X", help="Score forecasts of so long a time. Default: of each next gap or count."),
+        typer.Option(
+            metavar="X", help="Score forecasts of so long a time. Default: of each next gap or count."
+        ),
     ] = None,
     start: Annotated[
         int | None,
@@ -137,8 +148,9 @@ def backtest(
     as_json: Json = False,
 ) -> None:
     """Score models by how well they would have predicted."""
-    source, asked = Source(file, reading), {"period": period, "start": start, "power": power}
-    answer = engine.backtest(source.read(), models, threads=threads, **asked)  # type: ignore[call-overload]
+    source = Source(file, reading)
+    asked: JsonObject = {"period": period, "start": start, "power": power}
+    answer = engine.backtest(source.read(), models, threads=threads, **asked)
     source.deliver(context, answer, report, as_json)
 
 
@@ -163,7 +175,13 @@ def release(
     """Say when to release. Needs --test-cost, --fix-cost and --field-cost."""
     source = Source(file, reading, by, group)
     ask = functools.partial(
-        engine.release, model=model, level=level, resamples=resamples, seed=seed, threads=threads, **parameters
+        engine.release,
+        model=model,
+        level=level,
+        resamples=resamples,
+        seed=seed,
+        threads=threads,
+        **parameters,
     )
     source.deliver(context, source.answer(ask, model, "When to release"), report, as_json)
 

@@ -76,7 +76,7 @@ def as_narrow_svg(figure: Figure) -> str:
     figure.legends.clear()
     legend(figure, 2)
     for axes in figure.axes:
-        if not isinstance(axes.xaxis.get_major_locator(), dates.DateLocator):
+        if isinstance(axes.xaxis.get_major_locator(), ticker.MaxNLocator):
             axes.locator_params(axis="x", nbins=3)
     return as_svg(figure)
 

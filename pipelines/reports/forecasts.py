@@ -27,6 +27,7 @@ from .canvas import (
     legend,
     literal,
     mark_now,
+    number,
     panels,
     percent,
     rows_named,
@@ -34,7 +35,8 @@ from .canvas import (
 )
 
 _STEPS, _BARS, _MOST_ROWS = 60, 30, 20
-_SHOWN_PAST = 3  # periods
+_SHOWN_PAST = 2  # periods
+_WIDE_RANGE = 10  # the ratio of counts from which an axis is logarithmic
 _CALENDAR = {"day": 1, "week": 7, "two weeks": 14, "30 days": 30, "90 days": 90, "year": 365}
 
 
@@ -44,7 +46,9 @@ def _shares(level: float) -> list[float]:
 
 def _draw_bands(axes: Axes, places: Floats, values: Floats, level: float) -> None:
     """`values` has a row for each of `_shares`."""
-    axes.fill_between(places, *values[[0, 4]], color=BLUE, alpha=0.15, linewidth=0, label=f"{percent(level)} of outcomes")
+    axes.fill_between(
+        places, *values[[0, 4]], color=BLUE, alpha=0.15, linewidth=0, label=f"{percent(level)} of outcomes"
+    )
     axes.fill_between(places, *values[[1, 3]], color=BLUE, alpha=0.25, linewidth=0, label="half of outcomes")
     axes.plot(places, values[2], color=BLUE, linewidth=2, label="median forecast")
 
@@ -55,7 +59,12 @@ def _since(drift: Drift, ahead: float) -> float:
 
 
 def fan(
-    paths: RatePaths, length: float, level: float, wait: float = 0.0, scale: Floats | float = 1.0, goal: int | None = None
+    paths: RatePaths,
+    length: float,
+    level: float,
+    wait: float = 0.0,
+    scale: Floats | float = 1.0,
+    goal: int | None = None,
 ) -> Plot:
     """The failures so far, and those over a length of time after a wait. `scale` multiplies each path's mean."""
     data, (figure, (axes,)) = paths.drift.data, panels("Failures so far, and to come")
@@ -65,11 +74,16 @@ def fan(
     past = np.append(since, shown[thinned(len(shown), 600)])
     style = "steps-post" if data.has_exact_times else "default"
     axes.plot(place(past), data.seen_by(past), color=INK, linewidth=1.4, drawstyle=style, label="reported")
-    lengths, before = np.linspace(0, length, _STEPS), data.faults + round(float(np.median(paths.expected(0.0, wait))))
+    lengths, before = (
+        np.linspace(0, length, _STEPS),
+        data.faults + round(float(np.median(paths.expected(0.0, wait)))),
+    )
     counts = (paths.chances.counts(scale * paths.expected(wait, each)) for each in lengths)
     values = before + np.array([quantiles(each, _shares(level)) for each in counts]).T
     _draw_bands(axes, place(now + wait + lengths), values, level)
-    caption = f"The count is expected to stay in the pale band with a chance of {percent(level)} at any one time."
+    caption = (
+        f"The count is expected to stay in the pale band with a chance of {percent(level)} at any one time."
+    )
     if wait:
         axes.plot(place([now, now + wait]), [data.faults, before], ":", color=BLUE)
         caption += " The fan starts at the release, from the median count by then."
@@ -102,10 +116,14 @@ def pace(paths: RatePaths, ahead: float, level: float) -> Plot:
     figure, (axes,) = panels(literal(f"Failures per {name}"), height=2.6)
     place = Clock.of(data).axis(axes, now + 1.04 * ahead, since)
     edges = now - width * np.arange(np.ceil((now - since) / width), -1, -1)
-    axes.stairs(np.diff(data.seen_by(edges)), place(edges), fill=True, color=GREY, alpha=0.5, label="reported")
+    axes.stairs(
+        np.diff(data.seen_by(edges)), place(edges), fill=True, color=GREY, alpha=0.5, label="reported"
+    )
     waits = np.linspace(0, ahead, _STEPS)
     rates = (paths.expected(wait, 1e-6 * width)[: len(paths)] * 1e6 for wait in waits * (1 - 1e-5))
-    _draw_bands(axes, place(now + waits), np.array([quantiles(each, _shares(level)) for each in rates]).T, level)
+    _draw_bands(
+        axes, place(now + waits), np.array([quantiles(each, _shares(level)) for each in rates]).T, level
+    )
     axes.set(ylabel="failures", ylim=(0, None))
     mark_now(axes, place, now)
     legend(figure)
@@ -126,13 +144,31 @@ def _against_what_came(replay: Replay, title: str, caption: str) -> Plot:
     first, *others = sorted(replay.scores, key=lambda record: record.model != DRIFTING)[: len(DASHES)]
     places, (low, median, high, came, _) = place(replay.times), np.array(first.trials).T
     axes.vlines(places, low, high, color=BLUE, alpha=0.3, linewidth=5, label="its 90% interval")
-    axes.plot(places, median, "_", color=BLUE, markersize=9, markeredgewidth=2, label=f"{first.model}: median")
+    axes.plot(
+        places, median, "_", color=BLUE, markersize=9, markeredgewidth=2, label=f"{first.model}: median"
+    )
     for k, record in enumerate(others, 1):
         medians = [trial.median for trial in record.trials]
-        axes.plot(places, medians, color=COLOURS[k], linestyle=DASHES[k], linewidth=1.1, marker=".", label=record.model)
+        axes.plot(
+            places,
+            medians,
+            color=COLOURS[k],
+            linestyle=DASHES[k],
+            linewidth=1.1,
+            marker=".",
+            label=record.model,
+        )
     axes.plot(places, came, "o", color=INK, markersize=4, label="what came")
-    axes.set(ylabel=literal(f"failures in the next {data.span(replay.period)}"), xlabel=f"{axes.get_xlabel()} of the forecast")
-    axes.set_ylim(0, min(1.05 * high.max(), 3 * came.max() + 5, axes.get_ylim()[1]) if high.max() > came.max() else 1.15 * came.max() + 1)
+    axes.set(
+        ylabel=literal(f"failures in the next {data.span(replay.period)}"),
+        xlabel=f"{axes.get_xlabel()} of the forecast",
+    )
+    axes.set_ylim(
+        0,
+        min(1.05 * high.max(), 3 * came.max() + 5, axes.get_ylim()[1])
+        if high.max() > came.max()
+        else 1.15 * came.max() + 1,
+    )
     legend(figure)
     return Plot("record", figure, caption, fits_a_phone=True)
 
@@ -150,7 +186,7 @@ def of_forecast(forecast: Forecast) -> Iterator[Plot]:
         ours, theirs = replay[DRIFTING], replay[RECENT_RATE]
         caption = (
             f"The same method was run at {len(replay.times)} earlier times, knowing only what was known then. Its "
-            f"{replay._of(ours)}. Carrying the recent rate forward was typically within a factor of {theirs.factor:.1f}."
+            f"{replay._of(ours)}. The recent rate, carried on, was typically within a factor of {theirs.factor:.1f}."
         )
         if forecast._subject.name is not None:
             caption += " These runs use this group's history alone."
@@ -169,14 +205,20 @@ def _by_group(names: Sequence[str], counts: Floats, level: float, goal: int | No
     axes.plot(median, places, "o", color=BLUE, label="median", clip_on=False)
     if goal is not None:
         axes.axvline(goal, color=GREEN, linestyle="--", label="the goal")
-    axes.set(xlabel="failures in the period", xlim=(0, None))
+    if high.max() > _WIDE_RANGE * (np.median(high) + 1):
+        axes.set_xscale("function", functions=(np.arcsinh, np.sinh))
+        axes.set_xticks([0, *10 ** np.arange(0, np.log10(high.max()), 1 + (high.max() > 1e5))])
+        axes.xaxis.set_major_formatter(number)
+    axes.set(xlabel="failures in the period", xlim=(0, 1.05 * max(high.max(), goal or 1)))
     legend(figure)
     return Plot("groups", figure, "Each group's forecast has learnt from the others.", fits_a_phone=True)
 
 
 def of_groups(groups: Groups) -> Iterator[Plot]:
     if isinstance(first := next(iter(groups.values())), Forecast):
-        counts = np.array([(f.failures_interval[0], f.failures, f.failures_interval[1]) for f in groups.values()])
+        counts = np.array(
+            [(f.failures_interval[0], f.failures, f.failures_interval[1]) for f in groups.values()]
+        )
         yield _by_group(list(groups), counts, first.level, first._question.max_failures)
 
 

@@ -20,6 +20,8 @@ from ..version import version
 from .canvas import Plot, as_narrow_svg, as_svg
 from .plots import Result, opened, title_and_plots
 
+_LENGTHS = {"period", "mission"}
+
 
 def _inputs(result: Answer) -> Table:
     given: Json
@@ -30,6 +32,8 @@ def _inputs(result: Answer) -> Table:
     else:
         data = result.data.summary() if hasattr(result, "data") else None
         given = getattr(result, "inputs", {})
+        if hasattr(result, "data"):
+            given = given | {name: result.data.span(given[name]) for name in given.keys() & _LENGTHS}
     rows = [["data", data["description"]]] if data else []
     return Table("", [], rows + [[name, show(value)] for name, value in given.items() if value is not None])
 
@@ -46,7 +50,12 @@ def _lines(text: str) -> str:
 def _drawn(plot: Plot) -> tuple[str, str, str, str]:
     """Its name, its wide drawing, its narrow one if it has one, and its caption."""
     wide = as_svg(plot.figure)
-    return plot.figure.get_suptitle(), wide, as_narrow_svg(plot.figure) if plot.fits_a_phone else "", _prose(plot.caption)
+    return (
+        plot.figure.get_suptitle(),
+        wide,
+        as_narrow_svg(plot.figure) if plot.fits_a_phone else "",
+        _prose(plot.caption),
+    )
 
 
 def _opening(result: Answer) -> tuple[str, str, str]:
@@ -57,7 +66,7 @@ def _opening(result: Answer) -> tuple[str, str, str]:
 
 
 def write(result: Answer, path: Path, command: str, subject: str = "") -> None:
-    """Write the page of a result. `command` is the one that gave it, and `subject` names its data. Both may be empty."""
+    """Write a page. `command` is the one that gave the result, and `subject` names its data. Either may be empty."""
     with matplotlib.style.context("default"):
         title, plots = title_and_plots(result)
         drawn = list(map(_drawn, plots))

@@ -24,7 +24,9 @@ from ..runs.results import Run, open_run
 from . import backtests, decisions, forecasts, growth, paths, portfolios, sensitivities, sweeps
 from .canvas import Plot
 
-Result = Run | Forecast | Groups | Fits | Prediction | Backtest | Replay | Release | Warranty | VersionUp | Paths
+Result = (
+    Run | Forecast | Groups | Fits | Prediction | Backtest | Replay | Release | Warranty | VersionUp | Paths
+)
 """Whatever has plots."""
 
 _KINDS: dict[type | str, tuple[str, Callable[..., Iterator[Plot]]]] = {

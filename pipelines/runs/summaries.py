@@ -225,11 +225,16 @@ def _portfolio_tables(summary: Summary) -> list[Table]:
 
 
 def _forecast_headline(summary: Summary) -> str:
-    return tally(summary["groups"], summary["ready"], f"{about(summary['period'])} {summary['unit'] or 'time units'}")
+    return tally(
+        summary["groups"], summary["ready"], f"{about(summary['period'])} {summary['unit'] or 'time units'}"
+    )
 
 
 def _forecast_tables(summary: Summary) -> list[Table]:
-    rows = [{name: float(f"{x:.3g}") if name.startswith("rate") else x for name, x in row.items()} for row in summary["first_rows"]]
+    rows = [
+        {name: float(f"{x:.3g}") if name.startswith("rate") else x for name, x in row.items()}
+        for row in summary["first_rows"]
+    ]
     return _listed("By failures expected", rows, summary["groups"])
 
 

@@ -56,7 +56,9 @@ class Forecasts(Job):
         self._subjects = list(subjects_of(groups, releases, self._question.period, threads).values())
         self.points, self.chunks = len(groups), -(-len(groups) // _CHUNK)
         self.disk_bytes = 4096 * self.chunks + 1000 * self.points
-        asked = {name: value for name, value in dataclasses.asdict(self._question).items() if value is not None}
+        asked = {
+            name: value for name, value in dataclasses.asdict(self._question).items() if value is not None
+        }
         self.context = {"inputs": asked, "data": None, "unit": self._subjects[0].data.unit}
 
     def identity(self) -> Json:
@@ -65,15 +67,23 @@ class Forecasts(Job):
         return {"groups": groups, **dataclasses.asdict(self._question)}
 
     def task(self, index: int) -> Task:
-        return functools.partial(_forecast, self._subjects[index * _CHUNK : (index + 1) * _CHUNK], self._question)
+        return functools.partial(
+            _forecast, self._subjects[index * _CHUNK : (index + 1) * _CHUNK], self._question
+        )
 
     def merge(self, parts: Iterator[Part], out: Path) -> Json:
         listed, names = list(parts), [str(subject.name) for subject in self._subjects]
-        verdicts, warnings = zip(*(row for part in listed for row in json.loads(bytes(part["texts"]))), strict=True)
+        verdicts, warnings = zip(
+            *(row for part in listed for row in json.loads(bytes(part["texts"]))), strict=True
+        )
         numbers = dict(zip(_NUMBERS, np.vstack([part["numbers"] for part in listed]).T, strict=True))
-        columns: Json = {"group": names} | numbers | {name: numbers[name].astype(np.int64) for name in _COUNTS}
+        columns: Json = (
+            {"group": names} | numbers | {name: numbers[name].astype(np.int64) for name in _COUNTS}
+        )
         if judged := self._question.max_failures is not None:
-            dates = (each.data.date(time) for each, time in zip(self._subjects, numbers["ready_time"], strict=True))
+            dates = (
+                each.data.date(time) for each, time in zip(self._subjects, numbers["ready_time"], strict=True)
+            )
             days = pyarrow.array([found and f"{found:%Y-%m-%d}" for found in dates], pyarrow.string())
             columns |= {"date": days, "verdict": list(verdicts)}
         else:
@@ -88,6 +98,8 @@ class Forecasts(Job):
             "level": self._question.level,
             "ready": verdicts.count(READY) if judged else None,
             "unread": list(self._unread),
-            "first_rows": table.drop_columns("note").sort_by([("failures", "descending")])[:_FIRST_ROWS].to_pylist(),
+            "first_rows": table.drop_columns("note")
+            .sort_by([("failures", "descending")])[:_FIRST_ROWS]
+            .to_pylist(),
             "warnings": gathered_warnings(unread | dict(zip(names, warnings, strict=True))),
         }

@@ -167,7 +167,9 @@ def forecast(
     from .forecasts import Forecasts
 
     if not (isinstance(groups, Mapping) and sets_in(groups)):
-        raise InputError("A study of forecasts takes a dict of histories, as read_failures gives with --by COLUMN.")
+        raise InputError(
+            "A study of forecasts takes a dict of histories, as read_failures gives with --by COLUMN."
+        )
     question = Question(period, max_failures, confidence, level, paths, seed)
     return _run(Forecasts(groups, question, releases, threads), out, client, threads, overwrite, progress)
 

@@ -64,7 +64,9 @@ def between(failures: Failures, since: float | None, until: float | None) -> Fai
     """`observe`, for times that are each a `last_edge`."""
     cut = observe(failures, since, until, "", [])
     keep = (cut.lengths > 0) | cut.exact
-    return Failures(cut.lengths[keep], cut.counts[keep], cut.exact[keep], failures.unit, failures.date(since or 0))
+    return Failures(
+        cut.lengths[keep], cut.counts[keep], cut.exact[keep], failures.unit, failures.date(since or 0)
+    )
 
 
 def cut_at(failures: Failures, time: float) -> Failures | None:

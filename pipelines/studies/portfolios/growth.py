@@ -86,7 +86,9 @@ class GrowthJob(PortfolioJob):
         words, self.model_codes = roster.words("model")
         named = [word if word != BEST else "" for word in words]
         if DRIFTING in candidates and len(candidates) > 1:
-            raise InputError(f"{DRIFTING} has no AIC to compare with other models. Give it alone, or in a column `model`.")
+            raise InputError(
+                f"{DRIFTING} has no AIC to compare with other models. Give it alone, or in a column `model`."
+            )
         for name in (*candidates, *filter(None, named)):
             model_named(name, "a portfolio")
         self.allowed = [(word,) if word else candidates or tuple(CURVES) for word in named]
@@ -144,7 +146,9 @@ class GrowthJob(PortfolioJob):
     def _siblings(self) -> Mapping[int, Failures]:
         """The projects under the drifting model, which learn from each other."""
         drifts = (np.array(self.stated_models) == DRIFTING)[self.model_codes]
-        own = {row: data for row, data in self.roster.data.items() if drifts[row] and isinstance(data, Failures)}
+        own = {
+            row: data for row, data in self.roster.data.items() if drifts[row] and isinstance(data, Failures)
+        }
         return among_siblings(own, self.request.threads)
 
     def fitting(self, index: int) -> Fitting:
@@ -154,7 +158,9 @@ class GrowthJob(PortfolioJob):
             given = {name: float(self.stated[name][row]) for name in _names(model) if name in self.stated}
             held.append({name: value for name, value in given.items() if not np.isnan(value)})
             allowed.append((model,) if held[-1] else self.allowed[code])
-        data = [self._siblings.get(row, own) for row, own in zip(rows.tolist(), self.data_of(rows), strict=True)]
+        data = [
+            self._siblings.get(row, own) for row, own in zip(rows.tolist(), self.data_of(rows), strict=True)
+        ]
         cost, width = replace(self.cost[rows], threads=1), LONG_STATE if self._siblings else STATE
         return Fitting(data, allowed, held, cost, whole_number("seed", self.request.seed, 0), width)
 

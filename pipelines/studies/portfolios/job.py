@@ -176,10 +176,18 @@ class PortfolioJob(Job):
         )
         sheet.write(plan, out / sheet.NAME, self.request.threads)
         left_out = plan.select(["project", "status", "note"]).filter(pyarrow.compute.field("status") != "ok")
-        doubts = {self.roster.name(row): list(data.doubts) for row, data in self.roster.data.items() if isinstance(data, Failures)}
+        doubts = {
+            self.roster.name(row): list(data.doubts)
+            for row, data in self.roster.data.items()
+            if isinstance(data, Failures)
+        }
         warnings = self.warnings + gathered_warnings(doubts)
         if len(left_out):
-            advice = " The model drifting plans any history." if self.decision != "version-up" and self.roster.data else ""
+            advice = (
+                " The model drifting plans any history."
+                if self.decision != "version-up" and self.roster.data
+                else ""
+            )
             warnings.append(
                 f"{len(left_out):,} of {self.points:,} projects are left out of the totals; the plan says why.{advice}"
             )
