@@ -6,11 +6,12 @@ PEERS := .venv/peers
 AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu_max_isa=AVX2 \
 	NPY_DISABLE_CPU_FEATURES="X86_V4 AVX512_ICL AVX512_SPR"
 
-.PHONY: demo test test-cluster test-package test-oldest test-arm docs lint bench bench-avx2 bench-check bench-save bench-smoke clean
+.PHONY: demo test test-cluster test-package test-oldest test-arm docs lint accuracy coverage posterior-check \
+	bench bench-avx2 bench-check bench-save bench-smoke clean
 
 demo: $(READY)
-	$(BIN)/relgrid fit examples/sys1.csv --model goel-okumoto
-	$(BIN)/relgrid release examples/sys1.csv --model goel-okumoto --test-cost 0.01 --fix-cost 10 --field-cost 200
+	$(BIN)/relgrid forecast examples/tracker.csv --since 2024-10-01 --until 2025-01-15 --period 30 --max-failures 20
+	$(BIN)/relgrid release examples/sys1.csv --test-cost 0.01 --fix-cost 10 --field-cost 200
 	$(BIN)/relgrid sweep examples/release-sweep.toml --out results/demo --overwrite
 	$(BIN)/relgrid report results/demo
 
@@ -41,6 +42,17 @@ lint: $(READY)
 	for part in kernels engine pipelines; do ln -sfn ../../../$$part build/typed/relgrid/$$part; done
 	ln -sfn ../../../api/__init__.py build/typed/relgrid/__init__.py
 	$(BIN)/mypy
+
+# To score an export too: make accuracy TRACKER=bugs.csv BY="Version Component" RELEASES=releases.csv
+accuracy: $(READY)
+	$(BIN)/python benchmarks/accuracy.py $(if $(TRACKER),--tracker "$(TRACKER)") $(addprefix --by ,$(BY)) \
+		$(if $(RELEASES),--releases "$(RELEASES)") --logs $(LOGS)
+
+coverage: $(READY)
+	$(BIN)/python benchmarks/interval_coverage.py
+
+posterior-check: $(PEERS)
+	PYTHONPATH=tests/oracles $(BIN)/python benchmarks/posterior_check.py
 
 bench: $(PEERS)
 	$(BIN)/pytest benchmarks

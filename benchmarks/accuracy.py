@@ -26,6 +26,7 @@ from relgrid.engine.prediction.replaying import (
 from relgrid.engine.threads import in_order
 
 CUTS, DECISION_CUTS, PRICES = (0.4, 0.55, 0.7, 0.85), (0.3, 0.5, 0.7), (0.3, 0.6)
+GOAL_PERIOD = 0.1  # of the span
 LEAST_REPORTS, AFTER_RELEASE, LEAST_EARLIER = 40, 90, 5
 LABELS = {
     "drifting": "`forecast`",
@@ -109,6 +110,19 @@ def regrets(histories):
     return len(cases), np.mean(list(in_order(one, cases, None)), axis=0)
 
 
+def verdicts(histories):
+    """Whether a goal that was only just ready was met, and whether one that was far off was met from its `ready_time`."""
+    now, later = [], []
+    for data, time in ((data, time) for data in histories for time in cuts_of(data, CUTS)):
+        past, period = between(data, None, time), GOAL_PERIOD * data.observed_until
+        most = np.quantile(forecast(past, period).samples, 0.9, method="inverted_cdf")
+        start = forecast(past, period, max_failures=int(most // 2)).ready_time
+        for found, begin, goal in ((now, time, most), (later, start, most // 2)):
+            if begin + period <= data.observed_until and most > 0:
+                found.append(np.diff(data.seen_by(np.array([begin, begin + period])))[0] <= goal)
+    return [f"{np.mean(found):.0%} of {len(found)}" if found else "" for found in (now, later)]
+
+
 def release_days(groups, dates):
     """Each version with enough earlier ones, forecast at the end of its day of release."""
     found = {label: [] for label in ("`forecast --releases`", "`forecast`, alone", LABELS["best"])}
@@ -156,7 +170,7 @@ def main():
     )
     parser.add_argument("--logs", nargs="*", default=[], help="further failure logs, scored together")
     asked, musa = parser.parse_args(), of_pysrat("musa/*.csv")
-    found = {"Musa": records(musa), "Tomcat 5": records(of_pysrat("smetrics/tomcat5_*.csv"))}
+    sets = {"Musa": musa, "Tomcat 5": of_pysrat("smetrics/tomcat5_*.csv")}
     splits = [groups_of(asked.tracker, column) for column in asked.by] if asked.tracker else []
     if asked.tracker:
         large = [
@@ -165,9 +179,10 @@ def main():
             for data in groups.values()
             if data.faults >= LEAST_REPORTS
         ]
-        found[Path(asked.tracker).stem] = records(large if splits else [read_failures(asked.tracker)])
+        sets[Path(asked.tracker).stem] = large if splits else [read_failures(asked.tracker)]
     if asked.logs:
-        found["Other logs"] = records(list(map(read_failures, asked.logs)))
+        sets["Other logs"] = list(map(read_failures, asked.logs))
+    found = {name: records(histories) for name, histories in sets.items()}
     header = [
         "CRPS (90% interval covers)",
         *(f"{name}, {len(its['best'].trials)} forecasts" for name, its in found.items()),
@@ -179,6 +194,8 @@ def main():
             1, ["`forecast --by`", *(shared if name == Path(asked.tracker).stem else "" for name in found)]
         )
     table(header, rows)
+    met = [[name, *verdicts(histories)] for name, histories in sets.items()]
+    table(["The goal was met", "Where it was only just ready", "From the `ready_time` given"], met)
 
     if splits and asked.releases:
         dates = {

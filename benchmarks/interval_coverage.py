@@ -12,7 +12,6 @@ from scipy import stats
 from relgrid.engine import evaluate, predict, read_failures, release, warranty
 from relgrid.engine.threads import thread_count
 
-PROJECTS = int(sys.argv[1]) if len(sys.argv) > 1 else 500
 RELEASE = {"test_cost": 1, "fix_cost": 1, "field_cost": 20}
 WARRANTY = {"team_cost": 1, "fix_cost": 1, "field_cost": 20, "lifecycle": 600}
 CURVES = {
@@ -37,7 +36,7 @@ def holds(interval, truth):
     return np.nan if np.isnan(interval[0]) else interval[0] <= truth <= interval[1]
 
 
-def project(model, expected, share, counted, seed):
+def project(model, expected, share, counted, seed, resamples=1000):
     (shape, law), random = CURVES[model], np.random.default_rng([seed, expected])
     total, until = expected / share, law.ppf(share)
     times = np.sort(law.ppf(random.uniform(0, share, random.poisson(expected))))
@@ -47,14 +46,12 @@ def project(model, expected, share, counted, seed):
         data = read_failures(times=times, until=until)
     time = evaluate("release-optimum", model=model, a=total, **shape, **RELEASE)["time"]
     period = evaluate("warranty-optimum", model=model, a=total, **shape, **WARRANTY)["period"]
-    chosen, predicted = (
-        release(data, seed=seed, threads=1, **RELEASE),
-        predict(data, period=until / 4, threads=1),
-    )
+    sampling = {"seed": seed, "resamples": resamples, "threads": 1}
+    chosen, predicted = release(data, **sampling, **RELEASE), predict(data, period=until / 4, threads=1)
     return (
-        holds(release(data, model, seed=seed, threads=1, **RELEASE).time_interval, time),
+        holds(release(data, model, **sampling, **RELEASE).time_interval, time),
         holds(chosen.time_interval, time),
-        holds(warranty(data, seed=seed, threads=1, **WARRANTY).period_interval, period),
+        holds(warranty(data, **sampling, **WARRANTY).period_interval, period),
         holds(predicted.intervals["expected_failures"], total * (law.cdf(1.25 * until) - share)),
         holds(predicted.intervals["faults_left"], total * (1 - share)),
         any("Plausible" in warning for warning in chosen.warnings),
@@ -63,6 +60,7 @@ def project(model, expected, share, counted, seed):
 
 
 if __name__ == "__main__":
+    projects = int(sys.argv[1]) if len(sys.argv) > 1 else 200
     columns = (
         "`release`, true model named",
         "`release`",
@@ -77,7 +75,7 @@ if __name__ == "__main__":
     with ThreadPoolExecutor(thread_count(None)) as pool:
         for case in CASES:
             found = np.array(
-                list(pool.map(lambda seed, case=case: project(*case, seed), range(PROJECTS))), float
+                list(pool.map(lambda seed, case=case: project(*case, seed), range(projects))), float
             )
             shares = " | ".join(f"{share:.0%}" for share in np.nanmean(found, axis=0))
             print(

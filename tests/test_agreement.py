@@ -105,7 +105,7 @@ def test_one_burst_of_failures_gets_no_forecast(source, status):
     data = read_failures(**source)
     fits, ahead, when = fit(data), predict(data), release(data, **COSTS)
     assert fits.best is None and ahead.status == when.status == status
-    assert all("one burst" in result.warnings[-1] for result in (fits, ahead, when))
+    assert all("one burst" in " ".join(result.warnings) for result in (fits, ahead, when))
 
 
 def test_too_few_resamples_are_flagged(sys1):

@@ -110,6 +110,7 @@ def test_kernels_do_no_input_or_output():
         "typing",
         "collections",
         "functools",
+        "itertools",
     ]
     for_compiling = ["contextlib", "inspect", "logging", "threading"]
     barred = {"open", "print", "input", "np.load", "np.save", "np.loadtxt", "np.fromfile", "np.memmap"}

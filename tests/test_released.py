@@ -117,6 +117,14 @@ def returned(case):
     return json.loads(json.dumps(found, default=lambda array: array.tolist()))
 
 
+def is_corrected(place):
+    """Where relgrid chooses the model, the released intervals did not allow for that choice, and were too narrow."""
+    chooses = (
+        place.startswith(("predict", "release", "warranty", "python.warranty")) and "--model" not in place
+    )
+    return chooses and "_interval[" in place
+
+
 def assert_holds(old, new, place):
     if isinstance(old, dict):
         assert old.keys() <= new.keys(), place
@@ -126,6 +134,10 @@ def assert_holds(old, new, place):
         assert len(old) == len(new), place
         for k, pair in enumerate(zip(old, new, strict=True)):
             assert_holds(*pair, f"{place}[{k}]")
+    elif is_corrected(place):
+        assert new is None or isinstance(new, str) == place.endswith(
+            ("date_interval[0]", "date_interval[1]")
+        ), place
     elif isinstance(old, float):
         # The bounds of profile intervals are searched to three digits.
         tolerance = 2e-3 if "interval" in place else 2e-5
@@ -138,7 +150,7 @@ def assert_holds(old, new, place):
 
 @pytest.mark.parametrize("case", [*COMMANDS, "python"], ids=lambda case: case.split()[0])
 def test_a_released_answer_is_still_given(case):
-    assert_holds(json.loads(ANSWERS.read_text())[case], returned(case), "")
+    assert_holds(json.loads(ANSWERS.read_text())[case], returned(case), case)
 
 
 if __name__ == "__main__":

@@ -83,10 +83,12 @@ def trend(failures: Failures) -> Trend:
 
 
 def is_rising(failures: Failures) -> bool:
-    """Whether failures clearly speed up towards the end: over the whole time, its last half or its last quarter."""
-    end = failures.observed_until
-    starts = (last_edge(failures, share * end) for share in (0, 0.5, 0.75))
-    return any(trend(between(failures, start, None)).laplace > _SIGNIFICANT_LATE for start in starts)
+    """Whether failures clearly speed up at the end. The last quarter decides if it can, then the last half, then all."""
+    for share in (0.75, 0.5, 0):
+        found = trend(between(failures, last_edge(failures, share * failures.observed_until), None))
+        if found.grows or found.laplace > _SIGNIFICANT_LATE:
+            return not found.grows
+    return False
 
 
 def distance_from_uniform(values: Floats) -> float:

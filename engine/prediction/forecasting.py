@@ -195,16 +195,11 @@ class Forecast(Answer):
 
     def _row(self) -> Json:
         low, high = self.failures_interval
-        row: Json = {"seen": self.data.faults, "failures": self.failures, "from": low, "to": high}
+        row: Json = {"verdict": self.verdict, "chance": round(self.chance, 3)} if self._verdict else {}
+        row |= {"failures": self.failures, "from": low, "to": high}
         row |= {"starts": self.data.when(self.start)} if self._subject.release is not None else {}
-        row["rate"] = float(f"{self.rate:.3g}")
-        if self._verdict:
-            row |= {
-                "chance": round(self.chance, 3),
-                "verdict": self.verdict,
-                "ready": self.data.when(self.ready_time),
-            }
-        return row
+        row |= {"ready": self.data.when(self.ready_time)} if self._verdict else {}
+        return row | {"rate": float(f"{self.rate:.3g}"), "seen": self.data.faults}
 
     def _content(self) -> Json:
         names = (

@@ -196,7 +196,11 @@ class Prediction(Answer):
             "from": low,
             "to": high,
         }
-        return found | {"faults left": self.faults_left, "reliability": self.reliability}
+        return found | {
+            "faults left": self.faults_left,
+            "mission": self.inputs["mission"],
+            "reliability": self.reliability,
+        }
 
     def _content(self) -> Json:
         asked, fit = self.inputs["target"] is not None and self.intervals, self._over.fit

@@ -20,7 +20,7 @@ def gathered_warnings(by_group: Mapping[str, list[str]]) -> list[str]:
     for warning, names in sorted(owners.items(), key=lambda pair: -len(pair[1]))[:_SHOWN_WARNINGS]:
         more = f" and {len(names) - _SHOWN_NAMES:,} more" if len(names) > _SHOWN_NAMES else ""
         everyone = len(names) == len(by_group) > 1
-        found.append(warning if everyone else f"{', '.join(names[:_SHOWN_NAMES])}{more}: {warning}")
+        found.append(warning if everyone else f"For {', '.join(names[:_SHOWN_NAMES])}{more}: {warning}")
     if len(owners) > _SHOWN_WARNINGS:
         found.append(
             f"There are {len(owners) - _SHOWN_WARNINGS:,} more. Each group's own answer has its warnings."

@@ -87,7 +87,7 @@ def literal(text: object, most: int = 200) -> str:
     return (shown if len(shown) <= most else f"{shown[: most - 1]}…").replace("$", r"\$")
 
 
-def number(value: float, _: int | None = None) -> str:
+def number(value: float, _: float | None = None) -> str:
     """A tick's label."""
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e10 else f"{value + 0.0:,.6g}"
 

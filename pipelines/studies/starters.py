@@ -7,6 +7,7 @@ from importlib import resources
 from pathlib import Path
 
 from relgrid.engine.catalogue import Function, ito
+from relgrid.engine.catalogue.curves import DRIFTING
 from relgrid.engine.data import read_failures
 from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.parameters import Parameter
@@ -73,6 +74,10 @@ def _around_the_fit(entry: Function, data: Path) -> dict[str, float]:
     )
 
 
+def _needs_data(entry: Function) -> bool:
+    return bool(entry.pack) or entry.task == "loglik" or entry.model == DRIFTING
+
+
 def _toml(value: float | str | None) -> str:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else f"{value:.6g}"
 
@@ -109,11 +114,11 @@ def study_text(
         lines.append(
             f'model = {_toml(entry.model)}  # or any of `relgrid models`, a list of them, or "best" with data'
         )
-    if entry.pack or entry.fits:
+    if _needs_data(entry) or entry.fits:
         use = (
-            "the failures"
-            if entry.pack
-            else f"{', '.join(entry.fits)} are fitted to it where they are left out"
+            f"{', '.join(entry.fits)} are fitted to it where they are left out"
+            if entry.fits
+            else "the failures"
         )
         lines.append(f"{'' if data else '# '}data = {_toml(data or 'failures.csv')}  # {use}")
     if entry.structure:
@@ -155,27 +160,24 @@ def _write_new(files: dict[Path, bytes], overwrite: bool) -> None:
 def write_study(
     entry: Function, kind: str, path: Path, data: Path | None, system: Path | None, overwrite: bool
 ) -> list[Path]:
-    """A likelihood needs data, so without any it gets System 1 beside it. Returns what was written."""
+    """A study that needs data, and has none, gets System 1 beside it. Returns what was written."""
     if kind not in KINDS:
         raise unknown("kind", kind, KINDS)
     if kind == "simulate" and entry.name != "sde-measures":
         raise InputError("Only the Itô model is simulated: relgrid init sde-measures --kind simulate.")
-    if data is not None and not (entry.pack or entry.fits):
+    if data is not None and not (_needs_data(entry) or entry.fits):
         raise InputError(f"{entry.name} takes no data.")
     if data is not None and not data.is_file():
         raise InputError(f"The data file {data} does not exist.")
     beside = {}
-    if data is None and (entry.pack or entry.task == "loglik"):
+    if data is None and _needs_data(entry):
         data = path.with_name("sys1.csv")
         beside[data] = _examples()[data.name]
     data_name, system_name = (
         Path(os.path.relpath(file, path.parent)).as_posix() if file else None for file in (data, system)
     )
-    scales = _scales(data)
-    if data and entry.task == "loglik":
-        scales = _around_the_fit(
-            entry, Path(str(resources.files("relgrid.examples") / data.name)) if beside else data
-        )
+    source = Path(str(resources.files("relgrid.examples") / data.name)) if data and beside else data
+    scales = _around_the_fit(entry, source) if source and entry.task == "loglik" else _scales(source)
     files = {
         path: study_text(entry, kind, data_name, system_name, path.name, scales).encode(),
         **beside,

@@ -166,7 +166,8 @@ def test_damage_while_the_run_goes_on(tmp_path, monkeypatch):
 def test_a_kill_half_way_through_publishing(tmp_path, monkeypatch):
     succeed("sweep", tmp_path / "undisturbed")
     with monkeypatch.context() as patch:
-        patch.setattr(store, "_PUBLISHED", store._PUBLISHED[:2])
+        first_two = store._published()[:2]
+        patch.setattr(store, "_published", lambda *_: first_two)
         patch.setattr(store.Store, "tidy", lambda _: sys.exit(9))
         assert relgrid(*COMMANDS["sweep"], "--out", tmp_path / "out").code == 9
     assert "Resuming: 4 of 4" in succeed("sweep", tmp_path / "out")

@@ -31,6 +31,10 @@ QUESTIONS = {
     "fit": engine.fit,
     "predict": lambda data: engine.predict(data, target=0.9),
     "backtest": engine.backtest,
+    "forecast": lambda data: engine.forecast(data, data.observed_until / 5, max_failures=2),
+    "replay": lambda data: engine.backtest(data, period=data.observed_until / 5),
+    "groups": lambda data: engine.forecast(dict.fromkeys(HOSTILE, data), 1),
+    "drifting": lambda data: engine.release(data, "drifting", resamples=50, **COSTS),
     "release": lambda data: engine.release(data, resamples=50, **COSTS),
     "endless": lambda data: engine.release(
         data, "musa-okumoto", resamples=0, min_reliability=0.9, mission=1, **COSTS
@@ -51,7 +55,7 @@ def lines(figure):
 def assert_whole(result, tmp_path):
     page = report(result, tmp_path / "page.html").read_text(encoding="utf-8")
     drawn = figures(result)
-    assert page.count("<svg") == len(drawn) > 0
+    assert page.count("<figure") == len(drawn) > 0 and page.count("<svg") >= len(drawn)
     assert not re.search(r'<script|(href|src)="(?!#|data:)', page)
     assert all(figure.axes[0].get_xlabel() for figure in drawn.values())
 

@@ -34,6 +34,11 @@ def test_every_commented_line_can_be_switched_on(kind):
     assert not answer(kind, study, "--out", "given")["fitted"]
 
 
+def test_a_starter_under_the_drifting_model_comes_with_data():
+    study = answer("init", "release-optimum", "--model", "drifting")["files"][0]
+    assert list(answer("sweep", study, "--out", "results")["statuses"]) == ["ok"]
+
+
 def test_a_starter_for_a_system_lists_its_components():
     answer("init", "wearout-life", "--system", EXAMPLES / "service.toml")
     assert "# storage_scale = 60" in Path("wearout-life.toml").read_text(encoding="utf-8")

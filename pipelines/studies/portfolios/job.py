@@ -194,7 +194,9 @@ class PortfolioJob(Job):
         if (
             poor := len(plan.select(["note"]).filter(pyarrow.compute.field("note") != "")) - len(left_out)
         ) > 0:
-            warnings.append(f"The fits of {poor:,} projects are doubtful; the plan's notes say why.")
+            warnings.append(
+                f"The estimate is doubtful for {poor:,} of the projects; the plan's notes say why."
+            )
         return {
             "decision": self.decision,
             "projects": self.points,
