@@ -12,6 +12,7 @@ import numpy as np
 
 from relgrid.engine import InputError, forecast, read_failures, release
 from relgrid.engine.data import read_groups
+from relgrid.engine.data.releases import read_releases
 from relgrid.engine.data.timeline.dated import time_given
 from relgrid.engine.data.timeline.window import between, cut_at, from_first_report
 from relgrid.engine.inference.drifting import among_siblings
@@ -111,9 +112,9 @@ def regrets(histories):
 
 
 def verdicts(histories):
-    """Whether a goal that was only just ready was met, and whether one that was far off was met from its `ready_time`."""
+    """How often the strictest goal that was ready was met, and half of that goal from its `ready_time`."""
     now, later = [], []
-    for data, time in ((data, time) for data in histories for time in cuts_of(data, CUTS)):
+    for data, time in [(each, time) for each in histories for time in cuts_of(each, CUTS)]:
         past, period = between(data, None, time), GOAL_PERIOD * data.observed_until
         most = np.quantile(forecast(past, period).samples, 0.9, method="inverted_cdf")
         start = forecast(past, period, max_failures=int(most // 2)).ready_time
@@ -126,7 +127,7 @@ def verdicts(histories):
 def release_days(groups, dates):
     """Each version with enough earlier ones, forecast at the end of its day of release."""
     found = {label: [] for label in ("`forecast --releases`", "`forecast`, alone", LABELS["best"])}
-    for name in sorted(dates, key=dates.get)[LEAST_EARLIER:]:
+    for name in sorted(dates.keys() & groups.keys(), key=dates.get)[LEAST_EARLIER:]:
         data = groups[name]
         now, period = (
             time_given(name, dates[name], data) + data.units_per_day,
@@ -165,9 +166,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tracker", help="a bug-tracker export")
     parser.add_argument("--by", action="append", default=[], help="a column that splits it; repeatable")
-    parser.add_argument(
-        "--releases", help="a CSV file of the first column's versions and their dates, with a header"
-    )
+    parser.add_argument("--releases", help="a table of the first column's versions and their dates")
     parser.add_argument("--logs", nargs="*", default=[], help="further failure logs, scored together")
     asked, musa = parser.parse_args(), of_pysrat("musa/*.csv")
     sets = {"Musa": musa, "Tomcat 5": of_pysrat("smetrics/tomcat5_*.csv")}
@@ -198,10 +197,7 @@ def main():
     table(["The goal was met", "Where it was only just ready", "From the `ready_time` given"], met)
 
     if splits and asked.releases:
-        dates = {
-            row[0]: row[1] for row in list(csv.reader(Path(asked.releases).read_text().splitlines()))[1:]
-        }
-        days = release_days(splits[0], dates)
+        days = release_days(splits[0], read_releases(asked.releases, splits[0], None))
         count = len(next(iter(days.values())).trials)
         table(
             [f"On {count} release days", "CRPS (90% interval covers)"],

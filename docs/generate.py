@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from relgrid.engine import read_failures, release
+from relgrid.engine import forecast, read_failures
 from relgrid.engine.catalogue import FUNCTIONS
 from relgrid.engine.models.registry import CURVES, MODELS
 from relgrid.engine.results.answer import Table, show
@@ -68,11 +68,10 @@ def pages():
 
 
 def picture():
-    failures = read_failures(DOCS.parent / "examples" / "sys1.csv", unit="seconds")
-    answer = release(failures, "goel-okumoto", test_cost=0.01, fix_cost=10, field_cost=200)
-    return figures(answer)["cost"]._repr_svg_()
+    failures = read_failures(DOCS.parent / "examples" / "tracker.csv", since="2024-10-01", until="2025-01-15")
+    return figures(forecast(failures, 30, max_failures=20))["forecast"]._repr_svg_()
 
 
 if __name__ == "__main__":
-    for path, text in [*pages(), (DOCS / "release.svg", picture())]:
+    for path, text in [*pages(), (DOCS / "forecast.svg", picture())]:
         path.write_text(text, encoding="utf-8")

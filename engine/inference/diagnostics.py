@@ -83,7 +83,7 @@ def trend(failures: Failures) -> Trend:
 
 
 def is_rising(failures: Failures) -> bool:
-    """Whether failures clearly speed up at the end. The last quarter decides if it can, then the last half, then all."""
+    """Whether failures clearly speed up at the end. The last quarter decides if it can, then the half, then all."""
     for share in (0.75, 0.5, 0):
         found = trend(between(failures, last_edge(failures, share * failures.observed_until), None))
         if found.grows or found.laplace > _SIGNIFICANT_LATE:

@@ -12,16 +12,10 @@ from relgrid.engine.results.answer import Json as JsonObject
 
 from .asking import By, Group, Report, Source
 from .executing import Running, execute, run_options
-from .options import File, Json, named_rows, reading_options
+from .options import File, Json, reading_options
 
 NOT_READY = 3
 """The exit code of --check."""
-
-
-def _releases(path: Path) -> dict[str, str]:
-    table, rows = named_rows(path, "version", "date of release")
-    dates = table.text(1)
-    return {name: dates[row] for name, row in rows.items() if dates[row].strip()}
 
 
 @run_options
@@ -56,6 +50,8 @@ def forecast(
     as_json: Json = False,
 ) -> None:
     """Forecast the failures to come, and say whether a goal is met. With --by and --out it runs as a study."""
+    from relgrid.engine.data.failures import Failures
+    from relgrid.engine.data.releases import read_releases
     from relgrid.engine.prediction import forecasting
     from relgrid.engine.prediction.verdicts import READY
     from relgrid.engine.threads import thread_count
@@ -68,7 +64,11 @@ def forecast(
     asked = forecasting.Question(
         period, max_failures, 0.9 if confidence is None else confidence, level, paths, seed
     )
-    question, dates = asked.checked(), _releases(releases) if releases else None
+    question = asked.checked()
+
+    def read_groups() -> tuple[dict[str, Failures], forecasting.Releases | None, dict[str, str]]:
+        groups, unread = source.read_groups()
+        return groups, read_releases(releases, groups, reading.get("day_first")) if releases else None, unread
 
     if any(value for name, value in running.items() if name != "threads"):
         from ..studies.forecasts import Forecasts
@@ -80,7 +80,7 @@ def forecast(
             )
 
         def job() -> Forecasts:
-            groups, unread = source.read_groups()
+            groups, dates, unread = read_groups()
             return Forecasts(groups, question, dates, threads, unread)
 
         run = execute(context, job, running, as_json)
@@ -91,7 +91,7 @@ def forecast(
             answer = one = forecasting.Forecast(forecasting.Subject(source.read()), question)
             ready = one.verdict == READY
         else:
-            groups, unread = source.read_groups()
+            groups, dates, unread = read_groups()
             subjects = forecasting.subjects_of(groups, dates, question.period, threads)
             every = forecasting.forecast_each(
                 subjects if group is None else {group: subjects[group]}, question, threads

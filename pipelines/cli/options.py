@@ -20,7 +20,6 @@ from relgrid.engine.results.answer import Json as JsonObject
 
 if TYPE_CHECKING:
     from relgrid.engine.data.failures import Failures
-    from relgrid.engine.data.formats.table import Table
 
 Command = Callable[..., None]
 
@@ -93,20 +92,12 @@ def assignments(words: Iterable[str], form: str) -> dict[str, str]:
     return given
 
 
-def named_rows(path: Path, name: str, quantity: str) -> "tuple[Table, dict[str, int]]":
-    """A table with a value in its second column for each name in its first, and the row of each name."""
+def named_numbers(path: Path, name: str, quantity: str) -> dict[str, float]:
+    """From a table with a number in its second column for each name in its first."""
     table = read_table(path)
     if len(table.names) < 2:
         raise InputError(f"{path} needs two columns: each {name}, and its {quantity}.")
-    rows: dict[str, int] = {}
-    for row, key in enumerate(table.text(0)):
-        if rows.setdefault(key.strip(), row) != row:
-            raise InputError(f"{table.cite(0, row)}, a duplicate. Name each {name} once.")
-    return table, rows
-
-
-def named_numbers(path: Path, name: str, quantity: str) -> dict[str, float]:
-    table, rows = named_rows(path, name, quantity)
+    rows = table.rows_by(0, name)
     numbers = table.numbers(1).values.tolist()
     for row, number in enumerate(numbers):
         if not number >= 0:

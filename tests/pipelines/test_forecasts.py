@@ -62,7 +62,10 @@ def test_each_group_has_a_row_which_is_its_own_answer(words, components):
     ("table", "named"),
     [
         ("version,date\nui,2024-11-01\nui,2024-12-01", "duplicate"),
-        ("version,date\nui,soon", "soon"),
+        ("version,date\ncore,2024-11-01\nui,soon", "soon"),
+        ("version,date\nui,40", "has dates"),
+        ("version,date\nui,", "no date"),
+        ("version,begun,ended\nui,2024-10-01,2024-11-01", "Keep one"),
         ("version,date\nnobody,2024-11-01", "nobody"),
         ("version\nui", "two columns"),
     ],
@@ -71,6 +74,21 @@ def test_a_bad_table_of_releases_is_refused(table, named, tmp_path):
     (tmp_path / "releases.csv").write_text(table)
     words = ["--by", "Component", "--period", 30, "--releases", tmp_path / "releases.csv"]
     assert named in refusal("forecast", *TRACKER, *words)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "date;version\n01/02/2025;ui\n25/10/2024;core",
+        "version,date\nui,45689\ncore,45590\nstorage,",
+        "id,version,begun,released\n1,ui,2024-01-01,2025-02-01\n2,core,2024-01-01,2024-10-25",
+    ],
+)
+def test_a_table_of_releases_is_read_as_people_write_it(table, tmp_path):
+    (tmp_path / "releases.csv").write_text(table)
+    words = ["--by", "Component", "--group", "ui", "--period", 30, "--releases", tmp_path / "releases.csv"]
+    found = answer("forecast", *TRACKER, *words)
+    assert (found["start"], found["earlier_releases"]) == (123, ["core"])
 
 
 def test_a_study_resumes_and_gives_each_groups_forecast(components, tmp_path, monkeypatch):

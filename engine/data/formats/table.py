@@ -85,6 +85,14 @@ class Table:
                 "thousands. Give --decimal point or --decimal comma."
             ) from None
 
+    def rows_by(self, column: int, noun: str) -> dict[str, int]:
+        """The row of each name in a column that must hold each once."""
+        rows: dict[str, int] = {}
+        for row, name in enumerate(self.text(column)):
+            if rows.setdefault(name.strip(), row) != row:
+                raise InputError(f"{self.cite(column, row)}, a duplicate. Name each {noun} once.")
+        return rows
+
     def ends_in_sum(self, column: int) -> bool:
         """Whether the last cell is the sum of the numbers above it."""
         values = parse_numbers(self.text(column), self.decimal or ".", None, self._has_decimal).values
