@@ -10,9 +10,12 @@ from relgrid.engine.lazy import exports as _exports
 
 if TYPE_CHECKING:
     from relgrid.engine import (
+        Curve,
         Failures,
+        Formula,
         InputError,
         backtest,
+        compare,
         evaluate,
         fit,
         forecast,
@@ -20,16 +23,21 @@ if TYPE_CHECKING:
         read_failures,
         release,
         simulate,
+        simulate_failures,
         version_up,
         warranty,
     )
-    from relgrid.pipelines import RunError, figures, open_run, portfolio, report, sensitivity, sweep
+    from relgrid.pipelines import RunError, assess, figures, open_run, portfolio, report, sensitivity, sweep
 
 __all__ = [
+    "Curve",
     "Failures",
+    "Formula",
     "InputError",
     "RunError",
+    "assess",
     "backtest",
+    "compare",
     "evaluate",
     "figures",
     "fit",
@@ -42,12 +50,13 @@ __all__ = [
     "report",
     "sensitivity",
     "simulate",
+    "simulate_failures",
     "sweep",
     "version_up",
     "warranty",
 ]
 
-_OF_PIPELINES = ("RunError", "figures", "open_run", "portfolio", "report", "sensitivity", "sweep")
+_OF_PIPELINES = ("RunError", "assess", "figures", "open_run", "portfolio", "report", "sensitivity", "sweep")
 __getattr__, __dir__ = _exports(
     __name__, {name: ".pipelines" if name in _OF_PIPELINES else ".engine" for name in __all__}
 )

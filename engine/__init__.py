@@ -12,16 +12,23 @@ if TYPE_CHECKING:
     from .decisions.versioning import version_up
     from .decisions.warranting import warranty
     from .errors import InputError
+    from .formulas.functions import Formula
+    from .inference.comparing import compare
     from .inference.fitting import fit
+    from .inference.generating import simulate_failures
     from .ito.simulation import simulate
+    from .models.written import Curve
     from .prediction.backtesting import backtest
     from .prediction.forecasting import forecast
     from .prediction.predicting import predict
 
 __all__ = [
+    "Curve",
     "Failures",
+    "Formula",
     "InputError",
     "backtest",
+    "compare",
     "evaluate",
     "fit",
     "forecast",
@@ -29,6 +36,7 @@ __all__ = [
     "read_failures",
     "release",
     "simulate",
+    "simulate_failures",
     "version_up",
     "warranty",
 ]
@@ -36,8 +44,12 @@ __all__ = [
 __getattr__, __dir__ = exports(
     __name__,
     {
+        "Curve": ".models.written",
         "Failures": ".data.failures",
+        "Formula": ".formulas.functions",
         "InputError": ".errors",
+        "compare": ".inference.comparing",
+        "simulate_failures": ".inference.generating",
         "backtest": ".prediction.backtesting",
         "evaluate": ".batches.evaluation",
         "fit": ".inference.fitting",

@@ -9,10 +9,11 @@ if TYPE_CHECKING:
     from .reports.page import report
     from .reports.plots import figures
     from .runs.results import open_run
-    from .studies.running import forecast, portfolio, sensitivity, simulate, sweep
+    from .studies.running import assess, forecast, portfolio, sensitivity, simulate, sweep
 
 __all__ = [
     "RunError",
+    "assess",
     "figures",
     "forecast",
     "open_run",
@@ -31,5 +32,7 @@ __getattr__, __dir__ = _exports(
         "figures": ".reports.plots",
         "report": ".reports.page",
     }
-    | dict.fromkeys(("forecast", "portfolio", "sensitivity", "simulate", "sweep"), ".studies.running"),
+    | dict.fromkeys(
+        ("assess", "forecast", "portfolio", "sensitivity", "simulate", "sweep"), ".studies.running"
+    ),
 )

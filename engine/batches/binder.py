@@ -1,19 +1,21 @@
 """From what a user gives a function (a model or several, parameters, data) to its `Binding`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..catalogue import Function, lookup
-from ..catalogue.curves import BEST, DRIFTING
+from ..catalogue.curves import BEST, DEFAULT_MODEL, DRIFTING, is_file
 from ..catalogue.ito import ITO
 from ..data.failures import Failures
 from ..errors import InputError
 from ..parameters import Parameter, check_names, one_of
 from ..results.answer import Json
-from ..values import as_numbers
+from ..values import as_numbers, is_varied
 from .binding import MODEL, Binding, Variant
 from .variants import needs_data, packed, under
 
@@ -21,10 +23,23 @@ if TYPE_CHECKING:
     from .estimates import Estimate
 
 _NO_DATA = 3  # numbers that head the vector of a likelihood without failures
+_TAKERS = "The release and warranty functions do, and loglik"
 System = str | PathLike[str] | Json | None
 
 
-def function_named(name: str, system: System = None) -> Function:
+def function_named(name: object, system: System = None, folder: Path = Path()) -> Function:
+    """One of the catalogue, a `Formula`, or a function file in the folder."""
+    if is_file(name) or not isinstance(name, str):
+        from ..formulas.functions import Formula, read_formula
+        from ..models.registry import CURVES
+        from .written import as_function
+
+        formula = read_formula(folder / name) if isinstance(name, str | PathLike) else name
+        if not isinstance(formula, Formula):
+            raise InputError(f"{name!r:.60} is no function. Give a name, a function file or a Formula.")
+        if system is not None:
+            raise InputError(f"{formula.name} takes no system. The wearout functions do.")
+        return as_function(formula, CURVES[DEFAULT_MODEL] if formula._uses_model else None)
     if system is None:
         return lookup(name)
     from ..catalogue.systems import of_system
@@ -32,21 +47,34 @@ def function_named(name: str, system: System = None) -> Function:
     return of_system(lookup(name), system)
 
 
-def asked_models(function: Function, model: object) -> np.ndarray:
-    """The names given, as an array of any shape."""
+def asked_models(function: Function, model: object, folder: Path = Path()) -> tuple[Function, np.ndarray]:
+    """The function with any curves of the user's among its own, and the names given, as an array of any shape."""
     if model is None:
-        return np.array(function.model or "")
-    try:
-        words = np.asarray(model, dtype=str)
-    except ValueError:
-        words = np.empty(0, str)
-    if isinstance(model, Mapping) or not words.size:
+        return function, np.array(function.model or "")
+    given = (
+        model if isinstance(model, np.ndarray) and model.dtype.kind == "U" else np.array(model, dtype=object)
+    )
+    distinct = (
+        []
+        if isinstance(model, Mapping) or any(map(is_varied, given.flat[:1000]))
+        else list(dict.fromkeys(given.ravel().tolist()))
+    )
+    if not distinct:
         raise InputError(f"model = {model!r:.60}: give a model's name, or a list of names.")
-    if not function.task and (words.ndim or words != function.model):
-        raise InputError(
-            f"{function.name} takes no model. The release and warranty functions do, and loglik."
+    if own := [each for each in distinct if is_file(each) or hasattr(each, "reference")]:
+        from ..models.registry import lookup_curve, models_named, resolved
+
+        curves = {each: lookup_curve(resolved(each, folder)) for each in own}
+        models_named([*function.curves, *curves.values()])
+        function = replace(function, curves=(*function.curves, *curves.values()))
+        given = np.reshape(
+            [curves[each].name if each in curves else str(each) for each in given.flat], given.shape
         )
-    return words
+    words = given.astype(str)
+    if not function.task and (words.ndim or words != function.model):
+        takers = "A formula does if it uses mean(x) or intensity(x)" if function.formula else _TAKERS
+        raise InputError(f"{function.name} takes no model. {takers}.")
+    return function, words
 
 
 def _variant(
@@ -71,7 +99,7 @@ def _parameters(
             if parameter.name in given or parameter.name not in fitted:
                 found.setdefault(parameter.name, parameter)
     first, name = asked[0], asked[0].name
-    if first.task and first.model != lookup(name).model:
+    if first.task and first.model != DEFAULT_MODEL:
         name += f" under {', '.join(str(each.model) for each in asked)}"
     others = [*(p for each in asked for p in each.parameters if p.name not in found), *first.optional]
     check_names(name, list(found.values()), list(given), others)
@@ -82,7 +110,7 @@ def bind(
     function: Function, model: object, given: Mapping[str, object], failures: Failures | None
 ) -> tuple[Binding, dict[str, object]]:
     """The binding, and what is given for its parameters. A list or array of models is one of them, and the first."""
-    words = asked_models(function, model)
+    function, words = asked_models(function, model)
     models, fits = list(dict.fromkeys(words.ravel().tolist())), None
     asked = [under(function, name, given) for name in models if name != BEST]
     if failures is None and BEST in models:
@@ -99,17 +127,17 @@ def bind(
         from ..inference.selection import evidence
         from . import fitted
 
-        fits = fitted.ranking(models, given, failures)
+        fits = fitted.ranking(function, models, given, failures)
     if fits and BEST in models:
         best, warnings = fitted.best_model(function, given, fits)
         words = np.where(words == BEST, best, words)
         models = list(dict.fromkeys(words.ravel().tolist()))
         asked = [under(function, name, given) for name in models]
     if fits:
-        found, doubts = fitted.of_curves(models, given, fits, function.task == "loglik", model is not None)
+        found, doubts = fitted.of_curves(function, models, given, fits, model is not None)
         # A model that runs into a limit is computed as that limit.
         computed = (
-            its.estimate.model if its.estimate else name for name, its in zip(models, found, strict=True)
+            its.estimate.curve.name if its.estimate else name for name, its in zip(models, found, strict=True)
         )
         variants = [
             _variant(under(function, name, given), failures, its.estimate, its.status)

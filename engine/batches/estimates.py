@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from relgrid.kernels import status as codes
+from relgrid.kernels.growth.layout import STATUS
 
 from ..catalogue import Function
 from ..catalogue.curves import RESAMPLE
@@ -23,7 +24,9 @@ from ..inference.selection import LEAST_FAULTS, cautions, has_curve, no_growth
 from ..ito import fitting as ito
 from ..ito.holding import holdable
 from ..models.curves import Curves
-from ..models.registry import CURVES
+from ..models.model import GrowthModel
+from ..models.registry import CURVES, Named, lookup_curve
+from ..models.written import Curve
 from ..results.answer import Json, about, show
 from ..results.status import WORDS
 from ..values import Codes, Floats, Ints, Numbers, is_varied, single
@@ -78,23 +81,27 @@ class Estimate:
 
 @dataclass(frozen=True, kw_only=True)
 class CurveEstimate(Estimate):
-    model: str
+    model: Named
     to_the_limit: bool = False
     """Whether parameters on the way to a limit will do, as they do for a profile of the likelihood."""
-    asked: str = ""
-    """The model that is resampled, of which `model` may be a limit."""
+    asked: Named | None = None
+    """The model whose resamples are drawn as curves; `model` may be its limit. With none, they are parameters."""
+
+    @property
+    def curve(self) -> GrowthModel:
+        return lookup_curve(self.model)
 
     def with_resamples(self, resamples: int, seed: int) -> Self:
-        if self.held or self.to_the_limit:
+        if self.asked is None:
             return super().with_resamples(resamples, seed)
-        own = CURVES[self.model].curves([np.array([value]) for value in self.point.values()]).states
-        records = resampled_records(CURVES[self.asked], self.failures, resamples, seed, None)
+        own = self.curve.curves([np.array([value]) for value in self.point.values()]).states
+        records = resampled_records(lookup_curve(self.asked), self.failures, resamples, seed, None)
         sound = has_state(records)
         states = np.vstack([np.where(sound[:, None], Curves.of(records).states, own), own])
         return replace(self, draws=Draws(Curves(states), np.append(sound, 1.0), np.array([len(states)])))
 
     def resampled(self) -> tuple[dict[str, Floats], Ints]:
-        model, everyone = CURVES[self.model], np.arange(self.resampling[0])
+        model, everyone = self.curve, np.arange(self.resampling[0])
         if self.held:
             held = {
                 p.name: np.array(single(p, self.held[p.name]))
@@ -106,6 +113,8 @@ class CurveEstimate(Estimate):
         records = resampled_records(model, self.failures, *self.resampling, None)
         values, rows = np.full((len(model.names), len(records)), np.nan), np.flatnonzero(has_state(records))
         values[:, rows] = model.parameters_of(records[rows])
+        if isinstance(model, Curve):  # its search stops at finite values on the way
+            values[:, records[:, STATUS] == codes.NO_FINITE_MLE] = np.inf
         return dict(zip(model.names, values, strict=True)), rows
 
     def _refitted(self, numbers: Mapping[str, Floats], threads: int | None) -> Fitted:
@@ -113,9 +122,7 @@ class CurveEstimate(Estimate):
             {name: numbers[name] for name in self.held},
             numbers.get(RESAMPLE, np.array(THE_DATA)),
         )
-        found = fit_held(
-            CURVES[self.model], self.failures, held, resample.astype(int), self.resampling, threads
-        )
+        found = fit_held(self.curve, self.failures, held, resample.astype(int), self.resampling, threads)
         tolerated = (codes.NEAR_LIMIT, codes.NO_FINITE_MLE) if self.to_the_limit else ()
         status = np.where(np.isin(found.status, tolerated), np.uint8(codes.OK), found.status)
         return {
@@ -195,12 +202,16 @@ class Outcome(NamedTuple):
     """Why the data gives none. The one warning says it in words."""
 
 
-def of_curve(fit: Fit, rival: Fit, given: Mapping[str, object], to_the_limit: bool) -> Outcome:
+def of_curve(fit: Fit, rival: Fit, given: Mapping[str, object], function: Function) -> Outcome:
     """Where the likelihood runs into a limit in which failures slow down, the estimate is of that limiting model.
 
     There is a warning if the `rival` fits far better.
     """
-    model, failures = CURVES[fit.model], fit._failures
+    model, failures, to_the_limit = (
+        lookup_curve(fit._model.reference),
+        fit._failures,
+        function.task == "loglik",
+    )
     held = {name: given[name] for name in model.names if name in given}
     names, warnings = [name for name in model.names if name not in held], []
     if names and failures.faults < LEAST_FAULTS:
@@ -210,17 +221,18 @@ def of_curve(fit: Fit, rival: Fit, given: Mapping[str, object], to_the_limit: bo
     if names and (fit.status == "ok" or not held):
         warnings = cautions(fit, rival)
     if not held:
-        model = CURVES[fit.limit["model"]] if fit.limit else model
+        asked = None if to_the_limit or function.formula else model.reference
+        model = CURVES.get(fit.limit["model"], model) if fit.limit else model
         point = dict(zip(model.names, model.parameters_of(fit._record[None])[:, 0].tolist(), strict=True))
         return Outcome(
-            CurveEstimate(failures=failures, model=model.name, asked=fit.model, point=point),
+            CurveEstimate(failures=failures, model=model.reference, asked=asked, point=point),
             warnings,
             fit.aic,
         )
 
     estimate = CurveEstimate(
         failures=failures,
-        model=model.name,
+        model=model.reference,
         point=dict.fromkeys(names, 1.0),
         held=held,
         to_the_limit=to_the_limit,

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
+from os import PathLike
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     import xarray
 
     from ..data import DataSource
+    from ..formulas.functions import Formula
+    from ..models.registry import Named
 
 
 class Evaluation(Mapping[str, NDArray]):
@@ -62,10 +65,10 @@ class Evaluation(Mapping[str, NDArray]):
 
 
 def evaluate(
-    function: str,
+    function: "str | PathLike[str] | Formula",
     /,
     *,
-    model: str | ArrayLike | None = None,
+    model: "Named | Sequence[Named] | ArrayLike | None" = None,
     data: "DataSource | None" = None,
     system: System = None,
     threads: int | None = None,
@@ -74,9 +77,9 @@ def evaluate(
     """Evaluate a function at many points. A bad point gets a status and NaN; a bad scalar is an InputError.
 
     Args:
-        function: A name from `relgrid functions`.
-        model: For the release and warranty functions and `loglik`: a name from `relgrid models`, "best" for the one
-            that `data` prefers, or an array of names. By default, Goel-Okumoto.
+        function: A name from `relgrid functions`, a `Formula` or a function file.
+        model: For the release and warranty functions, `loglik` and formulas: a name from `relgrid models`, a `Curve`,
+            a curve file, "best" for the one that `data` prefers, or an array of these. By default, Goel-Okumoto.
         data: What `read_failures` takes or returns. The model's parameters that are left out are fitted to it, with
             those given held fixed. A likelihood needs it.
         system: A system file, for the wearout functions.

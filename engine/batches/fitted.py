@@ -23,7 +23,7 @@ _ENDLESSNESS = ("field_cost", "field_slope", "field_time", "warranty", "lifecycl
 def _with_finite_cost(function: Function, given: Mapping[str, object], fits: Fits) -> list[str]:
     """The models under which no point's repairs go on for ever."""
     sound = [each for each in fits if each.status == "ok"]
-    if function.task == "loglik" or not sound:
+    if function.task == "loglik" or function.formula or not sound:
         return []
     worst = {}
     for parameter in function.parameters:
@@ -37,11 +37,17 @@ def _with_finite_cost(function: Function, given: Mapping[str, object], fits: Fit
     return [each.model for each, its in zip(sound, finite, strict=True) if its]
 
 
-def ranking(models: Sequence[str], given: Mapping[str, object], failures: Failures) -> Fits | None:
+def ranking(
+    function: Function, models: Sequence[str], given: Mapping[str, object], failures: Failures
+) -> Fits | None:
     """All curves, if anything depends on a fit."""
-    curves = [CURVES[model] for model in models if model in CURVES]
+    curves = [curve for curve in (*CURVES.values(), *function.curves) if curve.name in models]
     left_out = any(name not in given for curve in curves for name in curve.names)
-    return fit(failures, CURVES, threads=1) if left_out or BEST in models or len(curves) > 1 else None
+    return (
+        fit(failures, [*CURVES, *function.curves], threads=1)
+        if left_out or BEST in models or len(curves) > 1
+        else None
+    )
 
 
 def best_model(function: Function, given: Mapping[str, object], fits: Fits) -> tuple[str, list[str]]:
@@ -59,16 +65,16 @@ def best_model(function: Function, given: Mapping[str, object], fits: Fits) -> t
 
 
 def of_curves(
-    models: Sequence[str], given: Mapping[str, object], fits: Fits, to_the_limit: bool, was_named: bool
+    function: Function, models: Sequence[str], given: Mapping[str, object], fits: Fits, was_named: bool
 ) -> tuple[list[Outcome], list[str]]:
     """What data gives each of these models, and the warnings."""
 
     def outcome(model: str) -> Outcome:
-        if model not in CURVES:
+        if model not in fits:
             return Outcome(None, [])
         # Several models are asked for to compare them, so it is no news that some fit worse.
         rival = fits.best if fits.best and len(models) == 1 else fits[model]
-        return of_curve(fits[model], rival, given, to_the_limit)
+        return of_curve(fits[model], rival, given, function)
 
     found = list(map(outcome, models))
     warnings = [text for each in found for text in each.warnings]
@@ -78,7 +84,7 @@ def of_curves(
         )
     if not any(each.estimate for each in found):
         return found, warnings
-    best, least = fits.best, min(fits[model].aic for model in models if model in CURVES)
+    best, least = fits.best, min(fits[model].aic for model in models if model in fits)
     if best and least - best.aic > PLAUSIBLE and len(models) > 1:
         warnings.append(f"{best.model} fits far better than any of these models.")
     if best and least - best.aic > PLAUSIBLE and not was_named:

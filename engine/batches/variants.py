@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _ANY_CURVE = "costs.driving.over_points"
 _ANY_CURVE_NANOSECONDS = 300
 _DRIFTING_NANOSECONDS = 10_000
+_FORMULAS_SLOWER = 8
 _COSTS_FROM = 2  # the default model's parameters come first
 
 
@@ -31,16 +32,32 @@ def under(function: Function, model: str, names: Collection[str] = ()) -> Functi
     """The function with this model's parameters, and with its optional ones if `names` has any of them."""
     if not function.task:
         return function
+    if function.formula:
+        from ..models.registry import lookup_curve
+        from .written import as_function
+
+        if model == DRIFTING:
+            raise InputError(
+                f"{function.name} is a formula, which needs a curve with parameters: {DRIFTING} has none."
+            )
+        curve = lookup_curve(function.reference(model), function.name)
+        return replace(as_function(function.formula, curve), curves=function.curves)
     optional = function.optional if any(p.name in names for p in function.optional) else ()
     if model == DEFAULT_MODEL and not optional:
         return function
     if function.task == "loglik" and model in OF_GAPS:
         return replace(OF_GAPS[model], name=function.name, summary=function.summary)
     # The closed forms above need no curve's kernels, and the help needs no compiler.
-    from ..models.registry import CURVES, lookup_curve
+    from ..models.registry import lookup_curve
 
     drifts = model == DRIFTING and function.task != "loglik"
-    own = () if drifts else (CURVES.get(model) or lookup_curve(model, function.name)).parameters
+    own = () if drifts else lookup_curve(function.reference(model), function.name).parameters
+    for name in {p.name for p in own} & {
+        p.name for p in (*function.parameters[_COSTS_FROM:], *function.optional)
+    }:
+        raise InputError(
+            f"{name} is a parameter of both {model} and {function.name}. Rename that of the curve."
+        )
     parameters = (*own, *function.parameters[_COSTS_FROM:], *optional)
     function = replace(function, parameters=parameters, model=model, fits=tuple(p.name for p in own))
     if function.task == "loglik":
@@ -49,6 +66,7 @@ def under(function: Function, model: str, names: Collection[str] = ()) -> Functi
         () if optional else function.optional,
         _DRIFTING_NANOSECONDS if drifts else _ANY_CURVE_NANOSECONDS,
     )
+    time *= 1 if isinstance(function.reference(), str) else _FORMULAS_SLOWER
     return replace(function, kernel=_ANY_CURVE, scratch=0, nanoseconds=time, optional=left)
 
 
@@ -64,20 +82,22 @@ def packed(function: Function, failures: Failures | None) -> Floats:
         raise InputError(
             f'{function.name} needs data: give --data FILE, `data = "FILE"` in a study, or data= in Python.'
         )
-    return function.pack(failures) if function.pack else _for_any_curve(str(function.model), failures)
+    return function.pack(failures) if function.pack else _for_any_curve(function, failures)
 
 
-def _for_any_curve(model: str, failures: Failures) -> Floats:
+def _for_any_curve(function: Function, failures: Failures) -> Floats:
     """The layout that `kernels/growth/curve_likelihood.py` describes."""
-    from ..models.registry import CURVES
+    from ..models.registry import lookup_curve
 
     edges, counted = np.append(0.0, failures.ends), np.flatnonzero(failures.counts)
-    if CURVES[model].on_log:
+    if lookup_curve(function.reference()).on_log:
         with np.errstate(divide="ignore"):
             edges = np.log(edges)
     points, counts = edges[1:][failures.exact], failures.counts[counted]
     if np.isinf(points).any():
-        raise InputError(f"{model} has no likelihood for this data. {ADVICE['failure-at-time-zero']}")
+        raise InputError(
+            f"{function.model} has no likelihood for this data. {ADVICE['failure-at-time-zero']}"
+        )
     intervals = np.column_stack([edges[counted], edges[counted + 1], counts]).ravel()
     header = [-sum(map(math.lgamma, counts + 1)), len(points), len(counted) + 1]
     return np.concatenate([header, points, intervals, [edges[0], edges[-1], 0]])
@@ -86,12 +106,16 @@ def _for_any_curve(model: str, failures: Failures) -> Floats:
 def linked(function: Function, data: Floats) -> Floats:
     """The whole vector, with the addresses of a curve's kernels in this process where it needs them."""
     for_costs = function.kernel == _ANY_CURVE
-    if not for_costs and (function.task != "loglik" or function.pack):
+    if not (for_costs or function.formula) and (function.task != "loglik" or function.pack):
         return data
-    from ..models.registry import CURVES
+    from ..models.registry import lookup_curve
 
+    if function.formula:
+        from .written import program
+
+        return program(function.formula, lookup_curve(function.reference()) if function.task else None)
     if not for_costs:
-        return np.concatenate([CURVES[str(function.model)].links(for_costs), data])
+        return np.concatenate([lookup_curve(function.reference()).links(for_costs), data])
     from ..models import tasks
 
     names = (
@@ -100,7 +124,8 @@ def linked(function: Function, data: Floats) -> Floats:
     )
     if function.model == DRIFTING:
         return tasks.plan_under(function.task, data, *names)
-    return tasks.plan(function.task, CURVES[str(function.model)].links(for_costs), {}, *names)
+    curve = lookup_curve(function.reference())
+    return tasks.plan(function.task, curve.links(for_costs), {}, *names, curve.search)
 
 
 def over_draws(

@@ -1,5 +1,7 @@
 """Parameters that several growth curves share, and those of the default one."""
 
+from os import PathLike
+
 from ..parameters import POSITIVE, Parameter
 
 DEFAULT_MODEL = "goel-okumoto"
@@ -19,3 +21,8 @@ GOEL_OKUMOTO_PARAMETERS = (
     TOTAL,
     Parameter("b", "b", "rate at which each fault is found", POSITIVE, example=0.05),
 )
+
+
+def is_file(name: object) -> bool:
+    """Whether a model or a function is named by its file."""
+    return isinstance(name, PathLike) or (isinstance(name, str) and name.lower().endswith(".toml"))

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from relgrid.kernels.compiling.jit import Kernel
 
     from ..data.failures import Failures
+    from ..formulas.functions import Formula
+    from ..models.model import GrowthModel
     from ..values import Floats
 
 
@@ -44,6 +46,15 @@ class Function:
     """A system's groups, which are the kernel's `data` vector."""
     rule: str = ""
     """A condition on several parameters at once, which the kernel checks."""
+    formula: "Formula | None" = None
+    """Where a user wrote it."""
+    curves: "tuple[GrowthModel, ...]" = ()
+    """Users' curves that may be named as its model."""
+
+    def reference(self, model: str | None = None) -> "str | GrowthModel":
+        """What finds a model by its name here; by default, the function's own."""
+        name = model or str(self.model)
+        return next((curve for curve in self.curves if curve.name == name), name)
 
     def load_kernel(self) -> "Kernel":
         module, name = self.kernel.rsplit(".", 1)

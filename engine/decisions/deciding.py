@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ..catalogue.curves import DRIFTING
 from ..catalogue.questions import LEVEL, PATHS
 from ..costs.cost import Cost
@@ -19,7 +17,7 @@ from ..inference.fitted_model import Fit
 from ..inference.fitting import Fits, fit
 from ..inference.selection import CONTENDING, PLAUSIBLE, evidence, no_answer, select
 from ..models.curves import Curves
-from ..models.registry import CURVES
+from ..models.registry import CURVES, Named, lookup_curve
 from ..prediction.second_opinion import second_opinion
 from ..results.answer import Json, Table, about
 from ..results.status import WORDS
@@ -152,12 +150,18 @@ def _dissent(
 
 
 def _over_fits(
-    failures: Failures, model: str | None, cost: Cost, solve: Solver, sampling: Sampling
+    failures: Failures, named: Named | None, cost: Cost, solve: Solver, sampling: Sampling
 ) -> Decision:
-    fits = fit(failures, CURVES, level=sampling.level, threads=sampling.threads)
+    asked = lookup_curve(named) if named else None
+    model = asked.name if asked else None
+    fits = fit(
+        failures,
+        [*CURVES, *([asked.reference] if asked else [])],
+        level=sampling.level,
+        threads=sampling.threads,
+    )
     usable = [each for each in fits if each._runs_on and (each.status == "ok" or each.model == model)]
-    records = np.reshape([each._record for each in usable], (-1, len(fits[0]._record)))
-    names, rows = _answers(solve, Curves.of(records))
+    names, rows = _answers(solve, Curves.of([each._record for each in usable]))
     answers, (time, total) = {each.model: row for each, row in zip(usable, rows, strict=True)}, names[:2]
     finite = [name for name, answer in answers.items() if math.isfinite(answer[total])]
     status, chosen, warnings = select(list(fits), model, finite)
@@ -173,8 +177,8 @@ def _over_fits(
     values, intervals, too_calm = dict.fromkeys(names, math.nan), dict.fromkeys(names, _NO_INTERVAL), False
     if chosen and (resamples := sampling.resamples):
         settings = failures, resamples, sampling.seed, sampling.threads
-        if model:
-            draws = bootstrap(CURVES[model], *settings)
+        if asked:
+            draws = bootstrap(asked, *settings)
         else:
             contenders = [CURVES[each.model] for each in fits if each.aic - chosen.aic <= CONTENDING]
             draws = bootstrap_choosing(contenders, Cost(cost.terms).is_finite, *settings)
@@ -212,7 +216,9 @@ def _over_fits(
     )
 
 
-def decide(failures: Failures, model: str | None, cost: Cost, solve: Solver, sampling: Sampling) -> Decision:
+def decide(
+    failures: Failures, model: Named | None, cost: Cost, solve: Solver, sampling: Sampling
+) -> Decision:
     if model == DRIFTING:
         return _over_paths(failures, solve, sampling.checked())
     return _over_fits(failures, model, cost, solve, sampling.checked())

@@ -18,7 +18,7 @@ from ..data import read_failures
 from ..errors import InputError
 from ..inference.diagnostics import is_rising
 from ..models.curves import Curves
-from ..models.registry import model_named
+from ..models.registry import Named, model_named
 from ..models.tasks import floor_time
 from ..parameters import naming
 from ..results.answer import Answer, Json, Table, about
@@ -194,7 +194,7 @@ def _solve(cost: Cost, inputs: Mapping[str, float], now: float, curves: Curves) 
 @naming("release", COSTS, (*USAGE, *FLOOR))
 def release(
     data: "DataSource",
-    model: str | None = None,
+    model: Named | None = None,
     *,
     test_cost: float,
     fix_cost: float,
@@ -218,7 +218,8 @@ def release(
 
     Args:
         data: What `read_failures` takes or returns.
-        model: A curve from `relgrid models`, or "drifting". By default, the best curve by AIC that has a finite cost.
+        model: A curve from `relgrid models`, a `Curve`, a curve file, or "drifting". By default, the best curve by AIC
+            that has a finite cost.
         test_cost: The cost of a unit of test time.
         fix_cost, field_cost: The cost of a unit of repair time, in testing and after release.
         fix_time, field_time: The time of a repair at the start of testing, and just after release. Each may be a

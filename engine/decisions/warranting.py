@@ -13,7 +13,7 @@ from ..data import read_failures
 from ..data.cells.dates import is_date
 from ..data.cells.numerals import is_number
 from ..data.timeline.dated import time_given
-from ..models.registry import model_named
+from ..models.registry import Named, model_named
 from ..parameters import naming
 from ..results.answer import Answer, Json, Table, about
 from ..values import settings
@@ -66,7 +66,7 @@ class Warranty(Answer):
 @naming("warranty", (*COSTS, CAP, RELEASED_AT), ())
 def warranty(
     data: "DataSource",
-    model: str | None = None,
+    model: Named | None = None,
     *,
     team_cost: float,
     fix_cost: float,

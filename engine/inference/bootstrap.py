@@ -19,7 +19,8 @@ from ..threads import in_order
 from ..values import Floats, Mask
 from .draws import Draws
 from .fitted_model import has_state, mark_near_limits
-from .maximum_likelihood import Samples, maximise
+from .maximum_likelihood import fitter
+from .samples import Samples
 from .selection import best_of_each
 
 _MOST_INTERVALS = 1000
@@ -54,7 +55,7 @@ def resampled_records(
     resamples, seed = whole_number("resamples", resamples, 1, 10**6), whole_number("seed", seed, 0)
 
     def fitted(piece: int) -> Floats:
-        return maximise(model.specification(), resampled_sets(failures, resamples, seed, piece))
+        return fitter(model)(resampled_sets(failures, resamples, seed, piece))
 
     return np.vstack(list(in_order(fitted, range(-(-resamples // PIECE)), threads)))
 
@@ -80,7 +81,7 @@ def bootstrap_choosing(
 
     def chosen(piece: int) -> Floats:
         samples = resampled_sets(failures, resamples, seed, piece)
-        records = np.array([maximise(model.specification(), samples) for model in models])
+        records = np.array([fitter(model)(samples) for model in models])
         for model, own in zip(models, records, strict=True):
             mark_near_limits(model, own, np.full(len(own), failures.faults))
         sound = (records[..., STATUS] == OK) & has_state(records)

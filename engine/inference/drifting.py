@@ -23,7 +23,7 @@ from ..threads import in_order
 from ..values import Floats
 from . import noise
 from .draws import Draws
-from .maximum_likelihood import Samples
+from .samples import Samples
 
 Key = TypeVar("Key")
 

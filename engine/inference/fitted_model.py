@@ -3,30 +3,49 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from relgrid.kernels import status as codes
 from relgrid.kernels.growth import layout as k
 
 from ..data.failures import Failures
+from ..errors import InputError
 from ..models.curves import Curves
 from ..models.gaps import GapModel
-from ..models.model import GrowthModel, Model, State
+from ..models.model import BuiltInCurve, GrowthModel, Model, State, SurfaceModel
 from ..models.registry import limit_of
-from ..results.answer import Json, show
+from ..models.written import Curve
+from ..parameters import NON_NEGATIVE_OR_INFINITE, Parameter
+from ..results.answer import Json, about, show
 from ..results.status import WORDS
-from ..values import Floats, Mask
+from ..values import Floats, Mask, checked
 from . import diagnostics
+from .criteria import criteria
+from .formula_fits import runs_of
+from .profiles import FormulaRegion
 from .regions import Region
 
+if TYPE_CHECKING:
+    import pandas
+
 LARGEST_TOTAL = 1000  # times the faults seen
+LIKELIHOOD, SQUARES = METHODS = "maximum-likelihood", "least-squares"
+_TIME = Parameter("time", "t", "a time on the data's clock", NON_NEGATIVE_OR_INFINITE)
+_LATER = np.geomspace(1, 1e6, 121)  # spans, over which a formula is checked
 
 
 def mark_near_limits(model: Model, records: Floats, faults: Floats) -> None:
     """A maximum can be finite and still put the total beyond all reason."""
     rows = np.flatnonzero(records[:, k.STATUS] == codes.OK)
-    if model.names[0] == "N" or (isinstance(model, GrowthModel) and model.has_total):
+    if isinstance(model, Curve):
+        totals = Curves.of(records[rows]).expected(0.0, np.inf)[:, 0]
+        records[rows[np.isfinite(totals) & (totals > LARGEST_TOTAL * faults[rows])], k.STATUS] = (
+            codes.NEAR_LIMIT
+        )
+    elif model.names[0] == "N" or (isinstance(model, BuiltInCurve) and model.has_total):
         totals = model.parameters_of(records[rows], faults[rows])[0]
         records[rows[~(totals < LARGEST_TOTAL * faults[rows])], k.STATUS] = codes.NEAR_LIMIT
     elif model.name == "geometric":  # its first rate has no bound where the first gaps are 0
@@ -45,7 +64,10 @@ def has_state(records: Floats) -> Mask:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """`model`, `status`, `loglik`, `aic`, `bic`, `parameters`, `intervals`, `limit` and `goodness`."""
+    """`model`, `method`, `status`, `loglik`, `aic`, `bic`, `parameters`, `intervals`, `limit` and `goodness`.
+
+    It has `criteria` too; for a curve `mean`, `intensity` and `bands`; for a formula `at_bounds` and `not_identified`.
+    """
 
     _model: Model
     _record: Floats
@@ -53,6 +75,7 @@ class Fit:
     _level: float
     _forms: tuple["Fit", ...] = ()
     """For Littlewood-Verrall, the fit with each form of ψ."""
+    method: str = LIKELIHOOD
 
     @property
     def model(self) -> str:
@@ -112,20 +135,62 @@ class Fit:
         """The model that the likelihood runs into, with its parameters, where there is no finite estimate."""
         if self.status != "no-finite-mle":
             return None
+        if isinstance(self._model, Curve):
+            ends = self._runs[0]
+            rest = {
+                name: x for name, x in self._named(self._model).items() if name not in (*ends, *self._runs[1])
+            }
+            return {"model": ", ".join(f"{name} → {end:g}" for name, end in ends.items()), "parameters": rest}
         limit = limit_of(State(self._record)) if has_state(self._record) else "burst"
         if isinstance(limit, str):
             return {"model": limit, "parameters": {}}
         return {"model": limit.name, "parameters": self._named(limit)}
 
     @cached_property
-    def _region(self) -> Region:
+    def _runs(self) -> tuple[dict[str, float], list[str]]:
+        return runs_of(self._model, self._record) if isinstance(self._model, Curve) else ({}, [])
+
+    @property
+    def at_bounds(self) -> dict[str, float]:
+        """The parameters whose estimate is one of their bounds."""
+        return self._runs[0] if self.status == "ok" else {}
+
+    @property
+    def not_identified(self) -> list[str]:
+        """The parameters that the data cannot tell apart. The curve stands, and their values are one choice of many."""
+        return self._runs[1] if self._runs_on else []
+
+    @cached_property
+    def _notes(self) -> list[str]:
+        """What is to be known of a formula's estimate."""
+        found, loose = [], self.not_identified
+        if self.at_bounds:
+            found.append(f"{self.model} fits best on a bound, at {show(self.at_bounds)}.")
+        if loose:
+            what = (
+                f"cannot tell {' and '.join(loose)} apart" if len(loose) > 1 else f"does not set {loose[0]}"
+            )
+            found.append(f"Under {self.model} the data {what}: other values fit as well.")
+        if isinstance(self._model, Curve) and self._runs_on:
+            times = self._failures.observed_until * _LATER
+            if (falls := np.isnan(self._curves.expected(times[:-1], times[1:])[0])).any():
+                found.append(
+                    f"The mean of {self.model} falls after {about(times[falls.argmax()])}, so it cannot predict."
+                )
+        return found
+
+    @cached_property
+    def _region(self) -> Region | FormulaRegion:
+        if isinstance(self._model, Curve):
+            return FormulaRegion(self._model, self._record, self._failures, self._level)
+        assert isinstance(self._model, SurfaceModel)
         specification = self._model.specification(self._record[k.SETTING])
         return Region(specification, self._record, self._failures, self._level)
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
-        """Profile-likelihood intervals. A bound that the data does not set is infinite, or 0."""
-        if self.status != "ok":
+        """By profile likelihood, so least squares has none. A bound that the data does not set is infinite, or 0."""
+        if self.status != "ok" or self.method == SQUARES:
             return {}
         ranges = self._region.parameter_ranges(lambda s: self._model.parameters_of(s, self._failures.faults))
         return {
@@ -142,17 +207,77 @@ class Fit:
             found["cramer_von_mises"] = diagnostics.cramer_von_mises(self._record, self._failures.gaps)
         return found
 
+    @cached_property
+    def criteria(self) -> dict[str, float]:
+        """mse, prr, pp, r2, bias, variation, rmspe and theil, on the cumulative counts."""
+        if not has_state(self._record):
+            return {}
+        times, seen, expected = diagnostics.expected_counts(self._model, self._record, self._failures)
+        return criteria(seen[times > 0], expected[times > 0], len(self._model.parameters))
+
+    def _at(self, times: ArrayLike, states: Floats) -> Floats:
+        """[mean or intensity, state, *the shape of times]."""
+        if not isinstance(self._model, GrowthModel):
+            raise InputError(
+                f"{self.model} is a model of gaps: each failure changes its rate, so it has no curve."
+            )
+        flat = (asked := checked(_TIME, times)).ravel()
+        if not self._runs_on:
+            return np.full((2, 1, *asked.shape), np.nan)
+        curves = Curves.of(states)
+        return np.reshape(
+            [curves.expected(0.0, flat), curves.intensity(flat)], (2, len(curves), *asked.shape)
+        )
+
+    def mean(self, times: ArrayLike) -> Floats:
+        """The failures expected by each time."""
+        return self._at(times, self._record)[0, 0]
+
+    def intensity(self, times: ArrayLike) -> Floats:
+        """The failures per unit of time, at each time."""
+        return self._at(times, self._record)[1, 0]
+
+    def _bands(self, times: ArrayLike) -> dict[str, Floats]:
+        own = self._at(times := np.ravel(times), self._record)
+        has_region = self._runs_on and self.method != SQUARES
+        region = self._at(times, self._region.states) if has_region else np.full(own.shape, np.nan)
+        found = {"time": times.astype(float)}
+        for name, (estimate,), values in zip(("mean", "intensity"), own, region, strict=True):
+            found |= {
+                name: estimate,
+                f"{name}_low": np.fmin.reduce(values),
+                f"{name}_high": np.fmax.reduce(values),
+            }
+        return found
+
+    def bands(self, times: ArrayLike) -> "pandas.DataFrame":
+        """A row for each time: `mean` and `intensity`, each with the `_low` and `_high` of its profile interval."""
+        import pandas as pd
+
+        return pd.DataFrame(self._bands(times))
+
     def _content(self) -> Json:
         names = ("model", "status", "loglik", "aic", "bic", "parameters", "intervals", "limit", "goodness")
-        content = {name: getattr(self, name) for name in names}
+        content = {name: getattr(self, name) for name in (*names, "method", "criteria")}
+        if isinstance(self._model, Curve):
+            content |= {
+                "mean": self._model.mean,
+                "at_bounds": self.at_bounds,
+                "not_identified": self.not_identified,
+            }
         if self._forms:
             kept = ("status", "loglik", "parameters", "goodness")
             content["forms"] = [{name: getattr(form, name) for name in kept} for form in self._forms]
         return content
 
+    def _beside(self, row: Json) -> Json:
+        """A table's row, and then the parameters. One that has a column's name gets `parameter_` before it."""
+        return row | {f"parameter_{name}" if name in row else name: x for name, x in self.parameters.items()}
+
     def _estimate(self) -> str:
         if self.limit:
-            return f"limit: {self.limit['model']} {show(self.limit['parameters'])}".rstrip()
+            parts = filter(None, [self.limit["model"], show(self.limit["parameters"])])
+            return f"limit: {('; ' if isinstance(self._model, Curve) else ' ').join(parts)}"
         return show(self.parameters) if self.status == "ok" else ""
 
     def __repr__(self) -> str:

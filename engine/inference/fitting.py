@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, TypeVar, overload
 
 import numpy as np
@@ -15,15 +15,18 @@ from ..catalogue.questions import LEVEL
 from ..data import read_failures
 from ..data.failures import Failures, sets_in
 from ..errors import unknown, whole_number
-from ..models.model import Model
-from ..models.registry import MODELS, lookup_model
+from ..models.model import GrowthModel, Model
+from ..models.registry import CURVES, MODELS, Names, lookup_curve, models_named
+from ..models.written import as_formula
 from ..results.answer import Answer, Json, Table, about
 from ..results.status import ADVICE
 from ..threads import in_order
 from ..values import single
 from . import diagnostics
-from .fitted_model import Fit, has_power, mark_near_limits
-from .maximum_likelihood import Samples, maximise_each
+from .fitted_model import LIKELIHOOD, METHODS, SQUARES, Fit, has_power, mark_near_limits
+from .formula_fits import fit_formula
+from .maximum_likelihood import Fitter, fit_with_each, fitter
+from .samples import Samples
 from .selection import BURST, best_of, cautions, no_answer, no_growth, ranked
 
 if TYPE_CHECKING:
@@ -32,29 +35,32 @@ if TYPE_CHECKING:
     from ..data import DataSource
 
 Key = TypeVar("Key")
-Names = str | Iterable[str] | None
 _THREADED_FROM = 2000  # intervals: with fewer, threads do not pay for the profile intervals
 
 
 class Fits(Answer):
-    """Fits in the order of their AIC. Index them by model name or by rank; `best` is a Fit, or None."""
+    """Fits in the order of their AIC, or MSE. Index them by model or by rank; `best` is a Fit, or None."""
 
     def __init__(self, failures: Failures, fits: Iterable[Fit], level: float, threads: int | None) -> None:
+        self._times: Sequence[float] = ()
+        """Those at which the best curve is shown."""
         self.data = failures
         self.level = level
         self._fits = ranked(list(fits))
         self._threads = threads if len(failures.lengths) > _THREADED_FROM else 1
 
-    def __getitem__(self, model: str | int) -> Fit:
-        if not isinstance(model, str):
+    def __getitem__(self, model: str | int | Model) -> Fit:
+        if not isinstance(model, str | Model):
             return self._fits[model]
         for fit in self._fits:
-            if fit.model == model:
+            if fit.model == getattr(model, "name", model):
                 return fit
-        raise unknown("model", model, (fit.model for fit in self), " among these fits")
+        raise unknown(
+            "model", getattr(model, "name", str(model)), (fit.model for fit in self), " among these fits"
+        )
 
     def __contains__(self, model: object) -> bool:
-        return any(model in (fit, fit.model) for fit in self)
+        return any(model in (fit, fit.model, fit._model) for fit in self)
 
     def __iter__(self) -> Iterator[Fit]:
         return iter(self._fits)
@@ -79,6 +85,7 @@ class Fits(Answer):
             found.append(BURST)
         else:
             found += [f"{word}: {ADVICE[word]}" for word in dict.fromkeys(fit.status for fit in self)]
+        found += [note for fit in self if fit is not self.best for note in fit._notes]
         return found if self.best and self.trend.grows else [*found, no_answer(self.data)]
 
     @property
@@ -86,8 +93,9 @@ class Fits(Answer):
         data = f"{self.data.faults:,} failures in {self.data.span(self.data.observed_until)}"
         if self.best is None:
             return f"No model tried has an estimate for {data}."
+        by_squares = self.best.method == SQUARES
         opening = (
-            f"Best of {len(self)} models by AIC"
+            f"Best of {len(self)} models by {'MSE' if by_squares else 'AIC'}"
             if len(self) > 1 and self.best.aic == self.best.aic
             else "Fit"
         )
@@ -97,27 +105,51 @@ class Fits(Answer):
             for name, value in self.best.parameters.items()
         )
         listed = ", ".join(estimates)
-        return f"{opening} for {data}: {self.best.model}. With {self.level * 100:g}% intervals, {listed}."
+        how = "By least squares" if by_squares else f"With {self.level * 100:g}% intervals"
+        return f"{opening} for {data}: {self.best.model}. {how}, {listed}."
+
+    @property
+    def _shown(self) -> Fit:
+        """The best fit that is a curve, if there is one."""
+        curves = [fit for fit in self if isinstance(fit._model, GrowthModel)]
+        return best_of(curves) or (curves or self._fits)[0]
+
+    def _bands(self) -> Json:
+        return self._shown._bands(self._times) if self._times else {}
 
     def _tables(self) -> list[Table]:
-        header = ["model", "status", "loglik", "AIC", "BIC", "KS p", "parameters"]
+        by_squares = self[0].method == SQUARES
+        header = [
+            "model",
+            "status",
+            *(("MSE", "R²") if by_squares else ("loglik", "AIC", "BIC")),
+            "KS p",
+            "parameters",
+        ]
         rows = [
             [
                 f.model,
                 f.status,
-                f.loglik,
-                f.aic,
-                f.bic,
+                *(map(f.criteria.get, ("mse", "r2")) if by_squares else (f.loglik, f.aic, f.bic)),
                 round(f.goodness.get("ks_p_value", math.nan), 3),
                 f._estimate(),
             ]
             for f in self
         ]
         tables = [Table("", header, rows)]
-        if best := self.best:
+        if (best := self.best) and best.intervals:
             rows = [[name, best.parameters[name], *bounds] for name, bounds in best.intervals.items()]
             title = f"{best.model}, with {self.level * 100:g}% profile-likelihood intervals"
             tables.append(Table(title, ["parameter", "estimate", "from", "to"], rows))
+        if bands := self._bands():
+            rows = np.column_stack(list(bands.values())).tolist()
+            tables.append(
+                Table(
+                    f"Under {self._shown.model}",
+                    ["time", "mean", "from", "to", "intensity", "from", "to"],
+                    rows,
+                )
+            )
         trend = [[round(self.trend.laplace, 2), float(f"{self.trend.p_value:.2g}"), self.trend.verdict]]
         return [*tables, Table("Trend", ["Laplace", "p", "verdict"], trend)]
 
@@ -130,10 +162,11 @@ class Fits(Answer):
         """A row per model, and a column for each parameter that any of them has."""
         import pandas as pd
 
+        return pd.DataFrame(self._records())
+
+    def _records(self) -> list[Json]:
         names = ("model", "status", "loglik", "aic", "bic")
-        return pd.DataFrame(
-            [{name: getattr(f, name) for name in names} | f.goodness | f.parameters for f in self]
-        )
+        return [f._beside({name: getattr(f, name) for name in names} | f.goodness) for f in self]
 
     def _content(self) -> Json:
         return {
@@ -142,12 +175,35 @@ class Fits(Answer):
             "best": self.best and self.best.model,
             "level": self.level,
             "fits": list(in_order(Fit._content, self._fits, self._threads)),
-        }
+        } | ({"at": {"model": self._shown.model, **self._bands()}} if self._times else {})
 
 
-def models_named(names: Names, default: Iterable[str] = MODELS) -> list[Model]:
-    names = [names] if isinstance(names, str) else list(names or default)
-    return [lookup_model(name) for name in dict.fromkeys(names)]
+def _stacked(batch: Iterable[tuple[object, Fits]]) -> "pandas.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame([{"data": key} | row for key, fits in batch for row in fits._records()])
+
+
+class FitsInTurn(list[Fits]):
+    """The fits of a list of data sets."""
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row for each data set and model. `data` is the place in the list."""
+        return _stacked(enumerate(self))
+
+
+class FitsByName(dict[Key, Fits]):
+    """The fits of a dict of data sets."""
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row for each data set and model. `data` is the key."""
+        return _stacked(self.items())
+
+
+def checked_method(method: str) -> str:
+    if method not in METHODS:
+        raise unknown("method", method, METHODS, synonyms={"mle": LIKELIHOOD, "lse": SQUARES, "ols": SQUARES})
+    return method
 
 
 def powers_of(model: Model, power: int | None) -> tuple[int, ...]:
@@ -175,19 +231,27 @@ def fit_each(
     power: int | None = None,
     level: float = 0.9,
     threads: int | None = None,
+    method: str = LIKELIHOOD,
 ) -> list[Fits]:
-    specifications = [model.specification(each) for model in models for each in powers_of(model, power)]
-    found = iter(maximise_each(specifications, Samples.of(sets), threads))
+    if method == SQUARES:
+        models = curves = [as_formula(lookup_curve(model.reference, "least squares")) for model in models]
+        fitters: list[Fitter] = [partial(fit_formula, curve, squares=True) for curve in curves]
+    else:
+        fitters = [fitter(model, each) for model in models for each in powers_of(model, power)]
+    found = iter(fit_with_each(fitters, Samples.of(sets), threads))
     faults, columns = np.array([data.faults for data in sets], dtype=float), []
     at_start = [row for row, data in enumerate(sets) if _all_at_time_zero(data)]
     for model in models:
-        forms = [next(found) for _ in powers_of(model, power)]
+        forms = [next(found) for _ in (powers_of(model, power) if method == LIKELIHOOD else [1])]
         for records in forms if at_start else ():
             records[at_start, LOGLIK], records[at_start, STATUS] = np.nan, FAILURE_AT_TIME_ZERO
         mark_near_limits(model, forms[0], faults)
         rows = zip(sets, *forms, strict=True)
         columns.append(
-            [choose_form([Fit(model, r, data, level) for r in records]) for data, *records in rows]
+            [
+                choose_form([Fit(model, r, data, level, (), method) for r in records])
+                for data, *records in rows
+            ]
         )
     return [Fits(data, fits, level, threads) for data, *fits in zip(sets, *columns, strict=True)]
 
@@ -197,24 +261,27 @@ def fit(  # type: ignore[overload-overlap]
     data: Mapping[Key, Failures],
     models: Names = ...,
     *,
+    method: str = ...,
     power: int | None = ...,
     level: float = ...,
     threads: int | None = ...,
-) -> dict[Key, Fits]: ...
+) -> FitsByName[Key]: ...
 @overload
 def fit(  # type: ignore[overload-overlap]
     data: list[Failures] | tuple[Failures, ...],
     models: Names = ...,
     *,
+    method: str = ...,
     power: int | None = ...,
     level: float = ...,
     threads: int | None = ...,
-) -> list[Fits]: ...
+) -> FitsInTurn: ...
 @overload
 def fit(
     data: "DataSource",
     models: Names = ...,
     *,
+    method: str = ...,
     power: int | None = ...,
     level: float = ...,
     threads: int | None = ...,
@@ -223,16 +290,18 @@ def fit(
     data: "DataSource | Sequence[Failures] | Mapping[Key, Failures]",
     models: Names = None,
     *,
+    method: str = LIKELIHOOD,
     power: int | None = None,
     level: float = 0.9,
     threads: int | None = None,
-) -> Fits | list[Fits] | dict[Key, Fits]:
-    """Fit growth models by maximum likelihood, and rank them by AIC.
+) -> Fits | FitsInTurn | FitsByName[Key]:
+    """Fit growth models, and rank them.
 
     Args:
         data: What `read_failures` takes or returns. A list or dict of Failures is fitted as one batch, and gives a
-            list or dict of results.
-        models: A name or several, from `relgrid models`. By default, all.
+            list or dict of results, which has `to_pandas()` too.
+        models: A name from `relgrid models`, a `Curve` or a curve file; or several. By default, all built-in ones.
+        method: "maximum-likelihood", ranked by AIC, or "least-squares" on the cumulative counts, ranked by MSE.
         power: 1 or 2, to fix the form of ψ in Littlewood-Verrall.
         level: The confidence level of the intervals.
         threads: By default, all cores.
@@ -243,8 +312,9 @@ def fit(
         >>> fits.best.model, round(fits["goel-okumoto"].parameters["a"], 1)
         ('weibull', 142.9)
     """
-    settings = models_named(models), power, single(LEVEL, level), threads
+    chosen = models_named(models, CURVES if checked_method(method) == SQUARES else MODELS)
+    settings = chosen, power, single(LEVEL, level), threads, method
     if not (sets := sets_in(data)):
         return fit_each([read_failures(data)], *settings)[0]
     found = fit_each(sets, *settings)
-    return dict(zip(data, found, strict=True)) if isinstance(data, Mapping) else found  # type: ignore[arg-type]
+    return FitsByName(zip(data, found, strict=True)) if isinstance(data, Mapping) else FitsInTurn(found)  # type: ignore[arg-type]

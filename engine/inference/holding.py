@@ -1,6 +1,6 @@
 """Fits of a growth curve in which some parameters are held at given values, for many such values at once."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +10,15 @@ from relgrid.kernels.growth import held_fit
 from relgrid.kernels.growth import layout as k
 
 from ..data.failures import Failures
-from ..models.model import GrowthModel
+from ..models.model import BuiltInCurve, GrowthModel
+from ..models.written import Curve
 from ..threads import for_each
 from ..values import Codes, Floats, Ints, Numbers, within
 from . import bootstrap
 from .fitted_model import LARGEST_TOTAL
-from .maximum_likelihood import Samples, evaluate_surface, maximise
+from .formula_fits import fit_formula
+from .maximum_likelihood import evaluate_surface, maximise
+from .samples import Samples
 
 THE_DATA = -1
 """In place of a resample's number."""
@@ -33,7 +36,7 @@ class Held(NamedTuple):
     loglik: Floats
 
 
-def _starts_and_widths(model: GrowthModel, sample: Samples) -> tuple[Floats, Floats]:
+def _starts_and_widths(model: BuiltInCurve, sample: Samples) -> tuple[Floats, Floats]:
     """Both come from the free fit's surface, so neither depends on the unit of time."""
     specification, padding = model.specification(), held_fit.MOST_PARAMETERS - len(model.parameters)
     inside = evaluate_surface(specification, sample, _INSIDE * np.not_equal(model.moves, k.FROZEN))
@@ -44,6 +47,32 @@ def _starts_and_widths(model: GrowthModel, sample: Samples) -> tuple[Floats, Flo
     )
     starts = np.delete(points, range(1, len(_INSIDE)), axis=0)
     return np.pad(starts, [(0, 0), (0, padding)]), np.pad(widths, (0, padding))
+
+
+def _fitter(model: GrowthModel, own: Samples) -> Callable[[Samples, Floats], Floats]:
+    """From data sets and a row of parameters for each, NaN where free, to rows of parameters, status and loglik."""
+    count = len(model.names)
+    if isinstance(curve := model, Curve):
+
+        def of_formula(sets: Samples, values: Floats) -> Floats:
+            records = fit_formula(curve, sets, values)
+            return np.column_stack([curve.parameters_of(records).T, records[:, [k.STATUS, k.LOGLIK]]])
+
+        return of_formula
+    assert isinstance(model, BuiltInCurve)
+    starts, widths = _starts_and_widths(model, own)
+    search = held_fit.surface.address, np.array([*model.links(for_costs=False), *widths]), starts
+
+    def of_built_in(sets: Samples, values: Floats) -> Floats:
+        found = np.empty((len(values), held_fit.RESULT))
+        padded = np.pad(values, [(0, 0), (0, held_fit.MOST_PARAMETERS - count)], constant_values=1)
+        held_fit.fit(*search, padded, *sets, found)
+        if model.has_total and np.isnan(values[0, 0]) and np.isnan(values[0]).sum() > 1:
+            wild = ~(found[:, 0] < LARGEST_TOTAL * (own.counts.sum() + own.exact.sum()))
+            found[wild & (found[:, held_fit.STATUS] == codes.OK), held_fit.STATUS] = codes.NEAR_LIMIT
+        return found[:, [*range(count), held_fit.STATUS, held_fit.LOGLIK]]
+
+    return of_built_in
 
 
 def fit_held(
@@ -63,35 +92,25 @@ def fit_held(
     asked, places = np.unique(
         np.column_stack([column.ravel() for column in columns]), axis=0, return_inverse=True
     )
-    numbers, values = asked[:, 0].astype(np.int64), np.ones((len(asked), held_fit.MOST_PARAMETERS))
+    numbers, values = asked[:, 0].astype(np.int64), np.ones((len(asked), len(model.names)))
     usable = np.ones(len(asked), bool)
     for place, parameter in enumerate(model.parameters):
         values[:, place] = asked[:, 1 + place] if parameter.name in held else np.nan
         usable &= within(parameter, asked[:, 1 + place]) | (parameter.name not in held)
 
     own = Samples.of([failures])
-    starts, widths = _starts_and_widths(model, own)
-    search = held_fit.surface.address, np.array([*model.links(for_costs=False), *widths]), starts
-    out = np.full((len(asked), held_fit.RESULT), np.nan)
-    out[:, held_fit.STATUS] = codes.OUT_OF_DOMAIN
+    fitter, out = _fitter(model, own), np.full((len(asked), len(model.names) + 2), np.nan)
+    out[:, -2] = codes.OUT_OF_DOMAIN
     for piece in np.unique(numbers // bootstrap.PIECE).tolist():
         sets = own if piece < 0 else bootstrap.resampled_sets(failures, *resampling, piece)
         rows = np.flatnonzero(usable & (numbers // bootstrap.PIECE == piece))
 
         def fit(first: int, rows: Ints = rows, sets: Samples = sets) -> None:
-            some, found = (
-                rows[first : first + _PIECE],
-                np.empty((len(rows[first : first + _PIECE]), held_fit.RESULT)),
-            )
+            some = rows[first : first + _PIECE]
             bounds = sets.bounds[np.maximum(numbers[some], 0) % bootstrap.PIECE]
-            held_fit.fit(*search, values[some], bounds, *sets[1:], found)
-            out[some] = found
+            out[some] = fitter(sets._replace(bounds=bounds), values[some])
 
         for_each(fit, range(0, len(rows), _PIECE), threads)
 
-    if model.has_total and "a" not in held and len(held) < len(model.names) - 1:
-        wild = (out[:, held_fit.STATUS] == codes.OK) & ~(out[:, 0] < LARGEST_TOTAL * failures.faults)
-        out[wild, held_fit.STATUS] = codes.NEAR_LIMIT
-    found = out[places.ravel()].T.reshape(held_fit.RESULT, *shape)
-    parameters = dict(zip(model.names, found, strict=False))
-    return Held(parameters, found[held_fit.STATUS].astype(np.uint8), found[held_fit.LOGLIK])
+    *parameters, status, loglik = out[places.ravel()].T.reshape(-1, *shape)
+    return Held(dict(zip(model.names, parameters, strict=True)), status.astype(np.uint8), loglik)

@@ -1,36 +1,25 @@
 """The fitting kernels, called with arrays: many data sets in, a record for each out."""
 
 import itertools
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from relgrid.kernels.growth import fit
 from relgrid.kernels.growth.layout import RECORD
 
-from ..data.failures import Failures
+from ..models.model import Model, SurfaceModel
+from ..models.written import Curve
 from ..threads import in_order
-from ..values import Floats, Ints
+from ..values import Floats
+from .formula_fits import fit_formula
+from .samples import Samples
+
+Fitter = Callable[[Samples], Floats]
 
 _PIECE = 2**14  # intervals
-
-
-class Samples(NamedTuple):
-    """Data sets end to end; set k is the intervals from bounds[k, 0] up to bounds[k, 1]."""
-
-    bounds: Ints
-    lengths: Floats
-    counts: Floats
-    exact: Floats
-    """The weight of the failure at each interval's end."""
-
-    @classmethod
-    def of(cls, sets: Sequence[Failures]) -> "Samples":
-        edges = itertools.accumulate((len(failures.lengths) for failures in sets), initial=0)
-        bounds = np.array(list(itertools.pairwise(edges)), np.int64)
-        columns = zip(*((f.lengths, f.counts, f.exact) for f in sets), strict=True)
-        return cls(bounds, *(np.concatenate(column, dtype=np.float64) for column in columns))
+_PER_SET, _PER_SET_OF_A_FORMULA = 32, 1200  # what a fit costs besides, in intervals
 
 
 def maximise(specification: Floats, samples: Samples) -> Floats:
@@ -39,15 +28,25 @@ def maximise(specification: Floats, samples: Samples) -> Floats:
     return records
 
 
-def maximise_each(specifications: Sequence[Floats], samples: Samples, threads: int | None) -> list[Floats]:
-    """The records of each model. The work is cut into pieces that each pay for a thread."""
-    sizes = (samples.bounds[:, 1] - samples.bounds[:, 0] + 32).cumsum()
-    if sizes[-1] * len(specifications) < 2 * _PIECE:
-        return [maximise(specification, samples) for specification in specifications]
+def fitter(model: Model, power: float = 1) -> Fitter:
+    if isinstance(model, SurfaceModel):
+        return partial(maximise, model.specification(power))
+    assert isinstance(model, Curve)
+    return partial(fit_formula, model)
+
+
+def fit_with_each(fitters: Sequence[Fitter], samples: Samples, threads: int | None) -> list[Floats]:
+    """The records from each. The work is cut into pieces that each pay for a thread."""
+    has_formula = any(getattr(each, "func", None) is fit_formula for each in fitters)
+    sizes = (
+        samples.bounds[:, 1] - samples.bounds[:, 0] + (_PER_SET_OF_A_FORMULA if has_formula else _PER_SET)
+    ).cumsum()
+    if sizes[-1] * len(fitters) < 2 * _PIECE:
+        return [each(samples) for each in fitters]
     cuts = np.flatnonzero(np.diff(sizes // _PIECE)) + 1
     pieces = [samples._replace(bounds=bounds) for bounds in np.split(samples.bounds, cuts)]
-    found = in_order(lambda work: maximise(*work), list(itertools.product(specifications, pieces)), threads)
-    return [np.vstack([next(found) for _ in pieces]) for _ in specifications]
+    found = in_order(lambda work: work[0](work[1]), list(itertools.product(fitters, pieces)), threads)
+    return [np.vstack([next(found) for _ in pieces]) for _ in fitters]
 
 
 def evaluate_surface(specification: Floats, sample: Samples, places: Floats) -> Floats:

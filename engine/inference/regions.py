@@ -10,7 +10,8 @@ from relgrid.kernels.solvers.trust_region import BOX
 
 from ..data.failures import Failures
 from ..values import Floats, Mask, Rows
-from .maximum_likelihood import Samples, evaluate_surface
+from .maximum_likelihood import evaluate_surface
+from .samples import Samples
 
 _RAYS = 32
 _PRECISION = 0.0005  # of a ray's length
@@ -31,7 +32,7 @@ def _axes(loglik: Callable[[Floats], Floats], centre: Floats, moving: Mask) -> F
     return (axes / np.sqrt(np.maximum(bends, 1.0))).T * moving
 
 
-def _radii(depth: Callable[[Floats, Rows], Floats], count: int) -> Floats:
+def radii(depth: Callable[[Floats, Rows], Floats], count: int) -> Floats:
     """How far along each ray `depth`, which is about linear in the radius, reaches 1."""
     radius, low, high = np.ones(count), np.zeros(count), np.full(count, np.inf)
     rays = np.arange(count)
@@ -79,7 +80,7 @@ class Region:
             return np.sqrt(2 * np.maximum(fall, 0)) / reach
 
         shares = np.sin(np.linspace(0, np.pi / 2, 9 if moving.all() else 33))
-        places = np.unique(along(np.outer(shares, _radii(depth, len(rays))), slice(None)), axis=0)
+        places = np.unique(along(np.outer(shares, radii(depth, len(rays))), slice(None)), axis=0)
         records = self._records_at(places)
         spare = reach**2 / 2 - (record[k.LOGLIK] - records[:, k.LOGLIK])
         inside = spare > -0.002 * reach**2

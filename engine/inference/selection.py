@@ -8,11 +8,12 @@ import numpy as np
 
 from ..data.failures import Failures
 from ..errors import FORECAST
+from ..models.gaps import GapModel
 from ..results.answer import show
 from ..results.status import ADVICE
 from ..values import Floats, Ints, Mask
 from . import diagnostics
-from .fitted_model import Fit
+from .fitted_model import SQUARES, Fit
 
 PLAUSIBLE = 6.0
 """The AIC above the best at which a model has a twentieth of its support."""
@@ -24,8 +25,13 @@ LEAST_FAULTS = 3
 
 
 def ranked(fits: Sequence[Fit]) -> list[Fit]:
-    """By AIC. Those without one come last."""
-    return sorted(fits, key=lambda fit: (1, fit.status != "ok") if math.isnan(fit.aic) else (0, fit.aic))
+    """By AIC, or after least squares by MSE. Those without one come last."""
+
+    def rank(fit: Fit) -> tuple[int, float]:
+        score = fit.criteria.get("mse", math.nan) if fit.method == SQUARES else fit.aic
+        return (1, fit.status != "ok") if math.isnan(score) else (0, score)
+
+    return sorted(fits, key=rank)
 
 
 def best_of(fits: Sequence[Fit], preferred: Collection[str] = ()) -> Fit | None:
@@ -116,7 +122,7 @@ def no_estimate(chosen: Fit) -> str:
 
 def cautions(chosen: Fit, best: Fit) -> list[str]:
     """What someone who relies on this fit should know."""
-    found = []
+    found = list(chosen._notes)
     if chosen.limit:
         found.append(
             f"{chosen.model} has no finite estimate, so the answer is that of its limit, {chosen.limit['model']}."
@@ -127,11 +133,14 @@ def cautions(chosen: Fit, best: Fit) -> list[str]:
         found.append(
             f"{best.model} fits far better than {chosen.model} (AIC lower by {chosen.aic - best.aic:.1f})."
         )
-    if chosen.parameters.get("N", math.inf) < chosen._failures.faults + 1e-6:
+    if (
+        isinstance(chosen._model, GapModel)
+        and chosen.parameters.get("N", math.inf) < chosen._failures.faults + 1e-6
+    ):
         found.append(
             f"{chosen.model} puts N on its bound, with no fault left. It does so too readily: see the interval."
         )
-    if (p := chosen.goodness["ks_p_value"]) < diagnostics.POOR_FIT:
+    if (p := chosen.goodness["ks_p_value"]) < diagnostics.POOR_FIT and chosen.method != SQUARES:
         found.append(
             f"{chosen.model} fits the data poorly (Kolmogorov-Smirnov p = {p:.1g}), so its intervals are too narrow. "
             "Look for changes in test effort, or fit a later window."

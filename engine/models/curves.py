@@ -6,7 +6,7 @@ Times are arrays with a row per curve, or anything that broadcasts to that.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, cast
+from typing import Literal, NamedTuple, Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from relgrid.kernels.growth import curves as kernels
 from relgrid.kernels.growth import family as building
 from relgrid.kernels.growth import layout as k
 from relgrid.kernels.growth import piecewise
+from relgrid.kernels.growth.table import CURVE_LINKS
 
 from ..values import Floats, Ints, Mask, Numbers, Rows
 
@@ -25,6 +26,10 @@ _KNOTS = np.unique(np.concatenate([2.0**_POWERS, np.arange(17) / 8]))
 _AROUND_PEAK = np.sinh(np.linspace(-3.6, 3.6, 25)) * 2  # scales
 _SHORT_SPAN = 1e-7  # of its start: a shorter one is lost in their sum
 _NO_ENDS = np.empty((0, 0))
+_FIRST_FORMULA = 2 * k.LITTLEWOOD  # among the kinds of states
+
+Search = Literal["peak", "knots", "scan"]
+"""How a best time is found: under an intensity with one peak, under one with knots, or under any."""
 
 
 class _Piecewise:
@@ -36,12 +41,34 @@ class _Piecewise:
 _FAMILIES: dict[int, "Family | _Piecewise"] = {k.PIECEWISE: _Piecewise()}
 
 
+class _Kind(Protocol):
+    @property
+    def search(self) -> Search: ...
+    def links(self, for_costs: bool, of_states: bool) -> list[float]: ...
+
+
+class _OfFamily(NamedTuple):
+    family: "Family | _Piecewise"
+    on_log: int
+
+    @property
+    def search(self) -> Search:
+        return "knots" if isinstance(self.family, _Piecewise) else "peak"
+
+    def links(self, for_costs: bool, of_states: bool) -> list[float]:
+        return [self.on_log, self.family.logs.address, self.family.shape.address if for_costs else 0, 0, 0]
+
+
+FORMULAS: dict[float, _Kind] = {}
+"""Every formula of this process, by its key."""
+
+
 @dataclass(frozen=True)
 class Family:
     """Densities with two numbers, p and q, as the device functions that `kernels/growth/family.py` describes."""
 
     number: int
-    """What a state knows it by: any number below 99 that no other family has."""
+    """What a state knows it by: any number below 98 that no other family has."""
     log_density: building.LogDensity
     log_mass: building.LogMass
     peak: building.Peak
@@ -50,10 +77,8 @@ class Family:
     """These two are closed forms that spare a search and a quadrature. Where they give NaN, those take over."""
 
     def __post_init__(self) -> None:
-        if not 0 <= self.number < k.PIECEWISE or _FAMILIES.setdefault(self.number, self) is not self:
-            raise ValueError(
-                f"A family needs a number of its own, below {k.PIECEWISE}: {self.number} is not."
-            )
+        if not 0 <= self.number < k.FORMULA or _FAMILIES.setdefault(self.number, self) is not self:
+            raise ValueError(f"A family needs a number of its own, below {k.FORMULA}: {self.number} is not.")
 
     @cached_property
     def logs(self) -> Kernel:
@@ -75,8 +100,14 @@ class Curves:
     """A row per curve, as `kernels/growth/layout.py` describes. Unlike parameters, it can be a limit."""
 
     @classmethod
-    def of(cls, records: ArrayLike) -> "Curves":
-        return cls(np.ascontiguousarray(np.atleast_2d(records)[:, : k.STATE]))
+    def of(cls, records: Floats | Sequence[Floats]) -> "Curves":
+        """From one record or several, of any models."""
+        if not isinstance(records, np.ndarray):
+            if len({len(record) for record in records}) != 1:
+                return cls.joined([cls.of(record).states for record in records])
+            records = np.array(records)
+        width = k.FORMULA_STATE if records.shape[-1] >= k.FORMULA_STATE else k.STATE
+        return cls(np.ascontiguousarray(np.atleast_2d(records)[:, :width]))
 
     @classmethod
     def joined(cls, parts: Sequence[Floats], width: int = k.STATE) -> "Curves":
@@ -109,25 +140,38 @@ class Curves:
         return np.where(self.has_knots[:, None], self.horizon, 0.0)
 
     @cached_property
-    def order(self) -> Ints:
-        """The rows, with those that can share a kernel's lanes together."""
-        return np.argsort(
-            (2 * self.states[:, k.FAMILY] + self.states[:, k.ON_LOG]).astype(np.uint8), kind="stable"
-        )
+    def _kinds(self) -> tuple[Ints, dict[int, _Kind]]:
+        """A number for each row, which it shares with the rows that can share a kernel's lanes; and what each is."""
+        families = self.states[:, k.FAMILY]
+        kinds, formulas = (2 * families + self.states[:, k.ON_LOG]).astype(np.int64), {}
+        if self.states.shape[1] > k.STATE and (written := families == k.FORMULA).any():
+            keys, places = np.unique(self.states[written, k.SETTING], return_inverse=True)
+            kinds[written] = _FIRST_FORMULA + places
+            formulas = {_FIRST_FORMULA + place: FORMULAS[key] for place, key in enumerate(keys.tolist())}
+        present = kinds.tolist() if len(kinds) == 1 else np.flatnonzero(np.bincount(kinds)).tolist()
+        return kinds, {
+            kind: formulas.get(kind) or _OfFamily(_FAMILIES[kind // 2], kind % 2) for kind in present
+        }
 
-    @cached_property
-    def _numbers(self) -> list[int]:
-        numbers = self.states[:, k.FAMILY]
-        return (
-            [int(numbers[0])] if len(self) == 1 else np.flatnonzero(np.bincount(numbers.astype(int))).tolist()
-        )
+    def linked(self, for_costs: bool) -> tuple[Floats, Ints]:
+        """A row of links for each kind, and each row's kind. Only the families that are here are compiled."""
+        kinds, present = self._kinds
+        links = np.zeros((max(present, default=0) + 1, CURVE_LINKS))
+        for number, kind in present.items():
+            links[number] = kind.links(for_costs, True)
+        return links, kinds
 
-    def addresses(self, kernel: Literal["logs", "shape"]) -> Ints:
-        """By a family's number. Only the families that are here are compiled."""
-        found = np.zeros(k.LITTLEWOOD, np.int64)
-        for number in self._numbers:
-            found[number] = getattr(_FAMILIES[number], kernel).address
-        return found
+    def by_search(self) -> dict[Search, Ints]:
+        """The rows that need each search, with those of a kind together."""
+        kinds, present = self._kinds
+        order = np.argsort(kinds.astype(np.uint16), kind="stable")
+        searches = {kind.search for kind in present.values()}
+        if len(searches) == 1:
+            return {searches.pop(): order}
+        return {
+            search: order[np.isin(kinds[order], [n for n, kind in present.items() if kind.search == search])]
+            for search in searches
+        }
 
     def rows(self, *values: ArrayLike) -> list[Floats]:
         """The values, each as a whole array with a row per curve."""
@@ -139,7 +183,7 @@ class Curves:
 
     def _measure(self, starts: Floats, ends: Floats = _NO_ENDS) -> Floats:
         out = np.empty(starts.shape)
-        kernels.measure(self.addresses("logs"), self.states, starts, ends, out)
+        kernels.measure(*self.linked(False), self.states, starts, ends, out)
         return out
 
     def intensity(self, t: Numbers) -> Floats:
@@ -160,7 +204,7 @@ class Curves:
     def knots(self, low: Numbers, high: Numbers, lead: Numbers = 0.0) -> Floats:
         """Rising times from `low` to `high`, or to the last knot, that resolve a fit's r(t) and r(t + lead)."""
         landmarks = np.empty((len(self), 2))
-        kernels.landmarks_of(self.addresses("shape"), self.states, landmarks)
+        kernels.landmarks_of(*self.linked(True), self.states, landmarks)
         u = landmarks[:, :1] + landmarks[:, 1:] * _AROUND_PEAK
         with np.errstate(over="ignore"):
             peak = np.clip(

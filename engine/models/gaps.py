@@ -11,13 +11,13 @@ from relgrid.kernels.growth.layout import EVEN, FROZEN
 
 from ..catalogue.likelihoods import OF_GAPS
 from ..values import Floats, Numbers
-from .model import Model, State
+from .model import State, SurfaceModel
 
 _NONE_LEFT = 1e-12
 
 
 @dataclass(frozen=True, kw_only=True)
-class GapModel(Model):
+class GapModel(SurfaceModel):
     """A hazard that depends on the number of failures so far."""
 
     family: int

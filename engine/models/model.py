@@ -14,7 +14,7 @@ from relgrid.kernels.growth import nhpp_likelihood
 
 from ..parameters import Parameter
 from ..values import Floats, Numbers
-from .curves import Curves, Family, linear_family
+from .curves import Curves, Family, Search, linear_family
 
 
 def _entry(place: int) -> property:
@@ -44,14 +44,51 @@ class Model:
     name: str
     formula: str
     parameters: tuple[Parameter, ...]
-    moves: tuple[int, int]
-    """How the two coordinates of its likelihood move: each is FROZEN, FREE, or EVEN with a limit at 0."""
-    convert: Callable[[State], tuple[Floats, ...]]
-    """From a state to the parameters; for a curve with a finite total, those after `a`."""
 
     @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(parameter.name for parameter in self.parameters)
+
+    @property
+    def reference(self) -> "str | GrowthModel":
+        """What stands for it in another process, and wherever a model is named."""
+        return self.name
+
+    def parameters_of(self, states: Floats, faults: Numbers = 0) -> Floats:
+        """A row per parameter."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
+class GrowthModel(Model):
+    """The mean of a Poisson process."""
+
+    mean: str
+    """As users write a formula."""
+    on_log: bool = False
+    """Whether kernels see it as a density on ln t."""
+
+    @property
+    def search(self) -> Search:
+        return "peak"
+
+    def links(self, for_costs: bool) -> list[float]:
+        """What a kernel that takes its parameters knows it by, as `kernels/growth/table.py` lists."""
+        raise NotImplementedError
+
+    def curves(self, parameters: Sequence[Floats] | Floats) -> Curves:
+        """The inverse of `parameters_of`."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurfaceModel(Model):
+    """A built-in model. Its likelihood is a surface over two coordinates, whose edges are its limits."""
+
+    moves: tuple[int, int]
+    """How each coordinate moves: it is FROZEN, FREE, or EVEN with a limit at 0."""
+    convert: Callable[[State], tuple[Floats, ...]]
+    """From a state to the parameters; for a curve with a finite total, those after `a`."""
 
     @property
     def least_faults(self) -> int:
@@ -62,22 +99,19 @@ class Model:
         raise NotImplementedError
 
     def parameters_of(self, states: Floats, faults: Numbers = 0) -> Floats:
-        """A row per parameter."""
         with np.errstate(all="ignore"):
             return np.array(self.convert(State(states, faults)))
 
 
 @dataclass(frozen=True, kw_only=True)
-class GrowthModel(Model):
-    """The mean of a Poisson process: a factor, which is the first parameter, times a density of some family."""
+class BuiltInCurve(GrowthModel, SurfaceModel):
+    """A factor, which is the first parameter, times a density of some family."""
 
     family: Family
     place: building.Place
     """From the parameters to a state, in lanes."""
     locate: building.Locate
     """From the fitter's coordinates to a state."""
-    on_log: bool = False
-    """Whether the density is on ln t."""
     has_total: bool = True
 
     @cached_property
@@ -101,16 +135,14 @@ class GrowthModel(Model):
         return self._specification
 
     def links(self, for_costs: bool) -> list[float]:
-        """What a kernel that takes its parameters knows it by, as `kernels/growth/table.py` lists."""
         shape = self.family.shape.address if for_costs else 0
-        return [self.on_log, self.family.logs.address, shape, self._placing.address]
+        return [self.on_log, self.family.logs.address, shape, self._placing.address, 0]
 
     def parameters_of(self, states: Floats, faults: Numbers = 0) -> Floats:
         rest = super().parameters_of(states, faults)
         return np.array([Curves.of(states).expected(0.0, np.inf)[:, 0], *rest]) if self.has_total else rest
 
-    def curves(self, parameters: Sequence[Floats]) -> Curves:
-        """The inverse of `parameters_of`."""
+    def curves(self, parameters: Sequence[Floats] | Floats) -> Curves:
         states = np.zeros((len(parameters[0]), k.STATE))
         states[:, k.FAMILY], states[:, k.ON_LOG] = self.family.number, self.on_log
         kernels.states_of(self._placing.address, np.array(parameters, float), states)

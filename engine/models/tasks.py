@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from relgrid.kernels.costs import decisions, driving, expected, optimum, piecewise, terms
+from relgrid.kernels.costs import decisions, driving, expected, optimum, piecewise, scanning, terms
 from relgrid.kernels.growth import piecewise as knotted
 from relgrid.kernels.growth.table import CURVE_LINKS
 
 from ..threads import for_each
 from ..values import Floats, Numbers
-from .curves import Curves
+from .curves import Curves, Search
 
 _TASKS = {
     "costs": expected.costs,
@@ -18,8 +18,13 @@ _TASKS = {
     "release": decisions.release,
     "warranty": decisions.warranty,
 }
+_SEARCHES = {
+    "peak": (optimum.optimum, decisions.floor_time),
+    "knots": (piecewise.optimum, piecewise.floor_time),
+    "scan": (scanning.optimum, scanning.floor_time),
+}
 _SYNONYMS = {"team_cost": "test_cost", "t": "time", "period": "time", "cost": "maker_cost"}
-_PIECE = 2**12  # points that pay for a thread; with knots, a sixteenth as many
+_PIECE = 2**12  # points that pay for a thread; without one peak, a sixteenth as many
 
 
 def _term(name: str) -> int:
@@ -32,13 +37,11 @@ def plan(
     fixed: Mapping[str, Numbers],
     inputs: Sequence[str],
     outputs: Sequence[str],
-    has_knots: bool = False,
+    search: Search = "peak",
 ) -> Floats:
     """What `kernels/costs/driving.py` runs. It holds addresses of this process, and compiles only what is needed."""
     deciding, floored = task in ("release", "warranty"), "min_reliability" in (*fixed, *inputs)
-    best, floor = (
-        (piecewise.optimum, piecewise.floor_time) if has_knots else (optimum.optimum, decisions.floor_time)
-    )
+    best, floor = _SEARCHES[search]
     called = (
         (floor if task == "floor_time" else _TASKS[task], True),
         (expected.costs, deciding),
@@ -54,8 +57,11 @@ def plan(
 
 def plan_under(task: str, state: Floats, inputs: Sequence[str], outputs: Sequence[str]) -> Floats:
     """For points that all have one curve with knots."""
-    links, now = [0.0, knotted.logs.address, knotted.shape.address, 0.0], Curves(state[None]).earliest.item()
-    return np.append(plan(task, links, {"low": now}, inputs, outputs, has_knots=True), state)
+    links, now = (
+        [0.0, knotted.logs.address, knotted.shape.address, 0.0, 0.0],
+        Curves(state[None]).earliest.item(),
+    )
+    return np.append(plan(task, links, {"low": now}, inputs, outputs, "knots"), state)
 
 
 def run(
@@ -70,22 +76,19 @@ def run(
     for row, value in zip(inputs, varied.values(), strict=True):
         row[...] = value
     fixed = {name: value for name, value in given.items() if name not in varied}
-    families = curves.addresses("logs"), curves.addresses("shape")
+    linked = curves.linked(True)
     flat, step = (
         (inputs.reshape(len(varied), out[0].size), out.reshape(len(outputs), -1)),
         _PIECE // shape[1] + 1,
     )
 
-    pieces, smooth = [], len(curves) - np.count_nonzero(curves.has_knots)
-    for has_knots, rows, size in (
-        (False, curves.order[:smooth], step),
-        (True, curves.order[smooth:], step // 16 + 1),
-    ):
-        if len(rows):
-            asked = plan(task, [0.0] * CURVE_LINKS, fixed, list(varied), outputs, has_knots)
-            pieces += [(asked, rows[first : first + size]) for first in range(0, len(rows), size)]
+    pieces = []
+    for search, rows in curves.by_search().items():
+        asked = plan(task, [0.0] * CURVE_LINKS, fixed, list(varied), outputs, search)
+        size = step if search == "peak" else step // 16 + 1
+        pieces += [(asked, rows[first : first + size]) for first in range(0, len(rows), size)]
     for_each(
-        lambda piece: driving.over_states(piece[0], *families, curves.states, piece[1], *flat),
+        lambda piece: driving.over_states(piece[0], *linked, curves.states, piece[1], *flat),
         pieces,
         threads,
     )

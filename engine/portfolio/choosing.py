@@ -20,7 +20,7 @@ from ..inference.fitting import Fits, fit_each
 from ..inference.holding import REJECTED, fit_held
 from ..inference.selection import LEAST_FAULTS, PLAUSIBLE, select
 from ..models.curves import Curves
-from ..models.registry import CURVES
+from ..models.registry import Named, lookup_curve
 from ..results.answer import show
 from ..results.status import WORDS
 from ..values import Floats
@@ -33,6 +33,7 @@ class Choice(NamedTuple):
     note: str
     model: str = ""
     state: Floats = np.full(k.STATE, np.nan)
+    reference: Named | None = None
 
 
 def _why_not(status: str, fits: Fits) -> str:
@@ -49,6 +50,7 @@ def _doubts(chosen: Fit, best: Fit) -> list[str]:
     notes, total = [], chosen._curves.expected(0.0, np.inf)[0, 0]
     if chosen.limit:
         notes.append(f"{chosen.model} has no finite estimate, so its limit, {chosen.limit['model']}, is used")
+    notes += [note.removesuffix(".") for note in chosen._notes]
     if chosen.aic - best.aic > PLAUSIBLE:
         notes.append(f"{best.model} fits far better, but has no finite cost")
     if chosen.goodness["ks_p_value"] < POOR_FIT:
@@ -65,16 +67,20 @@ def _choose(fits: Fits, finite: Sequence[str]) -> Choice:
     if chosen.model not in finite:
         return Choice("not-finite", f"Under {chosen.model} {ENDLESS}")
     return Choice(
-        "ok", ". ".join(_doubts(chosen, fits.best or chosen)), chosen.model, chosen._record[: k.STATE]
+        "ok",
+        ". ".join(_doubts(chosen, fits.best or chosen)),
+        chosen.model,
+        chosen._curves.states[0],
+        chosen._model.reference,
     )
 
 
-def choose(sets: Sequence[Failures], allowed: Sequence[tuple[str, ...]], cost: Cost) -> list[Choice]:
+def choose(sets: Sequence[Failures], allowed: Sequence[tuple[Named, ...]], cost: Cost) -> list[Choice]:
     """`allowed` holds each project's candidate models, and `cost` a row for each."""
     fitted: dict[int, Fits] = {}
     for names in set(allowed):
         rows = [row for row, own in enumerate(allowed) if own == names]
-        found = fit_each([sets[row] for row in rows], [CURVES[name] for name in names], threads=1)
+        found = fit_each([sets[row] for row in rows], list(map(lookup_curve, names)), threads=1)
         fitted |= zip(rows, found, strict=True)
     finite: dict[int, list[str]] = {row: [] for row in fitted}
     candidates = (
@@ -94,9 +100,10 @@ def drifting(failures: Failures, seed: int) -> Choice:
     return Choice("ok", note, DRIFTING, drift.paths(seed=seed).mean().states[0])
 
 
-def hold(failures: Failures, name: str, held: Mapping[str, float], cost: Cost) -> Choice:
+def hold(failures: Failures, named: Named, held: Mapping[str, float], cost: Cost) -> Choice:
     """For a project that has both data and some of its model's parameters."""
-    model, (fits,) = CURVES[name], fit_each([failures], [CURVES[name]], threads=1)
+    model = lookup_curve(named)
+    name, (fits,) = model.name, fit_each([failures], [model], threads=1)
     if failures.faults < LEAST_FAULTS or not fits.trend.grows or np.isnan(fits[0].loglik):
         return _choose(fits, [])
     found = fit_held(model, failures, held)
@@ -108,7 +115,7 @@ def hold(failures: Failures, name: str, held: Mapping[str, float], cost: Cost) -
     if not cost.is_finite(curves)[0]:
         return Choice("not-finite", f"Under {name} {ENDLESS}")
     note = f"Its data speaks against {show(held)}" if fits[0].loglik - found.loglik > REJECTED else ""
-    return Choice("ok", note, name, curves.states[0])
+    return Choice("ok", note, name, curves.states[0], named)
 
 
 def resampled(
@@ -118,7 +125,7 @@ def resampled(
     if choice.model == DRIFTING:
         paths = Drift.of(failures).paths(whole_number("resamples", resamples, 1, MOST_PATHS), seed)
         return paths.draws().curves.states, choice
-    model = CURVES[choice.model]
+    model = lookup_curve(choice.reference or choice.model)
     if held:
         found = fit_held(model, failures, held, np.arange(resamples), (resamples, seed))
         curves = model.curves([values[found.status == OK] for values in found.parameters.values()])

@@ -1,7 +1,6 @@
 """`backtest`: how well each model would have predicted, one step ahead, with a refit at every step."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, overload
 
@@ -16,10 +15,11 @@ from ..data.failures import Failures
 from ..errors import InputError, unknown, whole_number
 from ..inference.diagnostics import distance_from_uniform, kolmogorov_p
 from ..inference.fitted_model import has_power, has_state
-from ..inference.fitting import fit, models_named
-from ..inference.maximum_likelihood import Samples, maximise_each
+from ..inference.fitting import fit
+from ..inference.maximum_likelihood import fit_with_each, fitter
+from ..inference.samples import Samples
 from ..models.model import Model
-from ..models.registry import CURVES, MODELS
+from ..models.registry import CURVES, MODELS, Names, models_named
 from ..results.answer import Answer, Json, Table
 from ..results.status import WORDS
 from ..values import Floats, Ints, single
@@ -184,7 +184,7 @@ def _steps(size: int, start: int | None) -> Ints:
 @overload
 def backtest(
     data: "DataSource",
-    models: str | Iterable[str] | None = ...,
+    models: Names = ...,
     *,
     period: None = ...,
     start: int | None = ...,
@@ -193,11 +193,11 @@ def backtest(
 ) -> Backtest: ...
 @overload
 def backtest(
-    data: "DataSource", models: str | Iterable[str] | None = ..., *, period: float, threads: int | None = ...
+    data: "DataSource", models: Names = ..., *, period: float, threads: int | None = ...
 ) -> Replay: ...
 def backtest(
     data: "DataSource",
-    models: str | Iterable[str] | None = None,
+    models: Names = None,
     *,
     period: float | None = None,
     start: int | None = None,
@@ -210,7 +210,8 @@ def backtest(
 
     Args:
         data: What `read_failures` takes or returns.
-        models: A name or several, from `relgrid models`. By default, all that suit the data. With a period there
+        models: A name from `relgrid models`, a `Curve` or a curve file; or several. By default, all that suit the data.
+            With a period there
             are also "recent-rate" and "best", and the default is those, "drifting" and "goel-okumoto".
         period: Forecast so far ahead, at up to 24 times in the history.
         start: The number of the first gap or count to predict. By default a quarter of the way in, and at most 500
@@ -251,9 +252,7 @@ def backtest(
         if has_power(model)
     }
     samples = Samples(np.column_stack([np.zeros_like(steps), steps - 1]), *columns)
-    found = maximise_each(
-        [model.specification(forms.get(model.name, 1)) for model in chosen], samples, threads
-    )
+    found = fit_with_each([fitter(model, forms.get(model.name, 1)) for model in chosen], samples, threads)
 
     scores = []
     for model, records in zip(chosen, found, strict=True):

@@ -18,6 +18,7 @@ from ..inference.drifting import Drift
 from ..inference.fitted_model import Fit
 from ..inference.fitting import Fits, fit
 from ..inference.selection import PLAUSIBLE, cautions, evidence, no_answer, no_estimate, no_growth
+from ..models.registry import Named
 from ..results.answer import Answer, Json, Table, show
 from ..values import Floats, checked, single
 from .futures import CurveFuture, Future, MixedFuture, future_of
@@ -223,7 +224,7 @@ class Prediction(Answer):
 
 def predict(
     data: "DataSource",
-    model: str | None = None,
+    model: Named | None = None,
     *,
     period: float | None = None,
     mission: float | None = None,
@@ -238,7 +239,7 @@ def predict(
 
     Args:
         data: What `read_failures` takes or returns.
-        model: A name from `relgrid models`. By default, the best by AIC.
+        model: A name from `relgrid models`, a `Curve` or a curve file. By default, the best by AIC.
         period: The span over which failures are counted. By default, a tenth of that observed.
         mission: The span over which reliability is judged. By default, the mean gap.
         target: A reliability over the mission, for the time until it is reached.
@@ -267,6 +268,6 @@ def predict(
     if model == DRIFTING:
         return Prediction(_OverPaths(Drift.of(failures), level), *asked)
     fits = fit(
-        failures, None if model in (None, BEST) else str(model), power=power, level=level, threads=threads
+        failures, None if model in (None, BEST) else [model], power=power, level=level, threads=threads
     )
     return Prediction(_OverFits(fits, level), *asked)

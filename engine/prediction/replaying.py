@@ -1,6 +1,6 @@
 """Forecasts made at earlier times of a history, from what was known then, and scored against what came."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from ..inference import noise
 from ..inference.draws import quantiles
 from ..inference.drifting import Drift
 from ..inference.fitting import fit
-from ..models.registry import lookup_model
+from ..models.registry import Named, Names, listed, models_named, name_of
 from ..results.answer import Answer, Json, Table
 from ..threads import in_order
 from ..values import Floats
@@ -82,7 +82,7 @@ class Record:
         return scores | {"predicted": [trial.median for trial in self.trials], "intervals": bounds}
 
 
-def _mean_under(method: str, past: Failures, length: float) -> float:
+def _mean_under(method: Named, past: Failures, length: float) -> float:
     """Where a model has no answer, the mean rate so far stands in."""
     now = past.observed_until
     if method == RECENT_RATE:
@@ -94,7 +94,7 @@ def _mean_under(method: str, past: Failures, length: float) -> float:
         return float(future_of(chosen._model, chosen._record, past.faults, past.quiet).expected(length)[0, 0])
 
 
-def counts_under(method: str, past: Failures, length: float) -> Floats:
+def counts_under(method: Named, past: Failures, length: float) -> Floats:
     """Draws of the count in the next length of time. Any method but the drifting model gives only a Poisson mean."""
     if method == DRIFTING:
         paths = Drift.of(past).paths(PATHS, 0, length)
@@ -105,7 +105,7 @@ def counts_under(method: str, past: Failures, length: float) -> Floats:
     )
 
 
-def trial_at(data: Failures, start: float, end: float, method: str) -> Trial:
+def trial_at(data: Failures, start: float, end: float, method: Named) -> Trial:
     """Neither time may lie inside an interval with counted failures."""
     came = float(np.diff(data.seen_by(np.array([start, end])))[0])
     return Trial.of(counts_under(method, between(data, None, start), end - start), came)
@@ -143,7 +143,7 @@ class Replay(Answer):
         data: Failures,
         period: float,
         windows: Sequence[tuple[float, float]],
-        methods: Sequence[str],
+        methods: Sequence[Named],
         threads: int | None = 1,
     ) -> None:
         self.data, self.period, self.times = data, period, np.array([start for start, _ in windows])
@@ -151,7 +151,8 @@ class Replay(Answer):
             in_order(lambda span: [trial_at(data, *span, name) for name in methods], windows, threads)
         )
         records = (
-            Record(name, trials) for name, trials in zip(methods, zip(*rows, strict=True), strict=True)
+            Record(name_of(name), trials)
+            for name, trials in zip(methods, zip(*rows, strict=True), strict=True)
         )
         self.scores = sorted(records, key=lambda record: record.crps)
         self.best, self.observed = self.scores[0], np.array([row[0].came for row in rows])
@@ -198,10 +199,12 @@ class Replay(Answer):
         }
 
 
-def replay(data: Failures, period: float, models: str | Iterable[str] | None, threads: int | None) -> Replay:
-    methods = list(dict.fromkeys([models] if isinstance(models, str) else models or METHODS))
-    for name in set(methods) - set(METHODS):
-        lookup_model(name)
+def replay(data: Failures, period: float, models: Names, threads: int | None) -> Replay:
+    asked = listed(models) or METHODS
+    methods: list[Named] = [name for name in METHODS if name in asked]
+    methods += [
+        model.reference for model in models_named([name for name in asked if name not in METHODS], ())
+    ]
     if not (windows := windows_of(data, period)):
         counted = (
             "" if data.has_exact_times else f" and {LEAST_INTERVALS} intervals, and be no shorter than one"

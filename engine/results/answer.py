@@ -81,7 +81,7 @@ def _width(text: str) -> int:
     return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
 
 
-def _numeric(table: Table, columns: int) -> list[bool]:
+def numeric_columns(table: Table, columns: int) -> list[bool]:
     return [
         all(row[k] is None or isinstance(row[k], int | float) for row in table.rows) for k in range(columns)
     ]
@@ -93,7 +93,7 @@ def as_text(table: Table) -> str:
     ]
     columns = range(len(cells[0]) if cells else 0)
     widths = [max(_width(row[k]) for row in cells) for k in columns]
-    numeric = _numeric(table, len(columns))
+    numeric = numeric_columns(table, len(columns))
     lines = [printable(table.title)] if table.title else []
     for row in cells:
         pads = (" " * (widths[k] - _width(row[k])) for k in columns)
@@ -114,7 +114,7 @@ def as_html(table: Table) -> str:
         texts = map(show, row)
         return "".join(
             f'<{tag} class="{_style(tag, text, right)}">{html.escape(text)}</{tag}>'
-            for right, text in zip(_numeric(table, len(row)), texts, strict=True)
+            for right, text in zip(numeric_columns(table, len(row)), texts, strict=True)
         )
 
     caption = f"<caption>{html.escape(printable(table.title))}</caption>" if table.title else ""

@@ -57,6 +57,10 @@ STATUSES = {
     codes.NEVER_REACHED: Status(
         "never-reached", "The target or floor is never reached, so the time is infinite."
     ),
+    codes.MEAN_FALLS: Status(
+        "mean-falls",
+        "A formula's mean count falls at some time, which no count can. Check it, or bound its parameters.",
+    ),
 }
 WORDS = tuple(STATUSES[code].word for code in range(len(STATUSES)))
 ADVICE = dict(STATUSES.values())

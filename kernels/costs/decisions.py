@@ -54,7 +54,7 @@ def _over_a_mission(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes, Lanes, La
 
 
 @device
-def _room_under_floor(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes]:
+def room_under_floor(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes]:
     count, slope, _, _ = _over_a_mission(table, u)
     return term(table, c.LEVEL) - count, -slope
 
@@ -79,7 +79,7 @@ def _room_under_cap(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes]:
     return log(term(table, c.USER_CAP)) - log(user), fall * t if on_log(table) else fall
 
 
-_floor_crossing = root_finder(_room_under_floor)
+floor_crossing = root_finder(room_under_floor)
 _worst_mission = root_finder(_past_worst_mission)
 _cap_crossing = root_finder(_room_under_cap)
 
@@ -91,16 +91,16 @@ def floor_time(table: OutMatrix) -> None:
     least, greatest = range_of_u(table)
     put(table, TERMS, c.LEVEL, log(-log(term(table, c.MIN_RELIABILITY))))
     worst = at_most(at_least(get(table, CURVE, MODE), least), greatest)
-    short = _room_under_floor(table, worst)[0] < 0.0
+    short = room_under_floor(table, worst)[0] < 0.0
     # The mission with the most failures starts before the mode, and ends after it.
     earlier = ~short & (worst > least) & (worst < greatest) & (term(table, c.LEVEL) < INF)
     if any_of(earlier):
         inside = earlier & ~(_past_worst_mission(table, splat(least))[0] >= 0.0)
         found = _worst_mission(table, inside, worst, splat(least), worst, greatest, anchor, scale)
         worst = where(inside, found, where(earlier, least, worst))
-        short = _room_under_floor(table, worst)[0] < 0.0
+        short = room_under_floor(table, worst)[0] < 0.0
     guess = at_most(at_least(worst, anchor) + scale, greatest)
-    u = _floor_crossing(table, short, guess, worst, splat(INF), greatest, anchor, scale)
+    u = floor_crossing(table, short, guess, worst, splat(INF), greatest, anchor, scale)
     put(table, TERMS, c.FLOOR_TIME, where(short, where(u < greatest, to_time(table, u), INF), 0.0))
 
 

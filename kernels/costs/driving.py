@@ -6,15 +6,14 @@ without parameters, it ends with the state of its one curve.
 """
 
 from ..compiling.jit import Flags, Ints, Matrix, OutMatrix, Vector, addressed, device, kernel
-from ..growth.layout import FAMILY, ON_LOG, STATE, P
+from ..growth.layout import STATE, P
 from ..growth.table import (
     CURVE,
-    IS_ON_LOG,
+    FALLS,
     LANDMARKS,
-    LOGS_AT,
     PLACE_AT,
+    POINT,
     ROW,
-    SHAPE_AT,
     SHARED,
     TERMS,
     TOTAL,
@@ -23,12 +22,14 @@ from ..growth.table import (
     fill_with,
     follow,
     get,
+    link,
     new_table,
     on_log,
     put,
 )
 from ..simd.elementary import NAN
-from ..simd.lanes import WIDTH, load, store
+from ..simd.lanes import WIDTH, Lanes, load, store, where
+from ..status import MEAN_FALLS
 from .terms import LINKS, STATUS, TASK_AT, TIME
 
 _INPUTS, _OUTPUTS, _NAMES = range(LINKS + TIME + 1, LINKS + TIME + 4)
@@ -47,8 +48,16 @@ def _set_up(table: OutMatrix, plan: Vector) -> tuple[int, int]:
 @device
 def _run(table: OutMatrix) -> None:
     absorb_horizon(table, on_log(table))
+    put(table, CURVE, FALLS, 0.0)
     consult(table, LANDMARKS)
     follow(table, TASK_AT)
+
+
+@device
+def _result(table: OutMatrix, entry: int) -> Lanes:
+    return where(
+        get(table, CURVE, FALLS) == 0.0, get(table, TERMS, entry), MEAN_FALLS if entry == STATUS else NAN
+    )
 
 
 @addressed
@@ -67,32 +76,29 @@ def over_points(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, plan: Vect
         else:
             fill_with(table, plan[_NAMES + inputs + outputs :])
         _run(table)
-        store(y, (0, i), get(table, TERMS, STATUS))
+        store(y, (0, i), _result(table, STATUS))
         for k in range(outputs):
-            store(y, (1 + k, i), get(table, TERMS, int(plan[_NAMES + inputs + k])))
+            store(y, (1 + k, i), _result(table, int(plan[_NAMES + inputs + k])))
 
 
 @kernel
 def over_states(
-    plan: Vector, logs: Ints, shapes: Ints, states: Matrix, order: Ints, given: Matrix, out: OutMatrix
+    plan: Vector, links: Matrix, kinds: Ints, states: Matrix, order: Ints, given: Matrix, out: OutMatrix
 ) -> None:
-    """Each state has equally many columns in `given` and `out`. `order` lists states, with like families together.
+    """Each state has equally many columns in `given` and `out`. `order` lists states, with like `kinds` together.
 
-    `logs` and `shapes` hold those kernels' addresses, by a family's number.
+    `links` has a row for each kind.
     """
     table = new_table()
     inputs, outputs = _set_up(table, plan)
     each, done, state, column = out.shape[1] // len(states), 0, 0, 0
     while done < len(order) * each:
-        first = states[order[done // each]]
-        table[SHARED, IS_ON_LOG] = first[ON_LOG]
-        table[SHARED, LOGS_AT] = logs[int(first[FAMILY])]
-        table[SHARED, SHAPE_AT] = shapes[int(first[FAMILY])]
+        kind = kinds[order[done // each]]
         used, place, turn = 0, done // each, done % each
-        for lane in range(WIDTH):  # the last point of a family fills the spare lanes
+        for lane in range(WIDTH):  # the last point of a kind fills the spare lanes
             if lane == used and place < len(order):
                 row = order[place]
-                if states[row, FAMILY] == first[FAMILY] and states[row, ON_LOG] == first[ON_LOG]:
+                if kinds[row] == kind:
                     used, state, column = used + 1, row, row * each + turn
                     place, turn = (place + 1, 0) if turn + 1 == each else (place, turn + 1)
             table[SHARED, LINKS + lane] = column
@@ -101,10 +107,10 @@ def over_states(
             table[CURVE, ROW * WIDTH + lane] = states.ctypes.data + state * states.strides[0]
             for k in range(inputs):
                 table[TERMS, int(plan[_NAMES + k]) * WIDTH + lane] = given[k, column]
+        link(table, links[kind])
         _run(table)
         for k in range(outputs):
+            put(table, POINT, 0, _result(table, int(plan[_NAMES + inputs + k])))
             for lane in range(used):
-                out[k, int(table[SHARED, LINKS + lane])] = table[
-                    TERMS, int(plan[_NAMES + inputs + k]) * WIDTH + lane
-                ]
+                out[k, int(table[SHARED, LINKS + lane])] = table[POINT, lane]
         done += used

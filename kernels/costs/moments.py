@@ -14,9 +14,12 @@ from ..growth.table import (
     END,
     LOG_RATE_FACTOR,
     MASS,
+    MODE,
     MOMENT,
     POINT,
+    PROGRAM_AT,
     SCALE,
+    SHARED,
     SLOPE,
     START,
     ask,
@@ -51,7 +54,8 @@ _NEGLIGIBLE = 2e-10
 _FIRST_WIDTH, _FIRST_FALL = 5.0, 20.0  # a first panel spans so many scales, or such a fall of ln g
 _SHRINKAGE, _GROWTH = 0.4, 3.0
 # So far out, in u on a logarithm and in scales otherwise, a tail is a power of t.
-_FAR_LOG, _FAR = 1e4, 1e13
+# A formula computes t itself, which overflows sooner.
+_FAR_LOG, _FAR, _FAR_FORMULA = 1e4, 1e13, 150.0
 _PANELS = 2000
 
 
@@ -71,6 +75,22 @@ def _tail_length(table: OutMatrix, direction: float, start: Lanes) -> Lanes:
         return 1.0 / at_least(-direction * (slope + 1.0), 0.0)
     age = get(table, POINT, 0) - start
     return age / at_least(-direction * (slope * age + 2.0), 0.0)
+
+
+@device
+def _by_the_mean(table: OutMatrix, here: Lanes, stop: Lanes, width: Lanes) -> tuple[Lanes, Lanes]:
+    """For a curve of any shape: whether the panel missed failures, and whether any lie between it and `stop`."""
+    there, found = get(table, POINT, 0), splat(0.0)
+    for node in range(_COUNT):
+        found += _WEIGHTS[node] * exp(get(table, DENSITY, 1 + node))
+    for entry, (one, other) in enumerate(
+        ((here, there), (there, stop), (splat(-INF), at_least(here, there)))
+    ):
+        put(table, START, entry, at_most(one, other))
+        put(table, END, entry, at_least(one, other))
+    ask(table, 0, 3, 0)
+    mass, rounding = exp(get(table, MASS, 0)), _NEGLIGIBLE * at_least(exp(get(table, MASS, 2)), 1e-3)
+    return abs(found * width - mass) > _TOLERANCE * mass + rounding, exp(get(table, MASS, 1)) > rounding
 
 
 @subroutine
@@ -94,7 +114,8 @@ def moment(table: OutMatrix, start_time: Lanes, end_time: Lanes, wanted: Lanes) 
     if not on_log(table):  # a tail that falls as a power is as wide as it is far out
         scale += at_least(pivot - get(table, CURVE, ANCHOR), 0.0)
     first_width = at_most(_FIRST_WIDTH * scale, _FIRST_FALL / abs(get(table, SLOPE, 0)))
-    far = splat(_FAR_LOG) if on_log(table) else _FAR * scale
+    has_any_shape = any_of(get(table, CURVE, MODE) != get(table, CURVE, MODE))
+    far = splat(_FAR_FORMULA if table[SHARED, PROGRAM_AT] else _FAR_LOG) if on_log(table) else _FAR * scale
     for direction in (1.0, -1.0):
         stop, here, width = end if direction > 0.0 else start, pivot, first_width
         active = wanted & (direction * (stop - pivot) > 0.0) & (first_width > 0.0)
@@ -113,14 +134,17 @@ def moment(table: OutMatrix, start_time: Lanes, end_time: Lanes, wanted: Lanes) 
                 error += _ERROR_WEIGHTS[node] * value
             part *= width
             taken = active & ~(abs(error) * width > _TOLERANCE * (total + part))
-            total, here = where(taken, total + part, total), where(taken, here + direction * width, here)
-
             last = _integrand(table, 0, start)
             length = _tail_length(table, direction, start)
             rest = where(length == INF, INF, where(last == 0.0, 0.0, last * length))
+            goes_on = ~active
+            if has_any_shape:
+                missed, goes_on = _by_the_mean(table, here, stop, width)
+                taken, rest = taken & ~(missed & (width > _NEGLIGIBLE)), where(last == 0.0, 0.0, rest)
+            total, here = where(taken, total + part, total), where(taken, here + direction * width, here)
             endless = taken & (room == INF) & (abs(here - pivot) > far)
             total = where(endless, total + rest, total)
-            ended = (width >= room) | (rest <= _NEGLIGIBLE * total)
+            ended = (width >= room) | ((rest <= _NEGLIGIBLE * total) & ~goes_on)
             active &= ~(taken & ended) & ~endless & (total < INF)
             width *= where(taken, _GROWTH, _SHRINKAGE)
     return total

@@ -42,6 +42,9 @@ _ALL_BUT = 1 - 1e-11  # a root so close to the upper bound is that bound
 _LEAST_STEP = 1e-5  # of the local scale
 _FIRST_GUESS = 1.5  # scales past the anchor
 
+Best = tuple[Lanes, Lanes, Lanes, Lanes]
+"""The priced cost, the time, and the two costs."""
+
 
 @device
 def _intensity_below_level(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes]:
@@ -71,12 +74,12 @@ def _marginal(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
 
 
 @device
-def _marginal_equation(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes]:
+def marginal_equation(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes]:
     return _marginal(table, u)[:2]
 
 
 _level_crossing = root_finder(_intensity_below_level)
-_marginal_crossing = root_finder(_marginal_equation)
+marginal_crossing = root_finder(marginal_equation)
 
 
 @device
@@ -148,10 +151,8 @@ def _marched_minima(table: OutMatrix, wanted: Lanes, low: Lanes, high: Lanes) ->
         active &= ~(taken & (final | (left >= high)))
         right = where(halved, left + 0.5 * width, at_most(_next_node(table, left), high))
 
-    earlier = _marginal_crossing(
-        table, first[0] == first[0], first[0], first[1], first[2], INF, anchor, scale
-    )
-    latest = _marginal_crossing(table, last[0] == last[0], last[0], last[1], last[2], INF, anchor, scale)
+    earlier = marginal_crossing(table, first[0] == first[0], first[0], first[1], first[2], INF, anchor, scale)
+    latest = marginal_crossing(table, last[0] == last[0], last[0], last[1], last[2], INF, anchor, scale)
     return earlier, where(wanted & (value < 0.0), high, latest)
 
 
@@ -163,10 +164,8 @@ def _priced(table: OutMatrix, t: Lanes, excess: Lanes) -> Lanes:
 
 
 @subroutine
-def _try(
-    table: OutMatrix, wanted: Lanes, t: Lanes, best: tuple[Lanes, ...]
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """`best` is the priced cost, the time and the two costs. Of equal minima the earliest stands."""
+def tried(table: OutMatrix, wanted: Lanes, t: Lanes, best: Best) -> Best:
+    """Of equal minima, the one tried last stands."""
     put(table, TERMS, c.TIME, where(wanted, t, term(table, c.BEGINNING)))
     follow(table, c.COSTS_AT)
     value = _priced(table, t, term(table, c.EXCESS))
@@ -201,7 +200,7 @@ def optimum(table: OutMatrix) -> None:
         if any_of(u == u):
             t = at_least(to_time(table, u), low_time)
             t = where((u >= high) | (t > _ALL_BUT * high_time), high_time, t)
-            best = _try(table, u == u, t, best)
+            best = tried(table, u == u, t, best)
             late = where(u == u, term(table, c.LATE_AT_BEGINNING), late)
     # The earliest time is always a candidate. Its cost is often known by now, or known to be too high.
     unknown = (late != late) | (low_time > beginning) | (warranty < INF)
@@ -216,7 +215,7 @@ def optimum(table: OutMatrix) -> None:
         at_least_this = makers_field_cost(table) * term(table, c.FIELD_TIME) * exp(log_count(table, 0))
         unknown &= ~((warranty < INF) & (at_least_this > best[0]))
     if any_of(unknown):
-        best = _try(table, unknown, low_time, best)
+        best = tried(table, unknown, low_time, best)
     put(table, TERMS, c.TIME, best[1])
     put(table, TERMS, c.MAKER_COST, best[2])
     put(table, TERMS, c.USER_COST, best[3])

@@ -20,8 +20,8 @@ DEFAULTS = dict.fromkeys(range(TIME + 1), 0.0) | dict.fromkeys((FIX_TIME, FIELD_
 DEFAULTS |= dict.fromkeys((WARRANTY, LIFECYCLE, USER_CAP, HIGH), math.inf)
 
 # After the curve's own links: the kernel to run, and those that it may call.
-TASK_AT, COSTS_AT, OPTIMUM_AT, FLOOR_AT = range(4, 8)
-LINKS = 8
+TASK_AT, COSTS_AT, OPTIMUM_AT, FLOOR_AT = range(5, 9)
+LINKS = 9
 
 # What sets a warranty's free period.
 NO_FREE_PERIOD, INTERIOR, WHOLE_LIFE, CAPPED = 1, 2, 3, 4

@@ -3,20 +3,17 @@
 from ..compiling.jit import Ints, Matrix, OutMatrix, kernel
 from ..simd.elementary import exp
 from ..simd.lanes import WIDTH
-from .layout import FAMILY, ON_LOG, STATE, P
+from .layout import STATE, P
 from .table import (
     ANCHOR,
     CURVE,
     END,
     ENTRIES,
-    IS_ON_LOG,
     LANDMARKS,
-    LOGS_AT,
     MASS,
     PLACE_AT,
     POINT,
     SCALE,
-    SHAPE_AT,
     SHARED,
     START,
     absorb_horizon,
@@ -25,6 +22,7 @@ from .table import (
     fill_with,
     follow,
     get,
+    link,
     log_count,
     log_intensity,
     new_table,
@@ -37,15 +35,15 @@ _LEAST_TIME = 1e-300  # stands for 0, where a density on ln t is all but at its 
 
 
 @kernel
-def measure(logs: Ints, states: Matrix, starts: Matrix, ends: Matrix, out: OutMatrix) -> None:
+def measure(links: Matrix, kinds: Ints, states: Matrix, starts: Matrix, ends: Matrix, out: OutMatrix) -> None:
     """For the state in each row: the failures expected from `starts` to `ends`, or with no ends the intensity.
 
-    `logs` holds that kernel's address for each family's number.
+    `links` has a row for each of the states' `kinds`.
     """
     table, rates = new_table(), ends.size == 0
     for n in range(len(states)):
-        table[SHARED, IS_ON_LOG], table[SHARED, LOGS_AT] = states[n, ON_LOG], logs[int(states[n, FAMILY])]
         fill_with(table, states[n])
+        link(table, links[kinds[n]])
         absorb_horizon(table, on_log(table))
         for first in range(0, starts.shape[1], ENTRIES * WIDTH):
             count = min(ENTRIES * WIDTH, starts.shape[1] - first)
@@ -81,13 +79,12 @@ def states_of(place: int, parameters: Matrix, states: OutMatrix) -> None:
 
 
 @kernel
-def landmarks_of(shapes: Ints, states: Matrix, out: OutMatrix) -> None:
+def landmarks_of(links: Matrix, kinds: Ints, states: Matrix, out: OutMatrix) -> None:
     """The anchor and the scale of each state, in ln t or in t."""
     table = new_table()
     for n in range(len(states)):
-        table[SHARED, IS_ON_LOG] = states[n, ON_LOG]
-        table[SHARED, SHAPE_AT] = shapes[int(states[n, FAMILY])]
         fill_with(table, states[n])
+        link(table, links[kinds[n]])
         absorb_horizon(table, on_log(table))
         consult(table, LANDMARKS)
         out[n, 0], out[n, 1] = table[CURVE, ANCHOR * WIDTH], table[CURVE, SCALE * WIDTH]

@@ -30,3 +30,9 @@ LONG_STATE = STATE + len(KNOTS)
 # A fit's record is a state and these.
 LOGLIK, X, Y, STATUS, AT_EDGE = range(8, 13)
 RECORD = 13
+
+# A state of the family FORMULA is a whole record, and goes on with its parameters. Its SETTING is the formula's key.
+# A fit's record then has, for each parameter, where it has run to.
+FORMULA, PARAMETERS, MOST_PARAMETERS = 98, RECORD, 12
+FORMULA_STATE = RUNS = PARAMETERS + MOST_PARAMETERS
+FORMULA_RECORD = RUNS + MOST_PARAMETERS

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..compiling.address import borrow, call
 from ..compiling.jit import OutMatrix, Vector, device
-from ..simd.elementary import INF, exp, log
+from ..simd.elementary import INF, NAN, exp, log
 from ..simd.lanes import WIDTH, Lanes, all_of, load, store, where
 from .layout import CENTRE, HORIZON, LOG_FACTOR, SETTING, STATE, P
 
@@ -17,17 +17,21 @@ POINT, DENSITY, SLOPE, START, END, MASS, CURVE = range(7)
 # Two more for costs: the entries that `costs/terms.py` lists, and plain numbers that all lanes share.
 TERMS, SHARED = 7, 8
 ENTRIES = 26
+# The rows from FILE on are the registers of a formula.
+FILE, _FILE_ROWS = 9, 16
+FILE_SIZE = _FILE_ROWS * ENTRIES * WIDTH
 
 # The entries of CURVE are a state from P on, and these. A family sees u·STRETCH − CENTRE.
 STRETCH = SETTING
-# ROW is the address of the whole state, for a family whose states are longer.
-LOG_RATE_FACTOR, MODE, ANCHOR, SCALE, TOTAL, ROW = range(STATE, STATE + 6)
+# ROW is the address of the whole state, for a family whose states are longer. FALLS marks a mean that was seen to fall.
+# The entries from SPARE on are the family's own.
+LOG_RATE_FACTOR, MODE, ANCHOR, SCALE, TOTAL, ROW, FALLS, SPARE = range(STATE, STATE + 8)
 # What a family's shape can be asked for. `family.py` says what each is.
 LANDMARKS, CROSSING, MOMENT = range(3)
 
-# SHARED begins with whether u is a logarithm, and the addresses of the family's kernels and of the model's.
-IS_ON_LOG, LOGS_AT, SHAPE_AT, PLACE_AT = range(4)
-CURVE_LINKS = 4
+# SHARED begins with whether u is a logarithm, the addresses of the family's kernels and of the model's, and that of a
+# formula's program.
+IS_ON_LOG, LOGS_AT, SHAPE_AT, PLACE_AT, PROGRAM_AT, CURVE_LINKS = range(6)
 
 _LEAST_LOG, _GREATEST_LOG, _GREATEST_TIME = -690.0, 690.0, 1e300
 
@@ -35,7 +39,7 @@ _LEAST_LOG, _GREATEST_LOG, _GREATEST_TIME = -690.0, 690.0, 1e300
 @device
 def new_table() -> OutMatrix:
     """Its rows start on cache lines, and are not cleared."""
-    rows, width = SHARED + 1, ENTRIES * WIDTH + 8
+    rows, width = FILE + _FILE_ROWS, ENTRIES * WIDTH + 8
     space = np.empty(rows * width + 8)
     skip = (-np.int64(space.ctypes.data) // 8) % 8
     return space[skip : skip + rows * width].reshape(rows, width)
@@ -68,6 +72,17 @@ def fill_with(table: OutMatrix, state: Vector) -> None:
     for entry in range(P, STATE):
         put(table, CURVE, entry, state[entry])
     put(table, CURVE, ROW, float(state.ctypes.data))
+
+
+@device
+def link(table: OutMatrix, links: Vector) -> None:
+    """Turn to the states that are in the lanes, which are of the kind that has these links."""
+    for k in range(CURVE_LINKS):
+        table[SHARED, k] = links[k]
+    if links[PLACE_AT]:
+        follow(table, PLACE_AT)
+    else:
+        put(table, CURVE, TOTAL, NAN)
 
 
 @device

@@ -61,6 +61,13 @@ def exp(x: Lanes) -> Lanes:
 
 
 @device
+def exp_of_moderate(x: Lanes) -> Lanes:
+    """The same bits, where |x| is known to be below 700."""
+    k, r, q = _exp_parts(x)
+    return (1.0 + (r + q)) * _two_to(k)
+
+
+@device
 def expm1(x: Lanes) -> Lanes:
     k, r, q = _exp_parts(at_most(at_least(x, -60.0), 710.0))
     half = _two_to(k - 1.0)

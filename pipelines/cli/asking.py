@@ -62,24 +62,30 @@ class Source:
         )
         return groups, {name: str(error) for name, error in found.items() if name not in groups}
 
+    def for_curves(self) -> "tuple[dict[str, Failures], dict[str, str]]":
+        """The same, where each group's clock starts at its first report, unless a start is given."""
+        from relgrid.engine.data.timeline.window import from_first_report
+
+        groups, unread = self.read_groups()
+        return groups if "since" in self.reading else {
+            name: from_first_report(data) for name, data in groups.items()
+        }, unread
+
     def answer(self, ask: "Callable[[Failures], Answer]", model: str | None, noun: str) -> Answer:
         """The answer for the whole file, for each group, or for one.
 
-        Under the drifting model, groups learn from each other. A curve's clock starts at its group's first report.
+        Under the drifting model, groups learn from each other.
         """
         if self.by is None:
             return ask(self.read())
         from relgrid.engine.catalogue.curves import DRIFTING
-        from relgrid.engine.data.timeline.window import from_first_report
 
         groups: Mapping[str, Failures]
-        groups, unread = self.read_groups()
+        groups, unread = self.read_groups() if model == DRIFTING else self.for_curves()
         if model == DRIFTING:
             from relgrid.engine.inference.drifting import among_siblings
 
             groups = among_siblings(groups)
-        elif "since" not in self.reading:
-            groups = {name: from_first_report(data) for name, data in groups.items()}
         if self.group is not None:
             return ask(groups[self.group])
         return Groups({name: ask(data) for name, data in groups.items()}, f"{noun}, by {self.by}.", unread)

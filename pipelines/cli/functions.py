@@ -6,29 +6,32 @@ from typing import Annotated
 import typer
 
 from relgrid.engine.catalogue import Function, lookup
+from relgrid.engine.catalogue.curves import is_file
 from relgrid.engine.errors import InputError
 from relgrid.engine.results.answer import Json as JsonObject
 
 from ..studies import listings
 from .options import Json, Threads, assignments, emit, read, reading_options
 
-FunctionName = Annotated[str, typer.Argument(metavar="FUNCTION", help="See `relgrid functions`.")]
+FunctionName = Annotated[
+    str, typer.Argument(metavar="FUNCTION", help="See `relgrid functions`, or give a function file.")
+]
 System = Annotated[
     Path | None, typer.Option(metavar="FILE.toml", help="A system, for the wearout functions.")
 ]
-_MODEL_HELP = "See `relgrid models`, or best for the data's choice. Default: goel-okumoto."
+_MODEL_HELP = "See `relgrid models`; or a curve file, or best for the data's choice. Default: goel-okumoto."
 Model = Annotated[str | None, typer.Option(metavar="NAME", help=_MODEL_HELP)]
 
 
 def described(name: str, system: Path | None, model: str | None = None) -> Function:
     """With neither a system nor a model, nothing heavy is imported."""
-    if system is None and model is None:
+    if system is None and model is None and not is_file(name):
         return lookup(name)
     from relgrid.engine.batches.binder import asked_models, function_named
     from relgrid.engine.batches.variants import under
 
-    function = function_named(name, system)
-    return function if model is None else under(function, str(asked_models(function, model)))
+    function, word = asked_models(function_named(name, system), model)
+    return function if model is None else under(function, str(word))
 
 
 def _spelt(word: str) -> str:
@@ -96,9 +99,15 @@ def functions(
     emit(listings.functions() if name is None else listings.function(described(name, system, model)), as_json)
 
 
-def models(as_json: Json = False) -> None:
+def models(
+    name: Annotated[
+        str | None,
+        typer.Argument(metavar="[CURVE]", help="Show this curve or curve file, with its intensity."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
     """List the growth models."""
-    emit(listings.models(), as_json)
+    emit(listings.models() if name is None else listings.curve(name), as_json)
 
 
 COMMANDS = {"eval": evaluate, "functions": functions, "models": models}

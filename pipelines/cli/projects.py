@@ -37,13 +37,16 @@ if TYPE_CHECKING:
 Models = Annotated[
     list[str] | None,
     typer.Option(
-        "--model", metavar="NAME", help="A model; repeat it for several. Default: all (`relgrid models`)."
+        "--model",
+        metavar="NAME",
+        help="A model or a curve file; repeat it for several. Default: all (`relgrid models`).",
     ),
 ]
 Model = Annotated[
     str | None,
     typer.Option(
-        metavar="NAME", help="See `relgrid models`; drifting suits trackers. Default: the best by AIC."
+        metavar="NAME",
+        help="See `relgrid models`, or give a curve file; drifting suits trackers. Default: the best by AIC.",
     ),
 ]
 Power = Annotated[
@@ -58,6 +61,14 @@ def fit(
     file: File,
     *,
     models: Models = None,
+    method: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="maximum-likelihood, or least-squares on the cumulative counts."),
+    ] = "maximum-likelihood",
+    at: Annotated[
+        list[float] | None,
+        typer.Option(metavar="X", help="Give the best curve's mean and intensity then. Repeatable."),
+    ] = None,
     power: Power = None,
     level: Level = 0.9,
     by: By = None,
@@ -71,7 +82,9 @@ def fit(
     source = Source(file, reading, by, group)
 
     def ask(data: "Failures") -> Answer:
-        return engine.fit(data, models, power=power, level=level, threads=threads)
+        fits = engine.fit(data, models, method=method, power=power, level=level, threads=threads)
+        fits._times = at or ()
+        return fits
 
     source.deliver(context, source.answer(ask, None, "The best fit"), report, as_json)
 

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from relgrid.engine.catalogue.curves import is_file
 from relgrid.engine.results.answer import Statement
 
 from .functions import FunctionName, Model, System, described
@@ -29,10 +30,12 @@ def init(
     from ..studies.starters import write_study
 
     entry = described(function, system, model)
-    written = [
-        str(path)
-        for path in write_study(entry, kind, out or Path(f"{function}.toml"), data, system, overwrite)
-    ]
+    files = {
+        key: Path(name) for key, name in (("function", function), ("model", model)) if name and is_file(name)
+    }
+    files |= {key: path for key, path in (("data", data), ("system", system)) if path}
+    out = out or Path(f"{entry.name}-{kind}.toml" if entry.formula else f"{function}.toml")
+    written = list(map(str, write_study(entry, kind, out, files, overwrite)))
     command = shlex.join(["relgrid", kind, written[0], "--out", "results"])
     emit(
         Statement(f"Wrote {' and '.join(written)}. Edit it, and run: {command}", [], {"files": written}),

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.inference import diagnostics
 from relgrid.engine.inference.drifting import Drift
-from relgrid.engine.inference.fitted_model import Fit
+from relgrid.engine.inference.fitted_model import SQUARES, Fit
 from relgrid.engine.inference.fitting import Fits
 from relgrid.engine.inference.selection import PLAUSIBLE
 from relgrid.engine.models.curves import Curves
-from relgrid.engine.models.registry import CURVES
+from relgrid.engine.models.model import GrowthModel
 from relgrid.engine.prediction.predicting import Prediction
 from relgrid.engine.values import Floats
 
@@ -40,7 +40,7 @@ _MARKED = 150  # counts that can each have a dot
 
 def _expected(fit: Fit, states: Floats, data: Failures, until: float) -> tuple[Floats, Floats]:
     """Times, and a row of expected counts for each state. A model of gaps has them only along the data."""
-    if fit.model in CURVES:
+    if isinstance(fit._model, GrowthModel):
         times = until * np.linspace(0, 1, 200) ** 1.5
         return times, Curves.of(states).expected(0.0, times)
     kept = thinned(data.faults + 1, 400)
@@ -75,17 +75,22 @@ def curves(fits: Fits, chosen: Fit | None, until: float | None = None) -> Plot:
         chosen = next((fit for fit in fits if fit.status == "ok"), None)
         doubt = " No answer rests on it."
     if chosen is not None:
-        states = chosen._region.states
-        states = states if chosen.model in CURVES else states[thinned(len(states), 10**7 // data.faults + 20)]
+        has_band = chosen.method != SQUARES
+        states = chosen._region.states if has_band else chosen._record[None]
+        if not isinstance(chosen._model, GrowthModel):
+            states = states[thinned(len(states), 10**7 // data.faults + 20)]
         times, region = _expected(chosen, states, data, until)
         band = finite(np.fmin.reduce(region)), finite(np.fmax.reduce(region))
-        axes.fill_between(
-            place(times), *band, color=BLUE, alpha=0.15, linewidth=0, label=f"{percent(fits.level)} band"
-        )
+        if has_band:
+            axes.fill_between(
+                place(times), *band, color=BLUE, alpha=0.15, linewidth=0, label=f"{percent(fits.level)} band"
+            )
         rivals = [
             fit
             for fit in fits
-            if fit is not chosen and fit.status == "ok" and fit.aic <= fits[0].aic + PLAUSIBLE
+            if fit is not chosen
+            and fit.status == "ok"
+            and (len(fits) <= 4 or fit.aic <= fits[0].aic + PLAUSIBLE)
         ]
         for k, fit in enumerate([chosen, *rivals[:3]]):
             times, (counts,) = _expected(fit, fit._record[None], data, until)
@@ -100,9 +105,10 @@ def curves(fits: Fits, chosen: Fit | None, until: float | None = None) -> Plot:
             top = max(top, min(counts[-1], 5 * data.faults))
         top = max(top, min(np.nanmax(band[1]), 1.3 * top))
         caption = f"The band holds the expected count under {chosen.model} (profile likelihood).{doubt}"
+        caption = caption if has_band else "The curves are fitted by least squares."
         if rivals:
-            caption += " The other lines are the next most plausible models."
-        if any(fit.model not in CURVES for fit in [chosen, *rivals[:3]]):
+            caption += " The other lines are the next best models."
+        if any(not isinstance(fit._model, GrowthModel) for fit in [chosen, *rivals[:3]]):
             caption += " A model of gaps ends with the data, since each failure changes its rate."
     axes.set(ylabel="cumulative failures", ylim=(0, 1.05 * max(top, 1)))
     mark_now(axes, place, data.observed_until)

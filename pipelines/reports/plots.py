@@ -21,7 +21,7 @@ from relgrid.engine.results.answer import Answer
 from relgrid.engine.results.groups import Groups
 
 from ..runs.results import Run, open_run
-from . import backtests, decisions, forecasts, growth, paths, portfolios, sensitivities, sweeps
+from . import assessments, backtests, decisions, forecasts, growth, paths, portfolios, sensitivities, sweeps
 from .canvas import Plot
 
 Result = (
@@ -42,6 +42,7 @@ _KINDS: dict[type | str, tuple[str, Callable[..., Iterator[Plot]]]] = {
     VersionUp: ("When to ship the next version", decisions.of_version_up),
     Paths: ("Simulated fault counts", paths.of_paths),
     "simulate": ("Simulated fault counts", paths.of_run),
+    "assessment": ("Study of an estimator", assessments.of_run),
     "sweep": ("Sweep", sweeps.of_run),
     "sensitivity": ("Sensitivity", sensitivities.of_run),
     "portfolio": ("Portfolio plan", portfolios.of_run),

@@ -71,7 +71,12 @@ class Run(Answer):
             self._marks = self._marks or _checked(self.folder, self.manifest)
             return dataset(self.folder, self.manifest, self._marks)
         table = self.to_pandas()
-        return table.set_index(list(table.columns[: 2 if self.kind == "sensitivity" else 1])).to_xarray()
+        last = (
+            table.columns.get_loc("parameter")
+            if self.kind == "assessment"
+            else int(self.kind == "sensitivity")
+        )
+        return table.set_index(list(table.columns[: last + 1])).to_xarray()
 
     def _pieces(
         self, variables: Sequence[str] = (), for_spreadsheets: bool = False
@@ -106,7 +111,7 @@ def open_run(folder: str | PathLike[str]) -> Run:
     """Open the results of a finished study. An unfinished or damaged folder raises InputError.
 
     Args:
-        folder: Where `sweep`, `sensitivity`, `simulate`, `portfolio` or `forecast` wrote them.
+        folder: Where `sweep`, `sensitivity`, `simulate`, `portfolio`, `forecast` or `assess` wrote them.
 
     Example:
         >>> from relgrid import open_run, portfolio

@@ -238,7 +238,25 @@ def _forecast_tables(summary: Summary) -> list[Table]:
     return _listed("By failures expected", rows, summary["groups"])
 
 
+def _assessment_headline(summary: Summary) -> str:
+    points = f" at each of {summary['points']:,} points" if summary["points"] > 1 else ""
+    opening = f"Fitted {summary['model']} to {summary['sets']:,} data sets from it{points}."
+    if not summary["coverage"]:
+        return opening
+    held = " to ".join(dict.fromkeys(f"{share:.0%}" for share in summary["coverage"]))
+    return f"{opening} Its {100 * summary['level']:g}% intervals held the truth in {held}."
+
+
+def _assessment_tables(summary: Summary) -> list[Table]:
+    rows = [
+        {name: float(f"{x:.4g}") if isinstance(x, float) else x for name, x in row.items()}
+        for row in summary["first_rows"]
+    ]
+    return _listed("Estimates", rows, summary["rows"])
+
+
 KINDS = {
+    "assessment": Wording(_assessment_headline, _assessment_tables),
     "forecast": Wording(_forecast_headline, _forecast_tables),
     "portfolio": Wording(_portfolio_headline, _portfolio_tables),
     "sweep": Wording(_sweep_headline, _sweep_tables),

@@ -27,7 +27,7 @@ MANIFEST = "run.json"
 SUMMARY = "summary.json"
 REPORT = "report.html"
 PLAN = "plan.csv"
-TABLES = {"portfolio": PLAN, "forecast": "forecasts.csv"}
+TABLES = {"portfolio": PLAN, "forecast": "forecasts.csv", "assessment": "estimates.csv"}
 """The kinds of study whose result is one table."""
 _MANIFEST_KEYS = {
     "format_version",
@@ -41,7 +41,7 @@ _MANIFEST_KEYS = {
 
 
 def _published(*kinds: object) -> list[str]:
-    """In this order. A forecasts.csv in a folder of another kind is the user's own."""
+    """In this order. Such a table in a folder of another kind is the user's own."""
     tables = (table for kind, table in TABLES.items() if kind in kinds or table == PLAN)
     return [*tables, arrays.NAME, ledger.NAME, SUMMARY]
 

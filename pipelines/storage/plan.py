@@ -1,4 +1,7 @@
-"""plan.csv and forecasts.csv. A text that a spreadsheet would run as a formula is stored behind an apostrophe."""
+"""plan.csv, and the other results that are one table.
+
+A text that a spreadsheet would run as a formula is stored behind an apostrophe.
+"""
 
 from pathlib import Path
 
@@ -38,7 +41,9 @@ def write(plan: pyarrow.Table, path: Path, threads: int | None) -> None:
 
 
 def read(path: Path, as_stored: bool = False) -> pyarrow.Table:
-    texts = dict.fromkeys((*_FREE_TEXTS, "status", "model", "binds", "date", "verdict"), pyarrow.string())
+    texts = dict.fromkeys(
+        (*_FREE_TEXTS, "status", "model", "binds", "date", "verdict", "method", "parameter"), pyarrow.string()
+    )
     with path.open(encoding="utf-8") as file:
         numbers = dict.fromkeys(file.readline().strip().split(","), pyarrow.float64())
     plan = csv.read_csv(

@@ -4,7 +4,7 @@ import contextlib
 import csv
 import re
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -61,3 +61,14 @@ def write_csv(path: Path, header: Sequence[str], columns: Iterable[Iterable[obje
         writer = csv.writer(file)
         writer.writerow(map(as_text, header))
         writer.writerows(zip(*columns, strict=True))
+
+
+def write_records(path: Path, records: Sequence[Mapping[str, object]]) -> None:
+    """A column for each key that any has, with blanks for NaN."""
+    header = list(dict.fromkeys(key for record in records for key in record))
+    cells = ([record.get(key) for record in records] for key in header)
+    write_csv(
+        path,
+        header,
+        ([as_text(x) if isinstance(x, str) else x if x == x else None for x in column] for column in cells),
+    )

@@ -93,3 +93,19 @@ def models() -> Statement:
             "forecasts": [dict(zip(header, drifting, strict=True))],
         },
     )
+
+
+def curve(name: str) -> Statement:
+    from relgrid.engine.models.registry import lookup_curve
+    from relgrid.engine.models.written import as_formula
+
+    found = as_formula(lookup_curve(name, "a formula"))
+    domains = {p.name: p.domain.text for p in lookup_curve(name).parameters}
+    formulas = {"mean": found.mean, "intensity": found.intensity}
+    tables = [
+        Table("", [], list(formulas.items())),
+        Table("", ["parameter", "domain"], list(domains.items())),
+    ]
+    return Statement(
+        f"The curve {found.name}.", tables, {"model": found.name, **formulas, "parameters": domains}
+    )

@@ -10,12 +10,12 @@ from typing import Protocol
 
 import numpy as np
 
-from relgrid.engine.batches.binder import bind
+from relgrid.engine.batches.binder import asked_models, bind
 from relgrid.engine.batches.binding import MODEL
 from relgrid.engine.batches.evaluation import evaluate_bound
 from relgrid.engine.batches.variants import under
 from relgrid.engine.catalogue import Function
-from relgrid.engine.catalogue.curves import BEST, DRIFTING
+from relgrid.engine.catalogue.curves import BEST, DRIFTING, is_file
 from relgrid.engine.data import read_table
 from relgrid.engine.data.cells.names import is_summary
 from relgrid.engine.data.failures import Failures
@@ -115,8 +115,11 @@ def _row_models(
         return None, []
     from relgrid.engine.models.registry import MODELS, unknown_model
 
-    cells = [column_name(cell).replace("_", "-") for cell in table.text(places[0])]
-    if {*MODELS, DRIFTING}.isdisjoint(cells) and not (has_data and set(cells) - {""} == {BEST}):
+    cells = [cell.strip() for cell in table.text(places[0])]
+    files = {cell: str(Path(table.source).parent / cell) for cell in set(cells) if is_file(cell)}
+    cells = [files.get(cell) or column_name(cell).replace("_", "-") for cell in cells]
+    known = {*MODELS, DRIFTING, *files.values()}
+    if known.isdisjoint(cells) and not (has_data and set(cells) - {""} == {BEST}):
         near = (
             difflib.get_close_matches(cell, MODELS, 1, _NEARLY) for cell in list(dict.fromkeys(cells))[:100]
         )
@@ -124,7 +127,7 @@ def _row_models(
         unread = f"The column 'model' of {table.source} names no model, so it was not used."
         return None, [f"{unread} Did you mean '{meant[0]}'?"] if meant else []
     for row, cell in enumerate(cells):
-        if cell and cell not in (*MODELS, BEST, DRIFTING):
+        if cell and cell not in known and cell != BEST:
             raise InputError(f"{table.cite(places[0], row)}. {unknown_model(cell)}")
         if cell and model not in (None, cell):
             raise InputError(
@@ -224,10 +227,11 @@ def each_row(
     )
     table, skipped = _without_total(entry, table)
     models, unread = _row_models(entry, table, model, failures is not None)
-    columns, warnings = _read_points(
-        entry, np.array(model or entry.model) if models is None else models, table, given
+    entry, words = asked_models(entry, model if models is None else models)
+    columns, warnings = _read_points(entry, words, table, given)
+    binding, given = bind(
+        entry, None if model is None and models is None else words, {**given, **columns}, failures
     )
-    binding, given = bind(entry, model if models is None else models, {**given, **columns}, failures)
     found = evaluate_bound(binding, given, threads)
     warnings += unread + skipped + found.warnings
     results = {name: np.broadcast_to(values, len(table)) for name, values in found.items()}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from os import PathLike
 from typing import TYPE_CHECKING
 
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
     from relgrid.engine.data.failures import Failures
     from relgrid.engine.data.options import ReadKeywords
+    from relgrid.engine.models.registry import Names
     from relgrid.engine.prediction.forecasting import Releases
 
 Folder = str | PathLike[str]
@@ -127,6 +128,36 @@ def simulate(
     return _run(Simulation(study), out, client, threads, overwrite, progress)
 
 
+def assess(
+    study: Source,
+    out: Folder,
+    *,
+    client: Client | None = None,
+    threads: int | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Run:
+    """Fit a model to many data sets from it, at each point of a grid: the estimator's bias, spread and coverage.
+
+    Args:
+        study: A TOML file, or the same as a mapping, with the `model`, `until` and the true `parameters`.
+        out: The result folder. If it holds the same study, the run resumes or repairs it.
+        client: A Dask client to run on. By default it runs on threads, in this process.
+        threads: How many threads to use here. The default is all cores.
+        overwrite: Whether to replace another study's results in `out`.
+        progress: Whether to show a progress bar.
+
+    Example:
+        >>> from relgrid import assess
+        >>> study = {"model": "goel-okumoto", "until": 60, "sets": 100, "parameters": {"a": [50, 200], "b": 0.05}}
+        >>> assess(study, "estimator").to_pandas()["parameter"].tolist()
+        ['a', 'b', 'a', 'b']
+    """
+    from .assessments import Assessment
+
+    return _run(Assessment(study), out, client, threads, overwrite, progress)
+
+
 def forecast(
     groups: Mapping[str, Failures],
     out: Folder,
@@ -183,7 +214,7 @@ def portfolio(
     decision: str = "release",
     by: str | None = None,
     reading: ReadKeywords | None = None,
-    models: str | Sequence[str] = (),
+    models: Names = (),
     resamples: int = 0,
     level: float = 0.9,
     seed: int = 0,
@@ -220,16 +251,17 @@ def portfolio(
         >>> round(plan["budget_used"]), plan.to_pandas()["project"][0]
         (400, 'billing')
     """
+    from relgrid.engine.models.registry import listed
+
     from .portfolios.decisions import job_for
     from .portfolios.job import Request
 
-    names = [models] if isinstance(models, str) else models
     request = Request(
         projects,
         parameters,
         by,
         reading or {},
-        names,
+        listed(models),
         budget,
         capacities or {},
         resamples,

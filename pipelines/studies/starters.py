@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from importlib import resources
 from pathlib import Path
@@ -11,6 +12,7 @@ from relgrid.engine.catalogue.curves import DRIFTING
 from relgrid.engine.data import read_failures
 from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.parameters import Parameter
+from relgrid.engine.results.answer import printable
 
 from ..storage.sheets import user_file
 
@@ -63,7 +65,7 @@ def _around_the_fit(entry: Function, data: Path) -> dict[str, float]:
     from relgrid.engine.inference.fitting import fit
 
     try:
-        best = fit(read_failures(data), entry.model)[0]
+        best = fit(read_failures(data), entry.reference())[0]
     except InputError:
         return {}
     examples = {p.name: float(p.example) for p in entry.parameters if p.example}
@@ -82,18 +84,23 @@ def _toml(value: float | str | None) -> str:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else f"{value:.6g}"
 
 
+def _key(name: str) -> str:
+    return name if name.isascii() else _toml(name)
+
+
 def _range(p: Parameter, kind: str) -> str:
     assert isinstance(p.example, int | float)
-    low, high = 0.7 * p.example, min(1.2 * p.example, p.domain.high)
+    low, high = sorted(min(max(share * p.example, p.domain.low), p.domain.high) for share in (0.7, 1.2))
     if p.name == "t" and kind == "sweep":
         low, high = 0.0, 2 * high
     return f"{{ from = {_toml(low)}, to = {_toml(high)}{', steps = 51' if kind == 'sweep' else ''} }}"
 
 
 def study_text(
-    entry: Function, kind: str, data: str | None, system: str | None, name: str, scales: dict[str, float]
+    entry: Function, kind: str, files: Mapping[str, str], name: str, scales: dict[str, float]
 ) -> str:
-    """`data` and `system` are paths from the study's folder."""
+    """`files` holds paths from the study's folder, by their key in it."""
+    data, system = files.get("data"), files.get("system")
     parameters = [
         replace(p, example=float(p.example) * scales[p.name]) if p.name in scales and p.example else p
         for p in (ito.ENSEMBLE if kind == "simulate" else entry).parameters_for([])
@@ -108,12 +115,11 @@ def study_text(
     lines = [
         f"# {(ito.ENSEMBLE if kind == 'simulate' else entry).summary}. The values below are only examples.",
         f"# Run it: relgrid {kind} {name} --out results",
-        f"function = {_toml(entry.name)}",
+        f"function = {_toml(files.get('function', entry.name))}",
     ]
     if entry.task:
-        lines.append(
-            f'model = {_toml(entry.model)}  # or any of `relgrid models`, a list of them, or "best" with data'
-        )
+        model = _toml(files.get("model", entry.model))
+        lines.append(f'model = {model}  # or any of `relgrid models`, a list of them, or "best" with data')
     if _needs_data(entry) or entry.fits:
         use = (
             f"{', '.join(entry.fits)} are fitted to it where they are left out"
@@ -133,7 +139,9 @@ def study_text(
     for p in parameters:
         value = _range(p, kind) if p in varied else _toml(p.example if p.default is None else p.default)
         left_out = p.default is not None or p.name in fitted
-        lines.append(f"{'# ' if left_out else ''}{p.name} = {value}  # {p.meaning} ({p.domain.text})")
+        lines.append(
+            f"{'# ' if left_out else ''}{_key(p.name)} = {value}  # {printable(p.meaning)} ({p.domain.text})"
+        )
     if entry.components:
         lines.append(
             f"# Further components are {', '.join(f'{p.name}_2' for p in entry.components)} and so on."
@@ -158,9 +166,12 @@ def _write_new(files: dict[Path, bytes], overwrite: bool) -> None:
 
 
 def write_study(
-    entry: Function, kind: str, path: Path, data: Path | None, system: Path | None, overwrite: bool
+    entry: Function, kind: str, path: Path, named: Mapping[str, Path], overwrite: bool
 ) -> list[Path]:
     """A study that needs data, and has none, gets System 1 beside it. Returns what was written."""
+    data = named.get("data")
+    if path.resolve() in [file.resolve() for file in named.values()]:
+        raise InputError(f"--out {path} is one of the study's own files, which would be lost. Name another.")
     if kind not in KINDS:
         raise unknown("kind", kind, KINDS)
     if kind == "simulate" and entry.name != "sde-measures":
@@ -173,13 +184,15 @@ def write_study(
     if data is None and _needs_data(entry):
         data = path.with_name("sys1.csv")
         beside[data] = _examples()[data.name]
-    data_name, system_name = (
-        Path(os.path.relpath(file, path.parent)).as_posix() if file else None for file in (data, system)
-    )
+    relative = {
+        key: Path(os.path.relpath(file, path.parent)).as_posix()
+        for key, file in {**named, "data": data}.items()
+        if file
+    }
     source = Path(str(resources.files("relgrid.examples") / data.name)) if data and beside else data
     scales = _around_the_fit(entry, source) if source and entry.task == "loglik" else _scales(source)
     files = {
-        path: study_text(entry, kind, data_name, system_name, path.name, scales).encode(),
+        path: study_text(entry, kind, relative, path.name, scales).encode(),
         **beside,
     }
     _write_new(files, overwrite)

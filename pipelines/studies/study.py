@@ -8,10 +8,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Generic, TypeVar
 
+import numpy as np
 import pydantic
 
-from relgrid.engine.batches.binder import bind, function_named
+from relgrid.engine.batches.binder import asked_models, bind, function_named
 from relgrid.engine.batches.binding import MODEL, Binding
+from relgrid.engine.catalogue.curves import is_file
 from relgrid.engine.data import read_failures
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.data.options import ReadOptions
@@ -28,6 +30,7 @@ _OWNERS = {
     **dict.fromkeys(("second_order", "trajectories", "resamples", "base"), "`relgrid sensitivity`"),
     **dict.fromkeys(("times", "paths", "thresholds"), "`relgrid simulate`"),
     **dict.fromkeys(("system", "model"), "`relgrid sweep` or `relgrid sensitivity`"),
+    **dict.fromkeys(("until", "intervals", "sets"), "`relgrid assess`"),
     "samples": "`relgrid sensitivity` or `relgrid simulate`",
 }
 
@@ -40,7 +43,7 @@ class Settings(Section):
 
 
 class FunctionSettings(Settings):
-    function: str
+    function: object
     model: object = None
     system: str | Path | Json | None = None
 
@@ -87,10 +90,10 @@ class Study(Generic[S]):
 def bound(study: Study[F], failures: Failures | None) -> tuple[Binding, dict[str, object]]:
     """The study's function under its models, and what it gives for their parameters."""
     settings, system = study.settings, study.settings.system
-    function = function_named(
-        settings.function, study.folder / system if isinstance(system, str | Path) else system
-    )
-    binding, given = bind(function, settings.model, settings.parameters, failures)
+    system = study.folder / system if isinstance(system, str | Path) else system
+    function = function_named(settings.function, system, study.folder)
+    function, words = asked_models(function, settings.model, study.folder)
+    binding, given = bind(function, None if settings.model is None else words, settings.parameters, failures)
     return binding, given | {MODEL: list(binding.models)} if binding.listed else given  # each model once
 
 
@@ -118,7 +121,11 @@ def _check_places(model: type[Section], content: Mapping[str, object], context: 
         if key in _OWNERS and key not in model.model_fields:
             raise InputError(f"The key '{key}'{context} belongs to a study for {_OWNERS[key]}.")
     parameters = content.get("parameters")
-    for key in parameters if isinstance(parameters, Mapping) else ():
+    named = np.array([content.get("function"), *np.ravel(np.array(content.get("model"), object))], object)
+    written = any(
+        is_file(name) or not isinstance(name, str | None) for name in named
+    )  # its names are the user's
+    for key in parameters if isinstance(parameters, Mapping) and not written else ():
         if key in model.model_fields:
             raise InputError(f"The key '{key}'{context} is no parameter. Move it above [parameters].")
 

@@ -15,7 +15,7 @@ from ...catalogue.curves import RATE, SHAPE, TOTAL
 from ...parameters import POSITIVE, Parameter
 from ...values import Floats
 from ..curves import Family
-from ..model import GrowthModel, State
+from ..model import BuiltInCurve, State
 
 _NUMBER = 5
 
@@ -82,9 +82,10 @@ def _rate(s: State) -> Floats:
     return s.q * np.exp(-s.centre) / s.horizon
 
 
-GAMMA = GrowthModel(
+GAMMA = BuiltInCurve(
     name="gamma",
     formula="a·P(shape, rate·t)",
+    mean="a*gamma_cdf(shape, rate*t)",
     parameters=(TOTAL, SHAPE, RATE),
     family=FAMILY,
     moves=(FREE, EVEN),
@@ -93,9 +94,10 @@ GAMMA = GrowthModel(
     locate=locate,
     on_log=True,
 )
-DELAYED_S = GrowthModel(
+DELAYED_S = BuiltInCurve(
     name="delayed-s",
     formula="a·(1 − (1 + b·t)·e^(−b·t))",
+    mean="a*gamma_cdf(2, b*t)",
     parameters=(
         TOTAL,
         Parameter("b", "b", "rate at which a fault is noticed, then isolated", POSITIVE, example=0.08),

@@ -142,14 +142,38 @@ def _maxima_on_u(s: State) -> tuple[Floats, Floats]:
 
 
 TRUNCATED_MINIMA = cut_off(
-    "truncated-gumbel-min", "Gumbel for minima", MINIMA, _minima_on_u, place_minima, locate_minima
+    "truncated-gumbel-min",
+    "Gumbel for minima",
+    "a*(1 - exp(-exp(-location/scale)*expm1(t/scale)))",
+    MINIMA,
+    _minima_on_u,
+    place_minima,
+    locate_minima,
 )
 TRUNCATED_MAXIMA = cut_off(
-    "truncated-gumbel-max", "Gumbel for maxima (Gompertz)", MAXIMA, _maxima_on_u, place_maxima, locate_maxima
+    "truncated-gumbel-max",
+    "Gumbel for maxima (Gompertz)",
+    "a*(1 - expm1(-exp((location - t)/scale))/expm1(-exp(location/scale)))",
+    MAXIMA,
+    _maxima_on_u,
+    place_maxima,
+    locate_maxima,
 )
 WEIBULL = on_log_time(
-    "weibull", "a·(1 − exp(−(t/scale)^shape))", MINIMA, _minima_on_u, place_on_log, locate_minima
+    "weibull",
+    "a·(1 − exp(−(t/scale)^shape))",
+    "a*(1 - exp(-(t/scale)^shape))",
+    MINIMA,
+    _minima_on_u,
+    place_on_log,
+    locate_minima,
 )
 FRECHET = on_log_time(
-    "frechet", "a·exp(−(t/scale)^−shape)", MAXIMA, _maxima_on_u, place_on_log, locate_maxima
+    "frechet",
+    "a·exp(−(t/scale)^−shape)",
+    "a*exp(-(t/scale)^-shape)",
+    MAXIMA,
+    _maxima_on_u,
+    place_on_log,
+    locate_maxima,
 )

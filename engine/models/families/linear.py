@@ -15,7 +15,7 @@ from ...catalogue.curves import FACTOR, GOEL_OKUMOTO_PARAMETERS
 from ...parameters import POSITIVE, Parameter
 from ...values import Floats
 from ..curves import Family
-from ..model import GrowthModel, Model, State
+from ..model import BuiltInCurve, State, SurfaceModel
 
 
 @device
@@ -73,9 +73,10 @@ def _rate_at_zero(s: State) -> Floats:
 
 _RATE = Parameter("rate", "", "failures per unit of time", POSITIVE, example=1.5)
 
-GOEL_OKUMOTO = GrowthModel(
+GOEL_OKUMOTO = BuiltInCurve(
     name="goel-okumoto",
     formula="a·(1 − e^(−b·t))",
+    mean="a*(1 - exp(-b*t))",
     parameters=GOEL_OKUMOTO_PARAMETERS,
     family=FAMILY,
     moves=(FROZEN, EVEN),
@@ -83,9 +84,10 @@ GOEL_OKUMOTO = GrowthModel(
     place=place_decay,
     locate=locate_decay,
 )
-POWER_LAW = GrowthModel(
+POWER_LAW = BuiltInCurve(
     name="power-law",
     formula="a·t^b",
+    mean="a*t^b",
     parameters=(
         FACTOR,
         Parameter("b", "b", "power of time; below 1, failures slow down", POSITIVE, example=0.5),
@@ -98,9 +100,10 @@ POWER_LAW = GrowthModel(
     on_log=True,
     has_total=False,
 )
-CONSTANT_RATE = GrowthModel(
+CONSTANT_RATE = BuiltInCurve(
     name="constant-rate",
     formula="rate·t",
+    mean="rate*t",
     parameters=(_RATE,),
     family=FAMILY,
     moves=(FROZEN, FROZEN),
@@ -110,7 +113,7 @@ CONSTANT_RATE = GrowthModel(
     has_total=False,
 )
 # What the truncated curves run into when failures speed up. It is reported as a limit, and never fitted alone.
-EXPONENTIAL_GROWTH = Model(
+EXPONENTIAL_GROWTH = SurfaceModel(
     name="exponential-growth",
     formula="intensity rate·e^(b·t)",
     parameters=(_RATE, Parameter("b", "b", "growth of the intensity", POSITIVE)),

@@ -11,7 +11,7 @@ from ...catalogue.curves import SCALE, SHAPE, TOTAL
 from ...parameters import REAL, Parameter
 from ...values import Floats
 from ..curves import Family
-from ..model import GrowthModel, State
+from ..model import BuiltInCurve, State
 
 LocationAndScale = Callable[[State], tuple[Floats, Floats]]
 """Those of the distribution on u."""
@@ -22,11 +22,12 @@ _LOCATION = Parameter(
 
 
 def cut_off(
-    name: str, law: str, family: Family, on_u: LocationAndScale, place: Place, locate: Locate
-) -> GrowthModel:
-    return GrowthModel(
+    name: str, law: str, mean: str, family: Family, on_u: LocationAndScale, place: Place, locate: Locate
+) -> BuiltInCurve:
+    return BuiltInCurve(
         name=name,
         formula=f"a·F(t), F {law}, cut off below 0",
+        mean=mean,
         parameters=(TOTAL, _LOCATION, SCALE),
         family=family,
         moves=(FREE, EVEN),
@@ -37,15 +38,16 @@ def cut_off(
 
 
 def on_log_time(
-    name: str, formula: str, family: Family, on_u: LocationAndScale, place: Place, locate: Locate
-) -> GrowthModel:
+    name: str, formula: str, mean: str, family: Family, on_u: LocationAndScale, place: Place, locate: Locate
+) -> BuiltInCurve:
     def convert(s: State) -> tuple[Floats, Floats]:
         location, scale = on_u(s)
         return 1 / scale, np.exp(location) * s.horizon
 
-    return GrowthModel(
+    return BuiltInCurve(
         name=name,
         formula=formula,
+        mean=mean,
         parameters=(TOTAL, SHAPE, SCALE),
         family=family,
         moves=(FREE, EVEN),

@@ -83,6 +83,20 @@ def _on_u(s: State) -> tuple[Floats, Floats]:
 
 
 TRUNCATED_LOGISTIC = cut_off(
-    "truncated-logistic", "logistic (inflection S)", FAMILY, _on_u, place_truncated, locate
+    "truncated-logistic",
+    "logistic (inflection S)",
+    "a*(1 - exp(-t/scale))/(1 + exp((location - t)/scale))",
+    FAMILY,
+    _on_u,
+    place_truncated,
+    locate,
 )
-LOG_LOGISTIC = on_log_time("log-logistic", "a/(1 + (t/scale)^−shape)", FAMILY, _on_u, place_on_log, locate)
+LOG_LOGISTIC = on_log_time(
+    "log-logistic",
+    "a/(1 + (t/scale)^−shape)",
+    "a/(1 + (t/scale)^-shape)",
+    FAMILY,
+    _on_u,
+    place_on_log,
+    locate,
+)

@@ -21,7 +21,7 @@ from ...catalogue.curves import TOTAL
 from ...parameters import POSITIVE, REAL, Parameter
 from ...values import Floats
 from ..curves import Family
-from ..model import GrowthModel, State
+from ..model import BuiltInCurve, State
 from .location_scale import cut_off
 
 _NUMBER = 1
@@ -97,10 +97,19 @@ def _on_u(s: State) -> tuple[Floats, Floats]:
     return s.centre + s.p / s.q, s.q**-0.5
 
 
-TRUNCATED_NORMAL = cut_off("truncated-normal", "normal", FAMILY, _on_u, place_truncated, locate)
-LOG_NORMAL = GrowthModel(
+TRUNCATED_NORMAL = cut_off(
+    "truncated-normal",
+    "normal",
+    "a*(1 - normal_cdf((location - t)/scale)/normal_cdf(location/scale))",
+    FAMILY,
+    _on_u,
+    place_truncated,
+    locate,
+)
+LOG_NORMAL = BuiltInCurve(
     name="log-normal",
     formula="a·Φ((ln t − mu)/sigma)",
+    mean="a*normal_cdf((log(t) - mu)/sigma)",
     parameters=(
         TOTAL,
         Parameter("mu", "μ", "mean of the logarithm of a failure's time", REAL, example=3),

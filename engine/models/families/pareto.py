@@ -12,7 +12,7 @@ from relgrid.kernels.simd.special import expm1_over, log1p_over
 from ...catalogue.curves import FACTOR, SCALE, SHAPE, TOTAL
 from ...parameters import POSITIVE, Parameter
 from ..curves import Family
-from ..model import GrowthModel
+from ..model import BuiltInCurve
 
 _NUMBER = 6
 
@@ -64,9 +64,10 @@ def place_logarithmic(a: Lanes, b: Lanes) -> Placed:
     return 1.0, 0.0, 0.0, 1.0 / b, log(a)
 
 
-PARETO = GrowthModel(
+PARETO = BuiltInCurve(
     name="pareto",
     formula="a·(1 − (1 + t/scale)^−shape)",
+    mean="a*(1 - (1 + t/scale)^-shape)",
     parameters=(TOTAL, SHAPE, SCALE),
     family=FAMILY,
     moves=(EVEN, EVEN),
@@ -74,9 +75,10 @@ PARETO = GrowthModel(
     place=place,
     locate=locate,
 )
-MUSA_OKUMOTO = GrowthModel(
+MUSA_OKUMOTO = BuiltInCurve(
     name="musa-okumoto",
     formula="a·ln(1 + b·t)",
+    mean="a*log(1 + b*t)",
     parameters=(
         FACTOR,
         Parameter("b", "b", "one over the time in which the intensity halves", POSITIVE, example=0.2),

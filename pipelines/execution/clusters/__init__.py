@@ -30,7 +30,13 @@ def hush() -> None:
     """Dask logs each connection that closes with a traceback. What concerns the user, the runner says itself."""
     import distributed
 
-    for name in (distributed.__name__, "distributed.client", "dask_jobqueue", "tornado", "tornado.application"):
+    for name in (
+        distributed.__name__,
+        "distributed.client",
+        "dask_jobqueue",
+        "tornado",
+        "tornado.application",
+    ):
         logging.getLogger(name).handlers[:] = [logging.NullHandler()]
         logging.getLogger(name).propagate = False
 

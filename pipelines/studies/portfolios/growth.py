@@ -8,27 +8,28 @@ import numpy as np
 import pyarrow
 from pyarrow import compute
 
-from relgrid.engine.catalogue.curves import BEST, DEFAULT_MODEL, DRIFTING
+from relgrid.engine.catalogue.curves import BEST, DEFAULT_MODEL, DRIFTING, is_file
 from relgrid.engine.costs.cost import Cost
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.errors import InputError, whole_number
 from relgrid.engine.inference.drifting import among_siblings
 from relgrid.engine.models.curves import Curves
-from relgrid.engine.models.registry import CURVES, model_named
-from relgrid.engine.parameters import Parameter
+from relgrid.engine.models.model import GrowthModel
+from relgrid.engine.models.registry import CURVES, Named, model_named, models_named, name_of, resolved
+from relgrid.engine.models.written import Curve
+from relgrid.engine.parameters import REAL, Parameter
 from relgrid.engine.portfolio.choosing import ENDLESS, Choice, choose, drifting, hold
+from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Ints, Mask
-from relgrid.kernels.growth.layout import LONG_STATE, STATE
+from relgrid.kernels.growth.layout import FORMULA_STATE, LONG_STATE, STATE
 
 from ...storage.parts import Part
 from ...storage.unchecked import Reader
 from .job import PortfolioJob
+from .roster import TEXTS, Sheet, distinct_cells
 
-_PARAMETERS = {
-    p.name: replace(p, meaning="a parameter of its model")
-    for model in CURVES.values()
-    for p in model.parameters
-}
+_MEANING = "a parameter of its model"
+_PARAMETERS = {p.name: replace(p, meaning=_MEANING) for model in CURVES.values() for p in model.parameters}
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Fitting:
     """What a chunk knows of its projects, which all have data."""
 
     data: list[Failures | str | None]
-    allowed: list[tuple[str, ...]]
+    allowed: list[tuple[Named, ...]]
     held: list[dict[str, float]]
     """The parameters that each was given beside its data."""
     cost: Cost
@@ -65,10 +66,6 @@ class Fitting:
         return part | {"state": Curves.joined([choice.state[None] for choice in choices], self.width).states}
 
 
-def _names(model: str) -> tuple[str, ...]:
-    return () if model == DRIFTING else CURVES[model].names
-
-
 class GrowthJob(PortfolioJob):
     """Chunks fit the projects that have data. Those with parameters need no work before the merge."""
 
@@ -77,30 +74,56 @@ class GrowthJob(PortfolioJob):
         """With a row per project."""
         raise NotImplementedError
 
-    def model_parameters(self, header: Sequence[str]) -> Sequence[Parameter]:
-        return list(_PARAMETERS.values())
+    def model_parameters(self, table: Sheet | None) -> Sequence[Parameter]:
+        """Users' curves bring their own. Those that the table names lie beside it."""
+        cells = {
+            cell: resolved(cell, self.folder) for cell in distinct_cells(table, "model") if is_file(cell)
+        }
+        self._asked, self._in_cells = list(map(resolved, self.request.models)), cells
+        own = [each for each in (*self._asked, *cells.values()) if isinstance(each, Curve)]
+        self._written = {model.name: model for model in models_named(own, ()) if isinstance(model, Curve)}
+        self._parameters = dict(_PARAMETERS)
+        for curve in own:
+            for name in set(curve.names) & {*TEXTS, *(p.name for p in (*self.required, *self.optional))}:
+                raise InputError(
+                    f"{name} is a parameter of {curve.name} and a column of a portfolio. Rename it."
+                )
+            self._parameters |= {name: Parameter(name, "", _MEANING, REAL) for name in curve.names}
+        return list(self._parameters.values())
+
+    def _curve(self, name: str) -> GrowthModel:
+        return self._written.get(name) or CURVES[name]
+
+    def _names(self, model: str) -> tuple[str, ...]:
+        return () if model == DRIFTING else self._curve(model).names
+
+    def identity(self) -> Json:
+        texts = [curve.identity for curve in self._written.values()]
+        return super().identity() | ({"formulas": texts} if texts else {})
 
     def read_models(self, has_data: Mask) -> Mask:
-        roster, candidates = self.roster, tuple(dict.fromkeys(self.request.models))
+        roster, candidates = self.roster, tuple(dict.fromkeys(map(name_of, self._asked)))
         candidates = () if BEST in candidates else candidates
         words, self.model_codes = roster.words("model")
-        named = [word if word != BEST else "" for word in words]
+        named = [name_of(self._in_cells.get(word, word)) if word != BEST else "" for word in words]
         if DRIFTING in candidates and len(candidates) > 1:
             raise InputError(
                 f"{DRIFTING} has no AIC to compare with other models. Give it alone, or in a column `model`."
             )
         for name in (*candidates, *filter(None, named)):
-            model_named(name, "a portfolio")
+            model_named(self._written.get(name, name), "a portfolio")
         self.allowed = [(word,) if word else candidates or tuple(CURVES) for word in named]
         self.stated_models = [
             word or (candidates[0] if len(candidates) == 1 else DEFAULT_MODEL) for word in named
         ]
-        self.stated = {name: roster.column(p, {}) for name, p in _PARAMETERS.items() if name in roster.places}
+        self.stated = {
+            name: roster.column(p, {}) for name, p in self._parameters.items() if name in roster.places
+        }
         blank = {name: np.isnan(values) for name, values in self.stated.items()}
         fitted = np.all([has_data, *blank.values()], axis=0)
         remedy = " ".join(["Give its model's parameters, or a `data` file to fit.", *self.warnings])
         for code, model in enumerate(self.stated_models):
-            its, gaps = self.model_codes == code, [blank.get(name, np.True_) for name in _names(model)]
+            its, gaps = self.model_codes == code, [blank.get(name, np.True_) for name in self._names(model)]
             if (words[code] == BEST or not gaps) and (stated := its & ~fitted).any():
                 name, word = roster.name(np.argmax(stated)), BEST if gaps else model
                 raise InputError(
@@ -110,19 +133,25 @@ class GrowthJob(PortfolioJob):
                 continue
             # With data, some of the model's parameters will do. They are held while the others are fitted.
             fitted |= its & has_data & reduce(np.logical_or, gaps) & ~reduce(np.logical_and, gaps)
-            for name in CURVES[model].names:
+            for p in self._curve(model).parameters:
+                if self._written:  # each model has its own domain for a name
+                    roster.column(p, {}, its)
                 roster.require(
-                    _PARAMETERS[name], self.stated.get(name, np.array(np.nan)), its & ~fitted, remedy
+                    self._parameters[p.name], self.stated.get(p.name, np.array(np.nan)), its & ~fitted, remedy
                 )
         self.plain = ~fitted & (np.array(self.stated_models) == DEFAULT_MODEL)[self.model_codes]
         """The projects with parameters of Goel-Okumoto, which has closed forms."""
         return fitted
 
     def stated_curves(self, rows: Ints) -> Curves:
-        states, codes = np.empty((len(rows), STATE)), self.model_codes[rows]
+        states, codes = (
+            np.zeros((len(rows), FORMULA_STATE if self._written else STATE)),
+            self.model_codes[rows],
+        )
         for code in np.unique(codes):
-            model, its = CURVES[self.stated_models[code]], codes == code
-            states[its] = model.curves([self.stated[name][rows[its]] for name in model.names]).states
+            model, its = self._curve(self.stated_models[code]), codes == code
+            own = model.curves([self.stated[name][rows[its]] for name in model.names]).states
+            states[its, : own.shape[1]] = own
         if (wild := ~np.isfinite(states).all(axis=1)).any():
             name = self.roster.name(rows[np.argmax(wild)])
             raise InputError(f"The parameters of '{name}' are beyond float64. Check them.")
@@ -155,13 +184,17 @@ class GrowthJob(PortfolioJob):
         rows, allowed, held = self.rows(index), [], []
         for row, code in zip(rows, self.model_codes[rows], strict=True):
             model = self.stated_models[code]
-            given = {name: float(self.stated[name][row]) for name in _names(model) if name in self.stated}
+            given = {
+                name: float(self.stated[name][row]) for name in self._names(model) if name in self.stated
+            }
             held.append({name: value for name, value in given.items() if not np.isnan(value)})
-            allowed.append((model,) if held[-1] else self.allowed[code])
+            names = (model,) if held[-1] else self.allowed[code]
+            allowed.append(tuple(self._written.get(name, name) for name in names))
         data = [
             self._siblings.get(row, own) for row, own in zip(rows.tolist(), self.data_of(rows), strict=True)
         ]
-        cost, width = replace(self.cost[rows], threads=1), LONG_STATE if self._siblings else STATE
+        cost = replace(self.cost[rows], threads=1)
+        width = LONG_STATE if self._siblings else FORMULA_STATE if self._written else STATE
         return Fitting(data, allowed, held, cost, whole_number("seed", self.request.seed, 0), width)
 
     def agrees(self, index: int, part: Part, read: Reader) -> bool:

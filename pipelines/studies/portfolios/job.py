@@ -21,11 +21,13 @@ from relgrid.engine.values import Floats, Ints, Mask, Rows, settings
 from ...execution.job import Job
 from ...storage import plan as sheet
 from ...storage.parts import Part
-from .roster import open_table, read_roster
+from .roster import Sheet, open_table, read_roster
 
 if TYPE_CHECKING:
     import pandas
     from numpy.typing import ArrayLike
+
+    from relgrid.engine.models.registry import Named
 
 _CHUNK = 128  # projects
 _LISTED = 1000  # left-out projects that the summary names; the plan has them all
@@ -37,7 +39,7 @@ class Request:
     parameters: Json = field(default_factory=dict)
     by: str | None = None
     reading: ReadKeywords = field(default_factory=ReadKeywords)
-    models: Sequence[str] = ()
+    models: "Sequence[Named]" = ()
     budget: float | None = None
     capacities: Mapping[str, float] = field(default_factory=dict)
     resamples: int = 0
@@ -65,7 +67,10 @@ class PortfolioJob(Job):
         known = (*self.required, *self.optional)
         self.given = settings(f"a portfolio's {self.decision}", (), request.parameters, known)
         table = None if request.by else open_table(request.projects, request.reading)
-        own = self.model_parameters([] if table is None else table.names)
+        self.folder = (
+            Path(request.projects).parent if isinstance(request.projects, str | PathLike) else Path()
+        )
+        own = self.model_parameters(table)
         self.roster, self.warnings = read_roster(
             request.projects, table, request.by, request.reading, (*known, *own)
         )
@@ -82,13 +87,16 @@ class PortfolioJob(Job):
         )
         self.fitted = self.read_models(has_data)
         if table is not None and self.fitted.any():
-            folder = Path(request.projects).parent if isinstance(request.projects, str | PathLike) else Path()
             options = {name: value for name, value in request.reading.items() if name != "sheet"}
-            self.roster.read_data(np.flatnonzero(self.fitted), folder, options)
+            self.roster.read_data(np.flatnonzero(self.fitted), self.folder, options)
         self.context = self._context()
         self.queue = np.flatnonzero(self.fitted)
         self.chunks = max(1, -(-len(self.queue) // _CHUNK))
         self.disk_bytes = 200 * self.points + len(self.queue) * (5000 + 64 * request.resamples)
+
+    @property
+    def _model_names(self) -> list[str]:
+        return [str(getattr(model, "name", model)) for model in self.request.models]
 
     def _context(self) -> Json:
         r, units = (
@@ -104,7 +112,7 @@ class PortfolioJob(Job):
             "projects": source,
             "by": r.by,
             "budget": r.budget,
-            "models": ", ".join(r.models) or None,
+            "models": ", ".join(self._model_names) or None,
         }
         asked |= {"resamples": r.resamples or None, **r.reading, **self.given}
         asked |= {f"capacity of {team}": size for team, size in list(r.capacities.items())[:20]}
@@ -116,7 +124,7 @@ class PortfolioJob(Job):
             "unit": units.pop() if len(units) == 1 else r.reading.get("unit"),
         }
 
-    def model_parameters(self, header: Sequence[str]) -> Sequence[Parameter]:
+    def model_parameters(self, table: Sheet | None) -> Sequence[Parameter]:
         raise NotImplementedError
 
     def read_models(self, has_data: Mask) -> Mask:
@@ -133,7 +141,11 @@ class PortfolioJob(Job):
 
     def identity(self) -> Json:
         r = self.request
-        asked = {"budget": repr(r.budget), "capacities": repr(dict(r.capacities)), "models": list(r.models)}
+        asked = {
+            "budget": repr(r.budget),
+            "capacities": repr(dict(r.capacities)),
+            "models": self._model_names,
+        }
         uncertainty = {"resamples": r.resamples, "seed": r.seed, "level": r.level}
         return (
             {"decision": self.decision, "projects": self.roster.fingerprint(), "given": self.given}

@@ -25,7 +25,7 @@ from ..points import column_name, encoding_warnings, misspellings, parameter_col
 from ..study import digest
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
-_TEXTS = ("project", "team", "model", "data", "sheet", "where")
+TEXTS = ("project", "team", "model", "data", "sheet", "where")
 _MEANT = {"deadline": "max_time", "earliest": "min_time", "floor": "min_reliability", "file": "data"}
 
 
@@ -59,6 +59,17 @@ class _Frame:
 
     def cite(self, place: int, index: int) -> str:
         return f"Row {index + 1} of the table: '{self.names[place]}' is {self._frame.iloc[index, place]}"
+
+
+Sheet = Table | _Frame
+
+
+def distinct_cells(table: Sheet | None, name: str) -> list[str]:
+    """Those of a column of text, before the roster is read."""
+    places = [k for k, own in enumerate([] if table is None else table.names) if column_name(own) == name]
+    return (
+        Roster(pyarrow.array([]), table, {name: places[0]}).text(name).unique().to_pylist() if places else []
+    )
 
 
 @dataclass
@@ -158,7 +169,7 @@ def _ends_in_total(roster: Roster, table: Table) -> bool:
 
 
 def _of_table(table: Table | _Frame, known: Sequence[Parameter]) -> tuple[Roster, list[str]]:
-    texts = [Parameter(name, "", "", known[0].domain) for name in _TEXTS]
+    texts = [Parameter(name, "", "", known[0].domain) for name in TEXTS]
     roster = Roster(None, table, parameter_columns(table, [*texts, *known]))
     if "project" not in roster.places:
         raise InputError(

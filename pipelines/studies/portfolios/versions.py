@@ -22,6 +22,7 @@ from ...storage.parts import Part
 from ...storage.workspace import Chunk
 from ..points import column_name
 from .job import PortfolioJob
+from .roster import Sheet
 
 _FITTED = ("v", "sigma", "shape", "p_1", "alpha_1")
 
@@ -55,8 +56,8 @@ class Versions(PortfolioJob):
     decision = "version-up"
     required = EFFORTS
 
-    def model_parameters(self, header: Sequence[str]) -> Sequence[Parameter]:
-        self.parameters = ito.ENSEMBLE.parameters_for(map(column_name, header))
+    def model_parameters(self, table: Sheet | None) -> Sequence[Parameter]:
+        self.parameters = ito.ENSEMBLE.parameters_for(map(column_name, [] if table is None else table.names))
         return self.parameters
 
     def read_models(self, has_data: Mask) -> Mask:

@@ -1,0 +1,82 @@
+"""A user's `Formula` as a function of the catalogue, under a curve if it uses one."""
+
+import functools
+
+from relgrid.kernels.drivers.batch import STREAMS
+from relgrid.kernels.formulas import minimum, points
+
+from ..catalogue import Function
+from ..errors import InputError
+from ..formulas.calculus import derivative, without_powers
+from ..formulas.declarations import signed
+from ..formulas.expressions import Node, apply, fold, named, substituted, walk
+from ..formulas.functions import Formula
+from ..formulas.programs import assemble
+from ..models.model import GrowthModel
+from ..models.written import as_formula
+from ..parameters import Parameter
+from ..values import Floats
+
+TASK = "formula"
+_EVALUATIONS = 200  # in a search for the minimum
+
+
+def _parameters(formula: Formula, curve: GrowthModel | None) -> tuple[Parameter, ...]:
+    """A name that the curve has too is the curve's."""
+    if curve is None:
+        return tuple(formula._parameters)
+    for name in {*formula._outputs, formula._variable} & set(curve.names):
+        raise InputError(f"{name} is an output of {formula.name} and a parameter of {curve.name}. Rename it.")
+    return (*curve.parameters, *(p for p in formula._parameters if p.name not in curve.names))
+
+
+def as_function(formula: Formula, curve: GrowthModel | None) -> Function:
+    variable, objective = formula._variable, formula._objective
+    outputs = {name: formula._texts[name] for name in formula._outputs}
+    size = sum(1 for _ in walk(formula._outputs.values())) + 10 * bool(curve)
+    return Function(
+        name=formula.name,
+        summary=f"The least {objective} over {variable}"
+        if variable
+        else f"The {', '.join(outputs)} of {formula.name}",
+        parameters=_parameters(formula, curve),
+        outputs={variable: f"where {objective} is least", **outputs} if variable else outputs,
+        kernel="formulas.minimum.minimise" if variable else "formulas.points.evaluate",
+        nanoseconds=max(size // 2, 1) * (_EVALUATIONS if variable else 1),
+        model=curve.name if curve else None,
+        task=TASK if curve else "",
+        fits=curve.names if curve else (),
+        rule=f"The bounds of {variable} must be finite, and in order" if variable else "",
+        formula=formula,
+    )
+
+
+@functools.lru_cache(64)
+def program(formula: Formula, curve: GrowthModel | None) -> Floats:
+    parameters, mean = _parameters(formula, curve), as_formula(curve).expression if curve else named("t")
+    of_model = {"mean": mean, "intensity": derivative(mean, "t")}
+
+    def filled(node: Node, args: list[Node]) -> Node:
+        if node.op in of_model:
+            return substituted(of_model[node.op], {"t": args[0]})
+        return apply(node.op, *args) if args else node
+
+    def prepared(*roots: Node) -> list[Node]:
+        return [without_powers(signed(fold([root], filled)[root], parameters)) for root in roots]
+
+    names, outputs, variable = (
+        [p.name for p in parameters],
+        prepared(*formula._outputs.values()),
+        formula._variable,
+    )
+    if not variable:
+        return assemble(
+            ["the streams"], names, [outputs], points.ENTRIES, min(len(names) + len(outputs), STREAMS)
+        )
+    objective = outputs[list(formula._outputs).index(formula._objective)]
+    stages = [
+        prepared(*formula._bounds),
+        [objective, derivative(objective, variable)],
+        [named(variable), *outputs],
+    ]
+    return assemble(names, [variable], stages, minimum.ENTRIES)

@@ -1,0 +1,1 @@
+"""Users' formulas: parsed, simplified, differentiated and assembled into programs for the lanes."""

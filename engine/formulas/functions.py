@@ -1,0 +1,162 @@
+"""`Formula`: a function that a user writes, with named outputs."""
+
+import graphlib
+import math
+from collections.abc import Mapping
+from functools import partial
+from numbers import Real
+from pathlib import Path
+
+from ..errors import InputError, unknown
+from ..parameters import Parameter
+from .declarations import Bounds, checked_name, declared
+from .expressions import Node, apply, names_in, substituted, walk
+from .syntax import FUNCTIONS, parse
+
+MOST_NAMES = 64
+"""Of parameters, and of outputs and intermediate values together."""
+OF_THE_MODEL = ("mean", "intensity")
+
+_FUNCTIONS = FUNCTIONS | {name: (1, partial(apply, name)) for name in OF_THE_MODEL}
+_SEARCH_KEYS = ("over", "from", "to", "output")
+
+
+def _table(name: str, value: object, where: str) -> dict[str, object]:
+    if value is not None and not isinstance(value, Mapping):
+        raise InputError(
+            f"{name} = {value!r:.60} in {where} must be a table. For an output, choose another name."
+        )
+    return dict(value or {})
+
+
+def _as_text(value: object, label: str) -> object:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        if not math.isfinite(value):
+            raise InputError(f"{label} is {value}. Give a finite number, or a formula.")
+        return repr(float(value))
+    return value
+
+
+class Formula:
+    """A function from formulas, for `evaluate` and for studies. Each keyword is an output.
+
+    A formula may use any other by name. `mean(x)` and `intensity(x)` are those of the `model` that it is evaluated
+    under, whose parameters it then takes too. Every other name is a parameter.
+
+    Args:
+        let: Intermediate values, by name.
+        minimise: {"over": name, "from": low, "to": high}, where the bounds are numbers or formulas. The first output,
+            or the one named as "output", is brought to its global minimum, and the variable is one more output.
+        parameters: Each one's (low, high), or a table of "from", "to" and "default". If any is declared, all must be.
+        name: What results call it.
+        outputs: The formulas.
+
+    Example:
+        >>> from relgrid import Formula, evaluate
+        >>> cost = Formula(cost="c*T + 4*(a - mean(T))", minimise={"over": "T", "from": 0, "to": 1000})
+        >>> evaluate(cost, a=150, b=0.05, c=[1, 2])["T"].round(2)
+        array([68.02, 54.16])
+    """
+
+    def __init__(
+        self,
+        *,
+        let: Mapping[str, str | float] | None = None,
+        minimise: Mapping[str, str | float] | None = None,
+        parameters: Mapping[str, Bounds] | None = None,
+        name: str = "formula",
+        **outputs: str,
+    ) -> None:
+        self.name = str(name)
+        steps, search = _table("let", let, name), _table("minimise", minimise, name)
+        bounds = _table("parameters", parameters, name)
+        if not outputs:
+            raise InputError(f'{name} has no output. Give one, such as cost = "c*t + a*exp(-b*t)".')
+        own = [declared(key, value, name) for key, value in bounds.items()]
+        self._variable, self._objective = self._search(search, list(outputs))
+        defined = [checked_name(key, name) for key in (*outputs, *steps, *filter(None, [self._variable]))]
+        if twice := [key for key in defined if defined.count(key) > 1 or key in bounds]:
+            raise InputError(f"The name {twice[0]} has two meanings in {name}. Rename one.")
+        texts = {**outputs, **steps, **{f"'{key}'": search[key] for key in ("from", "to") if search}}
+        nodes = self._expanded(texts, [*bounds, *defined] if bounds else None)
+        self._outputs = {key: nodes[key] for key in outputs}
+        self._bounds = [nodes["'from'"], nodes["'to'"]] if search else []
+        roots = [*self._outputs.values(), *self._bounds]
+        if search and (
+            self._variable in names_in(*self._bounds)
+            or self._variable not in names_in(nodes[self._objective])
+        ):
+            raise InputError(
+                f"In {name}, {self._objective} must depend on {self._variable}, and its bounds must not."
+            )
+        self._uses_model = any(node.op in OF_THE_MODEL for node in walk(roots))
+        used = [key for key in names_in(*roots) if key != self._variable]
+        if unused := [key for key in bounds if key not in used]:
+            raise InputError(f"The parameter {unused[0]} has no effect on {name}. Use it, or leave it out.")
+        if len(used) > MOST_NAMES or not (used or self._uses_model):
+            raise InputError(f"{name} has {len(used)} parameters, and a function takes 1 to {MOST_NAMES}.")
+        self._parameters: list[Parameter] = own or [declared(key, {}, name) for key in used]
+        self._texts = {key: " ".join(str(text).split()) for key, text in texts.items()}
+        self._definition = {"let": steps, "minimise": search, "parameters": bounds, "name": name, **outputs}
+
+    def _search(self, search: Mapping[str, object], outputs: list[str]) -> tuple[str, str]:
+        """The variable and the output of a minimum, if there is one."""
+        for key in search.keys() - _SEARCH_KEYS:
+            raise unknown("key", key, _SEARCH_KEYS, f" in minimise of {self.name}")
+        if search and not search.keys() >= {"over", "from", "to"}:
+            raise InputError(
+                f"minimise in {self.name} needs the variable as over, and its bounds as from and to."
+            )
+        if (objective := str(search.get("output", outputs[0]))) not in outputs:
+            raise unknown("output", objective, outputs, f" in minimise of {self.name}")
+        return checked_name(search["over"], self.name) if search else "", objective
+
+    def _expanded(self, texts: Mapping[str, object], names: list[str] | None) -> dict[str, Node]:
+        """Each formula, with the others that it names put in."""
+        if len(texts) > MOST_NAMES + 2:
+            raise InputError(f"{self.name} has over {MOST_NAMES} outputs and intermediate values.")
+        labels = {key: f"{key} of {self.name}" for key in texts}
+        nodes = {
+            key: parse(_as_text(text, labels[key]), labels[key], names, _FUNCTIONS)
+            for key, text in texts.items()
+        }
+        needs = {key: [other for other in names_in(node) if other in nodes] for key, node in nodes.items()}
+        try:
+            for key in graphlib.TopologicalSorter(needs).static_order():
+                nodes[key] = substituted(nodes[key], {other: nodes[other] for other in needs[key]})
+        except graphlib.CycleError as error:
+            raise InputError(
+                f"In {self.name}, {' needs '.join(error.args[1][::-1])}. Break the circle."
+            ) from None
+        return nodes
+
+    @property
+    def _identity(self) -> str:
+        """All that its results depend on."""
+        domains = [(p.name, p.domain.low, p.domain.high, p.default) for p in self._parameters]
+        return repr([self._texts, list(self._outputs), self._variable, self._objective, domains])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Formula) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A worker gets the text, and builds its own program."""
+        return partial(Formula, **self._definition), ()  # type: ignore[arg-type]
+
+    def __repr__(self) -> str:
+        return f"<Formula {'; '.join(f'{key} = {text}' for key, text in self._texts.items())}>"
+
+
+def read_formula(path: Path) -> Formula:
+    from ..data.toml_files import read_toml
+
+    content = read_toml(path)[0]
+    if "function" in content or content.keys() - {"parameters"} == {"mean"}:
+        kind = "a study" if "function" in content else "a curve, which goes where a model is named"
+        raise InputError(f"{path} is {kind}. A function file has a formula for each output.")
+    return Formula(
+        **{"name": path.stem, **{checked_name(key, str(path)): value for key, value in content.items()}}
+    )

@@ -1,0 +1,163 @@
+"""The best time, and that of a reliability floor, under a curve of any shape.
+
+A march in ln t looks for every crossing of an equation. A step is halved until the intensity at its ends accounts
+for the failures within it, so no peak is stepped over, however narrow.
+"""
+
+import math
+from collections.abc import Callable
+
+from ..compiling.jit import OutMatrix, addressed, device, named_after, subroutine
+from ..growth.formula import NEGLIGIBLE
+from ..growth.table import (
+    ANCHOR,
+    CURVE,
+    DENSITY,
+    END,
+    MASS,
+    POINT,
+    SLOPE,
+    START,
+    TERMS,
+    TOTAL,
+    ask,
+    get,
+    log_intensity,
+    put,
+    range_of_u,
+)
+from ..simd.elementary import INF, NAN, exp, expm1, log
+from ..simd.lanes import Lanes, any_of, at_least, at_most, splat, where
+from ..solvers.roots import Equation
+from . import terms as c
+from .decisions import floor_crossing, room_under_floor
+from .expected import set_cost_of_time, term
+from .optimum import Best, marginal_crossing, marginal_equation, tried
+
+_BEND, _MISMATCH = (
+    1.0,
+    0.15,
+)  # the most that a step may turn the slope of ln g times its width, and miss ln of its mass
+_LOG_ROUNDING, _LOG_OVERFLOW = math.log(1e-10), math.log(1e100)  # of the mean
+_SHORTEST, _USUAL, _GROWTH = 1e-3, 1.0, 0.25  # a step may also be this share of the calm stretch behind it
+_TANGENT_REACH, _SHORTEST_AT_A_TURN = 1.5, 0.03
+_LOG_UNDERFLOW, _STEPS = -650.0, 20_000
+
+
+@subroutine
+def _stretch(table: OutMatrix, start: Lanes, end: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Whether it holds failures that matter, whether it is too rough for them, and whether the mean has overflowed."""
+    for row, first, second in ((POINT, start, end), (START, start, splat(-INF)), (END, end, end)):
+        put(table, row, 0, first)
+        put(table, row, 1, second)
+    ask(table, 2, 2, 2)
+    left, right, mass, so_far = (
+        get(table, DENSITY, 0),
+        get(table, DENSITY, 1),
+        get(table, MASS, 0),
+        get(table, MASS, 1),
+    )
+    fall, few = abs(right - left) + 1e-9, 1.5 * NEGLIGIBLE * at_most(splat(1.0), get(table, CURVE, TOTAL))
+    estimate = at_least(left, right) + log((start - end) * expm1(-fall) / fall)
+    smooth = abs(get(table, SLOPE, 1) - get(table, SLOPE, 0)) * (end - start) < _BEND
+    matters = (exp(mass) > few) & (mass > so_far + _LOG_ROUNDING)
+    return matters, matters & ~(smooth & (abs(mass - estimate) < _MISMATCH)), ~(so_far < _LOG_OVERFLOW)
+
+
+def _marcher(
+    equation: Equation, crossing: Callable[..., Lanes], visit: Callable[[OutMatrix, Lanes, Lanes, Best], Best]
+) -> Callable[..., tuple[Best, Lanes]]:
+    def march(table: OutMatrix, left: Lanes, high: Lanes, lead: Lanes, best: Best) -> tuple[Best, Lanes]:
+        """Visit each time at which the equation rises through 0, and say whether it ends below 0.
+
+        The equation also rests on the curve a time `lead` later. A lane keeps a bracket until it finds another, so
+        that most lanes solve theirs together.
+        """
+        value, slope = equation(table, left)
+        calm = right = at_most(at_least(get(table, CURVE, ANCHOR), left + _USUAL), high)
+        active, low_end, high_end = left < high, splat(NAN), splat(NAN)
+        for step in range(_STEPS + 1):
+            width, last = right - left, step == _STEPS or not any_of(active)
+            matters, rough, overflowed = _stretch(table, left, right)
+            if any_of(lead < INF):
+                later = _stretch(table, log(exp(left) + lead), log(exp(right) + lead))
+                matters, rough = matters | later[0], rough | later[1]
+            new_value, new_slope = equation(table, right)
+            ahead, behind = -value / slope, new_value / new_slope
+            turns = matters & (ahead > 0.0) & (behind > 0.0) & (value * new_value > 0.0)
+            rough |= turns & (at_most(ahead, behind) < _TANGENT_REACH * width) & (width > _SHORTEST_AT_A_TURN)
+            longest = at_least(_GROWTH * (left - calm), _USUAL)
+            halved = (rough & (width > _SHORTEST)) | ((matters | overflowed) & (width > 1.01 * longest))
+            lost = (value < 0.0) & (new_value != new_value)
+            halved |= lost & (width > _SHORTEST_AT_A_TURN)
+            active &= halved | ~(overflowed | lost)
+            taken = active & ~halved
+            crossed = taken & (value < 0.0) & (new_value >= 0.0)
+            held = low_end == low_end
+            if last or any_of(crossed & held):
+                guess = at_least(0.5 * (low_end + high_end), high_end - _USUAL)
+                u = crossing(table, held, guess, low_end, high_end, INF, high_end, splat(1.0))
+                best, low_end = visit(table, held, exp(u), best), splat(NAN)
+            if last:
+                break
+            low_end, high_end = where(crossed, left, low_end), where(crossed, right, high_end)
+            known = taken & (new_value == new_value)
+            value, slope = where(known, new_value, value), where(known, new_slope, slope)
+            left, calm = where(taken, right, left), where(rough | ~matters, left, calm)
+            width = where(halved, 0.5 * width, where(matters, at_most(1.5 * width, longest), 3.0 * width))
+            active, right = active & (left < high), at_most(left + width, high)
+        return best, value < 0.0
+
+    return subroutine(named_after(march, equation))
+
+
+@device
+def _marginal(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes]:
+    """Where time is free and the intensity is about to underflow, the sign is not known."""
+    value, slope = marginal_equation(table, u)
+    return where(
+        (term(table, c.LEVEL) == -INF) & (log_intensity(table, 0)[0] < _LOG_UNDERFLOW), NAN, value
+    ), slope
+
+
+@device
+def _offer(table: OutMatrix, wanted: Lanes, t: Lanes, best: Best) -> Best:
+    if not any_of(wanted):
+        return best
+    return tried(table, wanted, at_most(at_least(t, term(table, c.LOW)), term(table, c.HIGH)), best)
+
+
+@device
+def _keep_latest(table: OutMatrix, wanted: Lanes, t: Lanes, best: Best) -> Best:
+    return best[0], where(wanted, t, best[1]), best[2], best[3]
+
+
+_minima = _marcher(_marginal, marginal_crossing, _offer)
+_floors = _marcher(room_under_floor, floor_crossing, _keep_latest)
+
+
+@addressed
+def optimum(table: OutMatrix) -> None:
+    """As `optimum.optimum`."""
+    (least, greatest), earliest, latest = range_of_u(table), term(table, c.LOW), term(table, c.HIGH)
+    set_cost_of_time(table)
+    low, high = at_least(log(earliest), least), at_most(log(latest), greatest)
+    best, falling = _minima(
+        table, low, high, term(table, c.WARRANTY), (splat(INF), earliest, splat(NAN), splat(NAN))
+    )
+    for wanted, t in ((falling, latest), (earliest == earliest, earliest)):
+        best = _offer(table, wanted, t, best)
+    put(table, TERMS, c.TIME, best[1])
+    put(table, TERMS, c.MAKER_COST, best[2])
+    put(table, TERMS, c.USER_COST, best[3])
+
+
+@addressed
+def floor_time(table: OutMatrix) -> None:
+    """As `decisions.floor_time`."""
+    (least, greatest), zero = range_of_u(table), splat(0.0)
+    put(table, TERMS, c.LEVEL, log(-log(term(table, c.MIN_RELIABILITY))))
+    best, short = _floors(
+        table, splat(least), splat(greatest), term(table, c.MISSION), (zero, zero, zero, zero)
+    )
+    put(table, TERMS, c.FLOOR_TIME, where(short, INF, best[1]))

@@ -1,0 +1,260 @@
+"""Fits of a curve that is a formula, from many starts.
+
+The data is first pooled into a few cells. There each lane picks the best of several starts and climbs from it, in
+rounds, until enough climbs agree on the top. The best distinct tops are then climbed on the data itself.
+"""
+
+import math
+
+import numpy as np
+
+from ..compiling.jit import IntMatrix, Ints, Matrix, OutMatrix, OutVector, Vector, device, kernel, subroutine
+from ..formulas.points import new_file
+from ..simd.elementary import INF, log
+from ..simd.lanes import WIDTH, Lanes, any_of, lane, load, splat, store, where
+from ..solvers.marquardt import maximiser
+from .formula_likelihood import LOG_TIME, SEEN, TIME, WEIGHT, Sample, Surface, evaluate, new_sums
+
+VALUE, UNFINISHED, COORDINATES = range(3)
+"""The columns of a result. After the coordinates comes the Gauss-Newton matrix, with zeros for those that are held."""
+STARTS = 2**12
+"""The columns of a table of starts."""
+
+_MOST_TRIES, _AGREEING, _GUARDS = 8, 4, 16
+_ROUGH, _ROUGH_STEPS, _EXACT, _EXACT_STEPS = 2e-3, 60, 1e-10, 500
+_SAME, _WORTH_CLIMBING = 0.03, 8.0  # differences from a top's value on the cells
+
+Problem = tuple[Surface, Sample]
+
+
+@device
+def _place(surface: Surface, x: OutVector) -> None:
+    for j in range(len(surface.free)):
+        store(surface.file, surface.free[j] * WIDTH, load(x, j * WIDTH))
+
+
+@device
+def _objective(problem: Problem, x: OutVector, local: OutMatrix) -> Lanes:
+    _place(problem[0], x)
+    return evaluate(problem[0], problem[1], True, local)[0]
+
+
+_maximise = maximiser(_objective)
+
+
+@device
+def _append(rows: OutMatrix, column: int, copies: int, time: float, weight: float, seen: float) -> int:
+    for i in range(column, column + copies):
+        rows[TIME, i], rows[WEIGHT, i], rows[SEEN, i] = time, weight, seen
+    return column + copies
+
+
+@subroutine
+def _finish(rows: OutMatrix, columns: int) -> int:
+    """Pad to whole lanes with the last time, and take the logarithms."""
+    if columns:
+        columns = _append(
+            rows, columns, -columns % WIDTH, rows[TIME, columns - 1], 0.0, rows[SEEN, columns - 1]
+        )
+    for i in range(0, columns, WIDTH):
+        store(rows, (LOG_TIME, i), log(load(rows, (TIME, i))))
+    return columns
+
+
+@subroutine
+def _whole_sample(lengths: Vector, counts: Vector, exact: Vector, squares: bool) -> tuple[Sample, float]:
+    """And what its log-likelihood leaves out. Exact times get a few empty cells, in which the mean must not fall."""
+    cells, points = (
+        np.empty((SEEN + 1, len(lengths) + _GUARDS + WIDTH)),
+        np.empty((SEEN + 1, len(lengths) + WIDTH)),
+    )
+    time = seen = constant = 0.0
+    used = placed = 0
+    for k in range(len(lengths)):
+        time, seen, last = time + lengths[k], seen + counts[k] + exact[k], k + 1 == len(lengths)
+        if squares:
+            used = _append(cells, used, 1, time, 1.0, seen) if time > 0.0 else used
+            continue
+        if counts[k] > 0.0 or (used if last else counts[k + 1] > 0.0 and time > 0.0):
+            used, constant = (
+                _append(cells, used, 1, time, counts[k], seen),
+                constant - math.lgamma(counts[k] + 1.0),
+            )
+        if exact[k] > 0.0:
+            placed = _append(points, placed, 1, time, exact[k], seen)
+    counted = used > 0
+    for k in range(0 if counted else _GUARDS):
+        used = _append(cells, used, 1, time * (k + 1) / _GUARDS, 0.0, 0.0)
+    sample = Sample(
+        cells, _finish(cells, used), points, _finish(points, placed), 1, time, seen, squares, counted
+    )
+    return sample, 0.0 if squares else constant + seen * (math.log(seen) - 1.0)
+
+
+@subroutine
+def _pooled_sample(lengths: Vector, counts: Vector, exact: Vector, whole: Sample, count: int) -> Sample:
+    """About so many cells, a column for every lane. Equally many go by the time, the count, and its logarithm."""
+    cells = np.empty((SEEN + 1, (count + 1) * WIDTH))
+    time = seen = weight = 0.0
+    used = reached = passed = 0
+    early, ratio = 1.0, whole.faults ** (3 / count)
+    for k in range(len(lengths)):
+        time, seen = time + lengths[k], seen + counts[k] + exact[k]
+        weight += 1.0 if whole.squares else counts[k] + exact[k]
+        if seen >= early:
+            passed, early = passed + 1, max(early * ratio, seen + 1.0)
+        step = passed + int(count / 3 * (seen / whole.faults + time / whole.span))
+        if k + 1 == len(lengths):
+            used = _append(cells, used, WIDTH, time, weight, seen)
+        elif (
+            (step > reached or len(lengths) <= count)
+            and time > 0.0
+            and lengths[k + 1] > 0.0
+            and used < count * WIDTH
+        ):
+            # A cell that ended on its failure would say that failures come late.
+            edge = time + 0.5 * lengths[k + 1] if exact[k] and not (counts[k + 1] or whole.squares) else time
+            used, reached, weight = _append(cells, used, WIDTH, edge, weight, seen), step, 0.0
+    return Sample(cells, _finish(cells, used), cells, 0, WIDTH, whole.span, whole.faults, whole.squares, True)
+
+
+@subroutine
+def _tops(problem: Problem, starts: Matrix, shifts: Vector, least: int, x: OutVector) -> OutMatrix:
+    """A column for each climb: the free coordinates, and then the value. Lanes where no start has one give −∞."""
+    (surface, sample), size = problem, len(problem[0].free)
+    tops, climbs, log_span = (
+        np.empty((size + 1, min(4 * max(least, WIDTH), STARTS // _MOST_TRIES))),
+        0,
+        math.log(sample.span),
+    )
+    while climbs < tops.shape[1]:
+        # The best of many starts is the plainest curve, so every other round takes them as they come.
+        best, tries = splat(-INF), 1 if climbs % (2 * WIDTH) else min(2**size, _MOST_TRIES)
+        for first in range(climbs * _MOST_TRIES, climbs * _MOST_TRIES + tries * WIDTH, WIDTH):
+            for j in surface.free:
+                start = load(starts, (2 * j, first)) + load(starts, (2 * j + 1, first)) * log_span
+                store(surface.file, j * WIDTH, start + shifts[j])
+            value = evaluate(surface, sample, False, tops)[0]
+            for j in range(size):
+                start = load(surface.file, surface.free[j] * WIDTH)
+                store(x, j * WIDTH, where(value >= best, start, load(x, j * WIDTH)))
+            best = where(value >= best, value, best)
+        store(tops, (size, climbs), _maximise(problem, x, _ROUGH, _ROUGH_STEPS)[0])
+        for j in range(size):
+            store(tops, (j, climbs), load(x, j * WIDTH))
+        climbs += WIDTH
+        top, agreeing = -INF, 0
+        for value_of_one in tops[size, :climbs]:
+            top = max(top, value_of_one)
+        for value_of_one in tops[size, :climbs]:
+            agreeing += value_of_one > top - _SAME
+        if climbs >= least and agreeing >= _AGREEING:
+            break
+    tops[size, climbs:] = -INF
+    return tops
+
+
+@subroutine
+def _polish(problem: Problem, tops: OutMatrix, x: OutVector, out: OutVector) -> None:
+    surface, size = problem[0], len(problem[0].free)
+    values, worth = tops[size], -INF
+    for _ in range(2 + 2 * size):
+        chosen = 0
+        for i in range(len(values)):
+            if values[i] > values[chosen]:
+                chosen = i
+        rough = values[chosen]
+        if not rough > worth:
+            break
+        for j in range(size):
+            store(x, j * WIDTH, tops[j, chosen])
+        value, unfinished = _maximise(problem, x, _EXACT * max(1.0, 1e-3 * problem[1].faults), _EXACT_STEPS)
+        if lane(value, 0) > out[VALUE]:
+            out[VALUE], out[UNFINISHED] = lane(value, 0), any_of(unfinished)
+            for j in range(size):
+                out[COORDINATES + surface.free[j]] = x[j * WIDTH]
+        # The cells see a top that the data itself may rule out, as where the mean falls within one.
+        if out[VALUE] > -INF and not problem[1].squares:
+            worth = max(worth, rough - _WORTH_CLIMBING)
+        for i in range(len(values)):
+            values[i] = -INF if values[i] > rough - _SAME else values[i]
+
+
+@subroutine
+def _describe(search: Surface, sample: Sample, factor: Vector, free: Ints, out: OutVector) -> None:
+    """Put the profiled factor in, and find the value and the matrix without its help."""
+    count, size = len(factor), len(free)
+    surface = Surface(search.code, search.file, search.means, search.sums, free, False)
+    local = np.empty((size + 1, size * WIDTH))
+    for attempt in range(0 if search.profiled else 1, 2):
+        for j in range(count):
+            store(search.file, j * WIDTH, out[COORDINATES + j])
+        value, lacking = evaluate(surface if attempt else search, sample, attempt == 1, local)
+        out[VALUE] = lane(value, 0)
+        for j in range(0 if attempt else count):
+            out[COORDINATES + j] += factor[j] * math.log(lane(lacking, 0))
+    for j in range(size if out[VALUE] > -INF else 0):
+        for k in range(size):
+            out[COORDINATES + count * (1 + free[j]) + free[k]] = local[max(j, k), min(j, k) * WIDTH]
+
+
+@kernel
+def fit(
+    code: Vector,
+    starts: Matrix,
+    factor: Vector,
+    is_exact_factor: bool,
+    cells: int,
+    climbs: int,
+    squares: bool,
+    held: Matrix,
+    first: Matrix,
+    bounds: IntMatrix,
+    lengths: Vector,
+    counts: Vector,
+    exact: Vector,
+    out: OutMatrix,
+) -> None:
+    """Fit to each data set, with the coordinates `held` that are not NaN; from its row of `first`, if that has rows.
+
+    Coordinate j starts at starts[2j] + starts[2j + 1]·ln(span). Adding s·`factor` multiplies the mean by about e^s.
+    The search makes at least so many `climbs`, on about so many `cells`.
+    """
+    count, file, sums = len(factor), new_file(code), new_sums(len(factor))
+    sample, constant = _whole_sample(lengths[:0], counts[:0], exact[:0], True)
+    means = np.empty((0, 0))
+    free, moving, shifts = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count)
+    for k in range(len(out)):
+        rows, result = slice(bounds[k, 0], bounds[k, 1]), out[k]
+        if k == 0 or bounds[k, 0] != bounds[k - 1, 0] or bounds[k, 1] != bounds[k - 1, 1]:
+            sample, constant = _whole_sample(lengths[rows], counts[rows], exact[rows], squares)
+            means = np.empty((1 + count, max(sample.cell_columns, (cells + 1) * WIDTH) + WIDTH))
+        result[:] = 0.0
+        result[VALUE] = -INF
+        if not (sample.faults > 0.0 and sample.span > 0.0):
+            continue
+        pivot, profiled, size, moves = 0, is_exact_factor, 0, 0
+        for j in range(count):
+            pivot = j if abs(factor[j]) > abs(factor[pivot]) else pivot
+            profiled &= math.isnan(held[k, j]) or factor[j] == 0.0
+        for j in range(count):
+            shifts[j] = factor[j] * math.log(sample.faults)
+            given = held[k, j] if not math.isnan(held[k, j]) else first[k, j] if len(first) else shifts[j]
+            store(file, j * WIDTH, given)
+            result[COORDINATES + j] = given
+            if math.isnan(held[k, j]):
+                free[size], size = j, size + 1
+                if not (profiled and j == pivot):
+                    moving[moves], moves = j, moves + 1
+        surface, x = Surface(code, file, means, sums, moving[:moves], profiled), np.empty(moves * WIDTH)
+        if moves:
+            tops = np.zeros((moves + 1, 1))
+            for j in range(moves):
+                tops[j, 0] = result[COORDINATES + moving[j]]
+            if not len(first):
+                pooled = _pooled_sample(lengths[rows], counts[rows], exact[rows], sample, cells)
+                tops = _tops((surface, pooled), starts, shifts, climbs, x)
+            _polish((surface, sample), tops, x, result)
+        if result[VALUE] > -INF or not moves:
+            _describe(surface, sample, factor, free[:size], result)
+            result[VALUE] += constant

@@ -1,0 +1,231 @@
+"""A formula's log-likelihood or sum of squares on one data set, with its gradient and Gauss-Newton matrix.
+
+Each lane holds its own parameters and sees all the data. Or the lanes are `pooled`: they hold the same parameters, and
+share the data out. Where some parameters together are a factor of the mean, that factor is `profiled` out.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiling.jit import Ints, OutMatrix, OutVector, Vector, device, subroutine
+from ..formulas.machine import input_at, output_at, run
+from ..simd.elementary import INF, exp, expm1, log
+from ..simd.lanes import WIDTH, Lanes, any_of, at_least, load, splat, store, total, where
+
+AT_THE_END, MEANS, MEAN_SLOPES, LOG_RATE_SLOPES = range(1, 5)
+"""The stages, of t and ln t; the uniform inputs are the coordinates, and then ln of the span.
+
+Each gives a value and, but for MEANS, its derivative in each coordinate. AT_THE_END then gives a bound on the mean's
+rounding error, in units of the last place of 1.
+"""
+ENTRIES = 64 // WIDTH
+
+# The rows of cells, which end at TIME, and of exact failures. WEIGHT counts failures, or for squares the points.
+TIME, LOG_TIME, WEIGHT, SEEN = range(4)
+_ROUNDING = 1e-12  # of the mean
+_LARGEST = 1e250  # a mean that its factor can still bring to the failures seen
+_MOST_ERROR = 1e-4 / 2**-53  # in the log-likelihood: a search would climb on more
+
+
+class Sample(NamedTuple):
+    """In the lanes' order: `stride` columns after a cell comes the next. Padding has no weight."""
+
+    cells: OutMatrix
+    cell_columns: int
+    points: OutMatrix
+    point_columns: int
+    stride: int
+    span: float
+    faults: float
+    squares: bool
+    counted: bool
+    """Whether any cell has weight."""
+
+
+class Surface(NamedTuple):
+    code: Vector
+    file: OutVector
+    means: OutMatrix
+    """The mean at the cells' ends, after `stride` zeros, and a row for each of its derivatives."""
+    sums: OutMatrix
+    """Room for a few entries per coordinate."""
+    free: Ints
+    """The coordinates that move."""
+    profiled: bool
+
+
+_SHARE, _TERM, _CROSS = range(
+    3
+)  # rows of `sums`: the derivatives of ln m at the end, a term's, and their weighted sum
+
+
+@device
+def new_sums(coordinates: int) -> OutMatrix:
+    return np.empty((_CROSS + 1, coordinates * WIDTH))
+
+
+@device
+def _feed(surface: Surface, stage: int, rows: OutMatrix, first: int, size: int) -> None:
+    for row in (TIME, LOG_TIME):
+        for i in range(0, size, WIDTH):
+            store(surface.file, input_at(surface.code, row) + i, load(rows, (row, first + i)))
+    run(surface.code, stage, surface.file, size)
+
+
+@device
+def _add(surface: Surface, out: OutMatrix, weight: Lanes, residual: Lanes, base: Lanes) -> None:
+    """One term of the gradient, which is the last row of `out`, and of the matrix, which is the others."""
+    sums, count = surface.sums, len(surface.free)
+    for j in range(count):
+        weighted, at = weight * load(sums, (_TERM, j * WIDTH)), j * WIDTH
+        store(out, (count, at), load(out, (count, at)) + weighted * residual)
+        store(sums, (_CROSS, at), load(sums, (_CROSS, at)) + weighted * base)
+        for k in range(0, at + WIDTH, WIDTH):
+            store(out, (j, k), load(out, (j, k)) + weighted * load(sums, (_TERM, k)))
+
+
+@device
+def _pooled(sample: Sample, value: Lanes) -> Lanes:
+    return splat(total(value)) if sample.stride == 1 else value
+
+
+@device
+def _likelihood(surface: Surface, sample: Sample, whole: Lanes, count: int, out: OutMatrix) -> Lanes:
+    """That of the failures' times, given their number."""
+    means, sums, value, one = surface.means, surface.sums, splat(0.0), splat(1.0)
+    for i in range(0, sample.cell_columns, WIDTH):
+        weight, mass = (
+            load(sample.cells, (WEIGHT, i)),
+            load(means, (0, i + sample.stride)) - load(means, (0, i)),
+        )
+        value += where(mass >= -_ROUNDING * whole, 0.0, -INF)
+        if not any_of(weight > 0.0):
+            continue
+        value += where(weight > 0.0, weight * log(mass), 0.0)
+        inverse = 1.0 / mass
+        for j in range(count):
+            change = load(means, (1 + j, i + sample.stride)) - load(means, (1 + j, i))
+            store(
+                sums,
+                (_TERM, j * WIDTH),
+                where(weight > 0.0, change * inverse - load(sums, (_SHARE, j * WIDTH)), 0.0),
+            )
+        if count:
+            _add(surface, out, weight, one, one)
+    for first in range(0, sample.point_columns, ENTRIES * WIDTH):
+        size = min(ENTRIES * WIDTH, sample.point_columns - first)
+        _feed(surface, LOG_RATE_SLOPES, sample.points, first, size)
+        for i in range(0, size, WIDTH):
+            weight = load(sample.points, (WEIGHT, first + i))
+            value += weight * load(surface.file, output_at(surface.code, 0) + i)
+            for j in range(count):
+                slope = load(surface.file, output_at(surface.code, 1 + surface.free[j]) + i)
+                store(sums, (_TERM, j * WIDTH), slope - load(sums, (_SHARE, j * WIDTH)))
+            if count:
+                _add(surface, out, weight, one, one)
+    return _pooled(sample, value) - sample.faults * log(whole)
+
+
+@device
+def _squares(
+    surface: Surface, sample: Sample, whole: Lanes, count: int, out: OutMatrix
+) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """The value, the factor, the sums of m² and of m·residual, and one over the variance."""
+    means, sums = surface.means, surface.sums
+    points = norm = product = error = splat(0.0)
+    for i in range(0, sample.cell_columns, WIDTH):
+        weight, mean = load(sample.cells, (WEIGHT, i)), load(means, (0, i + sample.stride)) / whole
+        points, norm = points + weight, norm + weight * mean * mean
+        product += weight * mean * load(sample.cells, (SEEN, i))
+        error += where(mean - load(means, (0, i)) / whole >= -_ROUNDING, 0.0, INF)
+    points, norm, product = _pooled(sample, points), _pooled(sample, norm), _pooled(sample, product)
+    level = product / norm if surface.profiled else whole
+    factor = level / whole
+    for i in range(0, sample.cell_columns, WIDTH):
+        weight, mean = load(sample.cells, (WEIGHT, i)), factor * load(means, (0, i + sample.stride))
+        residual = load(sample.cells, (SEEN, i)) - mean
+        error += weight * residual * residual
+        for j in range(count):
+            slope = factor * load(means, (1 + j, i + sample.stride))
+            store(sums, (_TERM, j * WIDTH), slope - mean * load(sums, (_SHARE, j * WIDTH)))
+        if count:
+            _add(surface, out, weight, residual, mean)
+    variance = at_least(_pooled(sample, error) / points, (_ROUNDING * sample.faults) ** 2)
+    return (
+        -0.5 * points * log(variance),
+        factor,
+        level * level * norm,
+        level * (product - level * norm),
+        1.0 / variance,
+    )
+
+
+@subroutine
+def evaluate(surface: Surface, sample: Sample, with_slopes: bool, out: OutMatrix) -> tuple[Lanes, Lanes]:
+    """For the coordinates at the head of the file: the value, less a constant, and the factor that the mean lacks.
+
+    The value is −∞ where the mean falls, or has lost its digits. For least squares it is −n/2·ln of the mean square.
+    """
+    code, file, sums = surface.code, surface.file, surface.sums
+    count, coordinates = len(surface.free) if with_slopes else 0, sums.shape[1] // WIDTH
+    store(file, coordinates * WIDTH, math.log(sample.span))
+    run(code, 0, file, WIDTH)
+    store(file, input_at(code, TIME), sample.span)
+    store(file, input_at(code, LOG_TIME), math.log(sample.span))
+    run(code, AT_THE_END, file, WIDTH)
+    whole = load(file, output_at(code, 0))
+    sound = ~(load(file, output_at(code, 1 + coordinates)) * sample.faults > _MOST_ERROR * whole)
+    sound &= (whole > 1 / _LARGEST) & (whole < _LARGEST)
+    for j in range(count):
+        store(sums, (_SHARE, j * WIDTH), load(file, output_at(code, 1 + surface.free[j])) / whole)
+        store(sums, (_CROSS, j * WIDTH), 0.0)
+        for k in range(j, count + 1):
+            store(out, (k, j * WIDTH), 0.0)
+    rows = 1 + (count if sample.counted else 0)
+    for row in range(rows):
+        store(surface.means, (row, 0), 0.0)
+    for first in range(0, sample.cell_columns, ENTRIES * WIDTH):
+        size = min(ENTRIES * WIDTH, sample.cell_columns - first)
+        _feed(surface, MEAN_SLOPES if rows > 1 else MEANS, sample.cells, first, size)
+        for row in range(rows):
+            source = output_at(code, 1 + surface.free[row - 1] if row else 0)
+            for i in range(0, size, WIDTH):
+                found = load(file, source + i)  # a flat stretch of the mean may have the slope 0·∞
+                store(
+                    surface.means,
+                    (row, sample.stride + first + i),
+                    where(found == found, found, 0.0) if row else found,
+                )
+
+    if sample.squares:
+        value, factor, norm, pull, precision = _squares(surface, sample, whole, count, out)
+        stiffness = norm
+    else:
+        value, factor = _likelihood(surface, sample, whole, count, out), sample.faults / whole
+        excess, norm, precision = -log(factor), splat(sample.faults), splat(1.0)
+        pull = sample.faults - whole
+        # With this curvature one step brings the total to the failures seen, however far off it is.
+        stiffness = sample.faults * where(abs(excess) < 1e-9, 1.0, expm1(excess) / excess)
+        if not surface.profiled:
+            value -= sample.faults * (exp(excess) - 1.0 - excess)
+    if surface.profiled:
+        pull = stiffness = splat(0.0)
+
+    for j in range(count):
+        at = j * WIDTH
+        cross, share = _pooled(sample, load(sums, (_CROSS, at))), load(sums, (_SHARE, at))
+        store(sums, (_CROSS, at), cross)
+        store(sums, (_TERM, at), share + cross / norm)
+        slope = (_pooled(sample, load(out, (count, at))) + pull * share) * precision
+        store(out, (count, at), slope)
+        for k in range(0, at + WIDTH, WIDTH):
+            entry = _pooled(sample, load(out, (j, k))) - cross / norm * load(sums, (_CROSS, k))
+            store(
+                out,
+                (j, k),
+                (entry + stiffness * load(sums, (_TERM, at)) * load(sums, (_TERM, k))) * precision,
+            )
+        sound &= abs(slope) + load(out, (j, at)) < INF
+    return where(sound & (abs(value) < INF), value, -INF), factor

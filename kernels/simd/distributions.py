@@ -1,0 +1,74 @@
+"""The error function, the normal and gamma distributions, and ln Γ with its derivatives, on lanes."""
+
+import math
+
+from ..compiling.jit import subroutine
+from .elementary import INF, NAN, erfcx, exp, log
+from .lanes import Lanes, any_of, at_most, polynomial, splat, where
+from .special import gamma_tail_ratio, log_gamma
+
+_ERF = tuple(2 / math.sqrt(math.pi) * (-1) ** k / (math.factorial(k) * (2 * k + 1)) for k in range(13))
+_ERF_SERIES_BELOW = 0.5
+# The asymptotic series of ψ and of ψ', in 1/z², which are exact to rounding from _SHIFT on.
+_DIGAMMA = (1 / 12, -1 / 120, 1 / 252, -1 / 240, 1 / 132, -691 / 32760, 1 / 12)
+_TRIGAMMA = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6)
+_SHIFT = 12
+_LARGEST_SHAPE = 1e6  # beyond it the series is too long, and its factor has lost its digits
+_TERMS = 20_000
+
+
+@subroutine
+def _erfc(x: Lanes) -> Lanes:
+    """For x ≥ 0."""
+    return erfcx(x) * exp(-x * x)
+
+
+@subroutine
+def erf(x: Lanes) -> Lanes:
+    far = 1.0 - _erfc(abs(x))
+    return where(abs(x) < _ERF_SERIES_BELOW, x * polynomial(x * x, _ERF), where(x < 0.0, -far, far))
+
+
+@subroutine
+def normal_cdf(x: Lanes) -> Lanes:
+    tail = 0.5 * _erfc(abs(x) * math.sqrt(0.5))
+    return where(x < 0.0, tail, 1.0 - tail)
+
+
+@subroutine
+def log_gamma_derivative(order: int, x: Lanes) -> Lanes:
+    """ln Γ(x), or its first or second derivative. It is NaN below 0."""
+    if order == 0:
+        return where(x > 1e30, x * (log(x) - 1.0), where(x < 0.0, NAN, log_gamma(x)))
+    z, skipped = x + _SHIFT, splat(0.0)
+    for k in range(_SHIFT):
+        skipped += 1.0 / ((x + k) * (x + k) if order == 2 else x + k)
+    square = 1.0 / (z * z)
+    if order == 1:
+        return where(x < 0.0, NAN, log(z) - 0.5 / z - square * polynomial(square, _DIGAMMA) - skipped)
+    return where(x < 0.0, NAN, (1.0 + 0.5 / z + square * polynomial(square, _TRIGAMMA)) / z + skipped)
+
+
+@subroutine
+def gamma_cdf(shape: Lanes, x: Lanes, by_shape: bool) -> Lanes:
+    """P(shape, x), the regularised incomplete gamma function, or its derivative in the shape."""
+    valid = (shape > 0.0) & (shape < _LARGEST_SHAPE) & (x == x)
+    inside = valid & (x > 0.0) & (x < INF)
+    shape, at = where(inside, shape, 1.0), where(inside, x, 1.0)
+    log_x = log(at)
+    factor = exp(shape * log_x - at - log_gamma(shape))
+    if not by_shape:
+        ratio, upper = gamma_tail_ratio(shape, at)
+        found = where(inside, at_most(where(upper, 1.0 - factor * ratio, factor * ratio), 1.0), 0.0)
+        return where(valid, where(x == INF, 1.0, found), NAN)
+    # The power series, term by term. Where the upper tail is lost beside 1, so is the derivative.
+    active = inside & ((at < shape) | (factor > 1e-20))
+    term, weight, found = where(active, factor / shape, 0.0), log_x - 1.0 / shape, splat(0.0)
+    weight, whole = weight - log_gamma_derivative(1, shape), splat(0.0)
+    for k in range(1, _TERMS):
+        found, whole = found + term * weight, whole + term
+        inverse = 1.0 / (shape + k)
+        term, weight = where(term > 1e-18 * whole, term * at * inverse, 0.0), weight - inverse
+        if not any_of(term > 0.0):
+            break
+    return where(valid, found, NAN)

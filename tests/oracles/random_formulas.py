@@ -1,0 +1,74 @@
+"""Random formulas in x and y, each with its meaning in mpmath."""
+
+import operator
+
+import mpmath as mp
+from hypothesis import strategies as st
+
+mp.mp.dps = 40
+
+
+def _real(function):
+    def checked(*values):
+        found = function(*values)
+        if isinstance(found, mp.mpc) or not (found == 0 or 1e-30 < abs(found) < 1e6):
+            raise ArithmeticError
+        return found
+
+    return checked
+
+
+def _positive(function):
+    return lambda *values: function(*values) if min(values) > 0 else mp.nan
+
+
+def _apart(function):
+    """At a kink or a jump, rounding picks the side."""
+    return lambda a, b, *rest: function(a, b, *rest) if abs(a - b) > 1e-6 else mp.nan
+
+
+FORMS = {
+    "({} + {})": operator.add,
+    "({} - {})": operator.sub,
+    "({}*{})": operator.mul,
+    "({}/{})": operator.truediv,
+    "(-{})": operator.neg,
+    "({})^({})": lambda a, b: a**b if a > 0 else mp.nan,
+    "({})**3": lambda a: a**3,
+    "({})**-2": lambda a: a**-2,
+    "(1 - exp(-{}))": lambda a: 1 - mp.exp(-a),
+    "log(1 + {})": lambda a: mp.log(1 + a),
+    "exp({})": mp.exp,
+    "expm1({})": mp.expm1,
+    "log({})": mp.log,
+    "log1p({})": mp.log1p,
+    "sqrt({})": _positive(mp.sqrt),
+    "abs({})": lambda a: _apart(lambda a, _: abs(a))(a, 0),
+    "min({}, {})": _apart(min),
+    "max({}, {})": _apart(max),
+    "where({} > {}, {}, {})": _apart(lambda a, b, c, d: c if a > b else d),
+    "erf({})": mp.erf,
+    "normal_cdf({})": mp.ncdf,
+    "lgamma({})": _positive(mp.loggamma),
+    "gamma_cdf({}, {})": _positive(
+        lambda a, x: mp.gammainc(a, 0, x, regularized=True) if a < 200 else mp.nan
+    ),
+}
+LEAVES = [("x", lambda x, y: x), ("y", lambda x, y: y)] * 3
+LEAVES += [(repr(number), lambda x, y, number=number: mp.mpf(number)) for number in (1, 2, 0.3, 7.5)]
+
+
+def _joined(form, parts):
+    texts, meanings = zip(*parts, strict=True)
+    return form.format(*texts), lambda x, y: _real(FORMS[form])(*(meaning(x, y) for meaning in meanings))
+
+
+def _grown(parts):
+    return st.one_of(
+        st.tuples(*[parts] * form.count("{}")).map(lambda chosen, form=form: _joined(form, chosen))
+        for form in FORMS
+    )
+
+
+formulas = _grown(st.recursive(st.sampled_from(LEAVES), _grown, max_leaves=5))
+"""A text, and a function of x and y that raises ArithmeticError where it has no moderate real value."""
