@@ -50,7 +50,9 @@ def of_run(run: Run) -> Iterator[Plot]:
         "The median error. A few wild estimates move the mean more.",
     )
     yield from _against_failures(run, "sd", "Spread of the estimates", share, 0, "Their standard deviation.")
-    caption = f"The line is the {percent(level)} they should hold. Chance alone moves a point within the grey band."
+    caption = (
+        f"The line is the {percent(level)} they should hold. Chance alone moves a point within the grey band."
+    )
     yield from _against_failures(
         run, "coverage", "How often the intervals hold the truth", "%", 100 * level, caption
     )
