@@ -10,6 +10,7 @@ from relgrid.engine.lazy import exports as _exports
 
 if TYPE_CHECKING:
     from relgrid.engine import (
+        Bayes,
         Curve,
         Failures,
         Formula,
@@ -19,17 +20,20 @@ if TYPE_CHECKING:
         evaluate,
         fit,
         forecast,
+        posterior,
         predict,
         read_failures,
         release,
         simulate,
         simulate_failures,
+        split_budget,
         version_up,
         warranty,
     )
     from relgrid.pipelines import RunError, assess, figures, open_run, portfolio, report, sensitivity, sweep
 
 __all__ = [
+    "Bayes",
     "Curve",
     "Failures",
     "Formula",
@@ -44,6 +48,7 @@ __all__ = [
     "forecast",
     "open_run",
     "portfolio",
+    "posterior",
     "predict",
     "read_failures",
     "release",
@@ -51,6 +56,7 @@ __all__ = [
     "sensitivity",
     "simulate",
     "simulate_failures",
+    "split_budget",
     "sweep",
     "version_up",
     "warranty",

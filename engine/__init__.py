@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .data import read_failures
     from .data.failures import Failures
     from .decisions.releasing import release
+    from .decisions.splitting import split_budget
     from .decisions.versioning import version_up
     from .decisions.warranting import warranty
     from .errors import InputError
@@ -17,12 +18,15 @@ if TYPE_CHECKING:
     from .inference.fitting import fit
     from .inference.generating import simulate_failures
     from .ito.simulation import simulate
+    from .models.bayes import Bayes
     from .models.written import Curve
     from .prediction.backtesting import backtest
+    from .prediction.believing import posterior
     from .prediction.forecasting import forecast
     from .prediction.predicting import predict
 
 __all__ = [
+    "Bayes",
     "Curve",
     "Failures",
     "Formula",
@@ -32,11 +36,13 @@ __all__ = [
     "evaluate",
     "fit",
     "forecast",
+    "posterior",
     "predict",
     "read_failures",
     "release",
     "simulate",
     "simulate_failures",
+    "split_budget",
     "version_up",
     "warranty",
 ]
@@ -44,6 +50,7 @@ __all__ = [
 __getattr__, __dir__ = exports(
     __name__,
     {
+        "Bayes": ".models.bayes",
         "Curve": ".models.written",
         "Failures": ".data.failures",
         "Formula": ".formulas.functions",
@@ -54,10 +61,12 @@ __getattr__, __dir__ = exports(
         "evaluate": ".batches.evaluation",
         "fit": ".inference.fitting",
         "forecast": ".prediction.forecasting",
+        "posterior": ".prediction.believing",
         "predict": ".prediction.predicting",
         "read_failures": ".data",
         "release": ".decisions.releasing",
         "simulate": ".ito.simulation",
+        "split_budget": ".decisions.splitting",
         "version_up": ".decisions.versioning",
         "warranty": ".decisions.warranting",
     },

@@ -12,6 +12,7 @@ _WORDS = {
     "layout": r"gaps|times|counts|cumulative-counts|tracker",
     "decimal": r"point|comma",
     "by": r"COLUMN",
+    "effort": r"\w+=\w+",
 }
 _NUMBERS = ("since", "until")
 _KEYWORDS = (
@@ -31,6 +32,7 @@ _KEYWORDS = (
     ),
     r"[a-z]+-(?:cost|effort|share|cycle|versions|at)",
     "lifecycle",
+    "covariate|planned|change-points|new-code|resolved",
 )
 _FLAG = re.compile(rf"(?<![\w'-])--({'|'.join(_KEYWORDS)})(?![\w-])(?: ([\w.=+-]*\w))?")
 _COLUMNS = re.compile(r"--column [\w-]+=\w+(?: --column [\w-]+=\w+)+")
@@ -52,7 +54,7 @@ def command_line() -> Iterator[None]:
 def _keyword(flag: re.Match[str]) -> str:
     name, value = flag[1], flag[2] or ""
     keyword, rest = name.removeprefix("no-").replace("-", "_"), value and f" {value}"
-    if name in ("day-first", "no-day-first", "overwrite") and value != "is":
+    if name in ("day-first", "no-day-first", "overwrite", "new-code") and value != "is":
         return f"{keyword}={not name.startswith('no-')}{rest}"
     if name in _NUMBERS and re.fullmatch(r"-?[\d.]+(e[-+]\d+)?", value):
         return f"{keyword}={value}"

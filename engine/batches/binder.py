@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..catalogue import Function, lookup
-from ..catalogue.curves import BEST, DEFAULT_MODEL, DRIFTING, is_file
+from ..catalogue.curves import BEST, DEFAULT_MODEL, is_file
 from ..catalogue.ito import ITO
 from ..data.failures import Failures
 from ..errors import InputError
@@ -22,7 +22,7 @@ from .variants import needs_data, packed, under
 if TYPE_CHECKING:
     from .estimates import Estimate
 
-_NO_DATA = 3  # numbers that head the vector of a likelihood without failures
+_NO_DATA = 8  # zeros, which stand for a likelihood without failures or a state without a curve
 _TAKERS = "The release and warranty functions do, and loglik"
 System = str | PathLike[str] | Json | None
 
@@ -62,14 +62,11 @@ def asked_models(function: Function, model: object, folder: Path = Path()) -> tu
     if not distinct:
         raise InputError(f"model = {model!r:.60}: give a model's name, or a list of names.")
     if own := [each for each in distinct if is_file(each) or hasattr(each, "reference")]:
-        from ..models.registry import lookup_curve, models_named, resolved
+        from ..models.registry import distinct_models, resolved
 
-        curves = {each: lookup_curve(resolved(each, folder)) for each in own}
-        models_named([*function.curves, *curves.values()])
-        function = replace(function, curves=(*function.curves, *curves.values()))
-        given = np.reshape(
-            [curves[each].name if each in curves else str(each) for each in given.flat], given.shape
-        )
+        curves = {each: resolved(each, folder) for each in own}
+        function = replace(function, curves=distinct_models([*function.curves, *curves.values()]))
+        given = np.reshape([getattr(curves.get(each), "name", str(each)) for each in given.flat], given.shape)
     words = given.astype(str)
     if not function.task and (words.ndim or words != function.model):
         takers = "A formula does if it uses mean(x) or intensity(x)" if function.formula else _TAKERS
@@ -80,6 +77,8 @@ def asked_models(function: Function, model: object, folder: Path = Path()) -> tu
 def _variant(
     function: Function, failures: Failures | None, estimate: "Estimate | None", status: int = 0
 ) -> Variant:
+    if estimate and estimate.curve_state is not None:
+        return Variant(function, estimate.curve_state, estimate=estimate)
     point = dict.fromkeys(function.fits, np.nan) if status else estimate.point if estimate else {}
     fixed = {p.name: as_numbers(p, point[p.name]) for p in function.parameters_for(point) if p.name in point}
     return Variant(
@@ -111,14 +110,21 @@ def bind(
 ) -> tuple[Binding, dict[str, object]]:
     """The binding, and what is given for its parameters. A list or array of models is one of them, and the first."""
     function, words = asked_models(function, model)
+    if failures is not None and failures.conditions:
+        function = replace(function, whole_curve=bool(function.task))
     models, fits = list(dict.fromkeys(words.ravel().tolist())), None
     asked = [under(function, name, given) for name in models if name != BEST]
     if failures is None and BEST in models:
         raise InputError(f'The model "{BEST}" is chosen by failure data. Give data, or name a model.')
-    if failures is None and DRIFTING in models:
-        raise InputError(
-            f"The model {DRIFTING} has no parameters: its rate comes from failure data. Give data."
-        )
+    for each in (each for each in asked if each.whole_curve):
+        if failures is None:
+            raise InputError(
+                f"The model {each.model} has no parameters: its rate comes from failure data. Give data."
+            )
+        if len(asked) == 1 and given.keys() & set(function.fits):
+            raise InputError(
+                f"Here {each.model} comes whole from the data. Leave {' and '.join(function.fits)} out."
+            )
     if failures is not None and not (function.fits or needs_data(function)):
         raise InputError(f"{function.name} takes no data.")
     warnings: list[str] = []
@@ -136,9 +142,7 @@ def bind(
     if fits:
         found, doubts = fitted.of_curves(function, models, given, fits, model is not None)
         # A model that runs into a limit is computed as that limit.
-        computed = (
-            its.estimate.curve.name if its.estimate else name for name, its in zip(models, found, strict=True)
-        )
+        computed = (its.computed or name for name, its in zip(models, found, strict=True))
         variants = [
             _variant(under(function, name, given), failures, its.estimate, its.status)
             for name, its in zip(computed, found, strict=True)
@@ -151,12 +155,12 @@ def bind(
         variants = [_variant(function, failures, estimate)]
     else:
         variants = [_variant(each, failures, None) for each in asked]
-    if failures is not None and DRIFTING in models:
-        from .estimates import DriftEstimate
+    for place, each in enumerate(asked):
+        if failures is not None and each.whole_curve and not (fits and each.model in fits):
+            from .estimates import of_posterior
 
-        drifting, place = DriftEstimate.of(failures), models.index(DRIFTING)
-        variants[place] = Variant(asked[place], drifting.mean.states[0], estimate=drifting)
-        warnings += drifting.drift.cautions
+            whole, cautions = of_posterior(each.reference(), failures)
+            variants[place], warnings = _variant(each, failures, whole), warnings + cautions
     warnings[:0] = failures.doubts if failures else ()
     parameters, listed = _parameters(variants, asked, given), bool(words.ndim)
     if listed:

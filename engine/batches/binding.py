@@ -90,7 +90,7 @@ class Binding:
         """What a study's identity must say besides its parameters. That is nothing for a function's own model."""
         function, estimates = self.function, [each.estimate for each in self.variants if each.estimate]
         found: Json = {"model": self.model} if function.task and self.model != DEFAULT_MODEL else {}
-        texts = [curve.identity for curve in function.curves]  # type: ignore[attr-defined]
+        texts = [getattr(curve, "identity", curve.name) for curve in function.curves]
         if texts := [*texts, *([function.formula._identity] if function.formula else [])]:
             found["formulas"] = texts
         held = sorted({name for estimate in estimates for name in estimate.held})

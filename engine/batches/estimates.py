@@ -12,20 +12,23 @@ from relgrid.kernels.growth.layout import STATUS
 
 from ..catalogue import Function
 from ..catalogue.curves import RESAMPLE
-from ..data.failures import Failures
+from ..data.failures import Failures, refuse_uneven
 from ..errors import whole_number
 from ..inference import diagnostics
 from ..inference.bootstrap import resampled_records
 from ..inference.draws import Draws
-from ..inference.drifting import MOST_PATHS, Drift
-from ..inference.fitted_model import Fit, has_state
+from ..inference.drifting import MOST_PATHS
+from ..inference.fitted_model import Fit
 from ..inference.holding import REJECTED, THE_DATA, fit_held
+from ..inference.posteriors import posterior_of
+from ..inference.records import has_state
 from ..inference.selection import LEAST_FAULTS, cautions, has_curve, no_growth
 from ..ito import fitting as ito
 from ..ito.holding import holdable
+from ..models.clocks import OnClocks
 from ..models.curves import Curves
 from ..models.model import GrowthModel
-from ..models.registry import CURVES, Named, lookup_curve
+from ..models.registry import CURVES, Named, is_posterior, lookup_curve
 from ..models.written import Curve
 from ..results.answer import Json, about, show
 from ..results.status import WORDS
@@ -48,6 +51,8 @@ class Estimate:
     """The values for each of them and, last, for the data."""
     draws: Draws | None = None
     """The same as curves, which can be limits too, in the table's place. One without a fit has no weight."""
+    curve_state: Floats | None = None
+    """Where the data gives a whole curve."""
 
     @property
     def varies(self) -> bool:
@@ -95,10 +100,7 @@ class CurveEstimate(Estimate):
         if self.asked is None:
             return super().with_resamples(resamples, seed)
         own = self.curve.curves([np.array([value]) for value in self.point.values()]).states
-        records = resampled_records(lookup_curve(self.asked), self.failures, resamples, seed, None)
-        sound = has_state(records)
-        states = np.vstack([np.where(sound[:, None], Curves.of(records).states, own), own])
-        return replace(self, draws=Draws(Curves(states), np.append(sound, 1.0), np.array([len(states)])))
+        return replace(self, draws=_resampled_curves(self.asked, self.failures, own, resamples, seed))
 
     def resampled(self) -> tuple[dict[str, Floats], Ints]:
         model, everyone = self.curve, np.arange(self.resampling[0])
@@ -152,26 +154,45 @@ class ItoEstimate(Estimate):
 
 
 @dataclass(frozen=True, kw_only=True)
-class DriftEstimate(Estimate):
-    """It has no parameters. The data's own curve is the mean rate, and paths take the place of resamples."""
+class WholeEstimate(Estimate):
+    """A curve without parameters to hold: a posterior's mean, or a fit on clocks. Its resamples are curves too."""
 
-    drift: Drift
-    mean: Curves
-
-    @classmethod
-    def of(cls, failures: Failures) -> Self:
-        drift = Drift.of(failures)
-        return cls(failures=failures, point={}, drift=drift, mean=drift.paths().mean())
+    model: Named
 
     def with_resamples(self, resamples: int, seed: int) -> Self:
-        paths = self.drift.paths(whole_number("resamples", resamples, 2, MOST_PATHS), seed).draws().curves
-        return replace(self, draws=Draws.of(Curves.joined([paths.states, self.mean.states])))
+        assert self.curve_state is not None
+        if is_posterior(self.model):
+            drawn = posterior_of(self.model, self.failures).draws(
+                whole_number("resamples", resamples, 2, MOST_PATHS), seed
+            )
+            return replace(self, draws=Draws.of(Curves.joined([drawn.curves.states, self.curve_state[None]])))
+        return replace(
+            self, draws=_resampled_curves(self.model, self.failures, self.curve_state[None], resamples, seed)
+        )
+
+
+def _resampled_curves(model: Named, failures: Failures, own: Floats, resamples: int, seed: int) -> Draws:
+    """With the data's `own` state last, and in the place of each resample that has no fit."""
+    records = resampled_records(lookup_curve(model), failures, resamples, seed, None)
+    states, sound = (
+        Curves.joined([Curves.of(records).states, own]).states,
+        np.append(has_state(records), True),
+    )
+    return Draws(Curves(np.where(sound[:, None], states, states[-1])), sound * 1.0, np.array([len(states)]))
+
+
+def of_posterior(model: Named, failures: Failures) -> tuple[Estimate, list[str]]:
+    found = posterior_of(model, failures)
+    return WholeEstimate(failures=failures, point={}, model=model, curve_state=found.mean().states[0]), [
+        *found.cautions
+    ]
 
 
 def of_ito(
     function: Function, given: Mapping[str, object], failures: Failures
 ) -> tuple[Estimate | None, list[str]]:
     """The estimate, if any parameter is left out, and warnings."""
+    refuse_uneven(failures, "The Itô model")
     if all(name in given for name in function.fits):
         return None, []
     point = {
@@ -193,13 +214,18 @@ def _refusal(model: str, status: str, names: Sequence[str], held: Mapping[str, o
 
 
 class Outcome(NamedTuple):
-    estimate: CurveEstimate | None
+    estimate: Estimate | None
     """None where no parameter is left out, or where the data gives none."""
     warnings: list[str]
     aic: float = math.nan
     """With the values held, if they are single."""
     status: int = codes.OK
     """Why the data gives none. The one warning says it in words."""
+
+    @property
+    def computed(self) -> str | None:
+        """The model whose parameters it gives, which may be a limit of the one asked for."""
+        return self.estimate.curve.name if isinstance(self.estimate, CurveEstimate) else None
 
 
 def of_curve(fit: Fit, rival: Fit, given: Mapping[str, object], function: Function) -> Outcome:
@@ -212,7 +238,8 @@ def of_curve(fit: Fit, rival: Fit, given: Mapping[str, object], function: Functi
         fit._failures,
         function.task == "loglik",
     )
-    held = {name: given[name] for name in model.names if name in given}
+    is_whole = function.whole_curve or isinstance(model, OnClocks)
+    held = {name: given[name] for name in model.names if name in given and not is_whole}
     names, warnings = [name for name in model.names if name not in held], []
     if names and failures.faults < LEAST_FAULTS:
         return _refusal(fit.model, "too-few-failures", names, {})
@@ -220,6 +247,10 @@ def of_curve(fit: Fit, rival: Fit, given: Mapping[str, object], function: Functi
         return _refusal(fit.model, fit.status, names, {})
     if names and (fit.status == "ok" or not held):
         warnings = cautions(fit, rival)
+    if is_whole:
+        point, state = fit.parameters if fit.status == "ok" else {}, fit._curves.states[0]
+        whole = WholeEstimate(failures=failures, point=point, model=model.reference, curve_state=state)
+        return Outcome(whole, warnings, fit.aic)
     if not held:
         asked = None if to_the_limit or function.formula else model.reference
         model = CURVES.get(fit.limit["model"], model) if fit.limit else model

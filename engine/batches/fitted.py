@@ -6,13 +6,15 @@ import numpy as np
 
 from ..catalogue import Function
 from ..catalogue.curves import BEST, DEFAULT_MODEL, DRIFTING
+from ..catalogue.likelihoods import OF_GAPS
 from ..costs.cost import Cost
 from ..data.failures import Failures
 from ..errors import InputError
 from ..inference.fitting import Fits, fit
 from ..inference.selection import PLAUSIBLE, no_growth, select
+from ..inference.uneven import usual_curves
 from ..models.curves import Curves
-from ..models.registry import CURVES
+from ..models.registry import is_posterior, lookup_curve
 from ..values import as_numbers
 from .estimates import Outcome, of_curve
 
@@ -41,13 +43,12 @@ def ranking(
     function: Function, models: Sequence[str], given: Mapping[str, object], failures: Failures
 ) -> Fits | None:
     """All curves, if anything depends on a fit."""
-    curves = [curve for curve in (*CURVES.values(), *function.curves) if curve.name in models]
+    named = (function.reference(name) for name in models if name != BEST and name not in OF_GAPS)
+    curves = [lookup_curve(name, function.name) for name in named if not is_posterior(name)]
     left_out = any(name not in given for curve in curves for name in curve.names)
-    return (
-        fit(failures, [*CURVES, *function.curves], threads=1)
-        if left_out or BEST in models or len(curves) > 1
-        else None
-    )
+    if not (left_out or BEST in models or len(curves) > 1):
+        return None
+    return fit(failures, [*usual_curves(failures), *(curve.reference for curve in curves)], threads=1)
 
 
 def best_model(function: Function, given: Mapping[str, object], fits: Fits) -> tuple[str, list[str]]:

@@ -1,6 +1,5 @@
 """A catalogue function under one model, with what its kernel needs besides the points."""
 
-import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -10,11 +9,10 @@ import numpy as np
 from relgrid.kernels.status import NOT_FINITE, OK, OUT_OF_DOMAIN
 
 from ..catalogue import Function
-from ..catalogue.curves import DEFAULT_MODEL, DRIFTING, RESAMPLE
+from ..catalogue.curves import DEFAULT_MODEL, RESAMPLE
 from ..catalogue.likelihoods import OF_GAPS
-from ..data.failures import Failures
+from ..data.failures import Failures, refuse_uneven
 from ..errors import InputError
-from ..results.status import ADVICE
 from ..values import Codes, Floats, within
 from .batch import common_shape
 
@@ -23,9 +21,16 @@ if TYPE_CHECKING:
 
 _ANY_CURVE = "costs.driving.over_points"
 _ANY_CURVE_NANOSECONDS = 300
-_DRIFTING_NANOSECONDS = 10_000
+_WHOLE_CURVE_NANOSECONDS = 10_000
 _FORMULAS_SLOWER = 8
 _COSTS_FROM = 2  # the default model's parameters come first
+
+
+def _has_no_parameters(function: Function, model: str) -> bool:
+    from ..models.clocks import OnClocks
+    from ..models.registry import is_posterior, lookup_model
+
+    return is_posterior(own := function.reference(model)) or isinstance(lookup_model(own), OnClocks)
 
 
 def under(function: Function, model: str, names: Collection[str] = ()) -> Function:
@@ -36,22 +41,27 @@ def under(function: Function, model: str, names: Collection[str] = ()) -> Functi
         from ..models.registry import lookup_curve
         from .written import as_function
 
-        if model == DRIFTING:
+        if function.whole_curve or _has_no_parameters(function, model):
             raise InputError(
-                f"{function.name} is a formula, which needs a curve with parameters: {DRIFTING} has none."
+                f"{function.name} is a formula, which needs a curve with parameters: {model} has none"
+                f"{' under uneven testing' if function.whole_curve else ''}."
             )
         curve = lookup_curve(function.reference(model), function.name)
         return replace(as_function(function.formula, curve), curves=function.curves)
     optional = function.optional if any(p.name in names for p in function.optional) else ()
-    if model == DEFAULT_MODEL and not optional:
+    if model == DEFAULT_MODEL and not (optional or function.whole_curve):
         return function
     if function.task == "loglik" and model in OF_GAPS:
         return replace(OF_GAPS[model], name=function.name, summary=function.summary)
     # The closed forms above need no curve's kernels, and the help needs no compiler.
     from ..models.registry import lookup_curve
 
-    drifts = model == DRIFTING and function.task != "loglik"
-    own = () if drifts else lookup_curve(function.reference(model), function.name).parameters
+    whole = function.whole_curve or _has_no_parameters(function, model)
+    if whole and function.task == "loglik":
+        raise InputError(
+            f"{function.name} needs a curve with parameters, on even testing: {model} here has no likelihood to sweep."
+        )
+    own = () if whole else lookup_curve(function.reference(model), function.name).parameters
     for name in {p.name for p in own} & {
         p.name for p in (*function.parameters[_COSTS_FROM:], *function.optional)
     }:
@@ -59,12 +69,14 @@ def under(function: Function, model: str, names: Collection[str] = ()) -> Functi
             f"{name} is a parameter of both {model} and {function.name}. Rename that of the curve."
         )
     parameters = (*own, *function.parameters[_COSTS_FROM:], *optional)
-    function = replace(function, parameters=parameters, model=model, fits=tuple(p.name for p in own))
+    function = replace(
+        function, parameters=parameters, model=model, fits=tuple(p.name for p in own), whole_curve=whole
+    )
     if function.task == "loglik":
         return function
     left, time = (
         () if optional else function.optional,
-        _DRIFTING_NANOSECONDS if drifts else _ANY_CURVE_NANOSECONDS,
+        _WHOLE_CURVE_NANOSECONDS if whole else _ANY_CURVE_NANOSECONDS,
     )
     time *= 1 if isinstance(function.reference(), str) else _FORMULAS_SLOWER
     return replace(function, kernel=_ANY_CURVE, scratch=0, nanoseconds=time, optional=left)
@@ -82,25 +94,13 @@ def packed(function: Function, failures: Failures | None) -> Floats:
         raise InputError(
             f'{function.name} needs data: give --data FILE, `data = "FILE"` in a study, or data= in Python.'
         )
-    return function.pack(failures) if function.pack else _for_any_curve(function, failures)
-
-
-def _for_any_curve(function: Function, failures: Failures) -> Floats:
-    """The layout that `kernels/growth/curve_likelihood.py` describes."""
+    refuse_uneven(failures, function.name)
+    if function.pack:
+        return function.pack(failures)
+    from ..inference.samples import for_any_curve
     from ..models.registry import lookup_curve
 
-    edges, counted = np.append(0.0, failures.ends), np.flatnonzero(failures.counts)
-    if lookup_curve(function.reference()).on_log:
-        with np.errstate(divide="ignore"):
-            edges = np.log(edges)
-    points, counts = edges[1:][failures.exact], failures.counts[counted]
-    if np.isinf(points).any():
-        raise InputError(
-            f"{function.model} has no likelihood for this data. {ADVICE['failure-at-time-zero']}"
-        )
-    intervals = np.column_stack([edges[counted], edges[counted + 1], counts]).ravel()
-    header = [-sum(map(math.lgamma, counts + 1)), len(points), len(counted) + 1]
-    return np.concatenate([header, points, intervals, [edges[0], edges[-1], 0]])
+    return for_any_curve(lookup_curve(function.reference()), failures)
 
 
 def linked(function: Function, data: Floats) -> Floats:
@@ -122,7 +122,7 @@ def linked(function: Function, data: Floats) -> Floats:
         [parameter.name for parameter in function.parameters[len(function.fits) :]],
         list(function.outputs),
     )
-    if function.model == DRIFTING:
+    if function.whole_curve:
         return tasks.plan_under(function.task, data, *names)
     curve = lookup_curve(function.reference())
     return tasks.plan(function.task, curve.links(for_costs), {}, *names, curve.search)

@@ -9,6 +9,8 @@ BEST = "best"
 """In place of a name: the model that the data chooses."""
 DRIFTING = "drifting"
 """The model whose rate may drift. It has no parameters to give: its futures come from data."""
+BAYES = "bayes"
+"""The average of Bayesian curves. With a hyphen and a curve's name, that curve alone."""
 RESAMPLE = "resample"
 """Among a function's numbers: which resample of the data a point is fitted to, or −1 for the data itself."""
 

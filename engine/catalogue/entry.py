@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from ..data.failures import Failures
     from ..formulas.functions import Formula
-    from ..models.model import GrowthModel
+    from ..models.model import Model
     from ..values import Floats
 
 
@@ -48,10 +48,12 @@ class Function:
     """A condition on several parameters at once, which the kernel checks."""
     formula: "Formula | None" = None
     """Where a user wrote it."""
-    curves: "tuple[GrowthModel, ...]" = ()
-    """Users' curves that may be named as its model."""
+    curves: "tuple[Model, ...]" = ()
+    """Users' curves and priors that may be named as its model."""
+    whole_curve: bool = False
+    """Whether the data gives it a whole curve, so that its model brings no parameters."""
 
-    def reference(self, model: str | None = None) -> "str | GrowthModel":
+    def reference(self, model: str | None = None) -> "str | Model":
         """What finds a model by its name here; by default, the function's own."""
         name = model or str(self.model)
         return next((curve for curve in self.curves if curve.name == name), name)

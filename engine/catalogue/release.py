@@ -52,3 +52,6 @@ FUNCTIONS = (
         fits=("a", "b"),
     ),
 )
+
+MEASURED = "measured"
+"""In place of a repair time: the mean time that the data's bugs took."""

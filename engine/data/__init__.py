@@ -78,6 +78,11 @@ def read_failures(
             day_first: Whether 01/02/2024 is 1 February rather than January 2.
             decimal: The decimal mark, point or comma.
             encoding: The text encoding, such as cp1252.
+            resolved: The column with the dates of resolution, or "none".
+            effort, covariate: The column of the effort in each interval, or those of the covariates.
+            planned: The effort in each coming interval, or a mapping of covariates to amounts.
+            change_points, change_at: How many changes of pace to look for, and the times of known ones.
+            new_code: Whether new code arrives at each change, while the pace stays.
 
     Example:
         >>> from relgrid import read_failures

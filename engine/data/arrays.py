@@ -22,7 +22,7 @@ def read_arrays(arrays: Json, options: ReadOptions) -> Failures:
             f"Given {' and '.join(arrays) or 'no data'}. Give a file or table, or gaps=, or times=, "
             "or counts= with or without one of lengths= and times=."
         )
-    for name in ("sheet", "column", "where"):
+    for name in ("sheet", "column", "where", "effort", "covariate", "resolved"):
         if getattr(options, name) is not None:
             raise InputError(f"--{name} needs a table, but the data is an array. Leave it out.")
     if options.layout == "cumulative-counts" and "counts" in arrays:
@@ -36,8 +36,8 @@ def read_arrays(arrays: Json, options: ReadOptions) -> Failures:
     notes = [" and ".join(MEANINGS[role] for role in columns)]
     timing = Timing(None, options)
     if "time" in columns and len(columns) > 1 and options.since is not None:
-        return timing.counted(columns, "array", notes, [])
-    return timing.apply(to_intervals(columns, notes), "array", notes, [])
+        return timing.counted(columns, "array", notes, [], {})
+    return timing.apply(to_intervals(columns, notes, {}), "array", notes, [])
 
 
 def _column(name: str, array: ArrayLike) -> Column:

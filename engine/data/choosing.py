@@ -15,6 +15,7 @@ from .columns.survey import BY_LAYOUT, COUNTS, TIMES, Roles, sort_columns
 from .columns.weighing import AGAINST, LEAD, Reading, Weighing
 from .failures import Failures
 from .options import ReadOptions
+from .timeline.amounts import Amounts
 from .timeline.dated import dated_reader
 from .timeline.measured import MEANINGS, measured_reader
 
@@ -61,6 +62,7 @@ def _in_words(groups: Groups) -> str:
 class Choice:
     def __init__(self, evidence: Evidence, by: str | None, options: ReadOptions) -> None:
         self.evidence, self.by, self.options = evidence, by, options
+        self.amounts = Amounts(evidence, options)
         self.found, self.given = sort_columns(evidence, options)
 
     def _read(self, roles: Roles, confirmed: bool = False) -> Groups:
@@ -70,11 +72,12 @@ class Choice:
             roles = roles | ({"index": self.found["index"][0]} if self.found["index"] else {})
             if not (confirmed or self.options.layout or self.given & set(TIMES)):
                 doubts.confirm(evidence, self.found, roles)
-        read = (dated_reader if "date" in roles else measured_reader)(evidence, roles, self.options)
+        read = (dated_reader if "date" in roles else measured_reader)(self.amounts, roles, self.options)
         groups: Groups = {}
         for name, rows in evidence.selection.groups.items():
             try:
-                groups[name] = read(source if self.by is None else f"{source}, {self.by} '{name}'", rows)
+                called = source if self.by is None else f"{source}, {self.by} '{name}'"
+                groups[name] = self.amounts.completed(read(called, rows), called)
             except InputError as error:
                 if self.by is None:
                     raise

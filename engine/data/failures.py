@@ -1,8 +1,9 @@
 """Failure data, in the one form that every layout is read into."""
 
 import datetime as calendar
+import hashlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import cached_property
 
@@ -11,11 +12,14 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..results.answer import Json, about, printable
+from .conditions import Conditions, Fixes
 
 SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0, "weeks": 604800.0}
 ROUNDING = 1e-11
 """Of a time: 0.3 must meet the edge at 0.1 + 0.1 + 0.1."""
 _WHOLE = 1e-4  # of a failure
+RECENT = 0.25
+"""The share of the time so far that counts as recent."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +44,10 @@ class Failures:
     """Failures that `since` left out, which are where the Itô model starts."""
     doubts: tuple[str, ...] = ()
     """Warnings on the time of observation, which every answer passes on."""
+    amounts: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
+    """The effort or the covariates in each interval, by name."""
+    conditions: Conditions = field(default_factory=Conditions)
+    fixes: Fixes = field(default_factory=Fixes)
 
     @cached_property
     def ends(self) -> NDArray[np.float64]:
@@ -81,6 +89,39 @@ class Failures:
         counted = np.interp(times, np.append(0.0, self.ends), np.append(0.0, np.cumsum(self.counts)))
         return exact + np.where(abs(counted - counted.round()) < _WHOLE, counted.round(), counted)
 
+    def spent_by(self, name: str, times: NDArray[np.float64] | float) -> NDArray[np.float64]:
+        """An amount up to each time within the data."""
+        return np.interp(times, np.append(0.0, self.ends), np.append(0.0, np.cumsum(self.amounts[name])))
+
+    @cached_property
+    def step(self) -> float:
+        """The time to which a planned amount refers: the usual interval of counts, or else the unit."""
+        return 1.0 if self.exact.any() else float(np.median(self.lengths))
+
+    def planned(self, name: str) -> float:
+        """An amount in each coming step. Unless it is given it is the recent one, or if that is 0 the mean."""
+        if name in self.conditions.planned:
+            return self.conditions.planned[name]
+        before, whole = self.spent_by(name, self.observed_until * np.array([1 - RECENT, 1]))
+        is_idle = whole == before and name == self.conditions.effort
+        return float(whole if is_idle else (whole - before) / RECENT) * self.step / self.observed_until
+
+    @property
+    def pace(self) -> float:
+        """The effort to come in a unit of time, or 1."""
+        return self.planned(self.conditions.effort) / self.step if self.conditions.effort else 1.0
+
+    @property
+    def worked(self) -> "Failures":
+        """The same failures on the clock of their effort, if they have one."""
+        return self._on_effort if self.conditions.effort else self
+
+    @cached_property
+    def _on_effort(self) -> "Failures":
+        effort = self.amounts[name := str(self.conditions.effort)]
+        kept = (effort > 0) | self.exact
+        return Failures(effort[kept], self.counts[kept], self.exact[kept], name)
+
     def date(self, time: float) -> datetime | None:
         """The date of a time, where the data had dates and the calendar reaches that far."""
         if self.origin is None or self.unit not in SECONDS:
@@ -114,6 +155,13 @@ class Failures:
     def moments(self, times: Iterable[float]) -> str:
         return " to ".join(map(self.moment, times))
 
+    @property
+    def digest(self) -> str:
+        """Stands for the data in a study's identity, so that a moved file resumes and a changed one does not."""
+        arrays = (self.lengths, self.counts, self.exact, *self.amounts.values())
+        conditions = repr(self.conditions).encode() if self.conditions else b""
+        return hashlib.sha256(b"".join(array.tobytes() for array in arrays) + conditions).hexdigest()
+
     def summary(self) -> Json:
         return {
             "faults": self.faults,
@@ -122,10 +170,17 @@ class Failures:
             "unit": self.unit,
             "origin": self.origin,
             "description": self.description,
-        }
+        } | (
+            {"planned": {name: self.planned(name) for name in self.amounts}} if self.conditions.effort else {}
+        )
 
     def __repr__(self) -> str:
         return f"<Failures: {self.description or f'{self.faults} until {self.observed_until:g}'}>"
+
+
+def refuse_uneven(failures: Failures, question: str) -> None:
+    if failures.conditions:
+        raise InputError(f"{question} takes no {failures.conditions.in_words}. Leave that option out.")
 
 
 def sets_in(data: object) -> list[Failures]:

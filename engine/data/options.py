@@ -13,8 +13,12 @@ LAYOUTS = ("gaps", "times", "counts", "cumulative-counts", "tracker")
 ROLES = ("gap", "time", "length", "count", "cumulative-count", "indicator", "date")
 
 
-def _option(help: str) -> Any:
-    return field(default=None, metadata={"help": help})
+UNEVEN = ("effort", "covariate", "planned", "change_points", "change_at", "new_code")
+"""The options that say how testing was uneven."""
+
+
+def _option(help: str, metavar: str = "TEXT") -> Any:
+    return field(default=None, metadata={"help": help, "metavar": metavar})
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,24 @@ class ReadOptions:
     day_first: bool | None = _option("Whether 01/02/2024 is 1 February rather than January 2.")
     decimal: str | None = _option("The decimal mark, point or comma, where 1,234 or 1.234 could be either.")
     encoding: str | None = _option("The text encoding, such as cp1252 or cp932, where it is guessed wrongly.")
+    resolved: str | None = _option(
+        "The dates on which bugs were resolved, where the column's name does not show it; or none.", "COLUMN"
+    )
+    effort: str | None = _option(
+        "Test hours, runs or users in each interval, as the clock. For a running total: cumulative=COLUMN.",
+        "COLUMN",
+    )
+    covariate: list[str] | None = _option(  # noqa: RUF009
+        "An amount in each interval, on which the hazard models depend. Repeatable.", "COLUMN"
+    )
+    planned: list[str] | None = _option(  # noqa: RUF009
+        "The effort in each coming interval, or COLUMN=X for a covariate. Default: as recently.", "X"
+    )
+    change_points: str | None = _option("Look for so many changes of pace.", "N")
+    change_at: list[str] | None = _option(  # noqa: RUF009
+        "The date or time of a known change of pace. Repeatable.", "WHEN"
+    )
+    new_code: bool | None = _option("At each change, new code arrives and the pace stays.")
 
 
 class ReadKeywords(TypedDict, total=False):
@@ -55,6 +77,13 @@ class ReadKeywords(TypedDict, total=False):
     day_first: bool | None
     decimal: str | None
     encoding: str | None
+    resolved: str | None
+    effort: str | int | None
+    covariate: str | Sequence[str] | None
+    planned: float | str | Sequence[str] | Mapping[str, float] | None
+    change_points: int | None
+    change_at: str | float | date | Sequence[str | float | date] | None
+    new_code: bool | None
 
 
 def make_options(given: Mapping[str, object]) -> ReadOptions:
@@ -66,11 +95,15 @@ def make_options(given: Mapping[str, object]) -> ReadOptions:
             raise unknown("reading option", name, names)
         if value is None:
             continue
-        if name in ("column", "where"):
+        if name == "effort" and not isinstance(value, str | int):
+            raise InputError(
+                '--effort names a column. Give a table, such as {"failures": [...], "hours": [...]}.'
+            )
+        if name in ("column", "where", "covariate", "planned", "change_at"):
             values[name] = _pairs(value) or None
-        elif name == "day_first":
+        elif name in ("day_first", "new_code"):
             if value not in (True, False):
-                raise InputError(f"--day-first is {value!r}: give true or false.")
+                raise InputError(f"--{name.replace('_', '-')} is {value!r}: give true or false.")
             values[name] = bool(value)
         else:
             values[name] = str(value).strip()

@@ -22,7 +22,10 @@ from .failures import Failures
 from .formats.files import open_file, open_table
 from .formats.records import from_columns, from_frame, from_records
 from .formats.table import Table
-from .options import ReadOptions, make_options
+from .options import ReadOptions, make_options, number_option
+from .timeline.amounts import planned, with_changes
+from .timeline.dated import time_given
+from .timeline.resolutions import NONE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +50,9 @@ def read(
         if by is not None:
             raise InputError(f"--by is '{by}', but the data is an array, with no columns. Give a table.")
         name = {"times": "times", "counts": "counts", "cumulative-counts": "counts"}.get(options.layout or "")
-        return read_arrays(arrays if source is None else {name or "gaps": source}, options)
+        return _conditioned(
+            read_arrays(arrays if source is None else {name or "gaps": source}, options), options
+        )
     groups = {}
     for group, result in _read_table(table, by, options).items():
         if isinstance(result, InputError):
@@ -88,9 +93,22 @@ def _read_table(table: Table, by: str | None, options: ReadOptions) -> Groups:
     with np.errstate(all="ignore"):
         table = without_footer(shapes.turned(replace(table, decimal=options.decimal)))
         table = shapes.with_months(shapes.without_heading(shapes.stacked(table)))
-        return Choice(
+        groups = Choice(
             Evidence(table, select(table, options.where, by), options.day_first), by, options
         ).read()
+    return {
+        name: _conditioned(data, options) if isinstance(data, Failures) else data
+        for name, data in groups.items()
+    }
+
+
+def _conditioned(failures: Failures, options: ReadOptions) -> Failures:
+    if options.resolved not in (None, NONE) and failures.faults and not len(failures.fixes.reported):
+        raise InputError("--resolved needs a tracker's export, with a row and a date for each report.")
+    # A number is on the clock of the file, as --since is.
+    since = 0.0 if failures.origin else number_option("--since", options.since) or 0.0
+    times = [time_given("--change-at", when, failures) - since for when in options.change_at or []]
+    return with_changes(planned(failures, options.planned), times, options)
 
 
 def _as_table(source: object, options: ReadOptions) -> Table | None:

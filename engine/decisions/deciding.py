@@ -4,20 +4,22 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from ..catalogue.curves import DRIFTING
-from ..catalogue.questions import LEVEL, PATHS
+from ..catalogue.questions import LEVEL
 from ..costs.cost import Cost
 from ..data.failures import Failures
 from ..errors import whole_number
 from ..inference import diagnostics
 from ..inference.bootstrap import bootstrap, bootstrap_choosing, too_few
 from ..inference.draws import Draws
-from ..inference.drifting import MOST_PATHS, Drift
+from ..inference.drifting import MOST_PATHS
 from ..inference.fitted_model import Fit
 from ..inference.fitting import Fits, fit
+from ..inference.posteriors import Posterior, posterior_of
 from ..inference.selection import CONTENDING, PLAUSIBLE, evidence, no_answer, select
+from ..inference.uneven import usual_curves
+from ..models.clocks import OnClocks
 from ..models.curves import Curves
-from ..models.registry import CURVES, Named, lookup_curve
+from ..models.registry import CURVES, Named, is_posterior, lookup_curve
 from ..prediction.second_opinion import second_opinion
 from ..results.answer import Json, Table, about
 from ..results.status import WORDS
@@ -58,7 +60,7 @@ class Decision:
     warnings: list[str]
     curve: Curves | None = None
     """What the values are computed under."""
-    basis: Fits | Drift
+    basis: Fits | Posterior
     fit: Fit | None = None
     alternatives: list[Json] = field(default_factory=list)
     too_calm: bool = False
@@ -75,7 +77,7 @@ class Decision:
             "limit": self.fit and self.fit.limit,
             "models": self.alternatives,
             "data": self.data.summary(),
-            "trend": diagnostics.trend(self.data)._asdict(),
+            "trend": (self.fit._trend if self.fit else diagnostics.trend(self.data))._asdict(),
         }
 
     def tables(self, labels: Mapping[str, str]) -> list[Table]:
@@ -107,24 +109,24 @@ def _own_status(values: dict[str, float], cost: str) -> str:
     return "not-finite" if own == "ok" and math.isinf(values[cost]) else own
 
 
-def _over_paths(failures: Failures, solve: Solver, sampling: Sampling) -> Decision:
-    """The choice minimises the mean cost. Its interval holds what would be best if the path were known."""
-    drift, count = Drift.of(failures), whole_number("resamples", sampling.resamples, 0, MOST_PATHS)
-    curve = drift.paths(PATHS, sampling.seed).mean()
+def _over_draws(basis: Posterior, solve: Solver, sampling: Sampling) -> Decision:
+    """The choice minimises the mean cost. Its interval holds what would be best if the truth were known."""
+    failures, count = basis.data, whole_number("resamples", sampling.resamples, 0, MOST_PATHS)
+    curve = basis.mean(sampling.seed)
     names, (values,) = _answers(solve, curve)
     intervals = dict.fromkeys(names, _NO_INTERVAL)
     if count:
-        intervals = _intervals(solve, drift.paths(count, sampling.seed).draws(), names, sampling.level)
+        intervals = _intervals(solve, basis.draws(count, sampling.seed), names, sampling.level)
     return Decision(
         data=failures,
         level=sampling.level,
-        model=DRIFTING,
+        model=basis.model,
         status=_own_status(values, names[1]),
         values=values,
         intervals=intervals,
-        warnings=[*failures.doubts, *drift.cautions, *too_few(count, sampling.level)],
+        warnings=[*failures.doubts, *basis.cautions, *too_few(count, sampling.level)],
         curve=curve,
-        basis=drift,
+        basis=basis,
     )
 
 
@@ -156,7 +158,7 @@ def _over_fits(
     model = asked.name if asked else None
     fits = fit(
         failures,
-        [*CURVES, *([asked.reference] if asked else [])],
+        [*usual_curves(failures), *([asked.reference] if asked else [])],
         level=sampling.level,
         threads=sampling.threads,
     )
@@ -177,8 +179,8 @@ def _over_fits(
     values, intervals, too_calm = dict.fromkeys(names, math.nan), dict.fromkeys(names, _NO_INTERVAL), False
     if chosen and (resamples := sampling.resamples):
         settings = failures, resamples, sampling.seed, sampling.threads
-        if asked:
-            draws = bootstrap(asked, *settings)
+        if asked or isinstance(chosen._model, OnClocks):
+            draws = bootstrap(chosen._model, *settings)
         else:
             contenders = [CURVES[each.model] for each in fits if each.aic - chosen.aic <= CONTENDING]
             draws = bootstrap_choosing(contenders, Cost(cost.terms).is_finite, *settings)
@@ -219,6 +221,6 @@ def _over_fits(
 def decide(
     failures: Failures, model: Named | None, cost: Cost, solve: Solver, sampling: Sampling
 ) -> Decision:
-    if model == DRIFTING:
-        return _over_paths(failures, solve, sampling.checked())
+    if model and is_posterior(model):
+        return _over_draws(posterior_of(model, failures), solve, sampling.checked())
     return _over_fits(failures, model, cost, solve, sampling.checked())

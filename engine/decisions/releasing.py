@@ -17,6 +17,7 @@ from ..costs.repairs import CostWithRepairTimes, RepairTime
 from ..data import read_failures
 from ..errors import InputError
 from ..inference.diagnostics import is_rising
+from ..inference.fix_times import with_measured
 from ..models.curves import Curves
 from ..models.registry import Named, model_named
 from ..models.tasks import floor_time
@@ -200,9 +201,9 @@ def release(
     fix_cost: float,
     field_cost: float,
     fix_slope: float = 0.0,
-    fix_time: float | RepairTime = 1.0,
+    fix_time: float | str | RepairTime = 1.0,
     field_slope: float | None = None,
-    field_time: float | RepairTime = 1.0,
+    field_time: float | str | RepairTime = 1.0,
     warranty: float = math.inf,
     arrival_rate: float | None = None,
     service_rate: float | None = None,
@@ -218,12 +219,13 @@ def release(
 
     Args:
         data: What `read_failures` takes or returns.
-        model: A curve from `relgrid models`, a `Curve`, a curve file, or "drifting". By default, the best curve by AIC
-            that has a finite cost.
+        model: A curve from `relgrid models`, a `Curve`, a model file, "drifting" or "bayes". By default, the best curve
+            by AIC that has a finite cost.
         test_cost: The cost of a unit of test time.
         fix_cost, field_cost: The cost of a unit of repair time, in testing and after release.
         fix_time, field_time: The time of a repair at the start of testing, and just after release. Each may be a
-            function, of the time tested or of the time since release.
+            function, of the time tested or of the time since release; or "measured", for the mean
+            time that the data's bugs took.
         fix_slope, field_slope: How those times grow with time. By default they do not.
         warranty: How long repairs are paid after release.
         arrival_rate, service_rate, load_slope: M/M/1 usage, which gives `field_slope`.
@@ -240,7 +242,8 @@ def release(
     """
     arguments = locals()
     given = {p.name: arguments[p.name] for p in (*COSTS, *USAGE, *FLOOR)}
-    model = model_named(model, "a release time")
+    model, failures = model_named(model, "a release time"), read_failures(data)
+    given, doubts = with_measured(given, failures)
     given |= _slope_from_usage(given)
     functions = {name: given.pop(name) for name in ("fix_time", "field_time") if callable(given[name])}
     inputs = settings("release", COSTS, given, optional=(*USAGE, *FLOOR))
@@ -249,7 +252,7 @@ def release(
     cost = Cost.of_release(inputs, threads)
     if functions:
         cost = CostWithRepairTimes(cost.terms, functions=functions)
-    failures = read_failures(data)
     solve = functools.partial(_solve, cost, inputs, failures.observed_until)
     decision = decide(failures, model, cost, solve, Sampling(level, resamples, seed, threads))
+    decision.warnings.extend(doubts)
     return Release(decision, cost, {**inputs, **dict.fromkeys(functions, "a function")})

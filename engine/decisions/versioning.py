@@ -14,7 +14,7 @@ from ..catalogue.ito import MODEL, STEP
 from ..catalogue.questions import COUNTING_STEP, LEVEL
 from ..catalogue.version_up import EFFORTS, TARGET
 from ..data import read_failures
-from ..data.failures import Failures
+from ..data.failures import Failures, refuse_uneven
 from ..errors import InputError, unknown, whole_number
 from ..inference import diagnostics
 from ..inference.bootstrap import too_few
@@ -45,7 +45,7 @@ class _Window:
 def _read_window(data: "DataSource", by: str | None, reading: Json) -> _Window:
     if isinstance(data, Failures) and (by or reading):
         raise InputError("by, since and the other reading options need a file or a table, not Failures.")
-    whole = read_failures(data, **reading)
+    refuse_uneven(whole := read_failures(data, **reading), "A version-up")
     parts = read_failures(data, by=by, **reading) if by else {}
     return _Window(whole, {name: part for name, part in parts.items() if part.faults})
 

@@ -13,6 +13,7 @@ from ..data import read_failures
 from ..data.cells.dates import is_date
 from ..data.cells.numerals import is_number
 from ..data.timeline.dated import time_given
+from ..inference.fix_times import with_measured
 from ..models.registry import Named, model_named
 from ..parameters import naming
 from ..results.answer import Answer, Json, Table, about
@@ -73,9 +74,9 @@ def warranty(
     field_cost: float,
     lifecycle: float,
     fix_slope: float = 0.0,
-    fix_time: float = 1.0,
+    fix_time: float | str = 1.0,
     field_slope: float = 0.0,
-    field_time: float = 1.0,
+    field_time: float | str = 1.0,
     user_share: float = 0.0,
     user_cap: float = math.inf,
     released_at: float | str | date = 0.0,
@@ -92,7 +93,8 @@ def warranty(
         team_cost: The cost of the support team per unit of the free period.
         fix_cost, field_cost: The cost of a unit of repair time, in the free period and after it.
         lifecycle: The length of the product's life.
-        fix_time, field_time: The time of a repair at the start of the free period, and just after it.
+        fix_time, field_time: The time of a repair at the start of the free period, and just after it; or
+            "measured", for the mean time that the data's bugs took.
         fix_slope, field_slope: How those times grow with time.
         user_share: The user's share of repair costs after the free period.
         user_cap: The most that the user may expect to pay.
@@ -112,8 +114,10 @@ def warranty(
     model, failures, start = model_named(model, "a warranty"), read_failures(data), str(released_at)
     if failures.origin is not None and is_date(start) and not is_number(start):
         given["released_at"] = time_given("released_at", start, failures)
+    given, doubts = with_measured(given, failures)
     inputs = settings("warranty", (*COSTS, CAP, RELEASED_AT), given)
     cost = Cost.of_warranty(inputs, threads)
     sampling = Sampling(level, resamples, seed, threads)
     decision = decide(failures, model, cost, lambda curves: cost.free_period(curves)._asdict(), sampling)
+    decision.warnings.extend(doubts)
     return Warranty(decision, inputs)

@@ -13,36 +13,23 @@ from relgrid.kernels.status import OK
 
 from ..data.failures import Failures
 from ..errors import whole_number
+from ..models.clocks import OnClocks, on_calendar
 from ..models.curves import Curves
-from ..models.model import GrowthModel
+from ..models.model import GrowthModel, Model
 from ..threads import in_order
 from ..values import Floats, Mask
 from .draws import Draws
-from .fitted_model import has_state, mark_near_limits
 from .maximum_likelihood import fitter
-from .samples import Samples
-from .selection import best_of_each
+from .records import best_of_each, has_state, mark_near_limits
+from .samples import Samples, coarsened
+from .uneven import adapted, fitter_for
 
-_MOST_INTERVALS = 1000
 PIECE = 125  # resamples that share a random stream, whatever the number of threads
-
-
-def _coarsened(failures: Failures) -> tuple[Floats, Floats, Floats]:
-    """Long data as some 300 counts, finest at the start. That keeps nearly all it says about a smooth curve."""
-    size, exact = len(failures.lengths), failures.exact.astype(float)
-    if size <= _MOST_INTERVALS:
-        return failures.lengths, failures.counts, exact
-    places = np.concatenate([np.geomspace(1, size / 256, 32), np.linspace(1, size, 256)]).astype(int)
-    ends = failures.ends
-    edges = np.unique(np.concatenate([ends[places - 1], np.linspace(0, ends[-1], 33)[1:]]))
-    edges = np.unique(ends[np.minimum(np.searchsorted(ends, edges[edges > 0]), size - 1)])
-    counts = np.bincount(np.searchsorted(edges, ends), failures.counts + exact, len(edges)).astype(float)
-    return np.diff(edges, prepend=0.0), counts, np.zeros(len(edges))
 
 
 def resampled_sets(failures: Failures, resamples: int, seed: int, piece: int) -> Samples:
     """The resamples from number piece·PIECE on. They are the same whatever model is fitted to them."""
-    lengths, counts, exact = _coarsened(failures)
+    lengths, counts, exact = failures.lengths, failures.counts, failures.exact * 1.0
     count, random = min(PIECE, resamples - piece * PIECE), np.random.default_rng([seed, piece * PIECE])
     bounds = np.add.outer(np.arange(count), np.arange(2)) * len(lengths)
     drawn = (random.poisson(means, (count, len(means))).astype(float).ravel() for means in (counts, exact))
@@ -50,19 +37,23 @@ def resampled_sets(failures: Failures, resamples: int, seed: int, piece: int) ->
 
 
 def resampled_records(
-    model: GrowthModel, failures: Failures, resamples: int, seed: int, threads: int | None
+    model: Model, failures: Failures, resamples: int, seed: int, threads: int | None
 ) -> Floats:
     resamples, seed = whole_number("resamples", resamples, 1, 10**6), whole_number("seed", seed, 0)
 
+    own = fitter_for(adapted([model], failures)[0], failures)
+
     def fitted(piece: int) -> Floats:
-        return fitter(model)(resampled_sets(failures, resamples, seed, piece))
+        return on_calendar(own.refit(resampled_sets(own.data, resamples, seed, piece)), failures)
 
-    return np.vstack(list(in_order(fitted, range(-(-resamples // PIECE)), threads)))
+    # The first piece goes alone where the others start from the search that it makes.
+    first = [fitted(0)] if isinstance(model, OnClocks) else []
+    return Curves.joined(
+        [*first, *in_order(fitted, range(len(first), -(-resamples // PIECE)), threads)]
+    ).states
 
 
-def bootstrap(
-    model: GrowthModel, failures: Failures, resamples: int, seed: int, threads: int | None
-) -> Draws:
+def bootstrap(model: Model, failures: Failures, resamples: int, seed: int, threads: int | None) -> Draws:
     """The curve of each resample that has one. Where a resample has no finite estimate, it is the limiting curve."""
     records = resampled_records(model, failures, resamples, seed, threads)
     return Draws.of(Curves.of(records[has_state(records)]))
@@ -78,9 +69,10 @@ def bootstrap_choosing(
 ) -> Draws:
     """The same with the model chosen anew in each resample, if possible among the curves that are `preferred`."""
     resamples, seed = whole_number("resamples", resamples, 1, 10**6), whole_number("seed", seed, 0)
+    data = coarsened(failures.worked)
 
     def chosen(piece: int) -> Floats:
-        samples = resampled_sets(failures, resamples, seed, piece)
+        samples = resampled_sets(data, resamples, seed, piece)
         records = np.array([fitter(model)(samples) for model in models])
         for model, own in zip(models, records, strict=True):
             mark_near_limits(model, own, np.full(len(own), failures.faults))
@@ -89,9 +81,11 @@ def bootstrap_choosing(
         liked = sound.copy()
         liked[sound] = preferred(Curves.of(records[sound]))
         best = best_of_each(criteria, sound, liked)
-        return records[best, np.arange(len(best))][best >= 0]
+        return on_calendar(records[best, np.arange(len(best))][best >= 0], failures)
 
-    return Draws.of(Curves.of(np.vstack(list(in_order(chosen, range(-(-resamples // PIECE)), threads)))))
+    return Draws.of(
+        Curves.of(Curves.joined(list(in_order(chosen, range(-(-resamples // PIECE)), threads))).states)
+    )
 
 
 def too_few(resamples: int, level: float) -> list[str]:

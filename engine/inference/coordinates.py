@@ -149,7 +149,7 @@ def coordinates_of(curve: Curve) -> Coordinates:
     z = random.standard_normal((len(turns), count)) * np.take(_SPREADS, turns % len(_SPREADS))
     # A bound far from 0 is in the user's own unit of time, so these values keep to none.
     width, is_real, falls = high - low, np.isinf(low) & np.isinf(high), np.isinf(low) & np.isfinite(high)
-    edge: Floats = np.where(falls, high, low)
+    edge = np.asarray(np.where(falls, high, low), float)
     moves = np.where(
         is_real,
         np.sinh(z),

@@ -65,6 +65,8 @@ def is_burst(failures: Failures) -> bool:
 
 
 def trend(failures: Failures) -> Trend:
+    """On the clock of the effort, where there is one."""
+    failures = failures.worked
     exact = failures.exact.astype(float)
     middle = int(np.searchsorted(np.cumsum(failures.counts + exact), failures.faults / 2)) + 1
     # Observation that stops at a failure makes that one no evidence.
@@ -84,6 +86,7 @@ def trend(failures: Failures) -> Trend:
 
 def is_rising(failures: Failures) -> bool:
     """Whether failures clearly speed up at the end. The last quarter decides if it can, then the half, then all."""
+    failures = failures.worked
     for share in (0.75, 0.5, 0):
         found = trend(between(failures, last_edge(failures, share * failures.observed_until), None))
         if found.grows or found.laplace > _SIGNIFICANT_LATE:

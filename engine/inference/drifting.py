@@ -15,9 +15,10 @@ from relgrid.kernels.drift import paths as kernel
 from relgrid.kernels.drift import posterior, prior
 from relgrid.kernels.growth import layout as k
 
+from ..catalogue.curves import DRIFTING
 from ..catalogue.questions import PATHS
 from ..data.failures import Failures
-from ..errors import InputError
+from ..errors import InputError, whole_number
 from ..models.curves import Curves
 from ..threads import in_order
 from ..values import Floats
@@ -48,10 +49,14 @@ def _normalised(weights: Floats) -> Floats:
 
 
 def binned(sets: Sequence[Failures]) -> tuple[Floats, Floats]:
-    """Each history's span, and its counts and exposures in bins."""
+    """Each history's span, and its counts and exposures in bins.
+
+    With an effort, the span is the time that the past would have taken at the pace planned. So the future's clock is
+    the calendar.
+    """
     bins, spans = np.empty((len(sets), 2 * k.BINS)), np.empty(len(sets))
-    posterior.binned(*Samples.of(sets), bins, spans)
-    return spans, bins
+    posterior.binned(*Samples.of([data.worked for data in sets]), bins, spans)
+    return spans / [data.pace for data in sets], bins
 
 
 def _posteriors(sets: Sequence[Failures]) -> tuple[Floats, Floats]:
@@ -137,6 +142,8 @@ class Drift:
     """As `kernels/drift/posterior.py` describes."""
     weights: Floats
 
+    model = DRIFTING
+
     @classmethod
     def of(cls, data: Failures) -> "Drift":
         (span,), (members,) = _posteriors([data])
@@ -154,7 +161,13 @@ class Drift:
     @property
     def cautions(self) -> list[str]:
         few = f"With fewer than {_HANDFUL} failures, the forecast rests mostly on how other projects went."
-        return [few] if self.data.faults < _HANDFUL else []
+        return ([few] if self.data.faults < _HANDFUL else []) + self.data.conditions.unused_by(DRIFTING)
+
+    def draws(self, count: int, seed: int) -> Draws:
+        return self.paths(whole_number("resamples", count, 1, MOST_PATHS), seed).draws()
+
+    def mean(self, seed: int = 0) -> Curves:
+        return self.paths(PATHS, seed).mean()
 
     def paths(self, count: int = PATHS, seed: int = 0, reach: float = math.inf) -> RatePaths:
         """Up to `reach` after the end of the data. A longer reach gives the same paths, continued."""

@@ -8,65 +8,54 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relgrid.kernels import status as codes
 from relgrid.kernels.growth import layout as k
 
 from ..data.failures import Failures
+from ..data.timeline.window import between, last_edge
 from ..errors import InputError
+from ..models.changes import Changing
+from ..models.clocks import OnClocks, log_pace, on_calendar
 from ..models.curves import Curves
 from ..models.gaps import GapModel
-from ..models.model import BuiltInCurve, GrowthModel, Model, State, SurfaceModel
+from ..models.hazards import Hazard
+from ..models.model import GrowthModel, Model, State, SurfaceModel
+from ..models.phases import PhaseType
 from ..models.registry import limit_of
 from ..models.written import Curve
 from ..parameters import NON_NEGATIVE_OR_INFINITE, Parameter
 from ..results.answer import Json, about, show
 from ..results.status import WORDS
-from ..values import Floats, Mask, checked
+from ..values import Floats, checked
 from . import diagnostics
+from .bootstrap import resampled_records
+from .change_fits import ChangeFitter
 from .criteria import criteria
+from .draws import percentiles
 from .formula_fits import runs_of
 from .profiles import FormulaRegion
+from .records import LARGEST_TOTAL, has_state
 from .regions import Region
 
 if TYPE_CHECKING:
     import pandas
 
-LARGEST_TOTAL = 1000  # times the faults seen
 LIKELIHOOD, SQUARES = METHODS = "maximum-likelihood", "least-squares"
 _TIME = Parameter("time", "t", "a time on the data's clock", NON_NEGATIVE_OR_INFINITE)
+_RESAMPLES = 500  # behind the intervals of a model on clocks
+_SIGNIFICANT = 0.05
 _LATER = np.geomspace(1, 1e6, 121)  # spans, over which a formula is checked
-
-
-def mark_near_limits(model: Model, records: Floats, faults: Floats) -> None:
-    """A maximum can be finite and still put the total beyond all reason."""
-    rows = np.flatnonzero(records[:, k.STATUS] == codes.OK)
-    if isinstance(model, Curve):
-        totals = Curves.of(records[rows]).expected(0.0, np.inf)[:, 0]
-        records[rows[np.isfinite(totals) & (totals > LARGEST_TOTAL * faults[rows])], k.STATUS] = (
-            codes.NEAR_LIMIT
-        )
-    elif model.names[0] == "N" or (isinstance(model, BuiltInCurve) and model.has_total):
-        totals = model.parameters_of(records[rows], faults[rows])[0]
-        records[rows[~(totals < LARGEST_TOTAL * faults[rows])], k.STATUS] = codes.NEAR_LIMIT
-    elif model.name == "geometric":  # its first rate has no bound where the first gaps are 0
-        rows = rows[np.isinf(model.parameters_of(records[rows], faults[rows])[0])]
-        records[rows, k.STATUS], records[rows, k.AT_EDGE] = codes.NO_FINITE_MLE, 1
 
 
 def has_power(model: Model) -> bool:
     return isinstance(model, GapModel) and model.has_power
 
 
-def has_state(records: Floats) -> Mask:
-    """Whether a fit describes a process that can be run on, as a limiting model does too."""
-    return np.isfinite(records[..., k.LOGLIK]) & (records[..., k.AT_EDGE] == 0)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """`model`, `method`, `status`, `loglik`, `aic`, `bic`, `parameters`, `intervals`, `limit` and `goodness`.
 
-    It has `criteria` too; for a curve `mean`, `intensity` and `bands`; for a formula `at_bounds` and `not_identified`.
+    It has `criteria` too; for a curve `mean`, `intensity` and `bands`; for a formula `at_bounds` and `not_identified`;
+    and `change_points`.
     """
 
     _model: Model
@@ -98,10 +87,28 @@ class Fit:
     def _curves(self) -> Curves:
         return Curves.of(self._record)
 
+    @property
+    def _free(self) -> int:
+        """The parameters that count. The shares of phases add up to 1."""
+        return len(self._model.parameters) - isinstance(self._model, PhaseType)
+
+    @cached_property
+    def _trend(self) -> diagnostics.Trend:
+        """The data's own. Where that shows no growth, covariates or a change may have hidden it."""
+        data, own = self._failures, diagnostics.trend(self._failures)
+        if own.grows or self.status != "ok":
+            return own
+        if self._changes:
+            data = between(data, last_edge(data, self._changes[-1][1]["time"]), None)
+        elif isinstance(self._model, Hazard) and self._model.covariates:
+            left = np.maximum(self._curves.expected(np.append(0, data.ends), np.inf)[0], 1e-300)
+            data = Failures(-np.diff(np.log(left)), data.counts, data.exact)
+        return evened if data is not self._failures and (evened := diagnostics.trend(data)).grows else own
+
     def _criterion(self, penalty: float) -> float:
         # Eq. 33 leaves out the first gap, so it is a likelihood of other data than the rest.
         usable = self._record[k.FAMILY] != k.LV_BAYES and math.isfinite(self.loglik)
-        return penalty * len(self._model.parameters) - 2 * self.loglik if usable else math.nan
+        return penalty * self._free - 2 * self.loglik if usable else math.nan
 
     @cached_property
     def aic(self) -> float:
@@ -141,10 +148,56 @@ class Fit:
                 name: x for name, x in self._named(self._model).items() if name not in (*ends, *self._runs[1])
             }
             return {"model": ", ".join(f"{name} → {end:g}" for name, end in ends.items()), "parameters": rest}
+        if isinstance(self._model, OnClocks) and (found := self._limit_on_clocks(self._model)):
+            return found
         limit = limit_of(State(self._record)) if has_state(self._record) else "burst"
         if isinstance(limit, str):
             return {"model": limit, "parameters": {}}
         return {"model": limit.name, "parameters": self._named(limit)}
+
+    def _limit_on_clocks(self, model: OnClocks) -> Json | None:
+        """None where only the curve under change points has run into its limit."""
+        if isinstance(model, Changing):
+            edges = np.equal(model.base.moves, k.EVEN) & (self._record[[k.X, k.Y]] == 0)
+            return None if edges.any() or self._record[k.AT_EDGE] else {"model": "rho → 0", "parameters": {}}
+        values = self._named(model)
+        if not values["a"] > LARGEST_TOTAL * self._failures.faults:
+            return {"model": "a coefficient → inf", "parameters": {}}
+        return {"model": "a → inf", "parameters": {name: x for name, x in values.items() if "beta_" in name}}
+
+    @cached_property
+    def change_points(self) -> list[Json]:
+        """In the order of time: each one's `time`, `date`, `rho` or `added`, whether `estimated`, and `p_value`."""
+        if not (self._changes and isinstance(self._model, Changing)):
+            return []
+        tests = ChangeFitter(self._model, self._failures).tests(None).tolist()
+        return [each | {"p_value": tests[place]} for place, each in self._changes]
+
+    @property
+    def _changes(self) -> list[tuple[int, Json]]:
+        """The same without their tests, each with its place in the model."""
+        if not (isinstance(model := self._model, Changing) and self._runs_on):
+            return []
+        size, (sizes, times) = (
+            "added" if model.conditions.new_code else "rho",
+            model.changes_in(self._record).tolist(),
+        )
+        return [
+            (
+                j,
+                {"time": times[j], "date": self._failures.date(times[j]), size: sizes[j]}
+                | {"estimated": j < model.conditions.unknown_changes},
+            )
+            for j in np.argsort(times).tolist()
+        ]
+
+    @property
+    def _doubtful_changes(self) -> list[str]:
+        return [
+            f"The change at {self._failures.moment(each['time'])} may be chance (p = {each['p_value']:.2g})."
+            for each in self.change_points
+            if not each["p_value"] <= _SIGNIFICANT
+        ]
 
     @cached_property
     def _runs(self) -> tuple[dict[str, float], list[str]]:
@@ -171,6 +224,8 @@ class Fit:
                 f"cannot tell {' and '.join(loose)} apart" if len(loose) > 1 else f"does not set {loose[0]}"
             )
             found.append(f"Under {self.model} the data {what}: other values fit as well.")
+        if self._failures.conditions.covariates and not isinstance(self._model, Hazard):
+            found.append(f"{self.model} takes no covariates. The hazard models do.")
         if isinstance(self._model, Curve) and self._runs_on:
             times = self._failures.observed_until * _LATER
             if (falls := np.isnan(self._curves.expected(times[:-1], times[1:])[0])).any():
@@ -181,18 +236,41 @@ class Fit:
 
     @cached_property
     def _region(self) -> Region | FormulaRegion:
+        record, data = self._record[: k.FORMULA_RECORD].copy(), self._failures.worked
+        record[k.LOGLIK] -= log_pace(self._failures)
         if isinstance(self._model, Curve):
-            return FormulaRegion(self._model, self._record, self._failures, self._level)
+            return FormulaRegion(self._model, record, data, self._level)
         assert isinstance(self._model, SurfaceModel)
-        specification = self._model.specification(self._record[k.SETTING])
-        return Region(specification, self._record, self._failures, self._level)
+        return Region(self._model.specification(record[k.SETTING]), record, data, self._level)
+
+    @cached_property
+    def _plausible(self) -> Floats:
+        """States that `_bounds` makes an interval of: the likelihood region, or for a model on clocks resamples."""
+        if not isinstance(self._model, OnClocks):
+            return on_calendar(self._region.states, self._failures)
+        records = resampled_records(self._model, self._failures, _RESAMPLES, 0, None)
+        return Curves.joined([self._record[None], records[has_state(records)]]).states
+
+    def _bounds(self, values: Floats) -> Floats:
+        """[low or high, column], from a row for each of `_plausible`."""
+        if isinstance(self._model, OnClocks):
+            return np.array([percentiles(column, self._level) for column in values.T]).T
+        return np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
-        """By profile likelihood, so least squares has none. A bound that the data does not set is infinite, or 0."""
+        """By profile likelihood, or by bootstrap for hazards, phases and change points. Least squares has none.
+
+        A bound that the data does not set is infinite, or 0.
+        """
         if self.status != "ok" or self.method == SQUARES:
             return {}
-        ranges = self._region.parameter_ranges(lambda s: self._model.parameters_of(s, self._failures.faults))
+        if isinstance(self._model, OnClocks):
+            ranges = self._bounds(self._model.parameters_of(self._plausible).T).T
+        else:
+            ranges = self._region.parameter_ranges(
+                lambda s: self._model.parameters_of(s, self._failures.faults)
+            )
         return {
             name: (low, high) for name, (low, high) in zip(self._model.names, ranges.tolist(), strict=True)
         }
@@ -213,7 +291,7 @@ class Fit:
         if not has_state(self._record):
             return {}
         times, seen, expected = diagnostics.expected_counts(self._model, self._record, self._failures)
-        return criteria(seen[times > 0], expected[times > 0], len(self._model.parameters))
+        return criteria(seen[times > 0], expected[times > 0], self._free)
 
     def _at(self, times: ArrayLike, states: Floats) -> Floats:
         """[mean or intensity, state, *the shape of times]."""
@@ -240,25 +318,35 @@ class Fit:
     def _bands(self, times: ArrayLike) -> dict[str, Floats]:
         own = self._at(times := np.ravel(times), self._record)
         has_region = self._runs_on and self.method != SQUARES
-        region = self._at(times, self._region.states) if has_region else np.full(own.shape, np.nan)
+        region = self._at(times, self._plausible) if has_region else np.full(own.shape, np.nan)
         found = {"time": times.astype(float)}
         for name, (estimate,), values in zip(("mean", "intensity"), own, region, strict=True):
-            found |= {
-                name: estimate,
-                f"{name}_low": np.fmin.reduce(values),
-                f"{name}_high": np.fmax.reduce(values),
-            }
+            found |= zip(
+                (name, f"{name}_low", f"{name}_high"), (estimate, *self._bounds(values)), strict=True
+            )
         return found
 
     def bands(self, times: ArrayLike) -> "pandas.DataFrame":
-        """A row for each time: `mean` and `intensity`, each with the `_low` and `_high` of its profile interval."""
+        """A row for each time: `mean` and `intensity`, each with the `_low` and `_high` of its interval."""
         import pandas as pd
 
         return pd.DataFrame(self._bands(times))
 
-    def _content(self) -> Json:
+    def _content(self, in_full: bool = True) -> Json:
+        """What takes resamples or simulations is left out, unless it is asked for `in_full`."""
         names = ("model", "status", "loglik", "aic", "bic", "parameters", "intervals", "limit", "goodness")
-        content = {name: getattr(self, name) for name in (*names, "method", "criteria")}
+        content: Json = {
+            name: {}
+            if name == "intervals" and isinstance(self._model, OnClocks) and not in_full
+            else getattr(self, name)
+            for name in (*names, "method", "criteria")
+        }
+        if isinstance(self._model, Changing):
+            content["change_points"] = self.change_points if in_full else [each for _, each in self._changes]
+        elif isinstance(self._model, Hazard):
+            content["covariates"] = self._model.covariates
+        elif isinstance(self._model, PhaseType):
+            content["phases"] = self._model.phases
         if isinstance(self._model, Curve):
             content |= {
                 "mean": self._model.mean,
@@ -277,7 +365,7 @@ class Fit:
     def _estimate(self) -> str:
         if self.limit:
             parts = filter(None, [self.limit["model"], show(self.limit["parameters"])])
-            return f"limit: {('; ' if isinstance(self._model, Curve) else ' ').join(parts)}"
+            return f"limit: {('; ' if isinstance(self._model, Curve | Hazard) else ' ').join(parts)}"
         return show(self.parameters) if self.status == "ok" else ""
 
     def __repr__(self) -> str:

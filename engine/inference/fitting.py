@@ -14,20 +14,24 @@ from relgrid.kernels.status import FAILURE_AT_TIME_ZERO
 from ..catalogue.questions import LEVEL
 from ..data import read_failures
 from ..data.failures import Failures, sets_in
-from ..errors import unknown, whole_number
+from ..errors import InputError, unknown, whole_number
+from ..models.clocks import OnClocks, on_calendar
+from ..models.hazards import Hazard
 from ..models.model import GrowthModel, Model
-from ..models.registry import CURVES, MODELS, Names, lookup_curve, models_named
+from ..models.registry import MODELS, Names, lookup_curve, models_named
 from ..models.written import as_formula
 from ..results.answer import Answer, Json, Table, about
 from ..results.status import ADVICE
 from ..threads import in_order
 from ..values import single
 from . import diagnostics
-from .fitted_model import LIKELIHOOD, METHODS, SQUARES, Fit, has_power, mark_near_limits
+from .fitted_model import LIKELIHOOD, METHODS, SQUARES, Fit, has_power
 from .formula_fits import fit_formula
 from .maximum_likelihood import Fitter, fit_with_each, fitter
+from .records import mark_near_limits
 from .samples import Samples
 from .selection import BURST, best_of, cautions, no_answer, no_growth, ranked
+from .uneven import adapted, fitter_for, is_uneven, usual_curves, with_subsets
 
 if TYPE_CHECKING:
     import pandas
@@ -36,6 +40,14 @@ if TYPE_CHECKING:
 
 Key = TypeVar("Key")
 _THREADED_FROM = 2000  # intervals: with fewer, threads do not pay for the profile intervals
+_MOST_LISTED = 8  # parameters in a sentence
+
+
+def _change_in_words(data: Failures, change: Json) -> str:
+    when = f"{'On' if change['date'] else 'At'} {data.moment(change['time'])}"
+    if "rho" in change:
+        return f"{when} the pace became {change['rho']:.2g} times as fast (p = {change['p_value']:.2g})."
+    return f"{when} new code added a = {about(change['added'])} (p = {change['p_value']:.2g})."
 
 
 class Fits(Answer):
@@ -74,7 +86,7 @@ class Fits(Answer):
 
     @cached_property
     def trend(self) -> diagnostics.Trend:
-        return diagnostics.trend(self.data)
+        return (self.best or self[0])._trend
 
     @cached_property
     def warnings(self) -> list[str]:  # type: ignore[override]
@@ -86,6 +98,7 @@ class Fits(Answer):
         else:
             found += [f"{word}: {ADVICE[word]}" for word in dict.fromkeys(fit.status for fit in self)]
         found += [note for fit in self if fit is not self.best for note in fit._notes]
+        found += self._shown._doubtful_changes
         return found if self.best and self.trend.grows else [*found, no_answer(self.data)]
 
     @property
@@ -106,7 +119,10 @@ class Fits(Answer):
         )
         listed = ", ".join(estimates)
         how = "By least squares" if by_squares else f"With {self.level * 100:g}% intervals"
-        return f"{opening} for {data}: {self.best.model}. {how}, {listed}."
+        if len(self.best.parameters) > _MOST_LISTED:
+            listed = f"{listed.partition('), ')[0]})"
+        changes = (_change_in_words(self.data, each) for each in self.best.change_points)
+        return " ".join([f"{opening} for {data}: {self.best.model}. {how}, {listed}.", *changes])
 
     @property
     def _shown(self) -> Fit:
@@ -139,8 +155,15 @@ class Fits(Answer):
         tables = [Table("", header, rows)]
         if (best := self.best) and best.intervals:
             rows = [[name, best.parameters[name], *bounds] for name, bounds in best.intervals.items()]
-            title = f"{best.model}, with {self.level * 100:g}% profile-likelihood intervals"
+            kind = "bootstrap" if isinstance(best._model, OnClocks) else "profile-likelihood"
+            title = f"{best.model}, with {self.level * 100:g}% {kind} intervals"
             tables.append(Table(title, ["parameter", "estimate", "from", "to"], rows))
+        if changes := self._shown.change_points:
+            size = "added" if self.data.conditions.new_code else "rho"
+            rows = [[self.data.when(c["time"]), c["estimated"], c[size], c["p_value"]] for c in changes]
+            tables.append(
+                Table(f"Change points under {self._shown.model}", ["when", "estimated", size, "p"], rows)
+            )
         if bands := self._bands():
             rows = np.column_stack(list(bands.values())).tolist()
             tables.append(
@@ -169,12 +192,13 @@ class Fits(Answer):
         return [f._beside({name: getattr(f, name) for name in names} | f.goodness) for f in self]
 
     def _content(self) -> Json:
+        shown = self._shown
         return {
             "data": self.data.summary(),
             "trend": self.trend._asdict(),
             "best": self.best and self.best.model,
             "level": self.level,
-            "fits": list(in_order(Fit._content, self._fits, self._threads)),
+            "fits": list(in_order(lambda fit: fit._content(fit is shown), self._fits, self._threads)),
         } | ({"at": {"model": self._shown.model, **self._bands()}} if self._times else {})
 
 
@@ -225,6 +249,31 @@ def _all_at_time_zero(failures: Failures) -> bool:
     return failures.lengths[0] == 0 and 0 < failures.faults == np.count_nonzero(failures.ends == 0)
 
 
+def _fit_uneven(
+    data: Failures, models: Sequence[Model], power: int | None, level: float, threads: int | None, method: str
+) -> Fits:
+    """Models on clocks have fitters of their own. The others are fitted on the clock of the effort."""
+    curves = [model for model in models if data.conditions or isinstance(model, GrowthModel)]
+    every = [*adapted(curves, data), *(model for model in models if model not in curves)]
+    own, plain = (
+        [m for m in every if isinstance(m, OnClocks)],
+        [m for m in every if not isinstance(m, OnClocks)],
+    )
+    if own and method == SQUARES:
+        raise InputError(
+            f"With phases, covariates or change points, {own[0].name} is fitted by maximum likelihood alone."
+        )
+    fits = [
+        dataclasses.replace(each, _record=on_calendar(each._record[None], data)[0], _failures=data)
+        for each in (_fit_even([data.worked], plain, power, level, threads, method)[0] if plain else ())
+    ]
+    # A hazard's fit is mostly Python, which threads only slow down.
+    slow = threads if any(not isinstance(model, Hazard) for model in own) else 1
+    records = in_order(lambda model: on_calendar(fitter_for(model, data).fit(), data)[0], own, slow)
+    fits += [Fit(model, record, data, level) for model, record in zip(own, records, strict=True)]
+    return Fits(data, fits, level, threads)
+
+
 def fit_each(
     sets: Sequence[Failures],
     models: Sequence[Model],
@@ -232,6 +281,20 @@ def fit_each(
     level: float = 0.9,
     threads: int | None = None,
     method: str = LIKELIHOOD,
+) -> list[Fits]:
+    if not (is_uneven(models, sets[0]) or any(data.conditions for data in sets)):
+        return _fit_even(sets, models, power, level, threads, method)
+    within = threads if len(sets) == 1 else 1
+    return list(in_order(lambda data: _fit_uneven(data, models, power, level, within, method), sets, threads))
+
+
+def _fit_even(
+    sets: Sequence[Failures],
+    models: Sequence[Model],
+    power: int | None,
+    level: float,
+    threads: int | None,
+    method: str,
 ) -> list[Fits]:
     if method == SQUARES:
         models = curves = [as_formula(lookup_curve(model.reference, "least squares")) for model in models]
@@ -262,6 +325,7 @@ def fit(  # type: ignore[overload-overlap]
     models: Names = ...,
     *,
     method: str = ...,
+    subsets: bool = ...,
     power: int | None = ...,
     level: float = ...,
     threads: int | None = ...,
@@ -272,6 +336,7 @@ def fit(  # type: ignore[overload-overlap]
     models: Names = ...,
     *,
     method: str = ...,
+    subsets: bool = ...,
     power: int | None = ...,
     level: float = ...,
     threads: int | None = ...,
@@ -282,6 +347,7 @@ def fit(
     models: Names = ...,
     *,
     method: str = ...,
+    subsets: bool = ...,
     power: int | None = ...,
     level: float = ...,
     threads: int | None = ...,
@@ -291,6 +357,7 @@ def fit(
     models: Names = None,
     *,
     method: str = LIKELIHOOD,
+    subsets: bool = False,
     power: int | None = None,
     level: float = 0.9,
     threads: int | None = None,
@@ -302,6 +369,7 @@ def fit(
             list or dict of results, which has `to_pandas()` too.
         models: A name from `relgrid models`, a `Curve` or a curve file; or several. By default, all built-in ones.
         method: "maximum-likelihood", ranked by AIC, or "least-squares" on the cumulative counts, ranked by MSE.
+        subsets: Fit each hazard model with every subset of the data's covariates.
         power: 1 or 2, to fix the form of ψ in Littlewood-Verrall.
         level: The confidence level of the intervals.
         threads: By default, all cores.
@@ -312,9 +380,10 @@ def fit(
         >>> fits.best.model, round(fits["goel-okumoto"].parameters["a"], 1)
         ('weibull', 142.9)
     """
-    chosen = models_named(models, CURVES if checked_method(method) == SQUARES else MODELS)
-    settings = chosen, power, single(LEVEL, level), threads, method
-    if not (sets := sets_in(data)):
-        return fit_each([read_failures(data)], *settings)[0]
-    found = fit_each(sets, *settings)
+    sets = (batch := sets_in(data)) or [read_failures(data)]
+    usual = usual_curves(sets[0]) if checked_method(method) == SQUARES or sets[0].conditions else MODELS
+    chosen = with_subsets(models_named(models, usual), sets[0]) if subsets else models_named(models, usual)
+    found = fit_each(sets, chosen, power, single(LEVEL, level), threads, method)
+    if not batch:
+        return found[0]
     return FitsByName(zip(data, found, strict=True)) if isinstance(data, Mapping) else FitsInTurn(found)  # type: ignore[arg-type]

@@ -15,10 +15,10 @@ from ..models.written import Curve
 from ..threads import for_each
 from ..values import Codes, Floats, Ints, Numbers, within
 from . import bootstrap
-from .fitted_model import LARGEST_TOTAL
 from .formula_fits import fit_formula
 from .maximum_likelihood import evaluate_surface, maximise
-from .samples import Samples
+from .records import LARGEST_TOTAL
+from .samples import Samples, coarsened
 
 THE_DATA = -1
 """In place of a resample's number."""
@@ -102,7 +102,7 @@ def fit_held(
     fitter, out = _fitter(model, own), np.full((len(asked), len(model.names) + 2), np.nan)
     out[:, -2] = codes.OUT_OF_DOMAIN
     for piece in np.unique(numbers // bootstrap.PIECE).tolist():
-        sets = own if piece < 0 else bootstrap.resampled_sets(failures, *resampling, piece)
+        sets = own if piece < 0 else bootstrap.resampled_sets(coarsened(failures), *resampling, piece)
         rows = np.flatnonzero(usable & (numbers // bootstrap.PIECE == piece))
 
         def fit(first: int, rows: Ints = rows, sets: Samples = sets) -> None:

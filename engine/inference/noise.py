@@ -25,8 +25,8 @@ class Chances(NamedTuple):
 
     def counts(self, means: Floats) -> Floats:
         """A Poisson count around each mean, without the padding. It never falls as its mean rises."""
-        out = np.empty(len(means))
-        kernel.poisson(means, self.uniforms, self.normals, out)
+        out = np.empty(len(self.uniforms))
+        kernel.poisson(means if len(means) == len(out) else _padded(means), self.uniforms, self.normals, out)
         return out[: len(self.order)]
 
 

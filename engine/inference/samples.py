@@ -1,13 +1,20 @@
-"""Many data sets, as the fitting kernels take them."""
+"""Data sets, as the kernels of likelihoods take them."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..data.failures import Failures
+from ..errors import InputError
+from ..models.curves import Curves
+from ..models.model import GrowthModel
+from ..results.status import ADVICE
 from ..values import Floats, Ints, Mask
+
+_MOST_INTERVALS = 1000
 
 
 class Samples(NamedTuple):
@@ -45,3 +52,41 @@ class Samples(NamedTuple):
             places,
             (self.lengths[self.bounds[:, 0]] == 0) & (self.exact[self.bounds[:, 0]] > 0),
         )
+
+
+def for_any_curve(model: GrowthModel, failures: Failures) -> Floats:
+    """The layout that `kernels/growth/curve_likelihood.py` describes."""
+    edges, counted = np.append(0.0, failures.ends), np.flatnonzero(failures.counts)
+    if model.on_log:
+        with np.errstate(divide="ignore"):
+            edges = np.log(edges)
+    points, counts = edges[1:][failures.exact], failures.counts[counted]
+    if np.isinf(points).any():
+        raise InputError(f"{model.name} has no likelihood for this data. {ADVICE['failure-at-time-zero']}")
+    intervals = np.column_stack([edges[counted], edges[counted + 1], counts]).ravel()
+    header = [-sum(map(math.lgamma, counts + 1)), len(points), len(counted) + 1]
+    return np.concatenate([header, points, intervals, [edges[0], edges[-1], 0]])
+
+
+def coarsened(failures: Failures, most: int = _MOST_INTERVALS) -> Failures:
+    """Longer data as some 300 counts, finest at the start. That keeps nearly all it says about a smooth curve."""
+    if (size := len(failures.lengths)) <= most:
+        return failures
+    places = np.concatenate([np.geomspace(1, size / 256, 32), np.linspace(1, size, 256)]).astype(int)
+    ends = failures.ends
+    edges = np.unique(np.concatenate([ends[places - 1], np.linspace(0, ends[-1], 33)[1:]]))
+    edges = np.unique(ends[np.minimum(np.searchsorted(ends, edges[edges > 0]), size - 1)])
+    counts = np.bincount(np.searchsorted(edges, ends), failures.counts + failures.exact, len(edges))
+    return Failures(np.diff(edges, prepend=0.0), counts.astype(float), np.zeros(len(edges), bool))
+
+
+def log_likelihood(curves: Curves, failures: Failures) -> Floats:
+    """Of each curve as it stands."""
+    ends, counted = failures.ends, failures.counts > 0
+    counts = failures.counts[counted]
+    means = curves.expected(
+        np.append((ends - failures.lengths)[counted], 0), np.append(ends[counted], ends[-1])
+    )
+    with np.errstate(divide="ignore"):
+        found = np.log(curves.intensity(ends[failures.exact])).sum(axis=1) + np.log(means[:, :-1]) @ counts
+    return found - means[:, -1] - sum(map(math.lgamma, counts + 1))

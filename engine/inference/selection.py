@@ -11,7 +11,6 @@ from ..errors import FORECAST
 from ..models.gaps import GapModel
 from ..results.answer import show
 from ..results.status import ADVICE
-from ..values import Floats, Ints, Mask
 from . import diagnostics
 from .fitted_model import SQUARES, Fit
 
@@ -45,12 +44,6 @@ def best_of(fits: Sequence[Fit], preferred: Collection[str] = ()) -> Fit | None:
     return next((fit for fit in sound if fit.model in preferred), sound[0])
 
 
-def best_of_each(criteria: Floats, sound: Mask, preferred: Mask) -> Ints:
-    """`best_of` for many data sets. Each argument has a row per model; −1 stands for none."""
-    pool = np.where((sound & preferred).any(axis=0), sound & preferred, sound)
-    return np.where(pool.any(axis=0), np.argmin(np.where(pool, criteria, np.inf), axis=0), -1)
-
-
 def has_curve(fit: Fit) -> bool:
     """Whether a fit has a curve to decide on. A limit will do, if it is one in which failures slow down."""
     if fit.status == "ok" or not fit._runs_on:
@@ -70,8 +63,8 @@ class Selection(NamedTuple):
 def select(fits: Sequence[Fit], named: str | None = None, finite: Collection[str] = ()) -> Selection:
     """The curve for a decision: the one `named`, or else the best, preferably of those with a `finite` cost."""
     failures, best = fits[0]._failures, best_of(fits)
-    trend = diagnostics.trend(failures)
     chosen = next(fit for fit in fits if fit.model == named) if named else best_of(fits, finite)
+    trend = (chosen or fits[0])._trend
     status, warnings = ("ok", []) if trend.grows else ("no-growth", [no_growth(trend)])
     if chosen is None or not has_curve(chosen):
         warnings.append(no_estimate(chosen or fits[0]))

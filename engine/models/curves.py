@@ -5,17 +5,17 @@ Times are arrays with a row per curve, or anything that broadcasts to that.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Literal, NamedTuple, Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from relgrid.kernels.compiling.jit import Kernel
+from relgrid.kernels.growth import clocks, piecewise
 from relgrid.kernels.growth import curves as kernels
 from relgrid.kernels.growth import family as building
 from relgrid.kernels.growth import layout as k
-from relgrid.kernels.growth import piecewise
 from relgrid.kernels.growth.table import CURVE_LINKS
 
 from ..values import Floats, Ints, Mask, Numbers, Rows
@@ -57,6 +57,24 @@ class _OfFamily(NamedTuple):
 
     def links(self, for_costs: bool, of_states: bool) -> list[float]:
         return [self.on_log, self.family.logs.address, self.family.shape.address if for_costs else 0, 0, 0]
+
+
+@cache
+def _kept(links: tuple[float, ...]) -> Floats:
+    """Kernels read them by their address."""
+    return np.array(links, float)
+
+
+class _OnClocks(NamedTuple):
+    base: _Kind
+
+    @property
+    def search(self) -> Search:
+        return "scan"
+
+    def links(self, for_costs: bool, of_states: bool) -> list[float]:
+        base = _kept(tuple(self.base.links(False, True))).ctypes.data
+        return [1, clocks.logs.address, clocks.shape.address if for_costs else 0, clocks.place.address, base]
 
 
 FORMULAS: dict[float, _Kind] = {}
@@ -106,13 +124,16 @@ class Curves:
             if len({len(record) for record in records}) != 1:
                 return cls.joined([cls.of(record).states for record in records])
             records = np.array(records)
-        width = k.FORMULA_STATE if records.shape[-1] >= k.FORMULA_STATE else k.STATE
+        width = records.shape[-1]
+        width = (
+            width if width > k.FORMULA_RECORD else k.FORMULA_STATE if width >= k.FORMULA_STATE else k.STATE
+        )
         return cls(np.ascontiguousarray(np.atleast_2d(records)[:, :width]))
 
     @classmethod
-    def joined(cls, parts: Sequence[Floats], width: int = k.STATE) -> "Curves":
-        """From arrays of states, padded to the longest or to `width`."""
-        width = max([width, *(part.shape[1] for part in parts)])
+    def joined(cls, parts: Sequence[Floats]) -> "Curves":
+        """From arrays of states, padded to the longest."""
+        width = max([k.STATE, *(part.shape[1] for part in parts)])
         states, first = np.zeros((sum(map(len, parts)), width)), 0
         for part in parts:
             states[first : first + len(part), : part.shape[1]] = part
@@ -128,7 +149,16 @@ class Curves:
     @property
     def horizon(self) -> Floats:
         """For a fit, the span observed."""
-        return self.states[:, k.HORIZON, None]
+        own = self.states[:, k.HORIZON, None]
+        return np.where(self.on_clocks[:, None], self.states[:, k.NOW, None], own) if self._is_long else own
+
+    @property
+    def _is_long(self) -> bool:
+        return self.states.shape[1] > k.FORMULA_RECORD
+
+    @property
+    def on_clocks(self) -> Mask:
+        return (self.states[:, k.PARTS] > 0) & ~self.has_knots if self._is_long else np.zeros(len(self), bool)
 
     @property
     def has_knots(self) -> Mask:
@@ -148,10 +178,17 @@ class Curves:
             keys, places = np.unique(self.states[written, k.SETTING], return_inverse=True)
             kinds[written] = _FIRST_FORMULA + places
             formulas = {_FIRST_FORMULA + place: FORMULAS[key] for place, key in enumerate(keys.tolist())}
+        clocked = _FIRST_FORMULA + len(formulas)
+        if self._is_long:
+            kinds += clocked * self.on_clocks
+
+        def kind_of(number: int) -> _Kind:
+            if number >= clocked:
+                return _OnClocks(kind_of(number - clocked))
+            return formulas.get(number) or _OfFamily(_FAMILIES[number // 2], number % 2)
+
         present = kinds.tolist() if len(kinds) == 1 else np.flatnonzero(np.bincount(kinds)).tolist()
-        return kinds, {
-            kind: formulas.get(kind) or _OfFamily(_FAMILIES[kind // 2], kind % 2) for kind in present
-        }
+        return kinds, {number: kind_of(number) for number in present}
 
     def linked(self, for_costs: bool) -> tuple[Floats, Ints]:
         """A row of links for each kind, and each row's kind. Only the families that are here are compiled."""
@@ -207,9 +244,8 @@ class Curves:
         kernels.landmarks_of(*self.linked(True), self.states, landmarks)
         u = landmarks[:, :1] + landmarks[:, 1:] * _AROUND_PEAK
         with np.errstate(over="ignore"):
-            peak = np.clip(
-                np.where(self.states[:, k.ON_LOG, None], np.exp(u), u), 0, _KNOTS[-1] * self.horizon
-            )
+            on_log = (self.states[:, k.ON_LOG] > 0) | self.on_clocks
+            peak = np.clip(np.where(on_log[:, None], np.exp(u), u), 0, _KNOTS[-1] * self.horizon)
         if self.has_knots.any():
             own = self.horizon + self.states[:, k.SPAN, None] * piecewise.PLACES
             peak = np.hstack([peak, np.where(self.has_knots[:, None], own, peak[:, :1])])

@@ -50,7 +50,7 @@ class Model:
         return tuple(parameter.name for parameter in self.parameters)
 
     @property
-    def reference(self) -> "str | GrowthModel":
+    def reference(self) -> "str | Model":
         """What stands for it in another process, and wherever a model is named."""
         return self.name
 
@@ -140,10 +140,14 @@ class BuiltInCurve(GrowthModel, SurfaceModel):
 
     def parameters_of(self, states: Floats, faults: Numbers = 0) -> Floats:
         rest = super().parameters_of(states, faults)
-        return np.array([Curves.of(states).expected(0.0, np.inf)[:, 0], *rest]) if self.has_total else rest
+        return (
+            np.array([Curves.of(states[..., : k.STATE]).expected(0.0, np.inf)[:, 0], *rest])
+            if self.has_total
+            else rest
+        )
 
     def curves(self, parameters: Sequence[Floats] | Floats) -> Curves:
         states = np.zeros((len(parameters[0]), k.STATE))
         states[:, k.FAMILY], states[:, k.ON_LOG] = self.family.number, self.on_log
-        kernels.states_of(self._placing.address, np.array(parameters, float), states)
+        kernels.states_of(self._placing.address, np.array(parameters, float, order="C"), states)
         return Curves(states)

@@ -6,15 +6,19 @@ from pathlib import Path
 
 from relgrid.kernels.growth import layout as k
 
-from ..catalogue.curves import BEST, DRIFTING, is_file
+from ..catalogue.curves import BAYES, BEST, DRIFTING, is_file
 from ..errors import InputError, unknown
 from . import gaps
+from .bayes import Bayes, bayes_in
+from .clocks import OnClocks
 from .families import gamma, gumbel, linear, logistic, normal, pareto
+from .hazards import HAZARDS
 from .model import GrowthModel, Model, State
-from .written import Curve, read_curve
+from .phases import PHASE_TYPE, phase_type_named
+from .written import Curve, curve_in
 
-Named = str | PathLike[str] | GrowthModel
-"""A built-in model's name, a curve file, or a `Curve`."""
+Named = str | PathLike[str] | Model
+"""A built-in model's name, a model file, a `Curve` or a `Bayes`."""
 Names = Named | Iterable[Named] | None
 
 _CURVES = (
@@ -36,7 +40,7 @@ _CURVES = (
 )
 CURVES = {model.name: model for model in _CURVES}
 MODELS: dict[str, Model] = CURVES | {model.name: model for model in gaps.MODELS}
-_RESERVED = {*MODELS, BEST, DRIFTING, "recent-rate"}
+_RESERVED = {*MODELS, *HAZARDS, PHASE_TYPE, BAYES, BEST, DRIFTING, "recent-rate"}
 # Other names in the literature. They are only suggested, since their parameters may be written differently.
 _SYNONYMS = {
     "truncated-gumbel-max": "gompertz",
@@ -55,15 +59,38 @@ _SYNONYMS = {
 
 def unknown_model(name: str) -> InputError:
     synonyms = {word: model for model, words in _SYNONYMS.items() for word in words.split()}
-    return unknown("model", name, [*MODELS, DRIFTING], synonyms=synonyms)
+    return unknown("model", name, [*MODELS, DRIFTING, *HAZARDS, PHASE_TYPE, BAYES], synonyms=synonyms)
 
 
-def resolved(name: Named, folder: Path = Path()) -> str | GrowthModel:
-    """A curve file as its curve, which is called after the file. Any other name stays as it is."""
+def resolved(name: Named, folder: Path = Path()) -> str | Model:
+    """A model file as its model, which is called after the file. Any other name stays as it is."""
     if not is_file(name):
         return name  # type: ignore[return-value]
-    path = folder / name  # type: ignore[operator]
-    return read_curve(path, path.name if path.stem in _RESERVED else path.stem)
+    from ..data.toml_files import read_toml
+
+    content = read_toml(path := folder / name)[0]  # type: ignore[operator]
+    return (bayes_in if BAYES in content else curve_in)(
+        content, path, path.name if path.stem in _RESERVED else path.stem
+    )
+
+
+def lookup_bayes(name: Named | None) -> Bayes | None:
+    found = None if name is None else resolved(name)
+    if not (isinstance(found, str) and f"{found}-".startswith(f"{BAYES}-")):
+        return found if isinstance(found, Bayes) else None
+    return Bayes(found.removeprefix(f"{BAYES}-") if found != BAYES else ())
+
+
+def is_model(name: str) -> bool:
+    """Whether a word names a built-in model."""
+    return (name in _RESERVED and name not in (BEST, "recent-rate")) or name.startswith(
+        (f"{BAYES}-", f"{PHASE_TYPE}-")
+    )
+
+
+def is_posterior(name: Named | None) -> bool:
+    """Whether it is a model without an estimate, which gives its futures as draws."""
+    return name == DRIFTING or lookup_bayes(name) is not None
 
 
 def name_of(model: Named) -> str:
@@ -75,9 +102,14 @@ def lookup_model(name: Named) -> Model:
         if name.name in _RESERVED:
             raise InputError(f"'{name.name}' is the name of a built-in model. Give the curve another.")
         return name
-    if name == DRIFTING:
+    if isinstance(name, OnClocks):
+        return name
+    if isinstance(name, str) and (found := HAZARDS.get(name) or phase_type_named(name)):
+        return found
+    if is_posterior(name):
         raise InputError(
-            f"{DRIFTING} has no parameters to fit, and no likelihood. `forecast`, `predict`, `release` and `warranty` "
+            f"{name_of(name)} has no parameters to fit, and no likelihood. "
+            f"`{'forecast' if name == DRIFTING else 'posterior'}`, `predict`, `release` and `warranty` "
             "take it, and `backtest` with a period."
         )
     if not isinstance(name, str) or name not in MODELS:
@@ -94,23 +126,33 @@ def lookup_curve(name: Named, question: str = "this") -> GrowthModel:
 
 
 def models_named(names: Names, default: Iterable[str] = MODELS) -> list[Model]:
-    """Each once. Results go by name, so two curves cannot share one."""
+    """Those that can be fitted."""
+    return list(_distinct(map(lookup_model, listed(names) or default)))
+
+
+def distinct_models(names: Iterable[Named]) -> tuple[Model, ...]:
+    """Posteriors too."""
+    return _distinct(lookup_bayes(name) or lookup_model(name) for name in names)
+
+
+def _distinct(models: Iterable[Model]) -> tuple[Model, ...]:
+    """Each once. Results go by name, so two cannot share one."""
     found: dict[str, Model] = {}
-    for model in map(lookup_model, listed(names) or default):
+    for model in models:
         if found.setdefault(model.name, model) is not model and found[model.name] != model:
             raise InputError(f"Two different curves are called {model.name}. Rename one.")
-    return list(found.values())
+    return tuple(found.values())
 
 
 def listed(names: Names) -> list[Named]:
     return [] if names is None else [names] if isinstance(names, str | PathLike | Model) else list(names)
 
 
-def model_named(model: Named | None, question: str) -> str | GrowthModel | None:
-    """For a decision: a curve's reference or the drifting model, or None where the data is to choose."""
+def model_named(model: Named | None, question: str) -> str | Model | None:
+    """For a decision: a curve's reference or a posterior's name, or None where the data is to choose."""
     if model is None or model == BEST:
         return None
-    return DRIFTING if model == DRIFTING else lookup_curve(model, question).reference
+    return model if is_posterior(model := resolved(model)) else lookup_curve(model, question).reference
 
 
 def limit_of(s: State) -> Model | str:

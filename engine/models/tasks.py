@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from relgrid.kernels.costs import decisions, driving, expected, optimum, piecewise, scanning, terms
-from relgrid.kernels.growth import piecewise as knotted
 from relgrid.kernels.growth.table import CURVE_LINKS
 
 from ..threads import for_each
@@ -56,12 +55,10 @@ def plan(
 
 
 def plan_under(task: str, state: Floats, inputs: Sequence[str], outputs: Sequence[str]) -> Floats:
-    """For points that all have one curve with knots."""
-    links, now = (
-        [0.0, knotted.logs.address, knotted.shape.address, 0.0, 0.0],
-        Curves(state[None]).earliest.item(),
-    )
-    return np.append(plan(task, links, {"low": now}, inputs, outputs, "knots"), state)
+    """For points that all have one curve."""
+    curve = Curves(state[None])
+    (links, (kind,)), (search,) = curve.linked(True), curve.by_search()
+    return np.append(plan(task, links[kind], {"low": curve.earliest.item()}, inputs, outputs, search), state)
 
 
 def run(

@@ -20,6 +20,7 @@ from ..formulas.declarations import Bounds, bounds_of, declared, signed
 from ..formulas.expressions import Node, apply, named, names_in, substituted
 from ..formulas.programs import assemble, values_of
 from ..formulas.syntax import parse, written
+from ..results.answer import Json
 from ..values import Floats, Numbers
 from .curves import FORMULAS, Curves, Search
 from .model import GrowthModel
@@ -183,13 +184,12 @@ def as_formula(model: GrowthModel) -> Curve:
     """A built-in curve from its formula, under the same name."""
     if isinstance(model, Curve):
         return model
+    if not model.mean:
+        raise InputError(f"{model.name} has no formula, and is fitted by maximum likelihood alone.")
     return _rebuilt(model.mean, model.name, tuple((p.name, bounds_of(p)) for p in model.parameters))
 
 
-def read_curve(path: Path, name: str) -> Curve:
-    from ..data.toml_files import read_toml
-
-    content = read_toml(path)[0]
+def curve_in(content: Json, path: Path, name: str) -> Curve:
     for key in content.keys() - {"mean", "parameters"}:
         raise unknown("key", key, ("mean", "parameters"), f" in the curve file {path}")
     bounds = content.get("parameters", {})

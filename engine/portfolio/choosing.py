@@ -10,17 +10,16 @@ from relgrid.kernels.status import OK
 
 from ..catalogue.curves import DRIFTING
 from ..costs.cost import Cost
-from ..data.failures import Failures
-from ..errors import whole_number
+from ..data.failures import Failures, refuse_uneven
 from ..inference.bootstrap import bootstrap
 from ..inference.diagnostics import POOR_FIT, is_burst
-from ..inference.drifting import MOST_PATHS, Drift
 from ..inference.fitted_model import Fit
 from ..inference.fitting import Fits, fit_each
 from ..inference.holding import REJECTED, fit_held
+from ..inference.posteriors import posterior_of
 from ..inference.selection import LEAST_FAULTS, PLAUSIBLE, select
 from ..models.curves import Curves
-from ..models.registry import Named, lookup_curve
+from ..models.registry import Named, is_posterior, lookup_curve
 from ..results.answer import show
 from ..results.status import WORDS
 from ..values import Floats
@@ -93,15 +92,18 @@ def choose(sets: Sequence[Failures], allowed: Sequence[tuple[Named, ...]], cost:
     return [_choose(fitted[row], finite[row]) for row in range(len(sets))]
 
 
-def drifting(failures: Failures, seed: int) -> Choice:
-    """Its curve is the mean rate, so a plan minimises the mean cost over the paths."""
-    drift = Drift.of(failures)
-    note = " ".join(drift.cautions).removesuffix(".")
-    return Choice("ok", note, DRIFTING, drift.paths(seed=seed).mean().states[0])
+def averaged(failures: Failures, model: Named, cost: Cost, seed: int) -> Choice:
+    """Under a posterior. Its curve is the mean rate, so a plan minimises the mean cost over the draws."""
+    found = posterior_of(model, failures)
+    curve = found.mean(seed)
+    if model != DRIFTING and not cost.is_finite(curve)[0]:
+        return Choice("not-finite", f"Under {found.model} {ENDLESS}")
+    return Choice("ok", " ".join(found.cautions).removesuffix("."), found.model, curve.states[0], model)
 
 
 def hold(failures: Failures, named: Named, held: Mapping[str, float], cost: Cost) -> Choice:
     """For a project that has both data and some of its model's parameters."""
+    refuse_uneven(failures, "A project with some of its parameters given")
     model = lookup_curve(named)
     name, (fits,) = model.name, fit_each([failures], [model], threads=1)
     if failures.faults < LEAST_FAULTS or not fits.trend.grows or np.isnan(fits[0].loglik):
@@ -122,9 +124,8 @@ def resampled(
     failures: Failures, choice: Choice, held: Mapping[str, float], cost: Cost, resamples: int, seed: int
 ) -> tuple[Floats, Choice]:
     """The states of a project's resamples. One with an infinite cost would make the mean infinite, and is left out."""
-    if choice.model == DRIFTING:
-        paths = Drift.of(failures).paths(whole_number("resamples", resamples, 1, MOST_PATHS), seed)
-        return paths.draws().curves.states, choice
+    if choice.reference and is_posterior(choice.reference):
+        return posterior_of(choice.reference, failures).draws(resamples, seed).curves.states, choice
     model = lookup_curve(choice.reference or choice.model)
     if held:
         found = fit_held(model, failures, held, np.arange(resamples), (resamples, seed))

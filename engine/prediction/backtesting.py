@@ -12,14 +12,18 @@ from relgrid.kernels.growth import layout as k
 from ..catalogue.questions import PERIOD
 from ..data import read_failures
 from ..data.failures import Failures
+from ..data.timeline.window import known_at
 from ..errors import InputError, unknown, whole_number
 from ..inference.diagnostics import distance_from_uniform, kolmogorov_p
-from ..inference.fitted_model import has_power, has_state
-from ..inference.fitting import fit
+from ..inference.fitted_model import has_power
+from ..inference.fitting import fit, fit_each
 from ..inference.maximum_likelihood import fit_with_each, fitter
+from ..inference.records import has_state
 from ..inference.samples import Samples
+from ..inference.uneven import is_uneven, usual_curves
+from ..models.curves import Curves
 from ..models.model import Model
-from ..models.registry import CURVES, MODELS, Names, models_named
+from ..models.registry import MODELS, Names, models_named
 from ..results.answer import Answer, Json, Table
 from ..results.status import WORDS
 from ..values import Floats, Ints, single
@@ -173,6 +177,17 @@ def _count_step(model: Model, records: Floats, before: Ints, counts: Floats, len
     return [means, pdtr(counts, means) - np.random.default_rng(0).random(means.shape) * np.exp(logs), logs]
 
 
+def _refitted(
+    data: Failures, models: list[Model], starts: Floats, lengths: Floats, threads: int | None
+) -> list[Floats]:
+    """Each model's records at each start, with the effort or the covariates that then came as the plan."""
+    if not starts[0] > 0:
+        raise InputError("No time has passed before the first step. Give a later start.")
+    pasts = [known_at(data, start, start + length) for start, length in zip(starts, lengths, strict=True)]
+    fits = fit_each(pasts, models, threads=threads)
+    return [Curves.joined([each[model]._record[None] for each in fits]).states for model in models]
+
+
 def _steps(size: int, start: int | None) -> Ints:
     if size < 6:
         raise InputError(f"A backtest needs at least 6 gaps or intervals, and the data has {size}.")
@@ -232,7 +247,7 @@ def backtest(
             )
         return replay(failures, single(PERIOD, period), models, threads)
     timed = failures.has_exact_times
-    chosen = models_named(models, MODELS if timed else CURVES)
+    chosen = models_named(models, MODELS if timed and not failures.conditions else usual_curves(failures))
     if timed:
         lengths = observed = failures.gaps
         columns = [lengths, np.zeros(len(lengths)), np.ones(len(lengths))]
@@ -246,13 +261,20 @@ def backtest(
     steps = _steps(len(lengths), start)
     first = slice(steps[0] - 1)
     opening = Failures(lengths[first], columns[1][first], columns[2][first] > 0)
+    uneven = [model for model in chosen if is_uneven([model], failures)]
+    chosen = [*(even := [model for model in chosen if model not in uneven]), *uneven]
     forms = {
         model.name: int(fit(opening, model.name, power=power)[0].parameters.get("power", 1))
-        for model in chosen
+        for model in even
         if has_power(model)
     }
     samples = Samples(np.column_stack([np.zeros_like(steps), steps - 1]), *columns)
-    found = fit_with_each([fitter(model, forms.get(model.name, 1)) for model in chosen], samples, threads)
+    found = fit_with_each([fitter(model, forms.get(model.name, 1)) for model in even], samples, threads)
+    found += (
+        _refitted(failures, uneven, np.cumsum(lengths)[steps - 2], lengths[steps - 1], threads)
+        if uneven
+        else []
+    )
 
     scores = []
     for model, records in zip(chosen, found, strict=True):

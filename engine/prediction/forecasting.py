@@ -17,12 +17,14 @@ from ..data.timeline.dated import time_given
 from ..errors import InputError, unknown, whole_number
 from ..inference.draws import quantiles
 from ..inference.drifting import MOST_PATHS, Drift, RatePaths, among_siblings
+from ..inference.fix_times import FixTimes
 from ..inference.precedents import Precedents, precedents
 from ..results.answer import Answer, Json, Table, printable, roughly
 from ..results.groups import Groups, tally
 from ..threads import in_order
 from ..values import Floats, Ints, single
 from . import verdicts
+from .backlog import Backlog
 
 if TYPE_CHECKING:
     from ..data import DataSource
@@ -42,6 +44,11 @@ class Question:
     level: float = 0.9
     paths: int = PATHS
     seed: int = 0
+    max_open: int | None = None
+
+    @property
+    def has_goal(self) -> bool:
+        return self.max_failures is not None or self.max_open is not None
 
     def checked(self) -> "Question":
         goal = None if self.max_failures is None else whole_number("max_failures", self.max_failures, 0)
@@ -52,8 +59,9 @@ class Question:
             single(LEVEL, self.level),
             whole_number("paths", self.paths, 100, MOST_PATHS),
             whole_number("seed", self.seed, 0),
+            None if self.max_open is None else whole_number("max_open", self.max_open, 0),
         )
-        if goal is not None and (least := round(_FEW_BEYOND / (1 - found.confidence))) > found.paths:
+        if found.has_goal and (least := round(_FEW_BEYOND / (1 - found.confidence))) > found.paths:
             raise InputError(
                 f"confidence = {found.confidence:g} cannot be judged on {found.paths:,} paths. "
                 + (f"Give {least:,} or more." if least <= MOST_PATHS else "Ask for less.")
@@ -72,34 +80,61 @@ class Subject:
     earlier: Precedents | None = None
 
 
+def _at_most(count: int, noun: str) -> str:
+    return {0: f"no {noun}", 1: f"at most 1 {noun}"}.get(count, f"at most {count:,} {noun}s")
+
+
 class Forecast(Answer):
     """`failures` is the median count in the period, and `rate` the median rate now. Each has its `_interval`.
 
     `samples` are draws of the count. With a goal there are `chance`, `verdict` and `ready_time`, which
     is counted from the start of the data, and is infinite where it is not in sight.
+
+    Where the data has dates of resolution, `open_bugs` is the median number open at the period's end, with its
+    `_interval`. Otherwise both are None.
     """
 
     model, status = DRIFTING, "ok"
     verdict: str | None
+    open_bugs: int | None
+    open_bugs_interval: tuple[int, int] | None
+    _fix_times: FixTimes | None
 
     def __init__(self, subject: Subject, question: Question) -> None:
         self._subject, self._question, self._drift = subject, question, Drift.of(subject.data)
         self.data, self.period, self.level = subject.data, question.period, question.level
         self._wait = float(np.fmax((subject.release or 0.0) - self.data.observed_until, 0.0))
         self.start = self.data.observed_until + self._wait
-        paths = self._paths(0.0 if question.max_failures is None else verdicts.SIGHT * self._drift.span)
+        paths = self._paths(verdicts.SIGHT * self._drift.span if question.has_goal else 0.0)
         shares = (0.5, 0.5 - self.level / 2, 0.5 + self.level / 2)
-        self.failures, low, high = map(int, quantiles(paths.chances.counts(self._means(paths)), shares))
+        counts = paths.chances.counts(means := self._means(paths))
+        self.failures, low, high = map(int, quantiles(counts, shares))
         self.failures_interval = low, high
         self.rate, slow, fast = (
             rate / self._drift.span for rate in quantiles(paths.rates[0, : len(paths)], shares)
         )
         self.rate_interval = slow, fast
-        self._verdict = None
+        goals = []
         if (most := question.max_failures) is not None:
-            self._verdict = verdicts.judge(
-                paths, partial(self._means, paths), most, question.confidence, self.start
+            goals.append(
+                verdicts.Goal(
+                    most, partial(self._means, paths), lambda fall: paths.chances.counts(fall * means)
+                )
             )
+        self._fix_times = self.open_bugs = self.open_bugs_interval = None
+        if question.max_open is not None or len(self.data.fixes.reported):
+            self._fix_times, ahead = FixTimes.of(self.data, "A goal for open bugs"), self._wait + self.period
+            backlog = self._backlog(paths)
+            still = backlog.counts(ahead, counts, means[: len(paths)])
+            self.open_bugs, low, high = map(int, quantiles(still, shares))
+            self.open_bugs_interval = low, high
+            if (most := question.max_open) is not None:
+                goals.append(
+                    verdicts.Goal(
+                        most, lambda wait: backlog.means(ahead + wait), lambda fall: (fall * still).round()
+                    )
+                )
+        self._verdict = verdicts.judge(paths, goals, question.confidence, self.start) if goals else None
         self.verdict, self.chance, self.ready_time = self._verdict or (None, math.nan, math.nan)
 
     def _paths(self, further: float = 0.0) -> RatePaths:
@@ -112,6 +147,19 @@ class Forecast(Answer):
         means, earlier = paths.expected(self._wait + delay, self.period), self._subject.earlier
         return earlier.adjusted(means, len(paths), self._question.seed) if earlier else means
 
+    def _scale(self, paths: RatePaths) -> Floats:
+        """What earlier releases multiply each path's mean by."""
+        return np.nan_to_num(self._means(paths) / paths.expected(self._wait, self.period), nan=1.0)
+
+    def _backlog(self, paths: RatePaths) -> Backlog:
+        assert self._fix_times is not None
+        scale = self._scale(paths) if self._subject.earlier else 1.0
+
+        def reports(wait: float, length: float) -> Floats:
+            return paths.expected(wait, length) * (scale if wait + length > self._wait else 1.0)
+
+        return Backlog(self._fix_times, reports, len(paths), self._question.seed)
+
     @cached_property
     def samples(self) -> Ints:
         paths = self._paths()
@@ -120,7 +168,10 @@ class Forecast(Answer):
     @property
     def inputs(self) -> Json:
         question = self._question
-        goal = {"max_failures": question.max_failures, "confidence": question.confidence}
+        goals = {"max_failures": question.max_failures, "max_open": question.max_open}
+        goal = {name: most for name, most in goals.items() if most is not None} | {
+            "confidence": question.confidence
+        }
         return (
             {"period": self.period}
             | (goal if self._verdict else {})
@@ -129,7 +180,7 @@ class Forecast(Answer):
 
     @cached_property
     def warnings(self) -> list[str]:  # type: ignore[override]
-        subject, found = self._subject, list(self.data.doubts)
+        subject, found = self._subject, [*self.data.doubts, *self.data.fixes.doubts]
         if subject.release is not None and not subject.earlier:
             why = (
                 "It has no date of release"
@@ -154,20 +205,28 @@ class Forecast(Answer):
     def _expectation(self) -> str:
         low, high = self.failures_interval
         noun = "failure" if self.failures == 1 else "failures"
-        return (
+        found = (
             f"Expect about {roughly(self.failures)} {noun} in {self._when} "
             f"({self.level * 100:g}% interval {roughly(low)} to {roughly(high)})."
+        )
+        if self._fix_times is None or self.open_bugs is None or self.open_bugs_interval is None:
+            return found
+        bounds = " to ".join(map(roughly, self.open_bugs_interval))
+        return (
+            f"{found} Open bugs go from {len(self._fix_times.open_ages):,} now to about {roughly(self.open_bugs)} "
+            f"then ({bounds})."
         )
 
     @property
     def _judgement(self) -> str:
         if self._verdict is None:
             return ""
-        most = self._question.max_failures
-        goal = {0: "no failure", 1: "at most 1 failure"}.get(most or 0, f"at most {most:,} failures")
-        return verdicts.in_words(
-            self._verdict, self.data, f"{goal} in {self._when}", self._question.confidence
-        )
+        question, goals = self._question, []
+        if question.max_failures is not None:
+            goals.append(f"{_at_most(question.max_failures, 'failure')} in {self._when}")
+        if question.max_open is not None:
+            goals.append(f"{_at_most(question.max_open, 'open bug')} after {'that' if goals else self._when}")
+        return verdicts.in_words(self._verdict, self.data, " and ".join(goals), question.confidence)
 
     @property
     def headline(self) -> str:
@@ -180,6 +239,9 @@ class Forecast(Answer):
             [f"failures in {self._when}", self.failures, *self.failures_interval],
             [f"failures per {unit} now", *rates],
         ]
+        if self._fix_times and self.open_bugs_interval:
+            rows.append(["bugs open at its end", self.open_bugs, *self.open_bugs_interval])
+            rows.append([f"{unit}s to resolve a bug", float(f"{self._fix_times.median:.2g}"), None, None])
         found = [Table("", ["quantity", "median", f"{self.level * 100:g}% from", "to"], rows)]
         if earlier := self._subject.earlier:
             rows = [
@@ -197,6 +259,7 @@ class Forecast(Answer):
         low, high = self.failures_interval
         row: Json = {"verdict": self.verdict, "chance": round(self.chance, 3)} if self._verdict else {}
         row |= {"failures": self.failures, "from": low, "to": high}
+        row |= {"open then": self.open_bugs} if self._fix_times else {}
         row |= {"starts": self.data.when(self.start)} if self._subject.release is not None else {}
         row |= {"ready": self.data.when(self.ready_time)} if self._verdict else {}
         return row | {"rate": float(f"{self.rate:.3g}"), "seen": self.data.faults}
@@ -217,6 +280,10 @@ class Forecast(Answer):
         if self._verdict:
             content |= {name: getattr(self, name) for name in ("chance", "verdict", "ready_time")}
             content["ready_date"] = self.data.date(self.ready_time)
+        if times := self._fix_times:
+            content |= {"open_now": len(times.open_ages), "open_bugs": self.open_bugs}
+            content |= {"open_bugs_interval": self.open_bugs_interval}
+            content |= {"median_repair_time": times.median, "mean_repair_time": times.mean}
         earlier = self._subject.earlier
         return content | {
             "regimes": self._drift.regimes,
@@ -253,7 +320,7 @@ def forecast_each(
     pieces = [listed[first : first + _PIECE] for first in range(0, len(listed), _PIECE)]
     done = in_order(lambda piece: [Forecast(subject, question) for subject in piece], pieces, threads)
     found = [answer for piece in done for answer in piece]
-    ready = None if question.max_failures is None else sum(each.verdict == verdicts.READY for each in found)
+    ready = sum(each.verdict == verdicts.READY for each in found) if question.has_goal else None
     sentence = tally(len(found), ready, listed[0].data.span(question.period))
     return Groups(dict(zip(subjects, found, strict=True)), sentence)
 
@@ -264,6 +331,7 @@ def forecast(  # type: ignore[overload-overlap]
     period: float,
     *,
     max_failures: int | None = ...,
+    max_open: int | None = ...,
     confidence: float = ...,
     releases: Releases | None = ...,
     level: float = ...,
@@ -277,6 +345,7 @@ def forecast(
     period: float,
     *,
     max_failures: int | None = ...,
+    max_open: int | None = ...,
     confidence: float = ...,
     level: float = ...,
     paths: int = ...,
@@ -288,6 +357,7 @@ def forecast(
     period: float,
     *,
     max_failures: int | None = None,
+    max_open: int | None = None,
     confidence: float = 0.9,
     releases: Releases | None = None,
     level: float = 0.9,
@@ -302,6 +372,7 @@ def forecast(
             learn from each other, and the result is a dict that prints as a table.
         period: The time ahead over which failures are counted, in the data's unit.
         max_failures: A goal: the most failures that the period may have.
+        max_open: A goal: the most bugs that may be open at its end. It needs dates of resolution.
         confidence: The chance of the goal at which the verdict is "ready".
         releases: For siblings that are versions, the date or time of each one's release. Earlier releases then say
             what comes when users arrive. If a release is still to come, its period starts then.
@@ -315,7 +386,7 @@ def forecast(
         >>> answer.verdict, answer.failures_interval[0] <= answer.failures
         ('not-ready', True)
     """
-    question = Question(period, max_failures, confidence, level, paths, seed).checked()
+    question = Question(period, max_failures, confidence, level, paths, seed, max_open).checked()
     if isinstance(data, Mapping) and sets_in(data):
         groups: Mapping[str, Failures] = data  # type: ignore[assignment]
         return forecast_each(subjects_of(groups, releases, question.period, threads), question, threads)

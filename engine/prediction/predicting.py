@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..catalogue.curves import BEST, DRIFTING
-from ..catalogue.questions import LEVEL, MISSION, PERIOD, QUANTILES, TARGET
+from ..catalogue.questions import LEVEL, MISSION, PATHS, PERIOD, QUANTILES, TARGET
 from ..data import read_failures
 from ..errors import whole_number
 from ..inference import diagnostics, draws
 from ..inference.averaging import averaged
-from ..inference.drifting import Drift
+from ..inference.bayesian import Average
 from ..inference.fitted_model import Fit
 from ..inference.fitting import Fits, fit
+from ..inference.posteriors import Posterior, posterior_of
 from ..inference.selection import PLAUSIBLE, cautions, evidence, no_answer, no_estimate, no_growth
-from ..models.registry import Named
+from ..models.registry import Named, is_posterior
 from ..results.answer import Answer, Json, Table, show
 from ..values import Floats, checked, single
 from .futures import CurveFuture, Future, MixedFuture, future_of
@@ -41,14 +42,18 @@ def _measures(period: float, mission: float, target: float | None, ahead: Future
 
 
 @dataclass(frozen=True)
-class _OverPaths:
-    basis: Drift
+class _OverDraws:
+    basis: Posterior
     level: float
     fit, status = None, "ok"
 
+    @property
+    def model(self) -> str:
+        return self.basis.model
+
     @cached_property
     def future(self) -> MixedFuture:
-        return MixedFuture(CurveFuture(self.basis.paths().draws().curves))
+        return MixedFuture(CurveFuture(self.basis.draws(PATHS, 0).curves))
 
     def summary(self, measure: Measure) -> Floats:
         """[mean, median, low or high; column]."""
@@ -59,7 +64,12 @@ class _OverPaths:
         return np.vstack([drawn.mean(axis=0), bounds.T])
 
     def warnings(self, period: float, expected: float) -> list[str]:
-        return self.basis.cautions
+        if not isinstance(self.basis, Average):
+            return list(self.basis.cautions)
+        return (
+            self.basis.cautions
+            + second_opinion(self.basis.data, self.model, lambda _: expected, period).warnings
+        )
 
 
 @dataclass(frozen=True)
@@ -70,6 +80,10 @@ class _OverFits:
     @property
     def fit(self) -> Fit:
         return self.basis.best or self.basis[0]
+
+    @property
+    def model(self) -> str:
+        return self.fit.model
 
     @property
     def status(self) -> str:
@@ -88,7 +102,7 @@ class _OverFits:
         rivals = (fit for fit in self.basis if fit.status == "ok" and fit.aic - chosen.aic <= PLAUSIBLE)
         fits = [chosen, *(fit for fit in rivals if fit is not chosen)]
         estimates = [measure(self._future(fit, fit._record)) for fit in fits]
-        regions = [measure(self._future(fit, fit._region.states)) for fit in fits]
+        regions = [fit._bounds(measure(self._future(fit, fit._plausible))) for fit in fits]
         bounds = averaged(estimates, regions, np.array(evidence([fit.aic for fit in fits])), self.level)
         return np.vstack([estimates[0], estimates[0], bounds])
 
@@ -117,11 +131,11 @@ class Prediction(Answer):
     reliability: float
     time_to_target: float
 
-    def __init__(self, over: _OverPaths | _OverFits, inputs: Json, shares: Floats, steps: list[int]) -> None:
+    def __init__(self, over: _OverDraws | _OverFits, inputs: Json, shares: Floats, steps: list[int]) -> None:
         self._over, self.inputs = over, inputs
         self.data, self.model, self.status = (
             over.basis.data,
-            over.fit.model if over.fit else DRIFTING,
+            over.model,
             over.status,
         )
         self._values = dict.fromkeys(_NAMES, math.nan)
@@ -138,6 +152,8 @@ class Prediction(Answer):
                     )
             for name, (mean, median, low, high) in zip(_NAMES, found.T.tolist(), strict=False):
                 self._values[name], self.intervals[name] = mean if name in _MEANS else median, (low, high)
+            if isinstance(over.basis, Average):  # its quadrature has more digits than its draws
+                self._values["expected_failures"] = over.basis.expected(inputs["period"])
         vars(self).update(self._values)
         self.warnings = [*self.data.doubts, *over.warnings(inputs["period"], self.expected_failures)]
 
@@ -218,7 +234,7 @@ class Prediction(Answer):
             "limit": fit and fit.limit,
             "inputs": self.inputs,
             "data": self.data.summary(),
-            "trend": diagnostics.trend(self.data)._asdict(),
+            "trend": (fit._trend if fit else diagnostics.trend(self.data))._asdict(),
         }
 
 
@@ -239,7 +255,7 @@ def predict(
 
     Args:
         data: What `read_failures` takes or returns.
-        model: A name from `relgrid models`, a `Curve` or a curve file. By default, the best by AIC.
+        model: A name from `relgrid models`, a `Curve`, a `Bayes` or a model file. By default, the best by AIC.
         period: The span over which failures are counted. By default, a tenth of that observed.
         mission: The span over which reliability is judged. By default, the mean gap.
         target: A reliability over the mission, for the time until it is reached.
@@ -265,8 +281,8 @@ def predict(
     }
     steps = sorted({1, *(whole_number("ahead", k, 1, 10**9) for k in np.ravel(ahead).tolist())})
     asked = inputs, np.ravel(checked(QUANTILES, quantiles)), steps
-    if model == DRIFTING:
-        return Prediction(_OverPaths(Drift.of(failures), level), *asked)
+    if model and is_posterior(model):
+        return Prediction(_OverDraws(posterior_of(model, failures), level), *asked)
     fits = fit(
         failures, None if model in (None, BEST) else [model], power=power, level=level, threads=threads
     )

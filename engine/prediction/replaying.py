@@ -8,14 +8,15 @@ import numpy as np
 
 from ..catalogue.curves import BEST, DEFAULT_MODEL, DRIFTING
 from ..catalogue.questions import PATHS
-from ..data.failures import ROUNDING, Failures
-from ..data.timeline.window import between, from_first_report
+from ..data.failures import RECENT, ROUNDING, Failures
+from ..data.timeline.window import from_first_report, known_at
 from ..errors import InputError, unknown
 from ..inference import noise
 from ..inference.draws import quantiles
 from ..inference.drifting import Drift
 from ..inference.fitting import fit
-from ..models.registry import Named, Names, listed, models_named, name_of
+from ..inference.posteriors import posterior_of
+from ..models.registry import Named, Names, is_posterior, listed, models_named, name_of, resolved
 from ..results.answer import Answer, Json, Table
 from ..threads import in_order
 from ..values import Floats
@@ -27,7 +28,6 @@ LEAST_FAULTS, LEAST_INTERVALS = 10, 6
 """What must have been seen before a forecast is scored."""
 
 _SHARES = (0.05, 0.5, 0.95)
-_RECENT = 0.25  # of the time so far
 _MOST_TRIALS, _TRIALS_PER_PERIOD = 24, 4
 _FEW_PERIODS = 3
 _LARGEST_MEAN = 1e15
@@ -84,31 +84,35 @@ class Record:
 
 def _mean_under(method: Named, past: Failures, length: float) -> float:
     """Where a model has no answer, the mean rate so far stands in."""
-    now = past.observed_until
+    now, work = past.worked.observed_until, length * past.pace
     if method == RECENT_RATE:
-        return float(np.diff(past.seen_by(now * np.array([1 - _RECENT, 1])))[0]) * length / (_RECENT * now)
+        return float(np.diff(past.worked.seen_by(now * np.array([1 - RECENT, 1])))[0]) * work / (RECENT * now)
     fits = fit(past, None if method == BEST else method, threads=1)
     if not (chosen := fits.best or fits[0])._runs_on:
-        return past.faults * length / now
+        return past.faults * work / now
     with np.errstate(all="ignore"):
         return float(future_of(chosen._model, chosen._record, past.faults, past.quiet).expected(length)[0, 0])
 
 
 def counts_under(method: Named, past: Failures, length: float) -> Floats:
-    """Draws of the count in the next length of time. Any method but the drifting model gives only a Poisson mean."""
+    """Draws of the count in the next length of time. A fitted model gives only a Poisson mean."""
     if method == DRIFTING:
         paths = Drift.of(past).paths(PATHS, 0, length)
         return paths.chances.counts(paths.expected(0.0, length))
     chances = noise.chances(0, PATHS)
-    return chances.counts(
-        np.full(len(chances.uniforms), np.fmin(_mean_under(method, past, length), _LARGEST_MEAN))
-    )
+    if is_posterior(method):
+        means = (
+            posterior_of(method, past).draws(PATHS, 0).curves.expected_over(past.observed_until, length)[:, 0]
+        )
+    else:
+        means = np.full(PATHS, _mean_under(method, past, length))
+    return chances.counts(np.fmin(means, _LARGEST_MEAN))
 
 
 def trial_at(data: Failures, start: float, end: float, method: Named) -> Trial:
     """Neither time may lie inside an interval with counted failures."""
     came = float(np.diff(data.seen_by(np.array([start, end])))[0])
-    return Trial.of(counts_under(method, between(data, None, start), end - start), came)
+    return Trial.of(counts_under(method, known_at(data, start, end), end - start), came)
 
 
 def windows_of(data: Failures, period: float) -> list[tuple[float, float]]:
@@ -202,8 +206,10 @@ class Replay(Answer):
 def replay(data: Failures, period: float, models: Names, threads: int | None) -> Replay:
     asked = listed(models) or METHODS
     methods: list[Named] = [name for name in METHODS if name in asked]
+    others = [resolved(name) for name in asked if name not in METHODS]
+    methods += dict.fromkeys(filter(is_posterior, others))
     methods += [
-        model.reference for model in models_named([name for name in asked if name not in METHODS], ())
+        model.reference for model in models_named([name for name in others if not is_posterior(name)], ())
     ]
     if not (windows := windows_of(data, period)):
         counted = (

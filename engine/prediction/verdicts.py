@@ -1,7 +1,7 @@
 """Whether a goal is met, and when it is likely to be."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,19 +26,27 @@ class Verdict(NamedTuple):
     """Infinite if it is not in sight."""
 
 
-def judge(
-    paths: RatePaths, means: Callable[[float], Floats], most: int, confidence: float, start: float
-) -> Verdict:
-    """`means` gives each path's mean count in the period, if that starts so long after `start`.
+class Goal(NamedTuple):
+    most: int
+    means: Callable[[float], Floats]
+    """Each path's mean count, if the period starts so much later."""
+    counts: Callable[[float], Floats]
+    """Each path's count, if its mean were so many times that of today's period."""
 
-    A later verdict will rest on more data. So it is taken to have today's spread, around the median of its own time.
-    """
-    today = means(0.0)
-    (median,) = quantiles(today[: len(paths)], [0.5])
+
+def judge(paths: RatePaths, goals: Sequence[Goal], confidence: float, start: float) -> Verdict:
+    """A later verdict will rest on more data. So it is taken to have today's spread, around its own time's median."""
+
+    def median(goal: Goal, wait: float) -> float:
+        return quantiles(goal.means(wait)[: len(paths)], [0.5])[0]
+
+    today = [median(goal, 0.0) for goal in goals]
 
     def chance(wait: float) -> float:
-        fall = quantiles(means(wait)[: len(paths)], [0.5])[0] / median if wait and median else 1.0
-        return np.count_nonzero(paths.chances.counts(fall * today) <= most) / len(paths)
+        met = np.ones(len(paths), bool)
+        for goal, first in zip(goals, today, strict=True):
+            met &= goal.counts(median(goal, wait) / first if wait and first else 1.0) <= goal.most
+        return np.count_nonzero(met) / len(paths)
 
     if (now := chance(0.0)) >= confidence:
         return Verdict(READY, now, start)

@@ -71,10 +71,10 @@ def over_points(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, plan: Vect
             put(table, CURVE, k, load(x, (k, i)))
         for k in range(inputs):
             put(table, TERMS, int(plan[_NAMES + k]), load(x, (parameters + k, i)))
-        if parameters:
-            follow(table, PLACE_AT)
-        else:
+        if not parameters:
             fill_with(table, plan[_NAMES + inputs + outputs :])
+        if table[SHARED, PLACE_AT]:
+            follow(table, PLACE_AT)
         _run(table)
         store(y, (0, i), _result(table, STATUS))
         for k in range(outputs):

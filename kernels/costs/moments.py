@@ -25,6 +25,7 @@ from ..growth.table import (
     ask,
     consult,
     get,
+    next_break,
     on_log,
     put,
     to_u,
@@ -56,7 +57,7 @@ _SHRINKAGE, _GROWTH = 0.4, 3.0
 # So far out, in u on a logarithm and in scales otherwise, a tail is a power of t.
 # A formula computes t itself, which overflows sooner.
 _FAR_LOG, _FAR, _FAR_FORMULA = 1e4, 1e13, 150.0
-_PANELS = 2000
+_PANELS, _PAST_A_BREAK = 2000, 1e-11
 
 
 @device
@@ -123,7 +124,9 @@ def moment(table: OutMatrix, start_time: Lanes, end_time: Lanes, wanted: Lanes) 
             if not any_of(active):
                 break
             room = direction * (stop - here)
-            width = where(active, at_most(width, room), 0.0)
+            usual = width = where(active, at_most(width, room), 0.0)
+            if has_any_shape and direction > 0.0:
+                width = at_most(width, next_break(table, here + _PAST_A_BREAK) - here)
             for node in range(_COUNT + 1):
                 put(table, POINT, node, here + (direction * _NODES[node]) * width)
             ask(table, _COUNT + 1, 0, 1)
@@ -146,5 +149,5 @@ def moment(table: OutMatrix, start_time: Lanes, end_time: Lanes, wanted: Lanes) 
             total = where(endless, total + rest, total)
             ended = (width >= room) | ((rest <= _NEGLIGIBLE * total) & ~goes_on)
             active &= ~(taken & ended) & ~endless & (total < INF)
-            width *= where(taken, _GROWTH, _SHRINKAGE)
+            width = where(taken, at_least(_GROWTH * width, usual), _SHRINKAGE * width)
     return total

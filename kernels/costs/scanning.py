@@ -1,7 +1,7 @@
 """The best time, and that of a reliability floor, under a curve of any shape.
 
 A march in ln t looks for every crossing of an equation. A step is halved until the intensity at its ends accounts
-for the failures within it, so no peak is stepped over, however narrow.
+for the failures within it, so no peak is stepped over, however narrow. It stops on both sides of each known jump.
 """
 
 import math
@@ -23,6 +23,7 @@ from ..growth.table import (
     ask,
     get,
     log_intensity,
+    next_break,
     put,
     range_of_u,
 )
@@ -42,6 +43,7 @@ _LOG_ROUNDING, _LOG_OVERFLOW = math.log(1e-10), math.log(1e100)  # of the mean
 _SHORTEST, _USUAL, _GROWTH = 1e-3, 1.0, 0.25  # a step may also be this share of the calm stretch behind it
 _TANGENT_REACH, _SHORTEST_AT_A_TURN = 1.5, 0.03
 _LOG_UNDERFLOW, _STEPS = -650.0, 20_000
+_BESIDE = 1e-11  # a jump
 
 
 @subroutine
@@ -64,6 +66,19 @@ def _stretch(table: OutMatrix, start: Lanes, end: Lanes) -> tuple[Lanes, Lanes, 
     return matters, matters & ~(smooth & (abs(mass - estimate) < _MISMATCH)), ~(so_far < _LOG_OVERFLOW)
 
 
+@subroutine
+def _next_stop(table: OutMatrix, u: Lanes, lead: Lanes) -> Lanes:
+    """Just before or just after the next jump, of the intensity or of that a time `lead` later."""
+    jump = next_break(table, u)
+    found = jump + where(u < jump - 2 * _BESIDE, -_BESIDE, _BESIDE)
+    if any_of(lead < INF):
+        later = log(exp(u) + lead)
+        jump = next_break(table, later)
+        stop = log(exp(jump + where(later < jump - 2 * _BESIDE, -_BESIDE, _BESIDE)) - lead)
+        found = where(stop > u, at_most(found, stop), found)
+    return found
+
+
 def _marcher(
     equation: Equation, crossing: Callable[..., Lanes], visit: Callable[[OutMatrix, Lanes, Lanes, Best], Best]
 ) -> Callable[..., tuple[Best, Lanes]]:
@@ -77,6 +92,7 @@ def _marcher(
         calm = right = at_most(at_least(get(table, CURVE, ANCHOR), left + _USUAL), high)
         active, low_end, high_end = left < high, splat(NAN), splat(NAN)
         for step in range(_STEPS + 1):
+            usual, right = right - left, at_most(right, _next_stop(table, left, lead))
             width, last = right - left, step == _STEPS or not any_of(active)
             matters, rough, overflowed = _stretch(table, left, right)
             if any_of(lead < INF):
@@ -104,7 +120,8 @@ def _marcher(
             known = taken & (new_value == new_value)
             value, slope = where(known, new_value, value), where(known, new_slope, slope)
             left, calm = where(taken, right, left), where(rough | ~matters, left, calm)
-            width = where(halved, 0.5 * width, where(matters, at_most(1.5 * width, longest), 3.0 * width))
+            grown = where(matters, at_most(1.5 * width, longest), 3.0 * width)
+            width = where(halved, 0.5 * width, where(width < usual, at_most(usual, longest), grown))
             active, right = active & (left < high), at_most(left + width, high)
         return best, value < 0.0
 

@@ -1,8 +1,8 @@
 """The log-likelihood of any growth curve over many parameter points."""
 
-from ..compiling.jit import Flags, OutMatrix, Vector, addressed
+from ..compiling.jit import Flags, Matrix, OutMatrix, Vector, addressed, device, kernel
 from ..simd.elementary import exp
-from ..simd.lanes import WIDTH, load, splat, store
+from ..simd.lanes import WIDTH, Lanes, load, splat, store
 from .table import (
     CURVE,
     CURVE_LINKS,
@@ -27,29 +27,48 @@ from .table import (
 CONSTANT, POINTS, INTERVALS, HEADER = range(CURVE_LINKS, CURVE_LINKS + 4)
 
 
-@addressed
-def loglik(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
-    table, points, intervals = new_table(), int(data[POINTS]), int(data[INTERVALS])
+@device
+def _terms(table: OutMatrix, x: Matrix, column: int, data: Vector) -> tuple[Lanes, Lanes]:
+    """The log-likelihood without the failures expected in the whole span, and ln of those."""
+    points, intervals = int(data[POINTS]), int(data[INTERVALS])
     for k in range(CURVE_LINKS):
         table[SHARED, k] = data[k]
+    for k in range(len(x)):
+        put(table, CURVE, k, load(x, (k, column)))
+    follow(table, PLACE_AT)
+    absorb_horizon(table, on_log(table))
+    value, expected = splat(data[CONSTANT]), splat(0.0)
+    for first in range(0, points, ENTRIES):
+        entries = min(ENTRIES, points - first)
+        for k in range(entries):
+            put(table, POINT, k, data[HEADER + first + k])
+        ask(table, entries, 0, 0)
+        for k in range(entries):
+            value += log_intensity(table, k)[0]
+    for n in range(intervals):
+        at = HEADER + points + 3 * n
+        put(table, START, 0, data[at])
+        put(table, END, 0, data[at + 1])
+        ask(table, 0, 1, 0)
+        expected = log_count(table, 0)
+        if n < intervals - 1:
+            value += data[at + 2] * expected
+    return value, expected
+
+
+@addressed
+def loglik(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    table = new_table()
     for i in range(0, count, WIDTH):
-        for k in range(len(x)):
-            put(table, CURVE, k, load(x, (k, i)))
-        follow(table, PLACE_AT)
-        absorb_horizon(table, on_log(table))
-        value = splat(data[CONSTANT])
-        for first in range(0, points, ENTRIES):
-            entries = min(ENTRIES, points - first)
-            for k in range(entries):
-                put(table, POINT, k, data[HEADER + first + k])
-            ask(table, entries, 0, 0)
-            for k in range(entries):
-                value += log_intensity(table, k)[0]
-        for n in range(intervals):
-            at = HEADER + points + 3 * n
-            put(table, START, 0, data[at])
-            put(table, END, 0, data[at + 1])
-            ask(table, 0, 1, 0)
-            expected = log_count(table, 0)
-            value += data[at + 2] * expected if n < intervals - 1 else -exp(expected)
-        store(y, (1, i), value)
+        value, whole = _terms(table, x, i, data)
+        store(y, (1, i), value - exp(whole))
+
+
+@kernel
+def terms(data: Vector, x: Matrix, out: OutMatrix) -> None:
+    """Those two, as rows, for each column of parameters. Columns come in whole lanes."""
+    table = new_table()
+    for i in range(0, x.shape[1], WIDTH):
+        value, whole = _terms(table, x, i, data)
+        store(out, (0, i), value)
+        store(out, (1, i), whole)

@@ -18,6 +18,7 @@ from ..solvers.roots import root_finder
 from .layout import CENTRE, HORIZON, LOG_FACTOR, PARAMETERS
 from .table import (
     ANCHOR,
+    BREAK,
     CROSSING,
     CURVE,
     DENSITY,
@@ -220,8 +221,13 @@ def concave_shape(table: OutMatrix, question: int) -> None:
 
 @addressed
 def any_shape(table: OutMatrix, question: int) -> None:
-    """For any other curve MODE is NaN, and ANCHOR is the u up to which its failures are NEGLIGIBLE."""
-    if question == LANDMARKS:
+    """For any other curve MODE is NaN, and ANCHOR is the u up to which its failures are NEGLIGIBLE.
+
+    BREAK: from the first POINT, to the next u at which the intensity is known to jump.
+    """
+    if question == BREAK:
+        put(table, POINT, 0, INF)
+    elif question == LANDMARKS:
         low, width, few = splat(-_FAR), 2 * _FAR, NEGLIGIBLE * at_most(splat(1.0), get(table, CURVE, TOTAL))
         for _ in range(_HALVINGS - 1):
             width *= 0.5

@@ -36,3 +36,12 @@ RECORD = 13
 FORMULA, PARAMETERS, MOST_PARAMETERS = 98, RECORD, 12
 FORMULA_STATE = RUNS = PARAMETERS + MOST_PARAMETERS
 FORMULA_RECORD = RUNS + MOST_PARAMETERS
+
+# The state of a curve on clocks begins with a record of its base curve, padded to that length. Then come the end of
+# the data, the places at which three lists start, and its model's own values. A list starts with its length.
+#   PARTS   ln of each part's weight, and the place of its clock
+#   EFFORT  a clock from the time to the effort, which all parts' clocks run on
+#   BREAKS  the times at which the intensity may jump
+# A clock has its width next, and then a row for each piece: its start and the coefficients of a polynomial in the time
+# since. It stands at 0 before the first piece, and the last is straight. The place 0 stands for the time itself.
+NOW, PARTS, EFFORT, BREAKS, VALUES = range(FORMULA_RECORD, FORMULA_RECORD + 5)

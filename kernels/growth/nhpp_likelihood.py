@@ -36,11 +36,11 @@ def empty_sample(size: int) -> OutMatrix:
 
 
 @device
-def _dot(table: OutMatrix, weights: int, values: int, count: int) -> float:
+def _dot(table: OutMatrix, weights: int, answers: OutMatrix, values: int, count: int) -> float:
     sums = splat(0.0)
     for i in range(0, count, WIDTH):
         weight = load(table, (weights, i))
-        sums += where(weight != 0.0, weight * load(table, (values, i)), 0.0)
+        sums += where(weight != 0.0, weight * load(answers, (values, i)), 0.0)
     return total(sums)
 
 
@@ -86,7 +86,7 @@ def sample(lengths: Vector, counts: Vector, exact: Vector, on_log: bool) -> OutM
         first += table[POINT_WEIGHT, i] * table[POINT, i]
         second += table[POINT_WEIGHT, i] * table[POINT, i] ** 2
     if on_log:
-        constant -= _dot(table, POINT_WEIGHT, POINT, points)
+        constant -= _dot(table, POINT_WEIGHT, table, POINT, points)
     facts[POINTS], facts[INTERVALS], facts[FAULTS], facts[SPAN] = points, intervals, faults, span
     facts[MEAN] = first / faults
     facts[DEVIATION] = math.sqrt(max(second / faults - facts[MEAN] ** 2, 1e-14 * facts[MEAN] ** 2, 1e-30))
@@ -97,22 +97,39 @@ def sample(lengths: Vector, counts: Vector, exact: Vector, on_log: bool) -> OutM
 @device
 def profile(logs: int, table: OutMatrix) -> tuple[float, float]:
     """For the curve in the table: the log-likelihood at its best factor, less CONSTANT, and ln of that factor."""
+    call(logs, (table, int(table[FACTS, POINTS]), int(table[FACTS, INTERVALS]), 0))
+    return profile_of(table, table)
+
+
+@device
+def profile_of(table: OutMatrix, answers: OutMatrix) -> tuple[float, float]:
+    """The same, from a table that has the densities and the masses."""
     points, intervals = int(table[FACTS, POINTS]), int(table[FACTS, INTERVALS])
-    call(logs, (table, points, intervals, 0))
-    value = _dot(table, POINT_WEIGHT, DENSITY, points) + _dot(table, MASS_WEIGHT, MASS, intervals)
-    whole = table[MASS, intervals - 1]
+    value = _dot(table, POINT_WEIGHT, answers, DENSITY, points) + _dot(
+        table, MASS_WEIGHT, answers, MASS, intervals
+    )
+    whole = answers[MASS, intervals - 1]
     sound = abs(value) < INF and abs(whole) < _LARGEST_LOG_MASS
     return value if sound else -INF, math.log(table[FACTS, FAULTS]) - whole
+
+
+@device
+def locate(model: Vector, table: OutMatrix, x: float, y: float, state: OutVector, asked: OutMatrix) -> int:
+    """Put the curve at (x, y) into `state` and the table `asked`. Returns the address of its logs, or 0 for none."""
+    call(int(model[LOCATE]), (x, y, table[FACTS, MEAN], table[FACTS, DEVIATION], state))
+    if model[ON_LOG] and state[FAMILY] == LINEAR and state[P] <= 0.0:
+        return 0  # infinitely many failures come at once
+    state[ON_LOG], state[SETTING], state[HORIZON] = model[ON_LOG], model[SETTING], table[FACTS, SPAN]
+    for entry in (P, Q, CENTRE):
+        put(asked, CURVE, entry, state[entry])
+    return int(model[LINEAR_LOGS if state[FAMILY] == LINEAR else LOGS])
 
 
 @addressed
 def surface(model: Vector, table: OutMatrix, x: float, y: float, state: OutVector) -> float:
     """The profile at (x, y). It leaves the curve in `state`."""
-    call(int(model[LOCATE]), (x, y, table[FACTS, MEAN], table[FACTS, DEVIATION], state))
-    if model[ON_LOG] and state[FAMILY] == LINEAR and state[P] <= 0.0:
-        return -INF  # infinitely many failures come at once
-    state[ON_LOG], state[SETTING], state[HORIZON] = model[ON_LOG], model[SETTING], table[FACTS, SPAN]
-    for entry in (P, Q, CENTRE):
-        put(table, CURVE, entry, state[entry])
-    value, state[LOG_FACTOR] = profile(int(model[LINEAR_LOGS if state[FAMILY] == LINEAR else LOGS]), table)
+    logs = locate(model, table, x, y, state, table)
+    if not logs:
+        return -INF
+    value, state[LOG_FACTOR] = profile(logs, table)
     return value

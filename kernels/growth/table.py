@@ -17,7 +17,7 @@ POINT, DENSITY, SLOPE, START, END, MASS, CURVE = range(7)
 # Two more for costs: the entries that `costs/terms.py` lists, and plain numbers that all lanes share.
 TERMS, SHARED = 7, 8
 ENTRIES = 26
-# The rows from FILE on are the registers of a formula.
+# The rows from FILE on are the registers of a formula, or the table of the base of a curve on clocks.
 FILE, _FILE_ROWS = 9, 16
 FILE_SIZE = _FILE_ROWS * ENTRIES * WIDTH
 
@@ -27,7 +27,7 @@ STRETCH = SETTING
 # The entries from SPARE on are the family's own.
 LOG_RATE_FACTOR, MODE, ANCHOR, SCALE, TOTAL, ROW, FALLS, SPARE = range(STATE, STATE + 8)
 # What a family's shape can be asked for. `family.py` says what each is.
-LANDMARKS, CROSSING, MOMENT = range(3)
+LANDMARKS, CROSSING, MOMENT, BREAK = range(4)
 
 # SHARED begins with whether u is a logarithm, the addresses of the family's kernels and of the model's, and that of a
 # formula's program.
@@ -39,7 +39,7 @@ _LEAST_LOG, _GREATEST_LOG, _GREATEST_TIME = -690.0, 690.0, 1e300
 @device
 def new_table() -> OutMatrix:
     """Its rows start on cache lines, and are not cleared."""
-    rows, width = FILE + _FILE_ROWS, ENTRIES * WIDTH + 8
+    rows, width = 2 * FILE + _FILE_ROWS, ENTRIES * WIDTH + 8
     space = np.empty(rows * width + 8)
     skip = (-np.int64(space.ctypes.data) // 8) % 8
     return space[skip : skip + rows * width].reshape(rows, width)
@@ -64,6 +64,14 @@ def follow(table: OutMatrix, link: int) -> None:
 @device
 def consult(table: OutMatrix, question: int) -> None:
     call(int(table[SHARED, SHAPE_AT]), (*borrow((table,)), question))
+
+
+@device
+def next_break(table: OutMatrix, u: Lanes) -> Lanes:
+    """For a curve of any shape, the first u after this one at which its intensity may jump."""
+    put(table, POINT, 0, u)
+    consult(table, BREAK)
+    return get(table, POINT, 0)
 
 
 @device

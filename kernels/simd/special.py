@@ -18,6 +18,13 @@ def softplus(z: Lanes) -> Lanes:
 
 
 @device
+def log_of_sum(a: Lanes, b: Lanes) -> Lanes:
+    """ln(e^a + e^b)."""
+    larger = at_least(a, b)
+    return where(abs(larger) == INF, larger, larger + log1p(exp(-abs(a - b))))
+
+
+@device
 def expm1_over(rate: Lanes, span: Lanes) -> Lanes:
     """(e^(rate·span) − 1)/rate, which is span where the rate is 0."""
     if all_of(rate == 0.0):

@@ -15,7 +15,7 @@ from relgrid.engine.errors import InputError, command_line
 from relgrid.engine.results.answer import printable
 
 from ..errors import RunError
-from . import forecasts, functions, portfolios, projects, research, starters, studies
+from . import forecasts, functions, portfolios, projects, research, starters, studies, uneven
 
 app = typer.Typer(
     add_completion=False,
@@ -24,7 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _group in (forecasts, projects, portfolios, functions, studies, research, starters):
+for _group in (forecasts, projects, uneven, portfolios, functions, studies, research, starters):
     for _name, _command in _group.COMMANDS.items():
         app.command(_name)(_command)
 

@@ -30,6 +30,9 @@ def forecast(
     max_failures: Annotated[
         int | None, typer.Option(metavar="N", help="A goal: at most so many failures in the period.")
     ] = None,
+    max_open: Annotated[
+        int | None, typer.Option(metavar="N", help="A goal: at most so many bugs open at its end.")
+    ] = None,
     confidence: Annotated[
         float | None,
         typer.Option(metavar="P", help="The chance of the goal that counts as ready. Default: 0.9."),
@@ -56,13 +59,13 @@ def forecast(
     from relgrid.engine.prediction.verdicts import READY
     from relgrid.engine.threads import thread_count
 
-    if max_failures is None and (check or confidence is not None):
+    if max_failures is None and max_open is None and (check or confidence is not None):
         raise InputError(f"{'--check' if check else '--confidence'} needs a goal. Give --max-failures N.")
     if releases is not None and by is None:
         raise InputError("--releases needs a history for each version. Give --by COLUMN.")
     source, threads = Source(file, reading, by, group), thread_count(running.get("threads"))
     asked = forecasting.Question(
-        period, max_failures, 0.9 if confidence is None else confidence, level, paths, seed
+        period, max_failures, 0.9 if confidence is None else confidence, level, paths, seed, max_open
     )
     question = asked.checked()
 

@@ -66,7 +66,9 @@ def grouped(group: str, options: list[inspect.Parameter]) -> Callable[[Command],
 
 def reading_options(*without: str) -> Callable[[Command], Command]:
     fields = (field for field in dataclasses.fields(ReadOptions) if field.name not in without)
-    return grouped("reading", [option(f.name, f.type, f.metadata["help"], metavar="TEXT") for f in fields])
+    return grouped(
+        "reading", [option(f.name, f.type, f.metadata["help"], metavar=f.metadata["metavar"]) for f in fields]
+    )
 
 
 def parameter_options(parameters: Iterable[Parameter]) -> Callable[[Command], Command]:

@@ -10,8 +10,9 @@ from relgrid import engine
 from relgrid.engine.catalogue import warranty as warranty_costs
 from relgrid.engine.catalogue.ito import MODEL, STEP
 from relgrid.engine.catalogue.questions import COUNTING_STEP, FLOOR
-from relgrid.engine.catalogue.release import COSTS, USAGE
+from relgrid.engine.catalogue.release import COSTS, MEASURED, USAGE
 from relgrid.engine.catalogue.version_up import EFFORTS, TARGET
+from relgrid.engine.data.options import UNEVEN
 from relgrid.engine.errors import InputError
 from relgrid.engine.results.answer import Answer
 from relgrid.engine.results.answer import Json as JsonObject
@@ -49,10 +50,17 @@ Model = Annotated[
         help="See `relgrid models`, or give a curve file; drifting suits trackers. Default: the best by AIC.",
     ),
 ]
+Measured = Annotated[
+    bool, typer.Option("--measured-repairs", help="A repair takes the mean time that the export's bugs took.")
+]
 Power = Annotated[
     int | None,
     typer.Option(metavar="1|2", help="Littlewood-Verrall's power of i. Default: chosen by Cramér-von Mises."),
 ]
+
+
+def _with_repairs(parameters: JsonObject, measured: bool) -> JsonObject:
+    return dict.fromkeys(("fix_time", "field_time") if measured else (), MEASURED) | parameters
 
 
 @reading_options()
@@ -65,6 +73,9 @@ def fit(
         str,
         typer.Option(metavar="NAME", help="maximum-likelihood, or least-squares on the cumulative counts."),
     ] = "maximum-likelihood",
+    subsets: Annotated[
+        bool, typer.Option("--subsets", help="Rank each hazard model with every subset of the covariates.")
+    ] = False,
     at: Annotated[
         list[float] | None,
         typer.Option(metavar="X", help="Give the best curve's mean and intensity then. Repeatable."),
@@ -82,7 +93,9 @@ def fit(
     source = Source(file, reading, by, group)
 
     def ask(data: "Failures") -> Answer:
-        fits = engine.fit(data, models, method=method, power=power, level=level, threads=threads)
+        fits = engine.fit(
+            data, models, method=method, subsets=subsets, power=power, level=level, threads=threads
+        )
         fits._times = at or ()
         return fits
 
@@ -175,6 +188,7 @@ def release(
     *,
     model: Model = None,
     parameters: JsonObject,
+    measured: Measured = False,
     level: Level = 0.9,
     resamples: Resamples = 1000,
     seed: Seed = 0,
@@ -194,7 +208,7 @@ def release(
         resamples=resamples,
         seed=seed,
         threads=threads,
-        **parameters,
+        **_with_repairs(parameters, measured),
     )
     source.deliver(context, source.answer(ask, model, "When to release"), report, as_json)
 
@@ -211,6 +225,7 @@ def warranty(
         str,
         typer.Option(metavar="WHEN", help="The time in the data, or the date, at which the warranty starts."),
     ] = "0",
+    measured: Measured = False,
     level: Level = 0.9,
     resamples: Resamples = 1000,
     seed: Seed = 0,
@@ -220,14 +235,17 @@ def warranty(
     as_json: Json = False,
 ) -> None:
     """Say how long repairs should be free. Needs --team-cost, --fix-cost, --field-cost and --lifecycle."""
-    source, parameters = Source(file, reading), parameters | {"released_at": released_at}
+    source, parameters = (
+        Source(file, reading),
+        _with_repairs(parameters, measured) | {"released_at": released_at},
+    )
     answer = engine.warranty(
         source.read(), model, level=level, resamples=resamples, seed=seed, threads=threads, **parameters
     )
     source.deliver(context, answer, report, as_json)
 
 
-@reading_options()
+@reading_options(*UNEVEN, "resolved")
 @parameter_options((*EFFORTS, TARGET, STEP, MODEL[0], COUNTING_STEP))
 def version_up(
     context: typer.Context,

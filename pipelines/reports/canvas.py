@@ -26,6 +26,7 @@ INK, GREY = "#222222", "#8a8a8a"
 COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY)
 DASHES = ("-", "--", "-.", ":")
 
+_MARKED = 150  # counts that can each have a dot
 _PHONE_INCHES = 3.9
 _LAST_DAY = 2e5  # centuries ahead, dates say nothing
 _UNITS = {
@@ -213,6 +214,23 @@ class Clock:
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         axes.set(xlabel="date", xlim=(zero + since * days, zero + until * days))
         return lambda times: zero + np.asarray(times) * days
+
+
+def draw_failures(axes: Axes, place: Place, data: Failures) -> None:
+    kept = thinned(len(data.lengths), 1500)
+    times, seen = np.append(0, data.ends[kept]), np.append(0, np.cumsum(data.counts + data.exact)[kept])
+    marker = "o" if len(kept) < _MARKED and not data.has_exact_times else ""
+    axes.plot(
+        place(times),
+        seen,
+        marker=marker,
+        markersize=3,
+        drawstyle="steps-post" if data.has_exact_times else "default",
+        color=INK,
+        linewidth=1.1,
+        label="failures seen",
+        zorder=4,
+    )
 
 
 def mark_best(

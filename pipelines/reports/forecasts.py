@@ -15,6 +15,7 @@ from relgrid.engine.results.groups import Groups
 from relgrid.engine.values import Floats
 
 from ..runs.results import Run
+from . import uneven
 from .canvas import (
     BLUE,
     COLOURS,
@@ -178,10 +179,36 @@ def of_replay(replay: Replay) -> Iterator[Plot]:
     yield _against_what_came(replay, "Past forecasts, and what came", caption)
 
 
+def _open_bugs(forecast: Forecast, paths: RatePaths) -> Plot:
+    data, backlog, (figure, (axes,)) = (
+        forecast.data,
+        forecast._backlog(paths),
+        panels("Open bugs", height=2.8),
+    )
+    now, ahead, none = data.observed_until, forecast._wait + forecast.period, np.zeros(len(paths))
+    past, later = np.linspace(_since(paths.drift, ahead), now, 300), np.linspace(1e-6 * ahead, ahead, 15)
+    place = Clock.of(data).axis(axes, now + 1.04 * ahead, past[0])
+    reported, resolved = (np.searchsorted(np.sort(times), past, "right") for times in data.fixes[:2])
+    axes.plot(place(past), reported - resolved, color=INK, linewidth=1.4, label="open")
+    values = [quantiles(backlog.counts(each, none, none), _shares(forecast.level)) for each in later]
+    _draw_bands(axes, place(now + later), np.array(values).T, forecast.level)
+    if (goal := forecast._question.max_open) is not None:
+        axes.plot(
+            place([now, now + ahead]), [goal] * 2, "--", color=GREEN, label=f"the goal: at most {goal:,}"
+        )
+    axes.set(ylabel="bugs", ylim=(0, None))
+    axes.locator_params(axis="y", integer=True)
+    mark_now(axes, place, now)
+    legend(figure)
+    caption = "Bugs are taken to be resolved as bugs of their age have been so far."
+    return Plot("backlog", figure, caption, fits_a_phone=True)
+
+
 def of_forecast(forecast: Forecast) -> Iterator[Plot]:
     paths, wait, period = forecast._paths(), forecast._wait, forecast.period
-    scale = np.nan_to_num(forecast._means(paths) / paths.expected(wait, period))
-    yield fan(paths, period, forecast.level, wait, scale, forecast._question.max_failures)
+    yield fan(paths, period, forecast.level, wait, forecast._scale(paths), forecast._question.max_failures)
+    if forecast.open_bugs is not None:
+        yield _open_bugs(forecast, paths)
     if replay := own_record(forecast.data, period):
         ours, theirs = replay[DRIFTING], replay[RECENT_RATE]
         caption = (
@@ -193,6 +220,8 @@ def of_forecast(forecast: Forecast) -> Iterator[Plot]:
         yield _against_what_came(replay, "How this method has done here", caption)
     if not forecast._subject.earlier:
         yield pace(paths, wait + period, forecast.level)
+    if forecast.data.conditions.effort:
+        yield uneven.effort(forecast.data, forecast.start + period)
 
 
 def _by_group(names: Sequence[str], counts: Floats, level: float, goal: int | None) -> Plot:

@@ -3,39 +3,42 @@
 from collections.abc import Iterator
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from relgrid.engine.data.failures import Failures
+from relgrid.engine.decisions.splitting import Split
 from relgrid.engine.inference import diagnostics
+from relgrid.engine.inference.bayesian import Average
 from relgrid.engine.inference.drifting import Drift
 from relgrid.engine.inference.fitted_model import SQUARES, Fit
 from relgrid.engine.inference.fitting import Fits
+from relgrid.engine.inference.posteriors import Posterior
 from relgrid.engine.inference.selection import PLAUSIBLE
+from relgrid.engine.models.clocks import OnClocks, to_calendar
 from relgrid.engine.models.curves import Curves
 from relgrid.engine.models.model import GrowthModel
 from relgrid.engine.prediction.predicting import Prediction
 from relgrid.engine.values import Floats
 
-from . import forecasts
+from . import forecasts, posteriors, uneven
 from .canvas import (
     BLUE,
     COLOURS,
     DASHES,
     GREY,
-    INK,
     RED,
     Clock,
-    Place,
     Plot,
+    draw_failures,
     finite,
     legend,
+    literal,
     mark_now,
     panels,
     percent,
     thinned,
 )
 
-_MARKED = 150  # counts that can each have a dot
+_LONG_NAME = 23  # characters
 
 
 def _expected(fit: Fit, states: Floats, data: Failures, until: float) -> tuple[Floats, Floats]:
@@ -48,39 +51,22 @@ def _expected(fit: Fit, states: Floats, data: Failures, until: float) -> tuple[F
     return found[0][0][kept], np.array([counts[kept] for _, counts in found])
 
 
-def _draw_data(axes: Axes, place: Place, data: Failures) -> None:
-    kept = thinned(len(data.lengths), 1500)
-    times, seen = np.append(0, data.ends[kept]), np.append(0, np.cumsum(data.counts + data.exact)[kept])
-    marker = "o" if len(kept) < _MARKED and not data.has_exact_times else ""
-    axes.plot(
-        place(times),
-        seen,
-        marker=marker,
-        markersize=3,
-        drawstyle="steps-post" if data.has_exact_times else "default",
-        color=INK,
-        linewidth=1.1,
-        label="failures seen",
-        zorder=4,
-    )
-
-
 def curves(fits: Fits, chosen: Fit | None, until: float | None = None) -> Plot:
     data, (figure, (axes,)) = fits.data, panels("Failures seen, and what the models expect")
     until = until or 1.3 * data.observed_until
     place, top = Clock.of(data).axis(axes, until), float(data.faults)
-    _draw_data(axes, place, data)
+    draw_failures(axes, place, data)
     caption, doubt = "No model has an estimate to draw.", ""
     if chosen is None or not chosen._runs_on:
         chosen = next((fit for fit in fits if fit.status == "ok"), None)
         doubt = " No answer rests on it."
     if chosen is not None:
         has_band = chosen.method != SQUARES
-        states = chosen._region.states if has_band else chosen._record[None]
+        states = chosen._plausible if has_band else chosen._record[None]
         if not isinstance(chosen._model, GrowthModel):
             states = states[thinned(len(states), 10**7 // data.faults + 20)]
         times, region = _expected(chosen, states, data, until)
-        band = finite(np.fmin.reduce(region)), finite(np.fmax.reduce(region))
+        band = finite(chosen._bounds(region))
         if has_band:
             axes.fill_between(
                 place(times), *band, color=BLUE, alpha=0.15, linewidth=0, label=f"{percent(fits.level)} band"
@@ -97,14 +83,15 @@ def curves(fits: Fits, chosen: Fit | None, until: float | None = None) -> Plot:
             axes.plot(
                 place(times),
                 finite(counts),
-                label=fit.model,
+                label=literal(fit.model, 40),
                 color=COLOURS[k],
                 linestyle=DASHES[k],
                 linewidth=1.2 if k else 2,
             )
             top = max(top, min(counts[-1], 5 * data.faults))
         top = max(top, min(np.nanmax(band[1]), 1.3 * top))
-        caption = f"The band holds the expected count under {chosen.model} (profile likelihood).{doubt}"
+        method = "bootstrap" if isinstance(chosen._model, OnClocks) else "profile likelihood"
+        caption = f"The band holds the expected count under {chosen.model} ({method}).{doubt}"
         caption = caption if has_band else "The curves are fitted by least squares."
         if rivals:
             caption += " The other lines are the next best models."
@@ -112,13 +99,13 @@ def curves(fits: Fits, chosen: Fit | None, until: float | None = None) -> Plot:
             caption += " A model of gaps ends with the data, since each failure changes its rate."
     axes.set(ylabel="cumulative failures", ylim=(0, 1.05 * max(top, 1)))
     mark_now(axes, place, data.observed_until)
-    legend(figure, 4)
+    legend(figure, 4 if all(len(fit.model) < _LONG_NAME for fit in fits) else 2)
     return Plot("growth", figure, caption)
 
 
 def trend(data: Failures) -> Plot:
     figure, (axes,) = panels("Trend test: are failures slowing down?", height=2.6)
-    place, kept = Clock.of(data).axis(axes, data.observed_until), thinned(len(data.lengths), 150)
+    place, kept = Clock.of(data).axis(axes, data.observed_until), thinned(len(data.worked.lengths), 150)
     axes.axhspan(
         -diagnostics.SIGNIFICANT,
         diagnostics.SIGNIFICANT,
@@ -127,8 +114,13 @@ def trend(data: Failures) -> Plot:
         linewidth=0,
         label="no clear trend",
     )
-    factors = [diagnostics.laplace_until(data, last) for last in kept]
-    axes.plot(place(data.ends[kept]), factors, color=BLUE, label="the data up to that time")
+    factors = [diagnostics.laplace_until(data.worked, last) for last in kept]
+    axes.plot(
+        place(to_calendar(data, data.worked.ends[kept])),
+        factors,
+        color=BLUE,
+        label="the data up to that time",
+    )
     axes.set_ylabel("Laplace factor (z)")
     legend(figure)
     return Plot(
@@ -161,14 +153,26 @@ def _reliability(prediction: Prediction) -> Plot:
     return Plot("reliability", figure, "The mission starts at the end of the data.")
 
 
-def of_basis(basis: Fits | Drift, chosen: Fit | None, until: float | None, level: float) -> Iterator[Plot]:
+def of_basis(
+    basis: Fits | Posterior, chosen: Fit | None, until: float | None, level: float
+) -> Iterator[Plot]:
     """What an answer rests on."""
+    now = basis.data.observed_until
     if isinstance(basis, Drift):
-        now = basis.data.observed_until
         yield from forecasts.of_drift(basis, max((until or 0.0) - now, 0.3 * basis.span), level)
-    else:
+    elif isinstance(basis, Average):
+        yield from posteriors.of_average(basis, until or 1.3 * now, level)
+    elif isinstance(basis, Fits):
         yield curves(basis, chosen, until)
+        yield from uneven.of_fit(chosen, min(until or 1.3 * now, 2 * now)) if chosen else ()
+    if basis.data.conditions.effort:
+        yield uneven.effort(basis.data, 1.3 * now)
+    if isinstance(basis, Fits):
         yield trend(basis.data)
+
+
+def of_split(split: Split) -> Iterator[Plot]:
+    yield from uneven.of_fit(split._fit, split.data.observed_until + split.data.step)
 
 
 def of_fits(fits: Fits) -> Iterator[Plot]:

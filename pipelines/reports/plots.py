@@ -8,12 +8,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from relgrid.engine.decisions.releasing import Release
+from relgrid.engine.decisions.splitting import Split
 from relgrid.engine.decisions.versioning import VersionUp
 from relgrid.engine.decisions.warranting import Warranty
 from relgrid.engine.errors import InputError
 from relgrid.engine.inference.fitting import Fits
 from relgrid.engine.ito.simulation import Paths
 from relgrid.engine.prediction.backtesting import Backtest
+from relgrid.engine.prediction.believing import Belief
 from relgrid.engine.prediction.forecasting import Forecast
 from relgrid.engine.prediction.predicting import Prediction
 from relgrid.engine.prediction.replaying import Replay
@@ -21,11 +23,34 @@ from relgrid.engine.results.answer import Answer
 from relgrid.engine.results.groups import Groups
 
 from ..runs.results import Run, open_run
-from . import assessments, backtests, decisions, forecasts, growth, paths, portfolios, sensitivities, sweeps
+from . import (
+    assessments,
+    backtests,
+    decisions,
+    forecasts,
+    growth,
+    paths,
+    portfolios,
+    posteriors,
+    sensitivities,
+    sweeps,
+)
 from .canvas import Plot
 
 Result = (
-    Run | Forecast | Groups | Fits | Prediction | Backtest | Replay | Release | Warranty | VersionUp | Paths
+    Run
+    | Forecast
+    | Groups
+    | Fits
+    | Prediction
+    | Backtest
+    | Replay
+    | Release
+    | Warranty
+    | VersionUp
+    | Paths
+    | Belief
+    | Split
 )
 """Whatever has plots."""
 
@@ -36,6 +61,8 @@ _KINDS: dict[type | str, tuple[str, Callable[..., Iterator[Plot]]]] = {
     "forecast": ("Failure forecasts", forecasts.of_run),
     Fits: ("Growth models", growth.of_fits),
     Prediction: ("Reliability forecast", growth.of_prediction),
+    Belief: ("Posterior", posteriors.of_belief),
+    Split: ("Split of a budget", growth.of_split),
     Backtest: ("Backtest", backtests.of_backtest),
     Release: ("When to release", decisions.of_release),
     Warranty: ("How long to warrant", decisions.of_warranty),

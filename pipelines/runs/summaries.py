@@ -11,6 +11,8 @@ from relgrid.engine.results.groups import tally
 from relgrid.engine.results.status import ADVICE, WORDS
 from relgrid.engine.values import Floats
 
+from ..storage.parts import Part
+
 Summary = Json
 _NAMED_MODELS = 4
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -25,6 +27,15 @@ def quantiles_of(sample: Floats) -> dict[str, float]:
     finite = sample[np.isfinite(sample)]
     values = np.quantile(finite, QUANTILES) if len(finite) else np.full(len(QUANTILES), np.nan)
     return dict(zip(map(str, QUANTILES), values.tolist(), strict=True))
+
+
+def with_every_status(part: Part) -> Part:
+    """A chunk that an earlier release stored has counts of fewer statuses."""
+    counts = part["statuses"]
+    return {
+        **part,
+        "statuses": np.pad(counts, [(0, 0)] * (counts.ndim - 1) + [(0, len(WORDS) - counts.shape[-1])]),
+    }
 
 
 def status_counts(counts: Iterable[int]) -> dict[str, int]:

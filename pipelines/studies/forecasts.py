@@ -21,18 +21,26 @@ from ..storage import plan as sheet
 from ..storage.folder import TABLES
 from ..storage.parts import Part
 from ..storage.workspace import Chunk
-from .study import digest
 
 _CHUNK = 256  # groups
 _COUNTS = ("seen", "failures", "failures_low", "failures_high")
-_NUMBERS = (*_COUNTS, "rate", "rate_low", "rate_high", "chance", "ready_time")
+_NUMBERS = (*_COUNTS, "rate", "rate_low", "rate_high", "chance", "ready_time", "open_bugs")
 _FIRST_ROWS = 15
 
 
 def _forecast(subjects: list[Subject], question: Question) -> Chunk:
     found = [Forecast(subject, question) for subject in subjects]
     numbers = [
-        [f.data.faults, f.failures, *f.failures_interval, f.rate, *f.rate_interval, f.chance, f.ready_time]
+        [
+            f.data.faults,
+            f.failures,
+            *f.failures_interval,
+            f.rate,
+            *f.rate_interval,
+            f.chance,
+            f.ready_time,
+            f.open_bugs,
+        ]
         for f in found
     ]
     texts = json.dumps([[f.verdict, f.warnings] for f in found])
@@ -62,9 +70,11 @@ class Forecasts(Job):
         self.context = {"inputs": asked, "data": None, "unit": self._subjects[0].data.unit}
 
     def identity(self) -> Json:
-        read = [(each.name, digest(each.data), each.data.origin, each.release) for each in self._subjects]
-        groups = hashlib.sha256(repr((read, list(self._unread))).encode()).hexdigest()
-        return {"groups": groups, **dataclasses.asdict(self._question)}
+        read = [(each.name, each.data.digest, each.data.origin, each.release) for each in self._subjects]
+        groups = hashlib.sha256(repr((read, list(self._unread))).encode())
+        for each in self._subjects:
+            groups.update(each.data.fixes.reported.tobytes() + each.data.fixes.resolved.tobytes())
+        return {"groups": groups.hexdigest(), **dataclasses.asdict(self._question)}
 
     def task(self, index: int) -> Task:
         return functools.partial(
@@ -80,7 +90,7 @@ class Forecasts(Job):
         columns: Json = (
             {"group": names} | numbers | {name: numbers[name].astype(np.int64) for name in _COUNTS}
         )
-        if judged := self._question.max_failures is not None:
+        if judged := self._question.has_goal:
             dates = (
                 each.data.date(time) for each, time in zip(self._subjects, numbers["ready_time"], strict=True)
             )
@@ -88,6 +98,8 @@ class Forecasts(Job):
             columns |= {"date": days, "verdict": list(verdicts)}
         else:
             del columns["chance"], columns["ready_time"]
+        if np.isnan(columns["open_bugs"]).all():
+            del columns["open_bugs"]
         table = pyarrow.table(columns | {"note": [" ".join(own) for own in warnings]})
         sheet.write(table, out / TABLES[self.kind], self._threads)
         unread = {name: [f"{why} It was left out."] for name, why in self._unread.items()}

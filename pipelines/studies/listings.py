@@ -1,7 +1,7 @@
 """The catalogue and the models, described from their own declarations."""
 
 from relgrid.engine.catalogue import FUNCTIONS, Function
-from relgrid.engine.catalogue.curves import DRIFTING
+from relgrid.engine.catalogue.curves import BAYES, DRIFTING
 from relgrid.engine.results.answer import Json, Statement, Table
 
 
@@ -77,6 +77,8 @@ def functions() -> Statement:
 
 
 def models() -> Statement:
+    from relgrid.engine.models.hazards import HAZARDS
+    from relgrid.engine.models.phases import PHASE_TYPE, phase_type
     from relgrid.engine.models.registry import CURVES, MODELS
 
     header = ["model", "kind", "parameters", "formula"]
@@ -85,12 +87,18 @@ def models() -> Statement:
         for m in MODELS.values()
     ]
     drifting = [DRIFTING, "forecast", "", "ln rate = a trend + Itô noise; `relgrid forecast` uses it"]
+    others = [[m.name, "covariates", ", ".join([*m.names, "beta_*"]), m.formula] for m in HAZARDS.values()]
+    others.append([f"{PHASE_TYPE}[-K]", "curve", "a, alpha_*, rate_*", phase_type(1).formula])
+    others.append(
+        [f"{BAYES}[-CURVE]", "posterior", "", "the curves with a total, averaged by evidence; or one"]
+    )
     return Statement(
         "A curve is the mean of a Poisson process, and takes any data. A model of gaps needs each failure's time.",
-        [Table("", header, [*rows, drifting])],
+        [Table("", header, [*rows, *others, drifting])],
         {
             "models": [dict(zip(header, row, strict=True)) for row in rows],
             "forecasts": [dict(zip(header, drifting, strict=True))],
+            "on_request": [dict(zip(header, row, strict=True)) for row in others],
         },
     )
 

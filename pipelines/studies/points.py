@@ -15,7 +15,7 @@ from relgrid.engine.batches.binding import MODEL
 from relgrid.engine.batches.evaluation import evaluate_bound
 from relgrid.engine.batches.variants import under
 from relgrid.engine.catalogue import Function
-from relgrid.engine.catalogue.curves import BEST, DRIFTING, is_file
+from relgrid.engine.catalogue.curves import BEST, is_file
 from relgrid.engine.data import read_table
 from relgrid.engine.data.cells.names import is_summary
 from relgrid.engine.data.failures import Failures
@@ -113,12 +113,12 @@ def _row_models(
     places = [k for k, name in enumerate(table.names) if column_name(name) == MODEL]
     if not (entry.task and places):
         return None, []
-    from relgrid.engine.models.registry import MODELS, unknown_model
+    from relgrid.engine.models.registry import MODELS, is_model, unknown_model
 
     cells = [cell.strip() for cell in table.text(places[0])]
     files = {cell: str(Path(table.source).parent / cell) for cell in set(cells) if is_file(cell)}
     cells = [files.get(cell) or column_name(cell).replace("_", "-") for cell in cells]
-    known = {*MODELS, DRIFTING, *files.values()}
+    known = {*filter(is_model, set(cells)), *files.values()}
     if known.isdisjoint(cells) and not (has_data and set(cells) - {""} == {BEST}):
         near = (
             difflib.get_close_matches(cell, MODELS, 1, _NEARLY) for cell in list(dict.fromkeys(cells))[:100]

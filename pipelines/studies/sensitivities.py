@@ -10,7 +10,7 @@ import numpy as np
 import pydantic
 
 from relgrid.engine.batches.binding import MODEL, Binding
-from relgrid.engine.catalogue.curves import DRIFTING, RESAMPLE
+from relgrid.engine.catalogue.curves import RESAMPLE
 from relgrid.engine.catalogue.ito import ITO
 from relgrid.engine.catalogue.questions import LEVEL
 from relgrid.engine.errors import InputError, unknown, whole_number
@@ -23,10 +23,10 @@ from relgrid.engine.sensitivity.distributions import Continuous, Factor, Listed,
 from relgrid.engine.values import Floats, Ints, is_varied, single
 
 from ..execution.job import Job, Task
-from ..runs.summaries import quantiles_of, status_counts, status_warnings
+from ..runs.summaries import quantiles_of, status_counts, status_warnings, with_every_status
 from ..storage.parts import Part
 from ..storage.workspace import Chunk
-from .study import FunctionSettings, Source, bound, digest, load
+from .study import FunctionSettings, Source, bound, load
 
 _KEPT = 2**16  # outputs kept for quantiles
 _BLOCK_NUMBERS = 2**21
@@ -113,7 +113,7 @@ class Sensitivity(Job):
         ]
         fitted = {name for variant in binding.variants if variant.estimate for name in variant.estimate.point}
         fitted -= {"v", "shape"} if function.model == ITO else set()
-        if s.resamples != 0 and (fitted or DRIFTING in binding.models):
+        if s.resamples != 0 and (fitted or any(variant.function.whole_curve for variant in binding.variants)):
             binding, data, warnings = data_factor(
                 binding, whole_number("resamples", s.resamples, 2, 10**6), seed
             )
@@ -165,7 +165,7 @@ class Sensitivity(Job):
             "fixed": {name: repr(value) for name, value in work.fixed.items()},
             **self._binding.identity(),
             "base": {name: f"{value:.9g}" for name, value in self._base.items()},
-            "data": digest(self._data),
+            "data": self._data and self._data.digest,
             "blocks": [self._blocks, work.size, work.trajectories, *grouped],
             "seed": work.seed,
             "level": self._level,
@@ -206,7 +206,7 @@ class Sensitivity(Job):
 
     def merge(self, parts: Iterator[Part], out: Path) -> Json:
         work, names = self._work, [factor.name for factor in self._work.factors]
-        blocks = _joined(np.concatenate if self._per_chunk > 1 else np.array, parts)
+        blocks = _joined(np.concatenate if self._per_chunk > 1 else np.array, map(with_every_status, parts))
         found, counts = (
             indices.sobol_indices(blocks, self._level),
             status_counts(blocks["statuses"].sum(axis=0)),

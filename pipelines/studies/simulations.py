@@ -26,7 +26,7 @@ from ..storage.grid import Grid, Tiling, axis_of
 from ..storage.parts import Part
 from ..storage.unchecked import Reader
 from ..storage.workspace import Chunk
-from .study import Settings, Source, digest, load
+from .study import Settings, Source, load
 
 _CHUNK_STEPS = 2**25
 _CHUNK_CELLS = 2**23  # results that an enlarged chunk may hold
@@ -168,7 +168,7 @@ class Simulation(Job):
         plan = {name: values.tolist() for name, values in work.plan.axes.items()}
         plan |= {"paths": work.plan.paths, "seed": work.plan.seed, "chunk": [*work.tiling.tile, work.pieces]}
         held = {"held": sorted(self._estimate.held)} if self._estimate and self._estimate.held else {}
-        return work.grid.identity(self._fitted) | held | plan | {"data": digest(self._data)}
+        return work.grid.identity(self._fitted) | held | plan | {"data": self._data and self._data.digest}
 
     def prepare(self, out: Path) -> None:
         work, arrays = self._work, Arrays(out, "w")

@@ -8,7 +8,6 @@ from importlib import resources
 from pathlib import Path
 
 from relgrid.engine.catalogue import Function, ito
-from relgrid.engine.catalogue.curves import DRIFTING
 from relgrid.engine.data import read_failures
 from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.parameters import Parameter
@@ -77,7 +76,7 @@ def _around_the_fit(entry: Function, data: Path) -> dict[str, float]:
 
 
 def _needs_data(entry: Function) -> bool:
-    return bool(entry.pack) or entry.task == "loglik" or entry.model == DRIFTING
+    return bool(entry.pack) or entry.task == "loglik" or entry.whole_curve
 
 
 def _toml(value: float | str | None) -> str:

@@ -1,6 +1,5 @@
 """Study files."""
 
-import hashlib
 import itertools
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
@@ -104,15 +103,6 @@ def _in_words(value: object) -> str:
         more = f", ... ({len(value):,} values)" if len(value) > _SHOWN else ""
         return ", ".join(map(_in_words, itertools.islice(value, _SHOWN))) + more
     return str(value)
-
-
-def digest(failures: Failures | None) -> str | None:
-    """Stands for the data in a study's identity, so that a moved file resumes and a changed one does not."""
-    if failures is None:
-        return None
-    return hashlib.sha256(
-        failures.lengths.tobytes() + failures.counts.tobytes() + failures.exact.tobytes()
-    ).hexdigest()
 
 
 def _check_places(model: type[Section], content: Mapping[str, object], context: str) -> None:

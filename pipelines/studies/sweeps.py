@@ -17,13 +17,13 @@ from relgrid.engine.values import Floats
 from relgrid.kernels.drivers.reduce import COUNT, GREATEST, LEAST, SUM
 
 from ..execution.job import Job, Task
-from ..runs.summaries import QUANTILES, quantiles_of, status_counts, status_warnings
+from ..runs.summaries import QUANTILES, quantiles_of, status_counts, status_warnings, with_every_status
 from ..storage.arrays import Arrays, file_count
 from ..storage.grid import Axis, Box, Grid, Tiling
 from ..storage.parts import Part
 from ..storage.unchecked import Reader
 from ..storage.workspace import Chunk
-from .study import FunctionSettings, Source, bound, digest, load
+from .study import FunctionSettings, Source, bound, load
 
 _SAMPLE = 2**18  # quantiles are exact up to this many points, and from a stratified sample beyond
 _BY_MODEL = (0,)
@@ -67,7 +67,7 @@ class _Totals:
             self._part[f"profile{k}"] = empty_cells(outputs, [tiling.shape[axis] for axis in axes])
 
     def add(self, part: Part) -> None:
-        total, index = self._part, len(self._samples)
+        total, index, part = self._part, len(self._samples), with_every_status(part)
         better = part["whole"][:, :2] * _LOWER_IS_BETTER < total["whole"][:, :2] * _LOWER_IS_BETTER
         if better.any():
             total["places"][better] = self._tiling.first_point(index) + part["places"][better]
@@ -179,7 +179,7 @@ class Sweep(Job):
             "structure": work.binding.function.structure,
             **work.grid.identity(()),
             **self._binding.identity(),
-            "data": digest(self._data),
+            "data": self._data and self._data.digest,
             "reduce": not work.keep,
             "profiles": self._profiles,
             "chunk": work.tiling.tile,

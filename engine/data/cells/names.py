@@ -182,6 +182,11 @@ def is_report_date(name: str) -> bool:
     return bool(_REPORTED.intersection(words(name))) and not is_later_date(name)
 
 
+def is_cumulative(name: str) -> bool:
+    """Whether a name says that its column is a running total. "Total" alone may be across the row."""
+    return not (_CUMULATIVE - {"total"}).isdisjoint(_translated(name))
+
+
 def is_end(name: str) -> bool:
     return not {"end", "ending", "ended"}.isdisjoint(words(name))
 

@@ -28,6 +28,8 @@ class Evidence:
         self.names = meanings(table)
         """What each column is called, by its header or a legend."""
         self.decimal_comma = False
+        self.aside: set[int] = set()
+        """The columns of effort and covariates."""
         self.durations: set[int] = set()
         """The columns in h:mm:ss, whose values are seconds."""
         self._kinds: dict[int, Counter[str]] = {}

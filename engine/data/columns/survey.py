@@ -45,7 +45,7 @@ def _survey(evidence: Evidence) -> Found:
     table = evidence.table
     found: Found = defaultdict(list)
     for column, name in enumerate(evidence.names):
-        if column in evidence.selection.columns:
+        if column in evidence.selection.columns | evidence.aside:
             continue
         kinds = evidence.kinds(column)
         role = _role(evidence, column) if kinds["number"] and not kinds["date"] else role_of(name)

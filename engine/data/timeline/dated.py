@@ -13,12 +13,15 @@ from ..cells.names import is_end, key, unit_named, words
 from ..cells.numerals import is_number
 from ..columns.evidence import Evidence
 from ..columns.selection import Rows
+from ..conditions import Fixes
 from ..failures import SECONDS, Failures
 from ..options import ReadOptions, number_option
 from . import doubts
+from .amounts import Amounts
 from .doubts import Stamps
 from .intervals import to_counts
 from .measured import GroupReader, describe_roles, gather
+from .resolutions import resolutions
 from .window import finish, observe
 
 _CLOCK = re.compile(r"\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*", re.IGNORECASE)
@@ -27,9 +30,16 @@ _IDS = ("issuekey", "issueid", "bugid", "key", "id", "number")
 _MAX_DAILY = 20_000_000
 
 
-def dated_reader(evidence: Evidence, roles: dict[str, int], options: ReadOptions) -> GroupReader:
-    calendar = _Calendar(evidence, roles, options)
-    return calendar.reports() if len(roles) == 1 else calendar.counts()
+def dated_reader(amounts: Amounts, roles: dict[str, int], options: ReadOptions) -> GroupReader:
+    calendar = _Calendar(amounts.evidence, roles, options)
+    if len(roles) > 1:
+        return calendar.counts(amounts)
+    if amounts.places:
+        raise InputError(
+            f"{calendar.table.source} has a row for each report, but '{next(iter(amounts.places))}' needs a row for "
+            "each interval. Give a table of dates, counts and amounts."
+        )
+    return calendar.reports(options)
 
 
 class _Calendar:
@@ -65,7 +75,7 @@ class _Calendar:
             self.notes.append(f"{bare:,} without a time of day put at midnight")
         self.notes += self.selection.notes + self.table.notes
 
-    def reports(self) -> GroupReader:
+    def reports(self, options: ReadOptions) -> GroupReader:
         stamps = self.stamps[self.selection.kept]
         inside = np.ones(len(self.stamps), bool)
         for flag, limit in (("--since", self.since), ("--until", self.until)):
@@ -97,6 +107,14 @@ class _Calendar:
         days = (end - origin) // DAY
         stale = self._stale(int(self.dated.max()) + DAY * self.daily)
         dense = days * len(self.selection.groups) <= _MAX_DAILY
+        starts = self.stamps + DAY // 2 * self.daily
+        resolved, unsure = resolutions(self.evidence, self.column, starts, options)
+
+        def fixes(rows: Rows) -> Fixes:
+            if resolved is None:
+                return Fixes(doubts=unsure)
+            first, last = ((stamps[rows] - float(origin)) / self.tick for stamps in (starts, resolved))
+            return Fixes(first, last, unsure).between(0.0, (end - origin) / self.tick)
 
         def read(source: str, rows: Rows) -> Failures:
             times = np.sort(self.stamps[rows[inside[rows]]]) - origin
@@ -111,14 +129,14 @@ class _Calendar:
                 failures = Failures(lengths, np.zeros(len(lengths)), np.arange(len(lengths)) < len(times))
             before = int(np.count_nonzero(self.stamps[rows] < origin))
             strays = () if self.since else doubts.starts_early(times + origin)
-            failures = replace(failures, before=before, doubts=stale + strays)
+            failures = replace(failures, before=before, doubts=stale + strays, fixes=fixes(rows))
             dropped = len(rows) - len(times)
             outside = [f"{dropped:,} outside the window left out"] if dropped > 0 else []
             return self._finish(failures, origin, source, [general, *outside])
 
         return read
 
-    def counts(self) -> GroupReader:
+    def counts(self, amounts: Amounts) -> GroupReader:
         gather(self.evidence, self.roles, self.selection.kept)
         dates = np.unique(self.stamps[self.selection.kept])
         cumulative = "count" not in self.roles
@@ -143,12 +161,17 @@ class _Calendar:
                     )
                 notes.append("rows with the same date added up")
             counts = np.bincount(own, found, len(edges) - 1).astype(np.float64)
+            spent = {
+                name: np.bincount(own, values, len(edges) - 1).astype(np.float64)
+                for name, values in amounts.of(rows, self.roles, notes).items()
+            }
             lengths = np.diff(edges) / self.tick
             if cumulative:
+                spent = {name: np.append(values[own], 0) for name, values in spent.items()}
                 # A group's total says nothing of when, since its own last date, the failures came.
                 cuts = edges[np.concatenate([[0], own + 1, [len(edges) - 1]])]
                 lengths, counts = np.diff(cuts) / self.tick, np.append(counts[own], 0)
-            failures = Failures(lengths, counts, np.zeros(len(counts), bool))
+            failures = Failures(lengths, counts, np.zeros(len(counts), bool), amounts=spent)
             failures = observe(
                 failures, since, until, source, notes, lambda time: show(origin + round(time * self.tick))
             )

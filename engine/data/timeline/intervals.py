@@ -23,11 +23,17 @@ class Column:
             raise InputError(f"{self.cite(int(np.argmax(wrong)))}{problem}")
 
 
-def to_intervals(columns: dict[str, Column], notes: list[str]) -> Failures:
+def to_intervals(
+    columns: dict[str, Column], notes: list[str], amounts: dict[str, NDArray[np.float64]]
+) -> Failures:
     """An interval for each row of the columns, which are keyed by role."""
     spans = columns.get("gap") or columns.get("length")
     clock = spans or columns.get("time")
     size = len(next(iter(columns.values())).values)
+    for name in (name for name, values in amounts.items() if len(values) != size):
+        raise InputError(
+            f"Several rows share an interval, so its '{name}' is not clear. Give one row for each."
+        )
     # Rsrat's convention for failure-free time. A lone negative number is more likely a mistake.
     quiet = clock is not None and bool(np.signbit(clock.values[-1])) and size > 1
     lengths = np.ones(size) if spans is None else _amounts(spans, quiet)
@@ -58,7 +64,7 @@ def to_intervals(columns: dict[str, Column], notes: list[str]) -> Failures:
                 f"{clock.cite(size - 1)}, which marks failure-free time, but the row has a failure."
             )
         exact[-1] = False
-    return Failures(lengths, counts, exact)
+    return Failures(lengths, counts, exact, amounts=amounts)
 
 
 def to_counts(columns: dict[str, Column], notes: list[str]) -> NDArray[np.float64] | None:

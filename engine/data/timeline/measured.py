@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError
+from ...values import Floats
 from ..cells.names import unit_named, unit_of
 from ..columns.evidence import Evidence
 from ..columns.selection import Rows
 from ..failures import SECONDS, Failures
 from ..options import ReadOptions, number_option
+from .amounts import Amounts
 from .intervals import Column, to_counts, to_intervals
 from .window import finish, observe
 
@@ -46,7 +48,8 @@ def gather(evidence: Evidence, roles: dict[str, int], rows: Rows) -> dict[str, C
     return {role: column(place) for role, place in roles.items() if role in MEANINGS and role != "date"}
 
 
-def measured_reader(evidence: Evidence, roles: dict[str, int], options: ReadOptions) -> GroupReader:
+def measured_reader(amounts: Amounts, roles: dict[str, int], options: ReadOptions) -> GroupReader:
+    evidence = amounts.evidence
     table, selection = evidence.table, evidence.selection
     clock = next((roles[role] for role in ("gap", "length", "time") if role in roles), None)
     units = [None if clock is None else unit_of(evidence.names[clock]), *map(unit_named, table.titles)]
@@ -61,7 +64,8 @@ def measured_reader(evidence: Evidence, roles: dict[str, int], options: ReadOpti
         general.append("decimal commas")
     whole = None
     if selection.columns and _has_one_clock(evidence, roles):
-        whole = to_intervals(gather(evidence, roles, np.arange(len(table))), general)
+        every = np.arange(len(table))
+        whole = to_intervals(gather(evidence, roles, every), general, amounts.of(every, roles, general))
         general.append("timed on the clock of the whole table")
 
     def read(source: str, rows: Rows) -> Failures:
@@ -69,12 +73,13 @@ def measured_reader(evidence: Evidence, roles: dict[str, int], options: ReadOpti
         if whole is not None:
             failures = _thin(whole, rows)
         else:
-            columns = gather(evidence, roles, rows)
+            columns, own = gather(evidence, roles, rows), amounts.of(rows, roles, notes)
             if "interval" in roles:
                 columns = _add_up(columns, "length", evidence.values(roles["interval"])[rows])
             if len(columns) > 1 and columns.keys() - {"count", "cumulative-count", "start"} == {"time"}:
-                return Timing(unit, options).counted(columns, source, notes, selection.notes + table.notes)
-            failures = to_intervals(columns, notes)
+                last = selection.notes + table.notes
+                return Timing(unit, options).counted(columns, source, notes, last, own)
+            failures = to_intervals(columns, notes, own)
         return Timing(unit, options).apply(failures, source, notes, selection.notes + table.notes)
 
     return read
@@ -103,7 +108,14 @@ class Timing:
             notes.append(f"the last {failures.quiet:.10g} failure-free")
         return finish(replace(failures, unit=self.unit), source, notes + last)
 
-    def counted(self, columns: dict[str, Column], source: str, notes: list[str], last: list[str]) -> Failures:
+    def counted(
+        self,
+        columns: dict[str, Column],
+        source: str,
+        notes: list[str],
+        last: list[str],
+        amounts: dict[str, Floats],
+    ) -> Failures:
         """Counts by the intervals' ends. The first starts at 0, unless a column or --since says otherwise."""
         if columns.keys() == {"time", "count"} and (np.diff(columns["time"].values) == 0).any():
             columns = _add_up(columns, "time", columns["time"].values)
@@ -117,7 +129,7 @@ class Timing:
             columns = columns | {"time": Column(ends.values - self.since / self.scale, ends.cite)}
             self.until = None if self.until is None else self.until - self.since
             self.since = None
-        return self.apply(to_intervals(columns, notes), source, notes, last)
+        return self.apply(to_intervals(columns, notes, amounts), source, notes, last)
 
 
 def _refuse_late_start(ends: Column, counts: Column) -> None:
@@ -151,11 +163,13 @@ def _thin(whole: Failures, rows: Rows) -> Failures:
     # Each chosen row follows a quiet stretch, unless it is a bare failure, which absorbs the stretch.
     if whole.has_exact_times:
         ends = np.append(edges[rows + 1], edges[-1])
-        return Failures(np.diff(ends, prepend=0), np.zeros(len(ends)), np.append(whole.exact[rows], False))
-    ends = np.append(np.column_stack([edges[rows], edges[rows + 1]]), edges[-1])
-    counts, exact = np.zeros(len(ends)), np.zeros(len(ends), bool)
-    counts[1::2], exact[1::2] = whole.counts[rows], whole.exact[rows]
-    return Failures(np.diff(ends, prepend=0), counts, exact)
+        counts, exact = np.zeros(len(ends)), np.append(whole.exact[rows], False)
+    else:
+        ends = np.append(np.column_stack([edges[rows], edges[rows + 1]]), edges[-1])
+        counts, exact = np.zeros(len(ends)), np.zeros(len(ends), bool)
+        counts[1::2], exact[1::2] = whole.counts[rows], whole.exact[rows]
+    amounts = {name: np.diff(whole.spent_by(name, ends), prepend=0) for name in whole.amounts}
+    return Failures(np.diff(ends, prepend=0), counts, exact, amounts=amounts)
 
 
 def _add_up(columns: dict[str, Column], role: str, numbers: np.ndarray) -> dict[str, Column]:

@@ -9,6 +9,8 @@ import numpy as np
 from ...errors import InputError
 from ..failures import ROUNDING, Failures
 
+_LEAST_PLAN = 1e-9  # of the greatest effort, in place of none: a clock must run
+
 
 def observe(
     failures: Failures,
@@ -41,11 +43,20 @@ def observe(
     whole = (left >= start) & (right <= end)
     lengths = np.where(whole, failures.lengths, np.minimum(right, end) - np.maximum(left, start))
     before, after = max(min(end, 0) - start, 0), max(end - max(edges[-1], start), 0)
+    if failures.amounts and (before or after):
+        raise InputError(
+            f"{source}: nothing says what '{next(iter(failures.amounts))}' was outside {show(0)} to "
+            f"{show(edges[-1])}. Keep --since and --until within that, or add rows."
+        )
+    shares = np.divide(
+        lengths, failures.lengths, out=np.ones(len(lengths)), where=~whole & (failures.lengths > 0)
+    )
     cut_out = Failures(
         np.concatenate([[before], lengths[inside], [after]]),
         np.concatenate([[0], failures.counts[inside], [0]]),
         np.concatenate([[False], (failures.exact & (right <= end))[inside], [False]]),
         before=int((failures.counts + failures.exact)[right <= start].sum()) if start > 0 else 0,
+        amounts={name: np.pad((values * shares)[inside], 1) for name, values in failures.amounts.items()},
     )
     if cut_out.faults < failures.faults:
         notes.append(f"{failures.faults - cut_out.faults:,} outside the window left out")
@@ -62,11 +73,31 @@ def last_edge(failures: Failures, time: float) -> float:
 
 def between(failures: Failures, since: float | None, until: float | None) -> Failures:
     """`observe`, for times that are each a `last_edge`."""
-    cut = observe(failures, since, until, "", [])
-    keep = (cut.lengths > 0) | cut.exact
+    cut, window = _without_empty(observe(failures, since, until, "", [])), (since or 0.0, until or math.inf)
     return Failures(
-        cut.lengths[keep], cut.counts[keep], cut.exact[keep], failures.unit, failures.date(since or 0)
+        cut.lengths,
+        cut.counts,
+        cut.exact,
+        failures.unit,
+        failures.date(since or 0),
+        amounts=cut.amounts,
+        conditions=failures.conditions.between(*window) if failures.conditions else failures.conditions,
+        fixes=failures.fixes.between(*window) if len(failures.fixes.reported) else failures.fixes,
     )
+
+
+def known_at(failures: Failures, start: float, end: float) -> Failures:
+    """What was known at a `last_edge`, with the amounts that really came up to `end` as its plan."""
+    past = between(failures, None, start)
+    if not failures.amounts:
+        return past
+    spent = {
+        name: float(np.diff(failures.spent_by(name, np.array([start, end])))[0]) for name in past.amounts
+    }
+    plan = {name: amount * past.step / (end - start or 1.0) for name, amount in spent.items()}
+    if name := past.conditions.effort:
+        plan[name] = max(plan[name], _LEAST_PLAN * past.amounts[name].max())
+    return replace(past, conditions=replace(past.conditions, planned=plan))
 
 
 def cut_at(failures: Failures, time: float) -> Failures | None:
@@ -76,7 +107,7 @@ def cut_at(failures: Failures, time: float) -> Failures | None:
 
 def from_first_report(failures: Failures) -> Failures:
     """One of an export's groups, on a clock that starts at the midnight before its own first report."""
-    if not failures.faults or not (day := failures.units_per_day):
+    if not failures.faults or failures.amounts or not (day := failures.units_per_day):
         return failures
     first = int(np.argmax(failures.exact | (failures.counts > 0)))
     if failures.counts[first]:
@@ -90,13 +121,22 @@ def from_first_report(failures: Failures) -> Failures:
     return replace(later, description=description, doubts=failures.doubts)
 
 
+def _without_empty(failures: Failures) -> Failures:
+    if (keep := (failures.lengths > 0) | failures.exact).all():
+        return failures
+    columns = {name: getattr(failures, name)[keep] for name in ("lengths", "counts", "exact")}
+    return replace(failures, **columns, amounts={name: own[keep] for name, own in failures.amounts.items()})
+
+
 def finish(failures: Failures, source: str, notes: list[str]) -> Failures:
     """The data without empty intervals, checked for its total time and described."""
-    keep = (failures.lengths > 0) | failures.exact
-    if not keep.all():
-        failures = replace(
-            failures, lengths=failures.lengths[keep], counts=failures.counts[keep], exact=failures.exact[keep]
-        )
+    for name, values in failures.amounts.items():
+        if (timeless := (failures.lengths == 0) & (values != 0)).any():
+            raise InputError(
+                f"{source}: a row at {failures.ends[timeless.argmax()]:.10g} has '{name}' but takes no time. "
+                "Add it to the next row."
+            )
+    failures = _without_empty(failures)
     with np.errstate(over="ignore"):
         total = float(failures.lengths.sum())
     if not 0 < total < np.inf:

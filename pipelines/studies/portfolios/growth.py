@@ -13,15 +13,27 @@ from relgrid.engine.costs.cost import Cost
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.errors import InputError, whole_number
 from relgrid.engine.inference.drifting import among_siblings
+from relgrid.engine.models.bayes import Bayes
+from relgrid.engine.models.clocks import OnClocks
 from relgrid.engine.models.curves import Curves
+from relgrid.engine.models.hazards import HAZARDS
 from relgrid.engine.models.model import GrowthModel
-from relgrid.engine.models.registry import CURVES, Named, model_named, models_named, name_of, resolved
+from relgrid.engine.models.registry import (
+    CURVES,
+    Named,
+    distinct_models,
+    is_posterior,
+    lookup_curve,
+    model_named,
+    name_of,
+    resolved,
+)
 from relgrid.engine.models.written import Curve
 from relgrid.engine.parameters import REAL, Parameter
-from relgrid.engine.portfolio.choosing import ENDLESS, Choice, choose, drifting, hold
+from relgrid.engine.portfolio.choosing import ENDLESS, Choice, averaged, choose, hold
 from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Ints, Mask
-from relgrid.kernels.growth.layout import FORMULA_STATE, LONG_STATE, STATE
+from relgrid.kernels.growth.layout import FORMULA_STATE, STATE
 
 from ...storage.parts import Part
 from ...storage.unchecked import Reader
@@ -42,12 +54,14 @@ class Fitting:
     """The parameters that each was given beside its data."""
     cost: Cost
     seed: int
-    width: int
-    """Of the states in every chunk."""
 
     def choices(self) -> list[Choice]:
         sets = {row: data for row, data in enumerate(self.data) if isinstance(data, Failures)}
-        found = {row: drifting(sets[row], self.seed) for row in sets if self.allowed[row] == (DRIFTING,)}
+        found = {
+            row: averaged(data, self.allowed[row][0], self.cost[[row]], self.seed)
+            for row, data in sets.items()
+            if is_posterior(self.allowed[row][0])
+        }
         free = [row for row in sets if not self.held[row] and row not in found]
         chosen = choose([sets[row] for row in free], [self.allowed[row] for row in free], self.cost[free])
         found |= dict(zip(free, chosen, strict=True))
@@ -63,7 +77,7 @@ class Fitting:
             name: np.array([getattr(choice, name) for choice in choices], dtype=str)
             for name in ("status", "note", "model")
         }
-        return part | {"state": Curves.joined([choice.state[None] for choice in choices], self.width).states}
+        return part | {"state": Curves.joined([choice.state[None] for choice in choices]).states}
 
 
 class GrowthJob(PortfolioJob):
@@ -80,8 +94,10 @@ class GrowthJob(PortfolioJob):
             cell: resolved(cell, self.folder) for cell in distinct_cells(table, "model") if is_file(cell)
         }
         self._asked, self._in_cells = list(map(resolved, self.request.models)), cells
-        own = [each for each in (*self._asked, *cells.values()) if isinstance(each, Curve)]
-        self._written = {model.name: model for model in models_named(own, ()) if isinstance(model, Curve)}
+        own = distinct_models(
+            each for each in (*self._asked, *cells.values()) if isinstance(each, Curve | Bayes)
+        )
+        self._written = {model.name: model for model in own}
         self._parameters = dict(_PARAMETERS)
         for curve in own:
             for name in set(curve.names) & {*TEXTS, *(p.name for p in (*self.required, *self.optional))}:
@@ -92,13 +108,15 @@ class GrowthJob(PortfolioJob):
         return list(self._parameters.values())
 
     def _curve(self, name: str) -> GrowthModel:
-        return self._written.get(name) or CURVES[name]
+        return lookup_curve(self._written.get(name, name))
 
     def _names(self, model: str) -> tuple[str, ...]:
-        return () if model == DRIFTING else self._curve(model).names
+        """The parameters that a table may give."""
+        is_whole = is_posterior(self._written.get(model, model)) or isinstance(self._curve(model), OnClocks)
+        return () if is_whole else self._curve(model).names
 
     def identity(self) -> Json:
-        texts = [curve.identity for curve in self._written.values()]
+        texts = [curve.identity for curve in self._written.values()]  # type: ignore[attr-defined]
         return super().identity() | ({"formulas": texts} if texts else {})
 
     def read_models(self, has_data: Mask) -> Mask:
@@ -106,13 +124,16 @@ class GrowthJob(PortfolioJob):
         candidates = () if BEST in candidates else candidates
         words, self.model_codes = roster.words("model")
         named = [name_of(self._in_cells.get(word, word)) if word != BEST else "" for word in words]
-        if DRIFTING in candidates and len(candidates) > 1:
+        for name in (
+            name for name in candidates if is_posterior(self._written.get(name, name)) and candidates[1:]
+        ):
             raise InputError(
-                f"{DRIFTING} has no AIC to compare with other models. Give it alone, or in a column `model`."
+                f"{name} has no AIC to compare with other models. Give it alone, or in a column `model`."
             )
         for name in (*candidates, *filter(None, named)):
             model_named(self._written.get(name, name), "a portfolio")
-        self.allowed = [(word,) if word else candidates or tuple(CURVES) for word in named]
+        usual = tuple(HAZARDS if self.request.reading.get("covariate") else CURVES)
+        self.allowed = [(word,) if word else candidates or usual for word in named]
         self.stated_models = [
             word or (candidates[0] if len(candidates) == 1 else DEFAULT_MODEL) for word in named
         ]
@@ -194,8 +215,7 @@ class GrowthJob(PortfolioJob):
             self._siblings.get(row, own) for row, own in zip(rows.tolist(), self.data_of(rows), strict=True)
         ]
         cost = replace(self.cost[rows], threads=1)
-        width = LONG_STATE if self._siblings else FORMULA_STATE if self._written else STATE
-        return Fitting(data, allowed, held, cost, whole_number("seed", self.request.seed, 0), width)
+        return Fitting(data, allowed, held, cost, whole_number("seed", self.request.seed, 0))
 
     def agrees(self, index: int, part: Part, read: Reader) -> bool:
         """A chunk without checksums also held projects with parameters, so it is computed again."""

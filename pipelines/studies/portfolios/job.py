@@ -13,6 +13,7 @@ import pyarrow.compute
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.data.options import ReadKeywords
 from relgrid.engine.errors import InputError
+from relgrid.engine.models.curves import Curves
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.answer import Json
 from relgrid.engine.results.groups import gathered_warnings
@@ -156,7 +157,11 @@ class PortfolioJob(Job):
     @staticmethod
     def joined(parts: Iterator[Part]) -> Json:
         listed = list(parts)
-        return {name: np.concatenate([part[name] for part in listed]) for name in listed[0]}
+        arrays = {name: [part[name] for part in listed] for name in listed[0]}
+        return {
+            name: Curves.joined(own).states if name in ("state", "draws") else np.concatenate(own)
+            for name, own in arrays.items()
+        }
 
     def texts(self, default: str, found: np.ndarray) -> pyarrow.Array:
         """An Arrow column with `found` in the rows of the queue."""

@@ -58,7 +58,7 @@ def _prepare(fitting: Fitting, values: Mapping[str, Floats], seeds: list[int], r
             own, choices[row] = resampled(data, choices[row], held, cost, resamples, seeds[row])
             counts[row] = len(own)
             states.append(own)
-    part, draws = fitting.described(choices), Curves.joined(states, fitting.width)
+    part, draws = fitting.described(choices), Curves.joined(states)
     floor, drawn = _floors(Curves(part["state"]), values), counts > 0
     if drawn.any():
         low = np.maximum(
@@ -103,6 +103,7 @@ class Releases(GrowthJob):
         """The pool, its projects' rows, and the rows with parameters whose repairs never end."""
         drawn = found["counts"] > 0
         fitted = (found["status"] == "ok") & (found["model"] == DEFAULT_MODEL) & ~drawn
+        fitted &= ~Curves(found["state"]).on_clocks
         closed, others = np.append(np.flatnonzero(self.plain), self.queue[fitted]), self.plain.copy()
         others[self.queue[fitted | drawn]] = True
         estimates = (

@@ -22,7 +22,6 @@ from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Floats, Ints, Mask, as_numbers, within
 
 from ..points import column_name, encoding_warnings, misspellings, parameter_columns
-from ..study import digest
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 TEXTS = ("project", "team", "model", "data", "sheet", "where")
@@ -148,7 +147,7 @@ class Roster:
         names = pyarrow.ListArray.from_arrays([0, len(self)], self.names)
         found.update(compute.binary_join(names, "\0")[0].as_buffer())
         sets = [
-            (row, None if isinstance(data, InputError) else digest(data)) for row, data in self.data.items()
+            (row, None if isinstance(data, InputError) else data.digest) for row, data in self.data.items()
         ]
         before = {
             row: data.before for row, data in self.data.items() if isinstance(data, Failures) and data.before

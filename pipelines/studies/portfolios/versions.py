@@ -11,6 +11,7 @@ from relgrid.engine.batches.evaluation import evaluate
 from relgrid.engine.catalogue import ito
 from relgrid.engine.catalogue.version_up import EFFORTS
 from relgrid.engine.data.failures import Failures
+from relgrid.engine.data.options import UNEVEN
 from relgrid.engine.errors import InputError
 from relgrid.engine.inference.diagnostics import trend
 from relgrid.engine.ito.fitting import SHAPES, fit_path, path_of
@@ -61,6 +62,8 @@ class Versions(PortfolioJob):
         return self.parameters
 
     def read_models(self, has_data: Mask) -> Mask:
+        for name in self.request.reading.keys() & set(UNEVEN):
+            raise InputError(f"A version-up takes no --{name.replace('_', '-')}. Leave it out.")
         self.stated = {
             p.name: np.array(np.broadcast_to(self.roster.column(p, {}), self.points)) for p in self.parameters
         }

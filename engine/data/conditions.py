@@ -1,0 +1,64 @@
+"""What is known of a history besides its failures: how unevenly it was tested, and when its bugs were resolved."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..values import Floats
+
+MOST_CHANGES, MOST_COVARIATES = 5, 20
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """How testing was uneven. It is false where nothing says so."""
+
+    effort: str | None = None
+    covariates: tuple[str, ...] = ()
+    """These two name the history's `amounts`."""
+    planned: Mapping[str, float] = field(default_factory=dict)
+    """The amounts in each coming step, where they are not the recent ones."""
+    changes: tuple[float, ...] = ()
+    """The times of known change points."""
+    unknown_changes: int = 0
+    new_code: bool = False
+    """Whether new code arrives at each change point. Otherwise the pace changes."""
+
+    def __bool__(self) -> bool:
+        return bool(self.effort or self.covariates or self.has_changes)
+
+    @property
+    def has_changes(self) -> bool:
+        return bool(self.changes or self.unknown_changes)
+
+    def between(self, start: float, end: float) -> "Conditions":
+        return replace(self, changes=tuple(time - start for time in self.changes if start < time < end))
+
+    def unused_by(self, model: str) -> list[str]:
+        """A warning, for a model that takes an effort and nothing else."""
+        unused = replace(self, effort=None).in_words
+        return [f"{model} takes no {unused}, so they were not used."] if unused else []
+
+    @property
+    def in_words(self) -> str:
+        kinds = {"effort": self.effort, "covariates": self.covariates, "change points": self.has_changes}
+        return " or ".join(kind for kind, given in kinds.items() if given)
+
+
+class Fixes(NamedTuple):
+    """A value for each bug, those reported before time 0 too. They are empty where the data has no such dates."""
+
+    reported: Floats = np.empty(0)
+    resolved: Floats = np.empty(0)
+    """Infinite for one that is open at the end of observation."""
+    doubts: tuple[str, ...] = ()
+    """Warnings for answers that rest on them, or why there are none."""
+
+    def between(self, start: float, end: float) -> "Fixes":
+        known = self.reported <= end
+        resolved = self.resolved[known]
+        return Fixes(
+            self.reported[known] - start, np.where(resolved <= end, resolved - start, np.inf), self.doubts
+        )

@@ -1,0 +1,161 @@
+"""The effort and the covariates of each interval, the plan for them, and change points."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import InputError, unknown, whole_number
+from ...results.answer import about
+from ...values import Floats
+from ..cells.names import is_cumulative, role_of
+from ..columns.evidence import CONVINCING_RISES, Evidence
+from ..columns.selection import Rows
+from ..conditions import MOST_CHANGES, MOST_COVARIATES, Conditions
+from ..failures import Failures
+from ..options import ReadOptions, number_option
+from .intervals import Column
+
+_EACH, _CUMULATIVE = "each", "cumulative"
+
+
+class Amounts:
+    """The columns that --effort and --covariate name. They are set aside, so that none is taken for failures."""
+
+    def __init__(self, evidence: Evidence, options: ReadOptions) -> None:
+        self.evidence, table = evidence, evidence.table
+        if options.effort and options.covariate:
+            raise InputError(
+                "--effort and --covariate are two models of the same thing. Give the effort as a covariate."
+            )
+        self.form, _, effort = (options.effort or "").partition("=")
+        if self.form not in (_EACH, _CUMULATIVE) or not effort:
+            self.form, effort = "", options.effort or ""
+        self.is_effort = bool(effort)
+        asked, flag = ([effort], "--effort") if effort else (options.covariate or [], "--covariate")
+        places = [table.find(name, flag) for name in asked]
+        self.places = {table.names[place].strip() or f"column {place + 1}": place for place in places}
+        if len(self.places) < len(places) or len(places) > MOST_COVARIATES:
+            raise InputError(f"Give each --covariate once, and at most {MOST_COVARIATES} of them.")
+        # The number of the day may be a covariate, and the clock as well.
+        evidence.aside = {
+            place
+            for place in places
+            if not (role_of(table.names[place]) in ("time", "any-time") and evidence.numbers_rows(place))
+        }
+
+    def of(self, rows: Rows, roles: dict[str, int], notes: list[str]) -> dict[str, Floats]:
+        """A value for each of these rows."""
+        found = {}
+        for name, place in self.places.items():
+            column = Column(
+                self.evidence.values(place)[rows],
+                lambda index, place=place: self.evidence.table.cite(place, int(rows[index])),  # type: ignore[misc]
+            )
+            column.refuse(~np.isfinite(column.values), ", where a number is needed. Write 0 for none.")
+            found[name] = self._effort(name, column, roles, notes) if self.is_effort else column.values
+        return found
+
+    def _effort(self, name: str, column: Column, roles: dict[str, int], notes: list[str]) -> Floats:
+        column.refuse(column.values < 0, ", but an effort is 0 or more. Correct it.")
+        is_beside_totals = "cumulative-count" in roles and "count" not in roles
+        if self.form == _EACH or not (
+            self.form or is_cumulative(name) or (is_beside_totals and only_rises(column.values))
+        ):
+            return column.values
+        steps = np.diff(column.values, prepend=0)
+        column.refuse(
+            steps < 0,
+            f", less than the row before, in a running total. Correct it, or give --effort {_EACH}={name}.",
+        )
+        notes.append(f"'{name}' read as a running total")
+        return steps
+
+    def completed(self, failures: Failures, source: str) -> Failures:
+        """With the conditions that its amounts give, once they are known to be usable."""
+        if not self.places:
+            return failures
+        if not self.is_effort:
+            if failures.exact.any():
+                raise InputError(f"{source}: covariates need a count for each interval, not failure times.")
+            return replace(failures, conditions=Conditions(covariates=tuple(self.places)))
+        ((name, effort),), doubts = failures.amounts.items(), failures.doubts
+        busy = (failures.counts > 0) | (failures.exact & (failures.lengths > 0))
+        if (idle := busy & (effort == 0)).any():
+            raise InputError(
+                f"{source}: the interval up to {failures.moment(failures.ends[idle.argmax()])} has failures but no "
+                f"'{name}', and on that clock none can come. Correct it, or join the row to the one before."
+            )
+        if not 0 < effort.sum() < np.inf:
+            raise InputError(f"{source}: '{name}' adds up to {effort.sum():g}, so it is no clock. Check it.")
+        if not self.form and only_rises(effort):
+            doubts += (
+                f"'{name}' never falls, and was read as the effort of each interval. "
+                f"If it is a running total, give the effort as {_CUMULATIVE}={name}.",
+            )
+        return replace(failures, conditions=Conditions(effort=name), doubts=doubts)
+
+
+def only_rises(values: Floats) -> bool:
+    """As a running total does."""
+    steps = np.diff(values)
+    return bool((steps >= 0).all() and np.count_nonzero(steps) >= min(CONVINCING_RISES, max(len(steps), 3)))
+
+
+def planned(failures: Failures, words: list[str] | None) -> Failures:
+    """With the plan that --planned gives, and a description that says what is assumed."""
+    conditions, plan = failures.conditions, {}
+    names = {name.lower(): name for name in failures.amounts}
+    for word in words or []:
+        name, sign, text = (part.strip() for part in word.rpartition("="))
+        if not names or (not sign and len(names) > 1):
+            raise InputError(f"--planned is '{word}'. It needs --effort, or names a --covariate as COLUMN=X.")
+        if sign and name.lower() not in names:
+            raise unknown("column", name, names.values(), " for --planned")
+        own = names[name.lower()] if sign else next(iter(failures.amounts))
+        try:
+            value = number_option("--planned", text) or 0.0
+        except InputError:
+            raise InputError(f"--planned is '{word}'. Give a number.") from None
+        if own in plan or (conditions.effort and value <= 0):
+            raise InputError(
+                f"--planned is '{word}'. Give one amount for each column, and an effort above 0."
+            )
+        plan[own] = value
+    if not names:
+        return failures
+    failures = replace(failures, conditions=replace(conditions, planned=plan))
+    listed = ", ".join(f"'{name}'" for name in failures.amounts)
+    said = f"covariates {listed}"
+    if name := conditions.effort or "":
+        said = (
+            f"on the clock of {listed}, with {about(failures.planned(name))} per "
+            f"{failures.span(failures.step).removeprefix('1 ')} to come{'' if plan else ', as recently'}"
+        )
+    return replace(failures, description=f"{failures.description}; {said}")
+
+
+def with_changes(failures: Failures, times: list[float], options: ReadOptions) -> Failures:
+    """`times` are those of --change-at."""
+    if not (times or options.change_points):
+        if options.new_code:
+            raise InputError("--new-code says what a change is. Give --change-points or --change-at too.")
+        return failures
+    try:
+        count = float(options.change_points or 0)
+    except ValueError:
+        raise InputError(
+            f"--change-points is '{options.change_points}'. Give how many to look for."
+        ) from None
+    for time, text in zip(times, options.change_at or [], strict=True):
+        if not 0 < time < failures.observed_until or times.count(time) > 1:
+            span = failures.moments([0, failures.observed_until])
+            raise InputError(f"--change-at is '{text}'. Give each time once, and within the data: {span}.")
+    if failures.conditions.covariates or len(times) > MOST_CHANGES:
+        raise InputError(f"Give at most {MOST_CHANGES} change points, and no covariates beside them.")
+    changed = replace(
+        failures.conditions,
+        changes=tuple(sorted(times)),
+        unknown_changes=whole_number("change_points", count, 0, MOST_CHANGES - len(times)),
+        new_code=bool(options.new_code),
+    )
+    return replace(failures, conditions=changed)

@@ -1,0 +1,158 @@
+"""Builds the states of curves on clocks, which `kernels/growth/layout.py` describes. Arrays have a row per curve."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from relgrid.kernels.growth import layout as k
+
+from ..data.failures import Failures
+from ..errors import InputError
+from ..values import Floats, Numbers
+from .curves import Curves, Search
+from .model import GrowthModel, Model
+
+_MOST_KNOTS = 600  # of the effort's clock
+
+Part = tuple[Numbers, Floats | None]
+"""ln of a weight, and a clock or None for the time itself."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class OnClocks(GrowthModel):
+    """A model whose curves are another one on a clock. Its fits give them, and its states hold its parameters."""
+
+    mean: str = ""
+
+    @property
+    def search(self) -> Search:
+        return "scan"
+
+    @property
+    def reference(self) -> "str | Model":
+        return self
+
+    def parameters_of(self, states: Floats, faults: Numbers = 0) -> Floats:
+        return states[:, k.VALUES : k.VALUES + len(self.parameters)].T
+
+    def curves(self, parameters: Sequence[Floats] | Floats) -> Curves:
+        raise InputError(f"{self.name} is made from failure data, and takes no parameters.")
+
+
+def clock(starts: Floats, *coefficients: Floats) -> Floats:
+    """From the start of each piece, and its polynomial's coefficients from the constant up."""
+    rows, pieces = coefficients[-1].shape
+    found = np.empty((rows, 2 + pieces * (width := 1 + len(coefficients))))
+    found[:, 0], found[:, 1] = pieces, width
+    for place, values in enumerate((starts, *coefficients)):
+        found[:, 2 + place :: width] = values
+    return found
+
+
+def straight(starts: Floats, rates: Floats) -> Floats:
+    """A clock that runs at each rate from its start to the next."""
+    readings = np.zeros(rates.shape)
+    np.cumsum(rates[:, :-1] * (starts[..., 1:] - starts[..., :-1]), axis=1, out=readings[:, 1:])
+    return clock(starts, readings, rates)
+
+
+def smooth(times: Floats, readings: Floats, rates: Floats, bends: Floats | None = None) -> Floats:
+    """Hermite's cubics, or with `bends` his quintics. The clock is straight from a row's last finite reading on."""
+    width, rise = np.diff(times), np.diff(readings)
+    first, last = rates[:, :-1] * width, rates[:, 1:] * width
+    if bends is None:
+        first, last = np.fmin(first, 3 * rise), np.fmin(last, 3 * rise)  # so that it never runs backwards
+        powers = [first, 3 * rise - 2 * first - last, first + last - 2 * rise]
+    else:
+        early, late = 0.5 * bends[:, :-1] * width**2, 0.5 * bends[:, 1:] * width**2
+        powers = [
+            first,
+            early,
+            10 * rise - 6 * first - 4 * last - 3 * early + late,
+            -15 * rise + 8 * first + 7 * last + 3 * early - 2 * late,
+            6 * rise - 3 * (first + last) - early + late,
+        ]
+    known = np.logical_and.accumulate(np.isfinite(readings), axis=1)
+    coefficients = np.zeros((len(powers), *readings.shape))
+    for power, values in enumerate(powers):
+        coefficients[power, :, :-1] = np.where(known[:, 1:], values / width ** (power + 1), 0.0)
+    end = np.arange(len(known)), known.sum(axis=1) - 1
+    coefficients[0][end] = rates[end]
+    return clock(np.where(known, times, np.inf), np.where(known, readings, 0.0), *coefficients)
+
+
+def exhausting(totals: Floats) -> Floats:
+    """Records of the base curve total·(1 − e^(−reading)), whose clock is then each fault's cumulative hazard."""
+    records = np.zeros((len(totals), k.RECORD))
+    records[:, k.P], records[:, k.HORIZON], records[:, k.LOG_FACTOR] = -1, 1, np.log(totals)
+    return records
+
+
+def on_clocks(
+    base: Floats, now: Numbers, parts: Sequence[Part], breaks: Floats, values: Floats | None = None
+) -> Floats:
+    """`values` are the model's parameters."""
+    lists = k.VALUES + (0 if values is None else values.shape[1])
+    at, clocks = lists + 1 + 2 * len(parts), [own for _, own in parts if own is not None]
+    found = np.zeros((len(base), at + sum(own.shape[1] for own in clocks) + 1 + breaks.shape[-1]))
+    found[:, : base.shape[1]], found[:, k.NOW], found[:, k.PARTS], found[:, lists] = (
+        base,
+        now,
+        lists,
+        len(parts),
+    )
+    if values is not None:
+        found[:, k.VALUES : lists] = values
+    for place, (weight, own) in enumerate(parts):
+        found[:, lists + 1 + 2 * place] = weight
+        if own is not None:
+            found[:, lists + 2 + 2 * place], found[:, at : at + own.shape[1]] = at, own
+            at += own.shape[1]
+    found[:, k.BREAKS], found[:, at], found[:, at + 1 :] = at, breaks.shape[-1], breaks
+    return found
+
+
+def _effort_knots(data: Failures) -> tuple[Floats, Floats]:
+    """The times at which the pace changes, from 0 to the end of the data, and the effort by each."""
+    times = np.unique(np.append(0.0, data.ends))
+    if len(times) > _MOST_KNOTS:
+        times = times[np.linspace(0, len(times) - 1, _MOST_KNOTS).round().astype(int)]
+    return times, data.spent_by(str(data.conditions.effort), times)
+
+
+def to_calendar(data: Failures, effort: Floats) -> Floats:
+    """The time at which so much effort is spent."""
+    if not (name := data.conditions.effort):
+        return effort
+    spent = np.append(0.0, np.cumsum(data.amounts[name]))
+    return np.interp(effort, spent, np.append(0.0, data.ends)) + np.maximum(effort - spent[-1], 0) / data.pace
+
+
+def log_pace(data: Failures) -> float:
+    """What a log-likelihood gains from the effort's clock to the calendar: ln of the pace at each exact failure."""
+    if not (data.conditions.effort and data.exact.any()):
+        return 0.0
+    timed = np.flatnonzero(data.lengths > 0)
+    own = timed[np.maximum(np.searchsorted(timed, np.flatnonzero(data.exact), "right") - 1, 0)]
+    with np.errstate(divide="ignore"):
+        logs = np.log(data.amounts[data.conditions.effort][own] / data.lengths[own])
+    return float(logs[np.isfinite(logs)].sum())
+
+
+def on_calendar(records: Floats, data: Failures) -> Floats:
+    """From records or states of curves on the clock of the data's effort, if it has one."""
+    if not (data.conditions.effort and len(records)):
+        return records
+    if records.shape[1] <= k.FORMULA_RECORD:
+        records = on_clocks(records, 0.0, [(0.0, None)], np.empty(0))
+    times, spent = _effort_knots(data)
+    effort = clock(times, spent, np.append(np.diff(spent) / np.diff(times), data.pace)[None])
+    at, rows = int(records[0, k.BREAKS]), len(records)
+    breaks = np.sort(np.hstack([to_calendar(data, records[:, at + 1 :]), np.tile(times[1:], (rows, 1))]))
+    found = np.hstack(
+        [records[:, :at], np.tile(effort, (rows, 1)), np.full((rows, 1), breaks.shape[1]), breaks]
+    )
+    found[:, k.NOW], found[:, k.EFFORT], found[:, k.BREAKS] = data.observed_until, at, at + effort.shape[1]
+    found[:, k.LOGLIK] += log_pace(data)
+    return found

@@ -1,0 +1,240 @@
+"""The search for change points. They are added one by one, and each earlier one is then sought again.
+
+The likelihood jumps at each exact failure, so both sides of each are tried, or both ends of each counted interval.
+At each such time the curve and the sizes of all changes are fitted, from where the last time left them.
+"""
+
+import math
+
+import numpy as np
+
+from ..compiling.jit import IntMatrix, Matrix, OutMatrix, OutVector, Vector, device, kernel, subroutine
+from ..simd.elementary import INF, NAN
+from ..simd.lanes import WIDTH, Lanes, lane, splat, store
+from ..solvers.marquardt import maximiser
+from ..solvers.trust_region import Problem, objective
+from .changes import COUNT, MOST, NEW_CODE, SIZES, TIMES
+from .layout import EVEN, FROZEN, ON_LOG, STATE, SURFACE, X_KIND
+from .nhpp_likelihood import CONSTANT, FACTS, SPAN, sample
+
+VALUE, FOUND_TIMES, FOUND_SIZES, RESULT = 0, 1, 1 + MOST, 1 + 2 * MOST
+LEAST_FAULTS = 3
+"""Between an estimated change and the next one or an end. Failures at the same exact time count as one."""
+
+_BESIDE = 1e-12  # of a failure's time
+_MOST_TIMES, _ROUNDS, _GOLDEN_STEPS = 400, 3, 12
+_ROUGH, _EXACT = 2e-2, 1e-9
+_DIFFERENCE = 1e-4
+_OFF_THE_EDGE, _FARTHEST = 0.15, 7.0  # an edge is level, and so is a far slope: a climb from there would stay
+_FIRST_NEW_CODE = -1.5
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+Search = tuple[int, OutVector, OutMatrix, OutVector, OutVector]
+"""A `Problem` whose model can be changed, and a place: x, y and the sizes."""
+
+
+@device
+def _value(search: Search) -> float:
+    address, model, table, state, place = search
+    for j in range(int(model[COUNT])):
+        model[SIZES + j] = place[2 + j]
+    problem: Problem = (address, model, table, state)
+    return objective(problem, place[0], place[1])
+
+
+@device
+def _entry(model: OutVector, coordinate: int) -> int:
+    """Where in a place the coordinate is, since x and y may be frozen."""
+    coordinate += model[X_KIND] == FROZEN
+    return coordinate + (coordinate > 0 and model[X_KIND + 1] == FROZEN)
+
+
+@subroutine
+def _local_model(search: Search, x: OutVector, local: OutMatrix) -> Lanes:
+    """By differences. All lanes are the same."""
+    model, place, size, h = search[1], search[4], len(x) // WIDTH, _DIFFERENCE
+    for j in range(size):
+        place[_entry(model, j)] = x[j * WIDTH]
+    here = _value(search)
+    for j in range(size):
+        own, at = _entry(model, j), j * WIDTH
+        place[own] = x[at] - h
+        behind = _value(search)
+        place[own] = x[at] + h
+        ahead = _value(search)
+        store(local, (size, at), (ahead - behind) / (2 * h))
+        store(local, (j, at), (2 * here - ahead - behind) / h**2)
+        for k in range(j):
+            other, before = _entry(model, k), k * WIDTH
+            place[other] = x[before] + h
+            alone = h * (local[size, before] - 0.5 * h * local[k, before])
+            store(local, (j, before), (ahead + alone - _value(search)) / h**2)
+            place[other] = x[before]
+        place[own] = x[at]
+        here = here if abs(ahead + behind) < INF else -INF
+    return splat(here)
+
+
+_maximise = maximiser(_local_model)
+
+
+@subroutine
+def _climb(search: Search, tolerance: float) -> float:
+    model, place = search[1], search[4]
+    size = int(model[COUNT]) + (model[X_KIND] != FROZEN) + (model[X_KIND + 1] != FROZEN)
+    x = np.empty(size * WIDTH)
+    for j in range(size):
+        own = _entry(model, j)
+        start = min(max(place[own], -_FARTHEST), _FARTHEST) if tolerance == _ROUGH else place[own]
+        is_even = own < 2 and model[X_KIND + own] == EVEN
+        store(x, j * WIDTH, max(abs(start), _OFF_THE_EDGE) if is_even else start)
+    value = lane(_maximise(search, x, tolerance, 25 if tolerance == _ROUGH else 200)[0], 0)
+    for j in range(size):
+        place[_entry(model, j)] = x[j * WIDTH]
+    return value
+
+
+@device
+def _copy(source: Vector, target: OutVector) -> None:
+    for k in range(len(target)):
+        target[k] = source[k]
+
+
+@subroutine
+def _candidates(lengths: Vector, counts: Vector, exact: Vector, span: float, midway: bool) -> OutMatrix:
+    """Rising times, each with the failures before it. A last row has the end. `midway` keeps off exact failures."""
+    found, used, time, seen, last = np.zeros((2 * len(lengths) + 1, 2)), 0, 0.0, 0.0, 0.0
+    for k in range(len(lengths)):
+        start, time = time / span, time + lengths[k]
+        if lengths[k] == 0.0 or counts[k] + exact[k] == 0.0:
+            continue
+        end = time / span
+        before = start if counts[k] else 0.5 * (last + end) if midway else end * (1 - _BESIDE)
+        if not used or before > found[used - 1, 0]:
+            found[used, 0], found[used, 1], used = before, seen, used + 1
+        seen, last = seen + counts[k] + (exact[k] > 0.0), end
+        if counts[k] or not midway:
+            found[used, 0], found[used, 1], used = end * (1 + _BESIDE * (exact[k] > 0.0)), seen, used + 1
+    found[used, 0], found[used, 1] = INF, seen
+    return found[: used + 1]
+
+
+@device
+def _seen_by(candidates: OutMatrix, time: float) -> float:
+    low, high = 0, len(candidates) - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if candidates[middle, 0] < time else (low, middle)
+    return candidates[low, 1]
+
+
+@subroutine
+def _is_allowed(model: OutVector, slot: int, candidates: OutMatrix, index: int) -> bool:
+    if not 0 <= index < len(candidates):
+        return False
+    seen = candidates[index, 1]
+    nearest = min(seen, candidates[-1, 1] - seen)
+    for other in range(int(model[COUNT])):
+        if other != slot:
+            nearest = min(nearest, abs(seen - _seen_by(candidates, model[TIMES + other])))
+    return nearest >= LEAST_FAULTS
+
+
+@subroutine
+def _try(search: Search, slot: int, time: float, tolerance: float, best: OutVector) -> float:
+    """`best` holds a value, a time and a place."""
+    search[1][TIMES + slot] = time
+    value = _climb(search, tolerance)
+    if value > best[0]:
+        best[0], best[1] = value, time
+        _copy(search[4], best[2:])
+    return value
+
+
+@subroutine
+def _seek(
+    search: Search, slot: int, candidates: OutMatrix, smooth: bool, unchanged: Vector, best: OutVector
+) -> None:
+    """Move one change to its best time. `unchanged` is the place at which it has no effect, or little."""
+    model, place, warm = search[1], search[4], np.empty(len(unchanged))
+    stride, low, high, chosen = len(candidates) // _MOST_TIMES + 1, 0, len(candidates), -1
+    for _ in range(1 + (stride > 1)):
+        for index in range(low, high, stride):
+            if _is_allowed(model, slot, candidates, index):
+                model[TIMES + slot], top = candidates[index, 0], best[0]
+                _copy(place, warm)
+                carried = _value(search)
+                _copy(unchanged, place)
+                if carried > _value(search):
+                    _copy(warm, place)
+                chosen = index if _try(search, slot, candidates[index, 0], _ROUGH, best) > top else chosen
+        stride, low, high = 1, chosen - 2 * stride, chosen + 2 * stride
+    for side in range(-1, 2 if smooth and chosen >= 0 else -1, 2):
+        if _is_allowed(model, slot, candidates, chosen + side):
+            near, far = candidates[chosen, 0], candidates[chosen + side, 0]
+            _copy(best[2:], place)
+            inner, value = near, -INF
+            for _ in range(_GOLDEN_STEPS if abs(far - near) > 3 * _BESIDE else 0):
+                time = far + _GOLDEN * (near - far) if value == -INF else near + _GOLDEN * (far - near)
+                found = _try(search, slot, time, 1e-6, best)
+                if found > value:
+                    near, inner, value = (near if value == -INF else inner), time, found
+                else:
+                    near, far = time, near
+    _copy(best[2:], place)
+    if best[0] > -INF:
+        _try(search, slot, best[1], _EXACT, best)
+    model[TIMES + slot] = best[1]
+    _copy(best[2:], place)
+
+
+@kernel
+def search(
+    specification: Vector,
+    starts: Matrix,
+    bounds: IntMatrix,
+    lengths: Vector,
+    counts: Vector,
+    exact: Vector,
+    out: OutMatrix,
+) -> None:
+    """For each data set, rows for its given changes alone and then with each further one. They are NaN for no fit.
+
+    `starts` has the x and y of each set's fit without changes.
+    """
+    stages, given, on_log = len(out) // len(bounds), int(specification[COUNT]), specification[ON_LOG] != 0.0
+    model, place, unchanged = np.empty(len(specification)), np.empty(2 + MOST), np.empty(2 + MOST)
+    best, nothing = np.empty(4 + MOST), _FIRST_NEW_CODE if specification[NEW_CODE] else 0.0
+    out[:] = NAN
+    for n in range(len(bounds)):
+        if not math.isfinite(starts[n, 0] + starts[n, 1]):
+            continue
+        rows = slice(bounds[n, 0], bounds[n, 1])
+        table = sample(lengths[rows], counts[rows], exact[rows], on_log)
+        # Such a curve may start with an infinite intensity, which must not meet a failure.
+        midway = on_log and specification[NEW_CODE] != 0.0 and exact[rows].sum() > 0.0
+        candidates = _candidates(lengths[rows], counts[rows], exact[rows], table[FACTS, SPAN], midway)
+        own = (int(specification[SURFACE]), model, table, np.zeros(STATE), place)
+        _copy(specification, model)
+        place[:] = nothing
+        place[0], place[1] = starts[n, 0], starts[n, 1]
+        _climb(own, _ROUGH)
+        best[0] = _climb(own, _EXACT)
+        for stage in range(stages):
+            count = given + stage
+            model[COUNT], slot = count, count - 1
+            for turn in range(min(_ROUNDS * stage, 1 + _ROUNDS * stage * (stage - 1))):
+                _copy(place, unchanged)
+                unchanged[2 + slot], best[0] = nothing, best[0] if turn else -INF
+                best[1], before = model[TIMES + slot], best[0]
+                _copy(place, best[2:])
+                _seek(own, slot, candidates, not midway, unchanged, best)
+                if best[0] == -INF or (not best[0] > before + _ROUGH and turn >= stage - 1):
+                    break
+                slot = slot + 1 if slot + 1 < count else given
+            if best[0] == -INF:
+                break
+            result = out[n * stages + stage]
+            result[VALUE] = best[0] + table[FACTS, CONSTANT]
+            for j in range(count):
+                result[FOUND_TIMES + j], result[FOUND_SIZES + j] = model[TIMES + j], place[2 + j]
