@@ -23,6 +23,7 @@ SIMULATIONS = 199
 _FARTHEST = 12.0  # ln of a change of pace that is on its way to 0 or to infinity
 _MOST_TESTED = 400  # intervals
 _PIECE = 25  # simulated data sets
+_PROFILED, _AROUND = 150, np.geomspace(1e-5, 1, 60)  # failures, and distances from an estimate in spans
 _SHARES = np.unique(np.append(np.geomspace(1e-12, 1, 400), np.linspace(0, 1, 1601)))
 
 
@@ -98,6 +99,38 @@ class ChangeFitter:
         return self._fitted(Samples.of([self.calendar.worked]))
 
     refit = _fitted
+
+    def time_intervals(self, record: Floats, level: float) -> Floats:
+        """[estimated change, low or high]: the times whose likelihood is near the greatest, by Siegmund's bound.
+
+        Resamples would not do, since they cannot move a change to where no failure is.
+        """
+        model, whole, data = self.model, self.calendar, self.data
+        own, busy = Samples.of([data]), data.ends[data.exact | (data.counts > 0)] / data.observed_until
+        times = model.changes_in(record)[1]
+        times = (
+            whole.spent_by(whole.conditions.effort, times) if whole.conditions.effort else times
+        ) / data.observed_until
+        start = maximise(model.base.specification(), own)[:, [k.X, k.Y]].copy()
+
+        def value(at: Floats) -> float:
+            asked, out = (
+                specification(model.base, model.conditions.new_code, at),
+                np.empty((1, kernel.RESULT)),
+            )
+            kernel.search(asked, start, *own, out)
+            return out[0, kernel.VALUE]
+
+        seen, found = np.cumsum(data.counts + data.exact)[data.exact | (data.counts > 0)], []
+        first, last = busy[np.searchsorted(seen, [kernel.LEAST_FAULTS, seen[-1] - kernel.LEAST_FAULTS + 1])]
+        sides = np.outer(busy[:: len(busy) // _PROFILED + 1], [1 - 1e-12, 1 + 1e-12]).ravel()
+        for j in range(model.conditions.unknown_changes):
+            grid = np.concatenate([sides, times[j] + _AROUND, times[j] - _AROUND])
+            grid = np.append(grid[(grid > first) & (grid < last)], times[j])
+            values = np.array([value(np.where(np.arange(len(times)) == j, time, times)) for time in grid])
+            inside = grid[(values >= np.nanmax(values[-1:], initial=-np.inf) + np.log(1 - np.sqrt(level)))]
+            found.append([inside.min(initial=times[j]), inside.max(initial=times[j])])
+        return to_calendar(whole, np.reshape(found, (-1, 2)) * data.observed_until)
 
     def _with(self, changes: tuple[float, ...], unknown: int) -> "ChangeFitter":
         conditions = replace(self.model.conditions, changes=changes, unknown_changes=unknown)

@@ -267,6 +267,10 @@ class Fit:
             return {}
         if isinstance(self._model, OnClocks):
             ranges = self._bounds(self._model.parameters_of(self._plausible).T).T
+            if isinstance(self._model, Changing) and (count := self._model.conditions.unknown_changes):
+                ranges[-count:] = ChangeFitter(self._model, self._failures).time_intervals(
+                    self._record, self._level
+                )
         else:
             ranges = self._region.parameter_ranges(
                 lambda s: self._model.parameters_of(s, self._failures.faults)

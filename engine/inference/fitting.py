@@ -155,8 +155,8 @@ class Fits(Answer):
         tables = [Table("", header, rows)]
         if (best := self.best) and best.intervals:
             rows = [[name, best.parameters[name], *bounds] for name, bounds in best.intervals.items()]
-            kind = "bootstrap" if isinstance(best._model, OnClocks) else "profile-likelihood"
-            title = f"{best.model}, with {self.level * 100:g}% {kind} intervals"
+            kind = "" if isinstance(best._model, OnClocks) else "profile-likelihood "
+            title = f"{best.model}, with {self.level * 100:g}% {kind}intervals"
             tables.append(Table(title, ["parameter", "estimate", "from", "to"], rows))
         if changes := self._shown.change_points:
             size = "added" if self.data.conditions.new_code else "rho"

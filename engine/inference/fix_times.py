@@ -89,7 +89,7 @@ class FixTimes:
         expected: Floats = np.diff(
             [self._hazard(np.minimum(resolved, time) - reported).sum() for time in times]
         )
-        seen = np.diff([np.count_nonzero(resolved <= time) for time in times])
+        seen = np.diff(np.searchsorted(np.sort(resolved), times, "right"))
         excess = ((seen - expected) ** 2 - expected).sum() / max((expected**2).sum(), 1.0)
         return math.sqrt(math.log1p(max(excess, 0.0)))
 

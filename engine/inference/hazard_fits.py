@@ -1,10 +1,9 @@
 """Fits of the discrete hazard models."""
 
 import functools
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
-from math import lgamma
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,23 +19,47 @@ from ..models.curves import Curves
 from ..models.hazards import FIXED_POWER, FREE_POWER, Hazard
 from ..models.model import Model
 from ..models.phases import in_lanes
-from ..values import Floats
+from ..values import Floats, Numbers
 from .records import LARGEST_TOTAL, unfitted
 from .samples import Samples
 
 # The coming intervals: the first one by one, and then ever more of them at a time.
 _AHEAD = np.unique(np.append(np.arange(48), np.geomspace(48, 1e6, 64).round()))
 _MIDDLES = np.append(0.5 * (_AHEAD[:-1] + _AHEAD[1:] + 1), _AHEAD[-1])
-_STARTS = 16
+_STARTS, _FIRST_STEPS, _STEPS, _RIDGE = 16, 10, 150, 1e-12
+_BEHIND = 0.1  # in log-likelihood, after the first steps
 _LOOSE = 1e-5  # the least curvature, in any direction, of a maximum that is not at infinity
 
 
-@functools.cache
-def _starts(size: int) -> Floats:
-    """The first has no covariates' effects, and the later ones ever larger ones."""
-    found = np.random.default_rng(0).standard_normal((size, _STARTS)) * np.linspace(0, 1.5, _STARTS)
-    found[0] = np.resize([0.5, -1.5, 1.5, -3.0, 2.5], _STARTS)
-    return in_lanes(found)
+@functools.lru_cache(256)
+def _starts(size: int, count: int, link: int, shape: int) -> Floats:
+    """The first has no effects, and the later ones ever larger ones. Most faults are found in about `count` intervals."""
+    found = np.random.default_rng(0).standard_normal((size, _STARTS)) * np.linspace(0, 1, _STARTS)
+    found[0] = np.resize([0.5, -1.0, 1.5, 1.0, 2.0, 0.0, 1.2], _STARTS) - math.log(count) * (
+        2 if shape == FIXED_POWER else 1
+    )
+    return in_lanes(found * (0.5 if link == kernels.PROBIT else 1.0))
+
+
+@functools.lru_cache(8)
+def _intervals(count: int) -> Floats:
+    """The numbers of the past ones, and of the middles of those ahead."""
+    return np.append(np.arange(1.0, count + 1), count + _MIDDLES)
+
+
+@functools.lru_cache(8)
+def _calendar(data: Failures) -> tuple[Floats, Floats]:
+    """When each of those starts, and an interval's length there."""
+    starts = np.concatenate([[0.0], data.ends[:-1], data.observed_until + data.step * _AHEAD])
+    return starts, np.append(data.lengths, np.full(len(_AHEAD), data.step))
+
+
+def _whitening(columns: Floats) -> Floats:
+    """The upper triangle that makes them orthogonal, each with a mean square of 1."""
+    products = columns.T @ columns / len(columns)
+    sizes = np.sqrt(products.diagonal())
+    lower = np.linalg.cholesky(products / sizes / sizes[:, None] + _RIDGE * np.eye(len(sizes)))
+    return np.linalg.inv(lower).T / sizes[:, None]
 
 
 def coming(data: Failures, name: str, ahead: Floats) -> Floats:
@@ -69,84 +92,79 @@ def _covariates(data: Failures) -> dict[str, Floats]:
     return found
 
 
-@dataclass(frozen=True)
 class HazardFitter:
-    """Coordinates are for columns of unit spread, so that no result depends on a covariate's unit."""
+    """Its coordinates are for columns that are uncorrelated and of unit spread, so no covariate's unit matters."""
 
-    model: Hazard
-    data: Failures
+    def __init__(self, model: Hazard, data: Failures) -> None:
+        self.model, self.data, count, known = model, data, len(data.counts), _covariates(data)
+        intervals = _intervals(count)
+        columns = [np.ones(len(intervals)), *([np.log(intervals)] if model.shape == FREE_POWER else [])]
+        design = np.array([*columns, *(known[name] for name in model.covariates or ())]).T
+        self._offsets, self._scaling = model.offsets(intervals), np.eye(design.shape[1])
+        """The second turns coordinates into coefficients."""
+        self._has_enough = data.faults > design.shape[1] + 1 and count > design.shape[1]
+        # One link has no intercept that could take the columns' means.
+        free = slice(int(model.link == kernels.NEGATIVE_BINOMIAL), None)
+        if self._has_enough and design[:, free].size:
+            self._scaling[free, free] = _whitening(design[:count, free])
+        self._design = design @ self._scaling
+        self._design[:, : free.start] = 0.0
 
-    @cached_property
-    def _design(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """The matrix and the offsets, past and to come; and each column's centre and spread."""
-        count, known = len(self.data.counts), _covariates(self.data)
-        intervals = np.append(np.arange(1.0, count + 1), count + _MIDDLES)
-        columns = [np.zeros(len(intervals)), *([np.log(intervals)] if self.model.shape == FREE_POWER else [])]
-        design = np.array([*columns, *(known[name] for name in self.model.covariates or ())]).T
-        centres = design[:count].sum(axis=0) / count
-        spreads = np.sqrt(((design[:count] - centres) ** 2).sum(axis=0) / count)
-        spreads[spreads == 0] = 1.0
-        if self.model.link == kernels.NEGATIVE_BINOMIAL:  # it has no intercept that could take the centres
-            spreads, centres = np.hypot(spreads, centres), np.zeros(len(centres))
-        design = np.ascontiguousarray((design - centres) / spreads)
-        design[:, 0] = self.model.link != kernels.NEGATIVE_BINOMIAL
-        return design, self.model.offsets(intervals), centres, spreads
-
-    def _climb(self, x: Floats, counts: Floats) -> Floats:
+    def _climb(self, x: Floats, counts: Floats, steps: int = _STEPS) -> Floats:
         out = np.empty((kernels.CURVATURE + len(x) ** 2, x.shape[1]))
-        kernels.climb(self.model.link, *self._design[:2], counts, x, out)
+        kernels.climb(self.model.link, self._design, self._offsets, counts, steps, x, out)
         return out
 
-    @cached_property
-    def _top(self) -> tuple[Floats, Floats]:
-        """The coordinates and the kernel's result, as a column each."""
-        x, counts = _starts(self._design[0].shape[1]).copy(), self.data.counts
-        # The intercepts lie around that at which most faults are found by the end.
-        x[0] -= np.log(len(counts)) * (2 if self.model.shape == FIXED_POWER else 1)
-        x[0] *= 0.5 if self.model.link == kernels.PROBIT else 1.0
-        out = self._climb(x, np.repeat(counts[:, None], x.shape[1], axis=1))
-        best = slice(place := int(out[kernels.VALUE].argmax()), place + 1)
-        return x[:, best], out[:, best]
+    def _search(self) -> tuple[Floats, Floats, slice]:
+        """The coordinates and the kernel's results, with a column for each start; and the best of them."""
+        x = _starts(len(self._scaling), len(self.data.counts), self.model.link, self.model.shape).copy()
+        counts = self.data.counts.repeat(x.shape[1]).reshape(-1, x.shape[1])
+        out = self._climb(x, counts, _FIRST_STEPS)
+        # A climb on the plateau towards an infinite total takes long, so only those that may still win go on.
+        behind = out[kernels.VALUE] < out[kernels.VALUE].max() - _BEHIND
+        if out[kernels.UNFINISHED, ~behind].any():
+            x[:, behind] = x[:, out[kernels.VALUE].argmax(), None]
+            out = self._climb(x, counts)
+        return x, out, slice(best := int(out[kernels.VALUE].argmax()), best + 1)
 
-    def increments(self, x: Floats, rows: slice = slice(None)) -> Floats:
-        """−ln(1 − q) in each interval, with a row for each column of x."""
-        (design, offsets), columns = (each[rows] for each in self._design[:2]), in_lanes(x)
-        found = np.empty((len(design), columns.shape[1]))
-        kernels.increments(self.model.link, design, offsets, columns, found)
-        return found[:, : x.shape[1]].T
-
-    def _records(self, x: Floats, out: Floats, faults: Floats) -> Floats:
-        data, count, (_, _, centres, spreads) = self.data, len(self.data.counts), self._design
-        found, values = self.increments(x), np.empty((len(x) + 1, x.shape[1]))
-        starts = np.concatenate([[0.0], data.ends[:-1], data.observed_until + data.step * _AHEAD])
+    def _records(self, x: Floats, out: Floats, kept: slice, faults: Numbers) -> Floats:
+        data, count, found = self.data, len(self.data.counts), np.empty((len(self._design), x.shape[1]))
+        kernels.increments(self.model.link, self._design, self._offsets, x, found)
+        found, (starts, lengths) = found[:, kept], _calendar(data)
+        values = np.empty((len(x) + 1, found.shape[1]))
         with np.errstate(all="ignore"):
-            values[0], values[1:] = faults / -np.expm1(-found[:, :count].sum(axis=1)), x / spreads[:, None]
-            values[1] = self.model.convert(x[0] - centres @ values[1:])
+            values[0], values[1:] = faults / -np.expm1(-found[:count].sum(axis=0)), self._scaling @ x[:, kept]
+            values[1] = self.model.convert(values[1])
             base = exhausting(values[0])
-        base[:, k.LOGLIK] = out[kernels.VALUE]
-        rates = found / np.append(data.lengths, np.full(len(_AHEAD), data.step))
-        return on_clocks(base, data.observed_until, [(0.0, straight(starts, rates))], starts[1:], values.T)
+        base[:, k.LOGLIK] = out[kernels.VALUE, kept]
+        return on_clocks(
+            base, starts[count], [(0.0, straight(starts, found.T / lengths))], starts[1:], values.T
+        )
 
     def fit(self) -> Floats:
-        data, size = self.data, self._design[0].shape[1]
-        if data.faults <= size + 1 or len(data.counts) <= size:
+        if not self._has_enough:
             return unfitted(codes.TOO_FEW_FAILURES)
-        x, out = self._top
-        records, faults = self._records(x, out, np.array([data.faults])), data.faults
-        records[0, k.LOGLIK] += faults * (np.log(faults) - 1) - sum(map(lgamma, (data.counts + 1).tolist()))
-        curvature = np.nan_to_num(out[kernels.CURVATURE :, 0].reshape(size, size))
+        (x, out, best), faults = self._search(), self.data.faults
+        if not math.isfinite(out[kernels.VALUE, best.start]):
+            return unfitted(codes.NOT_CONVERGED)
+        records, curvature = (
+            self._records(x, out, best, faults),
+            out[kernels.CURVATURE :, best].reshape(len(x), -1),
+        )
+        records[0, k.LOGLIK] += faults * (math.log(faults) - 1) - sum(
+            map(math.lgamma, (self.data.counts + 1).tolist())
+        )
         if records[0, k.VALUES] > LARGEST_TOTAL * faults or np.linalg.eigvalsh(curvature)[0] < _LOOSE:
             records[0, k.STATUS] = codes.NO_FINITE_MLE
-        elif out[kernels.UNFINISHED, 0]:
+        elif out[kernels.UNFINISHED, best.start]:
             records[0, k.STATUS] = codes.NOT_CONVERGED
         return records
 
     def refit(self, samples: Samples) -> Floats:
         """Each starts from the data's own estimate."""
-        counts = samples.counts.reshape(len(samples.bounds), -1).T
-        x = in_lanes(np.repeat(self._top[0], counts.shape[1], axis=1))
-        out = self._climb(x, in_lanes(counts))
-        return self._records(x[:, : counts.shape[1]], out[:, : counts.shape[1]], counts.sum(axis=0))
+        counts, (x, _, best) = samples.counts.reshape(len(samples.bounds), -1).T, self._search()
+        x = in_lanes(x[:, best].repeat(counts.shape[1], axis=1))
+        return self._records(x, self._climb(x, in_lanes(counts)), slice(counts.shape[1]), counts.sum(axis=0))
 
 
 def next_failures(model: Model, data: Failures, amounts: Mapping[str, float]) -> float:

@@ -6,7 +6,7 @@ The best is then climbed on the data itself, on a finer grid.
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -26,7 +26,9 @@ _ORDER = 6  # nodes from which a density is interpolated
 _GAUSS, _GAUSS_WEIGHTS = 0.5 + np.sqrt(0.15) * np.array([-1, 0, 1]), np.array([5, 8, 5]) / 18
 _EARLIEST, _SLOWEST = 1e-7, 1e-9  # in spans: the first time that is resolved, and the rate that stands for 0
 _MOST_INTERVALS = 3000
-_CLIMBS = 16  # in a round
+_CLIMBS, _TURNS = 16, 25  # in a round
+_IDLE_ROUNDS, _ROUNDS_TIMES_PHASES = 5, 300
+_ROUGH, _EXACT = 1e-3, 1e-7
 _NUDGE = 0.03  # a coordinate at 0 has no gradient, however much it should grow
 _SAME, _PATIENCE = 0.01, 3  # a gain in log-likelihood; and the further phases that AIC is given to improve in
 
@@ -110,6 +112,7 @@ def _nudged(x: Floats) -> Floats:
 class PhaseFitter:
     model: PhaseType
     whole: Failures
+    _found: list[Floats] = field(default_factory=list)
 
     @cached_property
     def data(self) -> Failures:
@@ -154,7 +157,11 @@ class PhaseFitter:
         mean = (data.counts + data.exact) @ data.ends / (data.faults * data.observed_until)
         rates *= (1 / rates).sum(axis=0) / mean ** random.uniform(-0.2, 1, count)
         rates[0] *= np.where(random.uniform(0, 1, count) < 0.3, 0.1, 1)
-        return self._coordinates(random.gamma(1.5, 1, (phases, count)), rates)
+        # A third have one rate, and start in few phases: they are sharp humps. Half of those have a slow phase too.
+        sharp, tailed = np.arange(count) % 3 == 0, np.arange(count) % 6 == 0
+        rates[:, sharp] = phases * np.exp(random.uniform(-0.1, 1.2 + 2 * tailed[sharp]))
+        rates[0, tailed] = 1 / mean
+        return self._coordinates(random.gamma(np.where(sharp, 0.4, 1.5), 1, (phases, count)) + 1e-3, rates)
 
     def _varied(self, random: np.random.Generator, x: Floats) -> Floats:
         """Each with one phase taken out, and another put in elsewhere."""
@@ -169,30 +176,35 @@ class PhaseFitter:
         order = np.argsort(rates, axis=0)
         return self._coordinates(np.take_along_axis(shares, order, axis=0), rates)
 
-    @cached_property
-    def _top(self) -> Floats:
-        phases, random = self.model.phases, np.random.default_rng(0)
-        values, x = self._rough.climb(self._starts(random, _CLIMBS), self._own, 1e-3, TURNS)
-        idle = 0
-        for _ in range(ROUNDS):
-            order = np.argsort(-values)
-            kept = order[np.append(True, -np.diff(values[order]) > _SAME)][: _CLIMBS // 4]
-            if idle >= IDLE(phases):
+    def _search(self) -> Floats:
+        phases, random, idle = self.model.phases, np.random.default_rng(0), 0
+        values, x = self._rough.climb(self._starts(random, _CLIMBS), self._own, _ROUGH, _TURNS)
+        for _ in range(_ROUNDS_TIMES_PHASES // phases):
+            if idle >= min(2 * phases - 2, _IDLE_ROUNDS):
                 break
+            order = np.argsort(-values)[: max(np.count_nonzero(np.isfinite(values)), 1)]
+            kept = order[np.append(True, -np.diff(values[order]) > _SAME)][: _CLIMBS // 4]
             varied = self._varied(random, x[:, np.resize(kept, _CLIMBS // 2)])
-            fresh = self._starts(random, _CLIMBS // 2 - len(kept))
+            starts = [
+                x[:, kept[:1]],
+                _nudged(x[:, kept[1:]]),
+                varied,
+                self._starts(random, _CLIMBS // 2 - len(kept)),
+            ]
             best, (values, x) = (
                 values[kept[0]],
-                self._rough.climb(
-                    np.hstack([_nudged(x[:, kept[1:]]), x[:, kept[:1]], varied, fresh]),
-                    self._own,
-                    1e-3,
-                    TURNS,
-                ),
+                self._rough.climb(np.hstack(starts), self._own, _ROUGH, _TURNS),
             )
             idle = 0 if values.max() > best + _SAME else idle + 1
-        values, x = self._grid(pooled=False).climb(_nudged(x) if phases > 1 else x, self._own, 1e-7, FINAL)
+        values, x = self._grid(pooled=False).climb(_nudged(x), self._own, _EXACT, 2 * _TURNS)
         return x[:, [values.argmax()]]
+
+    @property
+    def _top(self) -> Floats:
+        """Before Python 3.12, a cached property would make the searches of all threads wait for each other."""
+        if not self._found:
+            self._found.append(self._search())
+        return self._found[0]
 
     def _records(self, x: Floats, faults: Floats) -> Floats:
         rates, span = self._rates(x), self.data.observed_until
@@ -225,19 +237,14 @@ class PhaseFitter:
         """Each starts from the data's own estimate."""
         count = len(samples.bounds)
         weights = self._weights(samples.counts.reshape(count, -1).T, samples.exact.reshape(count, -1).T)
-        values, x = self._rough.climb(np.repeat(_nudged(self._top), count, axis=1), weights, 1e-3, 40)
+        values, x = self._rough.climb(
+            np.repeat(_nudged(self._top), count, axis=1), weights, _ROUGH, 2 * _TURNS
+        )
         records = self._records(x, np.maximum(weights.sum(axis=0), 1e-300))
         records[:, k.LOGLIK] = np.where(
             weights.any(axis=0) & np.isfinite(records[:, k.LOG_FACTOR]), values, np.nan
         )
         return records
-
-
-TURNS, ROUNDS, FINAL = 20, 30, 100
-
-
-def IDLE(phases: int) -> int:
-    return phases // 3
 
 
 @functools.lru_cache(8)

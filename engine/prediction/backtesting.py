@@ -286,6 +286,8 @@ def backtest(
                 results[:, made] = np.hstack(
                     step(model, records[made], before, observed[before], lengths[before])
                 ).T
+        if failures.conditions.effort and not timed:
+            results[0] = results[0].round(6)  # an interval without effort expects exactly none
         status = WORDS[codes.OK if made.all() else int(records[~made][-1, k.STATUS])]
         at_limit = int(np.count_nonzero(made & (records[:, k.STATUS] == codes.NO_FINITE_MLE)))
         scores.append(

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from ..compiling.address import borrow
 from ..compiling.jit import IntMatrix, Matrix, OutMatrix, OutVector, Vector, device, kernel, subroutine
 from ..simd.elementary import INF, NAN
 from ..simd.lanes import WIDTH, Lanes, lane, splat, store
@@ -27,6 +28,10 @@ _ROUGH, _EXACT = 2e-2, 1e-9
 _DIFFERENCE = 1e-4
 _OFF_THE_EDGE, _FARTHEST = 0.15, 7.0  # an edge is level, and so is a far slope: a climb from there would stay
 _FIRST_NEW_CODE = -1.5
+_PROBES, _AFAR = (
+    20,
+    ((-1.5, 1.5, 0.5), (0.5, 1.0, -2.5), (-0.5, 2.2, 0.0), (0.0, 0.6, 2.0)),
+)  # x, y and the size
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 Search = tuple[int, OutVector, OutMatrix, OutVector, OutVector]
@@ -35,7 +40,7 @@ Search = tuple[int, OutVector, OutMatrix, OutVector, OutVector]
 
 @device
 def _value(search: Search) -> float:
-    address, model, table, state, place = search
+    address, (model, table, state, place) = search[0], borrow(search[1:])
     for j in range(int(model[COUNT])):
         model[SIZES + j] = place[2 + j]
     problem: Problem = (address, model, table, state)
@@ -152,22 +157,43 @@ def _try(search: Search, slot: int, time: float, tolerance: float, best: OutVect
 
 
 @subroutine
+def _probe(search: Search, slot: int, candidates: OutMatrix, unchanged: OutVector, best: OutVector) -> None:
+    """With a change, the best curve may be quite another. So a few times are tried from afar."""
+    model, place = search[1], search[4]
+    for k in range(_PROBES):
+        index = int((k + 0.5) / _PROBES * len(candidates))
+        if _is_allowed(model, slot, candidates, index):
+            _copy(unchanged, place)
+            for kind in range(2):
+                place[kind] = 0.0 if model[X_KIND + kind] == FROZEN else _AFAR[k % len(_AFAR)][kind]
+            place[2 + slot] = _AFAR[k % len(_AFAR)][2]
+            _try(search, slot, candidates[index, 0], _ROUGH, best)
+
+
+@subroutine
 def _seek(
-    search: Search, slot: int, candidates: OutMatrix, smooth: bool, unchanged: Vector, best: OutVector
+    search: Search, slot: int, candidates: OutMatrix, smooth: bool, unchanged: OutVector, best: OutVector
 ) -> None:
     """Move one change to its best time. `unchanged` is the place at which it has no effect, or little."""
     model, place, warm = search[1], search[4], np.empty(len(unchanged))
     stride, low, high, chosen = len(candidates) // _MOST_TIMES + 1, 0, len(candidates), -1
+    if model[NEW_CODE] or (model[X_KIND] != FROZEN and model[X_KIND + 1] != FROZEN):
+        _probe(search, slot, candidates, unchanged, best)
     for _ in range(1 + (stride > 1)):
         for index in range(low, high, stride):
             if _is_allowed(model, slot, candidates, index):
-                model[TIMES + slot], top = candidates[index, 0], best[0]
+                model[TIMES + slot] = candidates[index, 0]
                 _copy(place, warm)
                 carried = _value(search)
-                _copy(unchanged, place)
-                if carried > _value(search):
-                    _copy(warm, place)
-                chosen = index if _try(search, slot, candidates[index, 0], _ROUGH, best) > top else chosen
+                for other in (unchanged, best[2:]):
+                    _copy(other, place)
+                    value = _value(search)
+                    if value > carried:
+                        carried = value
+                        _copy(other, warm)
+                _copy(warm, place)
+                _try(search, slot, candidates[index, 0], _ROUGH, best)
+                chosen = index if candidates[index, 0] == best[1] else chosen
         stride, low, high = 1, chosen - 2 * stride, chosen + 2 * stride
     for side in range(-1, 2 if smooth and chosen >= 0 else -1, 2):
         if _is_allowed(model, slot, candidates, chosen + side):

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiling.jit import Matrix, OutMatrix, OutVector, Vector, kernel, subroutine
-from ..simd.elementary import INF, decay, erfcx, exp, expm1, log, log1p
-from ..simd.lanes import WIDTH, Lanes, any_of, at_most, load, splat, store, where
+from ..compiling.address import borrow
+from ..compiling.jit import Matrix, OutMatrix, OutVector, Vector, device, kernel, subroutine
+from ..simd.elementary import INF, decay, erfcx, exp, log, log1p
+from ..simd.lanes import WIDTH, Lanes, any_of, at_least, at_most, load, splat, store, where
 from ..solvers.marquardt import maximiser
 
 EXPONENTIAL, LOGIT, PROBIT, NEGATIVE_BINOMIAL = range(4)
@@ -20,72 +21,97 @@ VALUE, UNFINISHED, CURVATURE = range(3)
 """The rows of a result. The matrix goes row by row."""
 
 _LARGEST = 700.0  # no fault survives such an interval
-_TOLERANCE, _STEPS = 1e-9, 300
+_TOLERANCE = 1e-8
 
 
 class _Problem(NamedTuple):
     link: int
+    first: int
+    """The column of `counts` that the first lane has."""
     design: Matrix
     offsets: Vector
     counts: Matrix
-    first: int
-    """The column of `counts` that the first lane has."""
-    sums: OutMatrix
+    terms: OutMatrix
+    """Room for five entries for each interval, and a last row."""
 
 
-@subroutine
-def _increment(link: int, row: Vector, offset: float, x: OutVector) -> tuple[Lanes, Lanes, Lanes]:
-    """d, its derivative in η, and what the first coordinate adds to that. For the last link, `offset` is i."""
-    eta, zero = splat(0.0), splat(0.0)
-    for j in range(len(row)):
-        eta += row[j] * load(x, j * WIDTH)
+@device
+def _increment(
+    link: int, design: Matrix, i: int, offset: float, x: OutVector
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """d and its two derivatives in η, and η's own derivative in the first coordinate. The last link's offset is i."""
+    eta, one = splat(0.0), splat(1.0)
+    for j in range(design.shape[1]):
+        eta += design[i, j] * load(x, j * WIDTH)
     if link == EXPONENTIAL:
         d = at_most(exp(eta + offset), _LARGEST)
-        return d, d, zero
+        return d, d, d, one
     if link == LOGIT:
         small = exp(-abs(eta))
-        return log1p(small) + where(eta > 0.0, eta, 0.0), where(eta > 0.0, 1.0, small) / (1.0 + small), zero
+        larger = 1.0 / (1.0 + small)
+        slope = where(eta > 0.0, larger, small * larger)
+        return log1p(small) + at_least(eta, 0.0), slope, small * larger * larger, one
     if link == PROBIT:
         ratio, bell = 0.5 * erfcx(abs(eta) * math.sqrt(0.5)), exp(-0.5 * eta * eta)
         d = where(eta > 0.0, 0.5 * eta * eta, 0.0) - log1p(where(eta > 0.0, ratio - 1.0, -ratio * bell))
-        return d, where(eta > 0.0, 1.0 / ratio, bell / (1.0 - ratio * bell)) / math.sqrt(2 * math.pi), zero
-    odds, scale = exp(at_most(load(x, 0), 40.0)), exp(eta)
+        slope = (
+            where(eta > 0.0, 1.0, bell) / where(eta > 0.0, ratio, 1.0 - ratio * bell) / math.sqrt(2 * math.pi)
+        )
+        return d, slope, slope * (slope - eta), one
+    odds = exp(at_most(load(x, 0), 40.0))
     b = odds / (1.0 + odds)
-    # The hazard over one less the hazard is i·b·odds/(1 + i·b).
-    d = at_most(scale * log1p(offset * b * odds / (1.0 + offset * b)), _LARGEST)
+    plain = log1p(offset * b * odds / (1.0 + offset * b))  # −ln(1 − h)
     change = offset * b * b * (2.0 + (offset - 1.0) * b) / ((1.0 + offset * b) * (1.0 + (offset - 1.0) * b))
-    return d, d, scale * change
+    d = at_most(plain * exp(eta), _LARGEST)
+    return d, d, d, change / plain
 
 
 @subroutine
 def _objective(problem: _Problem, x: OutVector, local: OutMatrix) -> Lanes:
-    """Less a constant. The matrix is Fisher's information."""
-    design, sums, size = problem.design, problem.sums, problem.design.shape[1]
-    local[: size + 1], sums[0] = 0.0, 0.0  # the rows of `sums` are the gradients of Σ d and of one term
+    """Less a constant. The matrix is exact, but for the bend of the last link in its first coordinate."""
+    (x, local), design, terms, size = (
+        borrow((x, local)),
+        problem.design,
+        problem.terms,
+        problem.design.shape[1],
+    )
     value = faults = passed = splat(0.0)
-    surviving = splat(1.0)
     for i in range(len(problem.counts)):
-        d, slope, extra = _increment(problem.link, design[i], problem.offsets[i], x)
-        (left, found, _), count = decay(d), load(problem.counts, (i, problem.first))
+        d, slope, bend, first = _increment(problem.link, design, i, problem.offsets[i], x)
+        count, pull, stiffness = load(problem.counts, (i, problem.first)), splat(0.0), splat(0.0)
         if any_of(count > 0.0):
-            value += where(count > 0.0, count * (log(found) - passed), 0.0)
-        odds, share = where(found > 1e-300, left / found, 0.0), surviving * found
-        for j in range(size):
-            at, change = j * WIDTH, slope * design[i, j] + (splat(0.0) if j else extra)
-            score = change * odds - load(sums, (0, at))
-            store(sums, (0, at), load(sums, (0, at)) + change)
-            store(sums, (1, at), score)
-            store(local, (size, at), load(local, (size, at)) + count * score)
-            for k in range(0, at + WIDTH, WIDTH):
-                store(local, (j, k), load(local, (j, k)) + share * score * load(sums, (1, k)))
-        faults, passed, surviving = faults + count, passed + d, surviving * left
-    whole = -expm1(-passed)
-    odds, sound = surviving / whole, whole > 1e-250
+            left, found, _ = decay(d)
+            inverse = where(count > 0.0, 1.0 / found, 1.0)
+            value -= count * (log(inverse) + passed)
+            pull = count * left * inverse
+            stiffness = pull * (slope * inverse * slope - bend)
+        faults, passed = faults + count, passed + d
+        for entry, term in enumerate((slope, bend, first, pull + faults, stiffness - faults * bend)):
+            store(terms, (i, entry * WIDTH), term)
+    # Each d also lowers the chance of every later failure, and raises the share of faults found.
+    surviving, whole, _ = decay(passed)
+    load_of_all, sums = faults / whole, len(terms) - 1
     for j in range(size):
-        mean = odds * load(sums, (0, j * WIDTH))
-        store(local, (size, j * WIDTH), load(local, (size, j * WIDTH)) - faults * mean)
+        store(terms, (sums, j * WIDTH), 0.0)
+        for k in range(j, size + 1):
+            store(local, (k, j * WIDTH), 0.0)
+    for i in range(len(problem.counts)):
+        slope, first = load(terms, (i, 0)), load(terms, (i, 2 * WIDTH))
+        pull = slope * (load(terms, (i, 3 * WIDTH)) - load_of_all)
+        stiffness = load(terms, (i, 4 * WIDTH)) + load_of_all * load(terms, (i, WIDTH))
+        for j in range(size):
+            at, own = j * WIDTH, splat(design[i, j]) if j else first
+            store(terms, (sums, at), load(terms, (sums, at)) + slope * own)
+            store(local, (size, at), load(local, (size, at)) + pull * own)
+            own *= stiffness
+            store(local, (j, 0), load(local, (j, 0)) + own * first)
+            for k in range(1, j + 1):
+                store(local, (j, k * WIDTH), load(local, (j, k * WIDTH)) + own * design[i, k])
+    sound = whole > 1e-150
+    for j in range(size):
+        own = load_of_all * surviving / whole * load(terms, (sums, j * WIDTH))
         for k in range(0, (j + 1) * WIDTH, WIDTH):
-            store(local, (j, k), faults * (load(local, (j, k)) / whole - mean * odds * load(sums, (0, k))))
+            store(local, (j, k), load(local, (j, k)) - own * load(terms, (sums, k)))
         sound &= abs(load(local, (j, j * WIDTH))) < INF
     value -= faults * log(whole)
     return where(sound & (abs(value) < INF), value, -INF)
@@ -95,15 +121,18 @@ _maximise = maximiser(_objective)
 
 
 @kernel
-def climb(link: int, design: Matrix, offsets: Vector, counts: Matrix, x: OutMatrix, out: OutMatrix) -> None:
+def climb(
+    link: int, design: Matrix, offsets: Vector, counts: Matrix, steps: int, x: OutMatrix, out: OutMatrix
+) -> None:
     """Move each column of x uphill, on its own column of `counts`. Columns come in whole lanes."""
     size = len(x)
-    sums, own, local = np.empty((2, size * WIDTH)), np.empty(size * WIDTH), np.empty((size + 1, size * WIDTH))
+    own, local = np.empty(size * WIDTH), np.empty((size + 1, size * WIDTH))
+    terms = np.empty((len(counts) + 1, max(size, 5) * WIDTH))
     for first in range(0, x.shape[1], WIDTH):
-        problem = _Problem(link, design, offsets, counts, first, sums)
+        problem = _Problem(link, first, *borrow((design, offsets, counts, terms)))
         for j in range(size):
             store(own, j * WIDTH, load(x, (j, first)))
-        store(out, (UNFINISHED, first), where(_maximise(problem, own, _TOLERANCE, _STEPS)[1], 1.0, 0.0))
+        store(out, (UNFINISHED, first), where(_maximise(problem, own, _TOLERANCE, steps)[1], 1.0, 0.0))
         store(out, (VALUE, first), _objective(problem, own, local))
         for j in range(size):
             store(x, (j, first), load(own, j * WIDTH))
@@ -119,4 +148,4 @@ def increments(link: int, design: Matrix, offsets: Vector, x: Matrix, out: OutMa
         for j in range(len(x)):
             store(own, j * WIDTH, load(x, (j, first)))
         for i in range(len(design)):
-            store(out, (i, first), at_most(_increment(link, design[i], offsets[i], own)[0], _LARGEST))
+            store(out, (i, first), at_most(_increment(link, design, i, offsets[i], own)[0], _LARGEST))

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiling.address import borrow
 from ..compiling.jit import IntMatrix, Matrix, OutMatrix, OutVector, device, kernel, subroutine
 from ..simd.elementary import INF, exp, expm1, log
 from ..simd.lanes import WIDTH, Lanes, at_least, at_most, load, polynomial, splat, sqrt, store, where
@@ -36,13 +37,13 @@ class _Problem(NamedTuple):
     step: float
     blocks: int
     steps: int
+    first: int
+    """The column of `weights` that the first lane has."""
     rows: Matrix
     """Each gives a density or a mass from the densities at the nodes. The last is the mass of the whole span."""
     bands: IntMatrix
     """The nodes from and to which a row is not 0."""
     weights: Matrix
-    first: int
-    """The column of `weights` that the first lane has."""
     chain: OutMatrix
     matrix: OutMatrix
     nodes: OutMatrix
@@ -156,7 +157,7 @@ def _follow(problem: _Problem) -> None:
 @subroutine
 def _objective(problem: _Problem, x: OutVector, local: OutMatrix) -> Lanes:
     """The log-likelihood less a constant, with the failures seen as the unit of the weights."""
-    chain, nodes, size = problem.chain, problem.nodes, len(problem.matrix)
+    (x, local), chain, nodes, size = borrow((x, local)), problem.chain, problem.nodes, len(problem.matrix)
     count, term, level = 2 * size, len(nodes) - 1, splat(0.0)
     for j in range(size):
         z, y = load(x, j * WIDTH), load(x, (size + j) * WIDTH)
@@ -230,7 +231,9 @@ def climb(
     chain, matrix = np.zeros((_TO_SLOPE + 1, (size + 1) * WIDTH)), np.empty((size, size * WIDTH))
     nodes, own = np.empty((rows.shape[1] + 1, (len(x) + 1) * WIDTH)), np.empty(len(x) * WIDTH)
     for first in range(0, x.shape[1], WIDTH):
-        problem = _Problem(cap, step, blocks, steps, rows, bands, weights, first, chain, matrix, nodes)
+        problem = _Problem(
+            cap, step, blocks, steps, first, *borrow((rows, bands, weights, chain, matrix, nodes))
+        )
         for j in range(len(x)):
             store(own, j * WIDTH, load(x, (j, first)))
         store(values, first, _maximise(problem, own, tolerance, turns)[0])

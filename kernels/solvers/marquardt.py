@@ -40,7 +40,7 @@ def _solve(local: OutMatrix, size: int, damping: Lanes, factor: OutMatrix) -> No
                 rest -= _entry(factor, j, i) * _entry(factor, k, i)
             if j == k:
                 rest = 1.0 / sqrt(
-                    at_least(rest, 1e-14 * abs(own))
+                    at_least(abs(rest), 1e-14 * abs(own))  # where the surface curves upwards, still go uphill
                     + damping
                     + _TOWARDS_A_BOUND * abs(_entry(local, size, j))
                 )
