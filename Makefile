@@ -16,7 +16,7 @@ demo: $(READY)
 	$(BIN)/relgrid report results/demo
 
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 test-cluster: $(READY)
 	tests/cluster/run $(BIN)/pytest tests/cluster
@@ -46,7 +46,7 @@ lint: $(READY)
 # To score an export too: make accuracy TRACKER=bugs.csv BY="Version Component" RELEASES=releases.csv
 accuracy: $(READY)
 	$(BIN)/python benchmarks/accuracy.py $(if $(TRACKER),--tracker "$(TRACKER)") $(addprefix --by ,$(BY)) \
-		$(if $(RELEASES),--releases "$(RELEASES)") --logs $(LOGS)
+		$(if $(RELEASES),--releases "$(RELEASES)") --logs $(LOGS) $(if $(EFFORT),--effort "$(EFFORT)")
 
 coverage: $(READY)
 	$(BIN)/python benchmarks/interval_coverage.py

@@ -6,16 +6,19 @@ Each history is cut at 40, 55, 70 and 85% of its span, and the failures in the r
 import argparse
 import csv
 import importlib.util
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from relgrid.engine import InputError, forecast, read_failures, release
+from relgrid.engine import Bayes, InputError, forecast, read_failures, release
 from relgrid.engine.data import read_groups
+from relgrid.engine.data.conditions import Conditions
 from relgrid.engine.data.releases import read_releases
 from relgrid.engine.data.timeline.dated import time_given
 from relgrid.engine.data.timeline.window import between, cut_at, from_first_report
 from relgrid.engine.inference.drifting import among_siblings
+from relgrid.engine.prediction.gap_posterior import GapPosterior
 from relgrid.engine.prediction.replaying import (
     LEAST_FAULTS,
     LEAST_INTERVALS,
@@ -147,6 +150,73 @@ def release_days(groups, dates):
     return {label: Record(label, trials) for label, trials in found.items()}
 
 
+def by_clock(files, column):
+    """The same cuts of the same logs, by the calendar and on the clock of their effort."""
+    plain, worked = (
+        [read_failures(file, **options) for file in files] for options in ({}, {"effort": column})
+    )
+    cases = [(data, time, data.observed_until) for data in worked for time in cuts_of(data, CUTS)]
+
+    def unplanned(method):
+        pasts = [(between(data, None, time), end - time, data.faults) for data, time, end in cases]
+        return Record(
+            "", [Trial.of(counts_under(method, past, left), last - past.faults) for past, left, last in pasts]
+        )
+
+    return [
+        [label, *(scores(each) for each in (records(plain, [m])[m], unplanned(m), records(worked, [m])[m]))]
+        for m, label in (LABELS | {"bayes": "`bayes`"}).items()
+    ]
+
+
+def other_models(histories):
+    """Those that are there on request."""
+    found = records(histories, ["bayes", "bayes-goel-okumoto", "phase-type-2", "phase-type-5"])
+    rows = {f"`{name}`": scores(record) for name, record in found.items()}
+    for label, new_code in (("One change of pace", False), ("One arrival of new code", True)):
+        changed = [
+            replace(data, conditions=Conditions(unknown_changes=1, new_code=new_code)) for data in histories
+        ]
+        rows[f"{label}, under Goel-Okumoto"] = scores(records(changed, ["goel-okumoto"])["goel-okumoto"])
+    return rows | {"Half `bayes`, half `forecast`": mixed(histories)}
+
+
+def mixed(histories):
+    """Half of the futures from the drifting model, and half from the average of curves."""
+
+    def trial(data, time):
+        past, left = between(data, None, time), data.observed_until - time
+        return Trial.of(
+            np.hstack([counts_under(m, past, left) for m in ("drifting", "bayes")]), data.faults - past.faults
+        )
+
+    return scores(Record("", [trial(data, time) for data in histories for time in cuts_of(data, CUTS)]))
+
+
+def with_earlier(logs):
+    """Each log but the first, with wide priors and with those that the logs before it give."""
+    cases = [(k, time) for k, data in enumerate(logs) if k for time in cuts_of(data, CUTS)]
+    return [str(len(cases))] + [
+        scores(Record("", [trial_at(logs[k], time, logs[k].observed_until, model(k)) for k, time in cases]))
+        for model in (lambda k: "bayes", lambda k: Bayes(earlier=logs[:k]), lambda k: "drifting")
+    ]
+
+
+def by_gaps(histories):
+    """Littlewood-Verrall's posterior needs each failure's time, so it has a row of its own."""
+    timed = [data for data in histories if data.has_exact_times]
+    pasts = [(between(data, None, time), data) for data in timed for time in cuts_of(data, CUTS)]
+    trials = [
+        Trial.of(
+            GapPosterior.of(past, {}, None).counts(data.observed_until - past.observed_until, 2000),
+            data.faults - past.faults,
+        )
+        for past, data in pasts
+    ]
+    others = records(timed, ["drifting", "littlewood-verrall"]).values()
+    return [str(len(trials)), *map(scores, [Record("", trials), *others])]
+
+
 def table(header, rows):
     print("", f"| {' | '.join(header)} |", "|---" * len(header) + "|", sep="\n")
     print(*(f"| {' | '.join(row)} |" for row in rows), sep="\n", flush=True)
@@ -168,6 +238,7 @@ def main():
     parser.add_argument("--by", action="append", default=[], help="a column that splits it; repeatable")
     parser.add_argument("--releases", help="a table of the first column's versions and their dates")
     parser.add_argument("--logs", nargs="*", default=[], help="further failure logs, scored together")
+    parser.add_argument("--effort", help="the column of those logs that holds each interval's effort")
     asked, musa = parser.parse_args(), of_pysrat("musa/*.csv")
     sets = {"Musa": musa, "Tomcat 5": of_pysrat("smetrics/tomcat5_*.csv")}
     splits = [groups_of(asked.tracker, column) for column in asked.by] if asked.tracker else []
@@ -193,6 +264,21 @@ def main():
             1, ["`forecast --by`", *(shared if name == Path(asked.tracker).stem else "" for name in found)]
         )
     table(header, rows)
+    others = [other_models(histories) for histories in sets.values()]
+    table(header, [[label, *(its[label] for its in others)] for label in others[0]])
+    table(
+        ["Musa's exact times", "L-V's posterior", "`forecast`", "Poisson around L-V's fit"], [by_gaps(musa)]
+    )
+    if len(asked.logs) > 1:
+        table(
+            ["The logs as releases", "`bayes`", "With the earlier ones", "`forecast`"],
+            [with_earlier(sets["Other logs"])],
+        )
+    if asked.effort:
+        table(
+            [header[0], "By the calendar", "Effort as recently", "Effort as it came"],
+            by_clock(asked.logs, asked.effort),
+        )
     met = [[name, *verdicts(histories)] for name, histories in sets.items()]
     table(["The goal was met", "Where it was only just ready", "From the `ready_time` given"], met)
 

@@ -33,7 +33,7 @@ def musa_sets(size):
 
 
 def never_lower(ours, theirs):
-    assert not np.any(np.array(theirs) > np.array(ours) + 1e-6)
+    assert np.all(np.array(ours) + 1e-6 >= np.nan_to_num(theirs, nan=-np.inf))
 
 
 musa = Race(

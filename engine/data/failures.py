@@ -86,12 +86,16 @@ class Failures:
         """The failures up to each time. Those counted in an interval are spread evenly over it."""
         times = times + ROUNDING * self.observed_until
         exact = np.searchsorted(self.ends[self.exact], times, "right")
-        counted = np.interp(times, np.append(0.0, self.ends), np.append(0.0, np.cumsum(self.counts)))
+        counted = np.interp(times, self._edges, np.append(0.0, np.cumsum(self.counts)))
         return exact + np.where(abs(counted - counted.round()) < _WHOLE, counted.round(), counted)
 
     def spent_by(self, name: str, times: NDArray[np.float64] | float) -> NDArray[np.float64]:
         """An amount up to each time within the data."""
-        return np.interp(times, np.append(0.0, self.ends), np.append(0.0, np.cumsum(self.amounts[name])))
+        return np.interp(times, self._edges, np.concatenate([[0.0], self.amounts[name].cumsum()]))
+
+    @cached_property
+    def _edges(self) -> NDArray[np.float64]:
+        return np.append(0.0, self.ends)
 
     @cached_property
     def step(self) -> float:

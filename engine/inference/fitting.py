@@ -284,8 +284,9 @@ def fit_each(
 ) -> list[Fits]:
     if not (is_uneven(models, sets[0]) or any(data.conditions for data in sets)):
         return _fit_even(sets, models, power, level, threads, method)
-    within = threads if len(sets) == 1 else 1
-    return list(in_order(lambda data: _fit_uneven(data, models, power, level, within, method), sets, threads))
+    if len(sets) == 1:
+        return [_fit_uneven(sets[0], models, power, level, threads, method)]
+    return list(in_order(lambda data: _fit_uneven(data, models, power, level, 1, method), sets, threads))
 
 
 def _fit_even(

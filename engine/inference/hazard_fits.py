@@ -26,7 +26,7 @@ from .samples import Samples
 # The coming intervals: the first one by one, and then ever more of them at a time.
 _AHEAD = np.unique(np.append(np.arange(48), np.geomspace(48, 1e6, 64).round()))
 _MIDDLES = np.append(0.5 * (_AHEAD[:-1] + _AHEAD[1:] + 1), _AHEAD[-1])
-_STARTS, _FIRST_STEPS, _STEPS, _RIDGE = 16, 10, 150, 1e-12
+_STARTS, _FIRST_STEPS, _STEPS = 16, 10, 150
 _BEHIND = 0.1  # in log-likelihood, after the first steps
 _LOOSE = 1e-5  # the least curvature, in any direction, of a maximum that is not at infinity
 
@@ -54,42 +54,21 @@ def _calendar(data: Failures) -> tuple[Floats, Floats]:
     return starts, np.append(data.lengths, np.full(len(_AHEAD), data.step))
 
 
-def _whitening(columns: Floats) -> Floats:
-    """The upper triangle that makes them orthogonal, each with a mean square of 1."""
-    products = columns.T @ columns / len(columns)
-    sizes = np.sqrt(products.diagonal())
-    lower = np.linalg.cholesky(products / sizes / sizes[:, None] + _RIDGE * np.eye(len(sizes)))
-    return np.linalg.inv(lower).T / sizes[:, None]
-
-
-def coming(data: Failures, name: str, ahead: Floats) -> Floats:
-    """A covariate so many intervals ahead. One that only rises, as a running total does, goes on rising."""
-    values = data.amounts[name]
-    if name in data.conditions.planned or not only_rises(values):
-        return np.full(len(ahead), data.planned(name))
-    back = max(round(RECENT * len(values)), 1)
-    return values[-1] + ahead * ((values[-1] - values[-1 - back]) / back)
-
-
 @functools.lru_cache(8)
 def _covariates(data: Failures) -> dict[str, Floats]:
-    """In the past intervals, and at the middles of those ahead."""
+    """In the past intervals, and at the middles of those ahead. One that only rises, as a total does, goes on so."""
     if data.exact.any():
         raise InputError("The hazard models need a count for each interval, but the data has failure times.")
-    found = {
-        name: np.append(data.amounts[name], coming(data, name, _MIDDLES))
-        for name in data.conditions.covariates
-    }
-    past = np.array([np.ones(len(data.counts)), *(data.amounts[name] for name in found)])
-    if 1 < len(past) <= len(data.counts):
-        # Each diagonal entry is what is left of a column beside those before it.
-        own = abs(np.diagonal(np.linalg.qr(past.T, mode="r"))) > 1e-9 * np.linalg.norm(past, axis=1)
-        if not own.all():
-            raise InputError(
-                f"The covariate '{list(found)[own.argmin() - 1]}' is constant, or follows from the others, so its "
-                "effect cannot be told. Leave it out."
-            )
-    return found
+    names, count = data.conditions.covariates, len(data.counts)
+    found, back = np.empty((len(names), count + len(_MIDDLES))), min(max(round(RECENT * count), 1), count - 1)
+    for row, name in zip(found, names, strict=True):
+        row[:count] = data.amounts[name]
+    last = found[:, count - 1 : count]
+    found[:, count:] = last + (last - found[:, count - 1 - back, None]) / max(back, 1) * _MIDDLES
+    for row, name, rises in zip(found, names, only_rises(found[:, :count]), strict=True):
+        if name in data.conditions.planned or not rises:
+            row[count:] = data.planned(name)
+    return dict(zip(names, found, strict=True))
 
 
 class HazardFitter:
@@ -99,16 +78,18 @@ class HazardFitter:
         self.model, self.data, count, known = model, data, len(data.counts), _covariates(data)
         intervals = _intervals(count)
         columns = [np.ones(len(intervals)), *([np.log(intervals)] if model.shape == FREE_POWER else [])]
-        design = np.array([*columns, *(known[name] for name in model.covariates or ())]).T
-        self._offsets, self._scaling = model.offsets(intervals), np.eye(design.shape[1])
+        names = model.covariates or ()
+        self._design = design = np.array([*columns, *(known[name] for name in names)]).T.copy()
+        self._offsets, self._scaling = model.offsets(intervals), np.eye(size := design.shape[1])
         """The second turns coordinates into coefficients."""
-        self._has_enough = data.faults > design.shape[1] + 1 and count > design.shape[1]
-        # One link has no intercept that could take the columns' means.
-        free = slice(int(model.link == kernels.NEGATIVE_BINOMIAL), None)
-        if self._has_enough and design[:, free].size:
-            self._scaling[free, free] = _whitening(design[:count, free])
-        self._design = design @ self._scaling
-        self._design[:, : free.start] = 0.0
+        self._has_enough = data.faults > size + 1 and count > size
+        if first := int(model.link == kernels.NEGATIVE_BINOMIAL):  # it has no intercept
+            design[:, 0] = 0.0
+        if self._has_enough and (dependent := kernels.whiten(design, count, first, self._scaling)) >= 0:
+            raise InputError(
+                f"The covariate '{names[dependent - size]}' is constant, or follows from the others, so its effect "
+                "cannot be told. Leave it out."
+            )
 
     def _climb(self, x: Floats, counts: Floats, steps: int = _STEPS) -> Floats:
         out = np.empty((kernels.CURVATURE + len(x) ** 2, x.shape[1]))

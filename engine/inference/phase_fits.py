@@ -27,7 +27,8 @@ _GAUSS, _GAUSS_WEIGHTS = 0.5 + np.sqrt(0.15) * np.array([-1, 0, 1]), np.array([5
 _EARLIEST, _SLOWEST = 1e-7, 1e-9  # in spans: the first time that is resolved, and the rate that stands for 0
 _MOST_INTERVALS = 3000
 _CLIMBS, _TURNS = 16, 25  # in a round
-_IDLE_ROUNDS, _ROUNDS_TIMES_PHASES = 5, 300
+# A search ends after so many rounds without a gain, or in all. With few phases, rounds are cheap and there are more.
+_IDLE_ROUNDS, _IDLE_TIMES_PHASES, _ROUNDS_TIMES_PHASES = 4, 60, 300
 _ROUGH, _EXACT = 1e-3, 1e-7
 _NUDGE = 0.03  # a coordinate at 0 has no gradient, however much it should grow
 _SAME, _PATIENCE = 0.01, 3  # a gain in log-likelihood; and the further phases that AIC is given to improve in
@@ -180,7 +181,7 @@ class PhaseFitter:
         phases, random, idle = self.model.phases, np.random.default_rng(0), 0
         values, x = self._rough.climb(self._starts(random, _CLIMBS), self._own, _ROUGH, _TURNS)
         for _ in range(_ROUNDS_TIMES_PHASES // phases):
-            if idle >= min(2 * phases - 2, _IDLE_ROUNDS):
+            if idle >= min(phases**2 - 1, max(_IDLE_TIMES_PHASES // phases, _IDLE_ROUNDS)):
                 break
             order = np.argsort(-values)[: max(np.count_nonzero(np.isfinite(values)), 1)]
             kept = order[np.append(True, -np.diff(values[order]) > _SAME)][: _CLIMBS // 4]

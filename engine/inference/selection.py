@@ -30,7 +30,7 @@ def ranked(fits: Sequence[Fit]) -> list[Fit]:
         score = fit.criteria.get("mse", math.nan) if fit.method == SQUARES else fit.aic
         return (1, fit.status != "ok") if math.isnan(score) else (0, score)
 
-    return sorted(fits, key=rank)
+    return sorted(fits, key=rank) if len(fits) > 1 else list(fits)
 
 
 def best_of(fits: Sequence[Fit], preferred: Collection[str] = ()) -> Fit | None:

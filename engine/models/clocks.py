@@ -53,7 +53,7 @@ def clock(starts: Floats, *coefficients: Floats) -> Floats:
 def straight(starts: Floats, rates: Floats) -> Floats:
     """A clock that runs at each rate from its start to the next."""
     readings = np.zeros(rates.shape)
-    np.cumsum(rates[:, :-1] * (starts[..., 1:] - starts[..., :-1]), axis=1, out=readings[:, 1:])
+    (rates[:, :-1] * (starts[..., 1:] - starts[..., :-1])).cumsum(axis=1, out=readings[:, 1:])
     return clock(starts, readings, rates)
 
 

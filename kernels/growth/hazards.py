@@ -22,6 +22,7 @@ VALUE, UNFINISHED, CURVATURE = range(3)
 
 _LARGEST = 700.0  # no fault survives such an interval
 _TOLERANCE = 1e-8
+_DEPENDENT = 1e-18  # of a column's mean square
 
 
 class _Problem(NamedTuple):
@@ -149,3 +150,25 @@ def increments(link: int, design: Matrix, offsets: Vector, x: Matrix, out: OutMa
             store(own, j * WIDTH, load(x, (j, first)))
         for i in range(len(design)):
             store(out, (i, first), at_most(_increment(link, design, i, offsets[i], own)[0], _LARGEST))
+
+
+@kernel
+def whiten(design: OutMatrix, count: int, first: int, scaling: OutMatrix) -> int:
+    """Make the columns from `first` on orthogonal over the first `count` rows, each with a mean square of 1.
+
+    The same steps are taken on `scaling`. Returns the first column that follows from those before it, or −1.
+    """
+    for j in range(first, design.shape[1]):
+        before = 0.0
+        for k in range(first, j + 1):
+            product = 0.0
+            for i in range(count):
+                product += design[i, j] * design[i, k] / count
+            if k == j and not product > _DEPENDENT * before:
+                return j
+            before += product * product
+            keep, take = (1.0, product) if k < j else (1 / math.sqrt(product), 0.0)
+            for matrix in (design, scaling):
+                for i in range(len(matrix)):
+                    matrix[i, j] = keep * matrix[i, j] - take * matrix[i, k]
+    return -1

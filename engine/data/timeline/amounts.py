@@ -6,10 +6,11 @@ import numpy as np
 
 from ...errors import InputError, unknown, whole_number
 from ...results.answer import about
-from ...values import Floats
+from ...values import Floats, Mask
 from ..cells.names import is_cumulative, role_of
 from ..columns.evidence import CONVINCING_RISES, Evidence
 from ..columns.selection import Rows
+from ..columns.survey import COUNTS
 from ..conditions import MOST_CHANGES, MOST_COVARIATES, Conditions
 from ..failures import Failures
 from ..options import ReadOptions, number_option
@@ -36,6 +37,11 @@ class Amounts:
         self.places = {table.names[place].strip() or f"column {place + 1}": place for place in places}
         if len(self.places) < len(places) or len(places) > MOST_COVARIATES:
             raise InputError(f"Give each --covariate once, and at most {MOST_COVARIATES} of them.")
+        counted = [k for k, name in enumerate(table.names) if role_of(name) in COUNTS]
+        if counted and set(counted) <= set(places) and not (options.column or options.layout):
+            raise InputError(
+                f"{table.label(counted[0])} holds the failures, so it cannot be the {flag}. Name another column."
+            )
         # The number of the day may be a covariate, and the clock as well.
         evidence.aside = {
             place
@@ -95,10 +101,12 @@ class Amounts:
         return replace(failures, conditions=Conditions(effort=name), doubts=doubts)
 
 
-def only_rises(values: Floats) -> bool:
-    """As a running total does."""
-    steps = np.diff(values)
-    return bool((steps >= 0).all() and np.count_nonzero(steps) >= min(CONVINCING_RISES, max(len(steps), 3)))
+def only_rises(values: Floats) -> Mask:
+    """As a running total does; along the last axis."""
+    steps = values[..., 1:] - values[..., :-1]
+    return (steps >= 0).all(axis=-1) & (
+        (steps > 0).sum(axis=-1) >= min(CONVINCING_RISES, max(steps.shape[-1], 3))
+    )
 
 
 def planned(failures: Failures, words: list[str] | None) -> Failures:
