@@ -5,6 +5,7 @@ from pathlib import Path
 
 from relgrid.engine import forecast, read_failures
 from relgrid.engine.catalogue import FUNCTIONS
+from relgrid.engine.models.hazards import HAZARDS
 from relgrid.engine.models.registry import CURVES, MODELS
 from relgrid.engine.results.answer import Table, show
 from relgrid.engine.results.status import STATUSES
@@ -52,6 +53,7 @@ def pages():
         "functions": "\n".join(functions()),
         "curves": models(True),
         "gaps": models(False),
+        "hazards": markdown(Table("", ["model", "hazard"], [[m.name, m.formula] for m in HAZARDS.values()])),
         "statuses": statuses(),
     }
     for path in DOCS.glob("*.md"):

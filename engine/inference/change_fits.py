@@ -21,8 +21,9 @@ from .samples import Samples, coarsened
 
 SIMULATIONS = 199
 _FARTHEST = 12.0  # ln of a change of pace that is on its way to 0 or to infinity
-_MOST_TESTED = 400  # intervals
-_PIECE = 25  # simulated data sets
+_MOST_TESTED, _TESTED_PARTS = 200, 80  # intervals
+_ENOUGH = 10  # simulations that gain as much, after which more would add nothing (Besag and Clifford)
+_PIECE = 10  # simulated data sets
 _PROFILED, _AROUND = 150, np.geomspace(1e-5, 1, 60)  # failures, and distances from an estimate in spans
 _SHARES = np.unique(np.append(np.geomspace(1e-12, 1, 400), np.linspace(0, 1, 1601)))
 
@@ -144,7 +145,7 @@ class ChangeFitter:
 
     def _p_value(self, simpler: "ChangeFitter", threads: int | None) -> float:
         """How often data from the simpler model gains as much from one more change. Long data is tested as counts."""
-        data = coarsened(self.calendar.worked, _MOST_TESTED)
+        data = coarsened(self.calendar.worked, _MOST_TESTED, _TESTED_PARTS)
         own = Samples.of([data])
         record = simpler._fitted(own) if simpler.model.count else simpler._search(own)[0]
         if not (has_state(record[0]) and np.isfinite(gain := self._gains(simpler, own)[0])):
@@ -153,8 +154,13 @@ class ChangeFitter:
         pieces = [
             samples._replace(bounds=samples.bounds[at : at + _PIECE]) for at in range(0, SIMULATIONS, _PIECE)
         ]
-        gains = np.hstack(list(in_order(lambda piece: self._gains(simpler, piece), pieces, threads)))
-        return (1 + np.count_nonzero(gains >= gain - 1e-6)) / (1 + np.count_nonzero(np.isfinite(gains)))
+        beyond = tried = 0
+        for gains in in_order(lambda piece: self._gains(simpler, piece), pieces, threads):
+            for each in gains[np.isfinite(gains)]:
+                beyond, tried = beyond + int(each >= gain - 1e-6), tried + 1
+                if beyond == _ENOUGH:
+                    return beyond / tried
+        return (1 + beyond) / (1 + tried)
 
     def _p_values(self, threads: int | None) -> Floats:
         """For the first change estimated, the second and so on; and for each given one, beside all the others."""

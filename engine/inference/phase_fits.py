@@ -257,7 +257,7 @@ def phase_fitter(phases: int, data: Failures) -> PhaseFitter:
 def best_phases(data: Failures) -> int:
     """The number with the least AIC. More are tried until several in a row bring no gain."""
     best, least = 1, math.inf
-    for phases in range(1, MOST_PHASES + 1):
+    for phases in range(1, min(MOST_PHASES, len(data.lengths) // 2, data.faults // 2) + 1):
         if (criterion := 4 * phases - 2 * phase_fitter(phases, data).fit()[0, k.LOGLIK]) < least:
             best, least = phases, criterion
         elif phases - best >= max(_PATIENCE, best // 2):

@@ -68,13 +68,15 @@ def for_any_curve(model: GrowthModel, failures: Failures) -> Floats:
     return np.concatenate([header, points, intervals, [edges[0], edges[-1], 0]])
 
 
-def coarsened(failures: Failures, most: int = _MOST_INTERVALS) -> Failures:
-    """Longer data as some 300 counts, finest at the start. That keeps nearly all it says about a smooth curve."""
+def coarsened(failures: Failures, most: int = _MOST_INTERVALS, parts: int = 256) -> Failures:
+    """Longer data as a few more counts than `parts`, finest at the start. That keeps nearly all it says about a smooth curve."""
     if (size := len(failures.lengths)) <= most:
         return failures
-    places = np.concatenate([np.geomspace(1, size / 256, 32), np.linspace(1, size, 256)]).astype(int)
+    places = np.concatenate([np.geomspace(1, size / parts, parts // 8), np.linspace(1, size, parts)]).astype(
+        int
+    )
     ends = failures.ends
-    edges = np.unique(np.concatenate([ends[places - 1], np.linspace(0, ends[-1], 33)[1:]]))
+    edges = np.unique(np.concatenate([ends[places - 1], np.linspace(0, ends[-1], parts // 8 + 1)[1:]]))
     edges = np.unique(ends[np.minimum(np.searchsorted(ends, edges[edges > 0]), size - 1)])
     counts = np.bincount(np.searchsorted(edges, ends), failures.counts + failures.exact, len(edges))
     return Failures(np.diff(edges, prepend=0.0), counts.astype(float), np.zeros(len(edges), bool))

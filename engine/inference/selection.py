@@ -9,10 +9,13 @@ import numpy as np
 from ..data.failures import Failures
 from ..errors import FORECAST
 from ..models.gaps import GapModel
+from ..models.hazards import Hazard
+from ..models.phases import PhaseType
 from ..results.answer import show
 from ..results.status import ADVICE
 from . import diagnostics
 from .fitted_model import SQUARES, Fit
+from .records import LARGEST_TOTAL
 
 PLAUSIBLE = 6.0
 """The AIC above the best at which a model has a twentieth of its support."""
@@ -48,6 +51,8 @@ def has_curve(fit: Fit) -> bool:
     """Whether a fit has a curve to decide on. A limit will do, if it is one in which failures slow down."""
     if fit.status == "ok" or not fit._runs_on:
         return fit._runs_on
+    if isinstance(fit._model, Hazard | PhaseType):  # an endless total keeps their rate up for ever
+        return fit._curves.expected(0.0, np.inf)[0, 0] < LARGEST_TOTAL * fit._failures.faults
     now, later = fit._curves.intensity(fit._curves.horizon * [1, 2])[0]
     return later < now
 

@@ -37,7 +37,7 @@ class Changing(OnClocks):
 
     def records(self, base: Floats, times: Floats, sizes: Floats, shown: Floats) -> Floats:
         """From records of the curve, and ln of the sizes. `shown` are the same times on the calendar."""
-        own, order = self.base.parameters_of(base[:, : k.STATE]), np.argsort(times)
+        own, order = self.base.parameters_of(np.nan_to_num(base[:, : k.STATE])), np.argsort(times)
         breaks, factors = np.take_along_axis(times, order, 1), np.exp(sizes)
         parts: list[Part]
         if self.conditions.new_code:

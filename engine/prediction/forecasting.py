@@ -225,7 +225,9 @@ class Forecast(Answer):
         if question.max_failures is not None:
             goals.append(f"{_at_most(question.max_failures, 'failure')} in {self._when}")
         if question.max_open is not None:
-            goals.append(f"{_at_most(question.max_open, 'open bug')} after {'that' if goals else self._when}")
+            goals.append(
+                f"{_at_most(question.max_open, 'open bug')} at {'its end' if goals else f'the end of {self._when}'}"
+            )
         return verdicts.in_words(self._verdict, self.data, " and ".join(goals), question.confidence)
 
     @property

@@ -58,7 +58,8 @@ def data_factor(binding: Binding, resamples: int, seed: int) -> tuple[Binding, L
     the numbers of the resamples, which every model shares.
     """
     first = binding.variants[0]
-    if binding.model in (DEFAULT_MODEL, ITO) and first.estimate and not first.estimate.varies:
+    is_own = binding.model in (DEFAULT_MODEL, ITO) and not first.function.whole_curve
+    if is_own and first.estimate and not first.estimate.varies:
         factor, lost = _resampled_values(first.estimate, first.function, resamples, seed)
         return binding.leaving(factor.columns), factor, _lost(lost, resamples)
     binding, order, warnings = binding.with_resamples(resamples, seed), np.arange(resamples), []

@@ -24,6 +24,10 @@ LEAST_FAULTS = 3
 
 _BESIDE = 1e-12  # of a failure's time
 _MOST_TIMES, _ROUNDS, _GOLDEN_STEPS = 400, 3, 12
+_WITHIN_REACH, _MOST_SKIPPED = (
+    1.5,
+    4,
+)  # a time that starts so far below the best is passed over, but not many in a row
 _ROUGH, _EXACT = 2e-2, 1e-9
 _DIFFERENCE = 1e-4
 _OFF_THE_EDGE, _FARTHEST = 0.15, 7.0  # an edge is level, and so is a far slope: a climb from there would stay
@@ -176,7 +180,13 @@ def _seek(
 ) -> None:
     """Move one change to its best time. `unchanged` is the place at which it has no effect, or little."""
     model, place, warm = search[1], search[4], np.empty(len(unchanged))
-    stride, low, high, chosen = len(candidates) // _MOST_TIMES + 1, 0, len(candidates), -1
+    stride, low, high, chosen, skipped = (
+        len(candidates) // _MOST_TIMES + 1,
+        0,
+        len(candidates),
+        -1,
+        _MOST_SKIPPED,
+    )
     if model[NEW_CODE] or (model[X_KIND] != FROZEN and model[X_KIND + 1] != FROZEN):
         _probe(search, slot, candidates, unchanged, best)
     for _ in range(1 + (stride > 1)):
@@ -192,7 +202,10 @@ def _seek(
                         carried = value
                         _copy(other, warm)
                 _copy(warm, place)
-                _try(search, slot, candidates[index, 0], _ROUGH, best)
+                skipped += 1
+                if carried > best[0] - _WITHIN_REACH or skipped > _MOST_SKIPPED:
+                    _try(search, slot, candidates[index, 0], _ROUGH, best)
+                    skipped = 0
                 chosen = index if candidates[index, 0] == best[1] else chosen
         stride, low, high = 1, chosen - 2 * stride, chosen + 2 * stride
     for side in range(-1, 2 if smooth and chosen >= 0 else -1, 2):

@@ -18,6 +18,7 @@ from .canvas import (
     draw_failures,
     legend,
     mark_now,
+    number,
     panels,
     percent,
     rows_named,
@@ -25,6 +26,7 @@ from .canvas import (
 )
 
 _SHOWN = (0.002, 0.998)
+_WIDE_RANGE = 100  # the ratio of values from which an axis is logarithmic
 
 
 def _band(average: Average, until: float, level: float) -> Plot:
@@ -80,6 +82,9 @@ def _marginals(
         axes.plot(values, before, color=GREY, linestyle="--", label="prior" if is_first else None)
         axes.set(xlabel=with_unit(name, belief.data.worked.unit), ylim=(0, 1))
         axes.locator_params(axis="x", nbins=3)
+        if values[-1] > _WIDE_RANGE * values[0] > 0:
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter(number)
     found[0].set_ylabel("probability below")
     legend(figure)
     return Plot(

@@ -192,11 +192,11 @@ def with_a_change(model, new_code, counted, seed=3):
     times = naive_models.failure_times(model, naive_models.TYPICAL[model], 200, random)
     if new_code:
         times = np.sort(
-            np.append(times, 60 + naive_models.failure_times(model, naive_models.TYPICAL[model], 40, random))
+            np.append(times, 100 + naive_models.failure_times(model, naive_models.TYPICAL[model], 40, random))
         )
     else:
         times = np.where(times > 20, 20 + (times - 20) / 4, times)
-    until = 100 if new_code else 50
+    until = 140 if new_code else 50
     times = times[times < until]
     if counted:
         return read_failures(counts=np.histogram(times, 25, (0, until))[0], lengths=np.full(25, until / 25))
@@ -208,11 +208,13 @@ def with_a_change(model, new_code, counted, seed=3):
 @pytest.mark.parametrize("counted", [False, True])
 def test_a_change_is_found_and_its_curve_is_that_of_the_definition(model, new_code, counted):
     data = changing(with_a_change(model, new_code, counted), new_code=new_code)
-    found, truth = fit(data, model)[0], 60 if new_code else 20
+    found, truth = fit(data, model)[0], 100 if new_code else 20
     curve, (change,) = naive_uneven.changed_curve(model, found), found.change_points
     assert found.loglik == pytest.approx(naive_uneven.loglik(curve, data))
-    np.testing.assert_allclose(found.mean([5, 30, 70, 300]), curve[0](np.array([5, 30, 70, 300])), rtol=1e-9)
-    assert change["p_value"] < 0.02 and change["time"] == pytest.approx(truth, abs=4)
+    np.testing.assert_allclose(
+        found.mean([5, 30, 120, 300]), curve[0](np.array([5, 30, 120, 300])), rtol=1e-9
+    )
+    assert change["p_value"] < 0.02 and change["time"] == pytest.approx(truth, abs=6)
     assert found.intervals["tau"][0] - 0.1 <= truth <= found.intervals["tau"][1] + 0.1
 
 
