@@ -29,6 +29,7 @@ from relgrid.engine.prediction.replaying import (
 )
 from relgrid.engine.threads import in_order
 
+PYSRAT = Path(importlib.util.find_spec("pysrat").origin).parent / "datasets"
 CUTS, DECISION_CUTS, PRICES = (0.4, 0.55, 0.7, 0.85), (0.3, 0.5, 0.7), (0.3, 0.6)
 GOAL_PERIOD = 0.1  # of the span
 LEAST_REPORTS, AFTER_RELEASE, LEAST_EARLIER = 40, 90, 5
@@ -42,8 +43,7 @@ LABELS = {
 
 def of_pysrat(pattern):
     """Its files have the length of an interval or its number, the count in it, and perhaps a failure on its end."""
-    folder = Path(importlib.util.find_spec("pysrat").origin).parent / "datasets"
-    tables = (list(csv.DictReader(path.read_text().splitlines())) for path in sorted(folder.glob(pattern)))
+    tables = (list(csv.DictReader(path.read_text().splitlines())) for path in sorted(PYSRAT.glob(pattern)))
     return [
         read_failures({name: [row[name] for row in rows] for name in ("time", "fault", "indicator")})
         if "indicator" in rows[0]
@@ -169,6 +169,16 @@ def by_clock(files, column):
     ]
 
 
+def by_covariates():
+    """pysrat's three logs with the test cases run and the coverage gained on each day, as those came."""
+    files = sorted(PYSRAT.glob("dmetrics/*.csv"))
+    plain, covaried = (
+        [read_failures(file, covariate=names) for file in files] for names in ([], ["tc", "cov"])
+    )
+    found = [records(covaried, ["best"])["best"], *records(plain, ["best", "drifting"]).values()]
+    return [str(len(found[0].trials)), *map(scores, found)]
+
+
 def other_models(histories):
     """Those that are there on request."""
     found = records(histories, ["bayes", "bayes-goel-okumoto", "phase-type-2", "phase-type-5"])
@@ -268,6 +278,10 @@ def main():
     table(header, [[label, *(its[label] for its in others)] for label in others[0]])
     table(
         ["Musa's exact times", "L-V's posterior", "`forecast`", "Poisson around L-V's fit"], [by_gaps(musa)]
+    )
+    table(
+        ["With covariates", "Poisson around the best hazard", "Around the best curve", "`forecast`"],
+        [by_covariates()],
     )
     if len(asked.logs) > 1:
         table(

@@ -28,6 +28,7 @@ _WITHIN_REACH, _MOST_SKIPPED = (
     1.5,
     4,
 )  # a time that starts so far below the best is passed over, but not many in a row
+_PER_SKIP = 100  # times: fewer lie too far apart for that
 _ROUGH, _EXACT = 2e-2, 1e-9
 _DIFFERENCE = 1e-4
 _OFF_THE_EDGE, _FARTHEST = 0.15, 7.0  # an edge is level, and so is a far slope: a climb from there would stay
@@ -203,7 +204,9 @@ def _seek(
                         _copy(other, warm)
                 _copy(warm, place)
                 skipped += 1
-                if carried > best[0] - _WITHIN_REACH or skipped > _MOST_SKIPPED:
+                if carried > best[0] - _WITHIN_REACH or skipped > min(
+                    len(candidates) // _PER_SKIP, _MOST_SKIPPED
+                ):
                     _try(search, slot, candidates[index, 0], _ROUGH, best)
                     skipped = 0
                 chosen = index if candidates[index, 0] == best[1] else chosen
