@@ -33,7 +33,7 @@ _LOOSE = 1e-5  # the least curvature, in any direction, of a maximum that is not
 
 @functools.lru_cache(256)
 def _starts(size: int, count: int, link: int, shape: int) -> Floats:
-    """The first has no effects, and the later ones ever larger ones. Most faults are found in about `count` intervals."""
+    """The first has no effects, and later ones ever larger ones. Most faults are found in `count` intervals."""
     found = np.random.default_rng(0).standard_normal((size, _STARTS)) * np.linspace(0, 1, _STARTS)
     found[0] = np.resize([0.5, -1.0, 1.5, 1.0, 2.0, 0.0, 1.2], _STARTS) - math.log(count) * (
         2 if shape == FIXED_POWER else 1

@@ -69,7 +69,7 @@ def for_any_curve(model: GrowthModel, failures: Failures) -> Floats:
 
 
 def coarsened(failures: Failures, most: int = _MOST_INTERVALS, parts: int = 256) -> Failures:
-    """Longer data as a few more counts than `parts`, finest at the start. That keeps nearly all it says about a smooth curve."""
+    """Longer data as about `parts` counts, finest at the start. That keeps nearly all it says of a smooth curve."""
     if (size := len(failures.lengths)) <= most:
         return failures
     places = np.concatenate([np.geomspace(1, size / parts, parts // 8), np.linspace(1, size, parts)]).astype(
