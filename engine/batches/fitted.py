@@ -10,7 +10,8 @@ from ..catalogue.likelihoods import OF_GAPS
 from ..costs.cost import Cost
 from ..data.failures import Failures
 from ..errors import InputError
-from ..inference.fitting import Fits, fit
+from ..inference.fitting import fit
+from ..inference.ranking import Fits
 from ..inference.selection import PLAUSIBLE, no_growth, select
 from ..inference.uneven import usual_curves
 from ..models.curves import Curves

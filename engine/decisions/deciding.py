@@ -13,8 +13,9 @@ from ..inference.bootstrap import bootstrap, bootstrap_choosing, too_few
 from ..inference.draws import Draws
 from ..inference.drifting import MOST_PATHS
 from ..inference.fitted_model import Fit
-from ..inference.fitting import Fits, fit
+from ..inference.fitting import fit
 from ..inference.posteriors import Posterior, posterior_of
+from ..inference.ranking import Fits
 from ..inference.selection import CONTENDING, PLAUSIBLE, evidence, no_answer, select
 from ..inference.uneven import usual_curves
 from ..models.clocks import OnClocks

@@ -15,7 +15,8 @@ from ..results.groups import gathered_warnings
 from ..results.markup import as_latex, as_markdown
 from .criteria import LABELS
 from .fitted_model import METHODS, SQUARES, Fit
-from .fitting import Fits, checked_method, fit_each
+from .fitting import checked_method, fit_each
+from .ranking import Fits
 
 if TYPE_CHECKING:
     import pandas

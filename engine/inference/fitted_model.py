@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,15 +11,12 @@ from numpy.typing import ArrayLike
 from relgrid.kernels.growth import layout as k
 
 from ..data.failures import Failures
-from ..data.timeline.window import between, last_edge
 from ..errors import InputError
-from ..models.changes import Changing
-from ..models.clocks import OnClocks, log_pace, on_calendar
+from ..models.clocks import log_pace, on_calendar
 from ..models.curves import Curves
 from ..models.gaps import GapModel
 from ..models.hazards import Hazard
 from ..models.model import GrowthModel, Model, State, SurfaceModel
-from ..models.phases import PhaseType
 from ..models.registry import limit_of
 from ..models.written import Curve
 from ..parameters import NON_NEGATIVE_OR_INFINITE, Parameter
@@ -27,13 +24,10 @@ from ..results.answer import Json, about, show
 from ..results.status import WORDS
 from ..values import Floats, checked
 from . import diagnostics
-from .bootstrap import resampled_records
-from .change_fits import ChangeFitter
 from .criteria import criteria
-from .draws import percentiles
 from .formula_fits import runs_of
 from .profiles import FormulaRegion
-from .records import LARGEST_TOTAL, has_state
+from .records import has_state
 from .regions import Region
 
 if TYPE_CHECKING:
@@ -41,8 +35,19 @@ if TYPE_CHECKING:
 
 LIKELIHOOD, SQUARES = METHODS = "maximum-likelihood", "least-squares"
 _TIME = Parameter("time", "t", "a time on the data's clock", NON_NEGATIVE_OR_INFINITE)
-_RESAMPLES = 500  # behind the intervals of a model on clocks
-_SIGNIFICANT = 0.05
+_SHOWN = [
+    "model",
+    "status",
+    "loglik",
+    "aic",
+    "bic",
+    "parameters",
+    "intervals",
+    "limit",
+    "goodness",
+    "method",
+    "criteria",
+]
 _LATER = np.geomspace(1, 1e6, 121)  # spans, over which a formula is checked
 
 
@@ -65,6 +70,8 @@ class Fit:
     _forms: tuple["Fit", ...] = ()
     """For Littlewood-Verrall, the fit with each form of ψ."""
     method: str = LIKELIHOOD
+    _resamples: ClassVar[int] = 0
+    """Behind the intervals, where they are not those of the profile likelihood."""
 
     @property
     def model(self) -> str:
@@ -89,21 +96,11 @@ class Fit:
 
     @property
     def _free(self) -> int:
-        """The parameters that count. The shares of phases add up to 1."""
-        return len(self._model.parameters) - isinstance(self._model, PhaseType)
+        return len(self._model.parameters)
 
     @cached_property
     def _trend(self) -> diagnostics.Trend:
-        """The data's own. Where that shows no growth, covariates or a change may have hidden it."""
-        data, own = self._failures, diagnostics.trend(self._failures)
-        if own.grows or self.status != "ok":
-            return own
-        if self._changes:
-            data = between(data, last_edge(data, self._changes[-1][1]["time"]), None)
-        elif isinstance(self._model, Hazard) and self._model.covariates:
-            left = np.maximum(self._curves.expected(np.append(0, data.ends), np.inf)[0], 1e-300)
-            data = Failures(-np.diff(np.log(left)), data.counts, data.exact)
-        return evened if data is not self._failures and (evened := diagnostics.trend(data)).grows else own
+        return diagnostics.trend(self._failures)
 
     def _criterion(self, penalty: float) -> float:
         # Eq. 33 leaves out the first gap, so it is a likelihood of other data than the rest.
@@ -140,64 +137,24 @@ class Fit:
     @cached_property
     def limit(self) -> Json | None:
         """The model that the likelihood runs into, with its parameters, where there is no finite estimate."""
-        if self.status != "no-finite-mle":
-            return None
+        return self._limit() if self.status == "no-finite-mle" else None
+
+    def _limit(self) -> Json:
         if isinstance(self._model, Curve):
             ends = self._runs[0]
             rest = {
                 name: x for name, x in self._named(self._model).items() if name not in (*ends, *self._runs[1])
             }
             return {"model": ", ".join(f"{name} → {end:g}" for name, end in ends.items()), "parameters": rest}
-        if isinstance(self._model, OnClocks) and (found := self._limit_on_clocks(self._model)):
-            return found
         limit = limit_of(State(self._record)) if has_state(self._record) else "burst"
         if isinstance(limit, str):
             return {"model": limit, "parameters": {}}
         return {"model": limit.name, "parameters": self._named(limit)}
 
-    def _limit_on_clocks(self, model: OnClocks) -> Json | None:
-        """None where only the curve under change points has run into its limit."""
-        if isinstance(model, Changing):
-            edges = np.equal(model.base.moves, k.EVEN) & (self._record[[k.X, k.Y]] == 0)
-            return None if edges.any() or self._record[k.AT_EDGE] else {"model": "rho → 0", "parameters": {}}
-        values = self._named(model)
-        if not values["a"] > LARGEST_TOTAL * self._failures.faults:
-            return {"model": "a coefficient → inf", "parameters": {}}
-        return {"model": "a → inf", "parameters": {name: x for name, x in values.items() if "beta_" in name}}
-
     @cached_property
     def change_points(self) -> list[Json]:
         """In the order of time: each one's `time`, `date`, `rho` or `added`, whether `estimated`, and `p_value`."""
-        if not (self._changes and isinstance(self._model, Changing)):
-            return []
-        tests = ChangeFitter(self._model, self._failures).tests(None).tolist()
-        return [each | {"p_value": tests[place]} for place, each in self._changes]
-
-    @property
-    def _changes(self) -> list[tuple[int, Json]]:
-        """The same without their tests, each with its place in the model."""
-        if not (isinstance(model := self._model, Changing) and self._runs_on):
-            return []
-        size, (sizes, times) = (
-            "added" if model.conditions.new_code else "rho",
-            model.changes_in(self._record).tolist(),
-        )
-        return [
-            (
-                j,
-                {"time": times[j], "date": self._failures.date(times[j]), size: sizes[j]}
-                | {"estimated": j < model.conditions.unknown_changes},
-            )
-            for j in np.argsort(times).tolist()
-        ]
-
-    @property
-    def _doubtful_changes(self) -> list[str]:
-        return [
-            f"The change at {self._failures.moment(each['time'])} may be chance (p = {each['p_value']:.2g})."
-            for each in self.change_points
-            if not each["p_value"] <= _SIGNIFICANT
-        ]
+        return []
 
     @cached_property
     def _runs(self) -> tuple[dict[str, float], list[str]]:
@@ -245,16 +202,11 @@ class Fit:
 
     @cached_property
     def _plausible(self) -> Floats:
-        """States that `_bounds` makes an interval of: the likelihood region, or for a model on clocks resamples."""
-        if not isinstance(self._model, OnClocks):
-            return on_calendar(self._region.states, self._failures)
-        records = resampled_records(self._model, self._failures, _RESAMPLES, 0, None)
-        return Curves.joined([self._record[None], records[has_state(records)]]).states
+        """States that `_bounds` makes an interval of."""
+        return on_calendar(self._region.states, self._failures)
 
     def _bounds(self, values: Floats) -> Floats:
         """[low or high, column], from a row for each of `_plausible`."""
-        if isinstance(self._model, OnClocks):
-            return np.array([percentiles(column, self._level) for column in values.T]).T
         return np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
 
     @cached_property
@@ -265,19 +217,11 @@ class Fit:
         """
         if self.status != "ok" or self.method == SQUARES:
             return {}
-        if isinstance(self._model, OnClocks):
-            ranges = self._bounds(self._model.parameters_of(self._plausible).T).T
-            if isinstance(self._model, Changing) and (count := self._model.conditions.unknown_changes):
-                ranges[-count:] = ChangeFitter(self._model, self._failures).time_intervals(
-                    self._record, self._level
-                )
-        else:
-            ranges = self._region.parameter_ranges(
-                lambda s: self._model.parameters_of(s, self._failures.faults)
-            )
-        return {
-            name: (low, high) for name, (low, high) in zip(self._model.names, ranges.tolist(), strict=True)
-        }
+        ranges = self._ranges().tolist()
+        return {name: (low, high) for name, (low, high) in zip(self._model.names, ranges, strict=True)}
+
+    def _ranges(self) -> Floats:
+        return self._region.parameter_ranges(lambda s: self._model.parameters_of(s, self._failures.faults))
 
     @cached_property
     def goodness(self) -> dict[str, float]:
@@ -338,19 +282,10 @@ class Fit:
 
     def _content(self, in_full: bool = True) -> Json:
         """What takes resamples or simulations is left out, unless it is asked for `in_full`."""
-        names = ("model", "status", "loglik", "aic", "bic", "parameters", "intervals", "limit", "goodness")
         content: Json = {
-            name: {}
-            if name == "intervals" and isinstance(self._model, OnClocks) and not in_full
-            else getattr(self, name)
-            for name in (*names, "method", "criteria")
+            name: {} if name == "intervals" and self._resamples and not in_full else getattr(self, name)
+            for name in _SHOWN
         }
-        if isinstance(self._model, Changing):
-            content["change_points"] = self.change_points if in_full else [each for _, each in self._changes]
-        elif isinstance(self._model, Hazard):
-            content["covariates"] = self._model.covariates
-        elif isinstance(self._model, PhaseType):
-            content["phases"] = self._model.phases
         if isinstance(self._model, Curve):
             content |= {
                 "mean": self._model.mean,

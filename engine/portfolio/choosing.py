@@ -14,9 +14,10 @@ from ..data.failures import Failures, refuse_uneven
 from ..inference.bootstrap import bootstrap
 from ..inference.diagnostics import POOR_FIT, is_burst
 from ..inference.fitted_model import Fit
-from ..inference.fitting import Fits, fit_each
+from ..inference.fitting import fit_each
 from ..inference.holding import REJECTED, fit_held
 from ..inference.posteriors import posterior_of
+from ..inference.ranking import Fits
 from ..inference.selection import LEAST_FAULTS, PLAUSIBLE, select
 from ..models.curves import Curves
 from ..models.registry import Named, is_posterior, lookup_curve

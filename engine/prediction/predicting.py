@@ -16,8 +16,9 @@ from ..inference import diagnostics, draws
 from ..inference.averaging import averaged
 from ..inference.bayesian import Average
 from ..inference.fitted_model import Fit
-from ..inference.fitting import Fits, fit
+from ..inference.fitting import fit
 from ..inference.posteriors import Posterior, posterior_of
+from ..inference.ranking import Fits
 from ..inference.selection import PLAUSIBLE, cautions, evidence, no_answer, no_estimate, no_growth
 from ..models.registry import Named, is_posterior
 from ..results.answer import Answer, Json, Table, show

@@ -10,8 +10,8 @@ from relgrid.engine.inference import diagnostics
 from relgrid.engine.inference.bayesian import Average
 from relgrid.engine.inference.drifting import Drift
 from relgrid.engine.inference.fitted_model import SQUARES, Fit
-from relgrid.engine.inference.fitting import Fits
 from relgrid.engine.inference.posteriors import Posterior
+from relgrid.engine.inference.ranking import Fits
 from relgrid.engine.inference.selection import PLAUSIBLE
 from relgrid.engine.models.clocks import OnClocks, to_calendar
 from relgrid.engine.models.curves import Curves

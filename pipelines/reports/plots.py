@@ -12,7 +12,7 @@ from relgrid.engine.decisions.splitting import Split
 from relgrid.engine.decisions.versioning import VersionUp
 from relgrid.engine.decisions.warranting import Warranty
 from relgrid.engine.errors import InputError
-from relgrid.engine.inference.fitting import Fits
+from relgrid.engine.inference.ranking import Fits
 from relgrid.engine.ito.simulation import Paths
 from relgrid.engine.prediction.backtesting import Backtest
 from relgrid.engine.prediction.believing import Belief

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from relgrid.engine.data.failures import Failures
+from relgrid.engine.inference.fitted_clocks import FitOnClocks
 from relgrid.engine.inference.fitted_model import Fit
 from relgrid.engine.models.hazards import Hazard
 from relgrid.engine.models.phases import PhaseType
@@ -43,7 +44,7 @@ def rate(fit: Fit, until: float) -> Plot:
     expected = finite(fit._curves.intensity(times)[0])
     axes.stairs(seen, place(edges), fill=True, color=GREY, alpha=0.45, label="seen")
     axes.plot(place(times), expected, color=BLUE, linewidth=1.8, label=literal(fit.model, 40))
-    for k, (_, change) in enumerate(fit._changes):
+    for k, (_, change) in enumerate(fit._changes if isinstance(fit, FitOnClocks) else ()):
         axes.axvline(
             float(place(change["time"])), color=RED, linestyle="--", label=None if k else "change point"
         )

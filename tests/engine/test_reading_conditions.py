@@ -138,6 +138,12 @@ def test_dates_of_resolution_are_found_by_their_name(read, name, blank):
     assert not len(read(text, resolved="none").fixes.reported)
 
 
+def test_dates_of_resolution_may_be_excel_serials(read):
+    created, resolved = [45690.5, 45692.5, 45694.5, 45700.5], [45691.5, "", 45699.5, ""]
+    reported, ended, _ = read(table("Key,Created,Resolved", "ABCD", created, resolved)).fixes
+    assert (ended - reported).tolist() == [1, np.inf, 5, np.inf]
+
+
 def test_dates_of_resolution_take_the_order_of_day_and_month_from_the_reports(read):
     data = read(
         table(

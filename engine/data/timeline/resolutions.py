@@ -26,11 +26,12 @@ _SAMPLE = 2000  # dates of reports, which show whether the day comes first
 
 def _column(evidence: Evidence, reported: int) -> int | None:
     table = evidence.table
+    in_numbers = not is_date(table.text(reported)[evidence.selection.kept[0]])  # Excel's, or Unix times
     for pattern in _NAMES:
         for place, name in enumerate(table.names):
             if place != reported and pattern.search(name.lower()):
                 first = next((cell for cell in table.text(place) if not _NO_DATE.fullmatch(cell.strip())), "")
-                if is_date(first):
+                if is_date(first) or (in_numbers and parse_dates([first], True, str).valid[0]):
                     return place
     return None
 
