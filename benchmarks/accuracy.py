@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import replay
 
 from relgrid.engine import Bayes, InputError, forecast, read_failures, release
 from relgrid.engine.data import read_groups
@@ -316,6 +317,13 @@ def main():
         [rule, f"{mean:.3f}", f"{share:.0%}"] for rule, mean, share in zip(rules, means, silent, strict=True)
     ]
     table([f"Musa, {count} decisions", "Mean regret", "No advice"], rows)
+
+    portfolios = {name: replay.on_one_clock(sets[name]) for name in ("Musa", "Tomcat 5")}
+    portfolios |= {f"By {column}": groups for column, groups in zip(asked.by, splits, strict=False)}
+    columns = map(replay.replayed, portfolios.values())
+    table(
+        ["Portfolios: cost over the best in hindsight", *portfolios], zip(replay.ROWS, *columns, strict=True)
+    )
 
 
 if __name__ == "__main__":

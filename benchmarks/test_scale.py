@@ -1,6 +1,7 @@
 """How relgrid grows with the work and with its workers. These have no peer."""
 
 import itertools
+import json
 import subprocess
 import sys
 import time
@@ -97,6 +98,31 @@ def test_cluster(benchmark, size, folders, workers, record):
 @pytest.mark.parametrize("count", [10**5, 10**6])
 def test_known_projects(benchmark, size, count):
     benchmark.pedantic(our_plan, (known_projects(size(count, count // 1000)), None), rounds=3)
+
+
+_PLAN_AN_EXPORT = """
+import json, resource, sys, time
+from relgrid import portfolio
+started, costs = time.perf_counter(), dict(test_cost=5, fix_cost=100, field_cost=2000, warranty=90)
+run = portfolio(sys.argv[1], sys.argv[2], by="Component", models="drifting", budget=float(sys.argv[3]), **costs)
+seconds, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(json.dumps({"seconds": seconds, "peak_megabytes": peak / 1024, "planned": run["statuses"]["ok"]}))
+"""
+
+
+@pytest.mark.parametrize("components", [1000, 10_000])
+def test_components_from_one_export(benchmark, size, components, tmp_path):
+    """Read, forecast and planned, with 100 reports each. It has a process of its own, for the peak of memory."""
+    random, count = np.random.default_rng(6), size(components, components // 500)
+    owners = random.integers(count, size=100 * count)
+    days = 700 * random.beta(1, random.uniform(0.8, 3, count)[owners])
+    created = np.datetime64("2023-01-01T00:00:00") + (86400 * days).astype("m8[s]")
+    rows = (f"B-{k},{when},part {owner}" for k, (when, owner) in enumerate(zip(created, owners, strict=True)))
+    (tmp_path / "bugs.csv").write_text("\n".join(["Key,Created,Component", *rows]))
+    words = [sys.executable, "-c", _PLAN_AN_EXPORT, tmp_path / "bugs.csv", tmp_path / "out", str(10 * count)]
+    found = benchmark.pedantic(lambda: json.loads(subprocess.check_output(words)))
+    benchmark.extra_info.update(found)
+    assert found["planned"] == count
 
 
 def test_projects_from_their_files(benchmark, size, tmp_path):

@@ -134,6 +134,8 @@ def assert_holds(old, new, place):
         assert len(old) == len(new), place
         for k, pair in enumerate(zip(old, new, strict=True)):
             assert_holds(*pair, f"{place}[{k}]")
+    elif old is None and ".total_cost_interval[" in place:
+        assert new > 0, place  # it was left blank without resamples
     elif is_corrected(place):
         assert new is None or isinstance(new, str) == place.endswith(
             ("date_interval[0]", "date_interval[1]")

@@ -42,7 +42,7 @@ def test_a_stored_result_opens_exports_and_reports(number, name, tmp_path):
     np.testing.assert_allclose(table[column], run.to_pandas()[column], rtol=1e-12)
 
     answer("report", folder, "--out", tmp_path / "page.html")
-    assert (tmp_path / "page.html").read_text().count("<svg") == len(figures(run)) > 0
+    assert (tmp_path / "page.html").read_text().count("<figure") == len(figures(run)) > 0
     assert content(folder) == content(original)
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from ..parameters import NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, Parameter
+from ..parameters import NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, PROBABILITY, Parameter
 
 BUDGET = Parameter(
     "budget", "", "the resource that all further testing shares", NON_NEGATIVE_OR_INFINITE, math.inf
@@ -16,3 +16,10 @@ LIMITS = (
 TESTED = Parameter(
     "tested", "", "time tested so far, which is spent; by default the data's span, or 0", NON_NEGATIVE
 )
+TESTERS = Parameter(
+    "testers", "", "the people who can test at any one moment", NON_NEGATIVE_OR_INFINITE, math.inf
+)
+MAX_FAILURES = Parameter("max_failures", "", "a goal: the most failures within the warranty", NON_NEGATIVE)
+WORST = Parameter("worst", "", "the share of the outcomes, the dearest, whose mean is minimised", PROBABILITY)
+WHAT_IF = "portfolio"
+"""The `function` of a study that solves a whole portfolio at each point."""

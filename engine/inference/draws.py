@@ -50,6 +50,13 @@ class Draws:
             curves, np.ones(len(curves)), np.array([len(curves)] if counts is None else counts, np.int64)
         )
 
+    @classmethod
+    def joined(cls, parts: Sequence["Draws"]) -> "Draws":
+        weights, counts = (
+            np.concatenate([getattr(part, name) for part in parts]) for name in ("weights", "counts")
+        )
+        return cls(Curves.joined([part.curves.states for part in parts]), weights, counts)
+
     def __len__(self) -> int:
         return len(self.curves)
 

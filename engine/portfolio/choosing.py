@@ -12,7 +12,7 @@ from ..catalogue.curves import DRIFTING
 from ..costs.cost import Cost
 from ..data.failures import Failures, refuse_uneven
 from ..inference.bootstrap import bootstrap
-from ..inference.diagnostics import POOR_FIT, is_burst
+from ..inference.diagnostics import POOR_FIT, is_burst, is_rising, trend
 from ..inference.fitted_model import Fit
 from ..inference.fitting import fit_each
 from ..inference.holding import REJECTED, fit_held
@@ -21,11 +21,13 @@ from ..inference.ranking import Fits
 from ..inference.selection import LEAST_FAULTS, PLAUSIBLE, select
 from ..models.curves import Curves
 from ..models.registry import Named, is_posterior, lookup_curve
-from ..results.answer import show
+from ..results.answer import roughly, show
 from ..results.status import WORDS
-from ..values import Floats
+from ..values import Floats, Numbers
 
 ENDLESS = "repairs never end, so its cost needs a finite warranty"
+WILD = "wild-extrapolation"
+_FARTHEST = 10  # times the failures seen: more to come than this is the curve's guess, and not the data's
 
 
 class Choice(NamedTuple):
@@ -34,6 +36,8 @@ class Choice(NamedTuple):
     model: str = ""
     state: Floats = np.full(k.STATE, np.nan)
     reference: Named | None = None
+    is_flat: bool = False
+    """Whether it is planned although its data shows no growth."""
 
 
 def _why_not(status: str, fits: Fits) -> str:
@@ -99,7 +103,40 @@ def averaged(failures: Failures, model: Named, cost: Cost, seed: int) -> Choice:
     curve = found.mean(seed)
     if model != DRIFTING and not cost.is_finite(curve)[0]:
         return Choice("not-finite", f"Under {found.model} {ENDLESS}")
-    return Choice("ok", " ".join(found.cautions).removesuffix("."), found.model, curve.states[0], model)
+    notes, seen = list(found.cautions), trend(failures)
+    if is_flat := not seen.grows or is_rising(failures):
+        doing = "speeding up of late" if seen.grows else seen.in_words
+        notes.insert(0, f"Its failures are {doing}, so the data cannot show that testing lowers their rate.")
+    return Choice("ok", " ".join(notes).removesuffix("."), found.model, curve.states[0], model, is_flat)
+
+
+def _to_come(curves: Curves, now: Numbers, cost: Cost) -> Floats:
+    """The failures that a release now would pay for."""
+    return curves.expected(now, now + cost.terms["warranty"])[:, 0]
+
+
+def within_reason(
+    choices: Sequence[Choice], sets: Sequence[object], held: Sequence[Mapping[str, float]], cost: Cost
+) -> list[Choice]:
+    """With a status for each fit whose tail dwarfs its data. An optimiser would seek it out."""
+    found = list(choices)
+    own = {
+        row: data
+        for row, (choice, data) in enumerate(zip(choices, sets, strict=True))
+        if isinstance(data, Failures)
+        and choice.reference
+        and not (held[row] or is_posterior(choice.reference))
+    }
+    curves, ends = (
+        Curves.joined([found[row].state[None] for row in own]),
+        [d.observed_until for d in own.values()],
+    )
+    counts = _to_come(curves, np.reshape(ends, (-1, 1)), cost[list(own)])
+    for (row, data), count in zip(own.items(), counts.tolist(), strict=True):
+        if _FARTHEST * data.faults < count < np.inf:
+            said = f"Under {found[row].model}, {roughly(count)} failures are still to come, from {data.faults:,} seen"
+            found[row] = Choice(WILD, f"{said}. No data can show that")
+    return found
 
 
 def hold(failures: Failures, named: Named, held: Mapping[str, float], cost: Cost) -> Choice:
@@ -124,7 +161,10 @@ def hold(failures: Failures, named: Named, held: Mapping[str, float], cost: Cost
 def resampled(
     failures: Failures, choice: Choice, held: Mapping[str, float], cost: Cost, resamples: int, seed: int
 ) -> tuple[Floats, Choice]:
-    """The states of a project's resamples. One with an infinite cost would make the mean infinite, and is left out."""
+    """The states of a project's resamples.
+
+    One with an infinite cost or a wild tail would swamp the mean, and is left out. If most are, so is the project.
+    """
     if choice.reference and is_posterior(choice.reference):
         return posterior_of(choice.reference, failures).draws(resamples, seed).curves.states, choice
     model = lookup_curve(choice.reference or choice.model)
@@ -133,8 +173,15 @@ def resampled(
         curves = model.curves([values[found.status == OK] for values in found.parameters.values()])
     else:
         curves = bootstrap(model, failures, resamples, seed, 1).curves
-    states = curves.states[cost.is_finite(curves)]
-    if lost := resamples - len(states):
-        note = f"{lost} of {resamples} resamples have no finite cost, and were left out"
-        choice = choice._replace(note=". ".join(filter(None, [choice.note, note])))
-    return (states if len(states) else choice.state[None]), choice
+    counts = _to_come(Curves.joined([choice.state[None], curves.states]), failures.observed_until, cost)
+    states = curves.states[
+        cost.is_finite(curves) & (counts[1:] <= _FARTHEST * max(failures.faults, counts[0]))
+    ]
+    lost = (
+        f"{resamples - len(states)} of {resamples} resamples of {choice.model} have a cost beyond all reason"
+    )
+    if 2 * len(states) < resamples:
+        return (states if len(states) else choice.state[None]), Choice(WILD, lost)
+    if len(states) < resamples:
+        choice = choice._replace(note=". ".join(filter(None, [choice.note, f"{lost}, and were left out"])))
+    return states, choice

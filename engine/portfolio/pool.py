@@ -39,6 +39,9 @@ class Group(Protocol):
     def faults(self, times: Floats) -> tuple[Floats, Floats]:
         """The faults left, and the intensity."""
 
+    def expected(self, starts: Floats, ends: Floats) -> Floats:
+        """The failures between two times."""
+
     def like(self, project: int) -> Mask:
         """The projects that have the same cost as this one."""
 
@@ -75,6 +78,9 @@ class ClosedForms:
         left = self.values["a"] * np.exp(-self.values["b"] * times)
         return left, self.values["b"] * left
 
+    def expected(self, starts: Floats, ends: Floats) -> Floats:
+        return -self.faults(starts)[0] * np.expm1(self.values["b"] * (starts - ends))
+
     def like(self, project: int) -> Mask:
         return np.arange(len(self)) == project
 
@@ -102,6 +108,9 @@ class SingleCurves:
     def faults(self, times: Floats) -> tuple[Floats, Floats]:
         return self.curves.expected(times[:, None], np.inf)[:, 0], self.curves.intensity(times[:, None])[:, 0]
 
+    def expected(self, starts: Floats, ends: Floats) -> Floats:
+        return self.curves.expected(starts[:, None], ends[:, None])[:, 0]
+
     def like(self, project: int) -> Mask:
         columns = [self.curves.states, *(np.asarray(its) for its in self.cost.terms.values() if np.ndim(its))]
         return np.all([(its == its[project]).all(axis=1) for its in columns], axis=0)
@@ -111,17 +120,17 @@ class SingleCurves:
 class MeanCosts:
     """Many draws each. Their mean cost is searched in its table."""
 
-    expected: Expectation
+    mean: Expectation
     tables: Tables
 
     def __len__(self) -> int:
         return len(self.tables.sizes)
 
     def __getitem__(self, kept: Mask) -> Self:
-        (draws, cost), (sizes, pieces, errors, ends) = self.expected, self.tables
+        (draws, cost), (sizes, pieces, errors, ends) = self.mean, self.tables
         tables = Tables(sizes[kept], pieces[np.repeat(kept, sizes)], errors[kept], ends[kept])
         return replace(
-            self, expected=Expectation(draws.of_projects(np.flatnonzero(kept)), cost[kept]), tables=tables
+            self, mean=Expectation(draws.of_projects(np.flatnonzero(kept)), cost[kept]), tables=tables
         )
 
     @cached_property
@@ -137,12 +146,16 @@ class MeanCosts:
         return np.where(endless, np.inf, out[0]), out[1]
 
     def costs(self, times: Floats) -> Floats:
-        return self.expected.mean(Cost.total, np.arange(len(self)), times[:, None])[:, 0]
+        return self.mean.of(Cost.total, np.arange(len(self)), times[:, None])[:, 0]
 
     def faults(self, times: Floats) -> tuple[Floats, Floats]:
-        draws = self.expected.draws
-        left, rates = SingleCurves(draws.curves, self.expected.cost).faults(times[draws.owners])
+        draws = self.mean.draws
+        left, rates = SingleCurves(draws.curves, self.mean.cost).faults(times[draws.owners])
         return draws.mean(left[:, None])[:, 0], draws.mean(rates[:, None])[:, 0]
+
+    def expected(self, starts: Floats, ends: Floats) -> Floats:
+        draws = self.mean.draws
+        return draws.mean(draws.curves.expected(starts[draws.owners, None], ends[draws.owners, None]))[:, 0]
 
     def like(self, project: int) -> Mask:
         signatures = np.add.reduceat(self.tables.pieces, self._firsts[:-1])
@@ -192,6 +205,9 @@ class Pool:
 
     def faults(self, times: Floats) -> tuple[Floats, Floats]:
         return self._joined(group.faults(times[own]) for group, own in self._parts)
+
+    def expected(self, starts: Floats, ends: Floats) -> Floats:
+        return np.concatenate([group.expected(starts[own], ends[own]) for group, own in self._parts])
 
     def like(self, project: int) -> Mask:
         found = np.zeros(self._parts[-1][1].stop, bool)

@@ -25,8 +25,8 @@ class Expectation(NamedTuple):
     cost: Cost
     """A row per project."""
 
-    def mean(self, measure: Measure, projects: Ints, t: Floats) -> Floats:
-        """Over the draws of each of `projects`, at its row of t."""
+    def of(self, measure: Measure, projects: Ints, t: Floats) -> Floats:
+        """The mean over the draws of each of `projects`, at its row of t."""
         draws = self.draws.of_projects(projects)
         with np.errstate(invalid="ignore"):
             return draws.mean(measure(self.cost[projects[draws.owners]], draws.curves, t[draws.owners]))
@@ -53,10 +53,10 @@ def _useful_knots(expected: Expectation, low: Floats, high: Floats) -> tuple[Flo
     knots = draws.curves[draws.firsts].knots(
         low[:, None], high[:, None], np.where(np.isinf(warranty), 0.0, warranty)
     )
-    falling = expected.mean(Cost.marginal, everyone, knots) < 0
+    falling = expected.of(Cost.marginal, everyone, knots) < 0
     last = np.where(falling.any(axis=1), knots.shape[1] - 1 - np.argmax(falling[:, ::-1], axis=1), -1)
     left, right = (knots[everyone, np.clip(last + k, 0, knots.shape[1] - 1), None] for k in (0, 1))
-    ends = crossing(lambda t: expected.mean(Cost.marginal, everyone, t) + 1e-300, left, right)
+    ends = crossing(lambda t: expected.of(Cost.marginal, everyone, t) + 1e-300, left, right)
     return np.minimum(knots, ends), np.where(ends[:, 0] >= knots[:, -1], high, ends[:, 0])
 
 
@@ -64,7 +64,7 @@ def tabulate(expected: Expectation, low: Floats, high: Floats) -> Tables:
     """Simpson's rule on the slope gives each piece's rise, and a piece that misses its own middle is halved."""
     everyone = np.arange(len(low))
     knots, ends = _useful_knots(expected, low, high)
-    at_start, at_end = expected.mean(Cost.total, everyone, knots[:, [0, -1]]).T
+    at_start, at_end = expected.of(Cost.total, everyone, knots[:, [0, -1]]).T
     tolerance = _TOLERANCE * np.maximum(np.minimum(at_start, at_end), 1e-6 * at_start) + 1e-300
     spans = np.diff(knots) > 0
     spans[:, 0] |= ~spans.any(axis=1)
@@ -72,13 +72,13 @@ def tabulate(expected: Expectation, low: Floats, high: Floats) -> Tables:
     left, right, kept = knots[owner, place], knots[owner, place + 1], []
     for depth in range(_HALVINGS, -1, -1):
         width = right - left
-        slopes = expected.mean(Cost.marginal, owner, left[:, None] + np.outer(width, np.linspace(0, 1, 5)))
+        slopes = expected.of(Cost.marginal, owner, left[:, None] + np.outer(width, np.linspace(0, 1, 5)))
         with np.errstate(invalid="ignore"):
             slopes *= width[:, None]
             # An intensity can be infinite at 0. That piece is vanishingly short, and is taken as a line.
             if (steep := ~np.isfinite(slopes).all(axis=1) | (left == 0)).any():
                 slopes[steep] = np.diff(
-                    expected.mean(Cost.total, owner[steep], np.column_stack([left, right])[steep])
+                    expected.of(Cost.total, owner[steep], np.column_stack([left, right])[steep])
                 )
         half, rise = slopes[:, :3] @ [1, 4, 1] / 12, slopes @ [7, 32, 12, 32, 7] / 90
         miss = abs(rise / 2 + (slopes[:, 0] - slopes[:, 4]) / 8 - half) + abs(

@@ -24,6 +24,12 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[object]]
 
 
+def first_of(title: str, rows: Sequence[Json], count: int) -> list[Table]:
+    """A table of some of `count` records, unless there are none."""
+    title += f": {len(rows)} of {count:,}" if len(rows) < count else ""
+    return [Table(title, list(rows[0]), [list(row.values()) for row in rows])] if rows else []
+
+
 def printable(text: str) -> str:
     """Users' text with its control characters spelt out, so that it cannot steer a terminal."""
     if text.isprintable():

@@ -61,6 +61,9 @@ STATUSES = {
         "mean-falls",
         "A formula's mean count falls at some time, which no count can. Check it, or bound its parameters.",
     ),
+    codes.INFEASIBLE: Status(
+        "infeasible", "No plan keeps every limit. `relgrid portfolio` with those values says what is short."
+    ),
 }
 WORDS = tuple(STATUSES[code].word for code in range(len(STATUSES)))
 ADVICE = dict(STATUSES.values())

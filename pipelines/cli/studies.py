@@ -43,14 +43,14 @@ def simulate(context: typer.Context, study: Study, *, running: Running, as_json:
 def export(
     folder: Folder,
     *,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .parquet file.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv, .parquet or .xlsx file.")],
     variable: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="Export only this, such as a profile. Repeatable."),
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Write a run's results as CSV or Parquet."""
+    """Write a run's results as CSV, Parquet or a workbook."""
     from ..runs.results import open_run
 
     rows = open_run(folder).export(out, variable or ())

@@ -50,8 +50,6 @@ class Plot(NamedTuple):
     figure: Figure
     caption: str
     """How to read it."""
-    fits_a_phone: bool = False
-    """Whether a page also draws it narrow, with text of the same size."""
 
 
 class _Figure(Figure):

@@ -96,7 +96,7 @@ def fan(
     axes.locator_params(axis="y", integer=True)
     mark_now(axes, place, now)
     legend(figure)
-    return Plot("forecast", figure, caption, fits_a_phone=True)
+    return Plot("forecast", figure, caption)
 
 
 def _bar_width(data: Failures, length: float) -> tuple[float, str]:
@@ -129,7 +129,7 @@ def pace(paths: RatePaths, ahead: float, level: float) -> Plot:
     mark_now(axes, place, now)
     legend(figure)
     caption = "The bands are for the underlying rate. Each count will scatter around it as well."
-    return Plot("rate", figure, caption, fits_a_phone=True)
+    return Plot("rate", figure, caption)
 
 
 def of_drift(drift: Drift, ahead: float, level: float) -> Iterator[Plot]:
@@ -171,7 +171,7 @@ def _against_what_came(replay: Replay, title: str, caption: str) -> Plot:
         else 1.15 * came.max() + 1,
     )
     legend(figure)
-    return Plot("record", figure, caption, fits_a_phone=True)
+    return Plot("record", figure, caption)
 
 
 def of_replay(replay: Replay) -> Iterator[Plot]:
@@ -201,7 +201,7 @@ def _open_bugs(forecast: Forecast, paths: RatePaths) -> Plot:
     mark_now(axes, place, now)
     legend(figure)
     caption = "Bugs are taken to be resolved as bugs of their age have been so far."
-    return Plot("backlog", figure, caption, fits_a_phone=True)
+    return Plot("backlog", figure, caption)
 
 
 def of_forecast(forecast: Forecast) -> Iterator[Plot]:
@@ -240,7 +240,7 @@ def _by_group(names: Sequence[str], counts: Floats, level: float, goal: int | No
         axes.xaxis.set_major_formatter(number)
     axes.set(xlabel="failures in the period", xlim=(0, 1.05 * max(high.max(), goal or 1)))
     legend(figure)
-    return Plot("groups", figure, "Each group's forecast has learnt from the others.", fits_a_phone=True)
+    return Plot("groups", figure, "Each group's forecast has learnt from the others.")
 
 
 def of_groups(groups: Groups) -> Iterator[Plot]:

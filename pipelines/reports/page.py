@@ -1,7 +1,10 @@
-"""One HTML page for a result. It loads nothing and runs nothing."""
+"""One HTML page for a result. It loads nothing, and its one script sorts and filters a table."""
 
+import base64
+import hashlib
 import html
 import re
+from collections.abc import Mapping
 from importlib import resources
 from os import PathLike
 from pathlib import Path
@@ -13,10 +16,12 @@ from relgrid.engine.errors import InputError
 from relgrid.engine.prediction.forecasting import Forecast
 from relgrid.engine.results.answer import Answer, Json, Table, as_html, printable, show
 
+from ..runs import plans as wording
 from ..runs.results import Run
 from ..storage.folder import REPORT
 from ..storage.sheets import user_file
 from ..version import version
+from . import plans
 from .canvas import Plot, as_narrow_svg, as_svg
 from .plots import Result, opened, title_and_plots
 
@@ -48,12 +53,12 @@ def _lines(text: str) -> str:
 
 
 def _drawn(plot: Plot) -> tuple[str, str, str, str]:
-    """Its name, its wide drawing, its narrow one if it has one, and its caption."""
+    """Its name, its wide drawing, its narrow one, and its caption."""
     wide = as_svg(plot.figure)
     return (
         plot.figure.get_suptitle(),
         wide,
-        as_narrow_svg(plot.figure) if plot.fits_a_phone else "",
+        as_narrow_svg(plot.figure),
         _prose(plot.caption),
     )
 
@@ -62,18 +67,53 @@ def _opening(result: Answer) -> tuple[str, str, str]:
     """A verdict if there is one, the answer, and what follows it."""
     if isinstance(result, Forecast) and result.verdict:
         return result.verdict, result._judgement, result._expectation
+    if (
+        isinstance(result, Run)
+        and result.kind == "portfolio"
+        and (decision := wording.decision(result._summary))
+    ):
+        return "", decision, wording.cost(result._summary)
     return "", result._sentence if isinstance(result, Run) else result.headline, ""
+
+
+def _packaged(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _body(result: Answer, plots: Mapping[str, Plot]) -> Json:
+    """The sections that have anything to show, and any table of all projects."""
+    grid = None
+    if isinstance(result, Run) and result.kind == "portfolio":
+        plan, script = result.to_pandas(), _packaged("grid.js")
+        sections, (heading, content) = list(plans.sections(result, plan)), plans.grid(result, plan)
+        digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+        grid = {"heading": heading, "content": content, "script": script, "digest": digest}
+    else:
+        sections = [
+            plans.Section("", plots=list(plots)),
+            plans.Section("In numbers", tables=result._tables()),
+        ]
+    drawn = (
+        (
+            heading,
+            _prose(text),
+            [_drawn(plots[name]) for name in names if name in plots],
+            list(map(as_html, tables)),
+        )
+        for heading, text, names, tables in sections
+    )
+    return {"sections": [section for section in drawn if any(section[1:])], "grid": grid}
 
 
 def write(result: Answer, path: Path, command: str, subject: str = "") -> None:
     """Write a page. `command` is the one that gave the result, and `subject` names its data. Either may be empty."""
     with matplotlib.style.context("default"):
         title, plots = title_and_plots(result)
-        drawn = list(map(_drawn, plots))
+        body = _body(result, {plot.name: plot for plot in plots})
     verdict, answer, more = map(printable, _opening(result))
     if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path} exists, and is no web page. Name another file, such as report.html.")
-    template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    template = _packaged("page.html")
     page = jinja2.Template(
         template, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     ).render(
@@ -83,8 +123,7 @@ def write(result: Answer, path: Path, command: str, subject: str = "") -> None:
         answer=answer,
         more=more,
         warnings=list(map(_prose, result.warnings)),
-        plots=drawn,
-        tables=list(map(as_html, result._tables())),
+        **body,
         inputs=as_html(inputs) if (inputs := _inputs(result)).rows else "",
         study=_lines(result.manifest["study_text"]) if isinstance(result, Run) else "",
         command=_lines(command),

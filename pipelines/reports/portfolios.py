@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from datetime import datetime
 from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
@@ -10,7 +11,22 @@ import numpy as np
 from relgrid.engine.values import Mask
 
 from ..runs.results import Run
-from .canvas import BLUE, COLOURS, GREEN, GREY, ORANGE, RED, Plot, finite, legend, literal, panels, rows_named
+from .canvas import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    Clock,
+    Plot,
+    finite,
+    legend,
+    literal,
+    panels,
+    rows_named,
+)
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -18,7 +34,10 @@ if TYPE_CHECKING:
 _MOST_BARS = 25
 _LONGEST = 15  # projects that get a bar, where there are too many for all
 _BINS = 40
-_BINDS = {
+_MOST_TEAMS = len(COLOURS)
+_MOMENTS = 400
+_NO_TEAM = "no team"
+BINDS = {
     "budget": "held back by the budget",
     "team": "held back by its team",
     "optimum": "at its own optimum",
@@ -26,9 +45,10 @@ _BINDS = {
     "floor": "kept on by its floor",
     "minimum": "at its minimum time",
     "tested": "tested enough already",
+    "testers": "held back by the testers",
 }
-_COLOURS = dict(zip(_BINDS, (*COLOURS, GREY), strict=True))
-_CHOSEN = {
+_COLOURS = dict(zip(BINDS, (*COLOURS, GREY, INK), strict=True))
+CHOSEN = {
     "release": ("extra_time", "further testing"),
     "warranty": ("period", "free period"),
     "version-up": ("time", "time to the version-up"),
@@ -45,25 +65,27 @@ def _groups(plan: DataFrame) -> Iterator[tuple[Mask, _Style]]:
     if "binds" not in plan:
         yield np.ones(len(plan), bool), {"color": BLUE}
         return
-    for word, label in _BINDS.items():
+    for word, label in BINDS.items():
         if (rows := (plan["binds"] == word).to_numpy()).any():
             yield rows, {"color": _COLOURS[word], "label": label}
 
 
+def _which(shown: DataFrame, plan: DataFrame) -> str:
+    return "" if len(shown) == len(plan) else f": {len(shown)} of {len(plan):,} projects"
+
+
 def _bars(plan: DataFrame, column: str, noun: str, unit: str) -> Plot:
     shown = plan.nlargest(_MOST_BARS if len(plan) <= _MOST_BARS else _LONGEST, column)
-    which = (
-        "each project" if len(shown) == len(plan) else f"the {len(shown)} longest of {len(plan):,} projects"
-    )
-    figure, (axes,) = panels(f"{noun.capitalize()}: {which}", height=1.1 + 0.24 * len(shown))
+    shown = shown[shown[column] > 0] if len(plan) > _MOST_BARS and shown[column].any() else shown
+    figure, (axes,) = panels(f"{noun.capitalize()}{_which(shown, plan)}", height=1.1 + 0.24 * len(shown))
     places, values = rows_named(axes, list(shown["project"])), shown[column].to_numpy()
     for rows, style in _groups(shown):
         axes.bar_label(
             axes.barh(places[rows], values[rows], 0.7, **style), fmt="{:,.4g}", padding=3, fontsize=8.5
         )
-    axes.set(xlabel=f"{noun} ({unit})", xlim=(0, 1.1 * values.max() or 1))
+    axes.set(xlabel=f"{noun} ({unit})", xlim=(0, 1.2 * values.max() or 1))
     legend(figure)
-    return Plot("allocation", figure, "plan.csv has every project.")
+    return Plot("allocation", figure, "")
 
 
 def _spread(plan: DataFrame, column: str, noun: str, unit: str) -> Plot:
@@ -89,25 +111,105 @@ def _spread(plan: DataFrame, column: str, noun: str, unit: str) -> Plot:
 def _against_budget(run: Run) -> Plot:
     figure, (axes,) = panels("Total cost against the budget")
     budgets, costs = (finite([row[key] for row in run["curve"]]) for key in ("budget", "total_cost"))
+    if more := run.to_dict().get("more_budget"):
+        points = sorted((row["budget"], row["total_cost"]) for row in (*run["curve"], *more))
+        budgets, costs = np.array(points)[: np.searchsorted([x for x, _ in points], 3 * run["budget"]) + 1].T
     axes.plot(budgets, costs, color=BLUE, linewidth=2, label="the best plan for each budget")
     for (name, split), marker, colour in zip(run["splits"].items(), "s^", (ORANGE, GREEN), strict=False):
         if run["budget"] is not None and run["budget"] <= 1.5 * budgets.max():
             axes.plot(run["budget"], finite(split["total_cost"]), marker, color=colour, label=f"{name} split")
     axes.plot(run["budget_used"], run["total_cost"], "o", color=RED, label="this plan")
-    axes.set(xlabel="budget (burn × time)", ylabel="total expected cost (cost units)")
+    axes.set(xlabel="budget (burn × time)", ylabel="total expected cost")
     legend(figure, 4)
-    return Plot(
-        "budget", figure, "The slope is the shadow price. The curve ends where more budget would go unused."
+    return Plot("budget", figure, "The slope is what one more unit of budget would save.")
+
+
+def _clock(run: Run) -> Clock:
+    """Time 0 is the plan's start."""
+    start = run.to_dict().get("start")
+    return Clock(run["unit"] or "days", datetime.fromisoformat(start)) if start else Clock(run["unit"])
+
+
+def _teams(tests: DataFrame) -> Iterator[tuple[str, Mask, str]]:
+    """The busiest, each with its rows and its colour, and then the others as one."""
+    names = tests.groupby("team")["extra_time"].sum().nlargest(_MOST_TEAMS).index
+    for name, colour in zip(names, COLOURS, strict=False):
+        yield name, (tests["team"] == name).to_numpy(), colour
+    if (others := ~tests["team"].isin(names).to_numpy()).any():
+        yield "other teams", others, GREY
+
+
+def _timeline(run: Run, tests: DataFrame) -> Plot:
+    shown = tests.nlargest(_MOST_BARS, "extra_time").sort_values(["team", "start", "end"])
+    figure, (axes,) = panels(f"Who tests when{_which(shown, tests)}", height=1.2 + 0.24 * len(shown))
+    place, places = (
+        _clock(run).axis(axes, 1.02 * shown["end"].max()),
+        rows_named(axes, list(shown["project"])),
     )
+    for name, rows, colour in _teams(shown):
+        starts, ends = (place(shown[key].to_numpy()[rows]) for key in ("start", "end"))
+        axes.barh(
+            places[rows],
+            ends - starts,
+            0.7,
+            starts,
+            color=colour,
+            label=f" {literal(name, 24) or _NO_TEAM}" if tests["team"].any() else None,
+        )
+    legend(figure)
+    waits = (
+        "A project waits until its testers are free."
+        if "testers" in run.to_dict() or tests["start"].any()
+        else ""
+    )
+    return Plot("timeline", figure, f"Each bar ends in a release. {waits}")
+
+
+def _load(run: Run, tests: DataFrame) -> Plot:
+    shared = run.to_dict().get("testers")
+    crews = list(_teams(tests)) if shared is None else [("", np.ones(len(tests), bool), BLUE)]
+    figure, found = panels("Testers at work", len(crews), height=0.9 + 0.9 / len(crews))
+    edges = np.linspace(0, tests["end"].max(), _MOMENTS + 1)
+    middles = (edges[1:] + edges[:-1]) / 2
+    for axes, (name, rows, colour) in zip(found, crews, strict=True):
+        place = _clock(run).axis(axes, 1.02 * edges[-1])
+        begun, done = (
+            np.bincount(
+                np.searchsorted(middles, tests[key][rows]), tests["burn"][rows], _MOMENTS + 1
+            ).cumsum()
+            for key in ("start", "end")
+        )
+        axes.stairs((begun - done)[:-1], place(edges), color=colour, fill=True)
+        if most := shared or run["teams"].get(name, {}).get("testers"):
+            axes.axhline(most, color=INK, linestyle=":")
+        axes.set(
+            ylabel=literal(name, 10) or ("testers" if shared else _NO_TEAM),
+            ylim=(0, 1.15 * axes.get_ylim()[1]),
+        )
+        axes.locator_params(axis="y", integer=True, nbins=3)
+        axes.label_outer()
+    return Plot("load", figure, "A dotted line is all the testers there are.")
+
+
+def _in_time(run: Run, tests: DataFrame) -> Iterator[Plot]:
+    is_staffed = "start" in tests
+    tests = tests if is_staffed else tests.assign(start=0.0, end=tests["extra_time"])
+    tests = tests if "team" in tests else tests.assign(team="")
+    yield _timeline(run, tests)
+    if is_staffed:
+        yield _load(run, tests)
 
 
 def of_run(run: Run) -> Iterator[Plot]:
     plan, unit = run.to_pandas(), literal(run["unit"] or "time units")
-    column, noun = _CHOSEN[run["decision"]]
+    column, noun = CHOSEN[run["decision"]]
+    tests = plan[(plan[column] > 0) & np.isfinite(plan[column])]
     plan = plan[(plan["status"] == "ok") & np.isfinite(plan[column])]
-    if len(plan) > _MOST_BARS:
+    if len(tests) > _MOST_BARS:
         yield _spread(plan, column, noun, unit)
     if len(plan):
         yield _bars(plan, column, noun, unit)
     if run["decision"] == "release" and len(run["curve"]) > 1:
         yield _against_budget(run)
+    if run["decision"] == "release" and run["total_cost"] is not None and len(tests):
+        yield from _in_time(run, tests)

@@ -42,9 +42,7 @@ def _band(average: Average, until: float, level: float) -> Plot:
     axes.set(ylabel="cumulative failures", ylim=(0, None))
     mark_now(axes, place, data.observed_until)
     legend(figure, 4)
-    return Plot(
-        "growth", figure, "The band holds the expected count. Counts scatter around that.", fits_a_phone=True
-    )
+    return Plot("growth", figure, "The band holds the expected count. Counts scatter around that.")
 
 
 def _weights(average: Average) -> Plot:

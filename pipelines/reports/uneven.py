@@ -53,7 +53,7 @@ def rate(fit: Fit, until: float) -> Plot:
     mark_now(axes, place, now)
     legend(figure, 4)
     planned = " After the data, it is for the amounts planned." if data.amounts else ""
-    return Plot("rate", figure, f"The line should follow the bars.{planned}", fits_a_phone=True)
+    return Plot("rate", figure, f"The line should follow the bars.{planned}")
 
 
 def effort(data: Failures, until: float) -> Plot:
@@ -69,7 +69,7 @@ def effort(data: Failures, until: float) -> Plot:
     axes.set(ylabel=literal(f"{name:.24} per {data.span(data.step).removeprefix('1 ')}"), ylim=(0, None))
     mark_now(axes, place, now)
     legend(figure)
-    return Plot("effort", figure, "Every answer assumes the planned effort from now on.", fits_a_phone=True)
+    return Plot("effort", figure, "Every answer assumes the planned effort from now on.")
 
 
 def _effects(fit: Fit, names: tuple[str, ...]) -> Plot:
@@ -84,7 +84,7 @@ def _effects(fit: Fit, names: tuple[str, ...]) -> Plot:
     axes.axvline(0, color=GREY, linestyle=":")
     axes.set_xlabel("β times the covariate's standard deviation")
     legend(figure)
-    return Plot("covariates", figure, "To the right of 0, more of it finds faults sooner.", fits_a_phone=True)
+    return Plot("covariates", figure, "To the right of 0, more of it finds faults sooner.")
 
 
 def _phases(fit: Fit, model: PhaseType) -> Plot:
@@ -99,7 +99,7 @@ def _phases(fit: Fit, model: PhaseType) -> Plot:
     axes.xaxis.set_major_formatter(number)
     axes.xaxis.set_minor_formatter("")
     legend(figure)
-    return Plot("phases", figure, "The data says little of a share far beyond its end.", fits_a_phone=True)
+    return Plot("phases", figure, "The data says little of a share far beyond its end.")
 
 
 def of_fit(fit: Fit, until: float) -> Iterator[Plot]:

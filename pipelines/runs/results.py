@@ -101,10 +101,17 @@ class Run(Answer):
         return pyarrow.concat_tables(self._pieces()).to_pandas()
 
     def export(self, path: str | PathLike[str], variables: Sequence[str] = ()) -> int:
-        """Write the table of `to_pandas` to a .csv or .parquet file, without holding it all. Returns its rows."""
-        from ..storage import exports
+        """Write the table of `to_pandas` to a .csv, .parquet or .xlsx file, a piece at a time. Returns its rows."""
+        from ..storage import exports, workbooks
 
-        return exports.write(self._pieces(variables, Path(path).suffix.lower() == ".csv"), Path(path))
+        pieces = self._pieces(variables, (suffix := Path(path).suffix.lower()) == ".csv")
+        if suffix != ".xlsx":
+            return exports.write(pieces, Path(path))
+        figures = ((name, value) for name, value in self._summary.items() if isinstance(value, int | float))
+        said = [("answer", self._sentence), *(("warning", warning) for warning in self.warnings)]
+        inputs = ((f"input: {name}", value) for name, value in self._summary["inputs"].items())
+        title = "plan" if self.kind == "portfolio" else "results"
+        return workbooks.write(pieces, Path(path), title, [*said, *figures, *inputs])
 
 
 def open_run(folder: str | PathLike[str]) -> Run:

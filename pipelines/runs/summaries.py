@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relgrid.engine.results.answer import Json, Table, about, show
+from relgrid.engine.results.answer import Json, Table, about, first_of, show
 from relgrid.engine.results.groups import tally
 from relgrid.engine.results.status import ADVICE, WORDS
 from relgrid.engine.values import Floats
 
 from ..storage.parts import Part
+from . import plans
 
 Summary = Json
 _NAMED_MODELS = 4
@@ -192,49 +193,6 @@ def _sensitivity_tables(summary: Summary) -> list[Table]:
     return [*found, _distributions(summary)]
 
 
-def _portfolio_headline(summary: Summary) -> str:
-    count, whole = summary["statuses"].get("ok", 0), summary["projects"]
-    planned = f"{count:,} of {whole:,} projects" if count < whole else f"{whole:,} projects"
-    if summary["decision"] != "release":
-        noun = "cost to the maker" if summary["decision"] == "warranty" else "effort"
-        return f"The best {summary['decision']} for {planned} has a total {noun} of {about(summary['total_cost'])}."
-    if summary["total_cost"] is None:
-        return "No project could be planned."
-    interval, gap = summary["total_cost_interval"], summary["gap"]
-    spread = "" if interval[0] is None else f" ({summary['level'] * 100:g}% interval {about(interval)})"
-    proof = (
-        "is optimal" if gap < 1e-9 else f"is within {max(math.ceil(1e5 * gap), 1) / 1000:g}% of the optimum"
-    )
-    worth = f"One more unit of budget would save {about(summary['shadow_price'])}."
-    return (
-        f"The plan for {planned} costs {about(summary['total_cost'])}{spread}, and {proof}. "
-        f"{worth if summary['shadow_price'] else 'The budget does not bind.'}"
-    )
-
-
-def _listed(title: str, rows: list[Json], count: int) -> list[Table]:
-    title += f": the first {len(rows)} of {count:,}" if len(rows) < count else ""
-    return [Table(title, list(rows[0]), [list(row.values()) for row in rows])] if rows else []
-
-
-def _portfolio_tables(summary: Summary) -> list[Table]:
-    found = _listed("Plan", summary["first_rows"], summary["projects"])
-    if summary.get("splits"):
-        totals = [["budget used", summary["budget_used"]], ["total cost", summary["total_cost"]]]
-        totals += [["lower bound", summary["lower_bound"]]]
-        totals += [
-            [f"saving over the {name} split", split["saving"]] for name, split in summary["splits"].items()
-        ]
-        found.append(Table("", [], totals))
-    teams = [{"team": name, **team} for name, team in summary.get("teams", {}).items()]
-    left_out = summary["projects"] - summary["statuses"].get("ok", 0)
-    return (
-        found
-        + _listed("Teams", teams[:15], len(teams))
-        + _listed("Left out", summary["left_out"][:15], left_out)
-    )
-
-
 def _forecast_headline(summary: Summary) -> str:
     return tally(
         summary["groups"], summary["ready"], f"{about(summary['period'])} {summary['unit'] or 'time units'}"
@@ -246,7 +204,7 @@ def _forecast_tables(summary: Summary) -> list[Table]:
         {name: float(f"{x:.3g}") if name.startswith("rate") else x for name, x in row.items()}
         for row in summary["first_rows"]
     ]
-    return _listed("By failures expected", rows, summary["groups"])
+    return first_of("By failures expected", rows, summary["groups"])
 
 
 def _assessment_headline(summary: Summary) -> str:
@@ -263,13 +221,13 @@ def _assessment_tables(summary: Summary) -> list[Table]:
         {name: float(f"{x:.4g}") if isinstance(x, float) else x for name, x in row.items()}
         for row in summary["first_rows"]
     ]
-    return _listed("Estimates", rows, summary["rows"])
+    return first_of("Estimates", rows, summary["rows"])
 
 
 KINDS = {
     "assessment": Wording(_assessment_headline, _assessment_tables),
     "forecast": Wording(_forecast_headline, _forecast_tables),
-    "portfolio": Wording(_portfolio_headline, _portfolio_tables),
+    "portfolio": Wording(plans.headline, plans.tables),
     "sweep": Wording(_sweep_headline, _sweep_tables),
     "simulate": Wording(_simulation_headline, _simulation_tables),
     "sensitivity": Wording(_sensitivity_headline, _sensitivity_tables),

@@ -96,7 +96,7 @@ def write(tables: Iterator[pyarrow.Table], path: Path) -> int:
 
     writers = {".csv": csv.CSVWriter, ".parquet": parquet.ParquetWriter}
     if path.suffix.lower() not in writers:
-        raise InputError(f"{path}: the name must end in .csv or .parquet.")
+        raise InputError(f"{path}: the name must end in .csv or .parquet, or for a workbook in .xlsx.")
     first, rows = next(tables), 0
     with sheets.user_file(path) as target, writers[path.suffix.lower()](str(target), first.schema) as writer:
         for table in itertools.chain([first], tables):

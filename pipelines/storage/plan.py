@@ -11,7 +11,7 @@ from pyarrow import compute, csv
 from relgrid.engine.threads import in_order
 
 NAME = "plan.csv"
-_FREE_TEXTS = ("project", "group", "team", "note")
+_FREE_TEXTS = ("project", "group", "team", "note", "why")
 _FORMULA = r"('*[ ]*[=+\-@\t\r\n])"
 _ROWS = 2**16
 
@@ -42,7 +42,19 @@ def write(plan: pyarrow.Table, path: Path, threads: int | None) -> None:
 
 def read(path: Path, as_stored: bool = False) -> pyarrow.Table:
     texts = dict.fromkeys(
-        (*_FREE_TEXTS, "status", "model", "binds", "date", "verdict", "method", "parameter"), pyarrow.string()
+        (
+            *_FREE_TEXTS,
+            "status",
+            "model",
+            "binds",
+            "risk",
+            "date",
+            "start_date",
+            "verdict",
+            "method",
+            "parameter",
+        ),
+        pyarrow.string(),
     )
     with path.open(encoding="utf-8") as file:
         numbers = dict.fromkeys(file.readline().strip().split(","), pyarrow.float64())

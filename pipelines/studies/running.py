@@ -18,6 +18,8 @@ from ..runs.results import Run
 from .study import Source
 
 if TYPE_CHECKING:
+    from datetime import date
+
     import pandas as pd
     from distributed import Client
     from numpy.typing import ArrayLike
@@ -206,13 +208,20 @@ def forecast(
 
 
 def portfolio(
-    projects: str | PathLike[str] | pd.DataFrame | Mapping[str, ArrayLike],
+    projects: str | PathLike[str] | pd.DataFrame | Mapping[str, ArrayLike | Failures],
     out: Folder,
     *,
     budget: float | None = None,
     capacities: Mapping[str, float] | None = None,
+    testers: float | Mapping[str, float] | None = None,
+    start: str | date | None = None,
+    deadline: str | date | None = None,
+    earliest: str | date | None = None,
+    worst: float | None = None,
+    previous: Folder | None = None,
     decision: str = "release",
     by: str | None = None,
+    details: str | PathLike[str] | pd.DataFrame | Mapping[str, ArrayLike] | None = None,
     reading: ReadKeywords | None = None,
     models: Names = (),
     resamples: int = 0,
@@ -228,7 +237,7 @@ def portfolio(
 
     Args:
         projects: A table with a row per project (a path, a DataFrame or a mapping of columns), a workbook with a
-            sheet of failures for each, or a tracker export to split with `by`.
+            sheet of failures for each, a tracker export to split with `by`, or a dict of `Failures`.
         out: The result folder. If it holds the same study, the run resumes or repairs it.
         client: A Dask client to run on. By default it runs on threads, in this process.
         threads: How many threads to use here. The default is all cores.
@@ -236,12 +245,18 @@ def portfolio(
         progress: Whether to show a progress bar.
         budget: What all further testing shares, in burn × time. By default there is no limit.
         capacities: The same limit for each team, by its name.
+        testers: The people who can test at any one moment: one number for all projects, or one for each team.
+        start: The plan's first day. By default it is the end of the data, or else today.
+        deadline, earliest: The last and the first date of release, for the projects that have none of their own.
+        worst: Minimise the mean of this share of the outcomes, the dearest, such as 0.1.
+        previous: The folder of an earlier plan. The result then says what has changed, and why.
         decision: release, warranty or version-up.
         by: The column that tells the projects of a tracker export apart.
+        details: With `by`, a table of projects with their own teams, costs or deadlines.
         reading: Options of `read_failures`, for the projects' failure data.
         models: The candidates for a project that is fitted to data. The default is all curves. Or "drifting" alone.
-        resamples: Minimise the mean cost over so many resamples of the data, and give an interval.
-        level: The confidence level of that interval.
+        resamples: Minimise the mean cost over so many resamples of the data.
+        level: The confidence level of the total's interval.
         seed: The seed of the resampling.
         **parameters: Values for the table's blank or missing cells, such as `test_cost`.
 
@@ -255,18 +270,24 @@ def portfolio(
 
     from .portfolios.decisions import job_for
     from .portfolios.job import Request
+    from .portfolios.limits import EVERYONE
 
     request = Request(
         projects,
         parameters,
-        by,
-        reading or {},
-        listed(models),
-        budget,
-        capacities or {},
-        resamples,
-        seed,
-        level,
-        threads,
+        by=by,
+        details=details,
+        reading=reading or {},
+        models=listed(models),
+        budget=budget,
+        capacities=capacities or {},
+        testers={} if testers is None else testers if isinstance(testers, Mapping) else {EVERYONE: testers},
+        dates={"start": start, "deadline": deadline, "earliest": earliest},
+        worst=worst,
+        previous=previous,
+        resamples=resamples,
+        seed=seed,
+        level=level,
+        threads=threads,
     )
     return _run(job_for(decision, request), out, client, threads, overwrite, progress)

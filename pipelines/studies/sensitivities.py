@@ -12,6 +12,7 @@ import pydantic
 from relgrid.engine.batches.binding import MODEL, Binding
 from relgrid.engine.catalogue.curves import RESAMPLE
 from relgrid.engine.catalogue.ito import ITO
+from relgrid.engine.catalogue.portfolio import WHAT_IF
 from relgrid.engine.catalogue.questions import LEVEL
 from relgrid.engine.errors import InputError, unknown, whole_number
 from relgrid.engine.parameters import Parameter
@@ -32,6 +33,7 @@ _KEPT = 2**16  # outputs kept for quantiles
 _BLOCK_NUMBERS = 2**21
 _BLOCK_NANOSECONDS = 2**31
 _CHUNK_NANOSECONDS, _MOST_BLOCKS = 2**34, 192  # of a chunk in a very large study
+_FOR_PORTFOLIOS = {"samples": 256, "trajectories": 32}  # since each point takes milliseconds
 _ORDERS = {"first": "first_order", "total": "total_order", "second": "second_order"}
 
 
@@ -95,8 +97,11 @@ class Sensitivity(Job):
     def __init__(self, source: Source) -> None:
         study = load(SensitivitySettings, source)
         s, self.text = study.settings, study.text
-        self._data = study.failures(s.data)
-        binding, given = bound(study, self._data)
+        binding, given, self._data = bound(study)
+        if binding.function.name == WHAT_IF:
+            s = s.model_copy(
+                update={key: n for key, n in _FOR_PORTFOLIOS.items() if key not in s.model_fields_set}
+            )
         self._binding, function = binding, binding.function
         self.context = study.context(self._data)
         seed, self._level = whole_number("seed", s.seed, 0), single(LEVEL, s.level)

@@ -13,6 +13,7 @@ import pydantic
 from relgrid.engine.batches.binder import asked_models, bind, function_named
 from relgrid.engine.batches.binding import MODEL, Binding
 from relgrid.engine.catalogue.curves import is_file
+from relgrid.engine.catalogue.portfolio import WHAT_IF
 from relgrid.engine.data import read_failures
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.data.options import ReadOptions
@@ -86,14 +87,20 @@ class Study(Generic[S]):
         )
 
 
-def bound(study: Study[F], failures: Failures | None) -> tuple[Binding, dict[str, object]]:
-    """The study's function under its models, and what it gives for their parameters."""
+def bound(study: Study[F]) -> tuple[Binding, dict[str, object], Failures | None]:
+    """The study's function under its models, what it gives for their parameters, and its data."""
     settings, system = study.settings, study.settings.system
+    if isinstance(settings.function, str) and settings.function == WHAT_IF and system is None:
+        from .portfolios import what_if
+
+        return *what_if.bound(settings.data, settings.model, settings.parameters, study.folder), None
+    failures = study.failures(settings.data)
     system = study.folder / system if isinstance(system, str | Path) else system
     function = function_named(settings.function, system, study.folder)
     function, words = asked_models(function, settings.model, study.folder)
     binding, given = bind(function, None if settings.model is None else words, settings.parameters, failures)
-    return binding, given | {MODEL: list(binding.models)} if binding.listed else given  # each model once
+    once = {MODEL: list(binding.models)} if binding.listed else {}
+    return binding, given | once, failures
 
 
 def _in_words(value: object) -> str:

@@ -129,8 +129,7 @@ class Sweep(Job):
     def __init__(self, source: Source) -> None:
         study = load(SweepSettings, source)
         settings, self.text = study.settings, study.text
-        self._data = study.failures(settings.data)
-        self._binding, given = bound(study, self._data)
+        self._binding, given, self._data = bound(study)
         grid = Grid.of(self._binding.parameters, given)
         self._warnings = [*self._binding.warnings, *grid.warnings()]
         self.context = study.context(self._data)

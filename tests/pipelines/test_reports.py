@@ -194,34 +194,64 @@ def test_results_convert(sys1):
     assert list(found.to_pandas()["status"]) == ["ok"] * 3 + ["out-of-domain"] * 3
 
 
-def test_in_a_browser_names_stay_text_and_nothing_is_fetched(tmp_path):
+@pytest.fixture
+def page():
+    """An offline browser of a phone's width."""
     browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if browser is None:
         pytest.skip("needs Chromium")
     from playwright.sync_api import sync_playwright
 
-    pd.DataFrame({"project": HOSTILE, **PLAIN}).to_csv(tmp_path / "projects.csv", index=False)
-    outcome = relgrid("portfolio", tmp_path / "projects.csv", "--budget", 100, "--out", tmp_path)
-    assert outcome.code == 0 and "\x1b" not in outcome.out
-    address, fetched = (tmp_path / answer("report", tmp_path)["report"]).as_uri(), []
-    quiet = [
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-        "--disable-quic",
-    ]
+    quiet = [f"--disable-{name}" for name in ("background-networking", "component-update", "sync", "quic")]
     with (
         sync_playwright() as playwright,
         playwright.chromium.launch(executable_path=browser, args=quiet) as chromium,
     ):
-        page = chromium.new_page(viewport={"width": 400, "height": 800}, offline=True)
-        page.on("request", lambda request: fetched.append(request.url))
-        page.goto(address)
-        assert fetched == [address] and page.title() == "Portfolio plan · relgrid"
-        assert page.locator(".answer").inner_text().startswith("The plan for 6 projects costs")
-        cells, labels = (page.locator(kind).all_text_contents() for kind in ("td", "svg text"))
-        for name in HOSTILE:
-            shown = name.replace("\x1b", r"\x1b")
-            assert shown in cells and any(label.startswith(shown[:30]) for label in labels)
-        assert page.evaluate("document.documentElement.scrollWidth") <= 400
-        assert page.locator("svg").first.bounding_box()["height"] > 100
+        yield chromium.new_page(viewport={"width": 400, "height": 800}, offline=True)
+
+
+def test_in_a_browser_names_stay_text_and_nothing_is_fetched(tmp_path, page):
+    pd.DataFrame({"project": HOSTILE, "team": HOSTILE, **PLAIN}).to_csv(
+        tmp_path / "projects.csv", index=False
+    )
+    outcome = relgrid(
+        "portfolio", tmp_path / "projects.csv", "--budget", 100, "--testers", 2, "--out", tmp_path
+    )
+    assert outcome.code == 0 and "\x1b" not in outcome.out
+    address, fetched = (tmp_path / answer("report", tmp_path)["report"]).as_uri(), []
+    page.on("request", lambda request: fetched.append(request.url))
+    page.goto(address)
+    assert fetched == [address] and page.title() == "Portfolio plan · relgrid"
+    assert page.locator(".answer").inner_text().startswith(f"Test {HOSTILE[0]} for 16.7 more time units")
+    assert page.locator(".more").inner_text().startswith("The plan for 6 projects costs")
+    cells, labels = (page.locator(kind).all_text_contents() for kind in ("#grid td", "svg text"))
+    for name in HOSTILE:
+        shown = name.replace("\x1b", r"\x1b")
+        assert shown in cells and any(label.startswith(shown[:30]) for label in labels)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 400
+    assert page.locator("svg:visible").first.bounding_box()["height"] > 100
+
+
+def test_the_table_of_all_projects_sorts_and_filters(tmp_path, page):
+    names = [f"p{k}" for k in range(10_000)]
+    table = {
+        "project": names,
+        "team": ["north", "south"] * 5000,
+        "a": np.linspace(50, 500, 10_000),
+        "b": 0.05,
+    }
+    page.goto(report(pipelines.portfolio(table, tmp_path, test_cost=1, fix_cost=1, field_cost=5)).as_uri())
+
+    def shown():
+        return page.locator("#grid td:first-child").first.inner_text(), page.locator(
+            "#grid-count"
+        ).inner_text()
+
+    assert shown() == ("p9999", "1 to 50 of 10,000")
+    page.get_by_role("button", name="project").click()
+    page.get_by_role("button", name="Next").click()
+    assert shown() == ("p50", "51 to 100 of 10,000")
+    page.get_by_label("Filter").fill("NORTH p99")
+    assert shown() == ("p990", "1 to 50 of 55")
+    page.get_by_role("button", name="saving").click()
+    assert shown()[0] == "p9998"

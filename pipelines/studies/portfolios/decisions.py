@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from relgrid.engine.catalogue.portfolio import WORST
 from relgrid.engine.catalogue.questions import LEVEL
 from relgrid.engine.errors import InputError, unknown, whole_number
 from relgrid.engine.values import single
@@ -12,19 +13,21 @@ from .versions import Versions
 from .warranties import Warranties
 
 _JOBS = {job.decision: job for job in (Releases, Warranties, Versions)}
+_OF_RELEASES = ("budget", "capacities", "testers", "worst", "previous")
 
 
 def job_for(decision: str, request: Request) -> PortfolioJob:
     if decision not in _JOBS:
         raise unknown("decision", decision, _JOBS)
-    if decision != "release" and (request.budget is not None or request.capacities or request.resamples):
-        raise InputError(
-            f"A budget, capacities and resamples belong to the decision release, not to {decision}."
-        )
+    own = [name for name in _OF_RELEASES if getattr(request, name) not in (None, {})]
+    own += [name for name, value in {"resamples": request.resamples, **request.dates}.items() if value]
+    if decision != "release" and own:
+        raise InputError(f"The options {', '.join(own)} belong to the decision release, not to {decision}.")
     resamples, seed = (
         whole_number("resamples", request.resamples, 0, 10**4),
         whole_number("seed", request.seed, 0),
     )
+    worst = None if request.worst is None else single(WORST, request.worst)
     return _JOBS[decision](
-        replace(request, resamples=resamples, seed=seed, level=single(LEVEL, request.level))
+        replace(request, resamples=resamples, seed=seed, level=single(LEVEL, request.level), worst=worst)
     )

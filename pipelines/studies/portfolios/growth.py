@@ -77,6 +77,7 @@ class Fitting:
             name: np.array([getattr(choice, name) for choice in choices], dtype=str)
             for name in ("status", "note", "model")
         }
+        part["flat"] = np.array([choice.is_flat for choice in choices], bool)
         return part | {"state": Curves.joined([choice.state[None] for choice in choices]).states}
 
 
@@ -97,7 +98,7 @@ class GrowthJob(PortfolioJob):
         own = distinct_models(
             each for each in (*self._asked, *cells.values()) if isinstance(each, Curve | Bayes)
         )
-        self._written = {model.name: model for model in own}
+        self.written = {model.name: model for model in own}
         self._parameters = dict(_PARAMETERS)
         for curve in own:
             for name in set(curve.names) & {*TEXTS, *(p.name for p in (*self.required, *self.optional))}:
@@ -108,15 +109,15 @@ class GrowthJob(PortfolioJob):
         return list(self._parameters.values())
 
     def _curve(self, name: str) -> GrowthModel:
-        return lookup_curve(self._written.get(name, name))
+        return lookup_curve(self.written.get(name, name))
 
     def _names(self, model: str) -> tuple[str, ...]:
         """The parameters that a table may give."""
-        is_whole = is_posterior(self._written.get(model, model)) or isinstance(self._curve(model), OnClocks)
+        is_whole = is_posterior(self.written.get(model, model)) or isinstance(self._curve(model), OnClocks)
         return () if is_whole else self._curve(model).names
 
     def identity(self) -> Json:
-        texts = [curve.identity for curve in self._written.values()]  # type: ignore[attr-defined]
+        texts = [curve.identity for curve in self.written.values()]  # type: ignore[attr-defined]
         return super().identity() | ({"formulas": texts} if texts else {})
 
     def read_models(self, has_data: Mask) -> Mask:
@@ -125,13 +126,13 @@ class GrowthJob(PortfolioJob):
         words, self.model_codes = roster.words("model")
         named = [name_of(self._in_cells.get(word, word)) if word != BEST else "" for word in words]
         for name in (
-            name for name in candidates if is_posterior(self._written.get(name, name)) and candidates[1:]
+            name for name in candidates if is_posterior(self.written.get(name, name)) and candidates[1:]
         ):
             raise InputError(
                 f"{name} has no AIC to compare with other models. Give it alone, or in a column `model`."
             )
         for name in (*candidates, *filter(None, named)):
-            model_named(self._written.get(name, name), "a portfolio")
+            model_named(self.written.get(name, name), "a portfolio")
         usual = tuple(HAZARDS if self.request.reading.get("covariate") else CURVES)
         self.allowed = [(word,) if word else candidates or usual for word in named]
         self.stated_models = [
@@ -155,18 +156,19 @@ class GrowthJob(PortfolioJob):
             # With data, some of the model's parameters will do. They are held while the others are fitted.
             fitted |= its & has_data & reduce(np.logical_or, gaps) & ~reduce(np.logical_and, gaps)
             for p in self._curve(model).parameters:
-                if self._written:  # each model has its own domain for a name
+                if self.written:  # each model has its own domain for a name
                     roster.column(p, {}, its)
                 roster.require(
                     self._parameters[p.name], self.stated.get(p.name, np.array(np.nan)), its & ~fitted, remedy
                 )
+        self.drifts = (np.array(self.stated_models) == DRIFTING)[self.model_codes]
         self.plain = ~fitted & (np.array(self.stated_models) == DEFAULT_MODEL)[self.model_codes]
         """The projects with parameters of Goel-Okumoto, which has closed forms."""
         return fitted
 
     def stated_curves(self, rows: Ints) -> Curves:
         states, codes = (
-            np.zeros((len(rows), FORMULA_STATE if self._written else STATE)),
+            np.zeros((len(rows), FORMULA_STATE if self.written else STATE)),
             self.model_codes[rows],
         )
         for code in np.unique(codes):
@@ -193,11 +195,12 @@ class GrowthJob(PortfolioJob):
         return np.append(stated[finite], self.queue[fitted]), joined, stated[~finite]
 
     @cached_property
-    def _siblings(self) -> Mapping[int, Failures]:
+    def siblings(self) -> Mapping[int, Failures]:
         """The projects under the drifting model, which learn from each other."""
-        drifts = (np.array(self.stated_models) == DRIFTING)[self.model_codes]
         own = {
-            row: data for row, data in self.roster.data.items() if drifts[row] and isinstance(data, Failures)
+            row: data
+            for row, data in self.roster.data.items()
+            if self.drifts[row] and isinstance(data, Failures)
         }
         return among_siblings(own, self.request.threads)
 
@@ -210,9 +213,9 @@ class GrowthJob(PortfolioJob):
             }
             held.append({name: value for name, value in given.items() if not np.isnan(value)})
             names = (model,) if held[-1] else self.allowed[code]
-            allowed.append(tuple(self._written.get(name, name) for name in names))
+            allowed.append(tuple(self.written.get(name, name) for name in names))
         data = [
-            self._siblings.get(row, own) for row, own in zip(rows.tolist(), self.data_of(rows), strict=True)
+            self.siblings.get(row, own) for row, own in zip(rows.tolist(), self.data_of(rows), strict=True)
         ]
         cost = replace(self.cost[rows], threads=1)
         return Fitting(data, allowed, held, cost, whole_number("seed", self.request.seed, 0))

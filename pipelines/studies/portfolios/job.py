@@ -17,12 +17,12 @@ from relgrid.engine.models.curves import Curves
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.answer import Json
 from relgrid.engine.results.groups import gathered_warnings
-from relgrid.engine.values import Floats, Ints, Mask, Rows, settings
+from relgrid.engine.values import Floats, Ints, Mask, settings
 
 from ...execution.job import Job
 from ...storage import plan as sheet
 from ...storage.parts import Part
-from .roster import Sheet, open_table, read_roster
+from .roster import Sheet, open_details, open_table, read_roster
 
 if TYPE_CHECKING:
     import pandas
@@ -31,12 +31,13 @@ if TYPE_CHECKING:
     from relgrid.engine.models.registry import Named
 
 _CHUNK = 128  # projects
+_SHOWN = 15  # rows of the plan in the summary
 _LISTED = 1000  # left-out projects that the summary names; the plan has them all
 
 
 @dataclass(frozen=True)
 class Request:
-    projects: "str | PathLike[str] | pandas.DataFrame | Mapping[str, ArrayLike]"
+    projects: "str | PathLike[str] | pandas.DataFrame | Mapping[str, ArrayLike | Failures]"
     parameters: Json = field(default_factory=dict)
     by: str | None = None
     reading: ReadKeywords = field(default_factory=ReadKeywords)
@@ -47,11 +48,40 @@ class Request:
     seed: int = 0
     level: float = 0.9
     threads: int | None = None
+    details: "str | PathLike[str] | pandas.DataFrame | Mapping[str, ArrayLike] | None" = None
+    testers: Mapping[str, float] = field(default_factory=dict)
+    dates: Mapping[str, object] = field(default_factory=dict)
+    """The `start`, `deadline` and `earliest`, or None for each."""
+    worst: float | None = None
+    previous: str | PathLike[str] | None = None
 
 
-def rows_of(values: Mapping[str, Floats], rows: Rows) -> dict[str, Floats]:
-    """A value that all projects share stays one number."""
-    return {name: column[rows] if column.ndim else column for name, column in values.items()}
+def _doubts(plan: pyarrow.Table, left_out: int, risks: Mapping[str, int]) -> Iterator[str]:
+    flat, unlikely = (sum(n for words, n in risks.items() if word in words) for word in ("no-growth", "goal"))
+    if flat:
+        extra = plan.filter(pyarrow.compute.match_substring(plan["risk"], "no-growth"))[
+            "extra_time"
+        ].to_numpy()
+        hope = (
+            f" {np.count_nonzero(extra):,} of them are tested in the expectation that their rates will fall."
+        )
+        yield (
+            f"For {flat:,} of the projects, the data cannot show that testing lowers the failure rate. "
+            f"Their `risk` is no-growth, and their cost is in the total.{hope if extra.any() else ''}"
+        )
+    if unlikely:
+        yield f"{unlikely:,} of the projects may well miss their floor or goal; the plan has each `chance`."
+    noted = len(plan.select(["note"]).filter(pyarrow.compute.field("note") != ""))
+    if (poor := noted - left_out - flat) > 0:
+        yield f"The estimate is doubtful for {poor:,} of the projects; the plan's notes say why."
+
+
+def _most_tested(plan: pyarrow.Table) -> Json:
+    extra = plan["extra_time"].to_numpy()
+    rows = np.flatnonzero((extra > 0) & np.isfinite(extra))
+    longest = np.sort(rows[np.argpartition(-extra[rows], _SHOWN)[:_SHOWN]]) if len(rows) > _SHOWN else rows
+    longest = longest[np.argsort(-extra[longest], kind="stable")]
+    return {"projects_tested": len(rows), "most_tested": plan.take(longest).to_pylist()}
 
 
 class PortfolioJob(Job):
@@ -62,20 +92,28 @@ class PortfolioJob(Job):
     decision: ClassVar[str]
     required: ClassVar[tuple[Parameter, ...]]
     optional: ClassVar[tuple[Parameter, ...]] = ()
+    occasional: ClassVar[tuple[Parameter, ...]] = ()
+    """Those that count, and enter the study's identity, only where they are given."""
+    takes_dates: ClassVar[bool] = False
 
     def __init__(self, request: Request) -> None:
         self.request = request
-        known = (*self.required, *self.optional)
+        known = (*self.required, *self.optional, *self.occasional)
         self.given = settings(f"a portfolio's {self.decision}", (), request.parameters, known)
         table = None if request.by else open_table(request.projects, request.reading)
+        details = None if request.details is None else open_details(request.details, table, request.reading)
         self.folder = (
             Path(request.projects).parent if isinstance(request.projects, str | PathLike) else Path()
         )
-        own = self.model_parameters(table)
+        own = self.model_parameters(details if table is None else table)
         self.roster, self.warnings = read_roster(
-            request.projects, table, request.by, request.reading, (*known, *own)
+            request.projects, table, details, request.by, request.reading, (*known, *own), self.takes_dates
         )
-        self.values = {p.name: self.roster.column(p, self.given) for p in known}
+        self.values = {
+            p.name: self.roster.column(p, self.given)
+            for p in known
+            if p not in self.occasional or p.name in {**self.given, **self.roster.places}
+        }
         for p in self.required:
             remedy = (
                 f"Give a column {p.name}, or --{p.name.replace('_', '-')} for all. {' '.join(self.warnings)}"
@@ -96,7 +134,7 @@ class PortfolioJob(Job):
         self.disk_bytes = 200 * self.points + len(self.queue) * (5000 + 64 * request.resamples)
 
     @property
-    def _model_names(self) -> list[str]:
+    def model_names(self) -> list[str]:
         return [str(getattr(model, "name", model)) for model in self.request.models]
 
     def _context(self) -> Json:
@@ -108,14 +146,17 @@ class PortfolioJob(Job):
             raise InputError(
                 f"The projects' data is in {' and '.join(named)}, but a plan needs one unit. Choose it with --unit."
             )
+        self.unit = next(iter(named), r.reading.get("unit"))
         source = str(r.projects) if isinstance(r.projects, str | PathLike) else "a table in memory"
         asked: Json = {
             "projects": source,
             "by": r.by,
+            "details": r.details if isinstance(r.details, str | PathLike) else None,
             "budget": r.budget,
-            "models": ", ".join(self._model_names) or None,
+            "models": ", ".join(self.model_names) or None,
         }
-        asked |= {"resamples": r.resamples or None, **r.reading, **self.given}
+        asked |= {"resamples": r.resamples or None, "worst": r.worst, **r.dates, **r.reading, **self.given}
+        asked |= {f"testers of {team}" if team else "testers": n for team, n in list(r.testers.items())[:20]}
         asked |= {f"capacity of {team}": size for team, size in list(r.capacities.items())[:20]}
         return {
             "inputs": {
@@ -145,7 +186,7 @@ class PortfolioJob(Job):
         asked = {
             "budget": repr(r.budget),
             "capacities": repr(dict(r.capacities)),
-            "models": self._model_names,
+            "models": self.model_names,
         }
         uncertainty = {"resamples": r.resamples, "seed": r.seed, "level": r.level}
         return (
@@ -198,7 +239,7 @@ class PortfolioJob(Job):
             for row, data in self.roster.data.items()
             if isinstance(data, Failures)
         }
-        warnings = self.warnings + gathered_warnings(doubts)
+        warnings = list(self.warnings)
         if len(left_out):
             advice = (
                 " The model drifting plans any history."
@@ -208,18 +249,16 @@ class PortfolioJob(Job):
             warnings.append(
                 f"{len(left_out):,} of {self.points:,} projects are left out of the totals; the plan says why.{advice}"
             )
-        if (
-            poor := len(plan.select(["note"]).filter(pyarrow.compute.field("note") != "")) - len(left_out)
-        ) > 0:
-            warnings.append(
-                f"The estimate is doubtful for {poor:,} of the projects; the plan's notes say why."
-            )
+        counted = {name: sheet.counts(plan[name]) for name in ("binds", "risk") if name in columns}
+        warnings += _doubts(plan, len(left_out), counted.get("risk", {}))
         return {
             "decision": self.decision,
             "projects": self.points,
             "statuses": sheet.counts(plan["status"]),
             "models": sheet.counts(plan["model"]),
             "left_out": left_out[:_LISTED].to_pylist(),
-            "first_rows": plan.drop_columns("note")[:15].to_pylist(),
-            "warnings": warnings,
+            "first_rows": plan.drop_columns("note")[:_SHOWN].to_pylist(),
+            **{"risks" if name == "risk" else name: counts for name, counts in counted.items()},
+            **(_most_tested(plan) if "extra_time" in columns else {}),
+            "warnings": warnings + gathered_warnings(doubts),
         }

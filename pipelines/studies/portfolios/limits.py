@@ -3,16 +3,24 @@
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow
 
-from relgrid.engine.catalogue.portfolio import BUDGET, CAPACITY
+from relgrid.engine.catalogue.portfolio import BUDGET, CAPACITY, TESTERS
 from relgrid.engine.errors import InputError, unknown
-from relgrid.engine.results.answer import show
-from relgrid.engine.values import Floats, Ints, Numbers, single
+from relgrid.engine.parameters import Parameter
+from relgrid.engine.portfolio.rota import Late, Staff
+from relgrid.engine.results.answer import about, show
+from relgrid.engine.values import Floats, Ints, Mask, Numbers, single
 
+from .dates import Calendar
+from .job import Request
 from .roster import Roster
 
+EVERYONE = ""
+"""The name under which testers serve all projects."""
 _ROUNDING = 1e-12
 _NAMED = 5  # shortfalls that a message spells out
 
@@ -21,14 +29,42 @@ def _spelling(team: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", team).casefold().split()).rstrip(".")
 
 
+def _by_team(parameter: Parameter, given: Mapping[str, float], teams: list[str]) -> Floats:
+    for name in given:
+        if not name or name not in teams:
+            raise unknown("team", name, filter(None, teams), " among the projects' teams")
+    limited = {_spelling(name): name for name in given}
+    for name in teams if limited else ():
+        if name not in given and (twin := limited.get(_spelling(name))):
+            raise InputError(
+                f"The team '{name}' has no {parameter.name}, but '{twin}' has. Spell them alike, or give each its own."
+            )
+    return np.array([single(parameter, given.get(name)) for name in teams])
+
+
+class Room(NamedTuple):
+    """Each project's least and greatest time, and what that leaves."""
+
+    low: Floats
+    high: Floats
+    budget: float
+    capacities: Floats
+    staff: Staff | None
+    must_do: Ints
+    """An order in which the staff keeps every deadline."""
+
+
 @dataclass(frozen=True)
 class Limits:
-    roster: Roster
+    names: pyarrow.StringArray
+    calendar: Calendar
     budget: float
     teams: list[str]
     team: Ints
     """Each project's place among `teams`."""
     capacities: Floats
+    testers: Floats
+    """Each team's, or one number where they serve all."""
     burn: Floats
     tested: Floats
     min_time: Floats
@@ -36,35 +72,40 @@ class Limits:
 
     @classmethod
     def of(
-        cls,
-        roster: Roster,
-        budget: float | None,
-        capacities: Mapping[str, float],
-        values: Mapping[str, Floats],
+        cls, roster: Roster, request: Request, values: Mapping[str, Floats], calendar: Calendar
     ) -> "Limits":
         teams, team = roster.words("team")
-        for name in capacities:
-            if not name or name not in teams:
-                raise unknown("team", name, filter(None, teams), " among the projects' teams")
-        limited = {_spelling(name): name for name in capacities}
-        for name in teams if limited else ():
-            if name not in capacities and (twin := limited.get(_spelling(name))):
-                raise InputError(
-                    f"The team '{name}' has no capacity, but '{twin}' has. Spell them alike, or give each its own."
-                )
+        if EVERYONE not in request.testers:
+            testers = _by_team(TESTERS, request.testers, teams)
+        elif len(request.testers) == 1:
+            testers = np.array(single(TESTERS, request.testers[EVERYONE]))
+        else:
+            raise InputError("Give the testers as one number for all projects or by team, but not both.")
+        budget, capacities = single(BUDGET, request.budget), _by_team(CAPACITY, request.capacities, teams)
         columns = (
             np.broadcast_to(values[name], len(roster)) for name in ("burn", "tested", "min_time", "max_time")
         )
-        sizes = np.array([single(CAPACITY, capacities.get(name)) for name in teams])
-        return cls(roster, single(BUDGET, budget), teams, team, sizes, *columns)
+        return cls(roster.names, calendar, budget, teams, team, capacities, testers, *columns)
 
-    def bounds(self, floor: Numbers) -> tuple[Floats, Floats, float, Floats]:
-        """Each project's least and greatest time, and what that leaves of the budget and of each capacity."""
+    @property
+    def is_staffed(self) -> bool:
+        return bool(np.isfinite(self.testers).any())
+
+    @property
+    def crew(self) -> Ints:
+        return self.team * self.testers.ndim
+
+    @property
+    def understaffed(self) -> Mask:
+        """The projects that need more testers at once than there are."""
+        return self.burn > self.testers.ravel()[self.crew]
+
+    def room(self, floor: Numbers) -> Room:
         low = np.maximum(np.maximum(self.tested, self.min_time), floor)
         # A deadline that has passed means no more testing.
         high = np.maximum(self.max_time, self.tested)
         if (late := np.isinf(low) | (low > high)).any():
-            raise self._too_late(np.flatnonzero(late), low, high)
+            raise self._too_late(np.flatnonzero(late), low)
         needs = np.bincount(self.team, self.burn * (low - self.tested), len(self.teams))
         named = [("the budget", needs.sum(), self.budget)]
         named += [
@@ -80,15 +121,54 @@ class Limits:
             more = f"; and {len(short) - _NAMED:,} more teams" if len(short) > _NAMED else ""
             listed = "; ".join(short[:_NAMED]) + more
             raise InputError(f"No plan is feasible. For the minimum times and reliability floors, {listed}.")
-        return low, high, max(self.budget - needs.sum(), 0.0), np.maximum(self.capacities - needs, 0.0)
+        left = max(self.budget - needs.sum(), 0.0), np.maximum(self.capacities - needs, 0.0)
+        if not self.is_staffed:
+            return Room(low, high, *left, None, np.empty(0, np.int64))
+        if (stuck := self.understaffed & (low > self.tested)).any():
+            row = int(np.argmax(stuck))
+            raise InputError(
+                f"No plan is feasible. The project '{self.names[row]}' must be tested, and needs "
+                f"{show(self.burn[row])} testers at once, but {self._crew_of(row)}."
+            )
+        high = np.where(self.understaffed, low, high)
+        staff = Staff(self.testers.ravel(), self.crew, self.burn, low - self.tested, high - self.tested)
+        if isinstance(order := staff.must_do(), Late):
+            raise self._too_few(order, staff)
+        return Room(low, high, *left, staff, order)
 
-    def _too_late(self, rows: Ints, low: Floats, high: Floats) -> InputError:
-        row, more = rows[0], f" So it is with {len(rows) - 1:,} more." if len(rows) > 1 else ""
-        opening = f"No plan is feasible. The project '{self.roster.name(row)}'"
+    def _crew_of(self, row: int) -> str:
+        owner = f"the team '{self.teams[self.team[row]]}'" if self.testers.ndim else "the plan"
+        return f"{owner} has {show(self.testers.ravel()[self.crew[row]])}"
+
+    def _too_few(self, late: Late, staff: Staff) -> InputError:
+        row, due = late.project, staff.due[late.project]
+        deadline = f"the deadline of '{self.names[row]}', {self.calendar.moment(due)}"
+        cause = (
+            f"would keep {about(late.needed / due)} testers busy all the time"
+            if late.needed
+            else "did not fit in turn among the testers"
+        )
+        opening = (
+            f"No plan is feasible: {deadline}, cannot be met"
+            if late.is_proven
+            else f"No plan was found for {deadline}"
+        )
+        return InputError(
+            f"{opening}. The minimum times and floors that are due by then {cause}, and {self._crew_of(row)}."
+        )
+
+    def _too_late(self, rows: Ints, low: Floats) -> InputError:
+        row, more = int(rows[0]), f" So it is with {len(rows) - 1:,} more." if len(rows) > 1 else ""
+        opening = f"No plan is feasible. The project '{self.names[row]}'"
         if np.isinf(low[row]):
             return InputError(f"{opening} never reaches its min_reliability. Lower it.{more}")
         cause = "min_time" if low[row] == self.min_time[row] else "min_reliability"
+        needed, due = (
+            show(time)
+            + ("" if np.isnan(self.calendar.start) else f" ({self.calendar.moment(time - self.tested[row])})")
+            for time in (low[row], self.max_time[row])
+        )
         return InputError(
-            f"{opening} needs until {show(low[row])} for its {cause}, so its max_time of {show(self.max_time[row])} is "
+            f"{opening} needs until {needed} for its {cause}, so its max_time of {due} is "
             f"short by {show(low[row] - self.max_time[row])}.{more}"
         )

@@ -2,42 +2,43 @@
 
 import functools
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pyarrow
 
-from relgrid.engine.catalogue.curves import DEFAULT_MODEL
-from relgrid.engine.catalogue.portfolio import LIMITS, TESTED
-from relgrid.engine.catalogue.questions import FLOOR
+from relgrid.engine.catalogue.curves import DEFAULT_MODEL, DRIFTING
+from relgrid.engine.catalogue.portfolio import LIMITS, MAX_FAILURES, TESTED
+from relgrid.engine.catalogue.questions import FLOOR, PATHS
 from relgrid.engine.catalogue.release import COSTS
 from relgrid.engine.costs.cost import Cost
 from relgrid.engine.data.failures import Failures
-from relgrid.engine.inference.draws import Draws, percentiles
+from relgrid.engine.inference.draws import Draws
 from relgrid.engine.models.curves import Curves
-from relgrid.engine.models.registry import CURVES
+from relgrid.engine.models.registry import CURVES, is_posterior
 from relgrid.engine.models.tasks import floor_time
-from relgrid.engine.portfolio.choosing import resampled
-from relgrid.engine.portfolio.pool import ClosedForms, MeanCosts, Pool, SingleCurves
-from relgrid.engine.portfolio.search import Plan, Problem
+from relgrid.engine.portfolio.choosing import resampled, within_reason
+from relgrid.engine.portfolio.estimates import Estimates, rows_of
+from relgrid.engine.portfolio.outcomes import Outlook
+from relgrid.engine.portfolio.scenarios import Drawn, Drifting, Futures
 from relgrid.engine.portfolio.tables import Expectation, Tables, tabulate
 from relgrid.engine.results.answer import Json
-from relgrid.engine.values import Floats, Ints
+from relgrid.engine.values import Floats, Ints, Mask
+from relgrid.kernels.growth.layout import LONG_STATE
 
 from ...execution.job import Task
 from ...storage.parts import Part
 from ...storage.workspace import Chunk
+from . import results
+from .changes import Previous
+from .dates import dated, passed_deadlines
 from .growth import Fitting, GrowthJob
-from .job import Request, rows_of
+from .job import Request
 from .limits import Limits
+from .solving import Portfolio
 
-# What keeps a project from the time that it would choose by itself.
-_BINDS = ("", "optimum", "budget", "team", "deadline", "tested", "minimum", "floor")
-_UNPLANNED, _OPTIMUM, _BUDGET, _TEAM, _DEADLINE, _TESTED, _MINIMUM, _FLOOR = range(len(_BINDS))
-_NO_PLAN: Json = dict.fromkeys(("total_cost", "lower_bound", "gap", "shadow_price")) | {
-    "splits": {},
-    "curve": [],
-}
+_RESAMPLES, _LEAST_RESAMPLES = 200, 8
+_ALL_RESAMPLES = 80_000  # the total's interval needs fewer of each project, the more there are
 
 
 def _floors(curves: Curves, values: Mapping[str, Floats]) -> Floats:
@@ -48,19 +49,29 @@ def _floors(curves: Curves, values: Mapping[str, Floats]) -> Floats:
     return floors
 
 
-def _prepare(fitting: Fitting, values: Mapping[str, Floats], seeds: list[int], resamples: int) -> Chunk:
-    """Each project's model and floor. With resamples, also their states and a table of their mean cost."""
-    choices, states = fitting.choices(), []
-    counts, tables = np.zeros(len(choices), np.int64), Tables.empty()
-    for row, data in enumerate(fitting.data if resamples else ()):
-        if choices[row].status == "ok" and isinstance(data, Failures):
-            held, cost = fitting.held[row], fitting.cost[[row]]
-            own, choices[row] = resampled(data, choices[row], held, cost, resamples, seeds[row])
-            counts[row] = len(own)
-            states.append(own)
+def _prepare(
+    fitting: Fitting, values: Mapping[str, Floats], seeds: list[int], resamples: list[int], planned_on: bool
+) -> Chunk:
+    """Each project's model, floor and resamples. If those are `planned_on`, also a table of their mean cost."""
+    choices = within_reason(fitting.choices(), fitting.data, fitting.held, fitting.cost)
+    counts, states, tables = np.zeros(len(choices), np.int64), [], Tables.empty()
+    for row, (data, choice) in enumerate(zip(fitting.data, choices, strict=True)):
+        if (
+            resamples[row]
+            and choice.status == "ok"
+            and choice.model != DRIFTING
+            and isinstance(data, Failures)
+        ):
+            own, doubted = resampled(
+                data, choice, fitting.held[row], fitting.cost[[row]], resamples[row], seeds[row]
+            )
+            choices[row] = doubted if planned_on else choice
+            if choices[row].status == "ok":
+                counts[row] = len(own)
+                states.append(own)
     part, draws = fitting.described(choices), Curves.joined(states)
     floor, drawn = _floors(Curves(part["state"]), values), counts > 0
-    if drawn.any():
+    if planned_on and drawn.any():
         low = np.maximum(
             np.maximum(values["tested"], values["min_time"]), np.where(np.isinf(floor), 0, floor)
         )
@@ -73,162 +84,154 @@ class Releases(GrowthJob):
     decision = "release"
     required = (*COSTS, *LIMITS)
     optional = (TESTED, *FLOOR)
+    occasional = (MAX_FAILURES,)
+    takes_dates = True
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
-        floored = ~np.isnan(self.values["min_reliability"])
-        self.roster.require(FLOOR[1], self.values["mission"], floored, "Its floor needs one.")
+        roster, values = self.roster, self.values
+        floored = ~np.isnan(values["min_reliability"])
+        roster.require(FLOOR[1], values["mission"], floored, "Its floor needs one.")
+        self._judged = np.broadcast_to(floored | ~np.isnan(values.get("max_failures", np.nan)), self.points)
         observed = np.zeros(self.points)
-        for row, data in self.roster.data.items():
+        for row, data in roster.data.items():
             observed[row] = data.observed_until if isinstance(data, Failures) else 0.0
-        self.values["tested"] = np.where(np.isnan(self.values["tested"]), observed, self.values["tested"])
-        self.limits = Limits.of(self.roster, request.budget, request.capacities, self.values)
+        values["tested"] = np.where(np.isnan(values["tested"]), observed, values["tested"])
+        self.calendar, self.is_dated, warnings = dated(
+            roster, request.dates, values, self.unit, request.reading.get("day_first")
+        )
+        self.limits = Limits.of(roster, request, values, self.calendar)
+        self.warnings += warnings + passed_deadlines(roster, values, self.calendar) + self._cautions()
         self.floor, rows = np.zeros(self.points), np.flatnonzero(floored & ~self.fitted)
-        self.floor[rows] = _floors(self.stated_curves(rows), rows_of(self.values, rows))
+        self.floor[rows] = _floors(self.stated_curves(rows), rows_of(values, rows))
         # Plainly infeasible limits are refused before any work. A curve with endless repairs is not planned.
-        self.limits.bounds(np.where(self.plain, self.floor, 0.0))
+        self.limits.room(np.where(self.plain, self.floor, 0.0))
+        self.previous = None if request.previous is None else Previous.of(request.previous, self.unit)
+
+    def _cautions(self) -> list[str]:
+        found, request, given = [], self.request, self.points - len(self.queue)
+        if given and (request.resamples or request.worst):
+            found.append(
+                f"{given:,} of {self.points:,} projects have given parameters, which count as exact: "
+                f"{'--resamples' if request.resamples else '--worst'} does nothing for them. Give their `data` to fit."
+            )
+        if (self.drifts & np.isinf(self.values["warranty"])).any():
+            found.append(
+                "Without --warranty, field failures count for ever, which no forecast can see. "
+                "Give the time after release for which they count."
+            )
+        if self.limits.is_staffed and len(rows := np.flatnonzero(self.limits.understaffed)):
+            found.append(
+                f"There are too few testers for {self.roster.listed(rows)}, whose burn is how many it needs at once."
+            )
+        if self.limits.is_staffed and self.limits.testers.ndim and "" in self.limits.teams:
+            rows = np.flatnonzero(self.limits.team == self.limits.teams.index(""))
+            found.append(f"No team's testers limit {self.roster.listed(rows)}, which have no team.")
+        return found
 
     @functools.cached_property
     def cost(self) -> Cost:
         return Cost.of_release(self.values, self.request.threads)
 
-    def task(self, index: int) -> Task:
-        rows, request = self.rows(index), self.request
-        seeds = [(request.seed * self.points + row) % 2**62 for row in rows.tolist()]
+    @property
+    def _planned_on(self) -> int:
+        """The resamples whose mean cost is minimised."""
+        return self.request.resamples or (_RESAMPLES if self.request.worst else 0)
+
+    def identity(self) -> Json:
+        request = self.request
+        newer = {
+            "testers": request.testers and repr(dict(request.testers)),
+            "worst": request.worst,
+            "dates": self.is_dated and [self.calendar.start, self.calendar.unit, repr(request.dates)],
+            "previous": self.previous and self.previous.digest,
+        }
+        return super().identity() | {name: value for name, value in newer.items() if value}
+
+    def task(self, index: int, with_resamples: bool = True) -> Task:
+        rows, usual = (
+            self.rows(index),
+            np.clip(_ALL_RESAMPLES // max(len(self.queue), 1), _LEAST_RESAMPLES, _RESAMPLES),
+        )
+        seeds = [(self.request.seed * self.points + row) % 2**62 for row in rows.tolist()]
+        counts = np.where(self._judged[rows], _RESAMPLES, usual) * with_resamples
+        counts[:] = self._planned_on or counts
+        own = rows_of(self.values, rows)
         return functools.partial(
-            _prepare, self.fitting(index), rows_of(self.values, rows), seeds, request.resamples
+            _prepare, self.fitting(index), own, seeds, counts.tolist(), self._planned_on > 0
         )
 
-    def _pool(self, found: Part) -> tuple[Pool, Ints, Ints]:
-        """The pool, its projects' rows, and the rows with parameters whose repairs never end."""
-        drawn = found["counts"] > 0
+    def portfolio(self, found: Part) -> tuple[Portfolio, Ints]:
+        """And the rows with parameters whose repairs never end."""
+        drawn = (found["counts"] > 0) & (self._planned_on > 0)
         fitted = (found["status"] == "ok") & (found["model"] == DEFAULT_MODEL) & ~drawn
         fitted &= ~Curves(found["state"]).on_clocks
         closed, others = np.append(np.flatnonzero(self.plain), self.queue[fitted]), self.plain.copy()
         others[self.queue[fitted | drawn]] = True
-        estimates = (
+        estimated = (
             CURVES[DEFAULT_MODEL].parameters_of(found["state"][fitted]) if fitted.any() else np.empty((2, 0))
         )
-        values = {
+        parameters = {
             name: np.append(self.stated[name][self.plain] if self.plain.any() else [], own)
-            for name, own in zip("ab", estimates, strict=True)
+            for name, own in zip("ab", estimated, strict=True)
         }
-        values |= rows_of({p.name: self.values[p.name] for p in COSTS}, closed)
         single, curves, endless = self.curves(found, others)
-        expected = Expectation(
-            Draws.of(Curves(found["draws"]), found["counts"][drawn]), self.cost[self.queue[drawn]]
-        )
-        groups = (
-            ClosedForms(values, self.request.threads),
-            SingleCurves(curves, self.cost[single]),
-            MeanCosts(expected, Tables(*(found[name] for name in Tables._fields))),
-        )
-        return Pool(groups), np.concatenate([closed, single, self.queue[drawn]]), endless
+        draws = Draws.of(Curves(found["draws"][: None if drawn.any() else 0]), found["counts"][drawn])
+        tables = Tables(*(found[name] for name in Tables._fields))
+        estimates = Estimates(closed, parameters, single, curves, self.queue[drawn], draws, tables)
+        floor = self.floor.copy()
+        floor[self.queue], floor[endless] = found["floor"], 0.0
+        return Portfolio(estimates, self.values, self.limits, floor, self.request.threads), endless
 
-    def _binds(self, problem: Problem, plan: Plan, rows: Ints, floor: Floats) -> Ints:
-        times, root = plan.times, plan.root
-        squeezed = times < problem.free[0] * (1 - 1e-9)
-        by_team = (root.team_prices > root.price)[problem.team] | (root.price == 0)
-        at_low = np.select(
-            [times == 0, times == self.limits.tested[rows], times == floor[rows]],
-            [_OPTIMUM, _TESTED, _FLOOR],
-            _MINIMUM,
+    def _outlook(self, found: Part, portfolio: Portfolio, times: Floats) -> Outlook:
+        """The drifting paths are ranked by their cost at these times."""
+        request, drawn, drifts = self.request, found["counts"] > 0, found["model"] == DRIFTING
+        in_order = request.resamples and not (request.worst or drifts.any())
+        count, rows = request.resamples if in_order else max(PATHS, request.resamples), self.queue[drifts]
+        draws = Draws.of(Curves(found["draws"]), found["counts"][drawn])
+
+        def severity(curves: Curves, own: Ints) -> Floats:
+            return replace(self.cost[own], threads=1).total(curves, times[own, None]).T
+
+        histories, means = (
+            [self.siblings[row] for row in rows.tolist()],
+            Curves(found["state"][drifts, :LONG_STATE].copy()),
         )
-        return np.select(
-            [squeezed, times == problem.low, times == problem.high],
-            [np.where(by_team, _TEAM, _BUDGET), at_low, _DEADLINE],
-            _OPTIMUM,
-        )
+        futures: list[Futures] = [
+            *Drawn(self.queue[drawn], draws, count, None if in_order else request.seed).blocks(),
+            *Drifting(rows, histories, means, severity, count, request.seed).blocks(),
+        ]
+        return Outlook(portfolio.estimates, self.values, futures, count, request.seed, request.threads)
 
-    def _total_interval(self, pool: Pool, times: Floats, costs: Floats) -> tuple[float, float]:
-        """Over the resamples, whose projects come last."""
-        if not isinstance(last := pool.groups[-1], MeanCosts) or not len(last):
-            return np.nan, np.nan
-        draws, cost = last.expected
-        each = cost[draws.owners].total(draws.curves, times[-len(last) :][draws.owners, None])[:, 0]
-        totals = [each[draws.firsts + k % draws.counts].sum() for k in range(self.request.resamples)]
-        return percentiles(costs[: -len(last)].sum() + np.array(totals), self.request.level)
-
-    @staticmethod
-    def _savings(problem: Problem, total: float) -> Json:
-        faults, rates = problem.pool.faults(problem.low)
-        weights = {
-            "equal": np.ones(len(faults)),
-            "proportional": faults if np.isfinite(faults).all() else np.minimum(rates, 1e300),
-        }
-        totals = {
-            name: problem.pool.costs(problem.split_by(each * (problem.burn > 0))).sum()
-            for name, each in weights.items()
-        }
-        return {name: {"total_cost": cost, "saving": max(cost - total, 0.0)} for name, cost in totals.items()}
-
-    def _totals(self, problem: Problem, plan: Plan, costs: Floats, committed: float) -> Json:
-        total = float(costs.sum())
-        bound = min(plan.lower_bound, total)
-        return {
-            "total_cost": total,
-            "lower_bound": bound,
-            "gap": (total - bound) / total if total else 0.0,
-            "shadow_price": plan.root.price,
-            "total_cost_interval": self._total_interval(problem.pool, plan.times, costs),
-            "splits": self._savings(problem, total),
-            "curve": [
-                {"budget": committed + used, "total_cost": cost, "shadow_price": price}
-                for used, cost, price in problem.curve(plan.root).tolist()
-            ],
-        }
+    @property
+    def _from_posteriors(self) -> Mask:
+        return np.array([is_posterior(self.written.get(m, m)) for m in self.stated_models])[self.model_codes]
 
     def merge(self, parts: Iterator[Part], out: Path) -> Json:
-        found, limits, floor = self.joined(parts), self.limits, self.floor.copy()
-        pool, rows, endless = self._pool(found)
-        floor[self.queue], floor[endless] = found["floor"], 0.0
-        times, high, budget, capacities = limits.bounds(floor)
-        committed = float(limits.burn @ (times - limits.tested))
-        cost, left = np.full(self.points, np.nan), np.full(self.points, np.nan)
-        binds, team_prices = np.full(self.points, _UNPLANNED, np.int8), np.zeros(len(limits.teams))
-
-        def problem_of(pool: Pool, rows: Ints) -> Problem:
-            return Problem(
-                pool, limits.burn[rows], times[rows], high[rows], limits.team[rows], capacities, budget
-            )
-
-        problem, falling, summary = problem_of(pool, rows), rows[:0], _NO_PLAN
-        if len(rows) and (unbounded := problem.unbounded).any():
-            falling, rows = rows[unbounded], rows[~unbounded]
-            cost[falling] = pool[unbounded].costs(np.full(len(falling), np.inf))
-            problem = problem_of(pool[~unbounded], rows)
-        if len(rows):
-            plan = problem.solve()
-            costs = plan.root.costs if problem.pool.convex == len(rows) else problem.pool.costs(plan.times)
-            times[rows], cost[rows], left[rows] = plan.times, costs, problem.pool.faults(plan.times)[0]
-            binds[rows] = self._binds(problem, plan, rows, floor)
-            team_prices = np.maximum(plan.root.team_prices - plan.root.price, 0)
-            summary = self._totals(problem, plan, costs, committed)
-        used = np.bincount(limits.team, limits.burn * (times - limits.tested), len(limits.teams))
-        times[falling] = np.inf
-
-        columns: Json = {
-            "time": times,
-            "cost": cost,
-            "extra_time": times - limits.tested,
-            "faults_left": left,
-        }
-        columns |= self.dates(np.where(binds != _UNPLANNED, times, np.nan))
-        columns["binds"] = pyarrow.array(_BINDS).take(binds)
-        if any(limits.teams):
-            columns["team"] = pyarrow.array(limits.teams).take(limits.team)
-        columns |= self.labels(found, "It gets no testing beyond its min_time.", endless, falling)
-        teams = zip(limits.teams, limits.capacities, used, team_prices, strict=True)
-        counts = zip(_BINDS, np.bincount(binds).tolist(), strict=False)
-        return summary | {
-            "budget": limits.budget,
-            "budget_used": used.sum(),
-            "level": self.request.level,
-            "binds": {name: count for name, count in counts if name and count},
-            "teams": {
-                name: {"capacity": size, "used": its, "shadow_price": price}
-                for name, size, its, price in teams
-                if name
-            },
-            **self.finish(columns, out),
-        }
+        found, request = self.joined(parts), self.request
+        portfolio, endless = self.portfolio(found)
+        solution = mean = portfolio.solve()
+        summary, chances = results.NO_PLAN, np.full(self.points, np.nan)
+        if mean.plan:
+            outlook, worst = self._outlook(found, portfolio, mean.times), None
+            if request.worst:
+                solution, worst = portfolio.least_worst(mean, outlook, request.worst)
+            centred = np.full(self.points, not self._planned_on)
+            costs = solution.spread(solution.costs[solution.rows])
+            # With resamples, the interval is that of the fitted curves' expected cost, without the counts' scatter.
+            by_chance = self._from_posteriors | (not request.resamples or not len(self.queue))
+            _, totals, chances = outlook.of_plan(solution.times, costs, centred, by_chance)
+            summary, warnings = results.totals(portfolio, solution, totals, request.level, worst, mean.total)
+            self.warnings = self.warnings + warnings
+        if (self.fitted & ~self._from_posteriors)[mean.rows].any():
+            self.warnings = [*self.warnings, results.TRUSTING]
+        columns = results.columns(self, portfolio, solution, mean.problem.pool, chances, found)
+        columns |= self.labels(found, "It gets no testing beyond its min_time.", endless, solution.falling)
+        summary = (
+            summary | results.limits(portfolio, solution) | {"level": request.level, "worst": request.worst}
+        )
+        summary["start"] = self.calendar.days(np.zeros(1))[0].as_py()
+        if self.previous:
+            more, summary["changes"] = self.previous.compared(self, solution, columns, summary)
+            columns |= more
+        return summary | self.finish(columns, out)

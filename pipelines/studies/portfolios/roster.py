@@ -12,12 +12,13 @@ import pyarrow
 from pyarrow import compute
 
 from relgrid.engine.data import DataSource, read_failures, read_groups, read_table
+from relgrid.engine.data.cells.dates import is_date, parse_dates
 from relgrid.engine.data.cells.names import is_summary
-from relgrid.engine.data.cells.numerals import Numbers
-from relgrid.engine.data.failures import Failures
+from relgrid.engine.data.cells.numerals import Numbers, is_number
+from relgrid.engine.data.failures import Failures, sets_in
 from relgrid.engine.data.formats.table import Table
-from relgrid.engine.errors import InputError
-from relgrid.engine.parameters import Parameter
+from relgrid.engine.errors import InputError, unknown
+from relgrid.engine.parameters import REAL, Parameter
 from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Floats, Ints, Mask, as_numbers, within
 
@@ -25,7 +26,10 @@ from ..points import column_name, encoding_warnings, misspellings, parameter_col
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 TEXTS = ("project", "team", "model", "data", "sheet", "where")
-_MEANT = {"deadline": "max_time", "earliest": "min_time", "floor": "min_reliability", "file": "data"}
+DATES = {"deadline": "max_time", "earliest": "min_time"}
+"""The columns of dates, and the times that they set. Those may hold the dates themselves."""
+_NAMED = 3  # projects that a message lists
+_MEANT = DATES | {"floor": "min_reliability", "file": "data", "goal": "max_failures", "testers": "burn"}
 
 
 class _Frame:
@@ -75,7 +79,7 @@ def distinct_cells(table: Sheet | None, name: str) -> list[str]:
 class Roster:
     names: pyarrow.StringArray
     table: Table | _Frame | None = None
-    """None where the projects are groups of failure data."""
+    """Where the projects are groups of failure data, it has the details of the first ones, or is None."""
     places: dict[str, int] = field(default_factory=dict)
     """The table's column for each name that is known."""
     data: dict[int, Failures | InputError] = field(default_factory=dict)
@@ -91,9 +95,27 @@ class Roster:
         if self.table is None or name not in self.places:
             return pyarrow.repeat("", len(self))
         cells = self.table.text(self.places[name])
-        return compute.utf8_trim_whitespace(
-            pyarrow.array(cells, pyarrow.string()) if isinstance(cells, list) else cells
-        )
+        if isinstance(cells, list):
+            cells = pyarrow.array(cells, pyarrow.string())
+        if (more := len(self) - len(cells)) > 0:
+            cells = pyarrow.concat_arrays([cells, pyarrow.repeat("", more)])
+        return compute.utf8_trim_whitespace(cells)
+
+    def listed(self, rows: Ints) -> str:
+        """The first few names, for a message."""
+        more = f" and {len(rows) - _NAMED:,} more" if len(rows) > _NAMED else ""
+        return ", ".join(f"'{self.name(row)}'" for row in rows[:_NAMED]) + more
+
+    def dates(self, name: str, day_first: bool | None, fallback: float) -> Floats:
+        """In seconds from 1970."""
+        if (table := self.table) is None or name not in self.places:
+            return np.array(fallback)
+        (words, codes), place = self.words(name), self.places[name]
+        found = parse_dates(words, day_first, lambda k: table.cite(place, int(np.argmax(codes == k))))
+        for k in np.flatnonzero(~found.valid & (np.array(words) != "")):
+            cell = table.cite(place, int(np.argmax(codes == k)))
+            raise InputError(f"{cell}, but the column holds dates: give one such as 2025-01-31.")
+        return np.where(found.valid, found.stamps / 1e6, fallback)[codes]
 
     def words(self, name: str) -> tuple[list[str], Ints]:
         """A column's distinct texts, and each row's place among them."""
@@ -114,6 +136,8 @@ class Roster:
             else:
                 read = self.table.numbers(self.places[name])
                 numbers, blank = read.values, read.blank
+                if more := len(self) - len(numbers):
+                    numbers, blank = np.append(numbers, [np.nan] * more), np.append(blank, [True] * more)
             if (wrong := ~(within(parameter, numbers) | blank) & rows).any():
                 cell = self.table.cite(self.places[name], int(np.argmax(wrong)))
                 raise InputError(f"{cell}, but it must be {parameter.domain.text} ({parameter.meaning}).")
@@ -167,9 +191,27 @@ def _ends_in_total(roster: Roster, table: Table) -> bool:
     return any(map(table.ends_in_sum, roster.places.values()))
 
 
-def _of_table(table: Table | _Frame, known: Sequence[Parameter]) -> tuple[Roster, list[str]]:
-    texts = [Parameter(name, "", "", known[0].domain) for name in TEXTS]
-    roster = Roster(None, table, parameter_columns(table, [*texts, *known]))
+def _holds_dates(table: Sheet, place: int) -> bool:
+    for limit in (1000, None):
+        if first := next(filter(None, (str(cell).strip() for cell in table.text(place, limit))), ""):
+            return is_date(first) and not is_number(first)
+    return False
+
+
+def _place_dates(table: Sheet, places: dict[str, int]) -> None:
+    named = parameter_columns(table, [Parameter(name, "", "", REAL) for name in DATES])
+    for name, time in DATES.items():
+        if name in named and _holds_dates(table, named[name]):
+            places[name] = named[name]
+        elif time in places and _holds_dates(table, places[time]):
+            places[name] = places.pop(time)
+
+
+def _of_table(table: Sheet, known: Sequence[Parameter], with_dates: bool) -> tuple[Roster, list[str]]:
+    texts = [Parameter(name, "", "", REAL) for name in TEXTS]
+    roster = Roster(pyarrow.array([]), table, parameter_columns(table, [*texts, *known]))
+    if with_dates:
+        _place_dates(table, roster.places)
     if "project" not in roster.places:
         raise InputError(
             f"{table.source} has no column `project`. Give a row per project, or split an export with --by COLUMN."
@@ -201,7 +243,9 @@ def _of_table(table: Table | _Frame, known: Sequence[Parameter]) -> tuple[Roster
 
 
 def open_table(source: DataSource, reading: Mapping[str, object]) -> Table | _Frame | None:
-    """The table of projects, or None for a workbook with a sheet for each."""
+    """The table of projects, or None for a workbook with a sheet for each, and for histories by name."""
+    if isinstance(source, Mapping) and sets_in(source):
+        return None
     if not isinstance(source, str | PathLike):
         return _Frame(source)
     in_sheets = Path(source).suffix.lower() in _WORKBOOKS
@@ -215,16 +259,45 @@ def open_table(source: DataSource, reading: Mapping[str, object]) -> Table | _Fr
     return None if in_sheets and "project" not in map(column_name, table.names) else table
 
 
+def open_details(source: DataSource, table: Sheet | None, reading: Mapping[str, object]) -> Sheet:
+    if table is not None:
+        raise InputError(
+            "--details adds to an export that is split with --by COLUMN. A table holds its own details."
+        )
+    options: Json = {name: reading.get(name) for name in ("encoding", "decimal")}
+    return read_table(source, **options) if isinstance(source, str | PathLike) else _Frame(source)
+
+
 def read_roster(
     source: DataSource,
-    table: Table | _Frame | None,
+    table: Sheet | None,
+    details: Sheet | None,
     by: str | None,
     reading: Mapping[str, object],
     known: Sequence[Parameter],
+    with_dates: bool,
 ) -> tuple[Roster, list[str]]:
     """The roster, and warnings about its columns."""
     if table is not None:
-        return _of_table(table, known)
+        return _of_table(table, known, with_dates)
     options: Json = dict(reading)
-    groups = read_groups(source, by, **options)
-    return Roster(pyarrow.array(list(groups), pyarrow.string()), data=dict(enumerate(groups.values()))), []
+    groups: Json = (
+        dict(source)
+        if isinstance(source, Mapping) and sets_in(source)
+        else read_groups(source, by, **options)
+    )
+    roster, warnings = Roster(pyarrow.array([])), list[str]()
+    if details is not None:
+        roster, warnings = _of_table(details, known, with_dates)
+        for name in roster.places.keys() & {"data", "sheet", "where"}:
+            raise InputError(
+                f"{details.source} has a column `{name}`, but the failures are given already. Remove it."
+            )
+    names = list(dict.fromkeys([*roster.names.to_pylist(), *groups]))
+    for name in (name for name in names if name not in groups):
+        raise unknown("project", name, groups, " in the details")
+    roster.names, roster.data = (
+        pyarrow.array(names, pyarrow.string()),
+        dict(enumerate(map(groups.__getitem__, names))),
+    )
+    return roster, warnings

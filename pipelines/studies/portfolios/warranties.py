@@ -10,13 +10,13 @@ from relgrid.engine.batches.evaluation import evaluate
 from relgrid.engine.catalogue import warranty
 from relgrid.engine.catalogue.questions import RELEASED_AT
 from relgrid.engine.costs.cost import Cost, FreePeriod
+from relgrid.engine.portfolio.estimates import rows_of
 from relgrid.engine.results.answer import Json
 
 from ...execution.job import Task
 from ...storage.parts import Part
 from ...storage.workspace import Chunk
 from .growth import Fitting, GrowthJob
-from .job import rows_of
 
 _OUTPUTS = FreePeriod._fields[:-1]
 

@@ -1,0 +1,218 @@
+"""The plan of least cost that the testers can keep, with a lower bound.
+
+Projects that share testers take turns, so a deadline limits those before it too. Two linear programs over the lower
+hulls of the costs deal with that. The first only asks that each crew's work fits before each of its deadlines; its
+prices give the bound. Its lengths suggest orders, and the second finds the best lengths for an order.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, sparse
+
+from ..values import Floats, Ints, Mask
+from .rota import Rota, Staff
+from .search import Plan, Problem
+
+_LADDER = np.append(0.0, np.geomspace(1e-3, 1e3, 13))  # times the typical price
+_MOST_ROUNDS, _MOST_ORDERS = 8, 24
+_WORK = 4000  # projects, summed over the rounds or over the orders
+_CLOSE = 1e-5  # of the cost
+
+
+class Schedule(NamedTuple):
+    plan: Plan
+    starts: Floats
+    """Of all the staff's projects."""
+    short: Mask
+    """The plan's projects that would get more time from more testers."""
+
+
+class _Rows(NamedTuple):
+    """The constraints lengths·x + others·y ≤ limits, where y lies between 0 and `most`."""
+
+    lengths: sparse.csr_array
+    others: sparse.csr_array
+    limits: Floats
+    most: Floats
+
+
+class _Solved(NamedTuple):
+    lengths: Floats
+    cost: float
+    """Under the hulls."""
+    prices: Floats
+    """Of the budget, of each team, and of the further rows."""
+    own_prices: Floats
+    """What a unit of its length costs each project."""
+    bound: float
+
+
+def _matrix(values: Floats | float, rows: Ints, columns: Ints, shape: tuple[int, int]) -> sparse.csr_array:
+    return sparse.csr_array((np.broadcast_to(values, len(rows)).astype(float), (rows, columns)), shape)
+
+
+@dataclass
+class _Search:
+    problem: Problem
+    staff: Staff
+    rows: Ints
+    """The places of the problem's projects among the staff's."""
+
+    def __post_init__(self) -> None:
+        problem, limited = self.problem, self.staff.queues[self.rows]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            most = np.minimum(problem.capacities[problem.team], problem.budget) / problem.burn
+        self.high = np.fmin(problem.high, problem.low + most)
+        self.points = [(problem.low, problem.pool.costs(problem.low))]
+        for price in problem.typical_price * _LADDER:
+            self.points.append(problem.pool.respond(price * problem.burn, problem.low, self.high))
+        self.unit = float(self.lengths(np.max([times for times, _ in self.points], axis=0)).max())
+        self.rounds = int(np.clip(_WORK // len(limited), 2, _MOST_ROUNDS))
+
+    def lengths(self, times: Floats) -> Floats:
+        found = self.staff.least.copy()
+        found[self.rows] += times - self.problem.low
+        return found
+
+    def times(self, lengths: Floats) -> Floats:
+        return self.problem.low + (lengths - self.staff.least)[self.rows]
+
+    @cached_property
+    def _shared(self) -> tuple[sparse.csr_array, Floats]:
+        """The rows of the budget and of the teams. One without a limit is empty."""
+        problem, room = self.problem, np.append(self.problem.budget, self.problem.capacities)
+        places = np.append(0 * problem.team, 1 + problem.team)
+        burn = np.tile(problem.burn, 2) * np.isfinite(room)[places]
+        found = _matrix(burn, places, np.tile(self.rows, 2), (len(room), len(self.staff.least)))
+        return found, np.where(np.isinf(room), 0.0, room) + found @ self.staff.least
+
+    def by_deadlines(self) -> _Rows:
+        """A row for each deadline of each crew. What is left of the time up to it is carried to the next."""
+        staff, own = self.staff, np.flatnonzero(self.staff.queues & np.isfinite(self.staff.due))
+        pairs, places = np.unique([staff.crew[own], staff.due[own]], axis=1, return_inverse=True)
+        whole, each = staff.sizes[pairs[0].astype(int)] * pairs[1], np.arange(pairs.shape[1])
+        later = each[1:][np.diff(pairs[0]) == 0]
+        carried = sparse.eye_array(len(each)).tocsr() - _matrix(1, later, later - 1, (len(each),) * 2)
+        lengths = _matrix(staff.burn[own], places.ravel(), own, (len(each), len(staff.due)))
+        return _Rows(lengths, carried, carried @ whole, whole)
+
+    def in_turn(self, order: Ints, rota: Rota) -> _Rows:
+        """The others are the starts. A project that is not in the order has no length."""
+        staff, (before, after), count = self.staff, rota.handovers.T, len(self.staff.due)
+        due, absent = order[np.isfinite(staff.due[order])], np.setdiff1d(np.flatnonzero(staff.queues), order)
+        owners = np.concatenate([before, due, absent])
+        lengths = _matrix(1, np.arange(len(owners)), owners, (len(owners), count))
+        starts = lengths - _matrix(1, np.arange(len(after)), after, lengths.shape)
+        limits = np.concatenate([np.zeros(len(before)), staff.due[due], np.zeros(len(absent))])
+        return _Rows(lengths, starts, limits, np.full(count, count * self.unit))
+
+    def _segments(self) -> tuple[Ints, Floats, Floats]:
+        """Owners, widths and slopes. Every point answers a price, so they lie on the lower hull."""
+        times, costs = np.transpose(self.points, (1, 2, 0))
+        order = np.argsort(times, axis=1)
+        widths, rises = (np.diff(np.take_along_axis(each, order, 1)) for each in (times, costs))
+        kept = (widths > 1e-9 * self.unit) & (rises < 0)
+        return self.rows[np.nonzero(kept)[0]], widths[kept], rises[kept] / widths[kept]
+
+    def solve(self, rows: _Rows) -> _Solved | None:
+        """None where the least lengths do not fit. The columns are the lengths, the others and the segments."""
+        problem, least, (owners, widths, slopes) = self.problem, self.staff.least, self._segments()
+        shared, room = self._shared
+        count, others, limits = len(least), len(rows.most), np.append(room, rows.limits)
+        upper = sparse.block_array([[shared, None], [rows.lengths, rows.others]], format="csr")
+        upper.resize(len(limits), count + others + len(owners))
+        parts = _matrix(1, owners, count + others + np.arange(len(owners)), (count, upper.shape[1]))
+        greatest = np.concatenate([np.full(count, np.inf), rows.most, widths]) / self.unit
+        found = optimize.linprog(
+            np.append(np.zeros(count + others), slopes / problem.typical_price),
+            upper,
+            limits / self.unit,
+            sparse.eye_array(*parts.shape) - parts,
+            least / self.unit,
+            np.column_stack([np.zeros(len(greatest)), greatest]),
+        )
+        if not found.success:
+            return None
+        prices = np.maximum(-found.ineqlin.marginals, 0) * problem.typical_price
+        own, reduced, _ = np.split(prices @ upper, [count, count + others])
+        times, costs = problem.pool.respond(own[self.rows], problem.low, self.high)
+        self._answered = times, costs
+        bound = costs.sum() + own @ self.lengths(times) + np.minimum(reduced, 0) @ rows.most - prices @ limits
+        cost = self.points[0][1].sum() + found.fun * self.unit * problem.typical_price
+        return _Solved(np.maximum(found.x[:count] * self.unit, least), cost, prices, own, float(bound))
+
+    def refined(self, rows: _Rows) -> Iterator[_Solved]:
+        """Each round adds the points that answer its prices."""
+        for _ in range(self.rounds):
+            if (found := self.solve(rows)) is None:
+                return
+            yield found
+            if found.cost - found.bound < 0.1 * _CLOSE * found.cost:
+                return
+            self.points.append(self._answered)
+
+    def orders(self, lengths: Floats, must_do: Ints) -> Iterator[tuple[Ints, Rota]]:
+        """The first two keep the least lengths' order, so that one of them fits."""
+        staff, random = self.staff, np.random.default_rng(0)
+        order = staff.by_urgency(lengths, lengths * staff.burn)
+        yield must_do, staff.rota(must_do, staff.least)
+        yield order, staff.rota(order, staff.least)
+        yield order, staff.rota(order, lengths)
+        widest = staff.by_urgency(lengths, staff.burn + lengths / self.unit)
+        yield widest, staff.rota(widest, lengths)
+        while True:
+            guess = np.maximum(lengths * random.uniform(0.6, 1.2, len(lengths)), staff.least)
+            order = order[np.argsort((staff.due - guess * random.random(len(guess)))[order], kind="stable")]
+            yield order, staff.rota(order, guess)
+
+    def kept(self, found: _Solved, rota: Rota) -> tuple[Floats, Floats]:
+        """Starts and times that keep every limit exactly, with no part of a leap that costs more than none."""
+        problem, staff = self.problem, self.staff
+        times = np.minimum(self.times(found.lengths), problem.high)
+        used = np.append(problem.used(times).sum(), problem.used(times))
+        room = np.append(problem.budget, problem.capacities)
+        scale = np.min(room[used > room] / used[used > room], initial=1.0)
+        times = problem.pool.respond(0 * times, problem.low, problem.low + scale * (times - problem.low))[0]
+        starts, lengths = rota.with_lengths(self.lengths(times), staff.due, staff.least)
+        return starts, self.times(lengths)
+
+
+def scheduled(problem: Problem, plan: Plan, staff: Staff, rows: Ints, must_do: Ints) -> Schedule:
+    """`plan` is the best one if nobody had to wait, and `must_do` is what the staff gives."""
+    lengths, worth = staff.least.copy(), np.zeros(len(staff.least))
+    lengths[rows] += plan.times - problem.low
+    with np.errstate(divide="ignore", invalid="ignore"):
+        worth[rows] = (problem.pool.costs(problem.low) - problem.pool.costs(plan.times)) / lengths[rows]
+        worth = np.nan_to_num(worth / staff.burn)
+    for weights in (worth, lengths * staff.burn):
+        starts = staff.rota(staff.by_urgency(lengths, weights), lengths).starts
+        if not staff.overruns(starts, lengths).any():
+            return Schedule(plan, starts, np.zeros(len(rows), bool))
+
+    search = _Search(problem, staff, rows)
+    relaxed = max(search.refined(search.by_deadlines()), key=lambda found: found.bound)
+    tried = []
+    for order, rota in itertools.islice(
+        search.orders(relaxed.lengths, must_do), int(np.clip(_WORK // len(rows), 4, _MOST_ORDERS))
+    ):
+        if found := search.solve(search.in_turn(order, rota)):
+            tried.append((problem.pool.costs(search.kept(found, rota)[1]).sum(), order, rota, found))
+            if tried[-1][0] - relaxed.cost < _CLOSE * relaxed.cost:
+                break
+    _, order, rota, first = min(tried, key=lambda each: each[0])
+    found = min(
+        [first, *search.refined(search.in_turn(order, rota))],
+        key=lambda each: problem.pool.costs(search.kept(each, rota)[1]).sum(),
+    )
+    (starts, times), (price, *teams) = search.kept(found, rota), found.prices[: 1 + len(problem.capacities)]
+    root = plan.root._replace(price=price, team_prices=price + np.array(teams))
+    waits = (
+        found.own_prices[rows] > problem.burn * root.team_prices[problem.team] + 1e-6 * problem.typical_price
+    )
+    bound = max(plan.lower_bound, relaxed.bound - problem.pool.error)
+    return Schedule(Plan(times, bound, root), starts, waits)

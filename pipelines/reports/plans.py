@@ -1,0 +1,140 @@
+"""A portfolio's page: what its sections say, and its table of all projects."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from relgrid.engine.results.answer import Json, Table, about, first_of, printable
+
+from ..runs import plans
+from ..runs.results import Run
+from .portfolios import BINDS, CHOSEN
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_LISTED = 10
+_MOST_ROWS, _INSTEAD = 50_000, 500  # of the table of all projects
+_LEADING = (
+    "project",
+    "team",
+    "extra_time",
+    "start_date",
+    "date",
+    "saving",
+    "cost",
+    "failures",
+    "chance",
+    "risk",
+)
+_LABELS = {
+    "extra_time": "further testing",
+    "date": "release",
+    "failures": "field failures",
+    "failures_now": "field failures if released now",
+    "binds": "limit",
+}
+
+
+class Section(NamedTuple):
+    heading: str
+    text: str = ""
+    plots: Sequence[str] = ()
+    """By name. Those that the result lacks are passed over."""
+    tables: Sequence[Table] = ()
+
+
+def _label(name: str) -> str:
+    return _LABELS.get(name, name.replace("_", " "))
+
+
+def _tables(title: str, rows: DataFrame, columns: Sequence[str]) -> list[Table]:
+    shown = rows[:_LISTED][[name for name in columns if name in rows]]
+    records = plans.rounded(shown.astype(object).where(shown.notna(), None).to_dict("records"))
+    return first_of(title, [{_label(name): x for name, x in row.items()} for row in records], len(rows))
+
+
+def _who(run: Run, plan: DataFrame) -> Section:
+    tested = plan[(plan["extra_time"] > 0) & (plan["extra_time"] < math.inf)]
+    tested = tested.sort_values("extra_time", ascending=False, kind="stable")
+    text = "A project is tested for as long as that saves more in the field than it costs"
+    if price := run["shadow_price"]:
+        text += f", by at least {plans.amount(price)} for each unit of the budget"
+    text += "."
+    if "saving" in plan and (saving := plan["saving"].sum()) > 0:
+        text += f" In all, that saves {about(float(saving))} over releasing everything now."
+    columns = ("project", "extra_time", "saving", "failures_now", "failures", "binds")
+    tables = _tables("The longest tests", tested.assign(binds=tested["binds"].map(BINDS)), columns)
+    return Section("Who gets the time, and why", text, ("allocation", "spread"), tables)
+
+
+def _risks(run: Run, plan: DataFrame) -> Section:
+    said, tables = [], []
+    if "risk" in plan:
+        risky = plan[plan["risk"] != ""].sort_values(
+            "failures" if "failures" in plan else "cost", ascending=False
+        )
+        if len(flat := risky[risky["risk"].str.contains("no-growth")]):
+            said.append(
+                f"For {len(flat):,} of the projects, the data cannot show that testing lowers the failure rate. They "
+                f"bring {flat['failures'].sum() / (plan['failures'].sum() or 1):.0%} of the field failures expected."
+            )
+        if unlikely := risky["risk"].str.contains("goal").sum():
+            said.append(f"{unlikely:,} may well miss a floor or a goal.")
+        tables = _tables("The greatest risks", risky, ("project", "risk", "failures", "chance", "extra_time"))
+    if count := run["projects"] - run["statuses"].get("ok", 0):
+        said.append(f"{count:,} could not be planned, so the total lacks their cost.")
+    text = " ".join(said) or "No project is flagged. The plan is as good as its projects' curves."
+    return Section("Risks", text, (), tables + plans.left_out_tables(run.to_dict()))
+
+
+def _more_budget(summary: Json) -> Section:
+    if summary.get("worst"):
+        text = (
+            f"One more unit would take about {plans.amount(summary['shadow_price'])} off the worst outcomes."
+        )
+    elif summary["shadow_price"]:
+        text = f"One more unit would save {plans.amount(summary['shadow_price'])}, and each further one less."
+    else:
+        text = f"Nothing: the plan uses {about(summary['budget_used'])}, and has no use for more."
+    if waiting := summary["binds"].get("testers"):
+        text += f" {waiting:,} of the projects would gain from more testers or later deadlines."
+    rows = [{_label(name): value for name, value in row.items()} for row in summary.get("more_budget", [])]
+    tables = first_of("", plans.rounded(rows), len(rows))
+    return Section("What more budget would buy", text, ("budget",), tables)
+
+
+def sections(run: Run, plan: DataFrame) -> Iterator[Section]:
+    summary = run.to_dict()
+    if run["decision"] != "release" or run["total_cost"] is None:
+        yield Section("", "", ("allocation", "spread"), plans.left_out_tables(summary))
+        return
+    yield _who(run, plan)
+    yield _risks(run, plan)
+    yield _more_budget(summary)
+    if "changes" in summary:
+        yield Section("What has changed", plans.changes(summary), (), plans.changes_tables(summary))
+    yield Section("Timeline", "", ("timeline", "load"))
+    yield Section("In numbers", "", (), plans.totals_tables(summary))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return plans.significant(value) if math.isfinite(value) else None
+    return printable(value) or None if isinstance(value, str) else None
+
+
+def grid(run: Run, plan: DataFrame) -> tuple[str, str]:
+    """The table's heading, and its content as JSON that is safe within a script element."""
+    heading, (chosen, _) = "Every project", CHOSEN[run["decision"]]
+    plan = plan.sort_values(chosen, ascending=False, kind="stable")
+    if len(plan) > _MOST_ROWS:
+        heading, plan = f"The first {_INSTEAD:,} projects; plan.csv has all {len(plan):,}", plan[:_INSTEAD]
+    names = sorted(plan, key=lambda name: _LEADING.index(name) if name in _LEADING else 99 + (name == "note"))
+    columns = {_label(name): list(map(_cell, plan[name].tolist())) for name in names}
+    columns = {name: cells for name, cells in columns.items() if any(cell is not None for cell in cells)}
+    content = {"names": list(columns), "columns": list(columns.values())}
+    return heading, json.dumps(content, ensure_ascii=False, separators=(",", ":")).replace("<", r"\u003c")

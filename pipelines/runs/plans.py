@@ -1,0 +1,169 @@
+"""How a portfolio's summary reads. One that an earlier release stored lacks some keys."""
+
+import math
+
+from relgrid.engine.results.answer import Json, Table, about, first_of, printable
+
+_NAMED = 3  # projects in the opening sentence
+_COLUMNS = (
+    "project",
+    "team",
+    "extra_time",
+    "start_date",
+    "date",
+    "saving",
+    "cost",
+    "chance",
+    "binds",
+    "risk",
+)
+
+
+def amount(value: float) -> str:
+    """Plans rest on forecasts, so three digits say enough."""
+    return about(float(f"{value:.3g}"))
+
+
+def significant(value: float) -> float:
+    """For a table: four digits, or all those before the point."""
+    return round(value, 0) if abs(value) >= 1000 else float(f"{value:.4g}")
+
+
+def _planned(summary: Json) -> str:
+    count, whole = summary["statuses"].get("ok", 0), summary["projects"]
+    return (
+        f"{count:,} of {whole:,} projects"
+        if count < whole
+        else f"{whole:,} project{'s' if whole > 1 else ''}"
+    )
+
+
+def _why_none(binds: Json) -> str:
+    if binds.keys() & {"budget", "team", "testers"}:
+        return "the limits leave no room to test"
+    return "no deadline leaves time to test" if "deadline" in binds else "more testing would not pay"
+
+
+def decision(summary: Json) -> str:
+    """What to do, in a sentence."""
+    if summary.get("most_tested") is None or summary["total_cost"] is None:
+        return ""
+    if not (count := summary["projects_tested"]):
+        return f"Release every planned project now: {_why_none(summary['binds'])}."
+    first, *others = (
+        f"{printable(row['project'])} for {amount(row['extra_time'])}" for row in summary["most_tested"]
+    )
+    named = [f"{first} more {printable(summary['unit'] or 'time units')}", *others]
+    named = named if count <= _NAMED + 1 else [*named[:_NAMED], f"{count - _NAMED:,} others for no longer"]
+    rest = summary["statuses"].get("ok", 0) - count
+    release = (
+        f"; release the remaining {rest:,} now"
+        if rest > 1
+        else "; release the remaining one now"
+        if rest > 0
+        else ""
+    )
+    return f"Test {', '.join(named[:-1])}{' and ' if others else ''}{named[-1]}{release}."
+
+
+def cost(summary: Json) -> str:
+    if summary["decision"] != "release":
+        noun = "cost to the maker" if summary["decision"] == "warranty" else "effort"
+        total = about(summary["total_cost"])
+        return f"The best {summary['decision']} for {_planned(summary)} has a total {noun} of {total}."
+    if summary["total_cost"] is None:
+        return "No project could be planned."
+    interval, gap = summary["total_cost_interval"], summary["gap"]
+    spread = "" if interval[0] is None else f" ({summary['level'] * 100:g}% interval {about(interval)})"
+    proof = (
+        "is optimal" if gap < 1e-9 else f"is within {max(math.ceil(1e5 * gap), 1) / 1000:g}% of the optimum"
+    )
+    opening = f"The plan for {_planned(summary)} costs {about(summary['total_cost'])}{spread}"
+    if share := summary.get("worst"):
+        usual = summary["usual_plan"]
+        return (
+            f"{opening}. The worst {100 * share:g}% of outcomes average {about(summary['worst_cost'])}, which {proof}. "
+            f"For the cheapest plan, these are {about(usual['total_cost'])} and {about(usual['worst_cost'])}."
+        )
+    worth = f"One more unit of budget would save {amount(summary['shadow_price'])}."
+    return f"{opening}, and {proof}. {worth if summary['shadow_price'] else 'The budget does not bind.'}"
+
+
+def changes(summary: Json) -> str:
+    if not (found := summary.get("changes")):
+        return ""
+    counts = [f"{found[key]:,} {word}" for key, word in (("new", "new"), ("gone", "gone")) if found[key]]
+    said = f"Since the earlier plan, {found['changed']:,} of the projects have changed"
+    said += f" ({', '.join(counts)})" if counts else ""
+    if None not in found["total_cost"]:
+        said += f", and the cost went from {about(found['total_cost'])}"
+    return f"{said}."
+
+
+def headline(summary: Json) -> str:
+    return " ".join(filter(None, [decision(summary), cost(summary), changes(summary)]))
+
+
+def rounded(rows: list[Json], columns: tuple[str, ...] = ()) -> list[Json]:
+    """Those of these columns that say anything; by default, all."""
+    kept = [
+        name
+        for name in columns or (rows[0] if rows else ())
+        if any(row.get(name) not in (None, "") for row in rows)
+    ]
+    return [
+        {
+            name: (round(x, 2) if name == "chance" else significant(x))
+            if isinstance(x := row[name], float)
+            else x
+            for name in kept
+        }
+        for row in rows
+    ]
+
+
+def changes_tables(summary: Json) -> list[Table]:
+    if not (found := summary.get("changes")):
+        return []
+    inputs = [[name, *(value or "not given" for value in pair)] for name, pair in found["inputs"].items()]
+    return (
+        first_of("Changes in further testing, the largest first", rounded(found["largest"]), found["changed"])
+        + first_of("Gone", [{"project": name} for name in found["gone_projects"]], found["gone"])
+        + ([Table("Changed settings", ["setting", "was", "now"], inputs)] if inputs else [])
+    )
+
+
+def totals_tables(summary: Json) -> list[Table]:
+    found = []
+    if summary["decision"] == "release" and summary["total_cost"] is not None:
+        totals = {
+            name.replace("_", " "): summary[name] for name in ("budget_used", "total_cost", "lower_bound")
+        }
+        totals |= {
+            f"saving over the {name} split": split["saving"] for name, split in summary["splits"].items()
+        }
+        found.append(Table("", [], list(rounded([totals])[0].items())))
+    teams = [{"team": name, **team} for name, team in summary.get("teams", {}).items()]
+    return found + first_of("Teams", rounded(teams[:15]), len(teams))
+
+
+def left_out_tables(summary: Json) -> list[Table]:
+    return first_of(
+        "Left out", summary["left_out"][:15], summary["projects"] - summary["statuses"].get("ok", 0)
+    )
+
+
+def tables(summary: Json) -> list[Table]:
+    if summary.get("most_tested"):
+        plan = first_of(
+            "Further testing, the longest first",
+            rounded(summary["most_tested"], _COLUMNS),
+            summary["projects_tested"],
+        )
+    else:
+        plan = first_of(
+            "Plan",
+            rounded(summary["first_rows"], _COLUMNS if "most_tested" in summary else ()),
+            summary["projects"],
+        )
+    return plan + totals_tables(summary) + changes_tables(summary) + left_out_tables(summary)

@@ -1,0 +1,73 @@
+"""Tables as a workbook. Every text is written as a text, so none is run or turned into a number."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
+from pathlib import Path
+
+import pyarrow
+import xlsxwriter
+
+from relgrid.engine.errors import InputError
+
+from . import sheets
+
+_MOST_ROWS = 2**20 - 1
+_DATES = ("date", "start_date")
+_WIDTHS = {"project": 26, "group": 26, "note": 70, "why": 70}
+
+
+def _rows(tables: Iterable[pyarrow.Table]) -> Iterator[Sequence[object]]:
+    """The header first."""
+    for number, table in enumerate(tables):
+        if not number:
+            yield table.column_names
+        for batch in table.to_batches(2**14):
+            columns = (
+                (cell and date.fromisoformat(cell) for cell in column.to_pylist())
+                if name in _DATES and column.type == pyarrow.string()
+                else column.to_pylist()
+                for name, column in zip(table.column_names, batch.columns, strict=True)
+            )
+            yield from zip(*columns, strict=True)
+
+
+def _fill(book: xlsxwriter.Workbook, title: str, rows: Iterator[Sequence[object]]) -> int:
+    sheet, day, row = book.add_worksheet(title), book.add_format({"num_format": "yyyy-mm-dd"}), 0
+    header, bold = list(map(str, next(rows))), book.add_format({"bold": True})
+    for column, name in enumerate(header):
+        sheet.set_column(
+            column, column, _WIDTHS.get(name, max(len(name) + 4, 14) if title != "summary" else 40)
+        )
+        sheet.write_string(0, column, name, bold)
+    for row, cells in enumerate(rows, 1):
+        if row > _MOST_ROWS:
+            raise InputError(f"A workbook holds at most {_MOST_ROWS:,} rows. Export a .csv or .parquet file.")
+        for column, cell in enumerate(cells):
+            if isinstance(cell, date):
+                sheet.write_datetime(row, column, cell, day)
+            elif isinstance(cell, int | float) and math.isfinite(cell):
+                sheet.write_number(row, column, cell)
+            elif cell and cell == cell:
+                text = str(cell)
+                # The library would take this form for its own markup of rich text.
+                sheet.write_string(
+                    row, column, f"{text} " if text.startswith("<r>") and text.endswith("</r>") else text
+                )
+    sheet.freeze_panes(1, 1)
+    sheet.autofilter(0, 0, row, len(header) - 1)
+    return row
+
+
+def write(
+    tables: Iterable[pyarrow.Table], path: Path, title: str, summary: Iterable[Sequence[object]]
+) -> int:
+    """A sheet of the tables' rows, and one of pairs that sum them up. Returns the number of rows."""
+    with (
+        sheets.user_file(path) as target,
+        target.open("wb") as file,
+        xlsxwriter.Workbook(file, {"constant_memory": True}) as book,
+    ):
+        rows = _fill(book, title, _rows(tables))
+        _fill(book, "summary", iter([("item", "value"), *summary]))
+    return rows

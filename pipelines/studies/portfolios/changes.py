@@ -1,0 +1,154 @@
+"""What has changed since an earlier plan, and why."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from os import PathLike
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow
+from pyarrow import compute
+
+from relgrid.engine.errors import InputError
+from relgrid.engine.results.answer import Json, about, roughly
+from relgrid.engine.values import Floats
+
+from ...runs.results import Run, open_run
+from ...storage.files import mark_of
+from .solving import Solution
+
+if TYPE_CHECKING:
+    from .releases import Releases
+
+_SMALL = 0.05  # of a project's further testing
+_PART = 0.2  # of a change: a cause that explains less is not named
+_LISTED = 15
+_OWN_INPUTS = {"projects", "until", "previous", "details"}  # these are meant to differ
+
+
+@dataclass(frozen=True)
+class Previous:
+    run: Run
+    plan: pyarrow.Table
+    digest: str
+
+    @classmethod
+    def of(cls, folder: str | PathLike[str], unit: str | None) -> Previous:
+        run = open_run(folder)
+        if run.kind != "portfolio" or run["decision"] != "release":
+            raise InputError(f"{folder} holds no plan of releases, so there is nothing to compare with.")
+        if unit and run["unit"] and unit != run["unit"]:
+            raise InputError(
+                f"The plan in {folder} is in {run['unit']}, and this one in {unit}. Give --unit."
+            )
+        return cls(run, next(run._pieces()), str(mark_of(run._results).digest))
+
+    def _at_old_prices(self, job: Releases, solution: Solution) -> Floats:
+        """Each project's further testing if only it had changed, and not what the others ask for."""
+        if solution.plan is None:
+            return solution.times - job.limits.tested
+        problem, teams = solution.problem, self.run["teams"]
+        prices = np.array([teams.get(name, {}).get("shadow_price", 0.0) for name in job.limits.teams])
+        times = problem.respond(prices + (self.run["shadow_price"] or 0.0), problem.low, problem.high)[0]
+        return solution.spread(times) - job.limits.tested
+
+    def compared(self, job: Releases, solution: Solution, columns: Json, summary: Json) -> tuple[Json, Json]:
+        """More columns for the plan, and the summary's part."""
+        places = compute.index_in(job.roster.names, self.plan["project"].combine_chunks())
+        table, count = self.plan.take(places), job.points
+        old = {name: table[name].to_numpy(zero_copy_only=False) for name in table.column_names}
+        new = columns | {name: np.array(columns[name].to_pylist()) for name in ("status", "binds")}
+        with np.errstate(invalid="ignore"):
+            passed = np.fmax(job.limits.tested - (old["time"] - old["extra_time"]), 0.0)
+            used = np.clip(passed - np.nan_to_num(old.get("start", 0.0)), 0, old["extra_time"])
+            left = old["extra_time"] - used
+            change = new["extra_time"] - np.where(np.isnan(left), 0.0, left)
+            own = self._at_old_prices(job, solution) - left
+            moved = abs(change) > _SMALL * np.fmax(new["extra_time"], left) + 1e-9 * job.limits.tested
+        before, now = self.run["inputs"], job.context["inputs"]
+        inputs = {
+            name: [before.get(name), now.get(name)]
+            for name in {**before, **now}
+            if name not in _OWN_INPUTS and before.get(name) != now.get(name)
+        }
+        reasons = _Reasons(
+            old,
+            new,
+            passed,
+            job.unit or "time units",
+            [n for n in job.values if n in old and n in new],
+            [name for name in inputs if name in job.values or name in job.request.dates],
+        )
+        why = [""] * count
+        for row in np.flatnonzero(moved | (old["status"] != new["status"])).tolist():
+            why[row] = reasons.of(row, change[row], own[row])
+        changed = [row for row in np.argsort(-abs(np.nan_to_num(change)), kind="stable").tolist() if why[row]]
+        gone = self.plan["project"].filter(
+            compute.invert(compute.is_in(self.plan["project"], job.roster.names))
+        )
+        rows = [
+            {"project": job.roster.name(k), "was": left[k], "now": new["extra_time"][k], "why": why[k]}
+            for k in changed[:_LISTED]
+        ]
+        return {"previous": left, "change": change, "why": pyarrow.array(why, pyarrow.string())}, {
+            **{name: [self.run[name], summary[name]] for name in ("total_cost", "shadow_price")},
+            "inputs": inputs,
+            "changed": len(changed),
+            "new": places.null_count,
+            "gone": len(gone),
+            "gone_projects": gone[:_LISTED].to_pylist(),
+            "largest": rows,
+        }
+
+
+@dataclass(frozen=True)
+class _Reasons:
+    old: Json
+    new: Json
+    passed: Floats
+    unit: str
+    settings: list[str]
+    """Those that both plans have as columns."""
+    common: list[str]
+    """The settings for all projects that have changed."""
+
+    def _news(self, row: int) -> list[str]:
+        old, new = self.old, self.new
+        if "seen" not in old or "seen" not in new or math.isnan(old["rate"][row] + new["rate"][row]):
+            return []
+        came, passed, said = new["seen"][row] - old["seen"][row], float(self.passed[row]), []
+        if passed > 0 and came >= 0:
+            expected = roughly(passed * old["rate"][row])
+            said = [
+                f"it had {about(came)} failures in {about(passed)} {self.unit}, where about {expected} were expected"
+            ]
+        rates = roughly(old["rate"][row]), roughly(new["rate"][row])
+        return said + (
+            [f"its failure rate went from {rates[0]} to {rates[1]}"] if rates[0] != rates[1] else []
+        )
+
+    def _own(self, row: int) -> list[str]:
+        pairs = ((name, float(self.old[name][row]), float(self.new[name][row])) for name in self.settings)
+        said = [
+            f"its {name} went from {about(before)} to {about(now)}"
+            for name, before, now in pairs
+            if name != "tested" and about(before) != about(now)
+        ]
+        said = self._news(row) + said + [f"{name} has changed for all" for name in self.common]
+        return said or ["its own curve, costs or limits have changed"]
+
+    def of(self, row: int, change: float, own: float) -> str:
+        before, now = self.old["status"][row], self.new["status"][row]
+        if before is None:
+            return "It is new."
+        if before != now:
+            return f"Its status went from {before} to {now}."
+        said = self._own(row) if not own * np.sign(change) < _PART * abs(change) else []
+        if (change - own) * np.sign(change) > _PART * abs(change):
+            binds = self.new["binds"][row] if change < 0 else self.old["binds"][row]
+            limit = {"team": "its team's capacity", "testers": "the testers' time"}.get(binds, "the budget")
+            said.append(f"{limit} has become {'scarcer' if change < 0 else 'less scarce'}")
+        text = "; ".join(said)
+        return f"{text[0].upper()}{text[1:]}."

@@ -1,0 +1,158 @@
+"""What a plan of releases says: its columns, and its summary."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow
+
+from relgrid.engine.catalogue.questions import CONFIDENCE
+from relgrid.engine.data.failures import Failures
+from relgrid.engine.inference.draws import percentiles
+from relgrid.engine.portfolio.pool import Pool
+from relgrid.engine.portfolio.search import Problem
+from relgrid.engine.portfolio.worst import Worst
+from relgrid.engine.results.answer import Json
+from relgrid.engine.values import Floats, single
+
+from ...storage.parts import Part
+from .solving import BINDS, Portfolio, Solution
+
+if TYPE_CHECKING:
+    from .releases import Releases
+
+NO_PLAN: Json = dict.fromkeys(("total_cost", "lower_bound", "gap", "shadow_price")) | {
+    "total_cost_interval": (None, None),
+    "splits": {},
+    "curve": [],
+}
+TRUSTING = (
+    "The total's interval trusts the fitted curves, which real histories seldom follow. "
+    "With --model drifting it has held."
+)
+_MORE = (1.1, 1.5, 2.0)  # times the budget
+_MOST_SOLVED_AGAIN = 10**5  # projects
+_RISKS = ("", "no-growth", "goal", "no-growth, goal")
+
+
+def _splits(problem: Problem, total: float) -> Json:
+    faults, rates = problem.pool.faults(problem.low)
+    weights = {
+        "equal": np.ones(len(faults)),
+        "proportional": faults if np.isfinite(faults).all() else np.minimum(rates, 1e300),
+    }
+    found = {
+        name: problem.pool.costs(problem.split_by(each * (problem.burn > 0))).sum()
+        for name, each in weights.items()
+    }
+    return {name: {"total_cost": cost, "saving": max(cost - total, 0.0)} for name, cost in found.items()}
+
+
+def _with_more(problem: Problem, budget: float, total: float) -> Iterator[Json]:
+    for more in (budget * (factor - 1) for factor in _MORE):
+        if found := replace(problem, budget=problem.budget + more).relax(problem.low, problem.high):
+            cost = min(float(found.costs.sum()), total)
+            yield {"budget": budget + more, "total_cost": cost, "saving": total - cost}
+
+
+def totals(
+    portfolio: Portfolio,
+    solution: Solution,
+    outcomes: Floats,
+    level: float,
+    worst: Worst | None,
+    least: float,
+) -> tuple[Json, list[str]]:
+    """`least` is the total of the plan with the least mean cost."""
+    assert solution.plan is not None
+    total, limits, root = solution.total, portfolio.limits, solution.plan.root
+    low, high = percentiles(outcomes, level)
+    aim, bound = (worst.cost, worst.lower_bound) if worst else (total, min(solution.plan.lower_bound, total))
+    found: Json = NO_PLAN | {
+        "total_cost": total,
+        "lower_bound": bound,
+        "gap": (aim - bound) / aim if aim else 0.0,
+        "shadow_price": root.price,
+        "total_cost_interval": (min(low, total), max(high, total)),
+    }
+    if worst:
+        found |= {"worst_cost": worst.cost, "usual_plan": {"total_cost": least, "worst_cost": worst.before}}
+    elif not solution.waits.any():
+        committed = float(limits.burn @ (solution.room.low - limits.tested))
+        found["splits"] = _splits(solution.problem, total)
+        if (
+            root.price
+            and limits.budget
+            and not limits.is_staffed
+            and len(solution.rows) <= _MOST_SOLVED_AGAIN
+        ):
+            found["more_budget"] = list(_with_more(solution.problem, limits.budget, total))
+        found["curve"] = [
+            {"budget": committed + used, "total_cost": cost, "shadow_price": price}
+            for used, cost, price in solution.problem.curve(root).tolist()
+        ]
+    if total > high + (high - low) * 0.01 + 1e-9 * total:
+        return found, ["A few rare outcomes carry the total cost, so its interval was stretched to hold it."]
+    return found, []
+
+
+def limits(portfolio: Portfolio, solution: Solution) -> Json:
+    """How much of each was used, and what more would be worth."""
+    own, root = portfolio.limits, solution.plan and solution.plan.root
+    used = np.bincount(own.team, own.burn * (solution.times - own.tested), len(own.teams))
+    prices = np.maximum(root.team_prices - root.price, 0) if root else 0 * used
+    teams = {
+        name: {"capacity": own.capacities[k], "used": used[k], "shadow_price": prices[k]}
+        | ({"testers": own.testers[k]} if own.is_staffed and own.testers.ndim else {})
+        for k, name in enumerate(own.teams)
+        if name
+    }
+    shared = {} if own.testers.ndim else {"testers": own.testers}
+    return {"budget": own.budget, "budget_used": used.sum(), "teams": teams, **shared}
+
+
+def columns(
+    job: Releases, portfolio: Portfolio, solution: Solution, pool: Pool, chances: Floats, found: Part
+) -> Json:
+    """`pool` has the planned projects' mean costs. A column that could say nothing is left out."""
+    own, rows, spread = portfolio.limits, solution.rows, solution.spread
+    times, binds = solution.times.copy(), portfolio.binds(solution)
+    times[solution.falling] = np.inf
+    extra, tested, planned = times - own.tested, own.tested[rows], len(rows) > 0
+    table: Json = {"time": times, "cost": solution.costs, "extra_time": extra}
+    table["faults_left"] = spread(pool.faults(times[rows])[0] if planned else np.nan)
+    starts = np.where(extra > 0, solution.starts, 0.0)
+    if (job.is_dated or own.is_staffed) and not np.isnan(own.calendar.start):
+        table["date"] = own.calendar.days(np.where((binds > 0) | (extra > 0), starts + extra, np.nan))
+    else:
+        table |= job.dates(np.where(binds > 0, times, np.nan))
+    table["binds"] = pyarrow.array(BINDS).take(binds)
+    if any(own.teams):
+        table["team"] = pyarrow.array(own.teams).take(own.team)
+    if own.is_staffed:
+        begins = np.where(extra > 0, starts, np.nan)
+        table |= {"start": begins, "end": begins + extra}
+        table |= {"start_date": own.calendar.days(begins)} if "date" in table else {}
+    table["saving"] = spread(pool.costs(tested) if planned else np.nan) - solution.costs
+    if job.roster.data or "max_failures" in job.values:
+        warranty = np.broadcast_to(job.values["warranty"], len(times))[rows]
+        for name, release in (("failures", times[rows]), ("failures_now", tested)):
+            table[name] = spread(pool.expected(release, release + warranty) if planned else np.nan)
+    if job.roster.data:
+        table["rate"], table["seen"] = spread(pool.faults(tested)[1] if planned else np.nan), spread(np.nan)
+        for row, data in job.roster.data.items():
+            table["seen"][row] = data.faults if isinstance(data, Failures) else np.nan
+    if judged := not np.isnan(chances).all():
+        table["chance"] = chances
+    if job.roster.data or judged:
+        risks = 2 * (chances < single(CONFIDENCE, None))
+        risks[job.queue] += found["flat"]
+        table["risk"] = pyarrow.array(_RISKS).take(risks)
+    shown = job.values.keys() & job.roster.places.keys() if job.roster.data else set()
+    shown |= {"burn"} if own.is_staffed else set()
+    return table | {
+        name: np.broadcast_to(job.values[name], len(times)) for name in job.values if name in shown
+    }

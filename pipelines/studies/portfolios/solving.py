@@ -1,0 +1,139 @@
+"""A portfolio that is ready to be solved, and its solution."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from relgrid.engine.portfolio.estimates import Estimates
+from relgrid.engine.portfolio.outcomes import Outlook
+from relgrid.engine.portfolio.pool import Pool
+from relgrid.engine.portfolio.search import Plan, Problem
+from relgrid.engine.portfolio.worst import Worst, least_worst
+from relgrid.engine.values import Floats, Ints, Mask, Numbers
+
+from .limits import Limits, Room
+
+BINDS = ("", "optimum", "budget", "team", "deadline", "tested", "minimum", "floor", "testers")
+"""What keeps a project from the time that it would choose by itself."""
+_UNPLANNED, _OPTIMUM, _BUDGET, _TEAM, _DEADLINE, _TESTED, _MINIMUM, _FLOOR, _TESTERS = range(len(BINDS))
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Arrays have a value for each row of the portfolio."""
+
+    room: Room
+    rows: Ints
+    """Those of the problem's projects."""
+    problem: Problem
+    plan: Plan | None
+    falling: Ints
+    """The rows whose cost falls for ever, with nothing to limit their time. They are not in the problem."""
+    times: Floats
+    costs: Floats
+    starts: Floats
+    waits: Mask
+    """Whether more testers would give it more time."""
+
+    @property
+    def total(self) -> float:
+        return float(self.costs[self.rows].sum())
+
+    def spread(self, values: Numbers) -> Floats:
+        """From the problem's projects to all rows."""
+        found = np.full(len(self.times), np.nan)
+        found[self.rows] = values
+        return found
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    estimates: Estimates
+    values: Mapping[str, Floats]
+    limits: Limits
+    floor: Floats
+    threads: int | None
+
+    def solve(self) -> Solution:
+        """Raises InputError where no plan is feasible."""
+        limits, room, rows = self.limits, self.limits.room(self.floor), self.estimates.rows
+        times, costs, pool = room.low.copy(), np.full(len(room.low), np.nan), self._pool
+        starts, waits = np.zeros(len(times)), np.zeros(len(times), bool)
+
+        def problem_of(pool: Pool, rows: Ints) -> Problem:
+            low, high, team = room.low[rows], room.high[rows], limits.team[rows]
+            return Problem(pool, limits.burn[rows], low, high, team, room.capacities, room.budget)
+
+        problem, falling, plan = problem_of(pool, rows), rows[:0], None
+        if len(rows) and (unbounded := problem.unbounded).any():
+            falling, rows = rows[unbounded], rows[~unbounded]
+            costs[falling] = pool[unbounded].costs(np.full(len(falling), np.inf))
+            problem = problem_of(pool[~unbounded], rows)
+        if len(rows):
+            plan = problem.solve()
+        if room.staff and plan:
+            from relgrid.engine.portfolio.staffing import scheduled
+
+            plan, starts, waits[rows] = scheduled(problem, plan, room.staff, rows, room.must_do)
+        elif room.staff:
+            starts = room.staff.rota(room.must_do, room.staff.least).starts
+        if plan:
+            is_known = plan.times is plan.root.times and problem.pool.convex == len(rows)
+            times[rows], costs[rows] = (
+                plan.times,
+                plan.root.costs if is_known else problem.pool.costs(plan.times),
+            )
+        return Solution(room, rows, problem, plan, falling, times, costs, starts, waits)
+
+    @property
+    def _pool(self) -> Pool:
+        return self.estimates.pool(self.values, self.threads)
+
+    def least_worst(self, first: Solution, outlook: Outlook, share: float) -> tuple[Solution, Worst]:
+        """From the solution for the mean cost. The costs of the new one are mean costs too."""
+        solutions, nobody = [first], np.zeros(len(first.times), bool)
+
+        def totals(solution: Solution) -> Floats:
+            return outlook.of_plan(
+                solution.times, solution.spread(solution.costs[solution.rows]), nobody, nobody
+            ).means
+
+        def solve(estimates: Estimates) -> tuple[Floats, float]:
+            found = replace(self, estimates=estimates).solve()
+            if found.plan is None or not np.array_equal(found.rows, first.rows):
+                found = first  # under these weights some cost falls for ever
+            solutions.append(found)
+            return totals(found), -np.inf if found is first or not found.plan else found.plan.lower_bound
+
+        best, worst = least_worst(outlook, share, first.room[:2], totals(first), solve)
+        found, costs = solutions[best], first.costs.copy()
+        costs[first.rows] = first.problem.pool.costs(found.times[first.rows])
+        return replace(found, costs=costs), worst
+
+    def binds(self, solution: Solution) -> Ints:
+        """Places among BINDS."""
+        found = np.full(len(solution.times), _UNPLANNED)
+        if solution.plan is None:
+            return found
+        problem, rows, (times, _, root) = solution.problem, solution.rows, solution.plan
+        squeezed = times < problem.free[0] * (1 - 1e-9)
+        by_team = (root.team_prices > root.price)[problem.team] | (root.price == 0)
+        limit = np.where(by_team, _TEAM, _BUDGET)
+        if self.limits.is_staffed:
+            is_free = root.team_prices[problem.team] + root.price == 0
+            limit[
+                (solution.waits[rows] | is_free)
+                & np.isfinite(self.limits.testers.ravel())[self.limits.crew[rows]]
+            ] = _TESTERS
+        at_low = np.select(
+            [times == 0, times == self.limits.tested[rows], times == self.floor[rows]],
+            [_OPTIMUM, _TESTED, _FLOOR],
+            _MINIMUM,
+        )
+        found[rows] = np.select(
+            [squeezed, times == problem.low, times == problem.high], [limit, at_low, _DEADLINE], _OPTIMUM
+        )
+        if self.limits.is_staffed:
+            found[rows[self.limits.understaffed[rows]]] = _TESTERS
+        return found
