@@ -101,17 +101,17 @@ def test_known_projects(benchmark, size, count):
 
 
 _PLAN_AN_EXPORT = """
-import json, resource, sys, time
+import json, sys, time
 from relgrid import portfolio
 started, costs = time.perf_counter(), dict(test_cost=5, fix_cost=100, field_cost=2000, warranty=90)
 run = portfolio(sys.argv[1], sys.argv[2], by="Component", models="drifting", budget=float(sys.argv[3]), **costs)
-seconds, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+seconds, peak = time.perf_counter() - started, int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 print(json.dumps({"seconds": seconds, "peak_megabytes": peak / 1024, "planned": run["statuses"]["ok"]}))
 """
 
 
 @pytest.mark.parametrize("components", [1000, 10_000])
-def test_components_from_one_export(benchmark, size, components, tmp_path):
+def test_components_from_one_export(benchmark, size, record, components, tmp_path):
     """Read, forecast and planned, with 100 reports each. It has a process of its own, for the peak of memory."""
     random, count = np.random.default_rng(6), size(components, components // 500)
     owners = random.integers(count, size=100 * count)
@@ -121,7 +121,9 @@ def test_components_from_one_export(benchmark, size, components, tmp_path):
     (tmp_path / "bugs.csv").write_text("\n".join(["Key,Created,Component", *rows]))
     words = [sys.executable, "-c", _PLAN_AN_EXPORT, tmp_path / "bugs.csv", tmp_path / "out", str(10 * count)]
     found = benchmark.pedantic(lambda: json.loads(subprocess.check_output(words)))
-    benchmark.extra_info.update(found)
+    record(
+        f"An export of {count:,} components: {found['seconds']:.3g} s, {found['peak_megabytes']:.0f} MB at the peak"
+    )
     assert found["planned"] == count
 
 

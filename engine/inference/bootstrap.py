@@ -59,6 +59,19 @@ def bootstrap(model: Model, failures: Failures, resamples: int, seed: int, threa
     return Draws.of(Curves.of(records[has_state(records)]))
 
 
+def bootstrap_each(model: Model, asked: Sequence[tuple[Failures, int, int]]) -> list[Floats]:
+    """The states of `bootstrap`, for even histories with their resamples and seeds, from one call of the kernel."""
+    pieces = [
+        resampled_sets(coarsened(data), resamples, seed, piece)
+        for data, resamples, seed in asked
+        for piece in range(-(-resamples // PIECE))
+    ]
+    records = np.split(
+        fitter(model)(Samples.joined(pieces)), np.cumsum([count for _, count, _ in asked])[:-1]
+    )
+    return [Curves.of(own[has_state(own)]).states for own in records]
+
+
 def bootstrap_choosing(
     models: Sequence[GrowthModel],
     preferred: Callable[[Curves], Mask],

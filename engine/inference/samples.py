@@ -33,6 +33,14 @@ class Samples(NamedTuple):
         columns = zip(*((f.lengths, f.counts, f.exact) for f in sets), strict=True)
         return cls(bounds, *(np.concatenate(column, dtype=np.float64) for column in columns))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Samples"]) -> "Samples":
+        starts = itertools.accumulate((len(part.lengths) for part in parts), initial=0)
+        moved = (
+            part._replace(bounds=part.bounds + start) for part, start in zip(parts, starts, strict=False)
+        )
+        return cls(*map(np.concatenate, zip(*moved, strict=True)))
+
     def repeated(self, times: int) -> "Samples":
         return self._replace(bounds=np.repeat(self.bounds, times, axis=0))
 

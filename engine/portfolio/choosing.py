@@ -11,7 +11,6 @@ from relgrid.kernels.status import OK
 from ..catalogue.curves import DRIFTING
 from ..costs.cost import Cost
 from ..data.failures import Failures, refuse_uneven
-from ..inference.bootstrap import bootstrap
 from ..inference.diagnostics import POOR_FIT, is_burst, is_rising, trend
 from ..inference.fitted_model import Fit
 from ..inference.fitting import fit_each
@@ -20,14 +19,12 @@ from ..inference.posteriors import posterior_of
 from ..inference.ranking import Fits
 from ..inference.selection import LEAST_FAULTS, PLAUSIBLE, select
 from ..models.curves import Curves
-from ..models.registry import Named, is_posterior, lookup_curve
-from ..results.answer import roughly, show
+from ..models.registry import Named, lookup_curve
+from ..results.answer import show
 from ..results.status import WORDS
-from ..values import Floats, Numbers
+from ..values import Floats
 
 ENDLESS = "repairs never end, so its cost needs a finite warranty"
-WILD = "wild-extrapolation"
-_FARTHEST = 10  # times the failures seen: more to come than this is the curve's guess, and not the data's
 
 
 class Choice(NamedTuple):
@@ -110,35 +107,6 @@ def averaged(failures: Failures, model: Named, cost: Cost, seed: int) -> Choice:
     return Choice("ok", " ".join(notes).removesuffix("."), found.model, curve.states[0], model, is_flat)
 
 
-def _to_come(curves: Curves, now: Numbers, cost: Cost) -> Floats:
-    """The failures that a release now would pay for."""
-    return curves.expected(now, now + cost.terms["warranty"])[:, 0]
-
-
-def within_reason(
-    choices: Sequence[Choice], sets: Sequence[object], held: Sequence[Mapping[str, float]], cost: Cost
-) -> list[Choice]:
-    """With a status for each fit whose tail dwarfs its data. An optimiser would seek it out."""
-    found = list(choices)
-    own = {
-        row: data
-        for row, (choice, data) in enumerate(zip(choices, sets, strict=True))
-        if isinstance(data, Failures)
-        and choice.reference
-        and not (held[row] or is_posterior(choice.reference))
-    }
-    curves, ends = (
-        Curves.joined([found[row].state[None] for row in own]),
-        [d.observed_until for d in own.values()],
-    )
-    counts = _to_come(curves, np.reshape(ends, (-1, 1)), cost[list(own)])
-    for (row, data), count in zip(own.items(), counts.tolist(), strict=True):
-        if _FARTHEST * data.faults < count < np.inf:
-            said = f"Under {found[row].model}, {roughly(count)} failures are still to come, from {data.faults:,} seen"
-            found[row] = Choice(WILD, f"{said}. No data can show that")
-    return found
-
-
 def hold(failures: Failures, named: Named, held: Mapping[str, float], cost: Cost) -> Choice:
     """For a project that has both data and some of its model's parameters."""
     refuse_uneven(failures, "A project with some of its parameters given")
@@ -156,32 +124,3 @@ def hold(failures: Failures, named: Named, held: Mapping[str, float], cost: Cost
         return Choice("not-finite", f"Under {name} {ENDLESS}")
     note = f"Its data speaks against {show(held)}" if fits[0].loglik - found.loglik > REJECTED else ""
     return Choice("ok", note, name, curves.states[0], named)
-
-
-def resampled(
-    failures: Failures, choice: Choice, held: Mapping[str, float], cost: Cost, resamples: int, seed: int
-) -> tuple[Floats, Choice]:
-    """The states of a project's resamples.
-
-    One with an infinite cost or a wild tail would swamp the mean, and is left out. If most are, so is the project.
-    """
-    if choice.reference and is_posterior(choice.reference):
-        return posterior_of(choice.reference, failures).draws(resamples, seed).curves.states, choice
-    model = lookup_curve(choice.reference or choice.model)
-    if held:
-        found = fit_held(model, failures, held, np.arange(resamples), (resamples, seed))
-        curves = model.curves([values[found.status == OK] for values in found.parameters.values()])
-    else:
-        curves = bootstrap(model, failures, resamples, seed, 1).curves
-    counts = _to_come(Curves.joined([choice.state[None], curves.states]), failures.observed_until, cost)
-    states = curves.states[
-        cost.is_finite(curves) & (counts[1:] <= _FARTHEST * max(failures.faults, counts[0]))
-    ]
-    lost = (
-        f"{resamples - len(states)} of {resamples} resamples of {choice.model} have a cost beyond all reason"
-    )
-    if 2 * len(states) < resamples:
-        return (states if len(states) else choice.state[None]), Choice(WILD, lost)
-    if len(states) < resamples:
-        choice = choice._replace(note=". ".join(filter(None, [choice.note, f"{lost}, and were left out"])))
-    return states, choice

@@ -2,10 +2,12 @@
 
 That mean is the greatest of all means in which no scenario weighs more than it does there. Under any such weights the
 projects have plain mean costs, so their best plan is found as ever, and its bound is a bound here too. Each round moves
-the weights towards the last plan's worst scenarios.
+the weights towards the last plan's worst scenarios. Where the plans keep leaping, it branches on a project's time.
 """
 
-from collections.abc import Callable, Sequence
+import heapq
+import itertools
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,8 +23,20 @@ from .outcomes import Outlook
 from .scenarios import Drawn, Drifting
 from .tables import Expectation, Tables, tabulate
 
-_MOST_ROUNDS, _WORK = 30, 10_000  # projects, summed over the rounds
+_MOST_ROUNDS, _WORK = 60, 10_000  # projects, summed over the rounds
+_ROUNDS_EACH = 4  # before a branch
 _CLOSE = 1e-4  # of the cost
+
+
+class Tried(NamedTuple):
+    times: Floats
+    totals: Floats
+    """In each scenario."""
+    lower_bound: float
+
+
+Solver = Callable[[Estimates, Floats, Floats], Tried | None]
+"""The best plan for some estimates, between least and greatest times; None where there is none."""
 
 
 class Worst(NamedTuple):
@@ -61,23 +75,32 @@ def _weighted(outlook: Outlook, weights: Floats, low: Floats, high: Floats) -> E
 
 
 def least_worst(
-    outlook: Outlook,
-    share: float,
-    bounds: Sequence[Floats],
-    totals: Floats,
-    solve: Callable[[Estimates], tuple[Floats, float]],
+    outlook: Outlook, share: float, low: Floats, high: Floats, first: Tried, solve: Solver
 ) -> tuple[int, Worst]:
-    """`totals` are a first plan's, and `solve` gives those of the best plan for some estimates, with its bound.
+    """Returns the number of the best plan, where `first` is 0 and the others are in the order of their solving."""
+    weights = tail(first.totals, share)
+    costs, order = [float(weights @ first.totals)], itertools.count()
+    rounds = int(np.clip(_WORK // len(outlook.estimates.rows), _ROUNDS_EACH, _MOST_ROUNDS))
+    waiting = [(-np.inf, next(order), weights, low, high)]
 
-    Returns the number of the best plan, where the first is 0.
-    """
-    weights, bound = tail(totals, share), -np.inf
-    costs = [float(weights @ totals)]
-    for step in range(int(np.clip(_WORK // len(outlook.estimates.rows), 3, _MOST_ROUNDS))):
-        totals, its_bound = solve(_weighted(outlook, weights, *bounds))
-        worst, bound = tail(totals, share), max(bound, its_bound)
-        costs.append(float(worst @ totals))
-        if min(costs) - bound <= _CLOSE * min(costs):
-            break
-        weights += (worst - weights) * 2 / (step + 3)
-    return int(np.argmin(costs)), Worst(min(costs), min(bound, *costs), costs[0])
+    def is_open(bound: float) -> bool:
+        return min(costs) - bound > _CLOSE * min(costs)
+
+    while waiting and is_open(waiting[0][0]) and len(costs) <= rounds:
+        bound, _, weights, least, most = heapq.heappop(waiting)
+        times: list[Floats] = []
+        while len(times) < _ROUNDS_EACH and is_open(bound):
+            if (plan := solve(_weighted(outlook, weights, low, high), least, most)) is None:
+                bound = np.inf
+                break
+            worst, bound = tail(plan.totals, share), max(bound, plan.lower_bound)
+            costs.append(float(worst @ plan.totals))
+            times.append(plan.times)
+            weights = weights + (worst - weights) * 2 / (len(times) + 2)
+        parts = [(least, most)]
+        if is_open(bound) and (leaps := np.ptp(times, axis=0)).any():
+            own, middle = np.arange(len(low)) == np.argmax(leaps), np.min(times, axis=0) + leaps / 2
+            parts = [(least, np.where(own, middle, most)), (np.where(own, middle, least), most)]
+        for part in parts:
+            heapq.heappush(waiting, (bound, next(order), weights, *part))
+    return int(np.argmin(costs)), Worst(min(costs), min(waiting[0][0], *costs), costs[0])

@@ -106,6 +106,7 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower())
 
 
+@lru_cache(maxsize=1024)
 def key(name: str) -> str:
     """A name without its letter case, spaces and punctuation."""
     return "".join(words(name))

@@ -12,6 +12,9 @@ _FORM = (
     r"[+-]?(?:(?:\d+(?:{0}\d*)?|{0}\d+)(?:[ed][+-]?\d+)?"
     r"|[1-9]\d{{0,2}}(?:[{1} ']\d{{3}})+(?:{0}\d*)?|inf(?:inity)?)"
 )
+PLAIN = r"-?[0-9]{1,20}+(?:\.[0-9]{1,20}+)?(?:[eE][-+]?[0-9]{1,3}+)?"
+"""A number as programs write it."""
+_PLAIN, _ALL_PLAIN = re.compile(PLAIN), re.compile(f"{PLAIN}(?:\0{PLAIN})*+")
 _WITH_POINT = re.compile(_FORM.format(r"\.", ","), re.ASCII)
 _WITH_COMMA = re.compile(_FORM.format(",", "."), re.ASCII)
 _FROM_POINT = str.maketrans("d", "e", ", '")
@@ -55,7 +58,13 @@ def readings(cell: str) -> tuple[float | None, float | None]:
 
 
 def is_number(cell: str) -> bool:
+    if _PLAIN.fullmatch(cell):
+        return True
     return len(cell) < 60 and readings(cell.strip().strip("()")) != (None, None)
+
+
+def are_plain(cells: list[str]) -> bool:
+    return _ALL_PLAIN.fullmatch("\0".join(cells)) is not None
 
 
 def is_duration(cell: str) -> bool:

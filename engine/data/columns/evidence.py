@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ..cells.dates import parse_dates
 from ..cells.names import FLAGS, key, role_of
-from ..cells.numerals import in_seconds, is_duration
+from ..cells.numerals import are_plain, in_seconds, is_duration
 from ..formats.header import kind_of
 from ..formats.table import Table
 from .legend import meanings
@@ -48,6 +48,8 @@ class Evidence:
             cells = list(filter(str.strip, self.table.text(column)))[:50]
         if key(self.names[column]) in FLAGS:
             cells = _as_bits(cells)
+        if are_plain(cells):
+            return Counter(number=len(cells))
         return Counter(filter(None, ("duration" if is_duration(cell) else kind_of(cell) for cell in cells)))
 
     def values(self, column: int) -> NDArray[np.float64]:

@@ -149,10 +149,14 @@ def _find_numbering(evidence: Evidence, found: Found, given: set[str]) -> None:
     """Moves the columns that only number the rows to the index, whatever they are called."""
     names = evidence.names
     is_dated = any(found[role] for role in DATES)
-    has_times = not is_dated and any(
-        evidence.steps(column).any() and not evidence.is_even(column)
-        for role in TIMES
-        for column in found[role]
+    has_times = (
+        len(names) > 1
+        and not is_dated
+        and any(
+            evidence.steps(column).any() and not evidence.is_even(column)
+            for role in TIMES
+            for column in found[role]
+        )
     )
     for role in {"other", "any-count", "cumulative-count"} - given:
         # A tracker has many columns of numbers, and none of them is read.

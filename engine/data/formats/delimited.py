@@ -10,7 +10,7 @@ from itertools import chain, islice
 from ...errors import InputError
 from ..cells.dates import month_of
 from ..cells.names import role_of
-from ..cells.numerals import is_duration, is_number
+from ..cells.numerals import PLAIN, is_duration, is_number
 from .header import SAMPLE_ROWS, find_header, is_remark, kind_of, legend_in
 from .limits import MAX_BYTES, MAX_COLUMNS, over
 from .spaced import is_values, spaced_rows
@@ -22,6 +22,8 @@ _NONE = "\x1f"
 _NOTES = {"\t": "tabs", ";": "semicolons", "|": "bars"}
 # A date outweighs the year that a comma would cut from it.
 _WEIGHTS = {"number": 1, "date": 2}
+_NAMES = re.compile(r"[A-Za-z][A-Za-z_ ]*+(?:,[A-Za-z][A-Za-z_ ]*+){0,50}\r?\n")
+_LONGEST_PLAIN = 500_000
 _ESCAPE = re.compile(r'\\[\\"]')
 _PADDED_QUOTE = re.compile(r'(?<=[^"\s,;|]") +(?=[,;|\t\r\n])')
 
@@ -29,6 +31,8 @@ _PADDED_QUOTE = re.compile(r'(?<=[^"\s,;|]") +(?=[,;|\t\r\n])')
 def read_delimited(text: str, source: str, decimal: str | None) -> Table:
     # Tracker descriptions outgrow the default, and the module has no limit per reader.
     csv.field_size_limit(max(csv.field_size_limit(), MAX_BYTES))
+    if plain := _plain(text, source):
+        return plain
     delimiter = _delimiter(text[:500_000], source, decimal)
     _refuse_long_lines(text, delimiter, source)
     try:
@@ -40,6 +44,17 @@ def read_delimited(text: str, source: str, decimal: str | None) -> Table:
     if delimiter in _NOTES:
         table.notes.append(f"separated by {_NOTES[delimiter]}")
     return table
+
+
+def _plain(text: str, source: str) -> Table | None:
+    """A line of names over even rows of bare numbers, as programs write. Its first rows then show all there is."""
+    if len(text) > _LONGEST_PLAIN or not (names := _NAMES.match(text)):
+        return None
+    commas = names[0].count(",")
+    if not re.compile(rf"(?:{PLAIN}(?:,{PLAIN}){{{commas}}}(?:\r?\n|\Z))++").fullmatch(text, names.end()):
+        return None
+    table = build_table(source, (line.split(",") for line in text.splitlines()), "," if commas else _NONE, 3)
+    return table if all(table.names) and not table.notes else None
 
 
 def _build(text: str, delimiter: str, source: str) -> Table:

@@ -1,5 +1,6 @@
 """A table of text cells, whatever it was read from."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -96,7 +97,7 @@ class Table:
     def ends_in_sum(self, column: int) -> bool:
         """Whether the last cell is the sum of the numbers above it."""
         values = parse_numbers(self.text(column), self.decimal or ".", None, self._has_decimal).values
-        return bool(values[-1] > 0 and np.isclose(values[-1], np.nansum(values[:-1]), rtol=1e-9, atol=0))
+        return bool(values[-1] > 0 and math.isclose(values[-1], np.nansum(values[:-1])))
 
     def label(self, column: int) -> str:
         name = " ".join(self.names[column].split())
@@ -114,7 +115,9 @@ class Table:
         return any(pair[side] is not None and pair[1 - side] is None for pair in pairs)
 
 
-def build_table(source: str, rows: Iterator[list[str]], delimiter: str | None = None) -> Table:
+def build_table(
+    source: str, rows: Iterator[list[str]], delimiter: str | None = None, sample: int = SAMPLE_ROWS
+) -> Table:
     """The table in rows of cells, less its titles, blank rows, comments and repeats of the header."""
     head: list[list[str]] = []
     numbers = []
@@ -125,7 +128,7 @@ def build_table(source: str, rows: Iterator[list[str]], delimiter: str | None = 
         if any(map(str.strip, row)):
             head.append(row)
             numbers.append(number)
-            if len(head) == SAMPLE_ROWS:
+            if len(head) == sample:
                 break
     if not head:
         raise InputError(f"{source} is empty. Check that it was saved or exported in full.")

@@ -1,9 +1,10 @@
 """How long to test each project, within one budget."""
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -17,9 +18,9 @@ from relgrid.engine.inference.draws import Draws
 from relgrid.engine.models.curves import Curves
 from relgrid.engine.models.registry import CURVES, is_posterior
 from relgrid.engine.models.tasks import floor_time
-from relgrid.engine.portfolio.choosing import resampled, within_reason
 from relgrid.engine.portfolio.estimates import Estimates, rows_of
 from relgrid.engine.portfolio.outcomes import Outlook
+from relgrid.engine.portfolio.resampling import Fitted, resampled, within_reason
 from relgrid.engine.portfolio.scenarios import Drawn, Drifting, Futures
 from relgrid.engine.portfolio.tables import Expectation, Tables, tabulate
 from relgrid.engine.results.answer import Json
@@ -50,25 +51,29 @@ def _floors(curves: Curves, values: Mapping[str, Floats]) -> Floats:
 
 
 def _prepare(
-    fitting: Fitting, values: Mapping[str, Floats], seeds: list[int], resamples: list[int], planned_on: bool
+    fitting: Fitting, values: Mapping[str, Floats], seeds: list[int], resamples: Ints, planned_on: bool
 ) -> Chunk:
     """Each project's model, floor and resamples. If those are `planned_on`, also a table of their mean cost."""
-    choices = within_reason(fitting.choices(), fitting.data, fitting.held, fitting.cost)
-    counts, states, tables = np.zeros(len(choices), np.int64), [], Tables.empty()
-    for row, (data, choice) in enumerate(zip(fitting.data, choices, strict=True)):
-        if (
-            resamples[row]
-            and choice.status == "ok"
-            and choice.model != DRIFTING
-            and isinstance(data, Failures)
-        ):
-            own, doubted = resampled(
-                data, choice, fitting.held[row], fitting.cost[[row]], resamples[row], seeds[row]
-            )
-            choices[row] = doubted if planned_on else choice
-            if choices[row].status == "ok":
-                counts[row] = len(own)
-                states.append(own)
+    choices, tables = fitting.choices(), Tables.empty()
+    counts, states = np.zeros(len(choices), np.int64), []
+
+    def fitted(rows: Iterable[int]) -> tuple[list[int], list[Fitted]]:
+        """Those that are planned, but for the drifting ones."""
+        kept = [row for row in rows if choices[row].status == "ok" and choices[row].model != DRIFTING]
+        return kept, [
+            Fitted(cast(Failures, fitting.data[row]), choices[row], fitting.held[row]) for row in kept
+        ]
+
+    rows, projects = fitted(range(len(choices)))
+    for row, choice in zip(rows, within_reason(projects, fitting.cost[rows]), strict=True):
+        choices[row] = choice
+    rows, projects = fitted(np.flatnonzero(resamples).tolist())
+    found = resampled(projects, fitting.cost[rows], resamples[rows].tolist(), [seeds[row] for row in rows])
+    for row, own, doubted in zip(rows, *found, strict=True):
+        choices[row] = doubted if planned_on else choices[row]
+        if choices[row].status == "ok":
+            counts[row] = len(own)
+            states.append(own)
     part, draws = fitting.described(choices), Curves.joined(states)
     floor, drawn = _floors(Curves(part["state"]), values), counts > 0
     if planned_on and drawn.any():
@@ -157,9 +162,7 @@ class Releases(GrowthJob):
         counts = np.where(self._judged[rows], _RESAMPLES, usual) * with_resamples
         counts[:] = self._planned_on or counts
         own = rows_of(self.values, rows)
-        return functools.partial(
-            _prepare, self.fitting(index), own, seeds, counts.tolist(), self._planned_on > 0
-        )
+        return functools.partial(_prepare, self.fitting(index), own, seeds, counts, self._planned_on > 0)
 
     def portfolio(self, found: Part) -> tuple[Portfolio, Ints]:
         """And the rows with parameters whose repairs never end."""

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from relgrid.engine.errors import InputError
 from relgrid.engine.portfolio.estimates import Estimates
 from relgrid.engine.portfolio.outcomes import Outlook
 from relgrid.engine.portfolio.pool import Pool
 from relgrid.engine.portfolio.search import Plan, Problem
-from relgrid.engine.portfolio.worst import Worst, least_worst
+from relgrid.engine.portfolio.worst import Tried, Worst, least_worst
 from relgrid.engine.values import Floats, Ints, Mask, Numbers
 
 from .limits import Limits, Room
@@ -55,10 +56,11 @@ class Portfolio:
     floor: Floats
     threads: int | None
 
-    def solve(self) -> Solution:
-        """Raises InputError where no plan is feasible."""
+    def solve(self, most: Floats | None = None) -> Solution:
+        """With no time above `most`. Raises InputError where no plan is feasible."""
         limits, room, rows = self.limits, self.limits.room(self.floor), self.estimates.rows
         times, costs, pool = room.low.copy(), np.full(len(room.low), np.nan), self._pool
+        room = room if most is None else room._replace(high=np.clip(most, room.low, room.high))
         starts, waits = np.zeros(len(times)), np.zeros(len(times), bool)
 
         def problem_of(pool: Pool, rows: Ints) -> Problem:
@@ -94,22 +96,26 @@ class Portfolio:
         """From the solution for the mean cost. The costs of the new one are mean costs too."""
         solutions, nobody = [first], np.zeros(len(first.times), bool)
 
-        def totals(solution: Solution) -> Floats:
-            return outlook.of_plan(
-                solution.times, solution.spread(solution.costs[solution.rows]), nobody, nobody
-            ).means
+        def tried(solution: Solution, bound: float = -np.inf) -> Tried:
+            costs = solution.spread(solution.costs[solution.rows])
+            return Tried(solution.times, outlook.of_plan(solution.times, costs, nobody, nobody).means, bound)
 
-        def solve(estimates: Estimates) -> tuple[Floats, float]:
-            found = replace(self, estimates=estimates).solve()
-            if found.plan is None or not np.array_equal(found.rows, first.rows):
-                found = first  # under these weights some cost falls for ever
-            solutions.append(found)
-            return totals(found), -np.inf if found is first or not found.plan else found.plan.lower_bound
+        def solve(estimates: Estimates, least: Floats, most: Floats) -> Tried | None:
+            try:
+                found = replace(self, estimates=estimates, floor=least).solve(most)
+            except InputError:
+                return None
+            is_whole = found.plan and np.array_equal(
+                found.rows, first.rows
+            )  # else some cost now falls for ever
+            solutions.append(found if is_whole else first)
+            return tried(found, found.plan.lower_bound) if found.plan and is_whole else tried(first)
 
-        best, worst = least_worst(outlook, share, first.room[:2], totals(first), solve)
+        best, worst = least_worst(outlook, share, first.room.low, first.room.high, tried(first), solve)
         found, costs = solutions[best], first.costs.copy()
         costs[first.rows] = first.problem.pool.costs(found.times[first.rows])
-        return replace(found, costs=costs), worst
+        problem = replace(found.problem, low=first.problem.low, high=first.problem.high)
+        return replace(found, room=first.room, problem=problem, costs=costs), worst
 
     def binds(self, solution: Solution) -> Ints:
         """Places among BINDS."""
