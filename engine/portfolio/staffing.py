@@ -92,14 +92,26 @@ class _Search:
         return found, np.where(np.isinf(room), 0.0, room) + found @ self.staff.least
 
     def by_deadlines(self) -> _Rows:
-        """A row for each deadline of each crew. What is left of the time up to it is carried to the next."""
+        """A row for each deadline of each crew. What is left of the time up to it is carried to the next.
+
+        A project that takes over half of its crew, or a third, leaves a rest that no other such project can use. So
+        there are rows too in which it counts as all, or half.
+        """
         staff, own = self.staff, np.flatnonzero(self.staff.queues & np.isfinite(self.staff.due))
         pairs, places = np.unique([staff.crew[own], staff.due[own]], axis=1, return_inverse=True)
         whole, each = staff.sizes[pairs[0].astype(int)] * pairs[1], np.arange(pairs.shape[1])
         later = each[1:][np.diff(pairs[0]) == 0]
         carried = sparse.eye_array(len(each)).tocsr() - _matrix(1, later, later - 1, (len(each),) * 2)
-        lengths = _matrix(staff.burn[own], places.ravel(), own, (len(each), len(staff.due)))
-        return _Rows(lengths, carried, carried @ whole, whole)
+        burn, size = staff.burn[own], staff.sizes[staff.crew[own]]
+        rounded = (
+            size / k * np.maximum(np.ceil((k + 1) * burn / (size + 1e-300) - 1e-6) - 1, 0) for k in (1, 2)
+        )
+        counts = [burn, *(count for count in rounded if np.any(count > burn))]
+        lengths = sparse.vstack(
+            [_matrix(n, places.ravel(), own, (len(each), len(staff.due))) for n in counts]
+        )
+        others = sparse.block_diag([carried] * len(counts))
+        return _Rows(lengths, others, np.tile(carried @ whole, len(counts)), np.tile(whole, len(counts)))
 
     def in_turn(self, order: Ints, rota: Rota) -> _Rows:
         """The others are the starts. A project that is not in the order has no length."""

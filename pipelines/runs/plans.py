@@ -74,7 +74,10 @@ def cost(summary: Json) -> str:
     if summary["total_cost"] is None:
         return "No project could be planned."
     interval, gap = summary["total_cost_interval"], summary["gap"]
-    spread = "" if interval[0] is None else f" ({summary['level'] * 100:g}% interval {about(interval)})"
+    proviso = ", if the fitted curves hold" if summary.get("fitted_curves") else ""
+    spread = (
+        "" if interval[0] is None else f" ({summary['level'] * 100:g}% interval {about(interval)}{proviso})"
+    )
     proof = (
         "is optimal" if gap < 1e-9 else f"is within {max(math.ceil(1e5 * gap), 1) / 1000:g}% of the optimum"
     )

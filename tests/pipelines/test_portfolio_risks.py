@@ -159,7 +159,7 @@ def test_planning_again_says_what_changed_and_why(tmp_path):
     details = {"project": ["dearer"], "field_cost": [120]}
     run = portfolio(after, tmp_path, details=details, previous=tmp_path, overwrite=True, **asked)
     plan = run.to_pandas().set_index("project")
-    assert "had 56 failures in 7 time units" in plan.why["surge"] and plan.change["surge"] > 0
+    assert "failures were expected and 56 came" in plan.why["surge"] and plan.change["surge"] > 0
     assert "field_cost went from 30 to 120" in plan.why["dearer"]
     assert "budget has become scarcer" in plan.why["same"] and plan.change["same"] < 0
     assert (plan.why["new"], run["changes"]["gone_projects"]) == ("It is new.", ["gone"])

@@ -122,7 +122,7 @@ class _Reasons:
         if passed > 0 and came >= 0:
             expected = roughly(passed * old["rate"][row])
             said = [
-                f"it had {about(came)} failures in {about(passed)} {self.unit}, where about {expected} were expected"
+                f"in {about(passed)} {self.unit}, about {expected} failures were expected and {about(came)} came"
             ]
         rates = roughly(old["rate"][row]), roughly(new["rate"][row])
         return said + (

@@ -62,9 +62,7 @@ def _doubts(plan: pyarrow.Table, left_out: int, risks: Mapping[str, int]) -> Ite
         extra = plan.filter(pyarrow.compute.match_substring(plan["risk"], "no-growth"))[
             "extra_time"
         ].to_numpy()
-        hope = (
-            f" {np.count_nonzero(extra):,} of them are tested in the expectation that their rates will fall."
-        )
+        hope = f" The plan tests {np.count_nonzero(extra):,} of them, since it expects a fall all the same."
         yield (
             f"For {flat:,} of the projects, the data cannot show that testing lowers the failure rate. "
             f"Their `risk` is no-growth, and their cost is in the total.{hope if extra.any() else ''}"

@@ -226,8 +226,9 @@ class Releases(GrowthJob):
             _, totals, chances = outlook.of_plan(solution.times, costs, centred, by_chance)
             summary, warnings = results.totals(portfolio, solution, totals, request.level, worst, mean.total)
             self.warnings = self.warnings + warnings
-        if (self.fitted & ~self._from_posteriors)[mean.rows].any():
-            self.warnings = [*self.warnings, results.TRUSTING]
+        summary = summary | {
+            "fitted_curves": np.count_nonzero((self.fitted & ~self._from_posteriors)[mean.rows])
+        }
         columns = results.columns(self, portfolio, solution, mean.problem.pool, chances, found)
         columns |= self.labels(found, "It gets no testing beyond its min_time.", endless, solution.falling)
         summary = (

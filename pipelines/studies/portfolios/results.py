@@ -29,10 +29,6 @@ NO_PLAN: Json = dict.fromkeys(("total_cost", "lower_bound", "gap", "shadow_price
     "splits": {},
     "curve": [],
 }
-TRUSTING = (
-    "The total's interval trusts the fitted curves, which real histories seldom follow. "
-    "With --model drifting it has held."
-)
 _MORE = (1.1, 1.5, 2.0)  # times the budget
 _MOST_SOLVED_AGAIN = 10**5  # projects
 _RISKS = ("", "no-growth", "goal", "no-growth, goal")
