@@ -1,18 +1,26 @@
-"""A race is one piece of work, done by relgrid and by each peer in the same run, with answers that must agree."""
+"""A race is one piece of work, done by relgrid and by each peer in the same run, with answers that must agree.
 
+Every ratio is taken on one core. relgrid's time on all cores is only shown.
+"""
+
+import contextlib
 import importlib.util
 import math
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 from relgrid.engine import read_failures
 
-OURS, OURS_ON_ONE = "relgrid", "relgrid, 1 thread"
+OURS, OURS_ON_ALL = "relgrid", "relgrid, all cores"
+BEST, USUAL, OWN = "the best algorithm known", "what users run", "relgrid itself"
 RACES = {}
 TURN_SECONDS, FEWEST_TURNS, MOST_TURNS = 0.2, 9, 45
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -20,6 +28,41 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 def system_1():
     return read_failures(EXAMPLES / "sys1.csv")
+
+
+def _pin(cores):
+    for thread in Path("/proc/self/task").glob("*"):
+        with contextlib.suppress(ProcessLookupError):
+            os.sched_setaffinity(int(thread.name), cores)
+
+
+@contextlib.contextmanager
+def one_core():
+    """For every thread of the process. JAX starts within this, so it makes threads for one core."""
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else {0}
+    _pin({max(cores)})
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        _pin(cores)
+
+
+def close(rtol, atol=0):
+    """A check that NaN fails, as does an answer that is missing."""
+
+    def agree(ours, theirs):
+        assert np.size(theirs) and np.shape(ours) == np.shape(theirs)
+        np.testing.assert_allclose(ours, theirs, rtol, atol, equal_nan=False)
+
+    return agree
+
+
+def never_lower(ours, theirs, slack=1e-6):
+    """Of log-likelihoods. relgrid must have one wherever the peer has, and the peer must have most."""
+    ours, theirs = np.asarray(ours, float), np.asarray(theirs, float)
+    assert ours.shape == theirs.shape and (known := np.isfinite(theirs)).mean() > 0.9
+    assert np.all(ours[known] + slack >= theirs[known])
 
 
 def _best(work, clock):
@@ -54,12 +97,9 @@ class Entrant:
     """The part of the work that a slow peer does; its time is scaled up."""
     rounds: int | None = None
     """For a peer that is too slow for the usual number."""
-    counts: bool = True
-    """Whether the goal is measured against this peer."""
+    kind: str = BEST
     slow: bool = False
     """Whether it takes too long for `make bench-check`."""
-    threaded: bool = False
-    """Whether the baseline sets it against relgrid on all threads, so that the number of cores cancels."""
 
 
 @dataclass
@@ -72,9 +112,6 @@ class Race:
     """Takes the inputs and a number of threads."""
     agree: Callable
     """Asserts that our answer and a peer's agree."""
-    goal: float
-    aim: float | None = None
-    judged: str = OURS
     peers: dict = field(default_factory=dict)
 
     def __post_init__(self):
@@ -87,7 +124,7 @@ class Race:
 
         return register
 
-    def test(self, seconds=3):
+    def test(self, seconds=2):
         """The pytest function that times each entrant, by default long enough to meet a quiet moment."""
 
         peers = [
@@ -96,7 +133,7 @@ class Race:
 
         @pytest.mark.race
         @pytest.mark.benchmark(max_time=seconds)
-        @pytest.mark.parametrize("name", [OURS, OURS_ON_ONE, *peers])
+        @pytest.mark.parametrize("name", [OURS, OURS_ON_ALL, *peers])
         def run(benchmark, size, ratios, floors, name):
             peer = self.peers.get(name)
             if peer and peer.needs and importlib.util.find_spec(peer.needs) is None:
@@ -105,17 +142,17 @@ class Race:
             ours = self.ours(inputs, None)
             benchmark.group = self.title
             benchmark.extra_info.update(race=self.key, entrant=name, share=peer.share if peer else 1)
-            work = (
-                peer.prepare(inputs)
-                if peer
-                else lambda: self.ours(inputs, 1 if name == OURS_ON_ONE else None)
-            )
-            rounds = 1 if ratios is not None else peer and peer.rounds
-            self.agree(ours, benchmark.pedantic(work, rounds=rounds) if rounds else benchmark(work))
-            if peer and ratios is not None:
-                floor = floors.get((self.key, name), 0) * peer.share
-                ratio = ratio_in_turns(work, lambda: self.ours(inputs, None if peer.threaded else 1), floor)
-                ratios.setdefault(self.key, {})[name] = float(f"{ratio / peer.share:.3g}")
+            if name == OURS_ON_ALL:
+                self.agree(ours, benchmark(self.ours, inputs, None))
+                return
+            with one_core():
+                work = peer.prepare(inputs) if peer else lambda: self.ours(inputs, 1)
+                rounds = 1 if ratios is not None else peer and peer.rounds
+                self.agree(ours, benchmark.pedantic(work, rounds=rounds) if rounds else benchmark(work))
+                if peer and ratios is not None:
+                    floor = floors.get((self.key, name), 0) * peer.share
+                    ratio = ratio_in_turns(work, lambda: self.ours(inputs, 1), floor)
+                    ratios.setdefault(self.key, {})[name] = float(f"{ratio / peer.share:.3g}")
 
         return run
 

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from races import OURS, OURS_ON_ONE, RACES
+from races import BEST, OURS, OURS_ON_ALL, OWN, RACES, USUAL
 
 BASELINE = Path(__file__).with_name("baseline.json")
 # On a shared machine, ratios of unchanged code move by up to two fifths.
@@ -17,7 +17,7 @@ def seconds_by_race(benchmarks):
         if "race" in each.extra_info and each.stats.data:
             info = each.extra_info
             found.setdefault(info["race"], {})[info["entrant"]] = each.stats.min / info["share"]
-    return {key: found[key] for key in RACES if OURS in found.get(key, ()) and OURS_ON_ONE in found[key]}
+    return {key: found[key] for key in RACES if OURS in found.get(key, ()) and OURS_ON_ALL in found[key]}
 
 
 def _time(seconds):
@@ -36,23 +36,23 @@ def _ratio(value):
 
 def table(found):
     lines = [
-        "| Work | All threads | One thread | Peers | Speed-up, all threads | One thread | Goal (aim) |",
-        "|---|---|---|---|---|---|---|",
+        "| Work | One core | All cores | Against the best algorithm | Against what users run |",
+        "|---" * 5 + "|",
     ]
     for key, seconds in found.items():
         race = RACES[key]
-        peers = {name: seconds[name] for name in race.peers if name in seconds}
-        rival = min((time for name, time in peers.items() if race.peers[name].counts), default=None)
-        if rival is None:
-            continue
-        goal = _ratio(race.goal) + (f" ({_ratio(race.aim)})" if race.aim else "")
-        goal += " on one thread" * (race.judged == OURS_ON_ONE) + ": MISSED" * (
-            rival / seconds[race.judged] < race.goal
+        peers = sorted((seconds[name], name) for name in race.peers if name in seconds)
+        against = (
+            ", ".join(
+                f"{_ratio(time / seconds[OURS])} {name}"
+                for time, name in peers
+                if race.peers[name].kind in kinds
+            )
+            for kinds in ((BEST, OWN), (USUAL,))
         )
-        cells = [race.title, _time(seconds[OURS]), _time(seconds[OURS_ON_ONE])]
-        cells.append(", ".join(f"{name} {_time(time)}" for name, time in peers.items()))
-        cells += [_ratio(rival / seconds[OURS]), _ratio(rival / seconds[OURS_ON_ONE]), goal]
-        lines.append(f"| {' | '.join(cells)} |")
+        lines.append(
+            f"| {' | '.join([race.title, _time(seconds[OURS]), _time(seconds[OURS_ON_ALL]), *against])} |"
+        )
     return lines
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from naive_models import TYPICAL
-from races import OURS_ON_ONE, Race, jax64
+from races import OWN, USUAL, Race, close, jax64
 from test_studies import known_projects
 
 from relgrid import evaluate, portfolio
@@ -37,8 +37,8 @@ def our_optimum(model, given, threads):
 def same(ours, theirs):
     ours = ours[:, : len(theirs[0])]
     finite = np.isfinite(ours[0])  # the peer gives no cost at an infinite time
-    np.testing.assert_allclose(ours[0], theirs[0], rtol=1e-7)
-    np.testing.assert_allclose(ours[1][finite], theirs[1][finite], rtol=1e-7)
+    close(1e-7)(ours[0], theirs[0])
+    assert not finite.any() or np.allclose(ours[1][finite], theirs[1][finite], 1e-7, 0)
 
 
 weibull = Race(
@@ -47,12 +47,10 @@ weibull = Race(
     lambda size: points("weibull", size(2**18, 2**8)),
     functools.partial(our_optimum, "weibull"),
     same,
-    2,
-    5,
 )
 
 
-@weibull.peer("40 bisections in JAX", needs="jax", threaded=True)
+@weibull.peer("40 bisections in JAX", needs="jax")
 def _(given):
     """They search past the mode, and the start is the other candidate. Of ten forms tried, this is the fastest."""
     jax, saving = jax64(), FIXED["field_cost"] - FIXED["fix_cost"]
@@ -128,10 +126,10 @@ def race_of(model, repairs):
         lambda size: points(model, size(2**14, 2**6)) | repairs,
         functools.partial(our_optimum, model),
         same,
-        100,
-        judged=OURS_ON_ONE,
     )
-    race.peer("the NumPy path", share=SHARE, rounds=3, slow=True)(functools.partial(numpy_path, model))
+    race.peer("relgrid 0.1", kind=USUAL, share=SHARE, rounds=3, slow=True)(
+        functools.partial(numpy_path, model)
+    )
     return race.test(seconds=0.5)
 
 
@@ -158,7 +156,7 @@ def our_gap(table, threads):
 
 
 def both_proven(ours, theirs):
-    assert max(ours, theirs) < 1e-4
+    assert ours < 1e-4 and theirs < 1e-4
 
 
 mixed = Race(
@@ -167,14 +165,12 @@ mixed = Race(
     lambda size: mixed_projects(size(10**5, 200)),
     our_gap,
     both_proven,
-    1 / 20,
-    1 / 5,
 )
 
 
-@mixed.peer("relgrid under Goel-Okumoto", threaded=True)
+@mixed.peer("relgrid under Goel-Okumoto", kind=OWN)
 def _(table):
-    return functools.partial(our_gap, known_projects(len(table)), None)
+    return functools.partial(our_gap, known_projects(len(table)), 1)
 
 
 test_weibull, test_mixed = weibull.test(), mixed.test()

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from races import Race
+from races import OWN, USUAL, Race, close
 from scipy import integrate, optimize
-from test_kernels import FIXED, optimum_inputs, our_optimum
+from test_kernels import FIXED, in_blocks, optimum_inputs, our_optimum
 
 from relgrid.engine import evaluate
 
@@ -30,18 +30,13 @@ def both_answer(ours, theirs):
 
 
 warranty = Race(
-    "warranty",
-    "Warranty optimum, 2^22 points, no cap binding",
-    optimum_inputs,
-    our_warranty,
-    both_answer,
-    1 / 1.5,
+    "warranty", "Warranty optimum, 2^22 points, no cap binding", optimum_inputs, our_warranty, both_answer
 )
 
 
-@warranty.peer("relgrid's release optimum", threaded=True)
+@warranty.peer("relgrid's release optimum", kind=OWN)
 def _(given):
-    return lambda: our_optimum(given, None)
+    return lambda: our_optimum(given, 1)
 
 
 def scattered(spans, count):
@@ -58,7 +53,7 @@ def each_point(function, points):
 
 
 def agree_on_the_share(ours, theirs):
-    np.testing.assert_allclose(ours[: len(theirs)], theirs, rtol=1e-8)
+    close(1e-8)(ours[: len(theirs)], theirs)
 
 
 EFFORTS = {
@@ -80,7 +75,6 @@ version_up = Race(
         "version-up-optimum", **points, **EFFORTS, shape="s-shaped", threads=threads
     )["effort"],
     agree_on_the_share,
-    100,
 )
 SCAN = np.append(0, np.geomspace(0.5, 400, 63))
 
@@ -109,7 +103,45 @@ def least_effort(v, sigma, time_effort, **parts):
     return min([values[0], *bottoms]) + maintain * mean(cycle, math.exp)
 
 
-version_up.peer("SciPy's Brent", share=SHARE)(lambda points: each_point(least_effort, points))
+version_up.peer("SciPy's Brent", kind=USUAL, share=SHARE)(lambda points: each_point(least_effort, points))
+
+
+def least_efforts(v, sigma, time_effort, *parts):
+    """A scan of the slope finds every valley of every point, and Newton's steps their bottoms."""
+    fix, maintain, cycle, new_share, versions = EFFORTS.values()
+
+    def terms(t, rows):
+        """The mean count, its growth rate and that rate's slope, and the effort of integration."""
+        grown = 0.5 * sigma[rows] ** 2 * t
+        rate, bend = 0.5 * sigma[rows] ** 2, 0.0
+        for p, alpha in zip(parts[::2], parts[1::2], strict=True):
+            u = alpha[rows] * t
+            left = p[rows] * np.exp(-u)
+            grown += p[rows] - (1 + u) * left
+            rate = rate + alpha[rows] * u * left
+            bend = bend + alpha[rows] ** 2 * (1 - u) * left if np.ndim(rows) == 1 else 0.0
+        return v[rows] * np.exp(grown), rate, bend, (1 - new_share) * np.exp((t - cycle) / versions)
+
+    everyone = np.arange(len(v))
+    mean, rate, _, late = terms(SCAN, everyone[:, None])
+    slopes = (fix - maintain) * mean * rate + time_effort[:, None] + late / versions
+    rows, k = np.nonzero((slopes[:, :-1] < 0) & (slopes[:, 1:] >= 0))
+    t = SCAN[k] + np.diff(SCAN)[k] * slopes[rows, k] / (slopes[rows, k] - slopes[rows, k + 1])
+    for _ in range(4):
+        mean, rate, bend, late = terms(t, rows)
+        effort = (fix - maintain) * mean + time_effort[rows] * t + late
+        slope = (fix - maintain) * mean * rate + time_effort[rows] + late / versions
+        t = np.clip(
+            t - slope / ((fix - maintain) * mean * (rate**2 + bend) + late / versions**2),
+            SCAN[k],
+            SCAN[k + 1],
+        )
+    least = (fix - maintain) * v + (1 - new_share) * math.exp(-cycle / versions)
+    np.minimum.at(least, rows, effort)
+    return least + maintain * terms(cycle, everyone)[0]
+
+
+version_up.peer("NumPy")(lambda points: lambda: in_blocks(least_efforts, 512, *points.values()))
 
 UPDATES = {"interval": 2.0, "gain": 0.6, "decay": 0.8}
 AGEING = {"t": (4, 20), "shape": (0.5, 4), "scale": (5, 50), "usage_rate": (0.05, 2)}
@@ -121,7 +153,6 @@ wearout = Race(
         "wearout-reliability", **points, **UPDATES, form="bounded", threads=threads
     )["reliability"],
     agree_on_the_share,
-    100,
 )
 
 
@@ -143,6 +174,40 @@ def reliability(t, shape, scale, usage_rate):
     return bare(t) + gain * (1 + done) ** -decay * (bare((done - 1) * interval) - bare(done * interval))
 
 
-wearout.peer("SciPy's quad", share=SHARE)(lambda points: each_point(reliability, points))
+wearout.peer("SciPy's quad", kind=USUAL, share=SHARE)(lambda points: each_point(reliability, points))
+
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(48)
+DEPTHS, WEIGHTS = (
+    np.expm1(1.5 * (1 + NODES)) / math.expm1(3),
+    1.5 * WEIGHTS * np.exp(1.5 * (1 + NODES)) / math.expm1(3),
+)
+
+
+def reliabilities(t, shape, scale, usage_rate):
+    """By Gauss's rule with 48 nodes on ln t, as the kernel has it."""
+    shallow, log_usage = shape < 1, np.log(usage_rate * scale)
+    highest = np.minimum(np.log(32 + 3 / shape) / shape, np.log(30 + 2.5 * shape) - log_usage)
+    peak = np.minimum(np.where(shallow, np.log1p(1 / shape) / shape, 0), np.log(shape) - log_usage)
+
+    def bare(end):
+        log_t = np.log(end / scale)
+        top = np.minimum(log_t, highest)
+        depth = np.maximum(top - peak, 0) + 28 / (shape + shallow)
+        z = top - np.outer(DEPTHS, depth)
+        age, idle = np.exp(shape * z), np.exp(-np.exp(z + log_usage))
+        density = age * np.exp(-age)
+        used = density * (1 - idle)
+        unused, used, both = (
+            shape * depth * (WEIGHTS @ each) for each in (density * idle, used, used * idle)
+        )
+        unused = np.where(shallow, -np.expm1(-np.exp(shape * top)) - used, unused)
+        return np.exp(-np.exp(shape * log_t)) + both + np.exp(-usage_rate * end) * unused
+
+    interval, gain, decay = UPDATES.values()
+    done = t // interval
+    return bare(t) + gain * (1 + done) ** -decay * (bare((done - 1) * interval) - bare(done * interval))
+
+
+wearout.peer("NumPy")(lambda points: lambda: in_blocks(reliabilities, 256, *points.values()))
 
 test_warranty, test_version_up, test_wearout = warranty.test(), version_up.test(), wearout.test()

@@ -4,7 +4,7 @@ import drift_peers
 import numpy as np
 import pandas as pd
 from accuracy import cuts_of, of_pysrat
-from races import OURS_ON_ONE, Race
+from races import USUAL, Race
 
 from relgrid.engine import forecast, read_failures
 from relgrid.engine.data.timeline.window import between
@@ -40,30 +40,26 @@ def medians(counts):
     return [np.quantile(each, [0.5, 0.05, 0.95])[0] for each in counts]
 
 
-laplace = Race(
-    "forecast", "Forecasts of 32 histories", histories, our_medians, agree_within(0.2), 30, judged=OURS_ON_ONE
-)
+laplace = Race("forecast", "Forecasts of 32 histories", histories, our_medians, agree_within(0.2))
 
 
-@laplace.peer("Laplace in NumPy")
+@laplace.peer("NumPy")
 def _(sets):
     bins, spans = in_spans(sets)
     rows = [slice(k, k + 1) for k in range(len(sets))]
     return lambda: [medians(drift_peers.by_laplace(bins[row], spans[row], PATHS))[0] for row in rows]
 
 
-@laplace.peer("the same on all histories at once")
+@laplace.peer("NumPy on all at once")
 def _(sets):
     bins, spans = in_spans(sets)
     return lambda: medians(drift_peers.by_laplace(bins, spans, PATHS))
 
 
-exact = Race(
-    "posterior", "The same, by MCMC", histories, our_medians, agree_within(0.4), 1000, judged=OURS_ON_ONE
-)
+exact = Race("posterior", "The same, by MCMC", histories, our_medians, agree_within(0.4))
 
 
-@exact.peer("NumPyro's NUTS", needs="numpyro", share=NUTS_SHARE, rounds=2, slow=True)
+@exact.peer("NumPyro's NUTS", kind=USUAL, needs="numpyro", share=NUTS_SHARE, rounds=2, slow=True)
 def _(sets):
     sample, (bins, spans) = drift_peers.nuts(PATHS), in_spans(sets[: round(NUTS_SHARE * len(sets))])
     sample(bins[0])

@@ -6,14 +6,13 @@ import sys
 
 import numpy as np
 from accuracy import of_pysrat
-from races import EXAMPLES, OURS_ON_ONE, Race, jax64
+from races import EXAMPLES, OWN, USUAL, Race, close, jax64, never_lower
 from scipy import optimize, special
 
 from relgrid.engine import Curve, Formula, evaluate, fit
 from relgrid.engine.inference.coordinates import coordinates_of
 from relgrid.engine.inference.formula_fits import effort
 from relgrid.engine.models.registry import lookup_curve
-from relgrid.engine.threads import thread_count
 
 COST = "c*t**k + a*(1 - exp(-b*t)) + 5*a*(exp(-b*t) - exp(-b*(t + 100))) + 40*exp(-t/30)"
 
@@ -21,10 +20,6 @@ COST = "c*t**k + a*(1 - exp(-b*t)) + 5*a*(exp(-b*t) - exp(-b*(t + 100))) + 40*ex
 def scattered(count, **spans):
     random = np.random.default_rng(2)
     return {name: random.uniform(*span, count) for name, span in spans.items()}
-
-
-def close(tolerance):
-    return lambda ours, theirs: np.testing.assert_allclose(ours, theirs, rtol=tolerance, equal_nan=False)
 
 
 cost = Race(
@@ -35,41 +30,31 @@ cost = Race(
     ),
     lambda given, threads: evaluate(Formula(cost=COST), **given, threads=threads)["cost"],
     close(1e-11),
-    2,
-    4,
 )
 
 
-@cost.peer("numexpr", needs="numexpr", threaded=True)
+@cost.peer("numexpr", kind=USUAL, needs="numexpr")
 def _(given):
     import numexpr
 
-    numexpr.set_num_threads(thread_count(None))
+    numexpr.set_num_threads(1)
     return lambda: numexpr.evaluate(COST, given)
 
 
-def in_jax(given, power):
+@cost.peer("JAX", needs="jax")
+def _(given):
+    """The power is quicker as an exponential."""
     jax = jax64()
     exp, arrays = jax.numpy.exp, jax.device_put(given)
 
     @jax.jit
     def compiled(a, b, c, k, t):
         left = exp(-b * t)
-        early = c * power(jax.numpy, t, k) + a * (1 - left)
+        early = c * exp(k * jax.numpy.log(t)) + a * (1 - left)
         return early + 5 * a * (left - exp(-b * (t + 100))) + 40 * exp(-t / 30)
 
     compiled(**arrays)
     return lambda: compiled(**arrays).block_until_ready()
-
-
-@cost.peer("JAX", needs="jax", threaded=True)
-def _(given):
-    return in_jax(given, lambda _, t, k: t**k)
-
-
-@cost.peer("JAX with the power as exp and log", needs="jax", threaded=True)
-def _(given):
-    return in_jax(given, lambda jnp, t, k: jnp.exp(k * jnp.log(t)))
 
 
 def weibull():
@@ -91,22 +76,20 @@ optimum = Race(
     ),
     lambda given, threads: optimum_under(given[1], given, threads),
     close(1e-9),
-    0.5,
-    1,
 )
 
 
-@optimum.peer("the built-in curve", threaded=True)
+@optimum.peer("the built-in curve", kind=OWN)
 def _(given):
-    return lambda: optimum_under("weibull", given, None)
+    return lambda: optimum_under("weibull", given, 1)
 
 
 def logliks(sets, model, threads):
     return np.array([each[0].loglik for each in fit(sets, model, threads=threads)])
 
 
-def never_lower(ours, theirs):
-    assert (ours[:: len(ours) // len(theirs)] >= np.array(theirs) - 0.01).all()
+def as_high(ours, theirs):
+    never_lower(ours[:: len(ours) // len(theirs)], theirs, 0.01)
 
 
 fits = Race(
@@ -114,15 +97,13 @@ fits = Race(
     "Fits of Weibull as a formula, on the 32 Musa sets",
     lambda size: (of_pysrat("musa/*.csv"), weibull()),
     lambda given, threads: logliks(*given, threads),
-    never_lower,
-    0.5,
-    1,
+    as_high,
 )
 
 
-@fits.peer("the built-in curve", threaded=True)
+@fits.peer("the built-in curve", kind=OWN)
 def _(given):
-    return lambda: logliks(given[0], "weibull", None)
+    return lambda: logliks(given[0], "weibull", 1)
 
 
 SCIPY_SHARE = 1 / 4
@@ -135,10 +116,7 @@ four = Race(
         size(None, 2),
     ),
     lambda given, threads: logliks(*given[:2], threads),
-    never_lower,
-    100,
-    500,
-    judged=OURS_ON_ONE,
+    as_high,
 )
 
 

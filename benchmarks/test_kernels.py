@@ -1,12 +1,43 @@
-"""The three core kernels, beside NumPy in cache-sized blocks and beside JAX."""
+"""The three core kernels, beside C, JAX, and NumPy in cache-sized blocks."""
 
+import ctypes
+import functools
 import math
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
 
 import numpy as np
-from races import Race, jax64, system_1
+import pytest
+from races import OWN, USUAL, Race, close, jax64, system_1
 from scipy.special import wrightomega
 
 from relgrid.engine import evaluate, simulate
+from relgrid.kernels.simd.lanes import REGISTER
+
+GROUP = 45  # terms that are multiplied between logarithms
+
+
+@functools.cache
+def _library():
+    if not shutil.which("gcc"):
+        pytest.skip("needs gcc")
+    flags = f"-O3 -march={os.environ.get('NUMBA_CPU_NAME', 'native')} -ffast-math -fopenmp-simd -funroll-loops -fPIC"
+    flags += f" -mprefer-vector-width={64 * REGISTER}" if REGISTER > 2 else ""
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(
+            ["gcc", *flags.split(), "-c", Path(__file__).with_name("peers.c")], cwd=folder, check=True
+        )
+        # Linked with -ffast-math, it would flush subnormal numbers to zero in the whole process.
+        subprocess.run(["gcc", "-shared", "peers.o", "-o", "peers.so", "-lm"], cwd=folder, check=True)
+        return ctypes.CDLL(f"{folder}/peers.so")
+
+
+def in_c(name):
+    function, scalars = getattr(_library(), name), {int: ctypes.c_long, float: ctypes.c_double}
+    return lambda *given: function(*(scalars[type(x)](x) if type(x) in scalars else x.ctypes for x in given))
 
 
 def in_blocks(function, block, *arrays):
@@ -26,9 +57,7 @@ likelihood = Race(
     lambda given, threads: evaluate(
         "lv-loglik", data=given[0], beta1=given[1], beta2=given[2], threads=threads
     )["loglik"],
-    lambda ours, theirs: np.testing.assert_allclose(ours, theirs, rtol=1e-10),
-    goal=50,
-    aim=100,
+    close(1e-10),
 )
 
 
@@ -46,22 +75,53 @@ def telescoped(xp, gaps, beta1, beta2):
     )
 
 
+def by_products(xp, gaps, beta1, beta2):
+    """A vector at a time, so that JAX fuses it all and NumPy stays in the cache."""
+    n, psi = len(gaps), beta1 + beta2
+    eta = first = xp.log1p(gaps[0] / psi)
+    sums = 0.0
+    for group in range(1, n, GROUP):
+        p = q = 1.0
+        for gap in gaps[group : group + GROUP].tolist():
+            psi += beta2
+            p *= psi + gap
+            q *= psi
+        logs = xp.log(p)
+        sums, eta = sums + logs, eta + (logs - xp.log(q))
+    return math.lgamma(n + 1) + 2 * xp.log(first) - (n + 1) * xp.log(eta) - sums
+
+
+@likelihood.peer("C")
+def _(given):
+    function, (data, *betas) = in_c("likelihood"), given
+
+    def run():
+        out = np.empty(len(betas[0]))
+        function(len(out), *betas, len(data.gaps), data.gaps, out)
+        return out
+
+    return run
+
+
 @likelihood.peer("NumPy")
 def _(given):
     data, *betas = given
-    return lambda: in_blocks(lambda *block: telescoped(np, data.gaps, *block), 256, *betas)
+    return lambda: in_blocks(functools.partial(by_products, np, data.gaps), 8192, *betas)
 
 
 @likelihood.peer("JAX", needs="jax")
 def _(given):
     jax = jax64()
     data, *betas = given
-    betas = [jax.numpy.asarray(beta).reshape(-1, 1024) for beta in betas]
-    compiled = jax.jit(
-        lambda *rows: jax.lax.map(lambda pair: telescoped(jax.numpy, data.gaps, *pair), rows).ravel()
-    )
+    betas, compiled = jax.device_put(betas), jax.jit(functools.partial(by_products, jax.numpy, data.gaps))
     compiled(*betas)
     return lambda: compiled(*betas).block_until_ready()
+
+
+@likelihood.peer("the formula in NumPy", kind=USUAL)
+def _(given):
+    data, *betas = given
+    return lambda: in_blocks(functools.partial(telescoped, np, data.gaps), 256, *betas)
 
 
 FIXED = {
@@ -90,9 +150,7 @@ optimum = Race(
     "Release optimum, 2^22 points, four parameters varying",
     optimum_inputs,
     our_optimum,
-    lambda ours, theirs: np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-9),
-    goal=5,
-    aim=10,
+    close(1e-9, 1e-9),
 )
 
 
@@ -107,8 +165,8 @@ def log_omega(xp, z):
     return y
 
 
-def closed_form(xp, omega, a, b, test_cost, field_cost):
-    fix_cost, fix_slope, fix_time, field_slope, field_time, warranty = FIXED.values()
+def closed_form(xp, omega, a, b, test_cost, field_cost, fixed=None):
+    fix_cost, fix_slope, fix_time, field_slope, field_time, warranty = fixed or FIXED.values()
     inverse, left = 1 / b, xp.exp(-b * warranty)
     per_fault = field_cost * (
         (field_time + field_slope * inverse) * (1 - left) - field_slope * warranty * left
@@ -128,7 +186,19 @@ def _(given):
     )
 
 
-@optimum.peer("SciPy's omega")
+@optimum.peer("C")
+def _(given):
+    function, fixed = in_c("optimum"), np.array(list(FIXED.values()))
+
+    def run():
+        out = np.empty((2, len(given["a"])))
+        function(out.shape[1], *given.values(), fixed, *out)
+        return out
+
+    return run
+
+
+@optimum.peer("SciPy's omega", kind=USUAL)
 def _(given):
     return lambda: in_blocks(
         lambda *block: closed_form(np, lambda z: np.log(wrightomega(z)), *block), 4096, *given.values()
@@ -151,17 +221,10 @@ def grid_inputs(size):
     return dict(zip(("b", "a", "test_cost"), axes, strict=True), field_cost=5.0)
 
 
-grid = Race(
-    "grid",
-    "Release optimum on a grid of 2^22 points",
-    grid_inputs,
-    our_optimum,
-    np.testing.assert_array_equal,
-    goal=1,
-)
+grid = Race("grid", "Release optimum on a grid of 2^22 points", grid_inputs, our_optimum, close(0))
 
 
-@grid.peer("the same points as arrays", threaded=True)
+@grid.peer("the same points as arrays", kind=OWN)
 def _(given):
     arrays = dict(zip(given, map(np.array, np.broadcast_arrays(*given.values())), strict=True))
     return lambda: our_optimum(arrays, None)
@@ -192,13 +255,23 @@ ensemble = Race(
     lambda size: size(2**16, 2**10),
     our_ensemble,
     ensembles_agree,
-    goal=6,
-    aim=12,
 )
 
 
 def moments(sums, squares, paths):
     return MEDIAN * sums / paths, MEDIAN**2 * (squares - sums**2 / paths) / (paths - 1), paths
+
+
+@ensemble.peer("C")
+def _(paths):
+    function, seeds = in_c("ensemble"), np.random.SeedSequence(1).generate_state(4 * 256, np.uint64)
+
+    def run():
+        sums = np.zeros((2, len(TIMES)))
+        function(paths, len(TIMES), SIGMA, seeds, *sums)
+        return moments(*sums, paths)
+
+    return run
 
 
 @ensemble.peer("NumPy")
@@ -234,7 +307,7 @@ def _(paths):
     return lambda: moments(*map(np.asarray, compiled(jax.random.key(1))), paths)
 
 
-@ensemble.peer("diffrax", needs="diffrax", rounds=2, counts=False)
+@ensemble.peer("diffrax", needs="diffrax", rounds=2, kind=USUAL)
 def _(paths):
     jax = jax64()
     import diffrax

@@ -1,15 +1,16 @@
 """Whole studies, from the call to the stored result."""
 
+import math
 import tempfile
 
 import numpy as np
 import pandas as pd
-from races import Race
+from races import USUAL, Race, close
 from scipy import optimize
+from scipy.stats import qmc
+from test_kernels import closed_form, in_blocks, log_omega
 
-from relgrid.engine import evaluate
-from relgrid.engine.portfolio.pool import ClosedForms, Pool
-from relgrid.engine.portfolio.search import Problem
+from relgrid.engine import allocate, evaluate
 from relgrid.pipelines import portfolio, sensitivity
 
 SPANS = {
@@ -47,12 +48,42 @@ sobol = Race(
     "Sobol indices with intervals, 10 parameters, 2^16 base samples",
     lambda size: size(2**16, 2**12),
     our_indices,
-    lambda ours, theirs: np.testing.assert_allclose(np.array(ours)[-len(theirs) :], theirs, atol=0.03),
-    50,
+    lambda ours, theirs: close(0, 0.03)(np.array(ours)[-len(theirs) :], theirs),
 )
 
 
-@sobol.peer("SALib", needs="SALib", rounds=1)
+@sobol.peer("NumPy")
+def _(samples):
+    """Saltelli's and Jansen's estimators over the closed form. It gives no intervals, and stores nothing."""
+    low, high = np.array(list(SPANS.values())).T[..., None]
+
+    def block(*columns):
+        a, b, test_cost, fix_cost, field_cost, *others = columns
+        return closed_form(np, lambda z: log_omega(np, z), a, b, test_cost, field_cost, (fix_cost, *others))
+
+    def run():
+        first, second = (
+            low
+            + (high - low)
+            * qmc.Sobol(2 * len(SPANS), seed=1).random(samples).T.reshape(2, len(SPANS), -1).copy()
+        )
+        at_first, at_second = (in_blocks(block, 4096, *points) for points in (first, second))
+        steps = (
+            np.array(
+                [in_blocks(block, 4096, *first[:k], second[k], *first[k + 1 :]) for k in range(len(SPANS))]
+            )
+            - at_first
+        )
+        centred = at_second - at_second.mean(axis=1, keepdims=True)
+        indices = np.array(
+            [np.einsum("kon,on->ko", steps, centred), np.einsum("kon,kon->ko", steps, steps) / 2]
+        )
+        return (indices / (centred**2).sum(axis=1)).transpose(2, 0, 1)
+
+    return run
+
+
+@sobol.peer("SALib", kind=USUAL, needs="SALib", rounds=1)
 def _(samples):
     """SALib analyses one of the two outputs, and evaluates with relgrid's kernel."""
     from SALib.analyze import sobol as analysis
@@ -93,24 +124,58 @@ plan = Race(
     lambda size: known_projects(size(1000, 30)),
     our_plan,
     no_worse,
-    1000,
 )
 
 
-def our_optimum_alone(table, threads):
-    """What SLSQP gives, and the bound. This is not public: `portfolio` always does the rest too."""
-    count, columns = len(table), {name: table[name].to_numpy() for name in table.columns[1:]}
-    burn = columns.pop("burn")
-    pool = Pool([ClosedForms(columns | {"fix_cost": 1.0}, threads)])
-    bounds, teams = (np.zeros(count), np.full(count, np.inf)), (np.zeros(count, int), np.full(1, np.inf))
-    return Problem(pool, burn, *bounds, *teams, 40.0 * count).solve().root.costs.sum()
+def as_arrays(count):
+    return {name: column.to_numpy() for name, column in known_projects(count).drop(columns="project").items()}
 
 
-solver = Race("solver", "The same, the optimum alone", plan.inputs, our_optimum_alone, no_worse, 1000)
+def our_allocation(columns, _):
+    return allocate(40.0 * len(columns["a"]), **columns, fix_cost=1.0).total_cost
 
 
-@plan.peer("SLSQP with exact gradients", rounds=1)
-@solver.peer("SLSQP with exact gradients", rounds=1)
+def by_brentq(columns):
+    """On the price, over the closed form of each project's time."""
+    a, b, test_cost, field_cost, burn = columns.values()
+
+    def run():
+        saving, weights, budget = a * b * (field_cost - 1), burn / b, 40.0 * len(a)
+
+        def logs(price):
+            return np.log(np.maximum(saving / (test_cost + price * burn), 1))
+
+        highest = (saving / burn).max()
+        u = logs(
+            math.exp(
+                optimize.brentq(
+                    lambda z: weights @ logs(math.exp(z)) - budget,
+                    math.log(highest) - 15,
+                    math.log(highest),
+                    xtol=1e-10,
+                )
+            )
+        )
+        return test_cost / b @ u + a.sum() + saving / b @ np.exp(-u)
+
+    return run
+
+
+small, large = (
+    Race(
+        f"allocation-{count}",
+        f"The optimum of {count:,} projects",
+        lambda size, n=count: as_arrays(size(n, 30)),
+        our_allocation,
+        close(1e-9),
+    )
+    for count in (1000, 10**6)
+)
+for _race in (small, large):
+    _race.peer("brentq over NumPy")(by_brentq)
+
+
+@plan.peer("SLSQP with exact gradients", kind=USUAL, rounds=1)
 def _(table):
     """Times are scaled by each project's rate, and the total to order 1 per project, which SLSQP needs to be quick."""
     a, b, test_cost, field_cost, burn = table.drop(columns="project").to_numpy().T
@@ -130,4 +195,4 @@ def _(table):
     return lambda: scale * optimize.minimize(cost, 40 * b / burn, constraints=limit, **asked).fun
 
 
-test_sobol, test_plan, test_solver = sobol.test(), plan.test(), solver.test()
+test_sobol, test_plan, test_small, test_large = (race.test() for race in (sobol, plan, small, large))

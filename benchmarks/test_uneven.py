@@ -7,8 +7,8 @@ from pathlib import Path
 import naive_uneven
 import numpy as np
 import pandas as pd
-from races import EXAMPLES, OURS_ON_ONE, Race, system_1
-from test_fits import musa_sets, never_lower
+from races import EXAMPLES, USUAL, Race, close, never_lower, system_1
+from test_fits import musa_sets
 
 from relgrid.engine import Bayes, fit, posterior, read_failures
 from relgrid.engine.inference import hazard_fits, phase_fits
@@ -23,18 +23,9 @@ def phase_race(phases):
         phase_fits.phase_fitter.cache_clear()
         return [fits[0].loglik for fits in fit(sets, f"phase-type-{phases}", threads=threads)]
 
-    race = Race(
-        f"phases-{phases}",
-        f"{phases} phases on the 32 Musa sets",
-        musa_sets,
-        ours,
-        never_lower,
-        3,
-        10,
-        OURS_ON_ONE,
-    )
+    race = Race(f"phases-{phases}", f"{phases} phases on the 32 Musa sets", musa_sets, ours, never_lower)
 
-    @race.peer("pysrat", needs="pysrat", rounds=1, slow=True)
+    @race.peer("pysrat", kind=USUAL, needs="pysrat", rounds=1, slow=True)
     def _(sets):
         from pysrat.data.nhpp import NHPPData
         from pysrat.nhpp.models import CanonicalPhaseTypeNHPP
@@ -65,13 +56,10 @@ logit = Race(
     metric_sets,
     lambda sets, threads: [afresh(data, "logit-hazard", threads=threads)[0].loglik for data, _ in sets],
     never_lower,
-    3,
-    10,
-    OURS_ON_ONE,
 )
 
 
-@logit.peer("pysrat", needs="pysrat")
+@logit.peer("pysrat", kind=USUAL, needs="pysrat")
 def _(sets):
     from pysrat.data.dmetrics import DMetricsData
     from pysrat.nhpp.multifactor import MFLogitNHPP
@@ -107,14 +95,7 @@ def our_subsets(given, threads):
 
 
 subsets = Race(
-    "subsets",
-    "7 hazards with every subset of 3 covariates",
-    three_covariates,
-    our_subsets,
-    never_lower,
-    100,
-    500,
-    OURS_ON_ONE,
+    "subsets", "7 hazards with every subset of 3 covariates", three_covariates, our_subsets, never_lower
 )
 
 
@@ -138,13 +119,10 @@ change = Race(
     lambda _: read_failures(EXAMPLES / "sys1.csv", change_points=1),
     lambda data, threads: fit(data, "goel-okumoto", threads=threads)[0].loglik,
     never_lower,
-    100,
-    1000,
-    OURS_ON_ONE,
 )
 
 
-@change.peer("SurPyval", needs="surpyval", rounds=2, slow=True)
+@change.peer("SurPyval", kind=USUAL, needs="surpyval", rounds=2, slow=True)
 def _(data):
     from surpyval.recurrent import ChangePoint, GoelOkumoto
 
@@ -163,14 +141,11 @@ belief = Race(
     "A posterior with its intervals and a count, System 1",
     lambda _: system_1(),
     our_posterior,
-    lambda ours, theirs: np.testing.assert_allclose(ours, theirs, rtol=1e-3),
-    20,
-    100,
-    OURS_ON_ONE,
+    close(1e-3),
 )
 
 
-@belief.peer("SurPyval", needs="surpyval", rounds=3)
+@belief.peer("SurPyval", kind=USUAL, needs="surpyval", rounds=3)
 def _(data):
     from surpyval import Gamma
     from surpyval.recurrent import GoelOkumoto

@@ -1,7 +1,9 @@
 """`make bench-check` fails on a real slowdown, and on nothing else."""
 
+from math import nan
+
 import pytest
-from races import ratio_in_turns
+from races import close, never_lower, ratio_in_turns
 from scoring import slowdowns
 
 BASELINE = {"optimum": {"NumPy": 8.0, "JAX": 4.0}}
@@ -33,6 +35,16 @@ def test_more_turns_outlast_a_long_spell_but_hide_no_slowdown():
     assert measured(0.002, (0, 10)) == pytest.approx(4)
     assert measured(0.002, (0, 10), floor=8 / 1.5) == pytest.approx(8)
     assert measured(0.004, (0, 10), floor=8 / 1.5) == pytest.approx(4)
+
+
+@pytest.mark.parametrize("check", [never_lower, close(1e-9)])
+@pytest.mark.parametrize(
+    ("ours", "theirs"), [([nan], [1]), ([1], [nan]), ([nan], [nan]), ([1], [2]), ([1, 1], [1])]
+)
+def test_a_check_of_agreement_can_fail(check, ours, theirs):
+    check([1.0], [1.0])
+    with pytest.raises(AssertionError):
+        check(ours, theirs)
 
 
 def test_a_peer_that_got_faster_is_no_slowdown():

@@ -1,0 +1,111 @@
+/* The three core kernels as a C programmer would tune them: in blocks that the compiler vectorises with glibc's
+   vector maths. benchmarks/test_kernels.py builds this with -O3 -march=native -ffast-math. */
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+enum { LANES = 32, BLOCK = 256, GROUP = 45 };
+
+/* Littlewood-Verrall's eq. 33, with GROUP terms multiplied between logarithms. Points come in whole LANES. */
+void likelihood(long points, const double *beta1, const double *beta2, long n, const double *gaps, double *out) {
+    double constant = lgamma(n + 1.0);
+    for (long at = 0; at < points; at += LANES) {
+        double psi[LANES], step[LANES], first[LANES], sums[LANES], eta[LANES];
+        for (int k = 0; k < LANES; k++) {
+            step[k] = beta2[at + k];
+            psi[k] = beta1[at + k] + step[k];
+            eta[k] = first[k] = log(1 + gaps[0] / psi[k]);
+            sums[k] = 0;
+        }
+        for (long group = 1; group < n; group += GROUP) {
+            double p[LANES], q[LANES];
+            long stop = group + GROUP < n ? group + GROUP : n;
+            for (int k = 0; k < LANES; k++) p[k] = q[k] = 1;
+            for (long i = group; i < stop; i++)
+#pragma omp simd simdlen(LANES)
+                for (int k = 0; k < LANES; k++) {
+                    psi[k] += step[k];
+                    p[k] *= psi[k] + gaps[i];
+                    q[k] *= psi[k];
+                }
+            for (int k = 0; k < LANES; k++) {
+                double logs = log(p[k]);
+                sums[k] += logs;
+                eta[k] += logs - log(q[k]);
+            }
+        }
+        for (int k = 0; k < LANES; k++) out[at + k] = constant + 2 * log(first[k]) - (n + 1) * log(eta[k]) - sums[k];
+    }
+}
+
+/* Goel-Okumoto's release optimum, through Wright's omega by two of Halley's steps. Points come in whole BLOCKs. */
+void optimum(long points, const double *a, const double *b, const double *test_cost, const double *field_cost,
+             const double *fixed, double *restrict times, double *restrict costs) {
+    double fix_cost = fixed[0], fix_slope = fixed[1], fix_time = fixed[2];
+    double field_slope = fixed[3], field_time = fixed[4], warranty = fixed[5], c = fix_cost * fix_slope;
+    for (long at = 0; at < points; at += BLOCK) {
+        double inverse[BLOCK], per_fault[BLOCK], shift[BLOCK], z[BLOCK], y[BLOCK];
+        for (int k = 0; k < BLOCK; k++) {
+            double left = exp(-b[at + k] * warranty);
+            inverse[k] = 1 / b[at + k];
+            per_fault[k] = field_cost[at + k] *
+                           ((field_time + field_slope * inverse[k]) * (1 - left) - field_slope * warranty * left);
+        }
+        for (int k = 0; k < BLOCK; k++) {
+            shift[k] = log(test_cost[at + k] / (a[at + k] * c));
+            z[k] = shift[k] + b[at + k] * (per_fault[k] - fix_cost * fix_time) / c;
+        }
+        for (int k = 0; k < BLOCK; k++) {
+            double big = fmax(z[k], 1), low = fmax(z[k] + 3, 0), above = log(big) * big / (1 + big);
+            y[k] = z[k] > 1 ? above : z[k] - low * low / 16;
+        }
+        for (int turn = 0; turn < 2; turn++)
+            for (int k = 0; k < BLOCK; k++) {
+                double w = exp(y[k]), excess = w + y[k] - z[k], slope = w + 1;
+                y[k] -= excess * slope / (slope * slope - 0.5 * excess * w);
+            }
+        for (int k = 0; k < BLOCK; k++) {
+            double u = fmax(y[k] - shift[k], 0), time = u * inverse[k], left = exp(-u);
+            double fixes = fix_cost * ((fix_slope * inverse[k] + fix_time) * (1 - left) - fix_slope * time * left);
+            times[at + k] = time;
+            costs[at + k] = test_cost[at + k] * time + a[at + k] * (fixes + per_fault[k] * left);
+        }
+    }
+}
+
+static inline double as_double(uint64_t bits) {
+    double x;
+    memcpy(&x, &bits, sizeof x);
+    return x;
+}
+
+/* The sums of e^(σW) and of its square at each step: xoshiro256+ in every lane, and Box and Muller's pairs. */
+void ensemble(long paths, long steps, double sigma, const uint64_t *seeds, double *sums, double *squares) {
+    uint64_t s[4][BLOCK];
+    memcpy(s, seeds, sizeof s);
+    for (long at = 0; at < paths; at += BLOCK) {
+        double walk[BLOCK] = {0}, uniform[2][BLOCK], z[2][BLOCK];
+        for (long j = 0; j < steps; j += 2) {
+            for (int half = 0; half < 2; half++)
+                for (int k = 0; k < BLOCK; k++) {
+                    uint64_t drawn = s[0][k] + s[3][k], t = s[1][k] << 17;
+                    s[2][k] ^= s[0][k], s[3][k] ^= s[1][k], s[1][k] ^= s[2][k], s[0][k] ^= s[3][k], s[2][k] ^= t;
+                    s[3][k] = s[3][k] << 45 | s[3][k] >> 19;
+                    uniform[half][k] = 2 - as_double(drawn >> 12 | 1023ULL << 52);
+                }
+            for (int k = 0; k < BLOCK; k++) {
+                double radius = sigma * sqrt(-2 * log(uniform[0][k])), cosine = cos(2 * M_PI * uniform[1][k]);
+                z[0][k] = radius * cosine;
+                z[1][k] = radius * copysign(sqrt(fmax(1 - cosine * cosine, 0)), 0.5 - uniform[1][k]);
+            }
+            for (int half = 0; half < 2; half++) {
+                double sum = 0, square = 0;
+                for (int k = 0; k < BLOCK; k++) {
+                    double value = exp(walk[k] += z[half][k]);
+                    sum += value, square += value * value;
+                }
+                sums[j + half] += sum, squares[j + half] += square;
+            }
+        }
+    }
+}
