@@ -127,7 +127,7 @@ def least_efforts(v, sigma, time_effort, *parts):
     slopes = (fix - maintain) * mean * rate + time_effort[:, None] + late / versions
     rows, k = np.nonzero((slopes[:, :-1] < 0) & (slopes[:, 1:] >= 0))
     t = SCAN[k] + np.diff(SCAN)[k] * slopes[rows, k] / (slopes[rows, k] - slopes[rows, k + 1])
-    for _ in range(4):
+    for _ in range(5):
         mean, rate, bend, late = terms(t, rows)
         effort = (fix - maintain) * mean + time_effort[rows] * t + late
         slope = (fix - maintain) * mean * rate + time_effort[rows] + late / versions

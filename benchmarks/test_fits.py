@@ -1,4 +1,4 @@
-"""Fits, a bootstrap and a backtest, beside profile likelihoods in SciPy and NumPy, and pysrat and SurPyval as they come."""
+"""Fits, a bootstrap and a backtest, beside profile likelihoods in SciPy and NumPy, and pysrat and SurPyval."""
 
 import importlib.util
 import math

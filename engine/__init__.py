@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .ito.simulation import simulate
     from .models.bayes import Bayes
     from .models.written import Curve
+    from .portfolio.allocation import allocate
     from .prediction.backtesting import backtest
     from .prediction.believing import posterior
     from .prediction.forecasting import forecast
@@ -31,6 +32,7 @@ __all__ = [
     "Failures",
     "Formula",
     "InputError",
+    "allocate",
     "backtest",
     "compare",
     "evaluate",
@@ -57,6 +59,7 @@ __getattr__, __dir__ = exports(
         "InputError": ".errors",
         "compare": ".inference.comparing",
         "simulate_failures": ".inference.generating",
+        "allocate": ".portfolio.allocation",
         "backtest": ".prediction.backtesting",
         "evaluate": ".batches.evaluation",
         "fit": ".inference.fitting",

@@ -111,24 +111,9 @@ class RatePaths:
         kernel.expected(self.rates, wait / self.drift.span, length / self.drift.span, out)
         return out
 
-    def _curves(self, rates: Floats) -> Curves:
-        """Their past is what was seen, in bins. Its total is exact."""
-        data, span = self.drift.data, self.drift.span
-        seen = data.seen_by(data.observed_until + span * np.array(k.KNOTS[1 : k.BINS + 1]))
-        bins = np.diff(seen, prepend=0) * k.BINS
-        states = np.zeros((len(rates), k.LONG_STATE))
-        states[:, [k.FAMILY, k.SPAN, k.HORIZON]] = k.PIECEWISE, span, data.observed_until
-        states[:, k.STATE : -len(k.AHEAD)] = np.convolve(np.pad(bins, 1, "edge"), [0.5, 0.5], "valid")
-        states[:, -len(k.AHEAD) :] = rates
-        return Curves(states)
-
     def draws(self) -> Draws:
         """For paths that reach every knot."""
-        return Draws.of(self._curves(self.rates.T[self.chances.order]))
-
-    def mean(self) -> Curves:
-        """Costs are linear in the rate, so the cost under this one curve is the mean cost over the draws."""
-        return self._curves(self.rates[:, : len(self)].mean(axis=1)[None])
+        return Draws.of(self.drift.curves(self.rates.T[self.chances.order]))
 
 
 @dataclass(frozen=True)
@@ -163,11 +148,27 @@ class Drift:
         few = f"With fewer than {_HANDFUL} failures, the forecast rests mostly on how other projects went."
         return ([few] if self.data.faults < _HANDFUL else []) + self.data.conditions.unused_by(DRIFTING)
 
+    def curves(self, rates: Floats) -> Curves:
+        """From a row of rates at the knots for each. Their past is what was seen, in bins. Its total is exact."""
+        data, span = self.data, self.span
+        seen = data.seen_by(data.observed_until + span * np.array(k.KNOTS[1 : k.BINS + 1]))
+        bins = np.diff(seen, prepend=0) * k.BINS
+        states = np.zeros((len(rates), k.LONG_STATE))
+        states[:, [k.FAMILY, k.SPAN, k.HORIZON]] = k.PIECEWISE, span, data.observed_until
+        states[:, k.STATE : -len(k.AHEAD)] = np.convolve(np.pad(bins, 1, "edge"), [0.5, 0.5], "valid")
+        states[:, -len(k.AHEAD) :] = rates
+        return Curves(states)
+
     def draws(self, count: int, seed: int) -> Draws:
         return self.paths(whole_number("resamples", count, 1, MOST_PATHS), seed).draws()
 
     def mean(self, seed: int = 0) -> Curves:
-        return self.paths(PATHS, seed).mean()
+        """Of all paths, so it needs no seed."""
+        from relgrid.kernels.drift import means
+
+        rates = np.empty(len(k.AHEAD))
+        means.mean_rates(self.members, self.weights, prior.MEMBERS, noise.climb_variances(), rates)
+        return self.curves(rates[None])
 
     def paths(self, count: int = PATHS, seed: int = 0, reach: float = math.inf) -> RatePaths:
         """Up to `reach` after the end of the data. A longer reach gives the same paths, continued."""

@@ -47,22 +47,39 @@ def chances(seed: int, paths: int) -> Chances:
     return Chances(_padded(uniforms[strata]), _padded(normals[strata]), random.permutation(paths))
 
 
+def _slope_step(step: float) -> tuple[Floats, Floats]:
+    """How the slope's noise and its integral, the climb, carry on. Within a step, one number drives them both."""
+    memory = prior.DAMPING
+    lost, lost_twice = -np.expm1(-step / memory), -np.expm1(-2 * step / memory)
+    spreads = [
+        np.sqrt(memory * lost_twice / 2),
+        memory * np.sqrt(step - memory * (2 * lost - lost_twice / 2)),
+    ]
+    return np.array([[1 - lost, 0], [memory * lost, 1]]), np.array(spreads)
+
+
+@functools.cache
+def climb_variances() -> Floats:
+    covariance, found = np.zeros((2, 2)), []
+    for carried, spreads in map(_slope_step, np.diff(kernel.SINCE, prepend=0)):
+        covariance = carried @ covariance @ carried.T + np.outer(spreads, spreads)
+        found.append(covariance[1, 1])
+    return np.array(found)
+
+
 @functools.lru_cache(6)
 def processes(seed: int, paths: int, knots: int) -> Floats:
     """The rows that `kernels/drift/paths.py` lists. More knots only add rows. Paths come in mirrored pairs."""
     shape = kernel.STATE_ROWS + kernel.KNOT_ROWS * knots, (paths + 1) // 2
     noise = np.random.default_rng([seed, 0]).standard_normal(shape)
-    wander = climb = slope = surprise = np.zeros(shape[1])
+    wander, surprise, sloping = np.zeros(shape[1]), np.zeros(shape[1]), np.zeros((2, shape[1]))
     rows = noise[kernel.STATE_ROWS :].reshape(knots, kernel.KNOT_ROWS, -1)
     for z, step, bins in zip(rows, np.diff(kernel.SINCE, prepend=0), kernel.BINS_PER_KNOT, strict=False):
         kept = np.exp(-step / prior.WANDER_MEMORY)
         z[kernel.WANDER] = wander = kept * wander + np.sqrt(1 - kept**2) * z[kernel.WANDER]
-        # The climb is the integral of the slope's noise. Within a step, one number drives them both.
-        memory = prior.DAMPING
-        lost, lost_twice, own = -np.expm1(-step / memory), -np.expm1(-2 * step / memory), z[kernel.CLIMB]
-        climb = climb + memory * (lost * slope + np.sqrt(step - memory * (2 * lost - lost_twice / 2)) * own)
-        slope = (1 - lost) * slope + np.sqrt(memory * lost_twice / 2) * own
-        z[kernel.CLIMB] = climb
+        carried, spreads = _slope_step(step)
+        sloping = carried @ sloping + np.outer(spreads, z[kernel.CLIMB])
+        z[kernel.CLIMB] = sloping[1]
         z[kernel.SURPRISE] = surprise = surprise + np.sqrt(step) * z[kernel.SURPRISE]
         z[kernel.BURST] /= np.sqrt(bins)
     mirrored = np.zeros((len(noise), paths + -paths % WIDTH))

@@ -1,5 +1,6 @@
 """The projects of a plan, as one thing that answers a price with each project's best time."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,6 +8,8 @@ from typing import Protocol, Self
 
 import numpy as np
 
+from relgrid.kernels.costs.goel_okumoto import pricing
+from relgrid.kernels.simd.lanes import WIDTH
 from relgrid.kernels.solvers import cubics
 
 from ..batches.batch import Batch, resolve
@@ -18,10 +21,45 @@ from ..values import Floats, Mask
 from .tables import Expectation, Tables
 
 _PLAIN = FUNCTIONS["release-optimum"]
+_WORTH_A_KERNEL = 100  # projects: for fewer, compiling it would take longer than it ever saves
 _BOUNDS = tuple(Parameter(name, "", "", NON_NEGATIVE_OR_INFINITE) for name in ("price", "low", "high"))
 _PRICED = replace(
     _PLAIN, parameters=(*_PLAIN.parameters, *_BOUNDS), kernel="costs.goel_okumoto.release.priced"
 )
+
+
+_CLEARED = {
+    **dict.fromkeys(("a", "b", "test_cost", "fix_cost", "field_cost"), np.empty(0)),
+    **dict.fromkeys(("fix_time", "field_time"), np.ones(1)),
+    **{
+        "warranty": np.full(1, np.inf),
+        "burn": np.ones(1),
+        "min_time": np.zeros(1),
+        "max_time": np.full(1, np.inf),
+    },
+}
+
+
+def cleared(values: Mapping[str, object], budget: float) -> tuple[Floats, Floats, float, float] | None:
+    """Goel-Okumoto's times, costs, total and price where repair times are constant. None leaves it to the search."""
+    columns, count = [], 1
+    for name, default in _CLEARED.items():
+        own = values.get(name, default)
+        own = (
+            own
+            if type(own) is np.ndarray
+            else np.array(own)
+            if isinstance(own, float | int | list)
+            else _CLEARED["a"]
+        )
+        if own.ndim > 1 or own.dtype.kind not in "fi" or not own.size or 1 < count != own.size > 1:
+            return None
+        columns.append(np.ascontiguousarray(own, float))
+        count = max(count, own.size)
+    out = np.empty((2, count + 2 * WIDTH))
+    pricing.clear(*columns, count, budget, out)
+    price, total = out[:, -1].tolist()
+    return None if math.isnan(price) else (out[0, :count], out[1, :count], total, price)
 
 
 class Group(Protocol):
@@ -181,6 +219,15 @@ class Pool:
     def convex(self) -> int:
         """So many projects at the start have convex costs."""
         return len(self.groups[0]) if isinstance(self.groups[0], ClosedForms) else 0
+
+    def price(self, burn: Floats, low: Floats, high: Floats, budget: float) -> float | None:
+        """The one at which the projects just use the budget, where closed forms give it at once."""
+        if not isinstance(own := self.groups[0], ClosedForms) or len(own) < max(len(burn), _WORTH_A_KERNEL):
+            return None
+        if any(np.any(own.values.get(name, 0)) for name in ("fix_slope", "field_slope")):
+            return None
+        found = cleared({**own.values, "burn": burn, "min_time": low, "max_time": high}, budget)
+        return None if found is None else found[3]
 
     @property
     def error(self) -> float:

@@ -131,7 +131,10 @@ class Problem:
             filling = (
                 self._clearing(team_room, teams) if np.isfinite(self.capacities).any() else np.zeros(teams)
             )
-            price = float(self._clearing(room, 1)[0]) if np.isfinite(self.budget) else 0.0
+            price = 0.0 if np.isinf(self.budget) else None
+            if price is None and not filling.any():
+                price = self.pool.price(self.burn, low, high, self.budget - least.sum())
+            price = float(self._clearing(room, 1)[0]) if price is None else price
         times, costs = self.respond(np.maximum(price, filling), low, high)
         used, own = self.used(times), filling > price
         unspent = (filling - price)[own] @ (self.capacities - used)[own] + (

@@ -23,9 +23,9 @@ SINCE = np.array(AHEAD) + 0.5 / BINS
 BINS_PER_KNOT = np.maximum(np.gradient(AHEAD) * BINS, 1.0)
 
 _KNOTS = np.array(AHEAD)
-_WANDER_LEFT = np.exp(-SINCE / prior.WANDER_MEMORY)
-_SLOPE_REACH = -prior.DAMPING * np.expm1(-SINCE / prior.DAMPING)
-_FADED = -2 * np.log1p(_KNOTS / prior.FADE)
+WANDER_LEFT = np.exp(-SINCE / prior.WANDER_MEMORY)
+SLOPE_REACH = -prior.DAMPING * np.expm1(-SINCE / prior.DAMPING)
+FADED = -2 * np.log1p(_KNOTS / prior.FADE)
 _LEAST_LOG = -600.0
 _X, _L, _V, _LIMIT, _SLOPE_NOISE, _WANDER, _BURSTS = range(7)
 _SUMMED_BELOW = (
@@ -65,13 +65,13 @@ def simulate(
         averaged = 0.5 - 0.5 / BINS_PER_KNOT[k]
         for i in range(0, rates.shape[1], WIDTH):
             x, limit, bursts = load(own, (_X, i)), load(own, (_LIMIT, i)), load(own, (_BURSTS, i))
-            rise = (_WANDER_LEFT[k] - 1.0) * x + load(own, (_WANDER, i)) * load(noise, (row + WANDER, i))
-            rise += SINCE[k] * limit + _SLOPE_REACH[k] * (load(own, (_V, i)) - limit)
+            rise = (WANDER_LEFT[k] - 1.0) * x + load(own, (_WANDER, i)) * load(noise, (row + WANDER, i))
+            rise += SINCE[k] * limit + SLOPE_REACH[k] * (load(own, (_V, i)) - limit)
             rise += load(own, (_SLOPE_NOISE, i)) * load(noise, (row + CLIMB, i))
             rise += load(noise, (row + SURPRISE, i))
             free = at_most(rise, prior.FREE_GROWTH)
             burst = bursts * (load(noise, (row + BURST, i)) + averaged * bursts)
-            log_rate = at_least(x + load(own, (_L, i)) + free + burst + _FADED[k], _LEAST_LOG)
+            log_rate = at_least(x + load(own, (_L, i)) + free + burst + FADED[k], _LEAST_LOG)
             store(rates, (k, i), exp(log_rate) * (1.0 + rise - free))
 
 

@@ -35,7 +35,7 @@ def _teams_in(path: Path) -> tuple[JsonObject, JsonObject]:
     if "testers" not in names[1:]:
         return named_numbers(path, "team", "capacity"), {}
     capacities, testers = (
-        named_numbers(path, "team", name, names.index(name)) if name in names else {}
+        named_numbers(path, "team", name, names.index(name), blanks=True) if name in names else {}
         for name in ("capacity", "testers")
     )
     return capacities, testers
@@ -73,7 +73,9 @@ def portfolio(
         typer.Option(metavar="DATE", help="The plan's first day. Default: the data's end, or today."),
     ] = None,
     deadline: Annotated[str | None, typer.Option(metavar="DATE", help="The last date of release.")] = None,
-    earliest: Annotated[str | None, typer.Option(metavar="DATE", help="The first date of release.")] = None,
+    earliest: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Test at least until this date.")
+    ] = None,
     worst: Annotated[
         float | None,
         typer.Option(

@@ -61,6 +61,7 @@ def _who(run: Run, plan: DataFrame) -> Section:
     tested = plan[(plan["extra_time"] > 0) & (plan["extra_time"] < math.inf)]
     tested = tested.sort_values("extra_time", ascending=False, kind="stable")
     text = "A project is tested for as long as that saves more in the field than it costs"
+    text += " in the worst outcomes" if run.to_dict().get("worst") else ""
     if price := run["shadow_price"]:
         text += f", by at least {plans.amount(price)} for each unit of the budget"
     text += "."

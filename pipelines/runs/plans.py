@@ -54,7 +54,9 @@ def decision(summary: Json) -> str:
         f"{printable(row['project'])} for {amount(row['extra_time'])}" for row in summary["most_tested"]
     )
     named = [f"{first} more {printable(summary['unit'] or 'time units')}", *others]
-    named = named if count <= _NAMED + 1 else [*named[:_NAMED], f"{count - _NAMED:,} others for no longer"]
+    named = (
+        named if count <= _NAMED + 1 else [*named[:_NAMED], f"{count - _NAMED:,} others for shorter times"]
+    )
     rest = summary["statuses"].get("ok", 0) - count
     release = (
         f"; release the remaining {rest:,} now"
@@ -142,6 +144,11 @@ def totals_tables(summary: Json) -> list[Table]:
         totals = {
             name.replace("_", " "): summary[name] for name in ("budget_used", "total_cost", "lower_bound")
         }
+        if summary.get("worst"):
+            totals |= {
+                "mean of the worst outcomes": summary["worst_cost"],
+                "its lower bound": totals.pop("lower bound"),
+            }
         totals |= {
             f"saving over the {name} split": split["saving"] for name, split in summary["splits"].items()
         }

@@ -90,3 +90,13 @@ def test_binning_keeps_every_failure_and_the_whole_span(intervals):
         (span,), (bins,) = binned([data])
         assert bins[:BINS].sum() == data.faults and bins[BINS:].sum() == pytest.approx(1)
         assert span <= data.observed_until * (1 + 1e-12) and not bins[:BINS][bins[BINS:] == 0].any()
+
+
+@pytest.mark.parametrize(
+    "counts", [[9, 12, 7, 5, 0, 4, 2, 1, 0, 1], [1, 0, 0], [20, 30, 50, 90, 140], [400] * 40]
+)
+def test_the_mean_rate_is_that_of_many_paths(counts):
+    drift = Drift.of(read_failures(counts=counts))
+    batches = [drift.paths(20_000, seed).rates[:, :20_000].mean(axis=1) for seed in range(10)]
+    error = np.std(batches, axis=0) / 3
+    assert np.all(abs(drift.mean().states[0, -len(error) :] - np.mean(batches, axis=0)) < 5 * error)

@@ -69,9 +69,9 @@ def test_a_floor_is_met_from_its_time_on_and_not_before(sys1, seed, reliability,
 def test_the_mean_path_costs_the_mean_of_the_paths(sys1):
     paths, cost = Drift.of(sys1).paths(300, 2), Cost.of_release(costs(7))
     times = sys1.observed_until * np.array([[1, 1.3, 4]])
-    assert cost.total(paths.mean(), times)[0] == pytest.approx(
-        cost.total(paths.draws().curves, times).mean(0)
-    )
+    assert cost.total(paths.drift.curves(paths.rates[:, : len(paths)].mean(axis=1)[None]), times)[
+        0
+    ] == pytest.approx(cost.total(paths.draws().curves, times).mean(0))
 
 
 def test_the_past_of_a_path_holds_the_failures_seen(sys1):

@@ -125,6 +125,7 @@ def test_dates_are_times_from_the_start(names, kind, tmp_path):
     plan = run.to_pandas()
     assert list(plan.extra_time) == pytest.approx([2, 1095 / 7, 0])
     assert list(plan.date) == ["2025-01-15", "2028-01-01", "2025-01-01"]
+    assert list(plan.binds) == ["deadline", "minimum", "deadline"]
     assert "earliest release of 'p2' has passed" in run.warnings[0]
     assert "deadline of 'p2' has passed on 2024-12-01" in run.warnings[1]
 
@@ -143,7 +144,7 @@ def test_an_export_with_details_and_a_table_of_teams(tmp_path):
     (tmp_path / "details.csv").write_text(
         "project,team,deadline,field_cost\nui,a,2025-01-20,9000\ncore,a,,500\n"
     )
-    (tmp_path / "teams.csv").write_text("team,testers\na,1\n")
+    (tmp_path / "teams.csv").write_text("team,capacity,testers\na,,1\n")
     asked = [
         "portfolio",
         *TRACKER,
@@ -173,6 +174,7 @@ def test_an_export_with_details_and_a_table_of_teams(tmp_path):
         "2025-02-01",
     )
     assert "not both" in refusal(*asked, "--testers", 3)
+    assert "give --until" in refusal(*asked, "--start", "2024-12-01")
     assert "must be a date" in refusal(*asked, "--start", 30)
     (tmp_path / "details.csv").write_text("project,team\ncroe,a\n")
     assert "Did you mean 'core'" in refusal(*asked)

@@ -110,12 +110,17 @@ def test_the_least_worst_plan_of_one_project_is_that_of_a_scan(model, tmp_path):
     data = history(5, 80, 0.02)
     run = portfolio({"only": data}, tmp_path, models=model, worst=0.1, **COSTS)
     drawn = (
-        Drift.of(data).draws(2000, 0) if model == "drifting" else bootstrap(CURVES[model], data, 200, 0, 1)
+        Drift.of(data).draws(20_000, 0) if model == "drifting" else bootstrap(CURVES[model], data, 200, 0, 1)
     )
     times = np.append(run.to_pandas().time, np.linspace(100, 400, 301))
     costs = Cost.of_release(TERMS).total(drawn.curves, times)
     worst = np.sort(costs, axis=0)[-len(costs) // 10 :].mean(axis=0)
-    assert (run["worst_cost"], run["total_cost"]) == pytest.approx((worst[0], costs[:, 0].mean()))
+    mean = (
+        Cost.of_release(TERMS).total(Drift.of(data).mean(), times)[0]
+        if model == "drifting"
+        else costs.mean(axis=0)
+    )
+    assert (run["worst_cost"], run["total_cost"]) == pytest.approx((worst[0], mean[0]))
     assert run["lower_bound"] <= worst.min() and run["worst_cost"] < worst.min() * 1.003
 
 
@@ -135,6 +140,12 @@ def test_guarding_against_the_worst_costs_more_on_average(testers, tmp_path):
     )
     assert run["gap"] < 0.01 and run["budget_used"] <= 80 + 1e-9
     assert "worst 10% of outcomes" in report(run).read_text()
+
+
+def test_a_drifting_plan_does_not_depend_on_the_seed(tmp_path):
+    first, second = (portfolio(GROUPS, tmp_path / str(k), models="drifting", seed=k, **COSTS) for k in (0, 1))
+    pd.testing.assert_frame_equal(first.to_pandas(), second.to_pandas())
+    assert first["total_cost_interval"] != second["total_cost_interval"]
 
 
 def test_siblings_are_what_a_plan_forecasts_with(tmp_path):

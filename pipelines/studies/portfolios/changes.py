@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _SMALL = 0.05  # of a project's further testing
 _PART = 0.2  # of a change: a cause that explains less is not named
 _LISTED = 15
+_METHOD = ("models", "resamples", "worst", "since", "where")
 _OWN_INPUTS = {"projects", "until", "previous", "details"}  # these are meant to differ
 
 
@@ -79,7 +80,7 @@ class Previous:
             passed,
             job.unit or "time units",
             [n for n in job.values if n in old and n in new],
-            [name for name in inputs if name in job.values or name in job.request.dates],
+            [name for name in inputs if name in {**job.values, **job.request.dates} or name in _METHOD],
         )
         why = [""] * count
         for row in np.flatnonzero(moved | (old["status"] != new["status"])).tolist():
@@ -125,9 +126,14 @@ class _Reasons:
                 f"in {about(passed)} {self.unit}, about {expected} failures were expected and {about(came)} came"
             ]
         rates = roughly(old["rate"][row]), roughly(new["rate"][row])
-        return said + (
-            [f"its failure rate went from {rates[0]} to {rates[1]}"] if rates[0] != rates[1] else []
-        )
+        if rates[0] != rates[1]:
+            said.append(f"its failure rate went from {rates[0]} to {rates[1]}")
+        before, now = (plan["failures_now"][row] / (plan["rate"][row] + 1e-300) for plan in (old, new))
+        if passed > 0 and "warranty" not in self.common and abs(now - before) > _SMALL / 2 * before:
+            said.append(
+                f"the fall that its forecast expects has {'flattened' if now > before else 'steepened'}"
+            )
+        return said
 
     def _own(self, row: int) -> list[str]:
         pairs = ((name, float(self.old[name][row]), float(self.new[name][row])) for name in self.settings)
@@ -145,6 +151,8 @@ class _Reasons:
             return "It is new."
         if before != now:
             return f"Its status went from {before} to {now}."
+        if "worst" in self.common:
+            return "The plan has another aim: --worst has changed."
         said = self._own(row) if not own * np.sign(change) < _PART * abs(change) else []
         if (change - own) * np.sign(change) > _PART * abs(change):
             binds = self.new["binds"][row] if change < 0 else self.old["binds"][row]

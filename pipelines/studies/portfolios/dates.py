@@ -43,9 +43,9 @@ def _seconds(name: str, when: object, day_first: bool | None) -> float:
     return found.stamps[0] / 1e6
 
 
-def _end_of_data(roster: Roster, tested: Floats) -> float | None:
-    ends = (data.date(tested[row]) for row, data in roster.data.items() if isinstance(data, Failures))
-    return max(((end - _EPOCH).total_seconds() for end in ends if end), default=None)
+def _ends_of_data(roster: Roster) -> list[float]:
+    ends = (data.date(data.observed_until) for data in roster.data.values() if isinstance(data, Failures))
+    return [(end - _EPOCH).total_seconds() for end in ends if end]
 
 
 def dated(
@@ -59,9 +59,20 @@ def dated(
     given = {name: _seconds(name, when, day_first) for name, when in asked.items() if when is not None}
     columns = {name: roster.dates(name, day_first, given.get(name, np.nan)) for name in DATES}
     is_dated, tested = bool(given or roster.places.keys() & DATES), values["tested"]
-    start, warnings = given.get("start", _end_of_data(roster, tested)), []
+    ends, warnings = _ends_of_data(roster), []
+    start = given.get("start", max(ends, default=None))
+    if ends and (early := max(ends) - given.get("start", np.inf)) > SECONDS["days"]:
+        raise InputError(
+            f"--start is {about(early / SECONDS['days'])} days before the end of the data. "
+            "To plan as of an earlier day, give --until."
+        )
+    if ends and (apart := max(ends) - min(ends)) > SECONDS["weeks"]:
+        warnings.append(
+            f"The projects' data ends up to {about(apart / SECONDS['days'])} days apart, and each counts as current. "
+            "If they were all watched until one day, give --until."
+        )
     if not is_dated:
-        return Calendar(np.nan if start is None else start, SECONDS.get(str(unit), np.nan)), False, []
+        return Calendar(np.nan if start is None else start, SECONDS.get(str(unit), np.nan)), False, warnings
     if unit is None:
         warnings.append("The dates take a day as the unit of time. If it is another, give --unit.")
     elif unit not in SECONDS:

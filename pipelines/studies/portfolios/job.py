@@ -31,6 +31,14 @@ if TYPE_CHECKING:
     from relgrid.engine.models.registry import Named
 
 _CHUNK = 128  # projects
+_UNFITTED = {
+    "no-growth",
+    "too-few-failures",
+    "no-finite-mle",
+    "near-limit",
+    "not-finite",
+    "wild-extrapolation",
+}
 _SHOWN = 15  # rows of the plan in the summary
 _LISTED = 1000  # left-out projects that the summary names; the plan has them all
 
@@ -241,7 +249,7 @@ class PortfolioJob(Job):
         if len(left_out):
             advice = (
                 " The model drifting plans any history."
-                if self.decision != "version-up" and self.roster.data
+                if self.decision != "version-up" and set(left_out["status"].unique().to_pylist()) & _UNFITTED
                 else ""
             )
             warnings.append(

@@ -39,6 +39,7 @@ from .limits import Limits
 from .solving import Portfolio
 
 _RESAMPLES, _LEAST_RESAMPLES = 200, 8
+_ALL_SCENARIOS, _MOST_SCENARIOS = 200_000, 20_000  # the worst outcomes are few, so they take more
 _ALL_RESAMPLES = 80_000  # the total's interval needs fewer of each project, the more there are
 
 
@@ -102,6 +103,19 @@ class Releases(GrowthJob):
         for row, data in roster.data.items():
             observed[row] = data.observed_until if isinstance(data, Failures) else 0.0
         values["tested"] = np.where(np.isnan(values["tested"]), observed, values["tested"])
+        if len(rows := np.flatnonzero(self.drifts & (abs(values["tested"] - observed) > 0.01 * observed))):
+            self.warnings.append(
+                f"For {roster.listed(rows)}, `tested` is not the span of the data, from whose end a forecast starts."
+            )
+        if len(
+            rows := np.flatnonzero(
+                self.drifts & (2 * observed < values["warranty"]) & np.isfinite(values["warranty"])
+            )
+        ):
+            self.warnings.append(
+                f"For {roster.listed(rows)}, the warranty is over twice the time observed. "
+                "So far ahead, a forecast rests mostly on how other projects went."
+            )
         self.calendar, self.is_dated, warnings = dated(
             roster, request.dates, values, self.unit, request.reading.get("day_first")
         )
@@ -189,8 +203,11 @@ class Releases(GrowthJob):
     def _outlook(self, found: Part, portfolio: Portfolio, times: Floats) -> Outlook:
         """The drifting paths are ranked by their cost at these times."""
         request, drawn, drifts = self.request, found["counts"] > 0, found["model"] == DRIFTING
+        scenarios = (
+            int(np.clip(_ALL_SCENARIOS // self.points, PATHS, _MOST_SCENARIOS)) if request.worst else PATHS
+        )
         in_order = request.resamples and not (request.worst or drifts.any())
-        count, rows = request.resamples if in_order else max(PATHS, request.resamples), self.queue[drifts]
+        count, rows = request.resamples if in_order else max(scenarios, request.resamples), self.queue[drifts]
         draws = Draws.of(Curves(found["draws"]), found["counts"][drawn])
 
         def severity(curves: Curves, own: Ints) -> Floats:
@@ -219,7 +236,7 @@ class Releases(GrowthJob):
             outlook, worst = self._outlook(found, portfolio, mean.times), None
             if request.worst:
                 solution, worst = portfolio.least_worst(mean, outlook, request.worst)
-            centred = np.full(self.points, not self._planned_on)
+            centred = self.drifts | (not self._planned_on)
             costs = solution.spread(solution.costs[solution.rows])
             # With resamples, the interval is that of the fitted curves' expected cost, without the counts' scatter.
             by_chance = self._from_posteriors | (not request.resamples or not len(self.queue))

@@ -65,7 +65,7 @@ def totals(
     """`least` is the total of the plan with the least mean cost."""
     assert solution.plan is not None
     total, limits, root = solution.total, portfolio.limits, solution.plan.root
-    low, high = percentiles(outcomes, level)
+    low, high = np.maximum(percentiles(outcomes, level), 0.0) if total else (0.0, 0.0)
     aim, bound = (worst.cost, worst.lower_bound) if worst else (total, min(solution.plan.lower_bound, total))
     found: Json = NO_PLAN | {
         "total_cost": total,
@@ -145,7 +145,7 @@ def columns(
         table["chance"] = chances
     if job.roster.data or judged:
         risks = 2 * (chances < single(CONFIDENCE, None))
-        risks[job.queue] += found["flat"]
+        risks[job.queue] += found["flat"] & (binds[job.queue] > 0)
         table["risk"] = pyarrow.array(_RISKS).take(risks)
     shown = job.values.keys() & job.roster.places.keys() if job.roster.data else set()
     shown |= {"burn"} if own.is_staffed else set()

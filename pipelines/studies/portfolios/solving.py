@@ -124,17 +124,19 @@ class Portfolio:
             return found
         problem, rows, (times, _, root) = solution.problem, solution.rows, solution.plan
         squeezed = times < problem.free[0] * (1 - 1e-9)
-        by_team = (root.team_prices > root.price)[problem.team] | (root.price == 0)
-        limit = np.where(by_team, _TEAM, _BUDGET)
+        by_team = (root.team_prices > root.price) | (np.isfinite(problem.capacities) & (root.price == 0))
+        is_spent = root.price > 0 or problem.used(times).sum() > 0.99 * problem.budget
+        limit = np.where(by_team[problem.team], _TEAM, _BUDGET if is_spent else _OPTIMUM)
         if self.limits.is_staffed:
             is_free = root.team_prices[problem.team] + root.price == 0
             limit[
                 (solution.waits[rows] | is_free)
                 & np.isfinite(self.limits.testers.ravel())[self.limits.crew[rows]]
             ] = _TESTERS
+        is_over = self.limits.max_time[rows] <= self.limits.tested[rows]
         at_low = np.select(
-            [times == 0, times == self.limits.tested[rows], times == self.floor[rows]],
-            [_OPTIMUM, _TESTED, _FLOOR],
+            [times == 0, is_over, times == self.limits.tested[rows], times == self.floor[rows]],
+            [_OPTIMUM, _DEADLINE, _TESTED, _FLOOR],
             _MINIMUM,
         )
         found[rows] = np.select(

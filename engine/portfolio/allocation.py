@@ -1,0 +1,70 @@
+"""`allocate`: one budget over projects with known curves, in memory."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..batches.batch import common_shape
+from ..catalogue import FUNCTIONS
+from ..catalogue.portfolio import BUDGET, LIMITS
+from ..errors import InputError
+from ..parameters import check_names
+from ..results.answer import show
+from ..values import Floats, checked, single
+from .pool import ClosedForms, Pool, cleared
+from .search import Problem
+
+_PARAMETERS = (*FUNCTIONS["release-optimum"].parameters, *LIMITS)
+_QUICK = {p.name for p in _PARAMETERS} - {"fix_slope", "field_slope", "min_time"}
+
+
+class Allocation(NamedTuple):
+    times: Floats
+    costs: Floats
+    total_cost: float
+    shadow_price: float
+    """What one more unit of budget would save."""
+
+
+def _in_general(budget: float, given: dict[str, ArrayLike]) -> Allocation:
+    check_names("allocate", _PARAMETERS, given)
+    values = {p.name: checked(p, given.get(p.name, p.default)) for p in _PARAMETERS}
+    if len(shape := common_shape(values) or (1,)) > 1 or not shape[0]:
+        raise InputError(f"The parameters have the shape {shape}. Give one value, or one for each project.")
+    a, burn, low, high = (
+        np.broadcast_to(values.pop(name), shape) for name in ("a", *(p.name for p in LIMITS))
+    )
+    if (late := low > high).any():
+        raise InputError(f"Project {np.argmax(late)} has a min_time beyond its max_time.")
+    if (needed := float(burn @ low)) > budget:
+        raise InputError(f"The budget is {show(budget)}, and the minimum times need {show(needed)}.")
+    pool = Pool([ClosedForms(values | {"a": a}, None)])
+    problem = Problem(pool, burn, low, high, np.zeros(shape, np.int64), np.full(1, np.inf), budget - needed)
+    if problem.unbounded.any():
+        raise InputError(
+            f"The cost of project {np.argmax(problem.unbounded)} falls for ever. Price its time, or bound it."
+        )
+    found = problem.solve().root
+    return Allocation(found.times, found.costs, float(found.costs.sum()), found.price)
+
+
+def allocate(budget: float = math.inf, **parameters: ArrayLike) -> Allocation:
+    """Share a test budget among projects with Goel-Okumoto curves, exactly. `portfolio` takes any data, model or limit.
+
+    The result has `times` and `costs` for the projects, `total_cost` and `shadow_price`.
+
+    Args:
+        budget: The most that all testing may use, in burn × time.
+        **parameters: Those of `release-optimum`, and `burn`, `min_time` and `max_time`. Each is one number, or one for
+            each project.
+
+    Example:
+        >>> from relgrid import allocate
+        >>> allocate(60, a=[300, 100], b=0.05, test_cost=1, fix_cost=1, field_cost=9).times.round(1)
+        array([41., 19.])
+    """
+    budget = single(BUDGET, budget)
+    found = cleared(parameters, budget) if parameters.keys() <= _QUICK else None
+    return Allocation(*found) if found else _in_general(budget, parameters)
