@@ -14,7 +14,8 @@ import math
 import numpy as np
 
 from .compiling.jit import Flags, OutMatrix, Vector, addressed, device, subroutine
-from .simd.elementary import INF, NAN, decay, exp, log
+from .drivers.batch import aligned
+from .simd.elementary import INF, LN2, NAN, decay, exp, log, quick_exp2
 from .simd.lanes import (
     WIDTH,
     Lanes,
@@ -50,7 +51,7 @@ _DEPTHS, _WEIGHTS = _gauss_legendre(48, 3.0)
 
 
 @device
-def _integrals(log_t: Lanes, shape: Lanes, usage: Lanes) -> tuple[Lanes, Lanes]:
+def _integrals(log_t: Lanes, shape: Lanes, usage: Lanes, nodes: OutMatrix) -> tuple[Lanes, Lanes]:
     """The chance of failing before any use, J, and its companion B, with time in units of `scale`.
 
     On ln τ the integrands are smooth, and dF has no singularity.
@@ -61,17 +62,19 @@ def _integrals(log_t: Lanes, shape: Lanes, usage: Lanes) -> tuple[Lanes, Lanes]:
     top = at_most(log_t, at_most(by_age, by_use))
     peak = at_most(top, at_most(where(shallow, log(1.0 + 1.0 / shape) / shape, 0.0), log(shape) - log_usage))
     depth = top - peak + 28.0 / where(shallow, shape + 1.0, shape)
+    # Both exponents, the age and the use, are kept in base 2. Short passes stay in the registers.
+    for row, scale, at_top in ((0, shape, shape * top), (len(_DEPTHS), splat(1.0), top + log_usage)):
+        start, fall = (at_top - math.log(LN2)) * (1 / LN2), scale * depth * (1 / LN2)
+        for n in range(len(_DEPTHS)):
+            store(nodes, (row + n, 0), quick_exp2(start - fall * _DEPTHS[n]))
+    for n in range(len(_DEPTHS)):
+        age = load(nodes, (n, 0))
+        store(nodes, (n, 0), (_WEIGHTS[n] * LN2) * age * quick_exp2(-age))
     unused, used, both = splat(0.0), splat(0.0), splat(0.0)
     for n in range(len(_DEPTHS)):
-        z = top - depth * _DEPTHS[n]
-        age = exp(shape * z)
-        remaining, first, _ = decay(exp(z + log_usage))
-        weight = _WEIGHTS[n] * age * decay(age)[0]
-        unused, used, both = (
-            unused + weight * remaining,
-            used + weight * first,
-            both + weight * remaining * first,
-        )
+        weight, remaining = load(nodes, (n, 0)), quick_exp2(-load(nodes, (len(_DEPTHS) + n, 0)))
+        gone = weight - weight * remaining
+        unused, used, both = unused + weight * remaining, used + gone, both + gone * remaining
     # Below shape 1 the tail of e·dF is long, and that of (1 − e)·dF short.
     return where(
         shallow, decay(exp(shape * top))[1] - shape * depth * used, shape * depth * unused
@@ -79,7 +82,7 @@ def _integrals(log_t: Lanes, shape: Lanes, usage: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @device
-def _component(x: OutMatrix, i: int, row: int, t: Lanes) -> tuple[Lanes, Lanes]:
+def _component(x: OutMatrix, i: int, row: int, t: Lanes, work: OutMatrix) -> tuple[Lanes, Lanes]:
     """One component's reliability R*, not yet clipped at 0, and its failure density −dR*/dt."""
     shape, scale, usage = load(x, (row, i)), load(x, (row + 1, i)), load(x, (row + 2, i))
     published, log_t = load(x, (5, i)) == _PUBLISHED, log(t / scale)
@@ -91,7 +94,7 @@ def _component(x: OutMatrix, i: int, row: int, t: Lanes) -> tuple[Lanes, Lanes]:
     resting = (usage < INF) & (t > 0.0)
     if not any_of(resting):
         return sound, where(usage < INF, 0.0, density)
-    unused, both = _integrals(log_t, shape, usage * scale)
+    unused, both = _integrals(log_t, shape, usage * scale, work[len(work) - 2 * len(_DEPTHS) :])
     idle, busy, _ = decay(usage * t)
     waiting = unused + where(published, failed, 0.0)
     value = sound + (both + idle * waiting - where(published, unused, 0.0))
@@ -101,8 +104,8 @@ def _component(x: OutMatrix, i: int, row: int, t: Lanes) -> tuple[Lanes, Lanes]:
 
 @device
 def _workspace(x: OutMatrix, data: Vector) -> OutMatrix:
-    """Two rows for each component, and two for each number of failed members that a group can count."""
-    return np.empty((2 * ((len(x) - _OWN_ROWS) // 3 + len(data) + 2), WIDTH))
+    """Two rows for each component, for each number of failed members that a group can count, and for each node."""
+    return aligned(2 * ((len(x) - _OWN_ROWS) // 3 + len(data) + 2 + len(_DEPTHS)), WIDTH)
 
 
 @subroutine
@@ -110,7 +113,7 @@ def _system(x: OutMatrix, i: int, t: Lanes, data: Vector, work: OutMatrix) -> tu
     """The system's reliability (eq. 6), its failure density, and the least unclipped reliability of a component."""
     components, lowest = (len(x) - _OWN_ROWS) // 3, splat(1.0)
     for c in range(components):
-        value, fall = _component(x, i, _OWN_ROWS + 3 * c, t)
+        value, fall = _component(x, i, _OWN_ROWS + 3 * c, t, work)
         lowest = at_most(lowest, value)
         store(work, (2 * c, 0), at_least(value, 0.0))
         store(work, (2 * c + 1, 0), where(value < 0.0, 0.0, fall))

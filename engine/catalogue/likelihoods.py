@@ -62,6 +62,7 @@ _NAMED = (
         (*_BETAS, _POWER),
         _OUTPUTS,
         "growth.littlewood_verrall.loglik",
+        scratch=6,
         nanoseconds=30,
         pack=_pack_littlewood_verrall,
         model="littlewood-verrall",

@@ -40,20 +40,20 @@ Workspace = tuple[OutMatrix, OutMatrix, Flags, OutInts]
 
 
 @device
-def _rows(count: int) -> OutMatrix:
-    """Zeroed rows that start on cache lines."""
-    space = np.zeros(count * _ROW + 8)
+def aligned(rows: int, columns: int) -> OutMatrix:
+    """Zeroed rows that start on cache lines, if `columns` is a multiple of 8."""
+    space = np.zeros(rows * columns + 8)
     skip = (-np.int64(space.ctypes.data) // 8) % 8
-    return space[skip : skip + count * _ROW].reshape(count, _ROW)
+    return space[skip : skip + rows * columns].reshape(rows, columns)
 
 
 @device
 def workspace(parameters: int, rows: int) -> Workspace:
     """A block kernel's x, y (with a last row that marks bad points) and fresh, and which one value each row holds."""
-    y = _rows(rows + 2)
+    y = aligned(rows + 2, _ROW)
     for k in range(STREAMS):
         _set_stream(y, k, np.int64(y.ctypes.data))
-    return _rows(parameters), y, np.ones(parameters, np.uint8), np.full(parameters, -1)
+    return aligned(parameters, _ROW), y, np.ones(parameters, np.uint8), np.full(parameters, -1)
 
 
 @device

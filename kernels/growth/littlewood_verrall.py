@@ -17,16 +17,31 @@ import numpy as np
 
 from ..compiling.jit import Flags, OutMatrix, Vector, addressed, device, subroutine
 from ..drivers.batch import fetch_ahead
-from ..simd.elementary import LN2, MANTISSA, ONE_BITS, exponent, log, log1p, log_of_normal
-from ..simd.lanes import WIDTH, Lanes, all_of, any_of, from_bits, load_rows, splat, store, to_bits, where
+from ..simd.elementary import LN2, MANTISSA, ONE_BITS, exponent, log, log1p, log_ratio
+from ..simd.lanes import (
+    WIDTH,
+    Lanes,
+    all_of,
+    any_of,
+    from_bits,
+    load,
+    load_rows,
+    splat,
+    store,
+    to_bits,
+    where,
+)
 from ..status import OK, OUT_OF_DOMAIN
 
 # data: this header, then the gaps after the m-th. UNIT is a power of two, by which all gaps are divided.
 UNIT, FIRST, FIRST_GAP, QUIET, CONSTANT, HEADER = range(6)
 
-# So many factors, each within 2^±42, can be multiplied before their exponent must be taken out.
-_GROUP = 24
-_SAFE = 2.0**41
+# Scratch rows: P and Q, each with its exponent in the next row, and the first and the last η.
+_P, _Q, _FIRST_ETA, _ETA = 2, 4, 6, 7
+
+# So many factors, each within 2^±(_EXPONENTS // so many), are multiplied before their exponent is taken out. The ψ of
+# long data have a wider range.
+_GROUP, _LONG_GROUP, _LONG, _EXPONENTS = 45, 24, 500, 1012
 # ln P − ln Q is good to √n·1e-16, so above this times √n it keeps twelve digits.
 _LEAST_ETA = 1e-4
 
@@ -37,16 +52,21 @@ def _take_exponent(x: Lanes, taken: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @device
-def _by_products(beta1: Lanes, beta2: Lanes, data: Vector, square: bool) -> tuple[Lanes, Lanes]:
-    """The likelihood's two sums over the gaps after the first, Σ ln(1 + x/ψ) and Σ ln(x + ψ), from products."""
+def _group(data: Vector) -> int:
+    return _GROUP if len(data) < _LONG else _LONG_GROUP
+
+
+@device
+def _products(beta1: Lanes, beta2: Lanes, data: Vector, square: bool) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """P and Q over the gaps after the first, each as a mantissa and an exponent."""
     p = q = splat(1.0)
     p_taken = q_taken = splat(0.0)
     # A step that LLVM cannot see stops it unrolling the loop, which would then not fit AVX2's registers.
     one = np.uint64(data[UNIT] > 0.0)
-    for group in range(HEADER, len(data), _GROUP):
+    for group in range(HEADER, len(data), _group(data)):
         i = data[FIRST] + (group - HEADER)
         psi = beta1 + beta2 * i
-        j, stop = np.uint64(group), np.uint64(min(group + _GROUP, len(data)))
+        j, stop = np.uint64(group), np.uint64(min(group + _group(data), len(data)))
         while j < stop:
             i += 1.0
             psi = beta1 + beta2 * (i * i) if square else psi + beta2
@@ -55,13 +75,28 @@ def _by_products(beta1: Lanes, beta2: Lanes, data: Vector, square: bool) -> tupl
             j += one
         p, p_taken = _take_exponent(p, p_taken)
         q, q_taken = _take_exponent(q, q_taken)
-    return log_of_normal(p / q) + (p_taken - q_taken) * LN2, log_of_normal(p) + p_taken * LN2
+    return p, p_taken, q, q_taken
 
 
 @device
-def _combine(log_first_eta: Lanes, log_last_eta: Lanes, logs: Lanes, data: Vector) -> Lanes:
-    n = data[FIRST] + (len(data) - HEADER)
-    return data[CONSTANT] + (data[FIRST] + 1) * log_first_eta - (n + 1) * log_last_eta - logs
+def _psi(x: OutMatrix, i: int, gap: float, data: Vector) -> Lanes:
+    beta1, beta2, power = load_rows(x, i, 3)
+    return (beta1 + beta2 * where(power == 2.0, gap * gap, gap)) * (1 / data[UNIT])
+
+
+@device
+def _raised(x: Lanes, power: float) -> tuple[Lanes, Lanes]:
+    """A whole power by squaring, as a factor below 2^_LONG and an exponent. That is cheaper than a logarithm."""
+    base, taken = _take_exponent(x, splat(0.0))
+    value, more, bit = base, splat(0.0), 1
+    while 2 * bit <= power:
+        bit *= 2
+    while bit > 1:
+        bit //= 2
+        value = value * value * base if int(power) & bit else value * value
+        if power > _LONG:
+            value, more = _take_exponent(value, more + more)
+    return value, power * taken + more
 
 
 @subroutine
@@ -76,34 +111,51 @@ def _by_logarithms(beta1: Lanes, beta2: Lanes, square: Lanes, data: Vector) -> L
         eta += log1p(gap / psi)
         logs += log(gap + psi)
     eta += log1p(data[QUIET] * unit / (beta1 + beta2 * where(square, (i + 1) * (i + 1), i + 1)))
-    return _combine(log(first_eta), log(first_eta + eta), logs - (len(data) - HEADER) * math.log(unit), data)
+    logs -= (len(data) - HEADER) * math.log(unit)
+    return data[CONSTANT] + (data[FIRST] + 1) * log(first_eta) - (i + 1) * log(first_eta + eta) - logs
 
 
 @addressed
 def loglik(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
-    m = data[FIRST]
+    """In short passes, so that the CPU overlaps one group of lanes' long chain of steps with the next one's."""
+    m, safe = data[FIRST], 2.0 ** (_EXPONENTS // _group(data) - 1)
     n = m + (len(data) - HEADER)
     for i in range(0, count, WIDTH):
         fetch_ahead(y, i, 0, 3)
-        given1, given2, power = load_rows(x, i, 3)
-        beta1, beta2 = given1 * (1 / data[UNIT]), given2 * (1 / data[UNIT])
-        square = power == 2.0
-        eta = logs = splat(0.0)
+        beta1, beta2, power = load_rows(x, i, 3)
+        beta1, beta2, square = beta1 * (1 / data[UNIT]), beta2 * (1 / data[UNIT]), power == 2.0
         if not all_of(square):
-            eta, logs = _by_products(beta1, beta2, data, False)
+            found = _products(beta1, beta2, data, False)
+            for k in range(4):
+                store(y, (_P + k, i), found[k])
         if any_of(square):
-            its_eta, its_logs = _by_products(beta1, beta2, data, True)
-            eta, logs = where(square, its_eta, eta), where(square, its_logs, logs)
-        if data[QUIET]:
-            eta += log1p(data[QUIET] / (beta1 + beta2 * where(square, (n + 1) * (n + 1), n + 1)))
-        psi = beta1 + beta2 * where(square, m * m, m)
-        first_eta = log1p(data[FIRST_GAP] / psi)
-        value = _combine(log_of_normal(first_eta), log_of_normal(first_eta + eta), logs, data)
-
-        valid = given1 + given2 > 0.0
-        in_range = (psi > 1 / _SAFE) & (beta1 + beta2 * where(square, n * n, n) < _SAFE)
-        safe = in_range & (first_eta > 1e-300) & (first_eta + eta > _LEAST_ETA * math.sqrt(n))
-        if any_of(valid & ~safe):
-            value = where(safe, value, _by_logarithms(given1, given2, square, data))
+            found = _products(beta1, beta2, data, True)
+            for k in range(4):
+                store(y, (_P + k, i), where(square, found[k], load(y, (_P + k, i))))
+    for i in range(0, count, WIDTH):
+        psi = _psi(x, i, m, data)
+        eta = log_ratio(psi + data[FIRST_GAP], psi, splat(data[FIRST_GAP]))
+        store(y, (_FIRST_ETA, i), where(psi > 1 / safe, eta, 0.0))
+    for i in range(0, count, WIDTH):
+        p, q = load(y, (_P, i)), load(y, (_Q, i))
+        eta = log_ratio(p, q, p - q) + (load(y, (_P + 1, i)) - load(y, (_Q + 1, i))) * LN2
+        store(y, (_ETA, i), eta + load(y, (_FIRST_ETA, i)))
+    for i in range(0, count if data[QUIET] else 0, WIDTH):
+        psi = _psi(x, i, n + 1, data)
+        store(y, (_ETA, i), load(y, (_ETA, i)) + log1p(data[QUIET] / psi))
+    for i in range(0, count, WIDTH):
+        top, taken = _raised(load(y, (_FIRST_ETA, i)), m + 1)
+        bottom, taken_too = _raised(load(y, (_ETA, i)), n + 1)
+        store(y, (_Q, i), top)
+        store(y, (_P, i), bottom * load(y, (_P, i)))
+        store(y, (1, i), data[CONSTANT] + (taken - taken_too - load(y, (_P + 1, i))) * LN2)
+    for i in range(0, count, WIDTH):
+        top, bottom = load(y, (_Q, i)), load(y, (_P, i))
+        store(y, (1, i), load(y, (1, i)) + log_ratio(top, bottom, top - bottom))
+    for i in range(0, count, WIDTH):
+        beta1, beta2, power = load_rows(x, i, 3)
+        valid, sound = beta1 + beta2 > 0.0, beta1 + beta2 * where(power == 2.0, n * n, n) < safe * data[UNIT]
+        sound &= (load(y, (_FIRST_ETA, i)) > 1e-300) & (load(y, (_ETA, i)) > _LEAST_ETA * math.sqrt(n))
+        if any_of(valid & ~sound):
+            store(y, (1, i), where(sound, load(y, (1, i)), _by_logarithms(beta1, beta2, power == 2.0, data)))
         store(y, (0, i), where(valid, OK, OUT_OF_DOMAIN))
-        store(y, (1, i), value)

@@ -4,10 +4,9 @@ Since S(t) = v·exp(Λ(t) + σ·W(t)) exactly, only σ·W is simulated. `steps[j
 takes its steps 2k and 2k + 1 from draw k of stream p.
 """
 
-import numpy as np
-
 from ..compiling.jit import Matrix, OutIntMatrix, OutMatrix, OutVector, Vector, device, kernel
-from ..simd.elementary import decay, expm1
+from ..drivers.batch import aligned
+from ..simd.elementary import decay, expm1, expm1_of_moderate
 from ..simd.lanes import (
     WIDTH,
     at_least,
@@ -21,7 +20,7 @@ from ..simd.lanes import (
     total,
     where,
 )
-from ..simd.philox import box_muller, random_bits
+from ..simd.philox import REACH, on_circle, random_bits, squared_radius
 
 TILE = 512  # paths whose state stays in the L1 cache
 
@@ -30,12 +29,16 @@ TILE = 512  # paths whose state stays in the L1 cache
 def _advance(walk: OutMatrix, seed: int, first: int, count: int, steps: Vector, j: int) -> None:
     """From σW at time j − 1 in row 1, put σW at times j and j + 1 in rows 0 and 1. Row 2 is scratch."""
     later = steps[j + 1] if j + 1 < len(steps) else 0.0
+    # A group's logarithm waits for its division, while the integer units draw the next group's bits.
+    for i in range(0, count + WIDTH, WIDTH):
+        if i:
+            store(walk, (0, i - WIDTH), squared_radius(to_bits(load(walk, (0, i - WIDTH)))))
+        if i < count:
+            radial, angular = random_bits(seed, count_from(first + i), j // 2)
+            store(walk, (0, i), from_bits(radial))
+            store(walk, (2, i), from_bits(angular))
     for i in range(0, count, WIDTH):
-        radial, angular = random_bits(seed, count_from(first + i), j // 2)
-        store(walk, (0, i), from_bits(radial))
-        store(walk, (2, i), from_bits(angular))
-    for i in range(0, count, WIDTH):
-        z0, z1 = box_muller(to_bits(load(walk, (0, i))), to_bits(load(walk, (2, i))))
+        z0, z1 = on_circle(load(walk, (0, i)), to_bits(load(walk, (2, i))))
         here = load(walk, (1, i)) + steps[j] * z0
         store(walk, (0, i), here)
         store(walk, (1, i), here + later * z1)
@@ -44,17 +47,21 @@ def _advance(walk: OutMatrix, seed: int, first: int, count: int, steps: Vector, 
 @kernel
 def power_sums(seed: int, first: int, paths: int, steps: Vector, sums: OutMatrix) -> None:
     """Add Σ d^k, k = 1..4, to sums[j], where d = e^(σW) − 1 is a path's relative distance from the median."""
+    is_moderate = REACH * steps.sum() < 700.0
     for tile in range(0, paths, TILE):
         count = min(TILE, paths - tile)
-        walk = np.zeros((3, TILE + 8))
+        walk = aligned(3, TILE + WIDTH + 8)
         for j in range(len(steps)):
             if j % 2 == 0:
                 _advance(walk, seed, first + tile, count, steps, j)
+            for i in range(0, count if is_moderate else 0, WIDTH):
+                store(walk, (2, i), expm1_of_moderate(load(walk, (j % 2, i))))
+            for i in range(0, 0 if is_moderate else count, WIDTH):
+                store(walk, (2, i), expm1(load(walk, (j % 2, i))))
+            store(walk, (2, count), 0.0)
             s1 = s2 = s3 = s4 = splat(0.0)
             for i in range(0, count, WIDTH):
-                d = expm1(load(walk, (j % 2, i)))
-                if i + WIDTH > count:
-                    d = where(ramp(i) < count, d, 0.0)
+                d = load(walk, (2, i))
                 square = d * d
                 s1, s2, s3, s4 = s1 + d, s2 + square, s3 + square * d, s4 + square * square
             sums[j, 0] += total(s1)
@@ -69,7 +76,7 @@ def noise(seed: int, first: int, steps: Vector, out: OutMatrix) -> None:
     paths = out.shape[1]
     for tile in range(0, paths, TILE):
         count = min(TILE, paths - tile)
-        walk = np.zeros((3, TILE + 8))
+        walk = aligned(3, TILE + WIDTH + 8)
         for j in range(len(steps)):
             if j % 2 == 0:
                 _advance(walk, seed, first + tile, count, steps, j)

@@ -26,6 +26,12 @@ _EXP = (0.5, 0.1666666666666667, 0.04166666666666667, 0.008333333333326136, 0.00
 # (2·atanh(s)/s − 2)/s², in s²
 _LOG = (0.666666666666667, 0.39999999999899444, 0.2857142862600327, 0.22222211130259878, 0.18182889455674947,
         0.15331710618210773, 0.14616585424888623)
+# The same for |s| ≤ 0.2
+_LOG_RATIO = (0.6666666666666696, 0.3999999999929388, 0.2857142884986201, 0.2222218112856853, 0.18184697986234472,
+              0.1528157284825945, 0.15137730825316933)
+# 2^r for |r| ≤ 1/2
+_QUICK_EXP2 = (1.0, 0.6931471805568324, 0.24022650695888503, 0.055504109063258665, 0.00961812913523614,
+               0.0013333478473685416, 0.00015403475186530786, 1.5303700711365693e-05, 1.325080551750225e-06)
 _ROUGH_LOG = (0.004372493413418715, 0.9182003987089977, -0.2320303386390127)
 # (1 + 2x)·erfcx(x), in (x − 3.75)/(x + 3.75). The constant is raised by an ulp, so that erfcx(0) = 1.
 _ERFCX = (1.2375126308378277, -0.14024059858554522, 0.0035854154854663067, 0.08227673848999159,
@@ -35,7 +41,7 @@ _ERFCX = (1.2375126308378277, -0.14024059858554522, 0.0035854154854663067, 0.082
           1.7438577411359181e-06, -5.0816911811698186e-08, -2.4996538037405243e-07, 1.8778501156468795e-08,
           3.256499083798513e-08, -1.952790162974837e-09, -2.7293941332533855e-09)
 # fmt: on
-_ROUGH_EXP = _EXP[:5]
+_ROUGH_EXP, _EXPM1 = _EXP[:5], (1.0, *_EXP)
 
 
 @device
@@ -65,6 +71,23 @@ def exp_of_moderate(x: Lanes) -> Lanes:
     """The same bits, where |x| is known to be below 700."""
     k, r, q = _exp_parts(x)
     return (1.0 + (r + q)) * _two_to(k)
+
+
+@device
+def quick_exp2(x: Lanes) -> Lanes:
+    """2^x to within 3e-12 of itself, for quadrature. x is at most 1023, and below −1022.5 the result is 0."""
+    x = at_least(x, -1023.0)
+    rounded = x + _ROUNDER
+    return polynomial(x - (rounded - _ROUNDER), _QUICK_EXP2) * from_bits(to_bits(rounded) << 52)
+
+
+@device
+def expm1_of_moderate(x: Lanes) -> Lanes:
+    """Where |x| is known to be below 700."""
+    rounded = x * (1 / LN2) + _ROUNDER
+    k, scale = rounded - _ROUNDER, from_bits(to_bits(rounded) << 52)
+    r = (x - k * _LN2_HIGH) - k * _LN2_LOW
+    return (scale * r) * polynomial(r, _EXPM1) + (scale - 1.0)
 
 
 @device
@@ -141,6 +164,17 @@ def log(x: Lanes) -> Lanes:
 def log1p(x: Lanes) -> Lanes:
     k, f = _log_parts(1.0 + x)
     return _with_log_edges(1.0 + x, _log_of_parts(k, where(k == 0.0, x, f)))
+
+
+@device
+def log_ratio(top: Lanes, bottom: Lanes, excess: Lanes) -> Lanes:
+    """ln(top/bottom) with one division, for positive numbers within 2^±1000. `excess` is their difference."""
+    apart = (to_bits(top) - to_bits(bottom) + (1 << 51)) & ~MANTISSA
+    near = from_bits(to_bits(bottom) + apart)
+    k = exponent(from_bits(apart + ONE_BITS))
+    s = where(k == 0.0, excess, top - near) / (top + near)
+    z = s * s
+    return k * LN2 + s * (2.0 + z * polynomial(z, _LOG_RATIO))
 
 
 @device

@@ -11,6 +11,7 @@ from .lanes import Lanes, from_bits, polynomial, splat_bits, sqrt, to_bits
 
 State = tuple[Lanes, Lanes, Lanes, Lanes, int, int]  # the counter and the key
 
+REACH = 8.6
 _LOW = 0xFFFFFFFF
 
 # fmt: off
@@ -52,9 +53,15 @@ def random_bits(seed: int, stream: Lanes, draw: int) -> tuple[Lanes, Lanes]:
 
 
 @device
-def box_muller(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
-    """Two independent standard normals from 128 random bits. They reach 8.5 standard deviations."""
-    radius = sqrt(-2.0 * log_of_normal(from_bits((first >> 12) | ONE_BITS) - (1.0 - 2.0**-53)))
+def squared_radius(first: Lanes) -> Lanes:
+    """Box and Muller's, from 64 random bits. Its root is below REACH."""
+    return -2.0 * log_of_normal(from_bits((first >> 12) | ONE_BITS) - (1.0 - 2.0**-53))
+
+
+@device
+def on_circle(square: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
+    """Two independent standard normals, from that square and 64 more bits."""
+    radius = sqrt(square)
     # Half of an angle in the right half-plane; a spare bit mirrors it to the left.
     half = (from_bits((second >> 12) | ONE_BITS) - 1.5) * (math.pi / 2)
     sin, cos = half * polynomial(half * half, _SIN), polynomial(half * half, _COS)

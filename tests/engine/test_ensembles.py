@@ -11,7 +11,7 @@ from relgrid.engine import InputError, evaluate, simulate
 from relgrid.engine.ito.ensembles import UNIT, Ensemble, Plan, add
 from relgrid.kernels.compiling.jit import Ints, OutMatrix, kernel
 from relgrid.kernels.simd.lanes import WIDTH, count_from, from_bits, splat_bits, store
-from relgrid.kernels.simd.philox import box_muller, random_bits
+from relgrid.kernels.simd.philox import on_circle, random_bits, squared_radius
 
 MODEL = {"v": 216, "sigma": 0.02, "shape": "exponential", "p_1": 2.0, "alpha_1": 0.02}
 TIMES = np.array([0.5, 3, 10, 11, 40, 90, 150])
@@ -28,7 +28,7 @@ def draw_bits(given: Ints, out: OutMatrix) -> None:
 
 @kernel
 def draw_normals(given: Ints, out: OutMatrix) -> None:
-    first, second = box_muller(splat_bits(given[0]), splat_bits(given[1]))
+    first, second = on_circle(squared_radius(splat_bits(given[0])), splat_bits(given[1]))
     store(out, (0, 0), first)
     store(out, (1, 0), second)
 

@@ -7,12 +7,21 @@ from naive import mp
 
 from relgrid.kernels.compiling.jit import OutMatrix, Vector, kernel
 from relgrid.kernels.simd import elementary
-from relgrid.kernels.simd.lanes import WIDTH, load, store
+from relgrid.kernels.simd.lanes import WIDTH, load, splat, store
 
 INF, NAN = math.inf, math.nan
 TINY, NORMAL, HUGE = math.ulp(0.0), sys.float_info.min, sys.float_info.max
 ROWS = ["exp", "expm1", "log", "log1p", "log_of_normal", "rough_log", "exponent", "erfcx"]
-ROWS += ["remaining", "first", "second", "rough_remaining", "rough_first"]
+ROWS += [
+    "remaining",
+    "first",
+    "second",
+    "rough_remaining",
+    "rough_first",
+    "quick_exp2",
+    "expm1_of_moderate",
+    "log_ratio",
+]
 
 
 @kernel
@@ -34,6 +43,9 @@ def every_function(values: Vector, out: OutMatrix) -> None:
         remaining, first = elementary.rough_decay(x)
         store(out, (11, i), remaining)
         store(out, (12, i), first)
+        store(out, (13, i), elementary.quick_exp2(x))
+        store(out, (14, i), elementary.expm1_of_moderate(x))
+        store(out, (15, i), elementary.log_ratio(x, splat(1.7), x - 1.7))
 
 
 def computed(name, values):
@@ -119,3 +131,21 @@ def test_rough_decay_is_within_its_bound():
 def test_exponent_is_exact():
     values = np.concatenate([wide(NORMAL, HUGE), [1, 2, np.nextafter(2, 0)]])
     np.testing.assert_array_equal(computed("exponent", values), np.frexp(values)[1] - 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "exact", "error"),
+    [
+        ("quick_exp2", np.append(even(-1020, 1020), even(-2, 2)), lambda x: 2**x, 3e-12),
+        (
+            "expm1_of_moderate",
+            np.concatenate([even(-700, 700), even(-1, 1), wide(1e-300, 1)]),
+            mp.expm1,
+            6e-16,
+        ),
+        ("log_ratio", np.append(wide(1e-300, 1e300), even(0.5, 6)), lambda x: mp.log(x / mp.mpf(1.7)), 8e-16),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "",
+)
+def test_the_quick_forms_keep_their_bounds(name, values, exact, error):
+    np.testing.assert_allclose(computed(name, values), [float(exact(mp.mpf(x))) for x in values], rtol=error)

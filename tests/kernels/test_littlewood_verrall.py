@@ -36,7 +36,7 @@ def test_system_1_with_its_zero_gaps(sys1, power):
     check(sys1.gaps, BETA1, BETA2, power)
 
 
-@pytest.mark.parametrize("count", [2, 3, 24, 25, 26, 49, 50])
+@pytest.mark.parametrize("count", [2, 3, 45, 46, 47, 91, 92, 494, 495, 496, 505])
 def test_lengths_around_a_group_of_factors(count):
     check(growing(count), BETA1, BETA2, [[1], [2]])
 
