@@ -35,9 +35,9 @@ def ensemble(steps):
 
 # The job, its points or path steps, and the multiplications for each, fused or not, counted in the assembly.
 WORK = {
-    "L-V likelihood": (likelihood, 2**16, 335),
+    "L-V likelihood": (likelihood, 2**16, 326),
     "Release optimum": (optimum, 2**16, 91),
-    "Ensemble": (ensemble, 2**20, 45),
+    "Ensemble": (ensemble, 2**20, 40),
 }
 
 

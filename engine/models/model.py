@@ -131,6 +131,10 @@ class BuiltInCurve(GrowthModel, SurfaceModel):
     def _placing(self) -> Kernel:
         return building.place_kernel(self.place, self.has_total)
 
+    @property
+    def kernels(self) -> tuple[Kernel, ...]:
+        return building.locate_kernel(self.locate), self._placing, self.family.logs, self.family.shape
+
     def specification(self, power: float = 1) -> Floats:
         return self._specification
 

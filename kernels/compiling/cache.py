@@ -130,6 +130,11 @@ def _digest_of(sources: Path) -> str:
     return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(sources.glob("*.py"))))).hexdigest()[:12]
 
 
+def holds(name: str) -> bool:
+    """Whether there is a file for a kernel such as growth.fit.fit. It is not checked."""
+    return (place := folder()) is not None and (place / f"{name}.nbc").exists()
+
+
 def of(function: Callable[..., object], source: str | None = None) -> caching.NullCache:
     """The cache for one kernel. If it holds code from a file outside the kernels, that file's folder counts too."""
     place = folder()

@@ -52,6 +52,16 @@ class _Notes(logging.Handler):
             print(printable(record.getMessage()), file=sys.stderr)
 
 
+def _helped(words: list[str]) -> contextlib.AbstractContextManager[object]:
+    """Only a choice among all curves compiles for long."""
+    chooses = len(words) > 1 and not any(word.startswith(("--model", "--help", "-h")) for word in words)
+    if not (chooses and words[0] in ("fit", "predict", "release", "warranty")):
+        return contextlib.nullcontext()
+    from ..compiling import helped
+
+    return helped(words[0])
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit codes: 2 for bad input, 3 for a failed --check, 1 for a run that failed, 128 + the signal for a stop."""
     # Our arrays are small, and starting a pool of BLAS threads takes longer than a fit.
@@ -68,7 +78,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     log.addHandler(notes)
     words = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        with command_line():
+        with command_line(), _helped(words if arguments is None else []):
             app(words, prog_name="relgrid", obj=["relgrid", *words])
     except InputError as error:
         log.error("Error: %s", error)

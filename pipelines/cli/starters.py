@@ -1,4 +1,4 @@
-"""Commands that write files to start from."""
+"""Commands to start with: a study to edit, the examples, and the kernels."""
 
 import shlex
 from pathlib import Path
@@ -10,7 +10,7 @@ from relgrid.engine.catalogue.curves import is_file
 from relgrid.engine.results.answer import Statement
 
 from .functions import FunctionName, Model, System, described
-from .options import Json, emit
+from .options import Json, Threads, emit
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 
@@ -56,4 +56,17 @@ def examples(
     emit(Statement(f"{folder} holds {names}.", [], {"files": list(map(str, written))}), as_json)
 
 
-COMMANDS = {"init": init, "examples": examples}
+def compile_ahead(threads: Threads = None, as_json: Json = False) -> None:
+    """Compile every kernel for this CPU now, so that no later command waits."""
+    from ..compiling import compile_all
+
+    count, folder = compile_all(threads)
+    emit(
+        Statement(
+            f"{count} kernels are ready in {folder}.", [], {"kernels": count, "folder": folder.as_posix()}
+        ),
+        as_json,
+    )
+
+
+COMMANDS = {"init": init, "examples": examples, "compile": compile_ahead}
