@@ -160,7 +160,22 @@ def test_waiting(benchmark, words):
     )
 
 
-def test_a_first_fit_that_compiles(benchmark, size, tmp_path, monkeypatch):
-    if size(True, False):
-        monkeypatch.setenv("RELGRID_CACHE_DIR", str(tmp_path))
-    benchmark.pedantic(subprocess.run, ([*RELGRID, "fit", SYS1],), {"check": True, "capture_output": True})
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["forecast", SYS1, "--period", "1000", "--max-failures", "3"],
+        ["fit", SYS1],
+        ["release", SYS1, *COSTS],
+        ["compile"],
+    ],
+    ids=lambda words: words[0],
+)
+def test_a_first_command_that_compiles(benchmark, size, tmp_path, monkeypatch, words):
+    caches = (tmp_path / str(k) for k in itertools.count())
+
+    def command():
+        if size(True, False):
+            monkeypatch.setenv("RELGRID_CACHE_DIR", str(next(caches)))
+        subprocess.run([*RELGRID, *words, *size([], ["--help"])], check=True, capture_output=True)
+
+    benchmark.pedantic(command, rounds=1 if words[0] in ("release", "compile") else 3)

@@ -1,6 +1,7 @@
 """Rewrites the parts of the manual that come from the code. Run it as `make docs`."""
 
 import re
+from collections import defaultdict
 from pathlib import Path
 
 from relgrid.engine import forecast, read_failures
@@ -29,10 +30,34 @@ def markdown(table):
 
 
 def functions():
+    """A parameter is described where it first occurs."""
+    first = {}
     for entry in FUNCTIONS.values():
-        described = listings.function(entry)
-        sentence = described.headline.removeprefix(f"{entry.name}: ")
-        yield "\n".join([f"## {entry.name}\n\n{sentence}\n", *map(markdown, described._tables())])
+        rows, shared = [], defaultdict(list)
+        for row in listings.function(entry)._tables()[0].rows:
+            if (owner := first.setdefault(tuple(row), entry.name)) == entry.name:
+                rows.append(row)
+            else:
+                shared[owner].append(f"`{row[0]}`")
+        said = [f"{entry.summary}.", entry.rule and f"{entry.rule}."]
+        said += [f"It takes {', '.join(names)} from [{owner}](#{owner})." for owner, names in shared.items()]
+        outputs = "".join(f"- `{name}`: {meaning}\n" for name, meaning in entry.outputs.items())
+        table = (
+            [markdown(Table("", ["parameter", "symbol", "domain", "default", "meaning"], rows))]
+            if rows
+            else []
+        )
+        yield "\n".join(
+            [f"## {entry.name}\n\n{' '.join(filter(None, said))}\n", *table, f"It gives:\n\n{outputs}"]
+        )
+
+
+def function_list():
+    def use(entry):
+        return "needed" if entry.pack or entry.task == "loglik" else "fits it" if entry.fits else ""
+
+    rows = [[entry.name, "yes" if entry.task else "", use(entry)] for entry in FUNCTIONS.values()]
+    return markdown(Table("", ["function", "takes any model", "failure data"], rows))
 
 
 def models(are_curves):
@@ -51,6 +76,7 @@ def pages():
     """Each page as it should be. A generated part stands between <!-- name --> and <!-- end -->."""
     parts = {
         "functions": "\n".join(functions()),
+        "list": function_list(),
         "curves": models(True),
         "gaps": models(False),
         "hazards": markdown(Table("", ["model", "hazard"], [[m.name, m.formula] for m in HAZARDS.values()])),

@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 Json = dict[str, Any]
 """Content whose keys and values only its writer knows: a stored summary, a manifest, a table of a TOML file."""
 
+_COMPARED = re.compile("loglik|AIC|BIC|evidence", re.IGNORECASE)
+_WITH_FIGURES, _FIGURE = ("parameters", "first found at"), re.compile(r"(?<==)-?\d[\d,]*\.\d+(?:e[-+]\d+)?")
 _LONGEST_WORD = 24  # characters of a cell that a page does not wrap
 
 
@@ -115,9 +118,24 @@ def _style(tag: str, text: str, is_numeric: bool) -> str:
     return "word" if tag == "td" and len(text) <= _LONGEST_WORD else "text"
 
 
+def _rounded(value: object, name: str) -> str:
+    """For a page. Likelihoods and criteria count by their differences, so they keep a decimal."""
+    if isinstance(value, float) and 100 <= abs(value) < 1e9 and _COMPARED.search(name):
+        return f"{value:,.1f}"
+    if isinstance(value, Mapping):
+        return ", ".join(f"{show(key)}={about(item)}" for key, item in value.items())
+    if isinstance(value, str) and name in _WITH_FIGURES:
+        return _FIGURE.sub(lambda found: about(float(found[0].replace(",", ""))), printable(value))
+    return about(value)
+
+
 def as_html(table: Table) -> str:
     def line(tag: str, row: Sequence[object]) -> str:
-        texts = map(show, row)
+        names = table.header or [""] * len(row)
+        texts = (
+            _rounded(value, f"{name} {row[0]}" if name in ("", "value") else name)
+            for value, name in zip(row, names, strict=True)
+        )
         return "".join(
             f'<{tag} class="{_style(tag, text, right)}">{html.escape(text)}</{tag}>'
             for right, text in zip(numeric_columns(table, len(row)), texts, strict=True)

@@ -2,6 +2,7 @@
 
 import io
 import re
+import textwrap
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -27,7 +28,7 @@ COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY)
 DASHES = ("-", "--", "-.", ":")
 
 _MARKED = 150  # counts that can each have a dot
-_PHONE_INCHES = 3.9
+_PHONE_INCHES, _PHONE_LETTERS = 3.9, 38
 _LAST_DAY = 2e5  # centuries ahead, dates say nothing
 _UNITS = {
     r"t|time|period|warranty|lifecycle|interval|cutoff|(.*_)?scale|dt|previous_cycle|beta[12]?|mtbf_.*": "{}",
@@ -69,15 +70,46 @@ def as_svg(figure: Figure) -> str:
     return "<svg" + text.getvalue().partition("<svg")[2]
 
 
+def _stack(figure: Figure) -> float:
+    """Put panels that stand side by side below each other. Returns how many times as many rows there are."""
+    cells = {
+        axes: cell
+        for axes in figure.axes
+        if (cell := axes.get_subplotspec()) and axes.get_label() != "<colorbar>"
+    }
+    rows, columns = next(iter(cells.values())).get_topmost_subplotspec().get_gridspec().get_geometry()
+    if columns == 1:
+        return 1.0
+    grid, label = figure.add_gridspec(len(cells), 1), ""
+    for row, axes in enumerate(cells):
+        axes.set_subplotspec(grid[row])
+        axes.set_ylabel(label := axes.get_ylabel() or label)
+        axes.tick_params(labelleft=True)
+    return 0.8 * len(cells) / rows
+
+
 def as_narrow_svg(figure: Figure) -> str:
-    """For a phone. The figure stays narrow."""
-    figure.set_size_inches(_PHONE_INCHES, figure.get_figheight() + 0.2)
-    figure.legends.clear()
-    legend(figure, 2)
+    """For a phone, with text of the same size. The figure stays narrow."""
+    title = textwrap.wrap(figure.get_suptitle(), _PHONE_LETTERS)
+    labels = [label for axes in figure.axes for label in axes.get_legend_handles_labels()[1]]
+    columns = 1 if max(map(len, labels), default=0) > _PHONE_LETTERS // 2 + 4 else 2
+    more = 0.2 * len(title) + 0.2 * len(set(labels)) / columns
+    figure.set_size_inches(_PHONE_INCHES, figure.get_figheight() * _stack(figure) + more)
+    _entitle(figure, "\n".join(title))
+    if figure.legends:
+        figure.legends.clear()
+        legend(figure, columns)
     for axes in figure.axes:
-        if isinstance(axes.xaxis.get_major_locator(), ticker.MaxNLocator):
+        axes.set_xlabel(textwrap.fill(axes.get_xlabel(), _PHONE_LETTERS))
+        if isinstance(locator := axes.xaxis.get_major_locator(), ticker.MaxNLocator):
             axes.locator_params(axis="x", nbins=3)
+        elif isinstance(locator, dates.AutoDateLocator):
+            locator.minticks, locator.maxticks = 2, dict.fromkeys(locator.maxticks, 5)  # type: ignore[attr-defined]
     return as_svg(figure)
+
+
+def _entitle(figure: Figure, title: str) -> None:
+    figure.suptitle(title, x=0.005, ha="left", fontsize=11, fontweight="bold")
 
 
 def literal(text: object, most: int = 200) -> str:
@@ -106,7 +138,7 @@ def panels(
     columns = min(count, columns)
     rows = -(-count // columns)
     figure = _Figure((8, 0.4 + rows * height), layout="constrained")
-    figure.suptitle(title, x=0.005, ha="left", fontsize=11, fontweight="bold")
+    _entitle(figure, title)
     found = list(figure.subplots(rows, columns, squeeze=False, sharey=sharey).flat)
     for axes in found[count:]:
         axes.remove()

@@ -14,7 +14,7 @@ import matplotlib.style
 
 from relgrid.engine.errors import InputError
 from relgrid.engine.prediction.forecasting import Forecast
-from relgrid.engine.results.answer import Answer, Json, Table, as_html, printable, show
+from relgrid.engine.results.answer import Answer, Json, Table, about, as_html, printable, show
 
 from ..runs import plans as wording
 from ..runs.results import Run
@@ -28,12 +28,32 @@ from .plots import Result, opened, title_and_plots
 _LENGTHS = {"period", "mission"}
 
 
+def _figures(fitted: object) -> str:
+    return (
+        ", ".join(f"{name}={about(x)}" for name, x in fitted.items())
+        if isinstance(fitted, dict)
+        else about(fitted)
+    )
+
+
+def _units(result: Answer) -> str:
+    data = result.to_dict().get("data") if isinstance(result, Run) else getattr(result, "data", None)
+    unit = data["unit"] if isinstance(data, dict) else getattr(data, "unit", None)
+    return (
+        f"Times are in {unit}, and rates are per one of those."
+        if unit
+        else "Times are in the data's own unit."
+        if data
+        else ""
+    )
+
+
 def _inputs(result: Answer) -> Table:
     given: Json
     if isinstance(result, Run):
         data, given = result["data"], {} if result.manifest["study_text"] else result["inputs"]
         fitted = result.to_dict().get("fitted", {})
-        given = given | {f"{name}, fitted": value for name, value in fitted.items()}
+        given = given | {f"{name}, fitted": _figures(value) for name, value in fitted.items()}
     else:
         data = result.data.summary() if hasattr(result, "data") else None
         given = getattr(result, "inputs", {})
@@ -91,7 +111,7 @@ def _body(result: Answer, plots: Mapping[str, Plot]) -> Json:
     else:
         sections = [
             plans.Section("", plots=list(plots)),
-            plans.Section("In numbers", tables=result._tables()),
+            plans.Section("In numbers", _units(result), tables=result._tables()),
         ]
     drawn = (
         (

@@ -34,7 +34,7 @@ _LABELS = {
     "extra_time": "further testing",
     "date": "release",
     "failures": "field failures",
-    "failures_now": "field failures if released now",
+    "failures_now": "if released now",
     "binds": "limit",
 }
 
@@ -65,9 +65,10 @@ def _who(run: Run, plan: DataFrame) -> Section:
     if price := run["shadow_price"]:
         text += f", by at least {plans.amount(price)} for each unit of the budget"
     text += "."
+    text += f" Times are in {run['unit']}." if run["unit"] else ""
     if "saving" in plan and (saving := plan["saving"].sum()) > 0:
         text += f" In all, that saves {about(float(saving))} over releasing everything now."
-    columns = ("project", "extra_time", "saving", "failures_now", "failures", "binds")
+    columns = ("project", "extra_time", "saving", "failures", "failures_now", "binds")
     tables = _tables("The longest tests", tested.assign(binds=tested["binds"].map(BINDS)), columns)
     return Section("Who gets the time, and why", text, ("allocation", "spread"), tables)
 

@@ -150,7 +150,8 @@ def totals_tables(summary: Json) -> list[Table]:
                 "its lower bound": totals.pop("lower bound"),
             }
         totals |= {
-            f"saving over the {name} split": split["saving"] for name, split in summary["splits"].items()
+            f"saving over the {name} split": split["saving"]
+            for name, split in (summary["splits"] if summary["budget"] else {}).items()
         }
         found.append(Table("", [], list(rounded([totals])[0].items())))
     teams = [{"team": name, **team} for name, team in summary.get("teams", {}).items()]

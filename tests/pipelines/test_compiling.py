@@ -1,0 +1,34 @@
+"""Compiling ahead, and beside a first command."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+from commands import SYS1, answer
+
+from relgrid.kernels.compiling import cache
+from relgrid.pipelines import compiling
+
+pytestmark = pytest.mark.skipif(cache.folder() is None, reason="no cache folder is writable")
+
+
+def test_after_compile_no_command_compiles():
+    assert answer("compile", "--threads", 2)["kernels"] == len(compiling.every_kernel()) > 100
+    costs = ["--test-cost", "0.01", "--fix-cost", "10", "--field-cost", "200"]
+    for words in (["release", SYS1, *costs], ["fit", SYS1, "--model", "phase-type-2", "--model", "weibull"]):
+        done = subprocess.run(
+            [sys.executable, "-m", "relgrid.pipelines.cli", *words], capture_output=True, check=True
+        )
+        assert b"Compiling" not in done.stderr
+
+
+def test_a_helper_compiles_the_kernels_that_it_is_named(tmp_path):
+    command = [sys.executable, "-m", compiling.__name__, "ito.ensemble.tally"]
+    subprocess.run(command, env=os.environ | {"RELGRID_CACHE_DIR": str(tmp_path)}, check=True)
+    assert [path.name for path in tmp_path.glob("*/*")] == ["ito.ensemble.tally.nbc"]
+    assert all(
+        compiling._named(name) in compiling.every_kernel()
+        for names in compiling._LAST_NEEDED.values()
+        for name in names
+    )
