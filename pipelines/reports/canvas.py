@@ -104,7 +104,7 @@ def as_narrow_svg(figure: Figure) -> str:
         if isinstance(locator := axes.xaxis.get_major_locator(), ticker.MaxNLocator):
             axes.locator_params(axis="x", nbins=3)
         elif isinstance(locator, dates.AutoDateLocator):
-            locator.minticks, locator.maxticks = 2, dict.fromkeys(locator.maxticks, 5)  # type: ignore[attr-defined]
+            locator.minticks, locator.maxticks = 2, dict.fromkeys(locator.maxticks, 5)
     return as_svg(figure)
 
 

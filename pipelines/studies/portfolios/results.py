@@ -30,7 +30,7 @@ NO_PLAN: Json = dict.fromkeys(("total_cost", "lower_bound", "gap", "shadow_price
     "curve": [],
 }
 _MORE = (1.1, 1.5, 2.0)  # times the budget
-_MOST_SOLVED_AGAIN = 10**5  # projects
+_MOST_SOLVED_AGAIN = 10**4  # projects
 _RISKS = ("", "no-growth", "goal", "no-growth, goal")
 
 
