@@ -11,9 +11,10 @@ AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu
 
 demo: $(READY)
 	$(BIN)/relgrid forecast examples/tracker.csv --since 2024-10-01 --until 2025-01-15 --period 30 --max-failures 20
-	$(BIN)/relgrid release examples/sys1.csv --test-cost 0.01 --fix-cost 10 --field-cost 200
-	$(BIN)/relgrid sweep examples/release-sweep.toml --out results/demo --overwrite
-	$(BIN)/relgrid report results/demo
+	$(BIN)/relgrid sweep examples/release-sweep.toml --out results/costs --overwrite
+	$(BIN)/relgrid portfolio examples/tracker.csv --by Component --since 2024-10-01 --until 2025-01-15 --model drifting \
+		--warranty 90 --test-cost 50 --fix-cost 100 --field-cost 2000 --budget 120 --out results/plan --overwrite
+	$(BIN)/relgrid report results/plan
 
 test: $(READY)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile

@@ -29,14 +29,12 @@ TILE = 512  # paths whose state stays in the L1 cache
 def _advance(walk: OutMatrix, seed: int, first: int, count: int, steps: Vector, j: int) -> None:
     """From σW at time j − 1 in row 1, put σW at times j and j + 1 in rows 0 and 1. Row 2 is scratch."""
     later = steps[j + 1] if j + 1 < len(steps) else 0.0
-    # A group's logarithm waits for its division, while the integer units draw the next group's bits.
-    for i in range(0, count + WIDTH, WIDTH):
-        if i:
-            store(walk, (0, i - WIDTH), squared_radius(to_bits(load(walk, (0, i - WIDTH)))))
-        if i < count:
-            radial, angular = random_bits(seed, count_from(first + i), j // 2)
-            store(walk, (0, i), from_bits(radial))
-            store(walk, (2, i), from_bits(angular))
+    for i in range(0, count, WIDTH):
+        radial, angular = random_bits(seed, count_from(first + i), j // 2)
+        store(walk, (0, i), from_bits(radial))
+        store(walk, (2, i), from_bits(angular))
+    for i in range(0, count, WIDTH):
+        store(walk, (0, i), squared_radius(to_bits(load(walk, (0, i)))))
     for i in range(0, count, WIDTH):
         z0, z1 = on_circle(load(walk, (0, i)), to_bits(load(walk, (2, i))))
         here = load(walk, (1, i)) + steps[j] * z0
