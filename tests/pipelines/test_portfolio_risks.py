@@ -107,7 +107,7 @@ def test_the_weights_of_a_tail():
 
 @pytest.mark.parametrize("model", ["drifting", "goel-okumoto"])
 def test_the_least_worst_plan_of_one_project_is_that_of_a_scan(model, tmp_path):
-    data = history(5, 80, 0.02)
+    data = history(5, 3000, 0.04)
     run = portfolio({"only": data}, tmp_path, models=model, worst=0.1, **COSTS)
     drawn = (
         Drift.of(data).draws(20_000, 0) if model == "drifting" else bootstrap(CURVES[model], data, 200, 0, 1)
@@ -121,7 +121,8 @@ def test_the_least_worst_plan_of_one_project_is_that_of_a_scan(model, tmp_path):
         else costs.mean(axis=0)
     )
     assert (run["worst_cost"], run["total_cost"]) == pytest.approx((worst[0], mean[0]))
-    assert run["lower_bound"] <= worst.min() and run["worst_cost"] < worst.min() * 1.003
+    assert times[0] > 100
+    assert run["lower_bound"] <= worst.min() * (1 + 1e-12) and run["worst_cost"] < worst.min() * 1.003
 
 
 @pytest.mark.parametrize("testers", [None, 1])
