@@ -64,6 +64,15 @@ STATUSES = {
     codes.INFEASIBLE: Status(
         "infeasible", "No plan keeps every limit. `relgrid portfolio` with those values says what is short."
     ),
+    codes.IMPRECISE: Status(
+        "imprecise",
+        "A formula loses its digits or its range here, even with extra precision. Rewrite it, or bound its parameters.",
+    ),
+    codes.INCONSISTENT: Status(
+        "inconsistent",
+        "The answer failed a check that any right answer passes, such as costing no more than another choice. "
+        "Do not use it.",
+    ),
 }
 WORDS = tuple(STATUSES[code].word for code in range(len(STATUSES)))
 ADVICE = dict(STATUSES.values())
