@@ -11,14 +11,15 @@ from ..formulas.calculus import derivative, without_powers
 from ..formulas.declarations import signed
 from ..formulas.expressions import Node, apply, fold, named, substituted, walk
 from ..formulas.functions import Formula
-from ..formulas.programs import assemble
+from ..formulas.programs import EIGHT_DIGITS, Stage, assemble
 from ..models.model import GrowthModel
 from ..models.written import as_formula
 from ..parameters import Parameter
 from ..values import Floats
 
 TASK = "formula"
-_EVALUATIONS = 200  # in a search for the minimum
+_UPPER_END = "the upper end"
+_EVALUATIONS = 400  # in a search for the minimum
 
 
 def _parameters(formula: Formula, curve: GrowthModel | None) -> tuple[Parameter, ...]:
@@ -64,19 +65,20 @@ def program(formula: Formula, curve: GrowthModel | None) -> Floats:
     def prepared(*roots: Node) -> list[Node]:
         return [without_powers(signed(fold([root], filled)[root], parameters)) for root in roots]
 
-    names, outputs, variable = (
-        [p.name for p in parameters],
-        prepared(*formula._outputs.values()),
-        formula._variable,
-    )
+    def guaranteed(roots: list[Node]) -> Stage:
+        return Stage(roots, [EIGHT_DIGITS] * len(roots))
+
+    names, variable = [p.name for p in parameters], formula._variable
+    outputs = prepared(*formula._outputs.values())
     if not variable:
-        return assemble(
-            ["the streams"], names, [outputs], points.ENTRIES, min(len(names) + len(outputs), STREAMS)
-        )
+        streams = min(len(names) + len(outputs), STREAMS)
+        return assemble(["the streams"], names, [guaranteed(outputs)], points.ENTRIES, streams)
     objective = outputs[list(formula._outputs).index(formula._objective)]
+    with_slope = [objective, derivative(objective, variable)]
     stages = [
-        prepared(*formula._bounds),
-        [objective, derivative(objective, variable)],
-        [named(variable), *outputs],
+        guaranteed(prepared(*formula._bounds)),
+        Stage(with_slope, [EIGHT_DIGITS]),
+        Stage(with_slope, upper_ends={variable: _UPPER_END}),
+        guaranteed([named(variable), *outputs]),
     ]
-    return assemble(names, [variable], stages, minimum.ENTRIES)
+    return assemble(names, [variable, _UPPER_END], stages, minimum.ENTRIES)

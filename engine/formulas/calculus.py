@@ -1,13 +1,13 @@
-"""Exact derivatives, and the rewritings that make an expression quicker and keep its digits."""
+"""Exact derivatives, logarithms of products, powers as products, and proofs of concavity."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from ..errors import InputError
-from .expressions import ONE, ZERO, Node, apply, fold, number
+from .expressions import ONE, ZERO, Node, apply, fold, number, walk
 
 _MULTIPLIED_OUT = 8  # a whole power up to this takes a few products
-_UNDERFLOW = 2.0**-1021  # in units of the last place of 1: the spacing of the smallest numbers
 
 
 def _gamma_density(shape: Node, x: Node) -> Node:
@@ -25,6 +25,7 @@ _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
     "normal_cdf": lambda x, y: number(1 / math.sqrt(2 * math.pi)) * apply("exp", -(x * x / 2)),
     "lgamma": lambda x, y: apply("digamma", x),
     "digamma": lambda x, y: apply("trigamma", x),
+    "logistic": lambda x, y: y * apply("logistic", -x),
     "neg": lambda x, y: -ONE,
 }
 """From a function's argument and its value to its slope."""
@@ -46,6 +47,8 @@ def _chained(node: Node, slopes: list[Node]) -> Node:
         return apply("where", apply("le", x, y), *(slopes if op == "min" else slopes[::-1]))
     if op == "where":
         return apply("where", x, *slopes[1:])
+    if op == "logaddexp":
+        return apply("logistic", x - y) * dx + apply("logistic", y - x) * dy
     if op == "gamma_cdf":
         return _gamma_density(x, y) * dy + apply("gamma_cdf_by_shape", x, y) * dx
     if op in ("lt", "le", "eq", "ne"):
@@ -62,66 +65,80 @@ def derivative(root: Node, name: str) -> Node:
     return fold([root], slope)[root]
 
 
-def rounding_error(root: Node) -> Node:
-    """A bound on it, in units of the last place of 1: each step rounds, and passes on the errors before it."""
-
-    def bound(node: Node, errors: list[Node]) -> Node:
-        if node.op == "where":
-            return apply("where", node.args[0], *errors[1:])
-        found = _size(node) if errors and node.op != "neg" else ZERO
-        found += _UNDERFLOW if node.op in ("exp", "pow", "normal_cdf", "gamma_cdf") else 0
-        for place, error in enumerate(errors):
-            if error is not ZERO:
-                found += _size(_chained(node, [number(k == place) for k in range(len(errors))])) * error
-        return found
-
-    return fold([root], bound)[root]
+def partial_derivative(node: Node, place: int) -> Node:
+    """The derivative of one operation in the operand at this place."""
+    if node.op == "trigamma":  # only its size is ever asked for
+        return node * 2 / node.args[0]
+    return _chained(node, [number(k == place) for k in range(len(node.args))])
 
 
-def _size(x: Node) -> Node:
-    return x if x.sign == 1 else -x if x.sign == -1 else apply("abs", x)
-
-
-def _logarithm(node: Node, parts: list[tuple[Node, Node]]) -> tuple[Node, Node]:
-    """A node as e^first · second, with as much as possible in the first."""
-    if node.op in ("mul", "div"):
-        (x, rest_of_x), (y, rest_of_y) = parts
-        return x + y if node.op == "mul" else x - y, apply(node.op, rest_of_x, rest_of_y)
-    if node.op == "neg":
-        return parts[0][0], -parts[0][1]
-    if node.op == "sqrt" and parts[0][1] is ONE:
-        return parts[0][0] / 2, ONE
-    if node.sign and node is not ZERO:
-        return apply("log", node if node.sign == 1 else -node), number(node.sign)
-    return ZERO, node
-
-
-def logarithm(root: Node) -> Node:
+def logarithm(root: Node, of_factor: Callable[[Node], Node] = partial(apply, "log")) -> Node:
     """ln of a product as a sum, in which exponentials are undone. It reaches far beyond the product's own range."""
-    known, rest = fold([root], _logarithm)[root]
-    return known + apply("log", rest)
+
+    def parts_of(node: Node, parts: list[tuple[Node, Node]]) -> tuple[Node, Node]:
+        """A node as e^first · second, with as much as possible in the first."""
+        if node.op in ("mul", "div"):
+            (x, rest_of_x), (y, rest_of_y) = parts
+            return x + y if node.op == "mul" else x - y, apply(node.op, rest_of_x, rest_of_y)
+        if node.op == "neg":
+            return parts[0][0], -parts[0][1]
+        if node.op == "sqrt" and parts[0][1] is ONE:
+            return parts[0][0] / 2, ONE
+        if node.op == "logistic":
+            return -apply("logaddexp", ZERO, -node.args[0]), ONE
+        if node.op == "where":
+            known, rest = (apply("where", node.args[0], *sides) for sides in zip(*parts[1:], strict=True))
+            return known, rest
+        if node.sign and node is not ZERO:
+            return of_factor(node if node.sign == 1 else -node), number(node.sign)
+        return ZERO, node
+
+    factors = {node for node in walk([root]) if node.op not in ("mul", "div", "neg", "sqrt", "where")}
+    split: dict[Node, tuple[Node, Node]] = {}
+    for node in walk([root], factors):
+        split[node] = parts_of(node, [] if node in factors else [split[each] for each in node.args])
+    known, rest = split[root]
+    return known + of_factor(rest)
 
 
-def _power(x: Node, y: Node) -> Node:
-    if y.value % 1 == 0 and abs(y.value) <= _MULTIPLIED_OUT:
-        if y.value < 0:
-            return ONE / _power(x, -y)
-        if y in (ZERO, ONE):
-            return x**y
-        half = _power(x, number(y.value // 2))
-        return half * half * (x if y.value % 2 else ONE)
+def as_product(x: Node, y: Node) -> Node | None:
+    """x^y by products or a square root, for the few exponents that allow it."""
     if y.value == 0.5:
         return apply("sqrt", x)
-    return apply("exp", y * logarithm(x)) if x.sign == 1 else x**y
+    if not (y.value % 1 == 0 and abs(y.value) <= _MULTIPLIED_OUT):
+        return None
+    power, square = ONE, x
+    for bit in reversed(f"{abs(int(y.value)):b}"):
+        power, square = power * square if bit == "1" else power, square * square
+    return power if y.value >= 0 else ONE / power
 
 
 def without_powers(root: Node) -> Node:
     """Powers as products, or as exponentials where the base cannot be negative. Those simplify further."""
 
     def rewritten(node: Node, args: list[Node]) -> Node:
-        return _power(*args) if node.op == "pow" else apply(node.op, *args) if args else node
+        if node.op != "pow":
+            return apply(node.op, *args) if args else node
+        x, y = args
+        return as_product(x, y) or (apply("exp", y * logarithm(x)) if x.sign == 1 else x**y)
 
     return fold([root], rewritten)[root]
+
+
+def lowered(roots: Sequence[Node]) -> list[Node]:
+    """With `logistic` and `logaddexp` written in the machine's own operations."""
+
+    def rewritten(node: Node, args: list[Node]) -> Node:
+        if node.op == "logistic":
+            return ONE / (ONE + apply("exp", -args[0]))
+        if node.op != "logaddexp":
+            return node if args == list(node.args) else apply(node.op, *args)
+        x, y = args
+        gap = x - y if ZERO in args else apply("where", apply("eq", x, y), 0, x - y)  # both may be −∞
+        return apply("max", x, y) + apply("log1p", apply("exp", -apply("abs", gap)))
+
+    results = fold(roots, rewritten)
+    return [results[root] for root in roots]
 
 
 def is_concave(root: Node, name: str) -> bool:
@@ -144,6 +161,8 @@ def is_concave(root: Node, name: str) -> bool:
             return scaled(first, node.args[1].sign)
         if op == "mul":
             return scaled(last, x.sign) if first == constant else int(x is node.args[1] and first == straight)
+        if op == "logaddexp":
+            return int(all(each in (1, straight, constant) for each in bends))
         # An exponential is convex only if it was proved so by its exponent, and ln(1 + e^x) is then convex too.
         if op in ("exp", "expm1") or (op == "log1p" and x.op == "exp"):
             return int(first in (1, straight))

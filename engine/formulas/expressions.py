@@ -3,7 +3,7 @@
 import math
 import operator
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -22,14 +22,14 @@ _FOLDED: dict[str, Callable[..., float]] = {
     "log": np.log,
     "sqrt": np.sqrt,
 }
-_NEVER_NEGATIVE = {"exp", "sqrt", "abs", "normal_cdf", "gamma_cdf", "trigamma"}
+_NEVER_NEGATIVE = {"exp", "sqrt", "abs", "normal_cdf", "gamma_cdf", "trigamma", "logistic", "bound"}
 _KEEPING_SIGN = {"expm1", "log1p", "erf"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Node:
     op: str
-    """number, name, or an operation of `kernels/formulas/code.py` in lower case."""
+    """number, name, an operation of `kernels/formulas/code.py` in lower case, logistic or logaddexp."""
     args: tuple["Node", ...]
     value: float
     name: str
@@ -81,6 +81,10 @@ def _sign(op: str, args: tuple[Node, ...]) -> int:
         return int(first == 1 or args[1].value % 2 == 0)
     if op in ("mul", "div"):
         return first * last
+    if op == "logaddexp":
+        return int(1 in (first, last))
+    if op == "max" and 1 in (first, last):
+        return 1
     if op in ("add", "sub", "min", "max", "where"):
         return args[-2].sign if args[-2].sign == (-last if op == "sub" else last) else 0
     return -first if op == "neg" else first if op in _KEEPING_SIGN else 0
@@ -150,12 +154,17 @@ def apply(op: str, *operands: Node | float) -> Node:
     return _simplified(op, args) or _node(op, args, _sign(op, args))
 
 
-def walk(roots: Iterable[Node]) -> Iterator[Node]:
-    """Each node once, after its operands. It does not recurse, since a derivative can be very deep."""
-    seen: set[Node] = set()
+def walk(
+    roots: Iterable[Node], leaves: Container[Node] = (), seen: set[Node] | None = None
+) -> Iterator[Node]:
+    """Each node once, after its operands. It does not recurse, since a derivative can be very deep.
+
+    It does not look into the `leaves`. It leaves out the nodes that are `seen`, and adds the others to those.
+    """
+    seen = set() if seen is None else seen
     left = list(roots)[::-1]
     while left:
-        if waiting := [each for each in left[-1].args if each not in seen]:
+        if left[-1] not in leaves and (waiting := [each for each in left[-1].args if each not in seen]):
             left += waiting[::-1]
         elif (node := left.pop()) not in seen:
             seen.add(node)

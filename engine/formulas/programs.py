@@ -1,98 +1,188 @@
 """From expressions to a program for `kernels/formulas/machine.py`. It holds only numbers."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from relgrid.kernels.formulas import code as c
-from relgrid.kernels.formulas import machine, points
+from relgrid.kernels.formulas import enclosure, limbs, machine, operations, points, precise
 from relgrid.kernels.simd.lanes import WIDTH
 
 from ..values import Floats, Numbers
-from .expressions import Node, fold, walk
+from .calculus import lowered
+from .expressions import Node, fold, named, walk
+from .rounding import Check, errors_of
+
+
+class Tolerance(NamedTuple):
+    """An output may be wrong by share·|value| + floor, and by any amount while it is surely below `negligible`."""
+
+    share: float
+    floor: float
+    negligible: float = -math.inf
+
+
+EIGHT_DIGITS = Tolerance(2e-9, 1e-300)
+EIGHT_DIGITS_OF_ITS_EXP = Tolerance(1e-12, 2e-9)
+"""For the logarithm of a value."""
 
 
 @dataclass(frozen=True)
-class _Stage:
-    """Its instructions, and where the registers that it needs end."""
+class Stage:
+    """The first outputs have a tolerance each, and are then within it or NaN."""
 
-    instructions: list[float]
-    end: int
-
-
-def _instruction(node: Node, place: int, places: dict[Node, int]) -> list[float]:
-    if node.op == "number":
-        return [c.CONSTANT, place, 0, 0, node.value]
-    return [getattr(c, node.op.upper()), place, *(places[each] for each in node.args), 0, 0][: c.INSTRUCTION]
+    outputs: Sequence[Node]
+    tolerances: Sequence[Tolerance] = ()
+    most_limbs: int = limbs.MOST
+    """Of 28 bits each. Fewer give up sooner."""
+    upper_ends: Mapping[str, str] = field(default_factory=dict)
+    """For a stage that is only ever enclosed: the input that holds the upper end of each input that spans an interval."""
 
 
-def _stage(outputs: Sequence[Node], known: dict[Node, int], first: int, stride: int) -> _Stage:
-    """The outputs go to the registers from `first` on. A later one is used again once its value is not needed."""
-    steps, places = [node for node in walk(outputs) if node not in known], dict(known)
-    homes = {node: first + k * stride for k, node in enumerate(outputs)}
-    last_use = {operand: node for node in steps for operand in node.args}
+def _operands(step: Node | Check) -> tuple[Node, ...]:
+    return (step.value, step.error) if isinstance(step, Check) else step.args
+
+
+def _schedule(
+    stage: Stage, outputs: Sequence[Node], inputs: set[Node]
+) -> tuple[list[Node | Check], set[Node]]:
+    """A stage's steps in order, and those whose range is watched. Each bound follows its value, to spare registers."""
+    guaranteed = outputs[: len(stage.tolerances)]
+    errors, checks = errors_of(guaranteed)
+    for node, (share, floor, _) in zip(guaranteed, stage.tolerances, strict=False):
+        checks[node].append(Check(node, errors[node].rest, share - errors[node].share * c.ROUNDING, floor))
+    wanted = [operand for own in checks.values() for check in own for operand in _operands(check)]
+    needed = set(walk([*outputs, *wanted], inputs))
+    steps: dict[Node | Check, None] = {}
+    seen: set[Node] = set()
+    for node in walk(guaranteed, inputs):
+        rest = [errors[node].rest] if errors[node].rest in needed else []
+        checked = [operand for check in checks[node] for operand in _operands(check)]
+        steps |= dict.fromkeys([*walk([node, *rest, *checked], inputs, seen), *checks[node]])
+    return [*steps, *walk(outputs, inputs, seen)], set(errors)
+
+
+def _instruction(step: Node | Check, places: Mapping[Node, int], watched: set[Node]) -> list[float]:
+    if isinstance(step, Check):
+        return [c.CHECK, step.floor, places[step.value], places[step.error], step.share]
+    if step.op == "number":
+        return [c.CONSTANT, places[step], 0, 0, step.value]
+    operands = [places[each] for each in (*step.args, step.args[-1], step.args[-1])]
+    return [getattr(c, step.op.upper()) + c.WATCHED * (step in watched), places[step], *operands[:3]]
+
+
+def _instructions(
+    steps: Sequence[Node | Check],
+    outputs: Sequence[Node],
+    watched: set[Node],
+    known: dict[Node, int],
+    free: range,
+) -> tuple[list[float], int]:
+    """And where their registers end. The outputs take the first `free` ones, and the others are used again and again."""
+    steps, places = [step for step in steps if step not in known], dict(known)
+    homes = dict(zip(outputs, free, strict=False))
+    last_use = {operand: step for step in steps for operand in _operands(step)}
     instructions: list[float] = []
     spare: list[int] = []
-    end = first + len(outputs) * stride
-    for node in steps:
-        done = (each for each in dict.fromkeys(node.args) if last_use[each] is node)
+    used = len(outputs)
+    for step in steps:
+        done = (each for each in dict.fromkeys(_operands(step)) if last_use[each] is step)
         spare += [places[each] for each in done if each not in known and each not in homes]
-        if node not in homes and not spare:
-            spare, end = [end], end + stride
-        places[node] = homes[node] if node in homes else spare.pop()
-        instructions += _instruction(node, places[node], places)
-    for k, node in enumerate(outputs):
-        if places[node] != first + k * stride:
-            instructions += [c.COPY, first + k * stride, places[node], 0, 0]
-    return _Stage(instructions, end)
+        if isinstance(step, Node):
+            if step not in homes and not spare:
+                spare, used = [free[used]], used + 1
+            places[step] = homes[step] if step in homes else spare.pop()
+        instructions += _instruction(step, places, watched)
+    for node, home in zip(outputs, free, strict=False):
+        if places[node] != home:
+            instructions += [c.COPY, home, places[node], 0, 0]
+    return instructions, free[used]
 
 
-def _fetching(stage: _Stage, streams: int) -> _Stage:
+def _fetching(instructions: list[float], streams: int) -> list[float]:
     """With a FETCH for each stream, evenly spread, so that memory is read while the stage computes."""
-    steps = np.reshape(stage.instructions, (-1, c.INSTRUCTION))
+    steps = np.reshape(instructions, (-1, c.INSTRUCTION))
     fetches = [[c.FETCH, 0, k, 0, 0] for k in range(streams)]
-    return _Stage(
-        np.insert(steps, np.arange(streams) * len(steps) // streams, fetches, 0).ravel().tolist(), stage.end
-    )
+    return list(np.insert(steps, np.arange(streams) * len(steps) // streams, fetches, 0).ravel())
+
+
+def _listing(stage: Stage, outputs: Sequence[Node], inputs: Mapping[Node, int]) -> list[float]:
+    """A stage as the second and the third pass read it."""
+    numbers = {node: number for number, node in enumerate(walk(outputs))}
+    by_name = {node.name: place for node, place in inputs.items()}
+    guaranteed = len(stage.tolerances)
+    ends = [1 + max((numbers[node] for node in outputs[:count]), default=-1) for count in (1, guaranteed)]
+    listing: list[float] = [len(numbers), *ends, len(outputs), guaranteed, stage.most_limbs]
+    for k, node in enumerate(outputs):
+        listing += [numbers[node], *(stage.tolerances[k] if k < guaranteed else EIGHT_DIGITS)]
+    for node in numbers:
+        if node.op == "name":
+            listing += [c.COPY, by_name[node.name], by_name[stage.upper_ends.get(node.name, node.name)], 0]
+        elif node.op == "number":
+            listing += [c.CONSTANT, node.value, 0, 0]
+        else:
+            operands = [numbers[each] for each in (*node.args, node.args[-1], node.args[-1])]
+            listing += [getattr(c, node.op.upper()), *operands[:3]]
+    return listing
 
 
 def assemble(
     uniform: Sequence[str],
-    varying: Sequence[str],
-    stages: Sequence[Sequence[Node]],
+    varying: Sequence[str | Node],
+    stages: Sequence[Stage],
     entries: int,
     streams: int = 0,
 ) -> Floats:
-    """The inputs by name, and each stage's outputs. A varying register has so many entries.
+    """The inputs by name, and the stages from 1 on. A varying register has so many entries.
 
-    Whatever does not depend on a varying input moves to stage 0. The program holds an address of this process.
+    A varying input may also be an expression in the others, which the caller then computes. Whatever does not depend
+    on a varying input moves to stage 0. The program holds addresses of this process.
     """
-    varies = fold(
-        [node for stage in stages for node in stage], lambda node, its: node.name in varying or any(its)
-    )
-    inputs, stride = [node for node in varies if node.op == "name"], entries * WIDTH
+    given = {each for each in varying if isinstance(each, Node)}
+    outputs = [lowered(stage.outputs) for stage in stages]
+    plans = [_schedule(stage, own, given) for stage, own in zip(stages, outputs, strict=True)]
+    nodes = [step for steps, _ in plans for step in steps if isinstance(step, Node)]
+    varies = fold(nodes, lambda node, its: node.name in varying or any(its))
     shared = [node for node, its in varies.items() if not its and node.op != "name"]
-    start = (len(uniform) + len(shared)) * WIDTH
-    places = {node: (len(uniform) + k) * WIDTH for k, node in enumerate(shared)}
-    for node in inputs:
-        places[node] = (
-            start + varying.index(node.name) * stride if varies[node] else uniform.index(node.name) * WIDTH
-        )
-    first = start + len(varying) * stride
-    parts = [_Stage([x for node in shared for x in _instruction(node, places[node], places)], first)]
-    parts += [_stage(outputs, places, first, stride) for outputs in stages]
-    parts[-1] = _fetching(parts[-1], streams) if streams else parts[-1]
-    edges = c.STAGES + len(parts) + 1 + np.cumsum([0, *(len(part.instructions) for part in parts)])
-    header = machine.execute.address, max(part.end for part in parts), start, first, stride, len(uniform)
-    return np.concatenate([header, edges, *(part.instructions for part in parts)], dtype=float)
+    start, stride = (len(uniform) + len(shared) + 1) * WIDTH, entries * WIDTH
+    slots = {name: k * WIDTH for k, name in enumerate(uniform)}
+    slots |= {each: start + k * stride for k, each in enumerate(varying)}
+    inputs = {named(name): slots[name] for name in slots if isinstance(name, str)}
+    inputs |= {node: slots[node.name or node] for node in varies if node.op == "name" or node in given}
+    places = inputs | {node: (len(uniform) + k) * WIDTH for k, node in enumerate(shared)}
+    verdicts = start + len(varying) * stride
+    free = range(verdicts + stride, 2**62, stride)
+
+    watched = set().union(*(own for _, own in plans))
+    parts, size = [[x for node in shared for x in _instruction(node, places, watched)]], free.start
+    listings: list[list[float]] = [[]]
+    for stage, own, (steps, watched) in zip(stages, outputs, plans, strict=True):
+        instructions, end = _instructions(steps, own, watched, places, free)
+        parts.append(_fetching(instructions, streams) if streams else instructions)
+        listings.append(_listing(stage, own, inputs) if stage.tolerances or stage.upper_ends else [])
+        size = max(size, end)
+
+    header = [size, start, free.start, stride, len(uniform), verdicts, start - WIDTH]
+    header += [machine.execute.address, operations.operate.address]
+    passes = enclosure.enclose, precise.refine, enclosure.verify
+    header += [kernel.address if any(listings) else 0 for kernel in passes]
+    body: list[float] = []
+    for instructions, listing in zip(parts, listings, strict=True):
+        first = c.STAGES + c.STAGE * len(parts) + len(body)
+        header += [first, first + len(instructions), first + len(instructions) if listing else 0]
+        body += instructions + listing
+    return np.array(header + body, float)
 
 
-def values_of(outputs: Sequence[Node], **given: Numbers) -> Floats:
-    """A row per output, for inputs that broadcast."""
+def values_of(outputs: Sequence[Node], tolerance: Tolerance | None = None, /, **given: Numbers) -> Floats:
+    """A row per output, for inputs that broadcast. Without a tolerance they are whatever float64 gives."""
     shape = np.broadcast_shapes(*map(np.shape, given.values()))
     size = int(np.prod(shape))
     inputs, out = np.ones((len(given), size + WIDTH)), np.empty((len(outputs), size + WIDTH))
     inputs[:, :size] = [np.broadcast_to(values, shape).ravel() for values in given.values()]
-    points.tabulate(assemble([], list(given), [outputs], points.ENTRIES), inputs, size, out)
+    stage = Stage(outputs, [tolerance] * len(outputs) if tolerance else ())
+    points.tabulate(assemble([], list(given), [stage], points.ENTRIES), inputs, size, out)
     return out[:, :size].reshape(-1, *shape)

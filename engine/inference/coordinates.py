@@ -13,14 +13,20 @@ import numpy as np
 
 from relgrid.kernels.growth import formula_fit, formula_likelihood
 
-from ..formulas.calculus import derivative, rounding_error
+from ..formulas.calculus import derivative, lowered
 from ..formulas.declarations import bounds_of
 from ..formulas.expressions import Node, apply, named, number, substituted
-from ..formulas.programs import assemble, values_of
-from ..models.written import LOG_TIME, TIME, Curve
+from ..formulas.programs import EIGHT_DIGITS_OF_ITS_EXP, Stage, Tolerance, assemble, values_of
+from ..formulas.rounding import rounding_error
+from ..models.written import TIME, Curve
 from ..values import Floats, Mask
 
-_LOG_SPAN = named("ln span")
+_LOG_SPAN, _START = named("ln span"), named("the start", 1)
+_MEAN, _MASS = (
+    Tolerance(1e-10, 1e-300),
+    Tolerance(1e-9, 1e-300),
+)  # differences of means must still have their digits
+_MOST_LIMBS = 24
 _SPREADS = (0.8, 1.5, 3.0)  # of the starts, in turn
 _TIMES = np.geomspace(1e-3, 10, 10)
 _LATE_TIMES = np.array([1e3, 1e6, 1e11])  # a factor must be one beyond any time that the formula names
@@ -78,15 +84,15 @@ class Coordinates:
     @cached_property
     def program(self) -> Floats:
         """The stages that `kernels/growth/formula_likelihood.py` lists."""
-        names, logged = self.curve.names, self._parameters | {apply("log", TIME): LOG_TIME}
-        mean, log_rate = (
-            substituted(root, logged) for root in (self.curve.expression, self.curve.log_intensity)
-        )
+        names, roots = self.curve.names, (self.curve.expression, self.curve.log_intensity)
+        mean, log_rate = (substituted(root, self._parameters) for root in roots)
         means, rates = ([root, *(derivative(root, name) for name in names)] for root in (mean, log_rate))
-        stages = [[*means, rounding_error(mean)], [mean], means, rates]
-        return assemble(
-            [*names, _LOG_SPAN.name], [TIME.name, LOG_TIME.name], stages, formula_likelihood.ENTRIES
-        )
+        masses = [each - substituted(each, {TIME.name: _START}) for each in means]
+        stages = [Stage([*means, rounding_error(*lowered([mean]))]), Stage([mean]), Stage(means)]
+        guaranteed = ([mean], _MEAN), (means, _MEAN), (rates, EIGHT_DIGITS_OF_ITS_EXP), (masses, _MASS)
+        stages += [Stage(outputs, [tolerance], _MOST_LIMBS) for outputs, tolerance in guaranteed]
+        varying = [TIME.name, apply("log", TIME), _START.name]
+        return assemble([*names, _LOG_SPAN.name], varying, stages, formula_likelihood.ENTRIES)
 
     def centres(self, spans: Floats, faults: Floats) -> Floats:
         """The middle of the starts, with a row for each data set."""

@@ -15,10 +15,11 @@ from relgrid.kernels.growth import layout as k
 from relgrid.kernels.growth.table import FILE_SIZE
 
 from ..errors import InputError, unknown
-from ..formulas.calculus import derivative, is_concave, logarithm, without_powers
+from ..formulas.calculus import derivative, is_concave
 from ..formulas.declarations import Bounds, bounds_of, declared, signed
 from ..formulas.expressions import Node, apply, named, names_in, substituted
-from ..formulas.programs import assemble, values_of
+from ..formulas.programs import EIGHT_DIGITS, EIGHT_DIGITS_OF_ITS_EXP, Stage, Tolerance, assemble, values_of
+from ..formulas.rewriting import stable, stable_logarithm
 from ..formulas.syntax import parse, written
 from ..results.answer import Json
 from ..values import Floats, Numbers
@@ -26,6 +27,11 @@ from .curves import FORMULAS, Curves, Search
 from .model import GrowthModel
 
 TIME, LOG_TIME = named("t", 1), named("ln t")
+_LOG_START = named("ln of the start")
+# In a search, fewer failures than these floors change no decision.
+_MEAN_IN_A_SEARCH = Tolerance(2e-10, 1e-11)
+_LOG_DENSITY_IN_A_SEARCH = EIGHT_DIGITS_OF_ITS_EXP._replace(negligible=math.log(1e-20))
+_LIMBS_IN_A_SEARCH = 48
 _TRIALS = 64  # random parameter values, at which a new formula is checked
 _SCALES = np.geomspace(1e-9, 1e9, 37)[:, None]
 
@@ -130,11 +136,11 @@ class Curve(GrowthModel):
     @cached_property
     def expression(self) -> Node:
         """The mean, as it is computed."""
-        return without_powers(self._expression)
+        return stable(self._expression)
 
     @cached_property
     def log_intensity(self) -> Node:
-        return logarithm(derivative(self.expression, "t"))
+        return stable_logarithm(derivative(self.expression, "t"))
 
     @cached_property
     def _log_density(self) -> Node:
@@ -147,12 +153,19 @@ class Curve(GrowthModel):
     @cached_property
     def _program(self) -> Floats:
         """The stages that `kernels/growth/formula.py` lists."""
-        slope = derivative(self._log_density, LOG_TIME.name)
-        stages = [[substituted(self.expression, {"t": apply("exp", LOG_TIME)})], [self._log_density]]
-        stages.append([self._log_density, slope])
+        density, slope = self._log_density, derivative(self._log_density, LOG_TIME.name)
+        mean, before = (substituted(self.expression, {"t": apply("exp", u)}) for u in (LOG_TIME, _LOG_START))
+        stages = [
+            Stage([mean], [_MEAN_IN_A_SEARCH], _LIMBS_IN_A_SEARCH),
+            Stage([density], [_LOG_DENSITY_IN_A_SEARCH], _LIMBS_IN_A_SEARCH),
+            Stage([density, slope], [_LOG_DENSITY_IN_A_SEARCH], _LIMBS_IN_A_SEARCH),
+            Stage([density, slope], [EIGHT_DIGITS_OF_ITS_EXP]),
+            Stage([mean], [EIGHT_DIGITS]),
+            Stage([mean - before], [EIGHT_DIGITS]),
+        ]
         if self.search == "peak":
-            stages.append([slope, derivative(slope, LOG_TIME.name)])
-        return assemble(self.names, [LOG_TIME.name], stages, kernels.ENTRIES)
+            stages.append(Stage([slope, derivative(slope, LOG_TIME.name)]))
+        return assemble(self.names, [LOG_TIME.name, _LOG_START.name], stages, kernels.ENTRIES)
 
     def links(self, for_costs: bool, of_states: bool = False) -> list[float]:
         shape = kernels.concave_shape if self.search == "peak" else kernels.any_shape

@@ -9,7 +9,7 @@ from ..compiling.jit import Flags, Ints, Matrix, OutMatrix, Vector, addressed, d
 from ..growth.layout import STATE, P
 from ..growth.table import (
     CURVE,
-    FALLS,
+    FAULT,
     LANDMARKS,
     PLACE_AT,
     POINT,
@@ -28,8 +28,7 @@ from ..growth.table import (
     put,
 )
 from ..simd.elementary import NAN
-from ..simd.lanes import WIDTH, Lanes, load, store, where
-from ..status import MEAN_FALLS
+from ..simd.lanes import WIDTH, Lanes, load, splat, store, where
 from .terms import LINKS, STATUS, TASK_AT, TIME
 
 _INPUTS, _OUTPUTS, _NAMES = range(LINKS + TIME + 1, LINKS + TIME + 4)
@@ -48,16 +47,15 @@ def _set_up(table: OutMatrix, plan: Vector) -> tuple[int, int]:
 @device
 def _run(table: OutMatrix) -> None:
     absorb_horizon(table, on_log(table))
-    put(table, CURVE, FALLS, 0.0)
+    put(table, CURVE, FAULT, 0.0)
     consult(table, LANDMARKS)
     follow(table, TASK_AT)
 
 
 @device
 def _result(table: OutMatrix, entry: int) -> Lanes:
-    return where(
-        get(table, CURVE, FALLS) == 0.0, get(table, TERMS, entry), MEAN_FALLS if entry == STATUS else NAN
-    )
+    fault = get(table, CURVE, FAULT)
+    return where(fault == 0.0, get(table, TERMS, entry), fault if entry == STATUS else splat(NAN))
 
 
 @addressed

@@ -5,115 +5,106 @@ A user's formula is therefore data: it is never compiled, and it gives its first
 
 from numba import carray
 
-from ..compiling.address import as_pointer, borrow, call
-from ..compiling.jit import OutVector, Vector, addressed, device, subroutine
-from ..simd import distributions as rare
-from ..simd.elementary import INF, NAN, exp, exp_of_moderate, expm1, log, log1p, log_of_normal
-from ..simd.lanes import (
-    WIDTH,
-    Lanes,
-    all_of,
-    any_of,
-    at_least,
-    at_most,
-    floor,
-    load,
-    prefetch,
-    splat,
-    sqrt,
-    store,
-    where,
-)
+from ..compiling.address import as_pointer, borrow, call, call_for_float
+from ..compiling.jit import OutVector, Vector, addressed, device
+from ..simd.elementary import INF, exp, exp_of_moderate, expm1, log, log1p, log_of_normal
+from ..simd.lanes import WIDTH, Lanes, all_of, any_of, load, prefetch, splat, store, where
 from . import code as c
+from .operations import apply
 
-
-@device
-def _exp(x: Lanes) -> Lanes:
-    return exp_of_moderate(x) if all_of(abs(x) < 700.0) else exp(x)
+_TINY, _LOG_TINY = 1e-300, -690.0  # a smaller result may have underflowed
 
 
 @device
 def _is_normal(x: Lanes) -> bool:
-    return all_of((x > 1e-300) & (x < INF))
+    return all_of((x > _TINY) & (x < INF))
 
 
 @device
-def _power(x: Lanes, y: Lanes) -> Lanes:
-    found = where((y == 0.0) | (abs(x) == 1.0), 1.0, exp(y * log(abs(x))))
-    if any_of(x < 0.0):
-        odd = 2.0 * floor(0.5 * y) != y
-        found = where(x < 0.0, where(floor(y) == y, where(odd, -found, found), NAN), found)
-    return found
+def _doubt(file: OutVector, verdicts: int, count: int, cleared: bool, i: int, mask: Lanes) -> bool:
+    """Mark points of one entry. The verdicts are cleared when the first is marked; returns whether they have been."""
+    if not any_of(mask):
+        return cleared
+    for place in range(verdicts, verdicts + (0 if cleared else count), WIDTH):
+        store(file, place, c.SOUND)
+    store(file, verdicts + i, where(mask, c.DOUBTFUL, load(file, verdicts + i)))
+    return True
 
 
 @device
-def _truth(holds: Lanes, x: Lanes, y: Lanes) -> Lanes:
-    """1 or 0, and NaN where there was nothing to compare."""
-    return where((x == x) & (y == y), where(holds, 1.0, 0.0), NAN)
-
-
-@subroutine
-def _less_common(op: int, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
-    if op == c.WHERE:
-        return where(x == x, where(x != 0.0, y, z), NAN)
-    if op == c.ABS:
-        return abs(x)
-    if op == c.SQRT:
-        return sqrt(x)
-    if op in (c.MIN, c.MAX):
-        return where(y == y, at_most(x, y) if op == c.MIN else at_least(x, y), NAN)
-    if op <= c.NE:
-        return _truth(
-            x < y if op == c.LT else x <= y if op == c.LE else x == y if op == c.EQ else x != y, x, y
-        )
-    if op == c.POW:
-        return _power(x, y)
-    if op == c.ERF:
-        return rare.erf(x)
-    if op == c.NORMAL_CDF:
-        return rare.normal_cdf(x)
-    if op <= c.TRIGAMMA:
-        return rare.log_gamma_derivative(op - c.LGAMMA, x)
-    return rare.gamma_cdf(x, y, op == c.GAMMA_CDF_BY_SHAPE)
+def _left_the_range(op: int, x: Lanes, y: Lanes, result: Lanes) -> Lanes:
+    """For the less common operations: where one may hide an overflow of its operands, or has underflowed."""
+    underflowed = (abs(result) < _TINY) & (x != 0.0) & (y != 0.0)
+    overflowed = (abs(x) == INF) | (abs(y) == INF)
+    return overflowed | underflowed if op >= c.POW else overflowed
 
 
 @addressed
-def execute(code: Vector, stage: int, file: OutVector, count: int) -> None:
-    varying = int(code[c.VARYING])
-    for at in range(int(code[c.STAGES + stage]), int(code[c.STAGES + stage + 1]), c.INSTRUCTION):
+def execute(code: Vector, stage: int, file: OutVector, count: int) -> float:
+    """Returns 1 if the verdicts have been written, and 0 if every point is sound.
+
+    An overflow is doubted where it would be lost from sight, as in x/∞. Otherwise it reaches a CHECK.
+    """
+    varying, record = int(code[c.VARYING]), c.STAGES + stage * c.STAGE
+    verdicts, doubts = int(code[c.VERDICTS if stage else c.SHARED_VERDICTS]), False
+    for at in range(int(code[record + c.FIRST]), int(code[record + c.END]), c.INSTRUCTION):
         op, to, a, b = int(code[at]), int(code[at + 1]), int(code[at + 2]), int(code[at + 3])
+        op, watched = op & (c.WATCHED - 1), op >= c.WATCHED
         # Every entry meets the one entry of a uniform operand.
         along_a, along_b = -int(a >= varying), -int(b >= varying)
         if op == c.MUL:
             for i in range(0, count, WIDTH):
-                store(file, to + i, load(file, a + (i & along_a)) * load(file, b + (i & along_b)))
+                x, y = load(file, a + (i & along_a)), load(file, b + (i & along_b))
+                z = x * y
+                store(file, to + i, z)
+                if watched and any_of(abs(z) < _TINY):
+                    lost = (abs(z) < _TINY) & (x != 0.0) & (y != 0.0)
+                    doubts = _doubt(file, verdicts, count, doubts, i, lost)
         elif op == c.ADD:
             for i in range(0, count, WIDTH):
                 store(file, to + i, load(file, a + (i & along_a)) + load(file, b + (i & along_b)))
         elif op == c.SUB:
             for i in range(0, count, WIDTH):
                 store(file, to + i, load(file, a + (i & along_a)) - load(file, b + (i & along_b)))
+        elif op == c.BOUND:
+            third = int(code[at + 4])
+            along_third = -int(third >= varying)
+            for i in range(0, count, WIDTH):
+                size = abs(load(file, a + (i & along_a)) * load(file, b + (i & along_b)))
+                store(file, to + i, size + load(file, third + (i & along_third)))
         elif op == c.DIV:
             for i in range(0, count, WIDTH):
-                store(file, to + i, load(file, a + (i & along_a)) / load(file, b + (i & along_b)))
+                x = load(file, a + (i & along_a))
+                z = x / load(file, b + (i & along_b))
+                store(file, to + i, z)
+                if watched and any_of(abs(z) < _TINY):
+                    doubts = _doubt(file, verdicts, count, doubts, i, (abs(z) < _TINY) & (x != 0.0))
         elif op == c.NEG:
             for i in range(0, count, WIDTH):
                 store(file, to + i, -load(file, a + i))
         elif op == c.EXP:
             for i in range(0, count, WIDTH):
-                store(file, to + i, _exp(load(file, a + i)))
+                x = load(file, a + i)
+                if all_of(abs(x) < -_LOG_TINY):
+                    store(file, to + i, exp_of_moderate(x))
+                else:
+                    store(file, to + i, exp(x))
+                    doubts = _doubt(file, verdicts, count, doubts, i, x < _LOG_TINY) if watched else doubts
         elif op == c.EXPM1:
             for i in range(0, count, WIDTH):
-                store(file, to + i, expm1(load(file, a + i)))
+                x = load(file, a + i)
+                store(file, to + i, expm1(x))
+                doubts = _doubt(file, verdicts, count, doubts, i, x == -INF) if watched else doubts
         elif op == c.LOG:
             for i in range(0, count, WIDTH):
                 x = load(file, a + i)
                 store(file, to + i, log_of_normal(x) if _is_normal(x) else log(x))
-        elif op == c.POW:
+        elif op == c.CHECK:
+            floor, share = code[at + 1], code[at + 4]
             for i in range(0, count, WIDTH):
-                x, y = load(file, a + (i & along_a)), load(file, b + (i & along_b))
-                usual = _is_normal(x) and all_of(abs(y) < INF)
-                store(file, to + i, _exp(y * log_of_normal(x)) if usual else _less_common(op, x, y, y))
+                size, error = abs(load(file, a + (i & along_a))), load(file, b + (i & along_b))
+                sound = (error * c.ROUNDING <= share * size + floor) & (size < INF)
+                doubts = _doubt(file, verdicts, count, doubts, i, ~sound)
         elif op == c.FETCH:
             for i in range(0, count, WIDTH):
                 prefetch(carray(as_pointer(int(file[a])), count), i)
@@ -129,13 +120,42 @@ def execute(code: Vector, stage: int, file: OutVector, count: int) -> None:
             third = int(code[at + 4])
             for i in range(0, count, WIDTH):
                 x, y = load(file, a + (i & along_a)), load(file, b + (i & along_b))
-                store(file, to + i, _less_common(op, x, y, load(file, third + i * (third >= varying))))
+                if op == c.POW and _is_normal(x):
+                    exponent = y * log_of_normal(x)
+                    if all_of(abs(exponent) < -_LOG_TINY):
+                        store(file, to + i, exp_of_moderate(exponent))
+                        continue
+                operands = a + (i & along_a), b + (i & along_b), third + i * (third >= varying)
+                apply(code, op, file, to + i, *operands)
+                if watched:
+                    lost = _left_the_range(op, x, y, load(file, to + i))
+                    doubts = _doubt(file, verdicts, count, doubts, i, lost)
+    if not stage:
+        if not doubts:
+            store(file, verdicts, c.SOUND)
+        return 0.0
+    listing = int(code[record + c.LISTING])
+    if not (listing and code[listing + c.GUARANTEED]):
+        return 0.0
+    shared = load(file, int(code[c.SHARED_VERDICTS])) != c.SOUND
+    for i in range(0, count if any_of(shared) else 0, WIDTH):
+        doubts = _doubt(file, verdicts, count, doubts, i, shared)
+    if doubts:
+        call(int(code[c.VERIFY_AT]), (*borrow((code,)), listing, *borrow((file,)), count))
+    return 1.0 if doubts else 0.0
 
 
 @device
-def run(code: Vector, stage: int, file: OutVector, count: int) -> None:
-    """Run a stage on so many columns of the varying registers."""
-    call(int(code[c.MACHINE]), (*borrow((code,)), stage, *borrow((file,)), count))
+def run(code: Vector, stage: int, file: OutVector, count: int) -> bool:
+    """Run a stage on so many columns of the varying registers. Returns whether `verdicts_at` has anything to say."""
+    arguments = (*borrow((code,)), stage, *borrow((file,)), count)
+    return call_for_float(int(code[c.EXECUTE_AT]), arguments) != 0.0
+
+
+@device
+def verdicts_at(code: Vector, file: OutVector, column: int) -> Lanes:
+    """One entry of the verdicts of the last run."""
+    return load(file, int(code[c.VERDICTS]) + column)
 
 
 @device

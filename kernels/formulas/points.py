@@ -4,9 +4,10 @@ import numpy as np
 
 from ..compiling.jit import Flags, Matrix, OutMatrix, OutVector, Vector, addressed, device, kernel
 from ..drivers.batch import STREAMS
-from ..simd.lanes import WIDTH, load, store
-from .code import SIZE
-from .machine import input_at, output_at, run
+from ..simd.lanes import WIDTH, load, store, where
+from ..status import IMPRECISE, OK
+from .code import LOST, SIZE
+from .machine import input_at, output_at, run, verdicts_at
 
 ENTRIES = 128 // WIDTH
 """Of a register: the whole file should stay in the first cache."""
@@ -21,6 +22,7 @@ def new_file(code: Vector) -> OutVector:
 
 @device
 def _fill(code: Vector, inputs: Matrix, count: int, out: OutMatrix, rows: range, streams: Vector) -> None:
+    """Write the outputs to these rows. If a row lies before them, it takes the status of the points that are lost."""
     file = new_file(code)
     run(code, 0, file, WIDTH)
     for first in range(0, count, ENTRIES * WIDTH):
@@ -31,7 +33,9 @@ def _fill(code: Vector, inputs: Matrix, count: int, out: OutMatrix, rows: range,
                 store(file, place + i, load(inputs, (k, first + i)))
         for k in range(len(streams)):
             file[k] = streams[k] + 8 * first
-        run(code, 1, file, size)
+        if run(code, 1, file, size) and rows.start:
+            for i in range(0, size, WIDTH):
+                store(out, (0, first + i), where(verdicts_at(code, file, i) == LOST, IMPRECISE, OK))
         for row in rows:
             place = output_at(code, row - rows.start)
             for i in range(0, size, WIDTH):

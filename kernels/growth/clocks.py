@@ -17,12 +17,14 @@ from .layout import BREAKS, CENTRE, EFFORT, HORIZON, LOG_FACTOR, PARTS, STATE, V
 from .table import (
     ANCHOR,
     BREAK,
+    CARE,
     CURVE,
     CURVE_LINKS,
     DENSITY,
     END,
-    FALLS,
+    FAULT,
     FILE,
+    FOR_A_SEARCH,
     LANDMARKS,
     MASS,
     MODE,
@@ -106,7 +108,8 @@ def place(table: OutMatrix) -> None:
     for entry in range(P, STATE):
         put(inner, CURVE, entry, get(table, CURVE, entry))
     put(inner, CURVE, ROW, get(table, CURVE, ROW))
-    put(inner, CURVE, FALLS, 0.0)
+    put(inner, CURVE, FAULT, 0.0)
+    put(table, CURVE, CARE, FOR_A_SEARCH)
     link(inner, carray(as_pointer(int(table[SHARED, PROGRAM_AT])), CURVE_LINKS))
     absorb_horizon(inner, on_log(inner))
     for entry, value in ((HORIZON, 1.0), (CENTRE, 0.0), (LOG_FACTOR, 0.0), (TOTAL, NAN)):
@@ -117,6 +120,7 @@ def place(table: OutMatrix) -> None:
 def logs(table: OutMatrix, points: int, intervals: int, slopes: int) -> None:
     """As `family.logs_kernel`."""
     inner, parts = table[FILE:], 1
+    put(inner, CURVE, CARE, get(table, CURVE, CARE))
     for lane in range(WIDTH):
         state = _state_in(table, lane)
         parts = max(parts, int(state[int(state[PARTS])]))
@@ -146,7 +150,7 @@ def logs(table: OutMatrix, points: int, intervals: int, slopes: int) -> None:
             own = log_count(inner, 0) + get(inner, TERMS, _LOG_WEIGHT)
             mass = log_of_sum(mass, where(get(inner, TERMS, _LOG_WEIGHT) > -INF, own, -INF)) if part else own
         store(table, (MASS, i), mass)
-    put(table, CURVE, FALLS, get(inner, CURVE, FALLS))
+    put(table, CURVE, FAULT, get(inner, CURVE, FAULT))
 
 
 @subroutine

@@ -2,12 +2,16 @@
 
 from ..compiling.jit import Flags, Matrix, OutMatrix, Vector, addressed, device, kernel
 from ..simd.elementary import exp
-from ..simd.lanes import WIDTH, Lanes, load, splat, store
+from ..simd.lanes import WIDTH, Lanes, load, splat, store, where
+from ..status import IMPRECISE
 from .table import (
+    CARE,
     CURVE,
     CURVE_LINKS,
     END,
     ENTRIES,
+    FAULT,
+    FOR_A_LIKELIHOOD,
     PLACE_AT,
     POINT,
     SHARED,
@@ -15,6 +19,7 @@ from .table import (
     absorb_horizon,
     ask,
     follow,
+    get,
     log_count,
     log_intensity,
     new_table,
@@ -36,6 +41,8 @@ def _terms(table: OutMatrix, x: Matrix, column: int, data: Vector) -> tuple[Lane
     for k in range(len(x)):
         put(table, CURVE, k, load(x, (k, column)))
     follow(table, PLACE_AT)
+    put(table, CURVE, CARE, FOR_A_LIKELIHOOD)
+    put(table, CURVE, FAULT, 0.0)
     absorb_horizon(table, on_log(table))
     value, expected = splat(data[CONSTANT]), splat(0.0)
     for first in range(0, points, ENTRIES):
@@ -61,6 +68,7 @@ def loglik(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -
     table = new_table()
     for i in range(0, count, WIDTH):
         value, whole = _terms(table, x, i, data)
+        store(y, (0, i), where(get(table, CURVE, FAULT) == IMPRECISE, IMPRECISE, 0.0))
         store(y, (1, i), value - exp(whole))
 
 

@@ -6,9 +6,11 @@ from ..simd.lanes import WIDTH
 from .layout import STATE, P
 from .table import (
     ANCHOR,
+    CARE,
     CURVE,
     END,
     ENTRIES,
+    FOR_A_REPORT,
     LANDMARKS,
     MASS,
     PLACE_AT,
@@ -44,6 +46,7 @@ def measure(links: Matrix, kinds: Ints, states: Matrix, starts: Matrix, ends: Ma
     for n in range(len(states)):
         fill_with(table, states[n])
         link(table, links[kinds[n]])
+        put(table, CURVE, CARE, FOR_A_REPORT)
         absorb_horizon(table, on_log(table))
         for first in range(0, starts.shape[1], ENTRIES * WIDTH):
             count = min(ENTRIES * WIDTH, starts.shape[1] - first)

@@ -10,22 +10,26 @@ from numba import carray
 
 from ..compiling.address import as_pointer
 from ..compiling.jit import OutMatrix, OutVector, Vector, addressed, device, subroutine
-from ..formulas.code import STAGES, UNIFORM_INPUTS
-from ..formulas.machine import input_at, output_at, run
+from ..formulas.code import LOST, STAGES, UNIFORM_INPUTS
+from ..formulas.machine import input_at, output_at, run, verdicts_at
 from ..simd.elementary import INF, NAN, exp, expm1, log
 from ..simd.lanes import WIDTH, Lanes, all_of, any_of, at_least, at_most, load, splat, sqrt, store, where
 from ..solvers.roots import root_finder
+from ..status import IMPRECISE, MEAN_FALLS
 from .layout import CENTRE, HORIZON, LOG_FACTOR, PARAMETERS
 from .table import (
     ANCHOR,
     BREAK,
+    CARE,
     CROSSING,
     CURVE,
     DENSITY,
     END,
-    FALLS,
+    FAULT,
     FILE,
     FILE_SIZE,
+    FOR_A_REPORT,
+    FOR_A_SEARCH,
     LANDMARKS,
     MASS,
     MODE,
@@ -42,8 +46,11 @@ from .table import (
     put,
 )
 
-MEAN, LOG_DENSITY, WITH_SLOPE, SLOPE_AND_BEND = range(1, 5)
-"""The stages, of u. Only a curve whose log density is concave has the last."""
+MEAN, LOG_DENSITY, WITH_SLOPE, EXACT_WITH_SLOPE, EXACT_MEAN, EXACT_MASS, SLOPE_AND_BEND = range(1, 8)
+"""The stages, of u. The first three are good enough for a search.
+
+EXACT_MASS is the mean less that at a second input. Only a curve whose log density is concave has the last.
+"""
 ENTRIES = 2
 NEGLIGIBLE = 1e-4
 """So few failures, or such a share of a total below 1, shape no decision."""
@@ -54,6 +61,9 @@ _FAR, _HALVINGS = 460.0, 13
 _SETTLED = 1e-9  # of the mean: a smaller change is rounding
 _WIDEST_STEP = 1.5
 _SHORT = 1e-3  # a fall of ln g over which the midpoint rule will do
+_LEAST_EXACT_SHARE = math.log(
+    1e-40
+)  # of the mean: in a tail beyond it, the quadrature has eight digits itself
 _LAGUERRE = tuple(zip(*(values.tolist() for values in np.polynomial.laguerre.laggauss(5)), strict=True))
 
 
@@ -69,6 +79,19 @@ def _at(table: OutMatrix, stage: int, u: Lanes) -> tuple[Lanes, Lanes]:
     store(file, input_at(code, 0), u)
     run(code, stage, file, WIDTH)
     return load(file, output_at(code, 0)), load(file, output_at(code, 1))
+
+
+@device
+def _lost(table: OutMatrix, has_verdicts: bool, column: int) -> Lanes:
+    """The points of the last run that have no value because they lost their digits."""
+    code, file = _machine(table)
+    return (verdicts_at(code, file, column) if has_verdicts else splat(0.0)) == LOST
+
+
+@device
+def _mark(table: OutMatrix, mask: Lanes, status: int) -> None:
+    if any_of(mask):
+        put(table, CURVE, FAULT, where(mask, status, get(table, CURVE, FAULT)))
 
 
 @subroutine
@@ -95,6 +118,7 @@ def _prepare(table: OutMatrix) -> None:
         total, last = where(total == total, total, limit), where(total == total, INF, end)
     put(table, CURVE, TOTAL, total)
     put(table, CURVE, _LAST, last)
+    put(table, CURVE, CARE, FOR_A_SEARCH)
     put(table, CURVE, HORIZON, 1.0)
     put(table, CURVE, CENTRE, 0.0)
     put(table, CURVE, LOG_FACTOR, 0.0)
@@ -120,13 +144,16 @@ def place_states(table: OutMatrix) -> None:
     _prepare(table)
 
 
-@device
+@subroutine
 def _mean(table: OutMatrix, u: Lanes) -> Lanes:
-    beyond = u >= get(table, CURVE, _LAST)
+    (code, file), beyond = _machine(table), u >= get(table, CURVE, _LAST)
     known = where(beyond, get(table, CURVE, TOTAL), 0.0)
     if all_of(beyond | (u == -INF)):
         return known
-    return where(beyond | (u == -INF), known, _at(table, MEAN, u)[0])
+    store(file, input_at(code, 0), where(beyond | (u == -INF), 0.0, u))
+    has_verdicts = run(code, MEAN if table[CURVE, CARE * WIDTH] == FOR_A_SEARCH else EXACT_MEAN, file, WIDTH)
+    _mark(table, _lost(table, has_verdicts, 0) & ~beyond & (u > -INF), IMPRECISE)
+    return where(beyond | (u == -INF), known, load(file, output_at(code, 0)))
 
 
 @subroutine
@@ -151,31 +178,71 @@ def _small_mass(table: OutMatrix, start: Lanes, end: Lanes) -> Lanes:
     return where(at_least(abs(slope), 1.0) * (end - start) < _SHORT, middle + log(end - start), long)
 
 
+@subroutine
+def _exact_mass(table: OutMatrix, start: Lanes, end: Lanes, wanted: Lanes, estimate: Lanes) -> Lanes:
+    """ln of the failures in an interval to eight digits, or NaN. The estimate stands where it is not wanted."""
+    code, file = _machine(table)
+    store(file, input_at(code, 0), where(wanted, at_most(end, get(table, CURVE, _LAST)), NAN))
+    store(file, input_at(code, 1), where(wanted, start, NAN))
+    lost = _lost(table, run(code, EXACT_MASS, file, WIDTH), 0) & wanted
+    mass = log(at_least(load(file, output_at(code, 0)), 0.0))
+    if any_of(lost):  # as between two close values of a special function
+        middle, slope = _at(table, EXACT_WITH_SLOPE, 0.5 * (start + end))
+        is_short = at_least(abs(slope), 1.0) * (end - start) < 0.2 * _SHORT
+        mass = where(lost & is_short, middle + log(end - start), mass)
+    return where(wanted, mass, estimate)
+
+
+@subroutine
+def _unless_harmless(table: OutMatrix, first: int, size: int) -> None:
+    """Mark the lanes whose density is NaN, unless this is a search and no failure that matters is left to come."""
+    total, is_search = get(table, CURVE, TOTAL), table[CURVE, CARE * WIDTH] == FOR_A_SEARCH
+    for i in range(first, first + size, WIDTH):
+        u, density = load(table, (POINT, i)), load(table, (DENSITY, i))
+        harmful = (density != density) & ((total < INF) | (u <= get(table, CURVE, _LAST)))
+        if is_search and any_of(harmful):
+            so_far = _mean(table, u)
+            harmless = harmful & ((abs(total - so_far) < _SETTLED * so_far) | (abs(so_far) < _SETTLED))
+            store(table, (DENSITY, i), where(harmless, -INF, density))
+            harmful &= ~harmless
+        _mark(table, harmful, IMPRECISE)
+
+
 @addressed
 def logs(table: OutMatrix, points: int, intervals: int, slopes: int) -> None:
-    """As `family.logs_kernel`. An interval over which the mean falls has no mass, and marks its lane in FALLS."""
-    (code, file), total = _machine(table), get(table, CURVE, TOTAL)
+    """As `family.logs_kernel`. An interval over which the mean falls has no mass, and marks its lane in FAULT."""
+    (code, file), total, care = _machine(table), get(table, CURVE, TOTAL), table[CURVE, CARE * WIDTH]
     for first in range(0, points, ENTRIES * WIDTH):
         size = min(ENTRIES * WIDTH, points - first)
         for i in range(0, size, WIDTH):
             store(file, input_at(code, 0) + i, load(table, (POINT, first + i)))
-        run(code, WITH_SLOPE if first < slopes else LOG_DENSITY, file, size)
+        stage = EXACT_WITH_SLOPE if care != FOR_A_SEARCH else WITH_SLOPE if first < slopes else LOG_DENSITY
+        has_verdicts, is_any_lost = run(code, stage, file, size), False
         for i in range(0, size, WIDTH):
             value, slope = load(file, output_at(code, 0) + i), load(file, output_at(code, 1) + i)
-            # An intensity that is lost in rounding may come out below 0, and one in a far tail as 0·∞.
+            # An intensity below 0 has no logarithm, and one in a far tail may be 0·∞.
             unknown = ~(total < INF) & (load(table, (POINT, first + i)) > get(table, CURVE, _LAST))
+            if has_verdicts:
+                lost = _lost(table, has_verdicts, i)
+                unknown, is_any_lost = unknown | lost, is_any_lost or any_of(lost)
             store(table, (DENSITY, first + i), where((value == value) | unknown, value, -INF))
             store(table, (SLOPE, first + i), where(abs(slope) < INF, slope, 0.0))
+        if is_any_lost:
+            _unless_harmless(table, first, size)
     for i in range(0, intervals, WIDTH):
         start, end = load(table, (START, i)), load(table, (END, i))
         before, after = _mean(table, start), _mean(table, end)
         falls = (before - after > _SETTLED * at_least(abs(before), 1.0)) & (end > start)
-        if any_of(falls):
-            put(table, CURVE, FALLS, where(falls, 1.0, get(table, CURVE, FALLS)))
+        _mark(table, falls, MEAN_FALLS)
         mass = where(after == INF, INF, log(at_least(after - before, 0.0)))
         lost = (after - before < _SETTLED * before) & (end > start) & ~falls
         if any_of(lost):
             mass = where(lost, _small_mass(table, start, end), mass)
+        if care == FOR_A_REPORT:
+            wanted = (start > -INF) & (end > start) & (after < INF) & (start < get(table, CURVE, _LAST))
+            wanted &= ~((mass > -INF) & (mass < log(before) + _LEAST_EXACT_SHARE))
+            if any_of(wanted):
+                mass = _exact_mass(table, start, end, wanted, mass)
         store(table, (MASS, i), where(end <= start, -INF, where(falls, NAN, mass)))
 
 

@@ -13,15 +13,30 @@ from ..formulas.points import new_file
 from ..simd.elementary import INF, log
 from ..simd.lanes import WIDTH, Lanes, any_of, lane, load, splat, store, where
 from ..solvers.marquardt import maximiser
-from .formula_likelihood import LOG_TIME, SEEN, TIME, WEIGHT, Sample, Surface, evaluate, new_sums
+from .formula_likelihood import (
+    IS_LOST,
+    LOG_TIME,
+    REFINEMENTS,
+    SEEN,
+    TIME,
+    WEIGHT,
+    Sample,
+    Surface,
+    evaluate,
+    new_sums,
+)
 
-VALUE, UNFINISHED, COORDINATES = range(3)
-"""The columns of a result. After the coordinates comes the Gauss-Newton matrix, with zeros for those that are held."""
+VALUE, UNFINISHED, LOST, COORDINATES = range(4)
+"""The columns of a result. LOST marks a climb that a lack of digits stopped.
+
+After the coordinates comes the Gauss-Newton matrix, with zeros for those that are held.
+"""
 STARTS = 2**12
 """The columns of a table of starts."""
 
 _MOST_TRIES, _AGREEING, _GUARDS = 8, 4, 16
 _ROUGH, _ROUGH_STEPS, _EXACT, _EXACT_STEPS = 2e-3, 60, 1e-10, 500
+_MOST_REFINEMENTS = 20_000  # points of one climb that take extra precision, at some 20 µs each
 _SAME, _WORTH_CLIMBING = 0.03, 8.0  # differences from a top's value on the cells
 
 Problem = tuple[Surface, Sample]
@@ -168,7 +183,10 @@ def _polish(problem: Problem, tops: OutMatrix, x: OutVector, out: OutVector) -> 
             break
         for j in range(size):
             store(x, j * WIDTH, tops[j, chosen])
+        surface.notes[REFINEMENTS] = _MOST_REFINEMENTS
         value, unfinished = _maximise(problem, x, _EXACT * max(1.0, 1e-3 * problem[1].faults), _EXACT_STEPS)
+        if lane(value, 0) > out[VALUE] or (out[VALUE] == -INF and surface.notes[IS_LOST]):
+            out[LOST] = surface.notes[IS_LOST]
         if lane(value, 0) > out[VALUE]:
             out[VALUE], out[UNFINISHED] = lane(value, 0), any_of(unfinished)
             for j in range(size):
@@ -184,13 +202,14 @@ def _polish(problem: Problem, tops: OutMatrix, x: OutVector, out: OutVector) -> 
 def _describe(search: Surface, sample: Sample, factor: Vector, free: Ints, out: OutVector) -> None:
     """Put the profiled factor in, and find the value and the matrix without its help."""
     count, size = len(factor), len(free)
-    surface = Surface(search.code, search.file, search.means, search.sums, free, False)
+    surface = Surface(search.code, search.file, search.means, search.sums, free, False, search.notes)
+    search.notes[REFINEMENTS] = INF
     local = np.empty((size + 1, size * WIDTH))
     for attempt in range(0 if search.profiled else 1, 2):
         for j in range(count):
             store(search.file, j * WIDTH, out[COORDINATES + j])
         value, lacking = evaluate(surface if attempt else search, sample, attempt == 1, local)
-        out[VALUE] = lane(value, 0)
+        out[VALUE], out[LOST] = lane(value, 0), max(out[LOST], search.notes[IS_LOST])
         for j in range(0 if attempt else count):
             out[COORDINATES + j] += factor[j] * math.log(lane(lacking, 0))
     for j in range(size if out[VALUE] > -INF else 0):
@@ -222,7 +241,7 @@ def fit(
     """
     count, file, sums = len(factor), new_file(code), new_sums(len(factor))
     sample, constant = _whole_sample(lengths[:0], counts[:0], exact[:0], True)
-    means = np.empty((0, 0))
+    means, notes = np.empty((0, 0)), np.zeros(2)
     free, moving, shifts = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count)
     for k in range(len(out)):
         rows, result = slice(bounds[k, 0], bounds[k, 1]), out[k]
@@ -246,7 +265,10 @@ def fit(
                 free[size], size = j, size + 1
                 if not (profiled and j == pivot):
                     moving[moves], moves = j, moves + 1
-        surface, x = Surface(code, file, means, sums, moving[:moves], profiled), np.empty(moves * WIDTH)
+        surface, x = (
+            Surface(code, file, means, sums, moving[:moves], profiled, notes),
+            np.empty(moves * WIDTH),
+        )
         if moves:
             tops = np.zeros((moves + 1, 1))
             for j in range(moves):

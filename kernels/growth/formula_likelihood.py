@@ -10,21 +10,26 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiling.jit import Ints, OutMatrix, OutVector, Vector, device, subroutine
-from ..formulas.machine import input_at, output_at, run
-from ..simd.elementary import INF, exp, expm1, log
-from ..simd.lanes import WIDTH, Lanes, any_of, at_least, load, splat, store, total, where
+from ..formulas.code import LOST, SOUND
+from ..formulas.machine import input_at, output_at, run, verdicts_at
+from ..simd.elementary import INF, NAN, exp, expm1, log
+from ..simd.lanes import WIDTH, Lanes, any_of, at_least, load, ramp, splat, store, total, where
 
-AT_THE_END, MEANS, MEAN_SLOPES, LOG_RATE_SLOPES = range(1, 5)
-"""The stages, of t and ln t; the uniform inputs are the coordinates, and then ln of the span.
+ROUGH_END, ROUGH_MEANS, ROUGH_MEAN_SLOPES, MEANS, MEAN_SLOPES, LOG_RATE_SLOPES, MASS_SLOPES = range(1, 8)
+"""The stages, of t, ln t and a cell's start; the uniform inputs are the coordinates, and then ln of the span.
 
-Each gives a value and, but for MEANS, its derivative in each coordinate. AT_THE_END then gives a bound on the mean's
-rounding error, in units of the last place of 1.
+Each gives a value and, but for the two of MEANS, its derivative in each coordinate. The rough ones serve the search
+from many starts, and ROUGH_END then gives a bound on the mean's error, in roundings. The others guarantee their value.
 """
+REFINEMENTS, IS_LOST = range(2)
+"""A surface's `notes`: how many more points may take extra precision, and whether the last value lacked digits."""
 ENTRIES = 64 // WIDTH
 
 # The rows of cells, which end at TIME, and of exact failures. WEIGHT counts failures, or for squares the points.
 TIME, LOG_TIME, WEIGHT, SEEN = range(4)
+_START = 2  # the input
 _ROUNDING = 1e-12  # of the mean
+_SMALL_MASS = 1e-6  # of the mean: a smaller one is not taken as the difference of two
 _LARGEST = 1e250  # a mean that its factor can still bring to the failures seen
 _MOST_ERROR = 1e-4 / 2**-53  # in the log-likelihood: a search would climb on more
 
@@ -54,16 +59,52 @@ class Surface(NamedTuple):
     free: Ints
     """The coordinates that move."""
     profiled: bool
+    notes: OutVector
 
 
-_SHARE, _TERM, _CROSS = range(
-    3
-)  # rows of `sums`: the derivatives of ln m at the end, a term's, and their weighted sum
+# The rows of `sums`: the derivatives of ln m at the end, a term's, their weighted sum, and one entry of masses.
+_SHARE, _TERM, _CROSS, _MASS = range(4)
 
 
 @device
 def new_sums(coordinates: int) -> OutMatrix:
-    return np.empty((_CROSS + 1, coordinates * WIDTH))
+    return np.empty((_MASS + 1, coordinates * WIDTH))
+
+
+@subroutine
+def _run(surface: Surface, stage: int, size: int) -> None:
+    """Run a stage, and note what its points' digits took."""
+    if run(surface.code, stage, surface.file, size):
+        for i in range(0, size, WIDTH):
+            verdicts = where(ramp(float(i)) < size, verdicts_at(surface.code, surface.file, i), SOUND)
+            surface.notes[REFINEMENTS] -= total(where(verdicts != SOUND, 1.0, 0.0))
+            if any_of(verdicts == LOST):
+                surface.notes[IS_LOST] = True
+
+
+@subroutine
+def _at_one_time(surface: Surface, stage: int, time: float, start: float) -> None:
+    """For pooled lanes, which all hold the same parameters: leave the outputs in every lane, but refine only one."""
+    code, file = surface.code, surface.file
+    store(file, input_at(code, TIME), time)
+    store(file, input_at(code, LOG_TIME), log(splat(time)))
+    store(file, input_at(code, _START), start)
+    _run(surface, stage, 1)
+    for k in range(1 + surface.sums.shape[1] // WIDTH):
+        store(file, output_at(code, k), file[output_at(code, k)])
+
+
+@subroutine
+def _small_masses(surface: Surface, sample: Sample, count: int, first: int) -> None:
+    """In one entry of pooled cells: compute the masses that are lost in their means, and their derivatives."""
+    means, masses = surface.means, surface.sums
+    for i in range(first, first + WIDTH):
+        if sample.cells[WEIGHT, i] > 0.0 and masses[_MASS, i - first] < _SMALL_MASS * means[0, i]:
+            _at_one_time(surface, MASS_SLOPES, sample.cells[TIME, i], sample.cells[TIME, i - 1])
+            masses[_MASS, i - first] = surface.file[output_at(surface.code, 0)]
+            for j in range(count):
+                change = surface.file[output_at(surface.code, 1 + surface.free[j])]
+                masses[_TERM, j * WIDTH + i - first] = change
 
 
 @device
@@ -71,7 +112,7 @@ def _feed(surface: Surface, stage: int, rows: OutMatrix, first: int, size: int) 
     for row in (TIME, LOG_TIME):
         for i in range(0, size, WIDTH):
             store(surface.file, input_at(surface.code, row) + i, load(rows, (row, first + i)))
-    run(surface.code, stage, surface.file, size)
+    _run(surface, stage, size)
 
 
 @device
@@ -103,15 +144,17 @@ def _likelihood(surface: Surface, sample: Sample, whole: Lanes, count: int, out:
         value += where(mass >= -_ROUNDING * whole, 0.0, -INF)
         if not any_of(weight > 0.0):
             continue
+        for j in range(count):
+            store(sums, (_TERM, j * WIDTH), load(means, (1 + j, i + sample.stride)) - load(means, (1 + j, i)))
+        if sample.stride == 1 and any_of((weight > 0.0) & (mass < _SMALL_MASS * load(means, (0, i)))):
+            store(sums, (_MASS, 0), mass)
+            _small_masses(surface, sample, count, i)
+            mass = load(sums, (_MASS, 0))
         value += where(weight > 0.0, weight * log(mass), 0.0)
         inverse = 1.0 / mass
         for j in range(count):
-            change = load(means, (1 + j, i + sample.stride)) - load(means, (1 + j, i))
-            store(
-                sums,
-                (_TERM, j * WIDTH),
-                where(weight > 0.0, change * inverse - load(sums, (_SHARE, j * WIDTH)), 0.0),
-            )
+            slope = load(sums, (_TERM, j * WIDTH)) * inverse - load(sums, (_SHARE, j * WIDTH))
+            store(sums, (_TERM, j * WIDTH), where(weight > 0.0, slope, 0.0))
         if count:
             _add(surface, out, weight, one, one)
     for first in range(0, sample.point_columns, ENTRIES * WIDTH):
@@ -172,12 +215,19 @@ def evaluate(surface: Surface, sample: Sample, with_slopes: bool, out: OutMatrix
     count, coordinates = len(surface.free) if with_slopes else 0, sums.shape[1] // WIDTH
     store(file, coordinates * WIDTH, math.log(sample.span))
     run(code, 0, file, WIDTH)
-    store(file, input_at(code, TIME), sample.span)
-    store(file, input_at(code, LOG_TIME), math.log(sample.span))
-    run(code, AT_THE_END, file, WIDTH)
+    is_rough, error = sample.stride > 1, splat(0.0)
+    surface.notes[IS_LOST] = not is_rough and surface.notes[REFINEMENTS] < 0.0
+    if surface.notes[IS_LOST]:
+        return splat(-INF), splat(NAN)
+    if is_rough:
+        store(file, input_at(code, TIME), sample.span)
+        store(file, input_at(code, LOG_TIME), math.log(sample.span))
+        run(code, ROUGH_END, file, WIDTH)
+        error = load(file, output_at(code, 1 + coordinates))
+    else:
+        _at_one_time(surface, MEAN_SLOPES, sample.span, 0.0)
     whole = load(file, output_at(code, 0))
-    sound = ~(load(file, output_at(code, 1 + coordinates)) * sample.faults > _MOST_ERROR * whole)
-    sound &= (whole > 1 / _LARGEST) & (whole < _LARGEST)
+    sound = ~(error * sample.faults > _MOST_ERROR * whole) & (whole > 1 / _LARGEST) & (whole < _LARGEST)
     for j in range(count):
         store(sums, (_SHARE, j * WIDTH), load(file, output_at(code, 1 + surface.free[j])) / whole)
         store(sums, (_CROSS, j * WIDTH), 0.0)
@@ -188,7 +238,8 @@ def evaluate(surface: Surface, sample: Sample, with_slopes: bool, out: OutMatrix
         store(surface.means, (row, 0), 0.0)
     for first in range(0, sample.cell_columns, ENTRIES * WIDTH):
         size = min(ENTRIES * WIDTH, sample.cell_columns - first)
-        _feed(surface, MEAN_SLOPES if rows > 1 else MEANS, sample.cells, first, size)
+        stages = (ROUGH_MEANS, ROUGH_MEAN_SLOPES) if is_rough else (MEANS, MEAN_SLOPES)
+        _feed(surface, stages[1] if rows > 1 else stages[0], sample.cells, first, size)
         for row in range(rows):
             source = output_at(code, 1 + surface.free[row - 1] if row else 0)
             for i in range(0, size, WIDTH):

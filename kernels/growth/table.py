@@ -18,14 +18,18 @@ POINT, DENSITY, SLOPE, START, END, MASS, CURVE = range(7)
 TERMS, SHARED = 7, 8
 ENTRIES = 26
 # The rows from FILE on are the registers of a formula, or the table of the base of a curve on clocks.
-FILE, _FILE_ROWS = 9, 16
+FILE, _FILE_ROWS = 9, 32
 FILE_SIZE = _FILE_ROWS * ENTRIES * WIDTH
 
 # The entries of CURVE are a state from P on, and these. A family sees u·STRETCH − CENTRE.
 STRETCH = SETTING
-# ROW is the address of the whole state, for a family whose states are longer. FALLS marks a mean that was seen to fall.
-# The entries from SPARE on are the family's own.
-LOG_RATE_FACTOR, MODE, ANCHOR, SCALE, TOTAL, ROW, FALLS, SPARE = range(STATE, STATE + 8)
+# ROW is the address of the whole state, for a family whose states are longer. FAULT is the status of a formula whose
+# mean was seen to fall, or that lost its digits. CARE is what a formula's values are for, and the entries from SPARE on
+# are the family's own.
+LOG_RATE_FACTOR, MODE, ANCHOR, SCALE, TOTAL, ROW, FAULT, CARE, SPARE = range(STATE, STATE + 9)
+# A search needs no digits of failures that are too few to matter. A likelihood needs those of every intensity, and a
+# report those of every count too. Placing a curve sets the first.
+FOR_A_SEARCH, FOR_A_LIKELIHOOD, FOR_A_REPORT = range(3)
 # What a family's shape can be asked for. `family.py` says what each is.
 LANDMARKS, CROSSING, MOMENT, BREAK = range(4)
 

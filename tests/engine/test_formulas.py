@@ -11,9 +11,10 @@ from random_formulas import formulas
 from scipy import special
 
 from relgrid.engine import Curve, Formula, InputError, evaluate
-from relgrid.engine.formulas.calculus import derivative, logarithm, rounding_error, without_powers
+from relgrid.engine.formulas.calculus import derivative, logarithm, without_powers
 from relgrid.engine.formulas.expressions import named, substituted
 from relgrid.engine.formulas.programs import values_of
+from relgrid.engine.formulas.rounding import rounding_error
 from relgrid.engine.formulas.syntax import parse, written
 from relgrid.engine.models.registry import CURVES
 
