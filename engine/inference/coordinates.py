@@ -114,6 +114,12 @@ class Coordinates:
                 found = np.where(free, real, found)
         return found
 
+    def representable(self, x: Floats, spans: Floats) -> Floats:
+        """The nearest coordinates whose parameters are numbers of float64, strictly within their bounds."""
+        low = np.where(self.low == 0, 1e-300, np.maximum(np.nextafter(self.low, np.inf), -1e300))
+        high = np.where(self.high == 0, -1e-300, np.minimum(np.nextafter(self.high, -np.inf), 1e300))
+        return self.of(np.clip(self.parameters(x, spans), low, high), spans)
+
     def of(self, parameters: Floats, spans: Floats) -> Floats:
         """The inverse of `parameters`."""
         with np.errstate(all="ignore"):

@@ -11,6 +11,7 @@ from relgrid.kernels.growth import layout as k
 from ..models.curves import Curves
 from ..models.written import Curve
 from ..values import Floats, Mask
+from .consistency import mean_agrees_with_intensity
 from .coordinates import Coordinates, coordinates_of
 from .samples import Samples
 
@@ -20,7 +21,7 @@ FAR = 6.0
 """From the middle of the starts: a loose coordinate beyond this is on its way to a bound, or to infinity."""
 _FAR_WITHOUT_BOUNDS = 2.5  # such a parameter usually acts through an exponent
 _LOOSE, _RIDGE = 1e5, 1e-10  # a coordinate's variance, and what keeps it finite
-_CHECKED_AT = np.array([[0.03, 0.3, 1.0]])  # shares of the span
+_LEVEL, _SLIGHT = 1e-6, 1e-3  # losses of log-likelihood: none at all, and none that matters
 _SEARCH = np.empty((0, 0))
 
 
@@ -29,6 +30,8 @@ class Tops(NamedTuple):
 
     value: Floats
     unfinished: Floats
+    lost: Floats
+    """Whether a lack of digits stopped the climb."""
     x: Floats
     curvature: Floats
     """The Gauss-Newton matrix, with zeros for the coordinates that are held."""
@@ -51,74 +54,130 @@ def climb(
     search = space.program, space.starts, space.factor, space.is_exact_factor, *effort(space.curve)
     kernel.fit(*search, squares, held, first, *samples, out)
     x, curvature = out[:, kernel.COORDINATES :][:, :count], out[:, kernel.COORDINATES + count :]
-    return Tops(out[:, kernel.VALUE], out[:, kernel.UNFINISHED], x, curvature.reshape(-1, count, count))
+    return Tops(*out[:, : kernel.COORDINATES].T, x, curvature.reshape(-1, count, count))
+
+
+def _covariances(curvature: Floats) -> Floats:
+    """Rounding is allowed for in proportion to each coordinate's own curvature."""
+    ridge = (_RIDGE + 1e-13 * np.einsum("kii->ki", curvature))[..., None] * np.eye(curvature.shape[-1])
+    return np.linalg.inv(curvature + ridge)
 
 
 def variances(curvature: Floats) -> Floats:
-    """Rounding is allowed for in proportion to each coordinate's own curvature."""
-    ridge = (_RIDGE + 1e-13 * np.einsum("kii->ki", curvature))[..., None] * np.eye(curvature.shape[-1])
-    return abs(np.einsum("kii->ki", np.linalg.inv(curvature + ridge)))
+    return abs(np.einsum("kii->ki", _covariances(curvature)))
 
 
-def _runs(space: Coordinates, tops: Tops, loose: Mask, centres: Floats) -> Floats:
-    away, is_real = tops.x - centres, np.isinf(space.low) & np.isinf(space.high)
-    upward = (away > 0) != (np.isinf(space.low) & np.isfinite(space.high))
-    is_far = abs(away) > np.where(is_real, _FAR_WITHOUT_BOUNDS, FAR)
-    return np.where(loose, np.where(is_far, np.where(upward, TO_HIGH, TO_LOW), UNDETERMINED), SETTLED)
+class _Maxima:
+    """The tops on many data sets, which are moved to the parameters that are to be reported."""
 
+    def __init__(self, curve: Curve, samples: Samples, held: Floats | None, squares: bool) -> None:
+        self.space, self.samples, self.squares = coordinates_of(curve), samples, squares
+        self.spans, self.faults, self.places, self.from_zero = samples.sizes()
+        shape = len(self.spans), len(curve.names)
+        fixed = np.full(shape, np.nan) if held is None else self.space.of(held, self.spans)
+        self.tops = climb(self.space, samples, fixed, squares=squares)
+        self.moving = np.isnan(fixed) & np.isfinite(self.tops.value)[:, None]
+        self.runs = np.zeros(shape)
+        self.is_limit = np.zeros(len(self.spans), bool)
 
-def _replace_if_same(curve: Curve, records: Floats, which: Mask, values: Floats) -> Mask:
-    """Give `which` parameters these values, in the rows whose mean stays as it is. Returns those rows."""
-    changed, times = records.copy(), records[:, k.HORIZON, None] * _CHECKED_AT
-    curve.parameters_of(changed)[which.T] = values.T[which.T]
-    new, old = (Curves.of(each).expected(0.0, times) for each in (changed, records))
-    same = np.asarray((abs(new - old) <= 1e-5 * old).all(axis=1))
-    records[same] = changed[same]
-    return same
+    def _refit(self, rows: Mask, x: Floats, moving: Mask, most_loss: float) -> Mask:
+        """Climb from x in these rows, and keep each new top that is not lower by more. Returns the rows that did."""
+        own = self.samples._replace(bounds=self.samples.bounds[rows])
+        new = climb(self.space, own, np.where(moving, np.nan, x)[rows], x[rows], self.squares)
+        is_kept, kept = new.value >= self.tops.value[rows] - most_loss, rows.copy()
+        kept[rows] = is_kept
+        self.tops.value[kept], self.tops.x[kept] = new.value[is_kept], new.x[is_kept]
+        self.tops.curvature[kept], self.moving[kept] = new.curvature[is_kept], moving[kept]
+        return kept
 
+    def _directions(self, centres: Floats) -> Floats:
+        """TO_LOW or TO_HIGH, by the side of the centre on which each parameter lies."""
+        falls = np.isinf(self.space.low) & np.isfinite(self.space.high)
+        return np.where((self.tops.x > centres) != falls, TO_HIGH, TO_LOW)
 
-def _settle(space: Coordinates, records: Floats, runs: Floats, centres: Floats) -> Mask:
-    """Put parameters on the bounds that they have run to, and return the rows that run to infinity.
+    def _ends(self) -> Floats:
+        """The bound or the infinity that each parameter has run to, or NaN."""
+        return np.where(self.runs == TO_LOW, self.space.low, np.where(self.runs == TO_HIGH, self.space.high, np.nan))
 
-    A rate of all but 0 would still add up for ever. A parameter that has no effect beside such a 0 may have strayed.
-    """
-    ends = np.where(runs == TO_LOW, space.low, np.where(runs == TO_HIGH, space.high, np.nan))
-    _replace_if_same(space.curve, records, np.isfinite(ends), ends)
-    if (infinite := np.isinf(ends)).any():
-        usual = space.parameters(centres, records[:, k.HORIZON])
-        strayed = infinite & _replace_if_same(space.curve, records, infinite, usual)[:, None]
-        runs, infinite = np.where(strayed, UNDETERMINED, runs), infinite & ~strayed
-    records[:, k.RUNS : k.RUNS + runs.shape[1]] = runs
-    return np.asarray(infinite.any(axis=1))
+    def find_runs(self) -> None:
+        """A loose coordinate that lies far out has run there, unless the fit is as good with it held in the middle.
+
+        Then it has only strayed along a ridge, or beside a 0 that takes away its effect.
+        """
+        if not (was_loose := self.moving & (variances(self.tops.curvature) > _LOOSE)).any():
+            return
+        centres = self.space.centres(np.where(self.spans > 0, self.spans, 1), np.maximum(self.faults, 1))
+        far = np.where(np.isinf(self.space.low) & np.isinf(self.space.high), _FAR_WITHOUT_BOUNDS, FAR)
+        every, untried = np.arange(len(centres)), was_loose.copy()
+        while True:
+            away, covariances = self.tops.x - centres, _covariances(self.tops.curvature)
+            running = self.moving & (abs(np.einsum("kii->ki", covariances)) > _LOOSE) & (abs(away) > far)
+            self.runs = np.where(running, self._directions(centres), np.where(was_loose, UNDETERMINED, SETTLED))
+            if not (rows := (running & untried).any(axis=1)).any():
+                return
+            chosen = np.argmax((running & untried) * (abs(away) + 1e6 * np.isinf(self._ends())), axis=1)
+            along = covariances[every, chosen] / covariances[every, chosen, chosen, None]
+            x, moving = self.tops.x - along * away[every, chosen, None], self.moving.copy()
+            moving[every, chosen] = untried[every, chosen] = False
+            self._refit(rows, x, moving, _LEVEL)
+
+    def round_to_float64(self) -> None:
+        """Hold each parameter that float64 changes, as it does 1 + 1e-15, at the value it gets. The others adapt."""
+        top, rounded = self.tops.value.copy(), np.zeros_like(self.moving)
+        while True:
+            x = self.space.representable(self.tops.x, self.spans)
+            if not (changed := self.moving & (abs(x - self.tops.x) > 1e-10)).any():
+                break
+            rounded |= changed
+            self._refit(changed.any(axis=1), np.where(changed, x, self.tops.x), self.moving & ~changed, np.inf)
+        if rounded.any():
+            with np.errstate(invalid="ignore"):
+                is_lower = top - self.tops.value > _SLIGHT
+            self.is_limit |= is_lower & np.isin(self.runs, (TO_LOW, TO_HIGH)).any(axis=1)
+            self.tops.lost[is_lower & ~self.is_limit] = True
+
+    def put_on_bounds(self) -> None:
+        """A rate of all but 0 would still add up for ever. Where several cannot be put there, only a limit can."""
+        if not self.runs.any():
+            return
+        ends = self._ends()
+        self.is_limit |= np.isinf(ends).any(axis=1)
+        if (rows := np.isfinite(ends).any(axis=1)).any():
+            x = np.where(np.isfinite(ends), self.space.of(ends, self.spans), self.tops.x)
+            placed = self._refit(rows, x, np.zeros_like(self.moving), 10 * _LEVEL)
+            self.is_limit |= ~placed & (np.isfinite(ends).sum(axis=1) > 1)
 
 
 def fit_formula(curve: Curve, samples: Samples, held: Floats | None = None, squares: bool = False) -> Floats:
     """A record for each data set. `held` has a row of parameters for each, with NaN for those to fit."""
-    space, count, (spans, faults, places, from_zero) = (
-        coordinates_of(curve),
-        len(curve.names),
-        samples.sizes(),
-    )
-    fixed = np.full((len(spans), count), np.nan) if held is None else space.of(held, spans)
-    tops, moving = climb(space, samples, fixed, squares=squares), np.isnan(fixed)
-    found, parameters = np.isfinite(tops.value), space.parameters(tops.x, spans)
-    records = np.zeros((len(spans), k.FORMULA_RECORD))
-    records[:, : k.FORMULA_STATE] = curve.curves(
-        (parameters if held is None else np.where(moving, parameters, held)).T
-    ).states
-    records[:, k.HORIZON], records[:, k.LOGLIK] = spans, tops.value
+    maxima = _Maxima(curve, samples, held, squares)
+    maxima.find_runs()
+    maxima.round_to_float64()
+    maxima.put_on_bounds()
+    tops, count = maxima.tops, len(curve.names)
+    parameters = maxima.space.parameters(tops.x, maxima.spans)
+    records = np.zeros((len(parameters), k.FORMULA_RECORD))
+    states = curve.curves((parameters if held is None else np.where(np.isnan(held), parameters, held)).T).states
+    records[:, : k.FORMULA_STATE], records[:, k.RUNS : k.RUNS + count] = states, maxima.runs
+    records[:, k.HORIZON], records[:, k.LOGLIK] = maxima.spans, tops.value
     if squares:
-        records[:, k.LOGLIK] = climb(space, samples, np.ascontiguousarray(tops.x)).value
+        records[:, k.LOGLIK] = climb(maxima.space, samples, np.ascontiguousarray(tops.x)).value
 
-    status = np.where(tops.unfinished > 0, codes.NOT_CONVERGED, codes.OK)
-    if (loose := moving & found[:, None] & (variances(tops.curvature) > _LOOSE)).any():
-        centres = space.centres(np.where(found, spans, 1), np.maximum(faults, 1))
-        status[_settle(space, records, _runs(space, tops, loose, centres), centres)] = codes.NO_FINITE_MLE
-    status = np.where(found, status, np.where(from_zero, codes.FAILURE_AT_TIME_ZERO, codes.MEAN_FALLS))
-    free = moving.sum(axis=1)
-    few = (faults < np.maximum(free + (free > 1), 1)) | (places < free)
-    records[:, k.STATUS] = np.where(few, codes.TOO_FEW_FAILURES, status)
-    records[few | ~found, k.LOGLIK] = np.nan
+    free = count if held is None else np.isnan(held).sum(axis=1)
+    few = (maxima.faults < np.maximum(free + (free > 1), 1)) | (maxima.places < free)
+    is_found, is_consistent = np.isfinite(tops.value), np.ones(len(records), bool)
+    is_consistent[is_found] = mean_agrees_with_intensity(Curves.of(records[is_found]))
+    failures = {
+        codes.TOO_FEW_FAILURES: few,
+        codes.FAILURE_AT_TIME_ZERO: ~is_found & maxima.from_zero,
+        codes.IMPRECISE: (tops.lost > 0) & ~(maxima.is_limit & is_found),
+        codes.MEAN_FALLS: ~is_found,
+        codes.INCONSISTENT: ~is_consistent,
+    }
+    cautions = {codes.NO_FINITE_MLE: maxima.is_limit, codes.NOT_CONVERGED: tops.unfinished > 0}
+    for status, rows in reversed((failures | cautions).items()):
+        records[rows, k.STATUS] = status
+    records[np.any(list(failures.values()), axis=0), k.LOGLIK] = np.nan
     return records
 
 
