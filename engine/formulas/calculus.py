@@ -26,6 +26,7 @@ _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
     "lgamma": lambda x, y: apply("digamma", x),
     "digamma": lambda x, y: apply("trigamma", x),
     "logistic": lambda x, y: y * apply("logistic", -x),
+    "log1mexp": lambda x, y: apply("exp", -x) / -apply("expm1", -x),
     "neg": lambda x, y: -ONE,
 }
 """From a function's argument and its value to its slope."""
@@ -126,11 +127,14 @@ def without_powers(root: Node) -> Node:
 
 
 def lowered(roots: Sequence[Node]) -> list[Node]:
-    """With `logistic` and `logaddexp` written in the machine's own operations."""
+    """With `logistic`, `logaddexp` and `log1mexp`, which is ln(1 − e^−x), written in the machine's own operations."""
 
     def rewritten(node: Node, args: list[Node]) -> Node:
         if node.op == "logistic":
             return ONE / (ONE + apply("exp", -args[0]))
+        if node.op == "log1mexp":
+            near_zero, beyond = apply("log", -apply("expm1", -args[0])), apply("log1p", -apply("exp", -args[0]))
+            return apply("where", apply("lt", args[0], 1), near_zero, beyond)
         if node.op != "logaddexp":
             return node if args == list(node.args) else apply(node.op, *args)
         x, y = args

@@ -29,7 +29,7 @@ _KEEPING_SIGN = {"expm1", "log1p", "erf"}
 @dataclass(frozen=True, eq=False, repr=False)
 class Node:
     op: str
-    """number, name, an operation of `kernels/formulas/code.py` in lower case, logistic or logaddexp."""
+    """number, name, an operation of `kernels/formulas/code.py` in lower case, or one that `calculus.lowered` takes."""
     args: tuple["Node", ...]
     value: float
     name: str
@@ -81,6 +81,8 @@ def _sign(op: str, args: tuple[Node, ...]) -> int:
         return int(first == 1 or args[1].value % 2 == 0)
     if op in ("mul", "div"):
         return first * last
+    if op == "log1mexp":
+        return -1
     if op == "logaddexp":
         return int(1 in (first, last))
     if op == "max" and 1 in (first, last):

@@ -11,7 +11,7 @@ from functools import reduce
 from operator import mul
 
 from .calculus import as_product, logarithm
-from .expressions import ONE, ZERO, Node, apply, fold
+from .expressions import ONE, ZERO, Node, apply, fold, number
 
 _MOST_TERMS = 12  # of a sum that is searched for terms that cancel
 
@@ -87,18 +87,25 @@ def _cancelled(x: Node, y: Node) -> Node | None:
     return _paired(_total([(sign, _product(factors)) for sign, factors in kept]), with_fractions=False)
 
 
+def _exponent(above: Factors, below: Factors) -> Node:
+    """Of a product of exponentials."""
+    return _total([(sign, each.args[0]) for sign, side in ((1, above), (-1, below)) for each in side.elements()])
+
+
 def _complement(above: Factors, below: Factors) -> Node | None:
     """1 − x, for an x whose complement is a function of its own."""
     if not (above or below):
         return ZERO
     if all(factor.op == "exp" for factor in above + below):
-        exponents = [
-            (sign, each.args[0]) for sign, side in ((1, above), (-1, below)) for each in side.elements()
-        ]
-        return -apply("expm1", _total(exponents))
+        return -apply("expm1", _exponent(above, below))
     if (x := _product(above, below)).op in ("logistic", "normal_cdf"):
         return apply(x.op, -x.args[0])
     return None
+
+
+def _exp_less_expm1(x: Node, y: Node) -> int:
+    """x − y if they are e^z and e^z − 1 in either order, and otherwise 0."""
+    return 0 if {x.op, y.op} != {"exp", "expm1"} or x.args != y.args else 1 if x.op == "exp" else -1
 
 
 def _difference(x: Node, y: Node, with_fractions: bool) -> Node | None:
@@ -111,6 +118,13 @@ def _difference(x: Node, y: Node, with_fractions: bool) -> Node | None:
         rest = _complement(y_above, y_below)
     elif not (y_above or y_below) and (reverse := _complement(x_above, x_below)):
         rest = -reverse
+    elif not (x_below or y_below) and (sign := _exp_less_expm1(_product(x_above), _product(y_above))):
+        rest = number(sign)
+    elif all(each.op == "exp" for each in x_above + x_below + y_above + y_below):
+        gap = _paired(_exponent(x_above, x_below) - _exponent(y_above, y_below))
+        if gap.sign:  # the larger is taken out, so that nothing overflows
+            larger = _product(x_above, x_below) if gap.sign == 1 else -_product(y_above, y_below)
+            rest = larger * -apply("expm1", gap * -gap.sign)
     if not rest and with_fractions and any(each.op in ("add", "sub") for each in x_below + y_below):
         top = _cancelled(_product(x_above + y_below), _product(y_above + x_below))
         rest = top and _quotient(top / _product(x_below + y_below))
@@ -128,10 +142,12 @@ def _paired(x: Node, with_fractions: bool = True) -> Node:
 
 
 def _may_overflow(x: Node) -> bool:
-    """Whether it has a term with an exponential factor that can grow."""
+    """Whether it has a term with an exponential factor that can grow, or is divided by one that can vanish."""
     left, seen = [x], set()
     while left:
         if (node := left.pop()).op in ("exp", "expm1") and node.args[0].sign != -1:
+            return True
+        if node.op == "div" and any(each.op == "exp" for each in _factors(node)[1]):
             return True
         if node.op in ("add", "sub", "mul", "div", "neg") and node not in seen:
             seen.add(node)
@@ -142,39 +158,44 @@ def _may_overflow(x: Node) -> bool:
 def _share(above: Factors, below: Factors) -> tuple[Node, Node, Node] | None:
     """A product as rest·part/(part + other): those three."""
     for whole in (factor for factor in below if factor.op in ("add", "sub")):
-        terms = [_factors(term) for sign, term in _terms(whole) if sign > 0]
-        parts = [own for own, under in terms if own <= above and not under]
-        parts += [Counter([each]) for each in above if each.op in ("add", "sub", "expm1")]
-        for part in sorted(parts, key=len, reverse=True):
-            if (other := _cancelled(whole, _product(part))) and other is not ZERO:
-                return _product(above - part, below - Counter([whole])), _product(part), other
+        others, terms = below - Counter([whole]), [_factors(term) for sign, term in _terms(whole) if sign > 0]
+        parts = [(own, under) for own, under in terms if own <= above and under <= others]
+        parts += [(Counter([each]), Counter()) for each in above if each.op in ("add", "sub", "expm1")]
+        for own, under in sorted(parts, key=lambda part: -len(part[0])):
+            if (other := _cancelled(whole, _product(own, under))) and other is not ZERO:
+                return _product(above - own, others - under), _product(own, under), other
     return None
 
 
 def _quotient(x: Node) -> Node:
-    """A share of a sum that can overflow becomes a logistic function."""
+    """A share of a sum becomes a logistic function, which does not overflow, and whose slope does not cancel."""
     sign, x = _terms(x)[0] if x.op == "neg" else (1, x)
     if share := _share(*_factors(x)):
         rest, part, other = share
-        if part.sign == other.sign == 1 and (_may_overflow(part) or _may_overflow(other)):
+        if part.sign == other.sign == 1 and (part is not ONE or _may_overflow(other)):
             x = rest * apply("logistic", _log(part) - _log(other))
     return x if sign > 0 else -x
 
 
 def _log_of_one_plus(x: Node) -> Node:
-    if not _may_overflow(x):
+    if x.sign == -1 or not _may_overflow(x):
         return apply("log1p", x)
     large = apply("logaddexp", ZERO, _log(x))
     return large if x.sign == 1 else apply("where", apply("lt", 1, x), large, apply("log1p", x))
 
 
 def _log_of_share(x: Node) -> Node | None:
-    """ln of a share, or of one over a share, from ln(1 + other/part). That keeps its digits where the share is near 1."""
+    """ln of a ratio whose sides have a term in common, as ln(1 + excess/side). That keeps its digits near 1."""
     above, below = _factors(x)
-    for sign, share in ((-1, _share(above, below)), (1, _share(below, above) if below else None)):
-        if share and share[0].sign == 1:
-            rest, part, other = share
-            return (_log_of_one_plus(other / part) - _log(rest)) * sign
+    if not any(each.op in ("add", "sub") for each in above + below):
+        return None
+    top, bottom = _product(above), _product(below)
+    if below and top.sign == bottom.sign == 1 and (excess := _cancelled(top, bottom)) and excess.sign:
+        return _log_of_one_plus(excess / bottom) if excess.sign == 1 else -_log_of_one_plus(-excess / top)
+    shares = (-1, _share(above, below)), (1, _share(below, above) if below else None)
+    usable = [(sign, *share) for sign, share in shares if share and share[0].sign == 1 and share[2].sign != -1]
+    for sign, rest, part, other in sorted(usable, key=lambda each: -each[3].sign):
+        return (_log_of_one_plus(other / part) - _log(rest)) * sign
     return None
 
 
@@ -207,6 +228,8 @@ def _log(x: Node) -> Node:
 def _power(x: Node, y: Node) -> Node:
     if product := as_product(x, y):
         return product
+    if x.op == "neg" and x.args[0].op == "expm1" and x.sign == 1:
+        return apply("exp", y * apply("log1mexp", -x.args[0].args[0]))
     # A share is a base of real powers, which have no value where it is negative.
     logged = _log(x) if x.sign == 1 else None if y.op == "number" else _log_of_share(x)
     return apply("exp", y * logged) if logged else x**y

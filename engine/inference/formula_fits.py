@@ -22,6 +22,7 @@ FAR = 6.0
 _FAR_WITHOUT_BOUNDS = 2.5  # such a parameter usually acts through an exponent
 _LOOSE, _RIDGE = 1e5, 1e-10  # a coordinate's variance, and what keeps it finite
 _LEVEL, _SLIGHT = 1e-6, 1e-3  # losses of log-likelihood: none at all, and none that matters
+_PATIENCE, _PATIENCE_NEARBY = 100, 20  # passes over the data in extra precision
 _SEARCH = np.empty((0, 0))
 
 
@@ -52,7 +53,7 @@ def climb(
     count = len(space.factor)
     out = np.empty((len(held), kernel.COORDINATES + count + count * count))
     search = space.program, space.starts, space.factor, space.is_exact_factor, *effort(space.curve)
-    kernel.fit(*search, squares, held, first, *samples, out)
+    kernel.fit(*search, _PATIENCE_NEARBY if len(first) else _PATIENCE, squares, held, first, *samples, out)
     x, curvature = out[:, kernel.COORDINATES :][:, :count], out[:, kernel.COORDINATES + count :]
     return Tops(*out[:, : kernel.COORDINATES].T, x, curvature.reshape(-1, count, count))
 

@@ -55,9 +55,10 @@ ENTRIES = 2
 NEGLIGIBLE = 1e-4
 """So few failures, or such a share of a total below 1, shape no decision."""
 
-# More entries of CURVE: the u beyond which the formula overflows, and the terms of a search along the slope.
-_LAST, _FIRST_SLOPE, _WANTED_SLOPE = range(SPARE, SPARE + 3)
-_FAR, _HALVINGS = 460.0, 13
+# More entries of CURVE: the u from which the mean is taken as its total; the same for anything but a search, which is
+# NaN if the total is only a guess; and the terms of a search along the slope.
+_LAST, _SURE_LAST, _FIRST_SLOPE, _WANTED_SLOPE = range(SPARE, SPARE + 4)
+_FAR, _FARTHEST, _HALVINGS = 460.0, 1e11, 13
 _SETTLED = 1e-9  # of the mean: a smaller change is rounding
 _WIDEST_STEP = 1.5
 _SHORT = 1e-3  # a fall of ln g over which the midpoint rule will do
@@ -95,29 +96,46 @@ def _mark(table: OutMatrix, mask: Lanes, status: int) -> None:
 
 
 @subroutine
-def _limit(table: OutMatrix) -> tuple[Lanes, Lanes]:
-    """Where the formula has no value at infinity: the mean's limit, from the last u at which it has one; and that u."""
+def _limit(table: OutMatrix) -> tuple[Lanes, Lanes, Lanes]:
+    """Where the formula has no value at infinity: the mean's limit, from the last u at which it has one; and that u.
+
+    A mean that still moves there is taken to be endless. The third says where that is a guess.
+    """
     low, high = splat(-_FAR), splat(_FAR)
-    reached = abs(_at(table, MEAN, high)[0]) < INF
+    after = _at(table, MEAN, high)[0]
+    reached = abs(after) < INF
     for _ in range(0 if all_of(reached) else _HALVINGS):
         middle = 0.5 * (low + high)
-        finite = abs(_at(table, MEAN, middle)[0]) < INF
-        low, high = where(finite, middle, low), where(finite, high, middle)
+        value = _at(table, MEAN, middle)[0]
+        finite = abs(value) < INF
+        low, high, after = where(finite, middle, low), where(finite, high, middle), where(finite, after, value)
     low = where(reached, _FAR, low)
     last, before = _at(table, MEAN, low)[0], _at(table, MEAN, where(reached, 0.5 * _FAR, low - 0.7))[0]
-    return where(abs(last - before) <= _SETTLED * abs(last), last, (last - before) * INF), low
+    creeps = reached & (last - before > _SETTLED * last) & (last < 1.5 * before)  # as 1 − 1/ln t does
+    if any_of(creeps):
+        before = where(creeps, _at(table, MEAN, where(creeps, 0.5 * _FARTHEST, 0.0))[0], before)
+        last = where(creeps, _at(table, MEAN, where(creeps, _FARTHEST, 0.0))[0], last)
+    settled, endless = abs(last - before) <= _SETTLED * abs(last), where(last < before, -INF, INF)
+    return where(settled, last, endless), low, ~settled & ((after != after) | creeps)
+
+
+@device
+def _last(table: OutMatrix) -> Lanes:
+    return get(table, CURVE, _LAST if table[CURVE, CARE * WIDTH] == FOR_A_SEARCH else _SURE_LAST)
 
 
 @device
 def _prepare(table: OutMatrix) -> None:
     code, file = _machine(table)
     run(code, 0, file, WIDTH)
-    total, last = _at(table, MEAN, splat(INF))[0], splat(INF)
+    total, last, sure_last = _at(table, MEAN, splat(INF))[0], splat(INF), splat(INF)
     if any_of(total != total):
-        limit, end = _limit(table)
-        total, last = where(total == total, total, limit), where(total == total, INF, end)
+        limit, end, is_guess = _limit(table)
+        last, sure_last = where(total == total, INF, end), where(total == total, INF, where(is_guess, NAN, end))
+        total = where(total == total, total, limit)
     put(table, CURVE, TOTAL, total)
     put(table, CURVE, _LAST, last)
+    put(table, CURVE, _SURE_LAST, sure_last)
     put(table, CURVE, CARE, FOR_A_SEARCH)
     put(table, CURVE, HORIZON, 1.0)
     put(table, CURVE, CENTRE, 0.0)
@@ -146,7 +164,7 @@ def place_states(table: OutMatrix) -> None:
 
 @subroutine
 def _mean(table: OutMatrix, u: Lanes) -> Lanes:
-    (code, file), beyond = _machine(table), u >= get(table, CURVE, _LAST)
+    (code, file), beyond = _machine(table), u >= _last(table)
     known = where(beyond, get(table, CURVE, TOTAL), 0.0)
     if all_of(beyond | (u == -INF)):
         return known
@@ -182,7 +200,7 @@ def _small_mass(table: OutMatrix, start: Lanes, end: Lanes) -> Lanes:
 def _exact_mass(table: OutMatrix, start: Lanes, end: Lanes, wanted: Lanes, estimate: Lanes) -> Lanes:
     """ln of the failures in an interval to eight digits, or NaN. The estimate stands where it is not wanted."""
     code, file = _machine(table)
-    store(file, input_at(code, 0), where(wanted, at_most(end, get(table, CURVE, _LAST)), NAN))
+    store(file, input_at(code, 0), where(wanted, at_most(end, _last(table)), NAN))
     store(file, input_at(code, 1), where(wanted, start, NAN))
     lost = _lost(table, run(code, EXACT_MASS, file, WIDTH), 0) & wanted
     mass = log(at_least(load(file, output_at(code, 0)), 0.0))
@@ -199,7 +217,7 @@ def _unless_harmless(table: OutMatrix, first: int, size: int) -> None:
     total, is_search = get(table, CURVE, TOTAL), table[CURVE, CARE * WIDTH] == FOR_A_SEARCH
     for i in range(first, first + size, WIDTH):
         u, density = load(table, (POINT, i)), load(table, (DENSITY, i))
-        harmful = (density != density) & ((total < INF) | (u <= get(table, CURVE, _LAST)))
+        harmful = (density != density) & ((total < INF) | ~(u > _last(table)))
         if is_search and any_of(harmful):
             so_far = _mean(table, u)
             harmless = harmful & ((abs(total - so_far) < _SETTLED * so_far) | (abs(so_far) < _SETTLED))
@@ -221,7 +239,7 @@ def logs(table: OutMatrix, points: int, intervals: int, slopes: int) -> None:
         for i in range(0, size, WIDTH):
             value, slope = load(file, output_at(code, 0) + i), load(file, output_at(code, 1) + i)
             # An intensity below 0 has no logarithm, and one in a far tail may be 0·∞.
-            unknown = ~(total < INF) & (load(table, (POINT, first + i)) > get(table, CURVE, _LAST))
+            unknown = ~(total < INF) & (load(table, (POINT, first + i)) > _last(table))
             if has_verdicts:
                 lost = _lost(table, has_verdicts, i)
                 unknown, is_any_lost = unknown | lost, is_any_lost or any_of(lost)
@@ -239,7 +257,7 @@ def logs(table: OutMatrix, points: int, intervals: int, slopes: int) -> None:
         if any_of(lost):
             mass = where(lost, _small_mass(table, start, end), mass)
         if care == FOR_A_REPORT:
-            wanted = (start > -INF) & (end > start) & (after < INF) & (start < get(table, CURVE, _LAST))
+            wanted = (start > -INF) & (end > start) & (after < INF) & ~(start >= _last(table))
             wanted &= ~((mass > -INF) & (mass < log(before) + _LEAST_EXACT_SHARE))
             if any_of(wanted):
                 mass = _exact_mass(table, start, end, wanted, mass)

@@ -36,7 +36,7 @@ STARTS = 2**12
 
 _MOST_TRIES, _AGREEING, _GUARDS = 8, 4, 16
 _ROUGH, _ROUGH_STEPS, _EXACT, _EXACT_STEPS = 2e-3, 60, 1e-10, 500
-_MOST_REFINEMENTS = 20_000  # points of one climb that take extra precision, at some 20 µs each
+_LATER_PATIENCE = 0.2  # of the first climb's
 _SAME, _WORTH_CLIMBING = 0.03, 8.0  # differences from a top's value on the cells
 
 Problem = tuple[Surface, Sample]
@@ -170,8 +170,10 @@ def _tops(problem: Problem, starts: Matrix, shifts: Vector, least: int, x: OutVe
 
 
 @subroutine
-def _polish(problem: Problem, tops: OutMatrix, x: OutVector, out: OutVector) -> None:
-    surface, size = problem[0], len(problem[0].free)
+def _polish(problem: Problem, tops: OutMatrix, patience: int, x: OutVector, out: OutVector) -> None:
+    (surface, sample), size = problem, len(problem[0].free)
+    refinements = patience * (sample.cell_columns + sample.point_columns)
+    surface.notes[REFINEMENTS] = refinements
     values, worth = tops[size], -INF
     for _ in range(2 + 2 * size):
         chosen = 0
@@ -183,8 +185,8 @@ def _polish(problem: Problem, tops: OutMatrix, x: OutVector, out: OutVector) -> 
             break
         for j in range(size):
             store(x, j * WIDTH, tops[j, chosen])
-        surface.notes[REFINEMENTS] = _MOST_REFINEMENTS
-        value, unfinished = _maximise(problem, x, _EXACT * max(1.0, 1e-3 * problem[1].faults), _EXACT_STEPS)
+        surface.notes[REFINEMENTS] = max(surface.notes[REFINEMENTS], _LATER_PATIENCE * refinements)
+        value, unfinished = _maximise(problem, x, _EXACT * max(1.0, 1e-3 * sample.faults), _EXACT_STEPS)
         if lane(value, 0) > out[VALUE] or (out[VALUE] == -INF and surface.notes[IS_LOST]):
             out[LOST] = surface.notes[IS_LOST]
         if lane(value, 0) > out[VALUE]:
@@ -192,7 +194,7 @@ def _polish(problem: Problem, tops: OutMatrix, x: OutVector, out: OutVector) -> 
             for j in range(size):
                 out[COORDINATES + surface.free[j]] = x[j * WIDTH]
         # The cells see a top that the data itself may rule out, as where the mean falls within one.
-        if out[VALUE] > -INF and not problem[1].squares:
+        if out[VALUE] > -INF and not sample.squares:
             worth = max(worth, rough - _WORTH_CLIMBING)
         for i in range(len(values)):
             values[i] = -INF if values[i] > rough - _SAME else values[i]
@@ -225,6 +227,7 @@ def fit(
     is_exact_factor: bool,
     cells: int,
     climbs: int,
+    patience: int,
     squares: bool,
     held: Matrix,
     first: Matrix,
@@ -237,7 +240,8 @@ def fit(
     """Fit to each data set, with the coordinates `held` that are not NaN; from its row of `first`, if that has rows.
 
     Coordinate j starts at starts[2j] + starts[2j + 1]·ln(span). Adding s·`factor` multiplies the mean by about e^s.
-    The search makes at least so many `climbs`, on about so many `cells`.
+    The search makes at least so many `climbs`, on about so many `cells`. A point takes some 30 µs in extra precision,
+    so a climb stops once it has needed that for `patience` passes over the data.
     """
     count, file, sums = len(factor), new_file(code), new_sums(len(factor))
     sample, constant = _whole_sample(lengths[:0], counts[:0], exact[:0], True)
@@ -276,7 +280,7 @@ def fit(
             if not len(first):
                 pooled = _pooled_sample(lengths[rows], counts[rows], exact[rows], sample, cells)
                 tops = _tops((surface, pooled), starts, shifts, climbs, x)
-            _polish((surface, sample), tops, x, result)
+            _polish((surface, sample), tops, patience, x, result)
         if result[VALUE] > -INF or not moves:
             _describe(surface, sample, factor, free[:size], result)
             result[VALUE] += constant
