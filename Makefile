@@ -45,9 +45,11 @@ lint: $(READY)
 	$(BIN)/mypy
 
 # To score an export too: make accuracy TRACKER=bugs.csv BY="Version Component" RELEASES=releases.csv
+# And the data that chose no constant: ECLIPSE="eclipse-bugzilla.csv.gz eclipse-releases.csv" TSP=tsp-defects.csv.gz
 accuracy: $(READY)
 	$(BIN)/python benchmarks/accuracy.py $(if $(TRACKER),--tracker "$(TRACKER)") $(addprefix --by ,$(BY)) \
-		$(if $(RELEASES),--releases "$(RELEASES)") --logs $(LOGS) $(if $(EFFORT),--effort "$(EFFORT)")
+		$(if $(RELEASES),--releases "$(RELEASES)") --logs $(LOGS) $(if $(EFFORT),--effort "$(EFFORT)") \
+		$(if $(ECLIPSE),--eclipse $(ECLIPSE)) $(if $(TSP),--tsp "$(TSP)")
 
 coverage: $(READY)
 	$(BIN)/python benchmarks/interval_coverage.py

@@ -4,21 +4,21 @@ Each history is cut at 40, 55, 70 and 85% of its span, and the failures in the r
 """
 
 import argparse
-import csv
-import importlib.util
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import replay
+from real_data import LEAST_REPORTS, PYSRAT, YEAR, Eclipse, groups_of, large, of_pysrat, to_last_report
+from scipy.stats import bootstrap
 
-from relgrid.engine import Bayes, InputError, forecast, read_failures, release
-from relgrid.engine.data import read_groups
+from relgrid.engine import Bayes, forecast, read_failures, release
 from relgrid.engine.data.conditions import Conditions
 from relgrid.engine.data.releases import read_releases
 from relgrid.engine.data.timeline.dated import time_given
 from relgrid.engine.data.timeline.window import between, cut_at, from_first_report
 from relgrid.engine.inference.drifting import among_siblings
+from relgrid.engine.prediction.baseline import FAR, LEAD_LEVEL, NEAR, Lead
 from relgrid.engine.prediction.gap_posterior import GapPosterior
 from relgrid.engine.prediction.replaying import (
     LEAST_FAULTS,
@@ -30,30 +30,18 @@ from relgrid.engine.prediction.replaying import (
 )
 from relgrid.engine.threads import in_order
 
-PYSRAT = Path(importlib.util.find_spec("pysrat").origin).parent / "datasets"
 CUTS, DECISION_CUTS, PRICES = (0.4, 0.55, 0.7, 0.85), (0.3, 0.5, 0.7), (0.3, 0.6)
 GOAL_PERIOD = 0.1  # of the span
-LEAST_REPORTS, AFTER_RELEASE, LEAST_EARLIER = 40, 90, 5
+DAYS_AHEAD, ORIGINS_APART, AFTER_RELEASE = (30, 90), 100, 90  # days
+LEAST_EARLIER, LEAST_EARLIER_YEARLY = 5, 3  # releases
+LEAST_HISTORIES = 10  # for a bootstrap over them
 LABELS = {
     "drifting": "`forecast`",
+    FAR: "The fair rate",
     "best": "Poisson around `predict`",
     "goel-okumoto": "Poisson around Goel-Okumoto",
-    "recent-rate": "Poisson around the last quarter's rate",
 }
-
-
-def of_pysrat(pattern):
-    """Its files have the length of an interval or its number, the count in it, and perhaps a failure on its end."""
-    tables = (list(csv.DictReader(path.read_text().splitlines())) for path in sorted(PYSRAT.glob(pattern)))
-    return [
-        read_failures({name: [row[name] for row in rows] for name in ("time", "fault", "indicator")})
-        if "indicator" in rows[0]
-        else read_failures(
-            counts=[float(row["fault"]) for row in rows], lengths=[float(row.get("time", 1)) for row in rows]
-        )
-        for rows in tables
-        if "fault" in rows[0]
-    ]
+LEAD = "Lead of `forecast` over the fair rate"
 
 
 def cuts_of(data, shares):
@@ -67,13 +55,61 @@ def cuts_of(data, shares):
             yield time
 
 
-def records(histories, methods=tuple(LABELS)):
-    cases = [(data, time, data.observed_until) for data in histories for time in cuts_of(data, CUTS)]
+def at_cuts(histories):
+    """Each case is a history, and the start and the end of the period that is forecast."""
+    return [(data, time, data.observed_until) for data in histories for time in cuts_of(data, CUTS)]
+
+
+def ahead_of(histories, days):
+    """The same for the next so many days, from each history's second year on."""
+    return [
+        (data, time, time + days)
+        for data in histories
+        for time in np.arange(YEAR, data.observed_until - max(DAYS_AHEAD), ORIGINS_APART)
+        if data.seen_by(time) >= LEAST_FAULTS
+    ]
+
+
+def scored(cases, methods):
     rows = list(in_order(lambda case: [trial_at(*case, method) for method in methods], cases, None))
     return {
-        method: Record(method, trials)
+        method: Record(str(method), trials)
         for method, trials in zip(methods, zip(*rows, strict=True), strict=True)
     }
+
+
+def records(histories, methods=tuple(LABELS)):
+    return scored(at_cuts(histories), methods)
+
+
+def lead(ours, theirs, owners):
+    """Forecasts with the same owner share their luck, so the bootstrap draws whole owners."""
+    gains, places = ours.gains_over(theirs), np.unique(owners, return_inverse=True)[1]
+    if places.max() + 1 < LEAST_HISTORIES:
+        return Lead(gains.mean(), -np.inf, np.inf)
+    interval = bootstrap(
+        (np.bincount(places, gains), np.bincount(places)),
+        lambda sums, sizes, axis: sums.sum(axis) / sizes.sum(axis),
+        paired=True,
+        confidence_level=LEAD_LEVEL,
+        method="percentile",
+        random_state=np.random.default_rng(0),
+    ).confidence_interval
+    return Lead(gains.mean(), *interval)
+
+
+def judged(found):
+    if np.isinf(found.low):
+        return f"{found.mean:.3f}: too few histories"
+    return f"{found.mean:.3f} ({found.low:.3f} to {found.high:.3f}): {found.verdict}"
+
+
+def against_baseline(cases, methods):
+    """A table's column. The first method is the forecast, and the second the baseline."""
+    found = list(scored(cases, methods).values())
+    numbers = {data: number for number, (data, _, _) in enumerate(cases)}
+    ahead = lead(*found[:2], [numbers[data] for data, _, _ in cases])
+    return [f"{len(cases)} of {len(numbers)}", *map(scores, found), judged(ahead)]
 
 
 def with_siblings(groups):
@@ -128,27 +164,23 @@ def verdicts(histories):
     return [f"{np.mean(found):.0%} of {len(found)}" if found else "" for found in (now, later)]
 
 
-def release_days(groups, dates):
-    """Each version with enough earlier ones, forecast at the end of its day of release."""
-    found = {label: [] for label in ("`forecast --releases`", "`forecast`, alone", LABELS["best"])}
-    for name in sorted(dates.keys() & groups.keys(), key=dates.get)[LEAST_EARLIER:]:
-        data = groups[name]
-        now, period = (
-            time_given(name, dates[name], data) + data.units_per_day,
-            AFTER_RELEASE * data.units_per_day,
-        )
-        if now + period <= data.observed_until:
-            pasts = {key: cut_at(each, now) for key, each in groups.items()}
-            own, came = (
-                from_first_report(pasts[name]),
-                np.diff(data.seen_by(np.array([now, now + period])))[0],
-            )
-            drawn = forecast(pasts, period, releases=dates)[name].samples, forecast(own, period).samples
-            for trials, counts in zip(
-                found.values(), (*drawn, counts_under("best", own, period)), strict=True
-            ):
-                trials.append(Trial.of(counts, came))
-    return {label: Record(label, trials) for label, trials in found.items()}
+def release_days(products, dates, earlier):
+    """A table's column: each version with enough earlier ones, forecast at the end of its day of release."""
+    rows, versions = [], []
+    for groups in products:
+        for name in sorted(dates.keys() & groups.keys(), key=dates.get)[earlier:]:
+            data = groups[name]
+            now = time_given(name, dates[name], data) + data.units_per_day
+            period = AFTER_RELEASE * data.units_per_day
+            if now + period <= data.observed_until:
+                pasts = {key: cut_at(each, now) for key, each in groups.items()}
+                own = from_first_report(pasts[name])
+                came = np.diff(data.seen_by(np.array([now, now + period])))[0]
+                drawn = forecast(pasts, period, releases=dates)[name].samples, forecast(own, period).samples
+                rows.append([Trial.of(counts, came) for counts in (*drawn, counts_under(NEAR, own, period))])
+                versions.append(name)
+    found = [Record("", trials) for trials in zip(*rows, strict=True)]
+    return [str(len(rows)), *map(scores, found), judged(lead(*found[:2], versions))]
 
 
 def by_clock(files, column):
@@ -156,7 +188,7 @@ def by_clock(files, column):
     plain, worked = (
         [read_failures(file, **options) for file in files] for options in ({}, {"effort": column})
     )
-    cases = [(data, time, data.observed_until) for data in worked for time in cuts_of(data, CUTS)]
+    cases = at_cuts(worked)
 
     def unplanned(method):
         pasts = [(between(data, None, time), end - time, data.faults) for data, time, end in cases]
@@ -237,46 +269,80 @@ def scores(record):
     return f"{record.crps:.3f} ({record.coverage:.0%})"
 
 
-def groups_of(file, column):
-    return {
-        name: data for name, data in read_groups(file, column).items() if not isinstance(data, InputError)
-    }
+def columns(title, labels, found):
+    table([title, *found], zip(labels, *found.values(), strict=True))
 
 
-def main():
+def forecast_tables(sets, unseen, long_lived, days):
+    """The first three arguments hold histories by name, of which the `unseen` chose no constant.
+
+    `days` holds the arguments of `release_days` by name.
+    """
+    pooled = (
+        {" and ".join(unseen): [data for own in unseen.values() for data in own]} if len(unseen) > 1 else {}
+    )
+    columns(
+        "CRPS (90% interval covers)",
+        ["Forecasts, of histories", *LABELS.values(), LEAD],
+        {name: against_baseline(at_cuts(own), LABELS) for name, own in (sets | unseen | pooled).items()},
+    )
+    cases = {f"{name}, {n} days": ahead_of(own, n) for name, own in long_lived.items() for n in DAYS_AHEAD}
+    if found := {name: against_baseline(own, ("drifting", NEAR)) for name, own in cases.items() if own}:
+        columns("Days ahead", ["Forecasts, of histories", LABELS["drifting"], LABELS[FAR], LEAD], found)
+    columns(
+        "The goal was met",
+        ["Where it was only just ready", "From the `ready_time` given"],
+        {name: verdicts(own) for name, own in (sets | unseen).items()},
+    )
+    if days:
+        labels = ["Days", "`forecast --releases`", "`forecast`, alone", LABELS[FAR], "Lead of `--releases`"]
+        columns("Release days", labels, {name: release_days(*own) for name, own in days.items()})
+
+
+def arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tracker", help="a bug-tracker export")
     parser.add_argument("--by", action="append", default=[], help="a column that splits it; repeatable")
     parser.add_argument("--releases", help="a table of the first column's versions and their dates")
     parser.add_argument("--logs", nargs="*", default=[], help="further failure logs, scored together")
     parser.add_argument("--effort", help="the column of those logs that holds each interval's effort")
-    asked, musa = parser.parse_args(), of_pysrat("musa/*.csv")
+    parser.add_argument(
+        "--eclipse", nargs=2, metavar=("BUGS", "RELEASES"), help="Eclipse's reports, and its dates of release"
+    )
+    parser.add_argument("--tsp", help="the dates of the defects of the TSP projects")
+    return parser.parse_args()
+
+
+def main():
+    asked, musa = arguments(), of_pysrat("musa/*.csv")
     sets = {"Musa": musa, "Tomcat 5": of_pysrat("smetrics/tomcat5_*.csv")}
     splits = [groups_of(asked.tracker, column) for column in asked.by] if asked.tracker else []
+    unseen, long_lived, days = {}, {}, {}
     if asked.tracker:
-        large = [
-            from_first_report(data)
-            for groups in splits
-            for data in groups.values()
-            if data.faults >= LEAST_REPORTS
-        ]
-        sets[Path(asked.tracker).stem] = large if splits else [read_failures(asked.tracker)]
+        tracker = Path(asked.tracker).stem
+        parts = large(data for groups in splits for data in groups.values())
+        sets[tracker] = parts if splits else [read_failures(asked.tracker)]
+        long_lived[tracker] = large(splits[-1].values()) if splits else sets[tracker]
+        if splits and asked.releases:
+            days[tracker] = splits[:1], read_releases(asked.releases, splits[0], None), LEAST_EARLIER
     if asked.logs:
         sets["Other logs"] = list(map(read_failures, asked.logs))
-    found = {name: records(histories) for name, histories in sets.items()}
-    header = [
-        "CRPS (90% interval covers)",
-        *(f"{name}, {len(its['best'].trials)} forecasts" for name, its in found.items()),
-    ]
-    rows = [[label, *(scores(its[method]) for its in found.values())] for method, label in LABELS.items()]
+    lasting = []
+    if asked.eclipse:
+        eclipse = Eclipse(*asked.eclipse)
+        unseen["Eclipse"] = large(eclipse.around_releases())
+        lasting += large(eclipse.products.values())
+        days["Eclipse"] = eclipse.versions, eclipse.dates, LEAST_EARLIER_YEARLY
+    if asked.tsp:
+        unseen["TSP"] = large(map(to_last_report, groups_of(asked.tsp, "project").values()))
+        lasting += unseen["TSP"]
+    forecast_tables(sets, unseen, long_lived | {" and ".join(unseen): lasting}, days)
+
     if splits:
-        shared = scores(Record("", [trial for groups in splits for trial in with_siblings(groups)]))
-        rows.insert(
-            1, ["`forecast --by`", *(shared if name == Path(asked.tracker).stem else "" for name in found)]
-        )
-    table(header, rows)
-    others = [other_models(histories) for histories in sets.values()]
-    table(header, [[label, *(its[label] for its in others)] for label in others[0]])
+        shared = Record("", [trial for groups in splits for trial in with_siblings(groups)])
+        table(["With siblings", tracker], [["`forecast --by`", scores(shared)]])
+    others = {name: other_models(histories) for name, histories in sets.items()}
+    columns("Other models", others["Musa"], {name: its.values() for name, its in others.items()})
     table(
         ["Musa's exact times", "L-V's posterior", "`forecast`", "Poisson around L-V's fit"], [by_gaps(musa)]
     )
@@ -291,20 +357,9 @@ def main():
         )
     if asked.effort:
         table(
-            [header[0], "By the calendar", "Effort as recently", "Effort as it came"],
+            ["CRPS (90% interval covers)", "By the calendar", "Effort as recently", "Effort as it came"],
             by_clock(asked.logs, asked.effort),
         )
-    met = [[name, *verdicts(histories)] for name, histories in sets.items()]
-    table(["The goal was met", "Where it was only just ready", "From the `ready_time` given"], met)
-
-    if splits and asked.releases:
-        days = release_days(splits[0], read_releases(asked.releases, splits[0], None))
-        count = len(next(iter(days.values())).trials)
-        table(
-            [f"On {count} release days", "CRPS (90% interval covers)"],
-            [[label, scores(its)] for label, its in days.items()],
-        )
-
     count, (means, silent) = regrets(musa)
     rules = (
         "`release --model drifting`",
@@ -320,10 +375,8 @@ def main():
 
     portfolios = {name: replay.on_one_clock(sets[name]) for name in ("Musa", "Tomcat 5")}
     portfolios |= {f"By {column}": groups for column, groups in zip(asked.by, splits, strict=False)}
-    columns = map(replay.replayed, portfolios.values())
-    table(
-        ["Portfolios: cost over the best in hindsight", *portfolios], zip(replay.ROWS, *columns, strict=True)
-    )
+    replayed = {name: replay.replayed(groups) for name, groups in portfolios.items()}
+    columns("Portfolios: cost over the best in hindsight", replay.ROWS, replayed)
 
 
 if __name__ == "__main__":

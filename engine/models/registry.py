@@ -6,7 +6,7 @@ from pathlib import Path
 
 from relgrid.kernels.growth import layout as k
 
-from ..catalogue.curves import BAYES, BEST, DRIFTING, is_file
+from ..catalogue.curves import BAYES, BEST, DRIFTING, FAIR_RATE, RECENT_RATE, is_file
 from ..errors import InputError, unknown
 from . import gaps
 from .bayes import Bayes, bayes_in
@@ -40,7 +40,7 @@ _CURVES = (
 )
 CURVES = {model.name: model for model in _CURVES}
 MODELS: dict[str, Model] = CURVES | {model.name: model for model in gaps.MODELS}
-_RESERVED = {*MODELS, *HAZARDS, PHASE_TYPE, BAYES, BEST, DRIFTING, "recent-rate"}
+_RESERVED = {*MODELS, *HAZARDS, PHASE_TYPE, BAYES, BEST, DRIFTING, RECENT_RATE, FAIR_RATE}
 # Other names in the literature. They are only suggested, since their parameters may be written differently.
 _SYNONYMS = {
     "truncated-gumbel-max": "gompertz",
@@ -83,7 +83,7 @@ def lookup_bayes(name: Named | None) -> Bayes | None:
 
 def is_model(name: str) -> bool:
     """Whether a word names a built-in model."""
-    return (name in _RESERVED and name not in (BEST, "recent-rate")) or name.startswith(
+    return (name in _RESERVED and name not in (BEST, RECENT_RATE, FAIR_RATE)) or name.startswith(
         (f"{BAYES}-", f"{PHASE_TYPE}-")
     )
 

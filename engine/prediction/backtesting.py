@@ -1,6 +1,7 @@
 """`backtest`: how well each model would have predicted, one step ahead, with a refit at every step."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, overload
 
@@ -9,6 +10,7 @@ import numpy as np
 from relgrid.kernels import status as codes
 from relgrid.kernels.growth import layout as k
 
+from ..catalogue.curves import BEST, FAIR_RATE, RECENT_RATE
 from ..catalogue.questions import PERIOD
 from ..data import read_failures
 from ..data.failures import Failures
@@ -22,13 +24,15 @@ from ..inference.records import has_state
 from ..inference.samples import Samples
 from ..inference.uneven import is_uneven, usual_curves
 from ..models.curves import Curves
+from ..models.hazards import Hazard
 from ..models.model import Model
-from ..models.registry import MODELS, Names, models_named
+from ..models.registry import MODELS, Names, listed, models_named
 from ..results.answer import Answer, Json, Table
 from ..results.status import WORDS
 from ..values import Floats, Ints, single
 from .futures import future_of
 from .replaying import Replay, replay
+from .unused import unused_conditions
 
 if TYPE_CHECKING:
     from ..data import DataSource
@@ -103,16 +107,25 @@ class Score:
 class Backtest(Answer):
     """Scores in the order of their prequential likelihood; index them by model name. `best` is a Score, or None."""
 
-    def __init__(self, failures: Failures, steps: Ints, observed: Floats, scores: list[Score]) -> None:
+    def __init__(
+        self,
+        failures: Failures,
+        steps: Ints,
+        observed: Floats,
+        scores: list[Score],
+        cautions: Sequence[str] = (),
+    ) -> None:
         self.data, self.steps, self.observed = failures, steps, observed
         self.scores = sorted(
             scores, key=lambda s: (1, 0) if math.isnan(s.prequential_loglik) else (0, -s.prequential_loglik)
         )
         self.best = self.scores[0] if math.isfinite(self.scores[0].prequential_loglik) else None
         self._noun = "gaps" if failures.has_exact_times else "counts"
-        self.warnings = []
+        self.warnings = [*failures.doubts, *cautions]
         if self.best and kolmogorov_p(self.best.u_distance, len(steps)) < _BIASED:
-            self.warnings = [f"Even {self.best.model} is biased: its u-plot distance is significant at 5%."]
+            self.warnings.append(
+                f"Even {self.best.model} is biased: its u-plot distance is significant at 5%."
+            )
 
     def __getitem__(self, model: str) -> Score:
         for score in self.scores:
@@ -221,13 +234,14 @@ def backtest(
 ) -> Backtest | Replay:
     """Score models by how well they would have predicted each next gap or count, or the failures in a period.
 
-    Where a step has no finite estimate, the limiting model predicts.
+    Where a step has no finite estimate, the limiting model predicts. A change point counts only for predictions that
+    are made after it, and a warning names whatever a model could not use.
 
     Args:
         data: What `read_failures` takes or returns.
         models: A name from `relgrid models`, a `Curve` or a curve file; or several. By default, all that suit the data.
-            With a period there
-            are also "recent-rate" and "best", and the default is those, "drifting" and "goel-okumoto".
+            With a period there are also "recent-rate" and "best", and the default is those, "drifting" and
+            "goel-okumoto". Each is then compared with the baseline, "fair-rate".
         period: Forecast so far ahead, at up to 24 times in the history.
         start: The number of the first gap or count to predict. By default a quarter of the way in, and at most 500
             from the end.
@@ -246,6 +260,9 @@ def backtest(
                 "start and power are for predictions one step ahead. Leave them out, or the period."
             )
         return replay(failures, single(PERIOD, period), models, threads)
+    models = listed(models)
+    if periodic := [name for name in (BEST, RECENT_RATE, FAIR_RATE) if name in models]:
+        raise InputError(f"{periodic[0]} is scored only over a period. Give a period, or name a model.")
     timed = failures.has_exact_times
     chosen = models_named(models, MODELS if timed and not failures.conditions else usual_curves(failures))
     if timed:
@@ -270,11 +287,8 @@ def backtest(
     }
     samples = Samples(np.column_stack([np.zeros_like(steps), steps - 1]), *columns)
     found = fit_with_each([fitter(model, forms.get(model.name, 1)) for model in even], samples, threads)
-    found += (
-        _refitted(failures, uneven, np.cumsum(lengths)[steps - 2], lengths[steps - 1], threads)
-        if uneven
-        else []
-    )
+    starts = np.cumsum(lengths)[steps - 2]
+    found += _refitted(failures, uneven, starts, lengths[steps - 1], threads) if uneven else []
 
     scores = []
     for model, records in zip(chosen, found, strict=True):
@@ -293,4 +307,8 @@ def backtest(
         scores.append(
             Score(model.name, status, results[0], results[1], results[2], at_limit, forms.get(model.name))
         )
-    return Backtest(failures, steps, observed[steps - 1], scores)
+    plain = [model.name for model in chosen if not isinstance(model, Hazard)]
+    cautions = unused_conditions(failures, starts[-1], without_changes=(), without_covariates=plain)
+    if power is not None and not forms:
+        cautions.append("The power was not used: only littlewood-verrall has one, and it was not scored.")
+    return Backtest(failures, steps, observed[steps - 1], scores, cautions)

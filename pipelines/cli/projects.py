@@ -177,6 +177,8 @@ def backtest(
     source = Source(file, reading)
     asked: JsonObject = {"period": period, "start": start, "power": power}
     answer = engine.backtest(source.read(), models, threads=threads, **asked)
+    if "resolved" in reading:
+        answer.warnings.append("The dates of --resolved were not used: a backtest scores only the reports.")
     source.deliver(context, answer, report, as_json)
 
 

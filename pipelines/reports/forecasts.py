@@ -10,7 +10,7 @@ from relgrid.engine.data.failures import Failures
 from relgrid.engine.inference.draws import quantiles
 from relgrid.engine.inference.drifting import Drift, RatePaths
 from relgrid.engine.prediction.forecasting import Forecast
-from relgrid.engine.prediction.replaying import RECENT_RATE, Replay, own_record
+from relgrid.engine.prediction.replaying import Replay, own_record
 from relgrid.engine.results.groups import Groups
 from relgrid.engine.values import Floats
 
@@ -142,8 +142,9 @@ def _against_what_came(replay: Replay, title: str, caption: str) -> Plot:
     data, (figure, (axes,)) = replay.data, panels(title, height=2.9)
     margin = 0.04 * (np.ptp(replay.times) or replay.period)
     place = Clock.of(data).axis(axes, replay.times[-1] + margin, replay.times[0] - margin)
-    first, *others = sorted(replay.scores, key=lambda record: record.model != DRIFTING)[: len(DASHES)]
-    places, (low, median, high, came, _) = place(replay.times), np.array(first.trials).T
+    ranks = {replay.best.model: 1, replay.baseline.model: 2, DRIFTING: 0}
+    first, *others = sorted(replay._records, key=lambda record: ranks.get(record.model, 3))[: len(DASHES)]
+    places, (low, median, high, came, *_) = place(replay.times), np.array(first.trials).T
     axes.vlines(places, low, high, color=BLUE, alpha=0.3, linewidth=5, label="its 90% interval")
     axes.plot(
         places, median, "_", color=BLUE, markersize=9, markeredgewidth=2, label=f"{first.model}: median"
@@ -210,10 +211,10 @@ def of_forecast(forecast: Forecast) -> Iterator[Plot]:
     if forecast.open_bugs is not None:
         yield _open_bugs(forecast, paths)
     if replay := own_record(forecast.data, period):
-        ours, theirs = replay[DRIFTING], replay[RECENT_RATE]
+        ours = replay[DRIFTING]
         caption = (
             f"The same method was run at {len(replay.times)} earlier times, knowing only what was known then. Its "
-            f"{replay._of(ours)}. The recent rate, carried on, was typically within a factor of {theirs.factor:.1f}."
+            f"{replay._of(ours)}. {replay._against_baseline(ours)} The baseline carries the recent rate on."
         )
         if forecast._subject.name is not None:
             caption += " These runs use this group's history alone."

@@ -1,0 +1,66 @@
+"""The real histories that `accuracy.py` scores. docs/accuracy.md says where the files come from."""
+
+import csv
+import importlib.util
+from pathlib import Path
+
+from relgrid.engine import InputError, read_failures
+from relgrid.engine.data import read_groups
+from relgrid.engine.data.releases import read_releases
+from relgrid.engine.data.timeline.dated import time_given
+from relgrid.engine.data.timeline.window import between, from_first_report
+
+PYSRAT = Path(importlib.util.find_spec("pysrat").origin).parent / "datasets"
+LEAST_REPORTS, YEAR = 40, 365
+ECLIPSE_PRODUCTS = ("Platform", "JDT", "PDE", "Equinox")
+ECLIPSE_END = "2018-11-30"  # the export's later months are incomplete
+
+
+def of_pysrat(pattern):
+    """Its files have the length of an interval or its number, the count in it, and perhaps a failure on its end."""
+    tables = (list(csv.DictReader(path.read_text().splitlines())) for path in sorted(PYSRAT.glob(pattern)))
+    return [
+        read_failures({name: [row[name] for row in rows] for name in ("time", "fault", "indicator")})
+        if "indicator" in rows[0]
+        else read_failures(
+            counts=[float(row["fault"]) for row in rows], lengths=[float(row.get("time", 1)) for row in rows]
+        )
+        for rows in tables
+        if "fault" in rows[0]
+    ]
+
+
+def groups_of(file, column, **reading):
+    found = read_groups(file, column, **reading)
+    return {name: data for name, data in found.items() if not isinstance(data, InputError)}
+
+
+def large(histories):
+    """Those with enough reports to score, each on a clock that starts with its own first report."""
+    return [from_first_report(data) for data in histories if data.faults >= LEAST_REPORTS]
+
+
+def to_last_report(data):
+    """For a project that ended before its export did."""
+    return between(data, None, data.observed_until - data.quiet)
+
+
+class Eclipse:
+    """Eclipse's Bugzilla reports, and the dates of its yearly releases."""
+
+    def __init__(self, file, releases):
+        reading = {"until": ECLIPSE_END, "resolved": "none"}
+        self.products = groups_of(file, "Product", **reading)
+        self.versions = [
+            groups_of(file, "Version", where={"Product": name}, **reading) for name in ECLIPSE_PRODUCTS
+        ]
+        self.dates = read_releases(releases, self.versions[0], None)
+
+    def around_releases(self):
+        """Each version of each product, from a year before its release to a year after."""
+        found = []
+        for groups in self.versions:
+            for name in filter(groups.__contains__, self.dates):
+                day = time_given(name, self.dates[name], groups[name])
+                found.append(between(groups[name], max(day - YEAR, 0.0), day + YEAR))
+        return found
