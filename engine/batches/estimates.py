@@ -16,6 +16,7 @@ from ..data.failures import Failures, refuse_uneven
 from ..errors import whole_number
 from ..inference import diagnostics
 from ..inference.bootstrap import resampled_records
+from ..inference.direction import assumed_fall, direction_of
 from ..inference.draws import Draws
 from ..inference.drifting import MOST_PATHS
 from ..inference.fitted_model import Fit
@@ -184,7 +185,8 @@ def _resampled_curves(model: Named, failures: Failures, own: Floats, resamples: 
 def of_posterior(model: Named, failures: Failures) -> tuple[Estimate, list[str]]:
     found = posterior_of(model, failures)
     return WholeEstimate(failures=failures, point={}, model=model, curve_state=found.mean().states[0]), [
-        *found.cautions
+        *assumed_fall(direction_of(failures), found.model),
+        *found.cautions,
     ]
 
 

@@ -10,6 +10,7 @@ from ..data.failures import Failures
 from ..errors import whole_number
 from ..inference import diagnostics
 from ..inference.bootstrap import bootstrap, bootstrap_choosing, too_few
+from ..inference.direction import assumed_fall, direction_of
 from ..inference.draws import Draws
 from ..inference.drifting import MOST_PATHS
 from ..inference.fitted_model import Fit
@@ -125,7 +126,12 @@ def _over_draws(basis: Posterior, solve: Solver, sampling: Sampling) -> Decision
         status=_own_status(values, names[1]),
         values=values,
         intervals=intervals,
-        warnings=[*failures.doubts, *basis.cautions, *too_few(count, sampling.level)],
+        warnings=[
+            *failures.doubts,
+            *assumed_fall(direction_of(failures), basis.model),
+            *basis.cautions,
+            *too_few(count, sampling.level),
+        ],
         curve=curve,
         basis=basis,
     )
@@ -198,9 +204,10 @@ def _over_fits(
         values, own = answers[chosen.model], _own_status(answers[chosen.model], total)
     if chosen and status == "ok":
         curve, status = chosen._curves, own
-        doubts, too_calm = second_opinion(
+        opinion = second_opinion(
             failures, chosen.model, lambda period: curve.expected_over(curve.horizon, period)[0, 0]
         )
+        doubts, too_calm = opinion.warnings, opinion.expects_more
     else:
         doubts = [no_answer(failures)]
     return Decision(

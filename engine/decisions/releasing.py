@@ -17,11 +17,13 @@ from ..costs.repairs import CostWithRepairTimes, RepairTime
 from ..data import read_failures
 from ..errors import InputError
 from ..inference.diagnostics import is_rising
+from ..inference.direction import FALLING, NO_FALL, RISING, direction_of
 from ..inference.fix_times import with_measured
 from ..models.curves import Curves
 from ..models.registry import Named, model_named
 from ..models.tasks import floor_time
 from ..parameters import naming
+from ..prediction.horizons import beyond_the_data
 from ..results.answer import Answer, Json, Table, about
 from ..values import Floats, settings, together
 from .deciding import Decision, Sampling, decide
@@ -29,8 +31,7 @@ from .deciding import Decision, Sampling, decide
 if TYPE_CHECKING:
     from ..data import DataSource
 
-_FAR_BEYOND = 3  # times the span observed
-_SOON = 0.01  # of it
+_SOON = 0.01  # of the span observed
 
 
 class Release(Answer):
@@ -80,18 +81,16 @@ class Release(Answer):
                 f"Under {self.model} repairs never end, so the cost is infinite at any date, though the best time "
                 "stands. Give a finite warranty for a cost."
             )
-        if _FAR_BEYOND * self.data.observed_until < self.time < math.inf:
-            ratio = self.time / self.data.observed_until
-            found.append(
-                f"The time is {ratio:.3g} times the span observed, so it rests on the model's tail. Refit later."
-            )
-        return found
+        return found + beyond_the_data("The time", self.time, self.data.observed_until)
 
     @property
     def headline(self) -> str:
         data, values = self.data, self._decision.values
         if math.isnan(self.time):
             return "The data cannot say when to release."
+        direction = direction_of(data) if self.model == DRIFTING else FALLING
+        if math.isinf(values.get("floor_time", 0)) and direction != FALLING:
+            return f"{NO_FALL[direction]}, so the reliability floor is not in sight."
         if math.isinf(values.get("floor_time", 0)):
             return f"Under {self.model} the reliability floor is never reached."
         if math.isinf(self.time):
@@ -107,6 +106,10 @@ class Release(Answer):
             return f"No date can be relied on. Taken at its word, the model's best time is {best}."
         if self.more_testing == 0:
             return self._no_more_testing(best, cost)
+        if direction == RISING:
+            return (
+                f"{NO_FALL[RISING]}, so no date can be relied on. If it soon falls, the best time is {best}."
+            )
         word = "on" if data.date(time) else "at"
         return f"Test for {data.span(self.more_testing)} more, and release {word} {best}{cost}."
 
@@ -174,10 +177,14 @@ def _slope_from_usage(given: Mapping[str, object]) -> dict[str, float]:
     return {"field_slope": usage["load_slope"] * load}
 
 
-def _solve(cost: Cost, inputs: Mapping[str, float], now: float, curves: Curves) -> dict[str, Floats]:
+def _solve(
+    cost: Cost, inputs: Mapping[str, float], now: float, sight: float, curves: Curves
+) -> dict[str, Floats]:
+    """A floor that is first met after the time `sight` counts as never reached."""
     floor = {}
     if "min_reliability" in inputs:
         floor["floor_time"] = floor_time(curves, inputs["min_reliability"], inputs["mission"])
+        floor["floor_time"][floor["floor_time"] > sight] = np.inf
     earliest = np.maximum(floor.get("floor_time", 0.0), curves.earliest)
     time, least, status = cost.release_time(curves, earliest)
     ahead, past = time.copy(), time[:, 0] < now
@@ -252,7 +259,10 @@ def release(
     cost = Cost.of_release(inputs, threads)
     if functions:
         cost = CostWithRepairTimes(cost.terms, functions=functions)
-    solve = functools.partial(_solve, cost, inputs, failures.observed_until)
+    # The drifting model's prior expects every rate to fall in the end, which alone is no ground for a date.
+    unfounded = model == DRIFTING and "min_reliability" in inputs and direction_of(failures) != FALLING
+    now = failures.observed_until
+    solve = functools.partial(_solve, cost, inputs, now, now if unfounded else math.inf)
     decision = decide(failures, model, cost, solve, Sampling(level, resamples, seed, threads))
     decision.warnings.extend(doubts)
     return Release(decision, cost, {**inputs, **dict.fromkeys(functions, "a function")})

@@ -19,11 +19,13 @@ from ..errors import InputError, unknown, whole_number
 from ..inference import diagnostics
 from ..inference.bootstrap import too_few
 from ..inference.draws import percentiles
-from ..inference.selection import no_growth
+from ..inference.selection import no_growth, usual_period
 from ..ito.fitting import METHODS, ItoFit, fit_path, resampled
 from ..ito.observed import late_start, path_of
 from ..ito.shapes import SHAPES
 from ..parameters import POSITIVE, Parameter
+from ..prediction.horizons import beyond_the_data
+from ..prediction.second_opinion import Opinion, second_opinion
 from ..results.answer import Answer, Json, Table, about, show
 from ..values import Floats, settings, single
 
@@ -125,7 +127,9 @@ class VersionUp(Answer):
         if resamples and chosen.method == "ml":
             drawn = _policies(resampled(chosen, resamples, seed), inputs, threads)
             self.intervals = {name: percentiles(drawn[name], level) for name in found}
+        self._opinion = self._second_opinion()
         self.warnings = self._cautions() + too_few(resamples * (chosen.method == "ml"), level)
+        self.warnings = [*self.data.doubts, *self.warnings, *self._far_beyond(), *self._opinion.warnings]
 
     def date(self, time: float) -> datetime | None:
         return self.data.date(self._fit.path.start + time)
@@ -149,6 +153,24 @@ class VersionUp(Answer):
     def band(self, times: Floats) -> Floats:
         """Bounds that hold the count with probability `level`."""
         return self._quantiles(times, (0.5 - self.level / 2, 0.5 + self.level / 2))
+
+    @property
+    def _latest(self) -> float:
+        """The later of the times advised, or 0 if none is finite."""
+        return max((time for time in (self.time, self.target_time) if math.isfinite(time)), default=0.0)
+
+    def _far_beyond(self) -> list[str]:
+        return beyond_the_data("The time", self._latest, self._fit.path.times[-1])
+
+    def _second_opinion(self) -> Opinion:
+        """On the reports from now until the time advised, or over the usual period if that is longer."""
+        now, count = self._fit.path.times[-1], self._fit.path.counts[-1]
+        period = max(float(f"{self._latest - now:.3g}"), usual_period(self.data))
+        end = np.array([now + period])
+        with np.errstate(over="ignore"):
+            # The model's paths can fall, and need not pass through today's count. A real count never falls.
+            low, high, mean = np.maximum(np.append(self.band(end), self._fit.mean(end)) - count, 0.0).tolist()
+        return second_opinion(self.data, "the Itô model", lambda _: mean, period, (low, high))
 
     def _cautions(self) -> list[str]:
         found = [] if self._trend.grows else [no_growth(self._trend)]
@@ -224,6 +246,11 @@ class VersionUp(Answer):
         rows = [["*" if fit is self._fit else "", *_row(fit)] for fit in self._fits]
         header = ["", "shape", "method", "components", "MSE", "Σp", "alpha", "sigma", "not pinned down"]
         found.append(Table(f"Fits from v = {show(self.parameters['v'])} (* is used)", header, rows))
+        opinion = self._opinion
+        title = f"A second opinion on the reports in the next {self.data.span(opinion.period)}"
+        rows = [["the Itô model", round(opinion.expected, 0), None, None]]
+        rows.append(["the drifting forecast", opinion.failures, *opinion.failures_interval])
+        found.append(Table(title, ["model", "reports", "90% from", "to"], rows))
         if parts := sorted(self._components(), key=lambda part: -part["faults"]):
             title = (
                 f"The largest {_LISTED} of {len(parts)} components" if len(parts) > _LISTED else "Components"
@@ -244,6 +271,13 @@ class VersionUp(Answer):
             **{f"{name}_interval": bounds for name, bounds in self.intervals.items()},
             "level": self.level,
             **{name: getattr(self._fit, name) for name in described},
+            "second_opinion": {
+                "period": self._opinion.period,
+                "failures": self._opinion.failures,
+                "failures_interval": self._opinion.failures_interval,
+                "model_failures": self._opinion.expected,
+                "disagrees": bool(self._opinion.warnings),
+            },
             "components": self._components(),
             "fits": [{name: getattr(fit, name) for name in described} for fit in self._fits],
             "inputs": self.inputs,

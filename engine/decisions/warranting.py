@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import date
 from typing import TYPE_CHECKING
 
+from ..catalogue.curves import DRIFTING
 from ..catalogue.questions import RELEASED_AT
 from ..catalogue.warranty import CAP, CASES, COSTS
 from ..costs.cost import Cost
@@ -16,6 +17,7 @@ from ..data.timeline.dated import time_given
 from ..inference.fix_times import with_measured
 from ..models.registry import Named, model_named
 from ..parameters import naming
+from ..prediction.horizons import beyond_the_data
 from ..results.answer import Answer, Json, Table, about
 from ..values import settings
 from .deciding import Decision, Sampling, decide
@@ -38,6 +40,16 @@ class Warranty(Answer):
         self.model, self.warnings = decision.model, decision.warnings
         self.period, self.maker_cost, self.user_cost = values.values()
         self.period_interval = decision.intervals["period"]
+        self.warnings = [*self.warnings, *self._far_beyond()]
+
+    def _far_beyond(self) -> list[str]:
+        """The costs count repairs to the end of the product's life, which under drifting is a forecast too."""
+        start, observed = self.inputs["released_at"], self.data.observed_until
+        found = beyond_the_data("The time to the end of the free period", start + self.period, observed)
+        if found or self.model != DRIFTING:
+            return found
+        life = "The time to the end of the product's life, which the costs cover,"
+        return beyond_the_data(life, start + self.inputs["lifecycle"], observed)
 
     @property
     def headline(self) -> str:

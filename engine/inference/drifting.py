@@ -6,7 +6,7 @@
 import bisect
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import TypeVar
 
 import numpy as np
@@ -110,6 +110,10 @@ class RatePaths:
         out = np.empty(self.rates.shape[1])
         kernel.expected(self.rates, wait / self.drift.span, length / self.drift.span, out)
         return out
+
+    def held(self) -> "RatePaths":
+        """The same paths, each of which keeps today's rate."""
+        return replace(self, rates=np.tile(self.rates[0], (len(self.rates), 1)))
 
     def draws(self) -> Draws:
         """For paths that reach every knot."""

@@ -15,6 +15,7 @@ from ..data import read_failures
 from ..data.failures import Failures, sets_in
 from ..data.timeline.dated import time_given
 from ..errors import InputError, unknown, whole_number
+from ..inference.direction import FALLING, RISING, assumed_fall, direction_of
 from ..inference.draws import quantiles
 from ..inference.drifting import MOST_PATHS, Drift, RatePaths, among_siblings
 from ..inference.fix_times import FixTimes
@@ -25,13 +26,13 @@ from ..threads import in_order
 from ..values import Floats, Ints, single
 from . import verdicts
 from .backlog import Backlog
+from .horizons import FAR_BEYOND
 
 if TYPE_CHECKING:
     from ..data import DataSource
 
 Releases = Mapping[str, float | str | date]
 
-_FAR_BEYOND = 3  # spans
 _FEW_BEYOND = 5  # paths, beyond a bound
 _PIECE = 32  # histories that pay for a thread
 
@@ -88,7 +89,8 @@ class Forecast(Answer):
     """`failures` is the median count in the period, and `rate` the median rate now. Each has its `_interval`.
 
     `samples` are draws of the count. With a goal there are `chance`, `verdict` and `ready_time`, which
-    is counted from the start of the data, and is infinite where it is not in sight.
+    is counted from the start of the data, and is infinite where it is not in sight. A fall that only the prior
+    expects gives no date: `rate_trend` says what the history itself shows.
 
     Where the data has dates of resolution, `open_bugs` is the median number open at the period's end, with its
     `_interval`. Otherwise both are None.
@@ -114,28 +116,54 @@ class Forecast(Answer):
             rate / self._drift.span for rate in quantiles(paths.rates[0, : len(paths)], shares)
         )
         self.rate_interval = slow, fast
-        goals = []
-        if (most := question.max_failures) is not None:
+        self._fix_times = self.open_bugs = self.open_bugs_interval = still = None
+        if question.max_open is not None or len(self.data.fixes.reported):
+            self._fix_times = FixTimes.of(self.data, "A goal for open bugs")
+            still = self._backlog(paths).counts(self._wait + self.period, counts, means[: len(paths)])
+            self.open_bugs, low, high = map(int, quantiles(still, shares))
+            self.open_bugs_interval = low, high
+        self._verdict = self._judged(paths, means, still) if question.has_goal else None
+        self.verdict, self.chance, self.ready_time = self._verdict or (None, math.nan, math.nan)
+
+    @cached_property
+    def rate_trend(self) -> str:
+        """What the history alone shows of its failure rate now: "falling", "rising" or "unclear"."""
+        return direction_of(self.data)
+
+    def _goals(self, paths: RatePaths, means: Floats, still: Floats | None) -> list[verdicts.Goal]:
+        """`means` are those of today's period, and `still` the bugs open at its end. The paths say how both move."""
+        goals, ahead = [], self._wait + self.period
+        if (most := self._question.max_failures) is not None:
             goals.append(
                 verdicts.Goal(
                     most, partial(self._means, paths), lambda fall: paths.chances.counts(fall * means)
                 )
             )
-        self._fix_times = self.open_bugs = self.open_bugs_interval = None
-        if question.max_open is not None or len(self.data.fixes.reported):
-            self._fix_times, ahead = FixTimes.of(self.data, "A goal for open bugs"), self._wait + self.period
+        if (most := self._question.max_open) is not None and still is not None:
             backlog = self._backlog(paths)
-            still = backlog.counts(ahead, counts, means[: len(paths)])
-            self.open_bugs, low, high = map(int, quantiles(still, shares))
-            self.open_bugs_interval = low, high
-            if (most := question.max_open) is not None:
-                goals.append(
-                    verdicts.Goal(
-                        most, lambda wait: backlog.means(ahead + wait), lambda fall: (fall * still).round()
-                    )
+            goals.append(
+                verdicts.Goal(
+                    most, lambda wait: backlog.means(ahead + wait), lambda fall: (fall * still).round()
                 )
-        self._verdict = verdicts.judge(paths, goals, question.confidence, self.start) if goals else None
-        self.verdict, self.chance, self.ready_time = self._verdict or (None, math.nan, math.nan)
+            )
+        return goals
+
+    def _judged(self, paths: RatePaths, means: Floats, still: Floats | None) -> verdicts.Verdict:
+        """The prior expects every rate to fall in the end. A date may rest on that only if the history shows a fall."""
+        goals, confidence = self._goals(paths, means, still), self._question.confidence
+        if (chance := verdicts.chance_of(goals, [1.0] * len(goals))) >= confidence:
+            return verdicts.Verdict(verdicts.READY, chance, self.start)
+        wait = math.inf
+        if self.rate_trend == FALLING:
+            wait = verdicts.wait_until_met(paths, goals, confidence)
+        elif self.rate_trend != RISING and self._question.max_open is not None:
+            # A backlog may drain although the reports keep coming as they do today.
+            wait = verdicts.wait_until_met(paths, self._goals(paths.held(), means, still), confidence)
+        return verdicts.Verdict(verdicts.NOT_READY, chance, self.start + wait)
+
+    @property
+    def _rise_hides_the_date(self) -> bool:
+        return self.verdict == verdicts.NOT_READY and self.rate_trend == RISING
 
     def _paths(self, further: float = 0.0) -> RatePaths:
         """They are made anew when needed, so that ten thousand forecasts take little memory."""
@@ -189,9 +217,10 @@ class Forecast(Answer):
             )
             found.append(f"{why}, so its forecast knows nothing of the jump when users arrive.")
         found += [] if subject.earlier else self._drift.cautions
-        if self._wait + self.period > _FAR_BEYOND * self._drift.span:
+        found += assumed_fall(RISING, self.model) if self._rise_hides_the_date else []
+        if self._wait + self.period > FAR_BEYOND * self._drift.span:
             found.append(
-                f"The period reaches over {_FAR_BEYOND} times as far ahead as the history reaches back. "
+                f"The period reaches over {FAR_BEYOND} times as far ahead as the history reaches back. "
                 "The method has not been tested so far out."
             )
         return found
@@ -228,7 +257,9 @@ class Forecast(Answer):
             goals.append(
                 f"{_at_most(question.max_open, 'open bug')} at {'its end' if goals else f'the end of {self._when}'}"
             )
-        return verdicts.in_words(self._verdict, self.data, " and ".join(goals), question.confidence)
+        return verdicts.in_words(
+            self._verdict, self.data, " and ".join(goals), question.confidence, self.rate_trend
+        )
 
     @property
     def headline(self) -> str:
@@ -264,7 +295,11 @@ class Forecast(Answer):
         row |= {"open then": self.open_bugs} if self._fix_times else {}
         row |= {"starts": self.data.when(self.start)} if self._subject.release is not None else {}
         row |= {"ready": self.data.when(self.ready_time)} if self._verdict else {}
-        return row | {"rate": float(f"{self.rate:.3g}"), "seen": self.data.faults}
+        return (
+            row
+            | {"rate": float(f"{self.rate:.3g}"), "seen": self.data.faults}
+            | ({"trend": self.rate_trend} if self._verdict else {})
+        )
 
     def _content(self) -> Json:
         names = (
@@ -276,6 +311,7 @@ class Forecast(Answer):
             "failures_interval",
             "rate",
             "rate_interval",
+            "rate_trend",
             "level",
         )
         content = {name: getattr(self, name) for name in names}

@@ -15,6 +15,7 @@ from ..errors import whole_number
 from ..inference import diagnostics, draws
 from ..inference.averaging import averaged
 from ..inference.bayesian import Average
+from ..inference.direction import FALLING, NO_FALL, assumed_fall, direction_of
 from ..inference.fitted_model import Fit
 from ..inference.fitting import fit
 from ..inference.posteriors import Posterior, posterior_of
@@ -155,8 +156,24 @@ class Prediction(Answer):
                 self._values[name], self.intervals[name] = mean if name in _MEANS else median, (low, high)
             if isinstance(over.basis, Average):  # its quadrature has more digits than its draws
                 self._values["expected_failures"] = over.basis.expected(inputs["period"])
+        # Under a posterior, a target that is still to be reached may owe its time to the prior alone.
+        waits = isinstance(over, _OverDraws) and self._values["time_to_target"] > 0
+        self._direction = direction_of(self.data) if waits else FALLING
+        if self._is_out_of_sight:
+            soonest = self.intervals["time_to_target"][0]
+            self._values["time_to_target"] = math.inf
+            self.intervals["time_to_target"] = math.inf if soonest else 0.0, math.inf
         vars(self).update(self._values)
-        self.warnings = [*self.data.doubts, *over.warnings(inputs["period"], self.expected_failures)]
+        self.warnings = [
+            *self.data.doubts,
+            *assumed_fall(self._direction, self.model),
+            *over.warnings(inputs["period"], self.expected_failures),
+        ]
+
+    @property
+    def _is_out_of_sight(self) -> bool:
+        """A Bayesian curve keeps its time, under a warning, since its priors may be the user's own knowledge."""
+        return self.model == DRIFTING and self._direction != FALLING
 
     @property
     def headline(self) -> str:
@@ -179,6 +196,8 @@ class Prediction(Answer):
         )
         if self.inputs["target"] is None:
             return found
+        if self._is_out_of_sight:
+            return f"{found} {NO_FALL[self._direction]}, so the target of {self.inputs['target']:g} is not in sight."
         when = {0: "already met", math.inf: "never reached"}.get(self.time_to_target)
         when = when or f"reached after {span(self.time_to_target)} more"
         return f"{found} The target of {self.inputs['target']:g} is {when}."

@@ -9,6 +9,7 @@ import numpy as np
 from relgrid.kernels.growth.layout import AHEAD
 
 from ..data.failures import Failures
+from ..inference.direction import NO_FALL
 from ..inference.draws import quantiles
 from ..inference.drifting import RatePaths
 from ..values import Floats
@@ -34,8 +35,17 @@ class Goal(NamedTuple):
     """Each path's count, if its mean were so many times that of today's period."""
 
 
-def judge(paths: RatePaths, goals: Sequence[Goal], confidence: float, start: float) -> Verdict:
-    """A later verdict will rest on more data. So it is taken to have today's spread, around its own time's median."""
+def chance_of(goals: Sequence[Goal], factors: Sequence[float]) -> float:
+    """The chance of all goals at once, with the mean of each multiplied by its factor."""
+    met = [goal.counts(factor) <= goal.most for goal, factor in zip(goals, factors, strict=True)]
+    return np.count_nonzero(np.all(met, axis=0)) / len(met[0])
+
+
+def wait_until_met(paths: RatePaths, goals: Sequence[Goal], confidence: float) -> float:
+    """For goals that are not met today. It is infinite if they are not in sight.
+
+    A later verdict will rest on more data. So it is taken to have today's spread, around its own time's median.
+    """
 
     def median(goal: Goal, wait: float) -> float:
         return quantiles(goal.means(wait)[: len(paths)], [0.5])[0]
@@ -43,22 +53,18 @@ def judge(paths: RatePaths, goals: Sequence[Goal], confidence: float, start: flo
     today = [median(goal, 0.0) for goal in goals]
 
     def chance(wait: float) -> float:
-        met = np.ones(len(paths), bool)
-        for goal, first in zip(goals, today, strict=True):
-            met &= goal.counts(median(goal, wait) / first if wait and first else 1.0) <= goal.most
-        return np.count_nonzero(met) / len(paths)
+        pairs = zip(goals, today, strict=True)
+        return chance_of(goals, [median(goal, wait) / first if first else 1.0 for goal, first in pairs])
 
-    if (now := chance(0.0)) >= confidence:
-        return Verdict(READY, now, start)
     low = 0.0
     for high in (paths.drift.span * place for place in (*AHEAD[2::3], SIGHT) if place <= SIGHT):
         if chance(high) >= confidence:
             for _ in range(_HALVINGS):
                 middle = 0.5 * (low + high)
                 low, high = (low, middle) if chance(middle) >= confidence else (middle, high)
-            return Verdict(NOT_READY, now, start + high)
+            return high
         low = high
-    return Verdict(NOT_READY, now, math.inf)
+    return math.inf
 
 
 def percent(chance: float, threshold: float) -> str:
@@ -71,11 +77,13 @@ def percent(chance: float, threshold: float) -> str:
     return f"{next(x for x in shown if x < 100 and (x >= round(100 * threshold, 9)) == (chance >= threshold)):g}%"
 
 
-def in_words(verdict: Verdict, data: Failures, goal: str, confidence: float) -> str:
+def in_words(verdict: Verdict, data: Failures, goal: str, confidence: float, direction: str) -> str:
     opening = f"the chance of {goal} is {percent(verdict.chance, confidence)}"
     if verdict.word == READY:
         return f"Ready: {opening}, and {100 * confidence:g}% is asked for."
     time, opening = verdict.ready_time, f"Not ready: {opening}, short of {100 * confidence:g}%."
+    if math.isinf(time) and direction in NO_FALL:
+        return f"{opening} {NO_FALL[direction]}, so no date is in sight."
     if math.isinf(time):
         return f"{opening} At this trend, no date is in sight."
     when = (

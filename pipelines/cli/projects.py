@@ -178,7 +178,8 @@ def backtest(
     asked: JsonObject = {"period": period, "start": start, "power": power}
     answer = engine.backtest(source.read(), models, threads=threads, **asked)
     if "resolved" in reading:
-        answer.warnings.append("The dates of --resolved were not used: a backtest scores only the reports.")
+        unused = "The dates of --resolved were not used: a backtest scores only the reports."
+        answer.warnings = [*answer.warnings, unused]
     source.deliver(context, answer, report, as_json)
 
 

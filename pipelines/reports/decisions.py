@@ -12,6 +12,7 @@ from relgrid.engine.costs.repairs import CostWithRepairTimes
 from relgrid.engine.decisions.releasing import Release
 from relgrid.engine.decisions.versioning import VersionUp
 from relgrid.engine.decisions.warranting import Warranty
+from relgrid.engine.prediction.second_opinion import forecast_counts
 from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Floats
 
@@ -168,6 +169,13 @@ def _imperfect_debugging(answer: VersionUp, clock: Clock, times: Floats) -> Plot
     )
 
 
+def _draw_forecast(axes: Axes, places: Floats, counts: Floats, level: float) -> None:
+    """`counts` has a row each for the low bound, the median and the high bound."""
+    axes.plot(places, counts[1], color=GREEN, linewidth=1.6, label="drifting forecast")
+    for bound, label in ((counts[0], f"its {percent(level)} interval"), (counts[2], None)):
+        axes.plot(places, bound, ":", color=GREEN, linewidth=1.4, label=label)
+
+
 def _fan(answer: VersionUp, clock: Clock, times: Floats) -> Plot:
     figure, (axes,) = panels("The fault count: reported, and where it may go")
     place, path, likeliest = clock.axis(axes, times[-1]), answer._fit.path, answer._likeliest
@@ -177,10 +185,17 @@ def _fan(answer: VersionUp, clock: Clock, times: Floats) -> Plot:
         axes.plot(
             place(times), finite(answer._fit.mean(times)), "--", color=ORANGE, label="least-squares mean"
         )
+    now = path.times[-1]
+    waits = np.linspace(0, times[-1] - now, 40)
+    counts = path.counts[-1] + forecast_counts(answer.data, waits.tolist(), shares[::2].tolist()).T
+    _draw_forecast(axes, place(now + waits), counts, answer.level)
     draw_observed(axes, place, path.times, path.counts)
     axes.set_ylabel("cumulative faults")
-    legend(figure, 4)
-    caption = f"At any one time, {percent(answer.level)} of the paths lie in the wider band."
+    legend(figure, 3)
+    caption = (
+        f"At any one time, {percent(answer.level)} of the model's paths lie in the wider band. That band takes the "
+        "fitted curve as true. The drifting forecast lets the rate move, and has done better on real histories."
+    )
     return Plot("paths", figure, caption)
 
 

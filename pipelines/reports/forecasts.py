@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from relgrid.engine.catalogue.curves import DRIFTING
 from relgrid.engine.data.failures import Failures
+from relgrid.engine.inference.direction import FALLING, NO_FALL, RISING, direction_of
 from relgrid.engine.inference.draws import quantiles
 from relgrid.engine.inference.drifting import Drift, RatePaths
 from relgrid.engine.prediction.forecasting import Forecast
@@ -68,7 +69,9 @@ def fan(
     goal: int | None = None,
 ) -> Plot:
     """The failures so far, and those over a length of time after a wait. `scale` multiplies each path's mean."""
-    data, (figure, (axes,)) = paths.drift.data, panels("Failures so far, and to come")
+    data = paths.drift.data
+    rising = ": the rate is rising" if direction_of(data) == RISING else ""
+    figure, (axes,) = panels(f"Failures so far, and to come{rising}")
     now, since = data.observed_until, _since(paths.drift, wait + length)
     place = Clock.of(data).axis(axes, now + wait + 1.04 * length, since)
     shown = data.ends[data.ends > since]
@@ -129,6 +132,8 @@ def pace(paths: RatePaths, ahead: float, level: float) -> Plot:
     mark_now(axes, place, now)
     legend(figure)
     caption = "The bands are for the underlying rate. Each count will scatter around it as well."
+    if (direction := direction_of(data)) != FALLING:
+        caption += f" {NO_FALL[direction]}, so any fall that is drawn here is the model's assumption."
     return Plot("rate", figure, caption)
 
 

@@ -1,0 +1,98 @@
+"""Whether a history's failure rate is falling or rising at its end, judged on the data alone.
+
+The drifting model cannot say: its prior expects every rate to fall in the end, as most real ones did. So the binned
+counts are fitted with a logarithm of the rate that is a straight line, or two that meet at a bend. Each such shape is
+weighted by its evidence, and gives a probability that the last slope is below 0. Time is in spans.
+"""
+
+import math
+
+import numpy as np
+
+from relgrid.kernels.growth.layout import BINS
+
+from ..data.failures import Failures
+from ..values import Floats
+from .drifting import binned
+
+FALLING, RISING, UNCLEAR = "falling", "rising", "unclear"
+NO_FALL = {RISING: "The failure rate is rising", UNCLEAR: "The failure rate is not clearly falling"}
+"""How a sentence begins that says why there is no date."""
+
+_SURE_AT_THE_END, _SURE_OVERALL = 0.9, 0.95  # the probabilities from which a direction is stated
+_LEANING = {FALLING: 0.5, RISING: 0.25}  # a date is given on the first word, so it asks for more
+_BENDS = np.arange(2, BINS - 3, 2) / BINS
+_PRIOR = np.append(0.5, np.full(len(_BENDS), 0.5 / len(_BENDS)))  # the straight line, and then each bend
+_PRECISIONS = np.diag([1e-6, 10.0**-2, 10.0**-2])  # of the level, the last slope, and the change of slope
+_MOST_STEPS, _SETTLED, _LARGEST_MOVE = 50, 1e-3, 2.0
+
+
+def _terms() -> Floats:
+    """[shape, bin, coefficient]. The straight line is the shape whose bend is at the very start."""
+    times = (np.arange(BINS) + 0.5) / BINS
+    before = np.minimum(times - np.append(0.0, _BENDS)[:, None], 0.0)
+    return np.stack(np.broadcast_arrays(1.0, times - 0.5, before), axis=-1)
+
+
+_TERMS = _terms()
+
+
+def _fitted(terms: Floats, counts: Floats, exposures: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each shape, by Newton's method: the likeliest coefficients, the mean counts, and the information."""
+    coefficients, turned = np.zeros((len(terms), 3, 1)), terms.transpose(0, 2, 1)
+    coefficients[:, 0] = math.log(counts.sum() / exposures.sum())
+    for _ in range(_MOST_STEPS):
+        means = exposures[:, None] * np.exp(terms @ coefficients)
+        information = turned @ (means * terms) + _PRECISIONS
+        step = np.linalg.solve(information, turned @ (counts[:, None] - means) - _PRECISIONS @ coefficients)
+        rise = (terms @ step).max(axis=1, keepdims=True)
+        if abs(step).max() < _SETTLED:
+            break
+        coefficients += step * _LARGEST_MOVE / np.maximum(rise, _LARGEST_MOVE)
+    return coefficients[..., 0], means[..., 0], information
+
+
+def _dispersion(counts: Floats, means: Floats) -> float:
+    """How many times Poisson's variance the counts have around the closest shape. Real reports come in bursts."""
+    freedom = len(counts) - 4
+    squares = (2 * (np.sqrt(counts + 0.375) - np.sqrt(means + 0.375))) ** 2
+    return max(float(squares.sum(axis=1).min()) / freedom, 1.0) if freedom > 0 else 1.0
+
+
+def _chances_of_falling(bins: Floats) -> tuple[float, float]:
+    """The probability that the last slope is below 0: over all shapes, and under the straight line."""
+    observed = bins[BINS:] > 0
+    counts, exposures, terms = bins[:BINS][observed], bins[BINS:][observed], _TERMS[:, observed]
+    if len(counts) < 2 or not counts.any():
+        return 0.5, 0.5
+    dispersion = _dispersion(counts, _fitted(terms, counts, exposures)[1])
+    counts, exposures = counts / dispersion, exposures / dispersion
+    coefficients, means, information = _fitted(terms, counts, exposures)
+    logs = (terms @ coefficients[..., None])[..., 0] @ counts - means.sum(axis=1)
+    logs -= 0.5 * (coefficients**2 @ _PRECISIONS.diagonal() + np.linalg.slogdet(information)[1])
+    weights = _PRIOR * np.exp(logs - logs.max())
+    scores = coefficients[:, 1] / np.sqrt(2 * np.linalg.inv(information)[:, 1, 1])
+    chances = [0.5 * math.erfc(score) for score in scores]
+    return float(weights @ chances / weights.sum()), chances[0]
+
+
+def direction_of(data: Failures) -> str:
+    """FALLING, RISING or UNCLEAR; on the clock of the effort, where there is one.
+
+    The end of a history holds few failures. So a clear trend of the whole counts too, unless the end leans the other
+    way.
+    """
+    late, overall = _chances_of_falling(binned([data])[1][0])
+    for word, at_the_end, throughout in ((FALLING, late, overall), (RISING, 1 - late, 1 - overall)):
+        if at_the_end >= _SURE_AT_THE_END or (throughout >= _SURE_OVERALL and at_the_end > _LEANING[word]):
+            return word
+    return UNCLEAR
+
+
+def assumed_fall(direction: str, model: str) -> list[str]:
+    """A warning, for an answer under a model whose prior expects a fall that the history does not show."""
+    if direction == FALLING:
+        return []
+    return [
+        f"{NO_FALL[direction]}. {model} assumes that it will fall, but nothing in this history shows when."
+    ]
