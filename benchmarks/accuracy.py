@@ -7,6 +7,7 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
+import candour
 import numpy as np
 import replay
 from real_data import LEAST_REPORTS, PYSRAT, YEAR, Eclipse, groups_of, large, of_pysrat, to_last_report
@@ -173,7 +174,9 @@ def release_days(products, dates, earlier):
             now = time_given(name, dates[name], data) + data.units_per_day
             period = AFTER_RELEASE * data.units_per_day
             if now + period <= data.observed_until:
-                pasts = {key: cut_at(each, now) for key, each in groups.items()}
+                left = data.observed_until - now
+                known = {key: cut_at(each, each.observed_until - left) for key, each in groups.items()}
+                pasts = {key: past for key, past in known.items() if past is not None}
                 own = from_first_report(pasts[name])
                 came = np.diff(data.seen_by(np.array([now, now + period])))[0]
                 drawn = forecast(pasts, period, releases=dates)[name].samples, forecast(own, period).samples
@@ -332,12 +335,25 @@ def main():
         eclipse = Eclipse(*asked.eclipse)
         unseen["Eclipse"] = large(eclipse.around_releases())
         lasting += large(eclipse.products.values())
-        days["Eclipse"] = eclipse.versions, eclipse.dates, LEAST_EARLIER_YEARLY
+        days["Eclipse, from a year before"] = (
+            eclipse.from_a_year_before(),
+            eclipse.dates,
+            LEAST_EARLIER_YEARLY,
+        )
+        days["Eclipse, all reports"] = eclipse.versions, eclipse.dates, LEAST_EARLIER_YEARLY
     if asked.tsp:
         unseen["TSP"] = large(map(to_last_report, groups_of(asked.tsp, "project").values()))
         lasting += unseen["TSP"]
     forecast_tables(sets, unseen, long_lived | {" and ".join(unseen): lasting}, days)
 
+    dates = {f"{failures} failures": candour.dates_given(failures) for failures in (60, 600)}
+    columns("Of 100 simulated histories: given a date (called rising)", candour.RATES, dates)
+    if asked.tracker:
+        columns(
+            "`version-up`",
+            candour.BAND_ROWS,
+            {tracker: candour.version_up_bands(read_failures(asked.tracker))},
+        )
     if splits:
         shared = Record("", [trial for groups in splits for trial in with_siblings(groups)])
         table(["With siblings", tracker], [["`forecast --by`", scores(shared)]])

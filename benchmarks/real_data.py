@@ -56,11 +56,24 @@ class Eclipse:
         ]
         self.dates = read_releases(releases, self.versions[0], None)
 
+    def from_a_year_before(self):
+        """The same versions of each product, each from a year before its release. Those without a date are left out."""
+        return [
+            {
+                name: between(data, max(self._release(name, data) - YEAR, 0.0), None)
+                for name, data in groups.items()
+                if name in self.dates
+            }
+            for groups in self.versions
+        ]
+
     def around_releases(self):
         """Each version of each product, from a year before its release to a year after."""
-        found = []
-        for groups in self.versions:
-            for name in filter(groups.__contains__, self.dates):
-                day = time_given(name, self.dates[name], groups[name])
-                found.append(between(groups[name], max(day - YEAR, 0.0), day + YEAR))
-        return found
+        return [
+            between(data, None, self._release(name, data) + YEAR)
+            for groups in self.from_a_year_before()
+            for name, data in groups.items()
+        ]
+
+    def _release(self, name, data):
+        return time_given(name, self.dates[name], data)

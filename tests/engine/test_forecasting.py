@@ -11,6 +11,7 @@ from naive_models import simulated
 from relgrid.engine import InputError, backtest, forecast, predict, read_failures, release, warranty
 from relgrid.engine.data.timeline.window import between
 from relgrid.engine.prediction import verdicts
+from relgrid.engine.prediction.baseline import FAR
 from relgrid.engine.prediction.replaying import Trial
 
 COSTS = {"test_cost": 2, "fix_cost": 1, "field_cost": 12}
@@ -203,7 +204,10 @@ def test_a_backtest_replays_the_forecasts_of_the_past(counted):
         backtest(data, period=99)
 
 
-def test_on_musas_sets_the_forecasts_beat_the_recent_rate_and_their_intervals_hold():
-    found = accuracy.records(accuracy.of_pysrat("musa/*.csv"), ("drifting", "recent-rate"))
-    assert len(found["drifting"].trials) == 128 and round(found["recent-rate"].crps, 2) == 0.56
-    assert found["drifting"].crps <= 0.39 and 0.85 <= found["drifting"].coverage <= 0.95
+def test_on_musas_sets_the_forecast_ties_with_the_fair_rate_and_its_intervals_hold():
+    cases = accuracy.at_cuts(accuracy.of_pysrat("musa/*.csv"))
+    ours, fair, poisson = accuracy.scored(cases, ("drifting", FAR, "recent-rate")).values()
+    assert len(cases) == 128 and (round(fair.crps, 2), round(poisson.crps, 2)) == (0.40, 0.56)
+    assert ours.crps <= 0.39 and 0.85 <= ours.coverage <= 0.95
+    histories = [id(data) for data, _, _ in cases]
+    assert [accuracy.lead(ours, each, histories).verdict for each in (fair, poisson)] == ["tie", "better"]
