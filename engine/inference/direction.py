@@ -24,7 +24,7 @@ _LEANING = {FALLING: 0.5, RISING: 0.25}  # a date is given on the first word, so
 _BENDS = np.arange(2, BINS - 3, 2) / BINS
 _PRIOR = np.append(0.5, np.full(len(_BENDS), 0.5 / len(_BENDS)))  # the straight line, and then each bend
 _PRECISIONS = np.diag([1e-6, 10.0**-2, 10.0**-2])  # of the level, the last slope, and the change of slope
-_MOST_STEPS, _SETTLED, _LARGEST_MOVE = 50, 1e-3, 2.0
+_MOST_STEPS, _SETTLED, _LARGEST_RISE = 100, 0.05, 2.0
 
 
 def _terms() -> Floats:
@@ -37,19 +37,21 @@ def _terms() -> Floats:
 _TERMS = _terms()
 
 
-def _fitted(terms: Floats, counts: Floats, exposures: Floats) -> tuple[Floats, Floats, Floats]:
-    """For each shape, by Newton's method: the likeliest coefficients, the mean counts, and the information."""
-    coefficients, turned = np.zeros((len(terms), 3, 1)), terms.transpose(0, 2, 1)
-    coefficients[:, 0] = math.log(counts.sum() / exposures.sum())
+def _fitted(terms: Floats, counts: Floats, exposures: Floats, start: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each shape: the likeliest coefficients, the logarithm of the rate in each bin, and the information.
+
+    It is iteratively reweighted least squares, from a `start` for those logarithms.
+    """
+    turned, logs = terms.transpose(0, 2, 1), start
     for _ in range(_MOST_STEPS):
-        means = exposures[:, None] * np.exp(terms @ coefficients)
-        information = turned @ (means * terms) + _PRECISIONS
-        step = np.linalg.solve(information, turned @ (counts[:, None] - means) - _PRECISIONS @ coefficients)
-        rise = (terms @ step).max(axis=1, keepdims=True)
-        if abs(step).max() < _SETTLED:
+        means = exposures * np.exp(logs)
+        information = (turned * means[..., None, :]) @ terms + _PRECISIONS
+        coefficients = np.linalg.solve(information, turned @ (means * (logs - 1) + counts)[..., None])
+        moves = (terms @ coefficients)[..., 0] - logs
+        logs = logs + np.minimum(moves, _LARGEST_RISE)
+        if abs(moves).max() < _SETTLED:
             break
-        coefficients += step * _LARGEST_MOVE / np.maximum(rise, _LARGEST_MOVE)
-    return coefficients[..., 0], means[..., 0], information
+    return coefficients[..., 0].astype(float), logs, information
 
 
 def _dispersion(counts: Floats, means: Floats) -> float:
@@ -65,10 +67,11 @@ def _chances_of_falling(bins: Floats) -> tuple[float, float]:
     counts, exposures, terms = bins[:BINS][observed], bins[BINS:][observed], _TERMS[:, observed]
     if len(counts) < 2 or not counts.any():
         return 0.5, 0.5
-    dispersion = _dispersion(counts, _fitted(terms, counts, exposures)[1])
-    counts, exposures = counts / dispersion, exposures / dispersion
-    coefficients, means, information = _fitted(terms, counts, exposures)
-    logs = (terms @ coefficients[..., None])[..., 0] @ counts - means.sum(axis=1)
+    coefficients, rates, information = _fitted(terms, counts, exposures, np.log((counts + 0.5) / exposures))
+    if (dispersion := _dispersion(counts, exposures * np.exp(rates))) > 1:
+        counts, exposures = counts / dispersion, exposures / dispersion
+        coefficients, rates, information = _fitted(terms, counts, exposures, rates)
+    logs = rates @ counts - np.exp(rates) @ exposures
     logs -= 0.5 * (coefficients**2 @ _PRECISIONS.diagonal() + np.linalg.slogdet(information)[1])
     weights = _PRIOR * np.exp(logs - logs.max())
     scores = coefficients[:, 1] / np.sqrt(2 * np.linalg.inv(information)[:, 1, 1])

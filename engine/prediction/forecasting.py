@@ -413,7 +413,8 @@ def forecast(
         max_open: A goal: the most bugs that may be open at its end. It needs dates of resolution.
         confidence: The chance of the goal at which the verdict is "ready".
         releases: For siblings that are versions, the date or time of each one's release. Earlier releases then say
-            what comes when users arrive. If a release is still to come, its period starts then.
+            what comes when users arrive. If a release is still to come, its period starts then. Its gain is
+            unproven: it did harm in a test on Eclipse's releases.
         level: The probability that an interval holds.
         paths, seed: Of the simulated futures.
         threads: By default, all cores.

@@ -37,8 +37,10 @@ class Goal(NamedTuple):
 
 def chance_of(goals: Sequence[Goal], factors: Sequence[float]) -> float:
     """The chance of all goals at once, with the mean of each multiplied by its factor."""
-    met = [goal.counts(factor) <= goal.most for goal, factor in zip(goals, factors, strict=True)]
-    return np.count_nonzero(np.all(met, axis=0)) / len(met[0])
+    met, *others = (goal.counts(factor) <= goal.most for goal, factor in zip(goals, factors, strict=True))
+    for other in others:
+        met &= other
+    return np.count_nonzero(met) / len(met)
 
 
 def wait_until_met(paths: RatePaths, goals: Sequence[Goal], confidence: float) -> float:

@@ -42,7 +42,11 @@ def forecast(
     group: Group = None,
     releases: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="With --by: a table of versions and their dates of release."),
+        typer.Option(
+            metavar="FILE",
+            help="With --by: a table of versions and their dates of release. "
+            "Its gain is unproven: it did harm in a test on Eclipse.",
+        ),
     ] = None,
     level: Annotated[float, typer.Option(metavar="P", help="The probability that an interval holds.")] = 0.9,
     paths: Annotated[int, typer.Option(metavar="N", help="The futures to simulate.")] = PATHS,
