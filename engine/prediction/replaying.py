@@ -256,7 +256,7 @@ class Replay(Answer):
         rows: list[list[object]] = []
         for r in self._records:
             lead = self.leads.get(r.model)
-            compared = [lead.verdict, *(round(each, 3) for each in lead)] if lead else [None] * 4
+            compared = [lead.verdict, *(round(each, 3) or 0.0 for each in lead)] if lead else [None] * 4
             rows.append([r.model, round(r.crps, 3), round(r.coverage, 2), round(r.factor, 2), *compared])
         return [Table("", header, rows)]
 
