@@ -177,6 +177,9 @@ def backtest(
     source = Source(file, reading)
     asked: JsonObject = {"period": period, "start": start, "power": power}
     answer = engine.backtest(source.read(), models, threads=threads, **asked)
+    if "resolved" in reading:
+        unused = "The dates of --resolved were not used: a backtest scores only the reports."
+        answer.warnings = [*answer.warnings, unused]
     source.deliver(context, answer, report, as_json)
 
 
