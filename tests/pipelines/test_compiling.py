@@ -6,6 +6,8 @@ import sys
 
 import pytest
 from commands import SYS1, answer
+from released_comparing import assert_holds
+from released_observing import recorded
 
 from relgrid.kernels.compiling import cache
 from relgrid.pipelines import compiling
@@ -14,7 +16,9 @@ pytestmark = pytest.mark.skipif(cache.folder() is None, reason="no cache folder 
 
 
 def test_after_compile_no_command_compiles():
-    assert answer("compile", "--threads", 2)["kernels"] == len(compiling.every_kernel()) > 100
+    found = answer("compile", "--threads", 2)
+    assert found["kernels"] == len(compiling.every_kernel()) > 100
+    assert_holds(recorded("compiling")["compile"]["json"], found, "compile/json")
     costs = ["--test-cost", "0.01", "--fix-cost", "10", "--field-cost", "200"]
     for words in (["release", SYS1, *costs], ["fit", SYS1, "--model", "phase-type-2", "--model", "weibull"]):
         done = subprocess.run(
