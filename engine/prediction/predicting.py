@@ -22,6 +22,7 @@ from ..inference.ranking import Fits
 from ..inference.selection import PLAUSIBLE, cautions, evidence, no_answer, no_estimate, no_growth
 from ..models.registry import Named, is_posterior
 from ..results.answer import Answer, Json, Table, show
+from ..results.labels import labels_of
 from ..values import Floats, checked, single
 from .futures import CurveFuture, Future, MixedFuture, future_of
 from .second_opinion import second_opinion
@@ -200,7 +201,7 @@ class Prediction(Answer):
         ]
         found = [Table("", ["quantity", "estimate", f"{self._over.level * 100:g}% from", "to"], rows)]
         if self.gaps:
-            header = ["gap", *(f"{q * 100:g}%" for q in self.gaps[1])]
+            header = ["gap", *(f"{label}%" for label in labels_of([q * 100 for q in self.gaps[1]]))]
             rows = [["next" if k == 1 else f"{k} ahead", *values.values()] for k, values in self.gaps.items()]
             found.append(Table("Quantiles of coming gaps (inf: that failure may never come)", header, rows))
         return found

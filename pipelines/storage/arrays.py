@@ -6,7 +6,7 @@ It is Zarr format 2, where consolidated metadata and text coordinates are standa
 import contextlib
 import json
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 NAME = "results.zarr"
 KINDS = ("sweep", "simulate")
 """The kinds of study whose results are stored as arrays."""
+STORED_AS = "stored_as"
+"""The store's attribute that gives the stored name of each array that `naming` could not leave its own."""
 
 _COORDINATE_CHUNK = 2**20
 _LONG_COORDINATE_CHUNK, _COORDINATE_FILES = 2**24, 4096
@@ -51,6 +53,15 @@ class Arrays:
         self._path = folder / NAME
         self._group = zarr.open_group(self._path, mode=mode, zarr_format=2, use_consolidated=False)
 
+    def store_as(self, substitutes: Mapping[str, str]) -> None:
+        """From now on, these arrays and dimensions are stored under other names."""
+        if substitutes:
+            self._group.attrs[STORED_AS] = dict(substitutes)
+
+    def _stored(self, names: Sequence[str]) -> list[str]:
+        substitutes: Json = self._group.attrs.asdict().get(STORED_AS) or {}  # type: ignore[assignment]
+        return [substitutes.get(name, name) for name in names]
+
     def declare(
         self,
         name: str,
@@ -60,11 +71,11 @@ class Arrays:
         dtype: type | np.dtype = float,
         **attributes: object,
     ) -> "zarr.Array":
-        described: Json = {"_ARRAY_DIMENSIONS": list(dims), **attributes}
+        described: Json = {"_ARRAY_DIMENSIONS": self._stored(dims), **attributes}
         # All that decides the bytes is given here, since Zarr's own settings could say otherwise.
         # Doubles hardly compress, and compressing them takes longer than computing them.
         return self._group.create_array(
-            name,
+            self._stored([name])[0],
             shape=shape,
             chunks=chunks,
             dtype="<f8" if dtype is float else dtype,
@@ -101,13 +112,33 @@ class Arrays:
 
     def describe(self, variables: Sequence[str]) -> None:
         """Record the variables' order, as Zarr keeps none. The first is the main one, whose axes an export has."""
-        self._group.attrs["variables"] = list(variables)
+        self._group.attrs["variables"] = self._stored(variables)
 
     def seal(self, attributes: Json) -> None:
         import zarr
 
         self._group.attrs.update(attributes)
         zarr.consolidate_metadata(self._path, zarr_format=2)
+
+
+def substitutes_in(folder: Path) -> dict[str, str]:
+    """What `Arrays.store_as` was given. It is empty where the folder has no arrays."""
+    attributes = folder / NAME / ".zattrs"
+    return json.loads(attributes.read_bytes()).get(STORED_AS, {}) if attributes.exists() else {}
+
+
+def lost_arrays(folder: Path) -> dict[str, str]:
+    """The fault of each variable or coordinate that a finished store names, and does not hold.
+
+    Release 0.2.0 let one array replace another where the file system ignores case, before any checksum was taken.
+    """
+    metadata = json.loads((folder / NAME / ".zmetadata").read_bytes())["metadata"]
+    dimensions = (name for held in metadata.values() for name in held.get("_ARRAY_DIMENSIONS", ()))
+    return {
+        f"{NAME}/{name}": "was replaced by an array whose name differs only in case"
+        for name in (*metadata[".zattrs"]["variables"], *dimensions)
+        if f"{name}/.zarray" not in metadata
+    }
 
 
 def chunk_path(name: str, place: Sequence[int]) -> str:

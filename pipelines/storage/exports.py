@@ -13,6 +13,7 @@ import pyarrow
 
 from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.results.answer import Json
+from relgrid.engine.results.labels import distinct, labels_of
 
 from . import sheets
 from .grid import Tiling
@@ -26,19 +27,17 @@ _ROWS = 2**20
 
 def _columns(
     piece: xarray.Dataset, names: Sequence[str], axes: Sequence[Hashable]
-) -> Iterator[tuple[Hashable, ArrayLike]]:
+) -> Iterator[tuple[str, ArrayLike]]:
     shape = [piece.sizes[axis] for axis in axes]
     for axis, values in zip(axes, np.ix_(*(piece[axis].values for axis in axes)), strict=True):
-        yield axis, np.broadcast_to(values, shape).ravel()
+        yield str(axis), np.broadcast_to(values, shape).ravel()
     for name in names:
         others = [axis for axis in piece[name].dims if axis not in axes]
-        values = piece[name].transpose(*others, *axes).values
-        for place in np.ndindex(*values.shape[: len(others)]):
-            column = values[place].ravel()
-            if words := piece[name].attrs.get("flag_meanings"):
-                column = pyarrow.array(words.split()).take(column)
-            labels = (f"{piece[axis].values[k]:g}" for axis, k in zip(others, place, strict=True))
-            yield "_".join([name, *labels]), column
+        values = piece[name].transpose(*others, *axes).values.reshape(-1, math.prod(shape))
+        words = piece[name].attrs.get("flag_meanings")
+        places = itertools.product(*(labels_of(piece[axis].values.tolist()) for axis in others))
+        for labels, column in zip(places, values, strict=True):
+            yield "_".join([name, *labels]), pyarrow.array(words.split()).take(column) if words else column
 
 
 def _split(results: xarray.Dataset, axes: Sequence[Hashable], rows: int) -> Iterator[xarray.Dataset]:
@@ -69,11 +68,13 @@ def pieces(results: xarray.Dataset, variables: Sequence[str] = ()) -> Iterator[p
     width = sum(results[name].size for name in names) // math.prod(results.sizes[axis] for axis in axes)
     rows = 4 * _ROWS // max(width, 4)
     # A stored chunk is read whole, so it is read once, however many tables it fills.
-    stored = math.prod(results[names[0]].encoding["preferred_chunks"].get(axis, 1) for axis in axes)
+    stored = math.prod(results[names[0]].chunksizes[axis][0] for axis in axes)
     for held in _split(results[names], axes, max(rows, stored)):
         for piece in _split(held.compute(scheduler="threads", chunksize=1), axes, rows):
-            columns = _columns(piece, names, axes)
-            yield pyarrow.table({name: pyarrow.array(values, from_pandas=True) for name, values in columns})
+            header, columns = zip(*_columns(piece, names, axes), strict=True)
+            yield pyarrow.table(
+                [pyarrow.array(values, from_pandas=True) for values in columns], distinct(header)
+            )
 
 
 def indices(summary: Json) -> pyarrow.Table:

@@ -91,11 +91,14 @@ def inspect(folder: Path, manifest: Json, thorough: bool) -> tuple[Marks, dict[s
     if (kept := Ledger.read(folder)) is None:
         return {}, {ledger.NAME: "is missing or has changed"}
     faults = {} if kept.manifest == manifest else {MANIFEST: "has changed"}
-    # A large store's chunks are checked when they are read.
-    chunks = {name: mark for name, mark in kept.marks.items() if name.startswith(arrays.NAME)}
+    # A large store's chunks are checked when they are read. Its metadata, whose names start with a dot, is checked now.
+    chunks = {
+        name: mark for name, mark in kept.marks.items() if name.startswith(arrays.NAME) and "/." not in name
+    }
     quick = sum(mark.size or 0 for mark in chunks.values()) <= QUICK_BYTES
     faults |= faults_of(folder, {name: kept.marks[name] for name in kept.marks.keys() - chunks.keys()}, True)
-    return kept.marks, faults | faults_of(folder, chunks, thorough or quick)
+    faults |= faults_of(folder, chunks, thorough or quick)
+    return kept.marks, faults or (arrays.lost_arrays(folder) if manifest["kind"] in arrays.KINDS else {})
 
 
 class Store:

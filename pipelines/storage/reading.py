@@ -44,4 +44,8 @@ class _CheckedStore(LocalStore):
 
 
 def dataset(folder: Path, manifest: Json, marks: Marks) -> xarray.Dataset:
-    return xarray.open_zarr(_CheckedStore(folder, manifest, marks), zarr_format=2, consolidated=True)
+    """Every array has the name that the study gave it, whatever it is stored as."""
+    found = xarray.open_zarr(_CheckedStore(folder, manifest, marks), zarr_format=2, consolidated=True)
+    own = {stored: name for name, stored in found.attrs.pop(arrays.STORED_AS, {}).items()}
+    found.attrs["variables"] = [own.get(name, name) for name in found.attrs["variables"]]
+    return found.rename(own)

@@ -12,7 +12,8 @@ from relgrid.engine.errors import InputError
 
 from . import sheets
 
-_MOST_ROWS = 2**20 - 1
+# The library drops in silence whatever is beyond these limits of the format.
+_MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 2**20 - 1, 2**14, 2**15 - 1
 _DATES = ("date", "start_date")
 _WIDTHS = {"project": 26, "group": 26, "note": 70, "why": 70}
 
@@ -35,6 +36,11 @@ def _rows(tables: Iterable[pyarrow.Table]) -> Iterator[Sequence[object]]:
 def _fill(book: xlsxwriter.Workbook, title: str, rows: Iterator[Sequence[object]]) -> int:
     sheet, day, row = book.add_worksheet(title), book.add_format({"num_format": "yyyy-mm-dd"}), 0
     header, bold = list(map(str, next(rows))), book.add_format({"bold": True})
+    if len(header) > _MOST_COLUMNS:
+        raise InputError(
+            f"A workbook holds at most {_MOST_COLUMNS:,} columns, and this table has {len(header):,}. "
+            "Export a .csv or .parquet file, or fewer variables with --variable."
+        )
     for column, name in enumerate(header):
         sheet.set_column(
             column, column, _WIDTHS.get(name, max(len(name) + 4, 14) if title != "summary" else 40)
@@ -51,9 +57,13 @@ def _fill(book: xlsxwriter.Workbook, title: str, rows: Iterator[Sequence[object]
             elif cell and cell == cell:
                 text = str(cell)
                 # The library would take this form for its own markup of rich text.
-                sheet.write_string(
-                    row, column, f"{text} " if text.startswith("<r>") and text.endswith("</r>") else text
-                )
+                text += " " * (text.startswith("<r>") and text.endswith("</r>"))
+                if len(text) > _LONGEST_TEXT:
+                    raise InputError(
+                        f"A workbook's cell holds at most {_LONGEST_TEXT:,} characters, and the {header[column]} in "
+                        f"row {row + 1:,} of the sheet '{title}' has {len(text):,}. Export a .csv or .parquet file."
+                    )
+                sheet.write_string(row, column, text)
     sheet.freeze_panes(1, 1)
     sheet.autofilter(0, 0, row, len(header) - 1)
     return row

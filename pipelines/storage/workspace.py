@@ -67,6 +67,7 @@ class Workspace:
         for folder in (fresh, self.out, self.path / "parts"):
             folder.mkdir(parents=True, exist_ok=True)
         prepare(fresh)
+        self._move_chunks(arrays.substitutes_in(fresh))
         marks = {name: mark_of(fresh / name) for name in files_in(fresh)}
         for name in marks:
             (self.out / name).parent.mkdir(parents=True, exist_ok=True)
@@ -76,6 +77,26 @@ class Workspace:
             earlier.unlink()
         (self.path / f"run-{self.run}").touch()
         return marks
+
+    def _move_chunks(self, substitutes: Mapping[str, str]) -> None:
+        """Release 0.2.0 stored every array under its own name. Its finished chunks move to the names of today."""
+        for index in self.listed() if substitutes else ():
+            record = self.verified(index, thorough=False)
+            if record is None:
+                continue
+            marks = {}
+            for name, mark in record.marks.items():
+                store, array, chunk = name.split("/")
+                marks[f"{store}/{substitutes.get(array, array)}/{chunk}"] = mark
+            if marks != record.marks:
+                for name, moved in zip(record.marks, marks, strict=True):
+                    (self.out / moved).parent.mkdir(exist_ok=True)
+                    (self.out / name).replace(self.out / moved)
+                self.record(index, record._replace(marks=marks))
+        # Only a listing shows how a directory is spelt, where the file system ignores case.
+        for path in list((self.out / arrays.NAME).glob("*")):
+            if path.name in substitutes:
+                shutil.rmtree(path)
 
     def is_live(self) -> bool:
         return (self.path / f"run-{self.run}").exists()

@@ -70,11 +70,13 @@ def column_name(header: str) -> str:
 
 def parameter_columns(table: Header, parameters: Iterable[Parameter]) -> dict[str, int]:
     """The place of each parameter that the table has a column for. An exact name wins over another spelling."""
-    found = {}
-    for parameter in parameters:
+    found, wanted = {}, {parameter.name: parameter for parameter in parameters}
+    for parameter in wanted.values():
         places = [k for k, name in enumerate(table.names) if name.strip() == parameter.name]
         places = places or [
-            k for k, name in enumerate(table.names) if column_name(name) == parameter.name.lower()
+            k
+            for k, name in enumerate(table.names)
+            if column_name(name) == parameter.name.lower() and name.strip() not in wanted
         ]
         if len(places) > 1:
             raise InputError(f"{table.source} has {len(places)} columns named {parameter.name}. Keep one.")

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from relgrid.kernels.drivers.reduce import COUNT, GREATEST, LEAST, SUM
 
 from ..execution.job import Job, Task
 from ..runs.summaries import QUANTILES, quantiles_of, status_counts, status_warnings, with_every_status
+from ..storage import naming
 from ..storage.arrays import Arrays, file_count
 from ..storage.grid import Axis, Box, Grid, Tiling
 from ..storage.parts import Part
@@ -30,6 +31,7 @@ _BY_MODEL = (0,)
 _PROFILE_CELLS = 2**20
 _CHUNK_NANOSECONDS = 2**28
 _STORED_CHUNK = 2**20
+_STATISTICS = ("min", "max", "mean")
 _LOWER_IS_BETTER = np.array([1, -1])  # the least, and the greatest
 
 
@@ -50,6 +52,10 @@ def _profile_axes(grid: Grid, wanted: str | list[str]) -> tuple[int, ...]:
             f"profiles has {wanted!r}: a profile takes one or two axes, and up to {_PROFILE_CELLS:,} cells."
         )
     return axes
+
+
+def _profile_name(output: str, statistic: str, axes: list[str]) -> str:
+    return f"{output}_{statistic}_by_{'_'.join(axes)}"
 
 
 class _Totals:
@@ -91,6 +97,7 @@ class _Work:
     """The most points that are computed at once, so that a larger chunk takes no more memory."""
     profiles: list[tuple[int, ...]]
     keep: bool
+    stored_as: dict[str, str] = field(default_factory=dict)
 
     def _compute(self, box: Box, random: np.random.Generator) -> tuple[Part, Json]:
         """The reductions over a box, and its outputs if they are kept."""
@@ -119,7 +126,9 @@ class _Work:
             slab = tuple(slice(outer.start + inner.start, outer.start + inner.stop) for outer, inner in spans)
             part, columns = self._compute(slab, random)
             totals.add(part)
-            yield Chunk({}, {name: (box, values) for name, values in columns.items()})
+            yield Chunk(
+                {}, {self.stored_as.get(name, name): (box, values) for name, values in columns.items()}
+            )
         yield Chunk(totals.as_part())
 
 
@@ -145,6 +154,8 @@ class Sweep(Job):
             profiles.append(_BY_MODEL)
         binding, keep = self._binding.for_chunks(), not settings.reduce
         self._work = _Work(binding, grid, Tiling.of(grid.shape, size), size, profiles, keep)
+        self._work = replace(self._work, stored_as=naming.substitutes(self._array_names()))
+        self._warnings += naming.warnings(self._work.stored_as)
         self.points = grid.size
         self.divide(1)
 
@@ -171,6 +182,19 @@ class Sweep(Job):
             if work.keep or any(k in axes for axes in self._profiles)
         ]
 
+    def _array_names(self) -> list[str]:
+        """Of two names that a file system would confuse, the earlier one here is stored as it is."""
+        work, outputs = self._work, list(self._work.binding.function.outputs)
+        profiles = (
+            _profile_name(name, key, [work.grid.names[axis] for axis in axes])
+            for axes in self._profiles
+            for name in outputs
+            for key in _STATISTICS
+        )
+        overall = [f"{name}_{key}" for name in outputs for key in ("quantiles", *_STATISTICS)]
+        own, results = ("status", outputs) if work.keep else ("quantile", overall)
+        return [own, *(axis.name for axis in self._stored_axes()), *results, *profiles]
+
     def identity(self) -> Json:
         work = self._work
         return {
@@ -186,6 +210,7 @@ class Sweep(Job):
 
     def prepare(self, out: Path) -> None:
         work, arrays = self._work, Arrays(out, "w")
+        arrays.store_as(work.stored_as)
         for axis in self._stored_axes():
             arrays.put_axis(axis)
         if work.keep:
@@ -259,19 +284,19 @@ class Sweep(Job):
             dims = [work.grid.names[axis] for axis in axes]
             for name, its_cells in zip(outputs, cells, strict=True):
                 for key, values in _statistics(its_cells).items():
-                    names.append(f"{name}_{key}_by_{'_'.join(dims)}")
+                    names.append(_profile_name(name, key, dims))
                     arrays.put(names[-1], dims, values)
         if not work.keep:
             arrays.put("quantile", ["quantile"], QUANTILES)
             for name, found in outputs.items():
                 arrays.put(f"{name}_quantiles", ["quantile"], list(found["quantiles"].values()))
-                for key in ("min", "max", "mean"):
+                for key in _STATISTICS:
                     arrays.put(f"{name}_{key}", [], found[key])
-                names += [f"{name}_{key}" for key in ("quantiles", "min", "max", "mean")]
+                names += [f"{name}_{key}" for key in ("quantiles", *_STATISTICS)]
         arrays.describe(names)
 
 
 def _statistics(cells: Floats) -> dict[str, Floats]:
     mean = cells[SUM] / np.maximum(cells[COUNT], 1)
-    named = {"min": cells[LEAST], "max": cells[GREATEST], "mean": mean}
-    return {key: np.where(cells[COUNT] > 0, values, np.nan) for key, values in named.items()}
+    named = zip(_STATISTICS, (cells[LEAST], cells[GREATEST], mean), strict=True)
+    return {key: np.where(cells[COUNT] > 0, values, np.nan) for key, values in named}

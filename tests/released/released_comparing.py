@@ -11,7 +11,9 @@ import math
 import re
 from datetime import datetime, timedelta
 
-CORRECTED = {}
+CORRECTED = {
+    "sweep-upper-and-lower/plain_xarray": "T is stored as T_, since it would replace t on macOS and Windows.",
+}
 """Released results that were wrong, each with the reason. They must still be there, and may have any value.
 
 Keep a pattern as narrow as the correction, and test the right value elsewhere.
