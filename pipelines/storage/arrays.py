@@ -33,6 +33,7 @@ STORED_AS = "stored_as"
 _COORDINATE_CHUNK = 2**20
 _LONG_COORDINATE_CHUNK, _COORDINATE_FILES = 2**24, 4096
 _PADDING = 2**20
+_NO_STATUS = 255  # Without it, Zarr would fill a missing chunk with 0, which means ok.
 
 
 def _coordinate_chunk(axis: Axis) -> int:
@@ -69,8 +70,10 @@ class Arrays:
         shape: Shape,
         chunks: Shape,
         dtype: type | np.dtype = float,
+        missing: int | None = None,
         **attributes: object,
     ) -> "zarr.Array":
+        """A chunk whose file is missing reads as NaN, or in an array of integers as `missing`."""
         described: Json = {"_ARRAY_DIMENSIONS": self._stored(dims), **attributes}
         # All that decides the bytes is given here, since Zarr's own settings could say otherwise.
         # Doubles hardly compress, and compressing them takes longer than computing them.
@@ -82,7 +85,7 @@ class Arrays:
             order="C",
             chunk_key_encoding={"name": "v2", "separator": "."},
             compressors=None if dtype is float else numcodecs.Zstd(level=1),
-            fill_value=np.nan if dtype is float else None,
+            fill_value=np.nan if dtype is float else missing,
             attributes=described,
             config={"write_empty_chunks": True},
             overwrite=True,
@@ -90,14 +93,16 @@ class Arrays:
 
     def declare_status(self, dims: Sequence[str], shape: Shape, chunks: Shape) -> None:
         codes, words = list(range(len(WORDS))), " ".join(WORDS)
-        self.declare("status", dims, shape, chunks, np.uint8, flag_values=codes, flag_meanings=words)
+        self.declare(
+            "status", dims, shape, chunks, np.uint8, _NO_STATUS, flag_values=codes, flag_meanings=words
+        )
 
     def put(self, name: str, dims: Sequence[str], values: ArrayLike, **attributes: object) -> None:
         """A whole small array."""
         values = np.asarray(values)
         dtype = {"f": float, "U": str}.get(values.dtype.kind, values.dtype)
         chunks = tuple(max(size, 1) for size in values.shape)
-        self.declare(name, dims, values.shape, chunks, dtype, **attributes)[...] = values
+        self.declare(name, dims, values.shape, chunks, dtype, None, **attributes)[...] = values
 
     def put_axis(self, axis: Axis) -> None:
         attributes: Json = {"long_name": axis.parameter.meaning, "spacing": "log" if axis.log else "linear"}

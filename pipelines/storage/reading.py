@@ -45,7 +45,11 @@ class _CheckedStore(LocalStore):
 
 def dataset(folder: Path, manifest: Json, marks: Marks) -> xarray.Dataset:
     """Every array has the name that the study gave it, whatever it is stored as."""
-    found = xarray.open_zarr(_CheckedStore(folder, manifest, marks), zarr_format=2, consolidated=True)
+    # No chunk can be missing here, so the status stays an integer. xarray would make it a float, to hold NaN.
+    store, masked = _CheckedStore(folder, manifest, marks), {"status": False}
+    found = xarray.open_zarr(store, zarr_format=2, consolidated=True, mask_and_scale=masked)
+    if "status" in found:
+        found["status"].attrs.pop("_FillValue", None)
     own = {stored: name for name, stored in found.attrs.pop(arrays.STORED_AS, {}).items()}
     found.attrs["variables"] = [own.get(name, name) for name in found.attrs["variables"]]
     return found.rename(own)

@@ -95,6 +95,17 @@ def test_data_is_relative_to_the_study_and_part_of_its_identity(tmp_path):
         sweep(study, tmp_path / "out")
 
 
+def test_a_missing_chunk_of_statuses_does_not_read_as_ok_in_plain_xarray(tmp_path):
+    parameters = {"a": [-1, 100, 150], "b": 0.05, "test_cost": 1, "fix_cost": 1, "field_cost": 5}
+    run = sweep({"function": "release-optimum", "chunk_size": 1, "parameters": parameters}, tmp_path)
+    checked, store = run.to_xarray()["status"].compute(), tmp_path / "results.zarr"
+    assert (checked.dtype, checked.values.tolist()) == (np.uint8, [1, 0, 0])
+    xarray.testing.assert_identical(xarray.open_zarr(store)["status"], checked)
+    (store / "status" / "2").unlink()
+    np.testing.assert_array_equal(xarray.open_zarr(store)["status"], [1, 0, np.nan])
+    assert xarray.open_zarr(store, mask_and_scale=False)["status"].values.tolist() == [1, 0, 255]
+
+
 def test_bad_points_get_a_status_and_are_counted(tmp_path, sys1):
     parameters = {"beta1": [-60, 10], "beta2": [50, 70], "power": [1, 2]}
     run = sweep({"function": "lv-loglik", "data": sys1, "parameters": parameters}, tmp_path)
