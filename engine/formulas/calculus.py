@@ -133,7 +133,10 @@ def lowered(roots: Sequence[Node]) -> list[Node]:
         if node.op == "logistic":
             return ONE / (ONE + apply("exp", -args[0]))
         if node.op == "log1mexp":
-            near_zero, beyond = apply("log", -apply("expm1", -args[0])), apply("log1p", -apply("exp", -args[0]))
+            near_zero, beyond = (
+                apply("log", -apply("expm1", -args[0])),
+                apply("log1p", -apply("exp", -args[0])),
+            )
             return apply("where", apply("lt", args[0], 1), near_zero, beyond)
         if node.op != "logaddexp":
             return node if args == list(node.args) else apply(node.op, *args)

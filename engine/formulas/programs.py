@@ -37,7 +37,7 @@ class Stage:
     outputs: Sequence[Node]
     tolerances: Sequence[Tolerance] = ()
     most_limbs: int = limbs.MOST
-    """Of 28 bits each. Fewer give up sooner."""
+    """Of 28 bits each. Fewer give up sooner, and with none there is no third pass."""
     upper_ends: Mapping[str, str] = field(default_factory=dict)
     """For a stage that is only ever enclosed: the input that holds the upper end of each input that spans an interval."""
 

@@ -6,7 +6,9 @@ later passes would give, but those are a thousand times slower.
 """
 
 import itertools
+import math
 from collections import Counter
+from fractions import Fraction
 from functools import reduce
 from operator import mul
 
@@ -54,42 +56,51 @@ def _product(above: Factors, below: Factors | None = None) -> Node:
     return reduce(mul, above.elements(), ONE) / reduce(mul, (below or Counter()).elements(), ONE)
 
 
-def _multiplied_out(x: Node, depth: int = 3) -> list[tuple[int, Factors]] | None:
-    """As a sum of products, in which e^y − 1 is two terms; or None if that is long."""
+def _multiplied_out(x: Node, depth: int = 3) -> list[tuple[Fraction, Factors]] | None:
+    """As a sum of products with their coefficients, in which e^y − 1 is two terms; or None if that is long."""
     products = []
     for sign, term in _terms(x):
-        above, below = _factors(term)
-        parts: list[tuple[int, Factors]] = [(sign, Counter([ONE / _product(below)] if below else []))]
+        (above, below), coefficient = _factors(term), Fraction(sign)
+        for power, side in ((1, above), (-1, below)):
+            for factor in [each for each in side if 0 < each.value < math.inf]:
+                coefficient *= Fraction(factor.value) ** (power * side.pop(factor))
+        parts: list[tuple[Fraction, Factors]] = [
+            (coefficient, Counter(ONE / each for each in below.elements()))
+        ]
         for factor in above.elements():
-            inner: list[tuple[int, Factors]] | None = [(1, Counter([factor]))]
+            inner: list[tuple[Fraction, Factors]] | None = [(Fraction(1), Counter([factor]))]
             if factor.op == "expm1":
-                inner = [(1, Counter([apply("exp", *factor.args)])), (-1, Counter())]
+                inner = [(Fraction(1), Counter([apply("exp", *factor.args)])), (Fraction(-1), Counter())]
             elif factor.op in ("add", "sub") and depth:
                 inner = _multiplied_out(factor, depth - 1)
             if inner is None or len(parts) * len(inner) > _MOST_TERMS:
                 return None
             parts = [(first * second, p + q) for first, p in parts for second, q in inner]
         products += parts
-    return products if len(products) <= 2 * _MOST_TERMS else None
+    is_moderate = all(1e-100 < abs(coefficient) < 1e100 for coefficient, _ in products)
+    return products if len(products) <= 2 * _MOST_TERMS and is_moderate else None
 
 
 def _cancelled(x: Node, y: Node) -> Node | None:
     """x − y, if they have a term in common once they are multiplied out."""
     first, second = _multiplied_out(x), _multiplied_out(y)
-    if first is None or second is None or not any(term in second for term in first):
+    if first is None or second is None or not any(p == q and a * b > 0 for a, p in first for b, q in second):
         return None
-    kept = list(first)
-    for sign, factors in second:
-        if (sign, factors) in kept:
-            kept.remove((sign, factors))
-        else:
-            kept.append((-sign, factors))
-    return _paired(_total([(sign, _product(factors)) for sign, factors in kept]), with_fractions=False)
+    sums: dict[frozenset[tuple[Node, int]], tuple[Fraction, Factors]] = {}
+    for coefficient, factors in [*first, *((-own, factors) for own, factors in second)]:
+        key = frozenset(factors.items())
+        sums[key] = sums.get(key, (0,))[0] + coefficient, factors
+    kept = [
+        (1 if own > 0 else -1, _product(factors) * float(abs(own))) for own, factors in sums.values() if own
+    ]
+    return _paired(_total(kept), multiplies_out=False)
 
 
 def _exponent(above: Factors, below: Factors) -> Node:
     """Of a product of exponentials."""
-    return _total([(sign, each.args[0]) for sign, side in ((1, above), (-1, below)) for each in side.elements()])
+    return _total(
+        [(sign, each.args[0]) for sign, side in ((1, above), (-1, below)) for each in side.elements()]
+    )
 
 
 def _complement(above: Factors, below: Factors) -> Node | None:
@@ -108,7 +119,7 @@ def _exp_less_expm1(x: Node, y: Node) -> int:
     return 0 if {x.op, y.op} != {"exp", "expm1"} or x.args != y.args else 1 if x.op == "exp" else -1
 
 
-def _difference(x: Node, y: Node, with_fractions: bool) -> Node | None:
+def _difference(x: Node, y: Node, multiplies_out: bool) -> Node | None:
     """x − y for two products, if there is a form of it in which nothing cancels."""
     (x_above, x_below), (y_above, y_below) = _factors(x), _factors(y)
     above, below = x_above & y_above, x_below & y_below
@@ -125,19 +136,23 @@ def _difference(x: Node, y: Node, with_fractions: bool) -> Node | None:
         if gap.sign:  # the larger is taken out, so that nothing overflows
             larger = _product(x_above, x_below) if gap.sign == 1 else -_product(y_above, y_below)
             rest = larger * -apply("expm1", gap * -gap.sign)
-    if not rest and with_fractions and any(each.op in ("add", "sub") for each in x_below + y_below):
+    if (
+        not rest
+        and multiplies_out
+        and any(each.op in ("add", "sub") for each in x_below + y_below + x_above + y_above)
+    ):
         top = _cancelled(_product(x_above + y_below), _product(y_above + x_below))
         rest = top and _quotient(top / _product(x_below + y_below))
     return rest and _product(above) * rest / _product(below)
 
 
-def _paired(x: Node, with_fractions: bool = True) -> Node:
+def _paired(x: Node, multiplies_out: bool = True) -> Node:
     """A sum, with the terms that cancel taken together."""
     terms = _terms(x)
     for (i, first), (j, second) in itertools.combinations(enumerate(terms[:_MOST_TERMS]), 2):
-        if first[0] != second[0] and (both := _difference(first[1], second[1], with_fractions)):
+        if first[0] != second[0] and (both := _difference(first[1], second[1], multiplies_out)):
             rest = _total([*terms[:i], (first[0], both), *terms[i + 1 : j], *terms[j + 1 :]])
-            return _paired(rest, with_fractions) if len(_terms(rest)) < len(terms) else rest
+            return _paired(rest, multiplies_out) if len(_terms(rest)) < len(terms) else rest
     return x
 
 
@@ -193,7 +208,9 @@ def _log_of_share(x: Node) -> Node | None:
     if below and top.sign == bottom.sign == 1 and (excess := _cancelled(top, bottom)) and excess.sign:
         return _log_of_one_plus(excess / bottom) if excess.sign == 1 else -_log_of_one_plus(-excess / top)
     shares = (-1, _share(above, below)), (1, _share(below, above) if below else None)
-    usable = [(sign, *share) for sign, share in shares if share and share[0].sign == 1 and share[2].sign != -1]
+    usable = [
+        (sign, *share) for sign, share in shares if share and share[0].sign == 1 and share[2].sign != -1
+    ]
     for sign, rest, part, other in sorted(usable, key=lambda each: -each[3].sign):
         return (_log_of_one_plus(other / part) - _log(rest)) * sign
     return None

@@ -98,7 +98,9 @@ class _Maxima:
 
     def _ends(self) -> Floats:
         """The bound or the infinity that each parameter has run to, or NaN."""
-        return np.where(self.runs == TO_LOW, self.space.low, np.where(self.runs == TO_HIGH, self.space.high, np.nan))
+        return np.where(
+            self.runs == TO_LOW, self.space.low, np.where(self.runs == TO_HIGH, self.space.high, np.nan)
+        )
 
     def find_runs(self) -> None:
         """A loose coordinate that lies far out has run there, unless the fit is as good with it held in the middle.
@@ -113,7 +115,9 @@ class _Maxima:
         while True:
             away, covariances = self.tops.x - centres, _covariances(self.tops.curvature)
             running = self.moving & (abs(np.einsum("kii->ki", covariances)) > _LOOSE) & (abs(away) > far)
-            self.runs = np.where(running, self._directions(centres), np.where(was_loose, UNDETERMINED, SETTLED))
+            self.runs = np.where(
+                running, self._directions(centres), np.where(was_loose, UNDETERMINED, SETTLED)
+            )
             if not (rows := (running & untried).any(axis=1)).any():
                 return
             chosen = np.argmax((running & untried) * (abs(away) + 1e6 * np.isinf(self._ends())), axis=1)
@@ -130,7 +134,9 @@ class _Maxima:
             if not (changed := self.moving & (abs(x - self.tops.x) > 1e-10)).any():
                 break
             rounded |= changed
-            self._refit(changed.any(axis=1), np.where(changed, x, self.tops.x), self.moving & ~changed, np.inf)
+            self._refit(
+                changed.any(axis=1), np.where(changed, x, self.tops.x), self.moving & ~changed, np.inf
+            )
         if rounded.any():
             with np.errstate(invalid="ignore"):
                 is_lower = top - self.tops.value > _SLIGHT
@@ -158,7 +164,9 @@ def fit_formula(curve: Curve, samples: Samples, held: Floats | None = None, squa
     tops, count = maxima.tops, len(curve.names)
     parameters = maxima.space.parameters(tops.x, maxima.spans)
     records = np.zeros((len(parameters), k.FORMULA_RECORD))
-    states = curve.curves((parameters if held is None else np.where(np.isnan(held), parameters, held)).T).states
+    states = curve.curves(
+        (parameters if held is None else np.where(np.isnan(held), parameters, held)).T
+    ).states
     records[:, : k.FORMULA_STATE], records[:, k.RUNS : k.RUNS + count] = states, maxima.runs
     records[:, k.HORIZON], records[:, k.LOGLIK] = maxima.spans, tops.value
     if squares:

@@ -157,8 +157,8 @@ class Curve(GrowthModel):
         mean, before = (substituted(self.expression, {"t": apply("exp", u)}) for u in (LOG_TIME, _LOG_START))
         stages = [
             Stage([mean], [_MEAN_IN_A_SEARCH], _LIMBS_IN_A_SEARCH),
-            Stage([density], [_LOG_DENSITY_IN_A_SEARCH], _LIMBS_IN_A_SEARCH),
-            Stage([density, slope], [_LOG_DENSITY_IN_A_SEARCH], _LIMBS_IN_A_SEARCH),
+            Stage([density], [_LOG_DENSITY_IN_A_SEARCH], 0),
+            Stage([density, slope], [_LOG_DENSITY_IN_A_SEARCH], 0),
             Stage([density, slope], [EIGHT_DIGITS_OF_ITS_EXP]),
             Stage([mean], [EIGHT_DIGITS]),
             Stage([mean - before], [EIGHT_DIGITS]),

@@ -265,6 +265,7 @@ def run_enclosure(
 def verify(code: Vector, listing: int, file: OutVector, count: int) -> None:
     """The second pass. A doubtful point is sound if its enclosures are narrow, and goes to the third pass if not."""
     space, verdicts, is_open = new_space(code, listing), int(code[c.VERDICTS]), False
+    may_refine = code[listing + c.MOST_LIMBS] > 0
     for i in range(0, count, WIDTH):
         doubtful = load(file, verdicts + i) != c.SOUND
         if not any_of(doubtful):
@@ -284,7 +285,13 @@ def verify(code: Vector, listing: int, file: OutVector, count: int) -> None:
             # A value of NaN may come from ∞/∞, or be the truth in a part of the enclosure.
             settled &= (narrow & (inside | ~may_be_broken(space))) | ((low != low) & (value != value))
             store(file, place, where(doubtful & narrow & ~inside, low, value))
-        store(file, verdicts + i, where(doubtful & ~settled, c.DOUBTFUL, c.SOUND))
+        if not may_refine:
+            store(
+                file,
+                int(code[c.OUTPUTS]) + i,
+                where(doubtful & ~settled, NAN, load(file, int(code[c.OUTPUTS]) + i)),
+            )
+        store(file, verdicts + i, where(doubtful & ~settled, c.DOUBTFUL if may_refine else c.LOST, c.SOUND))
         is_open |= any_of(doubtful & ~settled)
-    if is_open:
+    if is_open and may_refine:
         call(int(code[c.REFINE_AT]), (*borrow((code,)), listing, *borrow((file,)), count))

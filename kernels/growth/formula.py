@@ -60,6 +60,7 @@ NEGLIGIBLE = 1e-4
 _LAST, _SURE_LAST, _FIRST_SLOPE, _WANTED_SLOPE = range(SPARE, SPARE + 4)
 _FAR, _FARTHEST, _HALVINGS = 460.0, 1e11, 13
 _SETTLED = 1e-9  # of the mean: a smaller change is rounding
+_NO_FAILURES = 1e-13  # of the mean
 _WIDEST_STEP = 1.5
 _SHORT = 1e-3  # a fall of ln g over which the midpoint rule will do
 _LEAST_EXACT_SHARE = math.log(
@@ -108,7 +109,11 @@ def _limit(table: OutMatrix) -> tuple[Lanes, Lanes, Lanes]:
         middle = 0.5 * (low + high)
         value = _at(table, MEAN, middle)[0]
         finite = abs(value) < INF
-        low, high, after = where(finite, middle, low), where(finite, high, middle), where(finite, after, value)
+        low, high, after = (
+            where(finite, middle, low),
+            where(finite, high, middle),
+            where(finite, after, value),
+        )
     low = where(reached, _FAR, low)
     last, before = _at(table, MEAN, low)[0], _at(table, MEAN, where(reached, 0.5 * _FAR, low - 0.7))[0]
     creeps = reached & (last - before > _SETTLED * last) & (last < 1.5 * before)  # as 1 − 1/ln t does
@@ -131,7 +136,10 @@ def _prepare(table: OutMatrix) -> None:
     total, last, sure_last = _at(table, MEAN, splat(INF))[0], splat(INF), splat(INF)
     if any_of(total != total):
         limit, end, is_guess = _limit(table)
-        last, sure_last = where(total == total, INF, end), where(total == total, INF, where(is_guess, NAN, end))
+        last, sure_last = (
+            where(total == total, INF, end),
+            where(total == total, INF, where(is_guess, NAN, end)),
+        )
         total = where(total == total, total, limit)
     put(table, CURVE, TOTAL, total)
     put(table, CURVE, _LAST, last)
@@ -212,18 +220,32 @@ def _exact_mass(table: OutMatrix, start: Lanes, end: Lanes, wanted: Lanes, estim
 
 
 @subroutine
-def _unless_harmless(table: OutMatrix, first: int, size: int) -> None:
-    """Mark the lanes whose density is NaN, unless this is a search and no failure that matters is left to come."""
-    total, is_search = get(table, CURVE, TOTAL), table[CURVE, CARE * WIDTH] == FOR_A_SEARCH
-    for i in range(first, first + size, WIDTH):
-        u, density = load(table, (POINT, i)), load(table, (DENSITY, i))
-        harmful = (density != density) & ((total < INF) | ~(u > _last(table)))
-        if is_search and any_of(harmful):
-            so_far = _mean(table, u)
-            harmless = harmful & ((abs(total - so_far) < _SETTLED * so_far) | (abs(so_far) < _SETTLED))
-            store(table, (DENSITY, i), where(harmless, -INF, density))
-            harmful &= ~harmless
-        _mark(table, harmful, IMPRECISE)
+def _is_harmless(table: OutMatrix, u: Lanes, share: float) -> Lanes:
+    """For a search: whether next to no failure has come by u, or at most this share of them is left to come."""
+    so_far = _mean(table, u)
+    return (abs(get(table, CURVE, TOTAL) - so_far) < share * so_far) | (abs(so_far) < _SETTLED)
+
+
+@subroutine
+def _recover(table: OutMatrix, i: int) -> None:
+    """For one entry of densities, of which the NaN have lost their digits.
+
+    A search has not yet tried extra precision, and does so only where failures that matter are near.
+    """
+    (code, file), u, density = _machine(table), load(table, (POINT, i)), load(table, (DENSITY, i))
+    lost = (density != density) & ((get(table, CURVE, TOTAL) < INF) | ~(u > _last(table)))
+    if table[CURVE, CARE * WIDTH] == FOR_A_SEARCH and any_of(lost):
+        density = where(lost, -INF, density)
+        lost &= ~_is_harmless(table, u, _NO_FAILURES)
+        if any_of(lost):
+            store(file, input_at(code, 0), where(lost, u, NAN))
+            still_lost = lost & _lost(table, run(code, EXACT_WITH_SLOPE, file, WIDTH), 0)
+            value, slope = load(file, output_at(code, 0)), load(file, output_at(code, 1))
+            store(table, (SLOPE, i), where(lost & (abs(slope) < INF), slope, load(table, (SLOPE, i))))
+            density = where(lost & (value == value), value, density)
+            lost = still_lost & ~_is_harmless(table, u, _SETTLED) if any_of(still_lost) else still_lost
+        store(table, (DENSITY, i), where(lost, NAN, density))
+    _mark(table, lost, IMPRECISE)
 
 
 @addressed
@@ -245,8 +267,8 @@ def logs(table: OutMatrix, points: int, intervals: int, slopes: int) -> None:
                 unknown, is_any_lost = unknown | lost, is_any_lost or any_of(lost)
             store(table, (DENSITY, first + i), where((value == value) | unknown, value, -INF))
             store(table, (SLOPE, first + i), where(abs(slope) < INF, slope, 0.0))
-        if is_any_lost:
-            _unless_harmless(table, first, size)
+        for i in range(first, first + size if is_any_lost else first, WIDTH):
+            _recover(table, i)
     for i in range(0, intervals, WIDTH):
         start, end = load(table, (START, i)), load(table, (END, i))
         before, after = _mean(table, start), _mean(table, end)

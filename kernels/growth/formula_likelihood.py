@@ -31,6 +31,7 @@ _START = 2  # the input
 _ROUNDING = 1e-12  # of the mean
 _SMALL_MASS = 1e-6  # of the mean: a smaller one is not taken as the difference of two
 _LARGEST = 1e250  # a mean that its factor can still bring to the failures seen
+_FARTHEST = 680.0  # a coordinate whose parameter is still a float64. One that is held on a bound is infinite
 _MOST_ERROR = 1e-4 / 2**-53  # in the log-likelihood: a search would climb on more
 
 
@@ -216,7 +217,10 @@ def evaluate(surface: Surface, sample: Sample, with_slopes: bool, out: OutMatrix
     store(file, coordinates * WIDTH, math.log(sample.span))
     run(code, 0, file, WIDTH)
     is_rough, error = sample.stride > 1, splat(0.0)
-    surface.notes[IS_LOST] = not is_rough and surface.notes[REFINEMENTS] < 0.0
+    beyond = error != 0.0
+    for j in range(coordinates):
+        beyond |= (abs(load(file, j * WIDTH)) > _FARTHEST) & (abs(load(file, j * WIDTH)) < INF)
+    surface.notes[IS_LOST] = not is_rough and (surface.notes[REFINEMENTS] < 0.0 or any_of(beyond))
     if surface.notes[IS_LOST]:
         return splat(-INF), splat(NAN)
     if is_rough:
@@ -228,6 +232,7 @@ def evaluate(surface: Surface, sample: Sample, with_slopes: bool, out: OutMatrix
         _at_one_time(surface, MEAN_SLOPES, sample.span, 0.0)
     whole = load(file, output_at(code, 0))
     sound = ~(error * sample.faults > _MOST_ERROR * whole) & (whole > 1 / _LARGEST) & (whole < _LARGEST)
+    sound &= ~beyond
     for j in range(count):
         store(sums, (_SHARE, j * WIDTH), load(file, output_at(code, 1 + surface.free[j])) / whole)
         store(sums, (_CROSS, j * WIDTH), 0.0)

@@ -1,6 +1,7 @@
 """Random formulas in x and y, each with its meaning in mpmath."""
 
 import operator
+import re
 
 import mpmath as mp
 from hypothesis import strategies as st
@@ -12,6 +13,18 @@ def _real(function):
     def checked(*values):
         found = function(*values)
         if isinstance(found, mp.mpc) or not (found == 0 or 1e-30 < abs(found) < 1e6):
+            raise ArithmeticError
+        return found
+
+    return checked
+
+
+def _of_any_size(function):
+    def checked(*values):
+        if function in _GROWING and max(map(abs, values)) > 1e5:
+            raise ArithmeticError
+        found = function(*values)
+        if isinstance(found, mp.mpc) or not mp.isfinite(found):
             raise ArithmeticError
         return found
 
@@ -54,21 +67,39 @@ FORMS = {
         lambda a, x: mp.gammainc(a, 0, x, regularized=True) if a < 200 else mp.nan
     ),
 }
+_GROWING = [function for form, function in FORMS.items() if re.search(r"exp|erf|cdf|gamma|\^", form)]
 LEAVES = [("x", lambda x, y: x), ("y", lambda x, y: y)] * 3
 LEAVES += [(repr(number), lambda x, y, number=number: mp.mpf(number)) for number in (1, 2, 0.3, 7.5)]
 
 
-def _joined(form, parts):
-    texts, meanings = zip(*parts, strict=True)
-    return form.format(*texts), lambda x, y: _real(FORMS[form])(*(meaning(x, y) for meaning in meanings))
+def _formulas(check, leaves, most):
+    def joined(form, parts):
+        texts, meanings = zip(*parts, strict=True)
+        return form.format(*texts), lambda x, y: check(FORMS[form])(*(meaning(x, y) for meaning in meanings))
+
+    def grown(parts):
+        return st.one_of(
+            st.tuples(*[parts] * form.count("{}")).map(lambda chosen, form=form: joined(form, chosen))
+            for form in FORMS
+        )
+
+    return grown(st.recursive(st.sampled_from(leaves), grown, max_leaves=most))
 
 
-def _grown(parts):
-    return st.one_of(
-        st.tuples(*[parts] * form.count("{}")).map(lambda chosen, form=form: _joined(form, chosen))
-        for form in FORMS
-    )
-
-
-formulas = _grown(st.recursive(st.sampled_from(LEAVES), _grown, max_leaves=5))
+formulas = _formulas(_real, LEAVES, 5)
 """A text, and a function of x and y that raises ArithmeticError where it has no moderate real value."""
+
+
+def wild_formula(random, depth=4):
+    """The same for values of any size. Its only number is 1, and most of its operations are arithmetic."""
+    if not depth or random.random() < 0.15:
+        return random.choice([*LEAVES[:6], *LEAVES[:7]])
+    common = ["({} + {})", "({} - {})", "({}*{})", "({}/{})", "({})^({})", "exp({})", "log({})", "(-{})"]
+    form = random.choice([*FORMS, *common * 5])
+    while True:
+        texts, meanings = zip(
+            *(wild_formula(random, depth - 1) for _ in range(form.count("{}"))), strict=True
+        )
+        if set(texts) != {"1"}:
+            break
+    return form.format(*texts), lambda x, y: _of_any_size(FORMS[form])(*(each(x, y) for each in meanings))
