@@ -1,5 +1,6 @@
 """The engine's one parallel layer: serial kernels side by side on threads."""
 
+import contextlib
 import functools
 import os
 from collections import deque
@@ -7,33 +8,62 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+from relgrid.kernels.compiling.stopping import StopScope
+
 from .errors import whole_number
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+_default_count: int | None = None
+
+
+@contextlib.contextmanager
+def by_default(threads: int) -> Iterator[None]:
+    """Within this, work that is given no number of threads uses so many, and not all cores."""
+    global _default_count
+    before, _default_count = _default_count, thread_count(threads)
+    try:
+        yield
+    finally:
+        _default_count = before
 
 
 def thread_count(threads: int | None) -> int:
     """`threads`, or the cores that this process may use."""
     if threads is not None:
         return whole_number("threads", threads, 1, 4096)
+    if _default_count is not None:
+        return _default_count
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def in_order(work: Callable[[T], R], items: Sequence[T], threads: int | None) -> Iterator[R]:
-    """work(item) for each item, in order, with only a few results waiting at any time."""
+    """work(item) for each item, in order, with only a few results waiting at any time.
+
+    After an error or Ctrl-C, or when the caller stops reading, the running items end at their next kernel call.
+    """
     workers = min(thread_count(threads), len(items))
     if workers <= 1:
         yield from map(work, items)
         return
-    with ThreadPoolExecutor(workers) as pool:
-        waiting: deque[Future[R]] = deque()
-        for item in items:
-            waiting.append(pool.submit(work, item))
-            if len(waiting) > 2 * workers:
+    pool = ThreadPoolExecutor(workers)
+    waiting: deque[Future[R]] = deque()
+    try:
+        with StopScope() as scope:
+            for item in items:
+                waiting.append(pool.submit(scope.run, work, item))
+                if len(waiting) > 2 * workers:
+                    yield waiting.popleft().result()
+            while waiting:
                 yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
+    except (KeyboardInterrupt, GeneratorExit):
+        pool.shutdown(wait=False, cancel_futures=True)
+        raise
+    except BaseException:
+        pool.shutdown(cancel_futures=True)
+        raise
+    pool.shutdown()
 
 
 @functools.cache

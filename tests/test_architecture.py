@@ -113,10 +113,10 @@ def test_kernels_do_no_input_or_output():
         "functools",
         "itertools",
     ]
-    for_compiling = ["contextlib", "inspect", "logging", "threading"]
+    for_compiling = ["contextlib", "inspect", "logging", "threading", "concurrent.futures", "contextvars"]
     barred = {"open", "print", "input", "np.load", "np.save", "np.loadtxt", "np.fromfile", "np.memmap"}
     for path in sources("kernels"):
         if path.name not in ("cache.py", "privacy.py"):
-            allowed = pure + for_compiling if path.name == "jit.py" else pure
+            allowed = pure + for_compiling if path.name in ("jit.py", "stopping.py") else pure
             assert not [name for name in imports(path) if not within(name, allowed)], path
             assert not barred & {ast.unparse(n.func) for n in nodes(path) if isinstance(n, ast.Call)}, path

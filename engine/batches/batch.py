@@ -17,6 +17,8 @@ from ..values import Codes, Floats, as_numbers, checked
 _SHORT_RUN = 16  # values that change faster than this are cheaper to copy than to spread
 _FOR_EVER = 2**62
 _LEAST_PIECE = 2**18  # nanoseconds: less work than this does not pay for a thread
+_LONGEST_PIECE = 2**25  # nanoseconds: Ctrl-C is heard between pieces
+_USUAL_DATA = 256  # numbers: a function's time for a point is stated for so much data
 
 
 def _column(numbers: Floats, shape: tuple[int, ...]) -> tuple[Floats, int]:
@@ -52,6 +54,7 @@ class Batch:
             None if unfitted is None or not unfitted.any() else np.broadcast_to(unfitted, self.shape).ravel()
         )
         self.size = math.prod(self.shape)
+        self._nanoseconds = int(function.nanoseconds) * (1 + len(data) // _USUAL_DATA)
         parameters = function.parameters_for(numbers)
         # The driver holds addresses, so the arrays must live as long as this object.
         self._columns = [_column(numbers[parameter.name], self.shape) for parameter in parameters]
@@ -76,6 +79,7 @@ class Batch:
         out, codes = self.allocate(self.size)
         workers = thread_count(threads)
         piece = max(_LEAST_PIECE // int(self.function.nanoseconds) + 1, -(-self.size // (8 * workers)))
+        piece = min(piece, max(_LONGEST_PIECE // self._nanoseconds, driver.BLOCK))
 
         def compute(start: int) -> None:
             driver.evaluate(*self.arguments, start, min(piece, self.size - start), out, codes, start)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from relgrid.kernels.compiling.stopping import with_stop_flag
 from relgrid.kernels.drivers import reduce
 from relgrid.kernels.drivers.reduce import GREATEST, LEAST, SUM
 from relgrid.kernels.simd.lanes import WIDTH
@@ -57,7 +58,8 @@ def reduced(
     places, statuses = np.zeros((outputs, 2), np.int64), np.zeros(len(WORDS), np.int64)
     sample = np.empty((outputs, len(picks)))
     out, codes = batch.allocate(batch.size if keep else 0)
-    reduce.summarise(
+    with_stop_flag(
+        reduce.summarise,
         *batch.arguments,
         batch.size,
         np.array(table, np.int64).reshape(-1, 5),
@@ -68,6 +70,7 @@ def reduced(
         sample,
         out,
         codes,
+        is_long=False,  # a sweep's chunks run on worker threads
     )
     if batch.unfitted is not None:
         counts = np.bincount(batch.unfitted[batch.unfitted != OK], minlength=len(WORDS))

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from relgrid.kernels import status as codes
+from relgrid.kernels.compiling.stopping import with_stop_flag
 from relgrid.kernels.growth import change_search as kernel
 from relgrid.kernels.growth import layout as k
 
@@ -69,7 +70,8 @@ class ChangeFitter:
         plain, stages = maximise(model.base.specification(), samples), conditions.unknown_changes + 1
         out = np.empty((len(plain) * stages, kernel.RESULT))
         asked = specification(model.base, conditions.new_code, self._given)
-        kernel.search(asked, np.ascontiguousarray(plain[:, [k.X, k.Y]]), *samples, out)
+        starts = np.ascontiguousarray(plain[:, [k.X, k.Y]])
+        with_stop_flag(kernel.search, asked, starts, *samples, out, is_long=stages > 1)
         return plain, out.reshape(len(plain), stages, -1)
 
     def _fitted(self, samples: Samples) -> Floats:
@@ -119,7 +121,7 @@ class ChangeFitter:
                 specification(model.base, model.conditions.new_code, at),
                 np.empty((1, kernel.RESULT)),
             )
-            kernel.search(asked, start, *own, out)
+            with_stop_flag(kernel.search, asked, start, *own, out, is_long=False)
             return out[0, kernel.VALUE]
 
         seen, found = np.cumsum(data.counts + data.exact)[data.exact | (data.counts > 0)], []

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from relgrid.kernels.compiling.stopping import interruptibly
 from relgrid.kernels.growth import fit
 from relgrid.kernels.growth.layout import RECORD
 
@@ -20,24 +21,47 @@ Fitter = Callable[[Samples], Floats]
 
 _PIECE = 2**14  # intervals
 _PER_SET, _PER_SET_OF_A_FORMULA = 32, 1200  # what a fit costs besides, in intervals
+# The most work in a call that does not keep Ctrl-C waiting: intervals, and for a formula intervals times climbs.
+_QUICK_FIT, _QUICK_FORMULA_FIT = 2**16, 2**17
 
 
 def maximise(specification: Floats, samples: Samples) -> Floats:
     records = np.empty((len(samples.bounds), RECORD))
-    fit.fit(specification, *samples, records)
+    if len(samples.lengths) > _QUICK_FIT:
+        interruptibly(fit.fit, specification, *samples, records)
+    else:
+        fit.fit(specification, *samples, records)
     return records
+
+
+def fit_formula_in_pieces(
+    curve: Curve, samples: Samples, held: Floats | None = None, squares: bool = False
+) -> Floats:
+    """The records of `fit_formula`, from so few data sets at a time that Ctrl-C is heard soon."""
+    work = int((samples.bounds[:, 1] - samples.bounds[:, 0]).max() + _PER_SET) * 2 ** (
+        3 + min(len(curve.names), 5)
+    )
+    size = max(_QUICK_FORMULA_FIT // work, 1)
+
+    def piece(first: int) -> Floats:
+        rows = slice(first, first + size)
+        sets = samples._replace(bounds=samples.bounds[rows])
+        return fit_formula(curve, sets, None if held is None else held[rows], squares)
+
+    fit_piece = partial(interruptibly, piece) if work > _QUICK_FORMULA_FIT else piece
+    return np.vstack([fit_piece(first) for first in range(0, len(samples.bounds), size)])
 
 
 def fitter(model: Model, power: float = 1) -> Fitter:
     if isinstance(model, SurfaceModel):
         return partial(maximise, model.specification(power))
     assert isinstance(model, Curve)
-    return partial(fit_formula, model)
+    return partial(fit_formula_in_pieces, model)
 
 
 def fit_with_each(fitters: Sequence[Fitter], samples: Samples, threads: int | None) -> list[Floats]:
     """The records from each. The work is cut into pieces that each pay for a thread."""
-    has_formula = any(getattr(each, "func", None) is fit_formula for each in fitters)
+    has_formula = any(getattr(each, "func", None) is fit_formula_in_pieces for each in fitters)
     sizes = (
         samples.bounds[:, 1] - samples.bounds[:, 0] + (_PER_SET_OF_A_FORMULA if has_formula else _PER_SET)
     ).cumsum()

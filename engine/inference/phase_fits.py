@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from relgrid.kernels import status as codes
+from relgrid.kernels.compiling.stopping import with_stop_flag
 from relgrid.kernels.growth import layout as k
 from relgrid.kernels.growth import phases as kernels
 
@@ -30,6 +31,7 @@ _CLIMBS, _TURNS = 16, 25  # in a round
 # A search ends after so many rounds without a gain, or in all. With few phases, rounds are cheap and there are more.
 _IDLE_ROUNDS, _IDLE_TIMES_PHASES, _ROUNDS_TIMES_PHASES = 4, 60, 300
 _ROUGH, _EXACT = 1e-3, 1e-7
+_QUICK_CLIMB = 640  # coordinates over all columns: with more, a call can keep Ctrl-C waiting
 _NUDGE = 0.03  # a coordinate at 0 has no gradient, however much it should grow
 _SAME, _PATIENCE = 0.01, 3  # a gain in log-likelihood; and the further phases that AIC is given to improve in
 
@@ -96,7 +98,8 @@ class _Grid:
             np.empty(found.shape[1]),
         )
         grid = self.cap, 1 / (self.steps * 2.0**self.blocks), self.blocks, self.steps, self.rows, self.bands
-        kernels.climb(*grid, pooled, tolerance, turns, found, values)
+        is_long = found.size > _QUICK_CLIMB
+        with_stop_flag(kernels.climb, *grid, pooled, tolerance, turns, found, values, is_long=is_long)
         return values[: x.shape[1]], found[:, : x.shape[1]]
 
 

@@ -135,9 +135,13 @@ def holds(name: str) -> bool:
     return (place := folder()) is not None and (place / f"{name}.nbc").exists()
 
 
-def of(function: Callable[..., object], source: str | None = None) -> caching.NullCache:
-    """The cache for one kernel. If it holds code from a file outside the kernels, that file's folder counts too."""
-    place = folder()
+def name_of(function: Callable[..., object], source: str | None = None) -> str:
+    """A kernel's name in the cache. If it holds code from a file outside the kernels, that file's folder counts too."""
     name = f"{function.__module__.removeprefix('relgrid.kernels.')}.{function.__qualname__}"
-    name += f".{_digest_of(Path(source).parent)}" if source else ""
-    return KernelFile(place / f"{name}.nbc") if place else caching.NullCache()
+    return f"{name}.{_digest_of(Path(source).parent)}" if source else name
+
+
+def of(function: Callable[..., object], source: str | None = None) -> caching.NullCache:
+    """The cache for one kernel."""
+    place = folder()
+    return KernelFile(place / f"{name_of(function, source)}.nbc") if place else caching.NullCache()

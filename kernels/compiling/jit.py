@@ -19,7 +19,7 @@ from numba.core import caching, ccallback, event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from . import cache
+from . import cache, stopping
 
 Vector: TypeAlias = Annotated[NDArray[np.float64], types.Array(types.float64, 1, "C", readonly=True)]
 Matrix: TypeAlias = Annotated[NDArray[np.float64], types.Array(types.float64, 2, "C", readonly=True)]
@@ -68,11 +68,12 @@ def _own_settings() -> Iterator[None]:
 
 
 class _Announcer(event.Listener):
-    """Says that a wait is for the compiler. Numba sends no such event for a cached function."""
+    """Says that a wait is for the compiler, and stops it between passes. A cached function sends no such event."""
 
     said = False
 
     def on_start(self, _: Any) -> None:
+        stopping.check()
         if not _Announcer.said:
             _Announcer.said = True
             logging.getLogger("relgrid").info("Compiling kernels for this CPU; later runs reuse them.")
@@ -109,6 +110,10 @@ class Kernel:
 
     @functools.cached_property
     def compiled(self) -> Any:
+        is_cached = cache.holds(cache.name_of(self.function, self._source))
+        return self._load() if is_cached else stopping.interruptibly(self._load)
+
+    def _load(self) -> Any:
         with _COMPILING, event.install_listener("numba:run_pass", _Announcer()):
             if "compiled" not in self.__dict__:
                 self.__dict__["compiled"] = self.build(cached=True)
@@ -119,6 +124,7 @@ class Kernel:
         return self.compiled.address
 
     def __call__(self, *arguments: Any) -> Any:
+        stopping.check()
         return self.compiled(*arguments)
 
 

@@ -81,6 +81,7 @@ def summarise(
     sample: OutMatrix,
     out: OutMatrix,
     status: Flags,
+    stop_flag: Flags,
 ) -> None:
     """Evaluate `count` points and reduce them; keep them too if `status` is not empty.
 
@@ -93,6 +94,8 @@ def summarise(
     y = work[1]
     picked = 0
     for start in range(0, count, BLOCK):
+        if stop_flag[0]:
+            return
         size = min(BLOCK, count - start)
         all_ok = run_block(address, columns, domains, data, work, outputs, start, size)
         if len(status):

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..compiling.address import borrow
-from ..compiling.jit import IntMatrix, Matrix, OutMatrix, OutVector, Vector, device, kernel, subroutine
+from ..compiling.jit import Flags, IntMatrix, Matrix, OutMatrix, OutVector, Vector, device, kernel, subroutine
 from ..simd.elementary import INF, NAN
 from ..simd.lanes import WIDTH, Lanes, lane, splat, store
 from ..solvers.marquardt import maximiser
@@ -177,7 +177,13 @@ def _probe(search: Search, slot: int, candidates: OutMatrix, unchanged: OutVecto
 
 @subroutine
 def _seek(
-    search: Search, slot: int, candidates: OutMatrix, smooth: bool, unchanged: OutVector, best: OutVector
+    search: Search,
+    slot: int,
+    candidates: OutMatrix,
+    smooth: bool,
+    unchanged: OutVector,
+    best: OutVector,
+    stop_flag: Flags,
 ) -> None:
     """Move one change to its best time. `unchanged` is the place at which it has no effect, or little."""
     model, place, warm = search[1], search[4], np.empty(len(unchanged))
@@ -192,6 +198,8 @@ def _seek(
         _probe(search, slot, candidates, unchanged, best)
     for _ in range(1 + (stride > 1)):
         for index in range(low, high, stride):
+            if stop_flag[0]:
+                return
             if _is_allowed(model, slot, candidates, index):
                 model[TIMES + slot] = candidates[index, 0]
                 _copy(place, warm)
@@ -239,6 +247,7 @@ def search(
     counts: Vector,
     exact: Vector,
     out: OutMatrix,
+    stop_flag: Flags,
 ) -> None:
     """For each data set, rows for its given changes alone and then with each further one. They are NaN for no fit.
 
@@ -270,7 +279,9 @@ def search(
                 unchanged[2 + slot], best[0] = nothing, best[0] if turn else -INF
                 best[1], before = model[TIMES + slot], best[0]
                 _copy(place, best[2:])
-                _seek(own, slot, candidates, not midway, unchanged, best)
+                _seek(own, slot, candidates, not midway, unchanged, best, stop_flag)
+                if stop_flag[0]:
+                    return
                 if best[0] == -INF or (not best[0] > before + _ROUGH and turn >= stage - 1):
                     break
                 slot = slot + 1 if slot + 1 < count else given

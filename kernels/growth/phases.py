@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiling.address import borrow
-from ..compiling.jit import IntMatrix, Matrix, OutMatrix, OutVector, device, kernel, subroutine
+from ..compiling.jit import Flags, IntMatrix, Matrix, OutMatrix, OutVector, device, kernel, subroutine
 from ..simd.elementary import INF, exp, expm1, log
 from ..simd.lanes import WIDTH, Lanes, at_least, at_most, load, polynomial, splat, sqrt, store, where
 from ..solvers.marquardt import maximiser
@@ -225,12 +225,15 @@ def climb(
     turns: int,
     x: OutMatrix,
     values: OutVector,
+    stop_flag: Flags,
 ) -> None:
     """Move each column of x uphill for so many turns, on its own column of `weights`. Columns come in whole lanes."""
     size = len(x) // 2
     chain, matrix = np.zeros((_TO_SLOPE + 1, (size + 1) * WIDTH)), np.empty((size, size * WIDTH))
     nodes, own = np.empty((rows.shape[1] + 1, (len(x) + 1) * WIDTH)), np.empty(len(x) * WIDTH)
     for first in range(0, x.shape[1], WIDTH):
+        if stop_flag[0]:
+            return
         problem = _Problem(
             cap, step, blocks, steps, first, *borrow((rows, bands, weights, chain, matrix, nodes))
         )

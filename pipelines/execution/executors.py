@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import contextlib
+import functools
 import logging
 import math
 import pickle
@@ -15,6 +16,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar
+
+from relgrid.kernels.compiling.stopping import StopScope
 
 from ..durations import duration
 from ..errors import RunError
@@ -65,10 +68,14 @@ def on_threads(task_of: TaskOf[R], indices: Sequence[int], receive: Receiver[R],
         receive(key[1], result)
 
     # Leaving the pool waits for running chunks, so none is still writing when the folder's lock is freed.
-    with ThreadPoolExecutor(threads) as pool:
+    # After Ctrl-C that wait is short, since the scope is left first and stops them.
+    with ThreadPoolExecutor(threads) as pool, StopScope() as scope:
         window = _TASKS_PER_THREAD * threads
         for start in range(0, len(indices), window):
-            graph = {("chunk", index): (task_of(index),) for index in indices[start : start + window]}
+            graph = {
+                ("chunk", index): (functools.partial(scope.run, task_of(index)),)
+                for index in indices[start : start + window]
+            }
             get(graph, list(graph), pool=pool, chunksize=1, callbacks=[(None, None, None, finished, None)])
 
 
