@@ -6,7 +6,7 @@ The factor has a gamma prior, so it integrates out, and a quadrature over the ot
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -67,6 +67,10 @@ class CurvePosterior:
     model: BuiltInCurve
     data: Failures
     given: Mapping[str, Prior]
+
+    def __getstate__(self) -> dict[str, object]:
+        """What is cached holds addresses of this process, so a copy computes it again when it needs it."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @cached_property
     def _is_on_the_count(self) -> bool:

@@ -73,6 +73,10 @@ class Fit:
     _resamples: ClassVar[int] = 0
     """Behind the intervals, where they are not those of the profile likelihood."""
 
+    def __getstate__(self) -> Json:
+        """The likelihood's region holds addresses of this process, so a copy finds it again when it needs it."""
+        return {name: value for name, value in vars(self).items() if name != "_region"}
+
     @property
     def model(self) -> str:
         return self._model.name

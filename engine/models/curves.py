@@ -140,6 +140,12 @@ class Curves:
             first += len(part)
         return cls(states)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Only the states are pickled, and the formulas that they name, which register themselves when loaded."""
+        is_written = self.states[:, k.FAMILY] == k.FORMULA
+        keys = np.unique(self.states[is_written, k.SETTING]).tolist()
+        return _unpickled, (self.states, [FORMULAS[key] for key in keys if key in FORMULAS])
+
     def __len__(self) -> int:
         return len(self.states)
 
@@ -251,3 +257,7 @@ class Curves:
             peak = np.hstack([peak, np.where(self.has_knots[:, None], own, peak[:, :1])])
         parts = [_KNOTS * self.horizon, peak, *self.rows(low), *([peak - lead] if np.any(lead) else [])]
         return np.clip(np.sort(np.hstack(parts), axis=1), low, high)
+
+
+def _unpickled(states: Floats, _formulas: list[_Kind]) -> Curves:
+    return Curves(states)

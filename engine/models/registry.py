@@ -1,6 +1,7 @@
 """Every built-in model, by name. A new curve is a file in `families/`, and a line here."""
 
-from collections.abc import Iterable
+import copyreg
+from collections.abc import Callable, Iterable
 from os import PathLike
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from .bayes import Bayes, bayes_in
 from .clocks import OnClocks
 from .families import gamma, gumbel, linear, logistic, normal, pareto
 from .hazards import HAZARDS
-from .model import GrowthModel, Model, State
+from .model import BuiltInCurve, GrowthModel, Model, State
 from .phases import PHASE_TYPE, phase_type_named
 from .written import Curve, curve_in
 
@@ -55,6 +56,19 @@ _SYNONYMS = {
     "jelinski-moranda": "jm",
     "littlewood-verrall": "lv",
 }
+
+
+def _built_in(name: str) -> Model:
+    return MODELS[name]
+
+
+def _pickled_by_name(model: Model) -> tuple[Callable[[str], Model], tuple[str]]:
+    """A built-in model holds compiled code and its addresses, so another process takes its own by the name."""
+    return _built_in, (model.name,)
+
+
+copyreg.pickle(BuiltInCurve, _pickled_by_name)
+copyreg.pickle(gaps.GapModel, _pickled_by_name)
 
 
 def unknown_model(name: str) -> InputError:

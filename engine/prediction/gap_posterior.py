@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +29,10 @@ class GapPosterior:
     data: Failures
     priors: Mapping[str, Prior]
     power: int
+
+    def __getstate__(self) -> dict[str, object]:
+        """The quadrature holds a local function, so a copy computes it again when it needs it."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @classmethod
     def of(cls, data: Failures, given: Mapping[str, Prior], power: int | None) -> "GapPosterior":
