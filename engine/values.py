@@ -28,6 +28,8 @@ def as_numbers(parameter: Parameter, value: object) -> Floats:
             raise InputError(
                 f"{parameter.name} = {value!r:.60} is not a word or an array of words."
             ) from None
+        if isinstance(value, np.ma.MaskedArray):
+            words = np.where(np.ma.getmaskarray(value), "", words)
         return np.select(
             [words == choice for choice in choices], np.arange(len(choices), dtype=float), np.nan
         )
@@ -71,6 +73,10 @@ def checked(parameter: Parameter, value: object) -> Floats:
     numbers = as_numbers(parameter, value)
     inside = within(parameter, numbers)
     if not inside.all():
+        if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+            raise InputError(
+                f"{parameter.name} has a masked value, but every value is needed here. Fill it in."
+            )
         raise refusal(parameter, np.asarray(value, dtype=object).flat[np.argmin(inside)])
     return numbers
 

@@ -37,7 +37,9 @@ ATTRIBUTES = {
     "run": "kind folder",
     "error": "args",
 }
-OF_A_FIT = "model status loglik aic bic parameters intervals limit goodness method criteria at_bounds not_identified"
+OF_A_FIT = (
+    "model status loglik aic bic parameters intervals limit goodness method criteria at_bounds not_identified"
+)
 
 
 def results(folder):
@@ -81,10 +83,16 @@ def results(folder):
         ("posterior", "curves"): relgrid.posterior(weeks, Bayes(["goel-okumoto", "delayed-s"])),
         ("posterior", "gaps"): relgrid.posterior(sys1, "littlewood-verrall"),
         ("split_budget", ""): relgrid.split_budget(covariates, 100, "geometric-hazard"),
-        ("version_up", ""): relgrid.version_up(TRACKER, reading={"since": "2024-10-01"}, resamples=20, **EFFORTS),
-        ("evaluate", "models"): relgrid.evaluate("release-optimum", model=["gamma", own], data=weeks, **costs),
+        ("version_up", ""): relgrid.version_up(
+            TRACKER, reading={"since": "2024-10-01"}, resamples=20, **EFFORTS
+        ),
+        ("evaluate", "models"): relgrid.evaluate(
+            "release-optimum", model=["gamma", own], data=weeks, **costs
+        ),
         ("evaluate", "labels"): relgrid.evaluate(Formula(y="2*x"), x=pd.Series([1, 2], ["p", "q"])),
-        ("simulate", ""): relgrid.simulate(times=[5, 9], paths=100, v=9, sigma=0.1, p_1=1, alpha_1=0.1, **EFFORTS),
+        ("simulate", ""): relgrid.simulate(
+            times=[5, 9], paths=100, v=9, sigma=0.1, p_1=1, alpha_1=0.1, **EFFORTS
+        ),
         ("allocate", ""): relgrid.allocate(60, a=[300, 100], b=0.05, **costs),
         ("run", ""): relgrid.sweep(study, folder),
         ("error", "input"): InputError("Give --layout gaps."),
@@ -100,7 +108,11 @@ def of_fit(fit):
 
 def said(kind, result):
     """All that a result says through its public attributes and methods."""
-    found = [type(result).__name__, repr(result), *(getattr(result, a) for a in ATTRIBUTES.get(kind, "").split())]
+    found = [
+        type(result).__name__,
+        repr(result),
+        *(getattr(result, a) for a in ATTRIBUTES.get(kind, "").split()),
+    ]
     if isinstance(result, Answer):
         found += [result.headline, result.warnings, result.to_dict(), result._repr_html_()]
     if kind not in ("allocate", "error"):
@@ -113,7 +125,9 @@ def said(kind, result):
         found.append(result._cost.total(result._decision.curve, 9.0) if kind == "release" else None)
         found.append(result._decision.curve.intensity(np.array([[3.0, 30.0]])))
     found.append(result.band(np.array([5.0])) if kind == "version_up" else getattr(result, "log", None))
-    return json.dumps(plain(found), default=lambda value: repr(value) if isinstance(value, Fit) else str(value))
+    return json.dumps(
+        plain(found), default=lambda value: repr(value) if isinstance(value, Fit) else str(value)
+    )
 
 
 @pytest.fixture(scope="module")

@@ -1,18 +1,20 @@
 """`evaluate`: a catalogue function over arrays."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..errors import InputError
+from ..labels import Labels, matched
 from ..results.status import WORDS
 from ..values import Codes, Floats, Mask
 from .batch import common_shape, resolve
 from .binder import System, bind, function_named
-from .binding import Binding
+from .binding import MODEL, Binding
 
 if TYPE_CHECKING:
     import pandas
@@ -29,13 +31,20 @@ class Evaluation(Mapping[str, NDArray]):
     `model` names the model, or lists them; `fitted` holds what was fitted once, and `warnings` the fit's.
     """
 
-    def __init__(self, binding: Binding, outputs: dict[str, Floats], codes: Codes) -> None:
-        self._outputs, self._codes = outputs, codes
+    def __init__(
+        self, binding: Binding, outputs: dict[str, Floats], codes: Codes, labels: Labels | None = None
+    ) -> None:
+        self._outputs, self._codes, self._labels = outputs, codes, labels
         self.model, self.fitted, self.warnings = binding.model, binding.fitted, list(binding.warnings)
 
     @property
     def ok(self) -> Mask:
         return self._codes == 0
+
+    @property
+    def dims(self) -> tuple[Hashable, ...] | None:
+        """The names of the outputs' axes, where any parameter was a labelled array."""
+        return self._labels and self._labels.names(self._codes.shape)
 
     def __getitem__(self, name: str) -> NDArray:
         if name == "status":
@@ -49,15 +58,23 @@ class Evaluation(Mapping[str, NDArray]):
         return len(self._outputs) + 1
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """A row per point, in C order."""
+        """A row per point, in C order. Where labelled arrays had to be rearranged, their labels are the index."""
         import pandas as pd
 
+        if self._labels and self._labels.were_rearranged:
+            return self.to_xarray().to_dataframe(self.dims)[list(self)]
         return pd.DataFrame({name: np.ravel(values) for name, values in self.items()})
 
     def to_xarray(self, dims: Sequence[str] | None = None) -> "xarray.Dataset":
-        """`dims` names the axes of the broadcast parameters."""
+        """`dims` names the axes of the broadcast parameters. By default, labelled ones give names and coordinates."""
         import xarray
 
+        if self._labels and (dims is None or tuple(dims) == self.dims):
+            if clash := [name for name in self.dims or () if name in self]:
+                raise InputError(
+                    f"The dimension {clash[0]!r} has the name of an output. Give the axes other names in dims."
+                )
+            return xarray.Dataset({name: self._labels.on(values) for name, values in self.items()})
         return xarray.Dataset({name: xarray.DataArray(values, dims=dims) for name, values in self.items()})
 
     def __repr__(self) -> str:
@@ -84,7 +101,8 @@ def evaluate(
             those given held fixed. A likelihood needs it.
         system: A system file, for the wearout functions.
         threads: By default, all cores.
-        parameters: The function's and the model's, as numbers or arrays that broadcast as in NumPy.
+        parameters: The function's and the model's, as numbers or arrays that broadcast as in NumPy. DataArrays
+            broadcast by the names of their dimensions, and Series are matched by their index.
 
     Example:
         >>> from relgrid import evaluate
@@ -97,14 +115,19 @@ def evaluate(
         from ..data import read_failures
 
         failures = read_failures(data)
+    arrays, labels = matched({**parameters, MODEL: model})
+    if labels:
+        model, parameters = arrays[MODEL], {name: arrays[name] for name in parameters}
     binding, given = bind(entry, model, parameters, failures)
     for warning in binding.warnings:
         logging.getLogger("relgrid").warning("Warning: %s", warning)
-    return evaluate_bound(binding, given, threads)
+    return evaluate_bound(binding, given, threads, labels)
 
 
-def evaluate_bound(binding: Binding, given: Mapping[str, object], threads: int | None) -> Evaluation:
+def evaluate_bound(
+    binding: Binding, given: Mapping[str, object], threads: int | None, labels: Labels | None = None
+) -> Evaluation:
     numbers = resolve(binding.parameters, given)
     shape, (out, codes) = common_shape(numbers), binding.run(numbers, threads)
     outputs = {name: row.reshape(shape) for name, row in zip(binding.function.outputs, out, strict=True)}
-    return Evaluation(binding, outputs, codes.reshape(shape))
+    return Evaluation(binding, outputs, codes.reshape(shape), labels)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..labels import matched_columns
 from ..results.answer import Json
 from .failures import Failures
 from .options import ReadOptions
@@ -29,7 +30,7 @@ def read_arrays(arrays: Json, options: ReadOptions) -> Failures:
         arrays = {options.layout if name == "counts" else name: array for name, array in arrays.items()}
     if options.layout not in (None, *arrays):
         raise InputError(f"--layout is '{options.layout}', not {' and '.join(arrays)}. Leave it out.")
-    columns = {_ROLES[name]: _column(name, array) for name, array in arrays.items()}
+    columns = {_ROLES[name]: _column(name, array) for name, array in matched_columns(arrays).items()}
     if len({len(column.values) for column in columns.values()}) > 1:
         sizes = " and ".join(f"{name} has {len(columns[_ROLES[name]].values)}" for name in arrays)
         raise InputError(f"{sizes} values. Give one of each per interval.")

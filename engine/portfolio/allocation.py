@@ -10,6 +10,7 @@ from ..batches.batch import common_shape
 from ..catalogue import FUNCTIONS
 from ..catalogue.portfolio import BUDGET, LIMITS
 from ..errors import InputError
+from ..labels import matched
 from ..parameters import check_names
 from ..results.answer import show
 from ..values import Floats, checked, single
@@ -30,6 +31,7 @@ class Allocation(NamedTuple):
 
 def _in_general(budget: float, given: dict[str, ArrayLike]) -> Allocation:
     check_names("allocate", _PARAMETERS, given)
+    given = dict(matched(given)[0])
     values = {p.name: checked(p, given.get(p.name, p.default)) for p in _PARAMETERS}
     if len(shape := common_shape(values) or (1,)) > 1 or not shape[0]:
         raise InputError(f"The parameters have the shape {shape}. Give one value, or one for each project.")
@@ -58,7 +60,7 @@ def allocate(budget: float = math.inf, **parameters: ArrayLike) -> Allocation:
     Args:
         budget: The most that all testing may use, in burn × time.
         **parameters: Those of `release-optimum`, and `burn`, `min_time` and `max_time`. Each is one number, or one for
-            each project.
+            each project. Series and DataArrays are matched by their labels, in the order of the first.
 
     Example:
         >>> from relgrid import allocate

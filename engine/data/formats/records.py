@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...errors import InputError
+from ...labels import matched_columns
 from ...results.answer import Json
 from ..cells.names import role_of
 from .limits import MAX_COLUMNS, MAX_DEPTH, over
@@ -81,6 +82,7 @@ def from_records(items: Sequence[object], source: str) -> Table:
 
 
 def from_columns(columns: Mapping[str, Iterable[object]], source: str) -> Table:
+    columns = matched_columns(columns)
     try:
         rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     except (TypeError, ValueError):

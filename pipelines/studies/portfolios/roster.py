@@ -18,6 +18,7 @@ from relgrid.engine.data.cells.numerals import Numbers, is_number
 from relgrid.engine.data.failures import Failures, sets_in
 from relgrid.engine.data.formats.table import Table
 from relgrid.engine.errors import InputError, unknown
+from relgrid.engine.labels import matched_columns
 from relgrid.engine.parameters import REAL, Parameter
 from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Floats, Ints, Mask, as_numbers, within
@@ -41,6 +42,8 @@ class _Frame:
     def __init__(self, columns: object) -> None:
         import pandas
 
+        if isinstance(columns, Mapping) and any(hasattr(column, "dims") for column in columns.values()):
+            columns = matched_columns(columns)  # pandas itself matches Series, but not DataArrays
         self._frame = pandas.DataFrame(columns, copy=False)
         self.names = [str(name) for name in self._frame.columns]
 
