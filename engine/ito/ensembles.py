@@ -25,6 +25,7 @@ Tally = dict[str, NDArray]
 UNIT = 4096
 """Paths are summed in units of this many, and units in order, whatever the number of threads."""
 
+USUAL_QUANTILES = (0.05, 0.5, 0.95)
 BINS = 2048
 _REACH = 6.4  # standard deviations of σW that the bins span on either side
 _TINY = 1e-300  # stands in for a width of 0

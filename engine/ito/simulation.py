@@ -9,12 +9,19 @@ from numpy.typing import ArrayLike
 from ..results.answer import Answer, Json, Table
 from ..threads import in_order
 from ..values import Floats, single
-from .ensembles import RESULTS, UNIT, Ensemble, Plan, add, parameters_for
+from .ensembles import RESULTS, UNIT, USUAL_QUANTILES, Ensemble, Plan, add, parameters_for
 from .shapes import SHAPES
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray
+
+
+class _Unstated(tuple[float, ...]):
+    """An empty default that can be told from an empty list that the caller gives."""
+
+
+_UNSTATED = _Unstated()
 
 
 class Paths(Answer, Mapping[str, Floats]):
@@ -69,7 +76,7 @@ def simulate(
     shape: str | None = "exponential",
     paths: int = 10_000,
     seed: int = 0,
-    quantiles: Sequence[float] = (),
+    quantiles: Sequence[float] = _UNSTATED,
     samples: int = 0,
     thresholds: Sequence[float] = (),
     fix_effort: float | None = None,
@@ -94,10 +101,11 @@ def simulate(
         shape: The shape of each component's growth, "exponential" or "s-shaped".
         paths: How many paths to draw. Memory does not grow with it.
         seed: The same seed gives the same paths, on any number of threads.
-        quantiles: Probabilities. They add `quantiles`, with a row for each.
+        quantiles: Probabilities. They add `quantiles`, with a row for each. With the efforts or `thresholds` they are
+            0.05, 0.5 and 0.95 unless stated. Otherwise there are none, which is quicker.
         samples: How many of the first paths to keep, as `samples`.
-        thresholds: Fault counts. They add `reached`, the chance of having reached each by each time, and with
-            `quantiles` the times of that, `passage_quantiles`.
+        thresholds: Fault counts. They add `reached`, the chance of having reached each by each time, and
+            `passage_quantiles`, the quantiles of the time at which each is first reached.
         fix_effort, maintain_effort: The effort to fix a fault before the version-up, and after it.
         time_effort: The effort per unit of time until the version-up.
         previous_cycle: The length of the previous release cycle.
@@ -130,6 +138,8 @@ def simulate(
     values = {
         parameter.name: single(parameter, given.get(parameter.name)) for parameter in parameters_for(given)
     }
+    if quantiles is _UNSTATED:
+        quantiles = USUAL_QUANTILES if "fix_effort" in values or np.size(thresholds) else ()
     plan = Plan.of(times, paths, seed, quantiles, samples, thresholds)
     ensemble, firsts = Ensemble(plan, values), range(0, plan.paths, UNIT)
     tallies = in_order(lambda first: ensemble.tally(first, min(UNIT, plan.paths - first)), firsts, threads)

@@ -166,6 +166,7 @@ def forecast(
     *,
     period: float,
     max_failures: int | None = None,
+    max_open: int | None = None,
     confidence: float = 0.9,
     releases: Releases | None = None,
     level: float = 0.9,
@@ -181,7 +182,7 @@ def forecast(
     Args:
         groups: The histories by name, as `read_failures` gives with `by=`.
         out: The result folder. If it holds the same study, the run resumes or repairs it.
-        period, max_failures, confidence, releases, level, paths, seed: As for `relgrid.forecast`.
+        period, max_failures, max_open, confidence, releases, level, paths, seed: As for `relgrid.forecast`.
         client: A Dask client to run on. By default it runs on threads, in this process.
         threads: How many threads to use here. The default is all cores.
         overwrite: Whether to replace another study's results in `out`.
@@ -203,7 +204,7 @@ def forecast(
         raise InputError(
             "A study of forecasts takes a dict of histories, as read_failures gives with --by COLUMN."
         )
-    question = Question(period, max_failures, confidence, level, paths, seed)
+    question = Question(period, max_failures, confidence, level, paths, seed, max_open)
     return _run(Forecasts(groups, question, releases, threads), out, client, threads, overwrite, progress)
 
 

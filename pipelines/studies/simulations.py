@@ -14,7 +14,16 @@ from relgrid.engine.batches.estimates import Estimate, of_ito
 from relgrid.engine.catalogue.ito import ENSEMBLE, MODEL
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.errors import InputError
-from relgrid.engine.ito.ensembles import BINS, UNIT, Ensemble, Plan, Tally, add, parameters_for
+from relgrid.engine.ito.ensembles import (
+    BINS,
+    UNIT,
+    USUAL_QUANTILES,
+    Ensemble,
+    Plan,
+    Tally,
+    add,
+    parameters_for,
+)
 from relgrid.engine.ito.observed import path_of
 from relgrid.engine.parameters import NON_NEGATIVE, Parameter
 from relgrid.engine.results.answer import Json
@@ -40,7 +49,7 @@ class SimulationSettings(Settings):
     times: object
     paths: object = 10_000
     seed: object = 0
-    quantiles: object = (0.05, 0.5, 0.95)
+    quantiles: object = USUAL_QUANTILES
     samples: object = 0
     thresholds: object = ()
     chunk_size: int | None = pydantic.Field(None, ge=1)
