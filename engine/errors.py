@@ -80,6 +80,13 @@ class InputError(ValueError):
         super().__init__(*arguments)
 
 
+def no_effect(option: str, reason: str) -> str:
+    """The warning for an option that was given in vain. A keyword is spelt as its flag on the command line."""
+    if not option.startswith("--"):
+        option = f"--{option.replace('_', '-')}" if _on_command_line else f"{option}="
+    return f"{option} has no effect here: {reason}."
+
+
 def unknown(
     kind: str, name: str, valid: Iterable[str], context: str = "", synonyms: Mapping[str, str] | None = None
 ) -> InputError:

@@ -12,7 +12,7 @@ from ..catalogue import Function, lookup
 from ..catalogue.curves import BEST, DEFAULT_MODEL, is_file
 from ..catalogue.ito import ITO
 from ..data.failures import Failures
-from ..errors import InputError
+from ..errors import InputError, no_effect
 from ..parameters import Parameter, check_names, one_of
 from ..results.answer import Json
 from ..values import as_numbers, is_varied
@@ -51,6 +51,8 @@ def asked_models(function: Function, model: object, folder: Path = Path()) -> tu
     """The function with any curves of the user's among its own, and the names given, as an array of any shape."""
     if model is None:
         return function, np.array(function.model or "")
+    if isinstance(model, np.ma.MaskedArray) and np.ma.is_masked(model):
+        raise InputError("model has a masked value, but every point needs a model. Fill it in.")
     given = (
         model if isinstance(model, np.ndarray) and model.dtype.kind == "U" else np.array(model, dtype=object)
     )
@@ -113,7 +115,7 @@ def bind(
     if failures is not None and failures.conditions:
         function = replace(function, whole_curve=bool(function.task))
     models, fits = list(dict.fromkeys(words.ravel().tolist())), None
-    asked = [under(function, name, given) for name in models if name != BEST]
+    asked, chooses = [under(function, name, given) for name in models if name != BEST], BEST in models
     if failures is None and BEST in models:
         raise InputError(f'The model "{BEST}" is chosen by failure data. Give data, or name a model.')
     for each in (each for each in asked if each.whole_curve):
@@ -161,6 +163,11 @@ def bind(
 
             whole, cautions = of_posterior(each.reference(), failures)
             variants[place], warnings = _variant(each, failures, whole), warnings + cautions
+    is_unused = not (
+        needs_data(function) or len(variants) > 1 or any(v.estimate or v.status for v in variants)
+    )
+    if failures is not None and is_unused and not chooses:
+        warnings.append(no_effect("data", "every parameter of the model is given, so none is fitted"))
     warnings[:0] = failures.doubts if failures else ()
     parameters, listed = _parameters(variants, asked, given), bool(words.ndim)
     if listed:

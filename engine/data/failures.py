@@ -43,7 +43,7 @@ class Failures:
     before: int = 0
     """Failures that `since` left out, which are where the Itô model starts."""
     doubts: tuple[str, ...] = ()
-    """Warnings on the time of observation, which every answer passes on."""
+    """Warnings on how it was read and on the time of observation, which every answer passes on."""
     amounts: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
     """The effort or the covariates in each interval, by name."""
     conditions: Conditions = field(default_factory=Conditions)

@@ -1,7 +1,7 @@
 """From any source to failure data."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, no_effect
 from ..results.answer import Json
 from .arrays import read_arrays
 from .cells.dates import is_date
@@ -50,9 +50,8 @@ def read(
         if by is not None:
             raise InputError(f"--by is '{by}', but the data is an array, with no columns. Give a table.")
         name = {"times": "times", "counts": "counts", "cumulative-counts": "counts"}.get(options.layout or "")
-        return _conditioned(
-            read_arrays(arrays if source is None else {name or "gaps": source}, options), options
-        )
+        failures = read_arrays(arrays if source is None else {name or "gaps": source}, options)
+        return _conditioned(failures, options, None)
     groups = {}
     for group, result in _read_table(table, by, options).items():
         if isinstance(result, InputError):
@@ -97,12 +96,27 @@ def _read_table(table: Table, by: str | None, options: ReadOptions) -> Groups:
             Evidence(table, select(table, options.where, by), options.day_first), by, options
         ).read()
     return {
-        name: _conditioned(data, options) if isinstance(data, Failures) else data
+        name: _conditioned(data, options, table) if isinstance(data, Failures) else data
         for name, data in groups.items()
     }
 
 
-def _conditioned(failures: Failures, options: ReadOptions) -> Failures:
+def _unused(failures: Failures, options: ReadOptions, table: Table | None) -> Iterator[str]:
+    """Warnings for the options that do not apply to this kind of data. There is no table for arrays."""
+    if options.encoding and not (table is not None and table.is_text):
+        yield no_effect("encoding", "the data does not come from a text file")
+    if options.day_first is not None and failures.origin is None:
+        yield no_effect("day_first", "the failure data has no dates")
+    if options.resolved == NONE and failures.origin is None:
+        yield no_effect("resolved", "the failure data has no dates")
+    is_tracker = len(failures.fixes.reported) or (failures.origin and failures.exact.any())
+    if options.decimal and (table is None or (is_tracker and not failures.amounts)):
+        yield no_effect("decimal", "no number of the failure data is read from text")
+
+
+def _conditioned(failures: Failures, options: ReadOptions, table: Table | None) -> Failures:
+    if unused := tuple(_unused(failures, options, table)):
+        failures = replace(failures, doubts=failures.doubts + unused)
     if options.resolved not in (None, NONE) and failures.faults and not len(failures.fixes.reported):
         raise InputError("--resolved needs a tracker's export, with a row and a date for each report.")
     # A number is on the clock of the file, as --since is.

@@ -9,7 +9,7 @@ from ..costs.cost import Cost
 from ..data.failures import Failures
 from ..errors import whole_number
 from ..inference import diagnostics
-from ..inference.bootstrap import bootstrap, bootstrap_choosing, too_few
+from ..inference.bootstrap import bootstrap, bootstrap_choosing, too_few, unused_without_intervals
 from ..inference.draws import Draws
 from ..inference.drifting import MOST_PATHS
 from ..inference.fitted_model import Fit
@@ -222,6 +222,13 @@ def _over_fits(
 def decide(
     failures: Failures, model: Named | None, cost: Cost, solve: Solver, sampling: Sampling
 ) -> Decision:
+    sampling = sampling.checked()
     if model and is_posterior(model):
-        return _over_draws(posterior_of(model, failures), solve, sampling.checked())
-    return _over_fits(failures, model, cost, solve, sampling.checked())
+        decision = _over_draws(posterior_of(model, failures), solve, sampling)
+    else:
+        decision = _over_fits(failures, model, cost, solve, sampling)
+    if not sampling.resamples:
+        decision.warnings.extend(
+            unused_without_intervals("0 resamples give no interval", sampling.level, sampling.seed)
+        )
+    return decision

@@ -15,9 +15,9 @@ from ..catalogue.questions import COUNTING_STEP, LEVEL
 from ..catalogue.version_up import EFFORTS, TARGET
 from ..data import read_failures
 from ..data.failures import Failures, refuse_uneven
-from ..errors import InputError, unknown, whole_number
+from ..errors import InputError, no_effect, unknown, whole_number
 from ..inference import diagnostics
-from ..inference.bootstrap import too_few
+from ..inference.bootstrap import too_few, unused_without_intervals
 from ..inference.draws import percentiles
 from ..inference.selection import no_growth
 from ..ito.fitting import METHODS, ItoFit, fit_path, resampled
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 _SIZE = Parameter("size", "", "a component's size", POSITIVE)
 _FAR_WORSE = 25  # times the least mean squared error: five times its miss
+_RESAMPLES = 1000
 _LISTED = 10  # components in the table
 _LARGEST_EXPONENT = 700  # that math.exp takes
 
@@ -252,6 +253,24 @@ class VersionUp(Answer):
         }
 
 
+def _unused(answer: VersionUp, resamples: int, seed: int) -> list[str]:
+    """Warnings for the options that were given in vain. The level always counts, since it sets the band."""
+    found = []
+    if "target" not in answer.inputs and answer.inputs["dt"] != STEP.default:
+        found.append(no_effect("dt", "it is the span over which a target is judged, and there is no target"))
+    if not answer.intervals:
+        reason = "without the efforts or a target, there is no time to give an interval for"
+    elif answer._fit.method != "ml":
+        reason = "least squares gives no intervals"
+    elif not resamples:
+        reason = "0 resamples give no interval"
+    else:
+        return found
+    if resamples not in (0, _RESAMPLES):
+        found.append(no_effect("resamples", reason))
+    return found + unused_without_intervals(reason, seed=seed)
+
+
 def _target_of(previous: VersionUp, dt: float) -> float:
     """The probability of imperfect debugging at the previous version's best time."""
     if not math.isfinite(previous.time):
@@ -283,7 +302,7 @@ def version_up(
     previous: VersionUp | None = None,
     reading: Mapping[str, object] | None = None,
     level: float = 0.9,
-    resamples: int = 1000,
+    resamples: int = _RESAMPLES,
     seed: int = 0,
     threads: int | None = None,
     **misspelt: object,
@@ -359,4 +378,8 @@ def version_up(
     if window.parts:
         split = [fit for each in shapes for fit in fit_path(path, each, sizes=_sizes(window, sizes))]
     chosen = min((fit for fit in split or fits if fit.method == method), key=lambda fit: fit.mse)
-    return VersionUp(window, sorted(fits + split, key=lambda fit: fit.mse), chosen, inputs, *settled, threads)
+    answer = VersionUp(
+        window, sorted(fits + split, key=lambda fit: fit.mse), chosen, inputs, *settled, threads
+    )
+    answer.warnings += _unused(answer, *settled[1:])
+    return answer

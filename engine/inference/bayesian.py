@@ -15,7 +15,7 @@ from relgrid.kernels.growth import curve_likelihood
 from relgrid.kernels.growth import layout as k
 
 from ..data.failures import Failures
-from ..errors import InputError, unknown
+from ..errors import InputError, no_effect, unknown
 from ..models.bayes import Bayes
 from ..models.clocks import exhausting, log_pace, on_calendar, on_clocks, smooth
 from ..models.curves import Curves
@@ -203,6 +203,8 @@ class Average:
     data: Failures
     model: str
     parts: Sequence[CurvePosterior]
+    unused: tuple[str, ...] = ()
+    """Warnings for what the model was given in vain."""
 
     @classmethod
     def of(cls, model: Bayes, data: Failures) -> "Average":
@@ -224,7 +226,9 @@ class Average:
             raise InputError(
                 f"Under the priors of {model.name} this data cannot occur. Check their unit of time."
             )
-        return cls(data, model.name, parts)
+        has_every_prior = all(set(curve.names) <= model.priors.keys() for curve in curves)
+        unused = no_effect("earlier", "every parameter has a prior of its own")
+        return cls(data, model.name, parts, (unused,) if model.earlier and has_every_prior else ())
 
     @cached_property
     def log_evidences(self) -> Floats:
@@ -237,7 +241,7 @@ class Average:
 
     @property
     def cautions(self) -> list[str]:
-        return self.data.conditions.unused_by(self.model)
+        return [*self.data.conditions.unused_by(self.model), *self.unused]
 
     @cached_property
     def _masses(self) -> Floats:

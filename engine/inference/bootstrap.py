@@ -11,8 +11,9 @@ import numpy as np
 from relgrid.kernels.growth.layout import LOGLIK, STATUS
 from relgrid.kernels.status import OK
 
+from ..catalogue.questions import USUAL_LEVEL
 from ..data.failures import Failures
-from ..errors import whole_number
+from ..errors import no_effect, whole_number
 from ..models.clocks import OnClocks, on_calendar
 from ..models.curves import Curves
 from ..models.model import GrowthModel, Model
@@ -99,6 +100,12 @@ def bootstrap_choosing(
     return Draws.of(
         Curves.of(Curves.joined(list(in_order(chosen, range(-(-resamples // PIECE)), threads))).states)
     )
+
+
+def unused_without_intervals(reason: str, level: float = USUAL_LEVEL, seed: int = 0) -> list[str]:
+    """Warnings for a level and a seed that are not the defaults, where there is no interval for this reason."""
+    changed = {"level": level != USUAL_LEVEL, "seed": seed != 0}
+    return [no_effect(name, reason) for name, is_changed in changed.items() if is_changed]
 
 
 def too_few(resamples: int, level: float) -> list[str]:

@@ -60,7 +60,7 @@ class FitOnClocks(Fit):
     def change_points(self) -> list[Json]:
         if not (self._changes and isinstance(self._model, Changing)):
             return []
-        tests = ChangeFitter(self._model, self._failures).tests(None).tolist()
+        tests = ChangeFitter(self._model, self._failures).tests(self._threads).tolist()
         return [each | {"p_value": tests[place]} for place, each in self._changes]
 
     @property
@@ -82,7 +82,7 @@ class FitOnClocks(Fit):
     @cached_property
     def _plausible(self) -> Floats:
         assert isinstance(self._model, OnClocks)
-        records = resampled_records(self._model, self._failures, self._resamples, 0, None)
+        records = resampled_records(self._model, self._failures, self._resamples, 0, self._threads)
         return Curves.joined([self._record[None], records[has_state(records)]]).states
 
     def _bounds(self, values: Floats) -> Floats:

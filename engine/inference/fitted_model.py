@@ -70,6 +70,8 @@ class Fit:
     _forms: tuple["Fit", ...] = ()
     """For Littlewood-Verrall, the fit with each form of ψ."""
     method: str = LIKELIHOOD
+    _threads: int | None = None
+    """For the resamples and simulations that are made when they are first needed."""
     _resamples: ClassVar[int] = 0
     """Behind the intervals, where they are not those of the profile likelihood."""
 

@@ -11,10 +11,10 @@ import numpy as np
 from relgrid.kernels.growth.layout import LOGLIK, STATUS
 from relgrid.kernels.status import FAILURE_AT_TIME_ZERO
 
-from ..catalogue.questions import LEVEL
+from ..catalogue.questions import LEVEL, USUAL_LEVEL
 from ..data import read_failures
 from ..data.failures import Failures, sets_in
-from ..errors import InputError, unknown, whole_number
+from ..errors import InputError, no_effect, unknown, whole_number
 from ..models.clocks import OnClocks, on_calendar
 from ..models.hazards import Hazard
 from ..models.model import GrowthModel, Model
@@ -44,6 +44,17 @@ def powers_of(model: Model, power: int | None) -> tuple[int, ...]:
     if power is not None:
         return (whole_number("power", power, 1, 2),)
     return (1, 2) if has_power(model) else (1,)
+
+
+def unused_power(power: int | None, is_used: bool) -> list[str]:
+    """A warning, if a power is given and nothing uses it."""
+    if power is None or is_used:
+        return []
+    return [
+        no_effect(
+            "power", "only the Littlewood-Verrall models have one, and they need the time of each failure"
+        )
+    ]
 
 
 def choose_form(forms: Sequence[Fit]) -> Fit:
@@ -80,7 +91,10 @@ def _fit_uneven(
     # A hazard's fit is mostly Python, which threads only slow down.
     slow = threads if any(not isinstance(model, Hazard) for model in own) else 1
     records = in_order(lambda model: on_calendar(fitter_for(model, data).fit(), data)[0], own, slow)
-    fits += [FitOnClocks(model, record, data, level) for model, record in zip(own, records, strict=True)]
+    fits += [
+        FitOnClocks(model, record, data, level, _threads=threads)
+        for model, record in zip(own, records, strict=True)
+    ]
     return Fits(data, fits, level, threads)
 
 
@@ -195,6 +209,11 @@ def fit(
     usual = usual_curves(sets[0]) if checked_method(method) == SQUARES or sets[0].conditions else MODELS
     chosen = with_subsets(models_named(models, usual), sets[0]) if subsets else models_named(models, usual)
     found = fit_each(sets, chosen, power, single(LEVEL, level), threads, method)
+    unused = unused_power(power, any(map(has_power, chosen)) and any(data.has_exact_times for data in sets))
+    if method == SQUARES and level != USUAL_LEVEL:
+        unused.append(no_effect("level", "least squares gives no intervals"))
+    for fits in found if unused else ():
+        fits._unused = unused
     if not batch:
         return found[0]
     return FitsByName(zip(data, found, strict=True)) if isinstance(data, Mapping) else FitsInTurn(found)  # type: ignore[arg-type]

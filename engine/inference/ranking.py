@@ -40,6 +40,8 @@ class Fits(Answer):
     def __init__(self, failures: Failures, fits: Iterable[Fit], level: float, threads: int | None) -> None:
         self._times: Sequence[float] = ()
         """Those at which the best curve is shown."""
+        self._unused: Sequence[str] = ()
+        """Warnings for the options that were given in vain."""
         self.data = failures
         self.level = level
         self._fits = ranked(list(fits))
@@ -74,7 +76,7 @@ class Fits(Answer):
 
     @cached_property
     def warnings(self) -> list[str]:  # type: ignore[override]
-        found = [*self.data.doubts, *([] if self.trend.grows else [no_growth(self.trend)])]
+        found = [*self.data.doubts, *self._unused, *([] if self.trend.grows else [no_growth(self.trend)])]
         if self.best:
             found += cautions(self.best, self.best)
         elif diagnostics.is_burst(self.data):

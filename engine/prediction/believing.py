@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..inference import noise
 from ..inference.bayesian import Average
 from ..inference.draws import quantiles
+from ..inference.fitting import unused_power
 from ..models.bayes import Bayes
 from ..models.priors import Prior
 from ..models.registry import Named, lookup_bayes, name_of
@@ -70,7 +71,8 @@ class Belief(Answer):
         self.failures, low, high = map(int, quantiles(counts, shares))
         self.failures_interval = low, high
         doubts = second_opinion(data, self.model, lambda _: self.expected_failures, period).warnings
-        self.warnings = [*data.doubts, *cautions, *doubts]
+        unused = unused_power(power, isinstance(self._basis, GapPosterior))
+        self.warnings = [*data.doubts, *unused, *cautions, *doubts]
 
     @property
     def headline(self) -> str:

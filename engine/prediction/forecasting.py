@@ -14,7 +14,7 @@ from ..catalogue.questions import CONFIDENCE, LEVEL, PATHS, PERIOD
 from ..data import read_failures
 from ..data.failures import Failures, sets_in
 from ..data.timeline.dated import time_given
-from ..errors import InputError, unknown, whole_number
+from ..errors import InputError, no_effect, unknown, whole_number
 from ..inference.draws import quantiles
 from ..inference.drifting import MOST_PATHS, Drift, RatePaths, among_siblings
 from ..inference.fix_times import FixTimes
@@ -188,7 +188,9 @@ class Forecast(Answer):
                 else "No earlier release has had a whole period from the same age"
             )
             found.append(f"{why}, so its forecast knows nothing of the jump when users arrive.")
-        found += [] if subject.earlier else self._drift.cautions
+        found += self.data.conditions.unused_by(DRIFTING) if subject.earlier else self._drift.cautions
+        if not self._question.has_goal and self._question.confidence != Question.confidence:
+            found.append(no_effect("confidence", "it is the chance that a goal needs, and there is no goal"))
         if self._wait + self.period > _FAR_BEYOND * self._drift.span:
             found.append(
                 f"The period reaches over {_FAR_BEYOND} times as far ahead as the history reaches back. "

@@ -16,7 +16,7 @@ from ..inference import diagnostics, draws
 from ..inference.averaging import averaged
 from ..inference.bayesian import Average
 from ..inference.fitted_model import Fit
-from ..inference.fitting import fit
+from ..inference.fitting import fit, unused_power
 from ..inference.posteriors import Posterior, posterior_of
 from ..inference.ranking import Fits
 from ..inference.selection import PLAUSIBLE, cautions, evidence, no_answer, no_estimate, no_growth
@@ -109,7 +109,7 @@ class _OverFits:
 
     def warnings(self, period: float, expected: float) -> list[str]:
         data, chosen, trend = self.basis.data, self.fit, self.basis.trend
-        found = [] if trend.grows else [no_growth(trend)]
+        found = [*self.basis._unused, *([] if trend.grows else [no_growth(trend)])]
         if not chosen._runs_on:
             return [*found, no_estimate(chosen), no_answer(data, period)]
         doubts = second_opinion(data, chosen.model, lambda _: expected, period).warnings
@@ -283,7 +283,9 @@ def predict(
     steps = sorted({1, *(whole_number("ahead", k, 1, 10**9) for k in np.ravel(ahead).tolist())})
     asked = inputs, np.ravel(checked(QUANTILES, quantiles)), steps
     if model and is_posterior(model):
-        return Prediction(_OverDraws(posterior_of(model, failures), level), *asked)
+        answer = Prediction(_OverDraws(posterior_of(model, failures), level), *asked)
+        answer.warnings = [*answer.warnings, *unused_power(power, is_used=False)]
+        return answer
     fits = fit(
         failures, None if model in (None, BEST) else [model], power=power, level=level, threads=threads
     )

@@ -16,6 +16,10 @@ from relgrid.engine.results.answer import printable
 
 from ..errors import RunError
 from . import forecasts, functions, portfolios, projects, research, starters, studies, uneven
+from .command import CheckedCommand
+
+_SIGNALLED = 128
+"""A run that a signal stops exits with this code plus the signal's number."""
 
 app = typer.Typer(
     add_completion=False,
@@ -26,7 +30,7 @@ app = typer.Typer(
 )
 for _group in (forecasts, projects, uneven, portfolios, functions, studies, research, starters):
     for _name, _command in _group.COMMANDS.items():
-        app.command(_name)(_command)
+        app.command(_name, cls=CheckedCommand)(_command)
 
 
 def _show_version(asked: bool) -> None:
@@ -62,6 +66,16 @@ def _helped(words: list[str]) -> contextlib.AbstractContextManager[object]:
     return helped(words[0])
 
 
+def _leave_at_once_if_busy(code: int) -> None:
+    """After Ctrl-C, Python would wait for a thread that is still in the compiler or a kernel. It writes no result."""
+    stopping = sys.modules.get("relgrid.kernels.compiling.stopping")
+    if stopping and stopping.any_busy():
+        for stream in (sys.stdout, sys.stderr):
+            with contextlib.suppress(OSError):
+                stream.flush()
+        os._exit(code)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit codes: 2 for bad input, 3 for a failed --check, 1 for a run that failed, 128 + the signal for a stop."""
     # Our arrays are small, and starting a pool of BLAS threads takes longer than a fit.
@@ -80,6 +94,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         with command_line(), _helped(words if arguments is None else []):
             app(words, prog_name="relgrid", obj=["relgrid", *words])
+    except SystemExit as end:
+        if arguments is None and isinstance(end.code, int) and end.code > _SIGNALLED:
+            _leave_at_once_if_busy(end.code)
+        raise
     except InputError as error:
         log.error("Error: %s", error)
         sys.exit(2)

@@ -73,11 +73,12 @@ def forecast(
         groups, unread = source.read_groups()
         return groups, read_releases(releases, groups, reading.get("day_first")) if releases else None, unread
 
-    if any(value for name, value in running.items() if name != "threads"):
+    if of_a_study := [name for name, value in running.items() if value and name != "threads"]:
         from ..studies.forecasts import Forecasts
 
         if by is None or group is not None or report is not None:
             raise InputError(
+                f"--{of_a_study[0].replace('_', '-')} belongs to a study. "
                 "A study forecasts every group: give --by COLUMN, and neither --group nor --report. "
                 "`relgrid report DIR` writes its page."
             )

@@ -66,10 +66,11 @@ def evaluate(
         described(function, system),
         assignments([_spelt(word) for word in values or []], "name=value"),
     )
-    named = [*(models or []), *([given.pop("model")] if "model" in given else [])]
+    named = list(dict.fromkeys([*(models or []), *([given.pop("model")] if "model" in given else [])]))
     if len(named) > 1:
         raise InputError(
-            "eval takes one model. For several, give a table a column `model`, or sweep a list of them."
+            f"--model is given twice, as '{named[0]}' and as '{named[1]}', but eval takes one model. "
+            "For several, give a table a column `model`, or sweep a list of them."
         )
     model = named[0] if named else None
     if (table is None) != (out is None):

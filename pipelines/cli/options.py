@@ -5,7 +5,7 @@ import functools
 import inspect
 import json
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -89,7 +89,7 @@ def assignments(words: Iterable[str], form: str) -> dict[str, str]:
         if not sign or not name:
             raise InputError(f"'{word}' is not understood. Write {form}, with no spaces.")
         if name in given:
-            raise InputError(f"{name} is given twice. Give it once.")
+            raise InputError(f"{name} is given twice, as '{given[name]}' and as '{value}'. Give it once.")
         given[name] = value
     return given
 
@@ -117,6 +117,15 @@ def note(text: str) -> None:
     logging.getLogger("relgrid").info("%s", text)
 
 
+def warn(text: str) -> None:
+    note(f"Warning: {text}")
+
+
+def repeated(flag: str, values: Sequence[str]) -> str:
+    """The warning for several values where one is taken."""
+    return f"{flag} takes one value, but is given as {' and as '.join(values)}. Only {values[-1]} is used."
+
+
 def read(file: Path, reading: JsonObject) -> "Failures":
     failures = read_failures(file, **reading)
     note(failures.description)
@@ -128,5 +137,5 @@ def emit(answer: Answer, as_json: bool) -> None:
         print(answer)
         return
     for warning in answer.warnings:
-        note(f"Warning: {warning}")
+        warn(warning)
     print(json.dumps(answer.to_dict(), allow_nan=False))

@@ -13,7 +13,17 @@ from relgrid.engine.data.options import ReadKeywords
 from relgrid.engine.results.answer import Json as JsonObject
 
 from .executing import Running, execute, run_options
-from .options import Json, Level, Seed, assignments, named_numbers, parameter_options, reading_options
+from .options import (
+    Json,
+    Level,
+    Seed,
+    assignments,
+    named_numbers,
+    parameter_options,
+    reading_options,
+    repeated,
+    warn,
+)
 
 _ALL = (
     *release.COSTS,
@@ -39,6 +49,12 @@ def _teams_in(path: Path) -> tuple[JsonObject, JsonObject]:
         for name in ("capacity", "testers")
     )
     return capacities, testers
+
+
+def _override(from_file: JsonObject, given: dict[str, str], flag: str) -> None:
+    for team in (team for team in given if team in from_file):
+        warn(f"{flag} {team}={given[team]} takes the place of the {from_file[team]:g} that --teams gives.")
+    from_file.update(given)
 
 
 @run_options
@@ -118,11 +134,13 @@ def portfolio(
     from ..studies.portfolios.limits import EVERYONE
 
     capacities, crews = _teams_in(teams) if teams else ({}, {})
-    capacities |= assignments(capacity or [], "TEAM=X")
+    _override(capacities, assignments(capacity or [], "TEAM=X"), "--capacity")
     by_team = [word for word in testers or () if "=" in word]
-    crews |= assignments(by_team, "TEAM=N")
+    _override(crews, assignments(by_team, "TEAM=N"), "--testers")
     if shared := [word for word in testers or () if word not in by_team]:
         crews[EVERYONE] = shared[-1]
+    if len(set(shared)) > 1:
+        warn(repeated("--testers without a team", [f"'{word}'" for word in shared]))
     request = Request(
         projects,
         parameters,

@@ -7,11 +7,11 @@ import typer
 
 from relgrid import engine
 from relgrid.engine.catalogue.curves import BAYES, is_file
-from relgrid.engine.errors import InputError
+from relgrid.engine.errors import InputError, no_effect
 from relgrid.engine.results.answer import Json as JsonObject
 
 from .asking import Report, Source
-from .options import File, Json, assignments, read, reading_options
+from .options import File, Json, assignments, read, reading_options, warn
 from .projects import Power
 
 _OF_ONE_HISTORY = ("since", "until", "where", "sheet", "planned", "change_at")
@@ -58,6 +58,8 @@ def posterior(
         raise InputError(f"{files[0]} holds the curves, the priors and the earlier releases. Give it alone.")
     alike = {name: value for name, value in reading.items() if name not in _OF_ONE_HISTORY}
     curves = [name.removeprefix(f"{BAYES}-") for name in models or () if name != BAYES]
+    if curves and BAYES in (models or ()):
+        warn(no_effect(f"--model {BAYES}", "only the curves that are named beside it are weighed"))
     priors = assignments(prior or (), '"a=gamma(2,0.01)"')
     model = files[0] if files else engine.Bayes(curves, priors, [read(each, alike) for each in earlier or ()])
     answer = engine.posterior(source.read(), model, period=period, power=power, level=level)

@@ -120,6 +120,9 @@ class Assessment(Job):
         self.points, self.chunks = self._grid.size * settings.sets, self._grid.size * self._pieces
         self.disk_bytes = 4096 * self.chunks + 16 * self.points * len(methods) * len(own)
         self.context = study.context(None)
+        self._warnings = []
+        if methods == (SQUARES,) and "level" in settings.model_fields_set:
+            self._warnings.append("The key 'level' has no effect here: least squares gives no intervals.")
 
     def identity(self) -> Json:
         work, model = self._work, self._model.identity if isinstance(self._model, Curve) else self._model.name
@@ -173,5 +176,5 @@ class Assessment(Job):
             "coverage": [min(coverages), max(coverages)] if coverages else None,
             "rows": len(rows),
             "first_rows": plain(rows[:_FIRST_ROWS]),
-            "warnings": [lost] if least < 1 - _FEW_LOST else [],
+            "warnings": self._warnings + ([lost] if least < 1 - _FEW_LOST else []),
         }

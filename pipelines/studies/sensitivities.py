@@ -124,6 +124,8 @@ class Sensitivity(Job):
             )
             factors.insert(0, data)
             self._warnings += warnings
+        elif "resamples" in s.model_fields_set and s.resamples != 0:
+            self._warnings.append("The key 'resamples' has no effect here: no parameter is fitted to data.")
         if not factors:
             raise InputError(
                 "No parameter is uncertain. Give at least one a distribution, such as { from = 1, to = 3 }."

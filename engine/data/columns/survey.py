@@ -107,6 +107,7 @@ def _is_gh_listing(evidence: Evidence) -> bool:
 def _apply_columns(evidence: Evidence, found: Found, options: ReadOptions) -> set[str]:
     """A column given a role displaces the others of its family."""
     given: Roles = {}
+    texts: dict[str, str] = {}
     for text in options.column or []:
         role, _, name = (part.strip() for part in text.rpartition("="))
         if text in evidence.table.names:
@@ -118,8 +119,11 @@ def _apply_columns(evidence: Evidence, found: Found, options: ReadOptions) -> se
         column = evidence.table.find(name, "--column")
         role = role or _role_of_main(evidence, found, column, options.layout)
         if role in given or column in given.values():
-            raise InputError(f"--column '{text}' repeats a role or a column. Give each once, as ROLE=COLUMN.")
-        given[role] = column
+            earlier = next(own for own, place in given.items() if own == role or place == column)
+            raise InputError(
+                f"--column '{text}' repeats a role or a column of '{texts[earlier]}'. Give each once, as ROLE=COLUMN."
+            )
+        given[role], texts[role] = column, text
     for role, columns in found.items():
         family = next((family for family in (TIMES + DATES, COUNTS) if role in family), (role,))
         kept = [column for column in columns if column not in given.values()]

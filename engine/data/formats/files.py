@@ -7,6 +7,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path, PurePosixPath
 from typing import IO, TYPE_CHECKING
@@ -123,7 +124,7 @@ def _open(
     if options.sheet is not None:
         raise InputError(f"--sheet is '{options.sheet}', but {source} is not a workbook. Leave it out.")
     if is_xml(head[:2000]):
-        return read_xml(blocks, source, options.encoding)
+        return replace(read_xml(blocks, source, options.encoding), is_text=True)
     if head.startswith(b"%PDF") or head[257:262] == b"ustar":
         raise InputError(f"{source} is a PDF or a tar archive. Give the data as CSV, xlsx or JSON.")
     text, notes = decode(_joined(blocks), source, options.encoding)
@@ -133,6 +134,7 @@ def _open(
         )
     table = read_json(text, source) if is_json(text) else read_delimited(text, source, options.decimal)
     table.notes += notes
+    table.is_text = True
     return table
 
 

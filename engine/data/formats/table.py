@@ -40,6 +40,8 @@ class Table:
     delimiter: str | None = None
     """None unless the source is delimited text."""
     decimal: str | None = None
+    is_text: bool = field(default=False, kw_only=True)
+    """Whether it was decoded from a text file, as opposed to a workbook or a table in memory."""
     lists: frozenset[int] = frozenset()
     """Columns whose cells are lists, joined by commas."""
     typed_as_text: frozenset[int] = frozenset()

@@ -125,8 +125,9 @@ def planned(failures: Failures, words: list[str] | None) -> Failures:
         except InputError:
             raise InputError(f"--planned is '{word}'. Give a number.") from None
         if own in plan or (conditions.effort and value <= 0):
+            earlier = f", after {plan[own]:g} for the same column" if own in plan else ""
             raise InputError(
-                f"--planned is '{word}'. Give one amount for each column, and an effort above 0."
+                f"--planned is '{word}'{earlier}. Give one amount for each column, and an effort above 0."
             )
         plan[own] = value
     if not names:

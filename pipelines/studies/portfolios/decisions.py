@@ -7,6 +7,7 @@ from relgrid.engine.catalogue.questions import LEVEL
 from relgrid.engine.errors import InputError, unknown, whole_number
 from relgrid.engine.values import single
 
+from . import unused
 from .job import PortfolioJob, Request
 from .releases import Releases
 from .versions import Versions
@@ -28,6 +29,8 @@ def job_for(decision: str, request: Request) -> PortfolioJob:
         whole_number("seed", request.seed, 0),
     )
     worst = None if request.worst is None else single(WORST, request.worst)
-    return _JOBS[decision](
+    job = _JOBS[decision](
         replace(request, resamples=resamples, seed=seed, level=single(LEVEL, request.level), worst=worst)
     )
+    job.warnings += unused.warnings_for(job)
+    return job

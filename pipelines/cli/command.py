@@ -1,0 +1,53 @@
+"""What every command does with its options before it runs."""
+
+import copy
+from typing import Any
+
+from typer.core import TyperCommand
+
+from . import unused
+from .options import repeated, warn
+
+
+def _as_written(option: Any, value: object) -> str:
+    if isinstance(value, bool):
+        return option.opts[0] if value else option.secondary_opts[0]
+    return f"'{value}'"
+
+
+class CheckedCommand(TyperCommand):
+    """A command that drops no option in silence.
+
+    It warns of several values for an option that takes one, of which the parser keeps the last, and of an option that
+    the others leave without effect. Its --threads holds for all its work.
+    """
+
+    def _every_value(self, context: Any, words: list[str]) -> dict[str, Any]:
+        """What the parser finds when it takes every option for a repeatable one."""
+        twin = copy.copy(self)
+        twin.params = [copy.copy(each) for each in self.params]
+        for each in twin.params:
+            each.multiple = each.param_type_name == "option"
+        return twin.make_parser(context).parse_args(list(words))[0]
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        words, rest = list(args), super().parse_args(ctx, args)
+        given = self._every_value(ctx, words)
+        for option in self.params:
+            values = given.get(option.name or "")
+            if option.param_type_name != "option" or option.multiple or not isinstance(values, list):
+                continue
+            if len(set(values)) > 1:
+                warn(repeated(option.opts[0], [_as_written(option, value) for value in values]))
+        return rest
+
+    def invoke(self, ctx: Any) -> Any:
+        flags = {each.name or "": each.opts[0] for each in self.params}
+        for warning in unused.warnings_for(self.name or "", ctx.params, flags):
+            warn(warning)
+        if (threads := ctx.params.get("threads")) is None:
+            return super().invoke(ctx)
+        from relgrid.engine.threads import by_default
+
+        with by_default(threads):
+            return super().invoke(ctx)

@@ -1,0 +1,123 @@
+"""Python offers what the commands offer, and reports a keyword that is given in vain as they report a flag."""
+
+import dataclasses
+import inspect
+
+import numpy as np
+import pytest
+import typer
+from commands import EFFORTS, EXAMPLES, SYS1
+
+from relgrid import engine, pipelines
+from relgrid.engine.data.options import ReadKeywords, ReadOptions
+from relgrid.pipelines.cli import app
+from relgrid.pipelines.cli.executing import Running
+from relgrid.pipelines.runs.results import Run
+from relgrid.pipelines.studies.simulations import SimulationSettings
+
+COMMANDS = typer.main.get_command(app).commands
+READING = {field.name for field in dataclasses.fields(ReadOptions)}
+# In Python, `read_failures` reads and groups, `report` and `to_dict` deliver, and a client says where a study runs.
+ONLY_FLAGS = READING | {"by", "group", "report", "json"} | Running.__annotations__.keys() - {"threads"}
+ONLY_KEYWORDS = {
+    "data",
+    "groups",
+    "study",
+    "projects",
+    "reading",
+    "client",
+    "progress",
+    "out",
+    "overwrite",
+    "by",
+}
+KEYWORDS = {"model": "models", "method": "methods", "quantile": "quantiles", "price": "prices", "cap": "caps"}
+KEYWORDS |= {"capacity": "capacities", "previous_since": "previous", "variable": "variables"}
+
+# Each function, its command, the flags that Python has in another form, and the keywords that are arguments there.
+PAIRS = [
+    (engine.forecast, "forecast", {"check"}, set()),
+    (pipelines.forecast, "forecast", {"check"}, set()),
+    (engine.fit, "fit", {"at"}, set()),  # a fit's `bands`
+    (engine.predict, "predict", set(), set()),
+    (engine.backtest, "backtest", set(), set()),
+    (engine.release, "release", {"measured_repairs"}, set()),  # fix_time="measured"
+    (engine.warranty, "warranty", {"measured_repairs"}, set()),
+    (engine.version_up, "version-up", set(), set()),
+    (engine.posterior, "posterior", {"prior", "earlier"}, set()),  # a `Bayes`
+    (engine.split_budget, "split", set(), set()),
+    (engine.compare, "compare", set(), set()),
+    (engine.evaluate, "eval", {"table", "data"}, {"function"}),
+    (engine.simulate_failures, "generate", set(), {"model", "parameters"}),
+    (pipelines.portfolio, "portfolio", {"teams"}, set()),  # `capacities` and `testers`
+    (Run.export, "export", set(), {"self", "path"}),
+    *(
+        (getattr(pipelines, name), name, set(), set())
+        for name in ("sweep", "sensitivity", "simulate", "assess")
+    ),
+]
+
+
+@pytest.mark.parametrize(("function", "command", "elsewhere", "arguments"), PAIRS)
+def test_a_function_and_its_command_take_the_same_options(function, command, elsewhere, arguments):
+    declared = inspect.signature(function).parameters
+    keywords = {name for name, each in declared.items() if each.kind != each.VAR_KEYWORD}
+    options = [each for each in COMMANDS[command].params if each.param_type_name == "option"]
+    flags = {each.opts[0][2:].replace("-", "_"): each for each in options}
+    flags = {name if name in keywords else KEYWORDS.get(name, name): each for name, each in flags.items()}
+    if command == "portfolio":  # its costs and limits, which are numbers, go into **parameters on both sides
+        flags = {name: each for name, each in flags.items() if name in keywords or each.metavar != "X"}
+    unshared = (ONLY_FLAGS - keywords) | ONLY_KEYWORDS | elsewhere | arguments
+    assert flags.keys() - unshared == keywords - unshared
+    for name in keywords & flags.keys() - {"sets", "released_at"}:
+        if flags[name].default is not None:
+            assert declared[name].default == flags[name].default, name
+
+
+def test_read_failures_takes_every_reading_option():
+    assert ReadKeywords.__annotations__.keys() == READING
+
+
+def test_a_study_of_forecasts_judges_open_bugs(tmp_path):
+    bugs = {"all": engine.read_failures(EXAMPLES / "bugs.csv")}
+    run = pipelines.forecast(bugs, tmp_path, period=30, max_open=9, paths=200)
+    alone = engine.forecast(bugs, 30, max_open=9, paths=200)["all"]
+    assert run.to_pandas()[["chance", "verdict"]].values.tolist() == [[alone.chance, alone.verdict]]
+
+
+def test_simulate_gives_what_a_study_with_the_same_keys_stores(tmp_path):
+    keys = {"times": [50, 150], "paths": 500, "thresholds": [300]}
+    parameters = {"v": 216, "sigma": 0.02, "p_1": 1, "alpha_1": 0.02, **EFFORTS}
+    stored = pipelines.simulate(keys | {"parameters": parameters}, tmp_path).to_xarray()
+    found = engine.simulate(**keys, **parameters)
+    assert {"effort_quantiles", "passage_quantiles"} < set(stored.data_vars) == found.keys() - {"time"}
+    for name, values in stored.items():
+        np.testing.assert_array_equal(found[name], values)
+    assert "effort_quantiles" not in engine.simulate(**keys, **parameters, quantiles=[])
+    only_in_studies = {"function", "data", "parameters", "chunk_size"}
+    assert (
+        SimulationSettings.model_fields.keys() - inspect.signature(engine.simulate).parameters.keys()
+        == only_in_studies
+    )
+
+
+COSTS = {"test_cost": 0.01, "fix_cost": 10, "field_cost": 200}
+
+
+@pytest.mark.parametrize(
+    ("keyword", "ask"),
+    [
+        ("power", lambda: engine.fit(SYS1, "gamma", power=2)),
+        ("power", lambda: engine.predict(SYS1, "drifting", power=2)),
+        ("confidence", lambda: engine.forecast(SYS1, 100, confidence=0.5, paths=100)),
+        ("seed", lambda: engine.release(SYS1, "goel-okumoto", **COSTS, resamples=0, seed=1)),
+        ("data", lambda: engine.evaluate("release-optimum", data=SYS1, a=140, b=3e-5, **COSTS)),
+        (
+            "encoding",
+            lambda: engine.fit(engine.read_failures([1, 2, 4, 9], encoding="cp1252"), "constant-rate"),
+        ),
+        ("decimal", lambda: engine.fit(engine.read_failures([1, 2, 4, 9], decimal="comma"), "constant-rate")),
+    ],
+)
+def test_a_keyword_that_is_given_in_vain_draws_a_warning(keyword, ask):
+    assert [text for text in ask().warnings if text.startswith(f"{keyword}= has no effect here: ")]
