@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-from relgrid.kernels.compiling.stopping import StopScope
+from relgrid.kernels.compiling.stopping import StopScope, result_of
 
 from .errors import whole_number
 
@@ -54,9 +54,9 @@ def in_order(work: Callable[[T], R], items: Sequence[T], threads: int | None) ->
             for item in items:
                 waiting.append(pool.submit(scope.run, work, item))
                 if len(waiting) > 2 * workers:
-                    yield waiting.popleft().result()
+                    yield result_of(waiting.popleft())
             while waiting:
-                yield waiting.popleft().result()
+                yield result_of(waiting.popleft())
     except (KeyboardInterrupt, GeneratorExit):
         pool.shutdown(wait=False, cancel_futures=True)
         raise

@@ -14,6 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, sparse
 
+from relgrid.kernels.compiling.stopping import interruptibly
+
 from ..values import Floats, Ints, Mask
 from .rota import Rota, Staff
 from .search import Plan, Problem
@@ -140,7 +142,8 @@ class _Search:
         upper.resize(len(limits), count + others + len(owners))
         parts = _matrix(1, owners, count + others + np.arange(len(owners)), (count, upper.shape[1]))
         greatest = np.concatenate([np.full(count, np.inf), rows.most, widths]) / self.unit
-        found = optimize.linprog(
+        found = interruptibly(
+            optimize.linprog,
             np.append(np.zeros(count + others), slopes / problem.typical_price),
             upper,
             limits / self.unit,

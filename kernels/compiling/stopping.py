@@ -8,7 +8,7 @@ Every kernel call looks at the flag first, and a kernel that can run for seconds
 import contextvars
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -68,6 +68,13 @@ class StopScope:
             _busy.discard(threading.get_ident())
 
 
+def result_of(future: Future[R]) -> R:
+    """future.result(), in short waits: on Windows, Ctrl-C does not end a wait."""
+    while not future.done():
+        wait([future], 0.1)
+    return future.result()
+
+
 def interruptibly(task: Callable[..., R], *arguments: Any) -> R:
     """task(*arguments), which may stay long in compiled code. The main thread waits for it, and so hears Ctrl-C."""
     if threading.current_thread() is not threading.main_thread():
@@ -75,7 +82,7 @@ def interruptibly(task: Callable[..., R], *arguments: Any) -> R:
     pool = ThreadPoolExecutor(1, "relgrid")
     try:
         with StopScope() as scope:
-            return pool.submit(contextvars.copy_context().run, scope.run, task, *arguments).result()
+            return result_of(pool.submit(contextvars.copy_context().run, scope.run, task, *arguments))
     finally:
         pool.shutdown(wait=False)
 
