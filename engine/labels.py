@@ -5,8 +5,8 @@ Neither library is imported here unless the caller has passed one of its arrays.
 
 import logging
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 _BY_POSITION = "To pair values by position, give plain arrays, as .to_numpy() makes them."
 
 
-class Axis(NamedTuple):
+@dataclass(frozen=True)
+class Axis:
     name: Hashable
     size: int
     index: "pd.Index | None"
@@ -40,7 +41,7 @@ class Labels:
         """A plain array may have added axes in front, or stretched one that had a single label."""
         added = [Axis(f"dim_{k}", size, None) for k, size in enumerate(shape[: len(shape) - len(self.axes)])]
         taken = {axis.name for axis in self.axes}
-        added = [axis._replace(name=f"plain_{axis.name}") if axis.name in taken else axis for axis in added]
+        added = [replace(axis, name=f"plain_{axis.name}") if axis.name in taken else axis for axis in added]
         own = zip(self.axes, shape[len(added) :], strict=True)
         return added + [axis if axis.size == size else Axis(axis.name, size, None) for axis, size in own]
 
@@ -53,7 +54,7 @@ class Labels:
 
         axes = self._for_shape(values.shape)
         labelled = xarray.DataArray(values, dims=[axis.name for axis in axes])
-        for name, _, index in axes:
+        for name, index in ((axis.name, axis.index) for axis in axes):
             if index is not None and index.nlevels > 1:
                 labelled = labelled.assign_coords(xarray.Coordinates.from_pandas_multiindex(index, name))
             elif index is not None:

@@ -48,7 +48,7 @@ def write_inputs(folder):
             "week,failures,part", [(k, n + (p == "b"), p) for p in "ab" for k, (n, *_) in weeks]
         ),
         "two.csv": _table("failures,other,hours,part", [(n, n + 2, h, "a") for _, (n, h, _) in weeks]),
-        "unnamed.csv": _table("x,hours", [(n, h) for _, (n, h, _) in weeks]),
+        "unnamed.csv": _table("x,hours", zip([2, 4, 6, 7, 8, 9, 9, 9], HOURS, strict=False)),
         "eighths.csv": "failures;hours\n" + "".join(f"{n};{h},125\n" for _, (n, h, _) in weeks),
         "bare.csv": _table("x,part", [(n, "a") for n in COUNTS]),
         "gaps.csv": _table("gap,part", [(round(1.12**k * (1 + k % 3), 2), "a") for k in range(24)]),
@@ -85,7 +85,8 @@ def write_inputs(folder):
                 sheet.write_row(row, 0, cells)
 
 
-# How each command that reads failures is given a file. OUT stands for a new name, and COPY for a new copy of a result folder.
+# How each command that reads failures is given a file.
+# OUT stands for a new name, and COPY for a new copy of a result folder.
 READERS = {
     "forecast": "forecast {} --period 4 --paths 200",
     "fit": "fit {} --model goel-okumoto --at 20",
@@ -123,7 +124,7 @@ READING = [
 # `split` needs covariates in every case, which only a table of counts has.
 OF_SPLIT = [
     ("book.xlsx --covariate hours", "--sheet two"),
-    ("unnamed.csv --covariate hours", "--layout counts"),
+    ("unnamed.csv --covariate hours", "--layout cumulative-counts"),
     ("weeks.csv --covariate hours", "--where week!=12 | --since 1 | --until 11 | --unit days | --day-first"),
     ("weeks.csv --covariate hours", "--resolved part | --effort reviews | --covariate reviews"),
     ("weeks.csv --covariate hours", "--change-points 1 | --change-at 6 | --new-code"),
@@ -161,7 +162,10 @@ VERSIONS = f"portfolio versions.csv --decision version-up {EFFORTS} --out OUT"
 REPAIRS = (
     "--fix-cost 2 | --field-cost 9 | --fix-slope 0.1 | --fix-time 2 | --field-slope 0.1 | --field-time 2"
 )
-EACH_EFFORT = "--fix-effort 2 | --maintain-effort 4 | --time-effort 1 | --previous-cycle 9 | --new-share 0.5 | --past-versions 5"
+EACH_EFFORT = (
+    "--fix-effort 2 | --maintain-effort 4 | --time-effort 1 | --previous-cycle 9 | --new-share 0.5"
+    " | --past-versions 5"
+)
 SAMPLING = "--level 0.5 | --resamples 30 | --seed 1"
 PAGE = "--report OUT.html"
 

@@ -1,6 +1,7 @@
 """Python offers what the commands offer, and reports a keyword that is given in vain as they report a flag."""
 
 import dataclasses
+import functools
 import inspect
 
 import numpy as np
@@ -13,6 +14,8 @@ from relgrid.engine.data.options import ReadKeywords, ReadOptions
 from relgrid.pipelines.cli import app
 from relgrid.pipelines.cli.executing import Running
 from relgrid.pipelines.runs.results import Run
+from relgrid.pipelines.studies import running
+from relgrid.pipelines.studies.portfolios import decisions
 from relgrid.pipelines.studies.simulations import SimulationSettings
 
 COMMANDS = typer.main.get_command(app).commands
@@ -99,6 +102,56 @@ def test_simulate_gives_what_a_study_with_the_same_keys_stores(tmp_path):
         SimulationSettings.model_fields.keys() - inspect.signature(engine.simulate).parameters.keys()
         == only_in_studies
     )
+
+
+def _changed_by_each(ask, usual, others):
+    """The keywords among `others` whose value changes the values that `ask` returns."""
+    before = ask(**usual).to_xarray()
+    return {
+        name for name, value in others.items() if not ask(**usual | {name: value}).to_xarray().equals(before)
+    }
+
+
+def _keywords(function):
+    declared = inspect.signature(function).parameters.values()
+    return {each.name for each in declared if each.kind == each.KEYWORD_ONLY} - ONLY_KEYWORDS - {"threads"}
+
+
+# The commands call the other functions, so their tests show the effect of those keywords. No command calls these.
+def test_every_keyword_of_simulate_has_an_effect():
+    usual = {"times": [50, 150], "paths": 200, "v": 216, "sigma": 0.02, "p_1": 1, "alpha_1": 0.02, **EFFORTS}
+    others = {"times": [9], "paths": 300, "seed": 1, "quantiles": [0.3], "samples": 1, "thresholds": [300]}
+    others |= {name: 0.5 * usual[name] for name in ("v", "sigma", "p_1", "alpha_1")} | {"shape": "s-shaped"}
+    others |= {name: 2 * value for name, value in EFFORTS.items()}
+    assert _changed_by_each(engine.simulate, usual, others) == others.keys() >= _keywords(engine.simulate)
+
+
+def test_every_keyword_of_a_study_of_forecasts_has_an_effect(tmp_path):
+    bugs = EXAMPLES / "bugs.csv"
+    groups = {"old": engine.read_failures(bugs), "new": engine.read_failures(bugs, since="2025-05-06")}
+    usual = {"period": 30, "max_failures": 30, "paths": 200}
+    others = {
+        "period": 9,
+        "max_failures": 3,
+        "max_open": 0,
+        "confidence": 0.01,
+        "level": 0.5,
+        "paths": 300,
+        "seed": 1,
+    }
+    others["releases"] = {"old": "2025-02-01", "new": "2025-06-01"}
+    ask = functools.partial(pipelines.forecast, groups, tmp_path, overwrite=True)
+    assert _changed_by_each(ask, usual, others) == _keywords(pipelines.forecast)
+
+
+def test_portfolio_passes_every_keyword_on(tmp_path, monkeypatch):
+    """Its command builds the same request."""
+    requests = []
+    monkeypatch.setattr(decisions, "job_for", lambda *asked: requests.append(repr(asked)))
+    monkeypatch.setattr(running, "_run", lambda *_: None)
+    given = {name: f"<{name}>" for name in _keywords(pipelines.portfolio) | {"by", "reading", "test_cost"}}
+    pipelines.portfolio("projects.csv", tmp_path, **given)
+    assert [value for value in given.values() if value not in requests[0]] == []
 
 
 COSTS = {"test_cost": 0.01, "fix_cost": 10, "field_cost": 200}

@@ -44,7 +44,7 @@ class Evaluation(Mapping[str, NDArray]):
     @property
     def dims(self) -> tuple[Hashable, ...] | None:
         """The names of the outputs' axes, where any parameter was a labelled array."""
-        return self._labels and self._labels.names(self._codes.shape)
+        return self._labels.names(self._codes.shape) if self._labels else None
 
     def __getitem__(self, name: str) -> NDArray:
         if name == "status":

@@ -415,5 +415,5 @@ def version_up(
     answer = VersionUp(
         window, sorted(fits + split, key=lambda fit: fit.mse), chosen, inputs, *settled, threads
     )
-    answer.warnings += _unused(answer, *settled[1:])
+    answer.warnings = [*answer.warnings, *_unused(answer, *settled[1:])]
     return answer

@@ -4,6 +4,7 @@ import copyreg
 from collections.abc import Callable, Iterable
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from relgrid.kernels.growth import layout as k
 
@@ -62,7 +63,7 @@ def _built_in(name: str) -> Model:
     return MODELS[name]
 
 
-def _pickled_by_name(model: Model) -> tuple[Callable[[str], Model], tuple[str]]:
+def _pickled_by_name(model: Model) -> tuple[Callable[[str], Any], tuple[str]]:
     """A built-in model holds compiled code and its addresses, so another process takes its own by the name."""
     return _built_in, (model.name,)
 

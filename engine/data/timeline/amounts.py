@@ -111,7 +111,8 @@ def only_rises(values: Floats) -> Mask:
 
 def planned(failures: Failures, words: list[str] | None) -> Failures:
     """With the plan that --planned gives, and a description that says what is assumed."""
-    conditions, plan = failures.conditions, {}
+    conditions = failures.conditions
+    plan: dict[str, float] = {}
     names = {name.lower(): name for name in failures.amounts}
     for word in words or []:
         name, sign, text = (part.strip() for part in word.rpartition("="))
