@@ -129,7 +129,7 @@ def test_every_keyword_of_simulate_has_an_effect():
 def test_every_keyword_of_a_study_of_forecasts_has_an_effect(tmp_path):
     bugs = EXAMPLES / "bugs.csv"
     groups = {"old": engine.read_failures(bugs), "new": engine.read_failures(bugs, since="2025-05-06")}
-    usual = {"period": 30, "max_failures": 30, "paths": 200}
+    usual = {"period": 30, "max_failures": 10, "paths": 200}
     others = {
         "period": 9,
         "max_failures": 3,
