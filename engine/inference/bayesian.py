@@ -6,7 +6,7 @@ The factor has a gamma prior, so it integrates out, and a quadrature over the ot
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from relgrid.kernels.growth import curve_likelihood
 from relgrid.kernels.growth import layout as k
 
 from ..data.failures import Failures
-from ..errors import InputError, unknown
+from ..errors import InputError, no_effect, unknown
 from ..models.bayes import Bayes
 from ..models.clocks import exhausting, log_pace, on_calendar, on_clocks, smooth
 from ..models.curves import Curves
@@ -67,6 +67,10 @@ class CurvePosterior:
     model: BuiltInCurve
     data: Failures
     given: Mapping[str, Prior]
+
+    def __getstate__(self) -> dict[str, object]:
+        """What is cached holds addresses of this process, so a copy computes it again when it needs it."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @cached_property
     def _is_on_the_count(self) -> bool:
@@ -199,6 +203,8 @@ class Average:
     data: Failures
     model: str
     parts: Sequence[CurvePosterior]
+    unused: tuple[str, ...] = ()
+    """Warnings for what the model was given in vain."""
 
     @classmethod
     def of(cls, model: Bayes, data: Failures) -> "Average":
@@ -220,7 +226,9 @@ class Average:
             raise InputError(
                 f"Under the priors of {model.name} this data cannot occur. Check their unit of time."
             )
-        return cls(data, model.name, parts)
+        has_every_prior = all(set(curve.names) <= model.priors.keys() for curve in curves)
+        unused = no_effect("earlier", "every parameter has a prior of its own")
+        return cls(data, model.name, parts, (unused,) if model.earlier and has_every_prior else ())
 
     @cached_property
     def log_evidences(self) -> Floats:
@@ -233,7 +241,7 @@ class Average:
 
     @property
     def cautions(self) -> list[str]:
-        return self.data.conditions.unused_by(self.model)
+        return [*self.data.conditions.unused_by(self.model), *self.unused]
 
     @cached_property
     def _masses(self) -> Floats:

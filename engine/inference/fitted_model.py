@@ -70,8 +70,14 @@ class Fit:
     _forms: tuple["Fit", ...] = ()
     """For Littlewood-Verrall, the fit with each form of ψ."""
     method: str = LIKELIHOOD
+    _threads: int | None = None
+    """For the resamples and simulations that are made when they are first needed."""
     _resamples: ClassVar[int] = 0
     """Behind the intervals, where they are not those of the profile likelihood."""
+
+    def __getstate__(self) -> Json:
+        """The likelihood's region holds addresses of this process, so a copy finds it again when it needs it."""
+        return {name: value for name, value in vars(self).items() if name != "_region"}
 
     @property
     def model(self) -> str:

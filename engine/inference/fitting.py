@@ -11,10 +11,10 @@ import numpy as np
 from relgrid.kernels.growth.layout import LOGLIK, STATUS
 from relgrid.kernels.status import FAILURE_AT_TIME_ZERO
 
-from ..catalogue.questions import LEVEL
+from ..catalogue.questions import LEVEL, USUAL_LEVEL
 from ..data import read_failures
 from ..data.failures import Failures, sets_in
-from ..errors import InputError, unknown, whole_number
+from ..errors import InputError, no_effect, unknown, whole_number
 from ..models.clocks import OnClocks, on_calendar
 from ..models.hazards import Hazard
 from ..models.model import GrowthModel, Model
@@ -24,8 +24,7 @@ from ..threads import in_order
 from ..values import single
 from .fitted_clocks import FitOnClocks
 from .fitted_model import LIKELIHOOD, METHODS, SQUARES, Fit, has_power
-from .formula_fits import fit_formula
-from .maximum_likelihood import Fitter, fit_with_each, fitter
+from .maximum_likelihood import Fitter, fit_formula_in_pieces, fit_with_each, fitter
 from .ranking import Fits, FitsByName, FitsInTurn, Key
 from .records import mark_near_limits
 from .samples import Samples
@@ -45,6 +44,17 @@ def powers_of(model: Model, power: int | None) -> tuple[int, ...]:
     if power is not None:
         return (whole_number("power", power, 1, 2),)
     return (1, 2) if has_power(model) else (1,)
+
+
+def unused_power(power: int | None, is_used: bool) -> list[str]:
+    """A warning, if a power is given and nothing uses it."""
+    if power is None or is_used:
+        return []
+    return [
+        no_effect(
+            "power", "only the Littlewood-Verrall models have one, and they need the time of each failure"
+        )
+    ]
 
 
 def choose_form(forms: Sequence[Fit]) -> Fit:
@@ -81,7 +91,10 @@ def _fit_uneven(
     # A hazard's fit is mostly Python, which threads only slow down.
     slow = threads if any(not isinstance(model, Hazard) for model in own) else 1
     records = in_order(lambda model: on_calendar(fitter_for(model, data).fit(), data)[0], own, slow)
-    fits += [FitOnClocks(model, record, data, level) for model, record in zip(own, records, strict=True)]
+    fits += [
+        FitOnClocks(model, record, data, level, _threads=threads)
+        for model, record in zip(own, records, strict=True)
+    ]
     return Fits(data, fits, level, threads)
 
 
@@ -110,7 +123,7 @@ def _fit_even(
 ) -> list[Fits]:
     if method == SQUARES:
         models = curves = [as_formula(lookup_curve(model.reference, "least squares")) for model in models]
-        fitters: list[Fitter] = [partial(fit_formula, curve, squares=True) for curve in curves]
+        fitters: list[Fitter] = [partial(fit_formula_in_pieces, curve, squares=True) for curve in curves]
     else:
         fitters = [fitter(model, each) for model in models for each in powers_of(model, power)]
     found = iter(fit_with_each(fitters, Samples.of(sets), threads))
@@ -196,6 +209,11 @@ def fit(
     usual = usual_curves(sets[0]) if checked_method(method) == SQUARES or sets[0].conditions else MODELS
     chosen = with_subsets(models_named(models, usual), sets[0]) if subsets else models_named(models, usual)
     found = fit_each(sets, chosen, power, single(LEVEL, level), threads, method)
+    unused = unused_power(power, any(map(has_power, chosen)) and any(data.has_exact_times for data in sets))
+    if method == SQUARES and level != USUAL_LEVEL:
+        unused.append(no_effect("level", "least squares gives no intervals"))
+    for fits in found if unused else ():
+        fits._unused = unused
     if not batch:
         return found[0]
     return FitsByName(zip(data, found, strict=True)) if isinstance(data, Mapping) else FitsInTurn(found)  # type: ignore[arg-type]

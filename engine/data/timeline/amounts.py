@@ -111,7 +111,8 @@ def only_rises(values: Floats) -> Mask:
 
 def planned(failures: Failures, words: list[str] | None) -> Failures:
     """With the plan that --planned gives, and a description that says what is assumed."""
-    conditions, plan = failures.conditions, {}
+    conditions = failures.conditions
+    plan: dict[str, float] = {}
     names = {name.lower(): name for name in failures.amounts}
     for word in words or []:
         name, sign, text = (part.strip() for part in word.rpartition("="))
@@ -125,8 +126,9 @@ def planned(failures: Failures, words: list[str] | None) -> Failures:
         except InputError:
             raise InputError(f"--planned is '{word}'. Give a number.") from None
         if own in plan or (conditions.effort and value <= 0):
+            earlier = f", after {plan[own]:g} for the same column" if own in plan else ""
             raise InputError(
-                f"--planned is '{word}'. Give one amount for each column, and an effort above 0."
+                f"--planned is '{word}'{earlier}. Give one amount for each column, and an effort above 0."
             )
         plan[own] = value
     if not names:
