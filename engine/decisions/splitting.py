@@ -13,12 +13,13 @@ from ..inference.hazard_fits import next_failures
 from ..inference.selection import cautions, no_estimate
 from ..models.hazards import HAZARDS
 from ..parameters import NON_NEGATIVE_OR_INFINITE, POSITIVE, Parameter
-from ..results.answer import Answer, Json, Table, about
+from ..results.answer import Answer, Json, Table, about, show
 from ..values import single
 
 if TYPE_CHECKING:
     from ..data import DataSource
 
+_ROUNDING = 1 + 1e-9
 _BUDGET = Parameter("budget", "", "what the next interval may cost", POSITIVE)
 _PRICE = Parameter("price", "", "the cost of a unit of an activity", POSITIVE, 1.0)
 _CAP = Parameter(
@@ -27,7 +28,10 @@ _CAP = Parameter(
 
 
 class Split(Answer):
-    """`amounts` are by activity, and find `expected_failures`. The recent mix would find `usual_failures`."""
+    """`amounts` are by activity, and find `expected_failures`. The recent mix would find `usual_failures`.
+
+    `status` is `ok`, or `inconsistent` for a split that failed a check.
+    """
 
     def __init__(
         self, chosen: Fit, budget: float, prices: Mapping[str, float], caps: Mapping[str, float]
@@ -47,6 +51,16 @@ class Split(Answer):
             next_failures(chosen._model, self.data, x) for x in (self.amounts, self._usual)
         )
         self.warnings = [*self.data.doubts, *cautions(chosen, chosen)]
+        faults = self._faults(budget, caps)
+        self.status = "inconsistent" if faults else "ok"
+        if faults:
+            self.warnings.insert(0, f"The split is inconsistent: {'; '.join(faults)}. Do not use it.")
+        if self.usual_failures > self.expected_failures * _ROUNDING and (
+            over := [name for name in prices if self._usual[name] > caps[name]]
+        ):
+            self.warnings.append(
+                f"The recent mix finds more only because it breaks the cap of {' and '.join(over)}."
+            )
         for name, amount in self.amounts.items():
             if amount > (most := self.data.amounts[name].max()):
                 self.warnings.append(
@@ -57,8 +71,30 @@ class Split(Answer):
                     f"The data does not clearly show that {name} finds faults: its interval holds 0."
                 )
 
+    def _faults(self, budget: float, caps: Mapping[str, float]) -> list[str]:
+        """The best split keeps its limits, and finds no less than a simple one that keeps them too."""
+        prices, found = self._prices, []
+        if sum(self.amounts[name] * prices[name] for name in prices) > budget * _ROUNDING:
+            found.append("it overdraws the budget")
+        found += [f"it breaks the cap of {name}" for name in prices if self.amounts[name] > caps[name]]
+        simple = {
+            "buying nothing": dict.fromkeys(prices, 0.0),
+            "an equal split": {name: budget / len(prices) / prices[name] for name in prices},
+            "the recent mix": self._usual,
+        }
+        for words, amounts in simple.items():
+            capped = {name: min(amount, caps[name]) for name, amount in amounts.items()}
+            other = next_failures(self._fit._model, self.data, capped)
+            if not other <= self.expected_failures * _ROUNDING:
+                found.append(f"it finds {show(self.expected_failures)} faults, and {words} {show(other)}")
+        return found
+
     @property
     def headline(self) -> str:
+        if self.status == "inconsistent":
+            return (
+                "The split failed a check that any right split passes, so it is inconsistent. Do not use it."
+            )
         if not (spent := [f"{about(amount)} of {name}" for name, amount in self.amounts.items() if amount]):
             return f"Under {self.model} no activity that may be bought finds more faults."
         rest = f", and keep {about(self.unspent)}" if self.unspent else ""
@@ -81,7 +117,7 @@ class Split(Answer):
         return [Table("", ["activity", "amount", "cost", "in the recent mix", "beta per price"], rows)]
 
     def _content(self) -> Json:
-        names = ("model", "amounts", "unspent", "expected_failures", "usual_failures", "inputs")
+        names = ("model", "status", "amounts", "unspent", "expected_failures", "usual_failures", "inputs")
         return {name: getattr(self, name) for name in names} | {
             "parameters": self._fit.parameters,
             "data": self.data.summary(),

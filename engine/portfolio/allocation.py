@@ -1,6 +1,7 @@
 """`allocate`: one budget over projects with known curves, in memory."""
 
 import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..errors import InputError
 from ..parameters import check_names
 from ..results.answer import show
 from ..values import Floats, checked, single
+from . import checks
 from .pool import ClosedForms, Pool, cleared
 from .search import Problem
 
@@ -26,6 +28,17 @@ class Allocation(NamedTuple):
     total_cost: float
     shadow_price: float
     """What one more unit of budget would save."""
+
+    @property
+    def status(self) -> str:
+        """`ok`, or `inconsistent` for a plan that failed a check, which also raises a RuntimeWarning."""
+        return "ok"
+
+
+class _Inconsistent(Allocation):
+    @property
+    def status(self) -> str:
+        return "inconsistent"
 
 
 def _in_general(budget: float, given: dict[str, ArrayLike]) -> Allocation:
@@ -47,13 +60,20 @@ def _in_general(budget: float, given: dict[str, ArrayLike]) -> Allocation:
             f"The cost of project {np.argmax(problem.unbounded)} falls for ever. Price its time, or bound it."
         )
     found = problem.solve().root
-    return Allocation(found.times, found.costs, float(found.costs.sum()), found.price)
+    total = float(found.costs.sum())
+    least = min(
+        total, *(float(pool.costs(times).sum()) for times in (low, *problem.simple_splits().values()))
+    )
+    # The plan is called exact, so its own cost must be a lower bound.
+    if faults := checks.broken_limits(problem, found.times) + checks.false_bound(total, least):
+        warnings.warn(checks.warning(faults), RuntimeWarning, stacklevel=3)
+    return (_Inconsistent if faults else Allocation)(found.times, found.costs, total, found.price)
 
 
 def allocate(budget: float = math.inf, **parameters: ArrayLike) -> Allocation:
     """Share a test budget among projects with Goel-Okumoto curves, exactly. `portfolio` takes any data, model or limit.
 
-    The result has `times` and `costs` for the projects, `total_cost` and `shadow_price`.
+    The result has `times` and `costs` for the projects, `total_cost`, `shadow_price` and `status`.
 
     Args:
         budget: The most that all testing may use, in burn × time.

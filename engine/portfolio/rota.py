@@ -84,6 +84,11 @@ class Staff:
         order = np.lexsort((-weights, self.due))
         return order[lengths[order] > 0]
 
+    def fitted_in(self, lengths: Floats, weights: Floats) -> Floats | None:
+        """The starts if the projects go by their urgency; None where one of them is then late."""
+        starts = self.rota(self.by_urgency(lengths, weights), lengths).starts
+        return None if self.overruns(starts, lengths).any() else starts
+
     def overruns(self, starts: Floats, lengths: Floats) -> Mask:
         return (lengths > 0) & (starts + lengths > self.due * (1 + ROUNDING))
 
@@ -101,7 +106,12 @@ class Staff:
         everyone, found = self.by_urgency(self.least, self.burn * self.least), []
         for crew in np.unique(self.crew[everyone[self.queues[everyone]]]):
             own = everyone[self.queues[everyone] & (self.crew[everyone] == crew)]
-            own, last = own[np.isfinite(self.due[own])], own[np.isinf(self.due[own])]
+            # Those that are on time even if all before them go one at a time can come last, in any plan.
+            pressing = np.flatnonzero(np.cumsum(self.least[own]) > self.due[own])
+            own, last = np.split(own, [pressing.max(initial=-1) + 1])
+            if not len(own):
+                found.append(last)
+                continue
             needs = np.cumsum(self.burn[own] * self.least[own])
             if (short := needs > self.sizes[crew] * self.due[own] * (1 + ROUNDING)).any():
                 first = int(own[np.argmax(short)])

@@ -8,7 +8,7 @@ one; a repair then gives a plan, and branching on that project's time tightens t
 
 import heapq
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -38,7 +38,14 @@ class Relaxed(NamedTuple):
 class Plan(NamedTuple):
     times: Floats
     lower_bound: float
+    """It is never cut down to the plan's cost, so that a false one shows."""
     root: Relaxed
+
+
+def claimed_for(times: Floats, claims: Iterable[tuple[float, Floats, Floats]]) -> float:
+    """The greatest of the bounds that speak of a plan. Each comes with the least and greatest times that it holds for."""
+    own = (bound for bound, low, high in claims if np.all((low <= times) & (times <= high)))
+    return max(own, default=-np.inf)
 
 
 @dataclass(frozen=True)
@@ -184,7 +191,8 @@ class Problem:
                 high[twins[twins >= k]] = np.minimum(high[twins[twins >= k]], time)
         return self.relax(low, high)
 
-    def solve(self) -> Plan:
+    def solve(self, nodes: int = _NODES) -> Plan:
+        """The search stops after so many `nodes`, and the bound says how far it got."""
         if self.pool.convex == len(self.low):
             root = self.relax(self.low, self.high)
             assert root is not None
@@ -195,10 +203,14 @@ class Problem:
         root = self.relax(self.low, np.fmin(self.high, np.where(most > self.low, most, np.inf)))
         assert root is not None
         least, best, order = np.inf, root.times, itertools.count()
+        claims = []
 
         def visit(node: Relaxed | None) -> list[tuple[int, float]]:
             nonlocal least, best
-            if node is None or node.bound >= least:
+            if node is None:
+                return []
+            claims.append((node.bound, node.low, node.high))
+            if node.bound >= least:
                 return []
             times, cost, cuts = self._repair(node)
             if cost < least:
@@ -217,7 +229,7 @@ class Problem:
                 ):
                     dive, cuts = deeper, visit(deeper)
         settled, waiting = (np.inf, [(root.bound, next(order), root, first)]) if first else (root.bound, [])
-        for count in range(0, min(_NODES, _NODE_WORK // len(self.low)), 2):
+        for count in range(0, min(nodes, _NODE_WORK // len(self.low)), 2):
             if (
                 not waiting
                 or least - waiting[0][0] <= max(gap for after, gap in _GAPS if count >= after) * least
@@ -230,6 +242,8 @@ class Problem:
                 else:
                     settled = min(settled, max(bound, child.bound))
         bound = min(least, settled, *(entry[0] for entry in waiting[:1]))
+        if (claimed := claimed_for(best, claims)) > least:
+            bound = claimed
         return Plan(best, bound - self.pool.error, root)
 
     def split_by(self, weights: Floats) -> Floats:
@@ -240,12 +254,26 @@ class Problem:
             scale = np.fmin(self.capacities / self.used(self.low + extra), 1.0)
         return self.low + extra * np.where(self.burn > 0, scale[self.team], 1.0)
 
+    def simple_splits(self) -> dict[str, Floats]:
+        """The times under an `equal` split, and under one `proportional` to the faults left."""
+        faults, rates = self.pool.faults(self.low)
+        weights = {
+            "equal": np.ones(len(faults)),
+            "proportional": faults if np.isfinite(faults).all() else np.minimum(rates, 1e300),
+        }
+        return {name: self.split_by(each * (self.burn > 0)) for name, each in weights.items()}
+
     def curve(self, root: Relaxed) -> Floats:
-        """Rows of (resource used, total cost, price). Each is the optimum for the resource that it uses."""
+        """Rows of (resource used, total cost, price, lower bound).
+
+        A row is the optimum for the resource that it uses, unless a leap leaves part of a full team's capacity unused.
+        """
 
         def point(price: float) -> list[float]:
             times, costs = self.respond(np.maximum(price, root.team_prices), self.low, self.high)
-            return [self.used(times).sum(), costs.sum(), price]
+            used, full = self.used(times), root.team_prices > price
+            unspent = (root.team_prices - price)[full] @ np.maximum(self.capacities - used, 0)[full]
+            return [used.sum(), costs.sum(), price, costs.sum() - unspent - self.pool.error]
 
         prices = self.typical_price * np.array([1e6, 300, 30, 8, 2, 0.5, 0.1, 1e-2, 1e-4])
         found = np.array([point(price) for price in prices])

@@ -202,8 +202,7 @@ def scheduled(problem: Problem, plan: Plan, staff: Staff, rows: Ints, must_do: I
         worth[rows] = (problem.pool.costs(problem.low) - problem.pool.costs(plan.times)) / lengths[rows]
         worth = np.nan_to_num(worth / staff.burn)
     for weights in (worth, lengths * staff.burn):
-        starts = staff.rota(staff.by_urgency(lengths, weights), lengths).starts
-        if not staff.overruns(starts, lengths).any():
+        if (starts := staff.fitted_in(lengths, weights)) is not None:
             return Schedule(plan, starts, np.zeros(len(rows), bool))
 
     search = _Search(problem, staff, rows)

@@ -7,7 +7,7 @@ the weights towards the last plan's worst scenarios. Where the plans keep leapin
 
 import heapq
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from ..values import Floats
 from .estimates import Estimates
 from .outcomes import Outlook
 from .scenarios import Drawn, Drifting
+from .search import claimed_for
 from .tables import Expectation, Tables, tabulate
 
 _MOST_ROUNDS, _WORK = 60, 10_000  # projects, summed over the rounds
@@ -35,15 +36,18 @@ class Tried(NamedTuple):
     lower_bound: float
 
 
-Solver = Callable[[Estimates, Floats, Floats], Tried | None]
-"""The best plan for some estimates, between least and greatest times; None where there is none."""
+Solver = Callable[[Estimates, Floats, Floats], Tried | float]
+"""The best plan for some estimates, between least and greatest times.
+
+Where it finds none, it gives a lower bound alone: infinity only if it has proven that there is no plan.
+"""
 
 
 class Worst(NamedTuple):
-    cost: float
+    costs: list[float]
+    """Of every plan: first those that were known, and then the others in the order of their solving."""
     lower_bound: float
-    before: float
-    """The cost of the plan that it started from."""
+    """It is never cut down to the least cost, so that a false one shows."""
 
 
 def tail(totals: Floats, share: float) -> Floats:
@@ -75,32 +79,43 @@ def _weighted(outlook: Outlook, weights: Floats, low: Floats, high: Floats) -> E
 
 
 def least_worst(
-    outlook: Outlook, share: float, low: Floats, high: Floats, first: Tried, solve: Solver
-) -> tuple[int, Worst]:
-    """Returns the number of the best plan, where `first` is 0 and the others are in the order of their solving."""
-    weights = tail(first.totals, share)
-    costs, order = [float(weights @ first.totals)], itertools.count()
+    outlook: Outlook, share: float, low: Floats, high: Floats, known: Sequence[Tried], solve: Solver
+) -> Worst:
+    """The search starts from the first of the `known` plans."""
+    plans, order = list(known), itertools.count()
+    costs = [float(tail(plan.totals, share) @ plan.totals) for plan in plans]
     rounds = int(np.clip(_WORK // len(outlook.estimates.rows), _ROUNDS_EACH, _MOST_ROUNDS))
-    waiting = [(-np.inf, next(order), weights, low, high)]
+    waiting = [(0.0, next(order), tail(known[0].totals, share), low, high)]  # no cost is below 0
+    claims, unsolved = [], np.inf
 
     def is_open(bound: float) -> bool:
         return min(costs) - bound > _CLOSE * min(costs)
 
-    while waiting and is_open(waiting[0][0]) and len(costs) <= rounds:
+    while waiting and is_open(waiting[0][0]) and len(plans) - len(known) < rounds:
         bound, _, weights, least, most = heapq.heappop(waiting)
         times: list[Floats] = []
         while len(times) < _ROUNDS_EACH and is_open(bound):
-            if (plan := solve(_weighted(outlook, weights, low, high), least, most)) is None:
-                bound = np.inf
+            plan = solve(_weighted(outlook, weights, low, high), least, most)
+            bound = max(bound, plan.lower_bound if isinstance(plan, Tried) else plan)
+            claims.append((bound, least, most))
+            if not isinstance(plan, Tried):
+                # A plan may still lie between these times, so what is known of them stays in the final bound.
+                unsolved = min(unsolved, bound)
                 break
-            worst, bound = tail(plan.totals, share), max(bound, plan.lower_bound)
+            worst = tail(plan.totals, share)
+            plans.append(plan)
             costs.append(float(worst @ plan.totals))
             times.append(plan.times)
             weights = weights + (worst - weights) * 2 / (len(times) + 2)
-        parts = [(least, most)]
-        if is_open(bound) and (leaps := np.ptp(times, axis=0)).any():
-            own, middle = np.arange(len(low)) == np.argmax(leaps), np.min(times, axis=0) + leaps / 2
-            parts = [(least, np.where(own, middle, most)), (np.where(own, middle, least), most)]
-        for part in parts:
-            heapq.heappush(waiting, (bound, next(order), weights, *part))
-    return int(np.argmin(costs)), Worst(min(costs), min(waiting[0][0], *costs), costs[0])
+        else:
+            parts = [(least, most)]
+            if is_open(bound) and (leaps := np.ptp(times, axis=0)).any():
+                own, middle = np.arange(len(low)) == np.argmax(leaps), np.min(times, axis=0) + leaps / 2
+                parts = [(least, np.where(own, middle, most)), (np.where(own, middle, least), most)]
+            for part in parts:
+                heapq.heappush(waiting, (bound, next(order), weights, *part))
+    bound, claimed = (
+        min([unsolved, *(entry[0] for entry in waiting)]),
+        claimed_for(plans[np.argmin(costs)].times, claims),
+    )
+    return Worst(costs, claimed if claimed > min(costs) else bound)

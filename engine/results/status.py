@@ -40,7 +40,9 @@ STATUSES = {
         "A failure at time 0 has no likelihood under a model on ln t. Start the clock earlier, or use another model.",
     ),
     codes.NOT_CONVERGED: Status(
-        "not-converged", "The search stopped short of a maximum. The log-likelihood is only a lower bound."
+        "not-converged",
+        "The search stopped short. A fit's log-likelihood is then only a lower bound, and a portfolio may have a plan "
+        "that was not found.",
     ),
     codes.NEAR_LIMIT: Status(
         "near-limit",

@@ -111,7 +111,7 @@ def _more_budget(summary: Json) -> Section:
 
 def sections(run: Run, plan: DataFrame) -> Iterator[Section]:
     summary = run.to_dict()
-    if run["decision"] != "release" or run["total_cost"] is None:
+    if run["decision"] != "release" or run["total_cost"] is None or plans.is_inconsistent(summary):
         yield Section("", "", ("allocation", "spread"), plans.left_out_tables(summary))
         return
     yield _who(run, plan)

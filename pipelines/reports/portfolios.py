@@ -114,14 +114,17 @@ def _against_budget(run: Run) -> Plot:
     if more := run.to_dict().get("more_budget"):
         points = sorted((row["budget"], row["total_cost"]) for row in (*run["curve"], *more))
         budgets, costs = np.array(points)[: np.searchsorted([x for x, _ in points], 3 * run["budget"]) + 1].T
-    axes.plot(budgets, costs, color=BLUE, linewidth=2, label="the best plan for each budget")
+    axes.plot(budgets, costs, color=BLUE, linewidth=2, label="the best plan found for each budget")
     for (name, split), marker, colour in zip(run["splits"].items(), "s^", (ORANGE, GREEN), strict=False):
         if run["budget"] is not None and run["budget"] <= 1.5 * budgets.max():
             axes.plot(run["budget"], finite(split["total_cost"]), marker, color=colour, label=f"{name} split")
     axes.plot(run["budget_used"], run["total_cost"], "o", color=RED, label="this plan")
     axes.set(xlabel="budget (burn × time)", ylabel="total expected cost")
     legend(figure, 4)
-    return Plot("budget", figure, "The slope is what one more unit of budget would save.")
+    caption = "The slope is what one more unit of budget would save."
+    if "testers" in run.to_dict() or any("testers" in team for team in run["teams"].values()):
+        caption += " The line and the splits leave out that projects wait for testers, so they may be out of reach."
+    return Plot("budget", figure, caption)
 
 
 def _clock(run: Run) -> Clock:

@@ -5,6 +5,7 @@ import math
 from relgrid.engine.results.answer import Json, Table, about, first_of, printable
 
 _NAMED = 3  # projects in the opening sentence
+_OPTIMAL = 1e-9  # a gap below this is rounding
 _COLUMNS = (
     "project",
     "team",
@@ -38,6 +39,19 @@ def _planned(summary: Json) -> str:
     )
 
 
+def is_inconsistent(summary: Json) -> bool:
+    return summary.get("status") == "inconsistent"
+
+
+def _proof(gap: float) -> str:
+    """The gap is a share of the plan's cost, and the words speak of a share of the optimum."""
+    if gap < _OPTIMAL:
+        return "is optimal"
+    if gap >= 0.5:
+        return "is not proven to be near the optimum"
+    return f"is within {math.ceil(1e5 * gap / (1 - gap)) / 1000:g}% of the optimum"
+
+
 def _why_none(binds: Json) -> str:
     if binds.keys() & {"budget", "team", "testers"}:
         return "the limits leave no room to test"
@@ -46,7 +60,7 @@ def _why_none(binds: Json) -> str:
 
 def decision(summary: Json) -> str:
     """What to do, in a sentence."""
-    if summary.get("most_tested") is None or summary["total_cost"] is None:
+    if summary.get("most_tested") is None or summary["total_cost"] is None or is_inconsistent(summary):
         return ""
     if not (count := summary["projects_tested"]):
         return f"Release every planned project now: {_why_none(summary['binds'])}."
@@ -75,20 +89,19 @@ def cost(summary: Json) -> str:
         return f"The best {summary['decision']} for {_planned(summary)} has a total {noun} of {total}."
     if summary["total_cost"] is None:
         return "No project could be planned."
-    interval, gap = summary["total_cost_interval"], summary["gap"]
+    if is_inconsistent(summary):
+        return "The plan failed a check that any right plan passes, so it is inconsistent. Do not use it."
+    interval, proof = summary["total_cost_interval"], _proof(summary["gap"])
     proviso = ", if the fitted curves hold" if summary.get("fitted_curves") else ""
     spread = (
         "" if interval[0] is None else f" ({summary['level'] * 100:g}% interval {about(interval)}{proviso})"
-    )
-    proof = (
-        "is optimal" if gap < 1e-9 else f"is within {max(math.ceil(1e5 * gap), 1) / 1000:g}% of the optimum"
     )
     opening = f"The plan for {_planned(summary)} costs {about(summary['total_cost'])}{spread}"
     if share := summary.get("worst"):
         usual = summary["usual_plan"]
         return (
             f"{opening}. The worst {100 * share:g}% of outcomes average {about(summary['worst_cost'])}, which {proof}. "
-            f"For the cheapest plan, these are {about(usual['total_cost'])} and {about(usual['worst_cost'])}."
+            f"For the cheapest plan found, these are {about(usual['total_cost'])} and {about(usual['worst_cost'])}."
         )
     worth = f"One more unit of budget would save {amount(summary['shadow_price'])}."
     return f"{opening}, and {proof}. {worth if summary['shadow_price'] else 'The budget does not bind.'}"
@@ -140,7 +153,11 @@ def changes_tables(summary: Json) -> list[Table]:
 
 def totals_tables(summary: Json) -> list[Table]:
     found = []
-    if summary["decision"] == "release" and summary["total_cost"] is not None:
+    if (
+        summary["decision"] == "release"
+        and summary["total_cost"] is not None
+        and not is_inconsistent(summary)
+    ):
         totals = {
             name.replace("_", " "): summary[name] for name in ("budget_used", "total_cost", "lower_bound")
         }

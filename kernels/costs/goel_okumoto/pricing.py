@@ -29,6 +29,7 @@ _LARGEST, _SMALLEST = 1e40, 1e-40  # beyond these, products could leave float64
 _SAMPLED_FROM, _STRIDE = 2**14, 31  # projects; the price is first found on one group of lanes in so many
 _MOST_STEPS = 100
 _UNUSED = 1e-12  # of the budget, at most, so that rounding never overdraws it
+_CHECKED_TO = 1e-9  # of the budget, and of what a unit of time costs
 
 Demand = tuple[
     Vector, Vector, Vector, Vector, OutMatrix, OutVector
@@ -114,8 +115,9 @@ def clear(
 ) -> None:
     """`budget` is what may be used beyond `low`. `out` gets the times and the costs, and is padded by 2·WIDTH columns.
 
-    Its last column has the price and the total cost. They are NaN for values that are out of domain or extreme, and for
-    a price that no project responds to.
+    Its last column has the price and the total cost. They are NaN for values that are out of domain or extreme, for
+    a price that no project responds to, and for a plan that fails the conditions of an optimum: it keeps the budget, it
+    uses all of a budget that has a price, and no project gains by moving its time. The costs are convex, so those suffice.
     """
     spare, dearest = np.empty(WIDTH), splat(0.0)
     out[:, -1] = NAN
@@ -149,15 +151,23 @@ def clear(
     price = _price(terms, count, 1, budget, price if price > 0.0 else 0.0, highest) if budget < INF else 0.0
     if math.isnan(price):
         return
-    whole = splat(0.0)
+    whole = used = worst_gain = splat(0.0)
     for i in range(0, count, WIDTH):
-        time, faults, rate = _time(terms, i, price)[0], _at(a, i, spare), _at(b, i, spare)
+        time, own, _, _ = _time(terms, i, price)
+        faults, rate = _at(a, i, spare), _at(b, i, spare)
         paid, late = _at(warranty, i, spare), _at(field_cost, i, spare) * _at(field_time, i, spare)
         late = late if all_of(paid == INF) else late * decay(rate * paid)[1]
         left, gone, _ = decay(rate * time)
-        repairs = _at(fix_cost, i, spare) * _at(fix_time, i, spare) * gone + late * left
-        cost = _at(test_cost, i, spare) * time + faults * repairs
+        early, running = _at(fix_cost, i, spare) * _at(fix_time, i, spare), _at(test_cost, i, spare)
+        cost = running * time + faults * (early * gone + late * left)
+        running += price * _at(burn, i, spare)
+        gain = faults * rate * (late - early) * left - running
+        gain = at_least(where(time < _at(high, i, spare), gain, 0.0), where(own > 0.0, -gain, 0.0))
+        worst_gain = at_least(worst_gain, gain - _CHECKED_TO * running)
         store(out, (0, i), time)
         store(out, (1, i), cost)
         whole += where(ramp(i) < count, cost, 0.0)
-    out[0, -1], out[1, -1] = price, total(whole)
+        used += where(ramp(i) < count, own, 0.0)
+    unused = budget - total(used)
+    if greatest(worst_gain) <= 0.0 and unused >= 0.0 and (price == 0.0 or unused <= _CHECKED_TO * budget):
+        out[0, -1], out[1, -1] = price, total(whole)

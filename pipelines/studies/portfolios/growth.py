@@ -32,6 +32,7 @@ from relgrid.engine.models.written import Curve
 from relgrid.engine.parameters import REAL, Parameter
 from relgrid.engine.portfolio.choosing import ENDLESS, Choice, averaged, choose, hold
 from relgrid.engine.results.answer import Json
+from relgrid.engine.results.status import ADVICE
 from relgrid.engine.values import Ints, Mask
 from relgrid.kernels.growth.layout import FORMULA_STATE, STATE
 
@@ -224,10 +225,13 @@ class GrowthJob(PortfolioJob):
         """A chunk without checksums also held projects with parameters, so it is computed again."""
         return False
 
-    def labels(self, found: Part, done: str, endless: Ints, falling: Ints) -> dict[str, pyarrow.Array]:
+    def labels(
+        self, found: Part, done: str, endless: Ints, falling: Ints, unsound: Ints
+    ) -> dict[str, pyarrow.Array]:
         """The columns that say how each project was treated. `done` is what became of one that was left out.
 
-        The repairs of the `endless` projects never end, and the cost of the `falling` ones falls for ever.
+        The repairs of the `endless` projects never end, and the cost of the `falling` ones falls for ever. The answers
+        for the `unsound` ones failed a check.
         """
         notes = np.where(found["status"] == "ok", found["note"], np.strings.add(found["note"], f". {done}"))
         stated = pyarrow.array(self.stated_models).take(self.model_codes)
@@ -245,6 +249,7 @@ class GrowthJob(PortfolioJob):
                 "no-finite-optimum",
                 "Its cost falls for ever, to the limit given. Price its time, or bound it.",
             ),
+            (unsound, "inconsistent", ADVICE["inconsistent"]),
         ):
             if len(rows):
                 its = np.bincount(rows, minlength=self.points) > 0

@@ -17,6 +17,7 @@ from relgrid.engine.models.curves import Curves
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.answer import Json
 from relgrid.engine.results.groups import gathered_warnings
+from relgrid.engine.results.status import ADVICE
 from relgrid.engine.values import Floats, Ints, Mask, settings
 
 from ...execution.job import Job
@@ -240,20 +241,25 @@ class PortfolioJob(Job):
         )
         sheet.write(plan, out / sheet.NAME, self.request.threads)
         left_out = plan.select(["project", "status", "note"]).filter(pyarrow.compute.field("status") != "ok")
+        unsound = len(left_out.filter(pyarrow.compute.field("status") == "inconsistent"))
         doubts = {
             self.roster.name(row): list(data.doubts)
             for row, data in self.roster.data.items()
             if isinstance(data, Failures)
         }
         warnings = list(self.warnings)
-        if len(left_out):
+        if unsound:
+            warnings.append(
+                f"{unsound:,} of {self.points:,} projects are inconsistent. {ADVICE['inconsistent']}"
+            )
+        if others := len(left_out) - unsound:
             advice = (
                 " The model drifting plans any history."
                 if self.decision != "version-up" and set(left_out["status"].unique().to_pylist()) & _UNFITTED
                 else ""
             )
             warnings.append(
-                f"{len(left_out):,} of {self.points:,} projects are left out of the totals; the plan says why.{advice}"
+                f"{others:,} of {self.points:,} projects are left out of the totals; the plan says why.{advice}"
             )
         counted = {name: sheet.counts(plan[name]) for name in ("binds", "risk") if name in columns}
         warnings += _doubts(plan, len(left_out), counted.get("risk", {}))

@@ -25,6 +25,10 @@ _ROUNDING = 1e-12
 _NAMED = 5  # shortfalls that a message spells out
 
 
+class NoPlanFound(InputError):
+    """The search found no order that keeps every deadline, but has not proven that there is none."""
+
+
 def _spelling(team: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", team).casefold().split()).rstrip(".")
 
@@ -148,13 +152,11 @@ class Limits:
             if late.needed
             else "did not fit in turn among the testers"
         )
-        opening = (
-            f"No plan is feasible: {deadline}, cannot be met"
-            if late.is_proven
-            else f"No plan was found for {deadline}"
-        )
-        return InputError(
-            f"{opening}. The minimum times and floors that are due by then {cause}, and {self._crew_of(row)}."
+        reason = f"The minimum times and floors that are due by then {cause}, and {self._crew_of(row)}."
+        if late.is_proven:
+            return InputError(f"No plan is feasible: {deadline}, cannot be met. {reason}")
+        return NoPlanFound(
+            f"No plan was found for {deadline}. {reason} Not every order was tried, so a plan may still exist."
         )
 
     def _too_late(self, rows: Ints, low: Floats) -> InputError:

@@ -241,13 +241,16 @@ class Releases(GrowthJob):
             # With resamples, the interval is that of the fitted curves' expected cost, without the counts' scatter.
             by_chance = self._from_posteriors | (not request.resamples or not len(self.queue))
             _, totals, chances = outlook.of_plan(solution.times, costs, centred, by_chance)
-            summary, warnings = results.totals(portfolio, solution, totals, request.level, worst, mean.total)
+            summary, warnings = results.totals(portfolio, solution, totals, request.level, worst)
             self.warnings = self.warnings + warnings
         summary = summary | {
             "fitted_curves": np.count_nonzero((self.fitted & ~self._from_posteriors)[mean.rows])
         }
         columns = results.columns(self, portfolio, solution, mean.problem.pool, chances, found)
-        columns |= self.labels(found, "It gets no testing beyond its min_time.", endless, solution.falling)
+        unsound = solution.rows[: None if summary["status"] == "inconsistent" else 0]
+        columns |= self.labels(
+            found, "It gets no testing beyond its min_time.", endless, solution.falling, unsound
+        )
         summary = (
             summary | results.limits(portfolio, solution) | {"level": request.level, "worst": request.worst}
         )

@@ -12,83 +12,93 @@ import pyarrow
 from relgrid.engine.catalogue.questions import CONFIDENCE
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.inference.draws import percentiles
+from relgrid.engine.portfolio import checks
 from relgrid.engine.portfolio.pool import Pool
 from relgrid.engine.portfolio.search import Problem
-from relgrid.engine.portfolio.worst import Worst
 from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Floats, single
 
 from ...storage.parts import Part
-from .solving import BINDS, Portfolio, Solution
+from .solving import BINDS, Cautious, Portfolio, Solution
 
 if TYPE_CHECKING:
     from .releases import Releases
 
 NO_PLAN: Json = dict.fromkeys(("total_cost", "lower_bound", "gap", "shadow_price")) | {
+    "status": "ok",
     "total_cost_interval": (None, None),
     "splits": {},
     "curve": [],
 }
 _MORE = (1.1, 1.5, 2.0)  # times the budget
 _MOST_SOLVED_AGAIN = 10**4  # projects
+_NODES_AGAIN = 10  # of the search for each of those budgets
 _RISKS = ("", "no-growth", "goal", "no-growth, goal")
 
 
-def _splits(problem: Problem, total: float) -> Json:
-    faults, rates = problem.pool.faults(problem.low)
-    weights = {
-        "equal": np.ones(len(faults)),
-        "proportional": faults if np.isfinite(faults).all() else np.minimum(rates, 1e300),
+def _splits(solution: Solution) -> Json:
+    """One that costs less than the plan is one that the testers cannot keep, and is left out."""
+    return {
+        name: {"total_cost": cost, "saving": max(cost - solution.total, 0.0)}
+        for name, cost in solution.splits.items()
+        if not checks.exceeds(solution.total, cost)
     }
-    found = {
-        name: problem.pool.costs(problem.split_by(each * (problem.burn > 0))).sum()
-        for name, each in weights.items()
-    }
-    return {name: {"total_cost": cost, "saving": max(cost - total, 0.0)} for name, cost in found.items()}
 
 
 def _with_more(problem: Problem, budget: float, total: float) -> Iterator[Json]:
+    """A plan for a smaller budget serves a larger one too."""
+    cost = total
     for more in (budget * (factor - 1) for factor in _MORE):
-        if found := replace(problem, budget=problem.budget + more).relax(problem.low, problem.high):
-            cost = min(float(found.costs.sum()), total)
-            yield {"budget": budget + more, "total_cost": cost, "saving": total - cost}
+        plan = replace(problem, budget=problem.budget + more).solve(_NODES_AGAIN)
+        cost = min(float(problem.pool.costs(plan.times).sum()), cost)
+        yield {
+            "budget": budget + more,
+            "total_cost": cost,
+            "saving": total - cost,
+            "lower_bound": plan.lower_bound,
+        }
+
+
+def proof(cost: float, bound: float) -> Json:
+    """For a bound that has passed its check, so that only rounding can have put it above the cost."""
+    bound = min(max(bound, 0.0), cost)
+    return {"lower_bound": bound, "gap": (cost - bound) / cost if cost else 0.0}
 
 
 def totals(
-    portfolio: Portfolio,
-    solution: Solution,
-    outcomes: Floats,
-    level: float,
-    worst: Worst | None,
-    least: float,
+    portfolio: Portfolio, solution: Solution, outcomes: Floats, level: float, worst: Cautious | None
 ) -> tuple[Json, list[str]]:
-    """`least` is the total of the plan with the least mean cost."""
+    """The summary's costs, and warnings. A plan that fails a check has no bound, and nothing is compared with it."""
     assert solution.plan is not None
     total, limits, root = solution.total, portfolio.limits, solution.plan.root
     low, high = np.maximum(percentiles(outcomes, level), 0.0) if total else (0.0, 0.0)
-    aim, bound = (worst.cost, worst.lower_bound) if worst else (total, min(solution.plan.lower_bound, total))
     found: Json = NO_PLAN | {
         "total_cost": total,
-        "lower_bound": bound,
-        "gap": (aim - bound) / aim if aim else 0.0,
         "shadow_price": root.price,
         "total_cost_interval": (min(low, total), max(high, total)),
     }
+    faults, more = list(solution.faults), []
     if worst:
-        found |= {"worst_cost": worst.cost, "usual_plan": {"total_cost": least, "worst_cost": worst.before}}
+        usual = {"total_cost": worst.usual_mean, "worst_cost": worst.usual_cost}
+        found |= {"worst_cost": worst.cost, "usual_plan": usual}
+    elif root.price and limits.budget and not limits.is_staffed and len(solution.rows) <= _MOST_SOLVED_AGAIN:
+        more = list(_with_more(solution.problem, limits.budget, total))
+        faults += [
+            fault for row in more for fault in checks.false_bound(row["lower_bound"], row["total_cost"])
+        ]
+    if faults:
+        return found | {"status": "inconsistent"}, [checks.warning(faults)]
+
+    found |= proof(worst.cost, worst.lower_bound) if worst else proof(total, solution.plan.lower_bound)
+    if worst:
+        usual |= proof(worst.usual_mean, worst.mean_bound)
     elif not solution.waits.any():
         committed = float(limits.burn @ (solution.room.low - limits.tested))
-        found["splits"] = _splits(solution.problem, total)
-        if (
-            root.price
-            and limits.budget
-            and not limits.is_staffed
-            and len(solution.rows) <= _MOST_SOLVED_AGAIN
-        ):
-            found["more_budget"] = list(_with_more(solution.problem, limits.budget, total))
+        found["splits"] = _splits(solution)
+        found |= {"more_budget": more} if more else {}
         found["curve"] = [
-            {"budget": committed + used, "total_cost": cost, "shadow_price": price}
-            for used, cost, price in solution.problem.curve(root).tolist()
+            {"budget": committed + used, "total_cost": cost, "shadow_price": price, "lower_bound": bound}
+            for used, cost, price, bound in solution.problem.curve(root).tolist()
         ]
     if total > high + (high - low) * 0.01 + 1e-9 * total:
         return found, ["A few rare outcomes carry the total cost, so its interval was stretched to hold it."]

@@ -1,23 +1,34 @@
 """A portfolio that is ready to be solved, and its solution."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from relgrid.engine.errors import InputError
+from relgrid.engine.portfolio import checks
 from relgrid.engine.portfolio.estimates import Estimates
 from relgrid.engine.portfolio.outcomes import Outlook
 from relgrid.engine.portfolio.pool import Pool
 from relgrid.engine.portfolio.search import Plan, Problem
-from relgrid.engine.portfolio.worst import Tried, Worst, least_worst
+from relgrid.engine.portfolio.worst import Tried, least_worst
 from relgrid.engine.values import Floats, Ints, Mask, Numbers
 
-from .limits import Limits, Room
+from .limits import Limits, NoPlanFound, Room
 
 BINDS = ("", "optimum", "budget", "team", "deadline", "tested", "minimum", "floor", "testers")
 """What keeps a project from the time that it would choose by itself."""
 _UNPLANNED, _OPTIMUM, _BUDGET, _TEAM, _DEADLINE, _TESTED, _MINIMUM, _FLOOR, _TESTERS = range(len(BINDS))
+
+
+class Rival(NamedTuple):
+    """A simple plan that keeps every limit."""
+
+    times: Floats
+    """Of the problem's projects, as are the costs."""
+    costs: Floats
+    starts: Floats
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,12 @@ class Solution:
     starts: Floats
     waits: Mask
     """Whether more testers would give it more time."""
+    splits: Mapping[str, float] = field(default_factory=dict)
+    """The total cost of each simple split, whether or not the testers could keep it."""
+    rivals: tuple[Rival, ...] = ()
+    """Releasing as early as the limits allow, and the splits that the testers can keep."""
+    faults: tuple[str, ...] = ()
+    """The checks that it failed, in words."""
 
     @property
     def total(self) -> float:
@@ -47,6 +64,61 @@ class Solution:
         found[self.rows] = values
         return found
 
+    def lengths(self, times: Floats) -> Floats:
+        """For how long each row keeps its testers, from the times of the problem's projects."""
+        assert self.room.staff is not None
+        found = self.room.staff.least.copy()
+        found[self.rows] += times - self.problem.low
+        return found
+
+    def following(self, rival: Rival) -> "Solution":
+        """The same problem and bound, with another plan."""
+        assert self.plan is not None
+        times, costs = self.times.copy(), self.costs.copy()
+        times[self.rows], costs[self.rows] = rival.times, rival.costs
+        plan = self.plan._replace(times=rival.times)
+        return replace(self, plan=plan, times=times, costs=costs, starts=rival.starts)
+
+    def with_rivals(self) -> "Solution":
+        """With the simple plans beside it. A search that stopped short may lose to one, which then takes its place."""
+        assert self.plan is not None
+        problem, staff, splits = self.problem, self.room.staff, {}
+        starts = staff.rota(self.room.must_do, staff.least).starts if staff else self.starts
+        rivals = [Rival(problem.low, problem.pool.costs(problem.low), starts)]
+        for name, times in problem.simple_splits().items():
+            costs, own = problem.pool.costs(times), self.starts
+            splits[name] = float(costs.sum())
+            if staff:
+                lengths = self.lengths(times)
+                own = staff.fitted_in(lengths, lengths * staff.burn)
+            if own is not None and np.isfinite(splits[name]):
+                rivals.append(Rival(times, costs, own))
+        best, found = (
+            min(rivals, key=lambda rival: rival.costs.sum()),
+            replace(self, splits=splits, rivals=tuple(rivals)),
+        )
+        return found.following(best) if checks.exceeds(self.total, best.costs.sum()) else found
+
+    def checked(self) -> "Solution":
+        """With its `faults`. It must keep its limits, and cost no less than its bound."""
+        assert self.plan is not None
+        faults = checks.broken_limits(self.problem, self.plan.times)
+        if self.room.staff:
+            faults += checks.broken_turns(self.room.staff, self.starts, self.lengths(self.plan.times))
+        return replace(self, faults=(*faults, *checks.false_bound(self.plan.lower_bound, self.total)))
+
+
+class Cautious(NamedTuple):
+    """What the search for the least worst plan found. Costs are means of the worst outcomes unless they say otherwise."""
+
+    cost: float
+    lower_bound: float
+    usual_cost: float
+    """Of the usual plan, which has the least mean cost of all plans that were met."""
+    usual_mean: float
+    mean_bound: float
+    """No plan has a lower mean cost."""
+
 
 @dataclass(frozen=True)
 class Portfolio:
@@ -57,7 +129,7 @@ class Portfolio:
     threads: int | None
 
     def solve(self, most: Floats | None = None) -> Solution:
-        """With no time above `most`. Raises InputError where no plan is feasible."""
+        """With no time above `most`. Raises InputError where no plan is feasible, or NoPlanFound where that is unproven."""
         limits, room, rows = self.limits, self.limits.room(self.floor), self.estimates.rows
         times, costs, pool = room.low.copy(), np.full(len(room.low), np.nan), self._pool
         room = room if most is None else room._replace(high=np.clip(most, room.low, room.high))
@@ -86,36 +158,49 @@ class Portfolio:
                 plan.times,
                 plan.root.costs if is_known else problem.pool.costs(plan.times),
             )
-        return Solution(room, rows, problem, plan, falling, times, costs, starts, waits)
+        found = Solution(room, rows, problem, plan, falling, times, costs, starts, waits)
+        return found.with_rivals().checked() if plan else found
 
     @property
     def _pool(self) -> Pool:
         return self.estimates.pool(self.values, self.threads)
 
-    def least_worst(self, first: Solution, outlook: Outlook, share: float) -> tuple[Solution, Worst]:
+    def least_worst(self, first: Solution, outlook: Outlook, share: float) -> tuple[Solution, Cautious]:
         """From the solution for the mean cost. The costs of the new one are mean costs too."""
-        solutions, nobody = [first], np.zeros(len(first.times), bool)
+        assert first.plan is not None
+        solutions, nobody = [first, *map(first.following, first.rivals)], np.zeros(len(first.times), bool)
 
         def tried(solution: Solution, bound: float = -np.inf) -> Tried:
             costs = solution.spread(solution.costs[solution.rows])
             return Tried(solution.times, outlook.of_plan(solution.times, costs, nobody, nobody).means, bound)
 
-        def solve(estimates: Estimates, least: Floats, most: Floats) -> Tried | None:
+        def solve(estimates: Estimates, least: Floats, most: Floats) -> Tried | float:
             try:
                 found = replace(self, estimates=estimates, floor=least).solve(most)
+            except NoPlanFound:
+                return -np.inf
             except InputError:
-                return None
-            is_whole = found.plan and np.array_equal(
-                found.rows, first.rows
-            )  # else some cost now falls for ever
-            solutions.append(found if is_whole else first)
-            return tried(found, found.plan.lower_bound) if found.plan and is_whole else tried(first)
+                return np.inf
+            if not (found.plan and np.array_equal(found.rows, first.rows)):  # some cost now falls for ever
+                return -np.inf
+            costs = first.costs.copy()
+            costs[first.rows] = first.problem.pool.costs(found.plan.times)
+            solutions.append(replace(found, costs=costs, rivals=()))
+            return tried(found, found.plan.lower_bound)
 
-        best, worst = least_worst(outlook, share, first.room.low, first.room.high, tried(first), solve)
-        found, costs = solutions[best], first.costs.copy()
-        costs[first.rows] = first.problem.pool.costs(found.times[first.rows])
+        known = list(map(tried, solutions))
+        costs, bound = least_worst(outlook, share, first.room.low, first.room.high, known, solve)
+        best, usual = int(np.argmin(costs)), int(np.argmin([solution.total for solution in solutions]))
+        found, least_mean = solutions[best], solutions[usual].total
+        faults = [fault for solution in solutions for fault in solution.faults]
+        faults += checks.false_bound(bound, costs[best]) + checks.false_bound(
+            first.plan.lower_bound, least_mean
+        )
         problem = replace(found.problem, low=first.problem.low, high=first.problem.high)
-        return replace(found, room=first.room, problem=problem, costs=costs), worst
+        return (
+            replace(found, room=first.room, problem=problem, faults=tuple(faults)),
+            Cautious(costs[best], bound, costs[usual], least_mean, first.plan.lower_bound),
+        )
 
     def binds(self, solution: Solution) -> Ints:
         """Places among BINDS."""

@@ -16,6 +16,7 @@ from relgrid.engine.errors import InputError
 from relgrid.engine.inference.diagnostics import trend
 from relgrid.engine.ito.fitting import SHAPES, fit_path, path_of
 from relgrid.engine.parameters import Parameter
+from relgrid.engine.portfolio import checks
 from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Mask
 
@@ -89,10 +90,12 @@ class Versions(PortfolioJob):
         shapes = np.array([*SHAPES, ""])[np.nan_to_num(model["shape"], nan=len(SHAPES)).astype(int)]
         given: Json = {**model, "shape": shapes, **self.values}
         best = evaluate("version-up-optimum", **given, threads=self.request.threads)
+        at_once = evaluate("version-up-effort", **given, t=0.0, threads=self.request.threads)["effort"]
+        words = np.where(best.ok & checks.exceeds(best["effort"], at_once), "inconsistent", best["status"])
         status = self.texts("ok", found["status"])
         status = pyarrow.compute.if_else(
-            pyarrow.compute.equal(status, "ok"), pyarrow.array(best["status"], pyarrow.string()), status
+            pyarrow.compute.equal(status, "ok"), pyarrow.array(words, pyarrow.string()), status
         )
         columns = {"time": best["time"], "effort": best["effort"], **self.dates(start + best["time"])}
         columns |= {"status": status, "model": shapes, "note": self.texts("", found["note"])}
-        return self.finish(columns, out) | {"total_cost": np.sum(best["effort"], where=best.ok)}
+        return self.finish(columns, out) | {"total_cost": np.sum(best["effort"], where=words == "ok")}

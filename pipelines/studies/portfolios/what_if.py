@@ -19,10 +19,19 @@ from relgrid.engine.parameters import NON_NEGATIVE, Domain, Parameter
 from relgrid.engine.results.answer import Json
 from relgrid.engine.threads import in_order
 from relgrid.engine.values import Floats, Mask, is_varied, within
-from relgrid.kernels.status import INFEASIBLE, NO_FINITE_OPTIMUM, OK, OUT_OF_DOMAIN
+from relgrid.kernels.status import (
+    INCONSISTENT,
+    INFEASIBLE,
+    NO_FINITE_OPTIMUM,
+    NOT_CONVERGED,
+    OK,
+    OUT_OF_DOMAIN,
+)
 
 from .job import Request
+from .limits import NoPlanFound
 from .releases import Releases
+from .results import proof
 from .solving import Portfolio
 
 _PRICES = COSTS[:3]
@@ -34,7 +43,7 @@ _OUTPUTS = {
     "budget_used": "the budget that it uses",
     "shadow_price": "what one more unit of budget would save",
     "projects_tested": "the projects that get further testing",
-    "gap": "how far its cost may be above the least, as a share",
+    "gap": "how far its cost may be above the least, as a share of that cost",
 }
 _ANY = Domain("a number", -np.inf, np.inf)
 _DATES, _KEYS = ("start", "deadline", "earliest"), ("file", "by", "details")
@@ -72,12 +81,16 @@ class _Solver(Variant):
         portfolio = self._at(point)
         try:
             found = portfolio.solve()
+        except NoPlanFound:
+            return [NOT_CONVERGED, *nothing]
         except InputError:
             return [INFEASIBLE, *nothing]
         if found.plan is None or len(found.falling):
             return [NO_FINITE_OPTIMUM, *nothing]
+        if found.faults:
+            return [INCONSISTENT, *nothing]
         extra, total = found.times - portfolio.limits.tested, found.total
-        gap = max(1 - found.plan.lower_bound / total, 0.0) if total else 0.0
+        gap = proof(total, found.plan.lower_bound)["gap"]
         return [OK, total, portfolio.limits.burn @ extra, found.plan.root.price, np.count_nonzero(extra), gap]
 
     def batch(self, numbers: Mapping[str, Floats], threads: int | None = 1) -> Batch:
