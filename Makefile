@@ -51,6 +51,7 @@ accuracy: $(READY)
 
 coverage: $(READY)
 	$(BIN)/python benchmarks/interval_coverage.py
+	PYTHONPATH=tests/oracles $(BIN)/python benchmarks/sobol_coverage.py
 
 posterior-check: $(PEERS)
 	PYTHONPATH=tests/oracles $(BIN)/python benchmarks/posterior_check.py

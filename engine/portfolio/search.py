@@ -43,7 +43,7 @@ class Plan(NamedTuple):
 
 
 def claimed_for(times: Floats, claims: Iterable[tuple[float, Floats, Floats]]) -> float:
-    """The greatest of the bounds that speak of a plan. Each comes with the least and greatest times that it holds for."""
+    """The greatest bound that covers a plan. Each comes with the least and greatest times that it holds for."""
     own = (bound for bound, low, high in claims if np.all((low <= times) & (times <= high)))
     return max(own, default=-np.inf)
 

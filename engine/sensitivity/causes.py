@@ -6,20 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from ..batches.binding import MODEL, Binding
-from ..batches.estimates import Estimate
+from ..batches.estimates import Estimate, WholeEstimate
 from ..catalogue import Function
-from ..catalogue.curves import DEFAULT_MODEL, RESAMPLE
+from ..catalogue.curves import DEFAULT_MODEL, DRIFTING, RESAMPLE
 from ..catalogue.ito import ITO
+from ..inference import noise
+from ..inference.drifting import MOST_PATHS
 from ..inference.holding import THE_DATA
+from ..models.registry import is_posterior
 from ..values import Floats, within
-from .distributions import Listed
+from .distributions import Listed, Resamples
 
+MOST_RESAMPLES = 10**6
 _NEGLIGIBLE_WEIGHT = 1e-3
 
 
 def _resampled_values(
     estimate: Estimate, function: Function, resamples: int, seed: int
-) -> tuple[Listed, int]:
+) -> tuple[Resamples, int]:
     """The fitted parameters, as one input whose values are their bootstrap; and how many of those are unusable."""
     drawn, rows = replace(estimate, resampling=(resamples, seed)).resampled()
     names = [name for name in estimate.point if name in drawn]
@@ -29,9 +33,8 @@ def _resampled_values(
         {name: drawn[name][rows] for name in names},
         {name: estimate.point[name] for name in names},
     )
-    return Listed("data", columns, base, f"{resamples} resamples of {names}"), resamples - _usable(
-        function, columns
-    )
+    factor = Resamples("data", columns, base, f"{resamples} resamples of {names}", units=rows)
+    return factor, resamples - _usable(function, columns)
 
 
 def _usable(function: Function, columns: Mapping[str, Floats]) -> int:
@@ -51,7 +54,14 @@ def _lost(count: int, resamples: int, model: str = "") -> list[str]:
     return [warning] if count else []
 
 
-def data_factor(binding: Binding, resamples: int, seed: int) -> tuple[Binding, Listed, list[str]]:
+def most_resamples(binding: Binding) -> int:
+    """A posterior gives fewer than a bootstrap."""
+    estimates = (variant.estimate for variant in binding.variants)
+    has_posterior = any(isinstance(each, WholeEstimate) and is_posterior(each.model) for each in estimates)
+    return MOST_PATHS if has_posterior else MOST_RESAMPLES
+
+
+def data_factor(binding: Binding, resamples: int, seed: int) -> tuple[Binding, Resamples, list[str]]:
     """The input `data`, the binding that takes it, and warnings.
 
     Under a function's own model its values are the fitted parameters, if no other input moves them. Otherwise they are
@@ -78,8 +88,14 @@ def data_factor(binding: Binding, resamples: int, seed: int) -> tuple[Binding, L
             )
         order = np.argsort(keys[:-1]) if weight == max(weights) else order
         warnings += _lost(resamples + 1 - usable, resamples, model)
-    factor = Listed("data", {RESAMPLE: order.astype(float)}, {RESAMPLE: THE_DATA}, f"{resamples} resamples")
-    return binding, factor, warnings
+    # The paths of the drifting rate come in mirrored pairs, so only whole pairs are independent.
+    units = noise.chances(seed, resamples).order[order] // 2 if DRIFTING in binding.models else order
+    columns = {RESAMPLE: order.astype(float)}
+    return (
+        binding,
+        Resamples("data", columns, {RESAMPLE: THE_DATA}, f"{resamples} resamples", units=units),
+        warnings,
+    )
 
 
 def model_factor(binding: Binding) -> Listed:

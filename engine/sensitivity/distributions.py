@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 from ..data.toml_files import Section, parse
 from ..errors import InputError, unknown
 from ..parameters import Parameter
-from ..values import Floats, checked
+from ..values import Floats, Ints, checked
 
 _KEYS = {
     "uniform": ("start", "stop"),
@@ -103,18 +103,28 @@ class Listed:
     weights: Floats | None = None
     """Their probabilities, where they are not equally likely."""
 
-    def draw(self, u: Floats) -> dict[str, Floats]:
-        count = len(next(iter(self.columns.values())))
+    def rows(self, u: Floats) -> Ints:
         if self.weights is None:
-            rows = np.minimum((u * count).astype(int), count - 1)
-        else:
-            rows = np.minimum(
-                np.searchsorted(np.cumsum(self.weights), u, "right"), np.flatnonzero(self.weights)[-1]
-            )
+            count = len(next(iter(self.columns.values())))
+            return np.minimum((u * count).astype(int), count - 1)
+        return np.minimum(
+            np.searchsorted(np.cumsum(self.weights), u, "right"), np.flatnonzero(self.weights)[-1]
+        )
+
+    def draw(self, u: Floats) -> dict[str, Floats]:
+        rows = self.rows(u)
         return {name: values[rows] for name, values in self.columns.items()}
 
     def identity(self) -> list[str]:
         return [self.name, "listed", self.source]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resamples(Listed):
+    """The input `data`, whose rows are only a random sample of all that it could have."""
+
+    units: Ints
+    """A number for each row. Rows with different numbers were drawn independently of each other."""
 
 
 Factor = Continuous | Listed

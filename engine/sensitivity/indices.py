@@ -1,12 +1,13 @@
 """Sobol and Morris indices, from independent blocks that are each reduced to a few sums.
 
-A block is a scrambled Sobol sequence of its own, so the spread between blocks gives the intervals. A row whose
-output is not finite is left out of just the sums that it would enter.
+A block is a scrambled Sobol sequence of its own, so the spread between blocks gives the error of the samples. That of
+the resamples is in `resampling`. A row whose output is not finite is left out of just the sums that it would enter.
 """
 
 import itertools
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy.special import stdtrit
@@ -18,6 +19,7 @@ from .distributions import Continuous, Factor
 Model = Callable[[dict[str, Floats]], Floats]
 """From a column per varied parameter to a row per output."""
 
+ORDERS = ("first", "total", "second")
 _LEVELS = 4
 _TAIL = 0.005  # left off each end of a factor whose ends cannot be used
 _ABOVE_ZERO = 1e-300  # a lower bound under this stands for a 0 that is out of domain
@@ -44,44 +46,63 @@ def _mixed(model: Model, base: list[dict[str, Floats]], *swapped: dict[str, Floa
     return model({name: column for columns in (*base, *swapped) for name, column in columns.items()})
 
 
+def sobol_points(inputs: int, size: int, random: np.random.Generator) -> Floats:
+    """Uniform numbers as [sample A | sample B, input, row]. A smaller size gives the first rows of a larger one."""
+    from scipy.stats import qmc
+
+    with _STARTING:
+        sequence = qmc.Sobol(2 * inputs, seed=random)
+    uniform = np.ascontiguousarray(sequence.random(size).T) + 2.0**-31
+    return uniform.reshape(inputs, 2, size).swapaxes(0, 1)
+
+
+def sobol_runs(
+    model: Model, factors: Sequence[Factor], points: Floats, second_order: bool
+) -> Iterator[Floats]:
+    """The outputs at sample A, at sample B, and at A with each input in turn taken from B.
+
+    For the second order there follow those at B with each input taken from A.
+    """
+    a, b = (_drawn(factors, uniform) for uniform in points)
+    yield _mixed(model, a)
+    yield _mixed(model, b)
+    yield from (_mixed(model, a, columns) for columns in b)
+    if second_order and len(factors) > 1:
+        yield from (_mixed(model, b, columns) for columns in a)
+
+
+def sobol_terms(runs: Iterator[Floats], inputs: int, second_order: bool) -> Iterator[tuple[str, Floats]]:
+    """For each index in turn, its order and the terms whose mean is its part of the variance. The runs are centred."""
+    at_a, at_b, moves = next(runs), next(runs), []
+    for run in itertools.islice(runs, inputs):
+        move = run - at_a
+        yield "first", at_b * move  # Saltelli (2010)
+        yield "total", 0.5 * move * move  # Jansen (1999)
+        if second_order:
+            moves.append(move)
+    # Changing i on one sample and j on the other: the two moves share only what i and j do together.
+    back = [run - at_b for run in runs]
+    for i, j in itertools.combinations(range(len(back)), 2):
+        yield "second", 0.5 * (back[i] * moves[j] + back[j] * moves[i])
+
+
 @np.errstate(invalid="ignore", over="ignore")
 def sobol_block(
     model: Model, factors: Sequence[Factor], size: int, random: np.random.Generator, second_order: bool
 ) -> tuple[dict[str, Floats], Floats]:
     """The block's sums, each indexed [sum | count, ..., output], and its outputs at the plain sample."""
-    from scipy.stats import qmc
-
-    with _STARTING:
-        sequence = qmc.Sobol(2 * len(factors), seed=random)
-    uniform = np.ascontiguousarray(sequence.random(size).T) + 2.0**-31
-    a, b = _drawn(factors, uniform[::2]), _drawn(factors, uniform[1::2])
-    plain = np.hstack([_mixed(model, a), _mixed(model, b)])
+    runs = sobol_runs(model, factors, sobol_points(len(factors), size, random), second_order)
+    plain = np.hstack([next(runs), next(runs)])
     total, count = level = _sums(plain)
     # Centred on a value that occurs, so that a constant output has no variance at all.
     nearest = np.nan_to_num(abs(plain - (total / np.maximum(count, 1))[:, None]), nan=np.inf).argmin(axis=1)
     centre = np.nan_to_num(plain[np.arange(len(plain)), nearest], posinf=0, neginf=0)[:, None]
-    at_a, at_b = np.hsplit(plain - centre, 2)
-    sums = {
-        "level": level,
-        "centre": centre[:, 0],
-        "shift": _sums(plain - centre),
-        "square": _sums((plain - centre) ** 2),
-    }
-    moves, first, whole = [], [], []
-    for columns in b:
-        move = _mixed(model, a, columns) - centre - at_a
-        first.append(_sums(at_b * move))  # Saltelli (2010)
-        whole.append(_sums(0.5 * move * move))  # Jansen (1999)
-        if second_order:
-            moves.append(move)
-    sums |= {"first": np.stack(first, axis=1), "total": np.stack(whole, axis=1)}
-    if second_order and len(factors) > 1:
-        # Changing i on one sample and j on the other: the two moves share only what i and j do together.
-        back = [_mixed(model, b, columns) - centre - at_b for columns in a]
-        pairs = itertools.combinations(range(len(factors)), 2)
-        sums["second"] = np.stack(
-            [_sums(0.5 * (back[i] * moves[j] + back[j] * moves[i])) for i, j in pairs], axis=1
-        )
+    centred = plain - centre
+    sums = {"level": level, "centre": centre[:, 0], "shift": _sums(centred), "square": _sums(centred**2)}
+    by_order, runs = defaultdict(list), itertools.chain(np.hsplit(centred, 2), (run - centre for run in runs))
+    for order, terms in sobol_terms(runs, len(factors), second_order):
+        by_order[order].append(_sums(terms))
+    sums |= {order: np.stack(own, axis=1) for order, own in by_order.items()}
     finite = np.isfinite(plain)
     sums |= {
         "least": plain.min(axis=1, initial=np.inf, where=finite),
@@ -120,7 +141,7 @@ def morris_block(model: Model, factors: Sequence[Factor], size: int, random: np.
 
 @np.errstate(invalid="ignore", divide="ignore", over="ignore")
 def sobol_indices(blocks: Mapping[str, Floats], level: float) -> dict[str, Floats]:
-    """The outputs' mean and sd, and each order's indices as [index | low | high, factor or pair, output].
+    """The outputs' mean and sd, and each order as [index | reach below | reach above, factor or pair, output].
 
     `blocks` holds the sums of `sobol_block`, stacked.
     """
@@ -139,12 +160,15 @@ def sobol_indices(blocks: Mapping[str, Floats], level: float) -> dict[str, Float
     count, n = without_each(counts), len(counts)
     variance = without_each(squares) / count - (without_each(shifts) / count) ** 2
     found = {"mean": mean, "sd": np.sqrt(variance[0])}
-    for order in ("first", "total", "second"):
+    for order in ORDERS:
         if order in blocks:
             sums = without_each(blocks[order])
             index, *rest = sums[:, 0] / sums[:, 1] / np.where(variance > 0, variance, np.nan)[:, None]
             reach = stdtrit(n - 1, 0.5 + level / 2) * np.sqrt((n - 1) * np.var(rest, axis=0))  # the jackknife
-            found[order] = np.array([index, index - reach, index + reach])
+            # A total index is a mean of squares. A small sample that misses their tail has both the index and its
+            # error too low, so the interval goes further up where the error is a large part of the index.
+            skew = np.nan_to_num(np.clip(reach / index, 0, 2) * np.clip(1 - index, 0, 1)) * (order == "total")
+            found[order] = np.array([index, reach, reach * (1 + 2 * skew)])
     return found
 
 

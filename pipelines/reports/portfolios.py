@@ -123,7 +123,9 @@ def _against_budget(run: Run) -> Plot:
     legend(figure, 4)
     caption = "The slope is what one more unit of budget would save."
     if "testers" in run.to_dict() or any("testers" in team for team in run["teams"].values()):
-        caption += " The line and the splits leave out that projects wait for testers, so they may be out of reach."
+        caption += (
+            " The line and the splits leave out that projects wait for testers, so they may be out of reach."
+        )
     return Plot("budget", figure, caption)
 
 

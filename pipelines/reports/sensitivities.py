@@ -7,6 +7,7 @@ import numpy as np
 from relgrid.engine.results.answer import show
 
 from ..runs.results import Run
+from ..runs.summaries import CODES
 from .canvas import (
     BLUE,
     GREY,
@@ -93,7 +94,7 @@ def _histogram(run: Run, output: str, unit: str | None) -> Plot:
 def of_run(run: Run) -> Iterator[Plot]:
     unit = Clock.of(run["data"]).unit
     for output, found in run["outputs"].items():
-        if found["sd"] and output not in ("case", "phase"):
+        if found["sd"] and output not in CODES:
             yield _sobol(run, output)
             if run["base_outputs"][output] is not None:
                 yield _tornado(run, output, unit)

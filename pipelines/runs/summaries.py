@@ -16,6 +16,8 @@ from . import plans
 
 Summary = Json
 _NAMED_MODELS = 4
+CODES = ("case", "phase")
+"""The outputs that name a kind of answer, and are no amounts."""
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 
@@ -137,10 +139,14 @@ def _simulation_tables(summary: Summary) -> list[Table]:
 
 
 def _sensitivity_headline(summary: Summary) -> str:
+    if plans.is_inconsistent(summary):
+        return (
+            "The indices failed a check that any right ones pass, so they are inconsistent. Do not use them."
+        )
     said = []
     for output, totals in summary["total_order"].items():
         known = {name: index for name, index in totals.items() if index is not None}
-        if known and output not in ("case", "phase"):
+        if known and output not in CODES:
             name, spread = max(known, key=known.__getitem__), summary["outputs"][output]["quantiles"]
             cause = f"the {name}" if name in ("data", "model") else name
             said.append(

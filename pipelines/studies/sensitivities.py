@@ -18,13 +18,20 @@ from relgrid.engine.errors import InputError, unknown, whole_number
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.answer import Json
 from relgrid.engine.results.status import WORDS
-from relgrid.engine.sensitivity import indices
-from relgrid.engine.sensitivity.causes import data_factor, model_factor
-from relgrid.engine.sensitivity.distributions import Continuous, Factor, Listed, cut_warnings, factor_of
-from relgrid.engine.values import Floats, Ints, is_varied, single
+from relgrid.engine.sensitivity import indices, resampling, resolution, tails
+from relgrid.engine.sensitivity.causes import MOST_RESAMPLES, data_factor, model_factor, most_resamples
+from relgrid.engine.sensitivity.distributions import (
+    Continuous,
+    Factor,
+    Listed,
+    Resamples,
+    cut_warnings,
+    factor_of,
+)
+from relgrid.engine.values import Floats, Ints, Mask, is_varied, single
 
 from ..execution.job import Job, Task
-from ..runs.summaries import quantiles_of, status_counts, status_warnings, with_every_status
+from ..runs.summaries import CODES, quantiles_of, status_counts, status_warnings, with_every_status
 from ..storage.parts import Part
 from ..storage.workspace import Chunk
 from .study import FunctionSettings, Source, bound, load
@@ -34,7 +41,6 @@ _BLOCK_NUMBERS = 2**21
 _BLOCK_NANOSECONDS = 2**31
 _CHUNK_NANOSECONDS, _MOST_BLOCKS = 2**34, 192  # of a chunk in a very large study
 _FOR_PORTFOLIOS = {"samples": 256, "trajectories": 32}  # since each point takes milliseconds
-_ORDERS = {"first": "first_order", "total": "total_order", "second": "second_order"}
 
 
 class SensitivitySettings(FunctionSettings):
@@ -57,6 +63,8 @@ class _Work:
     trajectories: int
     second_order: bool
     kept: int
+    traced: int
+    """The first rows of a block, whose runs are kept to measure the noise of the resamples. 0 without resamples."""
 
     def model(self, statuses: Ints | None = None) -> indices.Model:
         fixed = {name: np.asarray(value) for name, value in self.fixed.items()}
@@ -73,11 +81,25 @@ class _Work:
 
     def block(self, index: int) -> Part:
         random, statuses = np.random.default_rng([self.seed, index]), np.zeros(len(WORDS), np.int64)
-        sums, plain = indices.sobol_block(
-            self.model(statuses), self.factors, self.size, random, self.second_order
-        )
-        morris = indices.morris_block(self.model(statuses), self.factors, self.trajectories, random)
+        model, runs = self.model(statuses), []
+
+        def recording(columns: dict[str, Floats]) -> Floats:
+            outputs = model(columns)
+            runs.append(outputs[:, : self.traced].copy())
+            return outputs
+
+        sums, plain = indices.sobol_block(recording, self.factors, self.size, random, self.second_order)
+        morris = indices.morris_block(model, self.factors, self.trajectories, random)
+        sums |= self.trace(index, runs) if self.traced else {}
         return sums | {"morris": morris, "statuses": statuses, "sample": plain[:, : self.kept].copy()}
+
+    def trace(self, index: int, runs: Sequence[Floats] = ()) -> Json:
+        """A block's first rows, as `resampling.trace` gives them. Runs that are not given are computed again."""
+        points = indices.sobol_points(
+            len(self.factors), self.traced, np.random.default_rng([self.seed, index])
+        )
+        runs = runs or list(indices.sobol_runs(self.model(), self.factors, points, self.second_order))
+        return resampling.trace(self.model(), self.factors, points, runs, self.second_order)
 
     def __call__(self, blocks: int | range) -> Chunk:
         """One block's sums, or those of several, stacked."""
@@ -118,10 +140,11 @@ class Sensitivity(Job):
         ]
         fitted = {name for variant in binding.variants if variant.estimate for name in variant.estimate.point}
         fitted -= {"v", "shape"} if function.model == ITO else set()
+        self._resamples = 0, 0  # how many there are, and how many there may be
         if s.resamples != 0 and (fitted or any(variant.function.whole_curve for variant in binding.variants)):
-            binding, data, warnings = data_factor(
-                binding, whole_number("resamples", s.resamples, 2, 10**6), seed
-            )
+            resamples = whole_number("resamples", s.resamples, 2, MOST_RESAMPLES)
+            self._resamples = resamples, most_resamples(binding)
+            binding, data, warnings = data_factor(binding, resamples, seed)
             factors.insert(0, data)
             self._warnings += warnings
         if not factors:
@@ -143,11 +166,15 @@ class Sensitivity(Job):
         self.most_growth = int(min(_MOST_BLOCKS, _CHUNK_NANOSECONDS // (size * runs * binding.nanoseconds)))
         trajectories = -(-whole_number("trajectories", s.trajectories, 2, 2**20) // self.chunks)
         kept = min(-(-_KEPT // self.chunks), 2 * size)
+        numbers = runs * len(function.outputs)
+        traced = resampling.traced_rows(self._blocks, size, numbers) if self._resamples[0] else 0
         self._work = _Work(
-            binding.for_chunks(), fixed, factors, seed, size, trajectories, s.second_order, kept
+            binding.for_chunks(), fixed, factors, seed, size, trajectories, s.second_order, kept, traced
         )
         self.points = self.chunks * (size * runs + trajectories * (len(factors) + 1))
-        self.disk_bytes = self.chunks * (8192 + 8 * len(function.outputs) * kept)
+        self.disk_bytes = self.chunks * (
+            8192 + 8 * len(function.outputs) * kept + (10 * numbers + 16) * traced
+        )
 
     def divide(self, growth: int) -> None:
         """The blocks stay as they are, so the results do."""
@@ -178,8 +205,18 @@ class Sensitivity(Job):
         }
 
     def task(self, index: int) -> Task:
-        blocks = range(self._blocks)[index * self._per_chunk : (index + 1) * self._per_chunk]
-        return functools.partial(self._work, blocks if self._per_chunk > 1 else index)
+        return functools.partial(self._work, self._blocks_of(index) if self._per_chunk > 1 else index)
+
+    def _blocks_of(self, index: int) -> range:
+        return range(self._blocks)[index * self._per_chunk : (index + 1) * self._per_chunk]
+
+    def _completed(self, index: int, part: Part) -> Part:
+        """A chunk that an earlier release stored has no trace, so that is computed now."""
+        part = with_every_status(part)
+        if not self._work.traced or "runs" in part:
+            return part
+        traces = list(map(self._work.trace, self._blocks_of(index)))
+        return {**part, **(_joined(np.array, traces) if self._per_chunk > 1 else traces[0])}
 
     def _by_output(self, names: Sequence[str], values: Floats) -> Json:
         """[name, ..., output] as {output: {name: ...}}."""
@@ -209,9 +246,24 @@ class Sensitivity(Job):
             ),
         }
 
+    def _heavy_outputs(self, sds: Floats) -> Mask:
+        data = self._work.factors[0]
+        if not isinstance(data, Resamples) or len(self._work.factors) == 1:
+            return np.zeros(len(sds), bool)
+        return tails.heavy_outputs(self._work.model(), self._base, data, sds)
+
+    def _orders(self, blocks: Json, found: Json, is_heavy: Mask) -> dict[str, resolution.Indices]:
+        reaches, orders = resampling.reaches(blocks, found, self._level) if self._work.traced else {}, {}
+        for order in filter(found.__contains__, indices.ORDERS):
+            values, by_tail = found[order][0], tails.reach_to_limits(found[order][0], order == "second")
+            by_resamples = np.maximum(reaches.get(order, 0.0), by_tail * is_heavy)
+            orders[order] = resolution.Indices(values, found[order][1:], by_resamples)
+        return orders
+
     def merge(self, parts: Iterator[Part], out: Path) -> Json:
         work, names = self._work, [factor.name for factor in self._work.factors]
-        blocks = _joined(np.concatenate if self._per_chunk > 1 else np.array, map(with_every_status, parts))
+        parts = itertools.starmap(self._completed, enumerate(parts))
+        blocks = _joined(np.concatenate if self._per_chunk > 1 else np.array, parts)
         found, counts = (
             indices.sobol_indices(blocks, self._level),
             status_counts(blocks["statuses"].sum(axis=0)),
@@ -222,15 +274,15 @@ class Sensitivity(Job):
             "samples": self._blocks * work.size,
             "points": self.points,
         }
-        for order, key in _ORDERS.items():
-            if order in found:
-                rows = (
-                    [" x ".join(pair) for pair in itertools.combinations(names, 2)]
-                    if order == "second"
-                    else names
-                )
-                summary[key] = self._by_output(rows, found[order][0])
-                summary[f"{key}_interval"] = self._by_output(rows, found[order][1:].swapaxes(0, 1))
+        pairs = [" x ".join(pair) for pair in itertools.combinations(names, 2)]
+        is_heavy = self._heavy_outputs(found["sd"])
+        orders, rows = (
+            self._orders(blocks, found, is_heavy),
+            {"first": names, "total": names, "second": pairs},
+        )
+        for order, own in orders.items():
+            summary[f"{order}_order"] = self._by_output(rows[order], own.values)
+            summary[f"{order}_order_interval"] = self._by_output(rows[order], own.interval().swapaxes(0, 1))
         morris = indices.morris_indices(blocks["morris"].sum(axis=0))
         for key in ("mu", "sigma"):
             morris[key][[not isinstance(factor, Continuous) for factor in work.factors]] = np.nan
@@ -244,7 +296,7 @@ class Sensitivity(Job):
             name: {key: values[k] for key, values in statistics.items()} | _distribution(samples[k])
             for k, name in enumerate(work.binding.function.outputs)
         }
-        warnings = self._warnings + status_warnings(counts)
+        warnings, faults = self._warnings + status_warnings(counts), []
         for k, name in enumerate(work.binding.function.outputs):
             if (share := blocks["level"][:, 1, k].mean() / (2 * work.size)) < 1:
                 warnings.append(
@@ -252,6 +304,18 @@ class Sensitivity(Job):
                 )
             elif not found["sd"][k]:
                 warnings.append(f"{name} does not vary, so it has no indices.")
+            elif failed := resolution.faults(orders, k, summary["outputs"][name]):
+                faults.append(
+                    f"The results for {name} are inconsistent: {'; '.join(failed)}. Do not use them. "
+                    "If a few rare points carry its variance, use more `samples`."
+                )
+        amounts = {k: name for k, name in enumerate(work.binding.function.outputs) if name not in CODES}
+        warnings += [tails.warning(name) for k, name in amounts.items() if is_heavy[k]]
+        others = {k: name for k, name in amounts.items() if not is_heavy[k]}
+        warnings = (
+            faults + warnings + resolution.advice(orders, rows, others, summary["samples"], self._resamples)
+        )
+        summary["status"] = "inconsistent" if faults else "ok"
         return (
             summary
             | self._at_base()

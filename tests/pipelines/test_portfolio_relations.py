@@ -94,7 +94,7 @@ def test_the_order_of_rows_and_the_units_do_not_matter(seed, tmp_path):
 
 
 def by_brute_force(table, limits, steps):
-    """The least cost on a grid of lengths. With testers, every order is tried, each project starting as early as it can."""
+    """The least cost on a grid of lengths. With testers, every order is tried, and nobody waits needlessly."""
     tested, due = table.tested.values, (table.max_time - table.tested).values
     axes = (np.linspace(*ends, steps) for ends in zip(table.min_time - tested, due, strict=True))
     lengths = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(table))

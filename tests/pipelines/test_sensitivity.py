@@ -55,9 +55,10 @@ def test_ishigamis_exact_indices():
 def test_the_intervals_cover():
     runs = [ishigami(seed, 256) for seed in range(40)]
     covered = [
-        (run[order][1][:, 0] <= exact) & (exact <= run[order][2][:, 0])
+        (index - below <= exact) & (exact <= index + above)
         for run in runs
         for order, exact in EXACT.items()
+        for index, below, above in [run[order][..., 0]]
     ]
     assert 0.9 <= np.mean(covered) <= 0.99
 

@@ -117,7 +117,7 @@ def clear(
 
     Its last column has the price and the total cost. They are NaN for values that are out of domain or extreme, for
     a price that no project responds to, and for a plan that fails the conditions of an optimum: it keeps the budget, it
-    uses all of a budget that has a price, and no project gains by moving its time. The costs are convex, so those suffice.
+    uses all of a budget that has a price, and no project gains by moving its time. For convex costs those suffice.
     """
     spare, dearest = np.empty(WIDTH), splat(0.0)
     out[:, -1] = NAN

@@ -86,11 +86,13 @@ class Solution:
         starts = staff.rota(self.room.must_do, staff.least).starts if staff else self.starts
         rivals = [Rival(problem.low, problem.pool.costs(problem.low), starts)]
         for name, times in problem.simple_splits().items():
-            costs, own = problem.pool.costs(times), self.starts
+            costs = problem.pool.costs(times)
             splits[name] = float(costs.sum())
-            if staff:
-                lengths = self.lengths(times)
-                own = staff.fitted_in(lengths, lengths * staff.burn)
+            own = (
+                staff.fitted_in(lengths := self.lengths(times), lengths * staff.burn)
+                if staff
+                else self.starts
+            )
             if own is not None and np.isfinite(splits[name]):
                 rivals.append(Rival(times, costs, own))
         best, found = (
@@ -109,7 +111,7 @@ class Solution:
 
 
 class Cautious(NamedTuple):
-    """What the search for the least worst plan found. Costs are means of the worst outcomes unless they say otherwise."""
+    """What the search for the least worst plan found. A `cost` is the mean of the worst outcomes."""
 
     cost: float
     lower_bound: float
@@ -129,7 +131,7 @@ class Portfolio:
     threads: int | None
 
     def solve(self, most: Floats | None = None) -> Solution:
-        """With no time above `most`. Raises InputError where no plan is feasible, or NoPlanFound where that is unproven."""
+        """With no time above `most`. Without a plan it raises InputError: NoPlanFound, if one may still exist."""
         limits, room, rows = self.limits, self.limits.room(self.floor), self.estimates.rows
         times, costs, pool = room.low.copy(), np.full(len(room.low), np.nan), self._pool
         room = room if most is None else room._replace(high=np.clip(most, room.low, room.high))

@@ -1,0 +1,129 @@
+"""How far the Sobol indices may be off because the input `data` has only so many resamples.
+
+Every block draws from the same resamples, so the spread between blocks cannot show this. An index's error is the sum
+of what each resample pulls it by, and a resample's pull is the mean score of the rows that use it. So each block keeps
+its first rows, as a trace. Two things keep the other inputs' noise out of the pulls: a pull is squared as the product
+of its estimates from different blocks, and some rows are run again with the data held fixed, and that score is taken
+off.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ..values import Floats, Ints
+from .distributions import Factor, Listed, Resamples
+from .indices import ORDERS, Model, sobol_runs, sobol_terms
+
+_MOST_ROWS, _MOST_NUMBERS = 2**15, 2**22  # of all blocks' traces
+_HELD_SHARE = 4  # one traced row in so many is run again
+_GROUPS = 8  # of blocks, which are independent of each other
+# These two were chosen so that intervals keep their level on real data; `make coverage` measures that.
+_LEAST_FREEDOM = 8  # degrees, however few of the resamples carry the error
+_SKEW_REACH = (
+    2.5  # standard errors that are added on the side of the tail, if one resample carries all the error
+)
+
+
+def traced_rows(blocks: int, size: int, numbers: int) -> int:
+    """How many rows each block traces, where a row has so many numbers. It is a power of 2, as a block's size is."""
+    most = min(_MOST_ROWS, _MOST_NUMBERS // numbers) // blocks
+    return min(size, 2 ** (max(most, _HELD_SHARE).bit_length() - 1))
+
+
+def trace(
+    model: Model, factors: Sequence[Factor], points: Floats, runs: Sequence[Floats], second_order: bool
+) -> dict[str, Floats | Ints]:
+    """The `runs` at a block's first points, some of them again with the data held, and which resamples they used."""
+    data, *others = factors
+    assert isinstance(data, Resamples)
+    held = Listed(
+        data.name, {name: np.full(1, value) for name, value in data.centre.items()}, data.centre, ""
+    )
+    first = points[..., : points.shape[-1] // _HELD_SHARE]
+    return {
+        "runs": np.array(runs),
+        "held_runs": np.array(list(sobol_runs(model, [held, *others], first, second_order))),
+        "units": data.units[data.rows(points[:, 0])],
+    }
+
+
+def _deviations(terms: Floats) -> Floats:
+    """What each term adds to the error of the mean of the finite ones."""
+    finite = np.isfinite(terms)
+    return (
+        np.where(finite, terms - terms.mean(where=finite), 0) / finite.mean()
+        if finite.any()
+        else 0.0 * finite
+    )
+
+
+def _scores(runs: Floats, found: Mapping[str, Floats], output: int) -> Iterator[tuple[str, int, Floats]]:
+    """Each index's order and place, and what each row adds to its error. `runs` are standardised: [run, block, row]."""
+    variance, places = (
+        _deviations(runs[:2] ** 2).mean(axis=0),
+        defaultdict[str, Iterator[int]](itertools.count),
+    )
+    for order, terms in sobol_terms(iter(runs), found["first"].shape[1], "second" in found):
+        place = next(places[order])
+        yield order, place, _deviations(terms) - found[order][0, place, output] * variance
+
+
+def _pulls(scores: Floats, held: Floats, cells: Ints, count: int) -> tuple[Floats, Floats]:
+    """Each resample's pull on an index, and an unbiased estimate of its square.
+
+    `cells` are [sample A | sample B, block, row], and number each pair of a group of blocks and a resample.
+    """
+    weights, paired = np.ones(scores.shape), scores[:, : held.shape[1]] - held
+    if (noise := paired.var() / scores.var()) < 1:
+        scores = np.hstack([paired - paired.mean(), scores[:, held.shape[1] :]])
+        weights[:, held.shape[1] :] = noise
+    weights /= weights.sum()
+    sums = np.bincount(cells.ravel(), np.tile((scores * weights).ravel(), 2), _GROUPS * count).reshape(
+        _GROUPS, -1
+    )
+    shares = np.bincount(np.arange(len(scores)) % _GROUPS, weights.sum(axis=1))
+    return sums.sum(axis=0), (sums.sum(axis=0) ** 2 - (sums**2).sum(axis=0)) / (1 - shares @ shares)
+
+
+def _reach(pulls: Floats, squares: Floats, level: float) -> Floats:
+    """How far below and above the index the interval goes.
+
+    Where a few resamples carry the error, its estimate is unsure, and others like them may not have been drawn at all.
+    So the interval has Satterthwaite's degrees of freedom, and goes further on the side to which those few pull.
+    """
+    if not (variance := squares.sum()) > 0:
+        return np.zeros(2)
+    freedom = max(2 * variance**2 / (len(squares) * squares.var()), _LEAST_FREEDOM)
+    errors = stdtrit(min(freedom, max(len(squares) - 1, 1)), 0.5 + level / 2)
+    skew = np.clip(squares @ pulls / variance**1.5, -1, 1) * (stdtrit(np.inf, 0.5 + level / 2) / 2) ** 2
+    return np.sqrt(variance) * (errors + _SKEW_REACH * np.maximum([-skew, skew], 0))
+
+
+@np.errstate(invalid="ignore", divide="ignore", over="ignore")
+def reaches(blocks: Mapping[str, Floats], found: Mapping[str, Floats], level: float) -> dict[str, Floats]:
+    """For each order, how far the resamples alone take its intervals: [below | above, factor or pair, output].
+
+    `blocks` holds the traces, stacked, and `found` is what `sobol_indices` gives.
+    """
+    seen, places = np.unique(blocks["units"], return_inverse=True)
+    units = places.reshape(blocks["units"].shape).swapaxes(0, 1)
+    cells = units + len(seen) * (np.arange(len(blocks["units"])) % _GROUPS)[:, None]
+    reached = {order: np.zeros_like(found[order][1:]) for order in ORDERS if order in found}
+    for output in np.flatnonzero(found["sd"] > 0).tolist():
+        runs, held_runs = (
+            (blocks[key][:, :, output].swapaxes(0, 1) - found["mean"][output]) / found["sd"][output]
+            for key in ("runs", "held_runs")
+        )
+        # As in a jackknife, a resample is judged against the variance that is left without it.
+        own = np.bincount(units.ravel(), np.nan_to_num(runs[:2] ** 2, posinf=0).ravel())
+        left = np.fmax(1 - own / own.sum(), 0.5)
+        for (order, place, scores), (_, _, held) in zip(
+            _scores(runs, found, output), _scores(held_runs, found, output), strict=True
+        ):
+            pulls, squares = _pulls(scores, held, cells, len(seen))
+            reached[order][:, place, output] = _reach(pulls / left, squares / left**2, level)
+    return reached
