@@ -166,7 +166,7 @@ def test_no_other_split_of_a_budget_finds_more(covaried):
     found = split_budget(
         covaried, 150, "logit-hazard", prices={"review_hours": 2.5}, caps={"test_hours": 100}
     )
-    assert found.amounts == {"test_hours": 100, "review_hours": 20}
+    assert found.amounts == {"test_hours": 100, "review_hours": 20} and found.status == "ok"
     total, *values = fit(covaried, "logit-hazard")[0].parameters.values()
 
     def finds(testing):
