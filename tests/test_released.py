@@ -118,11 +118,14 @@ def returned(case):
 
 
 def is_corrected(place):
-    """Where relgrid chooses the model, the released intervals did not allow for that choice, and were too narrow."""
+    """Where relgrid chooses the model, the released intervals did not allow for that choice, and were too narrow.
+
+    So were those of Sobol indices with the data as an input, which left out the noise of the resamples.
+    """
     chooses = (
         place.startswith(("predict", "release", "warranty", "python.warranty")) and "--model" not in place
     )
-    return chooses and "_interval[" in place
+    return (chooses and "_interval[" in place) or "_order_interval." in place
 
 
 def assert_holds(old, new, place):

@@ -271,9 +271,10 @@ class Problem:
 
         def point(price: float) -> list[float]:
             times, costs = self.respond(np.maximum(price, root.team_prices), self.low, self.high)
-            used, full = self.used(times), root.team_prices > price
-            unspent = (root.team_prices - price)[full] @ np.maximum(self.capacities - used, 0)[full]
-            return [used.sum(), costs.sum(), price, costs.sum() - unspent - self.pool.error]
+            used = self.used(times)
+            idle = (root.team_prices > price) & (used < self.capacities)
+            unspent = (root.team_prices[idle] - price) @ (self.capacities[idle] - used[idle])
+            return [used.sum(), costs.sum(), price, max(costs.sum() - unspent - self.pool.error, 0.0)]
 
         prices = self.typical_price * np.array([1e6, 300, 30, 8, 2, 0.5, 0.1, 1e-2, 1e-4])
         found = np.array([point(price) for price in prices])

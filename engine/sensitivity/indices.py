@@ -165,11 +165,20 @@ def sobol_indices(blocks: Mapping[str, Floats], level: float) -> dict[str, Float
             sums = without_each(blocks[order])
             index, *rest = sums[:, 0] / sums[:, 1] / np.where(variance > 0, variance, np.nan)[:, None]
             reach = stdtrit(n - 1, 0.5 + level / 2) * np.sqrt((n - 1) * np.var(rest, axis=0))  # the jackknife
-            # A total index is a mean of squares. A small sample that misses their tail has both the index and its
-            # error too low, so the interval goes further up where the error is a large part of the index.
-            skew = np.nan_to_num(np.clip(reach / index, 0, 2) * np.clip(1 - index, 0, 1)) * (order == "total")
-            found[order] = np.array([index, reach, reach * (1 + 2 * skew)])
+            found[order] = np.array([index, reach, reach])
     return found
+
+
+@np.errstate(invalid="ignore", divide="ignore")
+def skewed(totals: Floats) -> Floats:
+    """The reaches of total indices, as `sobol_indices` gives them, for outputs with a long tail such as resamples give.
+
+    A total index is a mean of squares. A small sample that misses their tail has both the index and its error too low,
+    so the interval goes further up where the error is a large part of the index.
+    """
+    index, below, above = totals
+    skew = np.nan_to_num(np.clip(above / index, 0, 2) * np.clip(1 - index, 0, 1))
+    return np.array([below, above * (1 + 2 * skew)])
 
 
 @np.errstate(invalid="ignore", divide="ignore", over="ignore")

@@ -257,7 +257,8 @@ class Sensitivity(Job):
         for order in filter(found.__contains__, indices.ORDERS):
             values, by_tail = found[order][0], tails.reach_to_limits(found[order][0], order == "second")
             by_resamples = np.maximum(reaches.get(order, 0.0), by_tail * is_heavy)
-            orders[order] = resolution.Indices(values, found[order][1:], by_resamples)
+            by_samples = indices.skewed(found[order]) if reaches and order == "total" else found[order][1:]
+            orders[order] = resolution.Indices(values, by_samples, by_resamples)
         return orders
 
     def merge(self, parts: Iterator[Part], out: Path) -> Json:

@@ -76,7 +76,8 @@ def test_summary_store_and_report_name_the_model_and_carry_its_warnings(tmp_path
     page = report(run).read_text(encoding="utf-8")
     assert run["model"] == named and f"under {named}" in run.headline and f"under {named}" in page
     said = {None: "weibull fits far better", "pareto": "its limit, musa-okumoto"}.get(model)
-    assert (said in run.warnings[0] and said in page) if said else not run.warnings
+    others = [text for text in run.warnings if not ("`samples`" in text or "`resamples`" in text)]
+    assert (said in others[0] and said in page) if said else not others
     if command is sweep:
         attributes = run.to_xarray().attrs
         assert (attributes["model"], attributes.get("warnings", [])) == (named, run.warnings)

@@ -153,6 +153,12 @@ def test_an_allocation_keeps_the_same_relations(seed):
     assert seconds.total_cost == pytest.approx(found.total_cost, rel=1e-9)
 
 
+def test_a_team_without_capacity_leaves_the_curve_its_bounds(tmp_path):
+    table, limits = random_case(0)
+    run = planned(table.assign(test_cost=0.0, min_time=0.0), limits | {"capacities": {"x": 0}}, tmp_path)
+    assert run["curve"] and all(0 <= row["lower_bound"] <= row["total_cost"] for row in run["curve"])
+
+
 def cautious(table, out):
     options = "--model goel-okumoto --resamples 200 --testers t=2 --budget 91.2 --worst 0.1 --warranty 100"
     return answer("portfolio", table, *options.split(), "--fix-cost", 1, "--field-cost", 100, "--out", out)
