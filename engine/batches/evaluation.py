@@ -15,6 +15,7 @@ from ..values import Codes, Floats, Mask
 from .batch import common_shape, resolve
 from .binder import System, bind, function_named
 from .binding import MODEL, Binding
+from .search_bounds import bound_warnings, count_on_bounds
 
 if TYPE_CHECKING:
     import pandas
@@ -28,7 +29,8 @@ if TYPE_CHECKING:
 class Evaluation(Mapping[str, NDArray]):
     """An array per output, and `status`, an array of status words. `ok` marks the points that stand.
 
-    `model` names the model, or lists them; `fitted` holds what was fitted once, and `warnings` the fit's.
+    `model` names the model, or lists them; `fitted` holds what was fitted once, and `warnings` what to know of that
+    fit, or of a minimum on a bound.
     """
 
     def __init__(
@@ -119,9 +121,10 @@ def evaluate(
     if labels:
         model, parameters = arrays[MODEL], {name: arrays[name] for name in parameters}
     binding, given = bind(entry, model, parameters, failures)
-    for warning in binding.warnings:
+    evaluation = evaluate_bound(binding, given, threads, labels)
+    for warning in evaluation.warnings:
         logging.getLogger("relgrid").warning("Warning: %s", warning)
-    return evaluate_bound(binding, given, threads, labels)
+    return evaluation
 
 
 def evaluate_bound(
@@ -130,4 +133,6 @@ def evaluate_bound(
     numbers = resolve(binding.parameters, given)
     shape, (out, codes) = common_shape(numbers), binding.run(numbers, threads)
     outputs = {name: row.reshape(shape) for name, row in zip(binding.function.outputs, out, strict=True)}
-    return Evaluation(binding, outputs, codes.reshape(shape), labels)
+    evaluation = Evaluation(binding, outputs, codes.reshape(shape), labels)
+    evaluation.warnings += bound_warnings(binding, count_on_bounds(binding, numbers, out), codes.size)
+    return evaluation

@@ -1,6 +1,7 @@
 """A user's `Formula` as a function of the catalogue, under a curve if it uses one."""
 
 import functools
+from collections.abc import Iterable
 
 from relgrid.kernels.drivers.batch import STREAMS
 from relgrid.kernels.formulas import minimum, points
@@ -52,8 +53,8 @@ def as_function(formula: Formula, curve: GrowthModel | None) -> Function:
     )
 
 
-@functools.lru_cache(64)
-def program(formula: Formula, curve: GrowthModel | None) -> Floats:
+def _prepared(formula: Formula, curve: GrowthModel | None, roots: Iterable[Node]) -> list[Node]:
+    """With the curve put in, and with what is known of the parameters' signs."""
     parameters, mean = _parameters(formula, curve), as_formula(curve).expression if curve else named("t")
     of_model = {"mean": mean, "intensity": derivative(mean, "t")}
 
@@ -62,21 +63,29 @@ def program(formula: Formula, curve: GrowthModel | None) -> Floats:
             return substituted(of_model[node.op], {"t": args[0]})
         return apply(node.op, *args) if args else node
 
-    def prepared(*roots: Node) -> list[Node]:
-        return [without_powers(signed(fold([root], filled)[root], parameters)) for root in roots]
+    return [without_powers(signed(fold([root], filled)[root], parameters)) for root in roots]
 
+
+@functools.lru_cache(64)
+def search_bounds(formula: Formula, curve: GrowthModel | None) -> list[Node]:
+    """The least and the greatest value of the variable that is minimised over."""
+    return _prepared(formula, curve, formula._bounds)
+
+
+@functools.lru_cache(64)
+def program(formula: Formula, curve: GrowthModel | None) -> Floats:
     def guaranteed(roots: list[Node]) -> Stage:
         return Stage(roots, [EIGHT_DIGITS] * len(roots))
 
-    names, variable = [p.name for p in parameters], formula._variable
-    outputs = prepared(*formula._outputs.values())
+    names, variable = [p.name for p in _parameters(formula, curve)], formula._variable
+    outputs = _prepared(formula, curve, formula._outputs.values())
     if not variable:
         streams = min(len(names) + len(outputs), STREAMS)
         return assemble(["the streams"], names, [guaranteed(outputs)], points.ENTRIES, streams)
     objective = outputs[list(formula._outputs).index(formula._objective)]
     with_slope = [objective, derivative(objective, variable)]
     stages = [
-        guaranteed(prepared(*formula._bounds)),
+        guaranteed(search_bounds(formula, curve)),
         Stage(with_slope, [EIGHT_DIGITS]),
         Stage(with_slope, upper_ends={variable: _UPPER_END}),
         guaranteed([named(variable), *outputs]),

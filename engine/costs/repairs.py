@@ -79,6 +79,9 @@ class CostWithRepairTimes(Cost):
             [np.interp(x, chosen, row) for x, row in zip(t, self._on_grid(curves, chosen), strict=True)]
         )
 
+    def excess(self, curves: Curves, t: Numbers) -> Floats:
+        return self.total(curves, t)
+
     def release_time(
         self, curves: Curves, low: Numbers = 0.0, high: Numbers = np.inf, price: Numbers = 0.0
     ) -> ReleaseTime:

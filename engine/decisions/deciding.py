@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ..catalogue.questions import LEVEL
 from ..costs.cost import Cost
@@ -36,6 +36,8 @@ _NO_INTERVAL = (math.nan, math.nan)
 
 Solver = Callable[[Curves], Mapping[str, Floats]]
 """A column per output. The first is the time chosen, the second its cost, and one is `status`."""
+Check = Callable[[Curves, Mapping[str, float]], list[str]]
+"""What is wrong with the values that a solver gave for one curve."""
 
 
 @dataclass(frozen=True)
@@ -227,13 +229,21 @@ def _over_fits(
 
 
 def decide(
-    failures: Failures, model: Named | None, cost: Cost, solve: Solver, sampling: Sampling
+    failures: Failures, model: Named | None, cost: Cost, solve: Solver, check: Check, sampling: Sampling
 ) -> Decision:
     sampling = sampling.checked()
     if model and is_posterior(model):
         decision = _over_draws(posterior_of(model, failures), solve, sampling)
     else:
         decision = _over_fits(failures, model, cost, solve, sampling)
+    if decision.curve is not None and (faults := check(decision.curve, decision.values)):
+        decision = replace(
+            decision,
+            status="inconsistent",
+            values=dict.fromkeys(decision.values, math.nan),
+            intervals=dict.fromkeys(decision.values, _NO_INTERVAL),
+            warnings=faults + decision.warnings,
+        )
     if not sampling.resamples:
         decision.warnings.extend(
             unused_without_intervals("0 resamples give no interval", sampling.level, sampling.seed)

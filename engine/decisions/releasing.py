@@ -26,6 +26,7 @@ from ..parameters import naming
 from ..prediction.horizons import beyond_the_data
 from ..results.answer import Answer, Json, Table, about
 from ..values import Floats, settings, together
+from .checks import release_faults
 from .deciding import Decision, Sampling, decide
 
 if TYPE_CHECKING:
@@ -263,6 +264,7 @@ def release(
     unfounded = model == DRIFTING and "min_reliability" in inputs and direction_of(failures) != FALLING
     now = failures.observed_until
     solve = functools.partial(_solve, cost, inputs, now, now if unfounded else math.inf)
-    decision = decide(failures, model, cost, solve, Sampling(level, resamples, seed, threads))
+    check = functools.partial(release_faults, cost, now)
+    decision = decide(failures, model, cost, solve, check, Sampling(level, resamples, seed, threads))
     decision.warnings.extend(doubts)
     return Release(decision, cost, {**inputs, **dict.fromkeys(functions, "a function")})

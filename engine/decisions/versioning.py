@@ -28,6 +28,7 @@ from ..prediction.horizons import beyond_the_data
 from ..prediction.second_opinion import Opinion, second_opinion
 from ..results.answer import Answer, Json, Table, about, show
 from ..values import Floats, settings, single
+from .checks import beaten, rivals_of
 
 if TYPE_CHECKING:
     from ..data import DataSource
@@ -124,13 +125,31 @@ class VersionUp(Answer):
         self.status = found.pop("status", "ok")
         if self.status == "ok" and not self._trend.grows:
             self.status = "no-growth"
+        if faults := self._faults():
+            self.status, self.time, self.effort = "inconsistent", math.nan, math.nan
         self.intervals = dict.fromkeys(found, (math.nan, math.nan))
-        if resamples and chosen.method == "ml":
+        if resamples and chosen.method == "ml" and not faults:
             drawn = _policies(resampled(chosen, resamples, seed), inputs, threads)
             self.intervals = {name: percentiles(drawn[name], level) for name in found}
         self._opinion = self._second_opinion()
         self.warnings = self._cautions() + too_few(resamples * (chosen.method == "ml"), level)
-        self.warnings = [*self.data.doubts, *self.warnings, *self._far_beyond(), *self._opinion.warnings]
+        self.warnings = [
+            *faults,
+            *self.data.doubts,
+            *self.warnings,
+            *self._far_beyond(),
+            *self._opinion.warnings,
+        ]
+
+    def _faults(self) -> list[str]:
+        if not math.isfinite(self.time):
+            return []
+        times, efforts = (
+            rivals_of(self.time, self._fit.path.times[-1]),
+            {p.name: self.inputs[p.name] for p in EFFORTS},
+        )
+        terms: Json = {**self.parameters, **efforts, "t": times}
+        return beaten(times, evaluate("version-up-effort", **terms, threads=1)["effort"], "time")
 
     def date(self, time: float) -> datetime | None:
         return self.data.date(self._fit.path.start + time)
@@ -200,7 +219,9 @@ class VersionUp(Answer):
     @property
     def headline(self) -> str:
         said = []
-        if math.isinf(self.time):
+        if self.status == "inconsistent":
+            said.append("The time of least effort is withheld.")
+        elif math.isinf(self.time):
             said.append("The effort falls for ever, so no time is best.")
         elif self.time == 0:
             said.append(

@@ -1,5 +1,6 @@
 """`warranty`: how long repairs should be free, from failure data."""
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -20,6 +21,7 @@ from ..parameters import naming
 from ..prediction.horizons import beyond_the_data
 from ..results.answer import Answer, Json, Table, about
 from ..values import settings
+from .checks import warranty_faults
 from .deciding import Decision, Sampling, decide
 
 if TYPE_CHECKING:
@@ -130,6 +132,9 @@ def warranty(
     inputs = settings("warranty", (*COSTS, CAP, RELEASED_AT), given)
     cost = Cost.of_warranty(inputs, threads)
     sampling = Sampling(level, resamples, seed, threads)
-    decision = decide(failures, model, cost, lambda curves: cost.free_period(curves)._asdict(), sampling)
+    check = functools.partial(warranty_faults, cost, failures.observed_until)
+    decision = decide(
+        failures, model, cost, lambda curves: cost.free_period(curves)._asdict(), check, sampling
+    )
     decision.warnings.extend(doubts)
     return Warranty(decision, inputs)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 
 from ..errors import InputError
 from .expressions import ONE, ZERO, Node, apply, fold, number, walk
@@ -11,7 +10,8 @@ _MULTIPLIED_OUT = 8  # a whole power up to this takes a few products
 
 
 def _gamma_density(shape: Node, x: Node) -> Node:
-    return apply("exp", (shape - 1) * logarithm(x) - x - apply("lgamma", shape))
+    density = apply("exp", (shape - 1) * logarithm(x) - x - apply("lgamma", shape))
+    return density if x.sign == 1 else apply("where", apply("lt", x, 0), 0, density)
 
 
 _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
@@ -73,7 +73,11 @@ def partial_derivative(node: Node, place: int) -> Node:
     return _chained(node, [number(k == place) for k in range(len(node.args))])
 
 
-def logarithm(root: Node, of_factor: Callable[[Node], Node] = partial(apply, "log")) -> Node:
+def _plain_logarithm(x: Node) -> Node:
+    return apply("log", x)
+
+
+def logarithm(root: Node, of_factor: Callable[[Node], Node] = _plain_logarithm) -> Node:
     """ln of a product as a sum, in which exponentials are undone. It reaches far beyond the product's own range."""
 
     def parts_of(node: Node, parts: list[tuple[Node, Node]]) -> tuple[Node, Node]:

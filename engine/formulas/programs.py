@@ -39,7 +39,7 @@ class Stage:
     most_limbs: int = limbs.MOST
     """Of 28 bits each. Fewer give up sooner, and with none there is no third pass."""
     upper_ends: Mapping[str, str] = field(default_factory=dict)
-    """For a stage that is only ever enclosed: the input that holds the upper end of each input that spans an interval."""
+    """For a stage that is only enclosed: for each input that spans an interval, the one that holds its upper end."""
 
 
 def _operands(step: Node | Check) -> tuple[Node, ...]:
@@ -81,7 +81,10 @@ def _instructions(
     known: dict[Node, int],
     free: range,
 ) -> tuple[list[float], int]:
-    """And where their registers end. The outputs take the first `free` ones, and the others are used again and again."""
+    """The steps as instructions, and where their registers end.
+
+    The outputs take the first `free` registers, and the others are used again and again.
+    """
     steps, places = [step for step in steps if step not in known], dict(known)
     homes = dict(zip(outputs, free, strict=False))
     last_use = {operand: step for step in steps for operand in _operands(step)}
@@ -148,7 +151,7 @@ def assemble(
     varies = fold(nodes, lambda node, its: node.name in varying or any(its))
     shared = [node for node, its in varies.items() if not its and node.op != "name"]
     start, stride = (len(uniform) + len(shared) + 1) * WIDTH, entries * WIDTH
-    slots = {name: k * WIDTH for k, name in enumerate(uniform)}
+    slots: dict[str | Node, int] = {name: k * WIDTH for k, name in enumerate(uniform)}
     slots |= {each: start + k * stride for k, each in enumerate(varying)}
     inputs = {named(name): slots[name] for name in slots if isinstance(name, str)}
     inputs |= {node: slots[node.name or node] for node in varies if node.op == "name" or node in given}

@@ -23,7 +23,8 @@ Factors = Counter[Node]
 
 
 def _terms(x: Node, sign: int = 1) -> list[Term]:
-    terms, left = [], [(sign, x)]
+    terms: list[Term] = []
+    left = [(sign, x)]
     while left and len(terms) <= _MOST_TERMS:
         sign, x = left.pop()
         if x.op in ("add", "sub"):

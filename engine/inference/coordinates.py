@@ -91,7 +91,7 @@ class Coordinates:
         stages = [Stage([*means, rounding_error(*lowered([mean]))]), Stage([mean]), Stage(means)]
         guaranteed = ([mean], _MEAN), (means, _MEAN), (rates, EIGHT_DIGITS_OF_ITS_EXP), (masses, _MASS)
         stages += [Stage(outputs, [tolerance], _MOST_LIMBS) for outputs, tolerance in guaranteed]
-        varying = [TIME.name, apply("log", TIME), _START.name]
+        varying: list[str | Node] = [TIME.name, apply("log", TIME), _START.name]
         return assemble([*names, _LOG_SPAN.name], varying, stages, formula_likelihood.ENTRIES)
 
     def centres(self, spans: Floats, faults: Floats) -> Floats:

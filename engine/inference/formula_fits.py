@@ -55,7 +55,8 @@ def climb(
     search = space.program, space.starts, space.factor, space.is_exact_factor, *effort(space.curve)
     kernel.fit(*search, _PATIENCE_NEARBY if len(first) else _PATIENCE, squares, held, first, *samples, out)
     x, curvature = out[:, kernel.COORDINATES :][:, :count], out[:, kernel.COORDINATES + count :]
-    return Tops(*out[:, : kernel.COORDINATES].T, x, curvature.reshape(-1, count, count))
+    value, unfinished, lost = out[:, [kernel.VALUE, kernel.UNFINISHED, kernel.LOST]].T
+    return Tops(value, unfinished, lost, x, curvature.reshape(-1, count, count))
 
 
 def _covariances(curvature: Floats) -> Floats:
@@ -81,8 +82,9 @@ class _Maxima:
         self.runs = np.zeros(shape)
         self.is_limit = np.zeros(len(self.spans), bool)
 
-    def _refit(self, rows: Mask, x: Floats, moving: Mask, most_loss: float) -> Mask:
-        """Climb from x in these rows, and keep each new top that is not lower by more. Returns the rows that did."""
+    def _refit(self, wanted: Mask, x: Floats, moving: Mask, most_loss: float) -> Mask:
+        """Climb from x in each row that wants any coordinate, and return the rows that keep their new top."""
+        rows = np.asarray(wanted.any(axis=1))
         own = self.samples._replace(bounds=self.samples.bounds[rows])
         new = climb(self.space, own, np.where(moving, np.nan, x)[rows], x[rows], self.squares)
         is_kept, kept = new.value >= self.tops.value[rows] - most_loss, rows.copy()
@@ -118,13 +120,13 @@ class _Maxima:
             self.runs = np.where(
                 running, self._directions(centres), np.where(was_loose, UNDETERMINED, SETTLED)
             )
-            if not (rows := (running & untried).any(axis=1)).any():
+            if not (wanted := running & untried).any():
                 return
-            chosen = np.argmax((running & untried) * (abs(away) + 1e6 * np.isinf(self._ends())), axis=1)
+            chosen = np.argmax(wanted * (abs(away) + 1e6 * np.isinf(self._ends())), axis=1)
             along = covariances[every, chosen] / covariances[every, chosen, chosen, None]
             x, moving = self.tops.x - along * away[every, chosen, None], self.moving.copy()
             moving[every, chosen] = untried[every, chosen] = False
-            self._refit(rows, x, moving, _LEVEL)
+            self._refit(wanted, x, moving, _LEVEL)
 
     def round_to_float64(self) -> None:
         """Hold each parameter that float64 changes, as it does 1 + 1e-15, at the value it gets. The others adapt."""
@@ -134,9 +136,7 @@ class _Maxima:
             if not (changed := self.moving & (abs(x - self.tops.x) > 1e-10)).any():
                 break
             rounded |= changed
-            self._refit(
-                changed.any(axis=1), np.where(changed, x, self.tops.x), self.moving & ~changed, np.inf
-            )
+            self._refit(changed, np.where(changed, x, self.tops.x), self.moving & ~changed, np.inf)
         if rounded.any():
             with np.errstate(invalid="ignore"):
                 is_lower = top - self.tops.value > _SLIGHT
@@ -149,10 +149,10 @@ class _Maxima:
             return
         ends = self._ends()
         self.is_limit |= np.isinf(ends).any(axis=1)
-        if (rows := np.isfinite(ends).any(axis=1)).any():
-            x = np.where(np.isfinite(ends), self.space.of(ends, self.spans), self.tops.x)
-            placed = self._refit(rows, x, np.zeros_like(self.moving), 10 * _LEVEL)
-            self.is_limit |= ~placed & (np.isfinite(ends).sum(axis=1) > 1)
+        if (finite := np.isfinite(ends)).any():
+            x = np.where(finite, self.space.of(ends, self.spans), self.tops.x)
+            placed = self._refit(finite, x, np.zeros_like(self.moving), 10 * _LEVEL)
+            self.is_limit |= ~placed & (finite.sum(axis=1) > 1)
 
 
 def fit_formula(curve: Curve, samples: Samples, held: Floats | None = None, squares: bool = False) -> Floats:

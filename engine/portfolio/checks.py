@@ -4,19 +4,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..decisions.checks import exceeds
 from ..results.answer import show
-from ..values import Floats, Mask, Numbers
+from ..values import Floats
 from .rota import Staff
 from .search import Problem
 
-_COST_ROUNDING = 1e-7  # of a cost, which is computed to eight digits
 _USE_ROUNDING = 1e-9  # of a time or a budget
 _TURN_ROUNDING = 1e-6  # of a schedule's length, since its times come from a linear program
-
-
-def exceeds(cost: Numbers, other: Numbers) -> Mask:
-    """Whether a cost is above another by more than rounding explains."""
-    return np.asarray(cost > other + _COST_ROUNDING * np.abs(other))
 
 
 def broken_limits(problem: Problem, times: Floats) -> list[str]:

@@ -42,7 +42,7 @@ def enclosure_of(code: Vector, listing: int, space: OutVector, output: int) -> I
 
 @device
 def may_be_broken(space: OutVector) -> Lanes:
-    """After `enclose`: where the first output may jump, have a pole, or lack a value within its inputs' intervals."""
+    """After `enclose`: where the first output may jump, or any may have a pole or lack a value in part."""
     return load(space, _BROKEN) != 0.0
 
 
@@ -111,7 +111,7 @@ def _product(x: Interval, y: Interval) -> Interval:
 @subroutine
 def _reciprocal(space: OutVector, x: Interval) -> Interval:
     holds_zero = (x[0] < 0.0) & (x[1] > 0.0)
-    _break(space, holds_zero)
+    _break(space, (x[0] <= 0.0) & (x[1] >= 0.0) & (x[0] < x[1]))  # 1/0 is the limit from one side only
     low, high = where(x[1] == 0.0, -INF, 1.0 / x[1]), where(x[0] == 0.0, INF, 1.0 / x[0])
     ends = _widened((low, high), _ELEMENTARY, 0.0)
     ends = _pick(_is_exact_limit(x), (1.0 / x[0], 1.0 / x[0]), ends)
@@ -157,6 +157,7 @@ def _power(code: Vector, space: OutVector, x: Interval, y: Interval) -> Interval
     is_whole = (y[0] == y[1]) & (floor(y[0]) == y[0])
     is_odd = is_whole & (2.0 * floor(0.5 * y[0]) != y[0])
     _break(space, (x[0] < 0.0) & (x[1] >= 0.0) & (~is_whole | (y[0] < 0.0)))
+    _break(space, (x[0] == 0.0) & (y[0] <= 0.0) & (y[0] < y[1]))  # 0^0 is no limit of 0^y
     ends = splat(NAN), splat(NAN)
     for is_negative in (False, True):
         present = is_whole & (x[0] < 0.0) if is_negative else x[1] >= 0.0
@@ -191,11 +192,10 @@ def _of_gamma(code: Vector, space: OutVector, op: int, x: Interval, y: Interval)
 
 
 @subroutine
-def _choice(space: OutVector, op: int, x: Interval, y: Interval, z: Interval) -> Interval:
+def _choice(op: int, x: Interval, y: Interval, z: Interval) -> Interval:
     """A comparison, or the choice of one operand."""
     nothing = splat(NAN), splat(NAN)
     if op == c.WHERE:
-        _break(space, x[0] < x[1])
         return _pick(x[0] == x[0], _pick(x[0] < x[1], _hull(y, z), _pick(x[0] != 0.0, y, z)), nothing)
     if op == c.MIN:
         ends = at_most(x[0], y[0]), at_most(x[1], y[1])
@@ -213,8 +213,7 @@ def _choice(space: OutVector, op: int, x: Interval, y: Interval, z: Interval) ->
 def enclose(code: Vector, listing: int, steps: int, file: OutVector, column: int, space: OutVector) -> None:
     """Enclose the first so many steps of a listing, at the entry of the inputs that starts at this column."""
     varying, first = int(code[c.VARYING]), listing + c.HEAD + int(code[listing + c.RESULTS]) * c.RESULT
-    broken = splat(0.0)
-    store(space, _BROKEN, broken)
+    store(space, _BROKEN, 0.0)
     for step in range(steps):
         at = first + step * c.STEP
         op = int(code[at])
@@ -236,7 +235,9 @@ def enclose(code: Vector, listing: int, steps: int, file: OutVector, column: int
             elif op in (c.NEG, c.ABS):
                 ends = _negated(x) if op == c.NEG else _size(x)
             elif c.MIN <= op <= c.WHERE:
-                ends = _choice(space, op, x, y, _ends(space, code[at + 3]))
+                ends = _choice(op, x, y, _ends(space, code[at + 3]))
+                if op == c.WHERE and step < code[listing + c.FIRST_STEPS]:
+                    _break(space, x[0] < x[1])
             elif op == c.POW:
                 ends = _power(code, space, x, y)
             elif op >= c.LGAMMA and op != c.DIGAMMA:
@@ -245,9 +246,6 @@ def enclose(code: Vector, listing: int, steps: int, file: OutVector, column: int
                 ends = _rising(code, space, op, x)
         store(space, _ENDS + 2 * WIDTH * step, ends[0])
         store(space, _ENDS + 2 * WIDTH * step + WIDTH, ends[1])
-        if step < code[listing + c.FIRST_STEPS]:
-            broken = load(space, _BROKEN)
-    store(space, _BROKEN, broken)
 
 
 @device

@@ -1,7 +1,7 @@
 """Floating-point numbers of any length and of all but unlimited range, one at a time.
 
 A number is a row of a matrix: its sign, its exponent e, and its limbs d, for sign·Σ d[i]·BASE^(e − i). The first limb
-is not 0 unless the sign is. Results are cut to the rows' length, and each operation returns whether it cut anything off.
+is not 0 unless the sign is. Results are cut to the rows' length, and each operation says whether that lost anything.
 Rows are named by their number, and a result may go to the row of an operand.
 """
 

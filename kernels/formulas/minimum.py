@@ -17,10 +17,11 @@ from .machine import input_at, output_at, run, verdicts_at
 from .points import new_file
 
 BOUNDS, OBJECTIVE, OVER_A_CELL, OUTPUTS = range(1, 5)
-"""The stages. The second and the third give a value and its slope. The inputs are the variable and a cell's upper end."""
+"""The stages, of the variable and a cell's upper end. The second and the third give a value and its slope."""
 ENTRIES = 1
 
 _EQUAL, _ROUNDING = 1e-12, 4e-15  # shares of the least value
+_VALUE_ERROR = 1e-8
 # Where terms cancel, enclosures stay wide and prove little. So after _PATIENCE cells, one whose ends show no sign of a
 # minimum is dropped if it can gain only _LITTLE, or lies far nearer to 0 than the best point.
 _PATIENCE, _LITTLE, _NEAR_ZERO = 300, 1e-4, 1e-9
@@ -62,7 +63,7 @@ def _listing(code: Vector) -> int:
 def _enclosed(
     code: Vector, file: OutVector, space: OutVector, low: Lanes, high: Lanes
 ) -> tuple[Lanes, Interval]:
-    """A lower bound on the value over a cell, and the slope's ends. Those are NaN where the value may not be continuous."""
+    """A lower bound on the value over a cell, and the slope's ends, which are NaN where the value may jump."""
     listing = _listing(code)
     store(file, input_at(code, 0), low)
     store(file, input_at(code, 1), high)
@@ -89,7 +90,8 @@ def _split(low: Lanes, high: Lanes) -> Lanes:
 def _least_between(cell: Cell, floor: Lanes, slopes: Interval) -> Lanes:
     """A lower bound over a cell: the enclosure's, or where the steepest lines from its two ends meet."""
     (low, first, _), (high, last, _) = cell
-    meeting = first + slopes[0] * ((first - last + slopes[1] * (high - low)) / (slopes[1] - slopes[0]))
+    meeting = first - (first - last + slopes[1] * (high - low)) / (1.0 - slopes[1] / slopes[0])
+    meeting -= _VALUE_ERROR * (abs(first - meeting) + abs(last - meeting))
     meeting = where((slopes[0] >= 0.0) | (slopes[1] <= 0.0), at_most(first, last), meeting)
     return where((abs(first) < INF) & (abs(last) < INF), at_least(floor, meeting), floor)
 
@@ -109,7 +111,7 @@ def _stage(rows: OutMatrix, first: int, point: Point) -> None:
 def _branch_and_bound(
     code: Vector, file: OutVector, space: OutVector, queue: OutMatrix, low: Lanes, high: Lanes
 ) -> tuple[Point, Cell, Lanes]:
-    """The best point, its nearest neighbours, and the status. Each lane has a queue of cells, so the widest go first."""
+    """The best point, its neighbours, and the status. Each lane has a queue of cells, so the widest go first."""
     first, last = _point(code, file, low), _point(code, file, high)
     best = _pick(first[1] < INF, _pick(last[1] < first[1], last, first), last)
     best = best[0], where(best[1] == best[1], best[1], INF), best[2]

@@ -50,7 +50,7 @@ run_options = grouped(
     "running",
     [
         option("out", Path | None, "The result folder. Run again on it to resume or repair.", metavar="DIR"),
-        option("overwrite", bool, "Replace another study's results in DIR.", False),
+        option("overwrite", bool, "Replace another study's results in DIR, or another version's.", False),
         option(
             "dry_run", bool, "Only say how long it would take, and how much disk in how many files.", False
         ),

@@ -54,10 +54,17 @@ def divided_for(job: Job, folder: Path) -> Job:
     return job if enlarged is job or Store(folder, job.kind, job.identity()).holds_this_study() else enlarged
 
 
+def _other_versions(store: Store) -> list[str]:
+    """Those that computed a finished folder, and whose results this one may have corrected."""
+    sources = store.manifest.get("sources", [store.manifest["relgrid_version"]]) if store.is_finished else []
+    return sorted(set(sources) - {stamp()})
+
+
 def _claim(job: Job, store: Store, options: Options) -> None:
     if store.holds_this_study():
         store.restore_manifest(job.text, options.command)
-        return
+        if not (options.overwrite and _other_versions(store)):
+            return
     if store.occupants() and not options.overwrite:
         raise InputError(
             f"{store.folder} holds another study's results. Choose another --out, or replace them with --overwrite."
@@ -145,6 +152,12 @@ def _complete(job: Job, store: Store, options: Options) -> None:
         marks, faults = inspect(store.folder, store.manifest, thorough=True)
         if not faults:
             _log.info("%s already holds this study's results.", name)
+            if others := _other_versions(store):
+                _log.warning(
+                    "They come from relgrid %s, and this is %s. To compute them again, add --overwrite.",
+                    " and ".join(others),
+                    stamp(),
+                )
             return
         _log.warning("%s is damaged: %s. Repairing it.", name, ledger.in_words(faults))
         if not _mend(job, store, options, marks, faults):

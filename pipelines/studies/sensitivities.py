@@ -10,6 +10,7 @@ import numpy as np
 import pydantic
 
 from relgrid.engine.batches.binding import MODEL, Binding
+from relgrid.engine.batches.search_bounds import bound_warnings, count_on_bounds
 from relgrid.engine.catalogue.curves import RESAMPLE
 from relgrid.engine.catalogue.ito import ITO
 from relgrid.engine.catalogue.portfolio import WHAT_IF
@@ -28,7 +29,7 @@ from relgrid.engine.sensitivity.distributions import (
     cut_warnings,
     factor_of,
 )
-from relgrid.engine.values import Floats, Ints, Mask, is_varied, single
+from relgrid.engine.values import Floats, Mask, is_varied, single
 
 from ..execution.job import Job, Task
 from ..runs.summaries import CODES, quantiles_of, status_counts, status_warnings, with_every_status
@@ -66,22 +67,25 @@ class _Work:
     traced: int
     """The first rows of a block, whose runs are kept to measure the noise of the resamples. 0 without resamples."""
 
-    def model(self, statuses: Ints | None = None) -> indices.Model:
+    def model(self, tallies: Json | None = None) -> indices.Model:
+        """It adds its points to the `statuses` and to those `on_bounds`, if it is given tallies of them."""
         fixed = {name: np.asarray(value) for name, value in self.fixed.items()}
 
         def outputs(columns: dict[str, Floats]) -> Floats:
             out, codes = self.binding.run(fixed | columns)
-            if statuses is not None:
+            if tallies is not None:
                 failed = codes[codes != 0]
-                statuses[:] += np.bincount(failed, minlength=len(WORDS))
-                statuses[0] += len(codes) - len(failed)
+                tallies["statuses"] += np.bincount(failed, minlength=len(WORDS))
+                tallies["statuses"][0] += len(codes) - len(failed)
+                tallies["on_bounds"] += count_on_bounds(self.binding, fixed | columns, out)
             return out
 
         return outputs
 
     def block(self, index: int) -> Part:
-        random, statuses = np.random.default_rng([self.seed, index]), np.zeros(len(WORDS), np.int64)
-        model, runs = self.model(statuses), []
+        random = np.random.default_rng([self.seed, index])
+        tallies = {"statuses": np.zeros(len(WORDS), np.int64), "on_bounds": np.zeros(2, np.int64)}
+        model, runs = self.model(tallies), []
 
         def recording(columns: dict[str, Floats]) -> Floats:
             outputs = model(columns)
@@ -91,7 +95,7 @@ class _Work:
         sums, plain = indices.sobol_block(recording, self.factors, self.size, random, self.second_order)
         morris = indices.morris_block(model, self.factors, self.trajectories, random)
         sums |= self.trace(index, runs) if self.traced else {}
-        return sums | {"morris": morris, "statuses": statuses, "sample": plain[:, : self.kept].copy()}
+        return sums | tallies | {"morris": morris, "sample": plain[:, : self.kept].copy()}
 
     def trace(self, index: int, runs: Sequence[Floats] = ()) -> Json:
         """A block's first rows, as `resampling.trace` gives them. Runs that are not given are computed again."""
@@ -213,8 +217,8 @@ class Sensitivity(Job):
         return range(self._blocks)[index * self._per_chunk : (index + 1) * self._per_chunk]
 
     def _completed(self, index: int, part: Part) -> Part:
-        """A chunk that an earlier release stored has no trace, so that is computed now."""
-        part = with_every_status(part)
+        """A chunk that an earlier release stored has no trace, so that is computed now, and no count on bounds."""
+        part = {"on_bounds": np.zeros((*part["statuses"].shape[:-1], 2), np.int64), **with_every_status(part)}
         if not self._work.traced or "runs" in part:
             return part
         traces = list(map(self._work.trace, self._blocks_of(index)))
@@ -300,6 +304,7 @@ class Sensitivity(Job):
             for k, name in enumerate(work.binding.function.outputs)
         }
         warnings, faults = self._warnings + status_warnings(counts), []
+        warnings += bound_warnings(self._binding, blocks["on_bounds"].sum(axis=0), self.points)
         for k, name in enumerate(work.binding.function.outputs):
             if (share := blocks["level"][:, 1, k].mean() / (2 * work.size)) < 1:
                 warnings.append(

@@ -11,6 +11,7 @@ import pydantic
 
 from relgrid.engine.batches.binding import Binding
 from relgrid.engine.batches.reduction import empty_cells, merge_cells, reduced
+from relgrid.engine.batches.search_bounds import bound_warnings, count_on_bounds, is_minimised
 from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Floats
@@ -68,6 +69,7 @@ class _Totals:
             "whole": empty_cells(outputs),
             "places": np.zeros((outputs, 2), np.int64),
             "statuses": 0,
+            "on_bounds": np.zeros(2, np.int64),
         }
         for k, axes in enumerate(profiles):
             self._part[f"profile{k}"] = empty_cells(outputs, [tiling.shape[axis] for axis in axes])
@@ -82,6 +84,7 @@ class _Totals:
             box = self._tiling.box(index)
             merge_cells(total[f"profile{k}"][(..., *(box[axis] for axis in axes))], part[f"profile{k}"])
         total["statuses"] = total["statuses"] + part["statuses"]
+        total["on_bounds"] += part.get("on_bounds", 0)
         self._samples.append(part["sample"])
 
     def as_part(self) -> Part:
@@ -101,18 +104,20 @@ class _Work:
 
     def _compute(self, box: Box, random: np.random.Generator) -> tuple[Part, Json]:
         """The reductions over a box, and its outputs if they are kept."""
-        batch = self.binding.batch(self.grid.numbers(box))
+        numbers, minimises = self.grid.numbers(box), is_minimised(self.binding)
+        batch = self.binding.batch(numbers)
         # One point at random from each run of `stride`: a fixed stride could keep step with an axis.
         stride = -(-self.grid.size // _SAMPLE)
         starts = np.arange(0, batch.size, stride)
         picks = starts + random.integers(stride, size=len(starts))
-        found = reduced(batch, self.profiles, picks[picks < batch.size], self.keep)
+        found = reduced(batch, self.profiles, picks[picks < batch.size], self.keep or minimises)
         part = {
             "whole": found.whole,
             "places": found.places,
             "statuses": found.statuses,
             "sample": found.sample,
         }
+        part |= {"on_bounds": count_on_bounds(self.binding, numbers, found.out)} if minimises else {}
         part |= {f"profile{k}": cells for k, cells in enumerate(found.profiles)}
         columns = {**dict(zip(self.binding.function.outputs, found.out, strict=True)), "status": found.codes}
         return part, columns if self.keep else {}
@@ -265,6 +270,7 @@ class Sweep(Job):
                     model: _statistics(cells[:, j]) for j, model in enumerate(models.tolist())
                 }
         self._store_reductions(Arrays(out), outputs, profiles)
+        on_bounds = bound_warnings(self._binding, total["on_bounds"], grid.size)
         counts = status_counts(total["statuses"].tolist())
         return {
             "function": work.binding.function.name,
@@ -275,7 +281,7 @@ class Sweep(Job):
             "statuses": counts,
             "outputs": outputs,
             "quantiles_exact": grid.size <= _SAMPLE,
-            "warnings": self._warnings + status_warnings(counts),
+            "warnings": self._warnings + status_warnings(counts) + on_bounds,
         }
 
     def _store_reductions(self, arrays: Arrays, outputs: Json, profiles: list[Floats]) -> None:

@@ -14,6 +14,10 @@ from datetime import datetime, timedelta
 CORRECTED = {
     "*/plain_xarray/status": "A missing chunk read as ok. It is now NaN, for which xarray makes the codes floats.",
     "sweep-upper-and-lower/plain_xarray": "T is stored as T_, since it would replace t on macOS and Windows.",
+    **dict.fromkeys(
+        (f"sensitivity-data/*_order_{part}" for part in ("interval", "low", "high")),
+        "Sobol intervals left out the noise of the resamples.",
+    ),
 }
 """Released results that were wrong, each with the reason. They must still be there, and may have any value.
 

@@ -49,8 +49,14 @@ def test_a_finished_folder_opens_exports_and_is_left_as_it_is(name):
         pd.testing.assert_frame_equal(other[numbers.columns], numbers, check_dtype=False, rtol=1e-12)
 
     again = relgrid(*shlex.split(FOLDERS[name]), "--out", "out")
-    assert again.code == 0 and "already holds" in again.err
+    assert again.code == 0 and "already holds" in again.err and "add --overwrite" in again.err
     assert files() == before
+
+
+def test_overwrite_computes_a_finished_folder_of_another_version_again(name):
+    copy_stored("finished", name)
+    line = [*shlex.split(FOLDERS[name]), "--out", "out", "--overwrite"]
+    assert ["already holds" in relgrid(*line).err for _ in range(2)] == [False, True]
 
 
 def test_a_fresh_run_gives_the_released_results_and_an_unfinished_folder_resumes_to_them(name):

@@ -11,6 +11,7 @@ import pyarrow
 
 from relgrid.engine.catalogue.questions import CONFIDENCE
 from relgrid.engine.data.failures import Failures
+from relgrid.engine.decisions.checks import exceeds
 from relgrid.engine.inference.draws import percentiles
 from relgrid.engine.portfolio import checks
 from relgrid.engine.portfolio.pool import Pool
@@ -41,7 +42,7 @@ def _splits(solution: Solution) -> Json:
     return {
         name: {"total_cost": cost, "saving": max(cost - solution.total, 0.0)}
         for name, cost in solution.splits.items()
-        if not checks.exceeds(solution.total, cost)
+        if not exceeds(solution.total, cost)
     }
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relgrid.engine.decisions.checks import exceeds
 from relgrid.engine.errors import InputError
 from relgrid.engine.portfolio import checks
 from relgrid.engine.portfolio.estimates import Estimates
@@ -99,7 +100,7 @@ class Solution:
             min(rivals, key=lambda rival: rival.costs.sum()),
             replace(self, splits=splits, rivals=tuple(rivals)),
         )
-        return found.following(best) if checks.exceeds(self.total, best.costs.sum()) else found
+        return found.following(best) if exceeds(self.total, best.costs.sum()) else found
 
     def checked(self) -> "Solution":
         """With its `faults`. It must keep its limits, and cost no less than its bound."""

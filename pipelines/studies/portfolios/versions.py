@@ -12,11 +12,11 @@ from relgrid.engine.catalogue import ito
 from relgrid.engine.catalogue.version_up import EFFORTS
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.data.options import UNEVEN
+from relgrid.engine.decisions.checks import exceeds
 from relgrid.engine.errors import InputError
 from relgrid.engine.inference.diagnostics import trend
 from relgrid.engine.ito.fitting import SHAPES, fit_path, path_of
 from relgrid.engine.parameters import Parameter
-from relgrid.engine.portfolio import checks
 from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Mask
 
@@ -91,7 +91,7 @@ class Versions(PortfolioJob):
         given: Json = {**model, "shape": shapes, **self.values}
         best = evaluate("version-up-optimum", **given, threads=self.request.threads)
         at_once = evaluate("version-up-effort", **given, t=0.0, threads=self.request.threads)["effort"]
-        words = np.where(best.ok & checks.exceeds(best["effort"], at_once), "inconsistent", best["status"])
+        words = np.where(best.ok & exceeds(best["effort"], at_once), "inconsistent", best["status"])
         status = self.texts("ok", found["status"])
         status = pyarrow.compute.if_else(
             pyarrow.compute.equal(status, "ok"), pyarrow.array(words, pyarrow.string()), status

@@ -10,7 +10,7 @@ from relgrid.engine.batches.evaluation import evaluate
 from relgrid.engine.catalogue import warranty
 from relgrid.engine.catalogue.questions import RELEASED_AT
 from relgrid.engine.costs.cost import Cost, FreePeriod
-from relgrid.engine.portfolio import checks
+from relgrid.engine.decisions.checks import exceeds
 from relgrid.engine.portfolio.estimates import rows_of
 from relgrid.engine.results.answer import Json
 
@@ -57,7 +57,7 @@ class Warranties(GrowthJob):
                 at_ends[end][:, closed] = answers["maker_cost"], answers["user_cost"]
         period, maker, user, _ = outputs
         # No best period is dearer than none at all or than the whole life, where those keep the user's cap.
-        is_beaten = checks.exceeds(maker, at_ends[:, 0]) & (at_ends[:, 1] <= self.values[warranty.CAP.name])
+        is_beaten = exceeds(maker, at_ends[:, 0]) & (at_ends[:, 1] <= self.values[warranty.CAP.name])
         is_asked = closed | (np.bincount(rows, minlength=self.points) > 0)
         unsound = is_asked & ~np.isinf(period) & (is_beaten.any(axis=0) | np.isnan(period + maker))
         falling, is_sound = np.flatnonzero(np.isinf(period)), np.isfinite(period) & ~unsound
