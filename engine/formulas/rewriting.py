@@ -185,7 +185,7 @@ def _share(above: Factors, below: Factors) -> tuple[Node, Node, Node] | None:
 
 def _quotient(x: Node) -> Node:
     """A share of a sum becomes a logistic function, which does not overflow, and whose slope does not cancel."""
-    sign, x = _terms(x)[0] if x.op == "neg" else (1, x)
+    sign, x = (-1, -x) if x.op == "neg" else (1, x)
     if share := _share(*_factors(x)):
         rest, part, other = share
         if part.sign == other.sign == 1 and (part is not ONE or _may_overflow(other)):

@@ -169,7 +169,7 @@ def _series(rows: OutIntMatrix, to: int, of_log: bool) -> None:
 
 @subroutine
 def exp(rows: OutIntMatrix, to: int, x: int, less_one: bool) -> None:
-    """e^x, or e^x − 1, from a series at x/2^k that is then squared k times. Its error is about |x| + 1,000 cuts."""
+    """e^x, or e^x − 1, from a series at x/2^k that is then squared k times. It errs by 2^12·max(|x|, 1) cuts."""
     size = magnitude(rows, x)
     halvings = int(max(size + math.sqrt(BITS * length(rows)), 0.0))
     put(rows, _PART, 1.0, -halvings)
@@ -195,7 +195,7 @@ def exp(rows: OutIntMatrix, to: int, x: int, less_one: bool) -> None:
 def log(rows: OutIntMatrix, to: int, x: int, of_one_plus: bool) -> None:
     """ln x, or ln(1 + x), of a number above 0: float64's value, and a series for what that leaves.
 
-    Its relative error is at most about 2^30 cuts.
+    Its relative error is at most 2^34 cuts.
     """
     if of_one_plus:
         copy(rows, _ARGUMENT, x, 1)

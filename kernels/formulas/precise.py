@@ -127,7 +127,7 @@ def _exp(balls: Balls, to: int, x: int, less_one: bool) -> None:
     else:
         inherited = radius + 1.0 + big.to_float(balls.rows, x) * _LOG2_E
         big.exp(balls.rows, to, x, less_one)
-        _finish(balls, to, inherited, max(size, 10.0) + 4.0 if size > -INF else -INF)
+        _finish(balls, to, inherited, max(size, 0.0) + 12.0 if size > -INF else -INF)
 
 
 @subroutine

@@ -23,7 +23,8 @@ def test_without_a_model_it_is_goel_okumoto_and_says_that_the_data_prefers_anoth
     assert (found.model, round(found["time"])) == ("goel-okumoto", 132_472)
     assert "weibull fits far better" in found.warnings[0] and '"best"' in found.warnings[1]
     assert not evaluate("release-optimum", data=simulated("goel-okumoto"), **COSTS).warnings
-    assert not evaluate("release-optimum", data=sys1, a=300, b=1e-5, **COSTS).warnings
+    (unused,) = evaluate("release-optimum", data=sys1, a=300, b=1e-5, **COSTS).warnings
+    assert "data= has no effect here" in unused
 
 
 @pytest.mark.parametrize("warranty", [np.inf, 50])

@@ -8,9 +8,10 @@ import pytest
 from commands import EXAMPLES
 from exact_curves import PRINTED, ExactCurve, bounds_in
 from naive_models import simulated
-from random_formulas import wild_formula
+from random_formulas import curve_like, wild_formula
 
 from relgrid.engine import Curve, Formula, InputError, evaluate, fit, read_failures, release
+from relgrid.engine.formulas.calculus import derivative
 from relgrid.engine.formulas.expressions import named, substituted
 from relgrid.engine.formulas.programs import EIGHT_DIGITS, EIGHT_DIGITS_OF_ITS_EXP, values_of
 from relgrid.engine.formulas.rewriting import stable, stable_logarithm
@@ -73,6 +74,22 @@ def test_the_stable_form_of_a_formula_is_the_same_function():
                 assert own == pytest.approx(float(value), rel=1e-8), text
                 assert value < 0 or logarithm == pytest.approx(float(mp.log(value)), abs=1e-8), text
     assert compared > 500
+
+
+def test_the_stable_forms_of_a_curve_and_of_its_intensity_are_the_same_functions(count=400, seed=0):
+    source, compared = random.Random(seed), 0
+    points = dict(zip("tabc", np.exp(np.random.default_rng(seed).normal(-0.3, 0.7, (4, 6))), strict=True))
+    for text in ["c*b*(exp(a*t) - exp(-b*t))/(a + b)", *(curve_like(source) for _ in range(count))]:
+        root = substituted(parse(text, "it"), {name: named(name, 1) for name in points})
+        slope = derivative(stable(root), "t")
+        written = values_of([root, derivative(root, "t")], EIGHT_DIGITS, **points)
+        own = values_of([stable(root), stable(slope)], EIGHT_DIGITS, **points)
+        (logarithm,) = values_of([stable_logarithm(slope)], EIGHT_DIGITS_OF_ITS_EXP, **points)
+        known = np.isfinite(written[0]) & (abs(written) > 1e-9) & (abs(written) < 1e100)
+        rises, compared = known[1] & (written[1] > 0), compared + known.sum()
+        np.testing.assert_allclose(own[known], written[known], rtol=1e-7, err_msg=text)
+        np.testing.assert_allclose(logarithm[rises], np.log(written[1, rises]), atol=1e-7, err_msg=text)
+    assert compared > 5 * count
 
 
 @pytest.mark.parametrize(

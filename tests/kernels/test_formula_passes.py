@@ -3,6 +3,7 @@
 import random
 
 import mpmath as mp
+import numba
 import numpy as np
 import pytest
 from random_formulas import wild_formula
@@ -13,6 +14,26 @@ from relgrid.kernels.formulas import code, enclosure, limbs
 from relgrid.kernels.simd.lanes import WIDTH
 
 X, Y, RESULT = range(limbs.FIRST_FREE, limbs.FIRST_FREE + 3)
+ADD, MULTIPLY, DIVIDE, EXP, LOG = range(5)
+
+
+@numba.njit(error_model="numpy")
+def operate(rows, number, with_one):
+    if number == ADD:
+        limbs.add(rows, RESULT, X, Y, -1)
+    elif number == MULTIPLY:
+        limbs.multiply(rows, RESULT, X, Y)
+    elif number == DIVIDE:
+        limbs.divide(rows, RESULT, X, Y)
+    elif number == EXP:
+        limbs.exp(rows, RESULT, X, with_one)
+    else:
+        limbs.log(rows, RESULT, X, with_one)
+
+
+@numba.njit
+def enclose(program, listing, steps, file, space):
+    enclosure.run_enclosure(program, listing, steps, file, 0, space)
 
 
 def exact(rows, x):
@@ -23,7 +44,7 @@ def exact(rows, x):
 @pytest.mark.parametrize("length", [6, 24, limbs.MOST])
 def test_long_numbers_keep_the_precision_that_they_promise(length):
     source, rows = np.random.default_rng(length), np.zeros((RESULT + 1, limbs.LIMBS + length), np.int64)
-    limbs.put(rows, limbs.ONE, 1.0, 0)
+    rows[limbs.ONE, :3] = 1, 0, 1
     with mp.workprec(limbs.BITS * length + 200):
         for _ in range(40):
             for row in (X, Y):
@@ -33,19 +54,15 @@ def test_long_numbers_keep_the_precision_that_they_promise(length):
                     *source.integers(1, 2**limbs.BITS, length),
                 ]
             x, y = exact(rows, X), exact(rows, Y)
-            operations = [
-                (limbs.add, (X, Y, -1), x - y, 1),
-                (limbs.multiply, (X, Y), x * y, 1),
-                (limbs.divide, (X, Y), x / y, 2**9),
-                (limbs.exp, (X, False), mp.exp(x), 16 * max(abs(x), 2**10)),
-                (limbs.exp, (X, True), mp.expm1(x), 16 * max(abs(x), 2**10)),
-                *(
-                    [(limbs.log, (X, False), mp.log(x), 2**34), (limbs.log, (X, True), mp.log1p(x), 2**34)]
-                    * (x > 0)
-                ),
+            operations = [(ADD, False, x - y, 1), (MULTIPLY, False, x * y, 1), (DIVIDE, False, x / y, 2**9)]
+            operations += [
+                (EXP, less_one, mp.exp(x) - less_one, 2**12 * max(abs(x), 1)) for less_one in (False, True)
             ]
-            for operation, operands, value, cuts in operations:
-                operation(rows, RESULT, *operands)
+            operations += [
+                (LOG, plus_one, mp.log(x + plus_one), 2**34) for plus_one in (False, True) if x > 0
+            ]
+            for number, with_one, value, cuts in operations:
+                operate(rows, number, with_one)
                 assert abs(exact(rows, RESULT) / value - 1) <= cuts * mp.ldexp(1, -limbs.BITS * (length - 1))
 
 
@@ -55,7 +72,7 @@ def enclosed(text, low, high, y):
     steps, file = int(program[listing + code.STEPS]), np.zeros(int(program[code.SIZE]))
     file[int(program[code.VARYING]) :][: 3 * WIDTH] = np.repeat([low, high, y], WIDTH)
     space = np.empty((3 + 2 * steps) * WIDTH)
-    enclosure.enclose(program, listing, steps, file, 0, space)
+    enclose(program, listing, steps, file, space)
     return space[-2 * WIDTH], space[-WIDTH]
 
 

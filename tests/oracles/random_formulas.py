@@ -103,3 +103,30 @@ def wild_formula(random, depth=4):
         if set(texts) != {"1"}:
             break
     return form.format(*texts), lambda x, y: _of_any_size(FORMS[form])(*(each(x, y) for each in meanings))
+
+
+def curve_like(random):
+    """Text in t, a, b and c, built as papers build curves: its parts recur, so that they cancel and form shares."""
+    parts = ["t", "a", "b", "c", "1", "1", "2", "(b*t)", "(a*t)", "exp(-b*t)", "exp(b*t)", "exp(-a*t)", "t^c"]
+    forms = ["({0} + {1})", "({0} - {1})", "({0}*{1})", "({0}/{1})", "(1 - {0})", "(1 + {0})"] * 3
+    forms += [
+        "({0}/({0} + {1}))",
+        "(({0} + {1})/({0} + {2}))",
+        "({0}*{1} - {0}*{2})",
+        "(({0} + {1})*{2} - {0}*{2})",
+    ] * 2
+    forms += [
+        "exp(-{0})",
+        "exp({0})",
+        "log({0})",
+        "log(1 + {0})",
+        "({0})^c",
+        "({0})^2",
+        "sqrt({0})",
+        "normal_cdf({0})",
+    ]
+    for _ in range(random.randint(2, 6)):
+        chosen = [random.choice(parts), random.choice(parts), random.choice(parts[-2:])]
+        random.shuffle(chosen)
+        parts.append(random.choice(forms).format(*chosen))
+    return parts[-1]
