@@ -42,8 +42,15 @@ class Stage:
     """For a stage that is only enclosed: for each input that spans an interval, the one that holds its upper end."""
 
 
+def _takes_the_sign(node: Node) -> bool:
+    """Whether it is an exponential of −x, which one instruction computes from x."""
+    return node.op in ("exp", "expm1") and node.args[0].op == "neg"
+
+
 def _operands(step: Node | Check) -> tuple[Node, ...]:
-    return (step.value, step.error) if isinstance(step, Check) else step.args
+    if isinstance(step, Check):
+        return step.value, step.error
+    return step.args[0].args if _takes_the_sign(step) else step.args
 
 
 def _schedule(
@@ -70,7 +77,10 @@ def _instruction(step: Node | Check, places: Mapping[Node, int], watched: set[No
         return [c.CHECK, step.floor, places[step.value], places[step.error], step.share]
     if step.op == "number":
         return [c.CONSTANT, places[step], 0, 0, step.value]
-    operands = [places[each] for each in (*step.args, step.args[-1], step.args[-1])]
+    operands = [places[each] for each in _operands(step)]
+    operands += operands[-1:] * 2
+    if step.op in ("exp", "expm1"):
+        operands[2] = -1 if _takes_the_sign(step) else 1
     return [getattr(c, step.op.upper()) + c.WATCHED * (step in watched), places[step], *operands[:3]]
 
 
@@ -87,6 +97,9 @@ def _instructions(
     """
     steps, places = [step for step in steps if step not in known], dict(known)
     homes = dict(zip(outputs, free, strict=False))
+    last_use = {operand: step for step in steps for operand in _operands(step)}
+    unused = {step for step in steps if isinstance(step, Node) and step.op == "neg"} - {*last_use, *outputs}
+    steps = [step for step in steps if step not in unused]
     last_use = {operand: step for step in steps for operand in _operands(step)}
     instructions: list[float] = []
     spare: list[int] = []

@@ -14,6 +14,7 @@ from .expressions import ONE, ZERO, Node, apply, fold, number
 _LARGEST_EXPONENT = 710.0  # of e^x within float64
 _MOST_CONSTANT = 5000.0  # a larger share would be too coarse a bound, and is computed at each point instead
 _SOME_DIGITS = 1e-3
+_PREPAID = 6
 _OWN_ROUNDINGS = {
     "exp": 3,
     "expm1": 4,
@@ -31,6 +32,8 @@ class Error(NamedTuple):
 
     share: float
     rest: Node
+    prepaid: int = 0
+    """So many more roundings of the value are already in the rest. The next sums use them up."""
 
 
 class Check(NamedTuple):
@@ -57,7 +60,14 @@ def _of_sum(node: Node, errors: list[Error]) -> Error:
     (x, y), (first, second) = node.args, errors
     if node.sign:  # nothing cancels
         return Error(max(first.share, second.share) + 1, first.rest + second.rest)
-    return Error(1, in_all(y, second, in_all(x, first)))
+    if Error(0, ZERO) in errors and not (first.prepaid or second.prepaid):
+        return Error(1, in_all(y, second, in_all(x, first)))
+    # A sum is at most its terms' sizes together, so a bound for each term serves a whole chain of sums.
+    rest, prepaid = ZERO, _PREPAID
+    for term, error in zip(node.args, errors, strict=True):
+        rest = in_all(term, Error(0 if error.prepaid else error.share + _PREPAID, error.rest), rest)
+        prepaid = min(prepaid, error.prepaid or _PREPAID)
+    return Error(0, rest, prepaid - 1)
 
 
 def _of_product(node: Node, errors: list[Error]) -> Error:

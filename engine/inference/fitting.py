@@ -24,7 +24,8 @@ from ..threads import in_order
 from ..values import single
 from .fitted_clocks import FitOnClocks
 from .fitted_model import LIKELIHOOD, METHODS, SQUARES, Fit, has_power
-from .maximum_likelihood import Fitter, fit_formula_in_pieces, fit_with_each, fitter
+from .formula_fits import fit_formula
+from .maximum_likelihood import Fitter, fit_with_each, fitter
 from .ranking import Fits, FitsByName, FitsInTurn, Key
 from .records import mark_near_limits
 from .samples import Samples
@@ -123,7 +124,7 @@ def _fit_even(
 ) -> list[Fits]:
     if method == SQUARES:
         models = curves = [as_formula(lookup_curve(model.reference, "least squares")) for model in models]
-        fitters: list[Fitter] = [partial(fit_formula_in_pieces, curve, squares=True) for curve in curves]
+        fitters: list[Fitter] = [partial(fit_formula, curve, squares=True) for curve in curves]
     else:
         fitters = [fitter(model, each) for model in models for each in powers_of(model, power)]
     found = iter(fit_with_each(fitters, Samples.of(sets), threads))

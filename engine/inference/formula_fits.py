@@ -1,10 +1,12 @@
 """Fits of a curve that is a formula, and what is to be said of their parameters."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from relgrid.kernels import status as codes
+from relgrid.kernels.compiling.stopping import interruptibly
 from relgrid.kernels.growth import formula_fit as kernel
 from relgrid.kernels.growth import layout as k
 
@@ -23,6 +25,7 @@ _FAR_WITHOUT_BOUNDS = 2.5  # such a parameter usually acts through an exponent
 _LOOSE, _RIDGE = 1e5, 1e-10  # a coordinate's variance, and what keeps it finite
 _LEVEL, _SLIGHT = 1e-6, 1e-3  # losses of log-likelihood: none at all, and none that matters
 _PATIENCE, _PATIENCE_NEARBY = 100, 20  # passes over the data in extra precision
+_QUICK_CALL, _PER_SET = 2**17, 32  # intervals times climbs in a call that does not keep Ctrl-C waiting
 _SEARCH = np.empty((0, 0))
 
 
@@ -53,7 +56,24 @@ def climb(
     count = len(space.factor)
     out = np.empty((len(held), kernel.COORDINATES + count + count * count))
     search = space.program, space.starts, space.factor, space.is_exact_factor, *effort(space.curve)
-    kernel.fit(*search, _PATIENCE_NEARBY if len(first) else _PATIENCE, squares, held, first, *samples, out)
+    patience, climbs = (_PATIENCE_NEARBY, 2) if len(first) else (_PATIENCE, search[-1])
+    work = (samples.bounds[:, 1] - samples.bounds[:, 0] + _PER_SET) * climbs
+    cuts = np.flatnonzero(np.diff(work.cumsum() // _QUICK_CALL)) + 1
+    for rows in itertools.starmap(slice, itertools.pairwise([0, *cuts, len(held)])):
+        given = (
+            *search,
+            patience,
+            squares,
+            held[rows],
+            first[rows],
+            samples.bounds[rows],
+            *samples[1:],
+            out[rows],
+        )
+        if work[rows].sum() > 2 * _QUICK_CALL:
+            interruptibly(kernel.fit, *given)
+        else:
+            kernel.fit(*given)
     x, curvature = out[:, kernel.COORDINATES :][:, :count], out[:, kernel.COORDINATES + count :]
     value, unfinished, lost = out[:, [kernel.VALUE, kernel.UNFINISHED, kernel.LOST]].T
     return Tops(value, unfinished, lost, x, curvature.reshape(-1, count, count))

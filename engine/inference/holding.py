@@ -15,7 +15,8 @@ from ..models.written import Curve
 from ..threads import for_each
 from ..values import Codes, Floats, Ints, Numbers, within
 from . import bootstrap
-from .maximum_likelihood import evaluate_surface, fit_formula_in_pieces, maximise
+from .formula_fits import fit_formula
+from .maximum_likelihood import evaluate_surface, maximise
 from .records import LARGEST_TOTAL
 from .samples import Samples, coarsened
 
@@ -54,7 +55,7 @@ def _fitter(model: GrowthModel, own: Samples) -> Callable[[Samples, Floats], Flo
     if isinstance(curve := model, Curve):
 
         def of_formula(sets: Samples, values: Floats) -> Floats:
-            records = fit_formula_in_pieces(curve, sets, values)
+            records = fit_formula(curve, sets, values)
             return np.column_stack([curve.parameters_of(records).T, records[:, [k.STATUS, k.LOGLIK]]])
 
         return of_formula

@@ -12,7 +12,7 @@ from relgrid.kernels.growth.layout import RECORD
 
 from ..models.model import Model, SurfaceModel
 from ..models.written import Curve
-from ..threads import in_order
+from ..threads import in_order, thread_count
 from ..values import Floats
 from .formula_fits import fit_formula
 from .samples import Samples
@@ -21,8 +21,7 @@ Fitter = Callable[[Samples], Floats]
 
 _PIECE = 2**14  # intervals
 _PER_SET, _PER_SET_OF_A_FORMULA = 32, 1200  # what a fit costs besides, in intervals
-# The most work in a call that does not keep Ctrl-C waiting: intervals, and for a formula intervals times climbs.
-_QUICK_FIT, _QUICK_FORMULA_FIT = 2**16, 2**17
+_QUICK_FIT = 2**16  # the most intervals in a call that does not keep Ctrl-C waiting
 
 
 def maximise(specification: Floats, samples: Samples) -> Floats:
@@ -34,38 +33,20 @@ def maximise(specification: Floats, samples: Samples) -> Floats:
     return records
 
 
-def fit_formula_in_pieces(
-    curve: Curve, samples: Samples, held: Floats | None = None, squares: bool = False
-) -> Floats:
-    """The records of `fit_formula`, from so few data sets at a time that Ctrl-C is heard soon."""
-    work = int((samples.bounds[:, 1] - samples.bounds[:, 0]).max() + _PER_SET) * 2 ** (
-        3 + min(len(curve.names), 5)
-    )
-    size = max(_QUICK_FORMULA_FIT // work, 1)
-
-    def piece(first: int) -> Floats:
-        rows = slice(first, first + size)
-        sets = samples._replace(bounds=samples.bounds[rows])
-        return fit_formula(curve, sets, None if held is None else held[rows], squares)
-
-    fit_piece = partial(interruptibly, piece) if work > _QUICK_FORMULA_FIT else piece
-    return np.vstack([fit_piece(first) for first in range(0, len(samples.bounds), size)])
-
-
 def fitter(model: Model, power: float = 1) -> Fitter:
     if isinstance(model, SurfaceModel):
         return partial(maximise, model.specification(power))
     assert isinstance(model, Curve)
-    return partial(fit_formula_in_pieces, model)
+    return partial(fit_formula, model)
 
 
 def fit_with_each(fitters: Sequence[Fitter], samples: Samples, threads: int | None) -> list[Floats]:
     """The records from each. The work is cut into pieces that each pay for a thread."""
-    has_formula = any(getattr(each, "func", None) is fit_formula_in_pieces for each in fitters)
+    has_formula = any(getattr(each, "func", None) is fit_formula for each in fitters)
     sizes = (
         samples.bounds[:, 1] - samples.bounds[:, 0] + (_PER_SET_OF_A_FORMULA if has_formula else _PER_SET)
     ).cumsum()
-    if sizes[-1] * len(fitters) < 2 * _PIECE:
+    if sizes[-1] * len(fitters) < 2 * _PIECE or (has_formula and thread_count(threads) == 1):
         return [each(samples) for each in fitters]
     cuts = np.flatnonzero(np.diff(sizes // _PIECE)) + 1
     pieces = [samples._replace(bounds=bounds) for bounds in np.split(samples.bounds, cuts)]

@@ -25,6 +25,7 @@ FIRST, END, LISTING, STAGE = range(4)
 SOUND, DOUBTFUL, REFINED, LOST = range(4)
 
 # An instruction is its operation, where its result goes, and where three operands are. A constant holds its value.
+# EXP and EXPM1 hold a sign in the place of the third, by which they first multiply their operand.
 INSTRUCTION = 5
 CONSTANT, COPY, ADD, SUB, MUL, DIV, NEG, ABS, SQRT, MIN, MAX, LT, LE, EQ, NE, WHERE = range(16)
 EXP, EXPM1, LOG, LOG1P, POW, ERF, NORMAL_CDF = range(16, 23)

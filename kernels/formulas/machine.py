@@ -84,7 +84,7 @@ def execute(code: Vector, stage: int, file: OutVector, count: int) -> float:
                 store(file, to + i, -load(file, a + i))
         elif op == c.EXP:
             for i in range(0, count, WIDTH):
-                x = load(file, a + i)
+                x = code[at + 4] * load(file, a + i)
                 if all_of(abs(x) < -_LOG_TINY):
                     store(file, to + i, exp_of_moderate(x))
                 else:
@@ -92,7 +92,7 @@ def execute(code: Vector, stage: int, file: OutVector, count: int) -> float:
                     doubts = _doubt(file, verdicts, count, doubts, i, x < _LOG_TINY) if watched else doubts
         elif op == c.EXPM1:
             for i in range(0, count, WIDTH):
-                x = load(file, a + i)
+                x = code[at + 4] * load(file, a + i)
                 store(file, to + i, expm1(x))
                 doubts = _doubt(file, verdicts, count, doubts, i, x == -INF) if watched else doubts
         elif op == c.LOG:

@@ -20,7 +20,7 @@ BOUNDS, OBJECTIVE, OVER_A_CELL, OUTPUTS = range(1, 5)
 """The stages, of the variable and a cell's upper end. The second and the third give a value and its slope."""
 ENTRIES = 1
 
-_EQUAL, _ROUNDING = 1e-12, 4e-15  # shares of the least value
+_PROVEN, _EQUAL, _ROUNDING = 1e-10, 1e-12, 4e-15  # shares of the least value
 _VALUE_ERROR = 1e-8
 # Where terms cancel, enclosures stay wide and prove little. So after _PATIENCE cells, one whose ends show no sign of a
 # minimum is dropped if it can gain only _LITTLE, or lies far nearer to 0 than the best point.
@@ -127,7 +127,7 @@ def _branch_and_bound(
         floor, slopes = _enclosed(code, file, space, left[0], right[0])
         bound, middle = _least_between((left, right), floor, slopes), _split(left[0], right[0])
         size = where(abs(best[1]) < INF, abs(best[1]), 0.0)
-        is_open = active & (bound < best[1] - _EQUAL * size)
+        is_open = active & (bound < best[1] - _PROVEN * size)
         if examined > _PATIENCE:
             is_calm = (slopes[0] == slopes[0]) & ~((left[2] < 0.0) & (right[2] > 0.0))
             is_tiny = at_least(abs(left[0]), abs(right[0])) < _NEAR_ZERO * abs(best[0])

@@ -36,7 +36,7 @@ STARTS = 2**12
 
 _MOST_TRIES, _AGREEING, _GUARDS = 8, 4, 16
 _ROUGH, _ROUGH_STEPS, _EXACT, _EXACT_STEPS = 2e-3, 60, 1e-10, 500
-_LATER_PATIENCE = 0.2  # of the first climb's
+_TRIAL = 0.05  # of the patience: what a later climb gets, unless it proves to be a rival of the best
 _SAME, _WORTH_CLIMBING = 0.03, 8.0  # differences from a top's value on the cells
 
 Problem = tuple[Surface, Sample]
@@ -173,7 +173,6 @@ def _tops(problem: Problem, starts: Matrix, shifts: Vector, least: int, x: OutVe
 def _polish(problem: Problem, tops: OutMatrix, patience: int, x: OutVector, out: OutVector) -> None:
     (surface, sample), size = problem, len(problem[0].free)
     refinements = patience * (sample.cell_columns + sample.point_columns)
-    surface.notes[REFINEMENTS] = refinements
     values, worth = tops[size], -INF
     for _ in range(2 + 2 * size):
         chosen = 0
@@ -185,8 +184,11 @@ def _polish(problem: Problem, tops: OutMatrix, patience: int, x: OutVector, out:
             break
         for j in range(size):
             store(x, j * WIDTH, tops[j, chosen])
-        surface.notes[REFINEMENTS] = max(surface.notes[REFINEMENTS], _LATER_PATIENCE * refinements)
-        value, unfinished = _maximise(problem, x, _EXACT * max(1.0, 1e-3 * sample.faults), _EXACT_STEPS)
+        for share in (_TRIAL if out[VALUE] > -INF else 1.0, 1.0):
+            surface.notes[REFINEMENTS] = share * refinements
+            value, unfinished = _maximise(problem, x, _EXACT * max(1.0, 1e-3 * sample.faults), _EXACT_STEPS)
+            if share == 1.0 or surface.notes[REFINEMENTS] >= 0.0 or lane(value, 0) < out[VALUE] - _SAME:
+                break
         if lane(value, 0) > out[VALUE] or (out[VALUE] == -INF and surface.notes[IS_LOST]):
             out[LOST] = surface.notes[IS_LOST]
         if lane(value, 0) > out[VALUE]:
