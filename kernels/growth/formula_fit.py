@@ -36,7 +36,8 @@ STARTS = 2**12
 
 _MOST_TRIES, _AGREEING, _GUARDS = 8, 4, 16
 _ROUGH, _ROUGH_STEPS, _EXACT, _EXACT_STEPS = 2e-3, 60, 1e-10, 500
-_TRIAL = 0.05  # of the patience: what a later climb gets, unless it proves to be a rival of the best
+# A climb that uses up this share of its patience goes on only if it may be the best, and then to this tolerance.
+_TRIAL, _CLOSE_ENOUGH = 0.05, 5e-7
 _SAME, _WORTH_CLIMBING = 0.03, 8.0  # differences from a top's value on the cells
 
 Problem = tuple[Surface, Sample]
@@ -184,10 +185,10 @@ def _polish(problem: Problem, tops: OutMatrix, patience: int, x: OutVector, out:
             break
         for j in range(size):
             store(x, j * WIDTH, tops[j, chosen])
-        for share in (_TRIAL if out[VALUE] > -INF else 1.0, 1.0):
+        for share, tolerance in ((_TRIAL, _EXACT * max(1.0, 1e-3 * sample.faults)), (1.0, _CLOSE_ENOUGH)):
             surface.notes[REFINEMENTS] = share * refinements
-            value, unfinished = _maximise(problem, x, _EXACT * max(1.0, 1e-3 * sample.faults), _EXACT_STEPS)
-            if share == 1.0 or surface.notes[REFINEMENTS] >= 0.0 or lane(value, 0) < out[VALUE] - _SAME:
+            value, unfinished = _maximise(problem, x, tolerance, _EXACT_STEPS)
+            if surface.notes[REFINEMENTS] >= 0.0 or lane(value, 0) < out[VALUE] - _SAME:
                 break
         if lane(value, 0) > out[VALUE] or (out[VALUE] == -INF and surface.notes[IS_LOST]):
             out[LOST] = surface.notes[IS_LOST]
