@@ -97,7 +97,9 @@ def unknown(
     nearest = difflib.get_close_matches(name.lower(), meant, n=1, cutoff=0.5)
     hint = f" Did you mean '{meant[nearest[0]]}'?" if nearest else ""
     listed = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
-    return InputError(f"Unknown {kind} '{name}'{context}.{hint} Valid: {listed}.")
+    return InputError(
+        f"Unknown {kind} '{name}'{context}.{hint} {f'Valid: {listed}' if names else 'There is none'}."
+    )
 
 
 def whole_number(name: str, value: object, least: int, greatest: int = 2**63 - 1) -> int:

@@ -7,7 +7,7 @@ prices give the bound. Its lengths suggest orders, and the second finds the best
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,7 +23,8 @@ from .search import Plan, Problem
 _LADDER = np.append(0.0, np.geomspace(1e-3, 1e3, 13))  # times the typical price
 _MOST_ROUNDS, _MOST_ORDERS = 8, 24
 _WORK = 4000  # projects, summed over the rounds or over the orders
-_CLOSE = 1e-5  # of the cost
+_CLOSE, _FLATTERY = 1e-5, 1e-3  # of the cost
+_MOST_LEFT_OUT = 3
 
 
 class Schedule(NamedTuple):
@@ -185,6 +186,14 @@ class _Search:
             order = order[np.argsort((staff.due - guess * random.random(len(guess)))[order], kind="stable")]
             yield order, staff.rota(order, guess)
 
+    def above_hulls(self, found: _Solved) -> Floats:
+        """How much more each project costs at its length than the prices of that solution suppose."""
+        problem, prices, times = self.problem, found.own_prices[self.rows], self.times(found.lengths)
+        answers, costs = problem.pool.respond(prices, problem.low, self.high)
+        return np.where(
+            times > problem.low, problem.pool.costs(times) - costs + prices * (times - answers), 0.0
+        )
+
     def kept(self, found: _Solved, rota: Rota) -> tuple[Floats, Floats]:
         """Starts and times that keep every limit exactly, with no part of a leap that costs more than none."""
         problem, staff = self.problem, self.staff
@@ -198,7 +207,30 @@ class _Search:
 
 
 def scheduled(problem: Problem, plan: Plan, staff: Staff, rows: Ints, must_do: Ints) -> Schedule:
-    """`plan` is the best one if nobody had to wait, and `must_do` is what the staff gives."""
+    """`plan` is the best one if nobody had to wait, and `must_do` is what the staff gives.
+
+    Under its hull, a cost that falls late seems to fall at once. So the project that this flatters most is left at its
+    least time, and the others are planned again, for as long as there is such a project.
+    """
+    best, flattered = _over_hulls(problem, plan, staff, rows, must_do)
+    bound, least = best.plan.lower_bound, None
+    for _ in range(min(_MOST_LEFT_OUT, _WORK // (20 * len(rows)))):
+        if flattered is None:
+            break
+        least = least or problem.pool.costs(best.plan.times).sum()
+        problem = replace(
+            problem, high=np.where(np.arange(len(rows)) == flattered, problem.low, problem.high)
+        )
+        other, flattered = _over_hulls(problem, problem.solve(), staff, rows, must_do)
+        if (cost := problem.pool.costs(other.plan.times).sum()) < least:
+            best, least = other._replace(plan=other.plan._replace(lower_bound=bound)), cost
+    return best
+
+
+def _over_hulls(
+    problem: Problem, plan: Plan, staff: Staff, rows: Ints, must_do: Ints
+) -> tuple[Schedule, int | None]:
+    """A schedule, and the project whose cost in it lies farthest above its hull, if any does by much."""
     lengths, worth = staff.least.copy(), np.zeros(len(staff.least))
     lengths[rows] += plan.times - problem.low
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -206,7 +238,7 @@ def scheduled(problem: Problem, plan: Plan, staff: Staff, rows: Ints, must_do: I
         worth = np.nan_to_num(worth / staff.burn)
     for weights in (worth, lengths * staff.burn):
         if (starts := staff.fitted_in(lengths, weights)) is not None:
-            return Schedule(plan, starts, np.zeros(len(rows), bool))
+            return Schedule(plan, starts, np.zeros(len(rows), bool)), None
 
     search = _Search(problem, staff, rows)
     relaxed = max(search.refined(search.by_deadlines()), key=lambda found: found.bound)
@@ -229,4 +261,6 @@ def scheduled(problem: Problem, plan: Plan, staff: Staff, rows: Ints, must_do: I
         found.own_prices[rows] > problem.burn * root.team_prices[problem.team] + 1e-6 * problem.typical_price
     )
     bound = max(plan.lower_bound, relaxed.bound - problem.pool.error)
-    return Schedule(Plan(times, bound, root), starts, waits)
+    excess = search.above_hulls(found)
+    flattered = int(excess.argmax()) if excess.max() > _FLATTERY * found.cost else None
+    return Schedule(Plan(times, bound, root), starts, waits), flattered

@@ -15,7 +15,7 @@ from ..data import read_failures
 from ..data.failures import Failures, sets_in
 from ..data.timeline.dated import time_given
 from ..errors import InputError, no_effect, unknown, whole_number
-from ..inference.direction import FALLING, RISING, assumed_fall, direction_of
+from ..inference.direction import FALLING, NO_FALL, RISING, assumed_fall, direction_of
 from ..inference.draws import quantiles
 from ..inference.drifting import MOST_PATHS, Drift, RatePaths, among_siblings
 from ..inference.fix_times import FixTimes
@@ -220,6 +220,11 @@ class Forecast(Answer):
         if not self._question.has_goal and self._question.confidence != Question.confidence:
             found.append(no_effect("confidence", "it is the chance that a goal needs, and there is no goal"))
         found += assumed_fall(RISING, self.model) if self._rise_hides_the_date else []
+        if self.verdict == verdicts.READY and self.rate_trend == RISING:
+            found.append(
+                f"{NO_FALL[RISING]}, and the forecast is slow to follow a sudden rise. Before you rely on this "
+                "verdict, forecast from the latest part of the history alone."
+            )
         if self._wait + self.period > FAR_BEYOND * self._drift.span:
             found.append(
                 f"The period reaches over {FAR_BEYOND} times as far ahead as the history reaches back. "

@@ -150,7 +150,7 @@ def _against_what_came(replay: Replay, title: str, caption: str) -> Plot:
     ranks = {replay.best.model: 1, replay.baseline.model: 2, DRIFTING: 0}
     first, *others = sorted(replay._records, key=lambda record: ranks.get(record.model, 3))[: len(DASHES)]
     places, (low, median, high, came, *_) = place(replay.times), np.array(first.trials).T
-    axes.vlines(places, low, high, color=BLUE, alpha=0.3, linewidth=5, label="its 90% interval")
+    axes.vlines(places, low, high, color=BLUE, alpha=0.3, linewidth=5, label=f"{first.model}: 90% interval")
     axes.plot(
         places, median, "_", color=BLUE, markersize=9, markeredgewidth=2, label=f"{first.model}: median"
     )

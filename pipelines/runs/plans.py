@@ -104,7 +104,9 @@ def cost(summary: Json) -> str:
             f"For the cheapest plan found, these are {about(usual['total_cost'])} and {about(usual['worst_cost'])}."
         )
     worth = f"One more unit of budget would save {amount(summary['shadow_price'])}."
-    return f"{opening}, and {proof}. {worth if summary['shadow_price'] else 'The budget does not bind.'}"
+    if not summary["shadow_price"]:
+        worth = "" if summary["budget"] is None else "The budget does not bind."
+    return f"{opening}, and {proof}. {worth}".rstrip()
 
 
 def changes(summary: Json) -> str:

@@ -147,3 +147,10 @@ def test_the_second_opinion_on_firefox_holds_what_came(shared):
     )
     came = whole.seen_by(np.array(opinion["period"]))
     assert opinion["disagrees"] and 2 * opinion["model_failures"] < came < opinion["failures_interval"][1]
+
+
+def test_a_verdict_of_ready_during_a_surge_carries_a_warning():
+    calm = np.diff(np.floor(450 * -np.expm1(-np.arange(721) / 90)))
+    surge = np.append(calm[:-3], [4, 4, 4])
+    found = [forecast(read_failures(counts=counts), period=7, max_failures=5) for counts in (calm, surge)]
+    assert [(each.verdict, says(each, "is rising")) for each in found] == [("ready", False), ("ready", True)]

@@ -153,6 +153,14 @@ def test_an_allocation_keeps_the_same_relations(seed):
     assert seconds.total_cost == pytest.approx(found.total_cost, rel=1e-9)
 
 
+def test_scarce_testers_are_not_spent_on_a_cost_that_falls_too_late(tmp_path):
+    projects = {"project": list("ABC"), "model": ["weibull"] * 3, "a": [90, 170, 210], "shape": [1, 3, 1]}
+    projects |= {"scale": [60, 80, 60], "deadline": ["2025-01-17", "2025-03-28", "2025-03-29"]}
+    terms = {"testers": 1, "start": "2025-01-01", "test_cost": 2, "fix_cost": 1, "field_cost": 9}
+    costs = [portfolio(projects, tmp_path / str(n), budget=n, **terms)["total_cost"] for n in (70, 90, 200)]
+    assert costs[0] > costs[1] == pytest.approx(costs[2])
+
+
 def test_a_team_without_capacity_leaves_the_curve_its_bounds(tmp_path):
     table, limits = random_case(0)
     run = planned(table.assign(test_cost=0.0, min_time=0.0), limits | {"capacities": {"x": 0}}, tmp_path)
@@ -197,3 +205,9 @@ def test_a_refusal_that_is_not_proven_is_not_called_infeasible(tmp_path):
         "parameters": costs | {"testers": [1, 2, 3]},
     }
     assert list(sweep(study, tmp_path / "sweep").to_pandas().status) == ["infeasible", "not-converged", "ok"]
+
+
+def test_a_parameter_that_a_projects_model_lacks_is_reported(tmp_path):
+    projects = {"project": ["A", "B"], "a": [100, 90], "b": [0.02, 0.03], "shape": [np.nan, 3]}
+    (warning,) = portfolio(projects, tmp_path, test_cost=2, fix_cost=1, field_cost=9).warnings
+    assert "The shape of 'B' is not used: its model, goel-okumoto," in warning

@@ -162,6 +162,17 @@ class GrowthJob(PortfolioJob):
                 roster.require(
                     self._parameters[p.name], self.stated.get(p.name, np.array(np.nan)), its & ~fitted, remedy
                 )
+        for name, is_blank in blank.items():
+            takes = np.array([name in self._names(model) for model in self.stated_models])[self.model_codes]
+            if (unused := ~takes & ~is_blank).any():
+                row, more = (
+                    int(np.argmax(unused)),
+                    f", nor that of {unused.sum() - 1:,} more" * int(unused.sum() > 1),
+                )
+                self.warnings.append(
+                    f"The {name} of '{roster.name(row)}' is not used{more}: its model, "
+                    f"{self.stated_models[self.model_codes[row]]}, has no such parameter."
+                )
         self.drifts = (np.array(self.stated_models) == DRIFTING)[self.model_codes]
         self.plain = ~fitted & (np.array(self.stated_models) == DEFAULT_MODEL)[self.model_codes]
         """The projects with parameters of Goel-Okumoto, which has closed forms."""
