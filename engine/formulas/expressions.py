@@ -117,7 +117,8 @@ def _product(op: str, x: Node, y: Node) -> Node | None:
         return ZERO
     if y is ONE or (op == "mul" and x is ONE):
         return x if y is ONE else y
-    if _is_negated(x) or _is_negated(y):
+    # A denominator keeps its sign, so that x/0 is the infinity of x's own sign.
+    if _is_negated(x) or (_is_negated(y) and (op == "mul" or y.op == "number")):
         return -(apply(op, -x, y) if _is_negated(x) else apply(op, x, -y))
     if op == "mul" and "div" in (x.op, y.op):
         fraction, other = (y, x) if y.op == "div" else (x, y)

@@ -267,7 +267,7 @@ def stable(root: Node) -> Node:
                 if node.op == "log"
                 else _log_of_one_plus(*args)
             )
-        new = apply(node.op, *args)
+        new = -(args[0] / -args[1]) if node.op == "div" and args[1].op == "neg" else apply(node.op, *args)
         return _paired(new) if node.op in ("add", "sub") else _quotient(new) if node.op == "div" else new
 
     return fold([root], rewritten)[root]

@@ -26,6 +26,10 @@ _LOOSE, _RIDGE = 1e5, 1e-10  # a coordinate's variance, and what keeps it finite
 _LEVEL, _SLIGHT = 1e-6, 1e-3  # losses of log-likelihood: none at all, and none that matters
 _PATIENCE, _PATIENCE_NEARBY = 100, 20  # passes over the data in extra precision
 _QUICK_CALL, _PER_SET = 2**17, 32  # intervals times climbs in a call that does not keep Ctrl-C waiting
+_SWITCH_TIMES, _ASIDE = (
+    150,
+    2,
+)  # the nearest times that are tried, and those left out at either end of the data
 _SEARCH = np.empty((0, 0))
 
 
@@ -41,10 +45,15 @@ class Tops(NamedTuple):
     """The Gauss-Newton matrix, with zeros for the coordinates that are held."""
 
 
+def has_one_top(curve: Curve) -> bool:
+    """The likelihood of a curve with one peak and few parameters seldom has a second."""
+    return curve.search == "peak" and len(curve.names) <= 3
+
+
 def effort(curve: Curve) -> tuple[int, int]:
-    """The cells of a search, and its least number of climbs. A curve with one peak seldom has a second top."""
+    """The cells of a search, and its least number of climbs."""
     count = len(curve.names)
-    if curve.search == "peak" and count <= 3:
+    if has_one_top(curve):
         return 9, 16
     return min(9 * count, 48), min(16 * 2 ** (count - 1), 256)
 
@@ -124,6 +133,30 @@ class _Maxima:
             self.runs == TO_LOW, self.space.low, np.where(self.runs == TO_HIGH, self.space.high, np.nan)
         )
 
+    def try_switch_times(self, coordinate: int) -> None:
+        """The likelihood jumps or bends where a change point passes a time of the data, which stops a climb."""
+        for row in np.flatnonzero(self.moving[:, coordinate]):
+            first, stop = self.samples.bounds[row]
+            times, span = (
+                np.unique(self.samples.lengths[first:stop].cumsum())[_ASIDE:-_ASIDE],
+                self.spans[[row]],
+            )
+            parameters = self.space.parameters(self.tops.x[[row]], span)
+            times = times[np.argsort(abs(times - parameters[0, coordinate]))[:_SWITCH_TIMES]]
+            parameters = np.repeat(parameters, 2 * len(times), axis=0)
+            parameters[:, coordinate] = np.outer(times, [1 - 1e-11, 1 + 1e-11]).ravel()
+            x = np.repeat(self.tops.x[[row]], len(parameters), axis=0)
+            x[:, coordinate] = self.space.of(parameters, span)[:, coordinate]
+            if not len(x := x[np.isfinite(x[:, coordinate])]):
+                continue
+            moving = self.moving[row] & (np.arange(x.shape[1]) != coordinate)
+            own = self.samples._replace(bounds=self.samples.bounds[[row]]).repeated(len(x))
+            tried = climb(self.space, own, np.where(moving, np.nan, x), x, self.squares)
+            if tried.value[best := tried.value.argmax()] > self.tops.value[row] + _LEVEL:
+                self.moving[row] = moving
+                for kept, new in zip(self.tops, tried, strict=True):
+                    kept[row] = new[best]
+
     def find_runs(self) -> None:
         """A loose coordinate that lies far out has run there, unless the fit is as good with it held in the middle.
 
@@ -173,11 +206,18 @@ class _Maxima:
             x = np.where(finite, self.space.of(ends, self.spans), self.tops.x)
             placed = self._refit(finite, x, np.zeros_like(self.moving), 10 * _LEVEL)
             self.is_limit |= ~placed & (finite.sum(axis=1) > 1)
+            # A formula may be 0/0 on the bound itself. A parameter that cannot even come closer rests on another.
+            if (unplaced := finite & ~(placed | self.is_limit)[:, None]).any():
+                closer = np.where(unplaced, self.tops.x + np.sign(x) * FAR, self.tops.x)
+                approached = self._refit(unplaced, closer, np.zeros_like(self.moving), 10 * _LEVEL)
+                self.runs[unplaced & ~approached[:, None]] = UNDETERMINED
 
 
 def fit_formula(curve: Curve, samples: Samples, held: Floats | None = None, squares: bool = False) -> Floats:
     """A record for each data set. `held` has a row of parameters for each, with NaN for those to fit."""
     maxima = _Maxima(curve, samples, held, squares)
+    for name in curve.switch_times:
+        maxima.try_switch_times(curve.names.index(name))
     maxima.find_runs()
     maxima.round_to_float64()
     maxima.put_on_bounds()

@@ -1,7 +1,8 @@
 """The likelihood region of a curve that is a formula, in any number of coordinates.
 
 Each parameter's profile is followed both ways from the fit, with the others fitted again at every step. That gives
-its interval, and traces the ridges along which the region is long. Rays from those paths fill in the rest.
+its interval, and traces the ridges along which the region is long. Beyond each end, a search looks for another ridge.
+Rays from those paths fill in the rest.
 """
 
 from collections.abc import Callable, Generator
@@ -16,13 +17,14 @@ from ..data.failures import Failures
 from ..models.written import Curve
 from ..values import Floats, Mask, Rows
 from .coordinates import coordinates_of
-from .formula_fits import FAR, climb, variances
+from .formula_fits import FAR, climb, has_one_top, variances
 from .regions import radii
 from .samples import Samples
 
 _STEPS, _LONGEST_STEP, _PRECISION = 80, 2.5, 5e-4
 _OPEN = 12.0  # a profile that is still inside so far past the fit, and past the middle of the starts, sets no bound
 _NEAR = 9.0  # a coordinate that has run to a bound also starts this near that middle, so that it can return
+_BEYOND, _RESTARTS = np.array([0.05, 0.7, 2.5]), 4  # past a profile's end, where another ridge is looked for
 _RAYS, _ROUNDS, _SHARES = 64, 3, np.array([0.6, 1.0])  # the rays are so many for each parameter
 
 
@@ -59,13 +61,15 @@ class FormulaRegion:
         best = depths.reshape(-1, len(x)).argmin(axis=0) * len(x) + np.arange(len(x))
         return depths[best], places[best]
 
-    def _profile(self, coordinate: int, sign: int) -> Generator[Floats, tuple[float, Floats], float]:
-        """Yields each point to fit from, and is sent the result. It returns where the profile leaves the region."""
-        x, drift, depth = self._x, sign * np.eye(len(self._x))[coordinate], 0.0
+    def _profile(
+        self, coordinate: int, sign: int, x: Floats, depth: float
+    ) -> Generator[Floats, tuple[float, Floats], float]:
+        """From a point inside, it yields each point to fit from, and is sent the result. It returns its end."""
+        drift = sign * np.eye(len(x))[coordinate]
         step = min(0.7 * self._reach * np.sqrt(variances(self._curvature)[0, coordinate]), 1.0)
-        to_middle = sign * (self._middle - x)[coordinate]
+        to_middle = sign * (self._middle - self._x)[coordinate]
         gone, room, beyond = (
-            0.0,
+            sign * (x - self._x)[coordinate],
             np.inf,
             np.inf,
         )  # the second is the distance to a point outside, which is so deep
@@ -96,16 +100,39 @@ class FormulaRegion:
         """Their ends: [down or up, coordinate]. All the profiles take each step together."""
         count = len(self._x)
         ends, own = np.empty(2 * count), np.tile(np.eye(count, dtype=bool), (2, 1))
-        profiles = [self._profile(j, sign) for sign in (-1, 1) for j in range(count)]
-        asked = {n: next(profile) for n, profile in enumerate(profiles)}
-        while asked:
-            results = self._refitted(np.array(list(asked.values())), own[list(asked)])
-            for n, depth, place in zip(list(asked), *results, strict=True):
-                try:
-                    asked[n] = profiles[n].send((depth, place))
-                except StopIteration as done:
-                    ends[n], _ = done.value, asked.pop(n)
+        starts = dict.fromkeys(range(2 * count), (self._x, 0.0))
+        for _ in range(_RESTARTS):
+            profiles = {
+                n: self._profile(n % count, -1 if n < count else 1, *start) for n, start in starts.items()
+            }
+            asked = {n: next(profile) for n, profile in profiles.items()}
+            while asked:
+                results = self._refitted(np.array(list(asked.values())), own[list(asked)])
+                for n, depth, place in zip(list(asked), *results, strict=True):
+                    try:
+                        asked[n] = profiles[n].send((depth, place))
+                    except StopIteration as done:
+                        ends[n], _ = done.value, asked.pop(n)
+            starts = self._other_ridges({n: ends[n] for n in starts if np.isfinite(ends[n])})
+        for n, (place, _) in starts.items():
+            ends[n] = place[n % count]
         return ends.reshape(2, count)
+
+    def _other_ridges(self, ends: dict[int, float]) -> dict[int, tuple[Floats, float]]:
+        """By profile: the farthest point inside the region that a search from many starts finds beyond its end."""
+        if not ends or has_one_top(self._curve):
+            return {}
+        count, profiles = len(self._x), np.repeat(list(ends), len(_BEYOND))
+        held = np.full((len(profiles), count), np.nan)
+        beyond = np.where(profiles < count, -1, 1) * np.tile(_BEYOND, len(ends))
+        held[np.arange(len(held)), profiles % count] = np.repeat(list(ends.values()), len(_BEYOND)) + beyond
+        depths, places, _ = self._depths(held, held[:0])
+        self._inside += list(places[depths < 1])
+        return {
+            n: (place, depth)
+            for n, place, depth in zip(profiles.tolist(), places, depths, strict=True)
+            if depth < 1
+        }
 
     def parameter_ranges(self, _: Callable[[Floats], Floats]) -> Floats:
         return np.sort(self._space.parameters(self._ends, self._spans), axis=0).T

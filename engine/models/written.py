@@ -17,7 +17,7 @@ from relgrid.kernels.growth.table import FILE_SIZE
 from ..errors import InputError, unknown
 from ..formulas.calculus import derivative, is_concave
 from ..formulas.declarations import Bounds, bounds_of, declared, signed
-from ..formulas.expressions import Node, apply, named, names_in, substituted
+from ..formulas.expressions import Node, apply, named, names_in, substituted, walk
 from ..formulas.programs import EIGHT_DIGITS, EIGHT_DIGITS_OF_ITS_EXP, Stage, Tolerance, assemble, values_of
 from ..formulas.rewriting import stable, stable_logarithm
 from ..formulas.syntax import parse, written
@@ -145,6 +145,16 @@ class Curve(GrowthModel):
     @cached_property
     def _log_density(self) -> Node:
         return substituted(self.log_intensity, {"t": apply("exp", LOG_TIME)}) + LOG_TIME
+
+    @cached_property
+    def switch_times(self) -> list[str]:
+        """The parameters that are compared with t, as in where(t < tau, ...), min(t, tau) or max(t - tau, 0)."""
+        pairs = []
+        for node in walk([self._expression]):
+            if node.op in ("lt", "le", "min", "max", "abs"):
+                pairs += [node.args, *(each.args for each in node.args if each.op == "sub")]
+        names = {each.name for pair in pairs if TIME in pair for each in pair}
+        return [name for name in self.names if name in names]
 
     @cached_property
     def search(self) -> Search:

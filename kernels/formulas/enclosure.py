@@ -114,7 +114,7 @@ def _reciprocal(space: OutVector, x: Interval) -> Interval:
     _break(space, (x[0] <= 0.0) & (x[1] >= 0.0) & (x[0] < x[1]))  # 1/0 is the limit from one side only
     low, high = where(x[1] == 0.0, -INF, 1.0 / x[1]), where(x[0] == 0.0, INF, 1.0 / x[0])
     ends = _widened((low, high), _ELEMENTARY, 0.0)
-    ends = _pick(_is_exact_limit(x), (1.0 / x[0], 1.0 / x[0]), ends)
+    ends = _pick(_is_exact_limit(x), (1.0 / (x[0] + 0.0), 1.0 / (x[0] + 0.0)), ends)  # −0 + 0 is 0
     return _pick(holds_zero, (splat(-INF), splat(INF)), ends)
 
 

@@ -134,7 +134,8 @@ def _branch_and_bound(
             is_open &= ~(is_calm & (is_tiny | (bound > best[1] - _LITTLE * size)))
         is_lost = is_open & (left[1] != left[1]) & (right[1] != right[1])
         has_room = (middle > left[0]) & (middle < right[0])
-        status = where(is_lost, IMPRECISE, status)
+        is_wide = right[0] - left[0] > _VALUE_ERROR * abs(left[0])  # at a switch, the last digits may be lost
+        status = where(is_lost & is_wide, IMPRECISE, status)
         is_beside_best = (left[0] == best[0]) | (right[0] == best[0])
         pole = where(is_open & ~has_room & (bound == -INF) & is_beside_best, best[0], pole)
         is_open &= has_room & ~is_lost

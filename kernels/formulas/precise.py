@@ -25,7 +25,7 @@ _LOG2_E = 1 / math.log(2)
 _LARGEST_EXPONENT = 40.0  # log2 of the x beyond which e^x is only known to be huge, or all but 0
 _ALL_BUT_ZERO, _MODERATE = -(2.0**39), 2.0**38
 _FLOAT_ERROR = -46.0  # of a special function
-_TIE = -40.0  # sides that are known so well are compared as float64, so that 3/10 is not above 0.3
+_TIE = -30.0  # sides that are known so well are compared as float64, so that 3/10 is not above 0.3
 _LONGEST_POWER = 64
 # Balls for an operation's own use. The steps' balls follow them.
 _A, _B, _C, _D, _FIRST_STEP = range(big.FIRST_FREE, big.FIRST_FREE + 5)

@@ -11,7 +11,7 @@ import numpy as np
 from ..compiling.jit import IntMatrix, Ints, Matrix, OutMatrix, OutVector, Vector, device, kernel, subroutine
 from ..formulas.points import new_file
 from ..simd.elementary import INF, log
-from ..simd.lanes import WIDTH, Lanes, any_of, lane, load, splat, store, where
+from ..simd.lanes import WIDTH, Lanes, any_of, at_most, lane, load, splat, store, where
 from ..solvers.marquardt import maximiser
 from .formula_likelihood import (
     IS_LOST,
@@ -24,6 +24,7 @@ from .formula_likelihood import (
     Surface,
     evaluate,
     new_sums,
+    roundings_lost,
 )
 
 VALUE, UNFINISHED, LOST, COORDINATES = range(4)
@@ -38,6 +39,7 @@ _MOST_TRIES, _AGREEING, _GUARDS = 8, 4, 16
 _ROUGH, _ROUGH_STEPS, _EXACT, _EXACT_STEPS = 2e-3, 60, 1e-10, 500
 # A climb that uses up this share of its patience goes on only if it may be the best, and then to this tolerance.
 _TRIAL, _CLOSE_ENOUGH = 0.05, 5e-7
+_FEW_ROUNDINGS = 1e5
 _SAME, _WORTH_CLIMBING = 0.03, 8.0  # differences from a top's value on the cells
 
 Problem = tuple[Surface, Sample]
@@ -155,7 +157,11 @@ def _tops(problem: Problem, starts: Matrix, shifts: Vector, least: int, x: OutVe
                 start = load(surface.file, surface.free[j] * WIDTH)
                 store(x, j * WIDTH, where(value >= best, start, load(x, j * WIDTH)))
             best = where(value >= best, value, best)
-        store(tops, (size, climbs), _maximise(problem, x, _ROUGH, _ROUGH_STEPS)[0])
+        value = _maximise(problem, x, _ROUGH, _ROUGH_STEPS)[0]
+        # Of tops that are as good, one that needs no extra precision is climbed.
+        _place(surface, x)
+        loss = log(roundings_lost(surface, sample) / _FEW_ROUNDINGS)
+        store(tops, (size, climbs), value - where(loss > 0.0, at_most(1e-3 * loss, 0.5 * _SAME), 0.0))
         for j in range(size):
             store(tops, (j, climbs), load(x, j * WIDTH))
         climbs += WIDTH

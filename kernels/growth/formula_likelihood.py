@@ -206,6 +206,23 @@ def _squares(
     )
 
 
+@device
+def _rough_end(surface: Surface, sample: Sample) -> Lanes:
+    """Run ROUGH_END at the end of the data, and return its bound on the mean's error."""
+    code, file = surface.code, surface.file
+    store(file, input_at(code, TIME), sample.span)
+    store(file, input_at(code, LOG_TIME), math.log(sample.span))
+    run(code, ROUGH_END, file, WIDTH)
+    return load(file, output_at(code, 1 + surface.sums.shape[1] // WIDTH))
+
+
+@subroutine
+def roundings_lost(surface: Surface, sample: Sample) -> Lanes:
+    """For the coordinates at the head of the file: the mean's relative error at the end of the data, in roundings."""
+    run(surface.code, 0, surface.file, WIDTH)
+    return _rough_end(surface, sample) / abs(load(surface.file, output_at(surface.code, 0)))
+
+
 @subroutine
 def evaluate(surface: Surface, sample: Sample, with_slopes: bool, out: OutMatrix) -> tuple[Lanes, Lanes]:
     """For the coordinates at the head of the file: the value, less a constant, and the factor that the mean lacks.
@@ -224,10 +241,7 @@ def evaluate(surface: Surface, sample: Sample, with_slopes: bool, out: OutMatrix
     if surface.notes[IS_LOST]:
         return splat(-INF), splat(NAN)
     if is_rough:
-        store(file, input_at(code, TIME), sample.span)
-        store(file, input_at(code, LOG_TIME), math.log(sample.span))
-        run(code, ROUGH_END, file, WIDTH)
-        error = load(file, output_at(code, 1 + coordinates))
+        error = _rough_end(surface, sample)
     else:
         _at_one_time(surface, MEAN_SLOPES, sample.span, 0.0)
     whole = load(file, output_at(code, 0))

@@ -108,3 +108,15 @@ def test_studies_count_the_minima_on_a_bound(tmp_path):
     assert "upper bound of T (to = 10), at 3 of 5 points" in sweep(grid, tmp_path / "grid").warnings[-1]
     spread = {"function": formula, "samples": 64, "parameters": {"c": {"from": 1, "to": 200}}}
     assert any("upper bound of T" in each for each in sensitivity(spread, tmp_path / "spread").warnings)
+
+
+@pytest.mark.parametrize("found", ["mean(T)", "(a*(1 - exp(-b*T)))"])
+def test_a_division_by_no_failures_is_infinite_with_the_sign_of_its_numerator(found):
+    per_fault = evaluate(over(0, 1000, cost=f"(T + 500)/{found}"), a=100, b=0.1)
+    penalised = evaluate(over(0, 1000, cost=f"T + where(500/{found} > 10, 1000, 0)"), a=100, b=0.1)
+    assert (per_fault["T"], penalised["T"]) == pytest.approx((40.0746898, 10 * np.log(2)))
+
+
+def test_a_floor_is_met_where_its_last_digits_are_out_of_reach():
+    formula = over(0, 1000, cost="T + where(mean(T + 7) - mean(T) > 1, 1e4, 0)")
+    assert evaluate(formula, model="delayed-s", a=100, b=0.1)["T"] == pytest.approx(57.14595994)

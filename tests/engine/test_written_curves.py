@@ -306,3 +306,27 @@ def test_curves_in_one_ranking_need_their_own_names(sys1):
     assert naive.loglik("weibull", fit(sys1, WEIBULL)[0].parameters, sys1) == pytest.approx(
         fit(sys1, WEIBULL)[0].loglik
     )
+
+
+def test_a_change_point_is_tried_at_every_failure(sys1):
+    curve = Curve("where(t <= tau, a*(1 - exp(-b1*t)), a*(1 - exp(-b1*tau - b2*(t - tau))))")
+    found = fit(sys1, curve)[0]
+    at_failures = evaluate("loglik", model=curve, data=sys1, tau=sys1.ends[5:60] * (1 + 1e-9))["loglik"]
+    assert (found.status, found.loglik) == ("ok", pytest.approx(at_failures.max(), abs=1e-5))
+    assert found.parameters["tau"] == pytest.approx(1056)
+
+
+def test_an_interval_reaches_a_second_ridge_of_the_likelihood(sys1):
+    bounds = dict.fromkeys(["N", "a", "alpha", "beta"], (0, None)) | {"b": (0, 0.1)}
+    curve = Curve("N*(1 - beta/(beta + log((a + exp(b*t))/(1 + a))))^alpha", **bounds)
+    found = fit(sys1, curve)[0]
+    for name, value in (("a", 1249), ("N", 148.1)):
+        assert found.loglik - evaluate("loglik", model=curve, data=sys1, **{name: value})["loglik"] < 1
+        assert found.intervals[name][0] < value < found.intervals[name][1]
+
+
+def test_a_parameter_is_said_to_be_on_a_bound_only_if_it_is(shared):
+    text = "a/(p - q)*(1 - (beta/(beta + (p - q)*log((c + exp(b*t))/(c + 1))))^alpha)"
+    curve = Curve(text, **dict.fromkeys(["a", "b", "c", "alpha", "beta"], (0, None)), p=(0, 1), q=(0, 1))
+    found = fit(shared / "data" / "tandem4.csv", curve)[0]
+    assert (found.status, found.at_bounds) == ("ok", {}) and "beta" in found.not_identified
