@@ -17,8 +17,16 @@ from relgrid.kernels.compiling.jit import Kernel
 # What these commands need last. They compile each curve's own kernels meanwhile.
 _FITTING = ("growth.fit.fit", "growth.curves.measure", "growth.fit.evaluate_surface")
 _DECIDING = (*_FITTING[:2], "costs.optimum.optimum", "drift.posterior.infer", "drift.paths.simulate")
-_LAST_NEEDED = {"fit": _FITTING, "predict": _FITTING, "release": _DECIDING, "warranty": _DECIDING}
-_SLOWEST = {_FITTING[0], _DECIDING[2]}
+_LAST_NEEDED: dict[str, tuple[str, ...]] = {
+    "fit": _FITTING,
+    "predict": _FITTING,
+    "release": _DECIDING,
+    "warranty": _DECIDING,
+}
+FORMULA = "formula"
+"""Stands for any command that fits a curve file. That compiles the passes over a formula first."""
+_LAST_NEEDED[FORMULA] = ("growth.formula_fit.fit", "growth.formula.logs", "growth.curves.measure")
+_SLOWEST = {_FITTING[0], _DECIDING[2], _LAST_NEEDED[FORMULA][0]}
 
 
 def _named(name: str) -> Kernel:
@@ -74,7 +82,7 @@ def compile_all(threads: int | None) -> tuple[int, Path]:
 
 def helped(command: str) -> contextlib.AbstractContextManager[object]:
     """While a command compiles its first kernels, a second core compiles its last."""
-    missing = [name for name in _LAST_NEEDED[command] if not cache.holds(name)]
+    missing = [name for name in _LAST_NEEDED.get(command, ()) if not cache.holds(name)]
     is_worth_it = _SLOWEST & set(missing) and cache.folder() and thread_count(None) > 1
     return _helper(*missing) if is_worth_it else contextlib.nullcontext()
 

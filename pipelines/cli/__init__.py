@@ -57,13 +57,14 @@ class _Notes(logging.Handler):
 
 
 def _helped(words: list[str]) -> contextlib.AbstractContextManager[object]:
-    """Only a choice among all curves compiles for long."""
+    """Only a choice among all curves compiles for long, and a curve that is a formula."""
     chooses = len(words) > 1 and not any(word.startswith(("--model", "--help", "-h")) for word in words)
-    if not (chooses and words[0] in ("fit", "predict", "release", "warranty")):
+    has_file = any(word.endswith(".toml") for word in words)
+    if not ((chooses or has_file) and words[0] in ("fit", "predict", "release", "warranty", "compare")):
         return contextlib.nullcontext()
-    from ..compiling import helped
+    from ..compiling import FORMULA, helped
 
-    return helped(words[0])
+    return helped(FORMULA if has_file else words[0])
 
 
 def _leave_at_once_if_busy(code: int) -> None:
