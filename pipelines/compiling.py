@@ -17,16 +17,17 @@ from relgrid.kernels.compiling.jit import Kernel
 # What these commands need last. They compile each curve's own kernels meanwhile.
 _FITTING = ("growth.fit.fit", "growth.curves.measure", "growth.fit.evaluate_surface")
 _DECIDING = (*_FITTING[:2], "costs.optimum.optimum", "drift.posterior.infer", "drift.paths.simulate")
+_FITTING_A_FORMULA = ("growth.formula_fit.fit", "growth.formula.logs", "growth.curves.measure")
+FORMULA = "formula"
+"""Stands for any command that fits a curve file. That compiles the passes over a formula first."""
 _LAST_NEEDED: dict[str, tuple[str, ...]] = {
     "fit": _FITTING,
     "predict": _FITTING,
     "release": _DECIDING,
     "warranty": _DECIDING,
+    FORMULA: _FITTING_A_FORMULA,
 }
-FORMULA = "formula"
-"""Stands for any command that fits a curve file. That compiles the passes over a formula first."""
-_LAST_NEEDED[FORMULA] = ("growth.formula_fit.fit", "growth.formula.logs", "growth.curves.measure")
-_SLOWEST = {_FITTING[0], _DECIDING[2], _LAST_NEEDED[FORMULA][0]}
+_SLOWEST = {_FITTING[0], _DECIDING[2], _FITTING_A_FORMULA[0]}
 
 
 def _named(name: str) -> Kernel:

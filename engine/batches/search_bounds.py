@@ -20,15 +20,13 @@ def count_on_bounds(binding: Binding, numbers: Mapping[str, Floats], outputs: Fl
         return counts
     from ..formulas.expressions import names_in
     from ..formulas.programs import EIGHT_DIGITS, values_of
-    from ..models.registry import lookup_curve
-    from .written import search_bounds
+    from .written import curve_of, search_bounds
 
     best = outputs[0].reshape(common_shape(numbers))
     for place, variant in enumerate(binding.variants):
         if not np.any(own := numbers[MODEL] == place if binding.listed else True):
             continue
-        curve = lookup_curve(variant.function.reference()) if variant.function.task else None
-        bounds = search_bounds(formula, curve)
+        bounds = search_bounds(formula, curve_of(variant.function))
         low, high = (each.value for each in bounds)
         if any(each.op != "number" for each in bounds):
             names = names_in(*bounds)

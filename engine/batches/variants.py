@@ -111,9 +111,9 @@ def linked(function: Function, data: Floats) -> Floats:
     from ..models.registry import lookup_curve
 
     if function.formula:
-        from .written import program
+        from .written import curve_of, program
 
-        return program(function.formula, lookup_curve(function.reference()) if function.task else None)
+        return program(function.formula, curve_of(function))
     if not for_costs:
         return np.concatenate([lookup_curve(function.reference()).links(for_costs), data])
     from ..models import tasks

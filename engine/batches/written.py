@@ -14,6 +14,7 @@ from ..formulas.expressions import Node, apply, fold, named, substituted, walk
 from ..formulas.functions import Formula
 from ..formulas.programs import EIGHT_DIGITS, Stage, assemble
 from ..models.model import GrowthModel
+from ..models.registry import lookup_curve
 from ..models.written import as_formula
 from ..parameters import Parameter
 from ..values import Floats
@@ -51,6 +52,11 @@ def as_function(formula: Formula, curve: GrowthModel | None) -> Function:
         rule=f"The bounds of {variable} must be finite, and in order" if variable else "",
         formula=formula,
     )
+
+
+def curve_of(function: Function) -> GrowthModel | None:
+    """The curve behind `mean` and `intensity` in a formula's function, if it uses them."""
+    return lookup_curve(function.reference()) if function.task else None
 
 
 def _prepared(formula: Formula, curve: GrowthModel | None, roots: Iterable[Node]) -> list[Node]:

@@ -132,11 +132,11 @@ class VersionUp(Answer):
             drawn = _policies(resampled(chosen, resamples, seed), inputs, threads)
             self.intervals = {name: percentiles(drawn[name], level) for name in found}
         self._opinion = self._second_opinion()
-        self.warnings = self._cautions() + too_few(resamples * (chosen.method == "ml"), level)
         self.warnings = [
             *faults,
             *self.data.doubts,
-            *self.warnings,
+            *self._cautions(),
+            *too_few(resamples * (chosen.method == "ml"), level),
             *self._far_beyond(),
             *self._opinion.warnings,
         ]

@@ -22,10 +22,8 @@ from ..models.written import TIME, Curve
 from ..values import Floats, Mask
 
 _LOG_SPAN, _START = named("ln span"), named("the start", 1)
-_MEAN, _MASS = (
-    Tolerance(1e-10, 1e-300),
-    Tolerance(1e-9, 1e-300),
-)  # differences of means must still have their digits
+_MEAN = Tolerance(1e-10, 1e-300)  # differences of means must still have their digits
+_MASS = Tolerance(1e-9, 1e-300)
 _MOST_LIMBS = 24
 _SPREADS = (0.8, 1.5, 3.0)  # of the starts, in turn
 _TIMES = np.geomspace(1e-3, 10, 10)

@@ -26,10 +26,8 @@ _LOOSE, _RIDGE = 1e5, 1e-10  # a coordinate's variance, and what keeps it finite
 _LEVEL, _SLIGHT = 1e-6, 1e-3  # losses of log-likelihood: none at all, and none that matters
 _PATIENCE, _PATIENCE_NEARBY = 100, 20  # passes over the data in extra precision
 _QUICK_CALL, _PER_SET = 2**17, 32  # intervals times climbs in a call that does not keep Ctrl-C waiting
-_SWITCH_TIMES, _ASIDE = (
-    150,
-    2,
-)  # the nearest times that are tried, and those left out at either end of the data
+_SWITCH_TIMES = 150  # the nearest times of the data, at which a change point is tried
+_ASIDE = 2  # times that are left out at either end of the data
 _SEARCH = np.empty((0, 0))
 
 
@@ -69,20 +67,9 @@ def climb(
     work = (samples.bounds[:, 1] - samples.bounds[:, 0] + _PER_SET) * climbs
     cuts = np.flatnonzero(np.diff(work.cumsum() // _QUICK_CALL)) + 1
     for rows in itertools.starmap(slice, itertools.pairwise([0, *cuts, len(held)])):
-        given = (
-            *search,
-            patience,
-            squares,
-            held[rows],
-            first[rows],
-            samples.bounds[rows],
-            *samples[1:],
-            out[rows],
-        )
-        if work[rows].sum() > 2 * _QUICK_CALL:
-            interruptibly(kernel.fit, *given)
-        else:
-            kernel.fit(*given)
+        given = held[rows], first[rows], *samples._replace(bounds=samples.bounds[rows])
+        is_long = work[rows].sum() > 2 * _QUICK_CALL
+        interruptibly(kernel.fit, *search, patience, squares, *given, out[rows], is_long=is_long)
     x, curvature = out[:, kernel.COORDINATES :][:, :count], out[:, kernel.COORDINATES + count :]
     value, unfinished, lost = out[:, [kernel.VALUE, kernel.UNFINISHED, kernel.LOST]].T
     return Tops(value, unfinished, lost, x, curvature.reshape(-1, count, count))
@@ -183,16 +170,15 @@ class _Maxima:
 
     def round_to_float64(self) -> None:
         """Hold each parameter that float64 changes, as it does 1 + 1e-15, at the value it gets. The others adapt."""
-        top, rounded = self.tops.value.copy(), np.zeros_like(self.moving)
+        top = self.tops.value.copy()
         while True:
             x = self.space.representable(self.tops.x, self.spans)
             if not (changed := self.moving & (abs(x - self.tops.x) > 1e-10)).any():
                 break
-            rounded |= changed
             self._refit(changed, np.where(changed, x, self.tops.x), self.moving & ~changed, np.inf)
-        if rounded.any():
-            with np.errstate(invalid="ignore"):
-                is_lower = top - self.tops.value > _SLIGHT
+        with np.errstate(invalid="ignore"):
+            is_lower = top - self.tops.value > _SLIGHT
+        if is_lower.any():
             self.is_limit |= is_lower & np.isin(self.runs, (TO_LOW, TO_HIGH)).any(axis=1)
             self.tops.lost[is_lower & ~self.is_limit] = True
 

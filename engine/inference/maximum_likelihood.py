@@ -26,10 +26,7 @@ _QUICK_FIT = 2**16  # the most intervals in a call that does not keep Ctrl-C wai
 
 def maximise(specification: Floats, samples: Samples) -> Floats:
     records = np.empty((len(samples.bounds), RECORD))
-    if len(samples.lengths) > _QUICK_FIT:
-        interruptibly(fit.fit, specification, *samples, records)
-    else:
-        fit.fit(specification, *samples, records)
+    interruptibly(fit.fit, specification, *samples, records, is_long=len(samples.lengths) > _QUICK_FIT)
     return records
 
 

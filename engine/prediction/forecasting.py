@@ -161,10 +161,6 @@ class Forecast(Answer):
             wait = verdicts.wait_until_met(paths, self._goals(paths.held(), means, still), confidence)
         return verdicts.Verdict(verdicts.NOT_READY, chance, self.start + wait)
 
-    @property
-    def _rise_hides_the_date(self) -> bool:
-        return self.verdict == verdicts.NOT_READY and self.rate_trend == RISING
-
     def _paths(self, further: float = 0.0) -> RatePaths:
         """They are made anew when needed, so that ten thousand forecasts take little memory."""
         return self._drift.paths(
@@ -219,7 +215,8 @@ class Forecast(Answer):
         found += self.data.conditions.unused_by(DRIFTING) if subject.earlier else self._drift.cautions
         if not self._question.has_goal and self._question.confidence != Question.confidence:
             found.append(no_effect("confidence", "it is the chance that a goal needs, and there is no goal"))
-        found += assumed_fall(RISING, self.model) if self._rise_hides_the_date else []
+        if self.verdict == verdicts.NOT_READY and self.rate_trend == RISING:
+            found += assumed_fall(RISING, self.model)
         if self.verdict == verdicts.READY and self.rate_trend == RISING:
             found.append(
                 f"{NO_FALL[RISING]}, and the forecast is slow to follow a sudden rise. Before you rely on this "

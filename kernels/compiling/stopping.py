@@ -75,9 +75,12 @@ def result_of(future: Future[R]) -> R:
     return future.result()
 
 
-def interruptibly(task: Callable[..., R], *arguments: Any) -> R:
-    """task(*arguments), which may stay long in compiled code. The main thread waits for it, and so hears Ctrl-C."""
-    if threading.current_thread() is not threading.main_thread():
+def interruptibly(task: Callable[..., R], *arguments: Any, is_long: bool = True) -> R:
+    """task(*arguments), which may stay long in compiled code. The main thread waits for it, and so hears Ctrl-C.
+
+    A short task is not worth a thread.
+    """
+    if not is_long or threading.current_thread() is not threading.main_thread():
         return task(*arguments)
     pool = ThreadPoolExecutor(1, "relgrid")
     try:
@@ -92,13 +95,10 @@ def _flag() -> NDArray[np.uint8]:
 
 
 def with_stop_flag(kernel: Callable[..., None], *arguments: Any, is_long: bool = True) -> None:
-    """Call a kernel whose last argument is the stop flag. A short call is not worth a thread."""
+    """Call a kernel whose last argument is the stop flag, as `interruptibly` does."""
 
     def call() -> None:
         kernel(*arguments, _flag())
         check()  # a kernel that was stopped has left its outputs unfinished
 
-    if is_long:
-        interruptibly(call)
-    else:
-        call()
+    interruptibly(call, is_long=is_long)

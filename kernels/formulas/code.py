@@ -31,7 +31,7 @@ CONSTANT, COPY, ADD, SUB, MUL, DIV, NEG, ABS, SQRT, MIN, MAX, LT, LE, EQ, NE, WH
 EXP, EXPM1, LOG, LOG1P, POW, ERF, NORMAL_CDF = range(16, 23)
 LGAMMA, DIGAMMA, TRIGAMMA, GAMMA_CDF, GAMMA_CDF_BY_SHAPE = range(23, 28)
 ERFCX, GAMMA_TAIL_RATIO = 28, 29
-"""Only `precise.py` asks for these two. The ratio is negative where it is that of the upper tail."""
+"""Only `balls.py` asks for these two. The ratio is negative where it is that of the upper tail."""
 FETCH = 30
 """Ask for a register's worth of memory, at the address in the file's place of its first operand. It has no result."""
 BOUND = 31
