@@ -26,14 +26,8 @@ from real_data import (
 from scipy.stats import bootstrap
 
 from relgrid.engine import Bayes, forecast, read_failures, release
-from relgrid.engine.data.conditions import Conditions
-from relgrid.engine.data.releases import read_releases
-from relgrid.engine.data.timeline.dated import time_given
-from relgrid.engine.data.timeline.window import between, cut_at, from_first_report
-from relgrid.engine.inference.drifting import among_siblings
-from relgrid.engine.prediction.baseline import FAR, LEAD_LEVEL, NEAR, Lead
-from relgrid.engine.prediction.gap_posterior import GapPosterior
-from relgrid.engine.prediction.replaying import (
+from relgrid.engine.analyses.backtest.baseline import FAR, LEAD_LEVEL, NEAR, Lead
+from relgrid.engine.analyses.backtest.rolling_origin import (
     LEAST_FAULTS,
     LEAST_INTERVALS,
     Record,
@@ -41,6 +35,12 @@ from relgrid.engine.prediction.replaying import (
     counts_under,
     trial_at,
 )
+from relgrid.engine.analyses.posterior.gap_posterior import GapPosterior
+from relgrid.engine.data.conditions import Conditions
+from relgrid.engine.data.releases import read_releases
+from relgrid.engine.data.timeline.dated import time_given
+from relgrid.engine.data.timeline.window import between, cut_at, from_first_report
+from relgrid.engine.models.drifting.drifting_model import partial_pooling
 from relgrid.engine.threads import in_order
 
 DECISION_CUTS, PRICES = (0.3, 0.5, 0.7), (0.3, 0.6)
@@ -133,7 +133,7 @@ def with_siblings(groups):
         for time in cuts_of(own, CUTS) if data.faults >= LEAST_REPORTS else ():
             left = own.observed_until - time
             pasts = {key: cut_at(each, each.observed_until - left) for key, each in groups.items()}
-            counts = counts_under("drifting", among_siblings(pasts)[name], left)
+            counts = counts_under("drifting", partial_pooling(pasts)[name], left)
             trials.append(Trial.of(counts, data.faults - pasts[name].faults))
     return trials
 

@@ -5,7 +5,7 @@ Each takes histories that are binned already, and shares relgrid's noise, so nei
 
 import numpy as np
 
-from relgrid.engine.inference import noise
+from relgrid.engine.models.drifting import random_numbers
 from relgrid.kernels.drift import paths, prior
 from relgrid.kernels.growth.layout import AHEAD, BINS
 
@@ -74,7 +74,9 @@ def posteriors(bins):
 def counts_ahead(states, members, spans, seed=0):
     """Draws of the count over so many spans, from a row (X, L, V) and a column of the prior for each path."""
     count, knots = len(states), np.searchsorted(AHEAD, spans, "right") + 1
-    processes = noise.processes(seed, count, knots)[paths.STATE_ROWS :, :count].reshape(knots, -1, count)
+    processes = random_numbers.processes(seed, count, knots)[paths.STATE_ROWS :, :count].reshape(
+        knots, -1, count
+    )
     (x, level, v), (wander, climb, surprise, burst) = states.T, processes.swapaxes(0, 1)
     since, times, limit = paths.SINCE[:knots, None], np.array(AHEAD[:knots]), members[prior.LIMIT]
     rise = np.expm1(-since / prior.WANDER_MEMORY) * x + members[prior.WANDER] * wander + surprise
@@ -89,7 +91,7 @@ def counts_ahead(states, members, spans, seed=0):
 
 
 def by_laplace(bins, spans, count):
-    found, normals = [], noise.processes(0, count, 1)[: paths.STATE_ROWS, :count]
+    found, normals = [], random_numbers.processes(0, count, 1)[: paths.STATE_ROWS, :count]
     for weights, means, factors, ahead in zip(*posteriors(bins), spans, strict=True):
         picks = np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count).clip(
             max=len(weights) - 1

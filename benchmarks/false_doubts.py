@@ -7,8 +7,8 @@ import pandas as pd
 from real_data import CUTS, LEAST_REPORTS, PYSRAT
 
 from relgrid.engine import read_failures
+from relgrid.engine.analyses.backtest.rolling_origin import LEAST_FAULTS
 from relgrid.engine.data.doubts import HIDING, STALE, codes
-from relgrid.engine.prediction.replaying import LEAST_FAULTS
 
 LATE = 35  # days
 HEADER = ["", "Cuts", "A doubt that can hide failures", "Another doubt", "Caught, if five weeks old"]

@@ -10,7 +10,7 @@ from accuracy import cuts_of, of_pysrat, table
 
 from relgrid.engine import forecast
 from relgrid.engine.data.timeline.window import between
-from relgrid.engine.inference.drifting import binned
+from relgrid.engine.models.drifting.drifting_model import binned
 
 DRAWS, SHARES, SIMULATED = 20_000, (0.05, 0.5, 0.95), 4000
 

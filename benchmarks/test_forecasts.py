@@ -8,7 +8,7 @@ from races import USUAL, Race
 
 from relgrid.engine import forecast, read_failures
 from relgrid.engine.data.timeline.window import between
-from relgrid.engine.inference.drifting import binned
+from relgrid.engine.models.drifting.drifting_model import binned
 
 PATHS, AHEAD = 2000, 0.8
 NUTS_SHARE = 1 / 8

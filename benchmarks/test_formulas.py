@@ -10,8 +10,8 @@ from races import EXAMPLES, OWN, USUAL, Race, close, jax64, never_lower
 from scipy import optimize, special
 
 from relgrid.engine import Curve, Formula, evaluate, fit
-from relgrid.engine.inference.coordinates import coordinates_of
-from relgrid.engine.inference.formula_fits import effort
+from relgrid.engine.models.formula.coordinates import coordinates_of
+from relgrid.engine.models.formula.formula_fitter import effort
 from relgrid.engine.models.registry import lookup_curve
 
 COST = "c*t**k + a*(1 - exp(-b*t)) + 5*a*(exp(-b*t) - exp(-b*(t + 100))) + 40*exp(-t/30)"

@@ -11,8 +11,9 @@ from races import EXAMPLES, USUAL, Race, close, never_lower, system_1
 from test_fits import musa_sets
 
 from relgrid.engine import Bayes, fit, posterior, read_failures
-from relgrid.engine.inference import hazard_fits, phase_fits
-from relgrid.engine.models.hazards import HAZARDS
+from relgrid.engine.models.hazards import hazard_fitter
+from relgrid.engine.models.hazards.hazard_model import HAZARDS
+from relgrid.engine.models.phase_type import phase_fitter
 
 METRICS = ["day", "tc", "ctc", "cov", "ccov"]
 STARTS = 16
@@ -20,7 +21,7 @@ STARTS = 16
 
 def phase_race(phases):
     def ours(sets, threads):
-        phase_fits.phase_fitter.cache_clear()
+        phase_fitter.phase_fitter.cache_clear()
         return [fits[0].loglik for fits in fit(sets, f"phase-type-{phases}", threads=threads)]
 
     race = Race(f"phases-{phases}", f"{phases} phases on the 32 Musa sets", musa_sets, ours, never_lower)
@@ -45,8 +46,8 @@ def metric_sets(_):
 
 
 def afresh(data, *models, **options):
-    hazard_fits._covariates.cache_clear()
-    hazard_fits._calendar.cache_clear()
+    hazard_fitter._covariates.cache_clear()
+    hazard_fitter._calendar.cache_clear()
     return fit(data, *models, **options)
 
 

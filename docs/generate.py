@@ -7,7 +7,7 @@ from pathlib import Path
 from relgrid.engine import forecast, read_failures
 from relgrid.engine.catalogue import FUNCTIONS
 from relgrid.engine.data import doubts
-from relgrid.engine.models.hazards import HAZARDS
+from relgrid.engine.models.hazards.hazard_model import HAZARDS
 from relgrid.engine.models.registry import CURVES, MODELS
 from relgrid.engine.results.answer import Table, show
 from relgrid.engine.results.status import STATUSES
@@ -35,7 +35,7 @@ def functions():
     first = {}
     for entry in FUNCTIONS.values():
         rows, shared = [], defaultdict(list)
-        for row in listings.function(entry)._tables()[0].rows:
+        for row in listings.function(entry).tables()[0].rows:
             if (owner := first.setdefault(tuple(row), entry.name)) == entry.name:
                 rows.append(row)
             else:

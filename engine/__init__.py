@@ -5,26 +5,26 @@ from typing import TYPE_CHECKING
 from .lazy import exports
 
 if TYPE_CHECKING:
+    from .analyses.backtest.backtest import backtest
+    from .analyses.compare.compare import compare
+    from .analyses.forecast.forecast import forecast
+    from .analyses.generate.generate import simulate_failures
+    from .analyses.posterior.posterior import posterior
+    from .analyses.predict.predict import predict
+    from .analyses.release.release import release
+    from .analyses.simulate import simulate
+    from .analyses.split.split import split_budget
+    from .analyses.version_up.version_up import version_up
+    from .analyses.warranty.warranty import warranty
     from .batches.evaluation import evaluate
     from .data import read_failures
     from .data.failures import Failures
-    from .decisions.releasing import release
-    from .decisions.splitting import split_budget
-    from .decisions.versioning import version_up
-    from .decisions.warranting import warranty
     from .errors import InputError
     from .formulas.functions import Formula
-    from .inference.comparing import compare
     from .inference.fitting import fit
-    from .inference.generating import simulate_failures
-    from .ito.simulation import simulate
-    from .models.bayes import Bayes
-    from .models.written import Curve
+    from .models.bayes.bayes_model import Bayes
+    from .models.formula.formula_model import Curve
     from .portfolio.allocation import allocate
-    from .prediction.backtesting import backtest
-    from .prediction.believing import posterior
-    from .prediction.forecasting import forecast
-    from .prediction.predicting import predict
 
 __all__ = [
     "Bayes",
@@ -52,25 +52,25 @@ __all__ = [
 __getattr__, __dir__ = exports(
     __name__,
     {
-        "Bayes": ".models.bayes",
-        "Curve": ".models.written",
+        "Bayes": ".models.bayes.bayes_model",
+        "Curve": ".models.formula.formula_model",
         "Failures": ".data.failures",
         "Formula": ".formulas.functions",
         "InputError": ".errors",
-        "compare": ".inference.comparing",
-        "simulate_failures": ".inference.generating",
+        "compare": ".analyses.compare.compare",
+        "simulate_failures": ".analyses.generate.generate",
         "allocate": ".portfolio.allocation",
-        "backtest": ".prediction.backtesting",
+        "backtest": ".analyses.backtest.backtest",
         "evaluate": ".batches.evaluation",
         "fit": ".inference.fitting",
-        "forecast": ".prediction.forecasting",
-        "posterior": ".prediction.believing",
-        "predict": ".prediction.predicting",
+        "forecast": ".analyses.forecast.forecast",
+        "posterior": ".analyses.posterior.posterior",
+        "predict": ".analyses.predict.predict",
         "read_failures": ".data",
-        "release": ".decisions.releasing",
-        "simulate": ".ito.simulation",
-        "split_budget": ".decisions.splitting",
-        "version_up": ".decisions.versioning",
-        "warranty": ".decisions.warranting",
+        "release": ".analyses.release.release",
+        "simulate": ".analyses.simulate",
+        "split_budget": ".analyses.split.split",
+        "version_up": ".analyses.version_up.version_up",
+        "warranty": ".analyses.warranty.warranty",
     },
 )

@@ -5,6 +5,8 @@ import difflib
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+from .messages import Message, Option
+
 FORECAST = "relgrid forecast FILE"
 """How a warning begins to give that command."""
 
@@ -75,9 +77,19 @@ class InputError(ValueError):
     """Bad input. The message names the file, row or parameter, the value and the remedy."""
 
     def __init__(self, *arguments: object) -> None:
-        if arguments and isinstance(arguments[0], str) and not _on_command_line:
+        if arguments and type(arguments[0]) is str and not _on_command_line:
             arguments = (_as_keywords(arguments[0]), *arguments[1:])
         super().__init__(*arguments)
+
+    @property
+    def message(self) -> Message:
+        """Its text, in the form that a front end can spell and that a longer message can hold."""
+        return Message(self.args[0] if self.args and isinstance(self.args[0], str) else str(self))
+
+    @property
+    def options(self) -> tuple[Option, ...]:
+        """The options that it names."""
+        return self.message.options
 
 
 def as_given(keyword: str, text: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from .values import Floats, Numbers
 
 
-def crossing(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
+def find_root(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
     """Where `function` rises through 0, given that it is at most 0 at `low` and above 0 at `high`.
 
     This is Chandrupatla's method. SciPy has it too, but importing its optimisers takes longer than a whole fit.
@@ -35,7 +35,7 @@ def crossing(function: Callable[[Floats], Floats], low: Floats, high: Floats) ->
 def reaching(function: Callable[[Floats], Floats], level: Numbers, scale: Floats) -> Floats:
     """The x > 0 at which a rising function reaches `level`; infinite if it has not by 1e30 times `scale`."""
     scale, level = np.broadcast_arrays(scale, level)
-    # On the logarithm, shifted so that the relative tolerance of `crossing` is an absolute one.
+    # On the logarithm, shifted so that the relative tolerance of `find_root` is an absolute one.
     low, high = np.full(scale.shape, 100.0 - 69), np.full(scale.shape, 100.0 + 69)
 
     def excess(z: Floats) -> Floats:
@@ -43,5 +43,5 @@ def reaching(function: Callable[[Floats], Floats], level: Numbers, scale: Floats
             return np.log(function(scale * np.exp(z - 100)) / level)
 
     reached = excess(high) > 0
-    root = crossing(excess, np.where(reached, low, high), high)
+    root = find_root(excess, np.where(reached, low, high), high)
     return np.where(reached, scale * np.exp(root - 100), np.inf)

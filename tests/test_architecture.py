@@ -11,8 +11,7 @@ ROOT = Path(__file__).resolve().parent.parent
 # The way from data to decision. Each folder imports only from those before it, and from the files beside them.
 ORDER = {
     "kernels": "compiling simd drivers solvers formulas growth costs drift ito",
-    "engine": "results data catalogue formulas models inference costs ito batches prediction decisions "
-    "portfolio sensitivity",
+    "engine": "results data catalogue formulas models inference costs batches analyses portfolio sensitivity",
     "pipelines": "storage runs execution studies reports cli",
 }
 

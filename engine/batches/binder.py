@@ -32,7 +32,7 @@ def function_named(name: object, system: System = None, folder: Path = Path()) -
     if is_file(name) or not isinstance(name, str):
         from ..formulas.functions import Formula, read_formula
         from ..models.registry import CURVES
-        from .written import as_function
+        from .formula_functions import as_function
 
         formula = read_formula(folder / name) if isinstance(name, str | PathLike) else name
         if not isinstance(formula, Formula):
@@ -132,7 +132,7 @@ def bind(
     warnings: list[str] = []
     weights: tuple[float, ...] = ()
     if failures is not None and function.task:
-        from ..inference.selection import evidence
+        from ..inference.selection import akaike_weights
         from . import fitted
 
         fits = fitted.ranking(function, models, given, failures)
@@ -149,7 +149,7 @@ def bind(
             _variant(under(function, name, given), failures, its.estimate, its.status)
             for name, its in zip(computed, found, strict=True)
         ]
-        warnings, weights = doubts + warnings, evidence([its.aic for its in found])
+        warnings, weights = doubts + warnings, akaike_weights([its.aic for its in found])
     elif failures is not None and function.model == ITO:
         from .estimates import of_ito
 

@@ -14,23 +14,23 @@ from ..catalogue import Function
 from ..catalogue.curves import RESAMPLE
 from ..data.failures import Failures, refuse_uneven
 from ..errors import whole_number
-from ..inference import diagnostics
+from ..inference import trend_tests
 from ..inference.bootstrap import resampled_records
 from ..inference.direction import assumed_fall, direction_of
-from ..inference.draws import Draws
-from ..inference.drifting import MOST_PATHS
 from ..inference.fitted_model import Fit
-from ..inference.holding import REJECTED, THE_DATA, fit_held
+from ..inference.fixed_parameters import REJECTED, THE_DATA, fit_held
 from ..inference.posteriors import posterior_of
-from ..inference.records import has_state
 from ..inference.selection import LEAST_FAULTS, cautions, has_curve, no_growth
-from ..ito import fitting as ito
-from ..ito.holding import holdable
-from ..models.clocks import OnClocks
+from ..models.clocks import TimeTransformed
 from ..models.curves import Curves
+from ..models.draws import Draws
+from ..models.drifting.drifting_model import MOST_PATHS
+from ..models.formula.formula_model import Curve
+from ..models.ito import ito_fitter as ito
+from ..models.ito.likelihood import holdable
 from ..models.model import GrowthModel
+from ..models.records import has_state
 from ..models.registry import CURVES, Named, is_posterior, lookup_curve
-from ..models.written import Curve
 from ..results.answer import Json, about, show
 from ..results.status import WORDS
 from ..values import Codes, Floats, Ints, Numbers, is_varied, single
@@ -204,7 +204,7 @@ def of_ito(
     moved = point.keys() - {"v", "shape"}
     held = {p.name: given[p.name] for p in holdable(given) if p.name != "sigma" and moved}
     own = {name: given[name] for name in ("v", "shape", *(p.name for p in holdable(given))) if name in given}
-    trend = diagnostics.trend(failures)
+    trend = trend_tests.trend(failures)
     warnings = ([] if trend.grows else [no_growth(trend)]) + ito.doubts(failures, given)
     return ItoEstimate(failures=failures, point=point, held=held, given=own), warnings
 
@@ -240,7 +240,7 @@ def of_curve(fit: Fit, rival: Fit, given: Mapping[str, object], function: Functi
         fit._failures,
         function.task == "loglik",
     )
-    is_whole = function.whole_curve or isinstance(model, OnClocks)
+    is_whole = function.whole_curve or isinstance(model, TimeTransformed)
     held = {name: given[name] for name in model.names if name in given and not is_whole}
     names, warnings = [name for name in model.names if name not in held], []
     if names and failures.faults < LEAST_FAULTS:

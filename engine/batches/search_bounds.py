@@ -20,7 +20,7 @@ def count_on_bounds(binding: Binding, numbers: Mapping[str, Floats], outputs: Fl
         return counts
     from ..formulas.expressions import names_in
     from ..formulas.programs import EIGHT_DIGITS, values_of
-    from .written import curve_of, search_bounds
+    from .formula_functions import curve_of, search_bounds
 
     best = outputs[0].reshape(common_shape(numbers))
     for place, variant in enumerate(binding.variants):

@@ -17,7 +17,7 @@ from ..values import Codes, Floats, within
 from .batch import common_shape
 
 if TYPE_CHECKING:
-    from ..inference.draws import Draws
+    from ..models.draws import Draws
 
 _ANY_CURVE = "costs.driving.over_points"
 _ANY_CURVE_NANOSECONDS = 300
@@ -27,10 +27,10 @@ _COSTS_FROM = 2  # the default model's parameters come first
 
 
 def _has_no_parameters(function: Function, model: str) -> bool:
-    from ..models.clocks import OnClocks
+    from ..models.clocks import TimeTransformed
     from ..models.registry import is_posterior, lookup_model
 
-    return is_posterior(own := function.reference(model)) or isinstance(lookup_model(own), OnClocks)
+    return is_posterior(own := function.reference(model)) or isinstance(lookup_model(own), TimeTransformed)
 
 
 def under(function: Function, model: str, names: Collection[str] = ()) -> Function:
@@ -39,7 +39,7 @@ def under(function: Function, model: str, names: Collection[str] = ()) -> Functi
         return function
     if function.formula:
         from ..models.registry import lookup_curve
-        from .written import as_function
+        from .formula_functions import as_function
 
         if function.whole_curve or _has_no_parameters(function, model):
             raise InputError(
@@ -97,8 +97,8 @@ def packed(function: Function, failures: Failures | None) -> Floats:
     refuse_uneven(failures, function.name)
     if function.pack:
         return function.pack(failures)
-    from ..inference.samples import for_any_curve
     from ..models.registry import lookup_curve
+    from ..models.samples import for_any_curve
 
     return for_any_curve(lookup_curve(function.reference()), failures)
 
@@ -111,7 +111,7 @@ def linked(function: Function, data: Floats) -> Floats:
     from ..models.registry import lookup_curve
 
     if function.formula:
-        from .written import curve_of, program
+        from .formula_functions import curve_of, program
 
         return program(function.formula, curve_of(function))
     if not for_costs:

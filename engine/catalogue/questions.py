@@ -2,8 +2,6 @@
 
 from ..parameters import NON_NEGATIVE, POSITIVE, PROBABILITY, Parameter
 
-USUAL_LEVEL = 0.9
-LEVEL = Parameter("level", "", "the confidence level of intervals", PROBABILITY, USUAL_LEVEL)
 CONFIDENCE = Parameter("confidence", "", "the chance of the goal that counts as ready", PROBABILITY, 0.9)
 PATHS = 2000
 """The futures that a forecast draws, by default."""

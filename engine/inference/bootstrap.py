@@ -11,18 +11,18 @@ import numpy as np
 from relgrid.kernels.growth.layout import LOGLIK, STATUS
 from relgrid.kernels.status import OK
 
-from ..catalogue.questions import USUAL_LEVEL
 from ..data.failures import Failures
 from ..errors import no_effect, whole_number
-from ..models.clocks import OnClocks, on_calendar
+from ..models.clocks import TimeTransformed, on_calendar
 from ..models.curves import Curves
+from ..models.draws import Draws
 from ..models.model import GrowthModel, Model
+from ..models.records import best_of_each, has_state, mark_near_limits
+from ..models.samples import Samples, coarsened
+from ..models.surfaces import fitter
+from ..options import USUAL_LEVEL
 from ..threads import in_order
 from ..values import Floats, Mask
-from .draws import Draws
-from .maximum_likelihood import fitter
-from .records import best_of_each, has_state, mark_near_limits
-from .samples import Samples, coarsened
 from .uneven import adapted, fitter_for
 
 PIECE = 125  # resamples that share a random stream, whatever the number of threads
@@ -48,7 +48,7 @@ def resampled_records(
         return on_calendar(own.refit(resampled_sets(own.data, resamples, seed, piece)), failures)
 
     # The first piece goes alone where the others start from the search that it makes.
-    first = [fitted(0)] if isinstance(model, OnClocks) else []
+    first = [fitted(0)] if isinstance(model, TimeTransformed) else []
     return Curves.joined(
         [*first, *in_order(fitted, range(len(first), -(-resamples // PIECE)), threads)]
     ).states

@@ -12,8 +12,8 @@ import numpy as np
 from relgrid.kernels.growth.layout import BINS
 
 from ..data.failures import Failures
+from ..models.drifting.drifting_model import binned
 from ..values import Floats
-from .drifting import binned
 
 FALLING, RISING, UNCLEAR = "falling", "rising", "unclear"
 NO_FALL = {RISING: "The failure rate is rising", UNCLEAR: "The failure rate is not clearly falling"}

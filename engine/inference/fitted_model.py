@@ -14,21 +14,21 @@ from ..data.failures import Failures
 from ..errors import InputError
 from ..models.clocks import log_pace, on_calendar
 from ..models.curves import Curves
-from ..models.gaps import GapModel
-from ..models.hazards import Hazard
+from ..models.formula.formula_fitter import runs_of
+from ..models.formula.formula_model import Curve
+from ..models.formula.profiles import FormulaRegion
+from ..models.gaps.gap_model import GapModel
+from ..models.hazards.hazard_model import HazardModel
 from ..models.model import GrowthModel, Model, State, SurfaceModel
+from ..models.records import has_state
+from ..models.regions import Region
 from ..models.registry import limit_of
-from ..models.written import Curve
 from ..parameters import NON_NEGATIVE_OR_INFINITE, Parameter
 from ..results.answer import Json, about, show
 from ..results.status import WORDS
 from ..values import Floats, checked
-from . import diagnostics
-from .criteria import criteria
-from .formula_fits import runs_of
-from .profiles import FormulaRegion
-from .records import has_state
-from .regions import Region
+from . import trend_tests
+from .goodness_of_fit import criteria
 
 if TYPE_CHECKING:
     import pandas
@@ -105,8 +105,8 @@ class Fit:
         return len(self._model.parameters)
 
     @cached_property
-    def _trend(self) -> diagnostics.Trend:
-        return diagnostics.trend(self._failures)
+    def _trend(self) -> trend_tests.Trend:
+        return trend_tests.trend(self._failures)
 
     def _criterion(self, penalty: float) -> float:
         # Eq. 33 leaves out the first gap, so it is a likelihood of other data than the rest.
@@ -187,7 +187,7 @@ class Fit:
                 f"cannot tell {' and '.join(loose)} apart" if len(loose) > 1 else f"does not set {loose[0]}"
             )
             found.append(f"Under {self.model} the data {what}: other values fit as well.")
-        if self._failures.conditions.covariates and not isinstance(self._model, Hazard):
+        if self._failures.conditions.covariates and not isinstance(self._model, HazardModel):
             found.append(f"{self.model} takes no covariates. The hazard models do.")
         if isinstance(self._model, Curve) and self._runs_on:
             times = self._failures.observed_until * _LATER
@@ -234,9 +234,9 @@ class Fit:
         """ks_distance, ks_p_value and mse of the cumulative counts; for Littlewood-Verrall, cramer_von_mises too."""
         if not has_state(self._record):
             return {}
-        found = diagnostics.goodness(self._model, self._record, self._failures)
+        found = trend_tests.goodness(self._model, self._record, self._failures)
         if has_power(self._model):
-            found["cramer_von_mises"] = diagnostics.cramer_von_mises(self._record, self._failures.gaps)
+            found["cramer_von_mises"] = trend_tests.cramer_von_mises(self._record, self._failures.gaps)
         return found
 
     @cached_property
@@ -244,7 +244,7 @@ class Fit:
         """mse, prr, pp, r2, bias, variation, rmspe and theil, on the cumulative counts."""
         if not has_state(self._record):
             return {}
-        times, seen, expected = diagnostics.expected_counts(self._model, self._record, self._failures)
+        times, seen, expected = trend_tests.expected_counts(self._model, self._record, self._failures)
         return criteria(seen[times > 0], expected[times > 0], self._free)
 
     def _at(self, times: ArrayLike, states: Floats) -> Floats:
@@ -286,7 +286,7 @@ class Fit:
 
         return pd.DataFrame(self._bands(times))
 
-    def _content(self, in_full: bool = True) -> Json:
+    def content(self, in_full: bool = True) -> Json:
         """What takes resamples or simulations is left out, unless it is asked for `in_full`."""
         content: Json = {
             name: {} if name == "intervals" and self._resamples and not in_full else getattr(self, name)
@@ -310,7 +310,7 @@ class Fit:
     def _estimate(self) -> str:
         if self.limit:
             parts = filter(None, [self.limit["model"], show(self.limit["parameters"])])
-            return f"limit: {('; ' if isinstance(self._model, Curve | Hazard) else ' ').join(parts)}"
+            return f"limit: {('; ' if isinstance(self._model, Curve | HazardModel) else ' ').join(parts)}"
         return show(self.parameters) if self.status == "ok" else ""
 
     def __repr__(self) -> str:

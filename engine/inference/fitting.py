@@ -11,24 +11,24 @@ import numpy as np
 from relgrid.kernels.growth.layout import LOGLIK, STATUS
 from relgrid.kernels.status import FAILURE_AT_TIME_ZERO
 
-from ..catalogue.questions import LEVEL, USUAL_LEVEL
 from ..data import read_failures
 from ..data.failures import Failures, sets_in
 from ..errors import InputError, no_effect, unknown, whole_number
-from ..models.clocks import OnClocks, on_calendar
-from ..models.hazards import Hazard
+from ..models.clocks import TimeTransformed, on_calendar
+from ..models.formula.formula_fitter import fit_formula
+from ..models.formula.formula_model import as_formula
+from ..models.hazards.hazard_model import HazardModel
 from ..models.model import GrowthModel, Model
+from ..models.records import mark_near_limits
 from ..models.registry import MODELS, Names, lookup_curve, models_named
-from ..models.written import as_formula
+from ..models.samples import Samples
+from ..models.surfaces import Fitter, fit_with_each, fitter
+from ..options import LEVEL, USUAL_LEVEL
 from ..threads import in_order
 from ..values import single
 from .fitted_clocks import FitOnClocks
 from .fitted_model import LIKELIHOOD, METHODS, SQUARES, Fit, has_power
-from .formula_fits import fit_formula
-from .maximum_likelihood import Fitter, fit_with_each, fitter
 from .ranking import Fits, FitsByName, FitsInTurn, Key
-from .records import mark_near_limits
-from .samples import Samples
 from .uneven import adapted, fitter_for, is_uneven, usual_curves, with_subsets
 
 if TYPE_CHECKING:
@@ -78,8 +78,8 @@ def _fit_uneven(
     curves = [model for model in models if data.conditions or isinstance(model, GrowthModel)]
     every = [*adapted(curves, data), *(model for model in models if model not in curves)]
     own, plain = (
-        [m for m in every if isinstance(m, OnClocks)],
-        [m for m in every if not isinstance(m, OnClocks)],
+        [m for m in every if isinstance(m, TimeTransformed)],
+        [m for m in every if not isinstance(m, TimeTransformed)],
     )
     if own and method == SQUARES:
         raise InputError(
@@ -90,7 +90,7 @@ def _fit_uneven(
         for each in (_fit_even([data.worked], plain, power, level, threads, method)[0] if plain else ())
     ]
     # A hazard's fit is mostly Python, which threads only slow down.
-    slow = threads if any(not isinstance(model, Hazard) for model in own) else 1
+    slow = threads if any(not isinstance(model, HazardModel) for model in own) else 1
     records = in_order(lambda model: on_calendar(fitter_for(model, data).fit(), data)[0], own, slow)
     fits += [
         FitOnClocks(model, record, data, level, _threads=threads)

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from ..data.failures import Failures
+from ..models.bayes.model_average import ModelAverage
 from ..models.curves import Curves
+from ..models.draws import Draws
+from ..models.drifting.drifting_model import Drift
 from ..models.registry import Named, lookup_bayes
-from .bayesian import Average
-from .draws import Draws
-from .drifting import Drift
 
 
 class Posterior(Protocol):
@@ -28,4 +28,4 @@ class Posterior(Protocol):
 
 def posterior_of(model: Named, data: Failures) -> Posterior:
     """For a model of which `registry.is_posterior` holds."""
-    return Average.of(found, data) if (found := lookup_bayes(model)) else Drift.of(data)
+    return ModelAverage.of(found, data) if (found := lookup_bayes(model)) else Drift.of(data)

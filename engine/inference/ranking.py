@@ -13,7 +13,7 @@ from ..models.model import GrowthModel, Model
 from ..results.answer import Answer, Json, Table, about
 from ..results.status import ADVICE
 from ..threads import in_order
-from . import diagnostics
+from . import trend_tests
 from .fitted_model import SQUARES, Fit
 from .selection import BURST, best_of, cautions, no_answer, no_growth, ranked
 
@@ -71,7 +71,7 @@ class Fits(Answer):
         return best_of(self._fits)
 
     @cached_property
-    def trend(self) -> diagnostics.Trend:
+    def trend(self) -> trend_tests.Trend:
         return (self.best or self[0])._trend
 
     @cached_property
@@ -79,7 +79,7 @@ class Fits(Answer):
         found = [*self.data.warnings, *self._unused, *([] if self.trend.grows else [no_growth(self.trend)])]
         if self.best:
             found += cautions(self.best, self.best)
-        elif diagnostics.is_burst(self.data):
+        elif trend_tests.is_burst(self.data):
             found.append(BURST)
         else:
             found += [f"{word}: {ADVICE[word]}" for word in dict.fromkeys(fit.status for fit in self)]
@@ -123,7 +123,7 @@ class Fits(Answer):
     def _bands(self) -> Json:
         return self._shown._bands(self._times) if self._times else {}
 
-    def _tables(self) -> list[Table]:
+    def tables(self) -> list[Table]:
         by_squares = self[0].method == SQUARES
         header = [
             "model",
@@ -166,7 +166,7 @@ class Fits(Answer):
         trend = [[round(self.trend.laplace, 2), float(f"{self.trend.p_value:.2g}"), self.trend.verdict]]
         return [*tables, Table("Trend", ["Laplace", "p", "verdict"], trend)]
 
-    def _row(self) -> Json:
+    def group_row(self) -> Json:
         best = self.best or self[0]
         found = {"seen": self.data.faults, "trend": self.trend.verdict, "status": best.status}
         return found | {"best": self.best and best.model, "AIC": best.aic, "parameters": best._estimate()}
@@ -181,14 +181,14 @@ class Fits(Answer):
         names = ("model", "status", "loglik", "aic", "bic")
         return [f._beside({name: getattr(f, name) for name in names} | f.goodness) for f in self]
 
-    def _content(self) -> Json:
+    def content(self) -> Json:
         shown = self._shown
         return {
             "data": self.data.summary(),
             "trend": self.trend._asdict(),
             "best": self.best and self.best.model,
             "level": self.level,
-            "fits": list(in_order(lambda fit: fit._content(fit is shown), self._fits, self._threads)),
+            "fits": list(in_order(lambda fit: fit.content(fit is shown), self._fits, self._threads)),
         } | ({"at": {"model": self._shown.model, **self._bands()}} if self._times else {})
 
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from ..data.failures import Failures
 from ..errors import FORECAST
-from ..models.gaps import GapModel
-from ..models.hazards import Hazard
-from ..models.phases import PhaseType
+from ..models.gaps.gap_model import GapModel
+from ..models.hazards.hazard_model import HazardModel
+from ..models.phase_type.phase_model import PhaseTypeModel
+from ..models.records import LARGEST_TOTAL
 from ..results.answer import show
 from ..results.status import ADVICE
-from . import diagnostics
+from . import trend_tests
 from .fitted_model import SQUARES, Fit
-from .records import LARGEST_TOTAL
 
 PLAUSIBLE = 6.0
 """The AIC above the best at which a model has a twentieth of its support."""
@@ -42,7 +42,7 @@ def best_of(fits: Sequence[Fit], preferred: Collection[str] = ()) -> Fit | None:
     There is none where a burst, which is no curve at all, explains the data far better.
     """
     sound = [fit for fit in fits if fit.status == "ok"]
-    if not sound or (sound[0].aic - fits[0].aic > PLAUSIBLE and diagnostics.is_burst(fits[0]._failures)):
+    if not sound or (sound[0].aic - fits[0].aic > PLAUSIBLE and trend_tests.is_burst(fits[0]._failures)):
         return None
     return next((fit for fit in sound if fit.model in preferred), sound[0])
 
@@ -51,7 +51,7 @@ def has_curve(fit: Fit) -> bool:
     """Whether a fit has a curve to decide on. A limit will do, if it is one in which failures slow down."""
     if fit.status == "ok" or not fit._runs_on:
         return fit._runs_on
-    if isinstance(fit._model, Hazard | PhaseType):  # an endless total keeps their rate up for ever
+    if isinstance(fit._model, HazardModel | PhaseTypeModel):  # an endless total keeps their rate up for ever
         return fit._curves.expected(0.0, np.inf)[0, 0] < LARGEST_TOTAL * fit._failures.faults
     now, later = fit._curves.intensity(fit._curves.horizon * [1, 2])[0]
     return later < now
@@ -81,7 +81,7 @@ def select(fits: Sequence[Fit], named: str | None = None, finite: Collection[str
     return Selection(status, chosen, warnings)
 
 
-def evidence(criteria: Sequence[float]) -> tuple[float, ...]:
+def akaike_weights(criteria: Sequence[float]) -> tuple[float, ...]:
     """Akaike's weights, from each model's AIC: its share of the support. Empty if they cannot be compared."""
     if not math.isfinite(least := float(np.min(criteria))):
         return ()
@@ -89,12 +89,12 @@ def evidence(criteria: Sequence[float]) -> tuple[float, ...]:
     return tuple((support / support.sum()).tolist())
 
 
-def no_growth(trend: diagnostics.Trend) -> str:
+def no_growth(trend: trend_tests.Trend) -> str:
     if math.isnan(trend.laplace):
         return "The data shows no reliability growth: it has too few failures or intervals to test for it."
     return (
         f"The data shows no reliability growth: failures are {trend.in_words} "
-        f"(Laplace {show(round(trend.laplace, 2))}; growth is below -{diagnostics.SIGNIFICANT}). "
+        f"(Laplace {show(round(trend.laplace, 2))}; growth is below -{trend_tests.SIGNIFICANT}). "
         "No forecast of growth can be relied on."
     )
 
@@ -114,7 +114,7 @@ def no_answer(data: Failures, period: float | None = None) -> str:
 
 
 def no_estimate(chosen: Fit) -> str:
-    advice = BURST if diagnostics.is_burst(chosen._failures) else ADVICE[chosen.status]
+    advice = BURST if trend_tests.is_burst(chosen._failures) else ADVICE[chosen.status]
     return f"{chosen.model} has no estimate ({chosen.status}). {advice}"
 
 
@@ -138,7 +138,7 @@ def cautions(chosen: Fit, best: Fit) -> list[str]:
         found.append(
             f"{chosen.model} puts N on its bound, with no fault left. It does so too readily: see the interval."
         )
-    if (p := chosen.goodness["ks_p_value"]) < diagnostics.POOR_FIT and chosen.method != SQUARES:
+    if (p := chosen.goodness["ks_p_value"]) < trend_tests.POOR_FIT and chosen.method != SQUARES:
         found.append(
             f"{chosen.model} fits the data poorly (Kolmogorov-Smirnov p = {p:.1g}), so its intervals are too narrow. "
             "Look for changes in test effort, or fit a later window."

@@ -12,18 +12,18 @@ from relgrid.kernels.growth import layout as k
 
 from ..data.failures import Failures
 from ..errors import InputError
-from ..models.changes import Changing, changing
-from ..models.clocks import OnClocks
-from ..models.hazards import HAZARDS, Hazard, with_covariates
+from ..models.change_points.change_point_fitter import ChangeFitter
+from ..models.change_points.change_point_model import ChangePointModel, changing
+from ..models.clocks import TimeTransformed
+from ..models.hazards.hazard_fitter import HazardFitter
+from ..models.hazards.hazard_model import HAZARDS, HazardModel, with_covariates
 from ..models.model import BuiltInCurve, GrowthModel, Model
-from ..models.phases import PhaseType, phase_type
+from ..models.phase_type.phase_fitter import best_phases, phase_fitter
+from ..models.phase_type.phase_model import PhaseTypeModel, phase_type
 from ..models.registry import CURVES
+from ..models.samples import Samples, coarsened
+from ..models.surfaces import fitter
 from ..values import Floats
-from .change_fits import ChangeFitter
-from .hazard_fits import HazardFitter
-from .maximum_likelihood import fitter
-from .phase_fits import best_phases, phase_fitter
-from .samples import Samples, coarsened
 
 _MOST_FOR_SUBSETS = 10  # covariates
 
@@ -57,13 +57,13 @@ class _Plain:
 
 def fitter_for(model: GrowthModel, data: Failures) -> CurveFitter:
     """For a model that is `adapted` to the data."""
-    if isinstance(model, Changing):
+    if isinstance(model, ChangePointModel):
         return ChangeFitter(model, data)
-    if isinstance(model, Hazard):
+    if isinstance(model, HazardModel):
         return HazardFitter(model, data)
     return (
         phase_fitter(model.phases, data.worked)
-        if isinstance(model, PhaseType)
+        if isinstance(model, PhaseTypeModel)
         else _Plain(model, data.worked)
     )
 
@@ -92,36 +92,36 @@ def adapted(models: Sequence[Model], data: Failures) -> list[GrowthModel]:
             )
         if rival and isinstance(model, BuiltInCurve):
             model = changing(model, conditions, rival)
-        elif conditions.has_changes and not isinstance(model, Changing):
+        elif conditions.has_changes and not isinstance(model, ChangePointModel):
             raise InputError(
                 f"Only the built-in curves take change points, and {model.name} is none of them."
             )
-        elif isinstance(model, Hazard) and conditions.effort:
+        elif isinstance(model, HazardModel) and conditions.effort:
             raise InputError(
                 f"{model.name} counts intervals, and has no clock. Give the effort as a covariate."
             )
-        elif isinstance(model, Hazard) and model.covariates is None:
+        elif isinstance(model, HazardModel) and model.covariates is None:
             model = with_covariates(model, conditions.covariates)
-        elif isinstance(model, PhaseType) and not model.phases:
+        elif isinstance(model, PhaseTypeModel) and not model.phases:
             model = phase_type(best_phases(data.worked), model.name)
         found.append(model)
     return found
 
 
 def is_uneven(models: Sequence[Model], data: Failures) -> bool:
-    return bool(data.conditions) or any(isinstance(model, OnClocks) for model in models)
+    return bool(data.conditions) or any(isinstance(model, TimeTransformed) for model in models)
 
 
 def with_subsets(models: Sequence[Model], data: Failures) -> list[Model]:
     """Each hazard model once for every subset of the covariates, which its name then lists."""
     names = data.conditions.covariates
-    if not (0 < len(names) <= _MOST_FOR_SUBSETS and any(isinstance(model, Hazard) for model in models)):
+    if not (0 < len(names) <= _MOST_FOR_SUBSETS and any(isinstance(model, HazardModel) for model in models)):
         raise InputError(f"Subsets need a hazard model, and 1 to {_MOST_FOR_SUBSETS} columns as --covariate.")
     subsets = [each for size in range(len(names) + 1) for each in itertools.combinations(names, size)]
     return [
         with_covariates(model, each, f"{model.name}({', '.join(each)})")
-        if isinstance(model, Hazard)
+        if isinstance(model, HazardModel)
         else model
         for model in models
-        for each in (subsets if isinstance(model, Hazard) else subsets[:1])
+        for each in (subsets if isinstance(model, HazardModel) else subsets[:1])
     ]

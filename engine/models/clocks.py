@@ -20,7 +20,7 @@ Part = tuple[Numbers, Floats | None]
 
 
 @dataclass(frozen=True, kw_only=True)
-class OnClocks(GrowthModel):
+class TimeTransformed(GrowthModel):
     """A model whose curves are another one on a clock. Its fits give them, and its states hold its parameters."""
 
     mean: str = ""

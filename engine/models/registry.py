@@ -10,14 +10,14 @@ from relgrid.kernels.growth import layout as k
 
 from ..catalogue.curves import BAYES, BEST, DRIFTING, FAIR_RATE, RECENT_RATE, is_file
 from ..errors import InputError, unknown
-from . import gaps
-from .bayes import Bayes, bayes_in
-from .clocks import OnClocks
+from .bayes.bayes_model import Bayes, bayes_in
+from .clocks import TimeTransformed
 from .families import gamma, gumbel, linear, logistic, normal, pareto
-from .hazards import HAZARDS
+from .formula.formula_model import Curve, curve_in
+from .gaps import gap_model
+from .hazards.hazard_model import HAZARDS
 from .model import BuiltInCurve, GrowthModel, Model, State
-from .phases import PHASE_TYPE, phase_type_named
-from .written import Curve, curve_in
+from .phase_type.phase_model import PHASE_TYPE, phase_type_named
 
 Named = str | PathLike[str] | Model
 """A built-in model's name, a model file, a `Curve` or a `Bayes`."""
@@ -41,7 +41,7 @@ _CURVES = (
     linear.CONSTANT_RATE,
 )
 CURVES = {model.name: model for model in _CURVES}
-MODELS: dict[str, Model] = CURVES | {model.name: model for model in gaps.MODELS}
+MODELS: dict[str, Model] = CURVES | {model.name: model for model in gap_model.MODELS}
 _RESERVED = {*MODELS, *HAZARDS, PHASE_TYPE, BAYES, BEST, DRIFTING, RECENT_RATE, FAIR_RATE}
 # Other names in the literature. They are only suggested, since their parameters may be written differently.
 _SYNONYMS = {
@@ -69,7 +69,7 @@ def _pickled_by_name(model: Model) -> tuple[Callable[[str], Any], tuple[str]]:
 
 
 copyreg.pickle(BuiltInCurve, _pickled_by_name)
-copyreg.pickle(gaps.GapModel, _pickled_by_name)
+copyreg.pickle(gap_model.GapModel, _pickled_by_name)
 
 
 def unknown_model(name: str) -> InputError:
@@ -117,7 +117,7 @@ def lookup_model(name: Named) -> Model:
         if name.name in _RESERVED:
             raise InputError(f"'{name.name}' is the name of a built-in model. Give the curve another.")
         return name
-    if isinstance(name, OnClocks):
+    if isinstance(name, TimeTransformed):
         return name
     if isinstance(name, str) and (found := HAZARDS.get(name) or phase_type_named(name)):
         return found

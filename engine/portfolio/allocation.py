@@ -16,8 +16,8 @@ from ..parameters import check_names
 from ..results.answer import show
 from ..values import Floats, checked, single
 from . import checks
+from .lagrangian import Problem
 from .pool import ClosedForms, Pool, cleared
-from .search import Problem
 
 _PARAMETERS = (*FUNCTIONS["release-optimum"].parameters, *LIMITS)
 _QUICK = {p.name for p in _PARAMETERS} - {"fix_slope", "field_slope", "min_time"}

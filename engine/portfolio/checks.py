@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..decisions.checks import exceeds
+from ..analyses.optimality import exceeds
 from ..results.answer import show
 from ..values import Floats
-from .rota import Staff
-from .search import Problem
+from .lagrangian import Problem
+from .scheduling import Staff
 
 _USE_ROUNDING = 1e-9  # of a time or a budget
 _TURN_ROUNDING = 1e-6  # of a schedule's length, since its times come from a linear program

@@ -11,13 +11,13 @@ from relgrid.kernels.status import OK
 from ..catalogue.curves import DRIFTING
 from ..costs.cost import Cost
 from ..data.failures import Failures, refuse_uneven
-from ..inference.diagnostics import POOR_FIT, is_burst, is_rising, trend
 from ..inference.fitted_model import Fit
 from ..inference.fitting import fit_each
-from ..inference.holding import REJECTED, fit_held
+from ..inference.fixed_parameters import REJECTED, fit_held
 from ..inference.posteriors import posterior_of
 from ..inference.ranking import Fits
 from ..inference.selection import LEAST_FAULTS, PLAUSIBLE, select
+from ..inference.trend_tests import POOR_FIT, is_burst, is_rising, trend
 from ..models.curves import Curves
 from ..models.registry import Named, lookup_curve
 from ..results.answer import show

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..catalogue.release import COSTS
 from ..costs.cost import Cost
-from ..inference.draws import Draws
 from ..models.curves import Curves
+from ..models.draws import Draws
 from ..values import Floats, Ints, Rows
 from .pool import ClosedForms, MeanCosts, Pool, SingleCurves
 from .tables import Expectation, Tables

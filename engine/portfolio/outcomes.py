@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import pdtr
 
 from ..costs.cost import Cost
-from ..inference import noise
 from ..models.curves import Curves
+from ..models.drifting import random_numbers
 from ..threads import in_order
 from ..values import Floats, Ints, Mask
 from .estimates import Estimates, rows_of
@@ -102,5 +102,5 @@ class Outlook:
         means, variance, third = whole[0], *np.maximum(whole[1:], 1e-300)
         unit = third / variance
         count = variance / unit**2
-        happened = noise.chances(self.seed, self.scenarios).counts(count)
+        happened = random_numbers.chances(self.seed, self.scenarios).counts(count)
         return Outcomes(means, means + unit * (happened - count), np.where(planned, chances, np.nan))

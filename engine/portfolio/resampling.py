@@ -11,10 +11,10 @@ from relgrid.kernels.status import OK
 from ..costs.cost import Cost
 from ..data.failures import Failures
 from ..inference.bootstrap import bootstrap, bootstrap_each
-from ..inference.draws import Draws
-from ..inference.holding import fit_held
+from ..inference.fixed_parameters import fit_held
 from ..inference.posteriors import posterior_of
 from ..models.curves import Curves
+from ..models.draws import Draws
 from ..models.model import SurfaceModel
 from ..models.registry import is_posterior, lookup_curve
 from ..results.answer import roughly

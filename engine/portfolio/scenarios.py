@@ -9,9 +9,9 @@ import numpy as np
 from relgrid.kernels.growth.layout import AHEAD
 
 from ..data.failures import Failures
-from ..inference.draws import Draws
-from ..inference.drifting import Drift
 from ..models.curves import Curves
+from ..models.draws import Draws
+from ..models.drifting.drifting_model import Drift
 from ..values import Floats, Ints
 
 Measures = Callable[[Curves, Ints], Floats]

@@ -17,8 +17,8 @@ from scipy import optimize, sparse
 from relgrid.kernels.compiling.stopping import interruptibly
 
 from ..values import Floats, Ints, Mask
-from .rota import Rota, Staff
-from .search import Plan, Problem
+from .lagrangian import Plan, Problem
+from .scheduling import Rota, Staff
 
 _LADDER = np.append(0.0, np.geomspace(1e-3, 1e3, 13))  # times the typical price
 _MOST_ROUNDS, _MOST_ORDERS = 8, 24

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..costs.cost import Cost
-from ..inference.draws import Draws
 from ..models.curves import Curves
-from ..roots import crossing
+from ..models.draws import Draws
+from ..roots import find_root
 from ..values import Floats, Ints
 
 Measure = Callable[[Cost, Curves, Floats], Floats]
@@ -56,7 +56,7 @@ def _useful_knots(expected: Expectation, low: Floats, high: Floats) -> tuple[Flo
     falling = expected.of(Cost.marginal, everyone, knots) < 0
     last = np.where(falling.any(axis=1), knots.shape[1] - 1 - np.argmax(falling[:, ::-1], axis=1), -1)
     left, right = (knots[everyone, np.clip(last + k, 0, knots.shape[1] - 1), None] for k in (0, 1))
-    ends = crossing(lambda t: expected.of(Cost.marginal, everyone, t) + 1e-300, left, right)
+    ends = find_root(lambda t: expected.of(Cost.marginal, everyone, t) + 1e-300, left, right)
     return np.minimum(knots, ends), np.where(ends[:, 0] >= knots[:, -1], high, ends[:, 0])
 
 

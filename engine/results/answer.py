@@ -8,6 +8,8 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from ..messages import KEYWORDS, Spelling, spelt
+
 if TYPE_CHECKING:
     import pandas as pd
     import xarray
@@ -22,6 +24,8 @@ _LONGEST_WORD = 24  # characters of a cell that a page does not wrap
 
 
 class Table(NamedTuple):
+    """Rows of values under a header, which print as text or as HTML."""
+
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
@@ -73,14 +77,18 @@ def roughly(value: float) -> str:
     return show(float(f"{value:.2g}"))
 
 
-def plain(value: object) -> Any:
+def plain(value: object, spelling: Spelling = KEYWORDS) -> Any:
     """A value of the same shape for strict JSON: built-in types, with None for NaN and infinity."""
+    if isinstance(value, str):
+        return str(spelt(value, spelling))
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): plain(item, spelling) for key, item in value.items()}
+    if hasattr(value, "summary"):  # failure data, a trend, and other parts of a result
+        return plain(value.summary(), spelling)
     if isinstance(value, tuple | list):
-        return [plain(item) for item in value]
+        return [plain(item, spelling) for item in value]
     if isinstance(value, date):
         return value.isoformat()
     return None if isinstance(value, float) and not math.isfinite(value) else value
@@ -91,12 +99,14 @@ def _width(text: str) -> int:
 
 
 def numeric_columns(table: Table, columns: int) -> list[bool]:
+    """Whether each column holds only numbers, and so is set flush right."""
     return [
         all(row[k] is None or isinstance(row[k], int | float) for row in table.rows) for k in range(columns)
     ]
 
 
 def as_text(table: Table) -> str:
+    """A table in aligned columns, for a terminal."""
     cells = [
         [show(value) for value in row] for row in ([table.header] if table.header else []) + list(table.rows)
     ]
@@ -125,11 +135,13 @@ def _rounded(value: object, name: str) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{show(key)}={about(item)}" for key, item in value.items())
     if isinstance(value, str) and name in _WITH_FIGURES:
-        return _FIGURE.sub(lambda found: about(float(found[0].replace(",", ""))), printable(value))
+        return _FIGURE.sub(lambda figure: about(float(figure[0].replace(",", ""))), printable(value))
     return about(value)
 
 
 def as_html(table: Table) -> str:
+    """A table for a page or a notebook, with rounded numbers and escaped text."""
+
     def line(tag: str, row: Sequence[object]) -> str:
         names = table.header or [""] * len(row)
         texts = (
@@ -148,7 +160,7 @@ def as_html(table: Table) -> str:
 
 
 class Answer:
-    """A result that prints well. Subclasses give `headline`, `_tables` and `_content`."""
+    """A result that prints well. Subclasses give `headline`, `tables` and `content`."""
 
     warnings: Sequence[str]
 
@@ -157,25 +169,27 @@ class Answer:
         """The answer in a plain sentence."""
         raise NotImplementedError
 
-    def _tables(self) -> list[Table]:
+    def tables(self) -> list[Table]:
+        """The answer in numbers."""
         raise NotImplementedError
 
-    def _content(self) -> Json:
+    def content(self) -> Json:
+        """The keys and values of its JSON, but for the warnings."""
         raise NotImplementedError
 
-    def _row(self) -> Json:
+    def group_row(self) -> Json:
         """Its line in a table of groups."""
         raise NotImplementedError
 
-    def to_dict(self) -> Json:
+    def to_dict(self, spelling: Spelling = KEYWORDS) -> Json:
         """What `--json` prints."""
-        return plain({**self._content(), "warnings": list(self.warnings)})
+        return plain({**self.content(), "warnings": list(self.warnings)}, spelling)
 
     def to_pandas(self) -> "pd.DataFrame":
         """The first table, as a DataFrame."""
         import pandas as pd
 
-        table = self._tables()[0]
+        table = self.tables()[0]
         return pd.DataFrame(list(table.rows), columns=list(table.header) or ["quantity", "value"])
 
     def to_xarray(self) -> "xarray.Dataset":
@@ -183,20 +197,25 @@ class Answer:
         frame = self.to_pandas()
         return frame.set_index(frame.columns[0]).to_xarray()
 
+    def to_text(self, spelling: Spelling = KEYWORDS) -> str:
+        """The headline, the warnings and the tables, as a terminal shows them."""
+        opening = spelt([self.headline, *("Warning: " + warning for warning in self.warnings)], spelling)
+        tables = (table._replace(rows=spelt(list(table.rows), spelling)) for table in self.tables())
+        return "\n\n".join(["\n".join(map(printable, opening)), *map(as_text, tables)])
+
     def __repr__(self) -> str:
-        opening = [self.headline, *(f"Warning: {warning}" for warning in self.warnings)]
-        return "\n\n".join(["\n".join(map(printable, opening)), *map(as_text, self._tables())])
+        return self.to_text()
 
     def _repr_html_(self) -> str:
         warnings = "".join(
             f"<p><em>Warning:</em> {html.escape(printable(warning))}</p>" for warning in self.warnings
         )
-        tables = "".join(map(as_html, self._tables()))
+        tables = "".join(map(as_html, self.tables()))
         return f"<p><strong>{html.escape(printable(self.headline))}</strong></p>{warnings}{tables}"
 
 
 class Statement(Answer):
-    """An answer that is made of its parts."""
+    """An answer that is given its headline, tables and content ready-made."""
 
     def __init__(
         self, headline: str, tables: list[Table], content: Json, warnings: Sequence[str] = ()
@@ -207,8 +226,8 @@ class Statement(Answer):
     def headline(self) -> str:
         return self._parts[0]
 
-    def _tables(self) -> list[Table]:
+    def tables(self) -> list[Table]:
         return self._parts[1]
 
-    def _content(self) -> Json:
+    def content(self) -> Json:
         return self._parts[2]

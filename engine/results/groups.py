@@ -16,16 +16,16 @@ def gathered_warnings(by_group: Mapping[str, list[str]]) -> list[str]:
     for name, warnings in by_group.items():
         for warning in warnings:
             owners.setdefault(warning, []).append(name)
-    found = []
+    gathered = []
     for warning, names in sorted(owners.items(), key=lambda pair: -len(pair[1]))[:_SHOWN_WARNINGS]:
         more = f" and {len(names) - _SHOWN_NAMES:,} more" if len(names) > _SHOWN_NAMES else ""
         everyone = len(names) == len(by_group) > 1
-        found.append(warning if everyone else f"For {', '.join(names[:_SHOWN_NAMES])}{more}: {warning}")
+        gathered.append(warning if everyone else f"For {', '.join(names[:_SHOWN_NAMES])}{more}: " + warning)
     if len(owners) > _SHOWN_WARNINGS:
-        found.append(
+        gathered.append(
             f"There are {len(owners) - _SHOWN_WARNINGS:,} more. Each group's own answer has its warnings."
         )
-    return found
+    return gathered
 
 
 def tally(count: int, ready: int | None, period: str, unverified: int = 0) -> str:
@@ -65,14 +65,16 @@ class Groups(Answer, dict[str, A], Generic[A]):
         own = {str(name): list(answer.warnings) for name, answer in self.items()}
         return gathered_warnings({name: [why] for name, why in self.unread.items()} | own)
 
-    def _tables(self) -> list[Table]:
-        rows = [{"group": name, **answer._row()} for name, answer in self.items()]
+    def tables(self) -> list[Table]:
+        rows = [{"group": name, **answer.group_row()} for name, answer in self.items()]
         rows += [{"group": name, "status": "unreadable"} for name in self.unread]
         header = list({key: None for row in rows for key in row})
         return [Table("", header, [[row.get(key) for key in header] for row in rows])]
 
-    def _content(self) -> Json:
-        rows = [{"group": name, **answer.to_dict()} for name, answer in self.items()]
+    def content(self) -> Json:
+        rows = [
+            {"group": name, **answer.content(), "warnings": answer.warnings} for name, answer in self.items()
+        ]
         rows += [
             {"group": name, "status": "unreadable", "warnings": [why]} for name, why in self.unread.items()
         ]

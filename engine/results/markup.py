@@ -25,6 +25,8 @@ def _digits(value: object) -> str:
 
 
 def as_markdown(table: Table) -> str:
+    """A table in Markdown."""
+
     def cell(value: object) -> str:
         return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", _digits(value))
 

@@ -6,6 +6,8 @@ from relgrid.kernels import status as codes
 
 
 class Status(NamedTuple):
+    """The word for a status code, and what to do about it."""
+
     word: str
     advice: str
 

@@ -10,9 +10,9 @@ from ..batches.estimates import Estimate, WholeEstimate
 from ..catalogue import Function
 from ..catalogue.curves import DEFAULT_MODEL, DRIFTING, RESAMPLE
 from ..catalogue.ito import ITO
-from ..inference import noise
-from ..inference.drifting import MOST_PATHS
-from ..inference.holding import THE_DATA
+from ..inference.fixed_parameters import THE_DATA
+from ..models.drifting import random_numbers
+from ..models.drifting.drifting_model import MOST_PATHS
 from ..models.registry import is_posterior
 from ..values import Floats, within
 from .distributions import Listed, Resamples
@@ -89,7 +89,7 @@ def data_factor(binding: Binding, resamples: int, seed: int) -> tuple[Binding, R
         order = np.argsort(keys[:-1]) if weight == max(weights) else order
         warnings += _lost(resamples + 1 - usable, resamples, model)
     # The paths of the drifting rate come in mirrored pairs, so only whole pairs are independent.
-    units = noise.chances(seed, resamples).order[order] // 2 if DRIFTING in binding.models else order
+    units = random_numbers.chances(seed, resamples).order[order] // 2 if DRIFTING in binding.models else order
     columns = {RESAMPLE: order.astype(float)}
     return (
         binding,

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 from scipy.special import stdtrit
 
-from ..inference.draws import percentiles
+from ..models.draws import percentiles
 from ..values import Floats
 from .distributions import Continuous, Factor
 

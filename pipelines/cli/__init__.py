@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from relgrid.engine.errors import InputError, command_line
+from relgrid.engine.messages import FLAGS, spelt
 from relgrid.engine.results.answer import printable
 
 from ..errors import RunError
@@ -100,7 +101,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             _leave_at_once_if_busy(end.code)
         raise
     except InputError as error:
-        log.error("Error: %s", error)
+        log.error("Error: %s", spelt(error.message, FLAGS))
         sys.exit(2)
     except RunError as error:
         log.error("Error: %s Finished chunks are kept, and the same command resumes.", error)

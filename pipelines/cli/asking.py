@@ -88,9 +88,9 @@ class Source:
         groups: Mapping[str, Failures]
         groups, unread = self.read_groups() if model == DRIFTING else self.for_curves()
         if model == DRIFTING:
-            from relgrid.engine.inference.drifting import among_siblings
+            from relgrid.engine.models.drifting.drifting_model import partial_pooling
 
-            groups = among_siblings(groups)
+            groups = partial_pooling(groups)
         if self.group is not None:
             return ask(groups[self.group])
         return Groups({name: ask(data) for name, data in groups.items()}, f"{noun}, by {self.by}.", unread)

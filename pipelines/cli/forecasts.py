@@ -67,11 +67,11 @@ def forecast(
     as_json: Json = False,
 ) -> None:
     """Forecast the failures to come, and say whether a goal is met. With --by and --out it runs as a study."""
+    from relgrid.engine.analyses.forecast import forecast
+    from relgrid.engine.analyses.forecast.options import ForecastOptions
+    from relgrid.engine.analyses.forecast.verdicts import READY, UNVERIFIED, overall
     from relgrid.engine.data.failures import Failures
     from relgrid.engine.data.releases import read_releases
-    from relgrid.engine.prediction import forecasting
-    from relgrid.engine.prediction.question import Question
-    from relgrid.engine.prediction.verdicts import READY, UNVERIFIED, overall
     from relgrid.engine.threads import thread_count
 
     if max_failures is None and max_open is None and (check or confidence is not None):
@@ -81,10 +81,12 @@ def forecast(
     source = Source(file, reading, by, group, may_be_empty=True)
     threads = thread_count(running.get("threads"))
     confidence = 0.9 if confidence is None else confidence
-    asked = Question(period, max_failures, confidence, level, paths, seed, max_open, accepted_codes(accept))
+    asked = ForecastOptions(
+        period, max_failures, confidence, level, paths, seed, max_open, accepted_codes(accept)
+    )
     question = asked.checked()
 
-    def read_groups() -> tuple[dict[str, Failures], forecasting.Releases | None, dict[str, str]]:
+    def read_groups() -> tuple[dict[str, Failures], forecast.Releases | None, dict[str, str]]:
         groups, unread = source.read_groups()
         return groups, read_releases(releases, groups, reading.get("day_first")) if releases else None, unread
 
@@ -111,12 +113,12 @@ def forecast(
     else:
         answer: Answer
         if by is None:
-            answer = one = forecasting.Forecast(forecasting.Subject(source.read()), question)
+            answer = one = forecast.Forecast(forecast.Series(source.read()), question)
             verdict = one.verdict
         else:
             groups, dates, unread = read_groups()
-            subjects = forecasting.subjects_of(groups, dates, question.period, threads)
-            every = forecasting.forecast_each(
+            subjects = forecast.series_of(groups, dates, question.period, threads)
+            every = forecast.forecast_each(
                 subjects if group is None else {group: subjects[group]}, question, threads
             )
             every.unread = unread if group is None else {}

@@ -15,6 +15,7 @@ from relgrid.engine.data import read_failures, read_table
 from relgrid.engine.data.doubts import UNMATCHED_FILTER
 from relgrid.engine.data.options import ReadOptions
 from relgrid.engine.errors import InputError
+from relgrid.engine.messages import FLAGS, Spelling, spelt
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.answer import Answer, show
 from relgrid.engine.results.answer import Json as JsonObject
@@ -115,11 +116,11 @@ def named_numbers(
 
 
 def note(text: str) -> None:
-    logging.getLogger("relgrid").info("%s", text)
+    logging.getLogger("relgrid").info("%s", spelt(text, FLAGS))
 
 
 def warn(text: str) -> None:
-    note(f"Warning: {text}")
+    note("Warning: " + text)
 
 
 def repeated(flag: str, values: Sequence[str]) -> str:
@@ -142,10 +143,11 @@ def read(file: Path, reading: JsonObject, may_be_empty: bool = False) -> "Failur
     return failures
 
 
-def emit(answer: Answer, as_json: bool) -> None:
+def emit(answer: Answer, as_json: bool, spelling: Spelling = FLAGS) -> None:
+    """Print an answer. With JSON, its warnings go to standard error too."""
     if not as_json:
-        print(answer)
+        print(answer.to_text(spelling))
         return
     for warning in answer.warnings:
-        warn(warning)
-    print(json.dumps(answer.to_dict(), allow_nan=False))
+        warn(spelt(warning, spelling))
+    print(json.dumps(answer.to_dict(spelling), allow_nan=False))

@@ -44,7 +44,7 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Compare curves over data sets, by the criteria that papers use."""
-    from relgrid.engine.inference.comparing import named_files
+    from relgrid.engine.analyses.compare.compare import named_files
     from relgrid.engine.inference.fitted_model import METHODS
 
     if out and out.suffix.lower() not in _FORMATS:

@@ -6,9 +6,9 @@ What depends on the data or on the model is reported by the engine, so that Pyth
 import dataclasses
 from collections.abc import Iterator
 
-from relgrid.engine.catalogue.questions import USUAL_LEVEL
 from relgrid.engine.data.options import ReadOptions
 from relgrid.engine.errors import no_effect
+from relgrid.engine.options import USUAL_LEVEL
 from relgrid.engine.results.answer import Json
 
 Reasons = Iterator[tuple[tuple[str, ...], str]]

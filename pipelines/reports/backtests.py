@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from relgrid.engine.prediction.backtesting import Backtest, Score
+from relgrid.engine.analyses.backtest.backtest import Backtest, Score
 
 from .canvas import COLOURS, DASHES, GREY, INK, Clock, Plot, finite, legend, logarithmic, panels, thinned
 

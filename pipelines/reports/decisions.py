@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 
+from relgrid.engine.analyses.release.release import Release
+from relgrid.engine.analyses.version_up.version_up import VersionUp
+from relgrid.engine.analyses.warranty.warranty import Warranty
 from relgrid.engine.batches.evaluation import evaluate
 from relgrid.engine.catalogue.version_up import EFFORTS
 from relgrid.engine.costs.cost import Cost
 from relgrid.engine.costs.repairs import CostWithRepairTimes
-from relgrid.engine.decisions.releasing import Release
-from relgrid.engine.decisions.versioning import VersionUp
-from relgrid.engine.decisions.warranting import Warranty
-from relgrid.engine.prediction.second_opinion import forecast_counts
+from relgrid.engine.inference.second_opinion import forecast_counts
 from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Floats
 

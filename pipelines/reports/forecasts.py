@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from relgrid.engine.analyses.backtest.rolling_origin import Replay, own_record
+from relgrid.engine.analyses.forecast.forecast import Forecast
 from relgrid.engine.catalogue.curves import DRIFTING
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.inference.direction import FALLING, NO_FALL, RISING, direction_of
-from relgrid.engine.inference.draws import quantiles
-from relgrid.engine.inference.drifting import Drift, RatePaths
-from relgrid.engine.prediction.forecasting import Forecast
-from relgrid.engine.prediction.replaying import Replay, own_record
+from relgrid.engine.models.draws import quantiles
+from relgrid.engine.models.drifting.drifting_model import Drift, RatePaths
 from relgrid.engine.results.groups import Groups
 from relgrid.engine.values import Floats
 

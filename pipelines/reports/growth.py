@@ -4,19 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from relgrid.engine.analyses.predict.predict import Prediction
+from relgrid.engine.analyses.split.split import Split
 from relgrid.engine.data.failures import Failures
-from relgrid.engine.decisions.splitting import Split
-from relgrid.engine.inference import diagnostics
-from relgrid.engine.inference.bayesian import Average
-from relgrid.engine.inference.drifting import Drift
+from relgrid.engine.inference import trend_tests
 from relgrid.engine.inference.fitted_model import SQUARES, Fit
 from relgrid.engine.inference.posteriors import Posterior
 from relgrid.engine.inference.ranking import Fits
 from relgrid.engine.inference.selection import PLAUSIBLE
-from relgrid.engine.models.clocks import OnClocks, to_calendar
+from relgrid.engine.models.bayes.model_average import ModelAverage
+from relgrid.engine.models.clocks import TimeTransformed, to_calendar
 from relgrid.engine.models.curves import Curves
+from relgrid.engine.models.drifting.drifting_model import Drift
 from relgrid.engine.models.model import GrowthModel
-from relgrid.engine.prediction.predicting import Prediction
 from relgrid.engine.values import Floats
 
 from . import forecasts, posteriors, uneven
@@ -47,7 +47,7 @@ def _expected(fit: Fit, states: Floats, data: Failures, until: float) -> tuple[F
         times = until * np.linspace(0, 1, 200) ** 1.5
         return times, Curves.of(states).expected(0.0, times)
     kept = thinned(data.faults + 1, 400)
-    found = [diagnostics.expected_counts(fit._model, state, data)[::2] for state in states]
+    found = [trend_tests.expected_counts(fit._model, state, data)[::2] for state in states]
     return found[0][0][kept], np.array([counts[kept] for _, counts in found])
 
 
@@ -90,7 +90,7 @@ def curves(fits: Fits, chosen: Fit | None, until: float | None = None) -> Plot:
             )
             top = max(top, min(counts[-1], 5 * data.faults))
         top = max(top, min(np.nanmax(band[1]), 1.3 * top))
-        method = "bootstrap" if isinstance(chosen._model, OnClocks) else "profile likelihood"
+        method = "bootstrap" if isinstance(chosen._model, TimeTransformed) else "profile likelihood"
         caption = f"The band holds the expected count under {chosen.model} ({method}).{doubt}"
         caption = caption if has_band else "The curves are fitted by least squares."
         if rivals:
@@ -107,14 +107,14 @@ def trend(data: Failures) -> Plot:
     figure, (axes,) = panels("Trend test: are failures slowing down?", height=2.6)
     place, kept = Clock.of(data).axis(axes, data.observed_until), thinned(len(data.worked.lengths), 150)
     axes.axhspan(
-        -diagnostics.SIGNIFICANT,
-        diagnostics.SIGNIFICANT,
+        -trend_tests.SIGNIFICANT,
+        trend_tests.SIGNIFICANT,
         color=GREY,
         alpha=0.18,
         linewidth=0,
         label="no clear trend",
     )
-    factors = [diagnostics.laplace_until(data.worked, last) for last in kept]
+    factors = [trend_tests.laplace_until(data.worked, last) for last in kept]
     axes.plot(
         place(to_calendar(data, data.worked.ends[kept])),
         factors,
@@ -160,7 +160,7 @@ def of_basis(
     now = basis.data.observed_until
     if isinstance(basis, Drift):
         yield from forecasts.of_drift(basis, max((until or 0.0) - now, 0.3 * basis.span), level)
-    elif isinstance(basis, Average):
+    elif isinstance(basis, ModelAverage):
         yield from posteriors.of_average(basis, until or 1.3 * now, level)
     elif isinstance(basis, Fits):
         yield curves(basis, chosen, until)

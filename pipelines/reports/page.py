@@ -12,8 +12,8 @@ from pathlib import Path
 import jinja2
 import matplotlib.style
 
+from relgrid.engine.analyses.forecast.forecast import Forecast
 from relgrid.engine.errors import InputError
-from relgrid.engine.prediction.forecasting import Forecast
 from relgrid.engine.results.answer import Answer, Json, Table, about, as_html, printable, show
 
 from ..runs import plans as wording
@@ -111,7 +111,7 @@ def _body(result: Answer, plots: Mapping[str, Plot]) -> Json:
     else:
         sections = [
             plans.Section("", plots=list(plots)),
-            plans.Section("In numbers", _units(result), tables=result._tables()),
+            plans.Section("In numbers", _units(result), tables=result.tables()),
         ]
     drawn = (
         (

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from relgrid.engine.ito.simulation import Paths
+from relgrid.engine.analyses.simulate import Paths
 from relgrid.engine.results.answer import Json, show
 from relgrid.engine.values import Floats
 

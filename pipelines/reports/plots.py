@@ -7,18 +7,18 @@ import dask.config
 import numpy as np
 from matplotlib.figure import Figure
 
-from relgrid.engine.decisions.releasing import Release
-from relgrid.engine.decisions.splitting import Split
-from relgrid.engine.decisions.versioning import VersionUp
-from relgrid.engine.decisions.warranting import Warranty
+from relgrid.engine.analyses.backtest.backtest import Backtest
+from relgrid.engine.analyses.backtest.rolling_origin import Replay
+from relgrid.engine.analyses.forecast.forecast import Forecast
+from relgrid.engine.analyses.posterior.posterior import Belief
+from relgrid.engine.analyses.predict.predict import Prediction
+from relgrid.engine.analyses.release.release import Release
+from relgrid.engine.analyses.simulate import Paths
+from relgrid.engine.analyses.split.split import Split
+from relgrid.engine.analyses.version_up.version_up import VersionUp
+from relgrid.engine.analyses.warranty.warranty import Warranty
 from relgrid.engine.errors import InputError
 from relgrid.engine.inference.ranking import Fits
-from relgrid.engine.ito.simulation import Paths
-from relgrid.engine.prediction.backtesting import Backtest
-from relgrid.engine.prediction.believing import Belief
-from relgrid.engine.prediction.forecasting import Forecast
-from relgrid.engine.prediction.predicting import Prediction
-from relgrid.engine.prediction.replaying import Replay
 from relgrid.engine.results.answer import Answer
 from relgrid.engine.results.groups import Groups
 

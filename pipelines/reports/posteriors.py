@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from relgrid.engine.analyses.posterior.posterior import Belief
 from relgrid.engine.catalogue.questions import PATHS
-from relgrid.engine.inference.bayesian import Average
-from relgrid.engine.inference.quadrature import Quadrature
-from relgrid.engine.prediction.believing import Belief
+from relgrid.engine.models.bayes.model_average import ModelAverage
+from relgrid.engine.models.bayes.quadrature import Quadrature
 from relgrid.engine.values import Floats
 
 from .canvas import (
@@ -29,7 +29,7 @@ _SHOWN = (0.002, 0.998)
 _WIDE_RANGE = 100  # the ratio of values from which an axis is logarithmic
 
 
-def _band(average: Average, until: float, level: float) -> Plot:
+def _band(average: ModelAverage, until: float, level: float) -> Plot:
     data, (figure, (axes,)) = average.data, panels("Failures seen, and what the posterior expects")
     place, times = Clock.of(data).axis(axes, until), until * np.linspace(0, 1, 120) ** 1.5
     means = average.draws(PATHS, 0).curves.expected(0.0, times)
@@ -45,7 +45,7 @@ def _band(average: Average, until: float, level: float) -> Plot:
     return Plot("growth", figure, "The band holds the expected count. Counts scatter around that.")
 
 
-def _weights(average: Average) -> Plot:
+def _weights(average: ModelAverage) -> Plot:
     order = np.argsort(-average.weights)
     figure, (axes,) = panels("Each curve's share of the evidence", height=0.9 + 0.22 * len(order))
     axes.barh(
@@ -57,7 +57,7 @@ def _weights(average: Average) -> Plot:
     return Plot("weights", figure, "Answers are averaged with these weights.")
 
 
-def of_average(average: Average, until: float, level: float) -> Iterator[Plot]:
+def of_average(average: ModelAverage, until: float, level: float) -> Iterator[Plot]:
     yield _band(average, until, level)
     if len(average.parts) > 1:
         yield _weights(average)
@@ -93,7 +93,7 @@ def _marginals(
 def of_belief(belief: Belief) -> Iterator[Plot]:
     from scipy.special import gammainc
 
-    if not isinstance(basis := belief._basis, Average):
+    if not isinstance(basis := belief._basis, ModelAverage):
         yield _marginals(belief, list(basis.priors), basis.quadrature, None)
         return
     now, part = belief.data.observed_until, basis.parts[int(basis.weights.argmax())]

@@ -7,8 +7,8 @@ import numpy as np
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.inference.fitted_clocks import FitOnClocks
 from relgrid.engine.inference.fitted_model import Fit
-from relgrid.engine.models.hazards import Hazard
-from relgrid.engine.models.phases import PhaseType
+from relgrid.engine.models.hazards.hazard_model import HazardModel
+from relgrid.engine.models.phase_type.phase_model import PhaseTypeModel
 
 from .canvas import (
     BLUE,
@@ -87,7 +87,7 @@ def _effects(fit: Fit, names: tuple[str, ...]) -> Plot:
     return Plot("covariates", figure, "To the right of 0, more of it finds faults sooner.")
 
 
-def _phases(fit: Fit, model: PhaseType) -> Plot:
+def _phases(fit: Fit, model: PhaseTypeModel) -> Plot:
     figure, (axes,) = panels("Where the faults start", height=2.4)
     shares, rates = np.split(model.parameters_of(fit._record[None])[1:, 0], 2)
     waits, used = np.cumsum(1 / rates[::-1])[::-1], shares > 1e-4
@@ -106,7 +106,7 @@ def of_fit(fit: Fit, until: float) -> Iterator[Plot]:
     """None for a plain curve on even testing."""
     if fit._runs_on and fit._curves.on_clocks[0]:
         yield rate(fit, until)
-    if isinstance(model := fit._model, Hazard) and model.covariates and fit.intervals:
+    if isinstance(model := fit._model, HazardModel) and model.covariates and fit.intervals:
         yield _effects(fit, model.covariates)
-    if isinstance(model, PhaseType) and fit.status == "ok":
+    if isinstance(model, PhaseTypeModel) and fit.status == "ok":
         yield _phases(fit, model)

@@ -57,10 +57,10 @@ class Run(Answer):
     def headline(self) -> str:
         return f"{self._sentence} Results: {self._results}"
 
-    def _tables(self) -> list[Table]:
+    def tables(self) -> list[Table]:
         return summaries.KINDS[self.kind].tables(self._summary)
 
-    def _content(self) -> Json:
+    def content(self) -> Json:
         return {**self._summary, "results": str(self._results)}
 
     def to_xarray(self) -> "xarray.Dataset":

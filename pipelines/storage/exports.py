@@ -13,7 +13,7 @@ import pyarrow
 
 from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.results.answer import Json
-from relgrid.engine.results.labels import distinct, labels_of
+from relgrid.engine.results.column_labels import distinct, labels_of
 
 from . import sheets
 from .grid import Tiling

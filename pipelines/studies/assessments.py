@@ -10,14 +10,14 @@ import numpy as np
 import pyarrow
 import pydantic
 
-from relgrid.engine.catalogue.questions import LEVEL
+from relgrid.engine.analyses.generate.generate import INTERVALS, UNTIL, drawn_from, true_parameters
 from relgrid.engine.data.toml_files import Section
 from relgrid.engine.errors import InputError
 from relgrid.engine.inference.fitted_model import LIKELIHOOD, SQUARES, Fit
 from relgrid.engine.inference.fitting import checked_method, fit_each
-from relgrid.engine.inference.generating import INTERVALS, UNTIL, drawn_from, true_parameters
+from relgrid.engine.models.formula.formula_model import Curve
 from relgrid.engine.models.registry import Named, lookup_curve, lookup_model, resolved
-from relgrid.engine.models.written import Curve
+from relgrid.engine.options import LEVEL
 from relgrid.engine.parameters import check_names
 from relgrid.engine.results.answer import Json, plain
 from relgrid.engine.values import Floats, checked, single

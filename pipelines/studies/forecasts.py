@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import pyarrow
 
+from relgrid.engine.analyses.forecast.forecast import Forecast, Releases, Series, series_of
+from relgrid.engine.analyses.forecast.options import ForecastOptions
+from relgrid.engine.analyses.forecast.verdicts import READY, UNVERIFIED
 from relgrid.engine.data.doubts import codes
 from relgrid.engine.data.failures import Failures
-from relgrid.engine.prediction.forecasting import Forecast, Releases, Subject, subjects_of
-from relgrid.engine.prediction.question import Question
-from relgrid.engine.prediction.verdicts import READY, UNVERIFIED
 from relgrid.engine.results.answer import Json
 from relgrid.engine.results.groups import gathered_warnings
 
@@ -30,7 +30,7 @@ _NUMBERS = (*_COUNTS, "rate", "rate_low", "rate_high", "chance", "ready_time", "
 _FIRST_ROWS = 15
 
 
-def _forecast(subjects: list[Subject], question: Question) -> Chunk:
+def _forecast(subjects: list[Series], question: ForecastOptions) -> Chunk:
     found = [Forecast(subject, question) for subject in subjects]
     numbers = [
         [
@@ -56,14 +56,14 @@ class Forecasts(Job):
     def __init__(
         self,
         groups: Mapping[str, Failures],
-        question: Question,
+        question: ForecastOptions,
         releases: Releases | None,
         threads: int | None,
         unread: Mapping[str, str] | None = None,
     ) -> None:
         """`unread` holds the groups that could not be read, with why."""
         self._question, self._threads, self._unread = question.checked(), threads, dict(unread or {})
-        self._subjects = list(subjects_of(groups, releases, self._question.period, threads).values())
+        self._subjects = list(series_of(groups, releases, self._question.period, threads).values())
         self.points, self.chunks = len(groups), -(-len(groups) // _CHUNK)
         self.disk_bytes = 4096 * self.chunks + 1000 * self.points
         self._options = dataclasses.asdict(self._question)

@@ -77,8 +77,8 @@ def functions() -> Statement:
 
 
 def models() -> Statement:
-    from relgrid.engine.models.hazards import HAZARDS
-    from relgrid.engine.models.phases import PHASE_TYPE, phase_type
+    from relgrid.engine.models.hazards.hazard_model import HAZARDS
+    from relgrid.engine.models.phase_type.phase_model import PHASE_TYPE, phase_type
     from relgrid.engine.models.registry import CURVES, MODELS
 
     header = ["model", "kind", "parameters", "formula"]
@@ -104,8 +104,8 @@ def models() -> Statement:
 
 
 def curve(name: str) -> Statement:
+    from relgrid.engine.models.formula.formula_model import as_formula
     from relgrid.engine.models.registry import lookup_curve
-    from relgrid.engine.models.written import as_formula
 
     found = as_formula(lookup_curve(name, "a formula"))
     domains = {p.name: p.domain.text for p in lookup_curve(name).parameters}

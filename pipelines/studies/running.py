@@ -24,10 +24,10 @@ if TYPE_CHECKING:
     from distributed import Client
     from numpy.typing import ArrayLike
 
+    from relgrid.engine.analyses.forecast.forecast import Releases
     from relgrid.engine.data.failures import Failures
     from relgrid.engine.data.options import ReadKeywords
     from relgrid.engine.models.registry import Names
-    from relgrid.engine.prediction.forecasting import Releases
 
 Folder = str | PathLike[str]
 
@@ -196,9 +196,9 @@ def forecast(
         >>> run["groups"], run.to_pandas()["group"][0]
         (4, 'core')
     """
+    from relgrid.engine.analyses.forecast.options import ForecastOptions
     from relgrid.engine.data.doubts import accepted_codes
     from relgrid.engine.data.failures import sets_in
-    from relgrid.engine.prediction.question import Question
 
     from .forecasts import Forecasts
 
@@ -206,7 +206,7 @@ def forecast(
         raise InputError(
             "A study of forecasts takes a dict of histories, as read_failures gives with --by COLUMN."
         )
-    question = Question(
+    question = ForecastOptions(
         period, max_failures, confidence, level, paths, seed, max_open, accepted_codes(accept)
     )
     return _run(Forecasts(groups, question, releases, threads), out, client, threads, overwrite, progress)

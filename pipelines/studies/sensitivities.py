@@ -14,8 +14,8 @@ from relgrid.engine.batches.search_bounds import bound_warnings, count_on_bounds
 from relgrid.engine.catalogue.curves import RESAMPLE
 from relgrid.engine.catalogue.ito import ITO
 from relgrid.engine.catalogue.portfolio import WHAT_IF
-from relgrid.engine.catalogue.questions import LEVEL
 from relgrid.engine.errors import InputError, unknown, whole_number
+from relgrid.engine.options import LEVEL
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.answer import Json
 from relgrid.engine.results.status import WORDS

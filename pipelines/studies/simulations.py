@@ -14,7 +14,7 @@ from relgrid.engine.batches.estimates import Estimate, of_ito
 from relgrid.engine.catalogue.ito import ENSEMBLE, MODEL
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.errors import InputError
-from relgrid.engine.ito.ensembles import (
+from relgrid.engine.models.ito.ensembles import (
     BINS,
     UNIT,
     USUAL_QUANTILES,
@@ -24,7 +24,7 @@ from relgrid.engine.ito.ensembles import (
     add,
     parameters_for,
 )
-from relgrid.engine.ito.observed import path_of
+from relgrid.engine.models.ito.observed_path import path_of
 from relgrid.engine.parameters import NON_NEGATIVE, Parameter
 from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Floats, checked, is_varied, single

@@ -12,7 +12,7 @@ from naive_models import simulated
 from scipy import optimize
 
 from relgrid import InputError, evaluate, fit, read_failures, release
-from relgrid.engine.inference.draws import Draws
+from relgrid.engine.models.draws import Draws
 from relgrid.engine.models.registry import CURVES, MODELS
 
 COSTS = {"test_cost": 0.01, "fix_cost": 10, "field_cost": 200}

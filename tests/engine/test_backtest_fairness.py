@@ -6,7 +6,7 @@ import pytest
 from commands import EXAMPLES, SYS1, answer, refusal
 
 from relgrid.engine import backtest, read_failures
-from relgrid.engine.prediction.baseline import FAR, NEAR, Lead, fair_rate_for
+from relgrid.engine.analyses.backtest.baseline import FAR, NEAR, Lead, fair_rate_for
 
 GO = "goel-okumoto"
 WEEKLY = EXAMPLES / "weekly.csv"

@@ -8,8 +8,8 @@ from commands import EXAMPLES
 from naive_models import simulated
 
 from relgrid.engine import release, version_up, warranty
+from relgrid.engine.analyses.version_up import version_up as analysis
 from relgrid.engine.costs.cost import Cost
-from relgrid.engine.decisions import versioning
 
 COSTS = {"test_cost": 0.01, "fix_cost": 10, "field_cost": 200, "resamples": 0}
 WARRANTY = {"team_cost": 0.01, "fix_cost": 10, "field_cost": 200, "lifecycle": 4e5, "resamples": 0}
@@ -44,8 +44,8 @@ def test_a_free_period_that_another_beats_is_withheld(sys1, monkeypatch):
 
 
 def test_a_version_up_time_that_another_beats_is_withheld(monkeypatch):
-    sound = versioning._policies
-    monkeypatch.setattr(versioning, "_policies", lambda *given: sound(*given) | {"time": 30.0})
+    sound = analysis._policies
+    monkeypatch.setattr(analysis, "_policies", lambda *given: sound(*given) | {"time": 30.0})
     found = version_up(
         EXAMPLES / "tracker.csv", reading={"since": "2024-10-01", "until": "2025-01-15"}, **EFFORTS
     )

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from relgrid.engine import InputError, evaluate, simulate
-from relgrid.engine.ito.ensembles import UNIT, Ensemble, Plan, add
+from relgrid.engine.models.ito.ensembles import UNIT, Ensemble, Plan, add
 from relgrid.kernels.compiling.jit import Ints, OutMatrix, kernel
 from relgrid.kernels.simd.lanes import WIDTH, count_from, from_bits, splat_bits, store
 from relgrid.kernels.simd.philox import on_circle, random_bits, squared_radius

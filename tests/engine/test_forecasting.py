@@ -9,10 +9,10 @@ import pytest
 from naive_models import simulated
 
 from relgrid.engine import InputError, backtest, forecast, predict, read_failures, release, warranty
+from relgrid.engine.analyses.backtest.baseline import FAR
+from relgrid.engine.analyses.backtest.rolling_origin import Trial
+from relgrid.engine.analyses.forecast import verdicts
 from relgrid.engine.data.timeline.window import between
-from relgrid.engine.prediction import verdicts
-from relgrid.engine.prediction.baseline import FAR
-from relgrid.engine.prediction.replaying import Trial
 
 COSTS = {"test_cost": 2, "fix_cost": 1, "field_cost": 12}
 ODD = {

@@ -9,7 +9,7 @@ from commands import EXAMPLES
 from scipy import optimize, stats
 
 from relgrid.engine import InputError, evaluate, read_failures
-from relgrid.engine.ito.fitting import SHAPES, doubts, fit_each, fit_given, resampled
+from relgrid.engine.models.ito.ito_fitter import SHAPES, doubts, fit_each, fit_given, resampled
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -129,7 +129,7 @@ def test_a_bad_element_gets_nan(data):
 
 
 def test_elements_pick_their_resample(data, monkeypatch):
-    monkeypatch.setattr("relgrid.engine.ito.fitting._PIECE", 1000)
+    monkeypatch.setattr("relgrid.engine.models.ito.ito_fitter._PIECE", 1000)
     picks, drawn = np.array([49, 0, 17, 17]), resampled(fit_given(data, {}), 50, 3)
     asked = {"resample": picks, "seed": 3, "resamples": 50}
     free = fit_each(data, {"sigma": np.array([[0.1], [0.2]])}, **asked)

@@ -21,8 +21,8 @@ from relgrid.engine import (
     simulate_failures,
 )
 from relgrid.engine.data.conditions import Fixes
-from relgrid.engine.inference.bayesian import Average
-from relgrid.engine.inference.fix_times import FixTimes
+from relgrid.engine.inference.repair_times import RepairTimes
+from relgrid.engine.models.bayes.model_average import ModelAverage
 from relgrid.engine.models.registry import CURVES
 
 GO = "goel-okumoto"
@@ -101,7 +101,7 @@ def test_intervals_hold_truths_that_come_from_the_prior():
     model = Bayes(GO, {"a": "gamma(5, 0.1)", "b": "log-normal(-3, 0.7)"})
     for seed in range(150):
         truth = {"a": random.gamma(5, 10), "b": random.lognormal(-3, 0.7)}
-        (part,) = Average.of(model, simulate_failures(GO, truth, 20, intervals=5, seed=seed)).parts
+        (part,) = ModelAverage.of(model, simulate_failures(GO, truth, 20, intervals=5, seed=seed)).parts
         held += [low < truth[name] < high for name, (low, high) in part.quantiles([0.05, 0.95]).items()]
     assert np.mean(held) == pytest.approx(0.9, abs=0.05)
 
@@ -185,10 +185,10 @@ def tracker(seed, until=200.0, never=0.0):
 
 def test_open_bugs_count_in_the_time_to_resolve():
     sets = [tracker(seed, until=100.0)[0] for seed in range(20)]
-    assert np.mean([FixTimes.of(data).median for data in sets]) == pytest.approx(np.exp(3), rel=0.05)
+    assert np.mean([RepairTimes.of(data).median for data in sets]) == pytest.approx(np.exp(3), rel=0.05)
     durations = np.hstack([data.fixes.resolved - data.fixes.reported for data in sets])
     assert np.median(durations[np.isfinite(durations)]) < 0.8 * np.exp(3)
-    assert FixTimes.of(tracker(0, until=3000.0)[0]).mean == pytest.approx(np.exp(3.5), rel=0.04)
+    assert RepairTimes.of(tracker(0, until=3000.0)[0]).mean == pytest.approx(np.exp(3.5), rel=0.04)
 
 
 @pytest.mark.parametrize("never", [0.0, 0.3])
@@ -215,7 +215,7 @@ def test_a_verdict_on_open_bugs_needs_every_goal():
 def test_a_release_can_take_its_repair_times_from_the_data(sys1):
     data, costs = tracker(2, never=0.3)[0], {"test_cost": 50, "fix_cost": 1, "field_cost": 4, "warranty": 90}
     measured = release(data, "drifting", fix_time="measured", field_time="measured", resamples=0, **costs)
-    assert measured.inputs["fix_time"] == measured.inputs["field_time"] == FixTimes.of(data).mean
+    assert measured.inputs["fix_time"] == measured.inputs["field_time"] == RepairTimes.of(data).mean
     assert any("stay open for over" in warning for warning in measured.warnings)
     for ask in (lambda: release(sys1, fix_time="measured", **costs), lambda: forecast(sys1, 10, max_open=3)):
         with pytest.raises(InputError, match="dates on which bugs were resolved"):

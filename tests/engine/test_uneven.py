@@ -29,7 +29,7 @@ from relgrid.engine import (
     warranty,
 )
 from relgrid.engine.data.conditions import Conditions
-from relgrid.engine.models.hazards import HAZARDS
+from relgrid.engine.models.hazards.hazard_model import HAZARDS
 
 PYSRAT = Path(importlib.util.find_spec("pysrat").origin).parent / "datasets"
 WEEKLY, ACTIVITIES = EXAMPLES / "weekly.csv", ["test_hours", "review_hours"]

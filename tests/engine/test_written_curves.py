@@ -25,8 +25,8 @@ from relgrid.engine import (
     simulate_failures,
     warranty,
 )
+from relgrid.engine.models.formula.formula_model import as_formula
 from relgrid.engine.models.registry import CURVES, lookup_curve
-from relgrid.engine.models.written import as_formula
 
 with (REFERENCE / "formula-best-loglik.csv").open() as file:
     BEST = list(csv.DictReader(file))

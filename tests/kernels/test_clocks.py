@@ -10,7 +10,7 @@ from relgrid.engine import Curve
 from relgrid.engine.costs.cost import Cost
 from relgrid.engine.models.clocks import on_clocks, straight
 from relgrid.engine.models.curves import Curves
-from relgrid.engine.models.phases import phase_type
+from relgrid.engine.models.phase_type.phase_model import phase_type
 from relgrid.engine.models.registry import CURVES
 from relgrid.engine.models.tasks import floor_time
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from relgrid.engine import read_failures
-from relgrid.engine.inference import noise
-from relgrid.engine.inference.drifting import Drift, binned
+from relgrid.engine.models.drifting import random_numbers
+from relgrid.engine.models.drifting.drifting_model import Drift, binned
 from relgrid.kernels.drift import posterior, prior
 from relgrid.kernels.growth.layout import AHEAD, BINS
 
@@ -78,7 +78,7 @@ def test_a_longer_reach_continues_the_same_paths(sys1):
 
 @pytest.mark.parametrize("mean", [0, 1e-300, 1e-4, 0.7, 9, 31.9, 32, 40, 500, 1e6])
 def test_counts_are_poisson_quantiles(mean):
-    chances = noise.chances(0, 20_000)
+    chances = random_numbers.chances(0, 20_000)
     off = chances.counts(np.full(20_000, float(mean))) - stats.poisson.ppf(chances.uniforms, mean)
     assert abs(off).max() <= (mean >= 32) and np.mean(off != 0) < 1e-3
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from relgrid.engine.costs.cost import Cost
-from relgrid.engine.inference.drifting import Drift
+from relgrid.engine.models.drifting.drifting_model import Drift
 from relgrid.engine.models.tasks import floor_time
 from relgrid.kernels.growth import layout as k
 

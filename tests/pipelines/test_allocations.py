@@ -20,7 +20,7 @@ from processes import (
 )
 
 from relgrid.pipelines import sweep
-from relgrid.pipelines.execution.clusters.meeting import Meeting
+from relgrid.pipelines.execution.clusters.rendezvous import Meeting
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from conftest import ROOT
 
 from relgrid.engine import allocate
 from relgrid.engine.portfolio import staffing
-from relgrid.engine.portfolio.search import Problem
+from relgrid.engine.portfolio.lagrangian import Problem
 from relgrid.pipelines import open_run, portfolio, report, sweep
 from relgrid.pipelines.studies.portfolios import solving
 

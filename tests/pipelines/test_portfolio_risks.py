@@ -12,9 +12,9 @@ from scipy import stats
 from relgrid.engine import InputError, forecast, read_failures
 from relgrid.engine.costs.cost import Cost
 from relgrid.engine.inference.bootstrap import bootstrap
-from relgrid.engine.inference.drifting import Drift, among_siblings
+from relgrid.engine.models.drifting.drifting_model import Drift, partial_pooling
 from relgrid.engine.models.registry import CURVES
-from relgrid.engine.portfolio.worst import tail
+from relgrid.engine.portfolio.cvar import tail
 from relgrid.pipelines import figures, portfolio, report, sensitivity, sweep
 
 COSTS = {"test_cost": 2, "fix_cost": 1, "field_cost": 30, "warranty": 50}
@@ -151,7 +151,7 @@ def test_a_drifting_plan_does_not_depend_on_the_seed(tmp_path):
 
 def test_siblings_are_what_a_plan_forecasts_with(tmp_path):
     plan = portfolio(GROUPS, tmp_path, models="drifting", **COSTS).to_pandas().set_index("project")
-    own = Drift.of(among_siblings(GROUPS)["tiny"]).mean().expected(100, 150).item()
+    own = Drift.of(partial_pooling(GROUPS)["tiny"]).mean().expected(100, 150).item()
     assert (
         plan.failures_now["tiny"]
         == pytest.approx(own)

@@ -21,7 +21,7 @@ from ...durations import duration
 from ...errors import RunError
 from . import QUIET, check_interface, own_scheduler, own_settings, transport
 from .credentials import Access, Identity
-from .meeting import Meeting
+from .rendezvous import Meeting
 
 if TYPE_CHECKING:
     from distributed import Client

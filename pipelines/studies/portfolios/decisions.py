@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from relgrid.engine.catalogue.portfolio import WORST
-from relgrid.engine.catalogue.questions import LEVEL
 from relgrid.engine.errors import InputError, unknown, whole_number
+from relgrid.engine.options import LEVEL
 from relgrid.engine.values import single
 
 from . import unused

@@ -12,11 +12,12 @@ from relgrid.engine.catalogue.curves import BEST, DEFAULT_MODEL, DRIFTING, is_fi
 from relgrid.engine.costs.cost import Cost
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.errors import InputError, whole_number
-from relgrid.engine.inference.drifting import among_siblings
-from relgrid.engine.models.bayes import Bayes
-from relgrid.engine.models.clocks import OnClocks
+from relgrid.engine.models.bayes.bayes_model import Bayes
+from relgrid.engine.models.clocks import TimeTransformed
 from relgrid.engine.models.curves import Curves
-from relgrid.engine.models.hazards import HAZARDS
+from relgrid.engine.models.drifting.drifting_model import partial_pooling
+from relgrid.engine.models.formula.formula_model import Curve
+from relgrid.engine.models.hazards.hazard_model import HAZARDS
 from relgrid.engine.models.model import GrowthModel
 from relgrid.engine.models.registry import (
     CURVES,
@@ -28,7 +29,6 @@ from relgrid.engine.models.registry import (
     name_of,
     resolved,
 )
-from relgrid.engine.models.written import Curve
 from relgrid.engine.parameters import REAL, Parameter
 from relgrid.engine.portfolio.choosing import ENDLESS, Choice, averaged, choose, hold
 from relgrid.engine.results.answer import Json
@@ -114,7 +114,9 @@ class GrowthJob(PortfolioJob):
 
     def _names(self, model: str) -> tuple[str, ...]:
         """The parameters that a table may give."""
-        is_whole = is_posterior(self.written.get(model, model)) or isinstance(self._curve(model), OnClocks)
+        is_whole = is_posterior(self.written.get(model, model)) or isinstance(
+            self._curve(model), TimeTransformed
+        )
         return () if is_whole else self._curve(model).names
 
     def identity(self) -> Json:
@@ -214,7 +216,7 @@ class GrowthJob(PortfolioJob):
             for row, data in self.roster.data.items()
             if self.drifts[row] and isinstance(data, Failures)
         }
-        return among_siblings(own, self.request.threads)
+        return partial_pooling(own, self.request.threads)
 
     def fitting(self, index: int) -> Fitting:
         rows, allowed, held = self.rows(index), [], []

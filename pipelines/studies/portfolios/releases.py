@@ -14,8 +14,8 @@ from relgrid.engine.catalogue.questions import FLOOR, PATHS
 from relgrid.engine.catalogue.release import COSTS
 from relgrid.engine.costs.cost import Cost
 from relgrid.engine.data.failures import Failures
-from relgrid.engine.inference.draws import Draws
 from relgrid.engine.models.curves import Curves
+from relgrid.engine.models.draws import Draws
 from relgrid.engine.models.registry import CURVES, is_posterior
 from relgrid.engine.models.tasks import floor_time
 from relgrid.engine.portfolio.estimates import Estimates, rows_of

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow
 
+from relgrid.engine.analyses.optimality import exceeds
 from relgrid.engine.catalogue.questions import CONFIDENCE
 from relgrid.engine.data.failures import Failures
-from relgrid.engine.decisions.checks import exceeds
-from relgrid.engine.inference.draws import percentiles
+from relgrid.engine.models.draws import percentiles
 from relgrid.engine.portfolio import checks
+from relgrid.engine.portfolio.lagrangian import Problem
 from relgrid.engine.portfolio.pool import Pool
-from relgrid.engine.portfolio.search import Problem
 from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Floats, single
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relgrid.engine.decisions.checks import exceeds
+from relgrid.engine.analyses.optimality import exceeds
 from relgrid.engine.errors import InputError
 from relgrid.engine.portfolio import checks
+from relgrid.engine.portfolio.cvar import Tried, least_worst
 from relgrid.engine.portfolio.estimates import Estimates
+from relgrid.engine.portfolio.lagrangian import Plan, Problem
 from relgrid.engine.portfolio.outcomes import Outlook
 from relgrid.engine.portfolio.pool import Pool
-from relgrid.engine.portfolio.search import Plan, Problem
-from relgrid.engine.portfolio.worst import Tried, least_worst
 from relgrid.engine.values import Floats, Ints, Mask, Numbers
 
 from .limits import Limits, NoPlanFound, Room

@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 import pyarrow
 
+from relgrid.engine.analyses.optimality import exceeds
 from relgrid.engine.batches.evaluation import evaluate
 from relgrid.engine.catalogue import ito
 from relgrid.engine.catalogue.version_up import EFFORTS
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.data.options import UNEVEN
-from relgrid.engine.decisions.checks import exceeds
 from relgrid.engine.errors import InputError
-from relgrid.engine.inference.diagnostics import trend
-from relgrid.engine.ito.fitting import SHAPES, fit_path, path_of
+from relgrid.engine.inference.trend_tests import trend
+from relgrid.engine.models.ito.ito_fitter import SHAPES, fit_path, path_of
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Mask

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from relgrid.engine.analyses.optimality import exceeds
 from relgrid.engine.batches.evaluation import evaluate
 from relgrid.engine.catalogue import warranty
 from relgrid.engine.catalogue.questions import RELEASED_AT
 from relgrid.engine.costs.cost import Cost, FreePeriod
-from relgrid.engine.decisions.checks import exceeds
 from relgrid.engine.portfolio.estimates import rows_of
 from relgrid.engine.results.answer import Json
 

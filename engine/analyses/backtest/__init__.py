@@ -1,0 +1,1 @@
+"""`backtest`: how well each model would have predicted."""

@@ -1,0 +1,1 @@
+"""`compare`: one table of fits, over data sets, models and methods."""

@@ -1,0 +1,1 @@
+"""`fit`: growth models, fitted and ranked."""

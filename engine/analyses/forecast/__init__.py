@@ -1,0 +1,1 @@
+"""`forecast`: the failures to come, and a verdict on a goal."""

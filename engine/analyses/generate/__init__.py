@@ -1,0 +1,1 @@
+"""`simulate_failures`: data sets that are drawn from a model."""

@@ -1,0 +1,1 @@
+"""`posterior`: Bayesian estimates, and the evidence for each curve."""

@@ -1,0 +1,117 @@
+"""The posterior of Littlewood-Verrall's β1 and β2, from the likelihood of eq. 33."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...batches.evaluation import evaluate
+from ...data.failures import Failures, refuse_uneven
+from ...errors import InputError, unknown
+from ...inference.fitting import fit
+from ...models.bayes.priors import LOG_NORMAL, Prior
+from ...models.bayes.quadrature import Quadrature
+from ...roots import reaching
+from ...values import Floats
+
+MODEL = "littlewood-verrall"
+_WIDE = 2.5  # the spread of the logarithms, where no prior is given
+_MOST_GAPS, _GAPS_AT_A_TIME = 100_000, 256
+
+
+@dataclass(frozen=True)
+class GapPosterior:
+    """Its coordinates are ψ(1) = β1 + β2, which is called psi1, and β2. Both are above 0."""
+
+    data: Failures
+    priors: Mapping[str, Prior]
+    power: int
+
+    def __getstate__(self) -> dict[str, object]:
+        """The quadrature holds a local function, so a copy computes it again when it needs it."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @classmethod
+    def of(cls, data: Failures, given: Mapping[str, Prior], power: int | None) -> "GapPosterior":
+        refuse_uneven(data, MODEL)
+        if np.count_nonzero(data.gaps) < 2:
+            raise InputError(f"{MODEL} needs two gaps above 0, or more.")
+        power = int(fit(data, MODEL, power=power)[0].parameters.get("power", power or 1))
+        gap = math.log(data.observed_until / data.faults)
+        priors = {
+            "psi1": Prior(LOG_NORMAL, gap, _WIDE),
+            "beta2": Prior(LOG_NORMAL, gap - power * math.log(data.faults), _WIDE),
+        }
+        for name, prior in given.items():
+            if name not in priors:
+                raise unknown("parameter", name, priors, " for a prior (psi1 is beta1 + beta2)")
+            if not prior.is_positive:
+                raise InputError(
+                    f"The prior of {name} is {prior}, but {name} is above 0. Give a gamma or a log-normal."
+                )
+        return cls(data, priors | dict(given), power)
+
+    @cached_property
+    def quadrature(self) -> Quadrature:
+        def loglik(values: Floats) -> Floats:
+            betas = {"beta1": values[0] - values[1], "beta2": values[1]}
+            return evaluate("lv-loglik", data=self.data, power=self.power, threads=1, **betas)["loglik"]
+
+        return Quadrature(list(self.priors.values()), loglik)
+
+    def _psi(self, i: ArrayLike, nodes: Floats) -> Floats:
+        return nodes[0] + nodes[1] * (np.asarray(i, float)[..., None] ** self.power - 1)
+
+    @cached_property
+    def _eta(self) -> Floats:
+        """The rate of α's gamma posterior, at each node."""
+        nodes, gaps = self.quadrature.nodes[0], np.append(self.data.gaps, self.data.quiet)
+        firsts = range(0, len(gaps), _GAPS_AT_A_TIME)
+        parts = (np.arange(first, min(first + _GAPS_AT_A_TIME, len(gaps))) for first in firsts)
+        return np.sum(
+            [np.log1p(gaps[i, None] / self._psi(i + 1.0, nodes)).sum(axis=0) for i in parts], axis=0
+        )
+
+    def quantiles(self, shares: Sequence[float]) -> dict[str, Floats]:
+        (first, slope), weights = self.quadrature.nodes
+        order = np.argsort(first - slope)
+        beta1 = np.interp(shares, np.cumsum(weights[order]) - 0.5 * weights[order], (first - slope)[order])
+        return {
+            "beta1": beta1,
+            "beta2": self.quadrature.quantiles(1, shares),
+            "psi1": self.quadrature.quantiles(0, shares),
+        }
+
+    def next_gap(self, shares: Sequence[float]) -> Floats:
+        """Quantiles of the wait from now, by eq. 19 averaged over the posterior."""
+        (nodes, weights), count = self.quadrature.nodes, self.data.faults + 1
+        scales = self._psi(count, nodes) + self.data.quiet
+
+        def failed(waits: Floats) -> Floats:
+            return -np.expm1(-count * np.log1p(np.log1p(waits[:, None] / scales) / self._eta)) @ weights
+
+        return reaching(failed, np.array(shares), np.array(self.data.observed_until))
+
+    def counts(self, period: float, paths: int, seed: int = 0) -> Floats:
+        """The failures in the period, in so many simulated futures."""
+        random, (nodes, weights), seen = np.random.default_rng(seed), self.quadrature.nodes, self.data.faults
+        chosen = random.choice(len(weights), paths, p=weights / weights.sum())
+        alphas, found, passed = (
+            random.gamma(seen + 1, 1 / self._eta[chosen]),
+            np.zeros(paths),
+            np.zeros(paths),
+        )
+        for first in range(seen + 1, seen + _MOST_GAPS, _GAPS_AT_A_TIME):
+            scales = self._psi(np.arange(first, first + _GAPS_AT_A_TIME), nodes[:, chosen])
+            scales[0] += self.data.quiet if first == seen + 1 else 0.0
+            with np.errstate(over="ignore"):
+                arrivals = passed + np.cumsum(
+                    scales * np.expm1(random.standard_exponential(scales.shape) / alphas), 0
+                )
+            found, passed = found + (arrivals <= period).sum(axis=0), arrivals[-1]
+            if (passed > period).all():
+                break
+        return found

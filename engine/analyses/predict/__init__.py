@@ -1,0 +1,1 @@
+"""`predict`: how reliable the software is, and will be."""

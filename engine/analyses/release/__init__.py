@@ -1,0 +1,1 @@
+"""`release`: when to ship."""

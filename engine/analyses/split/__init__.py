@@ -1,0 +1,1 @@
+"""`split_budget`: which activities the next budget should buy."""

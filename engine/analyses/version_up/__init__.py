@@ -1,0 +1,1 @@
+"""`version_up`: when to ship the next version."""

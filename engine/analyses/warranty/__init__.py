@@ -1,0 +1,1 @@
+"""`warranty`: how long repairs should be free."""

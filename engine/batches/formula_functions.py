@@ -1,0 +1,99 @@
+"""A user's `Formula` as a function of the catalogue, under a curve if it uses one."""
+
+import functools
+from collections.abc import Iterable
+
+from relgrid.kernels.drivers.batch import STREAMS
+from relgrid.kernels.formulas import minimum, points
+
+from ..catalogue import Function
+from ..errors import InputError
+from ..formulas.calculus import derivative, without_powers
+from ..formulas.declarations import signed
+from ..formulas.expressions import Node, apply, fold, named, substituted, walk
+from ..formulas.functions import Formula
+from ..formulas.programs import EIGHT_DIGITS, Stage, assemble
+from ..models.formula.formula_model import as_formula
+from ..models.model import GrowthModel
+from ..models.registry import lookup_curve
+from ..parameters import Parameter
+from ..values import Floats
+
+TASK = "formula"
+_UPPER_END = "the upper end"
+_EVALUATIONS = 400  # in a search for the minimum
+
+
+def _parameters(formula: Formula, curve: GrowthModel | None) -> tuple[Parameter, ...]:
+    """A name that the curve has too is the curve's."""
+    if curve is None:
+        return tuple(formula._parameters)
+    for name in {*formula._outputs, formula._variable} & set(curve.names):
+        raise InputError(f"{name} is an output of {formula.name} and a parameter of {curve.name}. Rename it.")
+    return (*curve.parameters, *(p for p in formula._parameters if p.name not in curve.names))
+
+
+def as_function(formula: Formula, curve: GrowthModel | None) -> Function:
+    variable, objective = formula._variable, formula._objective
+    outputs = {name: formula._texts[name] for name in formula._outputs}
+    size = sum(1 for _ in walk(formula._outputs.values())) + 10 * bool(curve)
+    return Function(
+        name=formula.name,
+        summary=f"The least {objective} over {variable}"
+        if variable
+        else f"The {', '.join(outputs)} of {formula.name}",
+        parameters=_parameters(formula, curve),
+        outputs={variable: f"where {objective} is least", **outputs} if variable else outputs,
+        kernel="formulas.minimum.minimise" if variable else "formulas.points.evaluate",
+        nanoseconds=max(size // 2, 1) * (_EVALUATIONS if variable else 1),
+        model=curve.name if curve else None,
+        task=TASK if curve else "",
+        fits=curve.names if curve else (),
+        rule=f"The bounds of {variable} must be finite, and in order" if variable else "",
+        formula=formula,
+    )
+
+
+def curve_of(function: Function) -> GrowthModel | None:
+    """The curve behind `mean` and `intensity` in a formula's function, if it uses them."""
+    return lookup_curve(function.reference()) if function.task else None
+
+
+def _prepared(formula: Formula, curve: GrowthModel | None, roots: Iterable[Node]) -> list[Node]:
+    """With the curve put in, and with what is known of the parameters' signs."""
+    parameters, mean = _parameters(formula, curve), as_formula(curve).expression if curve else named("t")
+    of_model = {"mean": mean, "intensity": derivative(mean, "t")}
+
+    def filled(node: Node, args: list[Node]) -> Node:
+        if node.op in of_model:
+            return substituted(of_model[node.op], {"t": args[0]})
+        return apply(node.op, *args) if args else node
+
+    return [without_powers(signed(fold([root], filled)[root], parameters)) for root in roots]
+
+
+@functools.lru_cache(64)
+def search_bounds(formula: Formula, curve: GrowthModel | None) -> list[Node]:
+    """The least and the greatest value of the variable that is minimised over."""
+    return _prepared(formula, curve, formula._bounds)
+
+
+@functools.lru_cache(64)
+def program(formula: Formula, curve: GrowthModel | None) -> Floats:
+    def guaranteed(roots: list[Node]) -> Stage:
+        return Stage(roots, [EIGHT_DIGITS] * len(roots))
+
+    names, variable = [p.name for p in _parameters(formula, curve)], formula._variable
+    outputs = _prepared(formula, curve, formula._outputs.values())
+    if not variable:
+        streams = min(len(names) + len(outputs), STREAMS)
+        return assemble(["the streams"], names, [guaranteed(outputs)], points.ENTRIES, streams)
+    objective = outputs[list(formula._outputs).index(formula._objective)]
+    with_slope = [objective, derivative(objective, variable)]
+    stages = [
+        guaranteed(search_bounds(formula, curve)),
+        Stage(with_slope, [EIGHT_DIGITS]),
+        Stage(with_slope, upper_ends={variable: _UPPER_END}),
+        guaranteed([named(variable), *outputs]),
+    ]
+    return assemble(names, [variable, _UPPER_END], stages, minimum.ENTRIES)

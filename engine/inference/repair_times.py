@@ -1,0 +1,119 @@
+"""How long bugs take to resolve. An open bug counts for its age so far, so the slow ones are not missed.
+
+The rate at which bugs are resolved is constant within bins of their age, and has a gamma posterior in each. No law is
+assumed, so a share of bugs that are never resolved shows as a rate near 0.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..catalogue.release import MEASURED
+from ..data.failures import Failures
+from ..errors import InputError
+from ..results.answer import Json
+from ..values import Floats
+
+_PER_BIN, _MOST_BINS, _WIDEST = (
+    15,
+    12,
+    2.0,
+)  # resolved bugs; and the most that a late bin's ends may differ by
+_PRIOR_FIXES = 0.5  # in each bin, at the rate of the one before
+_WINDOWS = 8  # of the past, over which the team's pace is compared
+
+
+@dataclass(frozen=True)
+class RepairTimes:
+    data: Failures
+    edges: Floats
+    """Of the bins. The last is the greatest age seen, and its bin goes on for ever."""
+    shapes: Floats
+    exposures: Floats
+
+    @classmethod
+    def of(cls, data: Failures, question: str = "This") -> "RepairTimes":
+        (reported, resolved, doubts), now = data.fixes, data.observed_until
+        if (data.faults or data.before) and not len(reported):
+            why = doubts[0].message if doubts else "Export them too, or name their column with --resolved."
+            raise InputError(f"{question} needs the dates on which bugs were resolved. {why}")
+        ages = np.minimum(resolved, now) - reported
+        done, oldest = np.sort(ages[resolved <= now]), float(ages.max(initial=1e-9 * now))
+        inner = done[np.linspace(0, len(done), min(len(done) // _PER_BIN, _MOST_BINS), False)[1:].astype(int)]
+        edges = np.unique(inner[(inner > 0) & (inner < oldest)])
+        start = max(edges.max(initial=float(np.median(done)) if len(done) else oldest), 1e-6 * oldest)
+        late = np.geomspace(start, oldest, math.ceil(math.log(oldest / start, _WIDEST)) + 1)
+        edges = np.unique(np.concatenate([[0.0], edges, late]))
+        fixes = np.bincount(np.searchsorted(edges[1:-1], done), minlength=len(edges) - 1)
+        exposures = np.diff([np.minimum(ages, edge).sum() for edge in edges])
+        rate = (len(done) + _PRIOR_FIXES) / (ages.sum() or now)
+        for j, count in enumerate(fixes):
+            exposures[j] += _PRIOR_FIXES / rate
+            rate = (count + _PRIOR_FIXES) / exposures[j]
+        return cls(data, edges, np.add(fixes, _PRIOR_FIXES), exposures)
+
+    @property
+    def rates(self) -> Floats:
+        return self.shapes / self.exposures
+
+    def within_bins(self, ages: Floats) -> Floats:
+        """How much of each age lies in each bin, so that `@ rates` gives the cumulative hazard."""
+        return np.clip(ages[..., None] - self.edges[:-1], 0, np.append(np.diff(self.edges)[:-1], np.inf))
+
+    def _hazard(self, ages: Floats) -> Floats:
+        """For ages that were seen."""
+        return np.interp(ages, self.edges, self.within_bins(self.edges) @ self.rates)
+
+    @property
+    def open_ages(self) -> Floats:
+        reported, resolved, _ = self.data.fixes
+        return self.data.observed_until - reported[np.isinf(resolved)]
+
+    @property
+    def median(self) -> float:
+        """Infinite if most bugs outlast the greatest age seen."""
+        return float(np.interp(math.log(2), self._hazard(self.edges), self.edges, right=np.inf))
+
+    @property
+    def mean(self) -> float:
+        """With no bug counted beyond the greatest age seen."""
+        return float(-np.diff(np.exp(-self._hazard(self.edges))) @ (1 / self.rates))
+
+    @cached_property
+    def pace_spread(self) -> float:
+        """The standard deviation of ln of the team's pace: how much more than chance the past's windows differed."""
+        (reported, resolved, _), now = self.data.fixes, self.data.observed_until
+        times = np.linspace(0, now, _WINDOWS + 1)
+        expected: Floats = np.diff(
+            [self._hazard(np.minimum(resolved, time) - reported).sum() for time in times]
+        )
+        seen = np.diff(np.searchsorted(np.sort(resolved), times, "right"))
+        excess = ((seen - expected) ** 2 - expected).sum() / max((expected**2).sum(), 1.0)
+        return math.sqrt(math.log1p(max(excess, 0.0)))
+
+    def drawn_rates(self, count: int, random: np.random.Generator) -> Floats:
+        """A row for each future, which has a pace of its own."""
+        pace = np.exp(self.pace_spread * (random.standard_normal((count, 1)) - 0.5 * self.pace_spread))
+        return pace * random.standard_gamma(self.shapes, (count, len(self.shapes))) / self.exposures
+
+
+def with_measured(given: Json, data: Failures) -> tuple[Json, list[str]]:
+    """The same parameters, with numbers for the repair times that are MEASURED; and what to know of those."""
+    if not (
+        names := [
+            name
+            for name in ("fix_time", "field_time")
+            if isinstance(given[name], str) and given[name] == MEASURED
+        ]
+    ):
+        return given, []
+    times = RepairTimes.of(data, "A measured repair time")
+    warnings = [doubt.warning for doubt in data.fixes.doubts]
+    if (left := math.exp(-float(times._hazard(times.edges[-1])))) > 0.05:
+        warnings.append(
+            f"About {left:.0%} of bugs stay open for over {data.rough_span(times.edges[-1])}. "
+            "They count for only that long in the mean repair time."
+        )
+    return given | dict.fromkeys(names, times.mean), warnings

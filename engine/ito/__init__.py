@@ -1,1 +1,0 @@
-"""The Itô model of fault counts: fits and path ensembles."""

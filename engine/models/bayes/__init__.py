@@ -1,0 +1,1 @@
+"""Bayesian growth curves, and their average by evidence."""

@@ -1,0 +1,307 @@
+"""Posteriors of the built-in curves, and their average by evidence.
+
+The factor has a gamma prior, so it integrates out, and a quadrature over the other parameters is left.
+"""
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from relgrid.kernels.growth import curve_likelihood
+from relgrid.kernels.growth import layout as k
+
+from ...data.failures import Failures
+from ...errors import InputError, no_effect, unknown
+from ...roots import reaching
+from ...values import Floats, Ints
+from ..clocks import exhausting, log_pace, on_calendar, on_clocks, smooth
+from ..curves import Curves
+from ..draws import Draws
+from ..model import BuiltInCurve
+from ..phase_type.phase_model import in_lanes
+from ..registry import CURVES
+from ..samples import coarsened, for_any_curve
+from .bayes_model import Bayes
+from .priors import GAMMA, LOG_NORMAL, NORMAL, Prior
+from .quadrature import Quadrature
+
+# The priors that nobody gave. Times are centred on the span observed, and the total on so many times the faults seen.
+_OF_A_TIME, _OF_A_SHAPE, _TOTAL_OVER_SEEN = 1.5, 0.75, 2.0
+_BETWEEN_RELEASES = 0.6  # the spread of a logarithm that one earlier release's worth of evidence stands for
+_MOST_INTERVALS, _MOST_AVERAGED = 2000, 768
+_OCTAVES = np.concatenate(
+    [np.arange(-30, -12, 1), np.arange(-12, -5, 0.25), np.arange(-5, 6, 0.1), np.arange(6, 31, 0.5)]
+)
+
+
+@functools.cache
+def _powers_of_time(model: BuiltInCurve) -> list[float]:
+    """The power of the unit of time in each parameter after the first; NaN for the logarithm of a time."""
+    states = model.curves(np.full((len(model.names), 2), 2.0)).states
+    states[1, k.HORIZON] *= math.e
+    before, after = model.parameters_of(states)[1:].T
+    powers = np.log(after / before)
+    return np.where(abs(powers - powers.round()) < 1e-9, powers.round(), np.nan).tolist()
+
+
+def _wide_priors(model: BuiltInCurve, span: float) -> dict[str, Prior]:
+    found = {}
+    for p, power in zip(model.parameters[1:], _powers_of_time(model), strict=True):
+        if math.isnan(power):
+            found[p.name] = Prior(NORMAL, math.log(span), _OF_A_TIME)
+        elif p.domain.low < 0:
+            found[p.name] = Prior(NORMAL, 0.0, span**power)
+        else:
+            found[p.name] = Prior(LOG_NORMAL, power * math.log(span), _OF_A_TIME if power else _OF_A_SHAPE)
+    return found
+
+
+@dataclass(frozen=True)
+class CurvePosterior:
+    """Of one curve, on the clock of the data's effort."""
+
+    model: BuiltInCurve
+    data: Failures
+    given: Mapping[str, Prior]
+
+    def __getstate__(self) -> dict[str, object]:
+        """What is cached holds addresses of this process, so a copy computes it again when it needs it."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @cached_property
+    def _is_on_the_count(self) -> bool:
+        """Without a total the factor has no scale of its own, so its wide prior is on the count in the span."""
+        return not (self.model.has_total or self.model.names[0] in self.given)
+
+    @cached_property
+    def priors(self) -> dict[str, Prior]:
+        total = Prior(
+            GAMMA, 1, 1 / ((self.data.faults + 1) * (_TOTAL_OVER_SEEN if self.model.has_total else 1))
+        )
+        wide = {self.model.names[0]: total} | _wide_priors(self.model, self.data.observed_until)
+        return {name: self.given.get(name, prior) for name, prior in wide.items()}
+
+    @cached_property
+    def _packed(self) -> Floats:
+        data = for_any_curve(self.model, coarsened(self.data, _MOST_INTERVALS))
+        return np.concatenate([self.model.links(for_costs=False), data])
+
+    @property
+    def _shape(self) -> float:
+        return self.priors[self.model.names[0]].first + self.data.faults
+
+    def _terms(self, values: Floats) -> tuple[Floats, Floats]:
+        """The log-likelihood with the factor integrated out, and ln of the rate of that factor's gamma posterior."""
+        x, prior = in_lanes(np.vstack([np.ones(values.shape[1]), values])), self.priors[self.model.names[0]]
+        curve_likelihood.terms(self._packed, x, out := np.empty((2, x.shape[1])))
+        value, whole = out[:, : values.shape[1]]
+        before = math.log(prior.second) + (whole if self._is_on_the_count else 0.0)
+        after = np.logaddexp(before, whole)
+        constant = math.lgamma(self._shape) - math.lgamma(prior.first)
+        return value + constant + prior.first * before - self._shape * after, after
+
+    @cached_property
+    def quadrature(self) -> Quadrature:
+        return Quadrature(list(self.priors.values())[1:], lambda values: self._terms(values)[0])
+
+    @cached_property
+    def _log_rates(self) -> Floats:
+        return self._terms(self.quadrature.nodes[0])[1]
+
+    def states(self, nodes: Ints, gammas: Floats | None = None) -> Floats:
+        """With the factor at its mean, or from standard gamma numbers of its shape."""
+        factors = (self._shape if gammas is None else gammas) * np.exp(-self._log_rates[nodes])
+        return self.model.curves(np.vstack([factors, self.quadrature.nodes[0][:, nodes]])).states
+
+    def factor_quantiles(self, shares: Sequence[float] | Floats) -> Floats:
+        from scipy.special import gammainc
+
+        rates, weights = np.exp(self._log_rates), self.quadrature.nodes[1]
+        return reaching(
+            lambda a: gammainc(self._shape, a[:, None] * rates) @ weights,
+            np.array(shares),
+            np.array(self._shape / rates[weights.argmax()]),
+        )
+
+    def quantiles(self, shares: Sequence[float]) -> dict[str, Floats]:
+        others = [self.quadrature.quantiles(j, shares) for j in range(len(self.model.names) - 1)]
+        return dict(zip(self.model.names, [self.factor_quantiles(shares), *others], strict=True))
+
+    def moments(self) -> Floats:
+        """The mean and the variance of each parameter, or of its logarithm if it is positive."""
+        values, weights = self.quadrature.nodes
+        logs = [
+            np.log(own) if p.domain.low >= 0 else own
+            for p, own in zip(self.model.parameters[1:], values, strict=True)
+        ]
+        scaled = np.array([math.log(self._shape) - self._log_rates, *logs])
+        means = scaled @ weights
+        return np.array(
+            [means, (scaled - means[:, None]) ** 2 @ weights + np.eye(len(means))[0] / self._shape]
+        )
+
+
+def _learnt(model: BuiltInCurve, earlier: Sequence[Failures]) -> dict[str, Prior]:
+    """Where a further release may lie, given the earlier ones' posteriors and how far those lie apart."""
+    means, variances = np.array(
+        [CurvePosterior(model, data.worked, {}).moments() for data in earlier]
+    ).transpose(1, 0, 2)
+    count, centres, found = len(earlier), means.mean(axis=0), {}
+    span = float(np.mean([data.worked.observed_until for data in earlier]))
+    units = [
+        1.0,
+        *(
+            span**power if p.domain.low < 0 and power == power else 1.0
+            for p, power in zip(model.parameters[1:], _powers_of_time(model), strict=True)
+        ),
+    ]
+    between = (((means - centres) ** 2).sum(axis=0) + (_BETWEEN_RELEASES * np.array(units)) ** 2) / count
+    spreads = between * (1 + 1 / count) + variances.mean(axis=0) / count
+    for p, centre, spread in zip(model.parameters, centres.tolist(), spreads.tolist(), strict=True):
+        found[p.name] = Prior(NORMAL if p.domain.low < 0 else LOG_NORMAL, centre, math.sqrt(spread))
+    shape = 1 / spreads[0] + 0.5  # a gamma whose logarithm has about that variance, and then that mean
+    return found | {model.names[0]: Prior(GAMMA, float(shape), float((shape - 0.5) / np.exp(centres[0])))}
+
+
+def _curves_of(model: Bayes) -> list[BuiltInCurve]:
+    for name in set(model.curves) - CURVES.keys():
+        raise unknown("curve", name, CURVES, " for a posterior")
+    curves = [CURVES[name] for name in model.curves] or [
+        curve for curve in CURVES.values() if curve.has_total
+    ]
+    for name, prior in model.priors.items():
+        if not (users := [(curve, curve.names.index(name)) for curve in curves if name in curve.names]):
+            raise unknown(
+                "parameter",
+                name,
+                dict.fromkeys(own for curve in curves for own in curve.names),
+                " for a prior",
+            )
+        if any(place == 0 for _, place in users) and prior.kind != GAMMA:
+            raise InputError(f"The prior of {name} is {prior}, but a factor needs a gamma(shape, rate).")
+        if any(curve.parameters[place].domain.low >= 0 for curve, place in users) and not prior.is_positive:
+            raise InputError(
+                f"The prior of {name} is {prior}, but {name} is above 0. Give a gamma or a log-normal."
+            )
+    return curves
+
+
+def _evenly(weights: Floats, count: int, offset: float = 0.5) -> Ints:
+    """So many places, each in proportion to its weight."""
+    sums = np.cumsum(weights)
+    return np.searchsorted(sums, (np.arange(count) + offset) * (sums[-1] / count))
+
+
+@dataclass(frozen=True)
+class ModelAverage:
+    """The curves' posteriors, weighted by their evidence."""
+
+    data: Failures
+    model: str
+    parts: Sequence[CurvePosterior]
+    of_earlier: tuple[str, ...] = ()
+    """Warnings on the earlier releases: the doubts about their data, or that they were given in vain."""
+
+    @classmethod
+    def of(cls, model: Bayes, data: Failures) -> "ModelAverage":
+        curves, worked = _curves_of(model), data.worked
+        for other in (each for each in model.earlier if each.worked.unit != worked.unit):
+            units = (each.unit or "no stated unit" for each in (other.worked, worked))
+            raise InputError(
+                "An earlier release is in {}, and this one in {}. Read them alike.".format(*units)
+            )
+        if worked.lengths[0] == 0 and len(curves) > 1:  # a curve on ln t has no likelihood then
+            curves = [curve for curve in curves if not curve.on_log] or curves
+        parts = [
+            CurvePosterior(
+                curve, worked, (_learnt(curve, model.earlier) if model.earlier else {}) | dict(model.priors)
+            )
+            for curve in curves
+        ]
+        if not (parts := [part for part in parts if math.isfinite(part.quadrature.log_evidence)]):
+            raise InputError(
+                f"Under the priors of {model.name} this data cannot occur. Check their unit of time."
+            )
+        has_every_prior = all(set(curve.names) <= model.priors.keys() for curve in curves)
+        if model.earlier and has_every_prior:
+            return cls(
+                data, model.name, parts, (no_effect("earlier", "every parameter has a prior of its own"),)
+            )
+        of_earlier = (
+            f"For earlier release {number}: {doubt.warning}"
+            for number, release in enumerate(model.earlier, 1)
+            for doubt in release.doubts
+        )
+        return cls(data, model.name, parts, tuple(of_earlier))
+
+    @cached_property
+    def log_evidences(self) -> Floats:
+        return np.array([part.quadrature.log_evidence for part in self.parts]) + log_pace(self.data)
+
+    @cached_property
+    def weights(self) -> Floats:
+        found = np.exp(self.log_evidences - self.log_evidences.max())
+        return found / found.sum()
+
+    @property
+    def cautions(self) -> list[str]:
+        return [*self.data.conditions.unused_by(self.model), *self.of_earlier]
+
+    @cached_property
+    def _masses(self) -> Floats:
+        return np.concatenate(
+            [share * part.quadrature.nodes[1] for share, part in zip(self.weights, self.parts, strict=True)]
+        )
+
+    def _states(self, nodes: Ints, random: np.random.Generator | None = None) -> Floats:
+        """Of these rising places among all parts' nodes. With `random` the factors are drawn."""
+        found, first = [], 0
+        for part in self.parts:
+            stop = first + len(part.quadrature.nodes[1])
+            if len(own := nodes[(nodes >= first) & (nodes < stop)] - first):
+                found.append(
+                    part.states(own, random.standard_gamma(part._shape, len(own)) if random else None)
+                )
+            first = stop
+        states = np.vstack(found)
+        return on_clocks(states, self.data.observed_until, [(0.0, None)], np.empty(0))
+
+    def draws(self, count: int, seed: int) -> Draws:
+        random = np.random.default_rng(seed)
+        states = self._states(_evenly(self._masses, count, random.uniform()), random)
+        return Draws.of(Curves(on_calendar(random.permutation(states), self.data)))
+
+    def expected(self, period: float) -> float:
+        """The mean number of failures in the next period."""
+        curves = Curves.of(self._states(np.arange(len(self._masses)))[:, : k.STATE])
+        return float(
+            self._masses
+            @ curves.expected_over(self.data.worked.observed_until, period * self.data.pace)[:, 0]
+        )
+
+    def mean(self, seed: int = 0) -> Curves:
+        """One tabulated curve, whose cost is the mean cost."""
+        nodes, weights = np.arange(len(self._masses)), self._masses
+        if len(nodes) > _MOST_AVERAGED:
+            nodes, repeats = np.unique(_evenly(weights, _MOST_AVERAGED), return_counts=True)
+            weights = repeats.astype(float)
+        curves, weights = Curves.of(self._states(nodes)[:, : k.STATE]), weights / weights.sum()
+        times = self.data.worked.observed_until * np.append(0, 2**_OCTAVES)
+        with np.errstate(all="ignore"):
+            found, rates = weights @ curves.expected(0.0, times), weights @ curves.intensity(times)
+            left, base = weights @ curves.expected(times, np.inf), exhausting(np.ones(1))
+            if math.isfinite(total := left[0]):
+                found = np.where(
+                    found < left, -np.log1p(-found / total), -np.log(np.where(left > 1e-200, left, 0) / total)
+                )
+                rates, base[:, k.LOG_FACTOR] = rates / left, math.log(total)
+            else:
+                base[:, k.P] = 0  # a constant rate of 1, on a clock that is the mean itself
+            clock = smooth(times, found[None], rates[None])
+        return Curves(
+            on_calendar(on_clocks(base, self.data.observed_until, [(0.0, clock)], np.empty(0)), self.data)
+        )

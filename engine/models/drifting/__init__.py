@@ -1,0 +1,1 @@
+"""The drifting model, whose failure rate follows a trend with noise."""

@@ -1,0 +1,189 @@
+"""The drifting model of a history: its posterior, what siblings add to it, and paths of its future.
+
+`kernels/drift/prior.py` defines the model.
+"""
+
+import bisect
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import TypeVar
+
+import numpy as np
+
+from relgrid.kernels.drift import paths as kernel
+from relgrid.kernels.drift import posterior, prior
+from relgrid.kernels.growth import layout as k
+
+from ...catalogue.curves import DRIFTING
+from ...catalogue.questions import PATHS
+from ...data.failures import Failures
+from ...data.timeline.window import between
+from ...errors import InputError, whole_number
+from ...threads import in_order
+from ...values import Floats
+from ..curves import Curves
+from ..draws import Draws
+from ..samples import Samples
+from . import random_numbers
+
+Key = TypeVar("Key")
+
+MOST_PATHS = 100_000
+
+_HANDFUL = 10  # failures
+_PRIOR = prior.MEMBERS[prior.WEIGHT]
+_PRIOR_VOTES, _ROUNDS = 4.0, 8  # what the prior counts for among siblings, and how often they vote
+_PIECE = 128  # histories that pay for a thread
+_KNOT_GROUP = 16  # noise is made for so many knots at a time, so that few sizes are kept
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sibling(Failures):
+    """A history that is one of several, with the prior weights of the model's members that the others give it."""
+
+    weights: Floats = field(kw_only=True)
+
+
+def _normalised(weights: Floats) -> Floats:
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def _since_it_began(data: Failures) -> Failures:
+    """With more than a handful of failures, they show themselves that a long silence came before."""
+    return between(data, data.began, None) if data.began and data.faults < _HANDFUL else data
+
+
+def binned(sets: Sequence[Failures]) -> tuple[Floats, Floats]:
+    """Each history's span, and its counts and exposures in bins.
+
+    With an effort, the span is the time that the past would have taken at the pace planned. So the future's clock is
+    the calendar.
+    """
+    bins, spans = np.empty((len(sets), 2 * k.BINS)), np.empty(len(sets))
+    posterior.binned(*Samples.of([_since_it_began(data).worked for data in sets]), bins, spans)
+    return spans / [data.pace for data in sets], bins
+
+
+def _posteriors(sets: Sequence[Failures]) -> tuple[Floats, Floats]:
+    """Each history's span, and its posterior under each member."""
+    (spans, bins), found = binned(sets), np.empty((len(sets) * posterior.ROWS, len(_PRIOR)))
+    posterior.infer(bins, prior.MEMBERS, found)
+    return spans, found.reshape(len(sets), posterior.ROWS, -1)
+
+
+def _support(posteriors: Floats) -> Floats:
+    """Each member's evidence, over that of the best."""
+    logs = posteriors[..., posterior.EVIDENCE, :]
+    return np.exp(logs - logs.max(axis=-1, keepdims=True))
+
+
+def partial_pooling(groups: Mapping[Key, Failures], threads: int | None = None) -> dict[Key, Sibling]:
+    """The same histories, each with the members that explain the others made likelier for it too.
+
+    Each history with a failure votes for the members with its posterior weights, and its prior is the others' votes.
+    """
+    sets = list(groups.values())
+    if not sets:
+        return {}
+    pieces = [sets[first : first + _PIECE] for first in range(0, len(sets), _PIECE)]
+    support = np.vstack(list(in_order(lambda piece: _support(_posteriors(piece)[1]), pieces, threads)))
+    voting, weights = np.array([[data.faults > 0] for data in sets]), _PRIOR
+    for _ in range(_ROUNDS):
+        votes = voting * _normalised(support * weights)
+        weights = _normalised(_PRIOR_VOTES * _PRIOR + (votes.sum(axis=0) - votes))
+    names = [each.name for each in fields(Failures)]
+    return {
+        key: Sibling(**{name: getattr(data, name) for name in names}, weights=own)
+        for (key, data), own in zip(groups.items(), weights, strict=True)
+    }
+
+
+@dataclass(frozen=True)
+class RatePaths:
+    """Equally likely futures of one history. Arrays have a value for each path, and then padding."""
+
+    drift: "Drift"
+    rates: Floats
+    """Failures per span, with a row for each knot that is reached."""
+    chances: random_numbers.CommonRandomNumbers
+
+    def __len__(self) -> int:
+        return len(self.chances.order)
+
+    def expected(self, wait: float, length: float) -> Floats:
+        """The mean failures over a length of time that starts after a wait."""
+        out = np.empty(self.rates.shape[1])
+        kernel.expected(self.rates, wait / self.drift.span, length / self.drift.span, out)
+        return out
+
+    def held(self) -> "RatePaths":
+        """The same paths, each of which keeps today's rate."""
+        return replace(self, rates=np.tile(self.rates[0], (len(self.rates), 1)))
+
+    def draws(self) -> Draws:
+        """For paths that reach every knot."""
+        return Draws.of(self.drift.curves(self.rates.T[self.chances.order]))
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The posterior of one history."""
+
+    data: Failures
+    span: float
+    """The time observed, less any long silence before the first failure."""
+    members: Floats
+    """As `kernels/drift/posterior.py` describes."""
+    weights: Floats
+
+    model = DRIFTING
+
+    @classmethod
+    def of(cls, data: Failures) -> "Drift":
+        (span,), (members,) = _posteriors([data])
+        weights = _normalised(_support(members) * (data.weights if isinstance(data, Sibling) else _PRIOR))
+        if not np.isfinite(weights).all():
+            raise InputError(f"{data.faults:.3g} failures are too many to forecast. Check the counts.")
+        return cls(data, float(span), members, weights)
+
+    @property
+    def regimes(self) -> dict[str, float]:
+        """The probability of each regime."""
+        shares = self.weights.reshape(len(prior.REGIMES), -1).sum(axis=1)
+        return dict(zip(prior.REGIMES, shares.tolist(), strict=True))
+
+    @property
+    def cautions(self) -> list[str]:
+        few = f"With fewer than {_HANDFUL} failures, the forecast rests mostly on how other projects went."
+        return ([few] if self.data.faults < _HANDFUL else []) + self.data.conditions.unused_by(DRIFTING)
+
+    def curves(self, rates: Floats) -> Curves:
+        """From a row of rates at the knots for each. Their past is what was seen, in bins. Its total is exact."""
+        data, span = self.data, self.span
+        seen = data.seen_by(data.observed_until + span * np.array(k.KNOTS[1 : k.BINS + 1]))
+        bins = np.diff(seen, prepend=0) * k.BINS
+        states = np.zeros((len(rates), k.LONG_STATE))
+        states[:, [k.FAMILY, k.SPAN, k.HORIZON]] = k.PIECEWISE, span, data.observed_until
+        states[:, k.STATE : -len(k.AHEAD)] = np.convolve(np.pad(bins, 1, "edge"), [0.5, 0.5], "valid")
+        states[:, -len(k.AHEAD) :] = rates
+        return Curves(states)
+
+    def draws(self, count: int, seed: int) -> Draws:
+        return self.paths(whole_number("resamples", count, 1, MOST_PATHS), seed).draws()
+
+    def mean(self, seed: int = 0) -> Curves:
+        """Of all paths, so it needs no seed."""
+        from relgrid.kernels.drift import means
+
+        rates = np.empty(len(k.AHEAD))
+        means.mean_rates(self.members, self.weights, prior.MEMBERS, random_numbers.climb_variances(), rates)
+        return self.curves(rates[None])
+
+    def paths(self, count: int = PATHS, seed: int = 0, reach: float = math.inf) -> RatePaths:
+        """Up to `reach` after the end of the data. A longer reach gives the same paths, continued."""
+        knots = min(bisect.bisect(k.AHEAD, reach / self.span) + 1, len(k.AHEAD))
+        processes = random_numbers.processes(seed, count, knots + -knots % _KNOT_GROUP)
+        rates = np.empty((knots, processes.shape[1]))
+        kernel.simulate(self.members, self.weights, prior.MEMBERS, processes, count, rates)
+        return RatePaths(self, rates, random_numbers.chances(seed, count))

@@ -1,0 +1,1 @@
+"""Growth curves whose mean value function a user writes as a formula."""

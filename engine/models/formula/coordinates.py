@@ -1,0 +1,197 @@
+"""What the fitter needs of a curve that is a formula: coordinates without bounds, derivatives in them, and starts.
+
+Starts are drawn for a span of 1 and one failure. To move them to other data, the formula is asked how its parameters
+must change to keep the same curve when time, or the count, is measured in another unit.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from relgrid.kernels.growth import formula_fit, formula_likelihood
+
+from ...formulas.calculus import derivative, lowered
+from ...formulas.declarations import bounds_of
+from ...formulas.expressions import Node, apply, named, number, substituted
+from ...formulas.programs import EIGHT_DIGITS_OF_ITS_EXP, Stage, Tolerance, assemble, values_of
+from ...formulas.rounding import rounding_error
+from ...values import Floats, Mask
+from .formula_model import TIME, Curve
+
+_LOG_SPAN, _START = named("ln span"), named("the start", 1)
+_MEAN = Tolerance(1e-10, 1e-300)  # differences of means must still have their digits
+_MASS = Tolerance(1e-9, 1e-300)
+_MOST_LIMBS = 24
+_SPREADS = (0.8, 1.5, 3.0)  # of the starts, in turn
+_TIMES = np.geomspace(1e-3, 10, 10)
+_LATE_TIMES = np.array([1e3, 1e6, 1e11])  # a factor must be one beyond any time that the formula names
+_GUESSED = 8  # every such start takes its powers of the span at random, for formulas that have their own unit of time
+_SHORTEST = 9.0  # in ln of the span
+_SAMPLE = 256  # starts that settle what all have in common
+
+
+def _fitted(columns: Floats, target: Floats, usual: Floats) -> Floats:
+    """For each start, the least-squares weights of its columns. Where they leave a choice, the nearest to `usual`."""
+    across = columns.swapaxes(1, 2)
+    normal = across @ columns
+    normal += (1e-10 * np.trace(normal, axis1=1, axis2=2) + 1e-12)[:, None, None] * np.eye(len(usual))
+    return usual + np.linalg.solve(normal, across @ (target - columns @ usual)[..., None])[..., 0]
+
+
+def _median(values: Floats) -> Floats:
+    return np.sort(values, axis=0)[len(values) // 2]
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    curve: Curve
+    low: Floats
+    high: Floats
+    starts: Floats
+    """As `kernels/growth/formula_fit.py` describes, as are the next two."""
+    factor: Floats
+    is_exact_factor: bool
+    powers: Floats
+    """For a parameter without bounds: the power of the span that is its unit."""
+    shifts: Floats
+    """For the same: how it moves with the span's logarithm."""
+
+    @cached_property
+    def _parameters(self) -> dict[str | Node, Node]:
+        found: dict[str | Node, Node] = {}
+        for name, low, high, power, shift in zip(
+            self.curve.names, self.low, self.high, self.powers, self.shifts, strict=True
+        ):
+            x = named(name)
+            if math.isfinite(high - low):
+                found[name] = number(low) + number(high - low) * apply(
+                    "exp", -apply("log1p", apply("exp", -x))
+                )
+            elif math.isfinite(low) or math.isfinite(high):
+                found[name] = (
+                    number(low) + apply("exp", x) if math.isfinite(low) else number(high) - apply("exp", x)
+                )
+            else:
+                sinh = (apply("expm1", x) - apply("expm1", -x)) / 2
+                found[name] = _LOG_SPAN * shift + apply("exp", _LOG_SPAN * power) * sinh
+        return found
+
+    @cached_property
+    def program(self) -> Floats:
+        """The stages that `kernels/growth/formula_likelihood.py` lists."""
+        names, roots = self.curve.names, (self.curve.expression, self.curve.log_intensity)
+        mean, log_rate = (substituted(root, self._parameters) for root in roots)
+        means, rates = ([root, *(derivative(root, name) for name in names)] for root in (mean, log_rate))
+        masses = [each - substituted(each, {TIME.name: _START}) for each in means]
+        stages = [Stage([*means, rounding_error(*lowered([mean]))]), Stage([mean]), Stage(means)]
+        guaranteed = ([mean], _MEAN), (means, _MEAN), (rates, EIGHT_DIGITS_OF_ITS_EXP), (masses, _MASS)
+        stages += [Stage(outputs, [tolerance], _MOST_LIMBS) for outputs, tolerance in guaranteed]
+        varying: list[str | Node] = [TIME.name, apply("log", TIME), _START.name]
+        return assemble([*names, _LOG_SPAN.name], varying, stages, formula_likelihood.ENTRIES)
+
+    def centres(self, spans: Floats, faults: Floats) -> Floats:
+        """The middle of the starts, with a row for each data set."""
+        start, power = self._middle
+        return start + np.outer(np.log(spans), power) + np.outer(np.log(faults), self.factor)
+
+    @cached_property
+    def _middle(self) -> Floats:
+        return _median(self.starts.T[::4]).reshape(-1, 2).T
+
+    def parameters(self, x: Floats, spans: Floats) -> Floats:
+        """Both have a row for each data set."""
+        with np.errstate(all="ignore"):
+            found = np.where(np.isfinite(self.low), self.low + np.exp(x), self.high - np.exp(x))
+            if np.isfinite(width := self.high - self.low).any():
+                found = np.where(np.isfinite(width), self.low + width / (1 + np.exp(-x)), found)
+            if (free := np.isinf(self.low) & np.isinf(self.high)).any():
+                real = np.log(spans[:, None]) * self.shifts + spans[:, None] ** self.powers * np.sinh(x)
+                found = np.where(free, real, found)
+        return found
+
+    def representable(self, x: Floats, spans: Floats) -> Floats:
+        """The nearest coordinates whose parameters are numbers of float64, strictly within their bounds."""
+        low = np.where(self.low == 0, 1e-300, np.maximum(np.nextafter(self.low, np.inf), -1e300))
+        high = np.where(self.high == 0, -1e-300, np.minimum(np.nextafter(self.high, -np.inf), 1e300))
+        return self.of(np.clip(self.parameters(x, spans), low, high), spans)
+
+    def of(self, parameters: Floats, spans: Floats) -> Floats:
+        """The inverse of `parameters`."""
+        with np.errstate(all="ignore"):
+            above, below = np.log(parameters - self.low), np.log(self.high - parameters)
+            real = np.arcsinh(
+                (parameters - np.log(spans[:, None]) * self.shifts) / spans[:, None] ** self.powers
+            )
+            bounded = np.where(np.isfinite(self.high), above - below, above)
+        return np.where(np.isfinite(self.low), bounded, np.where(np.isfinite(self.high), below, real))
+
+
+def _sensitivities(
+    curve: Curve, values: Floats, moves: Floats, times: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """By start and time: how ln m changes with each parameter's move and with ln t, and 1 where that is known."""
+    roots = [curve.expression, *(derivative(curve.expression, name) for name in ("t", *curve.names))]
+    mean, rate, *slopes = values_of(
+        roots, t=times, **dict(zip(curve.names, values.T[..., None], strict=True))
+    )
+    with np.errstate(all="ignore"):
+        columns, pace = np.stack(slopes, axis=-1) * moves[:, None] / mean[..., None], rate * times / mean
+        known = (abs(columns).sum(axis=-1) + abs(pace) < 1e6) & (abs(mean) > 1e-9)
+    return np.where(known[..., None], columns, 0.0), np.where(known, pace, 0.0), known * 1.0
+
+
+def _factor(columns: Floats, known: Floats, unlimited: Mask) -> tuple[Floats, bool]:
+    count = columns.shape[-1]
+    found = _median(_fitted(columns, known, np.zeros(count)))
+    for candidate in (*np.eye(count), found.round(), (2 * found).round() / 2):
+        if known.any() and np.mean(abs(columns @ candidate - known) > 1e-6) < 0.002:
+            return candidate, not candidate[~unlimited].any()
+    return found, False
+
+
+@functools.lru_cache(64)
+def coordinates_of(curve: Curve) -> Coordinates:
+    (low, high), count = np.array([bounds_of(p) for p in curve.parameters]).T, len(curve.names)
+    random, turns = np.random.default_rng(0), np.arange(formula_fit.STARTS)[:, None]
+    z = random.standard_normal((len(turns), count)) * np.take(_SPREADS, turns % len(_SPREADS))
+    # A bound far from 0 is in the user's own unit of time, so these values keep to none.
+    width, is_real, falls = high - low, np.isinf(low) & np.isinf(high), np.isinf(low) & np.isfinite(high)
+    edge = np.asarray(np.where(falls, high, low), float)
+    moves = np.where(
+        is_real,
+        np.sinh(z),
+        np.where(falls, -1, 1) * np.exp(z) / (1 + (width <= 1) * np.exp(z)) * np.minimum(width, 1),
+    )
+    values = np.where(abs(edge) <= 1, edge, 0.0) + moves
+
+    columns, _, known = _sensitivities(
+        curve, values[:_SAMPLE], moves[:_SAMPLE], np.append(_TIMES, _LATE_TIMES)
+    )
+    factor, is_exact = _factor(columns, known, (low == 0) & (high == math.inf))
+    columns, pace, _ = _sensitivities(curve, values, moves, _TIMES)
+    usual = _median(_fitted(columns[:_SAMPLE], -pace[:_SAMPLE], np.zeros(count)))
+    powers = np.clip(_fitted(columns, -pace, usual), -30, 30)
+
+    by_shift = is_real & (_median(abs(powers - usual)) > 0.05)
+    shifts = np.where(by_shift, _median(powers * moves).round(2), 0.0)
+    guessed = usual + random.choice([-2, -1, -1, 0, 0, 0, 1], z.shape)
+    powers = np.where(is_real, 0.0, np.where(turns % _GUESSED == _GUESSED - 1, guessed, powers))
+    # A part of a curve may be over early, so in half of the starts a rate or a time may suit a far shorter span.
+    z = (
+        z
+        - usual
+        * (turns % 4 >= 2)
+        * random.integers(0, 2, z.shape)
+        * random.uniform(0, _SHORTEST, z.shape)
+        * ~is_real
+    )
+    # Between two bounds, every other start is spread over the range instead.
+    spread = np.isfinite(width) & ((turns % 2 == 1) | (low < -1))
+    z = np.where(np.isfinite(width) & ~spread, z - np.log(np.maximum(width, 1)), z)
+    starts = np.stack([z, np.where(spread, 0.0, powers)], axis=-1).reshape(len(z), -1).T.copy()
+    return Coordinates(
+        curve, low, high, starts, factor, is_exact, np.where(is_real & ~by_shift, usual.round(2), 0.0), shifts
+    )

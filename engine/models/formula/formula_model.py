@@ -1,0 +1,225 @@
+"""`Curve`: a growth curve that a user writes as a formula."""
+
+import functools
+import hashlib
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from relgrid.kernels.formulas import code
+from relgrid.kernels.growth import formula as kernels
+from relgrid.kernels.growth import layout as k
+from relgrid.kernels.growth.table import FILE_SIZE
+
+from ...errors import InputError, unknown
+from ...formulas.calculus import derivative, is_concave
+from ...formulas.declarations import Bounds, bounds_of, declared, signed
+from ...formulas.expressions import Node, apply, named, names_in, substituted, walk
+from ...formulas.programs import EIGHT_DIGITS, EIGHT_DIGITS_OF_ITS_EXP, Stage, Tolerance, assemble, values_of
+from ...formulas.rewriting import stable, stable_logarithm
+from ...formulas.syntax import parse, written
+from ...results.answer import Json
+from ...values import Floats, Numbers
+from ..curves import FORMULAS, Curves, Search
+from ..model import GrowthModel
+
+TIME, LOG_TIME = named("t", 1), named("ln t")
+_LOG_START = named("ln of the start")
+# In a search, fewer failures than these floors change no decision.
+_MEAN_IN_A_SEARCH = Tolerance(2e-10, 1e-11)
+_LOG_DENSITY_IN_A_SEARCH = EIGHT_DIGITS_OF_ITS_EXP._replace(negligible=math.log(1e-20))
+_LIMBS_IN_A_SEARCH = 48
+_TRIALS = 64  # random parameter values, at which a new formula is checked
+_SCALES = np.geomspace(1e-9, 1e9, 37)[:, None]
+
+
+class Curve(GrowthModel):
+    """A growth curve from the formula of its mean count in `t`. It goes wherever a model's name does.
+
+    `mean` and `intensity` are the formula and its derivative, as text.
+
+    Args:
+        mean: The expected failures by the time t. It must be 0 at 0, and never fall.
+        name: What results call it. By default, the formula.
+        bounds: Each parameter's (low, high). If none is given, every name but t is a parameter from 0 up.
+
+    Example:
+        >>> from math import inf
+        >>> from relgrid import Curve, fit
+        >>> curve = Curve("a*(1 - exp(-b*t))", a=(0, inf), b=(0, inf))
+        >>> curve.intensity, round(fit("examples/sys1.csv", curve).best.parameters["a"], 1)
+        ('a*exp(-b*t)*b', 142.9)
+    """
+
+    on_log = True
+    _expression: Node
+
+    def __init__(self, mean: str, name: str | None = None, **bounds: Bounds) -> None:
+        where = f"the mean of {name}" if name else "the mean"
+        if "t" in bounds:
+            raise InputError(f"t is the time in {where}, and no parameter. Leave it out.")
+        parameters = [declared(own, its, name or "the curve") for own, its in bounds.items()]
+        root = parse(mean, where, ["t", *bounds] if bounds else None)
+        used = [own for own in names_in(root) if own != "t"]
+        if unused := [own for own in bounds if own not in used]:
+            raise InputError(
+                f"The parameter {unused[0]} has no effect on {where}. Use it there, or leave it out."
+            )
+        if len(used) == len(names_in(root)) or not 1 <= len(used) <= k.MOST_PARAMETERS:
+            raise InputError(f"In {where}, write the time as t, and use 1 to {k.MOST_PARAMETERS} parameters.")
+        if any(p.default is not None for p in parameters):
+            raise InputError(
+                f"A parameter of {name or 'a curve'} takes no default. Write a fixed value into the formula."
+            )
+        parameters = parameters or [declared(own, (0, None), name or "the curve") for own in used]
+        text = " ".join(mean.split())
+        vars(self).update(name=str(name or text), formula=text, mean=text, parameters=tuple(parameters))
+        vars(self)["_expression"] = substituted(signed(root, parameters), {"t": TIME})
+        self._check(where)
+        FORMULAS.setdefault(self.key, self)
+
+    def _check(self, where: str) -> None:
+        """At random parameters and on many time scales, since no unit is known."""
+        random, values = np.random.default_rng(0), {}
+        for p in self.parameters:
+            (low, high), size = bounds_of(p), np.exp(random.normal(0, 1, _TRIALS))
+            if math.isfinite(high - low):
+                values[p.name] = low + (high - low) * size / (1 + size)
+            else:
+                values[p.name] = (
+                    low + size if low > -math.inf else high - size if high < math.inf else np.log(size)
+                )
+        means = values_of([self.expression], t=np.vstack([[0.0], [1e-300], _SCALES]), **values)[0]
+        start, later = np.where(np.isnan(means[0]), means[1], means[0]), means[2:]
+        with np.errstate(invalid="ignore"):
+            size = np.fmax.reduce(np.where(np.isfinite(later), abs(later), 0.0)[_SCALES[:, 0] <= 1])
+            if np.mean(abs(start) > 1e-9 * size) > 0.1 or np.mean(np.isinf(start)) > 0.1:
+                raise InputError(
+                    f"At t = 0, {where} is not 0, but no failure can have come yet. Subtract its value there."
+                )
+            if not ((np.diff(later, axis=0) > 0) & (later[1:] > 0)).any():
+                raise InputError(
+                    f"Within its parameters' bounds, {where} falls, or never rises above 0. Check its signs."
+                )
+        if self._program[code.SIZE] > FILE_SIZE:
+            raise InputError(f"With its derivatives, {where} has too many parts. Shorten it.")
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A worker gets the text, and builds its own programs."""
+        return _rebuilt, (self.mean, self.name, tuple((p.name, bounds_of(p)) for p in self.parameters))
+
+    def __repr__(self) -> str:
+        domains = "; ".join(f"{p.name} {p.domain.text}" for p in self.parameters)
+        return f"<Curve m(t) = {self.mean}, with the intensity {self.intensity}; {domains}>"
+
+    @property
+    def intensity(self) -> str:
+        return written(derivative(self._expression, "t"))
+
+    @property
+    def identity(self) -> str:
+        """All that its results depend on."""
+        return repr([self.mean, *((p.name, *bounds_of(p)) for p in self.parameters)])
+
+    @cached_property
+    def key(self) -> float:
+        """What its states know it by, in any process."""
+        return float(int.from_bytes(hashlib.sha256(self.identity.encode()).digest()[:6]))
+
+    @property
+    def reference(self) -> "Curve":
+        return self
+
+    @cached_property
+    def expression(self) -> Node:
+        """The mean, as it is computed."""
+        return stable(self._expression)
+
+    @cached_property
+    def log_intensity(self) -> Node:
+        return stable_logarithm(derivative(self.expression, "t"))
+
+    @cached_property
+    def _log_density(self) -> Node:
+        return substituted(self.log_intensity, {"t": apply("exp", LOG_TIME)}) + LOG_TIME
+
+    @cached_property
+    def switch_times(self) -> list[str]:
+        """The parameters that are compared with t, as in where(t < tau, ...), min(t, tau) or max(t - tau, 0)."""
+        pairs = []
+        for node in walk([self._expression]):
+            if node.op in ("lt", "le", "min", "max", "abs"):
+                pairs += [node.args, *(each.args for each in node.args if each.op == "sub")]
+        names = {each.name for pair in pairs if TIME in pair for each in pair}
+        return [name for name in self.names if name in names]
+
+    @cached_property
+    def search(self) -> Search:
+        return "peak" if is_concave(self._log_density, LOG_TIME.name) else "scan"
+
+    @cached_property
+    def _program(self) -> Floats:
+        """The stages that `kernels/growth/formula.py` lists."""
+        density, slope = self._log_density, derivative(self._log_density, LOG_TIME.name)
+        mean, before = (substituted(self.expression, {"t": apply("exp", u)}) for u in (LOG_TIME, _LOG_START))
+        stages = [
+            Stage([mean], [_MEAN_IN_A_SEARCH], _LIMBS_IN_A_SEARCH),
+            Stage([density], [_LOG_DENSITY_IN_A_SEARCH], 0),
+            Stage([density, slope], [_LOG_DENSITY_IN_A_SEARCH], 0),
+            Stage([density, slope], [EIGHT_DIGITS_OF_ITS_EXP]),
+            Stage([mean], [EIGHT_DIGITS]),
+            Stage([mean - before], [EIGHT_DIGITS]),
+        ]
+        if self.search == "peak":
+            stages.append(Stage([slope, derivative(slope, LOG_TIME.name)]))
+        return assemble(self.names, [LOG_TIME.name, _LOG_START.name], stages, kernels.ENTRIES)
+
+    def links(self, for_costs: bool, of_states: bool = False) -> list[float]:
+        shape = kernels.concave_shape if self.search == "peak" else kernels.any_shape
+        place = kernels.place_states if of_states else kernels.place
+        return [
+            1,
+            kernels.logs.address,
+            shape.address if for_costs else 0,
+            place.address,
+            self._program.ctypes.data,
+        ]
+
+    def parameters_of(self, states: Floats, faults: Numbers = 0) -> Floats:
+        return states[:, k.PARAMETERS : k.PARAMETERS + len(self.names)].T
+
+    def curves(self, parameters: Sequence[Floats] | Floats) -> Curves:
+        states = np.zeros((len(parameters[0]), k.FORMULA_STATE))
+        states[:, [k.FAMILY, k.ON_LOG, k.SETTING, k.HORIZON]] = k.FORMULA, 1, self.key, 1
+        self.parameters_of(states)[...] = parameters
+        return Curves(states)
+
+
+@functools.lru_cache(64)
+def _rebuilt(mean: str, name: str, bounds: tuple[tuple[str, Bounds], ...]) -> Curve:
+    return Curve(mean, name, **dict(bounds))
+
+
+def as_formula(model: GrowthModel) -> Curve:
+    """A built-in curve from its formula, under the same name."""
+    if isinstance(model, Curve):
+        return model
+    if not model.mean:
+        raise InputError(f"{model.name} has no formula, and is fitted by maximum likelihood alone.")
+    return _rebuilt(model.mean, model.name, tuple((p.name, bounds_of(p)) for p in model.parameters))
+
+
+def curve_in(content: Json, path: Path, name: str) -> Curve:
+    for key in content.keys() - {"mean", "parameters"}:
+        raise unknown("key", key, ("mean", "parameters"), f" in the curve file {path}")
+    bounds = content.get("parameters", {})
+    if "mean" not in content or not isinstance(bounds, Mapping):
+        raise InputError(f'{path} needs mean = "a formula in t", and a table [parameters] of their bounds.')
+    for own in bounds.keys() & {"mean", "name"}:
+        raise InputError(
+            f"The name '{own}' in {path} is no parameter. Move it above [parameters], or choose another."
+        )
+    return Curve(content["mean"], name, **bounds)

@@ -1,0 +1,162 @@
+"""The likelihood region of a curve that is a formula, in any number of coordinates.
+
+Each parameter's profile is followed both ways from the fit, with the others fitted again at every step. That gives
+its interval, and traces the ridges along which the region is long. Beyond each end, a search looks for another ridge.
+Rays from those paths fill in the rest.
+"""
+
+from collections.abc import Callable, Generator
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from relgrid.kernels.growth import layout as k
+
+from ...data.failures import Failures
+from ...values import Floats, Mask, Rows
+from ..regions import radii
+from ..samples import Samples
+from .coordinates import coordinates_of
+from .formula_fitter import FAR, has_one_top, maximise, variances
+from .formula_model import Curve
+
+_STEPS, _LONGEST_STEP, _PRECISION = 80, 2.5, 5e-4
+_OPEN = 12.0  # a profile that is still inside so far past the fit, and past the middle of the starts, sets no bound
+_NEAR = 9.0  # a coordinate that has run to a bound also starts this near that middle, so that it can return
+_BEYOND, _RESTARTS = np.array([0.05, 0.7, 2.5]), 4  # past a profile's end, where another ridge is looked for
+_RAYS, _ROUNDS, _SHARES = 64, 3, np.array([0.6, 1.0])  # the rays are so many for each parameter
+
+
+class FormulaRegion:
+    """As `regions.Region`."""
+
+    def __init__(self, curve: Curve, record: Floats, failures: Failures, level: float) -> None:
+        self._curve, self._space, self._sample = curve, coordinates_of(curve), Samples.of([failures])
+        self._spans, self._reach = np.array([failures.observed_until]), NormalDist().inv_cdf(0.5 + level / 2)
+        self._record, self._middle = record, self._space.centres(self._spans, np.array([failures.faults]))[0]
+        x = self._space.of(curve.parameters_of(record[None]).T, self._spans)[0]
+        self._x = np.where(np.isinf(x), self._middle + np.sign(x) * 3 * _NEAR, x)
+        self._curvature = self._depths(np.full((1, len(x)), np.nan), self._x[None])[2]
+        self._has_run, self._inside = record[k.RUNS :][: len(x)] != 0, [self._x]
+        self._ends = self._follow_profiles()
+
+    def _depths(self, held: Floats, first: Floats) -> tuple[Floats, Floats, Floats]:
+        """How deep each fit lies, with 1 on the region's edge; its coordinates; and its curvature."""
+        tops = maximise(self._space, self._sample.repeated(len(held)), held, first)
+        return (
+            np.sqrt(2 * np.maximum(self._record[k.LOGLIK] - tops.value, 0)) / self._reach,
+            tops.x,
+            tops.curvature,
+        )
+
+    def _refitted(self, x: Floats, held: Mask) -> tuple[Floats, Floats]:
+        """The depth and the coordinates of the best fit near each row of x."""
+        starts = [x]
+        if self._has_run.any():
+            starts.append(np.where(self._has_run, np.clip(x, self._middle - _NEAR, self._middle + _NEAR), x))
+        depths, places, _ = self._depths(
+            np.tile(np.where(held, x, np.nan), (len(starts), 1)), np.vstack(starts)
+        )
+        best = depths.reshape(-1, len(x)).argmin(axis=0) * len(x) + np.arange(len(x))
+        return depths[best], places[best]
+
+    def _profile(
+        self, coordinate: int, sign: int, x: Floats, depth: float
+    ) -> Generator[Floats, tuple[float, Floats], float]:
+        """From a point inside, it yields each point to fit from, and is sent the result. It returns its end."""
+        drift = sign * np.eye(len(x))[coordinate]
+        step = min(0.7 * self._reach * np.sqrt(variances(self._curvature)[0, coordinate]), 1.0)
+        to_middle = sign * (self._middle - self._x)[coordinate]
+        gone, room, beyond = (
+            sign * (x - self._x)[coordinate],
+            np.inf,
+            np.inf,
+        )  # the second is the distance to a point outside, which is so deep
+        for _ in range(_STEPS):
+            found, place = yield x + step * drift
+            if found < 1 + _PRECISION:
+                self._inside.append(place)
+                pace, drift = (found - depth) / step, np.clip((place - x) / step, -1e3, 1e3)
+                x, depth, gone, room = place, found, gone + step, room - step
+                step = min((1 - depth) / pace if pace > 0 else np.inf, 2 * step, _LONGEST_STEP)
+            else:
+                room, beyond = step, found
+            if (
+                depth > 1 - _PRECISION
+                or gone > max(to_middle, 0) + _OPEN
+                or room < 1e-3 * min(gone, 1) + 1e-12
+            ):
+                break
+            if room < np.inf:
+                step = room * (
+                    0.5 if beyond == np.inf else min(max((1 - depth) / (beyond - depth), 0.1), 0.98)
+                )
+        # Far out, a formula that has lost its digits stops a profile before it falls.
+        is_far = gone > max(to_middle, 0) + FAR or (self._has_run[coordinate] and to_middle < -FAR)
+        return sign * np.inf if depth < 0.99 and is_far else x[coordinate]
+
+    def _follow_profiles(self) -> Floats:
+        """Their ends: [down or up, coordinate]. All the profiles take each step together."""
+        count = len(self._x)
+        ends, own = np.empty(2 * count), np.tile(np.eye(count, dtype=bool), (2, 1))
+        starts = dict.fromkeys(range(2 * count), (self._x, 0.0))
+        for _ in range(_RESTARTS):
+            profiles = {
+                n: self._profile(n % count, -1 if n < count else 1, *start) for n, start in starts.items()
+            }
+            asked = {n: next(profile) for n, profile in profiles.items()}
+            while asked:
+                results = self._refitted(np.array(list(asked.values())), own[list(asked)])
+                for n, depth, place in zip(list(asked), *results, strict=True):
+                    try:
+                        asked[n] = profiles[n].send((depth, place))
+                    except StopIteration as done:
+                        ends[n], _ = done.value, asked.pop(n)
+            starts = self._other_ridges({n: ends[n] for n in starts if np.isfinite(ends[n])})
+        for n, (place, _) in starts.items():
+            ends[n] = place[n % count]
+        return ends.reshape(2, count)
+
+    def _other_ridges(self, ends: dict[int, float]) -> dict[int, tuple[Floats, float]]:
+        """By profile: the farthest point inside the region that a search from many starts finds beyond its end."""
+        if not ends or has_one_top(self._curve):
+            return {}
+        count, profiles = len(self._x), np.repeat(list(ends), len(_BEYOND))
+        held = np.full((len(profiles), count), np.nan)
+        beyond = np.where(profiles < count, -1, 1) * np.tile(_BEYOND, len(ends))
+        held[np.arange(len(held)), profiles % count] = np.repeat(list(ends.values()), len(_BEYOND)) + beyond
+        depths, places, _ = self._depths(held, held[:0])
+        self._inside += list(places[depths < 1])
+        return {
+            n: (place, depth)
+            for n, place, depth in zip(profiles.tolist(), places, depths, strict=True)
+            if depth < 1
+        }
+
+    def parameter_ranges(self, _: Callable[[Floats], Floats]) -> Floats:
+        return np.sort(self._space.parameters(self._ends, self._spans), axis=0).T
+
+    @cached_property
+    def states(self) -> Floats:
+        random, count = np.random.default_rng(0), len(self._x)
+        found = paths = np.vstack(self._inside)
+        bends, axes = np.linalg.eigh(self._curvature[0])
+        axes = self._reach * (axes / np.sqrt(np.maximum(bends, 1.0))).T
+        origins = np.tile(self._x, (_RAYS * count, 1))
+        for _ in range(_ROUNDS):
+            directions = random.standard_normal(origins.shape)
+            rays = directions / np.linalg.norm(directions, axis=1, keepdims=True) @ axes
+
+            def depth(lengths: Floats, rows: Rows, origins: Floats = origins, rays: Floats = rays) -> Floats:
+                places = origins[rows] + lengths[:, None] * rays[rows]
+                return self._depths(places, places)[0]
+
+            lengths = np.minimum(radii(depth, len(rays)), _OPEN)
+            found = np.vstack(
+                [found, (origins + (_SHARES[:, None] * lengths)[..., None] * rays).reshape(-1, count)]
+            )
+            origins = paths[random.integers(len(paths), size=len(rays))]
+        states = self._curve.curves(self._space.parameters(found, self._spans).T).states
+        states[:, k.HORIZON], states[0] = self._spans, self._record[: k.FORMULA_STATE]
+        return states

@@ -1,0 +1,1 @@
+"""Discrete hazard models with covariates."""

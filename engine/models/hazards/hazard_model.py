@@ -1,0 +1,94 @@
+"""The discrete hazard models, in which covariates speed up or slow down the finding of faults."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from relgrid.kernels.growth import hazards as kernels
+
+from ...catalogue.curves import TOTAL
+from ...parameters import POSITIVE, PROBABILITY, REAL, Parameter
+from ...values import Floats
+from ..clocks import TimeTransformed
+
+
+@dataclass(frozen=True, kw_only=True)
+class HazardModel(TimeTransformed):
+    """Its first coordinate is an intercept, and its last are the covariates' coefficients."""
+
+    link: int
+    covariates: tuple[str, ...] | None = None
+    """None stands for all that the data has."""
+    convert: Callable[[Floats], Floats]
+    """From the intercept to the parameter after `a`."""
+    shape: int = 0
+    """FREE_POWER where the second coordinate is a power of i, and FIXED_POWER for the factor 2i − 1."""
+
+    def offsets(self, intervals: Floats) -> Floats:
+        """For intervals that are numbered from 1."""
+        if self.link == kernels.NEGATIVE_BINOMIAL:
+            return intervals
+        return np.log(2 * intervals - 1) if self.shape == FIXED_POWER else np.zeros(len(intervals))
+
+
+FREE_POWER, FIXED_POWER = 1, 2
+
+
+@functools.lru_cache(2048)
+def with_covariates(model: HazardModel, names: tuple[str, ...], name: str | None = None) -> HazardModel:
+    own = (Parameter(f"beta_{each}", "β", f"effect of a unit of {each}", REAL) for each in names)
+    return replace(model, name=name or model.name, covariates=names, parameters=(*model.parameters, *own))
+
+
+def _found(intercept: Floats) -> Floats:
+    return -np.expm1(-np.exp(intercept))
+
+
+def _missed(intercept: Floats) -> Floats:
+    return np.exp(-np.exp(intercept))
+
+
+def _logistic(intercept: Floats) -> Floats:
+    return 1 / (1 + np.exp(-intercept))
+
+
+def _model(
+    name: str, formula: str, link: int, convert: Callable[[Floats], Floats], *own: Parameter, shape: int = 0
+) -> HazardModel:
+    return HazardModel(
+        name=f"{name}-hazard",
+        formula=formula,
+        parameters=(TOTAL, *own),
+        link=link,
+        convert=convert,
+        shape=shape,
+    )
+
+
+_B = Parameter("b", "b", "sets the hazard without covariates", PROBABILITY)
+_INTERCEPT = Parameter("intercept", "β0", "the link's value without covariates", REAL)
+_POWER = Parameter("c", "c", "factor of the hazard", POSITIVE), Parameter("b", "b", "power of i", REAL)
+
+HAZARDS = {
+    model.name: model
+    for model in (
+        _model("geometric", "h = b", kernels.EXPONENTIAL, _found, _B),
+        _model("negative-binomial-2", "h = i·b²/(1 + b·(i − 1))", kernels.NEGATIVE_BINOMIAL, _logistic, _B),
+        _model(
+            "discrete-weibull-2", "h = 1 − b^(2i − 1)", kernels.EXPONENTIAL, _missed, _B, shape=FIXED_POWER
+        ),
+        _model(
+            "discrete-weibull-3",
+            "h = 1 − exp(−c·i^b)",
+            kernels.EXPONENTIAL,
+            np.exp,
+            *_POWER,
+            shape=FREE_POWER,
+        ),
+        _model("logit", "ln(q/(1 − q)) = intercept + β·x", kernels.LOGIT, np.positive, _INTERCEPT),
+        _model("probit", "q = Φ(intercept + β·x)", kernels.PROBIT, np.positive, _INTERCEPT),
+        _model("cloglog", "ln(−ln(1 − q)) = intercept + β·x", kernels.EXPONENTIAL, np.positive, _INTERCEPT),
+    )
+}

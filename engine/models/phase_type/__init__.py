@@ -1,0 +1,1 @@
+"""Phase-type growth curves."""

@@ -1,1 +1,0 @@
-"""What a fit says of the future, and how well it would have done."""

@@ -1,0 +1,64 @@
+"""What an analysis returns: typed fields, coded diagnostics, and a wording that is kept apart from both."""
+
+import dataclasses
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+from .answer import Answer, Json, Table
+
+NOT_IN_JSON = {"in_json": False}
+"""The metadata of a field that plots and the wording use, such as the estimate behind the answer."""
+
+
+class Diagnostic(NamedTuple):
+    """Something that speaks against an answer. Code tells it by its `code`, and never by its words."""
+
+    code: str
+    message: str
+    note: str = ""
+    """The same in a few words, for a table with a row for each project; empty if it is not worth a note."""
+
+
+class Wording(NamedTuple):
+    """How one kind of result is put into words. Each function takes the result."""
+
+    title: str
+    """Of its page, and of a table of groups."""
+    headline: Callable[[Any], str]
+    tables: Callable[[Any], list[Table]]
+    group_row: Callable[[Any], Json] | None = None
+    """Its line in a table of groups, if it has one."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result(Answer):
+    """The result of an analysis. A subclass is a frozen dataclass, whose fields are the keys of its JSON."""
+
+    wording: ClassVar[Wording]
+    diagnostics: tuple[Diagnostic, ...] = dataclasses.field(metadata=NOT_IN_JSON)
+
+    @cached_property
+    def warnings(self) -> list[str]:  # type: ignore[override]
+        """The messages of the diagnostics."""
+        return [diagnostic.message for diagnostic in self.diagnostics]
+
+    @property
+    def headline(self) -> str:
+        return self.wording.headline(self)
+
+    def tables(self) -> list[Table]:
+        return self.wording.tables(self)
+
+    def group_row(self) -> Json:
+        return self.wording.group_row(self) if self.wording.group_row else {}
+
+    def unasked(self) -> Collection[str]:
+        """The fields that belong to a question that was not asked. The JSON leaves them out."""
+        return ()
+
+    def content(self) -> Json:
+        unasked = self.unasked()
+        names = (field.name for field in dataclasses.fields(self) if field.metadata.get("in_json", True))
+        return {name: getattr(self, name) for name in names if name not in unasked}
