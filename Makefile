@@ -35,13 +35,9 @@ test-arm: $(READY)
 docs: $(READY)
 	$(BIN)/python docs/generate.py
 
-# mypy needs the sources under their installed name.
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	mkdir -p build/typed/relgrid
-	for part in kernels engine pipelines; do ln -sfn ../../../$$part build/typed/relgrid/$$part; done
-	ln -sfn ../../../api/__init__.py build/typed/relgrid/__init__.py
 	$(BIN)/mypy
 
 # To score an export too: make accuracy TRACKER=bugs.csv BY="Version Component" RELEASES=releases.csv
@@ -73,9 +69,9 @@ bench-smoke: $(READY)
 	$(BIN)/pytest benchmarks --smoke --benchmark-disable
 
 clean:
-	rm -rf .venv build dist *.egg-info
+	rm -rf .venv build dist *.egg-info src/*.egg-info
 
-$(READY): pyproject.toml
+$(READY): pyproject.toml setup.py
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "relgrid needs Python 3.11 or newer: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"

@@ -1,12 +1,10 @@
 """`relgrid init` and `relgrid examples` write files that run as they are."""
 
 import re
-import tomllib
 from pathlib import Path
 
 import pytest
 from commands import EXAMPLES, SYS1, answer, refusal
-from conftest import ROOT
 
 from relgrid.engine.catalogue import FUNCTIONS
 
@@ -50,13 +48,6 @@ def test_an_edited_file_is_not_replaced_unasked():
     Path("sys1.csv").write_text("mine")
     assert "--overwrite" in refusal("examples", ".") and "--overwrite" in refusal("init", "jm-loglik")
     assert Path("sys1.csv").read_text() == "mine" and not Path("jm-loglik.toml").exists()
-
-
-def test_the_package_lists_every_folder_of_source():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    parts = ("kernels", "engine", "pipelines", "examples")
-    folders = {path.parent.relative_to(ROOT).parts for part in parts for path in (ROOT / part).rglob("*.py")}
-    assert sorted(listed) == sorted(".".join(["relgrid", *folder]) for folder in {(), *folders})
 
 
 @pytest.mark.parametrize("function", ["release-optimum", "warranty-optimum", "version-up-optimum"])
