@@ -33,14 +33,15 @@ def _column(numbers: Floats, shape: tuple[int, ...]) -> tuple[Floats, int]:
     values = np.broadcast_to(numbers.reshape(numbers.shape[first:last]), shape[first:last]).ravel()
     repeat = math.prod(shape[last:])
     if 1 < repeat < _SHORT_RUN:
-        values, repeat = np.repeat(values, repeat), 1
+        values = np.repeat(values, repeat)
+        repeat = 1
     if repeat == 1 and 0 < len(values) < min(driver.BLOCK, math.prod(shape)):
         values = np.tile(values, 4 * driver.BLOCK // len(values))
     return np.require(values, requirements=["C", "A"]), repeat
 
 
 class Batch:
-    """Points in the C order of `shape`. Any range of them can be evaluated without building the rest."""
+    """A function's points, in the C order of `shape`. Any range of them can be evaluated without building the rest."""
 
     def __init__(
         self, function: Function, numbers: Mapping[str, Floats], data: Floats, unfitted: Codes | None = None
@@ -49,7 +50,8 @@ class Batch:
 
         So does `unfitted`: where it is not 0, it is why the data gave no parameters, and becomes the point's status.
         """
-        self.function, self.shape = function, common_shape(numbers)
+        self.function = function
+        self.shape = common_shape(numbers)
         self.unfitted = (
             None if unfitted is None or not unfitted.any() else np.broadcast_to(unfitted, self.shape).ravel()
         )
@@ -72,10 +74,11 @@ class Batch:
         raise TypeError("A Batch holds addresses of this process; build it where it runs.")
 
     def allocate(self, count: int) -> tuple[Floats, Codes]:
+        """Empty arrays for the outputs and the status codes of `count` points."""
         return np.empty((len(self.function.outputs), count)), np.empty(count, np.uint8)
 
     def run(self, threads: int | None = 1) -> tuple[Floats, Codes]:
-        """A row per output, and the status codes."""
+        """Evaluate every point. Returns a row per output, and the status codes."""
         out, codes = self.allocate(self.size)
         workers = thread_count(threads)
         piece = max(_LEAST_PIECE // int(self.function.nanoseconds) + 1, -(-self.size // (8 * workers)))
@@ -89,6 +92,7 @@ class Batch:
 
 
 def common_shape(numbers: Mapping[str, Floats]) -> tuple[int, ...]:
+    """The shape that the parameters' arrays broadcast to. It is an InputError if they do not."""
     varied = {array.shape for array in numbers.values()} - {()}
     try:
         return varied.pop() if len(varied) == 1 else np.broadcast_shapes(*varied)
@@ -98,7 +102,7 @@ def common_shape(numbers: Mapping[str, Floats]) -> tuple[int, ...]:
 
 
 def resolve(parameters: Sequence[Parameter], given: Mapping[str, object]) -> dict[str, Floats]:
-    """Every parameter as numbers. A bad scalar would spoil every point, so it is an error."""
+    """Every parameter's value or default, as an array. A bad scalar would spoil every point, so it is an error."""
     numbers = {}
     for parameter in parameters:
         value = given.get(parameter.name, parameter.default)

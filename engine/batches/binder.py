@@ -39,7 +39,7 @@ def function_named(name: object, system: System = None, folder: Path = Path()) -
             raise InputError(f"{name!r:.60} is no function. Give a name, a function file or a Formula.")
         if system is not None:
             raise InputError(f"{formula.name} takes no system. The wearout functions do.")
-        return as_function(formula, CURVES[DEFAULT_MODEL] if formula._uses_model else None)
+        return as_function(formula, CURVES[DEFAULT_MODEL] if formula.definition.uses_model else None)
     if system is None:
         return lookup(name)
     from ..catalogue.systems import of_system

@@ -91,7 +91,7 @@ class Binding:
         function, estimates = self.function, [each.estimate for each in self.variants if each.estimate]
         found: Json = {"model": self.model} if function.task and self.model != DEFAULT_MODEL else {}
         texts = [getattr(curve, "identity", curve.name) for curve in function.curves]
-        if texts := [*texts, *([function.formula._identity] if function.formula else [])]:
+        if texts := [*texts, *([function.formula.definition.identity] if function.formula else [])]:
             found["formulas"] = texts
         held = sorted({name for estimate in estimates for name in estimate.held})
         return found | ({"held": held} if held else {})

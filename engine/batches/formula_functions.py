@@ -25,18 +25,22 @@ _EVALUATIONS = 400  # in a search for the minimum
 
 
 def _parameters(formula: Formula, curve: GrowthModel | None) -> tuple[Parameter, ...]:
-    """A name that the curve has too is the curve's."""
+    """The curve's parameters, then the formula's own. A name that both have is the curve's."""
+    definition = formula.definition
     if curve is None:
-        return tuple(formula._parameters)
-    for name in {*formula._outputs, formula._variable} & set(curve.names):
+        return definition.parameters
+    for name in {*definition.outputs, definition.variable} & set(curve.names):
         raise InputError(f"{name} is an output of {formula.name} and a parameter of {curve.name}. Rename it.")
-    return (*curve.parameters, *(p for p in formula._parameters if p.name not in curve.names))
+    return (*curve.parameters, *(p for p in definition.parameters if p.name not in curve.names))
 
 
 def as_function(formula: Formula, curve: GrowthModel | None) -> Function:
-    variable, objective = formula._variable, formula._objective
-    outputs = {name: formula._texts[name] for name in formula._outputs}
-    size = sum(1 for _ in walk(formula._outputs.values())) + 10 * bool(curve)
+    """The catalogue entry for a formula, with `curve` behind its `mean` and `intensity`."""
+    definition = formula.definition
+    variable = definition.variable
+    objective = definition.objective
+    outputs = {name: definition.texts[name] for name in definition.outputs}
+    size = sum(1 for _ in walk(definition.outputs.values())) + 10 * bool(curve)
     return Function(
         name=formula.name,
         summary=f"The least {objective} over {variable}"
@@ -60,8 +64,9 @@ def curve_of(function: Function) -> GrowthModel | None:
 
 
 def _prepared(formula: Formula, curve: GrowthModel | None, roots: Iterable[Node]) -> list[Node]:
-    """With the curve put in, and with what is known of the parameters' signs."""
-    parameters, mean = _parameters(formula, curve), as_formula(curve).expression if curve else named("t")
+    """Expressions with the curve substituted, and simplified by what is known of the parameters' signs."""
+    parameters = _parameters(formula, curve)
+    mean = as_formula(curve).expression if curve else named("t")
     of_model = {"mean": mean, "intensity": derivative(mean, "t")}
 
     def filled(node: Node, args: list[Node]) -> Node:
@@ -75,20 +80,24 @@ def _prepared(formula: Formula, curve: GrowthModel | None, roots: Iterable[Node]
 @functools.lru_cache(64)
 def search_bounds(formula: Formula, curve: GrowthModel | None) -> list[Node]:
     """The least and the greatest value of the variable that is minimised over."""
-    return _prepared(formula, curve, formula._bounds)
+    return _prepared(formula, curve, formula.definition.bounds)
 
 
 @functools.lru_cache(64)
 def program(formula: Formula, curve: GrowthModel | None) -> Floats:
+    """The formula's program for the kernel that evaluates it, or for the one that minimises it."""
+
     def guaranteed(roots: list[Node]) -> Stage:
         return Stage(roots, [EIGHT_DIGITS] * len(roots))
 
-    names, variable = [p.name for p in _parameters(formula, curve)], formula._variable
-    outputs = _prepared(formula, curve, formula._outputs.values())
+    definition = formula.definition
+    variable = definition.variable
+    names = [p.name for p in _parameters(formula, curve)]
+    outputs = _prepared(formula, curve, definition.outputs.values())
     if not variable:
         streams = min(len(names) + len(outputs), STREAMS)
         return assemble(["the streams"], names, [guaranteed(outputs)], points.ENTRIES, streams)
-    objective = outputs[list(formula._outputs).index(formula._objective)]
+    objective = outputs[list(definition.outputs).index(definition.objective)]
     with_slope = [objective, derivative(objective, variable)]
     stages = [
         guaranteed(search_bounds(formula, curve)),

@@ -20,7 +20,7 @@ from .batch import Batch
 
 @dataclass(frozen=True)
 class Reduction:
-    """Cells are indexed [output, LEAST | GREATEST | SUM | COUNT, ...]."""
+    """The summary of a batch's points. Cells are indexed [output, LEAST | GREATEST | SUM | COUNT, ...]."""
 
     whole: Floats
     profiles: list[Floats]
@@ -33,12 +33,15 @@ class Reduction:
 
 
 def empty_cells(outputs: int, shape: Sequence[int] = ()) -> Floats:
+    """Cells that have seen no point yet, in the layout of a `Reduction`."""
     cells = np.zeros((outputs, 4, *shape))
-    cells[:, LEAST], cells[:, GREATEST] = np.inf, -np.inf
+    cells[:, LEAST] = np.inf
+    cells[:, GREATEST] = -np.inf
     return cells
 
 
 def merge_cells(cells: Floats, more: Floats) -> None:
+    """Add the extremes, sums and counts of `more` to `cells`, in place."""
     np.minimum(cells[:, LEAST], more[:, LEAST], out=cells[:, LEAST])
     np.maximum(cells[:, GREATEST], more[:, GREATEST], out=cells[:, GREATEST])
     cells[:, SUM:] += more[:, SUM:]
@@ -47,15 +50,21 @@ def merge_cells(cells: Floats, more: Floats) -> None:
 def reduced(
     batch: Batch, profiles: Sequence[Sequence[int]], picks: NDArray[np.int64], keep: bool
 ) -> Reduction:
-    """Each profile names one or two of the batch's axes, in rising order."""
-    shape, outputs = batch.shape, len(batch.function.outputs)
-    table, edges = [], [1]
+    """Evaluate a batch and summarise it, keeping the points of `picks`, or all with `keep`.
+
+    Each profile names one or two of the batch's axes, in rising order.
+    """
+    shape = batch.shape
+    outputs = len(batch.function.outputs)
+    table = []
+    edges = [1]
     for axes in profiles:
         spans = [(1, 1)] + [(math.prod(shape[axis + 1 :]), shape[axis]) for axis in axes]
         table.append([edges[-1], *spans[-2], *spans[-1]])
         edges.append(edges[-1] + math.prod(shape[axis] for axis in axes))
     cells = empty_cells(outputs, [edges[-1] + WIDTH])
-    places, statuses = np.zeros((outputs, 2), np.int64), np.zeros(len(WORDS), np.int64)
+    places = np.zeros((outputs, 2), np.int64)
+    statuses = np.zeros(len(WORDS), np.int64)
     sample = np.empty((outputs, len(picks)))
     out, codes = batch.allocate(batch.size if keep else 0)
     with_stop_flag(
@@ -77,8 +86,8 @@ def reduced(
         statuses += counts
         statuses[OUT_OF_DOMAIN] -= counts.sum()
         codes = np.where(batch.unfitted, batch.unfitted, codes) if keep else codes
-    found = [
+    profile_cells = [
         cells[:, :, start:stop].reshape(outputs, 4, *(shape[axis] for axis in axes))
         for axes, start, stop in zip(profiles, edges, edges[1:], strict=False)
     ]
-    return Reduction(cells[:, :, 0], found, places, statuses, sample, out, codes)
+    return Reduction(cells[:, :, 0], profile_cells, places, statuses, sample, out, codes)

@@ -1,4 +1,4 @@
-"""Where a formula's minimum lies on a bound of its search. It is right there, and the bound may be what set it."""
+"""Counts and warns of the points at which a formula's minimum lies on a bound of its search."""
 
 from collections.abc import Mapping
 
@@ -10,7 +10,8 @@ from .binding import MODEL, Binding
 
 
 def is_minimised(binding: Binding) -> bool:
-    return bool(binding.function.formula and binding.function.formula._variable)
+    """Whether the bound function is a formula that is minimised over a variable."""
+    return bool(binding.function.formula and binding.function.formula.definition.variable)
 
 
 def count_on_bounds(binding: Binding, numbers: Mapping[str, Floats], outputs: Floats) -> Ints:
@@ -39,13 +40,17 @@ def count_on_bounds(binding: Binding, numbers: Mapping[str, Floats], outputs: Fl
 
 
 def bound_warnings(binding: Binding, counts: Ints, points: int) -> list[str]:
-    formula, warnings = binding.function.formula, []
+    """A warning for each bound that a minimum lies on, from the counts of `count_on_bounds`."""
+    if binding.function.formula is None:
+        return []
+    definition = binding.function.formula.definition
+    warnings = []
     for side, key, count in zip(("lower", "upper"), ("from", "to"), counts.tolist(), strict=True):
-        if formula and count:
-            bound = formula._texts[repr(key)].removesuffix(".0")
+        if count:
+            bound = definition.texts[repr(key)].removesuffix(".0")
             where = f", at {count:,} of {points:,} points" if points > 1 else ""
             warnings.append(
-                f"The least {formula._objective} lies on the {side} bound of {formula._variable} ({key} = {bound})"
-                f"{where}. It may be lower beyond that."
+                f"The least {definition.objective} lies on the {side} bound of {definition.variable} "
+                f"({key} = {bound}){where}. It may be lower beyond that."
             )
     return warnings

@@ -3,6 +3,7 @@
 import graphlib
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from numbers import Real
 from pathlib import Path
@@ -37,6 +38,31 @@ def _as_text(value: object, label: str) -> object:
     return value
 
 
+@dataclass(frozen=True, eq=False)
+class FormulaDefinition:
+    """A `Formula` as it was parsed and checked."""
+
+    outputs: Mapping[str, Node]
+    """Each output's expression, with the intermediate values substituted."""
+    parameters: tuple[Parameter, ...]
+    texts: Mapping[str, str]
+    """Each formula as it was written. The keys of the search's bounds are `'from'` and `'to'`, with the quotes."""
+    variable: str
+    """The name that is minimised over. It is empty if nothing is minimised."""
+    objective: str
+    """The output that is minimised."""
+    bounds: tuple[Node, ...]
+    """The variable's lower and upper bound, if there is a variable."""
+    uses_model: bool
+    """Whether an expression calls `mean` or `intensity`."""
+
+    @property
+    def identity(self) -> str:
+        """A text of all that the results depend on. Stored studies hold its hash."""
+        domains = [(p.name, p.domain.low, p.domain.high, p.default) for p in self.parameters]
+        return repr([self.texts, list(self.outputs), self.variable, self.objective, domains])
+
+
 class Formula:
     """A function from formulas, for `evaluate` and for studies. Each keyword is an output.
 
@@ -50,6 +76,9 @@ class Formula:
         parameters: Each one's (low, high), or a table of "from", "to" and "default". If any is declared, all must be.
         name: What results call it.
         outputs: The formulas.
+
+    Attributes:
+        definition: The parsed expressions, parameters and search.
 
     Example:
         >>> from relgrid import Formula, evaluate
@@ -68,36 +97,38 @@ class Formula:
         **outputs: str,
     ) -> None:
         self.name = str(name)
-        steps, search = _table("let", let, name), _table("minimise", minimise, name)
+        steps = _table("let", let, name)
+        search = _table("minimise", minimise, name)
         bounds = _table("parameters", parameters, name)
         if not outputs:
             raise InputError(f'{name} has no output. Give one, such as cost = "c*t + a*exp(-b*t)".')
         own = [declared(key, value, name) for key, value in bounds.items()]
-        self._variable, self._objective = self._search(search, list(outputs))
-        defined = [checked_name(key, name) for key in (*outputs, *steps, *filter(None, [self._variable]))]
+        variable, objective = self._search(search, list(outputs))
+        defined = [checked_name(key, name) for key in (*outputs, *steps, *filter(None, [variable]))]
         if twice := [key for key in defined if defined.count(key) > 1 or key in bounds]:
             raise InputError(f"The name {twice[0]} has two meanings in {name}. Rename one.")
         texts = {**outputs, **steps, **{f"'{key}'": search[key] for key in ("from", "to") if search}}
         nodes = self._expanded(texts, [*bounds, *defined] if bounds else None)
-        self._outputs = {key: nodes[key] for key in outputs}
-        self._bounds = [nodes["'from'"], nodes["'to'"]] if search else []
-        roots = [*self._outputs.values(), *self._bounds]
-        if search and (
-            self._variable in names_in(*self._bounds)
-            or self._variable not in names_in(nodes[self._objective])
-        ):
-            raise InputError(
-                f"In {name}, {self._objective} must depend on {self._variable}, and its bounds must not."
-            )
-        self._uses_model = any(node.op in OF_THE_MODEL for node in walk(roots))
-        used = [key for key in names_in(*roots) if key != self._variable]
+        search_bounds = (nodes["'from'"], nodes["'to'"]) if search else ()
+        roots = [*(nodes[key] for key in outputs), *search_bounds]
+        if search and (variable in names_in(*search_bounds) or variable not in names_in(nodes[objective])):
+            raise InputError(f"In {name}, {objective} must depend on {variable}, and its bounds must not.")
+        uses_model = any(node.op in OF_THE_MODEL for node in walk(roots))
+        used = [key for key in names_in(*roots) if key != variable]
         if unused := [key for key in bounds if key not in used]:
             raise InputError(f"The parameter {unused[0]} has no effect on {name}. Use it, or leave it out.")
-        if len(used) > MOST_NAMES or not (used or self._uses_model):
+        if len(used) > MOST_NAMES or not (used or uses_model):
             raise InputError(f"{name} has {len(used)} parameters, and a function takes 1 to {MOST_NAMES}.")
-        self._parameters: list[Parameter] = own or [declared(key, {}, name) for key in used]
-        self._texts = {key: " ".join(str(text).split()) for key, text in texts.items()}
-        self._definition = {"let": steps, "minimise": search, "parameters": bounds, "name": name, **outputs}
+        self.definition = FormulaDefinition(
+            outputs={key: nodes[key] for key in outputs},
+            parameters=tuple(own or [declared(key, {}, name) for key in used]),
+            texts={key: " ".join(str(text).split()) for key, text in texts.items()},
+            variable=variable,
+            objective=objective,
+            bounds=search_bounds,
+            uses_model=uses_model,
+        )
+        self._arguments = {"let": steps, "minimise": search, "parameters": bounds, "name": name, **outputs}
 
     def _search(self, search: Mapping[str, object], outputs: list[str]) -> tuple[str, str]:
         """The variable and the output of a minimum, if there is one."""
@@ -130,27 +161,22 @@ class Formula:
             ) from None
         return nodes
 
-    @property
-    def _identity(self) -> str:
-        """All that its results depend on."""
-        domains = [(p.name, p.domain.low, p.domain.high, p.default) for p in self._parameters]
-        return repr([self._texts, list(self._outputs), self._variable, self._objective, domains])
-
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Formula) and self._identity == other._identity
+        return isinstance(other, Formula) and self.definition.identity == other.definition.identity
 
     def __hash__(self) -> int:
-        return hash(self._identity)
+        return hash(self.definition.identity)
 
     def __reduce__(self) -> tuple[object, ...]:
         """A worker gets the text, and builds its own program."""
-        return partial(Formula, **self._definition), ()  # type: ignore[arg-type]
+        return partial(Formula, **self._arguments), ()  # type: ignore[arg-type]
 
     def __repr__(self) -> str:
-        return f"<Formula {'; '.join(f'{key} = {text}' for key, text in self._texts.items())}>"
+        return f"<Formula {'; '.join(f'{key} = {text}' for key, text in self.definition.texts.items())}>"
 
 
 def read_formula(path: Path) -> Formula:
+    """Read a `Formula` from a TOML file, which is named after the file unless it has a name."""
     from ..data.toml_files import read_toml
 
     content = read_toml(path)[0]
