@@ -51,8 +51,8 @@ def release_faults(cost: Cost, now: float, curve: Curves, values: Mapping[str, f
 def warranty_faults(cost: Cost, now: float, curve: Curves, values: Mapping[str, float]) -> list[str]:
     if not np.isfinite(values["period"]):
         return []
-    start, end = float(cost.terms["beginning"]), float(cost.terms["lifecycle"])
+    start, end = float(cost.terms.beginning), float(cost.terms.lifecycle)
     periods = rivals_of(values["period"], now, 0.0, end - start)
     makers, users = cost.shares(curve, np.minimum(start + periods, end))[:, 0]
-    makers[1:][users[1:] > cost.terms["user_cap"]] = np.inf
+    makers[1:][users[1:] > cost.terms.user_cap] = np.inf
     return beaten(periods, makers, "free period")

@@ -8,6 +8,7 @@ from ..catalogue import Function
 from ..catalogue.curves import BEST, DEFAULT_MODEL, DRIFTING
 from ..catalogue.likelihoods import OF_GAPS
 from ..costs.cost import Cost
+from ..costs.terms import CostTerms
 from ..data.failures import Failures
 from ..errors import InputError
 from ..inference.fitting import fit
@@ -36,7 +37,7 @@ def _with_finite_cost(function: Function, given: Mapping[str, object], fits: Fit
             worst[parameter.name] = (
                 1.0 if unknown else float(np.fmax.reduce(np.ravel(as_numbers(parameter, value)), initial=0))
             )
-    finite = Cost(worst).is_finite(Curves.of([each._record for each in sound]))
+    finite = Cost(CostTerms(**worst)).is_finite(Curves.of([each._record for each in sound]))
     return [each.model for each, its in zip(sound, finite, strict=True) if its]
 
 

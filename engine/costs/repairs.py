@@ -42,31 +42,35 @@ class CostWithRepairTimes(Cost):
     functions: Mapping[str, RepairTime] = field(default_factory=dict)
     """What stands in for fix_time, for field_time or for both."""
 
-    def _repair_time(self, stage: str) -> Callable[[Floats], Floats]:
-        name = f"{stage}_time"
-        return _as_function(name, self.functions.get(name, self.terms[name]), self.terms[f"{stage}_slope"])
+    def _repair_times(self) -> tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]]:
+        """A repair's time in testing, by the time tested; and in the field, by the time since release."""
+        terms, functions = self.terms, self.functions
+        return (
+            _as_function("fix_time", functions.get("fix_time", terms.fix_time), terms.fix_slope),
+            _as_function("field_time", functions.get("field_time", terms.field_time), terms.field_slope),
+        )
 
     def _exact(self, curve: Curves, t: float) -> float:
         """Gauss's rule on the curve's own panels, which are halved until a kink or a step no longer shows."""
-        fix, later = self._repair_time("fix"), self._repair_time("field")
+        fix, later = self._repair_times()
         early = _integral(curve, fix, 0.0, t)
-        late = _integral(curve, lambda x: later(x - t), t, t + float(self.terms["warranty"]))
+        late = _integral(curve, lambda x: later(x - t), t, t + float(self.terms.warranty))
         return float(
-            self.terms["test_cost"] * t
-            + self.terms["fix_cost"] * early
-            + (self.terms["field_cost"] * late if self.terms["field_cost"] else 0)
+            self.terms.test_cost * t
+            + self.terms.fix_cost * early
+            + (self.terms.field_cost * late if self.terms.field_cost else 0)
         )
 
     def _on_grid(self, curves: Curves, chosen: Floats) -> Floats:
         """Each curve's cost at each of the times `chosen`, from the failures it expects in shared cells."""
-        fix, later = self._repair_time("fix"), self._repair_time("field")
+        fix, later = self._repair_times()
         edges = _grid(curves, _CELLS)
         left, right, t = edges[:-1, None], edges[1:, None], chosen[None]
-        split, end = np.clip(t, left, right), np.clip(t + self.terms["warranty"], left, right)
-        early = (split - left) * fix(0.5 * (left + split)) * self.terms["fix_cost"]
-        late = (end - split) * later(np.maximum(0.5 * (split + end) - t, 0)) * self.terms["field_cost"]
+        split, end = np.clip(t, left, right), np.clip(t + self.terms.warranty, left, right)
+        early = (split - left) * fix(0.5 * (left + split)) * self.terms.fix_cost
+        late = (end - split) * later(np.maximum(0.5 * (split + end) - t, 0)) * self.terms.field_cost
         masses = np.minimum(curves.expected(edges[:-1], edges[1:]), 1e200)
-        return self.terms["test_cost"] * t + masses @ ((early + late) / (right - left))
+        return self.terms.test_cost * t + masses @ ((early + late) / (right - left))
 
     def total(self, curves: Curves, t: Numbers) -> Floats:
         (t,) = curves.rows(t)
@@ -89,7 +93,7 @@ class CostWithRepairTimes(Cost):
         time = self._best_time(curves, low)
         endless = np.isinf(time)
         cost = self.total(curves, np.where(endless, _grid(curves, 2)[-1] if len(curves) else 0.0, time))
-        cost = np.where(endless & (self.terms["test_cost"] > 0), np.inf, cost)
+        cost = np.where(endless & (self.terms.test_cost > 0), np.inf, cost)
         return ReleaseTime(time, cost, np.where(endless, float(NO_FINITE_OPTIMUM), OK))
 
     def _best_time(self, curves: Curves, low: Numbers) -> Floats:

@@ -17,10 +17,24 @@ from ..results.answer import show
 from ..values import Floats, checked, single
 from . import checks
 from .lagrangian import Problem
-from .pool import ClosedForms, Pool, cleared
+from .pool import Pool, cleared, goel_okumoto_group
 
 _PARAMETERS = (*FUNCTIONS["release-optimum"].parameters, *LIMITS)
-_QUICK = {p.name for p in _PARAMETERS} - {"fix_slope", "field_slope", "min_time"}
+_QUICK = frozenset(
+    {
+        "a",
+        "b",
+        "test_cost",
+        "fix_cost",
+        "field_cost",
+        "fix_time",
+        "field_time",
+        "warranty",
+        "burn",
+        "max_time",
+    }
+)
+"""The parameters that one kernel call supports. With any other, the budget's price is searched for."""
 
 
 class Allocation(NamedTuple):
@@ -55,21 +69,21 @@ def _in_general(budget: float, given: dict[str, ArrayLike]) -> Allocation:
         raise InputError(f"Project {np.argmax(late)} has a min_time beyond its max_time.")
     if (needed := float(burn @ low)) > budget:
         raise InputError(f"The budget is {show(budget)}, and the minimum times need {show(needed)}.")
-    pool = Pool([ClosedForms(values | {"a": a}, None)])
+    pool = Pool([goel_okumoto_group(values | {"a": a}, None)])
     problem = Problem(pool, burn, low, high, np.zeros(shape, np.int64), np.full(1, np.inf), budget - needed)
     if problem.unbounded.any():
         raise InputError(
             f"The cost of project {np.argmax(problem.unbounded)} falls for ever. Price its time, or bound it."
         )
-    found = problem.solve().root
-    total = float(found.costs.sum())
+    plan = problem.solve().root
+    total = float(plan.costs.sum())
     least = min(
         total, *(float(pool.costs(times).sum()) for times in (low, *problem.simple_splits().values()))
     )
     # The plan is called exact, so its own cost must be a lower bound.
-    if faults := checks.broken_limits(problem, found.times) + checks.false_bound(total, least):
+    if faults := checks.broken_limits(problem, plan.times) + checks.false_bound(total, least):
         warnings.warn(checks.warning(faults), RuntimeWarning, stacklevel=3)
-    return (_Inconsistent if faults else Allocation)(found.times, found.costs, total, found.price)
+    return (_Inconsistent if faults else Allocation)(plan.times, plan.costs, total, plan.price)
 
 
 def allocate(budget: float = math.inf, **parameters: ArrayLike) -> Allocation:
@@ -88,5 +102,5 @@ def allocate(budget: float = math.inf, **parameters: ArrayLike) -> Allocation:
         array([41., 19.])
     """
     budget = single(BUDGET, budget)
-    found = cleared(parameters, budget) if parameters.keys() <= _QUICK else None
-    return Allocation(*found) if found else _in_general(budget, parameters)
+    plan = cleared(parameters, budget) if _QUICK.issuperset(parameters) else None
+    return Allocation(*plan) if plan else _in_general(budget, parameters)

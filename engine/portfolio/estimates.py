@@ -11,7 +11,7 @@ from ..costs.cost import Cost
 from ..models.curves import Curves
 from ..models.draws import Draws
 from ..values import Floats, Ints, Rows
-from .pool import ClosedForms, MeanCosts, Pool, SingleCurves
+from .pool import MeanCosts, Pool, SingleCurves, goel_okumoto_group
 from .tables import Expectation, Tables
 
 
@@ -43,7 +43,7 @@ class Estimates:
         cost, terms = Cost.of_release(values, threads), {p.name: values[p.name] for p in COSTS}
         return Pool(
             (
-                ClosedForms({**self.parameters, **rows_of(terms, self.closed)}, threads),
+                goel_okumoto_group({**self.parameters, **rows_of(terms, self.closed)}, threads),
                 SingleCurves(self.curves, cost[self.single]),
                 MeanCosts(Expectation(self.draws, cost[self.drawn]), self.tables),
             )

@@ -14,48 +14,66 @@ from relgrid.kernels.solvers import cubics
 
 from ..batches.batch import Batch, resolve
 from ..catalogue import FUNCTIONS
-from ..costs.cost import Cost
+from ..catalogue.curves import DEFAULT_MODEL
+from ..costs.cost import Cost, as_column
+from ..costs.fast_paths import supports
+from ..costs.terms import CostTerms
 from ..models.curves import Curves
 from ..parameters import NON_NEGATIVE_OR_INFINITE, Parameter
 from ..values import Floats, Mask
 from .tables import Expectation, Tables
 
-_PLAIN = FUNCTIONS["release-optimum"]
-_WORTH_A_KERNEL = 100  # projects: for fewer, compiling it would take longer than it ever saves
+_CLOSED_FORM_ROWS = (
+    *("a", "b", "test_cost", "fix_cost", "field_cost"),
+    *("fix_slope", "fix_time", "field_slope", "field_time", "warranty"),
+)
+"""What the closed forms support, in the order of their kernel's rows."""
+_OPTIMUM = FUNCTIONS["release-optimum"]
+_CLOSED_FORM_PARAMETERS = tuple(p for p in _OPTIMUM.parameters if p.name in _CLOSED_FORM_ROWS)
 _BOUNDS = tuple(Parameter(name, "", "", NON_NEGATIVE_OR_INFINITE) for name in ("price", "low", "high"))
 _PRICED = replace(
-    _PLAIN, parameters=(*_PLAIN.parameters, *_BOUNDS), kernel="costs.goel_okumoto.release.priced"
+    _OPTIMUM, parameters=(*_CLOSED_FORM_PARAMETERS, *_BOUNDS), kernel="costs.goel_okumoto.release.priced"
 )
+_WORTH_A_KERNEL = 100  # projects: for fewer, compiling it would take longer than it ever saves
 
-
+_MISSING = np.empty(0)
 _CLEARED = {
-    **dict.fromkeys(("a", "b", "test_cost", "fix_cost", "field_cost"), np.empty(0)),
-    **dict.fromkeys(("fix_time", "field_time"), np.ones(1)),
-    **{
-        "warranty": np.full(1, np.inf),
-        "burn": np.ones(1),
-        "min_time": np.zeros(1),
-        "max_time": np.full(1, np.inf),
-    },
+    "a": _MISSING,
+    "b": _MISSING,
+    "test_cost": _MISSING,
+    "fix_cost": _MISSING,
+    "field_cost": _MISSING,
+    "fix_time": np.ones(1),
+    "field_time": np.ones(1),
+    "warranty": np.full(1, np.inf),
+    "burn": np.ones(1),
+    "min_time": np.zeros(1),
+    "max_time": np.full(1, np.inf),
 }
+"""What `cleared` supports, with the defaults, in the order of its kernel's arguments."""
+_CLEARED_NAMES = frozenset(_CLEARED)
 
 
 def cleared(values: Mapping[str, object], budget: float) -> tuple[Floats, Floats, float, float] | None:
-    """Goel-Okumoto's times, costs, total and price where repair times are constant. None leaves it to the search."""
+    """The times, costs, total cost and price at which Goel-Okumoto projects just use a budget, by one kernel call.
+
+    `budget` is what the minimum times leave. None means that the kernel does not support these values.
+    """
+    if not (_CLEARED_NAMES.issuperset(values) or supports(_CLEARED_NAMES, values)):
+        return None
     columns, count = [], 1
     for name, default in _CLEARED.items():
-        own = values.get(name, default)
-        own = (
-            own
-            if type(own) is np.ndarray
-            else np.array(own)
-            if isinstance(own, float | int | list)
-            else _CLEARED["a"]
-        )
-        if own.ndim > 1 or own.dtype.kind not in "fi" or not own.size or 1 < count != own.size > 1:
+        column = values.get(name, default)
+        if type(column) is not np.ndarray:
+            if not isinstance(column, (float, int, list)):
+                return None
+            column = np.array(column)
+        size = column.size
+        if column.ndim > 1 or column.dtype.kind not in "fi" or not size or 1 < count != size > 1:
             return None
-        columns.append(np.ascontiguousarray(own, float))
-        count = max(count, own.size)
+        columns.append(np.ascontiguousarray(column, float))
+        if size > count:
+            count = size
     out = np.empty((2, count + 2 * WIDTH))
     pricing.clear(*columns, count, budget, out)
     price, total = out[:, -1].tolist()
@@ -102,7 +120,7 @@ class ClosedForms:
 
     @cached_property
     def _numbers(self) -> dict[str, Floats]:
-        return resolve(_PLAIN.parameters, self.values)
+        return resolve(_CLOSED_FORM_PARAMETERS, self.values)
 
     def respond(self, prices: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         numbers = self._numbers | {"price": prices, "low": low, "high": high}
@@ -150,8 +168,22 @@ class SingleCurves:
         return self.curves.expected(starts[:, None], ends[:, None])[:, 0]
 
     def like(self, project: int) -> Mask:
-        columns = [self.curves.states, *(np.asarray(its) for its in self.cost.terms.values() if np.ndim(its))]
+        columns = [
+            self.curves.states,
+            *(np.asarray(its) for its in vars(self.cost.terms).values() if np.ndim(its)),
+        ]
         return np.all([(its == its[project]).all(axis=1) for its in columns], axis=0)
+
+
+def goel_okumoto_group(values: Mapping[str, Floats], threads: int | None) -> Group:
+    """Goel-Okumoto projects, from their a, b and cost terms: in closed form if that supports every term in use."""
+    if supports(_CLOSED_FORM_ROWS, values):
+        return ClosedForms({name: values[name] for name in _CLOSED_FORM_ROWS}, threads)
+    from ..models.registry import lookup_curve
+
+    curves = lookup_curve(DEFAULT_MODEL).curves(np.broadcast_arrays(values["a"], values["b"]))
+    terms = {name: as_column(value) for name, value in values.items() if name not in ("a", "b")}
+    return SingleCurves(curves, Cost(CostTerms(**terms), threads))
 
 
 @dataclass(frozen=True)
@@ -224,10 +256,11 @@ class Pool:
         """The one at which the projects just use the budget, where closed forms give it at once."""
         if not isinstance(own := self.groups[0], ClosedForms) or len(own) < max(len(burn), _WORTH_A_KERNEL):
             return None
-        if any(np.any(own.values.get(name, 0)) for name in ("fix_slope", "field_slope")):
+        plan = cleared({**own.values, "burn": burn, "min_time": low, "max_time": high}, budget)
+        if plan is None:
             return None
-        found = cleared({**own.values, "burn": burn, "min_time": low, "max_time": high}, budget)
-        return None if found is None else found[3]
+        *_, price = plan
+        return price
 
     @property
     def error(self) -> float:

@@ -40,7 +40,7 @@ def _to_come(
 ) -> Floats:
     """The failures that a release now would pay for; by default under each project's own curve."""
     now = np.reshape([each.data.observed_until for each in projects], (-1, 1))
-    ends = now + cost.terms["warranty"]
+    ends = now + cost.terms.warranty
     if curves is None:
         return Curves.joined([each.choice.state[None] for each in projects]).expected(now, ends)[:, 0]
     return curves.expected(now[owners], ends[owners])[:, 0]

@@ -49,7 +49,7 @@ class Tables(NamedTuple):
 
 def _useful_knots(expected: Expectation, low: Floats, high: Floats) -> tuple[Floats, Floats]:
     everyone = np.arange(len(low))
-    warranty, draws = expected.cost.terms["warranty"], expected.draws
+    warranty, draws = expected.cost.terms.warranty, expected.draws
     knots = draws.curves[draws.firsts].knots(
         low[:, None], high[:, None], np.where(np.isinf(warranty), 0.0, warranty)
     )

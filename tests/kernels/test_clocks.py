@@ -8,6 +8,7 @@ from scipy import integrate
 
 from relgrid.engine import Curve
 from relgrid.engine.costs.cost import Cost
+from relgrid.engine.costs.terms import CostTerms
 from relgrid.engine.models.clocks import on_clocks, straight
 from relgrid.engine.models.curves import Curves
 from relgrid.engine.models.phase_type.phase_model import phase_type
@@ -50,7 +51,7 @@ def test_the_release_time_is_the_global_minimum_across_the_jumps(model, seed):
     terms = {"test_cost": random.uniform(1, 6), "fix_cost": 1, "field_cost": 5, "warranty": warranty}
     grid = np.sort(np.concatenate([np.linspace(0, 2000, 400_001), knots, np.maximum(knots - 40, 0)]))
     costs = terms["test_cost"] * grid + mean(grid) + 5 * (mean(np.minimum(grid + warranty, 1e6)) - mean(grid))
-    found = Cost(terms).release_time(ours)
+    found = Cost(CostTerms(**terms)).release_time(ours)
     assert found.cost.item() == pytest.approx(costs.min(), rel=1e-7)
     assert found.time.item() == pytest.approx(grid[costs.argmin()], abs=0.01)
 
@@ -75,7 +76,7 @@ def test_repairs_that_lengthen_are_integrated_across_the_jumps(model):
 
     for t in (20.0, 75.0):
         late = integral(lambda x, t=t: 0.3 * (x - t) + 1, t, t + 60)
-        assert Cost(terms).total(ours, t).item() == pytest.approx(
+        assert Cost(CostTerms(**terms)).total(ours, t).item() == pytest.approx(
             t + 2 * integral(lambda x: 0.1 * x + 1, 0, t) + 5 * late, rel=1e-7
         )
 
@@ -94,7 +95,7 @@ def test_a_curve_does_not_depend_on_its_neighbours():
         CURVES["weibull"].curves([[150], [1.7], [50]]),
         phase_type(2).curves([[90], [0.4], [0.6], [0.02], [0.3]]),
     ]
-    cost = Cost({"test_cost": 2, "fix_cost": 1, "field_cost": 5, "warranty": 50.0, "field_slope": 0.01})
+    cost = Cost(CostTerms(test_cost=2, fix_cost=1, field_cost=5, warranty=50.0, field_slope=0.01))
     together = cost.release_time(Curves.joined([each.states for each in kinds]))
     np.testing.assert_allclose(
         together.time[:, 0], [cost.release_time(each).time.item() for each in kinds], rtol=1e-9

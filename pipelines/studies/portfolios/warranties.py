@@ -44,7 +44,7 @@ class Warranties(GrowthJob):
         cost, at_ends = self.cost[rows], np.full((2, 2, self.points), np.nan)  # [end, maker | user, project]
         outputs[:, rows] = np.array(cost.free_period(curves)[:-1])[..., 0]
         at_ends[..., rows] = [
-            cost.shares(curves, cost.terms[end])[..., 0] for end in ("beginning", "lifecycle")
+            cost.shares(curves, end)[..., 0] for end in (cost.terms.beginning, cost.terms.lifecycle)
         ]
         if closed.any():
             given: Json = rows_of({name: self.stated[name] for name in "ab"} | self.values, closed)
