@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, TypedDict
 import typer
 
 from relgrid.engine.errors import InputError
+from relgrid.engine.messages import FLAGS
 from relgrid.engine.results.answer import Statement
 
 from .options import emit, grouped, note, option
@@ -161,7 +162,7 @@ def execute(
 ) -> "Run | None":
     """None after a dry run, and on the ranks that only serve."""
     from ..execution.clusters import allocation
-    from ..execution.computing import Options
+    from ..execution.computing import RunOptions
     from ..execution.runner import run
 
     if sum(bool(running.get(name)) for name in _PLACES) > 1:
@@ -185,7 +186,14 @@ def execute(
         leading = allocation.lead(*joining)
     with _stoppable(announce=True), leading as ranks:
         connect = functools.partial(_connect, running, ranks)
-        options = Options(connect, threads, running["overwrite"], True, shlex.join(context.obj))
+        options = RunOptions(
+            connect,
+            threads,
+            running["overwrite"],
+            progress=True,
+            command=shlex.join(context.obj),
+            spelling=FLAGS,
+        )
         finished = run(make_job(), out, options)
     emit(finished, as_json)
     return finished

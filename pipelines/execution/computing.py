@@ -5,6 +5,7 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from relgrid.engine.messages import KEYWORDS, Spelling
 from relgrid.engine.threads import thread_count
 
 from ..storage.workspace import Chunk, Workspace, pieces_of
@@ -14,13 +15,20 @@ from .job import Job, Task
 
 
 @dataclass(frozen=True)
-class Options:
+class RunOptions:
+    """Where and how a study is run. None of this changes its figures."""
+
     connect: Callable[[], contextlib.AbstractContextManager[Workers | None]] = contextlib.nullcontext
     """Gives a cluster's workers, or None for threads. It is called only for work, so no job is queued in vain."""
     threads: int | None = None
     overwrite: bool = False
+    """Whether to replace the results of another study, or of another version of relgrid."""
     progress: bool = False
+    """Whether to show a progress bar."""
     command: str = ""
+    """The command line, which is stored so that a message can say how to resume or repair the run."""
+    spelling: Spelling = KEYWORDS
+    """How the front end writes options, in the summary and in the log."""
 
 
 def _store_here(task: Task, workspace: Workspace, index: int) -> None:
@@ -50,7 +58,7 @@ def _progress(job: Job, done: int, shown: bool) -> Iterator[Callable[[], None]]:
 
 
 def compute(
-    job: Job, indices: Sequence[int], workspace: Workspace, options: Options, send_back: bool
+    job: Job, indices: Sequence[int], workspace: Workspace, options: RunOptions, send_back: bool
 ) -> None:
     """Compute these chunks into the workspace. With `send_back`, no worker stores a chunk itself."""
     if not indices:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import ClassVar, Self
 
+from relgrid.engine.messages import KEYWORDS, Spelling
 from relgrid.engine.results.answer import Json
 
 from ..storage.parts import Part
@@ -33,6 +34,9 @@ class Job:
     disk_bytes: int = 0
     result_files: int = 0
     """The files of its stored arrays or its plan."""
+    spelling: Spelling = KEYWORDS
+    """How the front end writes options. The runner sets it, and spells the summary with it. A job needs it only for
+    the messages that it writes into its own tables."""
 
     def identity(self) -> Json:
         """Everything that the results depend on. A folder resumes only where this is unchanged."""

@@ -8,6 +8,8 @@ from os import PathLike
 from pathlib import Path
 
 from relgrid.engine.errors import InputError
+from relgrid.engine.messages import Message, Option
+from relgrid.engine.results.answer import plain
 from relgrid.engine.threads import thread_count
 
 from ..errors import RunError
@@ -18,7 +20,7 @@ from ..storage.folder import Store, has_checksums, inspect
 from ..storage.locks import locked
 from ..storage.workspace import DamagedChunk, Gathering
 from ..version import stamp
-from .computing import Options, compute
+from .computing import RunOptions, compute
 from .job import Job
 
 _ROUNDS = 3  # of computing chunks, where some then fail their check
@@ -37,8 +39,12 @@ def _check_disk(job: Job, folder: Path, chunks_left: int) -> None:
             " Keep only reductions (`reduce = true` in the study), or use" if job.kind == "sweep" else " Use"
         )
         raise InputError(
-            f"This study needs {needed / 1e9:,.3g} GB in {folder}, and its disk has {free / 1e9:,.3g} GB free."
-            f"{remedy} a smaller study or another --out."
+            Message(
+                f"This study needs {needed / 1e9:,.3g} GB in {folder}, and its disk has {free / 1e9:,.3g} GB free."
+                f"{remedy} a smaller study or another ",
+                Option("out"),
+                ".",
+            )
         )
 
 
@@ -60,14 +66,20 @@ def _other_versions(store: Store) -> list[str]:
     return sorted(set(sources) - {stamp()})
 
 
-def _claim(job: Job, store: Store, options: Options) -> None:
+def _claim(job: Job, store: Store, options: RunOptions) -> None:
     if store.holds_this_study():
         store.restore_manifest(job.text, options.command)
         if not (options.overwrite and _other_versions(store)):
             return
     if store.occupants() and not options.overwrite:
         raise InputError(
-            f"{store.folder} holds another study's results. Choose another --out, or replace them with --overwrite."
+            Message(
+                f"{store.folder} holds another study's results. Choose another ",
+                Option("out"),
+                ", or replace them with ",
+                Option("overwrite", True),
+                ".",
+            )
         )
     # Nothing is removed for a study that cannot fit even then.
     _check_disk(job, store.folder, job.chunks if job.disk_bytes > _room_after(store) else 0)
@@ -111,11 +123,11 @@ def _merge(job: Job, store: Store) -> None:
         raise
     gathering.finish()
     sources = gathering.sources | {stamp()}
-    store.seal(summary, gathering.marks, sources)
+    store.seal(plain(summary, job.spelling), gathering.marks, sources)
     store.publish(sources)
 
 
-def _finish(job: Job, store: Store, options: Options) -> None:
+def _finish(job: Job, store: Store, options: RunOptions) -> None:
     workspace = store.workspace
     for number in range(_ROUNDS):
         prepared = workspace.begin(job.prepare)
@@ -133,7 +145,7 @@ def _finish(job: Job, store: Store, options: Options) -> None:
     raise RunError(f"Chunks in {store.folder} are damaged as fast as they are written. Check its disk.")
 
 
-def _mend(job: Job, store: Store, options: Options, marks: Marks, faults: dict[str, str]) -> bool:
+def _mend(job: Job, store: Store, options: RunOptions, marks: Marks, faults: dict[str, str]) -> bool:
     """Redo only the chunks whose files are damaged. That suffices if they come out as they first did."""
     store.workspace.begin(job.prepare)
     faults = store.mend(marks, faults)
@@ -146,7 +158,7 @@ def _mend(job: Job, store: Store, options: Options, marks: Marks, faults: dict[s
     return not faults
 
 
-def _complete(job: Job, store: Store, options: Options) -> None:
+def _complete(job: Job, store: Store, options: RunOptions) -> None:
     started, name = time.perf_counter(), shlex.quote(str(store.folder))
     if store.is_finished:
         marks, faults = inspect(store.folder, store.manifest, thorough=True)
@@ -154,9 +166,10 @@ def _complete(job: Job, store: Store, options: Options) -> None:
             _log.info("%s already holds this study's results.", name)
             if others := _other_versions(store):
                 _log.warning(
-                    "They come from relgrid %s, and this is %s. To compute them again, add --overwrite.",
+                    "They come from relgrid %s, and this is %s. To compute them again, add %s.",
                     " and ".join(others),
                     stamp(),
+                    options.spelling.of(Option("overwrite", True)),
                 )
             return
         _log.warning("%s is damaged: %s. Repairing it.", name, ledger.in_words(faults))
@@ -169,7 +182,9 @@ def _complete(job: Job, store: Store, options: Options) -> None:
     _log.info("Finished in %.1f s.", time.perf_counter() - started)
 
 
-def run(job: Job, out: str | PathLike[str], options: Options) -> Run:
+def run(job: Job, out: str | PathLike[str], options: RunOptions) -> Run:
+    """Compute a study into the folder `out`, or resume or repair it there, and return its results."""
+    job.spelling = options.spelling
     job = divided_for(job, Path(out))
     store = Store(Path(out), job.kind, job.identity())
     thread_count(options.threads)

@@ -90,10 +90,10 @@ def _opening(result: Answer) -> tuple[str, str, str]:
     if (
         isinstance(result, Run)
         and result.kind == "portfolio"
-        and (decision := wording.decision(result._summary))
+        and (decision := wording.decision(result.stored_summary))
     ):
-        return "", decision, wording.cost(result._summary)
-    return "", result._sentence if isinstance(result, Run) else result.headline, ""
+        return "", decision, wording.cost(result.stored_summary)
+    return "", result.sentence if isinstance(result, Run) else result.headline, ""
 
 
 def _packaged(name: str) -> str:

@@ -35,33 +35,36 @@ class Run(Answer):
         self.kind: str = manifest["kind"]
         self.manifest = manifest
         self._marks = marks
-        self._summary = json.loads((folder / SUMMARY).read_bytes())
-        self.warnings = list(self._summary.get("warnings", []))
+        self.stored_summary: Json = json.loads((folder / SUMMARY).read_bytes())
+        """The content of summary.json."""
+        self.warnings = list(self.stored_summary.get("warnings", []))
         if len(sources := manifest.get("sources", ())) > 1:
             self.warnings.append(
                 f"These results mix the work of several versions of relgrid: {', '.join(sources)}."
             )
 
     def __getitem__(self, key: str) -> Any:
-        return self._summary[key]
+        return self.stored_summary[key]
 
     @property
-    def _results(self) -> Path:
+    def results_path(self) -> Path:
+        """The file or Zarr store that holds the results."""
         return self.folder / (arrays.NAME if self.kind in arrays.KINDS else TABLES.get(self.kind, SUMMARY))
 
     @property
-    def _sentence(self) -> str:
-        return summaries.KINDS[self.kind].headline(self._summary)
+    def sentence(self) -> str:
+        """The headline without the path of the results."""
+        return summaries.KINDS[self.kind].headline(self.stored_summary)
 
     @property
     def headline(self) -> str:
-        return f"{self._sentence} Results: {self._results}"
+        return f"{self.sentence} Results: {self.results_path}"
 
     def tables(self) -> list[Table]:
-        return summaries.KINDS[self.kind].tables(self._summary)
+        return summaries.KINDS[self.kind].tables(self.stored_summary)
 
     def content(self) -> Json:
-        return {**self._summary, "results": str(self._results)}
+        return {**self.stored_summary, "results": str(self.results_path)}
 
     def to_xarray(self) -> "xarray.Dataset":
         """The results as a Dataset. Stored arrays are read lazily, and each chunk is checked as it is read."""
@@ -78,9 +81,13 @@ class Run(Answer):
         )
         return table.set_index(list(table.columns[: last + 1])).to_xarray()
 
-    def _pieces(
+    def arrow_tables(
         self, variables: Sequence[str] = (), for_spreadsheets: bool = False
     ) -> Iterator["pyarrow.Table"]:
+        """The rows of `to_pandas`, in pieces that fit in memory.
+
+        With `for_spreadsheets`, a text that a spreadsheet would run as a formula keeps the apostrophe before it.
+        """
         from ..storage import exports
 
         if self.kind in arrays.KINDS:
@@ -91,25 +98,27 @@ class Run(Answer):
             from ..storage import plan as sheet
 
             _checked(self.folder, self.manifest)
-            return iter([sheet.read(self._results, for_spreadsheets)])
-        return iter([exports.indices(self._summary)])
+            return iter([sheet.read(self.results_path, for_spreadsheets)])
+        return iter([exports.indices(self.stored_summary)])
 
     def to_pandas(self) -> "pd.DataFrame":
         """The results as one long DataFrame."""
         import pyarrow
 
-        return pyarrow.concat_tables(self._pieces()).to_pandas()
+        return pyarrow.concat_tables(self.arrow_tables()).to_pandas()
 
     def export(self, path: str | PathLike[str], variables: Sequence[str] = ()) -> int:
         """Write the table of `to_pandas` to a .csv, .parquet or .xlsx file, a piece at a time. Returns its rows."""
         from ..storage import exports, workbooks
 
-        pieces = self._pieces(variables, (suffix := Path(path).suffix.lower()) == ".csv")
+        pieces = self.arrow_tables(variables, (suffix := Path(path).suffix.lower()) == ".csv")
         if suffix != ".xlsx":
             return exports.write(pieces, Path(path))
-        figures = ((name, value) for name, value in self._summary.items() if isinstance(value, int | float))
-        said = [("answer", self._sentence), *(("warning", warning) for warning in self.warnings)]
-        inputs = ((f"input: {name}", value) for name, value in self._summary["inputs"].items())
+        figures = (
+            (name, value) for name, value in self.stored_summary.items() if isinstance(value, int | float)
+        )
+        said = [("answer", self.sentence), *(("warning", warning) for warning in self.warnings)]
+        inputs = ((f"input: {name}", value) for name, value in self.stored_summary["inputs"].items())
         title = "plan" if self.kind == "portfolio" else "results"
         return workbooks.write(pieces, Path(path), title, [*said, *figures, *inputs])
 

@@ -48,7 +48,7 @@ def status_counts(counts: Iterable[int]) -> dict[str, int]:
 def status_warnings(counts: Mapping[str, int], noun: str = "points") -> list[str]:
     total = sum(counts.values())
     return [
-        f"{n:,} of {total:,} {noun} are {word}. {ADVICE[word]}" for word, n in counts.items() if word != "ok"
+        f"{n:,} of {total:,} {noun} are {word}. " + ADVICE[word] for word, n in counts.items() if word != "ok"
     ]
 
 

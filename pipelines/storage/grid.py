@@ -115,7 +115,7 @@ class Grid:
 
     def warnings(self) -> list[str]:
         """A line for each axis that strays from its domain. One that lies wholly outside is an error."""
-        found = []
+        warnings: list[str] = []
         for axis in self.axes:
             steps = np.linspace(0, axis.size - 1, min(axis.size, _CHECKED_STEPS))
             values = axis.at(np.unique(steps.round().astype(int)))
@@ -124,8 +124,8 @@ class Grid:
                 problem = refusal(axis.parameter, values[np.argmin(inside)])
                 if not inside.any():
                     raise problem
-                found.append(f"{problem} Such points get the status out-of-domain.")
-        return found
+                warnings.append(problem.message + " Such points get the status out-of-domain.")
+        return warnings
 
     def numbers(self, box: Box) -> dict[str, Floats]:
         """Every parameter over a box, shaped to broadcast."""

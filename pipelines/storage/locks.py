@@ -11,6 +11,7 @@ from pathlib import Path
 import filelock
 
 from relgrid.engine.errors import InputError
+from relgrid.engine.messages import Message, Option
 
 _MOUNTS = Path("/proc/self/mounts")
 # Mount options under which flock holds on one node only: of NFS, Lustre, OCFS2 and GFS2, and SMB.
@@ -38,11 +39,16 @@ def locked(folder: Path) -> Iterator[None]:
                 )
     except filelock.Timeout:
         raise InputError(
-            f"Another run is writing to {folder}. Wait for it, or choose another --out. "
-            "Under srun or mpirun, add --allocation."
+            Message(
+                f"Another run is writing to {folder}. Wait for it, or choose another ",
+                Option("out"),
+                ". Under srun or mpirun, add --allocation.",
+            )
         ) from None
     except (PermissionError, FileExistsError, NotADirectoryError) as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another --out.") from None
+        raise InputError(
+            Message(f"Cannot write to {folder}: {error.strerror}. Choose another ", Option("out"), ".")
+        ) from None
     try:
         yield
     finally:

@@ -9,6 +9,7 @@ import pyarrow
 import xlsxwriter
 
 from relgrid.engine.errors import InputError
+from relgrid.engine.messages import Message, Option
 
 from . import sheets
 
@@ -16,6 +17,13 @@ from . import sheets
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 2**20 - 1, 2**14, 2**15 - 1
 _DATES = ("date", "start_date")
 _WIDTHS = {"project": 26, "group": 26, "note": 70, "why": 70}
+
+
+class _VariablesOption(Option):
+    """Python's `variables=` takes a list, where the command line repeats `--variable`."""
+
+    def as_flag(self) -> str:
+        return "--variable"
 
 
 def _rows(tables: Iterable[pyarrow.Table]) -> Iterator[Sequence[object]]:
@@ -38,8 +46,12 @@ def _fill(book: xlsxwriter.Workbook, title: str, rows: Iterator[Sequence[object]
     header, bold = list(map(str, next(rows))), book.add_format({"bold": True})
     if len(header) > _MOST_COLUMNS:
         raise InputError(
-            f"A workbook holds at most {_MOST_COLUMNS:,} columns, and this table has {len(header):,}. "
-            "Export a .csv or .parquet file, or fewer variables with --variable."
+            Message(
+                f"A workbook holds at most {_MOST_COLUMNS:,} columns, and this table has {len(header):,}. "
+                "Export a .csv or .parquet file, or fewer variables with ",
+                _VariablesOption("variables"),
+                ".",
+            )
         )
     for column, name in enumerate(header):
         sheet.set_column(

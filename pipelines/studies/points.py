@@ -21,6 +21,7 @@ from relgrid.engine.data.cells.names import is_summary
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.data.formats.table import Table as Sheet
 from relgrid.engine.errors import InputError
+from relgrid.engine.messages import Message, Option
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.answer import Json, Statement, Table
 from relgrid.engine.results.status import ADVICE
@@ -59,7 +60,7 @@ def one(
     if found.fitted:
         tables.append(Table("Fitted to the data", ["parameter", "value"], list(found.fitted.items())))
         content["fitted"] = found.fitted
-    warnings = [] if status == "ok" else [f"{status}: {ADVICE[status]}"]
+    warnings = [] if status == "ok" else [f"{status}: " + ADVICE[status]]
     under_model = f", under {found.model}" if entry.task else ""
     return Statement(f"{entry.summary}{under_model}.", tables, content, warnings + found.warnings)
 
@@ -94,7 +95,7 @@ def misspellings(table: Header, used: Iterable[int], wanted: Iterable[str]) -> d
 
 def encoding_warnings(table: Header) -> list[str]:
     return [
-        f"{table.source}: {note}. If names look wrong, give --encoding."
+        Message(f"{table.source}: ", note, ". If names look wrong, give ", Option("encoding"), ".")
         for note in table.notes
         if "guessed" in note
     ]
@@ -130,7 +131,7 @@ def _row_models(
         return None, [f"{unread} Did you mean '{meant[0]}'?"] if meant else []
     for row, cell in enumerate(cells):
         if cell and cell not in known and cell != BEST:
-            raise InputError(f"{table.cite(places[0], row)}. {unknown_model(cell)}")
+            raise InputError(f"{table.cite(places[0], row)}. " + unknown_model(cell).message)
         if cell and model not in (None, cell):
             raise InputError(
                 f"{table.cite(places[0], row)}, but the command's model is {model}. Give it once."

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from relgrid.engine.catalogue.questions import PATHS
 from relgrid.engine.errors import InputError
 
-from ..execution.computing import Options
+from ..execution.computing import RunOptions
 from ..execution.executors import Workers
 from ..execution.job import Job
 from ..execution.runner import run
@@ -36,7 +36,7 @@ def _run(
     job: Job, out: Folder, client: Client | None, threads: int | None, overwrite: bool, progress: bool
 ) -> Run:
     workers = None if client is None else Workers(client)
-    return run(job, out, Options(lambda: contextlib.nullcontext(workers), threads, overwrite, progress))
+    return run(job, out, RunOptions(lambda: contextlib.nullcontext(workers), threads, overwrite, progress))
 
 
 def sweep(

@@ -10,6 +10,7 @@ from pathlib import Path
 from relgrid.engine.catalogue import Function, ito
 from relgrid.engine.data import read_failures
 from relgrid.engine.errors import InputError, unknown
+from relgrid.engine.messages import Message, Option
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.answer import printable
 
@@ -157,7 +158,11 @@ def _write_new(files: dict[Path, bytes], overwrite: bool) -> None:
     for path, content in files.items():
         if not overwrite and path.is_file() and path.read_bytes() != content:
             raise InputError(
-                f"{path} exists, with other content. Choose another place, or replace it with --overwrite."
+                Message(
+                    f"{path} exists, with other content. Choose another place, or replace it with ",
+                    Option("overwrite", True),
+                    ".",
+                )
             )
     for path, content in files.items():
         with user_file(path) as target:
@@ -170,7 +175,12 @@ def write_study(
     """A study that needs data, and has none, gets System 1 beside it. Returns what was written."""
     data = named.get("data")
     if path.resolve() in [file.resolve() for file in named.values()]:
-        raise InputError(f"--out {path} is one of the study's own files, which would be lost. Name another.")
+        raise InputError(
+            Message(
+                Option("out", str(path)),
+                " is one of the study's own files, which would be lost. Name another.",
+            )
+        )
     if kind not in KINDS:
         raise unknown("kind", kind, KINDS)
     if kind == "simulate" and entry.name != "sde-measures":

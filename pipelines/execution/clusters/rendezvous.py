@@ -16,6 +16,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from relgrid.engine.errors import InputError
+from relgrid.engine.messages import Message, Option
 from relgrid.engine.results.answer import Json
 from relgrid.kernels.compiling.privacy import is_ours_alone, read_private
 
@@ -45,7 +46,9 @@ class Meeting:
                 except OSError as error:
                     refusals.append(error.strerror)
             if len(refusals) == len(self.places):
-                raise InputError(f"Cannot write to {self.out}: {refusals[0]}. Choose another --out.")
+                raise InputError(
+                    Message(f"Cannot write to {self.out}: {refusals[0]}. Choose another ", Option("out"), ".")
+                )
             yield
         finally:
             for place in self.places:

@@ -44,7 +44,7 @@ class Previous:
             raise InputError(
                 f"The plan in {folder} is in {run['unit']}, and this one in {unit}. Give --unit."
             )
-        return cls(run, next(run._pieces()), str(mark_of(run._results).digest))
+        return cls(run, next(run.arrow_tables()), str(mark_of(run.results_path).digest))
 
     def _at_old_prices(self, job: Releases, solution: Solution) -> Floats:
         """Each project's further testing if only it had changed, and not what the others ask for."""
