@@ -76,6 +76,7 @@ def on_threads(task_of: TaskOf[R], indices: Sequence[int], receive: Receiver[R],
                 ("chunk", index): (functools.partial(scope.run, task_of(index)),)
                 for index in indices[start : start + window]
             }
+            # The tuple is that of `dask.local.get_async`. A `Callback` would also hear other threads' graphs.
             get(graph, list(graph), pool=pool, chunksize=1, callbacks=[(None, None, None, finished, None)])
 
 

@@ -7,7 +7,8 @@ import asyncio
 from pathlib import Path
 
 import xarray
-from zarr.core.buffer import Buffer, BufferPrototype, default_buffer_prototype
+from zarr.abc.buffer import Buffer, BufferPrototype
+from zarr.buffer import default_buffer_prototype
 from zarr.storage import LocalStore
 
 from relgrid.engine.results.answer import Json

@@ -70,7 +70,7 @@ def _job_class(system: str) -> type["Job"]:
         import dask_jobqueue
     except ImportError:
         raise InputError(
-            "--cluster needs relgrid's extra `cluster`. Install it with: pip install dask-jobqueue"
+            "--cluster needs relgrid's extra `cluster`. Install it with: pip install dask-jobqueue~=0.9.0"
         ) from None
     # Importing it makes Ctrl-C a silent exit with code 0.
     if signal.getsignal(signal.SIGINT) is not interrupt:

@@ -165,7 +165,13 @@ class Supervisor(threading.Thread):
 
     def _submit(self) -> None:
         job = self._make(f"relgrid-{uuid.uuid4().hex[:8]}")
-        job._call, command = _call, shlex.split(job.submit_command)[0]
+        command = shlex.split(job.submit_command)[0]
+        if hasattr(job, "_call"):
+            job._call = _call
+        else:
+            self._say_once(
+                "version", f"With this version of dask-jobqueue, {command} runs with no time limit."
+            )
         try:
             asyncio.run(job.start())
         except (RuntimeError, ValueError, OSError) as error:
