@@ -97,11 +97,13 @@ def as_given(keyword: str, text: str) -> str:
     return f"--{keyword.replace('_', '-')} {text}" if _on_command_line else f'{keyword}="{text}"'
 
 
-def no_effect(option: str, reason: str) -> str:
-    """The warning for an option that was given in vain. A keyword is spelt as its flag on the command line."""
-    if not option.startswith("--"):
+def no_effect(option: str | Option, reason: str) -> str:
+    """The warning for an option that was given in vain. It is a `Message` if either part names an option."""
+    if isinstance(option, Option):
+        option = Message(option)
+    elif not option.startswith("--"):
         option = f"--{option.replace('_', '-')}" if _on_command_line else f"{option}="
-    return f"{option} has no effect here: {reason}."
+    return option + " has no effect here: " + reason + "."
 
 
 def first_few(names: Sequence[str], most: int) -> str:
@@ -110,18 +112,25 @@ def first_few(names: Sequence[str], most: int) -> str:
 
 
 def unknown(
-    kind: str, name: str, valid: Iterable[str], context: str = "", synonyms: Mapping[str, str] | None = None
+    kind: str | Option,
+    name: str,
+    valid: Iterable[str],
+    context: str = "",
+    synonyms: Mapping[str, str] | None = None,
 ) -> InputError:
-    """The error for a name that is not among `valid`, with the nearest one that is, or that a synonym stands for."""
-    names, name = [str(own)[:100] for own in valid], str(name)[:100]
+    """The error for a name that is not among `valid`, with the nearest one that is, or that a synonym stands for.
+
+    `context` follows the name, as " in a.toml" does, and may be a `Message`.
+    """
+    names = [str(own)[:100] for own in valid]
+    name = str(name)[:100]
     meant = {own: own for own in names[:5000]}
     meant |= {word: own for word, own in (synonyms or {}).items() if own in meant}
     nearest = difflib.get_close_matches(name.lower(), meant, n=1, cutoff=0.5)
     hint = f" Did you mean '{meant[nearest[0]]}'?" if nearest else ""
-    listed = first_few(names, 30)
-    return InputError(
-        f"Unknown {kind} '{name}'{context}.{hint} {f'Valid: {listed}' if names else 'There is none'}."
-    )
+    choices = f"Valid: {first_few(names, 30)}" if names else "There is none"
+    kind = Message(kind) if isinstance(kind, Option) else kind
+    return InputError("Unknown " + kind + f" '{name}'" + context + f".{hint} {choices}.")
 
 
 def whole_number(name: str, value: object, least: int, greatest: int = 2**63 - 1) -> int:

@@ -6,7 +6,6 @@ from hypothesis import settings
 from processes import Credentials, write_study
 
 from relgrid.engine import read_failures
-from relgrid.engine.errors import command_line
 from relgrid.pipelines import sweep
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -47,10 +46,3 @@ def local(study):
 @pytest.fixture
 def tls(tmp_path_factory):
     return Credentials.within(tmp_path_factory.mktemp("tls"))
-
-
-@pytest.fixture
-def flags():
-    """Errors name flags, as they do on the command line."""
-    with command_line():
-        yield

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..labels import matched_columns
+from ..messages import Message, Option
 from ..results.answer import Json
 from .failures import Failures
 from .options import ReadOptions
@@ -25,11 +26,13 @@ def read_arrays(arrays: Json, options: ReadOptions) -> Failures:
         )
     for name in ("sheet", "column", "where", "effort", "covariate", "resolved"):
         if getattr(options, name) is not None:
-            raise InputError(f"--{name} needs a table, but the data is an array. Leave it out.")
+            raise InputError(Message(Option(name), " needs a table, but the data is an array. Leave it out."))
     if options.layout == "cumulative-counts" and "counts" in arrays:
         arrays = {options.layout if name == "counts" else name: array for name, array in arrays.items()}
     if options.layout not in (None, *arrays):
-        raise InputError(f"--layout is '{options.layout}', not {' and '.join(arrays)}. Leave it out.")
+        raise InputError(
+            Message(Option("layout"), f" is '{options.layout}', not {' and '.join(arrays)}. Leave it out.")
+        )
     columns = {_ROLES[name]: _column(name, array) for name, array in matched_columns(arrays).items()}
     if len({len(column.values) for column in columns.values()}) > 1:
         sizes = " and ".join(f"{name} has {len(columns[_ROLES[name]].values)}" for name in arrays)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
+from ..messages import Message, Option, joined
 from .cells.dates import holds_date, is_date
 from .cells.names import is_tracker_field, unit_named
 from .columns import objections
@@ -18,7 +19,7 @@ from .columns.weighing import AGAINST, LEAD, Reading, Weighing
 from .doubts import Doubt
 from .failures import Failures
 from .formats.table import Table
-from .options import ReadOptions
+from .options import NextOption, ReadOptions
 from .timeline.amounts import Amounts
 from .timeline.dated import dated_reader
 from .timeline.measured import MEANINGS, measured_reader
@@ -62,20 +63,21 @@ def _makes_sense(groups: Groups) -> bool:
     return any(isinstance(failures, Failures) and failures.faults for failures in groups.values())
 
 
-def _with_doubts(groups: Groups, doubts: tuple[Doubt, ...]) -> Groups:
-    if not doubts:
-        return groups
-    return {
-        name: replace(data, doubts=doubts + data.doubts) if isinstance(data, Failures) else data
-        for name, data in groups.items()
-    }
-
-
 def _in_words(groups: Groups) -> str:
     sets = [found for found in groups.values() if isinstance(found, Failures)]
     faults, longest = sum(found.faults for found in sets), max(sets, key=lambda found: found.observed_until)
     noun = "failure" if faults == 1 else "failures"
     return f"{faults:,} {noun} in {longest.observed_until:.6g} {longest.unit or 'units of time'}"
+
+
+def _as_options(layout: str | None, pairs: list[str]) -> Message:
+    """The options that give a layout, columns as ROLE=COLUMN, or both."""
+    if not pairs:
+        return Message(Option("layout", layout) if layout else "")
+    columns = pairs[0] if len(pairs) == 1 else tuple(pairs)
+    if not layout:
+        return Message(Option("column", columns))
+    return Message(Option("layout", layout), NextOption("column", columns))
 
 
 def _date_within(table: Table) -> str | None:
@@ -115,10 +117,14 @@ class Choice:
                 groups[name] = error.with_traceback(None)
         return groups
 
-    def read(self, offering: bool = True) -> Groups:
+    def read(self, offering: bool = True) -> tuple[Groups, tuple[Doubt, ...]]:
+        """The groups by the best reading, and the doubts about that choice.
+
+        It is an InputError if no reading clearly wins. With `offering`, the error lists the options that select each.
+        """
         layout, casre = self.options.layout, None if self.given else _casre(self.evidence)
         if casre and (layout is None or BY_LAYOUT[layout] in casre):
-            return self._read(casre)
+            return self._read(casre), ()
         weighing = Weighing(self.evidence, self.found, layout, self.given)
         if not (readings := all_readings(weighing)):
             raise self._nothing_found()
@@ -126,7 +132,8 @@ class Choice:
         if not weighing.named and "date" not in best.roles and len(weighing.unknown) > _MOST_UNNAMED:
             columns = self.evidence.listed(weighing.unknown)
             raise self.evidence.error(
-                f"nothing shows what {columns} hold", f"Name them with --column. {_ONE_COLUMN}"
+                f"nothing shows what {columns} hold",
+                Message("Name them with ", Option("column"), f". {_ONE_COLUMN}"),
             )
         problem, groups = None, {}
         try:
@@ -136,17 +143,19 @@ class Choice:
         except InputError as error:
             problem = error
         if problem is None and all(self._agrees(rival, groups) for rival in rivals):
-            return _with_doubts(groups, tuple(guesses(weighing, best.roles)))
+            return groups, tuple(guesses(weighing, best.roles))
         offers = list(self._offers(readings, AGAINST if problem else LEAD - 1)) if offering else []
         offers += self._beside_row_numbers(weighing, best.roles) if offering else []
         if problem is None or (rivals and len(offers) > 1 and not best.checks):
-            problem = InputError(f"{self.evidence.table.source} can be read in more than one way.")
-            lead_in = "Choose one"
-        else:
-            lead_in = "Or, if it is right as it stands, give"
-        if offers:
-            raise InputError(f"{problem} {lead_in}: {'; or '.join(offers)}.")
-        raise problem if lead_in != "Choose one" else InputError(f"{problem} Name its columns with --column.")
+            ambiguity = f"{self.evidence.table.source} can be read in more than one way."
+            if not offers:
+                raise InputError(Message(f"{ambiguity} Name its columns with ", Option("column"), "."))
+            raise InputError(Message(f"{ambiguity} Choose one: ", joined("; or ", offers), "."))
+        if not offers:
+            raise problem
+        raise InputError(
+            Message(problem.message, " Or, if it is right as it stands, give: ", joined("; or ", offers), ".")
+        )
 
     def _agrees(self, rival: Reading, groups: Groups) -> bool:
         """A rival that the data cannot bear is no rival, nor is one that leaves no failure."""
@@ -180,19 +189,19 @@ class Choice:
         steps = self.evidence.steps(roles["length"]) if "length" in roles else np.empty(0)
         return len(steps) >= 7 and bool(np.mean(steps == 1) > 0.8)
 
-    def _beside_row_numbers(self, weighing: Weighing, roles: Roles) -> Iterator[str]:
+    def _beside_row_numbers(self, weighing: Weighing, roles: Roles) -> Iterator[Message]:
         """Where the only column with a telling name numbers the rows, each of the others is offered."""
         is_open = self._has_only_row_numbers(roles) and not self.given
         for column in weighing.unknown[:_MOST_UNNAMED] if is_open else []:
             name = self.evidence.called(column)
             with contextlib.suppress(InputError):
-                groups = Choice(self.evidence, self.by, replace(self.options, column=[name])).read(
+                groups, _ = Choice(self.evidence, self.by, replace(self.options, column=[name])).read(
                     offering=False
                 )
                 if _makes_sense(groups):
-                    yield f"--column {name} ({_in_words(groups)})"
+                    yield Message(Option("column", name), f" ({_in_words(groups)})")
 
-    def _offers(self, readings: list[Reading], reach: int) -> Iterator[str]:
+    def _offers(self, readings: list[Reading], reach: int) -> Iterator[Message]:
         """Each with the options that select it, which are tried on the file first, and what it then gives."""
         shown: list[Groups] = []
         likely = [
@@ -209,19 +218,20 @@ class Choice:
             except InputError:
                 continue
             is_new = not any(_is_same(groups, other) for other in shown)
-            if is_new and _makes_sense(groups) and (flags := self._flags_for(reading.roles, groups)):
+            if is_new and _makes_sense(groups) and (remedy := self._options_for(reading.roles, groups)):
                 shown.append(groups)
-                yield f"{flags} ({_in_words(groups)})"
+                yield Message(remedy, f" ({_in_words(groups)})")
 
-    def _flags_for(self, roles: Roles, groups: Groups) -> str | None:
+    def _options_for(self, roles: Roles, groups: Groups) -> Message | None:
+        """The fewest options with which the table is read as these groups, if any do that."""
         for layout, pairs in self._selectors(roles):
             options = replace(
                 self.options, layout=layout or self.options.layout, column=pairs or self.options.column
             )
             with contextlib.suppress(InputError):
-                if _is_same(groups, Choice(self.evidence, self.by, options).read(offering=False)):
-                    flags = [f"--column {pair}" for pair in pairs]
-                    return " ".join([f"--layout {layout}", *flags] if layout else flags)
+                selected, _ = Choice(self.evidence, self.by, options).read(offering=False)
+                if _is_same(groups, selected):
+                    return _as_options(layout, pairs)
         return None
 
     def _nothing_found(self) -> InputError:
@@ -231,16 +241,24 @@ class Choice:
             return objections.unread_dates(evidence, self.found["unread dates"][0])
         if later := self.found["later"]:
             problem = f"the only dates, in {evidence.listed(later)}, do not tell when each bug was reported"
-            return evidence.error(problem, f"{advice}, or choose a column with --column")
+            return evidence.error(problem, Message(f"{advice}, or choose a column with ", Option("column")))
         columns = f"The columns are {evidence.listed(list(range(len(table.names))))}"
         if self.found["prose"] or any(map(is_tracker_field, table.names)):
             if cited := _date_within(table):
                 return InputError(
-                    f"{cited}, which holds a date, but no column can be read as the dates of the reports. {columns}. "
-                    "Check the file's delimiter and quotes, or name the column with --column."
+                    Message(
+                        f"{cited}, which holds a date, but no column can be read as the dates of the reports. "
+                        f"{columns}. Check the file's delimiter and quotes, or name the column with ",
+                        Option("column"),
+                        ".",
+                    )
                 )
             return evidence.error("this export has no dates", f"{columns}. {advice}")
         return InputError(
-            f"{table.cite(0, 0)}, and no column holds failure times, counts or dates. {columns}. "
-            "Name the right one with --column."
+            Message(
+                f"{table.cite(0, 0)}, and no column holds failure times, counts or dates. {columns}. "
+                "Name the right one with ",
+                Option("column"),
+                ".",
+            )
         )

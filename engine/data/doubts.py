@@ -51,11 +51,12 @@ class Doubt(NamedTuple):
 
     code: str
     message: str
-    """What was seen, and the remedy."""
+    """What was seen, and the remedy. It is a `Message` where it names an option."""
 
     @property
     def warning(self) -> str:
-        return f"{self.message} [{self.code}]"
+        """The message followed by the code, as answers show it."""
+        return self.message + f" [{self.code}]"
 
 
 def codes(doubts: Iterable[Doubt]) -> list[str]:

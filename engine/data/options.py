@@ -7,6 +7,7 @@ from datetime import date
 from typing import Any, TypedDict
 
 from ..errors import InputError, unknown
+from ..messages import Message, Option
 from ..results.answer import Json
 
 LAYOUTS = ("gaps", "times", "counts", "cumulative-counts", "tracker")
@@ -15,6 +16,26 @@ ROLES = ("gap", "time", "length", "count", "cumulative-count", "indicator", "dat
 
 UNEVEN = ("effort", "covariate", "planned", "change_points", "change_at", "new_code")
 """The options that say how testing was uneven."""
+
+
+class WhereOption(Option):
+    """`where` with a condition, which needs quotes in a shell."""
+
+    def as_flag(self) -> str:
+        """The flag, with the condition in quotes."""
+        return f'{Option(self.name).as_flag()} "{self.value}"'
+
+
+class NextOption(Option):
+    """An option that follows another in a remedy, after a comma in Python and after a space in a shell."""
+
+    def as_keyword(self) -> str:
+        """The keyword, with the comma before it."""
+        return f", {super().as_keyword()}"
+
+    def as_flag(self) -> str:
+        """The flag, with the space before it."""
+        return f" {super().as_flag()}"
 
 
 def _option(help: str, metavar: str = "TEXT") -> Any:
@@ -97,29 +118,33 @@ def make_options(given: Mapping[str, object]) -> ReadOptions:
             continue
         if name == "effort" and not isinstance(value, str | int):
             raise InputError(
-                '--effort names a column. Give a table, such as {"failures": [...], "hours": [...]}.'
+                Message(
+                    Option("effort"),
+                    ' names a column. Give a table, such as {"failures": [...], "hours": [...]}.',
+                )
             )
         if name in ("column", "where", "covariate", "planned", "change_at"):
             values[name] = _pairs(value) or None
         elif name in ("day_first", "new_code"):
             if value not in (True, False):
-                raise InputError(f"--{name.replace('_', '-')} is {value!r}: give true or false.")
+                raise InputError(Message(Option(name), f" is {value!r}: give true or false."))
             values[name] = bool(value)
         else:
             values[name] = str(value).strip()
     if "layout" in values:
         values["layout"] = values["layout"].lower().replace("_", "-")
         if values["layout"] not in LAYOUTS:
-            raise unknown("--layout", str(given["layout"]), LAYOUTS)
+            raise unknown(Option("layout"), str(given["layout"]), LAYOUTS)
     if "decimal" in values:
         marks = {"point": ".", "comma": ",", ".": ".", ",": ","}
         if values["decimal"].lower() not in marks:
-            raise unknown("--decimal", values["decimal"], ["point", "comma"])
+            raise unknown(Option("decimal"), values["decimal"], ["point", "comma"])
         values["decimal"] = marks[values["decimal"].lower()]
     return ReadOptions(**values)
 
 
-def number_option(flag: str, text: str | None) -> float | None:
+def number_option(option: str | Option, text: str | None) -> float | None:
+    """The finite number that an option gives, or None if it is not given. Errors name it as `option`."""
     if text is None:
         return None
     try:
@@ -127,7 +152,9 @@ def number_option(flag: str, text: str | None) -> float | None:
     except ValueError:
         number = math.nan
     if not math.isfinite(number):
-        raise InputError(f"{flag} is '{text}', but the data has no dates: give a number, in the data's unit.")
+        raise InputError(
+            Message(option, f" is '{text}', but the data has no dates: give a number, in the data's unit.")
+        )
     return number
 
 

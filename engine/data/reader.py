@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, TypeGuard
 import numpy as np
 
 from ..errors import InputError, no_effect
+from ..messages import Message, Option, joined
 from ..results.answer import Json
 from .arrays import read_arrays
 from .cells.dates import is_date
@@ -17,8 +18,7 @@ from .cells.names import role_of
 from .choosing import Choice, Groups
 from .columns import shapes
 from .columns.evidence import Evidence
-from .columns.selection import select, without_footer
-from .doubts import NO_MATCH, Doubt
+from .columns.selection import no_match, select, without_footer
 from .failures import Failures
 from .formats.files import open_file, open_table
 from .formats.records import from_columns, from_frame, from_records
@@ -49,7 +49,9 @@ def read(
     table = _as_table(source, options)
     if table is None:
         if by is not None:
-            raise InputError(f"--by is '{by}', but the data is an array, with no columns. Give a table.")
+            raise InputError(
+                Message(Option("by"), f" is '{by}', but the data is an array, with no columns. Give a table.")
+            )
         name = {"times": "times", "counts": "counts", "cumulative-counts": "counts"}.get(options.layout or "")
         failures = read_arrays(arrays if source is None else {name or "gaps": source}, options)
         return _conditioned(failures, options, None)
@@ -97,20 +99,19 @@ def _read_table(table: Table, by: str | None, options: ReadOptions) -> Groups:
         table = table if by else shapes.oldest_first(table)
         selection = select(table, options.where, by)
         try:
-            groups = Choice(Evidence(table, selection, options.day_first), by, options).read()
+            groups, layout_doubts = Choice(Evidence(table, selection, options.day_first), by, options).read()
         except InputError as error:
             if not selection.is_empty:
                 raise
-            why = " ".join(doubt.message for doubt in selection.doubts) or f"Loosen it. Without it: {error}"
-            raise InputError(f"{table.source}: no row meets --where {selection.conditions}. {why}") from None
+            reason = joined(" ", (doubt.message for doubt in selection.doubts))
+            reason = reason or "Loosen it. Without it: " + error.message
+            raise InputError(
+                Message(f"{table.source}: no row meets ", selection.as_option, ". ", reason)
+            ) from None
 
     def completed(failures: Failures) -> Failures:
-        doubts = (*selection.doubts, *failures.doubts)
-        if selection.is_empty and not selection.doubts:
-            message = (
-                f"No row meets --where {selection.conditions}, so the whole time counts as free of failures."
-            )
-            doubts += (Doubt(NO_MATCH, f"{message} If that is unexpected, check the conditions."),)
+        """A history with the doubts about the whole table, beside those about its own times."""
+        doubts = (*selection.doubts, *layout_doubts, *failures.doubts, *no_match(selection))
         return _conditioned(replace(failures, doubts=doubts) if doubts else failures, options, table)
 
     return {name: completed(data) if isinstance(data, Failures) else data for name, data in groups.items()}
@@ -119,24 +120,26 @@ def _read_table(table: Table, by: str | None, options: ReadOptions) -> Groups:
 def _unused(failures: Failures, options: ReadOptions, table: Table | None) -> Iterator[str]:
     """Warnings for the options that do not apply to this kind of data. There is no table for arrays."""
     if options.encoding and not (table is not None and table.is_text):
-        yield no_effect("encoding", "the data does not come from a text file")
+        yield no_effect(Option("encoding"), "the data does not come from a text file")
     if options.day_first is not None and failures.origin is None:
-        yield no_effect("day_first", "the failure data has no dates")
+        yield no_effect(Option("day_first"), "the failure data has no dates")
     if options.resolved == NONE and failures.origin is None:
-        yield no_effect("resolved", "the failure data has no dates")
+        yield no_effect(Option("resolved"), "the failure data has no dates")
     is_tracker = len(failures.fixes.reported) or (failures.origin and failures.exact.any())
     if options.decimal and (table is None or (is_tracker and not failures.amounts)):
-        yield no_effect("decimal", "no number of the failure data is read from text")
+        yield no_effect(Option("decimal"), "no number of the failure data is read from text")
 
 
 def _conditioned(failures: Failures, options: ReadOptions, table: Table | None) -> Failures:
     if unused := tuple(_unused(failures, options, table)):
         failures = replace(failures, unused=unused)
     if options.resolved not in (None, NONE) and failures.faults and not len(failures.fixes.reported):
-        raise InputError("--resolved needs a tracker's export, with a row and a date for each report.")
-    # A number is on the clock of the file, as --since is.
-    since = 0.0 if failures.origin else number_option("--since", options.since) or 0.0
-    times = [time_given("--change-at", when, failures) - since for when in options.change_at or []]
+        raise InputError(
+            Message(Option("resolved"), " needs a tracker's export, with a row and a date for each report.")
+        )
+    # A number is on the clock of the file, as `since` is.
+    since = 0.0 if failures.origin else number_option(Option("since"), options.since) or 0.0
+    times = [time_given(Option("change_at"), when, failures) - since for when in options.change_at or []]
     return with_changes(planned(failures, options.planned), times, options)
 
 

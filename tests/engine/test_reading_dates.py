@@ -12,8 +12,6 @@ from hypothesis import strategies as st
 from relgrid.engine.data import read_failures
 from relgrid.engine.errors import InputError
 
-pytestmark = pytest.mark.usefixtures("flags")
-
 FIREFOX = Path(__file__).parents[3] / "shared" / "data" / "firefox-bugzilla.csv"
 JIRA = '''Summary,Issue key,Issue id,Issue Type,Updated,Created,Labels,Labels,Votes,Description
 Crash on save,P-3,10003,Bug,09/Oct/21 10:00,02/Oct/21 06:00,ui,crash,0,"One line,
@@ -76,10 +74,10 @@ def test_where(read, where, faults):
         ({"where": "Votes>=1"}, "write COLUMN=VALUE"),
         ({"where": ["Labels=crash", "Issue Type=Story"], "column": "Summary"}, "no row meets"),
         ({"since": "2022-01-01"}, "run from 2021-09-30 18:00:00 to 2021-10-02 06:00:00"),
-        ({"since": "2021-09-30 18:00"}, "row 4.*very moment of --since"),
-        ({"until": 40}, "--until is '40', but the data has dates"),
-        ({"until": "2021-10"}, "--until is '2021-10'"),
-        ({"unit": "fortnights"}, "Unknown --unit"),
+        ({"since": "2021-09-30 18:00"}, "row 4.*very moment of since="),
+        ({"until": 40}, "until= is '40', but the data has dates"),
+        ({"until": "2021-10"}, "until= is '2021-10'"),
+        ({"unit": "fortnights"}, "Unknown unit="),
     ],
 )
 def test_bad_options(read, options, message):
@@ -153,7 +151,7 @@ def test_dates_round_trip(times, form):
 
 def test_day_or_month_first(read):
     rows = "created", "01/02/2024 10:00", "03/02/2024 10:00"
-    with pytest.raises(InputError, match=r"row 2: 'created' is '01/02/2024 10:00'.*--day-first"):
+    with pytest.raises(InputError, match=r"row 2: 'created' is '01/02/2024 10:00'.*day_first="):
         read(*rows)
     assert read(*rows, day_first=True).origin == datetime(2024, 2, 1)
     assert read(*rows, day_first=False).origin == datetime(2024, 1, 2)
@@ -189,7 +187,7 @@ def test_other_names_for_the_report_date(read, name):
 
 def test_a_tracker_field_is_not_taken_for_gaps(read):
     rows = "Title,Created,Days since last test", "a,2024-01-05 06:00,3", "b,2024-01-06 12:00,1"
-    with pytest.raises(InputError, match=r"--layout tracker.*--layout gaps"):
+    with pytest.raises(InputError, match=r'layout="tracker".*layout="gaps"'):
         read(*rows)
     assert read(*rows, column="date=Created").gaps.tolist() == [0.25, 1.25]
     assert read(*rows, column=3).gaps.tolist() == [3, 1]
@@ -270,7 +268,7 @@ def test_calendar_counts_in_a_window_and_in_groups(read):
 @pytest.mark.parametrize("name", ["Datum", "Erstellt"])
 def test_a_column_that_may_be_counts_is_asked_about(read, name):
     rows = f"{name};Anzahl", "01.02.2024;4", "02.02.2024;1"
-    with pytest.raises(InputError, match=r"--layout counts.*--layout tracker"):
+    with pytest.raises(InputError, match=r'layout="counts".*layout="tracker"'):
         read(*rows)
     assert read(*rows, column="count=Anzahl").counts.tolist() == [4, 1]
     assert read(*rows, layout="tracker").counts.tolist() == [1, 1]

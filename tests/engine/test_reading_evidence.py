@@ -10,6 +10,7 @@ from conftest import ROOT
 from histories import draw
 
 from relgrid.engine import InputError, read_failures
+from relgrid.engine.messages import FLAGS, spelt
 
 MISREAD = ROOT / "tests" / "misread"
 with (MISREAD / "expected.csv").open(encoding="utf-8") as file:
@@ -42,7 +43,7 @@ def test_a_file_of_each_kind(case):
         assert failures.observed_until == pytest.approx(float(case["span"]), rel=1e-5)
 
 
-def test_a_random_history_in_a_random_layout_is_read_back_or_refused(tmp_path, flags):
+def test_a_random_history_in_a_random_layout_is_read_back_or_refused(tmp_path):
     path, refused, hints = tmp_path / "data.dat", [], 0
     for seed in range(1500):
         case = draw(seed)
@@ -52,7 +53,7 @@ def test_a_random_history_in_a_random_layout_is_read_back_or_refused(tmp_path, f
         except InputError as error:
             refused.append(case.style)
             for words, faults, span in re.findall(
-                r"(--(?:layout|column) [^(]*)\(([\d,]+) failures? in (\S+)", str(error)
+                r"(--(?:layout|column) [^(]*)\(([\d,]+) failures? in (\S+)", spelt(error.message, FLAGS)
             ):
                 pairs = list(zip(*[iter(shlex.split(words))] * 2, strict=True))
                 options = {"column": [value for flag, value in pairs if flag == "--column"]}
@@ -88,17 +89,17 @@ def test_a_running_sum_decides_what_a_name_leaves_open(read):
     assert read("IF,FT (min)", "30,0.5", "90,2", "60,3", "300,8").gaps.tolist() == [30, 90, 60, 300]
 
 
-def test_two_rising_columns_without_names_are_offered_in_their_order(read, flags):
+def test_two_rising_columns_without_names_are_offered_in_their_order(read):
     rows = ["40 4", "95 9", "170 13", "260 18", "410 22", "600 27", "830 31", "1150 34", "1600 37"]
     with pytest.raises(InputError, match=r"cumulative-count\S* \(37 failures in 1600 ") as caught:
         read(*rows)
-    assert "--column count" not in str(caught.value)
+    assert "--column count" not in spelt(caught.value.message, FLAGS)
 
 
-def test_no_hint_is_offered_that_the_file_contradicts(read, flags):
+def test_no_hint_is_offered_that_the_file_contradicts(read):
     with pytest.raises(InputError, match="less than the row before") as caught:
         read("FT", 3, 9, 8)
-    assert "--layout" not in str(caught.value)
+    assert "layout=" not in str(caught.value)
 
 
 @pytest.mark.parametrize("header", ["Núm,Resumo", "Row,Summary", "x,y"])

@@ -16,8 +16,6 @@ from relgrid.engine.data.formats import decoding, limits
 from relgrid.engine.data.options import LAYOUTS
 from relgrid.engine.errors import InputError
 
-pytestmark = pytest.mark.usefixtures("flags")
-
 
 @pytest.fixture(scope="module")
 def save(tmp_path_factory):
@@ -64,7 +62,7 @@ def test_encoding_option(save):
     assert read_table(path, encoding="cp1251").text("part") == ["ядро"]
     with pytest.raises(InputError, match="line 2: this is not utf-8"):
         read_table(path, encoding="utf-8")
-    with pytest.raises(InputError, match="--encoding is 'klingon'"):
+    with pytest.raises(InputError, match="encoding= is 'klingon'"):
         read_table(path, encoding="klingon")
 
 
@@ -99,7 +97,7 @@ def test_ways_of_saving(save, text):
     ],
 )
 def test_thousands_or_decimals(save, text, point, comma):
-    with pytest.raises(InputError, match=r"row 2: 'IF' is '1.234'.*--decimal"):
+    with pytest.raises(InputError, match=r"row 2: 'IF' is '1.234'.*decimal="):
         read_failures(save(text))
     assert read_failures(save(text), decimal="point").gaps[0] == point
     assert read_failures(save(text), decimal=",").gaps[0] == comma
@@ -155,7 +153,7 @@ def test_workbooks(tmp_path):
         Bugs=[["Key", "Created"], ["P-1", datetime(2024, 1, 5, 6)], ["P-2", datetime(2024, 1, 6)]],
         Bad=[["gap"], [3], ["x"], [4]],
     )
-    with pytest.raises(InputError, match=r"sheets SYS, Bugs, Bad\. Choose one with --sheet"):
+    with pytest.raises(InputError, match=r"sheets SYS, Bugs, Bad\. Choose one with sheet="):
         read_failures(path)
     with pytest.raises(InputError, match="Did you mean 'Bugs'"):
         read_failures(path, sheet="bug")
@@ -167,7 +165,7 @@ def test_workbooks(tmp_path):
     assert isinstance(sheets["Notes"], InputError)
     only = workbook(tmp_path / "only.xlsx", Notes=[["About"]], Data=[["gap"], [3], ["4,5"]])
     assert read_failures(only).gaps.tolist() == [3, 4.5]
-    with pytest.raises(InputError, match="--decimal"):
+    with pytest.raises(InputError, match="decimal="):
         read_failures(workbook(tmp_path / "text.xlsx", Data=[["gap"], [3], [9], [20], ["1.146"]]))
 
 

@@ -54,9 +54,6 @@ assert not {{"pandas", "pyarrow", "numba", "charset_normalizer"}} & set(sys.modu
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-pytestmark = pytest.mark.usefixtures("flags")
-
-
 @pytest.mark.parametrize(
     ("text", "quiet"),
     [
@@ -154,46 +151,52 @@ def test_a_long_rise_shows_a_cumulative_column(read):
     [
         (
             "time/3/33/146",
-            r"--layout gaps \(3 failures in 182 .*--layout times \(3 failures in 146",
+            r'layout="gaps" \(3 failures in 182 .*layout="times" \(3 failures in 146',
             {"layout": "times"},
             3,
             146,
         ),
         ("3/33/146", "more than one way", {"layout": "gaps"}, 3, 182),
-        (lines("time", *RISING, 500), "row 11: 'time' is '500'.*--layout gaps", {"layout": "gaps"}, 10, 2955),
-        ("time,fault/1,6/2,0/5,2", "--column length=time", {"column": "length=time"}, 8, 8),
-        ("time,fault/1,6/2,0/5,2", "--column time=time", {"column": {"time": "time"}}, 8, 5),
-        ("day,bugs/1,1/2,4/3,6/4,9", "--layout cumulative-counts", {"layout": "cumulative-counts"}, 9, 4),
-        ("1 6/2 0/3 2/4 1/5 3", r"--layout counts \(12 failures in 5", {"layout": "counts"}, 12, 5),
-        ("week,bugs/23,6/24,0/25,2", "--since 22", {"since": 22}, 8, 3),
-        ("day,bugs/0,6/1,0/2,2", "--since -1", {"since": -1}, 8, 3),
-        ("week,core,ui/1,6,1/2,0,5/3,2,0", "--column count=core", {"column": "ui"}, 6, 3),
+        (
+            lines("time", *RISING, 500),
+            "row 11: 'time' is '500'.*layout=\"gaps\"",
+            {"layout": "gaps"},
+            10,
+            2955,
+        ),
+        ("time,fault/1,6/2,0/5,2", r'column=\["length=time"', {"column": "length=time"}, 8, 8),
+        ("time,fault/1,6/2,0/5,2", r'column=\["time=time"', {"column": {"time": "time"}}, 8, 5),
+        ("day,bugs/1,1/2,4/3,6/4,9", 'layout="cumulative-counts"', {"layout": "cumulative-counts"}, 9, 4),
+        ("1 6/2 0/3 2/4 1/5 3", r'layout="counts" \(12 failures in 5', {"layout": "counts"}, 12, 5),
+        ("week,bugs/23,6/24,0/25,2", "since=22", {"since": 22}, 8, 3),
+        ("day,bugs/0,6/1,0/2,2", "since=-1", {"since": -1}, 8, 3),
+        ("week,core,ui/1,6,1/2,0,5/3,2,0", r'column=\["time=week", "count=core"', {"column": "ui"}, 6, 3),
         ("IF,FT/3,3/30,33/5,48", "row 4: 'FT' is '48', a rise of 15.* has 5", {"layout": "times"}, 3, 48),
-        ("FC,CFC/3,3/1,9", "row 3.*--layout counts", {"layout": "counts"}, 4, 2),
-        ("a,b/3,7/1,2/9,4", "--column gap=b", {"column": "b"}, 3, 13),
+        ("FC,CFC/3,3/1,9", 'row 3.*layout="counts"', {"layout": "counts"}, 4, 2),
+        ("a,b/3,7/1,2/9,4", 'column="gap=b"', {"column": "b"}, 3, 13),
         ("FN,IF/3,9/2,1/1,4", "row 3: 'FN' is '2'.*Sort the rows", {"layout": "gaps"}, 3, 14),
         (
             lines("Duration", *RISING),
-            r"--layout times \(9 failures in 556",
+            r'layout="times" \(9 failures in 556',
             {"column": "time=Duration"},
             9,
             556,
         ),
         (
             lines("Duration", *RISING),
-            r"--layout gaps \(9 failures in 2455",
+            r'layout="gaps" \(9 failures in 2455',
             {"column": "length=Duration"},
             9,
             2455,
         ),
-        ("Fehler/7/9/4/2/3", "--layout counts.*--layout gaps", {"layout": "counts"}, 25, 5),
-        ("Week,Bugs/W1,6/W2,1/W5,2", "row 4: 'Week' is 'W5'.*--layout counts", {"layout": "counts"}, 9, 3),
+        ("Fehler/7/9/4/2/3", 'layout="counts".*layout="gaps"', {"layout": "counts"}, 25, 5),
+        ("Week,Bugs/W1,6/W2,1/W5,2", "row 4: 'Week' is 'W5'.*layout=\"counts\"", {"layout": "counts"}, 9, 3),
         ("Week,Bugs/W3,6/W2,1/W1,2", "row 3.*labels fall", {"layout": "counts"}, 9, 3),
-        ("FC/6/3/1/2/1/13", "row 7.*sum of the rows above.*--layout counts", {"layout": "counts"}, 26, 6),
+        ("FC/6/3/1/2/1/13", 'row 7.*sum of the rows above.*layout="counts"', {"layout": "counts"}, 26, 6),
         ("FN,IF/1,3/2,9/3,1/4,5/5,2/,7", "row 7: 'FN' is blank.*parentheses", {"layout": "gaps"}, 6, 27),
-        ("FT,event/3,F/4,F/6,F/7,F/8,F/9,S", "'event' is 'S'.*--layout times", {"layout": "times"}, 6, 9),
-        ("IF,IF/3,1/9,2/4,7", "--column gap=1", {"column": "gap=1"}, 3, 16),
-        ("gap/0/0", "total time is 0.*--until", {"until": 5}, 2, 5),
+        ("FT,event/3,F/4,F/6,F/7,F/8,F/9,S", "'event' is 'S'.*layout=\"times\"", {"layout": "times"}, 6, 9),
+        ("IF,IF/3,1/9,2/4,7", 'column="gap=1"', {"column": "gap=1"}, 3, 16),
+        ("gap/0/0", "total time is 0.*until=", {"until": 5}, 2, 5),
     ],
 )
 def test_doubt_names_the_option_that_settles_it(read, text, message, options, faults, end):
@@ -262,9 +265,9 @@ def test_window_and_unit(read):
     assert (cut.gaps.tolist(), cut.quiet) == ([1, 30], 7)
     assert "1 outside the window" in cut.description
     assert read("length,FC/0.1,1/0.1,2/0.1,4/0.1,8", until=0.3).faults == 7
-    with pytest.raises(InputError, match="--until falls inside the interval from 1 to 2"):
+    with pytest.raises(InputError, match="until= falls inside the interval from 1 to 2"):
         read("T,FC/1,2/2,3", until=1.5)
-    with pytest.raises(InputError, match="--until is '2024-01-01', but the data has no dates"):
+    with pytest.raises(InputError, match="until= is '2024-01-01', but the data has no dates"):
         read("gap/3", until="2024-01-01")
     hours = read("gap (minutes)/90/30", unit="hours", until=3)
     assert (hours.lengths.tolist(), hours.unit) == ([1.5, 0.5, 1], "hours")

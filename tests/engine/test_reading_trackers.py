@@ -16,8 +16,7 @@ from exports import history, table, written
 
 from relgrid.engine import InputError, read_failures
 from relgrid.engine.data.cells.periods import run_backwards
-
-pytestmark = pytest.mark.usefixtures("flags")
+from relgrid.engine.messages import FLAGS, spelt
 
 MISREAD = ROOT / "tests" / "misread"
 with (MISREAD / "trackers.csv").open(encoding="utf-8") as file:
@@ -71,6 +70,20 @@ def test_a_file_of_each_kind(case):
 def test_a_refusal_offers_only_what_makes_sense(file, said, unsaid):
     message = refusal("fit", MISREAD / file)
     assert said in message and unsaid not in message
+
+
+@pytest.mark.parametrize(
+    ("file", "options", "keyword", "flag"),
+    [
+        ("jira-mixed-types.csv", {}, 'give where="Issue Type=Bug".', 'give --where "Issue Type=Bug".'),
+        ("where-ends-early.csv", {"where": "Issue Type=Bug"}, 'until="2024-08-26"', "--until 2024-08-26"),
+        ("close-date.csv", {"decimal": "comma"}, "decimal= has no effect", "--decimal has no effect"),
+    ],
+)
+def test_a_warning_names_keywords_in_python_and_flags_on_the_command_line(file, options, keyword, flag):
+    (warning,) = read_failures(MISREAD / file, **options).warnings
+    assert keyword in warning and "--" not in warning
+    assert flag in spelt(warning, FLAGS)
 
 
 def test_several_systems_are_read_as_the_refusal_says():
@@ -162,7 +175,7 @@ def test_months_in_a_row_show_where_the_day_stands(read, rows, day_first):
 
 
 def test_one_year_of_first_days_may_be_twelve_days(read):
-    with pytest.raises(InputError, match="--day-first"):
+    with pytest.raises(InputError, match="day_first=True or day_first=False"):
         read(table("Date,Bugs", [(f"01/{month:02}/2021", 3) for month in range(1, 13)]))
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
+from ...messages import Message, Option
 from .codes import encode, members
 from .months import ENGLISH, is_afternoon, is_month, month_numbers
 
@@ -102,6 +103,7 @@ _DATE_LIKE = re.compile(
     r"(?<![\w/.-])(?:\d\d?([-/])[^\s/-]{1,12}\1(?:\d{4}|\d\d)|\d{4}([-/])[^\s/-]{1,12}\2\d\d?)(?![\d/-])"
     r"|\d\d?\.? [^\W\d]\S{1,11} (?:19|20)\d\d\b|\d\d.{3,20}\d[ ,T]+\d\d?[:.]\d\d"
 )
+_EITHER_ORDER = Message(Option("day_first", True), " or ", Option("day_first", False))
 _LONGEST = 80
 _FEWEST_SWAPPED = 5  # dates
 _ZEROS = str.maketrans("123456789", "0" * 9)
@@ -287,8 +289,12 @@ def _order(
         if _runs_by_month(fields[0][rows], fields[1][rows], years[rows]):
             return day_first
     raise InputError(
-        f"{cite(differing[0])}, and no date in the column shows whether the day or the month comes first. "
-        "Give --day-first or --no-day-first."
+        Message(
+            cite(differing[0]),
+            ", and no date in the column shows whether the day or the month comes first. Give ",
+            _EITHER_ORDER,
+            ".",
+        )
     )
 
 
@@ -315,6 +321,10 @@ def _refuse_year_first(
         days, real = _days(2000 + first[rows], second[rows], third[rows])
         if real.all() and np.ptp(days) < 365 * (np.ptp(third[rows]) - 1):
             raise InputError(
-                f"{cite(int(np.argmax(rows)))}, which may have the year first. "
-                "Write years with four digits or, if the year is last, give --day-first or --no-day-first."
+                Message(
+                    cite(int(np.argmax(rows))),
+                    ", which may have the year first. Write years with four digits or, if the year is last, give ",
+                    _EITHER_ORDER,
+                    ".",
+                )
             )

@@ -130,7 +130,7 @@ def key(name: str) -> str:
 
 @lru_cache(maxsize=1024)
 def role_of(name: str) -> str | None:
-    """One of the roles of `--column`; or index, created, or any-time and any-count (cumulative or not)."""
+    """The role that a name suggests: one of `ROLES`, index, created, or any-time or any-count (cumulative or not)."""
     if len(name) > 300:
         return None
     name = unicodedata.normalize("NFKC", name).strip()

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError, first_few
+from ...messages import Message
 from ..cells.dates import DAY, looks_like_date, parse_dates
 from ..cells.names import FLAGS, key, role_of
 from ..cells.numerals import are_plain, in_seconds, is_duration
@@ -187,13 +188,13 @@ class Evidence:
         return len(parts) > 2 and bool((abs(np.diff(totals, prepend=0) - parts) <= slack).mean() > 0.9)
 
     def error(self, problem: str, remedy: str) -> InputError:
-        return InputError(f"{self.table.source}: {problem}. {remedy}.")
+        return InputError(Message(f"{self.table.source}: ", problem, ". ", remedy, "."))
 
     def listed(self, columns: list[int]) -> str:
         return first_few(list(map(self.table.label, columns)), 12)
 
     def pair(self, role: str, column: int) -> str:
-        """What `--column` takes to give a column a role."""
+        """ROLE=COLUMN, with which the option `column` gives a column a role."""
         return f"{role}={self.called(column)}"
 
     def called(self, column: int) -> str:

@@ -1,4 +1,4 @@
-"""One condition of `--where`, and whether a value that no row has is good news or a slip."""
+"""One condition of the option `where`, and whether a value that no row has is good news or a slip."""
 
 import difflib
 import re
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError, first_few, unknown
+from ...messages import Message, Option
 from ...values import Mask
 from ..cells.lists import is_list_name, loose_items
 from ..cells.names import key, words
@@ -103,10 +104,17 @@ def apply_filter(table: Table, condition: str) -> Filter:
     parts = _CONDITION.fullmatch(condition.strip())
     if parts is None or parts[1][-1] in "<>":
         raise InputError(
-            f"--where is '{condition}': write COLUMN=VALUE or COLUMN!=VALUE. --since and --until cut time."
+            Message(
+                Option("where"),
+                f" is '{condition}': write COLUMN=VALUE or COLUMN!=VALUE. ",
+                Option("since"),
+                " and ",
+                Option("until"),
+                " cut time.",
+            )
         )
     name, sign, wanted = map(str.strip, parts.groups())
-    column = table.find(name, "--where")
+    column = table.find(name, Option("where"))
     lists, codes = in_column = table.values(column)
     present = {value.casefold(): value for values in lists for value in values}
     is_list = table.is_list(column)
@@ -120,7 +128,8 @@ def apply_filter(table: Table, condition: str) -> Filter:
     for value in absent if sign != "!=" else []:
         advice, is_misspelt = _unmatched(table, column, value, present.values())
         if is_misspelt and absent == asked:
-            raise unknown("value", value, present.values(), f" for --where {name} in {table.source}")
+            context = Message(" for ", Option("where", name), f" in {table.source}")
+            raise unknown("value", value, present.values(), context)
         if advice:
             doubts.append(
                 Doubt(UNMATCHED_FILTER, f"No row has '{value[:60]}' in {table.label(column)}. {advice}")

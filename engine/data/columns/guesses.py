@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ...messages import Message, Option
 from ..cells.names import is_per_interval, is_total_per_interval, key
 from ..doubts import GUESSED_LAYOUT, NEVER_FALLS, Doubt
 from ..trackers.statuses import Stage, stage_of
@@ -25,31 +26,48 @@ def _of_counts(weighing: Weighing, role: str, column: int) -> Iterator[Doubt]:
     if _is_one_status(weighing, column):
         yield Doubt(
             GUESSED_LAYOUT,
-            f"Only {label} was read as the failures, but the columns beside it look like other statuses. Give "
-            f"--column count=NAME for their total or, if it counts all new bugs, "
-            f"--column {evidence.pair(role, column)}.",
+            Message(
+                f"Only {label} was read as the failures, but the columns beside it look like other statuses. Give ",
+                Option("column", "count=NAME"),
+                " for their total or, if it counts all new bugs, ",
+                Option("column", evidence.pair(role, column)),
+                ".",
+            ),
         )
     if not is_vague or weighing.relations.partners(column):
         return
     if role == "cumulative-count" and "cumulative" not in Prose(weighing).text.lower():
         yield Doubt(
             GUESSED_LAYOUT,
-            f"{label} never falls, so it was read as a running total. If it holds the failures of each interval, "
-            "most were missed. Give --layout cumulative-counts or --layout counts.",
+            Message(
+                f"{label} never falls, so it was read as a running total. If it holds the failures of each "
+                "interval, most were missed. Give ",
+                Option("layout", "cumulative-counts"),
+                " or ",
+                Option("layout", "counts"),
+                ".",
+            ),
         )
     elif column in weighing.unknown and (
         found["prose"] or len(found["text"]) > 1 or not evidence.known(column).any()
     ):
         yield Doubt(
             GUESSED_LAYOUT,
-            f"{label} was read as the number of failures, but its name does not say so. If it is, give "
-            f"--column {evidence.pair(role, column)}. If each row is a bug, export the dates of creation.",
+            Message(
+                f"{label} was read as the number of failures, but its name does not say so. If it is, give ",
+                Option("column", evidence.pair(role, column)),
+                ". If each row is a bug, export the dates of creation.",
+            ),
         )
     elif role == "count" and evidence.shape(column) == "rises" and is_per_interval(weighing.names[column]):
         yield Doubt(
             NEVER_FALLS,
-            f"{label} never falls, but by its name it was read as the failures of each interval. If it is a running "
-            "total, give --layout cumulative-counts.",
+            Message(
+                f"{label} never falls, but by its name it was read as the failures of each interval. "
+                "If it is a running total, give ",
+                Option("layout", "cumulative-counts"),
+                ".",
+            ),
         )
 
 
@@ -63,8 +81,14 @@ def _of_times(weighing: Weighing, role: str, column: int) -> Iterator[Doubt]:
         )
         yield Doubt(
             GUESSED_LAYOUT,
-            f"Nothing says what {evidence.table.label(column)} holds. It was read as {what}, but could be counts. "
-            f"Give --layout {layout} or --layout counts.",
+            Message(
+                f"Nothing says what {evidence.table.label(column)} holds. It was read as {what}, "
+                "but could be counts. Give ",
+                Option("layout", layout),
+                " or ",
+                Option("layout", "counts"),
+                ".",
+            ),
         )
 
 
@@ -77,8 +101,14 @@ def _of_reports(weighing: Weighing, column: int) -> Iterator[Doubt]:
     if numbers and evidence.has_regular_dates(column):
         yield Doubt(
             GUESSED_LAYOUT,
-            f"Each row was read as one failure, but the dates in {evidence.table.label(column)} come at equal steps. "
-            f"Give --column {evidence.pair('count', numbers[0])} if that holds the failures, or else --layout tracker.",
+            Message(
+                f"Each row was read as one failure, but the dates in {evidence.table.label(column)} "
+                "come at equal steps. Give ",
+                Option("column", evidence.pair("count", numbers[0])),
+                " if that holds the failures, or else ",
+                Option("layout", "tracker"),
+                ".",
+            ),
         )
 
 
@@ -97,6 +127,10 @@ def guesses(weighing: Weighing, roles: Roles) -> Iterator[Doubt]:
     if (unread := weighing.found["unread dates"]) and not roles.keys() & {"date", "gap", "time", "length"}:
         yield Doubt(
             GUESSED_LAYOUT,
-            f"The dates in {weighing.evidence.table.label(unread[0])} cannot be read, so the rows were taken as equal "
-            "intervals, the earliest first. Write the dates like 2024-01-31, or give --layout counts.",
+            Message(
+                f"The dates in {weighing.evidence.table.label(unread[0])} cannot be read, so the rows were "
+                "taken as equal intervals, the earliest first. Write the dates like 2024-01-31, or give ",
+                Option("layout", "counts"),
+                ".",
+            ),
         )

@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from ...errors import InputError
+from ...messages import Message, Option
 from ..cells.codes import encode
 from ..cells.dates import is_date
 from ..cells.names import is_label, is_summary, key, role_of, words
@@ -90,8 +91,14 @@ def _several_clocks(evidence: Evidence, found: Found, clock: int) -> None:
         sizes = np.bincount(np.cumsum(np.append(False, changes)))
         if sum(math.lgamma(size + 1) for size in sizes.tolist()) > -math.log(_CHANCE):
             raise NoReadingError(
-                f"{table.source}: {table.label(clock)} starts again for each {table.label(column)}, so these are "
-                f"{changes.sum() + 1:,} histories. Give --by {evidence.called(column)}, or pick one with --where."
+                Message(
+                    f"{table.source}: {table.label(clock)} starts again for each {table.label(column)}, "
+                    f"so these are {changes.sum() + 1:,} histories. Give ",
+                    Option("by", evidence.called(column)),
+                    ", or pick one with ",
+                    Option("where"),
+                    ".",
+                )
             )
 
 
@@ -114,8 +121,12 @@ def _disorder(evidence: Evidence, column: int) -> None:
     numbers = evidence.known(column)
     if evidence.trend(column)[1] and numbers.max() <= len(evidence.table):
         raise InputError(
-            f"{evidence.table.cite(column, evidence.first_fall(column))}, less than the row before. Sort the "
-            "rows, or pick one data set with --where if another starts there."
+            Message(
+                f"{evidence.table.cite(column, evidence.first_fall(column))}, less than the row before. "
+                "Sort the rows, or pick one data set with ",
+                Option("where"),
+                " if another starts there.",
+            )
         )
 
 

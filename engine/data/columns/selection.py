@@ -1,4 +1,4 @@
-"""Which rows to read, and in which groups: `--where` and `--by`."""
+"""Which rows to read, and in which groups: the options `where` and `by`."""
 
 import re
 from collections.abc import Iterator
@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ...messages import Message, Option
 from ..cells.codes import members
 from ..cells.dates import is_date
 from ..cells.lists import loose_items
 from ..cells.names import is_summary
 from ..cells.numerals import is_number, parse_numbers, readings
-from ..doubts import MIXED_TYPES, UNMATCHED_FILTER, Doubt
+from ..doubts import MIXED_TYPES, NO_MATCH, UNMATCHED_FILTER, Doubt
 from ..formats.header import is_prose
 from ..formats.table import Table
 from ..trackers.issue_types import pull_requests
@@ -45,6 +46,11 @@ class Selection:
     """Whether their values alternate down the table, as opposed to standing in blocks."""
     notes: list[str] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
+
+    @property
+    def as_option(self) -> Option:
+        """The conditions, as a message names them."""
+        return Option("where", self.conditions)
 
 
 def without_footer(table: Table) -> Table:
@@ -115,7 +121,7 @@ def _sums_up(table: Table, cells: list[tuple[int, str]], more: Iterator[tuple[in
 def select(table: Table, where: list[str] | None, by: str | None) -> Selection:
     """The rows that meet every condition and are no pull requests, in their groups."""
     filters = [apply_filter(table, condition) for condition in where or []]
-    split = None if by is None else table.find(by, "--by")
+    split = None if by is None else table.find(by, Option("by"))
     grouping = None if split is None else table.values(split)
     selection = Selection(np.arange(len(table)), conditions=" and ".join(where or []))
     selection.filtered = {place for each in filters for place in table.namesakes(each.column)}
@@ -136,6 +142,19 @@ def select(table: Table, where: list[str] | None, by: str | None) -> Selection:
     return selection
 
 
+def no_match(selection: Selection) -> Iterator[Doubt]:
+    """A doubt if no row meets the conditions, unless another doubt already says why."""
+    if selection.is_empty and not selection.doubts:
+        yield Doubt(
+            NO_MATCH,
+            Message(
+                "No row meets ",
+                selection.as_option,
+                ", so the whole time counts as free of failures. If that is unexpected, check the conditions.",
+            ),
+        )
+
+
 def _joined_groups(label: str, groups: dict[str, Rows]) -> list[Doubt]:
     """A doubt if a group such as "4.7, 4.8" holds bugs that the groups 4.7 and 4.8 then lack."""
     for name in groups:
@@ -143,7 +162,12 @@ def _joined_groups(label: str, groups: dict[str, Rows]) -> list[Doubt]:
             message = (
                 f"Rows whose {label} is '{name[:60]}' are a group of their own, so the others lack them."
             )
-            return [Doubt(UNMATCHED_FILTER, f"{message} If that is a list, choose each value with --where.")]
+            return [
+                Doubt(
+                    UNMATCHED_FILTER,
+                    Message(message, " If that is a list, choose each value with ", Option("where"), "."),
+                )
+            ]
     return []
 
 

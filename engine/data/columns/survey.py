@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from ...errors import InputError, unknown
+from ...messages import Message, Option
 from ..cells.names import is_label, is_later_date, is_report_date, is_tracker_field, key, role_of, words
 from ..formats.header import is_prose
 from ..options import ROLES, ReadOptions
@@ -32,7 +33,7 @@ BY_LAYOUT = {
 
 
 def sort_columns(evidence: Evidence, options: ReadOptions) -> tuple[Found, set[str]]:
-    """The candidates for each role, and the roles that `--column` has given."""
+    """The candidates for each role, and the roles that the option `column` has given."""
     found = _survey(evidence)
     given = _apply_columns(evidence, found, options)
     for columns in found.values():  # so many in one role are refused anyway
@@ -46,7 +47,7 @@ def _survey(evidence: Evidence) -> Found:
     table = evidence.table
     found: Found = defaultdict(list)
     for column, name in enumerate(evidence.names):
-        # The dates of the reports stay so, even where --where drops one of them.
+        # The dates of the reports stay so, even where a filter drops one of them.
         if column in evidence.selection.columns | evidence.aside and not (
             column in evidence.selection.filtered and evidence.kinds(column)["date"]
         ):
@@ -122,13 +123,16 @@ def _apply_columns(evidence: Evidence, found: Found, options: ReadOptions) -> se
         role = role.lower().replace("_", "-")
         role = role if role in ROLES else role.removesuffix("s")
         if role and role not in ROLES:
-            raise unknown("role", text.rpartition("=")[0], ROLES, " for --column")
-        column = evidence.table.find(name, "--column")
+            raise unknown("role", text.rpartition("=")[0], ROLES, Message(" for ", Option("column")))
+        column = evidence.table.find(name, Option("column"))
         role = role or _role_of_main(evidence, found, column, options.layout)
         if role in given or column in given.values():
             earlier = next(own for own, place in given.items() if own == role or place == column)
             raise InputError(
-                f"--column '{text}' repeats a role or a column of '{texts[earlier]}'. Give each once, as ROLE=COLUMN."
+                Message(
+                    Option("column"),
+                    f" '{text}' repeats a role or a column of '{texts[earlier]}'. Give each once, as ROLE=COLUMN.",
+                )
             )
         given[role], texts[role] = column, text
     for role, columns in found.items():

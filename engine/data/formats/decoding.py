@@ -4,6 +4,7 @@ import codecs
 import re
 
 from ...errors import InputError
+from ...messages import Message, Option
 from ..cells.names import role_of
 from .limits import MAX_LINES, TOO_BIG
 
@@ -36,15 +37,20 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[st
     try:
         text = data.decode(encoding or "utf-8")
     except (LookupError, TypeError):
-        raise InputError(f"--encoding is '{encoding}': give a name such as utf-8, cp1252 or cp932.") from None
+        raise InputError(
+            Message(Option("encoding"), f" is '{encoding}': give a name such as utf-8, cp1252 or cp932.")
+        ) from None
     except UnicodeError as error:
         start = getattr(error, "start", 0)
         guess = None if encoding or b"\0" in data else _guess(data, start)
         if guess is None:
             line = data.count(b"\n", 0, start) + 1
             raise InputError(
-                f"{source}, line {line}: this is not {encoding or 'UTF-8'} text. "
-                "Give the right --encoding, or save the data as CSV or xlsx."
+                Message(
+                    f"{source}, line {line}: this is not {encoding or 'UTF-8'} text. Give the right ",
+                    Option("encoding"),
+                    ", or save the data as CSV or xlsx.",
+                )
             ) from None
         text = data.removeprefix(codecs.BOM_UTF8).decode(guess, errors="replace")
         notes = [f"encoding guessed as {guess}"]

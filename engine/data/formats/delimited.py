@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from ...errors import InputError
+from ...messages import Message, Option
 from ..cells.dates import is_month_label
 from ..cells.names import role_of
 from ..cells.numerals import PLAIN, is_duration, is_number
@@ -164,8 +165,13 @@ def _is_one_column(text: str, delimiter: str, source: str, decimal: str | None) 
     if name and (role_of(name) or " " not in name):
         return True
     raise InputError(
-        f"{source}: lines such as '{lines[0]}' may be two columns, or one with a decimal comma. "
-        "Give --decimal point for two columns or --decimal comma for one."
+        Message(
+            f"{source}: lines such as '{lines[0]}' may be two columns, or one with a decimal comma. Give ",
+            Option("decimal", "point"),
+            " for two columns or ",
+            Option("decimal", "comma"),
+            " for one.",
+        )
     )
 
 

@@ -13,6 +13,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, TYPE_CHECKING
 
 from ...errors import InputError, first_few
+from ...messages import Message, Option
 from ..options import ReadOptions
 from .decoding import decode
 from .delimited import read_delimited
@@ -120,7 +121,9 @@ def _open(
             raise InputError(f"{source} holds another archive. Unpack it, and name the table.")
         return _open(_unpacked(opener, source), source, options, packed=True)
     if options.sheet is not None:
-        raise InputError(f"--sheet is '{options.sheet}', but {source} is not a workbook. Leave it out.")
+        raise InputError(
+            Message(Option("sheet"), f" is '{options.sheet}', but {source} is not a workbook. Leave it out.")
+        )
     if is_xml(head[:2000]):
         return replace(read_xml(blocks, source, options.encoding), is_text=True)
     if is_browsers_view(head[:10_000]):

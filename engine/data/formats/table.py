@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError, unknown
+from ...messages import Message, Option
 from ..cells.codes import encode
 from ..cells.lists import is_list_name, items
 from ..cells.names import key
@@ -73,7 +74,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def find(self, name: str, option: str = "") -> int:
+    def find(self, name: str, option: Option | None = None) -> int:
         """The column with this name (exactly, or else in any case and spacing) or this number from 1."""
         for same in (str.strip, key):
             for place, own in enumerate(self.names):
@@ -82,7 +83,8 @@ class Table:
         if name.strip().isdecimal() and len(name) < 20 and 1 <= int(name) <= len(self.names):
             return int(name) - 1
         valid = dict.fromkeys(own.strip() or str(place) for place, own in enumerate(self.names, 1))
-        raise unknown("column", name, valid, f"{option and ' for ' + option} in {self.source}")
+        purpose = Message(" for ", option) if option else ""
+        raise unknown("column", name, valid, purpose + f" in {self.source}")
 
     def text(self, column: int | str, limit: int | None = None) -> list[str]:
         """A column's cells as written, or the first `limit` of them."""
@@ -101,8 +103,14 @@ class Table:
             return parse_numbers(cells, self.decimal, delimiter, self._has_decimal)
         except AmbiguousNumberError as error:
             raise InputError(
-                f"{self.cite(place, cells.index(error.args[0]))}, where the mark may be decimal or separate "
-                "thousands. Give --decimal point or --decimal comma."
+                Message(
+                    self.cite(place, cells.index(error.args[0])),
+                    ", where the mark may be decimal or separate thousands. Give ",
+                    Option("decimal", "point"),
+                    " or ",
+                    Option("decimal", "comma"),
+                    ".",
+                )
             ) from None
 
     def namesakes(self, column: int) -> list[int]:

@@ -12,6 +12,7 @@ from typing import IO
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from ...errors import InputError, unknown
+from ...messages import Message, Option
 from .header import SAMPLE_ROWS, kind_of
 from .limits import MAX_BYTES, TOO_BIG
 from .table import Table, build_table
@@ -44,7 +45,9 @@ class Workbook:
             if len(names) == 1:
                 return names[0]
             listed = ", ".join(names[:40] or self.names) + (", ..." if len(names) > 40 else "")
-            raise InputError(f"{self.source} has the sheets {listed}. Choose one with --sheet.")
+            raise InputError(
+                Message(f"{self.source} has the sheets {listed}. Choose one with ", Option("sheet"), ".")
+            )
         if sheet in self.names:
             return sheet
         for name in self.names:
@@ -52,7 +55,7 @@ class Workbook:
                 return name
         if sheet.isdecimal() and 1 <= int(sheet) <= len(self.names):
             return self.names[int(sheet) - 1]
-        raise unknown("--sheet", sheet, self.names, f" in {self.source}")
+        raise unknown(Option("sheet"), sheet, self.names, f" in {self.source}")
 
     def table(self, name: str) -> Table:
         dotted: set[int] = set()

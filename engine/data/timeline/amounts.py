@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError, unknown, whole_number
+from ...messages import Message, Option
 from ...results.answer import about
 from ...values import Floats, Mask
 from ..cells.names import is_cumulative, role_of
@@ -21,27 +22,39 @@ _EACH, _CUMULATIVE = "each", "cumulative"
 
 
 class Amounts:
-    """The columns that --effort and --covariate name. They are set aside, so that none is taken for failures."""
+    """The columns that `effort` and `covariate` name. They are set aside, so that none is taken for failures."""
 
     def __init__(self, evidence: Evidence, options: ReadOptions) -> None:
         self.evidence, table = evidence, evidence.table
         if options.effort and options.covariate:
             raise InputError(
-                "--effort and --covariate are two models of the same thing. Give the effort as a covariate."
+                Message(
+                    Option("effort"),
+                    " and ",
+                    Option("covariate"),
+                    " are two models of the same thing. Give the effort as a covariate.",
+                )
             )
         self.form, _, effort = (options.effort or "").partition("=")
         if self.form not in (_EACH, _CUMULATIVE) or not effort:
             self.form, effort = "", options.effort or ""
         self.is_effort = bool(effort)
-        asked, flag = ([effort], "--effort") if effort else (options.covariate or [], "--covariate")
-        places = [table.find(name, flag) for name in asked]
+        asked = [effort] if effort else options.covariate or []
+        option = Option("effort" if effort else "covariate")
+        places = [table.find(name, option) for name in asked]
         self.places = {table.names[place].strip() or f"column {place + 1}": place for place in places}
         if len(self.places) < len(places) or len(places) > MOST_COVARIATES:
-            raise InputError(f"Give each --covariate once, and at most {MOST_COVARIATES} of them.")
+            raise InputError(
+                Message("Give each ", Option("covariate"), f" once, and at most {MOST_COVARIATES} of them.")
+            )
         counted = [k for k, name in enumerate(table.names) if role_of(name) in COUNTS]
         if counted and set(counted) <= set(places) and not (options.column or options.layout):
             raise InputError(
-                f"{table.label(counted[0])} holds the failures, so it cannot be the {flag}. Name another column."
+                Message(
+                    f"{table.label(counted[0])} holds the failures, so it cannot be the ",
+                    option,
+                    ". Name another column.",
+                )
             )
         # The number of the day may be a covariate, and the clock as well.
         evidence.aside = {
@@ -72,7 +85,11 @@ class Amounts:
         steps = np.diff(column.values, prepend=0)
         column.refuse(
             steps < 0,
-            f", less than the row before, in a running total. Correct it, or give --effort {_EACH}={name}.",
+            Message(
+                ", less than the row before, in a running total. Correct it, or give ",
+                Option("effort", f"{_EACH}={name}"),
+                ".",
+            ),
         )
         notes.append(f"'{name}' read as a running total")
         return steps
@@ -114,26 +131,34 @@ def only_rises(values: Floats) -> Mask:
 
 
 def planned(failures: Failures, words: list[str] | None) -> Failures:
-    """With the plan that --planned gives, and a description that says what is assumed."""
+    """The data with the plan that the option `planned` gives, and a description that says what is assumed."""
     conditions = failures.conditions
     plan: dict[str, float] = {}
     names = {name.lower(): name for name in failures.amounts}
     for word in words or []:
         name, sign, text = (part.strip() for part in word.rpartition("="))
+        cited = Message(Option("planned"), f" is '{word}'")
         if not names or (not sign and len(names) > 1):
-            raise InputError(f"--planned is '{word}'. It needs --effort, or names a --covariate as COLUMN=X.")
+            raise InputError(
+                Message(
+                    cited,
+                    ". It needs ",
+                    Option("effort"),
+                    ", or names a ",
+                    Option("covariate"),
+                    " as COLUMN=X.",
+                )
+            )
         if sign and name.lower() not in names:
-            raise unknown("column", name, names.values(), " for --planned")
+            raise unknown("column", name, names.values(), Message(" for ", Option("planned")))
         own = names[name.lower()] if sign else next(iter(failures.amounts))
         try:
-            value = number_option("--planned", text) or 0.0
+            value = number_option(Option("planned"), text) or 0.0
         except InputError:
-            raise InputError(f"--planned is '{word}'. Give a number.") from None
+            raise InputError(cited + ". Give a number.") from None
         if own in plan or (conditions.effort and value <= 0):
             earlier = f", after {plan[own]:g} for the same column" if own in plan else ""
-            raise InputError(
-                f"--planned is '{word}'{earlier}. Give one amount for each column, and an effort above 0."
-            )
+            raise InputError(cited + f"{earlier}. Give one amount for each column, and an effort above 0.")
         plan[own] = value
     if not names:
         return failures
@@ -149,21 +174,34 @@ def planned(failures: Failures, words: list[str] | None) -> Failures:
 
 
 def with_changes(failures: Failures, times: list[float], options: ReadOptions) -> Failures:
-    """`times` are those of --change-at."""
+    """The data with the change points that the options ask for. `times` are those of `change_at`."""
     if not (times or options.change_points):
         if options.new_code:
-            raise InputError("--new-code says what a change is. Give --change-points or --change-at too.")
+            raise InputError(
+                Message(
+                    Option("new_code", True),
+                    " says what a change is. Give ",
+                    Option("change_points"),
+                    " or ",
+                    Option("change_at"),
+                    " too.",
+                )
+            )
         return failures
     try:
         count = float(options.change_points or 0)
     except ValueError:
         raise InputError(
-            f"--change-points is '{options.change_points}'. Give how many to look for."
+            Message(Option("change_points"), f" is '{options.change_points}'. Give how many to look for.")
         ) from None
     for time, text in zip(times, options.change_at or [], strict=True):
         if not 0 < time < failures.observed_until or times.count(time) > 1:
             span = failures.moments([0, failures.observed_until])
-            raise InputError(f"--change-at is '{text}'. Give each time once, and within the data: {span}.")
+            raise InputError(
+                Message(
+                    Option("change_at"), f" is '{text}'. Give each time once, and within the data: {span}."
+                )
+            )
     if failures.conditions.covariates or len(times) > MOST_CHANGES:
         raise InputError(f"Give at most {MOST_CHANGES} change points, and no covariates beside them.")
     changed = replace(

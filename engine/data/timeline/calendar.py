@@ -1,4 +1,4 @@
-"""A column of dates, and the limits that --since and --until set. Times are stamps in microseconds."""
+"""A column of dates, and the limits that `since` and `until` set. Times are stamps in microseconds."""
 
 import re
 from dataclasses import replace
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError, unknown
+from ...messages import Message, Option
 from ..cells.dates import AMBIGUOUS_ZONE, DAY, SECOND, parse_dates
 from ..cells.names import unit_named, words
 from ..columns.evidence import Evidence
@@ -37,10 +38,10 @@ class Calendar:
         self.table, self.selection, self.column = evidence.table, evidence.selection, roles["date"]
         self.unit = unit_named(options.unit or "days") or ""
         if self.unit not in SECONDS:
-            raise unknown("--unit", str(options.unit), SECONDS, " for dates")
+            raise unknown(Option("unit"), str(options.unit), SECONDS, " for dates")
         self.tick = SECONDS[self.unit] * SECOND
-        self.since = date_option("--since", options.since, options.day_first)
-        self.until = date_option("--until", options.until, options.day_first)
+        self.since = date_option(Option("since"), options.since, options.day_first)
+        self.until = date_option(Option("until"), options.until, options.day_first)
         dates = parse_dates(self._cells(), options.day_first, self.cite)
         kept = self.selection.kept
         if not dates.valid[kept].all():
@@ -50,9 +51,12 @@ class Calendar:
                     f"{cited}, and {zone[0]} names several zones. Write its offset, such as +05:30."
                 )
             raise InputError(
-                f"{cited}, which is not a date from 1900 to 2199. "
-                "Write it like 2024-01-31 14:05, remove the row, or choose another --column"
-                + ("." if options.day_first is None else "; and check --day-first.")
+                Message(
+                    f"{cited}, which is not a date from 1900 to 2199. "
+                    "Write it like 2024-01-31 14:05, remove the row, or choose another ",
+                    Option("column"),
+                    "." if options.day_first is None else Message("; and check ", Option("day_first"), "."),
+                )
             )
         # Spreadsheets and databases write a bare date as its midnight.
         local = dates.stamps + dates.offsets
@@ -83,11 +87,12 @@ class Calendar:
         return self.table.cite(self.column, int(index))
 
 
-def date_option(flag: str, text: str | None, day_first: bool | None) -> Limit | None:
-    """The date that an option gives, if it is given."""
+def date_option(option: str | Option, text: str | None, day_first: bool | None) -> Limit | None:
+    """The date that an option gives, or None if it is not given. Errors name it as `option`."""
     if text is None:
         return None
-    dates = parse_dates([text], day_first, lambda _: f"{flag} is '{text}'")
+    cited = Message(option, f" is '{text}'")
+    dates = parse_dates([text], day_first, lambda _: cited)
     if not dates.valid[0] or not (len(re.findall(r"[^\W_]+", text)) > 2 or re.fullmatch(r"\d{8}", text)):
-        raise InputError(f"{flag} is '{text}', but the data has dates: give one such as 2024-01-31.")
+        raise InputError(cited + ", but the data has dates: give one such as 2024-01-31.")
     return Limit(int(dates.stamps[0]), 0 if dates.timed[0] else DAY)

@@ -4,6 +4,7 @@ import re
 from datetime import datetime, timedelta
 
 from ...errors import InputError
+from ...messages import Option
 from ..cells.numerals import is_number
 from ..failures import SECONDS, Failures
 from ..options import ReadOptions, number_option
@@ -25,7 +26,7 @@ def dated_reader(amounts: Amounts, roles: dict[str, int], options: ReadOptions) 
     return Reports(amounts.evidence, roles, options).reader(options)
 
 
-def time_given(name: str, when: object, failures: Failures) -> float:
+def time_given(name: str | Option, when: object, failures: Failures) -> float:
     """A number or a date, as a time on the data's clock. A bare date is the start of its day."""
     text = str(when).strip()
     if failures.origin is None or (is_number(text) and not re.fullmatch(r"\d{8}", text)):

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
+from ...messages import Message, Option
 from ..cells.dates import DAY, show
 from ..cells.names import is_end
 from ..doubts import Doubt
@@ -48,7 +49,11 @@ class DatedCounts(Calendar):
                 if cumulative:
                     row = rows[1 + np.argmin(np.diff(own))]
                     raise InputError(
-                        f"{self.cite(row)} for the second time. Remove a row, or pick one data set with --where."
+                        Message(
+                            f"{self.cite(row)} for the second time. Remove a row, or pick one data set with ",
+                            Option("where"),
+                            ".",
+                        )
                     )
                 notes.append("rows with the same date added up")
             counts = np.bincount(own, found, len(edges) - 1).astype(np.float64)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
+from ...messages import Message, Option
 from ..failures import Failures
 
 _MAX_COUNT = 1e12
@@ -20,7 +21,7 @@ class Column:
 
     def refuse(self, wrong: NDArray[np.bool_], problem: str) -> None:
         if wrong.any():
-            raise InputError(f"{self.cite(int(np.argmax(wrong)))}{problem}")
+            raise InputError(Message(self.cite(int(np.argmax(wrong))), problem))
 
 
 def to_intervals(
@@ -104,8 +105,12 @@ def _rises(column: Column, values: NDArray[np.float64]) -> NDArray[np.float64]:
     steps[1:] -= values[:-1]
     column.refuse(
         steps < 0,
-        ", less than the row before, in a column that is read as cumulative. Correct it, sort the rows, "
-        "or pick one data set with --where if another starts there.",
+        Message(
+            ", less than the row before, in a column that is read as cumulative. Correct it, sort the rows, "
+            "or pick one data set with ",
+            Option("where"),
+            " if another starts there.",
+        ),
     )
     return steps
 

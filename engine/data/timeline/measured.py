@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError
+from ...messages import Message, Option
 from ...values import Floats
 from ..cells.names import unit_named, unit_of
 from ..columns.evidence import Evidence
@@ -94,14 +95,16 @@ class Timing:
 
     def __init__(self, stated: str | None, options: ReadOptions, is_whole_table: bool = False) -> None:
         self.is_whole_table = is_whole_table
-        self.since = number_option("--since", options.since)
-        self.until = number_option("--until", options.until)
+        self.since = number_option(Option("since"), options.since)
+        self.until = number_option(Option("until"), options.until)
         self.stated = stated
         self.unit = (unit_named(options.unit) or options.unit) if options.unit else stated
         self.scale = 1.0
         if stated and self.unit != stated:
             if stated not in _SECONDS or self.unit not in _SECONDS:
-                raise InputError(f"--unit is '{options.unit}', and the data's {stated} do not convert.")
+                raise InputError(
+                    Message(Option("unit"), f" is '{options.unit}', and the data's {stated} do not convert.")
+                )
             self.scale = _SECONDS[stated] / _SECONDS[self.unit]
 
     def apply(self, failures: Failures, source: str, notes: list[str], last: list[str]) -> Failures:
@@ -132,7 +135,7 @@ class Timing:
         last: list[str],
         amounts: dict[str, Floats],
     ) -> Failures:
-        """Counts by the intervals' ends. The first starts at 0, unless a column or --since says otherwise."""
+        """Counts by the intervals' ends. The first starts at 0, unless a column or `since` says otherwise."""
         if columns.keys() == {"time", "count"} and (np.diff(columns["time"].values) == 0).any():
             columns = _add_up(columns, "time", columns["time"].values)
             notes.append("rows with the same time added up")
@@ -166,9 +169,13 @@ def _refuse_late_start(ends: Column, counts: Column) -> None:
         return
     if first == 0 or first > 3 * steps[0]:
         raise InputError(
-            f"{ends.cite(0)}, so the first interval is {first:.10g} long and the others are {steps[0]:.10g}. "
-            f"Give its start: --since {first - steps[0]:.10g} makes it like the others"
-            + (", and --since 0 keeps it." if first else ".")
+            Message(
+                f"{ends.cite(0)}, so the first interval is {first:.10g} long and the others are "
+                f"{steps[0]:.10g}. Give its start: ",
+                Option("since", float(first - steps[0])),
+                " makes it like the others",
+                Message(", and ", Option("since", 0), " keeps it.") if first else ".",
+            )
         )
 
 

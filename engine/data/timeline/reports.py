@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError
+from ...messages import Message, Option
 from ...values import Mask
 from ..cells.dates import DAY, show
 from ..columns.selection import Rows
 from ..conditions import Fixes
 from ..doubts import BULK_IMPORT, NO_MATCH, Doubt
 from ..failures import Failures
-from ..options import ReadOptions
+from ..options import ReadOptions, WhereOption
 from ..trackers.completeness import cut_off, id_column, open_only
 from ..trackers.issue_types import mixed_types
 from . import silences
@@ -29,9 +30,13 @@ class Reports(Calendar):
     """Reads each group of an export on one clock, with the doubts about the export and its bugs' resolutions."""
 
     def reader(self, options: ReadOptions) -> GroupReader:
-        for flag, limit in (("--since", self.since), ("--until", self.until)):
+        for option, limit in (("since", self.since), ("until", self.until)):
             if limit is not None and self.daily and limit.start % DAY:
-                raise InputError(f"{flag} has a time of day, but {self.table.source} has none. Give a date.")
+                raise InputError(
+                    Message(
+                        Option(option), f" has a time of day, but {self.table.source} has none. Give a date."
+                    )
+                )
         inside = self.valid.copy()
         if self.since is not None:
             inside &= self.stamps >= self.since.start
@@ -103,15 +108,26 @@ class Reports(Calendar):
         elif self.since is None or self.until is None or self.since.start >= self.until.end:
             stamps = self.stamps[self.selection.kept]
             raise InputError(
-                f"{self.table.source}: the reports run from {show(stamps.min())} to {show(stamps.max())}, "
-                "and none is between --since and --until. Widen them."
+                Message(
+                    f"{self.table.source}: the reports run from {show(stamps.min())} to {show(stamps.max())}, "
+                    "and none is between ",
+                    Option("since"),
+                    " and ",
+                    Option("until"),
+                    ". Widen them.",
+                )
             )
         origin = self.since.start if self.since else (first - (not self.daily)) // DAY * DAY
         if not self.daily and len(seen) and seen[0] == origin:
             row = self.selection.kept[np.argmax(self.stamps[self.selection.kept] == origin)]
             raise InputError(
-                f"{self.cite(row)}, the very moment of --since, "
-                "and no failure can be at time 0. Give an earlier --since, or a later one to drop it."
+                Message(
+                    f"{self.cite(row)}, the very moment of ",
+                    Option("since"),
+                    ", and no failure can be at time 0. Give an earlier ",
+                    Option("since"),
+                    ", or a later one to drop it.",
+                )
             )
         return origin, self.until.end if self.until else last + DAY * self.daily
 
@@ -124,8 +140,16 @@ class Reports(Calendar):
         yield from open_only(self.table, selection, self.column)
         if not len(seen):
             if len(matches) and selection.filtered:
-                message = f"No report in this time meets --where {selection.conditions}, so all of it counts as calm."
-                yield Doubt(NO_MATCH, f"{message} If that work began later, give --since.")
+                yield Doubt(
+                    NO_MATCH,
+                    Message(
+                        "No report in this time meets ",
+                        selection.as_option,
+                        ", so all of it counts as calm. If that work began later, give ",
+                        Option("since"),
+                        ".",
+                    ),
+                )
             return
         if selection.filtered and not self.until:
             yield from silences.early_end(seen, int(self.dated.max()))
@@ -138,15 +162,20 @@ class Reports(Calendar):
         cells = self.table.text(self.column)
         written = {cells[row].strip() for row in rows.tolist()}
         if len(written) == 1 and len(burst) < len(seen):
-            remedy = f'--where "{self.table.names[self.column].strip() or self.column + 1}!={written.pop()}"'
+            name = self.table.names[self.column].strip() or self.column + 1
+            remedy: Option = WhereOption("where", f"{name}!={written.pop()}")
         elif seen[-1] - burst[-1] < DAY < burst[0] - seen[0]:
-            remedy = f"--until {silences.day_of(burst[0] - DAY)}"
+            remedy = Option("until", silences.day_of(burst[0] - DAY))
         else:
-            remedy = f"--since {silences.day_of(burst[-1] + DAY)}"
+            remedy = Option("since", silences.day_of(burst[-1] + DAY))
         return Doubt(
             BULK_IMPORT,
-            f"{len(burst):,} of {len(seen):,} reports were made within ten minutes of {show(burst[0])}, as in a bulk "
-            f"import. Their dates do not say when the bugs were found. To leave them out, give {remedy}.",
+            Message(
+                f"{len(burst):,} of {len(seen):,} reports were made within ten minutes of {show(burst[0])}, as in "
+                "a bulk import. Their dates do not say when the bugs were found. To leave them out, give ",
+                remedy,
+                ".",
+            ),
         )
 
     def _repeats(self, kept: Rows) -> list[str]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
+from ...messages import Message, Option
 from ...values import Ints, Mask
 from ..cells.dates import DAY, parse_dates
 from ..columns.evidence import Evidence
@@ -92,11 +93,14 @@ def _closed_only(evidence: Evidence, is_closed: Mask, telling: set[int | None]) 
     if is_closed.all():
         cause, remedy = "Every bug in the export is resolved", "Export the open ones too"
     elif telling & evidence.selection.filtered and is_closed[evidence.selection.kept].all():
-        cause, remedy = "--where keeps only resolved bugs", "Drop the unwanted ones with != instead"
+        cause, remedy = (
+            Message(Option("where"), " keeps only resolved bugs"),
+            "Drop the unwanted ones with != instead",
+        )
     else:
         return
     harm = "If it leaves out open bugs, repairs look too quick and the latest failures are missing"
-    yield Doubt(CLOSED_ONLY, f"{cause}. {harm}. {remedy}.")
+    yield Doubt(CLOSED_ONLY, cause + f". {harm}. {remedy}.")
 
 
 def _resolved(evidence: Evidence, columns: list[int], reported: int, starts: Stamps, end: int) -> Resolutions:
@@ -131,11 +135,11 @@ def resolutions(
     if options.resolved == NONE:
         return Resolutions()
     if options.resolved:
-        return _resolved(evidence, [table.find(options.resolved, "--resolved")], reported, starts, end)
+        return _resolved(evidence, [table.find(options.resolved, Option("resolved"))], reported, starts, end)
     columns = [column for column in closing_columns(table, reported) if first_filled(table, column)]
     try:
         return _resolved(evidence, columns, reported, starts, end) if columns else Resolutions()
     except InputError as error:
         return Resolutions(
-            None, (Doubt(UNCLEAR_RESOLUTION, f"The dates of resolution were not used. {error}"),)
+            None, (Doubt(UNCLEAR_RESOLUTION, "The dates of resolution were not used. " + error.message),)
         )

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ...messages import Message, Option
 from ..cells.dates import DAY, SECOND, show
 from ..doubts import EARLY_END, STALE, STRAY_START, Doubt
 
@@ -21,7 +22,7 @@ _FEWEST_IN_BURST, _SHARE_IN_BURST, _MANY_IN_BURST = 20, 0.2, 200
 
 
 def day_of(stamp: int) -> str:
-    """Its day, as --since and --until take it."""
+    """The day of a stamp, in the form that `since` and `until` take."""
     return show(int(stamp) // DAY * DAY)
 
 
@@ -43,8 +44,12 @@ def _is_unusual(stamps: Stamps, silence: int) -> bool:
 def _stale(last_row: int, silence: int) -> Doubt:
     return Doubt(
         STALE,
-        f"The export's last row is of {day_of(last_row)}, {silence // DAY:,} days before the end that was given. "
-        f"Those days count as days without failures. Export it again, or give --until {day_of(last_row)}.",
+        Message(
+            f"The export's last row is of {day_of(last_row)}, {silence // DAY:,} days before the end that "
+            "was given. Those days count as days without failures. Export it again, or give ",
+            Option("until", day_of(last_row)),
+            ".",
+        ),
     )
 
 
@@ -73,8 +78,14 @@ def early_end(matches: Stamps, last_row: int) -> Iterator[Doubt]:
     if quiet >= _LEAST_SILENCE and is_long:
         yield Doubt(
             EARLY_END,
-            f"Observation ends at the last row that --where keeps, on {day_of(matches[-1])}, but the export goes on "
-            f"for {quiet // DAY:,} days. To count those quiet days, give --until {day_of(last_row)}.",
+            Message(
+                "Observation ends at the last row that ",
+                Option("where"),
+                f" keeps, on {day_of(matches[-1])}, but the export goes on for {quiet // DAY:,} days. "
+                "To count those quiet days, give ",
+                Option("until", day_of(last_row)),
+                ".",
+            ),
         )
 
 
@@ -99,8 +110,12 @@ def stray_start(stamps: Stamps) -> Iterator[Doubt]:
         which = "One stray report starts" if strays == 1 else f"{strays} stray reports start"
         yield Doubt(
             STRAY_START,
-            f"{which} the clock on {day_of(stamps[0])}, {(stamps[strays] - stamps[0]) // DAY:,} days before "
-            f"the rest. If work began later, give --since {day_of(stamps[strays] - 1)}.",
+            Message(
+                f"{which} the clock on {day_of(stamps[0])}, {(stamps[strays] - stamps[0]) // DAY:,} days "
+                "before the rest. If work began later, give ",
+                Option("since", day_of(stamps[strays] - 1)),
+                ".",
+            ),
         )
 
 

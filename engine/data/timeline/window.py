@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError
+from ...messages import Message, Option
 from ..failures import ROUNDING, Failures
 
 _LEAST_PLAN = 1e-9  # of the greatest effort, in place of none: a clock must run
@@ -27,16 +28,25 @@ def observe(
     start, end = _snap(edges, since or 0.0), edges[-1] if until is None else _snap(edges, until)
     if end <= start:
         raise InputError(
-            f"{source}: observation would start at {show(start)} and end at {show(end)}. "
-            "Give an earlier --since or a later --until."
+            Message(
+                f"{source}: observation would start at {show(start)} and end at {show(end)}. Give an earlier ",
+                Option("since"),
+                " or a later ",
+                Option("until"),
+                ".",
+            )
         )
-    for flag, cut in (("--since", start), ("--until", end)):
+    for option, cut in (("since", start), ("until", end)):
         split = np.flatnonzero((edges[:-1] < cut) & (cut < edges[1:]) & (failures.counts > 0))
         if len(split):
             low, high = show(edges[split[0]]), show(edges[split[0] + 1])
             raise InputError(
-                f"{source}: {flag} falls inside the interval from {low} to {high}, whose failures have no "
-                "times. Move it to one end of the interval."
+                Message(
+                    f"{source}: ",
+                    Option(option),
+                    f" falls inside the interval from {low} to {high}, whose failures have no times. "
+                    "Move it to one end of the interval.",
+                )
             )
     left, right = edges[:-1], edges[1:]
     inside = ((right > start) | (start <= 0)) & ((left < end) | (right <= end))
@@ -45,8 +55,14 @@ def observe(
     before, after = max(min(end, 0) - start, 0), max(end - max(edges[-1], start), 0)
     if failures.amounts and (before or after):
         raise InputError(
-            f"{source}: nothing says what '{next(iter(failures.amounts))}' was outside {show(0)} to "
-            f"{show(edges[-1])}. Keep --since and --until within that, or add rows."
+            Message(
+                f"{source}: nothing says what '{next(iter(failures.amounts))}' was outside {show(0)} to "
+                f"{show(edges[-1])}. Keep ",
+                Option("since"),
+                " and ",
+                Option("until"),
+                " within that, or add rows.",
+            )
         )
     shares = np.divide(
         lengths, failures.lengths, out=np.ones(len(lengths)), where=~whole & (failures.lengths > 0)
@@ -147,9 +163,11 @@ def finish(failures: Failures, source: str, notes: list[str]) -> Failures:
         total = float(failures.lengths.sum())
     if not 0 < total < np.inf:
         remedy = (
-            "Use a larger unit" if total else "Check the times, or give the end of observation with --until"
+            "Use a larger unit"
+            if total
+            else Message("Check the times, or give the end of observation with ", Option("until"))
         )
-        raise InputError(f"{source}: the total time is {total:g}. {remedy}.")
+        raise InputError(Message(f"{source}: the total time is {total:g}. ", remedy, "."))
     span = f"{total:.10g} {failures.unit}" if failures.unit else f"{total:.10g} units of time"
     if failures.origin is not None:
         first, last = (str(failures.date(time)).removesuffix(" 00:00:00") for time in (0, total))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...messages import Message, Option
 from ..cells.names import key, word_set
 from ..columns.selection import Selection
 from ..doubts import CUT_OFF, OPEN_ONLY, Doubt
@@ -187,6 +188,11 @@ def open_only(table: Table, selection: Selection, reported: int) -> Iterator[Dou
         if selection.is_empty or (statuses.stages[statuses.codes[selection.kept]] == Stage.OPEN).all():
             yield Doubt(
                 OPEN_ONLY,
-                f"--where keeps only open bugs by {table.label(status)}, but those that were fixed were failures "
-                "too. Leave that condition out; --max-open is the goal for open bugs.",
+                Message(
+                    Option("where"),
+                    f" keeps only open bugs by {table.label(status)}, but those that were fixed were "
+                    "failures too. Leave that condition out; ",
+                    Option("max_open"),
+                    " is the goal for open bugs.",
+                ),
             )

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import first_few
+from ...messages import Message, Option
 from ..cells.lists import is_list_name
 from ..cells.names import key
 from ..doubts import MIXED_TYPES, Doubt
 from ..formats.table import Table
+from ..options import WhereOption
 from . import vocabulary
 
 _PULL_MARKS = ("pullrequest", "pullrequesturl", "pullrequesthtmlurl", "ispullrequest", "ispr")
@@ -46,8 +48,8 @@ def _kind(value: str) -> str:
     return key(re.sub(r"(?i)^(type|kind|t|c)\s*[:/-]+", "", value[:100]))
 
 
-def _where(table: Table, column: int, sign: str, values: list[str]) -> str:
-    return f'--where "{table.names[column].strip()}{sign}{",".join(values)}"'
+def _where(table: Table, column: int, sign: str, values: list[str]) -> Option:
+    return WhereOption("where", f"{table.names[column].strip()}{sign}{','.join(values)}")
 
 
 def mixed_types(table: Table, kept: NDArray[np.intp], named: Collection[int]) -> Iterator[Doubt]:
@@ -75,8 +77,12 @@ def mixed_types(table: Table, kept: NDArray[np.intp], named: Collection[int]) ->
             remedy = _where(table, column, *(("=", bugs) if bugs else ("!=", others)))
             yield Doubt(
                 MIXED_TYPES,
-                f"{count:,} of {len(kept):,} rows are no bugs by {table.label(column)} ({listed}), but count as "
-                f"failures. To leave them out, give {remedy}.",
+                Message(
+                    f"{count:,} of {len(kept):,} rows are no bugs by {table.label(column)} ({listed}), "
+                    "but count as failures. To leave them out, give ",
+                    remedy,
+                    ".",
+                ),
             )
             return
         if bugs and not is_list_name(table.names[column]) and key(table.names[column]) != "type":
