@@ -65,7 +65,7 @@ class Source:
             if self.group is not None
             else f"{len(found):,} group{'s, such as' if len(found) > 1 else ':'} {shown.description}"
         )
-        return groups, {name: str(error) for name, error in found.items() if name not in groups}
+        return groups, {name: error.message for name, error in found.items() if isinstance(error, InputError)}
 
     def for_curves(self) -> "tuple[dict[str, Failures], dict[str, str]]":
         """The same, where each group's clock starts at its first report, unless a start is given."""
@@ -106,7 +106,9 @@ class Source:
     def deliver(self, context: typer.Context, answer: Answer, report: Path | None, as_json: bool) -> None:
         command = shlex.join(["relgrid", "forecast", *self._as_words()])
         for each in answer.values() if isinstance(answer, Groups) else [answer]:
-            each.warnings = [warning.replace(FORECAST, command) for warning in each.warnings]
+            each.warnings = [
+                text.replace(FORECAST, command) if FORECAST in text else text for text in each.warnings
+            ]
         if report is not None:
             from ..reports import page
 

@@ -132,7 +132,7 @@ def refuse_unmatched(file: Path, failures: "Failures") -> None:
     """For data without a failure: a value of --where that no row has is the likely cause."""
     for doubt in failures.doubts:
         if doubt.code == UNMATCHED_FILTER:
-            raise InputError(f"{file}: --where leaves no failure. {doubt.message}")
+            raise InputError(f"{file}: --where leaves no failure. " + doubt.message)
 
 
 def read(file: Path, reading: JsonObject, may_be_empty: bool = False) -> "Failures":

@@ -232,7 +232,7 @@ class ModelAverage:
                 data, model.name, parts, (no_effect("earlier", "every parameter has a prior of its own"),)
             )
         of_earlier = (
-            f"For earlier release {number}: {doubt.warning}"
+            f"For earlier release {number}: " + doubt.warning
             for number, release in enumerate(model.earlier, 1)
             for doubt in release.doubts
         )
