@@ -9,7 +9,7 @@ import dask.config
 from distributed import Worker
 
 from relgrid.pipelines.execution import clusters
-from relgrid.pipelines.execution.clusters.credentials import Identity
+from relgrid.pipelines.execution.clusters.credentials import SelfSigned
 from relgrid.pipelines.version import stamp
 
 
@@ -29,7 +29,7 @@ if __name__ == "__main__":
         "admin.system-monitor.interval": "60s",
     }
     gc.disable()  # a pause would hold up dozens of workers at once
-    clusters.hush()
+    clusters.silence_dask_logs()
     stamp()  # or hundreds of threads would each hash the sources, on the scheduler's cores
     with clusters.own_settings(), dask.config.set({f"distributed.{name}": v for name, v in sparing.items()}):
-        asyncio.run(serve(address, Identity(cert, start + key).trusting(), int(count), int(threads)))
+        asyncio.run(serve(address, SelfSigned(cert, start + key).trusting(), int(count), int(threads)))

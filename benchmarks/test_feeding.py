@@ -14,8 +14,8 @@ import pytest
 from test_scale import grid
 
 from relgrid.pipelines.execution import clusters, executors, runner
-from relgrid.pipelines.execution.clusters.credentials import Identity
-from relgrid.pipelines.storage.files import mark_of
+from relgrid.pipelines.execution.clusters.credentials import SelfSigned
+from relgrid.pipelines.storage.files import checksum_of
 from relgrid.pipelines.storage.folder import Store
 from relgrid.pipelines.storage.parts import encode
 from relgrid.pipelines.studies.sensitivities import Sensitivity
@@ -34,10 +34,10 @@ STUDIES = {
 
 @pytest.fixture
 def client(size, tmp_path):
-    identity, each = Identity.new(), size(40, 1)
+    identity, each = SelfSigned.new(), size(40, 1)
     (tmp_path / "own.pem").write_text(identity.cert + identity.key)
     options = clusters.QUIET | clusters.transport(identity.trusting()) | {"host": "127.0.0.1"}
-    clusters.hush()
+    clusters.silence_dask_logs()
     with clusters.own_scheduler(options, {}) as (scheduler, client):
         words = [
             Path(__file__).with_name("idle_workers.py"),
@@ -74,12 +74,14 @@ def one_real_chunk(job, store):
 def copy_for_every_chunk(job, workspace, record):
     """Each gets that part, and as many files, though of one byte."""
     for index in range(job.chunks):
-        marks = {}
-        for name in record.marks:
+        checksums = {}
+        for name in record.checksums:
             path = f"{name.rpartition('/')[0]}/{index}.0.0"
             (workspace.out / path).write_bytes(b"1")
-            marks[path] = mark_of(workspace.out / path)._replace(chunk=index)
-        workspace.part_file(index).write_bytes(encode(record._replace(marks=marks), workspace._name(index)))
+            checksums[path] = checksum_of(workspace.out / path)._replace(chunk=index)
+        workspace.part_file(index).write_bytes(
+            encode(record._replace(checksums=checksums), workspace._name(index))
+        )
 
 
 def wait(seconds, task):

@@ -15,7 +15,7 @@ import psutil
 import pytest
 import xarray
 
-from relgrid.pipelines.execution.clusters.credentials import Identity
+from relgrid.pipelines.execution.clusters.credentials import SelfSigned
 
 RELGRID = [sys.executable, "-m", "relgrid.pipelines.cli"]
 ROLES = ("client", "scheduler", "worker")
@@ -80,7 +80,7 @@ class Credentials(NamedTuple):
     @classmethod
     def within(cls, folder):
         made = cls(folder / "cert.pem", folder / "key.pem")
-        for path, text in zip(made, Identity.new(), strict=True):
+        for path, text in zip(made, SelfSigned.new(), strict=True):
             path.write_text(text)
         return made
 
@@ -103,7 +103,7 @@ class Credentials(NamedTuple):
 
     @property
     def security(self):
-        return Identity(self.cert.read_text(), self.key.read_text()).trusting()
+        return SelfSigned(self.cert.read_text(), self.key.read_text()).trusting()
 
 
 def ports_of(pid):
@@ -129,7 +129,7 @@ def identity_at(address, **options):
 
 def assert_closed_to_strangers(ports):
     """Neither a plain client, nor one with a certificate of its own that trusts any server, gets an answer."""
-    stranger = Identity.new().trusting().get_connection_args("client")["ssl_context"]
+    stranger = SelfSigned.new().trusting().get_connection_args("client")["ssl_context"]
     stranger.verify_mode = ssl.CERT_NONE
     for port in ports:
         assert identity_at(f"tcp://{port}") is None

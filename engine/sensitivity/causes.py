@@ -15,7 +15,7 @@ from ..models.drifting import random_numbers
 from ..models.drifting.drifting_model import MOST_PATHS
 from ..models.registry import is_posterior
 from ..values import Floats, within
-from .distributions import Listed, Resamples
+from .distributions import DiscreteFactor, Resamples
 
 MOST_RESAMPLES = 10**6
 _NEGLIGIBLE_WEIGHT = 1e-3
@@ -98,10 +98,10 @@ def data_factor(binding: Binding, resamples: int, seed: int) -> tuple[Binding, R
     )
 
 
-def model_factor(binding: Binding) -> Listed:
+def model_factor(binding: Binding) -> DiscreteFactor:
     """Weighted by the evidence, where there is data. The base point has the likeliest model."""
     weights = np.array(binding.weights or [not variant.status for variant in binding.variants], float)
     places = {MODEL: np.arange(len(weights), dtype=float)}
-    return Listed(
+    return DiscreteFactor(
         MODEL, places, {MODEL: float(np.argmax(weights))}, repr(binding.models), weights / weights.sum()
     )

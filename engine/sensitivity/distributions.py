@@ -37,7 +37,7 @@ class _Table(Section):
 
 
 @dataclass(frozen=True)
-class Continuous:
+class ContinuousFactor:
     """A law cut off at `low` and `high`. `numbers` are its keys, in the order of _KEYS."""
 
     name: str
@@ -92,7 +92,7 @@ class Continuous:
 
 
 @dataclass(frozen=True)
-class Listed:
+class DiscreteFactor:
     """Rows: a list of one parameter's values, the models, or the resamples of a group."""
 
     name: str
@@ -120,17 +120,17 @@ class Listed:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Resamples(Listed):
+class Resamples(DiscreteFactor):
     """The input `data`, whose rows are only a random sample of all that it could have."""
 
     units: Ints
     """A number for each row. Rows with different numbers were drawn independently of each other."""
 
 
-Factor = Continuous | Listed
+Factor = ContinuousFactor | DiscreteFactor
 
 
-def _law(table: _Table, context: str) -> str:
+def _distribution_name(table: _Table, context: str) -> str:
     implied = {"normal": table.mean, "log-normal": table.median, "triangular": table.mode}
     plain = "log-uniform" if table.spacing == "log" else "uniform"
     law = table.distribution or next((law for law, key in implied.items() if key is not None), plain)
@@ -150,7 +150,7 @@ def factor_of(parameter: Parameter, given: object) -> Factor:
         values = checked(parameter, given)
         if values.ndim != 1 or not len(values):
             raise InputError(f"{name} = {given!r:.60}: give a value, a list of values, or a distribution.")
-        return Listed(
+        return DiscreteFactor(
             name, {name: values}, {name: float(values[(len(values) - 1) // 2])}, repr(values.tolist())
         )
     if domain.whole:
@@ -162,7 +162,7 @@ def factor_of(parameter: Parameter, given: object) -> Factor:
             f"{name} has steps, which belong to a sweep. Here it is a distribution, so remove them."
         )
     table = parse(_Table, given, context := f" for {name}")
-    law = _law(table, context)
+    law = _distribution_name(table, context)
     numbers = tuple(getattr(table, key) for key in _KEYS[law])
     start, stop = (
         -math.inf if table.start is None else table.start,
@@ -172,18 +172,18 @@ def factor_of(parameter: Parameter, given: object) -> Factor:
         raise InputError(f"{name} = {dict(given)}: `from` must be below `to`, with any mode between them.")
     if law == "log-uniform" and start <= 0:
         raise InputError(f"{name} runs from {start:g}: a log-uniform distribution needs `from` above 0.")
-    found = Continuous(name, law, numbers, max(start, domain.low), min(stop, domain.high))
-    if not found.kept[1] - found.kept[0] > 1e-6:
+    factor = ContinuousFactor(name, law, numbers, max(start, domain.low), min(stop, domain.high))
+    if not factor.kept[1] - factor.kept[0] > 1e-6:
         raise InputError(
             f"{name} = {dict(given)} lies outside its own bounds or its domain: it must be {domain.text}."
         )
-    return found
+    return factor
 
 
 def cut_warnings(factor: Factor, parameter: Parameter) -> list[str]:
-    if isinstance(factor, Listed):
+    if isinstance(factor, DiscreteFactor):
         return []
-    first, last = Continuous(
+    first, last = ContinuousFactor(
         factor.name, factor.law, factor.numbers, parameter.domain.low, parameter.domain.high
     ).kept
     if last - first > 0.99 or (factor.low > parameter.domain.low and factor.high < parameter.domain.high):

@@ -14,7 +14,7 @@ from scipy.special import stdtrit
 
 from ..models.draws import percentiles
 from ..values import Floats
-from .distributions import Continuous, Factor
+from .distributions import ContinuousFactor, Factor
 
 Model = Callable[[dict[str, Floats]], Floats]
 """From a column per varied parameter to a row per output."""
@@ -121,7 +121,7 @@ def morris_block(model: Model, factors: Sequence[Factor], size: int, random: np.
     here, there = levels / (_LEVELS - 1), (levels + _LEVELS // 2) % _LEVELS / (_LEVELS - 1)
     steps = there - here
     for k, factor in enumerate(factors):
-        if not isinstance(factor, Continuous):
+        if not isinstance(factor, ContinuousFactor):
             # Rows have no order, so any two are compared. Two uniform draws differ by 1/3.
             here[k], there[k], steps[k] = random.random(size), random.random(size), 1 / 3
         elif factor.law.endswith("normal") or 0 < factor.low < _ABOVE_ZERO:
@@ -159,18 +159,18 @@ def sobol_indices(blocks: Mapping[str, Floats], level: float) -> dict[str, Float
 
     count, n = without_each(counts), len(counts)
     variance = without_each(squares) / count - (without_each(shifts) / count) ** 2
-    found = {"mean": mean, "sd": np.sqrt(variance[0])}
+    estimates = {"mean": mean, "sd": np.sqrt(variance[0])}
     for order in ORDERS:
         if order in blocks:
             sums = without_each(blocks[order])
             index, *rest = sums[:, 0] / sums[:, 1] / np.where(variance > 0, variance, np.nan)[:, None]
             reach = stdtrit(n - 1, 0.5 + level / 2) * np.sqrt((n - 1) * np.var(rest, axis=0))  # the jackknife
-            found[order] = np.array([index, reach, reach])
-    return found
+            estimates[order] = np.array([index, reach, reach])
+    return estimates
 
 
 @np.errstate(invalid="ignore", divide="ignore")
-def skewed(totals: Floats) -> Floats:
+def skewed_half_widths(totals: Floats) -> Floats:
     """The reaches of total indices, as `sobol_indices` gives them, for outputs with a long tail such as resamples give.
 
     A total index is a mean of squares. A small sample that misses their tail has both the index and its error too low,
@@ -198,13 +198,13 @@ def elasticities(model: Model, base: Mapping[str, float], names: Sequence[str]) 
 
     At the edge of a domain the difference is one-sided.
     """
-    found = []
+    rows = []
     for name in names:
         columns = {other: np.full(3, value) for other, value in base.items()}
         below, here, above = model(columns | {name: base[name] * np.array([1 - _STEP, 1, 1 + _STEP])}).T
         sides = np.array([above - here, here - below]) / (_STEP * here)
-        found.append(np.where(np.isnan(sides), sides[::-1], sides).mean(axis=0))
-    return np.array(found)
+        rows.append(np.where(np.isnan(sides), sides[::-1], sides).mean(axis=0))
+    return np.array(rows)
 
 
 def swings(model: Model, base: Mapping[str, float], factors: Sequence[Factor]) -> Floats:
@@ -212,10 +212,10 @@ def swings(model: Model, base: Mapping[str, float], factors: Sequence[Factor]) -
 
     Rows have no such points, so for them it is the 5% and 95% points of the output.
     """
-    found = []
+    ends = []
     for factor in factors:
-        ordered = isinstance(factor, Continuous)
+        ordered = isinstance(factor, ContinuousFactor)
         u = np.array([0.05, 0.95]) if ordered else (np.arange(_ROW_DRAWS) + 0.5) / _ROW_DRAWS
         values = model({name: np.full(len(u), value) for name, value in base.items()} | factor.draw(u))
-        found.append(values.T if ordered else np.transpose([percentiles(row, 0.9) for row in values]))
-    return np.array(found)
+        ends.append(values.T if ordered else np.transpose([percentiles(row, 0.9) for row in values]))
+    return np.array(ends)

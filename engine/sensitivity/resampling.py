@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ..values import Floats, Ints
-from .distributions import Factor, Listed, Resamples
+from .distributions import DiscreteFactor, Factor, Resamples
 from .indices import ORDERS, Model, sobol_runs, sobol_terms
 
 _MOST_ROWS, _MOST_NUMBERS = 2**15, 2**22  # of all blocks' traces
@@ -40,7 +40,7 @@ def trace(
     """The `runs` at a block's first points, some of them again with the data held, and which resamples they used."""
     data, *others = factors
     assert isinstance(data, Resamples)
-    held = Listed(
+    held = DiscreteFactor(
         data.name, {name: np.full(1, value) for name, value in data.centre.items()}, data.centre, ""
     )
     first = points[..., : points.shape[-1] // _HELD_SHARE]
@@ -61,18 +61,18 @@ def _deviations(terms: Floats) -> Floats:
     )
 
 
-def _scores(runs: Floats, found: Mapping[str, Floats], output: int) -> Iterator[tuple[str, int, Floats]]:
+def _scores(runs: Floats, estimates: Mapping[str, Floats], output: int) -> Iterator[tuple[str, int, Floats]]:
     """Each index's order and place, and what each row adds to its error. `runs` are standardised: [run, block, row]."""
     variance, places = (
         _deviations(runs[:2] ** 2).mean(axis=0),
         defaultdict[str, Iterator[int]](itertools.count),
     )
-    for order, terms in sobol_terms(iter(runs), found["first"].shape[1], "second" in found):
+    for order, terms in sobol_terms(iter(runs), estimates["first"].shape[1], "second" in estimates):
         place = next(places[order])
-        yield order, place, _deviations(terms) - found[order][0, place, output] * variance
+        yield order, place, _deviations(terms) - estimates[order][0, place, output] * variance
 
 
-def _pulls(scores: Floats, held: Floats, cells: Ints, count: int) -> tuple[Floats, Floats]:
+def _influences(scores: Floats, held: Floats, cells: Ints, count: int) -> tuple[Floats, Floats]:
     """Each resample's pull on an index, and an unbiased estimate of its square.
 
     `cells` are [sample A | sample B, block, row], and number each pair of a group of blocks and a resample.
@@ -89,7 +89,7 @@ def _pulls(scores: Floats, held: Floats, cells: Ints, count: int) -> tuple[Float
     return sums.sum(axis=0), (sums.sum(axis=0) ** 2 - (sums**2).sum(axis=0)) / (1 - shares @ shares)
 
 
-def _reach(pulls: Floats, squares: Floats, level: float) -> Floats:
+def _half_width(influences: Floats, squares: Floats, level: float) -> Floats:
     """How far below and above the index the interval goes.
 
     Where a few resamples carry the error, its estimate is unsure, and others like them may not have been drawn at all.
@@ -99,31 +99,33 @@ def _reach(pulls: Floats, squares: Floats, level: float) -> Floats:
         return np.zeros(2)
     freedom = max(2 * variance**2 / (len(squares) * squares.var()), _LEAST_FREEDOM)
     errors = stdtrit(min(freedom, max(len(squares) - 1, 1)), 0.5 + level / 2)
-    skew = np.clip(squares @ pulls / variance**1.5, -1, 1) * (stdtrit(np.inf, 0.5 + level / 2) / 2) ** 2
+    skew = np.clip(squares @ influences / variance**1.5, -1, 1) * (stdtrit(np.inf, 0.5 + level / 2) / 2) ** 2
     return np.sqrt(variance) * (errors + _SKEW_REACH * np.maximum([-skew, skew], 0))
 
 
 @np.errstate(invalid="ignore", divide="ignore", over="ignore")
-def reaches(blocks: Mapping[str, Floats], found: Mapping[str, Floats], level: float) -> dict[str, Floats]:
+def half_widths(
+    blocks: Mapping[str, Floats], estimates: Mapping[str, Floats], level: float
+) -> dict[str, Floats]:
     """For each order, how far the resamples alone take its intervals: [below | above, factor or pair, output].
 
-    `blocks` holds the traces, stacked, and `found` is what `sobol_indices` gives.
+    `blocks` holds the traces, stacked, and `estimates` is what `sobol_indices` gives.
     """
     seen, places = np.unique(blocks["units"], return_inverse=True)
     units = places.reshape(blocks["units"].shape).swapaxes(0, 1)
     cells = units + len(seen) * (np.arange(len(blocks["units"])) % _GROUPS)[:, None]
-    reached = {order: np.zeros_like(found[order][1:]) for order in ORDERS if order in found}
-    for output in np.flatnonzero(found["sd"] > 0).tolist():
+    widths = {order: np.zeros_like(estimates[order][1:]) for order in ORDERS if order in estimates}
+    for output in np.flatnonzero(estimates["sd"] > 0).tolist():
         runs, held_runs = (
-            (blocks[key][:, :, output].swapaxes(0, 1) - found["mean"][output]) / found["sd"][output]
+            (blocks[key][:, :, output].swapaxes(0, 1) - estimates["mean"][output]) / estimates["sd"][output]
             for key in ("runs", "held_runs")
         )
         # As in a jackknife, a resample is judged against the variance that is left without it.
         own = np.bincount(units.ravel(), np.nan_to_num(runs[:2] ** 2, posinf=0).ravel())
         left = np.fmax(1 - own / own.sum(), 0.5)
         for (order, place, scores), (_, _, held) in zip(
-            _scores(runs, found, output), _scores(held_runs, found, output), strict=True
+            _scores(runs, estimates, output), _scores(held_runs, estimates, output), strict=True
         ):
-            pulls, squares = _pulls(scores, held, cells, len(seen))
-            reached[order][:, place, output] = _reach(pulls / left, squares / left**2, level)
-    return reached
+            influences, squares = _influences(scores, held, cells, len(seen))
+            widths[order][:, place, output] = _half_width(influences / left, squares / left**2, level)
+    return widths

@@ -21,7 +21,7 @@ from .options import emit, grouped, note, option
 if TYPE_CHECKING:
     from distributed import Client
 
-    from ..execution.clusters.credentials import Access
+    from ..execution.clusters.credentials import TlsOptions
     from ..execution.executors import Workers
     from ..execution.job import Job
     from ..runs.results import Run
@@ -120,17 +120,17 @@ def _stoppable(announce: bool) -> Iterator[None]:
             signal.signal(number, signal.SIG_IGN if received else signal.SIG_DFL)  # the process is ending
 
 
-def _access(running: Running) -> "Access":
+def _tls_options(running: Running) -> "TlsOptions":
     from ..execution import clusters
-    from ..execution.clusters.credentials import Access
+    from ..execution.clusters.credentials import TlsOptions
 
-    clusters.hush()
+    clusters.silence_dask_logs()
     files = {
         "ca_file": running.get("tls_ca_file"),
         "cert": running.get("tls_cert"),
         "key": running.get("tls_key"),
     }
-    return Access({name: path for name, path in files.items() if path}, running["insecure"])
+    return TlsOptions({name: path for name, path in files.items() if path}, running["insecure"])
 
 
 def _connect(running: Running, ranks: "Client | None") -> contextlib.AbstractContextManager["Workers | None"]:
@@ -140,9 +140,9 @@ def _connect(running: Running, ranks: "Client | None") -> contextlib.AbstractCon
 
     wait = running.get("wait", LONGEST_WAIT)
     if "scheduler" in running:
-        return clusters.running(running["scheduler"], _access(running), wait)
+        return clusters.running(running["scheduler"], _tls_options(running), wait)
     if "cluster" in running:
-        return queues.queued(running["cluster"], _access(running), running["out"], wait)
+        return queues.queued(running["cluster"], _tls_options(running), running["out"], wait)
     return contextlib.nullcontext(ranks and Workers(ranks, wait))
 
 
@@ -151,7 +151,7 @@ def _dry_run(job: "Job", running: Running) -> Statement:
     from ..execution.dry_run import dry_run
 
     if "cluster" in running:
-        script = queues.job_script(running["cluster"], _access(running))
+        script = queues.job_script(running["cluster"], _tls_options(running))
         for line in ["Each job would run:", *script.splitlines()]:
             note(line)
     return dry_run(job, running.get("out", Path()), running.get("threads"))
@@ -177,8 +177,14 @@ def execute(
     out, threads = running["out"], running.get("threads")
     leading: contextlib.AbstractContextManager[Client | None] = contextlib.nullcontext()
     if running["allocation"]:
-        rank, wait = allocation.Rank.here(), running.get("wait", allocation.MEETING_WAIT)
-        joining = (out, rank, rank.worker_options(running.get("interface"), threads), _access(running), wait)
+        rank, wait = allocation.Rank.here(), running.get("wait", allocation.RENDEZVOUS_WAIT)
+        joining = (
+            out,
+            rank,
+            rank.worker_options(running.get("interface"), threads),
+            _tls_options(running),
+            wait,
+        )
         if rank.number:
             with _stoppable(announce=False):
                 allocation.serve(*joining)

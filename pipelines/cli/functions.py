@@ -82,10 +82,10 @@ def evaluate(
 
     failures = None if data is None else read(data, reading)
     if table is None or out is None:
-        emit(points.one(entry, model, given, failures), as_json)
+        emit(points.evaluate_point(entry, model, given, failures), as_json)
     else:
         emit(
-            points.each_row(entry, model, given, failures, table, out, {} if data else reading, threads),
+            points.evaluate_rows(entry, model, given, failures, table, out, {} if data else reading, threads),
             as_json,
         )
 

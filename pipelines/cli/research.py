@@ -11,6 +11,7 @@ from relgrid.engine.results.answer import Json as JsonObject
 from relgrid.engine.results.answer import Statement
 
 from ..storage import sheets
+from ..storage.files import user_file
 from .asking import By, Source
 from .executing import Running, execute, run_options
 from .options import Json, Threads, assignments, emit, note, reading_options
@@ -63,7 +64,7 @@ def compare(
     answer.warnings = [*unread, *answer.warnings]
     if out:
         _refuse_to_replace(out, files)
-        with sheets.user_file(out) as path:
+        with user_file(out) as path:
             if out.suffix.lower() == ".csv":
                 sheets.write_records(path, answer._records())
             else:
@@ -103,7 +104,7 @@ def generate(
     columns["time"] = [data.lengths for data in found]
     columns["fault"] = [data.counts.astype(np.int64) for data in found]
     columns["indicator"] = [data.exact.astype(np.int64) for data in found]
-    with sheets.user_file(out) as path:
+    with user_file(out) as path:
         sheets.write_csv(path, list(columns), (np.concatenate(parts).tolist() for parts in columns.values()))
     faults = sum(data.faults for data in found)
     where = f" in {sets:,} data sets" if sets > 1 else ""

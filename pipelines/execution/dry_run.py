@@ -8,8 +8,8 @@ from pathlib import Path
 from relgrid.engine.results.answer import Statement, Table
 from relgrid.engine.threads import thread_count
 
-from ..durations import duration
 from ..storage.workspace import Workspace, pieces_of
+from .durations import duration
 from .job import Job
 from .runner import divided_for, free_bytes
 

@@ -19,9 +19,9 @@ from typing import TYPE_CHECKING, TypeVar
 
 from relgrid.kernels.compiling.stopping import StopScope
 
-from ..durations import duration
 from ..errors import RunError
 from ..version import stamp
+from .durations import duration
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -89,12 +89,12 @@ def _guard(expected: str) -> Callable[[bytes], Outcome]:
         try:
             from relgrid.pipelines.version import stamp
 
-            found = f"relgrid {stamp()}"
+            installed = f"relgrid {stamp()}"
         except ImportError:
-            found = "no usable relgrid"
-        if found != f"relgrid {expected}":
+            installed = "no usable relgrid"
+        if installed != f"relgrid {expected}":
             raise ImportError(
-                f"A worker on {socket.gethostname()} has {found}, and this run has relgrid {expected}. "
+                f"A worker on {socket.gethostname()} has {installed}, and this run has relgrid {expected}. "
                 "Install the same version on every worker."
             )
         from relgrid.pipelines.execution.executors import run_bundle
@@ -166,7 +166,7 @@ class _Fetcher(threading.Thread):
                     return
 
 
-class _Watch:
+class _Watchdog:
     """Counts the cluster's threads, says why nothing happens, and ends a wait that is too long."""
 
     def __init__(self, workers: Workers) -> None:
@@ -208,12 +208,12 @@ def on_cluster(task_of: TaskOf[R], indices: Sequence[int], receive: Receiver[R],
     client, guard, run = workers.client, _guard(stamp()), uuid.uuid4().hex
     left, losses = collections.deque(indices), collections.Counter[int]()
     running: dict[Future, list[int]] = {}
-    fetcher, watch = _Fetcher(client), _Watch(workers)
+    fetcher, watchdog = _Fetcher(client), _Watchdog(workers)
     submitted, seconds_each, most_running = 0, math.inf, math.inf
 
     def has_room(more: int) -> bool:
         # Until a chunk has been timed each task has only one, so none is queued behind those that run.
-        window = max(8, watch.threads * (1 if math.isinf(seconds_each) else 2))
+        window = max(8, watchdog.threads * (1 if math.isinf(seconds_each) else 2))
         return bool(left) and len(running) + more < min(window, most_running)
 
     def submit() -> None:
@@ -222,7 +222,7 @@ def on_cluster(task_of: TaskOf[R], indices: Sequence[int], receive: Receiver[R],
         payloads, size = [], 0
         while has_room(len(bundles)) and size < _BATCH_BYTES:
             bundles.append(
-                [left.popleft() for _ in range(_bundle_size(seconds_each, watch.threads, len(left)))]
+                [left.popleft() for _ in range(_bundle_size(seconds_each, watchdog.threads, len(left)))]
             )
             payloads.append(pickle.dumps(list(map(task_of, bundles[-1]))))
             size += len(payloads[-1])
@@ -231,7 +231,7 @@ def on_cluster(task_of: TaskOf[R], indices: Sequence[int], receive: Receiver[R],
         try:
             futures = client.map(guard, payloads, key=keys)
         except Exception:
-            watch.count()
+            watchdog.count()
             raise
         for future, bundle in zip(futures, bundles, strict=True):
             running[future] = bundle
@@ -240,7 +240,7 @@ def on_cluster(task_of: TaskOf[R], indices: Sequence[int], receive: Receiver[R],
     def recover(error: Exception, bundle: list[int]) -> None:
         if isinstance(error, ImportError) or type(error).__name__ == "NoWorkerError":
             raise RunError(str(error)) from None
-        watch.count()
+        watchdog.count()
         if not isinstance(error, KilledWorker | CancelledError | OSError):
             raise error
         losses.update(bundle)
@@ -254,7 +254,7 @@ def on_cluster(task_of: TaskOf[R], indices: Sequence[int], receive: Receiver[R],
     fetcher.start()
     try:
         while left or running:
-            watch.look()
+            watchdog.look()
             while has_room(0):
                 submit()
             try:
@@ -275,7 +275,7 @@ def on_cluster(task_of: TaskOf[R], indices: Sequence[int], receive: Receiver[R],
                 left.extendleft(reversed(bundle[len(results) :]))
                 if (size := sum(map(len, results))) > _RETURNED_BYTES:
                     most_running = max(4, _WAITING_BYTES // size)
-                watch.progressed()
+                watchdog.progressed()
     finally:
         fetcher.stop()
         for future in running:

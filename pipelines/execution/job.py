@@ -8,8 +8,8 @@ from typing import ClassVar, Self
 from relgrid.engine.messages import KEYWORDS, Spelling
 from relgrid.engine.results.answer import Json
 
+from ..storage.legacy import ChunkReader
 from ..storage.parts import Part
-from ..storage.unchecked import Reader
 from ..storage.workspace import Computed
 
 Task = Callable[[], Computed]
@@ -60,7 +60,7 @@ class Job:
         """One chunk's work. It is pickled for a cluster, so it holds only what that chunk needs."""
         raise NotImplementedError
 
-    def agrees(self, index: int, part: Part, read: Reader) -> bool:
+    def agrees(self, index: int, part: Part, read: ChunkReader) -> bool:
         """Read each box that a chunk stored without checksums, and say whether its part bears them out."""
         return True
 

@@ -14,11 +14,11 @@ from relgrid.engine.threads import thread_count
 
 from ..errors import RunError
 from ..runs.results import Run
-from ..storage import ledger, unchecked
-from ..storage.files import QUICK_BYTES, Marks, faults_of
+from ..storage import ledger, legacy
+from ..storage.files import QUICK_BYTES, Checksums, faults_of
 from ..storage.folder import Store, has_checksums, inspect
 from ..storage.locks import locked
-from ..storage.workspace import DamagedChunk, Gathering
+from ..storage.workspace import DamagedChunk, VerifiedParts
 from ..version import stamp
 from .computing import RunOptions, compute
 from .job import Job
@@ -91,7 +91,7 @@ def _chunks_left(job: Job, store: Store, first_round: bool) -> list[int]:
     """Verify the chunks that are there, and say what was found."""
     if job.disk_bytes * len(store.workspace.listed()) > 16 * QUICK_BYTES * job.chunks:
         _log.info("Checking the chunks that are finished.")
-    sources, damaged = store.workspace.sift()
+    sources, damaged = store.workspace.discard_damaged()
     left = [index for index in range(job.chunks) if index not in sources]
     if not first_round:
         _log.warning("%s chunks are missing or damaged. They are redone, and sent here.", f"{len(left):,}")
@@ -113,17 +113,17 @@ def _chunks_left(job: Job, store: Store, first_round: bool) -> list[int]:
 
 
 def _merge(job: Job, store: Store) -> None:
-    gathering = Gathering(store.workspace, job.chunks, thorough=job.disk_bytes <= QUICK_BYTES)
+    verified = VerifiedParts(store.workspace, job.chunks, thorough=job.disk_bytes <= QUICK_BYTES)
     try:
-        summary = job.merge(gathering.parts, store.workspace.out) | job.context
+        summary = job.merge(verified.parts, store.workspace.out) | job.context
     except InputError:
         # This study can never finish, so it must not stand in the way of a mended one.
         if not store.is_finished:
             store.clear()
         raise
-    gathering.finish()
-    sources = gathering.sources | {stamp()}
-    store.seal(plain(summary, job.spelling), gathering.marks, sources)
+    verified.finish()
+    sources = verified.sources | {stamp()}
+    store.seal(plain(summary, job.spelling), verified.checksums, sources)
     store.publish(sources)
 
 
@@ -132,7 +132,7 @@ def _finish(job: Job, store: Store, options: RunOptions) -> None:
     for number in range(_ROUNDS):
         prepared = workspace.begin(job.prepare)
         if not has_checksums(store.manifest):
-            unchecked.adopt(workspace, store.manifest["relgrid_version"], job.agrees)
+            legacy.adopt(workspace, store.manifest["relgrid_version"], job.agrees)
         left = _chunks_left(job, store, first_round=not number)
         _check_disk(job, store.folder, len(left))
         compute(job, left, workspace, options, send_back=number > 0)
@@ -145,23 +145,27 @@ def _finish(job: Job, store: Store, options: RunOptions) -> None:
     raise RunError(f"Chunks in {store.folder} are damaged as fast as they are written. Check its disk.")
 
 
-def _mend(job: Job, store: Store, options: RunOptions, marks: Marks, faults: dict[str, str]) -> bool:
+def _repair(
+    job: Job, store: Store, options: RunOptions, checksums: Checksums, faults: dict[str, str]
+) -> bool:
     """Redo only the chunks whose files are damaged. That suffices if they come out as they first did."""
     store.workspace.begin(job.prepare)
-    faults = store.mend(marks, faults)
-    owners = {marks[name].chunk if name in marks else None for name in faults}
+    faults = store.repair(checksums, faults)
+    owners = {checksums[name].chunk if name in checksums else None for name in faults}
     if faults and None not in owners:
-        wanted = {index for index in owners if index is not None} - store.workspace.sift()[0].keys()
+        wanted = {index for index in owners if index is not None} - store.workspace.discard_damaged()[
+            0
+        ].keys()
         _log.info("Redoing %s of %s chunks.", f"{len(wanted):,}", f"{job.chunks:,}")
         compute(job, sorted(wanted), store.workspace, options, send_back=False)
-        faults = store.mend(marks, faults)
+        faults = store.repair(checksums, faults)
     return not faults
 
 
 def _complete(job: Job, store: Store, options: RunOptions) -> None:
     started, name = time.perf_counter(), shlex.quote(str(store.folder))
     if store.is_finished:
-        marks, faults = inspect(store.folder, store.manifest, thorough=True)
+        checksums, faults = inspect(store.folder, store.manifest, thorough=True)
         if not faults:
             _log.info("%s already holds this study's results.", name)
             if others := _other_versions(store):
@@ -173,7 +177,7 @@ def _complete(job: Job, store: Store, options: RunOptions) -> None:
                 )
             return
         _log.warning("%s is damaged: %s. Repairing it.", name, ledger.in_words(faults))
-        if not _mend(job, store, options, marks, faults):
+        if not _repair(job, store, options, checksums, faults):
             _log.info("That takes the whole study again.")
             _finish(job, store, options)
     else:

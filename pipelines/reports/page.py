@@ -18,8 +18,8 @@ from relgrid.engine.results.answer import Answer, Json, Table, about, as_html, p
 
 from ..runs import plans as wording
 from ..runs.results import Run
+from ..storage.files import user_file
 from ..storage.folder import REPORT
-from ..storage.sheets import user_file
 from ..version import version
 from . import plans
 from .canvas import Plot, as_narrow_svg, as_svg

@@ -110,13 +110,15 @@ def cost(summary: Json) -> str:
 
 
 def changes(summary: Json) -> str:
-    if not (found := summary.get("changes")):
+    if not (comparison := summary.get("changes")):
         return ""
-    counts = [f"{found[key]:,} {word}" for key, word in (("new", "new"), ("gone", "gone")) if found[key]]
-    said = f"Since the earlier plan, {found['changed']:,} of the projects have changed"
+    counts = [
+        f"{comparison[key]:,} {word}" for key, word in (("new", "new"), ("gone", "gone")) if comparison[key]
+    ]
+    said = f"Since the earlier plan, {comparison['changed']:,} of the projects have changed"
     said += f" ({', '.join(counts)})" if counts else ""
-    if None not in found["total_cost"]:
-        said += f", and the cost went from {about(found['total_cost'])}"
+    if None not in comparison["total_cost"]:
+        said += f", and the cost went from {about(comparison['total_cost'])}"
     return f"{said}."
 
 
@@ -143,18 +145,24 @@ def rounded(rows: list[Json], columns: tuple[str, ...] = ()) -> list[Json]:
 
 
 def changes_tables(summary: Json) -> list[Table]:
-    if not (found := summary.get("changes")):
+    if not (comparison := summary.get("changes")):
         return []
-    inputs = [[name, *(value or "not given" for value in pair)] for name, pair in found["inputs"].items()]
+    inputs = [
+        [name, *(value or "not given" for value in pair)] for name, pair in comparison["inputs"].items()
+    ]
     return (
-        first_of("Changes in further testing, the largest first", rounded(found["largest"]), found["changed"])
-        + first_of("Gone", [{"project": name} for name in found["gone_projects"]], found["gone"])
+        first_of(
+            "Changes in further testing, the largest first",
+            rounded(comparison["largest"]),
+            comparison["changed"],
+        )
+        + first_of("Gone", [{"project": name} for name in comparison["gone_projects"]], comparison["gone"])
         + ([Table("Changed settings", ["setting", "was", "now"], inputs)] if inputs else [])
     )
 
 
 def totals_tables(summary: Json) -> list[Table]:
-    found = []
+    tables = []
     if (
         summary["decision"] == "release"
         and summary["total_cost"] is not None
@@ -172,9 +180,9 @@ def totals_tables(summary: Json) -> list[Table]:
             f"saving over the {name} split": split["saving"]
             for name, split in (summary["splits"] if summary["budget"] else {}).items()
         }
-        found.append(Table("", [], list(rounded([totals])[0].items())))
+        tables.append(Table("", [], list(rounded([totals])[0].items())))
     teams = [{"team": name, **team} for name, team in summary.get("teams", {}).items()]
-    return found + first_of("Teams", rounded(teams[:15]), len(teams))
+    return tables + first_of("Teams", rounded(teams[:15]), len(teams))
 
 
 def left_out_tables(summary: Json) -> list[Table]:

@@ -10,7 +10,7 @@ from relgrid.engine.errors import InputError
 from relgrid.engine.results.answer import Answer, Json, Table
 
 from ..storage import arrays, ledger
-from ..storage.files import Marks
+from ..storage.files import Checksums
 from ..storage.folder import SUMMARY, TABLES, inspect, read_manifest
 from . import summaries
 
@@ -20,21 +20,21 @@ if TYPE_CHECKING:
     import xarray
 
 
-def _checked(folder: Path, manifest: Json) -> Marks:
-    marks, faults = inspect(folder, manifest, thorough=False)
+def _checked(folder: Path, manifest: Json) -> Checksums:
+    checksums, faults = inspect(folder, manifest, thorough=False)
     if faults:
         raise ledger.refusal(folder, manifest, faults)
-    return marks
+    return checksums
 
 
 class Run(Answer):
     """A finished study. `run["key"]` reads its summary, which is what `--json` prints."""
 
-    def __init__(self, folder: Path, manifest: Json, marks: Marks | None = None) -> None:
+    def __init__(self, folder: Path, manifest: Json, checksums: Checksums | None = None) -> None:
         self.folder = folder
         self.kind: str = manifest["kind"]
         self.manifest = manifest
-        self._marks = marks
+        self._checksums = checksums
         self.stored_summary: Json = json.loads((folder / SUMMARY).read_bytes())
         """The content of summary.json."""
         self.warnings = list(self.stored_summary.get("warnings", []))
@@ -71,8 +71,8 @@ class Run(Answer):
         if self.kind in arrays.KINDS:
             from ..storage.reading import dataset
 
-            self._marks = self._marks or _checked(self.folder, self.manifest)
-            return dataset(self.folder, self.manifest, self._marks)
+            self._checksums = self._checksums or _checked(self.folder, self.manifest)
+            return dataset(self.folder, self.manifest, self._checksums)
         table = self.to_pandas()
         last = (
             table.columns.get_loc("parameter")
@@ -95,10 +95,10 @@ class Run(Answer):
         if variables:
             raise InputError(f"A {self.kind} has one table, and no variables to choose from.")
         if self.kind in TABLES:
-            from ..storage import plan as sheet
+            from ..storage import result_table
 
             _checked(self.folder, self.manifest)
-            return iter([sheet.read(self.results_path, for_spreadsheets)])
+            return iter([result_table.read(self.results_path, for_spreadsheets)])
         return iter([exports.indices(self.stored_summary)])
 
     def to_pandas(self) -> "pd.DataFrame":

@@ -69,12 +69,12 @@ def _distributions(summary: Summary) -> Table:
     rows = [
         [
             name,
-            found["min"],
-            *(found["quantiles"][q] for q in ("0.05", "0.5", "0.95")),
-            found["max"],
-            found["mean"],
+            statistics["min"],
+            *(statistics["quantiles"][q] for q in ("0.05", "0.5", "0.95")),
+            statistics["max"],
+            statistics["mean"],
         ]
-        for name, found in summary["outputs"].items()
+        for name, statistics in summary["outputs"].items()
     ]
     return Table("", ["output", "min", "5%", "median", "95%", "max", "mean"], rows)
 
@@ -83,14 +83,14 @@ def _sweep_headline(summary: Summary) -> str:
     axes = " x ".join(f"{name} ({size:,})" for name, size in summary["axes"].items())
     swept = f"Swept {summary['function']}{_under(summary)}"
     swept += f" over {summary['points']:,} points{': ' if axes else ''}{axes}."
-    name, found = next(iter(summary["outputs"].items()))
-    if not axes or found["min"] is None:
+    name, statistics = next(iter(summary["outputs"].items()))
+    if not axes or statistics["min"] is None:
         return swept
     if name == "loglik":
-        return f"The log-likelihood is greatest, {show(found['max'])}, at {about(found['max_at'])}. {swept}"
+        return f"The log-likelihood is greatest, {show(statistics['max'])}, at {about(statistics['max_at'])}. {swept}"
     if summary["points"] < 20:
-        return f"The {name} runs from {about(found['min'])} to {about(found['max'])}. {swept}"
-    low, median, high = (about(found["quantiles"][q]) for q in ("0.05", "0.5", "0.95"))
+        return f"The {name} runs from {about(statistics['min'])} to {about(statistics['max'])}. {swept}"
+    low, median, high = (about(statistics["quantiles"][q]) for q in ("0.05", "0.5", "0.95"))
     return f"At nine points in ten, the {name} lies in {low} to {high}; its median is {median}. {swept}"
 
 
@@ -101,8 +101,8 @@ def _point(values: Json | None) -> str:
 
 def _sweep_tables(summary: Summary) -> list[Table]:
     rows = [
-        [f"{word} {name}", found[key], _point(found[f"{key}_at"])]
-        for name, found in summary["outputs"].items()
+        [f"{word} {name}", statistics[key], _point(statistics[f"{key}_at"])]
+        for name, statistics in summary["outputs"].items()
         for word, key in (("least", "min"), ("greatest", "max"))
     ]
     by_model = (
@@ -111,8 +111,8 @@ def _sweep_tables(summary: Summary) -> list[Table]:
             ["model", "min", "mean", "max"],
             [[m, its["min"], its["mean"], its["max"]] for m, its in models.items()],
         )
-        for name, found in summary["outputs"].items()
-        if (models := found.get("by_model"))
+        for name, statistics in summary["outputs"].items()
+        if (models := statistics.get("by_model"))
     )
     return [_distributions(summary), *by_model, Table("", ["extreme", "value", "first found at"], rows)]
 
@@ -168,7 +168,7 @@ def _rounded(value: list[float | None] | float | None) -> object:
 
 
 def _sensitivity_tables(summary: Summary) -> list[Table]:
-    found, percent = [], f"{summary['level'] * 100:g}% interval"
+    tables, percent = [], f"{summary['level'] * 100:g}% interval"
     keys = ("first_order", "first_order_interval", "total_order", "total_order_interval")
     for output, totals in summary["total_order"].items():
         rows = [
@@ -180,7 +180,7 @@ def _sensitivity_tables(summary: Summary) -> list[Table]:
             ]
             for name in sorted(totals, key=lambda name: -(totals[name] or 0))
         ]
-        found.append(
+        tables.append(
             Table(
                 output, ["input", "first order", percent, "total", percent, "Morris mu*", "elasticity"], rows
             )
@@ -191,12 +191,12 @@ def _sensitivity_tables(summary: Summary) -> list[Table]:
                 [pair, _rounded(pairs[pair]), _rounded(summary["second_order_interval"][output][pair])]
                 for pair in largest
             ]
-            found.append(Table("", ["largest pairs", "second order", percent], rows))
+            tables.append(Table("", ["largest pairs", "second order", percent], rows))
     if weights := summary.get("model_weights"):
-        found.append(
+        tables.append(
             Table("", ["model", "weight"], [[name, _rounded(weight)] for name, weight in weights.items()])
         )
-    return [*found, _distributions(summary)]
+    return [*tables, _distributions(summary)]
 
 
 def _forecast_headline(summary: Summary) -> str:

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from relgrid.engine.results.answer import Json
 from relgrid.engine.results.status import WORDS
 
-from .files import Bytes, Mark, Marks, writing
+from .files import Bytes, Checksum, Checksums, writing
 from .grid import Axis, Box, Shape
 
 if TYPE_CHECKING:
@@ -180,7 +180,7 @@ class ChunkFiles(contextlib.ExitStack):
 
     def __init__(self, folder: Path, index: int | None = None) -> None:
         super().__init__()
-        self.marks: Marks = {}
+        self.checksums: Checksums = {}
         self._folder, self._index = folder, index
         self._appenders: dict[str, Callable[[ArrayLike], None]] = {}
 
@@ -213,4 +213,4 @@ class ChunkFiles(contextlib.ExitStack):
                 append(np.zeros(min(left, _PADDING), layout["dtype"]))
             if layout["compressor"]:
                 store(numcodecs.get_codec(layout["compressor"]).encode(held))
-        self.marks[path] = Mark(size, digest.hexdigest(), self._index)
+        self.checksums[path] = Checksum(size, digest.hexdigest(), self._index)

@@ -15,7 +15,7 @@ from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.results.answer import Json
 from relgrid.engine.results.column_labels import distinct, labels_of
 
-from . import sheets
+from .files import user_file
 from .grid import Tiling
 
 if TYPE_CHECKING:
@@ -99,7 +99,7 @@ def write(tables: Iterator[pyarrow.Table], path: Path) -> int:
     if path.suffix.lower() not in writers:
         raise InputError(f"{path}: the name must end in .csv or .parquet, or for a workbook in .xlsx.")
     first, rows = next(tables), 0
-    with sheets.user_file(path) as target, writers[path.suffix.lower()](str(target), first.schema) as writer:
+    with user_file(path) as target, writers[path.suffix.lower()](str(target), first.schema) as writer:
         for table in itertools.chain([first], tables):
             writer.write_table(table)
             rows += len(table)

@@ -3,15 +3,15 @@
 import contextlib
 import errno
 import os
+import uuid
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 import xxhash
 
+from relgrid.engine.errors import InputError
 from relgrid.engine.threads import in_order
-
-from .sheets import replacing
 
 QUICK_BYTES = 2**30
 """So much is read and checked in well under a second."""
@@ -23,7 +23,7 @@ _CANNOT_SYNC = (errno.EINVAL, errno.ENOSYS, errno.EOPNOTSUPP)
 Bytes = bytes | memoryview
 
 
-class Mark(NamedTuple):
+class Checksum(NamedTuple):
     """What a file held when it was written. A folder without checksums leaves the digest, or both, unknown."""
 
     size: int | None
@@ -32,7 +32,7 @@ class Mark(NamedTuple):
     """The chunk that wrote it, if one did."""
 
 
-Marks = dict[str, Mark]
+Checksums = dict[str, Checksum]
 """By path, from the result folder."""
 
 
@@ -59,6 +59,31 @@ def sync(path: Path) -> None:
 
 
 @contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary file that takes the place of `path` only once it is whole."""
+    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
+    try:
+        yield temporary
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def user_file(path: Path) -> Iterator[Path]:
+    """`replacing`, for a path that the user chose. A device or a pipe is written as it is."""
+    try:
+        if path.exists() and not path.is_file():
+            yield path
+            return
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path.resolve()) as temporary:
+            yield temporary
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another path.") from None
+
+
+@contextlib.contextmanager
 def writing(path: Path) -> Iterator[Callable[[Bytes], object]]:
     """A function that appends to the file. The file gets its name only once it is whole and on the disk."""
     with replacing(path) as temporary, temporary.open("wb") as file:
@@ -72,23 +97,23 @@ def write_whole(path: Path, content: bytes) -> None:
         write(content)
 
 
-def mark_of(path: Path) -> Mark:
+def checksum_of(path: Path) -> Checksum:
     digest = xxhash.xxh3_64()
     with path.open("rb") as file:
         while block := file.read(_BLOCK):
             digest.update(block)
-        return Mark(file.tell(), digest.hexdigest())
+        return Checksum(file.tell(), digest.hexdigest())
 
 
-def fault_of(folder: Path, name: str, mark: Mark, thorough: bool) -> str | None:
+def fault_of(folder: Path, name: str, checksum: Checksum, thorough: bool) -> str | None:
     """What is wrong with a file, as the end of a sentence. Only a thorough check reads it."""
     try:
         size = os.stat(f"{folder}/{name}").st_size  # noqa: PTH116  A Path takes longer to build than this call.
-        if size == 0 != mark.size:
+        if size == 0 != checksum.size:
             return "is empty"
-        if mark.size not in (None, size):
-            return f"has {size:,} bytes, not {mark.size:,}"
-        if thorough and mark.digest and mark_of(folder / name).digest != mark.digest:
+        if checksum.size not in (None, size):
+            return f"has {size:,} bytes, not {checksum.size:,}"
+        if thorough and checksum.digest and checksum_of(folder / name).digest != checksum.digest:
             return "has changed"
     except (FileNotFoundError, NotADirectoryError):
         return "is missing"
@@ -97,11 +122,13 @@ def fault_of(folder: Path, name: str, mark: Mark, thorough: bool) -> str | None:
     return None
 
 
-def faults_of(folder: Path, marks: Mapping[str, Mark], thorough: bool) -> dict[str, str]:
-    names = list(marks)
-    large = thorough and sum(mark.size or 0 for mark in marks.values()) > _WORTH_THREADS
-    found = in_order(lambda name: fault_of(folder, name, marks[name], thorough), names, None if large else 1)
-    return {name: fault for name, fault in zip(names, found, strict=True) if fault}
+def faults_of(folder: Path, checksums: Mapping[str, Checksum], thorough: bool) -> dict[str, str]:
+    names = list(checksums)
+    large = thorough and sum(checksum.size or 0 for checksum in checksums.values()) > _WORTH_THREADS
+    faults = in_order(
+        lambda name: fault_of(folder, name, checksums[name], thorough), names, None if large else 1
+    )
+    return {name: fault for name, fault in zip(names, faults, strict=True) if fault}
 
 
 def files_in(folder: Path) -> Iterator[str]:

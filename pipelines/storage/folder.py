@@ -17,8 +17,8 @@ from relgrid.engine.errors import InputError
 from relgrid.engine.results.answer import Json, plain
 
 from ..version import stamp, version
-from . import arrays, ledger, unchecked
-from .files import QUICK_BYTES, Marks, fault_of, faults_of, files_in, mark_of, sync, write_whole
+from . import arrays, ledger, legacy
+from .files import QUICK_BYTES, Checksums, checksum_of, fault_of, faults_of, files_in, sync, write_whole
 from .ledger import Ledger
 from .workspace import Workspace
 
@@ -58,11 +58,13 @@ def _fingerprint(record: Json) -> str:
 def _manifest_in(folder: Path) -> Json | None:
     """None where it is missing or damaged. Only the version of a later format is understood."""
     try:
-        found = json.loads((folder / MANIFEST).read_bytes())
-        if int(found["format_version"]) > FORMAT_VERSION:
-            return found
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        if int(manifest["format_version"]) > FORMAT_VERSION:
+            return manifest
         return (
-            found if found.keys() >= _MANIFEST_KEYS and found["fingerprint"] == _fingerprint(found) else None
+            manifest
+            if manifest.keys() >= _MANIFEST_KEYS and manifest["fingerprint"] == _fingerprint(manifest)
+            else None
         )
     except (OSError, ValueError, KeyError, TypeError):
         return None
@@ -70,12 +72,12 @@ def _manifest_in(folder: Path) -> Json | None:
 
 def read_manifest(folder: Path) -> Json:
     if (manifest := _manifest_in(folder)) is None:
-        if kept := Ledger.read(folder):
-            raise ledger.refusal(folder, kept.manifest, {MANIFEST: "is missing or has changed"})
+        if recorded := Ledger.read(folder):
+            raise ledger.refusal(folder, recorded.manifest, {MANIFEST: "is missing or has changed"})
         raise InputError(f"{folder} is not a relgrid result folder: it has no readable {MANIFEST}.")
-    if (found := int(manifest["format_version"])) > FORMAT_VERSION:
+    if (format_version := int(manifest["format_version"])) > FORMAT_VERSION:
         raise InputError(
-            f"{folder} has result format {found}; this relgrid reads up to {FORMAT_VERSION}. Upgrade it."
+            f"{folder} has result format {format_version}; this relgrid reads up to {FORMAT_VERSION}. Upgrade it."
         )
     return manifest
 
@@ -84,21 +86,27 @@ def has_checksums(manifest: Json) -> bool:
     return "sources" in manifest
 
 
-def inspect(folder: Path, manifest: Json, thorough: bool) -> tuple[Marks, dict[str, str]]:
+def inspect(folder: Path, manifest: Json, thorough: bool) -> tuple[Checksums, dict[str, str]]:
     """A finished folder's marks, and each damaged file's fault. Unless thorough, large results are not read."""
     if not has_checksums(manifest):
-        return unchecked.inspect(folder, manifest["kind"], SUMMARY, thorough)
-    if (kept := Ledger.read(folder)) is None:
+        return legacy.inspect(folder, manifest["kind"], SUMMARY, thorough)
+    if (recorded := Ledger.read(folder)) is None:
         return {}, {ledger.NAME: "is missing or has changed"}
-    faults = {} if kept.manifest == manifest else {MANIFEST: "has changed"}
+    faults = {} if recorded.manifest == manifest else {MANIFEST: "has changed"}
     # A large store's chunks are checked when they are read. Its metadata, whose names start with a dot, is checked now.
     chunks = {
-        name: mark for name, mark in kept.marks.items() if name.startswith(arrays.NAME) and "/." not in name
+        name: checksum
+        for name, checksum in recorded.checksums.items()
+        if name.startswith(arrays.NAME) and "/." not in name
     }
-    quick = sum(mark.size or 0 for mark in chunks.values()) <= QUICK_BYTES
-    faults |= faults_of(folder, {name: kept.marks[name] for name in kept.marks.keys() - chunks.keys()}, True)
+    quick = sum(checksum.size or 0 for checksum in chunks.values()) <= QUICK_BYTES
+    faults |= faults_of(
+        folder, {name: recorded.checksums[name] for name in recorded.checksums.keys() - chunks.keys()}, True
+    )
     faults |= faults_of(folder, chunks, thorough or quick)
-    return kept.marks, faults or (arrays.lost_arrays(folder) if manifest["kind"] in arrays.KINDS else {})
+    return recorded.checksums, faults or (
+        arrays.lost_arrays(folder) if manifest["kind"] in arrays.KINDS else {}
+    )
 
 
 class Store:
@@ -118,20 +126,21 @@ class Store:
 
     def holds_this_study(self) -> bool:
         """Without a sound run.json, its copy or the workspace's name tells."""
-        if found := _manifest_in(self.folder):
+        if manifest := _manifest_in(self.folder):
             return (
-                int(found["format_version"]) <= FORMAT_VERSION and found["fingerprint"] == self._fingerprint
+                int(manifest["format_version"]) <= FORMAT_VERSION
+                and manifest["fingerprint"] == self._fingerprint
             )
-        if kept := Ledger.read(self.folder):
-            return kept.manifest["fingerprint"] == self._fingerprint
+        if recorded := Ledger.read(self.folder):
+            return recorded.manifest["fingerprint"] == self._fingerprint
         return self.workspace.path.is_dir() and not self.is_finished
 
     def occupants(self) -> list[Path]:
         """What a new study would have to remove. Other files in the folder are left alone."""
         kinds = self._study["kind"], (_manifest_in(self.folder) or {}).get("kind")
         named = (self.folder / name for name in reversed(_published(*kinds)))
-        found = [*named, *self.folder.glob("unfinished-" + "[0-9a-f]" * 16), self.folder / MANIFEST]
-        return [path for path in found if path.exists()]
+        candidates = [*named, *self.folder.glob("unfinished-" + "[0-9a-f]" * 16), self.folder / MANIFEST]
+        return [path for path in candidates if path.exists()]
 
     def clear(self) -> None:
         occupants = self.occupants()
@@ -148,12 +157,12 @@ class Store:
 
     def restore_manifest(self, text: str, command: str) -> None:
         """Write run.json again if it is damaged."""
-        found, kept = _manifest_in(self.folder), Ledger.read(self.folder) if self.is_finished else None
-        if kept and kept.manifest["fingerprint"] == self._fingerprint:
-            if kept.manifest == found:
+        manifest, recorded = _manifest_in(self.folder), Ledger.read(self.folder) if self.is_finished else None
+        if recorded and recorded.manifest["fingerprint"] == self._fingerprint:
+            if recorded.manifest == manifest:
                 return
-            _write_json(self.folder / MANIFEST, kept.manifest)
-        elif found:
+            _write_json(self.folder / MANIFEST, recorded.manifest)
+        elif manifest:
             return
         else:
             self.write_manifest(text, command)
@@ -168,11 +177,15 @@ class Store:
         if moved.is_dir() and home.parent.is_dir() and not home.exists():
             moved.rename(home)
 
-    def mend(self, marks: Marks, faults: Mapping[str, str]) -> dict[str, str]:
+    def repair(self, checksums: Checksums, faults: Mapping[str, str]) -> dict[str, str]:
         """Replace damaged files with those of the workspace that match their marks. Returns the faults left."""
         out, left = self.workspace.out, {}
         for name, fault in faults.items():
-            if name in marks and marks[name].digest and not fault_of(out, name, marks[name], thorough=True):
+            if (
+                name in checksums
+                and checksums[name].digest
+                and not fault_of(out, name, checksums[name], thorough=True)
+            ):
                 sync(out / name)
                 (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
                 _remove(self.folder / name)
@@ -186,28 +199,28 @@ class Store:
         """It may hold someone's edits."""
         name = TABLES.get(self._study["kind"], PLAN)
         plan, new = self.folder / name, self.workspace.out / name
-        if plan.is_file() and plan.stat().st_size and new.exists() and mark_of(plan) != mark_of(new):
-            kept = plan.with_name(f"{plan.stem}-changed-{mark_of(plan).digest}.csv")
+        if plan.is_file() and plan.stat().st_size and new.exists() and checksum_of(plan) != checksum_of(new):
+            kept = plan.with_name(f"{plan.stem}-changed-{checksum_of(plan).digest}.csv")
             shutil.copyfile(plan, kept)
             logging.getLogger("relgrid").warning("The changed %s is kept as %s.", plan.stem, kept)
 
-    def seal(self, summary: Json, marks: Marks, sources: Collection[str]) -> None:
-        """Complete the results in the workspace. `marks` are those of the files that chunks wrote."""
+    def seal(self, summary: Json, checksums: Checksums, sources: Collection[str]) -> None:
+        """Complete the results in the workspace. `checksums` are those of the files that chunks wrote."""
         out, manifest = self.workspace.out, self.manifest | {"sources": sorted(sources)}
         if (out / arrays.NAME).exists():
             kept = {key: manifest[key] for key in ("format_version", "relgrid_version", "kind", "study_text")}
             kept |= {key: summary[key] for key in ("model", "warnings") if summary.get(key)}
             arrays.Arrays(out).seal({**kept, "study": json.dumps(manifest["study"])})
         _write_json(out / SUMMARY, summary)
-        marks = dict(marks)
+        checksums = dict(checksums)
         for name in list(files_in(out)):
             if name.endswith(".partial") or name == ledger.NAME:  # left by a writer or a run that was killed
                 (out / name).unlink(missing_ok=True)
-            elif name not in marks:
+            elif name not in checksums:
                 sync(out / name)
-                marks[name] = mark_of(out / name)
-        Ledger(manifest, marks).write(out)
-        for folder in {name.rpartition("/")[0] for name in marks}:
+                checksums[name] = checksum_of(out / name)
+        Ledger(manifest, checksums).write(out)
+        for folder in {name.rpartition("/")[0] for name in checksums}:
             sync(out / folder)
 
     def publish(self, sources: Collection[str]) -> None:

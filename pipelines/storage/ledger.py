@@ -8,7 +8,7 @@ from pathlib import Path
 from relgrid.engine.errors import InputError
 from relgrid.engine.results.answer import Json
 
-from .files import Mark, Marks, digest_of, write_whole
+from .files import Checksum, Checksums, digest_of, write_whole
 
 NAME = "run-checksums.json"
 
@@ -17,10 +17,10 @@ NAME = "run-checksums.json"
 class Ledger:
     manifest: Json
     """A copy of run.json."""
-    marks: Marks
+    checksums: Checksums
 
     def write(self, folder: Path) -> None:
-        body = json.dumps({"run": self.manifest, "files": self.marks}).encode()
+        body = json.dumps({"run": self.manifest, "files": self.checksums}).encode()
         write_whole(folder / NAME, _wrapped(body))
 
     @classmethod
@@ -33,8 +33,8 @@ class Ledger:
         body = content[len(_wrapped(b"")) - 1 : -1]
         if _wrapped(body) != content:
             return None
-        found = json.loads(body)
-        return cls(found["run"], {name: Mark(*mark) for name, mark in found["files"].items()})
+        stored = json.loads(body)
+        return cls(stored["run"], {name: Checksum(*checksum) for name, checksum in stored["files"].items()})
 
 
 def _wrapped(body: bytes) -> bytes:

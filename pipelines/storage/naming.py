@@ -29,15 +29,15 @@ def substitutes(names: Sequence[str]) -> dict[str, str]:
                 f"Two of this study's arrays would both be named {name}, since profiles and reductions are named "
                 "after their output and axes. Rename the output or parameter that causes it."
             )
-    wanted, taken, found = set(map(_folded, names)), set(_DEVICES), {}
+    wanted, taken, substituted = set(map(_folded, names)), set(_DEVICES), {}
     for name in names:
         stored = name
         while _folded(stored) in taken or (stored != name and _folded(stored) in wanted):
             stored += "_"
         taken.add(_folded(stored))
         if stored != name:
-            found[name] = stored
-    return found
+            substituted[name] = stored
+    return substituted
 
 
 def warnings(substituted: dict[str, str]) -> list[str]:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .files import Mark, Marks, digest_of
+from .files import Checksum, Checksums, digest_of
 
 Part = Mapping[str, np.ndarray]
 
@@ -23,7 +23,7 @@ _LENGTH, _DIGEST = 8, 16  # bytes
 
 class Record(NamedTuple):
     part: Part
-    marks: Marks
+    checksums: Checksums
     source: str
     """The relgrid that computed it."""
 
@@ -39,7 +39,7 @@ def encode(record: Record, name: str) -> bytes:
         key: [values.dtype.str, values.shape, end - values.nbytes]
         for (key, values), end in zip(arrays.items(), ends, strict=True)
     }
-    note = json.dumps([name, record.source, record.marks, places]).encode()
+    note = json.dumps([name, record.source, record.checksums, places]).encode()
     content = packed.getvalue() + note + len(note).to_bytes(_LENGTH, "little")
     return content + digest_of(content).encode()
 
@@ -50,11 +50,11 @@ def decode(content: bytes, name: str) -> Record | None:
         return None
     end = len(content) - _DIGEST - _LENGTH
     length = int.from_bytes(content[end:-_DIGEST], "little")
-    found, source, marks, places = json.loads(content[end - length : end])
-    if found != name:
+    stored_name, source, checksums, places = json.loads(content[end - length : end])
+    if stored_name != name:
         return None
     part = {
         key: np.frombuffer(content, dtype, math.prod(shape), start).reshape(shape).copy()
         for key, (dtype, shape, start) in places.items()
     }
-    return Record(part, {path: Mark(*mark) for path, mark in marks.items()}, source)
+    return Record(part, {path: Checksum(*checksum) for path, checksum in checksums.items()}, source)

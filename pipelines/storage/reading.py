@@ -14,26 +14,26 @@ from zarr.storage import LocalStore
 from relgrid.engine.results.answer import Json
 
 from . import arrays, ledger
-from .files import Marks, digest_of, fault_of
+from .files import Checksums, digest_of, fault_of
 
 
 class _CheckedStore(LocalStore):
-    def __init__(self, folder: Path, manifest: Json, marks: Marks) -> None:
+    def __init__(self, folder: Path, manifest: Json, checksums: Checksums) -> None:
         super().__init__(folder.absolute() / arrays.NAME, read_only=True)
-        self._manifest, self._marks = manifest, marks
+        self._manifest, self._checksums = manifest, checksums
 
     def _read(self, name: str) -> bytes:
-        folder, mark = self.root.parent, self._marks[name]
-        if not (fault := fault_of(folder, name, mark, thorough=False)):
+        folder, checksum = self.root.parent, self._checksums[name]
+        if not (fault := fault_of(folder, name, checksum, thorough=False)):
             content = (folder / name).read_bytes()
-            if mark.digest in (None, digest_of(content)):
+            if checksum.digest in (None, digest_of(content)):
                 return content
         raise ledger.refusal(folder, self._manifest, {name: fault or "has changed"})
 
     def get_sync(
         self, key: str, *, prototype: BufferPrototype | None = None, byte_range: object = None
     ) -> Buffer | None:
-        if (name := f"{arrays.NAME}/{key}") not in self._marks:
+        if (name := f"{arrays.NAME}/{key}") not in self._checksums:
             return None
         assert byte_range is None, "format 2 has no partial reads"
         return (prototype or default_buffer_prototype()).buffer.from_bytes(self._read(name))
@@ -44,13 +44,13 @@ class _CheckedStore(LocalStore):
         return await asyncio.to_thread(self.get_sync, key, prototype=prototype, byte_range=byte_range)
 
 
-def dataset(folder: Path, manifest: Json, marks: Marks) -> xarray.Dataset:
+def dataset(folder: Path, manifest: Json, checksums: Checksums) -> xarray.Dataset:
     """Every array has the name that the study gave it, whatever it is stored as."""
     # No chunk can be missing here, so the status stays an integer. xarray would make it a float, to hold NaN.
-    store, masked = _CheckedStore(folder, manifest, marks), {"status": False}
-    found = xarray.open_zarr(store, zarr_format=2, consolidated=True, mask_and_scale=masked)
-    if "status" in found:
-        found["status"].attrs.pop("_FillValue", None)
-    own = {stored: name for name, stored in found.attrs.pop(arrays.STORED_AS, {}).items()}
-    found.attrs["variables"] = [own.get(name, name) for name in found.attrs["variables"]]
-    return found.rename(own)
+    store, masked = _CheckedStore(folder, manifest, checksums), {"status": False}
+    results = xarray.open_zarr(store, zarr_format=2, consolidated=True, mask_and_scale=masked)
+    if "status" in results:
+        results["status"].attrs.pop("_FillValue", None)
+    own = {stored: name for name, stored in results.attrs.pop(arrays.STORED_AS, {}).items()}
+    results.attrs["variables"] = [own.get(name, name) for name in results.attrs["variables"]]
+    return results.rename(own)

@@ -1,14 +1,10 @@
 """Writing CSV that spreadsheets open safely."""
 
-import contextlib
 import csv
 import re
-import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
-
-from relgrid.engine.errors import InputError
 
 if TYPE_CHECKING:
     import numpy as np
@@ -29,31 +25,6 @@ def as_written(cell: str) -> str:
 def as_cells(values: "np.ndarray") -> list[float | None]:
     """Numbers with all their digits, and blanks for NaN."""
     return [None if value != value else value for value in values.tolist()]
-
-
-@contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary file that takes the place of `path` only once it is whole."""
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
-    try:
-        yield temporary
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
-
-
-@contextlib.contextmanager
-def user_file(path: Path) -> Iterator[Path]:
-    """`replacing`, for a path that the user chose. A device or a pipe is written as it is."""
-    try:
-        if path.exists() and not path.is_file():
-            yield path
-            return
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path.resolve()) as temporary:
-            yield temporary
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another path.") from None
 
 
 def write_csv(path: Path, header: Sequence[str], columns: Iterable[Iterable[object]]) -> None:

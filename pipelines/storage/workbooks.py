@@ -11,7 +11,7 @@ import xlsxwriter
 from relgrid.engine.errors import InputError
 from relgrid.engine.messages import Message, Option
 
-from . import sheets
+from .files import user_file
 
 # The library drops in silence whatever is beyond these limits of the format.
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 2**20 - 1, 2**14, 2**15 - 1
@@ -86,7 +86,7 @@ def write(
 ) -> int:
     """A sheet of the tables' rows, and one of pairs that sum them up. Returns the number of rows."""
     with (
-        sheets.user_file(path) as target,
+        user_file(path) as target,
         target.open("wb") as file,
         xlsxwriter.Workbook(file, {"constant_memory": True}) as book,
     ):

@@ -20,7 +20,7 @@ from relgrid.engine.threads import in_order
 
 from ..version import stamp
 from . import arrays, parts
-from .files import Marks, fault_of, files_in, mark_of, write_whole
+from .files import Checksums, checksum_of, fault_of, files_in, write_whole
 from .grid import Box
 from .parts import Part, Record
 
@@ -60,7 +60,7 @@ class Workspace:
     def _name(self, index: int) -> str:
         return f"{self.path.name}/{index}"
 
-    def begin(self, prepare: Callable[[Path], None]) -> Marks:
+    def begin(self, prepare: Callable[[Path], None]) -> Checksums:
         """What `prepare` writes is made afresh for every run, around the chunks that are there. Returns its marks."""
         fresh = self.path / "fresh"
         shutil.rmtree(fresh, ignore_errors=True)
@@ -68,15 +68,15 @@ class Workspace:
             folder.mkdir(parents=True, exist_ok=True)
         prepare(fresh)
         self._move_chunks(arrays.substitutes_in(fresh))
-        marks = {name: mark_of(fresh / name) for name in files_in(fresh)}
-        for name in marks:
+        checksums = {name: checksum_of(fresh / name) for name in files_in(fresh)}
+        for name in checksums:
             (self.out / name).parent.mkdir(parents=True, exist_ok=True)
             (fresh / name).replace(self.out / name)
         shutil.rmtree(fresh)
         for earlier in self.path.glob("run-*"):
             earlier.unlink()
         (self.path / f"run-{self.run}").touch()
-        return marks
+        return checksums
 
     def _move_chunks(self, substitutes: Mapping[str, str]) -> None:
         """Release 0.2.0 stored every array under its own name. Its finished chunks move to the names of today."""
@@ -84,15 +84,15 @@ class Workspace:
             record = self.verified(index, thorough=False)
             if record is None:
                 continue
-            marks = {}
-            for name, mark in record.marks.items():
+            checksums = {}
+            for name, checksum in record.checksums.items():
                 store, array, chunk = name.split("/")
-                marks[f"{store}/{substitutes.get(array, array)}/{chunk}"] = mark
-            if marks != record.marks:
-                for name, moved in zip(record.marks, marks, strict=True):
+                checksums[f"{store}/{substitutes.get(array, array)}/{chunk}"] = checksum
+            if checksums != record.checksums:
+                for name, moved in zip(record.checksums, checksums, strict=True):
                     (self.out / moved).parent.mkdir(exist_ok=True)
                     (self.out / name).replace(self.out / moved)
-                self.record(index, record._replace(marks=marks))
+                self.record(index, record._replace(checksums=checksums))
         # Only a listing shows how a directory is spelt, where the file system ignores case.
         for path in list((self.out / arrays.NAME).glob("*")):
             if path.name in substitutes:
@@ -107,7 +107,7 @@ class Workspace:
             for piece in pieces_of(computed):
                 for name, (box, values) in piece.boxes.items():
                     files.append(name, box, values)
-        self.record(index, Record(piece.part, files.marks, stamp()))
+        self.record(index, Record(piece.part, files.checksums, stamp()))
 
     def record(self, index: int, record: Record) -> None:
         write_whole(self.part_file(index), parts.encode(record, self._name(index)))
@@ -123,11 +123,13 @@ class Workspace:
             record = parts.decode(self.part_file(index).read_bytes(), self._name(index))
         except OSError:
             return None
-        if record and any(fault_of(self.out, name, mark, thorough) for name, mark in record.marks.items()):
+        if record and any(
+            fault_of(self.out, name, checksum, thorough) for name, checksum in record.checksums.items()
+        ):
             return None
         return record
 
-    def sift(self) -> tuple[dict[int, str], int]:
+    def discard_damaged(self) -> tuple[dict[int, str], int]:
         """Read every chunk in full, and forget the damaged. Returns the others' sources, and how many were."""
 
         def sources(share: list[int]) -> list[tuple[int, str]]:
@@ -136,7 +138,7 @@ class Workspace:
 
         listed = self.listed()
         shares = [listed[start : start + _SHARE] for start in range(0, len(listed), _SHARE)]
-        sound = dict(pair for found in in_order(sources, shares, None) for pair in found)
+        sound = dict(pair for pairs in in_order(sources, shares, None) for pair in pairs)
         for index in set(listed) - set(sound):
             with contextlib.suppress(FileNotFoundError):
                 self.part_file(index).unlink()
@@ -147,11 +149,11 @@ class DamagedChunk(Exception):
     """A chunk that was reported done cannot be verified."""
 
 
-class Gathering:
+class VerifiedParts:
     """The parts in order, verified as the merge takes them. It keeps their marks and sources."""
 
     def __init__(self, workspace: Workspace, chunks: int, thorough: bool) -> None:
-        self.marks: Marks = {}
+        self.checksums: Checksums = {}
         self.sources: set[str] = set()
         self.parts = self._each(workspace, chunks, thorough)
 
@@ -160,7 +162,7 @@ class Gathering:
             record = workspace.verified(index, thorough)
             if record is None:
                 raise DamagedChunk(index)
-            self.marks |= record.marks
+            self.checksums |= record.checksums
             self.sources.add(record.source)
             yield record.part
 

@@ -23,7 +23,7 @@ from relgrid.engine.results.answer import Json, plain
 from relgrid.engine.values import Floats, checked, single
 
 from ..execution.job import Job, Task
-from ..storage import plan as sheet
+from ..storage import result_table
 from ..storage.folder import TABLES
 from ..storage.grid import Grid
 from ..storage.parts import Part
@@ -162,7 +162,7 @@ class Assessment(Job):
             for point in range(self._grid.size)
             for row in self._rows(point, list(itertools.islice(parts, self._pieces)))
         ]
-        sheet.write(pyarrow.Table.from_pylist(rows), out / TABLES[self.kind], 1)
+        result_table.write(pyarrow.Table.from_pylist(rows), out / TABLES[self.kind], 1)
         coverages, least = (
             [row["coverage"] for row in rows if row["coverage"] >= 0],
             min(row["fitted"] for row in rows),

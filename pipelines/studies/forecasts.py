@@ -19,7 +19,7 @@ from relgrid.engine.results.answer import Json
 from relgrid.engine.results.groups import gathered_warnings
 
 from ..execution.job import Job, Task
-from ..storage import plan as sheet
+from ..storage import result_table
 from ..storage.folder import TABLES
 from ..storage.parts import Part
 from ..storage.workspace import Chunk
@@ -107,7 +107,7 @@ class Forecasts(Job):
         if np.isnan(columns["open_bugs"]).all():
             del columns["open_bugs"]
         table = pyarrow.table(columns | {"note": [" ".join(own) for own in warnings]})
-        sheet.write(table, out / TABLES[self.kind], self._threads)
+        result_table.write(table, out / TABLES[self.kind], self._threads)
         unread = {name: [f"{why} It was left out."] for name, why in self._unread.items()}
         return {
             "model": Forecast.model,

@@ -29,6 +29,7 @@ from relgrid.engine.values import Mask, as_numbers, single, within
 
 from ..runs.summaries import status_warnings, under_models
 from ..storage import sheets
+from ..storage.files import user_file
 
 _NEARLY = 0.82  # the likeness of a misspelt name
 _NO_FLOOR = {"min_reliability": 0.5, "mission": math.ulp(0.0)}  # any curve meets it at once
@@ -45,24 +46,24 @@ class Header(Protocol):
     def notes(self) -> Sequence[str]: ...
 
 
-def one(
+def evaluate_point(
     entry: Function, model: str | None, given: Mapping[str, object], failures: Failures | None
 ) -> Statement:
     binding, given = bind(entry, model, given, failures)
-    found = evaluate_bound(binding, given, 1)
-    status = str(found["status"])
+    evaluation = evaluate_bound(binding, given, 1)
+    status = str(evaluation["status"])
     if status == "out-of-domain":
         values = ", ".join(f"{name} = {value}" for name, value in given.items())
         raise InputError(f"{values} is outside the domain of {entry.name}: {binding.function.rule}.")
-    rows = [[name, value if name == "status" else f"{value:.12g}"] for name, value in found.items()]
+    rows = [[name, value if name == "status" else f"{value:.12g}"] for name, value in evaluation.items()]
     tables = [Table("", ["output", "value"], rows)]
-    content: Json = {**found, "model": found.model}
-    if found.fitted:
-        tables.append(Table("Fitted to the data", ["parameter", "value"], list(found.fitted.items())))
-        content["fitted"] = found.fitted
+    content: Json = {**evaluation, "model": evaluation.model}
+    if evaluation.fitted:
+        tables.append(Table("Fitted to the data", ["parameter", "value"], list(evaluation.fitted.items())))
+        content["fitted"] = evaluation.fitted
     warnings = [] if status == "ok" else [f"{status}: " + ADVICE[status]]
-    under_model = f", under {found.model}" if entry.task else ""
-    return Statement(f"{entry.summary}{under_model}.", tables, content, warnings + found.warnings)
+    under_model = f", under {evaluation.model}" if entry.task else ""
+    return Statement(f"{entry.summary}{under_model}.", tables, content, warnings + evaluation.warnings)
 
 
 def column_name(header: str) -> str:
@@ -71,7 +72,7 @@ def column_name(header: str) -> str:
 
 def parameter_columns(table: Header, parameters: Iterable[Parameter]) -> dict[str, int]:
     """The place of each parameter that the table has a column for. An exact name wins over another spelling."""
-    found, wanted = {}, {parameter.name: parameter for parameter in parameters}
+    columns, wanted = {}, {parameter.name: parameter for parameter in parameters}
     for parameter in wanted.values():
         places = [k for k, name in enumerate(table.names) if name.strip() == parameter.name]
         places = places or [
@@ -82,15 +83,15 @@ def parameter_columns(table: Header, parameters: Iterable[Parameter]) -> dict[st
         if len(places) > 1:
             raise InputError(f"{table.source} has {len(places)} columns named {parameter.name}. Keep one.")
         if places:
-            found[parameter.name] = places[0]
-    return found
+            columns[parameter.name] = places[0]
+    return columns
 
 
 def misspellings(table: Header, used: Iterable[int], wanted: Iterable[str]) -> dict[str, str]:
     """For each name that is wanted and absent, an unused column that is spelt nearly so."""
     spare = {column_name(name): name for k, name in enumerate(table.names) if k not in set(used)}
     matches = {name: difflib.get_close_matches(name, spare, n=1, cutoff=_NEARLY) for name in wanted}
-    return {name: spare[found[0]] for name, found in matches.items() if found}
+    return {name: spare[nearest[0]] for name, nearest in matches.items() if nearest}
 
 
 def encoding_warnings(table: Header) -> list[str]:
@@ -215,7 +216,7 @@ def _without_total(entry: Function, table: Sheet) -> tuple[Sheet, list[str]]:
     return dataclasses.replace(table, rows=table.rows[:-1]), [warning]
 
 
-def each_row(
+def evaluate_rows(
     entry: Function,
     model: str | None,
     given: Mapping[str, object],
@@ -235,9 +236,9 @@ def each_row(
     binding, given = bind(
         entry, None if model is None and models is None else words, {**given, **columns}, failures
     )
-    found = evaluate_bound(binding, given, threads)
-    warnings += unread + skipped + found.warnings
-    results = {name: np.broadcast_to(values, len(table)) for name, values in found.items()}
+    evaluation = evaluate_bound(binding, given, threads)
+    warnings += unread + skipped + evaluation.warnings
+    results = {name: np.broadcast_to(values, len(table)) for name, values in evaluation.items()}
 
     header = list(table.names)
     for k, name in enumerate(header):
@@ -247,16 +248,17 @@ def each_row(
             warnings.append(f"The column '{name}' has the name of an output, and is kept as '{header[k]}'.")
     kept = (map(sheets.as_written, table.text(k)) for k in range(len(header)))
     added = (values if name == "status" else sheets.as_cells(values) for name, values in results.items())
-    with sheets.user_file(out) as path:
+    with user_file(out) as path:
         sheets.write_csv(path, [*header, *results], [*kept, *added])
 
     counts = dict(Counter(results["status"]))
+    under_model = under_models(evaluation.model) if entry.task else ""
     return Statement(
-        f"Evaluated {entry.name}{under_models(found.model) if entry.task else ''} at {len(table):,} rows into {out}.",
+        f"Evaluated {entry.name}{under_model} at {len(table):,} rows into {out}.",
         [Table("", ["status", "rows"], list(counts.items()))],
         {
             "function": entry.name,
-            "model": found.model,
+            "model": evaluation.model,
             "rows": len(table),
             "statuses": counts,
             "out": str(out),

@@ -19,12 +19,12 @@ from relgrid.engine.options import LEVEL
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.answer import Json
 from relgrid.engine.results.status import WORDS
-from relgrid.engine.sensitivity import indices, resampling, resolution, tails
+from relgrid.engine.sensitivity import heavy_tails, indices, intervals, resampling
 from relgrid.engine.sensitivity.causes import MOST_RESAMPLES, data_factor, model_factor, most_resamples
 from relgrid.engine.sensitivity.distributions import (
-    Continuous,
+    ContinuousFactor,
+    DiscreteFactor,
     Factor,
-    Listed,
     Resamples,
     cut_warnings,
     factor_of,
@@ -35,7 +35,7 @@ from ..execution.job import Job, Task
 from ..runs.summaries import CODES, quantiles_of, status_counts, status_warnings, with_every_status
 from ..storage.parts import Part
 from ..storage.workspace import Chunk
-from .study import FunctionSettings, Source, bound, load
+from .study import FunctionSettings, Source, bind_study, load
 
 _KEPT = 2**16  # outputs kept for quantiles
 _BLOCK_NUMBERS = 2**21
@@ -123,7 +123,7 @@ class Sensitivity(Job):
     def __init__(self, source: Source) -> None:
         study = load(SensitivitySettings, source)
         s, self.text = study.settings, study.text
-        binding, given, self._data = bound(study)
+        binding, given, self._data = bind_study(study)
         if binding.function.name == WHAT_IF:
             s = s.model_copy(
                 update={key: n for key, n in _FOR_PORTFOLIOS.items() if key not in s.model_fields_set}
@@ -234,7 +234,7 @@ class Sensitivity(Job):
     def _models(self) -> Json:
         found: Json = {"model": self._binding.model}
         for factor in self._work.factors:
-            if isinstance(factor, Listed) and factor.weights is not None:
+            if isinstance(factor, DiscreteFactor) and factor.weights is not None:
                 found["model_weights"] = dict(zip(self._binding.models, factor.weights, strict=True))
         return found
 
@@ -256,15 +256,20 @@ class Sensitivity(Job):
         data = self._work.factors[0]
         if not isinstance(data, Resamples) or len(self._work.factors) == 1:
             return np.zeros(len(sds), bool)
-        return tails.heavy_outputs(self._work.model(), self._base, data, sds)
+        return heavy_tails.heavy_outputs(self._work.model(), self._base, data, sds)
 
-    def _orders(self, blocks: Json, found: Json, is_heavy: Mask) -> dict[str, resolution.Indices]:
-        reaches, orders = resampling.reaches(blocks, found, self._level) if self._work.traced else {}, {}
+    def _orders(self, blocks: Json, found: Json, is_heavy: Mask) -> dict[str, intervals.Indices]:
+        reaches, orders = resampling.half_widths(blocks, found, self._level) if self._work.traced else {}, {}
         for order in filter(found.__contains__, indices.ORDERS):
-            values, by_tail = found[order][0], tails.reach_to_limits(found[order][0], order == "second")
+            values, by_tail = (
+                found[order][0],
+                heavy_tails.distance_to_limits(found[order][0], order == "second"),
+            )
             by_resamples = np.maximum(reaches.get(order, 0.0), by_tail * is_heavy)
-            by_samples = indices.skewed(found[order]) if reaches and order == "total" else found[order][1:]
-            orders[order] = resolution.Indices(values, by_samples, by_resamples)
+            by_samples = (
+                indices.skewed_half_widths(found[order]) if reaches and order == "total" else found[order][1:]
+            )
+            orders[order] = intervals.Indices(values, by_samples, by_resamples)
         return orders
 
     def merge(self, parts: Iterator[Part], out: Path) -> Json:
@@ -292,7 +297,7 @@ class Sensitivity(Job):
             summary[f"{order}_order_interval"] = self._by_output(rows[order], own.interval().swapaxes(0, 1))
         morris = indices.morris_indices(blocks["morris"].sum(axis=0))
         for key in ("mu", "sigma"):
-            morris[key][[not isinstance(factor, Continuous) for factor in work.factors]] = np.nan
+            morris[key][[not isinstance(factor, ContinuousFactor) for factor in work.factors]] = np.nan
         summary["morris"] = {key: self._by_output(names, values) for key, values in morris.items()}
         extremes = {"min": blocks["least"].min(axis=0), "max": blocks["greatest"].max(axis=0)}
         statistics, samples = (
@@ -312,16 +317,16 @@ class Sensitivity(Job):
                 )
             elif not found["sd"][k]:
                 warnings.append(f"{name} does not vary, so it has no indices.")
-            elif failed := resolution.faults(orders, k, summary["outputs"][name]):
+            elif failed := intervals.faults(orders, k, summary["outputs"][name]):
                 faults.append(
                     f"The results for {name} are inconsistent: {'; '.join(failed)}. Do not use them. "
                     "If a few rare points carry its variance, use more `samples`."
                 )
         amounts = {k: name for k, name in enumerate(work.binding.function.outputs) if name not in CODES}
-        warnings += [tails.warning(name) for k, name in amounts.items() if is_heavy[k]]
+        warnings += [heavy_tails.warning(name) for k, name in amounts.items() if is_heavy[k]]
         others = {k: name for k, name in amounts.items() if not is_heavy[k]}
         warnings = (
-            faults + warnings + resolution.advice(orders, rows, others, summary["samples"], self._resamples)
+            faults + warnings + intervals.advice(orders, rows, others, summary["samples"], self._resamples)
         )
         summary["status"] = "inconsistent" if faults else "ok"
         return (

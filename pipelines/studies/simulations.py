@@ -32,8 +32,8 @@ from relgrid.engine.values import Floats, checked, is_varied, single
 from ..execution.job import Job, Task
 from ..storage.arrays import Arrays, ChunkFiles, file_count
 from ..storage.grid import Grid, Tiling, axis_of
+from ..storage.legacy import ChunkReader
 from ..storage.parts import Part
-from ..storage.unchecked import Reader
 from ..storage.workspace import Chunk
 from .study import Settings, Source, load
 
@@ -195,7 +195,7 @@ class Simulation(Job):
     def task(self, index: int) -> Task:
         return functools.partial(self._work, index)
 
-    def agrees(self, index: int, part: Part, read: Reader) -> bool:
+    def agrees(self, index: int, part: Part, read: ChunkReader) -> bool:
         if self._work.pieces > 1:
             return True
         stored = {name: read(name, self._work.tiling.box(index)) for name in self._results}

@@ -14,7 +14,7 @@ from relgrid.engine.messages import Message, Option
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.answer import printable
 
-from ..storage.sheets import user_file
+from ..storage.files import user_file
 
 KINDS = ("sweep", "sensitivity", "simulate")
 _SETTINGS = {

@@ -87,7 +87,7 @@ class Study(Generic[S]):
         )
 
 
-def bound(study: Study[F]) -> tuple[Binding, dict[str, object], Failures | None]:
+def bind_study(study: Study[F]) -> tuple[Binding, dict[str, object], Failures | None]:
     """The study's function under its models, what it gives for their parameters, and its data."""
     settings, system = study.settings, study.settings.system
     if isinstance(settings.function, str) and settings.function == WHAT_IF and system is None:
@@ -95,7 +95,7 @@ def bound(study: Study[F]) -> tuple[Binding, dict[str, object], Failures | None]
 
         return *what_if.bound(settings.data, settings.model, settings.parameters, study.folder), None
     failures = study.failures(settings.data)
-    system = study.folder / system if isinstance(system, str | Path) else system
+    system = study.folder / system if isinstance(system, str | PathLike) else system
     function = function_named(settings.function, system, study.folder)
     function, words = asked_models(function, settings.model, study.folder)
     binding, given = bind(function, None if settings.model is None else words, settings.parameters, failures)

@@ -22,10 +22,10 @@ from ..runs.summaries import QUANTILES, quantiles_of, status_counts, status_warn
 from ..storage import naming
 from ..storage.arrays import Arrays, file_count
 from ..storage.grid import Axis, Box, Grid, Tiling
+from ..storage.legacy import ChunkReader
 from ..storage.parts import Part
-from ..storage.unchecked import Reader
 from ..storage.workspace import Chunk
-from .study import FunctionSettings, Source, bound, load
+from .study import FunctionSettings, Source, bind_study, load
 
 _SAMPLE = 2**18  # quantiles are exact up to this many points, and from a stratified sample beyond
 _BY_MODEL = (0,)
@@ -110,16 +110,19 @@ class _Work:
         stride = -(-self.grid.size // _SAMPLE)
         starts = np.arange(0, batch.size, stride)
         picks = starts + random.integers(stride, size=len(starts))
-        found = reduced(batch, self.profiles, picks[picks < batch.size], self.keep or minimises)
+        reduction = reduced(batch, self.profiles, picks[picks < batch.size], self.keep or minimises)
         part = {
-            "whole": found.whole,
-            "places": found.places,
-            "statuses": found.statuses,
-            "sample": found.sample,
+            "whole": reduction.whole,
+            "places": reduction.places,
+            "statuses": reduction.statuses,
+            "sample": reduction.sample,
         }
-        part |= {"on_bounds": count_on_bounds(self.binding, numbers, found.out)} if minimises else {}
-        part |= {f"profile{k}": cells for k, cells in enumerate(found.profiles)}
-        columns = {**dict(zip(self.binding.function.outputs, found.out, strict=True)), "status": found.codes}
+        part |= {"on_bounds": count_on_bounds(self.binding, numbers, reduction.out)} if minimises else {}
+        part |= {f"profile{k}": cells for k, cells in enumerate(reduction.profiles)}
+        columns = {
+            **dict(zip(self.binding.function.outputs, reduction.out, strict=True)),
+            "status": reduction.codes,
+        }
         return part, columns if self.keep else {}
 
     def __call__(self, index: int) -> Iterator[Chunk]:
@@ -143,7 +146,7 @@ class Sweep(Job):
     def __init__(self, source: Source) -> None:
         study = load(SweepSettings, source)
         settings, self.text = study.settings, study.text
-        self._binding, given, self._data = bound(study)
+        self._binding, given, self._data = bind_study(study)
         grid = Grid.of(self._binding.parameters, given)
         self._warnings = [*self._binding.warnings, *grid.warnings()]
         self.context = study.context(self._data)
@@ -227,15 +230,15 @@ class Sweep(Job):
     def task(self, index: int) -> Task:
         return functools.partial(self._work, index)
 
-    def agrees(self, index: int, part: Part, read: Reader) -> bool:
+    def agrees(self, index: int, part: Part, read: ChunkReader) -> bool:
         work, box = self._work, self._work.tiling.box(index)
         if not work.keep:
             return True
         for name, cells in zip(work.binding.function.outputs, part["whole"], strict=True):
             values = np.ravel(read(name, box))
             values = values[np.isfinite(values)]
-            found = [values.min(initial=np.inf), values.max(initial=-np.inf), len(values)]
-            if found != cells[[LEAST, GREATEST, COUNT]].tolist():
+            observed = [values.min(initial=np.inf), values.max(initial=-np.inf), len(values)]
+            if observed != cells[[LEAST, GREATEST, COUNT]].tolist():
                 return False
             if abs(values.sum() - cells[SUM]) > 1e-11 * np.abs(values).sum():
                 return False
@@ -253,10 +256,10 @@ class Sweep(Job):
 
         outputs: Json = {}
         for k, (name, sample) in enumerate(zip(work.binding.function.outputs, total["sample"], strict=True)):
-            found = {key: float(value) for key, value in _statistics(whole[k]).items()}
+            statistics = {key: float(value) for key, value in _statistics(whole[k]).items()}
             at = [grid.point(int(place)) if whole[k, COUNT] else None for place in places[k]]
             outputs[name] = {
-                **found,
+                **statistics,
                 "min_at": at[LEAST],
                 "max_at": at[GREATEST],
                 "quantiles": quantiles_of(sample),
@@ -294,10 +297,10 @@ class Sweep(Job):
                     arrays.put(names[-1], dims, values)
         if not work.keep:
             arrays.put("quantile", ["quantile"], QUANTILES)
-            for name, found in outputs.items():
-                arrays.put(f"{name}_quantiles", ["quantile"], list(found["quantiles"].values()))
+            for name, statistics in outputs.items():
+                arrays.put(f"{name}_quantiles", ["quantile"], list(statistics["quantiles"].values()))
                 for key in _STATISTICS:
-                    arrays.put(f"{name}_{key}", [], found[key])
+                    arrays.put(f"{name}_{key}", [], statistics[key])
                 names += [f"{name}_{key}" for key in ("quantiles", *_STATISTICS)]
         arrays.describe(names)
 

@@ -20,7 +20,7 @@ from processes import (
 )
 
 from relgrid.pipelines import sweep
-from relgrid.pipelines.execution.clusters.rendezvous import Meeting
+from relgrid.pipelines.execution.clusters.rendezvous import Rendezvous
 
 
 @pytest.fixture
@@ -97,7 +97,7 @@ def test_ranks_end_when_rank_0_refuses_the_study(rank, tmp_path):
 @as_root
 def test_a_meeting_believes_no_other_accounts_files(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
-    host, guest = Meeting(tmp_path / "out"), Meeting(tmp_path / "out")
+    host, guest = Rendezvous(tmp_path / "out"), Rendezvous(tmp_path / "out")
     with host.held():
         for name, content in {
             "rank-x": {"rank": 1, "certificate": "x"},

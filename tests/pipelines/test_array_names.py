@@ -13,7 +13,7 @@ from released_observing import among_inputs, copy_stored
 
 from relgrid import Formula, InputError, open_run, sweep
 from relgrid.pipelines.storage import folder
-from relgrid.pipelines.storage.files import files_in, mark_of
+from relgrid.pipelines.storage.files import checksum_of, files_in
 from relgrid.pipelines.storage.ledger import Ledger
 from relgrid.pipelines.storage.naming import substitutes
 
@@ -131,9 +131,9 @@ def test_a_released_folder_that_lost_an_array_before_its_checksums_is_refused_an
     shutil.rmtree(out / "results.zarr" / "t")
     zarr.consolidate_metadata(out / "results.zarr", zarr_format=2)
     kept = Ledger.read(out)
-    Ledger(kept.manifest, {name: mark_of(out / name) for name in kept.marks.keys() & files_in(out)}).write(
-        out
-    )
+    Ledger(
+        kept.manifest, {name: checksum_of(out / name) for name in kept.checksums.keys() & files_in(out)}
+    ).write(out)
     assert "results.zarr/t was replaced" in refusal("export", out, "--out", "table.csv")
     answer(*COMMAND)
     assert_whole_and_portable()

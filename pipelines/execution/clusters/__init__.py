@@ -13,7 +13,7 @@ from relgrid.engine.errors import InputError
 from relgrid.engine.results.answer import Json
 
 from ..executors import Workers
-from .credentials import Access
+from .credentials import TlsOptions
 
 if TYPE_CHECKING:
     from distributed import Client, Scheduler, Security, SpecCluster
@@ -26,7 +26,7 @@ _Peer = TypeVar("_Peer", bound="Client | SpecCluster")
 _log = logging.getLogger("relgrid")
 
 
-def hush() -> None:
+def silence_dask_logs() -> None:
     """Dask logs each connection that closes with a traceback. What concerns the user, the runner says itself."""
     import distributed
 
@@ -104,11 +104,11 @@ def own_scheduler(options: Json, workers: Mapping[str, Json]) -> Iterator[tuple[
 
 
 @contextlib.contextmanager
-def running(address: str, access: Access, wait: float) -> Iterator[Workers]:
+def running(address: str, tls_options: TlsOptions, wait: float) -> Iterator[Workers]:
     """The workers of the scheduler at an address, or in a scheduler file."""
     from distributed import Client
 
-    tls = access.from_flags()  # without them, the client takes Dask's configuration itself
+    tls = tls_options.from_flags()  # without them, the client takes Dask's configuration itself
     place = {"scheduler_file": address} if Path(address).is_file() else {"address": address}
     if tls and "address" in place and "://" not in address:
         place = {"address": f"tls://{address}"}

@@ -17,16 +17,16 @@ from relgrid.engine.errors import InputError
 from relgrid.engine.results.answer import Json
 from relgrid.engine.threads import thread_count
 
-from ...durations import duration
 from ...errors import RunError
+from ..durations import duration
 from . import QUIET, check_interface, own_scheduler, own_settings, transport
-from .credentials import Access, Identity
-from .rendezvous import Meeting
+from .credentials import SelfSigned, TlsOptions
+from .rendezvous import Rendezvous
 
 if TYPE_CHECKING:
     from distributed import Client
 
-MEETING_WAIT = 120.0  # seconds for the ranks to find each other
+RENDEZVOUS_WAIT = 120.0  # seconds for the ranks to find each other
 _ATTEMPT = 15.0  # seconds to reach one address, which a run that was killed may have left
 _SILENCE = 10.0  # seconds that rank 0 waits before it says so
 _log = logging.getLogger("relgrid")
@@ -82,22 +82,22 @@ async def _work(address: str, options: Json, seconds: float) -> str | None:
     return None
 
 
-def serve(out: Path, rank: Rank, options: Json, access: Access, wait: float) -> None:
+def serve(out: Path, rank: Rank, options: Json, tls_options: TlsOptions, wait: float) -> None:
     """What every rank but 0 does, until the scheduler closes."""
-    tls, meeting, deadline = access.given(), Meeting(out), time.monotonic() + wait
-    identity = None if tls or access.insecure else Identity.new()
-    places = " or ".join(str(place.parent) for place in meeting.places)
+    tls, rendezvous, deadline = tls_options.given(), Rendezvous(out), time.monotonic() + wait
+    identity = None if tls or tls_options.insecure else SelfSigned.new()
+    places = " or ".join(str(place.parent) for place in rendezvous.places)
     problem: str | None = f"found no sign of rank 0. All ranks must see {places}, and be able to write there."
     asked = False
     with own_settings():
         while (left := deadline - time.monotonic()) > 0:
-            if identity and meeting.ask(rank.number, identity.cert) and not asked:
+            if identity and rendezvous.ask(rank.number, identity.cert) and not asked:
                 # Rank 0 may wait all its time for another rank, before it invites those that have come.
                 asked, deadline = True, time.monotonic() + wait + _ATTEMPT
                 problem = "was not invited by rank 0, which has stopped or has gone on without it."
-            if found := meeting.invitation(personal=identity is not None):
-                own = identity.trusting([found["certificate"]]) if identity else tls
-                joining = _work(found["address"], options | transport(own), min(_ATTEMPT, max(left, 5)))
+            if invitation := rendezvous.invitation(personal=identity is not None):
+                own = identity.trusting([invitation["certificate"]]) if identity else tls
+                joining = _work(invitation["address"], options | transport(own), min(_ATTEMPT, max(left, 5)))
                 if (problem := asyncio.run(joining)) is None:
                     return
             time.sleep(0.2)
@@ -106,33 +106,35 @@ def serve(out: Path, rank: Rank, options: Json, access: Access, wait: float) -> 
 
 def _wait_for(count: Callable[[], int], wanted: int, seconds: float) -> int:
     started, said = time.monotonic(), False
-    while (found := count()) < wanted and (waited := time.monotonic() - started) < seconds:
+    while (present := count()) < wanted and (waited := time.monotonic() - started) < seconds:
         if waited > _SILENCE and not said:
             said = True
-            _log.info("Waiting for %s more ranks, up to %s.", wanted - found, duration(seconds))
+            _log.info("Waiting for %s more ranks, up to %s.", wanted - present, duration(seconds))
         time.sleep(0.1)
-    return found
+    return present
 
 
 @contextlib.contextmanager
-def lead(out: Path, rank: Rank, options: Json, access: Access, wait: float) -> Iterator["Client"]:
+def lead(out: Path, rank: Rank, options: Json, tls_options: TlsOptions, wait: float) -> Iterator["Client"]:
     """A client of all the ranks that came in time."""
-    tls, meeting, expected, certificate = access.given(), Meeting(out), rank.size, None
+    tls, rendezvous, expected, certificate = tls_options.given(), Rendezvous(out), rank.size, None
     with contextlib.ExitStack() as stack:
-        with meeting.held():
-            if not tls and not access.insecure:
-                identity = Identity.new()
+        with rendezvous.held():
+            if not tls and not tls_options.insecure:
+                identity = SelfSigned.new()
                 expected = _wait_for(
-                    lambda: 1 + len({asked["rank"] for asked in meeting.requests().values()}), rank.size, wait
+                    lambda: 1 + len({asked["rank"] for asked in rendezvous.requests().values()}),
+                    rank.size,
+                    wait,
                 )
-                tls = identity.trusting(asked["certificate"] for asked in meeting.requests().values())
+                tls = identity.trusting(asked["certificate"] for asked in rendezvous.requests().values())
                 certificate = identity.cert
             options = options | transport(tls)
             shared = {name: value for name, value in options.items() if name != "nthreads"}
             scheduler, client = stack.enter_context(own_scheduler(shared, {"rank-0": options}))
-            meeting.invite(scheduler.address, certificate)
+            rendezvous.invite(scheduler.address, certificate)
             # A rank that came after the end would wait for a scheduler that has gone.
-            found = _wait_for(lambda: len(client.nthreads()), expected, wait)
-        missing = f" The others did not come within {duration(wait)}." if found < rank.size else ""
-        _log.info("%s of %s ranks are working.%s", found, rank.size, missing)
+            working = _wait_for(lambda: len(client.nthreads()), expected, wait)
+        missing = f" The others did not come within {duration(wait)}." if working < rank.size else ""
+        _log.info("%s of %s ranks are working.%s", working, rank.size, missing)
         yield client

@@ -62,7 +62,7 @@ def _for_all_roles(ca_file: str | Path, cert: str | Path, key: str | Path | None
 
 
 @dataclass(frozen=True)
-class Access:
+class TlsOptions:
     """What the command line says of TLS."""
 
     files: Mapping[str, Path]
@@ -96,10 +96,10 @@ class Access:
             return None
         origin = "`security` in the cluster file" if table else "Dask's configuration"
         try:
-            found = Security(**table or {})
+            configured = Security(**table or {})
         except (TypeError, ValueError) as error:
             raise InputError(f"Dask refuses the TLS settings from {origin}: {error}") from None
-        fields = {name: getattr(found, name) for name in _FIELDS}
+        fields = {name: getattr(configured, name) for name in _FIELDS}
         if not (missing := [name for name in _NEEDED if not fields[name]]):
             return _usable(fields, origin, **table or {})
         if table or any(fields.values()):
@@ -109,14 +109,14 @@ class Access:
         return None
 
 
-class Identity(NamedTuple):
+class SelfSigned(NamedTuple):
     """A new key, and a certificate for it that is signed by itself."""
 
     cert: str
     key: str
 
     @classmethod
-    def new(cls) -> Identity:
+    def new(cls) -> SelfSigned:
         from cryptography import x509
         from cryptography.hazmat.primitives import hashes, serialization
         from cryptography.hazmat.primitives.asymmetric import ec

@@ -13,8 +13,8 @@ from relgrid.engine.results.answer import Json
 
 from ..executors import Workers
 from . import NO_PAGES, QUIET, check_interface, own_scheduler, transport
-from .credentials import Access, Identity, home_folder, is_text, private_folder, write_private
-from .scripts import Scripts
+from .credentials import SelfSigned, TlsOptions, home_folder, is_text, private_folder, write_private
+from .scripts import JobScripts
 from .supervisor import Supervisor
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _log = logging.getLogger("relgrid")
 
 
-def _credentials(scripts: Scripts, access: Access) -> "Security | None":
+def _credentials(scripts: JobScripts, tls_options: TlsOptions) -> "Security | None":
     """None only where the command line asks to run open."""
     security, scheduler = scripts.setting("security"), scripts.scheduler_options
     if (
@@ -37,20 +37,20 @@ def _credentials(scripts: Scripts, access: Access) -> "Security | None":
         )
     protocols = [str(given) for given in (scripts.setting("protocol"), scheduler.get("protocol")) if given]
     plain = [f"protocol = '{given}'" for given in protocols if given.removesuffix("://") != "tls"]
-    if not access.insecure and (plain or security is False):
+    if not tls_options.insecure and (plain or security is False):
         raise InputError(
             f"{plain[0] if plain else 'security = false'} for {scripts.path} lets whoever reaches the scheduler "
             "run code as you. Remove it, or add --insecure."
         )
-    if access.insecure and (security is True or len(plain) < len(protocols)):
+    if tls_options.insecure and (security is True or len(plain) < len(protocols)):
         raise InputError(f"{scripts.path} asks for TLS. Leave out --insecure.")
-    tls = access.given(security if isinstance(security, dict) else None)
-    return tls or (None if access.insecure else Identity.new().trusting())
+    tls = tls_options.given(security if isinstance(security, dict) else None)
+    return tls or (None if tls_options.insecure else SelfSigned.new().trusting())
 
 
 def _worker_files(tls: "Security | None") -> dict[str, str]:
-    found = tls.get_tls_config_for_role("worker") if tls else {}
-    return {key: value for key, value in found.items() if key != "ciphers"}
+    config = tls.get_tls_config_for_role("worker") if tls else {}
+    return {key: value for key, value in config.items() if key != "ciphers"}
 
 
 def _worker_settings(tls: "Security | None") -> Json:
@@ -78,9 +78,9 @@ def _on_disk(files: dict[str, str], places: list[Path]) -> Iterator[dict[str, st
         yield files | {key: str(folder / f"{key}.pem") for key in texts}
 
 
-def job_script(path: Path, access: Access) -> str:
-    scripts = Scripts(path)
-    tls, folder = _credentials(scripts, access), scripts.folder("shared_temp_directory") or home_folder()
+def job_script(path: Path, tls_options: TlsOptions) -> str:
+    scripts = JobScripts(path)
+    tls, folder = _credentials(scripts, tls_options), scripts.folder("shared_temp_directory") or home_folder()
     files = {
         key: str(folder / "TEMPORARY" / f"{key}.pem") if is_text(value) else value
         for key, value in _worker_files(tls).items()
@@ -89,9 +89,9 @@ def job_script(path: Path, access: Access) -> str:
 
 
 @contextlib.contextmanager
-def queued(path: Path, access: Access, out: Path, wait: float) -> Iterator[Workers]:
-    scripts = Scripts(path)
-    tls, logs = _credentials(scripts, access), scripts.folder("log_directory") or out.absolute() / "logs"
+def queued(path: Path, tls_options: TlsOptions, out: Path, wait: float) -> Iterator[Workers]:
+    scripts = JobScripts(path)
+    tls, logs = _credentials(scripts, tls_options), scripts.folder("log_directory") or out.absolute() / "logs"
     submit = shlex.split(scripts.job("NAME", "SCHEDULER", {}, {}, None).submit_command)[0]
     if not shutil.which(submit):
         raise scripts.absent(submit)

@@ -25,7 +25,7 @@ from .credentials import home_folder, write_private
 _INVITATION = "invitation"
 
 
-class Meeting:
+class Rendezvous:
     def __init__(self, out: Path) -> None:
         name = hashlib.sha256(os.fsencode(out.absolute())).hexdigest()[:16]
         self.out = out
@@ -86,9 +86,9 @@ class Meeting:
                 if (
                     name.startswith("rank-")
                     and name not in self._seen
-                    and (found := self._read(place / name))
+                    and (request := self._read(place / name))
                 ):
-                    self._seen[name] = found
+                    self._seen[name] = request
         return dict(self._seen)
 
     def invite(self, address: str, certificate: str | None) -> None:
@@ -97,7 +97,7 @@ class Meeting:
     def invitation(self, personal: bool) -> Json | None:
         """Rank 0's address and certificate, or None. A `personal` one is an answer to this rank's request."""
         for place, names in self._files():
-            found = self._read(place / _INVITATION) if _INVITATION in names else None
-            if found and (not personal or f"rank-{self._own}" in found["invited"]):
-                return found
+            invitation = self._read(place / _INVITATION) if _INVITATION in names else None
+            if invitation and (not personal or f"rank-{self._own}" in invitation["invited"]):
+                return invitation
         return None

@@ -84,8 +84,8 @@ def _site_settings(name: str) -> Json:
     import dask_jobqueue
 
     def section(config: Json) -> Json:
-        found = dask.config.get(f"jobqueue.{name}", {}, config) or {}
-        return {key.replace("-", "_"): value for key, value in found.items()}
+        table = dask.config.get(f"jobqueue.{name}", {}, config) or {}
+        return {key.replace("-", "_"): value for key, value in table.items()}
 
     shipped = section(dask.config.collect([str(Path(dask_jobqueue.__file__).with_name("jobqueue.yaml"))], {}))
     written = section(dask.config.collect())
@@ -93,7 +93,7 @@ def _site_settings(name: str) -> Json:
     return {key: value for key, value in settings if key in written or value != shipped.get(key)}
 
 
-class Scripts:
+class JobScripts:
     """A job is one worker with a thread per core, unless told otherwise: kernels hold no GIL."""
 
     def __init__(self, path: Path) -> None:
@@ -124,8 +124,8 @@ class Scripts:
 
     def setting(self, name: str, default: object = None) -> Any:
         """A setting as it was written in the cluster file or the site's, unchecked."""
-        found = (self._given.get(name), self._site.get(_SITE_NAMES.get(name, name)), _DEFAULTS.get(name))
-        return next((value for value in found if value is not None), default)
+        candidates = (self._given.get(name), self._site.get(_SITE_NAMES.get(name, name)), _DEFAULTS.get(name))
+        return next((value for value in candidates if value is not None), default)
 
     @property
     def scheduler_options(self) -> Json:

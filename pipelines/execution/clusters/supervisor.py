@@ -77,7 +77,7 @@ async def _call(command: Sequence[str], shell: bool = False) -> str:
     return _output(_start(command[0] if shell else command, shell=shell))
 
 
-class _Pause:
+class _Backoff:
     """A pause that grows each time: a queue system is shared, and must not be asked all the time."""
 
     def __init__(self, shortest: float, longest: float) -> None:
@@ -128,7 +128,7 @@ class Supervisor(threading.Thread):
         self._failures, self._accepted, self._has_worked = 0, False, False
         self._refused_since: float | None = None
         self._reasons, self._said = "", set[str]()
-        self._listing, self._submitting = _Pause(1, 60), _Pause(2, 120)
+        self._listing, self._submitting = _Backoff(1, 60), _Backoff(2, 120)
 
     def check(self) -> str:
         if self._error:

@@ -16,7 +16,7 @@ from relgrid.engine.results.answer import Json, about, roughly
 from relgrid.engine.values import Floats
 
 from ...runs.results import Run, open_run
-from ...storage.files import mark_of
+from ...storage.files import checksum_of
 from .solving import Solution
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ class Previous:
             raise InputError(
                 f"The plan in {folder} is in {run['unit']}, and this one in {unit}. Give --unit."
             )
-        return cls(run, next(run.arrow_tables()), str(mark_of(run.results_path).digest))
+        return cls(run, next(run.arrow_tables()), str(checksum_of(run.results_path).digest))
 
     def _at_old_prices(self, job: Releases, solution: Solution) -> Floats:
         """Each project's further testing if only it had changed, and not what the others ask for."""

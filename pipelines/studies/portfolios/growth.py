@@ -36,8 +36,8 @@ from relgrid.engine.results.status import ADVICE
 from relgrid.engine.values import Ints, Mask
 from relgrid.kernels.growth.layout import FORMULA_STATE, STATE
 
+from ...storage.legacy import ChunkReader
 from ...storage.parts import Part
-from ...storage.unchecked import Reader
 from .job import PortfolioJob
 from .roster import TEXTS, Sheet, distinct_cells
 
@@ -234,7 +234,7 @@ class GrowthJob(PortfolioJob):
         cost = replace(self.cost[rows], threads=1)
         return Fitting(data, allowed, held, cost, whole_number("seed", self.request.seed, 0))
 
-    def agrees(self, index: int, part: Part, read: Reader) -> bool:
+    def agrees(self, index: int, part: Part, read: ChunkReader) -> bool:
         """A chunk without checksums also held projects with parameters, so it is computed again."""
         return False
 

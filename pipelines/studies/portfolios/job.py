@@ -21,7 +21,7 @@ from relgrid.engine.results.status import ADVICE
 from relgrid.engine.values import Floats, Ints, Mask, settings
 
 from ...execution.job import Job
-from ...storage import plan as sheet
+from ...storage import result_table
 from ...storage.parts import Part
 from .roster import Sheet, open_details, open_table, read_roster
 
@@ -244,7 +244,7 @@ class PortfolioJob(Job):
                 for name, values in columns.items()
             }
         )
-        sheet.write(plan, out / sheet.NAME, self.request.threads)
+        result_table.write(plan, out / result_table.NAME, self.request.threads)
         left_out = plan.select(["project", "status", "note"]).filter(pyarrow.compute.field("status") != "ok")
         unsound = len(left_out.filter(pyarrow.compute.field("status") == "inconsistent"))
         warnings = list(self.warnings)
@@ -261,13 +261,13 @@ class PortfolioJob(Job):
             warnings.append(
                 f"{others:,} of {self.points:,} projects are left out of the totals; the plan says why.{advice}"
             )
-        counted = {name: sheet.counts(plan[name]) for name in ("binds", "risk") if name in columns}
+        counted = {name: result_table.counts(plan[name]) for name in ("binds", "risk") if name in columns}
         warnings += _doubts(plan, len(left_out), counted.get("risk", {}))
         return {
             "decision": self.decision,
             "projects": self.points,
-            "statuses": sheet.counts(plan["status"]),
-            "models": sheet.counts(plan["model"]),
+            "statuses": result_table.counts(plan["status"]),
+            "models": result_table.counts(plan["model"]),
             "left_out": left_out[:_LISTED].to_pylist(),
             "first_rows": plan.drop_columns("note")[:_SHOWN].to_pylist(),
             **{"risks" if name == "risk" else name: counts for name, counts in counted.items()},

@@ -16,28 +16,28 @@ _FORMULA = r"('*[ ]*[=+\-@\t\r\n])"
 _ROWS = 2**16
 
 
-def _rewritten(plan: pyarrow.Table, pattern: str, replacement: str) -> pyarrow.Table:
-    for name in set(_FREE_TEXTS) & set(plan.column_names):
-        starts = compute.unique(compute.utf8_slice_codeunits(plan[name], 0, 1)).to_pylist()
+def _rewritten(table: pyarrow.Table, pattern: str, replacement: str) -> pyarrow.Table:
+    for name in set(_FREE_TEXTS) & set(table.column_names):
+        starts = compute.unique(compute.utf8_slice_codeunits(table[name], 0, 1)).to_pylist()
         if any(start and not start.isalnum() for start in starts):
-            changed = compute.replace_substring_regex(plan[name], pattern, replacement, max_replacements=1)
-            plan = plan.set_column(plan.column_names.index(name), name, changed)
-    return plan
+            changed = compute.replace_substring_regex(table[name], pattern, replacement, max_replacements=1)
+            table = table.set_column(table.column_names.index(name), name, changed)
+    return table
 
 
-def write(plan: pyarrow.Table, path: Path, threads: int | None) -> None:
+def write(table: pyarrow.Table, path: Path, threads: int | None) -> None:
     def piece(start: int) -> pyarrow.Buffer:
         text = pyarrow.BufferOutputStream()
         csv.write_csv(
-            _rewritten(plan[start : start + _ROWS], f"^{_FORMULA}", r"'\1"),
+            _rewritten(table[start : start + _ROWS], f"^{_FORMULA}", r"'\1"),
             text,
             csv.WriteOptions(include_header=False),
         )
         return text.getvalue()
 
     with path.open("wb") as file:
-        file.write(",".join(plan.column_names).encode() + b"\n")
-        file.writelines(in_order(piece, range(0, len(plan), _ROWS), threads))
+        file.write(",".join(table.column_names).encode() + b"\n")
+        file.writelines(in_order(piece, range(0, len(table), _ROWS), threads))
 
 
 def read(path: Path, as_stored: bool = False) -> pyarrow.Table:
@@ -58,17 +58,19 @@ def read(path: Path, as_stored: bool = False) -> pyarrow.Table:
     )
     with path.open(encoding="utf-8") as file:
         numbers = dict.fromkeys(file.readline().strip().split(","), pyarrow.float64())
-    plan = csv.read_csv(
+    table = csv.read_csv(
         path,
         parse_options=csv.ParseOptions(newlines_in_values=True),
         convert_options=csv.ConvertOptions(column_types=numbers | texts),
     )
-    return plan if as_stored else _rewritten(plan, f"^'{_FORMULA}", r"\1")
+    return table if as_stored else _rewritten(table, f"^'{_FORMULA}", r"\1")
 
 
 def counts(column: pyarrow.ChunkedArray) -> dict[str, int]:
     """How often each text but the empty one occurs, the most frequent first."""
-    found = compute.value_counts(column).to_pylist()
+    tallies = compute.value_counts(column).to_pylist()
     return {
-        row["values"]: row["counts"] for row in sorted(found, key=lambda row: -row["counts"]) if row["values"]
+        row["values"]: row["counts"]
+        for row in sorted(tallies, key=lambda row: -row["counts"])
+        if row["values"]
     }

@@ -27,11 +27,11 @@ class Indices:
     by_resamples: Floats
 
     @property
-    def reach(self) -> Floats:
+    def half_widths(self) -> Floats:
         return np.hypot(self.by_samples, self.by_resamples)
 
     def interval(self, stretch: float = 1.0) -> Floats:
-        below, above = stretch * self.reach
+        below, above = stretch * self.half_widths
         return np.array([self.values - below, self.values + above])
 
     def shortfalls(self, are_ranked: bool) -> Floats:
@@ -61,7 +61,7 @@ def advice(
 
     `names` are each order's inputs or pairs, and `resamples` are how many there are and how many there may be.
     """
-    (drawn, most), found = resamples, []
+    (drawn, most), warnings = resamples, []
     shortfalls = np.concatenate([own.shortfalls(order == "total") for order, own in orders.items()], axis=1)
     labels = np.concatenate([names[order] for order in orders])
     for output, output_name in outputs.items():
@@ -84,16 +84,16 @@ def advice(
         remedy = (
             f"Use {' and '.join(remedies)}." if remedies else "A few extreme resamples carry its variance."
         )
-        found.append(
+        warnings.append(
             f"For {output_name}, the indices of {listed} are not resolved: their intervals are too wide to size or "
             f"rank them. {remedy}"
         )
     if 0 < drawn < _FEW_RESAMPLES and len(names["total"]) > 1:
-        found.append(
+        warnings.append(
             f"{drawn:,} resamples can miss the rare ones that carry much of the variance, and the intervals then hold "
             f"less often than their level says. Use {_FEW_RESAMPLES:,} or more `resamples`."
         )
-    return found
+    return warnings
 
 
 def faults(orders: Mapping[str, Indices], output: int, statistics: Mapping[str, float]) -> list[str]:

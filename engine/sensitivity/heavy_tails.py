@@ -39,7 +39,7 @@ def heavy_outputs(model: Model, base: Mapping[str, float], data: Resamples, sds:
     return np.array([_is_heavy(row[np.isfinite(row)], sd**2) for row, sd in zip(outputs, sds, strict=True)])
 
 
-def reach_to_limits(indices: Floats, is_paired: bool) -> Floats:
+def distance_to_limits(indices: Floats, is_paired: bool) -> Floats:
     """[below | above, factor or pair, output]: how far each index is from its limit. The data is the first factor."""
     limits = np.zeros(indices.shape)
     limits[0] = 0 if is_paired else 1

@@ -14,12 +14,12 @@ import numpy as np
 from relgrid.engine.results.answer import Json
 
 from . import arrays
-from .files import QUICK_BYTES, Mark, Marks, faults_of, mark_of
+from .files import QUICK_BYTES, Checksum, Checksums, checksum_of, faults_of
 from .grid import Box
 from .parts import Part, Record
 from .workspace import Workspace
 
-Reader = Callable[[str, Box], np.ndarray]
+ChunkReader = Callable[[str, Box], np.ndarray]
 """Gives one stored array's values in one chunk's box."""
 
 # What the readers of zip, JSON, NumPy, Zstandard and CSV files raise on damage.
@@ -35,14 +35,14 @@ _UNREADABLE = (
 )
 
 
-def adopt(workspace: Workspace, source: str, agrees: Callable[[int, Part, Reader], bool]) -> None:
+def adopt(workspace: Workspace, source: str, agrees: Callable[[int, Part, ChunkReader], bool]) -> None:
     """Give a checksum to each chunk of an unfinished run whose part and files are whole, and agree."""
     for index in workspace.listed():
-        marks: Marks = {}
+        checksums: Checksums = {}
 
-        def read(name: str, box: Box, index: int = index, marks: Marks = marks) -> np.ndarray:
+        def read(name: str, box: Box, index: int = index, checksums: Checksums = checksums) -> np.ndarray:
             path, values = arrays.read_chunk(workspace.out, name, box)
-            marks[path] = mark_of(workspace.out / path)._replace(chunk=index)
+            checksums[path] = checksum_of(workspace.out / path)._replace(chunk=index)
             return values
 
         try:
@@ -50,7 +50,7 @@ def adopt(workspace: Workspace, source: str, agrees: Callable[[int, Part, Reader
                 with workspace.part_file(index).open("rb") as file, np.load(file, allow_pickle=False) as held:
                     part = dict(held)
                 if agrees(index, part, read):
-                    workspace.record(index, Record(part, marks, source))
+                    workspace.record(index, Record(part, checksums, source))
         except _UNREADABLE:
             continue
 
@@ -65,46 +65,46 @@ def _chunk_files(name: str, layout: Json) -> Iterator[str]:
     return (arrays.chunk_path(name, place) for place in itertools.product(*map(range, counts)))
 
 
-def _of_arrays(folder: Path, thorough: bool) -> tuple[Marks, dict[str, str]]:
+def _of_arrays(folder: Path, thorough: bool) -> tuple[Checksums, dict[str, str]]:
     names = [f"{arrays.NAME}/{name}" for name in (".zmetadata", ".zgroup", ".zattrs")]
-    marks = dict.fromkeys(names, Mark(None, None))
+    checksums = dict.fromkeys(names, Checksum(None, None))
     try:
         layouts = _layouts(folder)
     except _UNREADABLE:
-        return marks, faults_of(folder, marks, False) or {names[0]: "cannot be read"}
+        return checksums, faults_of(folder, checksums, False) or {names[0]: "cannot be read"}
     packed: Json = {}
     faults = {}
     for name, layout in layouts.items():
         size = math.prod(layout["chunks"]) * np.dtype(layout["dtype"]).itemsize
-        mark = Mark(None if layout["compressor"] else size, None)
-        marks |= dict.fromkeys(_chunk_files(name, layout), mark)
+        checksum = Checksum(None if layout["compressor"] else size, None)
+        checksums |= dict.fromkeys(_chunk_files(name, layout), checksum)
         if layout["compressor"]:
             packed |= dict.fromkeys(_chunk_files(name, layout), layout["compressor"])
         # Profiles went through Zarr, which keeps to the order that it declares. Chunks never did.
         long_sides = sum(step > 1 for step in layout["chunks"])
         if layout["order"] == "F" and long_sides > 1 and "_by_" not in name:
             faults[f"{arrays.NAME}/{name}"] = "was scrambled by Zarr's setting array.order = F"
-    faults |= faults_of(folder, marks, False)
-    if thorough or sum(mark.size or 0 for mark in marks.values()) <= QUICK_BYTES:
+    faults |= faults_of(folder, checksums, False)
+    if thorough or sum(checksum.size or 0 for checksum in checksums.values()) <= QUICK_BYTES:
         for path in packed.keys() - faults.keys():
             try:
                 numcodecs.get_codec(packed[path]).decode((folder / path).read_bytes())
             except _UNREADABLE:
                 faults[path] = "cannot be unpacked"
-    return marks, faults
+    return checksums, faults
 
 
 def _of_plan(folder: Path, projects: int) -> dict[str, str]:
-    from . import plan as sheet
+    from . import result_table
 
     try:
-        whole = len(sheet.read(folder / sheet.NAME, as_stored=True)) == projects
+        whole = len(result_table.read(folder / result_table.NAME, as_stored=True)) == projects
     except _UNREADABLE:
         whole = False
-    return {} if whole else {sheet.NAME: f"does not hold its {projects:,} projects"}
+    return {} if whole else {result_table.NAME: f"does not hold its {projects:,} projects"}
 
 
-def inspect(folder: Path, kind: str, summary_name: str, thorough: bool) -> tuple[Marks, dict[str, str]]:
+def inspect(folder: Path, kind: str, summary_name: str, thorough: bool) -> tuple[Checksums, dict[str, str]]:
     """What is known of a finished folder's files, and their faults."""
     try:
         summary = dict(json.loads((folder / summary_name).read_bytes()))
