@@ -1,4 +1,4 @@
-"""Which relgrid this is."""
+"""The version of relgrid, and a stamp that also identifies its sources."""
 
 import functools
 import hashlib
@@ -11,6 +11,7 @@ import relgrid.kernels
 
 @functools.cache
 def version() -> str:
+    """The installed version, such as 0.2.0."""
     return importlib.metadata.version("relgrid")
 
 

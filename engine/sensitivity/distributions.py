@@ -38,7 +38,10 @@ class _Table(Section):
 
 @dataclass(frozen=True)
 class ContinuousFactor:
-    """A law cut off at `low` and `high`. `numbers` are its keys, in the order of _KEYS."""
+    """An input with a continuous distribution, truncated at `low` and `high`.
+
+    `law` names the distribution, and `numbers` are its parameters in the order of `_KEYS`.
+    """
 
     name: str
     law: str
@@ -67,12 +70,14 @@ class ContinuousFactor:
 
     @cached_property
     def kept(self) -> tuple[float, float]:
-        """The law's probabilities at the two cuts."""
+        """The untruncated distribution function at `low` and at `high`."""
         with np.errstate(over="ignore"):
             return self._share_below(self.low), self._share_below(self.high)
 
     def draw(self, u: Floats) -> dict[str, Floats]:
-        (first, last), (scale, numbers) = self.kept, self._scaled
+        """The parameter's values at these uniform numbers, by the inverse distribution function."""
+        first, last = self.kept
+        scale, numbers = self._scaled
         u = first + u * (last - first)
         if self.law.endswith("normal"):
             values = numbers[0] + numbers[1] * ndtri(np.clip(u, 1e-300, 1 - 1e-16))
@@ -85,25 +90,28 @@ class ContinuousFactor:
 
     @property
     def centre(self) -> dict[str, float]:
+        """The parameter's median."""
         return {self.name: float(self.draw(np.array(0.5))[self.name])}
 
     def identity(self) -> list[str]:
+        """The input as a study's identity records it."""
         return [self.name, self.law, repr((*self.numbers, self.low, self.high))]
 
 
 @dataclass(frozen=True)
 class DiscreteFactor:
-    """Rows: a list of one parameter's values, the models, or the resamples of a group."""
+    """An input that takes one of some rows: a parameter's listed values, the models, or resamples of a group."""
 
     name: str
     columns: dict[str, Floats]
     centre: dict[str, float]
     source: str
-    """What stands for the rows in a study's identity."""
+    """The text that stands for the rows in a study's identity."""
     weights: Floats | None = None
-    """Their probabilities, where they are not equally likely."""
+    """The rows' probabilities, where they are not equally likely."""
 
     def rows(self, u: Floats) -> Ints:
+        """The row that each uniform number picks."""
         if self.weights is None:
             count = len(next(iter(self.columns.values())))
             return np.minimum((u * count).astype(int), count - 1)
@@ -112,10 +120,12 @@ class DiscreteFactor:
         )
 
     def draw(self, u: Floats) -> dict[str, Floats]:
+        """Each parameter's values in the rows that these uniform numbers pick."""
         rows = self.rows(u)
         return {name: values[rows] for name, values in self.columns.items()}
 
     def identity(self) -> list[str]:
+        """The input as a study's identity records it."""
         return [self.name, "listed", self.source]
 
 
@@ -145,7 +155,9 @@ def _distribution_name(table: _Table, context: str) -> str:
 
 
 def factor_of(parameter: Parameter, given: object) -> Factor:
-    name, domain = parameter.name, parameter.domain
+    """The uncertain input for a parameter that a study gives as a list or as a distribution."""
+    name = parameter.name
+    domain = parameter.domain
     if not isinstance(given, Mapping):
         values = checked(parameter, given)
         if values.ndim != 1 or not len(values):
@@ -164,10 +176,8 @@ def factor_of(parameter: Parameter, given: object) -> Factor:
     table = parse(_Table, given, context := f" for {name}")
     law = _distribution_name(table, context)
     numbers = tuple(getattr(table, key) for key in _KEYS[law])
-    start, stop = (
-        -math.inf if table.start is None else table.start,
-        math.inf if table.stop is None else table.stop,
-    )
+    start = -math.inf if table.start is None else table.start
+    stop = math.inf if table.stop is None else table.stop
     if not start < stop or not start <= (start if table.mode is None else table.mode) <= stop:
         raise InputError(f"{name} = {dict(given)}: `from` must be below `to`, with any mode between them.")
     if law == "log-uniform" and start <= 0:
@@ -181,6 +191,7 @@ def factor_of(parameter: Parameter, given: object) -> Factor:
 
 
 def cut_warnings(factor: Factor, parameter: Parameter) -> list[str]:
+    """A warning where the parameter's domain cuts off more than 1% of its distribution."""
     if isinstance(factor, DiscreteFactor):
         return []
     first, last = ContinuousFactor(

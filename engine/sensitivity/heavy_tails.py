@@ -20,7 +20,7 @@ _LEAST_SHARE = 0.2  # of an output's variance, for a tail to matter
 
 
 def _is_heavy(values: Floats, variance: float) -> bool:
-    """By Hill's (1975) estimate of the tail of the squares. From 1 on they have no mean."""
+    """Whether the squared deviations have no finite mean, by Hill's (1975) estimate of their tail."""
     if len(values) < _LEAST_ROWS:
         return False
     count = math.isqrt(len(values))
@@ -32,7 +32,7 @@ def _is_heavy(values: Floats, variance: float) -> bool:
 
 @np.errstate(over="ignore", invalid="ignore")
 def heavy_outputs(model: Model, base: Mapping[str, float], data: Resamples, sds: Floats) -> Mask:
-    """The outputs that have such a tail while the other inputs stay at the base point."""
+    """Which outputs have a heavy tail over the resamples, while the other inputs stay at the base point."""
     count = min(len(data.units), _MOST_ROWS)
     columns = {name: np.full(count, value) for name, value in base.items()}
     outputs = model(columns | data.draw((np.arange(count) + 0.5) / count))
@@ -40,13 +40,17 @@ def heavy_outputs(model: Model, base: Mapping[str, float], data: Resamples, sds:
 
 
 def distance_to_limits(indices: Floats, is_paired: bool) -> Floats:
-    """[below | above, factor or pair, output]: how far each index is from its limit. The data is the first factor."""
+    """How far each index is from its limit under an infinite variance: [below | above, factor or pair, output].
+
+    The data is the first factor.
+    """
     limits = np.zeros(indices.shape)
     limits[0] = 0 if is_paired else 1
     return np.maximum([indices - limits, limits - indices], 0)
 
 
 def warning(output: str) -> str:
+    """The warning for an output with a heavy tail."""
     return (
         f"A few extreme resamples of the data carry the variance of {output}, and it may have no finite variance. Its "
         "indices are not resolved, and more `samples` or `resamples` may not settle them: their intervals reach to 1 "

@@ -17,14 +17,14 @@ from ..values import Floats
 from .distributions import ContinuousFactor, Factor
 
 Model = Callable[[dict[str, Floats]], Floats]
-"""From a column per varied parameter to a row per output."""
+"""A function that takes a column for each varied parameter, and returns a row for each output."""
 
 ORDERS = ("first", "total", "second")
 _LEVELS = 4
 _TAIL = 0.005  # left off each end of a factor whose ends cannot be used
 _ABOVE_ZERO = 1e-300  # a lower bound under this stands for a 0 that is out of domain
 _STEP = 1e-5  # relative, of a finite difference
-_ROW_DRAWS = 2000  # of a factor that is rows
+_ROW_DRAWS = 2000  # of a discrete factor
 # Older SciPy loads its direction numbers on first use, and a second thread would get wrong points meanwhile.
 _STARTING = threading.Lock()
 
@@ -73,7 +73,9 @@ def sobol_runs(
 
 def sobol_terms(runs: Iterator[Floats], inputs: int, second_order: bool) -> Iterator[tuple[str, Floats]]:
     """For each index in turn, its order and the terms whose mean is its part of the variance. The runs are centred."""
-    at_a, at_b, moves = next(runs), next(runs), []
+    at_a = next(runs)
+    at_b = next(runs)
+    moves = []
     for run in itertools.islice(runs, inputs):
         move = run - at_a
         yield "first", at_b * move  # Saltelli (2010)
@@ -99,7 +101,8 @@ def sobol_block(
     centre = np.nan_to_num(plain[np.arange(len(plain)), nearest], posinf=0, neginf=0)[:, None]
     centred = plain - centre
     sums = {"level": level, "centre": centre[:, 0], "shift": _sums(centred), "square": _sums(centred**2)}
-    by_order, runs = defaultdict(list), itertools.chain(np.hsplit(centred, 2), (run - centre for run in runs))
+    by_order = defaultdict(list)
+    runs = itertools.chain(np.hsplit(centred, 2), (run - centre for run in runs))
     for order, terms in sobol_terms(runs, len(factors), second_order):
         by_order[order].append(_sums(terms))
     sums |= {order: np.stack(own, axis=1) for order, own in by_order.items()}
@@ -141,8 +144,9 @@ def morris_block(model: Model, factors: Sequence[Factor], size: int, random: np.
 
 @np.errstate(invalid="ignore", divide="ignore", over="ignore")
 def sobol_indices(blocks: Mapping[str, Floats], level: float) -> dict[str, Floats]:
-    """The outputs' mean and sd, and each order as [index | reach below | reach above, factor or pair, output].
+    """The outputs' mean and sd, and the indices of each order with their jackknife intervals.
 
+    An order is [index | half-width below | half-width above, factor or pair, output].
     `blocks` holds the sums of `sobol_block`, stacked.
     """
     counts = blocks["level"][:, 1]
@@ -157,21 +161,24 @@ def sobol_indices(blocks: Mapping[str, Floats], level: float) -> dict[str, Float
         """The sum over all blocks, and then the sums that leave one out."""
         return values.sum(axis=0) - np.concatenate([np.zeros_like(values[:1]), values])
 
-    count, n = without_each(counts), len(counts)
+    count = without_each(counts)
+    n = len(counts)
     variance = without_each(squares) / count - (without_each(shifts) / count) ** 2
     estimates = {"mean": mean, "sd": np.sqrt(variance[0])}
     for order in ORDERS:
         if order in blocks:
             sums = without_each(blocks[order])
             index, *rest = sums[:, 0] / sums[:, 1] / np.where(variance > 0, variance, np.nan)[:, None]
-            reach = stdtrit(n - 1, 0.5 + level / 2) * np.sqrt((n - 1) * np.var(rest, axis=0))  # the jackknife
-            estimates[order] = np.array([index, reach, reach])
+            half_width = stdtrit(n - 1, 0.5 + level / 2) * np.sqrt(
+                (n - 1) * np.var(rest, axis=0)
+            )  # the jackknife
+            estimates[order] = np.array([index, half_width, half_width])
     return estimates
 
 
 @np.errstate(invalid="ignore", divide="ignore")
 def skewed_half_widths(totals: Floats) -> Floats:
-    """The reaches of total indices, as `sobol_indices` gives them, for outputs with a long tail such as resamples give.
+    """The half-widths of total indices from `sobol_indices`, widened for a long tail such as resamples give.
 
     A total index is a mean of squares. A small sample that misses their tail has both the index and its error too low,
     so the interval goes further up where the error is a large part of the index.
@@ -210,7 +217,7 @@ def elasticities(model: Model, base: Mapping[str, float], names: Sequence[str]) 
 def swings(model: Model, base: Mapping[str, float], factors: Sequence[Factor]) -> Floats:
     """The outputs with one factor at its 5% and 95% points, as [factor, end, output].
 
-    Rows have no such points, so for them it is the 5% and 95% points of the output.
+    A discrete factor has no such points, so for it this is the 5% and 95% points of the output.
     """
     ends = []
     for factor in factors:

@@ -1,4 +1,4 @@
-"""The intervals of Sobol indices from both their sources of error, and what to say where they cannot be relied on."""
+"""The intervals of Sobol indices from both their sources of error, and warnings where they are unreliable."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,23 +14,29 @@ _TIED = 0.04  # inputs whose intervals overlap although they are this narrow mat
 _FEW_RESAMPLES = 200
 _MOST_GROWTH = 256  # times the samples or resamples: advice beyond this would be a guess
 _NAMED = 4  # inputs in a warning
-_FAR_OUT = 5  # times an interval's reach: chance does not take an index so far
+_FAR_OUT = 5  # times an interval's half-width: chance does not take an index so far
 
 
 @dataclass(frozen=True)
 class Indices:
-    """Those of one order. Arrays end in [factor or pair, output], and a reach starts with [below | above]."""
+    """The Sobol indices of one order, with their errors.
+
+    Arrays end in [factor or pair, output], and half-widths start with [below | above].
+    """
 
     values: Floats
     by_samples: Floats
-    """How far the interval would reach if there were no end of resamples."""
+    """The half-widths that come from the finite number of samples."""
     by_resamples: Floats
+    """The half-widths that come from the finite number of resamples of the data."""
 
     @property
     def half_widths(self) -> Floats:
+        """The half-widths from both sources of error together."""
         return np.hypot(self.by_samples, self.by_resamples)
 
     def interval(self, stretch: float = 1.0) -> Floats:
+        """The lower and upper ends, with the half-widths multiplied by `stretch`."""
         below, above = stretch * self.half_widths
         return np.array([self.values - below, self.values + above])
 
@@ -61,7 +67,8 @@ def advice(
 
     `names` are each order's inputs or pairs, and `resamples` are how many there are and how many there may be.
     """
-    (drawn, most), warnings = resamples, []
+    drawn, most = resamples
+    warnings = []
     shortfalls = np.concatenate([own.shortfalls(order == "total") for order, own in orders.items()], axis=1)
     labels = np.concatenate([names[order] for order in orders])
     for output, output_name in outputs.items():

@@ -1,10 +1,10 @@
 """How far the Sobol indices may be off because the input `data` has only so many resamples.
 
 Every block draws from the same resamples, so the spread between blocks cannot show this. An index's error is the sum
-of what each resample pulls it by, and a resample's pull is the mean score of the rows that use it. So each block keeps
-its first rows, as a trace. Two things keep the other inputs' noise out of the pulls: a pull is squared as the product
-of its estimates from different blocks, and some rows are run again with the data held fixed, and that score is taken
-off.
+of the resamples' influences on it, and a resample's influence is the mean score of the rows that use it. So each block
+keeps its first rows, as a trace. Two things keep the other inputs' noise out of the influences: each is squared as the
+product of its estimates from different blocks, and some rows are run again with the data held fixed, and that score is
+taken off.
 """
 
 import itertools
@@ -18,14 +18,14 @@ from ..values import Floats, Ints
 from .distributions import DiscreteFactor, Factor, Resamples
 from .indices import ORDERS, Model, sobol_runs, sobol_terms
 
-_MOST_ROWS, _MOST_NUMBERS = 2**15, 2**22  # of all blocks' traces
+# The limits of all blocks' traces together.
+_MOST_ROWS = 2**15
+_MOST_NUMBERS = 2**22
 _HELD_SHARE = 4  # one traced row in so many is run again
 _GROUPS = 8  # of blocks, which are independent of each other
 # These two were chosen so that intervals keep their level on real data; `make coverage` measures that.
 _LEAST_FREEDOM = 8  # degrees, however few of the resamples carry the error
-_SKEW_REACH = (
-    2.5  # standard errors that are added on the side of the tail, if one resample carries all the error
-)
+_SKEW_REACH = 2.5  # standard errors added on the side of the tail, if one resample carries all the error
 
 
 def traced_rows(blocks: int, size: int, numbers: int) -> int:
@@ -63,21 +63,20 @@ def _deviations(terms: Floats) -> Floats:
 
 def _scores(runs: Floats, estimates: Mapping[str, Floats], output: int) -> Iterator[tuple[str, int, Floats]]:
     """Each index's order and place, and what each row adds to its error. `runs` are standardised: [run, block, row]."""
-    variance, places = (
-        _deviations(runs[:2] ** 2).mean(axis=0),
-        defaultdict[str, Iterator[int]](itertools.count),
-    )
+    variance = _deviations(runs[:2] ** 2).mean(axis=0)
+    places = defaultdict[str, Iterator[int]](itertools.count)
     for order, terms in sobol_terms(iter(runs), estimates["first"].shape[1], "second" in estimates):
         place = next(places[order])
         yield order, place, _deviations(terms) - estimates[order][0, place, output] * variance
 
 
 def _influences(scores: Floats, held: Floats, cells: Ints, count: int) -> tuple[Floats, Floats]:
-    """Each resample's pull on an index, and an unbiased estimate of its square.
+    """Each resample's influence on an index, and an unbiased estimate of its square.
 
     `cells` are [sample A | sample B, block, row], and number each pair of a group of blocks and a resample.
     """
-    weights, paired = np.ones(scores.shape), scores[:, : held.shape[1]] - held
+    weights = np.ones(scores.shape)
+    paired = scores[:, : held.shape[1]] - held
     if (noise := paired.var() / scores.var()) < 1:
         scores = np.hstack([paired - paired.mean(), scores[:, held.shape[1] :]])
         weights[:, held.shape[1] :] = noise
@@ -107,7 +106,7 @@ def _half_width(influences: Floats, squares: Floats, level: float) -> Floats:
 def half_widths(
     blocks: Mapping[str, Floats], estimates: Mapping[str, Floats], level: float
 ) -> dict[str, Floats]:
-    """For each order, how far the resamples alone take its intervals: [below | above, factor or pair, output].
+    """For each order, the half-widths from the resamples alone: [below | above, factor or pair, output].
 
     `blocks` holds the traces, stacked, and `estimates` is what `sobol_indices` gives.
     """

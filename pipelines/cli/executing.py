@@ -30,7 +30,7 @@ _PLACES = ("scheduler", "cluster", "allocation")
 
 
 class Running(TypedDict, total=False):
-    """Those of `run_options` that were given, and all its switches."""
+    """The values of `run_options`. A switch is always there, and any other option only if it was given."""
 
     out: Path
     overwrite: bool
@@ -93,7 +93,7 @@ run_options = grouped(
 
 @contextlib.contextmanager
 def _stoppable(announce: bool) -> Iterator[None]:
-    """SIGTERM and SIGHUP end a run as Ctrl-C does, so that its jobs are cancelled and its credentials removed."""
+    """Make SIGTERM and SIGHUP end a run as Ctrl-C does, so that its jobs and credentials are cleaned up."""
     received: list[int] = []
 
     def stop(number: int, _: object) -> None:
@@ -160,7 +160,10 @@ def _dry_run(job: "Job", running: Running) -> Statement:
 def execute(
     context: typer.Context, make_job: Callable[[], "Job"], running: Running, as_json: bool
 ) -> "Run | None":
-    """None after a dry run, and on the ranks that only serve."""
+    """Run a study where the flags say, and print its results.
+
+    Returns None after a dry run, and on those ranks of an allocation that are only workers.
+    """
     from ..execution.clusters import allocation
     from ..execution.computing import RunOptions
     from ..execution.runner import run
@@ -174,10 +177,12 @@ def execute(
         return None
     if "out" not in running:
         raise InputError("Give --out DIR, the folder for the results.")
-    out, threads = running["out"], running.get("threads")
+    out = running["out"]
+    threads = running.get("threads")
     leading: contextlib.AbstractContextManager[Client | None] = contextlib.nullcontext()
     if running["allocation"]:
-        rank, wait = allocation.Rank.here(), running.get("wait", allocation.RENDEZVOUS_WAIT)
+        rank = allocation.Rank.here()
+        wait = running.get("wait", allocation.RENDEZVOUS_WAIT)
         joining = (
             out,
             rank,

@@ -1,4 +1,4 @@
-"""Getting chunks computed and stored, with a progress bar."""
+"""Computing and storing chunks, with a progress bar."""
 
 import contextlib
 import functools

@@ -13,13 +13,15 @@ from .durations import duration
 from .job import Job
 from .runner import divided_for, free_bytes
 
-_OWN_FILES = 5  # run.json, the summary, the checksums, the lock, and the mark of the live run
+_OWN_FILES = 5  # run.json, the summary, the checksums, the lock, and the marker of the live run
 
 
 def _seconds_per_chunk(job: Job, with_writing: bool) -> float:
-    """The first run compiles, so it is not counted."""
+    """The time of the middle chunk. It is run twice, since the first run may compile kernels."""
     with tempfile.TemporaryDirectory() as folder:
-        workspace, index, times = Workspace(Path(folder)), (job.chunks - 1) // 2, []
+        workspace = Workspace(Path(folder))
+        index = (job.chunks - 1) // 2
+        times = []
         if with_writing:
             workspace.begin(job.prepare)
         for _ in range(2):
@@ -36,9 +38,13 @@ def _size(count: float) -> str:
 
 
 def dry_run(least: Job, out: Path, threads: int | None) -> Statement:
-    """A chunk of the least size is timed, since an enlarged one could keep the user waiting."""
+    """Estimate a study's time, disk space and number of files, and store nothing.
+
+    A chunk of the least size is timed, since an enlarged one could keep the user waiting.
+    """
     job = divided_for(least, out)
-    free, threads = free_bytes(out), min(thread_count(threads), job.chunks)
+    free = free_bytes(out)
+    threads = min(thread_count(threads), job.chunks)
     fits = job.disk_bytes < min(free, shutil.disk_usage(tempfile.gettempdir()).free)
     each = _seconds_per_chunk(least, fits) * least.chunks / job.chunks
     files = _OWN_FILES + job.result_files + job.chunks

@@ -62,6 +62,7 @@ class Workers:
 
 
 def on_threads(task_of: TaskOf[R], indices: Sequence[int], receive: Receiver[R], threads: int) -> None:
+    """Run the chunks' tasks on threads of this process. `receive` is called on this thread as each ends."""
     from dask.threaded import get
 
     def finished(key: tuple[str, int], result: R | None, *_: object) -> None:
@@ -106,7 +107,9 @@ def _guard(expected: str) -> Callable[[bytes], Outcome]:
 
 def run_bundle(payload: bytes) -> Outcome:
     """On a worker: run a pickled list of tasks."""
-    started, results, size = time.perf_counter(), [], 0
+    started = time.perf_counter()
+    results = []
+    size = 0
     for task in pickle.loads(payload):
         result = task()
         results.append(b"" if result is None else pickle.dumps(result, pickle.HIGHEST_PROTOCOL))
@@ -117,8 +120,9 @@ def run_bundle(payload: bytes) -> Outcome:
 
 
 def _bundle_size(seconds_each: float, threads: int, left: int) -> int:
-    """The more threads the scheduler feeds, the more chunks go into each task. Tasks shrink towards the end."""
-    seconds_each, threads = max(seconds_each, 1e-4), max(threads, 1)
+    """How many chunks go into one Dask task: more where the scheduler feeds many threads, and fewer near the end."""
+    seconds_each = max(seconds_each, 1e-4)
+    threads = max(threads, 1)
     wanted = min(max(_SHORTEST_TASK, 5 * _TASK_COST * threads), _LONGEST_TASK) / seconds_each
     # With fewer, threads would wait for the scheduler.
     fewest = math.ceil(_TASK_COST * threads / seconds_each)
@@ -132,19 +136,21 @@ class _Fetcher(threading.Thread):
         super().__init__(name="relgrid-fetcher", daemon=True)
         self.ended: queue.SimpleQueue[Future | None] = queue.SimpleQueue()
         self.fetched: queue.Queue[_Fetched] = queue.Queue(2)
-        self._client, self._stopped = client, False
+        self._client = client
+        self._stopped = False
 
     def stop(self) -> None:
         self._stopped = True
         self.ended.put(None)
 
     def _outcomes(self, futures: list[Future]) -> Iterator[_Fetched]:
-        """Plain times come in one request. Chunks are large and errors are raised, so those come singly."""
+        """Gather the outcomes: plain times in one request, and singly those that are large or may raise."""
         light = [future for future in futures if future.status == "finished" and future.type is float]
         try:
             times = self._client.gather(light, direct=False) if light else []
         except Exception:
-            light, times = [], []
+            light = []
+            times = []
         yield list(zip(light, times, strict=True))
         for future in set(futures) - set(light):
             try:
@@ -171,13 +177,18 @@ class _Watchdog:
 
     def __init__(self, workers: Workers) -> None:
         self.threads = 0
-        self._workers, self._looked, self._said = workers, -math.inf, False
+        self._workers = workers
+        self._looked = -math.inf
+        self._said = False
         self.progressed()
 
     def progressed(self) -> None:
-        self._since, self._reminder = time.monotonic(), _FIRST_REMINDER
+        """Note that a chunk has finished, which starts the wait afresh."""
+        self._since = time.monotonic()
+        self._reminder = _FIRST_REMINDER
 
     def count(self) -> int:
+        """The cluster's threads. It raises RunError if the scheduler is lost."""
         client = self._workers.client
         with contextlib.suppress(OSError, RuntimeError, AttributeError, CancelledError):
             if client.status == "running":
@@ -185,13 +196,16 @@ class _Watchdog:
         raise RunError(_LOST)
 
     def look(self) -> None:
+        """Check on the cluster, at most once a second."""
         if time.monotonic() - self._looked < 1:
             return
-        self.threads, known = self.count(), self._workers.check()
+        self.threads = self.count()
+        known = self._workers.check()
         self._looked = time.monotonic()
         if not self.threads and not self._said:
             _log.info("Waiting for workers. Queued jobs join as they start; Ctrl-C loses nothing.")
-        self._said, waited = not self.threads, self._looked - self._since
+        self._said = not self.threads
+        waited = self._looked - self._since
         state = (
             f"No chunk has finished for {duration(waited)}, with {self.threads:,} threads. {known}".strip()
         )
@@ -203,13 +217,23 @@ class _Watchdog:
 
 
 def on_cluster(task_of: TaskOf[R], indices: Sequence[int], receive: Receiver[R], workers: Workers) -> None:
+    """Run the chunks' tasks on a Dask cluster, in bundles, and try again where a worker is lost.
+
+    `receive` is called on this thread for each chunk that ends.
+    """
     from distributed import KilledWorker
 
-    client, guard, run = workers.client, _guard(stamp()), uuid.uuid4().hex
-    left, losses = collections.deque(indices), collections.Counter[int]()
+    client = workers.client
+    guard = _guard(stamp())
+    run = uuid.uuid4().hex
+    left = collections.deque(indices)
+    losses = collections.Counter[int]()
     running: dict[Future, list[int]] = {}
-    fetcher, watchdog = _Fetcher(client), _Watchdog(workers)
-    submitted, seconds_each, most_running = 0, math.inf, math.inf
+    fetcher = _Fetcher(client)
+    watchdog = _Watchdog(workers)
+    submitted = 0
+    seconds_each = math.inf
+    most_running = math.inf
 
     def has_room(more: int) -> bool:
         # Until a chunk has been timed each task has only one, so none is queued behind those that run.
@@ -219,7 +243,8 @@ def on_cluster(task_of: TaskOf[R], indices: Sequence[int], receive: Receiver[R],
     def submit() -> None:
         nonlocal submitted
         bundles: list[list[int]] = []
-        payloads, size = [], 0
+        payloads = []
+        size = 0
         while has_room(len(bundles)) and size < _BATCH_BYTES:
             bundles.append(
                 [left.popleft() for _ in range(_bundle_size(seconds_each, watchdog.threads, len(left)))]

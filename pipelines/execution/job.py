@@ -1,4 +1,4 @@
-"""What every kind of study gives the runner."""
+"""The interface that every kind of study gives the runner."""
 
 import copy
 from collections.abc import Callable, Iterator
@@ -28,12 +28,15 @@ class Job:
     context: Json
     """What the summary says of the study: its `inputs` in words, and a summary of its `data` or None."""
     chunks: int
+    """The number of chunks."""
     most_growth = 64
-    """How many times its least size a chunk may have."""
+    """The greatest factor by which a chunk may exceed its least size."""
     points: int
+    """The size of the study as a dry run reports it, such as its grid points or its projects."""
     disk_bytes: int = 0
+    """An estimate of the disk space that the run needs."""
     result_files: int = 0
-    """The files of its stored arrays or its plan."""
+    """The number of files that its stored arrays or its table take."""
     spelling: Spelling = KEYWORDS
     """How the front end writes options. The runner sets it, and spells the summary with it. A job needs it only for
     the messages that it writes into its own tables."""
@@ -61,7 +64,10 @@ class Job:
         raise NotImplementedError
 
     def agrees(self, index: int, part: Part, read: ChunkReader) -> bool:
-        """Read each box that a chunk stored without checksums, and say whether its part bears them out."""
+        """Whether a chunk's stored values are consistent with its part. Only a chunk without checksums is asked.
+
+        It must `read` every box that the chunk stored, since only those files are given a checksum.
+        """
         return True
 
     def merge(self, parts: Iterator[Part], out: Path) -> Json:

@@ -1,4 +1,4 @@
-"""The one runner. Resuming and repair are written here, for every kind of study."""
+"""The runner, which computes, resumes and repairs every kind of study."""
 
 import logging
 import shlex
@@ -28,12 +28,14 @@ _log = logging.getLogger("relgrid")
 
 
 def free_bytes(folder: Path) -> int:
+    """The free space on the disk where a folder is, or would be made."""
     existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
     return shutil.disk_usage(existing).free
 
 
 def _check_disk(job: Job, folder: Path, chunks_left: int) -> None:
-    needed, free = job.disk_bytes * chunks_left // job.chunks, free_bytes(folder)
+    needed = job.disk_bytes * chunks_left // job.chunks
+    free = free_bytes(folder)
     if needed > free:
         remedy = (
             " Keep only reductions (`reduce = true` in the study), or use" if job.kind == "sweep" else " Use"
@@ -55,18 +57,19 @@ def _room_after(store: Store) -> int:
 
 
 def divided_for(job: Job, folder: Path) -> Job:
-    """A folder that holds the study in its least chunks keeps them."""
+    """The job with chunks that suit its size, unless the folder already holds it in chunks of the least size."""
     enlarged = job.enlarged()
     return job if enlarged is job or Store(folder, job.kind, job.identity()).holds_this_study() else enlarged
 
 
 def _other_versions(store: Store) -> list[str]:
-    """Those that computed a finished folder, and whose results this one may have corrected."""
+    """The other versions of relgrid that computed a finished folder. This one may have corrected their results."""
     sources = store.manifest.get("sources", [store.manifest["relgrid_version"]]) if store.is_finished else []
     return sorted(set(sources) - {stamp()})
 
 
 def _claim(job: Job, store: Store, options: RunOptions) -> None:
+    """Make the folder this study's, and remove other results from it where `overwrite` allows that."""
     if store.holds_this_study():
         store.restore_manifest(job.text, options.command)
         if not (options.overwrite and _other_versions(store)):
@@ -88,7 +91,7 @@ def _claim(job: Job, store: Store, options: RunOptions) -> None:
 
 
 def _chunks_left(job: Job, store: Store, first_round: bool) -> list[int]:
-    """Verify the chunks that are there, and say what was found."""
+    """The chunks that are still to be computed. Those in the workspace are verified, and their state is logged."""
     if job.disk_bytes * len(store.workspace.listed()) > 16 * QUICK_BYTES * job.chunks:
         _log.info("Checking the chunks that are finished.")
     sources, damaged = store.workspace.discard_damaged()
@@ -128,6 +131,7 @@ def _merge(job: Job, store: Store) -> None:
 
 
 def _finish(job: Job, store: Store, options: RunOptions) -> None:
+    """Compute the missing chunks and merge them, and try again where a chunk turns out to be damaged."""
     workspace = store.workspace
     for number in range(_ROUNDS):
         prepared = workspace.begin(job.prepare)
@@ -148,7 +152,7 @@ def _finish(job: Job, store: Store, options: RunOptions) -> None:
 def _repair(
     job: Job, store: Store, options: RunOptions, checksums: Checksums, faults: dict[str, str]
 ) -> bool:
-    """Redo only the chunks whose files are damaged. That suffices if they come out as they first did."""
+    """Redo only the chunks whose files are damaged. Returns whether that restored every file to its checksum."""
     store.workspace.begin(job.prepare)
     faults = store.repair(checksums, faults)
     owners = {checksums[name].chunk if name in checksums else None for name in faults}
@@ -163,7 +167,9 @@ def _repair(
 
 
 def _complete(job: Job, store: Store, options: RunOptions) -> None:
-    started, name = time.perf_counter(), shlex.quote(str(store.folder))
+    """Bring a claimed folder to a finished and undamaged state."""
+    started = time.perf_counter()
+    name = shlex.quote(str(store.folder))
     if store.is_finished:
         checksums, faults = inspect(store.folder, store.manifest, thorough=True)
         if not faults:

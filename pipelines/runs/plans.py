@@ -1,4 +1,4 @@
-"""How a portfolio's summary reads. One that an earlier release stored lacks some keys."""
+"""The sentences and tables of a portfolio's summary. One that an earlier release stored lacks some keys."""
 
 import math
 
@@ -21,17 +21,18 @@ _COLUMNS = (
 
 
 def amount(value: float) -> str:
-    """Plans rest on forecasts, so three digits say enough."""
+    """A figure for a sentence, to three significant digits. Plans rest on forecasts, so more would say nothing."""
     return about(float(f"{value:.3g}"))
 
 
 def significant(value: float) -> float:
-    """For a table: four digits, or all those before the point."""
+    """A figure for a table: four significant digits, or all those before the point."""
     return round(value, 0) if abs(value) >= 1000 else float(f"{value:.4g}")
 
 
 def _planned(summary: Json) -> str:
-    count, whole = summary["statuses"].get("ok", 0), summary["projects"]
+    count = summary["statuses"].get("ok", 0)
+    whole = summary["projects"]
     return (
         f"{count:,} of {whole:,} projects"
         if count < whole
@@ -40,11 +41,12 @@ def _planned(summary: Json) -> str:
 
 
 def is_inconsistent(summary: Json) -> bool:
+    """Whether the result failed a check that any right one passes."""
     return summary.get("status") == "inconsistent"
 
 
 def _proof(gap: float) -> str:
-    """The gap is a share of the plan's cost, and the words speak of a share of the optimum."""
+    """How near the optimum the plan is proven to be. `gap` is a share of the plan's cost, not of the optimum."""
     if gap < _OPTIMAL:
         return "is optimal"
     if gap >= 0.5:
@@ -83,6 +85,7 @@ def decision(summary: Json) -> str:
 
 
 def cost(summary: Json) -> str:
+    """What the plan costs and how near the optimum it is, in sentences."""
     if summary["decision"] != "release":
         noun = "cost to the maker" if summary["decision"] == "warranty" else "effort"
         total = about(summary["total_cost"])
@@ -91,7 +94,8 @@ def cost(summary: Json) -> str:
         return "No project could be planned."
     if is_inconsistent(summary):
         return "The plan failed a check that any right plan passes, so it is inconsistent. Do not use it."
-    interval, proof = summary["total_cost_interval"], _proof(summary["gap"])
+    interval = summary["total_cost_interval"]
+    proof = _proof(summary["gap"])
     proviso = ", if the fitted curves hold" if summary.get("fitted_curves") else ""
     spread = (
         "" if interval[0] is None else f" ({summary['level'] * 100:g}% interval {about(interval)}{proviso})"
@@ -110,6 +114,7 @@ def cost(summary: Json) -> str:
 
 
 def changes(summary: Json) -> str:
+    """How the plan differs from an earlier one, in a sentence. It is empty if none was compared."""
     if not (comparison := summary.get("changes")):
         return ""
     counts = [
@@ -123,11 +128,12 @@ def changes(summary: Json) -> str:
 
 
 def headline(summary: Json) -> str:
+    """The decision, the cost and the changes."""
     return " ".join(filter(None, [decision(summary), cost(summary), changes(summary)]))
 
 
 def rounded(rows: list[Json], columns: tuple[str, ...] = ()) -> list[Json]:
-    """Those of these columns that say anything; by default, all."""
+    """The rows with their figures rounded, in those of `columns` (by default all) that are not wholly blank."""
     kept = [
         name
         for name in columns or (rows[0] if rows else ())
@@ -145,6 +151,7 @@ def rounded(rows: list[Json], columns: tuple[str, ...] = ()) -> list[Json]:
 
 
 def changes_tables(summary: Json) -> list[Table]:
+    """The projects and settings that differ from an earlier plan."""
     if not (comparison := summary.get("changes")):
         return []
     inputs = [
@@ -162,6 +169,7 @@ def changes_tables(summary: Json) -> list[Table]:
 
 
 def totals_tables(summary: Json) -> list[Table]:
+    """The plan's budget, cost and savings, and the figures of each team."""
     tables = []
     if (
         summary["decision"] == "release"
@@ -186,12 +194,14 @@ def totals_tables(summary: Json) -> list[Table]:
 
 
 def left_out_tables(summary: Json) -> list[Table]:
+    """The first of the projects that could not be planned."""
     return first_of(
         "Left out", summary["left_out"][:15], summary["projects"] - summary["statuses"].get("ok", 0)
     )
 
 
 def tables(summary: Json) -> list[Table]:
+    """Every table that is printed for a portfolio."""
     if summary.get("most_tested"):
         plan = first_of(
             "Further testing, the longest first",

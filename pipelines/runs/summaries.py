@@ -1,4 +1,4 @@
-"""How each kind of stored summary reads: a sentence and tables."""
+"""The headline and tables of each kind of stored summary, and helpers for writing one."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -22,18 +22,21 @@ QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 
 class Wording(NamedTuple):
+    """The functions that put one kind of summary into words."""
+
     headline: Callable[[Summary], str]
     tables: Callable[[Summary], list[Table]]
 
 
 def quantiles_of(sample: Floats) -> dict[str, float]:
+    """The `QUANTILES` of a sample's finite values, by their level as text."""
     finite = sample[np.isfinite(sample)]
     values = np.quantile(finite, QUANTILES) if len(finite) else np.full(len(QUANTILES), np.nan)
     return dict(zip(map(str, QUANTILES), values.tolist(), strict=True))
 
 
 def with_every_status(part: Part) -> Part:
-    """A chunk that an earlier release stored has counts of fewer statuses."""
+    """The part with a count for every status. One that an earlier release stored has fewer."""
     counts = part["statuses"]
     return {
         **part,
@@ -42,10 +45,12 @@ def with_every_status(part: Part) -> Part:
 
 
 def status_counts(counts: Iterable[int]) -> dict[str, int]:
+    """Counts in the order of the status codes, by the word of each. Of the zeros, only that of "ok" is kept."""
     return {word: int(count) for word, count in zip(WORDS, counts, strict=False) if count or word == "ok"}
 
 
 def status_warnings(counts: Mapping[str, int], noun: str = "points") -> list[str]:
+    """A warning with advice for each status other than "ok"."""
     total = sum(counts.values())
     return [
         f"{n:,} of {total:,} {noun} are {word}. " + ADVICE[word] for word, n in counts.items() if word != "ok"
@@ -53,6 +58,7 @@ def status_warnings(counts: Mapping[str, int], noun: str = "points") -> list[str
 
 
 def under_models(model: str | list[str] | None) -> str:
+    """The words " under MODEL" for a sentence, or nothing where there is no model."""
     names = [model] if isinstance(model, str) else model or []
     return (
         f" under {', '.join(names) if len(names) <= _NAMED_MODELS else f'{len(names)} models'}"
@@ -95,7 +101,7 @@ def _sweep_headline(summary: Summary) -> str:
 
 
 def _point(values: Json | None) -> str:
-    """JSON holds an infinite parameter as null."""
+    """A grid point's parameters as text. JSON holds an infinite one as null."""
     return show(values and {name: math.inf if value is None else value for name, value in values.items()})
 
 
@@ -119,11 +125,13 @@ def _sweep_tables(summary: Summary) -> list[Table]:
 
 def _simulation_headline(summary: Summary) -> str:
     grid = f" for each of {summary['points']:,} parameter points" if summary["axes"] else ""
-    rows, opening = summary["at_last_time"], ""
+    rows = summary["at_last_time"]
+    opening = ""
     if len(rows) == summary["points"] and None not in (
         row[key] for row in rows for key in ("mean", "variance")
     ):
-        means, spread = [row["mean"] for row in rows], [math.sqrt(row["variance"]) for row in rows]
+        means = [row["mean"] for row in rows]
+        spread = [math.sqrt(row["variance"]) for row in rows]
         mean, sd = (about(v[0] if len(v) == 1 else (min(v), max(v))) for v in (means, spread))
         opening = (
             f"By t = {about(summary['last_time'])} expect {mean} faults, with a standard deviation of {sd}. "
@@ -147,7 +155,8 @@ def _sensitivity_headline(summary: Summary) -> str:
     for output, totals in summary["total_order"].items():
         known = {name: index for name, index in totals.items() if index is not None}
         if known and output not in CODES:
-            name, spread = max(known, key=known.__getitem__), summary["outputs"][output]["quantiles"]
+            name = max(known, key=known.__getitem__)
+            spread = summary["outputs"][output]["quantiles"]
             cause = f"the {name}" if name in ("data", "model") else name
             said.append(
                 f"The {output} lies in {about((spread['0.05'], spread['0.95']))} nine times in ten, "
@@ -168,7 +177,8 @@ def _rounded(value: list[float | None] | float | None) -> object:
 
 
 def _sensitivity_tables(summary: Summary) -> list[Table]:
-    tables, percent = [], f"{summary['level'] * 100:g}% interval"
+    tables = []
+    percent = f"{summary['level'] * 100:g}% interval"
     keys = ("first_order", "first_order_interval", "total_order", "total_order_interval")
     for output, totals in summary["total_order"].items():
         rows = [

@@ -28,10 +28,11 @@ NAME = "results.zarr"
 KINDS = ("sweep", "simulate")
 """The kinds of study whose results are stored as arrays."""
 STORED_AS = "stored_as"
-"""The store's attribute that gives the stored name of each array that `naming` could not leave its own."""
+"""The store's attribute that gives the stored name of each array that cannot have its own."""
 
 _COORDINATE_CHUNK = 2**20
-_LONG_COORDINATE_CHUNK, _COORDINATE_FILES = 2**24, 4096
+_LONG_COORDINATE_CHUNK = 2**24
+_COORDINATE_FILES = 4096
 _PADDING = 2**20
 _NO_STATUS = 255  # Without it, Zarr would fill a missing chunk with 0, which means ok.
 
@@ -41,13 +42,15 @@ def _coordinate_chunk(axis: Axis) -> int:
 
 
 def file_count(axes: Sequence[Axis], chunked: int, tiles: int, small: int) -> int:
-    """The files of a store with these coordinates, `chunked` arrays of `tiles` chunks, and `small` arrays of one."""
+    """The number of files in a store with these axes, `chunked` arrays of `tiles` chunks, and `small` ones."""
     coordinates = sum(-(-axis.size // _coordinate_chunk(axis)) for axis in axes)
     metadata = 3 + 2 * (len(axes) + chunked + small)  # the store has three such files, and each array two
     return metadata + coordinates + chunked * tiles + small
 
 
 class Arrays:
+    """Writes a run's Zarr store: its layout, coordinates and small arrays. `ChunkFiles` writes the large ones."""
+
     def __init__(self, folder: Path, mode: Literal["a", "w"] = "a") -> None:
         import zarr
 
@@ -55,7 +58,7 @@ class Arrays:
         self._group = zarr.open_group(self._path, mode=mode, zarr_format=2, use_consolidated=False)
 
     def store_as(self, substitutes: Mapping[str, str]) -> None:
-        """From now on, these arrays and dimensions are stored under other names."""
+        """Store these arrays and dimensions under other names from now on."""
         if substitutes:
             self._group.attrs[STORED_AS] = dict(substitutes)
 
@@ -73,7 +76,7 @@ class Arrays:
         missing: int | None = None,
         **attributes: object,
     ) -> "zarr.Array":
-        """A chunk whose file is missing reads as NaN, or in an array of integers as `missing`."""
+        """Create an array without values. A missing chunk reads as NaN, or in an array of integers as `missing`."""
         described: Json = {"_ARRAY_DIMENSIONS": self._stored(dims), **attributes}
         # All that decides the bytes is given here, since Zarr's own settings could say otherwise.
         # Doubles hardly compress, and compressing them takes longer than computing them.
@@ -92,19 +95,22 @@ class Arrays:
         )
 
     def declare_status(self, dims: Sequence[str], shape: Shape, chunks: Shape) -> None:
-        codes, words = list(range(len(WORDS))), " ".join(WORDS)
+        """Create the array of status codes, with the word of each code in its attributes."""
+        codes = list(range(len(WORDS)))
+        words = " ".join(WORDS)
         self.declare(
             "status", dims, shape, chunks, np.uint8, _NO_STATUS, flag_values=codes, flag_meanings=words
         )
 
     def put(self, name: str, dims: Sequence[str], values: ArrayLike, **attributes: object) -> None:
-        """A whole small array."""
+        """Store a small array whole, as one chunk."""
         values = np.asarray(values)
         dtype = {"f": float, "U": str}.get(values.dtype.kind, values.dtype)
         chunks = tuple(max(size, 1) for size in values.shape)
         self.declare(name, dims, values.shape, chunks, dtype, None, **attributes)[...] = values
 
     def put_axis(self, axis: Axis) -> None:
+        """Store the values of a grid's axis as a coordinate."""
         attributes: Json = {"long_name": axis.parameter.meaning, "spacing": "log" if axis.log else "linear"}
         if axis.size <= _COORDINATE_CHUNK:
             self.put(axis.name, [axis.name], axis.labels(np.arange(axis.size)), **attributes)
@@ -120,6 +126,7 @@ class Arrays:
         self._group.attrs["variables"] = self._stored(variables)
 
     def seal(self, attributes: Json) -> None:
+        """Add the store's final attributes, and consolidate its metadata."""
         import zarr
 
         self._group.attrs.update(attributes)
@@ -127,7 +134,7 @@ class Arrays:
 
 
 def substitutes_in(folder: Path) -> dict[str, str]:
-    """What `Arrays.store_as` was given. It is empty where the folder has no arrays."""
+    """The stored names that `Arrays.store_as` recorded. It is empty where the folder has no arrays."""
     attributes = folder / NAME / ".zattrs"
     return json.loads(attributes.read_bytes()).get(STORED_AS, {}) if attributes.exists() else {}
 
@@ -147,6 +154,7 @@ def lost_arrays(folder: Path) -> dict[str, str]:
 
 
 def chunk_path(name: str, place: Sequence[int]) -> str:
+    """The path, from the result folder, of the chunk at this place in an array's grid of chunks."""
     return f"{NAME}/{name}/{'.'.join(map(str, place)) or '0'}"
 
 
@@ -163,7 +171,7 @@ def _locate(folder: Path, name: str, box: Box) -> tuple[str, Json]:
 
 
 def read_chunk(folder: Path, name: str, box: Box) -> tuple[str, np.ndarray]:
-    """The chunk's file, and its values without the padding."""
+    """The path of the chunk whose box this is, and its values without the padding."""
     path, layout = _locate(folder, name, box)
     content = (folder / path).read_bytes()
     if layout["compressor"]:
@@ -181,18 +189,22 @@ class ChunkFiles(contextlib.ExitStack):
     def __init__(self, folder: Path, index: int | None = None) -> None:
         super().__init__()
         self.checksums: Checksums = {}
-        self._folder, self._index = folder, index
+        self._folder = folder
+        self._index = index
         self._appenders: dict[str, Callable[[ArrayLike], None]] = {}
 
     def append(self, name: str, box: Box, values: ArrayLike) -> None:
-        """The next values, in C order, of the chunk whose box this is."""
+        """Write the next values, in C order, of the chunk whose box this is."""
         if name not in self._appenders:
             self._appenders[name] = self.enter_context(self._file(*_locate(self._folder, name, box)))
         self._appenders[name](values)
 
     @contextlib.contextmanager
     def _file(self, path: str, layout: Json) -> Iterator[Callable[[ArrayLike], None]]:
-        digest, held, left, size = xxhash.xxh3_64(), bytearray(), math.prod(layout["chunks"]), 0
+        digest = xxhash.xxh3_64()
+        held = bytearray()
+        left = math.prod(layout["chunks"])
+        size = 0
 
         def store(content: Bytes) -> None:
             nonlocal size

@@ -46,9 +46,9 @@ def _split(results: xarray.Dataset, axes: Sequence[Hashable], rows: int) -> Iter
 
 
 def pieces(results: xarray.Dataset, variables: Sequence[str] = ()) -> Iterator[pyarrow.Table]:
-    """A row for each point of the axes that the variables share; any further axis becomes columns.
+    """The arrays as a long table, in pieces. It has a row for each point of the axes that the variables share.
 
-    By default the variables are the main one and all others that have its axes.
+    Any further axis becomes columns. By default the variables are the main one and all others that have its axes.
     """
     for name in variables:
         if name not in results.data_vars:
@@ -98,7 +98,8 @@ def write(tables: Iterator[pyarrow.Table], path: Path) -> int:
     writers = {".csv": csv.CSVWriter, ".parquet": parquet.ParquetWriter}
     if path.suffix.lower() not in writers:
         raise InputError(f"{path}: the name must end in .csv or .parquet, or for a workbook in .xlsx.")
-    first, rows = next(tables), 0
+    first = next(tables)
+    rows = 0
     with user_file(path) as target, writers[path.suffix.lower()](str(target), first.schema) as writer:
         for table in itertools.chain([first], tables):
             writer.write_table(table)

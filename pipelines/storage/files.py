@@ -1,4 +1,4 @@
-"""Files that reach the disk whole, and the marks by which they are checked later."""
+"""Atomic writing of files, and the checksums by which they are verified later."""
 
 import contextlib
 import errno
@@ -14,7 +14,7 @@ from relgrid.engine.errors import InputError
 from relgrid.engine.threads import in_order
 
 QUICK_BYTES = 2**30
-"""So much is read and checked in well under a second."""
+"""The amount of data that can be read and checked in well under a second."""
 
 _BLOCK = 2**20
 _WORTH_THREADS = 2**24  # bytes to check
@@ -24,7 +24,7 @@ Bytes = bytes | memoryview
 
 
 class Checksum(NamedTuple):
-    """What a file held when it was written. A folder without checksums leaves the digest, or both, unknown."""
+    """A file's size and hash when it was written. A folder without checksums leaves the hash, or both, unknown."""
 
     size: int | None
     digest: str | None
@@ -33,10 +33,11 @@ class Checksum(NamedTuple):
 
 
 Checksums = dict[str, Checksum]
-"""By path, from the result folder."""
+"""The checksums of files, by their path from the result folder."""
 
 
 def digest_of(content: Bytes) -> str:
+    """The 64-bit XXH3 hash, in hexadecimal."""
     return xxhash.xxh3_64_hexdigest(content)
 
 
@@ -71,7 +72,10 @@ def replacing(path: Path) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def user_file(path: Path) -> Iterator[Path]:
-    """`replacing`, for a path that the user chose. A device or a pipe is written as it is."""
+    """A path to write in place of one that the user chose, as `replacing` gives it. A failure is an InputError.
+
+    A device or a pipe is written directly.
+    """
     try:
         if path.exists() and not path.is_file():
             yield path
@@ -93,11 +97,13 @@ def writing(path: Path) -> Iterator[Callable[[Bytes], object]]:
 
 
 def write_whole(path: Path, content: bytes) -> None:
+    """Write a file atomically, and wait until it is on the disk."""
     with writing(path) as write:
         write(content)
 
 
 def checksum_of(path: Path) -> Checksum:
+    """Read a file, and return its size and hash."""
     digest = xxhash.xxh3_64()
     with path.open("rb") as file:
         while block := file.read(_BLOCK):
@@ -123,6 +129,7 @@ def fault_of(folder: Path, name: str, checksum: Checksum, thorough: bool) -> str
 
 
 def faults_of(folder: Path, checksums: Mapping[str, Checksum], thorough: bool) -> dict[str, str]:
+    """The fault of each file that fails its checksum, by its path."""
     names = list(checksums)
     large = thorough and sum(checksum.size or 0 for checksum in checksums.values()) > _WORTH_THREADS
     faults = in_order(

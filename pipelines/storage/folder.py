@@ -41,7 +41,7 @@ _MANIFEST_KEYS = {
 
 
 def _published(*kinds: object) -> list[str]:
-    """In this order. Such a table in a folder of another kind is the user's own."""
+    """The results that move up from the workspace, in order. Another kind's table is the user's own file."""
     tables = (table for kind, table in TABLES.items() if kind in kinds or table == PLAN)
     return [*tables, arrays.NAME, ledger.NAME, SUMMARY]
 
@@ -56,7 +56,7 @@ def _fingerprint(record: Json) -> str:
 
 
 def _manifest_in(folder: Path) -> Json | None:
-    """None where it is missing or damaged. Only the version of a later format is understood."""
+    """The content of run.json, or None if that is missing or damaged. Of a later format, only the version is read."""
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
         if int(manifest["format_version"]) > FORMAT_VERSION:
@@ -71,6 +71,7 @@ def _manifest_in(folder: Path) -> Json | None:
 
 
 def read_manifest(folder: Path) -> Json:
+    """The content of run.json. It raises InputError if that is missing, damaged or of a later format."""
     if (manifest := _manifest_in(folder)) is None:
         if recorded := Ledger.read(folder):
             raise ledger.refusal(folder, recorded.manifest, {MANIFEST: "is missing or has changed"})
@@ -83,11 +84,12 @@ def read_manifest(folder: Path) -> Json:
 
 
 def has_checksums(manifest: Json) -> bool:
+    """Whether the folder was written by a version that records checksums."""
     return "sources" in manifest
 
 
 def inspect(folder: Path, manifest: Json, thorough: bool) -> tuple[Checksums, dict[str, str]]:
-    """A finished folder's marks, and each damaged file's fault. Unless thorough, large results are not read."""
+    """A finished folder's checksums, and each damaged file's fault. Unless thorough, large results are not read."""
     if not has_checksums(manifest):
         return legacy.inspect(folder, manifest["kind"], SUMMARY, thorough)
     if (recorded := Ledger.read(folder)) is None:
@@ -110,6 +112,8 @@ def inspect(folder: Path, manifest: Json, thorough: bool) -> tuple[Checksums, di
 
 
 class Store:
+    """A result folder as one study uses it, from claiming it to publishing its results."""
+
     def __init__(self, folder: Path, kind: str, identity: Json) -> None:
         self.folder = folder
         self._study: Json = {"kind": kind, "study": plain(identity)}
@@ -118,14 +122,16 @@ class Store:
 
     @property
     def is_finished(self) -> bool:
+        """Whether the folder holds finished results, of this study or another."""
         return (self.folder / SUMMARY).exists()
 
     @property
     def manifest(self) -> Json:
+        """The content of run.json."""
         return read_manifest(self.folder)
 
     def holds_this_study(self) -> bool:
-        """Without a sound run.json, its copy or the workspace's name tells."""
+        """Whether the folder is this study's. Without a sound run.json, its copy or the workspace's name tells."""
         if manifest := _manifest_in(self.folder):
             return (
                 int(manifest["format_version"]) <= FORMAT_VERSION
@@ -136,13 +142,14 @@ class Store:
         return self.workspace.path.is_dir() and not self.is_finished
 
     def occupants(self) -> list[Path]:
-        """What a new study would have to remove. Other files in the folder are left alone."""
+        """The files that a new study would have to remove. Others in the folder are left alone."""
         kinds = self._study["kind"], (_manifest_in(self.folder) or {}).get("kind")
         named = (self.folder / name for name in reversed(_published(*kinds)))
         candidates = [*named, *self.folder.glob("unfinished-" + "[0-9a-f]" * 16), self.folder / MANIFEST]
         return [path for path in candidates if path.exists()]
 
     def clear(self) -> None:
+        """Remove the folder's study: its results, workspace, manifest and report."""
         occupants = self.occupants()
         if self.folder / MANIFEST in occupants:
             (self.folder / REPORT).unlink(missing_ok=True)
@@ -150,6 +157,7 @@ class Store:
             _remove(path)
 
     def write_manifest(self, text: str, command: str) -> None:
+        """Write run.json for this study, with the text of its file and the command that runs it."""
         versions = {"format_version": FORMAT_VERSION, "relgrid_version": version(), "sources": [stamp()]}
         record = {"fingerprint": self._fingerprint, **self._study, "study_text": text, "command": command}
         _write_json(self.folder / MANIFEST, {**versions, **record})
@@ -157,7 +165,8 @@ class Store:
 
     def restore_manifest(self, text: str, command: str) -> None:
         """Write run.json again if it is damaged."""
-        manifest, recorded = _manifest_in(self.folder), Ledger.read(self.folder) if self.is_finished else None
+        manifest = _manifest_in(self.folder)
+        recorded = Ledger.read(self.folder) if self.is_finished else None
         if recorded and recorded.manifest["fingerprint"] == self._fingerprint:
             if recorded.manifest == manifest:
                 return
@@ -169,17 +178,20 @@ class Store:
         logging.getLogger("relgrid").warning("%s was damaged, and is written again.", self.folder / MANIFEST)
 
     def record_sources(self, sources: Collection[str]) -> None:
+        """Record in run.json which versions of relgrid computed the results."""
         _write_json(self.folder / MANIFEST, self.manifest | {"sources": sorted(sources)})
 
     def take_back(self) -> None:
-        """Arrays that moved up without their summary return to the workspace, to be verified like any other."""
-        moved, home = self.folder / arrays.NAME, self.workspace.out / arrays.NAME
+        """Return arrays that were published without their summary to the workspace, to be verified again."""
+        moved = self.folder / arrays.NAME
+        home = self.workspace.out / arrays.NAME
         if moved.is_dir() and home.parent.is_dir() and not home.exists():
             moved.rename(home)
 
     def repair(self, checksums: Checksums, faults: Mapping[str, str]) -> dict[str, str]:
-        """Replace damaged files with those of the workspace that match their marks. Returns the faults left."""
-        out, left = self.workspace.out, {}
+        """Replace damaged files with those of the workspace that match their checksums. Returns the faults left."""
+        out = self.workspace.out
+        left = {}
         for name, fault in faults.items():
             if (
                 name in checksums
@@ -196,9 +208,10 @@ class Store:
         return left
 
     def _keep_changed_plan(self) -> None:
-        """It may hold someone's edits."""
+        """Keep a copy of a result table that is about to be replaced, since it may hold someone's edits."""
         name = TABLES.get(self._study["kind"], PLAN)
-        plan, new = self.folder / name, self.workspace.out / name
+        plan = self.folder / name
+        new = self.workspace.out / name
         if plan.is_file() and plan.stat().st_size and new.exists() and checksum_of(plan) != checksum_of(new):
             kept = plan.with_name(f"{plan.stem}-changed-{checksum_of(plan).digest}.csv")
             shutil.copyfile(plan, kept)
@@ -206,7 +219,8 @@ class Store:
 
     def seal(self, summary: Json, checksums: Checksums, sources: Collection[str]) -> None:
         """Complete the results in the workspace. `checksums` are those of the files that chunks wrote."""
-        out, manifest = self.workspace.out, self.manifest | {"sources": sorted(sources)}
+        out = self.workspace.out
+        manifest = self.manifest | {"sources": sorted(sources)}
         if (out / arrays.NAME).exists():
             kept = {key: manifest[key] for key in ("format_version", "relgrid_version", "kind", "study_text")}
             kept |= {key: summary[key] for key in ("model", "warnings") if summary.get(key)}
@@ -224,6 +238,7 @@ class Store:
             sync(out / folder)
 
     def publish(self, sources: Collection[str]) -> None:
+        """Move the sealed results up from the workspace, with the summary last."""
         self._keep_changed_plan()
         _remove(self.folder / SUMMARY)
         if sorted(sources) != self.manifest.get("sources"):
@@ -237,6 +252,7 @@ class Store:
         sync(self.folder)
 
     def tidy(self) -> None:
+        """Remove the workspace."""
         shutil.rmtree(self.workspace.path, ignore_errors=True)
 
 

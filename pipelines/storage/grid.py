@@ -32,6 +32,8 @@ class _Range(Section):
 
 @dataclass(frozen=True)
 class Axis:
+    """The values that one parameter takes in a grid: those `listed`, or `size` steps from `start` to `stop`."""
+
     parameter: Parameter
     size: int
     listed: tuple[float, ...] = ()
@@ -44,6 +46,7 @@ class Axis:
         return self.parameter.name
 
     def at(self, index: ArrayLike) -> Floats:
+        """The values at these steps."""
         index = np.asarray(index)
         if self.listed:
             return np.array(self.listed)[index]
@@ -58,10 +61,12 @@ class Axis:
         return np.array(choices)[self.at(index).astype(int)] if choices else self.at(index)
 
     def identity(self) -> list[str]:
+        """The axis as a study's identity records it."""
         return [self.name, repr(self.listed or (self.start, self.stop, self.size, self.log))]
 
 
 def axis_of(parameter: Parameter, given: object) -> Axis:
+    """The axis for a list of values, or for a table of `from`, `to`, `steps` and `spacing`."""
     name = parameter.name
     if isinstance(given, Mapping):
         if parameter.domain.choices:
@@ -80,12 +85,14 @@ def axis_of(parameter: Parameter, given: object) -> Axis:
 
 @dataclass(frozen=True)
 class Grid:
+    """Every combination of the values on some axes, with the other parameters fixed."""
+
     axes: tuple[Axis, ...]
     fixed: dict[str, float]
 
     @classmethod
     def of(cls, parameters: Sequence[Parameter], given: Mapping[str, object]) -> "Grid":
-        """The axes keep the order in which they are given; the last changes fastest."""
+        """The grid for a study's parameters. Axes keep the order in which they are given; the last changes fastest."""
         by_name = {parameter.name: parameter for parameter in parameters}
         varied = [name for name, value in given.items() if is_varied(value)]
         fixed = {p.name: single(p, given.get(p.name)) for p in parameters if p.name not in varied}
@@ -109,12 +116,13 @@ class Grid:
         return math.prod(self.shape)
 
     def identity(self, fitted: Collection[str]) -> Json:
+        """The grid as a study's identity records it, without the values of the `fitted` parameters."""
         # Fitted values may differ in their last digit between CPUs; the data stands for them.
         fixed = {name: repr(value) for name, value in self.fixed.items() if name not in fitted}
         return {"axes": [axis.identity() for axis in self.axes], "fixed": fixed}
 
     def warnings(self) -> list[str]:
-        """A line for each axis that strays from its domain. One that lies wholly outside is an error."""
+        """A warning for each axis that strays from its domain. One that lies wholly outside is an error."""
         warnings: list[str] = []
         for axis in self.axes:
             steps = np.linspace(0, axis.size - 1, min(axis.size, _CHECKED_STEPS))
@@ -134,19 +142,21 @@ class Grid:
         return {**{name: np.asarray(value) for name, value in self.fixed.items()}, **varied}
 
     def point(self, flat: int) -> dict[str, float | str]:
+        """The value on each axis at the point with this flat index."""
         index = np.unravel_index(flat, self.shape)
         return {axis.name: axis.labels(k).item() for axis, k in zip(self.axes, index, strict=True)}
 
 
 @dataclass(frozen=True)
 class Tiling:
-    """Boxes that are each a run of consecutive points, and each one chunk of the stored arrays."""
+    """A division of a grid into boxes. Each is a run of consecutive points, and one chunk of the stored arrays."""
 
     shape: Shape
     tile: Shape
 
     @classmethod
     def of(cls, shape: Shape, points: int) -> "Tiling":
+        """The tiling of a shape into boxes of at most `points` points."""
         tile = []
         for size in reversed(shape):
             pieces = -(-size // max(points, 1))
@@ -156,14 +166,17 @@ class Tiling:
 
     @property
     def counts(self) -> Shape:
+        """The number of boxes along each axis."""
         return tuple(-(-size // step) for size, step in zip(self.shape, self.tile, strict=True))
 
     def __len__(self) -> int:
         return math.prod(self.counts)
 
     def box(self, index: int) -> Box:
+        """The box with this index, counted in C order."""
         places = zip(map(int, np.unravel_index(index, self.counts)), self.tile, self.shape, strict=True)
         return tuple(slice(k * step, min((k + 1) * step, size)) for k, step, size in places)
 
     def first_point(self, index: int) -> int:
+        """The flat index in the grid of a box's first point."""
         return sum(span.start * math.prod(self.shape[k + 1 :]) for k, span in enumerate(self.box(index)))

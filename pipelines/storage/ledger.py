@@ -1,4 +1,4 @@
-"""The checksums of a finished folder, and what is wrong with the folder by them."""
+"""The file of a finished folder's checksums, and the messages for a folder that fails them."""
 
 import json
 from collections.abc import Mapping
@@ -15,17 +15,20 @@ NAME = "run-checksums.json"
 
 @dataclass(frozen=True)
 class Ledger:
+    """The content of run-checksums.json: the checksum of every result file."""
+
     manifest: Json
     """A copy of run.json."""
     checksums: Checksums
 
     def write(self, folder: Path) -> None:
+        """Write it to the folder, with a checksum of its own."""
         body = json.dumps({"run": self.manifest, "files": self.checksums}).encode()
         write_whole(folder / NAME, _wrapped(body))
 
     @classmethod
     def read(cls, folder: Path) -> "Ledger | None":
-        """None where it is missing, or fails its own checksum."""
+        """The folder's ledger, or None where that is missing or fails its own checksum."""
         try:
             content = (folder / NAME).read_bytes()
         except OSError:
@@ -42,12 +45,14 @@ def _wrapped(body: bytes) -> bytes:
 
 
 def in_words(faults: Mapping[str, str]) -> str:
+    """The first fault and the number of others, as part of a sentence."""
     name, fault = next(iter(faults.items()))
     others = len(faults) - 1
     return f"{name} {fault}" + (f", and {others:,} more of its files fail their check" if others else "")
 
 
 def refusal(folder: Path, manifest: Json, faults: Mapping[str, str]) -> InputError:
+    """The error for a damaged folder, which says how to repair it."""
     command = f": {manifest['command']}" if manifest.get("command") else "."
     return InputError(
         f"The {manifest['kind']} in {folder} is damaged: {in_words(faults)}. Run it again to repair it{command}"

@@ -1,4 +1,4 @@
-"""Folders that were written without checksums. They are held to what their own structure shows."""
+"""Checking folders that were written without checksums, by what their own structure shows."""
 
 import itertools
 import json
@@ -105,7 +105,7 @@ def _of_plan(folder: Path, projects: int) -> dict[str, str]:
 
 
 def inspect(folder: Path, kind: str, summary_name: str, thorough: bool) -> tuple[Checksums, dict[str, str]]:
-    """What is known of a finished folder's files, and their faults."""
+    """What is known of the sizes of a finished folder's files, and each damaged file's fault."""
     try:
         summary = dict(json.loads((folder / summary_name).read_bytes()))
     except _UNREADABLE:

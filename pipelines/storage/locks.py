@@ -23,7 +23,7 @@ _log = logging.getLogger("relgrid")
 
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """The operating system holds the lock, and frees it when its process dies."""
+    """Create a result folder and lock it. The operating system holds the lock, and frees it if the process dies."""
     lock = filelock.FileLock(folder / ".lock")
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -56,7 +56,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def _has_locks(folder: Path) -> bool:
-    """Without them, filelock would fail, or fall back on a marker file that a killed run leaves behind."""
+    """Whether the file system has locks. Without them filelock fails, or uses a file that outlives a killed run."""
     if sys.platform == "win32":
         return True
     import fcntl

@@ -29,7 +29,9 @@ def substitutes(names: Sequence[str]) -> dict[str, str]:
                 f"Two of this study's arrays would both be named {name}, since profiles and reductions are named "
                 "after their output and axes. Rename the output or parameter that causes it."
             )
-    wanted, taken, substituted = set(map(_folded, names)), set(_DEVICES), {}
+    wanted = set(map(_folded, names))
+    taken = set(_DEVICES)
+    substituted = {}
     for name in names:
         stored = name
         while _folded(stored) in taken or (stored != name and _folded(stored) in wanted):
@@ -41,6 +43,7 @@ def substitutes(names: Sequence[str]) -> dict[str, str]:
 
 
 def warnings(substituted: dict[str, str]) -> list[str]:
+    """The warning that some arrays are stored under other names, if any are."""
     pairs = ", ".join(f"{name} as {stored}" for name, stored in substituted.items())
     text = (
         f"results.zarr holds {pairs}, because macOS or Windows would take such a name for another array's or for a "

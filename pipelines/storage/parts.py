@@ -1,7 +1,7 @@
 """A part: the file that says a chunk is done, and holds its small arrays for the merge.
 
-It is an .npz file followed by a note in JSON, the note's length, and a checksum of all that. The note has the marks
-of the files that the chunk wrote, and says where each array lies: reading them as a zip archive takes ten times
+It is an .npz file followed by a note in JSON, the note's length, and a checksum of all that. The note has the
+checksums of the chunk's files, and says where each array lies: reading them as a zip archive takes ten times
 as long, and one process reads every part.
 """
 
@@ -18,18 +18,21 @@ from .files import Checksum, Checksums, digest_of
 
 Part = Mapping[str, np.ndarray]
 
-_LENGTH, _DIGEST = 8, 16  # bytes
+_LENGTH = 8  # bytes
+_DIGEST = 16  # bytes
 
 
 class Record(NamedTuple):
+    """The content of a part's file: the chunk's small arrays, and the checksums of the files that it wrote."""
+
     part: Part
     checksums: Checksums
     source: str
-    """The relgrid that computed it."""
+    """The stamp of the version of relgrid that computed it."""
 
 
 def encode(record: Record, name: str) -> bytes:
-    """`name` is that of the study and the chunk, so that no other's part passes for this one."""
+    """The bytes of a part's file. `name` identifies the study and the chunk, so that no other part passes for it."""
     arrays = {key: np.asarray(values, order="C") for key, values in record.part.items()}
     packed = io.BytesIO()
     np.savez(packed, **arrays)  # type: ignore[arg-type]
@@ -45,7 +48,7 @@ def encode(record: Record, name: str) -> bytes:
 
 
 def decode(content: bytes, name: str) -> Record | None:
-    """None where the content is not exactly what `encode` gave for this name."""
+    """The record in a part's file, or None where the content is not exactly what `encode` gave for this name."""
     if digest_of(memoryview(content)[:-_DIGEST]).encode() != content[-_DIGEST:]:
         return None
     end = len(content) - _DIGEST - _LENGTH

@@ -18,12 +18,16 @@ from .files import Checksums, digest_of, fault_of
 
 
 class _CheckedStore(LocalStore):
+    """A read-only store that verifies each file against its checksum."""
+
     def __init__(self, folder: Path, manifest: Json, checksums: Checksums) -> None:
         super().__init__(folder.absolute() / arrays.NAME, read_only=True)
-        self._manifest, self._checksums = manifest, checksums
+        self._manifest = manifest
+        self._checksums = checksums
 
     def _read(self, name: str) -> bytes:
-        folder, checksum = self.root.parent, self._checksums[name]
+        folder = self.root.parent
+        checksum = self._checksums[name]
         if not (fault := fault_of(folder, name, checksum, thorough=False)):
             content = (folder / name).read_bytes()
             if checksum.digest in (None, digest_of(content)):
@@ -45,9 +49,10 @@ class _CheckedStore(LocalStore):
 
 
 def dataset(folder: Path, manifest: Json, checksums: Checksums) -> xarray.Dataset:
-    """Every array has the name that the study gave it, whatever it is stored as."""
+    """Open the stored arrays lazily. Each has the name that the study gave it, whatever it is stored as."""
     # No chunk can be missing here, so the status stays an integer. xarray would make it a float, to hold NaN.
-    store, masked = _CheckedStore(folder, manifest, checksums), {"status": False}
+    store = _CheckedStore(folder, manifest, checksums)
+    masked = {"status": False}
     results = xarray.open_zarr(store, zarr_format=2, consolidated=True, mask_and_scale=masked)
     if "status" in results:
         results["status"].attrs.pop("_FillValue", None)

@@ -1,4 +1,4 @@
-"""plan.csv, and the other results that are one table.
+"""Results that are one CSV table, such as a portfolio's plan.csv.
 
 A text that a spreadsheet would run as a formula is stored behind an apostrophe.
 """
@@ -26,6 +26,8 @@ def _rewritten(table: pyarrow.Table, pattern: str, replacement: str) -> pyarrow.
 
 
 def write(table: pyarrow.Table, path: Path, threads: int | None) -> None:
+    """Write the table as CSV, with its pieces formatted on several threads."""
+
     def piece(start: int) -> pyarrow.Buffer:
         text = pyarrow.BufferOutputStream()
         csv.write_csv(
@@ -41,6 +43,7 @@ def write(table: pyarrow.Table, path: Path, threads: int | None) -> None:
 
 
 def read(path: Path, as_stored: bool = False) -> pyarrow.Table:
+    """Read a table that `write` stored. With `as_stored`, the apostrophes before formulas are kept."""
     texts = dict.fromkeys(
         (
             *_FREE_TEXTS,

@@ -13,12 +13,12 @@ _NUMBER = re.compile(r"[-+]?((\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?|inf|infinity)"
 
 
 def as_text(cell: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running the cell as a formula."""
+    """The cell, behind an apostrophe if a spreadsheet would otherwise run it as a formula."""
     return f"'{cell}" if cell.lstrip(" ")[:1] in tuple("=+-@\t\r\n") else cell
 
 
 def as_written(cell: str) -> str:
-    """A cell that passes through: a number stays one, and anything else stays text."""
+    """A cell that is copied from the user's table: a number stays one, and anything else is made safe as text."""
     return cell if cell[:1].isalnum() or _NUMBER.fullmatch(cell.strip()) else as_text(cell)
 
 
@@ -28,6 +28,7 @@ def as_cells(values: "np.ndarray") -> list[float | None]:
 
 
 def write_csv(path: Path, header: Sequence[str], columns: Iterable[Iterable[object]]) -> None:
+    """Write columns under a header. Only the header is made safe here; the caller does that for the cells."""
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(map(as_text, header))
@@ -35,7 +36,7 @@ def write_csv(path: Path, header: Sequence[str], columns: Iterable[Iterable[obje
 
 
 def write_records(path: Path, records: Sequence[Mapping[str, object]]) -> None:
-    """A column for each key that any has, with blanks for NaN."""
+    """Write records as CSV, with a column for each key that any has, and blanks for NaN."""
     header = list(dict.fromkeys(key for record in records for key in record))
     cells = ([record.get(key) for record in records] for key in header)
     write_csv(

@@ -14,7 +14,9 @@ from relgrid.engine.messages import Message, Option
 from .files import user_file
 
 # The library drops in silence whatever is beyond these limits of the format.
-_MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 2**20 - 1, 2**14, 2**15 - 1
+_MOST_ROWS = 2**20 - 1
+_MOST_COLUMNS = 2**14
+_LONGEST_TEXT = 2**15 - 1
 _DATES = ("date", "start_date")
 _WIDTHS = {"project": 26, "group": 26, "note": 70, "why": 70}
 
@@ -27,7 +29,7 @@ class _VariablesOption(Option):
 
 
 def _rows(tables: Iterable[pyarrow.Table]) -> Iterator[Sequence[object]]:
-    """The header first."""
+    """The header, and then the rows of all tables."""
     for number, table in enumerate(tables):
         if not number:
             yield table.column_names
@@ -42,8 +44,11 @@ def _rows(tables: Iterable[pyarrow.Table]) -> Iterator[Sequence[object]]:
 
 
 def _fill(book: xlsxwriter.Workbook, title: str, rows: Iterator[Sequence[object]]) -> int:
-    sheet, day, row = book.add_worksheet(title), book.add_format({"num_format": "yyyy-mm-dd"}), 0
-    header, bold = list(map(str, next(rows))), book.add_format({"bold": True})
+    sheet = book.add_worksheet(title)
+    day = book.add_format({"num_format": "yyyy-mm-dd"})
+    row = 0
+    header = list(map(str, next(rows)))
+    bold = book.add_format({"bold": True})
     if len(header) > _MOST_COLUMNS:
         raise InputError(
             Message(
@@ -84,7 +89,7 @@ def _fill(book: xlsxwriter.Workbook, title: str, rows: Iterator[Sequence[object]
 def write(
     tables: Iterable[pyarrow.Table], path: Path, title: str, summary: Iterable[Sequence[object]]
 ) -> int:
-    """A sheet of the tables' rows, and one of pairs that sum them up. Returns the number of rows."""
+    """Write a sheet of the tables' rows, and one of the pairs in `summary`. Returns the number of rows."""
     with (
         user_file(path) as target,
         target.open("wb") as file,

@@ -40,28 +40,31 @@ Computed = Chunk | Iterable[Chunk]
 
 
 def pieces_of(computed: Computed) -> Iterable[Chunk]:
+    """The pieces of a computed chunk, whether it came whole or not."""
     return [computed] if isinstance(computed, Chunk) else computed
 
 
 @dataclass(frozen=True)
 class Workspace:
-    """It is named after its study, so a dead run's worker cannot spoil another."""
+    """The folder of a run's unfinished work. It is named after its study, so a dead run cannot spoil another."""
 
     path: Path
     run: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     @functools.cached_property
     def out(self) -> Path:
+        """The folder in which the results grow."""
         return self.path / "out"
 
     def part_file(self, index: int) -> Path:
+        """The file whose presence says that a chunk is finished."""
         return self.path / f"parts/{index}.npz"
 
     def _name(self, index: int) -> str:
         return f"{self.path.name}/{index}"
 
     def begin(self, prepare: Callable[[Path], None]) -> Checksums:
-        """What `prepare` writes is made afresh for every run, around the chunks that are there. Returns its marks."""
+        """Start a run: write the files of `prepare` afresh, around the finished chunks. Returns their checksums."""
         fresh = self.path / "fresh"
         shutil.rmtree(fresh, ignore_errors=True)
         for folder in (fresh, self.out, self.path / "parts"):
@@ -79,7 +82,7 @@ class Workspace:
         return checksums
 
     def _move_chunks(self, substitutes: Mapping[str, str]) -> None:
-        """Release 0.2.0 stored every array under its own name. Its finished chunks move to the names of today."""
+        """Move finished chunks to their arrays' stored names. Release 0.2.0 stored each array under its own."""
         for index in self.listed() if substitutes else ():
             record = self.verified(index, thorough=False)
             if record is None:
@@ -99,10 +102,11 @@ class Workspace:
                 shutil.rmtree(path)
 
     def is_live(self) -> bool:
+        """Whether this process sees the folder of the current run, rather than a stale copy or none."""
         return (self.path / f"run-{self.run}").exists()
 
     def save(self, index: int, computed: Computed) -> None:
-        """The part is written last, and marks the chunk as finished."""
+        """Store a chunk. Its part is written last, and marks it as finished."""
         with arrays.ChunkFiles(self.out, index) as files:
             for piece in pieces_of(computed):
                 for name, (box, values) in piece.boxes.items():
@@ -110,6 +114,7 @@ class Workspace:
         self.record(index, Record(piece.part, files.checksums, stamp()))
 
     def record(self, index: int, record: Record) -> None:
+        """Write a chunk's part."""
         write_whole(self.part_file(index), parts.encode(record, self._name(index)))
 
     def listed(self) -> list[int]:
@@ -130,7 +135,10 @@ class Workspace:
         return record
 
     def discard_damaged(self) -> tuple[dict[int, str], int]:
-        """Read every chunk in full, and forget the damaged. Returns the others' sources, and how many were."""
+        """Read every chunk in full, and discard the damaged ones.
+
+        Returns the version stamp of each sound chunk, and the number that were damaged.
+        """
 
         def sources(share: list[int]) -> list[tuple[int, str]]:
             records = ((index, self.verified(index, thorough=True)) for index in share)
@@ -150,7 +158,7 @@ class DamagedChunk(Exception):
 
 
 class VerifiedParts:
-    """The parts in order, verified as the merge takes them. It keeps their marks and sources."""
+    """The parts in order, each verified as the merge takes it. It collects their checksums and version stamps."""
 
     def __init__(self, workspace: Workspace, chunks: int, thorough: bool) -> None:
         self.checksums: Checksums = {}

@@ -49,6 +49,7 @@ class Header(Protocol):
 def evaluate_point(
     entry: Function, model: str | None, given: Mapping[str, object], failures: Failures | None
 ) -> Statement:
+    """Evaluate a function at the one point that `given` describes."""
     binding, given = bind(entry, model, given, failures)
     evaluation = evaluate_bound(binding, given, 1)
     status = str(evaluation["status"])
@@ -67,12 +68,14 @@ def evaluate_point(
 
 
 def column_name(header: str) -> str:
+    """A column's header as a parameter would be spelt: in lower case, with underscores."""
     return "_".join(header.replace("-", " ").lower().split())
 
 
 def parameter_columns(table: Header, parameters: Iterable[Parameter]) -> dict[str, int]:
     """The place of each parameter that the table has a column for. An exact name wins over another spelling."""
-    columns, wanted = {}, {parameter.name: parameter for parameter in parameters}
+    columns = {}
+    wanted = {parameter.name: parameter for parameter in parameters}
     for parameter in wanted.values():
         places = [k for k, name in enumerate(table.names) if name.strip() == parameter.name]
         places = places or [
@@ -95,6 +98,7 @@ def misspellings(table: Header, used: Iterable[int], wanted: Iterable[str]) -> d
 
 
 def encoding_warnings(table: Header) -> list[str]:
+    """A warning where the table's encoding had to be guessed."""
     return [
         Message(f"{table.source}: ", note, ". If names look wrong, give ", Option("encoding"), ".")
         for note in table.notes
@@ -205,7 +209,7 @@ def _read_points(
 
 
 def _without_total(entry: Function, table: Sheet) -> tuple[Sheet, list[str]]:
-    """A spreadsheet's closing row. A scenario may be called Total, so its numbers must be sums too."""
+    """The table without a closing row of totals, and a warning. A row is one only if its numbers are sums too."""
     cells = (table.text(place)[-1].strip() for place in range(len(table.names) if len(table) > 2 else 0))
     if not is_summary(label := next(filter(None, cells), "")):
         return table, []
@@ -226,6 +230,7 @@ def evaluate_rows(
     reading: Json,
     threads: int | None,
 ) -> Statement:
+    """Evaluate a function at each row of the table `source`, and write the table with its outputs to `out`."""
     table = read_table(
         source, reading.get("sheet"), encoding=reading.get("encoding"), decimal=reading.get("decimal")
     )

@@ -53,10 +53,8 @@ def _scales(data: Path | None) -> dict[str, float]:
     time, faults = (
         float(f"{ratio:.1g}") for ratio in (failures.observed_until / 100, max(failures.faults, 1) / 150)
     )
-    spans, rates = (
-        ("t", "lifecycle", "previous_cycle", "past_versions"),
-        ("test_cost", "team_cost", "time_effort"),
-    )
+    spans = ("t", "lifecycle", "previous_cycle", "past_versions")
+    rates = ("test_cost", "team_cost", "time_effort")
     return dict.fromkeys(spans, time) | dict.fromkeys(rates, float(f"{faults / time:.1g}"))
 
 
@@ -92,15 +90,17 @@ def _range(p: Parameter, kind: str) -> str:
     assert isinstance(p.example, int | float)
     low, high = sorted(min(max(share * p.example, p.domain.low), p.domain.high) for share in (0.7, 1.2))
     if p.name == "t" and kind == "sweep":
-        low, high = 0.0, 2 * high
+        low = 0.0
+        high = 2 * high
     return f"{{ from = {_toml(low)}, to = {_toml(high)}{', steps = 51' if kind == 'sweep' else ''} }}"
 
 
 def study_text(
     entry: Function, kind: str, files: Mapping[str, str], name: str, scales: dict[str, float]
 ) -> str:
-    """`files` holds paths from the study's folder, by their key in it."""
-    data, system = files.get("data"), files.get("system")
+    """The text of a commented study. `files` holds paths from the study's folder, by their key in it."""
+    data = files.get("data")
+    system = files.get("system")
     parameters = [
         replace(p, example=float(p.example) * scales[p.name]) if p.name in scales and p.example else p
         for p in (ito.ENSEMBLE if kind == "simulate" else entry).parameters_for([])
@@ -172,7 +172,7 @@ def _write_new(files: dict[Path, bytes], overwrite: bool) -> None:
 def write_study(
     entry: Function, kind: str, path: Path, named: Mapping[str, Path], overwrite: bool
 ) -> list[Path]:
-    """A study that needs data, and has none, gets System 1 beside it. Returns what was written."""
+    """Write a starter study, and System 1 beside it if it needs data and has none. Returns the paths written."""
     data = named.get("data")
     if path.resolve() in [file.resolve() for file in named.values()]:
         raise InputError(
@@ -209,6 +209,7 @@ def write_study(
 
 
 def copy_examples(folder: Path, overwrite: bool) -> list[Path]:
+    """Write the example files to a folder. Returns their paths."""
     files = {folder / name: content for name, content in sorted(_examples().items())}
     _write_new(files, overwrite)
     return list(files)

@@ -1,4 +1,4 @@
-"""Study files."""
+"""Reading a study from its TOML file or from a mapping."""
 
 import itertools
 from collections.abc import Collection, Mapping
@@ -43,6 +43,8 @@ class Settings(Section):
 
 
 class FunctionSettings(Settings):
+    """The keys of a study that evaluates a catalogue function."""
+
     function: object
     model: object = None
     system: str | Path | Json | None = None
@@ -53,25 +55,27 @@ F = TypeVar("F", bound=FunctionSettings)
 
 @dataclass(frozen=True)
 class Study(Generic[S]):
+    """A study's checked settings, and where they came from."""
+
     settings: S
     text: str
     """The file as written, or nothing where the study came as a mapping."""
     folder: Path
-    """What relative paths start from."""
+    """The folder from which relative paths start."""
 
     def context(self, failures: Failures | None) -> Json:
+        """The `Job.context` of this study: its inputs in words, and a summary of its data."""
         given = {key: getattr(self.settings, key) for key in type(self.settings).model_fields}
         own = {key: value for key, value in given.items() if key in self.settings.model_fields_set}
-        inputs = {key: value for key, value in own.items() if key not in ("data", "parameters")} | given[
-            "parameters"
-        ]
+        inputs = {key: value for key, value in own.items() if key not in ("data", "parameters")}
+        inputs |= given["parameters"]
         return {
             "inputs": {key: _in_words(value) for key, value in inputs.items()},
             "data": failures and failures.summary(),
         }
 
     def failures(self, data: object) -> Failures | None:
-        """`data` is a path, a table of `file` and reading options, or from Python any source of failures."""
+        """Read the study's `data`: a path, a table of `file` and reading options, or any source of failures."""
         if data is None:
             return None
         options: Json = dict(data) if isinstance(data, Mapping) else {"file": data}
@@ -88,8 +92,9 @@ class Study(Generic[S]):
 
 
 def bind_study(study: Study[F]) -> tuple[Binding, dict[str, object], Failures | None]:
-    """The study's function under its models, what it gives for their parameters, and its data."""
-    settings, system = study.settings, study.settings.system
+    """The study's function bound to its models, the values given for its parameters, and its data."""
+    settings = study.settings
+    system = study.settings.system
     if isinstance(settings.function, str) and settings.function == WHAT_IF and system is None:
         from .portfolios import what_if
 
@@ -119,19 +124,23 @@ def _check_places(model: type[Section], content: Mapping[str, object], context: 
             raise InputError(f"The key '{key}'{context} belongs to a study for {_OWNERS[key]}.")
     parameters = content.get("parameters")
     named = np.array([content.get("function"), *np.ravel(np.array(content.get("model"), object))], object)
-    written = any(
-        is_file(name) or not isinstance(name, str | None) for name in named
-    )  # its names are the user's
+    # In a formula of the user's own, a parameter may have any name.
+    written = any(is_file(name) or not isinstance(name, str | None) for name in named)
     for key in parameters if isinstance(parameters, Mapping) and not written else ():
         if key in model.model_fields:
             raise InputError(f"The key '{key}'{context} is no parameter. Move it above [parameters].")
 
 
 def load(model: type[S], source: Source) -> Study[S]:
+    """Read a study, and check its keys against the settings class `model`."""
     if isinstance(source, Mapping):
-        content, text, folder, context = source, "", Path(), " in the study"
+        content = source
+        text = ""
+        folder = Path()
+        context = " in the study"
     else:
         content, text = read_toml(Path(source))
-        folder, context = Path(source).parent, f" in {source}"
+        folder = Path(source).parent
+        context = f" in {source}"
     _check_places(model, content, context)
     return Study(parse(model, content, context), text, folder)

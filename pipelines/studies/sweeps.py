@@ -37,6 +37,8 @@ _LOWER_IS_BETTER = np.array([1, -1])  # the least, and the greatest
 
 
 class SweepSettings(FunctionSettings):
+    """The keys of a sweep's study file."""
+
     reduce: bool = False
     profiles: tuple[str | list[str], ...] = ()
     chunk_size: int | None = pydantic.Field(None, ge=1)
@@ -63,7 +65,8 @@ class _Totals:
     """The reductions over a tiling, put together from those of its tiles in order."""
 
     def __init__(self, tiling: Tiling, outputs: int, profiles: list[tuple[int, ...]]) -> None:
-        self._tiling, self._axes = tiling, profiles
+        self._tiling = tiling
+        self._axes = profiles
         self._samples: list[Floats] = []
         self._part: Json = {
             "whole": empty_cells(outputs),
@@ -75,7 +78,9 @@ class _Totals:
             self._part[f"profile{k}"] = empty_cells(outputs, [tiling.shape[axis] for axis in axes])
 
     def add(self, part: Part) -> None:
-        total, index, part = self._part, len(self._samples), with_every_status(part)
+        total = self._part
+        index = len(self._samples)
+        part = with_every_status(part)
         better = part["whole"][:, :2] * _LOWER_IS_BETTER < total["whole"][:, :2] * _LOWER_IS_BETTER
         if better.any():
             total["places"][better] = self._tiling.first_point(index) + part["places"][better]
@@ -93,6 +98,8 @@ class _Totals:
 
 @dataclass(frozen=True)
 class _Work:
+    """Computes any chunk of a sweep. It is pickled for a cluster."""
+
     binding: Binding
     grid: Grid
     tiling: Tiling
@@ -104,7 +111,8 @@ class _Work:
 
     def _compute(self, box: Box, random: np.random.Generator) -> tuple[Part, Json]:
         """The reductions over a box, and its outputs if they are kept."""
-        numbers, minimises = self.grid.numbers(box), is_minimised(self.binding)
+        numbers = self.grid.numbers(box)
+        minimises = is_minimised(self.binding)
         batch = self.binding.batch(numbers)
         # One point at random from each run of `stride`: a fixed stride could keep step with an axis.
         stride = -(-self.grid.size // _SAMPLE)
@@ -126,7 +134,8 @@ class _Work:
         return part, columns if self.keep else {}
 
     def __call__(self, index: int) -> Iterator[Chunk]:
-        box, random = self.tiling.box(index), np.random.default_rng(index)
+        box = self.tiling.box(index)
+        random = np.random.default_rng(index)
         slabs = Tiling.of(tuple(span.stop - span.start for span in box), self.slab)
         totals = _Totals(slabs, len(self.binding.function.outputs), self.profiles)
         for k in range(len(slabs)):
@@ -141,11 +150,14 @@ class _Work:
 
 
 class Sweep(Job):
+    """The job that evaluates a function at every point of a grid, and reduces its outputs."""
+
     kind = "sweep"
 
     def __init__(self, source: Source) -> None:
         study = load(SweepSettings, source)
-        settings, self.text = study.settings, study.text
+        settings = study.settings
+        self.text = study.text
         self._binding, given, self._data = bind_study(study)
         grid = Grid.of(self._binding.parameters, given)
         self._warnings = [*self._binding.warnings, *grid.warnings()]
@@ -153,14 +165,16 @@ class Sweep(Job):
 
         most = _CHUNK_NANOSECONDS // self._binding.nanoseconds
         size = min(most, max(grid.size // 64, most // 256), math.inf if settings.reduce else _STORED_CHUNK)
-        size, self._may_grow = settings.chunk_size or int(size), settings.chunk_size is None
+        size = settings.chunk_size or int(size)
+        self._may_grow = settings.chunk_size is None
         # A slab is computed under one model, which is the first axis.
         size = min(size, math.prod(grid.shape[1:])) if self._binding.listed else size
         profiles = sorted({_profile_axes(grid, wanted) for wanted in settings.profiles})
         self._profiles = list(profiles)  # those asked for; the summary has the models' in any case
         if self._binding.listed and _BY_MODEL not in profiles:
             profiles.append(_BY_MODEL)
-        binding, keep = self._binding.for_chunks(), not settings.reduce
+        binding = self._binding.for_chunks()
+        keep = not settings.reduce
         self._work = _Work(binding, grid, Tiling.of(grid.shape, size), size, profiles, keep)
         self._work = replace(self._work, stored_as=naming.substitutes(self._array_names()))
         self._warnings += naming.warnings(self._work.stored_as)
@@ -168,9 +182,11 @@ class Sweep(Job):
         self.divide(1)
 
     def divide(self, growth: int) -> None:
-        work, grid = self._work, self._work.grid
+        work = self._work
+        grid = self._work.grid
         tiling = Tiling.of(grid.shape, work.slab * (growth if self._may_grow else 1))
-        self._work, self.chunks = replace(work, tiling=tiling), len(tiling)
+        self._work = replace(work, tiling=tiling)
+        self.chunks = len(tiling)
 
         outputs = len(work.binding.function.outputs)
         cells = sum(math.prod(tiling.tile[axis] for axis in axes) for axes in work.profiles)
@@ -191,8 +207,9 @@ class Sweep(Job):
         ]
 
     def _array_names(self) -> list[str]:
-        """Of two names that a file system would confuse, the earlier one here is stored as it is."""
-        work, outputs = self._work, list(self._work.binding.function.outputs)
+        """The names of all stored arrays. Of two that a file system would confuse, the earlier keeps its name."""
+        work = self._work
+        outputs = list(self._work.binding.function.outputs)
         profiles = (
             _profile_name(name, key, [work.grid.names[axis] for axis in axes])
             for axes in self._profiles
@@ -217,7 +234,8 @@ class Sweep(Job):
         }
 
     def prepare(self, out: Path) -> None:
-        work, arrays = self._work, Arrays(out, "w")
+        work = self._work
+        arrays = Arrays(out, "w")
         arrays.store_as(work.stored_as)
         for axis in self._stored_axes():
             arrays.put_axis(axis)
@@ -231,7 +249,8 @@ class Sweep(Job):
         return functools.partial(self._work, index)
 
     def agrees(self, index: int, part: Part, read: ChunkReader) -> bool:
-        work, box = self._work, self._work.tiling.box(index)
+        work = self._work
+        box = self._work.tiling.box(index)
         if not work.keep:
             return True
         for name, cells in zip(work.binding.function.outputs, part["whole"], strict=True):
@@ -246,12 +265,14 @@ class Sweep(Job):
         return np.array_equal(counts, part["statuses"])
 
     def merge(self, parts: Iterator[Part], out: Path) -> Json:
-        work, grid = self._work, self._work.grid
+        work = self._work
+        grid = self._work.grid
         totals = _Totals(work.tiling, len(work.binding.function.outputs), work.profiles)
         for part in parts:
             totals.add(part)
         total = totals.as_part()
-        whole, places = total["whole"], total["places"]
+        whole = total["whole"]
+        places = total["places"]
         profiles = [total[f"profile{k}"] for k in range(len(work.profiles))]
 
         outputs: Json = {}
@@ -265,10 +286,8 @@ class Sweep(Job):
                 "quantiles": quantiles_of(sample),
             }
             if self._binding.listed:
-                cells, models = (
-                    profiles[work.profiles.index(_BY_MODEL)][k],
-                    grid.axes[0].labels(np.arange(grid.shape[0])),
-                )
+                cells = profiles[work.profiles.index(_BY_MODEL)][k]
+                models = grid.axes[0].labels(np.arange(grid.shape[0]))
                 outputs[name]["by_model"] = {
                     model: _statistics(cells[:, j]) for j, model in enumerate(models.tolist())
                 }
@@ -288,7 +307,8 @@ class Sweep(Job):
         }
 
     def _store_reductions(self, arrays: Arrays, outputs: Json, profiles: list[Floats]) -> None:
-        work, names = self._work, [*outputs, "status"] if self._work.keep else []
+        work = self._work
+        names = [*outputs, "status"] if self._work.keep else []
         for axes, cells in zip(self._profiles, profiles, strict=False):
             dims = [work.grid.names[axis] for axis in axes]
             for name, its_cells in zip(outputs, cells, strict=True):

@@ -27,7 +27,7 @@ _log = logging.getLogger("relgrid")
 
 
 def silence_dask_logs() -> None:
-    """Dask logs each connection that closes with a traceback. What concerns the user, the runner says itself."""
+    """Discard Dask's logs, which have a traceback for each closed connection. The runner reports what matters."""
     import distributed
 
     for name in (
@@ -42,6 +42,7 @@ def silence_dask_logs() -> None:
 
 
 def check_interface(name: str) -> None:
+    """Refuse a network interface that this machine does not have."""
     import psutil
 
     if name not in psutil.net_if_addrs():
@@ -57,7 +58,7 @@ def transport(tls: Security | None) -> Json:
 
 @contextlib.contextmanager
 def own_settings(pages: bool = False) -> Iterator[None]:
-    """Dask's settings that our schedulers and workers rely on, whatever its configuration says."""
+    """Apply the settings that our schedulers and workers rely on, whatever Dask's configuration says."""
     import dask.config
 
     # Dask imports from its scratch folder, and by default takes one of a fixed name that anyone could have made.
@@ -78,7 +79,7 @@ def own_settings(pages: bool = False) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _closing(thing: _Peer) -> Iterator[_Peer]:
-    """A peer that has stopped answering must not hide the run's outcome, or delay it long."""
+    """Close a client or cluster on exit. One that no longer answers neither hides the outcome nor delays it long."""
     try:
         yield thing
     finally:
@@ -105,7 +106,7 @@ def own_scheduler(options: Json, workers: Mapping[str, Json]) -> Iterator[tuple[
 
 @contextlib.contextmanager
 def running(address: str, tls_options: TlsOptions, wait: float) -> Iterator[Workers]:
-    """The workers of the scheduler at an address, or in a scheduler file."""
+    """Connect to a scheduler that is already running, by its address or its scheduler file."""
     from distributed import Client
 
     tls = tls_options.from_flags()  # without them, the client takes Dask's configuration itself

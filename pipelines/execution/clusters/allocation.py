@@ -41,12 +41,15 @@ _LAUNCHERS = (
 
 @dataclass(frozen=True)
 class Rank:
+    """One of the processes that `srun` or `mpirun` started: its number, and how many there are in all and here."""
+
     number: int
     size: int
     on_this_node: int
 
     @classmethod
     def here(cls) -> "Rank":
+        """This process's rank, from the launcher's environment variables."""
         for number, size, local in _LAUNCHERS:
             if number in os.environ and size in os.environ:
                 ranks = int(os.environ[size])
@@ -55,6 +58,7 @@ class Rank:
         raise InputError("--allocation needs a launcher: put `srun` or `mpirun` in front of the command.")
 
     def worker_options(self, interface: str | None, threads: int | None) -> Json:
+        """The network and thread options of this rank's Dask worker."""
         if interface is not None:
             check_interface(interface)
         elif self.on_this_node < self.size:
@@ -83,8 +87,10 @@ async def _work(address: str, options: Json, seconds: float) -> str | None:
 
 
 def serve(out: Path, rank: Rank, options: Json, tls_options: TlsOptions, wait: float) -> None:
-    """What every rank but 0 does, until the scheduler closes."""
-    tls, rendezvous, deadline = tls_options.given(), Rendezvous(out), time.monotonic() + wait
+    """Find rank 0, and be one of its workers until its scheduler closes. Every other rank does this."""
+    tls = tls_options.given()
+    rendezvous = Rendezvous(out)
+    deadline = time.monotonic() + wait
     identity = None if tls or tls_options.insecure else SelfSigned.new()
     places = " or ".join(str(place.parent) for place in rendezvous.places)
     problem: str | None = f"found no sign of rank 0. All ranks must see {places}, and be able to write there."
@@ -93,7 +99,8 @@ def serve(out: Path, rank: Rank, options: Json, tls_options: TlsOptions, wait: f
         while (left := deadline - time.monotonic()) > 0:
             if identity and rendezvous.ask(rank.number, identity.cert) and not asked:
                 # Rank 0 may wait all its time for another rank, before it invites those that have come.
-                asked, deadline = True, time.monotonic() + wait + _ATTEMPT
+                asked = True
+                deadline = time.monotonic() + wait + _ATTEMPT
                 problem = "was not invited by rank 0, which has stopped or has gone on without it."
             if invitation := rendezvous.invitation(personal=identity is not None):
                 own = identity.trusting([invitation["certificate"]]) if identity else tls
@@ -105,7 +112,9 @@ def serve(out: Path, rank: Rank, options: Json, tls_options: TlsOptions, wait: f
 
 
 def _wait_for(count: Callable[[], int], wanted: int, seconds: float) -> int:
-    started, said = time.monotonic(), False
+    """Wait until `count` reaches `wanted` or the time is up. Returns the last count."""
+    started = time.monotonic()
+    said = False
     while (present := count()) < wanted and (waited := time.monotonic() - started) < seconds:
         if waited > _SILENCE and not said:
             said = True
@@ -116,8 +125,11 @@ def _wait_for(count: Callable[[], int], wanted: int, seconds: float) -> int:
 
 @contextlib.contextmanager
 def lead(out: Path, rank: Rank, options: Json, tls_options: TlsOptions, wait: float) -> Iterator["Client"]:
-    """A client of all the ranks that came in time."""
-    tls, rendezvous, expected, certificate = tls_options.given(), Rendezvous(out), rank.size, None
+    """On rank 0: start the scheduler, wait for the other ranks, and give a client of those that came in time."""
+    tls = tls_options.given()
+    rendezvous = Rendezvous(out)
+    expected = rank.size
+    certificate = None
     with contextlib.ExitStack() as stack:
         with rendezvous.held():
             if not tls and not tls_options.insecure:

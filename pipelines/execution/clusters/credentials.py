@@ -1,4 +1,4 @@
-"""Who may use a scheduler that we start: whoever holds its TLS credentials, which are given or made for the run."""
+"""TLS credentials, which decide who may use a scheduler that we start. They are given, or made for the run."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _log = logging.getLogger("relgrid")
 
 
 def is_text(credential: str) -> bool:
-    """Dask takes a certificate or key itself in the place of its file, and knows it by its line breaks."""
+    """Whether this is a certificate or key itself rather than its path. Dask too goes by the line breaks."""
     return "\n" in credential
 
 
@@ -63,12 +63,13 @@ def _for_all_roles(ca_file: str | Path, cert: str | Path, key: str | Path | None
 
 @dataclass(frozen=True)
 class TlsOptions:
-    """What the command line says of TLS."""
+    """The command line's TLS flags: the files by their role, and --insecure."""
 
     files: Mapping[str, Path]
     insecure: bool
 
     def from_flags(self) -> Security | None:
+        """The credentials that the flags name, or None if they name none."""
         if not self.files:
             return None
         if self.insecure:
@@ -110,18 +111,20 @@ class TlsOptions:
 
 
 class SelfSigned(NamedTuple):
-    """A new key, and a certificate for it that is signed by itself."""
+    """A private key and its self-signed certificate, as PEM texts."""
 
     cert: str
     key: str
 
     @classmethod
     def new(cls) -> SelfSigned:
+        """Generate a key and a certificate that is valid for a year."""
         from cryptography import x509
         from cryptography.hazmat.primitives import hashes, serialization
         from cryptography.hazmat.primitives.asymmetric import ec
 
-        key, now = ec.generate_private_key(ec.SECP256R1()), datetime.datetime.now(datetime.UTC)
+        key = ec.generate_private_key(ec.SECP256R1())
+        now = datetime.datetime.now(datetime.UTC)
         name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, f"relgrid-{uuid.uuid4().hex}")])
         # Dask's own temporary certificates begin this second, and fail on a node whose clock is behind.
         begins, ends = now - datetime.timedelta(days=1), now + datetime.timedelta(days=365)
@@ -135,7 +138,7 @@ class SelfSigned(NamedTuple):
         )
 
     def trusting(self, certificates: Iterable[str] = ()) -> Security:
-        """Credentials that admit this identity and those others."""
+        """Dask credentials that present this certificate, and accept it and the given ones."""
         return _usable(_for_all_roles("".join([self.cert, *certificates]), *self), "this run")
 
 
@@ -149,7 +152,8 @@ def private_folder(places: Iterable[Path]) -> Iterator[Path]:
     """A folder that only we can read, in the first place that takes one. It is removed at the end."""
     import psutil
 
-    stem, refusals = f"relgrid-tls-{socket.gethostname()}-", []
+    stem = f"relgrid-tls-{socket.gethostname()}-"
+    refusals = []
     for place in places:
         try:
             place.mkdir(parents=True, exist_ok=True)
@@ -178,5 +182,6 @@ def private_folder(places: Iterable[Path]) -> Iterator[Path]:
 
 
 def write_private(path: Path, text: str) -> None:
+    """Create a new file that only this account can read."""
     with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
         file.write(text)

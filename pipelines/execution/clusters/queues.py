@@ -24,8 +24,9 @@ _log = logging.getLogger("relgrid")
 
 
 def _credentials(scripts: JobScripts, tls_options: TlsOptions) -> "Security | None":
-    """None only where the command line asks to run open."""
-    security, scheduler = scripts.setting("security"), scripts.scheduler_options
+    """The TLS credentials for the scheduler and the jobs. None only with --insecure."""
+    security = scripts.setting("security")
+    scheduler = scripts.scheduler_options
     if (
         not isinstance(security, bool | dict | None)
         or not isinstance(scheduler, dict)
@@ -54,7 +55,7 @@ def _worker_files(tls: "Security | None") -> dict[str, str]:
 
 
 def _worker_settings(tls: "Security | None") -> Json:
-    """What a worker takes only from Dask's configuration, which its node may not share with this one."""
+    """The settings that a worker takes only from Dask's configuration, which may differ on its node."""
     settings = {key: value for key, value in NO_PAGES.items() if "worker" in key}
     if tls:
         versions = {"min-version": tls.tls_min_version, "max-version": tls.tls_max_version}
@@ -79,8 +80,10 @@ def _on_disk(files: dict[str, str], places: list[Path]) -> Iterator[dict[str, st
 
 
 def job_script(path: Path, tls_options: TlsOptions) -> str:
+    """The script that each job of a cluster file would run, with placeholders for what a run decides."""
     scripts = JobScripts(path)
-    tls, folder = _credentials(scripts, tls_options), scripts.folder("shared_temp_directory") or home_folder()
+    tls = _credentials(scripts, tls_options)
+    folder = scripts.folder("shared_temp_directory") or home_folder()
     files = {
         key: str(folder / "TEMPORARY" / f"{key}.pem") if is_text(value) else value
         for key, value in _worker_files(tls).items()
@@ -90,8 +93,10 @@ def job_script(path: Path, tls_options: TlsOptions) -> str:
 
 @contextlib.contextmanager
 def queued(path: Path, tls_options: TlsOptions, out: Path, wait: float) -> Iterator[Workers]:
+    """Start a scheduler here, and keep the cluster file's jobs in the queue as its workers until the exit."""
     scripts = JobScripts(path)
-    tls, logs = _credentials(scripts, tls_options), scripts.folder("log_directory") or out.absolute() / "logs"
+    tls = _credentials(scripts, tls_options)
+    logs = scripts.folder("log_directory") or out.absolute() / "logs"
     submit = shlex.split(scripts.job("NAME", "SCHEDULER", {}, {}, None).submit_command)[0]
     if not shutil.which(submit):
         raise scripts.absent(submit)

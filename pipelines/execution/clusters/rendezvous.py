@@ -26,17 +26,19 @@ _INVITATION = "invitation"
 
 
 class Rendezvous:
+    """The folders where the ranks of a run exchange certificates and the scheduler's address."""
+
     def __init__(self, out: Path) -> None:
         name = hashlib.sha256(os.fsencode(out.absolute())).hexdigest()[:16]
         self.out = out
         self.places = [out / ".meeting", home_folder() / f"meeting-{name}"]
-        """A rank needs only one of them."""
+        """The folders. A rank needs to see only one of them."""
         self._seen: dict[str, Json] = {}
         self._own = uuid.uuid4().hex
 
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
-        """For rank 0: the places are there, and start empty."""
+        """On rank 0: create the folders empty, and remove them on exit."""
         try:
             refusals = []
             for place in self.places:
@@ -55,7 +57,7 @@ class Rendezvous:
                 shutil.rmtree(place, ignore_errors=True)
 
     def _files(self) -> Iterator[tuple[Path, list[str]]]:
-        """Listing a folder also keeps NFS from remembering that a name was missing."""
+        """Each trusted folder and its file names. Listing also keeps NFS from remembering that a name was missing."""
         for place in self.places:
             with contextlib.suppress(OSError):
                 if is_ours_alone(place.lstat()):
@@ -81,6 +83,7 @@ class Rendezvous:
         return self._post(f"rank-{self._own}", {"rank": rank, "certificate": certificate})
 
     def requests(self) -> dict[str, Json]:
+        """The rank and certificate of every request seen so far, by the name of its file."""
         for place, names in self._files():
             for name in names:
                 if (
@@ -92,6 +95,7 @@ class Rendezvous:
         return dict(self._seen)
 
     def invite(self, address: str, certificate: str | None) -> None:
+        """On rank 0: post its address and certificate, for the ranks whose requests it has seen."""
         self._post(_INVITATION, {"address": address, "certificate": certificate, "invited": list(self._seen)})
 
     def invitation(self, personal: bool) -> Json | None:

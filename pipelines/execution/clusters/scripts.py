@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from dask_jobqueue.core import Job
 
 ENDED = "relgrid: {name} ended with exit code"
-"""What a job writes last to its log."""
+"""The start of the last line that a job writes to its log."""
 
 _DEFAULTS = {"cores": 1, "memory": "2GB", "processes": 1, "job_name": "relgrid", "death_timeout": 60}
 _WALLTIME = "01:00:00"
@@ -33,6 +33,8 @@ _SCRATCH = "relgrid_scratch"  # a variable of the script
 
 
 class ClusterFile(Section):
+    """The keys of a cluster file. `options` holds further keywords of dask-jobqueue."""
+
     system: Literal["slurm", "pbs", "sge", "lsf"]
     interface: str | None = None
     jobs: pydantic.PositiveInt = 1
@@ -58,7 +60,7 @@ def _seconds(walltime: str, system: str) -> int | None:
 
 
 def _retirement(seconds: int) -> list[str]:
-    """Workers retire before their walltime ends, and not all at once."""
+    """The arguments that retire a worker before its walltime ends, and not at the same time as the others."""
     stagger = seconds // 25
     lifetime = seconds - min(0.3 * seconds, 120 + 0.05 * seconds) - stagger
     return ["--lifetime", f"{lifetime:.0f}s", "--lifetime-stagger", f"{stagger}s"]
@@ -79,7 +81,7 @@ def _job_class(system: str) -> type["Job"]:
 
 
 def _site_settings(name: str) -> Json:
-    """Those of Dask's configuration, less what is only dask-jobqueue's own default."""
+    """The site's dask-jobqueue settings from Dask's configuration, without dask-jobqueue's own defaults."""
     import dask.config
     import dask_jobqueue
 
@@ -94,7 +96,10 @@ def _site_settings(name: str) -> Json:
 
 
 class JobScripts:
-    """A job is one worker with a thread per core, unless told otherwise: kernels hold no GIL."""
+    """Makes the jobs that a cluster file describes.
+
+    By default a job is one worker with a thread per core, since kernels release the GIL.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -129,12 +134,13 @@ class JobScripts:
 
     @property
     def scheduler_options(self) -> Json:
-        """Its pages are open to all, so only the cluster file can turn them on."""
+        """The Dask scheduler's options. The dashboard is open to all, so only the cluster file can turn it on."""
         site = self._site.get("scheduler_options") or {}
         own = {key: value for key, value in site.items() if not key.startswith("dashboard")}
         return self._given.get("scheduler_options", own)
 
     def folder(self, name: str) -> Path | None:
+        """A setting that names a folder, as an absolute path. None where it is not set."""
         given = self.setting(name)
         return Path(os.path.expandvars(given)).expanduser().absolute() if given else None
 
@@ -160,7 +166,10 @@ class JobScripts:
     def job(
         self, name: str, address: str, tls: Mapping[str, str], settings: Json, logs: Path | None
     ) -> "Job":
-        """`tls` has the worker's files, and `settings` what it needs of Dask's configuration."""
+        """A dask-jobqueue job that is ready to submit, whose worker joins the scheduler at `address`.
+
+        `tls` has the worker's credential files, and `settings` what it needs of Dask's configuration.
+        """
         walltime = str(self.setting("walltime", self._walltime(_WALLTIME)))
         seconds = _seconds(walltime, self.file.system)
         lines, arguments = self._prologue(name, settings)
@@ -187,4 +196,5 @@ class JobScripts:
         return job
 
     def absent(self, command: str) -> InputError:
+        """The error for a command of the queue system that this machine lacks."""
         return InputError(f"{self.path} asks for {self.file.system}, but `{command}` is not on this machine.")

@@ -47,7 +47,7 @@ _log = logging.getLogger("relgrid")
 def _start(
     command: str | Sequence[str], shell: bool = False, env: dict[str, str] | None = None
 ) -> subprocess.Popen[str]:
-    """In a session of its own, so that Ctrl-C or a closed terminal cannot cut it off half-way."""
+    """Start a command in a session of its own, so that Ctrl-C or a closed terminal cannot cut it off half-way."""
     return subprocess.Popen(
         command,
         stdin=subprocess.DEVNULL,
@@ -73,7 +73,7 @@ def _output(process: subprocess.Popen[str]) -> str:
 
 
 async def _call(command: Sequence[str], shell: bool = False) -> str:
-    """In the place of dask-jobqueue's, which has no time limit."""
+    """Run a command with a time limit. It replaces dask-jobqueue's `Job._call`, which has none."""
     return _output(_start(command[0] if shell else command, shell=shell))
 
 
@@ -81,14 +81,17 @@ class _Backoff:
     """A pause that grows each time: a queue system is shared, and must not be asked all the time."""
 
     def __init__(self, shortest: float, longest: float) -> None:
-        self._shortest, self._longest = shortest, longest
+        self._shortest = shortest
+        self._longest = longest
         self.reset()
 
     def reset(self) -> None:
-        self._length, self._end = self._shortest, -math.inf
+        self._length = self._shortest
+        self._end = -math.inf
 
     def begin(self) -> None:
-        self._end, self._length = time.monotonic() + self._length, min(1.5 * self._length, self._longest)
+        self._end = time.monotonic() + self._length
+        self._length = min(1.5 * self._length, self._longest)
 
     @property
     def is_over(self) -> bool:
@@ -108,7 +111,10 @@ class _Job:
 
 
 class Supervisor(threading.Thread):
-    """It has its own thread, so that no signal can fall between submitting a job and noting its number."""
+    """Keeps the wanted number of jobs in the queue, and cancels them when it stops.
+
+    It has its own thread, so that no signal can fall between submitting a job and noting its number.
+    """
 
     def __init__(
         self,
@@ -120,23 +126,32 @@ class Supervisor(threading.Thread):
     ) -> None:
         """`make` gives a dask-jobqueue job of some name, and `names` those of the connected workers."""
         super().__init__(name="relgrid-jobs")
-        self._system, self._make, self._names, self._logs = system, make, names, logs
+        self._system = system
+        self._make = make
+        self._names = names
+        self._logs = logs
         self._asked = self._wanted = wanted
         self._jobs: list[_Job] = []
         self._stopping = threading.Event()
         self._error: Exception | None = None
-        self._failures, self._accepted, self._has_worked = 0, False, False
+        self._failures = 0
+        self._accepted = False
+        self._has_worked = False
         self._refused_since: float | None = None
-        self._reasons, self._said = "", set[str]()
-        self._listing, self._submitting = _Backoff(1, 60), _Backoff(2, 120)
+        self._reasons = ""
+        self._said = set[str]()
+        self._listing = _Backoff(1, 60)
+        self._submitting = _Backoff(2, 120)
 
     def check(self) -> str:
+        """Say how many jobs have yet to start, and why. It raises the error that stopped the supervisor, if any."""
         if self._error:
             raise self._error
         waiting = sum(job.last_seen is None for job in list(self._jobs))
         return f"{waiting} jobs have yet to start{self._reasons}." if waiting else ""
 
     def stop(self) -> None:
+        """Cancel all jobs, and wait until that is done."""
         self._stopping.set()
         self.join()
 
@@ -186,12 +201,13 @@ class Supervisor(threading.Thread):
         # A job that went to another of Slurm's clusters is not listed here.
         listed = self._system == "slurm" and not re.search(r"\s(-M|--cluster)", job.job_header)
         self._jobs.append(_Job(job.name, job.job_id, shlex.split(job.cancel_command), listed))
-        self._accepted, self._refused_since = True, None
+        self._accepted = True
+        self._refused_since = None
         self._listing.reset()
         self._listing.begin()
 
     def _try_cancelling(self, jobs: list[_Job]) -> list[_Job]:
-        """Returns those for which the command failed."""
+        """Cancel these jobs. Returns those for which the command failed."""
         failed = []
         for start in range(0, len(jobs), _CANCELS_AT_ONCE):
             started = []
@@ -208,7 +224,7 @@ class Supervisor(threading.Thread):
         return failed
 
     def _cancel(self, jobs: list[_Job]) -> None:
-        """A job that has already ended cannot be cancelled, and need not be."""
+        """Cancel and forget these jobs, and warn of any that may still be queued."""
         self._jobs = [job for job in self._jobs if job not in jobs]
         if failed := self._try_cancelling(jobs):
             listing = self._list()
@@ -221,12 +237,15 @@ class Supervisor(threading.Thread):
                 )
 
     def _follow_workers(self) -> None:
-        """A job whose worker has retired, died or lost its link makes way for a new one."""
-        now, names = time.monotonic(), {"-".join(str(name).split("-")[:2]) for name in self._names()}
+        """Note the connected workers, and cancel each job whose worker has gone, to make way for a new one."""
+        now = time.monotonic()
+        names = {"-".join(str(name).split("-")[:2]) for name in self._names()}
         for job in self._jobs:
             if job.name in names:
                 if job.last_seen is None:
-                    self._failures, self._has_worked, self._wanted = 0, True, self._asked
+                    self._failures = 0
+                    self._has_worked = True
+                    self._wanted = self._asked
                 job.last_seen = now
         if gone := [job for job in self._jobs if now - (job.last_seen or now) > _GRACE]:
             self._cancel(gone)
@@ -243,7 +262,7 @@ class Supervisor(threading.Thread):
         return dict(re.findall(r"^ *(\d+)\S* *(.*)$", text, re.MULTILINE))
 
     def _log_of(self, job: _Job, files: Sequence[Path]) -> list[str]:
-        """The last lines of its output, and then of its errors."""
+        """The last lines of a job's output, and then of its errors."""
         own = [file for file in files if re.search(rf"[-.eo]{job.number}(\.|$)|^{job.number}\.", file.name)]
         lines: list[str] = []
         for path in sorted(own, key=lambda file: bool(re.search(r"\.(err|ER|e\d+)$", file.name))):
@@ -253,7 +272,10 @@ class Supervisor(threading.Thread):
         return [line[:500] for line in lines if line.strip()][-_LOG_LINES:]
 
     def _follow_queue(self, waiting: list[_Job]) -> None:
-        listing, files, failed = self._list(), list(self._logs.glob("*")), []
+        """Ask the queue about the jobs that have yet to start, and give up those that never will."""
+        listing = self._list()
+        files = list(self._logs.glob("*"))
+        failed = []
         for job in waiting:
             if listing is not None:
                 job.listed |= job.number in listing
@@ -270,7 +292,10 @@ class Supervisor(threading.Thread):
             self._fail(job, how, lines)
 
     def _fail(self, job: _Job, how: str, lines: list[str]) -> None:
-        """Until some job has worked, a failed one is not replaced: the next would fail in the same way."""
+        """Give up a job, and stop the run if too many have failed.
+
+        Until some job has worked, a failed one is not replaced: the next would fail in the same way.
+        """
         self._cancel([job])
         self._failures += 1
         if not self._has_worked or self._failures >= _FAILURES:
