@@ -214,6 +214,7 @@ def test_a_run_that_is_resumed_under_changed_sources_says_so(tmp_path):
     copy = tmp_path / "changed" / "relgrid"
     for part in ("kernels", "engine", "pipelines"):
         shutil.copytree(ROOT / part, copy / part)
+    shutil.copy(ROOT / "api" / "__init__.py", copy)
     with (copy / "engine" / "errors.py").open("a") as source:
         source.write("# edited\n")
     code = "import os, sys, relgrid.pipelines as p, relgrid.pipelines.storage.folder as s; "
