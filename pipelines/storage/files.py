@@ -11,7 +11,6 @@ from typing import NamedTuple
 import xxhash
 
 from relgrid.engine.errors import InputError
-from relgrid.engine.threads import in_order
 
 QUICK_BYTES = 2**30
 """The amount of data that can be read and checked in well under a second."""
@@ -130,6 +129,8 @@ def fault_of(folder: Path, name: str, checksum: Checksum, thorough: bool) -> str
 
 def faults_of(folder: Path, checksums: Mapping[str, Checksum], thorough: bool) -> dict[str, str]:
     """The fault of each file that fails its checksum, by its path."""
+    from relgrid.engine.threads import in_order  # it loads NumPy, and `relgrid --help` loads this module
+
     names = list(checksums)
     large = thorough and sum(checksum.size or 0 for checksum in checksums.values()) > _WORTH_THREADS
     faults = in_order(
