@@ -21,8 +21,9 @@ from .failures import Failures
 from .formats.table import Table
 from .options import NextOption, ReadOptions
 from .timeline.amounts import Amounts
-from .timeline.dated import dated_reader
-from .timeline.measured import MEANINGS, measured_reader
+from .timeline.dated_counts import DatedCounts
+from .timeline.measured import MEANINGS, GroupReader, measured_reader
+from .timeline.reports import Reports
 from .timeline.window import without_failures
 
 Groups = dict[str, Failures | InputError]
@@ -43,6 +44,17 @@ def _casre(evidence: Evidence) -> Roles | None:
     if not (np.diff(numbers, prepend=0) >= 0).all() or not np.isin(severity, range(10)).all():
         return None
     return {"gap": 1} if len(table.names) == 3 else {"interval": 0, "count": 1, "length": 2}
+
+
+def _dated_reader(amounts: Amounts, roles: dict[str, int], options: ReadOptions) -> GroupReader:
+    if len(roles) > 1:
+        return DatedCounts(amounts.evidence, roles, options).reader(amounts)
+    if amounts.places:
+        raise InputError(
+            f"{amounts.evidence.table.source} has a row for each report, but '{next(iter(amounts.places))}' needs "
+            "a row for each interval. Give a table of dates, counts and amounts."
+        )
+    return Reports(amounts.evidence, roles, options).reader(options)
 
 
 def _is_same(first: Groups, second: Groups) -> bool:
@@ -102,7 +114,7 @@ class Choice:
             roles = roles | ({"index": self.found["index"][0]} if self.found["index"] else {})
             if not (confirmed or self.options.layout or self.given & set(TIMES)):
                 objections.confirm(evidence, self.found, roles)
-        read = (dated_reader if "date" in roles else measured_reader)(self.amounts, roles, self.options)
+        read = (_dated_reader if "date" in roles else measured_reader)(self.amounts, roles, self.options)
         groups: Groups = {}
         for name in evidence.selection.groups:
             try:

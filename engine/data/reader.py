@@ -23,6 +23,7 @@ from .failures import Failures
 from .formats.files import open_file, open_table
 from .formats.records import from_columns, from_frame, from_records
 from .formats.table import Table
+from .formats.transposed import series_as_columns
 from .options import ReadOptions, make_options, number_option
 from .timeline.amounts import planned, with_changes
 from .timeline.dated import time_given
@@ -93,7 +94,7 @@ def _read_table(table: Table, by: str | None, options: ReadOptions) -> Groups:
         raise InputError(f"{table.source} has no rows of data. Give a row for each failure or interval.")
     # Values too large to subtract are reported by the checks, not by NumPy.
     with np.errstate(all="ignore"):
-        table = without_footer(shapes.turned(replace(table, decimal=options.decimal)))
+        table = without_footer(series_as_columns(replace(table, decimal=options.decimal)))
         table = shapes.with_months(shapes.without_heading(shapes.stacked(table)))
         # Groups keep the order in which the file names them.
         table = table if by else shapes.oldest_first(table)

@@ -8,6 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+CONVINCING_RISES = 7
+"""So many rises in a row are no chance: eight independent values fall into rising order once in 40,320 times."""
+
 _FORM = (
     r"[+-]?(?:(?:\d+(?:{0}\d*)?|{0}\d+)(?:[ed][+-]?\d+)?"
     r"|[1-9]\d{{0,2}}(?:[{1} ']\d{{3}})+(?:{0}\d*)?|inf(?:inity)?)"
@@ -55,6 +58,12 @@ def readings(cell: str) -> tuple[float | None, float | None]:
         float(cell.translate(_FROM_POINT)) if _WITH_POINT.fullmatch(cell) else None,
         float(cell.translate(_FROM_COMMA)) if _WITH_COMMA.fullmatch(cell) else None,
     )
+
+
+def loose_numbers(cells: list[str]) -> NDArray[np.float64]:
+    """Each cell's value by either decimal mark, without any parentheses; NaN for one that is no number."""
+    pairs = (readings(cell.strip().strip("()")) for cell in cells)
+    return np.array([point if point is not None else comma for point, comma in pairs], np.float64)
 
 
 def is_number(cell: str) -> bool:

@@ -10,14 +10,12 @@ from ...errors import InputError, first_few
 from ...messages import Message
 from ..cells.dates import DAY, looks_like_date, parse_dates
 from ..cells.names import FLAGS, key, role_of
-from ..cells.numerals import are_plain, in_seconds, is_duration
+from ..cells.numerals import CONVINCING_RISES, are_plain, in_seconds, is_duration
 from ..formats.header import kind_of
 from ..formats.table import Table
 from .legend import meanings
 from .selection import Selection
 
-# Eight independent values fall into rising order once in 40,320 times.
-CONVINCING_RISES = 7
 _TRUTH = {"true": "1", "yes": "1", "y": "1", "false": "0", "no": "0", "n": "0"}
 
 

@@ -6,7 +6,7 @@ from ...messages import Message, Option
 from ..cells.names import is_per_interval, is_total_per_interval, key
 from ..doubts import GUESSED_LAYOUT, NEVER_FALLS, Doubt
 from ..trackers.statuses import Stage, stage_of
-from .measured_readings import Prose
+from .readings import Prose
 from .survey import COUNTS, Roles
 from .weighing import Weighing
 

@@ -10,8 +10,9 @@ from ...messages import Message, Option
 from ..cells.codes import encode
 from ..cells.dates import is_date
 from ..cells.names import is_label, is_summary, key, role_of, words
+from ..cells.numerals import CONVINCING_RISES
 from ..cells.periods import run_backwards
-from .evidence import CONVINCING_RISES, Evidence
+from .evidence import Evidence
 from .survey import COUNTS, TIMES, Found, Roles
 
 _HOUR = 3600

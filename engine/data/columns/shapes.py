@@ -1,65 +1,19 @@
 """Bringing a table into the usual shape: a row for each failure or interval, and nothing else."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
 from ...errors import InputError
 from ..cells.dates import months_of, parse_dates
-from ..cells.months import is_month
 from ..cells.names import role_of
-from ..cells.numerals import is_number, readings
+from ..cells.numerals import CONVINCING_RISES, loose_numbers
 from ..formats.header import kind_of
 from ..formats.table import Table, holding
-from .evidence import CONVINCING_RISES
 
-_MOST_TURNED = 12  # rows of a table that runs along them
 _MOST_BLOCKS = 60  # columns of a table in blocks
 _MOST_REVERSED = 10_000  # rows of a table of counts
 _RARE = 0.005  # the chance of a coincidence that is set aside
-
-
-def _numbers(cells: list[str]) -> np.ndarray:
-    pairs = (readings(cell.strip().strip("()")) for cell in cells)
-    return np.array([point if point is not None else comma for point, comma in pairs], np.float64)
-
-
-def turned(table: Table) -> Table:
-    """A table whose series run along its rows, with its columns as rows."""
-    width = len(table.names)
-    if table.line != "row" or len(table) > _MOST_TURNED or width < 4 or width <= len(table) + 1:
-        return table
-    rows = [list(row) for row in zip(*map(table.text, range(width)), strict=True)]
-    labelled = all(kind_of(row[0]) == "text" for row in rows)
-    if any(table.names):
-        # The labels of intervals, such as W1 or Jan, have passed for a header.
-        if not labelled or not any(role_of(row[0]) for row in rows):
-            return table
-        if not all(re.search(r"\d", name) or is_month(name) for name in table.names[1:]):
-            return table
-    filled = (cell for row in rows for cell in row[labelled:] if cell.strip())
-    if not all(kind_of(cell) in ("number", "date") for cell in filled):
-        return table
-    rows = [table.names, *rows] if any(table.names) else rows
-    if not labelled and len(rows) == 1:  # a list on one line
-        if width <= 4 or not all(map(is_number, rows[0])):
-            return table
-    elif not labelled:
-        rises = np.diff(_numbers(rows[0]))
-        if len(rows) > 3 or len(rises) < CONVINCING_RISES or not (rises > 0).all():
-            return table
-        if (_numbers(rows[1])[0] > _numbers(rows[0])).all():  # one series, wrapped
-            return table
-    return replace(
-        table,
-        names=[row[0] if labelled else "" for row in rows],
-        rows=np.arange(1 + labelled, width + 1),
-        columns=[holding(row[labelled:]) for row in rows],
-        long_names={},
-        notes=[*table.notes, "read along its rows"] if len(rows) > 1 or labelled else table.notes,
-        line="column",
-    )
 
 
 def _continues(blocks: list[np.ndarray], exactly: bool) -> np.ndarray | None:
@@ -95,8 +49,8 @@ def stacked(table: Table) -> Table:
             continue
         cells = [[table.text(column) for column in used[place::size]] for place in range(size)]
         # Without names, a column of times could follow on from one of row numbers by chance.
-        exactly = not any(names) and (size > 1 or (np.diff(_numbers(cells[0][0][:50])) == 1).all())
-        orders = (_continues(list(map(_numbers, blocks)), exactly) for blocks in cells)
+        exactly = not any(names) and (size > 1 or (np.diff(loose_numbers(cells[0][0][:50])) == 1).all())
+        orders = (_continues(list(map(loose_numbers, blocks)), exactly) for blocks in cells)
         if (order := next((order for order in orders if order is not None), None)) is None:
             continue
         flat = [[cell for block in blocks for cell in block] for blocks in cells]
@@ -129,7 +83,7 @@ def without_heading(table: Table) -> Table:
     if not is_bare or len(table) <= 5 or table.line != "row":
         return table
     first, *others = cells = table.text(0, 12)
-    if not first.strip().isdecimal() or len(first) > 12 or np.isnan(values := _numbers(cells)).any():
+    if not first.strip().isdecimal() or len(first) > 12 or np.isnan(values := loose_numbers(cells)).any():
         return table
     rest = abs(values[1:])
     is_count = values[0] in (

@@ -12,11 +12,12 @@ from ...messages import Message, Option
 from ..cells.dates import is_month_label
 from ..cells.names import role_of
 from ..cells.numerals import PLAIN, is_duration, is_number
+from .building import build_table
 from .header import SAMPLE_ROWS, find_header, is_remark, kind_of, legend_in
 from .limits import MAX_BYTES, MAX_COLUMNS, over
 from .resaved import as_first_saved
 from .spaced import is_values, spaced_rows
-from .table import Table, build_table
+from .table import Table
 
 _SPACES = " "
 # A single column still needs its quotes read, so it is given a delimiter that no text holds.

@@ -1,10 +1,9 @@
 """A table of text cells, whatever it was read from."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,19 +14,17 @@ from ..cells.codes import encode
 from ..cells.lists import is_list_name, items
 from ..cells.names import key
 from ..cells.numerals import AmbiguousNumberError, Numbers, parse_numbers, readings
-from .header import SAMPLE_ROWS, find_header, is_remark, long_names
-from .limits import MAX_COLUMNS, over
-from .packing import Packer, shortened, unpack
 from .pages import Paging
-from .sideways import along_a_row
-
-# Fewer rows than wake the garbage collector, which would otherwise take most of the time.
-_CHUNK = 500
 
 Cells = Callable[[int], list[str]]
 """Gives a column's first so many cells."""
 Values = tuple[list[list[str]], NDArray[np.intp]]
 """A column's distinct lists of values, and each row's place among them."""
+
+
+def shortened(text: str) -> str:
+    """A user's text, cut to fit a message."""
+    return text if len(text) <= 60 else text[:57] + "..."
 
 
 def _first(cells: list[str], limit: int) -> list[str]:
@@ -157,60 +154,3 @@ class Table:
         side = int(mark == ",")
         pairs = (readings(cell) for cells in self.columns for cell in cells(min(len(self), 1000)))
         return any(pair[side] is not None and pair[1 - side] is None for pair in pairs)
-
-
-def build_table(
-    source: str, rows: Iterator[list[str]], delimiter: str | None = None, sample: int = SAMPLE_ROWS
-) -> Table:
-    """The table in rows of cells, less its titles, blank rows, comments and repeats of the header."""
-    head: list[list[str]] = []
-    numbers = []
-    number = 0
-    for number, row in enumerate(rows, 1):
-        if len(row) > MAX_COLUMNS:
-            raise over(source, MAX_COLUMNS, "columns")
-        if any(map(str.strip, row)):
-            head.append(row)
-            numbers.append(number)
-            if len(head) == sample:
-                break
-    if not head:
-        raise InputError(f"{source} is empty. Check that it was saved or exported in full.")
-    if len(head) < sample and (turned := along_a_row(head)):
-        notes = [f"read along its rows, from row {numbers[turned.above]}"]
-        places, cells = np.add(turned.places, 1), list(map(holding, turned.columns))
-        return Table(source, turned.names, places, cells, [], notes, delimiter, line="column")
-    header, start = find_header(head)
-    names = [] if header is None else head[header]
-    longer = {} if header is None else long_names(head, header, start)
-    mark = ", " if delimiter == "," else " "
-    titles = [
-        mark.join(filter(None, row)).strip()[:2000]
-        for place, row in enumerate(head[:start])
-        if place != header
-    ]
-    body = head[start:]
-    if names and body and delimiter != "," and _has_row_labels(names, body):
-        names, longer = ["", *names], {}
-    # Under a header, a surplus cell is the sign of a stray delimiter that has shifted the others.
-    widths = [len(row) for row in body if not is_remark(row)]
-    width = len(names) or max(widths, key=widths.count, default=1)
-    packer = Packer(source, names, width)
-    packer.add(body, np.array(numbers[start:], np.int64), tidy=True)
-    while chunk := list(islice(rows, _CHUNK)):
-        packer.add(chunk, np.arange(number + 1, number + 1 + len(chunk)))
-        number += len(chunk)
-    notes = [f"{len(titles)} title row{'s' if len(titles) > 1 else ''} skipped"] if titles else []
-    kept = np.concatenate(packer.rows)
-    # In a lone column a missing value looks like a blank row, so these are never dropped in silence.
-    if len(kept) and (skipped := kept[-1] - numbers[start - 1 if names else start] + (not names) - len(kept)):
-        notes.append(f"{skipped:,} row{'s' if skipped > 1 else ''} without data skipped")
-    columns: list[Cells] = [partial(unpack, chunks) for chunks in packer.columns]
-    return Table(
-        source, packer.names or [""] * width, kept, columns, titles, notes, delimiter, long_names=longer
-    )
-
-
-def _has_row_labels(names: list[str], body: list[list[str]]) -> bool:
-    """R's write.table numbers the rows and leaves that column out of the header."""
-    return all(len(row) == len(names) + 1 and row[0] == str(place) for place, row in enumerate(body, 1))

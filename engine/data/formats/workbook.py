@@ -13,9 +13,10 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from ...errors import InputError, unknown
 from ...messages import Message, Option
+from .building import build_table
 from .header import SAMPLE_ROWS, kind_of
 from .limits import MAX_BYTES, TOO_BIG
-from .table import Table, build_table
+from .table import Table
 
 # A sheet is held as a full rectangle, at 32 bytes a cell.
 MAX_SHEET_CELLS = 50_000_000

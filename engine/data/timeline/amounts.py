@@ -9,7 +9,8 @@ from ...messages import Message, Option
 from ...results.answer import about
 from ...values import Floats, Mask
 from ..cells.names import is_cumulative, role_of
-from ..columns.evidence import CONVINCING_RISES, Evidence
+from ..cells.numerals import CONVINCING_RISES
+from ..columns.evidence import Evidence
 from ..columns.selection import Rows
 from ..columns.survey import COUNTS
 from ..conditions import MOST_CHANGES, MOST_COVARIATES, Conditions

@@ -13,14 +13,14 @@ from ..doubts import Doubt
 from ..failures import Failures
 from . import silences
 from .amounts import Amounts
-from .calendar import Calendar
+from .dated import DateColumn
 from .intervals import to_counts
 from .measured import GroupReader, describe_roles, gather
 from .silences import Stamps
 from .window import observe
 
 
-class DatedCounts(Calendar):
+class DatedCounts(DateColumn):
     """Reads each group of a table of counts on the intervals that all its dates give."""
 
     def reader(self, amounts: Amounts) -> GroupReader:

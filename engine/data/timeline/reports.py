@@ -16,8 +16,9 @@ from ..failures import Failures
 from ..options import ReadOptions, WhereOption
 from ..trackers.completeness import cut_off, id_column, open_only
 from ..trackers.issue_types import mixed_types
+from ..trackers.statuses import StatusColumns
 from . import silences
-from .calendar import Calendar
+from .dated import DateColumn
 from .measured import GroupReader
 from .resolutions import UNDATED, Resolutions, resolutions
 from .silences import Stamps
@@ -26,7 +27,7 @@ from .silences import Stamps
 _MAX_DAILY = 20_000_000
 
 
-class Reports(Calendar):
+class Reports(DateColumn):
     """Reads each group of an export on one clock, with the doubts about the export and its bugs' resolutions."""
 
     def reader(self, options: ReadOptions) -> GroupReader:
@@ -49,11 +50,14 @@ class Reports(Calendar):
         general = f"{what} from {self.table.label(self.column)}"
         self.notes += self._repeats(matches)
         days = (end - origin) // DAY
-        shared = tuple(self._doubts(matches, seen))
+        status_columns = StatusColumns.of(self.table, self.column)
+        shared = tuple(self._doubts(matches, seen, status_columns))
         dense = days * len(self.selection.groups) <= _MAX_DAILY
         starts = self.stamps + DAY // 2 * self.daily
         resolved, unsure, remarks = (
-            resolutions(self.evidence, self.column, starts, end, options) if len(matches) else Resolutions()
+            resolutions(self.evidence, status_columns, self.column, starts, end, options)
+            if len(matches)
+            else Resolutions()
         )
         self.notes += remarks
 
@@ -131,13 +135,13 @@ class Reports(Calendar):
             )
         return origin, self.until.end if self.until else last + DAY * self.daily
 
-    def _doubts(self, matches: Rows, seen: Stamps) -> Iterator[Doubt]:
+    def _doubts(self, matches: Rows, seen: Stamps, status_columns: StatusColumns) -> Iterator[Doubt]:
         """Those that all groups share. `matches` are the rows that the filter keeps, and `seen` those that count."""
         selection = self.selection
         if self.until:
             yield from silences.stale_reports(self.dated, DAY * self.daily, self.until.end)
         yield from cut_off(self.table)
-        yield from open_only(self.table, selection, self.column)
+        yield from open_only(self.table, selection, status_columns)
         if not len(seen):
             if len(matches) and selection.filtered:
                 yield Doubt(

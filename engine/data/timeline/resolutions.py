@@ -13,14 +13,14 @@ from ..columns.evidence import Evidence
 from ..columns.selection import Rows
 from ..doubts import CLOSED_ONLY, UNCLEAR_RESOLUTION, Doubt
 from ..options import ReadOptions
-from ..trackers.closing_dates import closing_columns, filled, first_filled
+from ..trackers.closing_dates import filled, first_filled
 from ..trackers.statuses import (
     Stage,
+    StatusColumns,
     Statuses,
     are_closed,
     meaning_of_fixed,
     resolution_column,
-    status_column,
 )
 from .silences import Stamps
 
@@ -103,42 +103,53 @@ def _closed_only(evidence: Evidence, is_closed: Mask, telling: set[int | None]) 
     yield Doubt(CLOSED_ONLY, cause + f". {harm}. {remedy}.")
 
 
-def _resolved(evidence: Evidence, columns: list[int], reported: int, starts: Stamps, end: int) -> Resolutions:
+def _resolved(
+    evidence: Evidence, columns: StatusColumns, reported: int, starts: Stamps, end: int
+) -> Resolutions:
+    """The resolutions by these columns. A bug takes its date from the first closing column that has one."""
+    status, closing = columns
     table, kept = evidence.table, evidence.selection.kept
-    are_filled = [filled(table, column) for column in columns]
+    are_filled = [filled(table, column) for column in closing]
     dated, stages, remarks = np.any(are_filled, axis=0), np.full(len(table), Stage.UNKNOWN), Resolutions()
-    status, resolution = telling = status_column(table), resolution_column(table)
+    resolution = resolution_column(table)
     if status is None and resolution is not None:
         stages[~filled(table, resolution)] = Stage.OPEN
     elif status is not None:
         statuses = Statuses.of(table, status)
-        stages = statuses.settled(dated, meaning_of_fixed(table, columns))
+        stages = statuses.settled(dated, meaning_of_fixed(table, closing))
         remarks = _disagreements(table.label(status), statuses, stages, dated, kept[starts[kept] <= end])
     stamps = np.where(stages == Stage.CLOSED, UNDATED, OPEN)
     waiting = kept[stages[kept] != Stage.OPEN]
-    for column, is_filled in zip(columns, are_filled, strict=True):
+    for column, is_filled in zip(closing, are_filled, strict=True):
         if len(rows := waiting[is_filled[waiting]]):
             stamps[rows] = _stamps(evidence, column, rows, reported, starts)
         waiting = waiting[~is_filled[waiting]]
-    doubts = (*remarks.doubts, *_closed_only(evidence, are_closed(stages, dated), {*telling, *columns}))
+    doubts = (
+        *remarks.doubts,
+        *_closed_only(evidence, are_closed(stages, dated), {status, resolution, *closing}),
+    )
     return Resolutions(stamps, doubts, remarks.notes)
 
 
 def resolutions(
-    evidence: Evidence, reported: int, starts: Stamps, end: int, options: ReadOptions
+    evidence: Evidence, columns: StatusColumns, reported: int, starts: Stamps, end: int, options: ReadOptions
 ) -> Resolutions:
-    """`reported` is the column with the dates of the reports, and `starts` are its stamps. Observation stops at `end`.
+    """When each bug of an export was resolved, by its status columns or by the one that `resolved` names.
 
+    `reported` is the column with the dates of the reports, and `starts` are its stamps. Observation stops at `end`.
     A column that nobody asked for must not stop the reading, so its fault is only a doubt.
     """
     table = evidence.table
     if options.resolved == NONE:
         return Resolutions()
     if options.resolved:
-        return _resolved(evidence, [table.find(options.resolved, Option("resolved"))], reported, starts, end)
-    columns = [column for column in closing_columns(table, reported) if first_filled(table, column)]
+        named = table.find(options.resolved, Option("resolved"))
+        return _resolved(evidence, columns._replace(closing=[named]), reported, starts, end)
+    closing = [column for column in columns.closing if first_filled(table, column)]
+    if not closing:
+        return Resolutions()
     try:
-        return _resolved(evidence, columns, reported, starts, end) if columns else Resolutions()
+        return _resolved(evidence, columns._replace(closing=closing), reported, starts, end)
     except InputError as error:
         return Resolutions(
             None, (Doubt(UNCLEAR_RESOLUTION, "The dates of resolution were not used. " + error.message),)

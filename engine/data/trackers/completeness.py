@@ -11,8 +11,8 @@ from ..cells.names import key, word_set
 from ..columns.selection import Selection
 from ..doubts import CUT_OFF, OPEN_ONLY, Doubt
 from ..formats.table import Table
-from .closing_dates import closing_columns, filled
-from .statuses import Stage, Statuses, are_closed, is_redmine, meaning_of_fixed, stage_of, status_column
+from .closing_dates import filled
+from .statuses import Stage, StatusColumns, Statuses, are_closed, is_redmine, meaning_of_fixed, stage_of
 
 _IDS = ("issuekey", "issueid", "bugid", "key", "id", "number")
 _JIRA_KEY = re.compile(r"[A-Z][A-Z0-9_]*-\d+")
@@ -146,8 +146,9 @@ def _has_every_number(table: Table) -> bool:
     return bool((np.diff(numbers) == 1).all())
 
 
-def _lacks_closed_bugs(table: Table, status: int | None, closing: list[int]) -> bool:
-    """`status` is the column of statuses, and `closing` are those of the dates of resolution."""
+def _lacks_closed_bugs(table: Table, columns: StatusColumns) -> bool:
+    """Whether no bug is closed, by its status or by a date of resolution."""
+    status, closing = columns
     fixed_means = meaning_of_fixed(table, closing)
     closed = {Stage.CLOSED, Stage.FIXED} if fixed_means == Stage.CLOSED else {Stage.CLOSED}
     if status is not None and not closed.isdisjoint(map(stage_of, set(table.text(status, _SAMPLE)))):
@@ -165,9 +166,9 @@ def _lacks_closed_bugs(table: Table, status: int | None, closing: list[int]) -> 
     return bool(is_mostly_open and closed.isdisjoint(statuses.stages.tolist()))
 
 
-def open_only(table: Table, selection: Selection, reported: int) -> Iterator[Doubt]:
-    """A doubt if the closed bugs seem to be missing. `reported` is the column with the dates of the reports."""
-    status, closing = status_column(table), closing_columns(table, reported)
+def open_only(table: Table, selection: Selection, columns: StatusColumns) -> Iterator[Doubt]:
+    """A doubt if the closed bugs seem to be missing."""
+    status, closing = columns
     if status is None and not closing:
         is_from_gh = _is_gh(table) and len(table.names) > 1 and not table.paging.is_reply
         if is_from_gh and "closed" not in _keys(table) and not _has_every_number(table):
@@ -176,7 +177,7 @@ def open_only(table: Table, selection: Selection, reported: int) -> Iterator[Dou
                 "Nothing shows that this list has the closed issues, which gh leaves out unless it is given "
                 "--state all. Give that, and add state and closedAt to its --json.",
             )
-    elif (len(table) >= _FEWEST_OPEN or _is_github(table)) and _lacks_closed_bugs(table, status, closing):
+    elif (len(table) >= _FEWEST_OPEN or _is_github(table)) and _lacks_closed_bugs(table, columns):
         remedy = "Give gh --state all, or the API state=all" if _is_github(table) else "Export those too"
         yield Doubt(
             OPEN_ONLY,

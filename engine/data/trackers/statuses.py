@@ -11,7 +11,7 @@ from ..cells.dates import is_date
 from ..cells.names import key
 from ..formats.table import Table
 from . import vocabulary
-from .closing_dates import first_filled, has_resolved_date
+from .closing_dates import closing_columns, first_filled, has_resolved_date
 
 
 class Stage(IntEnum):
@@ -39,7 +39,7 @@ def stage_of(status: str) -> Stage:
     return Stage.UNKNOWN
 
 
-def status_column(table: Table) -> int | None:
+def _status_column(table: Table) -> int | None:
     """Jira's category of status if it is there, since it knows a project's own statuses; or else the status."""
     named = [
         place
@@ -49,6 +49,19 @@ def status_column(table: Table) -> int | None:
     ]
     known = (place for place in named if any(map(stage_of, set(table.text(place, _SAMPLE)))))
     return next(known, named[-1] if named else None)
+
+
+class StatusColumns(NamedTuple):
+    """The columns of an export that tell whether each bug is closed."""
+
+    status: int | None
+    closing: list[int]
+    """Those with dates of resolution, the most telling first. They may be blank."""
+
+    @classmethod
+    def of(cls, table: Table, reported: int) -> "StatusColumns":
+        """Look them up in a table, whose column `reported` has the dates of the reports."""
+        return cls(_status_column(table), closing_columns(table, reported))
 
 
 def resolution_column(table: Table) -> int | None:

@@ -1,18 +1,21 @@
-"""Gathering a table's rows into columns, where the file may be several exports one after the other."""
+"""Building a table from rows of cells, where the file may be several exports one after the other."""
 
 from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from .header import are_twins, is_remark
-from .limits import MAX_CELLS, over
+from .header import SAMPLE_ROWS, are_twins, find_header, is_remark, long_names
+from .limits import MAX_CELLS, MAX_COLUMNS, over
+from .table import Cells, Table, shortened
+from .transposed import progress_sheet
 
-
-def shortened(text: str) -> str:
-    """A user's text, cut to fit a message."""
-    return text if len(text) <= 60 else text[:57] + "..."
+# Fewer rows than wake the garbage collector, which would otherwise take most of the time.
+_CHUNK = 500
 
 
 def _numbered(names: list[str]) -> list[tuple[str, int]]:
@@ -25,7 +28,7 @@ def _numbered(names: list[str]) -> list[tuple[str, int]]:
     return numbered
 
 
-class Packer:
+class _Packer:
     """Keeps each chunk of a column as one string: a tenth of the memory, and unused columns cost no more."""
 
     def __init__(self, source: str, names: list[str], width: int) -> None:
@@ -90,8 +93,8 @@ class Packer:
         return [cells.get(place, "") for place in range(self.width)]
 
 
-def unpack(chunks: list[str], limit: int) -> list[str]:
-    """The first so many cells of a column that a Packer has gathered."""
+def _unpack(chunks: list[str], limit: int) -> list[str]:
+    """The first so many cells of a column that a _Packer has gathered."""
     cells: list[str] = []
     for chunk in chunks:
         if len(cells) >= limit:
@@ -99,3 +102,58 @@ def unpack(chunks: list[str], limit: int) -> list[str]:
         cells += chunk.split("\0")
     del cells[limit:]
     return cells
+
+
+def build_table(
+    source: str, rows: Iterator[list[str]], delimiter: str | None = None, sample: int = SAMPLE_ROWS
+) -> Table:
+    """The table in rows of cells, less its titles, blank rows, comments and repeats of the header."""
+    head: list[list[str]] = []
+    numbers = []
+    number = 0
+    for number, row in enumerate(rows, 1):
+        if len(row) > MAX_COLUMNS:
+            raise over(source, MAX_COLUMNS, "columns")
+        if any(map(str.strip, row)):
+            head.append(row)
+            numbers.append(number)
+            if len(head) == sample:
+                break
+    if not head:
+        raise InputError(f"{source} is empty. Check that it was saved or exported in full.")
+    if len(head) < sample and (transposed := progress_sheet(source, head, numbers, delimiter)):
+        return transposed
+    header, start = find_header(head)
+    names = [] if header is None else head[header]
+    longer = {} if header is None else long_names(head, header, start)
+    mark = ", " if delimiter == "," else " "
+    titles = [
+        mark.join(filter(None, row)).strip()[:2000]
+        for place, row in enumerate(head[:start])
+        if place != header
+    ]
+    body = head[start:]
+    if names and body and delimiter != "," and _has_row_labels(names, body):
+        names, longer = ["", *names], {}
+    # Under a header, a surplus cell is the sign of a stray delimiter that has shifted the others.
+    widths = [len(row) for row in body if not is_remark(row)]
+    width = len(names) or max(widths, key=widths.count, default=1)
+    packer = _Packer(source, names, width)
+    packer.add(body, np.array(numbers[start:], np.int64), tidy=True)
+    while chunk := list(islice(rows, _CHUNK)):
+        packer.add(chunk, np.arange(number + 1, number + 1 + len(chunk)))
+        number += len(chunk)
+    notes = [f"{len(titles)} title row{'s' if len(titles) > 1 else ''} skipped"] if titles else []
+    kept = np.concatenate(packer.rows)
+    # In a lone column a missing value looks like a blank row, so these are never dropped in silence.
+    if len(kept) and (skipped := kept[-1] - numbers[start - 1 if names else start] + (not names) - len(kept)):
+        notes.append(f"{skipped:,} row{'s' if skipped > 1 else ''} without data skipped")
+    columns: list[Cells] = [partial(_unpack, chunks) for chunks in packer.columns]
+    return Table(
+        source, packer.names or [""] * width, kept, columns, titles, notes, delimiter, long_names=longer
+    )
+
+
+def _has_row_labels(names: list[str], body: list[list[str]]) -> bool:
+    """R's write.table numbers the rows and leaves that column out of the header."""
+    return all(len(row) == len(names) + 1 and row[0] == str(place) for place, row in enumerate(body, 1))
