@@ -107,7 +107,7 @@ def no_effect(option: str | Option, reason: str) -> str:
 
 
 def first_few(names: Sequence[str], most: int) -> str:
-    """A list for a message, cut short after so many."""
+    """Names joined by commas for a message, cut short after `most`."""
     return ", ".join(names[:most]) + (", ..." if len(names) > most else "")
 
 

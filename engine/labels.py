@@ -21,12 +21,14 @@ _BY_POSITION = "To pair values by position, give plain arrays, as .to_numpy() ma
 
 @dataclass(frozen=True)
 class Axis:
+    """One dimension of a labelled array."""
+
     name: Hashable
     size: int
     index: "pd.Index | None"
     """Its labels, if it has any."""
     of_pandas: bool = False
-    """An index is often a mere leftover of a filter, so one that cannot be matched is no error."""
+    """Whether it is an index of pandas. That is often a leftover of a filter, so a mismatch is no error."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Labels:
     """Whether matching by name paired the values otherwise than NumPy would have."""
 
     def _for_shape(self, shape: tuple[int, ...]) -> list[Axis]:
-        """A plain array may have added axes in front, or stretched one that had a single label."""
+        """The axes of a result of this shape. A plain array may have added some in front, or stretched one."""
         added = [Axis(f"dim_{k}", size, None) for k, size in enumerate(shape[: len(shape) - len(self.axes)])]
         taken = {axis.name for axis in self.axes}
         added = [replace(axis, name=f"plain_{axis.name}") if axis.name in taken else axis for axis in added]
@@ -46,6 +48,7 @@ class Labels:
         return added + [axis if axis.size == size else Axis(axis.name, size, None) for axis, size in own]
 
     def names(self, shape: tuple[int, ...]) -> tuple[Hashable, ...]:
+        """The name of each dimension of a result of this shape."""
         return tuple(axis.name for axis in self._for_shape(shape))
 
     def on(self, values: np.ndarray) -> "xarray.DataArray":
@@ -85,8 +88,9 @@ def _axes_of_pandas(array: Any, names: Sequence[Hashable]) -> list[Axis]:
 
 
 def _axes_of(arrays: Mapping[str, Any]) -> dict[str, list[Axis]]:
-    """The arrays of pandas share their axes whatever those are called, and a Series runs along a frame's columns.
+    """Each array's named axes.
 
+    The arrays of pandas share their axes whatever those are called, and a Series runs along a frame's columns.
     Beside an xarray array, an index stands for the dimension of its name, and numbered rows have no labels.
     """
     named = {key: _xarray_axes(array) for key, array in arrays.items() if hasattr(array, "dims")}
@@ -94,19 +98,19 @@ def _axes_of(arrays: Mapping[str, Any]) -> dict[str, list[Axis]]:
         names = ["index", "columns"][: max(array.ndim for array in arrays.values())]
         return {key: _axes_of_pandas(array, names[-array.ndim :]) for key, array in arrays.items()}
     dimensions = list(dict.fromkeys(axis.name for axes in named.values() for axis in axes))
-    found = {}
+    axes_by_key = {}
     for key, array in arrays.items():
         if key in named:
-            found[key] = named[key]
+            axes_by_key[key] = named[key]
         elif all(index.name is not None for index in array.axes):
-            found[key] = _axes_of_pandas(array, [index.name for index in array.axes])
+            axes_by_key[key] = _axes_of_pandas(array, [index.name for index in array.axes])
         elif all(map(_is_numbered, array.axes)):
             continue
         elif array.ndim == 1 == len(dimensions):
-            found[key] = _axes_of_pandas(array, dimensions)
+            axes_by_key[key] = _axes_of_pandas(array, dimensions)
         else:
             _by_position(f"The index of {key} does not name one of the dimensions {_listed(dimensions)}")
-    return found
+    return axes_by_key
 
 
 def _listed(names: Any) -> str:
@@ -163,18 +167,23 @@ def matched(given: Mapping[str, Any]) -> tuple[Mapping[str, Any], Labels | None]
     if not labelled:
         return given, None
     axes = _axes_of(labelled)
-    common, found = _common_axes(axes), dict(given)
-    names, were_moved, were_reordered = list(common), False, False
+    common = _common_axes(axes)
+    arrays = dict(given)
+    names = list(common)
+    were_moved = False
+    were_reordered = False
     for key, own in axes.items():
-        values, own_names = np.asarray(given[key]), [axis.name for axis in own]
+        values = np.asarray(given[key])
+        own_names = [axis.name for axis in own]
         if len(set(own_names)) < len(own_names):
             raise InputError(f"{key} has the dimensions {_listed(own_names)}. Give each a name of its own.")
         for place, axis in enumerate(own):
             if (places := _places(*common[axis.name], key, axis)) is not None:
-                values, were_reordered = values.take(places, place), True
+                values = values.take(places, place)
+                were_reordered = True
         were_moved |= own_names != names[-len(own) :]
         values = values.transpose([own_names.index(name) for name in names if name in own_names])
-        found[key] = np.expand_dims(values, [k for k, name in enumerate(names) if name not in own_names])
+        arrays[key] = np.expand_dims(values, [k for k, name in enumerate(names) if name not in own_names])
     for key, value in given.items() if were_moved else ():
         if (
             key not in axes
@@ -185,8 +194,8 @@ def matched(given: Mapping[str, Any]) -> tuple[Mapping[str, Any], Labels | None]
                 f"{_listed(names)}. Give it as a DataArray too."
             )
     if not (were_reordered or any(hasattr(value, "dims") for value in labelled.values())):
-        return found, None
-    return found, Labels(tuple(axis for _, axis in common.values()), were_moved or were_reordered)
+        return arrays, None
+    return arrays, Labels(tuple(axis for _, axis in common.values()), were_moved or were_reordered)
 
 
 def matched_columns(columns: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -200,8 +209,8 @@ def matched_columns(columns: Mapping[str, Any]) -> Mapping[str, Any]:
     dimensions = dict.fromkeys(axis.name for axis in rows.values() if not axis.of_pandas)
     if len(dimensions) > 1 and len(indexed) < len(rows):
         _by_position(f"The columns run along different dimensions, {_listed(dimensions)}")
-    found = dict(columns)
+    aligned = dict(columns)
     for key, axis in indexed[1:]:
         if (places := _places(*indexed[0], key, axis)) is not None:
-            found[key] = getattr(columns[key], "iloc", columns[key])[places]
-    return found
+            aligned[key] = getattr(columns[key], "iloc", columns[key])[places]
+    return aligned

@@ -29,6 +29,7 @@ class Domain:
 
 
 def one_of(*choices: str) -> Domain:
+    """The domain of a parameter that is one of these words."""
     return Domain(" or ".join(choices), 0, len(choices) - 1, whole=True, choices=choices)
 
 
@@ -43,6 +44,8 @@ PROBABILITY = Domain("between 0 and 1", 1e-12, 1 - 1e-12)
 
 @dataclass(frozen=True)
 class Parameter:
+    """A named input of a model or a function, with its meaning, its domain and any default."""
+
     name: str
     symbol: str
     meaning: str
@@ -75,6 +78,7 @@ def naming(
 def check_names(
     owner: str, parameters: Sequence[Parameter], given: Collection[str], optional: Sequence[Parameter] = ()
 ) -> None:
+    """Raise InputError if a given name is not a parameter of `owner`, or one without a default is not given."""
     valid = dict.fromkeys(parameter.name for parameter in (*parameters, *optional))
     for name in given:
         if name not in valid:

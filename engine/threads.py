@@ -20,9 +20,10 @@ _default_count: int | None = None
 
 @contextlib.contextmanager
 def by_default(threads: int) -> Iterator[None]:
-    """Within this, work that is given no number of threads uses so many, and not all cores."""
+    """A context in which work that is given no number of threads uses so many, and not all cores."""
     global _default_count
-    before, _default_count = _default_count, thread_count(threads)
+    before = _default_count
+    _default_count = thread_count(threads)
     try:
         yield
     finally:
@@ -68,7 +69,7 @@ def in_order(work: Callable[[T], R], items: Sequence[T], threads: int | None) ->
 
 @functools.cache
 def _helpers(process: int) -> ThreadPoolExecutor:
-    """Kept, since a new thread can take milliseconds to reach a free core. A forked process needs its own."""
+    """The pool of `for_each`, one for each process. It is kept, since a new thread can take milliseconds to start."""
     return ThreadPoolExecutor(4096, "relgrid")
 
 

@@ -52,12 +52,14 @@ def is_varied(value: object) -> bool:
 
 
 def within(parameter: Parameter, numbers: Floats) -> Mask:
+    """Whether each number lies in the parameter's domain."""
     domain = parameter.domain
     inside = (numbers >= domain.low) & (numbers <= domain.high)
     return inside & (numbers == np.floor(numbers)) if domain.whole else inside
 
 
 def refusal(parameter: Parameter, value: object) -> InputError:
+    """The error for a value outside the parameter's domain."""
     if parameter.domain.choices:
         return unknown(parameter.name, str(value), parameter.domain.choices)
     return InputError(
@@ -82,7 +84,7 @@ def checked(parameter: Parameter, value: object) -> Floats:
 
 
 def single(parameter: Parameter, value: object) -> float:
-    """One checked number."""
+    """A parameter's value, or its default for None, as one number within its domain."""
     numbers = checked(
         parameter, parameter.default if value is None and parameter.default is not None else value
     )

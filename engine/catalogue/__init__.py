@@ -9,6 +9,7 @@ FUNCTIONS = {function.name: function for group in _GROUPS for function in group.
 
 
 def lookup(name: str) -> Function:
+    """The catalogue's function of this name, or an InputError with the nearest name."""
     if name not in FUNCTIONS:
         raise unknown("function", name, FUNCTIONS)
     return FUNCTIONS[name]

@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Function:
-    """A function of many points. Its parameters and outputs are in the order of its kernel's rows."""
+    """A catalogue entry: a function that is evaluated at many points by one kernel.
+
+    Its parameters and outputs are in the order of that kernel's rows.
+    """
 
     name: str
     summary: str
@@ -39,7 +42,7 @@ class Function:
     model: str | None = None
     """The model that its kernel computes."""
     task: str = ""
-    """Where it takes any model in place of that one, what it then computes: a task of the costs, or `loglik`."""
+    """What it computes, if it takes any model in place of that one: a task of the costs, or `loglik`."""
     fits: tuple[str, ...] = ()
     """The model's parameters, which data gives where they are left out."""
     structure: tuple[int, ...] = ()
@@ -47,18 +50,19 @@ class Function:
     rule: str = ""
     """A condition on several parameters at once, which the kernel checks."""
     formula: "Formula | None" = None
-    """Where a user wrote it."""
+    """The user's formula, if the function is made from one."""
     curves: "tuple[Model, ...]" = ()
     """Users' curves and priors that may be named as its model."""
     whole_curve: bool = False
     """Whether the data gives it a whole curve, so that its model brings no parameters."""
 
     def reference(self, model: str | None = None) -> "str | Model":
-        """What finds a model by its name here; by default, the function's own."""
+        """The user's model of this name, or else the name, for the registry. The default is the function's own."""
         name = model or str(self.model)
         return next((curve for curve in self.curves if curve.name == name), name)
 
     def load_kernel(self) -> "Kernel":
+        """Import the function's kernel."""
         module, name = self.kernel.rsplit(".", 1)
         return getattr(importlib.import_module(f"relgrid.kernels.{module}"), name)
 
@@ -73,7 +77,7 @@ class Function:
         return (*self.parameters, *numbered)
 
     def check_names(self, names: Iterable[str]) -> tuple[Parameter, ...]:
-        """The parameters, once `names` is known to hold no stranger and to lack nothing."""
+        """The parameters for these names. It is an InputError if one is unknown, or a required one is missing."""
         given = list(names)
         parameters = self.parameters_for(given)
         check_names(self.name, parameters, given, self.optional)

@@ -19,7 +19,8 @@ def _pack_littlewood_verrall(data: "Failures") -> "Floats":
     import numpy as np
 
     gaps = data.gaps
-    n, positive = len(gaps), np.flatnonzero(gaps)
+    n = len(gaps)
+    positive = np.flatnonzero(gaps)
     if not len(positive) or positive[0] == n - 1:
         raise InputError("lv-loglik needs a gap above zero and at least one gap after it.")
     first = int(positive[0]) + 1
@@ -39,6 +40,7 @@ def _pack_times(data: "Failures") -> "Floats":
 
 
 def _pack_gaps(data: "Failures") -> "Floats":
+    """The times between failures, and then the failure-free time at the end."""
     import numpy as np
 
     return np.append(data.gaps, data.quiet)

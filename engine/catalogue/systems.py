@@ -34,7 +34,7 @@ def _with_defaults(
     owner: str, parameters: tuple[Parameter, ...], given: Mapping[str, object], prefix: str = ""
 ) -> list[Parameter]:
     check_names(owner, (), given, parameters)
-    found = []
+    completed = []
     for parameter in parameters:
         named = replace(parameter, name=prefix + parameter.name)
         if parameter.name in given:
@@ -42,13 +42,15 @@ def _with_defaults(
             named = replace(
                 named, default=parameter.domain.choices[int(value)] if parameter.domain.choices else value
             )
-        found.append(named)
-    return found
+        completed.append(named)
+    return completed
 
 
 def _structure(system: _System, where: str) -> tuple[int, ...]:
     """For each group in turn: its size, how many members it needs, and the number of each member's component."""
-    names, structure, unused = list(system.components), [], set(system.components)
+    names = list(system.components)
+    structure = []
+    unused = set(system.components)
     for number, content in enumerate(system.groups, 1):
         place = f" in group {number} of {where}"
         group = parse(_Group, content, place)

@@ -43,7 +43,8 @@ _FLOOR = Parameter("floor", "", "the least reliability that will do", PROBABILIT
 def _function(
     name: str, summary: str, own: Parameter, outputs: dict[str, str], nanoseconds: float
 ) -> Function:
-    parameters, alone = (own, *SHARED, *COMPONENT), (1, 1, 0)
+    parameters = (own, *SHARED, *COMPONENT)
+    alone = (1, 1, 0)
     return Function(
         f"wearout-{name}", summary, parameters, outputs, f"wearout.{name}", 0, nanoseconds, structure=alone
     )

@@ -42,11 +42,17 @@ DataSource: TypeAlias = Union[
 @overload
 def read_failures(
     source: DataSource | None = None, *, by: None = None, **options: Unpack[_WithArrays]
-) -> Failures: ...
+) -> Failures:
+    """Read one history of failures from a file, a table or arrays. `ReadKeywords` lists the options."""
+
+
 @overload
 def read_failures(
     source: DataSource | None = None, *, by: str, **options: Unpack[_WithArrays]
-) -> dict[str, Failures]: ...
+) -> dict[str, Failures]:
+    """Read a history of failures for each value in the column `by`. `ReadKeywords` lists the options."""
+
+
 def read_failures(
     source: DataSource | None = None,
     *,

@@ -18,7 +18,7 @@ _COMBINATIONS = ({"gaps"}, {"times"}, {"counts"}, {"counts", "lengths"}, {"count
 
 
 def read_arrays(arrays: Json, options: ReadOptions) -> Failures:
-    """`arrays` is keyed by the keywords of `read_failures`."""
+    """Failure data from arrays of numbers, which are keyed by the keywords of `read_failures`."""
     if set(arrays) not in _COMBINATIONS:
         raise InputError(
             f"Given {' and '.join(arrays) or 'no data'}. Give a file or table, or gaps=, or times=, "

@@ -11,10 +11,10 @@ from ..messages import Message, Option, joined
 from .cells.dates import holds_date, is_date
 from .cells.names import is_tracker_field, unit_named
 from .columns import objections
+from .columns.candidates import BY_LAYOUT, COUNTS, TIMES, Roles, find_candidates
 from .columns.evidence import Evidence
-from .columns.guesses import guesses
+from .columns.layout_doubts import layout_doubts
 from .columns.readings import all_readings
-from .columns.survey import BY_LAYOUT, COUNTS, TIMES, Roles, sort_columns
 from .columns.weighing import AGAINST, LEAD, Reading, Weighing
 from .doubts import Doubt
 from .failures import Failures
@@ -36,11 +36,15 @@ _ONE_COLUMN = "If one series runs along the rows or over several columns, put it
 
 
 def _casre(evidence: Evidence) -> Roles | None:
-    """Under a line with the unit: number, gap, severity; or number, count, length, three optional shares, severity."""
+    """The roles of the columns, if the table is in a layout of the tool CASRE.
+
+    Under a line with the unit: number, gap, severity; or number, count, length, three optional shares, severity.
+    """
     table = evidence.table
     if any(table.names) or not any(map(unit_named, table.titles)) or len(table.names) not in (3, 4, 7):
         return None
-    numbers, severity = evidence.values(0), evidence.known(len(table.names) - 1)
+    numbers = evidence.values(0)
+    severity = evidence.known(len(table.names) - 1)
     if not (np.diff(numbers, prepend=0) >= 0).all() or not np.isin(severity, range(10)).all():
         return None
     return {"gap": 1} if len(table.names) == 3 else {"interval": 0, "count": 1, "length": 2}
@@ -76,8 +80,9 @@ def _makes_sense(groups: Groups) -> bool:
 
 
 def _in_words(groups: Groups) -> str:
-    sets = [found for found in groups.values() if isinstance(found, Failures)]
-    faults, longest = sum(found.faults for found in sets), max(sets, key=lambda found: found.observed_until)
+    sets = [data for data in groups.values() if isinstance(data, Failures)]
+    faults = sum(data.faults for data in sets)
+    longest = max(sets, key=lambda data: data.observed_until)
     noun = "failure" if faults == 1 else "failures"
     return f"{faults:,} {noun} in {longest.observed_until:.6g} {longest.unit or 'units of time'}"
 
@@ -101,19 +106,24 @@ def _date_within(table: Table) -> str | None:
     return None
 
 
-class Choice:
+class ReadingChooser:
+    """Chooses which columns of a table are the times and the counts, and reads each group by them."""
+
     def __init__(self, evidence: Evidence, by: str | None, options: ReadOptions) -> None:
-        self.evidence, self.by, self.options = evidence, by, options
+        self.evidence = evidence
+        self.by = by
+        self.options = options
         self.amounts = Amounts(evidence, options)
-        self.found, self.given = sort_columns(evidence, options)
+        self.candidates, self.given = find_candidates(evidence, options)
 
     def _read(self, roles: Roles, confirmed: bool = False) -> Groups:
-        """A group's own fault is its result. That of the only group, or of the whole table, is raised."""
-        evidence, source = self.evidence, self.evidence.table.source
+        """The groups by one reading. A group's error is its result, unless it is the only group."""
+        evidence = self.evidence
+        source = self.evidence.table.source
         if "date" not in roles and "interval" not in roles:
-            roles = roles | ({"index": self.found["index"][0]} if self.found["index"] else {})
+            roles = roles | ({"index": self.candidates["index"][0]} if self.candidates["index"] else {})
             if not (confirmed or self.options.layout or self.given & set(TIMES)):
-                objections.confirm(evidence, self.found, roles)
+                objections.confirm(evidence, self.candidates, roles)
         read = (_dated_reader if "date" in roles else measured_reader)(self.amounts, roles, self.options)
         groups: Groups = {}
         for name in evidence.selection.groups:
@@ -134,10 +144,11 @@ class Choice:
 
         It is an InputError if no reading clearly wins. With `offering`, the error lists the options that select each.
         """
-        layout, casre = self.options.layout, None if self.given else _casre(self.evidence)
+        layout = self.options.layout
+        casre = None if self.given else _casre(self.evidence)
         if casre and (layout is None or BY_LAYOUT[layout] in casre):
             return self._read(casre), ()
-        weighing = Weighing(self.evidence, self.found, layout, self.given)
+        weighing = Weighing(self.evidence, self.candidates, layout, self.given)
         if not (readings := all_readings(weighing)):
             raise self._nothing_found()
         best, *rivals = (reading for reading in readings if readings[0].points - reading.points < LEAD)
@@ -147,7 +158,8 @@ class Choice:
                 f"nothing shows what {columns} hold",
                 Message("Name them with ", Option("column"), f". {_ONE_COLUMN}"),
             )
-        problem, groups = None, {}
+        problem = None
+        groups = {}
         try:
             groups = self._read(best.roles | best.checks)
         except objections.NoReadingError:
@@ -155,7 +167,7 @@ class Choice:
         except InputError as error:
             problem = error
         if problem is None and all(self._agrees(rival, groups) for rival in rivals):
-            return groups, tuple(guesses(weighing, best.roles))
+            return groups, tuple(layout_doubts(weighing, best.roles))
         offers = list(self._offers(readings, AGAINST if problem else LEAD - 1)) if offering else []
         offers += self._beside_row_numbers(weighing, best.roles) if offering else []
         if problem is None or (rivals and len(offers) > 1 and not best.checks):
@@ -170,7 +182,7 @@ class Choice:
         )
 
     def _agrees(self, rival: Reading, groups: Groups) -> bool:
-        """A rival that the data cannot bear is no rival, nor is one that leaves no failure."""
+        """Whether a rival reading can be ignored: it gives the same data, or an error, or no failure."""
         try:
             other = self._read(rival.roles, confirmed=True)
             return _is_same(groups, other) or (_makes_sense(groups) and not _makes_sense(other))
@@ -202,19 +214,19 @@ class Choice:
         return len(steps) >= 7 and bool(np.mean(steps == 1) > 0.8)
 
     def _beside_row_numbers(self, weighing: Weighing, roles: Roles) -> Iterator[Message]:
-        """Where the only column with a telling name numbers the rows, each of the others is offered."""
+        """An offer for each other column, where the only one with a telling name numbers the rows."""
         is_open = self._has_only_row_numbers(roles) and not self.given
         for column in weighing.unknown[:_MOST_UNNAMED] if is_open else []:
             name = self.evidence.called(column)
             with contextlib.suppress(InputError):
-                groups, _ = Choice(self.evidence, self.by, replace(self.options, column=[name])).read(
+                groups, _ = ReadingChooser(self.evidence, self.by, replace(self.options, column=[name])).read(
                     offering=False
                 )
                 if _makes_sense(groups):
                     yield Message(Option("column", name), f" ({_in_words(groups)})")
 
     def _offers(self, readings: list[Reading], reach: int) -> Iterator[Message]:
-        """Each with the options that select it, which are tried on the file first, and what it then gives."""
+        """For each likely reading, the options that select it and what it then gives, as tried on the file."""
         shown: list[Groups] = []
         likely = [
             other
@@ -241,21 +253,22 @@ class Choice:
                 self.options, layout=layout or self.options.layout, column=pairs or self.options.column
             )
             with contextlib.suppress(InputError):
-                selected, _ = Choice(self.evidence, self.by, options).read(offering=False)
+                selected, _ = ReadingChooser(self.evidence, self.by, options).read(offering=False)
                 if _is_same(groups, selected):
                     return _as_options(layout, pairs)
         return None
 
     def _nothing_found(self) -> InputError:
-        evidence, table = self.evidence, self.evidence.table
+        evidence = self.evidence
+        table = self.evidence.table
         advice = "Export the creation date too (Created in Jira, Opened in Bugzilla, createdAt in GitHub)"
-        if self.found["unread dates"]:
-            return objections.unread_dates(evidence, self.found["unread dates"][0])
-        if later := self.found["later"]:
+        if self.candidates["unread dates"]:
+            return objections.unread_dates(evidence, self.candidates["unread dates"][0])
+        if later := self.candidates["later"]:
             problem = f"the only dates, in {evidence.listed(later)}, do not tell when each bug was reported"
             return evidence.error(problem, Message(f"{advice}, or choose a column with ", Option("column")))
         columns = f"The columns are {evidence.listed(list(range(len(table.names))))}"
-        if self.found["prose"] or any(map(is_tracker_field, table.names)):
+        if self.candidates["prose"] or any(map(is_tracker_field, table.names)):
             if cited := _date_within(table):
                 return InputError(
                     Message(

@@ -9,7 +9,8 @@ import numpy as np
 from ..values import Floats
 from .doubts import Doubt
 
-MOST_CHANGES, MOST_COVARIATES = 5, 20
+MOST_CHANGES = 5
+MOST_COVARIATES = 20
 
 
 @dataclass(frozen=True)
@@ -17,8 +18,9 @@ class Conditions:
     """How testing was uneven. It is false where nothing says so."""
 
     effort: str | None = None
+    """The name of the effort among the history's `amounts`."""
     covariates: tuple[str, ...] = ()
-    """These two name the history's `amounts`."""
+    """The names of the covariates among them."""
     planned: Mapping[str, float] = field(default_factory=dict)
     """The amounts in each coming step, where they are not the recent ones."""
     changes: tuple[float, ...] = ()
@@ -32,32 +34,36 @@ class Conditions:
 
     @property
     def has_changes(self) -> bool:
+        """Whether any change point is known or is to be looked for."""
         return bool(self.changes or self.unknown_changes)
 
     def between(self, start: float, end: float) -> "Conditions":
+        """The conditions of the time from `start` to `end`, on a clock that begins at `start`."""
         return replace(self, changes=tuple(time - start for time in self.changes if start < time < end))
 
     def unused_by(self, model: str) -> list[str]:
-        """A warning, for a model that takes an effort and nothing else."""
+        """A warning of any covariates or change points, for a model that takes only an effort."""
         unused = replace(self, effort=None).in_words
         return [f"{model} takes no {unused}, so they were not used."] if unused else []
 
     @property
     def in_words(self) -> str:
+        """The kinds of condition that are given, such as "effort or change points"."""
         kinds = {"effort": self.effort, "covariates": self.covariates, "change points": self.has_changes}
         return " or ".join(kind for kind, given in kinds.items() if given)
 
 
 class Fixes(NamedTuple):
-    """A value for each bug, those reported before time 0 too. They are empty where the data has no such dates."""
+    """When each bug was reported and resolved, those before time 0 too. Empty where the data has no such dates."""
 
     reported: Floats = np.empty(0)
     resolved: Floats = np.empty(0)
     """Infinite for one that is open at the end of observation."""
     doubts: tuple[Doubt, ...] = ()
-    """For answers that rest on them, or why there are none."""
+    """Reasons to distrust these times, or why there are none."""
 
     def between(self, start: float, end: float) -> "Fixes":
+        """What was known of the bugs at `end`, on a clock that begins at `start`."""
         known = self.reported <= end
         resolved = self.resolved[known]
         return Fixes(

@@ -17,7 +17,7 @@ from .doubts import Doubt, codes
 
 SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0, "weeks": 604800.0}
 ROUNDING = 1e-11
-"""Of a time: 0.3 must meet the edge at 0.1 + 0.1 + 0.1."""
+"""The relative tolerance of a time: 0.3 must meet the edge at 0.1 + 0.1 + 0.1."""
 _WHOLE = 1e-4  # of a failure
 RECENT = 0.25
 """The share of the time so far that counts as recent."""
@@ -25,7 +25,7 @@ RECENT = 0.25
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Failures:
-    """Consecutive intervals from time 0. `read_failures` makes and checks them.
+    """A history of failures, as consecutive intervals from time 0. `read_failures` makes and checks one.
 
     Gaps are intervals with a failure on their end and none inside; counts are the reverse; failure-free
     time at the end is an interval with neither.
@@ -56,24 +56,27 @@ class Failures:
 
     @property
     def all_doubts(self) -> tuple[Doubt, ...]:
-        """With those about the dates of resolution, for an answer that rests on them too."""
+        """The doubts about the failures, and those about the dates of resolution."""
         return self.doubts + self.fixes.doubts
 
     @property
     def warnings(self) -> list[str]:
-        """What every answer that rests on this data passes on."""
+        """The doubts and the unused reading options, as the warnings that every answer about this data repeats."""
         return [*(doubt.warning for doubt in self.doubts), *self.unused]
 
     @cached_property
     def ends(self) -> NDArray[np.float64]:
+        """The time at which each interval ends."""
         return np.cumsum(self.lengths)
 
     @cached_property
     def faults(self) -> int:
+        """The number of failures in all."""
         return int(self.counts.sum()) + int(np.count_nonzero(self.exact))
 
     @property
     def observed_until(self) -> float:
+        """The time at which observation ends."""
         return float(self.ends[-1])
 
     @cached_property
@@ -105,7 +108,7 @@ class Failures:
         return exact + np.where(abs(counted - counted.round()) < _WHOLE, counted.round(), counted)
 
     def spent_by(self, name: str, times: NDArray[np.float64] | float) -> NDArray[np.float64]:
-        """An amount up to each time within the data."""
+        """The cumulative effort or covariate of this name, at each time within the data."""
         return np.interp(times, self._edges, np.concatenate([[0.0], self.amounts[name].cumsum()]))
 
     @cached_property
@@ -152,7 +155,7 @@ class Failures:
 
     @property
     def units_per_day(self) -> float | None:
-        """Where the data had dates."""
+        """The length of a day in the data's unit, or None if it had no dates."""
         return SECONDS["days"] / SECONDS[self.unit] if self.origin and self.unit in SECONDS else None
 
     def span(self, length: float) -> str:
@@ -161,28 +164,31 @@ class Failures:
         return f"{about(length)} {unit.removesuffix('s') if length == 1 else unit}"
 
     def rough_span(self, length: float) -> str:
+        """A length of time for people, to two significant digits."""
         return self.span(float(f"{length:.2g}"))
 
     def when(self, time: float) -> calendar.date | float | None:
         """A point in time, for a table: its day where there is one, and nothing for never."""
-        return found.date() if (found := self.date(time)) else time if np.isfinite(time) else None
+        return moment.date() if (moment := self.date(time)) else time if np.isfinite(time) else None
 
     def moment(self, time: float) -> str:
         """A point in time, for people: a date where there is one."""
         return "never" if time == np.inf else about(self.date(time) or time)
 
     def moments(self, times: Iterable[float]) -> str:
+        """The ends of a span of time for people, such as "2024-01-31 to 2024-03-01"."""
         return " to ".join(map(self.moment, times))
 
     @property
     def digest(self) -> str:
-        """Stands for the data in a study's identity, so that a moved file resumes and a changed one does not."""
+        """A hash of the data for a study's identity, so that a moved file resumes and a changed one does not."""
         arrays = (self.lengths, self.counts, self.exact, *self.amounts.values())
         conditions = repr(self.conditions).encode() if self.conditions else b""
         conditions += repr(self.began).encode() if self.began else b""
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays) + conditions).hexdigest()
 
     def summary(self) -> Json:
+        """The data's size, unit, origin, description and doubts, for an answer's JSON."""
         return {
             "faults": self.faults,
             "observed_until": self.observed_until,
@@ -200,6 +206,7 @@ class Failures:
 
 
 def refuse_uneven(failures: Failures, question: str) -> None:
+    """Raise InputError if the data has effort, covariates or change points, which `question` does not take."""
     if failures.conditions:
         raise InputError(f"{question} takes no {failures.conditions.in_words}. Leave that option out.")
 

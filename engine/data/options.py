@@ -44,6 +44,8 @@ def _option(help: str, metavar: str = "TEXT") -> Any:
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """How to read failure data, as `make_options` has checked it. None means that an option is not given."""
+
     sheet: str | None = _option("The workbook's sheet to read, by name or number.")
     layout: str | None = _option(f"What the data is, where the file does not say: {', '.join(LAYOUTS)}.")
     column: list[str] | None = _option(  # noqa: RUF009

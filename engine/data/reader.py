@@ -15,8 +15,8 @@ from ..results.answer import Json
 from .arrays import read_arrays
 from .cells.dates import is_date
 from .cells.names import role_of
-from .choosing import Choice, Groups
-from .columns import shapes
+from .choosing import Groups, ReadingChooser
+from .columns import reshaping
 from .columns.evidence import Evidence
 from .columns.selection import no_match, select, without_footer
 from .failures import Failures
@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 def read(
     source: object, arrays: Json, by: str | None, given: Mapping[str, object]
 ) -> Failures | dict[str, Failures]:
+    """What `read_failures` returns, for its source, its arrays and its other keywords."""
     if isinstance(source, Failures) and not (arrays or by or given):
         return source
     options = make_options(given)
@@ -57,14 +58,15 @@ def read(
         failures = read_arrays(arrays if source is None else {name or "gaps": source}, options)
         return _conditioned(failures, options, None)
     groups = {}
-    for group, result in _read_table(table, by, options).items():
-        if isinstance(result, InputError):
-            raise result
-        groups[group] = result
+    for group, data in _read_table(table, by, options).items():
+        if isinstance(data, InputError):
+            raise data
+        groups[group] = data
     return groups[""] if by is None else groups
 
 
 def read_each(source: object, by: str | None, options: ReadOptions) -> Groups:
+    """What `read_groups` returns: a data set or an error for each group or sheet."""
     if by is not None or not isinstance(source, str | os.PathLike):
         table = _as_table(source, options)
         if table is None:
@@ -95,12 +97,14 @@ def _read_table(table: Table, by: str | None, options: ReadOptions) -> Groups:
     # Values too large to subtract are reported by the checks, not by NumPy.
     with np.errstate(all="ignore"):
         table = without_footer(series_as_columns(replace(table, decimal=options.decimal)))
-        table = shapes.with_months(shapes.without_heading(shapes.stacked(table)))
+        table = reshaping.with_months(reshaping.without_heading(reshaping.stacked(table)))
         # Groups keep the order in which the file names them.
-        table = table if by else shapes.oldest_first(table)
+        table = table if by else reshaping.oldest_first(table)
         selection = select(table, options.where, by)
         try:
-            groups, layout_doubts = Choice(Evidence(table, selection, options.day_first), by, options).read()
+            groups, layout_doubts = ReadingChooser(
+                Evidence(table, selection, options.day_first), by, options
+            ).read()
         except InputError as error:
             if not selection.is_empty:
                 raise
@@ -132,6 +136,7 @@ def _unused(failures: Failures, options: ReadOptions, table: Table | None) -> It
 
 
 def _conditioned(failures: Failures, options: ReadOptions, table: Table | None) -> Failures:
+    """The data with its plan, its change points, and a warning for each option that did not apply."""
     if unused := tuple(_unused(failures, options, table)):
         failures = replace(failures, unused=unused)
     if options.resolved not in (None, NONE) and failures.faults and not len(failures.fixes.reported):
@@ -145,7 +150,7 @@ def _conditioned(failures: Failures, options: ReadOptions, table: Table | None) 
 
 
 def _as_table(source: object, options: ReadOptions) -> Table | None:
-    """None for what is best read as an array of numbers. pandas is recognised without importing it."""
+    """The source as a table, or None for an array of numbers. pandas is recognised without importing it."""
     if isinstance(source, str | os.PathLike):
         return open_table(source, options)
     if hasattr(source, "columns") and hasattr(source, "iloc"):

@@ -14,16 +14,18 @@ from .formats.table import Table
 
 
 def _time_column(table: Table, names: int) -> int:
-    """Dates come before bare numbers. Of several columns, the one whose header speaks of a release."""
+    """The column with the releases: dates before bare numbers, and of several, the one named for a release."""
     others = [place for place in range(len(table.names)) if place != names]
     for kind in (is_date, is_number):
-        if found := [place for place in others if any(kind(cell.strip()) for cell in table.text(place))]:
-            found = [place for place in found if "release" in table.names[place].lower()] or found
-            if len(found) > 1:
+        if candidates := [place for place in others if any(kind(cell.strip()) for cell in table.text(place))]:
+            candidates = [
+                place for place in candidates if "release" in table.names[place].lower()
+            ] or candidates
+            if len(candidates) > 1:
                 raise InputError(
-                    f"{table.source}: {' or '.join(map(table.label, found))} could hold the releases. Keep one."
+                    f"{table.source}: {' or '.join(map(table.label, candidates))} could hold the releases. Keep one."
                 )
-            return found[0]
+            return candidates[0]
     raise InputError(
         f"{table.source} has no date of release. It needs two columns: each version, and its date."
     )
@@ -32,7 +34,7 @@ def _time_column(table: Table, names: int) -> int:
 def read_releases(
     path: str | PathLike[str], groups: Mapping[str, Failures], day_first: bool | None
 ) -> dict[str, str | float]:
-    """By version, a date where the groups have dates, and else a time. A blank cell means no release."""
+    """Each version's release: a date where the groups have dates, and else a time. A blank cell means none."""
     table = read_table(path)
     names = max(range(len(table.names)), key=lambda k: sum(cell.strip() in groups for cell in table.text(k)))
     column = _time_column(table, names)
@@ -40,10 +42,12 @@ def read_releases(
     times: list[str] | list[float]
     if is_dated := any(data.origin for data in groups.values()):
         dates = parse_dates(cells, day_first, lambda row: table.cite(column, row))
-        times, valid = list(map(show, dates.stamps.tolist())), dates.valid
+        times = list(map(show, dates.stamps.tolist()))
+        valid = dates.valid
     else:
         numbers = table.numbers(column).values
-        times, valid = numbers.tolist(), np.isfinite(numbers)
+        times = numbers.tolist()
+        valid = np.isfinite(numbers)
     for row, cell in enumerate(cells):
         if cell.strip() and not valid[row]:
             wanted = "has dates: give one such as 2024-01-31" if is_dated else "has no dates: give a number"

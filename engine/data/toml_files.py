@@ -20,6 +20,8 @@ _DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY}\.){{{MAX_DEPTH}}}", re.MULTILIN
 
 
 class Section(pydantic.BaseModel):
+    """The base of the models of TOML tables, which are frozen and refuse unknown keys."""
+
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True)
 
 
@@ -32,7 +34,7 @@ def parse(model: type[S], content: Mapping[str, object], context: str = "") -> S
         return model.model_validate(dict(content))
     except pydantic.ValidationError as error:
         # A misspelt key also shows as a missing one; the misspelling is the cause.
-        problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+        problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
     key = str(problem["loc"][0])
     if problem["type"] == "extra_forbidden":
         raise unknown(

@@ -33,7 +33,11 @@ _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
 
 
 def _chained(node: Node, slopes: list[Node]) -> Node:
-    op, x, y, dx, dy = node.op, node.args[0], node.args[-1], slopes[0], slopes[-1]
+    op = node.op
+    x = node.args[0]
+    y = node.args[-1]
+    dx = slopes[0]
+    dy = slopes[-1]
     if op in _SLOPES:
         return _SLOPES[op](x, node) * dx
     if op in ("add", "sub"):
@@ -58,6 +62,8 @@ def _chained(node: Node, slopes: list[Node]) -> Node:
 
 
 def derivative(root: Node, name: str) -> Node:
+    """The exact derivative of an expression with respect to a name."""
+
     def slope(node: Node, slopes: list[Node]) -> Node:
         if all(each is ZERO for each in slopes):
             return ONE if node.name == name else ZERO
@@ -131,16 +137,14 @@ def without_powers(root: Node) -> Node:
 
 
 def lowered(roots: Sequence[Node]) -> list[Node]:
-    """With `logistic`, `logaddexp` and `log1mexp`, which is ln(1 − e^−x), written in the machine's own operations."""
+    """The expressions in the machine's own operations: without `logistic`, `logaddexp` and `log1mexp`, ln(1 − e^−x)."""
 
     def rewritten(node: Node, args: list[Node]) -> Node:
         if node.op == "logistic":
             return ONE / (ONE + apply("exp", -args[0]))
         if node.op == "log1mexp":
-            near_zero, beyond = (
-                apply("log", -apply("expm1", -args[0])),
-                apply("log1p", -apply("exp", -args[0])),
-            )
+            near_zero = apply("log", -apply("expm1", -args[0]))
+            beyond = apply("log1p", -apply("exp", -args[0]))
             return apply("where", apply("lt", args[0], 1), near_zero, beyond)
         if node.op != "logaddexp":
             return node if args == list(node.args) else apply(node.op, *args)
@@ -153,7 +157,7 @@ def lowered(roots: Sequence[Node]) -> list[Node]:
 
 
 def is_concave(root: Node, name: str) -> bool:
-    """Whether the rules for sums and compositions of convex functions prove it."""
+    """Whether the rules for sums and compositions prove an expression concave in a name."""
     constant, straight, unknown = 3, 2, 0  # and 1 for convex, −1 for concave
 
     def scaled(bend: int, sign: int) -> int:
@@ -162,7 +166,10 @@ def is_concave(root: Node, name: str) -> bool:
     def bend_of(node: Node, bends: list[int]) -> int:
         if all(each == constant for each in bends):
             return straight if node.name == name else constant
-        op, x, first, last = node.op, node.args[0], bends[0], bends[-1]
+        op = node.op
+        x = node.args[0]
+        first = bends[0]
+        last = bends[-1]
         if op in ("add", "sub"):
             low, high = sorted([first, scaled(last, -1 if op == "sub" else 1)])
             return low if high >= straight or low == high else unknown

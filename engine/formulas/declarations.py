@@ -17,6 +17,7 @@ _KEYS = ("from", "to", "default", "example", "meaning")
 
 
 def checked_name(name: object, where: str) -> str:
+    """The name, if a formula may use it, or else an InputError that says `where` it stands."""
     if not isinstance(name, str) or not NAME.fullmatch(name) or len(name) > 40:
         raise InputError(f"{name!r:.60} in {where} is no name. Use up to 40 letters, digits and underscores.")
     if name in _TAKEN:
@@ -32,14 +33,17 @@ def _domain(low: float, high: float) -> Domain:
 
 
 def bounds_of(parameter: Parameter) -> tuple[float, float]:
-    """Infinite where there is none. A domain that is only above 0 has the bound 0."""
+    """A parameter's lower and upper bound, infinite where there is none. One that is above 0 has the bound 0."""
     low, high = parameter.domain.low, parameter.domain.high
-    return -math.inf if low == REAL.low else 0.0 if low == math.ulp(
-        0
-    ) else low, math.inf if high >= REAL.high else high
+    if low == REAL.low:
+        low = -math.inf
+    elif low == math.ulp(0):
+        low = 0.0
+    return low, math.inf if high >= REAL.high else high
 
 
 def declared(name: str, bounds: object, where: str) -> Parameter:
+    """The parameter that a user declares, by (low, high) or by a table of bounds, default, example and meaning."""
     if isinstance(bounds, Sequence) and not isinstance(bounds, str) and len(bounds) == 2:
         bounds = dict(zip(_KEYS, bounds, strict=False))
     if not isinstance(bounds, Mapping):

@@ -28,6 +28,8 @@ _KEEPING_SIGN = {"expm1", "log1p", "erf"}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Node:
+    """A number, a name, or an operation on other nodes. Make one with `number`, `named` or `apply`."""
+
     op: str
     """number, name, an operation of `kernels/formulas/code.py` in lower case, or one that `calculus.lowered` takes."""
     args: tuple["Node", ...]
@@ -63,10 +65,12 @@ def _node(op: str, args: tuple[Node, ...], sign: int, value: float = math.nan, n
 
 
 def number(value: float) -> Node:
+    """The node of a constant."""
     return _node("number", (), 1 if value >= 0 else -1, float(value) + 0.0)
 
 
 def named(name: str, sign: int = 0) -> Node:
+    """The node of a variable, with its sign if that is known."""
     return _node("name", (), sign, name=name)
 
 
@@ -153,6 +157,7 @@ def _simplified(op: str, args: tuple[Node, ...]) -> Node | None:
 
 
 def apply(op: str, *operands: Node | float) -> Node:
+    """The simplified node of an operation on these operands."""
     args = tuple(each if isinstance(each, Node) else number(each) for each in operands)
     return _simplified(op, args) or _node(op, args, _sign(op, args))
 
@@ -176,18 +181,19 @@ def walk(
 
 def fold(roots: Iterable[Node], combine: Callable[[Node, list[T]], T]) -> dict[Node, T]:
     """For each node, what `combine` makes of it and of the results for its operands."""
-    found: dict[Node, T] = {}
+    combined: dict[Node, T] = {}
     for node in walk(roots):
-        found[node] = combine(node, [found[each] for each in node.args])
-    return found
+        combined[node] = combine(node, [combined[each] for each in node.args])
+    return combined
 
 
 def names_in(*roots: Node) -> list[str]:
+    """The variables of these expressions, each once, in order of appearance."""
     return list(dict.fromkeys(node.name for node in walk(roots) if node.op == "name"))
 
 
 def substituted(root: Node, values: Mapping[str, Node] | Mapping[str | Node, Node]) -> Node:
-    """With names, or whole nodes, replaced."""
+    """The expression with names, or whole nodes, replaced by `values`."""
 
     def replaced(node: Node, args: list[Node]) -> Node:
         if args and node not in values:

@@ -15,7 +15,7 @@ from .expressions import Node, apply, names_in, substituted, walk
 from .syntax import FUNCTIONS, parse
 
 MOST_NAMES = 64
-"""Of parameters, and of outputs and intermediate values together."""
+"""The most parameters, and the most outputs and intermediate values together."""
 OF_THE_MODEL = ("mean", "intensity")
 
 _FUNCTIONS = FUNCTIONS | {name: (1, partial(apply, name)) for name in OF_THE_MODEL}

@@ -18,7 +18,7 @@ from .rounding import Check, errors_of
 
 
 class Tolerance(NamedTuple):
-    """An output may be wrong by share·|value| + floor, and by any amount while it is surely below `negligible`."""
+    """The error allowed in an output: share·|value| + floor, or any while it is surely below `negligible`."""
 
     share: float
     floor: float
@@ -27,17 +27,17 @@ class Tolerance(NamedTuple):
 
 EIGHT_DIGITS = Tolerance(2e-9, 1e-300)
 EIGHT_DIGITS_OF_ITS_EXP = Tolerance(1e-12, 2e-9)
-"""For the logarithm of a value."""
+"""The tolerance of a logarithm whose exponential must have eight digits."""
 
 
 @dataclass(frozen=True)
 class Stage:
-    """The first outputs have a tolerance each, and are then within it or NaN."""
+    """Outputs that a program computes together. The first have a tolerance each, and are within it or NaN."""
 
     outputs: Sequence[Node]
     tolerances: Sequence[Tolerance] = ()
     most_limbs: int = limbs.MOST
-    """Of 28 bits each. Fewer give up sooner, and with none there is no third pass."""
+    """The precision of the third pass, in limbs of 28 bits. Fewer give up sooner, and 0 leaves the pass out."""
     upper_ends: Mapping[str, str] = field(default_factory=dict)
     """For a stage that is only enclosed: for each input that spans an interval, the one that holds its upper end."""
 
@@ -95,7 +95,8 @@ def _instructions(
 
     The outputs take the first `free` registers, and the others are used again and again.
     """
-    steps, places = [step for step in steps if step not in known], dict(known)
+    steps = [step for step in steps if step not in known]
+    places = dict(known)
     homes = dict(zip(outputs, free, strict=False))
     last_use = {operand: step for step in steps for operand in _operands(step)}
     unused = {step for step in steps if isinstance(step, Node) and step.op == "neg"} - {*last_use, *outputs}
@@ -109,7 +110,8 @@ def _instructions(
         spare += [places[each] for each in done if each not in known and each not in homes]
         if isinstance(step, Node):
             if step not in homes and not spare:
-                spare, used = [free[used]], used + 1
+                spare = [free[used]]
+                used = used + 1
             places[step] = homes[step] if step in homes else spare.pop()
         instructions += _instruction(step, places, watched)
     for node, home in zip(outputs, free, strict=False):
@@ -152,10 +154,11 @@ def assemble(
     entries: int,
     streams: int = 0,
 ) -> Floats:
-    """The inputs by name, and the stages from 1 on. A varying register has so many entries.
+    """The program that computes these stages, numbered from 1, from the `uniform` and the `varying` inputs.
 
-    A varying input may also be an expression in the others, which the caller then computes. Whatever does not depend
-    on a varying input moves to stage 0. The program holds addresses of this process.
+    A varying register has so many `entries`. A varying input may also be an expression in the others, which the
+    caller then computes. Whatever does not depend on a varying input moves to stage 0. The program holds addresses of
+    this process.
     """
     given = {each for each in varying if isinstance(each, Node)}
     outputs = [lowered(stage.outputs) for stage in stages]
@@ -163,7 +166,8 @@ def assemble(
     nodes = [step for steps, _ in plans for step in steps if isinstance(step, Node)]
     varies = fold(nodes, lambda node, its: node.name in varying or any(its))
     shared = [node for node, its in varies.items() if not its and node.op != "name"]
-    start, stride = (len(uniform) + len(shared) + 1) * WIDTH, entries * WIDTH
+    start = (len(uniform) + len(shared) + 1) * WIDTH
+    stride = entries * WIDTH
     slots: dict[str | Node, int] = {name: k * WIDTH for k, name in enumerate(uniform)}
     slots |= {each: start + k * stride for k, each in enumerate(varying)}
     inputs = {named(name): slots[name] for name in slots if isinstance(name, str)}
@@ -173,7 +177,8 @@ def assemble(
     free = range(verdicts + stride, 2**62, stride)
 
     watched = set().union(*(own for _, own in plans))
-    parts, size = [[x for node in shared for x in _instruction(node, places, watched)]], free.start
+    parts = [[x for node in shared for x in _instruction(node, places, watched)]]
+    size = free.start
     listings: list[list[float]] = [[]]
     for stage, own, (steps, watched) in zip(stages, outputs, plans, strict=True):
         instructions, end = _instructions(steps, own, watched, places, free)
@@ -194,10 +199,11 @@ def assemble(
 
 
 def values_of(outputs: Sequence[Node], tolerance: Tolerance | None = None, /, **given: Numbers) -> Floats:
-    """A row per output, for inputs that broadcast. Without a tolerance they are whatever float64 gives."""
+    """Evaluate expressions, a row for each, at inputs that broadcast. Without a tolerance, no digits are guaranteed."""
     shape = np.broadcast_shapes(*map(np.shape, given.values()))
     size = int(np.prod(shape))
-    inputs, out = np.ones((len(given), size + WIDTH)), np.empty((len(outputs), size + WIDTH))
+    inputs = np.ones((len(given), size + WIDTH))
+    out = np.empty((len(outputs), size + WIDTH))
     inputs[:, :size] = [np.broadcast_to(values, shape).ravel() for values in given.values()]
     stage = Stage(outputs, [tolerance] * len(outputs) if tolerance else ())
     points.tabulate(assemble([], list(given), [stage], points.ENTRIES), inputs, size, out)

@@ -61,7 +61,8 @@ def _multiplied_out(x: Node, depth: int = 3) -> list[tuple[Fraction, Factors]] |
     """As a sum of products with their coefficients, in which e^y − 1 is two terms; or None if that is long."""
     products = []
     for sign, term in _terms(x):
-        (above, below), coefficient = _factors(term), Fraction(sign)
+        above, below = _factors(term)
+        coefficient = Fraction(sign)
         for power, side in ((1, above), (-1, below)):
             for factor in [each for each in side if 0 < each.value < math.inf]:
                 coefficient *= Fraction(factor.value) ** (power * side.pop(factor))
@@ -122,7 +123,8 @@ def _exp_less_expm1(x: Node, y: Node) -> int:
 
 def _difference(x: Node, y: Node, multiplies_out: bool) -> Node | None:
     """x − y for two products, if there is a form of it in which nothing cancels."""
-    (x_above, x_below), (y_above, y_below) = _factors(x), _factors(y)
+    x_above, x_below = _factors(x)
+    y_above, y_below = _factors(y)
     above, below = x_above & y_above, x_below & y_below
     x_above, y_above, x_below, y_below = x_above - above, y_above - above, x_below - below, y_below - below
     rest = None
@@ -159,7 +161,8 @@ def _paired(x: Node, multiplies_out: bool = True) -> Node:
 
 def _may_overflow(x: Node) -> bool:
     """Whether it has a term with an exponential factor that can grow, or is divided by one that can vanish."""
-    left, seen = [x], set()
+    left = [x]
+    seen = set()
     while left:
         if (node := left.pop()).op in ("exp", "expm1") and node.args[0].sign != -1:
             return True
@@ -174,7 +177,8 @@ def _may_overflow(x: Node) -> bool:
 def _share(above: Factors, below: Factors) -> tuple[Node, Node, Node] | None:
     """A product as rest·part/(part + other): those three."""
     for whole in (factor for factor in below if factor.op in ("add", "sub")):
-        others, terms = below - Counter([whole]), [_factors(term) for sign, term in _terms(whole) if sign > 0]
+        others = below - Counter([whole])
+        terms = [_factors(term) for sign, term in _terms(whole) if sign > 0]
         parts = [(own, under) for own, under in terms if own <= above and under <= others]
         parts += [(Counter([each]), Counter()) for each in above if each.op in ("add", "sub", "expm1")]
         for own, under in sorted(parts, key=lambda part: -len(part[0])):

@@ -28,7 +28,7 @@ _COMPARISONS = ("lt", "le", "eq", "ne")
 
 
 class Error(NamedTuple):
-    """At most share·|value| + rest."""
+    """A bound on a value's rounding error: at most share·|value| + rest."""
 
     share: float
     rest: Node
@@ -37,7 +37,7 @@ class Error(NamedTuple):
 
 
 class Check(NamedTuple):
-    """It holds where the value is finite, and `error` roundings are at most share·|value| + floor."""
+    """A test at run time: that the value is finite, and `error` roundings are at most share·|value| + floor."""
 
     value: Node
     error: Node
@@ -57,13 +57,15 @@ def in_all(value: Node, error: Error, besides: Node = ZERO) -> Node:
 
 
 def _of_sum(node: Node, errors: list[Error]) -> Error:
-    (x, y), (first, second) = node.args, errors
+    x, y = node.args
+    first, second = errors
     if node.sign:  # nothing cancels
         return Error(max(first.share, second.share) + 1, first.rest + second.rest)
     if Error(0, ZERO) in errors and not (first.prepaid or second.prepaid):
         return Error(1, in_all(y, second, in_all(x, first)))
     # A sum is at most its terms' sizes together, so a bound for each term serves a whole chain of sums.
-    rest, prepaid = ZERO, _PREPAID
+    rest = ZERO
+    prepaid = _PREPAID
     for term, error in zip(node.args, errors, strict=True):
         rest = in_all(term, Error(0 if error.prepaid else error.share + _PREPAID, error.rest), rest)
         prepaid = min(prepaid, error.prepaid or _PREPAID)
@@ -71,7 +73,8 @@ def _of_sum(node: Node, errors: list[Error]) -> Error:
 
 
 def _of_product(node: Node, errors: list[Error]) -> Error:
-    (x, y), (first, second) = node.args, errors
+    x, y = node.args
+    first, second = errors
     if node.op == "div":
         rest = _plus_product(first.rest, node, second.rest)
         return Error(first.share + second.share + 1, _plus_product(ZERO, rest / y, ONE))
@@ -92,13 +95,15 @@ def _condition(node: Node, place: int) -> float:
 
 
 def _of_function(node: Node, errors: list[Error], checks: list[Check]) -> Error:
-    share, rest = float(_OWN_ROUNDINGS.get(node.op, 1)), ZERO
+    share = float(_OWN_ROUNDINGS.get(node.op, 1))
+    rest = ZERO
     if node.op == "pow":
         share = 4 * _LARGEST_EXPONENT
     elif node.op == "gamma_cdf":
         rest = _plus_product(ZERO, node, node.args[0] * 60)
     elif node.op in ("lgamma", "digamma", "trigamma", "gamma_cdf_by_shape"):
-        share, rest = 100.0, number(100)
+        share = 100.0
+        rest = number(100)
     for place, (operand, error) in enumerate(zip(node.args, errors, strict=True)):
         if error.rest is not ZERO:
             near_a_pole = node.op not in ("exp", "expm1", "erf", "normal_cdf")
@@ -111,7 +116,8 @@ def _of_function(node: Node, errors: list[Error], checks: list[Check]) -> Error:
             rest += number(error.share) + _plus_product(ZERO, error.rest / operand, ONE)
             continue
         if share + magnified <= _MOST_CONSTANT:
-            share, error = share + magnified, Error(0, error.rest)
+            share = share + magnified
+            error = Error(0, error.rest)
         if (own := in_all(operand, error)) is not ZERO:
             rest = _plus_product(rest, _slope_of(node, place), own)
     return Error(share, rest)
@@ -140,7 +146,8 @@ def errors_of(roots: Sequence[Node]) -> tuple[dict[Node, Error], dict[Node, list
         if node.op in ("neg", "abs"):
             return errors[0]
         if node.op in _COMPARISONS:
-            (x, y), (first, second) = node.args, errors
+            x, y = node.args
+            first, second = errors
             if (both := in_all(y, second, in_all(x, first))) is not ZERO:
                 own.append(Check(x - y, both, 0.5, 0.0))
             return Error(0, ZERO)

@@ -11,9 +11,9 @@ from ..errors import InputError
 from .expressions import Node, apply, fold, named, number
 
 LONGEST = 2000
-"""Characters."""
+"""The most characters in a formula."""
 DEEPEST = 40
-"""Levels of brackets, signs and powers."""
+"""The most levels of brackets, signs and powers."""
 
 Call = tuple[int, Callable[..., Node]]
 """The number of a function's arguments, and what makes its node."""
@@ -34,17 +34,20 @@ _AROUND = 25  # characters shown on each side of a fault
 
 def _nearest(name: str, valid: Collection[str], synonyms: Mapping[str, str]) -> str:
     meant = {own.lower(): own for own in valid} | dict(synonyms)
-    found = difflib.get_close_matches(name.lower(), meant, n=1, cutoff=0.5)
-    return f" Did you mean '{meant[found[0]]}'?" if found else ""
+    matches = difflib.get_close_matches(name.lower(), meant, n=1, cutoff=0.5)
+    return f" Did you mean '{meant[matches[0]]}'?" if matches else ""
 
 
 class _Parser:
     def __init__(
         self, text: str, label: str, names: Collection[str] | None, functions: Mapping[str, Call]
     ) -> None:
-        self._text, self._label, self._names, self._functions = text, label, names, functions
-        found = _TOKEN.finditer(text.translate(_AS_PRINTED))
-        self._tokens = [*((token[0], token.start()) for token in found), ("", len(text))]
+        self._text = text
+        self._label = label
+        self._names = names
+        self._functions = functions
+        matches = _TOKEN.finditer(text.translate(_AS_PRINTED))
+        self._tokens = [*((token[0], token.start()) for token in matches), ("", len(text))]
         self._at = self._depth = 0
 
     def fault(self, problem: str, token: int | None = None) -> InputError:
@@ -79,16 +82,16 @@ class _Parser:
         raise self.fault(f"'{closing}' is missing." if closing else "this is no part of a formula.")
 
     def sum(self) -> Node:
-        found = self._product()
+        node = self._product()
         while word := self._take("+", "-"):
-            found = apply(_OPERATORS[word], found, self._product())
-        return found
+            node = apply(_OPERATORS[word], node, self._product())
+        return node
 
     def _product(self) -> Node:
-        found = self._factor()
+        node = self._factor()
         while word := self._take("*", "/"):
-            found = apply(_OPERATORS[word], found, self._factor())
-        return found
+            node = apply(_OPERATORS[word], node, self._factor())
+        return node
 
     def _factor(self) -> Node:
         """As in mathematics, −x^2 is −(x^2), and a^b^c is a^(b^c)."""
@@ -96,19 +99,20 @@ class _Parser:
         if self._depth > DEEPEST:
             raise self.fault(f"it is nested more than {DEEPEST} levels deep.")
         if sign := self._take("+", "-"):
-            found = -self._factor() if sign == "-" else self._factor()
+            node = -self._factor() if sign == "-" else self._factor()
         else:
-            found = self._atom()
-            found = found ** self._factor() if self._take("**", "^") else found
+            node = self._atom()
+            node = node ** self._factor() if self._take("**", "^") else node
         self._depth -= 1
-        return found
+        return node
 
     def _atom(self) -> Node:
-        word, place = self._next, self._at
+        word = self._next
+        place = self._at
         if self._take(*_CLOSING):
-            found = self.sum()
+            node = self.sum()
             self.end(_CLOSING[word])
-            return found
+            return node
         if re.match(r"\.?[0-9]", word):
             if math.isinf(float(word)):
                 raise self.fault("this number is beyond float64.")
@@ -159,15 +163,15 @@ class _Parser:
 def parse(
     text: object, label: str, names: Collection[str] | None = None, functions: Mapping[str, Call] = FUNCTIONS
 ) -> Node:
-    """`label` says whose text it is, for errors. Without `names`, any name is taken."""
+    """The expression of a formula's text. Errors call it `label`. Without `names`, any name is allowed."""
     if not isinstance(text, str):
         raise InputError(f"{label} is {text!r:.60}. Give a formula as text, in quotes.")
     if len(text) > LONGEST:
         raise InputError(f"{label} has {len(text):,} characters, and a formula may have {LONGEST:,}.")
     parser = _Parser(text, label, names, functions)
-    found = parser.sum()
+    node = parser.sum()
     parser.end("")
-    return found
+    return node
 
 
 _COMPARED, _SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(6)
@@ -195,4 +199,5 @@ def _written(node: Node, parts: list[tuple[str, int]]) -> tuple[str, int]:
 
 
 def written(root: Node) -> str:
+    """The text of an expression, with no more brackets than it needs."""
     return fold([root], _written)[root][0]

@@ -111,6 +111,8 @@ _ZEROS = str.maketrans("123456789", "0" * 9)
 
 @dataclass(frozen=True)
 class Dates:
+    """A column of cells, parsed as dates."""
+
     stamps: NDArray[np.int64]
     """Microseconds from 1970, in UTC where the cell had an offset."""
     valid: NDArray[np.bool_]
@@ -121,6 +123,7 @@ class Dates:
 
 
 def is_date(cell: str) -> bool:
+    """Whether a cell has the form of a date. A bare number does not count."""
     return 5 < len(cell) < _LONGEST and _match(_fold(cell).translate(_ZEROS)) is not None
 
 
@@ -160,11 +163,15 @@ def months_of(cells: Collection[str]) -> dict[str, tuple[int, int]] | None:
 
 
 def show(stamp: int) -> str:
+    """A stamp as text, such as 2024-01-31 14:05:00, without the time if that is midnight."""
     return str(np.datetime64(int(stamp) // SECOND, "s")).replace("T", " ").removesuffix(" 00:00:00")
 
 
 def parse_dates(cells: list[str], day_first: bool | None, cite: Callable[[int], str]) -> Dates:
-    """`cite(index)` gives the file, row and value of a cell, for errors."""
+    """Parse a column of dates. Without `day_first`, the cells must show the order of day and month.
+
+    `cite(index)` gives the file, row and value of a cell, for errors.
+    """
     text = _fold("\0".join(cells))
     shapes, codes = encode(text.translate(_ZEROS).split("\0"))
     # One byte for each character keeps the shapes' offsets.
@@ -195,7 +202,8 @@ def parse_dates(cells: list[str], day_first: bool | None, cite: Callable[[int], 
         day[rows] = fields.get("day", fields.get("first", 1))
         clock[rows], offsets[rows], valid[rows] = _clock(parts, fields)
         timed[rows] = bool(parts.keys() & {"hour", "epoch", "part"})
-        unordered[rows], short[rows] = "first" in parts, parts.get("year") == "00"
+        unordered[rows] = "first" in parts
+        short[rows] = parts.get("year") == "00"
         dotted &= parts.get("mark", ".").startswith(".")
     notes = ["times converted to UTC"] if offsets.any() else []
     notes += [note for kind, note in (("epoch", "Unix times"), ("serial", "Excel dates")) if kind in kinds]
@@ -224,7 +232,8 @@ def _match(shape: str) -> re.Match[str] | None:
 
 def _has_known_words(match: re.Match[str]) -> bool:
     parts = match.groupdict()
-    name, half = parts.get("name"), parts.get("half") or parts.get("early_half")
+    name = parts.get("name")
+    half = parts.get("half") or parts.get("early_half")
     return (not name or is_month(name)) and (not half or is_afternoon(half) is not None)
 
 
@@ -301,7 +310,7 @@ def _order(
 def _refuse_half_converted(
     day: NDArray, month: NDArray, as_text: NDArray, converted: NDArray, cite: Callable[[int], str]
 ) -> None:
-    """A spreadsheet that expects the other order swaps day and month where it can, and leaves the rest as text."""
+    """Refuse dates that a spreadsheet has half read: it swaps day and month where it can, and leaves the rest."""
     if (
         converted.sum() >= _FEWEST_SWAPPED
         and (day[converted] <= 12).all()
@@ -316,7 +325,7 @@ def _refuse_half_converted(
 def _refuse_year_first(
     first: NDArray, second: NDArray, third: NDArray, rows: NDArray, cite: Callable[[int], str]
 ) -> None:
-    """21/09/30 is a Japanese date too. Read from the wrong end, the days of a month spread over decades."""
+    """Refuse dates such as 21/09/30 if, read with the year last, the days of a month would spread over decades."""
     if rows.any():
         days, real = _days(2000 + first[rows], second[rows], third[rows])
         if real.all() and np.ptp(days) < 365 * (np.ptp(third[rows]) - 1):

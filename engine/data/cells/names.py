@@ -118,6 +118,7 @@ FLAGS["censored"] = "censored"
 
 
 def words(name: str) -> list[str]:
+    """The words of a name in lower case, split at punctuation and at the capitals of camelCase."""
     name = unicodedata.normalize("NFKC", name)
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower())
 
@@ -148,7 +149,8 @@ def role_of(name: str) -> str | None:
         said.add("time")
     if not said or not said <= _KNOWN or (said <= _FILLER and "end" not in said):
         return "any-count" if said and said <= _FOUND else None
-    fault, faults = said & (_FAULT | _FAULTS), said & _FAULTS
+    fault = said & (_FAULT | _FAULTS)
+    faults = said & _FAULTS
     counted = bool(said & _COUNT or (said & _NUMBER and fault and said & (_FAULTS | {"of"})))
     if said & _GAP or (said & _PERIOD and said & _FAULT and not counted and "per" not in said):
         return "time" if said & _CUMULATIVE else "gap"
@@ -171,6 +173,7 @@ def is_label(name: str) -> bool:
 
 
 def is_tracker_field(name: str) -> bool:
+    """Whether a name is that of a usual field of bug trackers, such as "Summary" or "Assignee"."""
     return key(name) in _TRACKER_FIELDS
 
 
@@ -219,6 +222,7 @@ def is_total_per_interval(name: str) -> bool:
 
 
 def is_end(name: str) -> bool:
+    """Whether a name, such as "Week ending", says that its values end their intervals."""
     return not {"end", "ending", "ended"}.isdisjoint(words(name))
 
 
@@ -234,6 +238,7 @@ def unit_named(text: str) -> str | None:
 
 
 def unit_of(name: str) -> str | None:
+    """The unit of time that a column's name mentions, if it mentions exactly one."""
     # "12 weeks of testing" is an amount, and tells nothing of the column's unit.
     said = _translated(re.sub(r"(?<![\w.])\d+ [a-z]+", "", name))
     units = {_UNITS[word] for place, word in enumerate(said) if word in _UNITS and (place or len(word) > 1)}

@@ -17,7 +17,8 @@ _FORM = (
 )
 PLAIN = r"-?[0-9]{1,20}+(?:\.[0-9]{1,20}+)?(?:[eE][-+]?[0-9]{1,3}+)?"
 """A number as programs write it."""
-_PLAIN, _ALL_PLAIN = re.compile(PLAIN), re.compile(f"{PLAIN}(?:\0{PLAIN})*+")
+_PLAIN = re.compile(PLAIN)
+_ALL_PLAIN = re.compile(f"{PLAIN}(?:\0{PLAIN})*+")
 _WITH_POINT = re.compile(_FORM.format(r"\.", ","), re.ASCII)
 _WITH_COMMA = re.compile(_FORM.format(",", "."), re.ASCII)
 _FROM_POINT = str.maketrans("d", "e", ", '")
@@ -34,6 +35,8 @@ _DURATION = re.compile(
 
 @dataclass(frozen=True)
 class Numbers:
+    """A column of cells, parsed as numbers."""
+
     values: NDArray[np.float64]
     """NaN where a cell is blank or holds no number."""
     blank: NDArray[np.bool_]
@@ -46,7 +49,7 @@ class Numbers:
 
 
 class AmbiguousNumberError(Exception):
-    """Its argument is a cell, such as 1,234, that has two readings and nothing to choose between them."""
+    """A cell such as 1,234 has two readings, and nothing chooses between them. The argument is the cell."""
 
 
 def readings(cell: str) -> tuple[float | None, float | None]:
@@ -67,24 +70,27 @@ def loose_numbers(cells: list[str]) -> NDArray[np.float64]:
 
 
 def is_number(cell: str) -> bool:
+    """Whether a cell is a number by either decimal mark, perhaps in parentheses."""
     if _PLAIN.fullmatch(cell):
         return True
     return len(cell) < 60 and readings(cell.strip().strip("()")) != (None, None)
 
 
 def are_plain(cells: list[str]) -> bool:
+    """Whether every cell is a number as programs write it."""
     return _ALL_PLAIN.fullmatch("\0".join(cells)) is not None
 
 
 def is_duration(cell: str) -> bool:
+    """Whether a cell is a length of time as h:mm:ss."""
     return _DURATION.fullmatch(cell) is not None
 
 
 def in_seconds(cell: str) -> str:
     """h:mm:ss as a number of seconds. Any other cell that is not blank becomes one that is no number."""
-    if not (found := _DURATION.fullmatch(cell)):
+    if not (match := _DURATION.fullmatch(cell)):
         return cell.strip() and "?"
-    sign, days, hours, minutes, seconds = found.groups()
+    sign, days, hours, minutes, seconds = match.groups()
     total = ((int(days or 0) * 24 + int(hours)) * 60 + int(minutes)) * 60 + float(seconds.replace(",", "."))
     return f"{'-' if sign else ''}{total:.9e}" if total % 1 else f"{'-' if sign else ''}{total:.0f}"
 

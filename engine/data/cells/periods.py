@@ -17,7 +17,7 @@ def _mostly(holds: Mask | list[bool]) -> bool:
 
 
 def _day_of_year(label: str) -> int | None:
-    """That of the first English month in a label and the first number that can be its day."""
+    """The day of the year, from a label's first English month and the first number that can be its day."""
     said = words(label)
     month = next((ENGLISH[word] for word in said if word in ENGLISH), None)
     day = next((int(word) for word in said if word.isdecimal() and len(word) <= 2), None)
@@ -32,7 +32,7 @@ def _months_run_backwards(labels: list[str]) -> bool:
 
 
 def run_backwards(labels: list[str]) -> bool:
-    """Whether they mostly step back in time, as W9, W8, W7 or Feb, Jan, Dec or "1 week ago", "2 weeks ago" do."""
+    """Whether labels mostly step back in time, as W9, W8, W7 or Feb, Jan, Dec or "1 week ago", "2 weeks ago" do."""
     numbers = [[int(digits[:9]) for digits in re.findall(r"\d+", label)] for label in labels]
     if len(labels) < 3 or not all(numbers):
         return not any(numbers) and _months_run_backwards(labels)

@@ -20,10 +20,12 @@ _TRUTH = {"true": "1", "yes": "1", "y": "1", "false": "0", "no": "0", "n": "0"}
 
 
 class Evidence:
-    """Judges all groups together, so that they are all read the same way."""
+    """What the values of a table's columns show. It judges all groups together, so that all are read the same way."""
 
     def __init__(self, table: Table, selection: Selection, day_first: bool | None) -> None:
-        self.table, self.selection, self.day_first = table, selection, day_first
+        self.table = table
+        self.selection = selection
+        self.day_first = day_first
         self.names = meanings(table)
         """What each column is called, by its header or a legend."""
         self.decimal_comma = False
@@ -36,7 +38,10 @@ class Evidence:
         self._values: dict[int, NDArray[np.float64]] = {}
 
     def kinds(self, column: int) -> Counter[str]:
-        """What its first cells hold. A column with a telling name is searched until some are filled."""
+        """How many of a column's first cells are numbers, dates, durations and text.
+
+        A column with a telling name is searched until some are filled.
+        """
         if column not in self._kinds:
             self._kinds[column] = self._count_kinds(column)
         return self._kinds[column]
@@ -52,7 +57,7 @@ class Evidence:
         return Counter(filter(None, ("duration" if is_duration(cell) else kind_of(cell) for cell in cells)))
 
     def values(self, column: int) -> NDArray[np.float64]:
-        """For every row of the table. Parentheses make a number negative, as spreadsheets do."""
+        """A column's number in every row of the table. Parentheses make one negative, as spreadsheets do."""
         if column not in self._values:
             cells = _as_bits(self.table.text(column))
             if column in self.durations:
@@ -84,7 +89,7 @@ class Evidence:
         return self._trends[column]
 
     def shape(self, column: int) -> str:
-        """flat, rises a little, rises, slips (rises but for a few falls) or wanders."""
+        """A column's course: flat, rises a little, rises, slips (rises but for a few falls) or wanders."""
         rises, falls = self.trend(column)
         if not falls:
             return "rises" if rises >= CONVINCING_RISES else "rises a little" if rises else "flat"
@@ -92,6 +97,7 @@ class Evidence:
         return "slips" if rises >= CONVINCING_RISES and falls <= rises / 6 else "wanders"
 
     def is_small(self, column: int) -> bool:
+        """Whether at least half of a column's values are 30 or less."""
         values = self.known(column)
         return 2 * int(np.count_nonzero(values > 30)) <= len(values)
 
@@ -142,7 +148,8 @@ class Evidence:
 
     def is_scaled_sum(self, total: int, column: int) -> bool:
         """Whether it is the running sum of the other column, in different units."""
-        totals, sums = abs(self.values(total)), np.cumsum(abs(self.values(column)))
+        totals = abs(self.values(total))
+        sums = np.cumsum(abs(self.values(column)))
         return _in_proportion(totals, sums) and not 0.5 < np.nanmax(totals) / np.nanmax(sums) < 2
 
     def earliest(self, columns: list[int]) -> int | None:
@@ -163,6 +170,7 @@ class Evidence:
         return first[0] if len(first) == 1 and len(self.table) >= 5 else None
 
     def is_whole(self, column: int) -> bool:
+        """Whether a column holds only whole numbers."""
         return not (self.known(column) % 1).any()
 
     def is_even(self, column: int) -> bool:
@@ -180,15 +188,19 @@ class Evidence:
         return bool((np.diff(values) == 1).all() or (len(steps) and (steps == 1).all()))
 
     def is_sum_of(self, total: int, column: int) -> bool:
-        totals, parts = abs(self.values(total)), abs(self.values(column))
+        """Whether the column `total` is the running sum of the other, in nearly every row."""
+        totals = abs(self.values(total))
+        parts = abs(self.values(column))
         # Columns with decimals are rounded apart.
         slack = 1e-6 * totals + (0 if self.is_whole(total) else 0.002 * np.nanmax(parts, initial=0))
         return len(parts) > 2 and bool((abs(np.diff(totals, prepend=0) - parts) <= slack).mean() > 0.9)
 
     def error(self, problem: str, remedy: str) -> InputError:
+        """The error for a problem of the whole table, with its remedy."""
         return InputError(Message(f"{self.table.source}: ", problem, ". ", remedy, "."))
 
     def listed(self, columns: list[int]) -> str:
+        """The labels of these columns, for a message."""
         return first_few(list(map(self.table.label, columns)), 12)
 
     def pair(self, role: str, column: int) -> str:
@@ -204,6 +216,7 @@ class Evidence:
         return name if is_plain else str(column + 1)
 
     def first_fall(self, column: int) -> int:
+        """The first row whose value is less than the one before it in its group."""
         rows, within = self._order
         values = self.values(column)[rows]
         return int(rows[1 + np.argmax(within & (values[1:] < values[:-1]))])
@@ -223,7 +236,7 @@ def _is_smooth(values: NDArray[np.float64]) -> bool:
 
 
 def _in_proportion(own: NDArray[np.float64], theirs: NDArray[np.float64]) -> bool:
-    """As far as rounded figures can show."""
+    """Whether two columns are proportional, as far as rounded figures can show."""
     known = np.isfinite(own) & np.isfinite(theirs)
     own, theirs = own[known], theirs[known]
     if len(own) < 4 or not theirs.any() or not own.any():

@@ -19,7 +19,8 @@ from ..trackers import vocabulary
 _CONDITION = re.compile(r"(.+?)(!=|==?)(.*)", re.DOTALL)
 _NUMBERED_GRADE = re.compile(r"(?:p|s|sev|severity|prio|priority)?(?=\d$)")
 _ALIKE = 0.75  # of difflib's ratio
-_MOST_COMPARED, _SHOWN = 5000, 8  # values
+_MOST_COMPARED = 5000  # values
+_SHOWN = 8  # values
 
 
 class Filter(NamedTuple):
@@ -27,9 +28,9 @@ class Filter(NamedTuple):
 
     column: int
     values: Values
-    """Those of its column."""
+    """The distinct values in that column."""
     meets: Mask
-    """For each row."""
+    """Whether each row meets the condition."""
     absent: list[str]
     """The values that no row has."""
     doubts: list[Doubt]
@@ -39,7 +40,8 @@ class Filter(NamedTuple):
 
 def _is_grade(value: str, present: Collection[str], name: str) -> bool:
     """Whether a value that no row has is a grade of the column's scale, as "blocker" is beside "major"."""
-    word, grades = key(value), {key(each) for each in present} - {""}
+    word = key(value)
+    grades = {key(each) for each in present} - {""}
     if prefix := _NUMBERED_GRADE.match(word):
         has_others = any(grade[:-1] == prefix[0] and grade[-1].isdigit() for grade in grades)
         return has_others and bool(prefix[0] or vocabulary.SEVERITY_NAMES.search(name.lower()))
@@ -84,7 +86,7 @@ def _with_items(values: list[str]) -> list[str]:
 
 
 def _between_spaces(table: Table, column: int, lists: list[list[str]], wanted: set[str]) -> list[Doubt]:
-    """Trac and some of Jira's exports set labels apart by spaces. Then no cell has a comma."""
+    """A doubt if a wanted label stands among others between spaces, as Trac and some of Jira's exports write them."""
     if any(len(values) > 1 for values in lists):
         return []
     cells = (cell for (cell,) in lists if cell.casefold() not in wanted)

@@ -12,8 +12,8 @@ from ..cells.dates import is_date
 from ..cells.names import is_label, is_summary, key, role_of, words
 from ..cells.numerals import CONVINCING_RISES
 from ..cells.periods import run_backwards
+from .candidates import COUNTS, TIMES, Candidates, Roles
 from .evidence import Evidence
-from .survey import COUNTS, TIMES, Found, Roles
 
 _HOUR = 3600
 _CHANCE = 0.03  # below which a pattern is no coincidence
@@ -23,16 +23,16 @@ class NoReadingError(InputError):
     """A fault that no other reading of the columns would mend, so that none is offered."""
 
 
-def confirm(evidence: Evidence, found: Found, roles: Roles) -> None:
-    """Raises the first objection to a reading by numbers."""
+def confirm(evidence: Evidence, candidates: Candidates, roles: Roles) -> None:
+    """Raise the first objection to a reading whose times are numbers, if there is one."""
     clock = next((role for role in TIMES if role in roles), None)
     counted = bool(roles.keys() & set(COUNTS))
-    is_named = any(column in found[role] for role in (*TIMES, *COUNTS) for column in roles.values())
-    is_export = not clock and (found["prose"] or len(found["text"]) > 2)
-    if found["unread dates"] and (is_export or not is_named):
-        raise unread_dates(evidence, found["unread dates"][0])
-    if clock and roles[clock] not in found[clock] and clock != "time":
-        _several_clocks(evidence, found, roles[clock])
+    is_named = any(column in candidates[role] for role in (*TIMES, *COUNTS) for column in roles.values())
+    is_export = not clock and (candidates["prose"] or len(candidates["text"]) > 2)
+    if candidates["unread dates"] and (is_export or not is_named):
+        raise unread_dates(evidence, candidates["unread dates"][0])
+    if clock and roles[clock] not in candidates[clock] and clock != "time":
+        _several_clocks(evidence, candidates, roles[clock])
     for column in (place for place, name in enumerate(evidence.names) if "ago" in words(name)):
         if counted and evidence.kinds(column)["number"] and evidence.shape(column).startswith("rises"):
             raise NoReadingError(
@@ -41,20 +41,24 @@ def confirm(evidence: Evidence, found: Found, roles: Roles) -> None:
             )
     if "index" in roles and "time" not in roles:
         _disorder(evidence, roles["index"])
-    if clock and roles[clock] not in found[clock]:
+    if clock and roles[clock] not in candidates[clock]:
         _vague_clock(evidence, roles[clock], counted)
-    if clock and not counted and roles[clock] in found["any-time"]:
-        for column in set(found["any-time"][:20]) - set(roles.values()):
+    if clock and not counted and roles[clock] in candidates["any-time"]:
+        for column in set(candidates["any-time"][:20]) - set(roles.values()):
             if evidence.is_even(column):
                 raise InputError(
                     f"{evidence.table.source}: {evidence.table.label(column)} marks intervals, "
                     "but no column counts their failures."
                 )
     if not clock:
-        labels = [k for k in found["text"] if k == 0 or role_of(evidence.names[k])] + found["within year"]
+        labels = [k for k in candidates["text"] if k == 0 or role_of(evidence.names[k])] + candidates[
+            "within year"
+        ]
         if labels:
             _uneven_labels(
-                evidence, labels[-1] if found["within year"] else labels[0], bool(found["within year"])
+                evidence,
+                labels[-1] if candidates["within year"] else labels[0],
+                bool(candidates["within year"]),
             )
     if clock and roles.keys() <= {"gap", "time", "index"}:
         _odd_end(evidence, roles)
@@ -78,11 +82,12 @@ def unread_dates(evidence: Evidence, column: int) -> InputError:
     )
 
 
-def _several_clocks(evidence: Evidence, found: Found, clock: int) -> None:
-    """Times that rise within each block of rows, and start again with the next, are the ages of several systems."""
-    table, kept = evidence.table, evidence.selection.kept
+def _several_clocks(evidence: Evidence, candidates: Candidates, clock: int) -> None:
+    """Refuse times that start again with each block of rows, which are the ages of several systems."""
+    table = evidence.table
+    kept = evidence.selection.kept
     falls = np.diff(abs(evidence.values(clock)[kept])) < 0
-    others = {*found["index"], *found["label"], *found["text"], *found["other"]} - {clock}
+    others = {*candidates["index"], *candidates["label"], *candidates["text"], *candidates["other"]} - {clock}
     for column in sorted(others) if falls.any() else []:
         names, codes = encode(table.text(column))
         changes = np.diff(codes[kept]) != 0
@@ -104,7 +109,8 @@ def _several_clocks(evidence: Evidence, found: Found, clock: int) -> None:
 
 
 def _vague_clock(evidence: Evidence, column: int, counted: bool) -> None:
-    (rises, falls), label = evidence.trend(column), evidence.table.label(column)
+    rises, falls = evidence.trend(column)
+    label = evidence.table.label(column)
     if column in evidence.durations:
         values = evidence.known(column)
         if values.max() < 24 * _HOUR and (
@@ -118,7 +124,7 @@ def _vague_clock(evidence: Evidence, column: int, counted: bool) -> None:
 
 
 def _disorder(evidence: Evidence, column: int) -> None:
-    """Gaps and counts mean something else in another order, and only their numbering can show it."""
+    """Refuse rows whose numbering falls, since gaps and counts mean something else in another order."""
     numbers = evidence.known(column)
     if evidence.trend(column)[1] and numbers.max() <= len(evidence.table):
         raise InputError(
@@ -132,7 +138,7 @@ def _disorder(evidence: Evidence, column: int) -> None:
 
 
 def _uneven_labels(evidence: Evidence, column: int, has_year: bool) -> None:
-    """Intervals labelled W1, W2 or 0-40, 40-80 are read as equal and in order, so the labels must agree."""
+    """Refuse labels such as W1, W2 or 0-40, 40-80 unless they rise evenly, since the intervals are read as equal."""
     cells = evidence.table.text(column)
     if totals := [row for row in evidence.selection.kept if is_summary(cells[row])]:
         raise InputError(
@@ -160,8 +166,9 @@ def _uneven_labels(evidence: Evidence, column: int, has_year: bool) -> None:
 
 
 def _odd_end(evidence: Evidence, roles: Roles) -> None:
-    """A last row that alone has no number, or alone has some mark, may be the end of testing."""
-    table, last = evidence.table, len(evidence.table) - 1
+    """Refuse a last row that alone has no number, or alone has some mark, since it may be the end of testing."""
+    table = evidence.table
+    last = len(evidence.table) - 1
     clock = roles["gap" if "gap" in roles else "time"]
     if last < 5 or not evidence.values(clock)[last] > 0 or evidence.selection.kept[-1] != last:
         return

@@ -1,6 +1,7 @@
 """Every reading that a table allows, with its points.
 
-In a dated reading, a column of dates gives the time. In a measured one a column of numbers does, or each row is one unit.
+In a dated reading, a column of dates gives the time. In a measured one, a column of numbers does, or each row is
+one unit of it.
 """
 
 import re
@@ -11,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..cells.names import is_end, key, role_of, suggests_clock, words
-from .survey import BY_LAYOUT, COUNTS, DATES, TIMES, Roles
+from .candidates import BY_LAYOUT, COUNTS, DATES, TIMES, Roles
 from .weighing import AGAINST, LEAD, MOST, NAMED, Reading, Use, Weighing
 
 _SAYS_GAPS = re.compile(
@@ -27,8 +28,8 @@ _SAYS_TIMES = re.compile(r"\b(times?|seconds|minutes|hours|in days)\b", re.IGNOR
 _MOMENT = re.compile(r"(?<![\d:+-])\d\d?:(?!00)\d\d|\d{9}")
 
 
-class Prose:
-    """What titles and headers say of a table in which no column has a telling name."""
+class TitleHints:
+    """What the titles and headers say of a table in which no column has a telling name."""
 
     def __init__(self, weighing: Weighing) -> None:
         texts = [*weighing.evidence.table.titles, *(weighing.names[k] for k in weighing.unknown)]
@@ -39,13 +40,15 @@ class Prose:
 
 
 def _clocks(weighing: Weighing, counted: bool) -> list[Use]:
-    evidence, found, wanted = weighing.evidence, weighing.found, BY_LAYOUT.get(weighing.layout or "")
-    columns = [(family, column) for family in TIMES for column in found[family][:MOST]]
-    periods = [k for k in found["index"] if {"interval", "period"} & set(words(weighing.names[k]))]
+    evidence = weighing.evidence
+    candidates = weighing.candidates
+    wanted = BY_LAYOUT.get(weighing.layout or "")
+    columns = [(family, column) for family in TIMES for column in candidates[family][:MOST]]
+    periods = [k for k in candidates["index"] if {"interval", "period"} & set(words(weighing.names[k]))]
     columns = columns or [("any-time", column) for column in periods if not evidence.numbers_rows(column)]
     columns = columns or [("other", column) for column in weighing.unknown]
     if wanted in TIMES:
-        columns = columns or [("other", column) for role in COUNTS for column in found[role]]
+        columns = columns or [("other", column) for role in COUNTS for column in candidates[role]]
         return [Use(str(wanted), column, family) for family, column in columns]
     uses = []
     for family, column in columns:
@@ -61,53 +64,56 @@ def _clocks(weighing: Weighing, counted: bool) -> list[Use]:
 
 
 def _by_order(weighing: Weighing, clock: Use, counted: bool) -> int:
-    """Of two clocks the first is used, and so is the first of one clock in two units."""
-    column, rivals = clock.column, weighing.found[clock.family][:MOST] if clock.family in TIMES else []
+    """The points that a clock loses to an earlier column that is a clock too, or the same one in another unit."""
+    column = clock.column
+    rivals = weighing.candidates[clock.family][:MOST] if clock.family in TIMES else []
     if counted and clock.family == "any-time":
         first = min(rivals, key=lambda k: key(weighing.names[k]) not in ("t", "time"), default=column)
         return 0 if column == first else -LEAD
     return -AGAINST if any(weighing.evidence.is_scaled(column, k) for k in rivals if k < column) else 0
 
 
-def _each_row_a_failure(weighing: Weighing, prose: Prose, clock: Use) -> int:
+def _each_row_a_failure(weighing: Weighing, hints: TitleHints, clock: Use) -> int:
     """What speaks for and against reading no counts."""
-    evidence, unknown, column = weighing.evidence, weighing.unknown, clock.column
+    evidence = weighing.evidence
+    unknown = weighing.unknown
+    column = clock.column
     if weighing.layout:
         return 0
-    if weighing.is_sfrat() and weighing.found["any-time"]:  # it may hold the same failures as counts too
+    if weighing.is_sfrat() and weighing.candidates["any-time"]:  # it may hold the same failures as counts too
         return 3 * NAMED if clock.family in ("gap", "time") else 0
     if clock.family in ("gap", "time", "length"):
         is_clear = clock.family != "time" or suggests_clock(weighing.names[column]) or weighing.is_sfrat()
         return LEAD if is_clear or not any(evidence.shape(k) == "rises" for k in unknown) else 0
     if evidence.is_even(column) and len(evidence.table) > 2:
         return -LEAD if clock.family != "other" or len(unknown) > 1 else 0
-    if prose.says == "gap":
-        is_as_said = (clock.role == "time") == ("cumulative" in prose.text.lower())
+    if hints.says == "gap":
+        is_as_said = (clock.role == "time") == ("cumulative" in hints.text.lower())
         return 2 * LEAD if is_as_said else LEAD
-    return -AGAINST if prose.says else 0
+    return -AGAINST if hints.says else 0
 
 
-def _unnamed_counts(weighing: Weighing, prose: Prose, clock: Use, count: Use) -> int:
+def _unnamed_counts(weighing: Weighing, hints: TitleHints, clock: Use, count: Use) -> int:
     """What speaks for and against counts in a column whose name says nothing."""
     evidence = weighing.evidence
     if weighing.layout or weighing.named:
         # Beside failure times that are named, it takes more than whole numbers to suggest counts.
         return 0
     is_backwards = clock.column > count.column  # the time comes first by custom
-    if prose.says:
-        return (LEAD if prose.says == "count" else -AGAINST) - (LEAD if is_backwards else 0)
+    if hints.says:
+        return (LEAD if hints.says == "count" else -AGAINST) - (LEAD if is_backwards else 0)
     if clock:
         is_clock = evidence.shape(clock.column) == "flat" or evidence.is_even(clock.column)
         is_plain = is_clock and len(weighing.unknown) == 2 and not (evidence.steps(clock.column) == 1).all()
         return -LEAD if is_backwards else LEAD if is_plain and evidence.is_small(count.column) else 0
     # A bare list is gaps by custom, unless its values are like those of counts.
-    framed = bool(prose.text.strip()) or bool(weighing.found["index"])
+    framed = bool(hints.text.strip()) or bool(weighing.candidates["index"])
     is_like = evidence.is_like_counts(count.column, count.role, framed)
-    return 0 if is_like and not prose.says_times else -AGAINST
+    return 0 if is_like and not hints.says_times else -AGAINST
 
 
-def _left_over(weighing: Weighing, prose: Prose, clock: Use, count: Use) -> int:
-    """An unnamed table is understood only if every column is. One that runs like a clock must be explained."""
+def _left_over(weighing: Weighing, hints: TitleHints, clock: Use, count: Use) -> int:
+    """The points that a reading loses for unnamed columns that it does not explain."""
 
     def is_explained(column: int, *uses: Use) -> bool:
         return any(weighing.relations.says_the_same(column, use.column) for use in uses if use)
@@ -116,19 +122,20 @@ def _left_over(weighing: Weighing, prose: Prose, clock: Use, count: Use) -> int:
         is_first = weighing.unknown[:1] == [0] and not is_explained(0, count)
         return 0 if clock or not is_first else -1
     left = [column for column in weighing.unknown if not is_explained(column, clock, count)]
-    if prose.says == "gap" and weighing.found["index"] and left and clock and clock.column < min(left):
+    if hints.says == "gap" and weighing.candidates["index"] and left and clock and clock.column < min(left):
         left = [k for k in left if weighing.evidence.trend(k)[1]]  # Musa's day of each failure
     if not left:
         return 0
-    return -LEAD if prose.says else -1
+    return -LEAD if hints.says else -1
 
 
 def _starts_and_ends(weighing: Weighing, count: Use) -> Roles:
     """Two columns in which each interval starts where the one before has ended."""
-    evidence, found = weighing.evidence, weighing.found
-    if weighing.flag or len(evidence.table) <= 2 or any(found[role] for role in TIMES[:3]):
+    evidence = weighing.evidence
+    candidates = weighing.candidates
+    if weighing.flag or len(evidence.table) <= 2 or any(candidates[role] for role in TIMES[:3]):
         return {}
-    columns = sorted({*found["any-time"], *weighing.unknown} - {count.column})[:4]
+    columns = sorted({*candidates["any-time"], *weighing.unknown} - {count.column})[:4]
     for start, end in pairwise(columns):
         starts, ends = evidence.values(start), evidence.values(end)
         if (starts[1:] == ends[:-1]).all() and (starts < ends).all():
@@ -147,15 +154,16 @@ def _go_together(weighing: Weighing, clock: Use, count: Use) -> bool:
     return not (clock.family == "other" and weighing.named and clock.column > 0)
 
 
-def _reading(weighing: Weighing, prose: Prose, clock: Use, count: Use) -> Reading:
+def _reading(weighing: Weighing, hints: TitleHints, clock: Use, count: Use) -> Reading:
     uses = (weighing.points(clock, count, bool(count)), weighing.points(count, clock, True))
-    (bonus, checks), (more, others) = weighing.checks(clock), weighing.checks(count)
-    points = sum(map(sum, uses)) + bonus + more + _left_over(weighing, prose, clock, count)
+    bonus, checks = weighing.checks(clock)
+    more, others = weighing.checks(count)
+    points = sum(map(sum, uses)) + bonus + more + _left_over(weighing, hints, clock, count)
     points += _by_order(weighing, clock, bool(count)) if clock else 0
     if not count:
-        points += _each_row_a_failure(weighing, prose, clock)
+        points += _each_row_a_failure(weighing, hints, clock)
     elif count.family == "other":
-        points += _unnamed_counts(weighing, prose, clock, count)
+        points += _unnamed_counts(weighing, hints, clock, count)
     roles = {use.role: use.column for use in (clock, count) if use} | weighing.flag
     # Beside times between failures, a column of 0 and 1 tells which of them ended in one.
     is_flag = roles.keys() == {"gap", "count"} and not weighing.layout
@@ -165,38 +173,40 @@ def _reading(weighing: Weighing, prose: Prose, clock: Use, count: Use) -> Readin
 
 
 def _measured_readings(weighing: Weighing) -> Iterator[Reading]:
-    prose = Prose(weighing)
+    hints = TitleHints(weighing)
     for count in weighing.counts(weighing.unknown):
         if count and (span := _starts_and_ends(weighing, count)):
             named, values = weighing.points(count, Use(), counted=True)
             yield Reading(span | {count.role: count.column}, named + values + 2 * NAMED, values <= -AGAINST)
         for clock in _clocks(weighing, bool(count)):
             if _go_together(weighing, clock, count):
-                yield _reading(weighing, prose, clock, count)
+                yield _reading(weighing, hints, clock, count)
 
 
 def _date_columns(weighing: Weighing) -> list[int]:
-    """Those that may tell when each failure was found."""
-    found, names = weighing.found, weighing.names
-    if created := found["created"]:
+    """The columns that may tell when each failure was found."""
+    candidates = weighing.candidates
+    names = weighing.names
+    if created := candidates["created"]:
         return [min(created, key=lambda k: (role_of(names[k]) != "created", "creat" not in names[k].lower()))]
-    dates = found["date"][:MOST]
+    dates = candidates["date"][:MOST]
     if len(named := [column for column in dates if role_of(names[column]) == "date"]) == 1:
         return named
-    if any(found[role] for role in COUNTS):
+    if any(candidates[role] for role in COUNTS):
         return dates[:1] if len(dates) == 2 and is_end(names[dates[1]]) else dates
-    first = weighing.evidence.earliest(dates) if len(dates) > 1 and found["text"] else None
+    first = weighing.evidence.earliest(dates) if len(dates) > 1 and candidates["text"] else None
     return dates if first is None else [first]
 
 
 def _dated_readings(weighing: Weighing) -> Iterator[Reading]:
-    found, layout = weighing.found, weighing.layout
+    candidates = weighing.candidates
+    layout = weighing.layout
     for date in _date_columns(weighing):
         is_timed = any(map(_MOMENT.search, weighing.evidence.table.text(date, 50)))
-        signs_of_tracker = bool(found["created"]) + bool(found["text"]) + is_timed
+        signs_of_tracker = bool(candidates["created"]) + bool(candidates["text"]) + is_timed
         # In a tracker's export, "Count" is as likely to be of votes or of repeats.
-        is_created = role_of(weighing.names[date]) == "created" or (is_timed and found["created"])
-        is_export = found["text"] and is_created
+        is_created = role_of(weighing.names[date]) == "created" or (is_timed and candidates["created"])
+        is_export = candidates["text"] and is_created
         is_open = layout in ("counts", "cumulative-counts") or (
             signs_of_tracker < 2 and "date" not in weighing.given
         )
@@ -210,26 +220,32 @@ def _dated_readings(weighing: Weighing) -> Iterator[Reading]:
 
 def _dated_or_measured(weighing: Weighing) -> tuple[bool, bool]:
     """Whether dates may give the time, and whether numbers may."""
-    found, layout, given = weighing.found, weighing.layout, weighing.given
+    candidates = weighing.candidates
+    layout = weighing.layout
+    given = weighing.given
     if layout == "tracker" or "date" in given:
         return True, False
-    if layout in ("gaps", "times") or "other" in given or not any(found[role] for role in DATES):
+    if layout in ("gaps", "times") or "other" in given or not any(candidates[role] for role in DATES):
         return False, True
-    counted = any(found[role] for role in COUNTS)
-    if found["gap"] + found["time"]:
+    counted = any(candidates[role] for role in COUNTS)
+    if candidates["gap"] + candidates["time"]:
         # A tracker has fields such as "Total time" that are not about failures.
-        is_tracker = bool(found["created"] and found["text"]) and not weighing.is_sfrat()
+        is_tracker = bool(candidates["created"] and candidates["text"]) and not weighing.is_sfrat()
         return is_tracker, True
-    spans = [k for k in found["any-time"] + found["length"] if not weighing.evidence.numbers_rows(k)]
-    if found["created"] or not spans:
-        is_dated = bool(found["created"] or found["date"]) or not (counted and found["any-time"])
+    spans = [
+        k for k in candidates["any-time"] + candidates["length"] if not weighing.evidence.numbers_rows(k)
+    ]
+    if candidates["created"] or not spans:
+        is_dated = bool(candidates["created"] or candidates["date"]) or not (
+            counted and candidates["any-time"]
+        )
         return is_dated, not is_dated
-    is_clock = not found["date"] or (counted and key(weighing.names[spans[0]]) in ("t", "time"))
+    is_clock = not candidates["date"] or (counted and key(weighing.names[spans[0]]) in ("t", "time"))
     return not is_clock, True
 
 
 def all_readings(weighing: Weighing) -> list[Reading]:
-    """The best first. Dated and measured ones cannot be compared, so the best of each gets 0 points."""
+    """Every reading, the best first. Dated and measured ones cannot be compared, so the best of each gets 0 points."""
     readings: list[Reading] = []
     for is_possible, make in zip(
         _dated_or_measured(weighing), (_dated_readings, _measured_readings), strict=True

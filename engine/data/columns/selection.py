@@ -27,15 +27,15 @@ class Selection:
     """The rows to read, and their groups."""
 
     kept: Rows
-    """Where no row meets the conditions these are all rows, which still show the layout and the time observed."""
+    """The rows that meet the conditions. If none does it is all rows, which still show the layout and the time."""
     is_empty: bool = False
     """Whether no row meets the conditions."""
     conditions: str = ""
-    """As they were written."""
+    """The conditions as they were written."""
     wider: list[NDArray[np.bool_]] = field(default_factory=list)
     """Of several conditions, the rows that meet all but the first, all but the second, and so on."""
     groups: dict[str, Rows] = field(default_factory=dict)
-    """Without `by`, one group with an empty name."""
+    """Each group's kept rows. Without `by`, there is one group with an empty name."""
     unfiltered: dict[str, Rows] = field(default_factory=dict)
     """With both conditions and `by`, each group's rows whether they meet the conditions or not."""
     filtered: set[int] = field(default_factory=set)
@@ -190,7 +190,7 @@ def _meeting_all(table: Table, filters: list[Filter], selection: Selection) -> N
 
 
 def _without_pull_requests(table: Table, keep: NDArray[np.bool_], selection: Selection) -> NDArray[np.bool_]:
-    """They stay, with a doubt, where the table has nothing else."""
+    """The rows to keep, less the pull requests. Where the table has nothing else they stay, with a doubt."""
     pulls = pull_requests(table, selection.columns)
     if pulls is None:
         return keep

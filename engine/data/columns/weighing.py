@@ -11,8 +11,8 @@ from itertools import permutations, product
 import numpy as np
 
 from ..cells.names import FLAGS, is_per_interval, key, suggests_clock
+from .candidates import BY_LAYOUT, COUNTS, TIMES, Candidates, Roles
 from .evidence import Evidence
-from .survey import BY_LAYOUT, COUNTS, TIMES, Found, Roles
 
 LEAD = 2
 """A reading with so many points more than another is taken over it."""
@@ -21,7 +21,7 @@ AGAINST = 4
 NAMED = 12
 """What a name earns that says the role."""
 MOST = 12
-"""So many columns are weighed for one role."""
+"""The most columns that are weighed for one role."""
 
 _HINTED = 6  # for a name that says only the family
 _RULED_OUT = 8  # for a running total that goes up and down
@@ -48,7 +48,7 @@ class Use:
     role: str = ""
     column: int = -1
     family: str = ""
-    """Where the survey put the column."""
+    """The role for which the column is a candidate."""
 
     def __bool__(self) -> bool:
         return self.column >= 0
@@ -60,25 +60,28 @@ def _by_name(use: Use) -> int:
     return NAMED if use.family == use.role else 0 if use.family == "other" else _HINTED
 
 
-def _flag(evidence: Evidence, found: Found) -> Roles:
+def _flag(evidence: Evidence, candidates: Candidates) -> Roles:
     """The column of 0 and 1 that tells which rows end in a failure."""
-    if found["indicator"]:
-        return {"indicator": found["indicator"][0]}
-    for column in found["other"] + found["label"]:
+    if candidates["indicator"]:
+        return {"indicator": candidates["indicator"][0]}
+    for column in candidates["other"] + candidates["label"]:
         name = key(evidence.names[column])
         if name in (*FLAGS, "type", "status") and np.isin(bits := evidence.known(column), (0, 1)).all():
             if name in FLAGS:
                 return {FLAGS[name]: column}
             # The other two may be the kind of failure or whether it is fixed, unless they look like Rsrat's.
             is_last = np.flatnonzero(bits == 0).tolist() == [len(bits) - 1]
-            if is_last or (name == "type" and found["any-count"]):
+            if is_last or (name == "type" and candidates["any-count"]):
                 return {"indicator": column}
     return {}
 
 
 class Relations:
+    """Which of some columns is the running total of which, and which are one quantity in two units."""
+
     def __init__(self, evidence: Evidence, columns: list[int]) -> None:
-        self._evidence, self._columns = evidence, columns
+        self._evidence = evidence
+        self._columns = columns
 
     @cached_property
     def sums(self) -> list[tuple[int, int]]:
@@ -90,49 +93,65 @@ class Relations:
         ]
 
     def is_total(self, column: int) -> bool:
+        """Whether a column is the running total of another."""
         return any(column == total for total, _ in self.sums)
 
     def is_summed(self, column: int) -> bool:
+        """Whether another column is the running total of this one."""
         return any(column == parts for _, parts in self.sums)
 
     def partners(self, column: int) -> set[int]:
-        """Its running totals, and the columns that it adds up."""
+        """A column's running totals, and the columns that it adds up."""
         return {other for pair in self.sums if column in pair for other in pair} - {column}
 
     def says_the_same(self, column: int, other: int) -> bool:
+        """Whether two columns are one quantity: the same, a running total and its parts, or in two units."""
         return column == other or other in self.partners(column) or self._evidence.is_scaled(column, other)
 
 
 class Weighing:
-    def __init__(self, evidence: Evidence, found: Found, layout: str | None, given: set[str]) -> None:
-        self.evidence, self.found, self.layout, self.given = evidence, found, layout, given
+    """Scores a table's columns in their roles, given the layout and the roles that the user has named."""
+
+    def __init__(
+        self, evidence: Evidence, candidates: Candidates, layout: str | None, given: set[str]
+    ) -> None:
+        self.evidence = evidence
+        self.candidates = candidates
+        self.layout = layout
+        self.given = given
         self.names = evidence.names
-        self.flag = _flag(evidence, found)
-        self.unknown = [column for column in found["other"] if column not in self.flag.values()][:MOST]
-        named = [column for role in (*TIMES, *COUNTS) for column in found[role]]
+        self.flag = _flag(evidence, candidates)
+        self.unknown = [column for column in candidates["other"] if column not in self.flag.values()][:MOST]
+        named = [column for role in (*TIMES, *COUNTS) for column in candidates[role]]
         self.named = bool(named)
         self.relations = Relations(evidence, (named + self.unknown)[:MOST])
 
     def is_sfrat(self) -> bool:
         """Whether the times are called IF or FT, as in the sheets of the tool SFRAT."""
-        return any(key(self.names[k]) in ("if", "ft") for k in self.found["gap"] + self.found["time"])
+        return any(
+            key(self.names[k]) in ("if", "ft") for k in self.candidates["gap"] + self.candidates["time"]
+        )
 
     def _by_relations(self, use: Use, other: Use) -> int:
-        is_total, is_summed = self.relations.is_total(use.column), self.relations.is_summed(use.column)
+        is_total = self.relations.is_total(use.column)
+        is_summed = self.relations.is_summed(use.column)
         if use.family in ("any-time", "any-count", "other"):
             if is_total != is_summed and is_total != (use.role in _CUMULATIVE):
                 return -_RULED_OUT
             # A column and its running total are both times, or both counts.
             opposite = COUNTS if use.role in TIMES else TIMES
-            named = {column for role in opposite for column in self.found[role]}
+            named = {column for role in opposite for column in self.candidates[role]}
             if use.family == "other" and self.relations.partners(use.column) & (named | {other.column}):
                 return -_RULED_OUT
         return 0
 
     def _by_shape(self, use: Use, counted: bool) -> int:
-        """For a column whose name leaves open whether it is cumulative."""
-        evidence, column, name = self.evidence, use.column, self.names[use.column]
-        shape, cumulative = evidence.shape(column), use.role in _CUMULATIVE
+        """The points for how a column rises and falls, where its name leaves open whether it is cumulative."""
+        evidence = self.evidence
+        column = use.column
+        name = self.names[use.column]
+        shape = evidence.shape(column)
+        cumulative = use.role in _CUMULATIVE
         is_pysrat = key(name) == "fault" or (key(name) == "time" and bool(self.flag))
         if use.family == "length":  # a duration may be that of the row, or of all the testing so far
             return -_RULED_OUT if cumulative and shape != "rises" else 0
@@ -168,11 +187,12 @@ class Weighing:
 
     def counts(self, unknown: list[int]) -> list[Use]:
         """The ways to read counts, or none. The `unknown` columns are tried where no name suggests counts."""
-        found, wanted = self.found, BY_LAYOUT.get(self.layout or "")
+        candidates = self.candidates
+        wanted = BY_LAYOUT.get(self.layout or "")
         if wanted and wanted not in COUNTS:
             return [Use()]
         whole = [column for column in unknown if self.evidence.is_whole(column)]
-        columns = [(family, column) for family in COUNTS for column in found[family][:MOST]]
+        columns = [(family, column) for family in COUNTS for column in candidates[family][:MOST]]
         columns = columns or [("other", column) for column in whole]
         uses = [
             Use(role, column, family)
@@ -182,14 +202,15 @@ class Weighing:
         return uses if wanted or self.given & set(COUNTS) else [*uses, Use()]
 
     def checks(self, use: Use) -> tuple[int, Roles]:
-        """A named running total beside a column per row is only checked against it: the latter has more digits.
+        """The points that put a column per row ahead of its named running total, and that total.
 
-        Returns the points that put this reading ahead of the total's own, and the total.
+        The total is only checked against the column, which has more digits.
         """
         total = {"gap": "time", "length": "time", "count": "cumulative-count"}.get(use.role)
-        if not total or self.layout or not self.found[total] or use.family == "other":
+        if not total or self.layout or not self.candidates[total] or use.family == "other":
             return 0, {}
-        evidence, named = self.evidence, self.found[total][:MOST]
+        evidence = self.evidence
+        named = self.candidates[total][:MOST]
         agreeing = [column for column in named if evidence.is_sum_of(column, use.column)]
         if total == "time" and not agreeing and all(evidence.is_scaled_sum(k, use.column) for k in named):
             return NAMED + LEAD - _by_name(use) if use.family == use.role else 0, {}

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...errors import InputError
 from .header import SAMPLE_ROWS, are_twins, find_header, is_remark, long_names
-from .limits import MAX_CELLS, MAX_COLUMNS, over
+from .limits import MAX_CELLS, MAX_COLUMNS, limit_error
 from .table import Cells, Table, shortened
 from .transposed import progress_sheet
 
@@ -29,10 +29,12 @@ def _numbered(names: list[str]) -> list[tuple[str, int]]:
 
 
 class _Packer:
-    """Keeps each chunk of a column as one string: a tenth of the memory, and unused columns cost no more."""
+    """Gathers rows into columns. Each chunk of a column is one string, which takes a tenth of the memory."""
 
     def __init__(self, source: str, names: list[str], width: int) -> None:
-        self.source, self.names, self.width = source, list(names), width
+        self.source = source
+        self.names = list(names)
+        self.width = width
         self.columns: list[list[str]] = [[] for _ in range(width)]
         self.rows = [np.empty(0, np.int64)]
         self._known = set(filter(None, names))
@@ -41,7 +43,7 @@ class _Packer:
 
     def add(self, chunk: list[list[str]], numbers: NDArray[np.int64], tidy: bool = False) -> None:
         if len(chunk) and numbers[-1] * self.width > MAX_CELLS:
-            raise over(self.source, MAX_CELLS, "cells")
+            raise limit_error(self.source, MAX_CELLS, "cells")
         is_even = self._places is None and set(map(len, chunk)) == {self.width}
         if tidy or not is_even or self._is_untidy([row[0] for row in chunk]):
             fitted = {}
@@ -64,7 +66,7 @@ class _Packer:
         return marked or not self._known.isdisjoint(first)
 
     def _follow(self, header: list[str], number: int) -> None:
-        """Jira repeats a column as often as that part's longest list needs, so its parts differ in width."""
+        """Take on a later header. Jira repeats a column as often as a part's longest list needs, so widths differ."""
         if differing := self._known.symmetric_difference(filter(None, header)):
             raise InputError(
                 f"{self.source}, row {number} is another header, and only one of the two has the column "
@@ -113,7 +115,7 @@ def build_table(
     number = 0
     for number, row in enumerate(rows, 1):
         if len(row) > MAX_COLUMNS:
-            raise over(source, MAX_COLUMNS, "columns")
+            raise limit_error(source, MAX_COLUMNS, "columns")
         if any(map(str.strip, row)):
             head.append(row)
             numbers.append(number)
@@ -134,7 +136,8 @@ def build_table(
     ]
     body = head[start:]
     if names and body and delimiter != "," and _has_row_labels(names, body):
-        names, longer = ["", *names], {}
+        names = ["", *names]
+        longer = {}
     # Under a header, a surplus cell is the sign of a stray delimiter that has shifted the others.
     widths = [len(row) for row in body if not is_remark(row)]
     width = len(names) or max(widths, key=widths.count, default=1)

@@ -14,7 +14,7 @@ from ..cells.names import role_of
 from ..cells.numerals import PLAIN, is_duration, is_number
 from .building import build_table
 from .header import SAMPLE_ROWS, find_header, is_remark, kind_of, legend_in
-from .limits import MAX_BYTES, MAX_COLUMNS, over
+from .limits import MAX_BYTES, MAX_COLUMNS, limit_error
 from .resaved import as_first_saved
 from .spaced import is_values, spaced_rows
 from .table import Table
@@ -32,6 +32,7 @@ _PADDED_QUOTE = re.compile(r'(?<=[^"\s,;|]") +(?=[,;|\t\r\n])')
 
 
 def read_delimited(text: str, source: str, decimal: str | None) -> Table:
+    """The table in delimited text, whose delimiter and quoting are found from its first rows."""
     # Tracker descriptions outgrow the default, and the module has no limit per reader.
     csv.field_size_limit(max(csv.field_size_limit(), MAX_BYTES))
     if plain := _plain(text, source):
@@ -53,7 +54,7 @@ def read_delimited(text: str, source: str, decimal: str | None) -> Table:
 
 
 def _plain(text: str, source: str) -> Table | None:
-    """A line of names over even rows of bare numbers, as programs write. Its first rows then show all there is."""
+    """The table of a line of names over even rows of bare numbers, as programs write them, or else None."""
     if len(text) > _LONGEST_PLAIN or not (names := _NAMES.match(text)):
         return None
     commas = names[0].count(",")
@@ -64,13 +65,13 @@ def _plain(text: str, source: str) -> Table | None:
 
 
 def _build(text: str, delimiter: str, source: str) -> Table:
-    """With quotes doubled as the standard has it, or else escaped with a backslash, as R and MySQL write them."""
+    """The table, with quotes doubled as the standard has it, or else escaped with a backslash as by R and MySQL."""
     try:
         return build_table(source, _rows(text, delimiter, strict=True), delimiter)
     except (csv.Error, InputError) as error:
         if '\\"' not in text:
             raise
-        doubled = _ESCAPE.sub(lambda found: '""' if found[0] == '\\"' else found[0], text)
+        doubled = _ESCAPE.sub(lambda match: '""' if match[0] == '\\"' else match[0], text)
         try:
             table = build_table(source, _rows(doubled, delimiter, strict=True), delimiter)
         except (csv.Error, InputError):
@@ -80,7 +81,7 @@ def _build(text: str, delimiter: str, source: str) -> Table:
 
 
 def _refuse_long_lines(text: str, delimiter: str, source: str) -> None:
-    """Before they are split, which would take many times their size."""
+    """Refuse lines with too many cells before they are split, which would take many times their size."""
     mark = re.escape(delimiter)
     cell = r"\s*+\S++" if delimiter == _SPACES else rf'(?:"[^"\n]*+"|[^{mark}\n])*+{mark}'
     too_many = re.compile(f"(?:{cell}){{{MAX_COLUMNS + 1}}}+")
@@ -89,12 +90,12 @@ def _refuse_long_lines(text: str, delimiter: str, source: str) -> None:
         if (end := text.rfind("\n", start, start + MAX_COLUMNS)) < 0:
             end = text.find("\n", start) % (len(text) + 1)
             if too_many.match(text, start, end):
-                raise over(source, MAX_COLUMNS, "columns")
+                raise limit_error(source, MAX_COLUMNS, "columns")
         start = end + 1
 
 
 def _lines(text: str) -> Iterator[str]:
-    """StringIO takes four bytes for each character, so it is given the text in pieces."""
+    """The lines of a text. StringIO takes four bytes for each character, so it is given the text in pieces."""
 
     def pieces() -> Iterator[io.StringIO]:
         start = 0
@@ -122,7 +123,7 @@ def _weight(cell: str) -> int:
 
 
 def _delimiter(text: str, source: str, decimal: str | None) -> str:
-    """The one that yields most numbers and dates, and then most rows of one width."""
+    """The delimiter that yields most numbers and dates, and then most rows of one width."""
     scores: dict[str, tuple[int, float]] = {}
     for delimiter in (*_NOTES, ",", _NONE, _SPACES):
         if delimiter not in text and delimiter not in (_NONE, _SPACES):
@@ -131,7 +132,7 @@ def _delimiter(text: str, source: str, decimal: str | None) -> str:
         # Splitting at spaces would find numbers in any prose.
         rows = [row for row in rows if delimiter != _SPACES or is_values(" ".join(row[len(row) > 4 :]))]
         values = [sum(map(_weight, row[:2000])) for row in rows]
-        widths = [len(row) for row, found in zip(rows, values, strict=True) if found]
+        widths = [len(row) for row, weight in zip(rows, values, strict=True) if weight]
         # Tabs and semicolons make no even table by chance, whereas a decimal comma splits one number in two.
         if delimiter in _NOTES and len(set(widths)) == 1 < widths[0] and len(widths) >= len(rows) // 2:
             return delimiter
@@ -177,7 +178,7 @@ def _is_one_column(text: str, delimiter: str, source: str, decimal: str | None) 
 
 
 def _refuse_open_quote(text: str, delimiter: str, source: str) -> None:
-    """A stray quote does no harm within a line, but one that stays open swallows the rows below it."""
+    """Refuse a quote that stays open, and so swallows the rows below it. One within a line does no harm."""
     strict = _rows(text, delimiter, strict=True)
     number = line = 0
     while True:

@@ -17,7 +17,7 @@ from ...messages import Message, Option
 from ..options import ReadOptions
 from .decoding import decode
 from .delimited import read_delimited
-from .limits import MAX_BYTES, TOO_BIG, over
+from .limits import MAX_BYTES, TOO_BIG, limit_error
 from .records import is_json, read_json
 from .table import Table
 from .xml import is_browsers_view, is_xml, read_browsers_view, read_xml
@@ -26,7 +26,9 @@ if TYPE_CHECKING:
     from .workbook import Workbook
 
 _BLOCK = 2**20
-_ZIP, _GZIP, _OLD_EXCEL = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_GZIP = b"\x1f\x8b"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 _UNPACKING = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
 
@@ -35,11 +37,11 @@ _Opener = Callable[[], _Stream]
 
 
 def _blocks(file: _Stream, source: str, what: str = "bytes") -> Iterator[bytes]:
-    """A pipe, or what is being unpacked, has no size to check beforehand."""
+    """A stream's bytes, up to the limit. A pipe, or what is being unpacked, has no size to check beforehand."""
     size = 0
     while block := file.read(_BLOCK):
         if (size := size + len(block)) > MAX_BYTES:
-            raise over(source, MAX_BYTES, what)
+            raise limit_error(source, MAX_BYTES, what)
         yield block
 
 
@@ -66,7 +68,7 @@ def _joined(blocks: Iterator[bytes]) -> bytes:
 
 
 def _unpacked(opener: _Opener, source: str) -> Iterator[bytes]:
-    """It is unpacked once and thrown away, so that a small file cannot fill the memory before it is refused."""
+    """The unpacked bytes. A first pass only counts them, so that a small file cannot fill the memory."""
     try:
         for keep in (False, True):
             with opener() as file:
@@ -99,7 +101,7 @@ def _only_member(data: bytes, source: str) -> _Opener | None:
             f"{source} is a zip archive of {len(members):,} files ({names}). Unpack it, and name one."
         )
     if members[0].file_size > MAX_BYTES:
-        raise over(source, MAX_BYTES, "bytes, unpacked")
+        raise limit_error(source, MAX_BYTES, "bytes, unpacked")
     return lambda: archive.open(members[0])
 
 
@@ -142,6 +144,7 @@ def _open(
 
 
 def open_file(path: str | os.PathLike[str], options: ReadOptions) -> "Table | Workbook":
+    """The table or the workbook in a file, which may be zipped or gzipped."""
     source = os.fspath(path)
     blocks = _read(Path(os.path.expanduser(source)), source)  # noqa: PTH111 (Path.expanduser raises on ~name)
     with contextlib.closing(blocks):  # type: ignore[type-var]
@@ -149,6 +152,7 @@ def open_file(path: str | os.PathLike[str], options: ReadOptions) -> "Table | Wo
 
 
 def open_table(path: str | os.PathLike[str], options: ReadOptions) -> Table:
+    """The table in a file. Of a workbook, that is the sheet that the options name, or the only one with data."""
     opened = open_file(path, options)
     table = opened if isinstance(opened, Table) else opened.table(opened.find(options.sheet))
     table.decimal = options.decimal

@@ -35,7 +35,7 @@ def legend_in(line: str) -> dict[int, str]:
 
 
 def kind_of(cell: str) -> str:
-    """number, date, text, or nothing for a blank cell."""
+    """What a cell holds: "number", "date", "text", or "" if it is blank."""
     if not cell.strip():
         return ""
     return "number" if is_number(cell) else "date" if is_date(cell) else "text"
@@ -50,6 +50,7 @@ def is_remark(row: list[str]) -> bool:
 
 
 def is_prose(row: list[str]) -> bool:
+    """Whether a row has just one filled cell, and that holds several words."""
     filled = [cell for cell in row if cell.strip()]
     return len(filled) == 1 and len(re.findall(r"[^\W\d]{2,}", filled[0])) >= 2 and " " in filled[0].strip()
 
@@ -140,7 +141,7 @@ def _is_underlined_title(rows: list[list[str]], place: int) -> bool:
 
 
 def _is_legend(row: list[str]) -> bool:
-    """Not a header with a spreadsheet's own name, such as Column1, among others."""
+    """Whether a row describes the columns, as opposed to a header with a name such as Column1 among others."""
     filled = [cell for cell in row if cell.strip()]
     return bool(legend_in(filled[0])) or bool(re.match(r"\W*col\w* ?\d+[:=]", filled[0], re.IGNORECASE))
 
@@ -208,6 +209,6 @@ def _heads(row: list[str], expected: dict[int, str]) -> bool:
 
 
 def _is_units(row: list[str]) -> bool:
-    """Such as s, (hours), $ or a dash. In a lone column, a dash is a missing value."""
+    """Whether a row holds only units, such as s, (hours), $ or a dash. In a lone column, a dash is a missing value."""
     sign = r"|\W*" if len(row) > 1 else ""
     return all(unit_named(cell) or re.fullmatch(r"\s*[(\[]\D*[)\]]\s*" + sign, cell) for cell in row)

@@ -10,5 +10,6 @@ MAX_DEPTH = 100  # of XML, and of the values in a JSON record
 TOO_BIG = "Export only the rows and columns that you need."
 
 
-def over(source: str, limit: int, what: str) -> InputError:
+def limit_error(source: str, limit: int, what: str) -> InputError:
+    """The error for a source that has more than `limit` of `what`."""
     return InputError(f"{source} is over the limit of {limit:,} {what}. {TOO_BIG}")

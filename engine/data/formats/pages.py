@@ -24,7 +24,7 @@ class Paging:
     """What a file says of the issues that it does not hold."""
 
     total: int | None = None
-    """The number that the query found."""
+    """The number of issues that the query found."""
     has_more: bool | None = None
     """Whether there are further pages. None where the file does not say."""
     is_reply: bool = False

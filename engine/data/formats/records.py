@@ -14,7 +14,7 @@ import numpy as np
 from ...errors import InputError
 from ...labels import matched_columns
 from ...results.answer import Json
-from .limits import MAX_COLUMNS, MAX_DEPTH, over
+from .limits import MAX_COLUMNS, MAX_DEPTH, limit_error
 from .pages import Page, error_in, page_in, paging_of
 from .table import Cells, Table
 
@@ -27,17 +27,19 @@ _NAMING = ("login", "name", "title", "value", "displayName", "url", "node")
 
 
 def is_json(text: str) -> bool:
+    """Whether a text begins as JSON records, or a JSON list of numbers, would."""
     return re.match(r'\s*(\{\s*["}]|\[\s*(\[?\s*[{\]]|-?[\d.]+\s*(,|\]\s*$)))', text) is not None
 
 
 def _json_values(text: str, source: str) -> list[object]:
-    decoder, values = json.JSONDecoder(), []
+    decoder = json.JSONDecoder()
+    values = []
     place = len(text) - len(text.lstrip())
     while place < len(text):
         try:
             value, place = decoder.raw_decode(text, place)
         except RecursionError:
-            raise over(source, MAX_DEPTH, "levels of nesting") from None
+            raise limit_error(source, MAX_DEPTH, "levels of nesting") from None
         except ValueError as error:
             raise InputError(
                 f"{source} is not valid JSON: {str(error).partition(';')[0]}. Export it again."
@@ -48,7 +50,7 @@ def _json_values(text: str, source: str) -> list[object]:
 
 
 def read_json(text: str, source: str) -> Table:
-    """Records, lists of them, or an API's replies: one after the other, or in a list of their own."""
+    """The table in JSON: records, lists of them, or an API's replies, one after the other or in a list."""
     values = _json_values(text, source)
     for error in filter(None, map(error_in, values)):
         raise InputError(
@@ -74,7 +76,7 @@ def read_json(text: str, source: str) -> Table:
 
 
 def _status_category(status: object) -> str:
-    """Jira's and Redmine's replies say of any status, a project's own too, whether it is closed."""
+    """The category that Jira's or Redmine's reply gives a status, which says whether it is closed; or nothing."""
     if not isinstance(status, dict):
         return ""
     if isinstance(category := status.get("statusCategory"), dict):
@@ -89,6 +91,7 @@ def _is_list(value: object) -> bool:
 
 
 def from_records(items: Sequence[object], source: str) -> Table:
+    """A table with a row for each record, and a column for each field that any of them has."""
     records: list[Json] = [item if isinstance(item, dict) else {"": item} for item in items]
     # Jira and Azure DevOps nest all but the key under "fields".
     records = [row | row["fields"] if isinstance(row.get("fields"), dict) else row for row in records]
@@ -98,7 +101,7 @@ def from_records(items: Sequence[object], source: str) -> Table:
     for record in records:
         seen.update(record)
         if len(seen) > MAX_COLUMNS:
-            raise over(source, MAX_COLUMNS, "columns")
+            raise limit_error(source, MAX_COLUMNS, "columns")
 
     def cells(name: str, limit: int) -> list[str]:
         return [_text(record.get(name)) for record in records[:limit]]
@@ -112,6 +115,7 @@ def from_records(items: Sequence[object], source: str) -> Table:
 
 
 def from_columns(columns: Mapping[str, Iterable[object]], source: str) -> Table:
+    """A table from a mapping of names to columns of one length."""
     columns = matched_columns(columns)
     try:
         rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
@@ -121,6 +125,7 @@ def from_columns(columns: Mapping[str, Iterable[object]], source: str) -> Table:
 
 
 def from_frame(frame: "pd.DataFrame", source: str) -> Table:
+    """A DataFrame as a table. An index that has a name or holds dates becomes a column."""
     if any(name is not None for name in frame.index.names) or frame.index.dtype.kind == "M":
         frame = frame.reset_index(allow_duplicates=True)
 
@@ -136,7 +141,7 @@ def from_frame(frame: "pd.DataFrame", source: str) -> Table:
 
 
 def _text(value: object, depth: int = MAX_DEPTH) -> str:
-    """What lies deeper than `depth` is left out."""
+    """A value as a cell's text. What is nested deeper than `depth` is left out."""
     if isinstance(value, str):
         return value.replace("\0", "")
     if isinstance(value, list | tuple):

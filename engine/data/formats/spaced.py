@@ -15,6 +15,7 @@ _LEAST_ALONG = 5  # numbers behind a label, in a table that runs along its rows
 
 
 def is_values(line: str) -> bool:
+    """Whether a line holds only numbers, dates or durations, set apart by spaces."""
     cells = line.replace('"', "").replace("N/A", "").split()[:2000]
     kinds = [kind_of(cell) for cell in cells]
     # A no-break space separates thousands, not columns. Beside a date, 10:30:00 is its time.
@@ -51,9 +52,10 @@ def _aligned(line: str, centres: list[float]) -> list[str] | None:
 
 
 def _above(lines: list[str], first_values: str) -> Iterator[list[str]]:
-    """Lines above the numbers stay whole, unless they split into a name for each column or go on from one that does."""
+    """The rows of the lines above the numbers. Each stays whole, unless it is a line of the header."""
     centres = [sum(cell.span()) / 2 for cell in re.finditer(r"\S+", first_values.expandtabs())]
-    width, bare = len(centres), [line.strip().lstrip("#").strip() for line in lines]
+    width = len(centres)
+    bare = [line.strip().lstrip("#").strip() for line in lines]
     phrases = [_GAP.split(line) for line in bare]
     # A leading # is the name of the first column where the others are one short.
     phrases = [
@@ -77,6 +79,7 @@ def _above(lines: list[str], first_values: str) -> Iterator[list[str]]:
 
 
 def spaced_rows(lines: Iterator[str]) -> Iterator[list[str]]:
+    """The cells of each line. Titles and comments stay whole."""
     head = list(islice(lines, 2 * SAMPLE_ROWS))
     start = next((place for place, line in enumerate(head) if is_values(line)), len(head))
     if start == len(head) and any(map(_labelled, head)):

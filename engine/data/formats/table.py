@@ -31,7 +31,7 @@ def _first(cells: list[str], limit: int) -> list[str]:
     return cells[:limit]
 
 
-def holding(cells: list[str]) -> Cells:
+def column_of(cells: list[str]) -> Cells:
     """A column of these cells."""
     return partial(_first, cells)
 
@@ -120,7 +120,7 @@ class Table:
         return column in self.lists or is_list_name(self.names[column])
 
     def values(self, column: int) -> Values:
-        """Those of a column together with its namesakes."""
+        """The distinct values of a column together with its namesakes, and each row's place among them."""
         first, *others = map(self.text, self.namesakes(column))
         distinct, codes = encode(list(map("\0".join, zip(first, *others, strict=True))) if others else first)
         is_list = self.is_list(column)
@@ -141,6 +141,7 @@ class Table:
         return bool(values[-1] > 0 and math.isclose(values[-1], np.nansum(values[:-1])))
 
     def label(self, column: int) -> str:
+        """A column as messages name it: by its name in quotes, or else by its number."""
         name = " ".join(self.names[column].split())
         return f"'{shortened(name)}'" if name else f"column {column + 1}"
 

@@ -14,7 +14,7 @@ from ..cells.months import is_month
 from ..cells.names import role_of
 from ..cells.numerals import CONVINCING_RISES, is_number, loose_numbers
 from .header import kind_of
-from .table import Table, holding
+from .table import Table, column_of
 
 _FEWEST_DATES = 5
 _MOST_SERIES = 12
@@ -59,7 +59,7 @@ def progress_sheet(
         source,
         names,
         rows=np.add(places, 1),
-        columns=[holding([row[place] for place in places]) for row in labelled],
+        columns=[column_of([row[place] for place in places]) for row in labelled],
         notes=[f"read along its rows, from row {numbers[top]}"],
         delimiter=delimiter,
         line="column",
@@ -96,7 +96,7 @@ def series_as_columns(table: Table) -> Table:
         table,
         names=[row[0] if labelled else "" for row in rows],
         rows=np.arange(1 + labelled, width + 1),
-        columns=[holding(row[labelled:]) for row in rows],
+        columns=[column_of(row[labelled:]) for row in rows],
         long_names={},
         notes=[*table.notes, "read along its rows"] if len(rows) > 1 or labelled else table.notes,
         line="column",

@@ -27,6 +27,8 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
 
 class Workbook:
+    """An opened workbook, whose sheets are read on demand."""
+
     def __init__(self, data: bytes, source: str) -> None:
         self.source = source
         with self._reading():
@@ -59,6 +61,7 @@ class Workbook:
         raise unknown(Option("sheet"), sheet, self.names, f" in {self.source}")
 
     def table(self, name: str) -> Table:
+        """The table on the sheet of this name."""
         dotted: set[int] = set()
 
         def texts(row: Sequence[object]) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from xml.parsers import expat
 
 from ...errors import InputError
-from .limits import MAX_COLUMNS, MAX_DEPTH, MAX_LINES, over
+from .limits import MAX_COLUMNS, MAX_DEPTH, MAX_LINES, limit_error
 from .pages import Paging
 from .records import from_records
 from .table import Table
@@ -46,6 +46,7 @@ def read_browsers_view(data: bytes, source: str, encoding: str | None) -> Table:
 
 
 def is_xml(head: bytes) -> bool:
+    """Whether a file begins as XML or HTML does."""
     text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").lower()
     return re.match(rb"<(\?xml|!--|!doctype|html|table|rss|bugzilla)", text) is not None
 
@@ -57,7 +58,8 @@ class _Collector:
         self.source = source
         self.records: list[dict[str, str]] = []
         self._path: list[str] = []
-        self._above: list[str] = []
+        self.record_path: list[str] = []
+        """The tags down to an issue. It is empty until the root shows an export."""
         self._record: dict[str, str] | None = None
         self._text = ""
         self.lists: set[str] = set()
@@ -78,19 +80,19 @@ class _Collector:
         if len(self._path) == 1:
             if name not in _RECORDS:
                 raise self.not_an_export()
-            self._above = _RECORDS[name]
+            self.record_path = _RECORDS[name]
         elif len(self._path) > MAX_DEPTH:
-            raise over(self.source, MAX_DEPTH, "levels of nesting")
+            raise limit_error(self.source, MAX_DEPTH, "levels of nesting")
         elif self._path == ["rss", "channel", "issue"] and re.fullmatch(
             "[0-9]{1,18}", attributes.get("total", "")
         ):
             self.total = int(attributes["total"])
-        elif self._path == self._above and attributes.get("error") == "NotPermitted":
+        elif self._path == self.record_path and attributes.get("error") == "NotPermitted":
             self.withheld += 1
         elif self._record is not None and name == "statusCategory" and "key" in attributes:
             self._record[name] = attributes["key"]
         elif (
-            self._path == self._above and "error" not in attributes
+            self._path == self.record_path and "error" not in attributes
         ):  # Bugzilla's mark of a bug that it lacks
             self._record = {}
 
@@ -99,17 +101,17 @@ class _Collector:
 
     def end(self, _: str) -> None:
         if (record := self._record) is not None:
-            if self._path == self._above:
+            if self._path == self.record_path:
                 self.records.append(record)
                 self._record = None
                 if len(self.records) > MAX_LINES:
-                    raise over(self.source, MAX_LINES, "issues")
-            elif (name := self._path[len(self._above)]) not in _BULKY and (text := self._text.strip()):
+                    raise limit_error(self.source, MAX_LINES, "issues")
+            elif (name := self._path[len(self.record_path)]) not in _BULKY and (text := self._text.strip()):
                 if name in record:
                     self.lists.add(name)
                 record[name] = f"{record[name]}, {text}"[: 10 * _LONGEST_FIELD] if name in record else text
                 if len(record) > MAX_COLUMNS:
-                    raise over(self.source, MAX_COLUMNS, "columns")
+                    raise limit_error(self.source, MAX_COLUMNS, "columns")
         self._path.pop()
         self._text = ""
 
@@ -120,24 +122,26 @@ class _Collector:
 
 
 def read_xml(blocks: Iterable[bytes], source: str, encoding: str | None) -> Table:
-    found = _Collector(source)
+    """The table of Jira's or Bugzilla's XML export, with a row for each issue."""
+    collector = _Collector(source)
     try:
         parser = expat.ParserCreate(encoding)
         parser.SetParamEntityParsing(expat.XML_PARAM_ENTITY_PARSING_NEVER)
         parser.buffer_text = True
-        parser.StartElementHandler, parser.EndElementHandler = found.start, found.end
-        parser.CharacterDataHandler = found.text
-        parser.EntityDeclHandler = parser.SkippedEntityHandler = found.entity
+        parser.StartElementHandler = collector.start
+        parser.EndElementHandler = collector.end
+        parser.CharacterDataHandler = collector.text
+        parser.EntityDeclHandler = parser.SkippedEntityHandler = collector.entity
         for number, block in enumerate(blocks):
             parser.Parse(block if number else block.lstrip(b" \t\r\n"))
         parser.Parse(b"", True)
     except InputError:
         raise
     except (expat.ExpatError, LookupError, ValueError) as error:
-        if not found._above:
-            raise found.not_an_export() from None
+        if not collector.record_path:
+            raise collector.not_an_export() from None
         raise InputError(f"{source} is not valid XML: {error}. Export it again.") from None
-    table = from_records(found.records, source)
-    table.paging = Paging(len(table) + found.withheld if found.withheld else found.total)
-    table.lists = frozenset(place for place, name in enumerate(table.names) if name in found.lists)
+    table = from_records(collector.records, source)
+    table.paging = Paging(len(table) + collector.withheld if collector.withheld else collector.total)
+    table.lists = frozenset(place for place, name in enumerate(table.names) if name in collector.lists)
     return table

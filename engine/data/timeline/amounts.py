@@ -10,23 +10,25 @@ from ...results.answer import about
 from ...values import Floats, Mask
 from ..cells.names import is_cumulative, role_of
 from ..cells.numerals import CONVINCING_RISES
+from ..columns.candidates import COUNTS
 from ..columns.evidence import Evidence
 from ..columns.selection import Rows
-from ..columns.survey import COUNTS
 from ..conditions import MOST_CHANGES, MOST_COVARIATES, Conditions
 from ..doubts import NEVER_FALLS, Doubt
 from ..failures import Failures
 from ..options import ReadOptions, number_option
 from .intervals import Column
 
-_EACH, _CUMULATIVE = "each", "cumulative"
+_EACH = "each"
+_CUMULATIVE = "cumulative"
 
 
 class Amounts:
     """The columns that `effort` and `covariate` name. They are set aside, so that none is taken for failures."""
 
     def __init__(self, evidence: Evidence, options: ReadOptions) -> None:
-        self.evidence, table = evidence, evidence.table
+        self.evidence = evidence
+        table = evidence.table
         if options.effort and options.covariate:
             raise InputError(
                 Message(
@@ -38,7 +40,8 @@ class Amounts:
             )
         self.form, _, effort = (options.effort or "").partition("=")
         if self.form not in (_EACH, _CUMULATIVE) or not effort:
-            self.form, effort = "", options.effort or ""
+            self.form = ""
+            effort = options.effort or ""
         self.is_effort = bool(effort)
         asked = [effort] if effort else options.covariate or []
         option = Option("effort" if effort else "covariate")
@@ -65,16 +68,16 @@ class Amounts:
         }
 
     def of(self, rows: Rows, roles: dict[str, int], notes: list[str]) -> dict[str, Floats]:
-        """A value for each of these rows."""
-        found = {}
+        """Each amount's value in each of these rows."""
+        amounts = {}
         for name, place in self.places.items():
             column = Column(
                 self.evidence.values(place)[rows],
                 lambda index, place=place: self.evidence.table.cite(place, int(rows[index])),  # type: ignore[misc]
             )
             column.refuse(~np.isfinite(column.values), ", where a number is needed. Write 0 for none.")
-            found[name] = self._effort(name, column, roles, notes) if self.is_effort else column.values
-        return found
+            amounts[name] = self._effort(name, column, roles, notes) if self.is_effort else column.values
+        return amounts
 
     def _effort(self, name: str, column: Column, roles: dict[str, int], notes: list[str]) -> Floats:
         column.refuse(column.values < 0, ", but an effort is 0 or more. Correct it.")
@@ -96,14 +99,15 @@ class Amounts:
         return steps
 
     def completed(self, failures: Failures, source: str) -> Failures:
-        """With the conditions that its amounts give, once they are known to be usable."""
+        """The data with its effort or covariates as its conditions. It is an InputError if they are unusable."""
         if not self.places:
             return failures
         if not self.is_effort:
             if failures.exact.any():
                 raise InputError(f"{source}: covariates need a count for each interval, not failure times.")
             return replace(failures, conditions=Conditions(covariates=tuple(self.places)))
-        ((name, effort),), doubts = failures.amounts.items(), failures.doubts
+        ((name, effort),) = failures.amounts.items()
+        doubts = failures.doubts
         busy = (failures.counts > 0) | (failures.exact & (failures.lengths > 0))
         if (idle := busy & (effort == 0)).any():
             raise InputError(
@@ -124,7 +128,7 @@ class Amounts:
 
 
 def only_rises(values: Floats) -> Mask:
-    """As a running total does; along the last axis."""
+    """Whether values rise as a running total does, along the last axis."""
     steps = values[..., 1:] - values[..., :-1]
     return (steps >= 0).all(axis=-1) & (
         (steps > 0).sum(axis=-1) >= min(CONVINCING_RISES, max(steps.shape[-1], 3))

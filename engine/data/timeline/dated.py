@@ -32,11 +32,14 @@ class Limit(NamedTuple):
 
 
 class DateColumn:
-    """What the readers of reports and of counts share."""
+    """A table's parsed dates, with the unit and the limits that the options set. The base of the dated readers."""
 
     def __init__(self, evidence: Evidence, roles: dict[str, int], options: ReadOptions) -> None:
-        self.evidence, self.roles = evidence, roles
-        self.table, self.selection, self.column = evidence.table, evidence.selection, roles["date"]
+        self.evidence = evidence
+        self.roles = roles
+        self.table = evidence.table
+        self.selection = evidence.selection
+        self.column = roles["date"]
         self.unit = unit_named(options.unit or "days") or ""
         if self.unit not in SECONDS:
             raise unknown(Option("unit"), str(options.unit), SECONDS, " for dates")
@@ -63,19 +66,22 @@ class DateColumn:
         local = dates.stamps + dates.offsets
         self.daily = not (local[kept] % DAY).any()
         self.stamps = local if self.daily else dates.stamps
-        self.valid, self.dated = dates.valid, self.stamps[dates.valid]
+        self.valid = dates.valid
+        self.dated = self.stamps[dates.valid]
         self.notes = [note for note in dates.notes if not (self.daily and "UTC" in note)]
         if not self.daily and (bare := np.count_nonzero(~dates.timed[kept])):
             self.notes.append(f"{bare:,} without a time of day put at midnight")
         self.notes += self.selection.notes + self.table.notes
 
     def finish(self, failures: Failures, origin: int, source: str, notes: list[str]) -> Failures:
+        """The data with its unit and the date of time 0, checked and described."""
         start = datetime(1970, 1, 1) + timedelta(microseconds=origin)
         return finish(replace(failures, unit=self.unit, origin=start), source, notes + self.notes)
 
     def _cells(self) -> list[str]:
         """The dates, joined to the times of day where those have a later column to themselves."""
-        cells, names = self.table.text(self.column), self.table.names
+        cells = self.table.text(self.column)
+        names = self.table.names
         own = {"time", "時刻", *words(names[self.column])}
         for place in range(self.column + 1, len(names) if ":" not in cells[0] else 0):
             is_time = own.issuperset(words(names[place])) and (names[place] or place == self.column + 1)
@@ -85,6 +91,7 @@ class DateColumn:
         return cells
 
     def cite(self, index: int) -> str:
+        """The start of a message about the date in a row."""
         return self.table.cite(self.column, int(index))
 
 

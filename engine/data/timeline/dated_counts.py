@@ -11,12 +11,12 @@ from ..cells.dates import DAY, show
 from ..cells.names import is_end
 from ..doubts import Doubt
 from ..failures import Failures
-from . import silences
+from . import date_doubts
 from .amounts import Amounts
+from .date_doubts import Stamps
 from .dated import DateColumn
 from .intervals import to_counts
 from .measured import GroupReader, describe_roles, gather
-from .silences import Stamps
 from .window import observe
 
 
@@ -24,6 +24,7 @@ class DatedCounts(DateColumn):
     """Reads each group of a table of counts on the intervals that all its dates give."""
 
     def reader(self, amounts: Amounts) -> GroupReader:
+        """The function that reads one group."""
         gather(self.evidence, self.roles, self.selection.kept)
         dates = np.unique(self.stamps[self.selection.kept])
         cumulative = "count" not in self.roles
@@ -37,13 +38,13 @@ class DatedCounts(DateColumn):
         stale: tuple[Doubt, ...] = ()
         if self.until:  # judged on all rows, kept or not
             every = _periods(np.unique(self.dated), self.daily, cumulative, ending)
-            stale = tuple(silences.stale_counts(*every[:2], self.until.end))
+            stale = tuple(date_doubts.stale_counts(*every[:2], self.until.end))
 
         def read(source: str, group: str) -> Failures:
             rows = self.selection.groups[group]
             notes = [describe_roles(self.evidence, self.roles), how]
             rows = rows[np.argsort(self.stamps[rows], kind="stable")]
-            found = to_counts(gather(self.evidence, self.roles, rows), notes)
+            row_counts = to_counts(gather(self.evidence, self.roles, rows), notes)
             own = places[np.searchsorted(dates, self.stamps[rows])]
             if not np.diff(own).all():
                 if cumulative:
@@ -56,7 +57,7 @@ class DatedCounts(DateColumn):
                         )
                     )
                 notes.append("rows with the same date added up")
-            counts = np.bincount(own, found, len(edges) - 1).astype(np.float64)
+            counts = np.bincount(own, row_counts, len(edges) - 1).astype(np.float64)
             spent = {
                 name: np.bincount(own, values, len(edges) - 1).astype(np.float64)
                 for name, values in amounts.of(rows, self.roles, notes).items()
@@ -66,7 +67,8 @@ class DatedCounts(DateColumn):
                 spent = {name: np.append(values[own], 0) for name, values in spent.items()}
                 # A group's total says nothing of when, since its own last date, the failures came.
                 cuts = edges[np.concatenate([[0], own + 1, [len(edges) - 1]])]
-                lengths, counts = np.diff(cuts) / self.tick, np.append(counts[own], 0)
+                lengths = np.diff(cuts) / self.tick
+                counts = np.append(counts[own], 0)
             failures = Failures(lengths, counts, np.zeros(len(counts), bool), amounts=spent)
             failures = observe(
                 failures, since, until, source, notes, lambda time: show(origin + round(time * self.tick))
@@ -95,7 +97,8 @@ def _periods(dates: Stamps, daily: bool, cumulative: bool, ending: bool) -> tupl
         regular = not (steps % step).any()
         if cumulative or ending:
             starts = closing - step if regular else np.append(closing[0] - steps[0], closing[:-1])
-            ends, how = closing, "each date ends its interval"
+            ends = closing
+            how = "each date ends its interval"
         else:
             starts, ends = dates, dates + step if regular else np.append(dates[1:], dates[-1] + steps[-1])
             how = (

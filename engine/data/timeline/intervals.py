@@ -15,11 +15,14 @@ _MAX_COUNT = 1e12
 
 @dataclass(frozen=True)
 class Column:
+    """A column of numbers that can cite its cells in errors."""
+
     values: NDArray[np.float64]
     cite: Callable[[int], str]
     """The start of a message about the value at an index."""
 
     def refuse(self, wrong: NDArray[np.bool_], problem: str) -> None:
+        """Raise InputError about the first value that is `wrong`, with `problem` after its citation."""
         if wrong.any():
             raise InputError(Message(self.cite(int(np.argmax(wrong))), problem))
 
@@ -69,6 +72,7 @@ def to_intervals(
 
 
 def to_counts(columns: dict[str, Column], notes: list[str]) -> NDArray[np.float64] | None:
+    """The failures in each row, from counts or from their running total. None if there is neither."""
     counts = _whole(columns["count"]) if "count" in columns else None
     if "cumulative-count" in columns:
         totals = columns["cumulative-count"]
@@ -116,7 +120,7 @@ def _rises(column: Column, values: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _compare(totals: Column, steps: NDArray, parts: NDArray, notes: list[str]) -> None:
-    """Published tables round the two columns apart, so they may differ by one unit in a row."""
+    """Check a running total against its parts. Published tables round them apart, so a row may differ by one."""
     parts = parts[: len(steps)]
     error = abs(steps - parts) - 1e-9 * abs(totals.values[: len(steps)])
     if (error > 1).any():

@@ -36,12 +36,15 @@ _SECONDS = SECONDS | {"milliseconds": 0.001}
 
 
 def describe_roles(evidence: Evidence, roles: dict[str, int]) -> str:
+    """Which column was read as what, for the data's description."""
     return ", ".join(
         f"{text} from {evidence.table.label(roles[role])}" for role, text in MEANINGS.items() if role in roles
     )
 
 
 def gather(evidence: Evidence, roles: dict[str, int], rows: Rows) -> dict[str, Column]:
+    """The numbers in these rows, for each role that has a column of them."""
+
     def column(place: int) -> Column:
         return Column(
             evidence.values(place)[rows], lambda index: evidence.table.cite(place, int(rows[index]))
@@ -51,8 +54,10 @@ def gather(evidence: Evidence, roles: dict[str, int], rows: Rows) -> dict[str, C
 
 
 def measured_reader(amounts: Amounts, roles: dict[str, int], options: ReadOptions) -> GroupReader:
+    """The function that reads one group of a table whose times are numbers."""
     evidence = amounts.evidence
-    table, selection = evidence.table, evidence.selection
+    table = evidence.table
+    selection = evidence.selection
     clock = next((roles[role] for role in ("gap", "length", "time") if role in roles), None)
     units = [None if clock is None else unit_of(evidence.names[clock]), *map(unit_named, table.titles)]
     unit = "seconds" if clock in evidence.durations else next(filter(None, units), None)
@@ -74,11 +79,13 @@ def measured_reader(amounts: Amounts, roles: dict[str, int], options: ReadOption
         return Timing(unit, options, is_whole_table=not selection.columns)
 
     def read(source: str, group: str) -> Failures:
-        rows, notes = selection.groups[group], list(general)
+        rows = selection.groups[group]
+        notes = list(general)
         if whole is not None:
             failures = _thin(whole, rows)
         else:
-            columns, own = gather(evidence, roles, rows), amounts.of(rows, roles, notes)
+            columns = gather(evidence, roles, rows)
+            own = amounts.of(rows, roles, notes)
             if "interval" in roles:
                 columns = _add_up(columns, "length", evidence.values(roles["interval"])[rows])
             if len(columns) > 1 and columns.keys() - {"count", "cumulative-count", "start"} == {"time"}:
@@ -108,6 +115,7 @@ class Timing:
             self.scale = _SECONDS[stated] / _SECONDS[self.unit]
 
     def apply(self, failures: Failures, source: str, notes: list[str], last: list[str]) -> Failures:
+        """The data in the unit and the window, described by `notes` and then `last`."""
         if self.scale != 1:
             failures = replace(failures, lengths=failures.lengths * self.scale)
             notes.append(f"converted from {self.stated}")
@@ -118,7 +126,7 @@ class Timing:
         return finish(replace(failures, unit=self.unit), source, notes + last)
 
     def _missing_rows(self, failures: Failures) -> Iterator[Doubt]:
-        """A table of counts has a row for a quiet interval too, so one that stops early may be old."""
+        """A doubt if a table of counts stops well before `until`, since a quiet interval has a row too."""
         missing = (self.until or 0.0) - failures.observed_until
         if self.is_whole_table and not failures.exact.any() and missing >= 2 * failures.lengths.max():
             yield Doubt(
@@ -153,7 +161,7 @@ class Timing:
 
 
 def _refuse_years_with_weeks(ends: Column) -> None:
-    """202452 and 202501 are a week apart, not 49."""
+    """Refuse times such as 202452 and 202501, which are a week apart and not 49."""
     years, parts = np.divmod(ends.values, 100)
     if years[0] < years[-1] and 1950 < years[0] < 2100 and np.isin(parts, range(1, 54)).all():
         raise InputError(
@@ -163,8 +171,9 @@ def _refuse_years_with_weeks(ends: Column) -> None:
 
 
 def _refuse_late_start(ends: Column, counts: Column) -> None:
-    """Weeks 23, 24, 25 hardly begin with an interval of 23 weeks, nor 0, 1, 2 with one of none."""
-    first, steps = ends.values[0], np.diff(ends.values)
+    """Refuse even times whose first interval is unlike the others, as with weeks 23, 24, 25 or 0, 1, 2."""
+    first = ends.values[0]
+    steps = np.diff(ends.values)
     if len(steps) < 2 or not (steps == steps[0]).all() or not steps[0] > 0 or not counts.values[0] > 0:
         return
     if first == 0 or first > 3 * steps[0]:
@@ -197,11 +206,14 @@ def _thin(whole: Failures, rows: Rows) -> Failures:
     # Each chosen row follows a quiet stretch, unless it is a bare failure, which absorbs the stretch.
     if whole.has_exact_times:
         ends = np.append(edges[rows + 1], edges[-1])
-        counts, exact = np.zeros(len(ends)), np.append(whole.exact[rows], False)
+        counts = np.zeros(len(ends))
+        exact = np.append(whole.exact[rows], False)
     else:
         ends = np.append(np.column_stack([edges[rows], edges[rows + 1]]), edges[-1])
-        counts, exact = np.zeros(len(ends)), np.zeros(len(ends), bool)
-        counts[1::2], exact[1::2] = whole.counts[rows], whole.exact[rows]
+        counts = np.zeros(len(ends))
+        exact = np.zeros(len(ends), bool)
+        counts[1::2] = whole.counts[rows]
+        exact[1::2] = whole.exact[rows]
     amounts = {name: np.diff(whole.spent_by(name, ends), prepend=0) for name in whole.amounts}
     return Failures(np.diff(ends, prepend=0), counts, exact, amounts=amounts)
 
@@ -209,7 +221,8 @@ def _thin(whole: Failures, rows: Rows) -> Failures:
 def _add_up(columns: dict[str, Column], role: str, numbers: np.ndarray) -> dict[str, Column]:
     """Joins the rows of each numbered interval. CASRE, for one, has a row for each severity found in it."""
     firsts = np.flatnonzero(np.diff(numbers, prepend=np.nan) != 0)
-    times, counts = columns[role], columns["count"]
+    times = columns[role]
+    counts = columns["count"]
     to_counts(columns, [])
     repeated = np.repeat(times.values[firsts], np.diff(firsts, append=len(numbers)))
     times.refuse(

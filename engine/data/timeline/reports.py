@@ -17,11 +17,11 @@ from ..options import ReadOptions, WhereOption
 from ..trackers.completeness import cut_off, id_column, open_only
 from ..trackers.issue_types import mixed_types
 from ..trackers.statuses import StatusColumns
-from . import silences
+from . import date_doubts
+from .date_doubts import Stamps
 from .dated import DateColumn
 from .measured import GroupReader
 from .resolutions import UNDATED, Resolutions, resolutions
-from .silences import Stamps
 
 # Past this many intervals in all groups, runs of days without a report are joined. No likelihood changes.
 _MAX_DAILY = 20_000_000
@@ -31,6 +31,7 @@ class Reports(DateColumn):
     """Reads each group of an export on one clock, with the doubts about the export and its bugs' resolutions."""
 
     def reader(self, options: ReadOptions) -> GroupReader:
+        """The function that reads one group. The clock, the doubts and the resolutions are worked out once for all."""
         for option, limit in (("since", self.since), ("until", self.until)):
             if limit is not None and self.daily and limit.start % DAY:
                 raise InputError(
@@ -81,15 +82,15 @@ class Reports(DateColumn):
                 lengths = np.diff(np.concatenate([[0], times, [end - origin]])) / self.tick
                 failures = Failures(lengths, np.zeros(len(lengths)), np.arange(len(lengths)) < len(times))
             before = int(np.count_nonzero(self.stamps[rows] < origin))
-            strays = () if self.since else tuple(silences.stray_start(times + origin))
+            strays = () if self.since else tuple(date_doubts.stray_start(times + origin))
             failures = replace(failures, before=before, doubts=shared + strays, fixes=fixes(rows))
             dropped = len(rows) - len(times)
             outside = [f"{dropped:,} outside the window left out"] if dropped > 0 else []
             wider = self.selection.unfiltered.get(group, matches[:0])
-            first = silences.late_start(self.stamps[wider[inside[wider]]], origin)
+            first = date_doubts.late_start(self.stamps[wider[inside[wider]]], origin)
             if first is not None and not (times + origin < first).any():
                 failures = replace(failures, began=((first - 1) // DAY * DAY - origin) / self.tick)
-                outside.append(f"its reports of any kind begin on {silences.day_of(first)}")
+                outside.append(f"its reports of any kind begin on {date_doubts.day_of(first)}")
             return self.finish(failures, origin, source, [general, *outside])
 
         return read
@@ -106,7 +107,9 @@ class Reports(DateColumn):
         elif is_filtered and inside.any():
             wider = (rows & inside for rows in self.selection.wider)
             first = max(
-                int(silences.without_strays(self.stamps[rows])[0]) for rows in (inside, *wider) if rows.any()
+                int(date_doubts.without_strays(self.stamps[rows])[0])
+                for rows in (inside, *wider)
+                if rows.any()
             )
             last = int(self.stamps[inside].max())
         elif self.since is None or self.until is None or self.since.start >= self.until.end:
@@ -136,10 +139,10 @@ class Reports(DateColumn):
         return origin, self.until.end if self.until else last + DAY * self.daily
 
     def _doubts(self, matches: Rows, seen: Stamps, status_columns: StatusColumns) -> Iterator[Doubt]:
-        """Those that all groups share. `matches` are the rows that the filter keeps, and `seen` those that count."""
+        """The doubts that all groups share. `matches` are the rows that the filter keeps; `seen` are counted."""
         selection = self.selection
         if self.until:
-            yield from silences.stale_reports(self.dated, DAY * self.daily, self.until.end)
+            yield from date_doubts.stale_reports(self.dated, DAY * self.daily, self.until.end)
         yield from cut_off(self.table)
         yield from open_only(self.table, selection, status_columns)
         if not len(seen):
@@ -156,8 +159,8 @@ class Reports(DateColumn):
                 )
             return
         if selection.filtered and not self.until:
-            yield from silences.early_end(seen, int(self.dated.max()))
-        if not self.daily and (burst := silences.burst(seen)) is not None:
+            yield from date_doubts.early_end(seen, int(self.dated.max()))
+        if not self.daily and (burst := date_doubts.burst(seen)) is not None:
             yield self._bulk_import(matches, burst, seen)
         yield from mixed_types(self.table, matches, selection.columns)
 
@@ -169,9 +172,9 @@ class Reports(DateColumn):
             name = self.table.names[self.column].strip() or self.column + 1
             remedy: Option = WhereOption("where", f"{name}!={written.pop()}")
         elif seen[-1] - burst[-1] < DAY < burst[0] - seen[0]:
-            remedy = Option("until", silences.day_of(burst[0] - DAY))
+            remedy = Option("until", date_doubts.day_of(burst[0] - DAY))
         else:
-            remedy = Option("since", silences.day_of(burst[-1] + DAY))
+            remedy = Option("since", date_doubts.day_of(burst[-1] + DAY))
         return Doubt(
             BULK_IMPORT,
             Message(
@@ -183,7 +186,7 @@ class Reports(DateColumn):
         )
 
     def _repeats(self, kept: Rows) -> list[str]:
-        """Exports made page by page may overlap, which shows as reports with one number and one date."""
+        """A note on reports with the same number and date, as an export has whose pages overlap."""
         column = id_column(self.table)
         if column is None or len(set(ids := self.table.text(column))) == len(ids):
             return []

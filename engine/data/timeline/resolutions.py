@@ -22,7 +22,7 @@ from ..trackers.statuses import (
     meaning_of_fixed,
     resolution_column,
 )
-from .silences import Stamps
+from .date_doubts import Stamps
 
 OPEN = np.iinfo(np.int64).max
 """The stamp of a bug that is not resolved."""
@@ -38,15 +38,16 @@ class Resolutions(NamedTuple):
     """When each bug of an export was resolved, and what to know of those dates."""
 
     stamps: Stamps | None = None
-    """One for each row. None where the export has no such dates."""
+    """When the bug of each row was resolved. None where the export has no such dates."""
     doubts: tuple[Doubt, ...] = ()
     notes: tuple[str, ...] = ()
-    """For the description of the data."""
+    """Remarks for the description of the data."""
 
 
 def _stamps(evidence: Evidence, column: int, rows: Rows, reported: int, starts: Stamps) -> Stamps:
     table = evidence.table
-    cells, known = table.text(column), table.text(reported)
+    cells = table.text(column)
+    known = table.text(reported)
     sample = known[:: len(known) // _SAMPLE + 1]
     dates = parse_dates(
         [*map(cells.__getitem__, rows.tolist()), *sample],
@@ -67,8 +68,10 @@ def _stamps(evidence: Evidence, column: int, rows: Rows, reported: int, starts: 
 
 
 def _disagreements(label: str, statuses: Statuses, stages: Ints, dated: Mask, rows: Rows) -> Resolutions:
-    """Where the statuses of these rows have overruled their dates, or cannot confirm them."""
-    stages, dated, codes = stages[rows], dated[rows], statuses.codes[rows]
+    """The doubts and notes where the statuses of these rows overrule their dates, or cannot confirm them."""
+    stages = stages[rows]
+    dated = dated[rows]
+    codes = statuses.codes[rows]
     messages = []
     if count := np.count_nonzero((stages == Stage.CLOSED) & ~dated):
         messages.append(
@@ -89,14 +92,13 @@ def _disagreements(label: str, statuses: Statuses, stages: Ints, dated: Mask, ro
 
 
 def _closed_only(evidence: Evidence, is_closed: Mask, telling: set[int | None]) -> Iterator[Doubt]:
-    """`telling` are the columns that show whether a bug is closed."""
+    """A doubt if every bug that counts is closed. `telling` are the columns that show whether one is."""
     if is_closed.all():
-        cause, remedy = "Every bug in the export is resolved", "Export the open ones too"
+        cause = "Every bug in the export is resolved"
+        remedy = "Export the open ones too"
     elif telling & evidence.selection.filtered and is_closed[evidence.selection.kept].all():
-        cause, remedy = (
-            Message(Option("where"), " keeps only resolved bugs"),
-            "Drop the unwanted ones with != instead",
-        )
+        cause = Message(Option("where"), " keeps only resolved bugs")
+        remedy = "Drop the unwanted ones with != instead"
     else:
         return
     harm = "If it leaves out open bugs, repairs look too quick and the latest failures are missing"
@@ -108,9 +110,12 @@ def _resolved(
 ) -> Resolutions:
     """The resolutions by these columns. A bug takes its date from the first closing column that has one."""
     status, closing = columns
-    table, kept = evidence.table, evidence.selection.kept
+    table = evidence.table
+    kept = evidence.selection.kept
     are_filled = [filled(table, column) for column in closing]
-    dated, stages, remarks = np.any(are_filled, axis=0), np.full(len(table), Stage.UNKNOWN), Resolutions()
+    dated = np.any(are_filled, axis=0)
+    stages = np.full(len(table), Stage.UNKNOWN)
+    remarks = Resolutions()
     resolution = resolution_column(table)
     if status is None and resolution is not None:
         stages[~filled(table, resolution)] = Stage.OPEN

@@ -25,7 +25,8 @@ def observe(
     if not since and until is None:
         return failures
     edges = np.concatenate([[0], failures.ends])
-    start, end = _snap(edges, since or 0.0), edges[-1] if until is None else _snap(edges, until)
+    start = _snap(edges, since or 0.0)
+    end = edges[-1] if until is None else _snap(edges, until)
     if end <= start:
         raise InputError(
             Message(
@@ -52,7 +53,8 @@ def observe(
     inside = ((right > start) | (start <= 0)) & ((left < end) | (right <= end))
     whole = (left >= start) & (right <= end)
     lengths = np.where(whole, failures.lengths, np.minimum(right, end) - np.maximum(left, start))
-    before, after = max(min(end, 0) - start, 0), max(end - max(edges[-1], start), 0)
+    before = max(min(end, 0) - start, 0)
+    after = max(end - max(edges[-1], start), 0)
     if failures.amounts and (before or after):
         raise InputError(
             Message(
@@ -88,8 +90,9 @@ def last_edge(failures: Failures, time: float) -> float:
 
 
 def between(failures: Failures, since: float | None, until: float | None) -> Failures:
-    """`observe`, for times that are each a `last_edge`."""
-    cut, window = _without_empty(observe(failures, since, until, "", [])), (since or 0.0, until or math.inf)
+    """The history between two times, each a `last_edge`, with its unit, dates, conditions and fixes."""
+    cut = _without_empty(observe(failures, since, until, "", []))
+    window = (since or 0.0, until or math.inf)
     return Failures(
         cut.lengths,
         cut.counts,

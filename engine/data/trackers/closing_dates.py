@@ -39,7 +39,7 @@ def has_resolved_date(table: Table, columns: list[int]) -> bool:
 
 
 def closing_columns(table: Table, reported: int) -> list[int]:
-    """The most telling first. `reported` is the column with the dates of the reports."""
+    """The columns that may date resolutions, the most telling first. `reported` has the dates of the reports."""
     in_numbers = not any(map(is_date, table.text(reported, 20)))  # Excel's, or Unix times
 
     def holds_dates(column: int) -> bool:

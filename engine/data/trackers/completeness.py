@@ -32,7 +32,7 @@ def _keys(table: Table) -> set[str]:
 
 
 def _is_jira(table: Table) -> bool:
-    """Its columns have other names in each language, but its keys look the same. Linear calls such a key ID."""
+    """Whether it is Jira's export, by keys such as ABC-12, which all languages share. Linear calls such a key ID."""
     names = _keys(table)
     keyed = {
         key(name)
@@ -46,7 +46,7 @@ def _is_jira(table: Table) -> bool:
 
 
 def _is_gh(table: Table) -> bool:
-    """GitHub's command line and its GraphQL write `createdAt`."""
+    """Whether it comes from GitHub's command line or its GraphQL, which write `createdAt`."""
     return "createdAt" in table.names and (len(table.names) == 1 or bool(_keys(table) & _OF_GITHUB))
 
 
@@ -101,7 +101,7 @@ _CAPS = (
 
 
 def _stated_total(table: Table) -> int | None:
-    """That of an API's reply, or of a title such as "Displaying 1000 of 1588 issues"."""
+    """The number of issues by an API's reply, or by a title such as "Displaying 1000 of 1588 issues"."""
     for title in table.titles:
         for pair in _SOME_OF.findall(title):
             shown, total = (int(re.sub(r"\D", "", number)[:18]) for number in pair)

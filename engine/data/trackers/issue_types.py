@@ -37,7 +37,7 @@ def pull_requests(table: Table, named: Collection[int]) -> NDArray[np.bool_] | N
 
 
 def _type_columns(table: Table) -> Iterator[int]:
-    """The type first. Without one, GitHub has labels, and Bugzilla has the severity "enhancement"."""
+    """The columns that may tell an issue's type: the type, then GitHub's labels or Bugzilla's severity."""
     names = [key(name[:100]) for name in table.names]
     yield from (place for place, name in enumerate(names) if vocabulary.TYPE_NAMES.fullmatch(name))
     yield from (place for place, name in enumerate(names) if name in ("labels", "severity", "bugseverity"))
@@ -70,7 +70,8 @@ def mixed_types(table: Table, kept: NDArray[np.intp], named: Collection[int]) ->
         ]
         if column in named and (bugs or others):
             return
-        not_bugs, is_bug = set(others), set(bugs)
+        not_bugs = set(others)
+        is_bug = set(bugs)
         count = sum(size for values, size in present if not_bugs & set(values) and not is_bug & set(values))
         if count:
             listed = first_few([value[:40] for value in others], _SHOWN)

@@ -30,7 +30,7 @@ _FEWEST_DATED = 5  # bugs
 
 
 def stage_of(status: str) -> Stage:
-    """Bugzilla's "RESOLVED FIXED" is judged by its first word."""
+    """What a status says of a bug. Bugzilla's "RESOLVED FIXED" is judged by its first word."""
     status = status[:100]
     for word in (key(status), *(map(key, status.split()[:1]) if status.isupper() else ())):
         for stage, known in _WORDS.items():
@@ -87,7 +87,7 @@ def meaning_of_fixed(table: Table, closing: list[int]) -> Stage:
 
 
 def are_closed(stages: NDArray[np.int64], dated: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """For each row, given its settled stage and whether it has a date of resolution."""
+    """Whether each bug is closed, given its settled stage and whether it has a date of resolution."""
     return (stages == Stage.CLOSED) | (dated & (stages == Stage.UNKNOWN))
 
 
@@ -101,6 +101,7 @@ class Statuses(NamedTuple):
 
     @classmethod
     def of(cls, table: Table, column: int) -> "Statuses":
+        """The statuses in a table's column."""
         words, codes = encode(table.text(column))
         return cls(words, np.array(list(map(stage_of, words)), np.int64), codes)
 
@@ -110,7 +111,8 @@ class Statuses(NamedTuple):
         A status that does not speak for itself is judged by the dates of the bugs that have it. Where Resolved
         is known for an open status, only a date for every one of several such bugs shows that a site has changed that.
         """
-        sizes, with_date = np.bincount(self.codes), np.bincount(self.codes, dated)
+        sizes = np.bincount(self.codes)
+        with_date = np.bincount(self.codes, dated)
         is_usually_dated = 2 * with_date >= sizes
         is_always_dated = (with_date == sizes) & (sizes >= _FEWEST_DATED)
         closes = (

@@ -12,7 +12,7 @@ from ..options import ROLES, ReadOptions
 from .evidence import Evidence
 
 Roles = dict[str, int]
-Found = defaultdict[str, list[int]]
+Candidates = defaultdict[str, list[int]]
 """Columns by the roles of `role_of`; or later (dates after the report), label or other (numbers), or text.
 
 Some texts are prose or unread dates too, and some labels are within year: weeks or months that start again
@@ -32,20 +32,20 @@ BY_LAYOUT = {
 }
 
 
-def sort_columns(evidence: Evidence, options: ReadOptions) -> tuple[Found, set[str]]:
+def find_candidates(evidence: Evidence, options: ReadOptions) -> tuple[Candidates, set[str]]:
     """The candidates for each role, and the roles that the option `column` has given."""
-    found = _survey(evidence)
-    given = _apply_columns(evidence, found, options)
-    for columns in found.values():  # so many in one role are refused anyway
+    candidates = _survey(evidence)
+    given = _apply_columns(evidence, candidates, options)
+    for columns in candidates.values():  # so many in one role are refused anyway
         del columns[_MOST:]
-    _find_numbering(evidence, found, given)
-    _find_labels(evidence, found, given, options.layout)
-    return found, given
+    _find_numbering(evidence, candidates, given)
+    _find_labels(evidence, candidates, given, options.layout)
+    return candidates, given
 
 
-def _survey(evidence: Evidence) -> Found:
+def _survey(evidence: Evidence) -> Candidates:
     table = evidence.table
-    found: Found = defaultdict(list)
+    candidates: Candidates = defaultdict(list)
     for column, name in enumerate(evidence.names):
         # The dates of the reports stay so, even where a filter drops one of them.
         if column in evidence.selection.columns | evidence.aside and not (
@@ -55,42 +55,42 @@ def _survey(evidence: Evidence) -> Found:
         kinds = evidence.kinds(column)
         role = _role(evidence, column) if kinds["number"] and not kinds["date"] else role_of(name)
         if role == "created" and (kinds["date"] or kinds["number"]):
-            found[role].append(column)
+            candidates[role].append(column)
         elif kinds["date"] > kinds.total() / 2 or (role == "date" and kinds):
             is_later = is_later_date(name) or _is_gh_listing(evidence)
-            found["later" if is_later else "created" if is_report_date(name) else "date"].append(column)
+            candidates["later" if is_later else "created" if is_report_date(name) else "date"].append(column)
         elif kinds["duration"] > kinds.total() / 2:
-            found["duration"].append(column)
+            candidates["duration"].append(column)
         elif role == "indicator" or (role in (*TIMES, *COUNTS) and kinds["number"]):
-            found[role].append(column)
+            candidates[role].append(column)
         elif kinds["number"] >= kinds.total() / 2 > 0:
-            found["index" if role == "index" else "other"].append(column)
+            candidates["index" if role == "index" else "other"].append(column)
         elif role in TIMES and ":" in table.text(column, 1)[0]:
-            found["clock"].append(column)
+            candidates["clock"].append(column)
         elif not kinds:
-            found[f"empty {role}"].append(column)
+            candidates[f"empty {role}"].append(column)
         elif role == "created" and ("creat" in key(name) or evidence.has_unread_dates(column)):
-            found[role].append(column)
+            candidates[role].append(column)
         else:
-            found["text"].append(column)
-            found["unread dates"] += [column] if evidence.has_unread_dates(column) else []
+            candidates["text"].append(column)
+            candidates["unread dates"] += [column] if evidence.has_unread_dates(column) else []
     # Beside dates, h:mm:ss is their time of day, unless it is named as a gap.
-    for column in found.pop("duration", []):
+    for column in candidates.pop("duration", []):
         role = role_of(evidence.names[column])
-        is_alone = role is None and not any(found[family] for family in TIMES)
-        if role == "gap" or (not any(found[family] for family in DATES) and (role in TIMES or is_alone)):
+        is_alone = role is None and not any(candidates[family] for family in TIMES)
+        if role == "gap" or (not any(candidates[family] for family in DATES) and (role in TIMES or is_alone)):
             evidence.durations.add(column)
-            found[role or "any-time"].append(column)
+            candidates[role or "any-time"].append(column)
         else:
-            found["text"].append(column)
+            candidates["text"].append(column)
     # Passing over an empty column of counts would make each interval one failure.
-    if not any(found[role] for role in (*COUNTS, "gap", "time", "created")):
+    if not any(candidates[role] for role in (*COUNTS, "gap", "time", "created")):
         for role in COUNTS:
-            found[role] = found[f"empty {role}"]
+            candidates[role] = candidates[f"empty {role}"]
     # Nor may times such as 1:30 be passed over, which would make each interval one unit long.
-    if not any(found[role] for role in TIMES + DATES):
-        found["any-time"] = found["clock"]
-    return found
+    if not any(candidates[role] for role in TIMES + DATES):
+        candidates["any-time"] = candidates["clock"]
+    return candidates
 
 
 def _role(evidence: Evidence, column: int) -> str | None:
@@ -107,25 +107,26 @@ def _role(evidence: Evidence, column: int) -> str | None:
 
 
 def _is_gh_listing(evidence: Evidence) -> bool:
-    """Without --json, `gh issue list` prints no header, and its one date is that of the last update."""
+    """Whether it is the plain output of `gh issue list`, which has no header, and only the date of the last update."""
     table = evidence.table
     return table.names == [""] * 5 and set(table.text(1, 50)) <= {"OPEN", "CLOSED"}
 
 
-def _apply_columns(evidence: Evidence, found: Found, options: ReadOptions) -> set[str]:
-    """A column given a role displaces the others of its family."""
+def _apply_columns(evidence: Evidence, candidates: Candidates, options: ReadOptions) -> set[str]:
+    """Apply the option `column`, and return the roles that it gives. Such a column displaces others of its family."""
     given: Roles = {}
     texts: dict[str, str] = {}
     for text in options.column or []:
         role, _, name = (part.strip() for part in text.rpartition("="))
         if text in evidence.table.names:
-            role, name = "", text
+            role = ""
+            name = text
         role = role.lower().replace("_", "-")
         role = role if role in ROLES else role.removesuffix("s")
         if role and role not in ROLES:
             raise unknown("role", text.rpartition("=")[0], ROLES, Message(" for ", Option("column")))
         column = evidence.table.find(name, Option("column"))
-        role = role or _role_of_main(evidence, found, column, options.layout)
+        role = role or _role_of_main(evidence, candidates, column, options.layout)
         if role in given or column in given.values():
             earlier = next(own for own, place in given.items() if own == role or place == column)
             raise InputError(
@@ -134,69 +135,73 @@ def _apply_columns(evidence: Evidence, found: Found, options: ReadOptions) -> se
                     f" '{text}' repeats a role or a column of '{texts[earlier]}'. Give each once, as ROLE=COLUMN.",
                 )
             )
-        given[role], texts[role] = column, text
-    for role, columns in found.items():
+        given[role] = column
+        texts[role] = text
+    for role, columns in candidates.items():
         family = next((family for family in (TIMES + DATES, COUNTS) if role in family), (role,))
         kept = [column for column in columns if column not in given.values()]
-        found[role] = [] if given.keys() & {*family, "other"} else kept
+        candidates[role] = [] if given.keys() & {*family, "other"} else kept
     if given:
-        found["other"] = found["other"] if options.layout and "other" not in given else []
+        candidates["other"] = candidates["other"] if options.layout and "other" not in given else []
     for role, column in given.items():
-        found[role] = [column]
+        candidates[role] = [column]
     return set(given)
 
 
-def _role_of_main(evidence: Evidence, found: Found, column: int, layout: str | None) -> str:
-    role = next((role for role, columns in found.items() if column in columns), "other")
+def _role_of_main(evidence: Evidence, candidates: Candidates, column: int, layout: str | None) -> str:
+    role = next((role for role, columns in candidates.items() if column in columns), "other")
     if role in DATES or (role == "text" and layout is None):
         return "date"
     if layout and not (role in TIMES and BY_LAYOUT[layout] in COUNTS):
         return BY_LAYOUT[layout]
     if role in (*TIMES, *COUNTS):
         return role
-    clocks = [place for place in found["any-time"] if evidence.is_even(place)] + found["date"]
+    clocks = [place for place in candidates["any-time"] if evidence.is_even(place)] + candidates["date"]
     if clocks and evidence.is_whole(column):
         return "any-count"
-    return "any-time" if any(found[role] for role in COUNTS) else "other"
+    return "any-time" if any(candidates[role] for role in COUNTS) else "other"
 
 
-def _find_numbering(evidence: Evidence, found: Found, given: set[str]) -> None:
+def _find_numbering(evidence: Evidence, candidates: Candidates, given: set[str]) -> None:
     """Moves the columns that only number the rows to the index, whatever they are called."""
     names = evidence.names
-    is_dated = any(found[role] for role in DATES)
+    is_dated = any(candidates[role] for role in DATES)
     has_times = (
         len(names) > 1
         and not is_dated
         and any(
             evidence.steps(column).any() and not evidence.is_even(column)
             for role in TIMES
-            for column in found[role]
+            for column in candidates[role]
         )
     )
     for role in {"other", "any-count", "cumulative-count"} - given:
         # A tracker has many columns of numbers, and none of them is read.
-        for column in [] if len(names) == 1 or (role == "other" and found["created"]) else list(found[role]):
+        for column in (
+            [] if len(names) == 1 or (role == "other" and candidates["created"]) else list(candidates[role])
+        ):
             values = evidence.known(column)
             singular = key(names[column]) in ("failure", "error", "bug", "defect", "issue", "n")
             is_id = singular and len(np.unique(values)) == len(values) > 1
             is_id = is_id and bool(
-                values.min() > 100 or found["created"] or len(values) > 7 or (np.diff(values) > 0).all()
+                values.min() > 100 or candidates["created"] or len(values) > 7 or (np.diff(values) > 0).all()
             )
             # Under a name for counts, a short 1, 2, 3 may be just that.
-            may_number = role == "other" or singular or (has_times and len(values) > 3) or found["gap"]
+            may_number = role == "other" or singular or (has_times and len(values) > 3) or candidates["gap"]
             if is_id or (may_number and evidence.numbers_rows(column)):
-                found[role].remove(column)
-                found["index"].append(column)
-    found["index"].sort()
+                candidates[role].remove(column)
+                candidates["index"].append(column)
+    candidates["index"].sort()
 
 
-def _find_labels(evidence: Evidence, found: Found, given: set[str], layout: str | None) -> None:
+def _find_labels(evidence: Evidence, candidates: Candidates, given: set[str], layout: str | None) -> None:
     """Moves aside the numbers that are no measurements: identifiers, versions, and an export's other fields."""
-    names, table = evidence.names, evidence.table
-    texts = [column for column in found["text"] if column not in found["unread dates"]]
-    found["prose"] = [k for k in texts if sum(is_prose([cell]) for cell in table.text(k, 10)) > 5]
+    names = evidence.names
+    table = evidence.table
+    texts = [column for column in candidates["text"] if column not in candidates["unread dates"]]
+    candidates["prose"] = [k for k in texts if sum(is_prose([cell]) for cell in table.text(k, 10)) > 5]
     fields = sum(map(is_tracker_field, names)) - any(key(name) in ("status", "state") for name in names)
-    is_export = fields > 0 and not any(found[role] for role in (*TIMES, *COUNTS, *DATES))
+    is_export = fields > 0 and not any(candidates[role] for role in (*TIMES, *COUNTS, *DATES))
 
     def identifies(column: int) -> bool:
         values = evidence.known(column)
@@ -204,22 +209,27 @@ def _find_labels(evidence: Evidence, found: Found, given: set[str], layout: str 
         is_distinct = len(np.unique(values)) >= 0.9 * len(values) > 4 and evidence.is_whole(column)
         return is_distinct and 0 < values.max() < 20 * values.min()
 
-    is_alone = len(found["other"]) == 1 and not any(found[role] for role in (*TIMES, *COUNTS, *DATES))
-    may_identify = bool(found["prose"]) and not found["created"]
-    for column in [] if "other" in given else list(found["other"]):
+    is_alone = len(candidates["other"]) == 1 and not any(
+        candidates[role] for role in (*TIMES, *COUNTS, *DATES)
+    )
+    may_identify = bool(candidates["prose"]) and not candidates["created"]
+    for column in [] if "other" in given else list(candidates["other"]):
         is_lone_time = is_alone and "time" in words(names[column])
         if (
             (is_label(names[column]) and not is_lone_time)
             or (is_export and not layout)
             or (may_identify and identifies(column))
         ):
-            found["other"].remove(column)
-            found["label"].append(column)
+            candidates["other"].remove(column)
+            candidates["label"].append(column)
     # A name such as "Time interval" over 1, 2, 3 numbers the intervals.
-    for column in [] if "length" in given or found["gap"] + found["time"] else list(found["length"]):
+    for column in (
+        [] if "length" in given or candidates["gap"] + candidates["time"] else list(candidates["length"])
+    ):
         if evidence.numbers_rows(column) and evidence.is_even(column):
-            found["length"].remove(column)
-            found["any-time"] = sorted([*found["any-time"], column])
-    within_year = [column for column in found["any-time"] if key(names[column]) != "year"]
-    if 0 < len(within_year) < len(found["any-time"]) and any(found[role] for role in COUNTS):
-        found["within year"], found["any-time"] = within_year[:1], []
+            candidates["length"].remove(column)
+            candidates["any-time"] = sorted([*candidates["any-time"], column])
+    within_year = [column for column in candidates["any-time"] if key(names[column]) != "year"]
+    if 0 < len(within_year) < len(candidates["any-time"]) and any(candidates[role] for role in COUNTS):
+        candidates["within year"] = within_year[:1]
+        candidates["any-time"] = []

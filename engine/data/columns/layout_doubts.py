@@ -6,8 +6,8 @@ from ...messages import Message, Option
 from ..cells.names import is_per_interval, is_total_per_interval, key
 from ..doubts import GUESSED_LAYOUT, NEVER_FALLS, Doubt
 from ..trackers.statuses import Stage, stage_of
-from .readings import Prose
-from .survey import COUNTS, Roles
+from .candidates import COUNTS, Roles
+from .readings import TitleHints
 from .weighing import Weighing
 
 _BACKLOGS = {"open", "opened", "active", "backlog", "unresolved"}
@@ -15,13 +15,15 @@ _BACKLOGS = {"open", "opened", "active", "backlog", "unresolved"}
 
 def _is_one_status(weighing: Weighing, column: int) -> bool:
     """Whether "New" stands beside such as "Assigned", as in a pivot table by status. "Open" is a table's backlog."""
-    others = {key(weighing.names[other]) for other in weighing.found["other"]} - _BACKLOGS
+    others = {key(weighing.names[other]) for other in weighing.candidates["other"]} - _BACKLOGS
     return key(weighing.names[column]) == "new" and Stage.OPEN in map(stage_of, others)
 
 
 def _of_counts(weighing: Weighing, role: str, column: int) -> Iterator[Doubt]:
-    evidence, found = weighing.evidence, weighing.found
-    label, is_vague = evidence.table.label(column), column not in found[role]
+    evidence = weighing.evidence
+    candidates = weighing.candidates
+    label = evidence.table.label(column)
+    is_vague = column not in candidates[role]
     is_vague |= is_total_per_interval(weighing.names[column])
     if _is_one_status(weighing, column):
         yield Doubt(
@@ -36,7 +38,7 @@ def _of_counts(weighing: Weighing, role: str, column: int) -> Iterator[Doubt]:
         )
     if not is_vague or weighing.relations.partners(column):
         return
-    if role == "cumulative-count" and "cumulative" not in Prose(weighing).text.lower():
+    if role == "cumulative-count" and "cumulative" not in TitleHints(weighing).text.lower():
         yield Doubt(
             GUESSED_LAYOUT,
             Message(
@@ -49,7 +51,7 @@ def _of_counts(weighing: Weighing, role: str, column: int) -> Iterator[Doubt]:
             ),
         )
     elif column in weighing.unknown and (
-        found["prose"] or len(found["text"]) > 1 or not evidence.known(column).any()
+        candidates["prose"] or len(candidates["text"]) > 1 or not evidence.known(column).any()
     ):
         yield Doubt(
             GUESSED_LAYOUT,
@@ -72,9 +74,10 @@ def _of_counts(weighing: Weighing, role: str, column: int) -> Iterator[Doubt]:
 
 
 def _of_times(weighing: Weighing, role: str, column: int) -> Iterator[Doubt]:
-    """Counts that rise, read as times between failures, look like a product that gets better."""
-    evidence, prose = weighing.evidence, Prose(weighing)
-    is_unnamed = column in weighing.unknown and not (prose.says or prose.says_times)
+    """A doubt if unnamed times could be counts. Rising counts, read as gaps, look like a product that gets better."""
+    evidence = weighing.evidence
+    hints = TitleHints(weighing)
+    is_unnamed = column in weighing.unknown and not (hints.says or hints.says_times)
     if is_unnamed and evidence.could_be_counts(column, is_cumulative=role == "time"):
         what, layout = (
             ("the times of failures", "times") if role == "time" else ("times between failures", "gaps")
@@ -93,11 +96,14 @@ def _of_times(weighing: Weighing, role: str, column: int) -> Iterator[Doubt]:
 
 
 def _of_reports(weighing: Weighing, column: int) -> Iterator[Doubt]:
-    """A pivot table has a row for each week or month. Read as a list of reports, it has one failure in each."""
-    evidence, found = weighing.evidence, weighing.found
-    if found["text"] or "date" in weighing.given:
+    """A doubt if the rows that were read as reports may be those of a pivot table, one for each week or month."""
+    evidence = weighing.evidence
+    candidates = weighing.candidates
+    if candidates["text"] or "date" in weighing.given:
         return
-    numbers = [other for other in found["other"] + found["label"] if not evidence.numbers_rows(other)]
+    numbers = [
+        other for other in candidates["other"] + candidates["label"] if not evidence.numbers_rows(other)
+    ]
     if numbers and evidence.has_regular_dates(column):
         yield Doubt(
             GUESSED_LAYOUT,
@@ -112,7 +118,7 @@ def _of_reports(weighing: Weighing, column: int) -> Iterator[Doubt]:
         )
 
 
-def guesses(weighing: Weighing, roles: Roles) -> Iterator[Doubt]:
+def layout_doubts(weighing: Weighing, roles: Roles) -> Iterator[Doubt]:
     """The doubts about the reading that was taken."""
     if weighing.layout:
         return
@@ -124,7 +130,12 @@ def guesses(weighing: Weighing, roles: Roles) -> Iterator[Doubt]:
         yield from _of_reports(weighing, roles["date"])
     elif clock and clock not in weighing.given:
         yield from _of_times(weighing, clock, roles[clock])
-    if (unread := weighing.found["unread dates"]) and not roles.keys() & {"date", "gap", "time", "length"}:
+    if (unread := weighing.candidates["unread dates"]) and not roles.keys() & {
+        "date",
+        "gap",
+        "time",
+        "length",
+    }:
         yield Doubt(
             GUESSED_LAYOUT,
             Message(

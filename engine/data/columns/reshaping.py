@@ -9,7 +9,7 @@ from ..cells.dates import months_of, parse_dates
 from ..cells.names import role_of
 from ..cells.numerals import CONVINCING_RISES, loose_numbers
 from ..formats.header import kind_of
-from ..formats.table import Table, holding
+from ..formats.table import Table, column_of
 
 _MOST_BLOCKS = 60  # columns of a table in blocks
 _MOST_REVERSED = 10_000  # rows of a table of counts
@@ -64,7 +64,7 @@ def stacked(table: Table) -> Table:
             table,
             names=names[:size],
             rows=np.tile(table.rows, len(used) // size)[order],
-            columns=[holding([column[place] for place in order]) for column in flat],
+            columns=[column_of([column[place] for place in order]) for column in flat],
             long_names={
                 place: table.long_names[k] for place, k in enumerate(used[:size]) if k in table.long_names
             },
@@ -107,7 +107,7 @@ def without_heading(table: Table) -> Table:
         return table
     note = f"{first.strip()} in row {table.rows[0]} taken as {what}"
     return replace(
-        table, rows=table.rows[1:], columns=[holding(table.text(0)[1:])], notes=[*table.notes, note]
+        table, rows=table.rows[1:], columns=[column_of(table.text(0)[1:])], notes=[*table.notes, note]
     )
 
 
@@ -124,16 +124,16 @@ def oldest_first(table: Table) -> Table:
         return table
     if not (dates.valid.all() and (np.diff(dates.stamps) < 0).all()):
         return table
-    columns = [holding(table.text(place)[::-1]) for place in range(len(table.names))]
+    columns = [column_of(table.text(place)[::-1]) for place in range(len(table.names))]
     return replace(table, rows=table.rows[::-1], columns=columns)
 
 
 def with_months(table: Table) -> Table:
-    """Labels such as Jan-24 as dates, where they run month by month. Otherwise 24 may be the day."""
+    """The table with labels such as Jan-24 as dates, where they run month by month. Otherwise 24 may be the day."""
     columns = list(table.columns)
     for place in range(min(len(columns), _MOST_BLOCKS)):
         if months_of(set(table.text(place, 200))) and (months := months_of(set(cells := table.text(place)))):
             steps = np.diff(sorted({12 * year + month for year, month in months.values()}))
             if len(steps) and steps.max() < 12 and np.median(steps) <= 3:
-                columns[place] = holding(["{}-{:02}".format(*months[cell]) for cell in cells])
+                columns[place] = column_of(["{}-{:02}".format(*months[cell]) for cell in cells])
     return replace(table, columns=columns)

@@ -12,13 +12,19 @@ from ..doubts import EARLY_END, STALE, STRAY_START, Doubt
 Stamps = NDArray[np.int64]
 
 _RECENT = 20  # reports, or days with reports, that set the pace
-_LEAST_SILENCE, _SILENT_GAPS = 4 * DAY, 7  # longer than a long weekend, and than so many usual gaps
-_HOLIDAYS, _REMEMBERED = 28 * DAY, 180 * DAY
-_LEAST_LEAD, _LEADING_GAPS = 45 * DAY, 12
-_MOST_STRAYS, _FOLLOWING = 3, 8  # reports
+_LEAST_SILENCE = 4 * DAY  # longer than a long weekend
+_SILENT_GAPS = 7  # usual gaps between reports, which an unusual silence outlasts
+_HOLIDAYS = 28 * DAY
+_REMEMBERED = 180 * DAY
+_LEAST_LEAD = 45 * DAY
+_LEADING_GAPS = 12
+_MOST_STRAYS = 3  # reports
+_FOLLOWING = 8  # reports
 _MOST_MISTYPED = 2  # reports
 _BURST = 600 * SECOND
-_FEWEST_IN_BURST, _SHARE_IN_BURST, _MANY_IN_BURST = 20, 0.2, 200
+_FEWEST_IN_BURST = 20
+_SHARE_IN_BURST = 0.2
+_MANY_IN_BURST = 200
 
 
 def day_of(stamp: int) -> str:
@@ -54,7 +60,7 @@ def _stale(last_row: int, silence: int) -> Doubt:
 
 
 def stale_reports(stamps: Stamps, length: int, end: int) -> Iterator[Doubt]:
-    """For all rows of an export, kept or not. Each stamp stands for a time of that `length`: a day, or none."""
+    """A doubt if an export's rows, kept or not, stop long before `end`. Each stamp spans `length`: a day, or 0."""
     stamps = np.sort(stamps)
     # A mistyped year or two must not vouch for the days before them.
     known = int(np.searchsorted(stamps, end, "right"))
@@ -65,14 +71,15 @@ def stale_reports(stamps: Stamps, length: int, end: int) -> Iterator[Doubt]:
 
 
 def stale_counts(starts: Stamps, ends: Stamps, end: int) -> Iterator[Doubt]:
-    """For the intervals of a table of counts. One that has never skipped an interval should not lack its last."""
-    silence, hole = end - int(ends[-1]), int((starts[1:] - ends[:-1]).max(initial=0))
+    """A doubt if a table of counts stops before `end`. One that never skips an interval should not lack its last."""
+    silence = end - int(ends[-1])
+    hole = int((starts[1:] - ends[:-1]).max(initial=0))
     if silence >= max(_LEAST_SILENCE, int(ends[-1] - starts[-1]), 3 * hole) or _is_unusual(starts, silence):
         yield _stale(ends[-1] - 1, silence)
 
 
 def early_end(matches: Stamps, last_row: int) -> Iterator[Doubt]:
-    """For the sorted reports that a filter keeps, where observation ends at the last of them."""
+    """A doubt if observation ends at the last of a filter's sorted `matches`, long before the export's last row."""
     quiet = last_row - int(matches[-1])
     is_long = _outlasts_the_pace(matches, quiet) or 4 * quiet >= int(matches[-1] - matches[0])
     if quiet >= _LEAST_SILENCE and is_long:
@@ -92,7 +99,8 @@ def early_end(matches: Stamps, last_row: int) -> Iterator[Doubt]:
 def _strays(stamps: Stamps) -> int:
     """How many of the first of these sorted reports lie long before the rest."""
     for strays in range(min(_MOST_STRAYS, len(stamps) // (_FOLLOWING + 2)), 0, -1):
-        lead, pace = stamps[strays] - stamps[strays - 1], stamps[strays + _FOLLOWING] - stamps[strays]
+        lead = stamps[strays] - stamps[strays - 1]
+        pace = stamps[strays + _FOLLOWING] - stamps[strays]
         if lead >= _LEAST_LEAD and lead * _FOLLOWING >= _LEADING_GAPS * pace:
             return strays
     return 0
@@ -105,7 +113,7 @@ def without_strays(stamps: Stamps) -> Stamps:
 
 
 def stray_start(stamps: Stamps) -> Iterator[Doubt]:
-    """For the sorted reports of one history, whose clock starts at the first."""
+    """A doubt if a few of a history's sorted reports start its clock long before the rest."""
     if strays := _strays(stamps):
         which = "One stray report starts" if strays == 1 else f"{strays} stray reports start"
         yield Doubt(
@@ -124,7 +132,8 @@ def late_start(stamps: Stamps, origin: int) -> int | None:
     if not len(stamps):
         return None
     stamps = without_strays(stamps)
-    first, backwards = int(stamps[0]), -stamps[::-1]
+    first = int(stamps[0])
+    backwards = -stamps[::-1]
     return first if first - origin >= _HOLIDAYS and _is_unusual(backwards, first - origin) else None
 
 
