@@ -33,7 +33,7 @@ from .simd.lanes import (
 from .status import CLIPPED, NEVER_REACHED, OK
 
 EARLY_LIFE, USEFUL_LIFE, WEAR_OUT = 1, 2, 3
-_OWN_ROWS = 6
+_FORM, _OWN_ROWS = 5, 6
 _PUBLISHED = 0.0
 _FLAT = 0.05  # in useful life, the hazard's elasticity in time is within this of 0
 _NEWTON_TURNS, _MOST_TURNS = 30.0, 200  # later turns only bisect
@@ -56,15 +56,18 @@ def _integrals(log_t: Lanes, shape: Lanes, usage: Lanes, nodes: OutMatrix) -> tu
 
     On ln τ the integrands are smooth, and dF has no singularity.
     """
-    shallow, log_usage = shape < 1.0, log(usage)
+    shallow = shape < 1.0
+    log_usage = log(usage)
     # From where ageing or use has ended the integrands, down to where they have died away.
-    by_age, by_use = log(32.0 + 3.0 / shape) / shape, log(30.0 + 2.5 * shape) - log_usage
+    by_age = log(32.0 + 3.0 / shape) / shape
+    by_use = log(30.0 + 2.5 * shape) - log_usage
     top = at_most(log_t, at_most(by_age, by_use))
     peak = at_most(top, at_most(where(shallow, log(1.0 + 1.0 / shape) / shape, 0.0), log(shape) - log_usage))
     depth = top - peak + 28.0 / where(shallow, shape + 1.0, shape)
     # Both exponents, the age and the use, are kept in base 2. Short passes stay in the registers.
     for row, scale, at_top in ((0, shape, shape * top), (len(_DEPTHS), splat(1.0), top + log_usage)):
-        start, fall = (at_top - math.log(LN2)) * (1 / LN2), scale * depth * (1 / LN2)
+        start = (at_top - math.log(LN2)) * (1 / LN2)
+        fall = scale * depth * (1 / LN2)
         for n in range(len(_DEPTHS)):
             store(nodes, (row + n, 0), quick_exp2(start - fall * _DEPTHS[n]))
     for n in range(len(_DEPTHS)):
@@ -72,12 +75,15 @@ def _integrals(log_t: Lanes, shape: Lanes, usage: Lanes, nodes: OutMatrix) -> tu
         store(nodes, (n, 0), (_WEIGHTS[n] * LN2) * age * quick_exp2(-age))
     unused, used, both = splat(0.0), splat(0.0), splat(0.0)
     for n in range(len(_DEPTHS)):
-        weight, remaining = load(nodes, (n, 0)), quick_exp2(-load(nodes, (len(_DEPTHS) + n, 0)))
+        weight = load(nodes, (n, 0))
+        remaining = quick_exp2(-load(nodes, (len(_DEPTHS) + n, 0)))
         gone = weight - weight * remaining
-        unused, used, both = unused + weight * remaining, used + gone, both + gone * remaining
+        unused += weight * remaining
+        used += gone
+        both += gone * remaining
     # Below shape 1 the tail of e·dF is long, and that of (1 − e)·dF short.
     return where(
-        shallow, decay(exp(shape * top))[1] - shape * depth * used, shape * depth * unused
+        shallow, decay(exp(shape * top)).gone - shape * depth * used, shape * depth * unused
     ), shape * depth * both
 
 
@@ -85,7 +91,8 @@ def _integrals(log_t: Lanes, shape: Lanes, usage: Lanes, nodes: OutMatrix) -> tu
 def _component(x: OutMatrix, i: int, row: int, t: Lanes, work: OutMatrix) -> tuple[Lanes, Lanes]:
     """One component's reliability R*, not yet clipped at 0, and its failure density −dR*/dt."""
     shape, scale, usage = load(x, (row, i)), load(x, (row + 1, i)), load(x, (row + 2, i))
-    published, log_t = load(x, (5, i)) == _PUBLISHED, log(t / scale)
+    published = load(x, (_FORM, i)) == _PUBLISHED
+    log_t = log(t / scale)
     age = exp(shape * log_t)
     sound, failed, _ = decay(age)
     density = where(
@@ -111,13 +118,17 @@ def _workspace(x: OutMatrix, data: Vector) -> OutMatrix:
 @subroutine
 def _system(x: OutMatrix, i: int, t: Lanes, data: Vector, work: OutMatrix) -> tuple[Lanes, Lanes, Lanes]:
     """The system's reliability (eq. 6), its failure density, and the least unclipped reliability of a component."""
-    components, lowest = (len(x) - _OWN_ROWS) // 3, splat(1.0)
+    components = (len(x) - _OWN_ROWS) // 3
+    lowest = splat(1.0)
     for c in range(components):
         value, fall = _component(x, i, _OWN_ROWS + 3 * c, t, work)
         lowest = at_most(lowest, value)
         store(work, (2 * c, 0), at_least(value, 0.0))
         store(work, (2 * c + 1, 0), where(value < 0.0, 0.0, fall))
-    whole, whole_fall, at, base = splat(1.0), splat(0.0), 0, 2 * components
+    whole = splat(1.0)
+    whole_fall = splat(0.0)
+    at = 0
+    base = 2 * components
     while at < len(data):
         size, spare = int(data[at]), int(data[at] - data[at + 1])
         # Row 2j: the chance that just j members so far have failed. Row 2j + 1: the rate of going from j to j + 1.
@@ -161,6 +172,7 @@ def _restored(x: OutMatrix, i: int, done: Lanes, t: Lanes, data: Vector, work: O
 
 @addressed
 def reliability(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    """A block kernel for the system's reliability at t, with its version-ups."""
     work = _workspace(x, data)
     for i in range(0, count, WIDTH):
         t, interval = load_rows(x, i, 2)
@@ -171,6 +183,7 @@ def reliability(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vect
 
 @addressed
 def hazard(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    """A block kernel for the system's hazard rate at t, and its phase of the bathtub curve."""
     work = _workspace(x, data)
     for i in range(0, count, WIDTH):
         t, interval = load_rows(x, i, 2)
@@ -178,8 +191,9 @@ def hazard(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -
         value, fall, lowest = _system(x, i, t, data, work)
         # The phase follows d ln h/d ln t, with the last version-up's effect held.
         near = at_least(t, 1e-9 * load(x, (_OWN_ROWS + 1, i)))
-        early, late = _system(x, i, near * 0.999, data, work), _system(x, i, near * 1.001, data, work)
-        trend = log(late[1] / early[1] * ((early[0] + back) / (late[0] + back))) * 500.0
+        early, early_fall, _ = _system(x, i, near * 0.999, data, work)
+        late, late_fall, _ = _system(x, i, near * 1.001, data, work)
+        trend = log(late_fall / early_fall * ((early + back) / (late + back))) * 500.0
         phase = where(trend < -_FLAT, EARLY_LIFE, where(trend > _FLAT, WEAR_OUT, USEFUL_LIFE))
         store(y, (0, i), where(lowest < 0.0, CLIPPED, OK))
         store(y, (1, i), fall / (value + back))
@@ -189,13 +203,17 @@ def hazard(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -
 @subroutine
 def _falls_to(x: OutMatrix, i: int, level: Lanes, data: Vector, work: OutMatrix) -> Lanes:
     """When reliability R* falls to `level`, or infinity. Bracketed Newton's method on ln(−ln R*) against ln t."""
-    found = _system(x, i, splat(1e300), data, work)[0] < level
-    low, high, z, wanted = splat(-700.0), splat(690.0), log(load(x, (_OWN_ROWS + 1, i))), log(-log(level))
-    done = ~found
+    is_reached = _system(x, i, splat(1e300), data, work)[0] < level
+    low = splat(-700.0)
+    high = splat(690.0)
+    z = log(load(x, (_OWN_ROWS + 1, i)))
+    wanted = log(-log(level))
+    done = ~is_reached
     for turn in range(_MOST_TURNS):
         value, fall, _ = _system(x, i, exp(z), data, work)
         low, high = where(value > level, z, low), where(value > level, high, z)
-        spent, reach = -log(value), 2.0 * (turn + 1)
+        spent = -log(value)
+        reach = 2.0 * (turn + 1)
         step = (wanted - log(spent)) * spent * value / (fall * exp(z))
         inside = (z + step >= low) & (z + step <= high) & (splat(turn) < _NEWTON_TURNS)
         step = at_most(at_least(where(inside, step, 0.5 * (low + high) - z), -reach), reach)
@@ -203,26 +221,28 @@ def _falls_to(x: OutMatrix, i: int, level: Lanes, data: Vector, work: OutMatrix)
         done |= abs(step) < where(inside, 1e-8, 1e-14)
         if all_of(done):
             break
-    return where(found, exp(z), INF)
+    return where(is_reached, exp(z), INF)
 
 
 @addressed
 def life(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    """A block kernel for the time at which the system's reliability first falls to a floor."""
     work = _workspace(x, data)
     for i in range(0, count, WIDTH):
         level, interval, gain, _, cutoff = load_rows(x, i, 5)
         bare = _falls_to(x, i, level, data, work)
-        t, done = bare, _version_ups(bare, interval)
+        t = bare
+        done = _version_ups(bare, interval)
         looking = (bare < cutoff) & (gain > 0.0) & (interval < INF)
-        # A version-up restores at most the last interval's loss, so the crossing is at most two intervals on.
+        # A version-up restores at most the last interval's loss, so the root is at most two intervals on.
         for _ in range(3):
             if not any_of(looking):
                 break
             start, stop = at_least(done * interval, bare), at_most((done + 1.0) * interval, cutoff)
             back = _restored(x, i, done, start, data, work)
-            crossing = at_least(_falls_to(x, i, where(looking, level - back, level), data, work), start)
-            t = where(looking, at_most(crossing, stop), t)
-            looking &= (crossing >= stop) & (stop < cutoff)
+            root = at_least(_falls_to(x, i, where(looking, level - back, level), data, work), start)
+            t = where(looking, at_most(root, stop), t)
+            looking &= (root >= stop) & (stop < cutoff)
             done += 1.0
         lowest = _system(x, i, t, data, work)[2]
         store(y, (0, i), where(t == INF, NEVER_REACHED, where(lowest < 0.0, CLIPPED, OK)))

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from relgrid.kernels.costs.terms import CostTerms
+
 from ..catalogue import Function
 from ..catalogue.curves import BEST, DEFAULT_MODEL, DRIFTING
 from ..catalogue.likelihoods import OF_GAPS
 from ..costs.cost import Cost
-from ..costs.terms import CostTerms
 from ..data.failures import Failures
 from ..errors import InputError
 from ..inference.fitting import fit

@@ -19,7 +19,7 @@ from .batch import common_shape
 if TYPE_CHECKING:
     from ..models.draws import Draws
 
-_ANY_CURVE = "costs.driving.over_points"
+_ANY_CURVE = "costs.driver.over_points"
 _ANY_CURVE_NANOSECONDS = 300
 _WHOLE_CURVE_NANOSECONDS = 10_000
 _FORMULAS_SLOWER = 8

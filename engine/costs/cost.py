@@ -9,11 +9,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from relgrid.kernels.costs.terms import CostTerms
+
 from ..catalogue import release, warranty
 from ..models import tasks
 from ..models.curves import Curves
 from ..values import Floats, Mask, Numbers, Rows
-from .terms import CostTerms
 
 
 class ReleaseTime(NamedTuple):

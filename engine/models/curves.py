@@ -90,7 +90,7 @@ class Family:
     log_density: building.LogDensity
     log_mass: building.LogMass
     peak: building.Peak
-    crossing: building.Crossing = building.no_crossing
+    inverse_intensity: building.InverseIntensity = building.no_inverse
     log_moment: building.LogMass = building.no_moment
     """These two are closed forms that spare a search and a quadrature. Where they give NaN, those take over."""
 
@@ -104,7 +104,7 @@ class Family:
 
     @cached_property
     def shape(self) -> Kernel:
-        return building.shape_kernel(self.log_density, self.peak, self.crossing, self.log_moment)
+        return building.shape_kernel(self.log_density, self.peak, self.inverse_intensity, self.log_moment)
 
 
 def linear_family() -> Family:

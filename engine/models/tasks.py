@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from relgrid.kernels.costs import decisions, driving, expected, optimum, piecewise, scanning, terms
+from relgrid.kernels.costs import decisions, driver, expected, optimum, piecewise, scanning, terms
 from relgrid.kernels.growth.table import CURVE_LINKS
 
 from ..threads import for_each
@@ -22,12 +22,19 @@ _SEARCHES = {
     "knots": (piecewise.optimum, piecewise.floor_time),
     "scan": (scanning.optimum, scanning.floor_time),
 }
-_SYNONYMS = {"team_cost": "test_cost", "t": "time", "period": "time", "cost": "maker_cost"}
+_SYNONYMS = {
+    "team_cost": "test_cost",
+    "t": "time",
+    "period": "time",
+    "cost": "maker_cost",
+    "marginal_cost": "maker_cost",
+}
+_DEFAULTS = dict(enumerate(terms.DEFAULTS.values()))
 _PIECE = 2**12  # points that pay for a thread; without one peak, a sixteenth as many
 
 
-def _term(name: str) -> int:
-    return getattr(terms, _SYNONYMS.get(name, name).upper())
+def _slot(name: str) -> int:
+    return terms.SLOTS[_SYNONYMS.get(name, name)]
 
 
 def plan(
@@ -38,7 +45,10 @@ def plan(
     outputs: Sequence[str],
     search: Search = "peak",
 ) -> Floats:
-    """What `kernels/costs/driving.py` runs. It holds addresses of this process, and compiles only what is needed."""
+    """The vector that tells `kernels/costs/driver.py` what to run. Only the kernels that it needs are compiled.
+
+    `fixed` terms are the same at every point, and `inputs` vary. It holds addresses, so it serves this process only.
+    """
     deciding, floored = task in ("release", "warranty"), "min_reliability" in (*fixed, *inputs)
     best, floor = _SEARCHES[search]
     called = (
@@ -48,23 +58,27 @@ def plan(
         (floor, floored),
     )
     addresses = [kernel.address if needed else 0 for kernel, needed in called]
-    values = terms.DEFAULTS | {_term(name): value for name, value in fixed.items()}
+    values = _DEFAULTS | {_slot(name): value for name, value in fixed.items()}
     return np.array(
-        [*links, *addresses, *values.values(), len(inputs), len(outputs), *map(_term, (*inputs, *outputs))]
+        [*links, *addresses, *values.values(), len(inputs), len(outputs), *map(_slot, (*inputs, *outputs))]
     )
 
 
 def plan_under(task: str, state: Floats, inputs: Sequence[str], outputs: Sequence[str]) -> Floats:
-    """For points that all have one curve."""
+    """A `plan` for points that all have the curve with this state."""
     curve = Curves(state[None])
-    (links, (kind,)), (search,) = curve.linked(True), curve.by_search()
+    links, (kind,) = curve.linked(True)
+    (search,) = curve.by_search()
     return np.append(plan(task, links[kind], {"low": curve.earliest.item()}, inputs, outputs, search), state)
 
 
 def run(
     task: str, curves: Curves, given: Mapping[str, Numbers], outputs: Sequence[str], threads: int | None = 1
 ) -> Floats:
-    """[output, curve, column]. What is given has a row per curve, or broadcasts to that."""
+    """Run a task under each curve, and return its outputs as [output, curve, column].
+
+    Each value of `given` has a row per curve, or broadcasts to that.
+    """
     varied = {name: value for name, value in given.items() if np.ndim(value)}
     shape = np.broadcast(curves.horizon, *varied.values()).shape
     inputs, out = np.empty((len(varied), *shape)), np.empty((len(outputs), *shape))
@@ -74,18 +88,16 @@ def run(
         row[...] = value
     fixed = {name: value for name, value in given.items() if name not in varied}
     linked = curves.linked(True)
-    flat, step = (
-        (inputs.reshape(len(varied), out[0].size), out.reshape(len(outputs), -1)),
-        _PIECE // shape[1] + 1,
-    )
+    flat = (inputs.reshape(len(varied), out[0].size), out.reshape(len(outputs), -1))
+    step = _PIECE // shape[1] + 1
 
     pieces = []
     for search, rows in curves.by_search().items():
-        asked = plan(task, [0.0] * CURVE_LINKS, fixed, list(varied), outputs, search)
+        own_plan = plan(task, [0.0] * CURVE_LINKS, fixed, list(varied), outputs, search)
         size = step if search == "peak" else step // 16 + 1
-        pieces += [(asked, rows[first : first + size]) for first in range(0, len(rows), size)]
+        pieces += [(own_plan, rows[first : first + size]) for first in range(0, len(rows), size)]
     for_each(
-        lambda piece: driving.over_states(piece[0], *linked, curves.states, piece[1], *flat),
+        lambda piece: driver.over_states(piece[0], *linked, curves.states, piece[1], *flat),
         pieces,
         threads,
     )

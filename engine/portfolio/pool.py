@@ -9,6 +9,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from relgrid.kernels.costs.goel_okumoto import pricing
+from relgrid.kernels.costs.terms import CostTerms
 from relgrid.kernels.simd.lanes import WIDTH
 from relgrid.kernels.solvers import cubics
 
@@ -17,7 +18,6 @@ from ..catalogue import FUNCTIONS
 from ..catalogue.curves import DEFAULT_MODEL
 from ..costs.cost import Cost, as_column
 from ..costs.fast_paths import supports
-from ..costs.terms import CostTerms
 from ..models.curves import Curves
 from ..parameters import NON_NEGATIVE_OR_INFINITE, Parameter
 from ..values import Floats, Mask
@@ -209,7 +209,7 @@ class MeanCosts:
 
     def respond(self, prices: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         out = np.empty((2, len(prices)))
-        cubics.cheapest(
+        cubics.minimise(
             self._firsts, self.tables.pieces, prices, low, np.minimum(high, self.tables.ends), out
         )
         endless = (prices == 0) & np.isinf(self.tables.ends) & np.isinf(high)

@@ -31,6 +31,7 @@ call_for_float = _caller(types.float64)
 
 @intrinsic
 def as_pointer(_: Any, address: Any) -> Any:
+    """An integer address as a pointer to float64, for `numba.carray`."""
     pointer = types.CPointer(types.float64)
     return pointer(types.int64), lambda context, builder, _, values: builder.inttoptr(
         values[0], context.get_value_type(pointer)
@@ -42,10 +43,10 @@ def borrow(_: Any, arrays: Any) -> Any:
     """A tuple of arrays with their references uncounted, which saves atomic instructions. They must outlive it."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(arrays, cgutils.unpack_tuple(builder, values[0]), strict=True)
-        views = [context.make_array(kind)(context, builder, value) for kind, value in pairs]
-        for view in views:
-            view.meminfo = view.meminfo.type(None)
-        return context.make_tuple(builder, arrays, [view._getvalue() for view in views])
+        views = []
+        for kind, array in zip(arrays, cgutils.unpack_tuple(builder, values[0]), strict=True):
+            owner = context.data_model_manager[kind].get_field_position("meminfo")
+            views.append(builder.insert_value(array, array.type.elements[owner](None), owner))
+        return context.make_tuple(builder, arrays, views)
 
     return arrays(arrays), emit

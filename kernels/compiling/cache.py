@@ -10,20 +10,17 @@ import functools
 import hashlib
 import logging
 import os
-import pickle
 import sys
 import tempfile
 import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import llvmlite
 import numba
 from llvmlite import binding
-from numba.core import caching, codegen, compiler, serialize
-from numba.core.runtime import rtsys
 
+from . import numba_internals
 from .privacy import ACCOUNT, is_ours_alone, read_private
 
 # Numba's settings that change machine code. Code that was compiled under one value never serves another.
@@ -46,7 +43,7 @@ _log = logging.getLogger("relgrid")
 def cpu_features() -> str:
     """The instruction sets that Numba compiles for, as LLVM spells them."""
     chosen = numba.config.CPU_FEATURES
-    return codegen.get_host_cpu_features() if chosen is None else chosen
+    return numba_internals.host_cpu_features() if chosen is None else chosen
 
 
 def _key() -> str:
@@ -73,7 +70,9 @@ def _roots() -> Iterator[Path]:
 
 @functools.cache
 def folder() -> Path | None:
-    """The cache folder, or None where none is both private and writable, and each process compiles for itself."""
+    """The cache folder, or None if each process must compile for itself, as where none is both private and writable."""
+    if not numba_internals.can_cache():
+        return None
     key = _key()
     for place in (root / key for root in _roots()):
         with contextlib.suppress(OSError):
@@ -85,8 +84,8 @@ def folder() -> Path | None:
     return None
 
 
-class KernelFile(caching.NullCache):
-    """One kernel's machine code, as Numba's compiler asks for it. A file that fails a check is compiled again."""
+class KernelFile:
+    """One kernel's machine code on disk. A file that fails a check is compiled again."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -95,9 +94,8 @@ class KernelFile(caching.NullCache):
         # With the names in it, a sound file of another kernel or another CPU fails too.
         return hashlib.sha256(f"{self._path.parent.name}/{self._path.name}".encode() + code).digest()
 
-    def load_overload(self, _: Any, context: Any) -> Any:
-        # Finished code needs only the runtime. Numba would first import all its compiler, which takes half a second.
-        rtsys.initialize(context)
+    def read(self) -> bytes | None:
+        """The code, or None if the file is missing, damaged or open to another account."""
         try:
             content = read_private(self._path)
         except FileNotFoundError:
@@ -108,12 +106,10 @@ class KernelFile(caching.NullCache):
         if content[:_DIGEST_BYTES] != self._digest(content[_DIGEST_BYTES:]):
             _log.warning("The cached kernel %s is damaged, and is replaced.", self._path)
             return None
-        return compiler.CompileResult._rebuild(context, *pickle.loads(content[_DIGEST_BYTES:]))
+        return content[_DIGEST_BYTES:]
 
-    def save_overload(self, _: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:  # addresses that hold in this process only
-            return
-        code = serialize.dumps(compiled._reduce())
+    def write(self, code: bytes) -> None:
+        """Replace the file in one step, so that no reader sees a part of it."""
         temporary = self._path.with_name(f".{uuid.uuid4().hex}.partial")
         # A full disk only costs the next process a compilation.
         with contextlib.suppress(OSError):
@@ -141,7 +137,7 @@ def name_of(function: Callable[..., object], source: str | None = None) -> str:
     return f"{name}.{_digest_of(Path(source).parent)}" if source else name
 
 
-def of(function: Callable[..., object], source: str | None = None) -> caching.NullCache:
-    """The cache for one kernel."""
+def file_of(function: Callable[..., object], source: str | None = None) -> KernelFile | None:
+    """The file for one kernel, or None where there is no cache."""
     place = folder()
-    return KernelFile(place / f"{name_of(function, source)}.nbc") if place else caching.NullCache()
+    return KernelFile(place / f"{name_of(function, source)}.nbc") if place else None

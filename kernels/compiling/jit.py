@@ -15,11 +15,11 @@ from typing import Annotated, Any, TypeAlias, TypeVar
 import numba
 import numpy as np
 from numba import types
-from numba.core import caching, ccallback, event
+from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from . import cache, stopping
+from . import cache, numba_internals, stopping
 
 Vector: TypeAlias = Annotated[NDArray[np.float64], types.Array(types.float64, 1, "C", readonly=True)]
 Matrix: TypeAlias = Annotated[NDArray[np.float64], types.Array(types.float64, 2, "C", readonly=True)]
@@ -93,23 +93,20 @@ class Kernel:
         """A new Numba object. Only an uncached one can show its assembly."""
         declared = inspect.signature(self.function)
         arguments = tuple(_numba_type(parameter.annotation) for parameter in declared.parameters.values())
-        result = _numba_type(declared.return_annotation)
-        store = cache.of(self.function, self._source) if cached else caching.NullCache()
-        built: Any
+        signature = _numba_type(declared.return_annotation)(*arguments)
+        store = cache.file_of(self.function, self._source) if cached else None
         with _own_settings():
             if self._by_address:
-                built = ccallback.CFunc(self.function, (arguments, result), {}, dict(_OPTIONS))
-                built._cache = store
-                built.compile()
-            else:
-                built = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(self.function)
-                built._cache = store
-                built.compile(result(*arguments))
-                built.disable_compile()
-        return built
+                return numba_internals.compile_callback(self.function, signature, _OPTIONS, store)
+            dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(self.function)
+            numba_internals.use_store(dispatcher, store)
+            dispatcher.compile(signature)
+            dispatcher.disable_compile()
+            return dispatcher
 
     @functools.cached_property
     def compiled(self) -> Any:
+        """The Numba object, which is loaded or compiled on first use."""
         is_cached = cache.holds(cache.name_of(self.function, self._source))
         return self._load() if is_cached else stopping.interruptibly(self._load)
 
@@ -121,6 +118,7 @@ class Kernel:
 
     @property
     def address(self) -> int:
+        """Where the machine code of an `addressed` kernel lies in this process."""
         return self.compiled.address
 
     def __call__(self, *arguments: Any) -> Any:

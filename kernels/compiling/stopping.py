@@ -41,7 +41,7 @@ def any_busy() -> bool:
 
 
 class StopScope:
-    """Tasks that are given to `run` on other threads are stopped when an exception leaves the `with` block.
+    """A `with` block whose tasks on other threads are stopped when an exception leaves it.
 
     A scope that a worker opens shares that worker's flag, so one interrupt stops all the levels.
     """
@@ -58,6 +58,7 @@ class StopScope:
             self._flag[0] = 1
 
     def run(self, task: Callable[..., R], *arguments: Any) -> R:
+        """Call a task on this thread, under the scope's stop flag."""
         _thread.flag = self._flag
         _busy.add(threading.get_ident())
         try:

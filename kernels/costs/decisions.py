@@ -37,24 +37,27 @@ def _over_a_mission(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes, Lanes, La
 
     Each is followed by its derivative in u.
     """
-    t, mission = to_time(table, u), term(table, c.MISSION)
+    t = to_time(table, u)
+    mission = term(table, c.MISSION)
     end = to_u(table, t + mission)
     put(table, POINT, 0, u)
     put(table, POINT, 1, end)
     put(table, START, 0, u)
     put(table, END, 0, end)
-    ask(table, 2, 1, 2)
+    ask(table, points=2, intervals=1, slopes=2)
     (now, now_slope), (then, then_slope) = log_intensity(table, 0), log_intensity(table, 1)
     short = mission < _SHORT_MISSION * t
     count = where(short, 0.5 * (now + then) + log(mission), log_count(table, 0))
     slope = exp(then - count) - exp(now - count)
     if on_log(table):
-        slope, then_slope = slope * t, then_slope * t / (t + mission)
+        slope *= t
+        then_slope = then_slope * t / (t + mission)
     return count, where(short, now_slope, slope), now - then, now_slope - then_slope
 
 
 @device
 def room_under_floor(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes]:
+    """How far ln of the failures in a mission from u lies below LEVEL, and the derivative of that in u."""
     count, slope, _, _ = _over_a_mission(table, u)
     return term(table, c.LEVEL) - count, -slope
 
@@ -72,16 +75,17 @@ def _room_under_cap(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes]:
     put(table, POINT, 0, u)
     put(table, START, 0, u)
     put(table, END, 0, to_u(table, term(table, c.LIFECYCLE)))
-    ask(table, 1, 1, 0)
-    user, fall = term(table, c.USER_COST), times(term(table, c.FIELD_SLOPE), exp(log_count(table, 0)))
+    ask(table, points=1, intervals=1, slopes=0)
+    user = term(table, c.USER_COST)
+    fall = times(term(table, c.FIELD_SLOPE), exp(log_count(table, 0)))
     fall += times(term(table, c.FIELD_TIME), exp(log_intensity(table, 0)[0]))
     fall *= term(table, c.USER_SHARE) * term(table, c.FIELD_COST) / user
     return log(term(table, c.USER_CAP)) - log(user), fall * t if on_log(table) else fall
 
 
-floor_crossing = root_finder(room_under_floor)
-_worst_mission = root_finder(_past_worst_mission)
-_cap_crossing = root_finder(_room_under_cap)
+find_floor_root = root_finder(room_under_floor)
+_find_worst_mission = root_finder(_past_worst_mission)
+_find_cap_root = root_finder(_room_under_cap)
 
 
 @addressed
@@ -96,18 +100,19 @@ def floor_time(table: OutMatrix) -> None:
     earlier = ~short & (worst > least) & (worst < greatest) & (term(table, c.LEVEL) < INF)
     if any_of(earlier):
         inside = earlier & ~(_past_worst_mission(table, splat(least))[0] >= 0.0)
-        found = _worst_mission(table, inside, worst, splat(least), worst, greatest, anchor, scale)
-        worst = where(inside, found, where(earlier, least, worst))
+        root = _find_worst_mission(table, inside, worst, splat(least), worst, greatest, anchor, scale)
+        worst = where(inside, root, where(earlier, least, worst))
         short = room_under_floor(table, worst)[0] < 0.0
     guess = at_most(at_least(worst, anchor) + scale, greatest)
-    u = floor_crossing(table, short, guess, worst, splat(INF), greatest, anchor, scale)
+    u = find_floor_root(table, short, guess, worst, splat(INF), greatest, anchor, scale)
     put(table, TERMS, c.FLOOR_TIME, where(short, where(u < greatest, to_time(table, u), INF), 0.0))
 
 
 @addressed
 def release(table: OutMatrix) -> None:
     """The optimum from LOW on, and from the floor's time where there is a floor."""
-    low, floor = term(table, c.LOW), splat(0.0)
+    low = term(table, c.LOW)
+    floor = splat(0.0)
     if any_of(term(table, c.MIN_RELIABILITY) > 0.0):
         follow(table, c.FLOOR_AT)
         floor = term(table, c.FLOOR_TIME)
@@ -131,13 +136,14 @@ def warranty(table: OutMatrix) -> None:
     if any_of(capped):
         anchor, scale = get(table, CURVE, ANCHOR), get(table, CURVE, SCALE)
         least, greatest = range_of_u(table)
-        low, high = at_least(to_u(table, t), least), to_u(table, lifecycle)
+        low = at_least(to_u(table, t), least)
+        high = to_u(table, lifecycle)
         possible = capped & (cap > 0.0) & (user < INF)
-        u = _cap_crossing(
+        u = _find_cap_root(
             table, possible, at_most(at_least(low, anchor), high), low, high, greatest, anchor, scale
         )
         # Near the end of life the user's cost vanishes, so what is left of it sets the scale of the last steps.
-        u = _cap_crossing(
+        u = _find_cap_root(
             table, possible & (u < greatest), u, low, high, greatest, u, at_most(scale, high - u)
         )
         shortest = where(possible & (u < greatest), at_most(to_time(table, u), lifecycle), lifecycle)

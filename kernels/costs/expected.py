@@ -9,6 +9,8 @@ With r the intensity, s the beginning, E the end of paid repairs, and ρ the use
 That is eq. 3.7 of the release paper, where E = T + warranty, and eqs. 7 to 10 of the warranty paper.
 """
 
+from typing import NamedTuple
+
 from ..compiling.jit import OutMatrix, addressed, device
 from ..growth.table import (
     ANCHOR,
@@ -43,9 +45,28 @@ _SHORT_WARRANTY, _LOST_WARRANTY = 1e-4, 1e-10
 _LEAST_SHARE = 0.01  # a smaller difference would lose digits
 _ROUNDING = 1e-9  # of the failures in a warranty
 
+# The entries that the marginal cost asks a curve for: two points, and the interval between them.
+_NOW, _END_OF_REPAIRS = range(2)
+_AHEAD = 0
+
+
+class Saving(NamedTuple):
+    """What one more unit of time saves in repairs."""
+
+    net: Lanes
+    """The saving, over e^shift."""
+    slope: Lanes
+    """Its derivative in u, over e^shift."""
+    shift: Lanes
+    is_outweighed: Lanes
+    """Where the cost of time outweighs the saving from here on."""
+    is_exhausted: Lanes
+    """Where u is too far out for the saving to have any digits left."""
+
 
 @device
 def term(table: OutMatrix, entry: int) -> Lanes:
+    """The values in one slot of `terms.py`."""
     return get(table, TERMS, entry)
 
 
@@ -57,6 +78,7 @@ def times(factor: Lanes, value: Lanes) -> Lanes:
 
 @device
 def makers_field_cost(table: OutMatrix) -> Lanes:
+    """The maker's share of the cost of a unit of repair time in the field."""
     return (1.0 - term(table, c.USER_SHARE)) * term(table, c.FIELD_COST)
 
 
@@ -69,15 +91,14 @@ def costs(table: OutMatrix) -> None:
     """
     t, beginning, share = term(table, c.TIME), term(table, c.BEGINNING), term(table, c.USER_SHARE)
     warranty, lifecycle = term(table, c.WARRANTY), term(table, c.LIFECYCLE)
-    fix_slope, field_slope, field_time = (
-        term(table, c.FIX_SLOPE),
-        term(table, c.FIELD_SLOPE),
-        term(table, c.FIELD_TIME),
-    )
-    end, u = at_most(t + warranty, lifecycle), to_u(table, t)
+    fix_slope = term(table, c.FIX_SLOPE)
+    field_slope = term(table, c.FIELD_SLOPE)
+    field_time = term(table, c.FIELD_TIME)
+    end = at_most(t + warranty, lifecycle)
+    u = to_u(table, t)
     put(table, START, 0, u)
     put(table, END, 0, to_u(table, end))
-    ask(table, 0, 1, 0)
+    ask(table, points=0, intervals=1, slopes=0)
     after = exp(log_count(table, 0))
     # The failures before t are often what those after it leave of a known total.
     before = where(t > beginning, get(table, CURVE, TOTAL) - after, 0.0)
@@ -85,14 +106,12 @@ def costs(table: OutMatrix) -> None:
     if not all_of(known):
         put(table, START, 0, to_u(table, beginning))
         put(table, END, 0, u)
-        ask(table, 0, 1, 0)
+        ask(table, points=0, intervals=1, slopes=0)
         before = where(known, before, exp(log_count(table, 0)))
 
-    fixing, repairing, saved = (
-        times(term(table, c.FIX_TIME), before),
-        times(field_time, after),
-        times(field_time, before),
-    )
+    fixing = times(term(table, c.FIX_TIME), before)
+    repairing = times(field_time, after)
+    saved = times(field_time, before)
     wanted = (fix_slope > 0.0) | ((field_slope > 0.0) & (warranty == INF))
     if any_of(wanted & (t > beginning)):
         aged = moment(table, beginning, t, wanted)
@@ -122,45 +141,50 @@ def dearer_now(table: OutMatrix, t: Lanes) -> Lanes:
 
 
 @device
-def saving(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
-    """What one more unit of time saves in repairs, and its derivative in u, both over e^shift; and that shift.
-
-    Then two masks: whether the cost of time, whose logarithm is LEVEL, outweighs the saving from here on; and whether
-    u is too far out for the saving to have any digits left.
-    """
-    t, warranty, level = to_time(table, u), term(table, c.WARRANTY), term(table, c.LEVEL)
-    field_cost, windowed = makers_field_cost(table), warranty < INF
-    ageing, sliding = field_cost * term(table, c.FIELD_SLOPE), any_of(windowed)
-    end, counting = at_most(t + warranty, term(table, c.LIFECYCLE)), any_of(ageing > 0.0)
-    put(table, POINT, 0, u)
-    put(table, START, 0, u)
-    put(table, END, 0, to_u(table, end))
-    put(table, POINT, 1, where(windowed, get(table, END, 0), u))
-    ask(table, 2 if sliding else 1, 1 if counting else 0, 2)
+def saving(table: OutMatrix, u: Lanes) -> Saving:
+    """What waiting one more unit of time at u saves in repairs. Call `set_cost_of_time` first."""
+    t = to_time(table, u)
+    warranty = term(table, c.WARRANTY)
+    level = term(table, c.LEVEL)
+    field_cost = makers_field_cost(table)
+    has_warranty = warranty < INF
+    ageing = field_cost * term(table, c.FIELD_SLOPE)
+    any_warranty = any_of(has_warranty)
+    end = at_most(t + warranty, term(table, c.LIFECYCLE))
+    any_ageing = any_of(ageing > 0.0)
+    put(table, POINT, _NOW, u)
+    put(table, START, _AHEAD, u)
+    put(table, END, _AHEAD, to_u(table, end))
+    put(table, POINT, _END_OF_REPAIRS, where(has_warranty, get(table, END, _AHEAD), u))
+    ask(table, points=2 if any_warranty else 1, intervals=1 if any_ageing else 0, slopes=2)
 
     # The intensity now, that at the warranty's end, and the failures in between.
-    log_now, now_slope = log_intensity(table, 0)
+    log_now, now_slope = log_intensity(table, _NOW)
     log_then, then_slope, log_ahead = splat(-INF), splat(0.0), splat(-INF)
-    if sliding:
-        log_then, then_slope = log_intensity(table, 1)
-        log_then = where(windowed, log_then, -INF)
-    if counting:
-        log_ahead = where(ageing > 0.0, at_most(log_count(table, 0), _LARGEST_LOG), -INF)
-    shift, now, then, ahead = log_now, splat(1.0), splat(0.0), splat(0.0)
+    if any_warranty:
+        log_then, then_slope = log_intensity(table, _END_OF_REPAIRS)
+        log_then = where(has_warranty, log_then, -INF)
+    if any_ageing:
+        log_ahead = where(ageing > 0.0, at_most(log_count(table, _AHEAD), _LARGEST_LOG), -INF)
+    shift = log_now
+    now = splat(1.0)
+    then = splat(0.0)
+    ahead = splat(0.0)
     outgrown = ~(at_least(log_then, log_ahead) - log_now < _LARGEST_LOG_RATIO) | ~(log_now > -_LARGEST_LOG)
     if any_of(outgrown):
         largest = at_least(at_least(at_least(splat(-_LARGEST_LOG), log_now), log_then), log_ahead)
         shift = where(outgrown, at_most(largest, _LARGEST_LOG), log_now)
         now = exp(at_most(log_now - shift, 0.0))
-    if sliding:
+    if any_warranty:
         then = exp(log_then - shift)
-    if counting:
+    if any_ageing:
         ahead = ageing * exp(log_ahead - shift)
 
     pace = t if on_log(table) else splat(1.0)  # dt/du
-    entering = where(windowed, ageing * warranty + field_cost * term(table, c.FIELD_TIME), 0.0) * then
+    entering = where(has_warranty, ageing * warranty + field_cost * term(table, c.FIELD_TIME), 0.0) * then
     entering_slope = times(entering, then_slope * (t / end if on_log(table) else pace))
-    leaving, dearer = field_cost * term(table, c.FIELD_TIME) * now, dearer_now(table, t) * now
+    leaving = field_cost * term(table, c.FIELD_TIME) * now
+    dearer = dearer_now(table, t) * now
     field = leaving + ahead - entering
     field_slope = times(leaving, now_slope) + ageing * (then - now) * pace - entering_slope
     net = ahead - entering - dearer
@@ -168,8 +192,10 @@ def saving(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes, Lane
     reach = get(table, CURVE, SCALE) + (splat(0.0) if on_log(table) else abs(u - get(table, CURVE, ANCHOR)))
     short = (warranty * at_least(abs(now_slope), 1.0 / reach) < _SHORT_WARRANTY * pace) & (warranty > 0.0)
     if any_of(short):  # its two ends would cancel, and the intensity's derivative is straight within it
-        first, last = now * now_slope / pace, then * then_slope / (end if on_log(table) else pace)
-        level_part, rising_part = 0.5 * field_cost * term(table, c.FIELD_TIME), ageing * warranty / 6.0
+        first = now * now_slope / pace
+        last = then * then_slope / (end if on_log(table) else pace)
+        level_part = 0.5 * field_cost * term(table, c.FIELD_TIME)
+        rising_part = ageing * warranty / 6.0
         field = where(
             short,
             -warranty * (first * (level_part + rising_part) + last * (level_part + 2.0 * rising_part)),
@@ -183,16 +209,18 @@ def saving(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes, Lane
     net_slope -= term(table, c.FIX_COST) * term(table, c.FIX_SLOPE) * now * pace
 
     # Past the mode the first bound only falls, and the saving in the field has one peak.
-    cost, mode = exp(level - shift), get(table, CURVE, MODE)
+    cost = exp(level - shift)
+    mode = get(table, CURVE, MODE)
     outweighed = (at_least(-dearer, 0.0) + ahead <= cost) | ((field <= cost) & (field_slope <= 0.0))
     # While the intensity rises, waiting saves nothing within a warranty, and less and less otherwise.
-    outweighed = ((u >= mode) & outweighed) | ((mode == INF) & (windowed | (dearer >= 0.0)))
+    outweighed = ((u >= mode) & outweighed) | ((mode == INF) & (has_warranty | (dearer >= 0.0)))
     exhausted = (u >= mode) & (shift < _LEAST_USEFUL_LOG)
-    return net, net_slope, shift, outweighed & (net <= cost), exhausted
+    return Saving(net, net_slope, shift, outweighed & (net <= cost), exhausted)
 
 
 @device
 def set_cost_of_time(table: OutMatrix) -> None:
+    """Set LEVEL to the logarithm of what a unit of time costs, with its price."""
     put(table, TERMS, c.LEVEL, log(term(table, c.TEST_COST) + term(table, c.PRICE)))
 
 
@@ -200,5 +228,5 @@ def set_cost_of_time(table: OutMatrix) -> None:
 def marginal_cost(table: OutMatrix) -> None:
     """The derivative of the maker's cost at TIME."""
     set_cost_of_time(table)
-    net, _, shift, _, _ = saving(table, at_least(to_u(table, term(table, c.TIME)), range_of_u(table)[0]))
-    put(table, TERMS, c.MARGINAL_COST, term(table, c.TEST_COST) - times(net, exp(shift)))
+    saved = saving(table, at_least(to_u(table, term(table, c.TIME)), range_of_u(table)[0]))
+    put(table, TERMS, c.MARGINAL_COST, term(table, c.TEST_COST) - times(saved.net, exp(saved.shift)))

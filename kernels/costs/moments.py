@@ -62,7 +62,8 @@ _PANELS, _PAST_A_BREAK = 2000, 1e-11
 
 @device
 def _integrand(table: OutMatrix, node: int, start: Lanes) -> Lanes:
-    u, value = get(table, POINT, node), get(table, DENSITY, node) + get(table, CURVE, LOG_RATE_FACTOR)
+    u = get(table, POINT, node)
+    value = get(table, DENSITY, node) + get(table, CURVE, LOG_RATE_FACTOR)
     if on_log(table):
         return exp(value + u) * (1.0 - exp(start - u)) if any_of(start > -INF) else exp(value + u)
     return exp(value) * (u - start)
@@ -81,23 +82,29 @@ def _tail_length(table: OutMatrix, direction: float, start: Lanes) -> Lanes:
 @device
 def _by_the_mean(table: OutMatrix, here: Lanes, stop: Lanes, width: Lanes) -> tuple[Lanes, Lanes]:
     """For a curve of any shape: whether the panel missed failures, and whether any lie between it and `stop`."""
-    there, found = get(table, POINT, 0), splat(0.0)
+    there = get(table, POINT, 0)
+    mean_density = splat(0.0)
     for node in range(_COUNT):
-        found += _WEIGHTS[node] * exp(get(table, DENSITY, 1 + node))
+        mean_density += _WEIGHTS[node] * exp(get(table, DENSITY, 1 + node))
     for entry, (one, other) in enumerate(
         ((here, there), (there, stop), (splat(-INF), at_least(here, there)))
     ):
         put(table, START, entry, at_most(one, other))
         put(table, END, entry, at_least(one, other))
-    ask(table, 0, 3, 0)
-    mass, rounding = exp(get(table, MASS, 0)), _NEGLIGIBLE * at_least(exp(get(table, MASS, 2)), 1e-3)
-    return abs(found * width - mass) > _TOLERANCE * mass + rounding, exp(get(table, MASS, 1)) > rounding
+    ask(table, points=0, intervals=3, slopes=0)
+    mass = exp(get(table, MASS, 0))
+    rounding = _NEGLIGIBLE * at_least(exp(get(table, MASS, 2)), 1e-3)
+    return abs(mean_density * width - mass) > _TOLERANCE * mass + rounding, exp(
+        get(table, MASS, 1)
+    ) > rounding
 
 
 @subroutine
 def moment(table: OutMatrix, start_time: Lanes, end_time: Lanes, wanted: Lanes) -> Lanes:
-    """It is 0 in the lanes that do not want it."""
-    start, end, scale = to_u(table, start_time), to_u(table, end_time), get(table, CURVE, SCALE)
+    """∫ (t − start_time)·r(t) dt up to `end_time`. It is 0 in the lanes that do not want it."""
+    start = to_u(table, start_time)
+    end = to_u(table, end_time)
+    scale = get(table, CURVE, SCALE)
     wanted &= end_time > start_time
     total = splat(0.0)
     if not on_log(table):
@@ -106,19 +113,22 @@ def moment(table: OutMatrix, start_time: Lanes, end_time: Lanes, wanted: Lanes) 
         consult(table, MOMENT)
         closed = wanted & (get(table, MASS, 0) == get(table, MASS, 0))
         if any_of(closed):
-            total, wanted = where(closed, exp(get(table, MASS, 0)), 0.0), wanted & ~closed
+            total = where(closed, exp(get(table, MASS, 0)), 0.0)
+            wanted &= ~closed
     if not any_of(wanted):
         return total
     pivot = where(wanted, at_most(at_least(get(table, CURVE, ANCHOR), start), end), 1.0)
     put(table, POINT, 0, pivot)
-    ask(table, 1, 0, 1)
+    ask(table, points=1, intervals=0, slopes=1)
     if not on_log(table):  # a tail that falls as a power is as wide as it is far out
         scale += at_least(pivot - get(table, CURVE, ANCHOR), 0.0)
     first_width = at_most(_FIRST_WIDTH * scale, _FIRST_FALL / abs(get(table, SLOPE, 0)))
     has_any_shape = any_of(get(table, CURVE, MODE) != get(table, CURVE, MODE))
     far = splat(_FAR_FORMULA if table[SHARED, PROGRAM_AT] else _FAR_LOG) if on_log(table) else _FAR * scale
     for direction in (1.0, -1.0):
-        stop, here, width = end if direction > 0.0 else start, pivot, first_width
+        stop = end if direction > 0.0 else start
+        here = pivot
+        width = first_width
         active = wanted & (direction * (stop - pivot) > 0.0) & (first_width > 0.0)
         for _ in range(_PANELS):
             if not any_of(active):
@@ -129,7 +139,7 @@ def moment(table: OutMatrix, start_time: Lanes, end_time: Lanes, wanted: Lanes) 
                 width = at_most(width, next_break(table, here + _PAST_A_BREAK) - here)
             for node in range(_COUNT + 1):
                 put(table, POINT, node, here + (direction * _NODES[node]) * width)
-            ask(table, _COUNT + 1, 0, 1)
+            ask(table, points=_COUNT + 1, intervals=0, slopes=1)
             part, error = splat(0.0), splat(0.0)
             for node in range(_COUNT):
                 value = _integrand(table, 1 + node, start)
@@ -143,7 +153,8 @@ def moment(table: OutMatrix, start_time: Lanes, end_time: Lanes, wanted: Lanes) 
             goes_on = ~active
             if has_any_shape:
                 missed, goes_on = _by_the_mean(table, here, stop, width)
-                taken, rest = taken & ~(missed & (width > _NEGLIGIBLE)), where(last == 0.0, 0.0, rest)
+                taken &= ~(missed & (width > _NEGLIGIBLE))
+                rest = where(last == 0.0, 0.0, rest)
             total, here = where(taken, total + part, total), where(taken, here + direction * width, here)
             endless = taken & (room == INF) & (abs(here - pivot) > far)
             total = where(endless, total + rest, total)

@@ -1,15 +1,17 @@
 """The time of least expected cost under any growth curve with one peak: the global minimum between LOW and HIGH.
 
 A local minimum lies at an end, or where the saving of one more unit of time falls through its cost. With fixed repair
-times and no warranty, that is one crossing of the intensity past its mode. Otherwise a march looks for crossings.
+times and no warranty, that is one root of the intensity past its mode. Otherwise a march brackets the roots.
 """
+
+from typing import NamedTuple
 
 from ..compiling.jit import OutMatrix, addressed, device, subroutine
 from ..growth.table import (
     ANCHOR,
-    CROSSING,
     CURVE,
     END,
+    INVERSE_INTENSITY,
     MODE,
     POINT,
     SCALE,
@@ -42,14 +44,29 @@ _ALL_BUT = 1 - 1e-11  # a root so close to the upper bound is that bound
 _LEAST_STEP = 1e-5  # of the local scale
 _FIRST_GUESS = 1.5  # scales past the anchor
 
-Best = tuple[Lanes, Lanes, Lanes, Lanes]
-"""The priced cost, the time, and the two costs."""
+
+class Best(NamedTuple):
+    """The best of the times tried so far."""
+
+    priced: Lanes
+    """What times are compared by: the maker's cost with the price of time, less a constant."""
+    time: Lanes
+    maker_cost: Lanes
+    user_cost: Lanes
+
+
+class _Bracket(NamedTuple):
+    """A guess at a root, and the ends between which it lies. They are NaN where there is none."""
+
+    guess: Lanes
+    low: Lanes
+    high: Lanes
 
 
 @device
 def _intensity_below_level(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes]:
     put(table, POINT, 0, u)
-    ask(table, 1, 0, 1)
+    ask(table, points=1, intervals=0, slopes=1)
     value, slope = log_intensity(table, 0)
     return term(table, c.LEVEL) - value, -slope
 
@@ -75,32 +92,35 @@ def _marginal(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
 
 @device
 def marginal_equation(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes]:
+    """A value with the sign of the marginal cost, and its derivative in u."""
     return _marginal(table, u)[:2]
 
 
-_level_crossing = root_finder(_intensity_below_level)
-marginal_crossing = root_finder(marginal_equation)
+_find_level_root = root_finder(_intensity_below_level)
+find_marginal_root = root_finder(marginal_equation)
 
 
 @device
 def _plain_minimum(table: OutMatrix, wanted: Lanes, low: Lanes) -> Lanes:
     """The u at which the intensity falls through cost over saving per failure, or NaN if it does not after `low`."""
-    anchor, scale, limit = get(table, CURVE, ANCHOR), get(table, CURVE, SCALE), range_of_u(table)[1]
+    anchor = get(table, CURVE, ANCHOR)
+    scale = get(table, CURVE, SCALE)
+    limit = range_of_u(table)[1]
     gain = -dearer_now(table, term(table, c.BEGINNING))
     free = term(table, c.LEVEL) == -INF
     put(table, TERMS, c.LEVEL, term(table, c.LEVEL) - log(gain))
     top = at_least(low, get(table, CURVE, MODE))
     put(table, POINT, 0, term(table, c.LEVEL))
-    consult(table, CROSSING)
-    found = where(free, limit, get(table, POINT, 0))
-    wanted &= (gain > 0.0) & ~(found <= top)
-    if any_of(wanted & (found != found)):
-        unknown = wanted & (found != found) & (_intensity_below_level(table, top)[0] < 0.0)
+    consult(table, INVERSE_INTENSITY)
+    root = where(free, limit, get(table, POINT, 0))
+    wanted &= (gain > 0.0) & ~(root <= top)
+    if any_of(wanted & (root != root)):
+        unknown = wanted & (root != root) & (_intensity_below_level(table, top)[0] < 0.0)
         guess = at_least(top, anchor) + _FIRST_GUESS * scale
-        found = where(
-            unknown, _level_crossing(table, unknown, guess, top, splat(INF), limit, anchor, scale), found
+        root = where(
+            unknown, _find_level_root(table, unknown, guess, top, splat(INF), limit, anchor, scale), root
         )
-    return where(wanted, at_most(found, limit), NAN)
+    return where(wanted, at_most(root, limit), NAN)
 
 
 @device
@@ -123,14 +143,17 @@ def _marched_minima(table: OutMatrix, wanted: Lanes, low: Lanes, high: Lanes) ->
         left = where(back, low, left)
         value, slope, final, _ = _marginal(table, left)
 
-    first = last = (splat(NAN), splat(NAN), splat(NAN))  # a guess, and the ends of its bracket
-    active, right = wanted & ~final & (left < high), at_most(_next_node(table, left), high)
+    first = last = _Bracket(splat(NAN), splat(NAN), splat(NAN))
+    active = wanted & ~final & (left < high)
+    right = at_most(_next_node(table, left), high)
     for _ in range(_STEPS):
         if not any_of(active):
             break
         new_value, new_slope, final, exhausted = _marginal(table, where(active, right, left))
         active &= ~exhausted
-        falls, rises, width = value < 0.0, ~(new_value < 0.0), right - left
+        falls = value < 0.0
+        rises = ~(new_value < 0.0)
+        width = right - left
         ahead, behind = -value / slope, new_value / new_slope
         turns = (ahead > 0.0) & (behind > 0.0) & (value * new_value > 0.0)
         halved = turns & (at_most(ahead, behind) < _TANGENT_REACH * width) & (width > _SHORTEST_STEP * scale)
@@ -140,19 +163,28 @@ def _marched_minima(table: OutMatrix, wanted: Lanes, low: Lanes, high: Lanes) ->
         if any_of(crossed):
             guess = where((ahead > 0.0) & ~(behind < ahead), left + ahead, right - behind)
             guess = where((guess > left) & (guess < right), guess, left + 0.5 * width)
-            fresh, later = crossed & (first[0] != first[0]), crossed & (first[0] == first[0])
-            first = where(fresh, guess, first[0]), where(fresh, left, first[1]), where(fresh, right, first[2])
-            last = where(later, guess, last[0]), where(later, left, last[1]), where(later, right, last[2])
-        left, value, slope = (
-            where(taken, right, left),
-            where(taken, new_value, value),
-            where(taken, new_slope, slope),
-        )
+            fresh = crossed & (first.guess != first.guess)
+            later = crossed & (first.guess == first.guess)
+            first = _Bracket(
+                where(fresh, guess, first.guess),
+                where(fresh, left, first.low),
+                where(fresh, right, first.high),
+            )
+            last = _Bracket(
+                where(later, guess, last.guess), where(later, left, last.low), where(later, right, last.high)
+            )
+        left = where(taken, right, left)
+        value = where(taken, new_value, value)
+        slope = where(taken, new_slope, slope)
         active &= ~(taken & (final | (left >= high)))
         right = where(halved, left + 0.5 * width, at_most(_next_node(table, left), high))
 
-    earlier = marginal_crossing(table, first[0] == first[0], first[0], first[1], first[2], INF, anchor, scale)
-    latest = marginal_crossing(table, last[0] == last[0], last[0], last[1], last[2], INF, anchor, scale)
+    earlier = find_marginal_root(
+        table, first.guess == first.guess, first.guess, first.low, first.high, INF, anchor, scale
+    )
+    latest = find_marginal_root(
+        table, last.guess == last.guess, last.guess, last.low, last.high, INF, anchor, scale
+    )
     return earlier, where(wanted & (value < 0.0), high, latest)
 
 
@@ -164,26 +196,25 @@ def _priced(table: OutMatrix, t: Lanes, excess: Lanes) -> Lanes:
 
 
 @subroutine
-def tried(table: OutMatrix, wanted: Lanes, t: Lanes, best: Best) -> Best:
-    """Of equal minima, the one tried last stands."""
+def try_time(table: OutMatrix, wanted: Lanes, t: Lanes, best: Best) -> Best:
+    """The better of `best` and the time t, in the wanted lanes. Of equal minima, the one tried last stands."""
     put(table, TERMS, c.TIME, where(wanted, t, term(table, c.BEGINNING)))
     follow(table, c.COSTS_AT)
     value = _priced(table, t, term(table, c.EXCESS))
-    wins = wanted & ~(value > best[0])
-    maker, user = (
-        where(wins, term(table, c.MAKER_COST), best[2]),
-        where(wins, term(table, c.USER_COST), best[3]),
-    )
-    return where(wins, value, best[0]), where(wins, t, best[1]), maker, user
+    wins = wanted & ~(value > best.priced)
+    maker = where(wins, term(table, c.MAKER_COST), best.maker_cost)
+    user = where(wins, term(table, c.USER_COST), best.user_cost)
+    return Best(where(wins, value, best.priced), where(wins, t, best.time), maker, user)
 
 
 @addressed
 def optimum(table: OutMatrix) -> None:
-    """TIME, which is infinite where the cost falls for ever, and the two costs there or their limits."""
+    """The TIME of least cost, and the two costs there. Where the cost falls for ever: infinity, and their limits."""
     low_time, high_time, beginning = term(table, c.LOW), term(table, c.HIGH), term(table, c.BEGINNING)
     least, greatest = range_of_u(table)
     low, high = at_least(to_u(table, low_time), least), at_most(to_u(table, high_time), greatest)
-    warranty, room = term(table, c.WARRANTY), low < high
+    warranty = term(table, c.WARRANTY)
+    room = low < high
     plain = (term(table, c.FIX_SLOPE) == 0.0) & (term(table, c.FIELD_SLOPE) == 0.0) & (warranty == INF)
     plain &= get(table, CURVE, MODE) < greatest
     set_cost_of_time(table)
@@ -194,28 +225,29 @@ def optimum(table: OutMatrix) -> None:
         latest = where(plain, _plain_minimum(table, room & plain, low), latest)
     earlier, latest = where(latest == latest, earlier, NAN), where(latest == latest, latest, earlier)
 
-    best = (splat(INF), low_time, splat(NAN), splat(NAN))
+    best = Best(splat(INF), low_time, splat(NAN), splat(NAN))
     late = splat(NAN)
     for u in (latest, earlier):
         if any_of(u == u):
             t = at_least(to_time(table, u), low_time)
             t = where((u >= high) | (t > _ALL_BUT * high_time), high_time, t)
-            best = tried(table, u == u, t, best)
+            best = try_time(table, u == u, t, best)
             late = where(u == u, term(table, c.LATE_AT_BEGINNING), late)
     # The earliest time is always a candidate. Its cost is often known by now, or known to be too high.
     unknown = (late != late) | (low_time > beginning) | (warranty < INF)
     share = term(table, c.USER_SHARE)
-    wins = ~unknown & (best[0] >= 0.0)
-    maker, user = where(wins, times(1.0 - share, late), best[2]), where(wins, times(share, late), best[3])
-    best = (best[0], where(wins, low_time, best[1]), maker, user)
+    wins = ~unknown & (best.priced >= 0.0)
+    maker = where(wins, times(1.0 - share, late), best.maker_cost)
+    user = where(wins, times(share, late), best.user_cost)
+    best = Best(best.priced, where(wins, low_time, best.time), maker, user)
     if any_of(unknown & (warranty < INF) & (term(table, c.FIELD_SLOPE) > 0.0)):
         put(table, START, 0, to_u(table, low_time))
         put(table, END, 0, to_u(table, low_time + warranty))
-        ask(table, 0, 1, 0)
+        ask(table, points=0, intervals=1, slopes=0)
         at_least_this = makers_field_cost(table) * term(table, c.FIELD_TIME) * exp(log_count(table, 0))
-        unknown &= ~((warranty < INF) & (at_least_this > best[0]))
+        unknown &= ~((warranty < INF) & (at_least_this > best.priced))
     if any_of(unknown):
-        best = tried(table, unknown, low_time, best)
-    put(table, TERMS, c.TIME, best[1])
-    put(table, TERMS, c.MAKER_COST, best[2])
-    put(table, TERMS, c.USER_COST, best[3])
+        best = try_time(table, unknown, low_time, best)
+    put(table, TERMS, c.TIME, best.time)
+    put(table, TERMS, c.MAKER_COST, best.maker_cost)
+    put(table, TERMS, c.USER_COST, best.user_cost)

@@ -21,7 +21,7 @@ _HALVINGS = 60
 
 @device
 def _next_knot(table: OutMatrix, t: Lanes) -> Lanes:
-    """Infinite after the last."""
+    """The time of the first knot after t, which is infinite after the last."""
     put(table, POINT, 0, t)
     for i in range(WIDTH):
         state = state_in(table, i)
@@ -32,12 +32,16 @@ def _next_knot(table: OutMatrix, t: Lanes) -> Lanes:
 
 @addressed
 def optimum(table: OutMatrix) -> None:
-    """As `optimum.optimum`. A cost that still falls at the last knot counts as falling for ever."""
+    """The time of least cost, in the slots that `optimum.optimum` fills.
+
+    A cost that still falls at the last knot counts as falling for ever.
+    """
     t, warranty, cost_of_time = term(table, c.LOW), term(table, c.WARRANTY), term(table, c.TEST_COST)
     cost_of_time += term(table, c.PRICE)
     last = at_most(term(table, c.HIGH), get(table, CURVE, HORIZON) + PLACES[-1] * get(table, CURVE, SPAN))
     set_cost_of_time(table)
-    best, excess = t, splat(0.0)  # the cost at t, less the least so far
+    best = t
+    excess = splat(0.0)  # the cost at t, less the least so far
     for _ in range(2 * len(PLACES) + 2):
         if not any_of(t < last):
             break
@@ -48,8 +52,10 @@ def optimum(table: OutMatrix) -> None:
         width = end - t
         early = middle = late = splat(0.0)
         for share in (1 / 6, 1 / 2, 5 / 6):
-            net, _, shift, _, _ = saving(table, t + share * width)
-            early, middle, late = middle, late, (cost_of_time - times(net, exp(shift))) * width
+            saved = saving(table, t + share * width)
+            early = middle
+            middle = late
+            late = (cost_of_time - times(saved.net, exp(saved.shift))) * width
         # The marginal cost is a + b·s + d·s², for s from 0 to 1. A minimum lies where it rises through 0.
         d = 4.5 * (early - 2.0 * middle + late)
         b = 1.5 * (late - early) - d
@@ -60,7 +66,9 @@ def optimum(table: OutMatrix) -> None:
         wins = (s > 0.0) & (s < 1.0) & (inside < 0.0)
         best, excess = where(wins, t + s * width, best), where(wins, excess - inside, excess)
         excess += where(t < last, a + 0.5 * b + d * (1 / 3), 0.0)
-        best, excess, t = where(excess < 0.0, end, best), where(excess < 0.0, 0.0, excess), end
+        best = where(excess < 0.0, end, best)
+        excess = where(excess < 0.0, 0.0, excess)
+        t = end
     put(table, TERMS, c.TIME, where((best >= last) & (term(table, c.HIGH) == INF), INF, best))
     follow(table, c.COSTS_AT)
 
@@ -68,17 +76,22 @@ def optimum(table: OutMatrix) -> None:
 @device
 def _floor_place(state: Vector, mission: float, allowed: float) -> float:
     """The failures in a mission are a quadratic between the places at which it starts or ends on a knot."""
-    right, starts, ends = PLACES[-1], len(PLACES) - 2, len(PLACES) - 1
+    right = PLACES[-1]
+    starts = len(PLACES) - 2
+    ends = len(PLACES) - 1
     while ends >= 0:
         left = PLACES[ends] - mission
         if starts >= 0 and PLACES[starts] > left:
-            left, starts = PLACES[starts], starts - 1
+            left = PLACES[starts]
+            starts -= 1
         else:
             ends -= 1
         if left >= right:
             continue
-        worst, middle = left, 0.5 * (left + right)
-        first, last = integrals(state, left, left + mission)[0], integrals(state, right, right + mission)[0]
+        worst = left
+        middle = 0.5 * (left + right)
+        first = integrals(state, left, left + mission)[0]
+        last = integrals(state, right, right + mission)[0]
         bend = first + last - 2.0 * integrals(state, middle, middle + mission)[0]
         if abs(last - first) < -2.0 * bend:
             worst = middle + 0.25 * (right - left) * (first - last) / bend
@@ -94,9 +107,10 @@ def _floor_place(state: Vector, mission: float, allowed: float) -> float:
 
 @addressed
 def floor_time(table: OutMatrix) -> None:
-    """As `decisions.floor_time`."""
+    """The FLOOR_TIME from which a MISSION passes without failure with at least MIN_RELIABILITY, for good."""
     for i in range(WIDTH):
-        state, reliability = state_in(table, i), table[TERMS, c.MIN_RELIABILITY * WIDTH + i]
+        state = state_in(table, i)
+        reliability = table[TERMS, c.MIN_RELIABILITY * WIDTH + i]
         allowed = -math.log(reliability) if reliability > 0.0 else INF
         place = _floor_place(state, table[TERMS, c.MISSION * WIDTH + i] / state[SPAN], allowed)
         table[TERMS, c.FLOOR_TIME * WIDTH + i] = max(state[HORIZON] + state[SPAN] * place, 0.0)

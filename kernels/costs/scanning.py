@@ -1,6 +1,6 @@
 """The best time, and that of a reliability floor, under a curve of any shape.
 
-A march in ln t looks for every crossing of an equation. A step is halved until the intensity at its ends accounts
+A march in ln t looks for every root of an equation. A step is halved until the intensity at its ends accounts
 for the failures within it, so no peak is stepped over, however narrow. It stops on both sides of each known jump.
 """
 
@@ -31,14 +31,12 @@ from ..simd.elementary import INF, NAN, exp, expm1, log
 from ..simd.lanes import Lanes, any_of, at_least, at_most, splat, where
 from ..solvers.roots import Equation
 from . import terms as c
-from .decisions import floor_crossing, room_under_floor
+from .decisions import find_floor_root, room_under_floor
 from .expected import set_cost_of_time, term
-from .optimum import Best, marginal_crossing, marginal_equation, tried
+from .optimum import Best, find_marginal_root, marginal_equation, try_time
 
-_BEND, _MISMATCH = (
-    1.0,
-    0.15,
-)  # the most that a step may turn the slope of ln g times its width, and miss ln of its mass
+_BEND = 1.0  # the most that a step may turn the slope of ln g, times its width
+_MISMATCH = 0.15  # the most by which a step may miss ln of its mass
 _LOG_ROUNDING, _LOG_OVERFLOW = math.log(1e-10), math.log(1e100)  # of the mean
 _SHORTEST, _USUAL, _GROWTH = 1e-3, 1.0, 0.25  # a step may also be this share of the calm stretch behind it
 _TANGENT_REACH, _SHORTEST_AT_A_TURN = 1.5, 0.03
@@ -48,18 +46,17 @@ _BESIDE = 1e-11  # a jump
 
 @subroutine
 def _stretch(table: OutMatrix, start: Lanes, end: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Whether it holds failures that matter, whether it is too rough for them, and whether the mean has overflowed."""
+    """Three masks: an interval holds failures that matter, it is too rough for them, and the mean overflows."""
     for row, first, second in ((POINT, start, end), (START, start, splat(-INF)), (END, end, end)):
         put(table, row, 0, first)
         put(table, row, 1, second)
-    ask(table, 2, 2, 2)
-    left, right, mass, so_far = (
-        get(table, DENSITY, 0),
-        get(table, DENSITY, 1),
-        get(table, MASS, 0),
-        get(table, MASS, 1),
-    )
-    fall, few = abs(right - left) + 1e-9, 1.5 * NEGLIGIBLE * at_most(splat(1.0), get(table, CURVE, TOTAL))
+    ask(table, points=2, intervals=2, slopes=2)
+    left = get(table, DENSITY, 0)
+    right = get(table, DENSITY, 1)
+    mass = get(table, MASS, 0)
+    so_far = get(table, MASS, 1)
+    fall = abs(right - left) + 1e-9
+    few = 1.5 * NEGLIGIBLE * at_most(splat(1.0), get(table, CURVE, TOTAL))
     estimate = at_least(left, right) + log((start - end) * expm1(-fall) / fall)
     smooth = abs(get(table, SLOPE, 1) - get(table, SLOPE, 0)) * (end - start) < _BEND
     matters = (exp(mass) > few) & (mass > so_far + _LOG_ROUNDING)
@@ -70,17 +67,19 @@ def _stretch(table: OutMatrix, start: Lanes, end: Lanes) -> tuple[Lanes, Lanes, 
 def _next_stop(table: OutMatrix, u: Lanes, lead: Lanes) -> Lanes:
     """Just before or just after the next jump, of the intensity or of that a time `lead` later."""
     jump = next_break(table, u)
-    found = jump + where(u < jump - 2 * _BESIDE, -_BESIDE, _BESIDE)
+    earliest = jump + where(u < jump - 2 * _BESIDE, -_BESIDE, _BESIDE)
     if any_of(lead < INF):
         later = log(exp(u) + lead)
         jump = next_break(table, later)
         stop = log(exp(jump + where(later < jump - 2 * _BESIDE, -_BESIDE, _BESIDE)) - lead)
-        found = where(stop > u, at_most(found, stop), found)
-    return found
+        earliest = where(stop > u, at_most(earliest, stop), earliest)
+    return earliest
 
 
 def _marcher(
-    equation: Equation, crossing: Callable[..., Lanes], visit: Callable[[OutMatrix, Lanes, Lanes, Best], Best]
+    equation: Equation,
+    find_root: Callable[..., Lanes],
+    visit: Callable[[OutMatrix, Lanes, Lanes, Best], Best],
 ) -> Callable[..., tuple[Best, Lanes]]:
     def march(table: OutMatrix, left: Lanes, high: Lanes, lead: Lanes, best: Best) -> tuple[Best, Lanes]:
         """Visit each time at which the equation rises through 0, and say whether it ends below 0.
@@ -90,14 +89,19 @@ def _marcher(
         """
         value, slope = equation(table, left)
         calm = right = at_most(at_least(get(table, CURVE, ANCHOR), left + _USUAL), high)
-        active, low_end, high_end = left < high, splat(NAN), splat(NAN)
+        active = left < high
+        low_end = splat(NAN)
+        high_end = splat(NAN)
         for step in range(_STEPS + 1):
-            usual, right = right - left, at_most(right, _next_stop(table, left, lead))
-            width, last = right - left, step == _STEPS or not any_of(active)
+            usual = right - left
+            right = at_most(right, _next_stop(table, left, lead))
+            width = right - left
+            last = step == _STEPS or not any_of(active)
             matters, rough, overflowed = _stretch(table, left, right)
             if any_of(lead < INF):
-                later = _stretch(table, log(exp(left) + lead), log(exp(right) + lead))
-                matters, rough = matters | later[0], rough | later[1]
+                matters_later, rough_later, _ = _stretch(table, log(exp(left) + lead), log(exp(right) + lead))
+                matters |= matters_later
+                rough |= rough_later
             new_value, new_slope = equation(table, right)
             ahead, behind = -value / slope, new_value / new_slope
             turns = matters & (ahead > 0.0) & (behind > 0.0) & (value * new_value > 0.0)
@@ -112,8 +116,9 @@ def _marcher(
             held = low_end == low_end
             if last or any_of(crossed & held):
                 guess = at_least(0.5 * (low_end + high_end), high_end - _USUAL)
-                u = crossing(table, held, guess, low_end, high_end, INF, high_end, splat(1.0))
-                best, low_end = visit(table, held, exp(u), best), splat(NAN)
+                u = find_root(table, held, guess, low_end, high_end, INF, high_end, splat(1.0))
+                best = visit(table, held, exp(u), best)
+                low_end = splat(NAN)
             if last:
                 break
             low_end, high_end = where(crossed, left, low_end), where(crossed, right, high_end)
@@ -122,7 +127,8 @@ def _marcher(
             left, calm = where(taken, right, left), where(rough | ~matters, left, calm)
             grown = where(matters, at_most(1.5 * width, longest), 3.0 * width)
             width = where(halved, 0.5 * width, where(width < usual, at_most(usual, longest), grown))
-            active, right = active & (left < high), at_most(left + width, high)
+            active &= left < high
+            right = at_most(left + width, high)
         return best, value < 0.0
 
     return subroutine(named_after(march, equation))
@@ -141,40 +147,43 @@ def _marginal(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes]:
 def _offer(table: OutMatrix, wanted: Lanes, t: Lanes, best: Best) -> Best:
     if not any_of(wanted):
         return best
-    return tried(table, wanted, at_most(at_least(t, term(table, c.LOW)), term(table, c.HIGH)), best)
+    return try_time(table, wanted, at_most(at_least(t, term(table, c.LOW)), term(table, c.HIGH)), best)
 
 
 @device
 def _keep_latest(table: OutMatrix, wanted: Lanes, t: Lanes, best: Best) -> Best:
-    return best[0], where(wanted, t, best[1]), best[2], best[3]
+    return Best(best.priced, where(wanted, t, best.time), best.maker_cost, best.user_cost)
 
 
-_minima = _marcher(_marginal, marginal_crossing, _offer)
-_floors = _marcher(room_under_floor, floor_crossing, _keep_latest)
+_minima = _marcher(_marginal, find_marginal_root, _offer)
+_floors = _marcher(room_under_floor, find_floor_root, _keep_latest)
 
 
 @addressed
 def optimum(table: OutMatrix) -> None:
-    """As `optimum.optimum`."""
-    (least, greatest), earliest, latest = range_of_u(table), term(table, c.LOW), term(table, c.HIGH)
+    """The time of least cost, in the slots that `optimum.optimum` fills."""
+    least, greatest = range_of_u(table)
+    earliest = term(table, c.LOW)
+    latest = term(table, c.HIGH)
     set_cost_of_time(table)
     low, high = at_least(log(earliest), least), at_most(log(latest), greatest)
     best, falling = _minima(
-        table, low, high, term(table, c.WARRANTY), (splat(INF), earliest, splat(NAN), splat(NAN))
+        table, low, high, term(table, c.WARRANTY), Best(splat(INF), earliest, splat(NAN), splat(NAN))
     )
     for wanted, t in ((falling, latest), (earliest == earliest, earliest)):
         best = _offer(table, wanted, t, best)
-    put(table, TERMS, c.TIME, best[1])
-    put(table, TERMS, c.MAKER_COST, best[2])
-    put(table, TERMS, c.USER_COST, best[3])
+    put(table, TERMS, c.TIME, best.time)
+    put(table, TERMS, c.MAKER_COST, best.maker_cost)
+    put(table, TERMS, c.USER_COST, best.user_cost)
 
 
 @addressed
 def floor_time(table: OutMatrix) -> None:
-    """As `decisions.floor_time`."""
-    (least, greatest), zero = range_of_u(table), splat(0.0)
+    """The FLOOR_TIME from which a MISSION passes without failure with at least MIN_RELIABILITY, for good."""
+    least, greatest = range_of_u(table)
+    zero = splat(0.0)
     put(table, TERMS, c.LEVEL, log(-log(term(table, c.MIN_RELIABILITY))))
     best, short = _floors(
-        table, splat(least), splat(greatest), term(table, c.MISSION), (zero, zero, zero, zero)
+        table, splat(least), splat(greatest), term(table, c.MISSION), Best(zero, zero, zero, zero)
     )
-    put(table, TERMS, c.FLOOR_TIME, where(short, INF, best[1]))
+    put(table, TERMS, c.FLOOR_TIME, where(short, INF, best.time))

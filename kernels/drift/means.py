@@ -30,11 +30,10 @@ def _mean_growth(mean: Lanes, deviation: Lanes) -> Lanes:
     """The mean of g over a normal rise, divided by e^FREE_GROWTH."""
     over = mean - prior.FREE_GROWTH
     z = over / deviation
-    height, tilted = exp(-0.5 * z * z), z + deviation
-    tail, tilted_tail = (
-        0.5 * height * erfcx(abs(z) * math.sqrt(0.5)),
-        0.5 * height * erfcx(abs(tilted) * math.sqrt(0.5)),
-    )
+    height = exp(-0.5 * z * z)
+    tilted = z + deviation
+    tail = 0.5 * height * erfcx(abs(z) * math.sqrt(0.5))
+    tilted_tail = 0.5 * height * erfcx(abs(tilted) * math.sqrt(0.5))
     below = where(tilted > 0.0, tilted_tail, exp(over + 0.5 * deviation * deviation) - tilted_tail)
     return (
         below
@@ -54,11 +53,15 @@ def mean_rates(posterior: Matrix, weights: Vector, members: Matrix, climbs: Vect
         start = x + level + 0.5 * (a0 * a0 + level1 * level1 + bursts * bursts) + prior.FREE_GROWTH
         factor = load(weights, i) * exp(start)
         for k in range(len(rates)):
-            left, reach = WANDER_LEFT[k], SLOPE_REACH[k]
-            rise0, rise1, rise2 = (left - 1.0) * x0 + reach * slope0, reach * slope1, reach * slope2
+            left = WANDER_LEFT[k]
+            reach = SLOPE_REACH[k]
+            rise0 = (left - 1.0) * x0 + reach * slope0
+            rise1 = reach * slope1
+            rise2 = reach * slope2
             mean = (left - 1.0) * x + SINCE[k] * limit + reach * (slope - limit) + a0 * rise0 + level1 * rise1
             noise = wander * wander * (1.0 - left * left) + slope_noise * slope_noise * climbs[k]
-            deviation, growth = sqrt(rise0 * rise0 + rise1 * rise1 + rise2 * rise2 + noise), splat(0.0)
+            deviation = sqrt(rise0 * rise0 + rise1 * rise1 + rise2 * rise2 + noise)
+            growth = splat(0.0)
             for j in range(len(_CHANCES)):
                 growth += _CHANCES[j] * _mean_growth(mean + _SURPRISES[j] * math.sqrt(SINCE[k]), deviation)
             rates[k] += total(factor * growth) * math.exp(FADED[k])

@@ -28,9 +28,8 @@ SLOPE_REACH = -prior.DAMPING * np.expm1(-SINCE / prior.DAMPING)
 FADED = -2 * np.log1p(_KNOTS / prior.FADE)
 _LEAST_LOG = -600.0
 _X, _L, _V, _LIMIT, _SLOPE_NOISE, _WANDER, _BURSTS = range(7)
-_SUMMED_BELOW = (
-    32.0  # a larger mean takes a Cornish-Fisher expansion, which is off by 1 in under one draw in 1,000
-)
+# A larger mean takes a Cornish-Fisher expansion, which is off by 1 in under one draw in 1,000.
+_SUMMED_BELOW = 32.0
 
 
 @kernel
@@ -41,7 +40,9 @@ def simulate(
 
     The members get paths in turn, as many as their weights say.
     """
-    own, member, reached = np.empty((_BURSTS + 1, rates.shape[1])), 0, weights[0]
+    own = np.empty((_BURSTS + 1, rates.shape[1]))
+    member = 0
+    reached = weights[0]
     mean, factor = posterior[MEAN:FACTOR], posterior[FACTOR:]
     for i in range(rates.shape[1]):
         while reached * paths < min(i, paths - 1) + 0.5 and member < len(weights) - 1:
@@ -94,11 +95,13 @@ def poisson(means: Vector, uniforms: Vector, normals: Vector, out: OutVector) ->
     """Poisson counts by inversion, so that each rises with its mean. `normals` are the uniforms' normal quantiles."""
     for i in range(0, len(out), WIDTH):
         mean, z = load(means, i), load(normals, i)
-        root, small = sqrt(mean), mean < _SUMMED_BELOW
+        root = sqrt(mean)
+        small = mean < _SUMMED_BELOW
         count = mean + root * z + (1 / 3 + z * z * (1 / 6)) - z * (1 / 36 + z * z * (1 / 72)) / root
         count = where(small, 0.0, floor(count))
         if any_of(small):
-            term, n = exp(-mean), 0
+            term = exp(-mean)
+            n = 0
             left = where(small, load(uniforms, i) - term, splat(0.0))
             while any_of(left > 0.0):
                 n += 1

@@ -32,7 +32,9 @@ _LOG_RATE, _PREDICTED, _VARIANCE, _PRECISION, _SURPRISE, _COVARIANCE = range(6)
 @device
 def _clock_start(lengths: Vector, counts: Vector, exact: Vector) -> float:
     """One mean gap before the first failure: a long silence before it means that the software was not yet there."""
-    end, faults, first = lengths.sum(), counts.sum() + exact.sum(), 0.0
+    end = lengths.sum()
+    faults = counts.sum() + exact.sum()
+    first = 0.0
     if faults < _ENOUGH_TO_TRIM:
         return 0.0
     for i in range(len(lengths)):
@@ -61,7 +63,8 @@ def binned(
         spans[n] = lengths[own].sum() - start
         out[n], right = 0.0, -start / spans[n] * BINS
         for i in range(bounds[n, 0], bounds[n, 1]):
-            left, right = right, right + lengths[i] / spans[n] * BINS
+            left = right
+            right += lengths[i] / spans[n] * BINS
             out[n, _bin_at(right)] += exact[i]
             if counts[i]:
                 out[n, _bin_at(0.5 * (left + right))] += counts[i]
@@ -76,42 +79,49 @@ def _filter(history: Vector, members: Matrix, first: int, level: float, work: Ou
     """The log evidence, the last state and its covariance, with the likelihood expanded at the log rates in `work`."""
     wander, bursts = load(members, (prior.WANDER, first)), load(members, (prior.BURSTS, first))
     limit, deviation = load(members, (prior.LIMIT, first)), load(members, (prior.SLOPE_DEVIATION, first))
-    kept, noise = exp(-_BIN / load(members, (prior.MEMORY, first))), load(members, (prior.SLOPE_NOISE, first))
+    kept = exp(-_BIN / load(members, (prior.MEMORY, first)))
+    noise = load(members, (prior.SLOPE_NOISE, first))
     x, l, v = splat(0.0), splat(level), load(members, (prior.SLOPE, first))  # noqa: E741
-    xx, ll, vv = wander * wander, splat(prior.LEVEL_DEVIATION**2), deviation * deviation
+    xx = wander * wander
+    ll = splat(prior.LEVEL_DEVIATION**2)
+    vv = deviation * deviation
     xl = xv = lv = evidence = splat(0.0)
     determinant = splat(1.0)
     for k in range(BINS):
         if k:
             x, l, v = _KEPT * x, l + _BIN * v, limit + kept * (v - limit)  # noqa: E741
-            xx, xl, xv = (
-                _KEPT**2 * xx + (1 - _KEPT**2) * wander * wander,
-                _KEPT * (xl + _BIN * xv),
-                _KEPT * kept * xv,
-            )
-            ll, lv, vv = (
-                ll + _BIN * (2.0 * lv + _BIN * vv),
-                kept * (lv + _BIN * vv),
-                kept * kept * vv + _BIN * noise * noise,
-            )
+            xx = _KEPT**2 * xx + (1 - _KEPT**2) * wander * wander
+            xl = _KEPT * (xl + _BIN * xv)
+            xv = _KEPT * kept * xv
+            ll += _BIN * (2.0 * lv + _BIN * vv)
+            lv = kept * (lv + _BIN * vv)
+            vv = kept * kept * vv + _BIN * noise * noise
         log_rate = load(work, (k, _LOG_RATE * WIDTH))
         mean = history[BINS + k] * exp(log_rate)
         with_x, with_l, with_v = xx + xl, xl + ll, xv + lv
-        variance, offset, excess = with_x + with_l + bursts * bursts, log_rate - (x + l), history[k] - mean
+        variance = with_x + with_l + bursts * bursts
+        offset = log_rate - (x + l)
+        excess = history[k] - mean
         widening = 1.0 + mean * variance
         share = 1.0 / widening
-        precision, surprise = mean * share, (mean * offset + excess) * share
+        precision = mean * share
+        surprise = (mean * offset + excess) * share
         for row, value in enumerate((x + l, variance, precision, surprise, with_x, with_l, with_v)):
             store(work, (k, (_PREDICTED + row) * WIDTH), value)
         quadratic = excess * (excess * variance - 2.0 * offset) - mean * offset * offset
         evidence += history[k] * log_rate - mean + 0.5 * quadratic * share
         determinant *= widening
         if (k + 1) % _FACTORS_PER_LOG == 0:
-            evidence, determinant = evidence - 0.5 * log_of_normal(determinant), splat(1.0)
+            evidence -= 0.5 * log_of_normal(determinant)
+            determinant = splat(1.0)
         x, l, v = x + with_x * surprise, l + with_l * surprise, v + with_v * surprise  # noqa: E741
         gain_x, gain_l = precision * with_x, precision * with_l
-        xx, xl, xv = xx - gain_x * with_x, xl - gain_x * with_l, xv - gain_x * with_v
-        ll, lv, vv = ll - gain_l * with_l, lv - gain_l * with_v, vv - precision * with_v * with_v
+        xx -= gain_x * with_x
+        xl -= gain_x * with_l
+        xv -= gain_x * with_v
+        ll -= gain_l * with_l
+        lv -= gain_l * with_v
+        vv -= precision * with_v * with_v
     return evidence, x, l, v, xx, xl, xv, ll, lv, vv
 
 

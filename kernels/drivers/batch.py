@@ -11,6 +11,8 @@ x holds a row per parameter, always within its domain and padded to whole lanes.
 row k is as it was in the last block, so work that rests on such rows alone need not be done again.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import carray
 
@@ -36,7 +38,18 @@ BLOCK = 256
 _ROW = BLOCK + WIDTH + 8  # room to overrun by a lane group, at a stride that spreads rows over cache sets
 STREAMS = 8  # so many addresses, for `fetch_ahead`, end the last row of y
 
-Workspace = tuple[OutMatrix, OutMatrix, Flags, OutInts]
+_ADDRESS, _LENGTH, _REPEAT = range(3)  # the entries of a parameter's column
+
+
+class Workspace(NamedTuple):
+    """The rows that a block kernel works on, which last from block to block."""
+
+    x: OutMatrix
+    y: OutMatrix
+    """It has a last row that marks bad points."""
+    fresh: Flags
+    held: OutInts
+    """For each row of x, the index of the one value that fills it, or −1."""
 
 
 @device
@@ -49,11 +62,11 @@ def aligned(rows: int, columns: int) -> OutMatrix:
 
 @device
 def workspace(parameters: int, rows: int) -> Workspace:
-    """A block kernel's x, y (with a last row that marks bad points) and fresh, and which one value each row holds."""
+    """A new workspace for so many parameters, and so many rows of outputs and scratch."""
     y = aligned(rows + 2, _ROW)
     for k in range(STREAMS):
         _set_stream(y, k, np.int64(y.ctypes.data))
-    return aligned(parameters, _ROW), y, np.ones(parameters, np.uint8), np.full(parameters, -1)
+    return Workspace(aligned(parameters, _ROW), y, np.ones(parameters, np.uint8), np.full(parameters, -1))
 
 
 @device
@@ -68,16 +81,17 @@ def _look_ahead(y: OutMatrix, columns: IntMatrix, start: int, out: OutMatrix, pl
     for k in range(used):
         _set_stream(y, k, np.int64(out.ctypes.data) + 8 * (k * out.shape[1] + place + 2 * BLOCK))
     for k in range(len(columns)):
-        if columns[k, 2] == 1 and columns[k, 1] > start + 2 * BLOCK and used < STREAMS:
-            _set_stream(y, used, columns[k, 0] + 8 * (start + 2 * BLOCK))
+        if columns[k, _REPEAT] == 1 and columns[k, _LENGTH] > start + 2 * BLOCK and used < STREAMS:
+            _set_stream(y, used, columns[k, _ADDRESS] + 8 * (start + 2 * BLOCK))
             used += 1
 
 
 @device
 def fetch_ahead(y: OutMatrix, i: int, first: int, stop: int) -> None:
-    """A quick kernel shares the STREAMS out among its loops, so that memory is read while it computes.
+    """Prefetch the streams from `first` up to `stop`, for the block after next.
 
-    The driver alone can only ask for a whole block at once, and then waits for most of it.
+    A quick kernel shares the STREAMS out among its loops, so that memory is read while it computes. The driver alone
+    can only ask for a whole block at once, and then waits for most of it.
     """
     for k in range(first, stop):
         prefetch(carray(as_pointer(np.int64(y[len(y) - 1, _ROW - STREAMS + k])), BLOCK), i)
@@ -96,13 +110,17 @@ def _fill(x: OutMatrix, k: int, values: Vector, repeat: int, start: int, count: 
                 prefetch(values, index + i + BLOCK)
             for i in range(whole, run):
                 x[k, done + i] = values[index + i]
-            done, index = done + run, 0
+            done += run
+            index = 0
     else:
-        index, run = (start // repeat) % len(values), repeat - start % repeat
+        index = (start // repeat) % len(values)
+        run = repeat - start % repeat
         while done < count:
             for i in range(done, min(done + run, count), WIDTH):
                 store(x, (k, i), values[index])
-            done, run, index = done + run, repeat, index + 1 if index + 1 < len(values) else 0
+            done += run
+            run = repeat
+            index = index + 1 if index + 1 < len(values) else 0
     if count < BLOCK:
         store(x, (k, count), x[k, count - 1])
 
@@ -130,7 +148,8 @@ def _check(x: OutMatrix, y: OutMatrix, k: int, domains: Matrix, count: int) -> b
     low, high, whole = domains[k, 0], domains[k, 1], domains[k, 2]
     if not whole and _plainly_within(x, k, low, high, count):
         return True
-    clean, marks = True, len(y) - 1
+    clean = True
+    marks = len(y) - 1
     for i in range(0, count, WIDTH):
         value = load(x, (k, i))
         good = (value >= low) & (value <= high)
@@ -162,7 +181,7 @@ def run_block(
     marks = len(y) - 1
     clean = True
     for k in range(len(columns)):
-        length, repeat = columns[k, 1], columns[k, 2]
+        length, repeat = columns[k, _LENGTH], columns[k, _REPEAT]
         if length == 1 and held[k] == 0:
             fresh[k] = 0
             continue
@@ -170,7 +189,7 @@ def run_block(
         index = (start // repeat) % length if constant else -1
         fresh[k] = not (constant and held[k] == index)
         if fresh[k]:
-            _fill(x, k, carray(as_pointer(columns[k, 0]), length), repeat, start, count)
+            _fill(x, k, carray(as_pointer(columns[k, _ADDRESS]), length), repeat, start, count)
             good = _check(x, y, k, domains, count)
             held[k] = index if constant and good else -1
             clean &= good
@@ -207,6 +226,7 @@ def run_block(
 
 @device
 def copy_out(y: OutMatrix, size: int, all_ok: bool, out: OutMatrix, status: Flags, at: int) -> None:
+    """Copy a block's outputs and statuses from y to the columns from `at` on."""
     whole = size - size % WIDTH
     for k in range(len(out)):
         for i in range(0, whole, WIDTH):
@@ -221,10 +241,11 @@ def copy_out(y: OutMatrix, size: int, all_ok: bool, out: OutMatrix, status: Flag
 
 @device
 def any_fresh(fresh: Flags, rows: tuple[int, ...]) -> bool:
-    found = False
+    """Whether any of these rows of x has changed since the last block."""
+    is_fresh = False
     for k in rows:
-        found |= fresh[k] != 0
-    return found
+        is_fresh |= fresh[k] != 0
+    return is_fresh
 
 
 @kernel
@@ -247,7 +268,8 @@ def evaluate(
     outputs = len(out)
     work = workspace(len(columns), outputs + scratch)
     for done in range(0, count, BLOCK):
-        size, at = min(BLOCK, count - done), start + done
-        _look_ahead(work[1], columns, at, out, place + done)
+        size = min(BLOCK, count - done)
+        at = start + done
+        _look_ahead(work.y, columns, at, out, place + done)
         all_ok = run_block(address, columns, domains, data, work, outputs, at, size)
-        copy_out(work[1], size, all_ok, out, status, place + done)
+        copy_out(work.y, size, all_ok, out, status, place + done)

@@ -21,6 +21,7 @@ from .batch import BLOCK, copy_out, run_block, workspace
 
 # `cells` has these four rows per output. Column 0 covers the whole batch; profiles follow.
 LEAST, GREATEST, SUM, COUNT = 0, 1, 2, 3
+_FIRST_CELL, _OUTER_REPEAT, _OUTER_LENGTH, _INNER_REPEAT, _INNER_LENGTH = range(5)  # the entries of a profile
 
 
 @device
@@ -48,7 +49,8 @@ def _merge(cells: OutMatrix, k: int, cell: int, summary: tuple[float, float, flo
 def _merge_each(cells: OutMatrix, k: int, cell: int, y: OutMatrix, start: int, stop: int) -> None:
     """Merge consecutive points into consecutive cells."""
     for i in range(start, stop, WIDTH):
-        value, at = load(y, (k + 1, i)), cell + i - start
+        value = load(y, (k + 1, i))
+        at = cell + i - start
         counted = (abs(value) < INF) & (ramp(i) < stop)
         low, high = (4 * k + LEAST, at), (4 * k + GREATEST, at)
         store(cells, low, at_most(load(cells, low), where(counted, value, INF)))
@@ -91,7 +93,7 @@ def summarise(
     """
     outputs = len(sample)
     work = workspace(len(columns), outputs + scratch)
-    y = work[1]
+    y = work.y
     picked = 0
     for start in range(0, count, BLOCK):
         if stop_flag[0]:
@@ -118,11 +120,12 @@ def summarise(
                 places[k, GREATEST] = start + _find(y, k + 1, summary[GREATEST])
             _merge(cells, k, 0, summary)
             for p in range(len(profiles)):
-                repeat, length = profiles[p, 3], profiles[p, 4]
+                repeat, length = profiles[p, _INNER_REPEAT], profiles[p, _INNER_LENGTH]
                 i = 0
                 while i < size:
                     inner = ((start + i) // repeat) % length
-                    cell = profiles[p, 0] + ((start + i) // profiles[p, 1]) % profiles[p, 2] * length + inner
+                    outer = ((start + i) // profiles[p, _OUTER_REPEAT]) % profiles[p, _OUTER_LENGTH]
+                    cell = profiles[p, _FIRST_CELL] + outer * length + inner
                     stop = min(size, i + (length - inner if repeat == 1 else repeat - (start + i) % repeat))
                     if repeat == 1:
                         _merge_each(cells, k, cell, y, i, stop)

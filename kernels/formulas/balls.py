@@ -30,6 +30,8 @@ _A, _B, _C, _D, FIRST_STEP = range(big.FIRST_FREE, big.FIRST_FREE + 5)
 
 
 class Balls(NamedTuple):
+    """The balls of one evaluation. Ball k is row k of `rows`, and entry k of the vectors after it."""
+
     code: Vector
     rows: OutIntMatrix
     radius: OutVector
@@ -51,12 +53,14 @@ def _both(first: float, second: float) -> float:
 @subroutine
 def _finish(balls: Balls, to: int, inherited: float, cuts: float) -> None:
     """Complete a ball from the error that its operands bring, and log2 of the number of its own cuts."""
-    balls.size[to], balls.limit[to] = big.magnitude(balls.rows, to), 0.0
+    balls.size[to] = big.magnitude(balls.rows, to)
+    balls.limit[to] = 0.0
     balls.radius[to] = _both(inherited, balls.size[to] + big.precision(balls.rows) + cuts)
 
 
 @subroutine
 def set_ball(balls: Balls, to: int, value: float, radius: float) -> None:
+    """Make a ball from a float64, with log2 of its radius."""
     big.put(balls.rows, to, value if abs(value) < INF else 0.0, 0)
     _finish(balls, to, radius, -INF)
     balls.limit[to] = 0.0 if abs(value) < INF else value
@@ -70,6 +74,7 @@ def _copy(balls: Balls, to: int, x: int, sign: int) -> None:
 
 @device
 def as_float(balls: Balls, x: int) -> float:
+    """A ball's centre as the nearest float64, or the limit that it stands for."""
     return big.to_float(balls.rows, x) if balls.limit[x] == 0.0 else balls.limit[x]
 
 
@@ -112,7 +117,9 @@ def _divide(balls: Balls, to: int, x: int, y: int) -> None:
 
 @subroutine
 def _exp(balls: Balls, to: int, x: int, less_one: bool) -> None:
-    radius, size, is_negative = balls.radius[x], balls.size[x], balls.rows[x, SIGN] < 0
+    radius = balls.radius[x]
+    size = balls.size[x]
+    is_negative = balls.rows[x, SIGN] < 0
     if size > _LARGEST_EXPONENT and has_sign(balls, x):
         set_ball(
             balls,
@@ -147,7 +154,8 @@ def _log(balls: Balls, to: int, x: int, of_one_plus: bool) -> None:
 
 @subroutine
 def _power(balls: Balls, to: int, x: int, y: int) -> None:
-    exponent, sign = as_float(balls, y), balls.rows[x, SIGN]
+    exponent = as_float(balls, y)
+    sign = balls.rows[x, SIGN]
     is_whole = exponent == np.floor(exponent) and (exponent != 0.0 or balls.size[y] == -INF)
     set_ball(balls, _A, exponent if is_whole else 0.0, EXACT)
     _add(balls, _A, _A, y, -1)
@@ -180,7 +188,8 @@ def _times_float(balls: Balls, x: int, factor: float, error: float) -> None:
 @subroutine
 def _normal(balls: Balls, to: int, x: int, is_erf: bool) -> None:
     """erf, or the normal distribution. Both come from the tail e^(−z²)·erfcx(z)."""
-    at, sign = as_float(balls, x), balls.rows[x, SIGN]
+    at = as_float(balls, x)
+    sign = balls.rows[x, SIGN]
     if is_erf and abs(at) < 0.5:
         at = max(abs(at), 1e-100)
         _copy(balls, to, x, 1)
@@ -206,7 +215,8 @@ def _log_gamma(balls: Balls, to: int, x: int) -> None:
         return
     set_ball(balls, _D, at, EXACT)
     _add(balls, _D, _D, x, -1)
-    value, slope = math.lgamma(at) if at > 0.0 else NAN, abs(math.log(abs(at))) + 1.0 / abs(at)
+    value = math.lgamma(at) if at > 0.0 else NAN
+    slope = abs(math.log(abs(at))) + 1.0 / abs(at)
     moved = _both(balls.size[_D], balls.radius[_D]) + math.log2(slope)
     set_ball(balls, to, value, _both(moved, math.log2(abs(value)) - 51.0) if at > 0.0 else EXACT)
 
@@ -214,7 +224,8 @@ def _log_gamma(balls: Balls, to: int, x: int) -> None:
 @subroutine
 def _gamma_cdf(balls: Balls, to: int, shape: int, x: int) -> None:
     """From the smaller tail, which is x^shape·e^−x/Γ(shape) times a ratio."""
-    order, at = as_float(balls, shape), min(as_float(balls, x), 1e50)
+    order = as_float(balls, shape)
+    at = min(as_float(balls, x), 1e50)
     plain = _in_float64(balls, c.GAMMA_CDF, order, at)
     if not (has_sign(balls, shape) and has_sign(balls, x)):
         set_ball(balls, to, 0.0, _UNKNOWN)
@@ -248,7 +259,8 @@ def _difference(balls: Balls, to: int, x: int, y: int, sign: int) -> None:
 def _compare(balls: Balls, to: int, op: int, x: int, y: int) -> None:
     """A comparison, or the least or the greatest of two."""
     _difference(balls, _A, x, y, -1)
-    sign, size = float(balls.rows[_A, SIGN]), max(balls.size[x], balls.size[y])
+    sign = float(balls.rows[_A, SIGN])
+    size = max(balls.size[x], balls.size[y])
     if op in (c.MIN, c.MAX):
         _copy(balls, to, x if (sign < 0.0) == (op == c.MIN) else y, 1)
         if not has_sign(balls, _A):
@@ -264,7 +276,9 @@ def _compare(balls: Balls, to: int, op: int, x: int, y: int) -> None:
 @subroutine
 def _at_a_limit(balls: Balls, to: int, op: int, x: int, y: int) -> None:
     """IEEE's result, where an operand is infinite or NaN, or an exact 0 that the operation is singular at."""
-    is_huge, is_known, values = False, True, [0.0, 0.0]
+    is_huge = False
+    is_known = True
+    values = [0.0, 0.0]
     for k, operand in enumerate((x, y)):
         values[k] = as_float(balls, operand)
         if balls.limit[operand] != 0.0:
@@ -286,6 +300,7 @@ def _at_a_limit(balls: Balls, to: int, op: int, x: int, y: int) -> None:
 
 @subroutine
 def operate(balls: Balls, to: int, op: int, x: int, y: int, z: int) -> None:
+    """Put into the ball `to` the result of one operation on the balls x, y and z."""
     is_zero = balls.size[x] == balls.radius[x] == EXACT, balls.size[y] == balls.radius[y] == EXACT
     is_singular = (op in (c.DIV, c.GAMMA_CDF) and is_zero[1]) or (
         is_zero[0] and (op == c.POW or op >= c.LGAMMA)
@@ -335,7 +350,10 @@ def _mixed(tag: int, more: int) -> int:
 
 @subroutine
 def tag_of(balls: Balls, to: int, op: int, x: int, y: int, z: int) -> int:
-    rows, tags, tag = balls.rows, balls.tag, 1
+    """A hash of how the ball `to` was computed, which ignores its sign. `Balls.tag` holds it."""
+    rows = balls.rows
+    tags = balls.tag
+    tag = 1
     if balls.radius[to] == EXACT:
         for i in range(big.EXPONENT, rows.shape[1]):
             tag = _mixed(tag, rows[to, i])

@@ -95,7 +95,9 @@ def _sum(x: Interval, y: Interval) -> Interval:
 
 @subroutine
 def _product(x: Interval, y: Interval) -> Interval:
-    low, high, has_value = splat(INF), splat(-INF), splat(0.0) != 0.0
+    low = splat(INF)
+    high = splat(-INF)
+    has_value = splat(0.0) != 0.0
     for corner in (x[0] * y[0], x[0] * y[1], x[1] * y[0], x[1] * y[1]):
         has_value |= corner == corner
         value = where(corner == corner, corner, 0.0)
@@ -202,7 +204,8 @@ def _choice(op: int, x: Interval, y: Interval, z: Interval) -> Interval:
     elif op == c.MAX:
         ends = at_least(x[0], y[0]), at_least(x[1], y[1])
     else:
-        equal, apart = (x[1] <= y[0]) & (y[1] <= x[0]), (x[1] < y[0]) | (y[1] < x[0])
+        equal = (x[1] <= y[0]) & (y[1] <= x[0])
+        apart = (x[1] < y[0]) | (y[1] < x[0])
         holds = x[1] < y[0] if op == c.LT else x[1] <= y[0] if op == c.LE else equal if op == c.EQ else apart
         fails = x[0] >= y[1] if op == c.LT else x[0] > y[1] if op == c.LE else apart if op == c.EQ else equal
         ends = where(holds, 1.0, 0.0), where(fails, 0.0, 1.0)
@@ -212,7 +215,8 @@ def _choice(op: int, x: Interval, y: Interval, z: Interval) -> Interval:
 @addressed
 def enclose(code: Vector, listing: int, steps: int, file: OutVector, column: int, space: OutVector) -> None:
     """Enclose the first so many steps of a listing, at the entry of the inputs that starts at this column."""
-    varying, first = int(code[c.VARYING]), listing + c.HEAD + int(code[listing + c.RESULTS]) * c.RESULT
+    varying = int(code[c.VARYING])
+    first = listing + c.HEAD + int(code[listing + c.RESULTS]) * c.RESULT
     store(space, _BROKEN, 0.0)
     for step in range(steps):
         at = first + step * c.STEP
@@ -262,7 +266,9 @@ def run_enclosure(
 @addressed
 def verify(code: Vector, listing: int, file: OutVector, count: int) -> None:
     """The second pass. A doubtful point is sound if its enclosures are narrow, and goes to the third pass if not."""
-    space, verdicts, is_open = new_space(code, listing), int(code[c.VERDICTS]), False
+    space = new_space(code, listing)
+    verdicts = int(code[c.VERDICTS])
+    is_open = False
     may_refine = code[listing + c.MOST_LIMBS] > 0
     for i in range(0, count, WIDTH):
         doubtful = load(file, verdicts + i) != c.SOUND
@@ -271,14 +277,14 @@ def verify(code: Vector, listing: int, file: OutVector, count: int) -> None:
         run_enclosure(code, listing, int(code[listing + c.GUARANTEED_STEPS]), file, i, space)
         settled = doubtful
         for k in range(int(code[listing + c.GUARANTEED])):
-            result, place = listing + c.HEAD + k * c.RESULT, int(code[c.OUTPUTS] + k * code[c.STRIDE]) + i
-            (low, high), value = enclosure_of(code, listing, space, k), load(file, place)
+            result = listing + c.HEAD + k * c.RESULT
+            place = int(code[c.OUTPUTS] + k * code[c.STRIDE]) + i
+            low, high = enclosure_of(code, listing, space, k)
+            value = load(file, place)
             allowed = code[result + c.SHARE] * at_most(abs(low), abs(high)) + code[result + c.FLOOR]
             narrow = (high - low < allowed) | (high < code[result + c.NEGLIGIBLE])
-            infinite, inside = (
-                (low > 0.5 * _LARGEST) | (high < -0.5 * _LARGEST),
-                (low <= value) & (value <= high),
-            )
+            infinite = (low > 0.5 * _LARGEST) | (high < -0.5 * _LARGEST)
+            inside = (low <= value) & (value <= high)
             narrow |= (infinite & (abs(value) == INF)) | (low == high)
             # A value of NaN may come from ∞/∞, or be the truth in a part of the enclosure.
             settled &= (narrow & (inside | ~may_be_broken(space))) | ((low != low) & (value != value))

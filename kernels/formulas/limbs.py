@@ -21,7 +21,7 @@ _SMALL = -20.0  # log2 of an argument for which a series alone is quick
 
 @device
 def length(rows: OutIntMatrix) -> int:
-    """The limbs of each number."""
+    """The number of limbs in each number."""
     return rows.shape[1] - LIMBS
 
 
@@ -56,7 +56,7 @@ def _cut(rows: OutIntMatrix, to: int, sign: int, exponent: int, size: int) -> bo
 
 @subroutine
 def copy(rows: OutIntMatrix, to: int, x: int, sign: int) -> None:
-    """x times a sign."""
+    """Copy x, times a sign."""
     for i in range(rows.shape[1]):
         rows[to, i] = rows[x, i]
     rows[to, SIGN] *= sign
@@ -69,7 +69,8 @@ def put(rows: OutIntMatrix, to: int, value: float, shift: int) -> None:
         rows[to, i] = 0
     if value != 0.0:
         fraction, power = math.frexp(abs(value))
-        rows[to, SIGN], rows[to, EXPONENT] = 1 if value > 0.0 else -1, (power + shift - 1) // BITS
+        rows[to, SIGN] = 1 if value > 0.0 else -1
+        rows[to, EXPONENT] = (power + shift - 1) // BITS
         rest = fraction * (1 << (power + shift - BITS * rows[to, EXPONENT]))
         for i in range(LIMBS, LIMBS + 3):
             rows[to, i] = int(rest)
@@ -98,14 +99,18 @@ def magnitude(rows: OutIntMatrix, x: int) -> float:
 @subroutine
 def add(rows: OutIntMatrix, to: int, x: int, y: int, sign: int) -> bool:
     """x + sign·y."""
-    x_sign, y_sign, count = 1, sign, length(rows)
+    x_sign = 1
+    y_sign = sign
+    count = length(rows)
     if rows[x, SIGN] == 0 or (rows[y, SIGN] != 0 and rows[y, EXPONENT] > rows[x, EXPONENT]):
         x, y, x_sign, y_sign = y, x, y_sign, x_sign
-    gap, has_two = rows[x, EXPONENT] - rows[y, EXPONENT], rows[y, SIGN] != 0
+    gap = rows[x, EXPONENT] - rows[y, EXPONENT]
+    has_two = rows[y, SIGN] != 0
     if gap > count + 1 or not has_two:
         copy(rows, to, x, x_sign)
         return has_two
-    x_sign, y_sign = x_sign * rows[x, SIGN], y_sign * rows[y, SIGN]
+    x_sign *= rows[x, SIGN]
+    y_sign *= rows[y, SIGN]
     for i in range(count + gap + 1):
         rows[_WIDE, i] = rows[x, LIMBS + i - 1] if 0 < i <= count else 0
     for i in range(count):
@@ -115,7 +120,7 @@ def add(rows: OutIntMatrix, to: int, x: int, y: int, sign: int) -> bool:
 
 @subroutine
 def multiply(rows: OutIntMatrix, to: int, x: int, y: int) -> bool:
-    """It is quickest where x is short."""
+    """x·y. It is quickest where x is short."""
     count = length(rows)
     for i in range(2 * count):
         rows[_WIDE, i] = 0

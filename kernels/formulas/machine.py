@@ -41,12 +41,14 @@ def _left_the_range(op: int, x: Lanes, y: Lanes, result: Lanes) -> Lanes:
 
 @addressed
 def execute(code: Vector, stage: int, file: OutVector, count: int) -> float:
-    """Returns 1 if the verdicts have been written, and 0 if every point is sound.
+    """Run one stage. Returns 1 if the verdicts have been written, and 0 if every point is sound.
 
     An overflow is doubted where it would be lost from sight, as in x/∞. Otherwise it reaches a CHECK.
     """
-    varying, record = int(code[c.VARYING]), c.STAGES + stage * c.STAGE
-    verdicts, doubts = int(code[c.VERDICTS if stage else c.SHARED_VERDICTS]), False
+    varying = int(code[c.VARYING])
+    record = c.STAGES + stage * c.STAGE
+    verdicts = int(code[c.VERDICTS if stage else c.SHARED_VERDICTS])
+    doubts = False
     for at in range(int(code[record + c.FIRST]), int(code[record + c.END]), c.INSTRUCTION):
         op, to, a, b = int(code[at]), int(code[at + 1]), int(code[at + 2]), int(code[at + 3])
         op, watched = op & (c.WATCHED - 1), op >= c.WATCHED
@@ -102,7 +104,8 @@ def execute(code: Vector, stage: int, file: OutVector, count: int) -> float:
         elif op == c.CHECK:
             floor, share = code[at + 1], code[at + 4]
             for i in range(0, count, WIDTH):
-                size, error = abs(load(file, a + (i & along_a))), load(file, b + (i & along_b))
+                size = abs(load(file, a + (i & along_a)))
+                error = load(file, b + (i & along_b))
                 sound = (error * c.ROUNDING <= share * size + floor) & (size < INF)
                 doubts = _doubt(file, verdicts, count, doubts, i, ~sound)
         elif op == c.FETCH:
@@ -166,4 +169,5 @@ def input_at(code: Vector, number: int) -> int:
 
 @device
 def output_at(code: Vector, number: int) -> int:
+    """Where an output begins in the file."""
     return int(code[c.OUTPUTS] + number * code[c.STRIDE])

@@ -15,7 +15,7 @@ ENTRIES = 128 // WIDTH
 
 @device
 def new_file(code: Vector) -> OutVector:
-    """It starts on a cache line, and is not cleared."""
+    """An uncleared file of registers for a program, which starts on a cache line."""
     space = np.empty(int(code[SIZE]) + 8)
     return space[(-np.int64(space.ctypes.data) // 8) % 8 :]
 
@@ -44,7 +44,7 @@ def _fill(code: Vector, inputs: Matrix, count: int, out: OutMatrix, rows: range,
 
 @kernel
 def tabulate(code: Vector, inputs: Matrix, count: int, out: OutMatrix) -> None:
-    """Rows are padded to whole lanes."""
+    """A formula's outputs, a row each, at so many columns of inputs. Rows are padded to whole lanes."""
     _fill(code, inputs, count, out, range(len(out)), code[:0])
 
 

@@ -29,17 +29,18 @@ def _compute(balls: Balls, listing: int, steps: range, file: OutVector, column: 
     set_ball(balls, ONE, 1.0, EXACT)
     for step in steps:
         at, to = first + step * c.STEP, FIRST_STEP + step
-        op, x, y, z = int(code[at]), to, to, to
+        op = int(code[at])
+        x = to
+        y = to
+        z = to
         if op == c.CONSTANT:
             set_ball(balls, to, code[at + 1], EXACT)
         elif op == c.COPY:
             set_ball(balls, to, _input(code, file, at, column), EXACT)
         else:
-            x, y, z = (
-                FIRST_STEP + int(code[at + 1]),
-                FIRST_STEP + int(code[at + 2]),
-                FIRST_STEP + int(code[at + 3]),
-            )
+            x = FIRST_STEP + int(code[at + 1])
+            y = FIRST_STEP + int(code[at + 2])
+            z = FIRST_STEP + int(code[at + 3])
             operate(balls, to, op, x, y, z)
         balls.tag[to] = tag_of(balls, to, op, x, y, z)
 
@@ -69,10 +70,14 @@ def _has_same_inputs(code: Vector, listing: int, file: OutVector, column: int, o
 def refine(code: Vector, listing: int, file: OutVector, count: int) -> None:
     """Compute the doubtful points again, and give each its verdict. An output that cannot be settled is NaN."""
     steps, guaranteed = int(code[listing + c.STEPS]), int(code[listing + c.GUARANTEED])
-    verdicts, most = int(code[c.VERDICTS]), min(int(code[listing + c.MOST_LIMBS]), big.MOST)
-    first_steps, total = int(code[listing + c.GUARANTEED_STEPS]), FIRST_STEP + steps
+    verdicts = int(code[c.VERDICTS])
+    most = min(int(code[listing + c.MOST_LIMBS]), big.MOST)
+    first_steps = int(code[listing + c.GUARANTEED_STEPS])
+    total = FIRST_STEP + steps
     whole, notes = np.empty(total * (big.LIMBS + most + 1), np.int64), np.empty(3 * total + 2 * WIDTH)
-    outputs, stride, last = int(code[c.OUTPUTS]), int(code[c.STRIDE]), -1
+    outputs = int(code[c.OUTPUTS])
+    stride = int(code[c.STRIDE])
+    last = -1
     for column in range(count):
         if file[verdicts + column] == c.SOUND:
             continue
@@ -100,5 +105,6 @@ def refine(code: Vector, listing: int, file: OutVector, count: int) -> None:
             x = FIRST_STEP + int(code[result + c.SOURCE])
             value = as_float(balls, x) if balls.limit[x] != 0.0 or has_sign(balls, x) else 0.0
             if k < guaranteed and not _is_within(balls, result):
-                value, file[verdicts + column] = NAN, c.LOST
+                value = NAN
+                file[verdicts + column] = c.LOST
             file[outputs + k * stride + column] = value

@@ -23,6 +23,7 @@ SIZES, LENGTH = TIMES + MOST, TIMES + 2 * MOST
 """A model's specification goes on with these."""
 
 _SUMS = CURVE + 1  # the work table has so many more rows, for the densities and the masses of all parts
+_FROM, _DURATION, _PACE, _LOG_PACE, _SEGMENT = range(5)  # the entries of a stretch between changes
 
 
 @device
@@ -36,34 +37,55 @@ def _segments(model: Vector, work: OutMatrix) -> float:
 
     Returns the reading that this 1 stands for.
     """
-    count, whole, out = int(model[COUNT]), 0.0, work[-1]
+    count = int(model[COUNT])
+    whole = 0.0
+    segments = work[-1]
     for j in range(count + 1):
-        start, end, size = model[TIMES + j] if j < count else 0.0, 1.0, 0.0
+        start = model[TIMES + j] if j < count else 0.0
+        end = 1.0
+        size = 0.0
         for other in range(count):
             if model[TIMES + other] > start:
                 end = min(end, model[TIMES + other])
             else:
                 size += model[SIZES + other]
-        out[4 * j], out[4 * j + 1], out[4 * j + 2], out[4 * j + 3] = start, end - start, math.exp(size), size
-        whole += out[4 * j + 2] * (end - start)
+        (
+            segments[_SEGMENT * j + _FROM],
+            segments[_SEGMENT * j + _DURATION],
+            segments[_SEGMENT * j + _PACE],
+            segments[_SEGMENT * j + _LOG_PACE],
+        ) = start, end - start, math.exp(size), size
+        whole += segments[_SEGMENT * j + _PACE] * (end - start)
     shift = math.log(whole)
     for j in range(count + 1):
-        out[4 * j + 2], out[4 * j + 3] = out[4 * j + 2] / whole, out[4 * j + 3] - shift
+        segments[_SEGMENT * j + _PACE], segments[_SEGMENT * j + _LOG_PACE] = (
+            segments[_SEGMENT * j + _PACE] / whole,
+            segments[_SEGMENT * j + _LOG_PACE] - shift,
+        )
     return whole
 
 
 @device
 def _paced(model: Vector, table: OutMatrix, work: OutMatrix) -> float:
     """Put the data on the changed clock. Returns ln of what that multiplies the exact failures' densities by."""
-    on_log, count, segments, extra = model[ON_LOG] != 0.0, int(model[COUNT]), work[-1], splat(0.0)
+    on_log = model[ON_LOG] != 0.0
+    count = int(model[COUNT])
+    segments = work[-1]
+    extra = splat(0.0)
     for row in (POINT, START, END):
         for i in range(0, int(table[FACTS, POINTS if row == POINT else INTERVALS]), WIDTH):
-            t, reading, log_pace = _time(table, row, i, on_log), splat(0.0), splat(0.0)
+            t = _time(table, row, i, on_log)
+            reading = splat(0.0)
+            log_pace = splat(0.0)
             for j in range(count + 1):
-                since = t - segments[4 * j]
-                reading += segments[4 * j + 2] * at_most(at_least(since, 0.0), segments[4 * j + 1])
+                since = t - segments[_SEGMENT * j + _FROM]
+                reading += segments[_SEGMENT * j + _PACE] * at_most(
+                    at_least(since, 0.0), segments[_SEGMENT * j + _DURATION]
+                )
                 log_pace += (
-                    where(since > 0.0, model[SIZES + j], 0.0) if j < count else splat(segments[4 * j + 3])
+                    where(since > 0.0, model[SIZES + j], 0.0)
+                    if j < count
+                    else splat(segments[_SEGMENT * j + _LOG_PACE])
                 )
             if on_log:
                 reading = log(reading)
@@ -77,7 +99,8 @@ def _paced(model: Vector, table: OutMatrix, work: OutMatrix) -> float:
 
 @device
 def _add_parts(model: Vector, logs: int, table: OutMatrix, work: OutMatrix) -> None:
-    on_log, count = model[ON_LOG] != 0.0, int(model[COUNT])
+    on_log = model[ON_LOG] != 0.0
+    count = int(model[COUNT])
     points, intervals = int(table[FACTS, POINTS]), int(table[FACTS, INTERVALS])
     for j in range(-1, count):
         start, size = (model[TIMES + j], model[SIZES + j]) if j >= 0 else (0.0, 0.0)
@@ -102,9 +125,10 @@ def _add_parts(model: Vector, logs: int, table: OutMatrix, work: OutMatrix) -> N
 
 @addressed
 def surface(model: Vector, table: OutMatrix, x: float, y: float, state: OutVector) -> float:
-    """As `nhpp_likelihood.surface`. The state is that of the curve before the first change."""
+    """The profile log-likelihood at (x, y). It leaves in `state` the curve before the first change."""
     work = np.empty((_SUMS + 2, table.shape[1]))
-    logs, extra = locate(model, table, x, y, state, work), 0.0
+    logs = locate(model, table, x, y, state, work)
+    extra = 0.0
     if not logs:
         return -INF
     put(work, CURVE, STRETCH, 1.0)

@@ -79,7 +79,10 @@ def _clock(state: Vector, at: int, t: float) -> tuple[float, float, float]:
     row = at + 2 + piece * width
     if t == INF:
         return INF, state[row + 2], 0.0
-    since, value, rate, bend = max(t - state[row], 0.0), 0.0, 0.0, 0.0
+    since = max(t - state[row], 0.0)
+    value = 0.0
+    rate = 0.0
+    bend = 0.0
     for entry in range(row + width - 1, row, -1):
         value, rate, bend = value * since + state[entry], rate * since + value, bend * since + 2.0 * rate
     return max(value, 0.0), max(rate, 0.0), bend
@@ -95,7 +98,8 @@ def _read(table: OutMatrix, inner: OutMatrix, part: int, u: Lanes) -> Lanes:
         own = parts + 1 + 2 * min(part, int(state[parts]) - 1)
         effort, pace, _ = _clock(state, int(state[EFFORT]), inner[TERMS, lane])
         reading, rate, bend = _clock(state, int(state[own + 1]), effort)
-        inner[TERMS, lane], inner[TERMS, _RATE * WIDTH + lane] = reading, rate * pace
+        inner[TERMS, lane] = reading
+        inner[TERMS, _RATE * WIDTH + lane] = rate * pace
         inner[TERMS, _BEND * WIDTH + lane] = bend * pace * pace
         inner[TERMS, _LOG_WEIGHT * WIDTH + lane] = state[own] if part < state[parts] else -INF
     return get(inner, TERMS, _READING)
@@ -103,7 +107,7 @@ def _read(table: OutMatrix, inner: OutMatrix, part: int, u: Lanes) -> Lanes:
 
 @addressed
 def place(table: OutMatrix) -> None:
-    """As `family.place_kernel`, from states."""
+    """Set up the base curves in the inner table, from the state whose address is in each lane's ROW."""
     inner = table[FILE:]
     for entry in range(P, STATE):
         put(inner, CURVE, entry, get(table, CURVE, entry))
@@ -118,24 +122,28 @@ def place(table: OutMatrix) -> None:
 
 @addressed
 def logs(table: OutMatrix, points: int, intervals: int, slopes: int) -> None:
-    """As `family.logs_kernel`."""
-    inner, parts = table[FILE:], 1
+    """Fill so many columns of DENSITY, of MASS and of SLOPE, as in `family.logs_kernel`."""
+    inner = table[FILE:]
+    parts = 1
     put(inner, CURVE, CARE, get(table, CURVE, CARE))
     for lane in range(WIDTH):
         state = _state_in(table, lane)
         parts = max(parts, int(state[int(state[PARTS])]))
     for i in range(0, points, WIDTH):
-        u, density, slope = load(table, (POINT, i)), splat(-INF), splat(0.0)
+        u = load(table, (POINT, i))
+        density = splat(-INF)
+        slope = splat(0.0)
         for part in range(parts):
             reading = at_most(at_least(_read(table, inner, part, u), 1 / _LATEST), _LATEST)
             put(inner, POINT, 0, to_u(inner, reading))
-            ask(inner, 1, 0, 1)
-            (own, change), rate = log_intensity(inner, 0), get(inner, TERMS, _RATE)
+            ask(inner, points=1, intervals=0, slopes=1)
+            own, change = log_intensity(inner, 0)
+            rate = get(inner, TERMS, _RATE)
             own += log(rate) + get(inner, TERMS, _LOG_WEIGHT) + u
             own = where(own == own, own, -INF)
             change = change * (rate / reading if on_log(inner) else rate) + get(inner, TERMS, _BEND) / rate
             density = log_of_sum(density, own) if part else own
-            change = change * exp(u)
+            change *= exp(u)
             slope = where(
                 (own > -INF) & (abs(change) < INF), slope + (change - slope) * exp(own - density), slope
             )
@@ -146,7 +154,7 @@ def logs(table: OutMatrix, points: int, intervals: int, slopes: int) -> None:
         for part in range(parts):
             for row in (START, END):
                 put(inner, row, 0, to_u(inner, _read(table, inner, part, load(table, (row, i)))))
-            ask(inner, 0, 1, 0)
+            ask(inner, points=0, intervals=1, slopes=0)
             own = log_count(inner, 0) + get(inner, TERMS, _LOG_WEIGHT)
             mass = log_of_sum(mass, where(get(inner, TERMS, _LOG_WEIGHT) > -INF, own, -INF)) if part else own
         store(table, (MASS, i), mass)
@@ -166,16 +174,17 @@ def _next_break(table: OutMatrix, u: Lanes) -> Lanes:
 
 @addressed
 def shape(table: OutMatrix, question: int) -> None:
-    """As `formula.any_shape`. No break lies before ANCHOR."""
+    """Answer a question about the curve's shape, as `formula.any_shape` does. No break lies before ANCHOR."""
     if question == BREAK:
         put(table, POINT, 0, _next_break(table, get(table, POINT, 0)))
     elif question == LANDMARKS:
-        low, width = splat(-_FAR), 2 * _FAR
+        low = splat(-_FAR)
+        width = 2 * _FAR
         for _ in range(_HALVINGS):
             width *= 0.5
             put(table, START, 0, -INF)
             put(table, END, 0, low + width)
-            ask(table, 0, 1, 0)
+            ask(table, points=0, intervals=1, slopes=0)
             low = where(exp(get(table, MASS, 0)) < NEGLIGIBLE, low + width, low)
         put(table, CURVE, ANCHOR, at_most(low, _next_break(table, splat(-INF)) - 1.0))
         put(table, CURVE, SCALE, 1.0)

@@ -49,14 +49,14 @@ def _terms(table: OutMatrix, x: Matrix, column: int, data: Vector) -> tuple[Lane
         entries = min(ENTRIES, points - first)
         for k in range(entries):
             put(table, POINT, k, data[HEADER + first + k])
-        ask(table, entries, 0, 0)
+        ask(table, points=entries, intervals=0, slopes=0)
         for k in range(entries):
             value += log_intensity(table, k)[0]
     for n in range(intervals):
         at = HEADER + points + 3 * n
         put(table, START, 0, data[at])
         put(table, END, 0, data[at + 1])
-        ask(table, 0, 1, 0)
+        ask(table, points=0, intervals=1, slopes=0)
         expected = log_count(table, 0)
         if n < intervals - 1:
             value += data[at + 2] * expected
@@ -65,6 +65,7 @@ def _terms(table: OutMatrix, x: Matrix, column: int, data: Vector) -> tuple[Lane
 
 @addressed
 def loglik(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    """A block kernel for the log-likelihood. The rows of x are the curve's parameters."""
     table = new_table()
     for i in range(0, count, WIDTH):
         value, whole = _terms(table, x, i, data)
@@ -74,7 +75,10 @@ def loglik(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -
 
 @kernel
 def terms(data: Vector, x: Matrix, out: OutMatrix) -> None:
-    """Those two, as rows, for each column of parameters. Columns come in whole lanes."""
+    """The log-likelihood without the failures expected in the whole span, and ln of those, as two rows.
+
+    x has a column of parameters for each point. Columns come in whole lanes.
+    """
     table = new_table()
     for i in range(0, x.shape[1], WIDTH):
         value, whole = _terms(table, x, i, data)

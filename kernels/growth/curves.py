@@ -42,7 +42,8 @@ def measure(links: Matrix, kinds: Ints, states: Matrix, starts: Matrix, ends: Ma
 
     `links` has a row for each of the states' `kinds`.
     """
-    table, rates = new_table(), ends.size == 0
+    table = new_table()
+    rates = ends.size == 0
     for n in range(len(states)):
         fill_with(table, states[n])
         link(table, links[kinds[n]])
@@ -59,7 +60,7 @@ def measure(links: Matrix, kinds: Ints, states: Matrix, starts: Matrix, ends: Ma
             for k in range(entries):
                 put(table, POINT if rates else START, k, to_u(table, get(table, START, k)))
                 put(table, END, k, to_u(table, get(table, END, k)))
-            ask(table, entries if rates else 0, 0 if rates else entries, 0)
+            ask(table, points=entries if rates else 0, intervals=0 if rates else entries, slopes=0)
             for k in range(entries):
                 put(table, MASS, k, exp(log_intensity(table, k)[0] if rates else log_count(table, k)))
             for i in range(count):
@@ -69,7 +70,8 @@ def measure(links: Matrix, kinds: Ints, states: Matrix, starts: Matrix, ends: Ma
 @kernel
 def states_of(place: int, parameters: Matrix, states: OutMatrix) -> None:
     """Complete the states of one model from its parameters, which have a row each."""
-    table, count = new_table(), len(states)
+    table = new_table()
+    count = len(states)
     table[SHARED, PLACE_AT] = place
     for first in range(0, count, WIDTH):
         for k in range(len(parameters)):

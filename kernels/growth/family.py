@@ -13,10 +13,10 @@ from ..simd.lanes import WIDTH, Lanes, all_of, any_of, at_least, at_most, load, 
 from .layout import CENTRE, FAMILY, HORIZON, LOG_FACTOR, P, Q
 from .table import (
     ANCHOR,
-    CROSSING,
     CURVE,
     DENSITY,
     END,
+    INVERSE_INTENSITY,
     LOG_RATE_FACTOR,
     MASS,
     MODE,
@@ -44,7 +44,7 @@ LogMass = Callable[[Lanes, Lanes, Lanes, Lanes, Lanes], Lanes]
 """(p, q, start, end, end − start) -> ln ∫ g, where the ends may be infinite."""
 Peak = Callable[[Lanes, Lanes, float], Pair]
 """(p, q, slope) -> the d at which ln g has this slope, infinite if it never has, and the width of g."""
-Crossing = Callable[[Lanes, Lanes, float, Lanes], Lanes]
+InverseIntensity = Callable[[Lanes, Lanes, float, Lanes], Lanes]
 """(p, q, slope, level) -> the greatest d at which ln g(d) − slope·d has this level."""
 Locate = Callable[[float, float, float, float], Located]
 """(x, y, the data's mean u, its standard deviation) -> the curve at that point of the surface."""
@@ -79,6 +79,8 @@ def between_tails(start: Lanes, start_upper: Lanes, end: Lanes, end_upper: Lanes
 
 @functools.cache
 def logs_kernel(log_density: LogDensity, log_mass: LogMass) -> Kernel:
+    """The kernel that gives a family's log densities, their slopes, and its log masses."""
+
     def logs(table: OutMatrix, points: int, intervals: int, slopes: int) -> None:
         """Fill so many columns of DENSITY, of MASS and of SLOPE."""
         p, q = get(table, CURVE, P), get(table, CURVE, Q)
@@ -97,41 +99,47 @@ def logs_kernel(log_density: LogDensity, log_mass: LogMass) -> Kernel:
 
 
 @device
-def no_crossing(p: Lanes, q: Lanes, slope: float, level: Lanes) -> Lanes:
+def no_inverse(p: Lanes, q: Lanes, slope: float, level: Lanes) -> Lanes:
+    """For a family whose intensity has no closed inverse: NaN, which leaves it to a search."""
     return splat(NAN)
 
 
 @device
 def no_moment(p: Lanes, q: Lanes, start: Lanes, end: Lanes, span: Lanes) -> Lanes:
+    """For a family whose first moment has no closed form: NaN, which leaves it to a quadrature."""
     return splat(NAN)
 
 
 @functools.cache
-def shape_kernel(log_density: LogDensity, peak: Peak, crossing: Crossing, log_moment: LogMass) -> Kernel:
+def shape_kernel(
+    log_density: LogDensity, peak: Peak, inverse_intensity: InverseIntensity, log_moment: LogMass
+) -> Kernel:
+    """The kernel that answers questions about a family's shape: its landmarks, inverse intensity and moment."""
+
     def shape(table: OutMatrix, question: int) -> None:
         """LANDMARKS: MODE is the u of the greatest intensity, and searches step by about SCALE near ANCHOR.
 
-        CROSSING: from a level of ln r in the first POINT, to the u past the mode at which it is reached.
+        INVERSE_INTENSITY: from a level of ln r in the first POINT, to the u past the mode at which it is reached.
         MOMENT: from the first interval, to ln ∫ (t − start)·r(t) dt in the first MASS. It is for curves on t only.
         """
         p, q, centre = get(table, CURVE, P), get(table, CURVE, Q), get(table, CURVE, CENTRE)
         horizon, stretch = get(table, CURVE, HORIZON), get(table, CURVE, STRETCH)
-        if question == CROSSING:
+        if question == INVERSE_INTENSITY:
             level = get(table, POINT, 0) - get(table, CURVE, LOG_RATE_FACTOR)
             if on_log(table):
-                put(table, POINT, 0, crossing(p, q, 1.0, level + centre) + centre)
+                put(table, POINT, 0, inverse_intensity(p, q, 1.0, level + centre) + centre)
             else:
-                put(table, POINT, 0, (crossing(p, q, 0.0, level) + centre) * horizon)
+                put(table, POINT, 0, (inverse_intensity(p, q, 0.0, level) + centre) * horizon)
         elif question == MOMENT:
             start, end = get(table, START, 0), get(table, END, 0)
-            found = log_moment(
+            moment = log_moment(
                 p, q, start * stretch - centre, end * stretch - centre, (end - start) * stretch
             )
             put(
                 table,
                 MASS,
                 0,
-                found + (2.0 * get(table, CURVE, LOG_FACTOR) - get(table, CURVE, LOG_RATE_FACTOR)),
+                moment + (2.0 * get(table, CURVE, LOG_FACTOR) - get(table, CURVE, LOG_RATE_FACTOR)),
             )
         elif on_log(table):
             top, width = peak(p, q, 0.0)
@@ -153,6 +161,8 @@ def shape_kernel(log_density: LogDensity, peak: Peak, crossing: Crossing, log_mo
 
 @functools.cache
 def locate_kernel(locate: Locate) -> Kernel:
+    """The kernel that turns a point of the fitter's surface into a model's state."""
+
     def located(x: float, y: float, mean: float, deviation: float, state: OutVector) -> None:
         state[FAMILY], state[P], state[Q], state[CENTRE] = locate(x, y, mean, deviation)
 
@@ -161,6 +171,7 @@ def locate_kernel(locate: Locate) -> Kernel:
 
 @functools.cache
 def place_kernel(place: Place, has_total: bool) -> Kernel:
+    """The kernel that turns a model's parameters into its state, in each lane."""
     count = place.__code__.co_argcount
 
     def placed(table: OutMatrix) -> None:

@@ -1,6 +1,6 @@
 """Maximum likelihood for many data sets and models.
 
-A limiting model is an edge of the surface. The corner, the edges and the inside are climbed in that order, and a
+A limiting model is an edge of the surface. The corner, the edges and the inside are searched in that order, and a
 later one wins only by more than rounding, so a supremum at infinity is found exactly and never approached.
 """
 
@@ -41,40 +41,48 @@ from .nhpp_likelihood import CELLS, CONSTANT, FACTS, FAULTS, MEAN, SATURATED, sa
 
 _SCAN = (0.3, 0.9, 1.5, 2.4, 3.6, 5.4, 8.0)
 _INSIDE = 0.15  # a start just off an edge
-# So close to the best that any curve can do, a maximum is a burst. A climb may tire along that ridge a little sooner.
+# So close to the best that any curve can do, a maximum is a burst. A search may tire along that ridge a little sooner.
 _BURST, _STALLED_BURST = 1e-6, 1e-2
 
 
 @device
-def _better(best: Maximum, found: Maximum, margin: float) -> Maximum:
-    """Failures at the same moment make some likelihoods unbounded: a true peak beats a climb that ran away."""
-    if best[0] > -INF and found[0] > -INF and (best[3] == RAN_AWAY) != (found[3] == RAN_AWAY):
-        return found if found[3] == CONVERGED else best
-    return found if found[0] > best[0] + margin else best
+def _better(best: Maximum, candidate: Maximum, margin: float) -> Maximum:
+    """The better of two maxima. The candidate must win by the margin.
+
+    Failures at the same moment make some likelihoods unbounded, so a true peak beats a search that ran away.
+    """
+    if (
+        best.value > -INF
+        and candidate.value > -INF
+        and (best.outcome == RAN_AWAY) != (candidate.outcome == RAN_AWAY)
+    ):
+        return candidate if candidate.outcome == CONVERGED else best
+    return candidate if candidate.value > best.value + margin else best
 
 
 @subroutine
 def _along_line(problem: Problem, x: float, y: float, move_x: bool) -> Maximum:
-    """Scan one coordinate, and climb from every rise."""
-    best = (-INF, x, y, STALLED)
-    before, here = -INF, objective(problem, _SCAN[0] if move_x else x, y if move_x else _SCAN[0])
+    """Scan one coordinate, and maximise from every rise."""
+    best = Maximum(-INF, x, y, STALLED)
+    before = -INF
+    here = objective(problem, _SCAN[0] if move_x else x, y if move_x else _SCAN[0])
     for k in range(len(_SCAN)):
         after = -INF
         if k + 1 < len(_SCAN):
             after = objective(problem, _SCAN[k + 1] if move_x else x, y if move_x else _SCAN[k + 1])
         if here > before and here >= after:
-            found = maximise(
+            candidate = maximise(
                 problem, _SCAN[k] if move_x else x, y if move_x else _SCAN[k], move_x, not move_x
             )
-            best = _better(best, found, 0.0)
+            best = _better(best, candidate, 0.0)
         before, here = here, after
     return best
 
 
 @subroutine
 def _search(problem: Problem, x_kind: int, y_kind: int, margin: float) -> Maximum:
-    corner = (objective(problem, 0.0, 0.0), 0.0, 0.0, CONVERGED)
-    x_edge = y_edge = inside = (-INF, 0.0, 0.0, STALLED)
+    corner = Maximum(objective(problem, 0.0, 0.0), 0.0, 0.0, CONVERGED)
+    x_edge = y_edge = inside = Maximum(-INF, 0.0, 0.0, STALLED)
     if x_kind == FREE:
         x_edge = maximise(problem, 0.5, 0.0, True, False)
     elif x_kind == EVEN:
@@ -83,27 +91,27 @@ def _search(problem: Problem, x_kind: int, y_kind: int, margin: float) -> Maximu
         y_edge = _along_line(problem, 0.0, 0.0, False)
     if x_kind == FREE and y_kind != FROZEN:
         inside = maximise(problem, 0.0, 0.8, True, True)
-        if not inside[0] > x_edge[0] + margin:
-            inside = _better(inside, maximise(problem, x_edge[1], _INSIDE, True, True), 0.0)
+        if not inside.value > x_edge.value + margin:
+            inside = _better(inside, maximise(problem, x_edge.x, _INSIDE, True, True), 0.0)
     elif x_kind != FROZEN and y_kind != FROZEN:
         starts = (
-            (max(abs(x_edge[1]), _INSIDE), _INSIDE),
-            (_INSIDE, max(abs(y_edge[2]), _INSIDE)),
+            (max(abs(x_edge.x), _INSIDE), _INSIDE),
+            (_INSIDE, max(abs(y_edge.y), _INSIDE)),
             (1.2, 1.2),
         )
         for x, y in starts:
             inside = _better(inside, maximise(problem, x, y, True, True), 0.0)
-        if problem[1][FAMILY] >= LV_BAYES:
+        if problem.model[FAMILY] >= LV_BAYES:
             # A very short first gap can raise a second peak, where ψ(1) is near 0.
-            found = maximise(problem, max(abs(inside[1]), 0.5), 4.5, True, True)
-            inside = _better(inside, found, margin) if found[3] == CONVERGED else inside
+            candidate = maximise(problem, max(abs(inside.x), 0.5), 4.5, True, True)
+            inside = _better(inside, candidate, margin) if candidate.outcome == CONVERGED else inside
     best = corner
-    for found in (x_edge, y_edge, inside):
-        # The corner is always level, so it says nothing against a climb that ran away from it.
-        if best[1] == 0.0 and best[2] == 0.0:
-            best = found if found[0] > best[0] + margin else best
+    for candidate in (x_edge, y_edge, inside):
+        # The corner is always level, so it says nothing against a search that ran away from it.
+        if best.x == 0.0 and best.y == 0.0:
+            best = candidate if candidate.value > best.value + margin else best
         else:
-            best = _better(best, found, margin)
+            best = _better(best, candidate, margin)
     return best
 
 
@@ -113,7 +121,7 @@ def _problem(model: Vector, lengths: Vector, counts: Vector, exact: Vector) -> P
         table = gap_sample(lengths, exact)
     else:
         table = sample(lengths, counts, exact, model[ON_LOG] != 0.0)
-    return int(model[SURFACE]), model, table, np.zeros(STATE)
+    return Problem(int(model[SURFACE]), model, table, np.zeros(STATE))
 
 
 @device
@@ -138,9 +146,10 @@ def fit(
 ) -> None:
     """Fit one model to each data set; set k is the intervals bounds[k, 0] … bounds[k, 1] − 1."""
     for k in range(len(out)):
-        rows, record = slice(bounds[k, 0], bounds[k, 1]), out[k]
+        rows = slice(bounds[k, 0], bounds[k, 1])
+        record = out[k]
         problem = _problem(model, lengths[rows], counts[rows], exact[rows])
-        table, state = problem[2], problem[3]
+        table, state = problem.table, problem.state
         counted = False
         for count in counts[rows]:
             counted |= count > 0.0
@@ -149,16 +158,18 @@ def fit(
         if record[STATUS] != OK:
             continue
         x_kind, y_kind = int(model[X_KIND]), int(model[Y_KIND])
-        top, x, y, outcome = _search(problem, x_kind, y_kind, 1e-7 + 1e-12 * table[FACTS, FAULTS])
+        value, x, y, outcome = _search(problem, x_kind, y_kind, 1e-7 + 1e-12 * table[FACTS, FAULTS])
         objective(problem, x, y)
         for entry in range(STATE):
             record[entry] = state[entry]
-        record[LOGLIK], record[X], record[Y] = top + table[FACTS, CONSTANT], x, y
-        saturated = top > table[FACTS, SATURATED] - (_STALLED_BURST if outcome == STALLED else _BURST)
+        record[LOGLIK] = value + table[FACTS, CONSTANT]
+        record[X] = x
+        record[Y] = y
+        saturated = value > table[FACTS, SATURATED] - (_STALLED_BURST if outcome == STALLED else _BURST)
         record[AT_EDGE] = outcome == RAN_AWAY or saturated
         if record[AT_EDGE] or (x_kind == EVEN and x == 0.0) or (y_kind == EVEN and y == 0.0):
             record[STATUS] = NO_FINITE_MLE
-        elif outcome == STALLED or top == -INF:
+        elif outcome == STALLED or value == -INF:
             record[STATUS] = NOT_CONVERGED
         if outcome == RAN_AWAY and not counted:
             record[LOGLIK] = INF
@@ -176,6 +187,6 @@ def evaluate_surface(
     """The state and the log-likelihood at each (x, y) of one data set's surface."""
     problem = _problem(model, lengths, counts, exact)
     for k in range(len(places)):
-        out[k, LOGLIK] = objective(problem, places[k, 0], places[k, 1]) + problem[2][FACTS, CONSTANT]
+        out[k, LOGLIK] = objective(problem, places[k, 0], places[k, 1]) + problem.table[FACTS, CONSTANT]
         for entry in range(STATE):
-            out[k, entry] = problem[3][entry]
+            out[k, entry] = problem.state[entry]

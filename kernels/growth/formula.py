@@ -21,7 +21,6 @@ from .table import (
     ANCHOR,
     BREAK,
     CARE,
-    CROSSING,
     CURVE,
     DENSITY,
     END,
@@ -30,6 +29,7 @@ from .table import (
     FILE_SIZE,
     FOR_A_REPORT,
     FOR_A_SEARCH,
+    INVERSE_INTENSITY,
     LANDMARKS,
     MASS,
     MODE,
@@ -63,9 +63,8 @@ _SETTLED = 1e-9  # of the mean: a smaller change is rounding
 _NO_FAILURES = 1e-13  # of the mean
 _WIDEST_STEP = 1.5
 _SHORT = 1e-3  # a fall of ln g over which the midpoint rule will do
-_LEAST_EXACT_SHARE = math.log(
-    1e-40
-)  # of the mean: in a tail beyond it, the quadrature has eight digits itself
+# Of the mean: in a tail beyond it, the quadrature has eight digits itself.
+_LEAST_EXACT_SHARE = math.log(1e-40)
 _LAGUERRE = tuple(zip(*(values.tolist() for values in np.polynomial.laguerre.laggauss(5)), strict=True))
 
 
@@ -109,18 +108,18 @@ def _limit(table: OutMatrix) -> tuple[Lanes, Lanes, Lanes]:
         middle = 0.5 * (low + high)
         value = _at(table, MEAN, middle)[0]
         finite = abs(value) < INF
-        low, high, after = (
-            where(finite, middle, low),
-            where(finite, high, middle),
-            where(finite, after, value),
-        )
+        low = where(finite, middle, low)
+        high = where(finite, high, middle)
+        after = where(finite, after, value)
     low = where(reached, _FAR, low)
-    last, before = _at(table, MEAN, low)[0], _at(table, MEAN, where(reached, 0.5 * _FAR, low - 0.7))[0]
+    last = _at(table, MEAN, low)[0]
+    before = _at(table, MEAN, where(reached, 0.5 * _FAR, low - 0.7))[0]
     creeps = reached & (last - before > _SETTLED * last) & (last < 1.5 * before)  # as 1 − 1/ln t does
     if any_of(creeps):
         before = where(creeps, _at(table, MEAN, where(creeps, 0.5 * _FARTHEST, 0.0))[0], before)
         last = where(creeps, _at(table, MEAN, where(creeps, _FARTHEST, 0.0))[0], last)
-    settled, endless = abs(last - before) <= _SETTLED * abs(last), where(last < before, -INF, INF)
+    settled = abs(last - before) <= _SETTLED * abs(last)
+    endless = where(last < before, -INF, INF)
     return where(settled, last, endless), low, ~settled & ((after != after) | creeps)
 
 
@@ -133,13 +132,13 @@ def _last(table: OutMatrix) -> Lanes:
 def _prepare(table: OutMatrix) -> None:
     code, file = _machine(table)
     run(code, 0, file, WIDTH)
-    total, last, sure_last = _at(table, MEAN, splat(INF))[0], splat(INF), splat(INF)
+    total = _at(table, MEAN, splat(INF))[0]
+    last = splat(INF)
+    sure_last = splat(INF)
     if any_of(total != total):
         limit, end, is_guess = _limit(table)
-        last, sure_last = (
-            where(total == total, INF, end),
-            where(total == total, INF, where(is_guess, NAN, end)),
-        )
+        last = where(total == total, INF, end)
+        sure_last = where(total == total, INF, where(is_guess, NAN, end))
         total = where(total == total, total, limit)
     put(table, CURVE, TOTAL, total)
     put(table, CURVE, _LAST, last)
@@ -152,7 +151,7 @@ def _prepare(table: OutMatrix) -> None:
 
 @addressed
 def place(table: OutMatrix) -> None:
-    """As `family.place_kernel`."""
+    """Set up each lane's curve from its parameters, which are the first entries of CURVE."""
     code, file = _machine(table)
     for k in range(int(code[UNIFORM_INPUTS])):
         store(file, k * WIDTH, get(table, CURVE, k))
@@ -161,7 +160,7 @@ def place(table: OutMatrix) -> None:
 
 @addressed
 def place_states(table: OutMatrix) -> None:
-    """The same, from the state whose address is in each lane's ROW."""
+    """Set up each lane's curve from the state whose address is in its ROW."""
     code, file = _machine(table)
     for i in range(WIDTH):
         state = carray(as_pointer(int(table[CURVE, ROW * WIDTH + i])), PARAMETERS)
@@ -172,7 +171,8 @@ def place_states(table: OutMatrix) -> None:
 
 @subroutine
 def _mean(table: OutMatrix, u: Lanes) -> Lanes:
-    (code, file), beyond = _machine(table), u >= _last(table)
+    code, file = _machine(table)
+    beyond = u >= _last(table)
     known = where(beyond, get(table, CURVE, TOTAL), 0.0)
     if all_of(beyond | (u == -INF)):
         return known
@@ -186,12 +186,12 @@ def _mean(table: OutMatrix, u: Lanes) -> Lanes:
 def _log_tail(table: OutMatrix, u: Lanes) -> Lanes:
     """ln of the failures after u, from a density that falls there, by the Gauss-Laguerre rule."""
     value, slope = _at(table, WITH_SLOPE, u)
-    found = splat(0.0)
+    correction = splat(0.0)
     for node, weight in _LAGUERRE:
-        found += weight * exp(_at(table, LOG_DENSITY, u - node / slope)[0] - value + node)
+        correction += weight * exp(_at(table, LOG_DENSITY, u - node / slope)[0] - value + node)
     # So far out that the nodes are lost beside u, the slope alone is exact.
-    found = value + log(where((found > 0.5) & (found < 2.0), found, 1.0) / -slope)
-    return where((slope < 0.0) & (found == found), found, -INF)
+    tail = value + log(where((correction > 0.5) & (correction < 2.0), correction, 1.0) / -slope)
+    return where((slope < 0.0) & (tail == tail), tail, -INF)
 
 
 @subroutine
@@ -232,7 +232,9 @@ def _recover(table: OutMatrix, i: int) -> None:
 
     A search has not yet tried extra precision, and does so only where failures that matter are near.
     """
-    (code, file), u, density = _machine(table), load(table, (POINT, i)), load(table, (DENSITY, i))
+    code, file = _machine(table)
+    u = load(table, (POINT, i))
+    density = load(table, (DENSITY, i))
     lost = (density != density) & ((get(table, CURVE, TOTAL) < INF) | ~(u > _last(table)))
     if table[CURVE, CARE * WIDTH] == FOR_A_SEARCH and any_of(lost):
         density = where(lost, -INF, density)
@@ -250,21 +252,28 @@ def _recover(table: OutMatrix, i: int) -> None:
 
 @addressed
 def logs(table: OutMatrix, points: int, intervals: int, slopes: int) -> None:
-    """As `family.logs_kernel`. An interval over which the mean falls has no mass, and marks its lane in FAULT."""
-    (code, file), total, care = _machine(table), get(table, CURVE, TOTAL), table[CURVE, CARE * WIDTH]
+    """Fill so many columns of DENSITY, of MASS and of SLOPE, as in `family.logs_kernel`.
+
+    An interval over which the mean falls has no mass, and marks its lane in FAULT.
+    """
+    code, file = _machine(table)
+    total = get(table, CURVE, TOTAL)
+    care = table[CURVE, CARE * WIDTH]
     for first in range(0, points, ENTRIES * WIDTH):
         size = min(ENTRIES * WIDTH, points - first)
         for i in range(0, size, WIDTH):
             store(file, input_at(code, 0) + i, load(table, (POINT, first + i)))
         stage = EXACT_WITH_SLOPE if care != FOR_A_SEARCH else WITH_SLOPE if first < slopes else LOG_DENSITY
-        has_verdicts, is_any_lost = run(code, stage, file, size), False
+        has_verdicts = run(code, stage, file, size)
+        is_any_lost = False
         for i in range(0, size, WIDTH):
             value, slope = load(file, output_at(code, 0) + i), load(file, output_at(code, 1) + i)
             # An intensity below 0 has no logarithm, and one in a far tail may be 0·∞.
             unknown = ~(total < INF) & (load(table, (POINT, first + i)) > _last(table))
             if has_verdicts:
                 lost = _lost(table, has_verdicts, i)
-                unknown, is_any_lost = unknown | lost, is_any_lost or any_of(lost)
+                unknown |= lost
+                is_any_lost = is_any_lost or any_of(lost)
             store(table, (DENSITY, first + i), where((value == value) | unknown, value, -INF))
             store(table, (SLOPE, first + i), where(abs(slope) < INF, slope, 0.0))
         for i in range(first, first + size if is_any_lost else first, WIDTH):
@@ -289,28 +298,30 @@ def logs(table: OutMatrix, points: int, intervals: int, slopes: int) -> None:
 @device
 def _past_slope(table: OutMatrix, u: Lanes) -> tuple[Lanes, Lanes]:
     """What the slope has lost since time 0 is about a power of t, so its logarithm is nearly straight."""
-    (slope, bend), first = _at(table, SLOPE_AND_BEND, u), get(table, CURVE, _FIRST_SLOPE)
-    wanted, lost = get(table, CURVE, _WANTED_SLOPE), at_least(first - slope, 0.0)
+    slope, bend = _at(table, SLOPE_AND_BEND, u)
+    first = get(table, CURVE, _FIRST_SLOPE)
+    wanted = get(table, CURVE, _WANTED_SLOPE)
+    lost = at_least(first - slope, 0.0)
     return where(first < _FAR, log(lost / (first - wanted)), wanted - slope), -bend / where(
         first < _FAR, lost, 1.0
     )
 
 
-_slope_crossing = root_finder(_past_slope)
+_find_slope_root = root_finder(_past_slope)
 
 
 @subroutine
 def _where_slope_is(table: OutMatrix, wanted: float, guess: Lanes) -> Lanes:
     put(table, CURVE, _WANTED_SLOPE, wanted)
     crosses = ~(get(table, CURVE, _FIRST_SLOPE) <= wanted + _SETTLED)
-    found = _slope_crossing(table, crosses, guess, splat(-_FAR), splat(INF), _FAR, guess, splat(1.0))
-    return where(crosses, where(found < _FAR, found, INF), -INF)
+    root = _find_slope_root(table, crosses, guess, splat(-_FAR), splat(INF), _FAR, guess, splat(1.0))
+    return where(crosses, where(root < _FAR, root, INF), -INF)
 
 
 @addressed
 def concave_shape(table: OutMatrix, question: int) -> None:
-    """As `family.shape_kernel`, for a curve whose log density is known to be concave: it has one peak."""
-    if question == CROSSING:
+    """Answer the questions of `family.shape_kernel`, for a curve with a concave log density, which has one peak."""
+    if question == INVERSE_INTENSITY:
         put(table, POINT, 0, NAN)
     elif question == LANDMARKS:
         put(table, CURVE, _FIRST_SLOPE, _at(table, SLOPE_AND_BEND, splat(-_FAR))[0])
@@ -328,14 +339,17 @@ def concave_shape(table: OutMatrix, question: int) -> None:
 
 @addressed
 def any_shape(table: OutMatrix, question: int) -> None:
-    """For any other curve MODE is NaN, and ANCHOR is the u up to which its failures are NEGLIGIBLE.
+    """Answer questions about a curve that may have any number of peaks.
 
+    LANDMARKS: MODE is NaN, and ANCHOR is the u up to which its failures are NEGLIGIBLE.
     BREAK: from the first POINT, to the next u at which the intensity is known to jump.
     """
     if question == BREAK:
         put(table, POINT, 0, INF)
     elif question == LANDMARKS:
-        low, width, few = splat(-_FAR), 2 * _FAR, NEGLIGIBLE * at_most(splat(1.0), get(table, CURVE, TOTAL))
+        low = splat(-_FAR)
+        width = 2 * _FAR
+        few = NEGLIGIBLE * at_most(splat(1.0), get(table, CURVE, TOTAL))
         for _ in range(_HALVINGS - 1):
             width *= 0.5
             low = where(_mean(table, low + width) >= few, low, low + width)

@@ -1,10 +1,11 @@
 """Fits of a curve that is a formula, from many starts.
 
-The data is first pooled into a few cells. There each lane picks the best of several starts and climbs from it, in
-rounds, until enough climbs agree on the top. The best distinct tops are then climbed on the data itself.
+The data is first pooled into a few cells. There each lane picks the best of several starts and maximises from it, in
+rounds, until enough searches agree on the maximum. The best distinct maxima are then refined on the data itself.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,7 +29,7 @@ from .formula_likelihood import (
 )
 
 VALUE, UNFINISHED, LOST, COORDINATES = range(4)
-"""The columns of a result. LOST marks a climb that a lack of digits stopped.
+"""The columns of a result. LOST marks a search that a lack of digits stopped.
 
 After the coordinates comes the Gauss-Newton matrix, with zeros for those that are held.
 """
@@ -37,12 +38,15 @@ STARTS = 2**12
 
 _MOST_TRIES, _AGREEING, _GUARDS = 8, 4, 16
 _ROUGH, _ROUGH_STEPS, _EXACT, _EXACT_STEPS = 2e-3, 60, 1e-10, 500
-# A climb that uses up this share of its patience goes on only if it may be the best, and then to this tolerance.
+# A search that uses up this share of its patience goes on only if it may be the best, and then to this tolerance.
 _TRIAL, _CLOSE_ENOUGH = 0.05, 5e-7
 _FEW_ROUNDINGS = 1e5
-_SAME, _WORTH_CLIMBING = 0.03, 8.0  # differences from a top's value on the cells
+_SAME, _WORTH_REFINING = 0.03, 8.0  # differences from a maximum's value on the cells
 
-Problem = tuple[Surface, Sample]
+
+class _Problem(NamedTuple):
+    surface: Surface
+    sample: Sample
 
 
 @device
@@ -52,9 +56,9 @@ def _place(surface: Surface, x: OutVector) -> None:
 
 
 @device
-def _objective(problem: Problem, x: OutVector, local: OutMatrix) -> Lanes:
-    _place(problem[0], x)
-    return evaluate(problem[0], problem[1], True, local)[0]
+def _objective(problem: _Problem, x: OutVector, local: OutMatrix) -> Lanes:
+    _place(problem.surface, x)
+    return evaluate(problem.surface, problem.sample, True, local)[0]
 
 
 _maximise = maximiser(_objective)
@@ -81,23 +85,24 @@ def _finish(rows: OutMatrix, columns: int) -> int:
 
 @subroutine
 def _whole_sample(lengths: Vector, counts: Vector, exact: Vector, squares: bool) -> tuple[Sample, float]:
-    """And what its log-likelihood leaves out. Exact times get a few empty cells, in which the mean must not fall."""
-    cells, points = (
-        np.empty((SEEN + 1, len(lengths) + _GUARDS + WIDTH)),
-        np.empty((SEEN + 1, len(lengths) + WIDTH)),
-    )
+    """The data as a sample, and the constant that its log-likelihood leaves out.
+
+    Exact times get a few empty cells, in which the mean must not fall.
+    """
+    cells = np.empty((SEEN + 1, len(lengths) + _GUARDS + WIDTH))
+    points = np.empty((SEEN + 1, len(lengths) + WIDTH))
     time = seen = constant = 0.0
     used = placed = 0
     for k in range(len(lengths)):
-        time, seen, last = time + lengths[k], seen + counts[k] + exact[k], k + 1 == len(lengths)
+        time += lengths[k]
+        seen = seen + counts[k] + exact[k]
+        last = k + 1 == len(lengths)
         if squares:
             used = _append(cells, used, 1, time, 1.0, seen) if time > 0.0 else used
             continue
         if counts[k] > 0.0 or (used if last else counts[k + 1] > 0.0 and time > 0.0):
-            used, constant = (
-                _append(cells, used, 1, time, counts[k], seen),
-                constant - math.lgamma(counts[k] + 1.0),
-            )
+            used = _append(cells, used, 1, time, counts[k], seen)
+            constant -= math.lgamma(counts[k] + 1.0)
         if exact[k] > 0.0:
             placed = _append(points, placed, 1, time, exact[k], seen)
     counted = used > 0
@@ -115,12 +120,14 @@ def _pooled_sample(lengths: Vector, counts: Vector, exact: Vector, whole: Sample
     cells = np.empty((SEEN + 1, (count + 1) * WIDTH))
     time = seen = weight = 0.0
     used = reached = passed = 0
-    early, ratio = 1.0, whole.faults ** (3 / count)
+    early = 1.0
+    ratio = whole.faults ** (3 / count)
     for k in range(len(lengths)):
         time, seen = time + lengths[k], seen + counts[k] + exact[k]
         weight += 1.0 if whole.squares else counts[k] + exact[k]
         if seen >= early:
-            passed, early = passed + 1, max(early * ratio, seen + 1.0)
+            passed += 1
+            early = max(early * ratio, seen + 1.0)
         step = passed + int(count / 3 * (seen / whole.faults + time / whole.span))
         if k + 1 == len(lengths):
             used = _append(cells, used, WIDTH, time, weight, seen)
@@ -132,55 +139,59 @@ def _pooled_sample(lengths: Vector, counts: Vector, exact: Vector, whole: Sample
         ):
             # A cell that ended on its failure would say that failures come late.
             edge = time + 0.5 * lengths[k + 1] if exact[k] and not (counts[k + 1] or whole.squares) else time
-            used, reached, weight = _append(cells, used, WIDTH, edge, weight, seen), step, 0.0
+            used = _append(cells, used, WIDTH, edge, weight, seen)
+            reached = step
+            weight = 0.0
     return Sample(cells, _finish(cells, used), cells, 0, WIDTH, whole.span, whole.faults, whole.squares, True)
 
 
 @subroutine
-def _tops(problem: Problem, starts: Matrix, shifts: Vector, least: int, x: OutVector) -> OutMatrix:
-    """A column for each climb: the free coordinates, and then the value. Lanes where no start has one give −∞."""
-    (surface, sample), size = problem, len(problem[0].free)
-    tops, climbs, log_span = (
-        np.empty((size + 1, min(4 * max(least, WIDTH), STARTS // _MOST_TRIES))),
-        0,
-        math.log(sample.span),
-    )
-    while climbs < tops.shape[1]:
+def _rough_maxima(problem: _Problem, starts: Matrix, shifts: Vector, least: int, x: OutVector) -> OutMatrix:
+    """A column for each search: the free coordinates, and then the value. Lanes where no start has one give −∞."""
+    surface, sample = problem
+    size = len(problem.surface.free)
+    maxima = np.empty((size + 1, min(4 * max(least, WIDTH), STARTS // _MOST_TRIES)))
+    searches = 0
+    log_span = math.log(sample.span)
+    while searches < maxima.shape[1]:
         # The best of many starts is the plainest curve, so every other round takes them as they come.
-        best, tries = splat(-INF), 1 if climbs % (2 * WIDTH) else min(2**size, _MOST_TRIES)
-        for first in range(climbs * _MOST_TRIES, climbs * _MOST_TRIES + tries * WIDTH, WIDTH):
+        best = splat(-INF)
+        tries = 1 if searches % (2 * WIDTH) else min(2**size, _MOST_TRIES)
+        for first in range(searches * _MOST_TRIES, searches * _MOST_TRIES + tries * WIDTH, WIDTH):
             for j in surface.free:
                 start = load(starts, (2 * j, first)) + load(starts, (2 * j + 1, first)) * log_span
                 store(surface.file, j * WIDTH, start + shifts[j])
-            value = evaluate(surface, sample, False, tops)[0]
+            value = evaluate(surface, sample, False, maxima)[0]
             for j in range(size):
                 start = load(surface.file, surface.free[j] * WIDTH)
                 store(x, j * WIDTH, where(value >= best, start, load(x, j * WIDTH)))
             best = where(value >= best, value, best)
         value = _maximise(problem, x, _ROUGH, _ROUGH_STEPS)[0]
-        # Of tops that are as good, one that needs no extra precision is climbed.
+        # Of maxima that are as good, one that needs no extra precision is refined.
         _place(surface, x)
         loss = log(roundings_lost(surface, sample) / _FEW_ROUNDINGS)
-        store(tops, (size, climbs), value - where(loss > 0.0, at_most(1e-3 * loss, 0.5 * _SAME), 0.0))
+        store(maxima, (size, searches), value - where(loss > 0.0, at_most(1e-3 * loss, 0.5 * _SAME), 0.0))
         for j in range(size):
-            store(tops, (j, climbs), load(x, j * WIDTH))
-        climbs += WIDTH
-        top, agreeing = -INF, 0
-        for value_of_one in tops[size, :climbs]:
-            top = max(top, value_of_one)
-        for value_of_one in tops[size, :climbs]:
-            agreeing += value_of_one > top - _SAME
-        if climbs >= least and agreeing >= _AGREEING:
+            store(maxima, (j, searches), load(x, j * WIDTH))
+        searches += WIDTH
+        highest, agreeing = -INF, 0
+        for value_of_one in maxima[size, :searches]:
+            highest = max(highest, value_of_one)
+        for value_of_one in maxima[size, :searches]:
+            agreeing += value_of_one > highest - _SAME
+        if searches >= least and agreeing >= _AGREEING:
             break
-    tops[size, climbs:] = -INF
-    return tops
+    maxima[size, searches:] = -INF
+    return maxima
 
 
 @subroutine
-def _polish(problem: Problem, tops: OutMatrix, patience: int, x: OutVector, out: OutVector) -> None:
-    (surface, sample), size = problem, len(problem[0].free)
+def _polish(problem: _Problem, maxima: OutMatrix, patience: int, x: OutVector, out: OutVector) -> None:
+    surface, sample = problem
+    size = len(problem.surface.free)
     refinements = patience * (sample.cell_columns + sample.point_columns)
-    values, worth = tops[size], -INF
+    values = maxima[size]
+    worth = -INF
     for _ in range(2 + 2 * size):
         chosen = 0
         for i in range(len(values)):
@@ -190,7 +201,7 @@ def _polish(problem: Problem, tops: OutMatrix, patience: int, x: OutVector, out:
         if not rough > worth:
             break
         for j in range(size):
-            store(x, j * WIDTH, tops[j, chosen])
+            store(x, j * WIDTH, maxima[j, chosen])
         for share, tolerance in ((_TRIAL, _EXACT * max(1.0, 1e-3 * sample.faults)), (1.0, _CLOSE_ENOUGH)):
             surface.notes[REFINEMENTS] = share * refinements
             value, unfinished = _maximise(problem, x, tolerance, _EXACT_STEPS)
@@ -202,9 +213,9 @@ def _polish(problem: Problem, tops: OutMatrix, patience: int, x: OutVector, out:
             out[VALUE], out[UNFINISHED] = lane(value, 0), any_of(unfinished)
             for j in range(size):
                 out[COORDINATES + surface.free[j]] = x[j * WIDTH]
-        # The cells see a top that the data itself may rule out, as where the mean falls within one.
+        # The cells see a maximum that the data itself may rule out, as where the mean falls within one.
         if out[VALUE] > -INF and not sample.squares:
-            worth = max(worth, rough - _WORTH_CLIMBING)
+            worth = max(worth, rough - _WORTH_REFINING)
         for i in range(len(values)):
             values[i] = -INF if values[i] > rough - _SAME else values[i]
 
@@ -235,7 +246,7 @@ def fit(
     factor: Vector,
     is_exact_factor: bool,
     cells: int,
-    climbs: int,
+    searches: int,
     patience: int,
     squares: bool,
     held: Matrix,
@@ -249,15 +260,19 @@ def fit(
     """Fit to each data set, with the coordinates `held` that are not NaN; from its row of `first`, if that has rows.
 
     Coordinate j starts at starts[2j] + starts[2j + 1]·ln(span). Adding s·`factor` multiplies the mean by about e^s.
-    The search makes at least so many `climbs`, on about so many `cells`. A point takes some 30 µs in extra precision,
-    so a climb stops once it has needed that for `patience` passes over the data.
+    It makes at least so many local `searches`, on about so many `cells`. A point takes some 30 µs in extra precision,
+    so a search stops once it has needed that for `patience` passes over the data.
     """
-    count, file, sums = len(factor), new_file(code), new_sums(len(factor))
+    count = len(factor)
+    file = new_file(code)
+    sums = new_sums(len(factor))
     sample, constant = _whole_sample(lengths[:0], counts[:0], exact[:0], True)
-    means, notes = np.empty((0, 0)), np.zeros(2)
+    means = np.empty((0, 0))
+    notes = np.zeros(2)
     free, moving, shifts = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count)
     for k in range(len(out)):
-        rows, result = slice(bounds[k, 0], bounds[k, 1]), out[k]
+        rows = slice(bounds[k, 0], bounds[k, 1])
+        result = out[k]
         if k == 0 or bounds[k, 0] != bounds[k - 1, 0] or bounds[k, 1] != bounds[k - 1, 1]:
             sample, constant = _whole_sample(lengths[rows], counts[rows], exact[rows], squares)
             means = np.empty((1 + count, max(sample.cell_columns, (cells + 1) * WIDTH) + WIDTH))
@@ -275,21 +290,21 @@ def fit(
             store(file, j * WIDTH, given)
             result[COORDINATES + j] = given
             if math.isnan(held[k, j]):
-                free[size], size = j, size + 1
+                free[size] = j
+                size += 1
                 if not (profiled and j == pivot):
-                    moving[moves], moves = j, moves + 1
-        surface, x = (
-            Surface(code, file, means, sums, moving[:moves], profiled, notes),
-            np.empty(moves * WIDTH),
-        )
+                    moving[moves] = j
+                    moves += 1
+        surface = Surface(code, file, means, sums, moving[:moves], profiled, notes)
+        x = np.empty(moves * WIDTH)
         if moves:
-            tops = np.zeros((moves + 1, 1))
+            maxima = np.zeros((moves + 1, 1))
             for j in range(moves):
-                tops[j, 0] = result[COORDINATES + moving[j]]
+                maxima[j, 0] = result[COORDINATES + moving[j]]
             if not len(first):
                 pooled = _pooled_sample(lengths[rows], counts[rows], exact[rows], sample, cells)
-                tops = _tops((surface, pooled), starts, shifts, climbs, x)
-            _polish((surface, sample), tops, patience, x, result)
+                maxima = _rough_maxima(_Problem(surface, pooled), starts, shifts, searches, x)
+            _polish(_Problem(surface, sample), maxima, patience, x, result)
         if result[VALUE] > -INF or not moves:
             _describe(surface, sample, factor, free[:size], result)
             result[VALUE] += constant

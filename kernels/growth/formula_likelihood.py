@@ -32,11 +32,14 @@ _ROUNDING = 1e-12  # of the mean
 _SMALL_MASS = 1e-6  # of the mean: a smaller one is not taken as the difference of two
 _LARGEST = 1e250  # a mean that its factor can still bring to the failures seen
 _FARTHEST = 680.0  # a coordinate whose parameter is still a float64. One that is held on a bound is infinite
-_MOST_ERROR = 1e-4 / 2**-53  # in the log-likelihood: a search would climb on more
+_MOST_ERROR = 1e-4 / 2**-53  # in the log-likelihood: a search would take more for a rise
 
 
 class Sample(NamedTuple):
-    """In the lanes' order: `stride` columns after a cell comes the next. Padding has no weight."""
+    """One data set, as rows of cells and of exact failures.
+
+    They are in the lanes' order: `stride` columns after a cell comes the next. Padding has no weight.
+    """
 
     cells: OutMatrix
     cell_columns: int
@@ -51,6 +54,8 @@ class Sample(NamedTuple):
 
 
 class Surface(NamedTuple):
+    """A formula's program, with the room in which its likelihood is computed."""
+
     code: Vector
     file: OutVector
     means: OutMatrix
@@ -69,6 +74,7 @@ _SHARE, _TERM, _CROSS, _MASS = range(4)
 
 @device
 def new_sums(coordinates: int) -> OutMatrix:
+    """Room for a `Surface`'s sums over so many coordinates."""
     return np.empty((_MASS + 1, coordinates * WIDTH))
 
 
@@ -119,9 +125,11 @@ def _feed(surface: Surface, stage: int, rows: OutMatrix, first: int, size: int) 
 @device
 def _add(surface: Surface, out: OutMatrix, weight: Lanes, residual: Lanes, base: Lanes) -> None:
     """One term of the gradient, which is the last row of `out`, and of the matrix, which is the others."""
-    sums, count = surface.sums, len(surface.free)
+    sums = surface.sums
+    count = len(surface.free)
     for j in range(count):
-        weighted, at = weight * load(sums, (_TERM, j * WIDTH)), j * WIDTH
+        weighted = weight * load(sums, (_TERM, j * WIDTH))
+        at = j * WIDTH
         store(out, (count, at), load(out, (count, at)) + weighted * residual)
         store(sums, (_CROSS, at), load(sums, (_CROSS, at)) + weighted * base)
         for k in range(0, at + WIDTH, WIDTH):
@@ -135,13 +143,14 @@ def _pooled(sample: Sample, value: Lanes) -> Lanes:
 
 @device
 def _likelihood(surface: Surface, sample: Sample, whole: Lanes, count: int, out: OutMatrix) -> Lanes:
-    """That of the failures' times, given their number."""
-    means, sums, value, one = surface.means, surface.sums, splat(0.0), splat(1.0)
+    """The log-likelihood of the failures' times, given their number."""
+    means = surface.means
+    sums = surface.sums
+    value = splat(0.0)
+    one = splat(1.0)
     for i in range(0, sample.cell_columns, WIDTH):
-        weight, mass = (
-            load(sample.cells, (WEIGHT, i)),
-            load(means, (0, i + sample.stride)) - load(means, (0, i)),
-        )
+        weight = load(sample.cells, (WEIGHT, i))
+        mass = load(means, (0, i + sample.stride)) - load(means, (0, i))
         value += where(mass >= -_ROUNDING * whole, 0.0, -INF)
         if not any_of(weight > 0.0):
             continue
@@ -180,7 +189,8 @@ def _squares(
     means, sums = surface.means, surface.sums
     points = norm = product = error = splat(0.0)
     for i in range(0, sample.cell_columns, WIDTH):
-        weight, mean = load(sample.cells, (WEIGHT, i)), load(means, (0, i + sample.stride)) / whole
+        weight = load(sample.cells, (WEIGHT, i))
+        mean = load(means, (0, i + sample.stride)) / whole
         points, norm = points + weight, norm + weight * mean * mean
         product += weight * mean * load(sample.cells, (SEEN, i))
         error += where(mean - load(means, (0, i)) / whole >= -_ROUNDING, 0.0, INF)
@@ -188,7 +198,8 @@ def _squares(
     level = product / norm if surface.profiled else whole
     factor = level / whole
     for i in range(0, sample.cell_columns, WIDTH):
-        weight, mean = load(sample.cells, (WEIGHT, i)), factor * load(means, (0, i + sample.stride))
+        weight = load(sample.cells, (WEIGHT, i))
+        mean = factor * load(means, (0, i + sample.stride))
         residual = load(sample.cells, (SEEN, i)) - mean
         error += weight * residual * residual
         for j in range(count):
@@ -230,10 +241,12 @@ def evaluate(surface: Surface, sample: Sample, with_slopes: bool, out: OutMatrix
     The value is −∞ where the mean falls, or has lost its digits. For least squares it is −n/2·ln of the mean square.
     """
     code, file, sums = surface.code, surface.file, surface.sums
-    count, coordinates = len(surface.free) if with_slopes else 0, sums.shape[1] // WIDTH
+    count = len(surface.free) if with_slopes else 0
+    coordinates = sums.shape[1] // WIDTH
     store(file, coordinates * WIDTH, math.log(sample.span))
     run(code, 0, file, WIDTH)
-    is_rough, error = sample.stride > 1, splat(0.0)
+    is_rough = sample.stride > 1
+    error = splat(0.0)
     beyond = error != 0.0
     for j in range(coordinates):
         beyond |= (abs(load(file, j * WIDTH)) > _FARTHEST) & (abs(load(file, j * WIDTH)) < INF)
@@ -262,19 +275,22 @@ def evaluate(surface: Surface, sample: Sample, with_slopes: bool, out: OutMatrix
         for row in range(rows):
             source = output_at(code, 1 + surface.free[row - 1] if row else 0)
             for i in range(0, size, WIDTH):
-                found = load(file, source + i)  # a flat stretch of the mean may have the slope 0·∞
+                output = load(file, source + i)  # a flat stretch of the mean may have the slope 0·∞
                 store(
                     surface.means,
                     (row, sample.stride + first + i),
-                    where(found == found, found, 0.0) if row else found,
+                    where(output == output, output, 0.0) if row else output,
                 )
 
     if sample.squares:
         value, factor, norm, pull, precision = _squares(surface, sample, whole, count, out)
         stiffness = norm
     else:
-        value, factor = _likelihood(surface, sample, whole, count, out), sample.faults / whole
-        excess, norm, precision = -log(factor), splat(sample.faults), splat(1.0)
+        value = _likelihood(surface, sample, whole, count, out)
+        factor = sample.faults / whole
+        excess = -log(factor)
+        norm = splat(sample.faults)
+        precision = splat(1.0)
         pull = sample.faults - whole
         # With this curvature one step brings the total to the failures seen, however far off it is.
         stiffness = sample.faults * where(abs(excess) < 1e-9, 1.0, expm1(excess) / excess)
@@ -285,7 +301,8 @@ def evaluate(surface: Surface, sample: Sample, with_slopes: bool, out: OutMatrix
 
     for j in range(count):
         at = j * WIDTH
-        cross, share = _pooled(sample, load(sums, (_CROSS, at))), load(sums, (_SHARE, at))
+        cross = _pooled(sample, load(sums, (_CROSS, at)))
+        share = load(sums, (_SHARE, at))
         store(sums, (_CROSS, at), cross)
         store(sums, (_TERM, at), share + cross / norm)
         slope = (_pooled(sample, load(out, (count, at))) + pull * share) * precision

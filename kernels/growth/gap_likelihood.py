@@ -36,6 +36,7 @@ FIRST = POINTS  # the number of zero gaps at the start
 
 @device
 def gap_sample(lengths: Vector, exact: Vector) -> OutMatrix:
+    """A table of the gaps and the failure times, in units of the whole span, with its row of facts."""
     table = empty_sample(len(lengths))
     facts = table[FACTS]
     span = 0.0
@@ -80,7 +81,8 @@ def _littlewood_verrall(
     rise = (1.0 - q) / (n**power - 1.0)
     logs, exposure = splat(0.0), splat(0.0)
     for i in range(0, n + 1, WIDTH):
-        before, gap = ramp(i), load(table, (GAP, i))
+        before = ramp(i)
+        gap = load(table, (GAP, i))
         r = q + rise * (before * (before + 2.0) if power == 2.0 else before)
         logs += log(where((before >= skip) & (before < n), r + p * gap, 1.0))
         exposure += log1p_over(splat(p), gap / r)
@@ -89,13 +91,17 @@ def _littlewood_verrall(
 
 @addressed
 def surface(model: Vector, table: OutMatrix, x: float, y: float, state: OutVector) -> float:
-    family, power, n = int(model[FAMILY]), model[SETTING], int(table[FACTS, FAULTS])
+    """The profile log-likelihood at (x, y), less a constant. It leaves the model's point in `state`."""
+    family = int(model[FAMILY])
+    power = model[SETTING]
+    n = int(table[FACTS, FAULTS])
     skip = int(table[FACTS, FIRST]) + 1 if family == LV_BAYES else 0
     if family == LITTLEWOOD:
         p, q = math.sin(x) ** 2 / n, math.sinh(y) ** 2
         logs, exposure = _littlewood(table, n, p, q)
     elif family == GEOMETRIC:
-        p, q = math.sinh(x) ** 2 / n, 0.0
+        p = math.sinh(x) ** 2 / n
+        q = 0.0
         logs, exposure = _geometric(table, n, p)
     else:
         p, q = math.sinh(x) ** 2 * n, math.cosh(y) ** -2

@@ -11,6 +11,7 @@ from ..status import OK, OUT_OF_DOMAIN
 
 @addressed
 def geometric(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    """A block kernel for the geometric model's log-likelihood. Rows: the first hazard, and its ratio."""
     n = len(data) - 1
     for i in range(0, count, WIDTH):
         first, ratio = load_rows(x, i, 2)
@@ -22,6 +23,7 @@ def geometric(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector
 
 @addressed
 def littlewood_verrall(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    """A block kernel for the Littlewood-Verrall log-likelihood. Rows: beta1, beta2, alpha and power."""
     n = len(data) - 1
     for i in range(0, count, WIDTH):
         beta1, beta2, alpha, power = load_rows(x, i, 4)

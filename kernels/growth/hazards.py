@@ -1,4 +1,4 @@
-"""The discrete hazard models with covariates: their likelihood, and climbs on it side by side in the lanes.
+"""The discrete hazard models with covariates: their likelihood, and its maximisation side by side in the lanes.
 
 A fault that is still there survives interval i with probability e^(−d_i). A link gives d_i from η_i, which is the
 row i of a design matrix times the coordinates, plus an offset. The total profiles out.
@@ -23,6 +23,8 @@ VALUE, UNFINISHED, CURVATURE = range(3)
 _LARGEST = 700.0  # no fault survives such an interval
 _TOLERANCE = 1e-8
 _DEPENDENT = 1e-18  # of a column's mean square
+# The entries of an interval's row of `terms`. The first three are the derivatives that `_increment` gives.
+_SLOPE, _BEND, _FIRST, _PULL, _STIFFNESS, _ENTRIES = range(6)
 
 
 class _Problem(NamedTuple):
@@ -33,7 +35,7 @@ class _Problem(NamedTuple):
     offsets: Vector
     counts: Matrix
     terms: OutMatrix
-    """Room for five entries for each interval, and a last row."""
+    """Room for each interval's entries, and a last row of sums."""
 
 
 @device
@@ -53,7 +55,8 @@ def _increment(
         slope = where(eta > 0.0, larger, small * larger)
         return log1p(small) + at_least(eta, 0.0), slope, small * larger * larger, one
     if link == PROBIT:
-        ratio, bell = 0.5 * erfcx(abs(eta) * math.sqrt(0.5)), exp(-0.5 * eta * eta)
+        ratio = 0.5 * erfcx(abs(eta) * math.sqrt(0.5))
+        bell = exp(-0.5 * eta * eta)
         d = where(eta > 0.0, 0.5 * eta * eta, 0.0) - log1p(where(eta > 0.0, ratio - 1.0, -ratio * bell))
         slope = (
             where(eta > 0.0, 1.0, bell) / where(eta > 0.0, ratio, 1.0 - ratio * bell) / math.sqrt(2 * math.pi)
@@ -69,20 +72,23 @@ def _increment(
 
 @subroutine
 def _objective(problem: _Problem, x: OutVector, local: OutMatrix) -> Lanes:
-    """Less a constant. The matrix is exact, but for the bend of the last link in its first coordinate."""
-    (x, local), design, terms, size = (
-        borrow((x, local)),
-        problem.design,
-        problem.terms,
-        problem.design.shape[1],
-    )
+    """The log-likelihood less a constant.
+
+    The matrix is exact, but for the bend of the last link in its first coordinate.
+    """
+    x, local = borrow((x, local))
+    design = problem.design
+    terms = problem.terms
+    size = problem.design.shape[1]
     value = faults = passed = splat(0.0)
     for i in range(len(problem.counts)):
         d, slope, bend, first = _increment(problem.link, design, i, problem.offsets[i], x)
-        count, pull, stiffness = load(problem.counts, (i, problem.first)), splat(0.0), splat(0.0)
+        count = load(problem.counts, (i, problem.first))
+        pull = splat(0.0)
+        stiffness = splat(0.0)
         if any_of(count > 0.0):
-            left, found, _ = decay(d)
-            inverse = where(count > 0.0, 1.0 / found, 1.0)
+            left, detected, _ = decay(d)
+            inverse = where(count > 0.0, 1.0 / detected, 1.0)
             value -= count * (log(inverse) + passed)
             pull = count * left * inverse
             stiffness = pull * (slope * inverse * slope - bend)
@@ -97,11 +103,12 @@ def _objective(problem: _Problem, x: OutVector, local: OutMatrix) -> Lanes:
         for k in range(j, size + 1):
             store(local, (k, j * WIDTH), 0.0)
     for i in range(len(problem.counts)):
-        slope, first = load(terms, (i, 0)), load(terms, (i, 2 * WIDTH))
-        pull = slope * (load(terms, (i, 3 * WIDTH)) - load_of_all)
-        stiffness = load(terms, (i, 4 * WIDTH)) + load_of_all * load(terms, (i, WIDTH))
+        slope, first = load(terms, (i, _SLOPE * WIDTH)), load(terms, (i, _FIRST * WIDTH))
+        pull = slope * (load(terms, (i, _PULL * WIDTH)) - load_of_all)
+        stiffness = load(terms, (i, _STIFFNESS * WIDTH)) + load_of_all * load(terms, (i, _BEND * WIDTH))
         for j in range(size):
-            at, own = j * WIDTH, splat(design[i, j]) if j else first
+            at = j * WIDTH
+            own = splat(design[i, j]) if j else first
             store(terms, (sums, at), load(terms, (sums, at)) + slope * own)
             store(local, (size, at), load(local, (size, at)) + pull * own)
             own *= stiffness
@@ -122,13 +129,13 @@ _maximise = maximiser(_objective)
 
 
 @kernel
-def climb(
+def maximise(
     link: int, design: Matrix, offsets: Vector, counts: Matrix, steps: int, x: OutMatrix, out: OutMatrix
 ) -> None:
     """Move each column of x uphill, on its own column of `counts`. Columns come in whole lanes."""
     size = len(x)
     own, local = np.empty(size * WIDTH), np.empty((size + 1, size * WIDTH))
-    terms = np.empty((len(counts) + 1, max(size, 5) * WIDTH))
+    terms = np.empty((len(counts) + 1, max(size, _ENTRIES) * WIDTH))
     for first in range(0, x.shape[1], WIDTH):
         problem = _Problem(link, first, *borrow((design, offsets, counts, terms)))
         for j in range(size):

@@ -24,7 +24,7 @@ STATUS, LOGLIK, RESULT = range(MOST_PARAMETERS, MOST_PARAMETERS + 3)
 _WIDTHS, _BASES = CURVE_LINKS, MOST_PARAMETERS
 _FACTOR_IS_HELD = 2 * MOST_PARAMETERS
 _FAR_ALONG_A_RIDGE = 9.0  # a search that is still going here is on its way to a limit
-_CLIMBS = 3
+_SEARCHES = 3
 _SCAN = (-6.0, -3.5, -2.0, -1.0, -0.4, 0.0, 0.4, 1.0, 2.0, 3.5, 6.0)
 
 
@@ -33,7 +33,8 @@ def surface(model: Vector, table: OutMatrix, x: float, y: float, state: OutVecto
     """The log-likelihood less a constant. x and y move the parameters after the first, which it leaves in `state`."""
     put(table, CURVE, 0, 1.0)
     for k, step in ((1, x), (2, y)):
-        base, width = state[_BASES + k], model[_WIDTHS + k]
+        base = state[_BASES + k]
+        width = model[_WIDTHS + k]
         state[k] = base + width * math.sinh(step) if width else base * math.exp(step)
         put(table, CURVE, k, state[k])
     call(int(model[PLACE_AT]), (table,))
@@ -52,8 +53,8 @@ def surface(model: Vector, table: OutMatrix, x: float, y: float, state: OutVecto
 
 
 @subroutine
-def _best_climb(problem: Problem, move_x: bool, move_y: bool) -> Maximum:
-    """Scan around the start, and climb from its highest rises.
+def _best_maximum(problem: Problem, move_x: bool, move_y: bool) -> Maximum:
+    """Scan around the start, and maximise from its highest rises.
 
     With the total held there are often two: one where most faults have been found, and one where few have.
     """
@@ -63,20 +64,24 @@ def _best_climb(problem: Problem, move_x: bool, move_y: bool) -> Maximum:
         for j in range(size):
             if (move_x or _SCAN[i] == 0.0) and (move_y or _SCAN[j] == 0.0):
                 values[i + 1, j + 1] = objective(problem, _SCAN[i], _SCAN[j])
-    best, ceiling = (-INF, 0.0, 0.0, STALLED), INF
-    for _ in range(_CLIMBS):
+    best = Maximum(-INF, 0.0, 0.0, STALLED)
+    ceiling = INF
+    for _ in range(_SEARCHES):
         top, x, y = -INF, 0.0, 0.0
         for i in range(size):
             for j in range(size):
                 value = values[i + 1, j + 1]
                 around = max(values[i, j + 1], values[i + 2, j + 1], values[i + 1, j], values[i + 1, j + 2])
                 if top < value < ceiling and value >= around:
-                    top, x, y = value, _SCAN[i], _SCAN[j]
+                    top = value
+                    x = _SCAN[i]
+                    y = _SCAN[j]
         if top == -INF:
             break
-        found, ceiling = maximise(problem, x, y, move_x, move_y), top
-        if found[0] > best[0]:
-            best = found
+        candidate = maximise(problem, x, y, move_x, move_y)
+        ceiling = top
+        if candidate.value > best.value:
+            best = candidate
     return best
 
 
@@ -95,19 +100,21 @@ def fit(
     """For each row of `held`, with NaN where a parameter is free: the parameters, the status and the
     log-likelihood.
 
-    `address` is that of `surface`, the first row of `starts` begins a scan and any other a climb, and `bounds`
+    `address` is that of `surface`, the first row of `starts` begins a scan and any other a local search, and `bounds`
     picks each row's data set.
     """
     state = np.zeros(_FACTOR_IS_HELD + 1)
     for n in range(len(held)):
         rows = slice(bounds[n, 0], bounds[n, 1])
-        problem = (
+        problem = Problem(
             address,
             model,
             sample(lengths[rows], counts[rows], exact[rows], model[IS_ON_LOG] != 0.0),
             state,
         )
-        move_x, move_y, best = math.isnan(held[n, 1]), math.isnan(held[n, 2]), -INF
+        move_x = math.isnan(held[n, 1])
+        move_y = math.isnan(held[n, 2])
+        best = -INF
         state[_FACTOR_IS_HELD] = not math.isnan(held[n, 0])
         out[n, :] = NAN
         out[n, STATUS] = NOT_CONVERGED
@@ -115,7 +122,7 @@ def fit(
             for k in range(MOST_PARAMETERS):
                 state[_BASES + k] = start[k] if math.isnan(held[n, k]) else held[n, k]
             if best == -INF:
-                value, x, y, outcome = _best_climb(problem, move_x, move_y)
+                value, x, y, outcome = _best_maximum(problem, move_x, move_y)
             else:
                 value, x, y, outcome = maximise(problem, 0.0, 0.0, move_x, move_y)
             if value > best:
@@ -126,4 +133,4 @@ def fit(
                     outcome == STALLED and max(abs(x), abs(y)) > _FAR_ALONG_A_RIDGE
                 )
                 out[n, STATUS] = NO_FINITE_MLE if ran_away else NOT_CONVERGED if outcome == STALLED else OK
-                out[n, LOGLIK] = best + problem[2][FACTS, CONSTANT]
+                out[n, LOGLIK] = best + problem.table[FACTS, CONSTANT]

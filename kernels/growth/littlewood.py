@@ -16,6 +16,7 @@ from ..status import OK, OUT_OF_DOMAIN
 
 # data: this header, then the failure times.
 SPAN, QUIET, TIME_SUM, HEADER = range(4)
+_LOG_FALLING, _LOG_DELAYS, _LOG_SPAN = 2, 3, 4  # scratch rows: Σ ln(N − i + 1), S and ln(1 + T/β)
 
 
 @device
@@ -26,7 +27,8 @@ def _group(largest: Lanes) -> int:
 
 @device
 def _log_falling(faults: Lanes, n: int) -> Lanes:
-    logs, group = splat(0.0), _group(faults)
+    logs = splat(0.0)
+    group = _group(faults)
     for start in range(0, n, group):
         product = splat(1.0)
         for i in range(start, min(start + group, n)):
@@ -37,7 +39,8 @@ def _log_falling(faults: Lanes, n: int) -> Lanes:
 
 @device
 def _log_delays(rate: Lanes, data: Vector) -> Lanes:
-    logs, group = splat(0.0), _group(rate * data[SPAN])
+    logs = splat(0.0)
+    group = _group(rate * data[SPAN])
     for start in range(HEADER, len(data), group):
         excess = splat(0.0)  # the product less 1, which does not cancel
         for time in data[start : start + group]:
@@ -51,25 +54,27 @@ def _log_delays(rate: Lanes, data: Vector) -> Lanes:
 def _finish(y: OutMatrix, i: int, faults: Lanes, value: Lanes, fresh: Flags, data: Vector) -> None:
     n = len(data) - HEADER
     if fresh[0]:
-        store(y, (2, i), _log_falling(faults, n))
+        store(y, (_LOG_FALLING, i), _log_falling(faults, n))
     store(y, (0, i), where(faults >= n if data[QUIET] else faults > n - 1, OK, OUT_OF_DOMAIN))
-    store(y, (1, i), load(y, (2, i)) + value)
+    store(y, (1, i), load(y, (_LOG_FALLING, i)) + value)
 
 
 @addressed
 def loglik(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    """A block kernel for Littlewood's log-likelihood. Rows: the faults N, alpha and beta."""
     n = len(data) - HEADER
     for i in range(0, count, WIDTH):
         faults, alpha, beta = load_rows(x, i, 3)
         if fresh[2]:
-            store(y, (3, i), _log_delays(1.0 / beta, data))
-            store(y, (4, i), log1p(data[SPAN] / beta))
-        exposure = (alpha + 1.0) * load(y, (3, i)) + alpha * (faults - n) * load(y, (4, i))
+            store(y, (_LOG_DELAYS, i), _log_delays(1.0 / beta, data))
+            store(y, (_LOG_SPAN, i), log1p(data[SPAN] / beta))
+        exposure = (alpha + 1.0) * load(y, (_LOG_DELAYS, i)) + alpha * (faults - n) * load(y, (_LOG_SPAN, i))
         _finish(y, i, faults, n * log(alpha / beta) - exposure, fresh, data)
 
 
 @addressed
 def jelinski_moranda(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    """A block kernel for the Jelinski-Moranda log-likelihood. Rows: the faults N, and phi."""
     n = len(data) - HEADER
     for i in range(0, count, WIDTH):
         faults, phi = load_rows(x, i, 2)

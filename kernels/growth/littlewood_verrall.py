@@ -88,7 +88,9 @@ def _psi(x: OutMatrix, i: int, gap: float, data: Vector) -> Lanes:
 def _raised(x: Lanes, power: float) -> tuple[Lanes, Lanes]:
     """A whole power by squaring, as a factor below 2^_LONG and an exponent. That is cheaper than a logarithm."""
     base, taken = _take_exponent(x, splat(0.0))
-    value, more, bit = base, splat(0.0), 1
+    value = base
+    more = splat(0.0)
+    bit = 1
     while 2 * bit <= power:
         bit *= 2
     while bit > 1:
@@ -107,7 +109,8 @@ def _by_logarithms(beta1: Lanes, beta2: Lanes, square: Lanes, data: Vector) -> L
     eta = logs = splat(0.0)
     for j in range(HEADER, len(data)):
         i += 1.0
-        gap, psi = data[j] * unit, beta1 + beta2 * where(square, i * i, i)
+        gap = data[j] * unit
+        psi = beta1 + beta2 * where(square, i * i, i)
         eta += log1p(gap / psi)
         logs += log(gap + psi)
     eta += log1p(data[QUIET] * unit / (beta1 + beta2 * where(square, (i + 1) * (i + 1), i + 1)))
@@ -117,21 +120,27 @@ def _by_logarithms(beta1: Lanes, beta2: Lanes, square: Lanes, data: Vector) -> L
 
 @addressed
 def loglik(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
-    """In short passes, so that the CPU overlaps one group of lanes' long chain of steps with the next one's."""
-    m, safe = data[FIRST], 2.0 ** (_EXPONENTS // _group(data) - 1)
+    """A block kernel for the log-likelihood.
+
+    It works in short passes, so that the CPU overlaps one group of lanes' long chain of steps with the next one's.
+    """
+    m = data[FIRST]
+    safe = 2.0 ** (_EXPONENTS // _group(data) - 1)
     n = m + (len(data) - HEADER)
     for i in range(0, count, WIDTH):
         fetch_ahead(y, i, 0, 3)
         beta1, beta2, power = load_rows(x, i, 3)
-        beta1, beta2, square = beta1 * (1 / data[UNIT]), beta2 * (1 / data[UNIT]), power == 2.0
+        beta1 *= 1 / data[UNIT]
+        beta2 *= 1 / data[UNIT]
+        square = power == 2.0
         if not all_of(square):
-            found = _products(beta1, beta2, data, False)
+            products = _products(beta1, beta2, data, False)
             for k in range(4):
-                store(y, (_P + k, i), found[k])
+                store(y, (_P + k, i), products[k])
         if any_of(square):
-            found = _products(beta1, beta2, data, True)
+            products = _products(beta1, beta2, data, True)
             for k in range(4):
-                store(y, (_P + k, i), where(square, found[k], load(y, (_P + k, i))))
+                store(y, (_P + k, i), where(square, products[k], load(y, (_P + k, i))))
     for i in range(0, count, WIDTH):
         psi = _psi(x, i, m, data)
         eta = log_ratio(psi + data[FIRST_GAP], psi, splat(data[FIRST_GAP]))

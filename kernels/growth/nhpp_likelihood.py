@@ -32,6 +32,7 @@ _LARGEST_LOG_MASS = 1e6  # beyond it no digits are left for the differences betw
 
 @device
 def empty_sample(size: int) -> OutMatrix:
+    """A zeroed table with room for a sample of so many intervals."""
     return np.zeros((FACTS + 1, max(size + WIDTH + 1, (TOTAL + 1) * WIDTH)))
 
 
@@ -46,7 +47,10 @@ def _dot(table: OutMatrix, weights: int, answers: OutMatrix, values: int, count:
 
 @device
 def sample(lengths: Vector, counts: Vector, exact: Vector, on_log: bool) -> OutMatrix:
-    """`exact` weighs the failure at each interval's end. The whole span is a last interval, of weight −faults."""
+    """One data set as a table of points and intervals, with their weights and its row of facts.
+
+    `exact` weighs the failure at each interval's end. The whole span is a last interval, of weight −faults.
+    """
     table = empty_sample(len(lengths))
     facts = table[FACTS]
     span = 0.0
@@ -58,7 +62,8 @@ def sample(lengths: Vector, counts: Vector, exact: Vector, on_log: bool) -> OutM
         start, time = time / span, time + lengths[k]
         facts[CELLS] += lengths[k] > 0.0
         if counts[k] > 0.0:
-            end, count = time / span, counts[k]
+            end = time / span
+            count = counts[k]
             table[START, intervals], table[END, intervals], table[MASS_WEIGHT, intervals] = start, end, count
             intervals, counted = intervals + 1, counted + count
             constant -= math.lgamma(count + 1.0)
@@ -66,7 +71,8 @@ def sample(lengths: Vector, counts: Vector, exact: Vector, on_log: bool) -> OutM
             middle, width = 0.5 * (start + end), end - start
             if on_log:
                 middle, width = math.log(middle), width / middle
-            first, second = first + count * middle, second + count * (middle * middle + width * width / 12)
+            first += count * middle
+            second += count * (middle * middle + width * width / 12)
         if exact[k] > 0.0:
             table[POINT, points], table[POINT_WEIGHT, points] = time / span, exact[k]
             points, timed = points + 1, timed + exact[k]
@@ -103,7 +109,7 @@ def profile(logs: int, table: OutMatrix) -> tuple[float, float]:
 
 @device
 def profile_of(table: OutMatrix, answers: OutMatrix) -> tuple[float, float]:
-    """The same, from a table that has the densities and the masses."""
+    """What `profile` returns, from `answers`, a table that already has the densities and the masses."""
     points, intervals = int(table[FACTS, POINTS]), int(table[FACTS, INTERVALS])
     value = _dot(table, POINT_WEIGHT, answers, DENSITY, points) + _dot(
         table, MASS_WEIGHT, answers, MASS, intervals

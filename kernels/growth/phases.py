@@ -1,4 +1,4 @@
-"""Phase-type curves, with one in each lane: their likelihood, climbs on it, and their tables.
+"""Phase-type curves, with one in each lane: their likelihood, its maximisation, and their tables.
 
 Time is in spans. A chain of phases obeys u′ = Q·u, where Q has −rates on its diagonal and couplings above it. It is
 followed on a grid whose step doubles from block to block, so that e^(Q·step) comes from squaring. Those matrices have
@@ -69,7 +69,8 @@ def _first_step(chain: OutMatrix, step: float, order: int, matrix: OutMatrix) ->
             _set(matrix, i, j, splat(1.0 if i == j else 0.0))
     for term in range(order, 0, -1):
         for i in range(size):
-            rate, coupling = _at(chain, _RATE, i) * (step / term), _at(chain, _COUPLING, i) * (step / term)
+            rate = _at(chain, _RATE, i) * (step / term)
+            coupling = _at(chain, _COUPLING, i) * (step / term)
             _set(matrix, i, i, 1.0 - rate * _at(matrix, i, i))
             for j in range(i + 1, min(i + order - term + 2, size)):
                 _set(matrix, i, j, coupling * _at(matrix, i + 1, j) - rate * _at(matrix, i, j))
@@ -79,32 +80,33 @@ def _first_step(chain: OutMatrix, step: float, order: int, matrix: OutMatrix) ->
 def _square(matrix: OutMatrix) -> None:
     for i in range(len(matrix)):
         for j in range(len(matrix) - 1, i - 1, -1):
-            found = splat(0.0)
+            product = splat(0.0)
             for k in range(i, j + 1):
-                found += _at(matrix, i, k) * _at(matrix, k, j)
-            _set(matrix, i, j, _without_specks(found))
+                product += _at(matrix, i, k) * _at(matrix, k, j)
+            _set(matrix, i, j, _without_specks(product))
 
 
 @device
 def _without_specks(x: Lanes) -> Lanes:
-    """Products of such numbers would be subnormal, which is slow."""
+    """x, or 0 where it is so small that products would be subnormal, which is slow."""
     return where(abs(x) < 1e-140, 0.0, x)
 
 
 @device
 def _advance(matrix: OutMatrix, chain: OutMatrix) -> None:
     for i in range(len(matrix)):
-        found = splat(0.0)
+        product = splat(0.0)
         for j in range(i, len(matrix)):
-            found += _at(matrix, i, j) * _at(chain, _U, j)
-        _set(chain, _U, i, _without_specks(found))
+            product += _at(matrix, i, j) * _at(chain, _U, j)
+        _set(chain, _U, i, _without_specks(product))
 
 
 @device
 def _weigh_ends(chain: OutMatrix, j: int, step: float, kept: Lanes) -> None:
     """The rule for ∫ e^(−rate·(step − s))·g(s) ds over a step, which is exact for a cubic g."""
     x = _at(chain, _RATE, j) * step
-    small, inverse = x < 1.0, 1.0 / x
+    small = x < 1.0
+    inverse = 1.0 / x
     third = kept * polynomial(x, _SERIES)
     second = (x * third + kept) * (1 / 3)
     first = (x * second + kept) * 0.5
@@ -121,9 +123,13 @@ def _weigh_ends(chain: OutMatrix, j: int, step: float, kept: Lanes) -> None:
 @subroutine
 def _follow(problem: _Problem) -> None:
     """Fill the nodes. A rate acts on the sum of the densities from the phases up to its own, less that sum's lag."""
-    chain, matrix, nodes, size = problem.chain, problem.matrix, problem.nodes, len(problem.matrix)
+    chain = problem.chain
+    matrix = problem.matrix
+    nodes = problem.nodes
+    size = len(problem.matrix)
     _first_step(chain, problem.step, _ROUGH_ORDER, matrix)
-    step, node = problem.step, 0
+    step = problem.step
+    node = 0
     for block in range(problem.blocks):
         if block:
             _square(matrix)
@@ -157,8 +163,13 @@ def _follow(problem: _Problem) -> None:
 @subroutine
 def _objective(problem: _Problem, x: OutVector, local: OutMatrix) -> Lanes:
     """The log-likelihood less a constant, with the failures seen as the unit of the weights."""
-    (x, local), chain, nodes, size = borrow((x, local)), problem.chain, problem.nodes, len(problem.matrix)
-    count, term, level = 2 * size, len(nodes) - 1, splat(0.0)
+    x, local = borrow((x, local))
+    chain = problem.chain
+    nodes = problem.nodes
+    size = len(problem.matrix)
+    count = 2 * size
+    term = len(nodes) - 1
+    level = splat(0.0)
     for j in range(size):
         z, y = load(x, j * WIDTH), load(x, (size + j) * WIDTH)
         level += y * y
@@ -177,10 +188,10 @@ def _objective(problem: _Problem, x: OutVector, local: OutMatrix) -> Lanes:
     local[: count + 1], value, faults = 0.0, splat(0.0), splat(0.0)
     for row in range(len(problem.rows)):
         for j in range(count + 1):
-            found = splat(0.0)
+            integral = splat(0.0)
             for node in range(problem.bands[row, 0], problem.bands[row, 1]):
-                found += problem.rows[row, node] * _at(nodes, node, j)
-            _set(nodes, term, j, found)
+                integral += problem.rows[row, node] * _at(nodes, node, j)
+            _set(nodes, term, j, integral)
         later = splat(0.0)
         for j in range(size - 1, -1, -1):
             later += _at(chain, _STRETCH, j) * _at(nodes, term, size + j)
@@ -189,7 +200,9 @@ def _objective(problem: _Problem, x: OutVector, local: OutMatrix) -> Lanes:
             break
         weight = load(problem.weights, (row, problem.first))
         own = where(weight > 0.0, _at(nodes, term, count), 1.0)
-        value, faults, inverse = value + weight * log(own), faults + weight, 1.0 / own
+        value += weight * log(own)
+        faults += weight
+        inverse = 1.0 / own
         for j in range(count):
             weighted = weight * inverse * _at(nodes, term, j)
             _set(local, count, j, _at(local, count, j) + weighted)
@@ -200,7 +213,8 @@ def _objective(problem: _Problem, x: OutVector, local: OutMatrix) -> Lanes:
 
     # So far the derivatives were in the squares of the coordinates.
     for j in range(count):
-        slope, twice = _at(local, count, j) - faults * _at(nodes, term, j), 2.0 * load(x, j * WIDTH)
+        slope = _at(local, count, j) - faults * _at(nodes, term, j)
+        twice = 2.0 * load(x, j * WIDTH)
         for k in range(j + 1):
             _set(local, j, k, _at(local, j, k) * twice * 2.0 * load(x, k * WIDTH))
         _set(local, j, j, _at(local, j, j) + at_least(-2.0 * slope, 0.0))
@@ -213,7 +227,7 @@ _maximise = maximiser(_objective)
 
 
 @kernel
-def climb(
+def maximise(
     cap: float,
     step: float,
     blocks: int,
@@ -229,7 +243,8 @@ def climb(
 ) -> None:
     """Move each column of x uphill for so many turns, on its own column of `weights`. Columns come in whole lanes."""
     size = len(x) // 2
-    chain, matrix = np.zeros((_TO_SLOPE + 1, (size + 1) * WIDTH)), np.empty((size, size * WIDTH))
+    chain = np.zeros((_TO_SLOPE + 1, (size + 1) * WIDTH))
+    matrix = np.empty((size, size * WIDTH))
     nodes, own = np.empty((rows.shape[1] + 1, (len(x) + 1) * WIDTH)), np.empty(len(x) * WIDTH)
     for first in range(0, x.shape[1], WIDTH):
         if stop_flag[0]:
@@ -251,7 +266,8 @@ def tabulate(step: float, blocks: int, steps: int, shares: Matrix, rates: Matrix
     The chain runs backwards here: its first entry holds the faults found, and its last the first phase.
     """
     size = len(rates) + 1
-    chain, matrix = np.zeros((_U + 1, (size + 1) * WIDTH)), np.empty((size, size * WIDTH))
+    chain = np.zeros((_U + 1, (size + 1) * WIDTH))
+    matrix = np.empty((size, size * WIDTH))
     for first in range(0, rates.shape[1], WIDTH):
         _set(chain, _U, 0, splat(0.0))
         for j in range(1, size):
@@ -268,7 +284,8 @@ def tabulate(step: float, blocks: int, steps: int, shares: Matrix, rates: Matrix
             for _ in range(steps if block else 2 * steps + 1):
                 if row:
                     _advance(matrix, chain)
-                left, last = splat(0.0), _at(chain, _RATE, 1)
+                left = splat(0.0)
+                last = _at(chain, _RATE, 1)
                 for j in range(1, size):
                     left += _at(chain, _U, j)
                 slope = _at(chain, _COUPLING, 1) * _at(chain, _U, 2) - last * _at(chain, _U, 1)

@@ -36,18 +36,21 @@ _SMOOTH_OVER = 0.25  # spans
 
 @device
 def state_in(table: OutMatrix, column: int) -> Vector:
+    """The state of the lane that this column belongs to."""
     return carray(as_pointer(int(table[CURVE, ROW * WIDTH + column % WIDTH])), LONG_STATE)
 
 
 @device
 def place_of(state: Vector, t: float) -> float:
+    """A time, in spans from the curve's horizon, as the knots are."""
     return (t - state[HORIZON]) / state[SPAN]
 
 
 @device
 def knot_after(u: float) -> int:
     """The number of knots up to u."""
-    low, high = 0, len(PLACES)
+    low = 0
+    high = len(PLACES)
     while low < high:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if PLACES[middle] <= u else (low, middle)
@@ -57,7 +60,8 @@ def knot_after(u: float) -> int:
 @device
 def _piece(state: Vector, k: int, u: float) -> tuple[float, float]:
     """The rate at u, and its slope, on the piece that ends at knot k."""
-    share, width = (u - PLACES[k - 1]) / (PLACES[k] - PLACES[k - 1]), PLACES[k] - PLACES[k - 1]
+    share = (u - PLACES[k - 1]) / (PLACES[k] - PLACES[k - 1])
+    width = PLACES[k] - PLACES[k - 1]
     before, after = state[STATE + k - 1], state[STATE + k]
     return (1.0 - share) * before + share * after, (after - before) / width
 
@@ -80,7 +84,7 @@ def integrals(state: Vector, start: float, end: float) -> tuple[float, float]:
 
 @addressed
 def logs(table: OutMatrix, points: int, intervals: int, slopes: int) -> None:
-    """As `family.logs_kernel`. The density is that of t/horizon, as theirs is."""
+    """Fill so many columns of DENSITY, of MASS and of SLOPE. The density is that of t/horizon, as in any family."""
     for i in range(points):
         state = state_in(table, i)
         u = place_of(state, table[POINT, i])
@@ -98,7 +102,10 @@ def logs(table: OutMatrix, points: int, intervals: int, slopes: int) -> None:
 
 @addressed
 def shape(table: OutMatrix, question: int) -> None:
-    """As `family.shape_kernel`. There may be many peaks, so `costs/piecewise.py` searches without them."""
+    """Answer the questions of `family.shape_kernel`.
+
+    There may be many peaks, so `costs/piecewise.py` searches without them.
+    """
     if question == LANDMARKS:
         put(table, CURVE, MODE, get(table, CURVE, HORIZON))
         put(table, CURVE, ANCHOR, get(table, CURVE, HORIZON))
@@ -106,6 +113,6 @@ def shape(table: OutMatrix, question: int) -> None:
     elif question == MOMENT:
         for i in range(WIDTH):
             state = state_in(table, i)
-            found = integrals(state, place_of(state, table[START, i]), place_of(state, table[END, i]))
-            table[MASS, i] = found[1] * state[SPAN]
+            _, moment = integrals(state, place_of(state, table[START, i]), place_of(state, table[END, i]))
+            table[MASS, i] = moment * state[SPAN]
         put(table, MASS, 0, log(get(table, MASS, 0)))

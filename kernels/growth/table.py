@@ -31,7 +31,7 @@ LOG_RATE_FACTOR, MODE, ANCHOR, SCALE, TOTAL, ROW, FAULT, CARE, SPARE = range(STA
 # report those of every count too. Placing a curve sets the first.
 FOR_A_SEARCH, FOR_A_LIKELIHOOD, FOR_A_REPORT = range(3)
 # What a family's shape can be asked for. `family.py` says what each is.
-LANDMARKS, CROSSING, MOMENT, BREAK = range(4)
+LANDMARKS, INVERSE_INTENSITY, MOMENT, BREAK = range(4)
 
 # SHARED begins with whether u is a logarithm, the addresses of the family's kernels and of the model's, and that of a
 # formula's program.
@@ -42,7 +42,7 @@ _LEAST_LOG, _GREATEST_LOG, _GREATEST_TIME = -690.0, 690.0, 1e300
 
 @device
 def new_table() -> OutMatrix:
-    """Its rows start on cache lines, and are not cleared."""
+    """An uncleared table whose rows start on cache lines."""
     rows, width = 2 * FILE + _FILE_ROWS, ENTRIES * WIDTH + 8
     space = np.empty(rows * width + 8)
     skip = (-np.int64(space.ctypes.data) // 8) % 8
@@ -51,11 +51,13 @@ def new_table() -> OutMatrix:
 
 @device
 def get(table: OutMatrix, row: int, entry: int) -> Lanes:
+    """One entry of a row: a number for each lane."""
     return load(table, (row, entry * WIDTH))
 
 
 @device
 def put(table: OutMatrix, row: int, entry: int, value: Lanes) -> None:
+    """Write one entry of a row."""
     store(table, (row, entry * WIDTH), value)
 
 
@@ -67,12 +69,13 @@ def follow(table: OutMatrix, link: int) -> None:
 
 @device
 def consult(table: OutMatrix, question: int) -> None:
+    """Ask the family one of the questions about its shape. `family.shape_kernel` says where it answers."""
     call(int(table[SHARED, SHAPE_AT]), (*borrow((table,)), question))
 
 
 @device
 def next_break(table: OutMatrix, u: Lanes) -> Lanes:
-    """For a curve of any shape, the first u after this one at which its intensity may jump."""
+    """The first u after this one at which the intensity may jump, for a curve of any shape."""
     put(table, POINT, 0, u)
     consult(table, BREAK)
     return get(table, POINT, 0)
@@ -80,7 +83,7 @@ def next_break(table: OutMatrix, u: Lanes) -> Lanes:
 
 @device
 def fill_with(table: OutMatrix, state: Vector) -> None:
-    """One curve in all lanes."""
+    """Put one curve's state into all lanes."""
     for entry in range(P, STATE):
         put(table, CURVE, entry, state[entry])
     put(table, CURVE, ROW, float(state.ctypes.data))
@@ -99,6 +102,7 @@ def link(table: OutMatrix, links: Vector) -> None:
 
 @device
 def on_log(table: OutMatrix) -> bool:
+    """Whether u is the logarithm of the time, and not the time itself."""
     return table[SHARED, IS_ON_LOG] != 0.0
 
 
@@ -118,6 +122,7 @@ def absorb_horizon(table: OutMatrix, logarithmic: bool) -> None:
 
 @device
 def to_u(table: OutMatrix, t: Lanes) -> Lanes:
+    """A time as the family's coordinate u."""
     if not on_log(table):
         return t
     return where(t == 0.0, -INF, t) if all_of((t == 0.0) | (t == INF)) else log(t)
@@ -125,6 +130,7 @@ def to_u(table: OutMatrix, t: Lanes) -> Lanes:
 
 @device
 def to_time(table: OutMatrix, u: Lanes) -> Lanes:
+    """The time at the family's coordinate u."""
     return exp(u) if on_log(table) else u
 
 

@@ -61,7 +61,10 @@ def power_sums(seed: int, first: int, paths: int, steps: Vector, sums: OutMatrix
             for i in range(0, count, WIDTH):
                 d = load(walk, (2, i))
                 square = d * d
-                s1, s2, s3, s4 = s1 + d, s2 + square, s3 + square * d, s4 + square * square
+                s1 += d
+                s2 += square
+                s3 += square * d
+                s4 += square * square
             sums[j, 0] += total(s1)
             sums[j, 1] += total(s2)
             sums[j, 2] += total(s3)
@@ -78,7 +81,8 @@ def noise(seed: int, first: int, steps: Vector, out: OutMatrix) -> None:
         for j in range(len(steps)):
             if j % 2 == 0:
                 _advance(walk, seed, first + tile, count, steps, j)
-            source, target = walk[j % 2], out[j, tile : tile + count]
+            source = walk[j % 2]
+            target = out[j, tile : tile + count]
             for i in range(count):
                 target[i] = source[i]
 
@@ -102,7 +106,9 @@ def passage(noise: Matrix, barrier: Vector, steps: Vector, sums: OutVector) -> N
     """
     paths = noise.shape[1] - WIDTH
     for i in range(0, paths, WIDTH):
-        counted, before, clear = ramp(i) < paths, splat(max(barrier[0], 0.0)), splat(1.0)
+        counted = ramp(i) < paths
+        before = splat(max(barrier[0], 0.0))
+        clear = splat(1.0)
         for j in range(len(steps)):
             room = at_least(barrier[j + 1] - load(noise, (j, i)), 0.0)
             clear *= where(before * room > 0.0, decay(before * room * (2.0 / steps[j] ** 2))[1], 0.0)

@@ -10,12 +10,13 @@ from ..simd.elementary import decay, erfcx, exp, expm1
 from ..simd.lanes import WIDTH, Lanes, load, load_rows, splat, sqrt, store, where
 
 S_SHAPED = 1.0
+SHAPE = 2  # the row
 
 
 @device
 def growth(x: OutMatrix, i: int, first_row: int, t: Lanes) -> tuple[Lanes, Lanes]:
     """Λ(t), what the components have added to ln S by t (eqs. 5 and 6), and its rate λ(t)."""
-    s_shaped = load(x, (2, i)) == S_SHAPED
+    s_shaped = load(x, (SHAPE, i)) == S_SHAPED
     level, rate = splat(0.0), splat(0.0)
     for k in range(first_row, len(x), 2):
         p, alpha = load(x, (k, i)), load(x, (k + 1, i))
@@ -28,17 +29,18 @@ def growth(x: OutMatrix, i: int, first_row: int, t: Lanes) -> tuple[Lanes, Lanes
 @device
 def _rise(x: OutMatrix, i: int, first_row: int, t: Lanes, dt: Lanes) -> Lanes:
     """What the components add to ln S over dt: Λ(t + dt) − Λ(t), without the subtraction."""
-    s_shaped = load(x, (2, i)) == S_SHAPED
+    s_shaped = load(x, (SHAPE, i)) == S_SHAPED
     rise = splat(0.0)
     for k in range(first_row, len(x), 2):
         p, alpha = load(x, (k, i)), load(x, (k + 1, i))
         _, first, second = decay(alpha * dt)
-        rise += p * decay(alpha * t)[0] * where(s_shaped, alpha * t * first + second, first)
+        rise += p * decay(alpha * t).left * where(s_shaped, alpha * t * first + second, first)
     return rise
 
 
 @addressed
 def measures(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    """A block kernel for the mean, the variance, the two MTBFs and the probability of imperfect debugging."""
     for i in range(0, count, WIDTH):
         v, sigma, _, t, dt = load_rows(x, i, 5)
         level, rate = growth(x, i, 5, t)

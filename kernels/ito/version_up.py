@@ -26,9 +26,10 @@ from ..simd.lanes import (
     where,
 )
 from ..status import NEVER_REACHED, NO_FINITE_OPTIMUM, NOT_CONVERGED, OK
-from .measures import S_SHAPED, growth
+from .measures import S_SHAPED, SHAPE, growth
 
 _EFFORT_ROWS, _TARGET_ROWS = 9, 5
+_DT = 3  # the row, for the target
 _STRIDE = 0.3  # no step of the scan is longer than this share of t
 _MOST_TURNS, _TOLERANCE = 3000, 1e-8  # of the scan, and of a root relative to t
 _UNDERFLOW = 750.0  # e^−x is 0 from here on
@@ -47,6 +48,7 @@ def _effort(x: OutMatrix, i: int, first_row: int, t: Lanes) -> Lanes:
 
 @addressed
 def effort(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    """A block kernel for the expected effort of a version-up at t."""
     for i in range(0, count, WIDTH):
         store(y, (1, i), _effort(x, i, _EFFORT_ROWS + 1, load(x, (_EFFORT_ROWS, i))))
 
@@ -55,15 +57,19 @@ def effort(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -
 def _log_saving_ratio(x: OutMatrix, i: int, t: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """The logarithm of what waiting saves over what it costs, its slope, and the effort less a constant."""
     v, sigma, shape, fix, maintain, per_time, cycle, new_share, versions = load_rows(x, i, 9)
-    drift, s_shaped = 0.5 * sigma * sigma, shape == S_SHAPED
-    level, rate, curvature = drift * t, drift, splat(0.0)
+    drift = 0.5 * sigma * sigma
+    s_shaped = shape == S_SHAPED
+    level = drift * t
+    rate = drift
+    curvature = splat(0.0)
     for k in range(_EFFORT_ROWS, len(x), 2):
         p, alpha = load(x, (k, i)), load(x, (k + 1, i))
         remaining, first, second = decay(alpha * t)
         level += p * where(s_shaped, second, first)
         rate += p * alpha * remaining * where(s_shaped, alpha * t, 1.0)
         curvature += p * alpha * alpha * remaining * where(s_shaped, 1.0 - alpha * t, -1.0)
-    saved, pace = (maintain - fix) * v * exp(level), 1.0 / versions
+    saved = (maintain - fix) * v * exp(level)
+    pace = 1.0 / versions
     penalty = where(new_share < 1.0, (1.0 - new_share) * exp((t - cycle) * pace), 0.0)
     inverse = 1.0 / (per_time + penalty * pace)
     return (
@@ -75,13 +81,15 @@ def _log_saving_ratio(x: OutMatrix, i: int, t: Lanes) -> tuple[Lanes, Lanes, Lan
 
 @device
 def _log_rise_ratio(x: OutMatrix, i: int, t: Lanes, log_rise: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """The logarithm of the rise over dt less `log_rise`, its slope, and a score by which a later crossing wins."""
-    s_shaped, dt = load(x, (2, i)) == S_SHAPED, load(x, (3, i))
+    """The logarithm of the rise over dt less `log_rise`, its slope, and a score by which a later root wins."""
+    s_shaped = load(x, (SHAPE, i)) == S_SHAPED
+    dt = load(x, (_DT, i))
     rise, slope = splat(0.0), splat(0.0)
     for k in range(_TARGET_ROWS, len(x), 2):
         p, alpha = load(x, (k, i)), load(x, (k + 1, i))
         _, first, second = decay(alpha * dt)
-        weight, term = p * decay(alpha * t)[0], where(s_shaped, alpha * t * first + second, first)
+        weight = p * decay(alpha * t).left
+        term = where(s_shaped, alpha * t * first + second, first)
         rise += weight * term
         slope += weight * alpha * (where(s_shaped, first, 0.0) - term)
     return log(rise) - log_rise, slope / rise, -t
@@ -93,12 +101,10 @@ def _scales(x: OutMatrix, i: int, first_row: int) -> tuple[Lanes, Lanes, Lanes, 
     slowest, fastest, level, rate = splat(INF), splat(0.0), splat(0.0), splat(0.0)
     for k in range(first_row, len(x), 2):
         p, alpha = load(x, (k, i)), load(x, (k + 1, i))
-        slowest, fastest, level, rate = (
-            at_most(slowest, alpha),
-            at_least(fastest, alpha),
-            level + p,
-            rate + p * alpha,
-        )
+        slowest = at_most(slowest, alpha)
+        fastest = at_least(fastest, alpha)
+        level += p
+        rate += p * alpha
     return slowest, fastest, level, rate
 
 
@@ -118,7 +124,8 @@ def _scan(
         walking = t <= end
         high = where(~(h > 0.0) & (low >= 0.0), t, high)
         low = where(h > 0.0, t, low)
-        newton, bracketed = -h / slope, high < INF
+        newton = -h / slope
+        bracketed = high < INF
         root = bracketed & ((abs(newton) <= _TOLERANCE * t) | (high - low <= 1e-15 * high))
         better = (root & walking & ~(score >= least)) if turn else walking
         closer = where((t + newton >= low) & (t + newton <= high), t + newton, 0.5 * (low + high))
@@ -139,14 +146,17 @@ def _scan(
 
 @addressed
 def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    """A block kernel for the time of least expected effort, and that effort."""
     for i in range(0, count, WIDTH):
         v, sigma, _, fix, maintain, per_time, cycle, new_share, versions = load_rows(x, i, 9)
         slowest, fastest, level, rate = _scales(x, i, _EFFORT_ROWS)
-        drift, penalised = 0.5 * sigma * sigma, new_share < 1.0
+        drift = 0.5 * sigma * sigma
+        penalised = new_share < 1.0
         gains = (maintain > fix) & (rate + drift > 0.0)
         # In logarithms, the saving is at most `lead` above the penalty's slope at 0, and falls behind at `lag`.
         log_penalty = log((1.0 - new_share) / versions) - cycle / versions
-        lead, lag = log((maintain - fix) * v) + level - log_penalty, 1.0 / versions - drift
+        lead = log((maintain - fix) * v) + level - log_penalty
+        lag = 1.0 / versions - drift
         endless = where(
             penalised, where(lag == 0.0, lead + log(drift), -lag), drift + where(per_time > 0.0, 0.0, 1.0)
         )
@@ -175,6 +185,7 @@ def _normal_quantile(tail: Lanes) -> Lanes:
 
 @addressed
 def target(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    """A block kernel for the time from which imperfect debugging is at least as likely as the target."""
     for i in range(0, count, WIDTH):
         _, sigma, _, dt, probability = load_rows(x, i, 5)
         slowest, fastest, level, _ = _scales(x, i, _TARGET_ROWS)

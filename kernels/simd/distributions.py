@@ -19,18 +19,20 @@ _TERMS = 20_000
 
 @subroutine
 def _erfc(x: Lanes) -> Lanes:
-    """For x ≥ 0."""
+    """The complementary error function, for x ≥ 0."""
     return erfcx(x) * exp(-x * x)
 
 
 @subroutine
 def erf(x: Lanes) -> Lanes:
+    """The error function."""
     far = 1.0 - _erfc(abs(x))
     return where(abs(x) < _ERF_SERIES_BELOW, x * polynomial(x * x, _ERF), where(x < 0.0, -far, far))
 
 
 @subroutine
 def normal_cdf(x: Lanes) -> Lanes:
+    """The standard normal distribution function."""
     tail = 0.5 * _erfc(abs(x) * math.sqrt(0.5))
     return where(x < 0.0, tail, 1.0 - tail)
 
@@ -40,7 +42,8 @@ def log_gamma_derivative(order: int, x: Lanes) -> Lanes:
     """ln Γ(x), or its first or second derivative. It is NaN below 0."""
     if order == 0:
         return where(x > 1e30, x * (log(x) - 1.0), where(x < 0.0, NAN, log_gamma(x)))
-    z, skipped = x + _SHIFT, splat(0.0)
+    z = x + _SHIFT
+    skipped = splat(0.0)
     for k in range(_SHIFT):
         skipped += 1.0 / ((x + k) * (x + k) if order == 2 else x + k)
     square = 1.0 / (z * z)
@@ -59,16 +62,21 @@ def gamma_cdf(shape: Lanes, x: Lanes, by_shape: bool) -> Lanes:
     factor = exp(shape * log_x - at - log_gamma(shape))
     if not by_shape:
         ratio, upper = gamma_tail_ratio(shape, at)
-        found = where(inside, at_most(where(upper, 1.0 - factor * ratio, factor * ratio), 1.0), 0.0)
-        return where(valid, where(x == INF, 1.0, found), NAN)
+        probability = where(inside, at_most(where(upper, 1.0 - factor * ratio, factor * ratio), 1.0), 0.0)
+        return where(valid, where(x == INF, 1.0, probability), NAN)
     # The power series, term by term. Where the upper tail is lost beside 1, so is the derivative.
     active = inside & ((at < shape) | (factor > 1e-20))
-    term, weight, found = where(active, factor / shape, 0.0), log_x - 1.0 / shape, splat(0.0)
-    weight, whole = weight - log_gamma_derivative(1, shape), splat(0.0)
+    term = where(active, factor / shape, 0.0)
+    weight = log_x - 1.0 / shape
+    derivative = splat(0.0)
+    weight -= log_gamma_derivative(1, shape)
+    whole = splat(0.0)
     for k in range(1, _TERMS):
-        found, whole = found + term * weight, whole + term
+        derivative += term * weight
+        whole += term
         inverse = 1.0 / (shape + k)
-        term, weight = where(term > 1e-18 * whole, term * at * inverse, 0.0), weight - inverse
+        term = where(term > 1e-18 * whole, term * at * inverse, 0.0)
+        weight -= inverse
         if not any_of(term > 0.0):
             break
-    return where(valid, found, NAN)
+    return where(valid, derivative, NAN)

@@ -1,11 +1,22 @@
 """Branch-free elementary functions on lanes. The polynomials are Chebyshev fits made in 50 digits."""
 
 import math
+from typing import NamedTuple
 
 from ..compiling.jit import device
 from .lanes import Lanes, at_least, at_most, from_bits, polynomial, to_bits, where
 
-Decayed = tuple[Lanes, Lanes, Lanes]
+
+class Decayed(NamedTuple):
+    """An exponential decay after u of its time constants."""
+
+    left: Lanes
+    """e^−u."""
+    gone: Lanes
+    """1 − e^−u."""
+    s_shaped: Lanes
+    """1 − (1 + u)·e^−u."""
+
 
 INF = math.inf
 NAN = math.nan
@@ -60,6 +71,7 @@ def _two_to(k: Lanes) -> Lanes:
 
 @device
 def exp(x: Lanes) -> Lanes:
+    """e^x, over the whole range of float64."""
     k, r, q = _exp_parts(at_most(at_least(x, -750.0), 710.0))
     # Two factors reach the subnormal numbers and infinity.
     half = (0.5 * k + _ROUNDER) - _ROUNDER
@@ -68,7 +80,7 @@ def exp(x: Lanes) -> Lanes:
 
 @device
 def exp_of_moderate(x: Lanes) -> Lanes:
-    """The same bits, where |x| is known to be below 700."""
+    """e^x with the same bits as `exp`, where |x| is known to be below 700."""
     k, r, q = _exp_parts(x)
     return (1.0 + (r + q)) * _two_to(k)
 
@@ -83,15 +95,17 @@ def quick_exp2(x: Lanes) -> Lanes:
 
 @device
 def expm1_of_moderate(x: Lanes) -> Lanes:
-    """Where |x| is known to be below 700."""
+    """e^x − 1, where |x| is known to be below 700."""
     rounded = x * (1 / LN2) + _ROUNDER
-    k, scale = rounded - _ROUNDER, from_bits(to_bits(rounded) << 52)
+    k = rounded - _ROUNDER
+    scale = from_bits(to_bits(rounded) << 52)
     r = (x - k * _LN2_HIGH) - k * _LN2_LOW
     return (scale * r) * polynomial(r, _EXPM1) + (scale - 1.0)
 
 
 @device
 def expm1(x: Lanes) -> Lanes:
+    """e^x − 1, without cancellation near 0."""
     k, r, q = _exp_parts(at_most(at_least(x, -60.0), 710.0))
     half = _two_to(k - 1.0)
     return where(k == 0.0, r + q, 2.0 * (half * (r + q) + (half - 0.5)))  # halving a subnormal loses a bit
@@ -99,16 +113,15 @@ def expm1(x: Lanes) -> Lanes:
 
 @device
 def decay(u: Lanes) -> Decayed:
-    """What is left of an exponential decay, what has gone, and its S-shaped counterpart, without cancellation.
-
-    They are e^−u, 1 − e^−u and 1 − (1 + u)·e^−u, for u ≥ 0. e^−u is 0 past 708.
-    """
+    """What is left of a decay and what has gone, for u ≥ 0, without cancellation. None is left past 708."""
     u = at_most(u, 709.0)
     k, r, q = _exp_parts(-u)
     scale = _two_to(k)
     rest = scale * (r + q)
     first = (1.0 - scale) - rest
-    return scale + rest, first, where(k == 0.0, u * u - q * (1.0 + u), (first - u * scale) - u * rest)
+    return Decayed(
+        scale + rest, first, where(k == 0.0, u * u - q * (1.0 + u), (first - u * scale) - u * rest)
+    )
 
 
 @device
@@ -116,7 +129,8 @@ def rough_decay(u: Lanes) -> tuple[Lanes, Lanes]:
     """The first two values of `decay` to within 1e-6 of themselves, for first guesses."""
     u = at_most(u, 709.0)
     k = (_ROUNDER - u * (1 / LN2)) - _ROUNDER
-    r, scale = -u - k * LN2, _two_to(k)
+    r = -u - k * LN2
+    scale = _two_to(k)
     rest = scale * (r + r * r * polynomial(r, _ROUGH_EXP))
     return scale + rest, (1.0 - scale) - rest
 
@@ -155,6 +169,7 @@ def log_of_normal(x: Lanes) -> Lanes:
 
 @device
 def log(x: Lanes) -> Lanes:
+    """The natural logarithm: −∞ at 0, and NaN below it."""
     tiny = x < 2.0**-1022
     k, f = _log_parts(where(tiny, x * 2.0**54, x))
     return _with_log_edges(x, _log_of_parts(where(tiny, k - 54.0, k), f))
@@ -162,6 +177,7 @@ def log(x: Lanes) -> Lanes:
 
 @device
 def log1p(x: Lanes) -> Lanes:
+    """ln(1 + x), without cancellation near 0."""
     k, f = _log_parts(1.0 + x)
     return _with_log_edges(1.0 + x, _log_of_parts(k, where(k == 0.0, x, f)))
 

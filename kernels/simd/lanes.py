@@ -26,6 +26,8 @@ _I32 = ir.IntType(32)
 
 
 class LanesType(types.Type):
+    """Numba's type for an LLVM vector of WIDTH floats, words or mask bytes."""
+
     def __init__(self, element: Any, llvm_element: Any) -> None:
         self.element = element
         self.llvm = ir.VectorType(llvm_element, WIDTH)
@@ -218,6 +220,8 @@ at_least = _bound(">")
 
 @intrinsic
 def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen` in the lanes where the mask holds, and `otherwise` in the rest. Both are always computed."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values[1:], signature.args[1:], strict=True)
         sides = (_splat(context, builder, v, t, _FLOATS) for v, t in pairs)
@@ -228,7 +232,10 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
-    """A tuple of coefficients, the constant first. The even and the odd ones are two chains, which halves the wait."""
+    """A polynomial at x, from a tuple of coefficients with the constant first.
+
+    The even and the odd ones are two chains, which halves the wait.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def step(value: Any, factor: Any, term: Any) -> Any:
@@ -251,6 +258,7 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
 
 @intrinsic
 def lane(_: Any, x: Any, index: Any) -> Any:
+    """The number in one lane."""
     return types.float64(x, types.int64), lambda context, builder, _, values: builder.extract_element(*values)
 
 
@@ -282,6 +290,8 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, x: Any) -> Any:
+    """Write WIDTH numbers from `array[index]` on. The array must be padded: nothing checks its end."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         value = _splat(context, builder, values[2], x, _FLOATS)
         builder.store(value, _addressed(context, builder, signature, values), align=8)

@@ -54,16 +54,17 @@ def random_bits(seed: int, stream: Lanes, draw: int) -> tuple[Lanes, Lanes]:
 
 @device
 def squared_radius(first: Lanes) -> Lanes:
-    """Box and Muller's, from 64 random bits. Its root is below REACH."""
+    """The squared radius of the Box-Muller transform, from 64 random bits. Its root is below REACH."""
     return -2.0 * log_of_normal(from_bits((first >> 12) | ONE_BITS) - (1.0 - 2.0**-53))
 
 
 @device
 def on_circle(square: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
-    """Two independent standard normals, from that square and 64 more bits."""
+    """Two independent standard normals, from a `squared_radius` and 64 more bits."""
     radius = sqrt(square)
     # Half of an angle in the right half-plane; a spare bit mirrors it to the left.
     half = (from_bits((second >> 12) | ONE_BITS) - 1.5) * (math.pi / 2)
-    sin, cos = half * polynomial(half * half, _SIN), polynomial(half * half, _COS)
+    sin = half * polynomial(half * half, _SIN)
+    cos = polynomial(half * half, _COS)
     twice = 2.0 * radius * sin
     return from_bits(to_bits(radius - twice * sin) ^ (second << 63)), twice * cos

@@ -45,7 +45,8 @@ def log1p_over(rate: Lanes, span: Lanes) -> Lanes:
 @subroutine
 def log_gamma(x: Lanes) -> Lanes:
     """ln Γ(x) for x above 0, by Stirling's series."""
-    small, product = x < _STIRLING_FROM, x
+    small = x < _STIRLING_FROM
+    product = x
     for k in range(1, _STIRLING_FROM):
         product *= x + k
     z = where(small, x + _STIRLING_FROM, x)
@@ -61,9 +62,11 @@ def gamma_tail_ratio(shape: Lanes, x: Lanes) -> tuple[Lanes, Lanes]:
     series. A lane stops changing once it has converged, so that its neighbours do not matter.
     """
     split = shape + 3.0 + sqrt(shape)
-    upper, ratio = x > split, 1.0 / shape
+    upper = x > split
+    ratio = 1.0 / shape
     if not all_of(upper):
-        low, term = where(upper, 0.0, x), ratio
+        low = where(upper, 0.0, x)
+        term = ratio
         for j in range(1, _GAMMA_TERMS, 4):  # four terms share a division
             last = shape + (j + 3)
             last_two = last * (shape + (j + 2))
@@ -75,14 +78,21 @@ def gamma_tail_ratio(shape: Lanes, x: Lanes) -> tuple[Lanes, Lanes]:
             if all_of(term == 0.0):
                 break
     if any_of(upper):
-        base, moving = at_most(where(upper, x, split), 1e60) + (1.0 - shape), upper
-        top0, top, bottom0, bottom = splat(0.0), 1.0 / base, 1.0 / base, splat(1.0)
+        base = at_most(where(upper, x, split), 1e60) + (1.0 - shape)
+        moving = upper
+        top0 = splat(0.0)
+        top = 1.0 / base
+        bottom0 = 1.0 / base
+        bottom = splat(1.0)
         for j in range(1, _GAMMA_TERMS, 4):
             for k in range(j, j + 4):
                 top0, top = top, (base + 2.0 * k) * top - k * (k - shape) * top0
                 bottom0, bottom = bottom, (base + 2.0 * k) * bottom - k * (k - shape) * bottom0
             scale = 1.0 / bottom
-            top0, top, bottom0, bottom = top0 * scale, top * scale, bottom0 * scale, splat(1.0)
+            top0 *= scale
+            top *= scale
+            bottom0 *= scale
+            bottom = splat(1.0)
             ratio = where(moving, top, ratio)
             moving &= abs(top * bottom0 - top0) > 1e-15 * abs(top0)
             if not any_of(moving):

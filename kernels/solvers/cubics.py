@@ -9,7 +9,7 @@ START, WIDTH, CONSTANT, LINEAR, SQUARE, CUBE = range(6)
 
 
 @kernel
-def cheapest(
+def minimise(
     first: Ints, pieces: Matrix, prices: Vector, lows: Vector, highs: Vector, out: OutMatrix
 ) -> None:
     """out[0, k] is project k's best time in [lows[k], highs[k]], and out[1, k] its cost without the price.
@@ -19,18 +19,18 @@ def cheapest(
     for k in range(len(prices)):
         least = math.inf
         for row in range(first[k], first[k + 1]):
-            start, width, linear, square, cube = (
-                pieces[row, START],
-                pieces[row, WIDTH],
-                pieces[row, LINEAR],
-                pieces[row, SQUARE],
-                pieces[row, CUBE],
-            )
+            start = pieces[row, START]
+            width = pieces[row, WIDTH]
+            linear = pieces[row, LINEAR]
+            square = pieces[row, SQUARE]
+            cube = pieces[row, CUBE]
             last = row + 1 == first[k + 1]
             end = start + width if last else pieces[row + 1, START]
             if (end < lows[k] and not last) or (start > highs[k] and row > first[k]):
                 continue
-            low, high, slope = max(start, lows[k]), min(end, highs[k]), linear + prices[k] * width
+            low = max(start, lows[k])
+            high = min(end, highs[k])
+            slope = linear + prices[k] * width
             root = square * square - 3.0 * cube * slope
             turn = low
             if root > 0.0:
@@ -42,4 +42,6 @@ def cheapest(
                 s = (t - start) / width if width else 0.0
                 cost = pieces[row, CONSTANT] + s * (linear + s * (square + s * cube))
                 if cost + prices[k] * (t - lows[k]) < least:
-                    least, out[0, k], out[1, k] = cost + prices[k] * (t - lows[k]), t, cost
+                    least = cost + prices[k] * (t - lows[k])
+                    out[0, k] = t
+                    out[1, k] = cost

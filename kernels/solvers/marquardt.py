@@ -21,7 +21,7 @@ Objective = Callable[[Any, OutVector, OutMatrix], Lanes]
 _TOWARDS_A_BOUND = 0.5
 _LONGEST_STEP = 3.0
 _FIRST_DAMPING, _LEAST_DAMPING = 0.1, 1e-3  # the second is a share of the tolerance
-_PATIENCE, _CREEPING = 100, 1e-4  # a climb that gains less in so many steps is on a level ridge
+_PATIENCE, _CREEPING = 100, 1e-4  # a search that gains less in so many steps is on a level ridge
 _GOOD, _POOR = 0.6, 0.2  # shares of the gain foreseen
 
 
@@ -54,10 +54,10 @@ def _solve(local: OutMatrix, size: int, damping: Lanes, factor: OutMatrix) -> No
 
 @device
 def _times_step(local: OutMatrix, size: int, step: OutVector, j: int) -> Lanes:
-    found = splat(0.0)
+    product = splat(0.0)
     for k in range(size):
-        found += _entry(local, max(j, k), min(j, k)) * load(step, k * WIDTH)
-    return found
+        product += _entry(local, max(j, k), min(j, k)) * load(step, k * WIDTH)
+    return product
 
 
 @subroutine
@@ -67,10 +67,12 @@ def _learn(
     """Correct the new matrix by the curvature that the last step met (BFGS). Gauss-Newton's alone converges slowly."""
     met = foreseen = splat(0.0)
     for j in range(size):
-        change, product = _entry(old, size, j) - _entry(new, size, j), _times_step(new, size, step, j)
+        change = _entry(old, size, j) - _entry(new, size, j)
+        product = _times_step(new, size, step, j)
         store(room, (0, j * WIDTH), change)
         store(room, (1, j * WIDTH), product)
-        met, foreseen = met + change * load(step, j * WIDTH), foreseen + product * load(step, j * WIDTH)
+        met += change * load(step, j * WIDTH)
+        foreseen += product * load(step, j * WIDTH)
     wanted &= (met > 0.02 * foreseen) & (foreseen > 0.0)
     met, foreseen = 1.0 / met, 1.0 / foreseen
     for j in range(size):
@@ -83,17 +85,23 @@ def _learn(
 
 
 def maximiser(objective: Objective) -> Callable[..., tuple[Lanes, Lanes]]:
+    """A subroutine that finds a local maximum of this objective in each lane."""
+
     def maximise(problem: Any, x: OutVector, tolerance: float, steps: int) -> tuple[Lanes, Lanes]:
         """Move x uphill until less than the tolerance is to be gained. Returns the value, and where steps ran out."""
         size = len(x) // WIDTH
         space = np.empty((3, size + 2, len(x)))
         local, new, factor, trial, step = space[0], space[1], space[2], space[0, -1], space[1, -1]
-        value, damping = objective(problem, x, local), splat(_FIRST_DAMPING)
-        active, least = value > -INF, _LEAST_DAMPING * tolerance
-        failed, earlier = ~active, splat(-INF)
+        value = objective(problem, x, local)
+        damping = splat(_FIRST_DAMPING)
+        active = value > -INF
+        least = _LEAST_DAMPING * tolerance
+        failed = ~active
+        earlier = splat(-INF)
         for number in range(steps):
             if number % _PATIENCE == 0:
-                active, earlier = active & (value - earlier > _CREEPING), value
+                active &= value - earlier > _CREEPING
+                earlier = value
             _solve(local, size, damping, factor)
             longest = gain = length = splat(0.0)
             for j in range(size):
@@ -118,7 +126,8 @@ def maximiser(objective: Objective) -> Callable[..., tuple[Lanes, Lanes]]:
                 store(x, j * WIDTH, where(taken, load(trial, j * WIDTH), load(x, j * WIDTH)))
                 for k in range(j, size + 1):
                     store(local, (k, j * WIDTH), where(taken, _entry(new, k, j), _entry(local, k, j)))
-            value, failed = where(taken, value + rise, value), ~taken & ~level
+            value = where(taken, value + rise, value)
+            failed = ~taken & ~level
             stiffer = at_least(4.0 * damping, 2.0 * gain / length)
             damping = where(rise > _GOOD * gain, 0.1 * damping, where(rise > _POOR * gain, damping, stiffer))
             damping = at_least(where(level, 0.0, damping), least)

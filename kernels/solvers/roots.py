@@ -23,12 +23,14 @@ def _middle(low: Lanes, high: Lanes, anchor: Lanes, scale: Lanes) -> Lanes:
     for end in (low, high):
         distance = 0.5 * log1p(at_most(abs(end - anchor) / scale, 1e307))
         halfway += where(end < anchor, -distance, distance)
-    found = anchor + where(halfway < 0.0, -scale, scale) * expm1(abs(halfway))
-    return where((high - low > scale) & (found > low) & (found < high), found, 0.5 * low + 0.5 * high)
+    middle = anchor + where(halfway < 0.0, -scale, scale) * expm1(abs(halfway))
+    return where((high - low > scale) & (middle > low) & (middle < high), middle, 0.5 * low + 0.5 * high)
 
 
 def root_finder(equation: Equation) -> Callable[..., Lanes]:
-    def root(
+    """A subroutine that finds a root of this equation in each lane."""
+
+    def find_root(
         table: OutMatrix,
         active: Lanes,
         u: Lanes,
@@ -64,10 +66,13 @@ def root_finder(equation: Equation) -> Callable[..., Lanes]:
             lost &= active & ~arrived & (high < INF)
             if any_of(lost):
                 trial = where(lost, _middle(low, high, anchor, scale), trial)
-            last_u, last_slope, older_step, last_step = u, slope, last_step, abs(trial - u)
+            last_u = u
+            last_slope = slope
+            older_step = last_step
+            last_step = abs(trial - u)
             u = where(active, where(arrived, at_most(at_least(u + step, low), high), trial), u)
             active &= ~arrived & (high - low > _NARROWEST * (local + abs(u))) & (low < limit)
             reach *= reach if iteration > 2 else 1.0
         return u
 
-    return subroutine(named_after(root, equation))
+    return subroutine(named_after(find_root, equation))

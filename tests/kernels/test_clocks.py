@@ -8,12 +8,12 @@ from scipy import integrate
 
 from relgrid.engine import Curve
 from relgrid.engine.costs.cost import Cost
-from relgrid.engine.costs.terms import CostTerms
 from relgrid.engine.models.clocks import on_clocks, straight
 from relgrid.engine.models.curves import Curves
 from relgrid.engine.models.phase_type.phase_model import phase_type
 from relgrid.engine.models.registry import CURVES
 from relgrid.engine.models.tasks import floor_time
+from relgrid.kernels.costs.terms import CostTerms
 
 BASES = ["goel-okumoto", "weibull", "truncated-logistic", "musa-okumoto"]
 

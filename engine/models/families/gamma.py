@@ -22,6 +22,7 @@ _NUMBER = 5
 
 @device
 def log_density(p: Lanes, q: Lanes, d: Lanes) -> Pair:
+    """ln g at d, and its derivative."""
     grown = q * expm1(d)
     return p * d - grown, p - q - grown
 
@@ -41,6 +42,7 @@ def _log_total(p: Lanes, q: Lanes) -> Lanes:
 
 @device
 def log_mass(p: Lanes, q: Lanes, start: Lanes, end: Lanes, span: Lanes) -> Lanes:
+    """ln ∫ g from `start` to `end`, which lie `span` apart."""
     (low, low_upper), (high, high_upper) = _outer_tail(p, q, start), _outer_tail(p, q, end)
     whole = _log_total(p, q) if any_of(high_upper & ~low_upper) else splat(0.0)
     return between_tails(low, low_upper, high, high_upper, whole)
@@ -48,6 +50,7 @@ def log_mass(p: Lanes, q: Lanes, start: Lanes, end: Lanes, span: Lanes) -> Lanes
 
 @device
 def peak(p: Lanes, q: Lanes, slope: float) -> Pair:
+    """The d at which ln g has this slope, and the width of g."""
     return log(at_least(p - slope, 0.0) / q), sqrt(1.0 / p)
 
 
@@ -56,6 +59,7 @@ FAMILY = Family(_NUMBER, log_density, log_mass, peak)
 
 @device
 def locate(x: float, y: float, mean: float, deviation: float) -> Located:
+    """The gamma curve at the point (x, y) of the fitter's surface."""
     slope, curvature = slope_and_curvature(x, y, deviation)
     if curvature < FLAT or slope + curvature <= 0.0:
         return LINEAR, slope, 0.0, mean
@@ -64,17 +68,20 @@ def locate(x: float, y: float, mean: float, deviation: float) -> Located:
 
 @device
 def locate_delayed(x: float, y: float, mean: float, deviation: float) -> Located:
+    """The delayed S curve at the point (x, y) of the fitter's surface."""
     rate = math.sinh(y) ** 2
     return (LINEAR, 2.0, 0.0, mean) if rate < FLAT else (_NUMBER, 2.0, rate, mean)
 
 
 @device
 def place(a: Lanes, shape: Lanes, rate: Lanes) -> Placed:
+    """The state of the gamma curve with these parameters."""
     return shape, shape, 0.0, shape / rate, log(a) - _log_total(shape, shape)
 
 
 @device
 def place_delayed(a: Lanes, b: Lanes) -> Placed:
+    """The state of the delayed S curve with these parameters."""
     return 2.0, 1.0, 0.0, 1.0 / b, log(a) - 1.0
 
 

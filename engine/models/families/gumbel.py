@@ -25,24 +25,26 @@ _LAST_MISS = 2e-4  # before the last step, which leaves its cube
 
 @device
 def log_density(p: Lanes, q: Lanes, d: Lanes) -> Pair:
+    """ln g at d, and its derivative."""
     grown = q * expm1(p * d)
     return p * d - grown * (1.0 / p), p - q - grown
 
 
 @device
 def log_mass(p: Lanes, q: Lanes, start: Lanes, end: Lanes, span: Lanes) -> Lanes:
-    """The survival function at the start, times the share of it that the interval takes."""
+    """ln ∫ g over an interval: the survival function at its start, times the share of that which it takes."""
     hazard = splat(INF) if all_of(end == INF) else exp(p * end) * expm1_over(-p, span)
     return log(expm1_over(-q, hazard)) - q * expm1_over(p, start)
 
 
 @device
 def peak(p: Lanes, q: Lanes, slope: float) -> Pair:
+    """The d at which ln g has this slope, and the width of g."""
     return log(at_least(p - slope, 0.0) / q) / p, 1.0 / p
 
 
 @device
-def _crossing(p: Lanes, q: Lanes, slope: float, level: Lanes, greater: bool) -> Lanes:
+def _solve_for_level(p: Lanes, q: Lanes, slope: float, level: Lanes, greater: bool) -> Lanes:
     """With y = p·d + ln(q/p) it is a root of e^y = constant + rise·y. Two of Halley's steps do, unless it is double."""
     inverse = 1.0 / p
     ratio, rise = q * inverse, 1.0 - slope * inverse
@@ -54,10 +56,14 @@ def _crossing(p: Lanes, q: Lanes, slope: float, level: Lanes, greater: bool) -> 
         if greater:
             line = constant + rise * y
             share = rise / line
-            value, first, second = y - log(line), 1.0 - share, share * share
+            value = y - log(line)
+            first = 1.0 - share
+            second = share * share
         else:
             share = exp(y) / rise
-            value, first, second = y + constant / rise - share, 1.0 - share, -share
+            value = y + constant / rise - share
+            first = 1.0 - share
+            second = -share
         y -= value * first / (first * first - 0.5 * value * second)
     margin = at_most(first, 1.0)
     settled = (abs(value) < _LAST_MISS * margin * margin * margin) & (LEAST_DIFFERENCE * ratio < 1.0)
@@ -65,34 +71,39 @@ def _crossing(p: Lanes, q: Lanes, slope: float, level: Lanes, greater: bool) -> 
 
 
 @device
-def crossing(p: Lanes, q: Lanes, slope: float, level: Lanes) -> Lanes:
-    return _crossing(p, q, slope, level, True)
+def inverse_intensity(p: Lanes, q: Lanes, slope: float, level: Lanes) -> Lanes:
+    """The greatest d at which ln g(d) − slope·d has this level, or NaN if two steps do not settle it."""
+    return _solve_for_level(p, q, slope, level, True)
 
 
 @device
-def mirrored_crossing(p: Lanes, q: Lanes, slope: float, level: Lanes) -> Lanes:
-    return -_crossing(p, q, -slope, level, False)
+def mirrored_inverse_intensity(p: Lanes, q: Lanes, slope: float, level: Lanes) -> Lanes:
+    """`inverse_intensity` for the density of maxima, g(−d)."""
+    return -_solve_for_level(p, q, -slope, level, False)
 
 
 @device
 def mirrored_log_density(p: Lanes, q: Lanes, d: Lanes) -> Pair:
+    """`log_density` for the density of maxima, g(−d)."""
     value, slope = log_density(p, q, -d)
     return value, -slope
 
 
 @device
 def mirrored_log_mass(p: Lanes, q: Lanes, start: Lanes, end: Lanes, span: Lanes) -> Lanes:
+    """`log_mass` for the density of maxima, g(−d)."""
     return log_mass(p, q, -end, -start, span)
 
 
 @device
 def mirrored_peak(p: Lanes, q: Lanes, slope: float) -> Pair:
+    """`peak` for the density of maxima, g(−d)."""
     top, width = peak(p, q, -slope)
     return -top, width
 
 
-MINIMA = Family(_MINIMA, log_density, log_mass, peak, crossing)
-MAXIMA = Family(_MAXIMA, mirrored_log_density, mirrored_log_mass, mirrored_peak, mirrored_crossing)
+MINIMA = Family(_MINIMA, log_density, log_mass, peak, inverse_intensity)
+MAXIMA = Family(_MAXIMA, mirrored_log_density, mirrored_log_mass, mirrored_peak, mirrored_inverse_intensity)
 
 
 @device
@@ -104,18 +115,21 @@ def _numbers(slope: float, curvature: float) -> tuple[float, float]:
 
 @device
 def locate_minima(x: float, y: float, mean: float, deviation: float) -> Located:
+    """The curve for minima at the point (x, y) of the fitter's surface."""
     slope, curvature = slope_and_curvature(x, y, deviation)
     return (LINEAR, slope, 0.0, mean) if curvature < FLAT else (_MINIMA, *_numbers(slope, curvature), mean)
 
 
 @device
 def locate_maxima(x: float, y: float, mean: float, deviation: float) -> Located:
+    """The curve for maxima at the point (x, y) of the fitter's surface."""
     slope, curvature = slope_and_curvature(x, y, deviation)
     return (LINEAR, slope, 0.0, mean) if curvature < FLAT else (_MAXIMA, *_numbers(-slope, curvature), mean)
 
 
 @device
 def place_minima(a: Lanes, location: Lanes, scale: Lanes) -> Placed:
+    """The state of the truncated Gumbel curve for minima with these parameters."""
     centre = at_least(location / scale, 0.0)
     log_q = centre - location / scale
     return 1.0, exp(log_q), centre, scale, log(a) + log_q + expm1(-centre)
@@ -123,6 +137,7 @@ def place_minima(a: Lanes, location: Lanes, scale: Lanes) -> Placed:
 
 @device
 def place_maxima(a: Lanes, location: Lanes, scale: Lanes) -> Placed:
+    """The state of the truncated Gumbel curve for maxima with these parameters."""
     centre = at_least(location / scale, 0.0)
     q = exp(location / scale - centre)
     return 1.0, q, centre, scale, log(a / expm1_over(-q, exp(centre))) - q
@@ -130,6 +145,7 @@ def place_maxima(a: Lanes, location: Lanes, scale: Lanes) -> Placed:
 
 @device
 def place_on_log(a: Lanes, shape: Lanes, scale: Lanes) -> Placed:
+    """The state of the Weibull or Frechet curve with these parameters."""
     return shape, shape, 0.0, scale, log(a * shape) - 1.0
 
 

@@ -20,50 +20,61 @@ from ..model import BuiltInCurve, State, SurfaceModel
 
 @device
 def log_density(p: Lanes, q: Lanes, d: Lanes) -> Pair:
+    """ln g at d, and its derivative."""
     return p * d, p
 
 
 @device
 def log_mass(p: Lanes, q: Lanes, start: Lanes, end: Lanes, span: Lanes) -> Lanes:
+    """ln ∫ g from `start` to `end`, which lie `span` apart."""
     return where(p == 0.0, 0.0, p * where(p > 0.0, end, start)) + log(expm1_over(-abs(p), span))
 
 
 @device
 def peak(p: Lanes, q: Lanes, slope: float) -> Pair:
+    """−∞ or ∞, as ln g is everywhere below or above this slope; and the width of g."""
     return where(p < slope, -INF, INF), 1.0 / abs(p)
 
 
 @device
-def crossing(p: Lanes, q: Lanes, slope: float, level: Lanes) -> Lanes:
+def inverse_intensity(p: Lanes, q: Lanes, slope: float, level: Lanes) -> Lanes:
+    """The greatest d at which ln g(d) − slope·d has this level."""
     return level / (p - slope)
 
 
-FAMILY = Family(LINEAR, log_density, log_mass, peak, crossing)
+FAMILY = Family(LINEAR, log_density, log_mass, peak, inverse_intensity)
 
 
 @device
 def locate_decay(x: float, y: float, mean: float, deviation: float) -> Located:
+    """The Goel-Okumoto curve at the point (x, y) of the fitter's surface."""
     return LINEAR, -(math.sinh(y) ** 2) / mean, 0.0, 0.0
 
 
 @device
 def locate_power(x: float, y: float, mean: float, deviation: float) -> Located:
-    """The slope is about 1/|mean|, however close together the failures lie."""
+    """The power law at the point (x, y) of the fitter's surface.
+
+    The slope is about 1/|mean|, however close together the failures lie.
+    """
     return LINEAR, math.sinh(x) / max(deviation, abs(mean)), 0.0, mean
 
 
 @device
 def place_decay(a: Lanes, b: Lanes) -> Placed:
+    """The state of the Goel-Okumoto curve with these parameters."""
     return -1.0, 0.0, 0.0, 1.0 / b, log(a)
 
 
 @device
 def place_power(a: Lanes, b: Lanes) -> Placed:
+    """The state of the power law with these parameters."""
     return b, 0.0, 0.0, 1.0, log(a * b)
 
 
 @device
 def place_constant(rate: Lanes) -> Placed:
+    """The state of a constant failure rate."""
     return 0.0, 0.0, 0.0, 1.0, log(rate)
 
 

@@ -14,7 +14,7 @@ from ..curves import Family
 from ..model import BuiltInCurve, State
 
 LocationAndScale = Callable[[State], tuple[Floats, Floats]]
-"""Those of the distribution on u."""
+"""From a state to the location and the scale of its distribution on u."""
 
 _LOCATION = Parameter(
     "location", "", "time of the greatest intensity, which may lie before 0", REAL, example=20
@@ -24,6 +24,7 @@ _LOCATION = Parameter(
 def cut_off(
     name: str, law: str, mean: str, family: Family, on_u: LocationAndScale, place: Place, locate: Locate
 ) -> BuiltInCurve:
+    """The model whose failure times follow the distribution, truncated at t = 0."""
     return BuiltInCurve(
         name=name,
         formula=f"a·F(t), F {law}, cut off below 0",
@@ -40,6 +41,8 @@ def cut_off(
 def on_log_time(
     name: str, formula: str, mean: str, family: Family, on_u: LocationAndScale, place: Place, locate: Locate
 ) -> BuiltInCurve:
+    """The model whose failure times have logarithms that follow the distribution."""
+
     def convert(s: State) -> tuple[Floats, Floats]:
         location, scale = on_u(s)
         return 1 / scale, np.exp(location) * s.horizon

@@ -19,6 +19,7 @@ _NUMBER = 2
 
 @device
 def log_density(p: Lanes, q: Lanes, d: Lanes) -> Pair:
+    """ln g at d, and its derivative."""
     z = p * d + q
     odds = exp(-abs(z))
     return -abs(z) - 2.0 * log1p(odds), where(z > 0.0, -p, p) * (1.0 - odds) / (1.0 + odds)
@@ -26,7 +27,7 @@ def log_density(p: Lanes, q: Lanes, d: Lanes) -> Pair:
 
 @device
 def log_mass(p: Lanes, q: Lanes, start: Lanes, end: Lanes, span: Lanes) -> Lanes:
-    """F(end) − F(start) is F(end)·(1 − F(start))·(1 − e^(−p·span))."""
+    """ln ∫ g over an interval, from F(end) − F(start) = F(end)·(1 − F(start))·(1 − e^(−p·span))."""
     below, above = p * end + q, -p * start - q
     sums = (1.0 + exp(-abs(below))) * (1.0 + exp(-abs(above)))
     return at_most(below, 0.0) + at_most(above, 0.0) + log(expm1_over(-p, span) / sums)
@@ -34,12 +35,13 @@ def log_mass(p: Lanes, q: Lanes, start: Lanes, end: Lanes, span: Lanes) -> Lanes
 
 @device
 def peak(p: Lanes, q: Lanes, slope: float) -> Pair:
+    """The d at which ln g has this slope, and the width of g."""
     return (log(at_least(p - slope, 0.0) / (p + slope)) - q) / p, 1.0 / p
 
 
 @device
-def crossing(p: Lanes, q: Lanes, slope: float, level: Lanes) -> Lanes:
-    """On t, the odds e^−z solve a quadratic."""
+def inverse_intensity(p: Lanes, q: Lanes, slope: float, level: Lanes) -> Lanes:
+    """The greatest d at which ln g has this level: the odds e^−z solve a quadratic. It is NaN for a curve on ln t."""
     if slope:
         return splat(NAN)
     return (2.0 * log(0.5 + sqrt(0.25 - exp(level))) - level - q) / p
@@ -47,20 +49,24 @@ def crossing(p: Lanes, q: Lanes, slope: float, level: Lanes) -> Lanes:
 
 @device
 def log_moment(p: Lanes, q: Lanes, start: Lanes, end: Lanes, span: Lanes) -> Lanes:
-    """By parts it is ∫ (F(end) − F(x)) dx, taken from the tail on the start's side."""
+    """ln ∫ (d − start)·g over an interval, or NaN where that cancels.
+
+    By parts it is ∫ (F(end) − F(x)) dx, taken from the tail on the start's side.
+    """
     first, last = p * start + q, p * end + q
     side = where(first > 0.0, -1.0, 1.0)
     areas = softplus(side * last), softplus(side * first)
     level = where(span == INF, where(first > 0.0, 0.0, NAN), p * span * exp(side * last - areas[0]))
-    found = side * level - (areas[0] - areas[1])
-    return where(found > LEAST_DIFFERENCE * (areas[0] + areas[1]), log(found / (p * p)), NAN)
+    moment = side * level - (areas[0] - areas[1])
+    return where(moment > LEAST_DIFFERENCE * (areas[0] + areas[1]), log(moment / (p * p)), NAN)
 
 
-FAMILY = Family(_NUMBER, log_density, log_mass, peak, crossing, log_moment)
+FAMILY = Family(_NUMBER, log_density, log_mass, peak, inverse_intensity, log_moment)
 
 
 @device
 def locate(x: float, y: float, mean: float, deviation: float) -> Located:
+    """The logistic curve at the point (x, y) of the fitter's surface."""
     slope, curvature = slope_and_curvature(x, y, deviation)
     if curvature < FLAT:
         return LINEAR, slope, 0.0, mean
@@ -70,11 +76,13 @@ def locate(x: float, y: float, mean: float, deviation: float) -> Located:
 
 @device
 def place_truncated(a: Lanes, location: Lanes, scale: Lanes) -> Placed:
+    """The state of the truncated logistic curve with these parameters."""
     return 1.0, 0.0, location / scale, scale, log(a) + softplus(-location / scale)
 
 
 @device
 def place_on_log(a: Lanes, shape: Lanes, scale: Lanes) -> Placed:
+    """The state of the log-logistic curve with these parameters."""
     return shape, 0.0, 0.0, scale, log(a * shape)
 
 

@@ -30,6 +30,7 @@ _NARROW = 0.02  # where ln g changes by less than this root over an interval, it
 
 @device
 def log_density(p: Lanes, q: Lanes, d: Lanes) -> Pair:
+    """ln g at d, and its derivative."""
     return d * (p - 0.5 * q * d), p - q * d
 
 
@@ -41,12 +42,17 @@ def _outer_tail(p: Lanes, q: Lanes, d: Lanes, width: Lanes) -> Lanes:
 
 @device
 def log_mass(p: Lanes, q: Lanes, start: Lanes, end: Lanes, span: Lanes) -> Lanes:
+    """ln ∫ g from `start` to `end`, which lie `span` apart."""
     middle = start + 0.5 * span
-    slope, bend = (p - q * middle) * (0.5 * span), 0.25 * q * span * span
+    slope = (p - q * middle) * (0.5 * span)
+    bend = 0.25 * q * span * span
     narrow = slope * slope + bend < _NARROW
     mass = splat(0.0)
     if any_of(narrow):  # a Hermite series about the middle converges at once
-        even, odd, series, weight = splat(1.0), slope, splat(1.0), 1.0
+        even = splat(1.0)
+        odd = slope
+        series = splat(1.0)
+        weight = 1.0
         for n in range(2, 12, 2):
             even = slope * odd - (n - 1) * bend * even
             odd = slope * even - n * bend * odd
@@ -63,33 +69,40 @@ def log_mass(p: Lanes, q: Lanes, start: Lanes, end: Lanes, span: Lanes) -> Lanes
 
 @device
 def peak(p: Lanes, q: Lanes, slope: float) -> Pair:
+    """The d at which ln g has this slope, and the width of g."""
     return (p - slope) / q, sqrt(1.0 / q)
 
 
 @device
-def crossing(p: Lanes, q: Lanes, slope: float, level: Lanes) -> Lanes:
+def inverse_intensity(p: Lanes, q: Lanes, slope: float, level: Lanes) -> Lanes:
+    """The greatest d at which ln g(d) − slope·d has this level."""
     root = sqrt((p - slope) * (p - slope) - 2.0 * q * level)
     return where(p > slope, (p - slope + root) / q, 2.0 * level / (p - slope - root))
 
 
-FAMILY = Family(_NUMBER, log_density, log_mass, peak, crossing)
+FAMILY = Family(_NUMBER, log_density, log_mass, peak, inverse_intensity)
 
 
 @device
 def locate(x: float, y: float, mean: float, deviation: float) -> Located:
+    """The normal curve at the point (x, y) of the fitter's surface."""
     slope, curvature = slope_and_curvature(x, y, deviation)
     return (LINEAR, slope, 0.0, mean) if curvature < FLAT else (_NUMBER, slope, curvature, mean)
 
 
 @device
 def place_truncated(a: Lanes, location: Lanes, scale: Lanes) -> Placed:
+    """The state of the truncated normal curve with these parameters."""
     centre = at_least(location / scale, 0.0)
-    p, q, endless = location / scale - centre, splat(1.0), splat(INF)
+    p = location / scale - centre
+    q = splat(1.0)
+    endless = splat(INF)
     return p, q, centre, scale, log(a) - log_mass(p, q, -centre, endless, endless)
 
 
 @device
 def place_on_log(a: Lanes, mu: Lanes, sigma: Lanes) -> Placed:
+    """The state of the log-normal curve with these parameters."""
     return 0.0, 1.0 / (sigma * sigma), mu, 1.0, log(a / (math.sqrt(2 * math.pi) * sigma))
 
 

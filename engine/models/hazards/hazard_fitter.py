@@ -93,7 +93,7 @@ class HazardFitter:
 
     def _climb(self, x: Floats, counts: Floats, steps: int = _STEPS) -> Floats:
         out = np.empty((kernels.CURVATURE + len(x) ** 2, x.shape[1]))
-        kernels.climb(self.model.link, self._design, self._offsets, counts, steps, x, out)
+        kernels.maximise(self.model.link, self._design, self._offsets, counts, steps, x, out)
         return out
 
     def _search(self) -> tuple[Floats, Floats, slice]:

@@ -99,7 +99,7 @@ class _Grid:
         )
         grid = self.cap, 1 / (self.steps * 2.0**self.blocks), self.blocks, self.steps, self.rows, self.bands
         is_long = found.size > _QUICK_CLIMB
-        with_stop_flag(kernels.climb, *grid, pooled, tolerance, turns, found, values, is_long=is_long)
+        with_stop_flag(kernels.maximise, *grid, pooled, tolerance, turns, found, values, is_long=is_long)
         return values[: x.shape[1]], found[:, : x.shape[1]]
 
 

@@ -5,6 +5,7 @@ one for each project.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,14 +32,23 @@ _MOST_STEPS = 100
 _UNUSED = 1e-12  # of the budget, at most, so that rounding never overdraws it
 _CHECKED_TO = 1e-9  # of the budget, and of what a unit of time costs
 
-Demand = tuple[
-    Vector, Vector, Vector, Vector, OutMatrix, OutVector
-]  # test_cost, burn, low, high, scratch, spare
+_INVERSE_RATE, _SAVING = range(2)  # the rows of `out`, until the times and the costs replace them
+
+
+class _Demand(NamedTuple):
+    """What the projects' times at a price depend on."""
+
+    test_cost: Vector
+    burn: Vector
+    low: Vector
+    high: Vector
+    work: OutMatrix
+    spare: OutVector
 
 
 @device
 def _at(values: Vector, i: int, spare: OutVector) -> Lanes:
-    """Beyond the end, the last value."""
+    """The lanes from project i on. One value serves all projects, and the last fills the lanes beyond the end."""
     if len(values) == 1:
         return splat(values[0])
     if i + WIDTH <= len(values):
@@ -49,18 +59,17 @@ def _at(values: Vector, i: int, spare: OutVector) -> Lanes:
 
 
 @device
-def _time(terms: Demand, i: int, price: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _time(terms: _Demand, i: int, price: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """The best time, the budget that it uses, how fast that falls with the price, and how fast the fall fades."""
     test_cost, burns, lows, highs, work, spare = terms
-    burn, low, high, inverse = (
-        _at(burns, i, spare),
-        _at(lows, i, spare),
-        _at(highs, i, spare),
-        load(work, (0, i)),
-    )
+    burn = _at(burns, i, spare)
+    low = _at(lows, i, spare)
+    high = _at(highs, i, spare)
+    inverse = load(work, (_INVERSE_RATE, i))
     per_cost = 1.0 / (_at(test_cost, i, spare) + price * burn)
-    free = log_of_normal(at_least(load(work, (1, i)) * per_cost, 1.0)) * inverse
-    time, fading = at_most(at_least(free, low), high), burn * per_cost
+    free = log_of_normal(at_least(load(work, (_SAVING, i)) * per_cost, 1.0)) * inverse
+    time = at_most(at_least(free, low), high)
+    fading = burn * per_cost
     return (
         time,
         burn * (time - low),
@@ -70,17 +79,25 @@ def _time(terms: Demand, i: int, price: float) -> tuple[Lanes, Lanes, Lanes, Lan
 
 
 @subroutine
-def _price(terms: Demand, count: int, stride: int, budget: float, price: float, highest: float) -> float:
-    """Each step takes the use for A − B·ln(price + c), which it would be for one project."""
-    low, aim, tried_zero = 0.0, budget * (1.0 - 0.5 * _UNUSED), False
+def _price(terms: _Demand, count: int, stride: int, budget: float, price: float, highest: float) -> float:
+    """The price at which the projects use the budget, or NaN.
+
+    Each step takes the use for A − B·ln(price + c), which it would be for one project.
+    """
+    low = 0.0
+    aim = budget * (1.0 - 0.5 * _UNUSED)
+    tried_zero = False
     for _ in range(_MOST_STEPS):
         used = fall = bend = splat(0.0)
         for i in range(0, count, WIDTH * stride):
             _, own, falls, fading = _time(terms, i, price)
             if i + WIDTH > count:
                 own, falls = where(ramp(i) < count, own, 0.0), where(ramp(i) < count, falls, 0.0)
-            used, fall, bend = used + own, fall + falls, bend + falls * fading
-        excess, tried_zero = total(used) - aim, tried_zero or price == 0.0
+            used += own
+            fall += falls
+            bend += falls * fading
+        excess = total(used) - aim
+        tried_zero = tried_zero or price == 0.0
         if (price == 0.0 and excess <= 0.0) or (abs(excess) < 0.5 * _UNUSED * budget and total(fall) > 0.0):
             return price
         low, highest = (price, highest) if excess > 0.0 else (low, price)
@@ -113,21 +130,21 @@ def clear(
     budget: float,
     out: OutMatrix,
 ) -> None:
-    """`budget` is what may be used beyond `low`. `out` gets the times and the costs, and is padded by 2·WIDTH columns.
+    """Find the price that clears the budget, and each project's time and cost at that price.
 
+    `budget` is what may be used beyond `low`. `out` gets the times and the costs, and is padded by 2·WIDTH columns.
     Its last column has the price and the total cost. They are NaN for values that are out of domain or extreme, for
     a price that no project responds to, and for a plan that fails the conditions of an optimum: it keeps the budget, it
     uses all of a budget that has a price, and no project gains by moving its time. For convex costs those suffice.
     """
-    spare, dearest = np.empty(WIDTH), splat(0.0)
+    spare = np.empty(WIDTH)
+    dearest = splat(0.0)
     out[:, -1] = NAN
     for i in range(0, count, WIDTH):
-        faults, rate, fix, field = (
-            _at(a, i, spare),
-            _at(b, i, spare),
-            _at(fix_cost, i, spare),
-            _at(field_cost, i, spare),
-        )
+        faults = _at(a, i, spare)
+        rate = _at(b, i, spare)
+        fix = _at(fix_cost, i, spare)
+        field = _at(field_cost, i, spare)
         early, late, paid = _at(fix_time, i, spare), _at(field_time, i, spare), _at(warranty, i, spare)
         use, least = _at(burn, i, spare), _at(low, i, spare)
         sound = _is_moderate(faults, _SMALLEST) & _is_moderate(rate, _SMALLEST) & _is_moderate(use, _SMALLEST)
@@ -139,13 +156,15 @@ def clear(
         sound &= _is_moderate(early, 0.0) & _is_moderate(late, 0.0) & _is_moderate(least, 0.0)
         if not all_of(sound & (paid >= 0.0) & (_at(high, i, spare) >= least)):
             return
-        late = late if all_of(paid == INF) else late * decay(rate * paid)[1]
+        late = late if all_of(paid == INF) else late * decay(rate * paid).gone
         saving = faults * rate * (field * late - fix * early)
-        store(out, (0, i), 1.0 / rate)
-        store(out, (1, i), saving)
+        store(out, (_INVERSE_RATE, i), 1.0 / rate)
+        store(out, (_SAVING, i), saving)
         dearest = at_least(dearest, saving / use)
 
-    terms, price, highest = (test_cost, burn, low, high, out, spare), 0.0, greatest(dearest)
+    terms = _Demand(test_cost, burn, low, high, out, spare)
+    price = 0.0
+    highest = greatest(dearest)
     if budget < INF and count >= _SAMPLED_FROM:
         price = _price(terms, count, _STRIDE, budget / _STRIDE, 0.0, highest)
     price = _price(terms, count, 1, budget, price if price > 0.0 else 0.0, highest) if budget < INF else 0.0
@@ -155,10 +174,12 @@ def clear(
     for i in range(0, count, WIDTH):
         time, own, _, _ = _time(terms, i, price)
         faults, rate = _at(a, i, spare), _at(b, i, spare)
-        paid, late = _at(warranty, i, spare), _at(field_cost, i, spare) * _at(field_time, i, spare)
-        late = late if all_of(paid == INF) else late * decay(rate * paid)[1]
+        paid = _at(warranty, i, spare)
+        late = _at(field_cost, i, spare) * _at(field_time, i, spare)
+        late = late if all_of(paid == INF) else late * decay(rate * paid).gone
         left, gone, _ = decay(rate * time)
-        early, running = _at(fix_cost, i, spare) * _at(fix_time, i, spare), _at(test_cost, i, spare)
+        early = _at(fix_cost, i, spare) * _at(fix_time, i, spare)
+        running = _at(test_cost, i, spare)
         cost = running * time + faults * (early * gone + late * left)
         running += price * _at(burn, i, spare)
         gain = faults * rate * (late - early) * left - running

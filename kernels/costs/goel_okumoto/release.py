@@ -21,28 +21,32 @@ from ...simd.lanes import (
     where,
 )
 from ...status import NO_FINITE_OPTIMUM, OK
-from .balance import approach_balance, far_balance, is_far, put_terms, settle_balance, terms_at
+from .balance import ROOT, approach_balance, far_balance, is_far, put_terms, settle_balance, terms_at
 
 _UNDERFLOW = 1e-290
-_PER_FAULT_ROWS = (1, 7, 8, 9)
+# Rows of x. `priced` has a price in the place of t, and two bounds after it.
+_A, _B, _FIELD_SLOPE, _FIELD_TIME, _WARRANTY, _T = 0, 1, 7, 8, 9, 10
+_PRICE, _LOW, _HIGH = 10, 11, 12
+_PER_FAULT_ROWS = (_B, _FIELD_SLOPE, _FIELD_TIME, _WARRANTY)
+_STATUS, _TIME, _COST = range(3)  # the rows of y in an optimum
 _PER_FAULT, _TERMS = 3, 4  # scratch rows
 
 
 @device
 def repair_time(decayed: Decayed, b: Lanes, slope: Lanes, time: Lanes) -> Lanes:
     """∫ (slope·x + time)·b·e^(−bx) dx over [0, u/b], from decay(u)."""
-    spent = time * decayed[1]
+    spent = time * decayed.gone
     if any_of(slope != 0.0):
-        spent += slope * decayed[2] / b
+        spent += slope * decayed.s_shaped / b
     return spent
 
 
 @device
 def faults_left(a: Lanes, b: Lanes, t: Lanes, decayed: Decayed) -> Lanes:
     """a·e^(−bt), also where the second factor alone underflows."""
-    if any_of(decayed[0] < _UNDERFLOW):
-        return where(decayed[0] < _UNDERFLOW, exp(log(a) - b * t), a * decayed[0])
-    return a * decayed[0]
+    if any_of(decayed.left < _UNDERFLOW):
+        return where(decayed.left < _UNDERFLOW, exp(log(a) - b * t), a * decayed.left)
+    return a * decayed.left
 
 
 @device
@@ -74,7 +78,7 @@ def _approach(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, with_price: 
     for i in range(0, count, WIDTH):
         a, b, test_cost, fix_cost, field_cost, slope, time = load_rows(x, i, 7)
         saving = a * b * (field_cost * load(y, (_PER_FAULT, i)) - fix_cost * time)
-        test_cost = test_cost + load(x, (10, i)) if with_price else test_cost
+        test_cost = test_cost + load(x, (_PRICE, i)) if with_price else test_cost
         far |= put_terms(y, _TERMS, i, test_cost, a * fix_cost * slope, saving)
     approach_balance(y, _TERMS, count)
     return any_of(far)
@@ -84,7 +88,8 @@ def _approach(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, with_price: 
 def _far_time(x: OutMatrix, y: OutMatrix, i: int) -> tuple[Lanes, Lanes]:
     """The lanes that overflow, and their best time, from the same equation over a·b."""
     a, b, _, fix_cost, field_cost, slope, time = load_rows(x, i, 7)
-    terms, saving = terms_at(y, _TERMS, i), field_cost * load(y, (_PER_FAULT, i)) - fix_cost * time
+    terms = terms_at(y, _TERMS, i)
+    saving = field_cost * load(y, (_PER_FAULT, i)) - fix_cost * time
     return is_far(terms), far_balance(terms, log(a) + log(b), fix_cost * slope / b, saving) / b
 
 
@@ -97,22 +102,26 @@ def _cost_at(x: OutMatrix, i: int, t: Lanes, per_fault: Lanes) -> Lanes:
 
 @addressed
 def cost(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    """A block kernel for the expected cost of a release at t."""
     _field_time_per_fault(x, y, fresh, count, 2)
     for i in range(0, count, WIDTH):
         fetch_ahead(y, i, 1, STREAMS)
-        store(y, (1, i), _cost_at(x, i, load(x, (10, i)), load(y, (2, i))))
+        store(y, (1, i), _cost_at(x, i, load(x, (_T, i)), load(y, (2, i))))
 
 
 @addressed
 def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    """A block kernel for the release time of least expected cost, and that cost."""
     may_be_far = _approach(x, y, fresh, count, False)
     for i in range(0, count, WIDTH):
         fetch_ahead(y, i, 4, STREAMS)
-        u, decayed = settle_balance(load(y, (1, i)), terms_at(y, _TERMS, i))
-        t = u / load(x, (1, i))
-        store(y, (0, i), where(u == INF, NO_FINITE_OPTIMUM, OK))
-        store(y, (1, i), t)
-        store(y, (2, i), _cost(x, i, t, decayed, load(y, (_PER_FAULT, i)), load(x, (0, i)) * decayed[0]))
+        u, decayed = settle_balance(load(y, (ROOT, i)), terms_at(y, _TERMS, i))
+        t = u / load(x, (_B, i))
+        store(y, (_STATUS, i), where(u == INF, NO_FINITE_OPTIMUM, OK))
+        store(y, (_TIME, i), t)
+        store(
+            y, (_COST, i), _cost(x, i, t, decayed, load(y, (_PER_FAULT, i)), load(x, (_A, i)) * decayed.left)
+        )
     for i in range(0, count if may_be_far else 0, WIDTH):
         far, t = _far_time(x, y, i)
         mended = where(t == INF, NO_FINITE_OPTIMUM, OK), t, _cost_at(x, i, t, load(y, (_PER_FAULT, i)))
@@ -125,9 +134,9 @@ def priced(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -
     """The optimum with three more rows: a price on time, which the cost leaves out, and bounds on the time."""
     may_be_far = _approach(x, y, fresh, count, True)
     for i in range(0, count, WIDTH):
-        t = settle_balance(load(y, (1, i)), terms_at(y, _TERMS, i))[0] / load(x, (1, i))
+        t = settle_balance(load(y, (ROOT, i)), terms_at(y, _TERMS, i))[0] / load(x, (_B, i))
         if may_be_far:
             t = where(*_far_time(x, y, i), t)
-        store(y, (1, i), at_most(at_least(t, load(x, (11, i))), load(x, (12, i))))
+        store(y, (_TIME, i), at_most(at_least(t, load(x, (_LOW, i))), load(x, (_HIGH, i))))
     for i in range(0, count, WIDTH):
-        store(y, (2, i), _cost_at(x, i, load(y, (1, i)), load(y, (_PER_FAULT, i))))
+        store(y, (_COST, i), _cost_at(x, i, load(y, (_TIME, i)), load(y, (_PER_FAULT, i))))

@@ -10,10 +10,13 @@ from ...simd.elementary import INF, Decayed, decay, exp, log, log1p
 from ...simd.lanes import WIDTH, Lanes, any_of, at_least, at_most, load, load_rows, splat, sqrt, store, where
 from ...status import NO_FINITE_OPTIMUM, OK, OUT_OF_DOMAIN
 from ..terms import CAPPED, INTERIOR, NO_FREE_PERIOD, WHOLE_LIFE
-from .balance import approach_balance, far_balance, is_far, put_terms, settle_balance, terms_at
+from .balance import ROOT, approach_balance, far_balance, is_far, put_terms, settle_balance, terms_at
 from .release import faults_left, repair_time
 
-_LAST_ROWS = (1, 7, 10)
+_A, _B, _FIELD_SLOPE, _LIFECYCLE = 0, 1, 7, 10  # rows of x
+_T = _USER_CAP = 11
+_LAST_ROWS = (_B, _FIELD_SLOPE, _LIFECYCLE)
+_STATUS, _PERIOD, _MAKER, _USER, _CASE = range(5)  # the rows of y in an optimum
 _LAST, _TERMS = 5, 6  # scratch rows; the first holds α2·e^(−b·TL)
 
 
@@ -23,7 +26,8 @@ def _costs(x: OutMatrix, i: int, t: Lanes, decayed: Decayed, left: Lanes) -> tup
     a, b, team_cost, fix_cost, field_cost, fix_slope, fix_time, slope, time, share, lifecycle = load_rows(
         x, i, 11
     )
-    early, rest = repair_time(decayed, b, fix_slope, fix_time), decay(b * at_least(lifecycle - t, 0.0))
+    early = repair_time(decayed, b, fix_slope, fix_time)
+    rest = decay(b * at_least(lifecycle - t, 0.0))
     late = where(t == INF, 0.0, left * field_cost * repair_time(rest, b, slope, time))
     team = where(team_cost > 0.0, team_cost * t, 0.0)
     return team + a * fix_cost * early + (1.0 - share) * late, share * late
@@ -38,13 +42,14 @@ def _costs_at(x: OutMatrix, i: int, t: Lanes) -> tuple[Lanes, Lanes]:
 
 @addressed
 def cost(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    """A block kernel for the maker's and the user's cost of a free period t."""
     for i in range(0, count, WIDTH):
         fetch_ahead(y, i, 0, STREAMS)
-        t = load(x, (11, i))
+        t = load(x, (_T, i))
         a, b = load_rows(x, i, 2)
         decayed = decay(b * t)
         maker, user = _costs(x, i, t, decayed, faults_left(a, b, t, decayed))
-        store(y, (0, i), where(t <= load(x, (10, i)), OK, OUT_OF_DOMAIN))
+        store(y, (0, i), where(t <= load(x, (_LIFECYCLE, i)), OK, OUT_OF_DOMAIN))
         store(y, (1, i), maker)
         store(y, (2, i), user)
 
@@ -53,7 +58,9 @@ def cost(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> 
 def _period_at_cap(x: OutMatrix, i: int) -> Lanes:
     """The root of user(T) = cap. In u = bT its logarithm is concave, so Newton's steps from above never overshoot."""
     a, b, _, _, field_cost, _, _, slope, time, share, lifecycle, cap = load_rows(x, i, 12)
-    life, slope, level = b * lifecycle, slope / b, log(cap / (share * field_cost)) - log(a)
+    life = b * lifecycle
+    slope = slope / b
+    level = log(cap / (share * field_cost)) - log(a)
     # Two bounds on the root: one for a long pro-rata period, and one for a short one.
     scaled = exp(level + life)
     rise = at_least(scaled / (time + slope), 2.0 * scaled / (time + sqrt(time * time + 2.0 * slope * scaled)))
@@ -82,22 +89,22 @@ def _mended(
     x: OutMatrix, y: OutMatrix, i: int, t: Lanes, maker: Lanes, user: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     """The period and the two costs, with those of the lanes that overflow from the same equation over a."""
-    (a, b), terms = load_rows(x, i, 2), terms_at(y, _TERMS, i)
-    far, period = (
-        is_far(terms),
-        at_most(far_balance(terms, log(a), *_per_fault(x, i)[1:]) / b, load(x, (10, i))),
-    )
-    costs = _costs_at(x, i, period)
-    return where(far, period, t), where(far, costs[0], maker), where(far, costs[1], user)
+    a, b = load_rows(x, i, 2)
+    terms = terms_at(y, _TERMS, i)
+    far = is_far(terms)
+    period = at_most(far_balance(terms, log(a), *_per_fault(x, i)[1:]) / b, load(x, (_LIFECYCLE, i)))
+    far_maker, far_user = _costs_at(x, i, period)
+    return where(far, period, t), where(far, far_maker, maker), where(far, far_user, user)
 
 
 @addressed
 def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    """A block kernel for the maker's best free period within the user's cap, with the two costs and its case."""
     if any_fresh(fresh, _LAST_ROWS):
         for i in range(0, count, WIDTH):
             fetch_ahead(y, i, 0, 1)
             _, b, _, _, _, _, _, slope, _, _, life = load_rows(x, i, 11)
-            store(y, (_LAST, i), slope * decay(b * life)[0] if any_of(slope != 0.0) else slope)
+            store(y, (_LAST, i), slope * decay(b * life).left if any_of(slope != 0.0) else slope)
     may_be_far = splat(0.0) > 0.0
     for i in range(0, count, WIDTH):
         a, _, team_cost = load_rows(x, i, 3)
@@ -109,22 +116,21 @@ def optimum(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) 
     mending = any_of(may_be_far)
     for i in range(0, count, WIDTH):
         fetch_ahead(y, i, 4, STREAMS)
-        u, decayed = settle_balance(load(y, (1, i)), terms_at(y, _TERMS, i))
-        life, cap = load(x, (10, i)), load(x, (11, i))
-        t = at_most(u / load(x, (1, i)), life)
-        maker, user = _costs(x, i, t, decayed, load(x, (0, i)) * decayed[0])
+        u, decayed = settle_balance(load(y, (ROOT, i)), terms_at(y, _TERMS, i))
+        life, cap = load(x, (_LIFECYCLE, i)), load(x, (_USER_CAP, i))
+        t = at_most(u / load(x, (_B, i)), life)
+        maker, user = _costs(x, i, t, decayed, load(x, (_A, i)) * decayed.left)
         if mending:
             t, maker, user = _mended(x, y, i, t, maker, user)
         case = where(t == 0.0, NO_FREE_PERIOD, where(t == life, WHOLE_LIFE, INTERIOR))
         if any_of((t == life) | (user > cap)):
             if any_of(user > cap):
-                t, case = (
-                    where(user > cap, at_least(t, _period_at_cap(x, i)), t),
-                    where(user > cap, CAPPED, case),
-                )
-            maker, user = where(case >= WHOLE_LIFE, _costs_at(x, i, t)[0], maker), at_most(user, cap)
-        store(y, (0, i), where(t == INF, NO_FINITE_OPTIMUM, OK))
-        store(y, (1, i), t)
-        store(y, (2, i), maker)
-        store(y, (3, i), user)
-        store(y, (4, i), case)
+                t = where(user > cap, at_least(t, _period_at_cap(x, i)), t)
+                case = where(user > cap, CAPPED, case)
+            maker = where(case >= WHOLE_LIFE, _costs_at(x, i, t)[0], maker)
+            user = at_most(user, cap)
+        store(y, (_STATUS, i), where(t == INF, NO_FINITE_OPTIMUM, OK))
+        store(y, (_PERIOD, i), t)
+        store(y, (_MAKER, i), maker)
+        store(y, (_USER, i), user)
+        store(y, (_CASE, i), case)

@@ -177,7 +177,7 @@ def bound(data: object, model: object, given: Json, folder: Path) -> tuple[Bindi
     )
     results = tuple(Parameter(name, "", meaning, _ANY) for name, meaning in _OUTPUTS.items())
     function = Function(
-        WHAT_IF, "", results, _OUTPUTS, "drivers.passing.on", nanoseconds=10**7 + 10**5 * planned
+        WHAT_IF, "", results, _OUTPUTS, "drivers.precomputed.copy_inputs", nanoseconds=10**7 + 10**5 * planned
     )
     parameters = tuple(valid[name] for name in asked) or (BUDGET,)
     solver = _Solver(

@@ -1,6 +1,6 @@
 """Runs a task of the costs on WIDTH curves at a time: over a catalogue function's points, or over fitted states.
 
-A plan says what to run. It holds the links of `terms.py`, a default for each term up to TIME, and the numbers of
+A plan says what to run. It holds the links of `terms.py`, a value for each of its INPUTS, and the numbers of
 inputs and of outputs. Then it names the term that each input gives, and that which each output takes. For a model
 without parameters, it ends with the state of its one curve.
 """
@@ -9,6 +9,7 @@ from ..compiling.jit import Flags, Ints, Matrix, OutMatrix, Vector, addressed, d
 from ..growth.layout import STATE, P
 from ..growth.table import (
     CURVE,
+    ENTRIES,
     FAULT,
     LANDMARKS,
     PLACE_AT,
@@ -29,19 +30,21 @@ from ..growth.table import (
 )
 from ..simd.elementary import NAN
 from ..simd.lanes import WIDTH, Lanes, load, splat, store, where
-from .terms import LINKS, STATUS, TASK_AT, TIME
+from .terms import INPUTS, LINKS, SLOTS, STATUS, TASK_AT
 
-_INPUTS, _OUTPUTS, _NAMES = range(LINKS + TIME + 1, LINKS + TIME + 4)
+assert len(SLOTS) <= ENTRIES, "A row of the table must have an entry for each slot."
+
+_INPUT_COUNT, _OUTPUT_COUNT, _NAMES = range(LINKS + INPUTS, LINKS + INPUTS + 3)
 
 
 @device
 def _set_up(table: OutMatrix, plan: Vector) -> tuple[int, int]:
     for k in range(LINKS):
         table[SHARED, k] = plan[k]
-    for k in range(TIME + 1):
+    for k in range(INPUTS):
         put(table, TERMS, k, plan[LINKS + k])
     put(table, CURVE, TOTAL, NAN)
-    return int(plan[_INPUTS]), int(plan[_OUTPUTS])
+    return int(plan[_INPUT_COUNT]), int(plan[_OUTPUT_COUNT])
 
 
 @device
@@ -83,21 +86,28 @@ def over_points(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, plan: Vect
 def over_states(
     plan: Vector, links: Matrix, kinds: Ints, states: Matrix, order: Ints, given: Matrix, out: OutMatrix
 ) -> None:
-    """Each state has equally many columns in `given` and `out`. `order` lists states, with like `kinds` together.
+    """Run a plan under the states that `order` lists, with like `kinds` together.
 
-    `links` has a row for each kind.
+    Each state has equally many columns in `given` and `out`. `links` has a row for each kind.
     """
     table = new_table()
     inputs, outputs = _set_up(table, plan)
-    each, done, state, column = out.shape[1] // len(states), 0, 0, 0
+    each = out.shape[1] // len(states)
+    done = 0
+    state = 0
+    column = 0
     while done < len(order) * each:
         kind = kinds[order[done // each]]
-        used, place, turn = 0, done // each, done % each
+        used = 0
+        place = done // each
+        turn = done % each
         for lane in range(WIDTH):  # the last point of a kind fills the spare lanes
             if lane == used and place < len(order):
                 row = order[place]
                 if kinds[row] == kind:
-                    used, state, column = used + 1, row, row * each + turn
+                    used += 1
+                    state = row
+                    column = row * each + turn
                     place, turn = (place + 1, 0) if turn + 1 == each else (place, turn + 1)
             table[SHARED, LINKS + lane] = column
             for k in range(P, STATE):

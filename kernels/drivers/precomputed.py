@@ -4,7 +4,8 @@ from ..compiling.jit import Flags, OutMatrix, Vector, addressed
 
 
 @addressed
-def on(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+def copy_inputs(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
+    """Give each input row as an output."""
     for k in range(len(x)):
         for i in range(x.shape[1]):
             y[k + 1, i] = x[k, i]

@@ -1,0 +1,144 @@
+"""Every use of Numba's private names. Each is looked up first, and where one is missing the public way is taken.
+
+They serve only the kernel cache and the choice of a vector width. Without them the answers are the same, and each
+process compiles for itself.
+"""
+
+import functools
+import importlib
+import logging
+import pickle
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Protocol
+
+import numba
+from llvmlite import binding
+
+
+class CodeStore(Protocol):
+    """Where one kernel's machine code is kept between processes."""
+
+    def read(self) -> bytes | None:
+        """The code, or None if it must be compiled."""
+
+    def write(self, code: bytes) -> None:
+        """Keep the code, if that is possible."""
+
+
+class _CacheHooks(NamedTuple):
+    new_callback: Callable[..., Any]
+    start_runtime: Callable[..., None]
+    reduce: Callable[..., Any]
+    rebuild: Callable[..., Any]
+    dumps: Callable[..., bytes]
+
+
+def _look_up(module: str, *names: str) -> Any:
+    """An attribute, however nested, of a module of `numba.core`; or None."""
+    try:
+        owner: Any = importlib.import_module(f"numba.core.{module}")
+    except ImportError:
+        return None
+    for name in names:
+        owner = getattr(owner, name, None)
+    return owner
+
+
+@functools.cache
+def _note_no_cache() -> None:
+    logging.getLogger("relgrid").warning(
+        "The kernel cache does not work with Numba %s, so each process compiles for itself. The results are the same.",
+        numba.__version__,
+    )
+
+
+def _cache_hooks() -> _CacheHooks | None:
+    hooks = _CacheHooks(
+        new_callback=_look_up("ccallback", "CFunc"),
+        start_runtime=_look_up("runtime", "rtsys", "initialize"),
+        reduce=_look_up("compiler", "CompileResult", "_reduce"),
+        rebuild=_look_up("compiler", "CompileResult", "_rebuild"),
+        dumps=_look_up("serialize", "dumps"),
+    )
+    if None in hooks:
+        _note_no_cache()
+        return None
+    return hooks
+
+
+def can_cache() -> bool:
+    """Whether this Numba has the names that the kernel cache needs. If not, that is logged once."""
+    return _cache_hooks() is not None
+
+
+class _StoreAsCache:
+    """A `CodeStore`, with the methods that Numba's compiler calls on a cache.
+
+    A hook that is there but no longer takes these arguments counts as missing.
+    """
+
+    cache_path = None
+
+    def __init__(self, store: CodeStore, hooks: _CacheHooks) -> None:
+        self._store = store
+        self._hooks = hooks
+
+    def load_overload(self, _: Any, context: Any) -> Any:
+        try:
+            # Finished code needs only the runtime. Numba would first spend half a second importing its compiler.
+            self._hooks.start_runtime(context)
+            code = self._store.read()
+            return None if code is None else self._hooks.rebuild(context, *pickle.loads(code))
+        except (AttributeError, TypeError):
+            _note_no_cache()
+            return None
+
+    def save_overload(self, _: Any, compiled: Any) -> None:
+        try:
+            if not compiled.library.has_dynamic_globals:  # addresses that hold in this process only
+                self._store.write(self._hooks.dumps(self._hooks.reduce(compiled)))
+        except (AttributeError, TypeError):
+            _note_no_cache()
+
+
+def use_store(uncompiled: Any, store: CodeStore | None) -> None:
+    """Have a Numba function that is not yet compiled load its code from `store`, and save it there."""
+    if store is None or (hooks := _cache_hooks()) is None:
+        return
+    if getattr(uncompiled, "_cache", None) is None:
+        _note_no_cache()
+    else:
+        vars(uncompiled)["_cache"] = _StoreAsCache(store, hooks)
+
+
+def compile_callback(
+    function: Callable[..., Any], signature: Any, options: Mapping[str, Any], store: CodeStore | None
+) -> Any:
+    """`numba.cfunc`, with a store. That decorator compiles at once, so it leaves no moment to give it one."""
+    if store is not None and (hooks := _cache_hooks()) is not None:
+        try:
+            callback = hooks.new_callback(
+                function, (signature.args, signature.return_type), {}, dict(options)
+            )
+        except TypeError:
+            _note_no_cache()
+        else:
+            use_store(callback, store)
+            callback.compile()
+            return callback
+    return numba.cfunc(signature, **options)(function)
+
+
+def host_cpu_features() -> str:
+    """This CPU's instruction sets, less those that Numba's settings turn off, as LLVM spells them."""
+    return (_look_up("codegen", "get_host_cpu_features") or _features_from_llvm)()
+
+
+def _features_from_llvm() -> str:
+    try:
+        features = binding.get_host_cpu_features()
+    except RuntimeError:
+        return ""
+    if not numba.config.ENABLE_AVX:
+        features.update({name: False for name in features if name.startswith("avx")})
+    return features.flatten()
