@@ -11,6 +11,7 @@ from relgrid.kernels.status import NOT_FINITE, OK, OUT_OF_DOMAIN
 from ..catalogue import Function
 from ..catalogue.curves import DEFAULT_MODEL, RESAMPLE
 from ..catalogue.likelihoods import OF_GAPS
+from ..costs.fast_paths import outgrows_closed_form
 from ..data.failures import Failures, refuse_uneven
 from ..errors import InputError
 from ..values import Codes, Floats, within
@@ -49,7 +50,7 @@ def under(function: Function, model: str, names: Collection[str] = ()) -> Functi
         curve = lookup_curve(function.reference(model), function.name)
         return replace(as_function(function.formula, curve), curves=function.curves)
     optional = function.optional if any(p.name in names for p in function.optional) else ()
-    if model == DEFAULT_MODEL and not (optional or function.whole_curve):
+    if model == DEFAULT_MODEL and not (optional or function.whole_curve or outgrows_closed_form(function)):
         return function
     if function.task == "loglik" and model in OF_GAPS:
         return replace(OF_GAPS[model], name=function.name, summary=function.summary)

@@ -24,21 +24,23 @@ def _as_function(name: str, given: RepairTime | Numbers, slope: Numbers) -> Call
         if not callable(given):
             return slope * x + given
         try:
-            found = np.broadcast_to(np.asarray(given(x), dtype=float), np.shape(x))
+            times = np.broadcast_to(np.asarray(given(x), dtype=float), np.shape(x))
         except (TypeError, ValueError):  # it takes one number at a time
-            found = np.vectorize(given, otypes=[float])(x)
-        if not np.all(found >= 0):
-            k = np.argmin(found >= 0)
+            times = np.vectorize(given, otypes=[float])(x)
+        if not np.all(times >= 0):
+            k = np.argmin(times >= 0)
             raise InputError(
-                f"{name}({np.ravel(x)[k]:g}) = {found.flat[k]}: a repair time must be 0 or more."
+                f"{name}({np.ravel(x)[k]:g}) = {times.flat[k]}: a repair time must be 0 or more."
             )
-        return slope * x + found
+        return slope * x + times
 
     return repair_time
 
 
 @dataclass(frozen=True)
 class CostWithRepairTimes(Cost):
+    """A release cost in which Python functions give the repair times, so that it is integrated numerically."""
+
     functions: Mapping[str, RepairTime] = field(default_factory=dict)
     """What stands in for fix_time, for field_time or for both."""
 
@@ -51,7 +53,7 @@ class CostWithRepairTimes(Cost):
         )
 
     def _exact(self, curve: Curves, t: float) -> float:
-        """Gauss's rule on the curve's own panels, which are halved until a kink or a step no longer shows."""
+        """The cost under one curve, by Gauss's rule on panels that are halved until no kink or step shows."""
         fix, later = self._repair_times()
         early = _integral(curve, fix, 0.0, t)
         late = _integral(curve, lambda x: later(x - t), t, t + float(self.terms.warranty))
@@ -65,7 +67,9 @@ class CostWithRepairTimes(Cost):
         """Each curve's cost at each of the times `chosen`, from the failures it expects in shared cells."""
         fix, later = self._repair_times()
         edges = _grid(curves, _CELLS)
-        left, right, t = edges[:-1, None], edges[1:, None], chosen[None]
+        left = edges[:-1, None]
+        right = edges[1:, None]
+        t = chosen[None]
         split, end = np.clip(t, left, right), np.clip(t + self.terms.warranty, left, right)
         early = (split - left) * fix(0.5 * (left + split)) * self.terms.fix_cost
         late = (end - split) * later(np.maximum(0.5 * (split + end) - t, 0)) * self.terms.field_cost
@@ -73,6 +77,7 @@ class CostWithRepairTimes(Cost):
         return self.terms.test_cost * t + masses @ ((early + late) / (right - left))
 
     def total(self, curves: Curves, t: Numbers) -> Floats:
+        """The expected cost of a release at t: exact for a few curves, and interpolated on a grid for many."""
         (t,) = curves.rows(t)
         if len(curves) <= _REFINED:
             return np.reshape(
@@ -84,12 +89,16 @@ class CostWithRepairTimes(Cost):
         )
 
     def excess(self, curves: Curves, t: Numbers) -> Floats:
+        """The total itself: no constant is taken out here."""
         return self.total(curves, t)
 
     def release_time(
         self, curves: Curves, low: Numbers = 0.0, high: Numbers = np.inf, price: Numbers = 0.0
     ) -> ReleaseTime:
-        """Only a portfolio has an upper bound or a price, and it takes no functions."""
+        """The time of least cost from `low` on.
+
+        `high` and `price` are not used: only a portfolio has those, and it takes no functions.
+        """
         time = self._best_time(curves, low)
         endless = np.isinf(time)
         cost = self.total(curves, np.where(endless, _grid(curves, 2)[-1] if len(curves) else 0.0, time))
@@ -107,17 +116,15 @@ class CostWithRepairTimes(Cost):
         bound = places == np.searchsorted(chosen, low[:, 0])
         best = np.where(bound, low[:, 0], chosen[places])
         for row in range(len(curves) if len(curves) <= _REFINED else 0):
-            start, stop = (
-                max(chosen[max(places[row] - 3, 0)], low[row, 0]),
-                chosen[min(places[row] + 3, len(chosen) - 1)],
-            )
+            start = max(chosen[max(places[row] - 3, 0)], low[row, 0])
+            stop = chosen[min(places[row] + 3, len(chosen) - 1)]
 
             def cost(t: float, row: int = row) -> float:
                 return self._exact(curves[[row]], t)
 
             if start < stop and np.isfinite(at_start := cost(start)):
-                found = minimize_scalar(cost, bounds=(start, stop), options={"xatol": 1e-9 * stop})
-                best[row] = start if at_start <= found.fun else found.x
+                minimum = minimize_scalar(cost, bounds=(start, stop), options={"xatol": 1e-9 * stop})
+                best[row] = start if at_start <= minimum.fun else minimum.x
         return np.where(np.isinf(low) | (places[:, None] == len(chosen) - 1), np.inf, best[:, None])
 
 
@@ -140,13 +147,14 @@ def _integral(curve: Curves, function: Callable[[Floats], Floats], start: float,
 
     knots = np.unique(curve.knots(start, end))
     left, right = knots[:-1], knots[1:]
-    coarse, found = rule(left, right), 0.0
+    coarse = rule(left, right)
+    settled = 0.0
     tolerance = 1e-13 * coarse.sum()
     while 0 < len(left) < 10**5:
         middle = 0.5 * (left + right)
         first, second = rule(left, middle), rule(middle, right)
         rough = abs(first + second - coarse) > tolerance
-        found += (first + second)[~rough].sum()
+        settled += (first + second)[~rough].sum()
         left, right = np.append(left[rough], middle[rough]), np.append(middle[rough], right[rough])
         coarse = np.append(first[rough], second[rough])
-    return found + coarse.sum()
+    return settled + coarse.sum()

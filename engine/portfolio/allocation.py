@@ -38,6 +38,8 @@ _QUICK = frozenset(
 
 
 class Allocation(NamedTuple):
+    """The test time and the expected cost of each project, under the best split of a budget."""
+
     times: Floats
     costs: Floats
     total_cost: float
@@ -57,6 +59,7 @@ class _Inconsistent(Allocation):
 
 
 def _in_general(budget: float, given: dict[str, ArrayLike]) -> Allocation:
+    """The allocation by a search for the budget's price, which takes any parameter and checks them all."""
     check_names("allocate", _PARAMETERS, given)
     given = dict(matched(given)[0])
     values = {p.name: checked(p, given.get(p.name, p.default)) for p in _PARAMETERS}

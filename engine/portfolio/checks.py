@@ -15,8 +15,9 @@ _TURN_ROUNDING = 1e-6  # of a schedule's length, since its times come from a lin
 
 
 def broken_limits(problem: Problem, times: Floats) -> list[str]:
-    """Those of the projects' own times, of the teams and of the budget."""
-    used, slack = problem.used(times), 1 + _USE_ROUNDING
+    """The limits that a plan breaks: its projects' own times, the teams' capacities and the budget."""
+    used = problem.used(times)
+    slack = 1 + _USE_ROUNDING
     # What is used is a sum of differences, whose rounding grows with the times themselves.
     rounding = 1e-13 * float(problem.burn @ times)
     kept = {
@@ -30,11 +31,12 @@ def broken_limits(problem: Problem, times: Floats) -> list[str]:
 
 
 def broken_turns(staff: Staff, starts: Floats, lengths: Floats) -> list[str]:
-    """The deadlines of projects that take turns, and the number of testers at each moment."""
+    """What a schedule breaks: the deadlines of projects that take turns, and the number of testers at any moment."""
     ends = starts + lengths
     rounding = _TURN_ROUNDING * ends.max()
     rows = np.flatnonzero(staff.queues & (lengths > rounding))
-    moments, crews = np.append(starts[rows], ends[rows] - rounding), np.tile(staff.crew[rows], 2)
+    moments = np.append(starts[rows], ends[rows] - rounding)
+    crews = np.tile(staff.crew[rows], 2)
     order = np.lexsort((moments, crews))
     at_work = np.cumsum(np.append(staff.burn[rows], -staff.burn[rows])[order])
     kept = {
@@ -47,7 +49,7 @@ def broken_turns(staff: Staff, starts: Floats, lengths: Floats) -> list[str]:
 
 
 def false_bound(bound: float, cost: float) -> list[str]:
-    """`cost` is the least of all feasible plans that are known, the simple ones included."""
+    """A fault if a lower bound lies above `cost`, which is the least cost of all feasible plans that are known."""
     if not np.isfinite(cost) or np.isnan(bound):
         return [f"its cost is {show(cost)} and its lower bound {show(bound)}"]
     if exceeds(bound, cost):
@@ -56,4 +58,5 @@ def false_bound(bound: float, cost: float) -> list[str]:
 
 
 def warning(faults: Iterable[str]) -> str:
+    """The warning for a plan with these faults."""
     return f"The plan is inconsistent: {'; '.join(dict.fromkeys(faults))}. Do not use it."

@@ -16,31 +16,36 @@ from .tables import Expectation, Tables
 
 
 def rows_of(values: Mapping[str, Floats], rows: Rows) -> dict[str, Floats]:
-    """A value that all projects share stays one number."""
+    """The values of the projects in these rows. A value that all projects share stays one number."""
     return {name: column[rows] if column.ndim else column for name, column in values.items()}
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """Three kinds of project, each by their rows in the portfolio."""
+    """The growth curves of a portfolio's projects, in three groups that each have their own solver."""
 
     closed: Ints
+    """The rows of the projects that have Goel-Okumoto's closed forms."""
     parameters: Mapping[str, Floats]
-    """Their a and b, under Goel-Okumoto."""
+    """The a and b of those projects."""
     single: Ints
+    """The rows of the projects that have one of `curves` each."""
     curves: Curves
     drawn: Ints
+    """The rows of the projects that have many of `draws` each."""
     draws: Draws
     tables: Tables
-    """These alone hold for one set of costs."""
+    """The mean costs of the drawn projects. Unlike the rest, they hold for only one set of cost terms."""
 
     @cached_property
     def rows(self) -> Ints:
-        """In the order of the pool."""
+        """The projects' rows in the portfolio, in the order of the pool."""
         return np.concatenate([self.closed, self.single, self.drawn])
 
     def pool(self, values: Mapping[str, Floats], threads: int | None) -> Pool:
-        cost, terms = Cost.of_release(values, threads), {p.name: values[p.name] for p in COSTS}
+        """The projects with these costs, ready to answer a price."""
+        cost = Cost.of_release(values, threads)
+        terms = {p.name: values[p.name] for p in COSTS}
         return Pool(
             (
                 goel_okumoto_group({**self.parameters, **rows_of(terms, self.closed)}, threads),

@@ -25,6 +25,8 @@ _GAPS = ((0, 1e-6), (100, 1e-4), (400, 5e-4))  # after so many nodes, this gap w
 
 
 class Relaxed(NamedTuple):
+    """The Lagrangian relaxation between some bounds on the times: its prices, their answers, and its lower bound."""
+
     bound: float
     price: float
     team_prices: Floats
@@ -36,10 +38,13 @@ class Relaxed(NamedTuple):
 
 
 class Plan(NamedTuple):
+    """The best times that were found, with a lower bound on the cost."""
+
     times: Floats
     lower_bound: float
-    """It is never cut down to the plan's cost, so that a false one shows."""
+    """A bound on any plan's cost. It is never cut down to this plan's, so that a false one shows."""
     root: Relaxed
+    """The relaxation before any branching, whose prices are the shadow prices."""
 
 
 def claimed_for(times: Floats, claims: Iterable[tuple[float, Floats, Floats]]) -> float:
@@ -50,6 +55,8 @@ def claimed_for(times: Floats, claims: Iterable[tuple[float, Floats, Floats]]) -
 
 @dataclass(frozen=True)
 class Problem:
+    """Projects that share a budget and their teams' capacities, each between a least and a greatest time."""
+
     pool: Pool
     burn: Floats
     low: Floats
@@ -58,15 +65,16 @@ class Problem:
     """Each project's place in `capacities`."""
     capacities: Floats
     budget: float
-    """Like the capacities, what is left once every project has had `low`."""
+    """What is left of the budget once every project has had `low`. The capacities are net of that too."""
 
     def used(self, times: Floats) -> Floats:
-        """By team."""
+        """The resource that each team uses beyond its projects' least times."""
         if len(self.capacities) == 1:
             return np.array([np.einsum("i,i", self.burn, times - self.low)])
         return np.bincount(self.team, self.burn * (times - self.low), len(self.capacities)).astype(float)
 
     def respond(self, prices: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """The projects' best times and their costs, at one price of the resource or at one for each team."""
         return self.pool.respond(
             self.burn * (prices[0] if len(prices) == 1 else prices[self.team]), low, high
         )
@@ -84,12 +92,11 @@ class Problem:
 
     @cached_property
     def typical_price(self) -> float:
+        """The mean saving from a unit of the resource if it were free, which is the scale for searches."""
         times, costs = self.free
         finite = np.isfinite(times)
-        saved, used = (
-            (self.pool.costs(self.low) - costs)[finite].sum(),
-            (self.burn * (times - self.low))[finite].sum(),
-        )
+        saved = (self.pool.costs(self.low) - costs)[finite].sum()
+        used = (self.burn * (times - self.low))[finite].sum()
         return float(saved / used) if saved > 0 and used > 0 else 1.0
 
     def _clearing(self, room: Callable[[Floats], Floats], size: int) -> Floats:
@@ -100,23 +107,24 @@ class Problem:
         def excess(z: Floats) -> Floats:
             if z.tobytes() not in known:
                 known[z.tobytes()] = room(self.typical_price * np.exp(z - 1000))
-            found = known[z.tobytes()]
-            return np.where(found >= 0, found + 1e-300, found)
+            rooms = known[z.tobytes()]
+            return np.where(rooms >= 0, rooms + 1e-300, rooms)
 
         short = room(np.zeros(size)) < 0
         if not short.any():
             return np.zeros(size)
         low, high = np.full(size, 997.0), np.full(size, 1003.0)
         for step in 3.0 ** np.arange(1, 6):
-            cheap, dear = short & (excess(high) <= 0), short & (excess(low) > 0)
+            cheap = short & (excess(high) <= 0)
+            dear = short & (excess(low) > 0)
             if not (cheap | dear).any():
                 break
             low, high = np.where(cheap, high, low - step * dear), np.where(dear, low, high + step * cheap)
-        found = find_root(excess, np.where(short, low, high), high)
-        return np.where(short, self.typical_price * np.exp(found - 1000), 0.0)
+        root = find_root(excess, np.where(short, low, high), high)
+        return np.where(short, self.typical_price * np.exp(root - 1000), 0.0)
 
     def relax(self, low: Floats, high: Floats) -> Relaxed | None:
-        """None where the bounds leave no plan."""
+        """The Lagrangian relaxation between these bounds, or None where they leave no plan."""
         least = self.used(low)
         if np.any(low > high) or np.any(least > self.capacities) or least.sum() > self.budget:
             return None
@@ -143,7 +151,8 @@ class Problem:
                 price = self.pool.price(self.burn, low, high, self.budget - least.sum())
             price = float(self._clearing(room, 1)[0]) if price is None else price
         times, costs = self.respond(np.maximum(price, filling), low, high)
-        used, own = self.used(times), filling > price
+        used = self.used(times)
+        own = filling > price
         unspent = (filling - price)[own] @ (self.capacities - used)[own] + (
             price and price * (self.budget - used.sum())
         )
@@ -153,10 +162,13 @@ class Problem:
         """A plan and its cost, and for each project that could leap only part of the way, a time to branch at."""
         wanted = self.respond(np.maximum(node.price, node.team_prices) * (1 - 1e-9), node.low, node.high)[0]
         leaping = np.flatnonzero(wanted - node.times > 1e-5 * wanted)
-        times, rooms = node.times.copy(), self.capacities - self.used(node.times)
-        spare, stuck = self.budget - self.used(node.times).sum(), {}
+        times = node.times.copy()
+        rooms = self.capacities - self.used(node.times)
+        spare = self.budget - self.used(node.times).sum()
+        stuck = {}
         for k in leaping[leaping >= self.pool.convex].tolist():
-            team, leap = self.team[k], wanted[k] - times[k]
+            team = self.team[k]
+            leap = wanted[k] - times[k]
             if team in stuck:
                 continue
             step = min(leap, max(min(spare, rooms[team]), 0) * (1 - 1e-12) / self.burn[k])
@@ -167,19 +179,22 @@ class Problem:
                     min(step, leap - step) * self.burn[k],
                 )
             times[k] += step
-            spare, rooms[team] = spare - step * self.burn[k], rooms[team] - step * self.burn[k]
+            spare = spare - step * self.burn[k]
+            rooms[team] = rooms[team] - step * self.burn[k]
         costs = self.pool.costs(times)
         # Part of a leap may cost more than none.
-        times, costs = np.where(costs < node.costs, times, node.times), np.minimum(costs, node.costs)
+        times = np.where(costs < node.costs, times, node.times)
+        costs = np.minimum(costs, node.costs)
         return (
             times,
             float(costs.sum()),
-            [(k, t) for k, t, _ in sorted(stuck.values(), key=lambda found: -found[2])],
+            [(k, t) for k, t, _ in sorted(stuck.values(), key=lambda cut: -cut[2])],
         )
 
     def _split(self, node: Relaxed, cuts: list[tuple[int, float]], up: bool) -> Relaxed | None:
         """Hold projects above or below times. Identical projects are kept in order, or branching would never end."""
-        low, high = node.low.copy(), node.high.copy()
+        low = node.low.copy()
+        high = node.high.copy()
         for k, time in cuts:
             same = self.pool.like(k)
             for values in (self.burn, self.team, self.low, self.high):
@@ -192,7 +207,7 @@ class Problem:
         return self.relax(low, high)
 
     def solve(self, nodes: int = _NODES) -> Plan:
-        """The search stops after so many `nodes`, and the bound says how far it got."""
+        """The best plan, by branch and bound. It stops after so many `nodes`, and the bound says how far it got."""
         if self.pool.convex == len(self.low):
             root = self.relax(self.low, self.high)
             assert root is not None
@@ -202,7 +217,9 @@ class Problem:
             most = self.low + np.minimum(self.capacities[self.team], self.budget) * (1 + 1e-6) / self.burn
         root = self.relax(self.low, np.fmin(self.high, np.where(most > self.low, most, np.inf)))
         assert root is not None
-        least, best, order = np.inf, root.times, itertools.count()
+        least = np.inf
+        best = root.times
+        order = itertools.count()
         claims = []
 
         def visit(node: Relaxed | None) -> list[tuple[int, float]]:
@@ -227,7 +244,8 @@ class Problem:
                     and least - root.bound > _GAPS[0][1] * least
                     and (deeper := self._split(dive, cuts, up))
                 ):
-                    dive, cuts = deeper, visit(deeper)
+                    dive = deeper
+                    cuts = visit(deeper)
         settled, waiting = (np.inf, [(root.bound, next(order), root, first)]) if first else (root.bound, [])
         for count in range(0, min(nodes, _NODE_WORK // len(self.low)), 2):
             if (
@@ -277,9 +295,9 @@ class Problem:
             return [used.sum(), costs.sum(), price, max(costs.sum() - unspent - self.pool.error, 0.0)]
 
         prices = self.typical_price * np.array([1e6, 300, 30, 8, 2, 0.5, 0.1, 1e-2, 1e-4])
-        found = np.array([point(price) for price in prices])
-        even = np.interp(np.linspace(found[0, 0], found[-1, 0], 18)[1:-1], found[:, 0], np.log(prices))
-        found = np.vstack([found, *map(point, [*np.exp(even), 0.0, root.price])])
-        found = found[np.isfinite(found).all(axis=1)]
-        found = found[np.lexsort((found[:, 2], found[:, 0]))]
-        return found[np.append(True, np.diff(found[:, 0]) > 0)]
+        rows = np.array([point(price) for price in prices])
+        even = np.interp(np.linspace(rows[0, 0], rows[-1, 0], 18)[1:-1], rows[:, 0], np.log(prices))
+        rows = np.vstack([rows, *map(point, [*np.exp(even), 0.0, root.price])])
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        rows = rows[np.lexsort((rows[:, 2], rows[:, 0]))]
+        return rows[np.append(True, np.diff(rows[:, 0]) > 0)]

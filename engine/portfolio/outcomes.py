@@ -20,12 +20,14 @@ _MET = 1 + 1e-9  # a floor that binds is met, whatever the rounding
 
 
 class Outcomes(NamedTuple):
+    """A plan's total cost in each scenario, and its projects' chances."""
+
     means: Floats
     """Each scenario's expected total."""
     totals: Floats
-    """The same with the failures that happen to come."""
+    """Each scenario's total, with the failures that happen to come in it."""
     chances: Floats
-    """By row; NaN without a floor or a goal."""
+    """Each project's chance of meeting its floor and its goal; NaN if it has neither."""
 
 
 @dataclass(frozen=True)
@@ -35,35 +37,41 @@ class Outlook:
     estimates: Estimates
     values: Mapping[str, Floats]
     futures: Sequence[Futures]
-    """Of the projects whose curves are uncertain."""
+    """The scenarios of the projects whose curves are uncertain."""
     scenarios: int
     seed: int
     threads: int | None
 
     def _measures(self, times: Floats, curves: Curves, rows: Ints) -> Floats:
         """The cost, and the failures in further testing, in the warranty and in a mission."""
-        own, t = {name: x[..., None] for name, x in rows_of(self.values, rows).items()}, times[rows, None]
+        own = {name: x[..., None] for name, x in rows_of(self.values, rows).items()}
+        t = times[rows, None]
         starts = np.hstack([np.minimum(own["tested"], t), t, t])
         ends = np.hstack([t, t + own["warranty"], t + np.nan_to_num(own["mission"])])
         cost = Cost.of_release(rows_of(self.values, rows)).total(curves, t)
         return np.hstack([cost, curves.expected(starts, ends)]).T
 
     def _chances(self, rows: Ints, in_warranty: Floats, in_mission: Floats) -> Floats:
-        """From a column of counts for each scenario."""
+        """Each project's chance of its floor and goal, from its expected failures with a column for each scenario."""
         floor, goal = (
             np.broadcast_to(self.values.get(name, np.nan), len(self.values["tested"]))[rows, None]
             for name in ("min_reliability", "max_failures")
         )
-        found, asked = np.full(len(rows), np.nan), ~np.isnan(np.fmin(floor, goal))[:, 0]
+        chances = np.full(len(rows), np.nan)
+        asked = ~np.isnan(np.fmin(floor, goal))[:, 0]
         within = np.where(np.isnan(goal[asked]), 1.0, pdtr(goal[asked], np.maximum(in_warranty[asked], 0)))
-        found[asked] = (within * ~(in_mission[asked] > -np.log(floor[asked]) * _MET)).mean(axis=1)
-        return found
+        chances[asked] = (within * ~(in_mission[asked] > -np.log(floor[asked]) * _MET)).mean(axis=1)
+        return chances
 
     def _expected(self, times: Floats, planned: Mask) -> tuple[Floats, Floats]:
         """The failures in further testing and in the warranty, and the mean cost of one of each."""
-        rows, values = self.estimates.rows, self.values
-        pool, own = self.estimates.pool(values, self.threads), rows_of(values, rows)
-        counts, units, t = np.zeros((2, len(times))), np.zeros((2, len(times))), times[rows]
+        rows = self.estimates.rows
+        values = self.values
+        pool = self.estimates.pool(values, self.threads)
+        own = rows_of(values, rows)
+        counts = np.zeros((2, len(times)))
+        units = np.zeros((2, len(times)))
+        t = times[rows]
         counts[:, rows] = pool.expected(own["tested"], t), pool.expected(t, t + own["warranty"])
         units[0, rows] = own["fix_cost"] * (own["fix_time"] + own["fix_slope"] * (own["tested"] + t) / 2)
         units[1, rows] = own["field_cost"] * own["field_time"]
@@ -73,26 +81,33 @@ class Outlook:
         return counts, np.where(planned & np.isfinite(counts), units, 0.0)
 
     def of_plan(self, times: Floats, costs: Floats, centred: Mask, by_chance: Mask) -> Outcomes:
-        """The draws of `centred` projects are scaled to have the plan's cost as their mean.
+        """The outcomes of the plan with these times and expected costs.
 
+        The draws of `centred` projects are scaled to have the plan's cost as their mean.
         Failures come `by_chance`, as Poisson counts. Their sum is drawn as one such count, of equal variance and skew.
         """
         planned = np.isfinite(times + costs)
         times = np.where(planned, times, self.values["tested"])
         counts, units = self._expected(times, planned & by_chance)
-        powers, known = np.array([units**2, units**3]), planned.copy()
+        powers = np.array([units**2, units**3])
+        known = planned.copy()
 
         def sums(futures: Futures) -> tuple[Floats, Floats]:
-            rows, found = futures.rows, futures.measured(functools.partial(self._measures, times))
+            rows = futures.rows
+            measured = futures.measured(functools.partial(self._measures, times))
+            drawn_costs, _, in_warranty, in_mission = measured
             with np.errstate(invalid="ignore"):
-                scale = np.where(centred[rows], costs[rows] / (found[0].mean(axis=1) + 1e-300), 1.0)
-                moments = np.einsum("mkp,kps->ms", powers[..., rows], np.nan_to_num(found[1:3], posinf=0))
-            total = np.einsum("p,ps", scale[planned[rows]], found[0, planned[rows]])
-            return np.vstack([total, moments]), self._chances(rows, found[2], found[3])
+                scale = np.where(centred[rows], costs[rows] / (drawn_costs.mean(axis=1) + 1e-300), 1.0)
+                moments = np.einsum("mkp,kps->ms", powers[..., rows], np.nan_to_num(measured[1:3], posinf=0))
+            total = np.einsum("p,ps", scale[planned[rows]], drawn_costs[planned[rows]])
+            return np.vstack([total, moments]), self._chances(rows, in_warranty, in_mission)
 
-        chances, whole = np.full(len(times), np.nan), np.zeros((3, self.scenarios))
+        chances = np.full(len(times), np.nan)
+        whole = np.zeros((3, self.scenarios))
         for futures, (own, its) in zip(self.futures, in_order(sums, self.futures, self.threads), strict=True):
-            whole, chances[futures.rows], known[futures.rows] = whole + own, its, False
+            whole = whole + own
+            chances[futures.rows] = its
+            known[futures.rows] = False
         if "max_failures" in self.values or not np.isnan(self.values["min_reliability"]).all():
             chances[known] = self._chances(
                 np.flatnonzero(known), counts[1, known, None], 0 * times[known, None]

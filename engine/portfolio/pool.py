@@ -17,19 +17,14 @@ from ..batches.batch import Batch, resolve
 from ..catalogue import FUNCTIONS
 from ..catalogue.curves import DEFAULT_MODEL
 from ..costs.cost import Cost, as_column
-from ..costs.fast_paths import supports
+from ..costs.fast_paths import RELEASE_CLOSED_FORMS, supports
 from ..models.curves import Curves
 from ..parameters import NON_NEGATIVE_OR_INFINITE, Parameter
 from ..values import Floats, Mask
 from .tables import Expectation, Tables
 
-_CLOSED_FORM_ROWS = (
-    *("a", "b", "test_cost", "fix_cost", "field_cost"),
-    *("fix_slope", "fix_time", "field_slope", "field_time", "warranty"),
-)
-"""What the closed forms support, in the order of their kernel's rows."""
 _OPTIMUM = FUNCTIONS["release-optimum"]
-_CLOSED_FORM_PARAMETERS = tuple(p for p in _OPTIMUM.parameters if p.name in _CLOSED_FORM_ROWS)
+_CLOSED_FORM_PARAMETERS = tuple(p for p in _OPTIMUM.parameters if p.name in RELEASE_CLOSED_FORMS)
 _BOUNDS = tuple(Parameter(name, "", "", NON_NEGATIVE_OR_INFINITE) for name in ("price", "low", "high"))
 _PRICED = replace(
     _OPTIMUM, parameters=(*_CLOSED_FORM_PARAMETERS, *_BOUNDS), kernel="costs.goel_okumoto.release.priced"
@@ -61,7 +56,8 @@ def cleared(values: Mapping[str, object], budget: float) -> tuple[Floats, Floats
     """
     if not (_CLEARED_NAMES.issuperset(values) or supports(_CLEARED_NAMES, values)):
         return None
-    columns, count = [], 1
+    columns = []
+    count = 1
     for name, default in _CLEARED.items():
         column = values.get(name, default)
         if type(column) is not np.ndarray:
@@ -90,7 +86,8 @@ class Group(Protocol):
     def respond(self, prices: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """The times within bounds that minimise cost + price·time, and their costs without the price."""
 
-    def costs(self, times: Floats) -> Floats: ...
+    def costs(self, times: Floats) -> Floats:
+        """Each project's expected cost if it is released at its time."""
 
     def faults(self, times: Floats) -> tuple[Floats, Floats]:
         """The faults left, and the intensity."""
@@ -104,7 +101,7 @@ class Group(Protocol):
 
 @dataclass(frozen=True)
 class ClosedForms:
-    """Goel-Okumoto curves. Their costs are convex, so a price never makes one leap."""
+    """Projects with Goel-Okumoto curves. Their costs are convex, so a price never makes one's time leap."""
 
     values: Mapping[str, Floats]
     """The parameters of `release-optimum`."""
@@ -143,7 +140,7 @@ class ClosedForms:
 
 @dataclass(frozen=True)
 class SingleCurves:
-    """One curve each, of any family."""
+    """Projects with one curve each, of any family."""
 
     curves: Curves
     cost: Cost
@@ -155,8 +152,8 @@ class SingleCurves:
         return replace(self, curves=self.curves[kept], cost=self.cost[kept])
 
     def respond(self, prices: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        found = self.cost.release_time(self.curves, low[:, None], high[:, None], prices[:, None])
-        return found.time[:, 0], found.cost[:, 0]
+        best = self.cost.release_time(self.curves, low[:, None], high[:, None], prices[:, None])
+        return best.time[:, 0], best.cost[:, 0]
 
     def costs(self, times: Floats) -> Floats:
         return self.cost.total(self.curves, times[:, None])[:, 0]
@@ -177,8 +174,8 @@ class SingleCurves:
 
 def goel_okumoto_group(values: Mapping[str, Floats], threads: int | None) -> Group:
     """Goel-Okumoto projects, from their a, b and cost terms: in closed form if that supports every term in use."""
-    if supports(_CLOSED_FORM_ROWS, values):
-        return ClosedForms({name: values[name] for name in _CLOSED_FORM_ROWS}, threads)
+    if supports(RELEASE_CLOSED_FORMS, values):
+        return ClosedForms({name: values[name] for name in RELEASE_CLOSED_FORMS}, threads)
     from ..models.registry import lookup_curve
 
     curves = lookup_curve(DEFAULT_MODEL).curves(np.broadcast_arrays(values["a"], values["b"]))
@@ -188,7 +185,7 @@ def goel_okumoto_group(values: Mapping[str, Floats], threads: int | None) -> Gro
 
 @dataclass(frozen=True)
 class MeanCosts:
-    """Many draws each. Their mean cost is searched in its table."""
+    """Projects with many draws each. Their mean cost is searched in its table."""
 
     mean: Expectation
     tables: Tables
@@ -234,7 +231,7 @@ class MeanCosts:
 
 @dataclass(frozen=True)
 class Pool:
-    """The projects of its groups in turn."""
+    """All the projects of a plan, group after group. It has the methods of a `Group`."""
 
     groups: Sequence[Group]
 
@@ -249,11 +246,11 @@ class Pool:
 
     @property
     def convex(self) -> int:
-        """So many projects at the start have convex costs."""
+        """The number of projects, at the start, whose costs are convex."""
         return len(self.groups[0]) if isinstance(self.groups[0], ClosedForms) else 0
 
     def price(self, burn: Floats, low: Floats, high: Floats, budget: float) -> float | None:
-        """The one at which the projects just use the budget, where closed forms give it at once."""
+        """The price at which the projects just use the budget, or None where closed forms do not give it at once."""
         if not isinstance(own := self.groups[0], ClosedForms) or len(own) < max(len(burn), _WORTH_A_KERNEL):
             return None
         plan = cleared({**own.values, "burn": burn, "min_time": low, "max_time": high}, budget)
@@ -290,8 +287,8 @@ class Pool:
         return np.concatenate([group.expected(starts[own], ends[own]) for group, own in self._parts])
 
     def like(self, project: int) -> Mask:
-        found = np.zeros(self._parts[-1][1].stop, bool)
+        is_like = np.zeros(self._parts[-1][1].stop, bool)
         for group, own in self._parts:
             if own.start <= project < own.stop:
-                found[own] = group.like(project - own.start)
-        return found
+                is_like[own] = group.like(project - own.start)
+        return is_like

@@ -23,13 +23,14 @@ _BLOCK = 32  # projects
 
 
 class Futures(Protocol):
-    """Those of a few projects."""
+    """The scenarios of a block of projects."""
 
     @property
-    def rows(self) -> Ints: ...
+    def rows(self) -> Ints:
+        """The projects' rows in the portfolio."""
 
     def measured(self, measures: Measures) -> Floats:
-        """[quantity, project, scenario]."""
+        """The quantities in every scenario, as [quantity, project, scenario]."""
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,10 @@ class Drawn:
     draws: Draws
     scenarios: int
     seed: int | None
-    """Without one, every project takes its draws in order."""
+    """It shuffles which draw each scenario gets. With None, every project takes its draws in order."""
 
     def blocks(self) -> Iterator["Drawn"]:
+        """The projects in blocks that are small enough to be measured at once."""
         for first in range(0, len(self.rows), _BLOCK):
             own = np.arange(first, min(first + _BLOCK, len(self.rows)))
             yield replace(self, rows=self.rows[own], draws=self.draws.of_projects(own))
@@ -55,6 +57,7 @@ class Drawn:
         return self.draws.firsts[:, None] + turns % self.draws.counts[:, None]
 
     def measured(self, measures: Measures) -> Floats:
+        """The quantities in every scenario, as [quantity, project, scenario]."""
         return measures(self.draws.curves, self.rows[self.draws.owners])[:, self._picks]
 
     def weighted(self, weights: Floats) -> Draws:
@@ -78,20 +81,22 @@ class Drifting:
     seed: int
 
     def blocks(self) -> Iterator["Drifting"]:
+        """The projects in blocks that are small enough to be measured at once."""
         for first in range(0, len(self.rows), _BLOCK):
             own = slice(first, first + _BLOCK)
             yield replace(self, rows=self.rows[own], histories=self.histories[own], means=self.means[own])
 
     def _linear(self, measures: Measures) -> tuple[Floats, Floats]:
         """The quantities as constants and factors of the rates at the knots, from doubling each rate in turn."""
-        knots, states = len(AHEAD), np.repeat(self.means.states[:, None], len(AHEAD) + 1, axis=1)
+        knots = len(AHEAD)
+        states = np.repeat(self.means.states[:, None], len(AHEAD) + 1, axis=1)
         rates = self.means.states[:, -knots:]
         steps = np.maximum(rates, rates[:, :1])
         states[:, 1 + np.arange(knots), np.arange(-knots, 0)] += steps
-        found = measures(Curves(states.reshape(-1, states.shape[2])), np.repeat(self.rows, knots + 1))
-        found = found.reshape(len(found), len(self.rows), -1)
-        factors = (found[..., 1:] - found[..., :1]) / steps
-        return found[..., 0] - (factors * rates).sum(axis=2), factors
+        quantities = measures(Curves(states.reshape(-1, states.shape[2])), np.repeat(self.rows, knots + 1))
+        quantities = quantities.reshape(len(quantities), len(self.rows), -1)
+        factors = (quantities[..., 1:] - quantities[..., :1]) / steps
+        return quantities[..., 0] - (factors * rates).sum(axis=2), factors
 
     def _paths(self) -> Iterator[tuple[Floats, Ints]]:
         """For each project its rates, and the path that it follows in each scenario."""
@@ -103,17 +108,19 @@ class Drifting:
         for data, factors, ranked in zip(
             self.histories, self._linear(self.severity)[1][0], luck, strict=True
         ):
-            rates, picks = Drift.of(data).paths(self.scenarios, self.seed).rates, np.empty_like(ranked)
+            rates = Drift.of(data).paths(self.scenarios, self.seed).rates
+            picks = np.empty_like(ranked)
             picks[ranked] = np.argsort(np.einsum("k,kp", factors, rates)[: self.scenarios])
             yield rates, picks
 
     def measured(self, measures: Measures) -> Floats:
+        """The quantities in every scenario, as [quantity, project, scenario]."""
         constants, factors = self._linear(measures)
-        found = [
+        varying = [
             np.einsum("qk,kp->qp", factors[:, k], rates)[:, picks]
             for k, (rates, picks) in enumerate(self._paths())
         ]
-        return constants[..., None] + np.stack(found, axis=1)
+        return constants[..., None] + np.stack(varying, axis=1)
 
     def weighted(self, weights: Floats) -> Curves:
         """The mean curves, if the scenarios had these weights."""

@@ -17,13 +17,16 @@ _SHUFFLED = 20_000  # projects, summed over the random orders that are tried for
 
 
 class Rota(NamedTuple):
+    """When each project starts, and whose testers it takes over."""
+
     starts: Floats
     handovers: Ints
     """Rows of a project, and a later one that takes over some of its testers. The later ones are in turn."""
 
     def with_lengths(self, lengths: Floats, due: Floats, least: Floats) -> tuple[Floats, Floats]:
         """The starts and lengths if these handovers are kept, and each project stops when it is due."""
-        starts, lengths = np.zeros(len(lengths)), np.maximum(np.minimum(lengths, due), least)
+        starts = np.zeros(len(lengths))
+        lengths = np.maximum(np.minimum(lengths, due), least)
         for before, after in self.handovers.tolist():
             starts[after] = max(starts[after], starts[before] + lengths[before])
             lengths[after] = max(min(lengths[after], due[after] - starts[after]), least[after])
@@ -41,7 +44,10 @@ class Late(NamedTuple):
 
 @dataclass(frozen=True)
 class Staff:
-    """Arrays but `sizes` have a value for each project. Times count from the plan's start."""
+    """The crews of testers, and what each project asks of them.
+
+    Arrays but `sizes` have a value for each project. Times count from the plan's start.
+    """
 
     sizes: Floats
     """Each crew's testers; infinite where they are no limit."""
@@ -57,11 +63,13 @@ class Staff:
         return np.isfinite(self.sizes)[self.crew] & (self.burn > 0)
 
     def rota(self, order: Ints, lengths: Floats) -> Rota:
-        """Each project starts once enough testers are free, and takes those who have waited least."""
-        starts, handovers = np.zeros(len(lengths)), []
+        """The rota in which each project starts once enough testers are free, and takes those who waited least."""
+        starts = np.zeros(len(lengths))
+        handovers = []
         free: dict[int, list[tuple[float, int, float]]] = {}  # from when, after which project, how many
         for k in order[self.queues[order]].tolist():
-            crew, wanted = int(self.crew[k]), float(self.burn[k])
+            crew = int(self.crew[k])
+            wanted = float(self.burn[k])
             spells = free.setdefault(crew, [(0.0, -1, float(self.sizes[crew]))])
             sums = itertools.accumulate(count for _, _, count in spells)
             start = next(
@@ -90,6 +98,7 @@ class Staff:
         return None if self.overruns(starts, lengths).any() else starts
 
     def overruns(self, starts: Floats, lengths: Floats) -> Mask:
+        """The projects that would end after their deadlines."""
         return (lengths > 0) & (starts + lengths > self.due * (1 + ROUNDING))
 
     def _orders(self, own: Ints) -> Iterator[Ints]:
@@ -97,20 +106,22 @@ class Staff:
         if len(own) <= _EVERY_ORDER:
             yield from map(np.array, itertools.permutations(own))
             return
-        random, latest = np.random.default_rng(0), self.due[own] - self.least[own]
+        random = np.random.default_rng(0)
+        latest = self.due[own] - self.least[own]
         for _ in range(_SHUFFLED // len(own) + 1):
             yield own[np.argsort(latest + self.least[own] * random.random(len(own)))]
 
     def must_do(self) -> Ints | Late:
-        """An order in which the least lengths keep every deadline."""
-        everyone, found = self.by_urgency(self.least, self.burn * self.least), []
+        """An order in which the least lengths keep every deadline, or else a deadline that they miss."""
+        everyone = self.by_urgency(self.least, self.burn * self.least)
+        orders = []
         for crew in np.unique(self.crew[everyone[self.queues[everyone]]]):
             own = everyone[self.queues[everyone] & (self.crew[everyone] == crew)]
             # Those that are on time even if all before them go one at a time can come last, in any plan.
             pressing = np.flatnonzero(np.cumsum(self.least[own]) > self.due[own])
             own, last = np.split(own, [pressing.max(initial=-1) + 1])
             if not len(own):
-                found.append(last)
+                orders.append(last)
                 continue
             needs = np.cumsum(self.burn[own] * self.least[own])
             if (short := needs > self.sizes[crew] * self.due[own] * (1 + ROUNDING)).any():
@@ -118,9 +129,9 @@ class Staff:
                 return Late(first, float(needs[self.due[own] <= self.due[first]].max()), True)
             for order in self._orders(own):
                 if not self.overruns(self.rota(order, self.least).starts, self.least)[own].any():
-                    found += [order, last]
+                    orders += [order, last]
                     break
             else:
                 late = self.overruns(self.rota(own, self.least).starts, self.least)[own]
                 return Late(int(own[np.argmax(late)]), 0.0, len(own) <= _EVERY_ORDER)
-        return np.concatenate([everyone[:0], *found])
+        return np.concatenate([everyone[:0], *orders])

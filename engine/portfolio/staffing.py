@@ -28,9 +28,11 @@ _MOST_LEFT_OUT = 3
 
 
 class Schedule(NamedTuple):
+    """A plan that the testers can keep, with the time at which each project starts."""
+
     plan: Plan
     starts: Floats
-    """Of all the staff's projects."""
+    """The start of each of the staff's projects."""
     short: Mask
     """The plan's projects that would get more time from more testers."""
 
@@ -47,9 +49,9 @@ class _Rows(NamedTuple):
 class _Solved(NamedTuple):
     lengths: Floats
     cost: float
-    """Under the hulls."""
+    """The total cost if each project's were its lower hull."""
     prices: Floats
-    """Of the budget, of each team, and of the further rows."""
+    """The shadow prices of the budget, of each team, and of the further rows."""
     own_prices: Floats
     """What a unit of its length costs each project."""
     bound: float
@@ -67,7 +69,8 @@ class _Search:
     """The places of the problem's projects among the staff's."""
 
     def __post_init__(self) -> None:
-        problem, limited = self.problem, self.staff.queues[self.rows]
+        problem = self.problem
+        limited = self.staff.queues[self.rows]
         with np.errstate(divide="ignore", invalid="ignore"):
             most = np.minimum(problem.capacities[problem.team], problem.budget) / problem.burn
         self.high = np.fmin(problem.high, problem.low + most)
@@ -78,9 +81,9 @@ class _Search:
         self.rounds = int(np.clip(_WORK // len(limited), 2, _MOST_ROUNDS))
 
     def lengths(self, times: Floats) -> Floats:
-        found = self.staff.least.copy()
-        found[self.rows] += times - self.problem.low
-        return found
+        lengths = self.staff.least.copy()
+        lengths[self.rows] += times - self.problem.low
+        return lengths
 
     def times(self, lengths: Floats) -> Floats:
         return self.problem.low + (lengths - self.staff.least)[self.rows]
@@ -88,11 +91,12 @@ class _Search:
     @cached_property
     def _shared(self) -> tuple[sparse.csr_array, Floats]:
         """The rows of the budget and of the teams. One without a limit is empty."""
-        problem, room = self.problem, np.append(self.problem.budget, self.problem.capacities)
+        problem = self.problem
+        room = np.append(self.problem.budget, self.problem.capacities)
         places = np.append(0 * problem.team, 1 + problem.team)
         burn = np.tile(problem.burn, 2) * np.isfinite(room)[places]
-        found = _matrix(burn, places, np.tile(self.rows, 2), (len(room), len(self.staff.least)))
-        return found, np.where(np.isinf(room), 0.0, room) + found @ self.staff.least
+        matrix = _matrix(burn, places, np.tile(self.rows, 2), (len(room), len(self.staff.least)))
+        return matrix, np.where(np.isinf(room), 0.0, room) + matrix @ self.staff.least
 
     def by_deadlines(self) -> _Rows:
         """A row for each deadline of each crew. What is left of the time up to it is carried to the next.
@@ -100,12 +104,15 @@ class _Search:
         A project that takes over half of its crew, or a third, leaves a rest that no other such project can use. So
         there are rows too in which it counts as all, or half.
         """
-        staff, own = self.staff, np.flatnonzero(self.staff.queues & np.isfinite(self.staff.due))
+        staff = self.staff
+        own = np.flatnonzero(self.staff.queues & np.isfinite(self.staff.due))
         pairs, places = np.unique([staff.crew[own], staff.due[own]], axis=1, return_inverse=True)
-        whole, each = staff.sizes[pairs[0].astype(int)] * pairs[1], np.arange(pairs.shape[1])
+        whole = staff.sizes[pairs[0].astype(int)] * pairs[1]
+        each = np.arange(pairs.shape[1])
         later = each[1:][np.diff(pairs[0]) == 0]
         carried = sparse.eye_array(len(each)).tocsr() - _matrix(1, later, later - 1, (len(each),) * 2)
-        burn, size = staff.burn[own], staff.sizes[staff.crew[own]]
+        burn = staff.burn[own]
+        size = staff.sizes[staff.crew[own]]
         rounded = (
             size / k * np.maximum(np.ceil((k + 1) * burn / (size + 1e-300) - 1e-6) - 1, 0) for k in (1, 2)
         )
@@ -117,9 +124,12 @@ class _Search:
         return _Rows(lengths, others, np.tile(carried @ whole, len(counts)), np.tile(whole, len(counts)))
 
     def in_turn(self, order: Ints, rota: Rota) -> _Rows:
-        """The others are the starts. A project that is not in the order has no length."""
-        staff, (before, after), count = self.staff, rota.handovers.T, len(self.staff.due)
-        due, absent = order[np.isfinite(staff.due[order])], np.setdiff1d(np.flatnonzero(staff.queues), order)
+        """The rows that keep a rota, with the starts as the others. A project not in the order has no length."""
+        staff = self.staff
+        before, after = rota.handovers.T
+        count = len(self.staff.due)
+        due = order[np.isfinite(staff.due[order])]
+        absent = np.setdiff1d(np.flatnonzero(staff.queues), order)
         owners = np.concatenate([before, due, absent])
         lengths = _matrix(1, np.arange(len(owners)), owners, (len(owners), count))
         starts = lengths - _matrix(1, np.arange(len(after)), after, lengths.shape)
@@ -135,15 +145,22 @@ class _Search:
         return self.rows[np.nonzero(kept)[0]], widths[kept], rises[kept] / widths[kept]
 
     def solve(self, rows: _Rows) -> _Solved | None:
-        """None where the least lengths do not fit. The columns are the lengths, the others and the segments."""
-        problem, least, (owners, widths, slopes) = self.problem, self.staff.least, self._segments()
+        """Solve the linear program, whose columns are the lengths, the others and the segments.
+
+        None means that the least lengths do not fit.
+        """
+        problem = self.problem
+        least = self.staff.least
+        owners, widths, slopes = self._segments()
         shared, room = self._shared
-        count, others, limits = len(least), len(rows.most), np.append(room, rows.limits)
+        count = len(least)
+        others = len(rows.most)
+        limits = np.append(room, rows.limits)
         upper = sparse.block_array([[shared, None], [rows.lengths, rows.others]], format="csr")
         upper.resize(len(limits), count + others + len(owners))
         parts = _matrix(1, owners, count + others + np.arange(len(owners)), (count, upper.shape[1]))
         greatest = np.concatenate([np.full(count, np.inf), rows.most, widths]) / self.unit
-        found = interruptibly(
+        program = interruptibly(
             optimize.linprog,
             np.append(np.zeros(count + others), slopes / problem.typical_price),
             upper,
@@ -152,29 +169,30 @@ class _Search:
             least / self.unit,
             np.column_stack([np.zeros(len(greatest)), greatest]),
         )
-        if not found.success:
+        if not program.success:
             return None
-        prices = np.maximum(-found.ineqlin.marginals, 0) * problem.typical_price
+        prices = np.maximum(-program.ineqlin.marginals, 0) * problem.typical_price
         own, reduced, _ = np.split(prices @ upper, [count, count + others])
         times, costs = problem.pool.respond(own[self.rows], problem.low, self.high)
         self._answered = times, costs
         bound = costs.sum() + own @ self.lengths(times) + np.minimum(reduced, 0) @ rows.most - prices @ limits
-        cost = self.points[0][1].sum() + found.fun * self.unit * problem.typical_price
-        return _Solved(np.maximum(found.x[:count] * self.unit, least), cost, prices, own, float(bound))
+        cost = self.points[0][1].sum() + program.fun * self.unit * problem.typical_price
+        return _Solved(np.maximum(program.x[:count] * self.unit, least), cost, prices, own, float(bound))
 
     def refined(self, rows: _Rows) -> Iterator[_Solved]:
-        """Each round adds the points that answer its prices."""
+        """Ever closer solutions: each round adds to the hulls the points that answer its prices."""
         for _ in range(self.rounds):
-            if (found := self.solve(rows)) is None:
+            if (solution := self.solve(rows)) is None:
                 return
-            yield found
-            if found.cost - found.bound < 0.1 * _CLOSE * found.cost:
+            yield solution
+            if solution.cost - solution.bound < 0.1 * _CLOSE * solution.cost:
                 return
             self.points.append(self._answered)
 
     def orders(self, lengths: Floats, must_do: Ints) -> Iterator[tuple[Ints, Rota]]:
-        """The first two keep the least lengths' order, so that one of them fits."""
-        staff, random = self.staff, np.random.default_rng(0)
+        """Orders to try, without end. The first two keep the least lengths' order, so that one of them fits."""
+        staff = self.staff
+        random = np.random.default_rng(0)
         order = staff.by_urgency(lengths, lengths * staff.burn)
         yield must_do, staff.rota(must_do, staff.least)
         yield order, staff.rota(order, staff.least)
@@ -186,18 +204,20 @@ class _Search:
             order = order[np.argsort((staff.due - guess * random.random(len(guess)))[order], kind="stable")]
             yield order, staff.rota(order, guess)
 
-    def above_hulls(self, found: _Solved) -> Floats:
+    def above_hulls(self, solution: _Solved) -> Floats:
         """How much more each project costs at its length than the prices of that solution suppose."""
-        problem, prices, times = self.problem, found.own_prices[self.rows], self.times(found.lengths)
+        problem = self.problem
+        prices = solution.own_prices[self.rows]
+        times = self.times(solution.lengths)
         answers, costs = problem.pool.respond(prices, problem.low, self.high)
         return np.where(
             times > problem.low, problem.pool.costs(times) - costs + prices * (times - answers), 0.0
         )
 
-    def kept(self, found: _Solved, rota: Rota) -> tuple[Floats, Floats]:
+    def kept(self, solution: _Solved, rota: Rota) -> tuple[Floats, Floats]:
         """Starts and times that keep every limit exactly, with no part of a leap that costs more than none."""
         problem, staff = self.problem, self.staff
-        times = np.minimum(self.times(found.lengths), problem.high)
+        times = np.minimum(self.times(solution.lengths), problem.high)
         used = np.append(problem.used(times).sum(), problem.used(times))
         room = np.append(problem.budget, problem.capacities)
         scale = np.min(room[used > room] / used[used > room], initial=1.0)
@@ -207,13 +227,15 @@ class _Search:
 
 
 def scheduled(problem: Problem, plan: Plan, staff: Staff, rows: Ints, must_do: Ints) -> Schedule:
-    """`plan` is the best one if nobody had to wait, and `must_do` is what the staff gives.
+    """The best schedule that is found for the projects in these `rows` of the staff.
 
+    `plan` is the best one if nobody had to wait, and `must_do` is the order that `Staff.must_do` gives.
     Under its hull, a cost that falls late seems to fall at once. So the project that this flatters most is left at its
     least time, and the others are planned again, for as long as there is such a project.
     """
     best, flattered = _over_hulls(problem, plan, staff, rows, must_do)
-    bound, least = best.plan.lower_bound, None
+    bound = best.plan.lower_bound
+    least = None
     for _ in range(min(_MOST_LEFT_OUT, _WORK // (20 * len(rows)))):
         if flattered is None:
             break
@@ -223,7 +245,8 @@ def scheduled(problem: Problem, plan: Plan, staff: Staff, rows: Ints, must_do: I
         )
         other, flattered = _over_hulls(problem, problem.solve(), staff, rows, must_do)
         if (cost := problem.pool.costs(other.plan.times).sum()) < least:
-            best, least = other._replace(plan=other.plan._replace(lower_bound=bound)), cost
+            best = other._replace(plan=other.plan._replace(lower_bound=bound))
+            least = cost
     return best
 
 
@@ -231,7 +254,8 @@ def _over_hulls(
     problem: Problem, plan: Plan, staff: Staff, rows: Ints, must_do: Ints
 ) -> tuple[Schedule, int | None]:
     """A schedule, and the project whose cost in it lies farthest above its hull, if any does by much."""
-    lengths, worth = staff.least.copy(), np.zeros(len(staff.least))
+    lengths = staff.least.copy()
+    worth = np.zeros(len(staff.least))
     lengths[rows] += plan.times - problem.low
     with np.errstate(divide="ignore", invalid="ignore"):
         worth[rows] = (problem.pool.costs(problem.low) - problem.pool.costs(plan.times)) / lengths[rows]
@@ -241,26 +265,28 @@ def _over_hulls(
             return Schedule(plan, starts, np.zeros(len(rows), bool)), None
 
     search = _Search(problem, staff, rows)
-    relaxed = max(search.refined(search.by_deadlines()), key=lambda found: found.bound)
+    relaxed = max(search.refined(search.by_deadlines()), key=lambda solution: solution.bound)
     tried = []
     for order, rota in itertools.islice(
         search.orders(relaxed.lengths, must_do), int(np.clip(_WORK // len(rows), 4, _MOST_ORDERS))
     ):
-        if found := search.solve(search.in_turn(order, rota)):
-            tried.append((problem.pool.costs(search.kept(found, rota)[1]).sum(), order, rota, found))
+        if solution := search.solve(search.in_turn(order, rota)):
+            tried.append((problem.pool.costs(search.kept(solution, rota)[1]).sum(), order, rota, solution))
             if tried[-1][0] - relaxed.cost < _CLOSE * relaxed.cost:
                 break
     _, order, rota, first = min(tried, key=lambda each: each[0])
-    found = min(
+    solution = min(
         [first, *search.refined(search.in_turn(order, rota))],
         key=lambda each: problem.pool.costs(search.kept(each, rota)[1]).sum(),
     )
-    (starts, times), (price, *teams) = search.kept(found, rota), found.prices[: 1 + len(problem.capacities)]
+    starts, times = search.kept(solution, rota)
+    price, *teams = solution.prices[: 1 + len(problem.capacities)]
     root = plan.root._replace(price=price, team_prices=price + np.array(teams))
     waits = (
-        found.own_prices[rows] > problem.burn * root.team_prices[problem.team] + 1e-6 * problem.typical_price
+        solution.own_prices[rows]
+        > problem.burn * root.team_prices[problem.team] + 1e-6 * problem.typical_price
     )
     bound = max(plan.lower_bound, relaxed.bound - problem.pool.error)
-    excess = search.above_hulls(found)
-    flattered = int(excess.argmax()) if excess.max() > _FLATTERY * found.cost else None
+    excess = search.above_hulls(solution)
+    flattered = int(excess.argmax()) if excess.max() > _FLATTERY * solution.cost else None
     return Schedule(Plan(times, bound, root), starts, waits), flattered

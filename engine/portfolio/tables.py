@@ -21,9 +21,11 @@ _HALVINGS = 30
 
 
 class Expectation(NamedTuple):
+    """Projects' draws with their cost, from which any mean over the draws is taken."""
+
     draws: Draws
     cost: Cost
-    """A row per project."""
+    """Its terms have a row per project."""
 
     def of(self, measure: Measure, projects: Ints, t: Floats) -> Floats:
         """The mean over the draws of each of `projects`, at its row of t."""
@@ -33,23 +35,27 @@ class Expectation(NamedTuple):
 
 
 class Tables(NamedTuple):
+    """Projects' mean costs as cubic pieces in the time."""
+
     sizes: Ints
     """The number of each project's pieces."""
     pieces: Floats
-    """As `kernels/solvers/cubics.py` describes."""
+    """A row for each piece, as `kernels/solvers/cubics.py` describes."""
     errors: Floats
     """The most by which a project's pieces were seen to miss its cost."""
     ends: Floats
-    """Its last local minimum, beyond which nothing is gained; infinite where the cost falls for ever."""
+    """Each project's last local minimum, beyond which nothing is gained; infinite where its cost falls for ever."""
 
     @classmethod
     def empty(cls) -> "Tables":
+        """The tables of no project."""
         return cls(np.empty(0, np.int64), np.empty((0, 6)), np.empty(0), np.empty(0))
 
 
 def _useful_knots(expected: Expectation, low: Floats, high: Floats) -> tuple[Floats, Floats]:
     everyone = np.arange(len(low))
-    warranty, draws = expected.cost.terms.warranty, expected.draws
+    warranty = expected.cost.terms.warranty
+    draws = expected.draws
     knots = draws.curves[draws.firsts].knots(
         low[:, None], high[:, None], np.where(np.isinf(warranty), 0.0, warranty)
     )
@@ -61,7 +67,10 @@ def _useful_knots(expected: Expectation, low: Floats, high: Floats) -> tuple[Flo
 
 
 def tabulate(expected: Expectation, low: Floats, high: Floats) -> Tables:
-    """Simpson's rule on the slope gives each piece's rise, and a piece that misses its own middle is halved."""
+    """Each project's mean cost between its bounds, as cubic pieces.
+
+    Simpson's rule on the slope gives each piece's rise, and a piece that misses its own middle is halved.
+    """
     everyone = np.arange(len(low))
     knots, ends = _useful_knots(expected, low, high)
     at_start, at_end = expected.of(Cost.total, everyone, knots[:, [0, -1]]).T
@@ -69,7 +78,9 @@ def tabulate(expected: Expectation, low: Floats, high: Floats) -> Tables:
     spans = np.diff(knots) > 0
     spans[:, 0] |= ~spans.any(axis=1)
     owner, place = np.nonzero(spans)
-    left, right, kept = knots[owner, place], knots[owner, place + 1], []
+    left = knots[owner, place]
+    right = knots[owner, place + 1]
+    kept = []
     for depth in range(_HALVINGS, -1, -1):
         width = right - left
         slopes = expected.of(Cost.marginal, owner, left[:, None] + np.outer(width, np.linspace(0, 1, 5)))
@@ -80,20 +91,25 @@ def tabulate(expected: Expectation, low: Floats, high: Floats) -> Tables:
                 slopes[steep] = np.diff(
                     expected.of(Cost.total, owner[steep], np.column_stack([left, right])[steep])
                 )
-        half, rise = slopes[:, :3] @ [1, 4, 1] / 12, slopes @ [7, 32, 12, 32, 7] / 90
+        half = slopes[:, :3] @ [1, 4, 1] / 12
+        rise = slopes @ [7, 32, 12, 32, 7] / 90
         miss = abs(rise / 2 + (slopes[:, 0] - slopes[:, 4]) / 8 - half) + abs(
             rise - slopes[:, ::2] @ [1, 4, 1] / 6
         )
         fine = ~(miss > tolerance[owner]) | (depth == 0)
         kept.append(np.column_stack([owner, left, width, rise, slopes[:, 0], slopes[:, 4], miss])[fine])
-        owner, left, right = owner[~fine], left[~fine], right[~fine]
+        owner = owner[~fine]
+        left = left[~fine]
+        right = right[~fine]
         if not len(owner):
             break
         middle = 0.5 * (left + right)
-        owner, left, right = np.tile(owner, 2), np.append(left, middle), np.append(middle, right)
+        owner = np.tile(owner, 2)
+        left = np.append(left, middle)
+        right = np.append(middle, right)
 
-    found = np.vstack(kept)
-    owner, left, width, rise, before, after, miss = found[np.lexsort((found[:, 1], found[:, 0]))].T
+    pieces = np.vstack(kept)
+    owner, left, width, rise, before, after, miss = pieces[np.lexsort((pieces[:, 1], pieces[:, 0]))].T
     sizes = np.bincount(owner.astype(int))
     firsts = np.cumsum(sizes) - sizes
     levels = [

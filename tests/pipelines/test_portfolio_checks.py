@@ -59,7 +59,10 @@ def test_projects_that_do_not_wait_for_their_testers(tmp_path, monkeypatch):
 
 def test_a_false_bound_on_the_worst_outcomes(tmp_path, monkeypatch):
     spoil(
-        monkeypatch, solving, "least_worst", lambda found: found._replace(lower_bound=1.01 * min(found.costs))
+        monkeypatch,
+        solving,
+        "minimise_cvar",
+        lambda found: found._replace(lower_bound=1.01 * min(found.costs)),
     )
     table = pd.DataFrame({"project": ["x"], "data": str(ROOT / "tests" / "wrong" / "history.csv")})
     run = portfolio(table, tmp_path, models=["goel-okumoto"], resamples=100, worst=0.1, **COSTS)

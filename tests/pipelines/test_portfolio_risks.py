@@ -14,7 +14,7 @@ from relgrid.engine.costs.cost import Cost
 from relgrid.engine.inference.bootstrap import bootstrap
 from relgrid.engine.models.drifting.drifting_model import Drift, partial_pooling
 from relgrid.engine.models.registry import CURVES
-from relgrid.engine.portfolio.cvar import tail
+from relgrid.engine.portfolio.cvar import tail_weights
 from relgrid.pipelines import figures, portfolio, report, sensitivity, sweep
 
 COSTS = {"test_cost": 2, "fix_cost": 1, "field_cost": 30, "warranty": 50}
@@ -102,7 +102,7 @@ def test_firefox_has_no_wild_total(shared, resamples, tmp_path):
 
 
 def test_the_weights_of_a_tail():
-    assert list(tail(np.array([3.0, 9, 1, 7, 5]), 0.3)) == pytest.approx([0, 2 / 3, 0, 1 / 3, 0])
+    assert list(tail_weights(np.array([3.0, 9, 1, 7, 5]), 0.3)) == pytest.approx([0, 2 / 3, 0, 1 / 3, 0])
 
 
 @pytest.mark.parametrize("model", ["drifting", "goel-okumoto"])

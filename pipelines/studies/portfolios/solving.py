@@ -9,7 +9,7 @@ import numpy as np
 from relgrid.engine.analyses.optimality import exceeds
 from relgrid.engine.errors import InputError
 from relgrid.engine.portfolio import checks
-from relgrid.engine.portfolio.cvar import Tried, least_worst
+from relgrid.engine.portfolio.cvar import TriedPlan, minimise_cvar
 from relgrid.engine.portfolio.estimates import Estimates
 from relgrid.engine.portfolio.lagrangian import Plan, Problem
 from relgrid.engine.portfolio.outcomes import Outlook
@@ -173,11 +173,13 @@ class Portfolio:
         assert first.plan is not None
         solutions, nobody = [first, *map(first.following, first.rivals)], np.zeros(len(first.times), bool)
 
-        def tried(solution: Solution, bound: float = -np.inf) -> Tried:
+        def tried(solution: Solution, bound: float = -np.inf) -> TriedPlan:
             costs = solution.spread(solution.costs[solution.rows])
-            return Tried(solution.times, outlook.of_plan(solution.times, costs, nobody, nobody).means, bound)
+            return TriedPlan(
+                solution.times, outlook.of_plan(solution.times, costs, nobody, nobody).means, bound
+            )
 
-        def solve(estimates: Estimates, least: Floats, most: Floats) -> Tried | float:
+        def solve(estimates: Estimates, least: Floats, most: Floats) -> TriedPlan | float:
             try:
                 found = replace(self, estimates=estimates, floor=least).solve(most)
             except NoPlanFound:
@@ -192,7 +194,7 @@ class Portfolio:
             return tried(found, found.plan.lower_bound)
 
         known = list(map(tried, solutions))
-        costs, bound = least_worst(outlook, share, first.room.low, first.room.high, known, solve)
+        costs, bound = minimise_cvar(outlook, share, first.room.low, first.room.high, known, solve)
         best, usual = int(np.argmin(costs)), int(np.argmin([solution.total for solution in solutions]))
         found, least_mean = solutions[best], solutions[usual].total
         faults = [fault for solution in solutions for fault in solution.faults]
