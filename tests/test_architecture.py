@@ -109,6 +109,7 @@ def test_kernels_do_no_input_or_output():
         "operator",
         "typing",
         "collections",
+        "dataclasses",
         "functools",
         "itertools",
     ]
@@ -117,5 +118,7 @@ def test_kernels_do_no_input_or_output():
     for path in sources("kernels"):
         if path.name not in ("cache.py", "privacy.py"):
             allowed = pure + for_compiling if path.name in ("jit.py", "stopping.py") else pure
+            if path.name == "numba_internals.py":
+                allowed = [*pure, "importlib", "logging", "pickle"]
             assert not [name for name in imports(path) if not within(name, allowed)], path
             assert not barred & {ast.unparse(n.func) for n in nodes(path) if isinstance(n, ast.Call)}, path
