@@ -1,7 +1,13 @@
+import functools
+import gc
 import os
 from pathlib import Path
 
+# As on the command line, and before NumPy loads: on small arrays, BLAS's other threads only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
+import typer
 from hypothesis import settings
 from processes import Credentials, write_study
 
@@ -15,6 +21,25 @@ as_root = pytest.mark.skipif(os.geteuid() != 0, reason="needs root, to act as an
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
+
+# As on the command line: by default, the collector searches the libraries' objects again and again.
+gc.set_threshold(200_000, 50, 50)
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
+def pytest_unconfigure():
+    gc.freeze()  # or Python searches every object for garbage as it exits
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_parser():
+    """Typer builds the parser of all commands at each call, which takes longer than most of them run."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(typer.main, "get_command", functools.cache(typer.main.get_command))
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -1,16 +1,22 @@
 """A sweep run by real processes, long enough to be disturbed."""
 
 import asyncio
+import atexit
 import contextlib
+import functools
+import hashlib
 import signal
 import ssl
 import subprocess
 import sys
 import time
 import urllib.request
+from concurrent.futures import ThreadPoolExecutor
+from multiprocessing import forkserver
 from pathlib import Path
 from typing import NamedTuple
 
+import dask.config
 import psutil
 import pytest
 import xarray
@@ -65,8 +71,47 @@ def wait_until(condition, process=None, seconds=120):
         time.sleep(0.01)
 
 
+@functools.cache
+def _start_fork_server():
+    """It holds the libraries and nothing of relgrid, so each worker still imports relgrid and loads its kernels."""
+    forkserver.set_forkserver_preload(["distributed", "numba", "pandas", "pydantic", "xarray", "zarr"])
+    forkserver.ensure_running()
+    atexit.register(forkserver._forkserver._stop)  # waits for it, so that `time` counts the workers' CPU
+
+
+@contextlib.contextmanager
+def local_cluster(workers=1, threads=1):
+    """A Dask cluster on loopback, whose workers are new processes."""
+    from distributed import LocalCluster
+
+    _start_fork_server()
+    settings = {"multiprocessing-method": "forkserver", "profile.enabled": False}
+    with (
+        dask.config.set({f"distributed.worker.{name}": value for name, value in settings.items()}),
+        LocalCluster(
+            n_workers=workers, threads_per_worker=threads, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
+    ):
+        yield cluster
+
+
+def _digests(store):
+    files = (path for path in sorted(store.rglob("*")) if path.is_file())
+    return tuple((path.relative_to(store), hashlib.sha256(path.read_bytes()).digest()) for path in files)
+
+
+_READ_BACK = set()
+"""The digests of the stores that plain xarray was seen to read as relgrid does."""
+
+
 def assert_same(out, expected):
-    xarray.testing.assert_identical(xarray.open_zarr(out / "results.zarr"), expected.to_xarray())
+    """The folder holds the expected run's arrays byte for byte, its summary, and nothing unfinished."""
+    digests = _digests(out / "results.zarr")
+    assert digests == _digests(expected.folder / "results.zarr")
+    if digests not in _READ_BACK:  # reading hundreds of chunks takes longer than computing them
+        plain = xarray.open_zarr(out / "results.zarr", chunks=None)
+        xarray.testing.assert_identical(plain, expected.to_xarray().load())
+        _READ_BACK.add(digests)
     assert (out / "summary.json").read_text() == (expected.folder / "summary.json").read_text()
     assert not [*out.glob("unfinished-*"), *out.rglob("*.partial")]
 
@@ -131,7 +176,8 @@ def assert_closed_to_strangers(ports):
     """Neither a plain client, nor one with a certificate of its own that trusts any server, gets an answer."""
     stranger = SelfSigned.new().trusting().get_connection_args("client")["ssl_context"]
     stranger.verify_mode = ssl.CERT_NONE
-    for port in ports:
+
+    def assert_closed(port):
         assert identity_at(f"tcp://{port}") is None
         assert identity_at(f"tls://{port}", ssl_context=stranger) is None
         for page in ("health", "json/identity.json"):
@@ -139,6 +185,10 @@ def assert_closed_to_strangers(ports):
                 urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
                     f"http://{port}/{page}", timeout=2
                 )
+
+    # Most attempts end by a timeout, and the workers compute all the while.
+    with ThreadPoolExecutor(len(ports)) as pool:
+        list(pool.map(assert_closed, ports))
 
 
 def secrets_in(*folders):

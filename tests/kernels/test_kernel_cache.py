@@ -12,7 +12,8 @@ from relgrid.kernels.compiling import cache
 
 
 def run(script, **environment):
-    command = [sys.executable, "-c", script]
+    # Importing Numba and compiling make many objects, and searching them for garbage takes a quarter of the time.
+    command = [sys.executable, "-c", f"import gc\ngc.disable()\n{script}\ngc.freeze()"]
     done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
     return done.stdout.split()

@@ -11,10 +11,10 @@ from relgrid.kernels.simd.lanes import REGISTER
 
 
 def assembly(kernel):
-    built = kernel.build(cached=False)
-    return (
-        built._library.get_asm_str() if hasattr(built, "address") else built.inspect_asm(built.signatures[0])
-    )
+    """From the optimised code that the cache keeps beside the machine code, so nothing is compiled again."""
+    built = kernel.compiled
+    library = built._library if hasattr(built, "address") else built.overloads[built.signatures[0]].library
+    return library.codegen._tm.emit_assembly(library._get_module_for_linking())
 
 
 @pytest.mark.skipif(REGISTER < 4, reason="needs AVX2 or AVX-512")

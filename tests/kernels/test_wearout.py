@@ -18,13 +18,17 @@ def bare(t, shape, scale, usage_rate, form):
     with mpmath.workdps(30):
         age = (mpmath.mpf(t) / scale) ** shape
 
+        power = 1 / mpmath.mpf(shape)
+
         def used(x):
-            return 1 - mpmath.exp(-usage_rate * scale * x ** (1 / mpmath.mpf(shape)))
+            return 1 - mpmath.exp(-usage_rate * scale * x**power)
+
+        at_end = used(age)
 
         def integrand(x):
-            return (
-                (used(age) if form == "published" else used(x)) + (1 - used(x)) * (used(age) - used(x))
-            ) * mpmath.exp(-x)
+            so_far = used(x)
+            first = at_end if form == "published" else so_far
+            return (first + (1 - so_far) * (at_end - so_far)) * mpmath.exp(-x)
 
         marks = [1, 8, 40, *((k / mpmath.mpf(usage_rate * scale)) ** shape for k in (0.1, 1, 4, 12, 40))]
         return (

@@ -27,22 +27,30 @@ def test_a_sensitivity_study(tmp_path, monkeypatch):
     assert (enlarged.folder / "summary.json").read_text() == (least.folder / "summary.json").read_text()
 
 
+@pytest.fixture(scope="module")
+def in_least_chunks(tmp_path_factory):
+    """The sweep in chunks of ten points: its run, its arrays and its table."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sweeps, "_STORED_CHUNK", 10)
+        run = sweep(SWEEP, tmp_path_factory.mktemp("least"))
+    return run, run.to_xarray().load(), run.to_pandas()
+
+
 @pytest.mark.parametrize("many", [2, 7, 30])
-def test_a_sweep(tmp_path, monkeypatch, many):
+def test_a_sweep(in_least_chunks, tmp_path, monkeypatch, many):
+    least, least_arrays, least_table = in_least_chunks
     monkeypatch.setattr(sweeps, "_STORED_CHUNK", 10)
-    least = sweep(SWEEP, tmp_path / "least")
     monkeypatch.setattr(job, "_MANY_CHUNKS", many)
     enlarged = sweep(SWEEP, tmp_path / "enlarged")
     assert enlarged.manifest["study"]["chunk"] != least.manifest["study"]["chunk"]
-    xarray.testing.assert_allclose(enlarged.to_xarray(), least.to_xarray(), rtol=1e-14)
-    xarray.testing.assert_equal(
-        enlarged.to_xarray()[["cost", "status"]], least.to_xarray()[["cost", "status"]]
-    )
+    arrays = enlarged.to_xarray().load()
+    xarray.testing.assert_allclose(arrays, least_arrays, rtol=1e-14)
+    xarray.testing.assert_equal(arrays[["cost", "status"]], least_arrays[["cost", "status"]])
     for name, found in enlarged["outputs"].items():
         assert found == least["outputs"][name] | {
             "mean": pytest.approx(least["outputs"][name]["mean"], rel=1e-14)
         }
-    assert enlarged.to_pandas()[["a", "b", "cost"]].equals(least.to_pandas()[["a", "b", "cost"]])
+    assert enlarged.to_pandas()[["a", "b", "cost"]].equals(least_table[["a", "b", "cost"]])
     # A folder that was begun in the least chunks keeps them.
     assert sweep(SWEEP, least.folder).manifest == least.manifest
 
@@ -54,7 +62,7 @@ def test_a_simulation(tmp_path, monkeypatch):
     monkeypatch.setattr(job, "_MANY_CHUNKS", 50)
     enlarged = simulate(study, tmp_path / "enlarged")
     assert (least.manifest["study"]["chunk"], enlarged.manifest["study"]["chunk"]) == ([1, 1], [4, 1])
-    xarray.testing.assert_equal(enlarged.to_xarray(), least.to_xarray())
+    xarray.testing.assert_equal(enlarged.to_xarray().load(), least.to_xarray().load())
     assert enlarged["at_last_time"] == least["at_last_time"]
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from commands import EXAMPLES, SYS1, answer, refusal, relgrid
+from processes import local_cluster
 
 from relgrid import engine, pipelines
 from relgrid.pipelines.studies import forecasts
@@ -115,9 +116,7 @@ def test_a_study_resumes_and_gives_each_groups_forecast(components, tmp_path, mo
 
 
 def test_a_study_gives_the_same_on_a_cluster(components, tmp_path):
-    from distributed import Client
-
-    with Client(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
+    with local_cluster() as cluster, cluster.get_client() as client:
         far = pipelines.forecast(components, tmp_path / "far", period=30, client=client)
     assert far.to_pandas().equals(pipelines.forecast(components, tmp_path / "near", period=30).to_pandas())
 

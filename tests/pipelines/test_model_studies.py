@@ -9,7 +9,7 @@ import pytest
 import xarray
 from commands import SYS1, answer, refusal
 from conftest import ROOT
-from dask.distributed import Client
+from processes import local_cluster
 
 from relgrid import (
     InputError,
@@ -148,7 +148,7 @@ def test_an_axis_of_the_ito_model_is_held_too(tmp_path):
 
 def test_other_processes_link_the_curves_for_themselves(tmp_path):
     asked = study(MODELS[:2], COSTS | {"a": [150, 200]})
-    with Client(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
+    with local_cluster() as cluster, cluster.get_client() as client:
         remote = sweep(asked, tmp_path / "remote", client=client)
     assert remote.to_xarray().equals(sweep(asked, tmp_path / "local").to_xarray())
 

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from commands import EFFORTS, EXAMPLES, answer, refusal
 from naive_models import simulated
+from processes import local_cluster
 
 from relgrid.engine import evaluate, read_failures, release, version_up, warranty
 from relgrid.engine.inference.bootstrap import bootstrap
@@ -57,14 +58,12 @@ def test_with_no_limit_each_project_gets_its_own_answer(table, tmp_path):
 
 
 def test_fits_resume_and_run_on_a_cluster(table, tmp_path, monkeypatch):
-    from distributed import LocalCluster
-
     monkeypatch.setattr(job, "_CHUNK", 2)
     asked, plain = {"budget": 100, "resamples": 30, **COSTS}, releases.Releases.task
     whole = portfolio(table, tmp_path / "whole", **asked)
     monkeypatch.setattr(releases.Releases, "merge", None)
     with (
-        LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
+        local_cluster(threads=None) as cluster,
         cluster.get_client() as client,
         pytest.raises(TypeError),
     ):

@@ -42,17 +42,17 @@ def test_goel_okumoto_is_exact_under_every_constraint(tmp_path, seed):
         {name: table[name].values for name in ["a", "b", *(p.name for p in COSTS)] if name in table},
     )
 
+    burn, tested, team, a, b = (table[name].to_numpy() for name in ("burn", "tested", "team", "a", "b"))
+
     def used(t, rows=slice(None)):
-        return (table.burn * (t - table.tested))[rows].sum()
+        return (burn * (t - tested))[rows].sum()
 
     limits = [
         lambda t: 420 - used(t),
-        lambda t: 110 - used(t, table.team == "x"),
-        lambda t: 400 - used(t, table.team == "y"),
+        lambda t: 110 - used(t, team == "x"),
+        lambda t: 400 - used(t, team == "y"),
     ]
-    limits.append(
-        lambda t: np.exp(-table.a[0] * np.exp(-table.b[0] * t[0]) * -np.expm1(-table.b[0] / 2)) - 0.01
-    )
+    limits.append(lambda t: np.exp(-a[0] * np.exp(-b[0] * t[0]) * -np.expm1(-b[0] / 2)) - 0.01)
     bounds = list(zip(np.maximum(table.tested, table.min_time), table.max_time.fillna(np.inf), strict=True))
     theirs = optimize.minimize(
         lambda t: evaluate("release-cost", **given, t=t)["cost"].sum() / 100,

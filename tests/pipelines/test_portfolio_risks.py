@@ -7,6 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from commands import EXAMPLES, answer, refusal
+from processes import local_cluster
 from scipy import stats
 
 from relgrid.engine import InputError, forecast, read_failures
@@ -216,8 +217,6 @@ def test_each_point_of_a_sweep_is_a_whole_plan(tmp_path):
 
 
 def test_a_study_of_an_export_runs_on_a_cluster(tmp_path):
-    from distributed import LocalCluster
-
     data = {
         "file": EXAMPLES / "tracker.csv",
         "by": "Component",
@@ -226,7 +225,7 @@ def test_a_study_of_an_export_runs_on_a_cluster(tmp_path):
     }
     parameters = COSTS | {"budget": [20, 60], "field_cost_factor": [1, 2]}
     with (
-        LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
+        local_cluster(threads=None) as cluster,
         cluster.get_client() as client,
     ):
         for k, model in enumerate(["drifting", EXAMPLES / "burr.toml"]):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from commands import EXAMPLES, SYS1, answer, refusal
+from processes import local_cluster
 from scipy import optimize, stats
 
 from relgrid import (
@@ -90,8 +91,6 @@ def test_a_function_file_is_a_function_in_every_command():
 
 
 def test_a_study_of_formulas_runs_on_a_cluster_and_knows_their_text():
-    from distributed import Client
-
     lines = [
         'function = "cost.toml"',
         'model = ["mine.toml", "weibull"]',
@@ -99,7 +98,7 @@ def test_a_study_of_formulas_runs_on_a_cluster_and_knows_their_text():
         "[parameters]",
     ]
     path = study(*lines, "test_cost = { from = 0.005, to = 0.05, steps = 40 }")
-    with Client(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
+    with local_cluster() as cluster, cluster.get_client() as client:
         far = pipelines.sweep(path, "far", client=client).to_xarray().load()
         Path("in/projects.csv").write_text("project,model,data\np,mine.toml,sys1.csv\n")
         assert pipelines.portfolio("in/projects.csv", "plan", client=client, **COSTS)["models"] == {"mine": 1}

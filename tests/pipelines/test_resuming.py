@@ -11,7 +11,7 @@ import subprocess
 import pytest
 import xarray
 from commands import refusal, relgrid
-from processes import RELGRID, assert_same, finish, parts, start, wait_until, write_study
+from processes import RELGRID, assert_same, finish, local_cluster, parts, start, wait_until, write_study
 
 from relgrid.engine import InputError
 from relgrid.pipelines import RunError, open_run, sweep
@@ -29,13 +29,20 @@ def undisturbed(study):
     return sweep(study, study.parent / "out")
 
 
+@pytest.fixture(scope="module")
+def short_study(tmp_path_factory):
+    """For a disturbance that does not have to catch the run under way."""
+    return write_study(tmp_path_factory.mktemp("short"), steps=20)
+
+
+@pytest.fixture(scope="module")
+def short_run(short_study):
+    return sweep(short_study, short_study.parent / "out")
+
+
 @pytest.fixture
 def cluster():
-    from distributed import LocalCluster
-
-    with LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as found:
+    with local_cluster(workers=2) as found:
         yield found
 
 
@@ -67,14 +74,15 @@ def test_a_stopped_run_resumes_and_redoes_nothing(study, undisturbed, tmp_path, 
 
 
 @pytest.mark.parametrize("step", ["take_back", "seal", "publish", "tidy"])
-def test_a_kill_between_the_steps_of_a_run(study, undisturbed, tmp_path, step):
+def test_a_kill_between_the_steps_of_a_run(short_study, short_run, tmp_path, step):
     code = "import os, sys, relgrid.pipelines as p, relgrid.pipelines.storage.folder as s; "
     code += f"s.Store.{step} = lambda *_: os._exit(9); "
     assert (
-        subprocess.run([RELGRID[0], "-c", code + "p.sweep(*sys.argv[1:])", study, tmp_path]).returncode == 9
+        subprocess.run([RELGRID[0], "-c", code + "p.sweep(*sys.argv[1:])", short_study, tmp_path]).returncode
+        == 9
     )
-    sweep(study, tmp_path)
-    assert_same(tmp_path, undisturbed)
+    sweep(short_study, tmp_path)
+    assert_same(tmp_path, short_run)
 
 
 def test_a_second_run_on_the_folder_is_refused(study, undisturbed, tmp_path):
@@ -90,15 +98,15 @@ def test_a_second_run_on_the_folder_is_refused(study, undisturbed, tmp_path):
 
 @pytest.mark.parametrize("reason", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
 def test_a_file_system_without_locks_serves_under_a_warning(
-    study, undisturbed, tmp_path, monkeypatch, reason
+    short_study, short_run, tmp_path, monkeypatch, reason
 ):
     def refuse(*_):
         raise OSError(reason, "no locks")
 
     monkeypatch.setattr("fcntl.flock", refuse)
-    code, _, said = relgrid("sweep", study, "--out", tmp_path)
+    code, _, said = relgrid("sweep", short_study, "--out", tmp_path)
     assert code == 0 and "has no locks" in said
-    assert_same(tmp_path, undisturbed)
+    assert_same(tmp_path, short_run)
 
 
 @pytest.mark.parametrize(
@@ -217,9 +225,7 @@ def test_chunks_that_a_worker_only_claims_to_have_stored_are_redone(
 
 
 def test_a_wait_for_workers_has_an_end(study, tmp_path):
-    from distributed import LocalCluster
-
-    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as empty:
+    with local_cluster(workers=0) as empty:
         code, _, said = relgrid(
             "sweep", study, "--out", tmp_path, "--scheduler", empty.scheduler_address, "--wait", 1
         )

@@ -7,6 +7,7 @@ import xarray
 from commands import SYS1, answer, refusal
 from hypothesis import given
 from hypothesis import strategies as st
+from processes import local_cluster
 
 from relgrid.engine import InputError, evaluate
 from relgrid.engine.results.status import WORDS
@@ -55,12 +56,8 @@ def test_xarray_opens_the_grid(study, tmp_path, expected):
 
 
 def test_threads_and_a_scheduler_give_the_same_bits(study, tmp_path):
-    from distributed import LocalCluster
-
     one = sweep(study, tmp_path / "one", threads=1)
-    with LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as cluster:
+    with local_cluster(workers=2) as cluster:
         found = answer(
             "sweep", study, "--out", tmp_path / "cluster", "--scheduler", cluster.scheduler_address
         )

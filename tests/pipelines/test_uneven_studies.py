@@ -5,7 +5,7 @@ import csv
 import pytest
 import xarray
 from commands import EXAMPLES, SYS1, answer, refusal
-from dask.distributed import Client
+from processes import local_cluster
 
 from relgrid import engine, pipelines
 
@@ -72,7 +72,7 @@ def test_a_cluster_gives_the_same_and_another_plan_is_another_study(tmp_path):
     )
     models = ["weibull", "phase-type-2", str(tmp_path / "prior.toml"), str(EXAMPLES / "pnz.toml"), "drifting"]
     asked = study(models, {"effort": "test_hours"}, [20, 50])
-    with Client(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
+    with local_cluster() as cluster, cluster.get_client() as client:
         far = pipelines.sweep(asked, tmp_path / "far", client=client).to_xarray()
     xarray.testing.assert_equal(far, pipelines.sweep(asked, tmp_path / "near").to_xarray())
     assert far["time"].notnull().all()
