@@ -7,6 +7,7 @@ from .lazy import exports
 if TYPE_CHECKING:
     from .analyses.backtest.backtest import backtest
     from .analyses.compare.compare import compare
+    from .analyses.fit.fit import fit
     from .analyses.forecast.forecast import forecast
     from .analyses.generate.generate import simulate_failures
     from .analyses.posterior.posterior import posterior
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from .data.failures import Failures
     from .errors import InputError
     from .formulas.functions import Formula
-    from .inference.fitting import fit
     from .models.bayes.bayes_model import Bayes
     from .models.formula.formula_model import Curve
     from .portfolio.allocation import allocate
@@ -62,7 +62,7 @@ __getattr__, __dir__ = exports(
         "allocate": ".portfolio.allocation",
         "backtest": ".analyses.backtest.backtest",
         "evaluate": ".batches.evaluation",
-        "fit": ".inference.fitting",
+        "fit": ".analyses.fit.fit",
         "forecast": ".analyses.forecast.forecast",
         "posterior": ".analyses.posterior.posterior",
         "predict": ".analyses.predict.predict",

@@ -7,9 +7,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from .messages import Message, Option
 
-FORECAST = "relgrid forecast FILE"
-"""How a warning begins to give that command."""
-
 _WORDS = {
     "layout": r"gaps|times|counts|cumulative-counts|tracker",
     "decimal": r"point|comma",
@@ -92,18 +89,10 @@ class InputError(ValueError):
         return self.message.options
 
 
-def as_given(keyword: str, text: str) -> str:
-    """An option with a text for its value, as the user would write it: as a flag, or in Python."""
-    return f"--{keyword.replace('_', '-')} {text}" if _on_command_line else f'{keyword}="{text}"'
-
-
-def no_effect(option: str | Option, reason: str) -> str:
-    """The warning for an option that was given in vain. It is a `Message` if either part names an option."""
-    if isinstance(option, Option):
-        option = Message(option)
-    elif not option.startswith("--"):
-        option = f"--{option.replace('_', '-')}" if _on_command_line else f"{option}="
-    return option + " has no effect here: " + reason + "."
+def no_effect(option: str | Option, reason: str) -> Message:
+    """The warning for an option that was given in vain. A name is its keyword, and a flag stays as it is."""
+    named = Option(option) if isinstance(option, str) and not option.startswith("--") else option
+    return Message(named, " has no effect here: ", reason, ".")
 
 
 def first_few(names: Sequence[str], most: int) -> str:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass
 from typing import Any, ClassVar, ParamSpec, Self, TypeVar
 
-from .errors import whole_number
+from .errors import unknown, whole_number
 from .parameters import PROBABILITY, Parameter, check_names
 
 Arguments = ParamSpec("Arguments")
@@ -120,6 +120,17 @@ class Options:
     def parameters(self) -> dict[str, Any]:
         """The values of the options that are parameters of the catalogue, as they were given."""
         return {field.name: getattr(self, field.name) for field, its in self.declared() if its.parameter}
+
+
+def one_of(*choices: str, synonyms: Mapping[str, str] | None = None) -> Check:
+    """The check for one of some words. Synonyms are only suggested."""
+
+    def check(name: str, value: str) -> str:
+        if value not in choices:
+            raise unknown(name, value, choices, synonyms=synonyms)
+        return value
+
+    return check
 
 
 def explains_names(

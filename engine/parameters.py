@@ -1,17 +1,11 @@
 """Named parameters and their domains."""
 
-import functools
-import inspect
 import math
 import sys
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import ParamSpec, TypeVar
 
 from .errors import InputError, unknown
-
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
 
 _LARGEST = sys.float_info.max
 _SMALLEST = math.ulp(0.0)
@@ -53,26 +47,6 @@ class Parameter:
     default: float | str | None = None
     example: float | str | None = None
     """A typical value for `relgrid init`, where there is no default."""
-
-
-def naming(
-    owner: str, parameters: Sequence[Parameter], optional: Sequence[Parameter]
-) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
-    """For a function with these among its keywords: one that is missing or misspelt is an InputError that explains."""
-
-    def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-        others = inspect.signature(function).parameters.keys() - {p.name for p in (*parameters, *optional)}
-
-        @functools.wraps(function)
-        def checked(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-            for name in [name for name, value in keywords.items() if value is None and name not in others]:
-                del keywords[name]
-            check_names(owner, parameters, [name for name in keywords if name not in others], optional)
-            return function(*arguments, **keywords)
-
-        return checked
-
-    return decorate
 
 
 def check_names(

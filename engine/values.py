@@ -13,6 +13,7 @@ Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Codes = NDArray[np.uint8]
 """Status codes."""
+Interval = tuple[float, float]
 Numbers = float | Floats
 """One number, or an array that broadcasts."""
 Rows = slice | list[int] | Ints | Mask

@@ -37,18 +37,15 @@ def _named(name: str) -> Kernel:
 
 def every_kernel() -> list[Kernel]:
     """In the same order in every process."""
-    from relgrid.engine.models.model import BuiltInCurve
-    from relgrid.engine.models.registry import CURVES
+    from relgrid.engine.models.registry import MODELS, ON_REQUEST
 
     modules = (
         importlib.import_module(each.name)
         for each in pkgutil.walk_packages(kernels.__path__, f"{kernels.__name__}.")
     )
-    found = [value for module in modules for value in vars(module).values() if isinstance(value, Kernel)]
-    found += [
-        kernel for curve in CURVES.values() if isinstance(curve, BuiltInCurve) for kernel in curve.kernels
-    ]
-    return list(dict.fromkeys(found))
+    every = [value for module in modules for value in vars(module).values() if isinstance(value, Kernel)]
+    every += [kernel for model in (*MODELS.values(), *ON_REQUEST) for kernel in model.kernels]
+    return list(dict.fromkeys(every))
 
 
 @contextlib.contextmanager
@@ -70,15 +67,15 @@ def compile_all(threads: int | None) -> tuple[int, Path]:
     """The number of kernels, and their folder. What a helper leaves undone is done here."""
     if (folder := cache.folder()) is None:
         raise InputError("No folder can hold the kernel cache. Set RELGRID_CACHE_DIR to a private one.")
-    found = every_kernel()
+    every = every_kernel()
     count = min(thread_count(threads), 16)
     with contextlib.ExitStack() as stack:
         helpers = [stack.enter_context(_helper(str(first), str(count))) for first in range(1, count)]
-        _compile(found[::count])
+        _compile(every[::count])
         for helper in helpers:
             helper.wait()
-    _compile(found)
-    return len(found), folder
+    _compile(every)
+    return len(every), folder
 
 
 def helped(command: str) -> contextlib.AbstractContextManager[object]:

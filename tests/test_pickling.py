@@ -121,9 +121,9 @@ def said(kind, result):
         found.append(result.to_xarray().to_dict())
     if kind == "fit":
         found += map(of_fit, result)
-    if kind in ("release", "warranty") and result._decision.curve is not None:
-        found.append(result._cost.total(result._decision.curve, 9.0) if kind == "release" else None)
-        found.append(result._decision.curve.intensity(np.array([[3.0, 30.0]])))
+    if kind in ("release", "warranty") and result.estimate.is_usable:
+        found.append(result.cost_function.total(result.estimate.curve, 9.0) if kind == "release" else None)
+        found.append(result.estimate.curve.intensity(np.array([[3.0, 30.0]])))
     found.append(result.band(np.array([5.0])) if kind == "version_up" else getattr(result, "log", None))
     return json.dumps(
         plain(found), default=lambda value: repr(value) if isinstance(value, Fit) else str(value)
@@ -153,7 +153,8 @@ def test_a_fresh_process_says_the_same(originals, tmp_path):
 import pickle, sys
 sys.path.insert(0, {str(Path(__file__).parent)!r})
 from test_pickling import relgrid, said
-from relgrid.engine.models import curves, written
+from relgrid.engine.models import curves
+from relgrid.engine.models.formula import formula_model as written
 for key, (*pickles, words) in pickle.load(open(sys.argv[1], "rb")).items():
     for pickled in pickles:
         curves.FORMULAS.clear(), written._rebuilt.cache_clear()

@@ -1,149 +1,152 @@
-"""What `release` and `warranty` share: the choice of a model, its draws, and what speaks against the answer."""
+"""What a decision on a cost does with an estimate: it solves under the curve, and again under each draw."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
 
 from ..costs.cost import Cost
 from ..data.failures import Failures
 from ..errors import whole_number
-from ..inference import trend_tests
-from ..inference.bootstrap import bootstrap, bootstrap_choosing, too_few, unused_without_intervals
-from ..inference.direction import assumed_fall, direction_of
-from ..inference.fitted_model import Fit
-from ..inference.fitting import fit
-from ..inference.posteriors import Posterior, posterior_of
-from ..inference.ranking import Fits
+from ..inference import diagnostics
+from ..inference.estimates import Estimate
+from ..inference.estimation import candidates_in, estimate
 from ..inference.second_opinion import second_opinion
-from ..inference.selection import CONTENDING, PLAUSIBLE, akaike_weights, no_answer, select
-from ..inference.uneven import usual_curves
-from ..models.clocks import TimeTransformed
+from ..inference.selection import PLAUSIBLE, akaike_weights
+from ..inference.trend_tests import Trend
 from ..models.curves import Curves
-from ..models.draws import Draws
-from ..models.drifting.drifting_model import MOST_PATHS
-from ..models.registry import CURVES, Named, is_posterior, lookup_curve
-from ..options import LEVEL
-from ..results.answer import Json, Table, about
+from ..models.model import Model
+from ..models.registry import Named, chosen_model, with_a_curve
+from ..results.answer import Json, about
+from ..results.result import NOT_IN_JSON, Diagnostic, Result, with_intervals
 from ..results.status import WORDS
-from ..values import Floats, single
+from ..values import Floats, Interval, Mask
 
 _FEW_LOST = 0.05  # of the resamples
 # The curve that fits best tends to end too soon, so in simulations the true time lies above the middle 90% of the
 # resamples far more often than below it. Both bounds of a time move up, by this share of a tail.
-_LEAN, _TIMES = 0.6, ("time", "more_testing", "floor_time", "period")
+_LEAN = 0.6
+_TIMES = ("time", "more_testing", "floor_time", "period")
 _MOST_SUPPORT = 0.5
 _NO_INTERVAL = (math.nan, math.nan)
 
 Solver = Callable[[Curves], Mapping[str, Floats]]
 """A column per output. The first is the time chosen, the second its cost, and one is `status`."""
-Check = Callable[[Curves, Mapping[str, float]], list[str]]
+Check = Callable[[Curves, Mapping[str, float]], list[Diagnostic]]
 """What is wrong with the values that a solver gave for one curve."""
 
 
-@dataclass(frozen=True)
-class Sampling:
-    level: float
-    resamples: int
-    seed: int
-    threads: int | None
+class Sampling(Protocol):
+    """The options that say how a decision's intervals are found."""
 
-    def checked(self) -> "Sampling":
-        counts = whole_number("resamples", self.resamples, 0, 10**6), whole_number("seed", self.seed, 0)
-        return Sampling(single(LEVEL, self.level), *counts, self.threads)
+    @property
+    def level(self) -> float: ...
+    @property
+    def resamples(self) -> int: ...
+    @property
+    def seed(self) -> int: ...
+    @property
+    def threads(self) -> int | None: ...
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Decision(Result):
+    """What the results of all decisions have. Each adds its outputs, which are NaN where there is no answer."""
+
+    model: str | None
+    status: str
+    level: float
+    parameters: dict[str, float] | None
+    limit: Json | None
+    models: list[Json]
+    """The plausible models, each with its AIC above the best and its own answer."""
+    inputs: Json
+    data: Failures
+    trend: Trend
+    diagnostics: Sequence[Diagnostic]
+    estimate: Estimate = field(metadata=NOT_IN_JSON)
+    cost_function: Cost = field(metadata=NOT_IN_JSON)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Decision:
-    data: Failures
+class Solution:
+    """A solver's outputs under an estimate, with their intervals."""
+
+    estimate: Estimate
+    cost: Cost
     level: float
-    model: str | None
     status: str
     values: dict[str, float]
-    """NaN where there is no answer."""
-    intervals: dict[str, tuple[float, float]]
-    warnings: list[str]
-    curve: Curves | None = None
-    """What the values are computed under."""
-    basis: Fits | Posterior
-    fit: Fit | None = None
-    alternatives: list[Json] = field(default_factory=list)
-    too_calm: bool = False
+    intervals: dict[str, Interval]
+    alternatives: list[Json]
+    diagnostics: list[Diagnostic]
+    is_too_calm: bool = False
     """Whether the forecast expects clearly more failures than the curve does."""
 
-    def content(self) -> Json:
-        return {
-            "model": self.model,
+    def fields(self, *more: Diagnostic) -> Json:
+        """The fields of a `Decision` but for its inputs, and each output with its interval."""
+        basis = self.estimate
+        return with_intervals(self.values, self.intervals) | {
+            "model": basis.name,
             "status": self.status,
-            **self.values,
-            **{f"{name}_interval": bounds for name, bounds in self.intervals.items()},
             "level": self.level,
-            "parameters": self.fit and self.fit.parameters,
-            "limit": self.fit and self.fit.limit,
+            "parameters": basis.fit and basis.fit.parameters,
+            "limit": basis.fit and basis.fit.limit,
             "models": self.alternatives,
-            "data": self.data.summary(),
-            "trend": (self.fit._trend if self.fit else trend_tests.trend(self.data))._asdict(),
+            "data": basis.data,
+            "trend": basis.trend,
+            "diagnostics": [*self.diagnostics, *more],
+            "estimate": basis,
+            "cost_function": self.cost,
         }
 
-    def tables(self, labels: Mapping[str, str]) -> list[Table]:
-        rows = [[label, self.values[name], *self.intervals[name]] for name, label in labels.items()]
-        found = [Table("", ["quantity", "estimate", f"{self.level * 100:g}% from", "to"], rows)]
-        if self.alternatives:
-            header = ["model", "AIC above best", *(labels[name] for name in list(self.values)[:2])]
-            found.append(Table("Plausible models", header, [list(row.values()) for row in self.alternatives]))
-        return found
+
+class _Answers:
+    """A solver's outputs for some curves. They are kept, since the choice of a model has needed them already."""
+
+    def __init__(self, solve: Solver) -> None:
+        self._solve = solve
+        self._columns: Mapping[str, Floats] = {}
+
+    def solve(self, curves: Curves) -> None:
+        self._columns = self._solve(curves)
+
+    def have_finite_cost(self, curves: Curves) -> Mask:
+        self.solve(curves)
+        return np.isfinite(self._columns[self.names[1]][:, 0])
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in self._columns if name != "status"]
+
+    def values(self, row: int) -> dict[str, float]:
+        return {name: float(self._columns[name][row, 0]) for name in self.names}
+
+    def status(self, row: int) -> str:
+        word = WORDS[int(self._columns["status"][row, 0])]
+        return "not-finite" if word == "ok" and np.isinf(self._columns[self.names[1]][row, 0]) else word
 
 
-def _answers(solve: Solver, curves: Curves) -> tuple[list[str], list[dict[str, float]]]:
-    """The names of the outputs, and their values with the status for each curve."""
-    columns = solve(curves)
-    rows = [{name: float(column[row, 0]) for name, column in columns.items()} for row in range(len(curves))]
-    return [name for name in columns if name != "status"], rows
+def _alternatives(basis: Estimate, answers: _Answers, named: str | None) -> tuple[list[Json], int]:
+    """The answer under each plausible model, and the row of the answers that is the estimate's own."""
+    if basis.ranking is None:
+        answers.solve(basis.curve)
+        return [], 0
+    best, candidates = basis.ranking.best or basis.ranking[0], candidates_in(basis.ranking, named)
+    alternatives = [
+        {"model": fit.model, "aic_above_best": round(fit.aic - best.aic, 2)}
+        | {name: answers.values(row)[name] for name in answers.names[:2]}
+        for row, fit in enumerate(candidates)
+        if fit is basis.fit or fit.aic - best.aic <= PLAUSIBLE
+    ]
+    return alternatives, next((row for row, fit in enumerate(candidates) if fit is basis.fit), 0)
 
 
-def _intervals(
-    solve: Solver, draws: Draws, names: list[str], level: float, lean: float = 0.0
-) -> dict[str, tuple[float, float]]:
-    drawn = solve(draws.curves)
-    return {name: draws.interval(drawn[name][:, 0], level, lean if name in _TIMES else 0.0) for name in names}
-
-
-def _own_status(values: dict[str, float], cost: str) -> str:
-    """It is taken out of the values."""
-    own = WORDS[int(values.pop("status"))]
-    return "not-finite" if own == "ok" and math.isinf(values[cost]) else own
-
-
-def _over_draws(basis: Posterior, solve: Solver, sampling: Sampling) -> Decision:
-    """The choice minimises the mean cost. Its interval holds what would be best if the truth were known."""
-    failures, count = basis.data, whole_number("resamples", sampling.resamples, 0, MOST_PATHS)
-    curve = basis.mean(sampling.seed)
-    names, (values,) = _answers(solve, curve)
-    intervals = dict.fromkeys(names, _NO_INTERVAL)
-    if count:
-        intervals = _intervals(solve, basis.draws(count, sampling.seed), names, sampling.level)
-    return Decision(
-        data=failures,
-        level=sampling.level,
-        model=basis.model,
-        status=_own_status(values, names[1]),
-        values=values,
-        intervals=intervals,
-        warnings=[
-            *failures.warnings,
-            *assumed_fall(direction_of(failures), basis.model),
-            *basis.cautions,
-            *too_few(count, sampling.level),
-        ],
-        curve=curve,
-        basis=basis,
-    )
-
-
-def _dissent(
-    failures: Failures, alternatives: list[Json], time: str, interval: tuple[float, float]
-) -> list[str]:
-    """A warning, if most of the data's support is for models whose answers lie outside the interval."""
-    weights = akaike_weights([row["aic_above_best"] for row in alternatives])
+def _dissent(failures: Failures, alternatives: list[Json], time: str, interval: Interval) -> list[Diagnostic]:
+    """Most of the data's support is for models whose answers lie outside the interval."""
+    weights = akaike_weights([row["aic_above_best"] for row in alternatives]) if alternatives else ()
     outside = [
         (row, weight)
         for row, weight in zip(alternatives, weights, strict=False)
@@ -155,97 +158,93 @@ def _dissent(
         f"{row['model']} {(failures.moment if time == 'time' else about)(row[time])}"
         for row, _ in outside[:3]
     )
-    return [
-        f"Plausible models with {support:.0%} of the support put the {time} beyond the interval: {', '.join(said)}."
-    ]
+    text = f"Plausible models with {support:.0%} of the support put the {time} beyond the interval: {', '.join(said)}."
+    return [Diagnostic("models-disagree", text)]
 
 
-def _over_fits(
-    failures: Failures, named: Named | None, cost: Cost, solve: Solver, sampling: Sampling
-) -> Decision:
-    asked = lookup_curve(named) if named else None
-    model = asked.name if asked else None
-    fits = fit(
-        failures,
-        [*usual_curves(failures), *([asked.reference] if asked else [])],
-        level=sampling.level,
-        threads=sampling.threads,
-    )
-    usable = [each for each in fits if each._runs_on and (each.status == "ok" or each.model == model)]
-    names, rows = _answers(solve, Curves.of([each._record for each in usable]))
-    answers, (time, total) = {each.model: row for each, row in zip(usable, rows, strict=True)}, names[:2]
-    finite = [name for name, answer in answers.items() if math.isfinite(answer[total])]
-    status, chosen, warnings = select(list(fits), model, finite)
-    if model is None and status != "ok":
-        chosen, warnings = None, warnings[:1] if chosen else warnings
-    best, shown = fits.best or fits[0], fits[model] if model else chosen
-    alternatives: list[Json] = [
-        {"model": each.model, "aic_above_best": round(each.aic - best.aic, 2)}
-        | {name: answers[each.model][name] for name in (time, total)}
-        for each in usable
-        if each is shown or each.aic - best.aic <= PLAUSIBLE
-    ]
-    values, intervals, too_calm = dict.fromkeys(names, math.nan), dict.fromkeys(names, _NO_INTERVAL), False
-    if chosen and (resamples := sampling.resamples):
-        settings = failures, resamples, sampling.seed, sampling.threads
-        if asked or isinstance(chosen._model, TimeTransformed):
-            draws = bootstrap(chosen._model, *settings)
-        else:
-            contenders = [CURVES[each.model] for each in fits if each.aic - chosen.aic <= CONTENDING]
-            draws = bootstrap_choosing(contenders, Cost(cost.terms).is_finite, *settings)
-        intervals = _intervals(solve, draws, names, fits.level, 0.0 if model else _LEAN)
-        for name in () if model else names:
-            value = answers[chosen.model][name]
-            intervals[name] = min(intervals[name][0], value), max(intervals[name][1], value)
-        warnings += too_few(resamples, fits.level) + _dissent(failures, alternatives, time, intervals[time])
-        if (lost := resamples - len(draws)) > _FEW_LOST * resamples:
-            warnings.append(
-                f"{lost:,} of {resamples:,} resamples could not be fitted, so the intervals are too narrow."
-            )
-    if chosen:
-        values, own = answers[chosen.model], _own_status(answers[chosen.model], total)
-    if chosen and status == "ok":
-        curve, status = chosen._curves, own
-        opinion = second_opinion(
-            failures, chosen.model, lambda period: curve.expected_over(curve.horizon, period)[0, 0]
+def _with_draws(solution: Solution, solve: Solver, was_named: bool, sampling: Sampling) -> Solution:
+    """With intervals, which hold what would be best if the truth were known."""
+    basis, count, level = solution.estimate, sampling.resamples, sampling.level
+    draws = basis.draws(count, sampling.seed, sampling.threads, Cost(solution.cost.terms).is_finite)
+    drawn, intervals = solve(draws.curves), {}
+    for name, value in solution.values.items():
+        low, high = draws.interval(
+            drawn[name][:, 0], level, _LEAN if name in _TIMES and not was_named else 0.0
         )
-        doubts, too_calm = opinion.warnings, opinion.expects_more
-    else:
-        doubts = [no_answer(failures)]
-    return Decision(
-        data=failures,
-        level=fits.level,
-        model=shown.model if shown else None,
-        status=status,
-        values=values,
-        intervals=intervals,
-        warnings=[*failures.warnings, *warnings, *doubts],
-        curve=chosen._curves if chosen else None,
-        basis=fits,
-        fit=shown,
-        alternatives=alternatives,
-        too_calm=too_calm,
+        intervals[name] = (low, high) if was_named else (min(low, value), max(high, value))
+    time = next(iter(intervals))
+    doubts = [
+        *diagnostics.too_few_resamples(count, level),
+        *_dissent(basis.data, solution.alternatives, time, intervals[time]),
+    ]
+    if (lost := count - len(draws)) > _FEW_LOST * count:
+        text = f"{lost:,} of {count:,} resamples could not be fitted, so the intervals are too narrow."
+        doubts.append(Diagnostic("lost-resamples", text))
+    return replace(solution, intervals=intervals, diagnostics=solution.diagnostics + doubts)
+
+
+def _beside_the_forecast(solution: Solution) -> Solution:
+    """With the forecast's objection to a fitted curve, or a pointer to it where there is no sound one."""
+    basis = solution.estimate
+    if basis.status != "ok" or not basis.is_usable:
+        return replace(
+            solution, diagnostics=[*solution.diagnostics, diagnostics.try_the_forecast(basis.data)]
+        )
+    curve = basis.curve
+    opinion = second_opinion(
+        basis.data, str(basis.name), lambda period: curve.expected_over(curve.horizon, period)[0, 0]
     )
+    return replace(
+        solution, diagnostics=solution.diagnostics + opinion.diagnostics, is_too_calm=opinion.expects_more
+    )
+
+
+def _withheld(solution: Solution, faults: list[Diagnostic]) -> Solution:
+    return replace(
+        solution,
+        status="inconsistent",
+        values=dict.fromkeys(solution.values, math.nan),
+        intervals=dict.fromkeys(solution.values, _NO_INTERVAL),
+        diagnostics=faults + solution.diagnostics,
+    )
+
+
+def model_to_decide_under(name: Named | None, question: str) -> Model | None:
+    """The model that is named, or None where the data is to choose. One without a curve is refused."""
+    model = chosen_model(name)
+    return model and with_a_curve(model, question)
 
 
 def decide(
-    failures: Failures, model: Named | None, cost: Cost, solve: Solver, check: Check, sampling: Sampling
-) -> Decision:
-    sampling = sampling.checked()
-    if model and is_posterior(model):
-        decision = _over_draws(posterior_of(model, failures), solve, sampling)
-    else:
-        decision = _over_fits(failures, model, cost, solve, sampling)
-    if decision.curve is not None and (faults := check(decision.curve, decision.values)):
-        decision = replace(
-            decision,
-            status="inconsistent",
-            values=dict.fromkeys(decision.values, math.nan),
-            intervals=dict.fromkeys(decision.values, _NO_INTERVAL),
-            warnings=faults + decision.warnings,
-        )
-    if not sampling.resamples:
-        decision.warnings.extend(
-            unused_without_intervals("0 resamples give no interval", sampling.level, sampling.seed)
-        )
-    return decision
+    data: Failures, model: Model | None, cost: Cost, solve: Solver, check: Check, sampling: Sampling
+) -> Solution:
+    """Solve under the data's estimate. Under a posterior, the choice minimises the mean cost."""
+    if model:
+        whole_number("resamples", sampling.resamples, 0, model.capabilities.most_draws)
+    answers = _Answers(solve)
+    basis = estimate(
+        data, model, prefers=answers.have_finite_cost, level=sampling.level, threads=sampling.threads
+    )
+    alternatives, own = _alternatives(basis, answers, model.name if model else None)
+    solution = Solution(
+        estimate=basis,
+        cost=cost,
+        level=sampling.level,
+        status=answers.status(own) if basis.is_usable and basis.status == "ok" else basis.status,
+        values=answers.values(own) if basis.is_usable else dict.fromkeys(answers.names, math.nan),
+        intervals=dict.fromkeys(answers.names, _NO_INTERVAL),
+        alternatives=alternatives,
+        diagnostics=basis.diagnostics,
+    )
+    if basis.is_usable and sampling.resamples:
+        solution = _with_draws(solution, solve, model is not None, sampling)
+    if basis.ranking:
+        solution = _beside_the_forecast(solution)
+    if basis.is_usable and (faults := check(basis.curve, solution.values)):
+        solution = _withheld(solution, faults)
+    if sampling.resamples:
+        return solution
+    unused = diagnostics.unused_without_intervals(
+        "0 resamples give no interval", sampling.level, sampling.seed
+    )
+    return replace(solution, diagnostics=solution.diagnostics + unused)

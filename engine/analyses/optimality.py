@@ -7,6 +7,7 @@ import numpy as np
 from ..costs.cost import Cost
 from ..models.curves import Curves
 from ..results.answer import about
+from ..results.result import Diagnostic
 from ..values import Floats, Mask, Numbers
 
 _COST_ROUNDING = 1e-7  # of a cost, which is computed to eight digits
@@ -25,19 +26,20 @@ def rivals_of(best: float, now: float, low: float = 0.0, high: float = np.inf) -
     return np.append(best, np.unique(others[np.isfinite(others)]))
 
 
-def beaten(times: Floats, costs: Floats, what: str) -> list[str]:
-    """A warning, if the first of the times is dearer than another."""
+def beaten(times: Floats, costs: Floats, what: str) -> list[Diagnostic]:
+    """The diagnostic for a first time that is dearer than another."""
     if not (cheaper := exceeds(costs[0], costs)).any():
         return []
     rival = np.flatnonzero(cheaper)[costs[cheaper].argmin()]
-    return [
+    text = (
         f"The search gave {about(times[0])} as the best {what}, but {about(times[rival])} costs less, so the answer "
         "is withheld. Try another model."
-    ]
+    )
+    return [Diagnostic("inconsistent", text)]
 
 
-def release_faults(cost: Cost, now: float, curve: Curves, values: Mapping[str, float]) -> list[str]:
-    """Of the best time of all, and of the best from now on."""
+def release_faults(cost: Cost, now: float, curve: Curves, values: Mapping[str, float]) -> list[Diagnostic]:
+    """Tries a release's best time of all, and its best from now on, against their rivals."""
     earliest = max(values.get("floor_time", 0.0), curve.earliest[0, 0])
     searches = {(values["time"], earliest), (now + values["more_testing"], max(now, earliest))}
     for best, low in sorted(searches) if np.isfinite(values["time"] + values["more_testing"]) else ():
@@ -48,7 +50,8 @@ def release_faults(cost: Cost, now: float, curve: Curves, values: Mapping[str, f
     return []
 
 
-def warranty_faults(cost: Cost, now: float, curve: Curves, values: Mapping[str, float]) -> list[str]:
+def warranty_faults(cost: Cost, now: float, curve: Curves, values: Mapping[str, float]) -> list[Diagnostic]:
+    """Tries a free period against its rivals that keep the user's cap."""
     if not np.isfinite(values["period"]):
         return []
     start, end = float(cost.terms.beginning), float(cost.terms.lifecycle)

@@ -15,12 +15,13 @@ from ..data.failures import Failures
 from ..errors import InputError, no_effect
 from ..parameters import Parameter, check_names, one_of
 from ..results.answer import Json
+from ..results.result import Diagnostic
 from ..values import as_numbers, is_varied
 from .binding import MODEL, Binding, Variant
 from .variants import needs_data, packed, under
 
 if TYPE_CHECKING:
-    from .estimates import Estimate
+    from .from_data import Outcome
 
 _NO_DATA = 8  # zeros, which stand for a likelihood without failures or a state without a curve
 _TAKERS = "The release and warranty functions do, and loglik"
@@ -56,18 +57,18 @@ def asked_models(function: Function, model: object, folder: Path = Path()) -> tu
     given = (
         model if isinstance(model, np.ndarray) and model.dtype.kind == "U" else np.array(model, dtype=object)
     )
-    distinct = (
+    different = (
         []
         if isinstance(model, Mapping) or any(map(is_varied, given.flat[:1000]))
         else list(dict.fromkeys(given.ravel().tolist()))
     )
-    if not distinct:
+    if not different:
         raise InputError(f"model = {model!r:.60}: give a model's name, or a list of names.")
-    if own := [each for each in distinct if is_file(each) or hasattr(each, "reference")]:
-        from ..models.registry import distinct_models, resolved
+    if own := [each for each in different if is_file(each) or hasattr(each, "reference")]:
+        from ..models.registry import any_model, distinct, resolved
 
         curves = {each: resolved(each, folder) for each in own}
-        function = replace(function, curves=distinct_models([*function.curves, *curves.values()]))
+        function = replace(function, curves=distinct([*function.curves, *map(any_model, curves.values())]))
         given = np.reshape([getattr(curves.get(each), "name", str(each)) for each in given.flat], given.shape)
     words = given.astype(str)
     if not function.task and (words.ndim or words != function.model):
@@ -76,9 +77,9 @@ def asked_models(function: Function, model: object, folder: Path = Path()) -> tu
     return function, words
 
 
-def _variant(
-    function: Function, failures: Failures | None, estimate: "Estimate | None", status: int = 0
-) -> Variant:
+def _variant(function: Function, failures: Failures | None, outcome: "Outcome | None" = None) -> Variant:
+    """The function under one model, with what the data gives it."""
+    estimate, status = (outcome.parameters, outcome.status) if outcome else (None, 0)
     if estimate and estimate.curve_state is not None:
         return Variant(function, estimate.curve_state, estimate=estimate)
     point = dict.fromkeys(function.fits, np.nan) if status else estimate.point if estimate else {}
@@ -88,35 +89,15 @@ def _variant(
     )
 
 
-def _parameters(
-    variants: list[Variant], asked: list[Function], given: Mapping[str, object]
-) -> list[Parameter]:
-    """Those of any model that are not fitted, once `given` is known to hold no stranger and to lack nothing."""
-    found: dict[str, Parameter] = {}
-    for function, variant in zip(asked, variants, strict=True):
-        # Where a model runs into a limit, the limit's parameters are fitted in place of its own.
-        fitted = {*function.fits, *variant.fixed} if variant.fixed else set()
-        for parameter in function.parameters_for(given):
-            if parameter.name in given or parameter.name not in fitted:
-                found.setdefault(parameter.name, parameter)
-    first, name = asked[0], asked[0].name
-    if first.task and first.model != DEFAULT_MODEL:
-        name += f" under {', '.join(str(each.model) for each in asked)}"
-    others = [*(p for each in asked for p in each.parameters if p.name not in found), *first.optional]
-    check_names(name, list(found.values()), list(given), others)
-    return list(found.values())
-
-
-def bind(
-    function: Function, model: object, given: Mapping[str, object], failures: Failures | None
-) -> tuple[Binding, dict[str, object]]:
-    """The binding, and what is given for its parameters. A list or array of models is one of them, and the first."""
-    function, words = asked_models(function, model)
-    if failures is not None and failures.conditions:
-        function = replace(function, whole_curve=bool(function.task))
-    models, fits = list(dict.fromkeys(words.ravel().tolist())), None
-    asked, chooses = [under(function, name, given) for name in models if name != BEST], BEST in models
-    if failures is None and BEST in models:
+def _refuse_mismatched_data(
+    function: Function,
+    asked: list[Function],
+    chooses: bool,
+    given: Mapping[str, object],
+    failures: Failures | None,
+) -> None:
+    """Some models need data, and some functions take none."""
+    if failures is None and chooses:
         raise InputError(f'The model "{BEST}" is chosen by failure data. Give data, or name a model.')
     for each in (each for each in asked if each.whole_curve):
         if failures is None:
@@ -129,46 +110,67 @@ def bind(
             )
     if failures is not None and not (function.fits or needs_data(function)):
         raise InputError(f"{function.name} takes no data.")
-    warnings: list[str] = []
+
+
+def _parameters(
+    variants: list[Variant], asked: list[Function], given: Mapping[str, object]
+) -> list[Parameter]:
+    """Those of any model that are not fitted, once `given` is known to hold no stranger and to lack nothing."""
+    by_name: dict[str, Parameter] = {}
+    for function, variant in zip(asked, variants, strict=True):
+        # Where a model runs into a limit, the limit's parameters are fitted in place of its own.
+        from_data = {*function.fits, *variant.fixed} if variant.fixed else set()
+        for parameter in function.parameters_for(given):
+            if parameter.name in given or parameter.name not in from_data:
+                by_name.setdefault(parameter.name, parameter)
+    first, name = asked[0], asked[0].name
+    if first.task and first.model != DEFAULT_MODEL:
+        name += f" under {', '.join(str(each.model) for each in asked)}"
+    others = [*(p for each in asked for p in each.parameters if p.name not in by_name), *first.optional]
+    check_names(name, list(by_name.values()), list(given), others)
+    return list(by_name.values())
+
+
+def bind(
+    function: Function, model: object, given: Mapping[str, object], failures: Failures | None
+) -> tuple[Binding, dict[str, object]]:
+    """The binding, and what is given for its parameters. A list or array of models is one of them, and the first."""
+    function, words = asked_models(function, model)
+    if failures is not None and failures.conditions:
+        function = replace(function, whole_curve=bool(function.task))
+    models = list(dict.fromkeys(words.ravel().tolist()))
+    chooses = BEST in models
+    asked = [under(function, name, given) for name in models if name != BEST]
+    _refuse_mismatched_data(function, asked, chooses, given, failures)
+    doubts: list[Diagnostic] = []
     weights: tuple[float, ...] = ()
     if failures is not None and function.task:
-        from ..inference.selection import akaike_weights
-        from . import fitted
+        from .from_data import of_models
 
-        fits = fitted.ranking(function, models, given, failures)
-    if fits and BEST in models:
-        best, warnings = fitted.best_model(function, given, fits)
-        words = np.where(words == BEST, best, words)
-        models = list(dict.fromkeys(words.ravel().tolist()))
+        best, outcomes, doubts, weights = of_models(function, models, given, failures, model is not None)
+        words = np.where(words == BEST, best, words) if best else words
+        models = list(outcomes)
         asked = [under(function, name, given) for name in models]
-    if fits:
-        found, doubts = fitted.of_curves(function, models, given, fits, model is not None)
         # A model that runs into a limit is computed as that limit.
-        computed = (its.computed or name for name, its in zip(models, found, strict=True))
         variants = [
-            _variant(under(function, name, given), failures, its.estimate, its.status)
-            for name, its in zip(computed, found, strict=True)
+            _variant(under(function, its.limit or name, given), failures, its)
+            for name, its in outcomes.items()
         ]
-        warnings, weights = doubts + warnings, akaike_weights([its.aic for its in found])
     elif failures is not None and function.model == ITO:
-        from .estimates import of_ito
+        from .from_data import of_ito
 
-        estimate, warnings = of_ito(function, given, failures)
-        variants = [_variant(function, failures, estimate)]
+        outcome = of_ito(function, given, failures)
+        variants, doubts = [_variant(function, failures, outcome)], outcome.diagnostics
     else:
-        variants = [_variant(each, failures, None) for each in asked]
-    for place, each in enumerate(asked):
-        if failures is not None and each.whole_curve and not (fits and each.model in fits):
-            from .estimates import of_posterior
-
-            whole, cautions = of_posterior(each.reference(), failures)
-            variants[place], warnings = _variant(each, failures, whole), warnings + cautions
-    is_unused = not (
-        needs_data(function) or len(variants) > 1 or any(v.estimate or v.status for v in variants)
+        variants = [_variant(each, failures) for each in asked]
+    warnings = list(
+        dict.fromkeys([*(failures.warnings if failures else ()), *(doubt.message for doubt in doubts)])
     )
-    if failures is not None and is_unused and not chooses:
+    is_used = (
+        needs_data(function) or chooses or len(variants) > 1 or any(v.estimate or v.status for v in variants)
+    )
+    if failures is not None and not is_used:
         warnings.append(no_effect("data", "every parameter of the model is given, so none is fitted"))
-    warnings[:0] = failures.warnings if failures else ()
     parameters, listed = _parameters(variants, asked, given), bool(words.ndim)
     if listed:
         parameters.insert(0, Parameter(MODEL, "", "the growth model", one_of(*models)))

@@ -15,7 +15,7 @@ from .batch import Batch, common_shape
 from .variants import linked, over_draws
 
 if TYPE_CHECKING:
-    from .estimates import Estimate
+    from .fitted_parameters import FittedParameters
 
 MODEL = "model"
 
@@ -28,7 +28,7 @@ class Variant:
     data: Floats
     fixed: Mapping[str, Floats] = field(default_factory=dict)
     """What was fitted once."""
-    estimate: "Estimate | None" = None
+    estimate: "FittedParameters | None" = None
     status: int = 0
     """Why the data gave it no parameters."""
 
@@ -90,7 +90,7 @@ class Binding:
         """What a study's identity must say besides its parameters. That is nothing for a function's own model."""
         function, estimates = self.function, [each.estimate for each in self.variants if each.estimate]
         found: Json = {"model": self.model} if function.task and self.model != DEFAULT_MODEL else {}
-        texts = [getattr(curve, "identity", curve.name) for curve in function.curves]
+        texts = [curve.identity for curve in function.curves]
         if texts := [*texts, *([function.formula.definition.identity] if function.formula else [])]:
             found["formulas"] = texts
         held = sorted({name for estimate in estimates for name in estimate.held})
@@ -116,7 +116,7 @@ class Binding:
         estimates = (each.estimate for each in self.variants)
         return self._with(each if each and each.is_needed else None for each in estimates)
 
-    def _with(self, estimates: Iterable["Estimate | None"]) -> "Binding":
+    def _with(self, estimates: Iterable["FittedParameters | None"]) -> "Binding":
         pairs = zip(self.variants, estimates, strict=True)
         return replace(
             self, variants=tuple(replace(variant, estimate=estimate) for variant, estimate in pairs)

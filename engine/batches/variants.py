@@ -28,10 +28,9 @@ _COSTS_FROM = 2  # the default model's parameters come first
 
 
 def _has_no_parameters(function: Function, model: str) -> bool:
-    from ..models.clocks import TimeTransformed
-    from ..models.registry import is_posterior, lookup_model
+    from ..models.registry import any_model
 
-    return is_posterior(own := function.reference(model)) or isinstance(lookup_model(own), TimeTransformed)
+    return not any_model(function.reference(model)).capabilities.takes_parameters
 
 
 def under(function: Function, model: str, names: Collection[str] = ()) -> Function:

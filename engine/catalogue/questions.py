@@ -17,3 +17,7 @@ FLOOR = (
     Parameter("min_reliability", "", "least probability that a mission passes without failure", PROBABILITY),
     MISSION,
 )
+LIKELIHOOD, SQUARES = METHODS = "maximum-likelihood", "least-squares"
+"""The methods by which a curve is fitted."""
+MOST_PATHS = 100_000
+"""The most draws that a posterior gives."""

@@ -48,11 +48,11 @@ class ReadOptions:
 
     sheet: str | None = _option("The workbook's sheet to read, by name or number.")
     layout: str | None = _option(f"What the data is, where the file does not say: {', '.join(LAYOUTS)}.")
-    column: list[str] | None = _option(  # noqa: RUF009
+    column: list[str] | None = _option(
         "The column to read, by name or number; or ROLE=COLUMN, repeated as needed. "
         f"Roles: {', '.join(ROLES)}."
     )
-    where: list[str] | None = _option(  # noqa: RUF009
+    where: list[str] | None = _option(
         "Keep rows with COLUMN=VALUE, or drop them with COLUMN!=VALUE. Commas separate several values. "
         "Repeat it for conditions that must all hold."
     )
@@ -74,16 +74,14 @@ class ReadOptions:
         "Test hours, runs or users in each interval, as the clock. For a running total: cumulative=COLUMN.",
         "COLUMN",
     )
-    covariate: list[str] | None = _option(  # noqa: RUF009
+    covariate: list[str] | None = _option(
         "An amount in each interval, on which the hazard models depend. Repeatable.", "COLUMN"
     )
-    planned: list[str] | None = _option(  # noqa: RUF009
+    planned: list[str] | None = _option(
         "The effort in each coming interval, or COLUMN=X for a covariate. Default: as recently.", "X"
     )
     change_points: str | None = _option("Look for so many changes of pace.", "N")
-    change_at: list[str] | None = _option(  # noqa: RUF009
-        "The date or time of a known change of pace. Repeatable.", "WHEN"
-    )
+    change_at: list[str] | None = _option("The date or time of a known change of pace. Repeatable.", "WHEN")
     new_code: bool | None = _option("At each change, new code arrives and the pace stays.")
 
 

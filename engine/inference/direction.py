@@ -13,6 +13,7 @@ from relgrid.kernels.growth.layout import BINS
 
 from ..data.failures import Failures
 from ..models.drifting.drifting_model import binned
+from ..results.result import Diagnostic
 from ..values import Floats
 
 FALLING, RISING, UNCLEAR = "falling", "rising", "unclear"
@@ -92,10 +93,9 @@ def direction_of(data: Failures) -> str:
     return UNCLEAR
 
 
-def assumed_fall(direction: str, model: str) -> list[str]:
-    """A warning, for an answer under a model whose prior expects a fall that the history does not show."""
+def assumed_fall(direction: str, model: str) -> list[Diagnostic]:
+    """The diagnostic for an answer under a model whose prior expects a fall that the history does not show."""
     if direction == FALLING:
         return []
-    return [
-        f"{NO_FALL[direction]}. {model} assumes that it will fall, but nothing in this history shows when."
-    ]
+    text = f"{NO_FALL[direction]}. {model} assumes that it will fall, but nothing in this history shows when."
+    return [Diagnostic("assumed-fall", text)]

@@ -1,58 +1,38 @@
-"""One model fitted to one data set."""
+"""One model fitted to one data set. Whatever depends on the kind of model is asked of the model."""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from relgrid.kernels.growth import layout as k
 
+from ..catalogue.questions import LIKELIHOOD, SQUARES
 from ..data.failures import Failures
 from ..errors import InputError
-from ..models.clocks import log_pace, on_calendar
 from ..models.curves import Curves
-from ..models.formula.formula_fitter import runs_of
-from ..models.formula.formula_model import Curve
-from ..models.formula.profiles import FormulaRegion
-from ..models.gaps.gap_model import GapModel
-from ..models.hazards.hazard_model import HazardModel
-from ..models.model import GrowthModel, Model, State, SurfaceModel
-from ..models.records import has_state
-from ..models.regions import Region
-from ..models.registry import limit_of
+from ..models.futures import Future
+from ..models.model import Model
+from ..models.records import can_predict, has_state
+from ..models.regions import ConfidenceRegion
 from ..parameters import NON_NEGATIVE_OR_INFINITE, Parameter
-from ..results.answer import Json, about, show
+from ..results.answer import Json, show
+from ..results.result import Diagnostic
 from ..results.status import WORDS
 from ..values import Floats, checked
-from . import trend_tests
-from .goodness_of_fit import criteria
+from . import diagnostics, goodness_of_fit, trend_tests
 
 if TYPE_CHECKING:
     import pandas
 
-LIKELIHOOD, SQUARES = METHODS = "maximum-likelihood", "least-squares"
 _TIME = Parameter("time", "t", "a time on the data's clock", NON_NEGATIVE_OR_INFINITE)
-_SHOWN = [
-    "model",
-    "status",
-    "loglik",
-    "aic",
-    "bic",
-    "parameters",
-    "intervals",
-    "limit",
-    "goodness",
-    "method",
-    "criteria",
-]
-_LATER = np.geomspace(1, 1e6, 121)  # spans, over which a formula is checked
-
-
-def has_power(model: Model) -> bool:
-    return isinstance(model, GapModel) and model.has_power
+_IN_JSON = (
+    *("model", "status", "loglik", "aic", "bic", "parameters", "intervals"),
+    *("limit", "goodness", "method", "criteria"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,160 +40,137 @@ class Fit:
     """`model`, `method`, `status`, `loglik`, `aic`, `bic`, `parameters`, `intervals`, `limit` and `goodness`.
 
     It has `criteria` too; for a curve `mean`, `intensity` and `bands`; for a formula `at_bounds` and `not_identified`;
-    and `change_points`.
+    and `change_points`. Each is computed when it is first read.
     """
 
-    _model: Model
-    _record: Floats
-    _failures: Failures
-    _level: float
-    _forms: tuple["Fit", ...] = ()
-    """For Littlewood-Verrall, the fit with each form of ψ."""
+    definition: Model
+    """The model itself, of which `model` is the name."""
+    record: Floats
+    """The state, log-likelihood and status, on the calendar."""
+    data: Failures
+    level: float
     method: str = LIKELIHOOD
-    _threads: int | None = None
+    forms: tuple["Fit", ...] = ()
+    """For Littlewood-Verrall, the fit with each form of ψ."""
+    threads: int | None = None
     """For the resamples and simulations that are made when they are first needed."""
-    _resamples: ClassVar[int] = 0
-    """Behind the intervals, where they are not those of the profile likelihood."""
 
     def __getstate__(self) -> Json:
-        """The likelihood's region holds addresses of this process, so a copy finds it again when it needs it."""
-        return {name: value for name, value in vars(self).items() if name != "_region"}
+        """A profile region holds addresses of this process, so a copy finds it again when it needs it."""
+        is_kept = not self.definition.capabilities.has_profile_intervals
+        return {name: value for name, value in vars(self).items() if name != "region" or is_kept}
 
     @property
     def model(self) -> str:
-        return self._model.name
+        """The model's name."""
+        return self.definition.name
 
     @cached_property
     def status(self) -> str:
-        return WORDS[int(self._record[k.STATUS])]
+        """`ok`, or why there is no estimate."""
+        return WORDS[int(self.record[k.STATUS])]
 
     @property
     def loglik(self) -> float:
         """The maximum, or the supremum where no finite estimate reaches it."""
-        return float(self._record[k.LOGLIK])
+        return float(self.record[k.LOGLIK])
 
     @property
-    def _runs_on(self) -> bool:
-        return math.isfinite(self.loglik) and not self._record[k.AT_EDGE] and self.status != "not-converged"
+    def can_predict(self) -> bool:
+        """Whether it describes a process that can be run on, as a limiting model does too."""
+        return can_predict(self.record)
 
     @property
-    def _curves(self) -> Curves:
-        return Curves.of(self._record)
+    def curve(self) -> Curves:
+        """The fitted curve, for a model that has one."""
+        return Curves.of(self.record)
 
-    @property
-    def _free(self) -> int:
-        return len(self._model.parameters)
+    def future(self, states: Floats | None = None) -> Future:
+        """The time after the data, under the fit or under other states of its model."""
+        return self.definition.future(
+            self.record if states is None else states, self.data.faults, self.data.quiet
+        )
 
     @cached_property
-    def _trend(self) -> trend_tests.Trend:
-        return trend_tests.trend(self._failures)
+    def trend(self) -> trend_tests.Trend:
+        """The data's own trend. Where that shows no growth, covariates or a change may have hidden it."""
+        own = trend_tests.trend(self.data)
+        if own.grows or self.status != "ok":
+            return own
+        data = self.definition.evened(self.record, self.data)
+        return evened if data is not self.data and (evened := trend_tests.trend(data)).grows else own
 
     def _criterion(self, penalty: float) -> float:
-        # Eq. 33 leaves out the first gap, so it is a likelihood of other data than the rest.
-        usable = self._record[k.FAMILY] != k.LV_BAYES and math.isfinite(self.loglik)
-        return penalty * self._free - 2 * self.loglik if usable else math.nan
+        usable = self.definition.is_comparable(self.record) and math.isfinite(self.loglik)
+        return penalty * self.definition.free_parameters - 2 * self.loglik if usable else math.nan
 
     @cached_property
     def aic(self) -> float:
+        """Akaike's information criterion."""
         return self._criterion(2)
 
     @property
     def bic(self) -> float:
-        return self._criterion(math.log(max(self._failures.faults, 1)))
-
-    def _named(self, model: Model) -> dict[str, float]:
-        state = self._record[None].copy()
-        if isinstance(model, GrowthModel) and isinstance(
-            self._model, GapModel
-        ):  # Littlewood's q is Musa-Okumoto's p
-            state[:, k.P] = state[:, k.Q]
-        values = model.parameters_of(state, self._failures.faults)[:, 0]
-        return dict(zip(model.names, values.tolist(), strict=True))
+        """The Bayesian information criterion, with the number of failures as the sample's size."""
+        return self._criterion(math.log(max(self.data.faults, 1)))
 
     @cached_property
     def parameters(self) -> dict[str, float]:
-        """NaN unless the status is ok."""
-        found = (
-            self._named(self._model) if self.status == "ok" else dict.fromkeys(self._model.names, math.nan)
-        )
-        if has_power(self._model) and has_state(self._record):
-            found["power"] = int(self._record[k.SETTING])
-        return found
+        """The estimates, which are NaN unless the status is ok."""
+        model = self.definition
+        if self.status != "ok":
+            return dict.fromkeys(model.names, math.nan) | model.form_of(self.record)
+        return model.parameters_by_name(self.record, self.data.faults) | model.form_of(self.record)
 
     @cached_property
     def limit(self) -> Json | None:
         """The model that the likelihood runs into, with its parameters, where there is no finite estimate."""
-        return self._limit() if self.status == "no-finite-mle" else None
+        return (
+            self.definition.limit(self.record, self.data)._asdict()
+            if self.status == "no-finite-mle"
+            else None
+        )
 
-    def _limit(self) -> Json:
-        if isinstance(self._model, Curve):
-            ends = self._runs[0]
-            rest = {
-                name: x for name, x in self._named(self._model).items() if name not in (*ends, *self._runs[1])
-            }
-            return {"model": ", ".join(f"{name} → {end:g}" for name, end in ends.items()), "parameters": rest}
-        limit = limit_of(State(self._record)) if has_state(self._record) else "burst"
-        if isinstance(limit, str):
-            return {"model": limit, "parameters": {}}
-        return {"model": limit.name, "parameters": self._named(limit)}
+    @property
+    def untested_change_points(self) -> list[Json]:
+        """`change_points` without their p-values, which take simulations."""
+        return self.definition.change_points(self.record, self.data) if self.can_predict else []
 
     @cached_property
     def change_points(self) -> list[Json]:
         """In the order of time: each one's `time`, `date`, `rho` or `added`, whether `estimated`, and `p_value`."""
-        return []
-
-    @cached_property
-    def _runs(self) -> tuple[dict[str, float], list[str]]:
-        return runs_of(self._model, self._record) if isinstance(self._model, Curve) else ({}, [])
+        if not (changes := self.untested_change_points):
+            return []
+        tests = self.definition.change_point_tests(self.record, self.data, self.threads)
+        return [change | {"p_value": p_value} for change, p_value in zip(changes, tests, strict=True)]
 
     @property
     def at_bounds(self) -> dict[str, float]:
         """The parameters whose estimate is one of their bounds."""
-        return self._runs[0] if self.status == "ok" else {}
+        return self.definition.boundary(self.record)[0] if self.status == "ok" else {}
 
     @property
     def not_identified(self) -> list[str]:
         """The parameters that the data cannot tell apart. The curve stands, and their values are one choice of many."""
-        return self._runs[1] if self._runs_on else []
+        return self.definition.boundary(self.record)[1] if self.can_predict else []
 
     @cached_property
-    def _notes(self) -> list[str]:
-        """What is to be known of a formula's estimate."""
-        found, loose = [], self.not_identified
-        if self.at_bounds:
-            found.append(f"{self.model} fits best on a bound, at {show(self.at_bounds)}.")
-        if loose:
-            what = (
-                f"cannot tell {' and '.join(loose)} apart" if len(loose) > 1 else f"does not set {loose[0]}"
-            )
-            found.append(f"Under {self.model} the data {what}: other values fit as well.")
-        if self._failures.conditions.covariates and not isinstance(self._model, HazardModel):
-            found.append(f"{self.model} takes no covariates. The hazard models do.")
-        if isinstance(self._model, Curve) and self._runs_on:
-            times = self._failures.observed_until * _LATER
-            if (falls := np.isnan(self._curves.expected(times[:-1], times[1:])[0])).any():
-                found.append(
-                    f"The mean of {self.model} falls after {about(times[falls.argmax()])}, so it cannot predict."
-                )
-        return found
+    def notes(self) -> list[Diagnostic]:
+        """What is to be known of it wherever it is listed, even if nothing relies on it."""
+        notes = []
+        if bounds := self.at_bounds:
+            notes.append(diagnostics.on_bounds(self.model, bounds))
+        if loose := self.not_identified:
+            notes.append(diagnostics.not_identified(self.model, loose))
+        if self.data.conditions.covariates and not self.definition.capabilities.takes_covariates:
+            text = f"{self.model} takes no covariates. The hazard models do"
+            notes.append(diagnostics.noted("unused-conditions", text))
+        return notes + self.definition.notes(self.record, self.data)
 
     @cached_property
-    def _region(self) -> Region | FormulaRegion:
-        record, data = self._record[: k.FORMULA_RECORD].copy(), self._failures.worked
-        record[k.LOGLIK] -= log_pace(self._failures)
-        if isinstance(self._model, Curve):
-            return FormulaRegion(self._model, record, data, self._level)
-        assert isinstance(self._model, SurfaceModel)
-        return Region(self._model.specification(record[k.SETTING]), record, data, self._level)
-
-    @cached_property
-    def _plausible(self) -> Floats:
-        """States that `_bounds` makes an interval of."""
-        return on_calendar(self._region.states, self._failures)
-
-    def _bounds(self, values: Floats) -> Floats:
-        """[low or high, column], from a row for each of `_plausible`."""
-        return np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
+    def region(self) -> ConfidenceRegion:
+        """The plausible states, from which every interval comes."""
+        return self.definition.confidence_region(self.record, self.data, self.level, self.threads)
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
@@ -223,38 +180,34 @@ class Fit:
         """
         if self.status != "ok" or self.method == SQUARES:
             return {}
-        ranges = self._ranges().tolist()
-        return {name: (low, high) for name, (low, high) in zip(self._model.names, ranges, strict=True)}
-
-    def _ranges(self) -> Floats:
-        return self._region.parameter_ranges(lambda s: self._model.parameters_of(s, self._failures.faults))
+        ranges = self.region.parameter_intervals().tolist()
+        return {name: (low, high) for name, (low, high) in zip(self.definition.names, ranges, strict=True)}
 
     @cached_property
     def goodness(self) -> dict[str, float]:
         """ks_distance, ks_p_value and mse of the cumulative counts; for Littlewood-Verrall, cramer_von_mises too."""
-        if not has_state(self._record):
+        if not has_state(self.record):
             return {}
-        found = trend_tests.goodness(self._model, self._record, self._failures)
-        if has_power(self._model):
-            found["cramer_von_mises"] = trend_tests.cramer_von_mises(self._record, self._failures.gaps)
-        return found
+        model = self.definition
+        shared = goodness_of_fit.goodness(model.expected_counts(self.record, self.data), self.data.faults)
+        return shared | model.further_goodness(self.record, self.data)
 
     @cached_property
     def criteria(self) -> dict[str, float]:
         """mse, prr, pp, r2, bias, variation, rmspe and theil, on the cumulative counts."""
-        if not has_state(self._record):
+        if not has_state(self.record):
             return {}
-        times, seen, expected = trend_tests.expected_counts(self._model, self._record, self._failures)
-        return criteria(seen[times > 0], expected[times > 0], self._free)
+        times, seen, expected, _ = self.definition.expected_counts(self.record, self.data)
+        return goodness_of_fit.criteria(seen[times > 0], expected[times > 0], self.definition.free_parameters)
 
     def _at(self, times: ArrayLike, states: Floats) -> Floats:
         """[mean or intensity, state, *the shape of times]."""
-        if not isinstance(self._model, GrowthModel):
+        if not self.definition.capabilities.has_curve:
             raise InputError(
                 f"{self.model} is a model of gaps: each failure changes its rate, so it has no curve."
             )
         flat = (asked := checked(_TIME, times)).ravel()
-        if not self._runs_on:
+        if not self.can_predict:
             return np.full((2, 1, *asked.shape), np.nan)
         curves = Curves.of(states)
         return np.reshape(
@@ -262,56 +215,58 @@ class Fit:
         )
 
     def mean(self, times: ArrayLike) -> Floats:
-        """The failures expected by each time."""
-        return self._at(times, self._record)[0, 0]
+        """The mean value function: the failures expected by each time."""
+        return self._at(times, self.record)[0, 0]
 
     def intensity(self, times: ArrayLike) -> Floats:
         """The failures per unit of time, at each time."""
-        return self._at(times, self._record)[1, 0]
+        return self._at(times, self.record)[1, 0]
 
-    def _bands(self, times: ArrayLike) -> dict[str, Floats]:
-        own = self._at(times := np.ravel(times), self._record)
-        has_region = self._runs_on and self.method != SQUARES
-        region = self._at(times, self._plausible) if has_region else np.full(own.shape, np.nan)
-        found = {"time": times.astype(float)}
-        for name, (estimate,), values in zip(("mean", "intensity"), own, region, strict=True):
-            found |= zip(
-                (name, f"{name}_low", f"{name}_high"), (estimate, *self._bounds(values)), strict=True
+    def band_columns(self, times: ArrayLike) -> dict[str, Floats]:
+        """The columns of `bands`, as arrays."""
+        own = self._at(times := np.ravel(times), self.record)
+        has_region = self.can_predict and self.method != SQUARES
+        plausible = self._at(times, self.region.states) if has_region else None
+        columns = {"time": times.astype(float)}
+        for row, name in enumerate(("mean", "intensity")):
+            low, high = (
+                np.full((2, len(times)), np.nan) if plausible is None else self.region.bounds(plausible[row])
             )
-        return found
+            columns |= {name: own[row, 0], f"{name}_low": low, f"{name}_high": high}
+        return columns
 
     def bands(self, times: ArrayLike) -> "pandas.DataFrame":
         """A row for each time: `mean` and `intensity`, each with the `_low` and `_high` of its interval."""
         import pandas as pd
 
-        return pd.DataFrame(self._bands(times))
+        return pd.DataFrame(self.band_columns(times))
 
     def content(self, in_full: bool = True) -> Json:
-        """What takes resamples or simulations is left out, unless it is asked for `in_full`."""
-        content: Json = {
-            name: {} if name == "intervals" and self._resamples and not in_full else getattr(self, name)
-            for name in _SHOWN
-        }
-        if isinstance(self._model, Curve):
-            content |= {
-                "mean": self._model.mean,
-                "at_bounds": self.at_bounds,
-                "not_identified": self.not_identified,
-            }
-        if self._forms:
+        """Its JSON. What takes resamples or simulations is left out, unless it is asked for `in_full`."""
+        quick: Json = {} if in_full else {"change_points": self.untested_change_points}
+        if not (in_full or self.definition.capabilities.has_profile_intervals):
+            quick["intervals"] = {}
+
+        def values(names: tuple[str, ...]) -> Json:
+            return {name: quick[name] if name in quick else getattr(self, name) for name in names}
+
+        content = values(_IN_JSON) | self.definition.details | values(self.definition.reports)
+        if self.forms:
             kept = ("status", "loglik", "parameters", "goodness")
-            content["forms"] = [{name: getattr(form, name) for name in kept} for form in self._forms]
+            content["forms"] = [{name: getattr(form, name) for name in kept} for form in self.forms]
         return content
 
-    def _beside(self, row: Json) -> Json:
+    def parameters_beside(self, row: Json) -> Json:
         """A table's row, and then the parameters. One that has a column's name gets `parameter_` before it."""
         return row | {f"parameter_{name}" if name in row else name: x for name, x in self.parameters.items()}
 
-    def _estimate(self) -> str:
-        if self.limit:
-            parts = filter(None, [self.limit["model"], show(self.limit["parameters"])])
-            return f"limit: {('; ' if isinstance(self._model, Curve | HazardModel) else ' ').join(parts)}"
-        return show(self.parameters) if self.status == "ok" else ""
-
     def __repr__(self) -> str:
-        return f"<Fit {self.model}: {self.status}, loglik {show(self.loglik)}; {self._estimate()}>"
+        return f"<Fit {self.model}: {self.status}, loglik {show(self.loglik)}; {estimate_in_words(self)}>"
+
+
+def estimate_in_words(fit: Fit) -> str:
+    """A fit's parameters or its limit, for a table's cell."""
+    if fit.limit:
+        separator = "; " if "→" in fit.limit["model"] else " "
+        return f"limit: {separator.join(filter(None, [fit.limit['model'], show(fit.limit['parameters'])]))}"
+    return show(fit.parameters) if fit.status == "ok" else ""

@@ -13,20 +13,22 @@ import numpy as np
 from ..catalogue.release import MEASURED
 from ..data.failures import Failures
 from ..errors import InputError
+from ..messages import Message, Option
 from ..results.answer import Json
+from ..results.result import Diagnostic
 from ..values import Floats
 
-_PER_BIN, _MOST_BINS, _WIDEST = (
-    15,
-    12,
-    2.0,
-)  # resolved bugs; and the most that a late bin's ends may differ by
+_PER_BIN = 15  # resolved bugs
+_MOST_BINS = 12
+_WIDEST = 2.0  # the most that a late bin's ends may differ by, as a factor
 _PRIOR_FIXES = 0.5  # in each bin, at the rate of the one before
 _WINDOWS = 8  # of the past, over which the team's pace is compared
 
 
 @dataclass(frozen=True)
 class RepairTimes:
+    """The distribution of the time to resolve a bug, as a rate of resolution in each bin of age."""
+
     data: Failures
     edges: Floats
     """Of the bins. The last is the greatest age seen, and its bin goes on for ever."""
@@ -37,8 +39,9 @@ class RepairTimes:
     def of(cls, data: Failures, question: str = "This") -> "RepairTimes":
         (reported, resolved, doubts), now = data.fixes, data.observed_until
         if (data.faults or data.before) and not len(reported):
-            why = doubts[0].message if doubts else "Export them too, or name their column with --resolved."
-            raise InputError(f"{question} needs the dates on which bugs were resolved. {why}")
+            remedy = Message("Export them too, or name their column with ", Option("resolved"), ".")
+            why = doubts[0].message if doubts else remedy
+            raise InputError(f"{question} needs the dates on which bugs were resolved. " + why)
         ages = np.minimum(resolved, now) - reported
         done, oldest = np.sort(ages[resolved <= now]), float(ages.max(initial=1e-9 * now))
         inner = done[np.linspace(0, len(done), min(len(done) // _PER_BIN, _MOST_BINS), False)[1:].astype(int)]
@@ -62,8 +65,8 @@ class RepairTimes:
         """How much of each age lies in each bin, so that `@ rates` gives the cumulative hazard."""
         return np.clip(ages[..., None] - self.edges[:-1], 0, np.append(np.diff(self.edges)[:-1], np.inf))
 
-    def _hazard(self, ages: Floats) -> Floats:
-        """For ages that were seen."""
+    def cumulative_hazard(self, ages: Floats) -> Floats:
+        """Minus the log probability that a bug is still open, at ages that were seen."""
         return np.interp(ages, self.edges, self.within_bins(self.edges) @ self.rates)
 
     @property
@@ -74,12 +77,12 @@ class RepairTimes:
     @property
     def median(self) -> float:
         """Infinite if most bugs outlast the greatest age seen."""
-        return float(np.interp(math.log(2), self._hazard(self.edges), self.edges, right=np.inf))
+        return float(np.interp(math.log(2), self.cumulative_hazard(self.edges), self.edges, right=np.inf))
 
     @property
     def mean(self) -> float:
         """With no bug counted beyond the greatest age seen."""
-        return float(-np.diff(np.exp(-self._hazard(self.edges))) @ (1 / self.rates))
+        return float(-np.diff(np.exp(-self.cumulative_hazard(self.edges))) @ (1 / self.rates))
 
     @cached_property
     def pace_spread(self) -> float:
@@ -87,7 +90,7 @@ class RepairTimes:
         (reported, resolved, _), now = self.data.fixes, self.data.observed_until
         times = np.linspace(0, now, _WINDOWS + 1)
         expected: Floats = np.diff(
-            [self._hazard(np.minimum(resolved, time) - reported).sum() for time in times]
+            [self.cumulative_hazard(np.minimum(resolved, time) - reported).sum() for time in times]
         )
         seen = np.diff(np.searchsorted(np.sort(resolved), times, "right"))
         excess = ((seen - expected) ** 2 - expected).sum() / max((expected**2).sum(), 1.0)
@@ -99,7 +102,7 @@ class RepairTimes:
         return pace * random.standard_gamma(self.shapes, (count, len(self.shapes))) / self.exposures
 
 
-def with_measured(given: Json, data: Failures) -> tuple[Json, list[str]]:
+def with_measured(given: Json, data: Failures) -> tuple[Json, list[Diagnostic]]:
     """The same parameters, with numbers for the repair times that are MEASURED; and what to know of those."""
     if not (
         names := [
@@ -110,10 +113,11 @@ def with_measured(given: Json, data: Failures) -> tuple[Json, list[str]]:
     ):
         return given, []
     times = RepairTimes.of(data, "A measured repair time")
-    warnings = [doubt.warning for doubt in data.fixes.doubts]
-    if (left := math.exp(-float(times._hazard(times.edges[-1])))) > 0.05:
-        warnings.append(
+    diagnostics = [Diagnostic(doubt.code, doubt.warning) for doubt in data.fixes.doubts]
+    if (left := math.exp(-float(times.cumulative_hazard(times.edges[-1])))) > 0.05:
+        text = (
             f"About {left:.0%} of bugs stay open for over {data.rough_span(times.edges[-1])}. "
             "They count for only that long in the mean repair time."
         )
-    return given | dict.fromkeys(names, times.mean), warnings
+        diagnostics.append(Diagnostic("slow-repairs", text))
+    return given | dict.fromkeys(names, times.mean), diagnostics

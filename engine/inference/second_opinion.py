@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.failures import Failures
+from ..messages import Message
 from ..models.draws import quantiles
 from ..models.drifting.drifting_model import Drift
 from ..results.answer import roughly
+from ..results.result import Diagnostic
 from ..values import Floats
-from .selection import forecast_command, usual_period
+from .diagnostics import forecast_command, usual_period
 
 _PATHS = 512
 _SHARES = (0.05, 0.5, 0.95)
@@ -23,12 +25,12 @@ class Opinion(NamedTuple):
     failures: float
     failures_interval: tuple[float, float]
     expected: float
-    warnings: list[str]
+    diagnostics: list[Diagnostic]
 
     @property
     def expects_more(self) -> bool:
         """Whether the forecast objects, and expects more failures than the model does."""
-        return bool(self.warnings) and self.expected < self.failures_interval[0]
+        return bool(self.diagnostics) and self.expected < self.failures_interval[0]
 
 
 def forecast_counts(data: Failures, periods: Sequence[float], shares: Sequence[float] = _SHARES) -> Floats:
@@ -50,12 +52,14 @@ def second_opinion(
     """
     period = period or usual_period(data)
     (low, median, high), own = forecast_counts(data, [period])[0].tolist(), expected(period)
-    warnings = []
+    objections = []
     if own < low - 0.5 or own > high + 0.5 or (band and not band[0] - 0.5 <= median <= band[1] + 0.5):
         bounds = f" ({roughly(band[0])} to {roughly(band[1])})" if band else ""
-        warnings.append(
+        text = Message(
             f"The forecast disagrees: it expects {roughly(median)} failures in the next {data.span(period)} "
             f"({roughly(low)} to {roughly(high)}), where {model} expects {roughly(own)}{bounds}. "
-            f"It has done better on real histories: {forecast_command(data, period)}"
+            "It has done better on real histories: ",
+            forecast_command(data, period),
         )
-    return Opinion(period, median, (low, high), own, warnings)
+        objections.append(Diagnostic("forecast-disagrees", text))
+    return Opinion(period, median, (low, high), own, objections)

@@ -1,43 +1,18 @@
 """Builds the states of curves on clocks, which `kernels/growth/layout.py` describes. Arrays have a row per curve."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from relgrid.kernels.growth import layout as k
 
 from ..data.failures import Failures
-from ..errors import InputError
 from ..values import Floats, Numbers
-from .curves import Curves, Search
-from .model import GrowthModel, Model
 
 _MOST_KNOTS = 600  # of the effort's clock
 
 Part = tuple[Numbers, Floats | None]
 """ln of a weight, and a clock or None for the time itself."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class TimeTransformed(GrowthModel):
-    """A model whose curves are another one on a clock. Its fits give them, and its states hold its parameters."""
-
-    mean: str = ""
-
-    @property
-    def search(self) -> Search:
-        return "scan"
-
-    @property
-    def reference(self) -> "str | Model":
-        return self
-
-    def parameters_of(self, states: Floats, faults: Numbers = 0) -> Floats:
-        return states[:, k.VALUES : k.VALUES + len(self.parameters)].T
-
-    def curves(self, parameters: Sequence[Floats] | Floats) -> Curves:
-        raise InputError(f"{self.name} is made from failure data, and takes no parameters.")
 
 
 def clock(starts: Floats, *coefficients: Floats) -> Floats:

@@ -93,6 +93,8 @@ class Family:
     inverse_intensity: building.InverseIntensity = building.no_inverse
     log_moment: building.LogMass = building.no_moment
     """These two are closed forms that spare a search and a quadrature. Where they give NaN, those take over."""
+    limit: str = "constant-rate"
+    """The model that a state on an edge of the likelihood's surface belongs to, if it is still of this family."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.number < k.FORMULA or _FAMILIES.setdefault(self.number, self) is not self:

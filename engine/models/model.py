@@ -1,52 +1,80 @@
-"""What a model is. `GrowthModel` is a curve: whatever takes one, takes them all."""
+"""What a model is. It owns its fitter, its intervals and its limits, and its `capabilities` say which it has.
 
-from collections.abc import Callable, Sequence
+A fit is held as a record: a state, its log-likelihood and its status, as `kernels/growth/layout.py` describes.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
-from relgrid.kernels.compiling.jit import Kernel
-from relgrid.kernels.growth import curves as kernels
-from relgrid.kernels.growth import family as building
-from relgrid.kernels.growth import layout as k
-from relgrid.kernels.growth import nhpp_likelihood
-
+from ..data.failures import Failures
+from ..errors import InputError
 from ..parameters import Parameter
-from ..values import Floats, Numbers
-from .curves import Curves, Family, Search, linear_family
+from ..results.answer import Json
+from ..results.result import Diagnostic
+from ..values import Floats, Ints, Numbers
+from .capabilities import Capabilities
+from .curves import Curves, Search
+from .fitters import BatchFitter, Fitter, FixedFitter, OneOfABatch
+from .futures import CurveFuture, Future
+from .samples import Samples
+from .simulated import drawn_from_curve
+
+if TYPE_CHECKING:
+    from relgrid.kernels.compiling.jit import Kernel
+
+    from .posterior import Posterior
+    from .regions import ConfidenceRegion
+
+Key = TypeVar("Key")
 
 
-def _entry(place: int) -> property:
-    return property(lambda view: view.states[..., place])
+class Listing(NamedTuple):
+    """A model's line in `relgrid models`."""
+
+    model: str
+    kind: str
+    parameters: str
+    formula: str
 
 
-@dataclass(frozen=True)
-class State:
-    """The entries of one state or of many, by name; `faults` is the number seen."""
+class Limit(NamedTuple):
+    """What a likelihood runs into where it has no finite maximum: another model, or parameters at their ends."""
 
-    states: Floats
-    faults: Numbers = 0
+    model: str
+    parameters: dict[str, float]
 
-    family, on_log, setting = _entry(k.FAMILY), _entry(k.ON_LOG), _entry(k.SETTING)
-    p, q, centre = _entry(k.P), _entry(k.Q), _entry(k.CENTRE)
-    horizon, log_factor = _entry(k.HORIZON), _entry(k.LOG_FACTOR)
 
-    @property
-    def factor(self) -> Floats:
-        return np.exp(self.log_factor)
+class Counts(NamedTuple):
+    """Cumulative failures at times through the data."""
+
+    times: Floats
+    seen: Floats
+    expected: Floats
+    jumps: Floats
+    """The failures that fall exactly on each time."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """Anything that `fit` ranks."""
+    """A software-reliability model. A kind overrides the methods that its capabilities call for."""
 
     name: str
     formula: str
     parameters: tuple[Parameter, ...]
 
+    capabilities: ClassVar[Capabilities] = Capabilities()
+    kind: ClassVar[str] = "curve"
+    """What `relgrid models` calls it."""
+
+    # What it is called.
+
     @cached_property
     def names(self) -> tuple[str, ...]:
+        """The names of its parameters."""
         return tuple(parameter.name for parameter in self.parameters)
 
     @property
@@ -54,22 +82,184 @@ class Model:
         """What stands for it in another process, and wherever a model is named."""
         return self.name
 
+    @property
+    def identity(self) -> str:
+        """All that its results depend on. A study resumes only under the same."""
+        return self.name
+
+    @property
+    def listing(self) -> Listing:
+        """Its line in `relgrid models`."""
+        return Listing(self.name, self.kind, ", ".join(self.names), self.formula)
+
+    def variant(self, name: str) -> "Model | None":
+        """The model that a name stands for, if that is this one or one of its forms, as phase-type-5 is."""
+        return self if name == self.name else None
+
+    @property
+    def kernels(self) -> "tuple[Kernel, ...]":
+        """The kernels that are made for it alone, for compiling ahead."""
+        return ()
+
+    # Without a likelihood.
+
+    def posterior(self, data: Failures) -> "Posterior":
+        """What the data says of its curve."""
+        raise NotImplementedError
+
+    def pooled(self, groups: Mapping[Key, Failures], threads: int | None = None) -> Mapping[Key, Failures]:
+        """The histories of siblings, each with what the others say of it."""
+        return groups
+
+    def independent_units(self, draws: int, seed: int) -> Ints | None:
+        """Where its draws depend on each other: a number for each, which those that do share."""
+        return None
+
+    # Fitting.
+
+    def adapted(self, data: Failures, rival: "Model | None" = None) -> "Model":
+        """The model as it is for this data, with its covariates or change points. It refuses what it cannot take.
+
+        `rival` is the curve that fits best without any change point.
+        """
+        conditions = data.conditions
+        if conditions.has_changes and not self.capabilities.takes_change_points:
+            raise InputError(f"Only the built-in curves take change points, and {self.name} is none of them.")
+        if conditions.effort and not self.capabilities.takes_effort:
+            raise InputError(
+                f"{self.name} counts intervals, and has no clock. Give the effort as a covariate."
+            )
+        return self
+
+    def covariate_subsets(self, covariates: Sequence[str]) -> "list[Model]":
+        """The model once for each subset of the covariates, if it takes them."""
+        return [self]
+
+    def batch_fitter(self, power: int = 1) -> BatchFitter:
+        """Its fitter for many evenly tested histories at once."""
+        raise NotImplementedError
+
+    def fitter(self, data: Failures) -> Fitter:
+        """Its fitter for one history and its resamples. The model must be `adapted` to the data."""
+        return OneOfABatch(self.batch_fitter(), data.worked)
+
+    def mark_near_limits(self, records: Floats, faults: Floats) -> None:
+        """Change the status of the fits whose maximum is finite, and still beyond all reason."""
+
+    # What a record says.
+
     def parameters_of(self, states: Floats, faults: Numbers = 0) -> Floats:
-        """A row per parameter."""
+        """A row for each parameter, with a column for each state."""
+        raise NotImplementedError
+
+    def parameters_by_name(self, record: Floats, faults: int) -> dict[str, float]:
+        """The parameters of one fit."""
+        return dict(zip(self.names, self.parameters_of(record[None], faults)[:, 0].tolist(), strict=True))
+
+    def form_of(self, record: Floats) -> dict[str, int]:
+        """The settings under which a fit was made, which are shown beside its parameters."""
+        return {}
+
+    @property
+    def free_parameters(self) -> int:
+        """The number that AIC and BIC count."""
+        return len(self.parameters)
+
+    def is_comparable(self, record: Floats) -> bool:
+        """Whether a fit's likelihood is that of all the data, so that its AIC can be set beside others."""
+        return True
+
+    def limit(self, record: Floats, data: Failures) -> Limit:
+        """What a fit without a finite maximum runs into."""
+        raise NotImplementedError
+
+    def limit_slows_down(self, record: Floats, data: Failures) -> bool:
+        """Whether failures thin out under a fit that has no sound estimate, so that a decision can still use it."""
+        curve = Curves.of(record)
+        now, later = curve.intensity(curve.horizon * [1, 2])[0]
+        return later < now
+
+    def boundary(self, record: Floats) -> tuple[dict[str, float], list[str]]:
+        """The parameters that have run to a bound or to infinity, with where; and those that the data does not set."""
+        return {}, []
+
+    def confidence_region(
+        self, record: Floats, data: Failures, level: float, threads: int | None
+    ) -> "ConfidenceRegion":
+        """The states that the data leaves plausible, from which every interval comes."""
+        raise NotImplementedError
+
+    def change_points(self, record: Floats, data: Failures) -> list[Json]:
+        """A fit's change points in the order of time, each with its `time`, `date`, size, and whether `estimated`."""
+        return []
+
+    def change_point_tests(self, record: Floats, data: Failures, threads: int | None) -> list[float]:
+        """A p-value for each of `change_points`."""
+        return []
+
+    def evened(self, record: Floats, data: Failures) -> Failures:
+        """The data with the unevenness that a fit explains taken out, for a test of trend."""
+        return data
+
+    def expected_counts(self, record: Floats, data: Failures) -> Counts:
+        """The failures seen through the data, beside those that a fit expects."""
+        raise NotImplementedError
+
+    def further_goodness(self, record: Floats, data: Failures) -> dict[str, float]:
+        """Statistics of fit that only this kind has."""
+        return {}
+
+    def notes(self, record: Floats, data: Failures) -> list[Diagnostic]:
+        """What is wrong with a fit of this kind, for anyone who sees it listed."""
+        return []
+
+    def cautions(self, record: Floats, data: Failures) -> list[Diagnostic]:
+        """What someone who relies on a fit of this kind should know besides."""
+        return []
+
+    @property
+    def details(self) -> Json:
+        """What a fit's JSON says of the model besides its name."""
+        return {}
+
+    reports: ClassVar[tuple[str, ...]] = ()
+    """The attributes of a `Fit` that only fits of this kind put into their JSON."""
+
+    # What it says of other times and other data.
+
+    def future(self, records: Floats, faults: Numbers, quiet: Numbers) -> Future:
+        """The time after the data, under each record. `faults` and the failure-free time `quiet` may be columns."""
+        raise NotImplementedError
+
+    @property
+    def true_parameters(self) -> tuple[Parameter, ...]:
+        """What a simulation from it needs."""
+        return self.parameters
+
+    def simulated(
+        self,
+        values: Mapping[str, float],
+        until: float,
+        intervals: int,
+        count: int,
+        random: np.random.Generator,
+    ) -> list[Failures]:
+        """So many data sets, as counts in equal intervals, or with 0 intervals as exact times."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True, kw_only=True)
 class GrowthModel(Model):
-    """The mean of a Poisson process."""
+    """A non-homogeneous Poisson process (NHPP), given by its mean value function."""
 
     mean: str
-    """As users write a formula."""
+    """The mean value function, as users write a formula."""
     on_log: bool = False
     """Whether kernels see it as a density on ln t."""
 
     @property
     def search(self) -> Search:
+        """How the best time is found under it."""
         return "peak"
 
     def links(self, for_costs: bool) -> list[float]:
@@ -77,81 +267,31 @@ class GrowthModel(Model):
         raise NotImplementedError
 
     def curves(self, parameters: Sequence[Floats] | Floats) -> Curves:
-        """The inverse of `parameters_of`."""
+        """The curves with these parameters: the inverse of `parameters_of`."""
         raise NotImplementedError
 
-
-@dataclass(frozen=True, kw_only=True)
-class SurfaceModel(Model):
-    """A built-in model. Its likelihood is a surface over two coordinates, whose edges are its limits."""
-
-    moves: tuple[int, int]
-    """How each coordinate moves: it is FROZEN, FREE, or EVEN with a limit at 0."""
-    convert: Callable[[State], tuple[Floats, ...]]
-    """From a state to the parameters; for a curve with a finite total, those after `a`."""
-
-    @property
-    def least_faults(self) -> int:
-        return len(self.parameters) + (len(self.parameters) > 1)
-
-    def specification(self, power: float = 1) -> Floats:
-        """What the fitter knows it by. It holds addresses of this process."""
+    def fixed_fitter(self, sample: Samples) -> FixedFitter:
+        """Its fitter with some parameters held fixed, for this data set and its resamples."""
         raise NotImplementedError
 
-    def parameters_of(self, states: Floats, faults: Numbers = 0) -> Floats:
-        with np.errstate(all="ignore"):
-            return np.array(self.convert(State(states, faults)))
+    def estimates_of(self, records: Floats) -> Floats:
+        """`parameters_of` for fits. One that has no finite maximum gets values outside the parameters' domains."""
+        return self.parameters_of(records)
 
+    def expected_counts(self, record: Floats, data: Failures) -> Counts:
+        expected = Curves.of(record).expected(0.0, data.ends)[0]
+        return Counts(data.ends, np.cumsum(data.counts + data.exact), expected, data.exact.astype(float))
 
-@dataclass(frozen=True, kw_only=True)
-class BuiltInCurve(GrowthModel, SurfaceModel):
-    """A factor, which is the first parameter, times a density of some family."""
+    def future(self, records: Floats, faults: Numbers, quiet: Numbers) -> Future:
+        return CurveFuture(Curves.of(records))
 
-    family: Family
-    place: building.Place
-    """From the parameters to a state, in lanes."""
-    locate: building.Locate
-    """From the fitter's coordinates to a state."""
-    has_total: bool = True
-
-    @cached_property
-    def _specification(self) -> Floats:
-        kernels = (
-            nhpp_likelihood.surface,
-            building.locate_kernel(self.locate),
-            self.family.logs,
-            linear_family().logs,
-        )
-        addresses = (kernel.address for kernel in kernels)
-        return np.array(
-            [self.family.number, self.on_log, 0, *self.moves, self.least_faults, *addresses], float
-        )
-
-    @property
-    def _placing(self) -> Kernel:
-        return building.place_kernel(self.place, self.has_total)
-
-    @property
-    def kernels(self) -> tuple[Kernel, ...]:
-        return building.locate_kernel(self.locate), self._placing, self.family.logs, self.family.shape
-
-    def specification(self, power: float = 1) -> Floats:
-        return self._specification
-
-    def links(self, for_costs: bool) -> list[float]:
-        shape = self.family.shape.address if for_costs else 0
-        return [self.on_log, self.family.logs.address, shape, self._placing.address, 0]
-
-    def parameters_of(self, states: Floats, faults: Numbers = 0) -> Floats:
-        rest = super().parameters_of(states, faults)
-        return (
-            np.array([Curves.of(states[..., : k.STATE]).expected(0.0, np.inf)[:, 0], *rest])
-            if self.has_total
-            else rest
-        )
-
-    def curves(self, parameters: Sequence[Floats] | Floats) -> Curves:
-        states = np.zeros((len(parameters[0]), k.STATE))
-        states[:, k.FAMILY], states[:, k.ON_LOG] = self.family.number, self.on_log
-        kernels.states_of(self._placing.address, np.array(parameters, float, order="C"), states)
-        return Curves(states)
+    def simulated(
+        self,
+        values: Mapping[str, float],
+        until: float,
+        intervals: int,
+        count: int,
+        random: np.random.Generator,
+    ) -> list[Failures]:
+        curve = self.curves([np.array([values[name]]) for name in self.names])
+        return drawn_from_curve(curve, self.name, values, until, intervals, count, random)

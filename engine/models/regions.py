@@ -1,35 +1,85 @@
-"""Likelihood regions. The range of any quantity over one is its profile-likelihood interval."""
+"""Confidence regions: the states that the data leaves plausible. Any quantity's interval is read from them."""
 
+import abc
 from collections.abc import Callable
+from functools import cached_property
 from statistics import NormalDist
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from relgrid.kernels.growth import layout as k
-from relgrid.kernels.solvers.trust_region import BOX
 
 from ..data.failures import Failures
-from ..values import Floats, Mask, Rows
+from ..values import Floats, Rows
+from .bootstrap import resampled_records
+from .clocks import log_pace, on_calendar
+from .curves import Curves
+from .draws import percentiles
+from .records import has_state
 from .samples import Samples
-from .surfaces import evaluate_surface
 
-_RAYS = 32
-_PRECISION = 0.0005  # of a ray's length
-_SETTLED = 0.02  # a parameter that still moves by more as it nears an edge runs to 0 or to infinity there
+if TYPE_CHECKING:
+    from .model import Model
+
+PRECISION = 0.0005
+"""Of a depth on a profile region's edge, which is 1."""
+_RESAMPLES = 500
 
 
-def _axes(loglik: Callable[[Floats], Floats], centre: Floats, moving: Mask) -> Floats:
-    """Directions in which the surface falls by about a half. A flat one gets a length of order 1."""
-    h = 1e-3
-    steps = np.array([(i, j) for i in (-h, 0, h) for j in (-h, 0, h)])
-    grid = loglik(centre + steps * moving).reshape(3, 3)
-    with np.errstate(invalid="ignore"):
-        across = (grid[0, 2] + grid[2, 0] - grid[0, 0] - grid[2, 2]) / 4
-        along = -np.diff(grid[:, 1], 2)[0], -np.diff(grid[1], 2)[0]
-    bends, axes = np.linalg.eigh(
-        np.nan_to_num([[along[0], across], [across, along[1]]], posinf=1, neginf=1) / h**2
-    )
-    return (axes / np.sqrt(np.maximum(bends, 1.0))).T * moving
+class ConfidenceRegion(abc.ABC):
+    """The plausible states around one fit."""
+
+    @property
+    @abc.abstractmethod
+    def states(self) -> Floats:
+        """A row for each, on the calendar."""
+
+    @abc.abstractmethod
+    def bounds(self, values: Floats) -> Floats:
+        """Intervals as [low or high, column], from a row of quantities for each of `states`."""
+
+    @abc.abstractmethod
+    def parameter_intervals(self) -> Floats:
+        """[parameter, low or high]. A bound that the data does not set is infinite, or 0."""
+
+
+class ProfileRegion(ConfidenceRegion):
+    """The states whose log-likelihood is within χ²₁(level)/2 of the fit's.
+
+    A quantity's range over them is its profile-likelihood interval. A subclass says how they are found, on the clock
+    of the effort.
+    """
+
+    def __init__(self, record: Floats, data: Failures, level: float) -> None:
+        self.calendar = data
+        self.data = data.worked
+        self.sample = Samples.of([self.data])
+        self.record = record[: k.FORMULA_RECORD].copy()
+        self.record[k.LOGLIK] -= log_pace(data)
+        self.reach = NormalDist().inv_cdf(0.5 + level / 2)
+        """The region's radius, in standard errors."""
+
+    def depth(self, logliks: Floats) -> Floats:
+        """How far below the maximum each log-likelihood lies: 0 at the top, and 1 on the region's edge."""
+        return np.sqrt(2 * np.maximum(self.record[k.LOGLIK] - logliks, 0)) / self.reach
+
+    @abc.abstractmethod
+    def states_on_the_effort(self) -> Floats:
+        """States that fill the region."""
+
+    @cached_property
+    def states(self) -> Floats:
+        return on_calendar(self.states_on_the_effort(), self.calendar)
+
+    def bounds(self, values: Floats) -> Floats:
+        return np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
+
+
+def principal_axes(curvature: Floats) -> Floats:
+    """A row for each direction in which the log-likelihood falls by about a half. A flat one gets a length of 1."""
+    bends, axes = np.linalg.eigh(curvature)
+    return (axes / np.sqrt(np.maximum(bends, 1.0))).T
 
 
 def radii(depth: Callable[[Floats, Rows], Floats], count: int) -> Floats:
@@ -37,82 +87,38 @@ def radii(depth: Callable[[Floats, Rows], Floats], count: int) -> Floats:
     radius, low, high = np.ones(count), np.zeros(count), np.full(count, np.inf)
     rays = np.arange(count)
     for attempt in range(30):
-        found = depth(radius[rays], rays)
-        low[rays] = np.where(found < 1 + _PRECISION, radius[rays], low[rays])
-        high[rays] = np.where(found < 1 + _PRECISION, high[rays], radius[rays])
-        guess = radius[rays] / np.clip(found, 0.25, 4)
+        depths = depth(radius[rays], rays)
+        low[rays] = np.where(depths < 1 + PRECISION, radius[rays], low[rays])
+        high[rays] = np.where(depths < 1 + PRECISION, high[rays], radius[rays])
+        guess = radius[rays] / np.clip(depths, 0.25, 4)
         trusted = (guess > low[rays]) & (guess < high[rays]) & (attempt < 4)
         halved = np.where(np.isinf(high[rays]), 4 * low[rays], 0.5 * (low[rays] + high[rays]))
         radius[rays] = np.where(trusted, guess, halved)
-        rays = rays[(abs(found - 1) > _PRECISION) & (low[rays] < 1e3)]
+        rays = rays[(abs(depths - 1) > PRECISION) & (low[rays] < 1e3)]
         if not len(rays):
             break
     return low
 
 
-class Region:
-    """States whose log-likelihood is within χ²₁(level)/2 of a fit's, found along rays from it."""
+class BootstrapRegion(ConfidenceRegion):
+    """The fit and those of its resamples. An interval is their middle share."""
 
-    def __init__(self, specification: Floats, record: Floats, failures: Failures, level: float) -> None:
-        sample = Samples.of([failures])
-        self._records_at = lambda places: evaluate_surface(specification, sample, places)
-        kinds = specification[[k.X_KIND, k.Y_KIND]]
-        moving, self._even = kinds != k.FROZEN, kinds == k.EVEN
-        centre = np.where(self._even, abs(record[[k.X, k.Y]]), record[[k.X, k.Y]])
-        least, greatest = np.where(self._even, 0, -BOX), np.full(2, BOX)
-        if specification[k.FAMILY] == k.LITTLEWOOD:
-            centre[0], greatest[0] = np.arcsin(abs(np.sin(centre[0]))), np.pi / 2
+    def __init__(
+        self, model: "Model", record: Floats, data: Failures, level: float, threads: int | None
+    ) -> None:
+        self.model = model
+        self.record = record
+        self.data = data
+        self.level = level
+        self.threads = threads
 
-        reach = NormalDist().inv_cdf(0.5 + level / 2)
-        axes = reach * _axes(lambda places: self._records_at(places)[:, k.LOGLIK], centre, moving)
-        if moving.all():
-            angles = np.arange(_RAYS) * (2 * np.pi / _RAYS)
-            rays = np.column_stack([np.cos(angles), np.sin(angles)]) @ axes
-        else:
-            rays = np.outer([1, -1], axes.sum(axis=0))
+    @cached_property
+    def states(self) -> Floats:
+        records = resampled_records(self.model, self.data, _RESAMPLES, 0, self.threads)
+        return Curves.joined([self.record[None], records[has_state(records)]]).states
 
-        def along(radii: Floats, chosen: Rows) -> Floats:
-            # A ray that meets an edge slides along it.
-            return np.clip(centre + radii[..., None] * rays[chosen], least, greatest).reshape(-1, 2)
+    def bounds(self, values: Floats) -> Floats:
+        return np.array([percentiles(column, self.level) for column in values.T]).T
 
-        def depth(radii: Floats, chosen: Rows) -> Floats:
-            fall = record[k.LOGLIK] - self._records_at(along(radii, chosen))[:, k.LOGLIK]
-            return np.sqrt(2 * np.maximum(fall, 0)) / reach
-
-        shares = np.sin(np.linspace(0, np.pi / 2, 9 if moving.all() else 33))
-        places = np.unique(along(np.outer(shares, radii(depth, len(rays))), slice(None)), axis=0)
-        records = self._records_at(places)
-        spare = reach**2 / 2 - (record[k.LOGLIK] - records[:, k.LOGLIK])
-        inside = spare > -0.002 * reach**2
-        self._places = np.tile(places[inside], (2, 1))
-        # What is left of the fall goes to the factor that the surface profiles out: n·(e^δ − 1 − δ) = spare.
-        share = np.maximum(spare[inside], 1e-12) / failures.faults
-        shifts = np.outer([-1, 1], np.sqrt(2 * share))
-        for _ in range(8):
-            shifts -= (np.expm1(shifts) - shifts - share) / np.expm1(shifts)
-        self._shifts = shifts.ravel()
-        self.states = self._shifted(np.tile(records[inside], (2, 1)), slice(None))
-
-    def _shifted(self, records: Floats, rows: Rows) -> Floats:
-        states = records[:, : k.STATE].copy()
-        states[:, k.LOG_FACTOR] += self._shifts[rows]
-        return states
-
-    def parameter_ranges(self, convert: Callable[[Floats], Floats]) -> Floats:
-        """[least, greatest] of each row of convert(states). On an edge a parameter is taken to its limit."""
-        on_edge, on_box = self._even & (self._places == 0), abs(self._places) == BOX
-        outer = (on_edge | on_box).any(axis=1)
-        values = [convert(self.states[~outer])]
-        if outer.any():
-            nudged = (
-                np.where(on_edge, gap, self._places * (1 + on_box * i / BOX))
-                for i, gap in enumerate((1e-5, 1e-7))
-            )
-            near, nearer = (
-                convert(self._shifted(self._records_at(places[outer]), outer)) for places in nudged
-            )
-            with np.errstate(invalid="ignore"):
-                limit = np.where(abs(nearer) > abs(near), np.copysign(np.inf, nearer), 0.0)
-                values.append(np.where(abs(nearer - near) > _SETTLED * abs(near), limit, nearer))
-        found = np.hstack(values)
-        return np.column_stack([np.fmin.reduce(found, axis=1), np.fmax.reduce(found, axis=1)])
+    def parameter_intervals(self) -> Floats:
+        return self.bounds(self.model.parameters_of(self.states, self.data.faults).T).T

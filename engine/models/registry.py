@@ -1,48 +1,38 @@
-"""Every built-in model, by name. A new curve is a file in `families/`, and a line here."""
+"""Every built-in model, by name. A new kind of model is a module in this folder, and a line here."""
 
 import copyreg
 from collections.abc import Callable, Iterable
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from relgrid.kernels.growth import layout as k
-
-from ..catalogue.curves import BAYES, BEST, DRIFTING, FAIR_RATE, RECENT_RATE, is_file
+from ..catalogue.curves import BAYES, BEST, FAIR_RATE, RECENT_RATE, is_file
+from ..data.failures import Failures
 from ..errors import InputError, unknown
 from .bayes.bayes_model import Bayes, bayes_in
-from .clocks import TimeTransformed
-from .families import gamma, gumbel, linear, logistic, normal, pareto
+from .drifting.drifting_model import DRIFTING_MODEL
+from .families import CURVES as CURVES
 from .formula.formula_model import Curve, curve_in
-from .gaps import gap_model
+from .gaps.gap_model import GAP_MODELS
 from .hazards.hazard_model import HAZARDS
-from .model import BuiltInCurve, GrowthModel, Model, State
-from .phase_type.phase_model import PHASE_TYPE, phase_type_named
+from .model import GrowthModel, Model
+from .phase_type.phase_model import ANY_PHASES
 
 Named = str | PathLike[str] | Model
 """A built-in model's name, a model file, a `Curve` or a `Bayes`."""
 Names = Named | Iterable[Named] | None
 
-_CURVES = (
-    linear.GOEL_OKUMOTO,
-    gamma.DELAYED_S,
-    gamma.GAMMA,
-    pareto.PARETO,
-    normal.TRUNCATED_NORMAL,
-    logistic.TRUNCATED_LOGISTIC,
-    gumbel.TRUNCATED_MAXIMA,
-    gumbel.TRUNCATED_MINIMA,
-    normal.LOG_NORMAL,
-    logistic.LOG_LOGISTIC,
-    gumbel.FRECHET,
-    gumbel.WEIBULL,
-    pareto.MUSA_OKUMOTO,
-    linear.POWER_LAW,
-    linear.CONSTANT_RATE,
+MODELS: dict[str, Model] = {**CURVES, **{model.name: model for model in GAP_MODELS}}
+"""Those that are fitted when none is named."""
+ON_REQUEST: tuple[Model, ...] = (
+    *HAZARDS.values(),
+    ANY_PHASES,
+    Bayes(),
+    DRIFTING_MODEL,
 )
-CURVES = {model.name: model for model in _CURVES}
-MODELS: dict[str, Model] = CURVES | {model.name: model for model in gap_model.MODELS}
-_RESERVED = {*MODELS, *HAZARDS, PHASE_TYPE, BAYES, BEST, DRIFTING, RECENT_RATE, FAIR_RATE}
+"""The others. Each answers to its own name, and to those of its variants."""
+
+_RESERVED = {*MODELS, *(model.name for model in ON_REQUEST), BEST, RECENT_RATE, FAIR_RATE}
 # Other names in the literature. They are only suggested, since their parameters may be written differently.
 _SYNONYMS = {
     "truncated-gumbel-max": "gompertz",
@@ -68,13 +58,14 @@ def _pickled_by_name(model: Model) -> tuple[Callable[[str], Any], tuple[str]]:
     return _built_in, (model.name,)
 
 
-copyreg.pickle(BuiltInCurve, _pickled_by_name)
-copyreg.pickle(gap_model.GapModel, _pickled_by_name)
+for _kind in set(map(type, MODELS.values())):
+    copyreg.pickle(_kind, _pickled_by_name)
 
 
 def unknown_model(name: str) -> InputError:
+    """The error for a name that no model has, with the nearest one that some model has."""
     synonyms = {word: model for model, words in _SYNONYMS.items() for word in words.split()}
-    return unknown("model", name, [*MODELS, DRIFTING, *HAZARDS, PHASE_TYPE, BAYES], synonyms=synonyms)
+    return unknown("model", name, [*MODELS, *(model.name for model in ON_REQUEST)], synonyms=synonyms)
 
 
 def resolved(name: Named, folder: Path = Path()) -> str | Model:
@@ -89,99 +80,95 @@ def resolved(name: Named, folder: Path = Path()) -> str | Model:
     )
 
 
-def lookup_bayes(name: Named | None) -> Bayes | None:
-    found = None if name is None else resolved(name)
-    if not (isinstance(found, str) and f"{found}-".startswith(f"{BAYES}-")):
-        return found if isinstance(found, Bayes) else None
-    return Bayes(found.removeprefix(f"{BAYES}-") if found != BAYES else ())
+def _registered(name: str) -> Model | None:
+    return MODELS.get(name) or next(filter(None, (model.variant(name) for model in ON_REQUEST)), None)
 
 
 def is_model(name: str) -> bool:
-    """Whether a word names a built-in model."""
-    return (name in _RESERVED and name not in (BEST, RECENT_RATE, FAIR_RATE)) or name.startswith(
-        (f"{BAYES}-", f"{PHASE_TYPE}-")
-    )
+    """Whether a word is meant as a built-in model's name."""
+    try:
+        return _registered(name) is not None
+    except InputError:  # a variant that is written wrongly
+        return True
 
 
-def is_posterior(name: Named | None) -> bool:
-    """Whether it is a model without an estimate, which gives its futures as draws."""
-    return name == DRIFTING or lookup_bayes(name) is not None
+def any_model(name: Named) -> Model:
+    """The model that a name, a file or an object stands for."""
+    given = resolved(name)
+    if isinstance(given, Curve) and given.name in _RESERVED:
+        raise InputError(f"'{given.name}' is the name of a built-in model. Give the curve another.")
+    model = given if isinstance(given, Model) else _registered(given) if isinstance(given, str) else None
+    if model is None:
+        raise unknown_model(str(given))
+    return model
 
 
-def name_of(model: Named) -> str:
-    return model.name if isinstance(model, Model) else str(model)
+def chosen_model(name: Named | None) -> Model | None:
+    """`any_model`, or None where the data is to choose."""
+    return None if name is None or name == BEST else any_model(name)
 
 
 def lookup_model(name: Named) -> Model:
-    if isinstance(name := resolved(name), Curve):
-        if name.name in _RESERVED:
-            raise InputError(f"'{name.name}' is the name of a built-in model. Give the curve another.")
-        return name
-    if isinstance(name, TimeTransformed):
-        return name
-    if isinstance(name, str) and (found := HAZARDS.get(name) or phase_type_named(name)):
-        return found
-    if is_posterior(name):
+    """A model that can be fitted."""
+    model = any_model(name)
+    if not model.capabilities.has_likelihood:
         raise InputError(
-            f"{name_of(name)} has no parameters to fit, and no likelihood. "
-            f"`{'forecast' if name == DRIFTING else 'posterior'}`, `predict`, `release` and `warranty` "
-            "take it, and `backtest` with a period."
-        )
-    if not isinstance(name, str) or name not in MODELS:
-        raise unknown_model(str(name))
-    return MODELS[name]
-
-
-def lookup_curve(name: Named, question: str = "this") -> GrowthModel:
-    if not isinstance(model := lookup_model(name), GrowthModel):
-        raise InputError(
-            f"{name} is a model of gaps, and {question} needs a growth curve: {', '.join(CURVES)}."
+            f"{model.name} has no parameters to fit, and no likelihood. "
+            f"`{model.kind}`, `predict`, `release` and `warranty` take it, and `backtest` with a period."
         )
     return model
 
 
-def models_named(names: Names, default: Iterable[str] = MODELS) -> list[Model]:
-    """Those that can be fitted."""
-    return list(_distinct(map(lookup_model, listed(names) or default)))
+def with_a_curve(model: Model, question: str) -> Model:
+    """The same model, if a decision can be made under it."""
+    if not model.capabilities.has_curve:
+        raise InputError(
+            f"{model.name} is a model of gaps, and {question} needs a growth curve: {', '.join(CURVES)}."
+        )
+    return model
 
 
-def distinct_models(names: Iterable[Named]) -> tuple[Model, ...]:
-    """Posteriors too."""
-    return _distinct(lookup_bayes(name) or lookup_model(name) for name in names)
+def lookup_curve(name: Named, question: str = "this") -> GrowthModel:
+    """A growth curve that can be fitted."""
+    return cast(GrowthModel, with_a_curve(lookup_model(name), question))
 
 
-def _distinct(models: Iterable[Model]) -> tuple[Model, ...]:
-    """Each once. Results go by name, so two cannot share one."""
-    found: dict[str, Model] = {}
-    for model in models:
-        if found.setdefault(model.name, model) is not model and found[model.name] != model:
-            raise InputError(f"Two different curves are called {model.name}. Rename one.")
-    return tuple(found.values())
+def lookup_bayes(name: Named) -> Bayes:
+    """A `Bayes`, its name or its file; or else the `Bayes` of the curve named, with wide priors."""
+    given = resolved(name)
+    model = Bayes().variant(given) if isinstance(given, str) else given
+    return model if isinstance(model, Bayes) else Bayes(name_of(name))
+
+
+def name_of(model: Named) -> str:
+    """What results call a model."""
+    return model.name if isinstance(model, Model) else str(model)
 
 
 def listed(names: Names) -> list[Named]:
+    """No model, one or several, as a list."""
     return [] if names is None else [names] if isinstance(names, str | PathLike | Model) else list(names)
 
 
-def model_named(model: Named | None, question: str) -> str | Model | None:
-    """For a decision: a curve's reference or a posterior's name, or None where the data is to choose."""
-    if model is None or model == BEST:
-        return None
-    return model if is_posterior(model := resolved(model)) else lookup_curve(model, question).reference
+def models_named(names: Names, default: Iterable[str] = MODELS) -> list[Model]:
+    """The models to fit, each once."""
+    return list(distinct(map(lookup_model, listed(names) or default)))
 
 
-def limit_of(s: State) -> Model | str:
-    """The model that a state on an edge of its surface belongs to, or the name of a limit that is none of ours."""
-    if s.family == k.LINEAR:
-        if s.on_log:
-            return linear.POWER_LAW
-        return (
-            linear.EXPONENTIAL_GROWTH if s.p > 0 else linear.GOEL_OKUMOTO if s.p < 0 else linear.CONSTANT_RATE
-        )
-    if s.family == pareto.FAMILY.number:
-        return pareto.MUSA_OKUMOTO
-    if s.family == k.LITTLEWOOD and (s.p or s.q):
-        return MODELS["jelinski-moranda"] if s.p else pareto.MUSA_OKUMOTO
-    if s.family >= k.LV_BAYES and (s.p or s.q < 1):
-        return "identical-pareto-gaps" if s.p else "exponential-gaps"
-    return linear.CONSTANT_RATE
+def distinct(models: Iterable[Model]) -> tuple[Model, ...]:
+    """Each model once. Results go by name, so two cannot share one."""
+    by_name: dict[str, Model] = {}
+    for model in models:
+        if by_name.setdefault(model.name, model) is not model and by_name[model.name] != model:
+            raise InputError(f"Two different curves are called {model.name}. Rename one.")
+    return tuple(by_name.values())
+
+
+def usual_curves(has_covariates: bool) -> list[str]:
+    """The curves among which data chooses."""
+    return list(HAZARDS if has_covariates else CURVES)
+
+
+def usual_models(data: Failures, curves_only: bool = False) -> list[str]:
+    """The models that are fitted to this data when none is named."""
+    return usual_curves(bool(data.conditions.covariates)) if curves_only or data.conditions else list(MODELS)

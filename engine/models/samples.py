@@ -3,16 +3,20 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+
+from relgrid.kernels.simd.lanes import WIDTH
 
 from ..data.failures import Failures
 from ..errors import InputError
 from ..results.status import ADVICE
 from ..values import Floats, Ints, Mask
 from .curves import Curves
-from .model import GrowthModel
+
+if TYPE_CHECKING:
+    from .model import GrowthModel
 
 _MOST_INTERVALS = 1000
 
@@ -62,7 +66,13 @@ class Samples(NamedTuple):
         )
 
 
-def for_any_curve(model: GrowthModel, failures: Failures) -> Floats:
+def in_lanes(values: Floats) -> Floats:
+    """With the last column repeated, to fill whole lanes."""
+    count = values.shape[-1]
+    return np.ascontiguousarray(values[..., np.minimum(np.arange(count + -count % WIDTH), count - 1)])
+
+
+def for_any_curve(model: "GrowthModel", failures: Failures) -> Floats:
     """The layout that `kernels/growth/curve_likelihood.py` describes."""
     edges, counted = np.append(0.0, failures.ends), np.flatnonzero(failures.counts)
     if model.on_log:

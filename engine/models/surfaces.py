@@ -1,58 +1,88 @@
-"""The fitting kernels, called with arrays: many data sets in, a record for each out."""
+"""What the built-in curves and the models of gaps share: a likelihood surface whose edges are other models."""
 
-import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from relgrid.kernels.compiling.stopping import interruptibly
-from relgrid.kernels.growth import fit
-from relgrid.kernels.growth.layout import RECORD
+from relgrid.kernels.growth import layout as k
 
-from ..threads import in_order, thread_count
-from ..values import Floats
-from .formula.formula_fitter import fit_formula
-from .formula.formula_model import Curve
-from .model import Model, SurfaceModel
-from .samples import Samples
+from ..data.failures import Failures
+from ..values import Floats, Numbers
+from .fitters import BatchFitter
+from .model import Limit, Model
+from .records import has_state
+from .regions import ConfidenceRegion
+from .surface_fitter import SurfaceRegion, maximise
 
-Fitter = Callable[[Samples], Floats]
-
-_PIECE = 2**14  # intervals
-_PER_SET, _PER_SET_OF_A_FORMULA = 32, 1200  # what a fit costs besides, in intervals
-_QUICK_FIT = 2**16  # the most intervals in a call that does not keep Ctrl-C waiting
+_BY_NAME: dict[str, "SurfaceModel"] = {}
+"""Every one that is defined, since any may be another's limit."""
 
 
-def maximise(specification: Floats, samples: Samples) -> Floats:
-    records = np.empty((len(samples.bounds), RECORD))
-    interruptibly(fit.fit, specification, *samples, records, is_long=len(samples.lengths) > _QUICK_FIT)
-    return records
+def _entry(place: int) -> property:
+    return property(lambda view: view.states[..., place])
 
 
-def fitter(model: Model, power: float = 1) -> Fitter:
-    if isinstance(model, SurfaceModel):
-        return partial(maximise, model.specification(power))
-    assert isinstance(model, Curve)
-    return partial(fit_formula, model)
+@dataclass(frozen=True)
+class State:
+    """The entries of one state or of many, by name; `faults` is the number seen."""
+
+    states: Floats
+    faults: Numbers = 0
+
+    family, on_log, setting = _entry(k.FAMILY), _entry(k.ON_LOG), _entry(k.SETTING)
+    p, q, centre = _entry(k.P), _entry(k.Q), _entry(k.CENTRE)
+    horizon, log_factor = _entry(k.HORIZON), _entry(k.LOG_FACTOR)
+
+    @property
+    def factor(self) -> Floats:
+        return np.exp(self.log_factor)
 
 
-def fit_with_each(fitters: Sequence[Fitter], samples: Samples, threads: int | None) -> list[Floats]:
-    """The records from each. The work is cut into pieces that each pay for a thread."""
-    has_formula = any(getattr(each, "func", None) is fit_formula for each in fitters)
-    sizes = (
-        samples.bounds[:, 1] - samples.bounds[:, 0] + (_PER_SET_OF_A_FORMULA if has_formula else _PER_SET)
-    ).cumsum()
-    if sizes[-1] * len(fitters) < 2 * _PIECE or (has_formula and thread_count(threads) == 1):
-        return [each(samples) for each in fitters]
-    cuts = np.flatnonzero(np.diff(sizes // _PIECE)) + 1
-    pieces = [samples._replace(bounds=bounds) for bounds in np.split(samples.bounds, cuts)]
-    found = in_order(lambda work: work[0](work[1]), list(itertools.product(fitters, pieces)), threads)
-    return [np.vstack([next(found) for _ in pieces]) for _ in fitters]
+@dataclass(frozen=True, kw_only=True)
+class SurfaceModel(Model):
+    """A built-in model. Its likelihood is a surface over two coordinates, whose edges are its limits."""
 
+    moves: tuple[int, int]
+    """How each coordinate moves: it is FROZEN, FREE, or EVEN with a limit at 0."""
+    convert: Callable[[State], tuple[Floats, ...]]
+    """From a state to the parameters; for a curve with a finite total, those after `a`."""
 
-def evaluate_surface(specification: Floats, sample: Samples, places: Floats) -> Floats:
-    """The state and log-likelihood at each (x, y), in a record's columns."""
-    records = np.empty((len(places), RECORD))
-    fit.evaluate_surface(specification, *sample[1:], np.ascontiguousarray(places), records)
-    return records
+    def __post_init__(self) -> None:
+        _BY_NAME.setdefault(self.name, self)
+
+    @property
+    def least_faults(self) -> int:
+        """The fewest failures that it is fitted to."""
+        return len(self.parameters) + (len(self.parameters) > 1)
+
+    def specification(self, power: float = 1) -> Floats:
+        """What the fitter knows it by. It holds addresses of this process."""
+        raise NotImplementedError
+
+    def batch_fitter(self, power: int = 1) -> BatchFitter:
+        return BatchFitter(partial(maximise, self.specification(power)))
+
+    def parameters_of(self, states: Floats, faults: Numbers = 0) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.array(self.convert(State(states, faults)))
+
+    def _limit_name(self, s: State) -> str:
+        """The model that a state on an edge of the surface belongs to. It need not be one of ours."""
+        raise NotImplementedError
+
+    def _state_under(self, limit: Model, record: Floats) -> Floats:
+        """A record as the limiting model holds it."""
+        return record
+
+    def limit(self, record: Floats, data: Failures) -> Limit:
+        name = self._limit_name(State(record)) if has_state(record) else "burst"
+        if (limit := _BY_NAME.get(name)) is None:
+            return Limit(name, {})
+        return Limit(name, limit.parameters_by_name(self._state_under(limit, record), data.faults))
+
+    def confidence_region(
+        self, record: Floats, data: Failures, level: float, threads: int | None
+    ) -> ConfidenceRegion:
+        return SurfaceRegion(self, record, data, level)

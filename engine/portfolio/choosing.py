@@ -1,126 +1,116 @@
-"""A growth curve for each of many projects, from its data."""
+"""A curve for each of many projects, from its estimate, with a status and a short note for the plan's table."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from relgrid.kernels.growth import layout as k
-from relgrid.kernels.status import OK
 
-from ..catalogue.curves import DRIFTING
 from ..costs.cost import Cost
 from ..data.failures import Failures, refuse_uneven
-from ..inference.fitted_model import Fit
-from ..inference.fitting import fit_each
-from ..inference.fixed_parameters import REJECTED, fit_held
-from ..inference.posteriors import posterior_of
-from ..inference.ranking import Fits
-from ..inference.selection import LEAST_FAULTS, PLAUSIBLE, select
-from ..inference.trend_tests import POOR_FIT, is_burst, is_rising, trend
+from ..inference.diagnostics import FIXED_REJECTED
+from ..inference.estimates import Estimate, Policy
+from ..inference.estimation import LEAST_FAULTS, FittedEstimate, FixedEstimate, estimate, estimate_each
+from ..inference.trend_tests import is_burst, is_rising
+from ..messages import joined
 from ..models.curves import Curves
-from ..models.registry import Named, lookup_curve
+from ..models.model import Model
 from ..results.answer import show
-from ..results.status import WORDS
-from ..values import Floats
+from ..values import Floats, Ints, Mask
 
 ENDLESS = "repairs never end, so its cost needs a finite warranty"
+# A project that shows no growth is left out of the plan, and has a note of its own under a posterior.
+_PORTFOLIO = Policy(without_growth="withhold", fits_rivals=False, doubts_assumed_fall=False)
 
 
-class Choice(NamedTuple):
+@dataclass(frozen=True)
+class Choice:
+    """How one project is planned, or why it is not."""
+
     status: str
     note: str
-    model: str = ""
-    state: Floats = np.full(k.STATE, np.nan)
-    reference: Named | None = None
+    estimate: Estimate | None = None
+    """None for a project that is left out."""
     is_flat: bool = False
     """Whether it is planned although its data shows no growth."""
 
+    @property
+    def model(self) -> str:
+        """The name of its model, or nothing."""
+        return str(self.estimate.name) if self.estimate else ""
 
-def _why_not(status: str, fits: Fits) -> str:
-    if status == "too-few-failures" and fits.data.faults < LEAST_FAULTS:
-        return f"It has too few failures to fit ({fits.data.faults})"
+    @property
+    def state(self) -> Floats:
+        """Its curve, or NaN."""
+        return self.estimate.curve.states[0] if self.estimate else np.full(k.STATE, np.nan)
+
+
+def _left_out(fitted: FittedEstimate) -> Choice:
+    status, data = fitted.status, fitted.data
+    if status == "too-few-failures" and data.faults < LEAST_FAULTS:
+        return Choice(status, f"It has too few failures to fit ({data.faults})")
     if status == "no-growth":
-        return f"Its failures are {fits.trend.in_words} (Laplace {fits.trend.laplace:.2f})"
-    if is_burst(fits.data):
-        return "Its failures came in one burst, which shows nothing of their rate"
-    return f"No model has an estimate ({fits[0].model}: {status})"
-
-
-def _doubts(chosen: Fit, best: Fit) -> list[str]:
-    notes, total = [], chosen._curves.expected(0.0, np.inf)[0, 0]
-    if chosen.limit:
-        notes.append(f"{chosen.model} has no finite estimate, so its limit, {chosen.limit['model']}, is used")
-    notes += [note.removesuffix(".") for note in chosen._notes]
-    if chosen.aic - best.aic > PLAUSIBLE:
-        notes.append(f"{best.model} fits far better, but has no finite cost")
-    if chosen.goodness["ks_p_value"] < POOR_FIT:
-        notes.append("It fits poorly")
-    if 2 * chosen._failures.faults < total < np.inf:
-        notes.append("Most of its faults lie in the model's tail, beyond the data")
-    return notes
-
-
-def _choose(fits: Fits, finite: Sequence[str]) -> Choice:
-    status, chosen, _ = select(list(fits), fits[0].model if len(fits) == 1 else None, finite)
-    if chosen is None or status != "ok":
-        return Choice(status, _why_not(status, fits))
-    if chosen.model not in finite:
-        return Choice("not-finite", f"Under {chosen.model} {ENDLESS}")
-    return Choice(
-        "ok",
-        ". ".join(_doubts(chosen, fits.best or chosen)),
-        chosen.model,
-        chosen._curves.states[0],
-        chosen._model.reference,
-    )
-
-
-def choose(sets: Sequence[Failures], allowed: Sequence[tuple[Named, ...]], cost: Cost) -> list[Choice]:
-    """`allowed` holds each project's candidate models, and `cost` a row for each."""
-    fitted: dict[int, Fits] = {}
-    for names in set(allowed):
-        rows = [row for row, own in enumerate(allowed) if own == names]
-        found = fit_each([sets[row] for row in rows], list(map(lookup_curve, names)), threads=1)
-        fitted |= zip(rows, found, strict=True)
-    finite: dict[int, list[str]] = {row: [] for row in fitted}
-    candidates = (
-        (row, fit) for row, fits in fitted.items() for fit in fits if fit.status == "ok" or len(fits) == 1
-    )
-    if pairs := [(row, fit) for row, fit in candidates if fit._runs_on]:
-        ends = cost[[row for row, _ in pairs]].is_finite(Curves.of([fit._record for _, fit in pairs]))
-        for (row, fit), its in zip(pairs, ends, strict=True):
-            finite[row] += [fit.model] if its else []
-    return [_choose(fitted[row], finite[row]) for row in range(len(sets))]
-
-
-def averaged(failures: Failures, model: Named, cost: Cost, seed: int) -> Choice:
-    """Under a posterior. Its curve is the mean rate, so a plan minimises the mean cost over the draws."""
-    found = posterior_of(model, failures)
-    curve = found.mean(seed)
-    if model != DRIFTING and not cost.is_finite(curve)[0]:
-        return Choice("not-finite", f"Under {found.model} {ENDLESS}")
-    notes, seen = list(found.cautions), trend(failures)
-    if is_flat := not seen.grows or is_rising(failures):
-        doing = "speeding up of late" if seen.grows else seen.in_words
-        notes.insert(0, f"Its failures are {doing}, so the data cannot show that testing lowers their rate.")
-    return Choice("ok", " ".join(notes).removesuffix("."), found.model, curve.states[0], model, is_flat)
-
-
-def hold(failures: Failures, named: Named, held: Mapping[str, float], cost: Cost) -> Choice:
-    """For a project that has both data and some of its model's parameters."""
-    refuse_uneven(failures, "A project with some of its parameters given")
-    model = lookup_curve(named)
-    name, (fits,) = model.name, fit_each([failures], [model], threads=1)
-    if failures.faults < LEAST_FAULTS or not fits.trend.grows or np.isnan(fits[0].loglik):
-        return _choose(fits, [])
-    found = fit_held(model, failures, held)
-    if found.status != OK:
         return Choice(
-            status := WORDS[int(found.status)], f"With {show(held)}, {name} has no estimate ({status})"
+            status, f"Its failures are {fitted.trend.in_words} (Laplace {fitted.trend.laplace:.2f})"
         )
-    curves = model.curves([np.atleast_1d(values) for values in found.parameters.values()])
-    if not cost.is_finite(curves)[0]:
-        return Choice("not-finite", f"Under {name} {ENDLESS}")
-    note = f"Its data speaks against {show(held)}" if fits[0].loglik - found.loglik > REJECTED else ""
-    return Choice("ok", note, name, curves.states[0], named)
+    if is_burst(data):
+        return Choice(status, "Its failures came in one burst, which shows nothing of their rate")
+    return Choice(status, f"No model has an estimate ({fitted.tried.model}: {status})")
+
+
+def _endless(basis: Estimate) -> Choice:
+    return Choice("not-finite", f"Under {basis.name} {ENDLESS}")
+
+
+def _notes(basis: Estimate) -> list[str]:
+    return [caution.note for caution in basis.cautions if caution.note]
+
+
+def _of_a_fit(fitted: FittedEstimate) -> Choice:
+    if fitted.status != "ok" or not fitted.is_usable:
+        return _left_out(fitted)
+    if fitted.name not in fitted.preferred:
+        return _endless(fitted)
+    notes = _notes(fitted)
+    if 2 * fitted.data.faults < fitted.curve.expected(0.0, np.inf)[0, 0] < np.inf:
+        notes.append("Most of its faults lie in the model's tail, beyond the data")
+    return Choice("ok", ". ".join(notes), fitted)
+
+
+def choose(sets: Sequence[Failures], models: Sequence[Model], cost: Cost) -> list[Choice]:
+    """For projects that share their candidate models: the best with a finite cost. `cost` has a row for each."""
+
+    def is_finite(rows: Ints, curves: Curves) -> Mask:
+        return cost[rows].is_finite(curves)
+
+    named = models[0].name if len(models) == 1 else None
+    return list(
+        map(_of_a_fit, estimate_each(sets, models, _PORTFOLIO, named=named, prefers=is_finite, threads=1))
+    )
+
+
+def under_posterior(data: Failures, model: Model, cost: Cost) -> Choice:
+    """For a model without a likelihood. Its curve is the mean rate, so a plan minimises the mean cost."""
+    basis = estimate(data, model, _PORTFOLIO)
+    if basis.extrapolates and not cost.is_finite(basis.curve)[0]:
+        return _endless(basis)
+    notes, trend = _notes(basis), basis.trend
+    if is_flat := not trend.grows or is_rising(data):
+        doing = "speeding up of late" if trend.grows else trend.in_words
+        notes.insert(0, f"Its failures are {doing}, so the data cannot show that testing lowers their rate")
+    return Choice("ok", joined(". ", notes), basis, is_flat)
+
+
+def with_fixed(data: Failures, model: Model, fixed: Mapping[str, float], cost: Cost) -> Choice:
+    """For a project that has both data and some of its model's parameters."""
+    refuse_uneven(data, "A project with some of its parameters given")
+    (free,) = estimate_each([data], [model], _PORTFOLIO, named=model.name, threads=1)
+    if not free.allows_fixing:
+        return _left_out(free)
+    basis = FixedEstimate(free, fixed)
+    if not basis.is_usable:
+        return Choice(basis.status, f"With {show(fixed)}, {model.name} has no estimate ({basis.status})")
+    if not cost.is_finite(basis.curve)[0]:
+        return _endless(basis)
+    return Choice("ok", ". ".join(each.note for each in basis.cautions if each.code == FIXED_REJECTED), basis)

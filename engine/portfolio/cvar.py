@@ -18,9 +18,9 @@ from ..models.curves import Curves
 from ..models.draws import Draws
 from ..threads import in_order
 from ..values import Floats
-from .estimates import Estimates
 from .lagrangian import claimed_for
 from .outcomes import Outlook
+from .projects import Estimates
 from .scenarios import Drawn, Drifting
 from .tables import Expectation, Tables, tabulate
 

@@ -13,7 +13,7 @@ from ..models.curves import Curves
 from ..models.drifting import random_numbers
 from ..threads import in_order
 from ..values import Floats, Ints, Mask
-from .estimates import Estimates, rows_of
+from .projects import Estimates, rows_of
 from .scenarios import Futures
 
 _MET = 1 + 1e-9  # a floor that binds is met, whatever the rounding

@@ -1,8 +1,7 @@
 """What an analysis returns: typed fields, coded diagnostics, and a wording that is kept apart from both."""
 
 import dataclasses
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,6 +9,8 @@ from .answer import Answer, Json, Table
 
 NOT_IN_JSON = {"in_json": False}
 """The metadata of a field that plots and the wording use, such as the estimate behind the answer."""
+NO_EFFECT = "no-effect"
+"""The code of an option that was given in vain."""
 
 
 class Diagnostic(NamedTuple):
@@ -32,12 +33,14 @@ class Wording(NamedTuple):
     """Its line in a table of groups, if it has one."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result(Answer):
-    """The result of an analysis. A subclass is a frozen dataclass, whose fields are the keys of its JSON."""
+    """The result of an analysis. A subclass is a frozen dataclass, whose fields are the keys of its JSON.
+
+    It has `diagnostics`, as a field or as a cached property. The JSON has their messages, as `warnings`.
+    """
 
     wording: ClassVar[Wording]
-    diagnostics: tuple[Diagnostic, ...] = dataclasses.field(metadata=NOT_IN_JSON)
+    diagnostics: Sequence[Diagnostic]
 
     @cached_property
     def warnings(self) -> list[str]:  # type: ignore[override]
@@ -59,6 +62,12 @@ class Result(Answer):
         return ()
 
     def content(self) -> Json:
-        unasked = self.unasked()
-        names = (field.name for field in dataclasses.fields(self) if field.metadata.get("in_json", True))
-        return {name: getattr(self, name) for name in names if name not in unasked}
+        left_out = {"diagnostics", *self.unasked()}
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        names = (field.name for field in fields if field.metadata.get("in_json", True))
+        return {name: getattr(self, name) for name in names if name not in left_out}
+
+
+def with_intervals(values: Mapping[str, float], intervals: Mapping[str, tuple[float, float]]) -> Json:
+    """Fields for a result: the values, and each one's interval under its name with `_interval` after it."""
+    return {**values, **{f"{name}_interval": bounds for name, bounds in intervals.items()}}

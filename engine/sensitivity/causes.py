@@ -6,14 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..batches.binding import MODEL, Binding
-from ..batches.estimates import Estimate, WholeEstimate
+from ..batches.fitted_parameters import FittedParameters
 from ..catalogue import Function
-from ..catalogue.curves import DEFAULT_MODEL, DRIFTING, RESAMPLE
+from ..catalogue.curves import DEFAULT_MODEL, RESAMPLE
 from ..catalogue.ito import ITO
 from ..inference.fixed_parameters import THE_DATA
-from ..models.drifting import random_numbers
-from ..models.drifting.drifting_model import MOST_PATHS
-from ..models.registry import is_posterior
+from ..models.model import Model
 from ..values import Floats, within
 from .distributions import DiscreteFactor, Resamples
 
@@ -22,7 +20,7 @@ _NEGLIGIBLE_WEIGHT = 1e-3
 
 
 def _resampled_values(
-    estimate: Estimate, function: Function, resamples: int, seed: int
+    estimate: FittedParameters, function: Function, resamples: int, seed: int
 ) -> tuple[Resamples, int]:
     """The fitted parameters, as one input whose values are their bootstrap; and how many of those are unusable."""
     drawn, rows = replace(estimate, resampling=(resamples, seed)).resampled()
@@ -54,11 +52,15 @@ def _lost(count: int, resamples: int, model: str = "") -> list[str]:
     return [warning] if count else []
 
 
+def _drawn_under(binding: Binding) -> list[Model]:
+    """The models whose draws are taken as curves."""
+    sources = (variant.estimate and variant.estimate.source for variant in binding.variants)
+    return [source.model for source in sources if source and source.model]
+
+
 def most_resamples(binding: Binding) -> int:
-    """A posterior gives fewer than a bootstrap."""
-    estimates = (variant.estimate for variant in binding.variants)
-    has_posterior = any(isinstance(each, WholeEstimate) and is_posterior(each.model) for each in estimates)
-    return MOST_PATHS if has_posterior else MOST_RESAMPLES
+    """The most resamples that every model gives. A posterior gives fewer than a bootstrap."""
+    return min((model.capabilities.most_draws for model in _drawn_under(binding)), default=MOST_RESAMPLES)
 
 
 def data_factor(binding: Binding, resamples: int, seed: int) -> tuple[Binding, Resamples, list[str]]:
@@ -72,7 +74,11 @@ def data_factor(binding: Binding, resamples: int, seed: int) -> tuple[Binding, R
     if is_own and first.estimate and not first.estimate.varies:
         factor, lost = _resampled_values(first.estimate, first.function, resamples, seed)
         return binding.leaving(factor.columns), factor, _lost(lost, resamples)
-    binding, order, warnings = binding.with_resamples(resamples, seed), np.arange(resamples), []
+    # Draws that depend on each other, as mirrored paths do, count as one unit in the intervals.
+    groupings = (model.independent_units(resamples, seed) for model in _drawn_under(binding))
+    units = next((grouping for grouping in groupings if grouping is not None), np.arange(resamples))
+    binding = binding.with_resamples(resamples, seed)
+    order, warnings = np.arange(resamples), []
     weights = binding.weights or (1.0,) * len(binding.variants)
     for model, variant, weight in zip(binding.models, binding.variants, weights, strict=True):
         estimate = variant.estimate
@@ -88,12 +94,10 @@ def data_factor(binding: Binding, resamples: int, seed: int) -> tuple[Binding, R
             )
         order = np.argsort(keys[:-1]) if weight == max(weights) else order
         warnings += _lost(resamples + 1 - usable, resamples, model)
-    # The paths of the drifting rate come in mirrored pairs, so only whole pairs are independent.
-    units = random_numbers.chances(seed, resamples).order[order] // 2 if DRIFTING in binding.models else order
     columns = {RESAMPLE: order.astype(float)}
     return (
         binding,
-        Resamples("data", columns, {RESAMPLE: THE_DATA}, f"{resamples} resamples", units=units),
+        Resamples("data", columns, {RESAMPLE: THE_DATA}, f"{resamples} resamples", units=units[order]),
         warnings,
     )
 

@@ -1,19 +1,25 @@
 """`relgrid forecast`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from relgrid.engine.catalogue.questions import PATHS
-from relgrid.engine.data.doubts import HIDING, accepted_codes
+from relgrid.engine.analyses.forecast.options import ForecastOptions
 from relgrid.engine.errors import InputError
 from relgrid.engine.results.answer import Answer
 from relgrid.engine.results.answer import Json as JsonObject
 
 from .asking import By, Group, Report, Source
 from .executing import Running, execute, run_options
-from .options import File, Json, reading_options
+from .options import File, Json, analysis_options, reading_options
+
+if TYPE_CHECKING:
+    from relgrid.engine.analyses.forecast.forecast import Releases
+    from relgrid.engine.data.failures import Failures
+
+    from ..execution.job import Job
+    from ..runs.results import Run
 
 EXIT_CODES = {"not-ready": 3, "unverified": 4}
 """Those of --check, for the verdicts that fail it."""
@@ -21,33 +27,15 @@ EXIT_CODES = {"not-ready": 3, "unverified": 4}
 
 @run_options
 @reading_options()
+@analysis_options(ForecastOptions)
 def forecast(
     context: typer.Context,
     file: File,
     *,
-    period: Annotated[
-        float, typer.Option(metavar="X", help="The time ahead, in the data's unit: days for dates.")
-    ],
-    max_failures: Annotated[
-        int | None, typer.Option(metavar="N", help="A goal: at most so many failures in the period.")
-    ] = None,
-    max_open: Annotated[
-        int | None, typer.Option(metavar="N", help="A goal: at most so many bugs open at its end.")
-    ] = None,
-    confidence: Annotated[
-        float | None,
-        typer.Option(metavar="P", help="The chance of the goal that counts as ready. Default: 0.9."),
-    ] = None,
+    options: JsonObject,
     check: Annotated[
         bool, typer.Option("--check", help="Exit with code 3 if it is not ready, and 4 if it is unverified.")
     ] = False,
-    accept: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="DOUBT",
-            help=f"Let it be ready despite this doubt about the data: {', '.join(HIDING)}. Repeatable.",
-        ),
-    ] = None,
     by: By = None,
     group: Group = None,
     releases: Annotated[
@@ -58,76 +46,85 @@ def forecast(
             "Its gain is unproven: it did harm in a test on Eclipse.",
         ),
     ] = None,
-    level: Annotated[float, typer.Option(metavar="P", help="The probability that an interval holds.")] = 0.9,
-    paths: Annotated[int, typer.Option(metavar="N", help="The futures to simulate.")] = PATHS,
-    seed: Annotated[int, typer.Option(metavar="N", help="The seed of the simulation.")] = 0,
     reading: JsonObject,
     report: Report = None,
     running: Running,
     as_json: Json = False,
 ) -> None:
-    """Forecast the failures to come, and say whether a goal is met. With --by and --out it runs as a study."""
-    from relgrid.engine.analyses.forecast import forecast
-    from relgrid.engine.analyses.forecast.options import ForecastOptions
-    from relgrid.engine.analyses.forecast.verdicts import READY, UNVERIFIED, overall
-    from relgrid.engine.data.failures import Failures
-    from relgrid.engine.data.releases import read_releases
+    """`relgrid forecast`, which is also a gate, and for many groups a study."""
     from relgrid.engine.threads import thread_count
 
-    if max_failures is None and max_open is None and (check or confidence is not None):
+    asked = ForecastOptions.of(options)
+    if not asked.has_goal and (check or "confidence" in options):
         raise InputError(f"{'--check' if check else '--confidence'} needs a goal. Give --max-failures N.")
     if releases is not None and by is None:
         raise InputError("--releases needs a history for each version. Give --by COLUMN.")
     source = Source(file, reading, by, group, may_be_empty=True)
     threads = thread_count(running.get("threads"))
-    confidence = 0.9 if confidence is None else confidence
-    asked = ForecastOptions(
-        period, max_failures, confidence, level, paths, seed, max_open, accepted_codes(accept)
-    )
-    question = asked.checked()
-
-    def read_groups() -> tuple[dict[str, Failures], forecast.Releases | None, dict[str, str]]:
-        groups, unread = source.read_groups()
-        return groups, read_releases(releases, groups, reading.get("day_first")) if releases else None, unread
-
     if of_a_study := [name for name, value in running.items() if value and name != "threads"]:
-        from ..studies.forecasts import Forecasts
-
         if by is None or group is not None or report is not None:
             raise InputError(
                 f"--{of_a_study[0].replace('_', '-')} belongs to a study. "
                 "A study forecasts every group: give --by COLUMN, and neither --group nor --report. "
                 "`relgrid report DIR` writes its page."
             )
-
-        def job() -> Forecasts:
-            groups, dates, unread = read_groups()
-            return Forecasts(groups, question, dates, threads, unread)
-
-        run = execute(context, job, running, as_json)
-        if run is None or not check:  # a dry run has no verdict
-            return
-        # A folder that was finished by an earlier release has no count of the unverified.
-        unverified = run.to_dict().get("unverified", 0)
-        verdict: str | None = overall(run["groups"] + len(run["unread"]), run["ready"], unverified)
+        run = execute(context, lambda: _study(source, releases, asked, threads), running, as_json)
+        verdict = _verdict_of(run) if run is not None and check else None  # a dry run has none
     else:
-        answer: Answer
-        if by is None:
-            answer = one = forecast.Forecast(forecast.Series(source.read()), question)
-            verdict = one.verdict
-        else:
-            groups, dates, unread = read_groups()
-            subjects = forecast.series_of(groups, dates, question.period, threads)
-            every = forecast.forecast_each(
-                subjects if group is None else {group: subjects[group]}, question, threads
-            )
-            every.unread = unread if group is None else {}
-            answer = every if group is None else every[group]
-            words = [each.verdict for each in every.values()]
-            verdict = overall(len(words) + len(every.unread), words.count(READY), words.count(UNVERIFIED))
+        answer, verdict = _answer(source, releases, asked, threads)
         source.deliver(context, answer, report, as_json)
     if check and verdict in EXIT_CODES:
         raise typer.Exit(EXIT_CODES[verdict])
+
+
+def _groups(
+    source: Source, releases: Path | None
+) -> "tuple[dict[str, Failures], Releases | None, dict[str, str]]":
+    """The groups that can be read, their dates of release, and why each of the others cannot be read."""
+    from relgrid.engine.data.releases import read_releases
+
+    groups, unread = source.read_groups()
+    return (
+        groups,
+        read_releases(releases, groups, source.reading.get("day_first")) if releases else None,
+        unread,
+    )
+
+
+def _study(source: Source, releases: Path | None, options: ForecastOptions, threads: int) -> "Job":
+    from ..studies.forecasts import Forecasts
+
+    groups, dates, unread = _groups(source, releases)
+    return Forecasts(groups, options, dates, threads, unread)
+
+
+def _verdict_of(run: "Run") -> str:
+    from relgrid.engine.analyses.forecast.verdicts import overall
+
+    # A folder that was finished by an earlier release has no count of the unverified.
+    return overall(run["groups"] + len(run["unread"]), run["ready"], run.to_dict().get("unverified", 0))
+
+
+def _answer(
+    source: Source, releases: Path | None, options: ForecastOptions, threads: int
+) -> tuple[Answer, str | None]:
+    """The forecast for the whole file, for each group or for one; and the verdict on all of it."""
+    from relgrid.engine.analyses.forecast.forecast import forecast_each, forecast_series, series_of
+    from relgrid.engine.analyses.forecast.simulation import Series
+    from relgrid.engine.analyses.forecast.verdicts import READY, UNVERIFIED, overall
+
+    if source.by is None:
+        whole = forecast_series(Series(source.read()), options)
+        return whole, whole.verdict
+    groups, dates, unread = _groups(source, releases)
+    series = series_of(groups, dates, options.period, threads)
+    if source.group is not None:
+        one = forecast_series(series[source.group], options)
+        return one, one.verdict
+    every = forecast_each(series, options, threads)
+    every.unread = unread
+    verdicts = [each.verdict for each in every.values()]
+    return every, overall(len(verdicts) + len(unread), verdicts.count(READY), verdicts.count(UNVERIFIED))
 
 
 COMMANDS = {"forecast": forecast}

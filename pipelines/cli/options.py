@@ -16,8 +16,9 @@ from relgrid.engine.data.doubts import UNMATCHED_FILTER
 from relgrid.engine.data.options import ReadOptions
 from relgrid.engine.errors import InputError
 from relgrid.engine.messages import FLAGS, Spelling, spelt
+from relgrid.engine.options import Flag, Options, flag_for
 from relgrid.engine.parameters import Parameter
-from relgrid.engine.results.answer import Answer, show
+from relgrid.engine.results.answer import Answer
 from relgrid.engine.results.answer import Json as JsonObject
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ Seed = Annotated[int, typer.Option(metavar="N", help="The seed of the resampling
 def option(
     name: str, kind: object, text: str, default: object = None, metavar: str | None = None
 ) -> inspect.Parameter:
+    """A flag that has no declaration in the engine."""
     flag = name.replace("_", "-")
     declared = f"--{flag}/--no-{flag}" if kind == bool | None else f"--{flag}"
     annotation: object = Annotated[
@@ -67,20 +69,45 @@ def grouped(group: str, options: list[inspect.Parameter]) -> Callable[[Command],
 
 
 def reading_options(*without: str) -> Callable[[Command], Command]:
+    """Give a command the flags of `ReadOptions`, but for some. Its keyword `reading` gets those given."""
     fields = (field for field in dataclasses.fields(ReadOptions) if field.name not in without)
     return grouped(
         "reading", [option(f.name, f.type, f.metadata["help"], metavar=f.metadata["metavar"]) for f in fields]
     )
 
 
+def _as_flag(name: str, flag: Flag, kind: object = None, default: object = None) -> inspect.Parameter:
+    """`kind` and `default` are the option's own, which the flag has unless it says otherwise."""
+    default = default if flag.default is ... else flag.default
+    declared = typer.Option(
+        f"--{(flag.name or name).replace('_', '-')}",
+        help=flag.help,
+        metavar=flag.metavar,
+        show_default=default is not None,
+    )
+    annotation: object = Annotated[flag.kind or kind, declared]
+    default = inspect.Parameter.empty if default is dataclasses.MISSING else default
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
+
+
+def analysis_options(declared: type[Options]) -> Callable[[Command], Command]:
+    """Give a command the flags and the help of an analysis. Its keyword `options` gets their values, by keyword."""
+    flags = [
+        _as_flag(field.name, its.flag, field.type, field.default)
+        for field, its in declared.declared()
+        if its.flag
+    ]
+
+    def decorate(command: Command) -> Command:
+        command.__doc__ = declared.summary
+        return grouped("options", flags)(command)
+
+    return decorate
+
+
 def parameter_options(parameters: Iterable[Parameter]) -> Callable[[Command], Command]:
-    """An option for each parameter. The engine checks the values, so its messages are the same as in Python."""
-
-    def declared(p: Parameter) -> inspect.Parameter:
-        default = "" if p.default is None else f" Default: {show(p.default)}."
-        return option(p.name, float | None, f"{p.meaning[0].upper()}{p.meaning[1:]}.{default}", metavar="X")
-
-    return grouped("parameters", [declared(parameter) for parameter in parameters])
+    """A flag for each parameter. The engine checks the values, so its messages are the same as in Python."""
+    return grouped("parameters", [_as_flag(parameter.name, flag_for(parameter)) for parameter in parameters])
 
 
 def assignments(words: Iterable[str], form: str) -> dict[str, str]:
@@ -116,10 +143,12 @@ def named_numbers(
 
 
 def note(text: str) -> None:
+    """Say something on standard error."""
     logging.getLogger("relgrid").info("%s", spelt(text, FLAGS))
 
 
 def warn(text: str) -> None:
+    """Warn on standard error."""
     note("Warning: " + text)
 
 
@@ -136,6 +165,7 @@ def refuse_unmatched(file: Path, failures: "Failures") -> None:
 
 
 def read(file: Path, reading: JsonObject, may_be_empty: bool = False) -> "Failures":
+    """Read failure data, and say how it was read."""
     failures = read_failures(file, **reading)
     if not (may_be_empty or failures.faults):
         refuse_unmatched(file, failures)

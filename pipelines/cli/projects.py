@@ -1,23 +1,25 @@
 """Commands that ask a question of one project's data."""
 
-import functools
+import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from relgrid import engine
-from relgrid.engine.catalogue import warranty as warranty_costs
+from relgrid.engine.analyses.fit.options import FitOptions
+from relgrid.engine.analyses.predict.options import PredictOptions
+from relgrid.engine.analyses.release.options import ReleaseOptions
+from relgrid.engine.analyses.warranty.options import WarrantyOptions
 from relgrid.engine.catalogue.ito import MODEL, STEP
-from relgrid.engine.catalogue.questions import COUNTING_STEP, FLOOR
-from relgrid.engine.catalogue.release import COSTS, MEASURED, USAGE
+from relgrid.engine.catalogue.questions import COUNTING_STEP
 from relgrid.engine.catalogue.version_up import EFFORTS, TARGET
 from relgrid.engine.data.options import UNEVEN
 from relgrid.engine.errors import InputError
 from relgrid.engine.results.answer import Answer
 from relgrid.engine.results.answer import Json as JsonObject
 
-from .asking import By, Group, Report, Source
+from .asking import By, Group, Report, Source, command_for
 from .options import (
     File,
     Json,
@@ -25,6 +27,7 @@ from .options import (
     Resamples,
     Seed,
     Threads,
+    analysis_options,
     named_numbers,
     note,
     parameter_options,
@@ -43,112 +46,36 @@ Models = Annotated[
         help="A model or a curve file; repeat it for several. Default: all (`relgrid models`).",
     ),
 ]
-Model = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME",
-        help="See `relgrid models`, or give a curve file; drifting suits trackers. Default: the best by AIC.",
-    ),
-]
-Measured = Annotated[
-    bool, typer.Option("--measured-repairs", help="A repair takes the mean time that the export's bugs took.")
-]
 Power = Annotated[
     int | None,
     typer.Option(metavar="1|2", help="Littlewood-Verrall's power of i. Default: chosen by Cramér-von Mises."),
 ]
 
 
-def _with_repairs(parameters: JsonObject, measured: bool) -> JsonObject:
-    return dict.fromkeys(("fix_time", "field_time") if measured else (), MEASURED) | parameters
-
-
 @reading_options()
+@analysis_options(FitOptions)
 def fit(
     context: typer.Context,
     file: File,
     *,
-    models: Models = None,
-    method: Annotated[
-        str,
-        typer.Option(metavar="NAME", help="maximum-likelihood, or least-squares on the cumulative counts."),
-    ] = "maximum-likelihood",
-    subsets: Annotated[
-        bool, typer.Option("--subsets", help="Rank each hazard model with every subset of the covariates.")
-    ] = False,
+    options: JsonObject,
     at: Annotated[
         list[float] | None,
         typer.Option(metavar="X", help="Give the best curve's mean and intensity then. Repeatable."),
     ] = None,
-    power: Power = None,
-    level: Level = 0.9,
     by: By = None,
     group: Group = None,
     reading: JsonObject,
-    threads: Threads = None,
     report: Report = None,
     as_json: Json = False,
 ) -> None:
-    """Fit growth models and rank them."""
+    """`relgrid fit`, which can also show the best curve at some times."""
     source = Source(file, reading, by, group)
 
     def ask(data: "Failures") -> Answer:
-        fits = engine.fit(
-            data, models, method=method, subsets=subsets, power=power, level=level, threads=threads
-        )
-        fits._times = at or ()
-        return fits
+        return dataclasses.replace(engine.fit(data, **options), times=at or ())
 
     source.deliver(context, source.answer(ask, None, "The best fit"), report, as_json)
-
-
-@reading_options()
-def predict(
-    context: typer.Context,
-    file: File,
-    *,
-    model: Model = None,
-    period: Annotated[
-        float | None,
-        typer.Option(metavar="X", help="Count failures over this. Default: a tenth of the data's span."),
-    ] = None,
-    mission: Annotated[
-        float | None, typer.Option(metavar="X", help="Give the reliability over this. Default: the mean gap.")
-    ] = None,
-    target: Annotated[
-        float | None, typer.Option(metavar="P", help="Give the time until the mission is this reliable.")
-    ] = None,
-    ahead: Annotated[
-        list[int] | None,
-        typer.Option(metavar="K", help="Give quantiles of the K-th next gap too. Repeatable."),
-    ] = None,
-    quantile: Annotated[
-        list[float] | None, typer.Option(metavar="P", help="Repeatable. Default: 0.05, 0.5 and 0.95.")
-    ] = None,
-    power: Power = None,
-    level: Level = 0.9,
-    by: By = None,
-    group: Group = None,
-    reading: JsonObject,
-    threads: Threads = None,
-    report: Report = None,
-    as_json: Json = False,
-) -> None:
-    """Predict faults left, failures to come and reliability."""
-    source = Source(file, reading, by, group)
-    ask = functools.partial(
-        engine.predict,
-        model=model,
-        period=period,
-        mission=mission,
-        target=target,
-        ahead=ahead or (),
-        quantiles=quantile or (0.05, 0.5, 0.95),
-        power=power,
-        level=level,
-        threads=threads,
-    )
-    source.deliver(context, source.answer(ask, model, "Failures to come"), report, as_json)
 
 
 @reading_options()
@@ -180,71 +107,6 @@ def backtest(
     if "resolved" in reading:
         unused = "The dates of --resolved were not used: a backtest scores only the reports."
         answer.warnings = [*answer.warnings, unused]
-    source.deliver(context, answer, report, as_json)
-
-
-@reading_options()
-@parameter_options((*COSTS, *USAGE, *FLOOR))
-def release(
-    context: typer.Context,
-    file: File,
-    *,
-    model: Model = None,
-    parameters: JsonObject,
-    measured: Measured = False,
-    level: Level = 0.9,
-    resamples: Resamples = 1000,
-    seed: Seed = 0,
-    by: By = None,
-    group: Group = None,
-    reading: JsonObject,
-    threads: Threads = None,
-    report: Report = None,
-    as_json: Json = False,
-) -> None:
-    """Say when to release. Needs --test-cost, --fix-cost and --field-cost."""
-    source = Source(file, reading, by, group)
-    ask = functools.partial(
-        engine.release,
-        model=model,
-        level=level,
-        resamples=resamples,
-        seed=seed,
-        threads=threads,
-        **_with_repairs(parameters, measured),
-    )
-    source.deliver(context, source.answer(ask, model, "When to release"), report, as_json)
-
-
-@reading_options()
-@parameter_options((*warranty_costs.COSTS, warranty_costs.CAP))
-def warranty(
-    context: typer.Context,
-    file: File,
-    *,
-    model: Model = None,
-    parameters: JsonObject,
-    released_at: Annotated[
-        str,
-        typer.Option(metavar="WHEN", help="The time in the data, or the date, at which the warranty starts."),
-    ] = "0",
-    measured: Measured = False,
-    level: Level = 0.9,
-    resamples: Resamples = 1000,
-    seed: Seed = 0,
-    reading: JsonObject,
-    threads: Threads = None,
-    report: Report = None,
-    as_json: Json = False,
-) -> None:
-    """Say how long repairs should be free. Needs --team-cost, --fix-cost, --field-cost and --lifecycle."""
-    source, parameters = (
-        Source(file, reading),
-        _with_repairs(parameters, measured) | {"released_at": released_at},
-    )
-    answer = engine.warranty(
-        source.read(), model, level=level, resamples=resamples, seed=seed, threads=threads, **parameters
-    )
     source.deliver(context, answer, report, as_json)
 
 
@@ -314,9 +176,9 @@ def _just_before(file: Path, reading: JsonObject) -> str:
 
 COMMANDS = {
     "fit": fit,
-    "predict": predict,
+    "predict": command_for(PredictOptions, "predict", groups="Failures to come"),
     "backtest": backtest,
-    "release": release,
-    "warranty": warranty,
+    "release": command_for(ReleaseOptions, "release", groups="When to release", measures_repairs=True),
+    "warranty": command_for(WarrantyOptions, "warranty", measures_repairs=True),
     "version-up": version_up,
 }

@@ -46,7 +46,7 @@ def compare(
 ) -> None:
     """Compare curves over data sets, by the criteria that papers use."""
     from relgrid.engine.analyses.compare.compare import named_files
-    from relgrid.engine.inference.fitted_model import METHODS
+    from relgrid.engine.catalogue.questions import METHODS
 
     if out and out.suffix.lower() not in _FORMATS:
         raise InputError(f"--out {out} must end in {', '.join(_FORMATS)}.")
@@ -59,14 +59,14 @@ def compare(
             " ".join(filter(None, [name if len(files) > 1 or not by else "", key])): data
             for key, data in groups.items()
         }
-        unread += [f"{key} was left out. {why}" for key, why in refused.items()]
+        unread += [f"{key} was left out. " + why for key, why in refused.items()]
     answer = engine.compare(sets, models, methods=methods or METHODS, threads=threads)
     answer.warnings = [*unread, *answer.warnings]
     if out:
         _refuse_to_replace(out, files)
         with user_file(out) as path:
             if out.suffix.lower() == ".csv":
-                sheets.write_records(path, answer._records())
+                sheets.write_records(path, answer.records())
             else:
                 path.write_text(
                     answer.to_latex() if out.suffix.lower() == ".tex" else answer.to_markdown(), "utf-8"

@@ -62,7 +62,7 @@ def _of_command(command: str, given: Json) -> Reasons:
         yield ("model", "system"), "it describes one function, and none is named"
     if command in ("fit", "predict") and "by" in given and not given.keys() & {"group", "as_json"}:
         yield (
-            ("at", "target", "ahead", "quantile"),
+            ("at", "target", "ahead", "quantiles"),
             "the table of groups has no room for it. Give --group or --json",
         )
     if command == "version-up" and given["level"] != USUAL_LEVEL and "report" not in given:

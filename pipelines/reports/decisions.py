@@ -10,7 +10,6 @@ from relgrid.engine.analyses.version_up.version_up import VersionUp
 from relgrid.engine.analyses.warranty.warranty import Warranty
 from relgrid.engine.batches.evaluation import evaluate
 from relgrid.engine.catalogue.version_up import EFFORTS
-from relgrid.engine.costs.cost import Cost
 from relgrid.engine.costs.repairs import CostWithRepairTimes
 from relgrid.engine.inference.second_opinion import forecast_counts
 from relgrid.engine.results.answer import Json
@@ -48,30 +47,29 @@ def _near_the_least(axes: Axes, values: Floats, *shown: float) -> None:
 
 
 def _release_cost(release: Release, until: float) -> Plot:
-    decision, costs, data = release._decision, release._cost, release.data
+    curve, costs, data = release.estimate.curve, release.cost_function, release.data
     figure, (axes,) = panels("Expected cost against the time of release")
-    assert decision.curve is not None
-    since, (time, interval) = decision.curve.earliest.item(), release._advice
+    since, (time, interval) = curve.earliest.item(), release.advice
     place, best = Clock.of(data).axis(axes, until, since), time if np.isfinite(time) else until
     times = np.append(
         np.linspace(since, until, 60 if isinstance(costs, CostWithRepairTimes) else 200),
         [best, data.observed_until],
     )
-    values, label = costs.total(decision.curve, times)[0], "expected cost (cost units)"
+    values, label = costs.total(curve, times)[0], "expected cost (cost units)"
     if np.isinf(values).all() and not isinstance(costs, CostWithRepairTimes):
-        values = costs.excess(decision.curve, times[None])[0]
+        values = costs.excess(curve, times[None])[0]
         values, label = values - values[-2], "cost above the best (cost units)"
     values, order = finite(values), np.argsort(times)
     axes.plot(place(times[order]), values[order], color=BLUE, linewidth=2, label=f"under {release.model}")
     axes.set_ylabel(label)
     _near_the_least(axes, values, *values[-2:])
-    floor = min(decision.values.get("floor_time", 0), until)
+    floor = min(release.floor_time or 0, until)
     if floor:
         axes.axvspan(
             *place([0, floor]), color=GREY, alpha=0.18, linewidth=0, label="below the reliability floor"
         )
-    found = f"best time{' from now on' if release._is_superseded else ''}: {data.moment(time)}"
-    mark_best(axes, place, (time, values[-2]), interval, found, decision.level)
+    found = f"best time{' from now on' if release.is_superseded else ''}: {data.moment(time)}"
+    mark_best(axes, place, (time, values[-2]), interval, found, release.level)
     mark_now(axes, place, data.observed_until)
     legend(figure, 4)
     return Plot(
@@ -82,27 +80,23 @@ def _release_cost(release: Release, until: float) -> Plot:
 
 
 def of_release(release: Release) -> Iterator[Plot]:
-    decision, until = (
-        release._decision,
-        reach(release.data.observed_until, *release._advice),
-    )
+    until = reach(release.data.observed_until, *release.advice)
     if not np.isnan(release.time):
         yield _release_cost(release, until)
-    yield from growth.of_basis(decision.basis, decision.fit, until, decision.level)
+    yield from growth.of_estimate(release.estimate, until, release.level)
 
 
 def _warranty_costs(warranty: Warranty) -> Plot:
-    decision, inputs, clock = warranty._decision, warranty.inputs, Clock(warranty.data.unit)
+    inputs, clock = warranty.inputs, Clock(warranty.data.unit)
     figure, (axes,) = panels("The maker's and the user's cost against the free period")
     until = min(
         inputs["lifecycle"],
         1.5 * reach(warranty.data.observed_until, warranty.period, warranty.period_interval),
     )
-    assert decision.curve is not None
     place, periods = clock.axis(axes, until), np.linspace(0, until, 200)
     maker, user = (
         finite(cost[0])
-        for cost in Cost.of_warranty(inputs).shares(decision.curve, inputs["released_at"] + periods)
+        for cost in warranty.cost_function.shares(warranty.estimate.curve, inputs["released_at"] + periods)
     )
     axes.plot(periods, maker, color=BLUE, linewidth=2, label="the maker")
     axes.plot(periods, user, color=GREEN, linewidth=2, linestyle="--", label="the user")
@@ -115,7 +109,7 @@ def _warranty_costs(warranty: Warranty) -> Plot:
         (warranty.period, warranty.maker_cost),
         warranty.period_interval,
         found,
-        decision.level,
+        warranty.level,
     )
     axes.set(xlabel=f"free period ({clock.units})", ylabel="expected cost (cost units)")
     top = max(1.5 * maker[-1], 3 * warranty.maker_cost, 1.5 * warranty.user_cost)
@@ -131,8 +125,7 @@ def _warranty_costs(warranty: Warranty) -> Plot:
 def of_warranty(warranty: Warranty) -> Iterator[Plot]:
     if warranty.case is not None:
         yield _warranty_costs(warranty)
-    decision = warranty._decision
-    yield from growth.of_basis(decision.basis, decision.fit, None, decision.level)
+    yield from growth.of_estimate(warranty.estimate, None, warranty.level)
 
 
 def _effort(answer: VersionUp, clock: Clock, times: Floats) -> Plot:

@@ -148,7 +148,7 @@ def _against_what_came(replay: Replay, title: str, caption: str) -> Plot:
     margin = 0.04 * (np.ptp(replay.times) or replay.period)
     place = Clock.of(data).axis(axes, replay.times[-1] + margin, replay.times[0] - margin)
     ranks = {replay.best.model: 1, replay.baseline.model: 2, DRIFTING: 0}
-    first, *others = sorted(replay._records, key=lambda record: ranks.get(record.model, 3))[: len(DASHES)]
+    first, *others = sorted(replay.records, key=lambda record: ranks.get(record.model, 3))[: len(DASHES)]
     places, (low, median, high, came, *_) = place(replay.times), np.array(first.trials).T
     axes.vlines(places, low, high, color=BLUE, alpha=0.3, linewidth=5, label=f"{first.model}: 90% interval")
     axes.plot(
@@ -188,17 +188,17 @@ def of_replay(replay: Replay) -> Iterator[Plot]:
 def _open_bugs(forecast: Forecast, paths: RatePaths) -> Plot:
     data, backlog, (figure, (axes,)) = (
         forecast.data,
-        forecast._backlog(paths),
+        forecast.simulation.backlog(paths),
         panels("Open bugs", height=2.8),
     )
-    now, ahead, none = data.observed_until, forecast._wait + forecast.period, np.zeros(len(paths))
+    now, ahead, none = data.observed_until, forecast.simulation.wait + forecast.period, np.zeros(len(paths))
     past, later = np.linspace(_since(paths.drift, ahead), now, 300), np.linspace(1e-6 * ahead, ahead, 15)
     place = Clock.of(data).axis(axes, now + 1.04 * ahead, past[0])
     reported, resolved = (np.searchsorted(np.sort(times), past, "right") for times in data.fixes[:2])
     axes.plot(place(past), reported - resolved, color=INK, linewidth=1.4, label="open")
     values = [quantiles(backlog.counts(each, none, none), _shares(forecast.level)) for each in later]
     _draw_bands(axes, place(now + later), np.array(values).T, forecast.level)
-    if (goal := forecast._question.max_open) is not None:
+    if (goal := forecast.options.max_open) is not None:
         axes.plot(
             place([now, now + ahead]), [goal] * 2, "--", color=GREEN, label=f"the goal: at most {goal:,}"
         )
@@ -211,20 +211,22 @@ def _open_bugs(forecast: Forecast, paths: RatePaths) -> Plot:
 
 
 def of_forecast(forecast: Forecast) -> Iterator[Plot]:
-    paths, wait, period = forecast._paths(), forecast._wait, forecast.period
-    yield fan(paths, period, forecast.level, wait, forecast._scale(paths), forecast._question.max_failures)
+    paths, wait, period = forecast.simulation.paths(), forecast.simulation.wait, forecast.period
+    yield fan(
+        paths, period, forecast.level, wait, forecast.simulation.scale(paths), forecast.options.max_failures
+    )
     if forecast.open_bugs is not None:
         yield _open_bugs(forecast, paths)
     if replay := own_record(forecast.data, period):
         ours = replay[DRIFTING]
         caption = (
             f"The same method was run at {len(replay.times)} earlier times, knowing only what was known then. Its "
-            f"{replay._of(ours)}. {replay._against_baseline(ours)} The baseline carries the recent rate on."
+            f"{replay.record_in_words(ours)}. {replay.against_baseline(ours)} The baseline carries the recent rate on."
         )
-        if forecast._subject.name is not None:
+        if forecast.simulation.series.name is not None:
             caption += " These runs use this group's history alone."
         yield _against_what_came(replay, "How this method has done here", caption)
-    if not forecast._subject.earlier:
+    if not forecast.simulation.series.earlier:
         yield pace(paths, wait + period, forecast.level)
     if forecast.data.conditions.effort:
         yield uneven.effort(forecast.data, forecast.start + period)
@@ -254,7 +256,7 @@ def of_groups(groups: Groups) -> Iterator[Plot]:
         counts = np.array(
             [(f.failures_interval[0], f.failures, f.failures_interval[1]) for f in groups.values()]
         )
-        yield _by_group(list(groups), counts, first.level, first._question.max_failures)
+        yield _by_group(list(groups), counts, first.level, first.options.max_failures)
 
 
 def of_run(run: Run) -> Iterator[Plot]:

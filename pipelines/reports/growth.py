@@ -1,22 +1,24 @@
 """Plots of one project's data and fits."""
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
 
+from relgrid.engine.analyses.fit.fit import Fits
 from relgrid.engine.analyses.predict.predict import Prediction
 from relgrid.engine.analyses.split.split import Split
+from relgrid.engine.catalogue.questions import SQUARES
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.inference import trend_tests
-from relgrid.engine.inference.fitted_model import SQUARES, Fit
-from relgrid.engine.inference.posteriors import Posterior
-from relgrid.engine.inference.ranking import Fits
-from relgrid.engine.inference.selection import PLAUSIBLE
+from relgrid.engine.inference.estimates import Estimate
+from relgrid.engine.inference.fitted_model import Fit
+from relgrid.engine.inference.selection import PLAUSIBLE, Ranking
 from relgrid.engine.models.bayes.model_average import ModelAverage
-from relgrid.engine.models.clocks import TimeTransformed, to_calendar
+from relgrid.engine.models.clocks import to_calendar
 from relgrid.engine.models.curves import Curves
 from relgrid.engine.models.drifting.drifting_model import Drift
-from relgrid.engine.models.model import GrowthModel
+from relgrid.engine.models.posterior import Posterior
 from relgrid.engine.values import Floats
 
 from . import forecasts, posteriors, uneven
@@ -43,33 +45,38 @@ _LONG_NAME = 23  # characters
 
 def _expected(fit: Fit, states: Floats, data: Failures, until: float) -> tuple[Floats, Floats]:
     """Times, and a row of expected counts for each state. A model of gaps has them only along the data."""
-    if isinstance(fit._model, GrowthModel):
+    if fit.definition.capabilities.has_curve:
         times = until * np.linspace(0, 1, 200) ** 1.5
         return times, Curves.of(states).expected(0.0, times)
     kept = thinned(data.faults + 1, 400)
-    found = [trend_tests.expected_counts(fit._model, state, data)[::2] for state in states]
-    return found[0][0][kept], np.array([counts[kept] for _, counts in found])
+    found = [fit.definition.expected_counts(state, data) for state in states]
+    return found[0].times[kept], np.array([counts.expected[kept] for counts in found])
 
 
-def curves(fits: Fits, chosen: Fit | None, until: float | None = None) -> Plot:
+def curves(fits: Ranking, chosen: Fit | None, until: float | None = None) -> Plot:
     data, (figure, (axes,)) = fits.data, panels("Failures seen, and what the models expect")
     until = until or 1.3 * data.observed_until
     place, top = Clock.of(data).axis(axes, until), float(data.faults)
     draw_failures(axes, place, data)
     caption, doubt = "No model has an estimate to draw.", ""
-    if chosen is None or not chosen._runs_on:
+    if chosen is None or not chosen.can_predict:
         chosen = next((fit for fit in fits if fit.status == "ok"), None)
         doubt = " No answer rests on it."
     if chosen is not None:
         has_band = chosen.method != SQUARES
-        states = chosen._plausible if has_band else chosen._record[None]
-        if not isinstance(chosen._model, GrowthModel):
+        states = chosen.region.states if has_band else chosen.record[None]
+        if not chosen.definition.capabilities.has_curve:
             states = states[thinned(len(states), 10**7 // data.faults + 20)]
         times, region = _expected(chosen, states, data, until)
-        band = finite(chosen._bounds(region))
+        band = finite(chosen.region.bounds(region) if has_band else np.vstack([region, region]))
         if has_band:
             axes.fill_between(
-                place(times), *band, color=BLUE, alpha=0.15, linewidth=0, label=f"{percent(fits.level)} band"
+                place(times),
+                *band,
+                color=BLUE,
+                alpha=0.15,
+                linewidth=0,
+                label=f"{percent(chosen.level)} band",
             )
         rivals = [
             fit
@@ -79,7 +86,7 @@ def curves(fits: Fits, chosen: Fit | None, until: float | None = None) -> Plot:
             and (len(fits) <= 4 or fit.aic <= fits[0].aic + PLAUSIBLE)
         ]
         for k, fit in enumerate([chosen, *rivals[:3]]):
-            times, (counts,) = _expected(fit, fit._record[None], data, until)
+            times, (counts,) = _expected(fit, fit.record[None], data, until)
             axes.plot(
                 place(times),
                 finite(counts),
@@ -90,12 +97,12 @@ def curves(fits: Fits, chosen: Fit | None, until: float | None = None) -> Plot:
             )
             top = max(top, min(counts[-1], 5 * data.faults))
         top = max(top, min(np.nanmax(band[1]), 1.3 * top))
-        method = "bootstrap" if isinstance(chosen._model, TimeTransformed) else "profile likelihood"
+        method = "profile likelihood" if chosen.definition.capabilities.has_profile_intervals else "bootstrap"
         caption = f"The band holds the expected count under {chosen.model} ({method}).{doubt}"
         caption = caption if has_band else "The curves are fitted by least squares."
         if rivals:
             caption += " The other lines are the next best models."
-        if any(not isinstance(fit._model, GrowthModel) for fit in [chosen, *rivals[:3]]):
+        if any(not fit.definition.capabilities.has_curve for fit in [chosen, *rivals[:3]]):
             caption += " A model of gaps ends with the data, since each failure changes its rate."
     axes.set(ylabel="cumulative failures", ylim=(0, 1.05 * max(top, 1)))
     mark_now(axes, place, data.observed_until)
@@ -131,16 +138,15 @@ def trend(data: Failures) -> Plot:
 
 
 def _reliability(prediction: Prediction) -> Plot:
-    data, over, mission = prediction.data, prediction._over, prediction.inputs["mission"]
+    data, over, mission = prediction.data, prediction.estimate, prediction.inputs["mission"]
     figure, (axes,) = panels("The chance of running without failure from now on", height=2.8)
-    assert over.future is not None
     typical = 1 / np.float64(prediction.intensity)
     waits = np.linspace(0, max(1.5 * mission, 3 * typical if np.isfinite(typical) else 0), 150)
-    label = f"{percent(over.level)} band"
+    label = f"{percent(prediction.level)} band"
     axes.plot(waits, np.exp(-over.future.exposure(waits))[0], color=BLUE, linewidth=2, label=prediction.model)
     axes.fill_between(
         waits,
-        *np.exp(-over.summary(lambda future: future.exposure(waits))[2:]),
+        *np.exp(-over.measured(lambda future: future.exposure(waits), prediction.level)[2:]),
         color=BLUE,
         alpha=0.15,
         linewidth=0,
@@ -153,30 +159,52 @@ def _reliability(prediction: Prediction) -> Plot:
     return Plot("reliability", figure, "The mission starts at the end of the data.")
 
 
-def of_basis(
-    basis: Fits | Posterior, chosen: Fit | None, until: float | None, level: float
-) -> Iterator[Plot]:
-    """What an answer rests on."""
-    now = basis.data.observed_until
-    if isinstance(basis, Drift):
-        yield from forecasts.of_drift(basis, max((until or 0.0) - now, 0.3 * basis.span), level)
-    elif isinstance(basis, ModelAverage):
-        yield from posteriors.of_average(basis, until or 1.3 * now, level)
-    elif isinstance(basis, Fits):
-        yield curves(basis, chosen, until)
-        yield from uneven.of_fit(chosen, min(until or 1.3 * now, 2 * now)) if chosen else ()
-    if basis.data.conditions.effort:
-        yield uneven.effort(basis.data, 1.3 * now)
-    if isinstance(basis, Fits):
-        yield trend(basis.data)
+def _of_effort(data: Failures) -> Iterator[Plot]:
+    if data.conditions.effort:
+        yield uneven.effort(data, 1.3 * data.observed_until)
+
+
+def _of_ranking(ranking: Ranking, chosen: Fit | None, until: float | None) -> Iterator[Plot]:
+    now = ranking.data.observed_until
+    yield curves(ranking, chosen, until)
+    yield from uneven.of_fit(chosen, min(until or 1.3 * now, 2 * now)) if chosen else ()
+    yield from _of_effort(ranking.data)
+    yield trend(ranking.data)
+
+
+@functools.singledispatch
+def _of_posterior(posterior: Posterior, until: float | None, level: float) -> Iterator[Plot]:
+    """A kind of posterior may register plots of its own here. It needs none."""
+    yield from ()
+
+
+@_of_posterior.register
+def _of_drift(drift: Drift, until: float | None, level: float) -> Iterator[Plot]:
+    yield from forecasts.of_drift(
+        drift, max((until or 0.0) - drift.data.observed_until, 0.3 * drift.span), level
+    )
+
+
+@_of_posterior.register
+def _of_average(average: ModelAverage, until: float | None, level: float) -> Iterator[Plot]:
+    yield from posteriors.of_average(average, until or 1.3 * average.data.observed_until, level)
+
+
+def of_estimate(estimate: Estimate, until: float | None, level: float) -> Iterator[Plot]:
+    """The plots of what an answer rests on."""
+    if estimate.ranking:
+        yield from _of_ranking(estimate.ranking, estimate.fit, until)
+    elif estimate.posterior:
+        yield from _of_posterior(estimate.posterior, until, level)
+        yield from _of_effort(estimate.data)
 
 
 def of_split(split: Split) -> Iterator[Plot]:
-    yield from uneven.of_fit(split._fit, split.data.observed_until + split.data.step)
+    yield from uneven.of_fit(split.fit, split.data.observed_until + split.data.step)
 
 
 def of_fits(fits: Fits) -> Iterator[Plot]:
-    yield from of_basis(fits, fits.best or fits[0], None, fits.level)
+    yield from _of_ranking(fits, fits.best or fits[0], None)
 
 
 def of_prediction(prediction: Prediction) -> Iterator[Plot]:
@@ -184,4 +212,4 @@ def of_prediction(prediction: Prediction) -> Iterator[Plot]:
     if prediction.intervals:
         yield _reliability(prediction)
     until = data.observed_until + max(prediction.inputs["period"], 0.3 * data.observed_until)
-    yield from of_basis(prediction._over.basis, prediction._over.fit, until, prediction._over.level)
+    yield from of_estimate(prediction.estimate, until, prediction.level)

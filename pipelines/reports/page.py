@@ -13,7 +13,9 @@ import jinja2
 import matplotlib.style
 
 from relgrid.engine.analyses.forecast.forecast import Forecast
+from relgrid.engine.analyses.forecast.wording import expectation, judgement
 from relgrid.engine.errors import InputError
+from relgrid.engine.messages import KEYWORDS, Spelling, spelt
 from relgrid.engine.results.answer import Answer, Json, Table, about, as_html, printable, show
 
 from ..runs import plans as wording
@@ -86,7 +88,7 @@ def _drawn(plot: Plot) -> tuple[str, str, str, str]:
 def _opening(result: Answer) -> tuple[str, str, str]:
     """A verdict if there is one, the answer, and what follows it."""
     if isinstance(result, Forecast) and result.verdict:
-        return result.verdict, result._judgement, result._expectation
+        return result.verdict, judgement(result), expectation(result)
     if (
         isinstance(result, Run)
         and result.kind == "portfolio"
@@ -125,12 +127,12 @@ def _body(result: Answer, plots: Mapping[str, Plot]) -> Json:
     return {"sections": [section for section in drawn if any(section[1:])], "grid": grid}
 
 
-def write(result: Answer, path: Path, command: str, subject: str = "") -> None:
+def write(result: Answer, path: Path, command: str, subject: str = "", spelling: Spelling = KEYWORDS) -> None:
     """Write a page. `command` is the one that gave the result, and `subject` names its data. Either may be empty."""
     with matplotlib.style.context("default"):
         title, plots = title_and_plots(result)
         body = _body(result, {plot.name: plot for plot in plots})
-    verdict, answer, more = map(printable, _opening(result))
+    verdict, answer, more = map(printable, spelt(_opening(result), spelling))
     if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path} exists, and is no web page. Name another file, such as report.html.")
     template = _packaged("page.html")
@@ -142,7 +144,7 @@ def write(result: Answer, path: Path, command: str, subject: str = "") -> None:
         verdict=verdict,
         answer=answer,
         more=more,
-        warnings=list(map(_prose, result.warnings)),
+        warnings=list(map(_prose, spelt(list(result.warnings), spelling))),
         **body,
         inputs=as_html(inputs) if (inputs := _inputs(result)).rows else "",
         study=_lines(result.manifest["study_text"]) if isinstance(result, Run) else "",

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from relgrid.engine.analyses.backtest.backtest import Backtest
 from relgrid.engine.analyses.backtest.rolling_origin import Replay
+from relgrid.engine.analyses.fit.fit import Fits
 from relgrid.engine.analyses.forecast.forecast import Forecast
 from relgrid.engine.analyses.posterior.posterior import Belief
 from relgrid.engine.analyses.predict.predict import Prediction
@@ -18,7 +19,6 @@ from relgrid.engine.analyses.split.split import Split
 from relgrid.engine.analyses.version_up.version_up import VersionUp
 from relgrid.engine.analyses.warranty.warranty import Warranty
 from relgrid.engine.errors import InputError
-from relgrid.engine.inference.ranking import Fits
 from relgrid.engine.results.answer import Answer
 from relgrid.engine.results.groups import Groups
 

@@ -93,7 +93,7 @@ def _marginals(
 def of_belief(belief: Belief) -> Iterator[Plot]:
     from scipy.special import gammainc
 
-    if not isinstance(basis := belief._basis, ModelAverage):
+    if not isinstance(basis := belief.basis, ModelAverage):
         yield _marginals(belief, list(basis.priors), basis.quadrature, None)
         return
     now, part = belief.data.observed_until, basis.parts[int(basis.weights.argmax())]

@@ -5,10 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from relgrid.engine.data.failures import Failures
-from relgrid.engine.inference.fitted_clocks import FitOnClocks
 from relgrid.engine.inference.fitted_model import Fit
-from relgrid.engine.models.hazards.hazard_model import HazardModel
-from relgrid.engine.models.phase_type.phase_model import PhaseTypeModel
 
 from .canvas import (
     BLUE,
@@ -32,7 +29,7 @@ _BARS = 60
 
 
 def rate(fit: Fit, until: float) -> Plot:
-    data, clock = fit._failures, Clock.of(fit._failures)
+    data, clock = fit.data, Clock.of(fit.data)
     figure, (axes,) = panels("The rate of failures, seen and expected", height=2.8)
     place, now = clock.axis(axes, until), data.observed_until
     edges = (
@@ -41,10 +38,10 @@ def rate(fit: Fit, until: float) -> Plot:
         else np.linspace(0, now, 31)
     )
     seen, times = np.diff(data.seen_by(edges)) / np.diff(edges), np.linspace(0, until, 1500)[1:]
-    expected = finite(fit._curves.intensity(times)[0])
+    expected = finite(fit.curve.intensity(times)[0])
     axes.stairs(seen, place(edges), fill=True, color=GREY, alpha=0.45, label="seen")
     axes.plot(place(times), expected, color=BLUE, linewidth=1.8, label=literal(fit.model, 40))
-    for k, (_, change) in enumerate(fit._changes if isinstance(fit, FitOnClocks) else ()):
+    for k, change in enumerate(fit.untested_change_points):
         axes.axvline(
             float(place(change["time"])), color=RED, linestyle="--", label=None if k else "change point"
         )
@@ -74,12 +71,10 @@ def effort(data: Failures, until: float) -> Plot:
 
 def _effects(fit: Fit, names: tuple[str, ...]) -> Plot:
     figure, (axes,) = panels("What each covariate does", height=1.2 + 0.3 * len(names))
-    spreads, places = np.array([fit._failures.amounts[name].std() for name in names]), rows_named(axes, names)
+    spreads, places = np.array([fit.data.amounts[name].std() for name in names]), rows_named(axes, names)
     low, high = np.array([fit.intervals[f"beta_{name}"] for name in names]).T * spreads
     estimates = np.array([fit.parameters[f"beta_{name}"] for name in names]) * spreads
-    axes.hlines(
-        places, low, high, color=BLUE, alpha=0.3, linewidth=7, label=f"{percent(fit._level)} interval"
-    )
+    axes.hlines(places, low, high, color=BLUE, alpha=0.3, linewidth=7, label=f"{percent(fit.level)} interval")
     axes.plot(estimates, places, "o", color=BLUE, label="estimate")
     axes.axvline(0, color=GREY, linestyle=":")
     axes.set_xlabel("β times the covariate's standard deviation")
@@ -87,15 +82,15 @@ def _effects(fit: Fit, names: tuple[str, ...]) -> Plot:
     return Plot("covariates", figure, "To the right of 0, more of it finds faults sooner.")
 
 
-def _phases(fit: Fit, model: PhaseTypeModel) -> Plot:
+def _phases(fit: Fit) -> Plot:
     figure, (axes,) = panels("Where the faults start", height=2.4)
-    shares, rates = np.split(model.parameters_of(fit._record[None])[1:, 0], 2)
+    shares, rates = np.split(fit.definition.parameters_of(fit.record[None])[1:, 0], 2)
     waits, used = np.cumsum(1 / rates[::-1])[::-1], shares > 1e-4
     axes.vlines(waits[used], 0, 100 * shares[used], color=BLUE, linewidth=2)
     axes.plot(waits[used], 100 * shares[used], "o", color=BLUE, label="a phase that faults start in")
-    axes.axvline(fit._failures.observed_until, color=GREY, linestyle=":", label="end of the data")
+    axes.axvline(fit.data.observed_until, color=GREY, linestyle=":", label="end of the data")
     axes.set(xscale="log", ylabel="share of faults (%)", ylim=(0, None))
-    axes.set_xlabel(f"mean time until found ({Clock.of(fit._failures).units})")
+    axes.set_xlabel(f"mean time until found ({Clock.of(fit.data).units})")
     axes.xaxis.set_major_formatter(number)
     axes.xaxis.set_minor_formatter("")
     legend(figure)
@@ -104,9 +99,9 @@ def _phases(fit: Fit, model: PhaseTypeModel) -> Plot:
 
 def of_fit(fit: Fit, until: float) -> Iterator[Plot]:
     """None for a plain curve on even testing."""
-    if fit._runs_on and fit._curves.on_clocks[0]:
+    if fit.can_predict and fit.curve.on_clocks[0]:
         yield rate(fit, until)
-    if isinstance(model := fit._model, HazardModel) and model.covariates and fit.intervals:
-        yield _effects(fit, model.covariates)
-    if isinstance(model, PhaseTypeModel) and fit.status == "ok":
-        yield _phases(fit, model)
+    if (covariates := fit.definition.details.get("covariates")) and fit.intervals:
+        yield _effects(fit, covariates)
+    if "phases" in fit.definition.details and fit.status == "ok":
+        yield _phases(fit)

@@ -10,12 +10,13 @@ import numpy as np
 import pyarrow
 import pydantic
 
-from relgrid.engine.analyses.generate.generate import INTERVALS, UNTIL, drawn_from, true_parameters
+from relgrid.engine.analyses.fit.options import checked_method
+from relgrid.engine.analyses.generate.generate import INTERVALS, UNTIL
+from relgrid.engine.catalogue.questions import LIKELIHOOD, SQUARES
 from relgrid.engine.data.toml_files import Section
 from relgrid.engine.errors import InputError
-from relgrid.engine.inference.fitted_model import LIKELIHOOD, SQUARES, Fit
-from relgrid.engine.inference.fitting import checked_method, fit_each
-from relgrid.engine.models.formula.formula_model import Curve
+from relgrid.engine.inference.fitted_model import Fit
+from relgrid.engine.inference.fitting import fit_each
 from relgrid.engine.models.registry import Named, lookup_curve, lookup_model, resolved
 from relgrid.engine.options import LEVEL
 from relgrid.engine.parameters import check_names
@@ -49,8 +50,8 @@ class AssessmentSettings(Section):
 
 def _estimates(fit: Fit, truth: dict[str, float]) -> list[list[float]]:
     """For each parameter: its estimate, and 1 or 0 for whether its interval holds the truth. NaN stands for none."""
-    bounds = [fit.intervals.get(name) for name in fit._model.names]
-    pairs = zip(fit._model.names, bounds, strict=True)
+    bounds = [fit.intervals.get(name) for name in fit.definition.names]
+    pairs = zip(fit.definition.names, bounds, strict=True)
     return [[fit.parameters[name], own[0] <= truth[name] <= own[1] if own else np.nan] for name, own in pairs]
 
 
@@ -65,8 +66,8 @@ class _Work:
         """Every point of the grid draws from the same random numbers, so that their differences stand out."""
         model, truth = lookup_model(self.model), dict(values)
         until, intervals = truth.pop(UNTIL.name), int(truth.pop(INTERVALS.name))
-        sets = drawn_from(model, truth, until, intervals, count, np.random.default_rng([self.seed, piece]))
-        power = int(truth["power"]) if "power" in truth and not isinstance(model, Curve) else None
+        sets = model.simulated(truth, until, intervals, count, np.random.default_rng([self.seed, piece]))
+        power = int(truth["power"]) if model.capabilities.takes_power else None
         found = [
             [_estimates(fits[0], truth) for fits in fit_each(sets, [model], power, self.level, 1, method)]
             for method in self.methods
@@ -98,11 +99,15 @@ class Assessment(Job):
         study = load(AssessmentSettings, source)
         settings, self.text = study.settings, study.text
         self._model = lookup_model(resolved(settings.model, study.folder))  # type: ignore[arg-type]
-        methods = tuple(map(checked_method, dict.fromkeys(np.ravel(settings.method).tolist())))
+        methods = tuple(
+            map(
+                functools.partial(checked_method, "method"), dict.fromkeys(np.ravel(settings.method).tolist())
+            )
+        )
         if SQUARES in methods:
             lookup_curve(self._model.reference, "least squares")
         own, sizes = (
-            true_parameters(self._model),
+            self._model.true_parameters,
             {UNTIL.name: settings.until, INTERVALS.name: settings.intervals},
         )
         if clash := sizes.keys() & {*settings.parameters, *self._model.names}:
@@ -125,7 +130,7 @@ class Assessment(Job):
             self._warnings.append("The key 'level' has no effect here: least squares gives no intervals.")
 
     def identity(self) -> Json:
-        work, model = self._work, self._model.identity if isinstance(self._model, Curve) else self._model.name
+        work, model = self._work, self._model.identity
         asked = {
             "model": model,
             "methods": work.methods,

@@ -10,11 +10,13 @@ from pathlib import Path
 import numpy as np
 import pyarrow
 
-from relgrid.engine.analyses.forecast.forecast import Forecast, Releases, Series, series_of
+from relgrid.engine.analyses.forecast.forecast import Forecast, Releases, forecast_series, series_of
 from relgrid.engine.analyses.forecast.options import ForecastOptions
+from relgrid.engine.analyses.forecast.simulation import Series
 from relgrid.engine.analyses.forecast.verdicts import READY, UNVERIFIED
 from relgrid.engine.data.doubts import codes
 from relgrid.engine.data.failures import Failures
+from relgrid.engine.messages import Spelling, spelt
 from relgrid.engine.results.answer import Json
 from relgrid.engine.results.groups import gathered_warnings
 
@@ -28,10 +30,11 @@ _CHUNK = 256  # groups
 _COUNTS = ("seen", "failures", "failures_low", "failures_high")
 _NUMBERS = (*_COUNTS, "rate", "rate_low", "rate_high", "chance", "ready_time", "open_bugs")
 _FIRST_ROWS = 15
+_ALWAYS_IN_IDENTITY = ("period", "max_failures", "confidence", "level", "paths", "seed", "max_open")
 
 
-def _forecast(subjects: list[Series], question: ForecastOptions) -> Chunk:
-    found = [Forecast(subject, question) for subject in subjects]
+def _forecast(series: list[Series], options: ForecastOptions, spelling: Spelling) -> Chunk:
+    found = [forecast_series(one, options) for one in series]
     numbers = [
         [
             f.data.faults,
@@ -45,7 +48,7 @@ def _forecast(subjects: list[Series], question: ForecastOptions) -> Chunk:
         ]
         for f in found
     ]
-    texts = json.dumps([[f.verdict, f.warnings] for f in found])
+    texts = json.dumps([[f.verdict, spelt(f.warnings, spelling)] for f in found])
     return Chunk({"numbers": np.array(numbers, float), "texts": np.frombuffer(texts.encode(), np.uint8)})
 
 
@@ -56,39 +59,49 @@ class Forecasts(Job):
     def __init__(
         self,
         groups: Mapping[str, Failures],
-        question: ForecastOptions,
+        options: ForecastOptions,
         releases: Releases | None,
         threads: int | None,
         unread: Mapping[str, str] | None = None,
     ) -> None:
         """`unread` holds the groups that could not be read, with why."""
-        self._question, self._threads, self._unread = question.checked(), threads, dict(unread or {})
-        self._subjects = list(series_of(groups, releases, self._question.period, threads).values())
+        self._options, self._threads, self._unread = options, threads, dict(unread or {})
+        self._series = list(series_of(groups, releases, self._options.period, threads).values())
         self.points, self.chunks = len(groups), -(-len(groups) // _CHUNK)
         self.disk_bytes = 4096 * self.chunks + 1000 * self.points
-        self._options = dataclasses.asdict(self._question)
-        accepted = ", ".join(self._options.pop("accept")) or None
+        self._asked = dataclasses.asdict(self._options)
+        accepted = ", ".join(self._asked.pop("accept") or ()) or None
         asked = {
-            name: value for name, value in (self._options | {"accept": accepted}).items() if value is not None
+            name: value for name, value in (self._asked | {"accept": accepted}).items() if value is not None
         }
-        self.context = {"inputs": asked, "data": None, "unit": self._subjects[0].data.unit}
+        self.context = {"inputs": asked, "data": None, "unit": self._series[0].data.unit}
+
+    @property
+    def _identifying(self) -> Json:
+        """Any other option counts only where it is given, so that folders from before it was added still resume."""
+        defaults = {field.name: field.default for field in dataclasses.fields(ForecastOptions)}
+        return {
+            name: value
+            for name, value in self._asked.items()
+            if name in _ALWAYS_IN_IDENTITY or value != defaults[name]
+        }
 
     def identity(self) -> Json:
-        read = [(each.name, each.data.digest, each.data.origin, each.release) for each in self._subjects]
+        read = [(each.name, each.data.digest, each.data.origin, each.release) for each in self._series]
         groups = hashlib.sha256(repr((read, list(self._unread))).encode())
-        for each in self._subjects:
+        for each in self._series:
             groups.update(each.data.fixes.reported.tobytes() + each.data.fixes.resolved.tobytes())
             # What was accepted matters only through the doubts that are left.
-            groups.update(" ".join(self._question.unaccepted(each.data)).encode())
-        return {"groups": groups.hexdigest(), **self._options}
+            groups.update(" ".join(self._options.unaccepted(each.data)).encode())
+        return {"groups": groups.hexdigest(), **self._identifying}
 
     def task(self, index: int) -> Task:
         return functools.partial(
-            _forecast, self._subjects[index * _CHUNK : (index + 1) * _CHUNK], self._question
+            _forecast, self._series[index * _CHUNK : (index + 1) * _CHUNK], self._options, self.spelling
         )
 
     def merge(self, parts: Iterator[Part], out: Path) -> Json:
-        listed, names = list(parts), [str(subject.name) for subject in self._subjects]
+        listed, names = list(parts), [str(one.name) for one in self._series]
         verdicts, warnings = zip(
             *(row for part in listed for row in json.loads(bytes(part["texts"]))), strict=True
         )
@@ -96,9 +109,9 @@ class Forecasts(Job):
         columns: Json = (
             {"group": names} | numbers | {name: numbers[name].astype(np.int64) for name in _COUNTS}
         )
-        if judged := self._question.has_goal:
+        if judged := self._options.has_goal:
             dates = (
-                each.data.date(time) for each, time in zip(self._subjects, numbers["ready_time"], strict=True)
+                each.data.date(time) for each, time in zip(self._series, numbers["ready_time"], strict=True)
             )
             days = pyarrow.array([found and f"{found:%Y-%m-%d}" for found in dates], pyarrow.string())
             columns |= {"date": days, "verdict": list(verdicts)}
@@ -108,15 +121,15 @@ class Forecasts(Job):
             del columns["open_bugs"]
         table = pyarrow.table(columns | {"note": [" ".join(own) for own in warnings]})
         result_table.write(table, out / TABLES[self.kind], self._threads)
-        unread = {name: [f"{why} It was left out."] for name, why in self._unread.items()}
+        unread = {name: [why + " It was left out."] for name, why in self._unread.items()}
         return {
             "model": Forecast.model,
             "groups": self.points,
-            "period": self._question.period,
-            "level": self._question.level,
+            "period": self._options.period,
+            "level": self._options.level,
             "ready": verdicts.count(READY) if judged else None,
             "unverified": verdicts.count(UNVERIFIED) if judged else None,
-            "doubts": codes(doubt for each in self._subjects for doubt in each.data.all_doubts),
+            "doubts": codes(doubt for each in self._series for doubt in each.data.all_doubts),
             "unread": list(self._unread),
             "first_rows": table.drop_columns("note")
             .sort_by([("failures", "descending")])[:_FIRST_ROWS]

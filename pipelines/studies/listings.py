@@ -1,7 +1,6 @@
 """The catalogue and the models, described from their own declarations."""
 
 from relgrid.engine.catalogue import FUNCTIONS, Function
-from relgrid.engine.catalogue.curves import BAYES, DRIFTING
 from relgrid.engine.results.answer import Json, Statement, Table
 
 
@@ -77,28 +76,20 @@ def functions() -> Statement:
 
 
 def models() -> Statement:
-    from relgrid.engine.models.hazards.hazard_model import HAZARDS
-    from relgrid.engine.models.phase_type.phase_model import PHASE_TYPE, phase_type
-    from relgrid.engine.models.registry import CURVES, MODELS
+    """The list that `relgrid models` prints."""
+    from relgrid.engine.models.model import Listing
+    from relgrid.engine.models.registry import MODELS, ON_REQUEST
 
-    header = ["model", "kind", "parameters", "formula"]
-    rows = [
-        [m.name, "curve" if m.name in CURVES else "gaps", ", ".join(m.names), m.formula]
-        for m in MODELS.values()
-    ]
-    drifting = [DRIFTING, "forecast", "", "ln rate = a trend + Itô noise; `relgrid forecast` uses it"]
-    others = [[m.name, "covariates", ", ".join([*m.names, "beta_*"]), m.formula] for m in HAZARDS.values()]
-    others.append([f"{PHASE_TYPE}[-K]", "curve", "a, alpha_*, rate_*", phase_type(1).formula])
-    others.append(
-        [f"{BAYES}[-CURVE]", "posterior", "", "the curves with a total, averaged by evidence; or one"]
-    )
+    usual = [model.listing for model in MODELS.values()]
+    others = [model.listing for model in ON_REQUEST if model.capabilities.extrapolates]
+    forecasts = [model.listing for model in ON_REQUEST if not model.capabilities.extrapolates]
     return Statement(
         "A curve is the mean of a Poisson process, and takes any data. A model of gaps needs each failure's time.",
-        [Table("", header, [*rows, *others, drifting])],
+        [Table("", Listing._fields, [*usual, *others, *forecasts])],
         {
-            "models": [dict(zip(header, row, strict=True)) for row in rows],
-            "forecasts": [dict(zip(header, drifting, strict=True))],
-            "on_request": [dict(zip(header, row, strict=True)) for row in others],
+            "models": [row._asdict() for row in usual],
+            "forecasts": [row._asdict() for row in forecasts],
+            "on_request": [row._asdict() for row in others],
         },
     )
 

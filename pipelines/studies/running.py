@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from relgrid.engine.catalogue.questions import PATHS
 from relgrid.engine.errors import InputError
+from relgrid.engine.messages import Message, Option
 
 from ..execution.computing import RunOptions
 from ..execution.executors import Workers
@@ -197,19 +198,15 @@ def forecast(
         (4, 'core')
     """
     from relgrid.engine.analyses.forecast.options import ForecastOptions
-    from relgrid.engine.data.doubts import accepted_codes
     from relgrid.engine.data.failures import sets_in
 
     from .forecasts import Forecasts
 
     if not (isinstance(groups, Mapping) and sets_in(groups)):
-        raise InputError(
-            "A study of forecasts takes a dict of histories, as read_failures gives with --by COLUMN."
-        )
-    question = ForecastOptions(
-        period, max_failures, confidence, level, paths, seed, max_open, accepted_codes(accept)
-    )
-    return _run(Forecasts(groups, question, releases, threads), out, client, threads, overwrite, progress)
+        takes = "A study of forecasts takes a dict of histories, as read_failures gives with "
+        raise InputError(Message(takes, Option("by", "COLUMN"), "."))
+    options = ForecastOptions.of(locals())
+    return _run(Forecasts(groups, options, releases, threads), out, client, threads, overwrite, progress)
 
 
 def portfolio(

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 import pydantic
 
-from relgrid.engine.batches.estimates import Estimate, of_ito
+from relgrid.engine.batches.fitted_parameters import FittedParameters
+from relgrid.engine.batches.from_data import of_ito
 from relgrid.engine.catalogue.ito import ENSEMBLE, MODEL
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.errors import InputError
@@ -78,7 +79,7 @@ class _Work:
     grid: Grid
     tiling: Tiling
     pieces: int
-    estimate: Estimate | None
+    estimate: FittedParameters | None
     """Where the fitted parameters depend on an axis."""
 
     def ensembles(self, tile: int) -> list[Ensemble]:
@@ -142,7 +143,9 @@ class Simulation(Job):
         study = load(SimulationSettings, source)
         s, self.text = study.settings, study.text
         self._data = study.failures(s.data)
-        estimate, cautions = of_ito(ENSEMBLE, s.parameters, self._data) if self._data else (None, [])
+        outcome = of_ito(ENSEMBLE, s.parameters, self._data) if self._data else None
+        estimate = outcome.parameters if outcome else None
+        cautions = [doubt.message for doubt in outcome.diagnostics] if outcome else []
         self._warnings = [*(self._data.warnings if self._data else ()), *cautions]
         self._estimate, self._fitted = estimate, estimate.point if estimate else {}
         given = self._fitted | s.parameters

@@ -60,7 +60,7 @@ def _scales(data: Path | None) -> dict[str, float]:
 
 def _around_the_fit(entry: Function, data: Path) -> dict[str, float]:
     """Factors that put a likelihood's examples at its maximum."""
-    from relgrid.engine.inference.fitting import fit
+    from relgrid.engine.analyses.fit.fit import fit
 
     try:
         best = fit(read_failures(data), entry.reference())[0]

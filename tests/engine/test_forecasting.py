@@ -178,7 +178,9 @@ def test_a_decision_under_the_drifting_model_minimises_the_mean_cost():
     data = simulated("goel-okumoto")
     found = release(data, "drifting", warranty=50, **COSTS | {"test_cost": 0.5})
     times = np.linspace(100, 400, 301)[None]
-    costs = found._cost.total(found._decision.basis.paths(20_000).draws().curves, times).mean(axis=0)
+    costs = found.cost_function.total(found.estimate.posterior.paths(20_000).draws().curves, times).mean(
+        axis=0
+    )
     assert found.more_testing > 0 and found.time == pytest.approx(times[0, costs.argmin()], abs=1)
     free = warranty(data, "drifting", team_cost=2, fix_cost=1, field_cost=12, lifecycle=500)
     assert free.status == "ok" and free.period_interval[0] <= free.period <= free.period_interval[1]

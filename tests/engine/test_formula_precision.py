@@ -132,7 +132,7 @@ def test_a_printed_curve_is_right_at_the_parameters_that_its_fits_reach(name):
         for own, slow in (
             (found.mean(times), [exact.expected(0, t) for t in times]),
             (found.intensity(times), [exact.intensity(t) for t in times]),
-            (found._curves.expected(times, 1.01 * times)[0], [exact.expected(t, 1.01 * t) for t in times]),
+            (found.curve.expected(times, 1.01 * times)[0], [exact.expected(t, 1.01 * t) for t in times]),
         ):
             np.testing.assert_allclose(own, np.array(slow, float), rtol=1e-8, atol=1e-300)
         if method:

@@ -16,18 +16,13 @@ from ...data import read_failures
 from ...data.failures import Failures
 from ...data.timeline.window import known_at
 from ...errors import InputError, unknown, whole_number
-from ...inference.fitted_model import has_power
-from ...inference.fitting import fit, fit_each
-from ...inference.trend_tests import distance_from_uniform, kolmogorov_p
-from ...inference.uneven import is_uneven, usual_curves
+from ...inference.fitting import fit_batches, fit_each
+from ...inference.goodness_of_fit import distance_from_uniform, kolmogorov_p
 from ...models.curves import Curves
-from ...models.futures import future_of
-from ...models.hazards.hazard_model import HazardModel
 from ...models.model import Model
 from ...models.records import has_state
-from ...models.registry import MODELS, Names, listed, models_named
+from ...models.registry import Names, listed, models_named, usual_models
 from ...models.samples import Samples
-from ...models.surfaces import fit_with_each, fitter
 from ...results.answer import Answer, Json, Table
 from ...results.status import WORDS
 from ...values import Floats, Ints, single
@@ -176,7 +171,7 @@ class Backtest(Answer):
 
 
 def _gap_step(model: Model, records: Floats, before: Ints, gaps: Floats, lengths: Floats) -> list[Floats]:
-    ahead = future_of(model, records, before.astype(float), 0.0)
+    ahead = model.future(records, before.astype(float), 0.0)
     exposure = ahead.exposure(gaps)
     return [ahead.quantile(0.5), -np.expm1(-exposure), np.log(ahead.hazard(gaps)) - exposure]
 
@@ -184,7 +179,7 @@ def _gap_step(model: Model, records: Floats, before: Ints, gaps: Floats, lengths
 def _count_step(model: Model, records: Floats, before: Ints, counts: Floats, lengths: Floats) -> list[Floats]:
     from scipy.special import gammaln, pdtr, xlogy
 
-    means = future_of(model, records, 0, 0.0).exposure(lengths)
+    means = model.future(records, 0, 0.0).exposure(lengths)
     logs = xlogy(counts, means) - means - gammaln(counts + 1)
     # A count's probability is a step; a point at random on it makes u uniform.
     return [means, pdtr(counts, means) - np.random.default_rng(0).random(means.shape) * np.exp(logs), logs]
@@ -198,7 +193,7 @@ def _refitted(
         raise InputError("No time has passed before the first step. Give a later start.")
     pasts = [known_at(data, start, start + length) for start, length in zip(starts, lengths, strict=True)]
     fits = fit_each(pasts, models, threads=threads)
-    return [Curves.joined([each[model]._record[None] for each in fits]).states for model in models]
+    return [Curves.joined([each[model].record[None] for each in fits]).states for model in models]
 
 
 def _steps(size: int, start: int | None) -> Ints:
@@ -264,7 +259,7 @@ def backtest(
     if periodic := [name for name in (BEST, RECENT_RATE, FAIR_RATE) if name in models]:
         raise InputError(f"{periodic[0]} is scored only over a period. Give a period, or name a model.")
     timed = failures.has_exact_times
-    chosen = models_named(models, MODELS if timed and not failures.conditions else usual_curves(failures))
+    chosen = models_named(models, usual_models(failures, curves_only=not timed))
     if timed:
         lengths = observed = failures.gaps
         columns = [lengths, np.zeros(len(lengths)), np.ones(len(lengths))]
@@ -278,15 +273,15 @@ def backtest(
     steps = _steps(len(lengths), start)
     first = slice(steps[0] - 1)
     opening = Failures(lengths[first], columns[1][first], columns[2][first] > 0)
-    uneven = [model for model in chosen if is_uneven([model], failures)]
+    uneven = [model for model in chosen if failures.conditions or not model.capabilities.fits_in_batches]
     chosen = [*(even := [model for model in chosen if model not in uneven]), *uneven]
     forms = {
-        model.name: int(fit(opening, model.name, power=power)[0].parameters.get("power", 1))
+        model.name: int(fit_each([opening], [model], power)[0][0].parameters.get("power", 1))
         for model in even
-        if has_power(model)
+        if model.capabilities.takes_power
     }
     samples = Samples(np.column_stack([np.zeros_like(steps), steps - 1]), *columns)
-    found = fit_with_each([fitter(model, forms.get(model.name, 1)) for model in even], samples, threads)
+    found = fit_batches([model.batch_fitter(forms.get(model.name, 1)) for model in even], samples, threads)
     starts = np.cumsum(lengths)[steps - 2]
     found += _refitted(failures, uneven, starts, lengths[steps - 1], threads) if uneven else []
 
@@ -307,7 +302,7 @@ def backtest(
         scores.append(
             Score(model.name, status, results[0], results[1], results[2], at_limit, forms.get(model.name))
         )
-    plain = [model.name for model in chosen if not isinstance(model, HazardModel)]
+    plain = [model.name for model in chosen if not model.capabilities.takes_covariates]
     cautions = unused_conditions(failures, starts[-1], without_changes=(), without_covariates=plain)
     if power is not None and not forms:
         cautions.append("The power was not used: only littlewood-verrall has one, and it was not scored.")

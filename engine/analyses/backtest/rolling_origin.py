@@ -11,14 +11,12 @@ from ...catalogue.questions import PATHS
 from ...data.failures import RECENT, ROUNDING, Failures
 from ...data.timeline.window import from_first_report, known_at
 from ...errors import InputError, unknown
-from ...inference.fitting import fit
-from ...inference.posteriors import posterior_of
+from ...inference.estimates import PREDICTION
+from ...inference.estimation import estimate
 from ...models.draws import quantiles
 from ...models.drifting import random_numbers
-from ...models.drifting.drifting_model import Drift
-from ...models.futures import future_of
-from ...models.hazards.hazard_model import HAZARDS
-from ...models.registry import Named, Names, is_posterior, listed, models_named, name_of, resolved
+from ...models.model import Model
+from ...models.registry import Named, Names, any_model, chosen_model, listed, models_named, name_of, resolved
 from ...results.answer import Answer, Json, Table
 from ...threads import in_order
 from ...values import Floats
@@ -34,7 +32,6 @@ LEAST_FAULTS, LEAST_INTERVALS = 10, 6
 _SHARES = (0.05, 0.5, 0.95)
 _MOST_TRIALS, _TRIALS_PER_PERIOD = 24, 4
 _FEW_PERIODS = 3
-_LARGEST_MEAN = 1e15
 
 
 class Trial(NamedTuple):
@@ -95,34 +92,38 @@ class Record:
 
 
 def _mean_under(method: Named, past: Failures, length: float) -> float | None:
-    """None where a model has no fit."""
+    """The count that a fitted model or the recent rate expects; None where a model has no fit."""
     now, work = past.worked.observed_until, length * past.pace
     if method == RECENT_RATE:
         return float(np.diff(past.worked.seen_by(now * np.array([1 - RECENT, 1])))[0]) * work / (RECENT * now)
-    fits = fit(past, None if method == BEST else method, threads=1)
-    if not (chosen := fits.best or fits[0])._runs_on:
+    basis = estimate(past, chosen_model(method), PREDICTION, threads=1)
+    if not (basis.fit and basis.is_usable):
         return None
     with np.errstate(all="ignore"):
-        return float(future_of(chosen._model, chosen._record, past.faults, past.quiet).expected(length)[0, 0])
+        return float(basis.fit.future().expected(length)[0, 0])
+
+
+def _model_of(method: Named) -> Model | None:
+    """None for the methods that are no one model."""
+    return None if method in (BEST, RECENT_RATE, FAIR_RATE) else any_model(method)
+
+
+def _has_posterior(method: Named) -> bool:
+    return (model := _model_of(method)) is not None and not model.capabilities.has_likelihood
 
 
 def _forecast_under(method: Method, past: Failures, length: float) -> tuple[Floats, bool]:
     """The draws, and whether the method gave them itself. Otherwise the mean rate so far stands in."""
     if isinstance(method, FairRate):
         return method.counts(past, length), True
-    if method == DRIFTING:
-        paths = Drift.of(past).paths(PATHS, 0, length)
-        return paths.chances.counts(paths.expected(0.0, length)), True
+    if _has_posterior(method):
+        return any_model(method).posterior(past).counts(length), True
     answered = True
-    if is_posterior(method):
-        means = (
-            posterior_of(method, past).draws(PATHS, 0).curves.expected_over(past.observed_until, length)[:, 0]
-        )
-    else:
-        if (mean := _mean_under(method, past, length)) is None:
-            mean, answered = past.faults * length * past.pace / past.worked.observed_until, False
-        means = np.full(PATHS, mean)
-    return random_numbers.chances(0, PATHS).counts(np.fmin(means, _LARGEST_MEAN)), answered
+    if (mean := _mean_under(method, past, length)) is None:
+        mean, answered = past.faults * length * past.pace / past.worked.observed_until, False
+    return random_numbers.chances(0, PATHS).counts(
+        np.full(PATHS, np.fmin(mean, random_numbers.LARGEST_MEAN))
+    ), answered
 
 
 def counts_under(method: Method, past: Failures, length: float) -> Floats:
@@ -198,12 +199,14 @@ class Replay(Answer):
 
     def _cautions(self, methods: Sequence[Named]) -> list[str]:
         names = list(dict.fromkeys([*map(name_of, methods), FAIR_RATE]))
-        unfitted = {FAIR_RATE, RECENT_RATE, *map(name_of, filter(is_posterior, methods))}
+        unfitted = {FAIR_RATE, RECENT_RATE, *map(name_of, filter(_has_posterior, methods))}
+        models = filter(None, map(_model_of, methods))
+        covariate_takers = {model.name for model in models if model.capabilities.takes_covariates}
         found = unused_conditions(
             self.data,
             self.times[-1],
             without_changes=[name for name in names if name in unfitted],
-            without_covariates=[name for name in names if name != BEST and name not in HAZARDS],
+            without_covariates=[name for name in names if name != BEST and name not in covariate_takers],
         )
         return found + [
             f"{record.model} had no fit at {missing} of the {len(self.times)} times. "
@@ -213,23 +216,23 @@ class Replay(Answer):
         ]
 
     @property
-    def _records(self) -> list[Record]:
+    def records(self) -> list[Record]:
         """Those asked for, and the baseline."""
         return self.scores if self.baseline in self.scores else [*self.scores, self.baseline]
 
     def __getitem__(self, model: str) -> Record:
-        for record in self._records:
+        for record in self.records:
             if record.model == model:
                 return record
-        raise unknown("model", model, (record.model for record in self._records), " in this backtest")
+        raise unknown("model", model, (record.model for record in self.records), " in this backtest")
 
-    def _of(self, record: Record) -> str:
+    def record_in_words(self, record: Record) -> str:
         return (
             f"90% interval held what came in {record.held} of {len(self.times)}, "
             f"and its median was typically within a factor of {record.factor:.1f}"
         )
 
-    def _against_baseline(self, record: Record) -> str:
+    def against_baseline(self, record: Record) -> str:
         """A sentence that goes by the paired interval, and not by which score happened to be lower."""
         scores = f"a CRPS of {record.crps:.2f} to {self.baseline.crps:.2f}"
         outcome = {
@@ -247,14 +250,14 @@ class Replay(Answer):
             opening += f"the score of {best.model} was {best.crps:.2f}."
         else:
             opening += f"{best.model} scored best of {len(self.scores)} models."
-        compared = "" if best is self.baseline else f" {self._against_baseline(best)}"
-        return f"{opening}{compared} Its {self._of(best)}."
+        compared = "" if best is self.baseline else f" {self.against_baseline(best)}"
+        return f"{opening}{compared} Its {self.record_in_words(best)}."
 
     def tables(self) -> list[Table]:
         header = ["model", "CRPS", "share in the 90% interval", "typical factor off"]
         header += ["against the baseline", "lead", f"{LEAD_LEVEL:.0%} from", "to"]
         rows: list[list[object]] = []
-        for r in self._records:
+        for r in self.records:
             lead = self.leads.get(r.model)
             compared = [lead.verdict, *(round(each, 3) or 0.0 for each in lead)] if lead else [None] * 4
             rows.append([r.model, round(r.crps, 3), round(r.coverage, 2), round(r.factor, 2), *compared])
@@ -282,9 +285,9 @@ def replay(data: Failures, period: float, models: Names, threads: int | None) ->
     asked, known = listed(models) or METHODS, (*METHODS, FAIR_RATE)
     methods: list[Named] = [name for name in known if name in asked]
     others = [resolved(name) for name in asked if name not in known]
-    methods += dict.fromkeys(filter(is_posterior, others))
+    methods += dict.fromkeys(filter(_has_posterior, others))
     methods += [
-        model.reference for model in models_named([name for name in others if not is_posterior(name)], ())
+        model.reference for model in models_named([name for name in others if not _has_posterior(name)], ())
     ]
     if not (windows := windows_of(data, period)):
         counted = (

@@ -6,17 +6,19 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...catalogue.questions import METHODS, SQUARES
 from ...data import read_failures
 from ...data.failures import Failures, sets_in
 from ...errors import InputError
-from ...inference.fitted_model import METHODS, SQUARES, Fit
-from ...inference.fitting import checked_method, fit_each
+from ...inference.fitted_model import Fit, estimate_in_words
+from ...inference.fitting import fit_each
 from ...inference.goodness_of_fit import LABELS
-from ...inference.ranking import Fits
+from ...inference.selection import Ranking
 from ...models.registry import CURVES, Names, lookup_curve, models_named
 from ...results.answer import Answer, Json, Table
 from ...results.groups import gathered_warnings
 from ...results.markup import as_latex, as_markdown
+from ..fit.options import checked_method
 
 if TYPE_CHECKING:
     import pandas
@@ -37,11 +39,11 @@ _HEADER = {
 class Comparison(Answer):
     """A row for each data set, method and model, the best of each first. `to_markdown()` and `to_latex()` give text."""
 
-    def __init__(self, fits: Mapping[tuple[str, str], Fits]) -> None:
+    def __init__(self, fits: Mapping[tuple[str, str], Ranking]) -> None:
         self._fits = dict(fits)
         notes: dict[str, list[str]] = {}
         for (name, _), its in fits.items():
-            own = [*notes.get(name, its.data.warnings), *(note for fit in its for note in fit._notes)]
+            own = [*notes.get(name, its.data.warnings), *(note.message for fit in its for note in fit.notes)]
             notes[name] = list(dict.fromkeys(own))
         self.warnings = gathered_warnings(notes)
 
@@ -71,7 +73,7 @@ class Comparison(Answer):
         ]
 
     def tables(self) -> list[Table]:
-        rows = [[*row.values(), fit._estimate()] for row, fit in self._rows()]
+        rows = [[*row.values(), estimate_in_words(fit)] for row, fit in self._rows()]
         return [Table("", [*_HEADER.values(), *LABELS.values(), "Parameters"], rows)]
 
     def content(self) -> Json:
@@ -79,14 +81,14 @@ class Comparison(Answer):
             "fits": [row | {"parameters": fit.parameters, "limit": fit.limit} for row, fit in self._rows()]
         }
 
-    def _records(self) -> list[Json]:
-        return [fit._beside(row) for row, fit in self._rows()]
+    def records(self) -> list[Json]:
+        return [fit.parameters_beside(row) for row, fit in self._rows()]
 
     def to_pandas(self) -> "pandas.DataFrame":
         """With a column for each parameter that any model has."""
         import pandas as pd
 
-        return pd.DataFrame(self._records())
+        return pd.DataFrame(self.records())
 
     def to_xarray(self) -> "xarray.Dataset":
         """Along data, method and model."""
@@ -143,7 +145,10 @@ def compare(
         [['pnz', 8.5], ['goel-okumoto', 35.1]]
     """
     curves = [lookup_curve(model.reference, "a comparison") for model in models_named(models, CURVES)]
-    asked = list(map(checked_method, dict.fromkeys([methods] if isinstance(methods, str) else methods)))
+    asked = [
+        checked_method("method", each)
+        for each in dict.fromkeys([methods] if isinstance(methods, str) else methods)
+    ]
     if not asked:
         raise InputError(f"Give a method: {' or '.join(METHODS)}.")
     sets = _sets(data)

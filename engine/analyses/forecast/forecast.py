@@ -1,329 +1,234 @@
 """`forecast`: the failures to come under the drifting model, and a verdict on a goal."""
 
+import dataclasses
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import date
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, overload
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Protocol, cast, overload
 
 import numpy as np
 
 from ...catalogue.curves import DRIFTING
 from ...catalogue.questions import PATHS
 from ...data import read_failures
-from ...data.doubts import Accepted, accepted_codes, codes
+from ...data.doubts import Accepted, codes
 from ...data.failures import Failures, sets_in
 from ...data.timeline.dated import time_given
-from ...errors import InputError, no_effect, unknown
-from ...inference.diagnostics import FAR_BEYOND
-from ...inference.direction import FALLING, NO_FALL, RISING, assumed_fall, direction_of
-from ...inference.repair_times import RepairTimes
+from ...errors import InputError, unknown
+from ...inference import diagnostics
+from ...inference.direction import NO_FALL, RISING, assumed_fall
+from ...messages import Message, Option
 from ...models.draws import quantiles
-from ...models.drifting.drifting_model import Drift, RatePaths, partial_pooling
-from ...models.drifting.earlier_releases import Precedents, precedents
-from ...results.answer import Answer, Json, Table, printable, roughly
+from ...models.drifting.drifting_model import FEW_FAILURES, partial_pooling
+from ...models.drifting.earlier_releases import precedents
+from ...results.answer import Json
 from ...results.groups import Groups, tally
+from ...results.result import NOT_IN_JSON, Diagnostic, Result
 from ...threads import in_order
-from ...values import Floats, Ints
+from ...values import Interval, Ints
 from . import verdicts
-from .backlog import Backlog
-from .options import ForecastOptions
+from .options import USUAL_CONFIDENCE, ForecastOptions
+from .simulation import Series, Simulation
+from .wording import WORDING
 
 if TYPE_CHECKING:
     from ...data import DataSource
 
 Releases = Mapping[str, float | str | date]
+Keywords = ParamSpec("Keywords")
 
 _PIECE = 32  # histories that pay for a thread
+_OF_A_GOAL = ("chance", "verdict", "ready_time", "ready_date")
+_OF_OPEN_BUGS = ("open_now", "open_bugs", "open_bugs_interval", "median_repair_time", "mean_repair_time")
 
 
-@dataclass(frozen=True)
-class Series:
-    """A history to forecast, with what its siblings say of it."""
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Forecast(Result):
+    """The failures to come in a period, and a verdict if there is a goal.
 
-    data: Failures
-    name: str | None = None
-    release: float | None = None
-    """The time of its release, where releases are given; NaN if its own is not among them."""
-    earlier: Precedents | None = None
-
-
-def _at_most(count: int, noun: str) -> str:
-    return {0: f"no {noun}", 1: f"at most 1 {noun}"}.get(count, f"at most {count:,} {noun}s")
-
-
-class Forecast(Answer):
-    """`failures` is the median count in the period, and `rate` the median rate now. Each has its `_interval`.
-
-    `samples` are draws of the count. With a goal there are `chance`, `verdict` and `ready_time`, which
-    is counted from the start of the data, and is infinite where it is not in sight. A fall that only the prior
-    expects gives no date: `rate_trend` says what the history itself shows.
-
-    Where the data has dates of resolution, `open_bugs` is the median number open at the period's end, with its
-    `_interval`. Otherwise both are None.
-
-    `doubts` are the codes of the doubts about the data. With one that can hide failures and was not accepted, a
-    verdict that would be "ready" is "unverified".
+    What few callers read, such as `samples`, is computed when it is first read.
     """
 
-    model, status = DRIFTING, "ok"
-    verdict: str | None
-    open_bugs: int | None
-    open_bugs_interval: tuple[int, int] | None
-    _fix_times: RepairTimes | None
+    wording = WORDING
 
-    def __init__(self, subject: Series, question: ForecastOptions) -> None:
-        self._subject, self._question, self._drift = subject, question, Drift.of(subject.data)
-        self.data, self.period, self.level = subject.data, question.period, question.level
-        self.doubts = codes(self.data.all_doubts)
-        self._wait = float(np.fmax((subject.release or 0.0) - self.data.observed_until, 0.0))
-        self.start = self.data.observed_until + self._wait
-        paths = self._paths(verdicts.SIGHT * self._drift.span if question.has_goal else 0.0)
-        shares = (0.5, 0.5 - self.level / 2, 0.5 + self.level / 2)
-        counts = paths.chances.counts(means := self._means(paths))
-        self.failures, low, high = map(int, quantiles(counts, shares))
-        self.failures_interval = low, high
-        self.rate, slow, fast = (
-            rate / self._drift.span for rate in quantiles(paths.rates[0, : len(paths)], shares)
-        )
-        self.rate_interval = slow, fast
-        self._fix_times = self.open_bugs = self.open_bugs_interval = still = None
-        if question.max_open is not None or len(self.data.fixes.reported):
-            self._fix_times = RepairTimes.of(self.data, "A goal for open bugs")
-            still = self._backlog(paths).counts(self._wait + self.period, counts, means[: len(paths)])
-            self.open_bugs, low, high = map(int, quantiles(still, shares))
-            self.open_bugs_interval = low, high
-        self._verdict = self._judged(paths, means, still) if question.has_goal else None
-        self.verdict, self.chance, self.ready_time = self._verdict or (None, math.nan, math.nan)
+    model: str = DRIFTING
+    status: str = "ok"
+    period: float
+    start: float
+    """The time at which the period starts."""
+    failures: int
+    """The median count in the period."""
+    failures_interval: tuple[int, int]
+    rate: float
+    """The median failure rate now."""
+    rate_interval: Interval
+    level: float
+    doubts: list[str]
+    """The codes of the doubts about the data."""
+    chance: float = math.nan
+    verdict: str | None = None
+    """`ready` or `not-ready`; or `unverified`, where only a doubt that can hide failures keeps it from `ready`."""
+    ready_time: float = math.nan
+    """From the start of the data; infinite where it is not in sight, as it is if only the prior expects a fall."""
+    open_bugs: int | None = None
+    """The median number open at the period's end, where the data has dates of resolution."""
+    open_bugs_interval: tuple[int, int] | None = None
+    data: Failures
+    simulation: Simulation = field(metadata=NOT_IN_JSON)
 
-    @cached_property
+    @property
+    def options(self) -> ForecastOptions:
+        """What was asked."""
+        return self.simulation.options
+
+    @property
     def rate_trend(self) -> str:
         """What the history alone shows of its failure rate now: "falling", "rising" or "unclear"."""
-        return direction_of(self.data)
+        return self.simulation.estimate.direction
 
-    def _goals(self, paths: RatePaths, means: Floats, still: Floats | None) -> list[verdicts.Goal]:
-        """`means` are those of today's period, and `still` the bugs open at its end. The paths say how both move."""
-        goals, ahead = [], self._wait + self.period
-        if (most := self._question.max_failures) is not None:
-            goals.append(
-                verdicts.Goal(
-                    most, partial(self._means, paths), lambda fall: paths.chances.counts(fall * means)
-                )
-            )
-        if (most := self._question.max_open) is not None and still is not None:
-            backlog = self._backlog(paths)
-            goals.append(
-                verdicts.Goal(
-                    most, lambda wait: backlog.means(ahead + wait), lambda fall: (fall * still).round()
-                )
-            )
-        return goals
+    @property
+    def ready_date(self) -> datetime | None:
+        """`ready_time` as a date, where the data has dates."""
+        return self.data.date(self.ready_time)
 
-    def _judged(self, paths: RatePaths, means: Floats, still: Floats | None) -> verdicts.Verdict:
-        """The prior expects every rate to fall in the end. A date may rest on that only if the history shows a fall."""
-        goals, confidence = self._goals(paths, means, still), self._question.confidence
-        if (chance := verdicts.chance_of(goals, [1.0] * len(goals))) >= confidence:
-            if self._question.unaccepted(self.data):
-                return verdicts.Verdict(verdicts.UNVERIFIED, chance, math.nan)
-            return verdicts.Verdict(verdicts.READY, chance, self.start)
-        wait = math.inf
-        if self.rate_trend == FALLING:
-            wait = verdicts.wait_until_met(paths, goals, confidence)
-        elif self.rate_trend != RISING and self._question.max_open is not None:
-            # A backlog may drain although the reports keep coming as they do today.
-            wait = verdicts.wait_until_met(paths, self._goals(paths.held(), means, still), confidence)
-        return verdicts.Verdict(verdicts.NOT_READY, chance, self.start + wait)
+    @property
+    def open_now(self) -> int | None:
+        """The bugs that are open at the end of the data."""
+        return len(times.open_ages) if (times := self.simulation.repair_times) else None
 
-    def _paths(self, further: float = 0.0) -> RatePaths:
-        """They are made anew when needed, so that ten thousand forecasts take little memory."""
-        return self._drift.paths(
-            self._question.paths, self._question.seed, self._wait + self.period + further
-        )
+    @property
+    def median_repair_time(self) -> float | None:
+        """The median time to resolve a bug."""
+        return times.median if (times := self.simulation.repair_times) else None
 
-    def _means(self, paths: RatePaths, delay: float = 0.0) -> Floats:
-        means, earlier = paths.expected(self._wait + delay, self.period), self._subject.earlier
-        return earlier.adjusted(means, len(paths), self._question.seed) if earlier else means
+    @property
+    def mean_repair_time(self) -> float | None:
+        """The mean time to resolve a bug."""
+        return times.mean if (times := self.simulation.repair_times) else None
 
-    def _scale(self, paths: RatePaths) -> Floats:
-        """What earlier releases multiply each path's mean by."""
-        return np.nan_to_num(self._means(paths) / paths.expected(self._wait, self.period), nan=1.0)
+    @property
+    def regimes(self) -> dict[str, float]:
+        """The probability of each of the drifting model's regimes."""
+        return self.simulation.drift.regimes
 
-    def _backlog(self, paths: RatePaths) -> Backlog:
-        assert self._fix_times is not None
-        scale = self._scale(paths) if self._subject.earlier else 1.0
-
-        def reports(wait: float, length: float) -> Floats:
-            return paths.expected(wait, length) * (scale if wait + length > self._wait else 1.0)
-
-        return Backlog(self._fix_times, reports, len(paths), self._question.seed)
+    @property
+    def earlier_releases(self) -> tuple[str, ...]:
+        """The names of those that the forecast learnt from."""
+        return earlier.names if (earlier := self.simulation.series.earlier) else ()
 
     @cached_property
     def samples(self) -> Ints:
-        paths = self._paths()
-        return paths.chances.counts(self._means(paths))[paths.chances.order].astype(np.int64)
+        """Draws of the count in the period."""
+        paths = self.simulation.paths()
+        return paths.chances.counts(self.simulation.means(paths))[paths.chances.order].astype(np.int64)
 
     @property
     def inputs(self) -> Json:
-        question = self._question
-        goals = {"max_failures": question.max_failures, "max_open": question.max_open}
-        goal = {name: most for name, most in goals.items() if most is not None} | {
-            "confidence": question.confidence
-        }
-        return (
-            {"period": self.period}
-            | (goal if self._verdict else {})
-            | ({"accept": ", ".join(question.accept)} if question.accept else {})
-            | {"paths": question.paths, "seed": question.seed}
-        )
+        """The options that shaped it."""
+        given = dataclasses.asdict(self.options) | {"accept": ", ".join(self.options.accept or ()) or None}
+        left_out = ("level",) if self.verdict else ("level", "confidence")
+        return {name: value for name, value in given.items() if value is not None and name not in left_out}
 
     @cached_property
-    def warnings(self) -> list[str]:  # type: ignore[override]
-        subject = self._subject
-        found = [*self.data.warnings, *(doubt.warning for doubt in self.data.fixes.doubts)]
-        if subject.release is not None and not subject.earlier:
-            why = (
-                "It has no date of release"
-                if math.isnan(subject.release)
-                else "No earlier release has had a whole period from the same age"
-            )
-            found.append(f"{why}, so its forecast knows nothing of the jump when users arrive.")
-        found += self.data.conditions.unused_by(DRIFTING) if subject.earlier else self._drift.cautions
-        if not self._question.has_goal and self._question.confidence != ForecastOptions.confidence:
-            found.append(no_effect("confidence", "it is the chance that a goal needs, and there is no goal"))
-        if not self._question.has_goal and self._question.accept:
-            found.append(
-                no_effect("accept", "it lets a verdict be ready despite a doubt, and there is no goal")
-            )
-        if self.verdict == verdicts.NOT_READY and self.rate_trend == RISING:
-            found += assumed_fall(RISING, self.model)
-        if self.verdict in (verdicts.READY, verdicts.UNVERIFIED) and self.rate_trend == RISING:
-            found.append(
-                f"{NO_FALL[RISING]}, and the forecast is slow to follow a sudden rise. Before you rely on this "
-                "verdict, forecast from the latest part of the history alone."
-            )
-        if self._wait + self.period > FAR_BEYOND * self._drift.span:
-            found.append(
-                f"The period reaches over {FAR_BEYOND} times as far ahead as the history reaches back. "
-                "The method has not been tested so far out."
-            )
-        return found
+    def diagnostics(self) -> list[Diagnostic]:  # type: ignore[override]
+        """All that speaks against it."""
+        return _diagnostics(self)
 
-    @property
-    def _when(self) -> str:
-        length = self.data.span(self.period)
-        return f"the {length} from {self.data.moment(self.start)}" if self._wait else f"the next {length}"
-
-    @property
-    def _expectation(self) -> str:
-        low, high = self.failures_interval
-        noun = "failure" if self.failures == 1 else "failures"
-        found = (
-            f"Expect about {roughly(self.failures)} {noun} in {self._when} "
-            f"({self.level * 100:g}% interval {roughly(low)} to {roughly(high)})."
-        )
-        if self._fix_times is None or self.open_bugs is None or self.open_bugs_interval is None:
-            return found
-        bounds = " to ".join(map(roughly, self.open_bugs_interval))
-        return (
-            f"{found} Open bugs go from {len(self._fix_times.open_ages):,} now to about {roughly(self.open_bugs)} "
-            f"then ({bounds})."
-        )
-
-    @property
-    def _judgement(self) -> str:
-        if self._verdict is None:
-            return ""
-        question, goals = self._question, []
-        if question.max_failures is not None:
-            goals.append(f"{_at_most(question.max_failures, 'failure')} in {self._when}")
-        if question.max_open is not None:
-            goals.append(
-                f"{_at_most(question.max_open, 'open bug')} at {'its end' if goals else f'the end of {self._when}'}"
-            )
-        return verdicts.in_words(
-            self._verdict,
-            self.data,
-            " and ".join(goals),
-            question.confidence,
-            self.rate_trend,
-            question.unaccepted(self.data),
-        )
-
-    @property
-    def headline(self) -> str:
-        return f"{self._judgement} {self._expectation}".strip()
-
-    def tables(self) -> list[Table]:
-        unit = printable(self.data.unit or "time units").removesuffix("s")
-        rates = (float(f"{rate:.2g}") for rate in (self.rate, *self.rate_interval))
-        rows = [
-            [f"failures in {self._when}", self.failures, *self.failures_interval],
-            [f"failures per {unit} now", *rates],
-        ]
-        if self._fix_times and self.open_bugs_interval:
-            rows.append(["bugs open at its end", self.open_bugs, *self.open_bugs_interval])
-            rows.append([f"{unit}s to resolve a bug", float(f"{self._fix_times.median:.2g}"), None, None])
-        found = [Table("", ["quantity", "median", f"{self.level * 100:g}% from", "to"], rows)]
-        if earlier := self._subject.earlier:
-            rows = [
-                [name, round(count), "yes" if share == 1 else "not yet"]
-                for name, count, share in zip(
-                    earlier.names, earlier.counts.tolist(), earlier.shares, strict=True
-                )
-            ]
-            found.append(
-                Table("Earlier releases, from the same age", ["release", "failures", "whole period"], rows)
-            )
-        return found
-
-    def group_row(self) -> Json:
-        low, high = self.failures_interval
-        row: Json = {"verdict": self.verdict, "chance": round(self.chance, 3)} if self._verdict else {}
-        row |= {"failures": self.failures, "from": low, "to": high}
-        row |= {"open then": self.open_bugs} if self._fix_times else {}
-        row |= {"starts": self.data.when(self.start)} if self._subject.release is not None else {}
-        row |= {"ready": self.data.when(self.ready_time)} if self._verdict else {}
-        return (
-            row
-            | {"rate": float(f"{self.rate:.3g}"), "seen": self.data.faults}
-            | ({"trend": self.rate_trend} if self._verdict else {})
-        )
+    def unasked(self) -> tuple[str, ...]:
+        return (() if self.verdict else _OF_A_GOAL) + (_OF_OPEN_BUGS if self.open_bugs is None else ())
 
     def content(self) -> Json:
-        names = (
-            "model",
-            "status",
-            "period",
-            "start",
-            "failures",
-            "failures_interval",
-            "rate",
-            "rate_interval",
-            "rate_trend",
-            "level",
-            "doubts",
-        )
-        content = {name: getattr(self, name) for name in names}
-        if self._verdict:
-            content |= {name: getattr(self, name) for name in ("chance", "verdict", "ready_time")}
-            content["ready_date"] = self.data.date(self.ready_time)
-        if times := self._fix_times:
-            content |= {"open_now": len(times.open_ages), "open_bugs": self.open_bugs}
-            content |= {"open_bugs_interval": self.open_bugs_interval}
-            content |= {"median_repair_time": times.median, "mean_repair_time": times.mean}
-        earlier = self._subject.earlier
-        return content | {
-            "regimes": self._drift.regimes,
-            "earlier_releases": earlier.names if earlier else [],
-            "inputs": self.inputs,
-            "data": self.data.summary(),
+        derived = ("rate_trend", *_OF_A_GOAL, *_OF_OPEN_BUGS, "regimes", "earlier_releases", "inputs")
+        return super().content() | {
+            name: getattr(self, name) for name in derived if name not in self.unasked()
         }
+
+
+def _diagnostics(forecast: Forecast) -> list[Diagnostic]:
+    simulation, options = forecast.simulation, forecast.options
+    series = simulation.series
+    doubts = diagnostics.of_data(forecast.data, with_resolutions=True)
+    if series.release is not None and not series.earlier:
+        is_undated = math.isnan(series.release)
+        why = (
+            "It has no date of release"
+            if is_undated
+            else "No earlier release has had a whole period from the same age"
+        )
+        doubts.append(
+            Diagnostic("no-precedent", f"{why}, so its forecast knows nothing of the jump when users arrive.")
+        )
+    # With earlier releases to go by, few failures of its own do not leave it to the prior.
+    doubts += [
+        each for each in simulation.estimate.cautions if not (series.earlier and each.code == FEW_FAILURES)
+    ]
+    if not options.has_goal and options.confidence != USUAL_CONFIDENCE:
+        doubts.append(
+            diagnostics.in_vain("confidence", "it is the chance that a goal needs, and there is no goal")
+        )
+    if not options.has_goal and options.accept:
+        doubts.append(
+            diagnostics.in_vain("accept", "it lets a verdict be ready despite a doubt, and there is no goal")
+        )
+    if forecast.verdict == verdicts.NOT_READY and forecast.rate_trend == RISING:
+        doubts += assumed_fall(RISING, forecast.model)
+    elif forecast.verdict and forecast.rate_trend == RISING:
+        text = (
+            f"{NO_FALL[RISING]}, and the forecast is slow to follow a sudden rise. Before you rely on this "
+            "verdict, forecast from the latest part of the history alone."
+        )
+        doubts.append(Diagnostic("rising", text))
+    if simulation.wait + options.period > diagnostics.FAR_BEYOND * simulation.drift.span:
+        text = (
+            f"The period reaches over {diagnostics.FAR_BEYOND} times as far ahead as the history reaches back. "
+            "The method has not been tested so far out."
+        )
+        doubts.append(Diagnostic("beyond-the-data", text))
+    return doubts
+
+
+def forecast_series(series: Series, options: ForecastOptions) -> Forecast:
+    """The forecast for one history."""
+    simulation, data = Simulation(series, options), series.data
+    span = simulation.drift.span
+    paths = simulation.paths(verdicts.SIGHT * span if options.has_goal else 0.0)
+    shares = (0.5, 0.5 - options.level / 2, 0.5 + options.level / 2)
+    means = simulation.means(paths)
+    counts = paths.chances.counts(means)
+    failures, fewest, most = map(int, quantiles(counts, shares))
+    rate, slowest, fastest = (rate / span for rate in quantiles(paths.rates[0, : len(paths)], shares))
+    asked: Json = {}
+    still_open = None
+    if simulation.repair_times:
+        still_open = simulation.backlog(paths).counts(
+            simulation.wait + options.period, counts, means[: len(paths)]
+        )
+        median, low, high = map(int, quantiles(still_open, shares))
+        asked |= {"open_bugs": median, "open_bugs_interval": (low, high)}
+    if options.has_goal:
+        verdict = simulation.verdict(paths, means, still_open)
+        asked |= {"verdict": verdict.word, "chance": verdict.chance, "ready_time": verdict.ready_time}
+    return Forecast(
+        period=options.period,
+        start=data.observed_until + simulation.wait,
+        failures=failures,
+        failures_interval=(fewest, most),
+        rate=rate,
+        rate_interval=(slowest, fastest),
+        level=options.level,
+        doubts=codes(data.all_doubts),
+        data=data,
+        simulation=simulation,
+        **asked,
+    )
 
 
 def series_of(
     groups: Mapping[str, Failures], releases: Releases | None, period: float, threads: int | None
 ) -> dict[str, Series]:
+    """Each group with what its siblings, and any earlier releases, say of it."""
     names, times = {str(name): name for name in groups}, {}
     for name, when in (releases or {}).items():
         if str(name) in names:
@@ -342,50 +247,41 @@ def series_of(
 
 
 def forecast_each(
-    subjects: Mapping[str, Series], question: ForecastOptions, threads: int | None
+    series: Mapping[str, Series], options: ForecastOptions, threads: int | None
 ) -> Groups[Forecast]:
-    listed = list(subjects.values())
+    """A forecast for each of several histories, on threads."""
+    listed = list(series.values())
     pieces = [listed[first : first + _PIECE] for first in range(0, len(listed), _PIECE)]
-    done = in_order(lambda piece: [Forecast(subject, question) for subject in piece], pieces, threads)
-    found = [answer for piece in done for answer in piece]
-    words = [each.verdict for each in found]
-    ready = words.count(verdicts.READY) if question.has_goal else None
+    done = in_order(lambda piece: [forecast_series(each, options) for each in piece], pieces, threads)
+    forecasts = [answer for piece in done for answer in piece]
+    words = [each.verdict for each in forecasts]
+    ready = words.count(verdicts.READY) if options.has_goal else None
     sentence = tally(
-        len(found), ready, listed[0].data.span(question.period), words.count(verdicts.UNVERIFIED)
+        len(forecasts), ready, listed[0].data.span(options.period), words.count(verdicts.UNVERIFIED)
     )
     doubts = codes(doubt for each in listed for doubt in each.data.all_doubts)
-    return Groups(dict(zip(subjects, found, strict=True)), sentence, shared={"doubts": doubts})
+    return Groups(dict(zip(series, forecasts, strict=True)), sentence, shared={"doubts": doubts})
 
 
-@overload
-def forecast(  # type: ignore[overload-overlap]
-    data: Mapping[str, Failures],
-    period: float,
-    *,
-    max_failures: int | None = ...,
-    max_open: int | None = ...,
-    confidence: float = ...,
-    accept: Accepted = ...,
-    releases: Releases | None = ...,
-    level: float = ...,
-    paths: int = ...,
-    seed: int = ...,
-    threads: int | None = ...,
-) -> Groups[Forecast]: ...
-@overload
-def forecast(
-    data: "DataSource",
-    period: float,
-    *,
-    max_failures: int | None = ...,
-    max_open: int | None = ...,
-    confidence: float = ...,
-    accept: Accepted = ...,
-    level: float = ...,
-    paths: int = ...,
-    seed: int = ...,
-    threads: int | None = ...,
-) -> Forecast: ...
+class _OneOrMany(Protocol[Keywords]):
+    """The type of `forecast`, whose result has the form of its data."""
+
+    @overload
+    def __call__(  # type: ignore[overload-overlap]
+        self, data: Mapping[str, Failures], *arguments: Keywords.args, **keywords: Keywords.kwargs
+    ) -> Groups[Forecast]: ...
+    @overload
+    def __call__(
+        self, data: "DataSource", *arguments: Keywords.args, **keywords: Keywords.kwargs
+    ) -> Forecast: ...
+
+
+def _typed_by_its_data(function: Callable[Concatenate[Any, Keywords], object]) -> _OneOrMany[Keywords]:
+    """Gives type checkers the overloads, so that the options are written only once."""
+    return cast("_OneOrMany[Keywords]", function)
+
+
+@_typed_by_its_data
 def forecast(
     data: "DataSource | Mapping[str, Failures]",
     period: float,
@@ -424,15 +320,13 @@ def forecast(
         >>> answer.verdict, answer.failures_interval[0] <= answer.failures
         ('not-ready', True)
     """
-    asked = ForecastOptions(
-        period, max_failures, confidence, level, paths, seed, max_open, accepted_codes(accept)
-    )
-    question = asked.checked()
+    options = ForecastOptions.of(locals())
     if isinstance(data, Mapping) and sets_in(data):
         groups: Mapping[str, Failures] = data  # type: ignore[assignment]
-        return forecast_each(series_of(groups, releases, question.period, threads), question, threads)
+        return forecast_each(series_of(groups, releases, options.period, threads), options, threads)
     if sets_in(data):
         raise InputError("Give several histories as a dict, by name.")
     if releases:
-        raise InputError("Releases need a history for each version. Split the export with --by COLUMN.")
-    return Forecast(Series(read_failures(data)), question)
+        remedy = Message("Split the export with ", Option("by", "COLUMN"), ".")
+        raise InputError("Releases need a history for each version. " + remedy)
+    return forecast_series(Series(read_failures(data)), options)

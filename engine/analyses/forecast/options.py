@@ -1,58 +1,72 @@
-"""What is asked of a forecast: its period, its goals, and the doubts about the data that are waived."""
+"""The options of `forecast`: its period, its goals, and the doubts about the data that are waived."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from ...catalogue.questions import CONFIDENCE, PATHS, PERIOD
-from ...data.doubts import CLOSED_ONLY, HIDING, codes
-from ...data.failures import Failures
-from ...errors import InputError, whole_number
-from ...models.drifting.drifting_model import MOST_PATHS
-from ...options import LEVEL
-from ...values import single
+from ...catalogue.questions import CONFIDENCE, MOST_PATHS, PATHS, PERIOD
+from ...data.doubts import CLOSED_ONLY, HIDING, accepted_codes, codes
+from ...errors import InputError
+from ...options import Flag, Options, integer, number, option
+from .. import shared_options as shared
+
+if TYPE_CHECKING:
+    from ...data.failures import Failures
 
 _FEW_BEYOND = 5  # paths, beyond a bound
+USUAL_CONFIDENCE = 0.9
 
 
-@dataclass(frozen=True)
-class ForecastOptions:
-    """The options of a forecast, as `forecast` describes them."""
+@dataclass(frozen=True, kw_only=True)
+class ForecastOptions(Options):
+    """What is asked of each history. They are also a study's identity, so none says where it runs."""
 
-    period: float
-    max_failures: int | None = None
-    confidence: float = 0.9
-    level: float = 0.9
-    paths: int = PATHS
-    seed: int = 0
-    max_open: int | None = None
-    accept: tuple[str, ...] = ()
-    """The codes of the waived doubts, as `accepted_codes` gives them."""
+    command = "forecast"
+    summary = "Forecast the failures to come, and say whether a goal is met. With --by and --out it runs as a study."
+
+    period: float = option(
+        flag=Flag("The time ahead, in the data's unit: days for dates.", "X"), check=number(PERIOD)
+    )
+    max_failures: int | None = option(
+        None, Flag("A goal: at most so many failures in the period.", "N"), integer(0)
+    )
+    max_open: int | None = option(
+        None, Flag("A goal: at most so many bugs open at its end.", "N"), integer(0)
+    )
+    confidence: float = option(
+        USUAL_CONFIDENCE,
+        Flag(
+            "The chance of the goal that counts as ready. Default: 0.9.", "P", kind=float | None, default=None
+        ),
+        number(CONFIDENCE),
+    )
+    accept: tuple[str, ...] | None = option(
+        None,
+        Flag(
+            f"Let it be ready despite this doubt about the data: {', '.join(HIDING)}. Repeatable.",
+            "DOUBT",
+            kind=list[str] | None,
+        ),
+        lambda _, given: accepted_codes(given) or None,
+    )
+    level: float = shared.level("The probability that an interval holds.")
+    paths: int = option(PATHS, Flag("The futures to simulate.", "N"), integer(100, MOST_PATHS))
+    seed: int = shared.seed("The seed of the simulation.")
+
+    def __post_init__(self) -> None:
+        if self.has_goal and (least := round(_FEW_BEYOND / (1 - self.confidence))) > self.paths:
+            raise InputError(
+                f"confidence = {self.confidence:g} cannot be judged on {self.paths:,} paths. "
+                + (f"Give {least:,} or more." if least <= MOST_PATHS else "Ask for less.")
+            )
 
     @property
     def has_goal(self) -> bool:
+        """Whether there is a verdict to give."""
         return self.max_failures is not None or self.max_open is not None
 
-    def checked(self) -> "ForecastOptions":
-        goal = None if self.max_failures is None else whole_number("max_failures", self.max_failures, 0)
-        question = ForecastOptions(
-            single(PERIOD, self.period),
-            goal,
-            single(CONFIDENCE, self.confidence),
-            single(LEVEL, self.level),
-            whole_number("paths", self.paths, 100, MOST_PATHS),
-            whole_number("seed", self.seed, 0),
-            None if self.max_open is None else whole_number("max_open", self.max_open, 0),
-            self.accept,
-        )
-        if question.has_goal and (least := round(_FEW_BEYOND / (1 - question.confidence))) > question.paths:
-            raise InputError(
-                f"confidence = {question.confidence:g} cannot be judged on {question.paths:,} paths. "
-                + (f"Give {least:,} or more." if least <= MOST_PATHS else "Ask for less.")
-            )
-        return question
-
-    def unaccepted(self, data: Failures) -> list[str]:
+    def unaccepted(self, data: "Failures") -> list[str]:
         """The codes of the data's doubts that can hide what a goal counts, less the accepted ones."""
         if not self.has_goal:
             return []
         hiding = {*HIDING, CLOSED_ONLY} if self.max_open is not None else set(HIDING)
-        return [code for code in codes(data.all_doubts) if code in hiding and code not in self.accept]
+        return [code for code in codes(data.all_doubts) if code in hiding and code not in (self.accept or ())]

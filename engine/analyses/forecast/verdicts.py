@@ -8,9 +8,6 @@ import numpy as np
 
 from relgrid.kernels.growth.layout import AHEAD
 
-from ...data.failures import Failures
-from ...errors import as_given
-from ...inference.direction import NO_FALL
 from ...models.draws import quantiles
 from ...models.drifting.drifting_model import RatePaths
 from ...values import Floats
@@ -24,6 +21,8 @@ _HALVINGS = 8
 
 
 class Verdict(NamedTuple):
+    """Whether the goals are met, their chance, and from when they will be."""
+
     word: str
     chance: float
     ready_time: float
@@ -31,6 +30,8 @@ class Verdict(NamedTuple):
 
 
 class Goal(NamedTuple):
+    """A most that a count may reach, with how that count moves along the paths."""
+
     most: int
     means: Callable[[float], Floats]
     """Each path's mean count, if the period starts so much later."""
@@ -72,44 +73,8 @@ def wait_until_met(paths: RatePaths, goals: Sequence[Goal], confidence: float) -
     return math.inf
 
 
-def percent(chance: float, threshold: float) -> str:
-    """Never 0% or 100%, and never rounded across the threshold."""
-    if chance < min(0.01, threshold):
-        return "under 1%"
-    if chance > 0.99 >= threshold or chance == 1:
-        return f"over {100 * max(threshold, 0.99):g}%"
-    shown = (round(100 * chance, digits) for digits in range(6))
-    return f"{next(x for x in shown if x < 100 and (x >= round(100 * threshold, 9)) == (chance >= threshold)):g}%"
-
-
 def overall(groups: int, ready: int, unverified: int) -> str:
     """The verdict on several groups, each of which must be ready. One without a verdict is not."""
     if ready + unverified < groups:
         return NOT_READY
     return UNVERIFIED if unverified else READY
-
-
-def in_words(
-    verdict: Verdict, data: Failures, goal: str, confidence: float, direction: str, unaccepted: Sequence[str]
-) -> str:
-    """`unaccepted` are the codes of the doubts that keep a verdict from being ready."""
-    opening = f"the chance of {goal} is {percent(verdict.chance, confidence)}"
-    if verdict.word == UNVERIFIED:
-        return (
-            f"Unverified: the data may be incomplete ({', '.join(unaccepted)}). As it stands, {opening}, and "
-            f"{100 * confidence:g}% is asked for. Mend what the warning names or, if the data is right, give "
-            f"{as_given('accept', ','.join(unaccepted))}."
-        )
-    if verdict.word == READY:
-        return f"Ready: {opening}, and {100 * confidence:g}% is asked for."
-    time, opening = verdict.ready_time, f"Not ready: {opening}, short of {100 * confidence:g}%."
-    if math.isinf(time) and direction in NO_FALL:
-        return f"{opening} {NO_FALL[direction]}, so no date is in sight."
-    if math.isinf(time):
-        return f"{opening} At this trend, no date is in sight."
-    when = (
-        f"around {data.moment(time)}"
-        if data.date(time)
-        else f"in about {data.rough_span(time - data.observed_until)}"
-    )
-    return f"{opening} If the trend holds, it will be ready {when}."

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 from ...batches.evaluation import evaluate
 from ...data.failures import Failures, refuse_uneven
 from ...errors import InputError, unknown
-from ...inference.fitting import fit
+from ...inference.fitting import fit_each
 from ...models.bayes.priors import LOG_NORMAL, Prior
 from ...models.bayes.quadrature import Quadrature
+from ...models.posterior import RecomputedWhenCopied
+from ...models.registry import MODELS
 from ...roots import reaching
 from ...values import Floats
 
@@ -23,23 +25,19 @@ _MOST_GAPS, _GAPS_AT_A_TIME = 100_000, 256
 
 
 @dataclass(frozen=True)
-class GapPosterior:
+class GapPosterior(RecomputedWhenCopied):
     """Its coordinates are ψ(1) = β1 + β2, which is called psi1, and β2. Both are above 0."""
 
     data: Failures
     priors: Mapping[str, Prior]
     power: int
 
-    def __getstate__(self) -> dict[str, object]:
-        """The quadrature holds a local function, so a copy computes it again when it needs it."""
-        return {each.name: getattr(self, each.name) for each in fields(self)}
-
     @classmethod
     def of(cls, data: Failures, given: Mapping[str, Prior], power: int | None) -> "GapPosterior":
         refuse_uneven(data, MODEL)
         if np.count_nonzero(data.gaps) < 2:
             raise InputError(f"{MODEL} needs two gaps above 0, or more.")
-        power = int(fit(data, MODEL, power=power)[0].parameters.get("power", power or 1))
+        power = int(fit_each([data], [MODELS[MODEL]], power)[0][0].parameters.get("power", power or 1))
         gap = math.log(data.observed_until / data.faults)
         priors = {
             "psi1": Prior(LOG_NORMAL, gap, _WIDE),

@@ -10,14 +10,13 @@ from ...catalogue.questions import PATHS, PERIOD
 from ...data import read_failures
 from ...data.failures import Failures
 from ...errors import InputError
-from ...inference.fitting import unused_power
+from ...inference.diagnostics import messages, unused_power
 from ...inference.second_opinion import second_opinion
 from ...models.bayes.bayes_model import Bayes
 from ...models.bayes.model_average import ModelAverage
 from ...models.bayes.priors import Prior
 from ...models.draws import quantiles
-from ...models.drifting import random_numbers
-from ...models.registry import Named, lookup_bayes, name_of
+from ...models.registry import Named, lookup_bayes
 from ...options import LEVEL
 from ...results.answer import Answer, Json, Table, about, roughly
 from ...values import Floats, single
@@ -38,13 +37,13 @@ class Belief(Answer):
         self.data, self.model, self.level, self.inputs = data, model.name, level, {"period": period}
         shares = (0.5, 0.5 - level / 2, 0.5 + level / 2)
         self._more: Json = {}
-        self._basis: ModelAverage | GapPosterior
+        self.basis: ModelAverage | GapPosterior
         found: Mapping[str, Floats]
         priors: Mapping[str, Prior]
         if model.curves == (gap_posterior.MODEL,):
             if model.earlier:
                 raise InputError(f"{gap_posterior.MODEL} takes no earlier releases. Give its priors.")
-            self._basis = gaps = GapPosterior.of(data, model.priors, power)
+            self.basis = gaps = GapPosterior.of(data, model.priors, power)
             self.log_evidence, self.weights = (
                 {model.curves[0]: gaps.quadrature.log_evidence},
                 {model.curves[0]: 1.0},
@@ -54,15 +53,13 @@ class Belief(Answer):
             self._more = {"power": gaps.power, "next_gap": median, "next_gap_interval": bounds}
             self.expected_failures, cautions = float(counts.mean()), []
         else:
-            self._basis = average = ModelAverage.of(model, data)
-            order, now = np.argsort(-average.weights, kind="stable").tolist(), data.observed_until
+            self.basis = average = ModelAverage.of(model, data)
+            order = np.argsort(-average.weights, kind="stable").tolist()
             self.log_evidence = {average.parts[j].model.name: float(average.log_evidences[j]) for j in order}
             self.weights = {average.parts[j].model.name: float(average.weights[j]) for j in order}
             found, priors = average.parts[order[0]].quantiles(shares), average.parts[order[0]].priors
-            counts = random_numbers.chances(0, PATHS).counts(
-                average.draws(PATHS, 0).curves.expected_over(now, period)[:, 0]
-            )
-            self.expected_failures, cautions = average.expected(period), average.cautions
+            counts = average.counts(period)
+            self.expected_failures, cautions = average.expected(period), messages(average.diagnostics)
         self.best, self.priors = (
             next(iter(self.weights)),
             {name: str(prior) for name, prior in priors.items()},
@@ -71,9 +68,9 @@ class Belief(Answer):
         self.intervals = {name: (float(values[1]), float(values[2])) for name, values in found.items()}
         self.failures, low, high = map(int, quantiles(counts, shares))
         self.failures_interval = low, high
-        doubts = second_opinion(data, self.model, lambda _: self.expected_failures, period).warnings
-        unused = unused_power(power, isinstance(self._basis, GapPosterior))
-        self.warnings = [*data.warnings, *unused, *cautions, *doubts]
+        doubts = second_opinion(data, self.model, lambda _: self.expected_failures, period).diagnostics
+        unused = unused_power(power, bool(self._more))
+        self.warnings = [*data.warnings, *messages(unused), *cautions, *messages(doubts)]
 
     @property
     def headline(self) -> str:
@@ -154,6 +151,6 @@ def posterior(
         >>> round(answer.parameters["a"], 3), round(answer.log_evidence["goel-okumoto"], 6)
         (143.746, -978.906994)
     """
-    failures, asked = read_failures(data), lookup_bayes(model) or Bayes(name_of(model))
+    failures, asked = read_failures(data), lookup_bayes(model)
     length = single(PERIOD, float(f"{failures.observed_until / 10:.2g}") if period is None else period)
     return Belief(failures, asked, length, single(LEVEL, level), power)

@@ -3,31 +3,37 @@
 import functools
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from relgrid.kernels.status import NEVER_REACHED
 
-from ...catalogue.curves import DRIFTING
 from ...catalogue.questions import FLOOR
 from ...catalogue.release import COSTS, USAGE
 from ...costs.cost import Cost
 from ...costs.repairs import CostWithRepairTimes, RepairTime
 from ...data import read_failures
+from ...data.failures import Failures
 from ...errors import InputError
+from ...inference import trend_tests
 from ...inference.diagnostics import beyond_the_data
-from ...inference.direction import FALLING, NO_FALL, RISING, direction_of
+from ...inference.direction import FALLING, direction_of
+from ...inference.estimates import Estimate
 from ...inference.repair_times import with_measured
-from ...inference.trend_tests import is_rising
 from ...models.curves import Curves
-from ...models.registry import Named, model_named
+from ...models.registry import Named
 from ...models.tasks import floor_time
-from ...parameters import naming
-from ...results.answer import Answer, Json, Table, about
-from ...values import Floats, settings, together
-from ..decision import Decision, Sampling, decide
+from ...options import explains_names
+from ...results.answer import Json
+from ...results.result import NOT_IN_JSON, Diagnostic
+from ...values import Floats, Interval, settings, together
+from ..decision import Decision, Solution, decide, model_to_decide_under
 from ..optimality import release_faults
+from .options import ReleaseOptions
+from .wording import WORDING
 
 if TYPE_CHECKING:
     from ...data import DataSource
@@ -35,135 +41,56 @@ if TYPE_CHECKING:
 _SOON = 0.01  # of the span observed
 
 
-class Release(Answer):
-    """`time` and `cost` are the global optimum, counted from the start of testing; NaN where there is no answer.
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Release(Decision):
+    """When to release. Times count from the start of testing, and a number is NaN where there is no answer."""
 
-    `more_testing` is the best further testing from now on, and 0 means release now.
-    """
+    wording = WORDING
 
-    def __init__(self, decision: Decision, cost: Cost, inputs: Mapping[str, float | str]) -> None:
-        self._decision, self._cost, self.inputs = decision, cost, dict(inputs)
-        self.data = decision.data
-        self.model = decision.model
-        self.status = decision.status
-        self.time, self.cost = decision.values["time"], decision.values["cost"]
-        self.more_testing = decision.values["more_testing"]
-        self.time_interval = decision.intervals["time"]
-        self.warnings = decision.warnings + self._cautions()
+    time: float
+    """The global optimum, which may be past."""
+    time_interval: Interval
+    cost: float
+    cost_interval: Interval
+    more_testing: float
+    """The best further testing from now on. 0 means release now."""
+    more_testing_interval: Interval
+    cost_now: float
+    cost_now_interval: Interval
+    faults_left: float
+    faults_left_interval: Interval
+    reliability: float | None = None
+    """Over the mission, if one was given."""
+    reliability_interval: Interval | None = None
+    floor_time: float | None = None
+    """The time from which the floor on reliability is met, if one was given."""
+    floor_time_interval: Interval | None = None
+    release_now: bool | None
+    """None where the answer cannot be relied on."""
+    date: datetime | None
+    date_interval: tuple[datetime | None, ...]
+    is_rising: bool = field(metadata=NOT_IN_JSON)
+    """Whether it sees no gain from more testing although failures are speeding up."""
+    is_too_calm: bool = field(metadata=NOT_IN_JSON)
+    """Whether the forecast expects clearly more failures than the curve does."""
 
-    @functools.cached_property
-    def _is_rising(self) -> bool:
-        """In the data, or else under a fitted curve."""
-        if is_rising(self.data):
-            return True
-        curve = self._decision.curve
-        if curve is None or self.model == DRIFTING:
-            return False
-        now, soon = curve.intensity(curve.horizon * [1, 1 + _SOON])[0]
-        return soon > now
+    def unasked(self) -> list[str]:
+        optional = ("reliability", "reliability_interval", "floor_time", "floor_time_interval")
+        return [name for name in optional if getattr(self, name) is None]
 
     @property
-    def _is_superseded(self) -> bool:
+    def is_superseded(self) -> bool:
         """Whether the cheapest time of all is past, and yet more testing pays."""
         return self.time < self.data.observed_until and self.more_testing > 0
 
     @property
-    def _advice(self) -> tuple[float, tuple[float, float]]:
+    def advice(self) -> tuple[float, Interval]:
         """The time to act on, and its interval."""
-        if not self._is_superseded:
+        if not self.is_superseded:
             return self.time, self.time_interval
-        now, (low, high) = self.data.observed_until, self._decision.intervals["more_testing"]
+        now = self.data.observed_until
+        low, high = self.more_testing_interval
         return now + self.more_testing, (now + low, now + high)
-
-    def _cautions(self) -> list[str]:
-        found = []
-        if math.isinf(self.cost) and math.isfinite(self.time):
-            found.append(
-                f"Under {self.model} repairs never end, so the cost is infinite at any date, though the best time "
-                "stands. Give a finite warranty for a cost."
-            )
-        return found + beyond_the_data("The time", self.time, self.data.observed_until)
-
-    @property
-    def headline(self) -> str:
-        data, values = self.data, self._decision.values
-        if math.isnan(self.time):
-            return "The data cannot say when to release."
-        direction = direction_of(data) if self.model == DRIFTING else FALLING
-        if math.isinf(values.get("floor_time", 0)) and direction != FALLING:
-            return f"{NO_FALL[direction]}, so the reliability floor is not in sight."
-        if math.isinf(values.get("floor_time", 0)):
-            return f"Under {self.model} the reliability floor is never reached."
-        if math.isinf(self.time):
-            return f"Under {self.model} the cost falls for ever, so no release time is best."
-        time, bounds = self._advice
-        interval = "" if math.isnan(bounds[0]) else f", {self._percent} interval {data.moments(bounds)}"
-        best = f"{data.moment(time)} ({self.model}{interval})"
-        # Without a warranty, the drifting model's cost rests on a future farther than any forecast can see.
-        unseen = self.model == DRIFTING and self.inputs["warranty"] == math.inf
-        priced = math.isfinite(self.cost) and not (self._is_superseded or unseen)
-        cost = f", at an expected cost of {about(self.cost)}" if priced else ""
-        if self.status == "no-growth":
-            return f"No date can be relied on. Taken at its word, the model's best time is {best}."
-        if self.more_testing == 0:
-            return self._no_more_testing(best, cost)
-        if direction == RISING:
-            return (
-                f"{NO_FALL[RISING]}, so no date can be relied on. If it soon falls, the best time is {best}."
-            )
-        word = "on" if data.date(time) else "at"
-        return f"Test for {data.span(self.more_testing)} more, and release {word} {best}{cost}."
-
-    def _no_more_testing(self, best: str, cost: str) -> str:
-        if self._is_rising:
-            return f"Failures are speeding up. At these costs, {self.model} still sees no gain from more testing."
-        if self._decision.too_calm:
-            return f"{self.model} sees no gain from more testing, but the forecast expects far more failures."
-        if self.model == DRIFTING:
-            return f"Release now: more testing would cost more than it is expected to save ({self.model})."
-        return f"Release now: the best time was {best}{cost}."
-
-    @property
-    def _percent(self) -> str:
-        return f"{self._decision.level * 100:g}%"
-
-    def tables(self) -> list[Table]:
-        labels = {
-            "time": "cheapest in hindsight" if self._is_superseded else "best time",
-            "cost": "cost then" if self._is_superseded else "cost at the best time",
-            "more_testing": "more testing",
-            "cost_now": "cost if released now",
-            "faults_left": "faults left at release",
-            "reliability": "mission reliability at release",
-            "floor_time": "time that meets the floor",
-        }
-        return self._decision.tables(
-            {name: text for name, text in labels.items() if name in self._decision.values}
-        )
-
-    def group_row(self) -> Json:
-        data, end = self.data, self.data.observed_until + self.more_testing
-        found = {
-            "seen": data.faults,
-            "model": self.model,
-            "status": self.status,
-            "more testing": self.more_testing,
-        }
-        ends = (data.when(data.observed_until + wait) for wait in self._decision.intervals["more_testing"])
-        return found | {"release": data.when(end)} | dict(zip(("from", "to"), ends, strict=True))
-
-    def content(self) -> Json:
-        now = self.more_testing == 0
-        sound = self.status in ("ok", "not-finite") and not (
-            now and self.model != DRIFTING and self._is_rising
-        )
-        return {
-            **self._decision.content(),
-            "release_now": now if sound else None,
-            "date": self.data.date(self.time),
-            "date_interval": [self.data.date(time) for time in self.time_interval],
-            "inputs": self.inputs,
-        }
 
 
 def _slope_from_usage(given: Mapping[str, object]) -> dict[str, float]:
@@ -191,16 +118,70 @@ def _solve(
     ahead, past = time.copy(), time[:, 0] < now
     ahead[past] = cost.release_time(curves[past], now).time
     finite = np.isfinite(time)
-    found = {"time": time, "cost": least, "more_testing": ahead - now, "cost_now": cost.total(curves, now)}
-    found["faults_left"] = np.where(finite, curves.expected(ahead, np.inf), np.nan)
+    outputs = {"time": time, "cost": least, "more_testing": ahead - now, "cost_now": cost.total(curves, now)}
+    outputs["faults_left"] = np.where(finite, curves.expected(ahead, np.inf), np.nan)
     if "mission" in inputs:
-        found["reliability"] = np.where(
+        outputs["reliability"] = np.where(
             finite, np.exp(-curves.expected_over(ahead, inputs["mission"])), np.nan
         )
-    return found | floor | {"status": np.where(np.isinf(earliest), NEVER_REACHED, status)}
+    return outputs | floor | {"status": np.where(np.isinf(earliest), NEVER_REACHED, status)}
 
 
-@naming("release", COSTS, (*USAGE, *FLOOR))
+def _is_rising(basis: Estimate) -> bool:
+    """Whether failures are speeding up: in the data, or else under a curve that extrapolates."""
+    if trend_tests.is_rising(basis.data):
+        return True
+    if not basis.extrapolates:
+        return False
+    now, soon = basis.curve.intensity(basis.curve.horizon * [1, 1 + _SOON])[0]
+    return bool(soon > now)
+
+
+def _as_release(solution: Solution, inputs: Json, doubts: list[Diagnostic]) -> Release:
+    basis, values = solution.estimate, solution.values
+    data, time = basis.data, values["time"]
+    if math.isinf(values["cost"]) and math.isfinite(time):
+        text = (
+            f"Under {basis.name} repairs never end, so the cost is infinite at any date, though the best time "
+            "stands. Give a finite warranty for a cost."
+        )
+        doubts = [*doubts, Diagnostic("endless-repairs", text)]
+    is_now = values["more_testing"] == 0
+    is_rising = is_now and _is_rising(basis)
+    is_sound = solution.status in ("ok", "not-finite") and not (is_rising and basis.extrapolates)
+    return Release(
+        **solution.fields(*doubts, *beyond_the_data("The time", time, data.observed_until)),
+        inputs=inputs,
+        release_now=is_now if is_sound else None,
+        date=data.date(time),
+        date_interval=tuple(map(data.date, solution.intervals["time"])),
+        is_rising=is_rising,
+        is_too_calm=solution.is_too_calm,
+    )
+
+
+def _released(data: Failures, options: ReleaseOptions) -> Release:
+    model = model_to_decide_under(options.model, "a release time")
+    given, doubts = with_measured(options.parameters(), data)
+    given |= _slope_from_usage(given)
+    functions = {name: given.pop(name) for name in ("fix_time", "field_time") if callable(given[name])}
+    inputs = settings("release", COSTS, given, optional=(*USAGE, *FLOOR))
+    if has_floor := "min_reliability" in inputs:
+        together(FLOOR, inputs)
+    cost = Cost.of_release(inputs, options.threads)
+    if functions:
+        cost = CostWithRepairTimes(cost.terms, functions=functions)
+    # A forecast's prior expects every rate to fall in the end, which alone is no ground for a date.
+    is_unfounded = (
+        has_floor and model and not model.capabilities.extrapolates and direction_of(data) != FALLING
+    )
+    now = data.observed_until
+    solve = functools.partial(_solve, cost, inputs, now, now if is_unfounded else math.inf)
+    solution = decide(data, model, cost, solve, functools.partial(release_faults, cost, now), options)
+    return _as_release(solution, {**inputs, **dict.fromkeys(functions, "a function")}, doubts)
+
+
+@explains_names(ReleaseOptions)
 def release(
     data: "DataSource",
     model: Named | None = None,
@@ -248,23 +229,5 @@ def release(
         >>> answer.model, round(answer.time)
         ('weibull', 270145)
     """
-    arguments = locals()
-    given = {p.name: arguments[p.name] for p in (*COSTS, *USAGE, *FLOOR)}
-    model, failures = model_named(model, "a release time"), read_failures(data)
-    given, doubts = with_measured(given, failures)
-    given |= _slope_from_usage(given)
-    functions = {name: given.pop(name) for name in ("fix_time", "field_time") if callable(given[name])}
-    inputs = settings("release", COSTS, given, optional=(*USAGE, *FLOOR))
-    if "min_reliability" in inputs:
-        together(FLOOR, inputs)
-    cost = Cost.of_release(inputs, threads)
-    if functions:
-        cost = CostWithRepairTimes(cost.terms, functions=functions)
-    # The drifting model's prior expects every rate to fall in the end, which alone is no ground for a date.
-    unfounded = model == DRIFTING and "min_reliability" in inputs and direction_of(failures) != FALLING
-    now = failures.observed_until
-    solve = functools.partial(_solve, cost, inputs, now, now if unfounded else math.inf)
-    check = functools.partial(release_faults, cost, now)
-    decision = decide(failures, model, cost, solve, check, Sampling(level, resamples, seed, threads))
-    decision.warnings.extend(doubts)
-    return Release(decision, cost, {**inputs, **dict.fromkeys(functions, "a function")})
+    options = ReleaseOptions.of(locals())
+    return _released(read_failures(data), options)

@@ -6,12 +6,16 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ...data import read_failures
+from ...data.failures import Failures
 from ...errors import InputError, unknown
+from ...inference.diagnostics import messages, no_estimate
+from ...inference.estimates import PREDICTION
+from ...inference.estimation import estimate
 from ...inference.fitted_model import Fit
-from ...inference.fitting import fit
-from ...inference.selection import cautions, no_estimate
-from ...models.hazards.hazard_fitter import next_failures
+from ...inference.selection import cautions
+from ...models.curves import Curves
 from ...models.hazards.hazard_model import HAZARDS
+from ...models.model import Model
 from ...parameters import NON_NEGATIVE_OR_INFINITE, POSITIVE, Parameter
 from ...results.answer import Answer, Json, Table, about, show
 from ...values import single
@@ -27,6 +31,12 @@ _CAP = Parameter(
 )
 
 
+def next_failures(model: Model, data: Failures, amounts: Mapping[str, float]) -> float:
+    """The failures that a model's fit expects in the next interval, with these covariates."""
+    planned = replace(data, conditions=replace(data.conditions, planned=amounts))
+    return float(Curves(model.fitter(planned).fit()).expected_over(data.observed_until, data.step)[0, 0])
+
+
 class Split(Answer):
     """`amounts` are by activity, and find `expected_failures`. The recent mix would find `usual_failures`.
 
@@ -36,7 +46,7 @@ class Split(Answer):
     def __init__(
         self, chosen: Fit, budget: float, prices: Mapping[str, float], caps: Mapping[str, float]
     ) -> None:
-        self._fit, self._prices, self.data, self.model = chosen, prices, chosen._failures, chosen.model
+        self.fit, self._prices, self.data, self.model = chosen, prices, chosen.data, chosen.model
         self.inputs, self.amounts, left = {"budget": budget}, dict.fromkeys(prices, 0.0), budget
         self._effects = {name: chosen.parameters[f"beta_{name}"] for name in prices}
         # The next interval's yield depends on β·x alone, so each activity in turn takes all that it can.
@@ -48,9 +58,9 @@ class Split(Answer):
         scale = budget / (sum(recent[name] * prices[name] for name in prices) or math.inf)
         self._usual = {name: amount * scale for name, amount in recent.items()}
         self.expected_failures, self.usual_failures = (
-            next_failures(chosen._model, self.data, x) for x in (self.amounts, self._usual)
+            next_failures(chosen.definition, self.data, x) for x in (self.amounts, self._usual)
         )
-        self.warnings = [*self.data.warnings, *cautions(chosen, chosen)]
+        self.warnings = [*self.data.warnings, *messages(cautions(chosen))]
         faults = self._faults(budget, caps)
         self.status = "inconsistent" if faults else "ok"
         if faults:
@@ -84,7 +94,7 @@ class Split(Answer):
         }
         for words, amounts in simple.items():
             capped = {name: min(amount, caps[name]) for name, amount in amounts.items()}
-            other = next_failures(self._fit._model, self.data, capped)
+            other = next_failures(self.fit.definition, self.data, capped)
             if not other <= self.expected_failures * _ROUNDING:
                 found.append(f"it finds {show(self.expected_failures)} faults, and {words} {show(other)}")
         return found
@@ -119,7 +129,7 @@ class Split(Answer):
     def content(self) -> Json:
         names = ("model", "status", "amounts", "unspent", "expected_failures", "usual_failures", "inputs")
         return {name: getattr(self, name) for name in names} | {
-            "parameters": self._fit.parameters,
+            "parameters": self.fit.parameters,
             "data": self.data.summary(),
         }
 
@@ -158,7 +168,8 @@ def split_budget(
         {name: single(replace(p, name=f"The {p.name} of {name}"), (given or {}).get(name)) for name in names}
         for p, given in ((_PRICE, prices), (_CAP, caps))
     )
-    fits = fit(failures, model)
-    if fits.best is None:
-        raise InputError(f"{no_estimate(fits[0])} So nothing says what an activity finds.")
-    return Split(fits.best, single(_BUDGET, budget), *by_name)
+    basis = estimate(failures, HAZARDS[model] if model else None, PREDICTION)
+    if basis.fit is None or basis.status != "ok":
+        why = no_estimate(str(basis.name), basis.status, failures).message
+        raise InputError(f"{why} So nothing says what an activity finds.")
+    return Split(basis.fit, single(_BUDGET, budget), *by_name)

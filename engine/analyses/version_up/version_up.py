@@ -17,10 +17,15 @@ from ...data import read_failures
 from ...data.failures import Failures, refuse_uneven
 from ...errors import InputError, no_effect, unknown, whole_number
 from ...inference import trend_tests
-from ...inference.bootstrap import too_few, unused_without_intervals
-from ...inference.diagnostics import beyond_the_data
+from ...inference.diagnostics import (
+    beyond_the_data,
+    messages,
+    no_growth,
+    too_few_resamples,
+    unused_without_intervals,
+    usual_period,
+)
 from ...inference.second_opinion import Opinion, second_opinion
-from ...inference.selection import no_growth, usual_period
 from ...models.draws import percentiles
 from ...models.ito.growth_shapes import SHAPES
 from ...models.ito.ito_fitter import METHODS, ItoFit, fit_path, resampled
@@ -137,9 +142,9 @@ class VersionUp(Answer):
             *faults,
             *self.data.warnings,
             *self._cautions(),
-            *too_few(resamples * (chosen.method == "ml"), level),
+            *messages(too_few_resamples(resamples * (chosen.method == "ml"), level)),
             *self._far_beyond(),
-            *self._opinion.warnings,
+            *messages(self._opinion.diagnostics),
         ]
 
     def _faults(self) -> list[str]:
@@ -150,7 +155,7 @@ class VersionUp(Answer):
             {p.name: self.inputs[p.name] for p in EFFORTS},
         )
         terms: Json = {**self.parameters, **efforts, "t": times}
-        return beaten(times, evaluate("version-up-effort", **terms, threads=1)["effort"], "time")
+        return messages(beaten(times, evaluate("version-up-effort", **terms, threads=1)["effort"], "time"))
 
     def date(self, time: float) -> datetime | None:
         return self.data.date(self._fit.path.start + time)
@@ -181,7 +186,7 @@ class VersionUp(Answer):
         return max((time for time in (self.time, self.target_time) if math.isfinite(time)), default=0.0)
 
     def _far_beyond(self) -> list[str]:
-        return beyond_the_data("The time", self._latest, self._fit.path.times[-1])
+        return messages(beyond_the_data("The time", self._latest, self._fit.path.times[-1]))
 
     def _second_opinion(self) -> Opinion:
         """On the reports from now until the time advised, or over the usual period if that is longer."""
@@ -194,7 +199,7 @@ class VersionUp(Answer):
         return second_opinion(self.data, "the Itô model", lambda _: mean, period, (low, high))
 
     def _cautions(self) -> list[str]:
-        found = [] if self._trend.grows else [no_growth(self._trend)]
+        found = messages(no_growth(self._trend))
         found += late_start(self._fit.path, self.data)
         if self.loose:
             rates = sum(part["loose"] for part in self._components())
@@ -299,7 +304,7 @@ class VersionUp(Answer):
                 "failures": self._opinion.failures,
                 "failures_interval": self._opinion.failures_interval,
                 "model_failures": self._opinion.expected,
-                "disagrees": bool(self._opinion.warnings),
+                "disagrees": bool(self._opinion.diagnostics),
             },
             "components": self._components(),
             "fits": [{name: getattr(fit, name) for name in described} for fit in self._fits],
@@ -311,7 +316,7 @@ class VersionUp(Answer):
 
 def _unused(answer: VersionUp, resamples: int, seed: int) -> list[str]:
     """Warnings for the options that were given in vain. The level always counts, since it sets the band."""
-    found = []
+    found: list[str] = []
     if "target" not in answer.inputs and answer.inputs["dt"] != STEP.default:
         found.append(no_effect("dt", "it is the span over which a target is judged, and there is no target"))
     if not answer.intervals:
@@ -324,7 +329,7 @@ def _unused(answer: VersionUp, resamples: int, seed: int) -> list[str]:
         return found
     if resamples not in (0, _RESAMPLES):
         found.append(no_effect("resamples", reason))
-    return found + unused_without_intervals(reason, seed=seed)
+    return found + messages(unused_without_intervals(reason, seed=seed))
 
 
 def _target_of(previous: VersionUp, dt: float) -> float:

@@ -3,82 +3,79 @@
 import functools
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass
 from datetime import date
 from typing import TYPE_CHECKING
 
-from ...catalogue.curves import DRIFTING
 from ...catalogue.questions import RELEASED_AT
 from ...catalogue.warranty import CAP, CASES, COSTS
 from ...costs.cost import Cost
 from ...data import read_failures
 from ...data.cells.dates import is_date
 from ...data.cells.numerals import is_number
+from ...data.failures import Failures
 from ...data.timeline.dated import time_given
 from ...inference.diagnostics import beyond_the_data
 from ...inference.repair_times import with_measured
-from ...models.registry import Named, model_named
-from ...parameters import naming
-from ...results.answer import Answer, Json, Table, about
-from ...values import settings
-from ..decision import Decision, Sampling, decide
+from ...models.registry import Named
+from ...options import explains_names
+from ...results.result import Diagnostic
+from ...values import Interval, settings
+from ..decision import Decision, Solution, decide, model_to_decide_under
 from ..optimality import warranty_faults
+from .options import WarrantyOptions
+from .wording import WORDING
 
 if TYPE_CHECKING:
     from ...data import DataSource
 
 
-class Warranty(Answer):
-    """`period`, `maker_cost`, `user_cost`, `period_interval` and `case`; NaN where there is no answer."""
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Warranty(Decision):
+    """How long repairs should be free. A number is NaN where there is no answer."""
 
-    def __init__(self, decision: Decision, inputs: Mapping[str, float]) -> None:
-        values = dict(decision.values)
-        case = values.pop("case")
-        self.case = None if math.isnan(case) else int(case)
-        self._decision = replace(
-            decision, values=values, intervals={name: decision.intervals[name] for name in values}
-        )
-        self.inputs, self.data, self.status = dict(inputs), decision.data, decision.status
-        self.model, self.warnings = decision.model, decision.warnings
-        self.period, self.maker_cost, self.user_cost = values.values()
-        self.period_interval = decision.intervals["period"]
-        self.warnings = [*self.warnings, *self._far_beyond()]
+    wording = WORDING
 
-    def _far_beyond(self) -> list[str]:
-        """The costs count repairs to the end of the product's life, which under drifting is a forecast too."""
-        start, observed = self.inputs["released_at"], self.data.observed_until
-        found = beyond_the_data("The time to the end of the free period", start + self.period, observed)
-        if found or self.model != DRIFTING:
-            return found
-        life = "The time to the end of the product's life, which the costs cover,"
-        return beyond_the_data(life, start + self.inputs["lifecycle"], observed)
-
-    @property
-    def headline(self) -> str:
-        if self.case is None:
-            return "The data cannot say how long to warrant."
-        if math.isinf(self.period):
-            return f"Under {self.model} no finite free period is best."
-        level, interval = self._decision.level, self.period_interval
-        bounds = "" if math.isnan(interval[0]) else f", {level * 100:g}% interval {about(interval)}"
-        doubted = self.status == "no-growth"
-        opening = "No period can be relied on. Taken at its word, the model says: " if doubted else ""
-        return (
-            f"{opening}Make repairs free for {self.data.span(self.period)} ({self.model}{bounds}): {CASES[self.case]}. "
-            f"The maker expects to pay {about(self.maker_cost)}, and the user {about(self.user_cost)}."
-        )
-
-    def tables(self) -> list[Table]:
-        return self._decision.tables(
-            {"period": "free period", "maker_cost": "maker's cost", "user_cost": "user's cost"}
-        )
-
-    def content(self) -> Json:
-        case = {"case": self.case, "case_meaning": CASES.get(self.case or 0)}
-        return {**self._decision.content(), **case, "inputs": self.inputs}
+    period: float
+    period_interval: Interval
+    maker_cost: float
+    maker_cost_interval: Interval
+    user_cost: float
+    user_cost_interval: Interval
+    case: int | None
+    """What sets the period, which `case_meaning` says in words."""
+    case_meaning: str | None
 
 
-@naming("warranty", (*COSTS, CAP, RELEASED_AT), ())
+def _far_beyond(solution: Solution, inputs: Mapping[str, float]) -> list[Diagnostic]:
+    """The costs count repairs to the end of the product's life, which under a forecast is a forecast too."""
+    start, observed = inputs["released_at"], solution.estimate.data.observed_until
+    free = beyond_the_data(
+        "The time to the end of the free period", start + solution.values["period"], observed
+    )
+    if free or solution.estimate.extrapolates:
+        return free
+    life = "The time to the end of the product's life, which the costs cover,"
+    return beyond_the_data(life, start + inputs["lifecycle"], observed)
+
+
+def _warranted(data: Failures, options: WarrantyOptions) -> Warranty:
+    model = model_to_decide_under(options.model, "a warranty")
+    given, start = options.parameters(), str(options.released_at)
+    if data.origin is not None and is_date(start) and not is_number(start):
+        given["released_at"] = time_given("released_at", start, data)
+    given, doubts = with_measured(given, data)
+    inputs = settings("warranty", (*COSTS, CAP, RELEASED_AT), given)
+    cost = Cost.of_warranty(inputs, options.threads)
+    check = functools.partial(warranty_faults, cost, data.observed_until)
+    solution = decide(data, model, cost, lambda curves: cost.free_period(curves)._asdict(), check, options)
+    fields = solution.fields(*doubts, *_far_beyond(solution, inputs))
+    del fields["case_interval"]
+    fields["case"] = None if math.isnan(fields["case"]) else int(fields["case"])
+    return Warranty(**fields, case_meaning=CASES.get(fields["case"] or 0), inputs=inputs)
+
+
+@explains_names(WarrantyOptions)
 def warranty(
     data: "DataSource",
     model: Named | None = None,
@@ -123,18 +120,5 @@ def warranty(
         >>> round(warranty("examples/sys1.csv", "goel-okumoto", **costs).period)
         132472
     """
-    arguments = locals()
-    given = {p.name: arguments[p.name] for p in (*COSTS, CAP, RELEASED_AT)}
-    model, failures, start = model_named(model, "a warranty"), read_failures(data), str(released_at)
-    if failures.origin is not None and is_date(start) and not is_number(start):
-        given["released_at"] = time_given("released_at", start, failures)
-    given, doubts = with_measured(given, failures)
-    inputs = settings("warranty", (*COSTS, CAP, RELEASED_AT), given)
-    cost = Cost.of_warranty(inputs, threads)
-    sampling = Sampling(level, resamples, seed, threads)
-    check = functools.partial(warranty_faults, cost, failures.observed_until)
-    decision = decide(
-        failures, model, cost, lambda curves: cost.free_period(curves)._asdict(), check, sampling
-    )
-    decision.warnings.extend(doubts)
-    return Warranty(decision, inputs)
+    options = WarrantyOptions.of(locals())
+    return _warranted(read_failures(data), options)

@@ -6,15 +6,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...catalogue.curves import BAYES
+from ...catalogue.questions import MOST_PATHS
 from ...data import read_failures
 from ...data.failures import Failures
 from ...errors import InputError, unknown
 from ...results.answer import Json
-from ..model import Model
+from ..capabilities import Capabilities
+from ..model import Listing, Model
 from .priors import Prior
 
 if TYPE_CHECKING:
     from ...data import DataSource
+    from .model_average import ModelAverage
 
 _KEYS = (BAYES, "earlier", "priors")
 
@@ -40,6 +43,9 @@ class Bayes(Model):
     curves: tuple[str, ...]
     priors: Mapping[str, Prior]
     earlier: tuple[Failures, ...]
+
+    capabilities = Capabilities(has_likelihood=False, takes_parameters=False, most_draws=MOST_PATHS)
+    kind = "posterior"
 
     def __init__(
         self,
@@ -70,6 +76,22 @@ class Bayes(Model):
         """All that its results depend on."""
         earlier = [data.digest for data in self.earlier]
         return repr([self.curves, sorted(self.priors.items(), key=repr), earlier])
+
+    @property
+    def listing(self) -> Listing:
+        return Listing(
+            f"{BAYES}[-CURVE]", self.kind, "", "the curves with a total, averaged by evidence; or one"
+        )
+
+    def variant(self, name: str) -> Model | None:
+        return (
+            Bayes(name.removeprefix(f"{BAYES}-")) if name.startswith(f"{BAYES}-") else super().variant(name)
+        )
+
+    def posterior(self, data: Failures) -> "ModelAverage":
+        from .model_average import ModelAverage
+
+        return ModelAverage.of(self, data)
 
     def __repr__(self) -> str:
         priors = "".join(f"; {name} ~ {prior}" for name, prior in self.priors.items())

@@ -6,28 +6,34 @@ The factor has a gamma prior, so it integrates out, and a quadrature over the ot
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from relgrid.kernels.growth import curve_likelihood
 from relgrid.kernels.growth import layout as k
 
+from ...catalogue.questions import PATHS
 from ...data.failures import Failures
 from ...errors import InputError, no_effect, unknown
+from ...results.result import NO_EFFECT, Diagnostic
 from ...roots import reaching
 from ...values import Floats, Ints
+from ..built_in import BuiltInCurve
 from ..clocks import exhausting, log_pace, on_calendar, on_clocks, smooth
 from ..curves import Curves
 from ..draws import Draws
-from ..model import BuiltInCurve
-from ..phase_type.phase_model import in_lanes
-from ..registry import CURVES
-from ..samples import coarsened, for_any_curve
-from .bayes_model import Bayes
+from ..drifting.random_numbers import LARGEST_MEAN, chances
+from ..families import CURVES
+from ..posterior import Posterior, RecomputedWhenCopied, unused_conditions
+from ..samples import coarsened, for_any_curve, in_lanes
 from .priors import GAMMA, LOG_NORMAL, NORMAL, Prior
 from .quadrature import Quadrature
+
+if TYPE_CHECKING:
+    from .bayes_model import Bayes
 
 # The priors that nobody gave. Times are centred on the span observed, and the total on so many times the faults seen.
 _OF_A_TIME, _OF_A_SHAPE, _TOTAL_OVER_SEEN = 1.5, 0.75, 2.0
@@ -61,16 +67,12 @@ def _wide_priors(model: BuiltInCurve, span: float) -> dict[str, Prior]:
 
 
 @dataclass(frozen=True)
-class CurvePosterior:
+class CurvePosterior(RecomputedWhenCopied):
     """Of one curve, on the clock of the data's effort."""
 
     model: BuiltInCurve
     data: Failures
     given: Mapping[str, Prior]
-
-    def __getstate__(self) -> dict[str, object]:
-        """What is cached holds addresses of this process, so a copy computes it again when it needs it."""
-        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @cached_property
     def _is_on_the_count(self) -> bool:
@@ -167,7 +169,7 @@ def _learnt(model: BuiltInCurve, earlier: Sequence[Failures]) -> dict[str, Prior
     return found | {model.names[0]: Prior(GAMMA, float(shape), float((shape - 0.5) / np.exp(centres[0])))}
 
 
-def _curves_of(model: Bayes) -> list[BuiltInCurve]:
+def _curves_of(model: "Bayes") -> list[BuiltInCurve]:
     for name in set(model.curves) - CURVES.keys():
         raise unknown("curve", name, CURVES, " for a posterior")
     curves = [CURVES[name] for name in model.curves] or [
@@ -197,17 +199,16 @@ def _evenly(weights: Floats, count: int, offset: float = 0.5) -> Ints:
 
 
 @dataclass(frozen=True)
-class ModelAverage:
+class ModelAverage(Posterior):
     """The curves' posteriors, weighted by their evidence."""
 
-    data: Failures
     model: str
     parts: Sequence[CurvePosterior]
-    of_earlier: tuple[str, ...] = ()
+    of_earlier: tuple[Diagnostic, ...] = ()
     """Warnings on the earlier releases: the doubts about their data, or that they were given in vain."""
 
     @classmethod
-    def of(cls, model: Bayes, data: Failures) -> "ModelAverage":
+    def of(cls, model: "Bayes", data: Failures) -> "ModelAverage":
         curves, worked = _curves_of(model), data.worked
         for other in (each for each in model.earlier if each.worked.unit != worked.unit):
             units = (each.unit or "no stated unit" for each in (other.worked, worked))
@@ -228,11 +229,13 @@ class ModelAverage:
             )
         has_every_prior = all(set(curve.names) <= model.priors.keys() for curve in curves)
         if model.earlier and has_every_prior:
-            return cls(
-                data, model.name, parts, (no_effect("earlier", "every parameter has a prior of its own"),)
+            reason = "every parameter has a prior of its own"
+            unused = Diagnostic(
+                NO_EFFECT, no_effect("earlier", reason), f"Its earlier releases are not used: {reason}"
             )
+            return cls(data, model.name, parts, (unused,))
         of_earlier = (
-            f"For earlier release {number}: " + doubt.warning
+            Diagnostic(doubt.code, text := f"For earlier release {number}: " + doubt.warning, text)
             for number, release in enumerate(model.earlier, 1)
             for doubt in release.doubts
         )
@@ -248,8 +251,8 @@ class ModelAverage:
         return found / found.sum()
 
     @property
-    def cautions(self) -> list[str]:
-        return [*self.data.conditions.unused_by(self.model), *self.of_earlier]
+    def diagnostics(self) -> list[Diagnostic]:
+        return [*unused_conditions(self.data, self.model), *self.of_earlier]
 
     @cached_property
     def _masses(self) -> Floats:
@@ -283,7 +286,11 @@ class ModelAverage:
             @ curves.expected_over(self.data.worked.observed_until, period * self.data.pace)[:, 0]
         )
 
-    def mean(self, seed: int = 0) -> Curves:
+    def counts(self, period: float) -> Floats:
+        means = self.draws(PATHS, 0).curves.expected_over(self.data.observed_until, period)[:, 0]
+        return chances(0, PATHS).counts(np.fmin(means, LARGEST_MEAN))
+
+    def mean(self) -> Curves:
         """One tabulated curve, whose cost is the mean cost."""
         nodes, weights = np.arange(len(self._masses)), self._masses
         if len(nodes) > _MOST_AVERAGED:

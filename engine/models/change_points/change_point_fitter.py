@@ -1,13 +1,15 @@
 """Fits of curves with change points, and a test of each change by simulation."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from relgrid.kernels import status as codes
 from relgrid.kernels.compiling.stopping import with_stop_flag
 from relgrid.kernels.growth import change_search as kernel
+from relgrid.kernels.growth import changes
 from relgrid.kernels.growth import layout as k
 
 from ...data.failures import Failures
@@ -15,10 +17,13 @@ from ...threads import in_order
 from ...values import Floats
 from ..clocks import to_calendar
 from ..curves import Curves
-from ..records import has_state, mark_near_limits, unfitted
+from ..records import has_state, unfitted
 from ..samples import Samples, coarsened
-from ..surfaces import maximise
-from .change_point_model import ChangePointModel, changing, specification
+from ..surface_fitter import maximise
+
+if TYPE_CHECKING:
+    from ..built_in import BuiltInCurve
+    from .change_point_model import ChangePointModel
 
 SIMULATIONS = 199
 _FARTHEST = 12.0  # ln of a change of pace that is on its way to 0 or to infinity
@@ -27,6 +32,20 @@ _ENOUGH = 10  # simulations that gain as much, after which more would add nothin
 _PIECE = 10  # simulated data sets
 _PROFILED, _AROUND = 150, np.geomspace(1e-5, 1, 60)  # failures, and distances from an estimate in spans
 _SHARES = np.unique(np.append(np.geomspace(1e-12, 1, 400), np.linspace(0, 1, 1601)))
+
+
+def _specification(
+    base: "BuiltInCurve", new_code: bool, times: Floats, sizes: Floats | None = None
+) -> Floats:
+    """What the fitter knows it by. Times are in spans."""
+    specification = np.zeros(changes.LENGTH)
+    specification[: k.SPECIFICATION], specification[k.SURFACE] = base.specification(), changes.surface.address
+    specification[changes.NEW_CODE], specification[changes.COUNT] = new_code, len(times)
+    specification[changes.TIMES :][: len(times)], specification[changes.SIZES :][: len(times)] = (
+        times,
+        0 if sizes is None else sizes,
+    )
+    return specification
 
 
 def _like(data: Failures, curve: Curves, count: int, seed: int) -> Samples:
@@ -50,7 +69,7 @@ def _like(data: Failures, curve: Curves, count: int, seed: int) -> Samples:
 class ChangeFitter:
     """It works on the clock of the effort, where there is one."""
 
-    model: ChangePointModel
+    model: "ChangePointModel"
     calendar: Failures
 
     @cached_property
@@ -69,7 +88,7 @@ class ChangeFitter:
         model, conditions = self.model, self.model.conditions
         plain, stages = maximise(model.base.specification(), samples), conditions.unknown_changes + 1
         out = np.empty((len(plain) * stages, kernel.RESULT))
-        asked = specification(model.base, conditions.new_code, self._given)
+        asked = _specification(model.base, conditions.new_code, self._given)
         starts = np.ascontiguousarray(plain[:, [k.X, k.Y]])
         with_stop_flag(kernel.search, asked, starts, *samples, out, is_long=stages > 1)
         return plain, out.reshape(len(plain), stages, -1)
@@ -85,9 +104,9 @@ class ChangeFitter:
         lacking = np.isnan(found[:, -1, kernel.VALUE]) & np.isfinite(base[:, k.X])
         base[lacking] = unfitted(codes.TOO_FEW_FAILURES)
         for row in np.flatnonzero(np.isfinite(found[:, -1, kernel.VALUE])):
-            asked = specification(model.base, model.conditions.new_code, times[row], sizes[row])
+            asked = _specification(model.base, model.conditions.new_code, times[row], sizes[row])
             base[row] = maximise(asked, samples._replace(bounds=samples.bounds[row : row + 1]))[0]
-        mark_near_limits(model.base, base, np.full(len(base), self.calendar.faults))
+        model.base.mark_near_limits(base, np.full(len(base), self.calendar.faults))
         if not model.conditions.new_code:
             base[(abs(sizes) > _FARTHEST).any(axis=1) & has_state(base), k.STATUS] = codes.NO_FINITE_MLE
         times *= self.calendar.worked.observed_until
@@ -104,10 +123,7 @@ class ChangeFitter:
     refit = _fitted
 
     def time_intervals(self, record: Floats, level: float) -> Floats:
-        """[estimated change, low or high]: the times whose likelihood is near the greatest, by Siegmund's bound.
-
-        Resamples would not do, since they cannot move a change to where no failure is.
-        """
+        """[estimated change, low or high]: the times whose likelihood is near the greatest, by Siegmund's bound."""
         model, whole, data = self.model, self.calendar, self.data
         own, busy = Samples.of([data]), data.ends[data.exact | (data.counts > 0)] / data.observed_until
         times = model.changes_in(record)[1]
@@ -118,7 +134,7 @@ class ChangeFitter:
 
         def value(at: Floats) -> float:
             asked, out = (
-                specification(model.base, model.conditions.new_code, at),
+                _specification(model.base, model.conditions.new_code, at),
                 np.empty((1, kernel.RESULT)),
             )
             with_stop_flag(kernel.search, asked, start, *own, out, is_long=False)
@@ -136,8 +152,7 @@ class ChangeFitter:
         return to_calendar(whole, np.reshape(found, (-1, 2)) * data.observed_until)
 
     def _with(self, changes: tuple[float, ...], unknown: int) -> "ChangeFitter":
-        conditions = replace(self.model.conditions, changes=changes, unknown_changes=unknown)
-        return ChangeFitter(changing(self.model.base, conditions, self.model.rival), self.calendar)
+        return ChangeFitter(self.model.with_changes(changes, unknown), self.calendar)
 
     def _gains(self, simpler: "ChangeFitter", samples: Samples) -> Floats:
         values = self._search(samples)[1][..., kernel.VALUE]
@@ -178,7 +193,7 @@ class ChangeFitter:
         """
         model, found = self.model, self._p_values(threads)
         if model.rival is not model.base:
-            rival = ChangeFitter(changing(model.rival, model.conditions, model.rival), self.calendar)
+            rival = ChangeFitter(model.under_rival(), self.calendar)
             found = np.fmax(found, rival._p_values(threads))
         times = self._search(Samples.of([self.calendar.worked]))[1][0, -1, kernel.FOUND_TIMES :]
         unknown = model.conditions.unknown_changes

@@ -16,20 +16,24 @@ from relgrid.kernels.drift import posterior, prior
 from relgrid.kernels.growth import layout as k
 
 from ...catalogue.curves import DRIFTING
-from ...catalogue.questions import PATHS
+from ...catalogue.questions import MOST_PATHS, PATHS
 from ...data.failures import Failures
 from ...data.timeline.window import between
 from ...errors import InputError, whole_number
+from ...results.result import Diagnostic
 from ...threads import in_order
-from ...values import Floats
+from ...values import Floats, Ints
+from ..capabilities import Capabilities
 from ..curves import Curves
 from ..draws import Draws
+from ..model import Model
+from ..posterior import Posterior, unused_conditions
 from ..samples import Samples
 from . import random_numbers
 
 Key = TypeVar("Key")
 
-MOST_PATHS = 100_000
+FEW_FAILURES = "few-failures"
 
 _HANDFUL = 10  # failures
 _PRIOR = prior.MEMBERS[prior.WEIGHT]
@@ -127,17 +131,14 @@ class RatePaths:
 
 
 @dataclass(frozen=True)
-class Drift:
+class Drift(Posterior):
     """The posterior of one history."""
 
-    data: Failures
     span: float
     """The time observed, less any long silence before the first failure."""
     members: Floats
     """As `kernels/drift/posterior.py` describes."""
     weights: Floats
-
-    model = DRIFTING
 
     @classmethod
     def of(cls, data: Failures) -> "Drift":
@@ -154,9 +155,10 @@ class Drift:
         return dict(zip(prior.REGIMES, shares.tolist(), strict=True))
 
     @property
-    def cautions(self) -> list[str]:
-        few = f"With fewer than {_HANDFUL} failures, the forecast rests mostly on how other projects went."
-        return ([few] if self.data.faults < _HANDFUL else []) + self.data.conditions.unused_by(DRIFTING)
+    def diagnostics(self) -> list[Diagnostic]:
+        note = f"With fewer than {_HANDFUL} failures, the forecast rests mostly on how other projects went"
+        few = [Diagnostic(FEW_FAILURES, f"{note}.", note)] if self.data.faults < _HANDFUL else []
+        return few + unused_conditions(self.data, DRIFTING)
 
     def curves(self, rates: Floats) -> Curves:
         """From a row of rates at the knots for each. Their past is what was seen, in bins. Its total is exact."""
@@ -172,13 +174,16 @@ class Drift:
     def draws(self, count: int, seed: int) -> Draws:
         return self.paths(whole_number("resamples", count, 1, MOST_PATHS), seed).draws()
 
-    def mean(self, seed: int = 0) -> Curves:
-        """Of all paths, so it needs no seed."""
+    def mean(self) -> Curves:
         from relgrid.kernels.drift import means
 
         rates = np.empty(len(k.AHEAD))
         means.mean_rates(self.members, self.weights, prior.MEMBERS, random_numbers.climb_variances(), rates)
         return self.curves(rates[None])
+
+    def counts(self, period: float) -> Floats:
+        paths = self.paths(reach=period)
+        return paths.chances.counts(paths.expected(0.0, period))
 
     def paths(self, count: int = PATHS, seed: int = 0, reach: float = math.inf) -> RatePaths:
         """Up to `reach` after the end of the data. A longer reach gives the same paths, continued."""
@@ -187,3 +192,32 @@ class Drift:
         rates = np.empty((knots, processes.shape[1]))
         kernel.simulate(self.members, self.weights, prior.MEMBERS, processes, count, rates)
         return RatePaths(self, rates, random_numbers.chances(seed, count))
+
+
+@dataclass(frozen=True, kw_only=True)
+class DriftingModel(Model):
+    """A failure rate whose logarithm is a trend with noise, under a prior that was learnt from real projects."""
+
+    capabilities = Capabilities(
+        has_likelihood=False,
+        takes_parameters=False,
+        extrapolates=False,
+        pools_siblings=True,
+        most_draws=MOST_PATHS,
+    )
+    kind = "forecast"
+
+    def posterior(self, data: Failures) -> Drift:
+        return Drift.of(data)
+
+    def pooled(self, groups: Mapping[Key, Failures], threads: int | None = None) -> Mapping[Key, Failures]:
+        return partial_pooling(groups, threads)
+
+    def independent_units(self, draws: int, seed: int) -> Ints:
+        """Its paths come in mirrored pairs."""
+        return random_numbers.chances(seed, draws).order // 2
+
+
+DRIFTING_MODEL = DriftingModel(
+    name=DRIFTING, formula="ln rate = a trend + Itô noise; `relgrid forecast` uses it", parameters=()
+)

@@ -12,6 +12,9 @@ from relgrid.kernels.simd.lanes import WIDTH
 
 from ...values import Floats, Ints
 
+LARGEST_MEAN = 1e15
+"""The greatest mean around which a Poisson count is drawn."""
+
 
 class CommonRandomNumbers(NamedTuple):
     """A value for each path, padded to whole lanes."""

@@ -14,8 +14,9 @@ from relgrid.kernels.simd.special import gamma_tail_ratio, log_gamma
 from ...catalogue.curves import RATE, SHAPE, TOTAL
 from ...parameters import POSITIVE, Parameter
 from ...values import Floats
+from ..built_in import BuiltInCurve
 from ..curves import Family
-from ..model import BuiltInCurve, State
+from ..surfaces import State
 
 _NUMBER = 5
 

@@ -14,8 +14,9 @@ from relgrid.kernels.simd.special import expm1_over
 from ...catalogue.curves import FACTOR, GOEL_OKUMOTO_PARAMETERS
 from ...parameters import POSITIVE, Parameter
 from ...values import Floats
+from ..built_in import BuiltInCurve
 from ..curves import Family
-from ..model import BuiltInCurve, State, SurfaceModel
+from ..surfaces import State, SurfaceModel
 
 
 @device

@@ -10,8 +10,9 @@ from relgrid.kernels.growth.layout import EVEN, FREE
 from ...catalogue.curves import SCALE, SHAPE, TOTAL
 from ...parameters import REAL, Parameter
 from ...values import Floats
+from ..built_in import BuiltInCurve
 from ..curves import Family
-from ..model import BuiltInCurve, State
+from ..surfaces import State
 
 LocationAndScale = Callable[[State], tuple[Floats, Floats]]
 """From a state to the location and the scale of its distribution on u."""

@@ -11,7 +11,7 @@ from relgrid.kernels.simd.special import expm1_over, softplus
 
 from ...values import Floats
 from ..curves import Family
-from ..model import State
+from ..surfaces import State
 from .location_scale import cut_off, on_log_time
 
 _NUMBER = 2

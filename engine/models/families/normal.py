@@ -20,8 +20,9 @@ from relgrid.kernels.simd.lanes import Lanes, all_of, any_of, at_least, splat, s
 from ...catalogue.curves import TOTAL
 from ...parameters import POSITIVE, REAL, Parameter
 from ...values import Floats
+from ..built_in import BuiltInCurve
 from ..curves import Family
-from ..model import BuiltInCurve, State
+from ..surfaces import State
 from .location_scale import cut_off
 
 _NUMBER = 1

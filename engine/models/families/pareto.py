@@ -11,8 +11,8 @@ from relgrid.kernels.simd.special import expm1_over, log1p_over
 
 from ...catalogue.curves import FACTOR, SCALE, SHAPE, TOTAL
 from ...parameters import POSITIVE, Parameter
+from ..built_in import BuiltInCurve
 from ..curves import Family
-from ..model import BuiltInCurve
 
 _NUMBER = 6
 
@@ -50,7 +50,7 @@ def log_moment(p: Lanes, q: Lanes, start: Lanes, end: Lanes, span: Lanes) -> Lan
     return where((mean - mass > LEAST_DIFFERENCE * mass) | (mean == INF), logarithm, NAN)
 
 
-FAMILY = Family(_NUMBER, log_density, log_mass, peak, inverse_intensity, log_moment)
+FAMILY = Family(_NUMBER, log_density, log_mass, peak, inverse_intensity, log_moment, limit="musa-okumoto")
 
 
 @device

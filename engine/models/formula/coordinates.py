@@ -8,6 +8,7 @@ import functools
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,7 +20,11 @@ from ...formulas.expressions import Node, apply, named, number, substituted
 from ...formulas.programs import EIGHT_DIGITS_OF_ITS_EXP, Stage, Tolerance, assemble, values_of
 from ...formulas.rounding import rounding_error
 from ...values import Floats, Mask
-from .formula_model import TIME, Curve
+
+if TYPE_CHECKING:
+    from .formula_model import Curve
+
+TIME = named("t", 1)
 
 _LOG_SPAN, _START = named("ln span"), named("the start", 1)
 _MEAN = Tolerance(1e-10, 1e-300)  # differences of means must still have their digits
@@ -47,7 +52,7 @@ def _median(values: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Coordinates:
-    curve: Curve
+    curve: "Curve"
     low: Floats
     high: Floats
     starts: Floats
@@ -130,7 +135,7 @@ class Coordinates:
 
 
 def _sensitivities(
-    curve: Curve, values: Floats, moves: Floats, times: Floats
+    curve: "Curve", values: Floats, moves: Floats, times: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """By start and time: how ln m changes with each parameter's move and with ln t, and 1 where that is known."""
     roots = [curve.expression, *(derivative(curve.expression, name) for name in ("t", *curve.names))]
@@ -153,7 +158,7 @@ def _factor(columns: Floats, known: Floats, unlimited: Mask) -> tuple[Floats, bo
 
 
 @functools.lru_cache(64)
-def coordinates_of(curve: Curve) -> Coordinates:
+def coordinates_of(curve: "Curve") -> Coordinates:
     (low, high), count = np.array([bounds_of(p) for p in curve.parameters]).T, len(curve.names)
     random, turns = np.random.default_rng(0), np.arange(formula_fit.STARTS)[:, None]
     z = random.standard_normal((len(turns), count)) * np.take(_SPREADS, turns % len(_SPREADS))

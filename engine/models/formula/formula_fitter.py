@@ -1,7 +1,7 @@
 """Fits of a curve that is a formula, and what is to be said of their parameters."""
 
 import itertools
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,9 @@ from ..curves import Curves
 from ..samples import Samples
 from .consistency import mean_agrees_with_intensity
 from .coordinates import Coordinates, coordinates_of
-from .formula_model import Curve
+
+if TYPE_CHECKING:
+    from .formula_model import Curve
 
 SETTLED, TO_LOW, TO_HIGH, UNDETERMINED = 0, -1, 1, 2
 """Where a parameter has run to."""
@@ -43,12 +45,12 @@ class Maxima(NamedTuple):
     """The Gauss-Newton matrix, with zeros for the coordinates that are held."""
 
 
-def has_one_top(curve: Curve) -> bool:
+def has_one_top(curve: "Curve") -> bool:
     """The likelihood of a curve with one peak and few parameters seldom has a second."""
     return curve.search == "peak" and len(curve.names) <= 3
 
 
-def effort(curve: Curve) -> tuple[int, int]:
+def effort(curve: "Curve") -> tuple[int, int]:
     """The cells of a search, and its least number of climbs."""
     count = len(curve.names)
     if has_one_top(curve):
@@ -88,7 +90,7 @@ def variances(curvature: Floats) -> Floats:
 class _Estimates:
     """The tops on many data sets, which are moved to the parameters that are to be reported."""
 
-    def __init__(self, curve: Curve, samples: Samples, held: Floats | None, squares: bool) -> None:
+    def __init__(self, curve: "Curve", samples: Samples, held: Floats | None, squares: bool) -> None:
         self.space, self.samples, self.squares = coordinates_of(curve), samples, squares
         self.spans, self.faults, self.places, self.from_zero = samples.sizes()
         shape = len(self.spans), len(curve.names)
@@ -199,7 +201,9 @@ class _Estimates:
                 self.runs[unplaced & ~approached[:, None]] = UNDETERMINED
 
 
-def fit_formula(curve: Curve, samples: Samples, held: Floats | None = None, squares: bool = False) -> Floats:
+def fit_formula(
+    curve: "Curve", samples: Samples, held: Floats | None = None, squares: bool = False
+) -> Floats:
     """A record for each data set. `held` has a row of parameters for each, with NaN for those to fit."""
     maxima = _Estimates(curve, samples, held, squares)
     for name in curve.switch_times:
@@ -236,7 +240,7 @@ def fit_formula(curve: Curve, samples: Samples, held: Floats | None = None, squa
     return records
 
 
-def runs_of(curve: Curve, record: Floats) -> tuple[dict[str, float], list[str]]:
+def runs_of(curve: "Curve", record: Floats) -> tuple[dict[str, float], list[str]]:
     """The parameters that have run to a bound or to infinity, with where; and those that the data does not set."""
     space, runs = coordinates_of(curve), record[k.RUNS : k.RUNS + len(curve.names)].tolist()
     ends = zip(curve.names, runs, space.low.tolist(), space.high.tolist(), strict=True)

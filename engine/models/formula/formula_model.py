@@ -9,11 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
+from relgrid.kernels import status as codes
 from relgrid.kernels.formulas import code
 from relgrid.kernels.growth import formula as kernels
 from relgrid.kernels.growth import layout as k
 from relgrid.kernels.growth.table import FILE_SIZE
 
+from ...data.failures import Failures
 from ...errors import InputError, unknown
 from ...formulas.calculus import derivative, is_concave
 from ...formulas.declarations import Bounds, bounds_of, declared, signed
@@ -21,12 +23,20 @@ from ...formulas.expressions import Node, apply, named, names_in, substituted, w
 from ...formulas.programs import EIGHT_DIGITS, EIGHT_DIGITS_OF_ITS_EXP, Stage, Tolerance, assemble, values_of
 from ...formulas.rewriting import stable, stable_logarithm
 from ...formulas.syntax import parse, written
-from ...results.answer import Json
+from ...results.answer import Json, about
+from ...results.result import Diagnostic
 from ...values import Floats, Numbers
 from ..curves import FORMULAS, Curves, Search
-from ..model import GrowthModel
+from ..fitters import BatchFitter, FixedFitter
+from ..model import GrowthModel, Limit
+from ..records import can_predict, mark_wild_totals
+from ..regions import ConfidenceRegion
+from ..samples import Samples
+from .coordinates import TIME
+from .formula_fitter import fit_formula, runs_of
+from .profiles import FormulaRegion
 
-TIME, LOG_TIME = named("t", 1), named("ln t")
+LOG_TIME = named("ln t")
 _LOG_START = named("ln of the start")
 # In a search, fewer failures than these floors change no decision.
 _MEAN_IN_A_SEARCH = Tolerance(2e-10, 1e-11)
@@ -34,6 +44,8 @@ _LOG_DENSITY_IN_A_SEARCH = EIGHT_DIGITS_OF_ITS_EXP._replace(negligible=math.log(
 _LIMBS_IN_A_SEARCH = 48
 _TRIALS = 64  # random parameter values, at which a new formula is checked
 _SCALES = np.geomspace(1e-9, 1e9, 37)[:, None]
+_LATER = np.geomspace(1, 1e6, 121)  # spans, over which a fit's mean must not fall
+_OVERHEAD = 1200  # of a fit, in intervals
 
 
 class Curve(GrowthModel):
@@ -55,6 +67,7 @@ class Curve(GrowthModel):
     """
 
     on_log = True
+    reports = ("at_bounds", "not_identified")
     _expression: Node
 
     def __init__(self, mean: str, name: str | None = None, **bounds: Bounds) -> None:
@@ -196,6 +209,57 @@ class Curve(GrowthModel):
         states[:, [k.FAMILY, k.ON_LOG, k.SETTING, k.HORIZON]] = k.FORMULA, 1, self.key, 1
         self.parameters_of(states)[...] = parameters
         return Curves(states)
+
+    @property
+    def details(self) -> Json:
+        return {"mean": self.mean}
+
+    def batch_fitter(self, power: int = 1) -> BatchFitter:
+        return BatchFitter(functools.partial(fit_formula, self), _OVERHEAD, cuts_itself=True)
+
+    def least_squares_fitter(self) -> BatchFitter:
+        """Its fitter by least squares on the cumulative counts."""
+        return BatchFitter(functools.partial(fit_formula, self, squares=True), _OVERHEAD, cuts_itself=True)
+
+    def fixed_fitter(self, sample: Samples) -> FixedFitter:
+        def fit(sets: Samples, values: Floats) -> Floats:
+            records = fit_formula(self, sets, values)
+            return np.column_stack([self.parameters_of(records).T, records[:, [k.STATUS, k.LOGLIK]]])
+
+        return fit
+
+    def mark_near_limits(self, records: Floats, faults: Floats) -> None:
+        rows = np.flatnonzero(records[:, k.STATUS] == codes.OK)
+        totals = Curves.of(records[rows]).expected(0.0, np.inf)[:, 0]
+        has_total = np.isfinite(totals)
+        mark_wild_totals(records, rows[has_total], totals[has_total], faults)
+
+    def estimates_of(self, records: Floats) -> Floats:
+        """The search stops at finite values on its way to a limit, so those are made infinite."""
+        return np.where(records[:, k.STATUS] == codes.NO_FINITE_MLE, np.inf, self.parameters_of(records))
+
+    def boundary(self, record: Floats) -> tuple[dict[str, float], list[str]]:
+        return runs_of(self, record)
+
+    def limit(self, record: Floats, data: Failures) -> Limit:
+        ends, loose = self.boundary(record)
+        values = self.parameters_by_name(record, data.faults)
+        rest = {name: value for name, value in values.items() if name not in (*ends, *loose)}
+        return Limit(", ".join(f"{name} → {end:g}" for name, end in ends.items()), rest)
+
+    def confidence_region(
+        self, record: Floats, data: Failures, level: float, threads: int | None
+    ) -> ConfidenceRegion:
+        return FormulaRegion(self, record, data, level)
+
+    def notes(self, record: Floats, data: Failures) -> list[Diagnostic]:
+        if not can_predict(record):
+            return []
+        times = data.observed_until * _LATER
+        if not (falls := np.isnan(Curves.of(record).expected(times[:-1], times[1:])[0])).any():
+            return []
+        note = f"The mean of {self.name} falls after {about(times[falls.argmax()])}, so it cannot predict"
+        return [Diagnostic("mean-falls", f"{note}.", note)]
 
 
 @functools.lru_cache(64)

@@ -5,9 +5,8 @@ its interval, and traces the ridges along which the region is long. Beyond each 
 Rays from those paths fill in the rest.
 """
 
-from collections.abc import Callable, Generator
-from functools import cached_property
-from statistics import NormalDist
+from collections.abc import Generator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,26 +14,30 @@ from relgrid.kernels.growth import layout as k
 
 from ...data.failures import Failures
 from ...values import Floats, Mask, Rows
-from ..regions import radii
-from ..samples import Samples
+from ..regions import PRECISION, ProfileRegion, principal_axes, radii
 from .coordinates import coordinates_of
 from .formula_fitter import FAR, has_one_top, maximise, variances
-from .formula_model import Curve
 
-_STEPS, _LONGEST_STEP, _PRECISION = 80, 2.5, 5e-4
+if TYPE_CHECKING:
+    from .formula_model import Curve
+
+_STEPS, _LONGEST_STEP = 80, 2.5
 _OPEN = 12.0  # a profile that is still inside so far past the fit, and past the middle of the starts, sets no bound
 _NEAR = 9.0  # a coordinate that has run to a bound also starts this near that middle, so that it can return
 _BEYOND, _RESTARTS = np.array([0.05, 0.7, 2.5]), 4  # past a profile's end, where another ridge is looked for
 _RAYS, _ROUNDS, _SHARES = 64, 3, np.array([0.6, 1.0])  # the rays are so many for each parameter
 
 
-class FormulaRegion:
-    """As `regions.Region`."""
+class FormulaRegion(ProfileRegion):
+    """The profile region of a curve that is a formula."""
 
-    def __init__(self, curve: Curve, record: Floats, failures: Failures, level: float) -> None:
-        self._curve, self._space, self._sample = curve, coordinates_of(curve), Samples.of([failures])
-        self._spans, self._reach = np.array([failures.observed_until]), NormalDist().inv_cdf(0.5 + level / 2)
-        self._record, self._middle = record, self._space.centres(self._spans, np.array([failures.faults]))[0]
+    def __init__(self, curve: "Curve", record: Floats, data: Failures, level: float) -> None:
+        super().__init__(record, data, level)
+        record = self.record
+        self._curve = curve
+        self._space = coordinates_of(curve)
+        self._spans = np.array([self.data.observed_until])
+        self._middle = self._space.centres(self._spans, np.array([self.data.faults]))[0]
         x = self._space.of(curve.parameters_of(record[None]).T, self._spans)[0]
         self._x = np.where(np.isinf(x), self._middle + np.sign(x) * 3 * _NEAR, x)
         self._curvature = self._depths(np.full((1, len(x)), np.nan), self._x[None])[2]
@@ -43,12 +46,8 @@ class FormulaRegion:
 
     def _depths(self, held: Floats, first: Floats) -> tuple[Floats, Floats, Floats]:
         """How deep each fit lies, with 1 on the region's edge; its coordinates; and its curvature."""
-        tops = maximise(self._space, self._sample.repeated(len(held)), held, first)
-        return (
-            np.sqrt(2 * np.maximum(self._record[k.LOGLIK] - tops.value, 0)) / self._reach,
-            tops.x,
-            tops.curvature,
-        )
+        tops = maximise(self._space, self.sample.repeated(len(held)), held, first)
+        return self.depth(tops.value), tops.x, tops.curvature
 
     def _refitted(self, x: Floats, held: Mask) -> tuple[Floats, Floats]:
         """The depth and the coordinates of the best fit near each row of x."""
@@ -66,7 +65,7 @@ class FormulaRegion:
     ) -> Generator[Floats, tuple[float, Floats], float]:
         """From a point inside, it yields each point to fit from, and is sent the result. It returns its end."""
         drift = sign * np.eye(len(x))[coordinate]
-        step = min(0.7 * self._reach * np.sqrt(variances(self._curvature)[0, coordinate]), 1.0)
+        step = min(0.7 * self.reach * np.sqrt(variances(self._curvature)[0, coordinate]), 1.0)
         to_middle = sign * (self._middle - self._x)[coordinate]
         gone, room, beyond = (
             sign * (x - self._x)[coordinate],
@@ -75,7 +74,7 @@ class FormulaRegion:
         )  # the second is the distance to a point outside, which is so deep
         for _ in range(_STEPS):
             found, place = yield x + step * drift
-            if found < 1 + _PRECISION:
+            if found < 1 + PRECISION:
                 self._inside.append(place)
                 pace, drift = (found - depth) / step, np.clip((place - x) / step, -1e3, 1e3)
                 x, depth, gone, room = place, found, gone + step, room - step
@@ -83,7 +82,7 @@ class FormulaRegion:
             else:
                 room, beyond = step, found
             if (
-                depth > 1 - _PRECISION
+                depth > 1 - PRECISION
                 or gone > max(to_middle, 0) + _OPEN
                 or room < 1e-3 * min(gone, 1) + 1e-12
             ):
@@ -134,15 +133,13 @@ class FormulaRegion:
             if depth < 1
         }
 
-    def parameter_ranges(self, _: Callable[[Floats], Floats]) -> Floats:
+    def parameter_intervals(self) -> Floats:
         return np.sort(self._space.parameters(self._ends, self._spans), axis=0).T
 
-    @cached_property
-    def states(self) -> Floats:
+    def states_on_the_effort(self) -> Floats:
         random, count = np.random.default_rng(0), len(self._x)
         found = paths = np.vstack(self._inside)
-        bends, axes = np.linalg.eigh(self._curvature[0])
-        axes = self._reach * (axes / np.sqrt(np.maximum(bends, 1.0))).T
+        axes = self.reach * principal_axes(self._curvature[0])
         origins = np.tile(self._x, (_RAYS * count, 1))
         for _ in range(_ROUNDS):
             directions = random.standard_normal(origins.shape)
@@ -158,5 +155,5 @@ class FormulaRegion:
             )
             origins = paths[random.integers(len(paths), size=len(rays))]
         states = self._curve.curves(self._space.parameters(found, self._spans).T).states
-        states[:, k.HORIZON], states[0] = self._spans, self._record[: k.FORMULA_STATE]
+        states[:, k.HORIZON], states[0] = self._spans, self.record[: k.FORMULA_STATE]
         return states

@@ -2,8 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
-from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,12 +15,13 @@ from ...data.timeline.amounts import only_rises
 from ...errors import InputError
 from ...values import Floats, Numbers
 from ..clocks import exhausting, on_clocks, straight
-from ..curves import Curves
-from ..model import Model
-from ..phase_type.phase_model import in_lanes
 from ..records import LARGEST_TOTAL, unfitted
-from ..samples import Samples
-from .hazard_model import FIXED_POWER, FREE_POWER, HazardModel
+from ..samples import Samples, in_lanes
+
+if TYPE_CHECKING:
+    from .hazard_model import HazardModel
+
+FREE_POWER, FIXED_POWER = 1, 2
 
 # The coming intervals: the first one by one, and then ever more of them at a time.
 _AHEAD = np.unique(np.append(np.arange(48), np.geomspace(48, 1e6, 64).round()))
@@ -74,7 +74,7 @@ def _covariates(data: Failures) -> dict[str, Floats]:
 class HazardFitter:
     """Its coordinates are for columns that are uncorrelated and of unit spread, so no covariate's unit matters."""
 
-    def __init__(self, model: HazardModel, data: Failures) -> None:
+    def __init__(self, model: "HazardModel", data: Failures) -> None:
         self.model, self.data, count, known = model, data, len(data.counts), _covariates(data)
         intervals = _intervals(count)
         columns = [np.ones(len(intervals)), *([np.log(intervals)] if model.shape == FREE_POWER else [])]
@@ -146,12 +146,3 @@ class HazardFitter:
         counts, (x, _, best) = samples.counts.reshape(len(samples.bounds), -1).T, self._search()
         x = in_lanes(x[:, best].repeat(counts.shape[1], axis=1))
         return self._records(x, self._climb(x, in_lanes(counts)), slice(counts.shape[1]), counts.sum(axis=0))
-
-
-def next_failures(model: Model, data: Failures, amounts: Mapping[str, float]) -> float:
-    """Those that a hazard model's fit expects in the next interval, with these covariates."""
-    assert isinstance(model, HazardModel)
-    planned = replace(data, conditions=replace(data.conditions, planned=amounts))
-    return float(
-        Curves(HazardFitter(model, planned).fit()).expected_over(data.observed_until, data.step)[0, 0]
-    )

@@ -1,7 +1,8 @@
 """The discrete hazard models, in which covariates speed up or slow down the finding of faults."""
 
 import functools
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,9 +10,14 @@ import numpy as np
 from relgrid.kernels.growth import hazards as kernels
 
 from ...catalogue.curves import TOTAL
+from ...data.failures import Failures
 from ...parameters import POSITIVE, PROBABILITY, REAL, Parameter
+from ...results.answer import Json
 from ...values import Floats
-from ..clocks import TimeTransformed
+from ..curves import Curves
+from ..model import Listing, Model
+from ..time_transformed import TimeTransformed
+from .hazard_fitter import FIXED_POWER, FREE_POWER, HazardFitter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,14 +32,44 @@ class HazardModel(TimeTransformed):
     shape: int = 0
     """FREE_POWER where the second coordinate is a power of i, and FIXED_POWER for the factor 2i − 1."""
 
+    capabilities = replace(
+        TimeTransformed.capabilities, takes_effort=False, takes_covariates=True, fits_in_threads=False
+    )
+    kind = "covariates"
+
+    @property
+    def listing(self) -> Listing:
+        return Listing(self.name, self.kind, ", ".join([*self.names, "beta_*"]), self.formula)
+
+    @property
+    def details(self) -> Json:
+        return {"covariates": self.covariates}
+
+    def adapted(self, data: Failures, rival: Model | None = None) -> Model:
+        super().adapted(data)
+        return with_covariates(self, data.conditions.covariates) if self.covariates is None else self
+
+    def covariate_subsets(self, covariates: Sequence[str]) -> list[Model]:
+        """Each has its covariates listed in its name."""
+        sizes = range(len(covariates) + 1)
+        subsets = (each for size in sizes for each in itertools.combinations(covariates, size))
+        return [with_covariates(self, each, f"{self.name}({', '.join(each)})") for each in subsets]
+
+    def fitter(self, data: Failures) -> HazardFitter:
+        return HazardFitter(self, data)
+
+    def evened(self, record: Floats, data: Failures) -> Failures:
+        """The counts on the clock of each fault's cumulative hazard."""
+        if not self.covariates:
+            return data
+        left = np.maximum(Curves.of(record).expected(np.append(0, data.ends), np.inf)[0], 1e-300)
+        return Failures(-np.diff(np.log(left)), data.counts, data.exact)
+
     def offsets(self, intervals: Floats) -> Floats:
         """For intervals that are numbered from 1."""
         if self.link == kernels.NEGATIVE_BINOMIAL:
             return intervals
         return np.log(2 * intervals - 1) if self.shape == FIXED_POWER else np.zeros(len(intervals))
-
-
-FREE_POWER, FIXED_POWER = 1, 2
 
 
 @functools.lru_cache(2048)

@@ -8,6 +8,7 @@ import functools
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,8 +21,10 @@ from ...data.failures import Failures
 from ...values import Floats, Ints
 from ..curves import Curves
 from ..records import LARGEST_TOTAL, unfitted
-from ..samples import Samples, coarsened, log_likelihood
-from .phase_model import MOST_PHASES, PhaseTypeModel, in_lanes, nodes, phase_type
+from ..samples import Samples, coarsened, in_lanes, log_likelihood
+
+if TYPE_CHECKING:
+    from .phase_model import PhaseTypeModel
 
 _ORDER = 6  # nodes from which a density is interpolated
 _GAUSS, _GAUSS_WEIGHTS = 0.5 + np.sqrt(0.15) * np.array([-1, 0, 1]), np.array([5, 8, 5]) / 18
@@ -33,7 +36,14 @@ _IDLE_ROUNDS, _IDLE_TIMES_PHASES, _ROUNDS_TIMES_PHASES = 4, 60, 300
 _ROUGH, _EXACT = 1e-3, 1e-7
 _QUICK_CLIMB = 640  # coordinates over all columns: with more, a call can keep Ctrl-C waiting
 _NUDGE = 0.03  # a coordinate at 0 has no gradient, however much it should grow
-_SAME, _PATIENCE = 0.01, 3  # a gain in log-likelihood; and the further phases that AIC is given to improve in
+_SAME = 0.01  # a gain in log-likelihood
+
+
+@functools.lru_cache(32)
+def nodes(blocks: int, steps: int) -> Floats:
+    """The grid of `kernels/growth/phases.py`, in first steps."""
+    later = (steps + np.arange(1, steps + 1)) * 2.0 ** np.arange(1, blocks)[:, None]
+    return np.append(np.arange(2.0 * steps + 1), later)
 
 
 def _interpolation(grid: Floats, times: Floats) -> tuple[Ints, Floats]:
@@ -114,7 +124,7 @@ def _nudged(x: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class PhaseFitter:
-    model: PhaseTypeModel
+    model: "PhaseTypeModel"
     whole: Failures
     _found: list[Floats] = field(default_factory=list)
 
@@ -249,20 +259,3 @@ class PhaseFitter:
             weights.any(axis=0) & np.isfinite(records[:, k.LOG_FACTOR]), values, np.nan
         )
         return records
-
-
-@functools.lru_cache(8)
-def phase_fitter(phases: int, data: Failures) -> PhaseFitter:
-    """Kept, so that the choice of the phases, the fit and its resamples share one search."""
-    return PhaseFitter(phase_type(phases), data)
-
-
-def best_phases(data: Failures) -> int:
-    """The number with the least AIC. More are tried until several in a row bring no gain."""
-    best, least = 1, math.inf
-    for phases in range(1, min(MOST_PHASES, len(data.lengths) // 2, data.faults // 2) + 1):
-        if (criterion := 4 * phases - 2 * phase_fitter(phases, data).fit()[0, k.LOGLIK]) < least:
-            best, least = phases, criterion
-        elif phases - best >= max(_PATIENCE, best // 2):
-            break
-    return best

@@ -8,39 +8,63 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from relgrid.kernels.growth import layout as k
 from relgrid.kernels.growth import phases as kernels
 from relgrid.kernels.simd.lanes import WIDTH
 
 from ...catalogue.curves import TOTAL
+from ...data.failures import Failures
 from ...errors import InputError
 from ...parameters import POSITIVE, SHARE, Parameter
+from ...results.answer import Json
 from ...values import Floats
-from ..clocks import TimeTransformed, exhausting, on_clocks, smooth
+from ..clocks import exhausting, on_clocks, smooth
 from ..curves import Curves
+from ..model import Listing, Model
+from ..samples import in_lanes
+from ..time_transformed import TimeTransformed
+from .phase_fitter import PhaseFitter, nodes
 
 PHASE_TYPE, MOST_PHASES = "phase-type", 50
 _FIRST_STEP = 0.05  # over the greatest rate
 _SETTLED, _MOST_BLOCKS = 50.0, 64  # so many times the slowest phase's mean, only that phase is left
 _NONE_LEFT = 1e-120
-
-
-def in_lanes(values: Floats) -> Floats:
-    """With the last column repeated, to fill whole lanes."""
-    count = values.shape[-1]
-    return np.ascontiguousarray(values[..., np.minimum(np.arange(count + -count % WIDTH), count - 1)])
-
-
-@functools.lru_cache(32)
-def nodes(blocks: int, steps: int) -> Floats:
-    """The grid of `kernels/growth/phases.py`, in first steps."""
-    later = (steps + np.arange(1, steps + 1)) * 2.0 ** np.arange(1, blocks)[:, None]
-    return np.append(np.arange(2.0 * steps + 1), later)
+_PATIENCE = 3  # the further phases that AIC is given to improve in
 
 
 @dataclass(frozen=True, kw_only=True)
 class PhaseTypeModel(TimeTransformed):
     phases: int
     """0 where the data is to choose."""
+
+    @property
+    def listing(self) -> Listing:
+        return Listing(f"{PHASE_TYPE}[-K]", self.kind, "a, alpha_*, rate_*", self.formula)
+
+    @property
+    def details(self) -> Json:
+        return {"phases": self.phases}
+
+    @property
+    def free_parameters(self) -> int:
+        """The shares of the phases add up to 1."""
+        return len(self.parameters) - 1
+
+    def variant(self, name: str) -> Model | None:
+        if not (match := re.fullmatch(rf"{PHASE_TYPE}-(.*)", name)):
+            return super().variant(name)
+        if not (re.fullmatch(r"[1-9][0-9]?", match[1]) and int(match[1]) <= MOST_PHASES):
+            raise InputError(
+                f"{name:.40}: give 1 to {MOST_PHASES} phases, as in {PHASE_TYPE}-5, or {PHASE_TYPE} to let AIC choose."
+            )
+        return phase_type(int(match[1]))
+
+    def adapted(self, data: Failures, rival: Model | None = None) -> Model:
+        super().adapted(data)
+        return self if self.phases else phase_type(best_phases(data.worked), self.name)
+
+    def fitter(self, data: Failures) -> PhaseFitter:
+        return phase_fitter(self.phases, data.worked)
 
     def records(self, parameters: Floats, now: float) -> Floats:
         """The cumulative hazard is tabulated in quintic pieces, which are good to about eight digits."""
@@ -81,13 +105,22 @@ def phase_type(phases: int, name: str | None = None) -> PhaseTypeModel:
     )
 
 
-def phase_type_named(name: str) -> PhaseTypeModel | None:
-    if name == PHASE_TYPE:
-        return phase_type(0, name)
-    if not (match := re.fullmatch(rf"{PHASE_TYPE}-(.*)", name)):
-        return None
-    if not (re.fullmatch(r"[1-9][0-9]?", match[1]) and int(match[1]) <= MOST_PHASES):
-        raise InputError(
-            f"{name:.40}: give 1 to {MOST_PHASES} phases, as in {PHASE_TYPE}-5, or {PHASE_TYPE} to let AIC choose."
-        )
-    return phase_type(int(match[1]))
+@functools.lru_cache(8)
+def phase_fitter(phases: int, data: Failures) -> PhaseFitter:
+    """Kept, so that the choice of the phases, the fit and its resamples share one search."""
+    return PhaseFitter(phase_type(phases), data)
+
+
+def best_phases(data: Failures) -> int:
+    """The number with the least AIC. More are tried until several in a row bring no gain."""
+    best, least = 1, math.inf
+    for phases in range(1, min(MOST_PHASES, len(data.lengths) // 2, data.faults // 2) + 1):
+        if (criterion := 4 * phases - 2 * phase_fitter(phases, data).fit()[0, k.LOGLIK]) < least:
+            best, least = phases, criterion
+        elif phases - best >= max(_PATIENCE, best // 2):
+            break
+    return best
+
+
+ANY_PHASES = phase_type(0, PHASE_TYPE)
+"""The model whose number of phases the data chooses."""

@@ -1,5 +1,6 @@
 """Portfolios whose projects follow growth curves, from their parameters or from their data."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -8,29 +9,26 @@ import numpy as np
 import pyarrow
 from pyarrow import compute
 
-from relgrid.engine.catalogue.curves import BEST, DEFAULT_MODEL, DRIFTING, is_file
+from relgrid.engine.catalogue.curves import BEST, DEFAULT_MODEL, is_file
 from relgrid.engine.costs.cost import Cost
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.errors import InputError, whole_number
-from relgrid.engine.models.bayes.bayes_model import Bayes
-from relgrid.engine.models.clocks import TimeTransformed
 from relgrid.engine.models.curves import Curves
 from relgrid.engine.models.drifting.drifting_model import partial_pooling
-from relgrid.engine.models.formula.formula_model import Curve
-from relgrid.engine.models.hazards.hazard_model import HAZARDS
-from relgrid.engine.models.model import GrowthModel
+from relgrid.engine.models.model import GrowthModel, Model
 from relgrid.engine.models.registry import (
     CURVES,
     Named,
-    distinct_models,
-    is_posterior,
+    any_model,
+    distinct,
     lookup_curve,
-    model_named,
     name_of,
     resolved,
+    usual_curves,
+    with_a_curve,
 )
 from relgrid.engine.parameters import REAL, Parameter
-from relgrid.engine.portfolio.choosing import ENDLESS, Choice, averaged, choose, hold
+from relgrid.engine.portfolio.choosing import ENDLESS, Choice, choose, under_posterior, with_fixed
 from relgrid.engine.results.answer import Json
 from relgrid.engine.results.status import ADVICE
 from relgrid.engine.values import Ints, Mask
@@ -54,24 +52,25 @@ class Fitting:
     held: list[dict[str, float]]
     """The parameters that each was given beside its data."""
     cost: Cost
-    seed: int
 
     def choices(self) -> list[Choice]:
-        sets = {row: data for row, data in enumerate(self.data) if isinstance(data, Failures)}
-        found = {
-            row: averaged(data, self.allowed[row][0], self.cost[[row]], self.seed)
-            for row, data in sets.items()
-            if is_posterior(self.allowed[row][0])
-        }
-        free = [row for row in sets if not self.held[row] and row not in found]
-        chosen = choose([sets[row] for row in free], [self.allowed[row] for row in free], self.cost[free])
-        found |= dict(zip(free, chosen, strict=True))
-        for row in sets.keys() - found.keys():
-            found[row] = hold(sets[row], self.allowed[row][0], self.held[row], self.cost[[row]])
-        return [
-            found.get(row) or Choice("unreadable", str(data).rstrip("."))
-            for row, data in enumerate(self.data)
-        ]
+        """How each project is planned. Those that share their candidates are fitted together."""
+        choices: dict[int, Choice] = {}
+        alike = defaultdict(list)
+        for row, (data, names, held) in enumerate(zip(self.data, self.allowed, self.held, strict=True)):
+            if not isinstance(data, Failures):
+                choices[row] = Choice("unreadable", str(data).rstrip("."))
+            elif not (model := any_model(names[0])).capabilities.has_likelihood:
+                choices[row] = under_posterior(data, model, self.cost[[row]])
+            elif held:
+                choices[row] = with_fixed(data, model, held, self.cost[[row]])
+            else:
+                alike[names].append((row, data))
+        for names, pairs in alike.items():
+            rows = [row for row, _ in pairs]
+            chosen = choose([data for _, data in pairs], list(map(any_model, names)), self.cost[rows])
+            choices |= zip(rows, chosen, strict=True)
+        return [choices[row] for row in range(len(self.data))]
 
     def described(self, choices: Sequence[Choice]) -> dict[str, np.ndarray]:
         part = {
@@ -96,8 +95,8 @@ class GrowthJob(PortfolioJob):
             cell: resolved(cell, self.folder) for cell in distinct_cells(table, "model") if is_file(cell)
         }
         self._asked, self._in_cells = list(map(resolved, self.request.models)), cells
-        own = distinct_models(
-            each for each in (*self._asked, *cells.values()) if isinstance(each, Curve | Bayes)
+        own = distinct(
+            any_model(each) for each in (*self._asked, *cells.values()) if not isinstance(each, str)
         )
         self.written = {model.name: model for model in own}
         self._parameters = dict(_PARAMETERS)
@@ -109,18 +108,23 @@ class GrowthJob(PortfolioJob):
             self._parameters |= {name: Parameter(name, "", _MEANING, REAL) for name in curve.names}
         return list(self._parameters.values())
 
+    def _model(self, name: str) -> Model:
+        return any_model(self.written.get(name, name))
+
+    def capable(self, capability: str) -> Mask:
+        """Whether each project's stated model has this one of its `Capabilities`."""
+        has_it = [getattr(self._model(name).capabilities, capability) for name in self.stated_models]
+        return np.array(has_it, bool)[self.model_codes]
+
     def _curve(self, name: str) -> GrowthModel:
         return lookup_curve(self.written.get(name, name))
 
     def _names(self, model: str) -> tuple[str, ...]:
         """The parameters that a table may give."""
-        is_whole = is_posterior(self.written.get(model, model)) or isinstance(
-            self._curve(model), TimeTransformed
-        )
-        return () if is_whole else self._curve(model).names
+        return self._model(model).names if self._model(model).capabilities.takes_parameters else ()
 
     def identity(self) -> Json:
-        texts = [curve.identity for curve in self.written.values()]  # type: ignore[attr-defined]
+        texts = [curve.identity for curve in self.written.values()]
         return super().identity() | ({"formulas": texts} if texts else {})
 
     def read_models(self, has_data: Mask) -> Mask:
@@ -129,14 +133,16 @@ class GrowthJob(PortfolioJob):
         words, self.model_codes = roster.words("model")
         named = [name_of(self._in_cells.get(word, word)) if word != BEST else "" for word in words]
         for name in (
-            name for name in candidates if is_posterior(self.written.get(name, name)) and candidates[1:]
+            name
+            for name in candidates
+            if candidates[1:] and not self._model(name).capabilities.has_likelihood
         ):
             raise InputError(
                 f"{name} has no AIC to compare with other models. Give it alone, or in a column `model`."
             )
         for name in (*candidates, *filter(None, named)):
-            model_named(self.written.get(name, name), "a portfolio")
-        usual = tuple(HAZARDS if self.request.reading.get("covariate") else CURVES)
+            with_a_curve(self._model(name), "a portfolio")
+        usual = tuple(usual_curves(bool(self.request.reading.get("covariate"))))
         self.allowed = [(word,) if word else candidates or usual for word in named]
         self.stated_models = [
             word or (candidates[0] if len(candidates) == 1 else DEFAULT_MODEL) for word in named
@@ -175,7 +181,7 @@ class GrowthJob(PortfolioJob):
                     f"The {name} of '{roster.name(row)}' is not used{more}: its model, "
                     f"{self.stated_models[self.model_codes[row]]}, has no such parameter."
                 )
-        self.drifts = (np.array(self.stated_models) == DRIFTING)[self.model_codes]
+        self.drifts = self.capable("pools_siblings")
         self.plain = ~fitted & (np.array(self.stated_models) == DEFAULT_MODEL)[self.model_codes]
         """The projects with parameters of Goel-Okumoto, which has closed forms."""
         return fitted
@@ -232,7 +238,8 @@ class GrowthJob(PortfolioJob):
             self.siblings.get(row, own) for row, own in zip(rows.tolist(), self.data_of(rows), strict=True)
         ]
         cost = replace(self.cost[rows], threads=1)
-        return Fitting(data, allowed, held, cost, whole_number("seed", self.request.seed, 0))
+        whole_number("seed", self.request.seed, 0)
+        return Fitting(data, allowed, held, cost)
 
     def agrees(self, index: int, part: Part, read: ChunkReader) -> bool:
         """A chunk without checksums also held projects with parameters, so it is computed again."""

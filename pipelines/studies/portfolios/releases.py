@@ -4,11 +4,10 @@ import functools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 
-from relgrid.engine.catalogue.curves import DEFAULT_MODEL, DRIFTING
+from relgrid.engine.catalogue.curves import DEFAULT_MODEL
 from relgrid.engine.catalogue.portfolio import LIMITS, MAX_FAILURES, TESTED
 from relgrid.engine.catalogue.questions import FLOOR, PATHS
 from relgrid.engine.catalogue.release import COSTS
@@ -16,13 +15,13 @@ from relgrid.engine.costs.cost import Cost
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.models.curves import Curves
 from relgrid.engine.models.draws import Draws
-from relgrid.engine.models.registry import CURVES, is_posterior
+from relgrid.engine.models.registry import CURVES
 from relgrid.engine.models.tasks import floor_time
-from relgrid.engine.portfolio.estimates import Estimates, rows_of
 from relgrid.engine.portfolio.outcomes import Outlook
-from relgrid.engine.portfolio.resampling import Fitted, resampled, within_reason
+from relgrid.engine.portfolio.projects import Estimates, rows_of
 from relgrid.engine.portfolio.scenarios import Drawn, Drifting, Futures
 from relgrid.engine.portfolio.tables import Expectation, Tables, tabulate
+from relgrid.engine.portfolio.wild_tails import sound_draws, within_reason
 from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Floats, Ints, Mask
 from relgrid.kernels.growth.layout import LONG_STATE
@@ -58,19 +57,19 @@ def _prepare(
     choices, tables = fitting.choices(), Tables.empty()
     counts, states = np.zeros(len(choices), np.int64), []
 
-    def fitted(rows: Iterable[int]) -> tuple[list[int], list[Fitted]]:
-        """Those that are planned, but for the drifting ones."""
-        kept = [row for row in rows if choices[row].status == "ok" and choices[row].model != DRIFTING]
-        return kept, [
-            Fitted(cast(Failures, fitting.data[row]), choices[row], fitting.held[row]) for row in kept
-        ]
+    def extrapolated(rows: Iterable[int]) -> list[int]:
+        """Those that are planned on a curve that may run wild, as a forecast does not."""
+        return [row for row in rows if (basis := choices[row].estimate) and basis.extrapolates]
 
-    rows, projects = fitted(range(len(choices)))
-    for row, choice in zip(rows, within_reason(projects, fitting.cost[rows]), strict=True):
+    rows = extrapolated(range(len(choices)))
+    for row, choice in zip(
+        rows, within_reason([choices[row] for row in rows], fitting.cost[rows]), strict=True
+    ):
         choices[row] = choice
-    rows, projects = fitted(np.flatnonzero(resamples).tolist())
-    found = resampled(projects, fitting.cost[rows], resamples[rows].tolist(), [seeds[row] for row in rows])
-    for row, own, doubted in zip(rows, *found, strict=True):
+    rows = extrapolated(np.flatnonzero(resamples).tolist())
+    asked = resamples[rows].tolist(), [seeds[row] for row in rows]
+    each_own, judged = sound_draws([choices[row] for row in rows], fitting.cost[rows], *asked)
+    for row, own, doubted in zip(rows, each_own, judged, strict=True):
         choices[row] = doubted if planned_on else choices[row]
         if choices[row].status == "ok":
             counts[row] = len(own)
@@ -202,7 +201,11 @@ class Releases(GrowthJob):
 
     def _outlook(self, found: Part, portfolio: Portfolio, times: Floats) -> Outlook:
         """The drifting paths are ranked by their cost at these times."""
-        request, drawn, drifts = self.request, found["counts"] > 0, found["model"] == DRIFTING
+        request, drawn, drifts = (
+            self.request,
+            found["counts"] > 0,
+            self.drifts[self.queue] & (found["status"] == "ok"),
+        )
         scenarios = (
             int(np.clip(_ALL_SCENARIOS // self.points, PATHS, _MOST_SCENARIOS)) if request.worst else PATHS
         )
@@ -225,7 +228,7 @@ class Releases(GrowthJob):
 
     @property
     def _from_posteriors(self) -> Mask:
-        return np.array([is_posterior(self.written.get(m, m)) for m in self.stated_models])[self.model_codes]
+        return ~self.capable("has_likelihood")
 
     def merge(self, parts: Iterator[Part], out: Path) -> Json:
         found, request = self.joined(parts), self.request

@@ -10,10 +10,10 @@ from relgrid.engine.analyses.optimality import exceeds
 from relgrid.engine.errors import InputError
 from relgrid.engine.portfolio import checks
 from relgrid.engine.portfolio.cvar import TriedPlan, minimise_cvar
-from relgrid.engine.portfolio.estimates import Estimates
 from relgrid.engine.portfolio.lagrangian import Plan, Problem
 from relgrid.engine.portfolio.outcomes import Outlook
 from relgrid.engine.portfolio.pool import Pool
+from relgrid.engine.portfolio.projects import Estimates
 from relgrid.engine.values import Floats, Ints, Mask, Numbers
 
 from .limits import Limits, NoPlanFound, Room

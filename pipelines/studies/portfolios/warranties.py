@@ -11,7 +11,7 @@ from relgrid.engine.batches.evaluation import evaluate
 from relgrid.engine.catalogue import warranty
 from relgrid.engine.catalogue.questions import RELEASED_AT
 from relgrid.engine.costs.cost import Cost, FreePeriod
-from relgrid.engine.portfolio.estimates import rows_of
+from relgrid.engine.portfolio.projects import rows_of
 from relgrid.engine.results.answer import Json
 
 from ...execution.job import Task

@@ -1,0 +1,19 @@
+"""The tables that all decisions on a cost share."""
+
+from collections.abc import Mapping
+
+from ..results.answer import Table
+from .decision import Decision
+
+
+def decision_tables(decision: Decision, labels: Mapping[str, str]) -> list[Table]:
+    """A table of the outputs that have labels, and one of the plausible models' answers."""
+    rows = [
+        [label, getattr(decision, name), *getattr(decision, f"{name}_interval")]
+        for name, label in labels.items()
+    ]
+    tables = [Table("", ["quantity", "estimate", f"{decision.level * 100:g}% from", "to"], rows)]
+    if decision.models:
+        header = ["model", "AIC above best", *list(labels.values())[:2]]
+        tables.append(Table("Plausible models", header, [list(row.values()) for row in decision.models]))
+    return tables

@@ -1,0 +1,83 @@
+"""When to release, in words and tables."""
+
+import math
+from typing import TYPE_CHECKING
+
+from ...inference.direction import FALLING, NO_FALL, RISING
+from ...results.answer import Json, Table, about
+from ...results.result import Wording
+from ..decision_wording import decision_tables
+
+if TYPE_CHECKING:
+    from .release import Release
+
+
+def _no_more_testing(release: "Release", best: str, cost: str) -> str:
+    model = release.model
+    if release.is_rising:
+        return f"Failures are speeding up. At these costs, {model} still sees no gain from more testing."
+    if release.is_too_calm:
+        return f"{model} sees no gain from more testing, but the forecast expects far more failures."
+    if not release.estimate.extrapolates:
+        return f"Release now: more testing would cost more than it is expected to save ({model})."
+    return f"Release now: the best time was {best}{cost}."
+
+
+def _headline(release: "Release") -> str:
+    data, model, basis = release.data, release.model, release.estimate
+    if math.isnan(release.time):
+        return "The data cannot say when to release."
+    direction = FALLING if basis.extrapolates else basis.direction
+    if release.floor_time == math.inf and direction != FALLING:
+        return f"{NO_FALL[direction]}, so the reliability floor is not in sight."
+    if release.floor_time == math.inf:
+        return f"Under {model} the reliability floor is never reached."
+    if math.isinf(release.time):
+        return f"Under {model} the cost falls for ever, so no release time is best."
+    time, bounds = release.advice
+    interval = "" if math.isnan(bounds[0]) else f", {release.level * 100:g}% interval {data.moments(bounds)}"
+    best = f"{data.moment(time)} ({model}{interval})"
+    # Without a warranty, a forecast's cost rests on a future farther than it can see.
+    is_unseen = not basis.extrapolates and release.inputs["warranty"] == math.inf
+    is_priced = math.isfinite(release.cost) and not (release.is_superseded or is_unseen)
+    cost = f", at an expected cost of {about(release.cost)}" if is_priced else ""
+    if release.status == "no-growth":
+        return f"No date can be relied on. Taken at its word, the model's best time is {best}."
+    if release.more_testing == 0:
+        return _no_more_testing(release, best, cost)
+    if direction == RISING:
+        return f"{NO_FALL[RISING]}, so no date can be relied on. If it soon falls, the best time is {best}."
+    word = "on" if data.date(time) else "at"
+    return f"Test for {data.span(release.more_testing)} more, and release {word} {best}{cost}."
+
+
+def _tables(release: "Release") -> list[Table]:
+    labels = {
+        "time": "cheapest in hindsight" if release.is_superseded else "best time",
+        "cost": "cost then" if release.is_superseded else "cost at the best time",
+        "more_testing": "more testing",
+        "cost_now": "cost if released now",
+        "faults_left": "faults left at release",
+        "reliability": "mission reliability at release",
+        "floor_time": "time that meets the floor",
+    }
+    return decision_tables(
+        release, {name: text for name, text in labels.items() if name not in release.unasked()}
+    )
+
+
+def _group_row(release: "Release") -> Json:
+    data = release.data
+    soonest, latest = release.more_testing_interval
+    return {
+        "seen": data.faults,
+        "model": release.model,
+        "status": release.status,
+        "more testing": release.more_testing,
+        "release": data.when(data.observed_until + release.more_testing),
+        "from": data.when(data.observed_until + soonest),
+        "to": data.when(data.observed_until + latest),
+    }
+
+
+WORDING = Wording("When to release", _headline, _tables, _group_row)

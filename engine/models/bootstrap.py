@@ -1,0 +1,52 @@
+"""Resamples of a history, and a model's fits to them.
+
+Each failure is drawn a Poisson(1) number of times. That resamples a Poisson process, its total included, without
+assuming that the model is right.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..data.failures import Failures
+from ..errors import whole_number
+from ..threads import in_order
+from ..values import Floats
+from .clocks import on_calendar
+from .curves import Curves
+from .samples import Samples
+
+if TYPE_CHECKING:
+    from .model import Model
+
+PIECE = 125  # resamples that share a random stream, whatever the number of threads
+
+
+def resampled_sets(failures: Failures, resamples: int, seed: int, piece: int) -> Samples:
+    """The resamples from number piece·PIECE on. They are the same whatever model is fitted to them."""
+    lengths, counts, exact = failures.lengths, failures.counts, failures.exact * 1.0
+    count, random = min(PIECE, resamples - piece * PIECE), np.random.default_rng([seed, piece * PIECE])
+    bounds = np.add.outer(np.arange(count), np.arange(2)) * len(lengths)
+    drawn = (random.poisson(means, (count, len(means))).astype(float).ravel() for means in (counts, exact))
+    return Samples(bounds, np.tile(lengths, count), *drawn)
+
+
+def pieces_of(resamples: int) -> range:
+    """The numbers of the pieces that hold so many resamples."""
+    return range(-(-resamples // PIECE))
+
+
+def resampled_records(
+    model: "Model", failures: Failures, resamples: int, seed: int, threads: int | None
+) -> Floats:
+    """A record on the calendar for each resample, those without a fit included."""
+    resamples = whole_number("resamples", resamples, 1, model.capabilities.most_draws)
+    seed = whole_number("seed", seed, 0)
+    fitter = model.adapted(failures).fitter(failures)
+
+    def fitted(piece: int) -> Floats:
+        return on_calendar(fitter.refit(resampled_sets(fitter.data, resamples, seed, piece)), failures)
+
+    # The first piece goes alone where the others start from the search that it makes.
+    first = [] if model.capabilities.fits_in_batches else [fitted(0)]
+    return Curves.joined([*first, *in_order(fitted, pieces_of(resamples)[len(first) :], threads)]).states

@@ -1,0 +1,36 @@
+"""What a model can take and give. Code outside this folder asks these, and never what kind a model is."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Capabilities:
+    """The defaults are those of a plain growth curve."""
+
+    has_likelihood: bool = True
+    """It is fitted by maximum likelihood, and has an AIC. Otherwise it gives a posterior."""
+    has_curve: bool = True
+    """It has a mean value function, so costs and decisions can be computed under it."""
+    takes_parameters: bool = True
+    """Its parameters may be given, swept or held fixed. Otherwise its curve comes whole from data."""
+    takes_effort: bool = True
+    takes_covariates: bool = False
+    takes_change_points: bool = False
+    takes_power: bool = False
+    """It has a form for each value of the option `power`."""
+    fits_in_batches: bool = True
+    """One call fits it to many data sets, through `batch_fitter`. Otherwise it has only `fitter`."""
+    fits_in_threads: bool = True
+    """Its fit is mostly compiled code. One that is mostly Python is slower on threads."""
+    has_profile_intervals: bool = True
+    """Its intervals come from the profile likelihood, and not from resamples."""
+    extrapolates: bool = True
+    """Its curve may be taken at its word far beyond the data.
+
+    Otherwise it is a forecast, whose far future is an assumption. No date, total or endless cost is given on that
+    alone, and it needs no second opinion.
+    """
+    pools_siblings: bool = False
+    """The histories of sibling projects inform each other, through `pooled`."""
+    most_draws: int = 10**6
+    """The most resamples or posterior draws that it gives."""
