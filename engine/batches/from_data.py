@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relgrid.kernels.costs.terms import CostTerms
 from relgrid.kernels.status import OK
 
 from ..catalogue import Function
 from ..catalogue.curves import BEST, DEFAULT_MODEL, DRIFTING
 from ..costs.cost import Cost
-from ..costs.terms import CostTerms
 from ..data.failures import Failures, refuse_uneven
 from ..errors import InputError
 from ..inference import diagnostics

@@ -16,7 +16,7 @@ from relgrid.engine.messages import FLAGS, spelt
 from relgrid.engine.results.answer import printable
 
 from ..errors import RunError
-from . import forecasts, functions, portfolios, projects, research, starters, studies, uneven
+from . import forecasts, functions, portfolios, projects, research, starters, studies, uneven, version_ups
 from .command import CheckedCommand
 
 _SIGNALLED = 128
@@ -29,7 +29,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _group in (forecasts, projects, uneven, portfolios, functions, studies, research, starters):
+for _group in (forecasts, projects, version_ups, uneven, portfolios, functions, studies, research, starters):
     for _name, _command in _group.COMMANDS.items():
         app.command(_name, cls=CheckedCommand)(_command)
 

@@ -34,6 +34,7 @@ from . import (
     posteriors,
     sensitivities,
     sweeps,
+    version_ups,
 )
 from .canvas import Plot
 
@@ -66,7 +67,7 @@ _KINDS: dict[type | str, tuple[str, Callable[..., Iterator[Plot]]]] = {
     Backtest: ("Backtest", backtests.of_backtest),
     Release: ("When to release", decisions.of_release),
     Warranty: ("How long to warrant", decisions.of_warranty),
-    VersionUp: ("When to ship the next version", decisions.of_version_up),
+    VersionUp: ("When to ship the next version", version_ups.of_version_up),
     Paths: ("Simulated fault counts", paths.of_paths),
     "simulate": ("Simulated fault counts", paths.of_run),
     "assessment": ("Study of an estimator", assessments.of_run),

@@ -343,4 +343,6 @@ def test_a_model_that_leaves_a_condition_out_says_so(covaried):
 def test_a_model_of_gaps_is_refused_for_a_cost_under_uneven_testing():
     data = read_failures({"failures": [9, 6, 4, 2], "hours": [1, 2, 1, 2]}, effort="hours")
     with pytest.raises(InputError, match="jelinski-moranda is a model of gaps"):
-        evaluate("release-optimum", model="jelinski-moranda", data=data, test_cost=1, fix_cost=1, field_cost=9)
+        evaluate(
+            "release-optimum", model="jelinski-moranda", data=data, test_cost=1, fix_cost=1, field_cost=9
+        )
