@@ -6,7 +6,10 @@ PEERS := .venv/peers
 AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu_max_isa=AVX2 \
 	NPY_DISABLE_CPU_FEATURES="X86_V4 AVX512_ICL AVX512_SPR"
 
-.PHONY: demo test test-cluster test-package test-oldest test-arm docs lint accuracy coverage posterior-check \
+# Without bytecode on disk, each process that a test starts would parse relgrid's sources again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo compile test test-cluster test-package test-oldest test-arm docs lint accuracy coverage posterior-check \
 	bench bench-avx2 bench-check bench-save bench-smoke clean
 
 demo: $(READY)
@@ -16,7 +19,11 @@ demo: $(READY)
 		--warranty 90 --test-cost 50 --fix-cost 100 --field-cost 2000 --budget 120 --out results/plan --overwrite
 	$(BIN)/relgrid report results/plan
 
-test: $(READY)
+# Ahead of the tests and in one process, so that no kernel and no helper that kernels share is compiled twice.
+compile: $(READY)
+	$(BIN)/relgrid compile --threads 1
+
+test: compile
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 test-cluster: $(READY)

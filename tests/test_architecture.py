@@ -1,4 +1,5 @@
 import ast
+import functools
 import graphlib
 import importlib.util
 import subprocess
@@ -16,9 +17,14 @@ ORDER = {
 }
 
 
+@functools.cache
+def parsed(path):
+    return ast.parse(path.read_text(encoding="utf-8"))
+
+
 def nodes(path):
     """All but those that only a type checker sees."""
-    left = [ast.parse(path.read_text(encoding="utf-8"))]
+    left = [parsed(path)]
     while left:
         yield (node := left.pop())
         if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
