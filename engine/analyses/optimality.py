@@ -1,4 +1,4 @@
-"""What must be true of a best time: no other that is allowed costs less. It is tried against a few dozen."""
+"""Checks of optimality: a best time is compared with a few dozen other allowed ones, none of which may cost less."""
 
 from collections.abc import Mapping
 
@@ -11,7 +11,8 @@ from ..results.result import Diagnostic
 from ..values import Floats, Mask, Numbers
 
 _COST_ROUNDING = 1e-7  # of a cost, which is computed to eight digits
-_BESIDE_THE_BEST, _OF_NOW = np.array([0.5, 0.9, 0.99, 1.01, 1.1, 2]), 2.0 ** np.arange(-6, 7)
+_BESIDE_THE_BEST = np.array([0.5, 0.9, 0.99, 1.01, 1.1, 2])  # multiples of the best time
+_OF_NOW = 2.0 ** np.arange(-6, 7)  # multiples of the span observed
 
 
 def exceeds(cost: Numbers, other: Numbers) -> Mask:
@@ -27,7 +28,7 @@ def rivals_of(best: float, now: float, low: float = 0.0, high: float = np.inf) -
 
 
 def beaten(times: Floats, costs: Floats, what: str) -> list[Diagnostic]:
-    """The diagnostic for a first time that is dearer than another."""
+    """A diagnostic if the first of these times costs more than another."""
     if not (cheaper := exceeds(costs[0], costs)).any():
         return []
     rival = np.flatnonzero(cheaper)[costs[cheaper].argmin()]
@@ -38,20 +39,20 @@ def beaten(times: Floats, costs: Floats, what: str) -> list[Diagnostic]:
     return [Diagnostic("inconsistent", text)]
 
 
-def release_faults(cost: Cost, now: float, curve: Curves, values: Mapping[str, float]) -> list[Diagnostic]:
-    """Tries a release's best time of all, and its best from now on, against their rivals."""
+def check_release(cost: Cost, now: float, curve: Curves, values: Mapping[str, float]) -> list[Diagnostic]:
+    """Check a release's best time of all, and its best from now on. Returns a diagnostic if one fails."""
     earliest = max(values.get("floor_time", 0.0), curve.earliest[0, 0])
     searches = {(values["time"], earliest), (now + values["more_testing"], max(now, earliest))}
     for best, low in sorted(searches) if np.isfinite(values["time"] + values["more_testing"]) else ():
         times = rivals_of(best, now, low)
         costs = (cost.total if np.isfinite(values["cost"]) else cost.excess)(curve, times)[0]
-        if faults := beaten(times, costs, "time"):
-            return faults
+        if objections := beaten(times, costs, "time"):
+            return objections
     return []
 
 
-def warranty_faults(cost: Cost, now: float, curve: Curves, values: Mapping[str, float]) -> list[Diagnostic]:
-    """Tries a free period against its rivals that keep the user's cap."""
+def check_warranty(cost: Cost, now: float, curve: Curves, values: Mapping[str, float]) -> list[Diagnostic]:
+    """Check a free period against others that keep the user's cap. Returns a diagnostic if it fails."""
     if not np.isfinite(values["period"]):
         return []
     start, end = float(cost.terms.beginning), float(cost.terms.lifecycle)

@@ -29,7 +29,7 @@ System = str | PathLike[str] | Json | None
 
 
 def function_named(name: object, system: System = None, folder: Path = Path()) -> Function:
-    """One of the catalogue, a `Formula`, or a function file in the folder."""
+    """The function that a name stands for: one of the catalogue, a `Formula`, or a function file in the folder."""
     if is_file(name) or not isinstance(name, str):
         from ..formulas.functions import Formula, read_formula
         from ..models.registry import CURVES
@@ -79,13 +79,14 @@ def asked_models(function: Function, model: object, folder: Path = Path()) -> tu
 
 def _variant(function: Function, failures: Failures | None, outcome: "Outcome | None" = None) -> Variant:
     """The function under one model, with what the data gives it."""
-    estimate, status = (outcome.parameters, outcome.status) if outcome else (None, 0)
-    if estimate and estimate.curve_state is not None:
-        return Variant(function, estimate.curve_state, estimate=estimate)
-    point = dict.fromkeys(function.fits, np.nan) if status else estimate.point if estimate else {}
+    fitted = outcome.parameters if outcome else None
+    status = outcome.status if outcome else 0
+    if fitted and fitted.curve_state is not None:
+        return Variant(function, fitted.curve_state, fitted_parameters=fitted)
+    point = dict.fromkeys(function.fits, np.nan) if status else fitted.point if fitted else {}
     fixed = {p.name: as_numbers(p, point[p.name]) for p in function.parameters_for(point) if p.name in point}
     return Variant(
-        function, np.zeros(_NO_DATA) if status else packed(function, failures), fixed, estimate, status
+        function, np.zeros(_NO_DATA) if status else packed(function, failures), fixed, fitted, status
     )
 
 
@@ -96,7 +97,7 @@ def _refuse_mismatched_data(
     given: Mapping[str, object],
     failures: Failures | None,
 ) -> None:
-    """Some models need data, and some functions take none."""
+    """Raise where a model needs data and has none, or where a function is given data that it cannot take."""
     if failures is None and chooses:
         raise InputError(f'The model "{BEST}" is chosen by failure data. Give data, or name a model.')
     for each in (each for each in asked if each.whole_curve):
@@ -115,7 +116,7 @@ def _refuse_mismatched_data(
 def _parameters(
     variants: list[Variant], asked: list[Function], given: Mapping[str, object]
 ) -> list[Parameter]:
-    """Those of any model that are not fitted, once `given` is known to hold no stranger and to lack nothing."""
+    """The parameters of all the models that are not fitted. It refuses unknown and missing names in `given`."""
     by_name: dict[str, Parameter] = {}
     for function, variant in zip(asked, variants, strict=True):
         # Where a model runs into a limit, the limit's parameters are fitted in place of its own.
@@ -123,7 +124,8 @@ def _parameters(
         for parameter in function.parameters_for(given):
             if parameter.name in given or parameter.name not in from_data:
                 by_name.setdefault(parameter.name, parameter)
-    first, name = asked[0], asked[0].name
+    first = asked[0]
+    name = first.name
     if first.task and first.model != DEFAULT_MODEL:
         name += f" under {', '.join(str(each.model) for each in asked)}"
     others = [*(p for each in asked for p in each.parameters if p.name not in by_name), *first.optional]
@@ -160,18 +162,23 @@ def bind(
         from .from_data import of_ito
 
         outcome = of_ito(function, given, failures)
-        variants, doubts = [_variant(function, failures, outcome)], outcome.diagnostics
+        variants = [_variant(function, failures, outcome)]
+        doubts = outcome.diagnostics
     else:
         variants = [_variant(each, failures) for each in asked]
     warnings = list(
         dict.fromkeys([*(failures.warnings if failures else ()), *(doubt.message for doubt in doubts)])
     )
     is_used = (
-        needs_data(function) or chooses or len(variants) > 1 or any(v.estimate or v.status for v in variants)
+        needs_data(function)
+        or chooses
+        or len(variants) > 1
+        or any(v.fitted_parameters or v.status for v in variants)
     )
     if failures is not None and not is_used:
         warnings.append(no_effect("data", "every parameter of the model is given, so none is fitted"))
-    parameters, listed = _parameters(variants, asked, given), bool(words.ndim)
+    parameters = _parameters(variants, asked, given)
+    listed = bool(words.ndim)
     if listed:
         parameters.insert(0, Parameter(MODEL, "", "the growth model", one_of(*models)))
     names = tuple(filter(None, models))

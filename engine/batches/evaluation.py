@@ -36,11 +36,16 @@ class Evaluation(Mapping[str, NDArray]):
     def __init__(
         self, binding: Binding, outputs: dict[str, Floats], codes: Codes, labels: Labels | None = None
     ) -> None:
-        self._outputs, self._codes, self._labels = outputs, codes, labels
-        self.model, self.fitted, self.warnings = binding.model, binding.fitted, list(binding.warnings)
+        self._outputs = outputs
+        self._codes = codes
+        self._labels = labels
+        self.model = binding.model
+        self.fitted = binding.fitted
+        self.warnings = list(binding.warnings)
 
     @property
     def ok(self) -> Mask:
+        """Whether each point's status is `ok`."""
         return self._codes == 0
 
     @property
@@ -112,14 +117,16 @@ def evaluate(
         >>> evaluate("release-optimum", **curve, test_cost=[1, 2], fix_cost=1, field_cost=8)["time"].round(1)
         array([115.7, 102.4])
     """
-    entry, failures = function_named(function, system), None
+    entry = function_named(function, system)
+    failures = None
     if data is not None:
         from ..data import read_failures
 
         failures = read_failures(data)
     arrays, labels = matched({**parameters, MODEL: model})
     if labels:
-        model, parameters = arrays[MODEL], {name: arrays[name] for name in parameters}
+        model = arrays[MODEL]
+        parameters = {name: arrays[name] for name in parameters}
     binding, given = bind(entry, model, parameters, failures)
     evaluation = evaluate_bound(binding, given, threads, labels)
     for warning in evaluation.warnings:
@@ -130,9 +137,11 @@ def evaluate(
 def evaluate_bound(
     binding: Binding, given: Mapping[str, object], threads: int | None, labels: Labels | None = None
 ) -> Evaluation:
+    """`evaluate`, for a function that is already bound to its models and its data."""
     numbers = resolve(binding.parameters, given)
-    shape, (out, codes) = common_shape(numbers), binding.run(numbers, threads)
-    outputs = {name: row.reshape(shape) for name, row in zip(binding.function.outputs, out, strict=True)}
+    shape = common_shape(numbers)
+    rows, codes = binding.run(numbers, threads)
+    outputs = {name: row.reshape(shape) for name, row in zip(binding.function.outputs, rows, strict=True)}
     evaluation = Evaluation(binding, outputs, codes.reshape(shape), labels)
-    evaluation.warnings += bound_warnings(binding, count_on_bounds(binding, numbers, out), codes.size)
+    evaluation.warnings += bound_warnings(binding, count_on_bounds(binding, numbers, rows), codes.size)
     return evaluation

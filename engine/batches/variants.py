@@ -14,6 +14,7 @@ from ..catalogue.likelihoods import OF_GAPS
 from ..costs.fast_paths import outgrows_closed_form
 from ..data.failures import Failures, refuse_uneven
 from ..errors import InputError
+from ..messages import Message, Option
 from ..values import Codes, Floats, within
 from .batch import common_shape
 
@@ -62,9 +63,8 @@ def under(function: Function, model: str, names: Collection[str] = ()) -> Functi
             f"{function.name} needs a curve with parameters, on even testing: {model} here has no likelihood to sweep."
         )
     own = () if whole else lookup_curve(function.reference(model), function.name).parameters
-    for name in {p.name for p in own} & {
-        p.name for p in (*function.parameters[_COSTS_FROM:], *function.optional)
-    }:
+    costs = {p.name for p in (*function.parameters[_COSTS_FROM:], *function.optional)}
+    for name in costs & {p.name for p in own}:
         raise InputError(
             f"{name} is a parameter of both {model} and {function.name}. Rename that of the curve."
         )
@@ -74,15 +74,14 @@ def under(function: Function, model: str, names: Collection[str] = ()) -> Functi
     )
     if function.task == "loglik":
         return function
-    left, time = (
-        () if optional else function.optional,
-        _WHOLE_CURVE_NANOSECONDS if whole else _ANY_CURVE_NANOSECONDS,
-    )
-    time *= 1 if isinstance(function.reference(), str) else _FORMULAS_SLOWER
-    return replace(function, kernel=_ANY_CURVE, scratch=0, nanoseconds=time, optional=left)
+    still_optional = () if optional else function.optional
+    nanoseconds = _WHOLE_CURVE_NANOSECONDS if whole else _ANY_CURVE_NANOSECONDS
+    nanoseconds *= 1 if isinstance(function.reference(), str) else _FORMULAS_SLOWER
+    return replace(function, kernel=_ANY_CURVE, scratch=0, nanoseconds=nanoseconds, optional=still_optional)
 
 
 def needs_data(function: Function) -> bool:
+    """Whether the function is one of the data itself, as a likelihood is."""
     return function.pack is not None or function.task == "loglik"
 
 
@@ -92,19 +91,23 @@ def packed(function: Function, failures: Failures | None) -> Floats:
         return np.array(function.structure, dtype=float)
     if failures is None:
         raise InputError(
-            f'{function.name} needs data: give --data FILE, `data = "FILE"` in a study, or data= in Python.'
+            Message(
+                f"{function.name} needs data: give ",
+                Option("data", "FILE"),
+                ', or `data = "FILE"` in a study.',
+            )
         )
     refuse_uneven(failures, function.name)
     if function.pack:
         return function.pack(failures)
     from ..models.registry import lookup_curve
-    from ..models.samples import for_any_curve
+    from ..models.samples import likelihood_data
 
-    return for_any_curve(lookup_curve(function.reference()), failures)
+    return likelihood_data(lookup_curve(function.reference()), failures)
 
 
 def linked(function: Function, data: Floats) -> Floats:
-    """The whole vector, with the addresses of a curve's kernels in this process where it needs them."""
+    """The kernel's whole data vector: `packed`, with this process's addresses of a curve's kernels where needed."""
     for_costs = function.kernel == _ANY_CURVE
     if not (for_costs or function.formula) and (function.task != "loglik" or function.pack):
         return data
@@ -134,17 +137,17 @@ def over_draws(
     """The outputs and statuses of points that are each under the curve that its RESAMPLE picks."""
     from ..models import tasks
 
-    parameters, shape = function.parameters[len(function.fits) :], common_shape(numbers)
+    parameters = function.parameters[len(function.fits) :]
+    shape = common_shape(numbers)
     flat = {name: np.broadcast_to(its, shape).ravel() if its.ndim else its for name, its in numbers.items()}
     rows = flat[RESAMPLE].astype(int)
     given = {p.name: flat[p.name][:, None] if flat[p.name].ndim else flat[p.name] for p in parameters}
-    curves, outputs = draws.curves[rows], [*function.outputs, "status"]
-    found = tasks.run(function.task, curves, given | {"low": curves.earliest}, outputs, threads)[..., 0]
-    out, status = (
-        found[:-1],
-        np.where((found[-1] == OK) & ~np.isfinite(found[:-1]).all(axis=0), NOT_FINITE, found[-1]),
-    )
+    curves = draws.curves[rows]
+    outputs = [*function.outputs, "status"]
+    answers = tasks.run(function.task, curves, given | {"low": curves.earliest}, outputs, threads)[..., 0]
+    values, status = answers[:-1], answers[-1]
+    status = np.where((status == OK) & ~np.isfinite(values).all(axis=0), NOT_FINITE, status)
     outside = (status == OUT_OF_DOMAIN) | (draws.weights[rows] == 0)
     for parameter in parameters:
         outside |= ~within(parameter, flat[parameter.name])
-    return np.where(outside, np.nan, out), np.where(outside, OUT_OF_DOMAIN, status).astype(np.uint8)
+    return np.where(outside, np.nan, values), np.where(outside, OUT_OF_DOMAIN, status).astype(np.uint8)

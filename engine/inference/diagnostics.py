@@ -16,7 +16,7 @@ NO_GROWTH = "no-growth"
 BETTER_RIVAL = "better-rival"
 FIXED_REJECTED = "fixed-rejected"
 FAR_BEYOND = 3
-"""So many times the span observed, an answer rests on the model's tail."""
+"""Beyond so many times the span observed, an answer rests on the model's tail."""
 BURST = "All failures came in one burst, which shows nothing of their rate. Record their times more finely."
 
 
@@ -36,12 +36,12 @@ def of_data(data: Failures, with_resolutions: bool = False) -> list[Diagnostic]:
 
 
 def in_vain(option: str, reason: str) -> Diagnostic:
-    """An option was given, and has no effect for this reason."""
+    """The diagnostic for an option that was given, and has no effect for this reason."""
     return Diagnostic(NO_EFFECT, no_effect(option, reason))
 
 
 def unused_power(power: int | None, is_used: bool) -> list[Diagnostic]:
-    """A power is given, and nothing uses it."""
+    """A diagnostic if a power is given, and nothing uses it."""
     if power is None or is_used:
         return []
     return [
@@ -52,13 +52,13 @@ def unused_power(power: int | None, is_used: bool) -> list[Diagnostic]:
 
 
 def unused_without_intervals(reason: str, level: float = USUAL_LEVEL, seed: int = 0) -> list[Diagnostic]:
-    """A level or a seed is not the default, and for this reason there is no interval."""
+    """Diagnostics for a level or a seed that is not the default, where for this reason there is no interval."""
     changed = {"level": level != USUAL_LEVEL, "seed": seed != 0}
     return [in_vain(name, reason) for name, is_changed in changed.items() if is_changed]
 
 
 def no_growth(trend: Trend) -> list[Diagnostic]:
-    """Failures are not slowing down."""
+    """A diagnostic if failures are not slowing down."""
     if trend.grows:
         return []
     if math.isnan(trend.laplace):
@@ -72,7 +72,7 @@ def no_growth(trend: Trend) -> list[Diagnostic]:
 
 
 def no_estimate(model: str, status: str, data: Failures) -> Diagnostic:
-    """A model has no estimate. Its status is the code."""
+    """The diagnostic for a model without an estimate. Its status is the code."""
     return Diagnostic(
         status, f"{model} has no estimate ({status}). {BURST if is_burst(data) else ADVICE[status]}"
     )
@@ -89,7 +89,7 @@ def forecast_command(data: Failures, period: float | None = None) -> Command:
 
 
 def try_the_forecast(data: Failures, period: float | None = None) -> Diagnostic:
-    """Where to turn when no fitted model answers."""
+    """The advice to use the drifting model, for when no fitted model answers."""
     text = Message(
         "The model drifting answers for any history. For its forecast: ", forecast_command(data, period)
     )
@@ -97,7 +97,7 @@ def try_the_forecast(data: Failures, period: float | None = None) -> Diagnostic:
 
 
 def at_limit(model: str, limit: str) -> Diagnostic:
-    """The answer is that of the model that the likelihood runs into."""
+    """The diagnostic for an answer under the limiting model that the likelihood runs into."""
     return Diagnostic(
         "no-finite-mle",
         f"{model} has no finite estimate, so the answer is that of its limit, {limit}.",
@@ -106,14 +106,14 @@ def at_limit(model: str, limit: str) -> Diagnostic:
 
 
 def near_limit(model: str) -> Diagnostic:
-    """The estimate is finite, and its total is absurd."""
+    """The diagnostic for a finite estimate with an absurd total."""
     return Diagnostic(
         "near-limit", f"Under {model} the total is beyond all reason, so trust only the near future."
     )
 
 
 def better_rival(rival: str, model: str, lead: float) -> Diagnostic:
-    """Another model has a far lower AIC. Among a project's candidates, only its cost can have ruled it out."""
+    """The diagnostic for a rival with a far lower AIC. In a portfolio, only its cost can have ruled that out."""
     return Diagnostic(
         BETTER_RIVAL,
         f"{rival} fits far better than {model} (AIC lower by {lead:.1f}).",
@@ -122,7 +122,7 @@ def better_rival(rival: str, model: str, lead: float) -> Diagnostic:
 
 
 def poor_fit(model: str, p_value: float) -> Diagnostic:
-    """Kolmogorov-Smirnov's test rejects the fit."""
+    """The diagnostic for a fit that the Kolmogorov-Smirnov test rejects."""
     return Diagnostic(
         "poor-fit",
         f"{model} fits the data poorly (Kolmogorov-Smirnov p = {p_value:.1g}), so its intervals are too narrow. "
@@ -132,18 +132,18 @@ def poor_fit(model: str, p_value: float) -> Diagnostic:
 
 
 def on_bounds(model: str, bounds: Mapping[str, float]) -> Diagnostic:
-    """Some estimates are bounds of their parameters."""
+    """The diagnostic for estimates that lie on their parameters' bounds."""
     return noted("at-bounds", f"{model} fits best on a bound, at {show(bounds)}")
 
 
 def not_identified(model: str, names: list[str]) -> Diagnostic:
-    """The data does not set some parameters."""
+    """The diagnostic for parameters that are not identifiable from the data."""
     what = f"cannot tell {' and '.join(names)} apart" if len(names) > 1 else f"does not set {names[0]}"
     return noted("not-identified", f"Under {model} the data {what}: other values fit as well")
 
 
 def fixed_rejected(model: str, fixed: Mapping[str, float], loss: float) -> Diagnostic:
-    """Holding some parameters fixed costs too much likelihood."""
+    """The diagnostic for fixed parameters that cost too much likelihood."""
     return Diagnostic(
         FIXED_REJECTED,
         f"The data speaks against {show(fixed)}: {model} fits it better without, by {about(loss)} in log-likelihood.",
@@ -152,14 +152,14 @@ def fixed_rejected(model: str, fixed: Mapping[str, float], loss: float) -> Diagn
 
 
 def too_few_resamples(resamples: int, level: float) -> list[Diagnostic]:
-    """A bound needs a few resamples beyond it."""
+    """A diagnostic if too few resamples would lie beyond an interval's bounds."""
     least = round(5 / (1 - level))
     text = f"{resamples:,} resamples are too few for a {level * 100:g}% interval. Use {least:,} or more."
     return [Diagnostic("too-few-resamples", text)] if 0 < resamples < least else []
 
 
 def beyond_the_data(what: str, time: float, observed: float) -> list[Diagnostic]:
-    """A time is far beyond the span observed. Both count from the start of observation."""
+    """A diagnostic if a time is far beyond the span observed. Both count from the start of observation."""
     if not FAR_BEYOND * observed < time < math.inf:
         return []
     text = f"{what} is {time / observed:.3g} times the span observed, so it rests on the model's tail. Refit later."

@@ -20,35 +20,41 @@ FALLING, RISING, UNCLEAR = "falling", "rising", "unclear"
 NO_FALL = {RISING: "The failure rate is rising", UNCLEAR: "The failure rate is not clearly falling"}
 """How a sentence begins that says why there is no date."""
 
-_SURE_AT_THE_END, _SURE_OVERALL = 0.9, 0.95  # the probabilities from which a direction is stated
+_SURE_AT_THE_END = 0.9  # the probability from which the last slope gives the direction
+_SURE_OVERALL = 0.95  # the same for the slope of the whole
 _LEANING = {FALLING: 0.5, RISING: 0.25}  # a date is given on the first word, so it asks for more
 _BENDS = np.arange(2, BINS - 3, 2) / BINS
 _PRIOR = np.append(0.5, np.full(len(_BENDS), 0.5 / len(_BENDS)))  # the straight line, and then each bend
 _PRECISIONS = np.diag([1e-6, 10.0**-2, 10.0**-2])  # of the level, the last slope, and the change of slope
-_MOST_STEPS, _SETTLED, _LARGEST_RISE = 100, 0.05, 2.0
+_MOST_STEPS = 100
+_SETTLED = 0.05  # a step of a log rate that ends the iteration
+_LARGEST_RISE = 2.0  # of a log rate in one step
 
 
-def _terms() -> Floats:
-    """[shape, bin, coefficient]. The straight line is the shape whose bend is at the very start."""
+def _design() -> Floats:
+    """The design matrices, as [shape, bin, coefficient]. The straight line is the shape whose bend is at the start."""
     times = (np.arange(BINS) + 0.5) / BINS
     before = np.minimum(times - np.append(0.0, _BENDS)[:, None], 0.0)
     return np.stack(np.broadcast_arrays(1.0, times - 0.5, before), axis=-1)
 
 
-_TERMS = _terms()
+_DESIGN = _design()
 
 
-def _fitted(terms: Floats, counts: Floats, exposures: Floats, start: Floats) -> tuple[Floats, Floats, Floats]:
+def _poisson_regression(
+    design: Floats, counts: Floats, exposures: Floats, start: Floats
+) -> tuple[Floats, Floats, Floats]:
     """For each shape: the likeliest coefficients, the logarithm of the rate in each bin, and the information.
 
     It is iteratively reweighted least squares, from a `start` for those logarithms.
     """
-    turned, logs = terms.transpose(0, 2, 1), start
+    turned = design.transpose(0, 2, 1)
+    logs = start
     for _ in range(_MOST_STEPS):
         means = exposures * np.exp(logs)
-        information = (turned * means[..., None, :]) @ terms + _PRECISIONS
+        information = (turned * means[..., None, :]) @ design + _PRECISIONS
         coefficients = np.linalg.solve(information, turned @ (means * (logs - 1) + counts)[..., None])
-        moves = (terms @ coefficients)[..., 0] - logs
+        moves = (design @ coefficients)[..., 0] - logs
         logs = logs + np.minimum(moves, _LARGEST_RISE)
         if abs(moves).max() < _SETTLED:
             break
@@ -65,13 +71,18 @@ def _dispersion(counts: Floats, means: Floats) -> float:
 def _chances_of_falling(bins: Floats) -> tuple[float, float]:
     """The probability that the last slope is below 0: over all shapes, and under the straight line."""
     observed = bins[BINS:] > 0
-    counts, exposures, terms = bins[:BINS][observed], bins[BINS:][observed], _TERMS[:, observed]
+    counts = bins[:BINS][observed]
+    exposures = bins[BINS:][observed]
+    design = _DESIGN[:, observed]
     if len(counts) < 2 or not counts.any():
         return 0.5, 0.5
-    coefficients, rates, information = _fitted(terms, counts, exposures, np.log((counts + 0.5) / exposures))
+    coefficients, rates, information = _poisson_regression(
+        design, counts, exposures, np.log((counts + 0.5) / exposures)
+    )
     if (dispersion := _dispersion(counts, exposures * np.exp(rates))) > 1:
-        counts, exposures = counts / dispersion, exposures / dispersion
-        coefficients, rates, information = _fitted(terms, counts, exposures, rates)
+        counts = counts / dispersion
+        exposures = exposures / dispersion
+        coefficients, rates, information = _poisson_regression(design, counts, exposures, rates)
     logs = rates @ counts - np.exp(rates) @ exposures
     logs -= 0.5 * (coefficients**2 @ _PRECISIONS.diagonal() + np.linalg.slogdet(information)[1])
     weights = _PRIOR * np.exp(logs - logs.max())
@@ -81,10 +92,10 @@ def _chances_of_falling(bins: Floats) -> tuple[float, float]:
 
 
 def direction_of(data: Failures) -> str:
-    """FALLING, RISING or UNCLEAR; on the clock of the effort, where there is one.
+    """The direction of a history's failure rate at its end: FALLING, RISING or UNCLEAR.
 
-    The end of a history holds few failures. So a clear trend of the whole counts too, unless the end leans the other
-    way.
+    It is judged on the clock of the effort, where there is one. The end of a history holds few failures, so a clear
+    trend of the whole counts too, unless the end leans the other way.
     """
     late, overall = _chances_of_falling(binned([data])[1][0])
     for word, at_the_end, throughout in ((FALLING, late, overall), (RISING, 1 - late, 1 - overall)):

@@ -62,9 +62,11 @@ class Estimate(abc.ABC):
     is_usable: bool
     """Whether there is a curve or a future to compute with. Without growth there may be one, for what it is worth."""
     fit: "Fit | None" = None
+    """The model's maximum-likelihood fit, where it has one with no parameter fixed."""
     ranking: "Ranking | None" = None
-    """The model's fit and all that were made beside it, where it has a likelihood."""
+    """That fit and all that were made beside it."""
     posterior: Posterior | None = None
+    """The posterior, for a model without a likelihood."""
 
     @property
     def name(self) -> str | None:
@@ -83,7 +85,7 @@ class Estimate(abc.ABC):
 
     @cached_property
     def direction(self) -> str:
-        """What the history alone shows of its failure rate at its end."""
+        """The direction of the failure rate at the end of the history, judged without the model."""
         return direction_of(self.data)
 
     @cached_property
@@ -126,7 +128,7 @@ class Estimate(abc.ABC):
 
     @property
     def future(self) -> Future | MixedFuture:
-        """The time after the data."""
+        """Its law for the time after the data."""
         return CurveFuture(self.curve)
 
     def measured(self, measure: Measure, level: float) -> Floats:

@@ -26,12 +26,12 @@ from .estimates import DECISION, Estimate, Measure, Policy, PosteriorEstimate, P
 from .fitted_model import Fit
 from .fitting import fit_each
 from .fixed_parameters import REJECTED, fit_fixed
-from .model_averaging import averaged
+from .model_averaging import averaged_intervals
 from .resampling import bootstrap_each, bootstrap_with_selection
 from .selection import CONTENDING, PLAUSIBLE, Ranking, akaike_weights, best_of, cautions
 
 LEAST_FAULTS = 3
-"""For any curve that can slow down."""
+"""The fewest failures from which a curve can show that they slow down."""
 
 
 def candidates_in(ranking: Ranking, named: str | None) -> list[Fit]:
@@ -68,7 +68,7 @@ class FittedEstimate(Estimate):
         self.model = self.fit.definition if self.fit else None
 
     def _will_do(self, fit: Fit) -> bool:
-        """A limit will do for a decision if its model was named, and failures slow down in it."""
+        """Whether a fit can answer the question. A limit can if its model was named, and failures slow down in it."""
         if not (fit.can_predict and self.policy.needs_decline):
             return fit.can_predict
         if not self._was_named:
@@ -84,14 +84,15 @@ class FittedEstimate(Estimate):
 
     @cached_property
     def cautions(self) -> list[Diagnostic]:
-        tried, growth = self.tried, diagnostics.no_growth(self.tried.trend)
+        tried = self.tried
+        growth = diagnostics.no_growth(self.tried.trend)
         if not self._has_answer:
             return [*growth, diagnostics.no_estimate(tried.model, tried.status, self.data)]
         return [*growth, *cautions(tried, self.ranking.best)] if self.is_usable else growth
 
     @property
     def cautions_beside_fixed(self) -> list[Diagnostic]:
-        """Those that still hold when some parameters are fixed. What is said of a limit does not."""
+        """The cautions that still hold when some parameters are fixed. What is said of a limit does not."""
         return self.cautions if self.tried.status == "ok" else diagnostics.no_growth(self.tried.trend)
 
     @cached_property
@@ -116,13 +117,15 @@ class FittedEstimate(Estimate):
         return self.tried.future()
 
     def measured(self, measure: Measure, level: float) -> Floats:
-        """The fit's own value is both mean and median. The bounds are averaged with those of its plausible rivals."""
+        """The fit's own value is both mean and median. The bounds come from model averaging over its rivals."""
         chosen = self.tried
         rivals = (fit for fit in self.ranking if fit.status == "ok" and fit.aic - chosen.aic <= PLAUSIBLE)
         fits = [chosen, *(fit for fit in rivals if fit is not chosen)]
         values = [measure(fit.future()) for fit in fits]
         regions = [fit.region.bounds(measure(fit.future(fit.region.states))) for fit in fits]
-        bounds = averaged(values, regions, np.array(akaike_weights([fit.aic for fit in fits])), level)
+        bounds = averaged_intervals(
+            values, regions, np.array(akaike_weights([fit.aic for fit in fits])), level
+        )
         return np.vstack([values[0], values[0], bounds])
 
     def under(self, model: str) -> "FittedEstimate":
@@ -131,7 +134,7 @@ class FittedEstimate(Estimate):
 
     @property
     def allows_fixing(self) -> bool:
-        """Whether the data can be fitted with some parameters held, as it may where the free fit has no maximum."""
+        """Whether the data can be fitted with some parameters fixed, as it may where the free fit has no maximum."""
         is_withheld = self.policy.without_growth == "withhold" and not self.tried.trend.grows
         return not (math.isnan(self.tried.loglik) or is_withheld or self.data.faults < LEAST_FAULTS)
 
@@ -140,7 +143,8 @@ class FixedEstimate(Estimate):
     """The estimate under a curve with some of its parameters held fixed."""
 
     def __init__(self, free: FittedEstimate, fixed: Mapping[str, float]) -> None:
-        fit, policy = free.tried, free.policy
+        fit = free.tried
+        policy = free.policy
         self.data = free.data
         self.model = self._curve_model = lookup_curve(fit.definition)
         self.fixed = dict(fixed)
@@ -237,7 +241,7 @@ def estimate(
 
 
 def draws_of_each(estimates: Sequence[Estimate], counts: Sequence[int], seeds: Sequence[int]) -> list[Draws]:
-    """Each estimate's `draws`, on one thread. Those that can share a call of their model's fitter do."""
+    """Each estimate's `draws`, on one thread. Estimates of one model share a call of its fitter where they can."""
     draws: dict[int, Draws] = {}
     alike = defaultdict(list)
     for row, each in enumerate(estimates):

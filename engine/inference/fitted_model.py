@@ -37,10 +37,11 @@ _IN_JSON = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """`model`, `method`, `status`, `loglik`, `aic`, `bic`, `parameters`, `intervals`, `limit` and `goodness`.
+    """One model, fitted to one data set.
 
-    It has `criteria` too; for a curve `mean`, `intensity` and `bands`; for a formula `at_bounds` and `not_identified`;
-    and `change_points`. Each is computed when it is first read.
+    It has `model`, `method`, `status`, `loglik`, `aic`, `bic`, `parameters`, `intervals`, `limit`, `goodness` and
+    `criteria`; for a curve `mean`, `intensity` and `bands`; for a formula `at_bounds` and `not_identified`; and
+    `change_points`. Each is computed when it is first read.
     """
 
     definition: Model
@@ -72,7 +73,7 @@ class Fit:
 
     @property
     def loglik(self) -> float:
-        """The maximum, or the supremum where no finite estimate reaches it."""
+        """The maximum log-likelihood, or its supremum where no finite estimate reaches it."""
         return float(self.record[k.LOGLIK])
 
     @property
@@ -156,7 +157,7 @@ class Fit:
 
     @cached_property
     def notes(self) -> list[Diagnostic]:
-        """What is to be known of it wherever it is listed, even if nothing relies on it."""
+        """The diagnostics that are shown wherever it is listed, even if nothing relies on it."""
         notes = []
         if bounds := self.at_bounds:
             notes.append(diagnostics.on_bounds(self.model, bounds))
@@ -174,9 +175,9 @@ class Fit:
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
-        """By profile likelihood, or by bootstrap for hazards, phases and change points. Least squares has none.
+        """Each parameter's interval: by profile likelihood, or by bootstrap for hazards, phases and change points.
 
-        A bound that the data does not set is infinite, or 0.
+        A bound that the data does not set is infinite, or 0. Least squares gives none.
         """
         if self.status != "ok" or self.method == SQUARES:
             return {}
@@ -201,7 +202,7 @@ class Fit:
         return goodness_of_fit.criteria(seen[times > 0], expected[times > 0], self.definition.free_parameters)
 
     def _at(self, times: ArrayLike, states: Floats) -> Floats:
-        """[mean or intensity, state, *the shape of times]."""
+        """The curves of these states at these times, as [mean or intensity, state, *the shape of times]."""
         if not self.definition.capabilities.has_curve:
             raise InputError(
                 f"{self.model} is a model of gaps: each failure changes its rate, so it has no curve."

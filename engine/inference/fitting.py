@@ -81,7 +81,8 @@ def _fit_together(
     for model, fitters in zip(models, forms, strict=True):
         by_form = [next(every) for _ in fitters]
         for records in by_form if at_start else ():
-            records[at_start, LOGLIK], records[at_start, STATUS] = np.nan, FAILURE_AT_TIME_ZERO
+            records[at_start, LOGLIK] = np.nan
+            records[at_start, STATUS] = FAILURE_AT_TIME_ZERO
         model.mark_near_limits(by_form[0], faults)
         rows = zip(sets, *by_form, strict=True)
         columns.append([_best_form([Fit(model, r, data, level, method) for r in own]) for data, *own in rows])

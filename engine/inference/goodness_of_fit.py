@@ -22,9 +22,11 @@ LABELS = {
 
 
 def criteria(seen: Floats, expected: Floats, parameters: int) -> dict[str, float]:
-    """Each of `LABELS`. A ratio leaves out the points at which it would divide by 0."""
-    errors, size = expected - seen, len(seen)
-    squares, bias = errors @ errors, errors.mean()
+    """The criteria that `LABELS` names. A ratio leaves out the points at which it would divide by 0."""
+    errors = expected - seen
+    size = len(seen)
+    squares = errors @ errors
+    bias = errors.mean()
     with np.errstate(all="ignore"):
         variation = np.sqrt(((errors - bias) ** 2).sum() / np.float64(size - 1))
         values = (
@@ -41,7 +43,7 @@ def criteria(seen: Floats, expected: Floats, parameters: int) -> dict[str, float
 
 
 def distance_from_uniform(values: Floats) -> float:
-    """The Kolmogorov-Smirnov distance."""
+    """The Kolmogorov-Smirnov distance of some values from the uniform distribution."""
     if not len(values):
         return math.nan
     excess = np.sort(values) - np.arange(len(values)) / len(values)
@@ -49,7 +51,7 @@ def distance_from_uniform(values: Floats) -> float:
 
 
 def kolmogorov_p(distance: float, n: int) -> float:
-    """Kolmogorov's law, with Stephens' correction for small n."""
+    """The p-value of a Kolmogorov-Smirnov distance, with Stephens' correction for small n."""
     z = distance * (math.sqrt(n) + 0.12 + 0.11 / math.sqrt(max(n, 1)))
     if not z > 0.2:
         return 1.0 if z >= 0 else math.nan

@@ -15,11 +15,14 @@ _POINTS = 400
 _NORMALS = np.array([NormalDist().inv_cdf((k + 0.5) / _POINTS) for k in range(_POINTS)])
 
 
-def _averaged(bounds: Floats, weights: Floats, level: float) -> tuple[float, float]:
-    known, estimate = ~np.isnan(bounds.sum(axis=1)), bounds[0, 1]
+def _mixture_interval(bounds: Floats, weights: Floats, level: float) -> tuple[float, float]:
+    """The interval of one quantity, from each model's low bound, estimate and high bound."""
+    known = ~np.isnan(bounds.sum(axis=1))
+    estimate = bounds[0, 1]
     if not known[1:].any():
         return bounds[0, 0], bounds[0, 2]
-    bounds, weights = bounds[known], weights[known]
+    bounds = bounds[known]
+    weights = weights[known]
     # On this scale, 0 and infinity are ordinary values.
     usual = bounds[(bounds > 0) & (bounds < np.inf)]
     scale = np.median(usual) if len(usual) else 1.0
@@ -33,10 +36,13 @@ def _averaged(bounds: Floats, weights: Floats, level: float) -> tuple[float, flo
     return np.fmin(least, estimate), np.fmax(most, estimate)
 
 
-def averaged(estimates: Sequence[Floats], regions: Sequence[Floats], weights: Floats, level: float) -> Floats:
-    """[low or high, column], for quantities that are 0 or more. The interval holds the first model's estimate.
+def averaged_intervals(
+    estimates: Sequence[Floats], regions: Sequence[Floats], weights: Floats, level: float
+) -> Floats:
+    """Model-averaged intervals as [low or high, column], for quantities that are 0 or more.
 
-    For each model, `estimates` has a row of the quantities, and `regions` a row for each state of its region.
+    For each model, `estimates` has a row of the quantities, and `regions` rows that span their intervals. The result
+    holds the first model's estimate.
     """
     bounds = np.array(
         [
@@ -45,4 +51,6 @@ def averaged(estimates: Sequence[Floats], regions: Sequence[Floats], weights: Fl
         ]
     )
     with np.errstate(divide="ignore"):
-        return np.array([_averaged(bounds[..., k], weights, level) for k in range(bounds.shape[-1])]).T
+        return np.array(
+            [_mixture_interval(bounds[..., k], weights, level) for k in range(bounds.shape[-1])]
+        ).T

@@ -31,19 +31,24 @@ class RepairTimes:
 
     data: Failures
     edges: Floats
-    """Of the bins. The last is the greatest age seen, and its bin goes on for ever."""
+    """The ages that bound the bins. The last is the greatest age seen, and its bin goes on for ever."""
     shapes: Floats
+    """The shape of each bin's gamma posterior: its resolutions, with the prior's."""
     exposures: Floats
+    """Its rate parameter: the time that bugs spent in the bin, with the prior's."""
 
     @classmethod
     def of(cls, data: Failures, question: str = "This") -> "RepairTimes":
-        (reported, resolved, doubts), now = data.fixes, data.observed_until
+        """Estimate it from the dates of report and resolution. `question` names what needs them, for the error."""
+        reported, resolved, doubts = data.fixes
+        now = data.observed_until
         if (data.faults or data.before) and not len(reported):
             remedy = Message("Export them too, or name their column with ", Option("resolved"), ".")
             why = doubts[0].message if doubts else remedy
             raise InputError(f"{question} needs the dates on which bugs were resolved. " + why)
         ages = np.minimum(resolved, now) - reported
-        done, oldest = np.sort(ages[resolved <= now]), float(ages.max(initial=1e-9 * now))
+        done = np.sort(ages[resolved <= now])
+        oldest = float(ages.max(initial=1e-9 * now))
         inner = done[np.linspace(0, len(done), min(len(done) // _PER_BIN, _MOST_BINS), False)[1:].astype(int)]
         edges = np.unique(inner[(inner > 0) & (inner < oldest)])
         start = max(edges.max(initial=float(np.median(done)) if len(done) else oldest), 1e-6 * oldest)
@@ -59,6 +64,7 @@ class RepairTimes:
 
     @property
     def rates(self) -> Floats:
+        """The posterior mean rate of resolution in each bin."""
         return self.shapes / self.exposures
 
     def within_bins(self, ages: Floats) -> Floats:
@@ -71,23 +77,25 @@ class RepairTimes:
 
     @property
     def open_ages(self) -> Floats:
+        """The ages of the bugs that are open at the end of the data."""
         reported, resolved, _ = self.data.fixes
         return self.data.observed_until - reported[np.isinf(resolved)]
 
     @property
     def median(self) -> float:
-        """Infinite if most bugs outlast the greatest age seen."""
+        """The median time to resolve a bug. It is infinite if most outlast the greatest age seen."""
         return float(np.interp(math.log(2), self.cumulative_hazard(self.edges), self.edges, right=np.inf))
 
     @property
     def mean(self) -> float:
-        """With no bug counted beyond the greatest age seen."""
+        """The restricted mean time to resolve a bug: none counts beyond the greatest age seen."""
         return float(-np.diff(np.exp(-self.cumulative_hazard(self.edges))) @ (1 / self.rates))
 
     @cached_property
     def pace_spread(self) -> float:
         """The standard deviation of ln of the team's pace: how much more than chance the past's windows differed."""
-        (reported, resolved, _), now = self.data.fixes, self.data.observed_until
+        reported, resolved, _ = self.data.fixes
+        now = self.data.observed_until
         times = np.linspace(0, now, _WINDOWS + 1)
         expected: Floats = np.diff(
             [self.cumulative_hazard(np.minimum(resolved, time) - reported).sum() for time in times]
@@ -97,20 +105,19 @@ class RepairTimes:
         return math.sqrt(math.log1p(max(excess, 0.0)))
 
     def drawn_rates(self, count: int, random: np.random.Generator) -> Floats:
-        """A row for each future, which has a pace of its own."""
+        """Posterior draws of the bins' rates, with a row for each future, which has a pace of its own."""
         pace = np.exp(self.pace_spread * (random.standard_normal((count, 1)) - 0.5 * self.pace_spread))
         return pace * random.standard_gamma(self.shapes, (count, len(self.shapes))) / self.exposures
 
 
 def with_measured(given: Json, data: Failures) -> tuple[Json, list[Diagnostic]]:
     """The same parameters, with numbers for the repair times that are MEASURED; and what to know of those."""
-    if not (
-        names := [
-            name
-            for name in ("fix_time", "field_time")
-            if isinstance(given[name], str) and given[name] == MEASURED
-        ]
-    ):
+    names = [
+        name
+        for name in ("fix_time", "field_time")
+        if isinstance(given[name], str) and given[name] == MEASURED
+    ]
+    if not names:
         return given, []
     times = RepairTimes.of(data, "A measured repair time")
     diagnostics = [Diagnostic(doubt.code, doubt.warning) for doubt in data.fixes.doubts]

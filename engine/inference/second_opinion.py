@@ -46,12 +46,14 @@ def second_opinion(
     period: float | None = None,
     band: tuple[float, float] | None = None,
 ) -> Opinion:
-    """It objects where the count that the model expects, rounded, lies outside the forecast's 90% interval.
+    """Compare the count that a model expects in a period with the drifting forecast.
 
-    A model may give a `band` of its own for that count. The forecast then objects too if its median lies outside.
+    The forecast objects where that count, rounded, lies outside its 90% interval. A model may give a `band` of its own
+    for the count. The forecast then objects too if its median lies outside that.
     """
     period = period or usual_period(data)
-    (low, median, high), own = forecast_counts(data, [period])[0].tolist(), expected(period)
+    low, median, high = forecast_counts(data, [period])[0].tolist()
+    own = expected(period)
     objections = []
     if own < low - 0.5 or own > high + 0.5 or (band and not band[0] - 0.5 <= median <= band[1] + 0.5):
         bounds = f" ({roughly(band[0])} to {roughly(band[1])})" if band else ""

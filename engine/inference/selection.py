@@ -21,7 +21,7 @@ from .trend_tests import Trend, is_burst
 PLAUSIBLE = 6.0
 """The AIC above the best at which a model has a twentieth of its support."""
 CONTENDING = 12.0
-"""The same at which it is all but never chosen in a resample."""
+"""The AIC above the best at which a model is all but never chosen in a resample."""
 
 
 def ranked(fits: Iterable[Fit]) -> tuple[Fit, ...]:
@@ -102,7 +102,7 @@ def akaike_weights(criteria: Sequence[float]) -> tuple[float, ...]:
 
 
 def cautions(chosen: Fit, best: Fit | None = None) -> list[Diagnostic]:
-    """What someone who relies on a fit should know. `best` is the best of the fits that were made beside it."""
+    """The diagnostics for an answer that relies on a fit. `best` is the best of the fits that were made beside it."""
     cautions = list(chosen.notes)
     if chosen.limit:
         cautions.append(diagnostics.at_limit(chosen.model, chosen.limit["model"]))

@@ -73,15 +73,12 @@ def trend(failures: Failures) -> Trend:
     # Observation that stops at a failure makes that one no evidence.
     exact[-1] = 0
     whole, late = (_laplace(failures.lengths[i:], failures.counts[i:], exact[i:]) for i in (0, middle))
-    verdict = (
-        "growth"
-        if whole < -SIGNIFICANT
-        else "late-growth"
-        if late < -_SIGNIFICANT_LATE
-        else "decline"
-        if whole > SIGNIFICANT
-        else "none"
-    )
+    if whole < -SIGNIFICANT:
+        verdict = "growth"
+    elif late < -_SIGNIFICANT_LATE:
+        verdict = "late-growth"
+    else:
+        verdict = "decline" if whole > SIGNIFICANT else "none"
     return Trend(whole, math.erfc(abs(whole) / math.sqrt(2)), late, verdict)
 
 

@@ -24,8 +24,11 @@ PIECE = 125  # resamples that share a random stream, whatever the number of thre
 
 def resampled_sets(failures: Failures, resamples: int, seed: int, piece: int) -> Samples:
     """The resamples from number piece·PIECE on. They are the same whatever model is fitted to them."""
-    lengths, counts, exact = failures.lengths, failures.counts, failures.exact * 1.0
-    count, random = min(PIECE, resamples - piece * PIECE), np.random.default_rng([seed, piece * PIECE])
+    lengths = failures.lengths
+    counts = failures.counts
+    exact = failures.exact * 1.0
+    count = min(PIECE, resamples - piece * PIECE)
+    random = np.random.default_rng([seed, piece * PIECE])
     bounds = np.add.outer(np.arange(count), np.arange(2)) * len(lengths)
     drawn = (random.poisson(means, (count, len(means))).astype(float).ravel() for means in (counts, exact))
     return Samples(bounds, np.tile(lengths, count), *drawn)

@@ -30,15 +30,15 @@ _INSIDE = np.array([[0.5, 0.8], [0.5, 0.5], [1.0, 0.8]])
 
 @dataclass(frozen=True, kw_only=True)
 class BuiltInCurve(GrowthModel, SurfaceModel):
-    """A factor, which is the first parameter, times a density of some family."""
+    """A growth curve whose intensity is a factor, the first parameter, times a density of some family."""
 
     family: Family
     place: building.Place
-    """From the parameters to a state, in lanes."""
+    """The device function from the parameters to a state."""
     locate: building.Locate
-    """From the fitter's coordinates to a state."""
+    """The device function from the fitter's coordinates to a state."""
     has_total: bool = True
-    """Whether the mean count has a finite limit, which is then the first parameter."""
+    """Whether the mean value function has a finite limit, which is then the first parameter."""
 
     capabilities = Capabilities(takes_change_points=True)
 
@@ -56,19 +56,19 @@ class BuiltInCurve(GrowthModel, SurfaceModel):
         )
 
     @property
-    def _placing(self) -> Kernel:
+    def _place_kernel(self) -> Kernel:
         return building.place_kernel(self.place, self.has_total)
 
     @property
     def kernels(self) -> tuple[Kernel, ...]:
-        return building.locate_kernel(self.locate), self._placing, self.family.logs, self.family.shape
+        return building.locate_kernel(self.locate), self._place_kernel, self.family.logs, self.family.shape
 
     def specification(self, power: float = 1) -> Floats:
         return self._specification
 
     def links(self, for_costs: bool) -> list[float]:
         shape = self.family.shape.address if for_costs else 0
-        return [self.on_log, self.family.logs.address, shape, self._placing.address, 0]
+        return [self.on_log, self.family.logs.address, shape, self._place_kernel.address, 0]
 
     def parameters_of(self, states: Floats, faults: Numbers = 0) -> Floats:
         rest = super().parameters_of(states, faults)
@@ -80,8 +80,9 @@ class BuiltInCurve(GrowthModel, SurfaceModel):
 
     def curves(self, parameters: Sequence[Floats] | Floats) -> Curves:
         states = np.zeros((len(parameters[0]), k.STATE))
-        states[:, k.FAMILY], states[:, k.ON_LOG] = self.family.number, self.on_log
-        kernels.states_of(self._placing.address, np.array(parameters, float, order="C"), states)
+        states[:, k.FAMILY] = self.family.number
+        states[:, k.ON_LOG] = self.on_log
+        kernels.states_of(self._place_kernel.address, np.array(parameters, float, order="C"), states)
         return Curves(states)
 
     def adapted(self, data: Failures, rival: Model | None = None) -> Model:
@@ -104,7 +105,10 @@ class BuiltInCurve(GrowthModel, SurfaceModel):
         return "exponential-growth" if s.p > 0 else "goel-okumoto" if s.p < 0 else "constant-rate"
 
     def _starts_and_widths(self, sample: Samples) -> tuple[Floats, Floats]:
-        """Both come from the free fit's surface, so neither depends on the unit of time."""
+        """Starting points and step sizes for a fit with fixed parameters.
+
+        Both come from the free fit's surface, so neither depends on the unit of time.
+        """
         specification = self.specification()
         inside = evaluate_surface(specification, sample, _INSIDE * np.not_equal(self.moves, k.FROZEN))
         free = maximise(specification, sample)

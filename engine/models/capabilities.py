@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class Capabilities:
-    """The defaults are those of a plain growth curve."""
+    """What a kind of model can take and give. The defaults are those of a plain growth curve."""
 
     has_likelihood: bool = True
     """It is fitted by maximum likelihood, and has an AIC. Otherwise it gives a posterior."""
@@ -14,8 +14,11 @@ class Capabilities:
     takes_parameters: bool = True
     """Its parameters may be given, swept or held fixed. Otherwise its curve comes whole from data."""
     takes_effort: bool = True
+    """It can run on the clock of the test effort."""
     takes_covariates: bool = False
+    """It has a coefficient for each covariate of the data."""
     takes_change_points: bool = False
+    """Its pace can change, or new code can arrive, at given or estimated times."""
     takes_power: bool = False
     """It has a form for each value of the option `power`."""
     fits_in_batches: bool = True

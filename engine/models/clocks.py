@@ -1,4 +1,7 @@
-"""Builds the states of curves on clocks, which `kernels/growth/layout.py` describes. Arrays have a row per curve."""
+"""Time transformations: a curve on a clock is a base curve, read at a rising function of the time.
+
+This builds their states, which `kernels/growth/layout.py` describes. Arrays have a row per curve.
+"""
 
 from collections.abc import Sequence
 
@@ -16,25 +19,27 @@ Part = tuple[Numbers, Floats | None]
 
 
 def clock(starts: Floats, *coefficients: Floats) -> Floats:
-    """From the start of each piece, and its polynomial's coefficients from the constant up."""
+    """A piecewise polynomial clock, from each piece's start and its coefficients from the constant up."""
     rows, pieces = coefficients[-1].shape
-    found = np.empty((rows, 2 + pieces * (width := 1 + len(coefficients))))
-    found[:, 0], found[:, 1] = pieces, width
+    table = np.empty((rows, 2 + pieces * (width := 1 + len(coefficients))))
+    table[:, 0] = pieces
+    table[:, 1] = width
     for place, values in enumerate((starts, *coefficients)):
-        found[:, 2 + place :: width] = values
-    return found
+        table[:, 2 + place :: width] = values
+    return table
 
 
-def straight(starts: Floats, rates: Floats) -> Floats:
+def linear_clock(starts: Floats, rates: Floats) -> Floats:
     """A clock that runs at each rate from its start to the next."""
     readings = np.zeros(rates.shape)
     (rates[:, :-1] * (starts[..., 1:] - starts[..., :-1])).cumsum(axis=1, out=readings[:, 1:])
     return clock(starts, readings, rates)
 
 
-def smooth(times: Floats, readings: Floats, rates: Floats, bends: Floats | None = None) -> Floats:
-    """Hermite's cubics, or with `bends` his quintics. The clock is straight from a row's last finite reading on."""
-    width, rise = np.diff(times), np.diff(readings)
+def hermite_clock(times: Floats, readings: Floats, rates: Floats, bends: Floats | None = None) -> Floats:
+    """A clock of Hermite cubics, or with second derivatives of quintics. It is linear after its last finite reading."""
+    width = np.diff(times)
+    rise = np.diff(readings)
     first, last = rates[:, :-1] * width, rates[:, 1:] * width
     if bends is None:
         first, last = np.fmin(first, 3 * rise), np.fmin(last, 3 * rise)  # so that it never runs backwards
@@ -57,35 +62,42 @@ def smooth(times: Floats, readings: Floats, rates: Floats, bends: Floats | None 
     return clock(np.where(known, times, np.inf), np.where(known, readings, 0.0), *coefficients)
 
 
-def exhausting(totals: Floats) -> Floats:
+def exponential_base(totals: Floats) -> Floats:
     """Records of the base curve total·(1 − e^(−reading)), whose clock is then each fault's cumulative hazard."""
     records = np.zeros((len(totals), k.RECORD))
-    records[:, k.P], records[:, k.HORIZON], records[:, k.LOG_FACTOR] = -1, 1, np.log(totals)
+    records[:, k.P] = -1
+    records[:, k.HORIZON] = 1
+    records[:, k.LOG_FACTOR] = np.log(totals)
     return records
 
 
 def on_clocks(
     base: Floats, now: Numbers, parts: Sequence[Part], breaks: Floats, values: Floats | None = None
 ) -> Floats:
-    """`values` are the model's parameters."""
+    """The states of base curves on the clocks of `parts`.
+
+    `now` is the end of the data, `breaks` the times at which the intensity may jump, and `values` the parameters.
+    """
     lists = k.VALUES + (0 if values is None else values.shape[1])
-    at, clocks = lists + 1 + 2 * len(parts), [own for _, own in parts if own is not None]
-    found = np.zeros((len(base), at + sum(own.shape[1] for own in clocks) + 1 + breaks.shape[-1]))
-    found[:, : base.shape[1]], found[:, k.NOW], found[:, k.PARTS], found[:, lists] = (
-        base,
-        now,
-        lists,
-        len(parts),
-    )
+    at = lists + 1 + 2 * len(parts)
+    clocks = [own for _, own in parts if own is not None]
+    states = np.zeros((len(base), at + sum(own.shape[1] for own in clocks) + 1 + breaks.shape[-1]))
+    states[:, : base.shape[1]] = base
+    states[:, k.NOW] = now
+    states[:, k.PARTS] = lists
+    states[:, lists] = len(parts)
     if values is not None:
-        found[:, k.VALUES : lists] = values
+        states[:, k.VALUES : lists] = values
     for place, (weight, own) in enumerate(parts):
-        found[:, lists + 1 + 2 * place] = weight
+        states[:, lists + 1 + 2 * place] = weight
         if own is not None:
-            found[:, lists + 2 + 2 * place], found[:, at : at + own.shape[1]] = at, own
+            states[:, lists + 2 + 2 * place] = at
+            states[:, at : at + own.shape[1]] = own
             at += own.shape[1]
-    found[:, k.BREAKS], found[:, at], found[:, at + 1 :] = at, breaks.shape[-1], breaks
-    return found
+    states[:, k.BREAKS] = at
+    states[:, at] = breaks.shape[-1]
+    states[:, at + 1 :] = breaks
+    return states
 
 
 def _effort_knots(data: Failures) -> tuple[Floats, Floats]:
@@ -116,18 +128,21 @@ def log_pace(data: Failures) -> float:
 
 
 def on_calendar(records: Floats, data: Failures) -> Floats:
-    """From records or states of curves on the clock of the data's effort, if it has one."""
+    """Turn records or states on the clock of the data's effort, if it has one, into ones on the calendar."""
     if not (data.conditions.effort and len(records)):
         return records
     if records.shape[1] <= k.FORMULA_RECORD:
         records = on_clocks(records, 0.0, [(0.0, None)], np.empty(0))
     times, spent = _effort_knots(data)
     effort = clock(times, spent, np.append(np.diff(spent) / np.diff(times), data.pace)[None])
-    at, rows = int(records[0, k.BREAKS]), len(records)
+    at = int(records[0, k.BREAKS])
+    rows = len(records)
     breaks = np.sort(np.hstack([to_calendar(data, records[:, at + 1 :]), np.tile(times[1:], (rows, 1))]))
-    found = np.hstack(
+    states = np.hstack(
         [records[:, :at], np.tile(effort, (rows, 1)), np.full((rows, 1), breaks.shape[1]), breaks]
     )
-    found[:, k.NOW], found[:, k.EFFORT], found[:, k.BREAKS] = data.observed_until, at, at + effort.shape[1]
-    found[:, k.LOGLIK] += log_pace(data)
-    return found
+    states[:, k.NOW] = data.observed_until
+    states[:, k.EFFORT] = at
+    states[:, k.BREAKS] = at + effort.shape[1]
+    states[:, k.LOGLIK] += log_pace(data)
+    return states

@@ -35,19 +35,24 @@ Search = Literal["peak", "knots", "scan"]
 class _Piecewise:
     """The family whose states hold their rates at knots."""
 
-    logs, shape = piecewise.logs, piecewise.shape
+    logs = piecewise.logs
+    shape = piecewise.shape
 
 
 _FAMILIES: dict[int, "Family | _Piecewise"] = {k.PIECEWISE: _Piecewise()}
 
 
-class _Kind(Protocol):
+class _CurveKind(Protocol):
+    """What curves must have in common to share a call of a kernel."""
+
     @property
     def search(self) -> Search: ...
     def links(self, for_costs: bool, of_states: bool) -> list[float]: ...
 
 
 class _OfFamily(NamedTuple):
+    """Curves of one family, on t or on ln t."""
+
     family: "Family | _Piecewise"
     on_log: int
 
@@ -60,24 +65,26 @@ class _OfFamily(NamedTuple):
 
 
 @cache
-def _kept(links: tuple[float, ...]) -> Floats:
-    """Kernels read them by their address."""
+def _lasting_links(links: tuple[float, ...]) -> Floats:
+    """The links as an array that is never freed, since kernels read it by its address."""
     return np.array(links, float)
 
 
 class _OnClocks(NamedTuple):
-    base: _Kind
+    """Curves of a base kind, on clocks."""
+
+    base: _CurveKind
 
     @property
     def search(self) -> Search:
         return "scan"
 
     def links(self, for_costs: bool, of_states: bool) -> list[float]:
-        base = _kept(tuple(self.base.links(False, True))).ctypes.data
+        base = _lasting_links(tuple(self.base.links(False, True))).ctypes.data
         return [1, clocks.logs.address, clocks.shape.address if for_costs else 0, clocks.place.address, base]
 
 
-FORMULAS: dict[float, _Kind] = {}
+FORMULAS: dict[float, _CurveKind] = {}
 """Every formula of this process, by its key."""
 
 
@@ -86,13 +93,13 @@ class Family:
     """Densities with two numbers, p and q, as the device functions that `kernels/growth/family.py` describes."""
 
     number: int
-    """What a state knows it by: any number below 98 that no other family has."""
+    """Its number in a state: any number below 98 that no other family has."""
     log_density: building.LogDensity
     log_mass: building.LogMass
     peak: building.Peak
     inverse_intensity: building.InverseIntensity = building.no_inverse
     log_moment: building.LogMass = building.no_moment
-    """These two are closed forms that spare a search and a quadrature. Where they give NaN, those take over."""
+    """This and `inverse_intensity` are closed forms that spare a search or a quadrature, unless they give NaN."""
     limit: str = "constant-rate"
     """The model that a state on an edge of the likelihood's surface belongs to, if it is still of this family."""
 
@@ -102,26 +109,30 @@ class Family:
 
     @cached_property
     def logs(self) -> Kernel:
+        """The kernel of its log density and its log mass."""
         return building.logs_kernel(self.log_density, self.log_mass)
 
     @cached_property
     def shape(self) -> Kernel:
+        """The kernel of its peak and its closed forms, which only costs need."""
         return building.shape_kernel(self.log_density, self.peak, self.inverse_intensity, self.log_moment)
 
 
 def linear_family() -> Family:
-    """The limit of every other family."""
+    """The family with a linear log density, which is the limit of every other."""
     return cast(Family, _FAMILIES[k.LINEAR])
 
 
 @dataclass(frozen=True)
 class Curves:
+    """Mean value functions m(t) at known parameters, with their intensities."""
+
     states: Floats
     """A row per curve, as `kernels/growth/layout.py` describes. Unlike parameters, it can be a limit."""
 
     @classmethod
     def of(cls, records: Floats | Sequence[Floats]) -> "Curves":
-        """From one record or several, of any models."""
+        """The curves of one fit's record or of several, under any models."""
         if not isinstance(records, np.ndarray):
             if len({len(record) for record in records}) != 1:
                 return cls.joined([cls.of(record).states for record in records])
@@ -134,9 +145,10 @@ class Curves:
 
     @classmethod
     def joined(cls, parts: Sequence[Floats]) -> "Curves":
-        """From arrays of states, padded to the longest."""
+        """The curves of several arrays of states, padded to the longest."""
         width = max([k.STATE, *(part.shape[1] for part in parts)])
-        states, first = np.zeros((sum(map(len, parts)), width)), 0
+        states = np.zeros((sum(map(len, parts)), width))
+        first = 0
         for part in parts:
             states[first : first + len(part), : part.shape[1]] = part
             first += len(part)
@@ -144,8 +156,8 @@ class Curves:
 
     def __reduce__(self) -> tuple[object, ...]:
         """Only the states are pickled, and the formulas that they name, which register themselves when loaded."""
-        is_written = self.states[:, k.FAMILY] == k.FORMULA
-        keys = np.unique(self.states[is_written, k.SETTING]).tolist()
+        is_formula = self.states[:, k.FAMILY] == k.FORMULA
+        keys = np.unique(self.states[is_formula, k.SETTING]).tolist()
         return _unpickled, (self.states, [FORMULAS[key] for key in keys if key in FORMULAS])
 
     def __len__(self) -> int:
@@ -156,7 +168,7 @@ class Curves:
 
     @property
     def horizon(self) -> Floats:
-        """For a fit, the span observed."""
+        """Each curve's end of observation, as a column."""
         own = self.states[:, k.HORIZON, None]
         return np.where(self.on_clocks[:, None], self.states[:, k.NOW, None], own) if self._is_long else own
 
@@ -166,10 +178,12 @@ class Curves:
 
     @property
     def on_clocks(self) -> Mask:
+        """Whether each curve is a base curve on a clock."""
         return (self.states[:, k.PARTS] > 0) & ~self.has_knots if self._is_long else np.zeros(len(self), bool)
 
     @property
     def has_knots(self) -> Mask:
+        """Whether each intensity is piecewise linear, as that of a forecast is."""
         return self.states[:, k.FAMILY] == k.PIECEWISE
 
     @property
@@ -178,19 +192,20 @@ class Curves:
         return np.where(self.has_knots[:, None], self.horizon, 0.0)
 
     @cached_property
-    def _kinds(self) -> tuple[Ints, dict[int, _Kind]]:
+    def _kinds(self) -> tuple[Ints, dict[int, _CurveKind]]:
         """A number for each row, which it shares with the rows that can share a kernel's lanes; and what each is."""
         families = self.states[:, k.FAMILY]
-        kinds, formulas = (2 * families + self.states[:, k.ON_LOG]).astype(np.int64), {}
-        if self.states.shape[1] > k.STATE and (written := families == k.FORMULA).any():
-            keys, places = np.unique(self.states[written, k.SETTING], return_inverse=True)
-            kinds[written] = _FIRST_FORMULA + places
+        kinds = (2 * families + self.states[:, k.ON_LOG]).astype(np.int64)
+        formulas = {}
+        if self.states.shape[1] > k.STATE and (is_formula := families == k.FORMULA).any():
+            keys, places = np.unique(self.states[is_formula, k.SETTING], return_inverse=True)
+            kinds[is_formula] = _FIRST_FORMULA + places
             formulas = {_FIRST_FORMULA + place: FORMULAS[key] for place, key in enumerate(keys.tolist())}
         clocked = _FIRST_FORMULA + len(formulas)
         if self._is_long:
             kinds += clocked * self.on_clocks
 
-        def kind_of(number: int) -> _Kind:
+        def kind_of(number: int) -> _CurveKind:
             if number >= clocked:
                 return _OnClocks(kind_of(number - clocked))
             return formulas.get(number) or _OfFamily(_FAMILIES[number // 2], number % 2)
@@ -221,17 +236,18 @@ class Curves:
     def rows(self, *values: ArrayLike) -> list[Floats]:
         """The values, each as a whole array with a row per curve."""
         shape = np.broadcast(self.horizon, *values).shape
-        found = [np.empty(shape) for _ in values]
-        for whole, value in zip(found, values, strict=True):
+        arrays = [np.empty(shape) for _ in values]
+        for whole, value in zip(arrays, values, strict=True):
             whole[...] = value
-        return found
+        return arrays
 
     def _measure(self, starts: Floats, ends: Floats = _NO_ENDS) -> Floats:
-        out = np.empty(starts.shape)
-        kernels.measure(*self.linked(False), self.states, starts, ends, out)
-        return out
+        values = np.empty(starts.shape)
+        kernels.measure(*self.linked(False), self.states, starts, ends, values)
+        return values
 
     def intensity(self, t: Numbers) -> Floats:
+        """The failure intensity at each time."""
         return self._measure(*self.rows(t))
 
     def expected(self, start: Numbers, end: Numbers) -> Floats:
@@ -239,12 +255,13 @@ class Curves:
         return self._measure(*self.rows(start, end))
 
     def expected_over(self, start: Numbers, span: Numbers) -> Floats:
-        """The same over a span that may be too short to survive being added to its start."""
+        """The failures expected over a span, which may be too short to survive being added to its start."""
         start, span = self.rows(start, span)
-        found, short = self.expected(start, start + span), span < _SHORT_SPAN * start
+        means = self.expected(start, start + span)
+        short = span < _SHORT_SPAN * start
         if not short.any():
-            return found
-        return np.where(short, self.intensity(start + 0.5 * span) * np.where(short, span, 1.0), found)
+            return means
+        return np.where(short, self.intensity(start + 0.5 * span) * np.where(short, span, 1.0), means)
 
     def knots(self, low: Numbers, high: Numbers, lead: Numbers = 0.0) -> Floats:
         """Rising times from `low` to `high`, or to the last knot, that resolve a fit's r(t) and r(t + lead)."""
@@ -261,5 +278,5 @@ class Curves:
         return np.clip(np.sort(np.hstack(parts), axis=1), low, high)
 
 
-def _unpickled(states: Floats, _formulas: list[_Kind]) -> Curves:
+def _unpickled(states: Floats, _formulas: list[_CurveKind]) -> Curves:
     return Curves(states)

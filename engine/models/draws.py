@@ -12,7 +12,7 @@ from .curves import Curves
 
 
 def quantiles(values: Floats, shares: Sequence[float]) -> list[float]:
-    """Values that occurred, as `percentiles` gives, but in a tenth of the time. None may be NaN."""
+    """Empirical quantiles, without interpolation. None of the values may be NaN, which makes it ten times as quick."""
     ordered = np.sort(values)
     return [float(ordered[max(math.ceil(share * len(values) - 1e-9) - 1, 0)]) for share in shares]
 
@@ -28,30 +28,32 @@ def percentiles(
     if not known.any():
         return np.nan, np.nan
     middle = 0.5 + lean * (0.5 - level / 2)
-    shares, weights = [middle - level / 2, middle + level / 2], None if weights is None else weights[known]
+    shares = [middle - level / 2, middle + level / 2]
+    weights = None if weights is None else weights[known]
     low, high = np.quantile(values[known], shares, method="inverted_cdf", weights=weights)
     return float(low), float(high)
 
 
 @dataclass(frozen=True)
 class Draws:
-    """The futures of one project or of several in turn: each has one curve, such as its fit, or many, its resamples."""
+    """Weighted curves of one project, or of several in turn. Each has one, such as its fit, or many resamples."""
 
     curves: Curves
     weights: Floats
-    """They count relative to the others of their project."""
+    """The weight of each curve, relative to the others of its project."""
     counts: Ints
     """How many curves each project has."""
 
     @classmethod
     def of(cls, curves: Curves, counts: Sequence[int] | Ints | None = None) -> "Draws":
-        """Equally likely ones, by default of one project."""
+        """Equally likely curves, by default of one project."""
         return cls(
             curves, np.ones(len(curves)), np.array([len(curves)] if counts is None else counts, np.int64)
         )
 
     @classmethod
     def joined(cls, parts: Sequence["Draws"]) -> "Draws":
+        """The projects of all parts, in turn."""
         weights, counts = (
             np.concatenate([getattr(part, name) for part in parts]) for name in ("weights", "counts")
         )
@@ -71,7 +73,7 @@ class Draws:
         return np.repeat(np.arange(len(self.counts)), self.counts)
 
     def of_projects(self, projects: Ints) -> "Draws":
-        """Those of these projects, which may repeat."""
+        """The draws of these projects, which may repeat."""
         counts = self.counts[projects]
         rows = np.arange(counts.sum()) + np.repeat(
             self.firsts[projects] - (np.cumsum(counts) - counts), counts
@@ -79,12 +81,12 @@ class Draws:
         return Draws(self.curves[rows], self.weights[rows], counts)
 
     def mean(self, values: Floats) -> Floats:
-        """From a row per curve to a row per project."""
+        """Each project's weighted mean, from a row of values per curve."""
         if len(self.counts) == len(self):
             return values
         sums = np.add.reduceat(values * self.weights[:, None], self.firsts)
         return sums / np.add.reduceat(self.weights, self.firsts)[:, None]
 
     def interval(self, values: Floats, level: float, lean: float = 0.0) -> tuple[float, float]:
-        """For one project, from a value per curve."""
+        """The weighted central interval of one project, from a value per curve."""
         return percentiles(values, level, self.weights, lean)

@@ -15,7 +15,7 @@ class BatchFitter:
     """Fits many evenly tested data sets in one call."""
 
     fit: Callable[[Samples], Floats]
-    """Gives a record for each."""
+    """From data sets to a record for each."""
     overhead: int = 32
     """What a fit costs besides its data, in intervals."""
     cuts_itself: bool = False
@@ -42,7 +42,7 @@ FixedFitter = Callable[[Samples, Floats], Floats]
 
 @dataclass(frozen=True)
 class OneOfABatch:
-    """The `Fitter` of a model that has a `BatchFitter`."""
+    """The `Fitter` of a model that has a `BatchFitter`: a batch of one history."""
 
     batch: BatchFitter
     whole: Failures

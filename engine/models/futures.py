@@ -75,7 +75,7 @@ class CurveFuture:
         return 1 / self.hazard()
 
     def quantile(self, probability: Numbers, ahead: int = 1) -> Floats:
-        """Of the gap that ends with the `ahead`-th next failure. Beyond the next it takes one state."""
+        """A quantile of the gap that ends with the `ahead`-th next failure. Beyond the next it takes one state."""
         if ahead == 1:
             return reaching(self.exposure, -np.log1p(-probability), self._now)
         from scipy.special import gammainc, gammaincinv
@@ -101,16 +101,17 @@ class CurveFuture:
 
 @dataclass(frozen=True)
 class MixedFuture:
-    """Equally likely curves as one future, of which nobody knows which holds."""
+    """The posterior predictive future: an equal mixture of the futures of some curves."""
 
     each: CurveFuture
 
     def exposure(self, wait: Numbers) -> Floats:
+        """Minus the log probability of no failure during a wait."""
         with np.errstate(divide="ignore"):
             return -np.log1p(np.expm1(-self.each.exposure(wait)).mean(axis=0, keepdims=True))
 
     def quantile(self, probability: Numbers, ahead: int = 1) -> Floats:
-        """As that of a curve. Beyond the next gap it is simulated, once under each curve."""
+        """A quantile of the `ahead`-th next gap. Beyond the next it is simulated, once under each curve."""
         now = self.each.curves.horizon
         if ahead == 1:
             return reaching(self.exposure, -np.log1p(-probability), now[:1])

@@ -70,7 +70,7 @@ class Model:
     kind: ClassVar[str] = "curve"
     """What `relgrid models` calls it."""
 
-    # What it is called.
+    # Names.
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -79,12 +79,12 @@ class Model:
 
     @property
     def reference(self) -> "str | Model":
-        """What stands for it in another process, and wherever a model is named."""
+        """Its name, or the model itself where a name would not find it, as in another process."""
         return self.name
 
     @property
     def identity(self) -> str:
-        """All that its results depend on. A study resumes only under the same."""
+        """A text of all that its results depend on. A study resumes only under the same."""
         return self.name
 
     @property
@@ -101,18 +101,18 @@ class Model:
         """The kernels that are made for it alone, for compiling ahead."""
         return ()
 
-    # Without a likelihood.
+    # Posteriors, for a model without a likelihood.
 
     def posterior(self, data: Failures) -> "Posterior":
-        """What the data says of its curve."""
+        """The posterior distribution of a history's curve."""
         raise NotImplementedError
 
     def pooled(self, groups: Mapping[Key, Failures], threads: int | None = None) -> Mapping[Key, Failures]:
-        """The histories of siblings, each with what the others say of it."""
+        """The histories of sibling projects after partial pooling, each with a prior that the others inform."""
         return groups
 
     def independent_units(self, draws: int, seed: int) -> Ints | None:
-        """Where its draws depend on each other: a number for each, which those that do share."""
+        """A group's number for each draw, where draws within a group depend on each other. None if none do."""
         return None
 
     # Fitting.
@@ -144,9 +144,9 @@ class Model:
         return OneOfABatch(self.batch_fitter(), data.worked)
 
     def mark_near_limits(self, records: Floats, faults: Floats) -> None:
-        """Change the status of the fits whose maximum is finite, and still beyond all reason."""
+        """Give the status `near-limit`, in place, to fits whose maximum is finite but absurd."""
 
-    # What a record says.
+    # Reading a fit's record.
 
     def parameters_of(self, states: Floats, faults: Numbers = 0) -> Floats:
         """A row for each parameter, with a column for each state."""
@@ -162,7 +162,7 @@ class Model:
 
     @property
     def free_parameters(self) -> int:
-        """The number that AIC and BIC count."""
+        """The number of parameters that AIC and BIC count."""
         return len(self.parameters)
 
     def is_comparable(self, record: Floats) -> bool:
@@ -170,7 +170,7 @@ class Model:
         return True
 
     def limit(self, record: Floats, data: Failures) -> Limit:
-        """What a fit without a finite maximum runs into."""
+        """The limiting model of a fit without a finite maximum."""
         raise NotImplementedError
 
     def limit_slows_down(self, record: Floats, data: Failures) -> bool:
@@ -198,7 +198,7 @@ class Model:
         return []
 
     def evened(self, record: Floats, data: Failures) -> Failures:
-        """The data with the unevenness that a fit explains taken out, for a test of trend."""
+        """The data for a test of trend, adjusted for the covariates or change points that a fit has."""
         return data
 
     def expected_counts(self, record: Floats, data: Failures) -> Counts:
@@ -206,26 +206,26 @@ class Model:
         raise NotImplementedError
 
     def further_goodness(self, record: Floats, data: Failures) -> dict[str, float]:
-        """Statistics of fit that only this kind has."""
+        """Goodness-of-fit statistics that only this kind has."""
         return {}
 
     def notes(self, record: Floats, data: Failures) -> list[Diagnostic]:
-        """What is wrong with a fit of this kind, for anyone who sees it listed."""
+        """Diagnostics of a fit of this kind, which are shown wherever it is listed."""
         return []
 
     def cautions(self, record: Floats, data: Failures) -> list[Diagnostic]:
-        """What someone who relies on a fit of this kind should know besides."""
+        """Further diagnostics, which are shown only where an answer relies on the fit."""
         return []
 
     @property
     def details(self) -> Json:
-        """What a fit's JSON says of the model besides its name."""
+        """The keys that this kind adds to a fit's JSON."""
         return {}
 
     reports: ClassVar[tuple[str, ...]] = ()
     """The attributes of a `Fit` that only fits of this kind put into their JSON."""
 
-    # What it says of other times and other data.
+    # Prediction and simulation.
 
     def future(self, records: Floats, faults: Numbers, quiet: Numbers) -> Future:
         """The time after the data, under each record. `faults` and the failure-free time `quiet` may be columns."""
@@ -233,7 +233,7 @@ class Model:
 
     @property
     def true_parameters(self) -> tuple[Parameter, ...]:
-        """What a simulation from it needs."""
+        """The parameters that a simulation from it needs."""
         return self.parameters
 
     def simulated(
@@ -263,7 +263,7 @@ class GrowthModel(Model):
         return "peak"
 
     def links(self, for_costs: bool) -> list[float]:
-        """What a kernel that takes its parameters knows it by, as `kernels/growth/table.py` lists."""
+        """The addresses of its kernels, for one that takes its parameters. `kernels/growth/table.py` lists them."""
         raise NotImplementedError
 
     def curves(self, parameters: Sequence[Floats] | Floats) -> Curves:

@@ -27,7 +27,7 @@ class Posterior(abc.ABC):
     @property
     @abc.abstractmethod
     def diagnostics(self) -> list[Diagnostic]:
-        """What someone who relies on it should know."""
+        """The warnings for an answer that relies on it."""
 
     @abc.abstractmethod
     def draws(self, count: int, seed: int) -> Draws:
@@ -42,7 +42,7 @@ class Posterior(abc.ABC):
         """Draws of the number of failures in the next period."""
 
     def expected(self, period: float) -> float | None:
-        """The mean of that number, where it is known to more digits than draws give."""
+        """The mean number of failures in the next period, if it is known to more digits than draws give."""
         return None
 
 

@@ -1,4 +1,4 @@
-"""What is read from, and marked in, the records that fitters give."""
+"""Reading and marking records, the rows in which fitters give a state, its log-likelihood and its status."""
 
 import math
 

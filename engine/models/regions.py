@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from .model import Model
 
 PRECISION = 0.0005
-"""Of a depth on a profile region's edge, which is 1."""
+"""The tolerance of the depth on a profile region's edge, where it is 1."""
 _RESAMPLES = 500
 
 
@@ -33,7 +33,7 @@ class ConfidenceRegion(abc.ABC):
     @property
     @abc.abstractmethod
     def states(self) -> Floats:
-        """A row for each, on the calendar."""
+        """The plausible states, a row for each, on the calendar."""
 
     @abc.abstractmethod
     def bounds(self, values: Floats) -> Floats:
@@ -41,7 +41,7 @@ class ConfidenceRegion(abc.ABC):
 
     @abc.abstractmethod
     def parameter_intervals(self) -> Floats:
-        """[parameter, low or high]. A bound that the data does not set is infinite, or 0."""
+        """The intervals as [parameter, low or high]. A bound that the data does not set is infinite, or 0."""
 
 
 class ProfileRegion(ConfidenceRegion):
@@ -61,12 +61,12 @@ class ProfileRegion(ConfidenceRegion):
         """The region's radius, in standard errors."""
 
     def depth(self, logliks: Floats) -> Floats:
-        """How far below the maximum each log-likelihood lies: 0 at the top, and 1 on the region's edge."""
+        """How far below the maximum each log-likelihood lies: 0 at the maximum, and 1 on the region's edge."""
         return np.sqrt(2 * np.maximum(self.record[k.LOGLIK] - logliks, 0)) / self.reach
 
     @abc.abstractmethod
     def states_on_the_effort(self) -> Floats:
-        """States that fill the region."""
+        """States that fill the region, on the clock of the effort."""
 
     @cached_property
     def states(self) -> Floats:
@@ -82,9 +82,11 @@ def principal_axes(curvature: Floats) -> Floats:
     return (axes / np.sqrt(np.maximum(bends, 1.0))).T
 
 
-def radii(depth: Callable[[Floats, Rows], Floats], count: int) -> Floats:
+def distances_to_edge(depth: Callable[[Floats, Rows], Floats], count: int) -> Floats:
     """How far along each ray `depth`, which is about linear in the radius, reaches 1."""
-    radius, low, high = np.ones(count), np.zeros(count), np.full(count, np.inf)
+    radius = np.ones(count)
+    low = np.zeros(count)
+    high = np.full(count, np.inf)
     rays = np.arange(count)
     for attempt in range(30):
         depths = depth(radius[rays], rays)
@@ -101,7 +103,7 @@ def radii(depth: Callable[[Floats, Rows], Floats], count: int) -> Floats:
 
 
 class BootstrapRegion(ConfidenceRegion):
-    """The fit and those of its resamples. An interval is their middle share."""
+    """The states of a fit and of its bootstrap resamples. An interval is a percentile interval over them."""
 
     def __init__(
         self, model: "Model", record: Floats, data: Failures, level: float, threads: int | None

@@ -23,14 +23,14 @@ Named = str | PathLike[str] | Model
 Names = Named | Iterable[Named] | None
 
 MODELS: dict[str, Model] = {**CURVES, **{model.name: model for model in GAP_MODELS}}
-"""Those that are fitted when none is named."""
+"""The models that are fitted when none is named."""
 ON_REQUEST: tuple[Model, ...] = (
     *HAZARDS.values(),
     ANY_PHASES,
     Bayes(),
     DRIFTING_MODEL,
 )
-"""The others. Each answers to its own name, and to those of its variants."""
+"""The models that are fitted only when named. Each answers to its own name, and to those of its variants."""
 
 _RESERVED = {*MODELS, *(model.name for model in ON_REQUEST), BEST, RECENT_RATE, FAIR_RATE}
 # Other names in the literature. They are only suggested, since their parameters may be written differently.
@@ -109,7 +109,7 @@ def chosen_model(name: Named | None) -> Model | None:
 
 
 def lookup_model(name: Named) -> Model:
-    """A model that can be fitted."""
+    """The model of a name, which must have a likelihood."""
     model = any_model(name)
     if not model.capabilities.has_likelihood:
         raise InputError(
@@ -120,7 +120,7 @@ def lookup_model(name: Named) -> Model:
 
 
 def with_a_curve(model: Model, question: str) -> Model:
-    """The same model, if a decision can be made under it."""
+    """The same model. One without a mean value function is refused, since `question` needs one."""
     if not model.capabilities.has_curve:
         raise InputError(
             f"{model.name} is a model of gaps, and {question} needs a growth curve: {', '.join(CURVES)}."
@@ -129,7 +129,7 @@ def with_a_curve(model: Model, question: str) -> Model:
 
 
 def lookup_curve(name: Named, question: str = "this") -> GrowthModel:
-    """A growth curve that can be fitted."""
+    """The model of a name, which must have a likelihood and a mean value function."""
     return cast(GrowthModel, with_a_curve(lookup_model(name), question))
 
 

@@ -32,6 +32,7 @@ class Samples(NamedTuple):
 
     @classmethod
     def of(cls, sets: Sequence[Failures]) -> "Samples":
+        """Pack some histories."""
         edges = itertools.accumulate((len(failures.lengths) for failures in sets), initial=0)
         bounds = np.array(list(itertools.pairwise(edges)), np.int64)
         columns = zip(*((f.lengths, f.counts, f.exact) for f in sets), strict=True)
@@ -39,6 +40,7 @@ class Samples(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence["Samples"]) -> "Samples":
+        """The data sets of all parts, in turn."""
         starts = itertools.accumulate((len(part.lengths) for part in parts), initial=0)
         moved = (
             part._replace(bounds=part.bounds + start) for part, start in zip(parts, starts, strict=False)
@@ -46,39 +48,35 @@ class Samples(NamedTuple):
         return cls(*map(np.concatenate, zip(*moved, strict=True)))
 
     def repeated(self, times: int) -> "Samples":
+        """Each data set so many times in a row, without copying its intervals."""
         return self._replace(bounds=np.repeat(self.bounds, times, axis=0))
 
     def sizes(self) -> tuple[Floats, Floats, Floats, Mask]:
         """Each set's span, its failures, its intervals that take time, and whether a failure came at time 0."""
         first, stop = self.bounds.min(), self.bounds.max()
         columns = np.zeros((3, stop - first + 1))
-        columns[:, :-1] = (
-            (lengths := self.lengths[first:stop]),
-            self.counts[first:stop] + self.exact[first:stop],
-            lengths > 0,
-        )
+        lengths = self.lengths[first:stop]
+        columns[:, :-1] = lengths, self.counts[first:stop] + self.exact[first:stop], lengths > 0
         spans, faults, places = np.add.reduceat(columns, self.bounds.ravel() - first, axis=1)[:, ::2]
-        return (
-            spans,
-            faults,
-            places,
-            (self.lengths[self.bounds[:, 0]] == 0) & (self.exact[self.bounds[:, 0]] > 0),
-        )
+        at_time_zero = (self.lengths[self.bounds[:, 0]] == 0) & (self.exact[self.bounds[:, 0]] > 0)
+        return spans, faults, places, at_time_zero
 
 
 def in_lanes(values: Floats) -> Floats:
-    """With the last column repeated, to fill whole lanes."""
+    """The values padded to a whole number of SIMD lanes, by repeating the last column."""
     count = values.shape[-1]
     return np.ascontiguousarray(values[..., np.minimum(np.arange(count + -count % WIDTH), count - 1)])
 
 
-def for_any_curve(model: "GrowthModel", failures: Failures) -> Floats:
-    """The layout that `kernels/growth/curve_likelihood.py` describes."""
-    edges, counted = np.append(0.0, failures.ends), np.flatnonzero(failures.counts)
+def likelihood_data(model: "GrowthModel", failures: Failures) -> Floats:
+    """A history in the layout that `kernels/growth/curve_likelihood.py` describes."""
+    edges = np.append(0.0, failures.ends)
+    counted = np.flatnonzero(failures.counts)
     if model.on_log:
         with np.errstate(divide="ignore"):
             edges = np.log(edges)
-    points, counts = edges[1:][failures.exact], failures.counts[counted]
+    points = edges[1:][failures.exact]
+    counts = failures.counts[counted]
     if np.isinf(points).any():
         raise InputError(f"{model.name} has no likelihood for this data. {ADVICE['failure-at-time-zero']}")
     intervals = np.column_stack([edges[counted], edges[counted + 1], counts]).ravel()
@@ -90,9 +88,8 @@ def coarsened(failures: Failures, most: int = _MOST_INTERVALS, parts: int = 256)
     """Longer data as about `parts` counts, finest at the start. That keeps nearly all it says of a smooth curve."""
     if (size := len(failures.lengths)) <= most:
         return failures
-    places = np.concatenate([np.geomspace(1, size / parts, parts // 8), np.linspace(1, size, parts)]).astype(
-        int
-    )
+    places = np.concatenate([np.geomspace(1, size / parts, parts // 8), np.linspace(1, size, parts)])
+    places = places.astype(int)
     ends = failures.ends
     edges = np.unique(np.concatenate([ends[places - 1], np.linspace(0, ends[-1], parts // 8 + 1)[1:]]))
     edges = np.unique(ends[np.minimum(np.searchsorted(ends, edges[edges > 0]), size - 1)])
@@ -101,12 +98,13 @@ def coarsened(failures: Failures, most: int = _MOST_INTERVALS, parts: int = 256)
 
 
 def log_likelihood(curves: Curves, failures: Failures) -> Floats:
-    """Of each curve as it stands."""
-    ends, counted = failures.ends, failures.counts > 0
+    """The log-likelihood of each curve at its own parameters."""
+    ends = failures.ends
+    counted = failures.counts > 0
     counts = failures.counts[counted]
     means = curves.expected(
         np.append((ends - failures.lengths)[counted], 0), np.append(ends[counted], ends[-1])
     )
     with np.errstate(divide="ignore"):
-        found = np.log(curves.intensity(ends[failures.exact])).sum(axis=1) + np.log(means[:, :-1]) @ counts
-    return found - means[:, -1] - sum(map(math.lgamma, counts + 1))
+        logs = np.log(curves.intensity(ends[failures.exact])).sum(axis=1) + np.log(means[:, :-1]) @ counts
+    return logs - means[:, -1] - sum(map(math.lgamma, counts + 1))

@@ -76,6 +76,7 @@ def drawn_from_curve(
     sizes = random.poisson(reached[-1], count)
     levels = random.uniform(0, reached[-1], sizes.sum())
     cells = np.searchsorted(reached, levels, "right") - 1
-    low, rest = edges[cells], levels - reached[cells]
+    low = edges[cells]
+    rest = levels - reached[cells]
     times = find_root(lambda t: curve.expected(low, t)[0] - rest, low, edges[cells + 1]) if len(low) else low
     return from_times(map(np.sort, np.split(times, np.cumsum(sizes)[:-1])), until, model, values)

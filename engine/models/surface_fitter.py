@@ -13,7 +13,7 @@ from relgrid.kernels.solvers.trust_region import BOX
 
 from ..data.failures import Failures
 from ..values import Floats, Mask, Rows
-from .regions import ProfileRegion, principal_axes, radii
+from .regions import ProfileRegion, distances_to_edge, principal_axes
 from .samples import Samples
 
 if TYPE_CHECKING:
@@ -60,11 +60,13 @@ class SurfaceRegion(ProfileRegion):
         self._model = model
         self._records_at = lambda places: evaluate_surface(specification, self.sample, places)
         kinds = specification[[k.X_KIND, k.Y_KIND]]
-        moving, self._even = kinds != k.FROZEN, kinds == k.EVEN
+        moving = kinds != k.FROZEN
+        self._even = kinds == k.EVEN
         centre = np.where(self._even, abs(record[[k.X, k.Y]]), record[[k.X, k.Y]])
         least, greatest = np.where(self._even, 0, -BOX), np.full(2, BOX)
         if specification[k.FAMILY] == k.LITTLEWOOD:
-            centre[0], greatest[0] = np.arcsin(abs(np.sin(centre[0]))), np.pi / 2
+            centre[0] = np.arcsin(abs(np.sin(centre[0])))
+            greatest[0] = np.pi / 2
 
         reach = self.reach
         axes = reach * _axes(lambda places: self._records_at(places)[:, k.LOGLIK], centre, moving)
@@ -82,7 +84,7 @@ class SurfaceRegion(ProfileRegion):
             return self.depth(self._records_at(along(radii, chosen))[:, k.LOGLIK])
 
         shares = np.sin(np.linspace(0, np.pi / 2, 9 if moving.all() else 33))
-        places = np.unique(along(np.outer(shares, radii(depth, len(rays))), slice(None)), axis=0)
+        places = np.unique(along(np.outer(shares, distances_to_edge(depth, len(rays))), slice(None)), axis=0)
         records = self._records_at(places)
         spare = reach**2 / 2 - (record[k.LOGLIK] - records[:, k.LOGLIK])
         inside = spare > -0.002 * reach**2
@@ -99,14 +101,16 @@ class SurfaceRegion(ProfileRegion):
         return self._states
 
     def _shifted(self, records: Floats, rows: Rows) -> Floats:
+        """The states of these records, with their factors moved to the region's edge."""
         states = records[:, : k.STATE].copy()
         states[:, k.LOG_FACTOR] += self._shifts[rows]
         return states
 
     def parameter_intervals(self) -> Floats:
-        """On an edge of the surface, a parameter is taken to its limit."""
+        """The range of each parameter over the region. On an edge of the surface, it is taken to its limit."""
         convert = partial(self._model.parameters_of, faults=self.data.faults)
-        on_edge, on_box = self._even & (self._places == 0), abs(self._places) == BOX
+        on_edge = self._even & (self._places == 0)
+        on_box = abs(self._places) == BOX
         outer = (on_edge | on_box).any(axis=1)
         values = [convert(self._states[~outer])]
         if outer.any():

@@ -17,7 +17,7 @@ from .regions import ConfidenceRegion
 from .surface_fitter import SurfaceRegion, maximise
 
 _BY_NAME: dict[str, "SurfaceModel"] = {}
-"""Every one that is defined, since any may be another's limit."""
+"""Every surface model that is defined, since any may be another's limit."""
 
 
 def _entry(place: int) -> property:
@@ -31,12 +31,18 @@ class State:
     states: Floats
     faults: Numbers = 0
 
-    family, on_log, setting = _entry(k.FAMILY), _entry(k.ON_LOG), _entry(k.SETTING)
-    p, q, centre = _entry(k.P), _entry(k.Q), _entry(k.CENTRE)
-    horizon, log_factor = _entry(k.HORIZON), _entry(k.LOG_FACTOR)
+    family = _entry(k.FAMILY)
+    on_log = _entry(k.ON_LOG)
+    setting = _entry(k.SETTING)
+    p = _entry(k.P)
+    q = _entry(k.Q)
+    centre = _entry(k.CENTRE)
+    horizon = _entry(k.HORIZON)
+    log_factor = _entry(k.LOG_FACTOR)
 
     @property
     def factor(self) -> Floats:
+        """The factor that the likelihood profiles out."""
         return np.exp(self.log_factor)
 
 
@@ -58,7 +64,7 @@ class SurfaceModel(Model):
         return len(self.parameters) + (len(self.parameters) > 1)
 
     def specification(self, power: float = 1) -> Floats:
-        """What the fitter knows it by. It holds addresses of this process."""
+        """The vector that describes it to the fitting kernel. It holds addresses of this process."""
         raise NotImplementedError
 
     def batch_fitter(self, power: int = 1) -> BatchFitter:

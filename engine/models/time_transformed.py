@@ -19,7 +19,7 @@ from .regions import BootstrapRegion, ConfidenceRegion
 
 @dataclass(frozen=True, kw_only=True)
 class TimeTransformed(GrowthModel):
-    """A model whose curves are another one on a clock. Its fits give them, and its states hold its parameters."""
+    """A model whose curve is a base curve on a clock. Only a fit gives one, and its state holds its parameters."""
 
     mean: str = ""
 
@@ -46,7 +46,7 @@ class TimeTransformed(GrowthModel):
         return Limit("a → inf", {name: value for name, value in values.items() if "beta_" in name})
 
     def limit_slows_down(self, record: Floats, data: Failures) -> bool:
-        """An endless total keeps the rate up for ever."""
+        """Whether the total is finite, since an endless one keeps the rate up for ever."""
         return Curves.of(record).expected(0.0, np.inf)[0, 0] < LARGEST_TOTAL * data.faults
 
     def confidence_region(

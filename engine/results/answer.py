@@ -19,7 +19,8 @@ Json = dict[str, Any]
 """Content whose keys and values only its writer knows: a stored summary, a manifest, a table of a TOML file."""
 
 _COMPARED = re.compile("loglik|AIC|BIC|evidence", re.IGNORECASE)
-_WITH_FIGURES, _FIGURE = ("parameters", "first found at"), re.compile(r"(?<==)-?\d[\d,]*\.\d+(?:e[-+]\d+)?")
+_WITH_FIGURES = ("parameters", "first found at")  # columns of text whose numbers a page rounds
+_FIGURE = re.compile(r"(?<==)-?\d[\d,]*\.\d+(?:e[-+]\d+)?")
 _LONGEST_WORD = 24  # characters of a cell that a page does not wrap
 
 
@@ -73,7 +74,7 @@ def about(value: object) -> str:
 
 
 def roughly(value: float) -> str:
-    """A forecast, which has two digits at best."""
+    """A forecast for a sentence, to the two significant digits that it has at best."""
     return show(float(f"{value:.2g}"))
 
 
@@ -129,7 +130,7 @@ def _style(tag: str, text: str, is_numeric: bool) -> str:
 
 
 def _rounded(value: object, name: str) -> str:
-    """For a page. Likelihoods and criteria count by their differences, so they keep a decimal."""
+    """A cell's text on a page. Likelihoods and criteria count by their differences, so they keep a decimal."""
     if isinstance(value, float) and 100 <= abs(value) < 1e9 and _COMPARED.search(name):
         return f"{value:,.1f}"
     if isinstance(value, Mapping):
@@ -220,14 +221,17 @@ class Statement(Answer):
     def __init__(
         self, headline: str, tables: list[Table], content: Json, warnings: Sequence[str] = ()
     ) -> None:
-        self._parts, self.warnings = (headline, tables, content), warnings
+        self._headline = headline
+        self._tables = tables
+        self._content = content
+        self.warnings = warnings
 
     @property
     def headline(self) -> str:
-        return self._parts[0]
+        return self._headline
 
     def tables(self) -> list[Table]:
-        return self._parts[1]
+        return self._tables
 
     def content(self) -> Json:
-        return self._parts[2]
+        return self._content

@@ -17,7 +17,8 @@ def labels_of(values: Sequence[float | str]) -> list[str]:
 def distinct(names: Iterable[str]) -> list[str]:
     """The same names, where one that comes again gets _2, _3 and so on after it."""
     labels = list(names)
-    taken, seen = set(labels), set()
+    taken = set(labels)
+    seen = set()
     for place, name in enumerate(labels):
         if name in seen:
             number = 2

@@ -7,7 +7,8 @@ from .answer import Answer, Json, Table
 
 A = TypeVar("A", bound=Answer)
 
-_SHOWN_WARNINGS, _SHOWN_NAMES = 5, 3
+_SHOWN_WARNINGS = 5
+_SHOWN_NAMES = 3
 
 
 def gathered_warnings(by_group: Mapping[str, list[str]]) -> list[str]:
@@ -53,7 +54,8 @@ class Groups(Answer, dict[str, A], Generic[A]):
     ) -> None:
         """`unread` holds the groups that have no answer, with why. `shared` goes into the JSON beside the groups."""
         super().__init__(answers)
-        self._sentence, self.unread = sentence, dict(unread or {})
+        self._sentence = sentence
+        self.unread = dict(unread or {})
         self._shared = shared or {}
 
     @property

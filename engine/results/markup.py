@@ -20,7 +20,7 @@ _LATEX = {
 
 
 def _digits(value: object) -> str:
-    """Papers compare fits to the second decimal."""
+    """A cell's text. Large numbers keep two decimals, to which papers compare fits."""
     return f"{value:.2f}" if isinstance(value, float) and 100 <= abs(value) < 1e7 else about(value)
 
 

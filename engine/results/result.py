@@ -26,7 +26,7 @@ class Wording(NamedTuple):
     """How one kind of result is put into words. Each function takes the result."""
 
     title: str
-    """Of its page, and of a table of groups."""
+    """The title of its page, and of a table of groups."""
     headline: Callable[[Any], str]
     tables: Callable[[Any], list[Table]]
     group_row: Callable[[Any], Json] | None = None

@@ -20,22 +20,21 @@ _NEGLIGIBLE_WEIGHT = 1e-3
 
 
 def _resampled_values(
-    estimate: FittedParameters, function: Function, resamples: int, seed: int
+    fitted: FittedParameters, function: Function, resamples: int, seed: int
 ) -> tuple[Resamples, int]:
     """The fitted parameters, as one input whose values are their bootstrap; and how many of those are unusable."""
-    drawn, rows = replace(estimate, resampling=(resamples, seed)).resampled()
-    names = [name for name in estimate.point if name in drawn]
+    drawn, rows = replace(fitted, resampling=(resamples, seed)).resampled()
+    names = [name for name in fitted.point if name in drawn]
     # In order, so that a Sobol sequence covers them evenly.
     rows = rows[np.argsort(drawn[names[-1]][rows])]
-    columns, base = (
-        {name: drawn[name][rows] for name in names},
-        {name: estimate.point[name] for name in names},
-    )
+    columns = {name: drawn[name][rows] for name in names}
+    base = {name: fitted.point[name] for name in names}
     factor = Resamples("data", columns, base, f"{resamples} resamples of {names}", units=rows)
     return factor, resamples - _usable(function, columns)
 
 
 def _usable(function: Function, columns: Mapping[str, Floats]) -> int:
+    """The number of resamples whose parameters are all within their domains."""
     return int(
         np.all(
             [within(p, columns[p.name]) for p in function.parameters_for(columns) if p.name in columns],
@@ -45,6 +44,7 @@ def _usable(function: Function, columns: Mapping[str, Floats]) -> int:
 
 
 def _lost(count: int, resamples: int, model: str = "") -> list[str]:
+    """A warning, if any resamples have no estimate."""
     warning = (
         f"{count:,} of {resamples:,} resamples of the data have no finite estimate{model and f' under {model}'}. Their "
         "points are left out as out-of-domain, so the spread is too narrow."
@@ -54,7 +54,7 @@ def _lost(count: int, resamples: int, model: str = "") -> list[str]:
 
 def _drawn_under(binding: Binding) -> list[Model]:
     """The models whose draws are taken as curves."""
-    sources = (variant.estimate and variant.estimate.source for variant in binding.variants)
+    sources = (variant.fitted_parameters and variant.fitted_parameters.source for variant in binding.variants)
     return [source.model for source in sources if source and source.model]
 
 
@@ -71,27 +71,27 @@ def data_factor(binding: Binding, resamples: int, seed: int) -> tuple[Binding, R
     """
     first = binding.variants[0]
     is_own = binding.model in (DEFAULT_MODEL, ITO) and not first.function.whole_curve
-    if is_own and first.estimate and not first.estimate.varies:
-        factor, lost = _resampled_values(first.estimate, first.function, resamples, seed)
+    if is_own and first.fitted_parameters and not first.fitted_parameters.varies:
+        factor, lost = _resampled_values(first.fitted_parameters, first.function, resamples, seed)
         return binding.leaving(factor.columns), factor, _lost(lost, resamples)
     # Draws that depend on each other, as mirrored paths do, count as one unit in the intervals.
     groupings = (model.independent_units(resamples, seed) for model in _drawn_under(binding))
     units = next((grouping for grouping in groupings if grouping is not None), np.arange(resamples))
     binding = binding.with_resamples(resamples, seed)
-    order, warnings = np.arange(resamples), []
+    order = np.arange(resamples)
+    warnings = []
     weights = binding.weights or (1.0,) * len(binding.variants)
     for model, variant, weight in zip(binding.models, binding.variants, weights, strict=True):
-        estimate = variant.estimate
-        if estimate is None or estimate.varies or weight < _NEGLIGIBLE_WEIGHT:
+        fitted = variant.fitted_parameters
+        if fitted is None or fitted.varies or weight < _NEGLIGIBLE_WEIGHT:
             continue
-        if estimate.draws is None:
-            keys, usable = [*estimate.table.values()][-1], _usable(variant.function, estimate.table)
+        if fitted.draws is None:
+            keys = [*fitted.table.values()][-1]
+            usable = _usable(variant.function, fitted.table)
         else:
-            span = estimate.failures.observed_until
-            keys, usable = (
-                estimate.draws.curves.expected(span, 2 * span)[:, 0],
-                int(estimate.draws.weights.sum()),
-            )
+            span = fitted.failures.observed_until
+            keys = fitted.draws.curves.expected(span, 2 * span)[:, 0]
+            usable = int(fitted.draws.weights.sum())
         order = np.argsort(keys[:-1]) if weight == max(weights) else order
         warnings += _lost(resamples + 1 - usable, resamples, model)
     columns = {RESAMPLE: order.astype(float)}
@@ -103,7 +103,7 @@ def data_factor(binding: Binding, resamples: int, seed: int) -> tuple[Binding, R
 
 
 def model_factor(binding: Binding) -> DiscreteFactor:
-    """Weighted by the evidence, where there is data. The base point has the likeliest model."""
+    """The input `model`, weighted by the Akaike weights where there is data. The base point has the likeliest."""
     weights = np.array(binding.weights or [not variant.status for variant in binding.variants], float)
     places = {MODEL: np.arange(len(weights), dtype=float)}
     return DiscreteFactor(

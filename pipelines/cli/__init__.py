@@ -7,6 +7,7 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from os import _exit as exit_without_cleanup  # documented and public, despite its underscore
 from typing import Annotated
 
 import typer
@@ -43,7 +44,7 @@ def _show_version(asked: bool) -> None:
 
 
 @app.callback()
-def _top(
+def _root(
     version: Annotated[
         bool, typer.Option("--version", help="Show the version.", callback=_show_version)
     ] = False,
@@ -51,14 +52,14 @@ def _top(
     """How reliable software is, when to release it, how long to warrant it and when to ship the next version."""
 
 
-class _Notes(logging.Handler):
+class _StandardErrorHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         with contextlib.suppress(OSError):  # a closed terminal must not stop the cleaning up
             print(printable(record.getMessage()), file=sys.stderr)
 
 
-def _helped(words: list[str]) -> contextlib.AbstractContextManager[object]:
-    """Only a choice among all curves compiles for long, and a curve that is a formula."""
+def _compiling_ahead(words: list[str]) -> contextlib.AbstractContextManager[object]:
+    """A context in which a second process helps to compile, for a choice among all curves or for a formula."""
     chooses = len(words) > 1 and not any(word.startswith(("--model", "--help", "-h")) for word in words)
     has_file = any(word.endswith(".toml") for word in words)
     if not ((chooses or has_file) and words[0] in ("fit", "predict", "release", "warranty", "compare")):
@@ -69,17 +70,20 @@ def _helped(words: list[str]) -> contextlib.AbstractContextManager[object]:
 
 
 def _leave_at_once_if_busy(code: int) -> None:
-    """After Ctrl-C, Python would wait for a thread that is still in the compiler or a kernel. It writes no result."""
+    """After a signal, exit without waiting for a thread still in the compiler or a kernel. It writes no result."""
     stopping = sys.modules.get("relgrid.kernels.compiling.stopping")
     if stopping and stopping.any_busy():
         for stream in (sys.stdout, sys.stderr):
             with contextlib.suppress(OSError):
                 stream.flush()
-        os._exit(code)
+        exit_without_cleanup(code)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Exit codes: 2 for bad input, 3 for a failed --check, 1 for a run that failed, 128 + the signal for a stop."""
+    """Run a command line, by default that of this process.
+
+    Exit codes: 2 for bad input, 3 for a failed --check, 1 for a run that failed, 128 + the signal for a stop.
+    """
     # Our arrays are small, and starting a pool of BLAS threads takes longer than a fit.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if arguments is None:
@@ -89,12 +93,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    log, notes = logging.getLogger("relgrid"), _Notes()
+    log = logging.getLogger("relgrid")
+    notes = _StandardErrorHandler()
     log.setLevel(logging.INFO)
     log.addHandler(notes)
     words = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        with command_line(), _helped(words if arguments is None else []):
+        with command_line(), _compiling_ahead(words if arguments is None else []):
             app(words, prog_name="relgrid", obj=["relgrid", *words])
     except SystemExit as end:
         if arguments is None and isinstance(end.code, int) and end.code > _SIGNALLED:

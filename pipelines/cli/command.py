@@ -31,7 +31,8 @@ class CheckedCommand(TyperCommand):
         return twin.make_parser(context).parse_args(list(words))[0]
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        words, rest = list(args), super().parse_args(ctx, args)
+        words = list(args)
+        rest = super().parse_args(ctx, args)
         given = self._every_value(ctx, words)
         for option in self.params:
             values = given.get(option.name or "")

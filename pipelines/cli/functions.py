@@ -24,7 +24,7 @@ Model = Annotated[str | None, typer.Option(metavar="NAME", help=_MODEL_HELP)]
 
 
 def described(name: str, system: Path | None, model: str | None = None) -> Function:
-    """With neither a system nor a model, nothing heavy is imported."""
+    """The function that a command line names. With neither a system nor a model, nothing heavy is imported."""
     if system is None and model is None and not is_file(name):
         return lookup(name)
     from relgrid.engine.batches.binder import asked_models, function_named
@@ -34,8 +34,8 @@ def described(name: str, system: Path | None, model: str | None = None) -> Funct
     return function if model is None else under(function, str(word))
 
 
-def _spelt(word: str) -> str:
-    """A name may be written as its flag is."""
+def _with_underscores(word: str) -> str:
+    """NAME=VALUE with underscores in the name, which may be written with dashes as a flag is."""
     name, sign, value = word.partition("=")
     return name.replace("-", "_") + sign + value
 
@@ -62,10 +62,8 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """Evaluate a function at one point, or at each row of a table."""
-    entry, given = (
-        described(function, system),
-        assignments([_spelt(word) for word in values or []], "name=value"),
-    )
+    entry = described(function, system)
+    given = assignments([_with_underscores(word) for word in values or []], "name=value")
     named = list(dict.fromkeys([*(models or []), *([given.pop("model")] if "model" in given else [])]))
     if len(named) > 1:
         raise InputError(

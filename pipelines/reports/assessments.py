@@ -13,6 +13,7 @@ _MARKERS = "os^vDP"
 def _against_failures(
     run: Run, name: str, title: str, label: str, aim: float, caption: str
 ) -> Iterator[Plot]:
+    """One statistic against the size of the data sets, with a line at its `aim`. Nothing if it has no value."""
     table = run.to_pandas()
     with np.errstate(all="ignore"):
         table["shown"] = 100 * table[name] / (1 if name == "coverage" else abs(table["true"]))
@@ -23,7 +24,8 @@ def _against_failures(
     if name == "coverage":
         scatter = 2 * np.sqrt(aim * (100 - aim) / run["sets"])
         axes.axhspan(aim - scatter, aim + scatter, color=GREY, alpha=0.18, linewidth=0)
-    parameters, several = list(dict.fromkeys(table["parameter"])), table["method"].nunique() > 1
+    parameters = list(dict.fromkeys(table["parameter"]))
+    several = table["method"].nunique() > 1
     for (parameter, method), rows in table.groupby(["parameter", "method"], sort=False):
         k = parameters.index(parameter)
         axes.plot(
@@ -40,7 +42,9 @@ def _against_failures(
 
 
 def of_run(run: Run) -> Iterator[Plot]:
-    share, level = "% of the true value", run["level"]
+    """The bias, spread and coverage of the estimates."""
+    share = "% of the true value"
+    level = run["level"]
     yield from _against_failures(
         run,
         "median_bias",

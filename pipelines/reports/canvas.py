@@ -28,7 +28,8 @@ COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY)
 DASHES = ("-", "--", "-.", ":")
 
 _MARKED = 150  # counts that can each have a dot
-_PHONE_INCHES, _PHONE_LETTERS = 3.9, 38
+_PHONE_INCHES = 3.9  # the width of a narrow figure
+_PHONE_LETTERS = 38  # in a line of its title
 _LAST_DAY = 2e5  # centuries ahead, dates say nothing
 _UNITS = {
     r"t|time|period|warranty|lifecycle|interval|cutoff|(.*_)?scale|dt|previous_cycle|beta[12]?|mtbf_.*": "{}",
@@ -47,6 +48,8 @@ Place = Callable[[ArrayLike], Floats]
 
 
 class Plot(NamedTuple):
+    """A figure, with its name in a report and its caption."""
+
     name: str
     figure: Figure
     caption: str
@@ -59,7 +62,7 @@ class _Figure(Figure):
 
 
 def as_svg(figure: Figure) -> str:
-    """Text stays text, so a browser can search it and draw any script."""
+    """A figure as SVG. Text stays text, so a browser can search it and draw any script."""
     text = io.StringIO()
     with (
         matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "relgrid"}),
@@ -80,7 +83,8 @@ def _stack(figure: Figure) -> float:
     rows, columns = next(iter(cells.values())).get_topmost_subplotspec().get_gridspec().get_geometry()
     if columns == 1:
         return 1.0
-    grid, label = figure.add_gridspec(len(cells), 1), ""
+    grid = figure.add_gridspec(len(cells), 1)
+    label = ""
     for row, axes in enumerate(cells):
         axes.set_subplotspec(grid[row])
         axes.set_ylabel(label := axes.get_ylabel() or label)
@@ -89,7 +93,7 @@ def _stack(figure: Figure) -> float:
 
 
 def as_narrow_svg(figure: Figure) -> str:
-    """For a phone, with text of the same size. The figure stays narrow."""
+    """A figure as SVG for a phone, with text of the same size. The figure stays narrow afterwards."""
     title = textwrap.wrap(figure.get_suptitle(), _PHONE_LETTERS)
     labels = [label for axes in figure.axes for label in axes.get_legend_handles_labels()[1]]
     columns = 1 if max(map(len, labels), default=0) > _PHONE_LETTERS // 2 + 4 else 2
@@ -104,7 +108,8 @@ def as_narrow_svg(figure: Figure) -> str:
         if isinstance(locator := axes.xaxis.get_major_locator(), ticker.MaxNLocator):
             axes.locator_params(axis="x", nbins=3)
         elif isinstance(locator, dates.AutoDateLocator):
-            locator.minticks, locator.maxticks = 2, dict.fromkeys(locator.maxticks, 5)
+            locator.minticks = 2
+            locator.maxticks = dict.fromkeys(locator.maxticks, 5)
     return as_svg(figure)
 
 
@@ -113,7 +118,7 @@ def _entitle(figure: Figure, title: str) -> None:
 
 
 def literal(text: object, most: int = 200) -> str:
-    """Users' text, which matplotlib would otherwise read as mathematics between dollar signs."""
+    """Users' text, shortened and escaped, since matplotlib reads mathematics between dollar signs."""
     shown = printable(str(text))
     return (shown if len(shown) <= most else f"{shown[: most - 1]}…").replace("$", r"\$")
 
@@ -139,10 +144,10 @@ def panels(
     rows = -(-count // columns)
     figure = _Figure((8, 0.4 + rows * height), layout="constrained")
     _entitle(figure, title)
-    found = list(figure.subplots(rows, columns, squeeze=False, sharey=sharey).flat)
-    for axes in found[count:]:
+    every = list(figure.subplots(rows, columns, squeeze=False, sharey=sharey).flat)
+    for axes in every[count:]:
         axes.remove()
-    for axes in found[:count]:
+    for axes in every[:count]:
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(color="#e6e6e6", linewidth=0.6)
         axes.set_axisbelow(True)
@@ -151,7 +156,7 @@ def panels(
             axis.set_major_formatter(number)
             axis.label.set_fontsize(9.5)
         axes.locator_params(axis="x", nbins=7 if columns == 1 else 4)
-    return figure, found[:count]
+    return figure, every[:count]
 
 
 def label_rows(each: Sequence[Axes], label: str) -> None:
@@ -164,7 +169,8 @@ def label_rows(each: Sequence[Axes], label: str) -> None:
 def logarithmic(axes: Axes, which: str, values: Floats) -> None:
     """Make the axis "x" or "y" logarithmic, with ticks that suit the range of its values."""
     getattr(axes, f"set_{which}scale")("log")
-    axis, decades = getattr(axes, f"{which}axis"), np.log10(np.nanmax(values) / np.nanmin(values))
+    axis = getattr(axes, f"{which}axis")
+    decades = np.log10(np.nanmax(values) / np.nanmin(values))
     steps = (1,) if decades > 1.9 else (1, 2, 5)
     axis.set_major_locator(
         ticker.LogLocator(subs=steps, numticks=7) if decades > 0.6 else ticker.MaxNLocator(4)
@@ -174,7 +180,7 @@ def logarithmic(axes: Axes, which: str, values: Floats) -> None:
 
 
 def legend(figure: Figure, columns: int = 3) -> None:
-    """One legend for all panels, below them, where it hides nothing."""
+    """Add one legend for all panels, below them, where it hides nothing."""
     named: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
@@ -186,7 +192,7 @@ def legend(figure: Figure, columns: int = 3) -> None:
 
 
 def rows_named(axes: Axes, names: Sequence[str]) -> Floats:
-    """Places for bars, the first at the top."""
+    """Label the y axis with these names, the first at the top, and return their places."""
     places = np.arange(len(names), dtype=float)
     axes.set_yticks(places, [literal(name, 32) for name in names])
     axes.set_ylim(len(names) - 0.4, -0.6)
@@ -207,6 +213,7 @@ def finite(values: ArrayLike) -> Floats:
 
 
 def percent(level: float) -> str:
+    """A level as text, such as "90%"."""
     return f"{level * 100:g}%"
 
 
@@ -221,7 +228,7 @@ class Clock:
 
     @classmethod
     def of(cls, data: Failures | Json | None, start: float = 0) -> "Clock":
-        """From data, or from its stored summary."""
+        """The clock of some data, or of its stored summary."""
         if isinstance(data, Failures):
             return cls(data.unit, data.origin, start)
         if data is None:
@@ -230,6 +237,7 @@ class Clock:
 
     @property
     def units(self) -> str:
+        """The unit of time, for a label."""
         return literal(self.unit or "time units")
 
     def axis(self, axes: Axes, until: float, since: float = 0) -> Place:
@@ -247,8 +255,10 @@ class Clock:
 
 
 def draw_failures(axes: Axes, place: Place, data: Failures) -> None:
+    """Draw the cumulative failures seen."""
     kept = thinned(len(data.lengths), 1500)
-    times, seen = np.append(0, data.ends[kept]), np.append(0, np.cumsum(data.counts + data.exact)[kept])
+    times = np.append(0, data.ends[kept])
+    seen = np.append(0, np.cumsum(data.counts + data.exact)[kept])
     marker = "o" if len(kept) < _MARKED and not data.has_exact_times else ""
     axes.plot(
         place(times),
@@ -266,7 +276,7 @@ def draw_failures(axes: Axes, place: Place, data: Failures) -> None:
 def mark_best(
     axes: Axes, place: Place, best: tuple[float, float], interval: Sequence[float], label: str, level: float
 ) -> None:
-    """An optimum and its interval. Call it once the x axis has its limits."""
+    """Mark an optimum and its interval. Call it once the x axis has its limits."""
     if np.isfinite(best).all():
         axes.plot(place(best[0]), best[1], "o", color=RED, label=label, zorder=5, clip_on=False)
     if not np.isnan(interval[0]):
@@ -275,6 +285,7 @@ def mark_best(
 
 
 def mark_now(axes: Axes, place: Place, now: float) -> None:
+    """Mark the end of the data with a dotted line."""
     axes.axvline(float(place(now)), color=GREY, linestyle=":", label="end of the data")
 
 

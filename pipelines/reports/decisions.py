@@ -28,7 +28,7 @@ from .canvas import (
 
 
 def near_the_least(axes: Axes, values: Floats, *shown: float) -> None:
-    """Costs far from the optimum can be so high that its valley would look flat."""
+    """Limit the y axis, since costs far from the optimum can be so high that its valley would look flat."""
     if not np.isfinite(values).any():
         return
     low = np.nanmin(values)
@@ -39,19 +39,26 @@ def near_the_least(axes: Axes, values: Floats, *shown: float) -> None:
 
 
 def _release_cost(release: Release, until: float) -> Plot:
-    curve, costs, data = release.estimate.curve, release.cost_function, release.data
+    curve = release.estimate.curve
+    costs = release.cost_function
+    data = release.data
     figure, (axes,) = panels("Expected cost against the time of release")
-    since, (time, interval) = curve.earliest.item(), release.advice
-    place, best = Clock.of(data).axis(axes, until, since), time if np.isfinite(time) else until
+    since = curve.earliest.item()
+    time, interval = release.advice
+    place = Clock.of(data).axis(axes, until, since)
+    best = time if np.isfinite(time) else until
     times = np.append(
         np.linspace(since, until, 60 if isinstance(costs, CostWithRepairTimes) else 200),
         [best, data.observed_until],
     )
-    values, label = costs.total(curve, times)[0], "expected cost (cost units)"
+    values = costs.total(curve, times)[0]
+    label = "expected cost (cost units)"
     if np.isinf(values).all() and not isinstance(costs, CostWithRepairTimes):
         values = costs.excess(curve, times[None])[0]
-        values, label = values - values[-2], "cost above the best (cost units)"
-    values, order = finite(values), np.argsort(times)
+        values = values - values[-2]
+        label = "cost above the best (cost units)"
+    values = finite(values)
+    order = np.argsort(times)
     axes.plot(place(times[order]), values[order], color=BLUE, linewidth=2, label=f"under {release.model}")
     axes.set_ylabel(label)
     near_the_least(axes, values, *values[-2:])
@@ -60,8 +67,8 @@ def _release_cost(release: Release, until: float) -> Plot:
         axes.axvspan(
             *place([0, floor]), color=GREY, alpha=0.18, linewidth=0, label="below the reliability floor"
         )
-    found = f"best time{' from now on' if release.is_superseded else ''}: {data.moment(time)}"
-    mark_best(axes, place, (time, values[-2]), interval, found, release.level)
+    best_label = f"best time{' from now on' if release.is_superseded else ''}: {data.moment(time)}"
+    mark_best(axes, place, (time, values[-2]), interval, best_label, release.level)
     mark_now(axes, place, data.observed_until)
     legend(figure, 4)
     return Plot(
@@ -72,6 +79,7 @@ def _release_cost(release: Release, until: float) -> Plot:
 
 
 def of_release(release: Release) -> Iterator[Plot]:
+    """The cost against the time of release, and the plots of the estimate behind it."""
     until = reach(release.data.observed_until, *release.advice)
     if not np.isnan(release.time):
         yield _release_cost(release, until)
@@ -79,13 +87,15 @@ def of_release(release: Release) -> Iterator[Plot]:
 
 
 def _warranty_costs(warranty: Warranty) -> Plot:
-    inputs, clock = warranty.inputs, Clock(warranty.data.unit)
+    inputs = warranty.inputs
+    clock = Clock(warranty.data.unit)
     figure, (axes,) = panels("The maker's and the user's cost against the free period")
     until = min(
         inputs["lifecycle"],
         1.5 * reach(warranty.data.observed_until, warranty.period, warranty.period_interval),
     )
-    place, periods = clock.axis(axes, until), np.linspace(0, until, 200)
+    place = clock.axis(axes, until)
+    periods = np.linspace(0, until, 200)
     maker, user = (
         finite(cost[0])
         for cost in warranty.cost_function.shares(warranty.estimate.curve, inputs["released_at"] + periods)
@@ -94,13 +104,13 @@ def _warranty_costs(warranty: Warranty) -> Plot:
     axes.plot(periods, user, color=GREEN, linewidth=2, linestyle="--", label="the user")
     if np.isfinite(inputs["user_cap"]):
         axes.axhline(inputs["user_cap"], color=GREEN, linestyle=":", label="the user's cap")
-    found = literal(f"best period: {warranty.data.span(warranty.period)}")
+    best_label = literal(f"best period: {warranty.data.span(warranty.period)}")
     mark_best(
         axes,
         place,
         (warranty.period, warranty.maker_cost),
         warranty.period_interval,
-        found,
+        best_label,
         warranty.level,
     )
     axes.set(xlabel=f"free period ({clock.units})", ylabel="expected cost (cost units)")
@@ -115,6 +125,7 @@ def _warranty_costs(warranty: Warranty) -> Plot:
 
 
 def of_warranty(warranty: Warranty) -> Iterator[Plot]:
+    """The costs against the free period, and the plots of the estimate behind them."""
     if warranty.case is not None:
         yield _warranty_costs(warranty)
     yield from growth.of_estimate(warranty.estimate, None, warranty.level)

@@ -36,7 +36,9 @@ from .canvas import (
     thinned,
 )
 
-_STEPS, _BARS, _MOST_ROWS = 60, 30, 20
+_STEPS = 60  # times at which a band is computed
+_BARS = 30  # of past counts
+_MOST_ROWS = 20  # groups in one plot
 _SHOWN_PAST = 2  # periods
 _WIDE_RANGE = 10  # the ratio of counts from which an axis is logarithmic
 _CALENDAR = {"day": 1, "week": 7, "two weeks": 14, "30 days": 30, "90 days": 90, "year": 365}
@@ -47,7 +49,7 @@ def _shares(level: float) -> list[float]:
 
 
 def _draw_bands(axes: Axes, places: Floats, values: Floats, level: float) -> None:
-    """`values` has a row for each of `_shares`."""
+    """Draw the median and two bands. `values` has a row for each of `_shares`."""
     axes.fill_between(
         places, *values[[0, 4]], color=BLUE, alpha=0.15, linewidth=0, label=f"{percent(level)} of outcomes"
     )
@@ -68,20 +70,22 @@ def fan(
     scale: Floats | float = 1.0,
     goal: int | None = None,
 ) -> Plot:
-    """The failures so far, and those over a length of time after a wait. `scale` multiplies each path's mean."""
+    """A fan chart of the failures so far, and of those over a length of time after a wait.
+
+    `scale` multiplies each path's mean.
+    """
     data = paths.drift.data
     rising = ": the rate is rising" if direction_of(data) == RISING else ""
     figure, (axes,) = panels(f"Failures so far, and to come{rising}")
-    now, since = data.observed_until, _since(paths.drift, wait + length)
+    now = data.observed_until
+    since = _since(paths.drift, wait + length)
     place = Clock.of(data).axis(axes, now + wait + 1.04 * length, since)
     shown = data.ends[data.ends > since]
     past = np.append(since, shown[thinned(len(shown), 600)])
     style = "steps-post" if data.has_exact_times else "default"
     axes.plot(place(past), data.seen_by(past), color=INK, linewidth=1.4, drawstyle=style, label="reported")
-    lengths, before = (
-        np.linspace(0, length, _STEPS),
-        data.faults + round(float(np.median(paths.expected(0.0, wait)))),
-    )
+    lengths = np.linspace(0, length, _STEPS)
+    before = data.faults + round(float(np.median(paths.expected(0.0, wait))))
     counts = (paths.chances.counts(scale * paths.expected(wait, each)) for each in lengths)
     values = before + np.array([quantiles(each, _shares(level)) for each in counts]).T
     _draw_bands(axes, place(now + wait + lengths), values, level)
@@ -114,9 +118,12 @@ def _bar_width(data: Failures, length: float) -> tuple[float, str]:
     return width, data.span(width).removeprefix("1 ")
 
 
-def pace(paths: RatePaths, ahead: float, level: float) -> Plot:
-    data, since = paths.drift.data, _since(paths.drift, ahead)
-    now, (width, name) = data.observed_until, _bar_width(data, data.observed_until + ahead - since)
+def failure_rate(paths: RatePaths, ahead: float, level: float) -> Plot:
+    """The past counts as bars, and the forecast of their rate."""
+    data = paths.drift.data
+    since = _since(paths.drift, ahead)
+    now = data.observed_until
+    width, name = _bar_width(data, data.observed_until + ahead - since)
     figure, (axes,) = panels(literal(f"Failures per {name}"), height=2.6)
     place = Clock.of(data).axis(axes, now + 1.04 * ahead, since)
     edges = now - width * np.arange(np.ceil((now - since) / width), -1, -1)
@@ -138,18 +145,21 @@ def pace(paths: RatePaths, ahead: float, level: float) -> Plot:
 
 
 def of_drift(drift: Drift, ahead: float, level: float) -> Iterator[Plot]:
+    """The fan chart and the rate of a drifting posterior."""
     paths = drift.paths(reach=ahead)
     yield fan(paths, ahead, level)
-    yield pace(paths, ahead, level)
+    yield failure_rate(paths, ahead, level)
 
 
 def _against_what_came(replay: Replay, title: str, caption: str) -> Plot:
-    data, (figure, (axes,)) = replay.data, panels(title, height=2.9)
+    data = replay.data
+    figure, (axes,) = panels(title, height=2.9)
     margin = 0.04 * (np.ptp(replay.times) or replay.period)
     place = Clock.of(data).axis(axes, replay.times[-1] + margin, replay.times[0] - margin)
     ranks = {replay.best.model: 1, replay.baseline.model: 2, DRIFTING: 0}
     first, *others = sorted(replay.records, key=lambda record: ranks.get(record.model, 3))[: len(DASHES)]
-    places, (low, median, high, came, *_) = place(replay.times), np.array(first.trials).T
+    places = place(replay.times)
+    low, median, high, came, *_ = np.array(first.trials).T
     axes.vlines(places, low, high, color=BLUE, alpha=0.3, linewidth=5, label=f"{first.model}: 90% interval")
     axes.plot(
         places, median, "_", color=BLUE, markersize=9, markeredgewidth=2, label=f"{first.model}: median"
@@ -181,18 +191,20 @@ def _against_what_came(replay: Replay, title: str, caption: str) -> Plot:
 
 
 def of_replay(replay: Replay) -> Iterator[Plot]:
+    """The forecasts of a backtest, beside the counts that came."""
     caption = "Each forecast rests only on the data before it. Nine dots in ten should lie on their bars."
     yield _against_what_came(replay, "Past forecasts, and what came", caption)
 
 
 def _open_bugs(forecast: Forecast, paths: RatePaths) -> Plot:
-    data, backlog, (figure, (axes,)) = (
-        forecast.data,
-        forecast.simulation.backlog(paths),
-        panels("Open bugs", height=2.8),
-    )
-    now, ahead, none = data.observed_until, forecast.simulation.wait + forecast.period, np.zeros(len(paths))
-    past, later = np.linspace(_since(paths.drift, ahead), now, 300), np.linspace(1e-6 * ahead, ahead, 15)
+    data = forecast.data
+    backlog = forecast.simulation.backlog(paths)
+    figure, (axes,) = panels("Open bugs", height=2.8)
+    now = data.observed_until
+    ahead = forecast.simulation.wait + forecast.period
+    none = np.zeros(len(paths))
+    past = np.linspace(_since(paths.drift, ahead), now, 300)
+    later = np.linspace(1e-6 * ahead, ahead, 15)
     place = Clock.of(data).axis(axes, now + 1.04 * ahead, past[0])
     reported, resolved = (np.searchsorted(np.sort(times), past, "right") for times in data.fixes[:2])
     axes.plot(place(past), reported - resolved, color=INK, linewidth=1.4, label="open")
@@ -211,7 +223,10 @@ def _open_bugs(forecast: Forecast, paths: RatePaths) -> Plot:
 
 
 def of_forecast(forecast: Forecast) -> Iterator[Plot]:
-    paths, wait, period = forecast.simulation.paths(), forecast.simulation.wait, forecast.period
+    """A forecast's fan chart, and whichever it has of its backlog, its record, its rate and its effort."""
+    paths = forecast.simulation.paths()
+    wait = forecast.simulation.wait
+    period = forecast.period
     yield fan(
         paths, period, forecast.level, wait, forecast.simulation.scale(paths), forecast.options.max_failures
     )
@@ -227,17 +242,18 @@ def of_forecast(forecast: Forecast) -> Iterator[Plot]:
             caption += " These runs use this group's history alone."
         yield _against_what_came(replay, "How this method has done here", caption)
     if not forecast.simulation.series.earlier:
-        yield pace(paths, wait + period, forecast.level)
+        yield failure_rate(paths, wait + period, forecast.level)
     if forecast.data.conditions.effort:
         yield uneven.effort(forecast.data, forecast.start + period)
 
 
 def _by_group(names: Sequence[str], counts: Floats, level: float, goal: int | None) -> Plot:
-    """`counts` has a row for each group: the low end, the median and the high end."""
+    """The intervals of the largest groups. `counts` has a row for each: the low end, the median and the high end."""
     rows = np.argsort(-counts[:, 1], kind="stable")[:_MOST_ROWS]
     which = "by group" if len(rows) == len(names) else f"top {len(rows)} of {len(names):,} groups"
     figure, (axes,) = panels(f"Failures to come: {which}", height=1.2 + 0.24 * len(rows))
-    places, (low, median, high) = rows_named(axes, [names[row] for row in rows]), counts[rows].T
+    places = rows_named(axes, [names[row] for row in rows])
+    low, median, high = counts[rows].T
     axes.hlines(places, low, high, color=BLUE, alpha=0.3, linewidth=7, label=f"{percent(level)} interval")
     axes.plot(median, places, "o", color=BLUE, label="median", clip_on=False)
     if goal is not None:
@@ -252,6 +268,7 @@ def _by_group(names: Sequence[str], counts: Floats, level: float, goal: int | No
 
 
 def of_groups(groups: Groups) -> Iterator[Plot]:
+    """The groups' forecasts side by side. Other answers by group have no plot."""
     if isinstance(first := next(iter(groups.values())), Forecast):
         counts = np.array(
             [(f.failures_interval[0], f.failures, f.failures_interval[1]) for f in groups.values()]
@@ -260,6 +277,7 @@ def of_groups(groups: Groups) -> Iterator[Plot]:
 
 
 def of_run(run: Run) -> Iterator[Plot]:
+    """The groups' forecasts side by side, from a result folder."""
     table = run.to_pandas()
     counts = table[["failures_low", "failures", "failures_high"]].to_numpy()
     yield _by_group(list(table["group"]), counts, run["level"], run["inputs"].get("max_failures"))

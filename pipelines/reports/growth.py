@@ -49,16 +49,20 @@ def _expected(fit: Fit, states: Floats, data: Failures, until: float) -> tuple[F
         times = until * np.linspace(0, 1, 200) ** 1.5
         return times, Curves.of(states).expected(0.0, times)
     kept = thinned(data.faults + 1, 400)
-    found = [fit.definition.expected_counts(state, data) for state in states]
-    return found[0].times[kept], np.array([counts.expected[kept] for counts in found])
+    by_state = [fit.definition.expected_counts(state, data) for state in states]
+    return by_state[0].times[kept], np.array([counts.expected[kept] for counts in by_state])
 
 
 def curves(fits: Ranking, chosen: Fit | None, until: float | None = None) -> Plot:
-    data, (figure, (axes,)) = fits.data, panels("Failures seen, and what the models expect")
+    """The cumulative failures, with the chosen fit's mean value function, its band and its closest rivals."""
+    data = fits.data
+    figure, (axes,) = panels("Failures seen, and what the models expect")
     until = until or 1.3 * data.observed_until
-    place, top = Clock.of(data).axis(axes, until), float(data.faults)
+    place = Clock.of(data).axis(axes, until)
+    top = float(data.faults)
     draw_failures(axes, place, data)
-    caption, doubt = "No model has an estimate to draw.", ""
+    caption = "No model has an estimate to draw."
+    doubt = ""
     if chosen is None or not chosen.can_predict:
         chosen = next((fit for fit in fits if fit.status == "ok"), None)
         doubt = " No answer rests on it."
@@ -111,8 +115,10 @@ def curves(fits: Ranking, chosen: Fit | None, until: float | None = None) -> Plo
 
 
 def trend(data: Failures) -> Plot:
+    """The Laplace factor as it stood at each time."""
     figure, (axes,) = panels("Trend test: are failures slowing down?", height=2.6)
-    place, kept = Clock.of(data).axis(axes, data.observed_until), thinned(len(data.worked.lengths), 150)
+    place = Clock.of(data).axis(axes, data.observed_until)
+    kept = thinned(len(data.worked.lengths), 150)
     axes.axhspan(
         -trend_tests.SIGNIFICANT,
         trend_tests.SIGNIFICANT,
@@ -138,15 +144,19 @@ def trend(data: Failures) -> Plot:
 
 
 def _reliability(prediction: Prediction) -> Plot:
-    data, over, mission = prediction.data, prediction.estimate, prediction.inputs["mission"]
+    data = prediction.data
+    estimate = prediction.estimate
+    mission = prediction.inputs["mission"]
     figure, (axes,) = panels("The chance of running without failure from now on", height=2.8)
     typical = 1 / np.float64(prediction.intensity)
     waits = np.linspace(0, max(1.5 * mission, 3 * typical if np.isfinite(typical) else 0), 150)
     label = f"{percent(prediction.level)} band"
-    axes.plot(waits, np.exp(-over.future.exposure(waits))[0], color=BLUE, linewidth=2, label=prediction.model)
+    axes.plot(
+        waits, np.exp(-estimate.future.exposure(waits))[0], color=BLUE, linewidth=2, label=prediction.model
+    )
     axes.fill_between(
         waits,
-        *np.exp(-over.measured(lambda future: future.exposure(waits), prediction.level)[2:]),
+        *np.exp(-estimate.measured(lambda future: future.exposure(waits), prediction.level)[2:]),
         color=BLUE,
         alpha=0.15,
         linewidth=0,
@@ -174,7 +184,7 @@ def _of_ranking(ranking: Ranking, chosen: Fit | None, until: float | None) -> It
 
 @functools.singledispatch
 def _of_posterior(posterior: Posterior, until: float | None, level: float) -> Iterator[Plot]:
-    """A kind of posterior may register plots of its own here. It needs none."""
+    """The plots of a posterior. A kind may register its own here, and needs none."""
     yield from ()
 
 
@@ -200,14 +210,17 @@ def of_estimate(estimate: Estimate, until: float | None, level: float) -> Iterat
 
 
 def of_split(split: Split) -> Iterator[Plot]:
+    """The plots of the fit that a budget's split rests on."""
     yield from uneven.of_fit(split.fit, split.data.observed_until + split.data.step)
 
 
 def of_fits(fits: Fits) -> Iterator[Plot]:
+    """The fitted curves, any plots of uneven testing, and the trend."""
     yield from _of_ranking(fits, fits.best or fits[0], None)
 
 
 def of_prediction(prediction: Prediction) -> Iterator[Plot]:
+    """The reliability against the mission's length, and the plots of the estimate behind it."""
     data = prediction.data
     if prediction.intervals:
         yield _reliability(prediction)

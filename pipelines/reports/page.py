@@ -8,12 +8,14 @@ from collections.abc import Mapping
 from importlib import resources
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
 import matplotlib.style
 
 from relgrid.engine.analyses.forecast.forecast import Forecast
 from relgrid.engine.analyses.forecast.wording import expectation, judgement
+from relgrid.engine.data.failures import Failures
 from relgrid.engine.errors import InputError
 from relgrid.engine.messages import KEYWORDS, Spelling, spelt
 from relgrid.engine.results.answer import Answer, Json, Table, about, as_html, printable, show
@@ -30,43 +32,64 @@ from .plots import Result, opened, title_and_plots
 _LENGTHS = {"period", "mission"}
 
 
+class _Opening(NamedTuple):
+    """The top of a page."""
+
+    verdict: str
+    answer: str
+    more: str = ""
+
+
+class _Basis(NamedTuple):
+    """What a result was computed from."""
+
+    data: Json | None
+    """The summary of its failure data."""
+    inputs: Json
+
+    @property
+    def units(self) -> str:
+        if not self.data:
+            return ""
+        if unit := self.data["unit"]:
+            return f"Times are in {unit}, and rates are per one of those."
+        return "Times are in the data's own unit."
+
+    @property
+    def table(self) -> Table:
+        rows = [["data", self.data["description"]]] if self.data else []
+        rows += [[name, show(value)] for name, value in self.inputs.items() if value is not None]
+        return Table("", [], rows)
+
+
 def _figures(fitted: object) -> str:
-    return (
-        ", ".join(f"{name}={about(x)}" for name, x in fitted.items())
-        if isinstance(fitted, dict)
-        else about(fitted)
-    )
+    if isinstance(fitted, dict):
+        return ", ".join(f"{name}={about(value)}" for name, value in fitted.items())
+    return about(fitted)
 
 
-def _units(result: Answer) -> str:
-    data = result.to_dict().get("data") if isinstance(result, Run) else getattr(result, "data", None)
-    unit = data["unit"] if isinstance(data, dict) else getattr(data, "unit", None)
-    return (
-        f"Times are in {unit}, and rates are per one of those."
-        if unit
-        else "Times are in the data's own unit."
-        if data
-        else ""
-    )
+def _basis_of_run(run: Run) -> _Basis:
+    """A study file is shown whole, so its inputs are not listed again."""
+    given = {} if run.manifest["study_text"] else run["inputs"]
+    fitted = run.stored_summary.get("fitted", {})
+    return _Basis(run["data"], given | {f"{name}, fitted": _figures(value) for name, value in fitted.items()})
 
 
-def _inputs(result: Answer) -> Table:
-    given: Json
+def _basis(result: Answer) -> _Basis:
+    """Not every result has `data` or `inputs`: a simulation has no data, and a fit no inputs."""
     if isinstance(result, Run):
-        data, given = result["data"], {} if result.manifest["study_text"] else result["inputs"]
-        fitted = result.to_dict().get("fitted", {})
-        given = given | {f"{name}, fitted": _figures(value) for name, value in fitted.items()}
-    else:
-        data = result.data.summary() if hasattr(result, "data") else None
-        given = getattr(result, "inputs", {})
-        if hasattr(result, "data"):
-            given = given | {name: result.data.span(given[name]) for name in given.keys() & _LENGTHS}
-    rows = [["data", data["description"]]] if data else []
-    return Table("", [], rows + [[name, show(value)] for name, value in given.items() if value is not None])
+        return _basis_of_run(result)
+    inputs: Json = getattr(result, "inputs", {})
+    data: Failures | None = getattr(result, "data", None)
+    if data is None:
+        return _Basis(None, inputs)
+    return _Basis(
+        data.summary(), inputs | {name: data.span(inputs[name]) for name in inputs.keys() & _LENGTHS}
+    )
 
 
 def _prose(text: str) -> str:
-    """Escaped, with `names` set as code."""
+    """Text escaped for HTML, with `names` set as code."""
     return re.sub(r"`([\w -]+)`", r"<code>\1</code>", html.escape(printable(text)))
 
 
@@ -75,7 +98,7 @@ def _lines(text: str) -> str:
 
 
 def _drawn(plot: Plot) -> tuple[str, str, str, str]:
-    """Its name, its wide drawing, its narrow one, and its caption."""
+    """A plot's title, its wide drawing, its narrow one, and its caption."""
     wide = as_svg(plot.figure)
     return (
         plot.figure.get_suptitle(),
@@ -85,35 +108,34 @@ def _drawn(plot: Plot) -> tuple[str, str, str, str]:
     )
 
 
-def _opening(result: Answer) -> tuple[str, str, str]:
-    """A verdict if there is one, the answer, and what follows it."""
+def _opening(result: Answer) -> _Opening:
     if isinstance(result, Forecast) and result.verdict:
-        return result.verdict, judgement(result), expectation(result)
-    if (
-        isinstance(result, Run)
-        and result.kind == "portfolio"
-        and (decision := wording.decision(result.stored_summary))
-    ):
-        return "", decision, wording.cost(result.stored_summary)
-    return "", result.sentence if isinstance(result, Run) else result.headline, ""
+        return _Opening(result.verdict, judgement(result), expectation(result))
+    if not isinstance(result, Run):
+        return _Opening("", result.headline)
+    if result.kind == "portfolio" and (decision := wording.decision(result.stored_summary)):
+        return _Opening("", decision, wording.cost(result.stored_summary))
+    return _Opening("", result.sentence)
 
 
 def _packaged(name: str) -> str:
     return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
-def _body(result: Answer, plots: Mapping[str, Plot]) -> Json:
+def _body(result: Answer, plots: Mapping[str, Plot], units: str) -> Json:
     """The sections that have anything to show, and any table of all projects."""
     grid = None
     if isinstance(result, Run) and result.kind == "portfolio":
-        plan, script = result.to_pandas(), _packaged("grid.js")
-        sections, (heading, content) = list(plans.sections(result, plan)), plans.grid(result, plan)
+        plan = result.to_pandas()
+        script = _packaged("grid.js")
+        sections = list(plans.sections(result, plan))
+        heading, content = plans.grid(result, plan)
         digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
         grid = {"heading": heading, "content": content, "script": script, "digest": digest}
     else:
         sections = [
             plans.Section("", plots=list(plots)),
-            plans.Section("In numbers", _units(result), tables=result.tables()),
+            plans.Section("In numbers", units, tables=result.tables()),
         ]
     drawn = (
         (
@@ -131,8 +153,9 @@ def write(result: Answer, path: Path, command: str, subject: str = "", spelling:
     """Write a page. `command` is the one that gave the result, and `subject` names its data. Either may be empty."""
     with matplotlib.style.context("default"):
         title, plots = title_and_plots(result)
-        body = _body(result, {plot.name: plot for plot in plots})
-    verdict, answer, more = map(printable, spelt(_opening(result), spelling))
+        basis = _basis(result)
+        body = _body(result, {plot.name: plot for plot in plots}, basis.units)
+    verdict, answer, more = map(printable, spelt(list(_opening(result)), spelling))
     if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path} exists, and is no web page. Name another file, such as report.html.")
     template = _packaged("page.html")
@@ -146,7 +169,7 @@ def write(result: Answer, path: Path, command: str, subject: str = "", spelling:
         more=more,
         warnings=list(map(_prose, spelt(list(result.warnings), spelling))),
         **body,
-        inputs=as_html(inputs) if (inputs := _inputs(result)).rows else "",
+        inputs=as_html(basis.table) if basis.table.rows else "",
         study=_lines(result.manifest["study_text"]) if isinstance(result, Run) else "",
         command=_lines(command),
         version=result.manifest["relgrid_version"] if isinstance(result, Run) else version(),

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _LISTED = 10
-_MOST_ROWS, _INSTEAD = 50_000, 500  # of the table of all projects
+_MOST_ROWS = 50_000  # of the table of all projects
+_INSTEAD = 500  # the rows shown where there are more
 _LEADING = (
     "project",
     "team",
@@ -40,10 +41,12 @@ _LABELS = {
 
 
 class Section(NamedTuple):
+    """A part of a page: a heading, a paragraph, plots and tables. Any may be empty."""
+
     heading: str
     text: str = ""
     plots: Sequence[str] = ()
-    """By name. Those that the result lacks are passed over."""
+    """The names of its plots. Those that the result lacks are passed over."""
     tables: Sequence[Table] = ()
 
 
@@ -74,7 +77,8 @@ def _who(run: Run, plan: DataFrame) -> Section:
 
 
 def _risks(run: Run, plan: DataFrame) -> Section:
-    said, tables = [], []
+    said = []
+    tables = []
     if "risk" in plan:
         risky = plan[plan["risk"] != ""].sort_values(
             "failures" if "failures" in plan else "cost", ascending=False
@@ -110,6 +114,7 @@ def _more_budget(summary: Json) -> Section:
 
 
 def sections(run: Run, plan: DataFrame) -> Iterator[Section]:
+    """The sections of a portfolio's page. Only a sound plan of releases has more than one."""
     summary = run.to_dict()
     if run["decision"] != "release" or run["total_cost"] is None or plans.is_inconsistent(summary):
         yield Section("", "", ("allocation", "spread"), plans.left_out_tables(summary))
@@ -131,10 +136,12 @@ def _cell(value: object) -> object:
 
 def grid(run: Run, plan: DataFrame) -> tuple[str, str]:
     """The table's heading, and its content as JSON that is safe within a script element."""
-    heading, (chosen, _) = "Every project", CHOSEN[run["decision"]]
+    heading = "Every project"
+    chosen, _ = CHOSEN[run["decision"]]
     plan = plan.sort_values(chosen, ascending=False, kind="stable")
     if len(plan) > _MOST_ROWS:
-        heading, plan = f"The first {_INSTEAD:,} projects; plan.csv has all {len(plan):,}", plan[:_INSTEAD]
+        heading = f"The first {_INSTEAD:,} projects; plan.csv has all {len(plan):,}"
+        plan = plan[:_INSTEAD]
     names = sorted(plan, key=lambda name: _LEADING.index(name) if name in _LEADING else 99 + (name == "note"))
     columns = {_label(name): list(map(_cell, plan[name].tolist())) for name in names}
     columns = {name: cells for name, cells in columns.items() if any(cell is not None for cell in cells)}

@@ -70,15 +70,18 @@ def _groups(plan: DataFrame) -> Iterator[tuple[Mask, _Style]]:
             yield rows, {"color": _COLOURS[word], "label": label}
 
 
-def _which(shown: DataFrame, plan: DataFrame) -> str:
+def _title_suffix(shown: DataFrame, plan: DataFrame) -> str:
     return "" if len(shown) == len(plan) else f": {len(shown)} of {len(plan):,} projects"
 
 
 def _bars(plan: DataFrame, column: str, noun: str, unit: str) -> Plot:
     shown = plan.nlargest(_MOST_BARS if len(plan) <= _MOST_BARS else _LONGEST, column)
     shown = shown[shown[column] > 0] if len(plan) > _MOST_BARS and shown[column].any() else shown
-    figure, (axes,) = panels(f"{noun.capitalize()}{_which(shown, plan)}", height=1.1 + 0.24 * len(shown))
-    places, values = rows_named(axes, list(shown["project"])), shown[column].to_numpy()
+    figure, (axes,) = panels(
+        f"{noun.capitalize()}{_title_suffix(shown, plan)}", height=1.1 + 0.24 * len(shown)
+    )
+    places = rows_named(axes, list(shown["project"]))
+    values = shown[column].to_numpy()
     for rows, style in _groups(shown):
         axes.bar_label(
             axes.barh(places[rows], values[rows], 0.7, **style), fmt="{:,.4g}", padding=3, fontsize=8.5
@@ -92,7 +95,8 @@ def _spread(plan: DataFrame, column: str, noun: str, unit: str) -> Plot:
     figure, (axes,) = panels(f"{noun.capitalize()}: all {len(plan):,} projects", height=2.8)
     values = plan[column].to_numpy()
     end = min(values.max(), 1.5 * np.quantile(values, 0.995)) or values.max() or 1.0
-    edges, below = np.linspace(0, end, _BINS + 1), np.zeros(_BINS)
+    edges = np.linspace(0, end, _BINS + 1)
+    below = np.zeros(_BINS)
     for rows, style in _groups(plan):
         counts = np.histogram(np.minimum(values[rows], end), edges)[0]
         axes.bar(
@@ -130,13 +134,13 @@ def _against_budget(run: Run) -> Plot:
 
 
 def _clock(run: Run) -> Clock:
-    """Time 0 is the plan's start."""
+    """The plan's clock, whose time 0 is its start."""
     start = run.to_dict().get("start")
     return Clock(run["unit"] or "days", datetime.fromisoformat(start)) if start else Clock(run["unit"])
 
 
 def _teams(tests: DataFrame) -> Iterator[tuple[str, Mask, str]]:
-    """The busiest, each with its rows and its colour, and then the others as one."""
+    """The busiest teams, each with its rows and its colour, and then the others as one."""
     names = tests.groupby("team")["extra_time"].sum().nlargest(_MOST_TEAMS).index
     for name, colour in zip(names, COLOURS, strict=False):
         yield name, (tests["team"] == name).to_numpy(), colour
@@ -146,11 +150,9 @@ def _teams(tests: DataFrame) -> Iterator[tuple[str, Mask, str]]:
 
 def _timeline(run: Run, tests: DataFrame) -> Plot:
     shown = tests.nlargest(_MOST_BARS, "extra_time").sort_values(["team", "start", "end"])
-    figure, (axes,) = panels(f"Who tests when{_which(shown, tests)}", height=1.2 + 0.24 * len(shown))
-    place, places = (
-        _clock(run).axis(axes, 1.02 * shown["end"].max()),
-        rows_named(axes, list(shown["project"])),
-    )
+    figure, (axes,) = panels(f"Who tests when{_title_suffix(shown, tests)}", height=1.2 + 0.24 * len(shown))
+    place = _clock(run).axis(axes, 1.02 * shown["end"].max())
+    places = rows_named(axes, list(shown["project"]))
     for name, rows, colour in _teams(shown):
         starts, ends = (place(shown[key].to_numpy()[rows]) for key in ("start", "end"))
         axes.barh(
@@ -173,10 +175,10 @@ def _timeline(run: Run, tests: DataFrame) -> Plot:
 def _load(run: Run, tests: DataFrame) -> Plot:
     shared = run.to_dict().get("testers")
     crews = list(_teams(tests)) if shared is None else [("", np.ones(len(tests), bool), BLUE)]
-    figure, found = panels("Testers at work", len(crews), height=0.9 + 0.9 / len(crews))
+    figure, every = panels("Testers at work", len(crews), height=0.9 + 0.9 / len(crews))
     edges = np.linspace(0, tests["end"].max(), _MOMENTS + 1)
     middles = (edges[1:] + edges[:-1]) / 2
-    for axes, (name, rows, colour) in zip(found, crews, strict=True):
+    for axes, (name, rows, colour) in zip(every, crews, strict=True):
         place = _clock(run).axis(axes, 1.02 * edges[-1])
         begun, done = (
             np.bincount(
@@ -196,7 +198,7 @@ def _load(run: Run, tests: DataFrame) -> Plot:
     return Plot("load", figure, "A dotted line is all the testers there are.")
 
 
-def _in_time(run: Run, tests: DataFrame) -> Iterator[Plot]:
+def _schedule_plots(run: Run, tests: DataFrame) -> Iterator[Plot]:
     is_staffed = "start" in tests
     tests = tests if is_staffed else tests.assign(start=0.0, end=tests["extra_time"])
     tests = tests if "team" in tests else tests.assign(team="")
@@ -206,7 +208,9 @@ def _in_time(run: Run, tests: DataFrame) -> Iterator[Plot]:
 
 
 def of_run(run: Run) -> Iterator[Plot]:
-    plan, unit = run.to_pandas(), literal(run["unit"] or "time units")
+    """The allocation, and for releases the cost against the budget, the timeline and the testers' load."""
+    plan = run.to_pandas()
+    unit = literal(run["unit"] or "time units")
     column, noun = CHOSEN[run["decision"]]
     tests = plan[(plan[column] > 0) & np.isfinite(plan[column])]
     plan = plan[(plan["status"] == "ok") & np.isfinite(plan[column])]
@@ -217,4 +221,4 @@ def of_run(run: Run) -> Iterator[Plot]:
     if run["decision"] == "release" and len(run["curve"]) > 1:
         yield _against_budget(run)
     if run["decision"] == "release" and run["total_cost"] is not None and len(tests):
-        yield from _in_time(run, tests)
+        yield from _schedule_plots(run, tests)

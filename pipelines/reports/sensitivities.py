@@ -60,7 +60,8 @@ def _tornado(run: Run, output: str, unit: str | None) -> Plot:
     swings = {name: finite(ends) for name, ends in run["swings"][output].items()}
     names, note = _largest({name: np.ptp([base, *ends]) for name, ends in swings.items()})
     figure, (axes,) = panels(f"How far each input moves {output}", height=1.2 + 0.3 * len(names))
-    places, ends = rows_named(axes, names), np.array([swings[name] for name in names]).T
+    places = rows_named(axes, names)
+    ends = np.array([swings[name] for name in names]).T
     resampled = np.array([name == "data" for name in names])
     axes.use_sticky_edges = False
     for end, label, colour in zip(ends, ("at its 5% point", "at its 95% point"), (ORANGE, BLUE), strict=True):
@@ -75,16 +76,17 @@ def _tornado(run: Run, output: str, unit: str | None) -> Plot:
 
 
 def _histogram(run: Run, output: str, unit: str | None) -> Plot:
-    found, (figure, (axes,)) = run["outputs"][output], panels(f"The distribution of {output}", height=2.4)
+    summary = run["outputs"][output]
+    figure, (axes,) = panels(f"The distribution of {output}", height=2.4)
     axes.stairs(
-        100 * np.array(found["histogram"]["shares"]), found["histogram"]["edges"], fill=True, color=SKY
+        100 * np.array(summary["histogram"]["shares"]), summary["histogram"]["edges"], fill=True, color=SKY
     )
     for share, dash, label in (
         ("0.5", "-", "median"),
         ("0.05", ":", "5% and 95%"),
         ("0.95", ":", "5% and 95%"),
     ):
-        axes.axvline(found["quantiles"][share], color=RED, linestyle=dash, label=label)
+        axes.axvline(summary["quantiles"][share], color=RED, linestyle=dash, label=label)
     axes.set(xlabel=with_unit(output, unit), ylabel="share of the sample (%)")
     legend(figure)
     caption = "All inputs vary at once. The outermost 0.2% on each side is not drawn."
@@ -92,9 +94,10 @@ def _histogram(run: Run, output: str, unit: str | None) -> Plot:
 
 
 def of_run(run: Run) -> Iterator[Plot]:
+    """Sobol bars, a tornado chart and a histogram for each output that varies."""
     unit = Clock.of(run["data"]).unit
-    for output, found in run["outputs"].items():
-        if found["sd"] and output not in CODES:
+    for output, summary in run["outputs"].items():
+        if summary["sd"] and output not in CODES:
             yield _sobol(run, output)
             if run["base_outputs"][output] is not None:
                 yield _tornado(run, output, unit)

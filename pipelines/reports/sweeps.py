@@ -36,7 +36,8 @@ if TYPE_CHECKING:
 _MOST_READ = 2**24  # points
 _DEPTH = 20  # of a log-likelihood below its maximum: the rest is out of the question
 # How far below it a 95% confidence set ends: half the quantile of χ², for one parameter and for two.
-_INTERVAL_DROP, _REGION_DROP = 1.92, 2.996
+_INTERVAL_DROP = 1.92
+_REGION_DROP = 2.996
 _MOST_CURVES = 9
 _MODEL = "model"
 _WIDE_RANGE = 50  # values that differ by a larger factor get a logarithmic axis
@@ -114,7 +115,8 @@ def _by_model(values: DataArray, unit: str | None) -> Plot:
     if along == _MODEL:
         axes.plot(x, finite(lines), "o", color=BLUE)
     for k, model in enumerate(lines[_MODEL].values if others else ()):
-        colour, dash = COLOURS[k % len(COLOURS)], DASHES[(k + k // len(COLOURS)) % len(DASHES)]
+        colour = COLOURS[k % len(COLOURS)]
+        dash = DASHES[(k + k // len(COLOURS)) % len(DASHES)]
         marker = "o" if len(x) < _MOST_CURVES else ""
         axes.plot(x, finite(lines[k]), color=colour, linestyle=dash, marker=marker, label=model)
     shown = finite(lines)[np.isfinite(lines.values)]
@@ -160,7 +162,7 @@ def _heat_map(name: str, values: DataArray, unit: str | None, caption: str) -> P
 def _profiles(
     name: str, profiles: Sequence[tuple[DataArray, DataArray, DataArray]], unit: str | None, note: str
 ) -> Plot:
-    """Each profile is the least, the mean and the greatest value along one axis."""
+    """A panel for each profile, which is the least, the mean and the greatest value along one axis."""
     figure, each = panels(
         literal(f"Profiles of {name}"), len(profiles), 2 if len(profiles) == 4 else 3, 2.7, sharey=True
     )
@@ -186,7 +188,10 @@ def _profiles(
 
 
 def _of_stored(values: DataArray, unit: str | None) -> Iterator[Plot]:
-    name, whole, sizes = str(values.name), values.size, dict(values.sizes)
+    """The plots of an output whose whole grid was stored."""
+    name = str(values.name)
+    whole = values.size
+    sizes = dict(values.sizes)
     if _MODEL in sizes and name not in _CODES:
         yield _by_model(values, unit)
         if len(sizes) < 3:
@@ -228,8 +233,10 @@ def _of_stored(values: DataArray, unit: str | None) -> Iterator[Plot]:
         )
 
 
-def _of_reduced(name: str, results: Dataset, found: Json, unit: str | None) -> Iterator[Plot]:
-    lines, stem = [], f"{name}_mean_by_"
+def _of_reduced(name: str, results: Dataset, summary: Json, unit: str | None) -> Iterator[Plot]:
+    """The plots of an output of which only reductions were kept."""
+    lines = []
+    stem = f"{name}_mean_by_"
     for axes in (key.removeprefix(stem) for key in results.attrs["variables"] if key.startswith(stem)):
         low, mean, high = (results[f"{name}_{key}_by_{axes}"].compute() for key in ("min", "mean", "max"))
         if mean.ndim == 1:
@@ -241,8 +248,8 @@ def _of_reduced(name: str, results: Dataset, found: Json, unit: str | None) -> I
     if lines:
         yield _profiles(name, lines, unit, "")
     figure, (axes,) = panels(literal(f"The distribution of {name} over the grid"), height=2.4)
-    shares = [0, *map(float, found["quantiles"]), 1]
-    values = [found["min"], *found["quantiles"].values(), found["max"]]
+    shares = [0, *map(float, summary["quantiles"]), 1]
+    values = [summary["min"], *summary["quantiles"].values(), summary["max"]]
     axes.plot(finite(values), 100 * np.array(shares), "o-", color=BLUE, markersize=4)
     axes.set(xlabel=with_unit(name, unit), ylabel="points up to it (%)")
     caption = "Only reductions were kept. `profiles` in the study gives heat maps and profiles."
@@ -250,11 +257,13 @@ def _of_reduced(name: str, results: Dataset, found: Json, unit: str | None) -> I
 
 
 def of_run(run: Run) -> Iterator[Plot]:
-    results, unit = run.to_xarray(), Clock.of(run["data"]).unit
-    for name, found in run["outputs"].items():
-        if found["min"] is None or not run["axes"]:
+    """The plots of each output that has a finite value."""
+    results = run.to_xarray()
+    unit = Clock.of(run["data"]).unit
+    for name, summary in run["outputs"].items():
+        if summary["min"] is None or not run["axes"]:
             continue
         if name in results:
             yield from _of_stored(results[name], unit)
         elif name not in _CODES:
-            yield from _of_reduced(name, results, found, unit)
+            yield from _of_reduced(name, results, summary, unit)

@@ -29,15 +29,19 @@ _BARS = 60
 
 
 def rate(fit: Fit, until: float) -> Plot:
-    data, clock = fit.data, Clock.of(fit.data)
+    """The failure rate seen, as bars, with a fit's intensity and its change points."""
+    data = fit.data
+    clock = Clock.of(fit.data)
     figure, (axes,) = panels("The rate of failures, seen and expected", height=2.8)
-    place, now = clock.axis(axes, until), data.observed_until
+    place = clock.axis(axes, until)
+    now = data.observed_until
     edges = (
         np.append(0, data.ends[thinned(len(data.ends), _BARS)])
         if data.counts.any()
         else np.linspace(0, now, 31)
     )
-    seen, times = np.diff(data.seen_by(edges)) / np.diff(edges), np.linspace(0, until, 1500)[1:]
+    seen = np.diff(data.seen_by(edges)) / np.diff(edges)
+    times = np.linspace(0, until, 1500)[1:]
     expected = finite(fit.curve.intensity(times)[0])
     axes.stairs(seen, place(edges), fill=True, color=GREY, alpha=0.45, label="seen")
     axes.plot(place(times), expected, color=BLUE, linewidth=1.8, label=literal(fit.model, 40))
@@ -54,12 +58,12 @@ def rate(fit: Fit, until: float) -> Plot:
 
 
 def effort(data: Failures, until: float) -> Plot:
-    name, now = str(data.conditions.effort), data.observed_until
+    """The effort per interval, as spent and as planned."""
+    name = str(data.conditions.effort)
+    now = data.observed_until
     figure, (axes,) = panels("The effort, spent and planned", height=2.2)
-    place, edges = (
-        Clock.of(data).axis(axes, until),
-        np.unique(np.append(0, data.ends[thinned(len(data.ends), 300)])),
-    )
+    place = Clock.of(data).axis(axes, until)
+    edges = np.unique(np.append(0, data.ends[thinned(len(data.ends), 300)]))
     spent = np.diff(data.spent_by(name, edges)) / np.diff(edges) * data.step
     axes.stairs(spent, place(edges), fill=True, color=GREY, alpha=0.45, label="spent")
     axes.plot(place([now, until]), [data.planned(name)] * 2, color=GREEN, linewidth=2, label="planned")
@@ -71,7 +75,8 @@ def effort(data: Failures, until: float) -> Plot:
 
 def _effects(fit: Fit, names: tuple[str, ...]) -> Plot:
     figure, (axes,) = panels("What each covariate does", height=1.2 + 0.3 * len(names))
-    spreads, places = np.array([fit.data.amounts[name].std() for name in names]), rows_named(axes, names)
+    spreads = np.array([fit.data.amounts[name].std() for name in names])
+    places = rows_named(axes, names)
     low, high = np.array([fit.intervals[f"beta_{name}"] for name in names]).T * spreads
     estimates = np.array([fit.parameters[f"beta_{name}"] for name in names]) * spreads
     axes.hlines(places, low, high, color=BLUE, alpha=0.3, linewidth=7, label=f"{percent(fit.level)} interval")
@@ -85,7 +90,8 @@ def _effects(fit: Fit, names: tuple[str, ...]) -> Plot:
 def _phases(fit: Fit) -> Plot:
     figure, (axes,) = panels("Where the faults start", height=2.4)
     shares, rates = np.split(fit.definition.parameters_of(fit.record[None])[1:, 0], 2)
-    waits, used = np.cumsum(1 / rates[::-1])[::-1], shares > 1e-4
+    waits = np.cumsum(1 / rates[::-1])[::-1]
+    used = shares > 1e-4
     axes.vlines(waits[used], 0, 100 * shares[used], color=BLUE, linewidth=2)
     axes.plot(waits[used], 100 * shares[used], "o", color=BLUE, label="a phase that faults start in")
     axes.axvline(fit.data.observed_until, color=GREY, linestyle=":", label="end of the data")
@@ -98,7 +104,7 @@ def _phases(fit: Fit) -> Plot:
 
 
 def of_fit(fit: Fit, until: float) -> Iterator[Plot]:
-    """None for a plain curve on even testing."""
+    """The plots of a fit's rate, covariates and phases. A plain curve on even testing has none."""
     if fit.can_predict and fit.curve.on_clocks[0]:
         yield rate(fit, until)
     if (covariates := fit.definition.details.get("covariates")) and fit.intervals:

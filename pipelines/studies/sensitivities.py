@@ -142,7 +142,12 @@ class Sensitivity(Job):
             *binding.warnings,
             *(text for factor in factors for text in cut_warnings(factor, self._parameters[factor.name])),
         ]
-        fitted = {name for variant in binding.variants if variant.estimate for name in variant.estimate.point}
+        fitted = {
+            name
+            for variant in binding.variants
+            if variant.fitted_parameters
+            for name in variant.fitted_parameters.point
+        }
         fitted -= {"v", "shape"} if function.model == ITO else set()
         self._resamples = 0, 0  # how many there are, and how many there may be
         if s.resamples != 0 and (fitted or any(variant.function.whole_curve for variant in binding.variants)):

@@ -8,7 +8,7 @@ from scipy import integrate
 
 from relgrid.engine import Curve
 from relgrid.engine.costs.cost import Cost
-from relgrid.engine.models.clocks import on_clocks, straight
+from relgrid.engine.models.clocks import linear_clock, on_clocks
 from relgrid.engine.models.curves import Curves
 from relgrid.engine.models.phase_type.phase_model import phase_type
 from relgrid.engine.models.registry import CURVES
@@ -26,7 +26,7 @@ def random_clock(model, seed, written=False):
     base = (Curve(CURVES[model].mean) if written else CURVES[model]).curves(
         [[values[name]] for name in values]
     )
-    ours = on_clocks(base.states, 100.0, [(0.0, straight(np.append(0, knots), paces[None]))], knots)
+    ours = on_clocks(base.states, 100.0, [(0.0, linear_clock(np.append(0, knots), paces[None]))], knots)
     return Curves(ours), naive_uneven.on_clock(naive_models.curve(model, values), knots, paces), knots
 
 

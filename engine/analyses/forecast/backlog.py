@@ -9,12 +9,13 @@ import numpy as np
 from ...inference.repair_times import RepairTimes
 from ...values import Floats, Ints
 
-_AGE_GROUPS, _SLICES = 32, 12
+_AGE_GROUPS = 32  # of today's open bugs
+_SLICES = 12  # of the time ahead
 
 
 @dataclass(frozen=True)
 class Backlog:
-    """Each path of the reports has rates of resolution of its own. Arrays have a value for each path."""
+    """Simulates the open bugs. Each path of the reports has its own rates of resolution, and a value in each array."""
 
     times: RepairTimes
     reports: Callable[[float, float], Floats]
@@ -35,7 +36,8 @@ class Backlog:
 
     def _staying(self, ahead: float) -> Floats:
         """The chance that a bug of each group is open so much later."""
-        ages, within = self._groups[0], self.times.within_bins
+        ages = self._groups[0]
+        within = self.times.within_bins
         return np.exp((within(ages) - within(ages + ahead)) @ self._rates)
 
     def _new(self, ahead: float) -> Floats:
@@ -51,11 +53,16 @@ class Backlog:
         return (reports * np.exp(-hazards[:-1]) * -np.expm1(-lost) / lost).sum(axis=0)
 
     def means(self, ahead: float) -> Floats:
+        """Each path's mean number of open bugs, so much later."""
         return self._groups[1] @ self._staying(ahead) + self._new(ahead)
 
     def counts(self, ahead: float, reported: Floats, expected: Floats) -> Floats:
-        """Given the reports that each path has in part of that time, and the mean of those."""
-        random, whole = np.random.default_rng([self.seed, 3]), self.reports(0.0, ahead)[: self.paths]
+        """Each path's drawn number of open bugs, so much later.
+
+        `reported` is its count of reports in the last part of that time, and `expected` the mean of that count.
+        """
+        random = np.random.default_rng([self.seed, 3])
+        whole = self.reports(0.0, ahead)[: self.paths]
         share = np.minimum(self._new(ahead) / np.maximum(whole, 1e-300), 1)
         old = random.binomial(self._groups[1][:, None], self._staying(ahead)).sum(axis=0)
         earlier = random.poisson(np.clip(whole - expected, 0, 1e15) * share)

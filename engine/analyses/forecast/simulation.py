@@ -105,5 +105,7 @@ class Simulation:
             wait = verdicts.wait_until_met(paths, goals, confidence)
         elif self.estimate.direction != RISING and self.options.max_open is not None:
             # A backlog may drain although the reports keep coming as they do today.
-            wait = verdicts.wait_until_met(paths, self._goals(paths.held(), means, still_open), confidence)
+            wait = verdicts.wait_until_met(
+                paths, self._goals(paths.at_constant_rate(), means, still_open), confidence
+            )
         return verdicts.Verdict(verdicts.NOT_READY, chance, start + wait)

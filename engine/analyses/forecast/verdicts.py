@@ -13,11 +13,11 @@ from ...models.drifting.drifting_model import RatePaths
 from ...values import Floats
 
 SIGHT = 5.0
-"""Spans of the history, beyond which no date is given."""
+"""The furthest that a date is given, in spans of the history."""
 READY, NOT_READY = "ready", "not-ready"
 UNVERIFIED = "unverified"
 """The data would give "ready", but there is a doubt that can hide failures."""
-_HALVINGS = 8
+_HALVINGS = 8  # of the bisection for a date
 
 
 class Verdict(NamedTuple):
@@ -30,7 +30,7 @@ class Verdict(NamedTuple):
 
 
 class Goal(NamedTuple):
-    """A most that a count may reach, with how that count moves along the paths."""
+    """An upper limit on a count, with how that count moves along the paths."""
 
     most: int
     means: Callable[[float], Floats]
@@ -48,7 +48,7 @@ def chance_of(goals: Sequence[Goal], factors: Sequence[float]) -> float:
 
 
 def wait_until_met(paths: RatePaths, goals: Sequence[Goal], confidence: float) -> float:
-    """For goals that are not met today. It is infinite if they are not in sight.
+    """The wait until goals that are not met today will be. It is infinite if they are not in sight.
 
     A later verdict will rest on more data. So it is taken to have today's spread, around its own time's median.
     """

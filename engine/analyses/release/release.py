@@ -31,7 +31,7 @@ from ...results.answer import Json
 from ...results.result import NOT_IN_JSON, Diagnostic
 from ...values import Floats, Interval, settings, together
 from ..decision import Decision, Solution, decide, model_to_decide_under
-from ..optimality import release_faults
+from ..optimality import check_release
 from .options import ReleaseOptions
 from .wording import WORDING
 
@@ -177,7 +177,7 @@ def _released(data: Failures, options: ReleaseOptions) -> Release:
     )
     now = data.observed_until
     solve = functools.partial(_solve, cost, inputs, now, now if is_unfounded else math.inf)
-    solution = decide(data, model, cost, solve, functools.partial(release_faults, cost, now), options)
+    solution = decide(data, model, cost, solve, functools.partial(check_release, cost, now), options)
     return _as_release(solution, {**inputs, **dict.fromkeys(functions, "a function")}, doubts)
 
 

@@ -22,7 +22,7 @@ from ...options import explains_names
 from ...results.result import Diagnostic
 from ...values import Interval, settings
 from ..decision import Decision, Solution, decide, model_to_decide_under
-from ..optimality import warranty_faults
+from ..optimality import check_warranty
 from .options import WarrantyOptions
 from .wording import WORDING
 
@@ -67,7 +67,7 @@ def _warranted(data: Failures, options: WarrantyOptions) -> Warranty:
     given, doubts = with_measured(given, data)
     inputs = settings("warranty", (*COSTS, CAP, RELEASED_AT), given)
     cost = Cost.of_warranty(inputs, options.threads)
-    check = functools.partial(warranty_faults, cost, data.observed_until)
+    check = functools.partial(check_warranty, cost, data.observed_until)
     solution = decide(data, model, cost, lambda curves: cost.free_period(curves)._asdict(), check, options)
     fields = solution.fields(*doubts, *_far_beyond(solution, inputs))
     del fields["case_interval"]

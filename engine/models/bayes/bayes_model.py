@@ -65,7 +65,8 @@ class Bayes(Model):
             earlier=tuple(map(read_failures, sources)),
         )
 
-    __eq__, __hash__ = object.__eq__, object.__hash__
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
 
     @property
     def reference(self) -> "Bayes":
@@ -99,10 +100,12 @@ class Bayes(Model):
 
 
 def bayes_in(content: Json, path: Path, name: str) -> Bayes:
-    """From a model file. An earlier release is a file beside it, or a table of `file` and reading options."""
+    """The `Bayes` that a model file describes. An earlier release is a file's name, or a table with reading options."""
     for key in content.keys() - set(_KEYS):
         raise unknown("key", key, _KEYS, f" in the model file {path}")
-    curves, earlier, priors = content[BAYES], content.get("earlier", []), content.get("priors", {})
+    curves = content[BAYES]
+    earlier = content.get("earlier", [])
+    priors = content.get("priors", {})
     if not (isinstance(curves, str | list) and isinstance(earlier, list) and isinstance(priors, Mapping)):
         raise InputError(
             f'{path} needs {BAYES} = ["a curve"], and may have a list `earlier` and a table [priors].'

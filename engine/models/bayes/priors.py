@@ -17,12 +17,15 @@ _REACH = 6.0  # standard deviations, over which a search for the posterior start
 
 @dataclass(frozen=True)
 class Prior:
+    """A distribution of one parameter. `first` and `second` are its arguments, as a user writes them."""
+
     kind: str
     first: float
     second: float
 
     @classmethod
     def read(cls, name: str, text: object) -> "Prior":
+        """Parse the prior of the parameter `name` from a text such as "gamma(2, 0.01)"."""
         forms = ", ".join(f"{kind}({arguments})" for kind, arguments in _ARGUMENTS.items())
         refusal = InputError(f"The prior of {name} is {text!r:.60}. Write one of {forms}, with numbers.")
         if not (match := _FORM.fullmatch(str(text))):
@@ -45,17 +48,19 @@ class Prior:
 
     @property
     def is_positive(self) -> bool:
+        """Whether it has no mass below 0."""
         return self.kind in (GAMMA, LOG_NORMAL) or (self.kind == UNIFORM and self.first >= 0)
 
     @property
     def box(self) -> tuple[float, float]:
+        """The range of z over which the search for the posterior starts."""
         if self.kind == GAMMA:
-            return -min(_REACH / math.sqrt(self.first) + 3 / self.first, 30), math.log1p(
-                _REACH / math.sqrt(self.first)
-            )
+            reach = _REACH / math.sqrt(self.first)
+            return -min(reach + 3 / self.first, 30), math.log1p(reach)
         return -_REACH, _REACH
 
     def value(self, z: Floats) -> Floats:
+        """The parameter at the coordinate z."""
         if self.kind == GAMMA:
             return self.first / self.second * np.exp(z)
         if self.kind == UNIFORM:
@@ -63,6 +68,7 @@ class Prior:
         return (np.exp if self.kind == LOG_NORMAL else np.positive)(self.first + self.second * z)
 
     def log_density(self, z: Floats) -> Floats:
+        """The log density of the coordinate z."""
         if self.kind == GAMMA:
             return self.first * (z - np.exp(z) + math.log(self.first)) - math.lgamma(self.first)
         if self.kind == UNIFORM:

@@ -13,57 +13,62 @@ from ...values import Floats, Ints
 from .priors import Prior
 
 _DROP = 17.0  # of the log density: what lies deeper is left out
-_COARSE, _ZOOMS = 16, 40
+_COARSE = 16  # points of the grid that looks for the range
+_ZOOMS = 40  # the most times that it is moved
 _POINTS = {1: (192,), 2: (64, 48)}
 _FINER = 64  # a marginal is interpolated on so many times its points
 
 
-def _log_sum(logs: Floats) -> Floats:
-    """Along the last axis."""
-    top = np.nan_to_num(logs.max(axis=-1), neginf=0.0)
-    return top + np.log(np.exp(logs - top[..., None]).sum(axis=-1))
+def _log_sum_exp(logs: Floats) -> Floats:
+    """ln Σ exp, along the last axis."""
+    largest = np.nan_to_num(logs.max(axis=-1), neginf=0.0)
+    return largest + np.log(np.exp(logs - largest[..., None]).sum(axis=-1))
 
 
-def _zoomed(
+def _covering_grid(
     function: Callable[[Floats, Ints], Floats], box: tuple[float, float], count: int, points: int
 ) -> Floats:
-    """For so many functions, a row each of even points over the range that matters."""
-    low, high, rows = np.full(count, box[0]), np.full(count, box[1]), np.arange(count)
+    """For each of `count` log densities, a row of even points over the range that holds its mass."""
+    low = np.full(count, box[0])
+    high = np.full(count, box[1])
+    rows = np.arange(count)
     for _ in range(_ZOOMS):
         z = np.linspace(low[rows], high[rows], _COARSE, axis=1)
-        values, step = function(z, rows), z[:, 1] - z[:, 0]
-        top = values.max(axis=1)
-        inside = values > top[:, None] - _DROP
+        values = function(z, rows)
+        step = z[:, 1] - z[:, 0]
+        largest = values.max(axis=1)
+        inside = values > largest[:, None] - _DROP
         first, last = inside.argmax(axis=1), _COARSE - 1 - inside[:, ::-1].argmax(axis=1)
         open_below, open_above = inside[:, 0], inside[:, -1]
         low[rows] = z[:, 0] + step * np.where(open_below, -_COARSE / 2, first - 1)
         high[rows] = z[:, 0] + step * np.where(open_above, 1.5 * _COARSE, last + 1)
-        if not len(
-            rows := rows[(open_below | open_above | (last - first < _COARSE // 3)) & np.isfinite(top)]
-        ):
+        rows = rows[(open_below | open_above | (last - first < _COARSE // 3)) & np.isfinite(largest)]
+        if not len(rows):
             break
     return np.linspace(low, high, points, axis=1)
 
 
 @dataclass(frozen=True)
 class Quadrature:
+    """The posterior of up to two parameters, as weighted nodes."""
+
     priors: Sequence[Prior]
     loglik: Callable[[Floats], Floats]
-    """From a row of values for each prior."""
+    """The log-likelihood at many points, from a row of values for each prior."""
 
-    def _density(self, *z: Floats) -> Floats:
+    def _log_density(self, *z: Floats) -> Floats:
         z = np.broadcast_arrays(*z)
         pairs = [(prior, own.ravel()) for prior, own in zip(self.priors, z, strict=True)]
-        found = self.loglik(np.array([prior.value(own) for prior, own in pairs]))
-        found += sum(prior.log_density(own) for prior, own in pairs)
-        return np.where(found < np.inf, found, -np.inf).reshape(z[0].shape)
+        logs = self.loglik(np.array([prior.value(own) for prior, own in pairs]))
+        logs += sum(prior.log_density(own) for prior, own in pairs)
+        return np.where(logs < np.inf, logs, -np.inf).reshape(z[0].shape)
 
     def _across(self, outer: Floats, points: int) -> tuple[Floats, Floats]:
         """For each value of the first coordinate: points of the second, and ln of their masses."""
-        inner = _zoomed(
-            lambda z, rows: self._density(outer[rows, None], z), self.priors[1].box, len(outer), points
+        inner = _covering_grid(
+            lambda z, rows: self._log_density(outer[rows, None], z), self.priors[1].box, len(outer), points
         )
-        return inner, self._density(outer[:, None], inner) + np.log(inner[:, 1:2] - inner[:, :1])
+        return inner, self._log_density(outer[:, None], inner) + np.log(inner[:, 1:2] - inner[:, :1])
 
     @cached_property
     def _grid(self) -> tuple[Floats, Floats]:
@@ -73,18 +78,22 @@ class Quadrature:
         points = _POINTS[len(self.priors)]
         with np.errstate(all="ignore"):
             if len(points) == 1:
-                outer = _zoomed(lambda z, _: self._density(z), self.priors[0].box, 1, points[0]).T
-                return outer[None], self._density(outer) + np.log(outer[1] - outer[0])
-            (outer,) = _zoomed(
-                lambda z, _: _log_sum(self._across(z[0], _COARSE)[1])[None], self.priors[0].box, 1, points[0]
+                outer = _covering_grid(lambda z, _: self._log_density(z), self.priors[0].box, 1, points[0]).T
+                return outer[None], self._log_density(outer) + np.log(outer[1] - outer[0])
+            (outer,) = _covering_grid(
+                lambda z, _: _log_sum_exp(self._across(z[0], _COARSE)[1])[None],
+                self.priors[0].box,
+                1,
+                points[0],
             )
             inner, logs = self._across(outer, points[1])
         return np.array(np.broadcast_arrays(outer[:, None], inner)), logs + np.log(outer[1] - outer[0])
 
     @cached_property
     def log_evidence(self) -> float:
+        """The log marginal likelihood."""
         with np.errstate(divide="ignore"):
-            return float(_log_sum(self._grid[1].ravel()))
+            return float(_log_sum_exp(self._grid[1].ravel()))
 
     @cached_property
     def nodes(self) -> tuple[Floats, Floats]:
@@ -95,7 +104,7 @@ class Quadrature:
         return np.reshape(values, (len(values), int(kept.sum()))), np.exp(logs[kept] - self.log_evidence)
 
     def quantiles(self, which: int, shares: Sequence[float] | Floats) -> Floats:
-        """Of one parameter's marginal, which is interpolated by its Fourier series."""
+        """Quantiles of one parameter's marginal posterior, which is interpolated by its Fourier series."""
         if which:
             return Quadrature(self.priors[::-1], lambda values: self.loglik(values[::-1])).quantiles(
                 0, shares

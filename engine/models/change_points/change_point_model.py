@@ -13,11 +13,11 @@ from ...data.timeline.window import between, last_edge
 from ...parameters import NON_NEGATIVE, POSITIVE, Parameter
 from ...results.answer import Json
 from ...values import Floats
-from ..clocks import Part, on_clocks, straight
+from ..clocks import Part, linear_clock, on_clocks
 from ..model import GrowthModel, Limit
 from ..regions import BootstrapRegion, ConfidenceRegion
 from ..time_transformed import TimeTransformed
-from .change_point_fitter import ChangeFitter
+from .change_point_fitter import ChangePointFitter
 
 if TYPE_CHECKING:
     from ..built_in import BuiltInCurve
@@ -44,24 +44,28 @@ class ChangePointModel(TimeTransformed):
 
     @property
     def count(self) -> int:
+        """The number of change points, given and estimated."""
         return len(self.conditions.changes) + self.conditions.unknown_changes
 
     def changes_in(self, record: Floats) -> Floats:
-        """The sizes and the times."""
+        """A fit's changes, as a row of sizes and a row of times."""
         return record[k.VALUES + len(self.base.names) :][: 2 * self.count].reshape(2, -1)
 
-    def records(self, base: Floats, times: Floats, sizes: Floats, shown: Floats) -> Floats:
-        """From records of the curve, and ln of the sizes. `shown` are the same times on the calendar."""
-        own, order = self.base.parameters_of(np.nan_to_num(base[:, : k.STATE])), np.argsort(times)
-        breaks, factors = np.take_along_axis(times, order, 1), np.exp(sizes)
+    def records(self, base: Floats, times: Floats, sizes: Floats, calendar_times: Floats) -> Floats:
+        """The model's records, from those of its base curve and the changes' times and log sizes."""
+        own = self.base.parameters_of(np.nan_to_num(base[:, : k.STATE]))
+        order = np.argsort(times)
+        breaks = np.take_along_axis(times, order, 1)
+        factors = np.exp(sizes)
         parts: list[Part]
         if self.conditions.new_code:
-            clocks = (straight(start[:, None], np.ones((len(base), 1))) for start in times.T)
-            parts, factors = [(0.0, None), *zip(sizes.T, clocks, strict=True)], factors * own[0, :, None]
+            clocks = (linear_clock(start[:, None], np.ones((len(base), 1))) for start in times.T)
+            parts = [(0.0, None), *zip(sizes.T, clocks, strict=True)]
+            factors = factors * own[0, :, None]
         else:
             paces = np.cumprod(np.take_along_axis(factors, order, 1), axis=1)
-            parts = [(0.0, straight(np.pad(breaks, [(0, 0), (1, 0)]), np.insert(paces, 0, 1, axis=1)))]
-        return on_clocks(base, 0.0, parts, breaks, np.hstack([own.T, factors, shown]))
+            parts = [(0.0, linear_clock(np.pad(breaks, [(0, 0), (1, 0)]), np.insert(paces, 0, 1, axis=1)))]
+        return on_clocks(base, 0.0, parts, breaks, np.hstack([own.T, factors, calendar_times]))
 
     def with_changes(self, changes: tuple[float, ...], unknown: int) -> "ChangePointModel":
         """The same curve with other known change points, and another number to estimate."""
@@ -72,8 +76,8 @@ class ChangePointModel(TimeTransformed):
         """The same change points on the rival curve."""
         return with_change_points(self.rival, self.conditions, self.rival)
 
-    def fitter(self, data: Failures) -> ChangeFitter:
-        return ChangeFitter(self, data)
+    def fitter(self, data: Failures) -> ChangePointFitter:
+        return ChangePointFitter(self, data)
 
     def limit(self, record: Floats, data: Failures) -> Limit:
         """The curve's own limit, if its fit is on an edge. Otherwise a pace has run to 0."""
@@ -101,7 +105,7 @@ class ChangePointModel(TimeTransformed):
         return self.fitter(data).tests(threads)[np.argsort(self.changes_in(record)[1])].tolist()
 
     def evened(self, record: Floats, data: Failures) -> Failures:
-        """What came after the last change."""
+        """The data after the last change."""
         return between(data, last_edge(data, float(self.changes_in(record)[1].max())), None)
 
 

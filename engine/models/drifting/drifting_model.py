@@ -37,7 +37,8 @@ FEW_FAILURES = "few-failures"
 
 _HANDFUL = 10  # failures
 _PRIOR = prior.MEMBERS[prior.WEIGHT]
-_PRIOR_VOTES, _ROUNDS = 4.0, 8  # what the prior counts for among siblings, and how often they vote
+_PRIOR_VOTES = 4.0  # the siblings that the prior counts for
+_ROUNDS = 8  # of voting
 _PIECE = 128  # histories that pay for a thread
 _KNOT_GROUP = 16  # noise is made for so many knots at a time, so that few sizes are kept
 
@@ -53,8 +54,8 @@ def _normalised(weights: Floats) -> Floats:
     return weights / weights.sum(axis=-1, keepdims=True)
 
 
-def _since_it_began(data: Failures) -> Failures:
-    """With more than a handful of failures, they show themselves that a long silence came before."""
+def _without_early_silence(data: Failures) -> Failures:
+    """A short history from when it began. One with more failures shows itself that a long silence came before."""
     return between(data, data.began, None) if data.began and data.faults < _HANDFUL else data
 
 
@@ -64,16 +65,18 @@ def binned(sets: Sequence[Failures]) -> tuple[Floats, Floats]:
     With an effort, the span is the time that the past would have taken at the pace planned. So the future's clock is
     the calendar.
     """
-    bins, spans = np.empty((len(sets), 2 * k.BINS)), np.empty(len(sets))
-    posterior.binned(*Samples.of([_since_it_began(data).worked for data in sets]), bins, spans)
+    bins = np.empty((len(sets), 2 * k.BINS))
+    spans = np.empty(len(sets))
+    posterior.binned(*Samples.of([_without_early_silence(data).worked for data in sets]), bins, spans)
     return spans / [data.pace for data in sets], bins
 
 
 def _posteriors(sets: Sequence[Failures]) -> tuple[Floats, Floats]:
     """Each history's span, and its posterior under each member."""
-    (spans, bins), found = binned(sets), np.empty((len(sets) * posterior.ROWS, len(_PRIOR)))
-    posterior.infer(bins, prior.MEMBERS, found)
-    return spans, found.reshape(len(sets), posterior.ROWS, -1)
+    spans, bins = binned(sets)
+    members = np.empty((len(sets) * posterior.ROWS, len(_PRIOR)))
+    posterior.infer(bins, prior.MEMBERS, members)
+    return spans, members.reshape(len(sets), posterior.ROWS, -1)
 
 
 def _support(posteriors: Floats) -> Floats:
@@ -92,7 +95,8 @@ def partial_pooling(groups: Mapping[Key, Failures], threads: int | None = None) 
         return {}
     pieces = [sets[first : first + _PIECE] for first in range(0, len(sets), _PIECE)]
     support = np.vstack(list(in_order(lambda piece: _support(_posteriors(piece)[1]), pieces, threads)))
-    voting, weights = np.array([[data.faults > 0] for data in sets]), _PRIOR
+    voting = np.array([[data.faults > 0] for data in sets])
+    weights = _PRIOR
     for _ in range(_ROUNDS):
         votes = voting * _normalised(support * weights)
         weights = _normalised(_PRIOR_VOTES * _PRIOR + (votes.sum(axis=0) - votes))
@@ -117,31 +121,33 @@ class RatePaths:
 
     def expected(self, wait: float, length: float) -> Floats:
         """The mean failures over a length of time that starts after a wait."""
-        out = np.empty(self.rates.shape[1])
-        kernel.expected(self.rates, wait / self.drift.span, length / self.drift.span, out)
-        return out
+        means = np.empty(self.rates.shape[1])
+        kernel.expected(self.rates, wait / self.drift.span, length / self.drift.span, means)
+        return means
 
-    def held(self) -> "RatePaths":
-        """The same paths, each of which keeps today's rate."""
+    def at_constant_rate(self) -> "RatePaths":
+        """The same paths, each held at its rate of today."""
         return replace(self, rates=np.tile(self.rates[0], (len(self.rates), 1)))
 
     def draws(self) -> Draws:
-        """For paths that reach every knot."""
+        """The paths as curves. They must reach every knot."""
         return Draws.of(self.drift.curves(self.rates.T[self.chances.order]))
 
 
 @dataclass(frozen=True)
 class Drift(Posterior):
-    """The posterior of one history."""
+    """The posterior of one history's failure rate under the drifting model."""
 
     span: float
     """The time observed, less any long silence before the first failure."""
     members: Floats
-    """As `kernels/drift/posterior.py` describes."""
+    """The posterior under each member of the prior, as `kernels/drift/posterior.py` describes."""
     weights: Floats
+    """The posterior probability of each member."""
 
     @classmethod
     def of(cls, data: Failures) -> "Drift":
+        """Infer it from a history, with a sibling's prior if it has one."""
         (span,), (members,) = _posteriors([data])
         weights = _normalised(_support(members) * (data.weights if isinstance(data, Sibling) else _PRIOR))
         if not np.isfinite(weights).all():
@@ -161,8 +167,9 @@ class Drift(Posterior):
         return few + unused_conditions(self.data, DRIFTING)
 
     def curves(self, rates: Floats) -> Curves:
-        """From a row of rates at the knots for each. Their past is what was seen, in bins. Its total is exact."""
-        data, span = self.data, self.span
+        """A curve for each row of rates at the knots. Its past is the binned failures, with their exact total."""
+        data = self.data
+        span = self.span
         seen = data.seen_by(data.observed_until + span * np.array(k.KNOTS[1 : k.BINS + 1]))
         bins = np.diff(seen, prepend=0) * k.BINS
         states = np.zeros((len(rates), k.LONG_STATE))
@@ -186,7 +193,7 @@ class Drift(Posterior):
         return paths.chances.counts(paths.expected(0.0, period))
 
     def paths(self, count: int = PATHS, seed: int = 0, reach: float = math.inf) -> RatePaths:
-        """Up to `reach` after the end of the data. A longer reach gives the same paths, continued."""
+        """Simulate the rate up to `reach` after the end of the data. A longer reach continues the same paths."""
         knots = min(bisect.bisect(k.AHEAD, reach / self.span) + 1, len(k.AHEAD))
         processes = random_numbers.processes(seed, count, knots + -knots % _KNOT_GROUP)
         rates = np.empty((knots, processes.shape[1]))

@@ -21,7 +21,8 @@ from .drifting_model import Drift
 
 _MOST = 12  # releases, the latest
 _LEVEL_DEVIATION = 1.0  # around this release's own forecast
-_SLOPE, _SLOPE_DEVIATION = 0.4, 0.3
+_SLOPE = 0.4  # the prior mean
+_SLOPE_DEVIATION = 0.3
 _WALK = 0.5  # of the noise's deviation, per release
 _DEVIATIONS = np.array([0.1, 0.2, 0.4, 0.8, 1.6])
 _LOG_PRIOR = np.array([-2.0, -1.0, 0.0, -1.0, -2.0])
@@ -35,19 +36,22 @@ def _log_forecast(means: Floats) -> float:
 
 @dataclass(frozen=True)
 class Precedents:
-    """A value for each earlier release, the latest first."""
+    """How earlier releases went at this one's age. Each field has a value per release, the latest first."""
 
     names: tuple[str, ...]
     forecasts: Floats
-    """The logarithm of each one's own."""
+    """The logarithm of each one's own forecast at that age."""
     counts: Floats
+    """The failures that came then."""
     shares: Floats
     """The share of a period's failures that comes in as much of it as has passed."""
 
     def adjusted(self, means: Floats, paths: int, seed: int) -> Floats:
-        """From the mean counts of a release's own paths to those that the precedents suggest, in the same order."""
-        own, counts = _log_forecast(means[:paths]), self.counts + 0.5
-        apart, lags = self.forecasts - own, np.arange(1, len(counts) + 1)
+        """The mean counts that the precedents suggest, in the rank order of a release's own `means`."""
+        own = _log_forecast(means[:paths])
+        counts = self.counts + 0.5
+        apart = self.forecasts - own
+        lags = np.arange(1, len(counts) + 1)
         seen = np.log(counts / self.shares) - own - _SLOPE * apart
         known = _LEVEL_DEVIATION**2 + _SLOPE_DEVIATION**2 * np.outer(apart, apart) + np.diag(1 / counts)
         noise = _WALK**2 * np.minimum.outer(lags, lags) + np.diag(1 / self.shares)
@@ -56,18 +60,19 @@ class Precedents:
         gains = _LEVEL_DEVIATION**2 * inverses.sum(axis=2)
         deviations = np.sqrt(_LEVEL_DEVIATION**2 * (1 - gains.sum(axis=1)) + _DEVIATIONS**2)
         logs = _LOG_PRIOR - 0.5 * (np.linalg.slogdet(covariances)[1] + inverses @ seen @ seen)
-        weights, random = np.exp(logs - logs.max()), np.random.default_rng([seed, 2])
+        weights = np.exp(logs - logs.max())
+        random = np.random.default_rng([seed, 2])
         picks = random.choice(len(weights), paths, p=weights / weights.sum())
         drawn = np.exp(own + (gains @ seen)[picks] + deviations[picks] * random.standard_normal(paths))
-        found = means.copy()
-        found[np.argsort(means[:paths])] = np.sort(drawn)
-        return found
+        adjusted = means.copy()
+        adjusted[np.argsort(means[:paths])] = np.sort(drawn)
+        return adjusted
 
 
 def precedents(
     groups: Mapping[str, Failures], releases: Mapping[str, float], name: str, period: float
 ) -> Precedents | None:
-    """None unless an earlier release has lived through a whole period from the age that this one has now.
+    """The precedents of one release, or None unless an earlier one has lived through a whole period from its age.
 
     `releases` are times on each group's own clock. A release that is still to come has the age 0.
     """

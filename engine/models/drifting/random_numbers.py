@@ -17,7 +17,7 @@ LARGEST_MEAN = 1e15
 
 
 class CommonRandomNumbers(NamedTuple):
-    """A value for each path, padded to whole lanes."""
+    """The random numbers that turn each path's mean into a count, padded to whole lanes."""
 
     uniforms: Floats
     """One from each of equally likely strata, for the path's Poisson count."""
@@ -28,9 +28,11 @@ class CommonRandomNumbers(NamedTuple):
 
     def counts(self, means: Floats) -> Floats:
         """A Poisson count around each mean, without the padding. It never falls as its mean rises."""
-        out = np.empty(len(self.uniforms))
-        kernel.poisson(means if len(means) == len(out) else _padded(means), self.uniforms, self.normals, out)
-        return out[: len(self.order)]
+        counts = np.empty(len(self.uniforms))
+        kernel.poisson(
+            means if len(means) == len(counts) else _padded(means), self.uniforms, self.normals, counts
+        )
+        return counts[: len(self.order)]
 
 
 def _padded(values: Floats) -> Floats:
@@ -45,7 +47,9 @@ def _strata(paths: int) -> tuple[Floats, Floats]:
 
 @functools.lru_cache(4)
 def chances(seed: int, paths: int) -> CommonRandomNumbers:
-    random, (uniforms, normals) = np.random.default_rng([seed, 1]), _strata(paths)
+    """The common random numbers of a seed, for so many paths."""
+    random = np.random.default_rng([seed, 1])
+    uniforms, normals = _strata(paths)
     strata = random.permutation(paths)
     return CommonRandomNumbers(_padded(uniforms[strata]), _padded(normals[strata]), random.permutation(paths))
 
@@ -53,7 +57,8 @@ def chances(seed: int, paths: int) -> CommonRandomNumbers:
 def _slope_step(step: float) -> tuple[Floats, Floats]:
     """How the slope's noise and its integral, the climb, carry on. Within a step, one number drives them both."""
     memory = prior.DAMPING
-    lost, lost_twice = -np.expm1(-step / memory), -np.expm1(-2 * step / memory)
+    lost = -np.expm1(-step / memory)
+    lost_twice = -np.expm1(-2 * step / memory)
     spreads = [
         np.sqrt(memory * lost_twice / 2),
         memory * np.sqrt(step - memory * (2 * lost - lost_twice / 2)),
@@ -63,19 +68,26 @@ def _slope_step(step: float) -> tuple[Floats, Floats]:
 
 @functools.cache
 def climb_variances() -> Floats:
-    covariance, found = np.zeros((2, 2)), []
+    """The variance at each knot of the climb, which is the integral of the slope's noise."""
+    covariance = np.zeros((2, 2))
+    variances = []
     for carried, spreads in map(_slope_step, np.diff(kernel.SINCE, prepend=0)):
         covariance = carried @ covariance @ carried.T + np.outer(spreads, spreads)
-        found.append(covariance[1, 1])
-    return np.array(found)
+        variances.append(covariance[1, 1])
+    return np.array(variances)
 
 
 @functools.lru_cache(6)
 def processes(seed: int, paths: int, knots: int) -> Floats:
-    """The rows that `kernels/drift/paths.py` lists. More knots only add rows. Paths come in mirrored pairs."""
+    """The noise processes of all paths, in the rows that `kernels/drift/paths.py` lists.
+
+    More knots only add rows. Paths come in antithetic pairs.
+    """
     shape = kernel.STATE_ROWS + kernel.KNOT_ROWS * knots, (paths + 1) // 2
     noise = np.random.default_rng([seed, 0]).standard_normal(shape)
-    wander, surprise, sloping = np.zeros(shape[1]), np.zeros(shape[1]), np.zeros((2, shape[1]))
+    wander = np.zeros(shape[1])
+    surprise = np.zeros(shape[1])
+    sloping = np.zeros((2, shape[1]))
     rows = noise[kernel.STATE_ROWS :].reshape(knots, kernel.KNOT_ROWS, -1)
     for z, step, bins in zip(rows, np.diff(kernel.SINCE, prepend=0), kernel.BINS_PER_KNOT, strict=False):
         kept = np.exp(-step / prior.WANDER_MEMORY)

@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 
 TIME = named("t", 1)
 
-_LOG_SPAN, _START = named("ln span"), named("the start", 1)
+_LOG_SPAN = named("ln span")
+_START = named("the start", 1)
 _MEAN = Tolerance(1e-10, 1e-300)  # differences of means must still have their digits
 _MASS = Tolerance(1e-9, 1e-300)
 _MOST_LIMBS = 24
@@ -38,7 +39,7 @@ _SHORTEST = 9.0  # in ln of the span
 _SAMPLE = 256  # starts that settle what all have in common
 
 
-def _fitted(columns: Floats, target: Floats, usual: Floats) -> Floats:
+def _least_squares(columns: Floats, target: Floats, usual: Floats) -> Floats:
     """For each start, the least-squares weights of its columns. Where they leave a choice, the nearest to `usual`."""
     across = columns.swapaxes(1, 2)
     normal = across @ columns
@@ -52,42 +53,48 @@ def _median(values: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Coordinates:
+    """The unbounded coordinates in which a formula is fitted. `low` and `high` are its parameters' bounds."""
+
     curve: "Curve"
     low: Floats
     high: Floats
     starts: Floats
-    """As `kernels/growth/formula_fit.py` describes, as are the next two."""
+    """The starting points, as `kernels/growth/formula_fit.py` describes."""
     factor: Floats
+    """The direction in the coordinates that multiplies the mean."""
     is_exact_factor: bool
+    """Whether it does so exactly."""
     powers: Floats
     """For a parameter without bounds: the power of the span that is its unit."""
     shifts: Floats
-    """For the same: how it moves with the span's logarithm."""
+    """For such a parameter: how it moves with the span's logarithm."""
 
     @cached_property
     def _parameters(self) -> dict[str | Node, Node]:
-        found: dict[str | Node, Node] = {}
+        """Each parameter as a formula in its coordinate."""
+        formulas: dict[str | Node, Node] = {}
         for name, low, high, power, shift in zip(
             self.curve.names, self.low, self.high, self.powers, self.shifts, strict=True
         ):
             x = named(name)
             if math.isfinite(high - low):
-                found[name] = number(low) + number(high - low) * apply(
+                formulas[name] = number(low) + number(high - low) * apply(
                     "exp", -apply("log1p", apply("exp", -x))
                 )
             elif math.isfinite(low) or math.isfinite(high):
-                found[name] = (
+                formulas[name] = (
                     number(low) + apply("exp", x) if math.isfinite(low) else number(high) - apply("exp", x)
                 )
             else:
                 sinh = (apply("expm1", x) - apply("expm1", -x)) / 2
-                found[name] = _LOG_SPAN * shift + apply("exp", _LOG_SPAN * power) * sinh
-        return found
+                formulas[name] = _LOG_SPAN * shift + apply("exp", _LOG_SPAN * power) * sinh
+        return formulas
 
     @cached_property
     def program(self) -> Floats:
-        """The stages that `kernels/growth/formula_likelihood.py` lists."""
-        names, roots = self.curve.names, (self.curve.expression, self.curve.log_intensity)
+        """The program of the likelihood, in the stages that `kernels/growth/formula_likelihood.py` lists."""
+        names = self.curve.names
+        roots = (self.curve.expression, self.curve.log_intensity)
         mean, log_rate = (substituted(root, self._parameters) for root in roots)
         means, rates = ([root, *(derivative(root, name) for name in names)] for root in (mean, log_rate))
         masses = [each - substituted(each, {TIME.name: _START}) for each in means]
@@ -107,15 +114,15 @@ class Coordinates:
         return _median(self.starts.T[::4]).reshape(-1, 2).T
 
     def parameters(self, x: Floats, spans: Floats) -> Floats:
-        """Both have a row for each data set."""
+        """The parameters at the coordinates x. Both have a row for each data set."""
         with np.errstate(all="ignore"):
-            found = np.where(np.isfinite(self.low), self.low + np.exp(x), self.high - np.exp(x))
+            values = np.where(np.isfinite(self.low), self.low + np.exp(x), self.high - np.exp(x))
             if np.isfinite(width := self.high - self.low).any():
-                found = np.where(np.isfinite(width), self.low + width / (1 + np.exp(-x)), found)
+                values = np.where(np.isfinite(width), self.low + width / (1 + np.exp(-x)), values)
             if (free := np.isinf(self.low) & np.isinf(self.high)).any():
                 real = np.log(spans[:, None]) * self.shifts + spans[:, None] ** self.powers * np.sinh(x)
-                found = np.where(free, real, found)
-        return found
+                values = np.where(free, real, values)
+        return values
 
     def representable(self, x: Floats, spans: Floats) -> Floats:
         """The nearest coordinates whose parameters are numbers of float64, strictly within their bounds."""
@@ -124,7 +131,7 @@ class Coordinates:
         return self.of(np.clip(self.parameters(x, spans), low, high), spans)
 
     def of(self, parameters: Floats, spans: Floats) -> Floats:
-        """The inverse of `parameters`."""
+        """The coordinates of these parameters: the inverse of `parameters`."""
         with np.errstate(all="ignore"):
             above, below = np.log(parameters - self.low), np.log(self.high - parameters)
             real = np.arcsinh(
@@ -143,27 +150,34 @@ def _sensitivities(
         roots, t=times, **dict(zip(curve.names, values.T[..., None], strict=True))
     )
     with np.errstate(all="ignore"):
-        columns, pace = np.stack(slopes, axis=-1) * moves[:, None] / mean[..., None], rate * times / mean
+        columns = np.stack(slopes, axis=-1) * moves[:, None] / mean[..., None]
+        pace = rate * times / mean
         known = (abs(columns).sum(axis=-1) + abs(pace) < 1e6) & (abs(mean) > 1e-9)
     return np.where(known[..., None], columns, 0.0), np.where(known, pace, 0.0), known * 1.0
 
 
-def _factor(columns: Floats, known: Floats, unlimited: Mask) -> tuple[Floats, bool]:
+def _factor_direction(columns: Floats, known: Floats, unlimited: Mask) -> tuple[Floats, bool]:
+    """The move of the coordinates that adds 1 to ln m at all times, and whether it does so exactly."""
     count = columns.shape[-1]
-    found = _median(_fitted(columns, known, np.zeros(count)))
-    for candidate in (*np.eye(count), found.round(), (2 * found).round() / 2):
+    direction = _median(_least_squares(columns, known, np.zeros(count)))
+    for candidate in (*np.eye(count), direction.round(), (2 * direction).round() / 2):
         if known.any() and np.mean(abs(columns @ candidate - known) > 1e-6) < 0.002:
             return candidate, not candidate[~unlimited].any()
-    return found, False
+    return direction, False
 
 
 @functools.lru_cache(64)
 def coordinates_of(curve: "Curve") -> Coordinates:
-    (low, high), count = np.array([bounds_of(p) for p in curve.parameters]).T, len(curve.names)
-    random, turns = np.random.default_rng(0), np.arange(formula_fit.STARTS)[:, None]
+    """The coordinates of a curve, with starting points that are the same in every process."""
+    low, high = np.array([bounds_of(p) for p in curve.parameters]).T
+    count = len(curve.names)
+    random = np.random.default_rng(0)
+    turns = np.arange(formula_fit.STARTS)[:, None]
     z = random.standard_normal((len(turns), count)) * np.take(_SPREADS, turns % len(_SPREADS))
     # A bound far from 0 is in the user's own unit of time, so these values keep to none.
-    width, is_real, falls = high - low, np.isinf(low) & np.isinf(high), np.isinf(low) & np.isfinite(high)
+    width = high - low
+    is_real = np.isinf(low) & np.isinf(high)
+    falls = np.isinf(low) & np.isfinite(high)
     edge = np.asarray(np.where(falls, high, low), float)
     moves = np.where(
         is_real,
@@ -175,10 +189,10 @@ def coordinates_of(curve: "Curve") -> Coordinates:
     columns, _, known = _sensitivities(
         curve, values[:_SAMPLE], moves[:_SAMPLE], np.append(_TIMES, _LATE_TIMES)
     )
-    factor, is_exact = _factor(columns, known, (low == 0) & (high == math.inf))
+    factor, is_exact = _factor_direction(columns, known, (low == 0) & (high == math.inf))
     columns, pace, _ = _sensitivities(curve, values, moves, _TIMES)
-    usual = _median(_fitted(columns[:_SAMPLE], -pace[:_SAMPLE], np.zeros(count)))
-    powers = np.clip(_fitted(columns, -pace, usual), -30, 30)
+    usual = _median(_least_squares(columns[:_SAMPLE], -pace[:_SAMPLE], np.zeros(count)))
+    powers = np.clip(_least_squares(columns, -pace, usual), -30, 30)
 
     by_shift = is_real & (_median(abs(powers - usual)) > 0.05)
     shifts = np.where(by_shift, _median(powers * moves).round(2), 0.0)

@@ -33,7 +33,7 @@ from ..records import can_predict, mark_wild_totals
 from ..regions import ConfidenceRegion
 from ..samples import Samples
 from .coordinates import TIME
-from .formula_fitter import fit_formula, runs_of
+from .formula_fitter import boundary_parameters, fit_formula
 from .profiles import FormulaRegion
 
 LOG_TIME = named("ln t")
@@ -95,10 +95,12 @@ class Curve(GrowthModel):
         FORMULAS.setdefault(self.key, self)
 
     def _check(self, where: str) -> None:
-        """At random parameters and on many time scales, since no unit is known."""
-        random, values = np.random.default_rng(0), {}
+        """Refuse a formula that is no mean value function. It is tried at random parameters and on many time scales."""
+        random = np.random.default_rng(0)
+        values = {}
         for p in self.parameters:
-            (low, high), size = bounds_of(p), np.exp(random.normal(0, 1, _TRIALS))
+            low, high = bounds_of(p)
+            size = np.exp(random.normal(0, 1, _TRIALS))
             if math.isfinite(high - low):
                 values[p.name] = low + (high - low) * size / (1 + size)
             else:
@@ -106,7 +108,8 @@ class Curve(GrowthModel):
                     low + size if low > -math.inf else high - size if high < math.inf else np.log(size)
                 )
         means = values_of([self.expression], t=np.vstack([[0.0], [1e-300], _SCALES]), **values)[0]
-        start, later = np.where(np.isnan(means[0]), means[1], means[0]), means[2:]
+        start = np.where(np.isnan(means[0]), means[1], means[0])
+        later = means[2:]
         with np.errstate(invalid="ignore"):
             size = np.fmax.reduce(np.where(np.isfinite(later), abs(later), 0.0)[_SCALES[:, 0] <= 1])
             if np.mean(abs(start) > 1e-9 * size) > 0.1 or np.mean(np.isinf(start)) > 0.1:
@@ -130,6 +133,7 @@ class Curve(GrowthModel):
 
     @property
     def intensity(self) -> str:
+        """The derivative of the mean, as text."""
         return written(derivative(self._expression, "t"))
 
     @property
@@ -139,7 +143,7 @@ class Curve(GrowthModel):
 
     @cached_property
     def key(self) -> float:
-        """What its states know it by, in any process."""
+        """The number that stands for it in its states, the same in any process."""
         return float(int.from_bytes(hashlib.sha256(self.identity.encode()).digest()[:6]))
 
     @property
@@ -148,15 +152,17 @@ class Curve(GrowthModel):
 
     @cached_property
     def expression(self) -> Node:
-        """The mean, as it is computed."""
+        """The mean value function, rewritten so that it keeps its digits."""
         return stable(self._expression)
 
     @cached_property
     def log_intensity(self) -> Node:
+        """The logarithm of the intensity, rewritten likewise."""
         return stable_logarithm(derivative(self.expression, "t"))
 
     @cached_property
     def _log_density(self) -> Node:
+        """The log density on ln t."""
         return substituted(self.log_intensity, {"t": apply("exp", LOG_TIME)}) + LOG_TIME
 
     @cached_property
@@ -175,8 +181,9 @@ class Curve(GrowthModel):
 
     @cached_property
     def _program(self) -> Floats:
-        """The stages that `kernels/growth/formula.py` lists."""
-        density, slope = self._log_density, derivative(self._log_density, LOG_TIME.name)
+        """The program of its values, in the stages that `kernels/growth/formula.py` lists."""
+        density = self._log_density
+        slope = derivative(self._log_density, LOG_TIME.name)
         mean, before = (substituted(self.expression, {"t": apply("exp", u)}) for u in (LOG_TIME, _LOG_START))
         stages = [
             Stage([mean], [_MEAN_IN_A_SEARCH], _LIMBS_IN_A_SEARCH),
@@ -239,7 +246,7 @@ class Curve(GrowthModel):
         return np.where(records[:, k.STATUS] == codes.NO_FINITE_MLE, np.inf, self.parameters_of(records))
 
     def boundary(self, record: Floats) -> tuple[dict[str, float], list[str]]:
-        return runs_of(self, record)
+        return boundary_parameters(self, record)
 
     def limit(self, record: Floats, data: Failures) -> Limit:
         ends, loose = self.boundary(record)
@@ -268,7 +275,7 @@ def _rebuilt(mean: str, name: str, bounds: tuple[tuple[str, Bounds], ...]) -> Cu
 
 
 def as_formula(model: GrowthModel) -> Curve:
-    """A built-in curve from its formula, under the same name."""
+    """The same curve as a `Curve`, under the same name. Least squares needs that form."""
     if isinstance(model, Curve):
         return model
     if not model.mean:
@@ -277,6 +284,7 @@ def as_formula(model: GrowthModel) -> Curve:
 
 
 def curve_in(content: Json, path: Path, name: str) -> Curve:
+    """The `Curve` that a curve file describes."""
     for key in content.keys() - {"mean", "parameters"}:
         raise unknown("key", key, ("mean", "parameters"), f" in the curve file {path}")
     bounds = content.get("parameters", {})

@@ -1,4 +1,4 @@
-"""The likelihood region of a curve that is a formula, in any number of coordinates.
+"""The profile-likelihood region of a curve that is a formula, in any number of coordinates.
 
 Each parameter's profile is followed both ways from the fit, with the others fitted again at every step. That gives
 its interval, and traces the ridges along which the region is long. Beyond each end, a search looks for another ridge.
@@ -14,18 +14,22 @@ from relgrid.kernels.growth import layout as k
 
 from ...data.failures import Failures
 from ...values import Floats, Mask, Rows
-from ..regions import PRECISION, ProfileRegion, principal_axes, radii
+from ..regions import PRECISION, ProfileRegion, distances_to_edge, principal_axes
 from .coordinates import coordinates_of
-from .formula_fitter import FAR, has_one_top, maximise, variances
+from .formula_fitter import FAR, is_unimodal, maximise, variances
 
 if TYPE_CHECKING:
     from .formula_model import Curve
 
-_STEPS, _LONGEST_STEP = 80, 2.5
+_STEPS = 80  # of one profile
+_LONGEST_STEP = 2.5
 _OPEN = 12.0  # a profile that is still inside so far past the fit, and past the middle of the starts, sets no bound
 _NEAR = 9.0  # a coordinate that has run to a bound also starts this near that middle, so that it can return
-_BEYOND, _RESTARTS = np.array([0.05, 0.7, 2.5]), 4  # past a profile's end, where another ridge is looked for
-_RAYS, _ROUNDS, _SHARES = 64, 3, np.array([0.6, 1.0])  # the rays are so many for each parameter
+_BEYOND = np.array([0.05, 0.7, 2.5])  # distances past a profile's end, at which another ridge is looked for
+_RESTARTS = 4
+_RAYS = 64  # for each parameter
+_ROUNDS = 3
+_SHARES = np.array([0.6, 1.0])  # of a ray's length, at which its states are taken
 
 
 class FormulaRegion(ProfileRegion):
@@ -41,21 +45,22 @@ class FormulaRegion(ProfileRegion):
         x = self._space.of(curve.parameters_of(record[None]).T, self._spans)[0]
         self._x = np.where(np.isinf(x), self._middle + np.sign(x) * 3 * _NEAR, x)
         self._curvature = self._depths(np.full((1, len(x)), np.nan), self._x[None])[2]
-        self._has_run, self._inside = record[k.RUNS :][: len(x)] != 0, [self._x]
+        self._has_run = record[k.RUNS :][: len(x)] != 0
+        self._inside = [self._x]
         self._ends = self._follow_profiles()
 
-    def _depths(self, held: Floats, first: Floats) -> tuple[Floats, Floats, Floats]:
+    def _depths(self, fixed: Floats, start: Floats) -> tuple[Floats, Floats, Floats]:
         """How deep each fit lies, with 1 on the region's edge; its coordinates; and its curvature."""
-        tops = maximise(self._space, self.sample.repeated(len(held)), held, first)
-        return self.depth(tops.value), tops.x, tops.curvature
+        maxima = maximise(self._space, self.sample.repeated(len(fixed)), fixed, start)
+        return self.depth(maxima.value), maxima.x, maxima.curvature
 
-    def _refitted(self, x: Floats, held: Mask) -> tuple[Floats, Floats]:
+    def _refitted(self, x: Floats, is_fixed: Mask) -> tuple[Floats, Floats]:
         """The depth and the coordinates of the best fit near each row of x."""
         starts = [x]
         if self._has_run.any():
             starts.append(np.where(self._has_run, np.clip(x, self._middle - _NEAR, self._middle + _NEAR), x))
         depths, places, _ = self._depths(
-            np.tile(np.where(held, x, np.nan), (len(starts), 1)), np.vstack(starts)
+            np.tile(np.where(is_fixed, x, np.nan), (len(starts), 1)), np.vstack(starts)
         )
         best = depths.reshape(-1, len(x)).argmin(axis=0) * len(x) + np.arange(len(x))
         return depths[best], places[best]
@@ -63,24 +68,30 @@ class FormulaRegion(ProfileRegion):
     def _profile(
         self, coordinate: int, sign: int, x: Floats, depth: float
     ) -> Generator[Floats, tuple[float, Floats], float]:
-        """From a point inside, it yields each point to fit from, and is sent the result. It returns its end."""
+        """Follow one profile from a point inside the region, and return the coordinate at which it leaves.
+
+        It yields each point to fit from, and is sent that fit's depth and coordinates.
+        """
         drift = sign * np.eye(len(x))[coordinate]
         step = min(0.7 * self.reach * np.sqrt(variances(self._curvature)[0, coordinate]), 1.0)
         to_middle = sign * (self._middle - self._x)[coordinate]
-        gone, room, beyond = (
-            sign * (x - self._x)[coordinate],
-            np.inf,
-            np.inf,
-        )  # the second is the distance to a point outside, which is so deep
+        gone = sign * (x - self._x)[coordinate]
+        room = np.inf  # the distance to the nearest point outside the region
+        beyond = np.inf  # that point's depth
         for _ in range(_STEPS):
-            found, place = yield x + step * drift
-            if found < 1 + PRECISION:
+            new_depth, place = yield x + step * drift
+            if new_depth < 1 + PRECISION:
                 self._inside.append(place)
-                pace, drift = (found - depth) / step, np.clip((place - x) / step, -1e3, 1e3)
-                x, depth, gone, room = place, found, gone + step, room - step
+                pace = (new_depth - depth) / step
+                drift = np.clip((place - x) / step, -1e3, 1e3)
+                x = place
+                depth = new_depth
+                gone = gone + step
+                room = room - step
                 step = min((1 - depth) / pace if pace > 0 else np.inf, 2 * step, _LONGEST_STEP)
             else:
-                room, beyond = step, found
+                room = step
+                beyond = new_depth
             if (
                 depth > 1 - PRECISION
                 or gone > max(to_middle, 0) + _OPEN
@@ -96,9 +107,10 @@ class FormulaRegion(ProfileRegion):
         return sign * np.inf if depth < 0.99 and is_far else x[coordinate]
 
     def _follow_profiles(self) -> Floats:
-        """Their ends: [down or up, coordinate]. All the profiles take each step together."""
+        """The ends of all profiles, as [down or up, coordinate]. They take each step together."""
         count = len(self._x)
-        ends, own = np.empty(2 * count), np.tile(np.eye(count, dtype=bool), (2, 1))
+        ends = np.empty(2 * count)
+        own = np.tile(np.eye(count, dtype=bool), (2, 1))
         starts = dict.fromkeys(range(2 * count), (self._x, 0.0))
         for _ in range(_RESTARTS):
             profiles = {
@@ -111,7 +123,8 @@ class FormulaRegion(ProfileRegion):
                     try:
                         asked[n] = profiles[n].send((depth, place))
                     except StopIteration as done:
-                        ends[n], _ = done.value, asked.pop(n)
+                        ends[n] = done.value
+                        _ = asked.pop(n)
             starts = self._other_ridges({n: ends[n] for n in starts if np.isfinite(ends[n])})
         for n, (place, _) in starts.items():
             ends[n] = place[n % count]
@@ -119,13 +132,14 @@ class FormulaRegion(ProfileRegion):
 
     def _other_ridges(self, ends: dict[int, float]) -> dict[int, tuple[Floats, float]]:
         """By profile: the farthest point inside the region that a search from many starts finds beyond its end."""
-        if not ends or has_one_top(self._curve):
+        if not ends or is_unimodal(self._curve):
             return {}
-        count, profiles = len(self._x), np.repeat(list(ends), len(_BEYOND))
-        held = np.full((len(profiles), count), np.nan)
+        count = len(self._x)
+        profiles = np.repeat(list(ends), len(_BEYOND))
+        fixed = np.full((len(profiles), count), np.nan)
         beyond = np.where(profiles < count, -1, 1) * np.tile(_BEYOND, len(ends))
-        held[np.arange(len(held)), profiles % count] = np.repeat(list(ends.values()), len(_BEYOND)) + beyond
-        depths, places, _ = self._depths(held, held[:0])
+        fixed[np.arange(len(fixed)), profiles % count] = np.repeat(list(ends.values()), len(_BEYOND)) + beyond
+        depths, places, _ = self._depths(fixed, fixed[:0])
         self._inside += list(places[depths < 1])
         return {
             n: (place, depth)
@@ -137,8 +151,9 @@ class FormulaRegion(ProfileRegion):
         return np.sort(self._space.parameters(self._ends, self._spans), axis=0).T
 
     def states_on_the_effort(self) -> Floats:
-        random, count = np.random.default_rng(0), len(self._x)
-        found = paths = np.vstack(self._inside)
+        random = np.random.default_rng(0)
+        count = len(self._x)
+        points = paths = np.vstack(self._inside)
         axes = self.reach * principal_axes(self._curvature[0])
         origins = np.tile(self._x, (_RAYS * count, 1))
         for _ in range(_ROUNDS):
@@ -149,11 +164,12 @@ class FormulaRegion(ProfileRegion):
                 places = origins[rows] + lengths[:, None] * rays[rows]
                 return self._depths(places, places)[0]
 
-            lengths = np.minimum(radii(depth, len(rays)), _OPEN)
-            found = np.vstack(
-                [found, (origins + (_SHARES[:, None] * lengths)[..., None] * rays).reshape(-1, count)]
+            lengths = np.minimum(distances_to_edge(depth, len(rays)), _OPEN)
+            points = np.vstack(
+                [points, (origins + (_SHARES[:, None] * lengths)[..., None] * rays).reshape(-1, count)]
             )
             origins = paths[random.integers(len(paths), size=len(rays))]
-        states = self._curve.curves(self._space.parameters(found, self._spans).T).states
-        states[:, k.HORIZON], states[0] = self._spans, self.record[: k.FORMULA_STATE]
+        states = self._curve.curves(self._space.parameters(points, self._spans).T).states
+        states[:, k.HORIZON] = self._spans
+        states[0] = self.record[: k.FORMULA_STATE]
         return states

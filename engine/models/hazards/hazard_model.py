@@ -22,9 +22,10 @@ from .hazard_fitter import FIXED_POWER, FREE_POWER, HazardFitter
 
 @dataclass(frozen=True, kw_only=True)
 class HazardModel(TimeTransformed):
-    """Its first coordinate is an intercept, and its last are the covariates' coefficients."""
+    """A discrete hazard model. Its first coordinate is an intercept, and its last the covariates' coefficients."""
 
     link: int
+    """The kernel's number for the link function."""
     covariates: tuple[str, ...] | None = None
     """None stands for all that the data has."""
     convert: Callable[[Floats], Floats]
@@ -50,7 +51,7 @@ class HazardModel(TimeTransformed):
         return with_covariates(self, data.conditions.covariates) if self.covariates is None else self
 
     def covariate_subsets(self, covariates: Sequence[str]) -> list[Model]:
-        """Each has its covariates listed in its name."""
+        """The model for each subset of the covariates, which its name then lists."""
         sizes = range(len(covariates) + 1)
         subsets = (each for size in sizes for each in itertools.combinations(covariates, size))
         return [with_covariates(self, each, f"{self.name}({', '.join(each)})") for each in subsets]
@@ -66,7 +67,7 @@ class HazardModel(TimeTransformed):
         return Failures(-np.diff(np.log(left)), data.counts, data.exact)
 
     def offsets(self, intervals: Floats) -> Floats:
-        """For intervals that are numbered from 1."""
+        """The fixed term of the linear predictor, for intervals that are numbered from 1."""
         if self.link == kernels.NEGATIVE_BINOMIAL:
             return intervals
         return np.log(2 * intervals - 1) if self.shape == FIXED_POWER else np.zeros(len(intervals))
@@ -74,15 +75,16 @@ class HazardModel(TimeTransformed):
 
 @functools.lru_cache(2048)
 def with_covariates(model: HazardModel, names: tuple[str, ...], name: str | None = None) -> HazardModel:
+    """The model with a coefficient for each of these covariates."""
     own = (Parameter(f"beta_{each}", "β", f"effect of a unit of {each}", REAL) for each in names)
     return replace(model, name=name or model.name, covariates=names, parameters=(*model.parameters, *own))
 
 
-def _found(intercept: Floats) -> Floats:
+def _found_share(intercept: Floats) -> Floats:
     return -np.expm1(-np.exp(intercept))
 
 
-def _missed(intercept: Floats) -> Floats:
+def _missed_share(intercept: Floats) -> Floats:
     return np.exp(-np.exp(intercept))
 
 
@@ -110,10 +112,15 @@ _POWER = Parameter("c", "c", "factor of the hazard", POSITIVE), Parameter("b", "
 HAZARDS = {
     model.name: model
     for model in (
-        _model("geometric", "h = b", kernels.EXPONENTIAL, _found, _B),
+        _model("geometric", "h = b", kernels.EXPONENTIAL, _found_share, _B),
         _model("negative-binomial-2", "h = i·b²/(1 + b·(i − 1))", kernels.NEGATIVE_BINOMIAL, _logistic, _B),
         _model(
-            "discrete-weibull-2", "h = 1 − b^(2i − 1)", kernels.EXPONENTIAL, _missed, _B, shape=FIXED_POWER
+            "discrete-weibull-2",
+            "h = 1 − b^(2i − 1)",
+            kernels.EXPONENTIAL,
+            _missed_share,
+            _B,
+            shape=FIXED_POWER,
         ),
         _model(
             "discrete-weibull-3",

@@ -18,24 +18,28 @@ from ...errors import InputError
 from ...parameters import POSITIVE, SHARE, Parameter
 from ...results.answer import Json
 from ...values import Floats
-from ..clocks import exhausting, on_clocks, smooth
+from ..clocks import exponential_base, hermite_clock, on_clocks
 from ..curves import Curves
 from ..model import Listing, Model
 from ..samples import in_lanes
 from ..time_transformed import TimeTransformed
-from .phase_fitter import PhaseFitter, nodes
+from .phase_fitter import PhaseTypeFitter, nodes
 
-PHASE_TYPE, MOST_PHASES = "phase-type", 50
+PHASE_TYPE = "phase-type"
+MOST_PHASES = 50
 _FIRST_STEP = 0.05  # over the greatest rate
-_SETTLED, _MOST_BLOCKS = 50.0, 64  # so many times the slowest phase's mean, only that phase is left
+_SETTLED = 50.0  # after so many times the slowest phase's mean, only that phase is left
+_MOST_BLOCKS = 64
 _NONE_LEFT = 1e-120
 _PATIENCE = 3  # the further phases that AIC is given to improve in
 
 
 @dataclass(frozen=True, kw_only=True)
 class PhaseTypeModel(TimeTransformed):
+    """A curve whose time to detection has a phase-type distribution, in the canonical form of a chain."""
+
     phases: int
-    """0 where the data is to choose."""
+    """The number of phases, or 0 where the data is to choose it."""
 
     @property
     def listing(self) -> Listing:
@@ -63,24 +67,27 @@ class PhaseTypeModel(TimeTransformed):
         super().adapted(data)
         return self if self.phases else phase_type(best_phases(data.worked), self.name)
 
-    def fitter(self, data: Failures) -> PhaseFitter:
+    def fitter(self, data: Failures) -> PhaseTypeFitter:
         return phase_fitter(self.phases, data.worked)
 
     def records(self, parameters: Floats, now: float) -> Floats:
-        """The cumulative hazard is tabulated in quintic pieces, which are good to about eight digits."""
+        """A record for each column of parameters. Its cumulative hazard is tabulated to about eight digits."""
         shares, rates = np.split(parameters[1:], 2)
-        steps, step = 16 + self.phases // 2, _FIRST_STEP / rates.max()
+        steps = 16 + self.phases // 2
+        step = _FIRST_STEP / rates.max()
         blocks = math.ceil(math.log2((_SETTLED + self.phases) / rates.min() / (step * steps)))
         times = step * nodes(min(blocks, _MOST_BLOCKS), steps)
-        out = np.empty((len(times) * kernels.TABLE_ROWS, shares.shape[1] + -shares.shape[1] % WIDTH))
-        kernels.tabulate(step, min(blocks, _MOST_BLOCKS), steps, in_lanes(shares), in_lanes(rates), out)
-        found, left, density, slope = out.reshape(len(times), kernels.TABLE_ROWS, -1).transpose(1, 2, 0)[
+        table = np.empty((len(times) * kernels.TABLE_ROWS, shares.shape[1] + -shares.shape[1] % WIDTH))
+        kernels.tabulate(step, min(blocks, _MOST_BLOCKS), steps, in_lanes(shares), in_lanes(rates), table)
+        detected, left, density, slope = table.reshape(len(times), kernels.TABLE_ROWS, -1).transpose(1, 2, 0)[
             :, : shares.shape[1]
         ]
         with np.errstate(all="ignore"):
-            passed = np.where(found < left, -np.log1p(-found), -np.log(np.where(left > _NONE_LEFT, left, 0)))
-            clock = smooth(times, passed, density / left, slope / left + (density / left) ** 2)
-        return on_clocks(exhausting(parameters[0]), now, [(0.0, clock)], np.empty(0), parameters.T)
+            passed = np.where(
+                detected < left, -np.log1p(-detected), -np.log(np.where(left > _NONE_LEFT, left, 0))
+            )
+            clock = hermite_clock(times, passed, density / left, slope / left + (density / left) ** 2)
+        return on_clocks(exponential_base(parameters[0]), now, [(0.0, clock)], np.empty(0), parameters.T)
 
     def curves(self, parameters: Sequence[Floats] | Floats) -> Curves:
         values = np.array(parameters, float)
@@ -92,6 +99,7 @@ class PhaseTypeModel(TimeTransformed):
 
 @functools.cache
 def phase_type(phases: int, name: str | None = None) -> PhaseTypeModel:
+    """The model with so many phases."""
     numbers = range(1, phases + 1)
     shares = (
         Parameter(f"alpha_{j}", "α", f"share of the faults that start in phase {j}", SHARE) for j in numbers
@@ -106,17 +114,19 @@ def phase_type(phases: int, name: str | None = None) -> PhaseTypeModel:
 
 
 @functools.lru_cache(8)
-def phase_fitter(phases: int, data: Failures) -> PhaseFitter:
-    """Kept, so that the choice of the phases, the fit and its resamples share one search."""
-    return PhaseFitter(phase_type(phases), data)
+def phase_fitter(phases: int, data: Failures) -> PhaseTypeFitter:
+    """The fitter of one history, cached so that the choice of phases, the fit and its resamples share a search."""
+    return PhaseTypeFitter(phase_type(phases), data)
 
 
 def best_phases(data: Failures) -> int:
-    """The number with the least AIC. More are tried until several in a row bring no gain."""
-    best, least = 1, math.inf
+    """The number of phases with the least AIC. More are tried until several in a row bring no gain."""
+    best = 1
+    least = math.inf
     for phases in range(1, min(MOST_PHASES, len(data.lengths) // 2, data.faults // 2) + 1):
         if (criterion := 4 * phases - 2 * phase_fitter(phases, data).fit()[0, k.LOGLIK]) < least:
-            best, least = phases, criterion
+            best = phases
+            least = criterion
         elif phases - best >= max(_PATIENCE, best // 2):
             break
     return best
