@@ -12,10 +12,10 @@ from ..catalogue.curves import RESAMPLE
 from ..data.failures import Failures
 from ..inference.estimates import Estimate
 from ..inference.fixed_parameters import THE_DATA, fit_fixed
+from ..inference.ito_estimate import ItoEstimate
 from ..models.bootstrap import resampled_records
 from ..models.draws import Draws
-from ..models.ito import ito_fitter as ito
-from ..models.ito.likelihood import holdable
+from ..models.ito.held_fits import fit_each, holdable
 from ..models.model import GrowthModel
 from ..models.records import has_state
 from ..results.answer import Json
@@ -121,19 +121,23 @@ class ItoParameters(FittedParameters):
     """The parameters of the Itô model."""
 
     given: Mapping[str, object]
+    """The model's parameters that the function was given."""
+    estimate: ItoEstimate
+    """The fit that holds those given as one number."""
 
     def resampled(self) -> tuple[dict[str, Floats], Ints]:
-        drawn = ito.resampled(ito.fit_given(self.failures, self.given), *self.resampling)
+        drawn = self.estimate.draws(*self.resampling)
         columns = {name: np.asarray(drawn[name]) for name in self.point if np.ndim(drawn[name])}
         return columns, np.arange(self.resampling[0])
 
     def _refitted(self, numbers: Mapping[str, Floats], threads: int | None) -> Fitted:
         given = {**self.given, **{p.name: numbers[p.name] for p in holdable(self.given)}}
-        fitted, (resamples, seed) = ito.fit_each(self.failures, given), self.resampling
+        fitted = fit_each(self.failures, given)
         names = [name for name in self.point if name not in ("v", "shape")]
         values: dict[str, Numbers] = {name: np.asarray(fitted[name]) for name in names}
         if RESAMPLE in numbers:
             rows = numbers[RESAMPLE].astype(int)
-            drawn = ito.fit_each(self.failures, given, resample=rows, seed=seed, resamples=resamples)
+            resamples, seed = self.resampling
+            drawn = fit_each(self.failures, given, resample=rows, seed=seed, resamples=resamples)
             values = {name: np.where(rows == THE_DATA, values[name], drawn[name]) for name in names}
         return values, None

@@ -18,10 +18,9 @@ from ..errors import InputError
 from ..inference import diagnostics
 from ..inference.estimates import Estimate, Policy
 from ..inference.estimation import FittedEstimate, FixedEstimate, estimate, estimate_each
+from ..inference.ito_estimate import estimate_given
 from ..inference.selection import PLAUSIBLE, akaike_weights
-from ..inference.trend_tests import trend
-from ..models.ito import ito_fitter as ito
-from ..models.ito.likelihood import holdable
+from ..models.ito.held_fits import holdable
 from ..models.registry import CURVES, any_model, lookup_curve, models_named, usual_models, with_a_curve
 from ..results.answer import show
 from ..results.result import Diagnostic
@@ -65,17 +64,14 @@ def of_ito(function: Function, given: Mapping[str, object], failures: Failures) 
     refuse_uneven(failures, "The Itô model")
     if all(name in given for name in function.fits):
         return Outcome(None, [])
-    point = {
-        name: value for name, value in ito.fit_given(failures, given).parameters.items() if name not in given
-    }
+    basis = estimate_given(failures, given)
+    point = {name: value for name, value in basis.fit.parameters.items() if name not in given}
     # The likeliest growth is the same whatever σ is, and v is a count, which nothing moves.
     moved = point.keys() - {"v", "shape"}
     held = {p.name: given[p.name] for p in holdable(given) if p.name != "sigma" and moved}
     own = {name: given[name] for name in ("v", "shape", *(p.name for p in holdable(given))) if name in given}
-    doubts = diagnostics.no_growth(trend(failures)) + [
-        Diagnostic("ito-fit", text) for text in ito.doubts(failures, given)
-    ]
-    return Outcome(ItoParameters(failures=failures, point=point, held=held, given=own), doubts)
+    parameters = ItoParameters(failures=failures, point=point, held=held, given=own, estimate=basis)
+    return Outcome(parameters, basis.cautions)
 
 
 def _refusal(model: str, status: str, names: Sequence[str], held: Mapping[str, object]) -> Outcome:

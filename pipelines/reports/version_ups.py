@@ -5,11 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 
-from relgrid.engine.analyses.version_up.version_up import VersionUp
+from relgrid.engine.analyses.version_up.version_up import VersionUp, efforts_in
 from relgrid.engine.batches.evaluation import evaluate
-from relgrid.engine.catalogue.version_up import EFFORTS
 from relgrid.engine.inference.second_opinion import forecast_counts
-from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Floats
 
 from . import growth
@@ -34,14 +32,14 @@ from .paths import draw_fan, draw_observed
 def _effort(answer: VersionUp, clock: Clock, times: Floats) -> Plot:
     figure, (axes,) = panels("Total effort against the time of the version-up")
     place = clock.axis(axes, times[-1])
-    given: Json = answer.parameters | {p.name: answer.inputs[p.name] for p in EFFORTS}
+    given = answer.parameters | efforts_in(answer.inputs)
     values = finite(evaluate("version-up-effort", **given, t=times)["effort"])
     axes.plot(place(times), values, color=BLUE, linewidth=2, label="expected effort")
     axes.set_ylabel("total effort (effort units)")
     near_the_least(axes, values[: np.searchsorted(times, 1.15 * answer.time) + 60], values[0])
-    found = f"best time: {answer.data.moment(clock.start + answer.time)}"
-    mark_best(axes, place, (answer.time, answer.effort), answer.intervals["time"], found, answer.level)
-    mark_now(axes, place, answer._fit.path.times[-1])
+    label = f"best time: {answer.data.moment(clock.start + answer.time)}"
+    mark_best(axes, place, (answer.time, answer.effort), answer.intervals["time"], label, answer.level)
+    mark_now(axes, place, answer.estimate.fit.path.times[-1])
     legend(figure, 4)
     return Plot(
         "effort", figure, "Waiting moves fixes to before the version-up, and pays for time and for lateness."
@@ -50,9 +48,10 @@ def _effort(answer: VersionUp, clock: Clock, times: Floats) -> Plot:
 
 def _imperfect_debugging(answer: VersionUp, clock: Clock, times: Floats) -> Plot:
     figure, (axes,) = panels("The probability of imperfect debugging", height=2.8)
-    place, target = clock.axis(axes, times[-1]), answer.inputs["target"]
-    found = evaluate("sde-measures", **answer.parameters, t=times, dt=answer.inputs["dt"])
-    axes.plot(place(times), found["imperfect_debugging"], color=BLUE, linewidth=2)
+    place = clock.axis(axes, times[-1])
+    target = answer.inputs["target"]
+    measures = evaluate("sde-measures", **answer.parameters, t=times, dt=answer.inputs["dt"])
+    axes.plot(place(times), measures["imperfect_debugging"], color=BLUE, linewidth=2)
     axes.axhline(target, color=GREEN, linestyle="--", label="the target")
     axes.set(ylabel="probability", ylim=(0, max(0.52, 1.05 * target)))
     label = f"reached: {answer.data.moment(clock.start + answer.target_time)}"
@@ -66,7 +65,7 @@ def _imperfect_debugging(answer: VersionUp, clock: Clock, times: Floats) -> Plot
 
 
 def _draw_forecast(axes: Axes, places: Floats, counts: Floats, level: float) -> None:
-    """`counts` has a row each for the low bound, the median and the high bound."""
+    """Draw the drifting forecast. `counts` has a row each for the low bound, the median and the high bound."""
     axes.plot(places, counts[1], color=GREEN, linewidth=1.6, label="drifting forecast")
     for bound, label in ((counts[0], f"its {percent(level)} interval"), (counts[2], None)):
         axes.plot(places, bound, ":", color=GREEN, linewidth=1.4, label=label)
@@ -74,13 +73,13 @@ def _draw_forecast(axes: Axes, places: Floats, counts: Floats, level: float) -> 
 
 def _fan(answer: VersionUp, clock: Clock, times: Floats) -> Plot:
     figure, (axes,) = panels("The fault count: reported, and where it may go")
-    place, path, likeliest = clock.axis(axes, times[-1]), answer._fit.path, answer._likeliest
+    place = clock.axis(axes, times[-1])
+    fit = answer.estimate.fit
+    path = fit.path
     shares = np.array([0.5 - answer.level / 2, 0.25, 0.5, 0.75, 0.5 + answer.level / 2])
-    draw_fan(axes, place(times), shares, answer._quantiles(times, shares))
-    if answer._fit is not likeliest:
-        axes.plot(
-            place(times), finite(answer._fit.mean(times)), "--", color=ORANGE, label="least-squares mean"
-        )
+    draw_fan(axes, place(times), shares, answer.estimate.likeliest.quantiles(times, shares))
+    if fit.method != "ml":
+        axes.plot(place(times), finite(fit.mean(times)), "--", color=ORANGE, label="least-squares mean")
     now = path.times[-1]
     waits = np.linspace(0, times[-1] - now, 40)
     counts = path.counts[-1] + forecast_counts(answer.data, waits.tolist(), shares[::2].tolist()).T
@@ -96,16 +95,15 @@ def _fan(answer: VersionUp, clock: Clock, times: Floats) -> Plot:
 
 
 def of_version_up(answer: VersionUp) -> Iterator[Plot]:
-    path = answer._fit.path
+    """The plots of a version-up: the effort and the target if they were asked for, the fan chart, and the trend."""
+    path = answer.estimate.fit.path
     ends = [
         reach(path.times[-1], getattr(answer, name), answer.intervals[name])
         for name in answer.intervals
         if name != "effort"
     ]
-    clock, times = (
-        Clock.of(answer.data, path.start),
-        np.linspace(0, max(ends, default=1.3 * path.times[-1]), 300),
-    )
+    clock = Clock.of(answer.data, path.start)
+    times = np.linspace(0, max(ends, default=1.3 * path.times[-1]), 300)
     if not np.isnan(answer.time):
         yield _effort(answer, clock, times)
     if "target" in answer.inputs:

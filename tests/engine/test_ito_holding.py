@@ -9,7 +9,10 @@ from commands import EXAMPLES
 from scipy import optimize, stats
 
 from relgrid.engine import InputError, evaluate, read_failures
-from relgrid.engine.models.ito.ito_fitter import SHAPES, doubts, fit_each, fit_given, resampled
+from relgrid.engine.inference.ito_estimate import estimate_given
+from relgrid.engine.models.ito.growth_shapes import SHAPES
+from relgrid.engine.models.ito.held_fits import fit_each, fit_given
+from relgrid.engine.models.ito.ito_fitter import resampled
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -95,6 +98,11 @@ def test_resamples_hold_the_same(data, held):
     for name in set(NAMES) - set(held) - set(fit.loose):
         low, high = np.quantile(drawn[name], [0.2, 0.8])
         assert low < fit.parameters[name] < high
+
+
+def doubts(data, given):
+    """What speaks against the fit, but for the trend."""
+    return [each.message for each in estimate_given(data, given).cautions if each.code != "no-growth"]
 
 
 def test_holding_one_of_a_loose_pair_pins_the_other_down():

@@ -1,11 +1,12 @@
-"""The shapes of a component's growth."""
+"""How the components of the Itô model make ln S grow: exponentially, or along an S."""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...values import Floats
+from ...values import Floats, Numbers
 
 SHAPES = ("exponential", "s-shaped")
-RATES = np.geomspace(1e-3, 1e3, 241)  # α times the span observed; a fit at either end has run to a limit
 _SERIES_BELOW = 1e-4  # where the S-shaped formula cancels
 
 
@@ -15,3 +16,22 @@ def progress(shape: str, u: Floats) -> Floats:
     if shape == "exponential":
         return first
     return np.where(u < _SERIES_BELOW, u * u * (0.5 - u / 3), first - u * np.exp(-u))
+
+
+@dataclass(frozen=True)
+class UnitGrowth:
+    """The growth Σ size_i·progress(rate·ratio_i·t), which ends at 1. By default it has one component."""
+
+    shape: str
+    sizes: Floats = field(default_factory=lambda: np.ones(1))
+    """Each component's share of the growth. They sum to 1."""
+    ratios: Floats = field(default_factory=lambda: np.ones(1))
+    """Each component's rate over the common one. Their geometric mean, weighted by size, is 1."""
+
+    def at(self, rates: Numbers, times: Floats) -> Floats:
+        """The growth at these times, with a row for each common rate."""
+        scaled = np.multiply.outer(rates, times)
+        if len(self.sizes) == 1:
+            return progress(self.shape, scaled)
+        components = zip(self.sizes, self.ratios, strict=True)
+        return sum((size * progress(self.shape, ratio * scaled) for size, ratio in components), np.zeros(()))

@@ -1,21 +1,22 @@
-"""Maximum likelihood for component 1 of the Itô model, with some parameters held, for many held values at once.
+"""Maximum likelihood for the Itô model, on many paths or under many held values at once.
 
-The increments of ln S are Gaussian, so the likeliest growth is weighted least squares, whatever σ is. The size p_1 is
-linear, which leaves a search over the rate alpha_1. All elements share one grid of rates for it.
+The increments of ln S are Gaussian, with variances in proportion to their steps. So the likeliest growth is weighted
+least squares, whatever σ is. The total growth is linear, which leaves a search over the rate, on one grid for all fits.
 """
 
 import math
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
 
-from ...catalogue.ito import ENSEMBLE, MODEL
-from ...parameters import Parameter
 from ...values import Floats, Ints, Numbers
-from .growth_shapes import RATES, progress
-from .observed_path import Path
+from .growth_shapes import UnitGrowth, progress
+from .observed_path import ObservedPath
 
+RATES = np.geomspace(1e-3, 1e3, 241)
+"""The rates that are searched, times the span observed. A fit at either end has run to a limit."""
 HELD_SIZE_RATES = np.geomspace(1e-7, 1e3, 401)
 """`RATES` where p_1 is held. They reach lower, since a large size needs a slow rate."""
 
@@ -26,16 +27,100 @@ _NEWTON_STEPS = 5
 _BLOCK = 2**17  # elements times steps, in one pass
 
 
-def holdable(given: Mapping[str, object]) -> list[Parameter]:
-    """Of sigma, p_k and alpha_k, those that are given. A component after the first counts only if it is whole."""
-    names = {name for name, value in given.items() if value is not None}
-    parameters = ENSEMBLE.parameters_for(names)
-    size, rate, *further = parameters[len(MODEL) :]
-    found = [parameter for parameter in (MODEL[1], size, rate) if parameter.name in names]
-    for size, rate in zip(further[::2], further[1::2], strict=True):
-        if size.name in names and rate.name in names:
-            found += [size, rate]
-    return found
+class Regressors(NamedTuple):
+    """The increments of a unit growth over a path's steps, with a row per rate, ready for weighted least squares."""
+
+    rises: Floats
+    weighted: Floats
+    """The increments over their steps. Their product with a path's own is the cross term of the squared error."""
+    squares: Floats
+    """Each row's weighted sum of squares."""
+
+    @classmethod
+    def of(cls, growth: UnitGrowth, path: ObservedPath, rates: Floats) -> "Regressors":
+        """The regressors at these rates."""
+        rises = np.diff(growth.at(rates, path.times))
+        return cls(rises, rises / path.steps, (rises**2 / path.steps).sum(axis=1))
+
+    def rows(self, index: Ints | slice) -> "Regressors":
+        """The regressors at some of the rates."""
+        return Regressors(self.rises[index], self.weighted[index], self.squares[index])
+
+
+def _loss(cross: Floats, squares: Floats, total: Floats | None) -> Floats:
+    """The squared error less a constant, at a held total or else at the best one."""
+    if total is None:
+        return -(np.maximum(cross, 0) ** 2) / squares
+    return total[:, None] * (total[:, None] * squares - 2 * cross)
+
+
+def _least_offset(losses: Floats) -> Floats:
+    """Where the polynomial through each row, which is given at `_OFFSETS`, is least between −1 and 1."""
+    slope = polynomial.polyder(np.vecdot(_TO_COEFFICIENTS[:, None], losses))
+    curvature = polynomial.polyder(slope)
+    offset = np.zeros(len(losses))
+    for _ in range(_NEWTON_STEPS):
+        first, second = (polynomial.polyval(offset, each, tensor=False) for each in (slope, curvature))
+        offset = np.clip(offset - np.where(second > 0, first / second, 0), -1, 1)
+    return offset
+
+
+class RateSearch:
+    """Finds the likeliest total, rate and σ of a growth, for increments of ln S over the steps of one path.
+
+    Args:
+        rates: The grid, in rising order and times the span observed.
+        interpolates: Whether the rate may lie between the nodes, which must then be in geometric progression.
+            Otherwise it is the best node, which is quicker for a growth of many components.
+    """
+
+    def __init__(
+        self, growth: UnitGrowth, path: ObservedPath, rates: Floats = RATES, interpolates: bool = True
+    ) -> None:
+        self._growth = growth
+        self._path = path
+        self._interpolates = interpolates
+        self._rates = rates / path.times[-1]
+        self._ratio = rates[1] / rates[0]
+        margin = self._ratio ** np.arange(1, _REACH + 1) if interpolates else np.empty(0)
+        padded = np.concatenate([self._rates[0] / margin[::-1], self._rates, self._rates[-1] * margin])
+        self._padded_grid = Regressors.of(growth, path, padded)
+        self._grid = self._padded_grid.rows(slice(len(margin), len(margin) + len(rates)))
+
+    def _interpolated_rate(self, rises: Floats, total: Floats | None, best: Ints) -> Floats:
+        """The rate of least loss within one node of the best, for each row."""
+        grid = self._padded_grid
+        near = best[:, None] + _REACH + _OFFSETS
+        # Row by row, since a matrix product rounds each row in a way that depends on its neighbours.
+        cross = np.column_stack([np.vecdot(rises, grid.weighted[nodes]) for nodes in near.T])
+        offset = _least_offset(_loss(cross, grid.squares[near], total))
+        return np.clip(self._rates[best] * self._ratio**offset, self._rates[0], self._rates[-1])
+
+    def _best_rate(self, rises: Floats, total: Floats | None) -> tuple[Floats, Regressors]:
+        """The likeliest rate for each row, and the regressors at it."""
+        best = _loss(rises @ self._grid.weighted.T, self._grid.squares, total).argmin(axis=1)
+        if not self._interpolates:
+            return self._rates[best], self._grid.rows(best)
+        rate = self._interpolated_rate(rises, total, best)
+        return rate, Regressors.of(self._growth, self._path, rate)
+
+    @np.errstate(all="ignore")
+    def fit(self, rises: Floats, total: Floats | None = None, rate: Floats | None = None) -> Floats:
+        """The total, rate and σ, stacked, for each row of `rises`. A total or a rate that is given is held."""
+        if rate is None:
+            rate, unit = self._best_rate(rises, total)
+        else:
+            unit = Regressors.of(self._growth, self._path, rate)
+        if total is None:
+            total = np.maximum(np.vecdot(rises, unit.weighted), 0) / unit.squares
+        errors = rises - total[:, None] * unit.rises
+        sigma = np.sqrt(np.vecdot(errors, errors / self._path.steps) / len(self._path.steps))
+        return np.array([total, rate, sigma])
+
+
+def holds_growth(held: Mapping[str, Numbers]) -> bool:
+    """Whether more than σ is held. The likeliest growth is the same whatever σ is."""
+    return any(name != "sigma" for name in held)
 
 
 def further_growth(held: Mapping[str, Numbers], shape: str, times: Floats) -> Floats:
@@ -48,58 +133,9 @@ def further_growth(held: Mapping[str, Numbers], shape: str, times: Floats) -> Fl
     return growth
 
 
-def _least_offset(losses: Floats) -> Floats:
-    """Where the polynomial through each row, which is given at `_OFFSETS`, is least between −1 and 1."""
-    slope = polynomial.polyder(np.vecdot(_TO_COEFFICIENTS[:, None], losses))
-    curvature, offset = polynomial.polyder(slope), np.zeros(len(losses))
-    for _ in range(_NEWTON_STEPS):
-        first, second = (polynomial.polyval(offset, each, tensor=False) for each in (slope, curvature))
-        offset = np.clip(offset - np.where(second > 0, first / second, 0), -1, 1)
-    return offset
-
-
-def _loss(cross: Floats, square: Floats, size: Floats | None) -> Floats:
-    """The squared error less a constant, at a held size or else at the best one."""
-    if size is None:
-        return -(np.maximum(cross, 0) ** 2) / square
-    return size[:, None] * (size[:, None] * square - 2 * cross)
-
-
-class _Search:
-    """Fits to increments that are divided by the root of their step, so that all have the variance σ²."""
-
-    def __init__(self, shape: str, path: Path, rates: Floats) -> None:
-        self._shape, self._times, self._weights = shape, path.times, 1 / np.sqrt(path.steps)
-        self._rates, self._ratio = rates / path.times[-1], rates[1] / rates[0]
-        self._grid = self._unit_rises(self._rates[0] * self._ratio ** np.arange(-_REACH, len(rates) + _REACH))
-        self._squares = np.vecdot(self._grid, self._grid)
-
-    def _unit_rises(self, rates: Floats) -> Floats:
-        """Those of a component of size 1, with a row per rate."""
-        return np.diff(progress(self._shape, np.outer(rates, self._times))) * self._weights
-
-    def _best_rate(self, rises: Floats, size: Floats | None) -> Floats:
-        inner = slice(_REACH, -_REACH)
-        best = _loss(rises @ self._grid[inner].T, self._squares[inner], size).argmin(axis=1)
-        # Again row by row, since a matrix product rounds each row in a way that depends on its neighbours.
-        near = best[:, None] + _REACH + _OFFSETS
-        cross = np.column_stack([np.vecdot(rises, self._grid[nodes]) for nodes in near.T])
-        offset = _least_offset(_loss(cross, self._squares[near], size))
-        return np.clip(self._rates[best] * self._ratio**offset, self._rates[0], self._rates[-1])
-
-    def fit(self, rises: Floats, held: Mapping[str, Floats]) -> tuple[Floats, Floats, Floats]:
-        """p_1, alpha_1 and sigma for each row of plain increments, and the element of `held` that goes with it."""
-        left = (rises - np.diff(further_growth(held, self._shape, self._times))) * self._weights
-        rate = held["alpha_1"] if "alpha_1" in held else self._best_rate(left, held.get("p_1"))
-        unit = self._unit_rises(rate)
-        size = held["p_1"] if "p_1" in held else np.maximum(np.vecdot(left, unit), 0) / np.vecdot(unit, unit)
-        errors = left - size[:, None] * unit
-        return size, rate, np.sqrt(np.vecdot(errors, errors) / len(self._weights))
-
-
 @np.errstate(all="ignore")
 def most_likely_given(
-    held: Mapping[str, Numbers], shape: str, path: Path, rises: Iterable[Floats], rows: Ints
+    held: Mapping[str, Numbers], shape: str, path: ObservedPath, rises: Iterable[Floats], rows: Ints
 ) -> Floats:
     """The likeliest p_1, alpha_1 and sigma, stacked, for each element of `held` and `rows`, which broadcast.
 
@@ -108,14 +144,17 @@ def most_likely_given(
     """
     growth = {name: values for name, values in held.items() if name != "sigma"}
     rows, *columns = np.broadcast_arrays(rows, *growth.values())
-    search = _Search(shape, path, HELD_SIZE_RATES if "p_1" in held else RATES)
+    search = RateSearch(UnitGrowth(shape), path, HELD_SIZE_RATES if "p_1" in held else RATES)
     block = math.ceil(_BLOCK / max(len(path.steps), len(RATES)))
-    found, first = np.full((3, rows.size), np.nan), 0
+    estimates = np.full((3, rows.size), np.nan)
+    first = 0
     for piece in rises:
         elements = np.flatnonzero((first <= rows) & (rows < first + len(piece)))
         for start in range(0, len(elements), block):
             at = elements[start : start + block]
             own = {name: column.flat[at] for name, column in zip(growth, columns, strict=True)}
-            found[:, at] = search.fit(piece[rows.flat[at] - first], own)
+            unexplained = piece[rows.flat[at] - first]
+            unexplained -= np.diff(further_growth(own, shape, path.times))
+            estimates[:, at] = search.fit(unexplained, own.get("p_1"), own.get("alpha_1"))
         first += len(piece)
-    return found.reshape(3, *rows.shape)
+    return estimates.reshape(3, *rows.shape)

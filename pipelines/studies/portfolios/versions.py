@@ -15,7 +15,9 @@ from relgrid.engine.data.failures import Failures
 from relgrid.engine.data.options import UNEVEN
 from relgrid.engine.errors import InputError
 from relgrid.engine.inference.trend_tests import trend
-from relgrid.engine.models.ito.ito_fitter import SHAPES, fit_path, path_of
+from relgrid.engine.models.ito.growth_shapes import SHAPES
+from relgrid.engine.models.ito.ito_fitter import fit_path
+from relgrid.engine.models.ito.observed_path import path_of
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Mask
