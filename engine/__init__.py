@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .analyses.posterior.posterior import posterior
     from .analyses.predict.predict import predict
     from .analyses.release.release import release
-    from .analyses.simulate import simulate
+    from .analyses.simulate.simulate import simulate
     from .analyses.split.split import split_budget
     from .analyses.version_up.version_up import version_up
     from .analyses.warranty.warranty import warranty
@@ -68,7 +68,7 @@ __getattr__, __dir__ = exports(
         "predict": ".analyses.predict.predict",
         "read_failures": ".data",
         "release": ".analyses.release.release",
-        "simulate": ".analyses.simulate",
+        "simulate": ".analyses.simulate.simulate",
         "split_budget": ".analyses.split.split",
         "version_up": ".analyses.version_up.version_up",
         "warranty": ".analyses.warranty.warranty",

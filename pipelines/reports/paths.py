@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from relgrid.engine.analyses.simulate import Paths
+from relgrid.engine.analyses.simulate.simulate import Paths
 from relgrid.engine.results.answer import Json, show
 from relgrid.engine.values import Floats
 
@@ -39,9 +39,10 @@ _MOST_PANELS = 6
 
 
 def draw_fan(axes: Axes, places: Floats, shares: Floats, quantiles: Floats) -> None:
-    """Bands between the outer quantiles, pair by pair, and a line for one left in the middle."""
+    """Draw a fan chart: a band between each pair of quantiles from the outside in, and a line for a middle one."""
     order = np.argsort(shares)
-    shares, quantiles = shares[order], finite(quantiles[order])
+    shares = shares[order]
+    quantiles = finite(quantiles[order])
     for k in range(len(shares) // 2):
         label = f"{percent(round(shares[k], 6))} to {percent(round(shares[-1 - k], 6))} of paths"
         axes.fill_between(
@@ -60,12 +61,14 @@ def draw_fan(axes: Axes, places: Floats, shares: Floats, quantiles: Floats) -> N
 
 
 def draw_observed(axes: Axes, place: Place, times: Floats, counts: Floats) -> None:
+    """Draw the cumulative count that was reported."""
     kept = thinned(len(times), 1000)
     places = place(np.array(times)[kept])
     axes.plot(places, np.array(counts)[kept], color=INK, linewidth=1.3, label="reported", zorder=4)
 
 
 def _draw_spread(axes: Axes, places: Floats, point: Dataset, prefix: str) -> None:
+    """Draw the mean of the count or of the effort, within its quantiles or else one standard deviation."""
     mean = finite(point[f"{prefix}mean"])
     if f"{prefix}quantiles" in point:
         draw_fan(axes, places, point["quantile"].values, point[f"{prefix}quantiles"].values)
@@ -77,6 +80,7 @@ def _draw_spread(axes: Axes, places: Floats, point: Dataset, prefix: str) -> Non
 
 
 def _plots(results: Dataset, clock: Clock, observed: Json | None) -> Iterator[Plot]:
+    """The plots of the count, the effort and the first passages, with a panel for each of a few parameter points."""
     grid = {name: size for name, size in results["mean"].sizes.items() if name != "time"}
     count = int(np.prod(list(grid.values())))
     results = results.isel(time=thinned(results.sizes["time"], 400))
@@ -104,7 +108,7 @@ def _plots(results: Dataset, clock: Clock, observed: Json | None) -> Iterator[Pl
             )
         label_rows(each, label)
         if name == "effort":
-            _below_the_lateness_penalty(each[0], points)
+            _zoom_to_least_effort(each[0], points)
         legend(figure, 5)
         return Plot(name, figure, caption + some)
 
@@ -137,20 +141,23 @@ def _plots(results: Dataset, clock: Clock, observed: Json | None) -> Iterator[Pl
         yield plot("passage", "When a fault count is first reached", "probability", arrivals, caption)
 
 
-def _below_the_lateness_penalty(axes: Axes, points: list[Dataset]) -> None:
-    """The penalty grows without bound, and would flatten the valley before it."""
+def _zoom_to_least_effort(axes: Axes, points: list[Dataset]) -> None:
+    """Limit the effort's axis to the valley, which the unbounded penalty for lateness would flatten."""
     means = finite([point["effort_mean"] for point in points])
     if np.isfinite(means[:, 0]).all():
-        least, (low, high) = np.nanmin(means), axes.get_ylim()
+        least = np.nanmin(means)
+        low, high = axes.get_ylim()
         top = least + 2.5 * max(means[:, 0].max() - least, 0.3 * abs(least))
         if high > top > least:
             axes.set_ylim(max(low, least - 0.6 * (top - least)), top)
 
 
 def of_paths(paths: Paths) -> Iterator[Plot]:
+    """The plots of what `simulate` returned."""
     return _plots(paths.to_xarray(), Clock(), None)
 
 
 def of_run(run: Run) -> Iterator[Plot]:
+    """The plots of a `simulate` study, with the reported counts if it had data."""
     observed = run["observed"]
     return _plots(run.to_xarray(), Clock.of(run["data"], observed["start"] if observed else 0), observed)

@@ -14,7 +14,7 @@ from relgrid.engine.analyses.forecast.forecast import Forecast
 from relgrid.engine.analyses.posterior.posterior import Belief
 from relgrid.engine.analyses.predict.predict import Prediction
 from relgrid.engine.analyses.release.release import Release
-from relgrid.engine.analyses.simulate import Paths
+from relgrid.engine.analyses.simulate.simulate import Paths
 from relgrid.engine.analyses.split.split import Split
 from relgrid.engine.analyses.version_up.version_up import VersionUp
 from relgrid.engine.analyses.warranty.warranty import Warranty

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from relgrid.engine import InputError, evaluate, simulate
-from relgrid.engine.models.ito.ensembles import UNIT, Ensemble, Plan, add
+from relgrid.engine.models.ito.ensembles import UNIT, Ensemble, SimulationPlan, add_tallies
 from relgrid.kernels.compiling.jit import Ints, OutMatrix, kernel
 from relgrid.kernels.simd.lanes import WIDTH, count_from, from_bits, splat_bits, store
 from relgrid.kernels.simd.philox import on_circle, random_bits, squared_radius
@@ -204,9 +204,9 @@ def test_threads_give_identical_bits(threads):
 
 
 def test_tallies_of_any_ranges_add_up():
-    settings = Ensemble(Plan.of(TIMES, 3000, 6, [0.5], 0, []), MODEL | {"shape": 0})
+    settings = Ensemble(SimulationPlan.of(TIMES, 3000, 6, [0.5], 0, []), MODEL | {"shape": 0})
     whole = settings.tally(0, 3000)
-    parts = add(settings.tally(first, count) for first, count in [(0, 1), (1, 700), (701, 2299)])
+    parts = add_tallies(settings.tally(first, count) for first, count in [(0, 1), (1, 700), (701, 2299)])
     assert_array_equal(parts["bands"], whole["bands"])
     assert_allclose(parts["powers"], whole["powers"], rtol=1e-11)
 

@@ -6,6 +6,9 @@ from commands import EFFORTS, EXAMPLES, answer, refusal
 from scipy import optimize, stats
 
 from relgrid.engine import InputError, evaluate, read_failures, version_up
+from relgrid.engine.batches.from_data import of_ito
+from relgrid.engine.catalogue.ito import ENSEMBLE
+from relgrid.engine.results.answer import plain
 
 FLAGS = [word for name, value in EFFORTS.items() for word in (f"--{name.replace('_', '-')}", value)]
 TRACKER = EXAMPLES / "tracker.csv"
@@ -159,6 +162,21 @@ def test_a_curve_that_has_not_bent_leaves_its_parameters_loose():
     )
     assert (found.loose, found.status) == (("p_1", "alpha_1"), "no-growth")
     assert "No date can be relied on" in found.headline
+
+
+def test_a_version_up_and_a_function_given_the_data_have_the_same_doubts():
+    steady = read_failures(counts=np.random.default_rng(0).poisson(20, 60))
+    advice = version_up(steady, shape="exponential")
+    codes = [each.code for each in of_ito(ENSEMBLE, {}, steady).diagnostics]
+    assert codes[:2] == ["no-growth", "late-start"]
+    assert [each.code for each in advice.estimate.cautions] == codes
+
+
+def test_every_key_of_the_json_is_a_field():
+    advice = version_up(TRACKER, reading={"since": "2025-03-03"}, by="Component", target=0.4, **EFFORTS)
+    content = advice.to_dict()
+    assert content.pop("date") == advice.best_date.isoformat() == advice.date(advice.time).isoformat()
+    assert content == {name: plain(getattr(advice, name)) for name in content}
 
 
 def test_the_interval_covers_the_true_time():

@@ -1,16 +1,26 @@
 """`simulate`: path ensembles of the Itô model."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models.ito.ensembles import RESULTS, UNIT, USUAL_QUANTILES, Ensemble, Plan, add, parameters_for
-from ..models.ito.growth_shapes import SHAPES
-from ..results.answer import Answer, Json, Table
-from ..threads import in_order
-from ..values import Floats, single
+from ...models.ito.ensembles import (
+    STATISTICS,
+    USUAL_QUANTILES,
+    Ensemble,
+    SimulationPlan,
+    add_tallies,
+    parameters_for,
+)
+from ...models.ito.growth_shapes import SHAPES
+from ...results.answer import Json
+from ...results.result import Diagnostic, Result
+from ...threads import in_order
+from ...values import Floats, single
+from .wording import WORDING
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,47 +34,49 @@ class _Unstated(tuple[float, ...]):
 _UNSTATED = _Unstated()
 
 
-class Paths(Answer, Mapping[str, Floats]):
-    """Statistics of an ensemble, by name."""
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Paths(Result, Mapping[str, Floats]):
+    """The statistics of an ensemble of paths: a mapping from the keys of its JSON to arrays."""
 
-    def __init__(self, ensemble: Ensemble, results: dict[str, Floats]) -> None:
-        self._plan, self._results = ensemble.plan, {"time": ensemble.plan.times, **results}
-        self.inputs = {**ensemble.p, "shape": SHAPES[int(ensemble.p["shape"])], "seed": self._plan.seed}
-        self.warnings = self._plan.warnings(ensemble.p["sigma"])
+    wording = WORDING
+
+    arrays: Mapping[str, Floats]
+    """`time`, and each statistic that was asked for. `to_xarray` names their axes."""
+    plan: SimulationPlan
+    inputs: Json
+    """The model's parameters, any efforts, and the seed."""
+    diagnostics: Sequence[Diagnostic]
 
     def __getitem__(self, name: str) -> Floats:
-        return self._results[name]
+        return self.arrays[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._results)
+        return iter(self.arrays)
 
     def __len__(self) -> int:
-        return len(self._results)
+        return len(self.arrays)
 
     @property
-    def headline(self) -> str:
-        return f"{self._plan.paths:,} paths, observed at {len(self['time']):,} times."
-
-    def tables(self) -> list[Table]:
-        names = [name for name, values in self.items() if values.ndim == 1]
-        shown = np.unique(np.linspace(0, len(self["time"]) - 1, 10).astype(int))
-        return [Table("", names, [[self[name][j] for name in names] for j in shown])]
+    def time_series(self) -> dict[str, Floats]:
+        """The arrays that have one value at each time."""
+        return {name: values for name, values in self.items() if values.ndim == 1}
 
     def content(self) -> Json:
-        return self._results
+        return dict(self.arrays)
 
     def to_pandas(self) -> "pd.DataFrame":
         """The statistics that have one value at each time."""
         import pandas as pd
 
-        return pd.DataFrame({name: values for name, values in self.items() if values.ndim == 1})
+        return pd.DataFrame(self.time_series)
 
     def to_xarray(self) -> "xarray.Dataset":
+        """Every statistic, along its named axes."""
         import xarray
 
-        arrays = {name: (axes, self[name]) for name, axes in RESULTS.items() if name in self}
+        arrays = {name: (axes, self[name]) for name, axes in STATISTICS.items() if name in self}
         return xarray.Dataset(
-            arrays, {name: values for name, values in self._plan.axes.items() if len(values)}
+            arrays, {name: values for name, values in self.plan.axes.items() if len(values)}
         )
 
 
@@ -140,7 +152,12 @@ def simulate(
     }
     if quantiles is _UNSTATED:
         quantiles = USUAL_QUANTILES if "fix_effort" in values or np.size(thresholds) else ()
-    plan = Plan.of(times, paths, seed, quantiles, samples, thresholds)
-    ensemble, firsts = Ensemble(plan, values), range(0, plan.paths, UNIT)
-    tallies = in_order(lambda first: ensemble.tally(first, min(UNIT, plan.paths - first)), firsts, threads)
-    return Paths(ensemble, ensemble.finish(add(tallies)))
+    plan = SimulationPlan.of(times, paths, seed, quantiles, samples, thresholds)
+    ensemble = Ensemble(plan, values)
+    tally = add_tallies(in_order(ensemble.tally_unit, plan.units, threads))
+    return Paths(
+        arrays={"time": plan.times, **ensemble.statistics(tally)},
+        plan=plan,
+        inputs={**values, "shape": SHAPES[int(values["shape"])], "seed": plan.seed},
+        diagnostics=plan.diagnostics(values["sigma"]),
+    )

@@ -1,0 +1,1 @@
+"""`simulate`: path ensembles of the Itô model."""
