@@ -168,8 +168,9 @@ def test_a_version_up_and_a_function_given_the_data_have_the_same_doubts():
     steady = read_failures(counts=np.random.default_rng(0).poisson(20, 60))
     advice = version_up(steady, shape="exponential")
     codes = [each.code for each in of_ito(ENSEMBLE, {}, steady).diagnostics]
-    assert codes[:2] == ["no-growth", "late-start"]
-    assert [each.code for each in advice.estimate.cautions] == codes
+    assert codes == ["no-growth", "late-start"]
+    # Only a version-up compares several fits.
+    assert [each.code for each in advice.estimate.cautions] == [*codes, "poor-fit"]
 
 
 def test_every_key_of_the_json_is_a_field():
