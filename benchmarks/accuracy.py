@@ -25,22 +25,22 @@ from real_data import (
 )
 from scipy.stats import bootstrap
 
-from relgrid.engine import Bayes, forecast, read_failures, release
+from relgrid.engine import Bayes, fit, forecast, read_failures, release
 from relgrid.engine.analyses.backtest.baseline import FAR, LEAD_LEVEL, NEAR, Lead
 from relgrid.engine.analyses.backtest.rolling_origin import (
     LEAST_FAULTS,
     LEAST_INTERVALS,
-    Record,
-    Trial,
+    RollingScore,
+    ScoredForecast,
     counts_under,
-    trial_at,
+    scored_forecast,
 )
-from relgrid.engine.analyses.posterior.gap_posterior import GapPosterior
 from relgrid.engine.data.conditions import Conditions
 from relgrid.engine.data.releases import read_releases
 from relgrid.engine.data.timeline.dated import time_given
 from relgrid.engine.data.timeline.window import between, cut_at, from_first_report
 from relgrid.engine.models.drifting.drifting_model import partial_pooling
+from relgrid.engine.models.gaps.gap_posterior import GapPosterior
 from relgrid.engine.threads import in_order
 
 DECISION_CUTS, PRICES = (0.3, 0.5, 0.7), (0.3, 0.6)
@@ -84,9 +84,9 @@ def ahead_of(histories, days):
 
 
 def scored(cases, methods):
-    rows = list(in_order(lambda case: [trial_at(*case, method) for method in methods], cases, None))
+    rows = list(in_order(lambda case: [scored_forecast(*case, method) for method in methods], cases, None))
     return {
-        method: Record(str(method), trials)
+        method: RollingScore(str(method), trials)
         for method, trials in zip(methods, zip(*rows, strict=True), strict=True)
     }
 
@@ -134,7 +134,7 @@ def with_siblings(groups):
             left = own.observed_until - time
             pasts = {key: cut_at(each, each.observed_until - left) for key, each in groups.items()}
             counts = counts_under("drifting", partial_pooling(pasts)[name], left)
-            trials.append(Trial.of(counts, data.faults - pasts[name].faults))
+            trials.append(ScoredForecast.of(counts, data.faults - pasts[name].faults))
     return trials
 
 
@@ -192,9 +192,11 @@ def release_days(products, dates, earlier):
                 own = from_first_report(pasts[name])
                 came = np.diff(data.seen_by(np.array([now, now + period])))[0]
                 drawn = forecast(pasts, period, releases=dates)[name].samples, forecast(own, period).samples
-                rows.append([Trial.of(counts, came) for counts in (*drawn, counts_under(NEAR, own, period))])
+                rows.append(
+                    [ScoredForecast.of(counts, came) for counts in (*drawn, counts_under(NEAR, own, period))]
+                )
                 versions.append(name)
-    found = [Record("", trials) for trials in zip(*rows, strict=True)]
+    found = [RollingScore("", trials) for trials in zip(*rows, strict=True)]
     return [str(len(rows)), *map(scores, found), judged(lead(*found[:2], versions))]
 
 
@@ -207,8 +209,12 @@ def by_clock(files, column):
 
     def unplanned(method):
         pasts = [(between(data, None, time), end - time, data.faults) for data, time, end in cases]
-        return Record(
-            "", [Trial.of(counts_under(method, past, left), last - past.faults) for past, left, last in pasts]
+        return RollingScore(
+            "",
+            [
+                ScoredForecast.of(counts_under(method, past, left), last - past.faults)
+                for past, left, last in pasts
+            ],
         )
 
     return [
@@ -224,7 +230,7 @@ def by_covariates():
         [read_failures(file, covariate=names) for file in files] for names in ([], ["tc", "cov"])
     )
     found = [records(covaried, ["best"])["best"], *records(plain, ["best", "drifting"]).values()]
-    return [str(len(found[0].trials)), *map(scores, found)]
+    return [str(len(found[0].forecasts)), *map(scores, found)]
 
 
 def other_models(histories):
@@ -244,20 +250,29 @@ def mixed(histories):
 
     def trial(data, time):
         past, left = between(data, None, time), data.observed_until - time
-        return Trial.of(
+        return ScoredForecast.of(
             np.hstack([counts_under(m, past, left) for m in ("drifting", "bayes")]), data.faults - past.faults
         )
 
-    return scores(Record("", [trial(data, time) for data in histories for time in cuts_of(data, CUTS)]))
+    return scores(RollingScore("", [trial(data, time) for data in histories for time in cuts_of(data, CUTS)]))
 
 
 def with_earlier(logs):
     """Each log but the first, with wide priors and with those that the logs before it give."""
     cases = [(k, time) for k, data in enumerate(logs) if k for time in cuts_of(data, CUTS)]
     return [str(len(cases))] + [
-        scores(Record("", [trial_at(logs[k], time, logs[k].observed_until, model(k)) for k, time in cases]))
+        scores(
+            RollingScore(
+                "", [scored_forecast(logs[k], time, logs[k].observed_until, model(k)) for k, time in cases]
+            )
+        )
         for model in (lambda k: "bayes", lambda k: Bayes(earlier=logs[:k]), lambda k: "drifting")
     ]
+
+
+def gap_posterior(data):
+    """Under wide priors, in the form that the fit chooses."""
+    return GapPosterior.of(data, {}, int(fit(data, "littlewood-verrall")[0].parameters.get("power", 1)))
 
 
 def by_gaps(histories):
@@ -265,14 +280,14 @@ def by_gaps(histories):
     timed = [data for data in histories if data.has_exact_times]
     pasts = [(between(data, None, time), data) for data in timed for time in cuts_of(data, CUTS)]
     trials = [
-        Trial.of(
-            GapPosterior.of(past, {}, None).counts(data.observed_until - past.observed_until, 2000),
+        ScoredForecast.of(
+            gap_posterior(past).counts(data.observed_until - past.observed_until, 2000),
             data.faults - past.faults,
         )
         for past, data in pasts
     ]
     others = records(timed, ["drifting", "littlewood-verrall"]).values()
-    return [str(len(trials)), *map(scores, [Record("", trials), *others])]
+    return [str(len(trials)), *map(scores, [RollingScore("", trials), *others])]
 
 
 def table(header, rows):
@@ -374,7 +389,7 @@ def main():
             {tracker: candour.version_up_bands(read_failures(asked.tracker))},
         )
     if splits:
-        shared = Record("", [trial for groups in splits for trial in with_siblings(groups)])
+        shared = RollingScore("", [trial for groups in splits for trial in with_siblings(groups)])
         table(["With siblings", tracker], [["`forecast --by`", scores(shared)]])
     others = {name: other_models(histories) for name, histories in sets.items()}
     columns("Other models", others["Musa"], {name: its.values() for name, its in others.items()})

@@ -21,6 +21,8 @@ class Capabilities:
     """Its pace can change, or new code can arrive, at given or estimated times."""
     takes_power: bool = False
     """It has a form for each value of the option `power`."""
+    has_gap_posterior: bool = False
+    """It is a model of gaps that takes priors on its parameters, through `gap_posterior`."""
     fits_in_batches: bool = True
     """One call fits it to many data sets, through `batch_fitter`. Otherwise it has only `fitter`."""
     fits_in_threads: bool = True

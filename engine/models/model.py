@@ -26,6 +26,8 @@ from .simulated import drawn_from_curve
 if TYPE_CHECKING:
     from relgrid.kernels.compiling.jit import Kernel
 
+    from .bayes.priors import Prior
+    from .gaps.gap_posterior import GapPosterior
     from .posterior import Posterior
     from .regions import ConfidenceRegion
 
@@ -145,6 +147,10 @@ class Model:
 
     def mark_near_limits(self, records: Floats, faults: Floats) -> None:
         """Give the status `near-limit`, in place, to fits whose maximum is finite but absurd."""
+
+    def gap_posterior(self, data: Failures, priors: Mapping[str, "Prior"], power: int) -> "GapPosterior":
+        """The posterior of its parameters, under these priors and wide ones for the rest."""
+        raise NotImplementedError
 
     # Reading a fit's record.
 

@@ -6,37 +6,20 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from relgrid import engine
+from relgrid.engine.analyses.backtest.options import BacktestOptions
 from relgrid.engine.analyses.fit.options import FitOptions
 from relgrid.engine.analyses.predict.options import PredictOptions
 from relgrid.engine.analyses.release.options import ReleaseOptions
 from relgrid.engine.analyses.warranty.options import WarrantyOptions
 from relgrid.engine.results.answer import Answer
 from relgrid.engine.results.answer import Json as JsonObject
+from relgrid.engine.results.result import NO_EFFECT, Diagnostic
 
 from .asking import By, Group, Report, Source, command_for
-from .options import (
-    File,
-    Json,
-    Threads,
-    analysis_options,
-    reading_options,
-)
+from .options import File, Json, analysis_options, reading_options
 
 if TYPE_CHECKING:
     from relgrid.engine.data.failures import Failures
-
-Models = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--model",
-        metavar="NAME",
-        help="A model or a curve file; repeat it for several. Default: all (`relgrid models`).",
-    ),
-]
-Power = Annotated[
-    int | None,
-    typer.Option(metavar="1|2", help="Littlewood-Verrall's power of i. Default: chosen by Cramér-von Mises."),
-]
 
 
 @reading_options()
@@ -66,34 +49,24 @@ def fit(
 
 
 @reading_options()
+@analysis_options(BacktestOptions)
 def backtest(
     context: typer.Context,
     file: File,
     *,
-    models: Models = None,
-    period: Annotated[
-        float | None,
-        typer.Option(
-            metavar="X", help="Score forecasts of so long a time. Default: of each next gap or count."
-        ),
-    ] = None,
-    start: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="The first gap or count to predict. Default: a quarter in."),
-    ] = None,
-    power: Power = None,
+    options: JsonObject,
     reading: JsonObject,
-    threads: Threads = None,
     report: Report = None,
     as_json: Json = False,
 ) -> None:
-    """Score models by how well they would have predicted."""
+    """`relgrid backtest`, whose answer also says that --resolved was given in vain."""
     source = Source(file, reading)
-    asked: JsonObject = {"period": period, "start": start, "power": power}
-    answer = engine.backtest(source.read(), models, threads=threads, **asked)
+    answer = engine.backtest(source.read(), **options)
     if "resolved" in reading:
-        unused = "The dates of --resolved were not used: a backtest scores only the reports."
-        answer.warnings = [*answer.warnings, unused]
+        unused = Diagnostic(
+            NO_EFFECT, "The dates of --resolved were not used: a backtest scores only the reports."
+        )
+        answer = dataclasses.replace(answer, diagnostics=[*answer.diagnostics, unused])
     source.deliver(context, answer, report, as_json)
 
 

@@ -1,23 +1,46 @@
 """`relgrid posterior` and `relgrid split`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from relgrid import engine
+from relgrid.engine.analyses.posterior.options import PosteriorOptions
+from relgrid.engine.analyses.split.options import SplitOptions
 from relgrid.engine.catalogue.curves import BAYES, is_file
 from relgrid.engine.errors import InputError, no_effect
+from relgrid.engine.messages import Option
 from relgrid.engine.results.answer import Json as JsonObject
 
 from .asking import Report, Source
-from .options import File, Json, assignments, read, reading_options, warn
-from .projects import Power
+from .options import File, Json, analysis_options, assignments, read, reading_options, warn
+
+if TYPE_CHECKING:
+    from relgrid.engine.models.registry import Named
 
 _OF_ONE_HISTORY = ("since", "until", "where", "sheet", "planned", "change_at")
+"""The reading options that do not carry over to an earlier release's file."""
+
+
+def _bayes_model(models: list[str], priors: list[str], earlier: list[Path], reading: JsonObject) -> "Named":
+    """The model that --model, --prior and --earlier describe: a model file, or a `Bayes`."""
+    if files := list(filter(is_file, models)):
+        if priors or earlier or len(models) > 1:
+            raise InputError(
+                f"{files[0]} holds the curves, the priors and the earlier releases. Give it alone."
+            )
+        return files[0]
+    curves = [name.removeprefix(f"{BAYES}-") for name in models if name != BAYES]
+    if curves and BAYES in models:
+        warn(no_effect(Option("model", BAYES), "only the curves that are named beside it are weighed"))
+    by_parameter = assignments(priors, '"a=gamma(2,0.01)"')
+    alike = {name: value for name, value in reading.items() if name not in _OF_ONE_HISTORY}
+    return engine.Bayes(curves, by_parameter, [read(file, alike) for file in earlier])
 
 
 @reading_options()
+@analysis_options(PosteriorOptions)
 def posterior(
     context: typer.Context,
     file: File,
@@ -42,56 +65,34 @@ def posterior(
             metavar="FILE", help="An earlier release's failures, which give the priors. Repeatable."
         ),
     ] = None,
-    period: Annotated[
-        float | None,
-        typer.Option(metavar="X", help="Count failures over this. Default: a tenth of the data's span."),
-    ] = None,
-    power: Power = None,
-    level: Annotated[float, typer.Option(metavar="P", help="The probability that an interval holds.")] = 0.9,
+    options: JsonObject,
     reading: JsonObject,
     report: Report = None,
     as_json: Json = False,
 ) -> None:
-    """Give the posterior of a curve's parameters, and weigh curves by their evidence."""
-    source, files = Source(file, reading), list(filter(is_file, models or ()))
-    if files and (prior or earlier or len(models or ()) > 1):
-        raise InputError(f"{files[0]} holds the curves, the priors and the earlier releases. Give it alone.")
-    alike = {name: value for name, value in reading.items() if name not in _OF_ONE_HISTORY}
-    curves = [name.removeprefix(f"{BAYES}-") for name in models or () if name != BAYES]
-    if curves and BAYES in (models or ()):
-        warn(no_effect(f"--model {BAYES}", "only the curves that are named beside it are weighed"))
-    priors = assignments(prior or (), '"a=gamma(2,0.01)"')
-    model = files[0] if files else engine.Bayes(curves, priors, [read(each, alike) for each in earlier or ()])
-    answer = engine.posterior(source.read(), model, period=period, power=power, level=level)
-    source.deliver(context, answer, report, as_json)
+    """`relgrid posterior`, which builds its model from three flags."""
+    source = Source(file, reading)
+    model = _bayes_model(models or [], prior or [], earlier or [], reading)
+    source.deliver(context, engine.posterior(source.read(), model, **options), report, as_json)
 
 
 @reading_options()
+@analysis_options(SplitOptions)
 def split(
     context: typer.Context,
     file: File,
     *,
-    budget: Annotated[float, typer.Option(metavar="X", help="What the next interval may cost.")],
-    price: Annotated[
-        list[str] | None,
-        typer.Option(metavar="COLUMN=X", help="The cost of a unit of an activity. Default: 1."),
-    ] = None,
-    cap: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN=X", help="The most of it that an interval can hold.")
-    ] = None,
-    model: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A hazard model. Default: the best by AIC.")
-    ] = None,
+    options: JsonObject,
     reading: JsonObject,
     report: Report = None,
     as_json: Json = False,
 ) -> None:
-    """Split the next interval's budget between the activities that --covariate names."""
+    """`relgrid split`, which takes its prices and caps as COLUMN=X."""
     source = Source(file, reading)
-    given: JsonObject = {
-        name: assignments(words or (), "COLUMN=X") for name, words in (("prices", price), ("caps", cap))
+    by_activity: JsonObject = {
+        name: assignments(options.get(name, ()), "COLUMN=X") for name in ("prices", "caps")
     }
-    source.deliver(context, engine.split_budget(source.read(), budget, model, **given), report, as_json)
+    source.deliver(context, engine.split_budget(source.read(), **options | by_activity), report, as_json)
 
 
 COMMANDS = {"posterior": posterior, "split": split}

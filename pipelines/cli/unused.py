@@ -20,6 +20,7 @@ _TLS = ("tls_ca_file", "tls_cert", "tls_key")
 
 
 def _of_running(given: Json) -> Reasons:
+    """The options of a study's run that do nothing where it runs."""
     starts_workers = "cluster" in given or "allocation" in given
     if "dry_run" in given:
         yield (
@@ -41,6 +42,7 @@ def _of_running(given: Json) -> Reasons:
 
 
 def _of_reading(command: str, given: Json) -> Reasons:
+    """The reading options that this command has no use for."""
     if command == "eval" and "data" not in given:
         unread = (name for name in _READING if not ("table" in given and name in _OF_ANY_TABLE))
         yield tuple(unread), "it says how to read --data, which is not given"
@@ -56,6 +58,7 @@ def _of_reading(command: str, given: Json) -> Reasons:
 
 
 def _of_command(command: str, given: Json) -> Reasons:
+    """The command's own options that its others make idle."""
     if "fix_time" in given and "field_time" in given:
         yield ("measured",), "--fix-time and --field-time give both times of repair"
     if command == "functions" and "name" not in given:
@@ -72,7 +75,12 @@ def _of_command(command: str, given: Json) -> Reasons:
 
 
 def warnings_for(command: str, values: Json, flags: dict[str, str]) -> list[str]:
-    """`values` has all the command's parameters, and `flags` the name by which a user knows each option."""
+    """A warning for each option that is given, and that the command's other options leave without effect.
+
+    Args:
+        values: The value of each of the command's parameters.
+        flags: The flag by which a user knows each of them.
+    """
     given = {name: value for name, value in values.items() if not (value is None or value in ((), []))}
     given = {name: value for name, value in given.items() if value is not False or name == "day_first"}
     reasons = [*_of_reading(command, given), *_of_command(command, given)]

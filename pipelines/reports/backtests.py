@@ -4,19 +4,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from relgrid.engine.analyses.backtest.backtest import Backtest, Score
+from relgrid.engine.analyses.backtest.one_step import OneStepBacktest, PrequentialScore
 
 from .canvas import COLOURS, DASHES, GREY, INK, Clock, Plot, finite, legend, logarithmic, panels, thinned
 
 
-def _calibration(scores: list[Score]) -> Plot:
+def _calibration(scores: list[PrequentialScore]) -> Plot:
+    """The u-plot and the y-plot of each model."""
     figure, both = panels("Were the predicted probabilities right?", 2, 2)
     for axes, letter in zip(both, "uy", strict=True):
         axes.plot([0, 1], [0, 1], color=GREY, linewidth=1, label="a perfect model")
         for k, score in enumerate(scores):
             values = np.sort(score.u[~np.isnan(score.u)] if letter == "u" else score.y)
             kept = thinned(len(values), 500)
-            x, y = [0, *values[kept], 1], [0, *(kept + 1) / len(values), 1]
+            x = [0, *values[kept], 1]
+            y = [0, *(kept + 1) / len(values), 1]
             axes.step(
                 x, y, where="post", color=COLOURS[k], linestyle=DASHES[k], linewidth=1.3, label=score.model
             )
@@ -32,11 +34,13 @@ def _calibration(scores: list[Score]) -> Plot:
     return Plot("u-plots", figure, caption)
 
 
-def _steps(backtest: Backtest, scores: list[Score]) -> Plot:
+def _steps(backtest: OneStepBacktest, scores: list[PrequentialScore]) -> Plot:
+    """Each model's prediction at each step, and what came."""
     timed = backtest.data.has_exact_times
     figure, (axes,) = panels(f"One-step-ahead {'medians' if timed else 'expected counts'}, and what came")
     kept = thinned(len(backtest.steps), 1500)
-    steps, observed = backtest.steps[kept], backtest.observed[kept]
+    steps = backtest.steps[kept]
+    observed = backtest.observed[kept]
     axes.plot(steps, observed, "o", color=INK, markersize=2.5, alpha=0.6, label="observed")
     for k, score in enumerate(scores):
         axes.plot(
@@ -60,7 +64,8 @@ def _steps(backtest: Backtest, scores: list[Score]) -> Plot:
     return Plot("predictions", figure, caption)
 
 
-def of_backtest(backtest: Backtest) -> Iterator[Plot]:
+def of_backtest(backtest: OneStepBacktest) -> Iterator[Plot]:
+    """The plots of a one-step-ahead backtest, for its four best models."""
     scores = [score for score in backtest.scores if not np.isnan(score.u).all()][:4]
     yield _steps(backtest, scores)
     if scores:

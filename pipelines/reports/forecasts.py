@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from relgrid.engine.analyses.backtest.rolling_origin import Replay, own_record
+from relgrid.engine.analyses.backtest.rolling_origin import RollingOriginBacktest, drifting_backtest
+from relgrid.engine.analyses.backtest.wording import against_baseline, calibration
 from relgrid.engine.analyses.forecast.forecast import Forecast
 from relgrid.engine.catalogue.curves import DRIFTING
 from relgrid.engine.data.failures import Failures
@@ -151,21 +152,21 @@ def of_drift(drift: Drift, ahead: float, level: float) -> Iterator[Plot]:
     yield failure_rate(paths, ahead, level)
 
 
-def _against_what_came(replay: Replay, title: str, caption: str) -> Plot:
-    data = replay.data
+def _against_what_came(backtest: RollingOriginBacktest, title: str, caption: str) -> Plot:
+    data = backtest.data
     figure, (axes,) = panels(title, height=2.9)
-    margin = 0.04 * (np.ptp(replay.times) or replay.period)
-    place = Clock.of(data).axis(axes, replay.times[-1] + margin, replay.times[0] - margin)
-    ranks = {replay.best.model: 1, replay.baseline.model: 2, DRIFTING: 0}
-    first, *others = sorted(replay.records, key=lambda record: ranks.get(record.model, 3))[: len(DASHES)]
-    places = place(replay.times)
-    low, median, high, came, *_ = np.array(first.trials).T
+    margin = 0.04 * (np.ptp(backtest.times) or backtest.period)
+    place = Clock.of(data).axis(axes, backtest.times[-1] + margin, backtest.times[0] - margin)
+    ranks = {backtest.best.model: 1, backtest.baseline.model: 2, DRIFTING: 0}
+    first, *others = sorted(backtest.records, key=lambda record: ranks.get(record.model, 3))[: len(DASHES)]
+    places = place(backtest.times)
+    low, median, high, came, *_ = np.array(first.forecasts).T
     axes.vlines(places, low, high, color=BLUE, alpha=0.3, linewidth=5, label=f"{first.model}: 90% interval")
     axes.plot(
         places, median, "_", color=BLUE, markersize=9, markeredgewidth=2, label=f"{first.model}: median"
     )
     for k, record in enumerate(others, 1):
-        medians = [trial.median for trial in record.trials]
+        medians = record.predicted
         axes.plot(
             places,
             medians,
@@ -177,7 +178,7 @@ def _against_what_came(replay: Replay, title: str, caption: str) -> Plot:
         )
     axes.plot(places, came, "o", color=INK, markersize=4, label="what came")
     axes.set(
-        ylabel=literal(f"failures in the next {data.span(replay.period)}"),
+        ylabel=literal(f"failures in the next {data.span(backtest.period)}"),
         xlabel=f"{axes.get_xlabel()} of the forecast",
     )
     axes.set_ylim(
@@ -190,10 +191,10 @@ def _against_what_came(replay: Replay, title: str, caption: str) -> Plot:
     return Plot("record", figure, caption)
 
 
-def of_replay(replay: Replay) -> Iterator[Plot]:
+def of_rolling_origin(backtest: RollingOriginBacktest) -> Iterator[Plot]:
     """The forecasts of a backtest, beside the counts that came."""
     caption = "Each forecast rests only on the data before it. Nine dots in ten should lie on their bars."
-    yield _against_what_came(replay, "Past forecasts, and what came", caption)
+    yield _against_what_came(backtest, "Past forecasts, and what came", caption)
 
 
 def _open_bugs(forecast: Forecast, paths: RatePaths) -> Plot:
@@ -232,15 +233,15 @@ def of_forecast(forecast: Forecast) -> Iterator[Plot]:
     )
     if forecast.open_bugs is not None:
         yield _open_bugs(forecast, paths)
-    if replay := own_record(forecast.data, period):
-        ours = replay[DRIFTING]
+    if backtest := drifting_backtest(forecast.data, period):
+        ours = backtest[DRIFTING]
         caption = (
-            f"The same method was run at {len(replay.times)} earlier times, knowing only what was known then. Its "
-            f"{replay.record_in_words(ours)}. {replay.against_baseline(ours)} The baseline carries the recent rate on."
+            f"The same method was run at {len(backtest.times)} earlier times, knowing only what was known then. "
+            f"{calibration(ours)} {against_baseline(ours, backtest.baseline)} The baseline carries the recent rate on."
         )
         if forecast.simulation.series.name is not None:
             caption += " These runs use this group's history alone."
-        yield _against_what_came(replay, "How this method has done here", caption)
+        yield _against_what_came(backtest, "How this method has done here", caption)
     if not forecast.simulation.series.earlier:
         yield failure_rate(paths, wait + period, forecast.level)
     if forecast.data.conditions.effort:

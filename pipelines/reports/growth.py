@@ -7,7 +7,7 @@ import numpy as np
 
 from relgrid.engine.analyses.fit.fit import Fits
 from relgrid.engine.analyses.predict.predict import Prediction
-from relgrid.engine.analyses.split.split import Split
+from relgrid.engine.analyses.split.split import BudgetSplit
 from relgrid.engine.catalogue.questions import SQUARES
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.inference import trend_tests
@@ -209,7 +209,7 @@ def of_estimate(estimate: Estimate, until: float | None, level: float) -> Iterat
         yield from _of_effort(estimate.data)
 
 
-def of_split(split: Split) -> Iterator[Plot]:
+def of_split(split: BudgetSplit) -> Iterator[Plot]:
     """The plots of the fit that a budget's split rests on."""
     yield from uneven.of_fit(split.fit, split.data.observed_until + split.data.step)
 

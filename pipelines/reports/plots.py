@@ -7,15 +7,15 @@ import dask.config
 import numpy as np
 from matplotlib.figure import Figure
 
-from relgrid.engine.analyses.backtest.backtest import Backtest
-from relgrid.engine.analyses.backtest.rolling_origin import Replay
+from relgrid.engine.analyses.backtest.one_step import OneStepBacktest
+from relgrid.engine.analyses.backtest.rolling_origin import RollingOriginBacktest
 from relgrid.engine.analyses.fit.fit import Fits
 from relgrid.engine.analyses.forecast.forecast import Forecast
-from relgrid.engine.analyses.posterior.posterior import Belief
+from relgrid.engine.analyses.posterior.posterior import PosteriorSummary
 from relgrid.engine.analyses.predict.predict import Prediction
 from relgrid.engine.analyses.release.release import Release
 from relgrid.engine.analyses.simulate.simulate import Paths
-from relgrid.engine.analyses.split.split import Split
+from relgrid.engine.analyses.split.split import BudgetSplit
 from relgrid.engine.analyses.version_up.version_up import VersionUp
 from relgrid.engine.analyses.warranty.warranty import Warranty
 from relgrid.engine.errors import InputError
@@ -44,27 +44,27 @@ Result = (
     | Groups
     | Fits
     | Prediction
-    | Backtest
-    | Replay
+    | OneStepBacktest
+    | RollingOriginBacktest
     | Release
     | Warranty
     | VersionUp
     | Paths
-    | Belief
-    | Split
+    | PosteriorSummary
+    | BudgetSplit
 )
 """Whatever has plots."""
 
 _KINDS: dict[type | str, tuple[str, Callable[..., Iterator[Plot]]]] = {
     Forecast: ("Failure forecast", forecasts.of_forecast),
     Groups: ("By group", forecasts.of_groups),
-    Replay: ("Backtest", forecasts.of_replay),
+    RollingOriginBacktest: ("Backtest", forecasts.of_rolling_origin),
     "forecast": ("Failure forecasts", forecasts.of_run),
     Fits: ("Growth models", growth.of_fits),
     Prediction: ("Reliability forecast", growth.of_prediction),
-    Belief: ("Posterior", posteriors.of_belief),
-    Split: ("Split of a budget", growth.of_split),
-    Backtest: ("Backtest", backtests.of_backtest),
+    PosteriorSummary: ("Posterior", posteriors.of_posterior),
+    BudgetSplit: ("Split of a budget", growth.of_split),
+    OneStepBacktest: ("Backtest", backtests.of_backtest),
     Release: ("When to release", decisions.of_release),
     Warranty: ("How long to warrant", decisions.of_warranty),
     VersionUp: ("When to ship the next version", version_ups.of_version_up),

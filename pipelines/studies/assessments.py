@@ -11,7 +11,7 @@ import pyarrow
 import pydantic
 
 from relgrid.engine.analyses.fit.options import checked_method
-from relgrid.engine.analyses.generate.generate import INTERVALS, UNTIL
+from relgrid.engine.analyses.generate.options import INTERVALS, UNTIL
 from relgrid.engine.catalogue.questions import LIKELIHOOD, SQUARES
 from relgrid.engine.data.toml_files import Section
 from relgrid.engine.errors import InputError

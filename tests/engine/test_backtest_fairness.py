@@ -24,7 +24,7 @@ def rate_by_hand(times, end, memory):
 
 def predictions(data, model, period):
     found = backtest(data, model, period=period)[model]
-    return np.array([trial.median for trial in found.trials]) if period else found.predicted
+    return np.array(found.predicted)
 
 
 def test_the_fair_rate_is_its_formula(sys1):
@@ -125,7 +125,7 @@ def test_what_is_told_has_an_effect_and_later_failures_have_none(model, told, pe
         (f"--model {GO} --change-at 23", "No prediction was made after the change at 23"),
         (f"--model {GO} --period 4 --change-at 21", "No prediction was made after the change at 21"),
         (f"--model {GO} --effort test_hours --planned 50", "planned amounts were not used"),
-        (f"--model {GO} --power 2", "power was not used"),
+        (f"--model {GO} --power 2", "--power has no effect here"),
         (f"--model {GO} --resolved none", "--resolved were not used"),
         ("--period 2 --model jelinski-moranda", "had no fit at 17 of the 17 times"),
     ],
@@ -136,3 +136,11 @@ def test_what_cannot_be_used_is_reported(words, said):
 
 def test_what_every_model_uses_gets_no_warning():
     assert not backtest(read_failures(WEEKLY, effort="test_hours"), [GO, "drifting"], period=2).warnings
+
+
+def test_each_warning_has_a_code():
+    data = read_failures(WEEKLY, covariate="test_hours")
+    one_step = backtest(data, GO, power=2)
+    assert [each.code for each in one_step.diagnostics][:2] == ["unused-conditions", "no-effect"]
+    rolling = backtest(WEEKLY, "jelinski-moranda", period=9)
+    assert [each.code for each in rolling.diagnostics] == ["missing-fits", "too-few-periods"]

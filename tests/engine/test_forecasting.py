@@ -10,7 +10,7 @@ from naive_models import simulated
 
 from relgrid.engine import InputError, backtest, forecast, predict, read_failures, release, warranty
 from relgrid.engine.analyses.backtest.baseline import FAR
-from relgrid.engine.analyses.backtest.rolling_origin import Trial
+from relgrid.engine.analyses.backtest.rolling_origin import ScoredForecast
 from relgrid.engine.analyses.forecast import verdicts
 from relgrid.engine.data.timeline.window import between
 
@@ -190,7 +190,7 @@ def test_the_score_is_the_mean_error_less_half_the_mean_spread():
     counts = np.random.default_rng(0).poisson(7, 300).astype(float)
     logs = np.log1p(counts)
     slow = abs(logs - np.log(12)).mean() - abs(logs - logs[:, None]).mean() / 2
-    assert Trial.of(counts, 11).crps == pytest.approx(slow)
+    assert ScoredForecast.of(counts, 11).crps == pytest.approx(slow)
 
 
 @pytest.mark.parametrize("counted", [False, True])
@@ -199,9 +199,9 @@ def test_a_backtest_replays_the_forecasts_of_the_past(counted):
     found = backtest(data, period=20)
     assert {record.model for record in found.scores} == {"drifting", "recent-rate", "best", "goel-okumoto"}
     if not counted:
-        for time, trial in zip(found.times, found["drifting"].trials, strict=True):
+        for time, trial in zip(found.times, found["drifting"].forecasts, strict=True):
             assert trial.median == forecast(between(data, None, time), 20).failures
-            assert trial.came == np.sum(data.exact & (data.ends > time) & (data.ends <= time + 20))
+            assert trial.observed == np.sum(data.exact & (data.ends > time) & (data.ends <= time + 20))
     with pytest.raises(InputError, match="No period of"):
         backtest(data, period=99)
 

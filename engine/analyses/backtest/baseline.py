@@ -12,10 +12,13 @@ from ...data.failures import Failures
 from ...models.drifting import random_numbers
 from ...values import Floats
 
-BETTER, TIE, WORSE = "better", "tie", "worse"
+BETTER = "better"
+TIE = "tie"
+WORSE = "worse"
 LEAD_LEVEL = 0.95
 """The confidence level of a lead's interval."""
-_LONGEST_NEAR_PERIOD, _LONG_LIVED = 92, 365  # days
+_LONGEST_NEAR_PERIOD = 92  # days
+_LONG_LIVED = 365  # days
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,8 @@ class FairRate:
             share *= past.units_per_day / past.observed_until
         data = past.worked
         memory = share * data.observed_until
-        weights, widths = np.exp((data.ends - data.observed_until) / memory), data.lengths / memory
+        weights = np.exp((data.ends - data.observed_until) / memory)
+        widths = data.lengths / memory
         # Counted failures are spread evenly over their interval.
         inside = np.divide(-np.expm1(-widths), widths, out=np.ones(len(widths)), where=widths > 0)
         recent = float(weights @ (data.exact + data.counts * inside))
@@ -58,12 +62,13 @@ class FairRate:
 
 
 FAR = FairRate(0.089, 0.68, 0.83)
-"""For any history, and fitted on periods that are a good part of its length."""
+"""The baseline for any history. It was fitted on periods that are a good part of a history's length."""
 NEAR = FairRate(44.0, 0.89, 0.5, in_days=True)
-"""For the next 30 or 90 days of a long-lived tracker."""
+"""The baseline for the next 30 or 90 days of a long-lived tracker."""
 
 
 def fair_rate_for(data: Failures, period: float) -> FairRate:
+    """The baseline that suits this history and period."""
     day = data.units_per_day
     is_near = day and period <= _LONGEST_NEAR_PERIOD * day and data.observed_until >= _LONG_LIVED * day
     return NEAR if is_near else FAR
@@ -81,7 +86,8 @@ class Lead(NamedTuple):
         """Student's interval. Forecasts whose periods overlap share their luck, so they count as `separate` ones."""
         from scipy.special import stdtrit
 
-        mean, freedom = float(differences.mean()), min(separate, len(differences)) - 1
+        mean = float(differences.mean())
+        freedom = min(separate, len(differences)) - 1
         if freedom < 1:
             return cls(mean, -math.inf, math.inf)
         margin = float(stdtrit(freedom, 0.5 + LEAD_LEVEL / 2) * differences.std() / math.sqrt(freedom))
@@ -89,5 +95,5 @@ class Lead(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        """It is a tie wherever the interval includes 0."""
+        """`better` or `worse`, or `tie` where the interval includes 0."""
         return BETTER if self.low > 0 else WORSE if self.high < 0 else TIE

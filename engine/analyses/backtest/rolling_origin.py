@@ -1,7 +1,7 @@
-"""Forecasts made at earlier times of a history, from what was known then, and scored against what came."""
+"""The rolling-origin backtest: forecasts made at earlier times, from what was known then, and scored on what came."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,119 +11,218 @@ from ...catalogue.questions import PATHS
 from ...data.failures import RECENT, ROUNDING, Failures
 from ...data.timeline.window import from_first_report, known_at
 from ...errors import InputError, unknown
+from ...inference import diagnostics
 from ...inference.estimates import PREDICTION
 from ...inference.estimation import estimate
+from ...messages import Message, Option
 from ...models.draws import quantiles
 from ...models.drifting import random_numbers
 from ...models.model import Model
 from ...models.registry import Named, Names, any_model, chosen_model, listed, models_named, name_of, resolved
-from ...results.answer import Answer, Json, Table
+from ...results.answer import Json
+from ...results.result import Diagnostic, Result
 from ...threads import in_order
-from ...values import Floats
-from .baseline import BETTER, LEAD_LEVEL, TIE, WORSE, FairRate, Lead, fair_rate_for
+from ...values import Floats, Interval
+from .baseline import FairRate, Lead, fair_rate_for
 from .unused import unused_conditions
+from .wording import ROLLING_ORIGIN
 
 Method = Named | FairRate
+"""A way to forecast: a model, "best", "recent-rate", or the baseline."""
 
-METHODS = (DRIFTING, RECENT_RATE, BEST, DEFAULT_MODEL)
-LEAST_FAULTS, LEAST_INTERVALS = 10, 6
-"""What must have been seen before a forecast is scored."""
+DEFAULT_METHODS = (DRIFTING, RECENT_RATE, BEST, DEFAULT_MODEL)
+LEAST_FAULTS = 10
+"""The failures that must have been seen before a forecast is scored."""
+LEAST_INTERVALS = 6
+"""The intervals that must have been seen too, where failures are counted."""
 
 _SHARES = (0.05, 0.5, 0.95)
-_MOST_TRIALS, _TRIALS_PER_PERIOD = 24, 4
+_MOST_ORIGINS = 24
+_ORIGINS_PER_PERIOD = 4
 _FEW_PERIODS = 3
 
 
-class Trial(NamedTuple):
-    """One forecast of a count, and what came."""
+class ScoredForecast(NamedTuple):
+    """One forecast of a count, as its median and 90% interval, with the count that came."""
 
     low: float
     median: float
     high: float
-    came: float
+    observed: float
     crps: float
     """The continuous ranked probability score on ln(1 + count): a mean error that rewards honest spread too."""
-    answered: bool = True
-    """It is false where a model had no fit, and the mean rate so far stood in for it."""
+    had_fit: bool = True
+    """False where a model had no fit, and the mean rate so far stood in for it."""
 
     @classmethod
-    def of(cls, counts: Floats, came: float, answered: bool = True) -> "Trial":
+    def of(cls, counts: Floats, observed: float, had_fit: bool = True) -> "ScoredForecast":
+        """Score a forecast that is given as draws of the count."""
         logs = np.sort(np.log1p(counts))
         spread = logs @ np.arange(1 - len(logs), len(logs), 2) / len(logs) ** 2
+        crps = float(abs(logs - np.log1p(observed)).mean() - spread)
         low, median, high = quantiles(counts, _SHARES)
-        return cls(low, median, high, came, float(abs(logs - np.log1p(came)).mean() - spread), answered)
+        return cls(low, median, high, observed, crps, had_fit)
 
 
 @dataclass(frozen=True)
-class Record:
-    """One method's forecasts."""
+class RollingScore:
+    """One method's forecasts, one from each origin, and their scores."""
 
     model: str
-    trials: Sequence[Trial]
+    forecasts: Sequence[ScoredForecast]
+    lead: Lead | None = None
+    """How far it was ahead of the baseline. The baseline itself has None."""
 
     @property
     def crps(self) -> float:
-        return float(np.mean([trial.crps for trial in self.trials]))
+        """The mean continuous ranked probability score. Lower is better."""
+        return float(np.mean([forecast.crps for forecast in self.forecasts]))
 
     @property
-    def held(self) -> int:
-        """How often the 90% interval held what came."""
-        return sum(trial.low <= trial.came <= trial.high for trial in self.trials)
+    def hits(self) -> int:
+        """The number of forecasts whose 90% interval held what came."""
+        return sum(forecast.low <= forecast.observed <= forecast.high for forecast in self.forecasts)
 
     @property
     def coverage(self) -> float:
-        return self.held / len(self.trials)
+        """The share of the forecasts whose 90% interval held what came."""
+        return self.hits / len(self.forecasts)
 
     @property
     def factor(self) -> float:
-        """Half of the medians were within this factor of what came, with 1 added to both."""
-        return float(np.exp(np.median([abs(np.log((1 + t.median) / (1 + t.came))) for t in self.trials])))
+        """The typical error: half of the medians were within this factor of what came, with 1 added to both."""
+        errors = [abs(np.log((1 + each.median) / (1 + each.observed))) for each in self.forecasts]
+        return float(np.exp(np.median(errors)))
 
-    def gains_over(self, other: "Record") -> Floats:
-        """How much lower each forecast's score is than that of the other method, at the same time."""
-        return np.array(
-            [theirs.crps - own.crps for own, theirs in zip(self.trials, other.trials, strict=True)]
-        )
+    @property
+    def predicted(self) -> list[float]:
+        """The median of each forecast."""
+        return [forecast.median for forecast in self.forecasts]
+
+    @property
+    def intervals(self) -> list[Interval]:
+        """The 90% interval of each forecast."""
+        return [(forecast.low, forecast.high) for forecast in self.forecasts]
+
+    @property
+    def against_baseline(self) -> str | None:
+        """The verdict on its lead: `better`, `tie` or `worse`."""
+        return self.lead.verdict if self.lead else None
+
+    @property
+    def lead_interval(self) -> Interval | None:
+        """The confidence interval of its lead."""
+        return (self.lead.low, self.lead.high) if self.lead else None
+
+    def gains_over(self, other: "RollingScore") -> Floats:
+        """How much lower each forecast's score is than that of the other method, from the same origin."""
+        pairs = zip(self.forecasts, other.forecasts, strict=True)
+        return np.array([theirs.crps - own.crps for own, theirs in pairs])
 
     def content(self) -> Json:
-        scores = {name: getattr(self, name) for name in ("model", "crps", "coverage", "factor")}
-        bounds = [(trial.low, trial.high) for trial in self.trials]
-        return scores | {"predicted": [trial.median for trial in self.trials], "intervals": bounds}
+        """Its entry in the JSON, where the lead is given by its mean."""
+        names = ("model", "crps", "coverage", "factor", "predicted", "intervals")
+        scores = {name: getattr(self, name) for name in names}
+        if self.lead is None:
+            return scores
+        return scores | {
+            "against_baseline": self.against_baseline,
+            "lead": self.lead.mean,
+            "lead_interval": self.lead_interval,
+        }
 
 
-def _mean_under(method: Named, past: Failures, length: float) -> float | None:
-    """The count that a fitted model or the recent rate expects; None where a model has no fit."""
-    now, work = past.worked.observed_until, length * past.pace
-    if method == RECENT_RATE:
-        return float(np.diff(past.worked.seen_by(now * np.array([1 - RECENT, 1])))[0]) * work / (RECENT * now)
-    basis = estimate(past, chosen_model(method), PREDICTION, threads=1)
-    if not (basis.fit and basis.is_usable):
-        return None
-    with np.errstate(all="ignore"):
-        return float(basis.fit.future().expected(length)[0, 0])
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RollingOriginBacktest(Result):
+    """How well each method forecast the failures in a period. Index it by a model's name for that one's score."""
+
+    wording = ROLLING_ORIGIN
+
+    scores: list[RollingScore]
+    """Those of the methods that were asked for, the lowest CRPS first."""
+    baseline: RollingScore
+    """The score of "fair-rate"."""
+    constants: FairRate
+    """The baseline's settings, which depend on the history and the period."""
+    period: float
+    times: Floats
+    """The origins: the times at which the forecasts were made."""
+    observed: Floats
+    """The count that followed each origin."""
+    data: Failures
+    diagnostics: Sequence[Diagnostic]
+
+    predicts = "periods"
+
+    def __getitem__(self, model: str) -> RollingScore:
+        for score in self.records:
+            if score.model == model:
+                return score
+        raise unknown("model", model, (score.model for score in self.records), " in this backtest")
+
+    @property
+    def best(self) -> RollingScore:
+        """The score with the lowest CRPS."""
+        return self.scores[0]
+
+    @property
+    def models(self) -> list[RollingScore]:
+        """The scores, under the name that they have in the JSON."""
+        return self.scores
+
+    @property
+    def records(self) -> list[RollingScore]:
+        """The scores, with the baseline's among them even if it was not asked for."""
+        return self.scores if self.baseline in self.scores else [*self.scores, self.baseline]
+
+    @property
+    def leads(self) -> dict[str, Lead]:
+        """How far each model was ahead of the baseline, by name."""
+        return {score.model: score.lead for score in self.scores if score.lead}
+
+    @property
+    def inputs(self) -> Json:
+        """The settings that its page lists."""
+        return {"period": self.period}
+
+    def content(self) -> Json:
+        return {
+            "best": self.best.model,
+            "predicts": self.predicts,
+            "period": self.period,
+            "times": self.times,
+            "observed": self.observed,
+            "models": [score.content() for score in self.models],
+            "baseline": self.baseline.content() | {"constants": asdict(self.constants)},
+            "data": self.data,
+        }
 
 
-def _model_of(method: Named) -> Model | None:
-    """None for the methods that are no one model."""
-    return None if method in (BEST, RECENT_RATE, FAIR_RATE) else any_model(method)
+def _poisson_counts(mean: float) -> Floats:
+    means = np.full(PATHS, np.fmin(mean, random_numbers.LARGEST_MEAN))
+    return random_numbers.chances(0, PATHS).counts(means)
 
 
-def _has_posterior(method: Named) -> bool:
-    return (model := _model_of(method)) is not None and not model.capabilities.has_likelihood
+def _mean_at_recent_rate(past: Failures, length: float) -> float:
+    now = past.worked.observed_until
+    recent = float(np.diff(past.worked.seen_by(now * np.array([1 - RECENT, 1])))[0])
+    return recent * (length * past.pace) / (RECENT * now)
 
 
 def _forecast_under(method: Method, past: Failures, length: float) -> tuple[Floats, bool]:
-    """The draws, and whether the method gave them itself. Otherwise the mean rate so far stands in."""
+    """Draws of the count, and whether the method gave them. Without a fit, the mean rate so far stands in."""
     if isinstance(method, FairRate):
         return method.counts(past, length), True
-    if _has_posterior(method):
-        return any_model(method).posterior(past).counts(length), True
-    answered = True
-    if (mean := _mean_under(method, past, length)) is None:
-        mean, answered = past.faults * length * past.pace / past.worked.observed_until, False
-    return random_numbers.chances(0, PATHS).counts(
-        np.full(PATHS, np.fmin(mean, random_numbers.LARGEST_MEAN))
-    ), answered
+    if method == RECENT_RATE:
+        return _poisson_counts(_mean_at_recent_rate(past, length)), True
+    basis = estimate(past, chosen_model(method), PREDICTION, threads=1)
+    if basis.posterior:
+        return basis.posterior.counts(length), True
+    if not (basis.fit and basis.is_usable):
+        return _poisson_counts(past.faults * length * past.pace / past.worked.observed_until), False
+    with np.errstate(all="ignore"):
+        mean = float(basis.fit.future().expected(length)[0, 0])
+    return _poisson_counts(mean), True
 
 
 def counts_under(method: Method, past: Failures, length: float) -> Floats:
@@ -131,24 +230,26 @@ def counts_under(method: Method, past: Failures, length: float) -> Floats:
     return _forecast_under(method, past, length)[0]
 
 
-def trial_at(data: Failures, start: float, end: float, method: Method) -> Trial:
-    """Neither time may lie inside an interval with counted failures."""
-    came = float(np.diff(data.seen_by(np.array([start, end])))[0])
-    counts, answered = _forecast_under(method, known_at(data, start, end), end - start)
-    return Trial.of(counts, came, answered)
+def scored_forecast(data: Failures, start: float, end: float, method: Method) -> ScoredForecast:
+    """Forecast the count from `start` to `end` with what was known at `start`, and score it.
+
+    Neither time may lie inside an interval with counted failures.
+    """
+    observed = float(np.diff(data.seen_by(np.array([start, end])))[0])
+    counts, had_fit = _forecast_under(method, known_at(data, start, end), end - start)
+    return ScoredForecast.of(counts, observed, had_fit)
 
 
-def windows_of(data: Failures, period: float) -> list[tuple[float, float]]:
-    """Evenly spread periods that the history has lived through. For counts, they are made of whole intervals."""
-    seen, ends = np.cumsum(data.counts + data.exact), data.ends
+def _windows_of(data: Failures, period: float) -> list[Interval]:
+    """Evenly spread periods within the history, by start and end. For counts, they are made of whole intervals."""
+    ends = data.ends
+    seen = np.cumsum(data.counts + data.exact)
     enough = max(int(np.searchsorted(seen, LEAST_FAULTS)), 0 if data.has_exact_times else LEAST_INTERVALS - 1)
     if enough >= len(ends):
         return []
-    first, last = (
-        max(float(ends[enough]), period / _FEW_PERIODS),
-        data.observed_until * (1 + ROUNDING) - period,
-    )
-    count = min(_MOST_TRIALS, 1 + int((last - first) / period * _TRIALS_PER_PERIOD)) if last >= first else 0
+    first = max(float(ends[enough]), period / _FEW_PERIODS)
+    last = data.observed_until * (1 + ROUNDING) - period
+    count = min(_MOST_ORIGINS, 1 + int((last - first) / period * _ORIGINS_PER_PERIOD)) if last >= first else 0
     starts = np.linspace(last, first, count)[::-1]
     if data.has_exact_times:
         return [(start, start + period) for start in starts.tolist()]
@@ -159,151 +260,118 @@ def windows_of(data: Failures, period: float) -> list[tuple[float, float]]:
     ]
 
 
-class Replay(Answer):
-    """Records in the order of their `crps`, each with its `coverage` and `factor`; index them by model name.
+def _model_of(method: Named) -> Model | None:
+    """The model behind a method, or None for those that are no one model."""
+    return None if method in (BEST, RECENT_RATE, FAIR_RATE) else any_model(method)
 
-    `times` are those at which the forecasts were made, and `observed` the counts that followed. `baseline` is the
-    record of "fair-rate", and `leads` says by name how far each model was ahead of it.
-    """
 
-    def __init__(
-        self,
-        data: Failures,
-        period: float,
-        windows: Sequence[tuple[float, float]],
-        methods: Sequence[Named],
-        threads: int | None = 1,
-    ) -> None:
-        self.data, self.period, self.times = data, period, np.array([start for start, _ in windows])
-        self._fair_rate = fair_rate_for(data, period)
-        run: list[Method] = [self._fair_rate, *(name for name in methods if name != FAIR_RATE)]
-        rows = list(in_order(lambda span: [trial_at(data, *span, name) for name in run], windows, threads))
-        self.baseline, *rivals = (
-            Record(FAIR_RATE if isinstance(name, FairRate) else name_of(name), trials)
-            for name, trials in zip(run, zip(*rows, strict=True), strict=True)
+def _has_posterior(method: Named) -> bool:
+    return (model := _model_of(method)) is not None and not model.capabilities.has_likelihood
+
+
+def _methods_named(names: Names) -> list[Named]:
+    """Each method once: the usual ones, then other posteriors, then other fitted models."""
+    asked = listed(names) or DEFAULT_METHODS
+    usual = (*DEFAULT_METHODS, FAIR_RATE)
+    others = [resolved(name) for name in asked if name not in usual]
+    posteriors = dict.fromkeys(filter(_has_posterior, others))
+    fitted = models_named([name for name in others if name not in posteriors], ())
+    return [*(name for name in usual if name in asked), *posteriors, *(model.reference for model in fitted)]
+
+
+def _unused_by(methods: Sequence[Named], data: Failures, last_start: float) -> list[Diagnostic]:
+    """The diagnostics for the conditions that some of the methods, or the baseline, could not use."""
+    names = list(dict.fromkeys([*map(name_of, methods), FAIR_RATE]))
+    unfitted = {FAIR_RATE, RECENT_RATE, *map(name_of, filter(_has_posterior, methods))}
+    models = filter(None, map(_model_of, methods))
+    covariate_takers = {model.name for model in models if model.capabilities.takes_covariates}
+    return unused_conditions(
+        data,
+        last_start,
+        without_changes=[name for name in names if name in unfitted],
+        without_covariates=[name for name in names if name != BEST and name not in covariate_takers],
+    )
+
+
+def _missing_fits(scores: Sequence[RollingScore]) -> list[Diagnostic]:
+    """A diagnostic for each model that had no fit at some of the origins."""
+    return [
+        Diagnostic(
+            "missing-fits",
+            f"{score.model} had no fit at {missing} of the {len(score.forecasts)} times. "
+            "There the mean rate so far was scored in its place.",
         )
-        asked = [*rivals, self.baseline] if FAIR_RATE in methods else rivals
-        self.scores = sorted(asked, key=lambda record: record.crps)
-        self.best, self.observed = self.scores[0], np.array([row[0].came for row in rows])
-        covered = windows[-1][1] - windows[0][0]
-        separate = covered / float(np.mean([stop - start for start, stop in windows]))
-        self.leads = {
-            record.model: Lead.in_one_history(record.gains_over(self.baseline), separate) for record in rivals
-        }
-        self.inputs, self.warnings = {"period": period}, [*data.warnings, *self._cautions(methods)]
-        if covered < _FEW_PERIODS * period:
-            self.warnings = [
-                *self.warnings,
-                f"These forecasts cover under {_FEW_PERIODS} separate periods, so the ranking is largely luck.",
-            ]
-
-    def _cautions(self, methods: Sequence[Named]) -> list[str]:
-        names = list(dict.fromkeys([*map(name_of, methods), FAIR_RATE]))
-        unfitted = {FAIR_RATE, RECENT_RATE, *map(name_of, filter(_has_posterior, methods))}
-        models = filter(None, map(_model_of, methods))
-        covariate_takers = {model.name for model in models if model.capabilities.takes_covariates}
-        found = unused_conditions(
-            self.data,
-            self.times[-1],
-            without_changes=[name for name in names if name in unfitted],
-            without_covariates=[name for name in names if name != BEST and name not in covariate_takers],
-        )
-        return found + [
-            f"{record.model} had no fit at {missing} of the {len(self.times)} times. "
-            "There the mean rate so far was scored in its place."
-            for record in self.scores
-            if (missing := sum(not trial.answered for trial in record.trials))
-        ]
-
-    @property
-    def records(self) -> list[Record]:
-        """Those asked for, and the baseline."""
-        return self.scores if self.baseline in self.scores else [*self.scores, self.baseline]
-
-    def __getitem__(self, model: str) -> Record:
-        for record in self.records:
-            if record.model == model:
-                return record
-        raise unknown("model", model, (record.model for record in self.records), " in this backtest")
-
-    def record_in_words(self, record: Record) -> str:
-        return (
-            f"90% interval held what came in {record.held} of {len(self.times)}, "
-            f"and its median was typically within a factor of {record.factor:.1f}"
-        )
-
-    def against_baseline(self, record: Record) -> str:
-        """A sentence that goes by the paired interval, and not by which score happened to be lower."""
-        scores = f"a CRPS of {record.crps:.2f} to {self.baseline.crps:.2f}"
-        outcome = {
-            BETTER: f"it wins, by {scores}",
-            TIE: f"it is a tie: {scores} is within luck",
-            WORSE: f"it loses, by {scores}",
-        }
-        return f"Against the baseline, {FAIR_RATE}, {outcome[self.leads[record.model].verdict]}."
-
-    @property
-    def headline(self) -> str:
-        count, best = f"{len(self.times)} forecast{'s' if len(self.times) > 1 else ''}", self.best
-        opening = f"In {count} of the next {self.data.span(self.period)}, "
-        if len(self.scores) == 1:
-            opening += f"the score of {best.model} was {best.crps:.2f}."
-        else:
-            opening += f"{best.model} scored best of {len(self.scores)} models."
-        compared = "" if best is self.baseline else f" {self.against_baseline(best)}"
-        return f"{opening}{compared} Its {self.record_in_words(best)}."
-
-    def tables(self) -> list[Table]:
-        header = ["model", "CRPS", "share in the 90% interval", "typical factor off"]
-        header += ["against the baseline", "lead", f"{LEAD_LEVEL:.0%} from", "to"]
-        rows: list[list[object]] = []
-        for r in self.records:
-            lead = self.leads.get(r.model)
-            compared = [lead.verdict, *(round(each, 3) or 0.0 for each in lead)] if lead else [None] * 4
-            rows.append([r.model, round(r.crps, 3), round(r.coverage, 2), round(r.factor, 2), *compared])
-        return [Table("", header, rows)]
-
-    def _compared(self, record: Record) -> Json:
-        if (lead := self.leads.get(record.model)) is None:
-            return {}
-        return {"against_baseline": lead.verdict, "lead": lead.mean, "lead_interval": (lead.low, lead.high)}
-
-    def content(self) -> Json:
-        return {
-            "best": self.best.model,
-            "predicts": "periods",
-            "period": self.period,
-            "times": self.times,
-            "observed": self.observed,
-            "models": [record.content() | self._compared(record) for record in self.scores],
-            "baseline": self.baseline.content() | {"constants": asdict(self._fair_rate)},
-            "data": self.data.summary(),
-        }
-
-
-def replay(data: Failures, period: float, models: Names, threads: int | None) -> Replay:
-    asked, known = listed(models) or METHODS, (*METHODS, FAIR_RATE)
-    methods: list[Named] = [name for name in known if name in asked]
-    others = [resolved(name) for name in asked if name not in known]
-    methods += dict.fromkeys(filter(_has_posterior, others))
-    methods += [
-        model.reference for model in models_named([name for name in others if not _has_posterior(name)], ())
+        for score in scores
+        if (missing := sum(not forecast.had_fit for forecast in score.forecasts))
     ]
-    if not (windows := windows_of(data, period)):
+
+
+def _too_few_periods(covered: float, period: float) -> list[Diagnostic]:
+    """A diagnostic, if the span that the forecasts cover is too short to rank methods."""
+    text = f"These forecasts cover under {_FEW_PERIODS} separate periods, so the ranking is largely luck."
+    return [Diagnostic("too-few-periods", text)] if covered < _FEW_PERIODS * period else []
+
+
+def _backtest_in(
+    windows: Sequence[Interval], data: Failures, period: float, methods: Sequence[Named], threads: int | None
+) -> RollingOriginBacktest:
+    """Score the methods and the baseline in each window."""
+    fair_rate = fair_rate_for(data, period)
+    rivals = [method for method in methods if method != FAIR_RATE]
+
+    def forecasts_in(window: Interval) -> list[ScoredForecast]:
+        return [scored_forecast(data, *window, method) for method in (fair_rate, *rivals)]
+
+    of_baseline, *of_rivals = zip(*in_order(forecasts_in, windows, threads), strict=True)
+    baseline = RollingScore(FAIR_RATE, of_baseline)
+    covered = windows[-1][1] - windows[0][0]
+    separate = covered / float(np.mean([stop - start for start, stop in windows]))
+    scores = []
+    for method, forecasts in zip(rivals, of_rivals, strict=True):
+        score = RollingScore(name_of(method), forecasts)
+        scores.append(replace(score, lead=Lead.in_one_history(score.gains_over(baseline), separate)))
+    if FAIR_RATE in methods:
+        scores.append(baseline)
+    scores.sort(key=lambda score: score.crps)
+    times = np.array([start for start, _ in windows])
+    return RollingOriginBacktest(
+        scores=scores,
+        baseline=baseline,
+        constants=fair_rate,
+        period=period,
+        times=times,
+        observed=np.array([forecast.observed for forecast in of_baseline]),
+        data=data,
+        diagnostics=[
+            *diagnostics.of_data(data),
+            *_unused_by(methods, data, times[-1]),
+            *_missing_fits(scores),
+            *_too_few_periods(covered, period),
+        ],
+    )
+
+
+def rolling_origin_backtest(
+    data: Failures, period: float, models: Names, threads: int | None
+) -> RollingOriginBacktest:
+    """Score each model's forecasts of a period, from origins that are spread over the history."""
+    methods = _methods_named(models)
+    if not (windows := _windows_of(data, period)):
         counted = (
             "" if data.has_exact_times else f" and {LEAST_INTERVALS} intervals, and be no shorter than one"
         )
-        raise InputError(
+        problem = (
             f"No period of {data.span(period)} fits into this history of {data.span(data.observed_until)}. "
-            f"It must come after the first {LEAST_FAULTS} failures{counted}. Give another period."
+            f"It must come after the first {LEAST_FAULTS} failures{counted}."
         )
-    return Replay(data, period, windows, methods, threads)
+        raise InputError(Message(problem, " Give another ", Option("period"), "."))
+    return _backtest_in(windows, data, period, methods, threads)
 
 
-def own_record(data: Failures, period: float) -> Replay | None:
-    """How the drifting model and the baseline did, over this period or else over one that the history allows."""
+def drifting_backtest(data: Failures, period: float) -> RollingOriginBacktest | None:
+    """The drifting model's backtest over this period, or else over one that the history allows; or None."""
     data = from_first_report(data)
     for length in (period, float(f"{data.observed_until / 5:.1g}")):
-        if len(windows := windows_of(data, length)) >= _TRIALS_PER_PERIOD:
-            return Replay(data, length, windows, [DRIFTING])
+        if len(windows := _windows_of(data, length)) >= _ORIGINS_PER_PERIOD:
+            return _backtest_in(windows, data, length, [DRIFTING], threads=1)
     return None

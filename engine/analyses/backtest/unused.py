@@ -1,8 +1,9 @@
-"""What a backtest was told of a history and could not use. Each such thing gets a warning."""
+"""The diagnostics for change points, covariates and planned amounts that a backtest could not use."""
 
 from collections.abc import Sequence
 
 from ...data.failures import Failures
+from ...results.result import Diagnostic
 
 
 def _ignored_by(names: Sequence[str], what: str) -> list[str]:
@@ -15,22 +16,29 @@ def _ignored_by(names: Sequence[str], what: str) -> list[str]:
 
 def unused_conditions(
     data: Failures, last_start: float, *, without_changes: Sequence[str], without_covariates: Sequence[str]
-) -> list[str]:
-    """`last_start` is the time of the last prediction. The two lists name the models that cannot take each."""
-    conditions, found = data.conditions, []
+) -> list[Diagnostic]:
+    """A diagnostic for each of a history's conditions that some or all of the predictions went without.
+
+    Args:
+        last_start: The time at which the last prediction was made.
+        without_changes: The names of the models that take no change points.
+        without_covariates: The names of those that take no covariates.
+    """
+    conditions = data.conditions
+    texts = []
     if conditions.has_changes:
-        found += _ignored_by(
+        texts += _ignored_by(
             without_changes, "arrivals of new code" if conditions.new_code else "change points"
         )
     if conditions.covariates:
-        found += _ignored_by(without_covariates, "covariates")
-    found += [
+        texts += _ignored_by(without_covariates, "covariates")
+    texts += [
         f"No prediction was made after the change at {data.moment(time)}, so it was not used."
         for time in conditions.changes
         if time >= last_start
     ]
     if conditions.planned:
-        found.append(
+        texts.append(
             "The planned amounts were not used: a backtest takes those that really came as its plan."
         )
-    return found
+    return [Diagnostic("unused-conditions", text) for text in texts]

@@ -1,24 +1,29 @@
 """`compare`: one table of fits, over data sets, models and methods."""
 
-from collections import Counter
+import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from ...catalogue.questions import METHODS, SQUARES
+from ...catalogue.questions import METHODS
 from ...data import read_failures
 from ...data.failures import Failures, sets_in
-from ...errors import InputError
-from ...inference.fitted_model import Fit, estimate_in_words
+from ...inference import diagnostics
+from ...inference.fitted_model import Fit
 from ...inference.fitting import fit_each
 from ...inference.goodness_of_fit import LABELS
 from ...inference.selection import Ranking
+from ...models.model import Model
 from ...models.registry import CURVES, Names, lookup_curve, models_named
-from ...results.answer import Answer, Json, Table
+from ...results.answer import Json
 from ...results.groups import gathered_warnings
 from ...results.markup import as_latex, as_markdown
-from ..fit.options import checked_method
+from ...results.result import Diagnostic, Result
+from .options import CompareOptions
+from .wording import WORDING
 
 if TYPE_CHECKING:
     import pandas
@@ -26,83 +31,87 @@ if TYPE_CHECKING:
 
     from ...data import DataSource
 
-_HEADER = {
-    "data": "Data",
-    "method": "Method",
-    "model": "Model",
-    "status": "Status",
-    "loglik": "ln L",
-    "aic": "AIC",
-}
 
+class ComparedFit(NamedTuple):
+    """One row of a comparison: a fit, and the name of its data set."""
 
-class Comparison(Answer):
-    """A row for each data set, method and model, the best of each first. `to_markdown()` and `to_latex()` give text."""
+    data: str
+    fit: Fit
 
-    def __init__(self, fits: Mapping[tuple[str, str], Ranking]) -> None:
-        self._fits = dict(fits)
-        notes: dict[str, list[str]] = {}
-        for (name, _), its in fits.items():
-            own = [*notes.get(name, its.data.warnings), *(note.message for fit in its for note in fit.notes)]
-            notes[name] = list(dict.fromkeys(own))
-        self.warnings = gathered_warnings(notes)
-
-    @property
-    def headline(self) -> str:
-        sentences = []
-        for method in dict.fromkeys(method for _, method in self._fits):
-            bests = [its.best and its.best.model for (_, own), its in self._fits.items() if own == method]
-            opening = "By least squares and MSE" if method == SQUARES else "By maximum likelihood and AIC"
-            if not (wins := Counter(filter(None, bests)).most_common(1)):
-                sentences.append(f"{opening}, no model has an estimate.")
-                continue
-            share = f" on {wins[0][1]} of {len(bests)} data sets" if len(bests) > 1 else ""
-            sentences.append(f"{opening}, {wins[0][0]} fits best{share}.")
-        return " ".join(sentences)
-
-    def _rows(self) -> list[tuple[Json, Fit]]:
-        return [
-            (
-                {"data": name}
-                | {key: getattr(fit, key) for key in list(_HEADER)[1:]}
-                | {key: fit.criteria.get(key, float("nan")) for key in LABELS},
-                fit,
-            )
-            for (name, _), fits in self._fits.items()
-            for fit in fits
-        ]
-
-    def tables(self) -> list[Table]:
-        rows = [[*row.values(), estimate_in_words(fit)] for row, fit in self._rows()]
-        return [Table("", [*_HEADER.values(), *LABELS.values(), "Parameters"], rows)]
-
-    def content(self) -> Json:
+    def row(self) -> Json:
+        """The row's columns, but for the parameters. A criterion that the fit lacks is NaN."""
+        fit = self.fit
         return {
-            "fits": [row | {"parameters": fit.parameters, "limit": fit.limit} for row, fit in self._rows()]
+            "data": self.data,
+            "method": fit.method,
+            "model": fit.model,
+            "status": fit.status,
+            "loglik": fit.loglik,
+            "aic": fit.aic,
+            **{name: fit.criteria.get(name, math.nan) for name in LABELS},
         }
 
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Comparison(Result):
+    """A row for each data set, method and model, the best of each first. `to_markdown()` and `to_latex()` give text."""
+
+    wording = WORDING
+
+    rankings: Mapping[tuple[str, str], Ranking]
+    """The fits, by the data set's name and the method."""
+    diagnostics_by_data: Mapping[str, Sequence[Diagnostic]]
+    """What speaks against each data set and its fits."""
+    left_out: Sequence[Diagnostic] = ()
+    """A diagnostic for each group of an export that could not be read."""
+
+    @property
+    def fits(self) -> list[ComparedFit]:
+        """Every fit, in the order of the table."""
+        return [ComparedFit(name, fit) for (name, _), ranking in self.rankings.items() for fit in ranking]
+
+    @cached_property
+    def diagnostics(self) -> list[Diagnostic]:  # type: ignore[override]
+        """The diagnostics of all data sets together."""
+        return [*self.left_out, *(each for own in self.diagnostics_by_data.values() for each in own)]
+
+    @cached_property
+    def warnings(self) -> list[str]:  # type: ignore[override]
+        """The commonest messages, each once, after the data sets that have it."""
+        by_data = {name: diagnostics.messages(own) for name, own in self.diagnostics_by_data.items()}
+        return [*diagnostics.messages(self.left_out), *gathered_warnings(by_data)]
+
+    def content(self) -> Json:
+        rows = [
+            each.row() | {"parameters": each.fit.parameters, "limit": each.fit.limit} for each in self.fits
+        ]
+        return {"fits": rows}
+
     def records(self) -> list[Json]:
-        return [fit.parameters_beside(row) for row, fit in self._rows()]
+        """The rows of `to_pandas`."""
+        return [each.fit.parameters_beside(each.row()) for each in self.fits]
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """With a column for each parameter that any model has."""
+        """The table as a DataFrame, with a column for each parameter that any model has."""
         import pandas as pd
 
         return pd.DataFrame(self.records())
 
     def to_xarray(self) -> "xarray.Dataset":
-        """Along data, method and model."""
-        return self.to_pandas().set_index(list(_HEADER)[:3]).to_xarray()
+        """The table as a Dataset, along data, method and model."""
+        return self.to_pandas().set_index(["data", "method", "model"]).to_xarray()
 
     def to_markdown(self) -> str:
+        """The table in Markdown."""
         return as_markdown(self.tables()[0])
 
     def to_latex(self) -> str:
+        """The table in LaTeX."""
         return as_latex(self.tables()[0])
 
 
 def named_files(paths: Sequence[str | PathLike[str]]) -> dict[str, Path]:
-    """By the file's bare name, unless two share it."""
+    """Each file under its name without folder and ending, or under its whole path where two share that name."""
     stems = [Path(path).stem for path in paths]
     return {
         stem if stems.count(stem) == 1 else str(path): Path(path)
@@ -110,7 +119,8 @@ def named_files(paths: Sequence[str | PathLike[str]]) -> dict[str, Path]:
     }
 
 
-def _sets(data: object) -> dict[str, Failures]:
+def _named_sets(data: object) -> dict[str, Failures]:
+    """The data sets that `compare` was given, each under a name for the table."""
     listed = [data] if isinstance(data, str | PathLike) else data
     if (
         isinstance(listed, list | tuple)
@@ -121,6 +131,20 @@ def _sets(data: object) -> dict[str, Failures]:
     if sets := sets_in(data):
         return dict(zip(map(str, data if isinstance(data, Mapping) else range(len(sets))), sets, strict=True))
     return {"data": read_failures(data)}
+
+
+def _comparison(sets: Mapping[str, Failures], curves: Sequence[Model], options: CompareOptions) -> Comparison:
+    by_method = {
+        method: fit_each(list(sets.values()), curves, threads=options.threads, method=method)
+        for method in options.methods
+    }
+    rankings = {
+        (name, method): by_method[method][place] for place, name in enumerate(sets) for method in by_method
+    }
+    doubts = {name: diagnostics.of_data(data) for name, data in sets.items()}
+    for (name, _), ranking in rankings.items():
+        doubts[name] += [note for fit in ranking for note in fit.notes]
+    return Comparison(rankings=rankings, diagnostics_by_data=doubts)
 
 
 def compare(
@@ -144,15 +168,6 @@ def compare(
         >>> table.to_pandas()[["model", "mse"]].round(1).values.tolist()
         [['pnz', 8.5], ['goel-okumoto', 35.1]]
     """
-    curves = [lookup_curve(model.reference, "a comparison") for model in models_named(models, CURVES)]
-    asked = [
-        checked_method("method", each)
-        for each in dict.fromkeys([methods] if isinstance(methods, str) else methods)
-    ]
-    if not asked:
-        raise InputError(f"Give a method: {' or '.join(METHODS)}.")
-    sets = _sets(data)
-    found = {
-        method: fit_each(list(sets.values()), curves, threads=threads, method=method) for method in asked
-    }
-    return Comparison({(name, method): found[method][k] for k, name in enumerate(sets) for method in asked})
+    options = CompareOptions.of(locals())
+    curves = [lookup_curve(model.reference, "a comparison") for model in models_named(options.models, CURVES)]
+    return _comparison(_named_sets(data), curves, options)

@@ -1,46 +1,39 @@
 """`simulate_failures`: data sets that are drawn from a model."""
 
-from collections.abc import Mapping
-from typing import overload
+from collections.abc import Callable, Mapping
+from typing import Any, ParamSpec, Protocol, cast, overload
 
 import numpy as np
 
 from ...data.failures import Failures
-from ...errors import whole_number
 from ...models.registry import Named, lookup_model
-from ...parameters import POSITIVE, Domain, Parameter
-from ...values import settings, single
+from ...values import settings
+from .options import GenerateOptions
 
-UNTIL = Parameter("until", "T", "the end of observation", POSITIVE, example=100)
-INTERVALS = Parameter(
-    "intervals",
-    "",
-    "equal intervals with a count each; 0 for exact times",
-    Domain("0 to 10^6", 0, 1e6, whole=True),
-    0,
-)
+Arguments = ParamSpec("Arguments")
 
 
-@overload
-def simulate_failures(
-    model: Named,
-    parameters: Mapping[str, float],
-    until: float,
-    *,
-    intervals: int = ...,
-    sets: None = ...,
-    seed: int = ...,
-) -> Failures: ...
-@overload
-def simulate_failures(
-    model: Named,
-    parameters: Mapping[str, float],
-    until: float,
-    *,
-    intervals: int = ...,
-    sets: int,
-    seed: int = ...,
-) -> list[Failures]: ...
+class _OneOrMany(Protocol[Arguments]):
+    """The type of `simulate_failures`, whose result is a list if it is given a number of sets."""
+
+    @overload
+    def __call__(  # type: ignore[overload-overlap]
+        self, *arguments: Any, sets: int, **keywords: Any
+    ) -> list[Failures]: ...
+    @overload
+    def __call__(  # type: ignore[overload-overlap]
+        self, *arguments: Any, sets: int | None, **keywords: Any
+    ) -> Failures | list[Failures]: ...
+    @overload
+    def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Failures: ...
+
+
+def _typed_by_its_sets(function: Callable[Arguments, object]) -> _OneOrMany[Arguments]:
+    """Gives type checkers the overloads, so that the options are written only once."""
+    return cast("_OneOrMany[Arguments]", function)
+
+
+@_typed_by_its_sets
 def simulate_failures(
     model: Named,
     parameters: Mapping[str, float],
@@ -66,11 +59,9 @@ def simulate_failures(
         >>> round(float(fit(sets, "goel-okumoto").to_pandas()["b"].median()), 2)
         0.05
     """
-    own = lookup_model(model)
-    values = settings(own.name, own.true_parameters, parameters)
-    count, random = (
-        whole_number("sets", 1 if sets is None else sets, 1, 10**6),
-        np.random.default_rng(whole_number("seed", seed, 0)),
-    )
-    found = own.simulated(values, single(UNTIL, until), int(single(INTERVALS, intervals)), count, random)
-    return found[0] if sets is None else found
+    options = GenerateOptions.of(locals())
+    true_model = lookup_model(model)
+    values = settings(true_model.name, true_model.true_parameters, parameters)
+    random = np.random.default_rng(options.seed)
+    histories = true_model.simulated(values, options.until, options.intervals, options.sets or 1, random)
+    return histories[0] if options.sets is None else histories

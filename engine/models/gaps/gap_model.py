@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,6 +26,10 @@ from ..simulated import MOST_FAILURES, from_counts, from_times, too_many
 from ..surfaces import State, SurfaceModel
 from .gap_futures import FaultFuture, GapFuture
 from .gap_hazards import exposures
+
+if TYPE_CHECKING:
+    from ..bayes.priors import Prior
+    from .gap_posterior import GapPosterior
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -160,11 +165,24 @@ class LittlewoodVerrall(GapModel):
         return {"cramer_von_mises": float(statistic)}
 
 
+@dataclass(frozen=True, kw_only=True)
+class IntegratedLittlewoodVerrall(LittlewoodVerrall):
+    """Littlewood-Verrall with α integrated out. That leaves two parameters, whose posterior a quadrature finds."""
+
+    capabilities = replace(LittlewoodVerrall.capabilities, has_gap_posterior=True)
+
+    def gap_posterior(self, data: Failures, priors: Mapping[str, "Prior"], power: int) -> "GapPosterior":
+        from .gap_posterior import GapPosterior
+
+        return GapPosterior.of(data, priors, power)
+
+
 def _model(
     name: str, formula: str, family: int, y_kind: int, convert: Callable[[State], tuple[Floats, ...]]
 ) -> GapModel:
     parameters = tuple(parameter for parameter in OF_GAPS[name].parameters if parameter.name != "power")
-    return (LittlewoodVerrall if family >= k.LV_BAYES else GapModel)(
+    kinds = {k.LV_BAYES: IntegratedLittlewoodVerrall, k.LV_PLAIN: LittlewoodVerrall}
+    return kinds.get(family, GapModel)(
         name=name,
         formula=formula,
         parameters=parameters,

@@ -8,36 +8,52 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...batches.evaluation import evaluate
-from ...data.failures import Failures, refuse_uneven
+from relgrid.kernels.drivers import batch as driver
+
+from ...catalogue.likelihoods import OF_GAPS
+from ...data.failures import Failures
 from ...errors import InputError, unknown
-from ...inference.fitting import fit_each
-from ...models.bayes.priors import LOG_NORMAL, Prior
-from ...models.bayes.quadrature import Quadrature
-from ...models.posterior import RecomputedWhenCopied
-from ...models.registry import MODELS
 from ...roots import reaching
 from ...values import Floats
+from ..bayes.priors import LOG_NORMAL, Prior
+from ..bayes.quadrature import Quadrature
+from ..posterior import RecomputedWhenCopied
 
-MODEL = "littlewood-verrall"
+_LIKELIHOOD = OF_GAPS["littlewood-verrall"]
 _WIDE = 2.5  # the spread of the logarithms, where no prior is given
-_MOST_GAPS, _GAPS_AT_A_TIME = 100_000, 256
+_MOST_GAPS = 100_000
+_GAPS_AT_A_TIME = 256
+
+
+def _log_likelihoods(packed: Floats, beta1: Floats, beta2: Floats, power: int) -> Floats:
+    """Eq. 33 at each pair of betas, from the kernel of `lv-loglik`. It is NaN outside the parameters' domains."""
+    count = len(beta1)
+    rows = np.array([beta1, beta2, np.full(count, float(power))])
+    columns = np.array([(row.ctypes.data, count, 1) for row in rows], np.int64)
+    domains = np.array([(p.domain.low, p.domain.high, p.domain.whole) for p in _LIKELIHOOD.parameters], float)
+    logliks = np.empty((1, count))
+    statuses = np.empty(count, np.uint8)
+    address = _LIKELIHOOD.load_kernel().address
+    driver.evaluate(address, columns, domains, packed, _LIKELIHOOD.scratch, 0, count, logliks, statuses, 0)
+    return logliks[0]
 
 
 @dataclass(frozen=True)
 class GapPosterior(RecomputedWhenCopied):
-    """Its coordinates are ψ(1) = β1 + β2, which is called psi1, and β2. Both are above 0."""
+    """The posterior of Littlewood-Verrall's parameters, by quadrature.
+
+    Its coordinates are ψ(1) = β1 + β2, which is called psi1, and β2. Both are above 0.
+    """
 
     data: Failures
     priors: Mapping[str, Prior]
     power: int
 
     @classmethod
-    def of(cls, data: Failures, given: Mapping[str, Prior], power: int | None) -> "GapPosterior":
-        refuse_uneven(data, MODEL)
+    def of(cls, data: Failures, given: Mapping[str, Prior], power: int) -> "GapPosterior":
+        """The posterior under the priors that are given, and wide ones for the rest."""
         if np.count_nonzero(data.gaps) < 2:
-            raise InputError(f"{MODEL} needs two gaps above 0, or more.")
-        power = int(fit_each([data], [MODELS[MODEL]], power)[0][0].parameters.get("power", power or 1))
+            raise InputError(f"{_LIKELIHOOD.model} needs two gaps above 0, or more.")
         gap = math.log(data.observed_until / data.faults)
         priors = {
             "psi1": Prior(LOG_NORMAL, gap, _WIDE),
@@ -54,9 +70,13 @@ class GapPosterior(RecomputedWhenCopied):
 
     @cached_property
     def quadrature(self) -> Quadrature:
+        """The posterior on a grid of psi1 and beta2."""
+        assert _LIKELIHOOD.pack is not None
+        packed = _LIKELIHOOD.pack(self.data)
+
         def loglik(values: Floats) -> Floats:
-            betas = {"beta1": values[0] - values[1], "beta2": values[1]}
-            return evaluate("lv-loglik", data=self.data, power=self.power, threads=1, **betas)["loglik"]
+            psi1, beta2 = values
+            return _log_likelihoods(packed, psi1 - beta2, beta2, self.power)
 
         return Quadrature(list(self.priors.values()), loglik)
 
@@ -66,7 +86,8 @@ class GapPosterior(RecomputedWhenCopied):
     @cached_property
     def _eta(self) -> Floats:
         """The rate of α's gamma posterior, at each node."""
-        nodes, gaps = self.quadrature.nodes[0], np.append(self.data.gaps, self.data.quiet)
+        nodes = self.quadrature.nodes[0]
+        gaps = np.append(self.data.gaps, self.data.quiet)
         firsts = range(0, len(gaps), _GAPS_AT_A_TIME)
         parts = (np.arange(first, min(first + _GAPS_AT_A_TIME, len(gaps))) for first in firsts)
         return np.sum(
@@ -74,6 +95,7 @@ class GapPosterior(RecomputedWhenCopied):
         )
 
     def quantiles(self, shares: Sequence[float]) -> dict[str, Floats]:
+        """Quantiles of each parameter's marginal posterior."""
         (first, slope), weights = self.quadrature.nodes
         order = np.argsort(first - slope)
         beta1 = np.interp(shares, np.cumsum(weights[order]) - 0.5 * weights[order], (first - slope)[order])
@@ -85,7 +107,8 @@ class GapPosterior(RecomputedWhenCopied):
 
     def next_gap(self, shares: Sequence[float]) -> Floats:
         """Quantiles of the wait from now, by eq. 19 averaged over the posterior."""
-        (nodes, weights), count = self.quadrature.nodes, self.data.faults + 1
+        nodes, weights = self.quadrature.nodes
+        count = self.data.faults + 1
         scales = self._psi(count, nodes) + self.data.quiet
 
         def failed(waits: Floats) -> Floats:
@@ -95,13 +118,13 @@ class GapPosterior(RecomputedWhenCopied):
 
     def counts(self, period: float, paths: int, seed: int = 0) -> Floats:
         """The failures in the period, in so many simulated futures."""
-        random, (nodes, weights), seen = np.random.default_rng(seed), self.quadrature.nodes, self.data.faults
+        random = np.random.default_rng(seed)
+        nodes, weights = self.quadrature.nodes
+        seen = self.data.faults
         chosen = random.choice(len(weights), paths, p=weights / weights.sum())
-        alphas, found, passed = (
-            random.gamma(seen + 1, 1 / self._eta[chosen]),
-            np.zeros(paths),
-            np.zeros(paths),
-        )
+        alphas = random.gamma(seen + 1, 1 / self._eta[chosen])
+        counts = np.zeros(paths)
+        passed = np.zeros(paths)
         for first in range(seen + 1, seen + _MOST_GAPS, _GAPS_AT_A_TIME):
             scales = self._psi(np.arange(first, first + _GAPS_AT_A_TIME), nodes[:, chosen])
             scales[0] += self.data.quiet if first == seen + 1 else 0.0
@@ -109,7 +132,8 @@ class GapPosterior(RecomputedWhenCopied):
                 arrivals = passed + np.cumsum(
                     scales * np.expm1(random.standard_exponential(scales.shape) / alphas), 0
                 )
-            found, passed = found + (arrivals <= period).sum(axis=0), arrivals[-1]
+            counts += (arrivals <= period).sum(axis=0)
+            passed = arrivals[-1]
             if (passed > period).all():
                 break
-        return found
+        return counts

@@ -1,0 +1,41 @@
+"""A posterior, in words and tables."""
+
+from typing import TYPE_CHECKING
+
+from ...results.answer import Table, about, roughly
+from ...results.result import Wording
+
+if TYPE_CHECKING:
+    from .posterior import PosteriorSummary
+
+
+def _headline(summary: "PosteriorSummary") -> str:
+    low, high = map(roughly, summary.failures_interval)
+    expectation = (
+        f"Under {summary.model}, the next {summary.data.span(summary.inputs['period'])} hold "
+        f"{about(summary.expected_failures)} failures on average ({summary.level * 100:g}% interval {low} to {high})."
+    )
+    if len(summary.weights) == 1:
+        return expectation
+    weight = summary.weights[summary.best]
+    return f"{expectation} {summary.best} has the most evidence, with {weight:.0%} of the weight."
+
+
+def _tables(summary: "PosteriorSummary") -> list[Table]:
+    header = ["quantity", "median", f"{summary.level * 100:g}% from", "to", "prior"]
+    rows = [
+        [name, median, *summary.intervals[name], summary.priors.get(name)]
+        for name, median in summary.parameters.items()
+    ]
+    if summary.next_gap_interval:
+        rows.append(["next gap", summary.next_gap, *summary.next_gap_interval, None])
+    weights = [
+        [name, round(weight, 3), summary.log_evidence[name]] for name, weight in summary.weights.items()
+    ]
+    return [
+        Table(f"Under {summary.best}", header, rows),
+        Table("", ["model", "weight", "log evidence"], weights),
+    ]
+
+
+WORDING = Wording("Posterior", _headline, _tables)
