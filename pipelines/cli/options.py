@@ -30,9 +30,6 @@ File = Annotated[Path, typer.Argument(metavar="FILE", help="A failure log or a b
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Threads = Annotated[int | None, typer.Option(metavar="N", help="Threads to use. Default: all cores.")]
 Level = Annotated[float, typer.Option(metavar="P", help="The confidence level of intervals.")]
-Resamples = Annotated[
-    int, typer.Option(metavar="N", help="Bootstrap resamples, or drifting paths; 0 for no interval.")
-]
 Seed = Annotated[int, typer.Option(metavar="N", help="The seed of the resampling.")]
 
 
