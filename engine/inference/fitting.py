@@ -105,6 +105,7 @@ def _fit_alone(
     rival = _best_without_changes(models, data) if data.conditions.has_changes else None
     adapted = [model.adapted(data, rival) for model in models]
     batched = [model for model in adapted if model.capabilities.fits_in_batches]
+    batched.sort(key=lambda model: not model.capabilities.has_curve)  # among fits that tie, curves come first
     single = [model for model in adapted if not model.capabilities.fits_in_batches]
     if single and method == SQUARES:
         raise InputError(
