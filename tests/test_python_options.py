@@ -149,11 +149,17 @@ def test_every_keyword_of_a_study_of_forecasts_has_an_effect(tmp_path):
 def test_portfolio_passes_every_keyword_on(tmp_path, monkeypatch):
     """Its command builds the same request."""
     requests = []
-    monkeypatch.setattr(decisions, "job_for", lambda *asked: requests.append(repr(asked)))
+    monkeypatch.setattr(decisions, "job_for", requests.append)
     monkeypatch.setattr(running, "_run", lambda *_: None)
-    given = {name: f"<{name}>" for name in _keywords(pipelines.portfolio) | {"by", "reading", "test_cost"}}
-    pipelines.portfolio("projects.csv", tmp_path, **given)
-    assert [value for value in given.values() if value not in requests[0]] == []
+    given = {name: f"<{name}>" for name in _keywords(pipelines.portfolio) | {"by"}}
+    given |= {"testers": {"north": 2}, "models": ["gamma"], "decision": "release"}
+    given |= {"worst": 0.2, "resamples": 7, "level": 0.5, "seed": 3}
+    pipelines.portfolio("projects.csv", tmp_path, **given, reading={"unit": "days"}, threads=5, test_cost=4)
+    (request,) = requests
+    assert vars(request.options) == given
+    assert (request.parameters, request.reading, request.threads) == ({"test_cost": 4}, {"unit": "days"}, 5)
+    declared = inspect.signature(pipelines.portfolio).parameters
+    assert all(declared[field.name].default == field.default for field in dataclasses.fields(request.options))
 
 
 COSTS = {"test_cost": 0.01, "fix_cost": 10, "field_cost": 200}

@@ -1,7 +1,7 @@
 """`relgrid portfolio`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,11 +12,11 @@ from relgrid.engine.data import read_table
 from relgrid.engine.data.options import ReadKeywords
 from relgrid.engine.results.answer import Json as JsonObject
 
+from ..studies.portfolios.options import EVERYONE, PortfolioOptions
 from .executing import Running, execute, run_options
 from .options import (
     Json,
-    Level,
-    Seed,
+    analysis_options,
     assignments,
     named_numbers,
     parameter_options,
@@ -25,7 +25,10 @@ from .options import (
     warn,
 )
 
-_ALL = (
+if TYPE_CHECKING:
+    from ..execution.job import Job
+
+_OF_ALL_DECISIONS = (
     *release.COSTS,
     *limits.LIMITS,
     limits.TESTED,
@@ -36,10 +39,12 @@ _ALL = (
     RELEASED_AT,
     *version_up.EFFORTS,
 )
-_ONCE = [p for k, p in enumerate(_ALL) if p.name not in (earlier.name for earlier in _ALL[:k])]
+_NAMES = [p.name for p in _OF_ALL_DECISIONS]
+# A parameter that several decisions have gets one flag, with the first one's help.
+_PARAMETERS = [_OF_ALL_DECISIONS[_NAMES.index(name)] for name in dict.fromkeys(_NAMES)]
 
 
-def _teams_in(path: Path) -> tuple[JsonObject, JsonObject]:
+def _read_teams(path: Path) -> tuple[JsonObject, JsonObject]:
     """The capacities and the testers. The second column is a capacity, unless it is called testers."""
     names = [name.strip().lower() for name in read_table(path).names]
     if "testers" not in names[1:]:
@@ -52,14 +57,29 @@ def _teams_in(path: Path) -> tuple[JsonObject, JsonObject]:
 
 
 def _override(from_file: JsonObject, given: dict[str, str], flag: str) -> None:
+    """Put the teams' values from a flag in place of those from the file, with a warning for each that is replaced."""
     for team in (team for team in given if team in from_file):
         warn(f"{flag} {team}={given[team]} takes the place of the {from_file[team]:g} that --teams gives.")
     from_file.update(given)
 
 
+def _team_options(teams: Path | None, capacity_words: list[str], tester_words: list[str]) -> JsonObject:
+    """The options `capacities` and `testers`, from the file of --teams and the words of --capacity and --testers."""
+    capacities, testers = _read_teams(teams) if teams else ({}, {})
+    _override(capacities, assignments(capacity_words, "TEAM=X"), "--capacity")
+    by_team = [word for word in tester_words if "=" in word]
+    _override(testers, assignments(by_team, "TEAM=N"), "--testers")
+    if shared := [word for word in tester_words if word not in by_team]:
+        testers[EVERYONE] = shared[-1]
+    if len(set(shared)) > 1:
+        warn(repeated("--testers without a team", [f"'{word}'" for word in shared]))
+    return {"capacities": capacities, "testers": testers}
+
+
+@analysis_options(PortfolioOptions)
 @run_options
 @reading_options()
-@parameter_options(_ONCE)
+@parameter_options(_PARAMETERS)
 def portfolio(
     context: typer.Context,
     projects: Annotated[
@@ -69,9 +89,7 @@ def portfolio(
         ),
     ],
     *,
-    budget: Annotated[
-        float | None, typer.Option(metavar="X", help="What all further testing shares.")
-    ] = None,
+    options: JsonObject,
     capacity: Annotated[
         list[str] | None, typer.Option(metavar="TEAM=X", help="A team's capacity. Repeatable.")
     ] = None,
@@ -84,82 +102,22 @@ def portfolio(
             metavar="[TEAM=]N", help="The people who can test at any moment, in all or in a team. Repeatable."
         ),
     ] = None,
-    start: Annotated[
-        str | None,
-        typer.Option(metavar="DATE", help="The plan's first day. Default: the data's end, or today."),
-    ] = None,
-    deadline: Annotated[str | None, typer.Option(metavar="DATE", help="The last date of release.")] = None,
-    earliest: Annotated[
-        str | None, typer.Option(metavar="DATE", help="Test at least until this date.")
-    ] = None,
-    worst: Annotated[
-        float | None,
-        typer.Option(
-            metavar="SHARE", help="Minimise the mean of the dearest outcomes: 0.1 for the worst tenth."
-        ),
-    ] = None,
-    previous: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="An earlier plan. Says what has changed, and why.")
-    ] = None,
-    details: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="With --by: a table of projects' teams, costs or deadlines."),
-    ] = None,
-    by: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="Split a tracker export by this column.")
-    ] = None,
-    models: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--model", metavar="NAME", help="A candidate; repeatable. Default: all curves. Or drifting alone."
-        ),
-    ] = None,
-    decision: Annotated[
-        str, typer.Option(metavar="NAME", help="release, warranty or version-up.")
-    ] = "release",
-    resamples: Annotated[
-        int,
-        typer.Option(metavar="N", help="Minimise the mean cost over so many resamples."),
-    ] = 0,
-    level: Level = 0.9,
-    seed: Seed = 0,
     running: Running,
     parameters: dict[str, float],
     reading: ReadKeywords,
     as_json: Json = False,
 ) -> None:
-    """Share one test budget among many projects. A cost given here fills the table's blank or missing cells."""
+    """Run `relgrid portfolio`. Its help, and the flags that need no parsing of their own, come from its options."""
     from ..studies.portfolios.decisions import job_for
     from ..studies.portfolios.job import Request
-    from ..studies.portfolios.limits import EVERYONE
 
-    capacities, crews = _teams_in(teams) if teams else ({}, {})
-    _override(capacities, assignments(capacity or [], "TEAM=X"), "--capacity")
-    by_team = [word for word in testers or () if "=" in word]
-    _override(crews, assignments(by_team, "TEAM=N"), "--testers")
-    if shared := [word for word in testers or () if word not in by_team]:
-        crews[EVERYONE] = shared[-1]
-    if len(set(shared)) > 1:
-        warn(repeated("--testers without a team", [f"'{word}'" for word in shared]))
-    request = Request(
-        projects,
-        parameters,
-        by=by,
-        details=details,
-        reading=reading,
-        models=models or (),
-        budget=budget,
-        capacities=capacities,
-        testers=crews,
-        dates={"start": start, "deadline": deadline, "earliest": earliest},
-        worst=worst,
-        previous=previous,
-        resamples=resamples,
-        seed=seed,
-        level=level,
-        threads=running.get("threads"),
-    )
-    execute(context, lambda: job_for(decision, request), running, as_json)
+    arguments = options | _team_options(teams, capacity or [], testers or [])
+
+    def make_job() -> "Job":
+        asked = PortfolioOptions.of(arguments)
+        return job_for(Request(projects, asked, parameters, reading, running.get("threads")))
+
+    execute(context, make_job, running, as_json)
 
 
 COMMANDS = {"portfolio": portfolio}

@@ -268,28 +268,10 @@ def portfolio(
         >>> round(plan["budget_used"]), plan.to_pandas()["project"][0]
         (400, 'billing')
     """
-    from relgrid.engine.models.registry import listed
-
     from .portfolios.decisions import job_for
     from .portfolios.job import Request
-    from .portfolios.limits import EVERYONE
+    from .portfolios.options import PortfolioOptions
 
-    request = Request(
-        projects,
-        parameters,
-        by=by,
-        details=details,
-        reading=reading or {},
-        models=listed(models),
-        budget=budget,
-        capacities=capacities or {},
-        testers={} if testers is None else testers if isinstance(testers, Mapping) else {EVERYONE: testers},
-        dates={"start": start, "deadline": deadline, "earliest": earliest},
-        worst=worst,
-        previous=previous,
-        resamples=resamples,
-        seed=seed,
-        level=level,
-        threads=threads,
-    )
-    return _run(job_for(decision, request), out, client, threads, overwrite, progress)
+    options = PortfolioOptions.of(locals())
+    request = Request(projects, options, parameters, reading or {}, threads)
+    return _run(job_for(request), out, client, threads, overwrite, progress)

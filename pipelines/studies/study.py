@@ -98,7 +98,7 @@ def bind_study(study: Study[F]) -> tuple[Binding, dict[str, object], Failures | 
     if isinstance(settings.function, str) and settings.function == WHAT_IF and system is None:
         from .portfolios import what_if
 
-        return *what_if.bound(settings.data, settings.model, settings.parameters, study.folder), None
+        return *what_if.bind_portfolio(settings.data, settings.model, settings.parameters, study.folder), None
     failures = study.failures(settings.data)
     system = study.folder / system if isinstance(system, str | PathLike) else system
     function = function_named(settings.function, system, study.folder)

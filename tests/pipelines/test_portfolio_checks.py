@@ -3,13 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+from commands import EFFORTS, EXAMPLES
 from conftest import ROOT
 
-from relgrid.engine import allocate
+from relgrid.engine import allocate, read_failures
+from relgrid.engine.costs.cost import Cost
 from relgrid.engine.portfolio import staffing
 from relgrid.engine.portfolio.lagrangian import Problem
 from relgrid.pipelines import open_run, portfolio, report, sweep
-from relgrid.pipelines.studies.portfolios import solving
+from relgrid.pipelines.studies.portfolios import solving, version_ups
 
 TABLE = pd.DataFrame({"project": list("xyz"), "a": [300.0, 100.0, 200.0], "b": 0.05, "max_time": 40.0})
 COSTS = {"test_cost": 1, "fix_cost": 1, "field_cost": 9}
@@ -90,3 +92,30 @@ def test_an_allocation(monkeypatch):
     )
     with pytest.warns(RuntimeWarning, match="overdraws the budget"):
         assert allocate(60, a=[300, 100], b=0.05, fix_slope=0.01, **COSTS).status == "inconsistent"
+
+
+def test_a_fitted_warranty_that_beats_only_the_ends(tmp_path, monkeypatch):
+    table = pd.DataFrame({"project": ["x"], "data": str(ROOT / "tests" / "wrong" / "history.csv")})
+    asked = {"decision": "warranty", "models": "goel-okumoto", "lifecycle": 1000, "overwrite": True}
+    asked |= {"team_cost": 0.01, "fix_cost": 1, "field_cost": 9}
+    right = portfolio(table, tmp_path, **asked).to_pandas().iloc[0]
+    assert right.status == "ok" and 0 < right.period < 1000
+    spoil(monkeypatch, Cost, "free_period", lambda best: best._replace(maker_cost=1.001 * best.maker_cost))
+    assert portfolio(table, tmp_path / "spoilt", **asked)["statuses"] == {"inconsistent": 1}
+
+
+def test_a_fitted_version_up_that_beats_only_one_at_once(tmp_path, monkeypatch):
+    projects = {"x": read_failures(EXAMPLES / "bugs.csv")}
+    right = portfolio(projects, tmp_path / "right", decision="version-up", **EFFORTS).to_pandas().iloc[0]
+    assert right.status == "ok" and right.time > 0
+    evaluate = version_ups.evaluate
+
+    def too_high(function, **given):
+        values = evaluate(function, **given)
+        if function == "version-up-optimum":
+            values["effort"][...] *= 1.001
+        return values
+
+    monkeypatch.setattr(version_ups, "evaluate", too_high)
+    spoilt = portfolio(projects, tmp_path / "spoilt", decision="version-up", **EFFORTS)
+    assert spoilt["statuses"] == {"inconsistent": 1}

@@ -59,9 +59,9 @@ def test_with_no_limit_each_project_gets_its_own_answer(table, tmp_path):
 
 def test_fits_resume_and_run_on_a_cluster(table, tmp_path, monkeypatch):
     monkeypatch.setattr(job, "_CHUNK", 2)
-    asked, plain = {"budget": 100, "resamples": 30, **COSTS}, releases.Releases.task
+    asked, plain = {"budget": 100, "resamples": 30, **COSTS}, releases.ReleaseJob.task
     whole = portfolio(table, tmp_path / "whole", **asked)
-    monkeypatch.setattr(releases.Releases, "merge", None)
+    monkeypatch.setattr(releases.ReleaseJob, "merge", None)
     with (
         local_cluster(threads=None) as cluster,
         cluster.get_client() as client,
@@ -70,7 +70,7 @@ def test_fits_resume_and_run_on_a_cluster(table, tmp_path, monkeypatch):
         portfolio(table, tmp_path / "out", client=client, **asked)
     monkeypatch.undo()
     monkeypatch.setattr(job, "_CHUNK", 2)
-    monkeypatch.setattr(releases.Releases, "task", lambda *given: pytest.fail("refitted") or plain(*given))
+    monkeypatch.setattr(releases.ReleaseJob, "task", lambda *given: pytest.fail("refitted") or plain(*given))
     pd.testing.assert_frame_equal(portfolio(table, tmp_path / "out", **asked).to_pandas(), whole.to_pandas())
 
 

@@ -12,6 +12,7 @@ import pyarrow
 from pyarrow import compute
 
 from relgrid.engine.errors import InputError
+from relgrid.engine.messages import Message, Option, spelt
 from relgrid.engine.results.answer import Json, about, roughly
 from relgrid.engine.values import Floats
 
@@ -20,7 +21,7 @@ from ...storage.files import checksum_of
 from .solving import Solution
 
 if TYPE_CHECKING:
-    from .releases import Releases
+    from .releases import ReleaseJob
 
 _SMALL = 0.05  # of a project's further testing
 _PART = 0.2  # of a change: a cause that explains less is not named
@@ -30,35 +31,41 @@ _OWN_INPUTS = {"projects", "until", "previous", "details"}  # these are meant to
 
 
 @dataclass(frozen=True)
-class Previous:
+class PreviousPlan:
+    """An earlier plan of releases, to compare a new one with."""
+
     run: Run
     plan: pyarrow.Table
     digest: str
+    """The checksum of its table, which is part of the new plan's identity."""
 
     @classmethod
-    def of(cls, folder: str | PathLike[str], unit: str | None) -> Previous:
+    def of(cls, folder: str | PathLike[str], unit: str | None) -> PreviousPlan:
+        """The plan in a result folder, which must be in this unit of time."""
         run = open_run(folder)
         if run.kind != "portfolio" or run["decision"] != "release":
             raise InputError(f"{folder} holds no plan of releases, so there is nothing to compare with.")
         if unit and run["unit"] and unit != run["unit"]:
-            raise InputError(
-                f"The plan in {folder} is in {run['unit']}, and this one in {unit}. Give --unit."
-            )
+            units = f"The plan in {folder} is in {run['unit']}, and this one in {unit}."
+            raise InputError(Message(units, " Give ", Option("unit"), "."))
         return cls(run, next(run.arrow_tables()), str(checksum_of(run.results_path).digest))
 
-    def _at_old_prices(self, job: Releases, solution: Solution) -> Floats:
+    def _at_old_prices(self, job: ReleaseJob, solution: Solution) -> Floats:
         """Each project's further testing if only it had changed, and not what the others ask for."""
         if solution.plan is None:
             return solution.times - job.limits.tested
-        problem, teams = solution.problem, self.run["teams"]
+        problem = solution.problem
+        teams = self.run["teams"]
         prices = np.array([teams.get(name, {}).get("shadow_price", 0.0) for name in job.limits.teams])
         times = problem.respond(prices + (self.run["shadow_price"] or 0.0), problem.low, problem.high)[0]
         return solution.spread(times) - job.limits.tested
 
-    def compared(self, job: Releases, solution: Solution, columns: Json, summary: Json) -> tuple[Json, Json]:
-        """More columns for the plan, and the summary's part."""
+    def compared(
+        self, job: ReleaseJob, solution: Solution, columns: Json, summary: Json
+    ) -> tuple[Json, Json]:
+        """The plan's columns `previous`, `change` and `why`, and the summary's `changes`."""
         places = compute.index_in(job.roster.names, self.plan["project"].combine_chunks())
-        table, count = self.plan.take(places), job.points
+        table = self.plan.take(places)
         old = {name: table[name].to_numpy(zero_copy_only=False) for name in table.column_names}
         new = columns | {name: np.array(columns[name].to_pylist()) for name in ("status", "binds")}
         with np.errstate(invalid="ignore"):
@@ -80,11 +87,11 @@ class Previous:
             passed,
             job.unit or "time units",
             [n for n in job.values if n in old and n in new],
-            [name for name in inputs if name in {**job.values, **job.request.dates} or name in _METHOD],
+            [name for name in inputs if name in {**job.values, **job.options.dates} or name in _METHOD],
         )
-        why = [""] * count
+        why = [""] * job.points
         for row in np.flatnonzero(moved | (old["status"] != new["status"])).tolist():
-            why[row] = reasons.of(row, change[row], own[row])
+            why[row] = spelt(reasons.of(row, change[row], own[row]), job.spelling)
         changed = [row for row in np.argsort(-abs(np.nan_to_num(change)), kind="stable").tolist() if why[row]]
         gone = self.plan["project"].filter(
             compute.invert(compute.is_in(self.plan["project"], job.roster.names))
@@ -93,7 +100,8 @@ class Previous:
             {"project": job.roster.name(k), "was": left[k], "now": new["extra_time"][k], "why": why[k]}
             for k in changed[:_LISTED]
         ]
-        return {"previous": left, "change": change, "why": pyarrow.array(why, pyarrow.string())}, {
+        more_columns = {"previous": left, "change": change, "why": pyarrow.array(why, pyarrow.string())}
+        return more_columns, {
             **{name: [self.run[name], summary[name]] for name in ("total_cost", "shadow_price")},
             "inputs": inputs,
             "changed": len(changed),
@@ -106,20 +114,26 @@ class Previous:
 
 @dataclass(frozen=True)
 class _Reasons:
+    """Explains why a project's testing has changed, from the columns of the old plan and the new."""
+
     old: Json
     new: Json
     passed: Floats
+    """The time for which each project has been tested since the old plan."""
     unit: str
     settings: list[str]
-    """Those that both plans have as columns."""
+    """The costs and limits that both plans have as columns."""
     common: list[str]
     """The settings for all projects that have changed."""
 
-    def _news(self, row: int) -> list[str]:
+    def _new_data(self, row: int) -> list[str]:
+        """Clauses on what the project's latest failures did to its forecast."""
         old, new = self.old, self.new
         if "seen" not in old or "seen" not in new or math.isnan(old["rate"][row] + new["rate"][row]):
             return []
-        came, passed, said = new["seen"][row] - old["seen"][row], float(self.passed[row]), []
+        came = new["seen"][row] - old["seen"][row]
+        passed = float(self.passed[row])
+        said = []
         if passed > 0 and came >= 0:
             expected = roughly(passed * old["rate"][row])
             said = [
@@ -135,25 +149,27 @@ class _Reasons:
             )
         return said
 
-    def _own(self, row: int) -> list[str]:
+    def _own_causes(self, row: int) -> list[str]:
+        """Clauses on what has changed in the project itself: its data, costs and limits."""
         pairs = ((name, float(self.old[name][row]), float(self.new[name][row])) for name in self.settings)
         said = [
             f"its {name} went from {about(before)} to {about(now)}"
             for name, before, now in pairs
             if name != "tested" and about(before) != about(now)
         ]
-        said = self._news(row) + said + [f"{name} has changed for all" for name in self.common]
+        said = self._new_data(row) + said + [f"{name} has changed for all" for name in self.common]
         return said or ["its own curve, costs or limits have changed"]
 
     def of(self, row: int, change: float, own: float) -> str:
+        """The sentence for one project, whose testing moved by `change`, and would have by `own` at the old prices."""
         before, now = self.old["status"][row], self.new["status"][row]
         if before is None:
             return "It is new."
         if before != now:
             return f"Its status went from {before} to {now}."
         if "worst" in self.common:
-            return "The plan has another aim: --worst has changed."
-        said = self._own(row) if not own * np.sign(change) < _PART * abs(change) else []
+            return Message("The plan has another aim: ", Option("worst"), " has changed.")
+        said = self._own_causes(row) if not own * np.sign(change) < _PART * abs(change) else []
         if (change - own) * np.sign(change) > _PART * abs(change):
             binds = self.new["binds"][row] if change < 0 else self.old["binds"][row]
             limit = {"team": "its team's capacity", "testers": "the testers' time"}.get(binds, "the budget")

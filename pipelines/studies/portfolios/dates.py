@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow
 
 from relgrid.engine.data.cells.dates import parse_dates
-from relgrid.engine.data.failures import SECONDS, Failures
+from relgrid.engine.data.failures import SECONDS
 from relgrid.engine.errors import InputError
+from relgrid.engine.messages import Message, Option
 from relgrid.engine.results.answer import about, show
 from relgrid.engine.values import Floats
 
@@ -21,9 +22,12 @@ _LAST = (datetime.max - _EPOCH).total_seconds() - 1
 
 @dataclass(frozen=True)
 class Calendar:
+    """Turns times from the plan's start into dates."""
+
     start: float
-    """In seconds from 1970; NaN where the plan has no dates."""
+    """The plan's start in seconds from 1970, or NaN where it has no dates."""
     unit: float = SECONDS["days"]
+    """The seconds in one unit of time."""
 
     def days(self, times: Floats) -> pyarrow.Array:
         """The dates of times from the start."""
@@ -33,48 +37,69 @@ class Calendar:
         return pyarrow.array(moments, mask=~known).cast(pyarrow.string())
 
     def moment(self, time: float) -> str:
+        """One time from the start, for a message: its date, or else how far it is from now."""
         return self.days(np.array([time]))[0].as_py() or f"{about(float(time))} from now"
 
 
 def _seconds(name: str, when: object, day_first: bool | None) -> float:
-    found = parse_dates([str(when).strip()], day_first, lambda _: f"--{name} is '{when}'")
-    if not found.valid[0] or str(when).replace(".", "", 1).strip().isdigit():
-        raise InputError(f"--{name} is '{when}', but it must be a date such as 2025-01-31.")
-    return found.stamps[0] / 1e6
+    """The date of the option `name`, in seconds from 1970."""
+    cited = Message(Option(name), f" is '{when}'")
+    parsed = parse_dates([str(when).strip()], day_first, lambda _: cited)
+    if not parsed.valid[0] or str(when).replace(".", "", 1).strip().isdigit():
+        raise InputError(cited + ", but it must be a date such as 2025-01-31.")
+    return parsed.stamps[0] / 1e6
 
 
 def _ends_of_data(roster: Roster) -> list[float]:
-    ends = (data.date(data.observed_until) for data in roster.data.values() if isinstance(data, Failures))
+    """When each dated history ends, in seconds from 1970."""
+    ends = (data.date(data.observed_until) for data in roster.histories.values())
     return [(end - _EPOCH).total_seconds() for end in ends if end]
 
 
-def dated(
+def apply_dates(
     roster: Roster,
     asked: Mapping[str, object],
     values: dict[str, Floats],
     unit: str | None,
     day_first: bool | None,
 ) -> tuple[Calendar, bool, list[str]]:
-    """The calendar, whether any date was given, and warnings. Dates narrow `min_time` and `max_time` in `values`."""
+    """Narrow `min_time` and `max_time` in `values` to the dates in the options and the table.
+
+    Returns:
+        The plan's calendar, whether any date was given, and warnings.
+    """
     given = {name: _seconds(name, when, day_first) for name, when in asked.items() if when is not None}
     columns = {name: roster.dates(name, day_first, given.get(name, np.nan)) for name in DATES}
-    is_dated, tested = bool(given or roster.places.keys() & DATES), values["tested"]
-    ends, warnings = _ends_of_data(roster), []
+    is_dated = bool(given or roster.places.keys() & DATES)
+    tested = values["tested"]
+    ends = _ends_of_data(roster)
+    warnings: list[str] = []
     start = given.get("start", max(ends, default=None))
     if ends and (early := max(ends) - given.get("start", np.inf)) > SECONDS["days"]:
         raise InputError(
-            f"--start is {about(early / SECONDS['days'])} days before the end of the data. "
-            "To plan as of an earlier day, give --until."
+            Message(
+                Option("start"),
+                f" is {about(early / SECONDS['days'])} days before the end of the data. "
+                "To plan as of an earlier day, give ",
+                Option("until"),
+                ".",
+            )
         )
     if ends and (apart := max(ends) - min(ends)) > SECONDS["weeks"]:
         warnings.append(
-            f"The projects' data ends up to {about(apart / SECONDS['days'])} days apart, and each counts as current. "
-            "If they were all watched until one day, give --until."
+            Message(
+                f"The projects' data ends up to {about(apart / SECONDS['days'])} days apart, and each counts "
+                "as current. If they were all watched until one day, give ",
+                Option("until"),
+                ".",
+            )
         )
     if not is_dated:
         return Calendar(np.nan if start is None else start, SECONDS.get(str(unit), np.nan)), False, warnings
     if unit is None:
-        warnings.append("The dates take a day as the unit of time. If it is another, give --unit.")
+        warnings.append(
+            Message("The dates take a day as the unit of time. If it is another, give ", Option("unit"), ".")
+        )
     elif unit not in SECONDS:
         raise InputError(f"The projects' time is in {unit}, which has no dates. Give max_time and min_time.")
     if start is None:
@@ -91,6 +116,7 @@ def dated(
 
 
 def passed_deadlines(roster: Roster, values: Mapping[str, Floats], calendar: Calendar) -> list[str]:
+    """A warning of the projects whose deadline has passed, if there are any."""
     left = values["max_time"] - values["tested"]
     if not len(past := np.flatnonzero(left < 0)):
         return []

@@ -1,7 +1,7 @@
 """What every decision over a portfolio shares: the projects' values and data, and their division into chunks."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
@@ -10,71 +10,60 @@ import numpy as np
 import pyarrow
 import pyarrow.compute
 
+from relgrid.engine.analyses.optimality import rivals_of
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.data.options import ReadKeywords
 from relgrid.engine.errors import InputError
+from relgrid.engine.messages import Message, Option, joined, spelt
 from relgrid.engine.models.curves import Curves
 from relgrid.engine.parameters import Parameter
+from relgrid.engine.portfolio.wild_tails import WILD
 from relgrid.engine.results.answer import Json
 from relgrid.engine.results.groups import gathered_warnings
 from relgrid.engine.results.status import ADVICE
-from relgrid.engine.values import Floats, Ints, Mask, settings
+from relgrid.engine.values import Floats, Ints, Mask, Numbers, settings
 
 from ...execution.job import Job
 from ...storage import result_table
 from ...storage.parts import Part
+from .options import VERSION_UP, PortfolioOptions
 from .roster import Sheet, open_details, open_table, read_roster
 
 if TYPE_CHECKING:
     import pandas
     from numpy.typing import ArrayLike
 
-    from relgrid.engine.models.registry import Named
-
 _CHUNK = 128  # projects
-_UNFITTED = {
-    "no-growth",
-    "too-few-failures",
-    "no-finite-mle",
-    "near-limit",
-    "not-finite",
-    "wild-extrapolation",
-}
+_UNFITTED = {"no-growth", "too-few-failures", "no-finite-mle", "near-limit", "not-finite", WILD}
 _SHOWN = 15  # rows of the plan in the summary
+_TEAMS_SHOWN = 20  # among the summary's inputs
 _LISTED = 1000  # left-out projects that the summary names; the plan has them all
 
 
 @dataclass(frozen=True)
 class Request:
+    """A portfolio's projects, and what is asked of them."""
+
     projects: "str | PathLike[str] | pandas.DataFrame | Mapping[str, ArrayLike | Failures]"
-    parameters: Json = field(default_factory=dict)
-    by: str | None = None
-    reading: ReadKeywords = field(default_factory=ReadKeywords)
-    models: "Sequence[Named]" = ()
-    budget: float | None = None
-    capacities: Mapping[str, float] = field(default_factory=dict)
-    resamples: int = 0
-    seed: int = 0
-    level: float = 0.9
+    options: PortfolioOptions
+    parameters: Json
+    """Costs and limits for the table's blank or missing cells."""
+    reading: ReadKeywords
+    """How the table and the projects' failure data are read."""
     threads: int | None = None
-    details: "str | PathLike[str] | pandas.DataFrame | Mapping[str, ArrayLike] | None" = None
-    testers: Mapping[str, float] = field(default_factory=dict)
-    dates: Mapping[str, object] = field(default_factory=dict)
-    """The `start`, `deadline` and `earliest`, or None for each."""
-    worst: float | None = None
-    previous: str | PathLike[str] | None = None
 
 
-def _doubts(plan: pyarrow.Table, left_out: int, risks: Mapping[str, int]) -> Iterator[str]:
-    flat, unlikely = (sum(n for words, n in risks.items() if word in words) for word in ("no-growth", "goal"))
+def _risk_warnings(plan: pyarrow.Table, left_out: int, risks: Mapping[str, int]) -> Iterator[str]:
+    """Warnings that count the planned projects with no growth, an unlikely goal or a doubtful estimate."""
+    flat = sum(count for words, count in risks.items() if "no-growth" in words)
+    unlikely = sum(count for words, count in risks.items() if "goal" in words)
     if flat:
-        extra = plan.filter(pyarrow.compute.match_substring(plan["risk"], "no-growth"))[
-            "extra_time"
-        ].to_numpy()
-        hope = f" The plan tests {np.count_nonzero(extra):,} of them, since it expects a fall all the same."
+        flat_rows = plan.filter(pyarrow.compute.match_substring(plan["risk"], "no-growth"))
+        tested = np.count_nonzero(flat_rows["extra_time"].to_numpy())
+        hope = f" The plan tests {tested:,} of them, since it expects a fall all the same."
         yield (
             f"For {flat:,} of the projects, the data cannot show that testing lowers the failure rate. "
-            f"Their `risk` is no-growth, and their cost is in the total.{hope if extra.any() else ''}"
+            f"Their `risk` is no-growth, and their cost is in the total.{hope if tested else ''}"
         )
     if unlikely:
         yield f"{unlikely:,} of the projects may well miss their floor or goal; the plan has each `chance`."
@@ -84,6 +73,7 @@ def _doubts(plan: pyarrow.Table, left_out: int, risks: Mapping[str, int]) -> Ite
 
 
 def _most_tested(plan: pyarrow.Table) -> Json:
+    """The summary's count of the projects that get further testing, and the rows of those that get most."""
     extra = plan["extra_time"].to_numpy()
     rows = np.flatnonzero((extra > 0) & np.isfinite(extra))
     longest = np.sort(rows[np.argpartition(-extra[rows], _SHOWN)[:_SHOWN]]) if len(rows) > _SHOWN else rows
@@ -91,30 +81,60 @@ def _most_tested(plan: pyarrow.Table) -> Json:
     return {"projects_tested": len(rows), "most_tested": plan.take(longest).to_pylist()}
 
 
+def rival_times(best: Floats, now: Floats, longest: Numbers = np.inf) -> Floats:
+    """A row for each fitted project, with the times that its best is checked against when it is decided alone.
+
+    Projects with given parameters may be millions, and are checked only against the ends of their range.
+    """
+    rivals = [
+        rivals_of(time, observed, 0.0, high)[1:]
+        for time, observed, high in zip(best, now, np.broadcast_to(longest, len(best)), strict=True)
+    ]
+    times = np.zeros((len(rivals), max(map(len, rivals))))  # a short row repeats the rival 0
+    for row, own in zip(times, rivals, strict=True):
+        row[: len(own)] = own
+    return times
+
+
 class PortfolioJob(Job):
-    """A subclass gives the parameters, fits the projects with data in chunks, and merges."""
+    """One decision for each of many projects. Chunks fit the projects that have data, and the merge decides.
+
+    A subclass declares the decision's parameters, reads the projects' models, and gives `task` and `merge`.
+
+    Attributes:
+        given: The parameters that were given for all projects at once.
+        values: Each parameter of the decision, with a value for each project or one for all.
+        fitted: Whether each project is fitted to data. The others have their model's parameters in the table.
+        fitted_rows: The rows of those projects, in the order in which chunks take them.
+    """
 
     kind = "portfolio"
     result_files = 1
     decision: ClassVar[str]
     required: ClassVar[tuple[Parameter, ...]]
+    """The parameters that every project needs a value for, which may be the default."""
     optional: ClassVar[tuple[Parameter, ...]] = ()
+    """The parameters that are NaN for a project without one."""
     occasional: ClassVar[tuple[Parameter, ...]] = ()
-    """Those that count, and enter the study's identity, only where they are given."""
+    """The parameters that enter `values`, and the study's identity, only where they are given."""
     takes_dates: ClassVar[bool] = False
+    """Whether the table may have dates for deadlines and earliest releases."""
+    is_dated = False
+    """Whether any such date, or the plan's start, was given."""
 
     def __init__(self, request: Request) -> None:
         self.request = request
+        self.options = options = request.options
         known = (*self.required, *self.optional, *self.occasional)
         self.given = settings(f"a portfolio's {self.decision}", (), request.parameters, known)
-        table = None if request.by else open_table(request.projects, request.reading)
-        details = None if request.details is None else open_details(request.details, table, request.reading)
+        table = None if options.by else open_table(request.projects, request.reading)
+        details = None if options.details is None else open_details(options.details, table, request.reading)
         self.folder = (
             Path(request.projects).parent if isinstance(request.projects, str | PathLike) else Path()
         )
-        own = self.model_parameters(details if table is None else table)
+        columns = (*known, *self.model_parameters(details if table is None else table))
         self.roster, self.warnings = read_roster(
-            request.projects, table, details, request.by, request.reading, (*known, *own), self.takes_dates
+            request.projects, table, details, options.by, request.reading, columns, self.takes_dates
         )
         self.values = {
             p.name: self.roster.column(p, self.given)
@@ -122,118 +142,121 @@ class PortfolioJob(Job):
             if p not in self.occasional or p.name in {**self.given, **self.roster.places}
         }
         for p in self.required:
-            remedy = (
-                f"Give a column {p.name}, or --{p.name.replace('_', '-')} for all. {' '.join(self.warnings)}"
-            )
-            self.roster.require(p, self.values[p.name], True, remedy.strip())
+            remedy = Message(f"Give a column {p.name}, or ", Option(p.name), " for all.")
+            self.roster.require(p, self.values[p.name], True, joined(" ", [remedy, *self.warnings]))
 
         self.points = len(self.roster)
         has_data = (
             np.ones(self.points, bool) if table is None else self.roster.text("data").to_numpy(False) != ""
         )
         self.fitted = self.read_models(has_data)
+        self.fitted_rows = np.flatnonzero(self.fitted)
         if table is not None and self.fitted.any():
-            options = {name: value for name, value in request.reading.items() if name != "sheet"}
-            self.roster.read_data(np.flatnonzero(self.fitted), self.folder, options)
-        self.context = self._context()
-        self.queue = np.flatnonzero(self.fitted)
-        self.chunks = max(1, -(-len(self.queue) // _CHUNK))
-        self.disk_bytes = 200 * self.points + len(self.queue) * (5000 + 64 * request.resamples)
+            reading = {name: value for name, value in request.reading.items() if name != "sheet"}
+            self.roster.read_data(self.fitted_rows, self.folder, reading)
+        self.unit, reported_unit = self._units()
+        self.context = {"inputs": self._inputs(), "data": None, "unit": reported_unit}
+        self.chunks = max(1, -(-len(self.fitted_rows) // _CHUNK))
+        self.disk_bytes = 200 * self.points + len(self.fitted_rows) * (5000 + 64 * options.resamples)
 
     @property
     def model_names(self) -> list[str]:
-        return [str(getattr(model, "name", model)) for model in self.request.models]
+        """The names of the candidate models that were asked for."""
+        return [str(getattr(model, "name", model)) for model in self.options.models]
 
-    def _context(self) -> Json:
-        r, units = (
-            self.request,
-            {data.unit for data in self.roster.data.values() if isinstance(data, Failures)},
-        )
+    def _units(self) -> tuple[str | None, str | None]:
+        """The unit of time that any project's data has, and the one that all of it has. Else the one asked for."""
+        units = {data.unit for data in self.roster.histories.values()}
         if len(named := sorted(filter(None, units))) > 1:
-            raise InputError(
-                f"The projects' data is in {' and '.join(named)}, but a plan needs one unit. Choose it with --unit."
-            )
-        self.unit = next(iter(named), r.reading.get("unit"))
-        source = str(r.projects) if isinstance(r.projects, str | PathLike) else "a table in memory"
+            mixed = f"The projects' data is in {' and '.join(named)}, but a plan needs one unit."
+            raise InputError(Message(mixed, " Choose it with ", Option("unit"), "."))
+        asked = self.request.reading.get("unit")
+        return next(iter(named), asked), units.pop() if len(units) == 1 else asked
+
+    def _inputs(self) -> dict[str, str]:
+        """What was asked, in words for the summary."""
+        options = self.options
+        projects = self.request.projects
         asked: Json = {
-            "projects": source,
-            "by": r.by,
-            "details": r.details if isinstance(r.details, str | PathLike) else None,
-            "budget": r.budget,
+            "projects": projects if isinstance(projects, str | PathLike) else "a table in memory",
+            "by": options.by,
+            "details": options.details if isinstance(options.details, str | PathLike) else None,
+            "budget": options.budget,
             "models": ", ".join(self.model_names) or None,
+            "resamples": options.resamples or None,
+            "worst": options.worst,
+            **options.dates,
+            **self.request.reading,
+            **self.given,
         }
-        asked |= {"resamples": r.resamples or None, "worst": r.worst, **r.dates, **r.reading, **self.given}
-        asked |= {f"testers of {team}" if team else "testers": n for team, n in list(r.testers.items())[:20]}
-        asked |= {f"capacity of {team}": size for team, size in list(r.capacities.items())[:20]}
-        return {
-            "inputs": {
-                name: str(value).removesuffix(".0") for name, value in asked.items() if value is not None
-            },
-            "data": None,
-            "unit": units.pop() if len(units) == 1 else r.reading.get("unit"),
-        }
+        for team, count in list((options.testers or {}).items())[:_TEAMS_SHOWN]:
+            asked[f"testers of {team}" if team else "testers"] = count
+        for team, size in list((options.capacities or {}).items())[:_TEAMS_SHOWN]:
+            asked[f"capacity of {team}"] = size
+        return {name: str(value).removesuffix(".0") for name, value in asked.items() if value is not None}
 
     def model_parameters(self, table: Sheet | None) -> Sequence[Parameter]:
+        """The models' parameters that the table may have columns for. It is asked before the roster is read."""
         raise NotImplementedError
 
     def read_models(self, has_data: Mask) -> Mask:
         """Read the parameters of the projects that have them, and return which are to be fitted."""
         raise NotImplementedError
 
-    def rows(self, index: int) -> Ints:
-        return self.queue[index * _CHUNK : (index + 1) * _CHUNK]
+    def chunk_rows(self, index: int) -> Ints:
+        """The rows of the projects that a chunk fits."""
+        return self.fitted_rows[index * _CHUNK : (index + 1) * _CHUNK]
 
-    def data_of(self, rows: Ints) -> list[Failures | str | None]:
-        """Each project's data, or why it cannot be read; None where it has parameters."""
-        found = map(self.roster.data.get, rows.tolist())
-        return [str(data) if isinstance(data, InputError) else data for data in found]
+    def data_of(self, rows: Ints) -> list[Failures | str]:
+        """Each fitted project's data, or why it cannot be read, with options as the front end spells them."""
+        sets = (self.roster.data[row] for row in rows.tolist())
+        return [spelt(data.message, self.spelling) if isinstance(data, InputError) else data for data in sets]
 
     def data_warnings(self) -> list[str]:
         """The doubts about the projects' failure data, each after the projects that have it."""
-        histories = ((row, data) for row, data in self.roster.data.items() if isinstance(data, Failures))
-        return gathered_warnings({self.roster.name(row): data.warnings for row, data in histories})
+        roster = self.roster
+        return gathered_warnings({roster.name(row): data.warnings for row, data in roster.histories.items()})
 
     def identity(self) -> Json:
-        r = self.request
-        asked = {
-            "budget": repr(r.budget),
-            "capacities": repr(dict(r.capacities)),
+        options = self.options
+        return {
+            "decision": self.decision,
+            "projects": self.roster.fingerprint(),
+            "given": self.given,
+            "budget": repr(options.budget),
+            "capacities": repr(dict(options.capacities or {})),
             "models": self.model_names,
+            "resamples": options.resamples,
+            "seed": options.seed,
+            "level": options.level,
         }
-        uncertainty = {"resamples": r.resamples, "seed": r.seed, "level": r.level}
-        return (
-            {"decision": self.decision, "projects": self.roster.fingerprint(), "given": self.given}
-            | asked
-            | uncertainty
-        )
 
     @staticmethod
-    def joined(parts: Iterator[Part]) -> Json:
+    def concatenated(parts: Iterator[Part]) -> Json:
+        """The chunks' arrays, each joined into one for all fitted projects."""
         listed = list(parts)
         arrays = {name: [part[name] for part in listed] for name in listed[0]}
         return {
-            name: Curves.joined(own).states if name in ("state", "draws") else np.concatenate(own)
-            for name, own in arrays.items()
+            name: Curves.joined(pieces).states if name in ("state", "draws") else np.concatenate(pieces)
+            for name, pieces in arrays.items()
         }
 
-    def texts(self, default: str, found: np.ndarray) -> pyarrow.Array:
-        """An Arrow column with `found` in the rows of the queue."""
+    def text_column(self, default: str, of_fitted: np.ndarray) -> pyarrow.Array:
+        """A column of the plan, with these texts for the fitted projects and `default` for the others."""
         places = np.zeros(self.points, np.int32)
-        places[self.queue] = np.arange(1, len(self.queue) + 1)
-        return pyarrow.array([default, *found.tolist()], pyarrow.string()).take(places)
+        places[self.fitted_rows] = np.arange(1, len(self.fitted_rows) + 1)
+        return pyarrow.array([default, *of_fitted.tolist()], pyarrow.string()).take(places)
 
-    def dates(self, times: Floats) -> Json:
-        """A column of dates, where any project's data had them."""
-        dated = {
-            row: data.date(times[row]) for row, data in self.roster.data.items() if isinstance(data, Failures)
-        }
-        if not any(dated.values()):
+    def date_column(self, times: Floats) -> Json:
+        """The plan's column `date` for times on each project's own clock, or nothing if no data has dates."""
+        dates = {row: data.date(times[row]) for row, data in self.roster.histories.items()}
+        if not any(dates.values()):
             return {}
         return {
-            "date": [f"{found:%Y-%m-%d}" if (found := dated.get(row)) else None for row in range(self.points)]
+            "date": [f"{day:%Y-%m-%d}" if (day := dates.get(row)) else None for row in range(self.points)]
         }
 
-    def finish(self, columns: Json, out: Path) -> Json:
+    def write_plan(self, columns: Json, out: Path) -> Json:
         """Write the plan, and return what every summary says. `columns` has `status` and `note`."""
         plan = pyarrow.table(
             {"project": self.roster.names}
@@ -255,14 +278,14 @@ class PortfolioJob(Job):
         if others := len(left_out) - unsound:
             advice = (
                 " The model drifting plans any history."
-                if self.decision != "version-up" and set(left_out["status"].unique().to_pylist()) & _UNFITTED
+                if self.decision != VERSION_UP and set(left_out["status"].unique().to_pylist()) & _UNFITTED
                 else ""
             )
             warnings.append(
                 f"{others:,} of {self.points:,} projects are left out of the totals; the plan says why.{advice}"
             )
         counted = {name: result_table.counts(plan[name]) for name in ("binds", "risk") if name in columns}
-        warnings += _doubts(plan, len(left_out), counted.get("risk", {}))
+        warnings += _risk_warnings(plan, len(left_out), counted.get("risk", {}))
         return {
             "decision": self.decision,
             "projects": self.points,

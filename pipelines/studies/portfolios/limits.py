@@ -16,11 +16,9 @@ from relgrid.engine.results.answer import about, show
 from relgrid.engine.values import Floats, Ints, Mask, Numbers, single
 
 from .dates import Calendar
-from .job import Request
+from .options import EVERYONE, PortfolioOptions
 from .roster import Roster
 
-EVERYONE = ""
-"""The name under which testers serve all projects."""
 _ROUNDING = 1e-12
 _NAMED = 5  # shortfalls that a message spells out
 
@@ -29,25 +27,27 @@ class NoPlanFound(InputError):
     """The search found no order that keeps every deadline, but has not proven that there is none."""
 
 
-def _spelling(team: str) -> str:
+def _normalised(team: str) -> str:
+    """A team's name without the differences of case, spacing and Unicode form that a reader overlooks."""
     return " ".join(unicodedata.normalize("NFKC", team).casefold().split()).rstrip(".")
 
 
 def _by_team(parameter: Parameter, given: Mapping[str, float], teams: list[str]) -> Floats:
+    """A limit for each of `teams`, infinite where none is given. It refuses an unknown or twice-spelt name."""
     for name in given:
         if not name or name not in teams:
             raise unknown("team", name, filter(None, teams), " among the projects' teams")
-    limited = {_spelling(name): name for name in given}
+    limited = {_normalised(name): name for name in given}
     for name in teams if limited else ():
-        if name not in given and (twin := limited.get(_spelling(name))):
+        if name not in given and (twin := limited.get(_normalised(name))):
             raise InputError(
                 f"The team '{name}' has no {parameter.name}, but '{twin}' has. Spell them alike, or give each its own."
             )
     return np.array([single(parameter, given.get(name)) for name in teams])
 
 
-class Room(NamedTuple):
-    """Each project's least and greatest time, and what that leaves."""
+class FeasibleRegion(NamedTuple):
+    """Each project's least and greatest time, and the budget and capacities that the least times leave."""
 
     low: Floats
     high: Floats
@@ -60,6 +60,8 @@ class Room(NamedTuple):
 
 @dataclass(frozen=True)
 class Limits:
+    """The constraints on a plan: the budget, the teams' capacities and testers, and each project's range of times."""
+
     names: pyarrow.StringArray
     calendar: Calendar
     budget: float
@@ -68,24 +70,28 @@ class Limits:
     """Each project's place among `teams`."""
     capacities: Floats
     testers: Floats
-    """Each team's, or one number where they serve all."""
+    """The testers of each team, or one number where they serve all."""
     burn: Floats
+    """The resource that each project uses per unit of test time, which is also the testers that it needs at once."""
     tested: Floats
     min_time: Floats
     max_time: Floats
 
     @classmethod
     def of(
-        cls, roster: Roster, request: Request, values: Mapping[str, Floats], calendar: Calendar
+        cls, roster: Roster, options: PortfolioOptions, values: Mapping[str, Floats], calendar: Calendar
     ) -> "Limits":
+        """The checked limits, from the options and the projects' values."""
         teams, team = roster.words("team")
-        if EVERYONE not in request.testers:
-            testers = _by_team(TESTERS, request.testers, teams)
-        elif len(request.testers) == 1:
-            testers = np.array(single(TESTERS, request.testers[EVERYONE]))
+        asked = options.testers or {}
+        if EVERYONE not in asked:
+            testers = _by_team(TESTERS, asked, teams)
+        elif len(asked) == 1:
+            testers = np.array(single(TESTERS, asked[EVERYONE]))
         else:
             raise InputError("Give the testers as one number for all projects or by team, but not both.")
-        budget, capacities = single(BUDGET, request.budget), _by_team(CAPACITY, request.capacities, teams)
+        budget = single(BUDGET, options.budget)
+        capacities = _by_team(CAPACITY, options.capacities or {}, teams)
         columns = (
             np.broadcast_to(values[name], len(roster)) for name in ("burn", "tested", "min_time", "max_time")
         )
@@ -93,18 +99,24 @@ class Limits:
 
     @property
     def is_staffed(self) -> bool:
+        """Whether the number of testers limits any project."""
         return bool(np.isfinite(self.testers).any())
 
     @property
     def crew(self) -> Ints:
+        """Each project's place among the groups of testers: its team, or 0 where they serve all."""
         return self.team * self.testers.ndim
 
     @property
     def understaffed(self) -> Mask:
-        """The projects that need more testers at once than there are."""
+        """Whether each project needs more testers at once than there are."""
         return self.burn > self.testers.ravel()[self.crew]
 
-    def room(self, floor: Numbers) -> Room:
+    def feasible_region(self, floor: Numbers) -> FeasibleRegion:
+        """The times that the limits allow, if each project is tested at least until `floor`.
+
+        It raises InputError, with what is short, where there are none.
+        """
         low = np.maximum(np.maximum(self.tested, self.min_time), floor)
         # A deadline that has passed means no more testing.
         high = np.maximum(self.max_time, self.tested)
@@ -127,7 +139,7 @@ class Limits:
             raise InputError(f"No plan is feasible. For the minimum times and reliability floors, {listed}.")
         left = max(self.budget - needs.sum(), 0.0), np.maximum(self.capacities - needs, 0.0)
         if not self.is_staffed:
-            return Room(low, high, *left, None, np.empty(0, np.int64))
+            return FeasibleRegion(low, high, *left, None, np.empty(0, np.int64))
         if (stuck := self.understaffed & (low > self.tested)).any():
             row = int(np.argmax(stuck))
             raise InputError(
@@ -138,14 +150,15 @@ class Limits:
         staff = Staff(self.testers.ravel(), self.crew, self.burn, low - self.tested, high - self.tested)
         if isinstance(order := staff.must_do(), Late):
             raise self._too_few(order, staff)
-        return Room(low, high, *left, staff, order)
+        return FeasibleRegion(low, high, *left, staff, order)
 
     def _crew_of(self, row: int) -> str:
         owner = f"the team '{self.teams[self.team[row]]}'" if self.testers.ndim else "the plan"
         return f"{owner} has {show(self.testers.ravel()[self.crew[row]])}"
 
     def _too_few(self, late: Late, staff: Staff) -> InputError:
-        row, due = late.project, staff.due[late.project]
+        row = late.project
+        due = staff.due[row]
         deadline = f"the deadline of '{self.names[row]}', {self.calendar.moment(due)}"
         cause = (
             f"would keep {about(late.needed / due)} testers busy all the time"
@@ -160,7 +173,8 @@ class Limits:
         )
 
     def _too_late(self, rows: Ints, low: Floats) -> InputError:
-        row, more = int(rows[0]), f" So it is with {len(rows) - 1:,} more." if len(rows) > 1 else ""
+        row = int(rows[0])
+        more = f" So it is with {len(rows) - 1:,} more." if len(rows) > 1 else ""
         opening = f"No plan is feasible. The project '{self.names[row]}'"
         if np.isinf(low[row]):
             return InputError(f"{opening} never reaches its min_reliability. Lower it.{more}")

@@ -11,7 +11,6 @@ import pyarrow
 
 from relgrid.engine.analyses.optimality import exceeds
 from relgrid.engine.catalogue.questions import CONFIDENCE
-from relgrid.engine.data.failures import Failures
 from relgrid.engine.models.draws import percentiles
 from relgrid.engine.portfolio import checks
 from relgrid.engine.portfolio.lagrangian import Problem
@@ -20,10 +19,10 @@ from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Floats, single
 
 from ...storage.parts import Part
-from .solving import BINDS, Cautious, Portfolio, Solution
+from .solving import BINDS, CvarCosts, Portfolio, Solution
 
 if TYPE_CHECKING:
-    from .releases import Releases
+    from .releases import ReleaseJob
 
 NO_PLAN: Json = dict.fromkeys(("total_cost", "lower_bound", "gap", "shadow_price")) | {
     "status": "ok",
@@ -31,14 +30,17 @@ NO_PLAN: Json = dict.fromkeys(("total_cost", "lower_bound", "gap", "shadow_price
     "splits": {},
     "curve": [],
 }
-_MORE = (1.1, 1.5, 2.0)  # times the budget
+_LARGER_BUDGETS = (1.1, 1.5, 2.0)  # times the budget
 _MOST_SOLVED_AGAIN = 10**4  # projects
 _NODES_AGAIN = 10  # of the search for each of those budgets
 _RISKS = ("", "no-growth", "goal", "no-growth, goal")
 
 
 def _splits(solution: Solution) -> Json:
-    """One that costs less than the plan is one that the testers cannot keep, and is left out."""
+    """The cost of each simple split of the budget, and what the plan saves against it.
+
+    One that costs less than the plan is one that the testers cannot keep, and is left out.
+    """
     return {
         name: {"total_cost": cost, "saving": max(cost - solution.total, 0.0)}
         for name, cost in solution.splits.items()
@@ -46,10 +48,10 @@ def _splits(solution: Solution) -> Json:
     }
 
 
-def _with_more(problem: Problem, budget: float, total: float) -> Iterator[Json]:
-    """A plan for a smaller budget serves a larger one too."""
+def _with_larger_budgets(problem: Problem, budget: float, total: float) -> Iterator[Json]:
+    """The total cost under each larger budget. It never rises, since a plan for less serves for more too."""
     cost = total
-    for more in (budget * (factor - 1) for factor in _MORE):
+    for more in (budget * (factor - 1) for factor in _LARGER_BUDGETS):
         plan = replace(problem, budget=problem.budget + more).solve(_NODES_AGAIN)
         cost = min(float(problem.pool.costs(plan.times).sum()), cost)
         yield {
@@ -60,106 +62,122 @@ def _with_more(problem: Problem, budget: float, total: float) -> Iterator[Json]:
         }
 
 
-def proof(cost: float, bound: float) -> Json:
-    """For a bound that has passed its check, so that only rounding can have put it above the cost."""
+def optimality_gap(cost: float, bound: float) -> Json:
+    """A cost's lower bound, and the gap between them as a share of the cost.
+
+    The bound must have passed its check, so that only rounding can have put it above the cost.
+    """
     bound = min(max(bound, 0.0), cost)
     return {"lower_bound": bound, "gap": (cost - bound) / cost if cost else 0.0}
 
 
-def totals(
-    portfolio: Portfolio, solution: Solution, outcomes: Floats, level: float, worst: Cautious | None
+def cost_summary(
+    portfolio: Portfolio, solution: Solution, outcomes: Floats, level: float, cvar: CvarCosts | None
 ) -> tuple[Json, list[str]]:
     """The summary's costs, and warnings. A plan that fails a check has no bound, and nothing is compared with it."""
     assert solution.plan is not None
-    total, limits, root = solution.total, portfolio.limits, solution.plan.root
+    total = solution.total
+    limits = portfolio.limits
+    root = solution.plan.root
     low, high = np.maximum(percentiles(outcomes, level), 0.0) if total else (0.0, 0.0)
-    found: Json = NO_PLAN | {
+    summary: Json = NO_PLAN | {
         "total_cost": total,
         "shadow_price": root.price,
         "total_cost_interval": (min(low, total), max(high, total)),
     }
-    faults, more = list(solution.faults), []
-    if worst:
-        usual = {"total_cost": worst.usual_mean, "worst_cost": worst.usual_cost}
-        found |= {"worst_cost": worst.cost, "usual_plan": usual}
+    failed = list(solution.failed_checks)
+    larger_budgets = []
+    if cvar:
+        usual = {"total_cost": cvar.usual_mean, "worst_cost": cvar.usual_cost}
+        summary |= {"worst_cost": cvar.cost, "usual_plan": usual}
     elif root.price and limits.budget and not limits.is_staffed and len(solution.rows) <= _MOST_SOLVED_AGAIN:
-        more = list(_with_more(solution.problem, limits.budget, total))
-        faults += [
-            fault for row in more for fault in checks.false_bound(row["lower_bound"], row["total_cost"])
-        ]
-    if faults:
-        return found | {"status": "inconsistent"}, [checks.warning(faults)]
+        larger_budgets = list(_with_larger_budgets(solution.problem, limits.budget, total))
+        for row in larger_budgets:
+            failed += checks.false_bound(row["lower_bound"], row["total_cost"])
+    if failed:
+        return summary | {"status": "inconsistent"}, [checks.warning(failed)]
 
-    found |= proof(worst.cost, worst.lower_bound) if worst else proof(total, solution.plan.lower_bound)
-    if worst:
-        usual |= proof(worst.usual_mean, worst.mean_bound)
-    elif not solution.waits.any():
-        committed = float(limits.burn @ (solution.room.low - limits.tested))
-        found["splits"] = _splits(solution)
-        found |= {"more_budget": more} if more else {}
-        found["curve"] = [
+    if cvar:
+        summary |= optimality_gap(cvar.cost, cvar.lower_bound)
+        usual |= optimality_gap(cvar.usual_mean, cvar.mean_bound)
+    else:
+        summary |= optimality_gap(total, solution.plan.lower_bound)
+    if not (cvar or solution.waits.any()):
+        committed = float(limits.burn @ (solution.region.low - limits.tested))
+        summary["splits"] = _splits(solution)
+        summary |= {"more_budget": larger_budgets} if larger_budgets else {}
+        summary["curve"] = [
             {"budget": committed + used, "total_cost": cost, "shadow_price": price, "lower_bound": bound}
             for used, cost, price, bound in solution.problem.curve(root).tolist()
         ]
     if total > high + (high - low) * 0.01 + 1e-9 * total:
-        return found, ["A few rare outcomes carry the total cost, so its interval was stretched to hold it."]
-    return found, []
+        return summary, [
+            "A few rare outcomes carry the total cost, so its interval was stretched to hold it."
+        ]
+    return summary, []
 
 
-def limits(portfolio: Portfolio, solution: Solution) -> Json:
-    """How much of each was used, and what more would be worth."""
-    own, root = portfolio.limits, solution.plan and solution.plan.root
-    used = np.bincount(own.team, own.burn * (solution.times - own.tested), len(own.teams))
+def resource_summary(portfolio: Portfolio, solution: Solution) -> Json:
+    """How much of the budget and of each team's capacity is used, and what more of a capacity would be worth."""
+    limits = portfolio.limits
+    root = solution.plan and solution.plan.root
+    used = np.bincount(limits.team, limits.burn * (solution.times - limits.tested), len(limits.teams))
     prices = np.maximum(root.team_prices - root.price, 0) if root else 0 * used
     teams = {
-        name: {"capacity": own.capacities[k], "used": used[k], "shadow_price": prices[k]}
-        | ({"testers": own.testers[k]} if own.is_staffed and own.testers.ndim else {})
-        for k, name in enumerate(own.teams)
+        name: {"capacity": limits.capacities[k], "used": used[k], "shadow_price": prices[k]}
+        | ({"testers": limits.testers[k]} if limits.is_staffed and limits.testers.ndim else {})
+        for k, name in enumerate(limits.teams)
         if name
     }
-    shared = {} if own.testers.ndim else {"testers": own.testers}
-    return {"budget": own.budget, "budget_used": used.sum(), "teams": teams, **shared}
+    shared = {} if limits.testers.ndim else {"testers": limits.testers}
+    return {"budget": limits.budget, "budget_used": used.sum(), "teams": teams, **shared}
 
 
-def columns(
-    job: Releases, portfolio: Portfolio, solution: Solution, pool: Pool, chances: Floats, found: Part
+def plan_columns(
+    job: ReleaseJob, portfolio: Portfolio, solution: Solution, pool: Pool, chances: Floats, fits: Part
 ) -> Json:
-    """`pool` has the planned projects' mean costs. A column that could say nothing is left out."""
-    own, rows, spread = portfolio.limits, solution.rows, solution.spread
-    times, binds = solution.times.copy(), portfolio.binds(solution)
+    """The plan's columns, but for statuses and any that could say nothing. `pool` has the projects' mean costs."""
+    limits = portfolio.limits
+    rows = solution.rows
+    spread = solution.spread
+    binds = portfolio.binding_limits(solution)
+    times = solution.times.copy()
     times[solution.falling] = np.inf
-    extra, tested, planned = times - own.tested, own.tested[rows], len(rows) > 0
+    extra = times - limits.tested
+    tested = limits.tested[rows]
+    is_planned = len(rows) > 0
     table: Json = {"time": times, "cost": solution.costs, "extra_time": extra}
-    table["faults_left"] = spread(pool.faults(times[rows])[0] if planned else np.nan)
+    table["faults_left"] = spread(pool.faults(times[rows])[0] if is_planned else np.nan)
     starts = np.where(extra > 0, solution.starts, 0.0)
-    if (job.is_dated or own.is_staffed) and not np.isnan(own.calendar.start):
-        table["date"] = own.calendar.days(np.where((binds > 0) | (extra > 0), starts + extra, np.nan))
+    if (job.is_dated or limits.is_staffed) and not np.isnan(limits.calendar.start):
+        table["date"] = limits.calendar.days(np.where((binds > 0) | (extra > 0), starts + extra, np.nan))
     else:
-        table |= job.dates(np.where(binds > 0, times, np.nan))
+        table |= job.date_column(np.where(binds > 0, times, np.nan))
     table["binds"] = pyarrow.array(BINDS).take(binds)
-    if any(own.teams):
-        table["team"] = pyarrow.array(own.teams).take(own.team)
-    if own.is_staffed:
+    if any(limits.teams):
+        table["team"] = pyarrow.array(limits.teams).take(limits.team)
+    if limits.is_staffed:
         begins = np.where(extra > 0, starts, np.nan)
         table |= {"start": begins, "end": begins + extra}
-        table |= {"start_date": own.calendar.days(begins)} if "date" in table else {}
-    table["saving"] = spread(pool.costs(tested) if planned else np.nan) - solution.costs
+        table |= {"start_date": limits.calendar.days(begins)} if "date" in table else {}
+    table["saving"] = spread(pool.costs(tested) if is_planned else np.nan) - solution.costs
     if job.roster.data or "max_failures" in job.values:
         warranty = np.broadcast_to(job.values["warranty"], len(times))[rows]
         for name, release in (("failures", times[rows]), ("failures_now", tested)):
-            table[name] = spread(pool.expected(release, release + warranty) if planned else np.nan)
+            table[name] = spread(pool.expected(release, release + warranty) if is_planned else np.nan)
     if job.roster.data:
-        table["rate"], table["seen"] = spread(pool.faults(tested)[1] if planned else np.nan), spread(np.nan)
-        for row, data in job.roster.data.items():
-            table["seen"][row] = data.faults if isinstance(data, Failures) else np.nan
-    if judged := not np.isnan(chances).all():
+        table["rate"] = spread(pool.faults(tested)[1] if is_planned else np.nan)
+        table["seen"] = spread(np.nan)
+        for row, data in job.roster.histories.items():
+            table["seen"][row] = data.faults
+    if has_goals := not np.isnan(chances).all():
         table["chance"] = chances
-    if job.roster.data or judged:
+    if job.roster.data or has_goals:
         risks = 2 * (chances < single(CONFIDENCE, None))
-        risks[job.queue] += found["flat"] & (binds[job.queue] > 0)
+        risks[job.fitted_rows] += fits["flat"] & (binds[job.fitted_rows] > 0)
         table["risk"] = pyarrow.array(_RISKS).take(risks)
     shown = job.values.keys() & job.roster.places.keys() if job.roster.data else set()
-    shown |= {"burn"} if own.is_staffed else set()
+    shown |= {"burn"} if limits.is_staffed else set()
     return table | {
         name: np.broadcast_to(job.values[name], len(times)) for name in job.values if name in shown
     }

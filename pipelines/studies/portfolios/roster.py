@@ -19,6 +19,7 @@ from relgrid.engine.data.failures import Failures, sets_in
 from relgrid.engine.data.formats.table import Table
 from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.labels import matched_columns
+from relgrid.engine.messages import Message, Option
 from relgrid.engine.parameters import REAL, Parameter
 from relgrid.engine.results.answer import Json
 from relgrid.engine.values import Floats, Ints, Mask, as_numbers, within
@@ -29,6 +30,7 @@ _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 TEXTS = ("project", "team", "model", "data", "sheet", "where")
 DATES = {"deadline": "max_time", "earliest": "min_time"}
 """The columns of dates, and the times that they set. Those may hold the dates themselves."""
+_BY = Option("by", "COLUMN")
 _NAMED = 3  # projects that a message lists
 _MEANT = DATES | {"floor": "min_reliability", "file": "data", "goal": "max_failures", "testers": "burn"}
 
@@ -71,7 +73,7 @@ Sheet = Table | _Frame
 
 
 def distinct_cells(table: Sheet | None, name: str) -> list[str]:
-    """Those of a column of text, before the roster is read."""
+    """The distinct texts in a table's column, for use before the roster is read."""
     places = [k for k, own in enumerate([] if table is None else table.names) if column_name(own) == name]
     return (
         Roster(pyarrow.array([]), table, {name: places[0]}).text(name).unique().to_pylist() if places else []
@@ -80,21 +82,38 @@ def distinct_cells(table: Sheet | None, name: str) -> list[str]:
 
 @dataclass
 class Roster:
+    """A portfolio's projects: their names, their table and their failure data. It hashes every column that is read."""
+
     names: pyarrow.StringArray
     table: Table | _Frame | None = None
-    """Where the projects are groups of failure data, it has the details of the first ones, or is None."""
+    """A row for each project. For groups of failure data it is None, or has the details of the first ones."""
     places: dict[str, int] = field(default_factory=dict)
     """The table's column for each name that is known."""
     data: dict[int, Failures | InputError] = field(default_factory=dict)
+    """By row, the failure data of the projects that are fitted, or why it cannot be read."""
     _hash: "hashlib._Hash" = field(default_factory=hashlib.sha256)
 
     def __len__(self) -> int:
         return len(self.names)
 
+    @property
+    def histories(self) -> dict[int, Failures]:
+        """By row, the failure data that could be read."""
+        return {row: data for row, data in self.data.items() if isinstance(data, Failures)}
+
+    def time_observed(self) -> Floats:
+        """The span of each project's failure data, and 0 for one without any."""
+        spans = np.zeros(len(self))
+        for row, data in self.histories.items():
+            spans[row] = data.observed_until
+        return spans
+
     def name(self, row: SupportsInt) -> str:
+        """The name of one project."""
         return self.names[int(row)].as_py()
 
     def text(self, name: str) -> pyarrow.StringArray:
+        """A column's cells as trimmed text. They are empty where the table has no such column or row."""
         if self.table is None or name not in self.places:
             return pyarrow.repeat("", len(self))
         cells = self.table.text(self.places[name])
@@ -110,20 +129,22 @@ class Roster:
         return ", ".join(f"'{self.name(row)}'" for row in rows[:_NAMED]) + more
 
     def dates(self, name: str, day_first: bool | None, fallback: float) -> Floats:
-        """In seconds from 1970."""
+        """A column of dates in seconds from 1970, with `fallback` in blank cells."""
         if (table := self.table) is None or name not in self.places:
             return np.array(fallback)
-        (words, codes), place = self.words(name), self.places[name]
-        found = parse_dates(words, day_first, lambda k: table.cite(place, int(np.argmax(codes == k))))
-        for k in np.flatnonzero(~found.valid & (np.array(words) != "")):
+        words, codes = self.words(name)
+        place = self.places[name]
+        parsed = parse_dates(words, day_first, lambda k: table.cite(place, int(np.argmax(codes == k))))
+        for k in np.flatnonzero(~parsed.valid & (np.array(words) != "")):
             cell = table.cite(place, int(np.argmax(codes == k)))
             raise InputError(f"{cell}, but the column holds dates: give one such as 2025-01-31.")
-        return np.where(found.valid, found.stamps / 1e6, fallback)[codes]
+        return np.where(parsed.valid, parsed.stamps / 1e6, fallback)[codes]
 
     def words(self, name: str) -> tuple[list[str], Ints]:
         """A column's distinct texts, and each row's place among them."""
         coded = self.text(name).dictionary_encode()
-        words, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy().astype(np.intp)
+        words = coded.dictionary.to_pylist()
+        codes = coded.indices.to_numpy().astype(np.intp)
         self._hash.update(repr((name, words)).encode() + (codes.tobytes() if len(words) > 1 else b""))
         return words, codes
 
@@ -135,12 +156,14 @@ class Roster:
         if self.table is not None and name in self.places:
             if parameter.domain.choices:
                 cells = self.text(name).to_numpy(zero_copy_only=False).astype(str)
-                numbers, blank = as_numbers(parameter, cells), cells == ""
+                numbers = as_numbers(parameter, cells)
+                blank = cells == ""
             else:
                 read = self.table.numbers(self.places[name])
                 numbers, blank = read.values, read.blank
                 if more := len(self) - len(numbers):
-                    numbers, blank = np.append(numbers, [np.nan] * more), np.append(blank, [True] * more)
+                    numbers = np.append(numbers, [np.nan] * more)
+                    blank = np.append(blank, [True] * more)
             if (wrong := ~(within(parameter, numbers) | blank) & rows).any():
                 cell = self.table.cite(self.places[name], int(np.argmax(wrong)))
                 raise InputError(f"{cell}, but it must be {parameter.domain.text} ({parameter.meaning}).")
@@ -150,10 +173,11 @@ class Roster:
         return values
 
     def require(self, parameter: Parameter, values: Floats, rows: Mask | bool, remedy: str) -> None:
+        """Refuse a parameter's `values` if any of these rows has none. `remedy` ends the message."""
         if (missing := np.broadcast_to(np.isnan(values) & rows, len(self))).any():
             raise InputError(
                 f"The project '{self.name(np.argmax(missing))}' has no {parameter.name} "
-                f"({parameter.meaning}). {remedy}"
+                f"({parameter.meaning}). " + remedy
             )
 
     def read_data(self, rows: Ints, folder: Path, reading: Mapping[str, object]) -> None:
@@ -169,18 +193,16 @@ class Roster:
                 self.data[row] = error
 
     def fingerprint(self) -> str:
-        """Stands for all that has been read."""
-        found = self._hash.copy()
+        """A hash of the names, the failure data and every column that has been read."""
+        digest = self._hash.copy()
         names = pyarrow.ListArray.from_arrays([0, len(self)], self.names)
-        found.update(compute.binary_join(names, "\0")[0].as_buffer())
+        digest.update(compute.binary_join(names, "\0")[0].as_buffer())
         sets = [
             (row, None if isinstance(data, InputError) else data.digest) for row, data in self.data.items()
         ]
-        before = {
-            row: data.before for row, data in self.data.items() if isinstance(data, Failures) and data.before
-        }
-        found.update(repr((sets, before)).encode())
-        return found.hexdigest()
+        before = {row: data.before for row, data in self.histories.items() if data.before}
+        digest.update(repr((sets, before)).encode())
+        return digest.hexdigest()
 
 
 def _holds_figures(table: Table | _Frame, place: int) -> bool:
@@ -188,7 +210,7 @@ def _holds_figures(table: Table | _Frame, place: int) -> bool:
 
 
 def _ends_in_total(roster: Roster, table: Table) -> bool:
-    """A spreadsheet's closing row. A project may be called Total, so its numbers must be sums too."""
+    """Whether the last row sums up the others. A project may be called Total, so its numbers must be sums too."""
     if len(roster) < 3 or not is_summary(roster.name(len(roster) - 1)):
         return False
     return any(map(table.ends_in_sum, roster.places.values()))
@@ -202,6 +224,7 @@ def _holds_dates(table: Sheet, place: int) -> bool:
 
 
 def _place_dates(table: Sheet, places: dict[str, int]) -> None:
+    """Add the columns that hold dates to `places`, under the names of `DATES`."""
     named = parameter_columns(table, [Parameter(name, "", "", REAL) for name in DATES])
     for name, time in DATES.items():
         if name in named and _holds_dates(table, named[name]):
@@ -210,29 +233,41 @@ def _place_dates(table: Sheet, places: dict[str, int]) -> None:
             places[name] = places.pop(time)
 
 
-def _of_table(table: Sheet, known: Sequence[Parameter], with_dates: bool) -> tuple[Roster, list[str]]:
+def _roster_of_table(table: Sheet, known: Sequence[Parameter], with_dates: bool) -> tuple[Roster, list[str]]:
+    """The roster of a table with a row per project, and warnings about its rows and columns."""
     texts = [Parameter(name, "", "", REAL) for name in TEXTS]
     roster = Roster(pyarrow.array([]), table, parameter_columns(table, [*texts, *known]))
     if with_dates:
         _place_dates(table, roster.places)
     if "project" not in roster.places:
         raise InputError(
-            f"{table.source} has no column `project`. Give a row per project, or split an export with --by COLUMN."
+            Message(
+                f"{table.source} has no column `project`. Give a row per project, or split an export with ",
+                _BY,
+                ".",
+            )
         )
     if not len(table):
         raise InputError(f"{table.source} has no projects. Give a row for each.")
-    roster.names, place = roster.text("project"), roster.places["project"]
+    roster.names = roster.text("project")
+    place = roster.places["project"]
     warnings = encoding_warnings(table)
     if isinstance(table, Table) and _ends_in_total(roster, table):
         warnings.append(f"{table.cite(place, len(table) - 1)}, which sums up the others. It was left out.")
-        roster.names, roster.table = roster.names[:-1], replace(table, rows=table.rows[:-1])
+        roster.names = roster.names[:-1]
+        roster.table = replace(table, rows=table.rows[:-1])
     if (blank := compute.index(roster.names, "").as_py()) >= 0:
         raise InputError(f"{table.cite(place, blank)}. Give every project a name.")
     if len(compute.unique(roster.names)) < len(roster):
         codes = roster.names.dictionary_encode().indices.to_numpy()
+        cell = table.cite(place, int(np.argmax(codes != np.arange(len(codes)))))
         raise InputError(
-            f"{table.cite(place, int(np.argmax(codes != np.arange(len(codes)))))}, a duplicate of an earlier name. "
-            "Name each project once, or split a tracker export with --by COLUMN."
+            Message(
+                cell,
+                ", a duplicate of an earlier name. Name each project once, or split a tracker export with ",
+                _BY,
+                ".",
+            )
         )
     absent = [p.name for p in (*texts, *known) if p.name not in roster.places]
     hints = {column: name for name, column in misspellings(table, roster.places.values(), absent).items()}
@@ -263,9 +298,15 @@ def open_table(source: DataSource, reading: Mapping[str, object]) -> Table | _Fr
 
 
 def open_details(source: DataSource, table: Sheet | None, reading: Mapping[str, object]) -> Sheet:
+    """The table that gives teams, costs or deadlines to projects that are groups of failure data."""
     if table is not None:
         raise InputError(
-            "--details adds to an export that is split with --by COLUMN. A table holds its own details."
+            Message(
+                Option("details"),
+                " adds to an export that is split with ",
+                _BY,
+                ". A table holds its own details.",
+            )
         )
     options: Json = {name: reading.get(name) for name in ("encoding", "decimal")}
     return read_table(source, **options) if isinstance(source, str | PathLike) else _Frame(source)
@@ -282,16 +323,17 @@ def read_roster(
 ) -> tuple[Roster, list[str]]:
     """The roster, and warnings about its columns."""
     if table is not None:
-        return _of_table(table, known, with_dates)
+        return _roster_of_table(table, known, with_dates)
     options: Json = dict(reading)
     groups: Json = (
         dict(source)
         if isinstance(source, Mapping) and sets_in(source)
         else read_groups(source, by, **options)
     )
-    roster, warnings = Roster(pyarrow.array([])), list[str]()
+    roster = Roster(pyarrow.array([]))
+    warnings: list[str] = []
     if details is not None:
-        roster, warnings = _of_table(details, known, with_dates)
+        roster, warnings = _roster_of_table(details, known, with_dates)
         for name in roster.places.keys() & {"data", "sheet", "where"}:
             raise InputError(
                 f"{details.source} has a column `{name}`, but the failures are given already. Remove it."
@@ -299,8 +341,6 @@ def read_roster(
     names = list(dict.fromkeys([*roster.names.to_pylist(), *groups]))
     for name in (name for name in names if name not in groups):
         raise unknown("project", name, groups, " in the details")
-    roster.names, roster.data = (
-        pyarrow.array(names, pyarrow.string()),
-        dict(enumerate(map(groups.__getitem__, names))),
-    )
+    roster.names = pyarrow.array(names, pyarrow.string())
+    roster.data = {row: groups[name] for row, name in enumerate(names)}
     return roster, warnings

@@ -16,7 +16,7 @@ from relgrid.engine.portfolio.pool import Pool
 from relgrid.engine.portfolio.projects import Estimates
 from relgrid.engine.values import Floats, Ints, Mask, Numbers
 
-from .limits import Limits, NoPlanFound, Room
+from .limits import FeasibleRegion, Limits, NoPlanFound
 
 BINDS = ("", "optimum", "budget", "team", "deadline", "tested", "minimum", "floor", "testers")
 """What keeps a project from the time that it would choose by itself."""
@@ -27,18 +27,20 @@ class Rival(NamedTuple):
     """A simple plan that keeps every limit."""
 
     times: Floats
-    """Of the problem's projects, as are the costs."""
+    """The release time of each of the problem's projects."""
     costs: Floats
+    """The cost of each of the problem's projects."""
     starts: Floats
+    """When the further testing of each row of the portfolio starts."""
 
 
 @dataclass(frozen=True)
 class Solution:
-    """Arrays have a value for each row of the portfolio."""
+    """A portfolio's release times and costs, and the problem that they solve. Arrays have a value for each row."""
 
-    room: Room
+    region: FeasibleRegion
     rows: Ints
-    """Those of the problem's projects."""
+    """The rows of the projects that are in the problem."""
     problem: Problem
     plan: Plan | None
     falling: Ints
@@ -46,31 +48,33 @@ class Solution:
     times: Floats
     costs: Floats
     starts: Floats
+    """When each project's further testing starts, from the plan's start."""
     waits: Mask
-    """Whether more testers would give it more time."""
+    """Whether more testers would give each project more time."""
     splits: Mapping[str, float] = field(default_factory=dict)
     """The total cost of each simple split, whether or not the testers could keep it."""
     rivals: tuple[Rival, ...] = ()
     """Releasing as early as the limits allow, and the splits that the testers can keep."""
-    faults: tuple[str, ...] = ()
+    failed_checks: tuple[str, ...] = ()
     """The checks that it failed, in words."""
 
     @property
     def total(self) -> float:
+        """The total cost of the problem's projects."""
         return float(self.costs[self.rows].sum())
 
     def spread(self, values: Numbers) -> Floats:
-        """From the problem's projects to all rows."""
-        found = np.full(len(self.times), np.nan)
-        found[self.rows] = values
-        return found
+        """Values of the problem's projects as a column of all rows, with NaN in the others."""
+        of_all = np.full(len(self.times), np.nan)
+        of_all[self.rows] = values
+        return of_all
 
     def lengths(self, times: Floats) -> Floats:
         """For how long each row keeps its testers, from the times of the problem's projects."""
-        assert self.room.staff is not None
-        found = self.room.staff.least.copy()
-        found[self.rows] += times - self.problem.low
-        return found
+        assert self.region.staff is not None
+        lengths = self.region.staff.least.copy()
+        lengths[self.rows] += times - self.problem.low
+        return lengths
 
     def following(self, rival: Rival) -> "Solution":
         """The same problem and bound, with another plan."""
@@ -81,10 +85,12 @@ class Solution:
         return replace(self, plan=plan, times=times, costs=costs, starts=rival.starts)
 
     def with_rivals(self) -> "Solution":
-        """With the simple plans beside it. A search that stopped short may lose to one, which then takes its place."""
+        """The solution with the simple plans beside it. A cheaper one, as after a short search, replaces it."""
         assert self.plan is not None
-        problem, staff, splits = self.problem, self.room.staff, {}
-        starts = staff.rota(self.room.must_do, staff.least).starts if staff else self.starts
+        problem = self.problem
+        staff = self.region.staff
+        splits = {}
+        starts = staff.rota(self.region.must_do, staff.least).starts if staff else self.starts
         rivals = [Rival(problem.low, problem.pool.costs(problem.low), starts)]
         for name, times in problem.simple_splits().items():
             costs = problem.pool.costs(times)
@@ -96,82 +102,94 @@ class Solution:
             )
             if own is not None and np.isfinite(splits[name]):
                 rivals.append(Rival(times, costs, own))
-        best, found = (
-            min(rivals, key=lambda rival: rival.costs.sum()),
-            replace(self, splits=splits, rivals=tuple(rivals)),
-        )
-        return found.following(best) if exceeds(self.total, best.costs.sum()) else found
+        best = min(rivals, key=lambda rival: rival.costs.sum())
+        compared = replace(self, splits=splits, rivals=tuple(rivals))
+        return compared.following(best) if exceeds(self.total, best.costs.sum()) else compared
 
     def checked(self) -> "Solution":
-        """With its `faults`. It must keep its limits, and cost no less than its bound."""
+        """The solution with its `failed_checks`. It must keep its limits, and cost no less than its bound."""
         assert self.plan is not None
-        faults = checks.broken_limits(self.problem, self.plan.times)
-        if self.room.staff:
-            faults += checks.broken_turns(self.room.staff, self.starts, self.lengths(self.plan.times))
-        return replace(self, faults=(*faults, *checks.false_bound(self.plan.lower_bound, self.total)))
+        failed = checks.broken_limits(self.problem, self.plan.times)
+        if self.region.staff:
+            failed += checks.broken_turns(self.region.staff, self.starts, self.lengths(self.plan.times))
+        return replace(self, failed_checks=(*failed, *checks.false_bound(self.plan.lower_bound, self.total)))
 
 
-class Cautious(NamedTuple):
-    """What the search for the least worst plan found. A `cost` is the mean of the worst outcomes."""
+class CvarCosts(NamedTuple):
+    """What the search for the least conditional value at risk (CVaR), the mean of the worst outcomes, found."""
 
     cost: float
+    """The least CVaR that was found."""
     lower_bound: float
+    """No plan has a lower CVaR."""
     usual_cost: float
-    """Of the usual plan, which has the least mean cost of all plans that were met."""
+    """The CVaR of the usual plan, which has the least mean cost of all plans that were tried."""
     usual_mean: float
+    """The mean cost of the usual plan."""
     mean_bound: float
     """No plan has a lower mean cost."""
 
 
 @dataclass(frozen=True)
 class Portfolio:
+    """The projects' curves, costs and limits: all that is needed to find their release times."""
+
     estimates: Estimates
     values: Mapping[str, Floats]
     limits: Limits
     floor: Floats
+    """When each project first meets its reliability floor."""
     threads: int | None
 
     def solve(self, most: Floats | None = None) -> Solution:
-        """With no time above `most`. Without a plan it raises InputError: NoPlanFound, if one may still exist."""
-        limits, room, rows = self.limits, self.limits.room(self.floor), self.estimates.rows
-        times, costs, pool = room.low.copy(), np.full(len(room.low), np.nan), self._pool
-        room = room if most is None else room._replace(high=np.clip(most, room.low, room.high))
-        starts, waits = np.zeros(len(times)), np.zeros(len(times), bool)
+        """The plan of least mean cost, with no time above `most`.
+
+        Without a plan it raises InputError, which is NoPlanFound if one may still exist.
+        """
+        limits = self.limits
+        region = limits.feasible_region(self.floor)
+        rows = self.estimates.rows
+        pool = self.estimates.pool(self.values, self.threads)
+        times = region.low.copy()
+        costs = np.full(len(times), np.nan)
+        region = region if most is None else region._replace(high=np.clip(most, region.low, region.high))
+        starts = np.zeros(len(times))
+        waits = np.zeros(len(times), bool)
 
         def problem_of(pool: Pool, rows: Ints) -> Problem:
-            low, high, team = room.low[rows], room.high[rows], limits.team[rows]
-            return Problem(pool, limits.burn[rows], low, high, team, room.capacities, room.budget)
+            low, high, team = region.low[rows], region.high[rows], limits.team[rows]
+            return Problem(pool, limits.burn[rows], low, high, team, region.capacities, region.budget)
 
-        problem, falling, plan = problem_of(pool, rows), rows[:0], None
+        problem = problem_of(pool, rows)
+        falling = rows[:0]
+        plan = None
         if len(rows) and (unbounded := problem.unbounded).any():
             falling, rows = rows[unbounded], rows[~unbounded]
             costs[falling] = pool[unbounded].costs(np.full(len(falling), np.inf))
             problem = problem_of(pool[~unbounded], rows)
         if len(rows):
             plan = problem.solve()
-        if room.staff and plan:
+        if region.staff and plan:
             from relgrid.engine.portfolio.staffing import scheduled
 
-            plan, starts, waits[rows] = scheduled(problem, plan, room.staff, rows, room.must_do)
-        elif room.staff:
-            starts = room.staff.rota(room.must_do, room.staff.least).starts
+            plan, starts, waits[rows] = scheduled(problem, plan, region.staff, rows, region.must_do)
+        elif region.staff:
+            starts = region.staff.rota(region.must_do, region.staff.least).starts
         if plan:
             is_known = plan.times is plan.root.times and problem.pool.convex == len(rows)
-            times[rows], costs[rows] = (
-                plan.times,
-                plan.root.costs if is_known else problem.pool.costs(plan.times),
-            )
-        found = Solution(room, rows, problem, plan, falling, times, costs, starts, waits)
-        return found.with_rivals().checked() if plan else found
+            times[rows] = plan.times
+            costs[rows] = plan.root.costs if is_known else problem.pool.costs(plan.times)
+        solution = Solution(region, rows, problem, plan, falling, times, costs, starts, waits)
+        return solution.with_rivals().checked() if plan else solution
 
-    @property
-    def _pool(self) -> Pool:
-        return self.estimates.pool(self.values, self.threads)
+    def solve_cvar(self, first: Solution, outlook: Outlook, share: float) -> tuple[Solution, CvarCosts]:
+        """The plan of least CVaR over the worst `share` of outcomes, starting from `first`, that of least mean cost.
 
-    def least_worst(self, first: Solution, outlook: Outlook, share: float) -> tuple[Solution, Cautious]:
-        """From the solution for the mean cost. The costs of the new one are mean costs too."""
+        The new solution's own costs are mean costs too.
+        """
         assert first.plan is not None
-        solutions, nobody = [first, *map(first.following, first.rivals)], np.zeros(len(first.times), bool)
+        solutions = [first, *map(first.following, first.rivals)]
+        nobody = np.zeros(len(first.times), bool)
 
         def tried(solution: Solution, bound: float = -np.inf) -> TriedPlan:
             costs = solution.spread(solution.costs[solution.rows])
@@ -181,38 +199,43 @@ class Portfolio:
 
         def solve(estimates: Estimates, least: Floats, most: Floats) -> TriedPlan | float:
             try:
-                found = replace(self, estimates=estimates, floor=least).solve(most)
+                solution = replace(self, estimates=estimates, floor=least).solve(most)
             except NoPlanFound:
                 return -np.inf
             except InputError:
                 return np.inf
-            if not (found.plan and np.array_equal(found.rows, first.rows)):  # some cost now falls for ever
+            if not (
+                solution.plan and np.array_equal(solution.rows, first.rows)
+            ):  # some cost now falls for ever
                 return -np.inf
             costs = first.costs.copy()
-            costs[first.rows] = first.problem.pool.costs(found.plan.times)
-            solutions.append(replace(found, costs=costs, rivals=()))
-            return tried(found, found.plan.lower_bound)
+            costs[first.rows] = first.problem.pool.costs(solution.plan.times)
+            solutions.append(replace(solution, costs=costs, rivals=()))
+            return tried(solution, solution.plan.lower_bound)
 
         known = list(map(tried, solutions))
-        costs, bound = minimise_cvar(outlook, share, first.room.low, first.room.high, known, solve)
-        best, usual = int(np.argmin(costs)), int(np.argmin([solution.total for solution in solutions]))
-        found, least_mean = solutions[best], solutions[usual].total
-        faults = [fault for solution in solutions for fault in solution.faults]
-        faults += checks.false_bound(bound, costs[best]) + checks.false_bound(
+        costs, bound = minimise_cvar(outlook, share, first.region.low, first.region.high, known, solve)
+        best = int(np.argmin(costs))
+        usual = int(np.argmin([solution.total for solution in solutions]))
+        least_mean = solutions[usual].total
+        failed = [check for solution in solutions for check in solution.failed_checks]
+        failed += checks.false_bound(bound, costs[best]) + checks.false_bound(
             first.plan.lower_bound, least_mean
         )
-        problem = replace(found.problem, low=first.problem.low, high=first.problem.high)
+        problem = replace(solutions[best].problem, low=first.problem.low, high=first.problem.high)
         return (
-            replace(found, room=first.room, problem=problem, faults=tuple(faults)),
-            Cautious(costs[best], bound, costs[usual], least_mean, first.plan.lower_bound),
+            replace(solutions[best], region=first.region, problem=problem, failed_checks=tuple(failed)),
+            CvarCosts(costs[best], bound, costs[usual], least_mean, first.plan.lower_bound),
         )
 
-    def binds(self, solution: Solution) -> Ints:
-        """Places among BINDS."""
-        found = np.full(len(solution.times), _UNPLANNED)
+    def binding_limits(self, solution: Solution) -> Ints:
+        """The limit that sets each project's time, as its place in `BINDS`."""
+        binding = np.full(len(solution.times), _UNPLANNED)
         if solution.plan is None:
-            return found
-        problem, rows, (times, _, root) = solution.problem, solution.rows, solution.plan
+            return binding
+        problem = solution.problem
+        rows = solution.rows
+        times, _, root = solution.plan
         squeezed = times < problem.free[0] * (1 - 1e-9)
         by_team = (root.team_prices > root.price) | (np.isfinite(problem.capacities) & (root.price == 0))
         is_spent = root.price > 0 or problem.used(times).sum() > 0.99 * problem.budget
@@ -229,9 +252,9 @@ class Portfolio:
             [_OPTIMUM, _DEADLINE, _TESTED, _FLOOR],
             _MINIMUM,
         )
-        found[rows] = np.select(
+        binding[rows] = np.select(
             [squeezed, times == problem.low, times == problem.high], [limit, at_low, _DEADLINE], _OPTIMUM
         )
         if self.limits.is_staffed:
-            found[rows[self.limits.understaffed[rows]]] = _TESTERS
-        return found
+            binding[rows[self.limits.understaffed[rows]]] = _TESTERS
+        return binding

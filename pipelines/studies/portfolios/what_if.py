@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -30,8 +31,9 @@ from relgrid.kernels.status import (
 
 from .job import Request
 from .limits import NoPlanFound
-from .releases import Releases
-from .results import proof
+from .options import DATE_OPTIONS, PortfolioOptions
+from .releases import ReleaseJob
+from .results import optimality_gap
 from .solving import Portfolio
 
 _PRICES = COSTS[:3]
@@ -46,22 +48,30 @@ _OUTPUTS = {
     "gap": "how far its cost may be above the least, as a share of that cost",
 }
 _ANY = Domain("a number", -np.inf, np.inf)
-_DATES, _KEYS = ("start", "deadline", "earliest"), ("file", "by", "details")
+_OPTION_KEYS = (
+    "by",
+    "details",
+    *DATE_OPTIONS,
+)  # of a study's `data`, beside its file and the reading options
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Solver(Variant):
+    """Solves the portfolio at each point of a study."""
+
     portfolio: Portfolio
     parameters: tuple[Parameter, ...]
     blank: Mapping[str, Mask]
-    """The projects that have no cost of their own."""
+    """For each cost that varies, whether each project has none of its own."""
     teams: Mapping[str, int]
-    """By the names of their parameters."""
+    """For each parameter such as capacity_north, its team's place among the teams."""
     formulas: tuple[object, ...]
     """Users' curves, which a worker must know."""
 
     def _at(self, point: Mapping[str, float]) -> Portfolio:
-        values, limits = dict(self.portfolio.values), self.portfolio.limits
+        """The portfolio with one point's costs and limits."""
+        values = dict(self.portfolio.values)
+        limits = self.portfolio.limits
         for name in (p.name for p in _PRICES):
             own = np.where(self.blank[name], point[name], values[name]) if name in point else values[name]
             values[name] = np.asarray(own * point.get(f"{name}_factor", 1.0))
@@ -74,83 +84,90 @@ class _Solver(Variant):
         return replace(self.portfolio, values=values, limits=limits)
 
     def _solved(self, point: Mapping[str, float]) -> list[object]:
-        """The status, and the outputs."""
+        """The status code at one point, and then the outputs."""
         nothing = [np.nan] * len(_OUTPUTS)
         if not all(within(p, np.array(point[p.name])) for p in self.parameters):
             return [OUT_OF_DOMAIN, *nothing]
         portfolio = self._at(point)
         try:
-            found = portfolio.solve()
+            solution = portfolio.solve()
         except NoPlanFound:
             return [NOT_CONVERGED, *nothing]
         except InputError:
             return [INFEASIBLE, *nothing]
-        if found.plan is None or len(found.falling):
+        if solution.plan is None or len(solution.falling):
             return [NO_FINITE_OPTIMUM, *nothing]
-        if found.faults:
+        if solution.failed_checks:
             return [INCONSISTENT, *nothing]
-        extra, total = found.times - portfolio.limits.tested, found.total
-        gap = proof(total, found.plan.lower_bound)["gap"]
-        return [OK, total, portfolio.limits.burn @ extra, found.plan.root.price, np.count_nonzero(extra), gap]
+        extra = solution.times - portfolio.limits.tested
+        total = solution.total
+        gap = optimality_gap(total, solution.plan.lower_bound)["gap"]
+        return [
+            OK,
+            total,
+            portfolio.limits.burn @ extra,
+            solution.plan.root.price,
+            np.count_nonzero(extra),
+            gap,
+        ]
 
     def batch(self, numbers: Mapping[str, Floats], threads: int | None = 1) -> Batch:
         shape = common_shape(numbers)
         columns = (np.broadcast_to(values, shape).ravel().tolist() for values in numbers.values())
         points = (dict(zip(numbers, point, strict=True)) for point in zip(*columns, strict=True))
         status, *outputs = np.array(list(map(self._solved, points))).T.reshape(-1, *shape)
-        found = {name: np.array(values) for name, values in zip(_OUTPUTS, outputs, strict=True)}
-        return Batch(self.function, found, self.data, np.array(status, np.uint8))
+        by_name = {name: np.array(values) for name, values in zip(_OUTPUTS, outputs, strict=True)}
+        return Batch(self.function, by_name, self.data, np.array(status, np.uint8))
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Bound(Binding):
-    portfolio: Json
+class _PortfolioBinding(Binding):
+    portfolio_identity: Json
 
     def identity(self) -> Json:
-        return {"portfolio": self.portfolio}
+        return {"portfolio": self.portfolio_identity}
 
 
 def _request(data: object, model: object, fixed: Json, folder: Path) -> Request:
-    options: Json = dict(data) if isinstance(data, Mapping) and "project" not in data else {"file": data}
-    valid = [*_KEYS, *_DATES, *(field.name for field in fields(ReadOptions))]
-    for key in options.keys() - set(valid):
+    """The request that a study's keys `data` and `model` make. Its files lie in `folder`."""
+    keys: Json = dict(data) if isinstance(data, Mapping) and "project" not in data else {"file": data}
+    valid = ["file", *_OPTION_KEYS, *(field.name for field in fields(ReadOptions))]
+    for key in keys.keys() - set(valid):
         raise unknown("key", key, valid, " in data")
-    file, by, details = (options.pop(key, None) for key in _KEYS)
-    if file is None:
+    if (file := keys.pop("file", None)) is None:
         raise InputError('A study of a portfolio needs its projects: data = "projects.csv".')
-    return Request(
-        folder / file if isinstance(file, str | Path) else file,
-        fixed,
-        by=by,
-        details=details and folder / details,
-        dates={key: options.pop(key, None) for key in _DATES},
-        reading=options,  # type: ignore[arg-type]
-        models=[resolved(each, folder) for each in listed(model or ())],  # type: ignore[arg-type]
-    )
+    arguments = {key: keys.pop(key, None) for key in _OPTION_KEYS}
+    arguments["details"] = arguments["details"] and folder / arguments["details"]
+    arguments["models"] = [resolved(each, folder) for each in listed(model or ())]  # type: ignore[arg-type]
+    projects = folder / file if isinstance(file, str | PathLike) else file
+    return Request(projects, PortfolioOptions.of(arguments), fixed, reading=keys)  # type: ignore[arg-type]
 
 
 def _team_parameters(teams: list[str]) -> dict[str, tuple[Parameter, int]]:
-    """A team's name in them has an underscore for all but letters and digits."""
-    found = {}
+    """The parameters for each team's capacity and testers, by name, each with its team's place.
+
+    A team's name in them has an underscore for all but letters and digits.
+    """
+    parameters = {}
     for place, team in enumerate(teams):
         for parameter in (CAPACITY, TESTERS) if team else ():
             name = re.sub(r"\W+", "_", f"{parameter.name}_{team}")
-            if name in found:
+            if name in parameters:
                 raise InputError(f"Two teams would share the parameter {name}. Rename '{team}'.")
-            found[name] = replace(parameter, name=name), place
-    return found
+            parameters[name] = replace(parameter, name=name), place
+    return parameters
 
 
-def bound(data: object, model: object, given: Json, folder: Path) -> tuple[Binding, Json]:
-    """The binding, and what is given for its parameters."""
-    own = {p.name: p for p in (*Releases.required, *Releases.optional)}
+def bind_portfolio(data: object, model: object, given: Json, folder: Path) -> tuple[Binding, Json]:
+    """Fit a study's projects, and return the portfolio as a bound function, with the values of its parameters."""
+    own = {p.name: p for p in (*ReleaseJob.required, *ReleaseJob.optional)}
     prices = {p.name: p for p in _PRICES if is_varied(given.get(p.name))}
     fixed = {name: value for name, value in given.items() if name in own and name not in prices}
     for name in (name for name, value in fixed.items() if is_varied(value)):
         raise InputError(
             f"{name} cannot vary in a study of a portfolio. The budget, capacities, testers and the three costs can."
         )
-    job = Releases(_request(data, model, fixed | dict.fromkeys(prices, 1.0), folder))
+    job = ReleaseJob(_request(data, model, fixed | dict.fromkeys(prices, 1.0), folder))
     teams = _team_parameters(job.limits.teams)
     valid = (
         {p.name: p for p in (BUDGET, TESTERS, *_FACTORS)}
@@ -169,7 +186,8 @@ def bound(data: object, model: object, given: Json, folder: Path) -> tuple[Bindi
         )
 
     chunks = in_order(lambda k: job.task(k, with_resamples=False)(), range(job.chunks), None)
-    portfolio = replace(job.portfolio(job.joined(chunk.part for chunk in chunks))[0], threads=1)  # type: ignore[union-attr]
+    fits = job.concatenated(chunk.part for chunk in chunks)  # type: ignore[union-attr]
+    portfolio = replace(job.portfolio(fits)[0], threads=1)
     if not (planned := len(portfolio.estimates.rows)):
         raise InputError("No project can be planned. `relgrid portfolio` says why.")
     left_out = (
@@ -187,10 +205,12 @@ def bound(data: object, model: object, given: Json, folder: Path) -> tuple[Bindi
         parameters=parameters,
         blank=blank,
         teams={name: place for name, (_, place) in teams.items()},
-        formulas=tuple(job.written.values()),
+        formulas=tuple(job.own_models.values()),
     )
-    warnings = (*job.warnings, *[left_out][: job.points > planned], *job.data_warnings())
+    warnings = (*job.warnings, *([left_out] if job.points > planned else []), *job.data_warnings())
     models = tuple(job.model_names)
-    return _Bound(
-        function, parameters, (solver,), models[: len(models) == 1], False, warnings, portfolio=job.identity()
-    ), asked
+    named = models if len(models) == 1 else ()
+    binding = _PortfolioBinding(
+        function, parameters, (solver,), named, False, warnings, portfolio_identity=job.identity()
+    )
+    return binding, asked
