@@ -8,13 +8,15 @@ import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import numba
+
 from relgrid import kernels
 from relgrid.engine.errors import InputError
 from relgrid.engine.threads import thread_count
-from relgrid.kernels.compiling import cache
+from relgrid.kernels.compiling import cache, numba_internals
 from relgrid.kernels.compiling.jit import Kernel
 
-# What these commands need last. They compile each curve's own kernels meanwhile.
+# The kernels that commands need last, and so leave to a second process while they compile each curve's own.
 _FITTING = ("growth.fit.fit", "growth.curves.measure", "growth.fit.evaluate_surface")
 _DECIDING = (*_FITTING[:2], "costs.optimum.optimum", "drift.posterior.infer", "drift.paths.simulate")
 _FITTING_A_FORMULA = ("growth.formula_fit.fit", "growth.formula.logs", "growth.curves.measure")
@@ -36,7 +38,7 @@ def _named(name: str) -> Kernel:
 
 
 def every_kernel() -> list[Kernel]:
-    """In the same order in every process."""
+    """All kernels, those of the built-in models too, in the same order in every process."""
     from relgrid.engine.models.registry import MODELS, ON_REQUEST
 
     modules = (
@@ -50,7 +52,9 @@ def every_kernel() -> list[Kernel]:
 
 @contextlib.contextmanager
 def _helper(*words: str) -> Iterator["subprocess.Popen[bytes]"]:
-    command, quiet = [sys.executable, "-P", "-m", __name__, *words], subprocess.DEVNULL
+    """A process that compiles kernels until the block ends. `words` name them, or give a first index and a step."""
+    command = [sys.executable, "-P", "-m", __name__, *words]
+    quiet = subprocess.DEVNULL
     with subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet) as process:
         try:
             yield process
@@ -64,7 +68,12 @@ def _compile(chosen: Sequence[Kernel]) -> None:
 
 
 def compile_all(threads: int | None) -> tuple[int, Path]:
-    """The number of kernels, and their folder. What a helper leaves undone is done here."""
+    """Compile every kernel into the cache, in several processes. Returns their number and the cache's folder."""
+    if not numba_internals.can_cache():
+        raise InputError(
+            f"The kernel cache does not work with Numba {numba.__version__}, so nothing can be compiled ahead. "
+            "Install an earlier Numba, or let each process compile for itself."
+        )
     if (folder := cache.folder()) is None:
         raise InputError("No folder can hold the kernel cache. Set RELGRID_CACHE_DIR to a private one.")
     every = every_kernel()
@@ -74,12 +83,12 @@ def compile_all(threads: int | None) -> tuple[int, Path]:
         _compile(every[::count])
         for helper in helpers:
             helper.wait()
-    _compile(every)
+    _compile(every)  # any that a helper left undone
     return len(every), folder
 
 
 def helped(command: str) -> contextlib.AbstractContextManager[object]:
-    """While a command compiles its first kernels, a second core compiles its last."""
+    """A context in which a second process compiles a command's last kernels, if they are missing and a core is free."""
     missing = [name for name in _LAST_NEEDED.get(command, ()) if not cache.holds(name)]
     is_worth_it = _SLOWEST & set(missing) and cache.folder() and thread_count(None) > 1
     return _helper(*missing) if is_worth_it else contextlib.nullcontext()

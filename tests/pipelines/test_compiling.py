@@ -9,7 +9,8 @@ from commands import SYS1, answer
 from released_comparing import assert_holds
 from released_observing import recorded
 
-from relgrid.kernels.compiling import cache
+from relgrid.engine.errors import InputError
+from relgrid.kernels.compiling import cache, numba_internals
 from relgrid.pipelines import compiling
 
 pytestmark = pytest.mark.skipif(cache.folder() is None, reason="no cache folder is writable")
@@ -36,3 +37,9 @@ def test_a_helper_compiles_the_kernels_that_it_is_named(tmp_path):
         for names in compiling._LAST_NEEDED.values()
         for name in names
     )
+
+
+def test_compile_blames_numba_where_its_cache_does_not_work(monkeypatch):
+    monkeypatch.setattr(numba_internals, "can_cache", lambda: False)
+    with pytest.raises(InputError, match=r"does not work with Numba \d"):
+        compiling.compile_all(1)
