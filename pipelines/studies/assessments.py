@@ -35,9 +35,12 @@ _CHUNK = 125  # data sets
 _MOST_POINTS = 100_000
 _FIRST_ROWS = 30
 _FEW_LOST = 0.05
+_ESTIMATES = "found"  # the name under which chunks are stored
 
 
 class AssessmentSettings(Section):
+    """The keys of the study file of `assess`."""
+
     model: object
     until: object
     intervals: object = 0
@@ -57,28 +60,37 @@ def _estimates(fit: Fit, truth: dict[str, float]) -> list[list[float]]:
 
 @dataclass(frozen=True)
 class _Work:
+    """What a worker needs to simulate data sets from a model and fit them."""
+
     model: Named
     methods: tuple[str, ...]
     level: float
     seed: int
 
     def __call__(self, values: dict[str, float], count: int, piece: int) -> Chunk:
-        """Every point of the grid draws from the same random numbers, so that their differences stand out."""
-        model, truth = lookup_model(self.model), dict(values)
-        until, intervals = truth.pop(UNTIL.name), int(truth.pop(INTERVALS.name))
+        """Simulate and fit `count` data sets. All points share their random numbers, so that differences stand out."""
+        model = lookup_model(self.model)
+        truth = dict(values)
+        until = truth.pop(UNTIL.name)
+        intervals = int(truth.pop(INTERVALS.name))
         sets = model.simulated(truth, until, intervals, count, np.random.default_rng([self.seed, piece]))
         power = int(truth["power"]) if model.capabilities.takes_power else None
-        found = [
+        estimates = [
             [_estimates(fits[0], truth) for fits in fit_each(sets, [model], power, self.level, 1, method)]
             for method in self.methods
         ]
         return Chunk(
-            {"found": np.array(found, float), "faults": np.array([data.faults for data in sets], float)}
+            {
+                _ESTIMATES: np.array(estimates, float),
+                "faults": np.array([data.faults for data in sets], float),
+            }
         )
 
 
 def _statistics(estimates: Floats, covered: Floats, true: float) -> Json:
-    errors, covered = estimates[np.isfinite(estimates)] - true, covered[~np.isnan(covered)]
+    """An estimator's bias, spread and coverage, over the data sets for which it gave an estimate."""
+    errors = estimates[np.isfinite(estimates)] - true
+    covered = covered[~np.isnan(covered)]
     usable = errors if len(errors) > 1 else np.full(2, np.nan)
     return {
         "true": true,
@@ -92,24 +104,22 @@ def _statistics(estimates: Floats, covered: Floats, true: float) -> Json:
 
 
 class Assessment(Job):
+    """A simulation study of an estimator. Each chunk fits some data sets that are drawn at one point of the grid."""
+
     kind = "assessment"
     result_files = 1
 
     def __init__(self, source: Source) -> None:
         study = load(AssessmentSettings, source)
-        settings, self.text = study.settings, study.text
+        settings = study.settings
+        self.text = study.text
         self._model = lookup_model(resolved(settings.model, study.folder))  # type: ignore[arg-type]
-        methods = tuple(
-            map(
-                functools.partial(checked_method, "method"), dict.fromkeys(np.ravel(settings.method).tolist())
-            )
-        )
+        named = dict.fromkeys(np.ravel(settings.method).tolist())
+        methods = tuple(checked_method("method", name) for name in named)
         if SQUARES in methods:
             lookup_curve(self._model.reference, "least squares")
-        own, sizes = (
-            self._model.true_parameters,
-            {UNTIL.name: settings.until, INTERVALS.name: settings.intervals},
-        )
+        own = self._model.true_parameters
+        sizes = {UNTIL.name: settings.until, INTERVALS.name: settings.intervals}
         if clash := sizes.keys() & {*settings.parameters, *self._model.names}:
             raise InputError(f"'{clash.pop()}' sets the size of a sample, and is no parameter of a model.")
         check_names(self._model.name, own, settings.parameters)
@@ -121,8 +131,10 @@ class Assessment(Job):
         for axis in self._grid.axes:
             checked(axis.parameter, axis.at(np.arange(axis.size)))
         self._work = _Work(self._model.reference, methods, single(LEVEL, settings.level), settings.seed)
-        self._sets, self._pieces = settings.sets, -(-settings.sets // _CHUNK)
-        self.points, self.chunks = self._grid.size * settings.sets, self._grid.size * self._pieces
+        self._sets = settings.sets
+        self._pieces = -(-settings.sets // _CHUNK)
+        self.points = self._grid.size * settings.sets
+        self.chunks = self._grid.size * self._pieces
         self.disk_bytes = 4096 * self.chunks + 16 * self.points * len(methods) * len(own)
         self.context = study.context(None)
         self._warnings = []
@@ -130,9 +142,9 @@ class Assessment(Job):
             self._warnings.append("The key 'level' has no effect here: least squares gives no intervals.")
 
     def identity(self) -> Json:
-        work, model = self._work, self._model.identity
+        work = self._work
         asked = {
-            "model": model,
+            "model": self._model.identity,
             "methods": work.methods,
             "sets": self._sets,
             "seed": work.seed,
@@ -150,13 +162,15 @@ class Assessment(Job):
         )
 
     def _rows(self, point: int, parts: list[Part]) -> Iterator[Json]:
-        values, found = self._values(point), np.concatenate([part["found"] for part in parts], axis=1)
+        """The table's rows for one point of the grid: one for each method and parameter."""
+        values = self._values(point)
+        by_method = np.concatenate([part[_ESTIMATES] for part in parts], axis=1)
         place = {
             name if name in (UNTIL.name, INTERVALS.name) else f"true_{name}": values[name]
             for name in self._grid.names
         }
         failures = np.concatenate([part["faults"] for part in parts]).mean()
-        for method, by_set in zip(self._work.methods, found, strict=True):
+        for method, by_set in zip(self._work.methods, by_method, strict=True):
             for name, (estimates, covered) in zip(self._model.names, by_set.transpose(1, 2, 0), strict=True):
                 labels = {"method": method, "parameter": name, "failures": failures}
                 yield place | labels | _statistics(estimates, covered, values[name])
@@ -168,10 +182,8 @@ class Assessment(Job):
             for row in self._rows(point, list(itertools.islice(parts, self._pieces)))
         ]
         result_table.write(pyarrow.Table.from_pylist(rows), out / TABLES[self.kind], 1)
-        coverages, least = (
-            [row["coverage"] for row in rows if row["coverage"] >= 0],
-            min(row["fitted"] for row in rows),
-        )
+        coverages = [row["coverage"] for row in rows if row["coverage"] >= 0]
+        least = min(row["fitted"] for row in rows)
         lost = f"At one point only {least:.0%} of the data sets have an estimate. Its figures describe those alone."
         return {
             "model": self._model.name,

@@ -34,25 +34,28 @@ _ALWAYS_IN_IDENTITY = ("period", "max_failures", "confidence", "level", "paths",
 
 
 def _forecast(series: list[Series], options: ForecastOptions, spelling: Spelling) -> Chunk:
-    found = [forecast_series(one, options) for one in series]
+    """The forecasts of one chunk: a row of `_NUMBERS` for each, and their verdicts and warnings as JSON."""
+    forecasts = [forecast_series(one, options) for one in series]
     numbers = [
         [
-            f.data.faults,
-            f.failures,
-            *f.failures_interval,
-            f.rate,
-            *f.rate_interval,
-            f.chance,
-            f.ready_time,
-            f.open_bugs,
+            each.data.faults,
+            each.failures,
+            *each.failures_interval,
+            each.rate,
+            *each.rate_interval,
+            each.chance,
+            each.ready_time,
+            each.open_bugs,
         ]
-        for f in found
+        for each in forecasts
     ]
-    texts = json.dumps([[f.verdict, spelt(f.warnings, spelling)] for f in found])
+    texts = json.dumps([[each.verdict, spelt(each.warnings, spelling)] for each in forecasts])
     return Chunk({"numbers": np.array(numbers, float), "texts": np.frombuffer(texts.encode(), np.uint8)})
 
 
 class Forecasts(Job):
+    """A forecast for each of many histories, as a job whose result is a table with a row for each."""
+
     kind = "forecast"
     result_files = 1
 
@@ -65,9 +68,12 @@ class Forecasts(Job):
         unread: Mapping[str, str] | None = None,
     ) -> None:
         """`unread` holds the groups that could not be read, with why."""
-        self._options, self._threads, self._unread = options, threads, dict(unread or {})
+        self._options = options
+        self._threads = threads
+        self._unread = dict(unread or {})
         self._series = list(series_of(groups, releases, self._options.period, threads).values())
-        self.points, self.chunks = len(groups), -(-len(groups) // _CHUNK)
+        self.points = len(groups)
+        self.chunks = -(-len(groups) // _CHUNK)
         self.disk_bytes = 4096 * self.chunks + 1000 * self.points
         self._asked = dataclasses.asdict(self._options)
         accepted = ", ".join(self._asked.pop("accept") or ()) or None
@@ -78,7 +84,7 @@ class Forecasts(Job):
 
     @property
     def _identifying(self) -> Json:
-        """Any other option counts only where it is given, so that folders from before it was added still resume."""
+        """The options in the study's identity. A newer one counts only where it is given, so older folders resume."""
         defaults = {field.name: field.default for field in dataclasses.fields(ForecastOptions)}
         return {
             name: value
@@ -101,7 +107,8 @@ class Forecasts(Job):
         )
 
     def merge(self, parts: Iterator[Part], out: Path) -> Json:
-        listed, names = list(parts), [str(one.name) for one in self._series]
+        listed = list(parts)
+        names = [str(one.name) for one in self._series]
         verdicts, warnings = zip(
             *(row for part in listed for row in json.loads(bytes(part["texts"]))), strict=True
         )
@@ -109,11 +116,11 @@ class Forecasts(Job):
         columns: Json = (
             {"group": names} | numbers | {name: numbers[name].astype(np.int64) for name in _COUNTS}
         )
-        if judged := self._options.has_goal:
+        if has_goal := self._options.has_goal:
             dates = (
                 each.data.date(time) for each, time in zip(self._series, numbers["ready_time"], strict=True)
             )
-            days = pyarrow.array([found and f"{found:%Y-%m-%d}" for found in dates], pyarrow.string())
+            days = pyarrow.array([day and f"{day:%Y-%m-%d}" for day in dates], pyarrow.string())
             columns |= {"date": days, "verdict": list(verdicts)}
         else:
             del columns["chance"], columns["ready_time"]
@@ -127,8 +134,8 @@ class Forecasts(Job):
             "groups": self.points,
             "period": self._options.period,
             "level": self._options.level,
-            "ready": verdicts.count(READY) if judged else None,
-            "unverified": verdicts.count(UNVERIFIED) if judged else None,
+            "ready": verdicts.count(READY) if has_goal else None,
+            "unverified": verdicts.count(UNVERIFIED) if has_goal else None,
             "doubts": codes(doubt for each in self._series for doubt in each.data.all_doubts),
             "unread": list(self._unread),
             "first_rows": table.drop_columns("note")

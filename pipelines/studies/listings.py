@@ -5,6 +5,7 @@ from relgrid.engine.results.answer import Json, Statement, Table
 
 
 def data_use(entry: Function) -> str:
+    """Sentences on what a function does with failure data, a model or a system file."""
     if entry.structure:
         return "It takes a system file in place of one component."
     needs = "Needs failure data." if entry.pack or entry.task == "loglik" else ""
@@ -20,6 +21,7 @@ def data_use(entry: Function) -> str:
 
 
 def _content(entry: Function) -> Json:
+    """A function's entry in the JSON of `relgrid functions`."""
     parameters = [
         {
             "name": p.name,
@@ -50,6 +52,7 @@ def _content(entry: Function) -> Json:
 
 
 def function(entry: Function) -> Statement:
+    """The description that `relgrid functions NAME` prints: a function's parameters and outputs."""
     rows = [
         [p.name, p.symbol, p.domain.text, "required" if p.default is None else p.default, p.meaning]
         for p in entry.parameters_for([])
@@ -67,6 +70,7 @@ def function(entry: Function) -> Statement:
 
 
 def functions() -> Statement:
+    """The list that `relgrid functions` prints."""
     rows = [[entry.name, ", ".join(entry.outputs), entry.summary] for entry in FUNCTIONS.values()]
     return Statement(
         "`relgrid functions NAME` gives a function's parameters.",
@@ -95,16 +99,17 @@ def models() -> Statement:
 
 
 def curve(name: str) -> Statement:
+    """The description that `relgrid models NAME` prints: a curve's mean value function, intensity and parameters."""
     from relgrid.engine.models.formula.formula_model import as_formula
     from relgrid.engine.models.registry import lookup_curve
 
-    found = as_formula(lookup_curve(name, "a formula"))
+    formula = as_formula(lookup_curve(name, "a formula"))
     domains = {p.name: p.domain.text for p in lookup_curve(name).parameters}
-    formulas = {"mean": found.mean, "intensity": found.intensity}
+    formulas = {"mean": formula.mean, "intensity": formula.intensity}
     tables = [
         Table("", [], list(formulas.items())),
         Table("", ["parameter", "domain"], list(domains.items())),
     ]
     return Statement(
-        f"The curve {found.name}.", tables, {"model": found.name, **formulas, "parameters": domains}
+        f"The curve {formula.name}.", tables, {"model": formula.name, **formulas, "parameters": domains}
     )

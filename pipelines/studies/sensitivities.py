@@ -45,6 +45,8 @@ _FOR_PORTFOLIOS = {"samples": 256, "trajectories": 32}  # since each point takes
 
 
 class SensitivitySettings(FunctionSettings):
+    """The keys of the study file of `sensitivity`."""
+
     samples: object = 2**14
     seed: object = 0
     level: object = 0.95
@@ -56,36 +58,43 @@ class SensitivitySettings(FunctionSettings):
 
 @dataclass(frozen=True)
 class _Work:
+    """What a worker needs to compute blocks of the sample."""
+
     binding: Binding
     fixed: dict[str, float]
     factors: list[Factor]
     seed: int
     size: int
+    """The base samples in a block."""
     trajectories: int
+    """The Morris trajectories in a block."""
     second_order: bool
     kept: int
+    """The outputs of a block that are kept for quantiles."""
     traced: int
     """The first rows of a block, whose runs are kept to measure the noise of the resamples. 0 without resamples."""
 
     def model(self, tallies: Json | None = None) -> indices.Model:
-        """It adds its points to the `statuses` and to those `on_bounds`, if it is given tallies of them."""
+        """The function of the uncertain inputs. With `tallies`, it counts its points' `statuses` and `on_bounds`."""
         fixed = {name: np.asarray(value) for name, value in self.fixed.items()}
 
         def outputs(columns: dict[str, Floats]) -> Floats:
-            out, codes = self.binding.run(fixed | columns)
+            values, codes = self.binding.run(fixed | columns)
             if tallies is not None:
                 failed = codes[codes != 0]
                 tallies["statuses"] += np.bincount(failed, minlength=len(WORDS))
                 tallies["statuses"][0] += len(codes) - len(failed)
-                tallies["on_bounds"] += count_on_bounds(self.binding, fixed | columns, out)
-            return out
+                tallies["on_bounds"] += count_on_bounds(self.binding, fixed | columns, values)
+            return values
 
         return outputs
 
     def block(self, index: int) -> Part:
+        """One block's sums for the indices, its tallies and its kept outputs."""
         random = np.random.default_rng([self.seed, index])
         tallies = {"statuses": np.zeros(len(WORDS), np.int64), "on_bounds": np.zeros(2, np.int64)}
-        model, runs = self.model(tallies), []
+        model = self.model(tallies)
+        runs = []
 
         def recording(columns: dict[str, Floats]) -> Floats:
             outputs = model(columns)
@@ -118,19 +127,24 @@ def _joined(join: Callable[[list[np.ndarray]], np.ndarray], parts: Iterable[Part
 
 
 class Sensitivity(Job):
+    """A global sensitivity study: Sobol and Morris indices from independent blocks of a sample, and elasticities."""
+
     kind = "sensitivity"
 
     def __init__(self, source: Source) -> None:
         study = load(SensitivitySettings, source)
-        s, self.text = study.settings, study.text
+        settings = study.settings
+        self.text = study.text
         binding, given, self._data = bind_study(study)
         if binding.function.name == WHAT_IF:
-            s = s.model_copy(
-                update={key: n for key, n in _FOR_PORTFOLIOS.items() if key not in s.model_fields_set}
+            settings = settings.model_copy(
+                update={key: n for key, n in _FOR_PORTFOLIOS.items() if key not in settings.model_fields_set}
             )
-        self._binding, function = binding, binding.function
+        self._binding = binding
+        function = binding.function
         self.context = study.context(self._data)
-        seed, self._level = whole_number("seed", s.seed, 0), single(LEVEL, s.level)
+        seed = whole_number("seed", settings.seed, 0)
+        self._level = single(LEVEL, settings.level)
         own = (p for variant in binding.variants for p in variant.function.parameters_for(given))
         self._parameters = {parameter.name: parameter for parameter in (*own, *binding.parameters)}
         factors = [
@@ -148,24 +162,27 @@ class Sensitivity(Job):
             if variant.fitted_parameters
             for name in variant.fitted_parameters.point
         }
-        fitted -= {"v", "shape"} if function.model == ITO else set()
+        fitted -= {"v", "shape"} if function.model == ITO else set()  # resamples do not vary these
         self._resamples = 0, 0  # how many there are, and how many there may be
-        if s.resamples != 0 and (fitted or any(variant.function.whole_curve for variant in binding.variants)):
-            resamples = whole_number("resamples", s.resamples, 2, MOST_RESAMPLES)
+        if settings.resamples != 0 and (
+            fitted or any(variant.function.whole_curve for variant in binding.variants)
+        ):
+            resamples = whole_number("resamples", settings.resamples, 2, MOST_RESAMPLES)
             self._resamples = resamples, most_resamples(binding)
             binding, data, warnings = data_factor(binding, resamples, seed)
             factors.insert(0, data)
             self._warnings += warnings
-        elif "resamples" in s.model_fields_set and s.resamples != 0:
+        elif "resamples" in settings.model_fields_set and settings.resamples != 0:
             self._warnings.append("The key 'resamples' has no effect here: no parameter is fitted to data.")
         if not factors:
             raise InputError(
                 "No parameter is uncertain. Give at least one a distribution, such as { from = 1, to = 3 }."
             )
-        self._base = self._base_point(factors, s.base)
+        self._base = self._base_point(factors, settings.base)
         fixed = {p.name: single(p, given.get(p.name)) for p in binding.parameters if p.name not in self._base}
 
-        samples, runs = whole_number("samples", s.samples, 2, 2**40), len(factors) * (1 + s.second_order) + 2
+        samples = whole_number("samples", settings.samples, 2, 2**40)
+        runs = len(factors) * (1 + settings.second_order) + 2
         most = min(
             samples // (16 if samples >= 2**18 else 8),
             _BLOCK_NUMBERS // runs,
@@ -175,12 +192,20 @@ class Sensitivity(Job):
         self._blocks = self.chunks = max(-(-samples // size), 8)
         self._per_chunk = 1
         self.most_growth = int(min(_MOST_BLOCKS, _CHUNK_NANOSECONDS // (size * runs * binding.nanoseconds)))
-        trajectories = -(-whole_number("trajectories", s.trajectories, 2, 2**20) // self.chunks)
+        trajectories = -(-whole_number("trajectories", settings.trajectories, 2, 2**20) // self.chunks)
         kept = min(-(-_KEPT // self.chunks), 2 * size)
         numbers = runs * len(function.outputs)
         traced = resampling.traced_rows(self._blocks, size, numbers) if self._resamples[0] else 0
         self._work = _Work(
-            binding.for_chunks(), fixed, factors, seed, size, trajectories, s.second_order, kept, traced
+            binding.for_chunks(),
+            fixed,
+            factors,
+            seed,
+            size,
+            trajectories,
+            settings.second_order,
+            kept,
+            traced,
         )
         self.points = self.chunks * (size * runs + trajectories * (len(factors) + 1))
         self.disk_bytes = self.chunks * (
@@ -188,8 +213,9 @@ class Sensitivity(Job):
         )
 
     def divide(self, growth: int) -> None:
-        """The blocks stay as they are, so the results do."""
-        self._per_chunk, self.chunks = growth, -(-self._blocks // growth)
+        """Put `growth` blocks in each chunk. The blocks stay as they are, so the results do."""
+        self._per_chunk = growth
+        self.chunks = -(-self._blocks // growth)
 
     def _base_point(self, factors: Sequence[Factor], given: Json) -> dict[str, float]:
         base = {name: value for factor in factors for name, value in factor.centre.items()}
@@ -200,7 +226,8 @@ class Sensitivity(Job):
         return base
 
     def identity(self) -> Json:
-        work, grouped = self._work, [self._per_chunk] if self._per_chunk > 1 else []
+        work = self._work
+        grouped = [self._per_chunk] if self._per_chunk > 1 else []
         return {
             "function": work.binding.function.name,
             "structure": work.binding.function.structure,
@@ -222,7 +249,7 @@ class Sensitivity(Job):
         return range(self._blocks)[index * self._per_chunk : (index + 1) * self._per_chunk]
 
     def _completed(self, index: int, part: Part) -> Part:
-        """A chunk that an earlier release stored has no trace, so that is computed now, and no count on bounds."""
+        """A chunk's part with what an earlier release did not store: its trace, and a count on bounds of 0."""
         part = {"on_bounds": np.zeros((*part["statuses"].shape[:-1], 2), np.int64), **with_every_status(part)}
         if not self._work.traced or "runs" in part:
             return part
@@ -230,21 +257,24 @@ class Sensitivity(Job):
         return {**part, **(_joined(np.array, traces) if self._per_chunk > 1 else traces[0])}
 
     def _by_output(self, names: Sequence[str], values: Floats) -> Json:
-        """[name, ..., output] as {output: {name: ...}}."""
+        """An array with the axes [name, ..., output] as nested mappings, {output: {name: ...}}."""
         return {
             output: {name: values[row][..., k] for row, name in enumerate(names)}
             for k, output in enumerate(self._work.binding.function.outputs)
         }
 
     def _models(self) -> Json:
-        found: Json = {"model": self._binding.model}
+        """The summary's `model`, and the weights of the models where that is uncertain."""
+        models: Json = {"model": self._binding.model}
         for factor in self._work.factors:
             if isinstance(factor, DiscreteFactor) and factor.weights is not None:
-                found["model_weights"] = dict(zip(self._binding.models, factor.weights, strict=True))
-        return found
+                models["model_weights"] = dict(zip(self._binding.models, factor.weights, strict=True))
+        return models
 
     def _at_base(self) -> Json:
-        work, model = self._work, self._work.model()
+        """The summary's local measures: the outputs, elasticities and swings at the base point."""
+        work = self._work
+        model = work.model()
         shown = {name: value for name, value in self._base.items() if name != RESAMPLE}
         smooth = [name for name in shown if not self._parameters[name].domain.whole]
         outputs = model({name: np.full(1, value) for name, value in self._base.items()})[:, 0]
@@ -258,87 +288,100 @@ class Sensitivity(Job):
         }
 
     def _heavy_outputs(self, sds: Floats) -> Mask:
+        """Whether a few extreme resamples of the data carry each output's variance."""
         data = self._work.factors[0]
         if not isinstance(data, Resamples) or len(self._work.factors) == 1:
             return np.zeros(len(sds), bool)
         return heavy_tails.heavy_outputs(self._work.model(), self._base, data, sds)
 
-    def _orders(self, blocks: Json, found: Json, is_heavy: Mask) -> dict[str, intervals.Indices]:
-        reaches, orders = resampling.half_widths(blocks, found, self._level) if self._work.traced else {}, {}
-        for order in filter(found.__contains__, indices.ORDERS):
-            values, by_tail = (
-                found[order][0],
-                heavy_tails.distance_to_limits(found[order][0], order == "second"),
-            )
+    def _orders(self, blocks: Json, sobol: Json, is_heavy: Mask) -> dict[str, intervals.Indices]:
+        """The Sobol indices of each order, with their errors from the sample and from the resamples."""
+        reaches = resampling.half_widths(blocks, sobol, self._level) if self._work.traced else {}
+        orders = {}
+        for order in filter(sobol.__contains__, indices.ORDERS):
+            values = sobol[order][0]
+            by_tail = heavy_tails.distance_to_limits(values, order == "second")
             by_resamples = np.maximum(reaches.get(order, 0.0), by_tail * is_heavy)
             by_samples = (
-                indices.skewed_half_widths(found[order]) if reaches and order == "total" else found[order][1:]
+                indices.skewed_half_widths(sobol[order]) if reaches and order == "total" else sobol[order][1:]
             )
             orders[order] = intervals.Indices(values, by_samples, by_resamples)
         return orders
 
+    def _morris(self, blocks: Json) -> Json:
+        """The summary's Morris indices. Only a continuous input has signed effects."""
+        factors = self._work.factors
+        morris = indices.morris_indices(blocks["morris"].sum(axis=0))
+        for key in ("mu", "sigma"):
+            morris[key][[not isinstance(factor, ContinuousFactor) for factor in factors]] = np.nan
+        names = [factor.name for factor in factors]
+        return {key: self._by_output(names, values) for key, values in morris.items()}
+
+    def _outputs(self, blocks: Json, sobol: Json) -> Json:
+        """The summary's distribution of each output."""
+        statistics = {
+            "min": blocks["least"].min(axis=0),
+            "max": blocks["greatest"].max(axis=0),
+            "mean": sobol["mean"],
+            "sd": sobol["sd"],
+        }
+        samples = np.hstack(list(blocks["sample"]))
+        return {
+            name: {key: values[k] for key, values in statistics.items()} | _distribution(samples[k])
+            for k, name in enumerate(self._work.binding.function.outputs)
+        }
+
     def merge(self, parts: Iterator[Part], out: Path) -> Json:
-        work, names = self._work, [factor.name for factor in self._work.factors]
+        work = self._work
+        outputs = work.binding.function.outputs
         parts = itertools.starmap(self._completed, enumerate(parts))
         blocks = _joined(np.concatenate if self._per_chunk > 1 else np.array, parts)
-        found, counts = (
-            indices.sobol_indices(blocks, self._level),
-            status_counts(blocks["statuses"].sum(axis=0)),
-        )
+        sobol = indices.sobol_indices(blocks, self._level)
+        counts = status_counts(blocks["statuses"].sum(axis=0))
         summary: Json = {
             "function": work.binding.function.name,
             **self._models(),
             "samples": self._blocks * work.size,
             "points": self.points,
         }
+        names = [factor.name for factor in work.factors]
         pairs = [" x ".join(pair) for pair in itertools.combinations(names, 2)]
-        is_heavy = self._heavy_outputs(found["sd"])
-        orders, rows = (
-            self._orders(blocks, found, is_heavy),
-            {"first": names, "total": names, "second": pairs},
-        )
+        rows = {"first": names, "total": names, "second": pairs}
+        is_heavy = self._heavy_outputs(sobol["sd"])
+        orders = self._orders(blocks, sobol, is_heavy)
         for order, own in orders.items():
             summary[f"{order}_order"] = self._by_output(rows[order], own.values)
             summary[f"{order}_order_interval"] = self._by_output(rows[order], own.interval().swapaxes(0, 1))
-        morris = indices.morris_indices(blocks["morris"].sum(axis=0))
-        for key in ("mu", "sigma"):
-            morris[key][[not isinstance(factor, ContinuousFactor) for factor in work.factors]] = np.nan
-        summary["morris"] = {key: self._by_output(names, values) for key, values in morris.items()}
-        extremes = {"min": blocks["least"].min(axis=0), "max": blocks["greatest"].max(axis=0)}
-        statistics, samples = (
-            extremes | {key: found[key] for key in ("mean", "sd")},
-            np.hstack(list(blocks["sample"])),
-        )
-        summary["outputs"] = {
-            name: {key: values[k] for key, values in statistics.items()} | _distribution(samples[k])
-            for k, name in enumerate(work.binding.function.outputs)
-        }
-        warnings, faults = self._warnings + status_warnings(counts), []
+        summary["morris"] = self._morris(blocks)
+        summary["outputs"] = self._outputs(blocks, sobol)
+
+        warnings = self._warnings + status_warnings(counts)
         warnings += bound_warnings(self._binding, blocks["on_bounds"].sum(axis=0), self.points)
-        for k, name in enumerate(work.binding.function.outputs):
+        inconsistencies = []
+        for k, name in enumerate(outputs):
             if (share := blocks["level"][:, 1, k].mean() / (2 * work.size)) < 1:
                 warnings.append(
                     f"{name} is not finite for {1 - share:.2%} of the sample, so its indices describe only the rest."
                 )
-            elif not found["sd"][k]:
+            elif not sobol["sd"][k]:
                 warnings.append(f"{name} does not vary, so it has no indices.")
             elif failed := intervals.faults(orders, k, summary["outputs"][name]):
-                faults.append(
+                inconsistencies.append(
                     f"The results for {name} are inconsistent: {'; '.join(failed)}. Do not use them. "
                     "If a few rare points carry its variance, use more `samples`."
                 )
-        amounts = {k: name for k, name in enumerate(work.binding.function.outputs) if name not in CODES}
+        amounts = {k: name for k, name in enumerate(outputs) if name not in CODES}
         warnings += [heavy_tails.warning(name) for k, name in amounts.items() if is_heavy[k]]
         others = {k: name for k, name in amounts.items() if not is_heavy[k]}
-        warnings = (
-            faults + warnings + intervals.advice(orders, rows, others, summary["samples"], self._resamples)
-        )
-        summary["status"] = "inconsistent" if faults else "ok"
-        return (
-            summary
-            | self._at_base()
-            | {"level": self._level, "fitted": self._binding.fitted, "statuses": counts, "warnings": warnings}
-        )
+        warnings += intervals.advice(orders, rows, others, summary["samples"], self._resamples)
+        return summary | {
+            "status": "inconsistent" if inconsistencies else "ok",
+            **self._at_base(),
+            "level": self._level,
+            "fitted": self._binding.fitted,
+            "statuses": counts,
+            "warnings": inconsistencies + warnings,
+        }
 
 
 def _as_written(parameter: Parameter, value: float) -> float | str:
@@ -346,8 +389,9 @@ def _as_written(parameter: Parameter, value: float) -> float | str:
 
 
 def _distribution(sample: Floats) -> Json:
-    quantiles, finite = quantiles_of(sample), sample[np.isfinite(sample)]
+    """The quantiles and the histogram of a sample of one output."""
+    finite = sample[np.isfinite(sample)]
     span = np.quantile(finite, [0.002, 0.998]) if len(finite) else np.zeros(2)
     reach = max(0.0, 1e-6 * (abs(span[0]) or 1) - np.ptp(span))
     counts, edges = np.histogram(finite, 40, (span[0] - reach, span[1] + reach))
-    return {"quantiles": quantiles, "histogram": {"edges": edges, "shares": counts / len(sample)}}
+    return {"quantiles": quantiles_of(sample), "histogram": {"edges": edges, "shares": counts / len(sample)}}
