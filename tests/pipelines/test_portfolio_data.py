@@ -13,7 +13,7 @@ from naive_models import simulated
 from processes import local_cluster
 
 from relgrid.engine import evaluate, read_failures, release, version_up, warranty
-from relgrid.engine.inference.bootstrap import bootstrap
+from relgrid.engine.inference.resampling import bootstrap_each
 from relgrid.engine.models.registry import CURVES
 from relgrid.pipelines import open_run, portfolio
 from relgrid.pipelines.studies.portfolios import job, releases
@@ -88,7 +88,7 @@ def test_the_expected_cost_over_a_bootstrap(tmp_path):
         dict(
             zip(
                 "ab",
-                plain.parameters_of(bootstrap(plain, read_failures(path), 200, 0, 1).curves.states),
+                plain.parameters_of(bootstrap_each(plain, [(read_failures(path), 200, 0)])[0].curves.states),
                 strict=True,
             )
         ),

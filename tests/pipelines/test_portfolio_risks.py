@@ -12,7 +12,7 @@ from scipy import stats
 
 from relgrid.engine import InputError, forecast, read_failures
 from relgrid.engine.costs.cost import Cost
-from relgrid.engine.inference.bootstrap import bootstrap
+from relgrid.engine.inference.resampling import bootstrap_each
 from relgrid.engine.models.drifting.drifting_model import Drift, partial_pooling
 from relgrid.engine.models.registry import CURVES
 from relgrid.engine.portfolio.cvar import tail_weights
@@ -40,7 +40,7 @@ def test_every_history_is_planned_and_those_without_growth_are_flagged(tmp_path)
     low, high = run["total_cost_interval"]
     assert low < run["total_cost"] == pytest.approx(plan.cost.sum()) and run["total_cost"] < high
     endless = portfolio(GROUPS, tmp_path / "endless", models="drifting", **COSTS | {"warranty": None})
-    assert "Without --warranty" in endless.warnings[0] and "Without" not in " ".join(run.warnings)
+    assert "Without warranty=" in endless.warnings[0] and "Without" not in " ".join(run.warnings)
 
 
 def test_the_interval_and_the_chance_of_one_project_are_those_of_its_forecast(tmp_path):
@@ -74,7 +74,7 @@ def test_given_parameters_leave_only_the_counts_to_chance(tmp_path):
     assert plan.chance[0] == pytest.approx(stats.poisson.cdf(3, plan.failures[0])) and np.isnan(
         plan.chance[1]
     )
-    assert "--resamples does nothing for them" in run.warnings[0]
+    assert "resamples= does nothing for them" in run.warnings[0]
 
 
 @pytest.mark.parametrize("resamples", [0, 50])
@@ -111,7 +111,9 @@ def test_the_least_worst_plan_of_one_project_is_that_of_a_scan(model, tmp_path):
     data = history(5, 3000, 0.04)
     run = portfolio({"only": data}, tmp_path, models=model, worst=0.1, **COSTS)
     drawn = (
-        Drift.of(data).draws(20_000, 0) if model == "drifting" else bootstrap(CURVES[model], data, 200, 0, 1)
+        Drift.of(data).draws(20_000, 0)
+        if model == "drifting"
+        else bootstrap_each(CURVES[model], [(data, 200, 0)])[0]
     )
     times = np.append(run.to_pandas().time, np.linspace(100, 400, 301))
     costs = Cost.of_release(TERMS).total(drawn.curves, times)
