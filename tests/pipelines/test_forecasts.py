@@ -95,11 +95,11 @@ def test_a_table_of_releases_is_read_as_people_write_it(table, tmp_path):
 def test_a_study_resumes_and_gives_each_groups_forecast(components, tmp_path, monkeypatch):
     whole, asked = forecasts._forecast, []
 
-    def stopping(subjects, question):
-        asked.append(subjects[0].name)
+    def stopping(series, *others):
+        asked.append(series[0].name)
         if len(asked) == 3:
             raise KeyboardInterrupt
-        return whole(subjects, question)
+        return whole(series, *others)
 
     monkeypatch.setattr(forecasts, "_CHUNK", 1)
     monkeypatch.setattr(forecasts, "_forecast", stopping)
