@@ -9,8 +9,9 @@ from relgrid.engine.catalogue import FUNCTIONS
 from relgrid.engine.data import doubts
 from relgrid.engine.models.hazards.hazard_model import HAZARDS
 from relgrid.engine.models.registry import CURVES, MODELS
-from relgrid.engine.results.answer import Table, show
+from relgrid.engine.results.formatting import show
 from relgrid.engine.results.status import STATUSES
+from relgrid.engine.results.tables import Table
 from relgrid.pipelines import figures
 from relgrid.pipelines.studies import listings
 

@@ -1,82 +1,13 @@
 """Errors that the user can mend."""
 
-import contextlib
 import difflib
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from .messages import Message, Option
-
-_WORDS = {
-    "layout": r"gaps|times|counts|cumulative-counts|tracker",
-    "decimal": r"point|comma",
-    "by": r"COLUMN",
-    "effort": r"\w+=\w+",
-}
-_NUMBERS = ("since", "until")
-_KEYWORDS = (
-    *_WORDS,
-    *_NUMBERS,
-    *(
-        "column",
-        "where",
-        "sheet",
-        "unit",
-        "encoding",
-        "day-first",
-        "no-day-first",
-        "step",
-        "out",
-        "overwrite",
-    ),
-    r"[a-z]+-(?:cost|effort|share|cycle|versions|at)",
-    "lifecycle",
-    "covariate|planned|change-points|new-code|resolved",
-)
-_FLAG = re.compile(rf"(?<![\w'-])--({'|'.join(_KEYWORDS)})(?![\w-])(?: ([\w.=+-]*\w))?")
-_COLUMNS = re.compile(r"--column [\w-]+=\w+(?: --column [\w-]+=\w+)+")
-_COMMAND = re.compile(r"\brelgrid (?=sweep |sensitivity |simulate |portfolio |init )")
-_on_command_line = False
-
-
-@contextlib.contextmanager
-def command_line() -> Iterator[None]:
-    """Within this, errors name flags. Everywhere else they name keyword arguments."""
-    global _on_command_line
-    before, _on_command_line = _on_command_line, True
-    try:
-        yield
-    finally:
-        _on_command_line = before
-
-
-def _keyword(flag: re.Match[str]) -> str:
-    name, value = flag[1], flag[2] or ""
-    keyword, rest = name.removeprefix("no-").replace("-", "_"), value and f" {value}"
-    if name in ("day-first", "no-day-first", "overwrite", "new-code") and value != "is":
-        return f"{keyword}={not name.startswith('no-')}{rest}"
-    if name in _NUMBERS and re.fullmatch(r"-?[\d.]+(e[-+]\d+)?", value):
-        return f"{keyword}={value}"
-    if re.fullmatch(_WORDS.get(name, "(?!)"), value) or (name == "column" and "=" in value):
-        return f'{keyword}="{value}"'
-    return f"{keyword}={rest}"
-
-
-def _as_keywords(message: str) -> str:
-    """`--layout gaps` becomes `layout="gaps"`. A command to run, which ends its message, stays as it is."""
-    prose = _COMMAND.split(message)[0]
-    lists = _COLUMNS.sub(lambda run: f"column={run[0].split()[1::2]}".replace("'", '"'), prose)
-    spelt = re.sub(r'(?<=") (?=column=)', ", ", _FLAG.sub(_keyword, lists))
-    return spelt + message[len(prose) :]
 
 
 class InputError(ValueError):
     """Bad input. The message names the file, row or parameter, the value and the remedy."""
-
-    def __init__(self, *arguments: object) -> None:
-        if arguments and type(arguments[0]) is str and not _on_command_line:
-            arguments = (_as_keywords(arguments[0]), *arguments[1:])
-        super().__init__(*arguments)
 
     @property
     def message(self) -> Message:

@@ -30,6 +30,26 @@ class Option:
         return " ".join(f"{flag} {_number(value)}" for value in values)
 
 
+class WhereOption(Option):
+    """`where` with a condition, which needs quotes in a shell."""
+
+    def as_flag(self) -> str:
+        """The flag, with the condition in quotes."""
+        return f'{Option(self.name).as_flag()} "{self.value}"'
+
+
+class NextOption(Option):
+    """An option that follows another in a remedy, after a comma in Python and after a space in a shell."""
+
+    def as_keyword(self) -> str:
+        """The keyword, with the comma before it."""
+        return f", {super().as_keyword()}"
+
+    def as_flag(self) -> str:
+        """The flag, with the space before it."""
+        return f" {super().as_flag()}"
+
+
 def _number(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 

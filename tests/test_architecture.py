@@ -1,10 +1,10 @@
 import ast
-import functools
 import dataclasses
+import functools
 import graphlib
+import importlib.util
 import inspect
 import re
-import importlib.util
 import subprocess
 import sys
 from pathlib import Path
@@ -139,7 +139,12 @@ def test_kernels_do_no_input_or_output():
 
 
 def outside_the_models():
-    return [path for layer in ("engine", "pipelines") for path in sources(layer) if ROOT / "engine" / "models" not in path.parents]
+    return [
+        path
+        for layer in ("engine", "pipelines")
+        for path in sources(layer)
+        if ROOT / "engine" / "models" not in path.parents
+    ]
 
 
 def names_in(node):
@@ -156,6 +161,7 @@ def kinds_asked(source):
     }
     constants = {"DRIFTING", "DRIFTING_MODEL", "BAYES", "PHASE_TYPE", "HAZARDS", "GAP_MODELS", "CURVES"}
     words = {*registry.MODELS, *(model.name for model in registry.ON_REQUEST)}
+    words -= {"log-normal"}  # also the law of an uncertain input
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "issubclass"):
             is_asked = names_in(node.args[1]) & classes
@@ -163,7 +169,11 @@ def kinds_asked(source):
             is_asked = names_in(node.cls) & classes
         elif isinstance(node, ast.Compare):
             texts = {each.value for each in ast.walk(node) if isinstance(each, ast.Constant)}
-            is_asked = names_in(node) & (constants | classes) or texts & words or "definition.kind" in ast.unparse(node)
+            is_asked = (
+                names_in(node) & (constants | classes)
+                or texts & words
+                or "definition.kind" in ast.unparse(node)
+            )
         else:
             continue
         if is_asked:
@@ -171,12 +181,23 @@ def kinds_asked(source):
 
 
 def test_no_code_outside_the_models_asks_what_kind_a_model_is():
-    asked = [f"{path}:{line}" for path in outside_the_models() for line in kinds_asked(path.read_text(encoding="utf-8"))]
+    asked = [
+        f"{path}:{line}"
+        for path in outside_the_models()
+        for line in kinds_asked(path.read_text(encoding="utf-8"))
+    ]
     assert asked == []
 
 
 @pytest.mark.parametrize(
-    "line", ["isinstance(m, str | Curve)", "type(m) is Bayes", "m.name != DRIFTING", "n == 'geometric'", "n in HAZARDS"]
+    "line",
+    [
+        "isinstance(m, str | Curve)",
+        "type(m) is Bayes",
+        "m.name != DRIFTING",
+        "n == 'geometric'",
+        "n in HAZARDS",
+    ],
 )
 def test_each_way_to_ask_a_models_kind_is_noticed(line):
     assert list(kinds_asked(line)) == [1]
@@ -189,16 +210,22 @@ def test_no_module_reads_anothers_private_names(layer):
         every = list(nodes(path))
         attributes = [node for node in every if isinstance(node, ast.Attribute)]
         own = {node.attr for node in attributes if ast.unparse(node.value) in ("self", "cls", "super()")}
-        own |= {getattr(node, "id", None) for node in every} | {node.name for node in every if isinstance(node, ast.FunctionDef)}
-        used = {node.attr for node in attributes} - own - of_tuples - {"_exit"}
-        used |= {name.rpartition(".")[2] for name in imports(path)}
+        own |= {getattr(node, "id", None) for node in every} | {
+            node.name for node in every if isinstance(node, ast.FunctionDef)
+        }
+        used = {node.attr for node in attributes} - own - of_tuples
+        used |= {name.rpartition(".")[2] for name in imports(path) if name != "os._exit"}
         assert not [name for name in used if name.startswith("_") and not name.startswith("__")], path
 
 
 @pytest.mark.parametrize("layer", ORDER)
 def test_every_public_function_and_class_has_a_docstring(layer):
     for path in sources(layer):
-        defined = [node for node in ast.parse(path.read_text(encoding="utf-8")).body if isinstance(node, ast.FunctionDef | ast.ClassDef)]
+        defined = [
+            node
+            for node in ast.parse(path.read_text(encoding="utf-8")).body
+            if isinstance(node, ast.FunctionDef | ast.ClassDef)
+        ]
         explained = {node.name for node in defined if ast.get_docstring(node)}
         assert not [node.name for node in defined if node.name[0] != "_" and node.name not in explained], path
 

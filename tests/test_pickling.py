@@ -1,10 +1,12 @@
 """Every public result survives pickle and deepcopy, also into a process where kernels lie at other addresses."""
 
 import copy
+import dataclasses
 import json
 import pickle
 import subprocess
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +17,9 @@ from commands import EFFORTS, EXAMPLES, SYS1
 import relgrid
 from relgrid import Bayes, Curve, Formula, InputError, RunError, read_failures
 from relgrid.engine.inference.fitted_model import Fit
-from relgrid.engine.results.answer import Answer, plain
+from relgrid.engine.results.answer import Answer
+from relgrid.engine.results.formatting import plain
+from relgrid.engine.results.result import Result
 
 WEEKLY, TRACKER = EXAMPLES / "weekly.csv", EXAMPLES / "tracker.csv"
 RELEASE = {"test_cost": 1, "fix_cost": 1, "field_cost": 20, "warranty": 30, "resamples": 20}
@@ -138,6 +142,19 @@ def originals(tmp_path_factory):
         untouched, words = pickle.dumps(result), said(key[0], result)
         found[key] = result, untouched, pickle.dumps(result), words
     return found
+
+
+def test_a_result_is_frozen_and_has_a_public_attribute_for_each_key_of_its_json(originals):
+    results = {key: result for key, (result, *_) in originals.items() if isinstance(result, Result)}
+    assert len({type(result) for result in results.values()}) == 12
+    for key, result in results.items():
+        keys = result.to_dict().keys() - (result.keys() if isinstance(result, Mapping) else set())
+        assert [name for name in keys if not hasattr(result, name)] == [], key
+        assert len(result.diagnostics) >= len(result.warnings) and all(
+            each.code for each in result.diagnostics
+        )
+        with pytest.raises(dataclasses.FrozenInstanceError):
+            result.status = "ok"
 
 
 def test_a_deep_copy_says_the_same(originals):

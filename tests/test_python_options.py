@@ -10,12 +10,25 @@ import typer
 from commands import EFFORTS, EXAMPLES, SYS1
 
 from relgrid import engine, pipelines
+from relgrid.engine.analyses.backtest.options import BacktestOptions
+from relgrid.engine.analyses.compare.options import CompareOptions
+from relgrid.engine.analyses.fit.options import FitOptions
+from relgrid.engine.analyses.forecast.options import ForecastOptions
+from relgrid.engine.analyses.generate.options import GenerateOptions
+from relgrid.engine.analyses.posterior.options import PosteriorOptions
+from relgrid.engine.analyses.predict.options import PredictOptions
+from relgrid.engine.analyses.release.options import ReleaseOptions
+from relgrid.engine.analyses.split.options import SplitOptions
+from relgrid.engine.analyses.version_up.options import VersionUpOptions
+from relgrid.engine.analyses.warranty.options import WarrantyOptions
 from relgrid.engine.data.options import ReadKeywords, ReadOptions
+from relgrid.engine.options import Options
 from relgrid.pipelines.cli import app
 from relgrid.pipelines.cli.executing import Running
 from relgrid.pipelines.runs.results import Run
 from relgrid.pipelines.studies import running
 from relgrid.pipelines.studies.portfolios import decisions
+from relgrid.pipelines.studies.portfolios.options import PortfolioOptions
 from relgrid.pipelines.studies.simulations import SimulationSettings
 
 COMMANDS = typer.main.get_command(app).commands
@@ -75,6 +88,40 @@ def test_a_function_and_its_command_take_the_same_options(function, command, els
     for name in keywords & flags.keys() - {"sets", "released_at"}:
         if flags[name].default is not None:
             assert declared[name].default == flags[name].default, name
+
+
+# Each function, its declaration, and its arguments that are no options: the data, and where the work runs.
+OF_A_STUDY = {"out", "client", "threads", "overwrite", "progress"}
+DECLARED = [
+    (engine.fit, FitOptions, {"data"}),
+    (engine.predict, PredictOptions, {"data"}),
+    (engine.backtest, BacktestOptions, {"data"}),
+    (engine.compare, CompareOptions, {"data"}),
+    (engine.posterior, PosteriorOptions, {"data"}),
+    (engine.release, ReleaseOptions, {"data"}),
+    (engine.warranty, WarrantyOptions, {"data"}),
+    (engine.version_up, VersionUpOptions, {"data"}),
+    (engine.split_budget, SplitOptions, {"data"}),
+    (engine.simulate_failures, GenerateOptions, {"model", "parameters"}),
+    (engine.forecast, ForecastOptions, {"data", "releases", "threads"}),
+    (pipelines.forecast, ForecastOptions, {"groups", "releases", *OF_A_STUDY}),
+    (pipelines.portfolio, PortfolioOptions, {"projects", "reading", *OF_A_STUDY}),
+]
+
+
+@pytest.mark.parametrize(("function", "options", "others"), DECLARED)
+def test_a_signature_equals_the_declaration_of_its_options(function, options, others):
+    written = {
+        name: dataclasses.MISSING if each.default is each.empty else each.default
+        for name, each in inspect.signature(function).parameters.items()
+        if name not in others and each.kind != each.VAR_KEYWORD
+    }
+    assert written == {field.name: field.default for field, _ in options.declared()}
+
+
+def test_every_declaration_has_a_signature_that_is_held_to_it():
+    ours = {each for each in Options.__subclasses__() if each.__module__.startswith("relgrid.")}
+    assert ours == {options for _, options, _ in DECLARED}
 
 
 def test_read_failures_takes_every_reading_option():

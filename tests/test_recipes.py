@@ -47,13 +47,17 @@ def test_a_new_kind_of_model_works_in_every_question(written, sys1, monkeypatch,
     optimum = relgrid.evaluate("release-optimum", **curve, **COSTS)
 
     fit = relgrid.fit(sys1, ["halves", "gamma"])["halves"]
-    assert fit.parameters == pytest.approx(curve) and fit.intervals["a"][0] < curve["a"] < fit.intervals["a"][1]
+    assert (
+        fit.parameters == pytest.approx(curve) and fit.intervals["a"][0] < curve["a"] < fit.intervals["a"][1]
+    )
     assert relgrid.predict(sys1, "halves").faults_left == pytest.approx(curve["a"] - sys1.faults)
     assert relgrid.backtest(sys1, "halves", start=130)["halves"].status == "ok"
     answer = relgrid.release(sys1, "halves", **COSTS, resamples=100)
     assert answer.time == pytest.approx(optimum["time"]) and "growth" in relgrid.figures(answer)
     study = {"function": "release-optimum", "model": "halves", "data": sys1, "parameters": COSTS}
-    assert relgrid.sweep(study, tmp_path / "sweep")["outputs"]["cost"]["min"] == pytest.approx(optimum["cost"])
+    assert relgrid.sweep(study, tmp_path / "sweep")["outputs"]["cost"]["min"] == pytest.approx(
+        optimum["cost"]
+    )
     plan = relgrid.portfolio({"system": sys1}, tmp_path / "plan", models=["halves"], **COSTS).to_pandas()
     assert (plan["model"][0], plan["time"][0]) == ("halves", pytest.approx(optimum["time"]))
 
@@ -64,7 +68,17 @@ def test_a_new_decision_has_its_command_its_json_and_its_page(written, monkeypat
     app = typer.Typer()
     app.command()(command_for(options.DeadlineOptions, "deadline"))
     flags = [word for name, value in COSTS.items() for word in (f"--{name.replace('_', '-')}", str(value))]
-    words = [str(SYS1), *flags, "--within", "1000", "--resamples", "100", "--json", "--report", str(tmp_path / "a.html")]
+    words = [
+        str(SYS1),
+        *flags,
+        "--within",
+        "1000",
+        "--resamples",
+        "100",
+        "--json",
+        "--report",
+        str(tmp_path / "a.html"),
+    ]
     outcome = CliRunner().invoke(app, words, obj=words, catch_exceptions=False)
     answer = json.loads(outcome.stdout)
     assert (answer["model"], answer["status"], answer["time"]) == ("weibull", "ok", 88_682 + 1000)

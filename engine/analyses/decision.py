@@ -19,7 +19,7 @@ from ..inference.trend_tests import Trend
 from ..models.curves import Curves
 from ..models.model import Model
 from ..models.registry import Named, chosen_model, with_a_curve
-from ..results.answer import Json, about
+from ..results.formatting import Json, about
 from ..results.result import NOT_IN_JSON, Diagnostic, Result, with_intervals
 from ..results.status import WORDS
 from ..values import Floats, Interval, Mask

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ..results.answer import Table
+from ..results.tables import Table
 from .decision import Decision
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..costs.cost import Cost
 from ..models.curves import Curves
-from ..results.answer import about
+from ..results.formatting import about
 from ..results.result import Diagnostic
 from ..values import Floats, Mask, Numbers
 

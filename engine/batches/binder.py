@@ -14,7 +14,7 @@ from ..catalogue.ito import ITO
 from ..data.failures import Failures
 from ..errors import InputError, no_effect
 from ..parameters import Parameter, check_names, one_of
-from ..results.answer import Json
+from ..results.formatting import Json
 from ..results.result import Diagnostic
 from ..values import as_numbers, is_varied
 from .binding import MODEL, Binding, Variant

@@ -9,7 +9,7 @@ import numpy as np
 from ..catalogue import Function
 from ..catalogue.curves import DEFAULT_MODEL, RESAMPLE
 from ..parameters import Parameter
-from ..results.answer import Json
+from ..results.formatting import Json
 from ..values import Codes, Floats, Numbers
 from .batch import Batch, common_shape
 from .variants import linked, over_draws

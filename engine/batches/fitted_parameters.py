@@ -18,7 +18,7 @@ from ..models.draws import Draws
 from ..models.ito.held_fits import fit_each, holdable
 from ..models.model import GrowthModel
 from ..models.records import has_state
-from ..results.answer import Json
+from ..results.formatting import Json
 from ..values import Codes, Floats, Ints, Numbers, is_varied, single
 
 Fitted = tuple[dict[str, Numbers], Codes | None]

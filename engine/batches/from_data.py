@@ -22,7 +22,7 @@ from ..inference.ito_estimate import estimate_given
 from ..inference.selection import PLAUSIBLE, akaike_weights
 from ..models.ito.held_fits import holdable
 from ..models.registry import CURVES, any_model, lookup_curve, models_named, usual_models, with_a_curve
-from ..results.answer import show
+from ..results.formatting import show
 from ..results.result import Diagnostic
 from ..results.status import ADVICE, WORDS
 from ..values import as_numbers, is_varied, single
@@ -224,6 +224,7 @@ def of_models(
         raise InputError(f"{doubts[0].message} {remedy}")
     if len(names) > 1:  # several models are asked for to compare them, so it is no news that some fit worse
         doubts = [doubt for doubt in doubts if doubt.code != diagnostics.BETTER_RIVAL]
+    doubts.sort(key=lambda doubt: doubt.code != diagnostics.NO_GROWTH)  # that one is about the data
     if best is None:
         return Outcomes(None, outcomes, doubts, ())
     if any(outcome.parameters for name, outcome in outcomes.items() if name in best.ranking):

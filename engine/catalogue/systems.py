@@ -11,7 +11,7 @@ import pydantic
 from ..data.toml_files import Section, parse, read_toml
 from ..errors import InputError, unknown
 from ..parameters import Parameter, check_names
-from ..results.answer import Json
+from ..results.formatting import Json
 from ..values import single
 from .entry import Function
 from .wearout import COMPONENT, SHARED

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..labels import matched_columns
 from ..messages import Message, Option
-from ..results.answer import Json
+from ..results.formatting import Json
 from .failures import Failures
 from .options import ReadOptions
 from .timeline.intervals import Column, to_intervals

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
-from ..messages import Message, Option, joined
+from ..messages import Message, NextOption, Option, joined
 from .cells.dates import holds_date, is_date
 from .cells.names import is_tracker_field, unit_named
 from .columns import objections
@@ -19,7 +19,7 @@ from .columns.weighing import AGAINST, LEAD, Reading, Weighing
 from .doubts import Doubt
 from .failures import Failures
 from .formats.table import Table
-from .options import NextOption, ReadOptions
+from .options import ReadOptions
 from .timeline.amounts import Amounts
 from .timeline.dated_counts import DatedCounts
 from .timeline.measured import MEANINGS, GroupReader, measured_reader

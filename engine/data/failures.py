@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..results.answer import Json, about, printable
+from ..results.formatting import Json, about, printable
 from .conditions import Conditions, Fixes
 from .doubts import Doubt, codes
 

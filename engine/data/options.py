@@ -8,7 +8,7 @@ from typing import Any, TypedDict
 
 from ..errors import InputError, unknown
 from ..messages import Message, Option
-from ..results.answer import Json
+from ..results.formatting import Json
 
 LAYOUTS = ("gaps", "times", "counts", "cumulative-counts", "tracker")
 ROLES = ("gap", "time", "length", "count", "cumulative-count", "indicator", "date")
@@ -16,26 +16,6 @@ ROLES = ("gap", "time", "length", "count", "cumulative-count", "indicator", "dat
 
 UNEVEN = ("effort", "covariate", "planned", "change_points", "change_at", "new_code")
 """The options that say how testing was uneven."""
-
-
-class WhereOption(Option):
-    """`where` with a condition, which needs quotes in a shell."""
-
-    def as_flag(self) -> str:
-        """The flag, with the condition in quotes."""
-        return f'{Option(self.name).as_flag()} "{self.value}"'
-
-
-class NextOption(Option):
-    """An option that follows another in a remedy, after a comma in Python and after a space in a shell."""
-
-    def as_keyword(self) -> str:
-        """The keyword, with the comma before it."""
-        return f", {super().as_keyword()}"
-
-    def as_flag(self) -> str:
-        """The flag, with the space before it."""
-        return f" {super().as_flag()}"
 
 
 def _option(help: str, metavar: str = "TEXT") -> Any:

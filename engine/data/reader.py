@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import InputError, no_effect
 from ..messages import Message, Option, joined
-from ..results.answer import Json
+from ..results.formatting import Json
 from .arrays import read_arrays
 from .cells.dates import is_date
 from .cells.names import role_of

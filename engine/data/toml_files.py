@@ -9,7 +9,7 @@ from typing import TypeVar
 import pydantic
 
 from ..errors import InputError, unknown
-from ..results.answer import Json
+from ..results.formatting import Json
 
 MAX_BYTES = 32_000_000
 MAX_DEPTH = 32

@@ -7,7 +7,7 @@ from ..data.failures import Failures
 from ..errors import no_effect
 from ..messages import Command, Message, Option
 from ..options import USUAL_LEVEL
-from ..results.answer import about, show
+from ..results.formatting import about, show
 from ..results.result import NO_EFFECT, Diagnostic
 from ..results.status import ADVICE
 from .trend_tests import SIGNIFICANT, Trend, is_burst

@@ -19,7 +19,7 @@ from ..models.model import Model
 from ..models.records import can_predict, has_state
 from ..models.regions import ConfidenceRegion
 from ..parameters import NON_NEGATIVE_OR_INFINITE, Parameter
-from ..results.answer import Json, show
+from ..results.formatting import Json, show
 from ..results.result import Diagnostic
 from ..results.status import WORDS
 from ..values import Floats, checked

@@ -12,7 +12,7 @@ from ..messages import Message, Option
 from ..models.ito.held_fits import fit_given
 from ..models.ito.ito_fitter import ItoFit, fit_path, resampled
 from ..models.ito.observed_path import ObservedPath
-from ..results.answer import show
+from ..results.formatting import show
 from ..results.result import Diagnostic
 from ..values import Floats, Numbers
 from .diagnostics import NO_GROWTH, no_growth, of_data

@@ -14,7 +14,7 @@ from ..catalogue.release import MEASURED
 from ..data.failures import Failures
 from ..errors import InputError
 from ..messages import Message, Option
-from ..results.answer import Json
+from ..results.formatting import Json
 from ..results.result import Diagnostic
 from ..values import Floats
 

@@ -9,7 +9,7 @@ from ..data.failures import Failures
 from ..messages import Message
 from ..models.draws import quantiles
 from ..models.drifting.drifting_model import Drift
-from ..results.answer import roughly
+from ..results.formatting import roughly
 from ..results.result import Diagnostic
 from ..values import Floats
 from .diagnostics import forecast_command, usual_period

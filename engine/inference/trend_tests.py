@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data.failures import Failures
 from ..data.timeline.window import between, last_edge
-from ..results.answer import Json
+from ..results.formatting import Json
 from ..values import Floats
 
 SIGNIFICANT = 1.96

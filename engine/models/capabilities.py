@@ -37,5 +37,7 @@ class Capabilities:
     """
     pools_siblings: bool = False
     """The histories of sibling projects inform each other, through `pooled`."""
+    has_rate_paths: bool = False
+    """Its posterior is a `Drift`, whose paths a portfolio draws again when it needs them, and does not store."""
     most_draws: int = 10**6
     """The most resamples or posterior draws that it gives."""

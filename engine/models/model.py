@@ -13,7 +13,7 @@ import numpy as np
 from ..data.failures import Failures
 from ..errors import InputError
 from ..parameters import Parameter
-from ..results.answer import Json
+from ..results.formatting import Json
 from ..results.result import Diagnostic
 from ..values import Floats, Ints, Numbers
 from .capabilities import Capabilities

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..data.failures import Failures
 from ..errors import InputError
-from ..results.answer import show
+from ..results.formatting import show
 from ..roots import find_root
 from ..values import Floats
 from .curves import Curves

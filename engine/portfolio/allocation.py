@@ -13,7 +13,7 @@ from ..catalogue.portfolio import BUDGET, LIMITS
 from ..errors import InputError
 from ..labels import matched
 from ..parameters import check_names
-from ..results.answer import show
+from ..results.formatting import show
 from ..values import Floats, checked, single
 from . import checks
 from .lagrangian import Problem

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..analyses.optimality import exceeds
-from ..results.answer import show
+from ..results.formatting import show
 from ..values import Floats
 from .lagrangian import Problem
 from .scheduling import Staff

@@ -16,7 +16,7 @@ from ..inference.trend_tests import is_burst, is_rising
 from ..messages import joined
 from ..models.curves import Curves
 from ..models.model import Model
-from ..results.answer import show
+from ..results.formatting import show
 from ..values import Floats, Ints, Mask
 
 ENDLESS = "repairs never end, so its cost needs a finite warranty"
@@ -75,7 +75,7 @@ def _of_a_fit(fitted: FittedEstimate) -> Choice:
     notes = _notes(fitted)
     if 2 * fitted.data.faults < fitted.curve.expected(0.0, np.inf)[0, 0] < np.inf:
         notes.append("Most of its faults lie in the model's tail, beyond the data")
-    return Choice("ok", ". ".join(notes), fitted)
+    return Choice("ok", joined(". ", notes), fitted)
 
 
 def choose(sets: Sequence[Failures], models: Sequence[Model], cost: Cost) -> list[Choice]:

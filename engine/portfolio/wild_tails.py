@@ -10,7 +10,7 @@ from ..inference.estimates import Estimate
 from ..inference.estimation import draws_of_each
 from ..models.curves import Curves
 from ..models.draws import Draws
-from ..results.answer import roughly
+from ..results.formatting import roughly
 from ..values import Floats
 from .choosing import Choice
 

@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from typing import Generic, TypeVar
 
-from .answer import Answer, Json, Table
+from .answer import Answer
+from .formatting import Json
+from .tables import Table
 
 A = TypeVar("A", bound=Answer)
 

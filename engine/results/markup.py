@@ -2,7 +2,8 @@
 
 import re
 
-from .answer import Table, about, numeric_columns
+from .formatting import about
+from .tables import Table, numeric_columns
 
 _LATEX = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},

@@ -5,7 +5,9 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
-from .answer import Answer, Json, Table
+from .answer import Answer
+from .formatting import Json
+from .tables import Table
 
 NOT_IN_JSON = {"in_json": False}
 """The metadata of a field that plots and the wording use, such as the estimate behind the answer."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..results.answer import show
+from ..results.formatting import show
 from ..values import Floats
 
 _USEFUL = 0.1  # the widest interval that still says how much an input matters

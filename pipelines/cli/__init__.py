@@ -12,9 +12,9 @@ from typing import Annotated
 
 import typer
 
-from relgrid.engine.errors import InputError, command_line
+from relgrid.engine.errors import InputError
 from relgrid.engine.messages import FLAGS, spelt
-from relgrid.engine.results.answer import printable
+from relgrid.engine.results.formatting import printable
 
 from ..errors import RunError
 from . import forecasts, functions, portfolios, projects, research, starters, studies, uneven, version_ups
@@ -99,7 +99,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     log.addHandler(notes)
     words = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        with command_line(), _compiling_ahead(words if arguments is None else []):
+        with _compiling_ahead(words if arguments is None else []):
             app(words, prog_name="relgrid", obj=["relgrid", *words])
     except SystemExit as end:
         if arguments is None and isinstance(end.code, int) and end.code > _SIGNALLED:

@@ -17,7 +17,7 @@ from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.messages import Spelling
 from relgrid.engine.options import Options
 from relgrid.engine.results.answer import Answer
-from relgrid.engine.results.answer import Json as JsonObject
+from relgrid.engine.results.formatting import Json as JsonObject
 from relgrid.engine.results.groups import Groups
 
 from .options import (

@@ -8,7 +8,7 @@ import typer
 from relgrid.engine.analyses.forecast.options import ForecastOptions
 from relgrid.engine.errors import InputError
 from relgrid.engine.results.answer import Answer
-from relgrid.engine.results.answer import Json as JsonObject
+from relgrid.engine.results.formatting import Json as JsonObject
 
 from .asking import By, Group, Report, Source
 from .executing import Running, execute, run_options

@@ -8,7 +8,7 @@ import typer
 from relgrid.engine.catalogue import Function, lookup
 from relgrid.engine.catalogue.curves import is_file
 from relgrid.engine.errors import InputError
-from relgrid.engine.results.answer import Json as JsonObject
+from relgrid.engine.results.formatting import Json as JsonObject
 
 from ..studies import listings
 from .options import Json, Threads, assignments, emit, read, reading_options

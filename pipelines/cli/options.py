@@ -19,7 +19,7 @@ from relgrid.engine.messages import FLAGS, Spelling, spelt
 from relgrid.engine.options import Flag, Options, flag_for
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.answer import Answer
-from relgrid.engine.results.answer import Json as JsonObject
+from relgrid.engine.results.formatting import Json as JsonObject
 
 if TYPE_CHECKING:
     from relgrid.engine.data.failures import Failures

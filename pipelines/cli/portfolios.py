@@ -10,7 +10,7 @@ from relgrid.engine.catalogue import release, version_up, warranty
 from relgrid.engine.catalogue.questions import FLOOR, RELEASED_AT
 from relgrid.engine.data import read_table
 from relgrid.engine.data.options import ReadKeywords
-from relgrid.engine.results.answer import Json as JsonObject
+from relgrid.engine.results.formatting import Json as JsonObject
 
 from ..studies.portfolios.options import EVERYONE, PortfolioOptions
 from .executing import Running, execute, run_options

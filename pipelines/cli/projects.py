@@ -12,7 +12,7 @@ from relgrid.engine.analyses.predict.options import PredictOptions
 from relgrid.engine.analyses.release.options import ReleaseOptions
 from relgrid.engine.analyses.warranty.options import WarrantyOptions
 from relgrid.engine.results.answer import Answer
-from relgrid.engine.results.answer import Json as JsonObject
+from relgrid.engine.results.formatting import Json as JsonObject
 from relgrid.engine.results.result import NO_EFFECT, Diagnostic
 
 from .asking import By, Group, Report, Source, command_for

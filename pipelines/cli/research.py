@@ -10,8 +10,8 @@ from relgrid import engine
 from relgrid.engine.analyses.compare.options import CompareOptions
 from relgrid.engine.analyses.generate.options import GenerateOptions
 from relgrid.engine.errors import InputError
-from relgrid.engine.results.answer import Json as JsonObject
 from relgrid.engine.results.answer import Statement
+from relgrid.engine.results.formatting import Json as JsonObject
 from relgrid.engine.results.result import Diagnostic
 
 from ..storage import sheets

@@ -11,7 +11,7 @@ from relgrid.engine.analyses.split.options import SplitOptions
 from relgrid.engine.catalogue.curves import BAYES, is_file
 from relgrid.engine.errors import InputError, no_effect
 from relgrid.engine.messages import Option
-from relgrid.engine.results.answer import Json as JsonObject
+from relgrid.engine.results.formatting import Json as JsonObject
 
 from .asking import Report, Source
 from .options import File, Json, analysis_options, assignments, read, reading_options, warn
@@ -31,8 +31,10 @@ def _bayes_model(models: list[str], priors: list[str], earlier: list[Path], read
                 f"{files[0]} holds the curves, the priors and the earlier releases. Give it alone."
             )
         return files[0]
-    curves = [name.removeprefix(f"{BAYES}-") for name in models if name != BAYES]
-    if curves and BAYES in models:
+    from relgrid.engine.models.bayes.bayes_model import curves_among
+
+    curves = curves_among(models)
+    if 0 < len(curves) < len(models):
         warn(no_effect(Option("model", BAYES), "only the curves that are named beside it are weighed"))
     by_parameter = assignments(priors, '"a=gamma(2,0.01)"')
     alike = {name: value for name, value in reading.items() if name not in _OF_ONE_HISTORY}

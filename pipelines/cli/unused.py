@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from relgrid.engine.data.options import ReadOptions
 from relgrid.engine.errors import no_effect
 from relgrid.engine.options import USUAL_LEVEL
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 
 Reasons = Iterator[tuple[tuple[str, ...], str]]
 """Options, each group with the reason why it does nothing if it is given."""

@@ -9,7 +9,7 @@ from relgrid import engine
 from relgrid.engine.analyses.version_up.options import VersionUpOptions
 from relgrid.engine.data.options import UNEVEN
 from relgrid.engine.errors import InputError
-from relgrid.engine.results.answer import Json as JsonObject
+from relgrid.engine.results.formatting import Json as JsonObject
 
 from .asking import Report, Source
 from .options import File, Json, analysis_options, named_numbers, note, read, reading_options

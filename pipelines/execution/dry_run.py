@@ -5,7 +5,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from relgrid.engine.results.answer import Statement, Table
+from relgrid.engine.results.answer import Statement
+from relgrid.engine.results.tables import Table
 from relgrid.engine.threads import thread_count
 
 from ..storage.workspace import Workspace, pieces_of

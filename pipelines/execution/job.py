@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import ClassVar, Self
 
 from relgrid.engine.messages import KEYWORDS, Spelling
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 
 from ..storage.legacy import ChunkReader
 from ..storage.parts import Part

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from relgrid.engine.errors import InputError
 from relgrid.engine.messages import Message, Option
-from relgrid.engine.results.answer import plain
+from relgrid.engine.results.formatting import plain
 from relgrid.engine.threads import thread_count
 
 from ..errors import RunError

@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from relgrid.engine.data.failures import SECONDS, Failures
-from relgrid.engine.results.answer import Json, printable
+from relgrid.engine.results.formatting import Json, printable
 from relgrid.engine.values import Floats, Ints
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 
+from relgrid.engine.analyses.decision import Decision
 from relgrid.engine.analyses.release.release import Release
 from relgrid.engine.analyses.warranty.warranty import Warranty
 from relgrid.engine.costs.repairs import CostWithRepairTimes
@@ -124,8 +125,13 @@ def _warranty_costs(warranty: Warranty) -> Plot:
     )
 
 
+def of_decision(decision: Decision) -> Iterator[Plot]:
+    """The plots that any decision has: those of the estimate that it rests on."""
+    yield from growth.of_estimate(decision.estimate, None, decision.level)
+
+
 def of_warranty(warranty: Warranty) -> Iterator[Plot]:
     """The costs against the free period, and the plots of the estimate behind them."""
     if warranty.case is not None:
         yield _warranty_costs(warranty)
-    yield from growth.of_estimate(warranty.estimate, None, warranty.level)
+    yield from of_decision(warranty)

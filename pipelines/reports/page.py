@@ -18,7 +18,9 @@ from relgrid.engine.analyses.forecast.wording import expectation, judgement
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.errors import InputError
 from relgrid.engine.messages import KEYWORDS, Spelling, spelt
-from relgrid.engine.results.answer import Answer, Json, Table, about, as_html, printable, show
+from relgrid.engine.results.answer import Answer
+from relgrid.engine.results.formatting import Json, about, printable, show
+from relgrid.engine.results.tables import Table, as_html
 
 from ..runs import plans as wording
 from ..runs.results import Run
@@ -27,7 +29,7 @@ from ..storage.folder import REPORT
 from ..version import version
 from . import plans
 from .canvas import Plot, as_narrow_svg, as_svg
-from .plots import Result, opened, title_and_plots
+from .plots import Plotted, opened, title_and_plots
 
 _LENGTHS = {"period", "mission"}
 
@@ -178,7 +180,7 @@ def write(result: Answer, path: Path, command: str, subject: str = "", spelling:
         target.write_text(page, encoding="utf-8")
 
 
-def report(result: Result | str | PathLike[str], path: str | PathLike[str] | None = None) -> Path:
+def report(result: Plotted | str | PathLike[str], path: str | PathLike[str] | None = None) -> Path:
     """Write a result's answer, plots and inputs as one HTML page, and return its path.
 
     Args:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from relgrid.engine.analyses.simulate.simulate import Paths
-from relgrid.engine.results.answer import Json, show
+from relgrid.engine.results.formatting import Json, show
 from relgrid.engine.values import Floats
 
 from ..runs.results import Run

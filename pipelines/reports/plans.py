@@ -7,7 +7,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from relgrid.engine.results.answer import Json, Table, about, first_of, printable
+from relgrid.engine.results.formatting import Json, about, printable
+from relgrid.engine.results.tables import Table, first_of
 
 from ..runs import plans
 from ..runs.results import Run

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from relgrid.engine.analyses.backtest.one_step import OneStepBacktest
 from relgrid.engine.analyses.backtest.rolling_origin import RollingOriginBacktest
+from relgrid.engine.analyses.decision import Decision
 from relgrid.engine.analyses.fit.fit import Fits
 from relgrid.engine.analyses.forecast.forecast import Forecast
 from relgrid.engine.analyses.posterior.posterior import PosteriorSummary
@@ -21,6 +22,7 @@ from relgrid.engine.analyses.warranty.warranty import Warranty
 from relgrid.engine.errors import InputError
 from relgrid.engine.results.answer import Answer
 from relgrid.engine.results.groups import Groups
+from relgrid.engine.results.result import Result
 
 from ..runs.results import Run, open_run
 from . import (
@@ -38,37 +40,27 @@ from . import (
 )
 from .canvas import Plot
 
-Result = (
-    Run
-    | Forecast
-    | Groups
-    | Fits
-    | Prediction
-    | OneStepBacktest
-    | RollingOriginBacktest
-    | Release
-    | Warranty
-    | VersionUp
-    | Paths
-    | PosteriorSummary
-    | BudgetSplit
-)
-"""Whatever has plots."""
+Plotted = Run | Groups | Result
+"""Whatever may have plots."""
+Plotter = Callable[..., Iterator[Plot]]
 
-_KINDS: dict[type | str, tuple[str, Callable[..., Iterator[Plot]]]] = {
-    Forecast: ("Failure forecast", forecasts.of_forecast),
-    Groups: ("By group", forecasts.of_groups),
-    RollingOriginBacktest: ("Backtest", forecasts.of_rolling_origin),
+_OF_RESULTS: dict[type, Plotter] = {
+    Forecast: forecasts.of_forecast,
+    Groups: forecasts.of_groups,
+    RollingOriginBacktest: forecasts.of_rolling_origin,
+    Fits: growth.of_fits,
+    Prediction: growth.of_prediction,
+    PosteriorSummary: posteriors.of_posterior,
+    BudgetSplit: growth.of_split,
+    OneStepBacktest: backtests.of_backtest,
+    Release: decisions.of_release,
+    Warranty: decisions.of_warranty,
+    Decision: decisions.of_decision,
+    VersionUp: version_ups.of_version_up,
+    Paths: paths.of_paths,
+}
+_OF_RUNS: dict[str, tuple[str, Plotter]] = {
     "forecast": ("Failure forecasts", forecasts.of_run),
-    Fits: ("Growth models", growth.of_fits),
-    Prediction: ("Reliability forecast", growth.of_prediction),
-    PosteriorSummary: ("Posterior", posteriors.of_posterior),
-    BudgetSplit: ("Split of a budget", growth.of_split),
-    OneStepBacktest: ("Backtest", backtests.of_backtest),
-    Release: ("When to release", decisions.of_release),
-    Warranty: ("How long to warrant", decisions.of_warranty),
-    VersionUp: ("When to ship the next version", version_ups.of_version_up),
-    Paths: ("Simulated fault counts", paths.of_paths),
     "simulate": ("Simulated fault counts", paths.of_run),
     "assessment": ("Study of an estimator", assessments.of_run),
     "sweep": ("Sweep", sweeps.of_run),
@@ -77,25 +69,35 @@ _KINDS: dict[type | str, tuple[str, Callable[..., Iterator[Plot]]]] = {
 }
 
 
-def opened(result: Result | str | PathLike[str]) -> Result:
-    """A result, or the run in a folder."""
+def _title_and_plotter(result: object) -> tuple[str, Plotter]:
+    """A result has the plots of the nearest of its classes that has any."""
+    if isinstance(result, Run):
+        return _OF_RUNS[result.kind]
+    for kind in type(result).__mro__:
+        if kind in _OF_RESULTS:
+            return result.wording.title if isinstance(result, Result) else "By group", _OF_RESULTS[kind]
+    raise InputError(
+        f"A {type(result).__name__} has no plots. Give what forecast, fit, predict, backtest, release, warranty, "
+        "version_up or a study returned, or a result folder."
+    )
+
+
+def opened(result: Plotted | str | PathLike[str]) -> Plotted:
+    """A result that has plots, or the run in a folder."""
     result = open_run(result) if isinstance(result, str | PathLike) else result
-    if not isinstance(result, Run) and type(result) not in _KINDS:
-        raise InputError(
-            f"A {type(result).__name__} has no plots. Give what forecast, fit, predict, backtest, release, warranty, "
-            "version_up or a study returned, or a result folder."
-        )
+    _title_and_plotter(result)
     return result
 
 
 def title_and_plots(result: Answer) -> tuple[str, list[Plot]]:
-    title, draw = _KINDS[result.kind if isinstance(result, Run) else type(result)]
+    """The title of a result's page, and its plots."""
+    title, draw = _title_and_plotter(result)
     # Stored arrays are read here, whatever scheduler Dask is set to: its workers may not see the folder.
     with np.errstate(all="ignore"), dask.config.set(scheduler="threads", chunksize=1):
         return title, list(draw(result))
 
 
-def figures(result: Result | str | PathLike[str]) -> dict[str, Figure]:
+def figures(result: Plotted | str | PathLike[str]) -> dict[str, Figure]:
     """The plots of a result, by name, as matplotlib figures. pyplot's state is left alone.
 
     Args:

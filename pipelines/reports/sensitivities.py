@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from relgrid.engine.results.answer import show
+from relgrid.engine.results.formatting import show
 
 from ..runs.results import Run
 from ..runs.summaries import CODES

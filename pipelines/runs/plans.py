@@ -2,7 +2,8 @@
 
 import math
 
-from relgrid.engine.results.answer import Json, Table, about, first_of, printable
+from relgrid.engine.results.formatting import Json, about, printable
+from relgrid.engine.results.tables import Table, first_of
 
 _NAMED = 3  # projects in the opening sentence
 _OPTIMAL = 1e-9  # a gap below this is rounding

@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from relgrid.engine.errors import InputError
-from relgrid.engine.results.answer import Answer, Json, Table
+from relgrid.engine.results.answer import Answer
+from relgrid.engine.results.formatting import Json
+from relgrid.engine.results.tables import Table
 
 from ..storage import arrays, ledger
 from ..storage.files import Checksums

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relgrid.engine.results.answer import Json, Table, about, first_of, show
+from relgrid.engine.results.formatting import Json, about, show
 from relgrid.engine.results.groups import tally
 from relgrid.engine.results.status import ADVICE, WORDS
+from relgrid.engine.results.tables import Table, first_of
 from relgrid.engine.values import Floats
 
 from ..storage.parts import Part

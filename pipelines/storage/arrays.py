@@ -15,7 +15,7 @@ import numpy as np
 import xxhash
 from numpy.typing import ArrayLike
 
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 from relgrid.engine.results.status import WORDS
 
 from .files import Bytes, Checksum, Checksums, writing

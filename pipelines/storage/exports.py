@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow
 
 from relgrid.engine.errors import InputError, unknown
-from relgrid.engine.results.answer import Json
 from relgrid.engine.results.column_labels import distinct, labels_of
+from relgrid.engine.results.formatting import Json
 
 from .files import user_file
 from .grid import Tiling

@@ -14,7 +14,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from relgrid.engine.errors import InputError
-from relgrid.engine.results.answer import Json, plain
+from relgrid.engine.results.formatting import Json, plain
 
 from ..version import stamp, version
 from . import arrays, ledger, legacy

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from relgrid.engine.data.toml_files import Section, parse
 from relgrid.engine.errors import InputError
 from relgrid.engine.parameters import Parameter
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 from relgrid.engine.values import Floats, as_numbers, checked, is_varied, refusal, single, within
 
 Box = tuple[slice, ...]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from relgrid.engine.errors import InputError
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 
 from .files import Checksum, Checksums, digest_of, write_whole
 

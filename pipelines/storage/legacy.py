@@ -11,7 +11,7 @@ from pathlib import Path
 import numcodecs
 import numpy as np
 
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 
 from . import arrays
 from .files import QUICK_BYTES, Checksum, Checksums, checksum_of, faults_of

@@ -11,7 +11,7 @@ from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.buffer import default_buffer_prototype
 from zarr.storage import LocalStore
 
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 
 from . import arrays, ledger
 from .files import Checksums, digest_of, fault_of

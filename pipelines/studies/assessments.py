@@ -20,7 +20,7 @@ from relgrid.engine.inference.fitting import fit_each
 from relgrid.engine.models.registry import Named, lookup_curve, lookup_model, resolved
 from relgrid.engine.options import LEVEL
 from relgrid.engine.parameters import check_names
-from relgrid.engine.results.answer import Json, plain
+from relgrid.engine.results.formatting import Json, plain
 from relgrid.engine.values import Floats, checked, single
 
 from ..execution.job import Job, Task

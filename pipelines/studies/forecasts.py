@@ -17,7 +17,7 @@ from relgrid.engine.analyses.forecast.verdicts import READY, UNVERIFIED
 from relgrid.engine.data.doubts import codes
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.messages import Spelling, spelt
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 from relgrid.engine.results.groups import gathered_warnings
 
 from ..execution.job import Job, Task

@@ -1,7 +1,9 @@
 """The catalogue and the models, described from their own declarations."""
 
 from relgrid.engine.catalogue import FUNCTIONS, Function
-from relgrid.engine.results.answer import Json, Statement, Table
+from relgrid.engine.results.answer import Statement
+from relgrid.engine.results.formatting import Json
+from relgrid.engine.results.tables import Table
 
 
 def data_use(entry: Function) -> str:

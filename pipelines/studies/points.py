@@ -23,8 +23,10 @@ from relgrid.engine.data.formats.table import Table as Sheet
 from relgrid.engine.errors import InputError
 from relgrid.engine.messages import Message, Option
 from relgrid.engine.parameters import Parameter
-from relgrid.engine.results.answer import Json, Statement, Table
+from relgrid.engine.results.answer import Statement
+from relgrid.engine.results.formatting import Json
 from relgrid.engine.results.status import ADVICE
+from relgrid.engine.results.tables import Table
 from relgrid.engine.values import Mask, as_numbers, single, within
 
 from ..runs.summaries import status_warnings, under_models

@@ -17,7 +17,7 @@ from relgrid.engine.catalogue.portfolio import WHAT_IF
 from relgrid.engine.errors import InputError, unknown, whole_number
 from relgrid.engine.options import LEVEL
 from relgrid.engine.parameters import Parameter
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 from relgrid.engine.results.status import WORDS
 from relgrid.engine.sensitivity import heavy_tails, indices, intervals, resampling
 from relgrid.engine.sensitivity.causes import MOST_RESAMPLES, data_factor, model_factor, most_resamples

@@ -27,7 +27,7 @@ from relgrid.engine.models.ito.ensembles import (
 )
 from relgrid.engine.models.ito.observed_path import path_of
 from relgrid.engine.parameters import NON_NEGATIVE, Parameter
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 from relgrid.engine.values import Floats, checked, is_varied, single
 
 from ..execution.job import Job, Task

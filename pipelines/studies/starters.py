@@ -12,7 +12,7 @@ from relgrid.engine.data import read_failures
 from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.messages import Message, Option
 from relgrid.engine.parameters import Parameter
-from relgrid.engine.results.answer import printable
+from relgrid.engine.results.formatting import printable
 
 from ..storage.files import user_file
 

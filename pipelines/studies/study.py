@@ -19,7 +19,7 @@ from relgrid.engine.data.failures import Failures
 from relgrid.engine.data.options import ReadOptions
 from relgrid.engine.data.toml_files import S, Section, parse, read_toml
 from relgrid.engine.errors import InputError, unknown
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 from relgrid.engine.values import is_varied
 
 Source = str | PathLike[str] | Mapping[str, object]

@@ -13,7 +13,7 @@ from relgrid.engine.batches.binding import Binding
 from relgrid.engine.batches.reduction import empty_cells, merge_cells, reduced
 from relgrid.engine.batches.search_bounds import bound_warnings, count_on_bounds, is_minimised
 from relgrid.engine.errors import InputError, unknown
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 from relgrid.engine.values import Floats
 from relgrid.kernels.drivers.reduce import COUNT, GREATEST, LEAST, SUM
 

@@ -198,7 +198,9 @@ def test_draws_weigh_their_means_and_intervals():
 def test_the_manuals_new_curve_works_in_every_command(tmp_path):
     """The file is the example in docs/contributing.md, and the registry gets its line at run time."""
     text = (ROOT / "docs" / "contributing.md").read_text(encoding="utf-8")
-    (tmp_path / "rayleigh.py").write_text(text.partition("## Adding a curve")[2].split("```py\n")[1].split("```")[0], encoding="utf-8")
+    (tmp_path / "rayleigh.py").write_text(
+        text.partition("## Adding a curve")[2].split("```py\n")[1].split("```")[0], encoding="utf-8"
+    )
     code = f"""
 import relgrid, rayleigh
 from pytest import approx

@@ -7,7 +7,7 @@ from commands import SYS1, answer, refusal, relgrid
 from naive_models import simulated
 
 from relgrid.engine import InputError, evaluate, fit, read_failures, release
-from relgrid.engine.inference.bootstrap import bootstrap
+from relgrid.engine.inference.estimation import estimate
 from relgrid.engine.models.registry import CURVES, MODELS
 
 COSTS = {"test_cost": 2, "fix_cost": 1, "field_cost": 12}
@@ -150,7 +150,7 @@ def test_resamples_do_not_depend_on_threads_or_on_coarsening():
         "weibull", naive.TYPICAL["weibull"] | {"a": 5000}, 100, np.random.default_rng(1)
     )
     failures = read_failures(times=times, until=100)
-    one, three = (bootstrap(MODELS["weibull"], failures, 500, 7, threads).curves for threads in (1, 3))
+    one, three = (estimate(failures, MODELS["weibull"]).draws(500, 7, threads).curves for threads in (1, 3))
     assert np.array_equal(one.states, three.states)
     totals = np.quantile(one.expected(0, np.inf), [0.05, 0.95])
     assert totals == pytest.approx(fit(failures, "weibull")[0].intervals["a"], rel=0.005)

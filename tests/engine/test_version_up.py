@@ -8,7 +8,7 @@ from scipy import optimize, stats
 from relgrid.engine import InputError, evaluate, read_failures, version_up
 from relgrid.engine.batches.from_data import of_ito
 from relgrid.engine.catalogue.ito import ENSEMBLE
-from relgrid.engine.results.answer import plain
+from relgrid.engine.results.formatting import plain
 
 FLAGS = [word for name, value in EFFORTS.items() for word in (f"--{name.replace('_', '-')}", value)]
 TRACKER = EXAMPLES / "tracker.csv"

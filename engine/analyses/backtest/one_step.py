@@ -23,7 +23,7 @@ from ...models.model import Model
 from ...models.records import has_state
 from ...models.registry import Names, listed, models_named, usual_models
 from ...models.samples import Samples
-from ...results.answer import Json
+from ...results.formatting import Json
 from ...results.result import Diagnostic, Result
 from ...results.status import WORDS
 from ...values import Floats, Ints

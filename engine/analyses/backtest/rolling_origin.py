@@ -19,7 +19,7 @@ from ...models.draws import quantiles
 from ...models.drifting import random_numbers
 from ...models.model import Model
 from ...models.registry import Named, Names, any_model, chosen_model, listed, models_named, name_of, resolved
-from ...results.answer import Json
+from ...results.formatting import Json
 from ...results.result import Diagnostic, Result
 from ...threads import in_order
 from ...values import Floats, Interval

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...catalogue.curves import FAIR_RATE
-from ...results.answer import Table
 from ...results.result import Wording
+from ...results.tables import Table
 from .baseline import BETTER, LEAD_LEVEL, TIE, WORSE
 
 if TYPE_CHECKING:

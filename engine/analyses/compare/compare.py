@@ -18,7 +18,7 @@ from ...inference.goodness_of_fit import LABELS
 from ...inference.selection import Ranking
 from ...models.model import Model
 from ...models.registry import CURVES, Names, lookup_curve, models_named
-from ...results.answer import Json
+from ...results.formatting import Json
 from ...results.groups import gathered_warnings
 from ...results.markup import as_latex, as_markdown
 from ...results.result import Diagnostic, Result

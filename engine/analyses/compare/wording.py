@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from ...catalogue.questions import SQUARES
 from ...inference.fitted_model import estimate_in_words
 from ...inference.goodness_of_fit import LABELS
-from ...results.answer import Table
 from ...results.result import Wording
+from ...results.tables import Table
 
 if TYPE_CHECKING:
     from .compare import Comparison

@@ -17,7 +17,7 @@ from ...inference.trend_tests import is_burst
 from ...messages import Message, Option
 from ...models.model import Model
 from ...models.registry import Names, models_named, usual_models
-from ...results.answer import Json
+from ...results.formatting import Json
 from ...results.result import Diagnostic, Result
 from ...results.status import ADVICE
 from ...threads import in_order

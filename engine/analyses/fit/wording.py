@@ -8,8 +8,9 @@ import numpy as np
 from ...catalogue.questions import SQUARES
 from ...data.failures import Failures
 from ...inference.fitted_model import estimate_in_words
-from ...results.answer import Json, Table, about
+from ...results.formatting import Json, about
 from ...results.result import Wording
+from ...results.tables import Table
 
 if TYPE_CHECKING:
     from .fit import Fits

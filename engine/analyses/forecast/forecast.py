@@ -23,7 +23,7 @@ from ...messages import Message, Option
 from ...models.draws import quantiles
 from ...models.drifting.drifting_model import FEW_FAILURES, partial_pooling
 from ...models.drifting.earlier_releases import precedents
-from ...results.answer import Json
+from ...results.formatting import Json
 from ...results.groups import Groups, tally
 from ...results.result import NOT_IN_JSON, Diagnostic, Result
 from ...threads import in_order

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 from ...inference.direction import NO_FALL
 from ...messages import Message, Option
-from ...results.answer import Json, Table, printable, roughly
+from ...results.formatting import Json, printable, roughly
 from ...results.result import Wording
+from ...results.tables import Table
 from .verdicts import READY, UNVERIFIED
 
 if TYPE_CHECKING:

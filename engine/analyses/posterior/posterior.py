@@ -22,7 +22,7 @@ from ...models.draws import quantiles
 from ...models.gaps.gap_posterior import GapPosterior
 from ...models.model import Model
 from ...models.registry import MODELS, Named, lookup_bayes
-from ...results.answer import Json
+from ...results.formatting import Json
 from ...results.result import NOT_IN_JSON, Diagnostic, Result
 from ...values import Floats, Interval, single
 from .options import PosteriorOptions

@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from ...results.answer import Table, about, roughly
+from ...results.formatting import about, roughly
 from ...results.result import Wording
+from ...results.tables import Table
 
 if TYPE_CHECKING:
     from .posterior import PosteriorSummary

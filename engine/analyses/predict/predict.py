@@ -21,7 +21,7 @@ from ...inference.second_opinion import second_opinion
 from ...inference.trend_tests import Trend
 from ...models.futures import Future
 from ...models.registry import Named, chosen_model
-from ...results.answer import Json
+from ...results.formatting import Json
 from ...results.result import NOT_IN_JSON, Diagnostic, Result, with_intervals
 from ...values import Floats, Interval, checked
 from .options import PredictOptions

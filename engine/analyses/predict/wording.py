@@ -4,9 +4,10 @@ import math
 from typing import TYPE_CHECKING
 
 from ...inference.direction import NO_FALL
-from ...results.answer import Json, Table, show
 from ...results.column_labels import labels_of
+from ...results.formatting import Json, show
 from ...results.result import Wording
+from ...results.tables import Table
 
 if TYPE_CHECKING:
     from .predict import Prediction

@@ -27,7 +27,7 @@ from ...models.curves import Curves
 from ...models.registry import Named
 from ...models.tasks import floor_time
 from ...options import explains_names
-from ...results.answer import Json
+from ...results.formatting import Json
 from ...results.result import NOT_IN_JSON, Diagnostic
 from ...values import Floats, Interval, settings, together
 from ..decision import Decision, Solution, decide, model_to_decide_under

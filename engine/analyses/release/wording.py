@@ -4,8 +4,9 @@ import math
 from typing import TYPE_CHECKING
 
 from ...inference.direction import FALLING, NO_FALL, RISING
-from ...results.answer import Json, Table, about
+from ...results.formatting import Json, about
 from ...results.result import Wording
+from ...results.tables import Table
 from ..decision_wording import decision_tables
 
 if TYPE_CHECKING:

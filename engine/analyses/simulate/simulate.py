@@ -16,7 +16,7 @@ from ...models.ito.ensembles import (
     parameters_for,
 )
 from ...models.ito.growth_shapes import SHAPES
-from ...results.answer import Json
+from ...results.formatting import Json
 from ...results.result import Diagnostic, Result
 from ...threads import in_order
 from ...values import Floats, single

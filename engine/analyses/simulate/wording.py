@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...results.answer import Table
 from ...results.result import Wording
+from ...results.tables import Table
 
 if TYPE_CHECKING:
     from .simulate import Paths

@@ -18,7 +18,7 @@ from ...models.curves import Curves
 from ...models.model import Model
 from ...models.registry import any_model, is_model, name_of, usual_curves
 from ...parameters import NON_NEGATIVE_OR_INFINITE, POSITIVE, Parameter
-from ...results.answer import Json, about, show
+from ...results.formatting import Json, about, show
 from ...results.result import NOT_IN_JSON, Diagnostic, Result
 from ...values import single
 from .options import SplitOptions

@@ -32,7 +32,7 @@ from ...models.ito.ito_fitter import ItoFit
 from ...models.ito.observed_path import path_of
 from ...options import USUAL_RESAMPLES
 from ...parameters import POSITIVE, Parameter
-from ...results.answer import Json
+from ...results.formatting import Json
 from ...results.result import NOT_IN_JSON, Diagnostic, Result, with_intervals
 from ...values import Floats, Interval, settings, single
 from ..optimality import beaten, rivals_of

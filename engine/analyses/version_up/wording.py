@@ -4,8 +4,9 @@ import math
 from typing import TYPE_CHECKING
 
 from ...inference.ito_estimate import loose_kinds
-from ...results.answer import Table, about, show
+from ...results.formatting import about, show
 from ...results.result import Wording
+from ...results.tables import Table
 
 if TYPE_CHECKING:
     from .version_up import VersionUp

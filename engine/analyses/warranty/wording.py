@@ -3,8 +3,9 @@
 import math
 from typing import TYPE_CHECKING
 
-from ...results.answer import Table, about
+from ...results.formatting import about
 from ...results.result import Wording
+from ...results.tables import Table
 from ..decision_wording import decision_tables
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from ...results.answer import Json
+from ...results.formatting import Json
 from ..cells.dates import is_date
 from ..cells.names import role_of
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...labels import matched_columns
-from ...results.answer import Json
+from ...results.formatting import Json
 from .limits import MAX_COLUMNS, MAX_DEPTH, limit_error
 from .pages import Page, error_in, page_in, paging_of
 from .table import Cells, Table

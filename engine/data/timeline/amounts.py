@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import InputError, unknown, whole_number
 from ...messages import Message, Option
-from ...results.answer import about
+from ...results.formatting import about
 from ...values import Floats, Mask
 from ..cells.names import is_cumulative, role_of
 from ..cells.numerals import CONVINCING_RISES

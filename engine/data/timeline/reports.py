@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError
-from ...messages import Message, Option
+from ...messages import Message, Option, WhereOption
 from ...values import Mask
 from ..cells.dates import DAY, show
 from ..columns.selection import Rows
 from ..conditions import Fixes
 from ..doubts import BULK_IMPORT, NO_MATCH, Doubt
 from ..failures import Failures
-from ..options import ReadOptions, WhereOption
+from ..options import ReadOptions
 from ..trackers.completeness import cut_off, id_column, open_only
 from ..trackers.issue_types import mixed_types
 from ..trackers.statuses import StatusColumns

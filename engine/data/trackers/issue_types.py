@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import first_few
-from ...messages import Message, Option
+from ...messages import Message, Option, WhereOption
 from ..cells.lists import is_list_name
 from ..cells.names import key
 from ..doubts import MIXED_TYPES, Doubt
 from ..formats.table import Table
-from ..options import WhereOption
 from . import vocabulary
 
 _PULL_MARKS = ("pullrequest", "pullrequesturl", "pullrequesthtmlurl", "ispullrequest", "ispr")

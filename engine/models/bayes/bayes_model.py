@@ -10,7 +10,7 @@ from ...catalogue.questions import MOST_PATHS
 from ...data import read_failures
 from ...data.failures import Failures
 from ...errors import InputError, unknown
-from ...results.answer import Json
+from ...results.formatting import Json
 from ..capabilities import Capabilities
 from ..model import Listing, Model
 from .priors import Prior
@@ -97,6 +97,11 @@ class Bayes(Model):
     def __repr__(self) -> str:
         priors = "".join(f"; {name} ~ {prior}" for name, prior in self.priors.items())
         return f"<Bayes: {', '.join(self.curves) or 'all curves with a total'}{priors}>"
+
+
+def curves_among(names: Sequence[str]) -> list[str]:
+    """The curves that some names stand for, with or without "bayes-" before them. "bayes" alone names none."""
+    return [name.removeprefix(f"{BAYES}-") for name in names if name != BAYES]
 
 
 def bayes_in(content: Json, path: Path, name: str) -> Bayes:

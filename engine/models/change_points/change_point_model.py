@@ -11,7 +11,7 @@ from ...data.conditions import Conditions
 from ...data.failures import Failures
 from ...data.timeline.window import between, last_edge
 from ...parameters import NON_NEGATIVE, POSITIVE, Parameter
-from ...results.answer import Json
+from ...results.formatting import Json
 from ...values import Floats
 from ..clocks import Part, linear_clock, on_clocks
 from ..model import GrowthModel, Limit

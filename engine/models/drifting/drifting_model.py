@@ -210,6 +210,7 @@ class DriftingModel(Model):
         takes_parameters=False,
         extrapolates=False,
         pools_siblings=True,
+        has_rate_paths=True,
         most_draws=MOST_PATHS,
     )
     kind = "forecast"

@@ -23,7 +23,7 @@ from ...formulas.expressions import Node, apply, named, names_in, substituted, w
 from ...formulas.programs import EIGHT_DIGITS, EIGHT_DIGITS_OF_ITS_EXP, Stage, Tolerance, assemble, values_of
 from ...formulas.rewriting import stable, stable_logarithm
 from ...formulas.syntax import parse, written
-from ...results.answer import Json, about
+from ...results.formatting import Json, about
 from ...results.result import Diagnostic
 from ...values import Floats, Numbers
 from ..curves import FORMULAS, Curves, Search

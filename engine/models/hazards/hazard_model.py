@@ -12,7 +12,7 @@ from relgrid.kernels.growth import hazards as kernels
 from ...catalogue.curves import TOTAL
 from ...data.failures import Failures
 from ...parameters import POSITIVE, PROBABILITY, REAL, Parameter
-from ...results.answer import Json
+from ...results.formatting import Json
 from ...values import Floats
 from ..curves import Curves
 from ..model import Listing, Model

@@ -12,7 +12,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ...results.answer import Json
+from ...results.formatting import Json
 from ...values import Floats, Mask, Numbers
 from .growth_shapes import UnitGrowth
 from .likelihood import (

@@ -16,7 +16,7 @@ from ...catalogue.curves import TOTAL
 from ...data.failures import Failures
 from ...errors import InputError
 from ...parameters import POSITIVE, SHARE, Parameter
-from ...results.answer import Json
+from ...results.formatting import Json
 from ...values import Floats
 from ..clocks import exponential_base, hermite_clock, on_clocks
 from ..curves import Curves

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from relgrid.engine.errors import InputError
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 
 from ..executors import Workers
 from .credentials import TlsOptions

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from relgrid.engine.errors import InputError
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 from relgrid.engine.threads import thread_count
 
 from ...errors import RunError

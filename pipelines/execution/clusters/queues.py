@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from relgrid.engine.errors import InputError
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 
 from ..executors import Workers
 from . import NO_PAGES, QUIET, check_interface, own_scheduler, transport

@@ -17,7 +17,7 @@ from pathlib import Path
 
 from relgrid.engine.errors import InputError
 from relgrid.engine.messages import Message, Option
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 from relgrid.kernels.compiling.privacy import is_ours_alone, read_private
 
 from .credentials import home_folder, write_private

@@ -15,7 +15,7 @@ import pydantic
 
 from relgrid.engine.data.toml_files import Section, parse, read_toml
 from relgrid.engine.errors import InputError
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 
 from . import QUIET
 

@@ -13,7 +13,7 @@ from pyarrow import compute
 
 from relgrid.engine.errors import InputError
 from relgrid.engine.messages import Message, Option, spelt
-from relgrid.engine.results.answer import Json, about, roughly
+from relgrid.engine.results.formatting import Json, about, roughly
 from relgrid.engine.values import Floats
 
 from ...runs.results import Run, open_run

@@ -11,7 +11,7 @@ from relgrid.engine.data.cells.dates import parse_dates
 from relgrid.engine.data.failures import SECONDS
 from relgrid.engine.errors import InputError
 from relgrid.engine.messages import Message, Option
-from relgrid.engine.results.answer import about, show
+from relgrid.engine.results.formatting import about, show
 from relgrid.engine.values import Floats
 
 from .roster import DATES, Roster

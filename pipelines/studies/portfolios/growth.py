@@ -30,7 +30,7 @@ from relgrid.engine.models.registry import (
 )
 from relgrid.engine.parameters import REAL, Parameter
 from relgrid.engine.portfolio.choosing import ENDLESS, Choice, choose, under_posterior, with_fixed
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 from relgrid.engine.results.status import ADVICE
 from relgrid.engine.values import Ints, Mask
 from relgrid.kernels.growth.layout import FORMULA_STATE, STATE

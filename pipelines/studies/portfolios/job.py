@@ -18,7 +18,7 @@ from relgrid.engine.messages import Message, Option, joined, spelt
 from relgrid.engine.models.curves import Curves
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.portfolio.wild_tails import WILD
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 from relgrid.engine.results.groups import gathered_warnings
 from relgrid.engine.results.status import ADVICE
 from relgrid.engine.values import Floats, Ints, Mask, Numbers, settings

@@ -12,7 +12,7 @@ from relgrid.engine.catalogue.portfolio import BUDGET, CAPACITY, TESTERS
 from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.portfolio.scheduling import Late, Staff
-from relgrid.engine.results.answer import about, show
+from relgrid.engine.results.formatting import about, show
 from relgrid.engine.values import Floats, Ints, Mask, Numbers, single
 
 from .dates import Calendar

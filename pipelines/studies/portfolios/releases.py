@@ -22,7 +22,7 @@ from relgrid.engine.portfolio.projects import Estimates, rows_of
 from relgrid.engine.portfolio.scenarios import Drawn, Drifting, Futures
 from relgrid.engine.portfolio.tables import Expectation, Tables, tabulate
 from relgrid.engine.portfolio.wild_tails import sound_draws, within_reason
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 from relgrid.engine.values import Floats, Ints, Mask
 from relgrid.kernels.growth.layout import LONG_STATE
 
@@ -119,7 +119,7 @@ class ReleaseJob(GrowthJob):
         roster = self.roster
         values = self.values
         options = self.options
-        self.follows_paths = self.where_model(lambda model: model.pools_siblings and not model.extrapolates)
+        self.follows_paths = self.where_model(lambda model: model.has_rate_paths)
         has_floor = ~np.isnan(values["min_reliability"])
         roster.require(FLOOR[1], values["mission"], has_floor, "Its floor needs one.")
         self._has_goal = np.broadcast_to(

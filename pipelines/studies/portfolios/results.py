@@ -15,7 +15,7 @@ from relgrid.engine.models.draws import percentiles
 from relgrid.engine.portfolio import checks
 from relgrid.engine.portfolio.lagrangian import Problem
 from relgrid.engine.portfolio.pool import Pool
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 from relgrid.engine.values import Floats, single
 
 from ...storage.parts import Part

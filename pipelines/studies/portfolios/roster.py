@@ -21,7 +21,7 @@ from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.labels import matched_columns
 from relgrid.engine.messages import Message, Option
 from relgrid.engine.parameters import REAL, Parameter
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 from relgrid.engine.values import Floats, Ints, Mask, as_numbers, within
 
 from ..points import column_name, encoding_warnings, misspellings, parameter_columns

@@ -23,7 +23,7 @@ from relgrid.engine.models.ito.ito_fitter import fit_path
 from relgrid.engine.models.ito.observed_path import path_of
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.portfolio.projects import rows_of
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 from relgrid.engine.values import Floats, Mask
 
 from ...execution.job import Task

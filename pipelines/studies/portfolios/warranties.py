@@ -13,7 +13,7 @@ from relgrid.engine.catalogue.questions import RELEASED_AT
 from relgrid.engine.costs.cost import Cost, FreePeriod
 from relgrid.engine.models.curves import Curves
 from relgrid.engine.portfolio.projects import rows_of
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 from relgrid.engine.values import Floats, Ints, Mask, Numbers
 
 from ...execution.job import Task

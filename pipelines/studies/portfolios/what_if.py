@@ -17,7 +17,7 @@ from relgrid.engine.data.options import ReadOptions
 from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.models.registry import listed, resolved
 from relgrid.engine.parameters import NON_NEGATIVE, Domain, Parameter
-from relgrid.engine.results.answer import Json
+from relgrid.engine.results.formatting import Json
 from relgrid.engine.threads import in_order
 from relgrid.engine.values import Floats, Mask, is_varied, within
 from relgrid.kernels.status import (
