@@ -30,13 +30,14 @@ def parsed(path):
     return ast.parse(path.read_text(encoding="utf-8"))
 
 
+@functools.cache
 def nodes(path):
     """All but those that only a type checker sees."""
-    left = [parsed(path)]
-    while left:
-        yield (node := left.pop())
+    every = [parsed(path)]
+    for node in every:
         if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
-            left += ast.iter_child_nodes(node)
+            every += ast.iter_child_nodes(node)
+    return every
 
 
 def imports(path):
@@ -151,14 +152,19 @@ def names_in(node):
     return {getattr(each, "id", None) or getattr(each, "attr", None) for each in ast.walk(node)}
 
 
-def kinds_asked(source):
-    """The lines that test a model's class, its kind or its name. The default model's name selects a fast path."""
-    classes = {
+@functools.cache
+def model_classes():
+    return {
         node.name
         for path in (ROOT / "engine" / "models").rglob("*.py")
         for node in nodes(path)
         if isinstance(node, ast.ClassDef)
     }
+
+
+def kinds_asked(source):
+    """The lines that test a model's class, its kind or its name. The default model's name selects a fast path."""
+    classes = model_classes()
     constants = {"DRIFTING", "DRIFTING_MODEL", "BAYES", "PHASE_TYPE", "HAZARDS", "GAP_MODELS", "CURVES"}
     words = {*registry.MODELS, *(model.name for model in registry.ON_REQUEST)}
     words -= {"log-normal"}  # also the law of an uncertain input

@@ -95,5 +95,5 @@ def test_a_quiet_component_of_a_fresh_export_is_not():
 
 def test_a_stray_early_report_is_warned_of_with_the_remedy():
     rows = export([-200, *range(100)])
-    assert "--since 2024-01-01" in forecast(rows, 30).warnings[0].replace("since=", "--since ")
+    assert 'since="2024-01-01"' in forecast(rows, 30).warnings[0]
     assert not forecast(read_failures(rows, since="2024-01-01"), 30).warnings

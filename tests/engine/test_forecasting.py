@@ -11,7 +11,7 @@ from naive_models import simulated
 from relgrid.engine import InputError, backtest, forecast, predict, read_failures, release, warranty
 from relgrid.engine.analyses.backtest.baseline import FAR
 from relgrid.engine.analyses.backtest.rolling_origin import ScoredForecast
-from relgrid.engine.analyses.forecast import verdicts
+from relgrid.engine.analyses.forecast import verdicts, wording
 from relgrid.engine.data.timeline.window import between
 
 COSTS = {"test_cost": 2, "fix_cost": 1, "field_cost": 12}
@@ -112,7 +112,7 @@ def test_a_stricter_goal_is_less_likely_and_is_met_later():
     [(0.8996, 0.9, "89.96%"), (0.9, 0.9, "90%"), (1, 0.9, "over 99%"), (0, 0.9, "under 1%")],
 )
 def test_a_chance_is_never_rounded_across_what_was_asked(chance, asked, shown):
-    assert verdicts.percent(chance, asked) == shown
+    assert wording.percent(chance, asked) == shown
 
 
 @pytest.mark.parametrize(

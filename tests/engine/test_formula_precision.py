@@ -127,7 +127,7 @@ def test_a_printed_curve_is_right_at_the_parameters_that_its_fits_reach(name):
     ):
         found = fit(data, curve, method=method or "maximum-likelihood")[0]
         assert found.status in ("ok", "no-finite-mle")
-        exact = ExactCurve(PRINTED[name], found._named(curve))
+        exact = ExactCurve(PRINTED[name], curve.parameters_by_name(found.record, data.faults))
         times = data.observed_until * np.array([1e-4, 0.05, 0.5, 1, 1.5, 3])
         for own, slow in (
             (found.mean(times), [exact.expected(0, t) for t in times]),

@@ -248,6 +248,10 @@ class GrowthJob(PortfolioJob):
                 pooled |= model.pooled(siblings, self.request.threads)
         return pooled
 
+    def histories_of(self, rows: Ints) -> list[Failures]:
+        """These projects' data, pooled with their siblings' where their model does that."""
+        return [self.pooled.get(row, own) for row, own in zip(rows.tolist(), self.data_of(rows), strict=True)]
+
     def projects_to_fit(self, index: int) -> ProjectsToFit:
         """The projects of one chunk."""
         rows = self.chunk_rows(index)
@@ -260,8 +264,8 @@ class GrowthJob(PortfolioJob):
             fixed.append({name: value for name, value in cells.items() if not np.isnan(value)})
             names = (model,) if fixed[-1] else self._candidates[code]
             candidates.append(tuple(self.own_models.get(name, name) for name in names))
-        data = [self.pooled.get(row, own) for row, own in zip(rows.tolist(), self.data_of(rows), strict=True)]
-        return ProjectsToFit(data, candidates, fixed, replace(self.cost[rows], threads=1), self.spelling)
+        cost = replace(self.cost[rows], threads=1)
+        return ProjectsToFit(self.histories_of(rows), candidates, fixed, cost, self.spelling)
 
     def agrees(self, index: int, part: Part, read: ChunkReader) -> bool:
         """Never: a chunk without checksums also held projects with parameters, so it is computed again."""

@@ -258,11 +258,10 @@ class ReleaseJob(GrowthJob):
             return replace(self.cost[own], threads=1).total(curves, times[own, None]).T
 
         rows = self.fitted_rows[has_paths]
-        histories = [self.pooled[row] for row in rows.tolist()]
         means = Curves(fits["state"][has_paths, :LONG_STATE].copy())
         futures: list[Futures] = [
             *Drawn(self.fitted_rows[drawn], draws, count, None if in_order else options.seed).blocks(),
-            *Drifting(rows, histories, means, severity, count, options.seed).blocks(),
+            *Drifting(rows, self.histories_of(rows), means, severity, count, options.seed).blocks(),
         ]
         return Outlook(portfolio.estimates, self.values, futures, count, options.seed, self.request.threads)
 
