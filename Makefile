@@ -36,8 +36,8 @@ test-oldest: $(READY)
 	tests/package/oldest $(PYTHON)
 
 test-arm: $(READY)
-	tests/package/arm tests/test_reference.py tests/kernels/test_elementary.py tests/kernels/test_release_kernels.py \
-		tests/kernels/test_littlewood_verrall.py tests/kernels/test_reduction.py tests/kernels/test_ito.py
+	tests/package/arm tests/test_reference.py tests/kernels/simd/test_elementary.py tests/kernels/drivers \
+		tests/kernels/costs/test_goel_okumoto.py tests/kernels/growth/test_littlewood_verrall.py tests/kernels/ito
 
 docs: $(READY)
 	$(BIN)/python docs/generate.py

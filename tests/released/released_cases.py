@@ -173,7 +173,7 @@ ANSWERS = {
     "studies": STUDIES,
     "compiling": {
         "compile": "compile"
-    },  # It may take minutes, so only `pipelines/test_compiling.py` runs it.
+    },  # It may take minutes, so only `tests/pipelines/test_compiling.py` runs it.
 }
 """Each group has a file of recorded answers. `&&` joins commands, of which the last one is recorded."""
 

@@ -11,7 +11,7 @@ from naive_models import simulated
 from relgrid.engine import InputError, backtest, forecast, predict, read_failures, release, warranty
 from relgrid.engine.analyses.backtest.baseline import FAR
 from relgrid.engine.analyses.backtest.rolling_origin import ScoredForecast
-from relgrid.engine.analyses.forecast import verdicts, wording
+from relgrid.engine.analyses.forecast import wording
 from relgrid.engine.data.timeline.window import between
 
 COSTS = {"test_cost": 2, "fix_cost": 1, "field_cost": 12}

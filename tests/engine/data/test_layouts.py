@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import ROOT
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from relgrid.engine.data import read_failures, read_groups
 from relgrid.engine.errors import InputError
 
-SYS1 = Path(__file__).parents[2] / "examples" / "sys1.csv"
+SYS1 = ROOT / "examples" / "sys1.csv"
 RISING = [3, 33, 146, 227, 342, 351, 353, 444, 556]
 
 

@@ -2,17 +2,17 @@
 
 import json
 from datetime import date, datetime, timedelta
-from pathlib import Path
 
 import pandas as pd
 import pytest
+from conftest import ROOT
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from relgrid.engine.data import read_failures
 from relgrid.engine.errors import InputError
 
-FIREFOX = Path(__file__).parents[3] / "shared" / "data" / "firefox-bugzilla.csv"
+FIREFOX = ROOT.parent / "shared" / "data" / "firefox-bugzilla.csv"
 JIRA = '''Summary,Issue key,Issue id,Issue Type,Updated,Created,Labels,Labels,Votes,Description
 Crash on save,P-3,10003,Bug,09/Oct/21 10:00,02/Oct/21 06:00,ui,crash,0,"One line,
 then ""another"""
