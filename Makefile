@@ -23,6 +23,8 @@ demo: $(READY)
 compile: $(READY)
 	$(BIN)/relgrid compile --threads 1
 
+# Page faults are dear on virtual machines, so glibc keeps what it frees and asks for large pages.
+test: export GLIBC_TUNABLES ?= glibc.malloc.hugetlb=1:glibc.malloc.top_pad=16777216:glibc.malloc.mmap_threshold=33554432
 test: compile
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 

@@ -11,7 +11,7 @@ from scipy import optimize, special
 
 from relgrid.engine import Curve, Formula, evaluate, fit
 from relgrid.engine.models.formula.coordinates import coordinates_of
-from relgrid.engine.models.formula.formula_fitter import effort
+from relgrid.engine.models.formula.formula_fitter import search_size
 from relgrid.engine.models.registry import lookup_curve
 
 COST = "c*t**k + a*(1 - exp(-b*t)) + 5*a*(exp(-b*t) - exp(-b*(t + 100))) + 40*exp(-t/30)"
@@ -148,7 +148,7 @@ def scipys_maximum(data, starts):
 @four.peer("SciPy's L-BFGS-B from as many starts", share=SCIPY_SHARE, rounds=1, slow=True)
 def _(given):
     sets, curve, count = given
-    table = coordinates_of(curve).starts[2:, : count or effort(curve)[1]]
+    table = coordinates_of(curve).starts[2:, : count or search_size(curve)[1]]
     return lambda: [
         scipys_maximum(data, (table[::2] + table[1::2] * np.log(data.observed_until)).T)
         for data in sets[:: round(1 / SCIPY_SHARE)]

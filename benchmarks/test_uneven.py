@@ -13,7 +13,7 @@ from test_fits import musa_sets
 from relgrid.engine import Bayes, fit, posterior, read_failures
 from relgrid.engine.models.hazards import hazard_fitter
 from relgrid.engine.models.hazards.hazard_model import HAZARDS
-from relgrid.engine.models.phase_type import phase_fitter
+from relgrid.engine.models.phase_type.phase_model import phase_fitter
 
 METRICS = ["day", "tc", "ctc", "cov", "ccov"]
 STARTS = 16
@@ -21,7 +21,7 @@ STARTS = 16
 
 def phase_race(phases):
     def ours(sets, threads):
-        phase_fitter.phase_fitter.cache_clear()
+        phase_fitter.cache_clear()
         return [fits[0].loglik for fits in fit(sets, f"phase-type-{phases}", threads=threads)]
 
     race = Race(f"phases-{phases}", f"{phases} phases on the 32 Musa sets", musa_sets, ours, never_lower)

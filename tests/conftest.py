@@ -16,6 +16,7 @@ from relgrid.pipelines import sweep
 
 ROOT = Path(__file__).resolve().parent.parent
 REFERENCE = ROOT / "tests" / "reference"
+MEMORY = "/dev/shm"
 STRANGER = 65534  # the account `nobody`
 as_root = pytest.mark.skipif(os.geteuid() != 0, reason="needs root, to act as another account")
 
@@ -24,6 +25,14 @@ settings.load_profile("repeatable")
 
 # As on the command line: by default, the collector searches the libraries' objects again and again.
 gc.set_threshold(200_000, 50, 50)
+
+
+def pytest_configure():
+    """Studies wait for each file to reach the disk. Where there is room, the tests' files stay in memory."""
+    if "TMPDIR" not in os.environ and os.access(MEMORY, os.W_OK):
+        disk = os.statvfs(MEMORY)
+        if disk.f_bavail * disk.f_frsize > 2**32 and not disk.f_flag & getattr(os, "ST_NOEXEC", 0):
+            os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", MEMORY)
 
 
 def pytest_collection_finish():

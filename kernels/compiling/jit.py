@@ -16,7 +16,6 @@ import numba
 import numpy as np
 from numba import types
 from numba.core import event
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from . import cache, numba_internals, stopping
@@ -43,12 +42,14 @@ _COMPILING = threading.RLock()
 
 def device(function: F) -> F:
     """A small helper, inlined into its callers."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    numba_internals.register_helper(function, {"forceinline": True, **_OPTIONS})
+    return function
 
 
 def subroutine(function: F) -> F:
     """A helper that is too large to inline at every call."""
-    return register_jitable(**_OPTIONS)(function)
+    numba_internals.register_helper(function, {"forceinline": False, **_OPTIONS})
+    return function
 
 
 def _numba_type(annotation: Any) -> Any:

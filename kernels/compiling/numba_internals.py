@@ -1,7 +1,7 @@
 """Every use of Numba's private names. Each is looked up first, and where one is missing the public way is taken.
 
-They serve only the kernel cache and the choice of a vector width. Without them the answers are the same, and each
-process compiles for itself.
+They serve only the kernel cache, a quicker first compilation and the choice of a vector width. Without them the
+answers are the same, and each process compiles for itself.
 """
 
 import functools
@@ -13,6 +13,19 @@ from typing import Any, NamedTuple, Protocol
 
 import numba
 from llvmlite import binding
+from numba.extending import register_jitable
+
+# LLVM's passes that keep a helper small until a kernel inlines it.
+_TIDYING = (
+    "sroa",
+    "always_inliner",
+    "sroa",
+    "simplify_cfg",
+    "instruction_combine",
+    "simplify_cfg",
+    "refprune",
+    "global_dead_code_eliminate",
+)
 
 
 class CodeStore(Protocol):
@@ -127,6 +140,88 @@ def compile_callback(
             callback.compile()
             return callback
     return numba.cfunc(signature, **options)(function)
+
+
+class _WithoutEnvironments:
+    """Numba's code generator, for code that is never loaded and so has no place for its environment."""
+
+    def set_env(self, *_: object) -> None:
+        pass
+
+
+class _LinkedOnly:
+    """The methods that make one of Numba's code libraries stop at tidy LLVM IR, which its callers then link in."""
+
+    _codegen: Any
+    _final_module: Any
+    finalize: Callable[[], None]
+    codegen = _WithoutEnvironments()
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        passes = binding.create_new_module_pass_manager()
+        for name in _TIDYING:
+            getattr(passes, f"add_{name}_pass")()
+        passes.run(self._final_module, self._codegen._pass_builder(opt=0))
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self.finalize()
+        return 0
+
+
+@functools.cache
+def _helper_compiler() -> type | None:
+    """Numba's compiler with `_LinkedOnly` libraries, or None if this Numba lacks a name that it needs."""
+    library = _look_up("codegen", "JITCodeLibrary")
+    compiler = _look_up("compiler", "Compiler")
+    passes = getattr(binding, "ModulePassManager", None)
+    needed = [getattr(library, name, None) for name in vars(_LinkedOnly) if not name.startswith("__")]
+    needed += [getattr(passes, f"add_{name}_pass", None) for name in _TIDYING]
+    needed += [compiler, _look_up("codegen", "CPUCodegen", "_pass_builder")]
+    if None in needed:
+        return None
+    linked_only = type("LinkedOnlyLibrary", (_LinkedOnly, library), {})
+
+    class HelperCompiler(compiler):  # type: ignore[misc, valid-type]
+        def compile_extra(self, function: Callable[..., Any]) -> Any:
+            self.state.library = linked_only(self.state.targetctx.codegen(), function.__qualname__)
+            return super().compile_extra(function)
+
+    return HelperCompiler
+
+
+def register_helper(function: Callable[..., Any], options: Mapping[str, Any]) -> None:
+    """`register_jitable`, in less time.
+
+    That would compile a function again for each kind of caller, each time as far as machine code that never runs.
+    """
+    compiler = _helper_compiler()
+    template = _look_up("typing.templates", "AbstractTemplate")
+    register = _look_up("typing.templates", "infer_global")
+    if None in (compiler, register, getattr(template, "get_impl_key", None)):
+        register_jitable(**options)(function)
+        return
+
+    @functools.cache
+    def dispatcher() -> Any:
+        unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        return numba.njit(pipeline_class=compiler, **unwrapped, **options)(function)
+
+    class Typing(template):  # type: ignore[misc, valid-type]
+        key = staticmethod(function)
+
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            return numba.types.Dispatcher(dispatcher()).get_call_type(self.context, arguments, keywords)
+
+        def get_impl_key(self, signature: Any) -> Any:
+            return dispatcher().get_overload(signature)
+
+    register(function, numba.types.Function(Typing))
 
 
 def host_cpu_features() -> str:

@@ -8,48 +8,23 @@ import os
 import sys
 from collections.abc import Sequence
 from os import _exit as exit_without_cleanup  # documented and public, despite its underscore
-from typing import Annotated
-
-import typer
 
 from relgrid.engine.errors import InputError
 from relgrid.engine.messages import FLAGS, spelt
 from relgrid.engine.results.formatting import printable
 
 from ..errors import RunError
-from . import forecasts, functions, portfolios, projects, research, starters, studies, uneven, version_ups
-from .command import CheckedCommand
+from .parser import parser_for, whole_parser
 
 _SIGNALLED = 128
 """A run that a signal stops exits with this code plus the signal's number."""
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-)
-for _group in (forecasts, projects, version_ups, uneven, portfolios, functions, studies, research, starters):
-    for _name, _command in _group.COMMANDS.items():
-        app.command(_name, cls=CheckedCommand)(_command)
 
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        from ..version import version
-
-        print(f"relgrid {version()}")
-        raise typer.Exit
-
-
-@app.callback()
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
-    ] = False,
-) -> None:
-    """How reliable software is, when to release it, how long to warrant it and when to ship the next version."""
+def __getattr__(name: str) -> object:
+    """`app`, the parser of every command, is built only when it is asked for."""
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return whole_parser()
 
 
 class _StandardErrorHandler(logging.Handler):
@@ -100,7 +75,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     words = list(sys.argv[1:] if arguments is None else arguments)
     try:
         with _compiling_ahead(words if arguments is None else []):
-            app(words, prog_name="relgrid", obj=["relgrid", *words])
+            parser_for(words)(words, prog_name="relgrid", obj=["relgrid", *words])
     except SystemExit as end:
         if arguments is None and isinstance(end.code, int) and end.code > _SIGNALLED:
             _leave_at_once_if_busy(end.code)

@@ -140,7 +140,8 @@ def faults_of(folder: Path, checksums: Mapping[str, Checksum], thorough: bool) -
 
 
 def files_in(folder: Path) -> Iterator[str]:
-    """Every file's path from the folder."""
-    for parent, _, names in os.walk(folder):
+    """Every file's path from the folder, in an order that does not depend on the file system."""
+    for parent, folders, names in os.walk(folder):
+        folders.sort()
         start = "".join(f"{step}/" for step in Path(parent).relative_to(folder).parts)
-        yield from (start + name for name in names)
+        yield from (start + name for name in sorted(names))

@@ -57,7 +57,7 @@ def is_unimodal(curve: "Curve") -> bool:
     return curve.search == "peak" and len(curve.names) <= 3
 
 
-def _search_size(curve: "Curve") -> tuple[int, int]:
+def search_size(curve: "Curve") -> tuple[int, int]:
     """The cells into which a search pools the data, and its least number of starts."""
     count = len(curve.names)
     if is_unimodal(curve):
@@ -74,7 +74,7 @@ def maximise(
     """
     count = len(space.factor)
     table = np.empty((len(fixed), kernel.COORDINATES + count + count * count))
-    search = space.program, space.starts, space.factor, space.is_exact_factor, *_search_size(space.curve)
+    search = space.program, space.starts, space.factor, space.is_exact_factor, *search_size(space.curve)
     patience, starts = (_PATIENCE_NEARBY, 2) if len(start) else (_PATIENCE, search[-1])
     work = (samples.bounds[:, 1] - samples.bounds[:, 0] + _PER_SET) * starts
     cuts = np.flatnonzero(np.diff(work.cumsum() // _QUICK_CALL)) + 1

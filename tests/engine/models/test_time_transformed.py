@@ -206,7 +206,8 @@ def with_a_change(model, new_code, counted, seed=3):
 @pytest.mark.parametrize("model", [GO, "weibull"])
 @pytest.mark.parametrize("new_code", [False, True])
 @pytest.mark.parametrize("counted", [False, True])
-def test_a_change_is_found_and_its_curve_is_that_of_the_definition(model, new_code, counted):
+def test_a_change_is_found_and_its_curve_is_that_of_the_definition(model, new_code, counted, monkeypatch):
+    monkeypatch.setattr(change_point_fitter, "SIMULATIONS", 59)  # none of which may gain as much
     data = changing(with_a_change(model, new_code, counted), new_code=new_code)
     found, truth = fit(data, model)[0], 100 if new_code else 20
     curve, (change,) = naive_uneven.changed_curve(model, found), found.change_points

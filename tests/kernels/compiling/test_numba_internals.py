@@ -7,7 +7,7 @@ from numba.core import codegen, compiler
 
 from relgrid.kernels.compiling import cache, numba_internals
 from relgrid.kernels.compiling.address import call_for_float
-from relgrid.kernels.compiling.jit import Vector, addressed, kernel
+from relgrid.kernels.compiling.jit import Vector, addressed, device, kernel
 
 
 def first(values: Vector) -> float:
@@ -71,3 +71,33 @@ def test_llvm_gives_the_same_cpu_features(avx, monkeypatch):
     expected = numba_internals.host_cpu_features()
     monkeypatch.delattr(codegen, "get_host_cpu_features")
     assert numba_internals.host_cpu_features() == expected
+
+
+def squared_through_a_helper():
+    def helper(value):
+        return value * value
+
+    def square(value: float) -> float:
+        return helper(value)
+
+    device(helper)
+    return kernel(square).build(cached=False)(3.0)
+
+
+def test_a_helper_gets_no_machine_code_of_its_own(monkeypatch):
+    finished = []
+    finish = codegen.JITCodeLibrary._finalize_specific
+    monkeypatch.setattr(
+        codegen.JITCodeLibrary, "_finalize_specific", lambda own: (finished.append(own.name), finish(own))
+    )
+    assert squared_through_a_helper() == 9
+    assert any(name.endswith(".square") for name in finished)
+    assert any(name.endswith(".helper") for name in finished) == (numba_internals._helper_compiler() is None)
+    assert numba_internals._helper_compiler() or numba.version_info < (0, 62)
+
+
+def test_without_a_name_helpers_compile_in_the_usual_way(monkeypatch):
+    monkeypatch.setattr(numba_internals, "_TIDYING", ("absent",))
+    monkeypatch.setattr(numba_internals, "_helper_compiler", numba_internals._helper_compiler.__wrapped__)
+    assert numba_internals._helper_compiler() is None
+    assert squared_through_a_helper() == 9
