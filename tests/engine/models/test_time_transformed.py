@@ -29,6 +29,7 @@ from relgrid.engine import (
     warranty,
 )
 from relgrid.engine.data.conditions import Conditions
+from relgrid.engine.models.change_points import change_point_fitter
 from relgrid.engine.models.hazards.hazard_model import HAZARDS
 
 PYSRAT = Path(importlib.util.find_spec("pysrat").origin).parent / "datasets"
