@@ -1,4 +1,4 @@
-/* The three core kernels as a C programmer would tune them: in blocks that the compiler vectorises with glibc's
+/* The three core kernels and two formulas, as a C programmer would tune them: in blocks that the compiler vectorises with glibc's
    vector maths. benchmarks/test_kernels.py builds this with -O3 -march=native -ffast-math. */
 #include <math.h>
 #include <stdint.h>
@@ -108,4 +108,14 @@ void ensemble(long paths, long steps, double sigma, const uint64_t *seeds, doubl
             }
         }
     }
+}
+
+/* Two of a user's formulas, each as the one line that it is. */
+void transcendental(long points, const double *a, const double *b, const double *c, const double *t, double *restrict out) {
+    for (long i = 0; i < points; i++)
+        out[i] = a[i] * (1 - exp(-b[i] * t[i])) + c[i] * log(t[i]) + 40 * exp(-t[i] / 30);
+}
+
+void arithmetic(long points, const double *a, const double *b, const double *c, const double *t, double *restrict out) {
+    for (long i = 0; i < points; i++) out[i] = c[i] * t[i] + a[i] / (1 + b[i] * t[i]) + 0.5 * a[i] * b[i] - c[i];
 }

@@ -8,6 +8,7 @@ import numpy as np
 from accuracy import of_pysrat
 from races import EXAMPLES, OWN, USUAL, Race, close, jax64, never_lower
 from scipy import optimize, special
+from test_kernels import in_c
 
 from relgrid.engine import Curve, Formula, evaluate, fit
 from relgrid.engine.models.formula.coordinates import coordinates_of
@@ -55,6 +56,40 @@ def _(given):
 
     compiled(**arrays)
     return lambda: compiled(**arrays).block_until_ready()
+
+
+def race_with_c(key, title, text):
+    formula = Formula(y=text)
+    race = Race(
+        key,
+        f"{title}, 2^22 points",
+        lambda size: scattered(size(2**22, 2**10), a=(100, 200), b=(0.01, 0.1), c=(0.5, 5), t=(1, 200)),
+        lambda given, threads: evaluate(formula, **given, threads=threads)["y"],
+        close(1e-11),
+    )
+
+    @race.peer("C")
+    def _(given):
+        function = in_c(key)
+
+        def run():
+            out = np.empty(len(given["a"]))
+            function(len(out), *given.values(), out)
+            return out
+
+        return run
+
+    return race.test()
+
+
+test_transcendental = race_with_c(
+    "transcendental",
+    "A formula with two exponentials and a logarithm",
+    "a*(1 - exp(-b*t)) + c*log(t) + 40*exp(-t/30)",
+)
+test_arithmetic = race_with_c(
+    "arithmetic", "A formula of arithmetic alone", "c*t + a/(1 + b*t) + 0.5*a*b - c"
+)
 
 
 def weibull():

@@ -15,6 +15,7 @@ from ..threads import for_each, thread_count
 from ..values import Codes, Floats, as_numbers, checked
 
 _SHORT_RUN = 16  # values that change faster than this are cheaper to copy than to spread
+_LONG_RUN = 4 * driver.BLOCK  # a value that lasts so long fills most of its blocks alone
 _FOR_EVER = 2**62
 _LEAST_PIECE = 2**18  # nanoseconds: less work than this does not pay for a thread
 _LONGEST_PIECE = 2**25  # nanoseconds: Ctrl-C is heard between pieces
@@ -60,6 +61,12 @@ class Batch:
         parameters = function.parameters_for(numbers)
         # The driver holds addresses, so the arrays must live as long as this object.
         self._columns = [_column(numbers[parameter.name], self.shape) for parameter in parameters]
+        scratch, self._driver = function.scratch, driver.evaluate
+        if function.specialise:
+            pairs = zip(self._columns, parameters, strict=True)
+            inputs = [(repeat >= _LONG_RUN, parameter.domain) for (_, repeat), parameter in pairs]
+            if specialised := function.specialise(data, self.size, inputs):
+                data, scratch, self._driver = specialised
         self.arguments = (
             function.load_kernel().address,
             np.array(
@@ -67,15 +74,15 @@ class Batch:
             ),
             np.array([(p.domain.low, p.domain.high, p.domain.whole) for p in parameters], np.float64),
             data,
-            function.scratch,
+            scratch,
         )
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("A Batch holds addresses of this process; build it where it runs.")
 
     def allocate(self, count: int) -> tuple[Floats, Codes]:
-        """Empty arrays for the outputs and the status codes of `count` points."""
-        return np.empty((len(self.function.outputs), count)), np.empty(count, np.uint8)
+        """Room for the outputs of `count` points, and status codes that the driver changes only where one is not ok."""
+        return np.empty((len(self.function.outputs), count)), np.zeros(count, np.uint8)
 
     def run(self, threads: int | None = 1) -> tuple[Floats, Codes]:
         """Evaluate every point. Returns a row per output, and the status codes."""
@@ -85,7 +92,7 @@ class Batch:
         piece = min(piece, max(_LONGEST_PIECE // self._nanoseconds, driver.BLOCK))
 
         def compute(start: int) -> None:
-            driver.evaluate(*self.arguments, start, min(piece, self.size - start), out, codes, start)
+            self._driver(*self.arguments, start, min(piece, self.size - start), out, codes, start)
 
         for_each(compute, range(0, self.size, piece), workers)
         return out, codes if self.unfitted is None else np.where(self.unfitted, self.unfitted, codes)

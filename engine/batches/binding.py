@@ -49,7 +49,7 @@ class Variant:
         """The kernel's inputs for these points, with the fitted parameters filled in."""
         fitted, status = self.fitted(numbers, threads)
         whole = {**numbers, **{name: np.asarray(values) for name, values in fitted.items()}}
-        return Batch(self.function, whole, linked(self.function, self.data), status)
+        return Batch(self.function, whole, linked(self.function, self.data, whole), status)
 
     def run(self, numbers: Mapping[str, Floats], threads: int | None) -> tuple[Floats, Codes]:
         """Evaluate it at these points: a row per output, and the status codes."""

@@ -12,6 +12,7 @@ from ..formulas.calculus import derivative, without_powers
 from ..formulas.declarations import signed
 from ..formulas.expressions import Node, apply, fold, named, substituted, walk
 from ..formulas.functions import Formula
+from ..formulas.fusing import expect, for_points
 from ..formulas.programs import EIGHT_DIGITS, Stage, assemble
 from ..models.formula.formula_model import as_formula
 from ..models.model import GrowthModel
@@ -32,6 +33,10 @@ def _parameters(formula: Formula, curve: GrowthModel | None) -> tuple[Parameter,
     for name in {*definition.outputs, definition.variable} & set(curve.names):
         raise InputError(f"{name} is an output of {formula.name} and a parameter of {curve.name}. Rename it.")
     return (*curve.parameters, *(p for p in definition.parameters if p.name not in curve.names))
+
+
+def _for_searches(program: Floats, points: int, inputs: object) -> None:
+    expect(program, points * _EVALUATIONS)
 
 
 def as_function(formula: Formula, curve: GrowthModel | None) -> Function:
@@ -55,6 +60,7 @@ def as_function(formula: Formula, curve: GrowthModel | None) -> Function:
         fits=curve.names if curve else (),
         rule=f"The bounds of {variable} must be finite, and in order" if variable else "",
         formula=formula,
+        specialise=_for_searches if variable else for_points,
     )
 
 

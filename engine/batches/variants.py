@@ -1,5 +1,6 @@
 """A catalogue function under one model, with what its kernel needs besides the points."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -106,7 +107,7 @@ def packed(function: Function, failures: Failures | None) -> Floats:
     return likelihood_data(lookup_curve(function.reference()), failures)
 
 
-def linked(function: Function, data: Floats) -> Floats:
+def linked(function: Function, data: Floats, numbers: Mapping[str, Floats]) -> Floats:
     """The kernel's whole data vector: `packed`, with this process's addresses of a curve's kernels where needed."""
     for_costs = function.kernel == _ANY_CURVE
     if not (for_costs or function.formula) and (function.task != "loglik" or function.pack):
@@ -117,9 +118,13 @@ def linked(function: Function, data: Floats) -> Floats:
         from .formula_functions import curve_of, program
 
         return program(function.formula, curve_of(function))
+    points = math.prod(common_shape(numbers))
     if not for_costs:
-        return np.concatenate([lookup_curve(function.reference()).links(for_costs), data])
+        curve = lookup_curve(function.reference())
+        curve.expect(points * len(data) / 2)
+        return np.concatenate([curve.links(for_costs), data])
     from ..models import tasks
+    from ..models.curves import EVALUATIONS_IN_A_COST
 
     names = (
         [parameter.name for parameter in function.parameters[len(function.fits) :]],
@@ -128,6 +133,7 @@ def linked(function: Function, data: Floats) -> Floats:
     if function.whole_curve:
         return tasks.plan_under(function.task, data, *names)
     curve = lookup_curve(function.reference())
+    curve.expect(points * EVALUATIONS_IN_A_COST)
     return tasks.plan(function.task, curve.links(for_costs), {}, *names, curve.search)
 
 

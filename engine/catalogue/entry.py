@@ -2,11 +2,11 @@
 
 import importlib
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from ..parameters import Parameter, check_names
+from ..parameters import Domain, Parameter, check_names
 
 if TYPE_CHECKING:
     from relgrid.kernels.compiling.jit import Kernel
@@ -15,6 +15,14 @@ if TYPE_CHECKING:
     from ..formulas.functions import Formula
     from ..models.model import Model
     from ..values import Floats
+
+
+class Specialised(NamedTuple):
+    """What serves one batch of a function better than its own `data` and `scratch`, and than the usual driver."""
+
+    data: "Floats"
+    scratch: int
+    driver: "Kernel"
 
 
 @dataclass(frozen=True)
@@ -51,6 +59,8 @@ class Function:
     """A condition on several parameters at once, which the kernel checks."""
     formula: "Formula | None" = None
     """The user's formula, if the function is made from one."""
+    specialise: "Callable[[Floats, int, Sequence[tuple[bool, Domain]]], Specialised | None] | None" = None
+    """Given its `data`, the number of points, and for each parameter whether it changes slowly and its domain."""
     curves: "tuple[Model, ...]" = ()
     """Users' curves and priors that may be named as its model."""
     whole_curve: bool = False

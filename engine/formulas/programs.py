@@ -53,6 +53,19 @@ def _operands(step: Node | Check) -> tuple[Node, ...]:
     return step.args[0].args if _takes_the_sign(step) else step.args
 
 
+def _harmless_products(outputs: Sequence[Node]) -> set[Node]:
+    """The products that may underflow unwatched, since nothing magnifies what they then lose.
+
+    That is less than the floor of any tolerance. A sum passes it on, and an exponential makes nothing of it.
+    """
+    nodes = list(walk(outputs))
+    magnified: set[Node] = set()
+    for node in reversed(nodes):
+        if node.op != "exp" and (node in magnified or node.op not in ("add", "sub", "neg")):
+            magnified.update(node.args)
+    return {node for node in nodes if node.op == "mul"} - magnified
+
+
 def _schedule(
     stage: Stage, outputs: Sequence[Node], inputs: set[Node]
 ) -> tuple[list[Node | Check], set[Node]]:
@@ -69,7 +82,7 @@ def _schedule(
         rest = [errors[node].rest] if errors[node].rest in needed else []
         checked = [operand for check in checks[node] for operand in _operands(check)]
         steps |= dict.fromkeys([*walk([node, *rest, *checked], inputs, seen), *checks[node]])
-    return [*steps, *walk(outputs, inputs, seen)], set(errors)
+    return [*steps, *walk(outputs, inputs, seen)], set(errors) - _harmless_products(guaranteed)
 
 
 def _instruction(step: Node | Check, places: Mapping[Node, int], watched: set[Node]) -> list[float]:
@@ -186,14 +199,15 @@ def assemble(
         listings.append(_listing(stage, own, inputs) if stage.tolerances or stage.upper_ends else [])
         size = max(size, end)
 
-    header = [size, start, free.start, stride, len(uniform), verdicts, start - WIDTH]
+    header = [size, start, free.start, stride, len(uniform), verdicts, start - WIDTH, 0]
     header += [machine.execute.address, operations.operate.address]
     passes = enclosure.enclose, precise.refine, enclosure.verify
     header += [kernel.address if any(listings) else 0 for kernel in passes]
+    header += [0] * (c.STAGES - len(header))
     body: list[float] = []
-    for instructions, listing in zip(parts, listings, strict=True):
+    for instructions, listing, own in zip(parts, listings, [[], *outputs], strict=True):
         first = c.STAGES + c.STAGE * len(parts) + len(body)
-        header += [first, first + len(instructions), first + len(instructions) if listing else 0]
+        header += [first, first + len(instructions), first + len(instructions) if listing else 0, len(own)]
         body += instructions + listing
     return np.array(header + body, float)
 

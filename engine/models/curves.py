@@ -28,6 +28,9 @@ _SHORT_SPAN = 1e-7  # of its start: a shorter one is lost in their sum
 _NO_ENDS = np.empty((0, 0))
 _FIRST_FORMULA = 2 * k.LITTLEWOOD  # among the kinds of states
 
+EVALUATIONS_IN_A_COST = 30
+"""About how often a decision asks a curve for a value."""
+
 Search = Literal["peak", "knots", "scan"]
 """How a best time is found: under an intensity with one peak, under one with knots, or under any."""
 
@@ -48,6 +51,7 @@ class _CurveKind(Protocol):
     @property
     def search(self) -> Search: ...
     def links(self, for_costs: bool, of_states: bool) -> list[float]: ...
+    def expect(self, evaluations: float) -> None: ...
 
 
 class _OfFamily(NamedTuple):
@@ -62,6 +66,9 @@ class _OfFamily(NamedTuple):
 
     def links(self, for_costs: bool, of_states: bool) -> list[float]:
         return [self.on_log, self.family.logs.address, self.family.shape.address if for_costs else 0, 0, 0]
+
+    def expect(self, evaluations: float) -> None:
+        pass
 
 
 @cache
@@ -82,6 +89,9 @@ class _OnClocks(NamedTuple):
     def links(self, for_costs: bool, of_states: bool) -> list[float]:
         base = _lasting_links(tuple(self.base.links(False, True))).ctypes.data
         return [1, clocks.logs.address, clocks.shape.address if for_costs else 0, clocks.place.address, base]
+
+    def expect(self, evaluations: float) -> None:
+        self.base.expect(evaluations)
 
 
 FORMULAS: dict[float, _CurveKind] = {}
@@ -219,6 +229,7 @@ class Curves:
         links = np.zeros((max(present, default=0) + 1, CURVE_LINKS))
         for number, kind in present.items():
             links[number] = kind.links(for_costs, True)
+            kind.expect(len(self.states) * (EVALUATIONS_IN_A_COST if for_costs else 1))
         return links, kinds
 
     def by_search(self) -> dict[Search, Ints]:

@@ -272,6 +272,9 @@ class GrowthModel(Model):
         """The addresses of its kernels, for one that takes its parameters. `kernels/growth/table.py` lists them."""
         raise NotImplementedError
 
+    def expect(self, evaluations: float) -> None:
+        """Be told that its kernels are about to evaluate it so often. A formula may then be compiled."""
+
     def curves(self, parameters: Sequence[Floats] | Floats) -> Curves:
         """The curves with these parameters: the inverse of `parameters_of`."""
         raise NotImplementedError

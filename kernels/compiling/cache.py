@@ -35,6 +35,8 @@ _SETTINGS = (
     "DEBUG_NRT",
     "DISABLE_INTEL_SVML",
 )
+MOST_GENERATED_BYTES = 2**25
+"""The room for the machine code of users' formulas."""
 _DIGEST_BYTES = hashlib.sha256().digest_size
 _log = logging.getLogger("relgrid")
 
@@ -46,8 +48,13 @@ def cpu_features() -> str:
     return numba_internals.host_cpu_features() if chosen is None else chosen
 
 
+def cpu_name() -> str:
+    """The CPU that Numba compiles for, as LLVM calls it."""
+    return numba.config.CPU_NAME or binding.get_host_cpu_name()
+
+
 def _key() -> str:
-    cpu = [binding.get_process_triple(), numba.config.CPU_NAME or binding.get_host_cpu_name(), cpu_features()]
+    cpu = [binding.get_process_triple(), cpu_name(), cpu_features()]
     versions = [numba.__version__, llvmlite.__version__, sys.version_info[:2]]
     settings = [getattr(numba.config, name, None) for name in _SETTINGS]
     digest = hashlib.sha256(repr([cpu, versions, settings, ACCOUNT]).encode())
@@ -141,3 +148,30 @@ def file_of(function: Callable[..., object], source: str | None = None) -> Kerne
     """The file for one kernel, or None where there is no cache."""
     place = folder()
     return KernelFile(place / f"{name_of(function, source)}.nbc") if place else None
+
+
+def _drop_oldest(place: Path) -> None:
+    """Keep the generated code that was used last, as far as it has room. Another process may be doing the same."""
+    with contextlib.suppress(OSError):
+        files = sorted(
+            ((path.stat(), path) for path in place.glob("*.o")), key=lambda each: -each[0].st_mtime
+        )
+        used = 0
+        for status, path in files:
+            used += status.st_size
+            if used > MOST_GENERATED_BYTES:
+                path.unlink(missing_ok=True)
+
+
+def generated(name: str, compile_: Callable[[], bytes]) -> bytes:
+    """The machine code of a generated function, from the cache or else by compiling it."""
+    if (place := folder()) is None:
+        return compile_()
+    path = place / f"{name}.o"
+    if (code := KernelFile(path).read()) is not None:
+        with contextlib.suppress(OSError):
+            os.utime(path)
+        return code
+    KernelFile(path).write(code := compile_())
+    _drop_oldest(place)
+    return code

@@ -35,10 +35,10 @@ from ..simd.lanes import (
 from ..status import NOT_FINITE, OUT_OF_DOMAIN
 
 BLOCK = 256
-_ROW = BLOCK + WIDTH + 8  # room to overrun by a lane group, at a stride that spreads rows over cache sets
+ROW = BLOCK + WIDTH + 8  # room to overrun by a lane group, at a stride that spreads rows over cache sets
 STREAMS = 8  # so many addresses, for `fetch_ahead`, end the last row of y
 
-_ADDRESS, _LENGTH, _REPEAT = range(3)  # the entries of a parameter's column
+ADDRESS, LENGTH, REPEAT = range(3)  # the entries of a parameter's column
 
 
 class Workspace(NamedTuple):
@@ -63,15 +63,15 @@ def aligned(rows: int, columns: int) -> OutMatrix:
 @device
 def workspace(parameters: int, rows: int) -> Workspace:
     """A new workspace for so many parameters, and so many rows of outputs and scratch."""
-    y = aligned(rows + 2, _ROW)
+    y = aligned(rows + 2, ROW)
     for k in range(STREAMS):
         _set_stream(y, k, np.int64(y.ctypes.data))
-    return Workspace(aligned(parameters, _ROW), y, np.ones(parameters, np.uint8), np.full(parameters, -1))
+    return Workspace(aligned(parameters, ROW), y, np.ones(parameters, np.uint8), np.full(parameters, -1))
 
 
 @device
 def _set_stream(y: OutMatrix, k: int, address: int | np.int64) -> None:
-    y[len(y) - 1, _ROW - STREAMS + k] = address
+    y[len(y) - 1, ROW - STREAMS + k] = address
 
 
 @device
@@ -81,8 +81,8 @@ def _look_ahead(y: OutMatrix, columns: IntMatrix, start: int, out: OutMatrix, pl
     for k in range(used):
         _set_stream(y, k, np.int64(out.ctypes.data) + 8 * (k * out.shape[1] + place + 2 * BLOCK))
     for k in range(len(columns)):
-        if columns[k, _REPEAT] == 1 and columns[k, _LENGTH] > start + 2 * BLOCK and used < STREAMS:
-            _set_stream(y, used, columns[k, _ADDRESS] + 8 * (start + 2 * BLOCK))
+        if columns[k, REPEAT] == 1 and columns[k, LENGTH] > start + 2 * BLOCK and used < STREAMS:
+            _set_stream(y, used, columns[k, ADDRESS] + 8 * (start + 2 * BLOCK))
             used += 1
 
 
@@ -94,7 +94,7 @@ def fetch_ahead(y: OutMatrix, i: int, first: int, stop: int) -> None:
     can only ask for a whole block at once, and then waits for most of it.
     """
     for k in range(first, stop):
-        prefetch(carray(as_pointer(np.int64(y[len(y) - 1, _ROW - STREAMS + k])), BLOCK), i)
+        prefetch(carray(as_pointer(np.int64(y[len(y) - 1, ROW - STREAMS + k])), BLOCK), i)
 
 
 @device
@@ -162,6 +162,25 @@ def _check(x: OutMatrix, y: OutMatrix, k: int, domains: Matrix, count: int) -> b
     return clean
 
 
+@device
+def bring_row(work: Workspace, k: int, columns: IntMatrix, domains: Matrix, start: int, count: int) -> bool:
+    """Fill row k of x for a block, unless it holds those values already. Returns whether all are within the domain."""
+    x, y, fresh, held = work
+    length, repeat = columns[k, LENGTH], columns[k, REPEAT]
+    if length == 1 and held[k] == 0:
+        fresh[k] = 0
+        return True
+    constant = repeat >= count and start % repeat + count <= repeat
+    index = (start // repeat) % length if constant else -1
+    fresh[k] = not (constant and held[k] == index)
+    if not fresh[k]:
+        return True
+    _fill(x, k, carray(as_pointer(columns[k, ADDRESS]), length), repeat, start, count)
+    good = _check(x, y, k, domains, count)
+    held[k] = index if constant and good else -1
+    return good
+
+
 @subroutine
 def run_block(
     address: int,
@@ -181,18 +200,7 @@ def run_block(
     marks = len(y) - 1
     clean = True
     for k in range(len(columns)):
-        length, repeat = columns[k, _LENGTH], columns[k, _REPEAT]
-        if length == 1 and held[k] == 0:
-            fresh[k] = 0
-            continue
-        constant = repeat >= count and start % repeat + count <= repeat
-        index = (start // repeat) % length if constant else -1
-        fresh[k] = not (constant and held[k] == index)
-        if fresh[k]:
-            _fill(x, k, carray(as_pointer(columns[k, _ADDRESS]), length), repeat, start, count)
-            good = _check(x, y, k, domains, count)
-            held[k] = index if constant and good else -1
-            clean &= good
+        clean &= bring_row(Workspace(x, y, fresh, held), k, columns, domains, start, count)
     for i in range(0, count, WIDTH):
         store(y, (0, i), 0.0)
 
@@ -226,7 +234,7 @@ def run_block(
 
 @device
 def copy_out(y: OutMatrix, size: int, all_ok: bool, out: OutMatrix, status: Flags, at: int) -> None:
-    """Copy a block's outputs and statuses from y to the columns from `at` on."""
+    """Copy a block's outputs and statuses from y to the columns from `at` on. `status` starts as zeros."""
     whole = size - size % WIDTH
     for k in range(len(out)):
         for i in range(0, whole, WIDTH):
@@ -234,9 +242,8 @@ def copy_out(y: OutMatrix, size: int, all_ok: bool, out: OutMatrix, status: Flag
             prefetch(out, (k, at + i + BLOCK))
         for i in range(whole, size):
             out[k, at + i] = y[k + 1, i]
-    codes = status[at : at + size]
-    for i in range(size):
-        codes[i] = 0 if all_ok else np.uint8(y[0, i])
+    for i in range(0 if all_ok else size):
+        status[at + i] = np.uint8(y[0, i])
 
 
 @device
@@ -261,7 +268,7 @@ def evaluate(
     status: Flags,
     place: int,
 ) -> None:
-    """Write points start … start + count − 1 to `out` (a row per output) and `status`, from `place` on.
+    """Write points start … start + count − 1 to `out` (a row per output) and to the zeros of `status`, from `place` on.
 
     `columns` holds (address, length, repeat) and `domains` (least, greatest, whole numbers only) per parameter.
     """

@@ -15,11 +15,16 @@ A stage may guarantee the digits of its first outputs. It then takes up to three
 """
 
 # The header. SIZE is that of the file. VERDICTS is the place of a varying register, and SHARED_VERDICTS that of
-# stage 0's. The names that end in _AT hold the addresses of kernels.
-SIZE, VARYING, OUTPUTS, STRIDE, UNIFORM_INPUTS, VERDICTS, SHARED_VERDICTS = range(7)
-EXECUTE_AT, OPERATE_AT, ENCLOSE_AT, REFINE_AT, VERIFY_AT, STAGES = range(7, 13)
-# From STAGES on, each stage has a record: where its instructions begin and end, and where its listing is.
-FIRST, END, LISTING, STAGE = range(4)
+# stage 0's. WORK counts the evaluations that have been asked of it in this process. The names that end in _AT hold the
+# addresses of kernels, and the two that start with FUSED those of its own machine code from `fused/`, or 0.
+SIZE, VARYING, OUTPUTS, STRIDE, UNIFORM_INPUTS, VERDICTS, SHARED_VERDICTS, WORK = range(8)
+EXECUTE_AT, OPERATE_AT, ENCLOSE_AT, REFINE_AT, VERIFY_AT = range(8, 13)
+OPERATE_THERE_AT, FUSED_STAGES_AT, FUSED_BLOCK_AT, SLOW_INPUTS, STAGES = range(13, 18)
+"""SLOW_INPUTS has a bit for each input that the fused block takes as slow."""
+MOST_SLOW_INPUTS = 52
+# From STAGES on, each stage has a record: where its instructions begin and end, where its listing is, and how many
+# outputs it writes.
+FIRST, END, LISTING, WRITTEN, STAGE = range(5)
 
 # The verdicts on a point.
 SOUND, DOUBTFUL, REFINED, LOST = range(4)

@@ -1,6 +1,6 @@
 """Runs a formula's program. Each instruction works on whole vectors, so reading it costs little beside its work.
 
-A user's formula is therefore data: it is never compiled, and it gives its first result at once.
+So a new formula gives its first result at once. `fused/` makes machine code of one that has much work to do.
 """
 
 from numba import carray
@@ -8,16 +8,16 @@ from numba import carray
 from ..compiling.address import as_pointer, borrow, call, call_for_float
 from ..compiling.jit import OutVector, Vector, addressed, device
 from ..simd.elementary import INF, exp, exp_of_moderate, expm1, log, log1p, log_of_normal
-from ..simd.lanes import WIDTH, Lanes, all_of, any_of, load, prefetch, splat, store, where
+from ..simd.lanes import WIDTH, Lanes, all_of, any_of, fma, load, prefetch, splat, store, where
 from . import code as c
 from .operations import apply
 
-_TINY, _LOG_TINY = 1e-300, -690.0  # a smaller result may have underflowed
+TINY, LOG_TINY = 1e-300, -690.0  # a smaller result may have underflowed
 
 
 @device
 def _is_normal(x: Lanes) -> bool:
-    return all_of((x > _TINY) & (x < INF))
+    return all_of((x > TINY) & (x < INF))
 
 
 @device
@@ -32,11 +32,17 @@ def _doubt(file: OutVector, verdicts: int, count: int, cleared: bool, i: int, ma
 
 
 @device
-def _left_the_range(op: int, x: Lanes, y: Lanes, result: Lanes) -> Lanes:
+def left_the_range(op: int, x: Lanes, y: Lanes, result: Lanes) -> Lanes:
     """For the less common operations: where one may hide an overflow of its operands, or has underflowed."""
-    underflowed = (abs(result) < _TINY) & (x != 0.0) & (y != 0.0)
+    underflowed = (abs(result) < TINY) & (x != 0.0) & (y != 0.0)
     overflowed = (abs(x) == INF) | (abs(y) == INF)
     return overflowed | underflowed if op >= c.POW else overflowed
+
+
+@device
+def is_sound(size: Lanes, error: Lanes, share: float, floor: float) -> Lanes:
+    """Where a value of this size is finite, and an error of so many roundings is within its tolerance."""
+    return (error * c.ROUNDING <= fma(size, share, floor)) & (size < INF)
 
 
 @addressed
@@ -59,8 +65,8 @@ def execute(code: Vector, stage: int, file: OutVector, count: int) -> float:
                 x, y = load(file, a + (i & along_a)), load(file, b + (i & along_b))
                 z = x * y
                 store(file, to + i, z)
-                if watched and any_of(abs(z) < _TINY):
-                    lost = (abs(z) < _TINY) & (x != 0.0) & (y != 0.0)
+                if watched and any_of(abs(z) < TINY):
+                    lost = (abs(z) < TINY) & (x != 0.0) & (y != 0.0)
                     doubts = _doubt(file, verdicts, count, doubts, i, lost)
         elif op == c.ADD:
             for i in range(0, count, WIDTH):
@@ -72,26 +78,26 @@ def execute(code: Vector, stage: int, file: OutVector, count: int) -> float:
             third = int(code[at + 4])
             along_third = -int(third >= varying)
             for i in range(0, count, WIDTH):
-                size = abs(load(file, a + (i & along_a)) * load(file, b + (i & along_b)))
-                store(file, to + i, size + load(file, third + (i & along_third)))
+                x, y = load(file, a + (i & along_a)), load(file, b + (i & along_b))
+                store(file, to + i, fma(abs(x), abs(y), load(file, third + (i & along_third))))
         elif op == c.DIV:
             for i in range(0, count, WIDTH):
                 x = load(file, a + (i & along_a))
                 z = x / load(file, b + (i & along_b))
                 store(file, to + i, z)
-                if watched and any_of(abs(z) < _TINY):
-                    doubts = _doubt(file, verdicts, count, doubts, i, (abs(z) < _TINY) & (x != 0.0))
+                if watched and any_of(abs(z) < TINY):
+                    doubts = _doubt(file, verdicts, count, doubts, i, (abs(z) < TINY) & (x != 0.0))
         elif op == c.NEG:
             for i in range(0, count, WIDTH):
                 store(file, to + i, -load(file, a + i))
         elif op == c.EXP:
             for i in range(0, count, WIDTH):
                 x = code[at + 4] * load(file, a + i)
-                if all_of(abs(x) < -_LOG_TINY):
+                if all_of(abs(x) < -LOG_TINY):
                     store(file, to + i, exp_of_moderate(x))
                 else:
                     store(file, to + i, exp(x))
-                    doubts = _doubt(file, verdicts, count, doubts, i, x < _LOG_TINY) if watched else doubts
+                    doubts = _doubt(file, verdicts, count, doubts, i, x < LOG_TINY) if watched else doubts
         elif op == c.EXPM1:
             for i in range(0, count, WIDTH):
                 x = code[at + 4] * load(file, a + i)
@@ -106,8 +112,7 @@ def execute(code: Vector, stage: int, file: OutVector, count: int) -> float:
             for i in range(0, count, WIDTH):
                 size = abs(load(file, a + (i & along_a)))
                 error = load(file, b + (i & along_b))
-                sound = (error * c.ROUNDING <= share * size + floor) & (size < INF)
-                doubts = _doubt(file, verdicts, count, doubts, i, ~sound)
+                doubts = _doubt(file, verdicts, count, doubts, i, ~is_sound(size, error, share, floor))
         elif op == c.FETCH:
             for i in range(0, count, WIDTH):
                 prefetch(carray(as_pointer(int(file[a])), count), i)
@@ -125,13 +130,13 @@ def execute(code: Vector, stage: int, file: OutVector, count: int) -> float:
                 x, y = load(file, a + (i & along_a)), load(file, b + (i & along_b))
                 if op == c.POW and _is_normal(x):
                     exponent = y * log_of_normal(x)
-                    if all_of(abs(exponent) < -_LOG_TINY):
+                    if all_of(abs(exponent) < -LOG_TINY):
                         store(file, to + i, exp_of_moderate(exponent))
                         continue
                 operands = a + (i & along_a), b + (i & along_b), third + i * (third >= varying)
                 apply(code, op, file, to + i, *operands)
                 if watched:
-                    lost = _left_the_range(op, x, y, load(file, to + i))
+                    lost = left_the_range(op, x, y, load(file, to + i))
                     doubts = _doubt(file, verdicts, count, doubts, i, lost)
     if not stage:
         if not doubts:
@@ -151,6 +156,9 @@ def execute(code: Vector, stage: int, file: OutVector, count: int) -> float:
 @device
 def run(code: Vector, stage: int, file: OutVector, count: int) -> bool:
     """Run a stage on so many columns of the varying registers. Returns whether `verdicts_at` has anything to say."""
+    fused = int(code[c.FUSED_STAGES_AT])
+    if fused != 0 and call_for_float(fused, (code.ctypes.data, stage, file.ctypes.data, count)) == 0.0:
+        return False
     arguments = (*borrow((code,)), stage, *borrow((file,)), count)
     return call_for_float(int(code[c.EXECUTE_AT]), arguments) != 0.0
 

@@ -1,10 +1,12 @@
 """Every operation of a formula in float64, in one kernel that the three passes share."""
 
-from ..compiling.address import borrow, call
+from numba import carray
+
+from ..compiling.address import as_pointer, borrow, call
 from ..compiling.jit import OutVector, Vector, addressed, device
 from ..simd import distributions
 from ..simd.elementary import NAN, erfcx, exp, expm1, log, log1p
-from ..simd.lanes import Lanes, any_of, at_least, at_most, floor, load, sqrt, store, where
+from ..simd.lanes import WIDTH, Lanes, any_of, at_least, at_most, floor, load, sqrt, store, where
 from ..simd.special import gamma_tail_ratio
 from . import code as c
 
@@ -42,7 +44,8 @@ def _special(op: int, x: Lanes, y: Lanes) -> Lanes:
 
 
 @device
-def _result(op: int, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
+def elementary_result(op: int, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
+    """An operation up to LOG1P. It branches only on `op`, so it can be traced."""
     if op == c.WHERE:
         return where(x == x, where(x != 0.0, y, z), NAN)
     if op == c.ABS:
@@ -57,15 +60,23 @@ def _result(op: int, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
         return where(y == y, at_most(x, y) if op == c.MIN else at_least(x, y), NAN)
     if op <= c.NE:
         return _comparison(op, x, y)
-    if op <= c.LOG1P:
-        return exp(x) if op == c.EXP else expm1(x) if op == c.EXPM1 else log(x) if op == c.LOG else log1p(x)
-    return _power(x, y) if op == c.POW else _special(op, x, y)
+    return exp(x) if op == c.EXP else expm1(x) if op == c.EXPM1 else log(x) if op == c.LOG else log1p(x)
 
 
 @addressed
 def operate(op: int, values: OutVector, to: int, first: int, second: int, third: int) -> None:
     """One entry of `values` from up to three others."""
-    store(values, to, _result(op, load(values, first), load(values, second), load(values, third)))
+    x, y = load(values, first), load(values, second)
+    if op <= c.LOG1P:
+        store(values, to, elementary_result(op, x, y, load(values, third)))
+    else:
+        store(values, to, _power(x, y) if op == c.POW else _special(op, x, y))
+
+
+@addressed
+def operate_there(kernel: int, op: int, address: int) -> None:
+    """For fused code, which has no arrays: `operate`, at its address, on two entries and into a third after them."""
+    call(kernel, (op, carray(as_pointer(address), 3 * WIDTH), 2 * WIDTH, 0, WIDTH, WIDTH))
 
 
 @device

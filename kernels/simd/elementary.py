@@ -1,10 +1,14 @@
-"""Branch-free elementary functions on lanes. The polynomials are Chebyshev fits made in 50 digits."""
+"""Branch-free elementary functions on lanes. The polynomials are Chebyshev fits made in 50 digits.
+
+In the exponentials and logarithms, every product that is added to something goes through `fma`. That leaves LLVM no
+choice, so they give the same bits in a kernel and in a formula's machine code.
+"""
 
 import math
 from typing import NamedTuple
 
 from ..compiling.jit import device
-from .lanes import Lanes, at_least, at_most, from_bits, polynomial, to_bits, where
+from .lanes import Lanes, at_least, at_most, fma, from_bits, polynomial, to_bits, where
 
 
 class Decayed(NamedTuple):
@@ -56,11 +60,15 @@ _ROUGH_EXP, _EXPM1 = _EXP[:5], (1.0, *_EXP)
 
 
 @device
-def _exp_parts(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """The exponential's range reduction: k, r and q such that e^x = 2^k·(1 + r + q)."""
-    k = (x * (1 / LN2) + _ROUNDER) - _ROUNDER
-    r = (x - k * _LN2_HIGH) - k * _LN2_LOW
-    return k, r, r * r * polynomial(r, _EXP)
+def _exp_parts(x: Lanes) -> tuple[Lanes, Lanes]:
+    """The exponential's range reduction: k and r such that e^x = 2^k·e^r."""
+    k = fma(x, 1 / LN2, _ROUNDER) - _ROUNDER
+    return k, fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, x))
+
+
+@device
+def _expm1_of_reduced(r: Lanes) -> Lanes:
+    return fma(r * r, polynomial(r, _EXP), r)
 
 
 @device
@@ -72,17 +80,17 @@ def _two_to(k: Lanes) -> Lanes:
 @device
 def exp(x: Lanes) -> Lanes:
     """e^x, over the whole range of float64."""
-    k, r, q = _exp_parts(at_most(at_least(x, -750.0), 710.0))
+    k, r = _exp_parts(at_most(at_least(x, -750.0), 710.0))
     # Two factors reach the subnormal numbers and infinity.
-    half = (0.5 * k + _ROUNDER) - _ROUNDER
-    return (1.0 + (r + q)) * _two_to(half) * _two_to(k - half)
+    half = fma(0.5, k, _ROUNDER) - _ROUNDER
+    return (1.0 + _expm1_of_reduced(r)) * _two_to(half) * _two_to(k - half)
 
 
 @device
 def exp_of_moderate(x: Lanes) -> Lanes:
     """e^x with the same bits as `exp`, where |x| is known to be below 700."""
-    k, r, q = _exp_parts(x)
-    return (1.0 + (r + q)) * _two_to(k)
+    k, r = _exp_parts(x)
+    return (1.0 + _expm1_of_reduced(r)) * _two_to(k)
 
 
 @device
@@ -106,16 +114,17 @@ def expm1_of_moderate(x: Lanes) -> Lanes:
 @device
 def expm1(x: Lanes) -> Lanes:
     """e^x − 1, without cancellation near 0."""
-    k, r, q = _exp_parts(at_most(at_least(x, -60.0), 710.0))
-    half = _two_to(k - 1.0)
-    return where(k == 0.0, r + q, 2.0 * (half * (r + q) + (half - 0.5)))  # halving a subnormal loses a bit
+    k, r = _exp_parts(at_most(at_least(x, -60.0), 710.0))
+    half, small = _two_to(k - 1.0), _expm1_of_reduced(r)
+    return where(k == 0.0, small, 2.0 * fma(half, small, half - 0.5))  # halving a subnormal loses a bit
 
 
 @device
 def decay(u: Lanes) -> Decayed:
     """What is left of a decay and what has gone, for u ≥ 0, without cancellation. None is left past 708."""
     u = at_most(u, 709.0)
-    k, r, q = _exp_parts(-u)
+    k, r = _exp_parts(-u)
+    q = r * r * polynomial(r, _EXP)
     scale = _two_to(k)
     rest = scale * (r + q)
     first = (1.0 - scale) - rest
@@ -152,7 +161,7 @@ def _log_parts(x: Lanes) -> tuple[Lanes, Lanes]:
 def _log_of_parts(k: Lanes, f: Lanes) -> Lanes:
     s = f / (2.0 + f)
     z = s * s
-    return k * _LN2_HIGH + (f - (s * (f - z * polynomial(z, _LOG)) - k * _LN2_LOW))
+    return fma(k, _LN2_HIGH, f - fma(s, fma(-z, polynomial(z, _LOG), f), k * -_LN2_LOW))
 
 
 @device

@@ -14,15 +14,11 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from ..compiling.cache import cpu_features
+from . import emitting
+from .emitting import REGISTER as REGISTER
+from .emitting import WIDTH as WIDTH
 
 Lanes: TypeAlias = Any
-
-REGISTER = 8 if "+avx512f" in cpu_features() else 4 if "+avx2" in cpu_features() else 2
-# Several registers wide, so that independent chains of arithmetic hide each other's latency.
-WIDTH = 4 * REGISTER
-
-_I32 = ir.IntType(32)
 
 
 class LanesType(types.Type):
@@ -51,36 +47,7 @@ _INDICES = ir.Constant(_BITS.llvm, list(range(WIDTH)))
 def _splat(context: Any, builder: Any, value: Any, given: Any, kind: LanesType) -> Any:
     if isinstance(given, LanesType):
         return value
-    scalar = context.cast(builder, value, given, kind.element)
-    first = builder.insert_element(ir.Constant(kind.llvm, ir.Undefined), scalar, _I32(0))
-    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_I32, WIDTH), None))
-
-
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
-
-
-def _lanes_of(builder: Any, first: Any, second: Any, picks: range) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_I32, len(picks)), list(picks)))
-
-
-def _abreast(builder: Any, x: Any) -> Any:
-    """x itself, through an empty instruction that needs all its registers at once.
-
-    To spare registers, LLVM would finish one's whole chain of arithmetic before it starts the next, and the CPU
-    would wait out every latency.
-    """
-    if REGISTER < 4:
-        return x
-    pieces = [_lanes_of(builder, x, x, range(start, start + REGISTER)) for start in range(0, WIDTH, REGISTER)]
-    kinds = [piece.type for piece in pieces]
-    places = ("=v," if REGISTER == 8 else "=x,") * 4 + "0,1,2,3"
-    empty = ir.InlineAsm(ir.FunctionType(ir.LiteralStructType(kinds), kinds), "", places)
-    passed = builder.call(empty, pieces, attrs=("readnone", "nounwind"))
-    a, b, c, d = (builder.extract_value(passed, k) for k in range(4))
-    half = range(WIDTH // 2)
-    return _lanes_of(builder, _lanes_of(builder, a, b, half), _lanes_of(builder, c, d, half), range(WIDTH))
+    return emitting.spread(builder, context.cast(builder, value, given, kind.element))
 
 
 def _kind(*given: Any) -> LanesType | None:
@@ -145,7 +112,7 @@ def _unary(function: Any, kind: LanesType, emit: Callable[..., Any]) -> None:
 
 _unary(operator.neg, _FLOATS, lambda builder, x: builder.fneg(x))
 _unary(operator.invert, _MASK, lambda builder, x: builder.not_(x))
-_unary(abs, _FLOATS, lambda builder, x: _call(builder, f"llvm.fabs.v{WIDTH}f64", x.type, x))
+_unary(abs, _FLOATS, lambda builder, x: emitting.function(builder, "fabs", x))
 
 
 def _operation(result: Any, operand: LanesType, emit: Callable[..., Any]) -> Any:
@@ -176,14 +143,10 @@ def _fold(combine: Callable[..., Any]) -> Callable[..., Any]:
 
     def emit(builder: Any, x: Any) -> Any:
         while (half := x.type.count // 2) >= 1:
-            x = combine(builder, *(_lanes_of(builder, x, x, range(s, s + half)) for s in (0, half)))
-        return builder.extract_element(x, _I32(0))
+            x = combine(builder, *(emitting.lanes_of(builder, x, x, range(s, s + half)) for s in (0, half)))
+        return builder.extract_element(x, emitting.I32(0))
 
     return emit
-
-
-def _pick(symbol: str) -> Callable[..., Any]:
-    return lambda builder, x, bound: builder.select(builder.fcmp_ordered(symbol, bound, x), bound, x)
 
 
 splat = _operation(_FLOATS, _FLOATS, lambda builder, x: x)
@@ -192,13 +155,13 @@ count_from = _operation(_BITS, _BITS, lambda builder, x: builder.add(x, _INDICES
 ramp = _operation(_FLOATS, _FLOATS, lambda builder, x: builder.fadd(x, builder.uitofp(_INDICES, x.type)))
 to_bits = _operation(_BITS, _FLOATS, lambda builder, x: builder.bitcast(x, _BITS.llvm))
 from_bits = _operation(_FLOATS, _BITS, lambda builder, x: builder.bitcast(x, _FLOATS.llvm))
-sqrt = _operation(_FLOATS, _FLOATS, lambda builder, x: _call(builder, f"llvm.sqrt.v{WIDTH}f64", x.type, x))
-floor = _operation(_FLOATS, _FLOATS, lambda builder, x: _call(builder, f"llvm.floor.v{WIDTH}f64", x.type, x))
+sqrt = _operation(_FLOATS, _FLOATS, lambda builder, x: emitting.function(builder, "sqrt", x))
+floor = _operation(_FLOATS, _FLOATS, lambda builder, x: emitting.function(builder, "floor", x))
 any_of = _operation(types.boolean, _MASK, _compare_mask("!=", 0))
 all_of = _operation(types.boolean, _MASK, _compare_mask("==", -1))
 total = _operation(types.float64, _FLOATS, _fold(lambda builder, x, y: builder.fadd(x, y)))
-least = _operation(types.float64, _FLOATS, _fold(_pick("<")))
-greatest = _operation(types.float64, _FLOATS, _fold(_pick(">")))
+least = _operation(types.float64, _FLOATS, _fold(emitting.bounded("<")))
+greatest = _operation(types.float64, _FLOATS, _fold(emitting.bounded(">")))
 
 
 def _bound(symbol: str) -> Any:
@@ -206,7 +169,9 @@ def _bound(symbol: str) -> Any:
     def bound(_: Any, x: Any, limit: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             pairs = zip(values, signature.args, strict=True)
-            return _pick(symbol)(builder, *(_splat(context, builder, v, t, _FLOATS) for v, t in pairs))
+            return emitting.bounded(symbol)(
+                builder, *(_splat(context, builder, v, t, _FLOATS) for v, t in pairs)
+            )
 
         return _FLOATS(x, limit), emit
 
@@ -231,27 +196,23 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
-def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
-    """A polynomial at x, from a tuple of coefficients with the constant first.
-
-    The even and the odd ones are two chains, which halves the wait.
-    """
+def fma(_: Any, x: Any, y: Any, z: Any) -> Any:
+    """x·y + z, with one rounding where the CPU can. LLVM may or may not fuse the same when it is written out."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def step(value: Any, factor: Any, term: Any) -> Any:
-            return _abreast(
-                builder, _call(builder, f"llvm.fmuladd.v{WIDTH}f64", value.type, value, factor, term)
-            )
+        pairs = zip(values, signature.args, strict=True)
+        return emitting.fma(builder, *(_splat(context, builder, v, t, _FLOATS) for v, t in pairs))
 
-        constant, *terms = (
-            _splat(context, builder, c, types.float64, _FLOATS)
-            for c in cgutils.unpack_tuple(builder, values[1])
-        )
-        square = builder.fmul(values[0], values[0])
-        chains: dict[int, Any] = {}
-        for power, term in reversed(list(enumerate(terms))):
-            chains[power % 2] = step(chains[power % 2], square, term) if power % 2 in chains else term
-        return step(step(chains[1], values[0], chains[0]), values[0], constant)
+    return _FLOATS(x, y, z), emit
+
+
+@intrinsic
+def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
+    """A polynomial at x, from a tuple of coefficients with the constant first."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        terms = [emitting.spread(builder, each) for each in cgutils.unpack_tuple(builder, values[1])]
+        return emitting.polynomial(builder, values[0], terms)
 
     return _FLOATS(x, coefficients), emit
 
@@ -304,10 +265,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Ask for the memory that `load` would read. Past the array's end it is harmless."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        start = builder.bitcast(_addressed(context, builder, signature, values), cgutils.voidptr_t)
-        for line in range(0, 8 * WIDTH, 64):
-            place = builder.gep(start, [_I32(line)])
-            _call(builder, "llvm.prefetch.p0", ir.VoidType(), place, _I32(0), _I32(2), _I32(1))
+        emitting.prefetch(builder, _addressed(context, builder, signature, values))
 
     return types.void(array, _index_type(array)), emit
 

@@ -10,6 +10,7 @@ from relgrid.kernels.compiling.stopping import interruptibly
 from relgrid.kernels.growth import formula_fit as kernel
 from relgrid.kernels.growth import layout as k
 
+from ...formulas import fusing
 from ...values import Floats, Mask
 from ..curves import Curves
 from ..samples import Samples
@@ -77,6 +78,7 @@ def maximise(
     search = space.program, space.starts, space.factor, space.is_exact_factor, *search_size(space.curve)
     patience, starts = (_PATIENCE_NEARBY, 2) if len(start) else (_PATIENCE, search[-1])
     work = (samples.bounds[:, 1] - samples.bounds[:, 0] + _PER_SET) * starts
+    fusing.expect(space.program, work.sum())
     cuts = np.flatnonzero(np.diff(work.cumsum() // _QUICK_CALL)) + 1
     for rows in itertools.starmap(slice, itertools.pairwise([0, *cuts, len(fixed)])):
         given = fixed[rows], start[rows], *samples._replace(bounds=samples.bounds[rows])

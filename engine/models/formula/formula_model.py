@@ -17,6 +17,7 @@ from relgrid.kernels.growth.table import FILE_SIZE
 
 from ...data.failures import Failures
 from ...errors import InputError, unknown
+from ...formulas import fusing
 from ...formulas.calculus import derivative, is_concave
 from ...formulas.declarations import Bounds, bounds_of, declared, signed
 from ...formulas.expressions import Node, apply, named, names_in, substituted, walk
@@ -207,6 +208,9 @@ class Curve(GrowthModel):
             place.address,
             self._program.ctypes.data,
         ]
+
+    def expect(self, evaluations: float) -> None:
+        fusing.expect(self._program, evaluations)
 
     def parameters_of(self, states: Floats, faults: Numbers = 0) -> Floats:
         return states[:, k.PARAMETERS : k.PARAMETERS + len(self.names)].T
