@@ -14,7 +14,7 @@ import pytest
 from races import OWN, USUAL, Race, close, jax64, system_1
 from scipy.special import wrightomega
 
-from relgrid.engine import evaluate, simulate
+from relgrid.engine import bind, evaluate, simulate
 from relgrid.kernels.simd.lanes import REGISTER
 
 GROUP = 45  # terms that are multiplied between logarithms
@@ -123,6 +123,44 @@ def _(given):
     data, *betas = given
     return lambda: in_blocks(functools.partial(telescoped, np, data.gaps), 256, *betas)
 
+
+def at_each_point(function):
+    """As a sampler would call it."""
+    return lambda points: [function(*point) for point in points]
+
+
+def point_inputs(size):
+    data, *betas = likelihood_inputs(lambda *_: size(1000, 10))
+    bound = bind("lv-loglik", data=data)
+    ours = at_each_point(lambda beta1, beta2: bound(beta1=beta1, beta2=beta2)["loglik"])
+    return data, np.transpose(betas).tolist(), ours
+
+
+one_point = Race(
+    "one-point",
+    "L-V likelihood, System 1, 1,000 calls at one point each",
+    point_inputs,
+    lambda given, _: given[2](given[1]),
+    close(1e-10),
+)
+
+
+@one_point.peer("the formula in NumPy")
+def _(given):
+    gaps, n = given[0].gaps, given[0].faults
+    order, constant = np.arange(1.0, n + 1), math.lgamma(n + 1)
+
+    def loglik(beta1, beta2):
+        psi = beta1 + beta2 * order
+        logs = np.log1p(gaps / psi)
+        return (
+            constant + 2 * math.log(logs[0]) - (n + 1) * math.log(logs.sum()) - np.log(psi + gaps)[1:].sum()
+        )
+
+    return lambda: at_each_point(loglik)(given[1])
+
+
+test_one_point = one_point.test()
 
 FIXED = {
     "fix_cost": 1.0,

@@ -5,7 +5,7 @@ import tempfile
 
 import numpy as np
 import pandas as pd
-from races import USUAL, Race, close
+from races import OWN, USUAL, Race, close
 from scipy import optimize
 from scipy.stats import qmc
 from test_kernels import closed_form, in_blocks, log_omega
@@ -29,8 +29,13 @@ SPANS |= {
 }
 
 
-def our_indices(samples, threads):
+def middle(name):
+    return sum(SPANS[name]) / 2
+
+
+def our_indices(samples, threads, uncertain=tuple(SPANS)):
     parameters = {name: {"from": low, "to": high} for name, (low, high) in SPANS.items()}
+    parameters |= {name: middle(name) for name in SPANS if name not in uncertain}
     with tempfile.TemporaryDirectory() as out:
         run = sensitivity(
             {"function": "release-optimum", "samples": samples, "parameters": parameters},
@@ -53,24 +58,28 @@ sobol = Race(
 
 
 @sobol.peer("NumPy")
-def _(samples):
+def saltelli(samples, uncertain=tuple(SPANS)):
     """Saltelli's and Jansen's estimators over the closed form. It gives no intervals, and stores nothing."""
-    low, high = np.array(list(SPANS.values())).T[..., None]
+    low, high = np.array([SPANS[name] for name in uncertain]).T[..., None]
 
     def block(*columns):
-        a, b, test_cost, fix_cost, field_cost, *others = columns
+        given = dict(zip(uncertain, columns, strict=True))
+        a, b, test_cost, fix_cost, field_cost, *others = (given.get(name, middle(name)) for name in SPANS)
         return closed_form(np, lambda z: log_omega(np, z), a, b, test_cost, field_cost, (fix_cost, *others))
 
     def run():
         first, second = (
             low
             + (high - low)
-            * qmc.Sobol(2 * len(SPANS), seed=1).random(samples).T.reshape(2, len(SPANS), -1).copy()
+            * qmc.Sobol(2 * len(uncertain), seed=1).random(samples).T.reshape(2, len(uncertain), -1).copy()
         )
         at_first, at_second = (in_blocks(block, 4096, *points) for points in (first, second))
         steps = (
             np.array(
-                [in_blocks(block, 4096, *first[:k], second[k], *first[k + 1 :]) for k in range(len(SPANS))]
+                [
+                    in_blocks(block, 4096, *first[:k], second[k], *first[k + 1 :])
+                    for k in range(len(uncertain))
+                ]
             )
             - at_first
         )
@@ -98,6 +107,50 @@ def _(samples):
         return [[found["S1"], found["ST"]]]
 
     return run
+
+
+FOUR = ("a", "b", "test_cost", "field_cost")
+four_inputs = Race(
+    "sobol-four",
+    "Sobol indices with intervals and files, 4 parameters, 2^19 base samples",
+    lambda size: size(2**19, 2**12),
+    lambda samples, threads: our_indices(samples, threads, FOUR),
+    close(0, 0.03),
+)
+four_inputs.peer("NumPy")(lambda samples: saltelli(samples, FOUR))
+
+
+def our_mean_cost(samples, threads):
+    parameters = {name: dict(zip(("from", "to"), SPANS[name], strict=True)) for name in FOUR}
+    parameters |= {name: middle(name) for name in SPANS if name not in FOUR}
+    with tempfile.TemporaryDirectory() as out:
+        study = {"function": "release-optimum", "samples": samples, "parameters": parameters}
+        return sensitivity(study, out, threads=threads)["outputs"]["cost"]["mean"]
+
+
+around_the_kernel = Race(
+    "sobol-overhead",
+    "The same study with 2^22 base samples",
+    lambda size: size(2**22, 2**12),
+    our_mean_cost,
+    close(0.01),
+)
+
+
+@around_the_kernel.peer("its kernel alone, on as many points", kind=OWN)
+def _(samples):
+    random = np.random.default_rng(1)
+    given = {name: random.uniform(*SPANS[name], samples) if name in FOUR else middle(name) for name in SPANS}
+
+    def run():
+        for _ in range(len(FOUR) + 2):
+            costs = evaluate("release-optimum", **given, threads=1)["cost"]
+        return costs.mean()
+
+    return run
+
+
+test_four_inputs, test_around_the_kernel = four_inputs.test(), around_the_kernel.test()
 
 
 def known_projects(count):

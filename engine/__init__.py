@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .analyses.split.split import split_budget
     from .analyses.version_up.version_up import version_up
     from .analyses.warranty.warranty import warranty
-    from .batches.evaluation import evaluate
+    from .batches.bound import bind, evaluate
     from .data import read_failures
     from .data.failures import Failures
     from .errors import InputError
@@ -34,6 +34,7 @@ __all__ = [
     "InputError",
     "allocate",
     "backtest",
+    "bind",
     "compare",
     "evaluate",
     "fit",
@@ -61,7 +62,8 @@ __getattr__, __dir__ = exports(
         "simulate_failures": ".analyses.generate.generate",
         "allocate": ".portfolio.allocation",
         "backtest": ".analyses.backtest.backtest",
-        "evaluate": ".batches.evaluation",
+        "bind": ".batches.bound",
+        "evaluate": ".batches.bound",
         "fit": ".analyses.fit.fit",
         "forecast": ".analyses.forecast.forecast",
         "posterior": ".analyses.posterior.posterior",

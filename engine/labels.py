@@ -65,6 +65,15 @@ class Labels:
         return labelled
 
 
+def is_lazy(value: object) -> bool:
+    """Whether it is a Dask array."""
+    return hasattr(value, "__dask_graph__") and hasattr(value, "map_blocks") and not hasattr(value, "dims")
+
+
+def _unlabelled(array: Any) -> Any:
+    return array.data if hasattr(array, "dims") and is_lazy(array.data) else np.asarray(array)
+
+
 def _is_labelled(value: object) -> bool:
     return (hasattr(value, "dims") or hasattr(value, "iloc")) and getattr(value, "ndim", 0) > 0
 
@@ -173,21 +182,22 @@ def matched(given: Mapping[str, Any]) -> tuple[Mapping[str, Any], Labels | None]
     were_moved = False
     were_reordered = False
     for key, own in axes.items():
-        values = np.asarray(given[key])
+        values = _unlabelled(given[key])
         own_names = [axis.name for axis in own]
         if len(set(own_names)) < len(own_names):
             raise InputError(f"{key} has the dimensions {_listed(own_names)}. Give each a name of its own.")
         for place, axis in enumerate(own):
             if (places := _places(*common[axis.name], key, axis)) is not None:
-                values = values.take(places, place)
+                values = values[(slice(None),) * place + (places,)]
                 were_reordered = True
         were_moved |= own_names != names[-len(own) :]
         values = values.transpose([own_names.index(name) for name in names if name in own_names])
-        arrays[key] = np.expand_dims(values, [k for k, name in enumerate(names) if name not in own_names])
+        arrays[key] = values[tuple(slice(None) if name in own_names else None for name in names)]
     for key, value in given.items() if were_moved else ():
         if (
             key not in axes
-            and np.size(value if isinstance(value, np.ndarray) else np.array(value, object)) > 1
+            and np.size(value if isinstance(value, np.ndarray) or is_lazy(value) else np.array(value, object))
+            > 1
         ):
             raise InputError(
                 f"{key} is an array without named dimensions, so it is not clear how it lies along "

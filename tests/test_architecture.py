@@ -18,7 +18,7 @@ from relgrid.engine.models import registry
 ROOT = Path(__file__).resolve().parent.parent
 # The way from data to decision. Each folder imports only from those before it, and from the files beside them.
 ORDER = {
-    "kernels": "compiling simd drivers solvers formulas growth costs drift ito",
+    "kernels": "compiling simd drivers solvers sampling formulas growth costs drift ito",
     "engine": "results data catalogue formulas models inference costs batches analyses portfolio sensitivity",
     "pipelines": "storage runs execution studies reports cli",
 }

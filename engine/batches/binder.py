@@ -114,7 +114,7 @@ def _refuse_mismatched_data(
 
 
 def _parameters(
-    variants: list[Variant], asked: list[Function], given: Mapping[str, object]
+    variants: list[Variant], asked: list[Function], given: Mapping[str, object], in_part: bool
 ) -> list[Parameter]:
     """The parameters of all the models that are not fitted. It refuses unknown and missing names in `given`."""
     by_name: dict[str, Parameter] = {}
@@ -129,14 +129,21 @@ def _parameters(
     if first.task and first.model != DEFAULT_MODEL:
         name += f" under {', '.join(str(each.model) for each in asked)}"
     others = [*(p for each in asked for p in each.parameters if p.name not in by_name), *first.optional]
-    check_names(name, list(by_name.values()), list(given), others)
+    check_names(name, list(by_name.values()), [*given, *(by_name if in_part else ())], others)
     return list(by_name.values())
 
 
-def bind(
-    function: Function, model: object, given: Mapping[str, object], failures: Failures | None
+def binding_of(
+    function: Function,
+    model: object,
+    given: Mapping[str, object],
+    failures: Failures | None,
+    in_part: bool = False,
 ) -> tuple[Binding, dict[str, object]]:
-    """The binding, and what is given for its parameters. A list or array of models is one of them, and the first."""
+    """The binding, and what is given for its parameters. A list or array of models is one of them, and the first.
+
+    `in_part` allows that parameters are missing.
+    """
     function, words = asked_models(function, model)
     if failures is not None and failures.conditions:
         function = replace(function, whole_curve=bool(function.task))
@@ -177,7 +184,7 @@ def bind(
     )
     if failures is not None and not is_used:
         warnings.append(no_effect("data", "every parameter of the model is given, so none is fitted"))
-    parameters = _parameters(variants, asked, given)
+    parameters = _parameters(variants, asked, given, in_part)
     listed = bool(words.ndim)
     if listed:
         parameters.insert(0, Parameter(MODEL, "", "the growth model", one_of(*models)))

@@ -1,29 +1,27 @@
-"""`evaluate`: a catalogue function over arrays."""
+"""`Evaluation`: the outputs of a function over arrays."""
 
-import logging
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from os import PathLike
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..labels import Labels, matched
+from ..labels import Labels
 from ..results.status import WORDS
 from ..values import Codes, Floats, Mask
 from .batch import common_shape, resolve
-from .binder import System, bind, function_named
-from .binding import MODEL, Binding
+from .binding import Binding
 from .search_bounds import bound_warnings, count_on_bounds
 
 if TYPE_CHECKING:
     import pandas
     import xarray
 
-    from ..data import DataSource
-    from ..formulas.functions import Formula
-    from ..models.registry import Named
+
+def words_of(codes: Codes) -> NDArray:
+    """The status word of each code."""
+    return np.array(WORDS, dtype=object)[codes]
 
 
 class Evaluation(Mapping[str, NDArray]):
@@ -53,9 +51,13 @@ class Evaluation(Mapping[str, NDArray]):
         """The names of the outputs' axes, where any parameter was a labelled array."""
         return self._labels.names(self._codes.shape) if self._labels else None
 
+    def compute(self) -> "Evaluation":
+        """Itself. Where parameters are Dask arrays, the outputs are lazy, and this computes all of them in one pass."""
+        return self
+
     def __getitem__(self, name: str) -> NDArray:
         if name == "status":
-            return np.array(WORDS, dtype=object)[self._codes]
+            return words_of(self._codes)
         return self._outputs[name][()]
 
     def __iter__(self) -> Iterator[str]:
@@ -88,52 +90,6 @@ class Evaluation(Mapping[str, NDArray]):
         return "\n".join(f"{name}: {value}" for name, value in self.items())
 
 
-def evaluate(
-    function: "str | PathLike[str] | Formula",
-    /,
-    *,
-    model: "Named | Sequence[Named] | ArrayLike | None" = None,
-    data: "DataSource | None" = None,
-    system: System = None,
-    threads: int | None = None,
-    **parameters: ArrayLike,
-) -> Evaluation:
-    """Evaluate a function at many points. A bad point gets a status and NaN; a bad scalar is an InputError.
-
-    Args:
-        function: A name from `relgrid functions`, a `Formula` or a function file.
-        model: For the release and warranty functions, `loglik` and formulas: a name from `relgrid models`, a `Curve`,
-            a curve file, "best" for the one that `data` prefers, or an array of these. By default, Goel-Okumoto.
-        data: What `read_failures` takes or returns. The model's parameters that are left out are fitted to it, with
-            those given held fixed. A likelihood needs it.
-        system: A system file, for the wearout functions.
-        threads: By default, all cores.
-        parameters: The function's and the model's, as numbers or arrays that broadcast as in NumPy. DataArrays
-            broadcast by the names of their dimensions, and Series are matched by their index.
-
-    Example:
-        >>> from relgrid import evaluate
-        >>> curve = {"model": "weibull", "a": 150, "shape": 1.7, "scale": 50}
-        >>> evaluate("release-optimum", **curve, test_cost=[1, 2], fix_cost=1, field_cost=8)["time"].round(1)
-        array([115.7, 102.4])
-    """
-    entry = function_named(function, system)
-    failures = None
-    if data is not None:
-        from ..data import read_failures
-
-        failures = read_failures(data)
-    arrays, labels = matched({**parameters, MODEL: model})
-    if labels:
-        model = arrays[MODEL]
-        parameters = {name: arrays[name] for name in parameters}
-    binding, given = bind(entry, model, parameters, failures)
-    evaluation = evaluate_bound(binding, given, threads, labels)
-    for warning in evaluation.warnings:
-        logging.getLogger("relgrid").warning("Warning: %s", warning)
-    return evaluation
-
-
 def evaluate_bound(
     binding: Binding, given: Mapping[str, object], threads: int | None, labels: Labels | None = None
 ) -> Evaluation:
@@ -145,3 +101,24 @@ def evaluate_bound(
     evaluation = Evaluation(binding, outputs, codes.reshape(shape), labels)
     evaluation.warnings += bound_warnings(binding, count_on_bounds(binding, numbers, rows), codes.size)
     return evaluation
+
+
+class PointEvaluation(Evaluation):
+    """The outputs at one point. Making it takes next to no time, since all else is worked out when it is read."""
+
+    _labels = None
+
+    def __init__(self, binding: Binding, places: Mapping[str, int], values: Floats, code: int) -> None:
+        self._parts = binding, places, values, code
+
+    def __getitem__(self, name: str) -> NDArray:
+        _, places, values, _ = self._parts
+        return values[places[name]] if name in places else super().__getitem__(name)
+
+    def __getattr__(self, name: str) -> object:
+        if name not in ("_outputs", "_codes", "model", "fitted", "warnings"):
+            raise AttributeError(f"'Evaluation' object has no attribute {name!r}")
+        binding, places, values, code = self._parts
+        outputs = {output: np.array(values[place]) for output, place in places.items()}
+        super().__init__(binding, outputs, np.array(code, np.uint8))
+        return getattr(self, name)

@@ -4,9 +4,12 @@ Each failure is drawn a Poisson(1) number of times. That resamples a Poisson pro
 assuming that the model is right.
 """
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
+
+from relgrid.kernels.sampling.poisson import unit_counts
 
 from ..data.failures import Failures
 from ..errors import whole_number
@@ -22,16 +25,27 @@ if TYPE_CHECKING:
 PIECE = 125  # resamples that share a random stream, whatever the number of threads
 
 
+def _unit_counts(random: np.random.Generator, size: int) -> Floats:
+    """What `random.poisson(1, size)` gives, in less time. It uses the generator up."""
+    counts = np.empty(size)
+    uniform = random.random(2 * size + 4 * math.isqrt(size))  # a count takes two, on average
+    while unit_counts(uniform, counts) < size:
+        uniform = np.append(uniform, random.random(size // 8 + 8))
+    return counts
+
+
 def resampled_sets(failures: Failures, resamples: int, seed: int, piece: int) -> Samples:
     """The resamples from number piece·PIECE on. They are the same whatever model is fitted to them."""
     lengths = failures.lengths
-    counts = failures.counts
-    exact = failures.exact * 1.0
     count = min(PIECE, resamples - piece * PIECE)
     random = np.random.default_rng([seed, piece * PIECE])
     bounds = np.add.outer(np.arange(count), np.arange(2)) * len(lengths)
-    drawn = (random.poisson(means, (count, len(means))).astype(float).ravel() for means in (counts, exact))
-    return Samples(bounds, np.tile(lengths, count), *drawn)
+    counts, exact = np.zeros((2, count, len(lengths)))
+    if failures.counts.any():
+        counts[:] = random.poisson(failures.counts, counts.shape)
+    timed = slice(None) if failures.exact.all() else failures.exact
+    exact[:, timed] = _unit_counts(random, count * np.count_nonzero(failures.exact)).reshape(count, -1)
+    return Samples(bounds, np.tile(lengths, count), counts.ravel(), exact.ravel())
 
 
 def pieces_of(resamples: int) -> range:

@@ -7,7 +7,10 @@ from functools import cached_property
 
 import numpy as np
 import pydantic
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
+
+from relgrid.kernels.sampling import laws
+from relgrid.kernels.simd.lanes import WIDTH
 
 from ..data.toml_files import Section, parse
 from ..errors import InputError, unknown
@@ -74,19 +77,25 @@ class ContinuousFactor:
         with np.errstate(over="ignore"):
             return self._share_below(self.low), self._share_below(self.high)
 
+    @cached_property
+    def _as_law(self) -> Floats:
+        """The distribution as `kernels/sampling/laws.py` takes it."""
+        scale, numbers = self._scaled
+        if self.law.endswith("normal"):
+            kind, width, peak = laws.NORMAL, numbers[1], 0.0
+        else:
+            kind = laws.TRIANGULAR if self.law == "triangular" else laws.UNIFORM
+            width = numbers[-1] - numbers[0]
+            peak = (numbers[1] - numbers[0]) / width
+        return np.array(
+            [kind, scale is np.log, *self.kept, numbers[0], width, peak, self.low, self.high], float
+        )
+
     def draw(self, u: Floats) -> dict[str, Floats]:
         """The parameter's values at these uniform numbers, by the inverse distribution function."""
-        first, last = self.kept
-        scale, numbers = self._scaled
-        u = first + u * (last - first)
-        if self.law.endswith("normal"):
-            values = numbers[0] + numbers[1] * ndtri(np.clip(u, 1e-300, 1 - 1e-16))
-        else:
-            if self.law == "triangular":
-                peak = (numbers[1] - numbers[0]) / (numbers[2] - numbers[0])
-                u = np.where(u < peak, np.sqrt(u * peak), 1 - np.sqrt((1 - u) * (1 - peak)))
-            values = numbers[0] + u * (numbers[-1] - numbers[0])
-        return {self.name: np.clip(np.exp(values) if scale is np.log else values, self.low, self.high)}
+        values = np.empty(u.size + WIDTH)
+        laws.quantiles(self._as_law, u.ravel(), values)
+        return {self.name: values[: u.size].reshape(u.shape)}
 
     @property
     def centre(self) -> dict[str, float]:

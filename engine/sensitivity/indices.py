@@ -5,16 +5,17 @@ the resamples is in `resampling`. A row whose output is not finite is left out o
 """
 
 import itertools
-import threading
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy.special import stdtrit
 
+from relgrid.kernels.sampling import sums as kernels
+
 from ..models.draws import percentiles
 from ..values import Floats
 from .distributions import ContinuousFactor, Factor
+from .sobol_sequence import sobol_sequence
 
 Model = Callable[[dict[str, Floats]], Floats]
 """A function that takes a column for each varied parameter, and returns a row for each output."""
@@ -25,8 +26,6 @@ _TAIL = 0.005  # left off each end of a factor whose ends cannot be used
 _ABOVE_ZERO = 1e-300  # a lower bound under this stands for a 0 that is out of domain
 _STEP = 1e-5  # relative, of a finite difference
 _ROW_DRAWS = 2000  # of a discrete factor
-# Older SciPy loads its direction numbers on first use, and a second thread would get wrong points meanwhile.
-_STARTING = threading.Lock()
 
 
 def _sums(terms: Floats) -> Floats:
@@ -48,12 +47,7 @@ def _mixed(model: Model, base: list[dict[str, Floats]], *swapped: dict[str, Floa
 
 def sobol_points(inputs: int, size: int, random: np.random.Generator) -> Floats:
     """Uniform numbers as [sample A | sample B, input, row]. A smaller size gives the first rows of a larger one."""
-    from scipy.stats import qmc
-
-    with _STARTING:
-        sequence = qmc.Sobol(2 * inputs, seed=random)
-    uniform = np.ascontiguousarray(sequence.random(size).T) + 2.0**-31
-    return uniform.reshape(inputs, 2, size).swapaxes(0, 1)
+    return sobol_sequence(2 * inputs, size, random).reshape(inputs, 2, size).swapaxes(0, 1)
 
 
 def sobol_runs(
@@ -94,23 +88,23 @@ def sobol_block(
 ) -> tuple[dict[str, Floats], Floats]:
     """The block's sums, each indexed [sum | count, ..., output], and its outputs at the plain sample."""
     runs = sobol_runs(model, factors, sobol_points(len(factors), size, random), second_order)
-    plain = np.hstack([next(runs), next(runs)])
-    total, count = level = _sums(plain)
-    # Centred on a value that occurs, so that a constant output has no variance at all.
-    nearest = np.nan_to_num(abs(plain - (total / np.maximum(count, 1))[:, None]), nan=np.inf).argmin(axis=1)
-    centre = np.nan_to_num(plain[np.arange(len(plain)), nearest], posinf=0, neginf=0)[:, None]
-    centred = plain - centre
-    sums = {"level": level, "centre": centre[:, 0], "shift": _sums(centred), "square": _sums(centred**2)}
-    by_order = defaultdict(list)
-    runs = itertools.chain(np.hsplit(centred, 2), (run - centre for run in runs))
-    for order, terms in sobol_terms(runs, len(factors), second_order):
-        by_order[order].append(_sums(terms))
-    sums |= {order: np.stack(own, axis=1) for order, own in by_order.items()}
-    finite = np.isfinite(plain)
-    sums |= {
-        "least": plain.min(axis=1, initial=np.inf, where=finite),
-        "greatest": plain.max(axis=1, initial=-np.inf, where=finite),
-    }
+    at_a, at_b = (np.ascontiguousarray(next(runs)) for _ in range(2))
+    plain = np.hstack([at_a, at_b])
+    described = np.empty((kernels.DESCRIPTION, len(plain)))
+    kernels.describe(plain, described)
+    centre = described[kernels.CENTRE]
+    moves = np.empty((len(factors), 4, len(plain)))
+    kept = [at_a, at_b]
+    for own, run in zip(moves, runs, strict=False):
+        kernels.sum_moves(at_a, at_b, centre, np.ascontiguousarray(run), own)
+        kept += [run] if second_order else []
+    pairs = {"level": kernels.LEVEL, "shift": kernels.SHIFT, "square": kernels.SQUARE}
+    sums = {name: described[row : row + 2] for name, row in pairs.items()}
+    sums |= {"centre": centre, "least": described[kernels.LEAST], "greatest": described[kernels.GREATEST]}
+    sums |= {"first": moves[:, :2].swapaxes(0, 1), "total": moves[:, 2:].swapaxes(0, 1)}
+    if second_order and len(factors) > 1:
+        every = sobol_terms(itertools.chain(kept, runs), len(factors), second_order)
+        sums["second"] = np.stack([_sums(terms) for order, terms in every if order == "second"], axis=1)
     return sums, plain
 
 

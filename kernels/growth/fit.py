@@ -17,6 +17,7 @@ from ..status import (
     OK,
     TOO_FEW_FAILURES,
 )
+from .exponential import fit_in_closed_form, is_goel_okumoto
 from .gap_likelihood import FIRST, gap_sample
 from .layout import (
     AT_EDGE,
@@ -148,6 +149,10 @@ def fit(
     for k in range(len(out)):
         rows = slice(bounds[k, 0], bounds[k, 1])
         record = out[k]
+        if is_goel_okumoto(model) and fit_in_closed_form(
+            model, lengths[rows], counts[rows], exact[rows], record
+        ):
+            continue
         problem = _problem(model, lengths[rows], counts[rows], exact[rows])
         table, state = problem.table, problem.state
         counted = False

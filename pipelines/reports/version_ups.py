@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from relgrid.engine.analyses.version_up.version_up import VersionUp, efforts_in
-from relgrid.engine.batches.evaluation import evaluate
+from relgrid.engine.batches.bound import evaluate
 from relgrid.engine.inference.second_opinion import forecast_counts
 from relgrid.engine.values import Floats
 

@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from relgrid.engine.batches.binder import asked_models, bind
+from relgrid.engine.batches.binder import asked_models, binding_of
 from relgrid.engine.batches.binding import MODEL
 from relgrid.engine.batches.evaluation import evaluate_bound
 from relgrid.engine.batches.variants import under
@@ -52,7 +52,7 @@ def evaluate_point(
     entry: Function, model: str | None, given: Mapping[str, object], failures: Failures | None
 ) -> Statement:
     """Evaluate a function at the one point that `given` describes."""
-    binding, given = bind(entry, model, given, failures)
+    binding, given = binding_of(entry, model, given, failures)
     evaluation = evaluate_bound(binding, given, 1)
     status = str(evaluation["status"])
     if status == "out-of-domain":
@@ -240,7 +240,7 @@ def evaluate_rows(
     models, unread = _row_models(entry, table, model, failures is not None)
     entry, words = asked_models(entry, model if models is None else models)
     columns, warnings = _read_points(entry, words, table, given)
-    binding, given = bind(
+    binding, given = binding_of(
         entry, None if model is None and models is None else words, {**given, **columns}, failures
     )
     evaluation = evaluate_bound(binding, given, threads)

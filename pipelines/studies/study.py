@@ -10,7 +10,7 @@ from typing import Generic, TypeVar
 import numpy as np
 import pydantic
 
-from relgrid.engine.batches.binder import asked_models, bind, function_named
+from relgrid.engine.batches.binder import asked_models, binding_of, function_named
 from relgrid.engine.batches.binding import MODEL, Binding
 from relgrid.engine.catalogue.curves import is_file
 from relgrid.engine.catalogue.portfolio import WHAT_IF
@@ -103,7 +103,9 @@ def bind_study(study: Study[F]) -> tuple[Binding, dict[str, object], Failures | 
     system = study.folder / system if isinstance(system, str | PathLike) else system
     function = function_named(settings.function, system, study.folder)
     function, words = asked_models(function, settings.model, study.folder)
-    binding, given = bind(function, None if settings.model is None else words, settings.parameters, failures)
+    binding, given = binding_of(
+        function, None if settings.model is None else words, settings.parameters, failures
+    )
     once = {MODEL: list(binding.models)} if binding.listed else {}
     return binding, given | once, failures
 

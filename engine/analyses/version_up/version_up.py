@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...batches.evaluation import evaluate
+from ...batches.bound import evaluate
 from ...catalogue.ito import MODEL, STEP
 from ...catalogue.questions import COUNTING_STEP
 from ...catalogue.version_up import EFFORTS, TARGET

@@ -1,6 +1,7 @@
 """Machine code for a formula at many points, which reads its inputs and writes its outputs where they lie."""
 
 import functools
+import math
 import operator
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
@@ -12,6 +13,8 @@ from ...simd.emitting import WIDTH
 from ...simd.tracing import Traced, constant, where
 from .. import code as c
 from .writer import DOUBLE, POINTER, WORD, Step, Writer, identity_of, results_of, steps_of
+
+_LARGEST = math.nextafter(math.inf, 0)
 
 
 class Input(NamedTuple):
@@ -118,9 +121,9 @@ class _BlockWriter:
         writer.on_doubt = mark
         if any(step.op != c.CONSTANT for step in self._division.slow):
             writer.doubt(writer.load(self._y, self._slow_doubts) != 0.0)
-        inside = [_is_within(fetch(place), own) for place, own in self._inputs.items() if not own.is_slow]
-        if inside:
-            writer.doubt(~functools.reduce(operator.and_, inside))
+        quick = [(fetch(place), own) for place, own in self._inputs.items() if not own.is_slow]
+        if quick:
+            writer.doubt(~_are_within(quick))
         values: dict[int, Traced] = {}
         for step in self._division.quick:
             writer.run(step, values, fetch)
@@ -138,8 +141,14 @@ class _BlockWriter:
         builder.ret(builder.load(self._any_doubt))
 
 
-def _is_within(x: Traced, own: Input) -> Traced:
-    return abs(x) <= own.high if own.low == -own.high else (x >= own.low) & (x <= own.high)
+def _are_within(inputs: Sequence[tuple[Traced, Input]]) -> Traced:
+    """Where every input lies in its domain. Those that need only be finite are tested together, by their sum."""
+    free = [x for x, own in inputs if own.low <= -_LARGEST and own.high >= _LARGEST]
+    inside = [
+        (x >= own.low) & (x <= own.high) for x, own in inputs if own.low > -_LARGEST or own.high < _LARGEST
+    ]
+    inside += [abs(functools.reduce(operator.add, free)) <= _LARGEST] if free else []
+    return functools.reduce(operator.and_, inside)
 
 
 def fuse_block(code: Vector, inputs: Sequence[Input]) -> tuple[int, int]:

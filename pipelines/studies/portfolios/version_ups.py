@@ -10,7 +10,8 @@ import pyarrow
 from pyarrow import compute
 
 from relgrid.engine.analyses.optimality import exceeds
-from relgrid.engine.batches.evaluation import Evaluation, evaluate
+from relgrid.engine.batches.bound import evaluate
+from relgrid.engine.batches.evaluation import Evaluation
 from relgrid.engine.catalogue import ito
 from relgrid.engine.catalogue.version_up import EFFORTS
 from relgrid.engine.data.failures import Failures

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from relgrid.engine.analyses.optimality import exceeds
-from relgrid.engine.batches.evaluation import evaluate
+from relgrid.engine.batches.bound import evaluate
 from relgrid.engine.catalogue import warranty
 from relgrid.engine.catalogue.questions import RELEASED_AT
 from relgrid.engine.costs.cost import Cost, FreePeriod
