@@ -86,7 +86,13 @@ class Batch:
 
     def run(self, threads: int | None = 1) -> tuple[Floats, Codes]:
         """Evaluate every point. Returns a row per output, and the status codes."""
-        out, codes = self.allocate(self.size)
+        return self.run_into(*self.allocate(self.size), threads)
+
+    def run_into(self, out: Floats, codes: Codes, threads: int | None = 1) -> tuple[Floats, Codes]:
+        """`run`, into the arrays of `allocate`."""
+        if threads == 1 and self.size * self._nanoseconds < _LONGEST_PIECE and self.unfitted is None:
+            self._driver(*self.arguments, 0, self.size, out, codes, 0)
+            return out, codes
         workers = thread_count(threads)
         piece = max(_LEAST_PIECE // int(self.function.nanoseconds) + 1, -(-self.size // (8 * workers)))
         piece = min(piece, max(_LONGEST_PIECE // self._nanoseconds, driver.BLOCK))

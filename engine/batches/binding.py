@@ -1,6 +1,7 @@
 """A catalogue function bound to its models and its data: all that is needed to evaluate it anywhere but the points."""
 
-from collections.abc import Collection, Iterable, Mapping
+import functools
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -33,6 +34,11 @@ class Variant:
     """What the data gives it, if it has data and any parameter is left out."""
     status: int = 0
     """The status code that says why the data gave it no parameters, or 0."""
+
+    @property
+    def needs_only_its_kernel(self) -> bool:
+        """Whether nothing is fitted or solved for a point before the kernel gets it."""
+        return not (self.fitted_parameters and self.fitted_parameters.is_needed)
 
     def fitted(
         self, numbers: Mapping[str, Floats], threads: int | None = 1
@@ -131,6 +137,19 @@ class Binding:
     def batch(self, numbers: Mapping[str, Floats]) -> Batch:
         """The kernel's inputs for points that share one model."""
         return self.variants[int(numbers[MODEL].flat[0]) if self.listed else 0].batch(numbers)
+
+    def repeatable(self, numbers: Mapping[str, Floats]) -> Callable[[], tuple[Floats, Codes]]:
+        """`run`, for columns of one length that are refilled between calls. A call may reuse the last one's arrays."""
+        if self.listed or not self.variants[0].needs_only_its_kernel:
+            return functools.partial(self.run, numbers)
+        batch = self.batch(numbers)
+        out, codes = batch.allocate(batch.size)
+
+        def run() -> tuple[Floats, Codes]:
+            codes.fill(0)
+            return batch.run_into(out, codes)
+
+        return run
 
     def run(self, numbers: Mapping[str, Floats], threads: int | None = 1) -> tuple[Floats, Codes]:
         """A row per output and the status codes, for the points in C order."""

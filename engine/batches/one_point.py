@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from relgrid.kernels.drivers import batch as driver
+from relgrid.kernels.drivers.point import evaluate_point
 from relgrid.kernels.status import OUT_OF_DOMAIN
 
 from ..labels import is_lazy
@@ -30,20 +30,16 @@ class OnePoint:
         self._rest = [*(float(others[name]) for name in listed[len(names) :]), *[0.0] * len(outputs)]
         self._outputs = {name: len(listed) + k for k, name in enumerate(outputs)}
         self._binding = binding
-        address, _, *others_of_driver = self._batch.arguments
-        self._arguments = (
-            address,
-            np.array([listed.index(name) for name in order], np.int64),
-            *others_of_driver,
-        )
-        self._evaluate = driver.evaluate_point.compiled
+        address, _, domains, data, scratch = self._batch.arguments
+        plan = [address, scratch, domains.ctypes.data, data.ctypes.data, len(data), *map(listed.index, order)]
+        self._plan = np.array(plan, np.int64)
+        self._evaluate = evaluate_point.compiled
 
     @classmethod
     def of(cls, binding: Binding, bound: Mapping[str, object], names: Sequence[str]) -> Self | None:
         """For calls that give these names. None where a call needs more than the kernel, such as a fit of its own."""
         variant = binding.variants[0]
-        fitted = variant.fitted_parameters
-        if binding.listed or variant.status or (fitted and fitted.is_needed) or is_minimised(binding):
+        if binding.listed or variant.status or not variant.needs_only_its_kernel or is_minimised(binding):
             return None
         own = {p.name for p in variant.function.parameters_for(names) if not p.domain.choices}
         if not own.issuperset(names) or any(map(is_lazy, bound.values())):
@@ -59,5 +55,5 @@ class OnePoint:
             values = np.array([*given, *self._rest], float)
         except OverflowError:
             return None
-        code = self._evaluate(*self._arguments, values)
+        code = self._evaluate(self._plan, values)
         return None if code == OUT_OF_DOMAIN else PointEvaluation(self._binding, self._outputs, values, code)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from typing import SupportsIndex
 
 import numpy as np
 
@@ -61,7 +60,7 @@ class Ranking:
         self.fits = ranked(fits)
 
     def __getitem__(self, model: str | int | Model) -> Fit:
-        if isinstance(model, SupportsIndex | slice):
+        if isinstance(model, int | slice) or hasattr(model, "__index__"):
             return self.fits[model]
         for fit in self.fits:
             if fit.model == name_of(model):

@@ -33,6 +33,10 @@ class Samples(NamedTuple):
     @classmethod
     def of(cls, sets: Sequence[Failures]) -> "Samples":
         """Pack some histories."""
+        if len(sets) == 1:
+            (one,) = sets
+            own = (np.array(column, np.float64) for column in (one.lengths, one.counts, one.exact))
+            return cls(np.array([[0, len(one.lengths)]], np.int64), *own)
         edges = itertools.accumulate((len(failures.lengths) for failures in sets), initial=0)
         bounds = np.array(list(itertools.pairwise(edges)), np.int64)
         columns = zip(*((f.lengths, f.counts, f.exact) for f in sets), strict=True)

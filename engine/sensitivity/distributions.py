@@ -53,6 +53,11 @@ class ContinuousFactor:
     high: float
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """The parameters that it gives."""
+        return (self.name,)
+
+    @property
     def _scaled(self) -> tuple[np.ufunc, tuple[float, ...]]:
         if not self.law.startswith("log-"):
             return np.positive, self.numbers
@@ -97,6 +102,10 @@ class ContinuousFactor:
         laws.quantiles(self._as_law, u.ravel(), values)
         return {self.name: values[: u.size].reshape(u.shape)}
 
+    def draw_into(self, u: Floats, columns: Mapping[str, Floats]) -> None:
+        """`draw`, into a column that is there already. Its length is a multiple of WIDTH."""
+        laws.quantiles(self._as_law, u, columns[self.name])
+
     @property
     def centre(self) -> dict[str, float]:
         """The parameter's median."""
@@ -119,6 +128,11 @@ class DiscreteFactor:
     weights: Floats | None = None
     """The rows' probabilities, where they are not equally likely."""
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The parameters that it gives."""
+        return tuple(self.columns)
+
     def rows(self, u: Floats) -> Ints:
         """The row that each uniform number picks."""
         if self.weights is None:
@@ -132,6 +146,11 @@ class DiscreteFactor:
         """Each parameter's values in the rows that these uniform numbers pick."""
         rows = self.rows(u)
         return {name: values[rows] for name, values in self.columns.items()}
+
+    def draw_into(self, u: Floats, columns: Mapping[str, Floats]) -> None:
+        """`draw`, into columns that are there already."""
+        for name, values in self.draw(u).items():
+            columns[name][:] = values
 
     def identity(self) -> list[str]:
         """The input as a study's identity records it."""

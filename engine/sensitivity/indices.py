@@ -15,12 +15,16 @@ from relgrid.kernels.sampling import sums as kernels
 from ..models.draws import percentiles
 from ..values import Floats
 from .distributions import ContinuousFactor, Factor
-from .sobol_sequence import sobol_sequence
+from .sobol_sequence import SobolSequence
 
-Model = Callable[[dict[str, Floats]], Floats]
+Columns = dict[str, Floats]
+Model = Callable[[Columns], Floats]
 """A function that takes a column for each varied parameter, and returns a row for each output."""
+Prepare = Callable[[Columns], Callable[[], Floats]]
+"""From columns to what gives a model's outputs at the values that they hold by then, in an array that it may reuse."""
 
 ORDERS = ("first", "total", "second")
+_PIECE = 2**13  # rows of a block that are computed at once
 _LEVELS = 4
 _TAIL = 0.005  # left off each end of a factor whose ends cannot be used
 _ABOVE_ZERO = 1e-300  # a lower bound under this stands for a 0 that is out of domain
@@ -41,28 +45,30 @@ def _drawn(factors: Sequence[Factor], uniform: Floats) -> list[dict[str, Floats]
     return [factor.draw(row) for factor, row in zip(factors, uniform, strict=True)]
 
 
-def _mixed(model: Model, base: list[dict[str, Floats]], *swapped: dict[str, Floats]) -> Floats:
-    return model({name: column for columns in (*base, *swapped) for name, column in columns.items()})
-
-
 def sobol_points(inputs: int, size: int, random: np.random.Generator) -> Floats:
     """Uniform numbers as [sample A | sample B, input, row]. A smaller size gives the first rows of a larger one."""
-    return sobol_sequence(2 * inputs, size, random).reshape(inputs, 2, size).swapaxes(0, 1)
+    sequence = SobolSequence(2 * inputs, size, random)
+    return sequence.fill(sequence.room_for(size))[:, :size].reshape(inputs, 2, size).swapaxes(0, 1)
+
+
+def _mixtures(a: list[Columns], b: list[Columns], second_order: bool) -> Iterator[Columns]:
+    """The columns of sample A, of sample B, and of A with each input in turn taken from B.
+
+    For the second order there follow those of B with each input taken from A.
+    """
+    all_a, all_b = ({name: column for own in sample for name, column in own.items()} for sample in (a, b))
+    yield from (all_a, all_b)
+    yield from (all_a | own for own in b)
+    if second_order and len(a) > 1:
+        yield from (all_b | own for own in a)
 
 
 def sobol_runs(
     model: Model, factors: Sequence[Factor], points: Floats, second_order: bool
 ) -> Iterator[Floats]:
-    """The outputs at sample A, at sample B, and at A with each input in turn taken from B.
-
-    For the second order there follow those at B with each input taken from A.
-    """
+    """The outputs at the two samples, and at their mixtures."""
     a, b = (_drawn(factors, uniform) for uniform in points)
-    yield _mixed(model, a)
-    yield _mixed(model, b)
-    yield from (_mixed(model, a, columns) for columns in b)
-    if second_order and len(factors) > 1:
-        yield from (_mixed(model, b, columns) for columns in a)
+    return map(model, _mixtures(a, b, second_order))
 
 
 def sobol_terms(runs: Iterator[Floats], inputs: int, second_order: bool) -> Iterator[tuple[str, Floats]]:
@@ -82,30 +88,63 @@ def sobol_terms(runs: Iterator[Floats], inputs: int, second_order: bool) -> Iter
         yield "second", 0.5 * (back[i] * moves[j] + back[j] * moves[i])
 
 
+def _runs_by_piece(
+    prepare: Prepare,
+    factors: Sequence[Factor],
+    size: int,
+    piece: int,
+    random: np.random.Generator,
+    second_order: bool,
+) -> Iterator[list[Floats]]:
+    """`sobol_runs` for so many rows at a time. The same arrays serve each piece, and so stay in the cache."""
+    sequence = SobolSequence(2 * len(factors), size, random)
+    uniform = sequence.room_for(piece)
+    drawn = [{name: np.empty(uniform.shape[1]) for name in factor.names} for factor in factors for _ in "ab"]
+    shown = [{name: column[:piece] for name, column in own.items()} for own in drawn]
+    runs = list(map(prepare, _mixtures(shown[::2], shown[1::2], second_order)))
+    for start in range(0, size, piece):
+        for row, (shares, columns) in enumerate(zip(sequence.fill(uniform, start), drawn, strict=True)):
+            factors[row // 2].draw_into(shares, columns)
+        yield [np.ascontiguousarray(run()) for run in runs]
+
+
 @np.errstate(invalid="ignore", over="ignore")
 def sobol_block(
-    model: Model, factors: Sequence[Factor], size: int, random: np.random.Generator, second_order: bool
-) -> tuple[dict[str, Floats], Floats]:
-    """The block's sums, each indexed [sum | count, ..., output], and its outputs at the plain sample."""
-    runs = sobol_runs(model, factors, sobol_points(len(factors), size, random), second_order)
-    at_a, at_b = (np.ascontiguousarray(next(runs)) for _ in range(2))
-    plain = np.hstack([at_a, at_b])
-    described = np.empty((kernels.DESCRIPTION, len(plain)))
-    kernels.describe(plain, described)
-    centre = described[kernels.CENTRE]
-    moves = np.empty((len(factors), 4, len(plain)))
-    kept = [at_a, at_b]
-    for own, run in zip(moves, runs, strict=False):
-        kernels.sum_moves(at_a, at_b, centre, np.ascontiguousarray(run), own)
-        kept += [run] if second_order else []
-    pairs = {"level": kernels.LEVEL, "shift": kernels.SHIFT, "square": kernels.SQUARE}
-    sums = {name: described[row : row + 2] for name, row in pairs.items()}
-    sums |= {"centre": centre, "least": described[kernels.LEAST], "greatest": described[kernels.GREATEST]}
+    prepare: Prepare,
+    factors: Sequence[Factor],
+    size: int,
+    random: np.random.Generator,
+    second_order: bool,
+    kept: int = 0,
+) -> tuple[dict[str, Floats], list[Floats]]:
+    """The block's sums, each indexed [sum | count, ..., output], and the first `kept` rows of each of its runs.
+
+    The size is a power of two.
+    """
+    piece = min(size, max(_PIECE, 1 << max(kept - 1, 0).bit_length()))
+    pieces = _runs_by_piece(prepare, factors, size, piece, random, second_order)
+    runs = next(pieces)
+    first_rows = [run[:, :kept].copy() for run in runs]
+    outputs, inputs = len(runs[0]), len(factors)
+    centre = np.empty(outputs)
+    kernels.find_centres(runs[0], centre)
+    moments = np.zeros((kernels.MOMENTS, outputs))
+    moments[kernels.LEAST], moments[kernels.GREATEST] = np.inf, -np.inf
+    moves = np.zeros((inputs, 4, outputs))
+    pairs = []
+    for at_a, at_b, *mixed in itertools.chain([runs], pieces):
+        kernels.add_moments(at_a, centre, moments)
+        kernels.add_moments(at_b, centre, moments)
+        for own, run in zip(moves, mixed, strict=False):
+            kernels.add_moves(at_a, at_b, centre, run, own)
+        if len(mixed) > inputs:
+            every = sobol_terms(iter([at_a, at_b, *mixed]), inputs, second_order)
+            pairs.append(np.stack([_sums(terms) for order, terms in every if order == "second"], axis=1))
+    rows = {"level": kernels.LEVEL, "shift": kernels.SHIFT, "square": kernels.SQUARE}
+    sums = {name: moments[row : row + 2] for name, row in rows.items()}
+    sums |= {"centre": centre, "least": moments[kernels.LEAST], "greatest": moments[kernels.GREATEST]}
     sums |= {"first": moves[:, :2].swapaxes(0, 1), "total": moves[:, 2:].swapaxes(0, 1)}
-    if second_order and len(factors) > 1:
-        every = sobol_terms(itertools.chain(kept, runs), len(factors), second_order)
-        sums["second"] = np.stack([_sums(terms) for order, terms in every if order == "second"], axis=1)
-    return sums, plain
+    return sums | ({"second": np.sum(pairs, axis=0)} if pairs else {}), first_rows
 
 
 @np.errstate(invalid="ignore", over="ignore")

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import scipy
 
-from relgrid.kernels.sampling.sobol import BITS, scrambled_points
+from relgrid.kernels.sampling import sobol
+from relgrid.kernels.sampling.sobol import BITS
 from relgrid.kernels.simd.lanes import WIDTH
 
 from ..values import Floats, Ints
@@ -47,13 +48,24 @@ def _directions(dimensions: int, bits: int) -> Ints:
         return _from_the_points(dimensions, bits)
 
 
-def sobol_sequence(dimensions: int, size: int, random: np.random.Generator) -> Floats:
-    """The first points of a newly scrambled sequence, with a row for each dimension. None is 0 or 1."""
-    own = random.spawn(1)[0]
-    shifts, matrices = (
-        own.integers(2, size=(dimensions, count), dtype=np.uint32).astype(np.int64)
-        for count in (BITS, BITS**2)
-    )
-    points = np.empty((dimensions, size + -size % WIDTH))
-    scrambled_points(_directions(dimensions, (points.shape[1] - 1).bit_length()), shifts, matrices, points)
-    return points[:, :size]
+class SobolSequence:
+    """The first `size` points of a newly scrambled sequence. None is 0 or 1."""
+
+    def __init__(self, dimensions: int, size: int, random: np.random.Generator) -> None:
+        own = random.spawn(1)[0]
+        shifts, matrices = (
+            own.integers(2, size=(dimensions, count), dtype=np.uint32).astype(np.int64)
+            for count in (BITS, BITS**2)
+        )
+        directions = _directions(dimensions, (max(size, WIDTH) - 1).bit_length())
+        self._scrambled = np.empty((dimensions, directions.shape[1] + 1), np.int64)
+        sobol.scramble(directions, shifts, matrices, self._scrambled)
+
+    def room_for(self, count: int) -> Floats:
+        """An array for `fill`, with a row for each dimension and at least so many columns."""
+        return np.empty((len(self._scrambled), count + -count % WIDTH))
+
+    def fill(self, room: Floats, start: int = 0) -> Floats:
+        """Write the points from this number on, which is a multiple of the room's length."""
+        sobol.points(self._scrambled, start, room)
+        return room

@@ -20,11 +20,9 @@ from ..compiling.address import as_pointer, borrow, call
 from ..compiling.jit import (
     Flags,
     IntMatrix,
-    Ints,
     Matrix,
     OutInts,
     OutMatrix,
-    OutVector,
     Vector,
     device,
     kernel,
@@ -292,22 +290,3 @@ def evaluate(
         _look_ahead(work.y, columns, at, out, place + done)
         all_ok = run_block(address, columns, domains, data, work, outputs, at, size)
         copy_out(work.y, size, all_ok, out, status, place + done)
-
-
-@kernel
-def evaluate_point(
-    address: int, places: Ints, domains: Matrix, data: Vector, scratch: int, values: OutVector
-) -> int:
-    """Evaluate one point, whose parameters lie at these `places` of `values`. Returns its status.
-
-    Its outputs replace the numbers after them.
-    """
-    outputs = len(values) - len(places)
-    columns = np.ones((len(places), 3), np.int64)
-    for k in range(len(places)):
-        columns[k, ADDRESS] = values.ctypes.data + 8 * places[k]
-    work = workspace(len(places), outputs + scratch)
-    run_block(address, columns, domains, data, work, outputs, 0, 1)
-    for k in range(outputs):
-        values[len(places) + k] = work.y[1 + k, 0]
-    return int(work.y[0, 0])

@@ -3,6 +3,7 @@
 import math
 
 from ..compiling.jit import OutVector, Vector, kernel
+from ..simd.lanes import lane, splat, where
 
 _LEAST_PRODUCT = math.exp(-1.0)
 
@@ -23,5 +24,5 @@ def unit_counts(uniform: Vector, out: OutVector) -> int:
         goes_on = int(product > _LEAST_PRODUCT)
         done += 1 - goes_on
         count = (count + 1) * goes_on
-        product = max(product, float(1 - goes_on))
+        product = lane(where(splat(product) > _LEAST_PRODUCT, product, 1.0), 0)
     return done

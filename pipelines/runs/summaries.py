@@ -31,7 +31,7 @@ class Wording(NamedTuple):
 
 def quantiles_of(sample: Floats) -> dict[str, float]:
     """The `QUANTILES` of a sample's finite values, by their level as text."""
-    finite = sample[np.isfinite(sample)]
+    finite = np.sort(sample[np.isfinite(sample)])  # which is quicker than the selection that it spares
     values = np.quantile(finite, QUANTILES) if len(finite) else np.full(len(QUANTILES), np.nan)
     return dict(zip(map(str, QUANTILES), values.tolist(), strict=True))
 

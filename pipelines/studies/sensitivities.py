@@ -10,7 +10,7 @@ import numpy as np
 import pydantic
 
 from relgrid.engine.batches.binding import MODEL, Binding
-from relgrid.engine.batches.search_bounds import bound_warnings, count_on_bounds
+from relgrid.engine.batches.search_bounds import bound_warnings, count_on_bounds, is_minimised
 from relgrid.engine.catalogue.curves import RESAMPLE
 from relgrid.engine.catalogue.ito import ITO
 from relgrid.engine.catalogue.portfolio import WHAT_IF
@@ -74,17 +74,27 @@ class _Work:
     traced: int
     """The first rows of a block, whose runs are kept to measure the noise of the resamples. 0 without resamples."""
 
-    def model(self, tallies: Json | None = None) -> indices.Model:
-        """The function of the uncertain inputs. With `tallies`, it counts its points' `statuses` and `on_bounds`."""
-        fixed = {name: np.asarray(value) for name, value in self.fixed.items()}
+    def _numbers(self, columns: indices.Columns) -> indices.Columns:
+        return {name: np.asarray(value) for name, value in self.fixed.items()} | columns
 
-        def outputs(columns: dict[str, Floats]) -> Floats:
-            values, codes = self.binding.run(fixed | columns)
-            if tallies is not None:
-                failed = codes[codes != 0]
-                tallies["statuses"] += np.bincount(failed, minlength=len(WORDS))
-                tallies["statuses"][0] += len(codes) - len(failed)
-                tallies["on_bounds"] += count_on_bounds(self.binding, fixed | columns, values)
+    def model(self, columns: indices.Columns) -> Floats:
+        """The function of the uncertain inputs."""
+        return self.binding.run(self._numbers(columns))[0]
+
+    def _counting(self, tallies: Json, columns: indices.Columns) -> Callable[[], Floats]:
+        """The model at columns that may be refilled. It counts its points' `statuses` and `on_bounds`."""
+        numbers = self._numbers(columns)
+        run = self.binding.repeatable(numbers)
+        minimises = is_minimised(self.binding)
+
+        def outputs() -> Floats:
+            values, codes = run()
+            if np.count_nonzero(codes):
+                tallies["statuses"] += np.bincount(codes, minlength=len(WORDS))
+            else:
+                tallies["statuses"][0] += len(codes)
+            if minimises:
+                tallies["on_bounds"] += count_on_bounds(self.binding, numbers, values)
             return values
 
         return outputs
@@ -93,26 +103,22 @@ class _Work:
         """One block's sums for the indices, its tallies and its kept outputs."""
         random = np.random.default_rng([self.seed, index])
         tallies = {"statuses": np.zeros(len(WORDS), np.int64), "on_bounds": np.zeros(2, np.int64)}
-        model = self.model(tallies)
-        runs = []
-
-        def recording(columns: dict[str, Floats]) -> Floats:
-            outputs = model(columns)
-            runs.append(outputs[:, : self.traced].copy())
-            return outputs
-
-        sums, plain = indices.sobol_block(recording, self.factors, self.size, random, self.second_order)
-        morris = indices.morris_block(model, self.factors, self.trajectories, random)
-        sums |= self.trace(index, runs) if self.traced else {}
-        return sums | tallies | {"morris": morris, "sample": plain[:, : self.kept].copy()}
+        prepare = functools.partial(self._counting, tallies)
+        rows = max(self.kept, self.traced)
+        sums, runs = indices.sobol_block(prepare, self.factors, self.size, random, self.second_order, rows)
+        morris = indices.morris_block(
+            lambda columns: prepare(columns)(), self.factors, self.trajectories, random
+        )
+        sums |= self.trace(index, [run[:, : self.traced] for run in runs]) if self.traced else {}
+        return sums | tallies | {"morris": morris, "sample": np.hstack(runs[:2])[:, : self.kept]}
 
     def trace(self, index: int, runs: Sequence[Floats] = ()) -> Json:
         """A block's first rows, as `resampling.trace` gives them. Runs that are not given are computed again."""
         points = indices.sobol_points(
             len(self.factors), self.traced, np.random.default_rng([self.seed, index])
         )
-        runs = runs or list(indices.sobol_runs(self.model(), self.factors, points, self.second_order))
-        return resampling.trace(self.model(), self.factors, points, runs, self.second_order)
+        runs = runs or list(indices.sobol_runs(self.model, self.factors, points, self.second_order))
+        return resampling.trace(self.model, self.factors, points, runs, self.second_order)
 
     def __call__(self, blocks: int | range) -> Chunk:
         """One block's sums, or those of several, stacked."""
@@ -274,7 +280,7 @@ class Sensitivity(Job):
     def _at_base(self) -> Json:
         """The summary's local measures: the outputs, elasticities and swings at the base point."""
         work = self._work
-        model = work.model()
+        model = work.model
         shown = {name: value for name, value in self._base.items() if name != RESAMPLE}
         smooth = [name for name in shown if not self._parameters[name].domain.whole]
         outputs = model({name: np.full(1, value) for name, value in self._base.items()})[:, 0]
@@ -292,7 +298,7 @@ class Sensitivity(Job):
         data = self._work.factors[0]
         if not isinstance(data, Resamples) or len(self._work.factors) == 1:
             return np.zeros(len(sds), bool)
-        return heavy_tails.heavy_outputs(self._work.model(), self._base, data, sds)
+        return heavy_tails.heavy_outputs(self._work.model, self._base, data, sds)
 
     def _orders(self, blocks: Json, sobol: Json, is_heavy: Mask) -> dict[str, intervals.Indices]:
         """The Sobol indices of each order, with their errors from the sample and from the resamples."""
@@ -390,8 +396,8 @@ def _as_written(parameter: Parameter, value: float) -> float | str:
 
 def _distribution(sample: Floats) -> Json:
     """The quantiles and the histogram of a sample of one output."""
-    finite = sample[np.isfinite(sample)]
+    finite = np.sort(sample[np.isfinite(sample)])
     span = np.quantile(finite, [0.002, 0.998]) if len(finite) else np.zeros(2)
     reach = max(0.0, 1e-6 * (abs(span[0]) or 1) - np.ptp(span))
     counts, edges = np.histogram(finite, 40, (span[0] - reach, span[1] + reach))
-    return {"quantiles": quantiles_of(sample), "histogram": {"edges": edges, "shares": counts / len(sample)}}
+    return {"quantiles": quantiles_of(finite), "histogram": {"edges": edges, "shares": counts / len(sample)}}

@@ -68,6 +68,10 @@ class _Solver(Variant):
     formulas: tuple[object, ...]
     """Users' curves, which a worker must know."""
 
+    @property
+    def needs_only_its_kernel(self) -> bool:
+        return False
+
     def _at(self, point: Mapping[str, float]) -> Portfolio:
         """The portfolio with one point's costs and limits."""
         values = dict(self.portfolio.values)

@@ -31,7 +31,10 @@ def ishigami(seed, size):
 
     factors = uniform("xyz", -math.pi, math.pi)
     blocks = [
-        indices.sobol_block(model, factors, size, np.random.default_rng([seed, k]), True)[0] for k in range(8)
+        indices.sobol_block(
+            lambda columns: lambda: model(columns), factors, size, np.random.default_rng([seed, k]), True
+        )[0]
+        for k in range(8)
     ]
     return indices.sobol_indices(
         {name: np.array([block[name] for block in blocks]) for name in blocks[0]}, 0.95

@@ -74,10 +74,12 @@ def test_the_data_alone_has_all_the_variance(tmp_path):
 
 
 def test_impossible_indices_are_inconsistent(tmp_path, monkeypatch):
-    def doubled(*given, right=indices.sobol_terms):
-        return ((order, terms * (2 if order == "first" else 1)) for order, terms in right(*given))
+    def doubled(*given, right=indices.sobol_block):
+        sums, runs = right(*given)
+        sums["first"][0] *= 2
+        return sums, runs
 
-    monkeypatch.setattr(indices, "sobol_terms", doubled)
+    monkeypatch.setattr(indices, "sobol_block", doubled)
     run = sensitivity(WEEKLY | {"resamples": 0}, tmp_path, threads=1)
     assert run["status"] == "inconsistent" and "Do not use" in run.headline
     assert "add up to more than 1" in run.warnings[0]
