@@ -67,6 +67,7 @@ __all__ = [
 ]
 
 _OF_PIPELINES = ("RunError", "assess", "figures", "open_run", "portfolio", "report", "sensitivity", "sweep")
-__getattr__, __dir__ = _exports(
-    __name__, {name: ".pipelines" if name in _OF_PIPELINES else ".engine" for name in __all__}
-)
+if not TYPE_CHECKING:  # or a type checker would take any misspelt name for one of these
+    __getattr__, __dir__ = _exports(
+        __name__, {name: ".pipelines" if name in _OF_PIPELINES else ".engine" for name in __all__}
+    )

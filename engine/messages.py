@@ -1,7 +1,7 @@
 """Messages that name options. They keep each option apart from the prose, so that a front end can spell it its way."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -28,6 +28,14 @@ class Option:
             return flag
         values = self.value if isinstance(self.value, tuple | list) else [self.value]
         return " ".join(f"{flag} {_number(value)}" for value in values)
+
+
+class Named(Option):
+    """A parameter, which goes by its bare name unless the command has a flag for it."""
+
+    def as_keyword(self) -> str:
+        """Its name alone."""
+        return self.name
 
 
 class WhereOption(Option):
@@ -69,11 +77,18 @@ class Spelling:
     flags: bool = False
     source: str = "FILE"
     """The data's file and its reading options, as a command line has them."""
+    parameters: Collection[str] = ()
+    """The parameters for which the command has flags."""
 
     def of(self, part: str | Option | Command) -> str:
         """One part of a message, as text."""
         if isinstance(part, Option):
-            return part.as_flag() if self.flags else part.as_keyword()
+            has_flag = part.name in self.parameters if isinstance(part, Named) else self.flags
+            return part.as_flag() if has_flag else part.as_keyword()
+        if isinstance(part, Command) and not self.flags:
+            return (
+                f"relgrid.{part.name}({', '.join(['data', *(each.as_keyword() for each in part.options)])})"
+            )
         if isinstance(part, Command):
             return " ".join(["relgrid", part.name, self.source, *(each.as_flag() for each in part.options)])
         return part

@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from .errors import InputError, unknown
+from .messages import Message, Named, joined
 
 _LARGEST = sys.float_info.max
 _SMALLEST = math.ulp(0.0)
@@ -57,7 +58,11 @@ def check_names(
     for name in given:
         if name not in valid:
             raise unknown("parameter", name, valid, f" of {owner}")
-    missing = [f"{p.name} ({p.meaning})" for p in parameters if p.default is None and p.name not in given]
+    missing = [
+        Message(Named(p.name), f" ({p.meaning})")
+        for p in parameters
+        if p.default is None and p.name not in given
+    ]
     if missing:
         more = f", and {len(missing) - 8} more" if len(missing) > 8 else ""
-        raise InputError(f"{owner} needs a value for {', '.join(missing[:8])}{more}.")
+        raise InputError(Message(f"{owner} needs a value for ", joined(", ", missing[:8]), f"{more}."))

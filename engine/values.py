@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .errors import InputError, unknown
+from .messages import Message, Named
 from .parameters import Parameter, check_names
 
 Floats = NDArray[np.float64]
@@ -20,15 +21,17 @@ Rows = slice | list[int] | Ints | Mask
 """What picks rows of an array."""
 
 
+def _error(parameter: Parameter, text: str) -> InputError:
+    return InputError(Message(Named(parameter.name), " ", text))
+
+
 def as_numbers(parameter: Parameter, value: object) -> Floats:
     """`value` as an array of its own shape. Words become their position among the choices, or NaN."""
     if choices := parameter.domain.choices:
         try:
             words = np.strings.lower(np.strings.strip(np.asarray(value, dtype=str)))
         except ValueError:
-            raise InputError(
-                f"{parameter.name} = {value!r:.60} is not a word or an array of words."
-            ) from None
+            raise _error(parameter, f"= {value!r:.60} is not a word or an array of words.") from None
         if isinstance(value, np.ma.MaskedArray):
             words = np.where(np.ma.getmaskarray(value), "", words)
         return np.select(
@@ -42,9 +45,7 @@ def as_numbers(parameter: Parameter, value: object) -> Floats:
             return np.ma.filled(value.astype(np.float64), np.nan)
         return np.asarray(value, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
-        raise InputError(
-            f"{parameter.name} = {value!r:.60} is not a number or an array of numbers."
-        ) from None
+        raise _error(parameter, f"= {value!r:.60} is not a number or an array of numbers.") from None
 
 
 def is_varied(value: object) -> bool:
@@ -63,8 +64,9 @@ def refusal(parameter: Parameter, value: object) -> InputError:
     """The error for a value outside the parameter's domain."""
     if parameter.domain.choices:
         return unknown(parameter.name, str(value), parameter.domain.choices)
-    return InputError(
-        f"{parameter.name} = {value} is outside its domain: it must be {parameter.domain.text} ({parameter.meaning})."
+    return _error(
+        parameter,
+        f"= {value} is outside its domain: it must be {parameter.domain.text} ({parameter.meaning}).",
     )
 
 

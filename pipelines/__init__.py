@@ -24,15 +24,16 @@ __all__ = [
     "sweep",
 ]
 
-__getattr__, __dir__ = _exports(
-    __name__,
-    {
-        "RunError": ".errors",
-        "open_run": ".runs.results",
-        "figures": ".reports.plots",
-        "report": ".reports.page",
-    }
-    | dict.fromkeys(
-        ("assess", "forecast", "portfolio", "sensitivity", "simulate", "sweep"), ".studies.running"
-    ),
-)
+if not TYPE_CHECKING:  # or a type checker would take any misspelt name for one of these
+    __getattr__, __dir__ = _exports(
+        __name__,
+        {
+            "RunError": ".errors",
+            "open_run": ".runs.results",
+            "figures": ".reports.plots",
+            "report": ".reports.page",
+        }
+        | dict.fromkeys(
+            ("assess", "forecast", "portfolio", "sensitivity", "simulate", "sweep"), ".studies.running"
+        ),
+    )

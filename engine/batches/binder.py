@@ -13,6 +13,7 @@ from ..catalogue.curves import BEST, DEFAULT_MODEL, is_file
 from ..catalogue.ito import ITO
 from ..data.failures import Failures
 from ..errors import InputError, no_effect
+from ..messages import Message, Named
 from ..parameters import Parameter, check_names, one_of
 from ..results.formatting import Json
 from ..results.result import Diagnostic
@@ -99,11 +100,19 @@ def _refuse_mismatched_data(
 ) -> None:
     """Raise where a model needs data and has none, or where a function is given data that it cannot take."""
     if failures is None and chooses:
-        raise InputError(f'The model "{BEST}" is chosen by failure data. Give data, or name a model.')
+        raise InputError(
+            Message(
+                f'The model "{BEST}" is chosen by failure data. Give ', Named("data"), ", or name a model."
+            )
+        )
     for each in (each for each in asked if each.whole_curve):
         if failures is None:
             raise InputError(
-                f"The model {each.model} has no parameters: its rate comes from failure data. Give data."
+                Message(
+                    f"The model {each.model} has no parameters: its rate comes from failure data. Give ",
+                    Named("data"),
+                    ".",
+                )
             )
         if len(asked) == 1 and given.keys() & set(function.fits):
             raise InputError(

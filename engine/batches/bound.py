@@ -192,7 +192,7 @@ def bind(
         >>> from relgrid import bind
         >>> likelihood = bind("lv-loglik", data="examples/sys1.csv")
         >>> round(float(likelihood(beta1=50.0, beta2=40.0)["loglik"]), 2)
-        -970.74
+        -970.62
     """
     thread_count(threads)
     return BoundFunction(function_named(function, system), {**parameters, MODEL: model}, _read(data), threads)

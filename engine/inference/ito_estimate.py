@@ -66,7 +66,9 @@ def _late_start(data: Failures, path: ObservedPath) -> list[Diagnostic]:
         return []
     text = Message(
         f"There is no count at the previous release, so the model starts at {data.moment(path.start)} with the "
-        f"{show(float(path.counts[0]))} reports by then, and its times count from there. Give v, or the release as ",
+        f"{show(float(path.counts[0]))} reports by then, and its times count from there. Give ",
+        Option("v"),
+        ", or the release as ",
         Option("since"),
         ".",
     )

@@ -44,7 +44,7 @@ def resampled_sets(failures: Failures, resamples: int, seed: int, piece: int) ->
     if failures.counts.any():
         counts[:] = random.poisson(failures.counts, counts.shape)
     timed = slice(None) if failures.exact.all() else failures.exact
-    exact[:, timed] = _unit_counts(random, count * np.count_nonzero(failures.exact)).reshape(count, -1)
+    exact[:, timed] = _unit_counts(random, count * int(failures.exact.sum())).reshape(count, -1)
     return Samples(bounds, np.tile(lengths, count), counts.ravel(), exact.ravel())
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiling.address import borrow, call_for_float
+from ..compiling.address import call_for_float
 from ..compiling.jit import (
     Flags,
     IntMatrix,
@@ -22,7 +22,6 @@ from ..drivers.batch import (
     REPEAT,
     ROW,
     STREAMS,
-    Workspace,
     bring_row,
     copy_out,
     run_block,
@@ -141,9 +140,8 @@ def stream(
 
     A block that needs more than that goes the driver's usual way, and so do those after it until one is all ok.
     """
-    whole = workspace(len(columns), len(out) + scratch)
-    x, y, fresh, held = borrow(whole)
-    work = Workspace(x, y, fresh, held)
+    work = workspace(len(columns), len(out) + scratch)
+    x, y, fresh, _ = work
     table = np.empty(len(columns) + len(out))
     is_plain = True
     for done in range(0, count, BLOCK):

@@ -68,8 +68,8 @@ class Traced:
     __le__ = _comparison("<=")
     __gt__ = _comparison(">")
     __ge__ = _comparison(">=")
-    __eq__ = _comparison("==")  # type: ignore[assignment]
-    __ne__ = _comparison("!=")  # type: ignore[assignment]
+    __eq__ = _comparison("==")
+    __ne__ = _comparison("!=")
     __hash__ = None  # type: ignore[assignment]
 
     def __neg__(self) -> "Traced":

@@ -5,6 +5,9 @@ from typing import Any
 
 from typer.core import TyperCommand
 
+from relgrid.engine.errors import InputError
+from relgrid.engine.messages import Spelling, spelt
+
 from . import unused
 from .options import repeated, warn
 
@@ -19,7 +22,7 @@ class CheckedCommand(TyperCommand):
     """A command that drops no option in silence.
 
     It warns of several values for an option that takes one, of which the parser keeps the last, and of an option that
-    the others leave without effect. Its --threads holds for all its work.
+    the others leave without effect. Its --threads holds for all its work, and its errors name its flags.
     """
 
     def _every_value(self, context: Any, words: list[str]) -> dict[str, Any]:
@@ -46,6 +49,13 @@ class CheckedCommand(TyperCommand):
         flags = {each.name or "": each.opts[0] for each in self.params}
         for warning in unused.warnings_for(self.name or "", ctx.params, flags):
             warn(warning)
+        try:
+            return self._on_its_threads(ctx)
+        except InputError as error:
+            own = {flag[2:].replace("-", "_") for flag in flags.values() if flag.startswith("--")}
+            raise InputError(spelt(error.message, Spelling(flags=True, parameters=own))) from None
+
+    def _on_its_threads(self, ctx: Any) -> Any:
         if (threads := ctx.params.get("threads")) is None:
             return super().invoke(ctx)
         from relgrid.engine.threads import by_default

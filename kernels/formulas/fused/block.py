@@ -46,9 +46,7 @@ def _divided(code: Vector, slow_inputs: Collection[int]) -> _Division:
     slow: list[Step] = []
     quick: list[Step] = []
     for place, step in enumerate([*steps_of(code, 0), *steps_of(code, 1)], int(code[c.SIZE])):
-        first, second, third = (latest.get(int(each), each) for each in (step.first, step.second, step.third))
-        step = step._replace(first=int(first), second=int(second)) if step.op != c.CONSTANT else step
-        step = step._replace(third=third) if len(step.operands) == 3 else step
+        step = step.reading([latest.get(each, each) for each in step.operands])
         if step.op != c.CHECK:
             latest[int(step.to)] = place
             step = step._replace(to=place)

@@ -38,6 +38,11 @@ class Step(NamedTuple):
             return self.first, self.second, int(self.third)
         return (self.first,) if self.op in _ONE_OPERAND else (self.first, self.second)
 
+    def reading(self, places: Sequence[int]) -> "Step":
+        """The same step, with its `operands` in other places."""
+        first, second, third = (*places, *(self.first, self.second, self.third)[len(places) :])
+        return self._replace(first=int(first), second=int(second), third=third)
+
 
 def steps_of(code: Vector, stage: int) -> list[Step]:
     record = c.STAGES + stage * c.STAGE

@@ -248,8 +248,8 @@ class GrowthJob(PortfolioJob):
                 pooled |= model.pooled(siblings, self.request.threads)
         return pooled
 
-    def histories_of(self, rows: Ints) -> list[Failures]:
-        """These projects' data, pooled with their siblings' where their model does that."""
+    def histories_of(self, rows: Ints) -> list[Failures | str]:
+        """`data_of` these projects, pooled with their siblings' where their model does that."""
         return [self.pooled.get(row, own) for row, own in zip(rows.tolist(), self.data_of(rows), strict=True)]
 
     def projects_to_fit(self, index: int) -> ProjectsToFit:

@@ -258,10 +258,11 @@ class ReleaseJob(GrowthJob):
             return replace(self.cost[own], threads=1).total(curves, times[own, None]).T
 
         rows = self.fitted_rows[has_paths]
+        histories = [data for data in self.histories_of(rows) if not isinstance(data, str)]
         means = Curves(fits["state"][has_paths, :LONG_STATE].copy())
         futures: list[Futures] = [
             *Drawn(self.fitted_rows[drawn], draws, count, None if in_order else options.seed).blocks(),
-            *Drifting(rows, self.histories_of(rows), means, severity, count, options.seed).blocks(),
+            *Drifting(rows, histories, means, severity, count, options.seed).blocks(),
         ]
         return Outlook(portfolio.estimates, self.values, futures, count, options.seed, self.request.threads)
 

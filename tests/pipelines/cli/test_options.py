@@ -13,7 +13,7 @@ from typing import NamedTuple
 import option_cases as lines
 import pytest
 import typer
-from commands import relgrid
+from commands import SYS1, relgrid
 
 from relgrid.pipelines import compiling
 from relgrid.pipelines.cli import app
@@ -270,3 +270,19 @@ def test_an_option_that_the_table_of_groups_cannot_show_draws_a_warning():
 def test_a_key_that_a_study_does_not_use_draws_a_warning(kind, keys, unused):
     Path(f"unused-{kind}.toml").write_text(lines.STUDIES[kind].format(keys))
     assert re.search(rf"{unused}'? has no effect", run(f"{kind} unused-{kind}.toml --out OUT").messages)
+
+
+@pytest.mark.parametrize(
+    ("words", "named"),
+    [
+        (["release", SYS1, "--test-cost", 1], "a value for --fix-cost ("),
+        (
+            ["release", SYS1, "--test-cost", -1, "--fix-cost", 1, "--field-cost", 2],
+            "--test-cost = -1.0 is outside",
+        ),
+        (["eval", "release-optimum", "a=1", "b=1", "test_cost=1"], "a value for fix_cost ("),
+        (["eval", "release-optimum", "--model", "drifting"], "Give --data."),
+    ],
+)
+def test_an_error_names_a_parameter_as_the_command_takes_it(words, named):
+    assert named in relgrid(*words).err
