@@ -65,4 +65,4 @@ def check_names(
     ]
     if missing:
         more = f", and {len(missing) - 8} more" if len(missing) > 8 else ""
-        raise InputError(Message(f"{owner} needs a value for ", joined(", ", missing[:8]), f"{more}."))
+        raise InputError(Message(owner, " needs a value for ", joined(", ", missing[:8]), f"{more}."))

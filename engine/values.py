@@ -112,4 +112,4 @@ def settings(
 def together(parameters: Sequence[Parameter], given: Mapping[str, object]) -> dict[str, float]:
     """The values of parameters that come all together or not at all."""
     present = {p.name: given[p.name] for p in parameters if given.get(p.name) is not None}
-    return settings(next(iter(present)), parameters, present) if present else {}
+    return settings(Message(Named(next(iter(present)))), parameters, present) if present else {}

@@ -134,7 +134,7 @@ def test_a_warranty_starts_on_a_date():
         "--lifecycle=400",
     )
     assert answer(*asked, "--released-at", "2024-11-01") == answer(*asked, "--released-at", 31)
-    assert "released_at" in refusal(*asked, "--released-at", "soon")
+    assert "--released-at" in refusal(*asked, "--released-at", "soon")
 
 
 def test_a_portfolio_needs_one_unit_of_time(tmp_path):

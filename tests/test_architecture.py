@@ -127,12 +127,15 @@ def test_kernels_do_no_input_or_output():
         "dataclasses",
         "functools",
         "itertools",
+        "contextlib",
+        "struct",
+        "types",
     ]
-    for_compiling = ["contextlib", "inspect", "logging", "threading", "concurrent.futures", "contextvars"]
+    for_compiling = ["inspect", "logging", "threading", "concurrent.futures", "contextvars", "hashlib"]
     barred = {"open", "print", "input", "np.load", "np.save", "np.loadtxt", "np.fromfile", "np.memmap"}
     for path in sources("kernels"):
         if path.name not in ("cache.py", "privacy.py"):
-            allowed = pure + for_compiling if path.name in ("jit.py", "stopping.py") else pure
+            allowed = pure + for_compiling if path.name in ("jit.py", "stopping.py", "generated.py") else pure
             if path.name == "numba_internals.py":
                 allowed = [*pure, "importlib", "logging", "pickle"]
             assert not [name for name in imports(path) if not within(name, allowed)], path

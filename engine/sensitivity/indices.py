@@ -88,6 +88,17 @@ def sobol_terms(runs: Iterator[Floats], inputs: int, second_order: bool) -> Iter
         yield "second", 0.5 * (back[i] * moves[j] + back[j] * moves[i])
 
 
+def _moments(plain: Floats) -> dict[str, Floats]:
+    """Each output's range and centre, its sum, and its sums about that centre."""
+    centre = np.empty(len(plain))
+    kernels.find_centres(plain, centre)
+    moments = np.empty((kernels.MOMENTS, len(plain)))
+    kernels.sum_moments(plain, centre, moments)
+    rows = {"level": kernels.LEVEL, "shift": kernels.SHIFT, "square": kernels.SQUARE}
+    sums = {name: moments[row : row + 2] for name, row in rows.items()}
+    return sums | {"centre": centre, "least": moments[kernels.LEAST], "greatest": moments[kernels.GREATEST]}
+
+
 def _runs_by_piece(
     prepare: Prepare,
     factors: Sequence[Factor],
@@ -126,24 +137,24 @@ def sobol_block(
     runs = next(pieces)
     first_rows = [run[:, :kept].copy() for run in runs]
     outputs, inputs = len(runs[0]), len(factors)
-    centre = np.empty(outputs)
-    kernels.find_centres(runs[0], centre)
-    moments = np.zeros((kernels.MOMENTS, outputs))
-    moments[kernels.LEAST], moments[kernels.GREATEST] = np.inf, -np.inf
-    moves = np.zeros((inputs, 4, outputs))
+    first_centre = np.empty(outputs)
+    kernels.find_centres(runs[0], first_centre)
+    plain = np.empty((outputs, 2, size))
+    moves = np.zeros((inputs, kernels.TERMS, outputs))
     pairs = []
-    for at_a, at_b, *mixed in itertools.chain([runs], pieces):
-        kernels.add_moments(at_a, centre, moments)
-        kernels.add_moments(at_b, centre, moments)
+    for start, (at_a, at_b, *mixed) in zip(
+        range(0, size, piece), itertools.chain([runs], pieces), strict=True
+    ):
+        plain[:, 0, start : start + piece], plain[:, 1, start : start + piece] = at_a, at_b
         for own, run in zip(moves, mixed, strict=False):
-            kernels.add_moves(at_a, at_b, centre, run, own)
+            kernels.add_moves(at_a, at_b, first_centre, run, own)
         if len(mixed) > inputs:
             every = sobol_terms(iter([at_a, at_b, *mixed]), inputs, second_order)
             pairs.append(np.stack([_sums(terms) for order, terms in every if order == "second"], axis=1))
-    rows = {"level": kernels.LEVEL, "shift": kernels.SHIFT, "square": kernels.SQUARE}
-    sums = {name: moments[row : row + 2] for name, row in rows.items()}
-    sums |= {"centre": centre, "least": moments[kernels.LEAST], "greatest": moments[kernels.GREATEST]}
-    sums |= {"first": moves[:, :2].swapaxes(0, 1), "total": moves[:, 2:].swapaxes(0, 1)}
+    sums = _moments(plain.reshape(outputs, -1))
+    moves[:, kernels.FIRST] += (first_centre - sums["centre"]) * moves[:, kernels.MOVES]
+    for order, row in (("first", kernels.FIRST), ("total", kernels.TOTAL)):
+        sums[order] = moves[:, row : row + 2].swapaxes(0, 1)
     return sums | ({"second": np.sum(pairs, axis=0)} if pairs else {}), first_rows
 
 

@@ -9,8 +9,9 @@ from ..simd.lanes import WIDTH, Lanes, at_least, at_most, greatest, least, load,
 Tally = tuple[Lanes, Lanes]
 """A sum and a count."""
 
-# The rows that `add_moments` writes. Each sum is followed by its count.
+# The rows that `sum_moments` writes. Each sum is followed by its count.
 LEVEL, SHIFT, SQUARE, LEAST, GREATEST, MOMENTS = 0, 2, 4, 6, 7, 8
+FIRST, TOTAL, MOVES, TERMS = 0, 2, 4, 5  # and those of `add_moves`
 
 
 @device
@@ -54,11 +55,12 @@ def find_centres(values: Matrix, out: OutVector) -> None:
 
 
 @kernel
-def add_moments(values: Matrix, centres: Vector, out: OutMatrix) -> None:
-    """Add each row's sum, its first two moments about its centre, and its range, to a column of `out`."""
+def sum_moments(values: Matrix, centres: Vector, out: OutMatrix) -> None:
+    """Each row's sum, its first two moments about its centre, and its range, in a column of `out`."""
+    out[:] = 0.0
     for row in range(len(values)):
         level = shift = square = splat(0.0), splat(0.0)
-        low, high = splat(out[LEAST, row]), splat(out[GREATEST, row])
+        low, high = splat(INF), splat(-INF)
         for i in range(0, values.shape[1], WIDTH):
             value = _entry(values, row, i)
             centred = value - centres[row]
@@ -77,15 +79,18 @@ def add_moments(values: Matrix, centres: Vector, out: OutMatrix) -> None:
 
 @kernel
 def add_moves(at_a: Matrix, at_b: Matrix, centres: Vector, mixed: Matrix, out: OutMatrix) -> None:
-    """For one input, add the sum and count of the terms of its first-order index, and then those of its total index.
+    """For one input, add the terms of its FIRST order index and of its TOTAL index, and the MOVES within the former.
 
-    `mixed` is the outputs at sample A with that input taken from sample B.
+    `mixed` is the outputs at sample A with that input taken from sample B. MOVES lets the centres be changed later.
     """
     for row in range(len(at_a)):
         first = whole = splat(0.0), splat(0.0)
+        moves = splat(0.0)
         for i in range(0, at_a.shape[1], WIDTH):
             move = _entry(mixed, row, i) - _entry(at_a, row, i)
-            first = _with(first, (_entry(at_b, row, i) - centres[row]) * move)  # Saltelli (2010)
-            whole = _with(whole, 0.5 * move * move)  # Jansen (1999)
-        _add(out, 0, row, first)
-        _add(out, 2, row, whole)
+            term = (_entry(at_b, row, i) - centres[row]) * move  # Saltelli (2010)
+            first, whole = _with(first, term), _with(whole, 0.5 * move * move)  # Jansen (1999)
+            moves += where(abs(term) < INF, move, 0.0)
+        _add(out, FIRST, row, first)
+        _add(out, TOTAL, row, whole)
+        out[MOVES, row] += total(moves)

@@ -45,6 +45,10 @@ class Job:
         """Everything that the results depend on. A folder resumes only where this is unchanged."""
         raise NotImplementedError
 
+    def identity_beside(self, stored: Json | None) -> Json:
+        """Its `identity` in a folder that holds a study of its kind. It keeps what differs only by rounding."""
+        return self.identity()
+
     def divide(self, growth: int) -> None:
         """Divide the study into chunks of `growth` times their least size, if they can grow."""
 

@@ -16,7 +16,7 @@ from ..errors import RunError
 from ..runs.results import Run
 from ..storage import ledger, legacy
 from ..storage.files import QUICK_BYTES, Checksums, faults_of
-from ..storage.folder import Store, has_checksums, inspect
+from ..storage.folder import Store, has_checksums, inspect, stored_identity
 from ..storage.locks import locked
 from ..storage.workspace import DamagedChunk, VerifiedParts
 from ..version import stamp
@@ -56,10 +56,15 @@ def _room_after(store: Store) -> int:
     return free_bytes(store.folder) + sum(file.stat().st_size for file in files)
 
 
+def store_for(job: Job, folder: Path) -> Store:
+    """The result folder as this job uses it."""
+    return Store(folder, job.kind, job.identity_beside(stored_identity(folder, job.kind)))
+
+
 def divided_for(job: Job, folder: Path) -> Job:
     """The job with chunks that suit its size, unless the folder already holds it in chunks of the least size."""
     enlarged = job.enlarged()
-    return job if enlarged is job or Store(folder, job.kind, job.identity()).holds_this_study() else enlarged
+    return job if enlarged is job or store_for(job, folder).holds_this_study() else enlarged
 
 
 def _other_versions(store: Store) -> list[str]:
@@ -196,7 +201,7 @@ def run(job: Job, out: str | PathLike[str], options: RunOptions) -> Run:
     """Compute a study into the folder `out`, or resume or repair it there, and return its results."""
     job.spelling = options.spelling
     job = divided_for(job, Path(out))
-    store = Store(Path(out), job.kind, job.identity())
+    store = store_for(job, Path(out))
     thread_count(options.threads)
     if not store.holds_this_study() and not store.occupants():
         _check_disk(job, store.folder, job.chunks)

@@ -83,6 +83,12 @@ def read_manifest(folder: Path) -> Json:
     return manifest
 
 
+def stored_identity(folder: Path, kind: str) -> Json | None:
+    """The identity of the study of this kind that a folder holds, from run.json or else from its copy."""
+    manifest = _manifest_in(folder) or (recorded.manifest if (recorded := Ledger.read(folder)) else {})
+    return manifest.get("study") if manifest.get("kind") == kind else None
+
+
 def has_checksums(manifest: Json) -> bool:
     """Whether the folder was written by a version that records checksums."""
     return "sources" in manifest

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,6 +42,7 @@ _KEPT = 2**16  # outputs kept for quantiles
 _BLOCK_NUMBERS = 2**21
 _BLOCK_NANOSECONDS = 2**31
 _CHUNK_NANOSECONDS, _MOST_BLOCKS = 2**34, 192  # of a chunk in a very large study
+_SAME_FIT = 1e-5
 _FOR_PORTFOLIOS = {"samples": 256, "trajectories": 32}  # since each point takes milliseconds
 
 
@@ -185,6 +187,7 @@ class Sensitivity(Job):
                 "No parameter is uncertain. Give at least one a distribution, such as { from = 1, to = 3 }."
             )
         self._base = self._base_point(factors, settings.base)
+        self._fitted_at_base = (fitted & self._base.keys()) - settings.base.keys()
         fixed = {p.name: single(p, given.get(p.name)) for p in binding.parameters if p.name not in self._base}
 
         samples = whole_number("samples", settings.samples, 2, 2**40)
@@ -247,6 +250,15 @@ class Sensitivity(Job):
             "level": self._level,
             "second_order": work.second_order,
         }
+
+    def identity_beside(self, stored: Json | None) -> Json:
+        """The last digits of a fitted base point depend on the release and on the CPU, and make no other study."""
+        identity = self.identity()
+        earlier = (stored or {}).get("base", {})
+        for name in self._fitted_at_base & earlier.keys():
+            if math.isclose(float(earlier[name]), self._base[name], rel_tol=_SAME_FIT):
+                identity["base"][name] = earlier[name]
+        return identity
 
     def task(self, index: int) -> Task:
         return functools.partial(self._work, self._blocks_of(index) if self._per_chunk > 1 else index)
@@ -399,5 +411,8 @@ def _distribution(sample: Floats) -> Json:
     finite = np.sort(sample[np.isfinite(sample)])
     span = np.quantile(finite, [0.002, 0.998]) if len(finite) else np.zeros(2)
     reach = max(0.0, 1e-6 * (abs(span[0]) or 1) - np.ptp(span))
-    counts, edges = np.histogram(finite, 40, (span[0] - reach, span[1] + reach))
+    edges = np.linspace(span[0] - reach, span[1] + reach, 41)
+    counts = np.diff(
+        np.append(np.searchsorted(finite, edges[:-1]), np.searchsorted(finite, edges[-1], "right"))
+    )
     return {"quantiles": quantiles_of(finite), "histogram": {"edges": edges, "shares": counts / len(sample)}}

@@ -40,11 +40,13 @@ class Step(NamedTuple):
 
     def reading(self, places: Sequence[int]) -> "Step":
         """The same step, with its `operands` in other places."""
-        first, second, third = (*places, *(self.first, self.second, self.third)[len(places) :])
-        return self._replace(first=int(first), second=int(second), third=third)
+        own = [self.first, self.second, self.third]
+        own[: len(places)] = places
+        return self._replace(first=int(own[0]), second=int(own[1]), third=own[2])
 
 
 def steps_of(code: Vector, stage: int) -> list[Step]:
+    """A stage's instructions, but for those that only ask for memory."""
     record = c.STAGES + stage * c.STAGE
     rows = code[int(code[record + c.FIRST]) : int(code[record + c.END])].reshape(-1, c.INSTRUCTION).tolist()
     return [
@@ -61,6 +63,7 @@ def results_of(code: Vector, stage: int) -> list[int]:
 
 
 def identity_of(code: Vector, *form: object) -> bytes:
+    """All that machine code depends on: the program without its addresses, and the form that the code takes."""
     return repr(form).encode() + code[: c.WORK].tobytes() + code[c.STAGES :].tobytes()
 
 

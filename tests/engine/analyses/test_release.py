@@ -159,10 +159,10 @@ def test_resamples_do_not_depend_on_threads_or_on_coarsening():
 @pytest.mark.parametrize(
     ("flags", "said"),
     [
-        (FLAGS[2:], "needs a value for test_cost"),
+        (FLAGS[2:], "needs a value for --test-cost"),
         ([*FLAGS, "--warranty", -1], "warranty = -1"),
         ([*FLAGS, "--model", "geometric"], "needs a growth curve"),
-        ([*FLAGS, "--min-reliability", 0.9], "needs a value for mission"),
+        ([*FLAGS, "--min-reliability", 0.9], "--min-reliability needs a value for --mission"),
         ([*FLAGS, "--arrival-rate", 2, "--service-rate", 1, "--load-slope", 1], "at most 1"),
         ([*FLAGS, "--level", 90], "level = 90"),
     ],

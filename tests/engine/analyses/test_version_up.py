@@ -246,7 +246,7 @@ def test_most_of_firefoxs_components_are_too_small_to_pin_down(shared):
 @pytest.mark.parametrize(
     ("flags", "said"),
     [
-        (FLAGS[2:], "needs a value for fix_effort"),
+        (FLAGS[2:], "needs a value for --fix-effort"),
         (["--shape", "s-shape"], "Did you mean 's-shaped'"),
         (["--since", "2025-03-03", "--until", "2025-03-06", "--step", 1], "at least 5 steps"),
         (["--previous-since", "2024-10-01"], "needs --since"),

@@ -148,7 +148,7 @@ def test_the_command_agrees_with_the_closed_form(sys1):
     )
     for name in ("period", "maker_cost", "user_cost", "case"):
         assert found[name] == pytest.approx(closed[name], rel=1e-10)
-    assert "user_share = 3" in refusal("warranty", SYS1, *flags, "--user-share", 3)
+    assert "--user-share = 3" in refusal("warranty", SYS1, *flags, "--user-share", 3)
 
 
 def renewals(t, shape):
