@@ -10,7 +10,7 @@ AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo compile test test-cluster test-package test-oldest test-arm docs lint accuracy coverage posterior-check \
-	bench bench-avx2 bench-check bench-save bench-smoke clean
+	bench bench-avx2 bench-check bench-check-avx2 bench-save bench-save-avx2 bench-smoke clean
 
 demo: $(READY)
 	$(BIN)/relgrid forecast examples/tracker.csv --since 2024-10-01 --until 2025-01-15 --period 30 --max-failures 20
@@ -66,9 +66,9 @@ posterior-check: $(PEERS)
 bench: $(PEERS)
 	$(BIN)/pytest benchmarks
 
-# The three core kernels and their peers, all held to AVX2.
-bench-avx2: $(PEERS)
-	$(AVX2) $(BIN)/pytest benchmarks/test_kernels.py benchmarks/test_limits.py
+# Any of the others, with relgrid and its peers held to AVX2: bench-avx2, bench-check-avx2, bench-save-avx2.
+bench-avx2 bench-check-avx2 bench-save-avx2: %-avx2:
+	$(AVX2) $(MAKE) $*
 
 # The races alone, without the peers that take minutes.
 bench-check bench-save: bench-%: $(PEERS)

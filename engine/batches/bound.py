@@ -1,5 +1,6 @@
 """`evaluate` and `bind`: a function at any points, once or again and again."""
 
+import copy
 import logging
 from collections.abc import Collection, Mapping, Sequence
 from os import PathLike
@@ -133,7 +134,7 @@ class BoundFunction:
         self.warnings = list(binding.warnings)
         _warn(self.warnings)
         resolve([p for p in binding.parameters if p.name in values and not is_lazy(values[p.name])], values)
-        self.parameters = tuple(p.name for p in left)
+        self.parameters = tuple(p.name for p in (*left, *binding.function.optional))
         self.model = binding.model
         self.fitted = binding.fitted
 
@@ -170,6 +171,13 @@ class BoundFunction:
         return evaluation
 
 
+def _own_copy(value: Any) -> Any:
+    """Values that the caller cannot change afterwards."""
+    if isinstance(value, list | tuple):
+        return [_own_copy(each) for each in value]
+    return copy.deepcopy(value) if hasattr(value, "shape") and not is_lazy(value) else value
+
+
 def bind(
     function: "str | PathLike[str] | Formula",
     /,
@@ -195,4 +203,5 @@ def bind(
         -970.62
     """
     thread_count(threads)
-    return BoundFunction(function_named(function, system), {**parameters, MODEL: model}, _read(data), threads)
+    given = {name: _own_copy(value) for name, value in {**parameters, MODEL: model}.items()}
+    return BoundFunction(function_named(function, system), given, _read(data), threads)

@@ -69,6 +69,9 @@ def evaluate_lazily(binding: Binding, given: Mapping[str, Any], labels: Labels |
     for name, value in lazy.items():
         if np.isnan(value.shape).any():
             raise InputError(f"{name} has chunks of unknown size. Call its compute_chunk_sizes() first.")
+    for parameter in binding.parameters:
+        if parameter.name in lazy and (kind := lazy[parameter.name].dtype).kind in "cmM":
+            raise InputError(f"{parameter.name} is an array of {kind}, and not of real numbers.")
     numbers = resolve([p for p in binding.parameters if p.name not in lazy], given)
     common_shape(numbers | lazy)
     fixed = {name: value for name, value in numbers.items() if not value.ndim}

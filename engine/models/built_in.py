@@ -1,6 +1,6 @@
 """The built-in growth curves. Each is defined in `families/`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -39,6 +39,8 @@ class BuiltInCurve(GrowthModel, SurfaceModel):
     """The device function from the fitter's coordinates to a state."""
     has_total: bool = True
     """Whether the mean value function has a finite limit, which is then the first parameter."""
+    total: Callable[[State], Floats] | None = None
+    """A closed form for that limit, which is quicker than the kernels for a few states."""
 
     capabilities = Capabilities(takes_change_points=True)
 
@@ -72,11 +74,13 @@ class BuiltInCurve(GrowthModel, SurfaceModel):
 
     def parameters_of(self, states: Floats, faults: Numbers = 0) -> Floats:
         rest = super().parameters_of(states, faults)
-        return (
-            np.array([Curves.of(states[..., : k.STATE]).expected(0.0, np.inf)[:, 0], *rest])
-            if self.has_total
-            else rest
-        )
+        return np.array([self._totals(states), *rest]) if self.has_total else rest
+
+    def _totals(self, states: Floats) -> Floats:
+        if self.total is None:
+            return Curves.of(states[..., : k.STATE]).expected(0.0, np.inf)[:, 0]
+        with np.errstate(all="ignore"):
+            return self.total(State(states))
 
     def curves(self, parameters: Sequence[Floats] | Floats) -> Curves:
         states = np.zeros((len(parameters[0]), k.STATE))
@@ -95,7 +99,7 @@ class BuiltInCurve(GrowthModel, SurfaceModel):
     def mark_near_limits(self, records: Floats, faults: Floats) -> None:
         if self.has_total:
             rows = np.flatnonzero(records[:, k.STATUS] == codes.OK)
-            mark_wild_totals(records, rows, self.parameters_of(records[rows])[0], faults)
+            mark_wild_totals(records, rows, self._totals(records[rows]), faults)
 
     def _limit_name(self, s: State) -> str:
         if s.family != k.LINEAR:

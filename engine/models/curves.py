@@ -223,6 +223,14 @@ class Curves:
         present = kinds.tolist() if len(kinds) == 1 else np.flatnonzero(np.bincount(kinds)).tolist()
         return kinds, {number: kind_of(number) for number in present}
 
+    @property
+    def exponential_growth(self) -> Floats | None:
+        """If every intensity is a constant times e^(g·t), a column of the g. Otherwise None."""
+        states = self.states
+        if states.shape[1] > k.RECORD or states[:, k.ON_LOG].any() or (states[:, k.FAMILY] != k.LINEAR).any():
+            return None
+        return states[:, [k.P]] / states[:, [k.HORIZON]]
+
     def linked(self, for_costs: bool) -> tuple[Floats, Ints]:
         """A row of links for each kind, and each row's kind. Only the families that are here are compiled."""
         kinds, present = self._kinds

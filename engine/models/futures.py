@@ -74,10 +74,19 @@ class CurveFuture:
         """One over the intensity. The next gap has no mean where it may never end."""
         return 1 / self.hazard()
 
+    def _wait_for(self, exposure: Numbers) -> Floats:
+        """The wait in which so many failures are expected. Under an exponential intensity it has a closed form."""
+        if (growth := self.curves.exponential_growth) is None:
+            return reaching(self.exposure, exposure, self._now)
+        with np.errstate(all="ignore"):
+            steady = exposure / self.hazard()
+            wait = np.where(growth == 0, steady, np.log1p(growth * steady) / growth)
+        return np.where(wait < 1e30 * self._now, wait, np.inf)
+
     def quantile(self, probability: Numbers, ahead: int = 1) -> Floats:
         """A quantile of the gap that ends with the `ahead`-th next failure. Beyond the next it takes one state."""
         if ahead == 1:
-            return reaching(self.exposure, -np.log1p(-probability), self._now)
+            return self._wait_for(-np.log1p(-probability))
         from scipy.special import gammainc, gammaincinv
 
         # The failure before it comes, if it ever does, when a gamma-distributed mass has passed.

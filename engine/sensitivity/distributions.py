@@ -213,7 +213,8 @@ def factor_of(parameter: Parameter, given: object) -> Factor:
     factor = ContinuousFactor(name, law, numbers, max(start, domain.low), min(stop, domain.high))
     if not factor.kept[1] - factor.kept[0] > 1e-6:
         raise InputError(
-            f"{name} = {dict(given)} lies outside its own bounds or its domain: it must be {domain.text}."
+            f"{name} = {dict(given)} lies outside its own bounds or its domain, but for less than a millionth of its "
+            f"probability. Move or widen the distribution; {name} must be {domain.text}."
         )
     return factor
 

@@ -34,6 +34,7 @@ from .machine import input_at, output_at, run, verdicts_at
 
 ENTRIES = 128 // WIDTH
 """Of a register: the whole file should stay in the first cache."""
+_SPAN = 16 * BLOCK  # the points in one call of a fused block, while none is in doubt
 
 
 @device
@@ -143,20 +144,28 @@ def stream(
     work = workspace(len(columns), len(out) + scratch)
     x, y, fresh, _ = work
     table = np.empty(len(columns) + len(out))
-    is_plain = True
-    for done in range(0, count, BLOCK):
-        size, at = min(BLOCK, count - done), start + done
+    is_plain, done, careful_until = True, 0, 0
+    while done < count:
+        at = start + done
+        size = min(BLOCK, count - done)
         if is_plain and size == BLOCK:
+            span = BLOCK if done < careful_until else min(_SPAN, (count - done) // BLOCK * BLOCK)
             for k in range(len(columns)):
-                if columns[k, REPEAT] == 1 and at + size <= columns[k, LENGTH] and not domains[k, 2]:
+                left = columns[k, LENGTH] - at
+                if columns[k, REPEAT] == 1 and left >= BLOCK and not domains[k, 2]:
                     table[k] = columns[k, ADDRESS] + 8 * at
+                    span = min(span, left // BLOCK * BLOCK)
                 else:
                     table[k] = x.ctypes.data + 8 * ROW * k
                     is_plain &= bring_row(work, k, columns, domains, at, size)
+                    span = span if columns[k, LENGTH] == 1 and k < MOST_SLOW_INPUTS else BLOCK
             for k in range(len(out)):
                 table[len(columns) + k] = out.ctypes.data + 8 * (k * out.shape[1] + place + done)
-            if is_plain and not _is_in_doubt(code, table, y, fresh, size):
+            if is_plain and not _is_in_doubt(code, table, y, fresh, span):
+                done += span
                 continue
+            careful_until = done + 4 * _SPAN
         y[-2, -1] = 0.0  # a slow row may have been brought without the steps that rest on it
         is_plain = run_block(address, columns, domains, code, work, len(out), at, size)
         copy_out(y, size, is_plain, out, status, place + done)
+        done += size

@@ -42,6 +42,7 @@ _KEPT = 2**16  # outputs kept for quantiles
 _BLOCK_NUMBERS = 2**21
 _BLOCK_NANOSECONDS = 2**31
 _CHUNK_NANOSECONDS, _MOST_BLOCKS = 2**34, 192  # of a chunk in a very large study
+_LEAST_SD = 1e-150  # the squares of smaller deviations lose their digits
 _SAME_FIT = 1e-5
 _FOR_PORTFOLIOS = {"samples": 256, "trajectories": 32}  # since each point takes milliseconds
 
@@ -381,8 +382,13 @@ class Sensitivity(Job):
                 warnings.append(
                     f"{name} is not finite for {1 - share:.2%} of the sample, so its indices describe only the rest."
                 )
-            elif not sobol["sd"][k]:
+            elif summary["outputs"][name]["min"] == summary["outputs"][name]["max"]:
                 warnings.append(f"{name} does not vary, so it has no indices.")
+            elif not _LEAST_SD < sobol["sd"][k] < math.inf:
+                warnings.append(
+                    f"The variance of {name} is beyond the range of float64, so its indices are missing or wrong. "
+                    "Give it in another unit, or take its logarithm."
+                )
             elif failed := intervals.faults(orders, k, summary["outputs"][name]):
                 inconsistencies.append(
                     f"The results for {name} are inconsistent: {'; '.join(failed)}. Do not use them. "

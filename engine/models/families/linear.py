@@ -93,6 +93,7 @@ GOEL_OKUMOTO = BuiltInCurve(
     family=FAMILY,
     moves=(FROZEN, EVEN),
     convert=lambda s: (-s.p / s.horizon,),
+    total=lambda s: np.exp(s.log_factor - s.p * s.centre) / np.maximum(-s.p, 0.0),
     place=place_decay,
     locate=locate_decay,
 )

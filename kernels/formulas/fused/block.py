@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ...compiling.generated import address_of
 from ...compiling.jit import Vector
-from ...drivers.batch import ROW
+from ...drivers.batch import BLOCK, ROW
 from ...simd.emitting import WIDTH
 from ...simd.tracing import Traced, constant, where
 from .. import code as c
@@ -76,6 +76,10 @@ class _BlockWriter:
         self._homes = {place: self._slow_doubts + k * WIDTH for k, place in enumerate(division.kept, 1)}
         self._any_doubt = writer.builder.alloca(DOUBLE)
 
+    def _in_row(self, column: Any) -> Any:
+        """Where a column falls in one of the driver's rows, which are only a block long."""
+        return self._writer.builder.and_(column, WORD(BLOCK - 1))
+
     def _stale_columns(self) -> Any:
         """The columns for which the slow steps must be done: all if a slow input changes within the block."""
         writer, builder = self._writer, self._writer.builder
@@ -83,7 +87,7 @@ class _BlockWriter:
         stale = builder.select(is_fresh, WORD(WIDTH), WORD(0))
         for place, row in self._sources.items():
             if self._inputs[place].is_slow:
-                ends = (writer.number(row, at) for at in (0, builder.sub(self._count, WORD(1))))
+                ends = (writer.number(row, at) for at in (0, self._in_row(builder.sub(self._count, WORD(1)))))
                 changes = builder.icmp_unsigned("!=", *(builder.bitcast(end, WORD) for end in ends))
                 stale = builder.select(changes, self._count, stale)
         return stale
@@ -93,7 +97,9 @@ class _BlockWriter:
             return constant(self._writer.builder, self._constants[place])
         if place in self._homes:
             return self._writer.load(self._y, self._homes[place])
-        return self._writer.load(self._sources[place], column)
+        return self._writer.load(
+            self._sources[place], self._in_row(column) if self._inputs[place].is_slow else column
+        )
 
     def _mark(self, at: Any, mask: Traced) -> None:
         self._writer.store(where(mask, 1.0, self._writer.load(self._y, at)), self._y, at)
@@ -113,7 +119,7 @@ class _BlockWriter:
         fetch = functools.partial(self._fetch, column)
 
         def mark(mask: Traced) -> None:
-            self._mark(column, mask)
+            self._mark(self._in_row(column), mask)
             writer.builder.store(DOUBLE(1), self._any_doubt)
 
         writer.on_doubt = mark
@@ -153,8 +159,9 @@ def fuse_block(code: Vector, inputs: Sequence[Input]) -> tuple[int, int]:
     """The address of a function that computes stage 1 at a block of points, and the scratch rows that it needs.
 
     Its arguments are the program; the addresses of each input and each output; the driver's y; whether a slow input is
-    fresh; and the count. It marks the points that are in doubt or out of domain in the status
-    row, and returns whether there are any. What rests only on slow inputs is kept in y from block to block.
+    fresh; and the count. It marks the points that are in doubt or out of domain in the status row, and returns whether
+    there are any. What rests only on slow inputs is kept in y from block to block. If those do not change, and the
+    others are long enough, the count may be above a block's.
     """
     division = _divided(code, [k for k, each in enumerate(inputs) if each.is_slow])
 

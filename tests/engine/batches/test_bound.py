@@ -86,6 +86,14 @@ def test_it_fits_and_warns_once_and_then_takes_the_short_way(monkeypatch, caplog
     assert caplog.text.count("Warning") == len(call.warnings)
 
 
+def test_later_edits_of_an_array_change_nothing():
+    a = np.array([100.0, 200])
+    call = bind("release-optimum", a=a, b=[a[:1] / 2000], **COSTS)
+    before = call(test_cost=1)["time"]
+    a *= 2
+    assert (call(test_cost=1)["time"] == before).all() and {"warranty", "mission"} <= set(call.parameters)
+
+
 def test_bad_input_is_refused_when_it_is_given():
     with pytest.raises(InputError, match="Unknown parameter 'fixcost'"):
         bind("release-optimum", fixcost=1)
@@ -155,5 +163,7 @@ def test_lazy_arrays_of_models_words_and_scalars():
     unknown = da.arange(5.0)
     with pytest.raises(InputError, match="unknown size"):
         plain(test_cost=unknown[unknown > 1])
+    with pytest.raises(InputError, match="not of real numbers"):
+        plain(test_cost=unknown * 1j)
     with pytest.raises(InputError, match="do not broadcast"):
         plain(test_cost=unknown, warranty=[1, 2])

@@ -97,6 +97,13 @@ def test_a_domain_holds_in_long_columns(both_ways):
     assert np.flatnonzero(fused["status"] == "out-of-domain").tolist() == [300, 900, 1400]
 
 
+def test_a_few_doubts_among_many_points(both_ways):
+    x = np.random.default_rng(0).uniform(2, 3, 100_001)
+    x[[0, 4095, 4096, 30_000, 30_001, 77_777, 100_000]] = 1 + 1e-12, -1, math.nan, 1e-300, 1, 1 + 1e-9, 1
+    formula = Formula(f="k*(exp(x) - exp(1))*log(x)", g="exp(-k)")
+    assert_same_bits(*both_ways(lambda: evaluate(formula, x=x, k=3, threads=1)))
+
+
 def test_a_sweep_stores_the_same(both_ways, tmp_path):
     formula = Formula(cost="c*t + a*(1 - exp(-b*t)) + log(a)*sqrt(b)/(1 - a/150)")
     axes = {"a": [100, 150, 200], "b": [1e-9, 0.05], "t": {"from": 0, "to": 900, "steps": 1300}, "c": 2}

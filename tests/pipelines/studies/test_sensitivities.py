@@ -8,7 +8,7 @@ import pytest
 from commands import EXAMPLES, answer, refusal
 from scipy import stats
 
-from relgrid.engine import evaluate
+from relgrid.engine import Formula, evaluate
 from relgrid.engine.parameters import POSITIVE, REAL, Parameter
 from relgrid.engine.sensitivity import indices
 from relgrid.engine.sensitivity.distributions import factor_of
@@ -208,3 +208,11 @@ def test_threads_that_start_together_in_a_new_process_draw_the_right_points(tmp_
         [sys.executable, "-c", f"{code}p.sensitivity({study}, sys.argv[1], threads=8)", tmp_path], check=True
     )
     assert open_run(tmp_path)["total_order"] == sensitivity(study, tmp_path / "one", threads=1)["total_order"]
+
+
+def test_a_variance_beyond_float64_is_named(tmp_path):
+    formula = Formula(huge="1e160*(x + z)", tiny="1e-170*(x + z)", level="x - x + z/z")
+    parameters = {name: {"from": 1, "to": 2} for name in "xz"}
+    warnings = sensitivity({"function": formula, "samples": 256, "parameters": parameters}, tmp_path).warnings
+    for start in ("The variance of huge is beyond", "The variance of tiny is beyond", "level does not vary"):
+        assert any(warning.startswith(start) for warning in warnings)
