@@ -55,7 +55,11 @@ class StopScope:
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         if error is not None and self._is_outermost:
-            self._flag[0] = 1
+            self.stop()
+
+    def stop(self) -> None:
+        """End its tasks at their next check."""
+        self._flag[0] = 1
 
     def run(self, task: Callable[..., R], *arguments: Any) -> R:
         """Call a task on this thread, under the scope's stop flag."""

@@ -22,6 +22,7 @@ from relgrid.kernels.compiling.stopping import StopScope
 from ..errors import RunError
 from ..version import stamp
 from .durations import duration
+from .interrupts import held_back
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -70,7 +71,7 @@ def on_threads(task_of: TaskOf[R], indices: Sequence[int], receive: Receiver[R],
 
     # Leaving the pool waits for running chunks, so none is still writing when the folder's lock is freed.
     # After Ctrl-C that wait is short, since the scope is left first and stops them.
-    with ThreadPoolExecutor(threads) as pool, StopScope() as scope:
+    with ThreadPoolExecutor(threads) as pool, StopScope() as scope, held_back(scope.stop):
         window = _TASKS_PER_THREAD * threads
         for start in range(0, len(indices), window):
             graph = {
