@@ -216,8 +216,6 @@ def test_each_way_to_ask_a_models_kind_is_noticed(line):
 def test_no_module_reads_anothers_private_names(layer):
     of_tuples = {"_replace", "_asdict", "_fields", "_make", "_field_defaults"}
     for path in sources(layer):
-        if path.name == "numba_internals.py":  # its job is to use Numba's
-            continue
         every = list(nodes(path))
         attributes = [node for node in every if isinstance(node, ast.Attribute)]
         own = {node.attr for node in attributes if ast.unparse(node.value) in ("self", "cls", "super()")}

@@ -149,6 +149,12 @@ class _WithoutEnvironments:
         pass
 
 
+@functools.cache
+def _plain_machine() -> Any:
+    """LLVM's passes ask for a target, although those of `_TIDYING` do not depend on the CPU."""
+    return binding.Target.from_triple(binding.get_process_triple()).create_target_machine()
+
+
 class _LinkedOnly:
     """The methods that make one of Numba's code libraries stop at tidy LLVM IR, which its callers then link in."""
 
@@ -158,13 +164,16 @@ class _LinkedOnly:
     codegen = _WithoutEnvironments()
 
     def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
+        module.data_layout = str(self._codegen.target_data)
 
     def _optimize_final_module(self) -> None:
         passes = binding.create_new_module_pass_manager()
         for name in _TIDYING:
             getattr(passes, f"add_{name}_pass")()
-        passes.run(self._final_module, self._codegen._pass_builder(opt=0))
+        passes.run(
+            self._final_module,
+            binding.create_pass_builder(_plain_machine(), binding.create_pipeline_tuning_options(0)),
+        )
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
@@ -182,7 +191,7 @@ def _helper_compiler() -> type | None:
     passes = getattr(binding, "ModulePassManager", None)
     needed = [getattr(library, name, None) for name in vars(_LinkedOnly) if not name.startswith("__")]
     needed += [getattr(passes, f"add_{name}_pass", None) for name in _TIDYING]
-    needed += [compiler, _look_up("codegen", "CPUCodegen", "_pass_builder")]
+    needed += [compiler, _look_up("codegen", "CPUCodegen", "target_data")]
     if None in needed:
         return None
     linked_only = type("LinkedOnlyLibrary", (_LinkedOnly, library), {})

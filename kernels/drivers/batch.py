@@ -175,7 +175,8 @@ def _check(x: OutMatrix, y: OutMatrix, k: int, domains: Matrix, count: int) -> b
 @device
 def bring_row(work: Workspace, k: int, columns: IntMatrix, domains: Matrix, start: int, count: int) -> bool:
     """Fill row k of x for a block, unless it holds those values already. Returns whether all are within the domain."""
-    x, y, fresh, held = work
+    x, y, fresh, held = borrow(work)
+    columns, domains = borrow((columns, domains))
     length, repeat = columns[k, LENGTH], columns[k, REPEAT]
     if length == 1 and held[k] == 0:
         fresh[k] = 0
@@ -207,6 +208,7 @@ def run_block(
     Returns whether every status is ok.
     """
     x, y, fresh, held = borrow(work)
+    columns, domains = borrow((columns, domains))
     marks = len(y) - 1
     clean = True
     for k in range(len(columns)):
