@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..catalogue import Function
 from ..catalogue.curves import BEST
 from ..errors import InputError
-from ..labels import is_lazy, matched
+from ..labels import Labels, is_lazy, matched
 from ..threads import thread_count
 from .batch import resolve
 from .binder import System, asked_models, binding_of, function_named
@@ -58,7 +58,9 @@ def _bound(
     return binding, {name: value for name, value in (values | known).items() if name not in later}
 
 
-def _evaluated(binding: Binding, given: Mapping[str, Any], threads: int | None, labels: Any) -> Evaluation:
+def _evaluated(
+    binding: Binding, given: Mapping[str, Any], threads: int | None, labels: Labels | None
+) -> Evaluation:
     if not any(map(is_lazy, given.values())):
         return evaluate_bound(binding, given, threads, labels)
     from .lazy_evaluation import evaluate_lazily

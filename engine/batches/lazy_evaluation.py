@@ -46,9 +46,8 @@ class LazyEvaluation(Evaluation):
 
     @staticmethod
     def _split(binding: Binding, rows: Any) -> tuple[dict[str, Floats], Any]:
-        return {name: rows[k, ...] for k, name in enumerate(binding.function.outputs)}, rows[-1, ...].astype(
-            np.uint8
-        )
+        outputs = {name: rows[k, ...] for k, name in enumerate(binding.function.outputs)}
+        return outputs, rows[-1, ...].astype(np.uint8)
 
     def compute(self) -> Evaluation:
         return Evaluation(self._binding, *self._split(self._binding, self._rows.compute()), self._labels)

@@ -3,15 +3,14 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import pydantic
 
-from relgrid.engine.batches.binding import MODEL, Binding
-from relgrid.engine.batches.search_bounds import bound_warnings, count_on_bounds, is_minimised
+from relgrid.engine.batches.binding import MODEL
+from relgrid.engine.batches.search_bounds import bound_warnings
 from relgrid.engine.catalogue.curves import RESAMPLE
 from relgrid.engine.catalogue.ito import ITO
 from relgrid.engine.catalogue.portfolio import WHAT_IF
@@ -19,7 +18,6 @@ from relgrid.engine.errors import InputError, unknown, whole_number
 from relgrid.engine.options import LEVEL
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.formatting import Json
-from relgrid.engine.results.status import WORDS
 from relgrid.engine.sensitivity import heavy_tails, indices, intervals, resampling
 from relgrid.engine.sensitivity.causes import MOST_RESAMPLES, data_factor, model_factor, most_resamples
 from relgrid.engine.sensitivity.distributions import (
@@ -35,7 +33,7 @@ from relgrid.engine.values import Floats, Mask, is_varied, single
 from ..execution.job import Job, Task
 from ..runs.summaries import CODES, quantiles_of, status_counts, status_warnings, with_every_status
 from ..storage.parts import Part
-from ..storage.workspace import Chunk
+from .sample_blocks import SampleBlocks, joined_parts
 from .study import FunctionSettings, Source, bind_study, load
 
 _KEPT = 2**16  # outputs kept for quantiles
@@ -57,82 +55,6 @@ class SensitivitySettings(FunctionSettings):
     trajectories: object = 1024
     resamples: object = 1000
     base: Json = pydantic.Field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class _Work:
-    """What a worker needs to compute blocks of the sample."""
-
-    binding: Binding
-    fixed: dict[str, float]
-    factors: list[Factor]
-    seed: int
-    size: int
-    """The base samples in a block."""
-    trajectories: int
-    """The Morris trajectories in a block."""
-    second_order: bool
-    kept: int
-    """The outputs of a block that are kept for quantiles."""
-    traced: int
-    """The first rows of a block, whose runs are kept to measure the noise of the resamples. 0 without resamples."""
-
-    def _numbers(self, columns: indices.Columns) -> indices.Columns:
-        return {name: np.asarray(value) for name, value in self.fixed.items()} | columns
-
-    def model(self, columns: indices.Columns) -> Floats:
-        """The function of the uncertain inputs."""
-        return self.binding.run(self._numbers(columns))[0]
-
-    def _counting(self, tallies: Json, columns: indices.Columns) -> Callable[[], Floats]:
-        """The model at columns that may be refilled. It counts its points' `statuses` and `on_bounds`."""
-        numbers = self._numbers(columns)
-        run = self.binding.repeatable(numbers)
-        minimises = is_minimised(self.binding)
-
-        def outputs() -> Floats:
-            values, codes = run()
-            if np.count_nonzero(codes):
-                tallies["statuses"] += np.bincount(codes, minlength=len(WORDS))
-            else:
-                tallies["statuses"][0] += len(codes)
-            if minimises:
-                tallies["on_bounds"] += count_on_bounds(self.binding, numbers, values)
-            return values
-
-        return outputs
-
-    def block(self, index: int) -> Part:
-        """One block's sums for the indices, its tallies and its kept outputs."""
-        random = np.random.default_rng([self.seed, index])
-        tallies = {"statuses": np.zeros(len(WORDS), np.int64), "on_bounds": np.zeros(2, np.int64)}
-        prepare = functools.partial(self._counting, tallies)
-        rows = max(self.kept, self.traced)
-        sums, runs = indices.sobol_block(prepare, self.factors, self.size, random, self.second_order, rows)
-        morris = indices.morris_block(
-            lambda columns: prepare(columns)(), self.factors, self.trajectories, random
-        )
-        sums |= self.trace(index, [run[:, : self.traced] for run in runs]) if self.traced else {}
-        return sums | tallies | {"morris": morris, "sample": np.hstack(runs[:2])[:, : self.kept]}
-
-    def trace(self, index: int, runs: Sequence[Floats] = ()) -> Json:
-        """A block's first rows, as `resampling.trace` gives them. Runs that are not given are computed again."""
-        points = indices.sobol_points(
-            len(self.factors), self.traced, np.random.default_rng([self.seed, index])
-        )
-        runs = runs or list(indices.sobol_runs(self.model, self.factors, points, self.second_order))
-        return resampling.trace(self.model, self.factors, points, runs, self.second_order)
-
-    def __call__(self, blocks: int | range) -> Chunk:
-        """One block's sums, or those of several, stacked."""
-        if isinstance(blocks, int):
-            return Chunk(self.block(blocks))
-        return Chunk(_joined(np.array, map(self.block, blocks)))
-
-
-def _joined(join: Callable[[list[np.ndarray]], np.ndarray], parts: Iterable[Part]) -> Json:
-    listed = list(parts)
-    return {name: join([part[name] for part in listed]) for name in listed[0]}
 
 
 class Sensitivity(Job):
@@ -206,7 +128,7 @@ class Sensitivity(Job):
         kept = min(-(-_KEPT // self.chunks), 2 * size)
         numbers = runs * len(function.outputs)
         traced = resampling.traced_rows(self._blocks, size, numbers) if self._resamples[0] else 0
-        self._work = _Work(
+        self._work = SampleBlocks(
             binding.for_chunks(),
             fixed,
             factors,
@@ -273,7 +195,7 @@ class Sensitivity(Job):
         if not self._work.traced or "runs" in part:
             return part
         traces = list(map(self._work.trace, self._blocks_of(index)))
-        return {**part, **(_joined(np.array, traces) if self._per_chunk > 1 else traces[0])}
+        return {**part, **(joined_parts(np.array, traces) if self._per_chunk > 1 else traces[0])}
 
     def _by_output(self, names: Sequence[str], values: Floats) -> Json:
         """An array with the axes [name, ..., output] as nested mappings, {output: {name: ...}}."""
@@ -354,7 +276,7 @@ class Sensitivity(Job):
         work = self._work
         outputs = work.binding.function.outputs
         parts = itertools.starmap(self._completed, enumerate(parts))
-        blocks = _joined(np.concatenate if self._per_chunk > 1 else np.array, parts)
+        blocks = joined_parts(np.concatenate if self._per_chunk > 1 else np.array, parts)
         sobol = indices.sobol_indices(blocks, self._level)
         counts = status_counts(blocks["statuses"].sum(axis=0))
         summary: Json = {
