@@ -36,17 +36,3 @@ def as_pointer(_: Any, address: Any) -> Any:
     return pointer(types.int64), lambda context, builder, _, values: builder.inttoptr(
         values[0], context.get_value_type(pointer)
     )
-
-
-@intrinsic
-def borrow(_: Any, arrays: Any) -> Any:
-    """A tuple of arrays with their references uncounted, which saves atomic instructions. They must outlive it."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        views = []
-        for kind, array in zip(arrays, cgutils.unpack_tuple(builder, values[0]), strict=True):
-            owner = context.data_model_manager[kind].get_field_position("meminfo")
-            views.append(builder.insert_value(array, array.type.elements[owner](None), owner))
-        return context.make_tuple(builder, arrays, views)
-
-    return arrays(arrays), emit

@@ -99,7 +99,8 @@ class Kernel:
         with _own_settings():
             if self._by_address:
                 return numba_internals.compile_callback(self.function, signature, _OPTIONS, store)
-            dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(self.function)
+            options = _OPTIONS | numba_internals.kernel_pipeline()
+            dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(self.function)
             numba_internals.use_store(dispatcher, store)
             dispatcher.compile(signature)
             dispatcher.disable_compile()

@@ -1,6 +1,6 @@
 """Every use of Numba's private names. Each is looked up first, and where one is missing the public way is taken.
 
-They serve only the kernel cache, a quicker first compilation and the choice of a vector width. Without them the
+They serve only the kernel cache, quicker compiling and calling, and the choice of a vector width. Without them the
 answers are the same, and each process compiles for itself.
 """
 
@@ -14,6 +14,8 @@ from typing import Any, NamedTuple, Protocol
 import numba
 from llvmlite import binding
 from numba.extending import register_jitable
+
+from . import references
 
 # LLVM's passes that keep a helper small until a kernel inlines it.
 _TIDYING = (
@@ -131,7 +133,7 @@ def compile_callback(
     if store is not None and (hooks := _cache_hooks()) is not None:
         try:
             callback = hooks.new_callback(
-                function, (signature.args, signature.return_type), {}, dict(options)
+                function, (signature.args, signature.return_type), {}, dict(options), **kernel_pipeline()
             )
         except TypeError:
             _note_no_cache()
@@ -139,7 +141,7 @@ def compile_callback(
             use_store(callback, store)
             callback.compile()
             return callback
-    return numba.cfunc(signature, **options)(function)
+    return numba.cfunc(signature, **options, **kernel_pipeline())(function)
 
 
 class _WithoutEnvironments:
@@ -155,16 +157,30 @@ def _plain_machine() -> Any:
     return binding.Target.from_triple(binding.get_process_triple()).create_target_machine()
 
 
+class _Lean:
+    """The methods that spare one of Numba's code libraries needless counting of references, and a round of passes."""
+
+    _codegen: Any
+    state: Any = None
+    """The compiler's, until the function has been added. What follows are its wrappers, which must count."""
+
+    def add_ir_module(self, module: Any) -> None:
+        state, self.state = self.state, None
+        if state and references.owns_nothing(state):
+            references.stop_counting(module)
+        super().add_ir_module(module)  # type: ignore[misc]
+
+    def _optimize_functions(self, module: Any) -> None:
+        """The whole module is optimised later, with its helpers in it."""
+        module.data_layout = str(self._codegen.target_data)
+
+
 class _LinkedOnly:
     """The methods that make one of Numba's code libraries stop at tidy LLVM IR, which its callers then link in."""
 
-    _codegen: Any
     _final_module: Any
     finalize: Callable[[], None]
     codegen = _WithoutEnvironments()
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = str(self._codegen.target_data)
 
     def _optimize_final_module(self) -> None:
         passes = binding.create_new_module_pass_manager()
@@ -184,24 +200,38 @@ class _LinkedOnly:
 
 
 @functools.cache
-def _helper_compiler() -> type | None:
-    """Numba's compiler with `_LinkedOnly` libraries, or None if this Numba lacks a name that it needs."""
+def _compiler(is_for_helpers: bool) -> type | None:
+    """Numba's compiler with `_Lean` libraries, which for helpers are also `_LinkedOnly`.
+
+    It is None if this Numba lacks a name that it needs.
+    """
     library = _look_up("codegen", "JITCodeLibrary")
     compiler = _look_up("compiler", "Compiler")
     passes = getattr(binding, "ModulePassManager", None)
-    needed = [getattr(library, name, None) for name in vars(_LinkedOnly) if not name.startswith("__")]
+    methods = [name for name in vars(_LinkedOnly) if not name.startswith("__")]
+    methods += ["add_ir_module", "_optimize_functions", "enable_object_caching"]
+    needed = [getattr(library, name, None) for name in methods]
     needed += [getattr(passes, f"add_{name}_pass", None) for name in _TIDYING]
+    needed += [_look_up("datamodel.models", "DataModel", "contains_nrt_meminfo")]
     needed += [compiler, _look_up("codegen", "CPUCodegen", "target_data")]
     if None in needed:
         return None
-    linked_only = type("LinkedOnlyLibrary", (_LinkedOnly, library), {})
+    own_library = type("Library", (_Lean, *[_LinkedOnly] * is_for_helpers, library), {})
 
-    class HelperCompiler(compiler):  # type: ignore[misc, valid-type]
+    class OwnCompiler(compiler):  # type: ignore[misc, valid-type]
         def compile_extra(self, function: Callable[..., Any]) -> Any:
-            self.state.library = linked_only(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library = own_library(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.state = self.state
+            self.state.library.enable_object_caching()
             return super().compile_extra(function)
 
-    return HelperCompiler
+    return OwnCompiler
+
+
+def kernel_pipeline() -> dict[str, type]:
+    """The option by which Numba compiles a kernel without needless counting of references, if it can."""
+    compiler = _compiler(is_for_helpers=False)
+    return {"pipeline_class": compiler} if compiler else {}
 
 
 def register_helper(function: Callable[..., Any], options: Mapping[str, Any]) -> None:
@@ -209,7 +239,7 @@ def register_helper(function: Callable[..., Any], options: Mapping[str, Any]) ->
 
     That would compile a function again for each kind of caller, each time as far as machine code that never runs.
     """
-    compiler = _helper_compiler()
+    compiler = _compiler(is_for_helpers=True)
     template = _look_up("typing.templates", "AbstractTemplate")
     register = _look_up("typing.templates", "infer_global")
     if None in (compiler, register, getattr(template, "get_impl_key", None)):

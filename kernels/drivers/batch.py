@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import carray
 
-from ..compiling.address import as_pointer, borrow, call
+from ..compiling.address import as_pointer, call
 from ..compiling.jit import (
     Flags,
     IntMatrix,
@@ -175,8 +175,7 @@ def _check(x: OutMatrix, y: OutMatrix, k: int, domains: Matrix, count: int) -> b
 @device
 def bring_row(work: Workspace, k: int, columns: IntMatrix, domains: Matrix, start: int, count: int) -> bool:
     """Fill row k of x for a block, unless it holds those values already. Returns whether all are within the domain."""
-    x, y, fresh, held = borrow(work)
-    columns, domains = borrow((columns, domains))
+    x, y, fresh, held = work
     length, repeat = columns[k, LENGTH], columns[k, REPEAT]
     if length == 1 and held[k] == 0:
         fresh[k] = 0
@@ -207,12 +206,11 @@ def run_block(
 
     Returns whether every status is ok.
     """
-    x, y, fresh, held = borrow(work)
-    columns, domains = borrow((columns, domains))
+    x, y, fresh, _ = work
     marks = len(y) - 1
     clean = True
     for k in range(len(columns)):
-        clean &= bring_row(Workspace(x, y, fresh, held), k, columns, domains, start, count)
+        clean &= bring_row(work, k, columns, domains, start, count)
     for i in range(0, count, WIDTH):
         store(y, (0, i), 0.0)
 

@@ -6,7 +6,7 @@ Only 0 and ±∞ that are exact follow IEEE's rules. Both ends are NaN where the
 
 import numpy as np
 
-from ..compiling.address import borrow, call
+from ..compiling.address import call
 from ..compiling.jit import OutVector, Vector, addressed, device, subroutine
 from ..simd.elementary import INF, NAN
 from ..simd.lanes import WIDTH, Lanes, any_of, at_least, at_most, floor, load, splat, store, where
@@ -259,7 +259,7 @@ def run_enclosure(
     """`enclose`, through the address that a program holds."""
     call(
         int(code[c.ENCLOSE_AT]),
-        (*borrow((code,)), listing, steps, *borrow((file,)), column, *borrow((space,))),
+        (code, listing, steps, file, column, space),
     )
 
 
@@ -298,4 +298,4 @@ def verify(code: Vector, listing: int, file: OutVector, count: int) -> None:
         store(file, verdicts + i, where(doubtful & ~settled, c.DOUBTFUL if may_refine else c.LOST, c.SOUND))
         is_open |= any_of(doubtful & ~settled)
     if is_open and may_refine:
-        call(int(code[c.REFINE_AT]), (*borrow((code,)), listing, *borrow((file,)), count))
+        call(int(code[c.REFINE_AT]), (code, listing, file, count))

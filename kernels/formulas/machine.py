@@ -5,7 +5,7 @@ So a new formula gives its first result at once. `fused/` makes machine code of 
 
 from numba import carray
 
-from ..compiling.address import as_pointer, borrow, call, call_for_float
+from ..compiling.address import as_pointer, call, call_for_float
 from ..compiling.jit import OutVector, Vector, addressed, device
 from ..simd.elementary import INF, exp, exp_of_moderate, expm1, log, log1p, log_of_normal
 from ..simd.lanes import WIDTH, Lanes, all_of, any_of, fma, load, prefetch, splat, store, where
@@ -149,7 +149,7 @@ def execute(code: Vector, stage: int, file: OutVector, count: int) -> float:
     for i in range(0, count if any_of(shared) else 0, WIDTH):
         doubts = _doubt(file, verdicts, count, doubts, i, shared)
     if doubts:
-        call(int(code[c.VERIFY_AT]), (*borrow((code,)), listing, *borrow((file,)), count))
+        call(int(code[c.VERIFY_AT]), (code, listing, file, count))
     return 1.0 if doubts else 0.0
 
 
@@ -159,7 +159,7 @@ def run(code: Vector, stage: int, file: OutVector, count: int) -> bool:
     fused = int(code[c.FUSED_STAGES_AT])
     if fused != 0 and call_for_float(fused, (code.ctypes.data, stage, file.ctypes.data, count)) == 0.0:
         return False
-    arguments = (*borrow((code,)), stage, *borrow((file,)), count)
+    arguments = (code, stage, file, count)
     return call_for_float(int(code[c.EXECUTE_AT]), arguments) != 0.0
 
 

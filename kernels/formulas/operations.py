@@ -2,7 +2,7 @@
 
 from numba import carray
 
-from ..compiling.address import as_pointer, borrow, call
+from ..compiling.address import as_pointer, call
 from ..compiling.jit import OutVector, Vector, addressed, device
 from ..simd import distributions
 from ..simd.elementary import NAN, erfcx, exp, expm1, log, log1p
@@ -82,4 +82,4 @@ def operate_there(kernel: int, op: int, address: int) -> None:
 @device
 def apply(code: Vector, op: int, values: OutVector, to: int, first: int, second: int, third: int) -> None:
     """`operate`, through the address that a program holds."""
-    call(int(code[c.OPERATE_AT]), (op, *borrow((values,)), to, first, second, third))
+    call(int(code[c.OPERATE_AT]), (op, values, to, first, second, third))

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from ..compiling.address import borrow
 from ..compiling.jit import OutVector, Vector, addressed, device, subroutine
 from ..simd.elementary import NAN
 from ..simd.lanes import WIDTH
@@ -90,7 +89,7 @@ def refine(code: Vector, listing: int, file: OutVector, count: int) -> None:
         while True:
             rows = whole[total : total * (1 + big.LIMBS + limbs)].reshape(total, big.LIMBS + limbs)
             parts = notes[:total], notes[total : 2 * total], notes[2 * total : 3 * total]
-            balls = Balls(*borrow((code, rows, *parts, whole[:total], notes[3 * total :])))
+            balls = Balls(code, rows, *parts, whole[:total], notes[3 * total :])
             _compute(balls, listing, range(first_steps), file, column)
             is_settled = True
             for result in range(listing + c.HEAD, listing + c.HEAD + guaranteed * c.RESULT, c.RESULT):

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiling.address import borrow
 from ..compiling.jit import Flags, IntMatrix, Matrix, OutMatrix, OutVector, Vector, device, kernel, subroutine
 from ..simd.elementary import INF, NAN
 from ..simd.lanes import WIDTH, Lanes, lane, splat, store
@@ -55,7 +54,7 @@ class _Search(NamedTuple):
 
 @device
 def _value(search: _Search) -> float:
-    model, table, state, place = borrow((search.model, search.table, search.state, search.place))
+    model, table, state, place = search.model, search.table, search.state, search.place
     for j in range(int(model[COUNT])):
         model[SIZES + j] = place[2 + j]
     return objective(Problem(search.address, model, table, state), place[0], place[1])

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiling.address import borrow
 from ..compiling.jit import Matrix, OutMatrix, OutVector, Vector, device, kernel, subroutine
 from ..simd.elementary import INF, decay, erfcx, exp, log, log1p
 from ..simd.lanes import WIDTH, Lanes, any_of, at_least, at_most, load, splat, store, where
@@ -76,7 +75,6 @@ def _objective(problem: _Problem, x: OutVector, local: OutMatrix) -> Lanes:
 
     The matrix is exact, but for the bend of the last link in its first coordinate.
     """
-    x, local = borrow((x, local))
     design = problem.design
     terms = problem.terms
     size = problem.design.shape[1]
@@ -137,7 +135,7 @@ def maximise(
     own, local = np.empty(size * WIDTH), np.empty((size + 1, size * WIDTH))
     terms = np.empty((len(counts) + 1, max(size, _ENTRIES) * WIDTH))
     for first in range(0, x.shape[1], WIDTH):
-        problem = _Problem(link, first, *borrow((design, offsets, counts, terms)))
+        problem = _Problem(link, first, design, offsets, counts, terms)
         for j in range(size):
             store(own, j * WIDTH, load(x, (j, first)))
         store(out, (UNFINISHED, first), where(_maximise(problem, own, _TOLERANCE, steps)[1], 1.0, 0.0))

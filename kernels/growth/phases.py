@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiling.address import borrow
 from ..compiling.jit import Flags, IntMatrix, Matrix, OutMatrix, OutVector, device, kernel, subroutine
 from ..simd.elementary import INF, exp, expm1, log
 from ..simd.lanes import WIDTH, Lanes, at_least, at_most, load, polynomial, splat, sqrt, store, where
@@ -163,7 +162,6 @@ def _follow(problem: _Problem) -> None:
 @subroutine
 def _objective(problem: _Problem, x: OutVector, local: OutMatrix) -> Lanes:
     """The log-likelihood less a constant, with the failures seen as the unit of the weights."""
-    x, local = borrow((x, local))
     chain = problem.chain
     nodes = problem.nodes
     size = len(problem.matrix)
@@ -249,9 +247,7 @@ def maximise(
     for first in range(0, x.shape[1], WIDTH):
         if stop_flag[0]:
             return
-        problem = _Problem(
-            cap, step, blocks, steps, first, *borrow((rows, bands, weights, chain, matrix, nodes))
-        )
+        problem = _Problem(cap, step, blocks, steps, first, rows, bands, weights, chain, matrix, nodes)
         for j in range(len(x)):
             store(own, j * WIDTH, load(x, (j, first)))
         store(values, first, _maximise(problem, own, tolerance, turns)[0])

@@ -6,7 +6,7 @@ each of WIDTH curves, or many times for one curve that fills all lanes. An entry
 
 import numpy as np
 
-from ..compiling.address import borrow, call
+from ..compiling.address import call
 from ..compiling.jit import OutMatrix, Vector, device
 from ..simd.elementary import INF, NAN, exp, log
 from ..simd.lanes import WIDTH, Lanes, all_of, load, store, where
@@ -64,13 +64,13 @@ def put(table: OutMatrix, row: int, entry: int, value: Lanes) -> None:
 @device
 def follow(table: OutMatrix, link: int) -> None:
     """Run the kernel whose address stands at this place of SHARED."""
-    call(int(table[SHARED, link]), borrow((table,)))
+    call(int(table[SHARED, link]), (table,))
 
 
 @device
 def consult(table: OutMatrix, question: int) -> None:
     """Ask the family one of the questions about its shape. `family.shape_kernel` says where it answers."""
-    call(int(table[SHARED, SHAPE_AT]), (*borrow((table,)), question))
+    call(int(table[SHARED, SHAPE_AT]), (table, question))
 
 
 @device

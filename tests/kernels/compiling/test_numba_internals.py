@@ -92,12 +92,12 @@ def test_a_helper_gets_no_machine_code_of_its_own(monkeypatch):
     )
     assert squared_through_a_helper() == 9
     assert any(name.endswith(".square") for name in finished)
-    assert any(name.endswith(".helper") for name in finished) == (numba_internals._helper_compiler() is None)
-    assert numba_internals._helper_compiler() or numba.version_info < (0, 62)
+    assert any(name.endswith(".helper") for name in finished) == (numba_internals._compiler(True) is None)
+    assert numba_internals._compiler(True) or numba.version_info < (0, 62)
 
 
 def test_without_a_name_helpers_compile_in_the_usual_way(monkeypatch):
     monkeypatch.setattr(numba_internals, "_TIDYING", ("absent",))
-    monkeypatch.setattr(numba_internals, "_helper_compiler", numba_internals._helper_compiler.__wrapped__)
-    assert numba_internals._helper_compiler() is None
+    monkeypatch.setattr(numba_internals, "_compiler", numba_internals._compiler.__wrapped__)
+    assert numba_internals._compiler(True) is None and not numba_internals.kernel_pipeline()
     assert squared_through_a_helper() == 9
