@@ -39,7 +39,8 @@ test-oldest: $(READY)
 
 test-arm: $(READY)
 	tests/package/arm tests/test_reference.py tests/kernels/simd/test_elementary.py tests/kernels/drivers \
-		tests/kernels/costs/test_goel_okumoto.py tests/kernels/growth/test_littlewood_verrall.py tests/kernels/ito
+		tests/kernels/costs/test_goel_okumoto.py tests/kernels/growth/test_littlewood_verrall.py tests/kernels/ito \
+		tests/kernels/formulas/test_fused.py
 
 docs: $(READY)
 	$(BIN)/python docs/generate.py

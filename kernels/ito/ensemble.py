@@ -6,7 +6,7 @@ takes its steps 2k and 2k + 1 from draw k of stream p.
 
 from ..compiling.jit import Matrix, OutIntMatrix, OutMatrix, OutVector, Vector, device, kernel
 from ..drivers.batch import aligned
-from ..simd.elementary import decay, expm1, expm1_of_moderate
+from ..simd.elementary import decay, expm1, quick_expm1
 from ..simd.lanes import (
     WIDTH,
     at_least,
@@ -53,7 +53,7 @@ def power_sums(seed: int, first: int, paths: int, steps: Vector, sums: OutMatrix
             if j % 2 == 0:
                 _advance(walk, seed, first + tile, count, steps, j)
             for i in range(0, count if is_moderate else 0, WIDTH):
-                store(walk, (2, i), expm1_of_moderate(load(walk, (j % 2, i))))
+                store(walk, (2, i), quick_expm1(load(walk, (j % 2, i))))
             for i in range(0, 0 if is_moderate else count, WIDTH):
                 store(walk, (2, i), expm1(load(walk, (j % 2, i))))
             store(walk, (2, count), 0.0)

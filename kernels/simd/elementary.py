@@ -60,10 +60,11 @@ _ROUGH_EXP, _EXPM1 = _EXP[:5], (1.0, *_EXP)
 
 
 @device
-def _exp_parts(x: Lanes) -> tuple[Lanes, Lanes]:
-    """The exponential's range reduction: k and r such that e^x = 2^k·e^r."""
-    k = fma(x, 1 / LN2, _ROUNDER) - _ROUNDER
-    return k, fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, x))
+def _exp_parts(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The exponential's range reduction: k and r such that e^x = 2^k·e^r; and 2^k, if k is in [−1023, 1023]."""
+    rounded = fma(x, 1 / LN2, _ROUNDER)
+    k = rounded - _ROUNDER
+    return k, fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, x)), from_bits(to_bits(rounded) << 52)
 
 
 @device
@@ -80,7 +81,7 @@ def _two_to(k: Lanes) -> Lanes:
 @device
 def exp(x: Lanes) -> Lanes:
     """e^x, over the whole range of float64."""
-    k, r = _exp_parts(at_most(at_least(x, -750.0), 710.0))
+    k, r, _ = _exp_parts(at_most(at_least(x, -750.0), 710.0))
     # Two factors reach the subnormal numbers and infinity.
     half = fma(0.5, k, _ROUNDER) - _ROUNDER
     return (1.0 + _expm1_of_reduced(r)) * _two_to(half) * _two_to(k - half)
@@ -89,8 +90,8 @@ def exp(x: Lanes) -> Lanes:
 @device
 def exp_of_moderate(x: Lanes) -> Lanes:
     """e^x with the same bits as `exp`, where |x| is known to be below 700."""
-    k, r = _exp_parts(x)
-    return (1.0 + _expm1_of_reduced(r)) * _two_to(k)
+    _, r, scale = _exp_parts(x)
+    return (1.0 + _expm1_of_reduced(r)) * scale
 
 
 @device
@@ -102,8 +103,8 @@ def quick_exp2(x: Lanes) -> Lanes:
 
 
 @device
-def expm1_of_moderate(x: Lanes) -> Lanes:
-    """e^x − 1, where |x| is known to be below 700."""
+def quick_expm1(x: Lanes) -> Lanes:
+    """e^x − 1 in fewer steps and with a little more rounding, where |x| is known to be below 700."""
     rounded = x * (1 / LN2) + _ROUNDER
     k = rounded - _ROUNDER
     scale = from_bits(to_bits(rounded) << 52)
@@ -112,9 +113,16 @@ def expm1_of_moderate(x: Lanes) -> Lanes:
 
 
 @device
+def expm1_of_moderate(x: Lanes) -> Lanes:
+    """e^x − 1 with the same bits as `expm1`, where |x| is known to be below 700."""
+    _, r, scale = _exp_parts(x)
+    return fma(scale, _expm1_of_reduced(r), scale - 1.0)
+
+
+@device
 def expm1(x: Lanes) -> Lanes:
     """e^x − 1, without cancellation near 0."""
-    k, r = _exp_parts(at_most(at_least(x, -60.0), 710.0))
+    k, r, _ = _exp_parts(at_most(at_least(x, -60.0), 710.0))
     half, small = _two_to(k - 1.0), _expm1_of_reduced(r)
     return where(k == 0.0, small, 2.0 * fma(half, small, half - 0.5))  # halving a subnormal loses a bit
 
@@ -123,9 +131,8 @@ def expm1(x: Lanes) -> Lanes:
 def decay(u: Lanes) -> Decayed:
     """What is left of a decay and what has gone, for u ≥ 0, without cancellation. None is left past 708."""
     u = at_most(u, 709.0)
-    k, r = _exp_parts(-u)
+    k, r, scale = _exp_parts(-u)
     q = r * r * polynomial(r, _EXP)
-    scale = _two_to(k)
     rest = scale * (r + q)
     first = (1.0 - scale) - rest
     return Decayed(

@@ -3,15 +3,17 @@
 import functools
 import math
 import operator
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
 from ...compiling.generated import address_of
 from ...compiling.jit import Vector
 from ...drivers.batch import BLOCK, ROW
-from ...simd.emitting import WIDTH
-from ...simd.tracing import Traced, constant, where
+from ...simd.emitting import WIDTH, prefetch
+from ...simd.tracing import Traced, any_of, constant, where
 from .. import code as c
+from .ordinary import OrdinarySteps, can_write
+from .sizes import MODERATE
 from .writer import DOUBLE, POINTER, WORD, Step, Writer, identity_of, results_of, steps_of
 
 _LARGEST = math.nextafter(math.inf, 0)
@@ -70,7 +72,11 @@ class _BlockWriter:
         rows = [writer.pointer_at(table, k) for k in range(len(inputs) + len(division.results))]
         self._sources = dict(zip(self._inputs, rows, strict=False))
         self._targets = rows[len(inputs) :]
+        self._streams = [
+            row for row, own in zip(rows, inputs, strict=False) if not own.is_slow
+        ] + self._targets
         self._constants = {int(step.to): step.third for step in division.slow if step.op == c.CONSTANT}
+        self._has_slow_steps = len(division.slow) > len(self._constants)
         # After the status and the outputs, y keeps the slow steps' doubts and results.
         self._slow_doubts = (1 + len(division.results)) * ROW
         self._homes = {place: self._slow_doubts + k * WIDTH for k, place in enumerate(division.kept, 1)}
@@ -123,7 +129,7 @@ class _BlockWriter:
             writer.builder.store(DOUBLE(1), self._any_doubt)
 
         writer.on_doubt = mark
-        if any(step.op != c.CONSTANT for step in self._division.slow):
+        if self._has_slow_steps:
             writer.doubt(writer.load(self._y, self._slow_doubts) != 0.0)
         quick = [(fetch(place), own) for place, own in self._inputs.items() if not own.is_slow]
         if quick:
@@ -134,14 +140,57 @@ class _BlockWriter:
         for target, place in zip(self._targets, self._division.results, strict=True):
             writer.store(values[place] if place in values else fetch(place), target, column)
 
+    def _ordinary_steps(self, column: Any) -> OrdinarySteps:
+        steps = OrdinarySteps(self._writer, functools.partial(self._fetch, column), self._constants)
+        read = {place for step in self._division.quick for place in step.operands}
+        for place, own in self._inputs.items():
+            if place in read or not own.is_slow:
+                steps.require_moderate(place)
+            if not own.is_slow and (own.low > MODERATE.least or own.high < MODERATE.greatest):
+                steps.require(_are_within([(steps.value(place), own)]))
+        for step in self._division.quick:
+            steps.run(step)
+        return steps
+
+    def _write_ordinary_loop(self, start: Any, leave_at: Callable[[Any, Any], None]) -> None:
+        """Compute points for as long as they are ordinary. `leave_at` takes a condition, and the column reached."""
+        writer = self._writer
+        if self._has_slow_steps:
+            leave_at(any_of(writer.load(self._y, self._slow_doubts) != 0.0), start)
+        with writer.lanes(self._count, start) as column:
+            for row in self._streams:
+                prefetch(writer.builder, writer.at(row, column, BLOCK))
+            steps = self._ordinary_steps(column)
+            for target, place in zip(self._targets, self._division.results, strict=True):
+                writer.store(steps.value(place), target, column)
+            leave_at(any_of(~steps.are_ordinary()), column)
+
     def write(self) -> None:
-        builder = self._writer.builder
+        """A loop with every test takes the stale columns, and comes back for the rest if a point is not ordinary."""
+        writer, builder = self._writer, self._writer.builder
+        has_ordinary_loop = all(map(can_write, self._division.quick))
         builder.store(DOUBLE(0), self._any_doubt)
-        stale = self._stale_columns()
-        with self._writer.lanes(self._count) as column:
+        stale, before = self._stale_columns(), builder.block
+        careful = writer.function.append_basic_block()
+        builder.branch(careful)
+        builder.position_at_end(careful)
+        start, stop = builder.phi(WORD), builder.phi(WORD)
+        start.add_incoming(WORD(0), before)
+        stop.add_incoming(stale if has_ordinary_loop else self._count, before)
+        with writer.lanes(stop, start) as column:
             with builder.if_then(builder.icmp_signed("<", column, stale), likely=False):
                 self._write_slow_steps(column)
             self._write_quick_steps(column)
+
+        def leave_at(condition: Any, column: Any) -> None:
+            with builder.if_then(condition, likely=False):
+                start.add_incoming(column, builder.block)
+                stop.add_incoming(self._count, builder.block)
+                builder.branch(careful)
+
+        if has_ordinary_loop:
+            with builder.if_then(builder.icmp_signed("<", stop, self._count)):
+                self._write_ordinary_loop(stop, leave_at)
         builder.ret(builder.load(self._any_doubt))
 
 

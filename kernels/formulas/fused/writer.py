@@ -100,14 +100,14 @@ class Writer:
         return self.builder.inttoptr(self.builder.fptosi(self.number(table, place), WORD), POINTER)
 
     @contextlib.contextmanager
-    def lanes(self, count: Any) -> Iterator[Any]:
-        """A loop over the first columns of the entries below `count`."""
+    def lanes(self, count: Any, start: Any = None) -> Iterator[Any]:
+        """A loop over the first columns of the entries below `count`, from 0 or from `start`."""
         builder, before = self.builder, self.builder.block
         head, body, end = (self.function.append_basic_block() for _ in range(3))
         builder.branch(head)
         builder.position_at_end(head)
         column = builder.phi(WORD)
-        column.add_incoming(WORD(0), before)
+        column.add_incoming(start or WORD(0), before)
         builder.cbranch(builder.icmp_signed("<", column, count), body, end)
         builder.position_at_end(body)
         yield column
@@ -176,8 +176,8 @@ class Writer:
         x, y, z = (*operands, operands[-1], operands[-1])[:3]
         if op in (c.EXP, c.EXPM1) and step.third < 0:
             x = -x
-        if op == c.EXP:
-            quick = traced(elementary.exp_of_moderate)
+        if op in (c.EXP, c.EXPM1):
+            quick = traced(elementary.exp_of_moderate if op == c.EXP else elementary.expm1_of_moderate)
             return self._mostly(abs(x) < -machine.LOG_TINY, lambda: quick(x), step, x, x)
         if op in (c.LOG, c.POW):
             is_normal = (x > machine.TINY) & (x < INF)

@@ -14,7 +14,11 @@ from relgrid.engine.batches import formula_functions
 from relgrid.engine.formulas import fusing
 from relgrid.engine.models.formula.coordinates import coordinates_of
 from relgrid.kernels.compiling import cache, generated
+from relgrid.kernels.drivers.batch import BLOCK
 from relgrid.kernels.formulas import code
+from relgrid.kernels.formulas.fused import block
+from relgrid.kernels.simd.lanes import WIDTH
+from relgrid.kernels.simd.tracing import constant
 from relgrid.pipelines import sweep
 
 AWKWARD = [0.0, -0.0, 1.0, -1.0, 2.0, 1e-310, 1e-160, 1e160, 1e308, -700.0, 700.0, math.inf, math.nan]
@@ -74,6 +78,56 @@ def test_random_formulas(seed, both_ways):
     y = [values(numbers, 1500), 0.7, np.array([[0.5], [1e-200], [math.nan], [2.0]])][seed // 3 % 3]
     x = values(numbers, 1500)
     assert_same_bits(*both_ways(lambda: evaluate(formula, x=x, y=y)))
+
+
+def of_every_moderate_size(source, count):
+    """Also a little beyond those sizes, and close to 1, where the formulas cancel."""
+    kinds = [
+        source.uniform(0.1, 3, count),
+        2.0 ** source.uniform(-70, 70, count),
+        2.0 ** source.choice([-64, 63.999], count),
+        1 + source.choice([-1, 1], count) * 10.0 ** source.uniform(-12, -3, count),
+    ]
+    return np.choose(source.integers(len(kinds), size=count), kinds)
+
+
+def sum_of_products(source, depth=3):
+    """Mostly of one sign, so that its bounds have shorter forms."""
+    if not depth:
+        return source.choice(["x", "y", "x", "y", "1", "3", "1e-200", "exp(-x)", "log(y)", "sqrt(x)"])
+    parts = (sum_of_products(source, depth - 1) for _ in range(2))
+    return f"({source.choice('+++--***//').join(parts)})"
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_loop_for_ordinary_points_leaves_out_no_test_that_could_fail(seed, both_ways):
+    source, numbers = random.Random(seed), np.random.default_rng(seed)
+    while True:
+        try:
+            text = sum_of_products(source) if seed % 3 else wild_formula(source)[0]
+            formula = Formula(f=text, z="x + y + slow")
+            break
+        except InputError:
+            continue
+    # Each point fills a block, which an axis makes a call of its own. So each is tried as an ordinary one.
+    x, y = (np.repeat(of_every_moderate_size(numbers, 60), BLOCK) for _ in "xy")
+    assert_same_bits(*both_ways(lambda: evaluate(formula, x=x, y=y, slow=[[1.0], [2.0]])))
+
+
+@pytest.mark.parametrize(
+    "text", ["c*t + a/(1 + c*t) + 0.5*a*t - c", "a*(1 - exp(-c*t)) + c*log(t) + 40*exp(-t/30) + t^c"]
+)
+def test_usual_points_take_the_loop_for_ordinary_ones(text, both_ways, monkeypatch):
+    def spoil(own, column):
+        own._writer.store(constant(own._writer.builder, -1.0), own._targets[0], column)
+
+    monkeypatch.setattr(block._BlockWriter, "_write_quick_steps", spoil)
+    monkeypatch.setattr(block, "identity_of", lambda *_: b"spoilt " + text.encode())
+    monkeypatch.setattr(fusing, "_with_fused_block", fusing._with_fused_block.__wrapped__)
+    monkeypatch.setattr(cache, "generated", lambda name, compile_: compile_())
+    c, t = np.random.default_rng(0).uniform(1, 5, (2, 16 * BLOCK))
+    plain, fused = both_ways(lambda: evaluate(Formula(f=text), a=150, c=c, t=t, threads=1)["f"])
+    assert (fused[:WIDTH] == -1).all() and (fused[WIDTH:] == plain[WIDTH:]).all()
 
 
 def test_the_machine_code_runs_and_is_made_only_for_much_work(monkeypatch):

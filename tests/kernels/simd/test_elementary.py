@@ -19,8 +19,9 @@ ROWS += [
     "rough_remaining",
     "rough_first",
     "quick_exp2",
-    "expm1_of_moderate",
+    "quick_expm1",
     "log_ratio",
+    "expm1_of_moderate",
 ]
 
 
@@ -44,8 +45,9 @@ def every_function(values: Vector, out: OutMatrix) -> None:
         store(out, (11, i), remaining)
         store(out, (12, i), first)
         store(out, (13, i), elementary.quick_exp2(x))
-        store(out, (14, i), elementary.expm1_of_moderate(x))
+        store(out, (14, i), elementary.quick_expm1(x))
         store(out, (15, i), elementary.log_ratio(x, splat(1.7), x - 1.7))
+        store(out, (16, i), elementary.expm1_of_moderate(x))
 
 
 def computed(name, values):
@@ -128,6 +130,11 @@ def test_rough_decay_is_within_its_bound():
     np.testing.assert_allclose(computed("rough_first", values), -np.expm1(-values), rtol=1e-6)
 
 
+def test_expm1_has_the_same_bits_without_its_guards():
+    values = np.concatenate([even(-700, 700), even(-2, 2), wide(TINY, 1), -wide(TINY, 1), [0.0, -0.0]])
+    assert computed("expm1_of_moderate", values).tobytes() == computed("expm1", values).tobytes()
+
+
 def test_exponent_is_exact():
     values = np.concatenate([wide(NORMAL, HUGE), [1, 2, np.nextafter(2, 0)]])
     np.testing.assert_array_equal(computed("exponent", values), np.frexp(values)[1] - 1)
@@ -138,7 +145,7 @@ def test_exponent_is_exact():
     [
         ("quick_exp2", np.append(even(-1020, 1020), even(-2, 2)), lambda x: 2**x, 3e-12),
         (
-            "expm1_of_moderate",
+            "quick_expm1",
             np.concatenate([even(-700, 700), even(-1, 1), wide(1e-300, 1)]),
             mp.expm1,
             6e-16,
