@@ -46,11 +46,14 @@ from .table import (
     put,
 )
 
-MEAN, LOG_DENSITY, WITH_SLOPE, EXACT_WITH_SLOPE, EXACT_MEAN, EXACT_MASS, SLOPE_AND_BEND = range(1, 8)
+MEAN, LOG_DENSITY, WITH_SLOPE, EXACT_WITH_SLOPE, EXACT_MEAN, EXACT_MASS, LIMIT = range(1, 8)
 """The stages, of u. The first three are good enough for a search.
 
-EXACT_MASS is the mean less that at a second input. Only a curve whose log density is concave has the last.
+EXACT_MASS is the mean less that at a second input. LIMIT is the total in closed form, and a number that is above 0
+where that form holds.
 """
+SLOPE_AND_BEND, SLOPE_ROOT = range(8, 10)
+"""The stages of a concave log density. The second is the u at which its slope is the second input, or NaN."""
 ENTRIES = 2
 NEGLIGIBLE = 1e-4
 """So few failures, or such a share of a total below 1, shape no decision."""
@@ -132,7 +135,10 @@ def _last(table: OutMatrix) -> Lanes:
 def _prepare(table: OutMatrix) -> None:
     code, file = _machine(table)
     run(code, 0, file, WIDTH)
-    total = _at(table, MEAN, splat(INF))[0]
+    total, is_closed = _at(table, LIMIT, splat(0.0))
+    is_closed = (is_closed > 0.0) & (total == total)
+    if not all_of(is_closed):
+        total = where(is_closed, total, _at(table, MEAN, splat(INF))[0])
     last = splat(INF)
     sure_last = splat(INF)
     if any_of(total != total):
@@ -311,11 +317,25 @@ _find_slope_root = root_finder(_past_slope)
 
 
 @subroutine
-def _where_slope_is(table: OutMatrix, wanted: float, guess: Lanes) -> Lanes:
-    put(table, CURVE, _WANTED_SLOPE, wanted)
+def _where_slope_is(table: OutMatrix, wanted: float, guess: Lanes) -> tuple[Lanes, Lanes]:
+    """The u at which the log density has this slope, which may be infinite.
+
+    For a slope of 0, the second result is the bend at that u, or at 0 if it is infinite.
+    """
+    code, file = _machine(table)
+    store(file, input_at(code, 1), wanted)
+    closed = _at(table, SLOPE_ROOT, guess)[0]
     crosses = ~(get(table, CURVE, _FIRST_SLOPE) <= wanted + _SETTLED)
-    root = _find_slope_root(table, crosses, guess, splat(-_FAR), splat(INF), _FAR, guess, splat(1.0))
-    return where(crosses, where(root < _FAR, root, INF), -INF)
+    root = where(crosses & (abs(closed) < _FAR), closed, 0.0)
+    slope, bend = _at(table, SLOPE_AND_BEND, root)
+    unsolved = crosses & ~((abs(slope - wanted) <= -_SETTLED * bend) & (bend > -INF) & (root == closed))
+    if any_of(unsolved):
+        put(table, CURVE, _WANTED_SLOPE, wanted)
+        found = _find_slope_root(table, unsolved, guess, splat(-_FAR), splat(INF), _FAR, guess, splat(1.0))
+        root = where(unsolved, where(found < _FAR, found, INF), root)
+        if wanted == 0.0:
+            bend = _at(table, SLOPE_AND_BEND, where(abs(root) < INF, root, 0.0))[1]
+    return where(crosses, root, -INF), bend
 
 
 @addressed
@@ -325,16 +345,11 @@ def concave_shape(table: OutMatrix, question: int) -> None:
         put(table, POINT, 0, NAN)
     elif question == LANDMARKS:
         put(table, CURVE, _FIRST_SLOPE, _at(table, SLOPE_AND_BEND, splat(-_FAR))[0])
-        peak = _where_slope_is(table, 0.0, splat(0.0))
+        peak, bend = _where_slope_is(table, 0.0, splat(0.0))
         anchor = where(abs(peak) < INF, peak, 0.0)
         put(table, CURVE, ANCHOR, anchor)
-        put(
-            table,
-            CURVE,
-            SCALE,
-            at_most(splat(_WIDEST_STEP), 1.0 / sqrt(abs(_at(table, SLOPE_AND_BEND, anchor)[1]))),
-        )
-        put(table, CURVE, MODE, _where_slope_is(table, 1.0, anchor))
+        put(table, CURVE, SCALE, at_most(splat(_WIDEST_STEP), 1.0 / sqrt(abs(bend))))
+        put(table, CURVE, MODE, _where_slope_is(table, 1.0, anchor)[0])
 
 
 @addressed

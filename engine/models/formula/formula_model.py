@@ -20,9 +20,10 @@ from ...errors import InputError, unknown
 from ...formulas import fusing
 from ...formulas.calculus import derivative, is_concave
 from ...formulas.declarations import Bounds, bounds_of, declared, signed
-from ...formulas.expressions import Node, apply, named, names_in, substituted, walk
+from ...formulas.expressions import ZERO, Node, apply, named, names_in, number, substituted, walk
 from ...formulas.programs import EIGHT_DIGITS, EIGHT_DIGITS_OF_ITS_EXP, Stage, Tolerance, assemble, values_of
 from ...formulas.rewriting import stable, stable_logarithm
+from ...formulas.solving import limit_at_infinity, solved_for
 from ...formulas.syntax import parse, written
 from ...results.formatting import Json, about
 from ...results.result import Diagnostic
@@ -186,6 +187,7 @@ class Curve(GrowthModel):
         density = self._log_density
         slope = derivative(self._log_density, LOG_TIME.name)
         mean, before = (substituted(self.expression, {"t": apply("exp", u)}) for u in (LOG_TIME, _LOG_START))
+        total = limit_at_infinity(self.expression, "t") or (ZERO, ZERO)
         stages = [
             Stage([mean], [_MEAN_IN_A_SEARCH], _LIMBS_IN_A_SEARCH),
             Stage([density], [_LOG_DENSITY_IN_A_SEARCH], 0),
@@ -193,9 +195,11 @@ class Curve(GrowthModel):
             Stage([density, slope], [EIGHT_DIGITS_OF_ITS_EXP]),
             Stage([mean], [EIGHT_DIGITS]),
             Stage([mean - before], [EIGHT_DIGITS]),
+            Stage(total, [] if math.isinf(total[0].value) else [_MEAN_IN_A_SEARCH], _LIMBS_IN_A_SEARCH),
         ]
         if self.search == "peak":
-            stages.append(Stage([slope, derivative(slope, LOG_TIME.name)]))
+            root = solved_for(slope, LOG_TIME.name, _LOG_START) or number(math.nan)
+            stages += [Stage([slope, derivative(slope, LOG_TIME.name)]), Stage([root])]
         return assemble(self.names, [LOG_TIME.name, _LOG_START.name], stages, kernels.ENTRIES)
 
     def links(self, for_costs: bool, of_states: bool = False) -> list[float]:
