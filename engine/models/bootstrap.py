@@ -40,11 +40,13 @@ def resampled_sets(failures: Failures, resamples: int, seed: int, piece: int) ->
     count = min(PIECE, resamples - piece * PIECE)
     random = np.random.default_rng([seed, piece * PIECE])
     bounds = np.add.outer(np.arange(count), np.arange(2)) * len(lengths)
-    counts, exact = np.zeros((2, count, len(lengths)))
+    counts = np.zeros((count, len(lengths)))
     if failures.counts.any():
         counts[:] = random.poisson(failures.counts, counts.shape)
-    timed = slice(None) if failures.exact.all() else failures.exact
-    exact[:, timed] = _unit_counts(random, count * int(failures.exact.sum())).reshape(count, -1)
+    exact = drawn = _unit_counts(random, count * int(failures.exact.sum())).reshape(count, -1)
+    if exact.shape != counts.shape:
+        exact = np.zeros(counts.shape)
+        exact[:, failures.exact] = drawn
     return Samples(bounds, np.tile(lengths, count), counts.ravel(), exact.ravel())
 
 

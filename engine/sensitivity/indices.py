@@ -88,15 +88,40 @@ def sobol_terms(runs: Iterator[Floats], inputs: int, second_order: bool) -> Iter
         yield "second", 0.5 * (back[i] * moves[j] + back[j] * moves[i])
 
 
-def _moments(plain: Floats) -> dict[str, Floats]:
-    """Each output's range and centre, its sum, and its sums about that centre."""
-    centre = np.empty(len(plain))
-    kernels.find_centres(plain, centre)
-    moments = np.empty((kernels.MOMENTS, len(plain)))
-    kernels.sum_moments(plain, centre, moments)
-    rows = {"level": kernels.LEVEL, "shift": kernels.SHIFT, "square": kernels.SQUARE}
-    sums = {name: moments[row : row + 2] for name, row in rows.items()}
-    return sums | {"centre": centre, "least": moments[kernels.LEAST], "greatest": moments[kernels.GREATEST]}
+class _Moments:
+    """Each output's range, its sum, and its sums about a centre, over the two plain samples, piece by piece."""
+
+    def __init__(self, at_a: Floats, at_b: Floats) -> None:
+        """From the first piece, whose values the centres are chosen from."""
+        self._first = np.hstack([at_a, at_b])
+        self.centre = np.zeros(len(at_a))
+        """The centre of the sums so far, which is that of the first piece."""
+        self._clear()
+        self.add(self._first)
+        self.centre = self._nearest_to_the_mean()
+        self._clear()
+
+    def _clear(self) -> None:
+        self._sums = np.zeros((kernels.MOMENTS, len(self.centre)))
+        self._sums[kernels.LEAST], self._sums[kernels.GREATEST] = np.inf, -np.inf
+
+    def _nearest_to_the_mean(self) -> Floats:
+        centre = np.empty(len(self.centre))
+        kernels.find_centres(self._first, self._sums, centre)
+        return centre
+
+    def add(self, values: Floats) -> None:
+        kernels.add_moments(values, self.centre, self._sums)
+
+    def recentred(self) -> dict[str, Floats]:
+        """The sums about the `centre` that suits the whole sample."""
+        sums, centre = self._sums.copy(), self._nearest_to_the_mean()
+        level, shift, square = (sums[row : row + 2] for row in (kernels.LEVEL, kernels.SHIFT, kernels.SQUARE))
+        offset = self.centre - centre
+        square[0] += offset * (2 * shift[0] + offset * shift[1])
+        shift[0] += offset * shift[1]
+        ends = {"least": sums[kernels.LEAST], "greatest": sums[kernels.GREATEST]}
+        return {"level": level, "shift": shift, "square": square, "centre": centre, **ends}
 
 
 def _runs_by_piece(
@@ -136,23 +161,20 @@ def sobol_block(
     pieces = _runs_by_piece(prepare, factors, size, piece, random, second_order)
     runs = next(pieces)
     first_rows = [run[:, :kept].copy() for run in runs]
-    outputs, inputs = len(runs[0]), len(factors)
-    first_centre = np.empty(outputs)
-    kernels.find_centres(runs[0], first_centre)
-    plain = np.empty((outputs, 2, size))
-    moves = np.zeros((inputs, kernels.TERMS, outputs))
+    inputs = len(factors)
+    moments = _Moments(*runs[:2])
+    moves = np.zeros((inputs, kernels.TERMS, len(runs[0])))
     pairs = []
-    for start, (at_a, at_b, *mixed) in zip(
-        range(0, size, piece), itertools.chain([runs], pieces), strict=True
-    ):
-        plain[:, 0, start : start + piece], plain[:, 1, start : start + piece] = at_a, at_b
+    for at_a, at_b, *mixed in itertools.chain([runs], pieces):
+        moments.add(at_a)
+        moments.add(at_b)
         for own, run in zip(moves, mixed, strict=False):
-            kernels.add_moves(at_a, at_b, first_centre, run, own)
+            kernels.add_moves(at_a, at_b, moments.centre, run, own)
         if len(mixed) > inputs:
             every = sobol_terms(iter([at_a, at_b, *mixed]), inputs, second_order)
             pairs.append(np.stack([_sums(terms) for order, terms in every if order == "second"], axis=1))
-    sums = _moments(plain.reshape(outputs, -1))
-    moves[:, kernels.FIRST] += (first_centre - sums["centre"]) * moves[:, kernels.MOVES]
+    sums = moments.recentred()
+    moves[:, kernels.FIRST] += (moments.centre - sums["centre"]) * moves[:, kernels.MOVES]
     for order, row in (("first", kernels.FIRST), ("total", kernels.TOTAL)):
         sums[order] = moves[:, row : row + 2].swapaxes(0, 1)
     return sums | ({"second": np.sum(pairs, axis=0)} if pairs else {}), first_rows

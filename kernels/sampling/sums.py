@@ -9,7 +9,7 @@ from ..simd.lanes import WIDTH, Lanes, at_least, at_most, greatest, least, load,
 Tally = tuple[Lanes, Lanes]
 """A sum and a count."""
 
-# The rows that `sum_moments` writes. Each sum is followed by its count.
+# The rows that `add_moments` adds to. Each sum is followed by its count.
 LEVEL, SHIFT, SQUARE, LEAST, GREATEST, MOMENTS = 0, 2, 4, 6, 7, 8
 FIRST, TOTAL, MOVES, TERMS = 0, 2, 4, 5  # and those of `add_moves`
 
@@ -38,13 +38,13 @@ def _add(out: OutMatrix, row: int, column: int, tally: Tally) -> None:
 
 
 @kernel
-def find_centres(values: Matrix, out: OutVector) -> None:
-    """Each row's finite value that is nearest to their mean. Since it occurs, a constant row has no variance at all."""
+def find_centres(values: Matrix, moments: Matrix, out: OutVector) -> None:
+    """Each row's finite value that is nearest to a mean. Since it occurs, a constant row has no variance at all.
+
+    The mean is that of the LEVEL in the row's column of `moments`.
+    """
     for row in range(len(values)):
-        level = splat(0.0), splat(0.0)
-        for i in range(0, values.shape[1], WIDTH):
-            level = _with(level, _entry(values, row, i))
-        mean = total(level[0]) / max(total(level[1]), 1.0)
+        mean = moments[LEVEL, row] / max(moments[LEVEL + 1, row], 1.0)
         below, above = splat(-INF), splat(INF)
         for i in range(0, values.shape[1], WIDTH):
             value = _entry(values, row, i)
@@ -55,12 +55,11 @@ def find_centres(values: Matrix, out: OutVector) -> None:
 
 
 @kernel
-def sum_moments(values: Matrix, centres: Vector, out: OutMatrix) -> None:
-    """Each row's sum, its first two moments about its centre, and its range, in a column of `out`."""
-    out[:] = 0.0
+def add_moments(values: Matrix, centres: Vector, out: OutMatrix) -> None:
+    """Add each row's sum and its first two moments about its centre to a column of `out`, and widen the range there."""
     for row in range(len(values)):
         level = shift = square = splat(0.0), splat(0.0)
-        low, high = splat(INF), splat(-INF)
+        low, high = splat(out[LEAST, row]), splat(out[GREATEST, row])
         for i in range(0, values.shape[1], WIDTH):
             value = _entry(values, row, i)
             centred = value - centres[row]

@@ -1,14 +1,13 @@
 """A part: the file that says a chunk is done, and holds its small arrays for the merge.
 
-It is an .npz file followed by a note in JSON, the note's length, and a checksum of all that. The note has the
-checksums of the chunk's files, and says where each array lies: reading them as a zip archive takes ten times
-as long, and one process reads every part.
+It is the arrays' bytes, a note in JSON, the note's length, and a checksum of all that. The note has the checksums of
+the chunk's files, and says where each array lies. So a part in which the arrays lie within a zip archive, as those of
+stored folders may, is read in the same way. The files' names end in .npz for the sake of such folders.
 """
 
-import io
+import itertools
 import json
 import math
-import zipfile
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -34,16 +33,15 @@ class Record(NamedTuple):
 def encode(record: Record, name: str) -> bytes:
     """The bytes of a part's file. `name` identifies the study and the chunk, so that no other part passes for it."""
     arrays = {key: np.asarray(values, order="C") for key, values in record.part.items()}
-    packed = io.BytesIO()
-    np.savez(packed, **arrays)  # type: ignore[arg-type]
-    with zipfile.ZipFile(packed) as archive:
-        ends = [*(member.header_offset for member in archive.infolist()), archive.start_dir][1:]
+    starts = itertools.accumulate((values.nbytes for values in arrays.values()), initial=0)
     places = {
-        key: [values.dtype.str, values.shape, end - values.nbytes]
-        for (key, values), end in zip(arrays.items(), ends, strict=True)
+        key: [values.dtype.str, values.shape, start]
+        for (key, values), start in zip(arrays.items(), starts, strict=False)
     }
     note = json.dumps([name, record.source, record.checksums, places]).encode()
-    content = packed.getvalue() + note + len(note).to_bytes(_LENGTH, "little")
+    content = b"".join(
+        [*map(np.ndarray.tobytes, arrays.values()), note, len(note).to_bytes(_LENGTH, "little")]
+    )
     return content + digest_of(content).encode()
 
 

@@ -20,7 +20,7 @@ from relgrid.engine.threads import in_order
 
 from ..version import stamp
 from . import arrays, parts
-from .files import Checksums, checksum_of, fault_of, files_in, write_whole
+from .files import Checksums, checksum_of, fault_of, files_in, replacing
 from .grid import Box
 from .parts import Part, Record
 
@@ -114,8 +114,9 @@ class Workspace:
         self.record(index, Record(piece.part, files.checksums, stamp()))
 
     def record(self, index: int, record: Record) -> None:
-        """Write a chunk's part."""
-        write_whole(self.part_file(index), parts.encode(record, self._name(index)))
+        """Write a chunk's part. It need not wait for the disk: one that a power cut tears fails its checksum."""
+        with replacing(self.part_file(index)) as temporary:
+            temporary.write_bytes(parts.encode(record, self._name(index)))
 
     def listed(self) -> list[int]:
         """The chunks that have a part, sound or not."""
