@@ -79,9 +79,10 @@ def put(rows: OutIntMatrix, to: int, value: float, shift: int) -> None:
 
 @device
 def _leading(rows: OutIntMatrix, x: int) -> float:
-    """x over BASE^exponent."""
-    tail = rows[x, LIMBS + 1] + (rows[x, LIMBS + 2] + rows[x, LIMBS + 3] / _BASE) / _BASE
-    return rows[x, SIGN] * (rows[x, LIMBS] + tail / _BASE)
+    """x over BASE^exponent. What the first sum rounds off goes into the second, so that it is rounded only once."""
+    head = rows[x, LIMBS] + rows[x, LIMBS + 1] / _BASE
+    lost = (rows[x, LIMBS] - head) + rows[x, LIMBS + 1] / _BASE
+    return rows[x, SIGN] * (head + (lost + (rows[x, LIMBS + 2] + rows[x, LIMBS + 3] / _BASE) / _BASE**2))
 
 
 @subroutine
