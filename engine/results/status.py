@@ -20,7 +20,8 @@ STATUSES = {
     ),
     codes.NOT_FINITE: Status(
         "not-finite",
-        "An output is infinite or beyond float64; the others stand. Give a finite warranty, or check the units.",
+        "An output is infinite, undefined or beyond float64; the others stand. Check the units, and a formula's roots "
+        "and logarithms. A cost may need a finite warranty.",
     ),
     codes.NO_FINITE_OPTIMUM: Status(
         "no-finite-optimum", "The cost falls for ever, so no time is best. Put a price on time, or bound it."

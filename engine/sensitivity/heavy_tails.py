@@ -14,6 +14,7 @@ from ..values import Floats, Mask
 from .distributions import Resamples
 from .indices import Model
 
+_LARGE_SAMPLE, _MOST_OF_ONE_POINT = 2**12, 0.1
 _MOST_ROWS = 2**14
 _LEAST_ROWS = 50  # fewer say nothing of a tail
 _LEAST_SHARE = 0.2  # of an output's variance, for a tail to matter
@@ -37,6 +38,23 @@ def heavy_outputs(model: Model, base: Mapping[str, float], data: Resamples, sds:
     columns = {name: np.full(count, value) for name, value in base.items()}
     outputs = model(columns | data.draw((np.arange(count) + 0.5) / count))
     return np.array([_is_heavy(row[np.isfinite(row)], sd**2) for row, sd in zip(outputs, sds, strict=True)])
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def rests_on_one_point(farthest: Floats, sds: Floats, counts: Floats) -> Mask:
+    """Whether the point of a large sample that lies `farthest` from each output's mean carries much of its variance.
+
+    The blocks of such a sample can agree with each other on indices that are wrong.
+    """
+    return (counts >= _LARGE_SAMPLE) & (farthest * farthest > _MOST_OF_ONE_POINT * counts * sds * sds)
+
+
+def one_point_warning(output: str) -> str:
+    """The warning for an output that `rests_on_one_point`."""
+    return (
+        f"A few rare points of the sample carry the variance of {output}. Its standard deviation and its indices are "
+        "not resolved, so their intervals reach from 0 to 1. Use more `samples`, or rely on its quantiles and swings."
+    )
 
 
 def distance_to_limits(indices: Floats, is_paired: bool) -> Floats:

@@ -91,31 +91,34 @@ def sobol_terms(runs: Iterator[Floats], inputs: int, second_order: bool) -> Iter
 class _Moments:
     """Each output's range, its sum, and its sums about a centre, over the two plain samples, piece by piece."""
 
-    def __init__(self, at_a: Floats, at_b: Floats) -> None:
-        """From the first piece, whose values the centres are chosen from."""
-        self._first = np.hstack([at_a, at_b])
-        self.centre = np.zeros(len(at_a))
-        """The centre of the sums so far, which is that of the first piece."""
-        self._clear()
-        self.add(self._first)
-        self.centre = self._nearest_to_the_mean()
-        self._clear()
+    def __init__(self, outputs: int, piece: int) -> None:
+        self.centre = np.zeros(outputs)
+        """The centre of the sums so far. It comes from the first piece in which the output has a finite value."""
+        self._candidates = np.empty((outputs, 2 * piece))  # that piece
+        self._sums = self._empty()
 
-    def _clear(self) -> None:
-        self._sums = np.zeros((kernels.MOMENTS, len(self.centre)))
-        self._sums[kernels.LEAST], self._sums[kernels.GREATEST] = np.inf, -np.inf
+    def _empty(self) -> Floats:
+        sums = np.zeros((kernels.MOMENTS, len(self.centre)))
+        sums[kernels.LEAST], sums[kernels.GREATEST] = np.inf, -np.inf
+        return sums
 
-    def _nearest_to_the_mean(self) -> Floats:
+    def _nearest_to_the_mean(self, sums: Floats) -> Floats:
         centre = np.empty(len(self.centre))
-        kernels.find_centres(self._first, self._sums, centre)
+        kernels.find_centres(self._candidates, sums, centre)
         return centre
 
-    def add(self, values: Floats) -> None:
-        kernels.add_moments(values, self.centre, self._sums)
+    def add(self, at_a: Floats, at_b: Floats) -> None:
+        if (is_new := self._sums[kernels.LEVEL + 1] == 0).any():
+            self._candidates[is_new] = np.hstack([at_a, at_b])[is_new]
+            own = self._empty()
+            kernels.add_moments(self._candidates, self.centre, own)
+            self.centre[is_new] = self._nearest_to_the_mean(own)[is_new]
+        for values in (at_a, at_b):
+            kernels.add_moments(values, self.centre, self._sums)
 
     def recentred(self) -> dict[str, Floats]:
         """The sums about the `centre` that suits the whole sample."""
-        sums, centre = self._sums.copy(), self._nearest_to_the_mean()
+        sums, centre = self._sums.copy(), self._nearest_to_the_mean(self._sums)
         level, shift, square = (sums[row : row + 2] for row in (kernels.LEVEL, kernels.SHIFT, kernels.SQUARE))
         offset = self.centre - centre
         square[0] += offset * (2 * shift[0] + offset * shift[1])
@@ -162,12 +165,11 @@ def sobol_block(
     runs = next(pieces)
     first_rows = [run[:, :kept].copy() for run in runs]
     inputs = len(factors)
-    moments = _Moments(*runs[:2])
+    moments = _Moments(*runs[0].shape)
     moves = np.zeros((inputs, kernels.TERMS, len(runs[0])))
     pairs = []
     for at_a, at_b, *mixed in itertools.chain([runs], pieces):
-        moments.add(at_a)
-        moments.add(at_b)
+        moments.add(at_a, at_b)
         for own, run in zip(moves, mixed, strict=False):
             kernels.add_moves(at_a, at_b, moments.centre, run, own)
         if len(mixed) > inputs:

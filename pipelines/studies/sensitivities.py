@@ -235,7 +235,16 @@ class Sensitivity(Job):
             return np.zeros(len(sds), bool)
         return heavy_tails.heavy_outputs(self._work.model, self._base, data, sds)
 
-    def _orders(self, blocks: Json, sobol: Json, is_heavy: Mask) -> dict[str, intervals.Indices]:
+    def _spiked_outputs(self, blocks: Json, sobol: Json) -> Mask:
+        """Whether a few rare points of the sample carry each output's variance."""
+        farthest = np.maximum(
+            blocks["greatest"].max(axis=0) - sobol["mean"], sobol["mean"] - blocks["least"].min(axis=0)
+        )
+        return heavy_tails.rests_on_one_point(farthest, sobol["sd"], blocks["level"][:, 1].sum(axis=0))
+
+    def _orders(
+        self, blocks: Json, sobol: Json, is_heavy: Mask, is_spiked: Mask
+    ) -> dict[str, intervals.Indices]:
         """The Sobol indices of each order, with their errors from the sample and from the resamples."""
         reaches = resampling.half_widths(blocks, sobol, self._level) if self._work.traced else {}
         orders = {}
@@ -246,6 +255,7 @@ class Sensitivity(Job):
             by_samples = (
                 indices.skewed_half_widths(sobol[order]) if reaches and order == "total" else sobol[order][1:]
             )
+            by_samples = np.where(is_spiked, np.maximum(by_samples, [values, 1 - values]), by_samples)
             orders[order] = intervals.Indices(values, by_samples, by_resamples)
         return orders
 
@@ -289,7 +299,8 @@ class Sensitivity(Job):
         pairs = [" x ".join(pair) for pair in itertools.combinations(names, 2)]
         rows = {"first": names, "total": names, "second": pairs}
         is_heavy = self._heavy_outputs(sobol["sd"])
-        orders = self._orders(blocks, sobol, is_heavy)
+        is_spiked = self._spiked_outputs(blocks, sobol) & ~is_heavy
+        orders = self._orders(blocks, sobol, is_heavy, is_spiked)
         for order, own in orders.items():
             summary[f"{order}_order"] = self._by_output(rows[order], own.values)
             summary[f"{order}_order_interval"] = self._by_output(rows[order], own.interval().swapaxes(0, 1))
@@ -318,7 +329,8 @@ class Sensitivity(Job):
                 )
         amounts = {k: name for k, name in enumerate(outputs) if name not in CODES}
         warnings += [heavy_tails.warning(name) for k, name in amounts.items() if is_heavy[k]]
-        others = {k: name for k, name in amounts.items() if not is_heavy[k]}
+        warnings += [heavy_tails.one_point_warning(name) for k, name in amounts.items() if is_spiked[k]]
+        others = {k: name for k, name in amounts.items() if not (is_heavy[k] or is_spiked[k])}
         warnings += intervals.advice(orders, rows, others, summary["samples"], self._resamples)
         return summary | {
             "status": "inconsistent" if inconsistencies else "ok",

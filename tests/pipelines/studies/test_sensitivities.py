@@ -162,6 +162,23 @@ def test_bad_points_are_counted_and_reported(tmp_path, sys1):
     assert run["total_order"]["loglik"]["power"] > 0.5
 
 
+UNIT_SQUARE = {name: {"from": 0, "to": 1} for name in "xy"}
+
+
+def test_a_rare_spike_gets_no_narrow_interval(tmp_path):
+    spiked = Formula(f="y + where(x > 0.999999, 1000, 0)", g="x + y")
+    run = sensitivity({"function": spiked, "parameters": UNIT_SQUARE, "samples": 2**19, "seed": 3}, tmp_path)
+    low, high = run["first_order_interval"]["f"]["x"]
+    assert low < 0.923 < high and np.ptp(run["first_order_interval"]["g"]["x"]) < 0.01
+    assert [text for text in run["warnings"] if "rare points of the sample carry the variance of f" in text]
+
+
+def test_an_output_that_is_seldom_finite_keeps_its_digits(tmp_path):
+    seldom = Formula(f="where(x > 0.9999, y + 1e9, log(x - 2))")
+    run = sensitivity({"function": seldom, "parameters": UNIT_SQUARE, "samples": 2**19}, tmp_path)
+    assert run["outputs"]["f"]["sd"] == pytest.approx(12**-0.5, abs=0.04)
+
+
 def test_a_constant_output_has_no_indices(tmp_path):
     run = sensitivity(STUDY | {"parameters": STUDY["parameters"] | {"test_cost": 1e6}}, tmp_path)
     assert set(run["first_order"]["time"].values()) == {None}
