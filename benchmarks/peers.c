@@ -80,24 +80,50 @@ static inline double as_double(uint64_t bits) {
 }
 
 /* The sums of e^(σW) and of its square at each step: xoshiro256+ in every lane, and Box and Muller's pairs. */
+// Two normal deviates for each path of a block, from xoshiro256+.
+static inline void normals(uint64_t s[4][BLOCK], double sigma, double z[2][BLOCK]) {
+    double uniform[2][BLOCK];
+    for (int half = 0; half < 2; half++)
+        for (int k = 0; k < BLOCK; k++) {
+            uint64_t drawn = s[0][k] + s[3][k], t = s[1][k] << 17;
+            s[2][k] ^= s[0][k], s[3][k] ^= s[1][k], s[1][k] ^= s[2][k], s[0][k] ^= s[3][k], s[2][k] ^= t;
+            s[3][k] = s[3][k] << 45 | s[3][k] >> 19;
+            uniform[half][k] = 2 - as_double(drawn >> 12 | 1023ULL << 52);
+        }
+    for (int k = 0; k < BLOCK; k++) {
+        double radius = sigma * sqrt(-2 * log(uniform[0][k])), cosine = cos(2 * M_PI * uniform[1][k]);
+        z[0][k] = radius * cosine;
+        z[1][k] = radius * copysign(sqrt(fmax(1 - cosine * cosine, 0)), 0.5 - uniform[1][k]);
+    }
+}
+
+// Euler's scheme for a square-root process and its integral. The sums are those of the integral and of its square.
+void square_root(long paths, long steps, double step, double start, double pull, double level, double sigma,
+                 const uint64_t *seeds, double *sums) {
+    uint64_t s[4][BLOCK];
+    memcpy(s, seeds, sizeof s);
+    for (long at = 0; at < paths; at += BLOCK) {
+        double rate[BLOCK], count[BLOCK] = {0}, z[2][BLOCK];
+        for (int k = 0; k < BLOCK; k++) rate[k] = start;
+        for (long j = 0; j < steps; j += 2) {
+            normals(s, sigma * sqrt(step), z);
+            for (int half = 0; half < 2; half++)
+                for (int k = 0; k < BLOCK; k++) {
+                    count[k] += rate[k] * step;
+                    rate[k] += pull * step * (level - rate[k]) + sqrt(fmax(rate[k], 0)) * z[half][k];
+                }
+        }
+        for (int k = 0; k < BLOCK; k++) sums[0] += count[k], sums[1] += count[k] * count[k];
+    }
+}
+
 void ensemble(long paths, long steps, double sigma, const uint64_t *seeds, double *sums, double *squares) {
     uint64_t s[4][BLOCK];
     memcpy(s, seeds, sizeof s);
     for (long at = 0; at < paths; at += BLOCK) {
-        double walk[BLOCK] = {0}, uniform[2][BLOCK], z[2][BLOCK];
+        double walk[BLOCK] = {0}, z[2][BLOCK];
         for (long j = 0; j < steps; j += 2) {
-            for (int half = 0; half < 2; half++)
-                for (int k = 0; k < BLOCK; k++) {
-                    uint64_t drawn = s[0][k] + s[3][k], t = s[1][k] << 17;
-                    s[2][k] ^= s[0][k], s[3][k] ^= s[1][k], s[1][k] ^= s[2][k], s[0][k] ^= s[3][k], s[2][k] ^= t;
-                    s[3][k] = s[3][k] << 45 | s[3][k] >> 19;
-                    uniform[half][k] = 2 - as_double(drawn >> 12 | 1023ULL << 52);
-                }
-            for (int k = 0; k < BLOCK; k++) {
-                double radius = sigma * sqrt(-2 * log(uniform[0][k])), cosine = cos(2 * M_PI * uniform[1][k]);
-                z[0][k] = radius * cosine;
-                z[1][k] = radius * copysign(sqrt(fmax(1 - cosine * cosine, 0)), 0.5 - uniform[1][k]);
-            }
+            normals(s, sigma, z);
             for (int half = 0; half < 2; half++) {
                 double sum = 0, square = 0;
                 for (int k = 0; k < BLOCK; k++) {

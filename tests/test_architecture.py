@@ -18,8 +18,8 @@ from relgrid.engine.models import registry
 ROOT = Path(__file__).resolve().parent.parent
 # The way from data to decision. Each folder imports only from those before it, and from the files beside them.
 ORDER = {
-    "kernels": "compiling simd drivers solvers sampling formulas growth costs drift ito",
-    "engine": "results data catalogue formulas models inference costs batches analyses portfolio sensitivity",
+    "kernels": "compiling simd drivers solvers sampling formulas growth costs drift ito processes",
+    "engine": "results data catalogue formulas models inference ensembles costs batches analyses portfolio sensitivity",
     "pipelines": "storage runs execution studies reports cli",
 }
 MESSAGE_MAKERS = ("InputError", "Message", "Diagnostic", "Doubt", "unknown", "no_effect")

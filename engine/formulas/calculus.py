@@ -14,6 +14,11 @@ def _gamma_density(shape: Node, x: Node) -> Node:
     return density if x.sign == 1 else apply("where", apply("lt", x, 0), 0, density)
 
 
+def _tanh_slope(small: Node) -> Node:
+    """From e^−2|x|."""
+    return small * 4 / ((small + 1) * (small + 1))
+
+
 _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
     "exp": lambda x, y: y,
     "expm1": lambda x, y: apply("exp", x),
@@ -23,6 +28,10 @@ _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
     "abs": lambda x, y: apply("where", apply("lt", x, 0), -1, 1),
     "erf": lambda x, y: number(2 / math.sqrt(math.pi)) * apply("exp", -(x * x)),
     "normal_cdf": lambda x, y: number(1 / math.sqrt(2 * math.pi)) * apply("exp", -(x * x / 2)),
+    "normal_quantile": lambda x, y: number(math.sqrt(2 * math.pi)) * apply("exp", y * y / 2),
+    "sin": lambda x, y: apply("cos", x),
+    "cos": lambda x, y: -apply("sin", x),
+    "tanh": lambda x, y: _tanh_slope(apply("exp", -(apply("abs", x) * 2))),
     "lgamma": lambda x, y: apply("digamma", x),
     "digamma": lambda x, y: apply("trigamma", x),
     "logistic": lambda x, y: y * apply("logistic", -x),
@@ -137,11 +146,17 @@ def without_powers(root: Node) -> Node:
 
 
 def lowered(roots: Sequence[Node]) -> list[Node]:
-    """The expressions in the machine's own operations: without `logistic`, `logaddexp` and `log1mexp`, ln(1 − e^−x)."""
+    """The expressions in the machine's own operations.
+
+    It has no `tanh`, `logistic`, `logaddexp` or `log1mexp`, which is ln(1 − e^−x).
+    """
 
     def rewritten(node: Node, args: list[Node]) -> Node:
         if node.op == "logistic":
             return ONE / (ONE + apply("exp", -args[0]))
+        if node.op == "tanh":  # one of the two is 0
+            below, above = (apply("expm1", -(apply("max", side, 0) * 2)) for side in (-args[0], args[0]))
+            return (below - above) / (below + above + 2)
         if node.op == "log1mexp":
             near_zero = apply("log", -apply("expm1", -args[0]))
             beyond = apply("log1p", -apply("exp", -args[0]))

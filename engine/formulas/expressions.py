@@ -23,7 +23,7 @@ _FOLDED: dict[str, Callable[..., float]] = {
     "sqrt": np.sqrt,
 }
 _NEVER_NEGATIVE = {"exp", "sqrt", "abs", "normal_cdf", "gamma_cdf", "trigamma", "logistic", "bound"}
-_KEEPING_SIGN = {"expm1", "log1p", "erf"}
+_KEEPING_SIGN = {"expm1", "log1p", "erf", "tanh"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

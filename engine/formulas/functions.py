@@ -1,41 +1,28 @@
 """`Formula`: a function that a user writes, with named outputs."""
 
-import graphlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from numbers import Real
 from pathlib import Path
 
 from ..errors import InputError, unknown
 from ..parameters import Parameter
 from .declarations import Bounds, checked_name, declared
-from .expressions import Node, apply, names_in, substituted, walk
-from .syntax import FUNCTIONS, parse
+from .expressions import Node, apply, names_in, walk
+from .named_formulas import MOST_NAMES, expanded, table_of
+from .syntax import FUNCTIONS, PI
 
-MOST_NAMES = 64
-"""The most parameters, and the most outputs and intermediate values together."""
 OF_THE_MODEL = ("mean", "intensity")
 
 _FUNCTIONS = FUNCTIONS | {name: (1, partial(apply, name)) for name in OF_THE_MODEL}
+_THE_CONSTANT = "the constant π, unless it is given"
 _SEARCH_KEYS = ("over", "from", "to", "output")
 
 
-def _table(name: str, value: object, where: str) -> dict[str, object]:
-    if value is not None and not isinstance(value, Mapping):
-        raise InputError(
-            f"{name} = {value!r:.60} in {where} must be a table. For an output, choose another name."
-        )
-    return dict(value or {})
-
-
-def _as_text(value: object, label: str) -> object:
-    if isinstance(value, Real) and not isinstance(value, bool):
-        if not math.isfinite(value):
-            raise InputError(f"{label} is {value}. Give a finite number, or a formula.")
-        return repr(float(value))
-    return value
+def _undeclared(name: str, owner: str) -> Parameter:
+    """A parameter without bounds. One called pi is the constant, unless it is given a value."""
+    return declared(name, {"default": math.pi, "meaning": _THE_CONSTANT} if name == PI else {}, owner)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +46,10 @@ class FormulaDefinition:
     @property
     def identity(self) -> str:
         """A text of all that the results depend on. Stored studies hold its hash."""
-        domains = [(p.name, p.domain.low, p.domain.high, p.default) for p in self.parameters]
+        domains = [
+            (p.name, p.domain.low, p.domain.high, None if p.meaning == _THE_CONSTANT else p.default)
+            for p in self.parameters
+        ]
         return repr([self.texts, list(self.outputs), self.variable, self.objective, domains])
 
 
@@ -97,9 +87,10 @@ class Formula:
         **outputs: str,
     ) -> None:
         self.name = str(name)
-        steps = _table("let", let, name)
-        search = _table("minimise", minimise, name)
-        bounds = _table("parameters", parameters, name)
+        tables = {"let": let, "minimise": minimise, "parameters": parameters}
+        steps, search, bounds = (
+            table_of(key, value, name, "For an output, choose another name.") for key, value in tables.items()
+        )
         if not outputs:
             raise InputError(f'{name} has no output. Give one, such as cost = "c*t + a*exp(-b*t)".')
         own = [declared(key, value, name) for key, value in bounds.items()]
@@ -108,7 +99,9 @@ class Formula:
         if twice := [key for key in defined if defined.count(key) > 1 or key in bounds]:
             raise InputError(f"The name {twice[0]} has two meanings in {name}. Rename one.")
         texts = {**outputs, **steps, **{f"'{key}'": search[key] for key in ("from", "to") if search}}
-        nodes = self._expanded(texts, [*bounds, *defined] if bounds else None)
+        if len(texts) > MOST_NAMES + 2:
+            raise InputError(f"{self.name} has over {MOST_NAMES} outputs and intermediate values.")
+        nodes = expanded(texts, self.name, [*bounds, *defined] if bounds else None, _FUNCTIONS)
         search_bounds = (nodes["'from'"], nodes["'to'"]) if search else ()
         roots = [*(nodes[key] for key in outputs), *search_bounds]
         if search and (variable in names_in(*search_bounds) or variable not in names_in(nodes[objective])):
@@ -121,7 +114,7 @@ class Formula:
             raise InputError(f"{name} has {len(used)} parameters, and a function takes 1 to {MOST_NAMES}.")
         self.definition = FormulaDefinition(
             outputs={key: nodes[key] for key in outputs},
-            parameters=tuple(own or [declared(key, {}, name) for key in used]),
+            parameters=tuple(own or [_undeclared(key, name) for key in used]),
             texts={key: " ".join(str(text).split()) for key, text in texts.items()},
             variable=variable,
             objective=objective,
@@ -141,25 +134,6 @@ class Formula:
         if (objective := str(search.get("output", outputs[0]))) not in outputs:
             raise unknown("output", objective, outputs, f" in minimise of {self.name}")
         return checked_name(search["over"], self.name) if search else "", objective
-
-    def _expanded(self, texts: Mapping[str, object], names: list[str] | None) -> dict[str, Node]:
-        """Each formula, with the others that it names put in."""
-        if len(texts) > MOST_NAMES + 2:
-            raise InputError(f"{self.name} has over {MOST_NAMES} outputs and intermediate values.")
-        labels = {key: f"{key} of {self.name}" for key in texts}
-        nodes = {
-            key: parse(_as_text(text, labels[key]), labels[key], names, _FUNCTIONS)
-            for key, text in texts.items()
-        }
-        needs = {key: [other for other in names_in(node) if other in nodes] for key, node in nodes.items()}
-        try:
-            for key in graphlib.TopologicalSorter(needs).static_order():
-                nodes[key] = substituted(nodes[key], {other: nodes[other] for other in needs[key]})
-        except graphlib.CycleError as error:
-            raise InputError(
-                f"In {self.name}, {' needs '.join(error.args[1][::-1])}. Break the circle."
-            ) from None
-        return nodes
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Formula) and self.definition.identity == other.definition.identity

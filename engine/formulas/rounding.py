@@ -20,6 +20,8 @@ _OWN_ROUNDINGS = {
     "expm1": 4,
     "log": 3,
     "log1p": 3,
+    "sin": 6,
+    "cos": 6,
     "erf": 20,
     "normal_cdf": 3000,
     "gamma_cdf": 4000,
@@ -101,12 +103,12 @@ def _of_function(node: Node, errors: list[Error], checks: list[Check]) -> Error:
         share = 4 * _LARGEST_EXPONENT
     elif node.op == "gamma_cdf":
         rest = _plus_product(ZERO, node, node.args[0] * 60)
-    elif node.op in ("lgamma", "digamma", "trigamma", "gamma_cdf_by_shape"):
+    elif node.op in ("lgamma", "digamma", "trigamma", "gamma_cdf_by_shape", "normal_quantile"):
         share = 100.0
         rest = number(100)
     for place, (operand, error) in enumerate(zip(node.args, errors, strict=True)):
         if error.rest is not ZERO:
-            near_a_pole = node.op not in ("exp", "expm1", "erf", "normal_cdf")
+            near_a_pole = node.op not in ("exp", "expm1", "erf", "normal_cdf", "sin", "cos")
             distance = operand + 1 if node.op == "log1p" else operand
             tolerance = (_SOME_DIGITS, 0.0) if near_a_pole else (0.0, _SOME_DIGITS)
             if node.op != "log1p" or operand.sign != 1:
@@ -126,6 +128,8 @@ def _of_function(node: Node, errors: list[Error], checks: list[Check]) -> Error:
 def _slope_of(node: Node, place: int) -> Node:
     """A function's derivative in one operand, or a bound on it that takes no other function."""
     x, y = node.args[0], node.args[-1]
+    if node.op in ("sin", "cos"):
+        return ONE
     if node.op == "expm1":
         return apply("bound", node + 1, 1, 2.0**-52)
     if node.op == "pow" and not place:

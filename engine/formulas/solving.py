@@ -16,11 +16,24 @@ _AT_THE_ENDS: dict[str, tuple[Node | None, Node]] = {
     "log1mexp": (None, ZERO),
     "sqrt": (None, INFINITY),
     "erf": (-ONE, ONE),
+    "tanh": (-ONE, ONE),
     "logistic": (ZERO, ONE),
     "normal_cdf": (ZERO, ONE),
 }
 """A function's limits at −∞ and at ∞."""
-_CONTINUOUS = ("add", "sub", "mul", "neg", "exp", "expm1", "erf", "logistic", "normal_cdf", "logaddexp")
+_CONTINUOUS = (
+    "add",
+    "sub",
+    "mul",
+    "neg",
+    "exp",
+    "expm1",
+    "erf",
+    "tanh",
+    "logistic",
+    "normal_cdf",
+    "logaddexp",
+)
 
 
 def _is_infinite(node: Node | None) -> bool:

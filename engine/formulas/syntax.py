@@ -19,9 +19,15 @@ Call = tuple[int, Callable[..., Node]]
 """The number of a function's arguments, and what makes its node."""
 
 _ARGUMENTS = dict.fromkeys(("exp", "log", "log1p", "expm1", "sqrt", "abs", "erf", "normal_cdf", "lgamma"), 1)
+ALSO_NAMES = ("tanh", "sin", "cos", "normal_quantile")
+"""The functions whose names may also be those of parameters, even of undeclared ones."""
+PI = "pi"
+"""The constant, where all names are declared and none is called so."""
+_ARGUMENTS |= dict.fromkeys(ALSO_NAMES, 1)
 _ARGUMENTS |= {"min": 2, "max": 2, "gamma_cdf": 2, "where": 3}
 FUNCTIONS: dict[str, Call] = {name: (count, partial(apply, name)) for name, count in _ARGUMENTS.items()}
 _SYNONYMS = {"ln": "log", "if": "where", "phi": "normal_cdf", "pnorm": "normal_cdf", "gammainc": "gamma_cdf"}
+_SYNONYMS |= {"qnorm": "normal_quantile", "probit": "normal_quantile"}
 
 NAME = re.compile(r"[^\W\d]\w*")
 _TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME.pattern}|\*\*|[<>=!]=|\S")
@@ -125,9 +131,11 @@ class _Parser:
         self._at += 1
         if self._take("("):
             return self._call(word, place)
-        if word in self._functions and word not in (self._names or ()):
+        if word in self._functions and word not in (self._names or ALSO_NAMES):
             raise self.fault(f"{word} is a function, and needs its argument in brackets.", place)
         if self._names is not None and word not in self._names:
+            if word == PI:
+                return number(math.pi)
             hint = " Write e^x as exp(x)." if word == "e" else _nearest(word, self._names, {})
             raise self.fault(f"unknown name '{word[:40]}'.{hint} Valid: {', '.join(self._names)}.", place)
         return named(word)

@@ -13,9 +13,9 @@ from scipy.special import stdtrit
 from relgrid.kernels.sampling import sums as kernels
 
 from ..models.draws import percentiles
+from ..sobol_sequence import SobolSequence
 from ..values import Floats
 from .distributions import ContinuousFactor, Factor
-from .sobol_sequence import SobolSequence
 
 Columns = dict[str, Floats]
 Model = Callable[[Columns], Floats]

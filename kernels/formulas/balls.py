@@ -208,6 +208,63 @@ def _normal(balls: Balls, to: int, x: int, is_erf: bool) -> None:
 
 
 @subroutine
+def _normal_quantile(balls: Balls, to: int, x: int) -> None:
+    """From the distance to 1/2 near that, and otherwise from the smaller tail."""
+    set_ball(balls, _B, 0.5, EXACT)
+    _add(balls, _A, x, _B, -1)
+    distance = as_float(balls, _A)
+    if abs(distance) < 0.01 and balls.radius[_A] < -10.0:
+        square = math.pi * distance * distance
+        series = 1.0 + square * (1 / 3 + square * (7 / 30 + square * (127 / 630)))
+        _times_float(balls, _A, math.sqrt(2 * math.pi) * series, _FLOAT_ERROR)
+        _copy(balls, to, _A, 1)
+        return
+    if distance > 0.0:
+        _add(balls, _A, ONE, x, -1)
+    else:
+        _copy(balls, _A, x, 1)
+    value = _in_float64(balls, c.NORMAL_QUANTILE, as_float(balls, _A), 0.0) * (
+        -1.0 if distance > 0.0 else 1.0
+    )
+    if has_sign(balls, _A) and balls.rows[_A, SIGN] < 0:
+        set_ball(balls, to, NAN, EXACT)
+    elif balls.size[_A] == balls.radius[_A] == EXACT:
+        set_ball(balls, to, value, EXACT)
+    elif has_sign(balls, _A) and balls.size[_A] > -1020.0:
+        set_ball(
+            balls,
+            to,
+            value,
+            _both(balls.radius[_A] - balls.size[_A] + 1.0, _FLOAT_ERROR + math.log2(abs(value) + 1.0)),
+        )
+    else:
+        set_ball(balls, to, 0.0, _UNKNOWN)
+
+
+@subroutine
+def _wave(balls: Balls, to: int, x: int, is_cosine: bool) -> None:
+    """The sine or the cosine, of a float64 near x and of the rest. Near 0, its series keeps more digits."""
+    at = as_float(balls, x)
+    if not (abs(at) < 1e300 and balls.radius[x] < 0.0):
+        set_ball(balls, to, 0.0, _UNKNOWN)
+    elif abs(at) < 0.1:
+        series = 1.0
+        for k in range(14, 2, -2):
+            series = 1.0 - series * at * at / (k * (k - 1) if is_cosine else k * (k + 1))
+        _multiply(balls, _A, x, x)
+        _times_float(balls, _A, series / (2.0 if is_cosine else 6.0), _both(-50.0, balls.radius[x]))
+        _add(balls, _A, ONE, _A, -1)
+        _multiply(balls, to, _A, ONE if is_cosine else x)
+    else:
+        set_ball(balls, _A, at, EXACT)
+        _add(balls, _A, x, _A, -1)
+        rest = as_float(balls, _A)
+        first = math.cos(rest) * (math.cos(at) if is_cosine else math.sin(at))
+        second = math.sin(rest) * (-math.sin(at) if is_cosine else math.cos(at))
+        set_ball(balls, to, first + second, _both(balls.radius[_A], math.log2(abs(first) + abs(rest)) - 49.0))
+
+
+@subroutine
 def _log_gamma(balls: Balls, to: int, x: int) -> None:
     at = as_float(balls, x)
     if not (has_sign(balls, x) and 1e-300 < abs(at) < 1e300):
@@ -332,6 +389,10 @@ def operate(balls: Balls, to: int, op: int, x: int, y: int, z: int) -> None:
         _compare(balls, to, op, x, y)
     elif op in (c.ERF, c.NORMAL_CDF):
         _normal(balls, to, x, op == c.ERF)
+    elif op in (c.SIN, c.COS):
+        _wave(balls, to, x, op == c.COS)
+    elif op == c.NORMAL_QUANTILE:
+        _normal_quantile(balls, to, x)
     elif op == c.LGAMMA:
         _log_gamma(balls, to, x)
     elif op == c.GAMMA_CDF:

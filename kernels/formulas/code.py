@@ -37,11 +37,12 @@ EXP, EXPM1, LOG, LOG1P, POW, ERF, NORMAL_CDF = range(16, 23)
 LGAMMA, DIGAMMA, TRIGAMMA, GAMMA_CDF, GAMMA_CDF_BY_SHAPE = range(23, 28)
 ERFCX, GAMMA_TAIL_RATIO = 28, 29
 """Only `balls.py` asks for these two. The ratio is negative where it is that of the upper tail."""
-FETCH = 30
+SIN, COS, NORMAL_QUANTILE = range(30, 33)
+FETCH = 33
 """Ask for a register's worth of memory, at the address in the file's place of its first operand. It has no result."""
-BOUND = 31
+BOUND = 34
 """|x·y| + z, from which bounds on errors are made."""
-CHECK = 32
+CHECK = 35
 """Doubt the points at which x is not finite, or the bound y is above share·|x| + floor.
 
 The floor stands in the place of the result, and the share in that of the third operand. A bound counts ROUNDINGs.

@@ -138,13 +138,15 @@ def _from(space: OutVector, x: Interval, least: float) -> Interval:
 @subroutine
 def _rising(code: Vector, space: OutVector, op: int, x: Interval) -> Interval:
     """A function that never falls."""
-    if op in (c.SQRT, c.LOG, c.LOG1P, c.DIGAMMA):
+    if op in (c.SQRT, c.LOG, c.LOG1P, c.DIGAMMA, c.NORMAL_QUANTILE):
         x = _from(space, x, -1.0 if op == c.LOG1P else 0.0)
+    if op == c.NORMAL_QUANTILE:
+        x = _negated(_from(space, _negated(x), -1.0))
     ends = _value(code, space, op, x[0], x[0]), _value(code, space, op, x[1], x[1])
     share = splat(_SPECIAL if op >= c.ERF else _ELEMENTARY)
     if op == c.NORMAL_CDF:
         share += _ELEMENTARY * at_most(x[0] * at_most(x[0], 0.0), 1500.0)
-    wide = _widened(ends, share, _SPECIAL if op == c.DIGAMMA else 0.0)
+    wide = _widened(ends, share, _SPECIAL if op in (c.DIGAMMA, c.NORMAL_QUANTILE) else 0.0)
     if op in (c.EXP, c.NORMAL_CDF):
         wide = at_least(wide[0] - _UNDERFLOW, 0.0), wide[1] + _UNDERFLOW
     if op in (c.EXPM1, c.ERF):
@@ -152,6 +154,18 @@ def _rising(code: Vector, space: OutVector, op: int, x: Interval) -> Interval:
     if op in (c.ERF, c.NORMAL_CDF):
         wide = wide[0], at_most(wide[1], 1.0)
     return _pick(_is_exact_limit(x), ends, wide)
+
+
+@subroutine
+def _wave(code: Vector, space: OutVector, op: int, x: Interval) -> Interval:
+    """The sine or the cosine, which leaves its chord by at most an eighth of the width's square."""
+    first, last = _value(code, space, op, x[0], x[0]), _value(code, space, op, x[1], x[1])
+    low, high = _widened((at_most(first, last), at_least(first, last)), _SPECIAL, 0.0)
+    bulge = 0.13 * (x[1] - x[0]) * (x[1] - x[0])
+    ends = _pick(
+        bulge > 2.0, (splat(-1.0), splat(1.0)), (at_least(low - bulge, -1.0), at_most(high + bulge, 1.0))
+    )
+    return _pick(_is_exact_limit(x), (first, last), ends)
 
 
 @subroutine
@@ -244,7 +258,9 @@ def enclose(code: Vector, listing: int, steps: int, file: OutVector, column: int
                     _break(space, x[0] < x[1])
             elif op == c.POW:
                 ends = _power(code, space, x, y)
-            elif op >= c.LGAMMA and op != c.DIGAMMA:
+            elif op in (c.SIN, c.COS):
+                ends = _wave(code, space, op, x)
+            elif op >= c.LGAMMA and op not in (c.DIGAMMA, c.NORMAL_QUANTILE):
                 ends = _of_gamma(code, space, op, x, y)
             else:
                 ends = _rising(code, space, op, x)

@@ -8,6 +8,7 @@ from ..simd import distributions
 from ..simd.elementary import NAN, erfcx, exp, expm1, log, log1p
 from ..simd.lanes import WIDTH, Lanes, any_of, at_least, at_most, floor, load, sqrt, store, where
 from ..simd.special import gamma_tail_ratio
+from ..simd.trigonometry import sine
 from . import code as c
 
 
@@ -29,6 +30,10 @@ def _comparison(op: int, x: Lanes, y: Lanes) -> Lanes:
 
 @device
 def _special(op: int, x: Lanes, y: Lanes) -> Lanes:
+    if op in (c.SIN, c.COS):
+        return sine(x, op == c.COS)
+    if op == c.NORMAL_QUANTILE:
+        return distributions.normal_quantile(x)
     if op == c.ERF:
         return distributions.erf(x)
     if op == c.NORMAL_CDF:

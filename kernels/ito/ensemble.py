@@ -72,6 +72,22 @@ def power_sums(seed: int, first: int, paths: int, steps: Vector, sums: OutMatrix
 
 
 @kernel
+def add_powers(noise: Matrix, sums: OutMatrix) -> None:
+    """`power_sums` for paths of σW that are given, with a row per time. Rows are padded by WIDTH zeros."""
+    for j in range(len(noise)):
+        s1 = s2 = s3 = s4 = splat(0.0)
+        for i in range(0, noise.shape[1] - WIDTH, WIDTH):
+            d = expm1(load(noise, (j, i)))
+            square = d * d
+            s1 += d
+            s2 += square
+            s3 += square * d
+            s4 += square * square
+        for k, own in enumerate((s1, s2, s3, s4)):
+            sums[j, k] += total(own)
+
+
+@kernel
 def noise(seed: int, first: int, steps: Vector, out: OutMatrix) -> None:
     """σW of the same paths, with a row per time and a column per path."""
     paths = out.shape[1]

@@ -1,34 +1,16 @@
 """The inverse distribution functions of uncertain inputs."""
 
-import math
-
 import numpy as np
 
-from ..compiling.jit import OutVector, Vector, device, kernel, subroutine
-from ..simd.elementary import erfcx, exp, log_of_normal
+from ..compiling.jit import OutVector, Vector, device, kernel
+from ..simd.distributions import normal_quantile
+from ..simd.elementary import exp
 from ..simd.lanes import WIDTH, Lanes, at_least, at_most, load, sqrt, store, where
 
 UNIFORM, NORMAL, TRIANGULAR = range(3)
 # A law is its kind; whether it is that of the logarithm; the shares of it that lie below its two cuts; where it
 # starts, or its mean; its width, or its deviation; the share of the width before its mode; and the cuts themselves.
 KIND, ON_LOG, FIRST_SHARE, LAST_SHARE, LOCATION, SCALE, PEAK, LOW, HIGH = range(9)
-
-
-@subroutine
-def normal_quantile(p: Lanes) -> Lanes:
-    """The standard normal's quantile, for p between 1e-300 and 1 − 1e-16.
-
-    Hastings's approximation is within 0.003. Two of Halley's steps on the logarithm of the tail do the rest.
-    """
-    log_tail = log_of_normal(at_most(p, 1.0 - p))
-    t = sqrt(-2.0 * log_tail)
-    x = at_least(t - (2.30753 + 0.27061 * t) / (1.0 + t * (0.99229 + 0.04481 * t)), 0.0)
-    for _ in range(2):
-        scaled = erfcx(x * math.sqrt(0.5))
-        ratio = scaled * math.sqrt(math.pi / 2)  # Mills's
-        excess = log_of_normal(0.5 * scaled) - 0.5 * x * x - log_tail
-        x = at_least(x + excess * ratio / (1.0 + 0.5 * excess * (1.0 - x * ratio)), 0.0)
-    return where(p == 0.5, 0.0, where(p < 0.5, -x, x))
 
 
 @device

@@ -3,8 +3,8 @@
 import math
 
 from ..compiling.jit import subroutine
-from .elementary import INF, NAN, erfcx, exp, log
-from .lanes import Lanes, any_of, at_most, polynomial, splat, where
+from .elementary import INF, NAN, erfcx, exp, log, log_of_normal
+from .lanes import Lanes, any_of, at_least, at_most, polynomial, splat, sqrt, where
 from .special import gamma_tail_ratio, log_gamma
 
 _ERF = tuple(2 / math.sqrt(math.pi) * (-1) ** k / (math.factorial(k) * (2 * k + 1)) for k in range(13))
@@ -35,6 +35,24 @@ def normal_cdf(x: Lanes) -> Lanes:
     """The standard normal distribution function."""
     tail = 0.5 * _erfc(abs(x) * math.sqrt(0.5))
     return where(x < 0.0, tail, 1.0 - tail)
+
+
+@subroutine
+def normal_quantile(p: Lanes) -> Lanes:
+    """The standard normal's quantile.
+
+    Hastings's approximation is within 0.003. Two of Halley's steps on the logarithm of the tail do the rest.
+    """
+    log_tail = log(at_most(p, 1.0 - p))
+    t = sqrt(-2.0 * log_tail)
+    x = at_least(t - (2.30753 + 0.27061 * t) / (1.0 + t * (0.99229 + 0.04481 * t)), 0.0)
+    for _ in range(2):
+        scaled = erfcx(x * math.sqrt(0.5))
+        ratio = scaled * math.sqrt(math.pi / 2)  # Mills's
+        excess = log_of_normal(0.5 * scaled) - 0.5 * x * x - log_tail
+        x = at_least(x + excess * ratio / (1.0 + 0.5 * excess * (1.0 - x * ratio)), 0.0)
+    x = where(log_tail == -INF, INF, x)
+    return where(p == 0.5, 0.0, where(p < 0.5, -x, x))
 
 
 @subroutine

@@ -158,7 +158,7 @@ def exponent(x: Lanes) -> Lanes:
 
 
 @device
-def _log_parts(x: Lanes) -> tuple[Lanes, Lanes]:
+def log_parts(x: Lanes) -> tuple[Lanes, Lanes]:
     """The logarithm's range reduction: k and f such that x = 2^k·(1 + f), with 1 + f in [√½, √2)."""
     shifted = to_bits(x) + _TO_SQRT_HALF
     return exponent(from_bits(shifted)), from_bits((shifted & MANTISSA) + (ONE_BITS - _TO_SQRT_HALF)) - 1.0
@@ -179,7 +179,7 @@ def _with_log_edges(x: Lanes, value: Lanes) -> Lanes:
 @device
 def log_of_normal(x: Lanes) -> Lanes:
     """The logarithm where x is known to be positive, finite and not subnormal."""
-    k, f = _log_parts(x)
+    k, f = log_parts(x)
     return _log_of_parts(k, f)
 
 
@@ -187,14 +187,14 @@ def log_of_normal(x: Lanes) -> Lanes:
 def log(x: Lanes) -> Lanes:
     """The natural logarithm: −∞ at 0, and NaN below it."""
     tiny = x < 2.0**-1022
-    k, f = _log_parts(where(tiny, x * 2.0**54, x))
+    k, f = log_parts(where(tiny, x * 2.0**54, x))
     return _with_log_edges(x, _log_of_parts(where(tiny, k - 54.0, k), f))
 
 
 @device
 def log1p(x: Lanes) -> Lanes:
     """ln(1 + x), without cancellation near 0."""
-    k, f = _log_parts(1.0 + x)
+    k, f = log_parts(1.0 + x)
     return _with_log_edges(1.0 + x, _log_of_parts(k, where(k == 0.0, x, f)))
 
 

@@ -34,7 +34,7 @@ def sensitivity(context: typer.Context, study: Study, *, running: Running, as_js
 
 @run_options
 def simulate(context: typer.Context, study: Study, *, running: Running, as_json: Json = False) -> None:
-    """Simulate paths of the Itô fault count, over a grid too."""
+    """Simulate paths of the Itô model or of your own process, over a grid too."""
     from ..studies.simulations import Simulation
 
     execute(context, lambda: Simulation(study), running, as_json)

@@ -52,6 +52,10 @@ class Job:
     def divide(self, growth: int) -> None:
         """Divide the study into chunks of `growth` times their least size, if they can grow."""
 
+    def divided_as(self, stored: Json) -> Self:
+        """The same study in the chunks that a stored identity names, where another release may have chosen them."""
+        return self
+
     def enlarged(self) -> Self:
         """The same study in chunks that suit its size. They never depend on the number of workers."""
         if (growth := min(self.chunks // _MANY_CHUNKS, self.most_growth)) < 2:

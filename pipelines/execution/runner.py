@@ -62,7 +62,10 @@ def store_for(job: Job, folder: Path) -> Store:
 
 
 def divided_for(job: Job, folder: Path) -> Job:
-    """The job with chunks that suit its size, unless the folder already holds it in chunks of the least size."""
+    """The job with chunks that suit its size, unless the folder already holds it in others."""
+    stored = job.divided_as(stored_identity(folder, job.kind) or {})
+    if stored is not job and store_for(stored, folder).holds_this_study():
+        return stored
     enlarged = job.enlarged()
     return job if enlarged is job or store_for(job, folder).holds_this_study() else enlarged
 

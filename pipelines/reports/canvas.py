@@ -244,8 +244,8 @@ class Clock:
         """Set the x axis up, and return the function from times to places on it."""
         days = SECONDS[self.unit] / SECONDS["days"] if self.origin and self.unit in SECONDS else np.inf
         if not (self.start + until) * days < _LAST_DAY:
-            axes.set(xlabel=f"time ({self.units})", xlim=(since, until))
-            return np.asarray
+            axes.set(xlabel=f"time ({self.units})", xlim=(self.start + since, self.start + until))
+            return lambda times: self.start + np.asarray(times)
         zero = dates.date2num(self.origin) + self.start * days
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)
         axes.xaxis.set_major_locator(locator)

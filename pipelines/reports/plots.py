@@ -61,7 +61,7 @@ _OF_RESULTS: dict[type, Plotter] = {
 }
 _OF_RUNS: dict[str, tuple[str, Plotter]] = {
     "forecast": ("Failure forecasts", forecasts.of_run),
-    "simulate": ("Simulated fault counts", paths.of_run),
+    "simulate": ("Simulated paths", paths.of_run),
     "assessment": ("Study of an estimator", assessments.of_run),
     "sweep": ("Sweep", sweeps.of_run),
     "sensitivity": ("Sensitivity", sensitivities.of_run),

@@ -25,21 +25,31 @@ from .canvas import (
     percent,
     reach,
 )
-from .decisions import near_the_least
 from .paths import draw_fan, draw_observed
 
 
 def _effort(answer: VersionUp, clock: Clock, times: Floats) -> Plot:
+    """Both axes end soon after the penalty for lateness has taken over, since that would flatten the valley."""
     figure, (axes,) = panels("Total effort against the time of the version-up")
-    place = clock.axis(axes, times[-1])
     given = answer.parameters | efforts_in(answer.inputs)
-    values = finite(evaluate("version-up-effort", **given, t=times)["effort"])
+
+    def efforts(at: Floats) -> Floats:
+        return evaluate("version-up-effort", **given, t=at)["effort"]
+
+    top = answer.effort + 2.2 * max(efforts(times[:1])[0] - answer.effort, 0.2 * abs(answer.effort))
+    later = answer.time + np.geomspace(1e-6, 1, 200) * (times[-1] - answer.time)
+    if (is_beyond := ~(efforts(later) < top)).any():
+        end = np.fmax(later[is_beyond.argmax()], np.nan_to_num(answer.intervals["time"][1], posinf=0))
+        times = np.linspace(0, min(1.15 * end, times[-1]), len(times))
+    place, values = clock.axis(axes, times[-1]), finite(efforts(times))
     axes.plot(place(times), values, color=BLUE, linewidth=2, label="expected effort")
     axes.set_ylabel("total effort (effort units)")
-    near_the_least(axes, values[: np.searchsorted(times, 1.15 * answer.time) + 60], values[0])
+    if is_beyond.any() and np.isfinite(top):
+        axes.set_ylim(answer.effort - 0.12 * (top - answer.effort), top)
     label = f"best time: {answer.data.moment(clock.start + answer.time)}"
     mark_best(axes, place, (answer.time, answer.effort), answer.intervals["time"], label, answer.level)
-    mark_now(axes, place, answer.estimate.fit.path.times[-1])
+    if (now := answer.estimate.fit.path.times[-1]) <= times[-1]:
+        mark_now(axes, place, now)
     legend(figure, 4)
     return Plot(
         "effort", figure, "Waiting moves fixes to before the version-up, and pays for time and for lateness."

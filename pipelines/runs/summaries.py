@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relgrid.engine.analyses.simulate.wording import best_in_words, fit_table
 from relgrid.engine.results.formatting import Json, about, show
 from relgrid.engine.results.groups import tally
 from relgrid.engine.results.status import ADVICE, WORDS
@@ -128,8 +129,15 @@ def _simulation_headline(summary: Summary) -> str:
     grid = f" for each of {summary['points']:,} parameter points" if summary["axes"] else ""
     rows = summary["at_last_time"]
     opening = ""
-    if len(rows) == summary["points"] and None not in (
-        row[key] for row in rows for key in ("mean", "variance")
+    if best := summary.get("best"):
+        low, high = best["times"]
+        opening = f"{best_in_words(best['of'], best['points'][0])} "
+        if summary["points"] > 1 and low is not None:
+            opening = f"The best time for {best['of']} is {about((low, high))}. "
+    elif (
+        "series" not in summary
+        and len(rows) == summary["points"]
+        and None not in (row[key] for row in rows for key in ("mean", "variance"))
     ):
         means = [row["mean"] for row in rows]
         spread = [math.sqrt(row["variance"]) for row in rows]
@@ -137,14 +145,25 @@ def _simulation_headline(summary: Summary) -> str:
         opening = (
             f"By t = {about(summary['last_time'])} expect {mean} faults, with a standard deviation of {sd}. "
         )
-    return f"{opening}Simulated {summary['paths']:,} paths at {summary['times']:,} times{grid}."
+    of = f" of {summary['model']}" if "series" in summary else ""
+    counts = summary.get("statuses", {}).items()
+    faults = "".join(
+        f" The status is {word}{f' at {n:,} of them' if grid else ''}." for word, n in counts if word != "ok"
+    )
+    return f"{opening}Simulated {summary['paths']:,} paths{of} at {summary['times']:,} times{grid}.{faults}"
 
 
 def _simulation_tables(summary: Summary) -> list[Table]:
-    rows = summary["at_last_time"]
-    title = f"At t = {show(summary['last_time'])}"
-    title += f", for the first {len(rows)} points" if len(rows) < summary["points"] else ""
-    return [Table(title, list(rows[0]), [list(row.values()) for row in rows])]
+    listed = len(summary["at_last_time"]) // len(summary.get("series", [""]))
+    some = f", for the first {listed} points" if listed < summary["points"] else ""
+    parts = {f"At t = {show(summary['last_time'])}": summary["at_last_time"]}
+    if "best" in summary:
+        parts = {"The best time": summary["best"]["points"]}
+    tables = [
+        Table(title + some, list(rows[0]), [list(row.values()) for row in rows])
+        for title, rows in parts.items()
+    ]
+    return [fit_table(summary["fit"]), *tables] if "fit" in summary else tables
 
 
 def _sensitivity_headline(summary: Summary) -> str:

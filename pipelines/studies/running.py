@@ -110,7 +110,7 @@ def simulate(
     overwrite: bool = False,
     progress: bool = False,
 ) -> Run:
-    """Simulate paths of the Itô fault count, at each point of a grid of its parameters.
+    """Simulate paths of the Itô fault count, or of a `process`, at each point of a grid of its parameters.
 
     Args:
         study: A TOML file, or the same as a mapping, with the `times`, the number of `paths` and the `parameters`.

@@ -28,7 +28,7 @@ _SHOWN = 12  # values of a list
 _OWNERS = {
     **dict.fromkeys(("reduce", "profiles"), "`relgrid sweep`"),
     **dict.fromkeys(("second_order", "trajectories", "resamples", "base"), "`relgrid sensitivity`"),
-    **dict.fromkeys(("times", "paths", "thresholds"), "`relgrid simulate`"),
+    **dict.fromkeys(("times", "paths", "thresholds", "process", "sampling"), "`relgrid simulate`"),
     **dict.fromkeys(("system", "model"), "`relgrid sweep` or `relgrid sensitivity`"),
     **dict.fromkeys(("until", "intervals", "sets"), "`relgrid assess`"),
     "samples": "`relgrid sensitivity` or `relgrid simulate`",
@@ -127,7 +127,7 @@ def _check_places(model: type[Section], content: Mapping[str, object], context: 
     parameters = content.get("parameters")
     named = np.array([content.get("function"), *np.ravel(np.array(content.get("model"), object))], object)
     # In a formula of the user's own, a parameter may have any name.
-    written = any(is_file(name) or not isinstance(name, str | None) for name in named)
+    written = "process" in content or any(is_file(name) or not isinstance(name, str | None) for name in named)
     for key in parameters if isinstance(parameters, Mapping) and not written else ():
         if key in model.model_fields:
             raise InputError(f"The key '{key}'{context} is no parameter. Move it above [parameters].")

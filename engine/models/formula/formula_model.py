@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import logging
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -24,7 +25,7 @@ from ...formulas.expressions import ZERO, Node, apply, named, names_in, number, 
 from ...formulas.programs import EIGHT_DIGITS, EIGHT_DIGITS_OF_ITS_EXP, Stage, Tolerance, assemble, values_of
 from ...formulas.rewriting import stable, stable_logarithm
 from ...formulas.solving import limit_at_infinity, solved_for
-from ...formulas.syntax import parse, written
+from ...formulas.syntax import ALSO_NAMES, PI, parse, written
 from ...results.formatting import Json, about
 from ...results.result import Diagnostic
 from ...values import Floats, Numbers
@@ -48,6 +49,20 @@ _TRIALS = 64  # random parameter values, at which a new formula is checked
 _SCALES = np.geomspace(1e-9, 1e9, 37)[:, None]
 _LATER = np.geomspace(1, 1e6, 121)  # spans, over which a fit's mean must not fall
 _OVERHEAD = 1200  # of a fit, in intervals
+
+
+def _parsed(mean: str, where: str, declared_names: list[str]) -> Node:
+    """Where no parameter is declared, pi is one like any other name, unless a sine or its like is in the formula."""
+    root = parse(mean, where, ["t", *declared_names] if declared_names else None)
+    if declared_names or PI not in names_in(root):
+        return root
+    if any(f"{name}(" in "".join(mean.split()) for name in ALSO_NAMES):
+        return substituted(root, {PI: number(math.pi)})
+    logging.getLogger("relgrid").warning(
+        "Warning: In %s, pi is a parameter. For the constant, declare the parameters with their bounds.",
+        where,
+    )
+    return root
 
 
 class Curve(GrowthModel):
@@ -77,7 +92,7 @@ class Curve(GrowthModel):
         if "t" in bounds:
             raise InputError(f"t is the time in {where}, and no parameter. Leave it out.")
         parameters = [declared(own, its, name or "the curve") for own, its in bounds.items()]
-        root = parse(mean, where, ["t", *bounds] if bounds else None)
+        root = _parsed(mean, where, list(bounds))
         used = [own for own in names_in(root) if own != "t"]
         if unused := [own for own in bounds if own not in used]:
             raise InputError(

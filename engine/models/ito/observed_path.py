@@ -45,20 +45,12 @@ def _reported_by(failures: Failures, times: Floats) -> Floats:
     return sums[np.searchsorted(failures.ends, times * (1 + 1e-12), side="right")]
 
 
-def path_of(
-    whole: Failures, parts: Sequence[Failures] = (), v: float | None = None, step: float | None = None
-) -> ObservedPath:
-    """The path that failure data has taken.
+def counted(whole: Failures, step: float | None = None) -> tuple[Floats, Floats]:
+    """Rising times from 0, and the reports since then.
 
     Counts keep their own intervals. Exact times are counted daily where there are dates, or else in 100 steps.
-
-    Args:
-        parts: The same reports, by component.
-        v: The count at time 0. By default, the reports before the window.
-        step: The span over which reports are counted.
     """
     span = whole.observed_until
-    v = whole.before if v is None else v
     if step is None and whole.has_exact_times:
         day = whole.units_per_day
         step = day * math.ceil(span / day / _MOST_STEPS) if day and span >= _LEAST_DAYS * day else span / 100
@@ -72,11 +64,25 @@ def path_of(
         times = (
             even if whole.has_exact_times else np.unique(times[np.searchsorted(times, even * (1 - 1e-12))])
         )
-    seen = _reported_by(whole, times)
+    return np.append(0.0, times), np.append(0.0, _reported_by(whole, times))
+
+
+def path_of(
+    whole: Failures, parts: Sequence[Failures] = (), v: float | None = None, step: float | None = None
+) -> ObservedPath:
+    """The path that failure data has taken, as it is `counted`.
+
+    Args:
+        parts: The same reports, by component.
+        v: The count at time 0. By default, the reports before the window.
+        step: The span over which reports are counted.
+    """
+    v = whole.before if v is None else v
+    times, seen = counted(whole, step)
     # The model multiplies the count, so it cannot start from nothing: without v, it starts at the first reports.
-    first = 0 if v else int(np.argmax(seen > 0)) + 1
-    times = np.append(0.0, times)[first:]
-    counts = np.append(0.0, seen)[first:] + (v or 0)
+    first = 0 if v else max(int(np.argmax(seen > 0)), 1)
+    times = times[first:]
+    counts = seen[first:] + (v or 0)
     if len(times) <= _LEAST_STEPS or counts[-1] == counts[0]:
         raise InputError(
             f"The Itô model needs a count that rises over at least {_LEAST_STEPS} steps. This one goes from "

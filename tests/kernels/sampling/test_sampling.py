@@ -6,9 +6,9 @@ import pytest
 from scipy import special
 from scipy.stats import qmc
 
-from relgrid.engine import read_failures
+from relgrid.engine import read_failures, sobol_sequence
 from relgrid.engine.models.bootstrap import _unit_counts, resampled_sets
-from relgrid.engine.sensitivity import indices, sobol_sequence
+from relgrid.engine.sensitivity import indices
 from relgrid.engine.sensitivity.distributions import ContinuousFactor
 
 

@@ -10,7 +10,7 @@ from relgrid.kernels.sampling import sobol
 from relgrid.kernels.sampling.sobol import BITS
 from relgrid.kernels.simd.lanes import WIDTH
 
-from ..values import Floats, Ints
+from .values import Floats, Ints
 
 _TABLE = Path(scipy.__file__).parent / "stats" / "_sobol_direction_numbers.npz"
 

@@ -8,11 +8,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from relgrid.engine import InputError, evaluate, simulate
-from relgrid.engine.models.ito.ensembles import UNIT, Ensemble, SimulationPlan, add_tallies
+from relgrid.engine.ensembles.ensemble import add_tallies
+from relgrid.engine.ensembles.ito import ItoEnsemble
+from relgrid.engine.ensembles.plan import SimulationPlan, Unit
 from relgrid.kernels.compiling.jit import Ints, OutMatrix, kernel
 from relgrid.kernels.simd.lanes import WIDTH, count_from, from_bits, splat_bits, store
 from relgrid.kernels.simd.philox import on_circle, random_bits, squared_radius
 
+UNIT = 4096
 MODEL = {"v": 216, "sigma": 0.02, "shape": "exponential", "p_1": 2.0, "alpha_1": 0.02}
 TIMES = np.array([0.5, 3, 10, 11, 40, 90, 150])
 MEDIAN = 216 * np.exp(2 * (1 - np.exp(-0.02 * TIMES)))
@@ -204,9 +207,11 @@ def test_threads_give_identical_bits(threads):
 
 
 def test_tallies_of_any_ranges_add_up():
-    settings = Ensemble(SimulationPlan.of(TIMES, 3000, 6, [0.5], 0, []), MODEL | {"shape": 0})
-    whole = settings.tally(0, 3000)
-    parts = add_tallies(settings.tally(first, count) for first, count in [(0, 1), (1, 700), (701, 2299)])
+    settings = ItoEnsemble(SimulationPlan.of(TIMES, 3000, 6, [0.5], 0, []), [MODEL | {"shape": 0}])
+    whole = settings.tally([Unit(0, 0, 0, 3000)])
+    parts = add_tallies(
+        settings.tally([Unit(0, first, first, count)]) for first, count in [(0, 1), (1, 700), (701, 2299)]
+    )
     assert_array_equal(parts["bands"], whole["bands"])
     assert_allclose(parts["powers"], whole["powers"], rtol=1e-11)
 

@@ -1,0 +1,108 @@
+"""What a process's coefficients do with time alone, which its steps must follow.
+
+Halving a step cannot be relied on to show a change point, a short pulse, or a season that the steps are in time with.
+"""
+
+import functools
+
+import numpy as np
+
+from relgrid.kernels.formulas import points
+from relgrid.kernels.simd.lanes import WIDTH
+
+from ..formulas.expressions import Node, fold
+from ..formulas.processes import TIME, Process
+from ..formulas.programs import Stage, assemble
+from ..values import Floats
+
+_SAMPLED = 2**12  # times at which switches are looked for, and pieces of the reference integrals
+_MOST_SWITCHES = 256
+_BISECTIONS = 45
+_CLOSE = 1e-9  # of the span
+_FOLLOWED = 0.01  # the error of an integral, as a share of how far its integrand strays from its mean
+_GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
+
+
+@functools.lru_cache(64)
+def _programs(process: Process) -> tuple[list[tuple[Floats, int]], tuple[Floats, int]]:
+    """Those of what changes sign at each switch, inner ones first; and of the greatest parts in time alone.
+
+    Each comes with the number of its outputs.
+    """
+    constant = {p.name for p in process.parameters}
+    varied = fold(process.dynamics, lambda node, its: {node.name}.union(*its) - constant - {""})
+    timed = [node for node, names in varied.items() if names == {TIME} and node.args]
+    switches = [node.args[0] - node.args[1] for node in timed if node.op in ("lt", "le", "min", "max")]
+    switches += [node.args[0] for node in timed if node.op == "abs"]
+    users = [node for node, names in varied.items() if names != {TIME}]
+    parts = [node for node in timed if node in process.dynamics or any(node in user.args for user in users)]
+
+    def program(outputs: list[Node]) -> tuple[Floats, int]:
+        return assemble(
+            [], [TIME, *(p.name for p in process.parameters)], [Stage(outputs)], points.ENTRIES
+        ), len(outputs)
+
+    return [program([each]) for each in switches], program(parts)
+
+
+def _at(program: tuple[Floats, int], parameters: Floats, times: Floats) -> Floats:
+    inputs, out = (
+        np.zeros((1 + len(parameters), len(times) + WIDTH)),
+        np.empty((program[1], len(times) + WIDTH)),
+    )
+    inputs[0, : len(times)], inputs[1:] = times, parameters[:, None]
+    points.tabulate(program[0], inputs, len(times), out)
+    return out[:, : len(times)]
+
+
+def with_switches(process: Process, parameters: Floats, nodes: Floats) -> Floats:
+    """The nodes, and one more for each time at which a coefficient jumps or bends.
+
+    Where that is a node already, the step after it is halved. So the grids of other parameters have as many steps,
+    and nearly the same paths.
+    """
+    span, found = nodes[-1], np.empty(0)
+    for program in (
+        _programs(process)[0] * 2 if span else ()
+    ):  # the second round sees pulses between two of the first
+        times = np.union1d(np.linspace(0, span, _SAMPLED + 1), found)
+        is_above = _at(program, parameters, times)[0] > 0
+        crossings = np.flatnonzero(is_above[1:] != is_above[:-1])[:_MOST_SWITCHES]
+        low, high = times[crossings], times[crossings + 1]
+        for _ in range(_BISECTIONS if len(crossings) else 0):
+            middle = 0.5 * (low + high)
+            is_before = (_at(program, parameters, middle)[0] > 0) == is_above[crossings]
+            low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+        found = np.union1d(found, high)
+    for time in found[np.diff(found, prepend=-span) > _CLOSE * span]:
+        if abs(nodes - time).min() <= _CLOSE * span:
+            step = min(int(abs(nodes - time).argmin()), len(nodes) - 2)
+            time = 0.5 * (nodes[step] + nodes[step + 1])
+        nodes = np.union1d(nodes, [time])
+    return nodes
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def following_level(process: Process, parameters: Floats, nodes: Floats) -> int:
+    """The first level whose steps, by the values at their middles, give the integral of each part in time alone."""
+    program, steps = _programs(process)[1], np.diff(nodes)
+    if not (program[1] and len(steps)):
+        return 0
+    deepest = max(int(np.log2(_SAMPLED / len(steps))), 2)
+
+    def sampled(level: int, places: Floats) -> Floats:
+        shares = ((np.arange(2**level)[:, None] + places) / 2**level).ravel()
+        times = nodes[:-1, None] + steps[:, None] * shares
+        return _at(program, parameters, times.ravel()).reshape(-1, *times.shape)
+
+    reference = sampled(deepest, _GAUSS)
+    integrals = reference.mean(axis=-1) * steps
+    straying = abs(reference - integrals.sum(axis=1)[:, None, None] / nodes[-1]).mean(axis=-1) @ steps
+    allowed = _FOLLOWED * straying + _CLOSE * abs(integrals).sum(axis=1)
+    for level in range(deepest):
+        errors = abs((sampled(level, np.array([0.5])).mean(axis=-1) * steps - integrals).cumsum(axis=1)).max(
+            axis=1
+        )
+        if not (errors > allowed).any():
+            return level
+    return deepest
