@@ -79,8 +79,7 @@ static inline double as_double(uint64_t bits) {
     return x;
 }
 
-/* The sums of e^(σW) and of its square at each step: xoshiro256+ in every lane, and Box and Muller's pairs. */
-// Two normal deviates for each path of a block, from xoshiro256+.
+/* Two normal deviates for each path of a block: xoshiro256+ in every lane, and Box and Muller's pairs. */
 static inline void normals(uint64_t s[4][BLOCK], double sigma, double z[2][BLOCK]) {
     double uniform[2][BLOCK];
     for (int half = 0; half < 2; half++)
@@ -97,9 +96,9 @@ static inline void normals(uint64_t s[4][BLOCK], double sigma, double z[2][BLOCK
     }
 }
 
-// Euler's scheme for a square-root process and its integral. The sums are those of the integral and of its square.
-void square_root(long paths, long steps, double step, double start, double pull, double level, double sigma,
-                 const uint64_t *seeds, double *sums) {
+/* A square-root process and its integral, by Euler's scheme or by Platen's: the sums of the integral and its square. */
+void square_root(long order, long paths, long steps, double step, double start, double pull, double level,
+                 double sigma, const uint64_t *seeds, double *sums) {
     uint64_t s[4][BLOCK];
     memcpy(s, seeds, sizeof s);
     for (long at = 0; at < paths; at += BLOCK) {
@@ -107,7 +106,16 @@ void square_root(long paths, long steps, double step, double start, double pull,
         for (int k = 0; k < BLOCK; k++) rate[k] = start;
         for (long j = 0; j < steps; j += 2) {
             normals(s, sigma * sqrt(step), z);
-            for (int half = 0; half < 2; half++)
+            for (int half = 0; half < 2 && order == 2; half++)
+                for (int k = 0; k < BLOCK; k++) {
+                    double x = rate[k], dw = z[half][k], g = sqrt(fmax(x, 0)), unit = sigma * sqrt(step);
+                    double drifted = x + pull * step * (level - x), euler = drifted + g * dw;
+                    double up = sqrt(fmax(drifted + g * unit, 0)), down = sqrt(fmax(drifted - g * unit, 0));
+                    count[k] += 0.5 * step * (x + euler);
+                    rate[k] = euler + 0.5 * pull * step * (x - euler) +
+                              0.25 * ((up + down - 2 * g) * dw + (up - down) * (dw * dw / unit - unit));
+                }
+            for (int half = 0; half < 2 && order == 1; half++)
                 for (int k = 0; k < BLOCK; k++) {
                     count[k] += rate[k] * step;
                     rate[k] += pull * step * (level - rate[k]) + sqrt(fmax(rate[k], 0)) * z[half][k];
@@ -117,6 +125,7 @@ void square_root(long paths, long steps, double step, double start, double pull,
     }
 }
 
+/* The sums of e^(σW) and of its square at each step. */
 void ensemble(long paths, long steps, double sigma, const uint64_t *seeds, double *sums, double *squares) {
     uint64_t s[4][BLOCK];
     memcpy(s, seeds, sizeof s);

@@ -33,12 +33,12 @@ def with_error(total, square, paths):
     return total / paths, math.sqrt((square / paths - (total / paths) ** 2) / paths)
 
 
-def euler_in_c(paths, steps):
+def in_c_by(order, paths, steps):
     function, seeds = in_c("square_root"), np.random.SeedSequence(1).generate_state(4 * 256, np.uint64)
 
     def run():
         sums = np.zeros(2)
-        function(paths, steps, SPAN / steps, START, PULL, LEVEL, NOISE, seeds, sums)
+        function(order, paths, steps, SPAN / steps, START, PULL, LEVEL, NOISE, seeds, sums)
         return with_error(*sums, paths)
 
     return run
@@ -46,15 +46,16 @@ def euler_in_c(paths, steps):
 
 same_steps = Race(
     "process",
-    "A process of two states, 2^17 paths of 256 steps; the peers take Euler's scheme",
+    "A process of two states, 2^17 paths of 256 steps",
     lambda size: size(2**17, 2**10),
     lambda paths, threads: ours(threads, paths=paths, step=SPAN / STEPS),
     agree,
 )
-same_steps.peer("C")(lambda paths: euler_in_c(paths, STEPS))
+same_steps.peer("C with the same scheme")(lambda paths: in_c_by(2, paths, STEPS))
+same_steps.peer("C with Euler's scheme")(lambda paths: in_c_by(1, paths, STEPS))
 
 
-@same_steps.peer("a loop in Numba", kind=USUAL)
+@same_steps.peer("Euler's loop in Numba", kind=USUAL)
 def _(paths):
     @numba.njit(fastmath=True)
     def loop(random, paths):
@@ -63,7 +64,10 @@ def _(paths):
             rate, count = START, 0.0
             for _ in range(STEPS):
                 count += rate * step
-                rate += PULL * (LEVEL - rate) * step + NOISE * math.sqrt(max(rate, 0.0) * step) * random.standard_normal()
+                rate += (
+                    PULL * (LEVEL - rate) * step
+                    + NOISE * math.sqrt(max(rate, 0.0) * step) * random.standard_normal()
+                )
             total, square = total + count, square + count * count
         return total, square
 
@@ -71,7 +75,7 @@ def _(paths):
     return lambda: with_error(*loop(np.random.Generator(np.random.SFC64(1)), paths), paths)
 
 
-@same_steps.peer("diffrax", needs="diffrax", rounds=2, kind=USUAL)
+@same_steps.peer("diffrax's Euler", needs="diffrax", rounds=2, kind=USUAL)
 def _(paths):
     jax = jax64()
     import diffrax
@@ -83,9 +87,13 @@ def _(paths):
         return jax.numpy.array([NOISE * jax.numpy.sqrt(jax.numpy.maximum(y[0], 0)), 0])
 
     def solve(key):
-        terms = diffrax.MultiTerm(diffrax.ODETerm(drift), diffrax.ControlTerm(noise, diffrax.UnsafeBrownianPath((), key)))
+        terms = diffrax.MultiTerm(
+            diffrax.ODETerm(drift), diffrax.ControlTerm(noise, diffrax.UnsafeBrownianPath((), key))
+        )
         start, forward = jax.numpy.array([START, 0]), diffrax.ForwardMode()
-        return diffrax.diffeqsolve(terms, diffrax.Euler(), 0, SPAN, SPAN / STEPS, start, adjoint=forward).ys[0, 1]
+        return diffrax.diffeqsolve(terms, diffrax.Euler(), 0, SPAN, SPAN / STEPS, start, adjoint=forward).ys[
+            0, 1
+        ]
 
     compiled = jax.jit(lambda key: jax.vmap(solve)(jax.random.split(key, paths)))
     compiled(jax.random.key(1))
@@ -127,7 +135,7 @@ def _(tolerance):
     room = (tolerance * EXACT) ** 2 - (means - EXACT) ** 2
     paths = simulate(**GIVEN, sampling="sobol")["count_variance"][0] / np.where(room > 0, room, np.nan)
     best = np.nanargmin(paths * steps)
-    return euler_in_c(256 * math.ceil(paths[best] * C_SHARE / 256), int(steps[best]))
+    return in_c_by(1, 256 * math.ceil(paths[best] * C_SHARE / 256), int(steps[best]))
 
 
 test_same_steps, test_same_error = same_steps.test(), same_error.test()

@@ -144,7 +144,7 @@ def test_simulate_gives_what_a_study_with_the_same_keys_stores(tmp_path):
     for name, values in stored.items():
         np.testing.assert_array_equal(found[name], values)
     assert "effort_quantiles" not in engine.simulate(**keys, **parameters, quantiles=[])
-    only_in_studies = {"function", "data", "parameters", "chunk_size"}
+    only_in_studies = {"function", "parameters", "chunk_size"}
     assert (
         SimulationSettings.model_fields.keys() - inspect.signature(engine.simulate).parameters.keys()
         == only_in_studies
@@ -170,7 +170,17 @@ def test_every_keyword_of_simulate_has_an_effect():
     others = {"times": [9], "paths": 300, "seed": 1, "quantiles": [0.3], "samples": 1, "thresholds": [300]}
     others |= {name: 0.5 * usual[name] for name in ("v", "sigma", "p_1", "alpha_1")} | {"shape": "s-shaped"}
     others |= {name: 2 * value for name, value in EFFORTS.items()}
-    assert _changed_by_each(engine.simulate, usual, others) == others.keys() >= _keywords(engine.simulate)
+    others |= {"minimise": "effort", "sampling": "sobol"}
+    assert _changed_by_each(engine.simulate, usual | {"times": [50, 100, 150]}, others) == others.keys()
+    usual = {
+        "process": EXAMPLES / "yamada-delayed.toml",
+        "data": EXAMPLES / "weekly.csv",
+        "times": [9],
+        "paths": 50,
+    }
+    own = {"process": EXAMPLES / "yamada-inflection.toml", "data": EXAMPLES / "sys1.csv", "step": 3}
+    assert _changed_by_each(engine.simulate, usual, own) == own.keys()
+    assert {*others, *own} >= _keywords(engine.simulate)
 
 
 def test_every_keyword_of_a_study_of_forecasts_has_an_effect(tmp_path):

@@ -50,20 +50,20 @@ def _between_the_times(times: Floats, curve: Floats, middle: int, best: float) -
 
 
 def _diagnostics(plan: SimulationPlan, best: float) -> list[Diagnostic]:
-    objective, found = plan.objective, []
+    objective, diagnostics = plan.objective, []
     assert objective
     if best in (plan.times[0], plan.times[-1]):
         end, side = ("last", "later") if best == plan.times[-1] else ("first", "earlier")
         advice = f" The best time may be {side}: widen the times." if best else ""
         text = f"Of the times given, {objective.words} is least at the {end}, {about(best)}.{advice}"
-        found.append(Diagnostic("best-on-bound", text))
+        diagnostics.append(Diagnostic("best-on-bound", text))
     if (
         objective.measure != "mean"
         and plan.paths * min(objective.below, 1 - objective.below) < _FEWEST_IN_A_TAIL
     ):
         text = f"Too few paths lie beyond {objective.words} for the best time or its error to hold. Use more paths."
-        found.append(Diagnostic("thin-tail", text))
-    return found
+        diagnostics.append(Diagnostic("thin-tail", text))
+    return diagnostics
 
 
 @np.errstate(invalid="ignore", divide="ignore", over="ignore")

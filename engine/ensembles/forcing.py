@@ -61,11 +61,11 @@ def with_switches(process: Process, parameters: Floats, nodes: Floats) -> Floats
     Where that is a node already, the step after it is halved. So the grids of other parameters have as many steps,
     and nearly the same paths.
     """
-    span, found = nodes[-1], np.empty(0)
+    span, switches = nodes[-1], np.empty(0)
     for program in (
         _programs(process)[0] * 2 if span else ()
     ):  # the second round sees pulses between two of the first
-        times = np.union1d(np.linspace(0, span, _SAMPLED + 1), found)
+        times = np.union1d(np.linspace(0, span, _SAMPLED + 1), switches)
         is_above = _at(program, parameters, times)[0] > 0
         crossings = np.flatnonzero(is_above[1:] != is_above[:-1])[:_MOST_SWITCHES]
         low, high = times[crossings], times[crossings + 1]
@@ -73,8 +73,8 @@ def with_switches(process: Process, parameters: Floats, nodes: Floats) -> Floats
             middle = 0.5 * (low + high)
             is_before = (_at(program, parameters, middle)[0] > 0) == is_above[crossings]
             low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
-        found = np.union1d(found, high)
-    for time in found[np.diff(found, prepend=-span) > _CLOSE * span]:
+        switches = np.union1d(switches, high)
+    for time in switches[np.diff(switches, prepend=-span) > _CLOSE * span]:
         if abs(nodes - time).min() <= _CLOSE * span:
             step = min(int(abs(nodes - time).argmin()), len(nodes) - 2)
             time = 0.5 * (nodes[step] + nodes[step + 1])

@@ -331,8 +331,8 @@ def _where_slope_is(table: OutMatrix, wanted: float, guess: Lanes) -> tuple[Lane
     unsolved = crosses & ~((abs(slope - wanted) <= -_SETTLED * bend) & (bend > -INF) & (root == closed))
     if any_of(unsolved):
         put(table, CURVE, _WANTED_SLOPE, wanted)
-        found = _find_slope_root(table, unsolved, guess, splat(-_FAR), splat(INF), _FAR, guess, splat(1.0))
-        root = where(unsolved, where(found < _FAR, found, INF), root)
+        searched = _find_slope_root(table, unsolved, guess, splat(-_FAR), splat(INF), _FAR, guess, splat(1.0))
+        root = where(unsolved, where(searched < _FAR, searched, INF), root)
         if wanted == 0.0:
             bend = _at(table, SLOPE_AND_BEND, where(abs(root) < INF, root, 0.0))[1]
     return where(crosses, root, -INF), bend

@@ -16,7 +16,7 @@ from ..simd.lanes import WIDTH, count_from, from_bits, load, store, to_bits
 from ..simd.normals import normal_of_share, normal_pair, xoroshiro
 from ..simd.philox import random_bits
 
-TILE = 128
+TILE = 256
 """The paths that are stepped together."""
 ROW = TILE + 8
 _DEEPEST = 28  # halvings

@@ -14,7 +14,7 @@ from relgrid.pipelines.studies import sweeps
 COSTS = {"test_cost": [1, 2, 5], "fix_cost": 1, "field_cost": 5}
 GRID = {"a": {"from": -10, "to": 200, "steps": 23}, "b": {"from": 0.01, "to": 0.1, "steps": 17}} | COSTS
 SWEEP = {"function": "release-optimum", "parameters": GRID, "profiles": ["b", ["a", "test_cost"]]}
-PATHS = {"v": {"from": 100, "to": 200, "steps": 300}, "sigma": 0.1, "p_1": 1, "alpha_1": 0.1}
+PATHS = {"v": 100, "sigma": {"from": 0.1, "to": 0.2, "steps": 300}, "p_1": 1, "alpha_1": 0.1}
 
 
 def test_a_sensitivity_study(tmp_path, monkeypatch):
@@ -56,7 +56,7 @@ def test_a_sweep(in_least_chunks, tmp_path, monkeypatch, many):
 
 
 def test_a_simulation(tmp_path, monkeypatch):
-    monkeypatch.setattr("relgrid.pipelines.studies.simulations._CHUNK_STEPS", 5000)
+    monkeypatch.setattr("relgrid.pipelines.studies.simulations.CHUNK_STEPS", 5000)
     study = {"times": [1, 2], "paths": 100, "quantiles": [], "parameters": PATHS}
     least = simulate(study, tmp_path / "least")
     monkeypatch.setattr(job, "_MANY_CHUNKS", 50)
