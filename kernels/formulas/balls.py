@@ -259,9 +259,22 @@ def _wave(balls: Balls, to: int, x: int, is_cosine: bool) -> None:
         set_ball(balls, _A, at, EXACT)
         _add(balls, _A, x, _A, -1)
         rest = as_float(balls, _A)
-        first = math.cos(rest) * (math.cos(at) if is_cosine else math.sin(at))
-        second = math.sin(rest) * (-math.sin(at) if is_cosine else math.cos(at))
-        set_ball(balls, to, first + second, _both(balls.radius[_A], math.log2(abs(first) + abs(rest)) - 49.0))
+        sines = math.sin(at) * math.cos(rest), math.cos(at) * math.sin(rest)
+        cosines = math.cos(at) * math.cos(rest), -math.sin(at) * math.sin(rest)
+        own, other = (cosines, sines) if is_cosine else (sines, cosines)
+        value, small = own[0] + own[1], other[0] + other[1]
+        is_at_a_crest = abs(small) < 0.1  # there the other function says how much it lacks of ±1
+        error = _both(
+            balls.radius[_A], math.log2(abs(other[0] if is_at_a_crest else own[0]) + abs(rest)) - 49.0
+        )
+        if not is_at_a_crest:
+            set_ball(balls, to, value, error)
+            return
+        set_ball(balls, _A, small, error)
+        _multiply(balls, _A, _A, _A)
+        _times_float(balls, _A, 1.0 / (1.0 + abs(value)), _both(-49.0, error))
+        _add(balls, _A, ONE, _A, -1)
+        _copy(balls, to, _A, 1 if value > 0.0 else -1)
 
 
 @subroutine

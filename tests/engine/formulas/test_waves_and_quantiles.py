@@ -41,6 +41,7 @@ WIDE = np.concatenate([SIZES, 10.0 ** RANDOM.uniform(2, 18, 40), np.pi / 2 * np.
             (text, SIZES, False)
             for text in ("1 - tanh(x)", "x - sin(x)", "normal_quantile(x)", "normal_quantile(1 - x)")
         ),
+        *((text, np.arange(60.0), False) for text in ("1 - cos(2*pi*x/7)", "1 + sin(2*pi*x/52)")),
         ("normal_quantile(0.5 + x/3)", SIZES, False),
         ("normal_quantile(exp(-x))", SIZES, False),
         ("cos(x*x)", WIDE, True),
