@@ -12,7 +12,8 @@ from ..errors import InputError, unknown
 from .bayes.bayes_model import Bayes, bayes_in
 from .drifting.drifting_model import DRIFTING_MODEL
 from .families import CURVES as CURVES
-from .formula.formula_model import Curve, curve_in
+from .formula.curve_files import curve_in
+from .formula.formula_model import Curve
 from .gaps.gap_model import GAP_MODELS
 from .hazards.hazard_model import HAZARDS
 from .model import GrowthModel, Model

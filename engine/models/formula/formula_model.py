@@ -4,9 +4,8 @@ import functools
 import hashlib
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from relgrid.kernels.growth import layout as k
 from relgrid.kernels.growth.table import FILE_SIZE
 
 from ...data.failures import Failures
-from ...errors import InputError, unknown
+from ...errors import InputError
 from ...formulas import fusing
 from ...formulas.calculus import derivative, is_concave
 from ...formulas.declarations import Bounds, bounds_of, declared, signed
@@ -65,6 +64,10 @@ def _parsed(mean: str, where: str, declared_names: list[str]) -> Node:
     return root
 
 
+class StartsAboveZero(InputError):
+    """A curve's mean is not 0 at time 0."""
+
+
 class Curve(GrowthModel):
     """A growth curve from the formula of its mean count in `t`. It goes wherever a model's name does.
 
@@ -84,6 +87,7 @@ class Curve(GrowthModel):
     """
 
     on_log = True
+    may_start_above_zero = False
     reports = ("at_bounds", "not_identified")
     _expression: Node
 
@@ -129,9 +133,11 @@ class Curve(GrowthModel):
         later = means[2:]
         with np.errstate(invalid="ignore"):
             size = np.fmax.reduce(np.where(np.isfinite(later), abs(later), 0.0)[_SCALES[:, 0] <= 1])
-            if np.mean(abs(start) > 1e-9 * size) > 0.1 or np.mean(np.isinf(start)) > 0.1:
-                raise InputError(
+            is_endless = np.mean(np.isinf(start)) > 0.1
+            if is_endless or (np.mean(abs(start) > 1e-9 * size) > 0.1 and not self.may_start_above_zero):
+                raise (InputError if is_endless else StartsAboveZero)(
                     f"At t = 0, {where} is not 0, but no failure can have come yet. Subtract its value there."
+                    + " For least squares alone, a curve file may keep it." * (not is_endless)
                 )
             if not ((np.diff(later, axis=0) > 0) & (later[1:] > 0)).any():
                 raise InputError(
@@ -304,17 +310,3 @@ def as_formula(model: GrowthModel) -> Curve:
     if not model.mean:
         raise InputError(f"{model.name} has no formula, and is fitted by maximum likelihood alone.")
     return _rebuilt(model.mean, model.name, tuple((p.name, bounds_of(p)) for p in model.parameters))
-
-
-def curve_in(content: Json, path: Path, name: str) -> Curve:
-    """The `Curve` that a curve file describes."""
-    for key in content.keys() - {"mean", "parameters"}:
-        raise unknown("key", key, ("mean", "parameters"), f" in the curve file {path}")
-    bounds = content.get("parameters", {})
-    if "mean" not in content or not isinstance(bounds, Mapping):
-        raise InputError(f'{path} needs mean = "a formula in t", and a table [parameters] of their bounds.')
-    for own in bounds.keys() & {"mean", "name"}:
-        raise InputError(
-            f"The name '{own}' in {path} is no parameter. Move it above [parameters], or choose another."
-        )
-    return Curve(content["mean"], name, **bounds)
