@@ -133,9 +133,8 @@ class SimulationPlan:
         is_sobol = _SAMPLINGS[int(single(_SAMPLING, sampling))] == "sobol"
         objective = None if minimise is None else Objective.of(minimise)
         has_replicates = is_sobol or bool(objective) or is_of_a_process
-        paths = whole_number("paths", paths, 2)
-        if has_replicates:
-            whole_number("paths", paths, REPLICATES if is_sobol or objective else 2, MOST_PATHS)
+        limits = (REPLICATES if is_sobol or objective else 2, MOST_PATHS) if has_replicates else (2,)
+        paths = whole_number("paths", paths, *limits)
         samples = whole_number("samples", samples, 0, min(paths, _MOST_SAMPLED // len(times)))
         if objective and len(np.unique(times)) < 3:
             raise InputError(

@@ -276,7 +276,7 @@ class ProcessEnsemble:
                 f"{name}_{key}": values[row] for name, row in rows.items() for key, values in arrays.items()
             }
             statistics |= shared | {"lost": lost[list(rows.values())].max(axis=0)}
-            diagnostics, status = diagnose(self._plan, statistics, list(rows), self._choice.is_fine)
+            diagnostics, status = diagnose(self._plan, statistics, list(rows), self._choice)
             best, more = self._best_time(point, sums, tally, arrays) if self._plan.objective else ({}, [])
             outcomes.append(Outcome(statistics | best, diagnostics + more, status))
         return outcomes

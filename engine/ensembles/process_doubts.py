@@ -8,6 +8,7 @@ from ..results.formatting import about
 from ..results.result import Diagnostic
 from ..values import Floats
 from .plan import SimulationPlan
+from .step_choice import StepChoice
 
 _LOOSE_VARIANCE = 0.3  # the relative error of a variance
 _ENOUGH_PATHS = 1024  # for such an error to be the sign of a heavy tail
@@ -24,6 +25,10 @@ def _lost(plan: SimulationPlan, statistics: Mapping[str, Floats], series: Sequen
         text = (
             f"{count:,} of {plan.paths:,} paths blow up or leave a formula's domain, so {name} lacks statistics, "
             f"first at t = {since}."
+        )
+    if since == "0":
+        return Diagnostic(
+            "not-finite", f"{name} has no value at t = 0. Check its formula, or leave 0 out of the times."
         )
     advice = " If a step overshoots a root or a jump's rate, write sqrt(max(x, 0)) or max(rate, 0)."
     return Diagnostic("not-finite", text + advice + " A shorter step may help." * bool(plan.step))
@@ -55,11 +60,16 @@ def _heavy(
 
 
 def diagnose(
-    plan: SimulationPlan, statistics: Mapping[str, Floats], series: Sequence[str], is_fine: bool
+    plan: SimulationPlan, statistics: Mapping[str, Floats], series: Sequence[str], choice: StepChoice
 ) -> tuple[list[Diagnostic], str]:
-    """The diagnostics and the status. `is_fine` says whether the step's bias is small."""
+    """The diagnostics and the status."""
     if lost := _lost(plan, statistics, series):
         return [lost], lost.code
-    if not is_fine:
+    if not choice.is_measured:
+        text = "A coefficient changes too quickly for the steps, so the results and their errors miss its effect."
+        return [
+            Diagnostic("not-converged", f"{text} Add times where it does, such as just after 0.")
+        ], "not-converged"
+    if not choice.is_fine:
         return [_coarse(plan, float(statistics["step"]))], "ok" if plan.step else "not-converged"
     return list(filter(None, [_heavy(plan, statistics, series)])), "ok"

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,17 +17,19 @@ from ..models.ito.observed_path import counted
 from ..parameters import check_names
 from ..results.formatting import Json, about
 from ..results.result import Diagnostic
-from ..values import Floats, Mask, single
-from .transitions import start_of, transitions
+from ..values import Floats, single
+from .forcing import switch_times, timing_parameters
+from .transitions import Transitions, start_of, transitions
 
 _STARTS, _SEARCHES, _POLISHED = 4096, 32, 3
 _POOLED_STEPS = 12  # of the data, on which the starts are ranked and searched from
-_SUBSTEPS = (4, 16, 64)
+_SUBSTEPS = (4, 16, 64, 256)
 _SAME = 1e-3  # a difference of log-likelihoods that does not matter
 _DIFFERENCE = 1e-4  # of a coordinate
 _DAMPINGS = 10.0 ** np.array([-8, -4, -2, -0.5, 1, 3])
 _LOOSE = 10.0  # the standard error of a coordinate that the data does not set
-_SKEWED = 0.5
+_UNSURE, _ASIDE = 0.7, 2.0  # a coordinate with a larger error is tried so far aside
+_SKEWED, _MOST_SKEWED = 0.5, 3.0
 _FARTHEST = 200.0  # coordinate
 
 
@@ -111,12 +114,37 @@ class _Likelihood:
     counts: Floats
     substeps: int
 
+    @cached_property
+    def _switches(self) -> list[float]:
+        anywhere = self.space.parameters(np.zeros((1, len(self.space.free))))[0]
+        return switch_times(self.space.process, anywhere, self.times[-1]).tolist()
+
+    def steps(self, x: Floats) -> Transitions:
+        """At each row of coordinates."""
+        parameters = self.space.parameters(x)
+        return transitions(
+            self.space.process, parameters, self.times, self.counts, self.substeps, self._switches
+        )
+
+    def holding(self, x: Floats, place: int) -> float:
+        """The greatest value near one row of coordinates, with one of them held."""
+        if len(self.space.free) == 1:
+            return float(self(x))
+        space, name = self.space, self.space.free[place]
+        held = {**space.given, name: space.value(name, x[place]).item()}
+        others = replace(
+            self, space=_Space(space.process, [each for each in space.free if each != name], held)
+        )
+        # Along a ridge, the others move as far as it has.
+        moves = np.vstack([np.zeros(len(x) - 1), *(size * np.eye(len(x) - 1) for size in (-_ASIDE, _ASIDE))])
+        moves = np.vstack([moves, np.full((2, len(x) - 1), [[-_ASIDE], [_ASIDE]])])
+        return float(others.maximise(np.delete(x, place) + moves, 60, 0.01 * _SAME)[1][0])
+
     def __call__(self, x: Floats) -> Floats:
-        """At coordinates along the last axis. It is −∞ where a step has no density."""
+        """At coordinates along the last axis. It is −∞ where a step has no density, or one far from normal."""
         flat = x.reshape(-1, x.shape[-1])
-        terms = transitions(
-            self.space.process, self.space.parameters(flat), self.times, self.counts, self.substeps
-        ).loglik
+        loglik, skewness, _ = self.steps(flat)
+        terms = np.where(abs(skewness) < _MOST_SKEWED, loglik, -np.inf)
         values = terms.sum(axis=1)
         return np.where(np.isfinite(values) & (abs(flat) < _FARTHEST).all(axis=1), values, -np.inf).reshape(
             x.shape[:-1]
@@ -175,18 +203,33 @@ def _search(space: _Space, times: Floats, counts: Floats) -> tuple[_Likelihood, 
     return likelihood, x, False
 
 
-def _on_bounds(likelihood: _Likelihood, x: Floats, is_loose: Mask) -> dict[str, float]:
-    """The loose parameters that can go all the way to a finite bound, and not the other way, with that bound."""
-    space = likelihood.space
-    bounds: dict[str, float] = {}
-    for place in np.flatnonzero(is_loose):
-        moved = x + np.outer([-40, 40], np.arange(x.shape[1]) == place)
-        is_level = likelihood(moved) > likelihood(x) - _SAME
-        name = space.free[place]
-        if is_level.sum() == 1:
-            end = space.value(name, np.array(np.inf if is_level[1] else -np.inf)).item()
-            bounds |= {name: end} if math.isfinite(end) else {}
-    return bounds
+def _bound_reached(likelihood: _Likelihood, x: Floats, place: int) -> float | None:
+    """The finite bound to which a loose parameter has run, if the others cannot make up for its leaving it."""
+    moves = np.arange(-40.0, 40.5, 0.5)
+    rows = x + np.outer(moves, np.arange(len(x)) == place)
+    losses = likelihood(x) - likelihood(rows)
+    if (losses[[0, -1]] < _SAME).sum() != 1:
+        return None
+    side = 1 if losses[-1] < _SAME else -1
+    end = likelihood.space.value(likelihood.space.free[place], np.array(side * np.inf)).item()
+    inward = rows[::-side][np.argmax(losses[::-side] > 0.5)]
+    return (
+        end if math.isfinite(end) and likelihood.holding(inward, place) < likelihood(x) - _SAME / 10 else None
+    )
+
+
+def _unset(likelihood: _Likelihood, x: Floats, spreads: Floats) -> tuple[dict[str, float], list[str]]:
+    """The parameters that lie on a bound, with that; and those that the data does not set."""
+    bounds, loose = {}, []
+    for place, (name, spread) in enumerate(zip(likelihood.space.free, spreads, strict=True)):
+        aside = x + np.outer([-_ASIDE, _ASIDE], np.arange(len(x)) == place)
+        if spread > _LOOSE and (end := _bound_reached(likelihood, x, place)) is not None:
+            bounds[name] = end
+        elif spread > _LOOSE or (
+            spread > _UNSURE and any(likelihood.holding(row, place) > likelihood(x) - _SAME for row in aside)
+        ):
+            loose.append(name)
+    return bounds, loose
 
 
 def _doubts(name: str, loose: list[str], is_settled: bool, skewness: float) -> tuple[list[Diagnostic], str]:
@@ -213,7 +256,12 @@ def fit_process(process: Process, failures: Failures, given: Mapping[str, float]
     space = _Space(process, free_parameters(process, given), given)
     all_times, all_counts = times, counts = counted(failures)
     diagnostics = []
-    if not start_of(process, space.parameters(np.full((1, len(space.free)), 0.3)))[1].any():
+    for name in set(space.free) & set(timing_parameters(process)):
+        raise InputError(
+            f"{name} says when {process.name} changes, or how fast it swings. The likelihood has many maxima in it, so "
+            "give its value. In a study, give a list: the summary then has the log-likelihood at each."
+        )
+    if not np.nan_to_num(start_of(process, space.parameters(space.starts(times[-1], 10)[:64]))[1]).any():
         first = int(np.argmax(counts > 0))
         times, counts = times[first:], counts[first:]
         text = f"{process.name} has no noise at its start, so the fit begins with the first failures."
@@ -234,15 +282,8 @@ def fit_process(process: Process, failures: Failures, given: Mapping[str, float]
     values, moved = space.parameters(np.vstack([x, x + 1e-6]))
     places = [[p.name for p in process.parameters].index(name) for name in space.free]
     errors = np.where(spreads > _LOOSE, np.inf, abs(moved - values)[places] * 1e6 * spreads)
-    skewness = float(
-        np.sqrt(np.mean(transitions(process, values[None], times, counts, likelihood.substeps).skewness ** 2))
-    )
-    bounds = _on_bounds(likelihood, x, spreads > _LOOSE)
-    loose = [
-        name
-        for name, spread in zip(space.free, spreads, strict=True)
-        if spread > _LOOSE and name not in bounds
-    ]
+    skewness = float(np.sqrt(np.mean(likelihood.steps(x).skewness ** 2)))
+    bounds, loose = _unset(likelihood, x[0], spreads)
     for name, bound in bounds.items():
         diagnostics.append(
             Diagnostic("on-bound", f"{name} of {process.name} is fitted at its bound, {bound:g}.")

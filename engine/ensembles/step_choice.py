@@ -34,7 +34,9 @@ class StepChoice(NamedTuple):
     level: int
     bias: Floats
     is_fine: bool
-    """Whether the bias of every mean is well below its sampling error."""
+    """Whether the bias is well below the sampling error: for every mean, and at a given step for every variance."""
+    is_measured: bool
+    """Whether the pilot's steps were short enough to see all that the coefficients do."""
 
 
 class _Pilot(NamedTuple):
@@ -103,7 +105,7 @@ def choose_step(walker: Walker) -> StepChoice:
 
     The pilot starts at a level that follows the coefficients' own changes in time, whatever the plan's step.
     """
-    plan, first = walker.plan, walker.following_level
+    plan, (first, is_followed) = walker.plan, walker.following_level
     pilot = functools.lru_cache(6)(functools.partial(_run_pilot, walker))
 
     def bias_at(level: int, paths: int) -> _Bias:
@@ -138,5 +140,5 @@ def choose_step(walker: Walker) -> StepChoice:
         else:
             # The pilot's own noise would otherwise pass for bias.
             size = np.sign(bias.size) * np.sqrt(np.maximum(bias.size**2 - bias.noise**2, 0))
-            is_fine = not (bias.exceeds(_TOO_MUCH) & np.isfinite(bias.size))[0].any()
-            return StepChoice(0 if plan.step else level, size, is_fine)
+            is_fine = not (bias.exceeds(_TOO_MUCH) & np.isfinite(bias.size))[: 2 if plan.step else 1].any()
+            return StepChoice(0 if plan.step else level, size, is_fine, is_followed)

@@ -6,7 +6,7 @@ linear in y, as for Yamada's models and for geometric growth. Otherwise the law'
 """
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ from .scheme import independent_noises
 _VARIANCE, _THIRD, _STEP, _EARLIEST, _END = map(
     named, ("the variance", "the third cumulant", "the step", "the earliest time", "the end")
 )
+_INSIDE = 1 - 1e-8  # of a step, so that a switch at its end is seen from within
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
@@ -51,7 +52,7 @@ def _runge_kutta(rates: Mapping[str, Node]) -> list[Node]:
     slopes = [dict.fromkeys(rates, ZERO)]
     for share in (0.0, 0.5, 0.5, 1.0):
         at = {name: named(name) + slopes[-1][name] * (_STEP * share) for name in rates}
-        at[TIME] = apply("max", named(TIME) + _STEP * share, _EARLIEST)
+        at[TIME] = apply("max", named(TIME) + _STEP * (0.5 + _INSIDE * (share - 0.5)), _EARLIEST)
         slopes.append({name: substituted(rate, at) for name, rate in rates.items()})
     _, k1, k2, k3, k4 = slopes
     return [named(name) + (k1[name] + k4[name] + (k2[name] + k3[name]) * 2) * (_STEP / 6) for name in rates]
@@ -76,15 +77,22 @@ def _programs(process: Process) -> tuple[Floats, Floats, Floats]:
     stratonovich = drift - g * derivative(g, state) / 2
     slope = derivative(stratonovich, state) - (stratonovich * derivative(g, state) + derivative(g, TIME)) / g
     bend = g * derivative(slope, state)
+    variance = _VARIANCE / (
+        g * g
+    )  # in y. What is carried along is that in x, which stays as it is where g jumps
+    correction = g * bend * variance / 2
     rates = {
-        state: stratonovich + g * bend * _VARIANCE / 2,
-        _VARIANCE.name: slope * _VARIANCE * 2 + 1,
-        _THIRD.name: (slope * _THIRD + bend * _VARIANCE * _VARIANCE) * 3,
+        state: stratonovich + correction,
+        _VARIANCE.name: (derivative(stratonovich, state) + derivative(g, state) * correction / g)
+        * _VARIANCE
+        * 2
+        + g * g,
+        _THIRD.name: (slope * _THIRD + bend * variance * variance) * 3,
     }
-    deviation = apply("sqrt", _VARIANCE)
+    deviation = apply("sqrt", variance)
     residual = _distance(g, state) / deviation
     scale = apply("abs", substituted(g, {state: _END})) * deviation * (2 * np.pi) ** 0.5
-    density = [-(residual * residual) / 2 - apply("log", scale), _THIRD / (_VARIANCE * deviation), residual]
+    density = [-(residual * residual) / 2 - apply("log", scale), _THIRD / (variance * deviation), residual]
     start = process.starts[state]
     inputs = [*rates, TIME, _STEP.name, _EARLIEST.name, _END.name, *(p.name for p in process.parameters)]
     first, second, third = (
@@ -120,9 +128,17 @@ def start_of(process: Process, parameters: Floats) -> Floats:
 
 
 def transitions(
-    process: Process, parameters: Floats, times: Floats, counts: Floats, substeps: int
+    process: Process,
+    parameters: Floats,
+    times: Floats,
+    counts: Floats,
+    substeps: int,
+    switches: Sequence[float] = (),
 ) -> Transitions:
-    """For each row of parameters: the steps between rising times, by which the state has risen by `counts`."""
+    """For each row of parameters: the steps between rising times, by which the state has risen by `counts`.
+
+    `switches` are the times at which a coefficient jumps or bends.
+    """
     _, stepping, density = _programs(process)
     states = start_of(process, parameters)[0][:, None] + counts
     batch = _Batch(parameters, len(times) - 1)
@@ -132,7 +148,8 @@ def transitions(
     shares = np.linspace(0, 1, substeps + 1)[:, None] ** np.where(times[:-1] == 0, 3, 1)
     nodes = times[:-1] + shares * np.diff(times)
     earliest[:] = (nodes[1] - nodes[0]) / 16
+    nodes = np.sort(np.vstack([nodes, *(np.clip(each, times[:-1], times[1:]) for each in switches)]), axis=0)
     for time[:], step[:] in zip(nodes, np.diff(nodes, axis=0), strict=False):
         x[:], variance[:], third[:] = batch.run(stepping, 3)
-    time[:] = times[1:]
+    time[:] = times[:-1] + _INSIDE * np.diff(times)
     return Transitions(*batch.run(density, 3))

@@ -93,8 +93,8 @@ class Walker:
         return Grid(nodes, np.diff(nodes), np.searchsorted(nodes, self.plan.times))
 
     @property
-    def following_level(self) -> int:
-        """The first level that follows what the coefficients do with time alone."""
+    def following_level(self) -> tuple[int, bool]:
+        """The first level that follows what the coefficients do with time alone, and whether any does."""
         return following_level(self.process, self._parameters[0], self.grid(0).nodes)
 
     def grid(self, level: int) -> Grid:

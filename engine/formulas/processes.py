@@ -108,7 +108,7 @@ class Process:
             nodes = {key: substituted(node, {PI: number(math.pi)}) for key, node in nodes.items()}
         self._check_scopes({key: node for key, node in nodes.items() if key not in lets}, states, jump_tables)
 
-        self.starts = {key: substituted(nodes[f"states.{key}.start"], {TIME: number(0)}) for key in states}
+        self.starts = {key: nodes[f"states.{key}.start"] for key in states}
         self.drifts = {key: nodes[f"states.{key}.drift"] for key in states}
         self.noises = {
             motion: {
@@ -201,10 +201,10 @@ class Process:
                     raise InputError(
                         f"{key} of {self.name} uses {name}, which is drawn only for a jump's change."
                     )
-                is_constant = key.startswith("correlation.")
-                if (name in states and (is_constant or key.endswith(".start"))) or (
-                    name == TIME and is_constant
-                ):
+                is_constant = key.startswith("correlation.") or (
+                    key.startswith("states.") and key.split(".")[2] == "start"
+                )
+                if is_constant and name in (*states, TIME):
                     raise InputError(f"{key} of {self.name} uses {name}, but may depend only on parameters.")
 
     def _set_parameters(self, bounds: Mapping[str, object], motions: Sequence[str]) -> None:

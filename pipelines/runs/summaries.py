@@ -163,6 +163,12 @@ def _simulation_tables(summary: Summary) -> list[Table]:
         Table(title + some, list(rows[0]), [list(row.values()) for row in rows])
         for title, rows in parts.items()
     ]
+    if "fits" in summary:
+        columns = ["held", "loglik", "status", "parameters"]
+        tables.insert(
+            0,
+            Table("Fitted to the data", columns, [[row[key] for key in columns] for row in summary["fits"]]),
+        )
     return [fit_table(summary["fit"]), *tables] if "fit" in summary else tables
 
 

@@ -22,7 +22,7 @@ from relgrid.engine.formulas.processes import Process, process_of
 from relgrid.engine.inference.diagnostics import of_data
 from relgrid.engine.models.ito.observed_path import path_of
 from relgrid.engine.parameters import NON_NEGATIVE, Parameter, check_names
-from relgrid.engine.results.formatting import Json
+from relgrid.engine.results.formatting import Json, show
 from relgrid.engine.results.result import Diagnostic
 from relgrid.engine.values import Floats, checked, is_varied, single
 
@@ -163,6 +163,12 @@ class _ProcessFits:
     held: list[str]
     fits: dict[tuple[float, ...], ProcessFit] = field(default_factory=dict)
 
+    def rows(self) -> list[Json]:
+        """A row of the summary for each fit."""
+        return [
+            {"held": dict(zip(self.held, key, strict=True))} | fit.summary() for key, fit in self.fits.items()
+        ]
+
     def __call__(self, numbers: Mapping[str, Floats]) -> Mapping[str, Floats]:
         columns = np.broadcast_arrays(*(numbers[name] for name in self.held))
         rows = [
@@ -185,9 +191,11 @@ def _fitted(source: ProcessPaths, given: Json, failures: Failures) -> tuple[_Pro
     fits = _ProcessFits([axis.name for axis in axes])
     by_code: dict[str, Diagnostic] = {}
     for key in itertools.product(*(axis.at(np.arange(axis.size)).tolist() for axis in axes)):
-        fit, diagnostics = fit_to(
-            process, failures, given | grid.point(0) | dict(zip(fits.held, key, strict=True))
-        )
+        held = dict(zip(fits.held, key, strict=True))
+        try:
+            fit, diagnostics = fit_to(process, failures, given | grid.point(0) | held)
+        except InputError as error:
+            raise InputError(f"At {show(held)}: " + error.message) if held else error from None
         fits.fits.update({key: fit} if fit else {})
         by_code |= {each.code: each for each in diagnostics if each.code not in by_code}
     return fits, list(by_code.values())
@@ -209,7 +217,7 @@ def _of_a_process(study: Study[SimulationSettings], failures: Failures | None) -
     context["moving_axes"] = [name for name in grid.names if name in source.drawn]
     if first:
         context["observed"] = {"start": 0.0, "times": first.times, "counts": first.counts}
-        context |= {} if fits.held else {"fit": first.summary()}
+        context |= {"fits": fits.rows()} if fits.held else {"fit": first.summary()}
     status = next((fit.status for fit in fits.fits.values() if fit.status != "ok"), "ok")
     identity = {"process": process.identity}
     return SimulatedGrid(

@@ -95,3 +95,39 @@ def test_given_values_are_held_and_bounds_and_limits_are_named():
     for file, said in (("new-code.toml", "has jumps"), ("detection-correction.toml", "several states")):
         with pytest.raises(InputError, match=said):
             fitted(file)
+
+
+def fit_of(drift, noise, start=0, data=EXAMPLES / "weekly.csv", **given):
+    process = {"states": {"X": {"start": start, "drift": drift, "noise": {"W": noise}}}}
+    return simulate(process=process, data=data, times=[1], paths=2, **given).fit
+
+
+def test_a_start_that_only_shifts_the_total_is_not_set_and_gains_nothing():
+    free, held = (fit_of("b*(a - X)", "s*(a - X)", "v", **given) for given in ({}, {"v": 3}))
+    assert free.loglik == pytest.approx(held.loglik, abs=1e-3) and (free.status, held.status) == (
+        "no-finite-mle",
+        "ok",
+    )
+
+
+def test_a_limit_at_infinity_is_no_estimate():
+    assert fit_of("m*X", "s*X", "v").status == "no-finite-mle"
+
+
+@pytest.mark.parametrize("tau", [6, 8.3])
+def test_a_change_point_in_the_rate_and_in_the_noise(tau):
+    noise = "where(t < tau, s, 2*s)"
+    fit = fit_of(f"(where(t < tau, b, c) - {noise}^2/2)*(a - X)", f"{noise}*(a - X)", tau=tau)
+    a, b, c, s = (fit.parameters[name] for name in "abcs")
+    before, after = np.diff(np.minimum(fit.times, tau)), np.diff(np.maximum(fit.times, tau))
+    left = np.log(a - fit.counts)
+    exact = (
+        stats.norm.logpdf(-np.diff(left), b * before + c * after, s * np.sqrt(before + 4 * after)) - left[1:]
+    )
+    assert fit.status == "ok" and fit.loglik == pytest.approx(exact.sum(), abs=1e-3)
+
+
+@pytest.mark.parametrize("drift", ["where(t < w, m, 2*m)", "m*(1 + sin(w*t))", "m*(1 + cos(t/w))"])
+def test_a_parameter_with_many_maxima_must_be_given(drift):
+    with pytest.raises(InputError, match="many maxima"):
+        fit_of(drift, "s")

@@ -300,6 +300,35 @@ def test_the_best_time_and_its_error(name):
     assert "is least at t = " in runs[0].headline
 
 
+@pytest.mark.parametrize("gap", [10, 7, 4, 2, 1, 0.3])
+def test_the_best_times_error_holds_at_a_kink(gap):
+    process = one_state(
+        "0.1*(250 - X)", "0.05*(250 - X)", outputs={"c": "t + 20*(250 - X) + 100*max(t - 35, 0)"}
+    )
+    paths = simulate(
+        process=process, times=np.arange(0, 100, gap), minimise="c", paths=4096, sampling="sobol"
+    )
+    assert_near(paths, "best_time", 35, 2)
+    assert_near(paths, "best_value", 35 + 5000 * np.exp(-3.5), 2)
+
+
+def test_uneven_times_give_no_impossible_value_and_time_zero_may_have_none():
+    paths = simulate(
+        process=one_state(0, 1, outputs={"c": "X^2 + 100/t"}), times=[0, 0.1, 1, 7, 100, 1000], minimise="c"
+    )
+    assert paths["best_time"] == 7 and paths["best_value"] == pytest.approx(7 + 100 / 7, abs=0.4)
+    assert [each.code for each in paths.diagnostics] == [
+        "not-finite",
+        "coarse-times",
+    ] and "leave 0 out" in paths.warnings[0]
+
+
+def test_what_the_steps_cannot_follow_is_named():
+    assert simulate(process=one_state("1e6*exp(-1e4*t)", 1), times=[100], paths=100).status == "not-converged"
+    unstable = simulate(process=one_state("-50*X", 1), times=[1, 2, 5], step=1)
+    assert [each.code for each in unstable.diagnostics] == ["step-bias"]
+
+
 def test_a_best_time_at_the_end_is_flagged():
     paths = simulate(times=[5, 10, 15], minimise="cost", **YAMADA)
     assert paths["best_time"] == 15 and [each.code for each in paths.diagnostics] == ["best-on-bound"]
@@ -380,6 +409,7 @@ def test_memory_does_not_grow_with_the_paths():
         (one_state("normal"), {}, "drawn only for a jump"),
         (one_state("W", 1), {}, "W is a noise"),
         (one_state(start="X"), {}, "only on parameters"),
+        (one_state(start="t + 5"), {}, "only on parameters"),
         (one_state("seed"), {}, "another meaning in simulate"),
         (one_state("b"), {}, "needs a value for b"),
         (one_state("b"), {"b": 1, "c": 2}, "Unknown parameter 'c'"),

@@ -7,7 +7,7 @@ from commands import EXAMPLES
 from relgrid import engine, figures
 from relgrid.engine import InputError
 from relgrid.engine.ensembles import ito, process
-from relgrid.pipelines import simulate
+from relgrid.pipelines import open_run, simulate
 from relgrid.pipelines.storage.grid import Tiling
 from relgrid.pipelines.studies import simulations
 from relgrid.pipelines.studies.simulations import Simulation
@@ -86,6 +86,10 @@ def test_data_is_fitted_at_each_value_that_is_held(tmp_path):
     results = simulate(study | {"parameters": prices | {"a": [270, 400]}}, tmp_path / "held").to_xarray()
     alone = engine.simulate(**study, **prices, a=400)
     np.testing.assert_allclose(results["N_mean"].sel(a=400), alone["N_mean"])
+    assert [row["loglik"] for row in open_run(tmp_path / "held")["fits"]][1] == alone.fit.loglik
+    assert "loglik" in repr(open_run(tmp_path / "held"))
+    with pytest.raises(InputError, match="At a=50: Under no parameters"):
+        simulate(study | {"parameters": prices | {"a": [300, 50]}}, tmp_path / "impossible")
     single = simulate(study | {"parameters": prices}, tmp_path / "free")
     assert single["fitted"] == single["fit"]["parameters"] and single.to_xarray()["step"].ndim == 0
 
