@@ -184,7 +184,10 @@ def write_study(
     if kind not in KINDS:
         raise unknown("kind", kind, KINDS)
     if kind == "simulate" and entry.name != "sde-measures":
-        raise InputError("Only the Itô model is simulated: relgrid init sde-measures --kind simulate.")
+        raise InputError(
+            "Of the functions, only the Itô model is simulated: relgrid init sde-measures --kind simulate. For "
+            "equations of your own, start from best-release.toml, which `relgrid examples` writes."
+        )
     if data is not None and not (_needs_data(entry) or entry.fits):
         raise InputError(f"{entry.name} takes no data.")
     if data is not None and not data.is_file():
