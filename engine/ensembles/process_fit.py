@@ -28,7 +28,7 @@ _SAME = 1e-3  # a difference of log-likelihoods that does not matter
 _DIFFERENCE = 1e-4  # of a coordinate
 _DAMPINGS = 10.0 ** np.array([-8, -4, -2, -0.5, 1, 3])
 _LOOSE = 10.0  # the standard error of a coordinate that the data does not set
-_UNSURE, _ASIDE = 0.7, 2.0  # a coordinate with a larger error is tried so far aside
+_ASIDE = 2.0  # each coordinate is tried so far aside, since rounding can fake a curvature far out on a ridge
 _SKEWED, _MOST_SKEWED = 0.5, 3.0
 _FARTHEST = 200.0  # coordinate
 
@@ -225,9 +225,7 @@ def _unset(likelihood: _Likelihood, x: Floats, spreads: Floats) -> tuple[dict[st
         aside = x + np.outer([-_ASIDE, _ASIDE], np.arange(len(x)) == place)
         if spread > _LOOSE and (end := _bound_reached(likelihood, x, place)) is not None:
             bounds[name] = end
-        elif spread > _LOOSE or (
-            spread > _UNSURE and any(likelihood.holding(row, place) > likelihood(x) - _SAME for row in aside)
-        ):
+        elif spread > _LOOSE or any(likelihood.holding(row, place) > likelihood(x) - _SAME for row in aside):
             loose.append(name)
     return bounds, loose
 
