@@ -8,12 +8,11 @@ import functools
 import numpy as np
 
 from relgrid.kernels.formulas import points
-from relgrid.kernels.simd.lanes import WIDTH
 
 from ..formulas.calculus import derivative
 from ..formulas.expressions import Node, fold
 from ..formulas.processes import TIME, Process
-from ..formulas.programs import Stage, assemble
+from ..formulas.programs import Stage, assemble, tabulated
 from ..values import Floats
 
 _SAMPLED = 2**12  # times at which switches are looked for, and pieces of the reference integrals
@@ -51,25 +50,18 @@ def timing_parameters(process: Process) -> list[str]:
 
 
 @functools.lru_cache(64)
-def _programs(process: Process) -> tuple[list[tuple[Floats, int]], tuple[Floats, int]]:
-    """Those of each switch, and of the greatest parts in time alone. Each comes with the number of its outputs."""
+def _programs(process: Process) -> tuple[list[Floats], Floats | None]:
+    """Those of each switch; and that of the greatest parts in time alone, if there are any."""
 
-    def program(outputs: list[Node]) -> tuple[Floats, int]:
-        return assemble(
-            [], [TIME, *(p.name for p in process.parameters)], [Stage(outputs)], points.ENTRIES
-        ), len(outputs)
+    def program(outputs: list[Node]) -> Floats:
+        return assemble([], [TIME, *(p.name for p in process.parameters)], [Stage(outputs)], points.ENTRIES)
 
-    return [program([each]) for each in _switches(process)], program(_in_time_alone(process)[1])
+    parts = _in_time_alone(process)[1]
+    return [program([each]) for each in _switches(process)], program(parts) if parts else None
 
 
-def _at(program: tuple[Floats, int], parameters: Floats, times: Floats) -> Floats:
-    inputs, out = (
-        np.zeros((1 + len(parameters), len(times) + WIDTH)),
-        np.empty((program[1], len(times) + WIDTH)),
-    )
-    inputs[0, : len(times)], inputs[1:] = times, parameters[:, None]
-    points.tabulate(program[0], inputs, len(times), out)
-    return out[:, : len(times)]
+def _at(program: Floats, parameters: Floats, times: Floats) -> Floats:
+    return tabulated(program, [times, *parameters])
 
 
 def switch_times(process: Process, parameters: Floats, span: float) -> Floats:
@@ -112,7 +104,7 @@ def following_level(process: Process, parameters: Floats, nodes: Floats) -> tupl
     The second result is False where even the last level that is tried misses much of one.
     """
     program, steps = _programs(process)[1], np.diff(nodes)
-    if not (program[1] and len(steps)):
+    if program is None or not len(steps):
         return 0, True
     deepest = max(int(np.log2(_SAMPLED / len(steps))), 2)
 

@@ -107,16 +107,12 @@ class ItoPaths:
     def tally_bytes(self, points: int) -> int:
         """About the size of a tally of so many points."""
         plan = self.plan
-        of_efforts = points * plan.replicates * (self._has_efforts and _bins_the_effort(plan))
+        of_efforts = points * plan.replicates * (self._has_efforts and plan.needs_bins)
         return 8 * len(plan.times) * (BINS * (bool(len(plan.quantiles)) + of_efforts) + 16 * points)
 
     def ensemble(self, points: Sequence[Point]) -> "ItoEnsemble":
         """The ensemble of points that agree in σ."""
         return ItoEnsemble(self.plan, points)
-
-
-def _bins_the_effort(plan: SimulationPlan) -> bool:
-    return bool(len(plan.quantiles) or (plan.objective and plan.objective.measure != "mean"))
 
 
 def _quantiles(counts: Ints, probabilities: Floats) -> Floats:
@@ -258,19 +254,13 @@ class ItoEnsemble:
                 excess.sum(axis=1),
                 (excess * excess).sum(axis=1),
             ]
-            if _bins_the_effort(plan):
+            if plan.needs_bins:
                 counts = tally[key_of(_of("effort_bands", place), tile.replicate)]
                 kernels.tally(
                     np.arcsinh(excess / effort.scale[:, None]),
                     1 / np.maximum(effort.bin_width, _TINY),
                     counts,
                 )
-
-    def _tiles(self, unit: Unit) -> list[Unit]:
-        return [
-            Unit(unit.replicate, unit.first + done, unit.offset + done, min(kernels.TILE, unit.paths - done))
-            for done in range(0, unit.paths, kernels.TILE)
-        ]
 
     def tally(self, units: Sequence[Unit]) -> Tally:
         """The sums and histograms over some units' paths."""
@@ -289,17 +279,17 @@ class ItoEnsemble:
             tally["bands"] = np.zeros((size, BINS), np.int64)
         for place in set(self._same_efforts) if self._efforts else ():
             tally[key_of(_of("efforts", place), unit.replicate)] = np.zeros((2, size))
-            if _bins_the_effort(plan):
+            if plan.needs_bins:
                 tally[key_of(_of("effort_bands", place), unit.replicate)] = np.zeros((size, BINS), np.int64)
         if plan.is_sobol or self._efforts or len(plan.quantiles) or len(plan.thresholds):
-            for tile in self._tiles(unit):
+            for tile in unit.split(kernels.TILE):
                 self._tally_tile(tally, tile)
         return tally
 
     def _of_the_effort(self, place: int, tally: Tally) -> Outcome:
         plan, effort, first = self.plan, self._efforts[place], self._same_efforts[place]
         sums = by_replicate(tally, _of("efforts", first), plan)
-        counts = by_replicate(tally, _of("effort_bands", first), plan) if _bins_the_effort(plan) else sums
+        counts = by_replicate(tally, _of("effort_bands", first), plan) if plan.needs_bins else sums
         mean, square = sums.sum(axis=0) / plan.paths
         statistics = {
             "effort_mean": effort.centre + mean,

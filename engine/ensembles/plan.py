@@ -80,6 +80,13 @@ class Unit(NamedTuple):
     """The number of that path within its replicate."""
     paths: int
 
+    def split(self, size: int) -> list["Unit"]:
+        """The same paths, in parts of at most this size."""
+        return [
+            Unit(self.replicate, self.first + done, self.offset + done, min(size, self.paths - done))
+            for done in range(0, self.paths, size)
+        ]
+
 
 def _checked_times(given: object) -> Floats:
     times = np.array(checked(_TIMES, given), ndmin=1)
@@ -154,6 +161,11 @@ class SimulationPlan:
             objective=objective,
             replicates=min(REPLICATES, paths) if has_replicates else 1,
         )
+
+    @property
+    def needs_bins(self) -> bool:
+        """Whether a quantile or a CVaR is asked for, which takes histograms."""
+        return bool(len(self.quantiles) or (self.objective and self.objective.measure != "mean"))
 
     @property
     def _unit_paths(self) -> int:

@@ -47,10 +47,6 @@ def _values(nodes: Sequence[Node], point: Point) -> Floats:
     return values_of(nodes, **point, **{TIME: 0.0})
 
 
-def _needs_bins(plan: SimulationPlan) -> bool:
-    return bool(len(plan.quantiles) or (plan.objective and plan.objective.measure != "mean"))
-
-
 class ProcessPaths:
     """The `PathModel` of a process."""
 
@@ -73,13 +69,13 @@ class ProcessPaths:
         self.drawn: Collection[str] = process.parameters_in([*process.dynamics, *watched])
         self.steps = max(len(base_grid(plan).steps), 1 if plan.step else _USUAL_STEPS)
         self.variables = self._variables()
-        together = _PATHS_TOGETHER * len(plan.units) // plan.paths if _needs_bins(plan) else 1
+        together = _PATHS_TOGETHER * len(plan.units) // plan.paths if plan.needs_bins else 1
         self.units_together = max(min(together, len(plan.units) // 2), 1)
         self._shared_series = len(process.starts) + len(passages)
-        cells = _MOST_BINNED_CELLS if _needs_bins(plan) else _MOST_CELLS
+        cells = _MOST_BINNED_CELLS if plan.needs_bins else _MOST_CELLS
         most = cells // (self._shared_series + len(process.outputs))
         if len(plan.times) > most:
-            advice = ", or ask for no quantiles" if _needs_bins(plan) else ""
+            advice = ", or ask for no quantiles" if plan.needs_bins else ""
             raise InputError(
                 f"times has {len(plan.times):,} values, and {self.name} can take {most:,}. Give fewer{advice}."
             )
@@ -122,7 +118,7 @@ class ProcessPaths:
         return (
             8
             * self._cells(points)
-            * (tallies.SUMS + _needs_bins(self.plan) * tallies.BINS * (tallies.PER_BIN + 1))
+            * (tallies.SUMS + self.plan.needs_bins * tallies.BINS * (tallies.PER_BIN + 1))
         )
 
     def check(self, point: Point) -> None:
@@ -158,7 +154,7 @@ class ProcessEnsemble:
         self._choice = choose_step(walker)
         walker.centres(self._choice.level)
         self._knots = np.empty((0, 0))
-        if _needs_bins(self._plan):
+        if self._plan.needs_bins:
             self._knots = knots_of(walker.values(self._choice.level, Unit(0, 0, 0, _KNOT_PATHS)))
 
     def _rows(self, point: int) -> dict[str, int]:

@@ -143,7 +143,7 @@ class _Likelihood:
     def __call__(self, x: Floats) -> Floats:
         """At coordinates along the last axis. It is −∞ where a step has no density, or one far from normal."""
         flat = x.reshape(-1, x.shape[-1])
-        loglik, skewness, _ = self.steps(flat)
+        loglik, skewness = self.steps(flat)
         terms = np.where(abs(skewness) < _MOST_SKEWED, loglik, -np.inf)
         values = terms.sum(axis=1)
         return np.where(np.isfinite(values) & (abs(flat) < _FARTHEST).all(axis=1), values, -np.inf).reshape(

@@ -34,8 +34,6 @@ class Transitions(NamedTuple):
 
     loglik: Floats
     skewness: Floats
-    residual: Floats
-    """It would be standard normal."""
 
 
 def _noise(process: Process, state: str) -> Node:
@@ -92,7 +90,7 @@ def _programs(process: Process) -> tuple[Floats, Floats, Floats]:
     deviation = apply("sqrt", variance)
     residual = _distance(g, state) / deviation
     scale = apply("abs", substituted(g, {state: _END})) * deviation * (2 * np.pi) ** 0.5
-    density = [-(residual * residual) / 2 - apply("log", scale), _THIRD / (variance * deviation), residual]
+    density = [-(residual * residual) / 2 - apply("log", scale), _THIRD / (variance * deviation)]
     start = process.starts[state]
     inputs = [*rates, TIME, _STEP.name, _EARLIEST.name, _END.name, *(p.name for p in process.parameters)]
     first, second, third = (
@@ -152,4 +150,4 @@ def transitions(
     for time[:], step[:] in zip(nodes, np.diff(nodes, axis=0), strict=False):
         x[:], variance[:], third[:] = batch.run(stepping, 3)
     time[:] = times[:-1] + _INSIDE * np.diff(times)
-    return Transitions(*batch.run(density, 3))
+    return Transitions(*batch.run(density, 2))

@@ -127,8 +127,7 @@ class Walker:
         size = TILE * int(
             np.clip(_STEPS_IN_A_CALL // (TILE * (len(steps) + len(centres))), 1, _MOST_IN_A_CALL // TILE)
         )
-        for done in range(0, unit.paths, size):
-            part = Unit(unit.replicate, unit.first + done, unit.offset + done, min(size, unit.paths - done))
+        for part in unit.split(size):
             kept.append(np.empty((len(centres), part.paths)) if keeps else _NOTHING)
             shares = sobol_shares(self.plan, part, len(self.process.noises))
             paths = shares, self.plan.seed, part.first, part.paths

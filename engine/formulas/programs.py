@@ -214,11 +214,16 @@ def assemble(
 
 def values_of(outputs: Sequence[Node], tolerance: Tolerance | None = None, /, **given: Numbers) -> Floats:
     """Evaluate expressions, a row for each, at inputs that broadcast. Without a tolerance, no digits are guaranteed."""
-    shape = np.broadcast_shapes(*map(np.shape, given.values()))
+    stage = Stage(outputs, [tolerance] * len(outputs) if tolerance else ())
+    return tabulated(assemble([], list(given), [stage], points.ENTRIES), list(given.values()))
+
+
+def tabulated(program: Floats, given: Sequence[Numbers]) -> Floats:
+    """The outputs of a program of one stage, a row for each, at its varying inputs, which broadcast."""
+    shape = np.broadcast_shapes(*map(np.shape, given))
     size = int(np.prod(shape))
     inputs = np.ones((len(given), size + WIDTH))
-    out = np.empty((len(outputs), size + WIDTH))
-    inputs[:, :size] = [np.broadcast_to(values, shape).ravel() for values in given.values()]
-    stage = Stage(outputs, [tolerance] * len(outputs) if tolerance else ())
-    points.tabulate(assemble([], list(given), [stage], points.ENTRIES), inputs, size, out)
+    out = np.empty((int(program[c.STAGES + c.STAGE + c.WRITTEN]), size + WIDTH))
+    inputs[:, :size] = [np.broadcast_to(values, shape).ravel() for values in given]
+    points.tabulate(program, inputs, size, out)
     return out[:, :size].reshape(-1, *shape)

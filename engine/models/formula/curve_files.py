@@ -1,7 +1,6 @@
 """Curve files, which may have intermediate values, and a mean that starts above 0."""
 
 import dataclasses
-import functools
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +8,7 @@ from pathlib import Path
 from relgrid.kernels.growth import layout as k
 
 from ...errors import InputError, unknown
-from ...formulas.declarations import Bounds, bounds_of, checked_name
+from ...formulas.declarations import bounds_of, checked_name
 from ...formulas.expressions import ZERO, fold, substituted
 from ...formulas.named_formulas import MOST_NAMES, expanded, table_of
 from ...formulas.syntax import LONGEST, parse, written
@@ -39,18 +38,15 @@ class CurveAboveZero(Curve):
             )
         )
 
-    @property
-    def _bounds(self) -> tuple[tuple[str, Bounds], ...]:
-        return tuple((p.name, bounds_of(p)) for p in self.parameters)
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return _above_zero, (self.mean, self.name, self._bounds)
-
     @cached_property
     def _from_zero(self) -> Curve:
         """The mean of the Poisson process that has its intensity."""
         root = parse(self.mean, self.name, ["t", *self.names])
-        return Curve(written(root - substituted(root, {"t": ZERO})), self.name, **dict(self._bounds))
+        return Curve(
+            written(root - substituted(root, {"t": ZERO})),
+            self.name,
+            **{p.name: bounds_of(p) for p in self.parameters},
+        )
 
     def _least_squares(self, samples: Samples) -> Floats:
         records = fit_formula(self, samples, squares=True)
@@ -74,11 +70,6 @@ class CurveAboveZero(Curve):
         if for_costs or not of_states:
             raise self._refusal()
         return super().links(for_costs, of_states)
-
-
-@functools.lru_cache(64)
-def _above_zero(mean: str, name: str, bounds: tuple[tuple[str, Bounds], ...]) -> CurveAboveZero:
-    return CurveAboveZero(mean, name, **dict(bounds))
 
 
 def _written_out(mean: object, lets: Mapping[str, object], name: str, declared: list[str]) -> str:

@@ -148,7 +148,12 @@ class Curve(GrowthModel):
 
     def __reduce__(self) -> tuple[object, ...]:
         """A worker gets the text, and builds its own programs."""
-        return _rebuilt, (self.mean, self.name, tuple((p.name, bounds_of(p)) for p in self.parameters))
+        return _rebuilt, (
+            self.mean,
+            self.name,
+            tuple((p.name, bounds_of(p)) for p in self.parameters),
+            type(self),
+        )
 
     def __repr__(self) -> str:
         domains = "; ".join(f"{p.name} {p.domain.text}" for p in self.parameters)
@@ -299,8 +304,8 @@ class Curve(GrowthModel):
 
 
 @functools.lru_cache(64)
-def _rebuilt(mean: str, name: str, bounds: tuple[tuple[str, Bounds], ...]) -> Curve:
-    return Curve(mean, name, **dict(bounds))
+def _rebuilt(mean: str, name: str, bounds: tuple[tuple[str, Bounds], ...], kind: type[Curve]) -> Curve:
+    return kind(mean, name, **dict(bounds))
 
 
 def as_formula(model: GrowthModel) -> Curve:
@@ -309,4 +314,4 @@ def as_formula(model: GrowthModel) -> Curve:
         return model
     if not model.mean:
         raise InputError(f"{model.name} has no formula, and is fitted by maximum likelihood alone.")
-    return _rebuilt(model.mean, model.name, tuple((p.name, bounds_of(p)) for p in model.parameters))
+    return _rebuilt(model.mean, model.name, tuple((p.name, bounds_of(p)) for p in model.parameters), Curve)
