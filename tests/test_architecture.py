@@ -18,7 +18,7 @@ from relgrid.engine.models import registry
 ROOT = Path(__file__).resolve().parent.parent
 # The way from data to decision. Each folder imports only from those before it, and from the files beside them.
 ORDER = {
-    "kernels": "compiling simd drivers solvers sampling formulas growth costs drift ito processes",
+    "kernels": "compiling simd drivers solvers sampling formulas ode growth costs drift ito processes",
     "engine": "results data catalogue formulas models inference ensembles costs batches analyses portfolio sensitivity",
     "pipelines": "storage runs execution studies reports cli",
 }

@@ -72,6 +72,11 @@ def curve_of(function: Function) -> GrowthModel | None:
 def _prepared(formula: Formula, curve: GrowthModel | None, roots: Iterable[Node]) -> list[Node]:
     """Expressions with the curve substituted, and simplified by what is known of the parameters' signs."""
     parameters = _parameters(formula, curve)
+    if curve and as_formula(curve).equations:
+        raise InputError(
+            f"mean(x) and intensity(x) in a formula need a curve with a closed form, and {curve.name} has none. "
+            "The built-in functions take it, such as release-cost and release-optimum."
+        )
     mean = as_formula(curve).expression if curve else named("t")
     of_model = {"mean": mean, "intensity": derivative(mean, "t")}
 

@@ -17,6 +17,7 @@ from ..values import Floats
 
 WORTH_FUSING = 2**20
 """Evaluations. The machine takes some hundredths of a second for them, and so does compiling."""
+_PER_SOLVED_VALUE = 10  # evaluations of differential equations, about
 _MOST_INSTRUCTIONS = 3000  # a longer program would take many seconds to compile
 
 
@@ -33,7 +34,10 @@ def _is_worth_fusing(program: Floats, evaluations: float) -> bool:
 
 def expect(program: Floats, evaluations: float) -> None:
     """Say that a program's stages are about to run at so many points. Kernels that are using it need not wait."""
-    if not program[c.FUSED_STAGES_AT] and _is_worth_fusing(program, evaluations):
+    if equations := int(program[c.EQUATIONS_PROGRAM]):
+        expect(program[int(program[c.FORMULAS_PROGRAM]) : equations], evaluations)
+        expect(program[equations:], evaluations * _PER_SOLVED_VALUE)
+    elif not program[c.FUSED_STAGES_AT] and _is_worth_fusing(program, evaluations):
         from relgrid.kernels.formulas.fused.stages import fuse_stages
 
         program[c.FUSED_STAGES_AT] = fuse_stages(program)

@@ -20,7 +20,8 @@ def table_of(name: str, value: object, where: str, advice: str = "") -> dict[str
     return dict(value or {})
 
 
-def _as_text(value: object, label: str) -> object:
+def as_text(value: object, label: str) -> object:
+    """A number as a formula. Anything else stays as it is."""
     if isinstance(value, Real) and not isinstance(value, bool):
         if not math.isfinite(value):
             raise InputError(f"{label} is {value}. Give a finite number, or a formula.")
@@ -37,7 +38,7 @@ def expanded(
     """Each formula or number, with the others that it names put in. Without `names`, it may use any name."""
     labels = {key: f"{key} of {owner}" for key in texts}
     nodes = {
-        key: parse(_as_text(text, labels[key]), labels[key], names, functions) for key, text in texts.items()
+        key: parse(as_text(text, labels[key]), labels[key], names, functions) for key, text in texts.items()
     }
     needs = {key: [other for other in names_in(node) if other in nodes] for key, node in nodes.items()}
     try:

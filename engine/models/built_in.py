@@ -70,7 +70,7 @@ class BuiltInCurve(GrowthModel, SurfaceModel):
 
     def links(self, for_costs: bool) -> list[float]:
         shape = self.family.shape.address if for_costs else 0
-        return [self.on_log, self.family.logs.address, shape, self._place_kernel.address, 0]
+        return [self.on_log, self.family.logs.address, shape, self._place_kernel.address, 0, 0]
 
     def parameters_of(self, states: Floats, faults: Numbers = 0) -> Floats:
         rest = super().parameters_of(states, faults)

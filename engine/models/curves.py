@@ -16,7 +16,7 @@ from relgrid.kernels.growth import clocks, piecewise
 from relgrid.kernels.growth import curves as kernels
 from relgrid.kernels.growth import family as building
 from relgrid.kernels.growth import layout as k
-from relgrid.kernels.growth.table import CURVE_LINKS
+from relgrid.kernels.growth.table import CURVE_LINKS, EXTRA_ROOM
 
 from ..values import Floats, Ints, Mask, Numbers, Rows
 
@@ -65,7 +65,8 @@ class _OfFamily(NamedTuple):
         return "knots" if isinstance(self.family, _Piecewise) else "peak"
 
     def links(self, for_costs: bool, of_states: bool) -> list[float]:
-        return [self.on_log, self.family.logs.address, self.family.shape.address if for_costs else 0, 0, 0]
+        shape = self.family.shape.address if for_costs else 0
+        return [self.on_log, self.family.logs.address, shape, 0, 0, 0]
 
     def expect(self, evaluations: float) -> None:
         pass
@@ -87,8 +88,9 @@ class _OnClocks(NamedTuple):
         return "scan"
 
     def links(self, for_costs: bool, of_states: bool) -> list[float]:
-        base = _lasting_links(tuple(self.base.links(False, True))).ctypes.data
-        return [1, clocks.logs.address, clocks.shape.address if for_costs else 0, clocks.place.address, base]
+        base = _lasting_links(tuple(self.base.links(False, True)))
+        shape = clocks.shape.address if for_costs else 0
+        return [1, clocks.logs.address, shape, clocks.place.address, base.ctypes.data, base[EXTRA_ROOM]]
 
     def expect(self, evaluations: float) -> None:
         self.base.expect(evaluations)

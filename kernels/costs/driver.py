@@ -10,6 +10,7 @@ from ..growth.layout import STATE, P
 from ..growth.table import (
     CURVE,
     ENTRIES,
+    EXTRA_ROOM,
     FAULT,
     LANDMARKS,
     PLACE_AT,
@@ -27,6 +28,7 @@ from ..growth.table import (
     new_table,
     on_log,
     put,
+    table_for,
 )
 from ..simd.elementary import NAN
 from ..simd.lanes import WIDTH, Lanes, load, splat, store, where
@@ -64,7 +66,7 @@ def _result(table: OutMatrix, entry: int) -> Lanes:
 @addressed
 def over_points(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, plan: Vector) -> None:
     """A block kernel. The rows of x are the model's parameters, and then the inputs."""
-    table = new_table()
+    table = new_table(plan[EXTRA_ROOM])
     inputs, outputs = _set_up(table, plan)
     parameters = len(x) - inputs
     for i in range(0, count, WIDTH):
@@ -90,7 +92,7 @@ def over_states(
 
     Each state has equally many columns in `given` and `out`. `links` has a row for each kind.
     """
-    table = new_table()
+    table = table_for(links)
     inputs, outputs = _set_up(table, plan)
     each = out.shape[1] // len(states)
     done = 0

@@ -94,8 +94,8 @@ LEVEL = SLOTS["level"]
 MARGINAL_COST = MAKER_COST  # no task gives both
 
 # After the curve's own links: the kernel to run, and those that it may call.
-TASK_AT, COSTS_AT, OPTIMUM_AT, FLOOR_AT = range(5, 9)
-LINKS = 9
+TASK_AT, COSTS_AT, OPTIMUM_AT, FLOOR_AT = range(6, 10)
+LINKS = 10
 
 # What sets a warranty's free period.
 NO_FREE_PERIOD, INTERIOR, WHOLE_LIFE, CAPPED = 1, 2, 3, 4

@@ -19,8 +19,10 @@ A stage may guarantee the digits of its first outputs. It then takes up to three
 # addresses of kernels, and the two that start with FUSED those of its own machine code from `fused/`, or 0.
 SIZE, VARYING, OUTPUTS, STRIDE, UNIFORM_INPUTS, VERDICTS, SHARED_VERDICTS, WORK = range(8)
 EXECUTE_AT, OPERATE_AT, ENCLOSE_AT, REFINE_AT, VERIFY_AT = range(8, 13)
-OPERATE_THERE_AT, FUSED_STAGES_AT, FUSED_BLOCK_AT, SLOW_INPUTS, STAGES = range(13, 18)
+OPERATE_THERE_AT, FUSED_STAGES_AT, FUSED_BLOCK_AT, SLOW_INPUTS = range(13, 17)
 """SLOW_INPUTS has a bit for each input that the fused block takes as slow."""
+FORMULAS_PROGRAM, EQUATIONS_PROGRAM, STAGES = range(17, 20)
+"""Where a solved program, which `ode/layout.py` describes, holds its two programs. Both are 0 in any other."""
 MOST_SLOW_INPUTS = 52
 # From STAGES on, each stage has a record: where its instructions begin and end, where its listing is, and how many
 # outputs it writes.

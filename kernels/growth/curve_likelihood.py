@@ -10,6 +10,7 @@ from .table import (
     CURVE_LINKS,
     END,
     ENTRIES,
+    EXTRA_ROOM,
     FAULT,
     FOR_A_LIKELIHOOD,
     PLACE_AT,
@@ -66,7 +67,7 @@ def _terms(table: OutMatrix, x: Matrix, column: int, data: Vector) -> tuple[Lane
 @addressed
 def loglik(x: OutMatrix, y: OutMatrix, fresh: Flags, count: int, data: Vector) -> None:
     """A block kernel for the log-likelihood. The rows of x are the curve's parameters."""
-    table = new_table()
+    table = new_table(data[EXTRA_ROOM])
     for i in range(0, count, WIDTH):
         value, whole = _terms(table, x, i, data)
         store(y, (0, i), where(get(table, CURVE, FAULT) == IMPRECISE, IMPRECISE, 0.0))
@@ -79,7 +80,7 @@ def terms(data: Vector, x: Matrix, out: OutMatrix) -> None:
 
     x has a column of parameters for each point. Columns come in whole lanes.
     """
-    table = new_table()
+    table = new_table(data[EXTRA_ROOM])
     for i in range(0, x.shape[1], WIDTH):
         value, whole = _terms(table, x, i, data)
         store(out, (0, i), value)

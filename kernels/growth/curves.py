@@ -30,6 +30,7 @@ from .table import (
     new_table,
     on_log,
     put,
+    table_for,
     to_u,
 )
 
@@ -42,7 +43,7 @@ def measure(links: Matrix, kinds: Ints, states: Matrix, starts: Matrix, ends: Ma
 
     `links` has a row for each of the states' `kinds`.
     """
-    table = new_table()
+    table = table_for(links)
     rates = ends.size == 0
     for n in range(len(states)):
         fill_with(table, states[n])
@@ -70,7 +71,7 @@ def measure(links: Matrix, kinds: Ints, states: Matrix, starts: Matrix, ends: Ma
 @kernel
 def states_of(place: int, parameters: Matrix, states: OutMatrix) -> None:
     """Complete the states of one model from its parameters, which have a row each."""
-    table = new_table()
+    table = new_table(0.0)
     count = len(states)
     table[SHARED, PLACE_AT] = place
     for first in range(0, count, WIDTH):
@@ -86,7 +87,7 @@ def states_of(place: int, parameters: Matrix, states: OutMatrix) -> None:
 @kernel
 def landmarks_of(links: Matrix, kinds: Ints, states: Matrix, out: OutMatrix) -> None:
     """The anchor and the scale of each state, in ln t or in t."""
-    table = new_table()
+    table = table_for(links)
     for n in range(len(states)):
         fill_with(table, states[n])
         link(table, links[kinds[n]])

@@ -10,7 +10,7 @@ from numba import carray
 
 from ..compiling.address import as_pointer
 from ..compiling.jit import OutMatrix, OutVector, Vector, addressed, device, subroutine
-from ..formulas.code import LOST, STAGES, UNIFORM_INPUTS
+from ..formulas.code import EQUATIONS_PROGRAM, LOST, STAGES, UNIFORM_INPUTS
 from ..formulas.machine import input_at, output_at, run, verdicts_at
 from ..simd.elementary import INF, NAN, exp, expm1, log
 from ..simd.lanes import WIDTH, Lanes, all_of, any_of, at_least, at_most, load, splat, sqrt, store, where
@@ -49,8 +49,8 @@ from .table import (
 MEAN, LOG_DENSITY, WITH_SLOPE, EXACT_WITH_SLOPE, EXACT_MEAN, EXACT_MASS, LIMIT = range(1, 8)
 """The stages, of u. The first three are good enough for a search.
 
-EXACT_MASS is the mean less that at a second input. LIMIT is the total in closed form, and a number that is above 0
-where that form holds.
+EXACT_MASS is the mean less that at a second input, which a solved program cannot give. LIMIT is the total in closed
+form, and a number that is above 0 where that form holds.
 """
 SLOPE_AND_BEND, SLOPE_ROOT = range(8, 10)
 """The stages of a concave log density. The second is the u at which its slope is the second input, or NaN."""
@@ -293,7 +293,7 @@ def logs(table: OutMatrix, points: int, intervals: int, slopes: int) -> None:
         lost = (after - before < _SETTLED * before) & (end > start) & ~falls
         if any_of(lost):
             mass = where(lost, _small_mass(table, start, end), mass)
-        if care == FOR_A_REPORT:
+        if care == FOR_A_REPORT and not code[EQUATIONS_PROGRAM]:
             wanted = (start > -INF) & (end > start) & (after < INF) & ~(start >= _last(table))
             wanted &= ~((mass > -INF) & (mass < log(before) + _LEAST_EXACT_SHARE))
             if any_of(wanted):

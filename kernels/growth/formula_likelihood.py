@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiling.jit import Ints, OutMatrix, OutVector, Vector, device, subroutine
-from ..formulas.code import LOST, SOUND
+from ..formulas.code import EQUATIONS_PROGRAM, LOST, SOUND
 from ..formulas.machine import input_at, output_at, run, verdicts_at
 from ..simd.elementary import INF, NAN, exp, expm1, log
 from ..simd.lanes import WIDTH, Lanes, any_of, at_least, load, ramp, splat, store, total, where
@@ -30,6 +30,7 @@ TIME, LOG_TIME, WEIGHT, SEEN = range(4)
 _START = 2  # the input
 _ROUNDING = 1e-12  # of the mean
 _SMALL_MASS = 1e-6  # of the mean: a smaller one is not taken as the difference of two
+_LEAST_SOLVED_MASS = 1e-10  # of a mean that solves equations: a smaller one has under five digits
 _LARGEST = 1e250  # a mean that its factor can still bring to the failures seen
 _FARTHEST = 680.0  # a coordinate whose parameter is still a float64. One that is held on a bound is infinite
 _MOST_ERROR = 1e-4 / 2**-53  # in the log-likelihood: a search would take more for a rise
@@ -103,10 +104,18 @@ def _at_one_time(surface: Surface, stage: int, time: float, start: float) -> Non
 
 @subroutine
 def _small_masses(surface: Surface, sample: Sample, count: int, first: int) -> None:
-    """In one entry of pooled cells: compute the masses that are lost in their means, and their derivatives."""
+    """In one entry of pooled cells: compute the masses that are lost in their means, and their derivatives.
+
+    The solution of differential equations has no more digits to give.
+    """
     means, masses = surface.means, surface.sums
     for i in range(first, first + WIDTH):
-        if sample.cells[WEIGHT, i] > 0.0 and masses[_MASS, i - first] < _SMALL_MASS * means[0, i]:
+        share = masses[_MASS, i - first] / means[0, i] if sample.cells[WEIGHT, i] > 0.0 else 1.0
+        if surface.code[EQUATIONS_PROGRAM]:
+            if abs(share) < _LEAST_SOLVED_MASS:
+                masses[_MASS, i - first] = NAN
+                surface.notes[IS_LOST] = True
+        elif sample.cells[WEIGHT, i] > 0.0 and masses[_MASS, i - first] < _SMALL_MASS * means[0, i]:
             _at_one_time(surface, MASS_SLOPES, sample.cells[TIME, i], sample.cells[TIME, i - 1])
             masses[_MASS, i - first] = surface.file[output_at(surface.code, 0)]
             for j in range(count):

@@ -7,7 +7,7 @@ each of WIDTH curves, or many times for one curve that fills all lanes. An entry
 import numpy as np
 
 from ..compiling.address import call
-from ..compiling.jit import OutMatrix, Vector, device
+from ..compiling.jit import Matrix, OutMatrix, Vector, device
 from ..simd.elementary import INF, NAN, exp, log
 from ..simd.lanes import WIDTH, Lanes, all_of, load, store, where
 from .layout import CENTRE, HORIZON, LOG_FACTOR, SETTING, STATE, P
@@ -33,20 +33,29 @@ FOR_A_SEARCH, FOR_A_LIKELIHOOD, FOR_A_REPORT = range(3)
 # What a family's shape can be asked for. `family.py` says what each is.
 LANDMARKS, INVERSE_INTENSITY, MOMENT, BREAK = range(4)
 
-# SHARED begins with whether u is a logarithm, the addresses of the family's kernels and of the model's, and that of a
-# formula's program.
-IS_ON_LOG, LOGS_AT, SHAPE_AT, PLACE_AT, PROGRAM_AT, CURVE_LINKS = range(6)
+# SHARED begins with whether u is a logarithm, the addresses of the family's kernels and of the model's, that of a
+# formula's program, and how many numbers that needs beyond its FILE.
+IS_ON_LOG, LOGS_AT, SHAPE_AT, PLACE_AT, PROGRAM_AT, EXTRA_ROOM, CURVE_LINKS = range(7)
 
 _LEAST_LOG, _GREATEST_LOG, _GREATEST_TIME = -690.0, 690.0, 1e300
 
 
 @device
-def new_table() -> OutMatrix:
-    """An uncleared table whose rows start on cache lines."""
+def new_table(extra_room: float) -> OutMatrix:
+    """An uncleared table whose rows start on cache lines, with room for so many numbers after it."""
     rows, width = 2 * FILE + _FILE_ROWS, ENTRIES * WIDTH + 8
-    space = np.empty(rows * width + 8)
+    space = np.empty(rows * width + 8 + int(extra_room))
     skip = (-np.int64(space.ctypes.data) // 8) % 8
     return space[skip : skip + rows * width].reshape(rows, width)
+
+
+@device
+def table_for(links: Matrix) -> OutMatrix:
+    """A table for the kinds of curve that have these rows of links."""
+    most = 0.0
+    for kind in range(len(links)):
+        most = max(most, links[kind, EXTRA_ROOM])
+    return new_table(most)
 
 
 @device

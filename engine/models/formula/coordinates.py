@@ -14,17 +14,17 @@ import numpy as np
 
 from relgrid.kernels.growth import formula_fit, formula_likelihood
 
-from ...formulas.calculus import derivative, lowered
+from ...formulas.calculus import lowered
 from ...formulas.declarations import bounds_of
+from ...formulas.equations import TIME, Equations
 from ...formulas.expressions import Node, apply, named, number, substituted
-from ...formulas.programs import EIGHT_DIGITS_OF_ITS_EXP, Stage, Tolerance, assemble, values_of
+from ...formulas.programs import EIGHT_DIGITS_OF_ITS_EXP, Stage, Tolerance
 from ...formulas.rounding import rounding_error
+from ...formulas.solved_programs import Solving, assemble_solved, rough_values
 from ...values import Floats, Mask
 
 if TYPE_CHECKING:
     from .formula_model import Curve
-
-TIME = named("t", 1)
 
 _LOG_SPAN = named("ln span")
 _START = named("the start", 1)
@@ -49,6 +49,18 @@ def _least_squares(columns: Floats, target: Floats, usual: Floats) -> Floats:
 
 def _median(values: Floats) -> Floats:
     return np.sort(values, axis=0)[len(values) // 2]
+
+
+def _doubts(equations: Equations, mean: Node) -> dict[int, Node]:
+    """Where a solution has too few digits for a likelihood: in a tiny mean at the end, and in a tiny intensity."""
+    is_last = apply("le", _LOG_SPAN - 1e-12, apply("log", TIME))
+    of_mean = is_last * (equations.least_value(mean) * 1e8 - apply("abs", mean))
+    of_rate = equations.noise_in_rate(mean) * 1e3 - apply("abs", equations.rate(mean))
+    return {
+        formula_likelihood.ROUGH_END: of_mean,
+        formula_likelihood.MEAN_SLOPES: of_mean,
+        formula_likelihood.LOG_RATE_SLOPES: of_rate,
+    }
 
 
 @dataclass(frozen=True)
@@ -94,15 +106,24 @@ class Coordinates:
     def program(self) -> Floats:
         """The program of the likelihood, in the stages that `kernels/growth/formula_likelihood.py` lists."""
         names = self.curve.names
-        roots = (self.curve.expression, self.curve.log_intensity)
-        mean, log_rate = (substituted(root, self._parameters) for root in roots)
-        means, rates = ([root, *(derivative(root, name) for name in names)] for root in (mean, log_rate))
+
+        def in_coordinates(root: Node) -> Node:
+            return substituted(root, self._parameters)
+
+        equations = self.curve.equations.each(in_coordinates)
+        mean, log_rate = in_coordinates(self.curve.expression), in_coordinates(self.curve.log_intensity)
+        means, rates = (
+            [root, *(equations.by_parameter(root, name) for name in names)] for root in (mean, log_rate)
+        )
         masses = [each - substituted(each, {TIME.name: _START}) for each in means]
         stages = [Stage([*means, rounding_error(*lowered([mean]))]), Stage([mean]), Stage(means)]
         guaranteed = ([mean], _MEAN), (means, _MEAN), (rates, EIGHT_DIGITS_OF_ITS_EXP), (masses, _MASS)
         stages += [Stage(outputs, [tolerance], _MOST_LIMBS) for outputs, tolerance in guaranteed]
         varying: list[str | Node] = [TIME.name, apply("log", TIME), _START.name]
-        return assemble([*names, _LOG_SPAN.name], varying, stages, formula_likelihood.ENTRIES)
+        doubts = _doubts(equations, mean) if equations else {}
+        solving = Solving(names, _LOG_SPAN.name, formula_likelihood.ROUGH_MEAN_SLOPES, doubts)
+        uniform = [*names, _LOG_SPAN.name]
+        return assemble_solved(equations, uniform, varying, stages, formula_likelihood.ENTRIES, solving)
 
     def centres(self, spans: Floats, faults: Floats) -> Floats:
         """The middle of the starts, with a row for each data set."""
@@ -145,10 +166,10 @@ def _sensitivities(
     curve: "Curve", values: Floats, moves: Floats, times: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """By start and time: how ln m changes with each parameter's move and with ln t, and 1 where that is known."""
-    roots = [curve.expression, *(derivative(curve.expression, name) for name in ("t", *curve.names))]
-    mean, rate, *slopes = values_of(
-        roots, t=times, **dict(zip(curve.names, values.T[..., None], strict=True))
-    )
+    equations = curve.equations
+    roots = [curve.expression, equations.rate(curve.expression)]
+    roots += [equations.by_parameter(curve.expression, name) for name in curve.names]
+    mean, rate, *slopes = rough_values(equations, roots, times, dict(zip(curve.names, values.T, strict=True)))
     with np.errstate(all="ignore"):
         columns = np.stack(slopes, axis=-1) * moves[:, None] / mean[..., None]
         pace = rate * times / mean

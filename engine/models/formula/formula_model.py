@@ -2,10 +2,11 @@
 
 import functools
 import hashlib
-import logging
+import json
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,11 +21,13 @@ from ...errors import InputError
 from ...formulas import fusing
 from ...formulas.calculus import derivative, is_concave
 from ...formulas.declarations import Bounds, bounds_of, declared, signed
+from ...formulas.equations import LOG_TIME, TIME, Equations
 from ...formulas.expressions import ZERO, Node, apply, named, names_in, number, substituted, walk
-from ...formulas.programs import EIGHT_DIGITS, EIGHT_DIGITS_OF_ITS_EXP, Stage, Tolerance, assemble, values_of
+from ...formulas.programs import EIGHT_DIGITS, EIGHT_DIGITS_OF_ITS_EXP, Stage, Tolerance
 from ...formulas.rewriting import stable, stable_logarithm
+from ...formulas.solved_programs import Solving, assemble_solved, rough_values
 from ...formulas.solving import limit_at_infinity, solved_for
-from ...formulas.syntax import ALSO_NAMES, PI, parse, written
+from ...formulas.syntax import written
 from ...results.formatting import Json, about
 from ...results.result import Diagnostic
 from ...values import Floats, Numbers
@@ -34,34 +37,19 @@ from ..model import GrowthModel, Limit
 from ..records import can_predict, mark_wild_totals
 from ..regions import ConfidenceRegion
 from ..samples import Samples
-from .coordinates import TIME
+from .curve_text import CurveText, are_states, curve_text
 from .formula_fitter import boundary_parameters, fit_formula
 from .profiles import FormulaRegion
 
-LOG_TIME = named("ln t")
 _LOG_START = named("ln of the start")
 # In a search, fewer failures than these floors change no decision.
 _MEAN_IN_A_SEARCH = Tolerance(2e-10, 1e-11)
 _LOG_DENSITY_IN_A_SEARCH = EIGHT_DIGITS_OF_ITS_EXP._replace(negligible=math.log(1e-20))
 _LIMBS_IN_A_SEARCH = 48
 _TRIALS = 64  # random parameter values, at which a new formula is checked
-_SCALES = np.geomspace(1e-9, 1e9, 37)[:, None]
+_SCALES = np.geomspace(1e-9, 1e9, 37)
 _LATER = np.geomspace(1, 1e6, 121)  # spans, over which a fit's mean must not fall
 _OVERHEAD = 1200  # of a fit, in intervals
-
-
-def _parsed(mean: str, where: str, declared_names: list[str]) -> Node:
-    """Where no parameter is declared, pi is one like any other name, unless a sine or its like is in the formula."""
-    root = parse(mean, where, ["t", *declared_names] if declared_names else None)
-    if declared_names or PI not in names_in(root):
-        return root
-    if any(f"{name}(" in "".join(mean.split()) for name in ALSO_NAMES):
-        return substituted(root, {PI: number(math.pi)})
-    logging.getLogger("relgrid").warning(
-        "Warning: In %s, pi is a parameter. For the constant, declare the parameters with their bounds.",
-        where,
-    )
-    return root
 
 
 class StartsAboveZero(InputError):
@@ -71,7 +59,9 @@ class StartsAboveZero(InputError):
 class Curve(GrowthModel):
     """A growth curve from the formula of its mean count in `t`. It goes wherever a model's name does.
 
-    `mean` and `intensity` are the formula and its derivative, as text.
+    `mean` and `intensity` are the formula and its derivative, as text. A curve without a closed form is given by the
+    keyword `intensity`, in place of the mean, or by the keyword `states`, which its mean then names:
+    `Curve("N", states={"N": {"start": 0, "drift": "b*(a - N)"}})`.
 
     Args:
         mean: The expected failures by the time t. It must be 0 at 0, and never fall.
@@ -89,30 +79,44 @@ class Curve(GrowthModel):
     on_log = True
     may_start_above_zero = False
     reports = ("at_bounds", "not_identified")
+    _text: CurveText
     _expression: Node
+    _equations: Equations
 
-    def __init__(self, mean: str, name: str | None = None, **bounds: Bounds) -> None:
-        where = f"the mean of {name}" if name else "the mean"
+    def __init__(self, mean: str | None = None, name: str | None = None, **bounds: Any) -> None:
+        intensity = bounds.pop("intensity") if isinstance(bounds.get("intensity"), str) else None
+        states = bounds.pop("states") if are_states(bounds.get("states")) else None
         if "t" in bounds:
-            raise InputError(f"t is the time in {where}, and no parameter. Leave it out.")
+            raise InputError(f"t is the time in {name or 'a curve'}, and no parameter. Leave it out.")
         parameters = [declared(own, its, name or "the curve") for own, its in bounds.items()]
-        root = _parsed(mean, where, list(bounds))
-        used = [own for own in names_in(root) if own != "t"]
+        text = curve_text(mean, intensity, states, name, list(bounds))
+        names = names_in(text.mean, *text.equations.roots)
+        used = [own for own in names if own != "t" and own not in text.equations.rates]
         if unused := [own for own in bounds if own not in used]:
             raise InputError(
-                f"The parameter {unused[0]} has no effect on {where}. Use it there, or leave it out."
+                f"The parameter {unused[0]} has no effect on {text.where}. Use it there, or leave it out."
             )
-        if len(used) == len(names_in(root)) or not 1 <= len(used) <= k.MOST_PARAMETERS:
-            raise InputError(f"In {where}, write the time as t, and use 1 to {k.MOST_PARAMETERS} parameters.")
+        if len(used) == len(names) or not 1 <= len(used) <= k.MOST_PARAMETERS:
+            raise InputError(
+                f"In {text.where}, write the time as t, and use 1 to {k.MOST_PARAMETERS} parameters."
+            )
         if any(p.default is not None for p in parameters):
             raise InputError(
                 f"A parameter of {name or 'a curve'} takes no default. Write a fixed value into the formula."
             )
         parameters = parameters or [declared(own, (0, None), name or "the curve") for own in used]
-        text = " ".join(mean.split())
-        vars(self).update(name=str(name or text), formula=text, mean=text, parameters=tuple(parameters))
-        vars(self)["_expression"] = substituted(signed(root, parameters), {"t": TIME})
-        self._check(where)
+
+        def with_signs(root: Node) -> Node:
+            return substituted(signed(root, parameters), {"t": TIME})
+
+        formula = text.formula
+        equations = text.equations.each(with_signs)
+        vars(self).update(
+            name=str(name or formula), formula=formula, mean=formula, parameters=tuple(parameters)
+        )
+        vars(self).update(_text=text, _expression=with_signs(text.mean))
+        vars(self).update(_equations=Equations.of(equations.starts, equations.rates))
+        self._check(text.where if "mean" in text.keywords else f"the integral of {text.where}")
         FORMULAS.setdefault(self.key, self)
 
     def _check(self, where: str) -> None:
@@ -128,11 +132,18 @@ class Curve(GrowthModel):
                 values[p.name] = (
                     low + size if low > -math.inf else high - size if high < math.inf else np.log(size)
                 )
-        means = values_of([self.expression], t=np.vstack([[0.0], [1e-300], _SCALES]), **values)[0]
+        means = rough_values(self.equations, [self.expression], np.append([0.0, 1e-300], _SCALES), values)[
+            0
+        ].T
+        if self.equations and np.isnan(means).all():
+            raise InputError(
+                f"From t = 0 on, {where} has no finite value. Look for a division by 0 there, or for a root or a "
+                "logarithm of a negative number."
+            )
         start = np.where(np.isnan(means[0]), means[1], means[0])
         later = means[2:]
         with np.errstate(invalid="ignore"):
-            size = np.fmax.reduce(np.where(np.isfinite(later), abs(later), 0.0)[_SCALES[:, 0] <= 1])
+            size = np.fmax.reduce(np.where(np.isfinite(later), abs(later), 0.0)[_SCALES <= 1])
             is_endless = np.mean(np.isinf(start)) > 0.1
             if is_endless or (np.mean(abs(start) > 1e-9 * size) > 0.1 and not self.may_start_above_zero):
                 raise (InputError if is_endless else StartsAboveZero)(
@@ -143,17 +154,13 @@ class Curve(GrowthModel):
                 raise InputError(
                     f"Within its parameters' bounds, {where} falls, or never rises above 0. Check its signs."
                 )
-        if self._program[code.SIZE] > FILE_SIZE:
+        if self._program[code.SIZE] > FILE_SIZE and not self.equations:
             raise InputError(f"With its derivatives, {where} has too many parts. Shorten it.")
 
     def __reduce__(self) -> tuple[object, ...]:
         """A worker gets the text, and builds its own programs."""
-        return _rebuilt, (
-            self.mean,
-            self.name,
-            tuple((p.name, bounds_of(p)) for p in self.parameters),
-            type(self),
-        )
+        bounds = tuple((p.name, bounds_of(p)) for p in self.parameters)
+        return _rebuilt, (json.dumps(self._text.keywords), self.name, bounds, type(self))
 
     def __repr__(self) -> str:
         domains = "; ".join(f"{p.name} {p.domain.text}" for p in self.parameters)
@@ -162,7 +169,7 @@ class Curve(GrowthModel):
     @property
     def intensity(self) -> str:
         """The derivative of the mean, as text."""
-        return written(derivative(self._expression, "t"))
+        return written(self._equations.written_rate(self._expression))
 
     @property
     def identity(self) -> str:
@@ -184,9 +191,17 @@ class Curve(GrowthModel):
         return stable(self._expression)
 
     @cached_property
+    def equations(self) -> Equations:
+        """The differential equations of its states, rewritten likewise. A closed form has none."""
+        return self._equations.each(stable)
+
+    @cached_property
     def log_intensity(self) -> Node:
-        """The logarithm of the intensity, rewritten likewise."""
-        return stable_logarithm(derivative(self.expression, "t"))
+        """The logarithm of the intensity, rewritten likewise. One that is lost in its states' rounding is 0."""
+        rate = self.equations.rate(self.expression)
+        if (noise := self.equations.noise_in_rate(self.expression)) is ZERO:
+            return stable_logarithm(rate)
+        return apply("log", apply("where", apply("lt", apply("abs", rate), noise), 0, rate))
 
     @cached_property
     def _log_density(self) -> Node:
@@ -197,7 +212,7 @@ class Curve(GrowthModel):
     def switch_times(self) -> list[str]:
         """The parameters that are compared with t, as in where(t < tau, ...), min(t, tau) or max(t - tau, 0)."""
         pairs = []
-        for node in walk([self._expression]):
+        for node in walk([self._expression, *self._equations.roots]):
             if node.op in ("lt", "le", "min", "max", "abs"):
                 pairs += [node.args, *(each.args for each in node.args if each.op == "sub")]
         names = {each.name for pair in pairs if TIME in pair for each in pair}
@@ -205,15 +220,16 @@ class Curve(GrowthModel):
 
     @cached_property
     def search(self) -> Search:
-        return "peak" if is_concave(self._log_density, LOG_TIME.name) else "scan"
+        is_explicit = not self.equations.has_states(self._log_density)
+        return "peak" if is_explicit and is_concave(self._log_density, LOG_TIME.name) else "scan"
 
     @cached_property
     def _program(self) -> Floats:
         """The program of its values, in the stages that `kernels/growth/formula.py` lists."""
         density = self._log_density
-        slope = derivative(self._log_density, LOG_TIME.name)
+        slope = self.equations.by_log_time(density)
         mean, before = (substituted(self.expression, {"t": apply("exp", u)}) for u in (LOG_TIME, _LOG_START))
-        total = limit_at_infinity(self.expression, "t") or (ZERO, ZERO)
+        total = (None if self.equations else limit_at_infinity(self.expression, "t")) or (ZERO, ZERO)
         stages = [
             Stage([mean], [_MEAN_IN_A_SEARCH], _LIMBS_IN_A_SEARCH),
             Stage([density], [_LOG_DENSITY_IN_A_SEARCH], 0),
@@ -226,7 +242,8 @@ class Curve(GrowthModel):
         if self.search == "peak":
             root = solved_for(slope, LOG_TIME.name, _LOG_START) or number(math.nan)
             stages += [Stage([slope, derivative(slope, LOG_TIME.name)]), Stage([root])]
-        return assemble(self.names, [LOG_TIME.name, _LOG_START.name], stages, kernels.ENTRIES)
+        varying = [LOG_TIME.name, _LOG_START.name]
+        return assemble_solved(self.equations, self.names, varying, stages, kernels.ENTRIES, Solving())
 
     def links(self, for_costs: bool, of_states: bool = False) -> list[float]:
         shape = kernels.concave_shape if self.search == "peak" else kernels.any_shape
@@ -237,6 +254,7 @@ class Curve(GrowthModel):
             shape.address if for_costs else 0,
             place.address,
             self._program.ctypes.data,
+            max(self._program[code.SIZE] - FILE_SIZE, 0),
         ]
 
     def expect(self, evaluations: float) -> None:
@@ -304,8 +322,8 @@ class Curve(GrowthModel):
 
 
 @functools.lru_cache(64)
-def _rebuilt(mean: str, name: str, bounds: tuple[tuple[str, Bounds], ...], kind: type[Curve]) -> Curve:
-    return kind(mean, name, **dict(bounds))
+def _rebuilt(keywords: str, name: str, bounds: tuple[tuple[str, Bounds], ...], kind: type[Curve]) -> Curve:
+    return kind(name=name, **json.loads(keywords), **dict(bounds))
 
 
 def as_formula(model: GrowthModel) -> Curve:
@@ -314,4 +332,5 @@ def as_formula(model: GrowthModel) -> Curve:
         return model
     if not model.mean:
         raise InputError(f"{model.name} has no formula, and is fitted by maximum likelihood alone.")
-    return _rebuilt(model.mean, model.name, tuple((p.name, bounds_of(p)) for p in model.parameters), Curve)
+    bounds = tuple((p.name, bounds_of(p)) for p in model.parameters)
+    return _rebuilt(json.dumps({"mean": model.mean}), model.name, bounds, Curve)

@@ -1,0 +1,1 @@
+"""Differential equations without noise, solved in lanes, for curves that have no closed form."""
