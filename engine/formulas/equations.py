@@ -78,6 +78,11 @@ class Equations:
         own = {IS_STIFF.name, *self.rates}
         return not own.isdisjoint(names_in(*roots))
 
+    @property
+    def may_hide_a_peak(self) -> bool:
+        """Whether a rate may rise and fall within a step, and leave no sign of it at the step's nodes."""
+        return bool(self.landmarks) or not all(map(self.has_states, self.rates.values()))
+
     def _rate(self, state: str) -> Node:
         formula = self.rates[state]
         return apply("where", IS_STIFF, rate_of(state), formula) if self.has_states(formula) else formula

@@ -18,6 +18,7 @@ from .expressions import ZERO, Node, apply, named, names_in, substituted, walk
 from .programs import Stage, assemble, values_of
 
 MOST_SWITCHES = 32
+_FIRST_STEP = 1e-3  # where no data gives a scale of time
 _LOG_END = "ln of the last time"
 
 
@@ -28,19 +29,28 @@ class Solving(NamedTuple):
     """Those in which the states are differentiated."""
     log_end: str = ""
     """The uniform input that holds ln of the last time. Without one, they are solved for all time."""
+    first_share: float = _FIRST_STEP / s.HORIZON
+    """The longest first step, as a share of that time."""
     rough_stages: int = 0
     """So many of the first stages need few digits."""
     doubts: Mapping[int, Node] = {}
     """By the number of a stage: an expression that is above 0 where its first output has too few digits."""
 
 
-def _switches(equations: Equations, roots: Sequence[Node]) -> tuple[list[Node], dict[str | Node, Node]]:
+def _comparison(node: Node) -> Node | None:
+    """What decides a `where`, or the side of a kink, as the derivatives of min, max and abs have it."""
+    if node.op in ("min", "max", "abs"):
+        return apply("lt", *node.args, 0) if node.op == "abs" else apply("le", *node.args)
+    return node if node.op in ("lt", "le") else None
+
+
+def _switches(equations: Equations) -> tuple[list[Node], dict[str | Node, Node]]:
     """The expressions at whose zeros a step ends, and for each comparison the input that keeps it to one side."""
     moving = {TIME.name, *equations.rates}
     switches: dict[Node, Node] = {}
     sides: dict[str | Node, Node] = {}
-    for node in walk(roots):
-        if node.op in ("lt", "le") and not moving.isdisjoint(names_in(node)):
+    for node in filter(None, map(_comparison, walk(equations.rates.values()))):
+        if not moving.isdisjoint(names_in(node)):
             sides[node] = switches.setdefault(node.args[0] - node.args[1], named(f"side {len(switches)}"))
     every = [substituted(switch, sides) for switch in (*switches, *equations.landmarks)]
     every = every[: len(switches)] + [each for each in every[len(switches) :] if each not in switches]
@@ -57,10 +67,7 @@ def _program_of(
     rates = list(equations.rates.values())
     jacobian = [derivative(rate, state) for rate in rates for state in states]
     forcing = [derivative(rate, name) for name in parameters for rate in rates]
-    # The kinks of min, max and abs are comparisons in the derivatives.
-    switches, sides = _switches(
-        equations, [*rates, *jacobian, *(derivative(rate, TIME.name) for rate in rates)]
-    )
+    switches, sides = _switches(equations)
     shared, forcing = ([substituted(root, sides) for root in own] for own in ([*rates, *jacobian], forcing))
     starts = list(equations.starts.values())
     with_scales, slopes = [], []
@@ -130,6 +137,7 @@ def assemble_solved(
         s.LOG_END: uniform.index(solving.log_end) if solving.log_end else -1,
         s.LOG_TIME: varying.index(LOG_TIME.name if LOG_TIME.name in varying else apply("log", TIME)),
         s.FIRST_GIVEN: len(varying),
+        s.FIRST_SHARE: solving.first_share,
         s.LAST_ROUGH: solving.rough_stages,
         s.EQUATIONS_FILE: formulas[c.SIZE],
         s.ROOM: room_at,
@@ -148,7 +156,7 @@ def rough_values(
     from relgrid.kernels.ode.stages import tabulate
 
     varying: list[str | Node] = [TIME.name, apply("log", TIME)]
-    solving = Solving(list(parameters), _LOG_END, rough_stages=1)
+    solving = Solving(list(parameters), _LOG_END, _FIRST_STEP / times.max(), rough_stages=1)
     program = assemble_solved(equations, [*parameters, _LOG_END], varying, [Stage(outputs)], 1, solving)
     values = np.array(np.broadcast_arrays(*parameters.values(), np.log(times.max())))
     sets = values.shape[1]

@@ -71,7 +71,8 @@ STATUSES = {
     ),
     codes.IMPRECISE: Status(
         "imprecise",
-        "A formula loses its digits or its range here, even with extra precision. Rewrite it, or bound its parameters.",
+        "A formula loses its digits or its range here, even with extra precision, or the solution of its equations "
+        "breaks off. Rewrite it, or bound its parameters.",
     ),
     codes.INCONSISTENT: Status(
         "inconsistent",

@@ -62,6 +62,7 @@ NEGLIGIBLE = 1e-4
 # NaN if the total is only a guess; and the terms of a search along the slope.
 _LAST, _SURE_LAST, _FIRST_SLOPE, _WANTED_SLOPE = range(SPARE, SPARE + 4)
 _FAR, _FARTHEST, _HALVINGS = 460.0, 1e11, 13
+_FAR_ENOUGH = math.log(1e10)
 _SETTLED = 1e-9  # of the mean: a smaller change is rounding
 _NO_FAILURES = 1e-13  # of the mean
 _WIDEST_STEP = 1.5
@@ -145,6 +146,8 @@ def _prepare(table: OutMatrix) -> None:
         limit, end, is_guess = _limit(table)
         last = where(total == total, INF, end)
         sure_last = where(total == total, INF, where(is_guess, NAN, end))
+        if code[EQUATIONS_PROGRAM]:  # a solution that broke off early says nothing of what follows
+            last = where((sure_last != sure_last) & (end < _FAR_ENOUGH), NAN, last)
         total = where(total == total, total, limit)
     put(table, CURVE, TOTAL, total)
     put(table, CURVE, _LAST, last)

@@ -19,47 +19,62 @@ _PROBE_SLACK = 1e3  # the probe looks for what the nodes have missed altogether
 _STIFF = 20.0
 
 
+@device
+def _less_products(value: Lanes, left: OutVector, first: int, right: OutVector, places: range) -> Lanes:
+    """The value, less the products of the entries of `left` from `first` on and those of `right` at these places."""
+    for place in places:
+        value -= get(left, first) * get(right, place)
+        first += 1
+    return value
+
+
 @subroutine
 def _factor(step: Step) -> None:
-    """Newton's matrix as L·U, with reciprocals on the diagonal. It needs no pivoting, and its zeros cost nothing."""
+    """Newton's matrix as L·U, with reciprocals on the diagonal. It needs no pivoting.
+
+    The zeros that begin a state's rows cost nothing, and nor do the rows of a rate that rests on no state.
+    """
     matrix = step.matrix
     size = step.states * NODES
     for j in range(step.states):
-        for i in range(NODES):
-            row = j * NODES + i
-            for k in range(step.states):
+        first = size
+        for k in range(step.states - 1, -1, -1):
+            for i in range(NODES):
+                row = (j * NODES + i) * size + k * NODES
                 slope = jacobian(step, j, k, 1 + i)
+                first = min(k, j) * NODES if any_of(slope != 0.0) else first
                 for other in range(NODES):
-                    put(matrix, row * size + k * NODES + other, -TO_INTEGRALS[i, other] * slope)
-            put(matrix, row * size + row, get(matrix, row * size + row) + 1.0)
-    for pivot in range(size):
-        inverse = 1.0 / get(matrix, pivot * size + pivot)
-        put(matrix, pivot * size + pivot, inverse)
-        for row in range(pivot + 1, size):
-            share = get(matrix, row * size + pivot)
-            if any_of(share != 0.0):
-                share *= inverse
-                put(matrix, row * size + pivot, share)
-                for k in range(pivot + 1, size):
-                    put(
-                        matrix,
-                        row * size + k,
-                        get(matrix, row * size + k) - share * get(matrix, pivot * size + k),
-                    )
+                    put(matrix, row + other, -TO_INTEGRALS[i, other] * slope)
+                if k == j:
+                    put(matrix, row + i, get(matrix, row + i) + 1.0)
+        step.firsts[j] = first
+        for row in range(j * NODES, (j + 1) * NODES):
+            for k in range(first, size):
+                above = range(first * size + k, min(row, k) * size, size)
+                value = _less_products(get(matrix, row * size + k), matrix, row * size + first, matrix, above)
+                value = value * get(matrix, k * size + k) if k < row else 1.0 / value if k == row else value
+                put(matrix, row * size + k, value)
 
 
 @subroutine
-def _solve(matrix: OutVector, size: int, values: OutVector, first: int) -> None:
-    """Divide the entries from `first` on by a factored matrix."""
-    for k in range(size):
-        known = get(values, first + k)
-        for row in range(k + 1, size):
-            put(values, first + row, get(values, first + row) - get(matrix, row * size + k) * known)
-    for k in range(size - 1, -1, -1):
-        known = get(values, first + k) * get(matrix, k * size + k)
-        put(values, first + k, known)
-        for row in range(k):
-            put(values, first + row, get(values, first + row) - get(matrix, row * size + k) * known)
+def _solve(step: Step, values: OutVector, at: int) -> None:
+    """Divide the entries from this one on by the factored matrix."""
+    matrix = step.matrix
+    size = step.states * NODES
+    for row in range(size):
+        first = int(step.firsts[row // NODES])
+        earlier = range(at + first, at + row)
+        put(
+            values,
+            at + row,
+            _less_products(get(values, at + row), matrix, row * size + first, values, earlier),
+        )
+    for row in range(size - 1, -1, -1):
+        if step.firsts[row // NODES] < size:
+            diagonal = row * size + row
+            later = range(at + row + 1, at + size)
+            value = _less_products(get(values, at + row), matrix, diagonal + 1, values, later)
+            put(values, at + row, value * get(matrix, diagonal))
 
 
 @device
@@ -95,7 +110,7 @@ def find_slopes(step: Step, active: Lanes, tolerance: float) -> Lanes:
             for i in range(NODES):
                 slope = get(step.weights, 1 + i) * output(step, j, 1 + i)
                 put(step.change, j * NODES + i, slope - get(step.slopes, j * NODES + i))
-        _solve(step.matrix, size, step.change, 0)
+        _solve(step, step.change, 0)
         converged = active
         finite = active
         for j in range(step.states):
@@ -132,7 +147,7 @@ def find_derivatives(step: Step) -> None:
                 for k in range(states):
                     slope += jacobian(step, j, k, 1 + i) * get(step.values, first + k)
                 put(step.slopes, (first + j) * NODES + i, slope)
-        _solve(step.matrix, states * NODES, step.slopes, first * NODES)
+        _solve(step, step.slopes, first * NODES)
 
 
 @subroutine

@@ -14,17 +14,19 @@ SAMPLES = NODES + 1
 """The times of a step at which the equations are evaluated: a probe just after its start, and then the nodes."""
 MOST_STEPS = 4000
 """With those that are rejected."""
+HORIZON = 1e30
+"""The time up to which equations are solved, unless they come to rest. A power of t goes on from there."""
 FLOOR = 1e-30
 """An error in a state that is always allowed."""
 NOISE = 1e-13
 """What rounding may leave in a piece's slope, as a share of the state."""
 
 # The plan. IS_LINEAR says that the Jacobian depends on no state. LOG_END is the uniform input that holds ln of the
-# last time that is wanted, or −1 for all time. LOG_TIME is the varying input that holds ln t. From FIRST_GIVEN on, the
-# varying inputs are the solution's. The stages up to LAST_ROUGH need few digits. EQUATIONS_FILE and ROOM are places in
-# the file, and SOLVE_AT is the solver's address.
+# last time that is wanted, or −1 for the HORIZON, and the first step is at most the FIRST_SHARE of that time. LOG_TIME
+# is the varying input that holds ln t. From FIRST_GIVEN on, the varying inputs are the solution's. The stages up to
+# LAST_ROUGH need few digits. EQUATIONS_FILE and ROOM are places in the file, and SOLVE_AT is the solver's address.
 STATES, PARAMETERS, SWITCHES, IS_LINEAR, LOG_END, LOG_TIME, FIRST_GIVEN = range(STAGES, STAGES + 7)
-LAST_ROUGH, EQUATIONS_FILE, ROOM, SOLVE_AT, COLUMNS_READ = range(STAGES + 7, STAGES + 12)
+FIRST_SHARE, LAST_ROUGH, EQUATIONS_FILE, ROOM, SOLVE_AT, COLUMNS_READ = range(STAGES + 7, STAGES + 13)
 """From COLUMNS_READ on, each stage has the number of columns that it reads."""
 
 # The solution's inputs are whether the piece is stiff, each state's rate's derivative in ln t, and then each column's

@@ -17,7 +17,7 @@ from .radau import PLACES, series_at
 from .room import Step, get, give, output, part, piece_size, put, solution_places, step_in
 from .switches import first_crossing, turn
 
-_FIRST_WIDTH, _HORIZON = 1e-3, math.log(1e30)  # of a solution for all time
+_HORIZON = math.log(s.HORIZON)
 _PROBE = 1e-12
 _LEAST_TIME, _NEGLIGIBLE = 1e-290, 1e-10  # a first step so short is taken, if it moves no state by more
 _SHORTEST = 1e-12  # in ln t
@@ -27,7 +27,10 @@ _HUGE, _ENDLESS = (
     1e60,
     1e30,
 )  # a state of the first size ends the solution, and those of the second are then endless
-_STEADY, _WHOLE = 1e-6, 1e-8  # of a tail: how little its power may change, and how near a whole number it is one
+_STEADY, _WHOLE = (
+    1e-6,
+    1e-8,
+)  # of a tail: how little its power may change, and how near a whole number it is one
 
 
 @device
@@ -120,13 +123,13 @@ def solve(code: Vector, file: OutVector, tolerance: float) -> None:
         put(tails, entry, splat(NAN))
     is_endless = code[s.LOG_END] < 0
     goal = splat(_HORIZON) if is_endless else get(file, int(code[s.LOG_END])) + 1e-9
-    width = usual = splat(_FIRST_WIDTH) if is_endless else exp(goal + 1e-9)
+    width = usual = code[s.FIRST_SHARE] * exp(goal + 1e-9)
     earliest = log(width)
     start = splat(-INF)
     last_move = splat(NAN)
     shrinkage = splat(0.5)
     active = width > 0.0
-    is_done = ~active
+    is_done = has_turned = ~active
     rounds = 0
     while rounds < s.MOST_STEPS and any_of(active):
         piece = part(room, (pieces + rounds * piece_size(columns)) * WIDTH)
@@ -145,8 +148,8 @@ def solve(code: Vector, file: OutVector, tolerance: float) -> None:
         for j in range(step.states):
             is_slight &= get(step.sizes, j) < _NEGLIGIBLE
         error = where(converged, where(is_slight, 1.0, error), INF)
-        share, switch, approaches = first_crossing(step, active)
-        is_cut = (share < 1.0) | (switch == switch)
+        share, switch, is_rough, approaches = first_crossing(step, active)
+        is_cut = (share < 1.0) | (switch == switch) | is_rough
         taken = active & (error <= 1.0) & ~is_cut
         if any_of(taken):
             if step.parameters:
@@ -167,7 +170,10 @@ def solve(code: Vector, file: OutVector, tolerance: float) -> None:
         active &= ~is_done & ~(is_rejected & (width <= where(is_first, _LEAST_TIME, _SHORTEST)))
         start = where(taken, end, start)
         # After a step that ended early on a switch, the next is as long as that would have been.
-        after_cut = where(error <= 1.0, usual, 0.5 * usual)
+        after_cut = where(((error > 1.0) | is_rough) & (switch != switch), 0.4 * width, usual)
+        # A switch that is turned back at once may have crossed 0 twice before the first node.
+        after_cut = where((switch == switch) & (has_turned | ~converged), 0.2 * width, after_cut)
+        has_turned = (has_turned & ~taken) | (switch == switch)
         usual = where(is_cut, after_cut, where(taken & (width < 0.5 * usual), usual, width * factor))
         usual = where(is_first, where(taken, 1.0, at_least(usual, _LEAST_TIME)), usual)
         widest = where(start < _UNTIL, at_least(earliest - start, _WIDEST), INF)

@@ -59,7 +59,7 @@ def step_places(states: int, columns: int) -> tuple[int, int, int, int, int, int
     slopes = weights + SAMPLES
     change = slopes + columns * NODES
     matrix = change + max(unknowns, 2 * NODES)
-    peaks = matrix + unknowns * unknowns
+    peaks = matrix + unknowns * unknowns + 1
     return weights, slopes, change, matrix, peaks, peaks + states, peaks + 2 * states, peaks + 3 * states
 
 
@@ -88,6 +88,8 @@ class Step(NamedTuple):
     change: OutVector
     """Newton's change of the states' slopes. Between iterations it serves the switches."""
     matrix: OutVector
+    firsts: OutVector
+    """A plain number for each state: the first column of its rows in the matrix that is not the identity's."""
     peaks: OutVector
     """Each state's greatest size so far."""
     noise: OutVector
@@ -115,6 +117,7 @@ def step_in(code: Vector, file: OutVector) -> Step:
         part(room, slopes * WIDTH),
         part(room, change * WIDTH),
         part(room, matrix * WIDTH),
+        part(room, (peaks - 1) * WIDTH),
         part(room, peaks * WIDTH),
         part(room, noise * WIDTH),
         part(room, sizes * WIDTH),

@@ -112,10 +112,11 @@ def execute(code: Vector, stage: int, file: OutVector, count: int) -> float:
     is_any_lost = False
     for at in range(0, count, WIDTH):
         value = load(file, output_at(code, 0) + at)
+        u = load(file, input_at(code, int(code[s.LOG_TIME])) + at)
         lost = load(file, doubts + at) > 0.0
         for j in range(states):
             state = load(file, input_at(code, int(code[s.FIRST_GIVEN]) + 1 + states + 2 * j) + at)
-            lost |= (state != state) & (value != value)
+            lost |= (state != state) & (value != value) & (u == u)
         store(file, output_at(code, 0) + at, where(lost, NAN, value))
         verdicts = int(code[c.VERDICTS]) + at
         store(file, verdicts, where(lost, c.LOST, load(file, verdicts) if has_verdicts else splat(c.SOUND)))

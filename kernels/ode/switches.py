@@ -28,6 +28,8 @@ class Crossing(NamedTuple):
     """The share of the step that may be taken. It is 1 if no switch is met."""
     switch: Lanes
     """The switch that must be turned at the step's start, or NaN."""
+    is_rough: Lanes
+    """Whether the step is too long to follow a switch, which may then cross 0 unseen."""
     approaches: Lanes
     """Whether any switch is on its way to 0."""
 
@@ -52,11 +54,11 @@ def first_crossing(step: Step, active: Lanes) -> Crossing:
     """Look at the switches that RATES has given. It works in the room of the step's `change`."""
     share = splat(1.0)
     turned = splat(NAN)
-    approaches = active & ~active
+    is_rough = approaches = active & ~active
     for switch in range(step.switches):
         number = step.states * (1 + step.states) + 2 * switch
         side = 1.0 - 2.0 * get(step.file, _side_at(step, switch))
-        was_clear = crossed = active & ~active
+        was_clear = crossed = rises = falls = active & ~active
         low = high = level = farthest = splat(0.0)
         nearest = splat(INF)
         for i in range(SAMPLES):
@@ -71,15 +73,19 @@ def first_crossing(step: Step, active: Lanes) -> Crossing:
             nearest, farthest = at_most(nearest, abs(value)), at_least(farthest, abs(value) + 1e7 * margin)
             if i:
                 put(step.change, NODES + i - 1, value)
+                gain = output(step, number, i) - output(step, number, i - 1)
+                rises, falls = rises | (gain > margin), falls | (gain < -margin)
         for k in range(NODES):
             put(step.change, k, combined(TO_SERIES, k, step.change, NODES))
-        turned = where(crossed & ~was_clear & (turned != turned), float(switch), turned)
+        is_unresolved = unresolved(step.change, 0) > where(crossed, 0.0, 0.1 * nearest) + 1e-6 * farthest
+        is_unresolved &= rises & falls
+        is_rough |= is_unresolved
+        is_due = crossed & ~was_clear & (~is_unresolved | (high == 0.0))
+        turned = where(is_due & (turned != turned), float(switch), turned)
         if any_of(crossed & was_clear):
             share = where(crossed & was_clear, at_most(share, _zero_between(step, level, low, high)), share)
-        may_hide_one = unresolved(step.change, 0) > 0.1 * nearest + 1e-6 * farthest
-        share = where(may_hide_one & ~crossed, at_most(share, 0.5), share)
         approaches |= get(step.change, 1) < -level
-    return Crossing(share, turned, approaches)
+    return Crossing(share, turned, is_rough & active, approaches)
 
 
 @subroutine

@@ -36,6 +36,7 @@ _TIMES = np.geomspace(1e-3, 10, 10)
 _LATE_TIMES = np.array([1e3, 1e6, 1e11])  # a factor must be one beyond any time that the formula names
 _GUESSED = 8  # every such start takes its powers of the span at random, for formulas that have their own unit of time
 _SHORTEST = 9.0  # in ln of the span
+_FIRST_SHARE = 1e-6  # of the span: the first step of a solution, where a long one could pass over a peak
 _SAMPLE = 256  # starts that settle what all have in common
 
 
@@ -121,7 +122,8 @@ class Coordinates:
         stages += [Stage(outputs, [tolerance], _MOST_LIMBS) for outputs, tolerance in guaranteed]
         varying: list[str | Node] = [TIME.name, apply("log", TIME), _START.name]
         doubts = _doubts(equations, mean) if equations else {}
-        solving = Solving(names, _LOG_SPAN.name, formula_likelihood.ROUGH_MEAN_SLOPES, doubts)
+        first_share = _FIRST_SHARE if equations.may_hide_a_peak else 1.0
+        solving = Solving(names, _LOG_SPAN.name, first_share, formula_likelihood.ROUGH_MEAN_SLOPES, doubts)
         uniform = [*names, _LOG_SPAN.name]
         return assemble_solved(equations, uniform, varying, stages, formula_likelihood.ENTRIES, solving)
 
