@@ -129,6 +129,7 @@ def test_kernels_do_no_input_or_output():
         "itertools",
         "contextlib",
         "struct",
+        "decimal",
         "types",
     ]
     for_compiling = ["inspect", "logging", "threading", "concurrent.futures", "contextvars", "hashlib"]

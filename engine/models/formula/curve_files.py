@@ -45,7 +45,7 @@ class CurveAboveZero(Curve):
         """The mean of the Poisson process that has its intensity."""
         mean, equations = self._text.mean, self._text.equations
         from_zero = written(mean - substituted(mean, {"t": ZERO, **equations.starts}))
-        bounds = {p.name: bounds_of(p) for p in self.parameters}
+        bounds: dict[str, Any] = {p.name: bounds_of(p) for p in self.parameters}
         return Curve(name=self.name, **self._text.keywords | {"mean": from_zero}, **bounds)
 
     def _least_squares(self, samples: Samples) -> Floats:

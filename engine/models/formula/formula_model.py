@@ -323,7 +323,8 @@ class Curve(GrowthModel):
 
 @functools.lru_cache(64)
 def _rebuilt(keywords: str, name: str, bounds: tuple[tuple[str, Bounds], ...], kind: type[Curve]) -> Curve:
-    return kind(name=name, **json.loads(keywords), **dict(bounds))
+    given: dict[str, Any] = json.loads(keywords) | dict(bounds)
+    return kind(name=name, **given)
 
 
 def as_formula(model: GrowthModel) -> Curve:
