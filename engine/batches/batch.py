@@ -88,6 +88,14 @@ class Batch:
         """Evaluate every point. Returns a row per output, and the status codes."""
         return self.run_into(*self.allocate(self.size), threads)
 
+    def run_range(self, start: int, out: Floats, codes: Codes) -> None:
+        """Evaluate as many points from this one on as the arrays of `allocate` hold, on this thread."""
+        codes.fill(0)
+        self._driver(*self.arguments, start, len(codes), out, codes, 0)
+        if self.unfitted is not None:
+            own = self.unfitted[start : start + len(codes)]
+            codes[:] = np.where(own, own, codes)
+
     def run_into(self, out: Floats, codes: Codes, threads: int | None = 1) -> tuple[Floats, Codes]:
         """`run`, into the arrays of `allocate`."""
         if threads == 1 and self.size * self._nanoseconds < _LONGEST_PIECE and self.unfitted is None:

@@ -1,6 +1,6 @@
 """From what a user gives a function (a model or several, parameters, data) to its `Binding`."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -148,10 +148,11 @@ def binding_of(
     given: Mapping[str, object],
     failures: Failures | None,
     in_part: bool = False,
+    spare: Collection[str] = (),
 ) -> tuple[Binding, dict[str, object]]:
     """The binding, and what is given for its parameters. A list or array of models is one of them, and the first.
 
-    `in_part` allows that parameters are missing.
+    `in_part` allows that parameters are missing. The names in `spare` are dropped if the function has no use for them.
     """
     function, words = asked_models(function, model)
     if failures is not None and failures.conditions:
@@ -159,6 +160,11 @@ def binding_of(
     models = list(dict.fromkeys(words.ravel().tolist()))
     chooses = BEST in models
     asked = [under(function, name, given) for name in models if name != BEST]
+    if spare:
+        taken = {
+            p.name for each in asked or [function] for p in (*each.parameters_for(given), *each.optional)
+        }
+        given = {name: value for name, value in given.items() if name in taken or name not in spare}
     _refuse_mismatched_data(function, asked, chooses, given, failures)
     doubts: list[Diagnostic] = []
     weights: tuple[float, ...] = ()

@@ -145,15 +145,22 @@ def over_draws(
 
     parameters = function.parameters[len(function.fits) :]
     shape = common_shape(numbers)
-    flat = {name: np.broadcast_to(its, shape).ravel() if its.ndim else its for name, its in numbers.items()}
-    rows = flat[RESAMPLE].astype(int)
-    given = {p.name: flat[p.name][:, None] if flat[p.name].ndim else flat[p.name] for p in parameters}
+    # A curve is set up once for all the points along a last axis that does not change it.
+    along = shape[-1] if numbers[RESAMPLE].shape[-1:] == (1,) else 1
+    flat = {
+        name: np.broadcast_to(its, shape).reshape(-1, along) if its.ndim else its
+        for name, its in numbers.items()
+    }
+    rows = flat[RESAMPLE][:, 0].astype(int)
+    given = {p.name: flat[p.name] for p in parameters}
     curves = draws.curves[rows]
     outputs = [*function.outputs, "status"]
-    answers = tasks.run(function.task, curves, given | {"low": curves.earliest}, outputs, threads)[..., 0]
+    answers = tasks.run(function.task, curves, given | {"low": curves.earliest}, outputs, threads)
+    answers = np.broadcast_to(answers, (len(outputs), len(rows), along))
     values, status = answers[:-1], answers[-1]
     status = np.where((status == OK) & ~np.isfinite(values).all(axis=0), NOT_FINITE, status)
-    outside = (status == OUT_OF_DOMAIN) | (draws.weights[rows] == 0)
+    outside = (status == OUT_OF_DOMAIN) | (draws.weights[rows, None] == 0)
     for parameter in parameters:
         outside |= ~within(parameter, flat[parameter.name])
-    return np.where(outside, np.nan, values), np.where(outside, OUT_OF_DOMAIN, status).astype(np.uint8)
+    codes = np.where(outside, OUT_OF_DOMAIN, status).astype(np.uint8)
+    return np.where(outside, np.nan, values).reshape(len(values), -1), codes.ravel()

@@ -44,6 +44,12 @@ class FormulaDefinition:
     """Whether an expression calls `mean` or `intensity`."""
 
     @property
+    def times(self) -> list[str]:
+        """The names at which it asks for the model's `mean` or `intensity`, and which so are times."""
+        calls = (node for node in walk(self.outputs.values()) if node.op in OF_THE_MODEL)
+        return list(dict.fromkeys(node.args[0].name for node in calls if node.args[0].name))
+
+    @property
     def identity(self) -> str:
         """A text of all that the results depend on. Stored studies hold its hash."""
         domains = [

@@ -13,7 +13,7 @@ from ..catalogue.ito import ITO
 from ..inference.fixed_parameters import THE_DATA
 from ..models.model import Model
 from ..values import Floats, within
-from .distributions import DiscreteFactor, Resamples
+from .factors import DiscreteFactor, Resamples
 
 MOST_RESAMPLES = 10**6
 _NEGLIGIBLE_WEIGHT = 1e-3

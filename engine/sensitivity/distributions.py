@@ -1,21 +1,18 @@
-"""Uncertain inputs: each turns uniform numbers into values of one parameter, or of a group of them."""
+"""Reading an uncertain input: a list, a table that names a distribution, or one of SciPy's."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 import pydantic
-from scipy.special import ndtr
-
-from relgrid.kernels.sampling import laws
-from relgrid.kernels.simd.lanes import WIDTH
 
 from ..data.toml_files import Section, parse
 from ..errors import InputError, unknown
 from ..parameters import Parameter
-from ..values import Floats, Ints, checked
+from ..values import checked
+from .factors import ContinuousFactor, DiscreteFactor, Factor, ScipyFactor, TabulatedFactor, inverse_of
 
 _KEYS = {
     "uniform": ("start", "stop"),
@@ -23,7 +20,11 @@ _KEYS = {
     "normal": ("mean", "sd"),
     "log-normal": ("median", "sigma"),
     "triangular": ("start", "mode", "stop"),
+    "pert": ("start", "mode", "stop"),
+    "gamma": ("shape", "scale"),
+    "beta": ("start", "alpha", "beta", "stop"),
 }
+_TABULATED = ("pert", "gamma", "beta")
 _WRITTEN = {"start": "from", "stop": "to"}
 
 
@@ -36,156 +37,84 @@ class _Table(Section):
     sd: pydantic.FiniteFloat | None = pydantic.Field(None, gt=0)
     median: pydantic.FiniteFloat | None = pydantic.Field(None, gt=0)
     sigma: pydantic.FiniteFloat | None = pydantic.Field(None, gt=0)
+    shape: pydantic.FiniteFloat | None = pydantic.Field(None, gt=0)
+    scale: pydantic.FiniteFloat | None = pydantic.Field(None, gt=0)
+    alpha: pydantic.FiniteFloat | None = pydantic.Field(None, gt=0)
+    beta: pydantic.FiniteFloat | None = pydantic.Field(None, gt=0)
     spacing: str | None = pydantic.Field(None, pattern="^(linear|log)$")
 
 
-@dataclass(frozen=True)
-class ContinuousFactor:
-    """An input with a continuous distribution, truncated at `low` and `high`.
-
-    `law` names the distribution, and `numbers` are its parameters in the order of `_KEYS`.
-    """
-
-    name: str
-    law: str
-    numbers: tuple[float, ...]
-    low: float
-    high: float
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The parameters that it gives."""
-        return (self.name,)
-
-    @property
-    def _scaled(self) -> tuple[np.ufunc, tuple[float, ...]]:
-        if not self.law.startswith("log-"):
-            return np.positive, self.numbers
-        first, second = self.numbers
-        return np.log, (math.log(first), second if self.law == "log-normal" else math.log(second))
-
-    def _share_below(self, x: float) -> float:
-        scale, numbers = self._scaled
-        if self.law.endswith("normal"):
-            return float(ndtr((scale(x) - numbers[0]) / numbers[1])) if x > 0 or scale is np.positive else 0.0
-        share = (scale(np.clip(x, self.numbers[0], self.numbers[-1])) - numbers[0]) / (
-            numbers[-1] - numbers[0]
-        )
-        if self.law != "triangular" or share in (0, 1):
-            return float(share)
-        peak = (numbers[1] - numbers[0]) / (numbers[2] - numbers[0])
-        return float(share**2 / peak if share < peak else 1 - (1 - share) ** 2 / (1 - peak))
-
-    @cached_property
-    def kept(self) -> tuple[float, float]:
-        """The untruncated distribution function at `low` and at `high`."""
-        with np.errstate(over="ignore"):
-            return self._share_below(self.low), self._share_below(self.high)
-
-    @cached_property
-    def _as_law(self) -> Floats:
-        """The distribution as `kernels/sampling/laws.py` takes it."""
-        scale, numbers = self._scaled
-        if self.law.endswith("normal"):
-            kind, width, peak = laws.NORMAL, numbers[1], 0.0
-        else:
-            kind = laws.TRIANGULAR if self.law == "triangular" else laws.UNIFORM
-            width = numbers[-1] - numbers[0]
-            peak = (numbers[1] - numbers[0]) / width
-        return np.array(
-            [kind, scale is np.log, *self.kept, numbers[0], width, peak, self.low, self.high], float
-        )
-
-    def draw(self, u: Floats) -> dict[str, Floats]:
-        """The parameter's values at these uniform numbers, by the inverse distribution function."""
-        values = np.empty(u.size + WIDTH)
-        laws.quantiles(self._as_law, u.ravel(), values)
-        return {self.name: values[: u.size].reshape(u.shape)}
-
-    def draw_into(self, u: Floats, columns: Mapping[str, Floats]) -> None:
-        """`draw`, into a column that is there already. Its length is a multiple of WIDTH."""
-        laws.quantiles(self._as_law, u, columns[self.name])
-
-    @property
-    def centre(self) -> dict[str, float]:
-        """The parameter's median."""
-        return {self.name: float(self.draw(np.array(0.5))[self.name])}
-
-    def identity(self) -> list[str]:
-        """The input as a study's identity records it."""
-        return [self.name, self.law, repr((*self.numbers, self.low, self.high))]
+def is_scipy_distribution(value: object) -> bool:
+    """Whether a value is a distribution of SciPy, of its older kind or its newer."""
+    return hasattr(value, "cdf") and callable(inverse_of(value))
 
 
-@dataclass(frozen=True)
-class DiscreteFactor:
-    """An input that takes one of some rows: a parameter's listed values, the models, or resamples of a group."""
-
-    name: str
-    columns: dict[str, Floats]
-    centre: dict[str, float]
-    source: str
-    """The text that stands for the rows in a study's identity."""
-    weights: Floats | None = None
-    """The rows' probabilities, where they are not equally likely."""
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The parameters that it gives."""
-        return tuple(self.columns)
-
-    def rows(self, u: Floats) -> Ints:
-        """The row that each uniform number picks."""
-        if self.weights is None:
-            count = len(next(iter(self.columns.values())))
-            return np.minimum((u * count).astype(int), count - 1)
-        return np.minimum(
-            np.searchsorted(np.cumsum(self.weights), u, "right"), np.flatnonzero(self.weights)[-1]
-        )
-
-    def draw(self, u: Floats) -> dict[str, Floats]:
-        """Each parameter's values in the rows that these uniform numbers pick."""
-        rows = self.rows(u)
-        return {name: values[rows] for name, values in self.columns.items()}
-
-    def draw_into(self, u: Floats, columns: Mapping[str, Floats]) -> None:
-        """`draw`, into columns that are there already."""
-        for name, values in self.draw(u).items():
-            columns[name][:] = values
-
-    def identity(self) -> list[str]:
-        """The input as a study's identity records it."""
-        return [self.name, "listed", self.source]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Resamples(DiscreteFactor):
-    """The input `data`, whose rows are only a random sample of all that it could have."""
-
-    units: Ints
-    """A number for each row. Rows with different numbers were drawn independently of each other."""
-
-
-Factor = ContinuousFactor | DiscreteFactor
+def _completed(table: _Table) -> _Table:
+    """With the usual ends of a beta law, and a gamma law's shape and scale from its mean and deviation."""
+    if (
+        table.distribution == "gamma"
+        and table.sd
+        and (table.mean or 0) > 0
+        and not (table.shape or table.scale)
+    ):
+        mean = cast(float, table.mean)
+        numbers = {"shape": (mean / table.sd) ** 2, "scale": table.sd**2 / mean, "mean": None, "sd": None}
+        return table.model_copy(update=numbers)
+    if table.alpha and table.start is None and table.stop is None:
+        return table.model_copy(update={"start": 0.0, "stop": 1.0})
+    return table
 
 
 def _distribution_name(table: _Table, context: str) -> str:
     implied = {"normal": table.mean, "log-normal": table.median, "triangular": table.mode}
+    implied |= {"gamma": table.shape, "beta": table.alpha}
     plain = "log-uniform" if table.spacing == "log" else "uniform"
     law = table.distribution or next((law for law, key in implied.items() if key is not None), plain)
+    law = "pert" if law == "PERT" else law
     if law not in _KEYS:
         raise unknown("distribution", law, _KEYS, context)
     given = {key for key, value in table if value is not None} - {"distribution"}
     if not set(_KEYS[law]) <= given <= {*_KEYS[law], "start", "stop", *(["spacing"] if law == plain else [])}:
         keys = ", ".join(_WRITTEN.get(key, key) for key in _KEYS[law])
-        cut = ", and may be cut at from and to" if law.endswith("normal") else ""
+        keys += ", or a mean above 0 and sd" * (law == "gamma")
+        cut = "" if "start" in _KEYS[law] else ", and may be cut at from and to"
         raise InputError(f"A {law} distribution{context} takes the keys {keys}{cut}.")
     return law
+
+
+def _within_domain(factor: ContinuousFactor, parameter: Parameter, shown: object) -> ContinuousFactor:
+    if not factor.kept[1] - factor.kept[0] > 1e-6:
+        raise InputError(
+            f"{factor.name} = {shown} lies outside its own bounds or its domain, but for less than a millionth of its "
+            f"probability. Move or widen the distribution; {factor.name} must be {parameter.domain.text}."
+        )
+    return factor
+
+
+def _scipy_factor(parameter: Parameter, distribution: Any) -> ContinuousFactor:
+    name, domain = parameter.name, parameter.domain
+    shares = np.array([1e-6, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1 - 1e-6])
+    try:
+        quantiles = np.asarray(inverse_of(distribution)(shares), float)
+    except (TypeError, ValueError):
+        quantiles = np.array(np.nan)
+    if quantiles.shape != shares.shape or not np.isfinite(quantiles).all():
+        raise InputError(
+            f"Give {name} one distribution with valid parameters, such as scipy.stats.gamma(2, scale=3)."
+        )
+    if domain.choices or (domain.whole and (quantiles % 1).any()):
+        raise InputError(f"{name} must be {domain.text}, which its distribution does not give.")
+    numbers = tuple(float(f"{value:.9g}") for value in quantiles)
+    factor = ScipyFactor(name, "scipy", numbers, domain.low, domain.high, distribution)
+    return _within_domain(factor, parameter, "its distribution")
 
 
 def factor_of(parameter: Parameter, given: object) -> Factor:
     """The uncertain input for a parameter that a study gives as a list or as a distribution."""
     name = parameter.name
     domain = parameter.domain
+    if is_scipy_distribution(given):
+        return _scipy_factor(parameter, given)
     if not isinstance(given, Mapping):
         values = checked(parameter, given)
         if values.ndim != 1 or not len(values):
@@ -201,7 +130,7 @@ def factor_of(parameter: Parameter, given: object) -> Factor:
         raise InputError(
             f"{name} has steps, which belong to a sweep. Here it is a distribution, so remove them."
         )
-    table = parse(_Table, given, context := f" for {name}")
+    table = _completed(parse(_Table, given, context := f" for {name}"))
     law = _distribution_name(table, context)
     numbers = tuple(getattr(table, key) for key in _KEYS[law])
     start = -math.inf if table.start is None else table.start
@@ -210,22 +139,16 @@ def factor_of(parameter: Parameter, given: object) -> Factor:
         raise InputError(f"{name} = {dict(given)}: `from` must be below `to`, with any mode between them.")
     if law == "log-uniform" and start <= 0:
         raise InputError(f"{name} runs from {start:g}: a log-uniform distribution needs `from` above 0.")
-    factor = ContinuousFactor(name, law, numbers, max(start, domain.low), min(stop, domain.high))
-    if not factor.kept[1] - factor.kept[0] > 1e-6:
-        raise InputError(
-            f"{name} = {dict(given)} lies outside its own bounds or its domain, but for less than a millionth of its "
-            f"probability. Move or widen the distribution; {name} must be {domain.text}."
-        )
-    return factor
+    kind = TabulatedFactor if law in _TABULATED else ContinuousFactor
+    factor = kind(name, law, numbers, max(start, domain.low), min(stop, domain.high))
+    return _within_domain(factor, parameter, dict(given))
 
 
 def cut_warnings(factor: Factor, parameter: Parameter) -> list[str]:
     """A warning where the parameter's domain cuts off more than 1% of its distribution."""
     if isinstance(factor, DiscreteFactor):
         return []
-    first, last = ContinuousFactor(
-        factor.name, factor.law, factor.numbers, parameter.domain.low, parameter.domain.high
-    ).kept
+    first, last = replace(factor, low=parameter.domain.low, high=parameter.domain.high).kept
     if last - first > 0.99 or (factor.low > parameter.domain.low and factor.high < parameter.domain.high):
         return []
     return [

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..values import Floats, Mask
-from .distributions import Resamples
+from .factors import Resamples
 from .indices import Model
 
 _LARGE_SAMPLE, _MOST_OF_ONE_POINT = 2**12, 0.1

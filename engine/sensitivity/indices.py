@@ -15,9 +15,9 @@ from relgrid.kernels.sampling import sums as kernels
 from ..models.draws import percentiles
 from ..sobol_sequence import SobolSequence
 from ..values import Floats
-from .distributions import ContinuousFactor, Factor
+from .factors import ContinuousFactor
+from .inputs import Columns, Unit
 
-Columns = dict[str, Floats]
 Model = Callable[[Columns], Floats]
 """A function that takes a column for each varied parameter, and returns a row for each output."""
 Prepare = Callable[[Columns], Callable[[], Floats]]
@@ -27,7 +27,6 @@ ORDERS = ("first", "total", "second")
 _PIECE = 2**13  # rows of a block that are computed at once
 _LEVELS = 4
 _TAIL = 0.005  # left off each end of a factor whose ends cannot be used
-_ABOVE_ZERO = 1e-300  # a lower bound under this stands for a 0 that is out of domain
 _STEP = 1e-5  # relative, of a finite difference
 _ROW_DRAWS = 2000  # of a discrete factor
 
@@ -41,8 +40,22 @@ def _sums(terms: Floats) -> Floats:
     return np.stack([np.where(finite, terms, 0).sum(axis=-1), finite.sum(axis=-1)])
 
 
-def _drawn(factors: Sequence[Factor], uniform: Floats) -> list[dict[str, Floats]]:
-    return [factor.draw(row) for factor, row in zip(factors, uniform, strict=True)]
+def dimensions_of(factors: Sequence[Unit]) -> int:
+    """The uniform numbers that a draw of them all takes."""
+    return sum(factor.dimensions for factor in factors)
+
+
+def _shared_out(factors: Sequence[Unit], uniform: Floats) -> list[Floats]:
+    """Each factor's row of uniform numbers, or a group's rows."""
+    stops = itertools.accumulate(factor.dimensions for factor in factors)
+    return [
+        uniform[stop - 1] if factor.dimensions == 1 else uniform[stop - factor.dimensions : stop]
+        for factor, stop in zip(factors, stops, strict=True)
+    ]
+
+
+def _drawn(factors: Sequence[Unit], uniform: Floats) -> list[Columns]:
+    return [factor.draw(own) for factor, own in zip(factors, _shared_out(factors, uniform), strict=True)]
 
 
 def sobol_points(inputs: int, size: int, random: np.random.Generator) -> Floats:
@@ -63,9 +76,7 @@ def _mixtures(a: list[Columns], b: list[Columns], second_order: bool) -> Iterato
         yield from (all_b | own for own in a)
 
 
-def sobol_runs(
-    model: Model, factors: Sequence[Factor], points: Floats, second_order: bool
-) -> Iterator[Floats]:
+def sobol_runs(model: Model, factors: Sequence[Unit], points: Floats, second_order: bool) -> Iterator[Floats]:
     """The outputs at the two samples, and at their mixtures."""
     a, b = (_drawn(factors, uniform) for uniform in points)
     return map(model, _mixtures(a, b, second_order))
@@ -129,28 +140,33 @@ class _Moments:
 
 def _runs_by_piece(
     prepare: Prepare,
-    factors: Sequence[Factor],
+    factors: Sequence[Unit],
     size: int,
     piece: int,
     random: np.random.Generator,
     second_order: bool,
 ) -> Iterator[list[Floats]]:
     """`sobol_runs` for so many rows at a time. The same arrays serve each piece, and so stay in the cache."""
-    sequence = SobolSequence(2 * len(factors), size, random)
+    sequence = SobolSequence(2 * dimensions_of(factors), size, random)
     uniform = sequence.room_for(piece)
     drawn = [{name: np.empty(uniform.shape[1]) for name in factor.names} for factor in factors for _ in "ab"]
     shown = [{name: column[:piece] for name, column in own.items()} for own in drawn]
     runs = list(map(prepare, _mixtures(shown[::2], shown[1::2], second_order)))
+    shares = itertools.chain(
+        *zip(*(_shared_out(factors, uniform[side::2]) for side in range(2)), strict=True)
+    )
+    draws = list(zip((factor for factor in factors for _ in "ab"), shares, drawn, strict=True))
     for start in range(0, size, piece):
-        for row, (shares, columns) in enumerate(zip(sequence.fill(uniform, start), drawn, strict=True)):
-            factors[row // 2].draw_into(shares, columns)
+        sequence.fill(uniform, start)
+        for factor, own, columns in draws:
+            factor.draw_into(own, columns)
         yield [np.ascontiguousarray(run()) for run in runs]
 
 
 @np.errstate(invalid="ignore", over="ignore")
 def sobol_block(
     prepare: Prepare,
-    factors: Sequence[Factor],
+    factors: Sequence[Unit],
     size: int,
     random: np.random.Generator,
     second_order: bool,
@@ -183,20 +199,25 @@ def sobol_block(
 
 
 @np.errstate(invalid="ignore", over="ignore")
-def morris_block(model: Model, factors: Sequence[Factor], size: int, random: np.random.Generator) -> Floats:
+def morris_block(model: Model, factors: Sequence[Unit], size: int, random: np.random.Generator) -> Floats:
     """Sums of the elementary effects, their sizes and their squares: [which, sum | count, factor, output].
 
     From each of `size` points of a four-level grid, every factor in turn moves by two levels.
     """
-    levels = random.integers(_LEVELS, size=(len(factors), size))
+    levels = random.integers(_LEVELS, size=(dimensions_of(factors), size))
     here, there = levels / (_LEVELS - 1), (levels + _LEVELS // 2) % _LEVELS / (_LEVELS - 1)
-    steps = there - here
-    for k, factor in enumerate(factors):
-        if not isinstance(factor, ContinuousFactor):
-            # Rows have no order, so any two are compared. Two uniform draws differ by 1/3.
-            here[k], there[k], steps[k] = random.random(size), random.random(size), 1 / 3
-        elif factor.law.endswith("normal") or 0 < factor.low < _ABOVE_ZERO:
-            here[k], there[k] = _TAIL + (1 - 2 * _TAIL) * here[k], _TAIL + (1 - 2 * _TAIL) * there[k]
+    steps = np.full((len(factors), size), 1 / 3)
+    for factor, step, *ends in zip(
+        factors, steps, *(_shared_out(factors, u) for u in (here, there)), strict=True
+    ):
+        if isinstance(factor, ContinuousFactor):
+            step[:] = ends[1] - ends[0]
+        for end in ends:
+            if not isinstance(factor, ContinuousFactor):
+                # Rows and groups have no order, so any two draws are compared. Two uniform ones differ by 1/3.
+                end[:] = random.random(end.shape)
+            elif factor.has_open_ends:
+                end[:] = _TAIL + (1 - 2 * _TAIL) * end
     base = _drawn(factors, here)
     # One batch holds the start, and then a copy of it for each factor's move.
     columns = {
@@ -282,15 +303,17 @@ def elasticities(model: Model, base: Mapping[str, float], names: Sequence[str]) 
     return np.array(rows)
 
 
-def swings(model: Model, base: Mapping[str, float], factors: Sequence[Factor]) -> Floats:
+def swings(model: Model, base: Mapping[str, float], factors: Sequence[Unit]) -> Floats:
     """The outputs with one factor at its 5% and 95% points, as [factor, end, output].
 
-    A discrete factor has no such points, so for it this is the 5% and 95% points of the output.
+    A discrete factor or a group has no such points, so for it this is the 5% and 95% points of the output.
     """
     ends = []
     for factor in factors:
         ordered = isinstance(factor, ContinuousFactor)
         u = np.array([0.05, 0.95]) if ordered else (np.arange(_ROW_DRAWS) + 0.5) / _ROW_DRAWS
-        values = model({name: np.full(len(u), value) for name, value in base.items()} | factor.draw(u))
+        if factor.dimensions > 1:
+            u = sobol_points(factor.dimensions, _ROW_DRAWS, np.random.default_rng(0))[0]
+        values = model({name: np.full(u.shape[-1], value) for name, value in base.items()} | factor.draw(u))
         ends.append(values.T if ordered else np.transpose([percentiles(row, 0.9) for row in values]))
     return np.array(ends)

@@ -15,13 +15,14 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ..values import Floats, Ints
-from .distributions import DiscreteFactor, Factor, Resamples
+from .factors import DiscreteFactor, Resamples
 from .indices import ORDERS, Model, sobol_runs, sobol_terms
+from .inputs import Unit
 
 # The limits of all blocks' traces together.
 _MOST_ROWS = 2**15
 _MOST_NUMBERS = 2**22
-_HELD_SHARE = 4  # one traced row in so many is run again
+HELD_SHARE = 4  # one traced row in so many is run again
 _GROUPS = 8  # of blocks, which are independent of each other
 # These two were chosen so that intervals keep their level on real data; `make coverage` measures that.
 _LEAST_FREEDOM = 8  # degrees, however few of the resamples carry the error
@@ -31,11 +32,11 @@ _SKEW_REACH = 2.5  # standard errors added on the side of the tail, if one resam
 def traced_rows(blocks: int, size: int, numbers: int) -> int:
     """How many rows each block traces, where a row has so many numbers. It is a power of 2, as a block's size is."""
     most = min(_MOST_ROWS, _MOST_NUMBERS // numbers) // blocks
-    return min(size, 2 ** (max(most, _HELD_SHARE).bit_length() - 1))
+    return min(size, 2 ** (max(most, HELD_SHARE).bit_length() - 1))
 
 
 def trace(
-    model: Model, factors: Sequence[Factor], points: Floats, runs: Sequence[Floats], second_order: bool
+    model: Model, factors: Sequence[Unit], points: Floats, runs: Sequence[Floats], second_order: bool
 ) -> dict[str, Floats | Ints]:
     """The `runs` at a block's first points, some of them again with the data held, and which resamples they used."""
     data, *others = factors
@@ -43,7 +44,7 @@ def trace(
     held = DiscreteFactor(
         data.name, {name: np.full(1, value) for name, value in data.centre.items()}, data.centre, ""
     )
-    first = points[..., : points.shape[-1] // _HELD_SHARE]
+    first = points[..., : points.shape[-1] // HELD_SHARE]
     return {
         "runs": np.array(runs),
         "held_runs": np.array(list(sobol_runs(model, [held, *others], first, second_order))),

@@ -158,7 +158,11 @@ def _dry_run(job: "Job", running: Running) -> Statement:
 
 
 def execute(
-    context: typer.Context, make_job: Callable[[], "Job"], running: Running, as_json: bool
+    context: typer.Context,
+    make_job: Callable[[], "Job"],
+    running: Running,
+    as_json: bool,
+    extend: bool = False,
 ) -> "Run | None":
     """Run a study where the flags say, and print its results.
 
@@ -204,6 +208,7 @@ def execute(
             progress=True,
             command=shlex.join(context.obj),
             spelling=FLAGS,
+            extend=extend,
         )
         finished = run(make_job(), out, options)
     emit(finished, as_json)

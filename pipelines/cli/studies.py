@@ -13,23 +13,31 @@ from .options import Json, emit
 Study = Annotated[
     Path, typer.Argument(metavar="STUDY.toml", help="The study file; `relgrid init` writes one.")
 ]
+Extend = Annotated[
+    bool,
+    typer.Option("--extend", help="Grow the finished study in DIR: compute only the new samples or values."),
+]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]
 
 
 @run_options
-def sweep(context: typer.Context, study: Study, *, running: Running, as_json: Json = False) -> None:
+def sweep(
+    context: typer.Context, study: Study, *, running: Running, extend: Extend = False, as_json: Json = False
+) -> None:
     """Evaluate a function over a grid."""
     from ..studies.sweeps import Sweep
 
-    execute(context, lambda: Sweep(study), running, as_json)
+    execute(context, lambda: Sweep(study), running, as_json, extend)
 
 
 @run_options
-def sensitivity(context: typer.Context, study: Study, *, running: Running, as_json: Json = False) -> None:
-    """Find which uncertain inputs matter: Sobol, Morris and elasticities."""
+def sensitivity(
+    context: typer.Context, study: Study, *, running: Running, extend: Extend = False, as_json: Json = False
+) -> None:
+    """Find which uncertain inputs matter, and what to choose in spite of them."""
     from ..studies.sensitivities import Sensitivity
 
-    execute(context, lambda: Sensitivity(study), running, as_json)
+    execute(context, lambda: Sensitivity(study), running, as_json, extend)
 
 
 @run_options

@@ -29,6 +29,8 @@ class RunOptions:
     """The command line, which is stored so that a message can say how to resume or repair the run."""
     spelling: Spelling = KEYWORDS
     """How the front end writes options, in the summary and in the log."""
+    extend: bool = False
+    """Whether the folder's finished study may grow into this one."""
 
 
 def _store_here(task: Task, workspace: Workspace, index: int) -> None:

@@ -37,6 +37,10 @@ class Job:
     """An estimate of the disk space that the run needs."""
     result_files: int = 0
     """The number of files that its stored arrays or its table take."""
+    growing_keys: ClassVar[tuple[str, ...]] = ()
+    """The keys of its identity that may differ from those of a study that it extends. Without any, it extends none."""
+    reused = 0
+    """The points that it takes from the study that it extends."""
     spelling: Spelling = KEYWORDS
     """How the front end writes options. The runner sets it, and spells the summary with it. A job needs it only for
     the messages that it writes into its own tables."""
@@ -63,6 +67,13 @@ class Job:
         job = copy.copy(self)
         job.divide(growth)
         return job
+
+    def extending(self, stored: Json, folder: Path, may_reuse: bool) -> Self:
+        """The same study, taking what it can from the finished one in a folder. The results are those of a fresh run.
+
+        The `stored` identity differs only in the `growing_keys`. It raises InputError if that study is not within this.
+        """
+        raise NotImplementedError
 
     def prepare(self, out: Path) -> None:
         """Declare the arrays that chunks fill."""

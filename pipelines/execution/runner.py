@@ -4,19 +4,20 @@ import logging
 import shlex
 import shutil
 import time
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 from relgrid.engine.errors import InputError
 from relgrid.engine.messages import Message, Option
-from relgrid.engine.results.formatting import plain
+from relgrid.engine.results.formatting import Json, plain
 from relgrid.engine.threads import thread_count
 
 from ..errors import RunError
 from ..runs.results import Run
-from ..storage import ledger, legacy
+from ..storage import extensions, ledger, legacy
 from ..storage.files import QUICK_BYTES, Checksums, faults_of
-from ..storage.folder import Store, has_checksums, inspect, stored_identity
+from ..storage.folder import Store, finish_extension, has_checksums, inspect, stored_identity
 from ..storage.locks import locked
 from ..storage.workspace import DamagedChunk, VerifiedParts
 from ..version import stamp
@@ -76,6 +77,14 @@ def _other_versions(store: Store) -> list[str]:
     return sorted(set(sources) - {stamp()})
 
 
+def _differences(job: Job, stored: Json) -> list[str]:
+    """The keys in which a stored identity differs from the job's, other than by being smaller."""
+    own = plain(job.identity_beside(stored))
+    return [
+        key for key in {**own, **stored} if key not in job.growing_keys and own.get(key) != stored.get(key)
+    ]
+
+
 def _claim(job: Job, store: Store, options: RunOptions) -> None:
     """Make the folder this study's, and remove other results from it where `overwrite` allows that."""
     if store.holds_this_study():
@@ -83,6 +92,8 @@ def _claim(job: Job, store: Store, options: RunOptions) -> None:
         if not (options.overwrite and _other_versions(store)):
             return
     if store.occupants() and not options.overwrite:
+        stored = stored_identity(store.folder, job.kind)
+        is_smaller = bool(job.growing_keys and stored and store.is_finished and not _differences(job, stored))
         raise InputError(
             Message(
                 f"{store.folder} holds another study's results. Choose another ",
@@ -90,6 +101,7 @@ def _claim(job: Job, store: Store, options: RunOptions) -> None:
                 ", or replace them with ",
                 Option("overwrite", True),
                 ".",
+                *([" If it only has more samples or values, add ", Option("extend", True), "."] * is_smaller),
             )
         )
     # Nothing is removed for a study that cannot fit even then.
@@ -200,19 +212,60 @@ def _complete(job: Job, store: Store, options: RunOptions) -> None:
     _log.info("Finished in %.1f s.", time.perf_counter() - started)
 
 
+def _extended(job: Job, store: Store) -> Job:
+    """The job as it grows out of the folder's study."""
+    folder, manifest = store.folder, store.manifest
+    if manifest["kind"] != job.kind or (keys := _differences(job, manifest["study"])):
+        what = ", ".join(keys) if manifest["kind"] == job.kind else "kind"
+        raise InputError(
+            f"{folder} cannot be extended to this study, since they differ in their {what}. A sensitivity study can "
+            "get more samples, and a sweep more values."
+        )
+    if not store.is_finished:
+        raise InputError(f"The study in {folder} is unfinished. Finish it as it was, and then extend it.")
+    if faults := inspect(folder, manifest, thorough=True)[1]:
+        raise ledger.refusal(folder, manifest, faults)
+    if others := _other_versions(store):
+        _log.warning("Its results come from relgrid %s, so they are computed again.", " and ".join(others))
+    return job.extending(manifest["study"], folder, not others)
+
+
+def _extend(job: Job, store: Store, options: RunOptions) -> None:
+    """Compute the larger study beside the finished one, which stays whole until that takes its place."""
+    job = _extended(job, store)
+    _log.info(
+        "Extending %s: %s of %s points are there already.", store.folder, f"{job.reused:,}", f"{job.points:,}"
+    )
+    larger = store_for(job, store.folder / f"{extensions.GROWING}{store.fingerprint}-{job.reused}")
+    larger.folder.mkdir(exist_ok=True)
+    _claim(job, larger, replace(options, overwrite=True))
+    _complete(job, larger, options)
+    larger.tidy()
+    extensions.commit(store.folder, larger.folder)
+    finish_extension(store.folder)
+
+
 def run(job: Job, out: str | PathLike[str], options: RunOptions) -> Run:
-    """Compute a study into the folder `out`, or resume or repair it there, and return its results."""
+    """Compute a study into the folder `out`, or resume, repair or extend it there, and return its results."""
     job.spelling = options.spelling
-    job = divided_for(job, Path(out))
-    store = store_for(job, Path(out))
+    folder = Path(out)
     thread_count(options.threads)
+    if options.extend and options.overwrite:
+        raise InputError(Message("Give only one of ", Option("extend"), " and ", Option("overwrite"), "."))
+    job = divided_for(job, folder)
+    store = store_for(job, extensions.result_folder(folder))
     if not store.holds_this_study() and not store.occupants():
-        _check_disk(job, store.folder, job.chunks)
+        _check_disk(job, folder, job.chunks)
     try:
-        with locked(store.folder):
-            _claim(job, store, options)
-            _complete(job, store, options)
-            store.tidy()
-            return Run(store.folder, store.manifest)
+        with locked(folder):
+            finish_extension(folder)
+            store = store_for(job, folder)
+            if options.extend and not store.holds_this_study() and store.occupants():
+                _extend(job, store, options)
+            else:
+                _claim(job, store, options)
+                _complete(job, store, options)
+                store.tidy()
+            return Run(folder, store.manifest)
     except OSError as error:
-        raise RunError(f"Writing to {store.folder} failed: {error.strerror or error}.") from error
+        raise RunError(f"Writing to {folder} failed: {error.strerror or error}.") from error

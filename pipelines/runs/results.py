@@ -11,7 +11,7 @@ from relgrid.engine.results.answer import Answer
 from relgrid.engine.results.formatting import Json
 from relgrid.engine.results.tables import Table
 
-from ..storage import arrays, ledger
+from ..storage import arrays, extensions, ledger
 from ..storage.files import Checksums
 from ..storage.folder import SUMMARY, TABLES, inspect, read_manifest
 from . import summaries
@@ -138,7 +138,7 @@ def open_run(folder: str | PathLike[str]) -> Run:
         >>> run.kind, run["budget"]
         ('portfolio', 400.0)
     """
-    path = Path(folder)
+    path = extensions.result_folder(Path(folder))
     manifest = read_manifest(path)
     if not (path / SUMMARY).exists():
         command = f": {manifest['command']}" if manifest.get("command") else "."

@@ -17,7 +17,7 @@ from relgrid.engine.errors import InputError
 from relgrid.engine.results.formatting import Json, plain
 
 from ..version import stamp, version
-from . import arrays, ledger, legacy
+from . import arrays, extensions, ledger, legacy, sums
 from .files import QUICK_BYTES, Checksums, checksum_of, fault_of, faults_of, files_in, sync, write_whole
 from .ledger import Ledger
 from .workspace import Workspace
@@ -27,6 +27,7 @@ MANIFEST = "run.json"
 SUMMARY = "summary.json"
 REPORT = "report.html"
 PLAN = "plan.csv"
+SAMPLES = "samples.parquet"
 TABLES = {"portfolio": PLAN, "forecast": "forecasts.csv", "assessment": "estimates.csv"}
 """The kinds of study whose result is one table."""
 _MANIFEST_KEYS = {
@@ -40,10 +41,12 @@ _MANIFEST_KEYS = {
 }
 
 
-def _published(*kinds: object) -> list[str]:
-    """The results that move up from the workspace, in order. Another kind's table is the user's own file."""
-    tables = (table for kind, table in TABLES.items() if kind in kinds or table == PLAN)
-    return [*tables, arrays.NAME, ledger.NAME, SUMMARY]
+def _published(*records: Json) -> list[str]:
+    """The results of these studies that move up from the workspace, in order. Another's table is the user's own file."""
+    kinds = [record.get("kind") for record in records]
+    tables = [table for kind, table in TABLES.items() if kind in kinds or table == PLAN]
+    tables += [SAMPLES] * any(record.get("study", {}).get("keep_samples") for record in records)
+    return [*tables, arrays.NAME, sums.NAME, ledger.NAME, SUMMARY]
 
 
 def _write_json(path: Path, content: Json) -> None:
@@ -117,14 +120,21 @@ def inspect(folder: Path, manifest: Json, thorough: bool) -> tuple[Checksums, di
     )
 
 
+def finish_extension(folder: Path) -> None:
+    """Move the results of a finished extension up into the folder, if they are not there yet."""
+    if (finished := extensions.result_folder(folder)) != folder:
+        *results, summary = _published(read_manifest(finished))
+        extensions.move_up(folder, [*results, MANIFEST, summary], [REPORT])
+
+
 class Store:
     """A result folder as one study uses it, from claiming it to publishing its results."""
 
     def __init__(self, folder: Path, kind: str, identity: Json) -> None:
         self.folder = folder
         self._study: Json = {"kind": kind, "study": plain(identity)}
-        self._fingerprint = _fingerprint(self._study)
-        self.workspace = Workspace(folder.absolute() / f"unfinished-{self._fingerprint}")
+        self.fingerprint = _fingerprint(self._study)
+        self.workspace = Workspace(folder.absolute() / f"unfinished-{self.fingerprint}")
 
     @property
     def is_finished(self) -> bool:
@@ -141,17 +151,19 @@ class Store:
         if manifest := _manifest_in(self.folder):
             return (
                 int(manifest["format_version"]) <= FORMAT_VERSION
-                and manifest["fingerprint"] == self._fingerprint
+                and manifest["fingerprint"] == self.fingerprint
             )
         if recorded := Ledger.read(self.folder):
-            return recorded.manifest["fingerprint"] == self._fingerprint
+            return recorded.manifest["fingerprint"] == self.fingerprint
         return self.workspace.path.is_dir() and not self.is_finished
 
     def occupants(self) -> list[Path]:
         """The files that a new study would have to remove. Others in the folder are left alone."""
-        kinds = self._study["kind"], (_manifest_in(self.folder) or {}).get("kind")
-        named = (self.folder / name for name in reversed(_published(*kinds)))
-        candidates = [*named, *self.folder.glob("unfinished-" + "[0-9a-f]" * 16), self.folder / MANIFEST]
+        named = (
+            self.folder / name for name in reversed(_published(self._study, _manifest_in(self.folder) or {}))
+        )
+        unfinished = [*self.folder.glob("unfinished-" + "[0-9a-f]" * 16), *extensions.leftovers(self.folder)]
+        candidates = [*named, *unfinished, self.folder / MANIFEST]
         return [path for path in candidates if path.exists()]
 
     def clear(self) -> None:
@@ -165,7 +177,7 @@ class Store:
     def write_manifest(self, text: str, command: str) -> None:
         """Write run.json for this study, with the text of its file and the command that runs it."""
         versions = {"format_version": FORMAT_VERSION, "relgrid_version": version(), "sources": [stamp()]}
-        record = {"fingerprint": self._fingerprint, **self._study, "study_text": text, "command": command}
+        record = {"fingerprint": self.fingerprint, **self._study, "study_text": text, "command": command}
         _write_json(self.folder / MANIFEST, {**versions, **record})
         sync(self.folder)
 
@@ -173,7 +185,7 @@ class Store:
         """Write run.json again if it is damaged."""
         manifest = _manifest_in(self.folder)
         recorded = Ledger.read(self.folder) if self.is_finished else None
-        if recorded and recorded.manifest["fingerprint"] == self._fingerprint:
+        if recorded and recorded.manifest["fingerprint"] == self.fingerprint:
             if recorded.manifest == manifest:
                 return
             _write_json(self.folder / MANIFEST, recorded.manifest)
@@ -249,7 +261,7 @@ class Store:
         _remove(self.folder / SUMMARY)
         if sorted(sources) != self.manifest.get("sources"):
             self.record_sources(sources)
-        for name in _published(self._study["kind"]):
+        for name in _published(self._study):
             if name == SUMMARY:
                 sync(self.folder)
             if (self.workspace.out / name).exists():

@@ -34,10 +34,20 @@ Folder = str | PathLike[str]
 
 
 def _run(
-    job: Job, out: Folder, client: Client | None, threads: int | None, overwrite: bool, progress: bool
+    job: Job,
+    out: Folder,
+    client: Client | None,
+    threads: int | None,
+    overwrite: bool,
+    progress: bool,
+    extend: bool = False,
 ) -> Run:
     workers = None if client is None else Workers(client)
-    return run(job, out, RunOptions(lambda: contextlib.nullcontext(workers), threads, overwrite, progress))
+    return run(
+        job,
+        out,
+        RunOptions(lambda: contextlib.nullcontext(workers), threads, overwrite, progress, extend=extend),
+    )
 
 
 def sweep(
@@ -48,6 +58,7 @@ def sweep(
     threads: int | None = None,
     overwrite: bool = False,
     progress: bool = False,
+    extend: bool = False,
 ) -> Run:
     """Evaluate a function over a grid of its parameters.
 
@@ -58,6 +69,7 @@ def sweep(
         threads: How many threads to use here. The default is all cores.
         overwrite: Whether to replace another study's results in `out`.
         progress: Whether to show a progress bar.
+        extend: Whether the finished study in `out` may grow into this one, which has more values on its axes.
 
     Example:
         >>> from relgrid import sweep
@@ -68,7 +80,7 @@ def sweep(
     """
     from .sweeps import Sweep
 
-    return _run(Sweep(study), out, client, threads, overwrite, progress)
+    return _run(Sweep(study), out, client, threads, overwrite, progress, extend)
 
 
 def sensitivity(
@@ -79,8 +91,9 @@ def sensitivity(
     threads: int | None = None,
     overwrite: bool = False,
     progress: bool = False,
+    extend: bool = False,
 ) -> Run:
-    """Find which uncertain inputs matter to a function: Sobol and Morris indices, and elasticities.
+    """Find which uncertain inputs matter to a function, and with a `decision`, what to choose in spite of them.
 
     Args:
         study: A TOML file, or the same as a mapping, with the `function` and its `parameters`' distributions.
@@ -89,6 +102,7 @@ def sensitivity(
         threads: How many threads to use here. The default is all cores.
         overwrite: Whether to replace another study's results in `out`.
         progress: Whether to show a progress bar.
+        extend: Whether the finished study in `out` may grow into this one, which has more `samples`.
 
     Example:
         >>> from relgrid import sensitivity
@@ -98,7 +112,7 @@ def sensitivity(
     """
     from .sensitivities import Sensitivity
 
-    return _run(Sensitivity(study), out, client, threads, overwrite, progress)
+    return _run(Sensitivity(study), out, client, threads, overwrite, progress, extend)
 
 
 def simulate(

@@ -28,6 +28,7 @@ _SHOWN = 12  # values of a list
 _OWNERS = {
     **dict.fromkeys(("reduce", "profiles"), "`relgrid sweep`"),
     **dict.fromkeys(("second_order", "trajectories", "resamples", "base"), "`relgrid sensitivity`"),
+    **dict.fromkeys(("decision", "groups", "scenarios", "keep_samples", "shapley"), "`relgrid sensitivity`"),
     **dict.fromkeys(("times", "paths", "thresholds", "process", "sampling"), "`relgrid simulate`"),
     **dict.fromkeys(("system", "model"), "`relgrid sweep` or `relgrid sensitivity`"),
     **dict.fromkeys(("until", "intervals", "sets"), "`relgrid assess`"),
@@ -91,26 +92,37 @@ class Study(Generic[S]):
         )
 
 
-def bind_study(study: Study[F]) -> tuple[Binding, dict[str, object], Failures | None]:
-    """The study's function bound to its models, the values given for its parameters, and its data."""
+def bind_study(
+    study: Study[F], parameters: Json | None = None, spare: Collection[str] = ()
+) -> tuple[Binding, dict[str, object], Failures | None]:
+    """The study's function bound to its models, the values given for its parameters, and its data.
+
+    `parameters` stand in for the study's own. Those in `spare` need not be the function's.
+    """
     settings = study.settings
+    parameters = settings.parameters if parameters is None else parameters
     system = study.settings.system
     if isinstance(settings.function, str) and settings.function == WHAT_IF and system is None:
         from .portfolios import what_if
 
-        return *what_if.bind_portfolio(settings.data, settings.model, settings.parameters, study.folder), None
+        return *what_if.bind_portfolio(settings.data, settings.model, parameters, study.folder), None
     failures = study.failures(settings.data)
     system = study.folder / system if isinstance(system, str | PathLike) else system
     function = function_named(settings.function, system, study.folder)
     function, words = asked_models(function, settings.model, study.folder)
     binding, given = binding_of(
-        function, None if settings.model is None else words, settings.parameters, failures
+        function, None if settings.model is None else words, parameters, failures, spare=spare
     )
     once = {MODEL: list(binding.models)} if binding.listed else {}
     return binding, given | once, failures
 
 
 def _in_words(value: object) -> str:
+    if hasattr(value, "cdf"):  # its own text would hold its address
+        own = getattr(getattr(value, "dist", None), "name", type(value).__name__)
+        return f"SciPy's {own} {_in_words([*getattr(value, 'args', ()), getattr(value, 'kwds', {})])}".strip(
+            ", "
+        )
     if isinstance(value, Mapping):
         return ", ".join(f"{key} {_in_words(item)}" for key, item in value.items())
     if isinstance(value, Collection) and is_varied(value):

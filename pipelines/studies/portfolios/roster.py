@@ -35,7 +35,7 @@ _NAMED = 3  # projects that a message lists
 _MEANT = DATES | {"floor": "min_reliability", "file": "data", "goal": "max_failures", "testers": "burn"}
 
 
-class _Frame:
+class Frame:
     """A DataFrame, or a mapping of columns, with what is needed of `read_table`'s Table. Numbers stay numbers."""
 
     source = "the table"
@@ -69,7 +69,7 @@ class _Frame:
         return f"Row {index + 1} of the table: '{self.names[place]}' is {self._frame.iloc[index, place]}"
 
 
-Sheet = Table | _Frame
+Sheet = Table | Frame
 
 
 def distinct_cells(table: Sheet | None, name: str) -> list[str]:
@@ -85,7 +85,7 @@ class Roster:
     """A portfolio's projects: their names, their table and their failure data. It hashes every column that is read."""
 
     names: pyarrow.StringArray
-    table: Table | _Frame | None = None
+    table: Table | Frame | None = None
     """A row for each project. For groups of failure data it is None, or has the details of the first ones."""
     places: dict[str, int] = field(default_factory=dict)
     """The table's column for each name that is known."""
@@ -205,7 +205,7 @@ class Roster:
         return digest.hexdigest()
 
 
-def _holds_figures(table: Table | _Frame, place: int) -> bool:
+def _holds_figures(table: Table | Frame, place: int) -> bool:
     return any(str(cell).strip()[:1].isdigit() for cell in table.text(place, 100))
 
 
@@ -280,12 +280,12 @@ def _roster_of_table(table: Sheet, known: Sequence[Parameter], with_dates: bool)
     return roster, warnings
 
 
-def open_table(source: DataSource, reading: Mapping[str, object]) -> Table | _Frame | None:
+def open_table(source: DataSource, reading: Mapping[str, object]) -> Table | Frame | None:
     """The table of projects, or None for a workbook with a sheet for each, and for histories by name."""
     if isinstance(source, Mapping) and sets_in(source):
         return None
     if not isinstance(source, str | PathLike):
-        return _Frame(source)
+        return Frame(source)
     in_sheets = Path(source).suffix.lower() in _WORKBOOKS
     options: Json = {name: reading.get(name) for name in ("sheet", "encoding", "decimal")}
     try:
@@ -309,7 +309,7 @@ def open_details(source: DataSource, table: Sheet | None, reading: Mapping[str, 
             )
         )
     options: Json = {name: reading.get(name) for name in ("encoding", "decimal")}
-    return read_table(source, **options) if isinstance(source, str | PathLike) else _Frame(source)
+    return read_table(source, **options) if isinstance(source, str | PathLike) else Frame(source)
 
 
 def read_roster(

@@ -9,7 +9,7 @@ from scipy.stats import qmc
 from relgrid.engine import read_failures, sobol_sequence
 from relgrid.engine.models.bootstrap import _unit_counts, resampled_sets
 from relgrid.engine.sensitivity import indices
-from relgrid.engine.sensitivity.distributions import ContinuousFactor
+from relgrid.engine.sensitivity.factors import ContinuousFactor
 
 
 @pytest.mark.parametrize(("inputs", "size"), [(1, 8), (3, 64), (20, 1024), (130, 16)])

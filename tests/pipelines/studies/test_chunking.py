@@ -21,7 +21,7 @@ def test_a_sensitivity_study(tmp_path, monkeypatch):
     study = {"function": "release-optimum", "parameters": COSTS | {"a": {"from": 99, "to": 200}, "b": 0.1}}
     least = sensitivity(study, tmp_path / "least")
     monkeypatch.setattr(job, "_MANY_CHUNKS", 2)
-    monkeypatch.setattr("relgrid.pipelines.studies.sensitivities._MOST_BLOCKS", 3)
+    monkeypatch.setattr("relgrid.pipelines.studies.uncertainty.sobol_study._MOST_BLOCKS", 3)
     enlarged = sensitivity(study, tmp_path / "enlarged")
     assert enlarged.manifest["study"]["blocks"][3:] == [3]
     assert (enlarged.folder / "summary.json").read_text() == (least.folder / "summary.json").read_text()

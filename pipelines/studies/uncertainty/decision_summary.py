@@ -1,0 +1,171 @@
+"""The summary's `decision` and `region`, from the sums over all scenarios."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from relgrid.engine.catalogue.curves import RESAMPLE
+from relgrid.engine.results.formatting import Json, about
+from relgrid.engine.sensitivity.choices import BANDS, Choices
+from relgrid.engine.sensitivity.criteria import CRITERIA, Criteria
+from relgrid.engine.sensitivity.information import Information
+from relgrid.engine.sensitivity.regions import Condition, find_box, inside
+from relgrid.engine.sensitivity.scenarios import REPLICATES, ratio_with_error
+from relgrid.engine.values import Floats
+
+from ...storage.parts import Part
+from .findings import as_written
+from .scenario_chunks import HOLDS
+from .setting import Setting
+
+INFEASIBLE, INCOMPLETE, NOT_FINITE = "infeasible", "incomplete", "not-finite"
+_MOST_LEFT_OUT = 0.01  # of the scenarios
+_FEWEST_CASES = 30  # with the condition and without, from which a box is sought
+
+
+def _as_given(choices: Choices, values: Floats) -> object:
+    """A number for one variable, and a table for two."""
+    names = choices.decision.names
+    return values[0] if len(names) == 1 else dict(zip(names, values, strict=True))
+
+
+def _chosen(setting: Setting, choices: Choices, criteria: Criteria, criterion: str) -> Json:
+    choice, at_error, value_error = criteria.best(criterion)
+    entry = {
+        "at": _as_given(choices, choices.points[:, choice]),
+        "at_error": _as_given(choices, at_error),
+        "value": criteria.values[criterion][choice],
+        "value_error": value_error,
+        **{name: values[choice] for name, values in criteria.values.items()},
+    }
+    if choices.decision.constraint:
+        entry |= {"chance": criteria.chances[choice], "chance_error": criteria.chance_errors[choice]}
+    if (data := setting.data) and data.origin:
+        dates = {
+            name: data.date(value + data.observed_until - setting.nows[name])
+            for name, value in choices.named(choice).items()
+            if name in setting.nows
+        }
+        entry["dates"] = {name: moment.date() for name, moment in dates.items() if moment}
+    return entry
+
+
+def _edge_warnings(setting: Setting, choices: Choices, entries: Mapping[str, Json]) -> list[str]:
+    """Where a choice lies on an end of the range that is not the present, nor the end of the variable's domain."""
+    warnings = []
+    for variable in choices.decision.variables:
+        domain = setting.parameters[variable.name].domain
+        for key, end in (("from", variable.low), ("to", variable.high)):
+            if end in (setting.nows.get(variable.name), domain.low, domain.high) or len(variable.values) in (
+                1,
+                2,
+            ):
+                continue
+            ats = {name: entry["at"] for name, entry in entries.items()}
+            names = [
+                name for name, at in ats.items() if (at[variable.name] if isinstance(at, dict) else at) == end
+            ]
+            if names:
+                warnings.append(
+                    f"The least {' and '.join(names).replace('cvar', 'CVaR')} of {choices.decision.output} lies at "
+                    f"{variable.name} = {about(end)}, where the choices {'begin' if key == 'from' else 'end'}. It may "
+                    "be lower beyond that."
+                )
+    return warnings
+
+
+def _curves(choices: Choices, criteria: Criteria, sums: Part) -> Json:
+    curves = {
+        "at": dict(zip(choices.decision.names, choices.points, strict=True)),
+        **criteria.values,
+        "quantiles": dict(zip(map(str, BANDS), choices.bands, strict=True)),
+        "own_best": sums["own_best"] / max(sums["own_best"].sum(), 1),
+    }
+    return curves | (
+        {"chance": criteria.chances, "level": choices.levels} if choices.decision.constraint else {}
+    )
+
+
+def _refusal(choices: Choices, criteria: Criteria) -> tuple[str, str]:
+    """The status and the warning of a decision that has no feasible choice."""
+    decision = choices.decision
+    if not (decision.constraint and criteria.has_cost.any()):
+        return NOT_FINITE, (
+            f"No choice has a finite {decision.output} in every scenario. Narrow the inputs' distributions, or change "
+            "the range of the choices."
+        )
+    nearest = int(np.where(criteria.has_cost, criteria.chances, -1).argmax())
+    return INFEASIBLE, (
+        f"No choice meets {decision.constraint} with a chance of {100 * decision.constraint.chance:g}%. The best "
+        f"chance is {100 * criteria.chances[nearest]:.4g}%, at {about(choices.named(nearest))}."
+    )
+
+
+def decision_summary(
+    setting: Setting, choices: Choices, sums: Part, scenarios: int
+) -> tuple[Json, list[str]]:
+    """The summary's `decision`, and its warnings. One that explains its status comes first."""
+    decision = choices.decision
+    criteria = Criteria(choices, sums)
+    left_out = 1 - criteria.counts.sum() / scenarios
+    summary: Json = {
+        "status": "ok",
+        "over": decision.names[0] if len(decision.names) == 1 else decision.names,
+        "output": decision.output,
+        "tail": decision.tail,
+        "now": {name: now for name, now in setting.nows.items() if name in decision.names},
+        "constraint": decision.constraint and decision.constraint._asdict(),
+        "left_out": left_out,
+        **dict.fromkeys((*CRITERIA, "evpi", "evpi_error", "evppi", "evppi_error")),
+        "indices_at": choices.named(choices.usual),
+        "choices": _curves(choices, criteria, sums),
+    }
+    if not criteria.is_feasible.any():
+        summary["status"], why = _refusal(choices, criteria)
+        return summary, [why]
+    entries = {criterion: _chosen(setting, choices, criteria, criterion) for criterion in CRITERIA}
+    whole, each = Information(setting.inputs).values(choices, criteria, sums)
+    summary |= entries | {"evpi": whole.value, "evpi_error": whole.error}
+    summary["evppi"] = {name: worth.value for name, worth in each.items()}
+    summary["evppi_error"] = {name: worth.error for name, worth in each.items()}
+    warnings = []
+    if left_out:
+        summary["status"] = INCOMPLETE if left_out > _MOST_LEFT_OUT else "ok"
+        warnings.append(
+            f"In {left_out:.2%} of the scenarios no choice has a finite {decision.output}. The decision leaves them "
+            "out, and they may be the dearest."
+        )
+    if (sometimes := ~criteria.has_cost & np.isfinite(choices.bands[0])).any():
+        warnings.append(
+            f"{sometimes.sum():,} of the {len(choices):,} choices have no finite {decision.output} in some scenarios, "
+            "and are ruled out."
+        )
+    return summary, warnings + _edge_warnings(setting, choices, entries)
+
+
+def region_summary(
+    setting: Setting, condition: Condition, sums: Part, rows: Mapping[str, Floats], inputs: list[str]
+) -> Json:
+    """The summary's `region`. Half of the replicates' first `rows` choose the box, and the other half measure it."""
+    chance, error = ratio_with_error(sums["holds"], sums["judged"])
+    summary: Json = {"condition": condition.text, "chance": chance, "chance_error": error}
+    summary |= dict.fromkeys(("box", "coverage", "density"))
+    is_judged = rows[HOLDS] == rows[HOLDS]
+    chooses = np.arange(len(is_judged)) % REPLICATES < REPLICATES // 2
+    names = [name for name in inputs if name != RESAMPLE]
+    (first, holds), (second, later) = (
+        ({name: rows[name][half] for name in names}, rows[HOLDS][half] == 1)
+        for half in (is_judged & chooses, is_judged & ~chooses)
+    )
+    if min(holds.sum(), (~holds).sum()) < _FEWEST_CASES or not later.any():
+        return summary
+    box = find_box(first, holds, [name for name in names if setting.parameters[name].domain.choices])
+    within = inside(box, second, len(later))
+    sides = {
+        name: {"from": side.low, "to": side.high}
+        if side.kinds is None
+        else {"among": [as_written(setting.parameters[name], kind) for kind in side.kinds]}
+        for name, side in box.items()
+    }
+    hits = (within & later).sum()
+    return summary | {"box": sides, "coverage": hits / later.sum(), "density": hits / max(within.sum(), 1)}

@@ -1,0 +1,77 @@
+"""The key `scenarios`: a user's own table, whose rows are one uncertain input."""
+
+import hashlib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from relgrid.engine.data import read_table
+from relgrid.engine.errors import InputError
+from relgrid.engine.parameters import NON_NEGATIVE, Parameter
+from relgrid.engine.sensitivity.factors import DiscreteFactor
+from relgrid.engine.values import Floats, as_numbers, within
+
+from ..points import column_name, column_values
+from ..portfolios.roster import Frame
+
+SCENARIOS = "scenarios"
+_WEIGHT = Parameter("weight", "", "how likely a scenario is", NON_NEGATIVE)
+
+
+class ScenarioTable:
+    """A table with a row for each scenario, and a column for each parameter that it gives."""
+
+    def __init__(self, source: object, folder: Path) -> None:
+        if isinstance(source, str | PathLike):
+            self._table = read_table(folder / source)
+        elif isinstance(source, Mapping) or hasattr(source, "columns"):
+            try:
+                self._table = Frame(source)  # type: ignore[assignment]
+            except ValueError as error:
+                raise InputError(f"The scenarios are no table: {error}.") from None
+        else:
+            raise InputError(f"scenarios = {source!r:.60}: give a file with a row for each scenario.")
+        self.names = [
+            name.strip() if name.strip().isidentifier() else column_name(name) for name in self._table.names
+        ]
+        for name in filter(None, self.names):
+            if self.names.count(name) > 1:
+                raise InputError(f"{self._table.source} has two columns named {name}. Keep one.")
+
+    def _column(self, parameter: Parameter, name: str) -> Floats:
+        place = self.names.index(name)
+        values = as_numbers(parameter, column_values(self._table, place, parameter, None))
+        if not (is_valid := within(parameter, values)).all():
+            cell = self._table.cite(place, int(is_valid.argmin()))
+            raise InputError(f"{cell}, but in a scenario it must be {parameter.domain.text}.")
+        return values
+
+    def factor(self, parameters: Mapping[str, Parameter]) -> tuple[DiscreteFactor, list[str]]:
+        """The input, from the columns that are among these parameters; and a warning for the others."""
+        columns = {name: self._column(parameters[name], name) for name in self.names if name in parameters}
+        if not (columns and len(self._table)):
+            raise InputError(
+                f"{self._table.source} has no scenario. Give it rows, and columns named after parameters."
+            )
+        others = [name for name in self.names if name and name not in columns]
+        weights = None
+        for name in [name for name in others if name.lower() == _WEIGHT.name][:1]:
+            others.remove(name)
+            if not (weights := self._column(_WEIGHT, name)).any():
+                raise InputError(f"In {self._table.source} every weight is 0.")
+            weights = weights / weights.sum()
+        arrays = [*columns.values(), np.zeros(0) if weights is None else weights]
+        source = f"{list(columns)} {hashlib.sha256(b''.join(map(np.ndarray.tobytes, arrays))).hexdigest()}"
+        centre = {
+            name: float(np.quantile(values, 0.5, method="inverted_cdf", weights=weights))
+            for name, values in columns.items()
+        }
+        numeric = [
+            name for name in others if not np.isnan(self._table.numbers(self.names.index(name)).values).all()
+        ]
+        warnings = [
+            f"The scenarios' columns {', '.join(numeric)} name no parameter, and are not used."
+        ] * bool(numeric)
+        return DiscreteFactor(SCENARIOS, columns, centre, source, weights), warnings
