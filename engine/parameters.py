@@ -29,6 +29,7 @@ def one_of(*choices: str) -> Domain:
 
 
 REAL = Domain("a finite number", -_LARGEST, _LARGEST)
+ANY_NUMBER = Domain("a number", -math.inf, math.inf)
 POSITIVE = Domain("above 0", _SMALLEST, _LARGEST)
 POSITIVE_OR_INFINITE = Domain("above 0, or inf", _SMALLEST, math.inf)
 NON_NEGATIVE = Domain("0 or more", 0, _LARGEST)

@@ -85,7 +85,9 @@ def _spacings(grids: Sequence[_Grid], points: Floats) -> Floats:
     """For each point, the steps of the finest grid that surrounds it. The first grid is the whole range."""
     spacings = np.tile(grids[0].steps, (len(points), 1))
     for box, steps, _ in grids[1:]:
-        low, high = np.where(box == grids[0].box, [[-np.inf], [np.inf]], box + [[1], [-1]] * steps * 0.999)
+        low, high = np.where(
+            box == grids[0].box, [[-np.inf], [np.inf]], box + 0.999 * np.outer([1, -1], steps)
+        )
         is_inside = ((low <= points) & (points <= high) | (steps == 0)).all(axis=1)
         spacings[is_inside] = np.minimum(spacings[is_inside], steps)
     return spacings

@@ -29,7 +29,7 @@ class Priced(NamedTuple):
 def price(
     function: UncertainFunction, choices: Choices, scenarios: Scenarios, cells: Ints, count: int
 ) -> Priced:
-    """Sum the costs of every choice. Each scenario's are also added to its row of `cells`, of which there are `count`."""
+    """Sum the costs of every choice. Each scenario's are also added to its `cells`, of which there are `count`."""
     decision = choices.decision
     barred, thresholds = choices.barred, padded(choices.thresholds)
     sums = np.zeros((REPLICATES * kernels.SUMS, len(barred)))
@@ -52,7 +52,7 @@ def price(
             statuses[0] += len(its) * len(choices)
     counts = own[:, kernels.LEAST] < np.inf
     best = np.where(counts, own[:, kernels.BEST], 0).astype(int)
-    may_lie_between = ((choices.spacings > 0) & ~choices.is_on_edge).any(axis=0)
+    may_lie_between = np.asarray(((choices.spacings > 0) & ~choices.is_on_edge).any(axis=0))
     table = sums.reshape(REPLICATES, kernels.SUMS, -1)[..., : len(choices)]
     totals = {
         "choices": np.delete(table, kernels.REGRET, axis=1),
@@ -69,8 +69,8 @@ def price(
 def _tail_sums(thresholds: Floats, tails: Floats, counts: Floats, tail: float) -> Floats:
     """Each replicate's part of each choice's CVaR, times its count. `tails` is [replicate, threshold, sum, choice].
 
-    The CVaR is the least of v + E(cost − v)⁺/tail over v (Rockafellar and Uryasev, 2000). That is convex, and its values
-    and slopes are known at the thresholds, so a cubic between two of them has its minimum.
+    The CVaR is the least of v + E(cost − v)⁺/tail over v (Rockafellar and Uryasev, 2000). That is convex, and its
+    values and slopes are known at the thresholds, so a cubic between two of them has its minimum.
     """
     values = thresholds * counts[:, None, None] + tails[:, :, kernels.EXCESS] / tail
     total = counts.sum()

@@ -145,10 +145,10 @@ class Information:
             each[name] = Worth(
                 float(value), float(np.hypot(error, 0.25 * (together - apart).sum() / count.sum()))
             )
-        for name, (value, error) in each.items():
-            share = value / whole.value if whole.value else 0.0
-            error = float(np.sqrt(error**2 + share**2 * (by_grid**2 + by_pilot**2)))
-            each[name] = Worth(float(np.clip(value, 0, whole.value)), error)
+        for name, worth in each.items():
+            share = worth.value / whole.value if whole.value else 0.0
+            in_all = np.sqrt(worth.error**2 + share**2 * (by_grid**2 + by_pilot**2))
+            each[name] = Worth(float(np.clip(worth.value, 0, whole.value)), float(in_all))
         return whole, each
 
 

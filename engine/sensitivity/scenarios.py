@@ -55,7 +55,7 @@ class Scenarios:
         return len(self.replicates)
 
 
-def by_replicate(values: Floats) -> Floats:
+def by_replicate(values: np.ndarray) -> Floats:
     """Each replicate's sum of a value of the scenarios."""
     return values.reshape(REPLICATES, -1).sum(axis=1)
 

@@ -15,7 +15,7 @@ Study = Annotated[
 ]
 Extend = Annotated[
     bool,
-    typer.Option("--extend", help="Grow the finished study in DIR: compute only the new samples or values."),
+    typer.Option("--extend", help="Grow the study in DIR: compute only its new samples or values."),
 ]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]
 

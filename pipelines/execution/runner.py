@@ -25,6 +25,7 @@ from .computing import RunOptions, compute
 from .job import Job
 
 _ROUNDS = 3  # of computing chunks, where some then fail their check
+_OR_EXTEND = (" If this one only has more samples or values, add ", Option("extend", True), ".")
 _log = logging.getLogger("relgrid")
 
 
@@ -101,7 +102,7 @@ def _claim(job: Job, store: Store, options: RunOptions) -> None:
                 ", or replace them with ",
                 Option("overwrite", True),
                 ".",
-                *([" If it only has more samples or values, add ", Option("extend", True), "."] * is_smaller),
+                *(_OR_EXTEND if is_smaller else ()),
             )
         )
     # Nothing is removed for a study that cannot fit even then.

@@ -23,6 +23,7 @@ from relgrid.engine.results.formatting import Json, about, printable, show
 from relgrid.engine.results.tables import Table, as_html
 
 from ..runs import plans as wording
+from ..runs import uncertainties
 from ..runs.results import Run
 from ..storage.files import user_file
 from ..storage.folder import REPORT
@@ -117,6 +118,8 @@ def _opening(result: Answer) -> _Opening:
         return _Opening("", result.headline)
     if result.kind == "portfolio" and (decision := wording.decision(result.stored_summary)):
         return _Opening("", decision, wording.cost(result.stored_summary))
+    if result.kind == "sensitivity":
+        return _Opening("", *uncertainties.opening(result.stored_summary))
     return _Opening("", result.sentence)
 
 

@@ -1,4 +1,4 @@
-"""Plots of a sensitivity study: Sobol bars, a tornado chart and a histogram for each output."""
+"""Plots of a sensitivity study: any decision and scenarios, and each output's indices, tornado chart and histogram."""
 
 from collections.abc import Iterator
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from relgrid.engine.results.formatting import show
 
+from ..runs.figures import CODES
 from ..runs.results import Run
-from ..runs.summaries import CODES
 from .canvas import (
     BLUE,
     GREY,
@@ -24,8 +24,12 @@ from .canvas import (
     rows_named,
     with_unit,
 )
+from .choices import of_decision
+from .scenarios import of_scenarios
 
 _MOST_ROWS = 15
+_SOBOL = (("first_order", "alone", SKY), ("total_order", "with its interactions", BLUE))
+_SHAPLEY = (("shapley", "its share", BLUE),)
 
 
 def _largest(sizes: dict[str, float]) -> tuple[list[str], str]:
@@ -33,26 +37,30 @@ def _largest(sizes: dict[str, float]) -> tuple[list[str], str]:
     return names, f" These are the largest {len(names)} of {len(sizes)}." if len(names) < len(sizes) else ""
 
 
-def _sobol(run: Run, output: str) -> Plot:
-    names, note = _largest({name: index or 0 for name, index in run["total_order"][output].items()})
+def _indices(run: Run, output: str, bars: tuple[tuple[str, str, str], ...], measure: str) -> Plot:
+    """`bars` are the summary's keys, each with its label and its colour."""
+    names, note = _largest({name: index or 0 for name, index in run[bars[-1][0]][output].items()})
     figure, (axes,) = panels(f"What makes {output} uncertain", height=1.2 + 0.36 * len(names))
     places = rows_named(axes, names)
-    for key, label, colour, shift in (
-        ("first_order", "alone", SKY, -0.2),
-        ("total_order", "with its interactions", BLUE, 0.2),
-    ):
+    for (key, label, colour), shift in zip(bars, (-0.2, 0.2) if len(bars) > 1 else (0,), strict=True):
         indices = finite([run[key][output][name] for name in names])
         axes.barh(places + shift, indices, 0.38, color=colour, label=label)
         low, high = finite([run[f"{key}_interval"][output][name] for name in names]).T
         axes.hlines(
             places + shift, low, high, color=INK, linewidth=1.2, label=f"{percent(run['level'])} interval"
         )
-    axes.set(xlabel="Sobol index (share of the variance)", xlim=(0, max(1, axes.get_xlim()[1])))
+    axes.set(xlabel=f"{measure} (share of the variance)", xlim=(0, max(1, axes.get_xlim()[1])))
     legend(figure)
     caption = "Pinning down the input with the longest bar narrows the answer most."
+    if len(bars) == 1:
+        caption = (
+            "The effects add up to 1. Inputs share what they do together, and what their correlation does."
+        )
     if "data" in names:
         caption += " `data` is the fitted parameters, as one group."
-    return Plot(f"{output}-sobol", figure, caption + note)
+    if decision := run.stored_summary.get("decision"):
+        caption += f" This is at {show(decision['indices_at'])}."
+    return Plot(f"{output}-{measure.split()[0].lower()}", figure, caption + note)
 
 
 def _tornado(run: Run, output: str, unit: str | None) -> Plot:
@@ -94,11 +102,16 @@ def _histogram(run: Run, output: str, unit: str | None) -> Plot:
 
 
 def of_run(run: Run) -> Iterator[Plot]:
-    """Sobol bars, a tornado chart and a histogram for each output that varies."""
+    """The decision and the scenarios, and then the indices, a tornado chart and a histogram of each output."""
+    if "decision" in run.stored_summary:
+        yield from of_decision(run)
+    yield from of_scenarios(run)
     unit = Clock.of(run["data"]).unit
     for output, summary in run["outputs"].items():
         if summary["sd"] and output not in CODES:
-            yield _sobol(run, output)
+            for bars, measure in ((_SOBOL, "Sobol index"), (_SHAPLEY, "Shapley effect")):
+                if bars[0][0] in run.stored_summary:
+                    yield _indices(run, output, bars, measure)
             if run["base_outputs"][output] is not None:
                 yield _tornado(run, output, unit)
             yield _histogram(run, output, unit)

@@ -14,12 +14,10 @@ from relgrid.engine.results.tables import Table, first_of
 from relgrid.engine.values import Floats
 
 from ..storage.parts import Part
-from . import plans
+from . import plans, uncertainties
+from .figures import distributions, under
 
 Summary = Json
-_NAMED_MODELS = 4
-CODES = ("case", "phase")
-"""The outputs that name a kind of answer, and are no amounts."""
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 
@@ -59,37 +57,9 @@ def status_warnings(counts: Mapping[str, int], noun: str = "points") -> list[str
     ]
 
 
-def under_models(model: str | list[str] | None) -> str:
-    """The words " under MODEL" for a sentence, or nothing where there is no model."""
-    names = [model] if isinstance(model, str) else model or []
-    return (
-        f" under {', '.join(names) if len(names) <= _NAMED_MODELS else f'{len(names)} models'}"
-        if names
-        else ""
-    )
-
-
-def _under(summary: Summary) -> str:
-    return under_models(summary.get("model"))
-
-
-def _distributions(summary: Summary) -> Table:
-    rows = [
-        [
-            name,
-            statistics["min"],
-            *(statistics["quantiles"][q] for q in ("0.05", "0.5", "0.95")),
-            statistics["max"],
-            statistics["mean"],
-        ]
-        for name, statistics in summary["outputs"].items()
-    ]
-    return Table("", ["output", "min", "5%", "median", "95%", "max", "mean"], rows)
-
-
 def _sweep_headline(summary: Summary) -> str:
     axes = " x ".join(f"{name} ({size:,})" for name, size in summary["axes"].items())
-    swept = f"Swept {summary['function']}{_under(summary)}"
+    swept = f"Swept {summary['function']}{under(summary)}"
     swept += f" over {summary['points']:,} points{': ' if axes else ''}{axes}."
     name, statistics = next(iter(summary["outputs"].items()))
     if not axes or statistics["min"] is None:
@@ -116,13 +86,14 @@ def _sweep_tables(summary: Summary) -> list[Table]:
     by_model = (
         Table(
             name,
-            ["model", "min", "mean", "max"],
+            [axis, "min", "mean", "max"],
             [[m, its["min"], its["mean"], its["max"]] for m, its in models.items()],
         )
         for name, statistics in summary["outputs"].items()
-        if (models := statistics.get("by_model"))
+        for axis in ("data", "model")
+        if (models := statistics.get(f"by_{axis}"))
     )
-    return [_distributions(summary), *by_model, Table("", ["extreme", "value", "first found at"], rows)]
+    return [distributions(summary), *by_model, Table("", ["extreme", "value", "first found at"], rows)]
 
 
 def _simulation_headline(summary: Summary) -> str:
@@ -172,69 +143,6 @@ def _simulation_tables(summary: Summary) -> list[Table]:
     return [fit_table(summary["fit"]), *tables] if "fit" in summary else tables
 
 
-def _sensitivity_headline(summary: Summary) -> str:
-    if plans.is_inconsistent(summary):
-        return (
-            "The indices failed a check that any right ones pass, so they are inconsistent. Do not use them."
-        )
-    said = []
-    for output, totals in summary["total_order"].items():
-        known = {name: index for name, index in totals.items() if index is not None}
-        if known and output not in CODES:
-            name = max(known, key=known.__getitem__)
-            spread = summary["outputs"][output]["quantiles"]
-            cause = f"the {name}" if name in ("data", "model") else name
-            said.append(
-                f"The {output} lies in {about((spread['0.05'], spread['0.95']))} nine times in ten, "
-                f"and varies most with {cause} (total index {known[name]:.2f})."
-            )
-    opening = f"This is {summary['function']}{_under(summary)}." if summary.get("model") else ""
-    return (
-        " ".join([*said, opening]).strip()
-        if said
-        else f"No output of {summary['function']}{_under(summary)} varies."
-    )
-
-
-def _rounded(value: list[float | None] | float | None) -> object:
-    if isinstance(value, list):
-        return [_rounded(item) for item in value]
-    return None if value is None else round(value, 3) + 0.0
-
-
-def _sensitivity_tables(summary: Summary) -> list[Table]:
-    tables = []
-    percent = f"{summary['level'] * 100:g}% interval"
-    keys = ("first_order", "first_order_interval", "total_order", "total_order_interval")
-    for output, totals in summary["total_order"].items():
-        rows = [
-            [
-                name,
-                *(_rounded(summary[key][output][name]) for key in keys),
-                summary["morris"]["mu_star"][output][name],
-                _rounded(summary["elasticities"][output].get(name)),
-            ]
-            for name in sorted(totals, key=lambda name: -(totals[name] or 0))
-        ]
-        tables.append(
-            Table(
-                output, ["input", "first order", percent, "total", percent, "Morris mu*", "elasticity"], rows
-            )
-        )
-        if pairs := summary.get("second_order", {}).get(output):
-            largest = sorted(pairs, key=lambda pair: -(pairs[pair] or 0))[:5]
-            rows = [
-                [pair, _rounded(pairs[pair]), _rounded(summary["second_order_interval"][output][pair])]
-                for pair in largest
-            ]
-            tables.append(Table("", ["largest pairs", "second order", percent], rows))
-    if weights := summary.get("model_weights"):
-        tables.append(
-            Table("", ["model", "weight"], [[name, _rounded(weight)] for name, weight in weights.items()])
-        )
-    return [*tables, _distributions(summary)]
-
-
 def _forecast_headline(summary: Summary) -> str:
     return tally(
         summary["groups"],
@@ -275,5 +183,5 @@ KINDS = {
     "portfolio": Wording(plans.headline, plans.tables),
     "sweep": Wording(_sweep_headline, _sweep_tables),
     "simulate": Wording(_simulation_headline, _simulation_tables),
-    "sensitivity": Wording(_sensitivity_headline, _sensitivity_tables),
+    "sensitivity": Wording(uncertainties.headline, uncertainties.tables),
 }

@@ -80,14 +80,20 @@ def pieces(results: xarray.Dataset, variables: Sequence[str] = ()) -> Iterator[p
 def indices(summary: Json) -> pyarrow.Table:
     """A sensitivity study's indices, with a row for each output and input."""
     rows = []
-    for output, totals in summary["total_order"].items():
-        for name in totals:
+    for output, swings in summary["swings"].items():
+        for name in swings:
             row = {"output": output, "input": name}
-            for key in ("first_order", "total_order"):
+            for key in filter(summary.__contains__, ("first_order", "total_order", "shapley")):
                 low, high = summary[f"{key}_interval"][output][name]
                 row |= {key: summary[key][output][name], f"{key}_low": low, f"{key}_high": high}
-            row |= {f"morris_{key}": values[output][name] for key, values in summary["morris"].items()}
-            rows.append(row | {"elasticity": summary["elasticities"][output].get(name)})
+            row |= {
+                f"morris_{key}": values[output][name] for key, values in summary.get("morris", {}).items()
+            }
+            row["elasticity"] = summary["elasticities"][output].get(name)
+            if (decision := summary.get("decision")) and decision["evppi"]:
+                is_cost = output == decision["output"]
+                row |= {key: decision[key][name] if is_cost else None for key in ("evppi", "evppi_error")}
+            rows.append(row)
     return pyarrow.Table.from_pylist(rows)
 
 

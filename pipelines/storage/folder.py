@@ -42,7 +42,7 @@ _MANIFEST_KEYS = {
 
 
 def _published(*records: Json) -> list[str]:
-    """The results of these studies that move up from the workspace, in order. Another's table is the user's own file."""
+    """These studies' results that move up from the workspace, in order. Another's table is the user's own file."""
     kinds = [record.get("kind") for record in records]
     tables = [table for kind, table in TABLES.items() if kind in kinds or table == PLAN]
     tables += [SAMPLES] * any(record.get("study", {}).get("keep_samples") for record in records)

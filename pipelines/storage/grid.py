@@ -13,7 +13,7 @@ from relgrid.engine.data.toml_files import Section, parse
 from relgrid.engine.errors import InputError
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.results.formatting import Json
-from relgrid.engine.values import Floats, as_numbers, checked, is_varied, refusal, single, within
+from relgrid.engine.values import Floats, Ints, as_numbers, checked, is_varied, refusal, single, within
 
 Box = tuple[slice, ...]
 """A range of steps along each axis."""
@@ -137,8 +137,11 @@ class Grid:
 
     def numbers(self, box: Box) -> dict[str, Floats]:
         """Every parameter over a box, shaped to broadcast."""
-        spans = np.ix_(*(np.arange(span.start, span.stop) for span in box))
-        varied = {axis.name: axis.at(span) for axis, span in zip(self.axes, spans, strict=True)}
+        return self.numbers_at([np.arange(span.start, span.stop) for span in box])
+
+    def numbers_at(self, steps: Sequence[Ints]) -> dict[str, Floats]:
+        """The same over every combination of these steps along each axis."""
+        varied = {axis.name: axis.at(span) for axis, span in zip(self.axes, np.ix_(*steps), strict=True)}
         return {**{name: np.asarray(value) for name, value in self.fixed.items()}, **varied}
 
     def point(self, flat: int) -> dict[str, float | str]:

@@ -29,7 +29,8 @@ from relgrid.engine.results.status import ADVICE
 from relgrid.engine.results.tables import Table
 from relgrid.engine.values import Mask, as_numbers, single, within
 
-from ..runs.summaries import status_warnings, under_models
+from ..runs.figures import under_models
+from ..runs.summaries import status_warnings
 from ..storage import sheets
 from ..storage.files import user_file
 

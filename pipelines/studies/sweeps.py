@@ -1,10 +1,12 @@
 """`sweep`: a catalogue function over a grid."""
 
+import copy
 import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 import pydantic
@@ -13,7 +15,7 @@ from relgrid.engine.batches.binding import Binding
 from relgrid.engine.batches.reduction import empty_cells, merge_cells, reduced
 from relgrid.engine.batches.search_bounds import bound_warnings, count_on_bounds, is_minimised
 from relgrid.engine.errors import InputError, unknown
-from relgrid.engine.results.formatting import Json
+from relgrid.engine.results.formatting import Json, plain
 from relgrid.engine.values import Floats
 from relgrid.kernels.drivers.reduce import COUNT, GREATEST, LEAST, SUM
 
@@ -25,10 +27,11 @@ from ..storage.grid import Axis, Box, Grid, Tiling
 from ..storage.legacy import ChunkReader
 from ..storage.parts import Part
 from ..storage.workspace import Chunk
-from .study import FunctionSettings, Source, bind_study, load
+from .data_sets import bind_each
+from .study import FunctionSettings, Source, load
+from .sweep_extension import EarlierPoints, reduced_again
 
 _SAMPLE = 2**18  # quantiles are exact up to this many points, and from a stratified sample beyond
-_BY_MODEL = (0,)
 _PROFILE_CELLS = 2**20
 _CHUNK_NANOSECONDS = 2**28
 _STORED_CHUNK = 2**20
@@ -59,6 +62,13 @@ def _profile_axes(grid: Grid, wanted: str | list[str]) -> tuple[int, ...]:
 
 def _profile_name(output: str, statistic: str, axes: list[str]) -> str:
     return f"{output}_{statistic}_by_{'_'.join(axes)}"
+
+
+def _is_within(earlier: Any, later: Any) -> bool:
+    """Whether a part of a study's identity is the same, or has only gained models or data sets."""
+    if isinstance(earlier, dict) and isinstance(later, dict):
+        return earlier.items() <= later.items()
+    return all(each in later for each in earlier or ()) if isinstance(later, list) else earlier == later
 
 
 class _Totals:
@@ -100,7 +110,8 @@ class _Totals:
 class _Work:
     """Computes any chunk of a sweep. It is pickled for a cluster."""
 
-    binding: Binding
+    bindings: tuple[Binding, ...]
+    """One for each data set. Several are the grid's first axis."""
     grid: Grid
     tiling: Tiling
     slab: int
@@ -108,24 +119,38 @@ class _Work:
     profiles: list[tuple[int, ...]]
     keep: bool
     stored_as: dict[str, str] = field(default_factory=dict)
+    earlier: EarlierPoints | None = None
+
+    @property
+    def binding(self) -> Binding:
+        """The first. All have the same function and the same parameters."""
+        return self.bindings[0]
 
     def _compute(self, box: Box, random: np.random.Generator) -> tuple[Part, Json]:
         """The reductions over a box, and its outputs if they are kept."""
         numbers = self.grid.numbers(box)
-        minimises = is_minimised(self.binding)
-        batch = self.binding.batch(numbers)
+        binding = self.bindings[box[0].start if len(self.bindings) > 1 else 0]
+        minimises = is_minimised(binding)
+        size = math.prod(span.stop - span.start for span in box)
         # One point at random from each run of `stride`: a fixed stride could keep step with an axis.
         stride = -(-self.grid.size // _SAMPLE)
-        starts = np.arange(0, batch.size, stride)
+        starts = np.arange(0, size, stride)
         picks = starts + random.integers(stride, size=len(starts))
-        reduction = reduced(batch, self.profiles, picks[picks < batch.size], self.keep or minimises)
+        picks = picks[picks < size]
+        known = self.earlier and self.earlier.completed(
+            box, lambda steps: binding.batch(self.grid.numbers_at(steps)).run()
+        )
+        if known:
+            reduction = reduced_again(*known, self.profiles, picks)
+        else:
+            reduction = reduced(binding.batch(numbers), self.profiles, picks, self.keep or minimises)
         part = {
             "whole": reduction.whole,
             "places": reduction.places,
             "statuses": reduction.statuses,
             "sample": reduction.sample,
         }
-        part |= {"on_bounds": count_on_bounds(self.binding, numbers, reduction.out)} if minimises else {}
+        part |= {"on_bounds": count_on_bounds(binding, numbers, reduction.out)} if minimises else {}
         part |= {f"profile{k}": cells for k, cells in enumerate(reduction.profiles)}
         columns = {
             **dict(zip(self.binding.function.outputs, reduction.out, strict=True)),
@@ -153,29 +178,32 @@ class Sweep(Job):
     """The job that evaluates a function at every point of a grid, and reduces its outputs."""
 
     kind = "sweep"
+    growing_keys = ("axes", "fixed", "chunk", "profiles", "model", "formulas", "data")
 
     def __init__(self, source: Source) -> None:
         study = load(SweepSettings, source)
         settings = study.settings
         self.text = study.text
-        self._binding, given, self._data = bind_study(study)
-        grid = Grid.of(self._binding.parameters, given)
-        self._warnings = [*self._binding.warnings, *grid.warnings()]
-        self.context = study.context(self._data)
+        self._sets = sets = bind_each(study)
+        self._binding = sets.bindings[0]
+        grid = Grid.of(self._binding.parameters, sets.given)
+        self._warnings = [*sets.warnings, *grid.warnings()]
+        grid = replace(grid, axes=sets.axes + grid.axes)
+        self.context = study.context(None if sets.names else sets.failures[0])
+        self._leading = len(sets.axes) + self._binding.listed
 
-        most = _CHUNK_NANOSECONDS // self._binding.nanoseconds
+        most = _CHUNK_NANOSECONDS // max(binding.nanoseconds for binding in sets.bindings)
         size = min(most, max(grid.size // 64, most // 256), math.inf if settings.reduce else _STORED_CHUNK)
         size = settings.chunk_size or int(size)
         self._may_grow = settings.chunk_size is None
-        # A slab is computed under one model, which is the first axis.
-        size = min(size, math.prod(grid.shape[1:])) if self._binding.listed else size
+        # A slab is computed with one data set and under one model, which are the first axes.
+        size = min(size, math.prod(grid.shape[self._leading :])) if self._leading else size
         profiles = sorted({_profile_axes(grid, wanted) for wanted in settings.profiles})
-        self._profiles = list(profiles)  # those asked for; the summary has the models' in any case
-        if self._binding.listed and _BY_MODEL not in profiles:
-            profiles.append(_BY_MODEL)
-        binding = self._binding.for_chunks()
+        self._profiles = list(profiles)  # those asked for; the summary has the first axes' in any case
+        profiles += [(axis,) for axis in range(self._leading) if (axis,) not in profiles]
+        bindings = tuple(binding.for_chunks() for binding in sets.bindings)
         keep = not settings.reduce
-        self._work = _Work(binding, grid, Tiling.of(grid.shape, size), size, profiles, keep)
+        self._work = _Work(bindings, grid, Tiling.of(grid.shape, size), size, profiles, keep)
         self._work = replace(self._work, stored_as=naming.substitutes(self._array_names()))
         self._warnings += naming.warnings(self._work.stored_as)
         self.points = grid.size
@@ -220,6 +248,16 @@ class Sweep(Job):
         own, results = ("status", outputs) if work.keep else ("quantile", overall)
         return [own, *(axis.name for axis in self._stored_axes()), *results, *profiles]
 
+    @property
+    def _models(self) -> object:
+        """The model or their list, and by data set where those choose different ones."""
+        models = [binding.model for binding in self._sets.bindings]
+        return (
+            models[0]
+            if models.count(models[0]) == len(models)
+            else dict(zip(self._sets.names, models, strict=True))
+        )
+
     def identity(self) -> Json:
         work = self._work
         return {
@@ -227,11 +265,25 @@ class Sweep(Job):
             "structure": work.binding.function.structure,
             **work.grid.identity(()),
             **self._binding.identity(),
-            "data": self._data and self._data.digest,
+            **({"model": self._models} if isinstance(self._models, dict) else {}),
+            "data": self._sets.digests,
             "reduce": not work.keep,
             "profiles": self._profiles,
             "chunk": work.tiling.tile,
         }
+
+    def extending(self, stored: Json, folder: Path, may_reuse: bool) -> Self:
+        own = plain(self.identity())
+        for key in ("model", "formulas", "data"):
+            if not _is_within(stored.get(key), own.get(key)):
+                raise InputError(
+                    f"{folder} cannot be extended to this study, since they differ in their {key}."
+                )
+        earlier = EarlierPoints.of(self._work.grid, list(self._binding.function.outputs), stored, folder)
+        job = copy.copy(self)
+        if earlier and may_reuse:
+            job._work, job.reused = replace(self._work, earlier=earlier), earlier.count
+        return job
 
     def prepare(self, out: Path) -> None:
         work = self._work
@@ -285,21 +337,32 @@ class Sweep(Job):
                 "max_at": at[GREATEST],
                 "quantiles": quantiles_of(sample),
             }
-            if self._binding.listed:
-                cells = profiles[work.profiles.index(_BY_MODEL)][k]
-                models = grid.axes[0].labels(np.arange(grid.shape[0]))
-                outputs[name]["by_model"] = {
-                    model: _statistics(cells[:, j]) for j, model in enumerate(models.tolist())
+            for place, axis in enumerate(grid.axes[: self._leading]):
+                cells = profiles[work.profiles.index((place,))][k]
+                labels = axis.labels(np.arange(axis.size)).tolist()
+                outputs[name][f"by_{axis.name}"] = {
+                    label: _statistics(cells[:, j]) for j, label in enumerate(labels)
                 }
         self._store_reductions(Arrays(out), outputs, profiles)
         on_bounds = bound_warnings(self._binding, total["on_bounds"], grid.size)
         counts = status_counts(total["statuses"].tolist())
+        sets = self._sets
+        models = list(dict.fromkeys(own.values())) if isinstance(own := self._models, dict) else own
+        each = {
+            name: {
+                "model": binding.model,
+                "fitted": binding.fitted,
+                **(failures.summary() if failures else {}),
+            }
+            for name, binding, failures in zip(sets.names, sets.bindings, sets.failures, strict=False)
+        }
         return {
             "function": work.binding.function.name,
-            "model": self._binding.model,
+            "model": models,
             "points": grid.size,
             "axes": dict(zip(grid.names, grid.shape, strict=True)),
-            "fitted": self._binding.fitted,
+            "fitted": {} if each else self._binding.fitted,
+            **({"data_sets": each} if each else {}),
             "statuses": counts,
             "outputs": outputs,
             "quantiles_exact": grid.size <= _SAMPLE,

@@ -16,7 +16,7 @@ from relgrid.engine.catalogue.release import COSTS
 from relgrid.engine.data.options import ReadOptions
 from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.models.registry import listed, resolved
-from relgrid.engine.parameters import NON_NEGATIVE, Domain, Parameter
+from relgrid.engine.parameters import ANY_NUMBER, NON_NEGATIVE, Parameter
 from relgrid.engine.results.formatting import Json
 from relgrid.engine.threads import in_order
 from relgrid.engine.values import Floats, Mask, is_varied, within
@@ -47,7 +47,6 @@ _OUTPUTS = {
     "projects_tested": "the projects that get further testing",
     "gap": "how far its cost may be above the least, as a share of that cost",
 }
-_ANY = Domain("a number", -np.inf, np.inf)
 _OPTION_KEYS = (
     "by",
     "details",
@@ -197,7 +196,7 @@ def bind_portfolio(data: object, model: object, given: Json, folder: Path) -> tu
     left_out = (
         f"{job.points - planned:,} of {job.points:,} projects are left out; `relgrid portfolio` says why."
     )
-    results = tuple(Parameter(name, "", meaning, _ANY) for name, meaning in _OUTPUTS.items())
+    results = tuple(Parameter(name, "", meaning, ANY_NUMBER) for name, meaning in _OUTPUTS.items())
     function = Function(
         WHAT_IF, "", results, _OUTPUTS, "drivers.precomputed.copy_inputs", nanoseconds=10**7 + 10**5 * planned
     )

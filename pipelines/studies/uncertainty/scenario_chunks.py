@@ -132,7 +132,7 @@ class ScenarioChunks:
         scenarios = Scenarios.drawn(self.inputs, self.seed, rows)
         numbers = self.function.numbers(scenarios.columns)
         outputs, codes = self.function.binding.run(numbers)
-        columns = numbers | dict(zip(self.function.outputs, outputs, strict=True)) | {STATUS: codes}
+        columns: Sums = numbers | dict(zip(self.function.outputs, outputs, strict=True)) | {STATUS: codes}
         parts = [_moments(outputs) | {"statuses": status_tally(codes)}]
         if self.has_shapley:
             parts.append(shapley_sums(self.function, self.inputs, self.seed, rows))

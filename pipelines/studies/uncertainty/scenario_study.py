@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from relgrid.engine.catalogue.curves import RESAMPLE
 from relgrid.engine.errors import InputError
 from relgrid.engine.results.formatting import Json
 from relgrid.engine.sensitivity import heavy_tails
@@ -19,7 +20,7 @@ from relgrid.kernels.sampling.choices import SUMS
 from relgrid.kernels.sampling.sobol import BITS
 
 from ...execution.job import Task
-from ...runs.summaries import CODES
+from ...runs.figures import CODES
 from ...storage.parts import Part
 from .decision_summary import decision_summary, region_summary
 from .findings import Findings, by_output, distributions
@@ -199,6 +200,9 @@ class ScenarioStudy:
         kept = {f"whole/{key}": own for key, own in whole.items()}
         kept |= {f"rows/{name}": own[: FIRST_ROWS * 2] for name, own in rows.items()}
         summary = {"outputs": distributions(work.function.outputs, statistics, sample)}
+        choices = {name: setting.parameters[name].domain.choices for name in setting.base if name != RESAMPLE}
+        if words := {name: own for name, own in choices.items() if own}:
+            summary["words"] = words
         findings = Findings(summary, sums["statuses"], sample, kept)
         if work.has_shapley:
             shapley, findings.warnings = self._shapley(sums, statistics)

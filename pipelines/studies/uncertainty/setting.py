@@ -24,6 +24,7 @@ from relgrid.engine.sensitivity.inputs import Inputs
 from relgrid.engine.sensitivity.uncertain_function import UncertainFunction, formulas_among
 from relgrid.engine.values import is_varied, single
 
+from ..data_sets import refuse_a_list
 from ..study import FunctionSettings, Study, bind_study
 
 _FOR_PORTFOLIOS = {"samples": 256, "trajectories": 32}  # since each point takes milliseconds
@@ -91,7 +92,7 @@ def _nows(binding: Binding, data: Failures | None) -> dict[str, float]:
 def _with_data(
     binding: Binding, settings: SensitivitySettings, seed: int
 ) -> tuple[Binding, list[Factor], tuple[int, int], set[str], list[str]]:
-    """The binding that takes resamples, the input `data` if there is one, their numbers, what is fitted, and warnings."""
+    """The binding that takes resamples, any input `data`, their numbers, the names that are fitted, and warnings."""
     sources = (variant.fitted_parameters for variant in binding.variants)
     fitted = {name for source in sources if source for name in source.point}
     fitted -= {"v", "shape"} if binding.function.model == ITO else set()  # resamples do not vary these
@@ -130,6 +131,7 @@ def _refuse_twice(written: Json, chosen: Sequence[str], tabled: Sequence[str]) -
 def setting_of(study: Study[SensitivitySettings]) -> Setting:
     """Bind the study's function, read its inputs, and run the pilot of any decision."""
     settings = study.settings
+    refuse_a_list(settings.data)
     written = settings.parameters
     asked = None if settings.decision is None else DecisionTable.of(settings.decision)
     chosen = asked.names if asked else []

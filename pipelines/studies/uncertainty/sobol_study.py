@@ -16,7 +16,8 @@ from relgrid.engine.sensitivity.factors import ContinuousFactor, Resamples
 from relgrid.engine.values import Floats, Mask
 
 from ...execution.job import Task
-from ...runs.summaries import CODES, with_every_status
+from ...runs.figures import CODES
+from ...runs.summaries import with_every_status
 from ...storage.parts import Part
 from .findings import Findings, by_output, distributions, names_of
 from .setting import Setting

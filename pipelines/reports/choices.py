@@ -1,0 +1,216 @@
+"""Plots of a study's decision: the cost over the choices, a constraint's price, and what is worth knowing."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from relgrid.engine.results.formatting import Json, show
+from relgrid.engine.values import Floats, Mask
+
+from ..runs.results import Run
+from ..runs.uncertainties import CRITERIA, percent, point_of
+from .canvas import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    RED,
+    SKY,
+    Clock,
+    Plot,
+    finite,
+    legend,
+    literal,
+    panels,
+    rows_named,
+    with_unit,
+)
+
+_STYLES = {"mean": (BLUE, "o"), "cvar": (RED, "s"), "regret": (GREEN, "^")}
+_MOST_ROWS = 15
+
+
+def _made(decision: Json) -> list[str]:
+    return [criterion for criterion in CRITERIA if decision[criterion]]
+
+
+def _label(decision: Json, criterion: str) -> str:
+    return literal(f"{CRITERIA[criterion]}: {show(decision[criterion]['at'])}")
+
+
+def _window(decision: Json, name: str) -> tuple[float, float]:
+    """The part of a variable's range that holds the choices made, and most scenarios' own."""
+    at, shares = np.array(decision["choices"]["at"][name]), np.array(decision["choices"]["own_best"])
+    if decision["constraint"] or not shares.any() or len(np.unique(at)) < 12:
+        return at.min(), at.max()
+    own = np.quantile(at, [0.005, 0.995], weights=shares, method="inverted_cdf")
+    wanted = [*own, *(point_of(decision, criterion)[name] for criterion in _made(decision))]
+    margin = 0.3 * (np.ptp(wanted) or 0.2 * np.ptp(at))
+    return max(min(wanted) - margin, at.min()), min(max(wanted) + margin, at.max())
+
+
+def _choice_axis(axes: Axes, run: Run, low: float, high: float) -> Callable[[Floats], Floats]:
+    decision = run["decision"]
+    name, clock = decision["over"], Clock.of(run["data"])
+    if name in decision["now"] and clock.origin and low < high:
+        return Clock.of(run["data"], run["data"]["observed_until"] - decision["now"][name]).axis(
+            axes, high, low
+        )
+    axes.set_xlabel(with_unit(name, clock.unit))
+    if low < high:
+        axes.set_xlim(low, high)
+    return np.asarray
+
+
+def _is_feasible(decision: Json) -> Mask:
+    curves, constraint = decision["choices"], decision["constraint"]
+    return (
+        finite(curves["chance"]) >= constraint["chance"] if constraint else np.ones(len(curves["mean"]), bool)
+    )
+
+
+def _over_one(run: Run) -> Plot:
+    decision = run["decision"]
+    name, output, curves = decision["over"], decision["output"], decision["choices"]
+    low, high = _window(decision, name)
+    at = np.array(curves["at"][name])
+    shown = slice(max(np.searchsorted(at, low) - 1, 0), np.searchsorted(at, high) + 1)
+    figure, (axes,) = panels(literal(f"The {output} of each choice"), height=3.9)
+    place = _choice_axis(axes, run, low, high)
+    x = place(at[shown])
+    bands = {share: finite(values)[shown] for share, values in curves["quantiles"].items()}
+    for below, above, label, alpha in (
+        ("0.05", "0.95", "nine scenarios in ten", 0.2),
+        ("0.25", "0.75", "half", 0.4),
+    ):
+        axes.fill_between(x, bands[below], bands[above], color=SKY, alpha=alpha, linewidth=0, label=label)
+    for criterion, label in (
+        ("mean", "mean"),
+        ("cvar", f"mean of the dearest {percent(decision['tail'])} (CVaR)"),
+    ):
+        marker = "." if len(x) < 12 else ""
+        axes.plot(
+            x, finite(curves[criterion])[shown], color=_STYLES[criterion][0], marker=marker, label=label
+        )
+    for criterion in _made(decision):
+        colour, marker = _STYLES[criterion]
+        height = decision[criterion]["cvar" if criterion == "cvar" else "mean"]
+        style = {"color": colour, "markeredgecolor": "white", "markersize": 9, "clip_on": False, "zorder": 5}
+        axes.plot(
+            place(decision[criterion]["at"]), height, marker, label=_label(decision, criterion), **style
+        )
+    if decision["mean"]:
+        floor, top = np.nanmin(bands["0.05"]), max(decision[criterion]["cvar"] for criterion in CRITERIA)
+        if floor < top:
+            axes.set_ylim(floor - 0.05 * (top - floor), min(axes.get_ylim()[1], top + 0.8 * (top - floor)))
+    if not (feasible := _is_feasible(decision)[shown]).all():
+        across = axes.get_xaxis_transform()
+        style = {"color": GREY, "alpha": 0.18, "linewidth": 0, "label": "ruled out by the constraint"}
+        axes.fill_between(x, 0, 1, where=~feasible, transform=across, **style)
+    axes.set_ylabel(literal(output))
+    legend(figure)
+    caption = "Each choice is priced in every scenario. The bands come from a pilot sample."
+    if (low, high) != (at[0], at[-1]):
+        caption += f" The choices run from {show(at[0])} to {show(at[-1])}."
+    return Plot("decision", figure, caption)
+
+
+def _over_two(run: Run) -> Plot:
+    decision = run["decision"]
+    names, output, curves = decision["over"], decision["output"], decision["choices"]
+    unit = Clock.of(run["data"]).unit
+    points = np.array([curves["at"][name] for name in names])
+    windows = np.array([_window(decision, name) for name in names])
+    figure, each = panels(literal(f"The {output} of each pair of choices"), 2, 2, 3.6)
+    feasible = _is_feasible(decision)
+    for axes, key, title in zip(
+        each, ("mean", "cvar"), ("mean", f"CVaR {percent(decision['tail'])}"), strict=True
+    ):
+        values = finite(curves[key])
+        is_near = ((windows[:, :1] <= points) & (points <= windows[:, 1:])).all(axis=0)
+        if (drawn := is_near & feasible & np.isfinite(values)).any():
+            top = np.quantile(values[drawn], 0.9)
+            dots = axes.scatter(
+                *points[:, drawn], c=values[drawn], s=22, marker="s", cmap="viridis_r", vmax=top
+            )
+            figure.colorbar(dots, ax=axes, extend="max").ax.tick_params(labelsize=9)
+        if (barred := is_near & ~drawn).any():
+            axes.scatter(*points[:, barred], color=GREY, s=8, marker="x", linewidths=0.6, label="ruled out")
+        for criterion in _made(decision):
+            colour, marker = _STYLES[criterion]
+            style = {
+                "color": colour,
+                "markeredgecolor": "white",
+                "markersize": 9,
+                "label": _label(decision, criterion),
+            }
+            axes.plot(*(point_of(decision, criterion)[name] for name in names), marker, **style)
+        axes.set_title(title, fontsize=9.5, loc="left")
+        axes.set(xlabel=with_unit(names[0], unit), ylabel=with_unit(names[1], unit))
+    legend(figure, 2)
+    return Plot(
+        "decision", figure, "Each square is a pair that was priced. They lie closer where the best may be."
+    )
+
+
+def _trade_off(decision: Json) -> Plot:
+    curves, constraint = decision["choices"], decision["constraint"]
+    level, mean = finite(curves["level"]), finite(curves["mean"])
+    sign = 1 if constraint["comparison"].startswith("<") else -1
+    order = np.lexsort([mean, sign * level])
+    order = order[np.isfinite(level + mean)[order]]
+    front = order[mean[order] <= np.minimum.accumulate(mean[order])]
+    figure, (axes,) = panels(literal(f"What a limit on {constraint['output']} costs"))
+    axes.plot(
+        level[front], mean[front], ".-", color=BLUE, markersize=3, label="the cheapest choice for each limit"
+    )
+    axes.axvline(
+        constraint["limit"], color=RED, linestyle=":", label=f"the limit, {show(constraint['limit'])}"
+    )
+    if decision["mean"]:
+        axes.plot(
+            constraint["limit"], decision["mean"]["value"], "o", color=BLUE, label=_label(decision, "mean")
+        )
+    axes.set_xlabel(
+        literal(f"{constraint['output']} that is kept to with a chance of {percent(constraint['chance'])}")
+    )
+    axes.set_ylabel(literal(f"mean {decision['output']}"))
+    legend(figure)
+    return Plot("decision-constraint", figure, "The curve ends where a looser limit saves nothing more.")
+
+
+def _worth(decision: Json) -> Plot:
+    names = sorted(decision["evppi"], key=lambda name: -decision["evppi"][name])[:_MOST_ROWS]
+    figure, (axes,) = panels("What is worth finding out", height=1.2 + 0.3 * (len(names) + 1))
+    places = rows_named(axes, ["everything", *names])
+    values, errors = (
+        finite([decision[f"evpi{end}"], *(decision[f"evppi{end}"][name] for name in names)])
+        for end in ("", "_error")
+    )
+    axes.barh(places, values, 0.6, color=[GREY, *[BLUE] * len(names)])
+    axes.hlines(
+        places,
+        values - 2 * errors,
+        values + 2 * errors,
+        color=INK,
+        linewidth=1.2,
+        label="two standard errors",
+    )
+    axes.set(
+        xlabel=literal(f"mean {decision['output']} saved by knowing it before the choice"), xlim=(0, None)
+    )
+    legend(figure)
+    return Plot("decision-information", figure, "No measurement of an input is worth more than its bar.")
+
+
+def of_decision(run: Run) -> Iterator[Plot]:
+    """The plots of the summary's `decision`."""
+    decision = run["decision"]
+    if not np.isfinite(finite(decision["choices"]["mean"])).any():
+        return
+    yield _over_one(run) if isinstance(decision["over"], str) else _over_two(run)
+    if decision["constraint"]:
+        yield _trade_off(decision)
+    if decision["evpi"]:
+        yield _worth(decision)
