@@ -79,6 +79,7 @@ def data_factor(binding: Binding, resamples: int, seed: int) -> tuple[Binding, R
     units = next((grouping for grouping in groupings if grouping is not None), np.arange(resamples))
     binding = binding.with_resamples(resamples, seed)
     order = np.arange(resamples)
+    ahead = None
     warnings = []
     weights = binding.weights or (1.0,) * len(binding.variants)
     for model, variant, weight in zip(binding.models, binding.variants, weights, strict=True):
@@ -92,12 +93,15 @@ def data_factor(binding: Binding, resamples: int, seed: int) -> tuple[Binding, R
             span = fitted.failures.observed_until
             keys = fitted.draws.curves.expected(span, 2 * span)[:, 0]
             usable = int(fitted.draws.weights.sum())
+            ahead = keys if weight == max(weights) else ahead
         order = np.argsort(keys[:-1]) if weight == max(weights) else order
         warnings += _lost(resamples + 1 - usable, resamples, model)
     columns = {RESAMPLE: order.astype(float)}
     return (
         binding,
-        Resamples("data", columns, {RESAMPLE: THE_DATA}, f"{resamples} resamples", units=units[order]),
+        Resamples(
+            "data", columns, {RESAMPLE: THE_DATA}, f"{resamples} resamples", units=units[order], ahead=ahead
+        ),
         warnings,
     )
 

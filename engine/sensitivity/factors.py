@@ -159,6 +159,8 @@ class ScipyFactor(ContinuousFactor):
         return True
 
     def _share_below(self, x: float) -> float:
+        if abs(x) > 1 / _ABOVE_ZERO:
+            return float(x > 0)
         return float(self.distribution.cdf(np.nextafter(x, -np.inf) if x == self.low else x))
 
     @cached_property
@@ -232,6 +234,8 @@ class Resamples(DiscreteFactor):
 
     units: Ints
     """A number for each row. Rows with different numbers were drawn independently of each other."""
+    ahead: Floats | None = None
+    """Where the rows are only numbers of curves: by that number, the failures to come in as long again as the data."""
 
     def draw_from_set(self, u: Floats, sets: Ints, count: int) -> dict[str, Floats]:
         """`draw`, where the rows are dealt into `count` independent sets, and each number has its own set.

@@ -125,9 +125,10 @@ class Information:
         allowed = choices.allowed if (choices.allowed & criteria.has_cost).any() else criteria.has_cost
         usual = int(np.where(allowed, means, np.inf).argmin())
         value, error = ratio_with_error(criteria.sums["mean"][:, usual] - sums["own_cost"], criteria.counts)
-        by_grid = 0.5 * sums["own_gap"].sum() / criteria.counts.sum()
+        # A scenario's best choice lies between those priced, and saves a sixth of the gap more, or half at a kink.
+        by_grid = 0.25 * sums["own_gap"].sum() / criteria.counts.sum()
         by_pilot = means[usual] - means[criteria.is_feasible].min()
-        whole = Worth(max(float(value), 0.0), float(np.sqrt(error**2 + by_grid**2 + by_pilot**2)))
+        whole = Worth(max(float(value + by_grid), 0.0), float(np.sqrt(error**2 + by_grid**2 + by_pilot**2)))
 
         each = dict.fromkeys(self.inputs.places, whole)
         if len(each) == 1:

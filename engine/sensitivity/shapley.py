@@ -15,8 +15,13 @@ _SLAB = 2**17  # values of the inputs that stay in the cache
 
 
 def _orders(units: int, batches: int, random: np.random.Generator) -> np.ndarray:
-    """Random orders, each followed by its reverse, which cancels all that two inputs alone do together."""
-    orders = random.permuted(np.tile(np.arange(units), (batches // 2, 1)), axis=1)
+    """Random orders, each with all its rotations, so that every input has every place equally often.
+
+    Each is followed by its reverse, which cancels the noise of all that two inputs alone do together.
+    """
+    drawn = random.permuted(np.tile(np.arange(units), (-(-batches // (2 * units)), 1)), axis=1)
+    rotations = np.add.outer(np.arange(units), np.arange(units)) % units
+    orders = drawn[:, rotations].reshape(-1, units)[: batches // 2]
     return np.stack([orders, orders[:, ::-1]], axis=1).reshape(batches, units)
 
 

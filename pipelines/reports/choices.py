@@ -4,6 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.ticker import MaxNLocator
+from matplotlib.tri import Triangulation
 
 from relgrid.engine.results.formatting import Json, show
 from relgrid.engine.values import Floats, Mask
@@ -29,6 +32,7 @@ from .canvas import (
 
 _STYLES = {"mean": (BLUE, "o"), "cvar": (RED, "s"), "regret": (GREEN, "^")}
 _MOST_ROWS = 15
+_FEW = 6  # values of a variable
 
 
 def _made(decision: Json) -> list[str]:
@@ -116,6 +120,18 @@ def _over_one(run: Run) -> Plot:
     return Plot("decision", figure, caption)
 
 
+def _shade(axes: Axes, points: Floats, values: Floats) -> ScalarMappable:
+    """Shade the plane by values that are NaN where they are ruled out. A few pairs are shown as they are."""
+    is_known = np.isfinite(values)
+    low, high = np.quantile(values[is_known], [0, 0.9])
+    if min(len(np.unique(line)) for line in points[:, is_known]) < _FEW or low == high:
+        return axes.scatter(*points[:, is_known], c=values[is_known], s=90, marker="s", cmap="YlGnBu")
+    triangles = Triangulation(*(points / np.ptp(points, axis=1)[:, None])).triangles
+    mesh = Triangulation(points[0], points[1], triangles, ~is_known[triangles].all(axis=1))
+    levels = MaxNLocator(12).tick_values(low, high)
+    return axes.tricontourf(mesh, np.where(is_known, values, high), levels, cmap="YlGnBu", extend="max")
+
+
 def _over_two(run: Run) -> Plot:
     decision = run["decision"]
     names, output, curves = decision["over"], decision["output"], decision["choices"]
@@ -130,11 +146,8 @@ def _over_two(run: Run) -> Plot:
         values = finite(curves[key])
         is_near = ((windows[:, :1] <= points) & (points <= windows[:, 1:])).all(axis=0)
         if (drawn := is_near & feasible & np.isfinite(values)).any():
-            top = np.quantile(values[drawn], 0.9)
-            dots = axes.scatter(
-                *points[:, drawn], c=values[drawn], s=22, marker="s", cmap="viridis_r", vmax=top
-            )
-            figure.colorbar(dots, ax=axes, extend="max").ax.tick_params(labelsize=9)
+            shades = _shade(axes, points[:, is_near], np.where(drawn, values, np.nan)[is_near])
+            figure.colorbar(shades, ax=axes).ax.tick_params(labelsize=9)
         if (barred := is_near & ~drawn).any():
             axes.scatter(*points[:, barred], color=GREY, s=8, marker="x", linewidths=0.6, label="ruled out")
         for criterion in _made(decision):
@@ -150,7 +163,9 @@ def _over_two(run: Run) -> Plot:
         axes.set(xlabel=with_unit(names[0], unit), ylabel=with_unit(names[1], unit))
     legend(figure, 2)
     return Plot(
-        "decision", figure, "Each square is a pair that was priced. They lie closer where the best may be."
+        "decision",
+        figure,
+        "The lighter, the cheaper. This is the part of the range in which the best pairs lie.",
     )
 
 
@@ -201,7 +216,12 @@ def _worth(decision: Json) -> Plot:
         xlabel=literal(f"mean {decision['output']} saved by knowing it before the choice"), xlim=(0, None)
     )
     legend(figure)
-    return Plot("decision-information", figure, "No measurement of an input is worth more than its bar.")
+    caption = "No measurement of an input is worth more than its bar."
+    if decision.get("constraint_cost"):
+        caption = (
+            "This is among the choices that meet the constraint now. Knowing more could allow cheaper ones."
+        )
+    return Plot("decision-information", figure, caption)
 
 
 def of_decision(run: Run) -> Iterator[Plot]:

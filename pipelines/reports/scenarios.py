@@ -13,7 +13,7 @@ from ..runs.figures import CODES
 from ..runs.results import Run
 from ..runs.uncertainties import region_in_words
 from ..storage import sums
-from ..studies.uncertainty.scenario_chunks import HOLDS, best_name
+from ..studies.uncertainty.scenario_chunks import AHEAD, HOLDS, best_name
 from .canvas import BLUE, GREY, INK, RED, Clock, Plot, finite, label_rows, legend, literal, panels, with_unit
 
 _DOTS, _MOST_PANELS = 512, 6
@@ -28,9 +28,8 @@ def _ranked_inputs(run: Run, rows: Mapping[str, Floats], target: str) -> list[st
         return float(np.var([part.mean() for part in parts]))
 
     ranks = np.searchsorted(np.sort(rows[target]), rows[target])
-    return sorted(
-        (name for name in run["base"] if len(np.unique(rows[name])) > 1), key=strength, reverse=True
-    )
+    names = [name for name in (*run["base"], AHEAD) if name in rows and len(np.unique(rows[name])) > 1]
+    return sorted(names, key=strength, reverse=True)
 
 
 def _spread(axes: Axes, which: str, run: Run, name: str, values: Floats) -> Floats:
@@ -55,6 +54,7 @@ def _scatter(run: Run, rows: Mapping[str, Floats], target: str, label: str) -> I
     some = f" These are the {len(names)} of {len(every)} inputs that move it most." * (
         len(names) < len(every)
     )
+    some += f" `{AHEAD}` stands for the data: the failures in as long again as it ran." * (AHEAD in names)
     yield Plot(f"{target}-scatter", figure, f"Each dot is a scenario, in which all inputs vary.{some}")
 
 

@@ -39,7 +39,7 @@ _DEPTH = 20  # of a log-likelihood below its maximum: the rest is out of the que
 _INTERVAL_DROP = 1.92
 _REGION_DROP = 2.996
 _MOST_CURVES = 9
-_MODEL = "model"
+_NAMED = {"model": "under each model", "data": "for each data set"}  # the axes whose values are names
 _WIDE_RANGE = 50  # values that differ by a larger factor get a logarithmic axis
 _CODES = ("case", "phase")
 
@@ -54,9 +54,9 @@ def _places(axes: Axes, which: str, coordinate: DataArray, unit: str | None) -> 
             if coordinate.attrs.get("spacing") == "log":
                 logarithmic(axes, which, values)
             return values
-    if coordinate.name == _MODEL:
+    if coordinate.name in _NAMED and values.dtype.kind != "f":
         slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if which == "x" else {}
-        getattr(axes, f"set_{which}ticks")(np.arange(len(values)), values.tolist(), **slant)
+        getattr(axes, f"set_{which}ticks")(np.arange(len(values)), list(map(literal, values)), **slant)
         return np.arange(len(values), dtype=float)
     named = thinned(len(values), 5)
     getattr(axes, f"set_{which}ticks")(named, [literal(show(value)) for value in values[named].tolist()])
@@ -104,28 +104,28 @@ def _over_time(values: DataArray, unit: str | None) -> Plot:
     return Plot(f"{values.name}-over-time", figure, caption or f"This is the {values.attrs['long_name']}.")
 
 
-def _by_model(values: DataArray, unit: str | None) -> Plot:
-    """A line for each model along the longest other axis, or a dot for each where there is none."""
+def _by_name(values: DataArray, named: str, unit: str | None) -> Plot:
+    """A line for each model or data set along the longest other axis, or a dot for each where there is none."""
     name = str(values.name)
-    along, *others = sorted(values.dims, key=lambda axis: (axis == _MODEL, axis != "t", -values.sizes[axis]))
-    middle = {axis: values.sizes[axis] // 2 for axis in others if axis != _MODEL}
+    along, *others = sorted(values.dims, key=lambda axis: (axis == named, axis != "t", -values.sizes[axis]))
+    middle = {axis: values.sizes[axis] // 2 for axis in others if axis != named}
     lines = values.isel(middle).isel({along: thinned(values.sizes[along], 500)}).compute()
-    figure, (axes,) = panels(literal(f"{name} under each model"))
+    figure, (axes,) = panels(literal(f"{name} {_NAMED[named]}"))
     x = _places(axes, "x", lines[along], unit)
-    if along == _MODEL:
+    if along == named:
         axes.plot(x, finite(lines), "o", color=BLUE)
-    for k, model in enumerate(lines[_MODEL].values if others else ()):
+    for k, model in enumerate(lines[named].values if others else ()):
         colour = COLOURS[k % len(COLOURS)]
         dash = DASHES[(k + k // len(COLOURS)) % len(DASHES)]
         marker = "o" if len(x) < _MOST_CURVES else ""
-        axes.plot(x, finite(lines[k]), color=colour, linestyle=dash, marker=marker, label=model)
+        axes.plot(x, finite(lines[k]), color=colour, linestyle=dash, marker=marker, label=literal(model))
     shown = finite(lines)[np.isfinite(lines.values)]
     if len(shown) and 0 < _WIDE_RANGE * shown.min() < shown.max():
         logarithmic(axes, "y", shown)
     axes.set_ylabel(with_unit(name, unit))
     legend(figure, 3)
     caption = f"At {_fixed({axis: lines[axis].item() for axis in middle})}. " if middle else ""
-    return Plot(f"{name}-by-model", figure, f"{caption}A model is not drawn where it has no finite value.")
+    return Plot(f"{name}-by-{named}", figure, f"{caption}Nothing is drawn where there is no finite value.")
 
 
 def _heat_map(name: str, values: DataArray, unit: str | None, caption: str) -> Plot:
@@ -192,13 +192,15 @@ def _of_stored(values: DataArray, unit: str | None) -> Iterator[Plot]:
     name = str(values.name)
     whole = values.size
     sizes = dict(values.sizes)
-    if _MODEL in sizes and name not in _CODES:
-        yield _by_model(values, unit)
+    if (
+        named := [axis for axis in _NAMED if axis in sizes and values[axis].dtype.kind != "f"]
+    ) and name not in _CODES:
+        yield from (_by_name(values, axis, unit) for axis in named)
         if len(sizes) < 3:
             return
     elif "t" in sizes and name not in _CODES:
         yield _over_time(values, unit)
-    longest = sorted(sizes, key=lambda axis: (axis == _MODEL, -sizes[axis]))
+    longest = sorted(sizes, key=lambda axis: (axis in named, -sizes[axis]))
     plane = [axis for axis in sizes if axis in longest[:2]]
     middle = {axis: sizes[axis] // 2 for axis in longest[2:]}
     while math.prod(sizes.values()) > _MOST_READ:
@@ -226,7 +228,7 @@ def _of_stored(values: DataArray, unit: str | None) -> Iterator[Plot]:
         rests = (
             [other for other in sizes if other != axis]
             for axis in sizes
-            if axis in longest[:6] and axis != _MODEL
+            if axis in longest[:6] and axis not in named
         )
         yield _profiles(
             name, [(cube.min(rest), cube.mean(rest), cube.max(rest)) for rest in rests], unit, note
@@ -259,7 +261,7 @@ def _of_reduced(name: str, results: Dataset, summary: Json, unit: str | None) ->
 def of_run(run: Run) -> Iterator[Plot]:
     """The plots of each output that has a finite value."""
     results = run.to_xarray()
-    unit = Clock.of(run["data"]).unit
+    unit = Clock.of(next(iter(run.stored_summary.get("data_sets", {}).values()), run["data"])).unit
     for name, summary in run["outputs"].items():
         if summary["min"] is None or not run["axes"]:
             continue

@@ -56,6 +56,11 @@ def _worth(decision: Json) -> str:
     worths, errors = decision["evppi"], decision["evppi_error"]
     name = max(worths, key=worths.__getitem__)
     whole = f"Knowing everything would save {roughly(decision['evpi'])}"
+    if price := decision.get("constraint_cost"):
+        return (
+            f"The constraint adds {roughly(price)} on average. The values of information leave out that knowing more "
+            "could ease it."
+        )
     if not decision["evpi"]:
         return "Knowing more would not change the choice."
     if worths[name] <= max(2 * (errors[name] or 0), _WORTH_SAYING * decision["evpi"]):

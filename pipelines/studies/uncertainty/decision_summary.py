@@ -128,6 +128,8 @@ def decision_summary(
     summary |= entries | {"evpi": whole.value, "evpi_error": whole.error}
     summary["evppi"] = {name: worth.value for name, worth in each.items()}
     summary["evppi_error"] = {name: worth.error for name, worth in each.items()}
+    if decision.constraint:
+        summary["constraint_cost"] = entries["mean"]["value"] - criteria.values["mean"].min()
     warnings = []
     if left_out:
         summary["status"] = INCOMPLETE if left_out > _MOST_LEFT_OUT else "ok"
@@ -153,13 +155,17 @@ def region_summary(
     is_judged = rows[HOLDS] == rows[HOLDS]
     chooses = np.arange(len(is_judged)) % REPLICATES < REPLICATES // 2
     names = [name for name in inputs if name != RESAMPLE]
+    rows = {**rows, **{name: np.nan_to_num(rows[name]) for name in names}}
     (first, holds), (second, later) = (
         ({name: rows[name][half] for name in names}, rows[HOLDS][half] == 1)
         for half in (is_judged & chooses, is_judged & ~chooses)
     )
     if min(holds.sum(), (~holds).sum()) < _FEWEST_CASES or not later.any():
         return summary
-    box = find_box(first, holds, [name for name in names if setting.parameters[name].domain.choices])
+    worded = [
+        name for name in names if name in setting.parameters and setting.parameters[name].domain.choices
+    ]
+    box = find_box(first, holds, worded)
     within = inside(box, second, len(later))
     sides = {
         name: {"from": side.low, "to": side.high}

@@ -9,6 +9,7 @@ import numpy as np
 from relgrid.engine.catalogue.curves import RESAMPLE
 from relgrid.engine.sensitivity.choices import Choices
 from relgrid.engine.sensitivity.criteria import price
+from relgrid.engine.sensitivity.factors import Resamples
 from relgrid.engine.sensitivity.information import NESTED_WORK, Information
 from relgrid.engine.sensitivity.inputs import Columns, Inputs
 from relgrid.engine.sensitivity.regions import Condition
@@ -24,6 +25,7 @@ from ...storage.workspace import Chunk
 FIRST_ROWS = 2**10
 """Of each replicate. They are kept for quantiles, plots and the region of a condition."""
 STATUS = "status"
+AHEAD = "failures_ahead"
 HOLDS = "the condition holds"
 Sums = dict[str, np.ndarray]
 
@@ -99,7 +101,11 @@ class ScenarioChunks:
     def input_names(self) -> list[str]:
         """The parameters that vary between scenarios."""
         drawn = [name for factor in self.inputs.factors for name in factor.names]
-        return [*drawn, *self.function.derived]
+        return [*drawn, *[AHEAD] * (self._ahead is not None), *self.function.derived]
+
+    @property
+    def _ahead(self) -> Floats | None:
+        return data.ahead if isinstance(data := self.inputs.factors[0], Resamples) else None
 
     @cached_property
     def names(self) -> list[str]:
@@ -133,6 +139,8 @@ class ScenarioChunks:
         numbers = self.function.numbers(scenarios.columns)
         outputs, codes = self.function.binding.run(numbers)
         columns: Sums = numbers | dict(zip(self.function.outputs, outputs, strict=True)) | {STATUS: codes}
+        if self._ahead is not None:
+            columns[AHEAD] = self._ahead[numbers[RESAMPLE].astype(int)]
         parts = [_moments(outputs) | {"statuses": status_tally(codes)}]
         if self.has_shapley:
             parts.append(shapley_sums(self.function, self.inputs, self.seed, rows))
