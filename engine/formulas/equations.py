@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from relgrid.kernels.ode.layout import FLOOR, NOISE
 
 from .calculus import derivative
-from .expressions import ZERO, Node, apply, named, names_in, substituted, walk
+from .expressions import ZERO, Node, apply, fold, named, names_in, substituted, walk
 
 TIME = named("t", 1)
 LOG_TIME = named("ln t")
@@ -48,7 +48,18 @@ class Equations:
 
     @classmethod
     def of(cls, starts: Mapping[str, Node], rates: Mapping[str, Node]) -> "Equations":
-        """The equations, with the landmarks that their rates have as they are written."""
+        """The equations, with the landmarks that their rates have as they are written.
+
+        A root of an expression in the states is 0 where that is negative, so (a − N)^p stays at 0 once N reaches a.
+        """
+
+        def floored(node: Node, args: list[Node]) -> Node:
+            is_root = node.op == "sqrt" or (node.op == "pow" and node.args[1].value % 1 != 0)
+            if is_root and args[0].sign != 1 and not rates.keys().isdisjoint(names_in(args[0])):
+                return apply(node.op, apply("max", args[0], 0), *args[1:])
+            return apply(node.op, *args) if args else node
+
+        rates = {state: fold([rate], floored)[rate] for state, rate in rates.items()}
         marks = []
         for node in walk(rates.values()):
             first = node.args[0] if node.args else ZERO

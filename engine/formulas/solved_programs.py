@@ -52,11 +52,16 @@ def _switches(equations: Equations) -> tuple[list[Node], dict[str | Node, Node]]
     for node in filter(None, map(_comparison, walk(equations.rates.values()))):
         if not moving.isdisjoint(names_in(node)):
             sides[node] = switches.setdefault(node.args[0] - node.args[1], named(f"side {len(switches)}"))
-    every = [substituted(switch, sides) for switch in (*switches, *equations.landmarks)]
-    every = every[: len(switches)] + [each for each in every[len(switches) :] if each not in switches]
-    if len(every) > MOST_SWITCHES:
+    if len(switches) + len(equations.landmarks) > MOST_SWITCHES:
         raise InputError(f"A curve's equations may have {MOST_SWITCHES} switches and peaks, and no more.")
-    return every, sides
+    # A step also ends where a switch turns, since it could otherwise cross 0 and return between two nodes.
+    turns = (substituted(equations.written_rate(switch), sides) for switch in switches)
+    marks = [*equations.landmarks, *(turn for turn in turns if not turn.sign)]
+    marks = [substituted(mark, sides) for mark in dict.fromkeys(marks) if mark not in switches]
+    return [
+        *(substituted(switch, sides) for switch in switches),
+        *(mark for mark in marks if not moving.isdisjoint(names_in(mark))),
+    ], sides
 
 
 def _program_of(
@@ -116,7 +121,8 @@ def assemble_solved(
     ]
     formulas = assemble(uniform, [*varying, *given], stages, entries)
     own, switches, is_linear = _program_of(equations, uniform, solving.parameters)
-    step, solution = room.room_needed(len(states), len(solving.parameters))
+    most_steps = s.STEPS_OVER_THE_DATA if solving.log_end else s.STEPS_FOR_ALL_TIME
+    step, solution = room.room_needed(len(states), len(solving.parameters), most_steps)
 
     program = np.zeros(s.COLUMNS_READ + 1 + len(stages))
     program[: c.STAGES] = formulas[: c.STAGES]
@@ -138,6 +144,7 @@ def assemble_solved(
         s.LOG_TIME: varying.index(LOG_TIME.name if LOG_TIME.name in varying else apply("log", TIME)),
         s.FIRST_GIVEN: len(varying),
         s.FIRST_SHARE: solving.first_share,
+        s.MOST_STEPS: most_steps,
         s.LAST_ROUGH: solving.rough_stages,
         s.EQUATIONS_FILE: formulas[c.SIZE],
         s.ROOM: room_at,

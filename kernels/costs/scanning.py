@@ -2,6 +2,7 @@
 
 A march in ln t looks for every root of an equation. A step is halved until the intensity at its ends accounts
 for the failures within it, so no peak is stepped over, however narrow. It stops on both sides of each known jump.
+Seasons may be too slight to show in that account, so it follows each until the equation has stayed well above 0.
 """
 
 import math
@@ -14,6 +15,7 @@ from ..growth.table import (
     CURVE,
     DENSITY,
     END,
+    FAULT,
     MASS,
     POINT,
     SLOPE,
@@ -24,12 +26,14 @@ from ..growth.table import (
     get,
     log_intensity,
     next_break,
+    phase_speed,
     put,
     range_of_u,
 )
-from ..simd.elementary import INF, NAN, exp, expm1, log
+from ..simd.elementary import INF, NAN, exp, expm1, log, log1p
 from ..simd.lanes import Lanes, any_of, at_least, at_most, splat, where
 from ..solvers.roots import Equation
+from ..status import IMPRECISE
 from . import terms as c
 from .decisions import find_floor_root, room_under_floor
 from .expected import set_cost_of_time, term
@@ -41,6 +45,11 @@ _LOG_ROUNDING, _LOG_OVERFLOW = math.log(1e-10), math.log(1e100)  # of the mean
 _SHORTEST, _USUAL, _GROWTH = 1e-3, 1.0, 0.25  # a step may also be this share of the calm stretch behind it
 _TANGENT_REACH, _SHORTEST_AT_A_TURN = 1.5, 0.03
 _LOG_UNDERFLOW, _STEPS = -650.0, 20_000
+_PHASE, _CLEAR, _CLEAR_STEPS = (
+    0.7,
+    1.0,
+    20,
+)  # a step through the seasons, and when there is no more need of such
 _BESIDE = 1e-11  # a jump
 
 
@@ -92,8 +101,13 @@ def _marcher(
         active = left < high
         low_end = splat(NAN)
         high_end = splat(NAN)
+        has_seasons = phase_speed(table, splat(0.1)) > 0.0
+        clear_steps = splat(0.0)
         for step in range(_STEPS + 1):
             usual = right - left
+            if any_of(has_seasons):
+                reach = log1p(_PHASE / phase_speed(table, left))
+                right = where((clear_steps < _CLEAR_STEPS) & (left + reach < right), left + reach, right)
             right = at_most(right, _next_stop(table, left, lead))
             width = right - left
             last = step == _STEPS or not any_of(active)
@@ -120,7 +134,12 @@ def _marcher(
                 best = visit(table, held, exp(u), best)
                 low_end = splat(NAN)
             if last:
+                put(table, CURVE, FAULT, where(active & has_seasons, IMPRECISE, get(table, CURVE, FAULT)))
                 break
+            is_clear = ~(matters & (new_value < _CLEAR))
+            clear_steps = where(
+                taken, where(is_clear, clear_steps + where(width < usual, 1.0, 0.0), 0.0), clear_steps
+            )
             low_end, high_end = where(crossed, left, low_end), where(crossed, right, high_end)
             known = taken & (new_value == new_value)
             value, slope = where(known, new_value, value), where(known, new_slope, slope)

@@ -33,6 +33,7 @@ from .table import (
     LANDMARKS,
     MASS,
     MODE,
+    PHASE_SPEED,
     POINT,
     PROGRAM_AT,
     ROW,
@@ -54,6 +55,8 @@ form, and a number that is above 0 where that form holds.
 """
 SLOPE_AND_BEND, SLOPE_ROOT = range(8, 10)
 """The stages of a concave log density. The second is the u at which its slope is the second input, or NaN."""
+WAVES = 8
+"""The stage of any other density: how fast its sines and cosines turn."""
 ENTRIES = 2
 NEGLIGIBLE = 1e-4
 """So few failures, or such a share of a total below 1, shape no decision."""
@@ -361,8 +364,11 @@ def any_shape(table: OutMatrix, question: int) -> None:
 
     LANDMARKS: MODE is NaN, and ANCHOR is the u up to which its failures are NEGLIGIBLE.
     BREAK: from the first POINT, to the next u at which the intensity is known to jump.
+    PHASE_SPEED: at the first POINT, as the first SLOPE.
     """
-    if question == BREAK:
+    if question == PHASE_SPEED:
+        put(table, SLOPE, 0, _at(table, WAVES, get(table, POINT, 0))[0])
+    elif question == BREAK:
         put(table, POINT, 0, INF)
     elif question == LANDMARKS:
         low = splat(-_FAR)

@@ -31,7 +31,7 @@ LOG_RATE_FACTOR, MODE, ANCHOR, SCALE, TOTAL, ROW, FAULT, CARE, SPARE = range(STA
 # report those of every count too. Placing a curve sets the first.
 FOR_A_SEARCH, FOR_A_LIKELIHOOD, FOR_A_REPORT = range(3)
 # What a family's shape can be asked for. `family.py` says what each is.
-LANDMARKS, INVERSE_INTENSITY, MOMENT, BREAK = range(4)
+LANDMARKS, INVERSE_INTENSITY, MOMENT, BREAK, PHASE_SPEED = range(5)
 
 # SHARED begins with whether u is a logarithm, the addresses of the family's kernels and of the model's, that of a
 # formula's program, and how many numbers that needs beyond its FILE.
@@ -88,6 +88,15 @@ def next_break(table: OutMatrix, u: Lanes) -> Lanes:
     put(table, POINT, 0, u)
     consult(table, BREAK)
     return get(table, POINT, 0)
+
+
+@device
+def phase_speed(table: OutMatrix, u: Lanes) -> Lanes:
+    """How fast a curve of any shape goes through its seasons at u, in radians for a unit of u."""
+    put(table, POINT, 0, u)
+    put(table, SLOPE, 0, 0.0)
+    consult(table, PHASE_SPEED)
+    return get(table, SLOPE, 0)
 
 
 @device

@@ -12,8 +12,8 @@ from ..formulas.code import STAGES
 NODES = 12
 SAMPLES = NODES + 1
 """The times of a step at which the equations are evaluated: a probe just after its start, and then the nodes."""
-MOST_STEPS = 4000
-"""With those that are rejected."""
+STEPS_OVER_THE_DATA, STEPS_FOR_ALL_TIME = 4000, 16_000
+"""The most steps, with those that are rejected."""
 HORIZON = 1e30
 """The time up to which equations are solved, unless they come to rest. A power of t goes on from there."""
 FLOOR = 1e-30
@@ -26,7 +26,9 @@ NOISE = 1e-13
 # is the varying input that holds ln t. From FIRST_GIVEN on, the varying inputs are the solution's. The stages up to
 # LAST_ROUGH need few digits. EQUATIONS_FILE and ROOM are places in the file, and SOLVE_AT is the solver's address.
 STATES, PARAMETERS, SWITCHES, IS_LINEAR, LOG_END, LOG_TIME, FIRST_GIVEN = range(STAGES, STAGES + 7)
-FIRST_SHARE, LAST_ROUGH, EQUATIONS_FILE, ROOM, SOLVE_AT, COLUMNS_READ = range(STAGES + 7, STAGES + 13)
+FIRST_SHARE, MOST_STEPS, LAST_ROUGH, EQUATIONS_FILE, ROOM, SOLVE_AT, COLUMNS_READ = range(
+    STAGES + 7, STAGES + 14
+)
 """From COLUMNS_READ on, each stage has the number of columns that it reads."""
 
 # The solution's inputs are whether the piece is stiff, each state's rate's derivative in ln t, and then each column's

@@ -22,6 +22,7 @@ _PROBE = 1e-12
 _LEAST_TIME, _NEGLIGIBLE = 1e-290, 1e-10  # a first step so short is taken, if it moves no state by more
 _SHORTEST = 1e-12  # in ln t
 _WIDEST, _UNTIL = 2.5, math.log(1e13)  # so that the nodes see a peak of some width, up to that time
+_MOST_LATE_STEPS = 500  # after that time
 _LONG_REST = math.log(1e4)  # after which the states are taken to have settled for good
 _HUGE, _ENDLESS = (
     1e60,
@@ -128,10 +129,11 @@ def solve(code: Vector, file: OutVector, tolerance: float) -> None:
     start = splat(-INF)
     last_move = splat(NAN)
     shrinkage = splat(0.5)
+    late_steps = splat(0.0)
     active = width > 0.0
     is_done = has_turned = ~active
     rounds = 0
-    while rounds < s.MOST_STEPS and any_of(active):
+    while rounds < code[s.MOST_STEPS] and any_of(active):
         piece = part(room, (pieces + rounds * piece_size(columns)) * WIDTH)
         rounds += 1
         is_first = start == -INF
@@ -169,6 +171,9 @@ def solve(code: Vector, file: OutVector, tolerance: float) -> None:
         shrinkage = where(is_first & is_rejected, at_least(shrinkage * shrinkage, 1e-12), shrinkage)
         active &= ~is_done & ~(is_rejected & (width <= where(is_first, _LEAST_TIME, _SHORTEST)))
         start = where(taken, end, start)
+        # Far out, states that conserve a sum lose their digits, and the steps stop growing.
+        late_steps += where(start > _UNTIL, 1.0 if is_endless else 0.0, 0.0)
+        active &= late_steps < _MOST_LATE_STEPS
         # After a step that ended early on a switch, the next is as long as that would have been.
         after_cut = where(((error > 1.0) | is_rough) & (switch != switch), 0.4 * width, usual)
         # A switch that is turned back at once may have crossed 0 twice before the first node.

@@ -63,10 +63,10 @@ def step_places(states: int, columns: int) -> tuple[int, int, int, int, int, int
     return weights, slopes, change, matrix, peaks, peaks + states, peaks + 2 * states, peaks + 3 * states
 
 
-def room_needed(states: int, parameters: int) -> tuple[int, int]:
+def room_needed(states: int, parameters: int, steps: int) -> tuple[int, int]:
     """The numbers that a step takes, which lie before the solution, and those of the solution."""
     columns = states * (1 + parameters)
-    solution = solution_places(columns)[-1] + s.MOST_STEPS * piece_size(columns)
+    solution = solution_places(columns)[-1] + steps * piece_size(columns)
     return step_places(states, columns)[-1] * WIDTH, solution * WIDTH
 
 

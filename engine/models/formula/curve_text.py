@@ -89,9 +89,12 @@ def curve_text(
     """Parse a curve. Without `declared` parameters, it may use any name."""
     of_it, owner = (f" of {name}", name) if name else ("", "the curve")
     tables = state_tables(states, owner)
-    if (mean is None) == (intensity is None) or (tables and mean is None):
+    if (mean is None) == (intensity is None):
+        raise InputError(f"Give {owner} one of these: a mean, or an intensity.")
+    if tables and mean is None:
         raise InputError(
-            f"Give {owner} one of these: a mean, an intensity, or a mean that names some of its states."
+            f"The intensity{of_it} cannot use states. Make it the drift of one more state, such as N with start = 0, "
+            'and give mean = "N".'
         )
     where = f"the {'intensity' if mean is None else 'mean'}{of_it}"
     if mean is not None and not tables:
@@ -106,6 +109,11 @@ def curve_text(
 
     if mean is None:
         equations = Equations.of({_COUNT: ZERO}, {_COUNT: parsed(intensity, where)})
+        if "t" not in (names := names_in(*equations.roots)) and len(names) > 1:
+            raise InputError(
+                f"There is no t in {where}. Write the time as t. For a rate that rests on the failures so far, give "
+                'mean = "N" and [states.N] with that drift.'
+            )
         return CurveText({"intensity": _plain(intensity)}, column(_COUNT), equations, where)
     root = parsed(mean, where)
     starts, drifts = (

@@ -153,6 +153,8 @@ class Curve(GrowthModel):
             if not ((np.diff(later, axis=0) > 0) & (later[1:] > 0)).any():
                 raise InputError(
                     f"Within its parameters' bounds, {where} falls, or never rises above 0. Check its signs."
+                    + " A state whose drift is a multiple of itself must not start at 0."
+                    * bool(self.equations)
                 )
         if self._program[code.SIZE] > FILE_SIZE and not self.equations:
             raise InputError(f"With its derivatives, {where} has too many parts. Shorten it.")
@@ -223,6 +225,18 @@ class Curve(GrowthModel):
         is_explicit = not self.equations.has_states(self._log_density)
         return "peak" if is_explicit and is_concave(self._log_density, LOG_TIME.name) else "scan"
 
+    @property
+    def _phase_speed(self) -> Node:
+        """How fast its sines and cosines turn in ln t, all together."""
+        waves = (node for node in walk([self.expression, *self.equations.roots]) if node.op in ("sin", "cos"))
+        phases = [
+            phase
+            for phase in dict.fromkeys(node.args[0] for node in waves)
+            if not self.equations.has_states(phase)
+        ]
+        speed = sum((apply("abs", derivative(phase, TIME.name) * TIME) for phase in phases), ZERO)
+        return substituted(speed, {TIME.name: apply("exp", LOG_TIME)})
+
     @cached_property
     def _program(self) -> Floats:
         """The program of its values, in the stages that `kernels/growth/formula.py` lists."""
@@ -242,6 +256,8 @@ class Curve(GrowthModel):
         if self.search == "peak":
             root = solved_for(slope, LOG_TIME.name, _LOG_START) or number(math.nan)
             stages += [Stage([slope, derivative(slope, LOG_TIME.name)]), Stage([root])]
+        else:
+            stages.append(Stage([self._phase_speed]))
         varying = [LOG_TIME.name, _LOG_START.name]
         return assemble_solved(self.equations, self.names, varying, stages, kernels.ENTRIES, Solving())
 
@@ -317,7 +333,8 @@ class Curve(GrowthModel):
         times = data.observed_until * _LATER
         if not (falls := np.isnan(Curves.of(record).expected(times[:-1], times[1:])[0])).any():
             return []
-        note = f"The mean of {self.name} falls after {about(times[falls.argmax()])}, so it cannot predict"
+        how = "falls, or its solution breaks off," if self.equations else "falls"
+        note = f"The mean of {self.name} {how} after {about(times[falls.argmax()])}, so it cannot predict"
         return [Diagnostic("mean-falls", f"{note}.", note)]
 
 

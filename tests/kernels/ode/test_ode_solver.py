@@ -144,7 +144,7 @@ HARD = {
         lambda t, y: [math.exp(2 - 1 / (t or 1e-9) - t / 10)],
     ),
     "an end in finite time": (
-        {"mean": "N", "states": states(N="0.5*max(100*a - N, 0)^0.5")},
+        {"mean": "N", "states": states(N="0.5*(100*a - N)^0.5")},
         lambda t, y: [0.5 * max(100 - y[0], 0) ** 0.5],
     ),
     "a backlog": (
@@ -177,6 +177,16 @@ def test_the_unit_of_time_does_not_matter(keywords, rate):
     x = np.array([0.01, 1, 5, 1e3])
     means = at(Curve(**keywords), {"a": 50, "b": rate}).expected(0, np.append(x / rate, np.inf))[0]
     np.testing.assert_allclose(means, 50 * np.append(-np.expm1(-x) - x * np.exp(-x), 1), rtol=1e-9)
+
+
+@pytest.mark.parametrize("level", [-0.5, 0.8, 0.9, 0.99, 0.99999])
+@pytest.mark.parametrize("rate", [0.01, 0.02, 0.3])
+def test_no_window_of_a_periodic_switch_is_skipped(level, rate):
+    curve = Curve(intensity="where(sin(2*pi*t/7) > h, a*exp(-b*t), 0)", a=(0, None), b=(0, None), h=(-1, 1))
+    opens = 7 * (np.arange(11) + math.asin(level) / (2 * math.pi))
+    ends = np.exp(-rate * np.clip([opens, 7 * (2 * np.arange(11) + 0.5) - opens], 0, 70))
+    mean = at(curve, {"a": 1, "b": rate, "h": level}).expected(0, 70)
+    assert mean == pytest.approx((ends[0] - ends[1]).sum() / rate, rel=1e-7)
 
 
 def test_a_solution_that_breaks_off_is_unknown_from_there_on():

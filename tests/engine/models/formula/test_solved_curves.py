@@ -81,6 +81,35 @@ def test_optima_are_those_of_the_closed_form(curve, terms):
     np.testing.assert_allclose(own["time"], its["time"], rtol=1e-6 if "test_cost" in terms else 1e-8)
 
 
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"mean": "a*(1 - exp(-b*(t + c*7/(2*pi)*(1 - cos(2*pi*t/7)))))"},
+        {"mean": "N", "states": {"N": {"start": 0, "drift": "b*(1 + c*sin(2*pi*t/7))*(a - N)"}}},
+    ],
+)
+def test_under_seasons_the_release_time_is_the_best_of_many_local_ones(keywords):
+    random = np.random.default_rng(1)
+    b, c, test_cost = np.exp(random.uniform(np.log([0.005, 0.01, 0.1]), np.log([0.1, 1, 4]), (64, 3))).T
+    best = evaluate(
+        "release-optimum",
+        model=Curve(**keywords),
+        a=100,
+        b=b,
+        c=c,
+        test_cost=test_cost,
+        fix_cost=1,
+        field_cost=10,
+    )
+    t = np.arange(0, 1000, 0.05)[:, None]
+    costs = (
+        test_cost * t + 100 + 900 * np.exp(-b * (t + c * 7 / (2 * np.pi) * (1 - np.cos(2 * np.pi * t / 7))))
+    )
+    assert set(best["status"]) == {"ok"}
+    np.testing.assert_array_less(best["cost"], costs.min(axis=0) * (1 + 1e-9))
+    np.testing.assert_allclose(best["cost"], costs.min(axis=0), rtol=1e-4)
+
+
 def test_a_change_point_is_found():
     solved = Curve("N", states={"N": {"start": 0, "drift": "where(t < tau, b, c)*(a - N)"}})
     closed = Curve("a*(1 - exp(-where(t < tau, b*t, b*tau + c*(t - tau))))")
@@ -137,10 +166,10 @@ def test_a_file_is_swept_and_pickled(tmp_path):
 
 def test_least_squares_takes_a_state_that_starts_above_zero(tmp_path):
     data = read_failures(EXAMPLES / "sys1.csv")
-    solved = resolved(written(tmp_path, 'mean = "N"\n[states.N]\nstart = "n"\ndrift = "b*N*(1 - N/a)"'))
+    solved = resolved(written(tmp_path, 'mean = "N"\n[states.N]\nstart = "first"\ndrift = "b*N*(1 - N/a)"'))
     with pytest.raises(InputError, match="least-squares"):
         fit(data, [solved])
-    closed = resolved(written(tmp_path, 'mean = "a/(1 + (a/n - 1)*exp(-b*t))"'))
+    closed = resolved(written(tmp_path, 'mean = "a/(1 + (a/first - 1)*exp(-b*t))"'))
     own, its = (fit(data, [model], method="least-squares").best for model in (solved, closed))
     assert own.parameters == pytest.approx(its.parameters, rel=1e-4)
     assert own.loglik == pytest.approx(its.loglik, abs=1e-3)
@@ -162,7 +191,8 @@ N = '[states.N]\nstart = 0\ndrift = "b*(a - N)"\n'
         (N, "is a process"),
         ('mean = "N"\n' + N + 'noise = { W = "s" }', "has noise"),
         ('mean = "a*t"\nintensity = "a"', "one of these"),
-        ('intensity = "b*(a - N)"\n' + N, "one of these"),
+        ('intensity = "b*(a - N)"\n' + N, "cannot use states"),
+        ('intensity = "b*(a - mean)"', "no t in"),
         ('mean = "a*t"\n' + N, "No state is in"),
         ('mean = "N"\n[states.N]\ndrift = "a"', "needs both"),
         ('mean = "N"\n[states.N]\nstart = 0\ndrif = "a"', "drift"),
