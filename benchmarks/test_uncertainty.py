@@ -102,7 +102,7 @@ NAMES = [f"x{k}" for k in range(10)]
 SIGMAS = np.linspace(0.1, 0.3, len(NAMES))
 FUNCTION = Formula(y="x0*x1 + x2*x3*x4 + x5/x6 + x7*exp(-x8*x9)")
 CORRELATION = 0.5 ** abs(np.subtract.outer(*[np.arange(len(NAMES))] * 2))
-SALIBS_SHARE = 1 / 16
+SALIBS_SHARE = 1 / 32
 
 
 def function(x):
@@ -178,8 +178,8 @@ def _(samples):
 
 independent = Race(
     "shapley-error",
-    "Shapley effects of 10 independent inputs, to the error of 2^16 samples",
-    lambda size: size(2**16, 2**14),
+    "Shapley effects of 10 independent inputs, to the error of 2^18 samples",
+    lambda size: size(2**18, 2**14),
     lambda samples, threads: our_effects(samples, threads, np.eye(len(NAMES))),
     lambda ours, theirs: same_effects(ours, theirs[0]),
 )

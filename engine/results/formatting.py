@@ -54,6 +54,8 @@ def roughly(value: float) -> str:
 
 def plain(value: object, spelling: Spelling = KEYWORDS) -> Any:
     """A value of the same shape for strict JSON: built-in types, with None for NaN and infinity."""
+    if type(value) is float:  # most values are, and the tests below are slow
+        return value if math.isfinite(value) else None
     if isinstance(value, str):
         return str(spelt(value, spelling))
     if hasattr(value, "tolist"):

@@ -6,6 +6,9 @@ from numbers import Real
 
 import numpy as np
 
+from relgrid.kernels.sampling import laws
+from relgrid.kernels.simd.lanes import WIDTH
+
 from ..errors import InputError, unknown
 from ..values import Floats
 
@@ -68,8 +71,9 @@ def cholesky(matrix: Floats) -> Floats:
 
 
 def mixed(weights: Floats, scores: Floats) -> Floats:
-    """A matrix times rows of scores. Zeros cost nothing, and the bits do not rest on a BLAS or its threads."""
-    out = np.zeros((len(weights), *scores.shape[1:]))
-    for i, j in zip(*np.nonzero(weights), strict=True):
-        out[i] += weights[i, j] * scores[j]
-    return out
+    """A matrix times rows of scores."""
+    count = scores.shape[1]
+    whole = np.pad(scores, [(0, 0), (0, -count % WIDTH)]) if count % WIDTH else np.ascontiguousarray(scores)
+    out = np.empty((len(weights), whole.shape[1]))
+    laws.mix(np.ascontiguousarray(weights), whole, out)
+    return out[:, :count]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relgrid.kernels.drivers.batch import aligned
 from relgrid.kernels.sampling import choices as kernels
 
 from ..results.status import WORDS
@@ -31,10 +32,12 @@ def price(
 ) -> Priced:
     """Sum the costs of every choice. Each scenario's are also added to its `cells`, of which there are `count`."""
     decision = choices.decision
-    barred, thresholds = choices.barred, padded(choices.thresholds)
-    sums = np.zeros((REPLICATES * kernels.SUMS, len(barred)))
+    limits = aligned(1 + kernels.THRESHOLDS, len(choices.barred))
+    limits[:] = [choices.barred, *padded(choices.thresholds)]
+    barred, thresholds = limits[0], limits[1:]
+    sums = aligned(REPLICATES * kernels.SUMS, len(barred))
     sums[kernels.REGRET :: kernels.SUMS] = -np.inf
-    by_cell = np.zeros((count, len(barred)))
+    by_cell = aligned(count, len(barred))
     own = np.empty((len(scenarios), kernels.OWN))
     statuses = np.zeros(len(WORDS), np.int64)
     cost = function.outputs.index(decision.output)

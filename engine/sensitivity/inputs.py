@@ -140,7 +140,7 @@ class Inputs:
         lower = cholesky(self.correlation[np.ix_(order, order)])
         own = np.empty((len(order), *noises.shape[1:]))
         for i, place in enumerate(known):  # the noises that gave those scores
-            rest = scores[place] - mixed(lower[i : i + 1, :i], own)[0]
+            rest = scores[place] - mixed(lower[i : i + 1, :i], own[:i])[0]
             own[i] = rest / lower[i, i] if lower[i, i] else 0.0
         own[len(known) :] = noises[others]
         return mixed(lower, own)[np.argsort(order)]

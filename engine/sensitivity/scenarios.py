@@ -9,9 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+from relgrid.kernels.drivers.batch import aligned
+from relgrid.kernels.sampling import laws
+
 from ..sobol_sequence import SobolSequence
 from ..values import Floats, Ints
-from .factors import SCORES, through
 from .inputs import Columns, Inputs
 
 REPLICATES = 16
@@ -27,9 +29,11 @@ def generator(seed: int, use: int, *more: int) -> np.random.Generator:
 
 
 def normal_scores(dimensions: int, rows: range, random: np.random.Generator) -> Floats:
-    """These rows of a scrambled Sobol sequence, as independent standard normal scores."""
+    """These rows of a scrambled Sobol sequence, which fill whole lanes, as independent standard normal scores."""
     sequence = SobolSequence(dimensions, rows.stop, random)
-    return through(SCORES, sequence.fill(sequence.room_for(len(rows)), rows.start))
+    scores = sequence.fill(aligned(dimensions, len(rows)), rows.start)
+    laws.to_scores(scores)
+    return scores
 
 
 @dataclass(frozen=True)

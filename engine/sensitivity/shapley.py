@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from relgrid.kernels.drivers.batch import aligned
 from relgrid.kernels.sampling import shapley as kernels
 
 from ..results.status import WORDS
@@ -27,13 +28,16 @@ def _orders(units: int, batches: int, random: np.random.Generator) -> np.ndarray
 
 def shapley_sums(
     function: UncertainFunction, inputs: Inputs, seed: int, rows: range
-) -> dict[str, np.ndarray]:
-    """For these rows of each replicate: the effects' sums as [replicate, output, input], and the rows that count."""
+) -> tuple[dict[str, np.ndarray], Floats]:
+    """For these rows of each replicate: the effects' sums as [replicate, output, input], and the rows that count.
+
+    It also gives the outputs at the walks' starts, which are a plain sample.
+    """
     factors, units = inputs.factors, len(inputs.places)
     size = int(np.gcd(len(rows), 2 ** max((_SLAB // (len(factors) * (units + 1))).bit_length() - 1, 6)))
     laws = [factor.kernel_law for factor in factors]
     plan = inputs.owners, inputs.correlation, np.concatenate(laws), np.cumsum([0, *map(len, laws)])
-    values = np.empty((len(factors), (units + 1) * size))
+    values = aligned(len(factors), (units + 1) * size)
     looked_up = [k for k, law in enumerate(laws) if law is Resamples.kernel_law]
     columns = {
         name: np.empty(values.shape[1]) if k in looked_up else values[k]
@@ -43,6 +47,7 @@ def shapley_sums(
     run = function.repeatable(columns)
     effects = np.zeros((REPLICATES, len(function.outputs), units))
     counts = np.zeros(effects.shape[:2])
+    plain = np.empty((len(function.outputs), REPLICATES, len(rows)))
     statuses = np.zeros(len(WORDS), np.int64)
     for replicate in range(REPLICATES):
         noises = normal_scores(2 * len(factors), rows, generator(seed, SHAPLEY, replicate))
@@ -51,7 +56,7 @@ def shapley_sums(
         )
         for first in range(0, len(rows), size):
             own = orders[first // kernels.BATCH :][: size // kernels.BATCH]
-            kernels.walk(np.ascontiguousarray(noises[:, first : first + size]), own, *plan, values)
+            kernels.walk(noises, first, own, *plan, values)
             for k in looked_up:
                 if isinstance(factor := factors[k], Resamples):
                     # The two draws of the data come from different sets, and so are independent.
@@ -65,8 +70,9 @@ def shapley_sums(
                     columns[name][:] = column
             outputs, codes = run()
             kernels.add_effects(np.ascontiguousarray(outputs), own, effects[replicate], counts[replicate])
+            plain[:, replicate, first : first + size] = outputs[:, :size]
             statuses += status_tally(codes)
-    return {"shapley": effects, "shapley_rows": counts, "statuses": statuses}
+    return {"shapley": effects, "shapley_rows": counts, "statuses": statuses}, plain.reshape(len(plain), -1)
 
 
 def shapley_effects(sums: Floats, level: float) -> tuple[Floats, Floats]:

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from relgrid.kernels.drivers.batch import aligned
+
 from ..batches.binding import MODEL, Binding
 from ..errors import InputError
 from ..results.status import WORDS
@@ -152,7 +154,7 @@ class UncertainFunction:
                 yield rows, outputs.reshape(len(outputs), -1, width), codes
             return
         batch = variant.batch(numbers(slice(None)))
-        outputs, codes = batch.allocate(step * width)
+        outputs, codes = aligned(len(self.outputs), step * width), np.empty(step * width, np.uint8)
         for rows in slabs:
             if rows.stop - rows.start < step:
                 outputs, codes = batch.allocate((rows.stop - rows.start) * width)

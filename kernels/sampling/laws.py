@@ -1,23 +1,35 @@
 """The inverse distribution functions of uncertain inputs."""
 
+import math
+
 import numpy as np
 
-from ..compiling.jit import OutVector, Vector, device, kernel
+from ..compiling.jit import Matrix, OutMatrix, OutVector, Vector, device, kernel
 from ..simd.distributions import normal_cdf, normal_quantile
-from ..simd.elementary import exp
-from ..simd.lanes import WIDTH, Lanes, at_least, at_most, load, sqrt, store, where
+from ..simd.elementary import erfcx, exp
+from ..simd.lanes import WIDTH, Lanes, any_of, at_least, at_most, load, splat, sqrt, store, where
+from ..simd.normals import normal_of_share
 
 UNIFORM, NORMAL, TRIANGULAR, TABLE = range(4)
 # A law is its kind; whether it is that of the logarithm; the shares of it that lie below its two cuts; where it
 # starts, or its mean; its width, or its deviation; the share of the width before its mode; and the cuts themselves.
 KIND, ON_LOG, FIRST_SHARE, LAST_SHARE, LOCATION, SCALE, PEAK, LOW, HIGH, KNOTS_AT = range(10)
+_LEAST_SHARE = 2.0**-31
 CELLS, FARTHEST = 2**13, 6.5
 """A TABLE goes on with its values at the ends of so many equal cells of normal scores, which reach so far from 0."""
 
 
 @device
 def _score(u: Lanes) -> Lanes:
-    return normal_quantile(at_most(at_least(u, 1e-300), 1 - 1e-16))
+    """One step of Newton's method on the tail gives the cheap quantile all its digits."""
+    tail = at_most(u, 1.0 - u)
+    score = normal_of_share(at_least(tail, _LEAST_SHARE))
+    mills = math.sqrt(math.pi / 2) * erfcx(abs(score) * math.sqrt(0.5))
+    score += math.sqrt(2 * math.pi) * tail * exp(0.5 * score * score) - mills
+    score = where(u == 0.5, 0.0, where(u < 0.5, score, -score))
+    if any_of(tail < _LEAST_SHARE):
+        score = where(tail < _LEAST_SHARE, normal_quantile(at_most(at_least(u, 1e-300), 1 - 1e-16)), score)
+    return score
 
 
 @device
@@ -74,3 +86,23 @@ def quantiles(law: Vector, given: Vector, are_scores: bool, out: OutVector) -> N
             _look_up(law, _score(x), out, i)
         else:
             store(out, i, _quantile(law, x))
+
+
+@kernel
+def to_scores(points: OutMatrix) -> None:
+    """Turn whole lanes of Sobol points into standard normal scores, to eight digits."""
+    for row in range(len(points)):
+        for i in range(0, points.shape[1], WIDTH):
+            store(points, (row, i), normal_of_share(load(points, (row, i))))
+
+
+@kernel
+def mix(weights: Matrix, scores: Matrix, out: OutMatrix) -> None:
+    """A matrix times rows of scores, in whole lanes. Zeros cost nothing, and the bits rest on no BLAS."""
+    for at in range(0, scores.shape[1], WIDTH):
+        for i in range(len(weights)):
+            score = splat(0.0)
+            for j in range(len(scores)):
+                if weights[i, j] != 0.0:
+                    score += weights[i, j] * load(scores, (j, at))
+            store(out, (i, at), score)

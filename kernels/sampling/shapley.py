@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from ..compiling.jit import IntMatrix, Ints, Matrix, OutMatrix, OutVector, Vector, device, kernel
+from ..drivers.batch import aligned
 from ..simd.elementary import INF
 from ..simd.lanes import WIDTH, load, splat, store, total, where
 from .laws import store_at_score
@@ -36,6 +37,7 @@ def _cholesky(correlation: Matrix, order: Ints, lower: OutMatrix) -> None:
 @kernel
 def walk(
     noises: Matrix,
+    skipped: int,
     orders: IntMatrix,
     inputs: Ints,
     correlation: Matrix,
@@ -45,14 +47,15 @@ def walk(
 ) -> None:
     """Write each factor's values as a row of `out`: those of the start, and then those after each input's new draw.
 
-    `noises` has two rows of independent normal scores for each factor. `orders` has a row for each batch, and `inputs`
-    gives the input that each factor belongs to. Each factor's law begins at its place in `laws`.
+    `noises` has two rows of independent normal scores for each factor, of which some columns are `skipped`. `orders`
+    has a row for each batch, and `inputs` gives the input that each factor belongs to.
+    Each factor's law begins at its place in `laws`.
     """
-    factors, rows = len(inputs), noises.shape[1]
+    factors, rows = len(inputs), len(orders) * BATCH
     steps = orders.shape[1]
     order = np.empty(factors, np.int64)
     lower = np.empty((factors, factors))
-    scores = np.empty((factors, WIDTH))
+    scores = aligned(factors, WIDTH)
     for batch in range(len(orders)):
         placed = 0
         for own in orders[batch]:
@@ -71,9 +74,9 @@ def walk(
                     has_moved = False
                     for j in range(first if step else 0, min(stop, i + 1)):
                         if lower[i, j] != 0.0:
-                            old = load(noises, (2 * order[j], at))
+                            old = load(noises, (2 * order[j], skipped + at))
                             score += lower[i, j] * (
-                                load(noises, (2 * order[j] + 1, at)) - old if step else old
+                                load(noises, (2 * order[j] + 1, skipped + at)) - old if step else old
                             )
                             has_moved = True
                     if has_moved:

@@ -30,7 +30,7 @@ class Record(NamedTuple):
     """The stamp of the version of relgrid that computed it."""
 
 
-def encode(record: Record, name: str) -> bytes:
+def encode(record: Record, name: str) -> bytearray:
     """The bytes of a part's file. `name` identifies the study and the chunk, so that no other part passes for it."""
     arrays = {key: np.asarray(values, order="C") for key, values in record.part.items()}
     starts = itertools.accumulate((values.nbytes for values in arrays.values()), initial=0)
@@ -39,10 +39,10 @@ def encode(record: Record, name: str) -> bytes:
         for (key, values), start in zip(arrays.items(), starts, strict=False)
     }
     note = json.dumps([name, record.source, record.checksums, places]).encode()
-    content = b"".join(
-        [*map(np.ndarray.tobytes, arrays.values()), note, len(note).to_bytes(_LENGTH, "little")]
-    )
-    return content + digest_of(content).encode()
+    pieces = [values.reshape(-1).view(np.uint8).data for values in arrays.values()]
+    content = bytearray().join([*pieces, note, len(note).to_bytes(_LENGTH, "little"), bytes(_DIGEST)])
+    memoryview(content)[-_DIGEST:] = digest_of(memoryview(content)[:-_DIGEST]).encode()
+    return content
 
 
 def decode(content: bytes, name: str) -> Record | None:

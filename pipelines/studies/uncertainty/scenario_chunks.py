@@ -90,9 +90,14 @@ class ScenarioChunks:
         return Information(self.inputs)
 
     @property
+    def is_shapley_alone(self) -> bool:
+        """Whether the points of the Shapley effects give all that is asked."""
+        return self.has_shapley and not (self.choices or self.keeps_all or self.condition)
+
+    @property
     def evaluations(self) -> int:
         """For each scenario."""
-        count = 1 + self.has_shapley * (len(self.inputs.places) + 1)
+        count = (not self.is_shapley_alone) + self.has_shapley * (len(self.inputs.places) + 1)
         return count + (
             len(self.choices) * (1 + NESTED_WORK * len(self.information.nested)) if self.choices else 0
         )
@@ -135,6 +140,22 @@ class ScenarioChunks:
         )
 
     def _piece(self, rows: range) -> Sums:
+        parts = []
+        if self.has_shapley:
+            sums, outputs = shapley_sums(self.function, self.inputs, self.seed, rows)
+            if self.is_shapley_alone:
+                return sums | _moments(outputs) | self._first_rows(rows)
+            parts.append(sums)
+        return together([*parts, *self._of_scenarios(rows)])
+
+    def _first_rows(self, rows: range) -> Sums:
+        """The kept rows, where nothing else is wanted of the scenarios."""
+        if rows.start >= FIRST_ROWS:
+            return {}
+        parts = self._of_scenarios(range(rows.start, min(rows.stop, FIRST_ROWS)))
+        return {"first_rows": together(parts)["first_rows"]}
+
+    def _of_scenarios(self, rows: range) -> list[Sums]:
         scenarios = Scenarios.drawn(self.inputs, self.seed, rows)
         numbers = self.function.numbers(scenarios.columns)
         outputs, codes = self.function.binding.run(numbers)
@@ -142,8 +163,6 @@ class ScenarioChunks:
         if self._ahead is not None:
             columns[AHEAD] = self._ahead[numbers[RESAMPLE].astype(int)]
         parts = [_moments(outputs) | {"statuses": status_tally(codes)}]
-        if self.has_shapley:
-            parts.append(shapley_sums(self.function, self.inputs, self.seed, rows))
         if self.choices:
             sums, best = self._decided(self.choices, scenarios, rows)
             parts.append(sums)
@@ -156,7 +175,7 @@ class ScenarioChunks:
             table = table.reshape(len(table), REPLICATES, -1).swapaxes(1, 2).reshape(table.shape)
             parts.append({"first_rows": table[:, : max(FIRST_ROWS - rows.start, 0) * REPLICATES]})
             parts.append({"table": table[:-1]} if self.keeps_all else {})
-        return together(parts)
+        return parts
 
     def sums(self, rows: range) -> Part:
         """The sums over these rows of each replicate."""

@@ -27,7 +27,7 @@ from .findings import Findings, by_output, distributions
 from .scenario_chunks import FIRST_ROWS, HOLDS, ScenarioChunks, Sums, together
 from .setting import Setting
 
-_PIECE_NANOSECONDS, _PIECE_EVALUATIONS, _PIECE_ROWS = 2**29, 2**23, 2**12
+_PIECE_NANOSECONDS, _PIECE_EVALUATIONS, _PIECE_ROWS = 2**29, 2**24, 2**13
 _CHUNK_NANOSECONDS, _KEPT_ROWS = 2**34, 2**16
 _GROWTH = 32  # a chunk has up to one in so many of the rows before it
 _USEFUL = 0.1  # the widest interval that still says how much an input matters

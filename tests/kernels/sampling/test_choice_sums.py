@@ -69,7 +69,7 @@ def test_the_walk_draws_each_input_given_those_before_it(seed):
     orders = np.array([random.permutation(4) for _ in range(3)])
     noises = random.normal(size=(10, 3 * shapley.BATCH))
     out = np.empty((5, 5 * noises.shape[1]))
-    shapley.walk(noises, orders, owners, correlation, SCORES, np.zeros(5, np.int64), out)
+    shapley.walk(noises, 0, orders, owners, correlation, SCORES, np.zeros(5, np.int64), out)
 
     outputs = (out[:1] * out[1:2] + out[2:].sum(axis=0)).copy()
     outputs[0, 7] = np.nan
