@@ -1,6 +1,8 @@
 """A table for a paper or a README. Users' text stays text."""
 
+import math
 import re
+from collections.abc import Container, Sequence
 
 from .formatting import about
 from .tables import Table, numeric_columns
@@ -36,18 +38,40 @@ def as_markdown(table: Table) -> str:
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
-def as_latex(table: Table) -> str:
-    """A `tabular` that needs no package."""
+def _decimals(values: Sequence[object]) -> int:
+    """Those of a column: two, or up to four where its typical number needs them for four digits."""
+    sizes = sorted(abs(value) for value in values if isinstance(value, float) and 0 < abs(value) < math.inf)
+    return min(max(3 - math.floor(math.log10(sizes[len(sizes) // 2])), 2), 4) if sizes else 2
 
-    def cell(value: object) -> str:
-        text = _digits(value)
+
+def _number(value: float, decimals: int) -> str:
+    """A number that its column's decimals would make 0, or that is huge, gets a power of ten."""
+    if math.isinf(value):
+        return "-" * (value < 0) + r"\infty"
+    if value and not 0.5 * 10**-decimals <= abs(value) < 1e7:
+        digits, power = f"{value:.1e}".split("e")
+        return rf"{digits}\times10^{{{int(power)}}}"
+    return f"{value + 0.0:.{decimals}f}"
+
+
+def as_latex(table: Table, bold: Container[tuple[int, int]] = ()) -> str:
+    """A `tabular` that needs no package. A column's numbers have equally many decimals, so their points line up.
+
+    `bold` has the row and the column of each number that is to stand out.
+    """
+    decimals = [_decimals([row[k] for row in table.rows]) for k in range(len(table.header))]
+
+    def cell(value: object, row: int, column: int) -> str:
         if isinstance(value, float) and value == value:
-            text = re.sub(r"e([-+])0*(\d+)", r"\\times10^{\1\2}", text).replace("+", "").replace(",", "")
-            return f"${text}$".replace("inf", r"\infty")
-        return "".join(_LATEX.get(letter, letter) for letter in text)
+            text = _number(value, decimals[column])
+            return rf"$\mathbf{{{text}}}$" if (row, column) in bold else f"${text}$"
+        return "".join(_LATEX.get(letter, letter) for letter in _digits(value))
 
     columns = "".join("r" if right else "l" for right in numeric_columns(table, len(table.header)))
-    header, *rows = (" & ".join(map(cell, row)) + r" \\" for row in [table.header, *table.rows])
+    header, *rows = (
+        " & ".join(cell(value, number, k) for k, value in enumerate(row)) + r" \\"
+        for number, row in enumerate([table.header, *table.rows], -1)
+    )
     return "\n".join(
         [
             rf"\begin{{tabular}}{{{columns}}}",

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from relgrid.engine.data.failures import Failures
 
 _FORMATS = (".csv", ".md", ".tex")
+_FIGURES = (".pdf", ".svg", ".png")
 
 
 def _refuse_to_replace(out: Path, sources: list[Path]) -> None:
@@ -56,14 +57,32 @@ def _read_sets(
     return sets, left_out
 
 
-def _write_table(comparison: "Comparison", out: Path) -> None:
+def _write_table(comparison: "Comparison", out: Path, columns: list[str]) -> None:
     """Write a comparison in the format that the file's ending names."""
+    from relgrid.engine.analyses.compare.wording import columns_of, table_of
+
     ending = out.suffix.lower()
+    names = columns_of(comparison, columns)
     with user_file(out) as path:
-        if ending == ".csv":
-            sheets.write_records(path, comparison.records())
+        if ending != ".csv":
+            path.write_text(
+                (comparison.to_latex if ending == ".tex" else comparison.to_markdown)(names), "utf-8"
+            )
+        elif columns:
+            rows = table_of(comparison, names).rows
+            sheets.write_records(path, [dict(zip(names, row, strict=True)) for row in rows])
         else:
-            path.write_text(comparison.to_latex() if ending == ".tex" else comparison.to_markdown(), "utf-8")
+            sheets.write_records(path, comparison.records())
+
+
+def _write_figure(comparison: "Comparison", out: Path) -> None:
+    """It is as wide as a paper's column, unless the user's settings give a size."""
+    from ..reports.canvas import COLUMN_INCHES, is_set
+    from ..reports.plots import figures
+
+    (figure,) = figures(comparison, width=None if is_set("figure.figsize") else COLUMN_INCHES).values()
+    with user_file(out) as path:
+        figure.savefig(path, format=out.suffix[1:].lower(), dpi=None if is_set("savefig.dpi") else 300)
 
 
 @reading_options()
@@ -76,18 +95,33 @@ def compare(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write the table, as .csv, .md or .tex.")
     ] = None,
+    show: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAMES", help="The columns of --out, such as model,aic,mse. Default: all."),
+    ] = None,
+    figure: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also draw the curves for a paper, as .pdf, .svg or .png."),
+    ] = None,
     reading: JsonObject,
     as_json: Json = False,
 ) -> None:
     """`relgrid compare`, which reads several files or groups, and can write its table."""
     if out and out.suffix.lower() not in _FORMATS:
         raise InputError(f"--out {out} must end in {', '.join(_FORMATS)}.")
+    if figure and figure.suffix.lower() not in _FIGURES:
+        raise InputError(f"--figure {figure} must end in {', '.join(_FIGURES)}.")
+    if show and not out:
+        raise InputError("--show chooses the columns of --out. Give that too.")
     sets, left_out = _read_sets(files, reading, by)
     comparison = dataclasses.replace(engine.compare(sets, **options), left_out=left_out)
     if out:
         _refuse_to_replace(out, files)
-        _write_table(comparison, out)
+        _write_table(comparison, out, show or [])
         note(f"Wrote {out}.")
+    if figure:
+        _write_figure(comparison, figure)
+        note(f"Wrote {figure}.")
     emit(comparison, as_json)
 
 

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -28,8 +28,10 @@ COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY)
 DASHES = ("-", "--", "-.", ":")
 
 _MARKED = 150  # counts that can each have a dot
-_PHONE_INCHES = 3.9  # the width of a narrow figure
-_PHONE_LETTERS = 38  # in a line of its title
+COLUMN_INCHES = 3.4
+"""The width of a column of a paper."""
+_PHONE_INCHES, _NARROW_INCHES = 3.9, 5.5
+_LETTERS_AN_INCH = 97.5  # in a title, times the size of the text
 _LAST_DAY = 2e5  # centuries ahead, dates say nothing
 _UNITS = {
     r"t|time|period|warranty|lifecycle|interval|cutoff|(.*_)?scale|dt|previous_cycle|beta[12]?|mtbf_.*": "{}",
@@ -92,29 +94,66 @@ def _stack(figure: Figure) -> float:
     return 0.8 * len(cells) / rows
 
 
-def as_narrow_svg(figure: Figure) -> str:
-    """A figure as SVG for a phone, with text of the same size. The figure stays narrow afterwards."""
-    title = textwrap.wrap(figure.get_suptitle(), _PHONE_LETTERS)
+def set_width(figure: Figure, inches: float) -> None:
+    """Lay a figure out at another width, with text of the same size. In a narrow one, panels go below each other."""
+    if inches >= _NARROW_INCHES:
+        figure.set_figwidth(inches)
+        return
+    letters = max(round(inches * _LETTERS_AN_INCH / text_size(1)), 10)
+    title = textwrap.wrap(figure.get_suptitle(), letters)
     labels = [label for axes in figure.axes for label in axes.get_legend_handles_labels()[1]]
-    columns = 1 if max(map(len, labels), default=0) > _PHONE_LETTERS // 2 + 4 else 2
-    more = 0.2 * len(title) + 0.2 * len(set(labels)) / columns
-    figure.set_size_inches(_PHONE_INCHES, figure.get_figheight() * _stack(figure) + more)
+    columns = 1 if max(map(len, labels), default=0) > letters // 2 + 4 * (inches >= _PHONE_INCHES) else 2
+    more = 0.02 * text_size(1) * (len(title) + len(set(labels)) / columns)
+    height = figure.get_figheight() * _stack(figure) * min(inches / _PHONE_INCHES, 1) ** 3
+    figure.set_size_inches(inches, height + more)
     _entitle(figure, "\n".join(title))
     if figure.legends:
         figure.legends.clear()
         legend(figure, columns)
     for axes in figure.axes:
-        axes.set_xlabel(textwrap.fill(axes.get_xlabel(), _PHONE_LETTERS))
+        axes.set_xlabel(textwrap.fill(axes.get_xlabel(), letters))
         if isinstance(locator := axes.xaxis.get_major_locator(), ticker.MaxNLocator):
             axes.locator_params(axis="x", nbins=3)
         elif isinstance(locator, dates.AutoDateLocator):
             locator.minticks = 2
             locator.maxticks = dict.fromkeys(locator.maxticks, 5)
+
+
+def as_narrow_svg(figure: Figure) -> str:
+    """A figure as SVG for a phone. The figure stays narrow afterwards."""
+    set_width(figure, _PHONE_INCHES)
     return as_svg(figure)
 
 
+def is_set(key: str) -> bool:
+    """Whether the user has changed one of matplotlib's settings. It then wins over our own style."""
+    return bool(matplotlib.rcParams[key] != matplotlib.rcParamsDefault[key])  # type: ignore[index]
+
+
+def _setting(key: str, ours: Any) -> Any:
+    return matplotlib.rcParams[key] if is_set(key) else ours  # type: ignore[index]
+
+
+def text_size(share: float, key: str = "") -> Any:
+    """A share of matplotlib's size of text, unless the user has set this key."""
+    ours = share * matplotlib.rcParams["font.size"]
+    return _setting(key, ours) if key else ours
+
+
+def line_style(number: int, weight: float = 1) -> Json:
+    """The colour, dashes and width of one of several lines. The dashes tell them apart in print."""
+    ours = {
+        "color": COLOURS[number % len(COLOURS)],
+        "linestyle": DASHES[(number + number // 12) % len(DASHES)],
+    }
+    cycle = list(_setting("axes.prop_cycle", [{}]))
+    return {"linewidth": weight * matplotlib.rcParams["lines.linewidth"]} | ours | cycle[number % len(cycle)]
+
+
 def _entitle(figure: Figure, title: str) -> None:
-    figure.suptitle(title, x=0.005, ha="left", fontsize=11, fontweight="bold")
+    size, weight = text_size(1.1, "figure.titlesize"), _setting("figure.titleweight", "bold")
+    if title:
+        figure.suptitle(title, x=0.005, ha="left", fontsize=size, fontweight=weight)
 
 
 def literal(text: object, most: int = 200) -> str:
@@ -149,12 +188,12 @@ def panels(
         axes.remove()
     for axes in every[:count]:
         axes.spines[["top", "right"]].set_visible(False)
-        axes.grid(color="#e6e6e6", linewidth=0.6)
+        axes.grid(color=_setting("grid.color", "#e6e6e6"), linewidth=_setting("grid.linewidth", 0.6))
         axes.set_axisbelow(True)
-        axes.tick_params(labelsize=9)
-        for axis in (axes.xaxis, axes.yaxis):
+        for which, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
+            axis.set_tick_params(labelsize=text_size(0.9, f"{which}tick.labelsize"))
             axis.set_major_formatter(number)
-            axis.label.set_fontsize(9.5)
+            axis.label.set_fontsize(text_size(0.95, "axes.labelsize"))
         axes.locator_params(axis="x", nbins=7 if columns == 1 else 4)
     return figure, every[:count]
 
@@ -187,7 +226,12 @@ def legend(figure: Figure, columns: int = 3) -> None:
         named |= dict(zip(labels, handles, strict=True))
     if named:
         figure.legend(
-            named.values(), named, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+            named.values(),
+            named,
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            fontsize=text_size(0.9, "legend.fontsize"),
         )
 
 

@@ -24,8 +24,6 @@ from relgrid.engine.values import Floats
 from . import forecasts, posteriors, uneven
 from .canvas import (
     BLUE,
-    COLOURS,
-    DASHES,
     GREY,
     RED,
     Clock,
@@ -33,6 +31,7 @@ from .canvas import (
     draw_failures,
     finite,
     legend,
+    line_style,
     literal,
     mark_now,
     panels,
@@ -41,9 +40,10 @@ from .canvas import (
 )
 
 _LONG_NAME = 23  # characters
+_MOST_NAMED, _BEST_FEW = 12, 4  # models in a figure
 
 
-def _expected(fit: Fit, states: Floats, data: Failures, until: float) -> tuple[Floats, Floats]:
+def expected_counts(fit: Fit, states: Floats, data: Failures, until: float) -> tuple[Floats, Floats]:
     """Times, and a row of expected counts for each state. A model of gaps has them only along the data."""
     if fit.definition.capabilities.has_curve:
         times = until * np.linspace(0, 1, 200) ** 1.5
@@ -51,6 +51,18 @@ def _expected(fit: Fit, states: Floats, data: Failures, until: float) -> tuple[F
     kept = thinned(data.faults + 1, 400)
     by_state = [fit.definition.expected_counts(state, data) for state in states]
     return by_state[0].times[kept], np.array([counts.expected[kept] for counts in by_state])
+
+
+def drawn_fits(fits: Ranking) -> list[Fit]:
+    """All that have a curve to draw, if they are few enough to have been named. Otherwise the best of the plausible."""
+    if len(fits) <= _MOST_NAMED:
+        return [fit for fit in fits if fit.can_predict]
+    return [fit for fit in fits if fit.status == "ok" and fit.aic <= fits[0].aic + PLAUSIBLE][:_BEST_FEW]
+
+
+def label_of(fit: Fit) -> str:
+    """A fit's name in a legend."""
+    return literal(fit.model, 40) + " (limit)" * bool(fit.limit)
 
 
 def curves(fits: Ranking, chosen: Fit | None, until: float | None = None) -> Plot:
@@ -71,7 +83,7 @@ def curves(fits: Ranking, chosen: Fit | None, until: float | None = None) -> Plo
         states = chosen.region.states if has_band else chosen.record[None]
         if not chosen.definition.capabilities.has_curve:
             states = states[thinned(len(states), 10**7 // data.faults + 20)]
-        times, region = _expected(chosen, states, data, until)
+        times, region = expected_counts(chosen, states, data, until)
         band = finite(chosen.region.bounds(region) if has_band else np.vstack([region, region]))
         if has_band:
             axes.fill_between(
@@ -82,23 +94,10 @@ def curves(fits: Ranking, chosen: Fit | None, until: float | None = None) -> Plo
                 linewidth=0,
                 label=f"{percent(chosen.level)} band",
             )
-        rivals = [
-            fit
-            for fit in fits
-            if fit is not chosen
-            and fit.status == "ok"
-            and (len(fits) <= 4 or fit.aic <= fits[0].aic + PLAUSIBLE)
-        ]
-        for k, fit in enumerate([chosen, *rivals[:3]]):
-            times, (counts,) = _expected(fit, fit.record[None], data, until)
-            axes.plot(
-                place(times),
-                finite(counts),
-                label=literal(fit.model, 40),
-                color=COLOURS[k],
-                linestyle=DASHES[k],
-                linewidth=1.2 if k else 2,
-            )
+        rivals = [fit for fit in drawn_fits(fits) if fit is not chosen]
+        for k, fit in enumerate([chosen, *rivals]):
+            times, (counts,) = expected_counts(fit, fit.record[None], data, until)
+            axes.plot(place(times), finite(counts), label=label_of(fit), **line_style(k, 0.8 if k else 4 / 3))
             top = max(top, min(counts[-1], 5 * data.faults))
         top = max(top, min(np.nanmax(band[1]), 1.3 * top))
         method = "profile likelihood" if chosen.definition.capabilities.has_profile_intervals else "bootstrap"
@@ -106,7 +105,7 @@ def curves(fits: Ranking, chosen: Fit | None, until: float | None = None) -> Plo
         caption = caption if has_band else "The curves are fitted by least squares."
         if rivals:
             caption += " The other lines are the next best models."
-        if any(not fit.definition.capabilities.has_curve for fit in [chosen, *rivals[:3]]):
+        if any(not fit.definition.capabilities.has_curve for fit in [chosen, *rivals]):
             caption += " A model of gaps ends with the data, since each failure changes its rate."
     axes.set(ylabel="cumulative failures", ylim=(0, 1.05 * max(top, 1)))
     mark_now(axes, place, data.observed_until)

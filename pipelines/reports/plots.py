@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterator
 from os import PathLike
 
 import dask.config
+import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
 from relgrid.engine.analyses.backtest.one_step import OneStepBacktest
 from relgrid.engine.analyses.backtest.rolling_origin import RollingOriginBacktest
+from relgrid.engine.analyses.compare.compare import Comparison
 from relgrid.engine.analyses.decision import Decision
 from relgrid.engine.analyses.fit.fit import Fits
 from relgrid.engine.analyses.forecast.forecast import Forecast
@@ -20,14 +22,17 @@ from relgrid.engine.analyses.split.split import BudgetSplit
 from relgrid.engine.analyses.version_up.version_up import VersionUp
 from relgrid.engine.analyses.warranty.warranty import Warranty
 from relgrid.engine.errors import InputError
+from relgrid.engine.parameters import Domain, Parameter
 from relgrid.engine.results.answer import Answer
 from relgrid.engine.results.groups import Groups
 from relgrid.engine.results.result import Result
+from relgrid.engine.values import single
 
 from ..runs.results import Run, open_run
 from . import (
     assessments,
     backtests,
+    comparisons,
     decisions,
     forecasts,
     growth,
@@ -38,17 +43,19 @@ from . import (
     sweeps,
     version_ups,
 )
-from .canvas import Plot
+from .canvas import Plot, is_set, set_width
 
 Plotted = Run | Groups | Result
 """Whatever may have plots."""
 Plotter = Callable[..., Iterator[Plot]]
+_WIDTH = Parameter("width", "", "a figure's width in inches", Domain("from 2 to 100", 2, 100))
 
 _OF_RESULTS: dict[type, Plotter] = {
     Forecast: forecasts.of_forecast,
     Groups: forecasts.of_groups,
     RollingOriginBacktest: forecasts.of_rolling_origin,
     Fits: growth.of_fits,
+    Comparison: comparisons.of_comparison,
     Prediction: growth.of_prediction,
     PosteriorSummary: posteriors.of_posterior,
     BudgetSplit: growth.of_split,
@@ -97,12 +104,15 @@ def title_and_plots(result: Answer) -> tuple[str, list[Plot]]:
         return title, list(draw(result))
 
 
-def figures(result: Plotted | str | PathLike[str]) -> dict[str, Figure]:
+def figures(result: Plotted | str | PathLike[str], *, width: float | None = None) -> dict[str, Figure]:
     """The plots of a result, by name, as matplotlib figures. pyplot's state is left alone.
 
+    They follow the settings of matplotlib that you have changed, such as its fonts and its `figure.figsize`.
+
     Args:
-        result: What forecast, fit, predict, backtest, release, warranty, version_up, simulate or a study returned,
-            or a result folder.
+        result: What forecast, fit, compare, predict, backtest, release, warranty, version_up, simulate or a study
+            returned, or a result folder.
+        width: In inches, such as 3.4 for a paper's column. The text keeps its size, and the layout changes.
 
     Example:
         >>> from relgrid import fit
@@ -112,4 +122,10 @@ def figures(result: Plotted | str | PathLike[str]) -> dict[str, Figure]:
         ['growth', 'trend']
         >>> plots["growth"].savefig("growth.png")
     """
-    return {plot.name: plot.figure for plot in title_and_plots(opened(result))[1]}
+    drawn = {plot.name: plot.figure for plot in title_and_plots(opened(result))[1]}
+    if width is None and is_set("figure.figsize"):
+        width = matplotlib.rcParams["figure.figsize"][0]
+    if width is not None:
+        for figure in drawn.values():
+            set_width(figure, single(_WIDTH, width))
+    return drawn

@@ -95,6 +95,8 @@ def _is_number(value):
 
 
 def _holds(old, new, place):
+    if place.endswith("/required") and old is True:  # an argument may become optional
+        return isinstance(new, bool)
     if old == SENTENCE:
         return isinstance(new, str) and bool(new)
     if isinstance(old, float) and _is_number(new):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -22,8 +22,9 @@ from ...results.formatting import Json
 from ...results.groups import gathered_warnings
 from ...results.markup import as_latex, as_markdown
 from ...results.result import Diagnostic, Result
+from .hold_out import hold_out_errors
 from .options import CompareOptions
-from .wording import WORDING
+from .wording import WORDING, best_cells, columns_of, table_of
 
 if TYPE_CHECKING:
     import pandas
@@ -37,6 +38,8 @@ class ComparedFit(NamedTuple):
 
     data: str
     fit: Fit
+    held_out: Mapping[str, float] = {}
+    """Its hold-out errors, if they were asked for."""
 
     def row(self) -> Json:
         """The row's columns, but for the parameters. A criterion that the fit lacks is NaN."""
@@ -49,6 +52,8 @@ class ComparedFit(NamedTuple):
             "loglik": fit.loglik,
             "aic": fit.aic,
             **{name: fit.criteria.get(name, math.nan) for name in LABELS},
+            "bic": fit.bic,
+            **self.held_out,
         }
 
 
@@ -64,11 +69,19 @@ class Comparison(Result):
     """What speaks against each data set and its fits."""
     left_out: Sequence[Diagnostic] = ()
     """A diagnostic for each group of an export that could not be read."""
+    holdout: float | None = None
+    """The last share of each data set's time, over which the hold-out errors are taken."""
+    held_out: Mapping[tuple[str, str, str], Mapping[str, float]] = field(default_factory=dict)
+    """Those errors, by data set, method and model."""
 
     @property
     def fits(self) -> list[ComparedFit]:
         """Every fit, in the order of the table."""
-        return [ComparedFit(name, fit) for (name, _), ranking in self.rankings.items() for fit in ranking]
+        return [
+            ComparedFit(name, fit, self.held_out.get((name, method, fit.model), {}))
+            for (name, method), ranking in self.rankings.items()
+            for fit in ranking
+        ]
 
     @cached_property
     def diagnostics(self) -> list[Diagnostic]:  # type: ignore[override]
@@ -85,7 +98,7 @@ class Comparison(Result):
         rows = [
             each.row() | {"parameters": each.fit.parameters, "limit": each.fit.limit} for each in self.fits
         ]
-        return {"fits": rows}
+        return {"fits": rows} | ({"holdout": self.holdout} if self.holdout else {})
 
     def records(self) -> list[Json]:
         """The rows of `to_pandas`."""
@@ -101,13 +114,14 @@ class Comparison(Result):
         """The table as a Dataset, along data, method and model."""
         return self.to_pandas().set_index(["data", "method", "model"]).to_xarray()
 
-    def to_markdown(self) -> str:
-        """The table in Markdown."""
-        return as_markdown(self.tables()[0])
+    def to_markdown(self, columns: str | Iterable[str] | None = None) -> str:
+        """The table in Markdown, with these columns: any of `to_pandas` but a parameter, and "parameters"."""
+        return as_markdown(table_of(self, columns_of(self, columns)))
 
-    def to_latex(self) -> str:
-        """The table in LaTeX."""
-        return as_latex(self.tables()[0])
+    def to_latex(self, columns: str | Iterable[str] | None = None) -> str:
+        """The same in LaTeX. The best of each criterion is bold, for each data set and method."""
+        names = columns_of(self, columns)
+        return as_latex(table_of(self, names), best_cells(self, names))
 
 
 def named_files(paths: Sequence[str | PathLike[str]]) -> dict[str, Path]:
@@ -144,7 +158,13 @@ def _comparison(sets: Mapping[str, Failures], curves: Sequence[Model], options: 
     doubts = {name: diagnostics.of_data(data) for name, data in sets.items()}
     for (name, _), ranking in rankings.items():
         doubts[name] += [note for fit in ranking for note in fit.notes]
-    return Comparison(rankings=rankings, diagnostics_by_data=doubts)
+    held_out = {}
+    for method in options.methods:
+        if options.holdout:
+            held_out |= hold_out_errors(sets, curves, method, options.holdout, options.threads)
+    return Comparison(
+        rankings=rankings, diagnostics_by_data=doubts, holdout=options.holdout, held_out=held_out
+    )
 
 
 def compare(
@@ -152,6 +172,7 @@ def compare(
     models: Names = None,
     *,
     methods: str | Iterable[str] = METHODS,
+    holdout: float | None = None,
     threads: int | None = None,
 ) -> Comparison:
     """Fit curves to data sets, and give the criteria by which papers compare them.
@@ -160,6 +181,7 @@ def compare(
         data: One data set, a list of files or of Failures, or a dict of Failures by name.
         models: Curves from `relgrid models`, `Curve`s or curve files. By default, all built-in curves.
         methods: "maximum-likelihood", "least-squares", or by default both.
+        holdout: Also fit without this last share of the time, such as 0.25, and give the errors there.
         threads: By default, all cores.
 
     Example:

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 from ...catalogue.questions import METHODS
 from ...errors import InputError
 from ...options import Flag, Options, option
+from ...parameters import PROBABILITY, Parameter
+from ...values import single
 from .. import shared_options as shared
 from ..fit.options import checked_method
 
@@ -20,6 +22,14 @@ def _checked_methods(_: str, given: str | Iterable[str]) -> tuple[str, ...]:
     if not methods:
         raise InputError(f"Give a method: {' or '.join(METHODS)}.")
     return tuple(checked_method("method", method) for method in methods)
+
+
+def _checked_share(name: str, given: float | None) -> float | None:
+    return (
+        None
+        if given is None
+        else single(Parameter(name, "", "the share that is held out", PROBABILITY), given)
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,5 +50,12 @@ class CompareOptions(Options):
             default=None,
         ),
         _checked_methods,
+    )
+    holdout: float | None = option(
+        None,
+        Flag(
+            "Also fit without this last share of the time, such as 0.25, and give the errors there.", "SHARE"
+        ),
+        _checked_share,
     )
     threads: int | None = shared.threads()

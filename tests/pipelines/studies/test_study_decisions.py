@@ -1,11 +1,13 @@
 """Studies that end in a decision, against closed forms and against the same scenarios priced in NumPy."""
 
 import itertools
+import tracemalloc
 
 import numpy as np
 import pandas as pd
 import pytest
 from commands import EXAMPLES
+from processes import local_cluster
 from scipy import stats
 
 from relgrid import Formula, InputError, evaluate, figures, read_failures, report, sensitivity
@@ -247,3 +249,43 @@ def test_the_report_opens_with_the_decision(tmp_path):
 def test_a_wrong_decision_is_told_its_fault(run, keys, said):
     with pytest.raises(InputError, match=said):
         run(deciding(SQUARE, **keys))
+
+
+def test_workers_give_the_bits_of_one_thread(tmp_path):
+    parameters = COSTS | {
+        "fix_cost": stats.gamma(4),
+        "warranty": "1e5*fix_cost",
+        "field_time": {"alpha": 2, "beta": 2},
+    }
+    study = RELEASE | {
+        "parameters": parameters,
+        "samples": 2**14,
+        "keep_samples": True,
+        "condition": "best_t > 1e5",
+    }
+    study |= {
+        "correlation": [["fix_cost", "field_cost", 0.5]],
+        "model": ["gamma", "weibull"],
+        "resamples": 64,
+    }
+    study = deciding(study, steps=40)
+    here = sensitivity(study, tmp_path / "here", threads=1)
+    with local_cluster(workers=2) as client:
+        there = sensitivity(study, tmp_path / "there", client=client)
+    for name in ("summary.json", "samples.parquet", "run-sums.bin"):
+        assert (here.folder / name).read_bytes() == (there.folder / name).read_bytes()
+
+
+def test_memory_does_not_grow_with_the_samples(tmp_path):
+    study = deciding(SQUARE, steps=32) | {
+        "correlation": [["x", "y", 0.5]],
+        "keep_samples": True,
+        "condition": "x > 9",
+    }
+    peaks = []
+    for samples in (2**10, 2**18, 2**20):
+        tracemalloc.start()
+        sensitivity(study | {"samples": samples}, tmp_path / str(samples), threads=1)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.2 * peaks[1]
