@@ -217,6 +217,9 @@ OWN = [
     ),
     (READERS["split"].format("weeks.csv --covariate hours"), f"--budget 5 | --model logit-hazard | {PAGE}"),
     (READERS["compare"].format("weeks.csv"), "--model delayed-s | --method least-squares | --out OUT.md"),
+    (READERS["compare"].format("weeks.csv"), "--holdout 0.25 | --figure OUT.png"),
+    (READERS["compare"].format("weeks.csv --out OUT.md"), "--show model,bic"),
+    *((f"{command} {command}.toml --out COPY", "--extend") for command in ("sweep", "sensitivity")),
     (
         PLAN,
         "--budget 9 | --capacity north=5 | --teams teams.csv | --testers 1 | --start 2030-01-01 | --previous plan",

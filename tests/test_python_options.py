@@ -62,7 +62,7 @@ PAIRS = [
     (engine.version_up, "version-up", set(), set()),
     (engine.posterior, "posterior", {"prior", "earlier"}, set()),  # a `Bayes`
     (engine.split_budget, "split", set(), set()),
-    (engine.compare, "compare", set(), set()),
+    (engine.compare, "compare", {"show", "figure"}, set()),  # `to_latex` and `figures`
     (engine.evaluate, "eval", {"table", "data"}, {"function"}),
     (engine.simulate_failures, "generate", set(), {"model", "parameters"}),
     (pipelines.portfolio, "portfolio", {"teams"}, set()),  # `capacities` and `testers`

@@ -45,13 +45,13 @@ def _decimals(values: Sequence[object]) -> int:
 
 
 def _number(value: float, decimals: int) -> str:
-    """A number that its column's decimals would make 0, or that is huge, gets a power of ten."""
+    """A huge number gets a power of ten."""
     if math.isinf(value):
         return "-" * (value < 0) + r"\infty"
-    if value and not 0.5 * 10**-decimals <= abs(value) < 1e7:
+    if abs(value) >= 1e7:
         digits, power = f"{value:.1e}".split("e")
         return rf"{digits}\times10^{{{int(power)}}}"
-    return f"{value + 0.0:.{decimals}f}"
+    return f"{round(value, decimals) + 0.0:.{decimals}f}"
 
 
 def as_latex(table: Table, bold: Container[tuple[int, int]] = ()) -> str:

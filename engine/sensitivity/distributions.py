@@ -12,7 +12,15 @@ from ..data.toml_files import Section, parse
 from ..errors import InputError, unknown
 from ..parameters import Parameter
 from ..values import checked
-from .factors import ContinuousFactor, DiscreteFactor, Factor, ScipyFactor, TabulatedFactor, inverse_of
+from .factors import (
+    GAMMA_LAW,
+    ContinuousFactor,
+    DiscreteFactor,
+    Factor,
+    ScipyFactor,
+    TabulatedFactor,
+    inverse_of,
+)
 
 _KEYS = {
     "uniform": ("start", "stop"),
@@ -52,7 +60,7 @@ def is_scipy_distribution(value: object) -> bool:
 def _completed(table: _Table) -> _Table:
     """With the usual ends of a beta law, and a gamma law's shape and scale from its mean and deviation."""
     if (
-        table.distribution == "gamma"
+        table.distribution == GAMMA_LAW
         and table.sd
         and (table.mean or 0) > 0
         and not (table.shape or table.scale)
@@ -76,7 +84,7 @@ def _distribution_name(table: _Table, context: str) -> str:
     given = {key for key, value in table if value is not None} - {"distribution"}
     if not set(_KEYS[law]) <= given <= {*_KEYS[law], "start", "stop", *(["spacing"] if law == plain else [])}:
         keys = ", ".join(_WRITTEN.get(key, key) for key in _KEYS[law])
-        keys += ", or a mean above 0 and sd" * (law == "gamma")
+        keys += ", or a mean above 0 and sd" * (law == GAMMA_LAW)
         cut = "" if "start" in _KEYS[law] else ", and may be cut at from and to"
         raise InputError(f"A {law} distribution{context} takes the keys {keys}{cut}.")
     return law

@@ -15,6 +15,7 @@ from relgrid.kernels.simd.lanes import WIDTH
 
 from ..values import Floats, Ints
 
+GAMMA_LAW = "gamma"
 _ABOVE_ZERO = 1e-300  # a lower bound under this stands for a 0 that is out of domain
 
 
@@ -128,7 +129,7 @@ class TabulatedFactor(ContinuousFactor):
         return inner[0], inner[1], start, stop - start
 
     def _share_below(self, x: float) -> float:
-        if self.law == "gamma":
+        if self.law == GAMMA_LAW:
             return float(special.gammainc(self.numbers[0], np.float64(max(x, 0)) / self.numbers[1]))
         alpha, beta, start, width = self._as_beta
         return float(special.betainc(alpha, beta, np.clip((np.float64(x) - start) / width, 0, 1)))
@@ -138,7 +139,7 @@ class TabulatedFactor(ContinuousFactor):
         first, last = self.kept
         shares = first + (last - first) * ndtr(np.linspace(-laws.FARTHEST, laws.FARTHEST, laws.CELLS + 1))
         shares = np.minimum(shares, 1 - 1e-16)
-        if self.law == "gamma":
+        if self.law == GAMMA_LAW:
             knots = self.numbers[1] * special.gammaincinv(self.numbers[0], shares)
         else:
             alpha, beta, start, width = self._as_beta

@@ -100,7 +100,13 @@ def _over_one(run: Run) -> Plot:
     for criterion in _made(decision):
         colour, marker = _STYLES[criterion]
         height = decision[criterion]["cvar" if criterion == "cvar" else "mean"]
-        style = {"color": colour, "markeredgecolor": "white", "markersize": 9, "clip_on": False, "zorder": 5}
+        style: Json = {
+            "color": colour,
+            "markeredgecolor": "white",
+            "markersize": 9,
+            "clip_on": False,
+            "zorder": 5,
+        }
         axes.plot(
             place(decision[criterion]["at"]), height, marker, label=_label(decision, criterion), **style
         )
@@ -125,7 +131,9 @@ def _shade(axes: Axes, points: Floats, values: Floats) -> ScalarMappable:
     is_known = np.isfinite(values)
     low, high = np.quantile(values[is_known], [0, 0.9])
     if min(len(np.unique(line)) for line in points[:, is_known]) < _FEW or low == high:
-        return axes.scatter(*points[:, is_known], c=values[is_known], s=90, marker="s", cmap="YlGnBu")
+        return axes.scatter(
+            points[0, is_known], points[1, is_known], c=values[is_known], s=90, marker="s", cmap="YlGnBu"
+        )
     triangles = Triangulation(*(points / np.ptp(points, axis=1)[:, None])).triangles
     mesh = Triangulation(points[0], points[1], triangles, ~is_known[triangles].all(axis=1))
     levels = MaxNLocator(12).tick_values(low, high)
@@ -149,10 +157,18 @@ def _over_two(run: Run) -> Plot:
             shades = _shade(axes, points[:, is_near], np.where(drawn, values, np.nan)[is_near])
             figure.colorbar(shades, ax=axes).ax.tick_params(labelsize=9)
         if (barred := is_near & ~drawn).any():
-            axes.scatter(*points[:, barred], color=GREY, s=8, marker="x", linewidths=0.6, label="ruled out")
+            axes.scatter(
+                points[0, barred],
+                points[1, barred],
+                color=GREY,
+                s=8,
+                marker="x",
+                linewidths=0.6,
+                label="ruled out",
+            )
         for criterion in _made(decision):
             colour, marker = _STYLES[criterion]
-            style = {
+            style: Json = {
                 "color": colour,
                 "markeredgecolor": "white",
                 "markersize": 9,

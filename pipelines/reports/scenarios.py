@@ -17,7 +17,7 @@ from ..studies.uncertainty.scenario_chunks import AHEAD, HOLDS, best_name
 from .canvas import BLUE, GREY, INK, RED, Clock, Plot, finite, label_rows, legend, literal, panels, with_unit
 
 _DOTS, _MOST_PANELS = 512, 6
-_DOT = {"s": 6, "linewidths": 0, "alpha": 0.6}
+_DOT: Json = {"s": 6, "linewidths": 0, "alpha": 0.6}
 
 
 def _ranked_inputs(run: Run, rows: Mapping[str, Floats], target: str) -> list[str]:

@@ -116,6 +116,11 @@ def region_in_words(region: Json) -> str:
     )
 
 
+def _is_unresolved(interval: list[float | None]) -> bool:
+    low, high = interval
+    return low is not None and high is not None and high - low >= 1
+
+
 def _causes(summary: Json) -> str:
     said = []
     key, measure = (
@@ -129,6 +134,9 @@ def _causes(summary: Json) -> str:
             spread = statistics["quantiles"]
             said.append(f"The {output} lies in {about((spread['0.05'], spread['0.95']))} nine times in ten")
             name = max(known, key=known.__getitem__, default="")
+            if len(known) > 1 and _is_unresolved(summary[f"{key}_interval"][output][name]):
+                said[-1] += ", and which input matters most is not resolved."
+                continue
             said[-1] += (
                 f", and varies most with {_spoken(name)} ({measure} {known[name]:.2f})." if known else "."
             )

@@ -26,6 +26,7 @@ _SETTINGS = {
         "samples = 16384  # each is evaluated twice, and once more per uncertain input",
         "seed = 1",
         "# second_order = true  # indices of pairs too",
+        "# keep_samples = true  # store each scenario's inputs and outputs",
     ],
     "simulate": [
         "times = {{ from = {step:g}, to = {end:g}, steps = 200 }}  # when the paths are observed",

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -174,6 +174,20 @@ class SobolStudy:
         names = names_of(factors)
         return {key: by_output(self.work.function.outputs, names, values) for key, values in morris.items()}
 
+    def _unseen_warnings(self, summary: Json, outputs: Iterable[str]) -> list[str]:
+        """Where the screening, which goes to the ends of each range, finds an effect that no sample has met."""
+        warnings = []
+        for output in outputs:
+            effects = summary["morris"]["mu_star"][output]
+            if unseen := [
+                name for name, index in summary["total_order"][output].items() if index == 0 < effects[name]
+            ]:
+                warnings.append(
+                    f"{', '.join(unseen)} changed {output} in no sample, but does near the ends of its range. So a rare "
+                    "event may be missing from its distribution and its indices. Use more `samples`."
+                )
+        return warnings
+
     def findings(self, parts: Iterator[Part]) -> Findings:
         """Merge the chunks."""
         work = self.work
@@ -223,6 +237,7 @@ class SobolStudy:
         warnings += [heavy_tails.warning(name) for k, name in amounts.items() if is_heavy[k]]
         warnings += [heavy_tails.one_point_warning(name) for k, name in amounts.items() if is_spiked[k]]
         others = {k: name for k, name in amounts.items() if not (is_heavy[k] or is_spiked[k])}
+        warnings += self._unseen_warnings(summary, others.values())
         warnings += intervals.advice(orders, rows, others, self.samples, self.setting.resamples)
         status = "inconsistent" if inconsistencies else "ok"
         return Findings(

@@ -232,7 +232,7 @@ def test_a_comparison_is_one_table_in_three_forms():
     assert r"| =a\_b\&c\| |" in Path("table.md").read_text("utf-8")
     latex = Path("table.tex").read_text("utf-8").splitlines()
     assert latex[-3].startswith(r"=a\_b\&c\textbar{} & ") and {line.count(" & ") for line in latex[4:-2]} == {
-        14
+        15
     }
     assert "must end in" in refusal(*words, "--out", "table.txt") and "be lost" in refusal(
         *words, "--out", "=a_b&c|.csv"

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from commands import EXAMPLES
+from distributed import Client
 from processes import local_cluster
 from scipy import stats
 
@@ -270,7 +271,7 @@ def test_workers_give_the_bits_of_one_thread(tmp_path):
     }
     study = deciding(study, steps=40)
     here = sensitivity(study, tmp_path / "here", threads=1)
-    with local_cluster(workers=2) as client:
+    with local_cluster(workers=2) as cluster, Client(cluster) as client:
         there = sensitivity(study, tmp_path / "there", client=client)
     for name in ("summary.json", "samples.parquet", "run-sums.bin"):
         assert (here.folder / name).read_bytes() == (there.folder / name).read_bytes()

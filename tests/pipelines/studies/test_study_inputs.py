@@ -187,3 +187,9 @@ def test_a_table_of_scenarios_is_one_input(run, tmp_path):
 def test_a_wrong_input_is_told_its_fault(run, keys, said):
     with pytest.raises(InputError, match=said):
         run(SUM, **keys)
+
+
+def test_a_rare_event_that_only_the_screening_meets_is_told(run):
+    study = {"function": Formula(y="z + where(x > 0.9999999, 30, 0)"), "samples": 1024}
+    finished = run(study, parameters={name: {"from": 0, "to": 1} for name in "xz"})
+    assert any(text.startswith("x changed y in no sample") for text in finished.warnings)
