@@ -19,6 +19,7 @@ EFFORTS = (
     "--fix-effort 1 --maintain-effort 3 --time-effort 2 --previous-cycle 15 --new-share 0.2 --past-versions 9"
 )
 POINT = "release-optimum test_cost=1 fix_cost=1 field_cost=30"
+LARGER = {"sweep": ("[90, 99]", "[90, 95, 99]"), "sensitivity": ("samples = 64", "samples = 128")}
 STUDIES = {
     "sweep": 'function = "release-optimum"\n{}\n[parameters]\na = [90, 99]\nb = 0.1\ntest_cost = 1\nfix_cost = 1\n'
     "field_cost = 9\n",
@@ -218,8 +219,8 @@ OWN = [
     (READERS["split"].format("weeks.csv --covariate hours"), f"--budget 5 | --model logit-hazard | {PAGE}"),
     (READERS["compare"].format("weeks.csv"), "--model delayed-s | --method least-squares | --out OUT.md"),
     (READERS["compare"].format("weeks.csv"), "--holdout 0.25 | --figure OUT.png"),
-    (READERS["compare"].format("weeks.csv --out OUT.md"), "--show model,bic"),
-    *((f"{command} {command}.toml --out COPY", "--extend") for command in ("sweep", "sensitivity")),
+    (READERS["compare"].format("weeks.csv --out OUT.csv"), "--show model,bic"),
+    *((f"{command} larger-{command}.toml --out SMALLER-{command}", "--extend") for command in LARGER),
     (
         PLAN,
         "--budget 9 | --capacity north=5 | --teams teams.csv | --testers 1 | --start 2030-01-01 | --previous plan",

@@ -45,6 +45,8 @@ class ContinuousFactor:
     high: float
     dimensions: ClassVar[int] = 1
     """The uniform numbers that a draw takes."""
+    is_looked_up: ClassVar[bool] = False
+    """Whether its `kernel_law` gives only shares, which `columns_of` turns into values."""
 
     @property
     def has_open_ends(self) -> bool:
@@ -154,6 +156,7 @@ class ScipyFactor(ContinuousFactor):
     """Any distribution of SciPy. Its `numbers` are some of its quantiles, which stand for it in a study's identity."""
 
     distribution: Any
+    is_looked_up: ClassVar[bool] = True
 
     @property
     def has_open_ends(self) -> bool:
@@ -194,6 +197,7 @@ class DiscreteFactor:
     weights: Floats | None = None
     """The rows' probabilities, where they are not equally likely."""
     dimensions: ClassVar[int] = 1
+    is_looked_up: ClassVar[bool] = True
     kernel_law: ClassVar[Floats] = SHARES
 
     def __len__(self) -> int:

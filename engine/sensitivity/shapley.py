@@ -38,7 +38,7 @@ def shapley_sums(
     laws = [factor.kernel_law for factor in factors]
     plan = inputs.owners, inputs.correlation, np.concatenate(laws), np.cumsum([0, *map(len, laws)])
     values = aligned(len(factors), (units + 1) * size)
-    looked_up = [k for k, law in enumerate(laws) if law is Resamples.kernel_law]
+    looked_up = [k for k, factor in enumerate(factors) if factor.is_looked_up]
     columns = {
         name: np.empty(values.shape[1]) if k in looked_up else values[k]
         for k, factor in enumerate(factors)

@@ -81,9 +81,7 @@ def _region(run: Run, rows: Mapping[str, Floats]) -> Iterator[Plot]:
         else np.random.default_rng(1).random(len(x))
     )
     for value, colour, label in ((0, GREY, "it does not hold"), (1, RED, "it holds")):
-        axes.scatter(
-            x[rows[HOLDS] == value], y[rows[HOLDS] == value], color=colour, label=label, **_DOT | {"s": 9}
-        )
+        axes.scatter(x[rows[HOLDS] == value], y[rows[HOLDS] == value], color=colour, label=label, **_DOT)
     if not names[1:]:
         axes.set_yticks([])
     words = run.stored_summary.get("words", {})

@@ -158,7 +158,7 @@ def _comparison(sets: Mapping[str, Failures], curves: Sequence[Model], options: 
     doubts = {name: diagnostics.of_data(data) for name, data in sets.items()}
     for (name, _), ranking in rankings.items():
         doubts[name] += [note for fit in ranking for note in fit.notes]
-    held_out = {}
+    held_out: dict[tuple[str, str, str], dict[str, float]] = {}
     for method in options.methods:
         if options.holdout:
             held_out |= hold_out_errors(sets, curves, method, options.holdout, options.threads)

@@ -183,8 +183,8 @@ class SobolStudy:
                 name for name, index in summary["total_order"][output].items() if index == 0 < effects[name]
             ]:
                 warnings.append(
-                    f"{', '.join(unseen)} changed {output} in no sample, but does near the ends of its range. So a rare "
-                    "event may be missing from its distribution and its indices. Use more `samples`."
+                    f"{', '.join(unseen)} changed {output} in no sample, but does near the ends of its range. So a "
+                    "rare event may be missing from its distribution and its indices. Use more `samples`."
                 )
         return warnings
 

@@ -62,7 +62,12 @@ def run(line):
     name = f"out{next(_numbers)}x"
     if "COPY" in line:
         shutil.copytree("other", name)
-    code, out, err = relgrid(*re.sub("OUT|COPY", name, line).split(), "--json")
+    if smaller := re.search(r"SMALLER-(\w+)", line):
+        command = smaller[1]
+        text = Path(f"{command}.toml").read_text()
+        Path(f"larger-{command}.toml").write_text(text.replace(*lines.LARGER[command]))
+        relgrid(command, f"{command}.toml", "--out", name)
+    code, out, err = relgrid(*re.sub(r"OUT|COPY|SMALLER-\w+", name, line).split(), "--json")
     messages = [text for text in err.splitlines() if text.startswith(("Warning:", "Error:"))]
     return Outcome(code, (without_echoes(json.loads(out or "null")), written(name)), "\n".join(messages))
 
