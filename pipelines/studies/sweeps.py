@@ -4,39 +4,35 @@ import copy
 import functools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pydantic
 
-from relgrid.engine.batches.binding import Binding
-from relgrid.engine.batches.reduction import empty_cells, merge_cells, reduced
-from relgrid.engine.batches.search_bounds import bound_warnings, count_on_bounds, is_minimised
+from relgrid.engine.batches.search_bounds import bound_warnings
 from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.results.formatting import Json, plain
 from relgrid.engine.values import Floats
 from relgrid.kernels.drivers.reduce import COUNT, GREATEST, LEAST, SUM
 
 from ..execution.job import Job, Task
-from ..runs.summaries import QUANTILES, quantiles_of, status_counts, status_warnings, with_every_status
+from ..runs.summaries import QUANTILES, quantiles_of, status_counts, status_warnings
 from ..storage import naming
 from ..storage.arrays import Arrays, file_count
-from ..storage.grid import Axis, Box, Grid, Tiling
+from ..storage.grid import Axis, Grid, Tiling
 from ..storage.legacy import ChunkReader
 from ..storage.parts import Part
-from ..storage.workspace import Chunk
 from .data_sets import bind_each
 from .study import FunctionSettings, Source, load
-from .sweep_extension import EarlierPoints, reduced_again
+from .sweep_chunks import SAMPLE, SweepChunks, Totals
+from .sweep_extension import EarlierPoints
 
-_SAMPLE = 2**18  # quantiles are exact up to this many points, and from a stratified sample beyond
 _PROFILE_CELLS = 2**20
 _CHUNK_NANOSECONDS = 2**28
 _STORED_CHUNK = 2**20
 _STATISTICS = ("min", "max", "mean")
-_LOWER_IS_BETTER = np.array([1, -1])  # the least, and the greatest
 
 
 class SweepSettings(FunctionSettings):
@@ -71,109 +67,6 @@ def _is_within(earlier: Any, later: Any) -> bool:
     return all(each in later for each in earlier or ()) if isinstance(later, list) else earlier == later
 
 
-class _Totals:
-    """The reductions over a tiling, put together from those of its tiles in order."""
-
-    def __init__(self, tiling: Tiling, outputs: int, profiles: list[tuple[int, ...]]) -> None:
-        self._tiling = tiling
-        self._axes = profiles
-        self._samples: list[Floats] = []
-        self._part: Json = {
-            "whole": empty_cells(outputs),
-            "places": np.zeros((outputs, 2), np.int64),
-            "statuses": 0,
-            "on_bounds": np.zeros(2, np.int64),
-        }
-        for k, axes in enumerate(profiles):
-            self._part[f"profile{k}"] = empty_cells(outputs, [tiling.shape[axis] for axis in axes])
-
-    def add(self, part: Part) -> None:
-        total = self._part
-        index = len(self._samples)
-        part = with_every_status(part)
-        better = part["whole"][:, :2] * _LOWER_IS_BETTER < total["whole"][:, :2] * _LOWER_IS_BETTER
-        if better.any():
-            total["places"][better] = self._tiling.first_point(index) + part["places"][better]
-        merge_cells(total["whole"], part["whole"])
-        for k, axes in enumerate(self._axes):
-            box = self._tiling.box(index)
-            merge_cells(total[f"profile{k}"][(..., *(box[axis] for axis in axes))], part[f"profile{k}"])
-        total["statuses"] = total["statuses"] + part["statuses"]
-        total["on_bounds"] += part.get("on_bounds", 0)
-        self._samples.append(part["sample"])
-
-    def as_part(self) -> Part:
-        return self._part | {"sample": np.hstack(self._samples)}
-
-
-@dataclass(frozen=True)
-class _Work:
-    """Computes any chunk of a sweep. It is pickled for a cluster."""
-
-    bindings: tuple[Binding, ...]
-    """One for each data set. Several are the grid's first axis."""
-    grid: Grid
-    tiling: Tiling
-    slab: int
-    """The most points that are computed at once, so that a larger chunk takes no more memory."""
-    profiles: list[tuple[int, ...]]
-    keep: bool
-    stored_as: dict[str, str] = field(default_factory=dict)
-    earlier: EarlierPoints | None = None
-
-    @property
-    def binding(self) -> Binding:
-        """The first. All have the same function and the same parameters."""
-        return self.bindings[0]
-
-    def _compute(self, box: Box, random: np.random.Generator) -> tuple[Part, Json]:
-        """The reductions over a box, and its outputs if they are kept."""
-        numbers = self.grid.numbers(box)
-        binding = self.bindings[box[0].start if len(self.bindings) > 1 else 0]
-        minimises = is_minimised(binding)
-        size = math.prod(span.stop - span.start for span in box)
-        # One point at random from each run of `stride`: a fixed stride could keep step with an axis.
-        stride = -(-self.grid.size // _SAMPLE)
-        starts = np.arange(0, size, stride)
-        picks = starts + random.integers(stride, size=len(starts))
-        picks = picks[picks < size]
-        known = self.earlier and self.earlier.completed(
-            box, lambda steps: binding.batch(self.grid.numbers_at(steps)).run()
-        )
-        if known:
-            reduction = reduced_again(*known, self.profiles, picks)
-        else:
-            reduction = reduced(binding.batch(numbers), self.profiles, picks, self.keep or minimises)
-        part = {
-            "whole": reduction.whole,
-            "places": reduction.places,
-            "statuses": reduction.statuses,
-            "sample": reduction.sample,
-        }
-        part |= {"on_bounds": count_on_bounds(binding, numbers, reduction.out)} if minimises else {}
-        part |= {f"profile{k}": cells for k, cells in enumerate(reduction.profiles)}
-        columns = {
-            **dict(zip(self.binding.function.outputs, reduction.out, strict=True)),
-            "status": reduction.codes,
-        }
-        return part, columns if self.keep else {}
-
-    def __call__(self, index: int) -> Iterator[Chunk]:
-        box = self.tiling.box(index)
-        random = np.random.default_rng(index)
-        slabs = Tiling.of(tuple(span.stop - span.start for span in box), self.slab)
-        totals = _Totals(slabs, len(self.binding.function.outputs), self.profiles)
-        for k in range(len(slabs)):
-            spans = zip(box, slabs.box(k), strict=True)
-            slab = tuple(slice(outer.start + inner.start, outer.start + inner.stop) for outer, inner in spans)
-            part, columns = self._compute(slab, random)
-            totals.add(part)
-            yield Chunk(
-                {}, {self.stored_as.get(name, name): (box, values) for name, values in columns.items()}
-            )
-        yield Chunk(totals.as_part())
-
-
 class Sweep(Job):
     """The job that evaluates a function at every point of a grid, and reduces its outputs."""
 
@@ -203,7 +96,7 @@ class Sweep(Job):
         profiles += [(axis,) for axis in range(self._leading) if (axis,) not in profiles]
         bindings = tuple(binding.for_chunks() for binding in sets.bindings)
         keep = not settings.reduce
-        self._work = _Work(bindings, grid, Tiling.of(grid.shape, size), size, profiles, keep)
+        self._work = SweepChunks(bindings, grid, Tiling.of(grid.shape, size), size, profiles, keep)
         self._work = replace(self._work, stored_as=naming.substitutes(self._array_names()))
         self._warnings += naming.warnings(self._work.stored_as)
         self.points = grid.size
@@ -218,7 +111,7 @@ class Sweep(Job):
 
         outputs = len(work.binding.function.outputs)
         cells = sum(math.prod(tiling.tile[axis] for axis in axes) for axes in work.profiles)
-        self.disk_bytes = self.chunks * (4096 + 32 * outputs * cells) + 8 * outputs * min(grid.size, _SAMPLE)
+        self.disk_bytes = self.chunks * (4096 + 32 * outputs * cells) + 8 * outputs * min(grid.size, SAMPLE)
         if work.keep:
             self.disk_bytes += self.chunks * math.prod(tiling.tile) * 8 * outputs + 8 * sum(grid.shape)
         small = 3 * outputs * len(self._profiles) + (0 if work.keep else 1 + 4 * outputs)
@@ -319,7 +212,7 @@ class Sweep(Job):
     def merge(self, parts: Iterator[Part], out: Path) -> Json:
         work = self._work
         grid = self._work.grid
-        totals = _Totals(work.tiling, len(work.binding.function.outputs), work.profiles)
+        totals = Totals(work.tiling, len(work.binding.function.outputs), work.profiles)
         for part in parts:
             totals.add(part)
         total = totals.as_part()
@@ -365,7 +258,7 @@ class Sweep(Job):
             **({"data_sets": each} if each else {}),
             "statuses": counts,
             "outputs": outputs,
-            "quantiles_exact": grid.size <= _SAMPLE,
+            "quantiles_exact": grid.size <= SAMPLE,
             "warnings": self._warnings + status_warnings(counts) + on_bounds,
         }
 

@@ -18,9 +18,10 @@ from ...results.formatting import Json
 from ...values import Floats
 from ..fitters import BatchFitter, FixedFitter
 from ..samples import Samples
+from .curve_checks import StartsAboveZero
 from .curve_text import STATE_KEYS, state_tables
 from .formula_fitter import fit_formula
-from .formula_model import Curve, StartsAboveZero
+from .formula_model import Curve
 
 _KEYS = ("mean", "intensity", "states", "let", "parameters")
 

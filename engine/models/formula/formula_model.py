@@ -25,7 +25,7 @@ from ...formulas.equations import LOG_TIME, TIME, Equations
 from ...formulas.expressions import ZERO, Node, apply, named, names_in, number, substituted, walk
 from ...formulas.programs import EIGHT_DIGITS, EIGHT_DIGITS_OF_ITS_EXP, Stage, Tolerance
 from ...formulas.rewriting import stable, stable_logarithm
-from ...formulas.solved_programs import Solving, assemble_solved, rough_values
+from ...formulas.solved_programs import Solving, assemble_solved
 from ...formulas.solving import limit_at_infinity, solved_for
 from ...formulas.syntax import written
 from ...results.formatting import Json, about
@@ -37,6 +37,7 @@ from ..model import GrowthModel, Limit
 from ..records import can_predict, mark_wild_totals
 from ..regions import ConfidenceRegion
 from ..samples import Samples
+from .curve_checks import check_curve
 from .curve_text import CurveText, are_states, curve_text
 from .formula_fitter import boundary_parameters, fit_formula
 from .profiles import FormulaRegion
@@ -46,14 +47,8 @@ _LOG_START = named("ln of the start")
 _MEAN_IN_A_SEARCH = Tolerance(2e-10, 1e-11)
 _LOG_DENSITY_IN_A_SEARCH = EIGHT_DIGITS_OF_ITS_EXP._replace(negligible=math.log(1e-20))
 _LIMBS_IN_A_SEARCH = 48
-_TRIALS = 64  # random parameter values, at which a new formula is checked
-_SCALES = np.geomspace(1e-9, 1e9, 37)
 _LATER = np.geomspace(1, 1e6, 121)  # spans, over which a fit's mean must not fall
 _OVERHEAD = 1200  # of a fit, in intervals
-
-
-class StartsAboveZero(InputError):
-    """A curve's mean is not 0 at time 0."""
 
 
 class Curve(GrowthModel):
@@ -116,48 +111,11 @@ class Curve(GrowthModel):
         )
         vars(self).update(_text=text, _expression=with_signs(text.mean))
         vars(self).update(_equations=Equations.of(equations.starts, equations.rates))
-        self._check(text.where if "mean" in text.keywords else f"the integral of {text.where}")
-        FORMULAS.setdefault(self.key, self)
-
-    def _check(self, where: str) -> None:
-        """Refuse a formula that is no mean value function. It is tried at random parameters and on many time scales."""
-        random = np.random.default_rng(0)
-        values = {}
-        for p in self.parameters:
-            low, high = bounds_of(p)
-            size = np.exp(random.normal(0, 1, _TRIALS))
-            if math.isfinite(high - low):
-                values[p.name] = low + (high - low) * size / (1 + size)
-            else:
-                values[p.name] = (
-                    low + size if low > -math.inf else high - size if high < math.inf else np.log(size)
-                )
-        means = rough_values(self.equations, [self.expression], np.append([0.0, 1e-300], _SCALES), values)[
-            0
-        ].T
-        if self.equations and np.isnan(means).all():
-            raise InputError(
-                f"From t = 0 on, {where} has no finite value. Look for a division by 0 there, or for a root or a "
-                "logarithm of a negative number."
-            )
-        start = np.where(np.isnan(means[0]), means[1], means[0])
-        later = means[2:]
-        with np.errstate(invalid="ignore"):
-            size = np.fmax.reduce(np.where(np.isfinite(later), abs(later), 0.0)[_SCALES <= 1])
-            is_endless = np.mean(np.isinf(start)) > 0.1
-            if is_endless or (np.mean(abs(start) > 1e-9 * size) > 0.1 and not self.may_start_above_zero):
-                raise (InputError if is_endless else StartsAboveZero)(
-                    f"At t = 0, {where} is not 0, but no failure can have come yet. Subtract its value there."
-                    + " For least squares alone, a curve file may keep it." * (not is_endless)
-                )
-            if not ((np.diff(later, axis=0) > 0) & (later[1:] > 0)).any():
-                raise InputError(
-                    f"Within its parameters' bounds, {where} falls, or never rises above 0. Check its signs."
-                    + " A state whose drift is a multiple of itself must not start at 0."
-                    * bool(self.equations)
-                )
+        where = text.where if "mean" in text.keywords else f"the integral of {text.where}"
+        check_curve(self, where)
         if self._program[code.SIZE] > FILE_SIZE and not self.equations:
             raise InputError(f"With its derivatives, {where} has too many parts. Shorten it.")
+        FORMULAS.setdefault(self.key, self)
 
     def __reduce__(self) -> tuple[object, ...]:
         """A worker gets the text, and builds its own programs."""
