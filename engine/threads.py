@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from relgrid.kernels.compiling.stopping import StopScope, result_of
 
+from .cores import granted_cores
 from .errors import whole_number
 
 T = TypeVar("T")
@@ -36,7 +37,7 @@ def thread_count(threads: int | None) -> int:
         return whole_number("threads", threads, 1, 4096)
     if _default_count is not None:
         return _default_count
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return granted_cores()
 
 
 def in_order(work: Callable[[T], R], items: Sequence[T], threads: int | None) -> Iterator[R]:

@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, TypeVar
 from relgrid.kernels.compiling.stopping import StopScope
 
 from ..errors import RunError
-from ..version import stamp
+from . import shipping
 from .durations import duration
 from .interrupts import held_back
 
@@ -82,38 +82,14 @@ def on_threads(task_of: TaskOf[R], indices: Sequence[int], receive: Receiver[R],
             get(graph, list(graph), pool=pool, chunksize=1, callbacks=[(None, None, None, finished, None)])
 
 
-def _guard(expected: str) -> Callable[[bytes], Outcome]:
-    """The function that workers run. Being local it travels by value, so it can report a missing relgrid."""
-
-    def chunks(payload: bytes) -> Outcome:
-        import socket
-
-        try:
-            from relgrid.pipelines.version import stamp
-
-            installed = f"relgrid {stamp()}"
-        except ImportError:
-            installed = "no usable relgrid"
-        if installed != f"relgrid {expected}":
-            raise ImportError(
-                f"A worker on {socket.gethostname()} has {installed}, and this run has relgrid {expected}. "
-                "Install the same version on every worker."
-            )
-        from relgrid.pipelines.execution.executors import run_bundle
-
-        return run_bundle(payload)
-
-    return chunks
-
-
-def run_bundle(payload: bytes) -> Outcome:
-    """On a worker: run a pickled list of tasks."""
+def run_bundle(tasks: Sequence[Callable[[], object]]) -> Outcome:
+    """On a worker: run a list of tasks."""
     started = time.perf_counter()
     results = []
     size = 0
-    for task in pickle.loads(payload):
+    for task in tasks:
         result = task()
-        results.append(b"" if result is None else pickle.dumps(result, pickle.HIGHEST_PROTOCOL))
+        results.append(b"" if result is None else shipping.packed(result))
         if (size := size + len(results[-1])) > _RETURNED_BYTES:
             break
     seconds = (time.perf_counter() - started) / len(results)
@@ -225,7 +201,6 @@ def on_cluster(task_of: TaskOf[R], indices: Sequence[int], receive: Receiver[R],
     from distributed import KilledWorker
 
     client = workers.client
-    guard = _guard(stamp())
     run = uuid.uuid4().hex
     left = collections.deque(indices)
     losses = collections.Counter[int]()
@@ -250,12 +225,12 @@ def on_cluster(task_of: TaskOf[R], indices: Sequence[int], receive: Receiver[R],
             bundles.append(
                 [left.popleft() for _ in range(_bundle_size(seconds_each, watchdog.threads, len(left)))]
             )
-            payloads.append(pickle.dumps(list(map(task_of, bundles[-1]))))
+            payloads.append(shipping.as_task(run_bundle, list(map(task_of, bundles[-1]))))
             size += len(payloads[-1])
         keys = [f"relgrid-{run}-{submitted + k}" for k in range(len(bundles))]
         submitted += len(bundles)
         try:
-            futures = client.map(guard, payloads, key=keys)
+            futures = client.map(pickle.loads, payloads, key=keys)
         except Exception:
             watchdog.count()
             raise
@@ -264,6 +239,8 @@ def on_cluster(task_of: TaskOf[R], indices: Sequence[int], receive: Receiver[R],
             future.add_done_callback(fetcher.ended.put)
 
     def recover(error: Exception, bundle: list[int]) -> None:
+        if isinstance(error, ImportError | AttributeError) and (unlike := shipping.unlike_worker(client)):
+            raise RunError(unlike) from None
         if isinstance(error, ImportError) or type(error).__name__ == "NoWorkerError":
             raise RunError(str(error)) from None
         watchdog.count()

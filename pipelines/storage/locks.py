@@ -1,7 +1,6 @@
 """Keeping a second run out of a result folder."""
 
 import contextlib
-import errno
 import logging
 import sys
 import tempfile
@@ -64,8 +63,8 @@ def _has_locks(folder: Path) -> bool:
     with tempfile.TemporaryFile(dir=folder) as probe:
         try:
             fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            return error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+        except OSError:  # nobody else holds this file. Some errors have no name, such as 524 on Cray's DVS
+            return False
     return True
 
 

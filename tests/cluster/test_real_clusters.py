@@ -1,4 +1,4 @@
-"""The same study under a real Slurm and Open MPI. `make test-cluster` starts them."""
+"""The same study under a real Slurm and Open MPI, which `make test-cluster` starts."""
 
 import os
 import re
@@ -125,3 +125,8 @@ def test_inside_one_allocation(study, local, tmp_path, launcher):
     for _ in range(2):  # the second run finds the work done, and every rank must still end
         process = start("sweep", study, "--out", tmp_path, "--allocation", launcher=launcher)
         assert "3 of 3 ranks" in assert_finished(process, tmp_path, local)
+
+
+def test_slurm_takes_memory_by_the_core_and_a_walltime_with_days(study, local, tmp_path):
+    settings = 'walltime = "1-00:00:00"\n[options]\njob_extra_directives = ["--mem-per-cpu=2G"]'
+    assert_finished(on_slurm(study, tmp_path, settings), tmp_path / "out", local)

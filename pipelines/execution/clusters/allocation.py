@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from relgrid.engine.cores import granted_cores
 from relgrid.engine.errors import InputError
 from relgrid.engine.results.formatting import Json
-from relgrid.engine.threads import thread_count
 
 from ...errors import RunError
 from ..durations import duration
@@ -65,8 +65,7 @@ class Rank:
             raise InputError(
                 "The ranks are on several nodes. Name the network between them with --interface."
             )
-        # Ranks that are not pinned all see every core.
-        share = max(1, min(thread_count(None), (os.cpu_count() or 1) // self.on_this_node))
+        share = granted_cores(self.on_this_node)
         network = {"interface": interface} if interface else {"host": "127.0.0.1"}
         return {**network, **QUIET, "nthreads": threads or share}
 

@@ -116,16 +116,25 @@ class JobScripts:
             raise InputError(
                 f"The key 'interface' is missing in {path}. Name the network that this node and the others share."
             )
-        for name in ("worker_extra_args", "job_script_prologue"):
+        for name in (
+            "worker_extra_args",
+            "job_script_prologue",
+            "job_extra_directives",
+            "job_directives_skip",
+        ):
             if not isinstance(self.setting(name, []), list):
                 raise InputError(f"{name} in {path}: give a list of texts.")
 
     def _walltime(self, text: str) -> str:
-        seconds = re.fullmatch(r"\d+:[0-5]\d:[0-5]\d", text) and _seconds(text, self.file.system)
-        if not seconds:
-            raise InputError(f"walltime = '{text}': write it as HH:MM:SS, such as \"01:30:00\".")
-        hours, minutes = divmod(-(-seconds // 60), 60)
-        return f"{hours}:{minutes:02}" if self.file.system == "lsf" else text
+        is_plain = re.fullmatch(r"(\d+-)?\d+:[0-5]\d:[0-5]\d|\d+-\d+(:[0-5]\d)?", text)
+        if not (seconds := is_plain and _seconds(text, self.file.system)):
+            raise InputError(
+                f"walltime = '{text}': write it as HH:MM:SS or with days, such as \"2-00:00:00\"."
+            )
+        if self.file.system == "lsf":
+            return "{}:{:02}".format(*divmod(-(-seconds // 60), 60))
+        has_days = "-" in text and self.file.system != "slurm"
+        return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}" if has_days else text
 
     def setting(self, name: str, default: object = None) -> Any:
         """A setting as it was written in the cluster file or the site's, unchecked."""
@@ -163,6 +172,20 @@ class JobScripts:
             lines.append(f"{_SCRATCH}=$(mktemp -d)")
         return lines, ["--local-directory", f'"${_SCRATCH}"']
 
+    def _directives(self) -> Json:
+        """The options that add directives and leave some out, where the system would otherwise refuse the script."""
+        extra = list(self.setting("job_extra_directives") or self.setting("job_extra") or [])
+        written = " ".join(map(str, extra))
+        if self.file.system == "slurm" and re.search(r"--mem(-per-[cg]pu)?[= ]", written):
+            skipped = self.setting("job_directives_skip") or self.setting("header_skip") or []
+            return {"job_directives_skip": [*skipped, "--mem="]}
+        # SGE ignores a script's first line, and runs it under the queue's shell, which is csh by default.
+        if self.file.system == "sge" and not re.search(r"(^|\s)-S\s", written):
+            program, *words = self.setting("shebang", "#!/bin/bash").removeprefix("#!").split()
+            shell = f"/bin/{words[0]}" if program.endswith("/env") else program
+            return {"job_extra_directives": [*extra, f"-S {shell}"]}
+        return {}
+
     def job(
         self, name: str, address: str, tls: Mapping[str, str], settings: Json, logs: Path | None
     ) -> "Job":
@@ -184,6 +207,7 @@ class JobScripts:
             "log_directory": logs and str(logs),
             "job_script_prologue": lines,
             "worker_extra_args": arguments,
+            **self._directives(),
         }
         try:
             job = self._class(address, name=name, **options)

@@ -1,6 +1,5 @@
 """Keeping a number of jobs in the queue: submitting, replacing and cancelling them, and noticing those that fail."""
 
-import asyncio
 import contextlib
 import getpass
 import logging
@@ -15,10 +14,11 @@ import uuid
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 from ...errors import RunError
 from .scripts import ENDED
+from .systems import SYSTEMS, accepted_in
 
 if TYPE_CHECKING:
     from dask_jobqueue.core import Job
@@ -28,35 +28,23 @@ _GRACE = 3.0  # seconds for a job's nanny to start its worker again, or to write
 _FAILURES = 3  # jobs in a row that end before their worker has started
 _ABSENCES = 2  # listings in a row without a job, after which it counts as ended
 _REFUSED_SECONDS = 300  # with no job left, and every new one refused
-_LOG_LINES = 15
+_LOG_LINES, _SHOWN_LETTERS = 15, 600
 _CANCELS_AT_ONCE = 32
-# Each system's command that lists an account's unfinished jobs, and how it shows one that will never run.
-_LISTINGS = {
-    "slurm": (
-        "squeue --noheader --all --format '%i %r' --user {user}",
-        r"Partition(Time|Node)Limit|PartitionConfig|\w+PerJob\w*|BadConstraints|Invalid\w+|\w+NeverSatisfied"
-        r"|\w+NotAllowed|launch failed.*",
-    ),
-    "pbs": ("qstat -u {user}", r"(?<= )[CF](?= +\S+ *$)"),
-    "sge": ("qstat -u {user}", r"\bEh?qw\b"),
-    "lsf": ("bjobs -w -u {user}", r"\bEXIT\b"),
-}
 _log = logging.getLogger("relgrid")
 
 
 def _start(
-    command: str | Sequence[str], shell: bool = False, env: dict[str, str] | None = None
+    command: Sequence[str], env: dict[str, str] | None = None, stdin: IO[str] | None = None
 ) -> subprocess.Popen[str]:
     """Start a command in a session of its own, so that Ctrl-C or a closed terminal cannot cut it off half-way."""
     return subprocess.Popen(
         command,
-        stdin=subprocess.DEVNULL,
+        stdin=stdin or subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
         errors="replace",
         start_new_session=True,
-        shell=shell,
         env=env,
     )
 
@@ -68,13 +56,22 @@ def _output(process: subprocess.Popen[str]) -> str:
         process.kill()
         raise RuntimeError(f"it gave no answer in {_COMMAND_SECONDS} s") from None
     if process.returncode:
-        raise RuntimeError(" ".join((errors or out).split()) or f"exit code {process.returncode}")
+        raise RuntimeError(_last_words(f"{out}\n{errors}") or f"exit code {process.returncode}")
     return out
 
 
-async def _call(command: Sequence[str], shell: bool = False) -> str:
-    """Run a command with a time limit. It replaces dask-jobqueue's `Job._call`, which has none."""
-    return _output(_start(command[0] if shell else command, shell=shell))
+def _last_words(text: str) -> str:
+    """The end of a command's output, on one line. A banner comes before the cause."""
+    return " ".join(text.split())[-_SHOWN_LETTERS:]
+
+
+def _submitted(job: "Job", flags: Sequence[str]) -> str:
+    """Submit a job's script, and return what the command printed. LSF reads directives only from its input."""
+    command = [*shlex.split(job.submit_command), *flags]
+    with job.job_file() as script, Path(script).open() as text:
+        if getattr(job, "use_stdin", False):
+            return _output(_start(command, stdin=text))
+        return _output(_start([*command, script]))
 
 
 class _Backoff:
@@ -103,11 +100,14 @@ class _Job:
     name: str
     number: str
     cancel: list[str]
+    reference: tuple[str, ...]
+    """The words that follow that command."""
     listed: bool
     """Whether the queue's listing is known to show it while it lives."""
     absences: int = 0
     last_seen: float | None = None
     """When its worker was last connected."""
+    stuck_since: float | None = None
 
 
 class Supervisor(threading.Thread):
@@ -181,14 +181,8 @@ class Supervisor(threading.Thread):
     def _submit(self) -> None:
         job = self._make(f"relgrid-{uuid.uuid4().hex[:8]}")
         command = shlex.split(job.submit_command)[0]
-        if hasattr(job, "_call"):
-            job._call = _call
-        else:
-            self._say_once(
-                "version", f"With this version of dask-jobqueue, {command} runs with no time limit."
-            )
         try:
-            asyncio.run(job.start())
+            output = _submitted(job, SYSTEMS[self._system].terse)
         except (RuntimeError, ValueError, OSError) as error:
             reason = f"{command} refused {'a' if self._accepted else 'the'} job: {str(error).rstrip('.')}."
             self._refused_since = None if self._jobs else self._refused_since or time.monotonic()
@@ -198,9 +192,16 @@ class Supervisor(threading.Thread):
             self._say_once("refusal", f"{reason} {going}")
             self._submitting.begin()
             return
-        # A job that went to another of Slurm's clusters is not listed here.
-        listed = self._system == "slurm" and not re.search(r"\s(-M|--cluster)", job.job_header)
-        self._jobs.append(_Job(job.name, job.job_id, shlex.split(job.cancel_command), listed))
+        if (accepted := accepted_in(output, SYSTEMS[self._system])) is None:
+            raise RunError(
+                f"{command} took a job, but its number is not clear, so it may still be queued. Look for it, and cancel "
+                f"it. {command} said: {_last_words(output) or 'nothing'}"
+            )
+        # PBS may route a job to another server, and Slurm may send it to another cluster. Neither is listed here.
+        is_elsewhere = accepted.is_elsewhere or re.search(r"\s(-M|--cluster)", job.job_header)
+        listed = self._system != "pbs" and not (self._system == "slurm" and is_elsewhere)
+        cancel = shlex.split(job.cancel_command)
+        self._jobs.append(_Job(job.name, accepted.number, cancel, accepted.reference, listed))
         self._accepted = True
         self._refused_since = None
         self._listing.reset()
@@ -213,7 +214,7 @@ class Supervisor(threading.Thread):
             started = []
             for job in jobs[start : start + _CANCELS_AT_ONCE]:
                 try:
-                    started.append((job, _start([*job.cancel, job.number])))
+                    started.append((job, _start([*job.cancel, *job.reference])))
                 except OSError:
                     failed.append(job)
             for job, process in started:
@@ -231,7 +232,7 @@ class Supervisor(threading.Thread):
             if left := self._try_cancelling(
                 [job for job in failed if listing is None or job.number in listing]
             ):
-                numbers = " ".join(job.number for job in left)
+                numbers = shlex.join([*left[0].reference[:-1], *(job.reference[-1] for job in left)])
                 _log.warning(
                     "Some jobs may still be queued. Cancel them: %s %s", shlex.join(left[0].cancel), numbers
                 )
@@ -255,10 +256,10 @@ class Supervisor(threading.Thread):
         """What the queue says of each unfinished job, or None if it does not answer."""
         environment = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
         try:
-            command = shlex.split(_LISTINGS[self._system][0].format(user=shlex.quote(getpass.getuser())))
+            command = shlex.split(SYSTEMS[self._system].listing.format(user=shlex.quote(getpass.getuser())))
             text = _output(_start(command, env=environment))
-        except (RuntimeError, OSError, KeyError):
-            return None
+        except (RuntimeError, OSError, KeyError) as error:
+            return {} if re.search(SYSTEMS[self._system].none_listed, str(error)) else None
         return dict(re.findall(r"^ *(\d+)\S* *(.*)$", text, re.MULTILINE))
 
     def _log_of(self, job: _Job, files: Sequence[Path]) -> list[str]:
@@ -271,6 +272,15 @@ class Supervisor(threading.Thread):
                 lines += file.read().decode(errors="replace").splitlines()
         return [line[:500] for line in lines if line.strip()][-_LOG_LINES:]
 
+    def _lasting_reason(self, job: _Job, listed_as: str) -> str:
+        """Why the job will never run, once the queue has said so for long enough."""
+        for form, seconds in SYSTEMS[self._system].stuck.items():
+            if reason := re.search(form, listed_as):
+                job.stuck_since = job.stuck_since or time.monotonic()
+                return reason[0] if time.monotonic() - job.stuck_since >= seconds else ""
+        job.stuck_since = None
+        return ""
+
     def _follow_queue(self, waiting: list[_Job]) -> None:
         """Ask the queue about the jobs that have yet to start, and give up those that never will."""
         listing = self._list()
@@ -281,8 +291,8 @@ class Supervisor(threading.Thread):
                 job.listed |= job.number in listing
                 job.absences = job.absences + 1 if job.listed and job.number not in listing else 0
             lines = self._log_of(job, files)
-            if stuck := re.search(_LISTINGS[self._system][1], (listing or {}).get(job.number, "")):
-                failed.append((job, f"cannot run: the queue says {stuck[0]}", lines))
+            if listing is not None and (reason := self._lasting_reason(job, listing.get(job.number, ""))):
+                failed.append((job, f"cannot run: the queue says {reason}", lines))
             elif job.absences >= _ABSENCES or any(ENDED.format(name=job.name) in line for line in lines):
                 failed.append((job, "ended before its worker had started", lines))
         if listing and self._system == "slurm":

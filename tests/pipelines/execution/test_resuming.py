@@ -15,7 +15,7 @@ from processes import RELGRID, assert_same, finish, local_cluster, parts, start,
 
 from relgrid.engine import InputError
 from relgrid.pipelines import RunError, open_run, sweep
-from relgrid.pipelines.execution import executors, runner
+from relgrid.pipelines.execution import runner, shipping
 from relgrid.pipelines.storage import locks
 
 
@@ -233,7 +233,7 @@ def test_a_wait_for_workers_has_an_end(study, tmp_path):
 
 
 def test_a_worker_with_another_version_is_named(study, tmp_path, cluster, monkeypatch):
-    monkeypatch.setattr(executors, "stamp", lambda: "9.9")
+    monkeypatch.setattr(shipping, "stamp", lambda: "9.9")
     with cluster.get_client() as client, pytest.raises(RunError, match=r"this run has relgrid 9\.9"):
         sweep(study, tmp_path, client=client)
     assert not parts(tmp_path)

@@ -1,4 +1,4 @@
-"""Real jobs under the stand-in for Slurm in queue/. `make test-cluster` runs under the real one."""
+"""Real jobs under the stand-ins for Slurm and LSF in queue/. `make test-cluster` runs under a real Slurm and SGE."""
 
 import os
 import pty
@@ -36,11 +36,11 @@ class Queue:
             "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache")),
         }
 
-    def run(self, settings="", *more, steps=20, environment=(), **options):
+    def run(self, settings="", *more, steps=20, environment=(), system="slurm", **options):
         self.study, file = write_study(self.folder, steps), self.folder / "cluster.toml"
         if steps > 1000:
             self.study.write_text("reduce = true\n" + self.study.read_text())
-        file.write_text(f'system = "slurm"\ninterface = "lo"\n{settings}')
+        file.write_text(f'system = "{system}"\ninterface = "lo"\n{settings}')
         words = ("sweep", self.study, "--out", self.out, "--cluster", file, *more)
         self.process = start(*words, env=self.environment | dict(environment), **options)
         return self.process
@@ -141,3 +141,37 @@ def test_a_contact_address_gets_tls_too(queue):
         f'[options]\nscheduler_options = {{ port = {port}, contact_address = "tcp://127.0.0.1:{port}" }}'
     )
     queue.assert_ended(0)
+
+
+def test_a_site_with_a_banner_no_accounting_and_memory_by_the_core(queue):
+    """The job shows InvalidAccount for longer than any other reason is borne."""
+    site = {
+        "QUEUE_BANNER": "-----\\n  Welcome to the Stampede3 Supercomputer\\n-----\\n--> Verifying 2 limits...OK\\n",
+        "QUEUE_REASON": "InvalidAccount",
+        "QUEUE_WAIT": "8",
+    }
+    settings = 'walltime = "2-00:00:00"\n[options]\njob_extra_directives = ["--mem-per-cpu=2G"]'
+    queue.run(settings, environment=site)
+    queue.assert_ended(0)
+    assert (queue.state / "cancelled").read_text() == "1\n"
+    assert "#SBATCH -t 2-00:00:00" in (queue.state / "1.script").read_text()
+
+
+def test_a_number_that_is_in_doubt_is_never_cancelled(queue):
+    queue.run(environment={"QUEUE_BANNER": "Hours left:\\n3\\n", "QUEUE_REASON": "Priority"})
+    code, errors = finish(queue.process)
+    assert code == 1 and "may still be queued" in errors and "Hours left: 3 1" in errors
+    assert not (queue.state / "cancelled").exists()
+
+
+@pytest.mark.parametrize(
+    ("environment", "said"),
+    [
+        ({"QUEUE_REASON": "Bad queue name."}, "bsub refused the job: Bad queue name. Job not submitted."),
+        ({}, "Job 41 ended before its worker had started. It has no log"),
+    ],
+)
+def test_lsf_refuses_a_job_or_loses_it(queue, environment, said):
+    queue.run("[options]\nlsf_units = 'mb'", environment=environment, system="lsf")
+    errors = queue.assert_ended(1)
+    assert said in errors and "may still be queued" not in errors

@@ -143,3 +143,25 @@ def test_the_cluster_file_comes_before_the_site_and_the_site_before_our_defaults
     for line in ("--interface ib1", "--nworkers 16", "--mem=30G", "-t 1-00:00:00", "-p narrow", "-J ours"):
         assert line in script
     assert "--resources A=1" in script and "module load x" in script and "--lifetime 78504s" in script
+
+
+@pytest.mark.parametrize(
+    ("system", "settings", "wanted", "unwanted"),
+    [
+        ("slurm", 'walltime = "2-12"', "#SBATCH -t 2-12\n", "-t 60"),
+        ("pbs", 'walltime = "2-01:30:00"', "walltime=49:30:00\n", "2-01"),
+        ("lsf", 'walltime = "2-00:00:00"', "#BSUB -W 48:00\n", "2-00"),
+        ("slurm", '[options]\njob_extra_directives = ["--mem-per-cpu 1G"]', "--mem-per-cpu 1G", "--mem="),
+        ("slurm", '[options]\njob_extra_directives = ["--mem-bind=local"]', "#SBATCH --mem=", "per-cpu"),
+        ("sge", "", "#$ -S /bin/bash\n", "csh"),
+        ("sge", '[options]\nshebang = "#!/usr/bin/env tcsh"', "#$ -S /bin/tcsh\n", "bash"),
+        ("sge", '[options]\nshebang = "#!/opt/bash -l"', "#$ -S /opt/bash\n", "/bin/bash"),
+        ("sge", '[options]\njob_extra_directives = ["-S /bin/ksh"]', "#$ -S /bin/ksh\n", "-S /bin/bash"),
+    ],
+)
+def test_directives_that_a_site_needs(study, tmp_path, system, settings, wanted, unwanted):
+    path = tmp_path / "cluster.toml"
+    path.write_text(f'system = "{system}"\ninterface = "ib0"\n{settings}')
+    script = relgrid("sweep", study, "--dry-run", "--cluster", path).err
+    directives = "".join(line for line in script.splitlines(keepends=True) if line.startswith("#"))
+    assert wanted in directives and unwanted not in directives
