@@ -9,6 +9,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from relgrid.kernels.sampling.choices import THRESHOLDS
 from ..results.formatting import Json
 from ..values import Floats, Mask
 from .decision import Decision, Variable
+from .factors import DiscreteFactor
 from .inputs import Columns, Inputs
 from .scenarios import PILOT, generator, normal_scores
 from .uncertain_function import UncertainFunction
@@ -106,8 +108,14 @@ class _Pilot:
     """Some scenarios' costs, by choice and scenario. A scenario without any cost is left out."""
 
     def __init__(
-        self, function: UncertainFunction, decision: Decision, scenarios: Columns, points: Floats
+        self,
+        function: UncertainFunction,
+        decision: Decision,
+        scenarios: Columns,
+        points: Floats,
+        slack: float = 0,
     ) -> None:
+        """A choice is allowed if it misses the constraint's chance by no more than `slack`."""
         constraint = decision.constraint
         wanted = [function.outputs.index(own.output) for own in (decision, constraint) if own]
         values = np.empty((len(wanted), len(points), len(next(iter(scenarios.values())))))
@@ -126,7 +134,7 @@ class _Pilot:
         if constraint:
             signed = constraint.sign * values[1]
             chances = (signed <= constraint.bound).mean(axis=1)
-            self.allowed = chances >= min(constraint.chance, chances.max())
+            self.allowed = chances >= min(constraint.chance - slack, chances.max())
             self.levels = constraint.sign * np.sort(signed)[:, self._place(constraint.chance)]
         self.own_best = np.where(self.allowed[:, None], self.costs, np.inf).argmin(axis=0)
         self._tail = decision.tail
@@ -201,6 +209,8 @@ class Choices:
     """The level that the constrained output keeps to with the constraint's chance, in the pilot."""
     usual: int
     """The choice that is cheapest in the pilot."""
+    has_atoms: bool
+    """Whether an input has only some values, so that a choice may meet the constraint's chance exactly."""
 
     @classmethod
     def of(cls, decision: Decision, function: UncertainFunction, inputs: Inputs, seed: int) -> "Choices":
@@ -210,12 +220,21 @@ class Choices:
         noises = normal_scores(len(inputs.factors), range(size), generator(seed, PILOT))
         scenarios = inputs.at(inputs.correlated(noises))
         grids = _grids(function, decision, scenarios)
-        pilot = _Pilot(function, decision, scenarios, points := _points_of(grids))
+        has_atoms = any(isinstance(factor, DiscreteFactor) for factor in inputs.factors)
+        pilot = _Pilot(function, decision, scenarios, points := _points_of(grids), 2 * has_atoms / size)
         thresholds = np.minimum(pilot.quantiles((1 - decision.tail * _TAILS).tolist()), 1e300)
         spacings = _spacings(grids, points).T
         bands = pilot.quantiles(BANDS)
         return cls(
-            decision, points.T, spacings, pilot.allowed, thresholds, bands, pilot.levels, pilot.answers()[0]
+            decision,
+            points.T,
+            spacings,
+            pilot.allowed,
+            thresholds,
+            bands,
+            pilot.levels,
+            pilot.answers()[0],
+            has_atoms,
         )
 
     def __len__(self) -> int:
@@ -243,6 +262,20 @@ class Choices:
         """Whether each choice lies on an end of each variable's range."""
         ends = np.array([(variable.low, variable.high) for variable in self.decision.variables])
         return (self.points == ends[:, :1]) | (self.points == ends[:, 1:])
+
+    def neighbours(self, choice: int) -> Mask:
+        """The others next to a choice. Along a variable at whose end it lies, it has none."""
+        reach = 1.01 * np.where(self.is_on_edge[:, choice], 0, self.spacings[:, choice])
+        is_near = (np.abs(self.points - self.points[:, [choice]]) <= reach[:, None]).all(axis=0)
+        return is_near & (np.arange(len(self)) != choice)
+
+    @cached_property
+    def reaches(self) -> Floats:
+        """How far from each choice a scenario's own best is sought: not at all next to one that is not allowed."""
+        reaches = self.spacings.copy()
+        for choice in np.flatnonzero(self.allowed & reaches.any(axis=0)) if not self.allowed.all() else ():
+            reaches[:, choice] *= self.allowed[self.neighbours(int(choice))].all()
+        return reaches
 
     def named(self, choice: int) -> dict[str, float]:
         """The variables' values."""

@@ -1,5 +1,6 @@
 """The choices of least mean, least CVaR and least regret, from sums over scenarios, with their sampling errors."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -11,11 +12,14 @@ from relgrid.kernels.sampling import choices as kernels
 from ..results.status import WORDS
 from ..values import Floats, Ints, Mask
 from .choices import Choices, padded
-from .scenarios import REPLICATES, Scenarios, by_replicate, ratio_with_error
+from .own_best import own_best
+from .scenarios import REPLICATES, Scenarios, by_replicate, ratio_with_error, spread_of
 from .uncertain_function import UncertainFunction, status_tally
 
 CRITERIA = ("mean", "cvar", "regret")
 _REDRAWS = 400  # of the replicates
+ROUNDING = 1e-12  # of a criterion, within which two choices tie
+_MOST_BY_RARE = 0.01  # of a criterion
 
 
 class Priced(NamedTuple):
@@ -23,7 +27,7 @@ class Priced(NamedTuple):
 
     sums: dict[str, np.ndarray]
     own: Floats
-    """For each scenario: its BEST choice, the LEAST cost and the GAP, which are NaN if it is left out."""
+    """Each scenario's own best choice, with a row for each variable, and then its cost. They are NaN if it has none."""
     by_cell: Floats
 
 
@@ -55,18 +59,18 @@ def price(
             statuses[0] += len(its) * len(choices)
     counts = own[:, kernels.LEAST] < np.inf
     best = np.where(counts, own[:, kernels.BEST], 0).astype(int)
-    may_lie_between = np.asarray(((choices.spacings > 0) & ~choices.is_on_edge).any(axis=0))
+    at, least = own_best(function, choices, scenarios.columns, best, own[:, kernels.LEAST])
     table = sums.reshape(REPLICATES, kernels.SUMS, -1)[..., : len(choices)]
     totals = {
         "choices": np.delete(table, kernels.REGRET, axis=1),
         "greatest_regret": table[:, kernels.REGRET],
         "scenarios": by_replicate(counts),
-        "own_cost": by_replicate(np.where(counts, own[:, kernels.LEAST], 0)),
-        "own_gap": by_replicate(np.where(counts & may_lie_between[best], own[:, kernels.GAP], 0)),
+        "own_cost": by_replicate(np.where(counts, least, 0)),
+        "own_gap": by_replicate(np.where(counts, own[:, kernels.LEAST] - least, 0)),
         "own_best": np.bincount(best[counts], minlength=len(choices)),
         "statuses": statuses,
     }
-    return Priced(totals, own, by_cell[:, : len(choices)])
+    return Priced(totals, np.where(counts, [*at, least], np.nan), by_cell[:, : len(choices)])
 
 
 def _tail_sums(thresholds: Floats, tails: Floats, counts: Floats, tail: float) -> Floats:
@@ -105,6 +109,10 @@ class Best(NamedTuple):
     choice: int
     at_error: Floats
     value_error: float
+    ties: Mask
+    """The feasible choices that are as good."""
+    rests_on_few: bool
+    """Whether a few rare scenarios decide it. Rarer ones, which were not drawn, may then cost much."""
 
 
 class Criteria:
@@ -128,11 +136,33 @@ class Criteria:
         values["regret"] = self._regrets.max(axis=0)
         self.values = {name: np.where(self.has_cost, own, np.inf) for name, own in values.items()}
         self.chances, self.chance_errors = ratio_with_error(self._met, counts[:, None])
-        self.is_feasible = self._is_feasible(self.chances)
+        self.between_choices = float(sums["own_gap"].sum() / counts.sum())
+        """What a scenario saves on average by its own best choice, over the best of those that are priced."""
+        self._least_chance = self._chance_needed()
+        self.is_feasible: Mask = self.has_cost & (self.chances >= self._least_chance)
 
-    def _is_feasible(self, chances: Floats) -> Mask:
-        constraint = self._choices.decision.constraint
-        return self.has_cost & (chances >= (constraint.chance if constraint else -np.inf))
+    def _chance_needed(self) -> float:
+        """The constraint's chance. Nine of ten listed values meet 0.9, even if the sample has a few too few."""
+        if not (constraint := self._choices.decision.constraint):
+            return -np.inf
+        nearest = int(np.abs(self.chances - constraint.chance).argmin())
+        chance, reach = self.chances[nearest], 4 * self.chance_errors[nearest]
+        is_alone = (np.abs(self.chances - chance) < 3 * reach).sum() == (self.chances == chance).sum()
+        is_exact = self._choices.has_atoms and is_alone and abs(constraint.chance - chance) <= reach
+        return float(chance - reach) if is_exact and constraint.chance < 1 else constraint.chance
+
+    def by_spacing(self, criterion: str, choice: int) -> float:
+        """The error of a least value from the gaps between the choices: at a constraint, and else in a dip."""
+        rises = self.values[criterion] - self.values[criterion][choice]
+        rises = rises[self._choices.neighbours(choice) & self.has_cost]
+        return float(max(-0.5 * rises.min(), 0.15 * np.median(rises))) if len(rises) else 0.0
+
+    def _rare_share(self, criterion: str, choice: int) -> tuple[float, Mask]:
+        """The most that a few replicates add to a choice which the others prefer, and those choices."""
+        means = self.sums[criterion][self.counts > 0] / self.counts[self.counts > 0, None]
+        extra = np.where(self.is_feasible, means - means[:, [choice]], np.inf)
+        middle = np.median(extra, axis=0)
+        return float((extra.mean(axis=0) - middle)[middle <= 0].max(initial=0)), middle < 0
 
     @np.errstate(invalid="ignore", divide="ignore", over="ignore")
     def best(self, criterion: str) -> Best:
@@ -140,11 +170,15 @@ class Criteria:
 
         A greatest value is as unsure in the whole sample as in one replicate, so for regret their spread is the error.
         """
-        choice = int(np.where(self.is_feasible, self.values[criterion], np.inf).argmin())
+        values = np.where(self.is_feasible, self.values[criterion], np.inf)
+        choice = int(values.argmin())
+        ties = values <= values[choice] + ROUNDING * abs(values[choice])
+        points = self._choices.points
+        by_rare, rivals = 0.0, ties
         if criterion == "regret":
             curves = self._regrets[self.counts > 0]
             feasible = self.is_feasible
-            value_error = curves[:, choice].std(ddof=1)
+            by_sampling = math.hypot(spread_of(curves[:, choice], ddof=1), self.between_choices)
         else:
             weights = np.random.default_rng(0).multinomial(
                 REPLICATES - 1, [1 / REPLICATES] * REPLICATES, _REDRAWS
@@ -156,14 +190,18 @@ class Criteria:
             curves = redrawn(self.sums[criterion])
             feasible = self.has_cost
             if self._choices.decision.constraint:
-                feasible = self._is_feasible(
-                    redrawn(self._met) / (weights * self.counts).sum(axis=1)[:, None]
-                )
+                counts = (weights * self.counts).sum(axis=1)[:, None]
+                feasible = self.has_cost & (redrawn(self._met) / counts >= self._least_chance)
                 feasible[~feasible.any(axis=1)] = self.is_feasible
-            value_error = ratio_with_error(self.sums[criterion][:, choice], self.counts)[1]
-        points = self._choices.points
+            by_sampling = float(ratio_with_error(self.sums[criterion][:, choice], self.counts)[1])
+            by_rare, preferred = self._rare_share(criterion, choice)
+            rivals = ties | (preferred & (by_rare > 2 * by_sampling))
         others = points[:, np.where(feasible, curves, np.inf).argmin(axis=1)]
-        by_sampling = np.sqrt(((others - points[:, [choice]]) ** 2).mean(axis=1))
-        return Best(
-            choice, np.hypot(by_sampling, 0.5 * self._choices.spacings[:, choice]), float(value_error)
+        at_errors = (
+            np.sqrt(((others - points[:, [choice]]) ** 2).mean(axis=1)),
+            0.5 * self._choices.spacings[:, choice],
+            np.abs(points[:, rivals] - points[:, [choice]]).max(axis=1),
         )
+        value_error = math.hypot(by_sampling, by_rare, self.by_spacing(criterion, choice))
+        rests_on_few = by_rare > max(2 * by_sampling, _MOST_BY_RARE * abs(values[choice]))
+        return Best(choice, np.hypot.reduce(at_errors), value_error, ties, rests_on_few)

@@ -6,6 +6,7 @@ choice. Both ways measure that by letting each half of the sample choose, where 
 """
 
 import itertools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +19,7 @@ from relgrid.kernels.sampling import choices as kernels
 from ..results.status import WORDS
 from ..values import Floats, Ints
 from .choices import Choices
-from .criteria import Criteria
+from .criteria import ROUNDING, Criteria
 from .factors import SCORES, DiscreteFactor, Resamples, through
 from .inputs import Inputs
 from .scenarios import NESTED, REPLICATES, Scenarios, generator, ratio_with_error
@@ -125,10 +126,10 @@ class Information:
         allowed = choices.allowed if (choices.allowed & criteria.has_cost).any() else criteria.has_cost
         usual = int(np.where(allowed, means, np.inf).argmin())
         value, error = ratio_with_error(criteria.sums["mean"][:, usual] - sums["own_cost"], criteria.counts)
-        # A scenario's best choice lies between those priced, and saves a sixth of the gap more, or half at a kink.
-        by_grid = 0.25 * sums["own_gap"].sum() / criteria.counts.sum()
         by_pilot = means[usual] - means[criteria.is_feasible].min()
-        whole = Worth(max(float(value + by_grid), 0.0), float(np.sqrt(error**2 + by_grid**2 + by_pilot**2)))
+        by_choice = math.hypot(by_pilot, criteria.by_spacing("mean", usual))
+        is_some = value > ROUNDING * abs(means[usual])
+        whole = Worth(float(value) if is_some else 0.0, math.hypot(error, by_choice))
 
         each = dict.fromkeys(self.inputs.places, whole)
         if len(each) == 1:
@@ -148,8 +149,10 @@ class Information:
             )
         for name, worth in each.items():
             share = worth.value / whole.value if whole.value else 0.0
-            in_all = np.sqrt(worth.error**2 + share**2 * (by_grid**2 + by_pilot**2))
-            each[name] = Worth(float(np.clip(worth.value, 0, whole.value)), float(in_all))
+            # Whoever knows one input chooses among those that are priced, and loses at most about what a scenario does.
+            by_grid = min(criteria.between_choices, max(worth.value, 0))
+            in_all = math.hypot(worth.error, by_grid / 2, share * by_choice)
+            each[name] = Worth(float(np.clip(worth.value + 0.6 * by_grid, 0, whole.value)), in_all)
         return whole, each
 
 
@@ -165,6 +168,4 @@ def _from_bins(extra: Floats, counts: Floats, is_continuous: bool) -> Worth:
     by_noise = np.mean([saving(extra[half].sum(axis=0), counts[half].sum()) for half in halves]) - value
     by_width = (value - saving(whole[::2] + whole[1::2], counts.sum())) / 3 * is_continuous
     error = ratio_with_error(-extra[:, np.arange(BINS), whole.argmin(axis=-1)].sum(axis=1), counts)[1]
-    return Worth(
-        float(value - by_noise + by_width), float(np.sqrt(error**2 + (by_noise**2 + by_width**2) / 4))
-    )
+    return Worth(float(value - by_noise + by_width), math.hypot(error, by_noise / 2, by_width / 2))

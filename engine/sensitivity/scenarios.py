@@ -65,10 +65,17 @@ def by_replicate(values: np.ndarray) -> Floats:
 
 
 @np.errstate(invalid="ignore", divide="ignore", over="ignore")
+def spread_of(values: Floats, ddof: int = 0) -> Floats:
+    """The standard deviation along the first axis, also of values whose squares would overflow or vanish."""
+    powers = np.frexp(np.abs(values).max(axis=0))[1]
+    return np.ldexp(np.ldexp(values, -powers).std(axis=0, ddof=ddof), powers)
+
+
+@np.errstate(invalid="ignore", divide="ignore", over="ignore")
 def ratio_with_error(sums: Floats, counts: Floats) -> tuple[Floats, Floats]:
     """The ratio of two sums over independent replicates, which are the first axis, and its jackknife standard error."""
     without_each = (sums.sum(axis=0) - sums) / (counts.sum(axis=0) - counts)
-    return sums.sum(axis=0) / counts.sum(axis=0), np.sqrt((len(sums) - 1) * without_each.var(axis=0))
+    return sums.sum(axis=0) / counts.sum(axis=0), np.sqrt(len(sums) - 1) * spread_of(without_each)
 
 
 def errors_in_interval(level: float) -> float:

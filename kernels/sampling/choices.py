@@ -11,7 +11,6 @@ from ..simd.lanes import (
     any_of,
     at_least,
     at_most,
-    floor,
     least,
     load,
     ramp,
@@ -26,8 +25,8 @@ THRESHOLDS = 7
 COST, REGRET, MET, TAIL = range(4)
 EXCESS, ABOVE, REACHED, PER_THRESHOLD = range(4)
 SUMS = TAIL + THRESHOLDS * PER_THRESHOLD
-# The rows of what is known of each scenario. GAP is what it would lose if every other choice were missing.
-BEST, LEAST, GAP, OWN = range(4)
+# The rows of what is known of each scenario.
+BEST, LEAST, OWN = range(3)
 
 
 @device
@@ -65,11 +64,8 @@ def add_scenarios(
 
     `barred` is ∞ for a choice that is not allowed, and else 0. The thresholds rise. `own` has a row for each scenario.
     """
-    is_odd = ramp(0.0) != 2.0 * floor(0.5 * ramp(0.0))
     for row in range(len(costs)):
-        cheapest = _cheapest(costs, row, barred)
-        even, odd = least(where(is_odd, INF, cheapest)), least(where(is_odd, cheapest, INF))
-        lowest = min(even, odd)
+        lowest = least(_cheapest(costs, row, barred))
         if lowest == INF:
             own[row, :] = NAN
             continue
@@ -91,7 +87,6 @@ def add_scenarios(
                 _add(sums, tail + ABOVE, at, where(excess > 0.0, 1.0, 0.0))
                 _add(sums, tail + REACHED, at, where(excess >= 0.0, 1.0, 0.0))
         own[row, BEST], own[row, LEAST] = least(best), lowest
-        own[row, GAP] = max(even, odd) - lowest if max(even, odd) < INF else 0.0
 
 
 @kernel

@@ -155,7 +155,7 @@ def _over_two(run: Run) -> Plot:
         is_near = ((windows[:, :1] <= points) & (points <= windows[:, 1:])).all(axis=0)
         if (drawn := is_near & feasible & np.isfinite(values)).any():
             shades = _shade(axes, points[:, is_near], np.where(drawn, values, np.nan)[is_near])
-            figure.colorbar(shades, ax=axes).ax.tick_params(labelsize=9)
+            figure.colorbar(shades, cax=axes.inset_axes((1.03, 0, 0.05, 1))).ax.tick_params(labelsize=9)
         if (barred := is_near & ~drawn).any():
             axes.scatter(
                 points[0, barred],

@@ -75,7 +75,11 @@ def _tornado(run: Run, output: str, unit: str | None) -> Plot:
     for end, label, colour in zip(ends, ("at its 5% point", "at its 95% point"), (ORANGE, BLUE), strict=True):
         for rows, style in ((~resampled, (colour, label)), (resampled, (GREY, "nine in ten resamples"))):
             if rows.any():
-                axes.barh(places[rows], end[rows] - base, 0.6, left=base, color=style[0], label=style[1])
+                bars = axes.barh(
+                    places[rows], end[rows] - base, 0.6, left=base, color=style[0], label=style[1]
+                )
+                for bar, longest in zip(bars, np.abs(ends - base).max(axis=0)[rows], strict=True):
+                    bar.set_zorder(1 + (abs(bar.get_width()) < longest) / 2)  # both may lie on one side
     axes.axvline(base, color=INK, linewidth=1, label=f"base point: {show(base)}")
     axes.set_xlabel(with_unit(output, unit))
     legend(figure, 4)

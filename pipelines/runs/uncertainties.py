@@ -43,6 +43,8 @@ def _limit(constraint: Json) -> str:
 def _guard(decision: Json) -> str:
     """What the choice of least CVaR costs, and what it guards against."""
     usual, careful = decision["mean"], decision["cvar"]
+    if careful["status"] != "ok":
+        return f"The cost in the dearest {percent(decision['tail'])} of scenarios is not resolved."
     dearest = f"In the dearest {percent(decision['tail'])} of scenarios it averages {about(usual['cvar'])}"
     if usual["cvar"] - careful["cvar"] <= _WORTH_SAYING * abs(usual["cvar"]):
         return f"{dearest}, and no other choice does much better there."
@@ -79,6 +81,10 @@ def decision_in_words(decision: Json) -> tuple[str, str]:
     choice = f"{_choice(decision, 'mean')}, for an expected {output} of {about(decision['mean']['value'])}."
     if decision["status"] == "ok":
         opening = f"Choose {choice}"
+    elif decision["status"] == "unresolved":
+        opening = (
+            f"The decision is not resolved: it rests on a few rare scenarios. This sample favours {choice}"
+        )
     else:
         opening = (
             f"The decision is incomplete: {percent(decision['left_out'])} of the scenarios have no {output}. The rest "

@@ -4,7 +4,7 @@ import dataclasses
 import difflib
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Protocol
 
@@ -211,13 +211,12 @@ def _read_points(
     return columns, warnings
 
 
-def _without_total(entry: Function, table: Sheet) -> tuple[Sheet, list[str]]:
-    """The table without a closing row of totals, and a warning. A row is one only if its numbers are sums too."""
+def without_total(table: Sheet, places: Callable[[], Iterable[int]]) -> tuple[Sheet, list[str]]:
+    """The table without a closing row of totals, and a warning. A row is one only if one of these `places` is a sum."""
     cells = (table.text(place)[-1].strip() for place in range(len(table.names) if len(table) > 2 else 0))
     if not is_summary(label := next(filter(None, cells), "")):
         return table, []
-    places = parameter_columns(table, entry.parameters_for(list(map(column_name, table.names))))
-    if not any(map(table.ends_in_sum, places.values())):
+    if not any(map(table.ends_in_sum, places())):
         return table, []
     warning = f"{table.source}, row {table.rows[-1]}: '{label}' sums up the rows above, and is passed over."
     return dataclasses.replace(table, rows=table.rows[:-1]), [warning]
@@ -237,7 +236,10 @@ def evaluate_rows(
     table = read_table(
         source, reading.get("sheet"), encoding=reading.get("encoding"), decimal=reading.get("decimal")
     )
-    table, skipped = _without_total(entry, table)
+    names = list(map(column_name, table.names))
+    table, skipped = without_total(
+        table, lambda: parameter_columns(table, entry.parameters_for(names)).values()
+    )
     models, unread = _row_models(entry, table, model, failures is not None)
     entry, words = asked_models(entry, model if models is None else models)
     columns, warnings = _read_points(entry, words, table, given)

@@ -22,7 +22,7 @@ from ...results.formatting import Json
 from ...results.groups import gathered_warnings
 from ...results.markup import as_latex, as_markdown
 from ...results.result import Diagnostic, Result
-from .hold_out import hold_out_errors
+from .hold_out import doubts_of, hold_out_errors
 from .options import CompareOptions
 from .wording import WORDING, best_cells, columns_of, table_of
 
@@ -38,7 +38,7 @@ class ComparedFit(NamedTuple):
 
     data: str
     fit: Fit
-    held_out: Mapping[str, float] = {}
+    held_out: Mapping[str, float | str] = {}
     """Its hold-out errors, if they were asked for."""
 
     def row(self) -> Json:
@@ -71,7 +71,7 @@ class Comparison(Result):
     """A diagnostic for each group of an export that could not be read."""
     holdout: float | None = None
     """The last share of each data set's time, over which the hold-out errors are taken."""
-    held_out: Mapping[tuple[str, str, str], Mapping[str, float]] = field(default_factory=dict)
+    held_out: Mapping[tuple[str, str, str], Mapping[str, float | str]] = field(default_factory=dict)
     """Those errors, by data set, method and model."""
 
     @property
@@ -158,10 +158,11 @@ def _comparison(sets: Mapping[str, Failures], curves: Sequence[Model], options: 
     doubts = {name: diagnostics.of_data(data) for name, data in sets.items()}
     for (name, _), ranking in rankings.items():
         doubts[name] += [note for fit in ranking for note in fit.notes]
-    held_out: dict[tuple[str, str, str], dict[str, float]] = {}
+    held_out: dict[tuple[str, str, str], Json] = {}
     for method in options.methods:
         if options.holdout:
             held_out |= hold_out_errors(sets, curves, method, options.holdout, options.threads)
+    doubts = {name: own + doubts_of(name, held_out) for name, own in doubts.items()}
     return Comparison(
         rankings=rankings, diagnostics_by_data=doubts, holdout=options.holdout, held_out=held_out
     )

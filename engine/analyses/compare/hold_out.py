@@ -13,8 +13,12 @@ from ...inference.fitting import fit_each
 from ...messages import Message, Option
 from ...models.model import Model
 from ...models.records import has_state
+from ...results.formatting import Json
+from ...results.result import Diagnostic
 
 LABELS = {"holdout_mse": "Hold-out MSE", "holdout_mae": "Hold-out MAE", "holdout_pre": "Hold-out PRE"}
+STATUS = "holdout_status"
+"""The column with the status of the fit to the first part."""
 
 
 def _first_part(name: str, data: Failures, share: float) -> Failures:
@@ -43,12 +47,24 @@ def _errors(early: Fit, data: Failures) -> dict[str, float]:
 
 def hold_out_errors(
     sets: Mapping[str, Failures], curves: Sequence[Model], method: str, share: float, threads: int | None
-) -> dict[tuple[str, str, str], dict[str, float]]:
+) -> dict[tuple[str, str, str], Json]:
     """By data set, method and model: the errors over this last share of the time observed."""
     parts = [_first_part(name, data, share) for name, data in sets.items()]
     rankings = fit_each(parts, curves, threads=threads, method=method)
     return {
-        (name, method, fit.model): _errors(fit, data)
+        (name, method, fit.model): {**_errors(fit, data), STATUS: fit.status}
         for (name, data), ranking in zip(sets.items(), rankings, strict=True)
         for fit in ranking
     }
+
+
+def doubts_of(name: str, held_out: Mapping[tuple[str, str, str], Json]) -> list[Diagnostic]:
+    """A diagnostic if some of a data set's errors are not those of a model's own estimate."""
+    models = dict.fromkeys(
+        model for (data, _, model), own in held_out.items() if data == name and own[STATUS] != "ok"
+    )
+    text = (
+        f"Without the hold-out, {', '.join(models)} may have no ordinary estimate: see {STATUS}. The hold-out errors "
+        "are then those of the curve that the fit tends to, which several models can share."
+    )
+    return [Diagnostic("holdout-fit", text)] if models else []

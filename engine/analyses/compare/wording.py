@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 _TEXTS = {"data": "Data", "method": "Method", "model": "Model", "status": "Status"}
 _CRITERIA = {"loglik": "ln L", "aic": "AIC", "bic": "BIC", **LABELS, **hold_out.LABELS}
-_HEADERS = {**_TEXTS, **_CRITERIA, "parameters": "Parameters"}
+_HEADERS = {**_TEXTS, **_CRITERIA, hold_out.STATUS: "Hold-out status", "parameters": "Parameters"}
+_HELD_OUT = (*hold_out.LABELS, hold_out.STATUS)
 _GREATEST_IS_BEST, _NEAREST_TO_ZERO_IS_BEST = ("loglik", "r2"), ("bias", "holdout_pre")
 
 
@@ -43,11 +44,11 @@ def _headline(comparison: "Comparison") -> str:
 
 def columns_of(comparison: "Comparison", wanted: str | Iterable[str] | None = None) -> list[str]:
     """The names of the columns that are wanted, each of which may be a list with commas. By default, all."""
-    every = [name for name in _HEADERS if comparison.holdout or name not in hold_out.LABELS]
+    every = [name for name in _HEADERS if comparison.holdout or name not in _HELD_OUT]
     listed = [wanted] if isinstance(wanted, str) else wanted or ()
     names = [name.strip().lower() for text in listed for name in str(text).split(",")]
     for name in names:
-        if name in hold_out.LABELS and name not in every:
+        if name in _HELD_OUT and name not in every:
             raise InputError(Message(f"The column {name} needs ", Option("holdout", 0.25), "."))
         if name not in every:
             raise unknown("column", name, every)

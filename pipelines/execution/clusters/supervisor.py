@@ -194,8 +194,8 @@ class Supervisor(threading.Thread):
             return
         if (accepted := accepted_in(output, SYSTEMS[self._system])) is None:
             raise RunError(
-                f"{command} took a job, but its number is not clear, so it may still be queued. Look for it, and cancel "
-                f"it. {command} said: {_last_words(output) or 'nothing'}"
+                f"{command} took a job, but its number is not clear, so it may still be queued. Look for it, and "
+                f"cancel it. {command} said: {_last_words(output) or 'nothing'}"
             )
         # PBS may route a job to another server, and Slurm may send it to another cluster. Neither is listed here.
         is_elsewhere = accepted.is_elsewhere or re.search(r"\s(-M|--cluster)", job.job_header)

@@ -1,13 +1,14 @@
 """The summary's `decision` and `region`, from the sums over all scenarios."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from relgrid.engine.catalogue.curves import RESAMPLE
 from relgrid.engine.results.formatting import Json, about
 from relgrid.engine.sensitivity.choices import BANDS, Choices
-from relgrid.engine.sensitivity.criteria import CRITERIA, Criteria
+from relgrid.engine.sensitivity.criteria import CRITERIA, Best, Criteria
 from relgrid.engine.sensitivity.information import Information
 from relgrid.engine.sensitivity.regions import Condition, find_box, inside
 from relgrid.engine.sensitivity.scenarios import REPLICATES, ratio_with_error
@@ -18,7 +19,7 @@ from .findings import as_written
 from .scenario_chunks import HOLDS
 from .setting import Setting
 
-INFEASIBLE, INCOMPLETE, NOT_FINITE = "infeasible", "incomplete", "not-finite"
+INFEASIBLE, INCOMPLETE, NOT_FINITE, UNRESOLVED = "infeasible", "incomplete", "not-finite", "unresolved"
 _MOST_LEFT_OUT = 0.01  # of the scenarios
 _FEWEST_CASES = 30  # with the condition and without, from which a box is sought
 
@@ -29,13 +30,14 @@ def _as_given(choices: Choices, values: Floats) -> object:
     return values[0] if len(names) == 1 else dict(zip(names, values, strict=True))
 
 
-def _chosen(setting: Setting, choices: Choices, criteria: Criteria, criterion: str) -> Json:
-    choice, at_error, value_error = criteria.best(criterion)
+def _chosen(setting: Setting, choices: Choices, criteria: Criteria, criterion: str, best: Best) -> Json:
+    choice, at_error, value_error, _, rests_on_few = best
     entry = {
         "at": _as_given(choices, choices.points[:, choice]),
         "at_error": _as_given(choices, at_error),
         "value": criteria.values[criterion][choice],
         "value_error": value_error,
+        "status": UNRESOLVED if rests_on_few else "ok",
         **{name: values[choice] for name, values in criteria.values.items()},
     }
     if choices.decision.constraint:
@@ -50,28 +52,34 @@ def _chosen(setting: Setting, choices: Choices, criteria: Criteria, criterion: s
     return entry
 
 
-def _edge_warnings(setting: Setting, choices: Choices, entries: Mapping[str, Json]) -> list[str]:
+def _least(names: Iterable[str], choices: Choices) -> str:
+    return f"The least {' and '.join(names).replace('cvar', 'CVaR')} of {choices.decision.output}"
+
+
+def _edge_warnings(setting: Setting, choices: Choices, bests: Mapping[str, Best]) -> list[str]:
     """Where a choice lies on an end of the range that is not the present, nor the end of the variable's domain."""
     warnings = []
-    for variable in choices.decision.variables:
+    for variable, values in zip(choices.decision.variables, choices.points, strict=True):
         domain = setting.parameters[variable.name].domain
-        for key, end in (("from", variable.low), ("to", variable.high)):
-            if end in (setting.nows.get(variable.name), domain.low, domain.high) or len(variable.values) in (
-                1,
-                2,
-            ):
-                continue
-            ats = {name: entry["at"] for name, entry in entries.items()}
-            names = [
-                name for name, at in ats.items() if (at[variable.name] if isinstance(at, dict) else at) == end
-            ]
-            if names:
+        for verb, end in (("begin", variable.low), ("end", variable.high)):
+            is_natural = end in (setting.nows.get(variable.name), domain.low, domain.high)
+            names = [name for name, best in bests.items() if (values[best.ties] == end).all()]
+            if names and not is_natural and len(variable.values) not in (1, 2):
                 warnings.append(
-                    f"The least {' and '.join(names).replace('cvar', 'CVaR')} of {choices.decision.output} lies at "
-                    f"{variable.name} = {about(end)}, where the choices {'begin' if key == 'from' else 'end'}. It may "
-                    "be lower beyond that."
+                    f"{_least(names, choices)} lies at {variable.name} = {about(end)}, where the choices {verb}. It "
+                    "may be lower beyond that."
                 )
     return warnings
+
+
+def _tie_warnings(choices: Choices, best: Best) -> list[str]:
+    """Where choices that are not neighbours have the same least mean."""
+    tied = choices.points[:, best.ties]
+    is_wide = np.ptp(tied, axis=1) > 1.5 * choices.spacings[:, best.ties].max(axis=1)
+    return [
+        f"{_least(['mean'], choices)} is the same for several {name}, from {about(own.min())} to {about(own.max())}."
+        for name, own in itertools.compress(zip(choices.decision.names, tied, strict=True), is_wide)
+    ]
 
 
 def _curves(choices: Choices, criteria: Criteria, sums: Part) -> Json:
@@ -123,7 +131,8 @@ def decision_summary(
     if not criteria.is_feasible.any():
         summary["status"], why = _refusal(choices, criteria)
         return summary, [why]
-    entries = {criterion: _chosen(setting, choices, criteria, criterion) for criterion in CRITERIA}
+    bests = {criterion: criteria.best(criterion) for criterion in CRITERIA}
+    entries = {name: _chosen(setting, choices, criteria, name, best) for name, best in bests.items()}
     whole, each = Information(setting.inputs).values(choices, criteria, sums)
     summary |= entries | {"evpi": whole.value, "evpi_error": whole.error}
     summary["evppi"] = {name: worth.value for name, worth in each.items()}
@@ -137,12 +146,20 @@ def decision_summary(
             f"In {left_out:.2%} of the scenarios no choice has a finite {decision.output}. The decision leaves them "
             "out, and they may be the dearest."
         )
+    if unresolved := [name for name, best in bests.items() if best.rests_on_few]:
+        comes_first = summary["status"] == "ok"
+        summary["status"] = UNRESOLVED if comes_first and "mean" in unresolved else summary["status"]
+        warnings.insert(
+            0 if comes_first else 1,
+            f"{_least(unresolved, choices)} rests on a few rare scenarios. Rarer ones were not drawn, so the cost may "
+            "be much higher, and the best choice more cautious. Use more `samples`.",
+        )
     if (sometimes := ~criteria.has_cost & np.isfinite(choices.bands[0])).any():
         warnings.append(
             f"{sometimes.sum():,} of the {len(choices):,} choices have no finite {decision.output} in some scenarios, "
             "and are ruled out."
         )
-    return summary, warnings + _edge_warnings(setting, choices, entries)
+    return summary, warnings + _tie_warnings(choices, bests["mean"]) + _edge_warnings(setting, choices, bests)
 
 
 def region_summary(

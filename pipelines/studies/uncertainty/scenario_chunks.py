@@ -17,7 +17,6 @@ from relgrid.engine.sensitivity.scenarios import REPLICATES, Scenarios, by_repli
 from relgrid.engine.sensitivity.shapley import shapley_sums
 from relgrid.engine.sensitivity.uncertain_function import UncertainFunction, status_tally
 from relgrid.engine.values import Floats
-from relgrid.kernels.sampling.choices import BEST, LEAST
 
 from ...storage.parts import Part
 from ...storage.workspace import Chunk
@@ -132,12 +131,8 @@ class ScenarioChunks:
         cells = information.cells(scenarios)
         sums, own, by_cell = price(self.function, choices, scenarios, cells, information.cell_count)
         nested = information.nested_sums(self.function, choices, scenarios, self.seed, rows.start)
-        has_best = own[:, BEST] >= 0
-        best = np.where(has_best, choices.points[:, np.where(has_best, own[:, BEST], 0).astype(int)], np.nan)
         names = map(best_name, [*choices.decision.names, choices.decision.output])
-        return together([sums, nested, {"by_cell": by_cell}]), dict(
-            zip(names, [*best, own[:, LEAST]], strict=True)
-        )
+        return together([sums, nested, {"by_cell": by_cell}]), dict(zip(names, own, strict=True))
 
     def _piece(self, rows: range) -> Sums:
         parts = []

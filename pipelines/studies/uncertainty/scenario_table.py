@@ -8,15 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from relgrid.engine.data import read_table
-from relgrid.engine.errors import InputError
+from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.parameters import NON_NEGATIVE, Parameter
 from relgrid.engine.sensitivity.factors import DiscreteFactor
 from relgrid.engine.values import Floats, as_numbers, within
 
-from ..points import column_name, column_values
+from ..points import column_name, column_values, without_total
 from ..portfolios.roster import Frame
 
 SCENARIOS = "scenarios"
+_READING = ("sheet", "encoding", "decimal")
 _WEIGHT = Parameter("weight", "", "how likely a scenario is", NON_NEGATIVE)
 
 
@@ -24,8 +25,14 @@ class ScenarioTable:
     """A table with a row for each scenario, and a column for each parameter that it gives."""
 
     def __init__(self, source: object, folder: Path) -> None:
-        if isinstance(source, str | PathLike):
-            self._table = read_table(folder / source)
+        self._warnings: list[str] = []
+        source = {"file": source} if isinstance(source, str | PathLike) else source
+        if isinstance(source, Mapping) and isinstance(source.get("file"), str | PathLike):
+            reading = {key: value for key, value in source.items() if key != "file"}
+            for key in reading.keys() - _READING:
+                raise unknown("key", key, ["file", *_READING], " in scenarios")
+            table = read_table(folder / source["file"], **reading)
+            self._table, self._warnings = without_total(table, lambda: range(len(table.names)))
         elif isinstance(source, Mapping) or hasattr(source, "columns"):
             try:
                 self._table = Frame(source)  # type: ignore[assignment]
@@ -45,7 +52,8 @@ class ScenarioTable:
         values = as_numbers(parameter, column_values(self._table, place, parameter, None))
         if not (is_valid := within(parameter, values)).all():
             cell = self._table.cite(place, int(is_valid.argmin()))
-            raise InputError(f"{cell}, but in a scenario it must be {parameter.domain.text}.")
+            kind = "" if parameter.domain.choices else "a number: "
+            raise InputError(f"{cell}, but in a scenario it must be {kind}{parameter.domain.text}.")
         return values
 
     def factor(self, parameters: Mapping[str, Parameter]) -> tuple[DiscreteFactor, list[str]]:
@@ -74,4 +82,4 @@ class ScenarioTable:
         warnings = [
             f"The scenarios' columns {', '.join(numeric)} name no parameter, and are not used."
         ] * bool(numeric)
-        return DiscreteFactor(SCENARIOS, columns, centre, source, weights), warnings
+        return DiscreteFactor(SCENARIOS, columns, centre, source, weights), self._warnings + warnings

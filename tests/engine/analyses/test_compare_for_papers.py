@@ -80,3 +80,11 @@ def test_a_narrow_figure_draws_every_named_model_whole_and_in_the_user_s_style(a
         assert texts[0].get_fontsize() == pytest.approx(size)
     colours = {line.get_color() for line in figure.axes[0].lines if line.get_label() in MODELS}
     assert colours == {"red", "green"} and texts[0].get_fontfamily() == ["serif"]
+
+
+def test_hold_out_errors_of_a_fit_without_an_estimate_are_marked():
+    data = read_failures(counts=[3, 4, 5, 6, 7, 8, 5, 3, 2, 1, 0, 0])
+    result = compare(data, ["goel-okumoto", "delayed-s"], methods="maximum-likelihood", holdout=0.5)
+    statuses = {row["model"]: (row["status"], row["holdout_status"]) for row in result.records()}
+    assert statuses == {"goel-okumoto": ("ok", "no-finite-mle"), "delayed-s": ("ok", "ok")}
+    assert "Without the hold-out, goel-okumoto may" in " ".join(result.warnings)

@@ -290,3 +290,67 @@ def test_memory_does_not_grow_with_the_samples(tmp_path):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.2 * peaks[1]
+
+
+NORMAL = {"x": {"mean": 5, "sd": 1}}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_choice_that_rests_on_rare_losses_is_unresolved(run, seed):
+    study = {"function": Formula(cost="d + where(x > d, 10000, 0)"), "parameters": NORMAL, "seed": seed}
+    result = run(study, decision={"over": "d", "from": 0, "to": 15})
+    best = result["decision"]["mean"]
+    assert result["decision"]["status"] == best["status"] == "unresolved"
+    assert "rests on a few rare scenarios" in result["warnings"][0] and "Choose" not in str(result)
+    assert abs(best["at"] + 1e4 * stats.norm.sf(best["at"] - 5) - best["value"]) < 2 * best["value_error"]
+
+
+@pytest.mark.parametrize(
+    "cost", ["100*(p - 1.37*q)^2 + 0.1*(p + q - 2*x)^2 + z", "(p - 1.156*x)^2 + 3*abs(q - 0.844*x) + z"]
+)
+def test_a_scenarios_own_best_is_found_between_the_choices(run, cost):
+    study = {"function": Formula(cost=cost), "parameters": NORMAL | {"z": {"from": 0, "to": 1}}}
+    decision = {"over": ["p", "q"], "from": [0, 0], "to": [13, 37]}
+    result = run(study, decision=decision, condition="best_p > 6", samples=4096)
+    assert result["region"]["chance"] == pytest.approx(stats.norm.sf(6 / 1.156 - 5), abs=0.002)
+    worth = 0.4 if cost.startswith("100") else 1.156**2 + 3 * 0.844 * np.sqrt(2 / np.pi)
+    assert np.abs(deviations(result["decision"], {"evpi": worth, "x": worth})).max() < 2.5
+
+
+def test_the_error_under_a_constraint_has_the_spacing_of_the_choices(run):
+    study = {"function": Formula(cost="d", short="x - d"), "parameters": NORMAL}
+    decision = run(study, decision={"over": "d", "to": 900, "from": 0, "constraint": "short <= 0"})[
+        "decision"
+    ]
+    assert abs(deviations(decision, {"mean value": 5 + stats.norm.ppf(0.95)})[0]) < 2.5
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_nine_of_ten_listed_values_meet_a_chance_of_nine_tenths(run, seed):
+    study = {"function": Formula(cost="d", short="x - d"), "parameters": {"x": list(range(1, 11))}}
+    decision = {"over": "d", "from": 0, "to": 10, "constraint": "short <= 0", "chance": 0.9}
+    assert run(study, decision=decision, seed=seed)["decision"]["mean"]["at"] == 9
+
+
+def test_choices_that_tie_are_named(run):
+    result = run(SQUARE, function=Formula(cost="x + y + max(d - 8, 0)"), samples=1024)
+    assert result["decision"]["evpi"] == 0 and result["decision"]["mean"]["at_error"] > 7
+    assert "the same for several d, from 0 to 8" in " ".join(result["warnings"])
+    assert "beyond that" not in " ".join(result["warnings"])
+
+
+@pytest.mark.parametrize("power", [-600, 600])
+def test_errors_do_not_rest_on_the_currency(run, power):
+    usual, scaled = (
+        run(SQUARE, function=Formula(cost=f"{scale!r}*(d - x - y)^2"), samples=1024)["decision"]
+        for scale in (1.0, 2.0**power)
+    )
+    for key in ("evpi", "evpi_error"):
+        assert scaled[key] == pytest.approx(usual[key] * 2.0**power, rel=1e-6, abs=0)
+
+
+def test_a_table_of_scenarios_is_read_like_any_other(run, tmp_path):
+    (tmp_path / "own.csv").write_text('name,x,y\nlow,"1,000",2\nhigh,"3,000",4\nTotal,"4,000",6\n')
+    scenarios = {"file": str(tmp_path / "own.csv"), "decimal": "point"}
+    result = run({"function": Formula(cost="x + y + z"), "parameters": {"z": [0, 1]}}, scenarios=scenarios)
+    assert result["outputs"]["cost"]["max"] == 3005 and "'Total' sums up" in " ".join(result["warnings"])
