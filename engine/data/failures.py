@@ -5,11 +5,11 @@ import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..caching import cached_property
 from ..errors import InputError
 from ..results.formatting import Json, about, printable
 from .conditions import Conditions, Fixes
@@ -19,6 +19,8 @@ SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0, "w
 ROUNDING = 1e-11
 """The relative tolerance of a time: 0.3 must meet the edge at 0.1 + 0.1 + 0.1."""
 _WHOLE = 1e-4  # of a failure
+_INTERVALS: dict[str, type] = {"lengths": np.float64, "counts": np.float64, "exact": np.bool_}
+_EVEN = Conditions()
 RECENT = 0.25
 """The share of the time so far that counts as recent."""
 
@@ -201,8 +203,23 @@ class Failures:
             {"planned": {name: self.planned(name) for name in self.amounts}} if self.conditions.effort else {}
         )
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Only its fields, and its intervals as bytes. A portfolio sends many, and arrays are slow to pickle."""
+        own = {name: value for name, value in vars(self).items() if name in self.__dataclass_fields__}
+        intervals = [np.asarray(own.pop(name), kind).tobytes() for name, kind in _INTERVALS.items()]
+        if self.conditions == _EVEN:
+            del own["conditions"]
+        if not (len(self.fixes.reported) or self.fixes.doubts):
+            del own["fixes"]
+        return _unpickled, (type(self), intervals, own)
+
     def __repr__(self) -> str:
         return f"<Failures: {self.description or f'{self.faults} until {self.observed_until:g}'}>"
+
+
+def _unpickled(kind: type[Failures], intervals: list[bytes], others: Json) -> Failures:
+    lengths, counts, exact = map(np.frombuffer, map(bytearray, intervals), _INTERVALS.values())
+    return kind(lengths, counts, exact, **others)
 
 
 def refuse_uneven(failures: Failures, question: str) -> None:

@@ -3,11 +3,11 @@
 import abc
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from ..caching import cached_property
 from ..catalogue.questions import PATHS
 from ..data.failures import Failures
 from ..errors import whole_number

@@ -3,12 +3,12 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 
 import numpy as np
 
 from relgrid.kernels.status import OK
 
+from ..caching import cached_property
 from ..data.failures import Failures
 from ..models.bootstrap import resampled_records
 from ..models.curves import Curves

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from relgrid.kernels.growth import layout as k
 
+from ..caching import cached_property
 from ..catalogue.questions import LIKELIHOOD, SQUARES
 from ..data.failures import Failures
 from ..errors import InputError

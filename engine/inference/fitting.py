@@ -26,6 +26,7 @@ from .fitted_model import Fit
 from .selection import Ranking
 
 _PIECE = 2**14  # intervals that pay for a thread
+_LONE_PIECE = 2**17  # on one thread, where pieces serve only to hear Ctrl-C
 
 
 def fit_batches(fitters: Sequence[BatchFitter], samples: Samples, threads: int | None) -> list[Floats]:
@@ -35,7 +36,7 @@ def fit_batches(fitters: Sequence[BatchFitter], samples: Samples, threads: int |
     needs_no_cuts = any(fitter.cuts_itself for fitter in fitters) and thread_count(threads) == 1
     if sizes[-1] * len(fitters) < 2 * _PIECE or needs_no_cuts:
         return [fitter.fit(samples) for fitter in fitters]
-    cuts = np.flatnonzero(np.diff(sizes // _PIECE)) + 1
+    cuts = np.flatnonzero(np.diff(sizes // (_PIECE if thread_count(threads) > 1 else _LONE_PIECE))) + 1
     pieces = [samples._replace(bounds=bounds) for bounds in np.split(samples.bounds, cuts)]
     records = in_order(lambda work: work[0].fit(work[1]), list(itertools.product(fitters, pieces)), threads)
     return [np.vstack([next(records) for _ in pieces]) for _ in fitters]

@@ -55,7 +55,8 @@ def kolmogorov_p(distance: float, n: int) -> float:
     z = distance * (math.sqrt(n) + 0.12 + 0.11 / math.sqrt(max(n, 1)))
     if not z > 0.2:
         return 1.0 if z >= 0 else math.nan
-    return min(1.0, 2 * sum((-1) ** (j - 1) * math.exp(-2 * (j * z) ** 2) for j in range(1, 30)))
+    terms = range(1, 3 + int(5 / z))  # later ones are lost in rounding
+    return min(1.0, 2 * sum((-1) ** (j - 1) * math.exp(-2 * (j * z) ** 2) for j in terms))
 
 
 def goodness(counts: Counts, faults: int) -> dict[str, float]:

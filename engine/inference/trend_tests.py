@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.failures import Failures
-from ..data.timeline.window import between, last_edge
+from relgrid.kernels.growth.trend import laplace
+
+from ..data.failures import ROUNDING, Failures
 from ..results.formatting import Json
-from ..values import Floats
+from ..values import Floats, Mask
 
 SIGNIFICANT = 1.96
 """The Laplace statistic that shows a trend at the 5% level."""
@@ -41,22 +42,26 @@ class Trend(NamedTuple):
         return self._asdict()
 
 
-def _laplace(lengths: Floats, counts: Floats, exact: Floats) -> float:
-    span = lengths.sum()
-    if not span > 0:
-        return math.nan
-    widths = lengths / span
-    ends = np.cumsum(widths)
-    shift = exact @ (ends - 0.5) + counts @ (ends - 0.5 * widths - 0.5)
-    # A failure known only by its interval varies by less than 1/12, by the variance within intervals.
-    variance = (exact.sum() + counts.sum() * (1 - (widths**3).sum())) / 12
-    return float(shift / math.sqrt(variance)) if variance > 0 else math.nan
+def _trend(lengths: Floats, counts: Floats, exact: Mask) -> Trend:
+    out = np.empty(2)
+    laplace(
+        np.ascontiguousarray(lengths, float), np.ascontiguousarray(counts, float), exact.astype(float), out
+    )
+    whole, late = out.tolist()
+    if whole < -SIGNIFICANT:
+        verdict = "growth"
+    elif late < -_SIGNIFICANT_LATE:
+        verdict = "late-growth"
+    else:
+        verdict = "decline" if whole > SIGNIFICANT else "none"
+    return Trend(whole, math.erfc(abs(whole) / math.sqrt(2)), late, verdict)
 
 
 def laplace_until(failures: Failures, last: int) -> float:
     """The statistic as it stood at the end of one interval."""
-    exact = np.append(failures.exact[:last], 0.0)
-    return _laplace(failures.lengths[: last + 1], failures.counts[: last + 1], exact)
+    return _trend(
+        failures.lengths[: last + 1], failures.counts[: last + 1], failures.exact[: last + 1]
+    ).laplace
 
 
 def is_burst(failures: Failures) -> bool:
@@ -68,25 +73,23 @@ def is_burst(failures: Failures) -> bool:
 def trend(failures: Failures) -> Trend:
     """Laplace's test of a history, on the clock of the effort where there is one."""
     failures = failures.worked
-    exact = failures.exact.astype(float)
-    middle = int(np.searchsorted(np.cumsum(failures.counts + exact), failures.faults / 2)) + 1
-    # Observation that stops at a failure makes that one no evidence.
-    exact[-1] = 0
-    whole, late = (_laplace(failures.lengths[i:], failures.counts[i:], exact[i:]) for i in (0, middle))
-    if whole < -SIGNIFICANT:
-        verdict = "growth"
-    elif late < -_SIGNIFICANT_LATE:
-        verdict = "late-growth"
-    else:
-        verdict = "decline" if whole > SIGNIFICANT else "none"
-    return Trend(whole, math.erfc(abs(whole) / math.sqrt(2)), late, verdict)
+    return _trend(failures.lengths, failures.counts, failures.exact)
+
+
+def _trend_since(failures: Failures, time: float) -> Trend:
+    """From a time on, or from the start of the interval around it if that has counted failures."""
+    first = int(failures.ends.searchsorted(time * (1 + ROUNDING), "right")) if time else 0
+    lengths = failures.lengths[first:].copy()
+    if time and not failures.counts[first]:
+        lengths[0] = failures.ends[first] - time
+    return _trend(lengths, failures.counts[first:], failures.exact[first:])
 
 
 def is_rising(failures: Failures) -> bool:
     """Whether failures clearly speed up at the end. The last quarter decides if it can, then the half, then all."""
     failures = failures.worked
     for share in (0.75, 0.5, 0):
-        latest = trend(between(failures, last_edge(failures, share * failures.observed_until), None))
+        latest = _trend_since(failures, share * failures.observed_until)
         if latest.grows or latest.laplace > _SIGNIFICANT_LATE:
             return not latest.grows
     return False

@@ -5,7 +5,7 @@ Times are arrays with a row per curve, or anything that broadcasts to that.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Literal, NamedTuple, Protocol, cast
 
 import numpy as np
@@ -18,6 +18,7 @@ from relgrid.kernels.growth import family as building
 from relgrid.kernels.growth import layout as k
 from relgrid.kernels.growth.table import CURVE_LINKS, EXTRA_ROOM
 
+from ..caching import cached_property
 from ..values import Floats, Ints, Mask, Numbers, Rows
 
 # Times, in units of the observed span, between which any curve is smooth and simple, but for its peak.

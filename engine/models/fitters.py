@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
+from ..caching import cached_property
 from ..data.failures import Failures
 from ..values import Floats
 from .samples import Samples, coarsened

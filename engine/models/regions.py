@@ -2,7 +2,6 @@
 
 import abc
 from collections.abc import Callable
-from functools import cached_property
 from statistics import NormalDist
 from typing import TYPE_CHECKING
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from relgrid.kernels.growth import layout as k
 
+from ..caching import cached_property
 from ..data.failures import Failures
 from ..values import Floats, Rows
 from .bootstrap import resampled_records

@@ -8,6 +8,7 @@ one; a repair then gives a plan, and branching on that project's time tightens t
 
 import heapq
 import itertools
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -287,15 +288,23 @@ class Problem:
         A row is the optimum for the resource that it uses, unless a leap leaves part of a full team's capacity unused.
         """
 
-        def point(price: float) -> list[float]:
-            times, costs = self.respond(np.maximum(price, root.team_prices), self.low, self.high)
+        known = {math.inf: self.low, -1.0: self.high}
+
+        def point(price: float, is_kept: bool = False) -> list[float]:
+            """A dearer resource never lengthens a test, so the times at other prices bound the search."""
+            low, high = known[min(x for x in known if x >= price)], known[max(x for x in known if x <= price)]
+            times, costs = self.respond(np.maximum(price, root.team_prices), low, np.maximum(low, high))
+            if is_kept and np.isfinite(times).all():
+                known[price] = times
             used = self.used(times)
             idle = (root.team_prices > price) & (used < self.capacities)
             unspent = (root.team_prices[idle] - price) @ (self.capacities[idle] - used[idle])
             return [used.sum(), costs.sum(), price, max(costs.sum() - unspent - self.pool.error, 0.0)]
 
         prices = self.typical_price * np.array([1e6, 300, 30, 8, 2, 0.5, 0.1, 1e-2, 1e-4])
-        rows = np.array([point(price) for price in prices])
+        rows = np.empty((len(prices), 4))
+        for place in (8, 4, 2, 6, 1, 0, 3, 5, 7):
+            rows[place] = point(prices[place], is_kept=True)
         even = np.interp(np.linspace(rows[0, 0], rows[-1, 0], 18)[1:-1], rows[:, 0], np.log(prices))
         rows = np.vstack([rows, *map(point, [*np.exp(even), 0.0, root.price])])
         rows = rows[np.isfinite(rows).all(axis=1)]

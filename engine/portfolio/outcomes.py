@@ -42,14 +42,19 @@ class Outlook:
     seed: int
     threads: int | None
 
-    def _measures(self, times: Floats, curves: Curves, rows: Ints) -> Floats:
-        """The cost, and the failures in further testing, in the warranty and in a mission."""
+    def _measures(self, times: Floats, powers: Floats, has_goals: bool, curves: Curves, rows: Ints) -> Floats:
+        """The cost, and its second and third cumulants; with goals, the failures in the warranty and in a mission.
+
+        `powers` has the squares and the cubes of what a failure costs, in further testing and in the warranty.
+        """
         own = {name: x[..., None] for name, x in rows_of(self.values, rows).items()}
         t = times[rows, None]
         starts = np.hstack([np.minimum(own["tested"], t), t, t])
         ends = np.hstack([t, t + own["warranty"], t + np.nan_to_num(own["mission"])])
         cost = Cost.of_release(rows_of(self.values, rows)).total(curves, t)
-        return np.hstack([cost, curves.expected(starts, ends)]).T
+        counts = curves.expected(starts, ends).T
+        cumulants = (powers[..., rows] * np.nan_to_num(counts[:2], posinf=0)).sum(axis=1)
+        return np.vstack([cost.T, cumulants, counts[1 : 3 if has_goals else 1]])
 
     def _chances(self, rows: Ints, in_warranty: Floats, in_mission: Floats) -> Floats:
         """Each project's chance of its floor and goal, from its expected failures with a column for each scenario."""
@@ -91,16 +96,17 @@ class Outlook:
         counts, units = self._expected(times, planned & by_chance)
         powers = np.array([units**2, units**3])
         known = planned.copy()
+        has_goals = "max_failures" in self.values or not np.isnan(self.values["min_reliability"]).all()
 
         def sums(futures: Futures) -> tuple[Floats, Floats]:
             rows = futures.rows
-            measured = futures.measured(functools.partial(self._measures, times))
-            drawn_costs, _, in_warranty, in_mission = measured
+            measured = futures.measured(functools.partial(self._measures, times, powers, has_goals))
+            drawn_costs = measured[0]
             with np.errstate(invalid="ignore"):
                 scale = np.where(centred[rows], costs[rows] / (drawn_costs.mean(axis=1) + 1e-300), 1.0)
-                moments = np.einsum("mkp,kps->ms", powers[..., rows], np.nan_to_num(measured[1:3], posinf=0))
             total = np.einsum("p,ps", scale[planned[rows]], drawn_costs[planned[rows]])
-            return np.vstack([total, moments]), self._chances(rows, in_warranty, in_mission)
+            chances = self._chances(rows, *measured[3:]) if has_goals else np.full(len(rows), np.nan)
+            return np.vstack([total, measured[1:3].sum(axis=1)]), chances
 
         chances = np.full(len(times), np.nan)
         whole = np.zeros((3, self.scenarios))
@@ -108,7 +114,7 @@ class Outlook:
             whole = whole + own
             chances[futures.rows] = its
             known[futures.rows] = False
-        if "max_failures" in self.values or not np.isnan(self.values["min_reliability"]).all():
+        if has_goals:
             chances[known] = self._chances(
                 np.flatnonzero(known), counts[1, known, None], 0 * times[known, None]
             )

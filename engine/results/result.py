@@ -2,9 +2,9 @@
 
 import dataclasses
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
+from ..caching import cached_property
 from .answer import Answer
 from .formatting import Json
 from .tables import Table

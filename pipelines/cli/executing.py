@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from ..execution.clusters.credentials import TlsOptions
     from ..execution.executors import Workers
     from ..execution.job import Job
+    from ..execution.spreading import Spread
     from ..runs.results import Run
 
 _PLACES = ("scheduler", "cluster", "allocation")
@@ -159,7 +160,7 @@ def _dry_run(job: "Job", running: Running) -> Statement:
 
 def execute(
     context: typer.Context,
-    make_job: Callable[[], "Job"],
+    make_job: "Callable[[Spread | None], Job]",
     running: Running,
     as_json: bool,
     extend: bool = False,
@@ -170,14 +171,14 @@ def execute(
     """
     from ..execution.clusters import allocation
     from ..execution.computing import RunOptions
-    from ..execution.runner import run
+    from ..execution.runner import make_and_run
 
     if sum(bool(running.get(name)) for name in _PLACES) > 1:
         raise InputError("Give only one of --scheduler, --cluster and --allocation.")
     if not running.get("wait", math.inf) > 0:
         raise InputError(f"--wait {running['wait']:g}: give a number of seconds above 0.")
     if running["dry_run"]:
-        emit(_dry_run(make_job(), running), as_json)
+        emit(_dry_run(make_job(None), running), as_json)
         return None
     if "out" not in running:
         raise InputError("Give --out DIR, the folder for the results.")
@@ -210,6 +211,6 @@ def execute(
             spelling=FLAGS,
             extend=extend,
         )
-        finished = run(make_job(), out, options)
+        finished = make_and_run(make_job, out, options)
     emit(finished, as_json)
     return finished

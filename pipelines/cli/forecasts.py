@@ -68,7 +68,7 @@ def forecast(
                 "A study forecasts every group: give --by COLUMN, and neither --group nor --report. "
                 "`relgrid report DIR` writes its page."
             )
-        run = execute(context, lambda: _study(source, releases, asked, threads), running, as_json)
+        run = execute(context, lambda _: _study(source, releases, asked, threads), running, as_json)
         verdict = _verdict_of(run) if run is not None and check else None  # a dry run has none
     else:
         answer, verdict = _answer(source, releases, asked, threads)

@@ -27,6 +27,7 @@ from .options import (
 
 if TYPE_CHECKING:
     from ..execution.job import Job
+    from ..execution.spreading import Spread
 
 _OF_ALL_DECISIONS = (
     *release.COSTS,
@@ -113,9 +114,9 @@ def portfolio(
 
     arguments = options | _team_options(teams, capacity or [], testers or [])
 
-    def make_job() -> "Job":
+    def make_job(spread: "Spread | None") -> "Job":
         asked = PortfolioOptions.of(arguments)
-        return job_for(Request(projects, asked, parameters, reading, running.get("threads")))
+        return job_for(Request(projects, asked, parameters, reading, running.get("threads"), spread))
 
     execute(context, make_job, running, as_json)
 

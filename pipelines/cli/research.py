@@ -168,7 +168,7 @@ def assess(context: typer.Context, study: Study, *, running: Running, as_json: J
     """Study an estimator on simulated data: its bias, spread and coverage."""
     from ..studies.assessments import Assessment
 
-    execute(context, lambda: Assessment(study), running, as_json)
+    execute(context, lambda _: Assessment(study), running, as_json)
 
 
 COMMANDS = {"compare": compare, "generate": generate, "assess": assess}

@@ -27,7 +27,7 @@ def sweep(
     """Evaluate a function over a grid."""
     from ..studies.sweeps import Sweep
 
-    execute(context, lambda: Sweep(study), running, as_json, extend)
+    execute(context, lambda _: Sweep(study), running, as_json, extend)
 
 
 @run_options
@@ -37,7 +37,7 @@ def sensitivity(
     """Find which uncertain inputs matter, and what to choose in spite of them."""
     from ..studies.sensitivities import Sensitivity
 
-    execute(context, lambda: Sensitivity(study), running, as_json, extend)
+    execute(context, lambda _: Sensitivity(study), running, as_json, extend)
 
 
 @run_options
@@ -45,7 +45,7 @@ def simulate(context: typer.Context, study: Study, *, running: Running, as_json:
     """Simulate paths of the Itô model or of your own process, over a grid too."""
     from ..studies.simulations import Simulation
 
-    execute(context, lambda: Simulation(study), running, as_json)
+    execute(context, lambda _: Simulation(study), running, as_json)
 
 
 def export(

@@ -1,9 +1,12 @@
 """The runner, which computes, resumes and repairs every kind of study."""
 
+import contextlib
+import gc
 import logging
 import shlex
 import shutil
 import time
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -17,14 +20,17 @@ from ..errors import RunError
 from ..runs.results import Run
 from ..storage import extensions, ledger, legacy
 from ..storage.files import QUICK_BYTES, Checksums, faults_of
-from ..storage.folder import Store, finish_extension, has_checksums, inspect, stored_identity
+from ..storage.folder import SUMMARY, Store, finish_extension, has_checksums, inspect, stored_identity
 from ..storage.locks import locked
 from ..storage.workspace import DamagedChunk, VerifiedParts
 from ..version import stamp
 from .computing import RunOptions, compute
+from .executors import Workers
 from .job import Job
+from .spreading import Spread, Tasks, in_processes, on_workers
 
 _ROUNDS = 3  # of computing chunks, where some then fail their check
+_OLD_COLLECTIONS = 300  # of the middle generation, before one of all
 _OR_EXTEND = (" If this one only has more samples or values, add ", Option("extend", True), ".")
 _log = logging.getLogger("relgrid")
 
@@ -270,3 +276,36 @@ def run(job: Job, out: str | PathLike[str], options: RunOptions) -> Run:
             return Run(folder, store.manifest)
     except OSError as error:
         raise RunError(f"Writing to {folder} failed: {error.strerror or error}.") from error
+
+
+@contextlib.contextmanager
+def _few_full_collections() -> Iterator[None]:
+    """Each walks over every project's data. That took a seventh of a large portfolio's time, and freed nothing."""
+    young, middle, old = gc.get_threshold()
+    gc.set_threshold(young, middle, max(old, _OLD_COLLECTIONS))
+    try:
+        yield
+    finally:
+        gc.set_threshold(young, middle, old)
+
+
+def make_and_run(
+    make_job: Callable[[Spread | None], Job], out: str | PathLike[str], options: RunOptions
+) -> Run:
+    """`run`, for a job that may use the workers while it is made. Those then stay for its chunks."""
+    with _few_full_collections(), contextlib.ExitStack() as early:
+        opened: list[Workers | None] = []
+
+        def spread(tasks: Tasks) -> list[object]:
+            if not opened:
+                opened.append(early.enter_context(options.connect()))
+            return on_workers(tasks, opened[0]) if opened[0] else in_processes(tasks, options.threads)
+
+        @contextlib.contextmanager
+        def connect() -> Iterator[Workers | None]:
+            with early:
+                yield opened.pop() if opened else early.enter_context(options.connect())
+
+        # A finished folder needs no chunks, so no job is queued for it.
+        is_finished = (Path(out) / SUMMARY).exists() and not options.overwrite
+        return run(make_job(None if is_finished else spread), out, replace(options, connect=connect))

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import copyreg
 import io
 import pickle
 import platform
 import socket
 from collections.abc import Callable
-from pathlib import Path, PurePath
+from pathlib import Path, PosixPath, PurePath, PurePosixPath, PureWindowsPath, WindowsPath
 from typing import TYPE_CHECKING, Any
 
 from ..version import stamp
@@ -18,15 +19,18 @@ if TYPE_CHECKING:
 _PATIENCE = 60.0  # seconds for the workers to say what they have
 
 
-class _Pickler(pickle.Pickler):
-    def reducer_override(self, value: Any) -> Any:
-        """A path goes as text, since a Linux worker cannot make a WindowsPath."""
-        return (Path, (str(value),)) if isinstance(value, PurePath) else NotImplemented
+def _as_text(path: PurePath) -> tuple[type[Path], tuple[str]]:
+    return Path, (str(path),)
+
+
+_PATHS: dict[type, Any] = dict.fromkeys((PosixPath, WindowsPath, PurePosixPath, PureWindowsPath), _as_text)
 
 
 def packed(value: object) -> bytes:
-    """The value as bytes that a worker or a client on any system can load."""
-    _Pickler(file := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(value)
+    """The value as bytes that any system can load. A path goes as text, since Linux cannot make a WindowsPath."""
+    pickler = pickle.Pickler(file := io.BytesIO(), pickle.HIGHEST_PROTOCOL)
+    pickler.dispatch_table = copyreg.dispatch_table | _PATHS
+    pickler.dump(value)
     return file.getvalue()
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING
 
@@ -14,7 +14,8 @@ from relgrid.engine.messages import Message, Option
 from ..execution.computing import RunOptions
 from ..execution.executors import Workers
 from ..execution.job import Job
-from ..execution.runner import run
+from ..execution.runner import make_and_run, run
+from ..execution.spreading import Spread
 from ..runs.results import Run
 from .study import Source
 
@@ -34,7 +35,7 @@ Folder = str | PathLike[str]
 
 
 def _run(
-    job: Job,
+    job: Job | Callable[[Spread | None], Job],
     out: Folder,
     client: Client | None,
     threads: int | None,
@@ -43,11 +44,8 @@ def _run(
     extend: bool = False,
 ) -> Run:
     workers = None if client is None else Workers(client)
-    return run(
-        job,
-        out,
-        RunOptions(lambda: contextlib.nullcontext(workers), threads, overwrite, progress, extend=extend),
-    )
+    options = RunOptions(lambda: contextlib.nullcontext(workers), threads, overwrite, progress, extend=extend)
+    return run(job, out, options) if isinstance(job, Job) else make_and_run(job, out, options)
 
 
 def sweep(
@@ -287,5 +285,8 @@ def portfolio(
     from .portfolios.options import PortfolioOptions
 
     options = PortfolioOptions.of(locals())
-    request = Request(projects, options, parameters, reading or {}, threads)
-    return _run(job_for(request), out, client, threads, overwrite, progress)
+
+    def make_job(spread: Spread | None) -> Job:
+        return job_for(Request(projects, options, parameters, reading or {}, threads, spread))
+
+    return _run(make_job, out, client, threads, overwrite, progress)

@@ -5,11 +5,11 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Protocol, cast, overload
 
 import numpy as np
 
+from ...caching import cached_property
 from ...catalogue.curves import DRIFTING
 from ...catalogue.questions import PATHS
 from ...data import read_failures

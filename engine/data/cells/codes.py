@@ -12,4 +12,7 @@ def encode(cells: list[str]) -> tuple[list[str], NDArray[np.intp]]:
 
 def members(codes: NDArray[np.intp], size: int) -> list[NDArray[np.intp]]:
     """The positions of each code, in rising order."""
-    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes, minlength=size))[:-1])
+    return np.split(
+        np.argsort(codes.astype(np.min_scalar_type(size)), kind="stable"),
+        np.cumsum(np.bincount(codes, minlength=size))[:-1],
+    )

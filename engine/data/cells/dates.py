@@ -6,7 +6,7 @@ digits of all its cells are then taken out together.
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -107,6 +107,8 @@ _EITHER_ORDER = Message(Option("day_first", True), " or ", Option("day_first", F
 _LONGEST = 80
 _FEWEST_SWAPPED = 5  # dates
 _ZEROS = str.maketrans("123456789", "0" * 9)
+_Rows = NDArray[np.intp] | slice
+_Letters = NDArray[np.uint8]
 
 
 @dataclass(frozen=True)
@@ -173,10 +175,7 @@ def parse_dates(cells: list[str], day_first: bool | None, cite: Callable[[int], 
     `cite(index)` gives the file, row and value of a cell, for errors.
     """
     text = _fold("\0".join(cells))
-    shapes, codes = encode(text.translate(_ZEROS).split("\0"))
-    # One byte for each character keeps the shapes' offsets.
-    letters = np.frombuffer(text.encode("ascii", "replace"), np.uint8)
-    starts = np.concatenate([[0], np.flatnonzero(letters == 0) + 1])
+    shapes, groups, letters_of = _by_shape(text, len(cells))
     year, month, day, clock, offsets = np.zeros((5, len(cells)), np.int64)
     valid, timed, unordered, short = np.zeros((4, len(cells)), bool)
     dotted = True
@@ -187,13 +186,14 @@ def parse_dates(cells: list[str], day_first: bool | None, cite: Callable[[int], 
     months, language = month_numbers(
         {match["name"] for match in matches if match and "name" in match.re.groupindex}
     )
-    for match, rows in zip(matches, members(codes, len(shapes)), strict=True):
+    for match, rows in zip(matches, groups, strict=True):
         if match is None:
             continue
         parts = {name: part for name, part in match.groupdict().items() if part}
         kinds |= parts.keys()
+        letters = letters_of(rows, match.end())
         fields = {
-            name: _digits(letters, starts[rows], *match.span(name)) for name in parts if parts[name].isdigit()
+            name: _digits(letters[:, slice(*match.span(name))]) for name in parts if parts[name].isdigit()
         }
         year[rows] = fields.get("year", 1970)
         month[rows] = (
@@ -237,10 +237,25 @@ def _has_known_words(match: re.Match[str]) -> bool:
     return (not name or is_month(name)) and (not half or is_afternoon(half) is not None)
 
 
-def _digits(letters: NDArray[np.uint8], starts: NDArray[np.intp], begin: int, end: int) -> NDArray[np.int64]:
-    number = np.zeros(len(starts), np.int64)
-    for place in range(begin, end):
-        number = number * 10 + (letters[starts + place] - ord("0"))
+def _by_shape(text: str, count: int) -> tuple[list[str], Sequence[_Rows], Callable[[_Rows, int], _Letters]]:
+    """The shapes of so many joined cells, which have 0 for every digit; each one's rows; and those rows' letters."""
+    zeros = text.translate(_ZEROS) + "\0"
+    # One byte for each character keeps the shapes' offsets.
+    letters = np.frombuffer(text.encode("ascii", "replace") + b"\0", np.uint8)
+    first = zeros[: zeros.index("\0") + 1]
+    if len(zeros) == len(first) * count and zeros == first * count:
+        return [first[:-1]], [slice(None)], lambda *_: letters.reshape(count, -1)
+    shapes, codes = encode(zeros[:-1].split("\0"))
+    starts = np.concatenate([[0], np.flatnonzero(letters == 0) + 1])
+    windows = np.lib.stride_tricks.sliding_window_view
+    return shapes, members(codes, len(shapes)), lambda rows, width: windows(letters, width)[starts[rows]]
+
+
+def _digits(letters: _Letters) -> NDArray[np.int64]:
+    number = np.zeros(len(letters), np.int64)
+    for column in letters.T:
+        number *= 10
+        number += column - ord("0")
     return number
 
 

@@ -1,11 +1,11 @@
 """What a column's values say about its contents."""
 
 from collections import Counter
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...caching import cached_property
 from ...errors import InputError, first_few
 from ...messages import Message
 from ..cells.dates import DAY, looks_like_date, parse_dates

@@ -5,11 +5,11 @@ matter.
 """
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import permutations, product
 
 import numpy as np
 
+from ...caching import cached_property
 from ..cells.names import FLAGS, is_per_interval, key, suggests_clock
 from .candidates import BY_LAYOUT, COUNTS, TIMES, Candidates, Roles
 from .evidence import Evidence

@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
 
+import numpy as np
+
 from ...errors import InputError
 from ...messages import Message, Option
 from ..cells.dates import is_month_label
@@ -17,7 +19,7 @@ from .header import SAMPLE_ROWS, find_header, is_remark, kind_of, legend_in
 from .limits import MAX_BYTES, MAX_COLUMNS, limit_error
 from .resaved import as_first_saved
 from .spaced import is_values, spaced_rows
-from .table import Table
+from .table import Table, column_of
 
 _SPACES = " "
 # A single column still needs its quotes read, so it is given a delimiter that no text holds.
@@ -60,8 +62,15 @@ def _plain(text: str, source: str) -> Table | None:
     commas = names[0].count(",")
     if not re.compile(rf"(?:{PLAIN}(?:,{PLAIN}){{{commas}}}(?:\r?\n|\Z))++").fullmatch(text, names.end()):
         return None
-    table = build_table(source, (line.split(",") for line in text.splitlines()), "," if commas else _NONE, 3)
-    return table if all(table.names) and not table.notes else None
+    lines = text.splitlines()
+    table = build_table(source, (line.split(",") for line in lines[:4]), "," if commas else _NONE, 3)
+    if not all(table.names) or table.notes:
+        return None
+    if len(lines) > 4:
+        cells = ",".join(lines[1:]).split(",")
+        table.rows = np.arange(2, len(lines) + 1)
+        table.columns = [column_of(cells[place :: commas + 1]) for place in range(commas + 1)]
+    return table
 
 
 def _build(text: str, delimiter: str, source: str) -> Table:

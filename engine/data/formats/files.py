@@ -7,7 +7,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path, PurePosixPath
 from typing import IO, TYPE_CHECKING
@@ -34,6 +34,17 @@ _UNPACKING = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, V
 
 _Stream = IO[bytes] | gzip.GzipFile
 _Opener = Callable[[], _Stream]
+
+
+@dataclass(frozen=True)
+class NamedFile(os.PathLike[str]):
+    """A file as its user names it, with its whole path, for a process that has another working folder."""
+
+    name: str
+    place: str
+
+    def __fspath__(self) -> str:
+        return self.name
 
 
 def _blocks(file: _Stream, source: str, what: str = "bytes") -> Iterator[bytes]:
@@ -146,7 +157,8 @@ def _open(
 def open_file(path: str | os.PathLike[str], options: ReadOptions) -> "Table | Workbook":
     """The table or the workbook in a file, which may be zipped or gzipped."""
     source = os.fspath(path)
-    blocks = _read(Path(os.path.expanduser(source)), source)  # noqa: PTH111 (Path.expanduser raises on ~name)
+    place = path.place if isinstance(path, NamedFile) else source
+    blocks = _read(Path(os.path.expanduser(place)), source)  # noqa: PTH111 (Path.expanduser raises on ~name)
     with contextlib.closing(blocks):  # type: ignore[type-var]
         return _open(blocks, source, options)
 

@@ -8,7 +8,6 @@ import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +15,7 @@ import numpy as np
 from relgrid.kernels.growth import curve_likelihood
 from relgrid.kernels.growth import layout as k
 
+from ...caching import cached_property
 from ...catalogue.questions import PATHS
 from ...data.failures import Failures
 from ...errors import InputError, no_effect, unknown

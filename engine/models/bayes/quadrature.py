@@ -5,10 +5,10 @@ The second coordinate has its own range for each value of the first, so a narrow
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from ...caching import cached_property
 from ...values import Floats, Ints
 from .priors import Prior
 

@@ -4,6 +4,7 @@
 """
 
 import bisect
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -40,6 +41,8 @@ _PRIOR = prior.MEMBERS[prior.WEIGHT]
 _PRIOR_VOTES = 4.0  # the siblings that the prior counts for
 _ROUNDS = 8  # of voting
 _PIECE = 128  # histories that pay for a thread
+_BIN_ENDS = np.array(k.KNOTS[1 : k.BINS + 1])
+_BIN_BEFORE, _BIN_AFTER = np.clip(np.arange(k.BINS + 1) - [[1], [0]], 0, k.BINS - 1)  # each knot of the past
 _KNOT_GROUP = 16  # noise is made for so many knots at a time, so that few sizes are kept
 
 
@@ -148,11 +151,17 @@ class Drift(Posterior):
     @classmethod
     def of(cls, data: Failures) -> "Drift":
         """Infer it from a history, with a sibling's prior if it has one."""
-        (span,), (members,) = _posteriors([data])
-        weights = _normalised(_support(members) * (data.weights if isinstance(data, Sibling) else _PRIOR))
-        if not np.isfinite(weights).all():
+        return cls.of_each([data])[0]
+
+    @classmethod
+    def of_each(cls, sets: Sequence[Failures]) -> list["Drift"]:
+        """The same for several histories at once."""
+        spans, members = _posteriors(sets)
+        priors = [data.weights if isinstance(data, Sibling) else _PRIOR for data in sets]
+        weights = _normalised(_support(members) * priors)
+        for data in itertools.compress(sets, ~np.isfinite(weights).all(axis=1)):
             raise InputError(f"{data.faults:.3g} failures are too many to forecast. Check the counts.")
-        return cls(data, float(span), members, weights)
+        return list(map(cls, sets, spans.tolist(), members, weights))
 
     @property
     def regimes(self) -> dict[str, float]:
@@ -170,11 +179,12 @@ class Drift(Posterior):
         """A curve for each row of rates at the knots. Its past is the binned failures, with their exact total."""
         data = self.data
         span = self.span
-        seen = data.seen_by(data.observed_until + span * np.array(k.KNOTS[1 : k.BINS + 1]))
-        bins = np.diff(seen, prepend=0) * k.BINS
+        seen = np.zeros(k.BINS + 1)
+        seen[1:] = data.seen_by(data.observed_until + span * _BIN_ENDS)
+        halves = (seen[1:] - seen[:-1]) * (0.5 * k.BINS)
         states = np.zeros((len(rates), k.LONG_STATE))
-        states[:, [k.FAMILY, k.SPAN, k.HORIZON]] = k.PIECEWISE, span, data.observed_until
-        states[:, k.STATE : -len(k.AHEAD)] = np.convolve(np.pad(bins, 1, "edge"), [0.5, 0.5], "valid")
+        states[:, k.FAMILY], states[:, k.SPAN], states[:, k.HORIZON] = k.PIECEWISE, span, data.observed_until
+        states[:, k.STATE : -len(k.AHEAD)] = halves[_BIN_BEFORE] + halves[_BIN_AFTER]
         states[:, -len(k.AHEAD) :] = rates
         return Curves(states)
 
@@ -194,7 +204,10 @@ class Drift(Posterior):
 
     def paths(self, count: int = PATHS, seed: int = 0, reach: float = math.inf) -> RatePaths:
         """Simulate the rate up to `reach` after the end of the data. A longer reach continues the same paths."""
-        knots = min(bisect.bisect(k.AHEAD, reach / self.span) + 1, len(k.AHEAD))
+        return self.paths_to(min(bisect.bisect(k.AHEAD, reach / self.span) + 1, len(k.AHEAD)), count, seed)
+
+    def paths_to(self, knots: int, count: int, seed: int) -> RatePaths:
+        """The same, for so many of the first knots."""
         processes = random_numbers.processes(seed, count, knots + -knots % _KNOT_GROUP)
         rates = np.empty((knots, processes.shape[1]))
         kernel.simulate(self.members, self.weights, prior.MEMBERS, processes, count, rates)

@@ -1,5 +1,6 @@
 """What every decision over a portfolio shares: the projects' values and data, and their division into chunks."""
 
+import functools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -24,6 +25,7 @@ from relgrid.engine.results.status import ADVICE
 from relgrid.engine.values import Floats, Ints, Mask, Numbers, settings
 
 from ...execution.job import Job
+from ...execution.spreading import Spread, in_processes
 from ...storage import result_table
 from ...storage.parts import Part
 from .options import VERSION_UP, PortfolioOptions
@@ -51,6 +53,8 @@ class Request:
     reading: ReadKeywords
     """How the table and the projects' failure data are read."""
     threads: int | None = None
+    spread: Spread | None = None
+    """Where many files are read. By default, in other processes of this machine."""
 
 
 def _risk_warnings(plan: pyarrow.Table, left_out: int, risks: Mapping[str, int]) -> Iterator[str]:
@@ -153,11 +157,16 @@ class PortfolioJob(Job):
         self.fitted_rows = np.flatnonzero(self.fitted)
         if table is not None and self.fitted.any():
             reading = {name: value for name, value in request.reading.items() if name != "sheet"}
-            self.roster.read_data(self.fitted_rows, self.folder, reading)
+            spread = request.spread or functools.partial(in_processes, threads=request.threads)
+            self.roster.read_data(self.fitted_rows, self.folder, reading, spread)
         self.unit, reported_unit = self._units()
         self.context = {"inputs": self._inputs(), "data": None, "unit": reported_unit}
-        self.chunks = max(1, -(-len(self.fitted_rows) // _CHUNK))
+        self.divide(1)
         self.disk_bytes = 200 * self.points + len(self.fitted_rows) * (5000 + 64 * options.resamples)
+
+    def divide(self, growth: int) -> None:
+        self._per_chunk = growth * _CHUNK
+        self.chunks = max(1, -(-len(self.fitted_rows) // self._per_chunk))
 
     @property
     def model_names(self) -> list[str]:
@@ -205,7 +214,7 @@ class PortfolioJob(Job):
 
     def chunk_rows(self, index: int) -> Ints:
         """The rows of the projects that a chunk fits."""
-        return self.fitted_rows[index * _CHUNK : (index + 1) * _CHUNK]
+        return self.fitted_rows[index * self._per_chunk : (index + 1) * self._per_chunk]
 
     def data_of(self, rows: Ints) -> list[Failures | str]:
         """Each fitted project's data, or why it cannot be read, with options as the front end spells them."""
@@ -229,6 +238,7 @@ class PortfolioJob(Job):
             "resamples": options.resamples,
             "seed": options.seed,
             "level": options.level,
+            **({"chunk": self._per_chunk} if self._per_chunk > _CHUNK else {}),
         }
 
     @staticmethod

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow
 from pyarrow import compute
 
-from relgrid.engine.data import DataSource, read_failures, read_groups, read_table
+from relgrid.engine.data import DataSource, read_groups, read_table
 from relgrid.engine.data.cells.dates import is_date, parse_dates
 from relgrid.engine.data.cells.names import is_summary
 from relgrid.engine.data.cells.numerals import Numbers, is_number
@@ -24,7 +24,9 @@ from relgrid.engine.parameters import REAL, Parameter
 from relgrid.engine.results.formatting import Json
 from relgrid.engine.values import Floats, Ints, Mask, as_numbers, within
 
+from ...execution.spreading import Spread
 from ..points import column_name, encoding_warnings, misspellings, parameter_columns
+from .data_files import read_files
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 TEXTS = ("project", "team", "model", "data", "sheet", "where")
@@ -180,17 +182,16 @@ class Roster:
                 f"({parameter.meaning}). " + remedy
             )
 
-    def read_data(self, rows: Ints, folder: Path, reading: Mapping[str, object]) -> None:
+    def read_data(self, rows: Ints, folder: Path, reading: Mapping[str, object], spread: Spread) -> None:
         """Read the files that these rows name. One that cannot be read is kept as its error."""
         columns = [self.text(name).take(rows).to_pylist() for name in ("data", "sheet", "where")]
-        for row, file, sheet, where in zip(rows.tolist(), *columns, strict=True):
+        files = []
+        for file, sheet, where in zip(*columns, strict=True):
             options: Json = {**reading, **({"sheet": sheet} if sheet else {})}
             if where:
                 options["where"] = [*np.ravel(options.get("where", [])).tolist(), where]
-            try:
-                self.data[row] = read_failures(folder / file, **options)
-            except InputError as error:
-                self.data[row] = error
+            files.append((file, options))
+        self.data |= zip(rows.tolist(), read_files(folder, files, spread), strict=True)
 
     def fingerprint(self) -> str:
         """A hash of the names, the failure data and every column that has been read."""
