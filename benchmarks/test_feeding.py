@@ -1,9 +1,11 @@
 """A simulation of a large cluster: how many threads one scheduler and client keep busy, with default chunks.
 
 The scheduler, TLS, the workers and the study's division into chunks are real. A chunk only waits, for as long as
-it takes here to compute and store. The merge is then timed on as many real parts and files, and counted in.
+it takes here to compute and store. So does the joining of a group, which is timed on real parts and files. The
+client's merge is then run on all of those, and counted in.
 """
 
+import copy
 import functools
 import subprocess
 import sys
@@ -13,7 +15,7 @@ from pathlib import Path
 import pytest
 from test_scale import grid
 
-from relgrid.pipelines.execution import clusters, executors, runner
+from relgrid.pipelines.execution import clusters, computing, executors, runner, spreading
 from relgrid.pipelines.execution.clusters.credentials import SelfSigned
 from relgrid.pipelines.storage.files import checksum_of
 from relgrid.pipelines.storage.folder import Store
@@ -23,12 +25,17 @@ from relgrid.pipelines.studies.sweeps import Sweep
 
 PROCESSES, THREADS = 4, 16  # that hold the workers; of each worker
 UNCERTAIN = {name: {"from": 1, "to": 2} for name in ("a", "b", "test_cost", "fix_cost", "field_cost")}
+
+
+def uncertain(samples, **more):
+    return {"function": "release-optimum", "samples": int(samples), "parameters": UNCERTAIN, **more}
+
+
 STUDIES = {
     "reduced sweep": lambda scale: Sweep(grid(int(6e7 * scale))),
     "stored sweep": lambda scale: Sweep(grid(int(4e6 * scale) or 1, reduce=False)),
-    "sensitivity study": lambda scale: Sensitivity(
-        {"function": "release-optimum", "samples": int(2**39 * scale), "parameters": UNCERTAIN}
-    ),
+    "sensitivity study": lambda scale: Sensitivity(uncertain(2**39 * scale)),
+    "second-order study": lambda scale: Sensitivity(uncertain(2**40 * scale, second_order=True)),
 }
 
 
@@ -49,7 +56,8 @@ def client(size, tmp_path):
         processes = [subprocess.Popen([sys.executable, *map(str, words)]) for _ in range(size(PROCESSES, 1))]
         try:
             client.wait_for_workers(each * len(processes), 120)
-            yield client
+            with runner.few_full_collections():
+                yield client
         finally:
             for process in processes:
                 process.kill()
@@ -94,6 +102,8 @@ def test_threads_that_are_fed(size, tmp_path, record, study, request):
     store = Store(tmp_path / "out", job.kind, job.identity())
     each, first = one_real_chunk(job, store)
     copy_for_every_chunk(job, store.workspace, first)
+    joins = [computing.joining(job, store.workspace, group) for group in job.groups()]
+    per_group = sum(map(seconds_of, copy.deepcopy(joins))) / max(len(joins), 1)
     merging = seconds_of(lambda: (runner._merge(job, store), store.tidy()))
 
     client = request.getfixturevalue("client")
@@ -108,10 +118,14 @@ def test_threads_that_are_fed(size, tmp_path, record, study, request):
         )
     )
     busy, threads = (time.process_time() - busy) / feeding, sum(client.nthreads().values())
+    joining = seconds_of(
+        lambda: spreading.on_workers([functools.partial(wait, per_group, task) for task in joins], workers)
+    )
     assert sorted(done) == list(range(job.chunks))
     work = job.chunks * each
     record(
         f"Simulated {study} of {job.points:.2g} points: {job.chunks:,} chunks of {each:.2g} s on {threads:,} threads "
-        f"in {feeding:.0f} s, with the scheduler and client {busy:.0%} busy, and {merging:.1f} s to merge. "
-        f"{work / feeding:,.0f} threads are fed, {work / (feeding + merging):,.0f} with the merge."
+        f"in {feeding:.0f} s, with the scheduler and client {busy:.0%} busy, {joining:.1f} s to join, "
+        f"and {merging:.1f} s to merge. "
+        f"{work / feeding:,.0f} threads are fed, {work / (feeding + joining + merging):,.0f} with the merge."
     )

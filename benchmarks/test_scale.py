@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import socket
 import subprocess
 import sys
 import time
@@ -127,7 +128,8 @@ def test_components_from_one_export(benchmark, size, record, components, tmp_pat
     assert found["planned"] == count
 
 
-def test_projects_from_their_files(benchmark, size, tmp_path):
+@pytest.fixture
+def plan_of_files(size, tmp_path, folders):
     random, count = np.random.default_rng(5), size(10_000, 20)
     for k in range(count):
         times = np.sort(random.gamma(random.choice([1, 2]), 20, 110))
@@ -138,10 +140,54 @@ def test_projects_from_their_files(benchmark, size, tmp_path):
         "\n".join(["project,data", *(f"p{k},{k}.csv" for k in range(count))])
     )
     costs = {"test_cost": 1, "fix_cost": 1, "field_cost": 30, "warranty": 500}
-    run = benchmark.pedantic(
-        lambda: portfolio(tmp_path / "projects.csv", tmp_path / "out", budget=10 * count, **costs)
+
+    def plan(**where):
+        run = portfolio(tmp_path / "projects.csv", next(folders), budget=10 * count, **costs, **where)
+        assert run["gap"] < 1e-3 and run["statuses"]["ok"] > 0.8 * count
+
+    return plan
+
+
+def test_projects_from_their_files(benchmark, plan_of_files):
+    benchmark.pedantic(plan_of_files, rounds=2)
+
+
+def test_the_clients_share_of_a_portfolio(plan_of_files, size, record):
+    """The scheduler has a process of its own, as under --scheduler. The first run loads the kernels."""
+    from distributed import Client
+
+    quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = str(probe.getsockname()[1])
+    worker = ["dask_worker", f"127.0.0.1:{port}", "--nthreads", "1", "--no-nanny"]
+    processes = [
+        subprocess.Popen(
+            [sys.executable, "-m", f"distributed.cli.{name}", *words, *quiet], stderr=subprocess.DEVNULL
+        )
+        for name, *words in (["dask_scheduler", "--port", port], *[worker] * size(2, 1))
+    ]
+    try:
+        with Client(f"127.0.0.1:{port}", timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(len(processes) - 1, 120)
+
+            def seconds():
+                elsewhere = [
+                    *client.run(time.process_time).values(),
+                    client.run_on_scheduler(time.process_time),
+                ]
+                return np.array([time.process_time(), sum(elsewhere)])
+
+            plan_of_files(client=client)
+            before = seconds()
+            plan_of_files(client=client)
+            here, elsewhere = seconds() - before
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+    record(
+        f"A portfolio of files takes {here:.2g} s of CPU in the client, {here / (here + elsewhere):.1%} of all"
     )
-    assert run["gap"] < 1e-3 and run["statuses"]["ok"] > 0.8 * count
 
 
 SYS1, COSTS = str(EXAMPLES / "sys1.csv"), ["--test-cost", "0.01", "--fix-cost", "10", "--field-cost", "200"]

@@ -181,7 +181,7 @@ class Failures:
         """The ends of a span of time for people, such as "2024-01-31 to 2024-03-01"."""
         return " to ".join(map(self.moment, times))
 
-    @property
+    @cached_property
     def digest(self) -> str:
         """A hash of the data for a study's identity, so that a moved file resumes and a changed one does not."""
         arrays = (self.lengths, self.counts, self.exact, *self.amounts.values())
@@ -218,8 +218,9 @@ class Failures:
 
 
 def _unpickled(kind: type[Failures], intervals: list[bytes], others: Json) -> Failures:
-    lengths, counts, exact = map(np.frombuffer, map(bytearray, intervals), _INTERVALS.values())
-    return kind(lengths, counts, exact, **others)
+    pairs = zip(_INTERVALS.items(), intervals, strict=True)
+    arrays: Json = {name: np.frombuffer(bytearray(own), dtype) for (name, dtype), own in pairs}
+    return kind(**arrays, **others)
 
 
 def refuse_uneven(failures: Failures, question: str) -> None:

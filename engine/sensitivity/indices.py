@@ -231,6 +231,24 @@ def morris_block(model: Model, factors: Sequence[Unit], size: int, random: np.ra
     return np.array([_sums(effects), _sums(abs(effects)), _sums(effects * effects)])
 
 
+def _about_one_centre(blocks: Mapping[str, Floats]) -> tuple[Floats, Floats, Floats]:
+    """The centre of the fullest block, and each block's sums of the deviations from it and of their squares."""
+    counts = blocks["level"][:, 1]
+    centre = blocks["centre"][counts.argmax(axis=0), np.arange(counts.shape[1])]
+    offset = np.where(counts > 0, blocks["centre"] - centre, 0)
+    shifts = blocks["shift"][:, 0] + counts * offset
+    return centre, shifts, blocks["square"][:, 0] + offset * (shifts + blocks["shift"][:, 0])
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def pooled_block(blocks: Mapping[str, Floats]) -> dict[str, Floats]:
+    """The sums of `sobol_block`, stacked, as those of one larger block."""
+    pooled = {key: blocks[key].sum(axis=0) for key in ("level", "shift", "square", *ORDERS) if key in blocks}
+    pooled["centre"], shifts, squares = _about_one_centre(blocks)
+    pooled["shift"][0], pooled["square"][0] = shifts.sum(axis=0), squares.sum(axis=0)
+    return pooled | {"least": blocks["least"].min(axis=0), "greatest": blocks["greatest"].max(axis=0)}
+
+
 @np.errstate(invalid="ignore", divide="ignore", over="ignore")
 def sobol_indices(blocks: Mapping[str, Floats], level: float) -> dict[str, Floats]:
     """The outputs' mean and sd, and the indices of each order with their jackknife intervals.
@@ -240,11 +258,7 @@ def sobol_indices(blocks: Mapping[str, Floats], level: float) -> dict[str, Float
     """
     counts = blocks["level"][:, 1]
     mean = blocks["level"][:, 0].sum(axis=0) / counts.sum(axis=0)
-    offset = np.where(
-        counts > 0, blocks["centre"] - blocks["centre"][counts.argmax(axis=0), np.arange(len(mean))], 0
-    )
-    shifts = blocks["shift"][:, 0] + counts * offset
-    squares = blocks["square"][:, 0] + offset * (shifts + blocks["shift"][:, 0])
+    _, shifts, squares = _about_one_centre(blocks)
 
     def without_each(values: Floats) -> Floats:
         """The sum over all blocks, and then the sums that leave one out."""

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from relgrid.engine.messages import KEYWORDS, Spelling
 from relgrid.engine.threads import thread_count
 
+from ..storage.joining import Group, VerifiedParts
 from ..storage.workspace import Chunk, Workspace, pieces_of
 from . import executors
 from .executors import Workers
 from .job import Job, Task
+from .spreading import on_workers
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,11 @@ def _store_or_return(task: Task, workspace: Workspace | None, index: int) -> lis
     return list(pieces_of(task()))
 
 
+def joining(job: Job, workspace: Workspace, group: Group) -> Callable[[], None]:
+    """The task in which a worker joins a group."""
+    return functools.partial(VerifiedParts(workspace, job.is_quick_to_read).leave_joined, group)
+
+
 @contextlib.contextmanager
 def _progress(job: Job, done: int, shown: bool) -> Iterator[Callable[[], None]]:
     from rich import progress
@@ -60,9 +67,17 @@ def _progress(job: Job, done: int, shown: bool) -> Iterator[Callable[[], None]]:
 
 
 def compute(
-    job: Job, indices: Sequence[int], workspace: Workspace, options: RunOptions, send_back: bool
+    job: Job,
+    indices: Sequence[int],
+    workspace: Workspace,
+    options: RunOptions,
+    send_back: bool,
+    joins: bool = False,
 ) -> None:
-    """Compute these chunks into the workspace. With `send_back`, no worker stores a chunk itself."""
+    """Compute these chunks into the workspace. With `send_back`, no worker stores a chunk itself.
+
+    With `joins`, a cluster's workers then join the job's groups.
+    """
     if not indices:
         return
     with options.connect() as workers, _progress(job, job.chunks - len(indices), options.progress) as advance:
@@ -83,3 +98,5 @@ def compute(
             executors.on_threads(task_of, indices, receive, thread_count(options.threads))
         else:
             executors.on_cluster(task_of, indices, receive, workers)
+            if joins and (groups := job.groups()):
+                on_workers([joining(job, workspace, group) for group in groups], workers)

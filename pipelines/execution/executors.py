@@ -39,8 +39,8 @@ _Fetched = list[tuple["Future", Outcome | Exception]]
 LONGEST_WAIT = 24 * 3600.0  # seconds without a finished chunk: a queue can take that long
 _TRIES = 3
 _TASKS_PER_THREAD = 128  # in one graph for Dask's threads
-_TASK_COST = 0.004  # seconds of the scheduler's and client's time, with a margin
-_BATCH_BYTES = 2**20  # of tasks that are submitted at once
+_TASK_COST = 0.0015  # seconds of the scheduler's and client's time
+_BATCH_TASKS, _BATCH_BYTES = 256, 2**20  # that are submitted at once
 _SHORTEST_TASK = 0.25  # seconds
 _LONGEST_TASK = 15.0  # seconds: short beside any walltime
 _FIRST_REMINDER = 120.0  # seconds
@@ -100,10 +100,12 @@ def _bundle_size(seconds_each: float, threads: int, left: int) -> int:
     """How many chunks go into one Dask task: more where the scheduler feeds many threads, and fewer near the end."""
     seconds_each = max(seconds_each, 1e-4)
     threads = max(threads, 1)
-    wanted = min(max(_SHORTEST_TASK, 5 * _TASK_COST * threads), _LONGEST_TASK) / seconds_each
+    wanted = min(max(_SHORTEST_TASK, 12 * _TASK_COST * threads), _LONGEST_TASK) / seconds_each
     # With fewer, threads would wait for the scheduler.
-    fewest = math.ceil(_TASK_COST * threads / seconds_each)
-    return max(1, min(int(wanted), max(left // (4 * threads), fewest), left))
+    fewest = _TASK_COST * threads / seconds_each
+    # Each thread's last task is the shorter the later it starts, so that all end together.
+    fewest = math.ceil(min(fewest, math.sqrt(2 * fewest * left / threads)))
+    return max(1, min(int(wanted), max(left // (2 * threads), fewest), left))
 
 
 class _Fetcher(threading.Thread):
@@ -221,7 +223,7 @@ def on_cluster(task_of: TaskOf[R], indices: Sequence[int], receive: Receiver[R],
         bundles: list[list[int]] = []
         payloads = []
         size = 0
-        while has_room(len(bundles)) and size < _BATCH_BYTES:
+        while has_room(len(bundles)) and size < _BATCH_BYTES and len(bundles) < _BATCH_TASKS:
             bundles.append(
                 [left.popleft() for _ in range(_bundle_size(seconds_each, watchdog.threads, len(left)))]
             )
@@ -258,7 +260,8 @@ def on_cluster(task_of: TaskOf[R], indices: Sequence[int], receive: Receiver[R],
     try:
         while left or running:
             watchdog.look()
-            while has_room(0):
+            # Until a chunk has been timed, its outcome comes first: later tasks can then be longer.
+            while has_room(0) and (fetcher.fetched.empty() or not math.isinf(seconds_each)):
                 submit()
             try:
                 outcomes = fetcher.fetched.get(timeout=1)

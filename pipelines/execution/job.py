@@ -8,6 +8,8 @@ from typing import ClassVar, Self
 from relgrid.engine.messages import KEYWORDS, Spelling
 from relgrid.engine.results.formatting import Json
 
+from ..storage.files import QUICK_BYTES
+from ..storage.joining import Group
 from ..storage.legacy import ChunkReader
 from ..storage.parts import Part
 from ..storage.workspace import Computed
@@ -17,6 +19,7 @@ Task = Callable[[], Computed]
 # One process pays for every chunk, and each is a few files. So past twice this number, which keeps 2,000 threads
 # busy, chunks grow rather than multiply: until one takes some ten seconds.
 _MANY_CHUNKS = 4096
+_GROUP = 512  # chunks that are joined before the merge, if there are that many
 
 
 class Job:
@@ -39,6 +42,8 @@ class Job:
     """The number of files that its stored arrays or its table take."""
     growing_keys: ClassVar[tuple[str, ...]] = ()
     """The keys of its identity that may differ from those of a study that it extends. Without any, it extends none."""
+    joinable = 0
+    """The number of first chunks whose parts can be joined before the merge."""
     reused = 0
     """The points that it takes from the study that it extends."""
     spelling: Spelling = KEYWORDS
@@ -89,6 +94,21 @@ class Job:
         """
         return True
 
+    def joiner(self, chunks: range) -> Callable[[Iterator[Part]], Part]:
+        """The function that makes one part of these chunks' parts. It is pickled for a cluster."""
+        raise NotImplementedError
+
+    def groups(self) -> list[Group]:
+        """The groups of chunks that are joined before the merge. They depend only on the study."""
+        chunks = range(self.joinable if self.joinable > _MANY_CHUNKS else 0)
+        groups = (chunks[first : first + _GROUP] for first in chunks[::_GROUP])
+        return [Group(own, self.joiner(own)) for own in groups]
+
+    @property
+    def is_quick_to_read(self) -> bool:
+        """Whether the merge reads every stored file to check it. Otherwise it checks their sizes."""
+        return self.disk_bytes <= QUICK_BYTES
+
     def merge(self, parts: Iterator[Part], out: Path) -> Json:
-        """Write the remaining results from the parts, which come in order, and return the summary."""
+        """Write the remaining results, and return the summary. The parts of groups and chunks come in order."""
         raise NotImplementedError

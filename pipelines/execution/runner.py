@@ -21,8 +21,8 @@ from ..runs.results import Run
 from ..storage import extensions, ledger, legacy
 from ..storage.files import QUICK_BYTES, Checksums, faults_of
 from ..storage.folder import SUMMARY, Store, finish_extension, has_checksums, inspect, stored_identity
+from ..storage.joining import DamagedChunk, VerifiedParts, sound_groups
 from ..storage.locks import locked
-from ..storage.workspace import DamagedChunk, VerifiedParts
 from ..version import stamp
 from .computing import RunOptions, compute
 from .executors import Workers
@@ -30,7 +30,7 @@ from .job import Job
 from .spreading import Spread, Tasks, in_processes, on_workers
 
 _ROUNDS = 3  # of computing chunks, where some then fail their check
-_OLD_COLLECTIONS = 300  # of the middle generation, before one of all
+_OLD_COLLECTIONS = 2000  # of the middle generation, before one of all
 _OR_EXTEND = (" If this one only has more samples or values, add ", Option("extend", True), ".")
 _log = logging.getLogger("relgrid")
 
@@ -122,6 +122,7 @@ def _chunks_left(job: Job, store: Store, first_round: bool) -> list[int]:
     if job.disk_bytes * len(store.workspace.listed()) > 16 * QUICK_BYTES * job.chunks:
         _log.info("Checking the chunks that are finished.")
     sources, damaged = store.workspace.discard_damaged()
+    sources |= sound_groups(store.workspace, job.groups())
     left = [index for index in range(job.chunks) if index not in sources]
     if not first_round:
         _log.warning("%s chunks are missing or damaged. They are redone, and sent here.", f"{len(left):,}")
@@ -130,7 +131,7 @@ def _chunks_left(job: Job, store: Store, first_round: bool) -> list[int]:
         _log.info("Resuming: %s of %s chunks are already finished.", f"{len(sources):,}", f"{job.chunks:,}")
     if damaged:
         _log.warning("Damaged chunks, which are redone: %s.", f"{damaged:,}")
-    if others := sorted(set(sources.values()) - {stamp()}):
+    if others := sorted({each for own in set(sources.values()) for each in own.split()} - {stamp()}):
         _log.warning(
             "relgrid has changed: finished chunks come from %s, and this is %s. run.json records both. "
             "For results of one version, remove the folder and run again.",
@@ -143,15 +144,17 @@ def _chunks_left(job: Job, store: Store, first_round: bool) -> list[int]:
 
 
 def _merge(job: Job, store: Store) -> None:
-    verified = VerifiedParts(store.workspace, job.chunks, thorough=job.disk_bytes <= QUICK_BYTES)
+    verified = VerifiedParts(store.workspace, job.is_quick_to_read)
+    parts = verified.in_order(job.groups(), job.chunks)
     try:
-        summary = job.merge(verified.parts, store.workspace.out) | job.context
+        summary = job.merge(parts, store.workspace.out) | job.context
     except InputError:
         # This study can never finish, so it must not stand in the way of a mended one.
         if not store.is_finished:
             store.clear()
         raise
-    verified.finish()
+    for _ in parts:  # those that the merge did not need are verified too
+        pass
     sources = verified.sources | {stamp()}
     store.seal(plain(summary, job.spelling), verified.checksums, sources)
     store.publish(sources)
@@ -166,7 +169,7 @@ def _finish(job: Job, store: Store, options: RunOptions) -> None:
             legacy.adopt(workspace, store.manifest["relgrid_version"], job.agrees)
         left = _chunks_left(job, store, first_round=not number)
         _check_disk(job, store.folder, len(left))
-        compute(job, left, workspace, options, send_back=number > 0)
+        compute(job, left, workspace, options, send_back=number > 0, joins=not number)
         if faults_of(workspace.out, prepared, thorough=True):
             workspace.begin(job.prepare)
         try:
@@ -279,8 +282,8 @@ def run(job: Job, out: str | PathLike[str], options: RunOptions) -> Run:
 
 
 @contextlib.contextmanager
-def _few_full_collections() -> Iterator[None]:
-    """Each walks over every project's data. That took a seventh of a large portfolio's time, and freed nothing."""
+def few_full_collections() -> Iterator[None]:
+    """Make full garbage collections rare. Each walks over every project or Dask task, and frees next to nothing."""
     young, middle, old = gc.get_threshold()
     gc.set_threshold(young, middle, max(old, _OLD_COLLECTIONS))
     try:
@@ -293,7 +296,7 @@ def make_and_run(
     make_job: Callable[[Spread | None], Job], out: str | PathLike[str], options: RunOptions
 ) -> Run:
     """`run`, for a job that may use the workers while it is made. Those then stay for its chunks."""
-    with _few_full_collections(), contextlib.ExitStack() as early:
+    with few_full_collections(), contextlib.ExitStack() as early:
         opened: list[Workers | None] = []
 
         def spread(tasks: Tasks) -> list[object]:

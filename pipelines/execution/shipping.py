@@ -11,6 +11,7 @@ from collections.abc import Callable
 from pathlib import Path, PosixPath, PurePath, PurePosixPath, PureWindowsPath, WindowsPath
 from typing import TYPE_CHECKING, Any
 
+from ..storage.files import digest_of
 from ..version import stamp
 
 if TYPE_CHECKING:
@@ -69,9 +70,19 @@ class _Call:
         return run_if_alike, ((platform.python_version(), stamp()), self._content)
 
 
+class _Payload(bytes):
+    """Bytes that are short in print, since Dask hashes that form of every argument. They travel as plain bytes."""
+
+    def __repr__(self) -> str:
+        return f"<task {digest_of(self)}>"
+
+    def __reduce__(self) -> tuple[type[bytes], tuple[bytes]]:
+        return bytes, (bytes(self),)
+
+
 def as_task(function: Callable[[Any], object], argument: object) -> bytes:
     """Bytes that `pickle.loads` turns into the call's result. So the scheduler needs no relgrid to pass them on."""
-    return pickle.dumps(_Call(packed((function, argument))))
+    return _Payload(pickle.dumps(_Call(packed((function, argument)))))
 
 
 def unlike_worker(client: Client) -> str:

@@ -1,4 +1,4 @@
-"""Work in Python that comes before a study's chunks, such as reading its files. Threads would only take turns at it."""
+"""Work in Python beside a study's chunks, such as reading its files. Threads would only take turns at it."""
 
 import pickle
 import subprocess

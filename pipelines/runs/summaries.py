@@ -38,6 +38,8 @@ def quantiles_of(sample: Floats) -> dict[str, float]:
 def with_every_status(part: Part) -> Part:
     """The part with a count for every status. One that an earlier release stored has fewer."""
     counts = part["statuses"]
+    if counts.shape[-1] == len(WORDS):
+        return part
     return {
         **part,
         "statuses": np.pad(counts, [(0, 0)] * (counts.ndim - 1) + [(0, len(WORDS) - counts.shape[-1])]),

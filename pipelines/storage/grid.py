@@ -180,6 +180,16 @@ class Tiling:
         places = zip(map(int, np.unravel_index(index, self.counts)), self.tile, self.shape, strict=True)
         return tuple(slice(k * step, min((k + 1) * step, size)) for k, step, size in places)
 
+    def around(self, boxes: range) -> Box:
+        """The least box that holds these."""
+        spans = list(self.box(boxes[0]))
+        has_wrapped = False
+        for k, last in enumerate(self.box(boxes[-1]) if len(boxes) > 1 else ()):
+            first = spans[k]
+            spans[k] = slice(0, self.shape[k]) if has_wrapped else slice(first.start, last.stop)
+            has_wrapped |= first != last
+        return tuple(spans)
+
     def first_point(self, index: int) -> int:
         """The flat index in the grid of a box's first point."""
         return sum(span.start * math.prod(self.shape[k + 1 :]) for k, span in enumerate(self.box(index)))

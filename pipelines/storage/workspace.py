@@ -1,6 +1,7 @@
 """The unfinished part of a result folder. A chunk there counts as done only while it can be verified.
 
 parts/      a file per finished chunk
+joined/     a file per group of chunks that a worker has joined, in place of their parts
 out/        the results as they grow
 run-NAME    an empty file, by which a worker knows the live folder from a stale copy
 """
@@ -10,7 +11,7 @@ import functools
 import os
 import shutil
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -56,6 +57,11 @@ class Workspace:
         """The folder in which the results grow."""
         return self.path / "out"
 
+    @property
+    def joined(self) -> Path:
+        """The folder of the groups that workers have joined."""
+        return self.path / "joined"
+
     def part_file(self, index: int) -> Path:
         """The file whose presence says that a chunk is finished."""
         return self.path / f"parts/{index}.npz"
@@ -67,7 +73,7 @@ class Workspace:
         """Start a run: write the files of `prepare` afresh, around the finished chunks. Returns their checksums."""
         fresh = self.path / "fresh"
         shutil.rmtree(fresh, ignore_errors=True)
-        for folder in (fresh, self.out, self.path / "parts"):
+        for folder in (fresh, self.joined, self.out, self.path / "parts"):
             folder.mkdir(parents=True, exist_ok=True)
         prepare(fresh)
         self._move_chunks(arrays.substitutes_in(fresh))
@@ -152,30 +158,3 @@ class Workspace:
             with contextlib.suppress(FileNotFoundError):
                 self.part_file(index).unlink()
         return sound, len(listed) - len(sound)
-
-
-class DamagedChunk(Exception):
-    """A chunk that was reported done cannot be verified."""
-
-
-class VerifiedParts:
-    """The parts in order, each verified as the merge takes it. It collects their checksums and version stamps."""
-
-    def __init__(self, workspace: Workspace, chunks: int, thorough: bool) -> None:
-        self.checksums: Checksums = {}
-        self.sources: set[str] = set()
-        self.parts = self._each(workspace, chunks, thorough)
-
-    def _each(self, workspace: Workspace, chunks: int, thorough: bool) -> Iterator[Part]:
-        for index in range(chunks):
-            record = workspace.verified(index, thorough)
-            if record is None:
-                raise DamagedChunk(index)
-            self.checksums |= record.checksums
-            self.sources.add(record.source)
-            yield record.part
-
-    def finish(self) -> None:
-        """Verify the parts that the merge did not need."""
-        for _ in self.parts:
-            pass

@@ -14,7 +14,7 @@ from relgrid.engine.messages import Message, Option
 from ..execution.computing import RunOptions
 from ..execution.executors import Workers
 from ..execution.job import Job
-from ..execution.runner import make_and_run, run
+from ..execution.runner import make_and_run
 from ..execution.spreading import Spread
 from ..runs.results import Run
 from .study import Source
@@ -45,7 +45,7 @@ def _run(
 ) -> Run:
     workers = None if client is None else Workers(client)
     options = RunOptions(lambda: contextlib.nullcontext(workers), threads, overwrite, progress, extend=extend)
-    return run(job, out, options) if isinstance(job, Job) else make_and_run(job, out, options)
+    return make_and_run((lambda _: job) if isinstance(job, Job) else job, out, options)
 
 
 def sweep(

@@ -1,10 +1,8 @@
 """`sensitivity`: which uncertain inputs make a function's outputs uncertain, and what to choose in spite of them."""
 
 import copy
-import itertools
 import math
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Self
 
@@ -47,7 +45,6 @@ class Sensitivity(Job):
         self._scenarios = ScenarioStudy.of(setting, self._sobol.samples if self._sobol else None)
         self.most_growth = self._sobol.most_growth if self._sobol else 1
         self.points = sum(part.points for part in self._parts)
-        self.disk_bytes = sum(part.disk_bytes for part in self._parts)
         self.result_files = 1 + setting.settings.keep_samples
         self.divide(1)
 
@@ -56,9 +53,15 @@ class Sensitivity(Job):
         return [part for part in (self._sobol, self._scenarios) if part]
 
     def divide(self, growth: int) -> None:
-        """Put `growth` blocks in each chunk. The blocks stay as they are, so the results do."""
-        self._sobol = self._sobol and replace(self._sobol, per_chunk=growth)
+        """Put `growth` blocks in each chunk."""
+        self._sobol = self._sobol and self._sobol.divided(growth)
+        self.joinable = self._sobol.chunks if self._sobol else 0
         self.chunks = sum(part.chunks for part in self._parts)
+        self.disk_bytes = sum(part.disk_bytes for part in self._parts)
+
+    def joiner(self, chunks: range) -> Callable[[Iterator[Part]], Part]:
+        assert self._sobol
+        return self._sobol.joiner(chunks)
 
     def identity(self) -> Json:
         setting = self._setting
@@ -145,7 +148,7 @@ class Sensitivity(Job):
         setting = self._setting
         each = {}
         if self._sobol:
-            each["blocks"] = self._sobol.findings(itertools.islice(parts, self._sobol.chunks))
+            each["blocks"] = self._sobol.findings(parts)
         if self._scenarios:
             each["scenarios"] = self._scenarios.findings(parts, out)
         sums.write(out, {f"{name}/{key}": own for name, its in each.items() for key, own in its.sums.items()})

@@ -1,7 +1,7 @@
 """A sweep's chunks, as a worker computes them, and their reductions together."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,6 +14,7 @@ from relgrid.engine.values import Floats
 
 from ..runs.summaries import with_every_status
 from ..storage.grid import Box, Grid, Tiling
+from ..storage.joining import chunks_in
 from ..storage.parts import Part
 from ..storage.workspace import Chunk
 from .sweep_extension import EarlierPoints, reduced_again
@@ -23,10 +24,16 @@ _LOWER_IS_BETTER = np.array([1, -1])  # the least, and the greatest
 
 
 class Totals:
-    """The reductions over a tiling, put together from those of its tiles in order."""
+    """The reductions over some tiles, put together from the parts of those tiles or of groups of them, in order.
 
-    def __init__(self, tiling: Tiling, outputs: int, profiles: list[tuple[int, ...]]) -> None:
+    Like one tile's, they count places from the first point, and their profiles cover only the box around them.
+    """
+
+    def __init__(self, tiling: Tiling, tiles: range, outputs: int, profiles: list[tuple[int, ...]]) -> None:
         self._tiling = tiling
+        self._left = tiles
+        self._start = tiling.first_point(tiles[0])
+        self._box = box = tiling.around(tiles)
         self._axes = profiles
         self._samples: list[Floats] = []
         self._part: Json = {
@@ -36,19 +43,24 @@ class Totals:
             "on_bounds": np.zeros(2, np.int64),
         }
         for k, axes in enumerate(profiles):
-            self._part[f"profile{k}"] = empty_cells(outputs, [tiling.shape[axis] for axis in axes])
+            self._part[f"profile{k}"] = empty_cells(
+                outputs, [box[axis].stop - box[axis].start for axis in axes]
+            )
 
     def add(self, part: Part) -> None:
-        """Take the next tile's part."""
+        """Take the next part."""
         total = self._part
-        index = len(self._samples)
+        tiles, self._left = self._left[: chunks_in(part)], self._left[chunks_in(part) :]
         part = with_every_status(part)
         better = part["whole"][:, :2] * _LOWER_IS_BETTER < total["whole"][:, :2] * _LOWER_IS_BETTER
         if better.any():
-            total["places"][better] = self._tiling.first_point(index) + part["places"][better]
+            total["places"][better] = (
+                self._tiling.first_point(tiles[0]) - self._start + part["places"][better]
+            )
         merge_cells(total["whole"], part["whole"])
+        spans = zip(self._tiling.around(tiles), self._box, strict=True) if self._axes else ()
+        box = [slice(span.start - outer.start, span.stop - outer.start) for span, outer in spans]
         for k, axes in enumerate(self._axes):
-            box = self._tiling.box(index)
             merge_cells(total[f"profile{k}"][(..., *(box[axis] for axis in axes))], part[f"profile{k}"])
         total["statuses"] = total["statuses"] + part["statuses"]
         total["on_bounds"] += part.get("on_bounds", 0)
@@ -57,6 +69,16 @@ class Totals:
     def as_part(self) -> Part:
         """The reductions so far, in the form of one tile's."""
         return self._part | {"sample": np.hstack(self._samples)}
+
+
+def joined_tiles(
+    tiling: Tiling, tiles: range, outputs: int, profiles: list[tuple[int, ...]], parts: Iterable[Part]
+) -> Part:
+    """The `Totals` of all these parts."""
+    totals = Totals(tiling, tiles, outputs, profiles)
+    for part in parts:
+        totals.add(part)
+    return totals.as_part()
 
 
 @dataclass(frozen=True)
@@ -115,7 +137,7 @@ class SweepChunks:
         box = self.tiling.box(index)
         random = np.random.default_rng(index)
         slabs = Tiling.of(tuple(span.stop - span.start for span in box), self.slab)
-        totals = Totals(slabs, len(self.binding.function.outputs), self.profiles)
+        totals = Totals(slabs, range(len(slabs)), len(self.binding.function.outputs), self.profiles)
         for k in range(len(slabs)):
             spans = zip(box, slabs.box(k), strict=True)
             slab = tuple(slice(outer.start + inner.start, outer.start + inner.stop) for outer, inner in spans)

@@ -3,7 +3,7 @@
 import copy
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -26,7 +26,7 @@ from ..storage.legacy import ChunkReader
 from ..storage.parts import Part
 from .data_sets import bind_each
 from .study import FunctionSettings, Source, load
-from .sweep_chunks import SAMPLE, SweepChunks, Totals
+from .sweep_chunks import SAMPLE, SweepChunks, joined_tiles
 from .sweep_extension import EarlierPoints
 
 _PROFILE_CELLS = 2**20
@@ -107,7 +107,7 @@ class Sweep(Job):
         grid = self._work.grid
         tiling = Tiling.of(grid.shape, work.slab * (growth if self._may_grow else 1))
         self._work = replace(work, tiling=tiling)
-        self.chunks = len(tiling)
+        self.chunks = self.joinable = len(tiling)
 
         outputs = len(work.binding.function.outputs)
         cells = sum(math.prod(tiling.tile[axis] for axis in axes) for axes in work.profiles)
@@ -209,13 +209,16 @@ class Sweep(Job):
         counts = np.bincount(np.ravel(read("status", box)), minlength=len(part["statuses"]))
         return np.array_equal(counts, part["statuses"])
 
+    def joiner(self, chunks: range) -> Callable[[Iterator[Part]], Part]:
+        work = self._work
+        return functools.partial(
+            joined_tiles, work.tiling, chunks, len(work.binding.function.outputs), work.profiles
+        )
+
     def merge(self, parts: Iterator[Part], out: Path) -> Json:
         work = self._work
         grid = self._work.grid
-        totals = Totals(work.tiling, len(work.binding.function.outputs), work.profiles)
-        for part in parts:
-            totals.add(part)
-        total = totals.as_part()
+        total = self.joiner(range(self.chunks))(parts)
         whole = total["whole"]
         places = total["places"]
         profiles = [total[f"profile{k}"] for k in range(len(work.profiles))]

@@ -4,6 +4,7 @@ import os
 import shutil
 import time
 
+import numpy as np
 import pytest
 from commands import EXAMPLES, relgrid
 from hosts import BRIDGE, Host, sh
@@ -77,6 +78,31 @@ def test_results_are_those_of_a_local_run(hosts, submit, scratch, tmp_path, fold
         succeed(submit(*words, "--out", scratch / words[0]))
         assert relgrid(*words, "--out", tmp_path / words[0]).code == 0
         assert results(scratch / words[0]) == results(tmp_path / words[0]) != {}
+
+
+@pytest.mark.parametrize(("count", "folder"), [(100_000, "shared"), (3000, "not shared")])
+def test_a_portfolio_of_many_files(hosts, submit, scratch, tmp_path, count, folder, capsys):
+    random = np.random.default_rng(5)
+    for k in range(count):
+        gaps = np.diff(np.sort(random.gamma(random.choice([1, 2]), 20, 110))[:100], prepend=0)
+        (scratch / f"{k}.csv").write_text("\n".join(["gap", *map("{:.5g}".format, gaps)]))
+    (scratch / "all.csv").write_text("\n".join(["project,data", *(f"p{k},{k}.csv" for k in range(count))]))
+    for host in hosts[1:] if folder == "not shared" else ():
+        host.run("mount", "-t", "tmpfs", "none", scratch)
+    words = ["portfolio", scratch / "all.csv", "--budget", 10 * count, "--warranty", 500]
+    words += ["--test-cost", 1, "--fix-cost", 1, "--field-cost", 30]
+    started = time.monotonic()
+    process = submit(*words, "--out", scratch / "plan")
+    errors = process.stderr.read()
+    _, status, usage = os.wait4(process.pid, 0)
+    with capsys.disabled():
+        print(
+            f"\n{count:,} files, {folder}: {time.monotonic() - started:.0f} s. The client took "
+            f"{usage.ru_utime + usage.ru_stime:.1f} s of CPU, and {usage.ru_maxrss / 1024:.0f} MB at its peak."
+        )
+    assert status == 0, errors
+    assert finish(start(*words, "--out", tmp_path / "plan"), 600)[0] == 0
+    assert results(scratch / "plan") == results(tmp_path / "plan") != {}
 
 
 def test_one_worker_may_not_write_and_one_sees_a_stale_copy(hosts, submit, study, local, scratch, tmp_path):

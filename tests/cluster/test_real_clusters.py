@@ -7,7 +7,9 @@ import signal
 import subprocess
 
 import pytest
-from processes import assert_same, finish, parts, secrets_in, start, wait_until
+from processes import assert_same, finish, parts, secrets_in, start, wait_until, write_study
+
+from relgrid import sweep
 
 pytestmark = pytest.mark.skipif("RELGRID_TEST_SLURM" not in os.environ, reason="run by `make test-cluster`")
 
@@ -54,7 +56,9 @@ def test_a_job_that_is_killed_is_replaced(study, local, tmp_path):
     assert sum("Registered to" in path.read_text() for path in tmp_path.glob("out/logs/*.err")) == 2
 
 
-def test_workers_retire_before_their_walltime_and_are_replaced(study, local, tmp_path):
+def test_workers_retire_before_their_walltime_and_are_replaced(tmp_path):
+    study = write_study(tmp_path, steps=16_000)  # it outlasts a job
+    local = sweep(study, tmp_path / "local")
     process = on_slurm(study, tmp_path, 'walltime = "00:00:06"')
     assert_finished(process, tmp_path / "out", local)
     logs = [path.read_text() for path in tmp_path.glob("out/logs/*.err")]

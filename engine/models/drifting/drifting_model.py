@@ -4,7 +4,6 @@
 """
 
 import bisect
-import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -159,8 +158,8 @@ class Drift(Posterior):
         spans, members = _posteriors(sets)
         priors = [data.weights if isinstance(data, Sibling) else _PRIOR for data in sets]
         weights = _normalised(_support(members) * priors)
-        for data in itertools.compress(sets, ~np.isfinite(weights).all(axis=1)):
-            raise InputError(f"{data.faults:.3g} failures are too many to forecast. Check the counts.")
+        for row in np.flatnonzero(~np.isfinite(weights.sum(axis=1))).tolist():
+            raise InputError(f"{sets[row].faults:.3g} failures are too many to forecast. Check the counts.")
         return list(map(cls, sets, spans.tolist(), members, weights))
 
     @property

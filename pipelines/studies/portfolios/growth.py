@@ -126,6 +126,9 @@ class GrowthJob(PortfolioJob):
     def _model(self, name: str) -> Model:
         return any_model(self.own_models.get(name, name))
 
+    def _named(self, names: Sequence[str]) -> tuple[Named, ...]:
+        return tuple(self.own_models.get(name, name) for name in names)
+
     def _curve(self, name: str) -> GrowthModel:
         return lookup_curve(self.own_models.get(name, name))
 
@@ -255,15 +258,17 @@ class GrowthJob(PortfolioJob):
     def projects_to_fit(self, index: int) -> ProjectsToFit:
         """The projects of one chunk."""
         rows = self.chunk_rows(index)
-        candidates = []
-        fixed = []
-        for row, code in zip(rows, self.model_codes[rows], strict=True):
+        codes = self.model_codes[rows].tolist()
+        by_code = {code: self._named(self._candidates[code]) for code in set(codes)}
+        candidates = [by_code[code] for code in codes]
+        fixed: list[dict[str, float]] = [{} for _ in codes]
+        for place, (row, code) in enumerate(zip(rows, codes, strict=True) if self.stated else ()):
             model = self.stated_models[code]
             columns = [name for name in self._parameter_names(model) if name in self.stated]
             cells = {name: float(self.stated[name][row]) for name in columns}
-            fixed.append({name: value for name, value in cells.items() if not np.isnan(value)})
-            names = (model,) if fixed[-1] else self._candidates[code]
-            candidates.append(tuple(self.own_models.get(name, name) for name in names))
+            fixed[place] = {name: value for name, value in cells.items() if not np.isnan(value)}
+            if fixed[place]:
+                candidates[place] = self._named([model])
         cost = replace(self.cost[rows], threads=1)
         return ProjectsToFit(self.histories_of(rows), candidates, fixed, cost, self.spelling)
 

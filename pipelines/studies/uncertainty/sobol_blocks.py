@@ -1,7 +1,7 @@
 """The independent blocks of a sensitivity study's sample, as a worker computes them."""
 
 import functools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +14,12 @@ from relgrid.engine.sensitivity.inputs import Unit
 from relgrid.engine.sensitivity.uncertain_function import UncertainFunction, status_tally
 from relgrid.engine.values import Floats
 
+from ...runs.summaries import with_every_status
+from ...storage.joining import JOINED
 from ...storage.parts import Part
 from ...storage.workspace import Chunk
+
+_TRACE = ("runs", "held_runs", "units")
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class SampleBlocks:
     """The outputs of a block that are kept for quantiles."""
     traced: int
     """The first rows of a block, whose runs are kept to measure the noise of the resamples. 0 without resamples."""
+    pooled_sample: int = 0
+    """Where a chunk's blocks are pooled into one: the outputs of it that are kept for quantiles."""
 
     def _counting(self, tallies: Json, columns: indices.Columns) -> Callable[[], Floats]:
         """The model at columns that may be refilled. It counts its points' `statuses` and `on_bounds`."""
@@ -92,7 +98,39 @@ class SampleBlocks:
         """One block's sums, or those of several, stacked. `earlier` has those of a smaller study."""
         if isinstance(blocks, int):
             return Chunk(self.block(blocks, earlier.get(blocks)))
-        return Chunk(joined_parts(np.array, (self.block(index, earlier.get(index)) for index in blocks)))
+        return Chunk(self.pooled(joined_parts(np.array, (self.block(k, earlier.get(k)) for k in blocks))))
+
+    def pooled(self, blocks: Part) -> Part:
+        """In a very large study, a chunk's stacked blocks as a stack of one, with the trace of the first."""
+        if not self.pooled_sample or (len(blocks["level"]), blocks["sample"].shape[-1]) == (
+            1,
+            self.pooled_sample,
+        ):
+            return blocks
+        pooled = {key: own[0] if key in _TRACE else own.sum(axis=0) for key, own in blocks.items()}
+        pooled |= indices.pooled_block(blocks)
+        sample = np.hstack(list(blocks["sample"]))  # a short chunk repeats its outputs
+        pooled["sample"] = sample[:, np.arange(self.pooled_sample) % sample.shape[1]]
+        return {key: own[None] for key, own in pooled.items()}
+
+    def _completed(self, blocks: range, part: Part) -> Part:
+        """Stacked blocks with what an earlier release did not store: their traces, and counts on bounds of 0."""
+        part = {"on_bounds": np.zeros((len(part["statuses"]), 2), np.int64), **with_every_status(part)}
+        if not self.traced or "runs" in part:
+            return part
+        return {**part, **joined_parts(np.array, map(self.trace, blocks))}
+
+    def stacked(self, blocks: range, per_chunk: int, parts: Iterator[Part]) -> Json:
+        """These blocks, from the parts of their chunks or of groups of those. It takes no more parts than that."""
+        stacks = []
+        while blocks:
+            part = dict(next(parts))
+            if (count := part.pop(JOINED, None)) is None:
+                stack = part if per_chunk > 1 else {key: own[None] for key, own in part.items()}
+                part = dict(self.pooled(self._completed(blocks[:per_chunk], stack)))
+            stacks.append(part)
+            blocks = blocks[int(count or 1) * per_chunk :]
+        return joined_parts(np.concatenate, stacks)
 
 
 def joined_parts(join: Callable[[list[np.ndarray]], np.ndarray], parts: Iterable[Part]) -> Json:

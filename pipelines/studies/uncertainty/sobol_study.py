@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,16 +17,16 @@ from relgrid.engine.values import Floats, Mask
 
 from ...execution.job import Task
 from ...runs.figures import CODES
-from ...runs.summaries import with_every_status
 from ...storage.parts import Part
 from .findings import Findings, by_output, distributions, names_of
 from .setting import Setting
-from .sobol_blocks import SampleBlocks, joined_parts
+from .sobol_blocks import SampleBlocks
 
 _KEPT = 2**16  # outputs kept for quantiles
 _BLOCK_NUMBERS = 2**21
 _BLOCK_NANOSECONDS = 2**31
 _CHUNK_NANOSECONDS, _MOST_BLOCKS = 2**34, 192  # of a chunk in a very large study
+_MOST_APART = 2**16  # blocks. Of more, those of each chunk are pooled
 _LEAST_SD = 1e-150  # the squares of smaller deviations lose their digits
 
 
@@ -62,6 +62,12 @@ class SobolStudy:
         )
         return cls(setting, work, blocks)
 
+    def divided(self, per_chunk: int) -> "SobolStudy":
+        """The same with so many blocks in each chunk."""
+        study = replace(self, per_chunk=per_chunk)
+        kept = -(-_KEPT // study.chunks) if per_chunk > 1 and self.blocks > _MOST_APART else 0
+        return replace(study, work=replace(self.work, pooled_sample=kept))
+
     @property
     def _runs(self) -> int:
         return len(self.work.factors) * (1 + self.work.second_order) + 2
@@ -91,11 +97,12 @@ class SobolStudy:
     def disk_bytes(self) -> int:
         """What its chunks and its stored sums take."""
         work, outputs = self.work, len(self.work.function.outputs)
-        return (
-            2
-            * self.blocks
-            * (4096 + 8 * outputs * work.kept + (10 * self._runs * outputs + 16) * work.traced)
+        each = (
+            4096
+            + 8 * outputs * (work.pooled_sample or work.kept)
+            + (10 * self._runs * outputs + 16) * work.traced
         )
+        return 2 * (self.chunks if work.pooled_sample else self.blocks) * each
 
     @property
     def reused(self) -> int:
@@ -113,8 +120,8 @@ class SobolStudy:
         return {"blocks": [self.blocks, self.work.size, self.work.trajectories, *grouped]}
 
     def extending(self, stored: Json, sums: Part) -> "SobolStudy":
-        """The same, with the blocks of a smaller study, if they are as large."""
-        is_alike = stored["blocks"][1] == self.work.size and "sobol_statuses" in sums
+        """The same, with the blocks of a smaller study, if they are as large and were not pooled."""
+        is_alike = stored["blocks"][:2] == [len(sums.get("sobol_statuses", ())), self.work.size]
         return replace(self, earlier=sums) if is_alike else self
 
     def task(self, index: int) -> Task:
@@ -126,13 +133,10 @@ class SobolStudy:
     def _blocks_of(self, index: int) -> range:
         return range(self.blocks)[index * self.per_chunk : (index + 1) * self.per_chunk]
 
-    def _completed(self, index: int, part: Part) -> Part:
-        """A chunk's part with what an earlier release did not store: its trace, and a count on bounds of 0."""
-        part = {"on_bounds": np.zeros((*part["statuses"].shape[:-1], 2), np.int64), **with_every_status(part)}
-        if not self.work.traced or "runs" in part:
-            return part
-        traces = list(map(self.work.trace, self._blocks_of(index)))
-        return {**part, **(joined_parts(np.array, traces) if self.per_chunk > 1 else traces[0])}
+    def joiner(self, chunks: range) -> Callable[[Iterator[Part]], Json]:
+        """The function that stacks the blocks of these chunks."""
+        blocks = range(self.blocks)[chunks.start * self.per_chunk : chunks.stop * self.per_chunk]
+        return functools.partial(self.work.stacked, blocks, self.per_chunk)
 
     def _heavy_outputs(self, sds: Floats) -> Mask:
         """Whether a few extreme resamples of the data carry each output's variance."""
@@ -192,8 +196,7 @@ class SobolStudy:
         """Merge the chunks."""
         work = self.work
         outputs = work.function.outputs
-        parts = itertools.starmap(self._completed, enumerate(parts))
-        blocks = joined_parts(np.concatenate if self.per_chunk > 1 else np.array, parts)
+        blocks = self.joiner(range(self.chunks))(parts)
         sobol = indices.sobol_indices(blocks, self.setting.level)
         summary: Json = {}
         names = names_of(work.factors)
@@ -217,7 +220,7 @@ class SobolStudy:
         warnings = bound_warnings(self.setting.binding, blocks["on_bounds"].sum(axis=0), self.points)
         inconsistencies = []
         for k, name in enumerate(outputs):
-            if (share := blocks["level"][:, 1, k].mean() / (2 * work.size)) < 1:
+            if (share := blocks["level"][:, 1, k].sum() / (2 * self.samples)) < 1:
                 warnings.append(
                     f"{name} is not finite for {1 - share:.2%} of the sample, so its indices describe only the rest."
                 )
