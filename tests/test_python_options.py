@@ -207,7 +207,7 @@ def test_portfolio_passes_every_keyword_on(tmp_path, monkeypatch):
     """Its command builds the same request."""
     requests = []
     monkeypatch.setattr(decisions, "job_for", requests.append)
-    monkeypatch.setattr(running, "_run", lambda *_: None)
+    monkeypatch.setattr(running, "_run", lambda make_job, *_: make_job(None))
     given = {name: f"<{name}>" for name in _keywords(pipelines.portfolio) | {"by"}}
     given |= {"testers": {"north": 2}, "models": ["gamma"], "decision": "release"}
     given |= {"worst": 0.2, "resamples": 7, "level": 0.5, "seed": 3}

@@ -20,6 +20,7 @@ ROUNDING = 1e-11
 """The relative tolerance of a time: 0.3 must meet the edge at 0.1 + 0.1 + 0.1."""
 _WHOLE = 1e-4  # of a failure
 _INTERVALS: dict[str, type] = {"lengths": np.float64, "counts": np.float64, "exact": np.bool_}
+_SMALL = ("faults", "observed_until", "digest")  # the cached properties that are worth sending
 _EVEN = Conditions()
 RECENT = 0.25
 """The share of the time so far that counts as recent."""
@@ -76,7 +77,7 @@ class Failures:
         """The number of failures in all."""
         return int(self.counts.sum()) + int(np.count_nonzero(self.exact))
 
-    @property
+    @cached_property
     def observed_until(self) -> float:
         """The time at which observation ends."""
         return float(self.ends[-1])
@@ -204,14 +205,15 @@ class Failures:
         )
 
     def __reduce__(self) -> tuple[object, ...]:
-        """Only its fields, and its intervals as bytes. A portfolio sends many, and arrays are slow to pickle."""
+        """Its intervals go as bytes. A portfolio sends many, and arrays are slow to pickle."""
         own = {name: value for name, value in vars(self).items() if name in self.__dataclass_fields__}
         intervals = [np.asarray(own.pop(name), kind).tobytes() for name, kind in _INTERVALS.items()]
         if self.conditions == _EVEN:
             del own["conditions"]
         if not (len(self.fixes.reported) or self.fixes.doubts):
             del own["fixes"]
-        return _unpickled, (type(self), intervals, own)
+        known = {name: vars(self)[name] for name in _SMALL if name in vars(self)}
+        return _unpickled, (type(self), intervals, own), known
 
     def __repr__(self) -> str:
         return f"<Failures: {self.description or f'{self.faults} until {self.observed_until:g}'}>"

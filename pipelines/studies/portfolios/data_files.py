@@ -41,7 +41,8 @@ def _read_if_seen(
     for number, ((name, options), state) in enumerate(files):
         if state and _state_of(place := os.path.join(whole, name)) == state:  # noqa: PTH118
             with contextlib.suppress(InputError):
-                sets[number] = read_failures(NamedFile(str(Path(folder, name)), place), **options)
+                sets[number] = data = read_failures(NamedFile(str(Path(folder, name)), place), **options)
+                _ = data.digest, data.observed_until  # they are kept with it, and spare the client the work
     return sets
 
 
