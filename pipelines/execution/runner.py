@@ -100,10 +100,14 @@ def _claim(job: Job, store: Store, options: RunOptions) -> None:
             return
     if store.occupants() and not options.overwrite:
         stored = stored_identity(store.folder, job.kind)
-        is_smaller = bool(job.growing_keys and stored and store.is_finished and not _differences(job, stored))
+        keys = _differences(job, stored) if stored else []
+        is_smaller = bool(job.growing_keys and stored and store.is_finished and not keys)
+        named = ", ".join("projects or their data" if key == "projects" else key for key in keys)
         raise InputError(
             Message(
-                f"{store.folder} holds another study's results. Choose another ",
+                f"{store.folder} holds another study's results.",
+                f" The two differ in their {named}." * bool(keys),
+                " Choose another ",
                 Option("out"),
                 ", or replace them with ",
                 Option("overwrite", True),

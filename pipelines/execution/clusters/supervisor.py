@@ -62,7 +62,7 @@ def _output(process: subprocess.Popen[str]) -> str:
 
 def _last_words(text: str) -> str:
     """The end of a command's output, on one line. A banner comes before the cause."""
-    return " ".join(text.split())[-_SHOWN_LETTERS:]
+    return " / ".join(" ".join(line.split()) for line in text.splitlines() if line.strip())[-_SHOWN_LETTERS:]
 
 
 def _submitted(job: "Job", flags: Sequence[str]) -> str:
@@ -148,7 +148,11 @@ class Supervisor(threading.Thread):
         if self._error:
             raise self._error
         waiting = sum(job.last_seen is None for job in list(self._jobs))
-        return f"{waiting} jobs have yet to start{self._reasons}." if waiting else ""
+        return (
+            f"{waiting} job{'s have' if waiting > 1 else ' has'} yet to start{self._reasons}."
+            if waiting
+            else ""
+        )
 
     def stop(self) -> None:
         """Cancel all jobs, and wait until that is done."""
@@ -194,8 +198,8 @@ class Supervisor(threading.Thread):
             return
         if (accepted := accepted_in(output, SYSTEMS[self._system])) is None:
             raise RunError(
-                f"{command} took a job, but its number is not clear, so it may still be queued. Look for it, and "
-                f"cancel it. {command} said: {_last_words(output) or 'nothing'}"
+                f"{command} gave no clear job number, so a job named {job.job_name} may still be queued. Look for it, "
+                f"and cancel it. {command} said: '{_last_words(output)}'."
             )
         # PBS may route a job to another server, and Slurm may send it to another cluster. Neither is listed here.
         is_elsewhere = accepted.is_elsewhere or re.search(r"\s(-M|--cluster)", job.job_header)
@@ -262,6 +266,15 @@ class Supervisor(threading.Thread):
             return {} if re.search(SYSTEMS[self._system].none_listed, str(error)) else None
         return dict(re.findall(r"^ *(\d+)\S* *(.*)$", text, re.MULTILINE))
 
+    def _is_unknown(self, job: _Job) -> bool:
+        """Whether the system, asked for this one job, says that it has none."""
+        if lookup := SYSTEMS[self._system].lookup:
+            try:
+                _output(_start([lookup[0], *job.reference]))
+            except (RuntimeError, OSError) as error:
+                return re.search(lookup[1], str(error)) is not None
+        return False
+
     def _log_of(self, job: _Job, files: Sequence[Path]) -> list[str]:
         """The last lines of a job's output, and then of its errors."""
         own = [file for file in files if re.search(rf"[-.eo]{job.number}(\.|$)|^{job.number}\.", file.name)]
@@ -288,7 +301,7 @@ class Supervisor(threading.Thread):
         failed = []
         for job in waiting:
             if listing is not None:
-                job.listed |= job.number in listing
+                job.listed = job.listed or job.number in listing or self._is_unknown(job)
                 job.absences = job.absences + 1 if job.listed and job.number not in listing else 0
             lines = self._log_of(job, files)
             if listing is not None and (reason := self._lasting_reason(job, listing.get(job.number, ""))):

@@ -4,6 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")  # a banner may end in one, with no new line
+
 
 class QueueSystem(NamedTuple):
     """One system's flags, commands and answers."""
@@ -18,6 +20,8 @@ class QueueSystem(NamedTuple):
     """How that shows a job that will never run, and for how many seconds it must say so to be believed."""
     none_listed: str = "(?!)"
     """What that command says if it fails only because there is no job."""
+    lookup: tuple[str, str] | None = None
+    """Where a job may be routed out of that listing: the command that finds it anywhere, and its words for none."""
 
 
 SYSTEMS = {
@@ -40,6 +44,7 @@ SYSTEMS = {
         (r"(?P<whole>(?P<number>\d+)\.[\w.-]*[A-Za-z][\w.-]*)", r"(?P<number>\d+)"),
         "qstat -u {user}",
         {r"(?<= )[CF](?= +\S+ *$)": 0},
+        lookup=("qstat", r"Unknown Job Id|Job has finished"),
     ),
     "sge": QueueSystem(
         ("-terse",),
@@ -69,7 +74,7 @@ class Accepted(NamedTuple):
 
 def accepted_in(output: str, system: QueueSystem) -> Accepted | None:
     """The job that a submit command's output names. It is None unless that is beyond doubt."""
-    lines = {line.strip() for line in output.splitlines()}
+    lines = {line.strip() for line in _COLOUR.sub("\n", output).splitlines()}
     for form in system.accepted:
         matches = [match.groupdict() for line in lines if (match := re.fullmatch(form, line))]
         if len(matches) > 1:

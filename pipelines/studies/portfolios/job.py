@@ -1,6 +1,7 @@
 """What every decision over a portfolio shares: the projects' values and data, and their division into chunks."""
 
 import functools
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 
 _CHUNK = 128  # projects
 _UNFITTED = {"no-growth", "too-few-failures", "no-finite-mle", "near-limit", "not-finite", WILD}
+_POINT_ZERO = re.compile(r"\.0(?=[,}]|$)")
 _SHOWN = 15  # rows of the plan in the summary
 _TEAMS_SHOWN = 20  # among the summary's inputs
 _LISTED = 1000  # left-out projects that the summary names; the plan has them all
@@ -240,6 +242,14 @@ class PortfolioJob(Job):
             "level": options.level,
             **({"chunk": self._per_chunk} if self._per_chunk > _CHUNK else {}),
         }
+
+    def identity_beside(self, stored: Json | None) -> Json:
+        """A budget of 10 from Python is the 10.0 of the command line."""
+        identity = self.identity()
+        for key in {"budget", "capacities", "testers"} & identity.keys() & (stored or {}).keys():
+            if stored and _POINT_ZERO.sub("", stored[key]) == _POINT_ZERO.sub("", identity[key]):
+                identity[key] = stored[key]
+        return identity
 
     @staticmethod
     def concatenated(parts: Iterator[Part]) -> Json:

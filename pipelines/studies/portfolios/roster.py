@@ -1,6 +1,7 @@
 """The projects of a portfolio: from a table, from a tracker export split by a column, or from a workbook's sheets."""
 
 import hashlib
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -190,7 +191,7 @@ class Roster:
             options: Json = {**reading, **({"sheet": sheet} if sheet else {})}
             if where:
                 options["where"] = [*np.ravel(options.get("where", [])).tolist(), where]
-            files.append((file, options))
+            files.append((os.path.expanduser(file), options))  # noqa: PTH111 (Path.expanduser raises on ~name)
         self.data |= zip(rows.tolist(), read_files(folder, files, spread), strict=True)
 
     def fingerprint(self) -> str:

@@ -1,4 +1,4 @@
-"""Real jobs under the stand-ins for Slurm and LSF in queue/. `make test-cluster` runs under a real Slurm and SGE."""
+"""Real jobs under the stand-ins in queue/. `make test-cluster` runs under a real Slurm and SGE."""
 
 import os
 import pty
@@ -160,7 +160,7 @@ def test_a_site_with_a_banner_no_accounting_and_memory_by_the_core(queue):
 def test_a_number_that_is_in_doubt_is_never_cancelled(queue):
     queue.run(environment={"QUEUE_BANNER": "Hours left:\\n3\\n", "QUEUE_REASON": "Priority"})
     code, errors = finish(queue.process)
-    assert code == 1 and "may still be queued" in errors and "Hours left: 3 1" in errors
+    assert code == 1 and "may still be queued" in errors and "Hours left: / 3 / 1" in errors
     assert not (queue.state / "cancelled").exists()
 
 
@@ -175,3 +175,8 @@ def test_lsf_refuses_a_job_or_loses_it(queue, environment, said):
     queue.run("[options]\nlsf_units = 'mb'", environment=environment, system="lsf")
     errors = queue.assert_ended(1)
     assert said in errors and "may still be queued" not in errors
+
+
+def test_pbs_loses_a_job_before_it_is_ever_listed(queue):
+    queue.run(system="pbs")
+    assert "Job 41 ended before its worker had started" in queue.assert_ended(1)

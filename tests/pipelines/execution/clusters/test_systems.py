@@ -14,6 +14,7 @@ BANNER = "Welcome to the Stampede3 Supercomputer\nMaintenance on 12.3.2031, for 
         ("slurm", "812;east", ("-M", "east", "812")),
         ("slurm", "2031\nSubmitted batch job 812", ("812",)),  # a wrapper that drops --parsable
         ("slurm", "2031\n812", None),
+        ("slurm", "\x1b[1;33mMaintenance\x1b[0m812", ("812",)),
         ("slurm", "", None),
         ("pbs", "812.head1.example", ("812.head1.example",)),
         ("pbs", "3.14\n812", ("812",)),

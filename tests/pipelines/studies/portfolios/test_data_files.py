@@ -9,7 +9,7 @@ import pytest
 from commands import EXAMPLES
 from processes import local_cluster
 
-from relgrid import portfolio, read_failures
+from relgrid import InputError, portfolio, read_failures
 from relgrid.pipelines.execution import job as jobs
 from relgrid.pipelines.execution import spreading
 from relgrid.pipelines.studies.portfolios import data_files, job
@@ -101,3 +101,17 @@ def test_a_history_is_whole_after_pickling(name, options):
     for field in data.__dataclass_fields__:
         np.testing.assert_equal(getattr(copy, field), getattr(data, field))
     assert copy.digest == data.digest and copy.lengths.flags.writeable
+
+
+def test_a_file_in_the_home_is_found_from_any_folder(projects, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "logs" / "home.csv").write_text("project,data\np,~/logs/2.csv")
+    assert portfolio("logs/home.csv", "out", **COSTS)["statuses"] == {"ok": 1}
+
+
+def test_a_folder_is_the_same_study_under_a_budget_of_90_0_and_says_what_else_differs(projects, tmp_path):
+    first = portfolio(projects, "out", **COSTS)
+    assert portfolio(projects, "out", **COSTS | {"budget": 90.0}).manifest == first.manifest
+    shutil.copy("logs/3.csv", "logs/2.csv")
+    with pytest.raises(InputError, match="differ in their projects or their data"):
+        portfolio(projects, "out", **COSTS)
