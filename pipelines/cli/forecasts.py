@@ -79,23 +79,29 @@ def forecast(
 
 def _groups(
     source: Source, releases: Path | None
-) -> "tuple[dict[str, Failures], Releases | None, dict[str, str]]":
-    """The groups that can be read, their dates of release, and why each of the others cannot be read."""
+) -> "tuple[dict[str, Failures], Releases | None, dict[str, str], dict[str, Failures] | None]":
+    """The groups that can be read, their dates of release, and why each of the others cannot be read.
+
+    Last come the groups without --since, if there are releases: it moves only the clock of the version in question.
+    """
+    from relgrid.engine.data import read_groups
     from relgrid.engine.data.releases import read_releases
 
     groups, unread = source.read_groups()
-    return (
-        groups,
-        read_releases(releases, groups, source.reading.get("day_first")) if releases else None,
-        unread,
-    )
+    if releases is None:
+        return groups, None, unread, None
+    uncut = None
+    if "since" in source.reading and all(data.origin for data in groups.values()):
+        every = read_groups(source.file, source.by, **source.reading | {"since": None})
+        uncut = {name: data for name, data in every.items() if not isinstance(data, InputError)}
+    return groups, read_releases(releases, uncut or groups, source.reading.get("day_first")), unread, uncut
 
 
 def _study(source: Source, releases: Path | None, options: ForecastOptions, threads: int) -> "Job":
     from ..studies.forecasts import Forecasts
 
-    groups, dates, unread = _groups(source, releases)
-    return Forecasts(groups, options, dates, threads, unread)
+    groups, dates, unread, uncut = _groups(source, releases)
+    return Forecasts(groups, options, dates, threads, unread, uncut)
 
 
 def _verdict_of(run: "Run") -> str:
@@ -116,8 +122,8 @@ def _answer(
     if source.by is None:
         whole = forecast_series(Series(source.read()), options)
         return whole, whole.verdict
-    groups, dates, unread = _groups(source, releases)
-    series = series_of(groups, dates, options.period, threads)
+    groups, dates, unread, uncut = _groups(source, releases)
+    series = series_of(groups, dates, options.period, threads, uncut)
     if source.group is not None:
         one = forecast_series(series[source.group], options)
         return one, one.verdict

@@ -66,12 +66,14 @@ class Forecasts(Job):
         releases: Releases | None,
         threads: int | None,
         unread: Mapping[str, str] | None = None,
+        uncut: Mapping[str, Failures] | None = None,
     ) -> None:
-        """`unread` holds the groups that could not be read, with why."""
+        """`unread` holds the groups that could not be read, with why. `uncut` is as for `series_of`."""
         self._options = options
         self._threads = threads
         self._unread = dict(unread or {})
-        self._series = list(series_of(groups, releases, self._options.period, threads).values())
+        self._series = list(series_of(groups, releases, self._options.period, threads, uncut).values())
+        self._uncut = uncut or {}
         self.points = len(groups)
         self.chunks = -(-len(groups) // _CHUNK)
         self.disk_bytes = 4096 * self.chunks + 1000 * self.points
@@ -99,6 +101,7 @@ class Forecasts(Job):
             groups.update(each.data.fixes.reported.tobytes() + each.data.fixes.resolved.tobytes())
             # What was accepted matters only through the doubts that are left.
             groups.update(" ".join(self._options.unaccepted(each.data)).encode())
+        groups.update("".join(data.digest for data in self._uncut.values()).encode())
         return {"groups": groups.hexdigest(), **self._identifying}
 
     def task(self, index: int) -> Task:

@@ -16,13 +16,13 @@ from ...data import read_failures
 from ...data.doubts import Accepted, codes
 from ...data.failures import Failures, sets_in
 from ...data.timeline.dated import time_given
-from ...errors import InputError, unknown
+from ...errors import InputError, first_few, unknown
 from ...inference import diagnostics
 from ...inference.direction import NO_FALL, RISING, assumed_fall
 from ...messages import Message, Option
 from ...models.draws import quantiles
 from ...models.drifting.drifting_model import FEW_FAILURES, partial_pooling
-from ...models.drifting.earlier_releases import precedents
+from ...models.drifting.earlier_releases import before_the_data, precedents
 from ...results.formatting import Json
 from ...results.groups import Groups, tally
 from ...results.result import NOT_IN_JSON, Diagnostic, Result
@@ -160,6 +160,9 @@ def _diagnostics(forecast: Forecast) -> list[Diagnostic]:
         doubts.append(
             Diagnostic("no-precedent", f"{why}, so its forecast knows nothing of the jump when users arrive.")
         )
+    if series.cut_off:
+        text = f"The releases {first_few(series.cut_off, 5)} are not used, since at this age they lie before the data."
+        doubts.append(Diagnostic("releases-cut-off", text))
     # With earlier releases to go by, few failures of its own do not leave it to the prior.
     doubts += [
         each for each in simulation.estimate.cautions if not (series.earlier and each.code == FEW_FAILURES)
@@ -225,25 +228,41 @@ def forecast_series(series: Series, options: ForecastOptions) -> Forecast:
     )
 
 
-def series_of(
-    groups: Mapping[str, Failures], releases: Releases | None, period: float, threads: int | None
-) -> dict[str, Series]:
-    """Each group with what its siblings, and any earlier releases, say of it."""
-    names, times = {str(name): name for name in groups}, {}
-    for name, when in (releases or {}).items():
-        if str(name) in names:
-            times[names[str(name)]] = time_given(f"The release of '{name}'", when, groups[names[str(name)]])
-    if releases and not times:
-        raise unknown("group", next(iter(releases)), names, " among the releases")
+def _release_times(groups: Mapping[str, Failures], releases: Releases) -> dict[str, float]:
+    """The releases of those groups that have one, each on its own clock."""
+    names = {str(name): name for name in groups}
     return {
-        name: Series(
-            data,
-            str(name),
-            times.get(name, math.nan if times else None),
-            precedents(groups, times, name, period) if name in times else None,
-        )
-        for name, data in partial_pooling(groups, threads).items()
+        names[str(name)]: time_given(f"The release of '{name}'", when, groups[names[str(name)]])
+        for name, when in releases.items()
+        if str(name) in names
     }
+
+
+def series_of(
+    groups: Mapping[str, Failures],
+    releases: Releases | None,
+    period: float,
+    threads: int | None,
+    uncut: Mapping[str, Failures] | None = None,
+) -> dict[str, Series]:
+    """Each group with what its siblings, and any earlier releases, say of it.
+
+    Where the groups start at a later date, `uncut` has their whole histories. Earlier releases are taken from those.
+    """
+    times = _release_times(groups, releases or {})
+    if releases and not times:
+        raise unknown("group", next(iter(releases)), map(str, groups), " among the releases")
+    others = uncut or groups
+    their_times = _release_times(others, releases or {})
+
+    def series(name: str, data: Failures) -> Series:
+        if name not in times:
+            return Series(data, str(name), math.nan if times else None)
+        histories, dates = {**others, name: groups[name]}, their_times | {name: times[name]}
+        earlier = precedents(histories, dates, name, period)
+        return Series(data, str(name), times[name], earlier, before_the_data(histories, dates, name))
+
+    return {name: series(name, data) for name, data in partial_pooling(groups, threads).items()}
 
 
 def forecast_each(

@@ -28,6 +28,8 @@ class Series:
     release: float | None = None
     """The time of its release, where releases are given; NaN if its own is not among them."""
     earlier: Precedents | None = None
+    cut_off: tuple[str, ...] = ()
+    """Earlier releases that a late start of the data keeps from being precedents."""
 
 
 class Simulation:

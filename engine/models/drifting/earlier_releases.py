@@ -69,15 +69,28 @@ class Precedents:
         return adjusted
 
 
+def _starts(groups: Mapping[str, Failures], releases: Mapping[str, float], name: str) -> dict[str, float]:
+    """When each other release had the age of this one. A release that is still to come has the age 0."""
+    age = max(groups[name].observed_until - releases[name], 0.0)
+    return {other: time + age for other, time in releases.items() if other != name}
+
+
+def before_the_data(
+    groups: Mapping[str, Failures], releases: Mapping[str, float], name: str
+) -> tuple[str, ...]:
+    """The releases that had this one's age before their data was cut to start."""
+    starts = _starts(groups, releases, name)
+    return tuple(str(other) for other, start in starts.items() if start <= 0 and groups[other].before)
+
+
 def precedents(
     groups: Mapping[str, Failures], releases: Mapping[str, float], name: str, period: float
 ) -> Precedents | None:
     """The precedents of one release, or None unless an earlier one has lived through a whole period from its age.
 
-    `releases` are times on each group's own clock. A release that is still to come has the age 0.
+    `releases` are times on each group's own clock.
     """
-    age = max(groups[name].observed_until - releases[name], 0.0)
-    starts = {other: time + age for other, time in releases.items() if other != name and time + age > 0}
+    starts = {other: start for other, start in _starts(groups, releases, name).items() if start > 0}
     passed = {other: (groups[other].observed_until - start) / period for other, start in starts.items()}
     names = sorted((other for other in passed if passed[other] > _ROUNDING), key=passed.__getitem__)
     whole = [other for other in names if passed[other] > 1 - _ROUNDING][:_MOST]

@@ -139,8 +139,8 @@ def setting_of(study: Study[SensitivitySettings]) -> Setting:
     if settings.scenarios is not None:
         from .scenario_table import ScenarioTable
 
-        table = ScenarioTable(settings.scenarios, study.folder)
-    tabled = list(filter(None, table.names)) if table else []
+        table = ScenarioTable(settings.scenarios, study.folder, {*written, *chosen})
+    tabled = list(table.places) if table else []
     _refuse_twice(written, chosen, tabled)
     derived, used = formulas_among(written, [*written, *chosen, *tabled])
     unwritten = [

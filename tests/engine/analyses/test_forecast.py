@@ -6,6 +6,7 @@ import accuracy
 import numpy as np
 import pandas as pd
 import pytest
+from commands import answer
 from naive_models import simulated
 
 from relgrid.engine import InputError, backtest, forecast, predict, read_failures, release, warranty
@@ -213,3 +214,35 @@ def test_on_musas_sets_the_forecast_ties_with_the_fair_rate_and_its_intervals_ho
     assert ours.crps <= 0.39 and 0.85 <= ours.coverage <= 0.95
     histories = [id(data) for data, _, _ in cases]
     assert [accuracy.lead(ours, each, histories).verdict for each in (fair, poisson)] == ["tie", "better"]
+
+
+def test_a_later_start_moves_only_the_clock_of_the_version_in_question(tmp_path):
+    groups, dates = versions(8)
+    start = pd.Timestamp("2020-01-01")
+    pd.concat(
+        pd.DataFrame({"created": start + pd.to_timedelta(data.ends[data.exact], "D"), "version": name})
+        for name, data in groups.items()
+    ).to_csv(bugs := tmp_path / "bugs.csv", index=False)
+    days = {name: (start + pd.Timedelta(time, "D")).date() for name, time in dates.items()}
+    (tmp_path / "days.csv").write_text(
+        "\n".join(["version,date", *(f"{name},{day}" for name, day in days.items())])
+    )
+    words = [
+        "forecast",
+        bugs,
+        "--by",
+        "version",
+        "--group",
+        "v7",
+        "--period",
+        60,
+        "--releases",
+        tmp_path / "days.csv",
+    ]
+    whole, later = answer(*words), answer(*words, "--since", "2020-12-01")
+    assert later["earlier_releases"] == whole["earlier_releases"] and len(whole["earlier_releases"]) == 7
+    assert later["data"]["observed_until"] < 200 and later["failures"] == pytest.approx(
+        whole["failures"], rel=0.25
+    )
+    cut = forecast(read_failures(bugs, by="version", since="2020-12-01"), 60, releases=days)["v7"]
+    assert "The releases v0, v1" in " ".join(cut.warnings) and len(cut.earlier_releases) < 4

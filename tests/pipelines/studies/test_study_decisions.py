@@ -350,7 +350,7 @@ def test_errors_do_not_rest_on_the_currency(run, power):
 
 
 def test_a_table_of_scenarios_is_read_like_any_other(run, tmp_path):
-    (tmp_path / "own.csv").write_text('name,x,y\nlow,"1,000",2\nhigh,"3,000",4\nTotal,"4,000",6\n')
+    (tmp_path / "own.csv").write_text('name,X,y\nlow,"1,000",2\nhigh,"3,000",4\nTotal,"4,000",6\n')
     scenarios = {"file": str(tmp_path / "own.csv"), "decimal": "point"}
     result = run({"function": Formula(cost="x + y + z"), "parameters": {"z": [0, 1]}}, scenarios=scenarios)
     assert result["outputs"]["cost"]["max"] == 3005 and "'Total' sums up" in " ".join(result["warnings"])
