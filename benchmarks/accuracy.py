@@ -27,14 +27,14 @@ from scipy.stats import bootstrap
 
 from relgrid.engine import Bayes, fit, forecast, read_failures, release
 from relgrid.engine.analyses.backtest.baseline import FAR, LEAD_LEVEL, NEAR, Lead
+from relgrid.engine.analyses.backtest.open_bugs import scored_open_bugs
 from relgrid.engine.analyses.backtest.rolling_origin import (
     LEAST_FAULTS,
     LEAST_INTERVALS,
-    RollingScore,
-    ScoredForecast,
     counts_under,
     scored_forecast,
 )
+from relgrid.engine.analyses.backtest.scores import RollingScore, ScoredForecast
 from relgrid.engine.data.conditions import Conditions
 from relgrid.engine.data.releases import read_releases
 from relgrid.engine.data.timeline.dated import time_given
@@ -198,6 +198,20 @@ def release_days(products, dates, earlier):
                 versions.append(name)
     found = [RollingScore("", trials) for trials in zip(*rows, strict=True)]
     return [str(len(rows)), *map(scores, found), judged(lead(*found[:2], versions))]
+
+
+def open_bugs(histories, days):
+    """A table's column: the bugs open so many days ahead, against the rival that expects no change."""
+    cases = ahead_of(histories, days)
+    trials = zip(*in_order(lambda case: scored_open_bugs(*case), cases, None), strict=True)
+    ours, unchanged = (RollingScore("", own) for own in trials)
+    above = np.mean([each.observed > each.high for each in ours.forecasts])
+    return [
+        f"{len(cases)} of {len({data for data, _, _ in cases})}",
+        scores(ours),
+        f"{above:.0%}",
+        f"{unchanged.crps:.3f}",
+    ]
 
 
 def by_clock(files, column):
@@ -372,6 +386,18 @@ def main():
         unseen["TSP"] = large(map(to_last_report, groups_of(asked.tsp, "project").values()))
         lasting += unseen["TSP"]
     forecast_tables(sets, unseen, long_lived | {" and ".join(unseen): lasting}, days)
+    if asked.eclipse:
+        backlogs = {"products": large(eclipse.products.values())}
+        backlogs["versions"] = large(data for groups in eclipse.versions for data in groups.values())
+        columns(
+            "Open bugs",
+            ["Forecasts, of histories", "`forecast`", "Outcomes above its interval", "No change"],
+            {
+                f"Eclipse's {name}, {n} days": open_bugs(own, n)
+                for name, own in backlogs.items()
+                for n in DAYS_AHEAD
+            },
+        )
 
     exports = (
         {Path(asked.tracker).stem: (asked.tracker, [[column] for column in asked.by], None)} if splits else {}

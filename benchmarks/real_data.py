@@ -50,7 +50,7 @@ class Eclipse:
     """Eclipse's Bugzilla reports, and the dates of its yearly releases."""
 
     def __init__(self, file, releases):
-        reading = {"until": ECLIPSE_END, "resolved": "none"}
+        reading = {"until": ECLIPSE_END}
         self.products = groups_of(file, "Product", **reading)
         self.versions = [
             groups_of(file, "Version", where={"Product": name}, **reading) for name in ECLIPSE_PRODUCTS

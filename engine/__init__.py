@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .analyses.posterior.posterior import posterior
     from .analyses.predict.predict import predict
     from .analyses.release.release import release
+    from .analyses.review.review import review
     from .analyses.simulate.simulate import simulate
     from .analyses.split.split import split_budget
     from .analyses.version_up.version_up import version_up
@@ -43,6 +44,7 @@ __all__ = [
     "predict",
     "read_failures",
     "release",
+    "review",
     "simulate",
     "simulate_failures",
     "split_budget",
@@ -71,6 +73,7 @@ if not TYPE_CHECKING:  # or a type checker would take any misspelt name for one 
             "predict": ".analyses.predict.predict",
             "read_failures": ".data",
             "release": ".analyses.release.release",
+            "review": ".analyses.review.review",
             "simulate": ".analyses.simulate.simulate",
             "split_budget": ".analyses.split.split",
             "version_up": ".analyses.version_up.version_up",

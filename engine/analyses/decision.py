@@ -13,7 +13,7 @@ from ..errors import whole_number
 from ..inference import diagnostics
 from ..inference.estimates import Estimate
 from ..inference.estimation import candidates_in, estimate
-from ..inference.second_opinion import second_opinion
+from ..inference.second_opinion import SecondOpinion, second_opinion
 from ..inference.selection import PLAUSIBLE, akaike_weights
 from ..inference.trend_tests import Trend
 from ..models.curves import Curves
@@ -62,6 +62,8 @@ class Decision(Result):
     limit: Json | None
     models: list[Json]
     """The plausible models, each with its AIC above the best and its own answer."""
+    second_opinion: SecondOpinion
+    """The forecast, beside the failures that the model expects."""
     inputs: Json
     data: Failures
     trend: Trend
@@ -82,8 +84,7 @@ class Solution:
     intervals: dict[str, Interval]
     alternatives: list[Json]
     diagnostics: list[Diagnostic]
-    is_too_calm: bool = False
-    """Whether the forecast expects clearly more failures than the curve does."""
+    second_opinion: SecondOpinion
 
     def fields(self, *more: Diagnostic) -> Json:
         """The fields of a `Decision` but for its inputs, and each output with its interval."""
@@ -95,6 +96,7 @@ class Solution:
             "parameters": basis.fit and basis.fit.parameters,
             "limit": basis.fit and basis.fit.limit,
             "models": self.alternatives,
+            "second_opinion": self.second_opinion,
             "data": basis.data,
             "trend": basis.trend,
             "diagnostics": [*self.diagnostics, *more],
@@ -183,20 +185,19 @@ def _with_draws(solution: Solution, solve: Solver, was_named: bool, sampling: Sa
     return replace(solution, intervals=intervals, diagnostics=solution.diagnostics + doubts)
 
 
+def _forecasts_opinion(basis: Estimate) -> SecondOpinion:
+    def expected(period: float) -> float:
+        return basis.curve.expected_over(basis.curve.horizon, period)[0, 0] if basis.is_usable else math.nan
+
+    return second_opinion(basis.data, str(basis.name), expected)
+
+
 def _beside_the_forecast(solution: Solution) -> Solution:
     """With the forecast's objection to a fitted curve, or a pointer to it where there is no sound one."""
-    basis = solution.estimate
+    basis, added = solution.estimate, solution.second_opinion.diagnostics
     if basis.status != "ok" or not basis.is_usable:
-        return replace(
-            solution, diagnostics=[*solution.diagnostics, diagnostics.try_the_forecast(basis.data)]
-        )
-    curve = basis.curve
-    opinion = second_opinion(
-        basis.data, str(basis.name), lambda period: curve.expected_over(curve.horizon, period)[0, 0]
-    )
-    return replace(
-        solution, diagnostics=solution.diagnostics + opinion.diagnostics, is_too_calm=opinion.expects_more
-    )
+        added = [diagnostics.try_the_forecast(basis.data)]
+    return replace(solution, diagnostics=solution.diagnostics + added)
 
 
 def _withheld(solution: Solution, faults: list[Diagnostic]) -> Solution:
@@ -235,6 +236,7 @@ def decide(
         intervals=dict.fromkeys(answers.names, _NO_INTERVAL),
         alternatives=alternatives,
         diagnostics=basis.diagnostics,
+        second_opinion=_forecasts_opinion(basis),
     )
     if basis.is_usable and sampling.resamples:
         solution = _with_draws(solution, solve, model is not None, sampling)

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 from ..results.tables import Table
 from .decision import Decision
+from .shared_wording import forecast_table
 
 
 def decision_tables(decision: Decision, labels: Mapping[str, str]) -> list[Table]:
-    """A table of the outputs that have labels, and one of the plausible models' answers."""
+    """A table of the outputs that have labels, one of the plausible models' answers, and the forecast's."""
     rows = [
         [label, getattr(decision, name), *getattr(decision, f"{name}_interval")]
         for name, label in labels.items()
@@ -16,4 +17,4 @@ def decision_tables(decision: Decision, labels: Mapping[str, str]) -> list[Table
     if decision.models:
         header = ["model", "AIC above best", *list(labels.values())[:2]]
         tables.append(Table("Plausible models", header, [list(row.values()) for row in decision.models]))
-    return tables
+    return tables + forecast_table(decision.second_opinion, decision.data)

@@ -9,13 +9,14 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias, Union, Unpack, overload
 
+from ..errors import InputError, unknown
+from ..results.formatting import Json
 from .options import ReadKeywords, make_options
 
 if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import ArrayLike
 
-    from ..errors import InputError
     from .failures import Failures
     from .formats.table import Table
 
@@ -35,6 +36,7 @@ DataSource: TypeAlias = Union[
     Sequence[object],
     "ArrayLike",
     "Failures",
+    "Table",
 ]
 """Failure data: a path, a table (also as a mapping of columns or a list of records), gaps, dates, or Failures."""
 
@@ -68,7 +70,8 @@ def read_failures(
     The result's `description` says how the data was read. Bad or ambiguous input raises InputError.
 
     Args:
-        source: A path, a DataFrame or Series, or a list of gaps. A Failures is returned as it is.
+        source: A path, a DataFrame or Series, or a list of gaps. A project file gives its `data`. A Failures is
+            returned as it is.
         gaps: In place of a source, the times between failures.
         times: In place of a source, the cumulative time of each failure. With `counts`, the end of each interval.
         counts: In place of a source, the failures in each interval.
@@ -113,7 +116,21 @@ def read_groups(
     """
     from .reader import read_each
 
-    return read_each(source, by, make_options(options))
+    return read_each(source, by, options)
+
+
+def readable_groups(
+    source: DataSource, by: str | None, group: str | None, reading: Json
+) -> tuple[dict[str, Failures], dict[str, str]]:
+    """The groups that can be read, and why each of the others cannot. `group`, or else any one, must be readable."""
+    every = read_groups(source, by, **reading)
+    if group is not None and group not in every:
+        kept = " among the rows that the filter keeps" if reading.get("where") else ""
+        raise unknown("group", group, every, f" in {by}{kept}")
+    groups = {name: data for name, data in every.items() if not isinstance(data, InputError)}
+    if isinstance(needed := every[group if group is not None else next(iter(groups or every))], InputError):
+        raise needed
+    return groups, {name: error.message for name, error in every.items() if isinstance(error, InputError)}
 
 
 def read_table(

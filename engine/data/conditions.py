@@ -1,4 +1,4 @@
-"""What is known of a history besides its failures: how unevenly it was tested, and when its bugs were resolved."""
+"""What is known of a history besides its failures: its scope, how unevenly it was tested, and its bugs' resolutions."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -11,6 +11,25 @@ from .doubts import Doubt
 
 MOST_CHANGES = 5
 MOST_COVARIATES = 20
+
+
+class Scope(NamedTuple):
+    """Which rows of which source a history counts."""
+
+    source: str = ""
+    """The file's name, without its folder."""
+    where: tuple[str, ...] = ()
+    by: str | None = None
+    group: str | None = None
+    """Its value in the column `by`."""
+
+    @property
+    def in_words(self) -> str:
+        """Such as "bugs.csv where Version=19 and Priority=Blocker". Without a group it ends in "by Version"."""
+        own = [f"{self.by}={self.group}"] if self.by and self.group is not None else []
+        conditions = " and ".join([*own, *self.where])
+        split = f" by {self.by}" if self.by and not own else ""
+        return f"{self.source}{conditions and ' where '}{conditions}{split}"
 
 
 @dataclass(frozen=True)
@@ -61,6 +80,10 @@ class Fixes(NamedTuple):
     """Infinite for one that is open at the end of observation."""
     doubts: tuple[Doubt, ...] = ()
     """Reasons to distrust these times, or why there are none."""
+
+    def open_at(self, time: float) -> int:
+        """The bugs that were open at a time."""
+        return int(np.count_nonzero((self.reported <= time) & (self.resolved > time)))
 
     def between(self, start: float, end: float) -> "Fixes":
         """What was known of the bugs at `end`, on a clock that begins at `start`."""

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..caching import cached_property
 from ..errors import InputError
 from ..results.formatting import Json, about, printable
-from .conditions import Conditions, Fixes
+from .conditions import Conditions, Fixes, Scope
 from .doubts import Doubt, codes
 
 SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0, "weeks": 604800.0}
@@ -22,6 +22,7 @@ _WHOLE = 1e-4  # of a failure
 _INTERVALS: dict[str, type] = {"lengths": np.float64, "counts": np.float64, "exact": np.bool_}
 _SMALL = ("faults", "observed_until", "digest")  # the cached properties that are worth sending
 _EVEN = Conditions()
+_UNNAMED = Scope()
 RECENT = 0.25
 """The share of the time so far that counts as recent."""
 
@@ -56,6 +57,28 @@ class Failures:
     """For one of an export's groups, such as a young version: the time before which it was not there to fail."""
     unused: tuple[str, ...] = ()
     """A warning for each reading option that did not apply."""
+    scope: Scope = _UNNAMED
+
+    @property
+    def subject(self) -> str:
+        """What it is a history of, and until when: "bugs.csv where Priority=Blocker, as of 2024-01-31"."""
+        return ", ".join(filter(None, [self.scope.in_words, self.as_of]))
+
+    @property
+    def subject_of_siblings(self) -> str:
+        """The same for all groups of its export: "bugs.csv by Component, as of 2024-01-31"."""
+        return ", ".join(filter(None, [self.scope._replace(group=None).in_words, self.as_of]))
+
+    @property
+    def last_day(self) -> calendar.date | None:
+        """The last day that was observed, where the data had dates."""
+        end = self.date(self.observed_until)
+        return end and (end - timedelta(seconds=1)).date()
+
+    @property
+    def as_of(self) -> str:
+        """Such as "as of 2024-01-31". It is empty where the data had no dates."""
+        return f"as of {about(self.last_day)}" if self.last_day else ""
 
     @property
     def all_doubts(self) -> tuple[Doubt, ...]:

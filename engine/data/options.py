@@ -1,10 +1,11 @@
 """The options of `read_failures`. The command line and study files offer the same ones, from this list."""
 
 import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from datetime import date
-from typing import Any, TypedDict
+from typing import Any, TypedDict, TypeGuard
 
 from ..errors import InputError, unknown
 from ..messages import Message, Option
@@ -121,6 +122,11 @@ def make_options(given: Mapping[str, object]) -> ReadOptions:
             raise unknown(Option("decimal"), values["decimal"], ["point", "comma"])
         values["decimal"] = marks[values["decimal"].lower()]
     return ReadOptions(**values)
+
+
+def is_project(source: object) -> TypeGuard[str | os.PathLike[str]]:
+    """Whether a source of failure data is a project file."""
+    return isinstance(source, str | os.PathLike) and str(os.fspath(source)).lower().endswith(".toml")
 
 
 def number_option(option: str | Option, text: str | None) -> float | None:

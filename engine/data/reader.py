@@ -19,12 +19,13 @@ from .choosing import Groups, ReadingChooser
 from .columns import reshaping
 from .columns.evidence import Evidence
 from .columns.selection import no_match, select, without_footer
+from .conditions import Scope
 from .failures import Failures
 from .formats.files import open_file, open_table
 from .formats.records import from_columns, from_frame, from_records
 from .formats.table import Table
 from .formats.transposed import series_as_columns
-from .options import ReadOptions, make_options, number_option
+from .options import ReadOptions, is_project, make_options, number_option
 from .timeline.amounts import planned, with_changes
 from .timeline.dated import time_given
 from .timeline.resolutions import NONE
@@ -39,7 +40,7 @@ def read(
     """What `read_failures` returns, for its source, its arrays and its other keywords."""
     if isinstance(source, Failures) and not (arrays or by or given):
         return source
-    options = make_options(given)
+    source, options = _source_and_options(source, given)
     if source is not None and arrays:
         raise InputError(f"Give either a source or {' and '.join(arrays)}, not both.")
     if isinstance(source, Failures):
@@ -65,8 +66,20 @@ def read(
     return groups[""] if by is None else groups
 
 
-def read_each(source: object, by: str | None, options: ReadOptions) -> Groups:
+def _source_and_options(source: object, given: Mapping[str, object]) -> tuple[object, ReadOptions]:
+    """A project file stands for its data, with its own reading options where no other is given."""
+    if not is_project(source):
+        return source, make_options(given)
+    from .projects import Project
+
+    project = Project.read(source)
+    overriding = {name: value for name, value in given.items() if value is not None}
+    return project.file, make_options(project.reading_of_one | overriding)
+
+
+def read_each(source: object, by: str | None, given: Mapping[str, object]) -> Groups:
     """What `read_groups` returns: a data set or an error for each group or sheet."""
+    source, options = _source_and_options(source, given)
     if by is not None or not isinstance(source, str | os.PathLike):
         table = _as_table(source, options)
         if table is None:
@@ -114,12 +127,17 @@ def _read_table(table: Table, by: str | None, options: ReadOptions) -> Groups:
                 Message(f"{table.source}: no row meets ", selection.as_option, ". ", reason)
             ) from None
 
-    def completed(failures: Failures) -> Failures:
+    source, where = table.source.rpartition(os.sep)[2], tuple(options.where or ())
+
+    def completed(group: str, failures: Failures) -> Failures:
         """A history with the doubts about the whole table, beside those about its own times."""
         doubts = (*selection.doubts, *layout_doubts, *failures.doubts, *no_match(selection))
-        return _conditioned(replace(failures, doubts=doubts) if doubts else failures, options, table)
+        scope = Scope(source, where, by, group)
+        return _conditioned(replace(failures, doubts=doubts, scope=scope), options, table)
 
-    return {name: completed(data) if isinstance(data, Failures) else data for name, data in groups.items()}
+    return {
+        name: completed(name, data) if isinstance(data, Failures) else data for name, data in groups.items()
+    }
 
 
 def _unused(failures: Failures, options: ReadOptions, table: Table | None) -> Iterator[str]:
@@ -151,6 +169,8 @@ def _conditioned(failures: Failures, options: ReadOptions, table: Table | None) 
 
 def _as_table(source: object, options: ReadOptions) -> Table | None:
     """The source as a table, or None for an array of numbers. pandas is recognised without importing it."""
+    if isinstance(source, Table):
+        return source
     if isinstance(source, str | os.PathLike):
         return open_table(source, options)
     if hasattr(source, "columns") and hasattr(source, "iloc"):

@@ -23,6 +23,8 @@ _MOST_BINS = 12
 _WIDEST = 2.0  # the most that a late bin's ends may differ by, as a factor
 _PRIOR_FIXES = 0.5  # in each bin, at the rate of the one before
 _WINDOWS = 8  # of the past, over which the team's pace is compared
+_OLD_AGE = 30  # days
+_OLD_SPREAD = 0.7  # of the logarithm of the pace with old bugs
 
 
 @dataclass(frozen=True)
@@ -105,9 +107,20 @@ class RepairTimes:
         return math.sqrt(math.log1p(max(excess, 0.0)))
 
     def drawn_rates(self, count: int, random: np.random.Generator) -> Floats:
-        """Posterior draws of the bins' rates, with a row for each future, which has a pace of its own."""
-        pace = np.exp(self.pace_spread * (random.standard_normal((count, 1)) - 0.5 * self.pace_spread))
-        return pace * random.standard_gamma(self.shapes, (count, len(self.shapes))) / self.exposures
+        """Posterior draws of the bins' rates, with a row for each future.
+
+        Each future has a pace of its own, and another for old bugs, which teams leave alone and then close in sweeps.
+        """
+        pace = _log_normal(self.pace_spread, count, random)
+        rates = pace * random.standard_gamma(self.shapes, (count, len(self.shapes))) / self.exposures
+        is_old = self.edges[:-1] >= _OLD_AGE * (self.data.units_per_day or math.inf)
+        rates[:, is_old] *= _log_normal(_OLD_SPREAD, count, random)
+        return rates
+
+
+def _log_normal(spread: float, count: int, random: np.random.Generator) -> Floats:
+    """A column of factors with the mean 1, whose logarithm has this standard deviation."""
+    return np.exp(spread * (random.standard_normal((count, 1)) - 0.5 * spread))
 
 
 def with_measured(given: Json, data: Failures) -> tuple[Json, list[Diagnostic]]:

@@ -27,6 +27,10 @@ class Answer:
         """The answer in numbers."""
         raise NotImplementedError
 
+    def shown_tables(self) -> list[Table]:
+        """The same as people see them: what fails comes first, and what no data can support is left out."""
+        return self.tables()
+
     def content(self) -> Json:
         """The keys and values of its JSON, but for the warnings."""
         raise NotImplementedError
@@ -54,7 +58,7 @@ class Answer:
     def to_text(self, spelling: Spelling = KEYWORDS) -> str:
         """The headline, the warnings and the tables, as a terminal shows them."""
         opening = spelt([self.headline, *("Warning: " + warning for warning in self.warnings)], spelling)
-        tables = (table._replace(rows=spelt(list(table.rows), spelling)) for table in self.tables())
+        tables = (table._replace(rows=spelt(list(table.rows), spelling)) for table in self.shown_tables())
         return "\n\n".join(["\n".join(map(printable, opening)), *map(as_text, tables)])
 
     def __repr__(self) -> str:
@@ -64,7 +68,7 @@ class Answer:
         warnings = "".join(
             f"<p><em>Warning:</em> {html.escape(printable(warning))}</p>" for warning in self.warnings
         )
-        tables = "".join(map(as_html, self.tables()))
+        tables = "".join(map(as_html, self.shown_tables()))
         return f"<p><strong>{html.escape(printable(self.headline))}</strong></p>{warnings}{tables}"
 
 

@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 from .answer import Answer
 from .formatting import Json
-from .tables import Table
+from .tables import Table, failing_first
 
 A = TypeVar("A", bound=Answer)
 
@@ -32,8 +32,8 @@ def gathered_warnings(by_group: Mapping[str, list[str]]) -> list[str]:
 
 
 def tally(count: int, ready: int | None, period: str, unverified: int = 0) -> str:
-    """The headline of many forecasts."""
-    opening = f"Failures in the next {period}, for {count:,} group{'s' if count != 1 else ''}"
+    """The first sentence on many forecasts. `period` is such as "the next 30 days"."""
+    opening = f"Failures in {period}, for {count:,} group{'s' if count != 1 else ''}"
     if ready is None:
         return f"{opening}."
     if not unverified:
@@ -74,6 +74,9 @@ class Groups(Answer, dict[str, A], Generic[A]):
         rows += [{"group": name, "status": "unreadable"} for name in self.unread]
         header = list({key: None for row in rows for key in row})
         return [Table("", header, [[row.get(key) for key in header] for row in rows])]
+
+    def shown_tables(self) -> list[Table]:
+        return list(map(failing_first, self.tables()))
 
     def content(self) -> Json:
         rows = [

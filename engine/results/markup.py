@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Container, Sequence
 
-from .formatting import about
-from .tables import Table, numeric_columns
+from .formatting import about, printable
+from .tables import Table, numeric_columns, verdicts_of
 
 _LATEX = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
@@ -27,14 +27,22 @@ def _digits(value: object) -> str:
     return f"{value:.2f}" if isinstance(value, float) and 100 <= abs(value) < 1e7 else about(value)
 
 
+def markdown_text(text: str) -> str:
+    """Text that Markdown shows as it is. A joiner after @ and # keeps a forge from calling a user or an issue."""
+    escaped = re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", printable(text))
+    return re.sub(r"[@#](?=\w)", r"\g<0>&#8288;", escaped)
+
+
 def as_markdown(table: Table) -> str:
-    """A table in Markdown."""
+    """A table in Markdown. A row whose verdict fails a gate is bold."""
 
-    def cell(value: object) -> str:
-        return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", _digits(value))
+    def line(row: Sequence[object], mark: str = "") -> list[str]:
+        return [f"{mark}{markdown_text(_digits(value).strip())}{mark}" for value in row]
 
+    table = table._replace(header=table.header or [""] * len(table.rows[0]))
     rule = ["---:" if right else "---" for right in numeric_columns(table, len(table.header))]
-    rows = [list(map(cell, table.header)), rule, *(list(map(cell, row)) for row in table.rows)]
+    marks = ("**" if verdict else "" for verdict in verdicts_of(table))
+    rows = [line(table.header), rule, *map(line, table.rows, marks)]
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 

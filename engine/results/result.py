@@ -33,6 +33,8 @@ class Wording(NamedTuple):
     tables: Callable[[Any], list[Table]]
     group_row: Callable[[Any], Json] | None = None
     """Its line in a table of groups, if it has one."""
+    shown_tables: Callable[[Any], list[Table]] | None = None
+    """Its tables as people see them, where those differ."""
 
 
 class Result(Answer):
@@ -55,6 +57,9 @@ class Result(Answer):
 
     def tables(self) -> list[Table]:
         return self.wording.tables(self)
+
+    def shown_tables(self) -> list[Table]:
+        return (self.wording.shown_tables or self.wording.tables)(self)
 
     def group_row(self) -> Json:
         return self.wording.group_row(self) if self.wording.group_row else {}

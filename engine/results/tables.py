@@ -12,6 +12,7 @@ _COMPARED = re.compile("loglik|AIC|BIC|evidence", re.IGNORECASE)
 _WITH_FIGURES = ("parameters", "first found at")  # columns of text whose numbers a page rounds
 _FIGURE = re.compile(r"(?<==)-?\d[\d,]*\.\d+(?:e[-+]\d+)?")
 _LONGEST_WORD = 24  # characters of a cell that a page does not wrap
+_FAILING = ("not-ready", "unverified")
 
 
 class Table(NamedTuple):
@@ -26,6 +27,20 @@ def first_of(title: str, rows: Sequence[Json], count: int) -> list[Table]:
     """A table of some of `count` records, unless there are none."""
     title += f": {len(rows)} of {count:,}" if len(rows) < count else ""
     return [Table(title, list(rows[0]), [list(row.values()) for row in rows])] if rows else []
+
+
+def verdicts_of(table: Table) -> list[str]:
+    """For each row, its verdict if that fails a gate, and else nothing."""
+    if "verdict" not in table.header:
+        return [""] * len(table.rows)
+    cells = (row[list(table.header).index("verdict")] for row in table.rows)
+    return [str(cell) if cell in _FAILING else "" for cell in cells]
+
+
+def failing_first(table: Table) -> Table:
+    """The same table, with the rows that are not ready first, and then the unverified."""
+    ranks = [(*_FAILING, "").index(verdict) for verdict in verdicts_of(table)]
+    return table._replace(rows=[table.rows[row] for row in sorted(range(len(ranks)), key=ranks.__getitem__)])
 
 
 def _width(text: str) -> int:
@@ -89,5 +104,6 @@ def as_html(table: Table) -> str:
 
     caption = f"<caption>{html.escape(printable(table.title))}</caption>" if table.title else ""
     head = f"<thead><tr>{line('th', table.header)}</tr></thead>" if table.header else ""
-    body = "".join(f"<tr>{line('td', row)}</tr>" for row in table.rows)
+    marks = (verdict and f' class="{verdict}-row"' for verdict in verdicts_of(table))
+    body = "".join(f"<tr{mark}>{line('td', row)}</tr>" for mark, row in zip(marks, table.rows, strict=True))
     return f"<table>{caption}{head}<tbody>{body}</tbody></table>"

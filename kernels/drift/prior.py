@@ -22,10 +22,14 @@ REGIMES = {
     "humped": (1.0, 6.0, 4.0, -2.5, 0.4, 0.0),
     "erratic": (0.5, 6.0, 4.0, -2.5, 0.4, 6.0),
 }
-WANDERS = (0.3, 0.45, 0.7, 1.1)
-BURSTINESS = (0.0, 0.05, 0.15, 0.3)
+WANDERS = (0.3, 0.5, 0.9, 1.6)
+BURSTINESS = {0.15: 1.0, 0.5: 1.0, 1.1: 0.4, 2.0: 0.15}
+"""Each with its weight. Large bursts are rare, and a history with a handful of failures cannot rule them out."""
 MEMBERS = np.array(
-    [(*r, s, t) for r, s, t in itertools.product(REGIMES.values(), WANDERS, BURSTINESS)]
+    [
+        (weight * BURSTINESS[bursts], *slope, wander, bursts)
+        for (weight, *slope), wander, bursts in itertools.product(REGIMES.values(), WANDERS, BURSTINESS)
+    ]
 ).T.copy()
 """A column each. There are as many as fill the widest lanes."""
 MEMBERS[WEIGHT] /= MEMBERS[WEIGHT].sum()
@@ -35,7 +39,7 @@ LEVEL_DEVIATION = 3.0
 """Of the first level, around the logarithm of the failures seen plus a half."""
 
 # The future differs from the past in four ways.
-DAMPING = 0.25
+DAMPING = 0.12
 """The memory with which any slope gives way to its limit."""
 SURPRISE = 0.5
 """New code and new users only add failures. They add what a Brownian motion has above so many of its deviations."""

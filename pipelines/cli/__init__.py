@@ -36,7 +36,7 @@ class _StandardErrorHandler(logging.Handler):
 def _compiling_ahead(words: list[str]) -> contextlib.AbstractContextManager[object]:
     """A context in which a second process helps to compile, for a choice among all curves or for a formula."""
     chooses = len(words) > 1 and not any(word.startswith(("--model", "--help", "-h")) for word in words)
-    has_file = any(word.endswith(".toml") for word in words)
+    has_file = any(word.endswith(".toml") for word in words[2:])  # the first may be a project file
     if not ((chooses or has_file) and words[0] in ("fit", "predict", "release", "warranty", "compare")):
         return contextlib.nullcontext()
     from ..compiling import FORMULA, helped

@@ -4,16 +4,16 @@ import functools
 import inspect
 import shlex
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from relgrid import engine
 from relgrid.engine.catalogue.release import MEASURED
-from relgrid.engine.data import read_groups
-from relgrid.engine.errors import InputError, unknown
+from relgrid.engine.data import readable_groups
+from relgrid.engine.errors import InputError
 from relgrid.engine.messages import Spelling
 from relgrid.engine.options import Options
 from relgrid.engine.results.answer import Answer
@@ -31,9 +31,11 @@ from .options import (
     reading_options,
     refuse_unmatched,
 )
+from .project_files import project_of
 
 if TYPE_CHECKING:
     from relgrid.engine.data.failures import Failures
+    from relgrid.engine.data.projects import Project
 
 Report = Annotated[
     Path | None, typer.Option(metavar="FILE.html", help="Also write the answer as a page, with its plots.")
@@ -69,22 +71,17 @@ class Source:
 
     def read_groups(self) -> "tuple[dict[str, Failures], dict[str, str]]":
         """The groups that can be read, and why each of the others cannot."""
-        every = read_groups(self.file, self.by, **self.reading)
-        if self.group is not None and self.group not in every:
-            kept = " among the rows that the filter keeps" if "where" in self.reading else ""
-            raise unknown("group", self.group, every, f" in {self.by}{kept}")
-        groups = {name: data for name, data in every.items() if not isinstance(data, InputError)}
-        shown = every[self.group if self.group is not None else next(iter(groups or every))]
-        if isinstance(shown, InputError):
-            raise shown
+        groups, unread = readable_groups(self.file, self.by, self.group, self.reading)
+        shown = groups[self.group if self.group is not None else next(iter(groups))]
         if not (self.may_be_empty or any(data.faults for data in groups.values())):
             refuse_unmatched(self.file, shown)
+        count = len(groups) + len(unread)
         note(
             shown.description
             if self.group is not None
-            else f"{len(every):,} group{'s, such as' if len(every) > 1 else ':'} {shown.description}"
+            else f"{count:,} group{'s, such as' if count > 1 else ':'} {shown.description}"
         )
-        return groups, {name: error.message for name, error in every.items() if isinstance(error, InputError)}
+        return groups, unread
 
     def for_curves(self) -> "tuple[dict[str, Failures], dict[str, str]]":
         """The same, where each group's clock starts at its first report, unless a start is given."""
@@ -119,16 +116,48 @@ class Source:
                 words += [flag] if isinstance(each, bool) else [flag, each]
         return words
 
-    def deliver(self, context: typer.Context, answer: Answer, report: Path | None, as_json: bool) -> None:
-        """Print an answer, and write its page if one is asked for. A command that it recommends names this source."""
+    def deliver(
+        self,
+        context: typer.Context,
+        answer: Answer,
+        report: Path | None,
+        as_json: bool,
+        markdown: Path | None = None,
+    ) -> None:
+        """Print an answer, and write any page or summary of it. A command that it recommends names this source."""
         spelling = Spelling(flags=True, source=shlex.join(self._as_words()))
+        title = project.title if (project := project_of(context)) else ""
         if report is not None:
             from ..reports import page
 
-            subject = " ".join(filter(None, [self.file.name, self.by, self.group]))
-            page.write(answer, report, shlex.join(context.obj), subject, spelling)
+            page.write(answer, report, shlex.join(context.obj), title, spelling)
             note(f"Wrote {report}.")
+        if markdown is not None:
+            from ..reports.markdown import write
+
+            write(answer, markdown, title, spelling)
+            note(f"Wrote {markdown}.")
         emit(answer, as_json, spelling)
+
+
+def _with_the_gate(answer: Answer, source: Source, project: "Project | None") -> Answer:
+    """The same answer, with the verdict of the project's review as a warning if that is not ready."""
+    if project is None or isinstance(answer, Groups):
+        return answer
+    keys = project.keys_for("forecast")
+    if "period" not in keys or not (project.goals or keys.keys() & {"max_failures", "max_open"}):
+        return answer
+    from relgrid.engine.analyses.review.wording import unmet_goals
+    from relgrid.engine.results.result import Diagnostic
+
+    reading = {"by": source.by, "group": source.group} | source.reading
+    review: Any = engine.review(project.path, **reading, weeks=0)
+    if isinstance(review, Groups) or review.verdict == "ready":
+        return answer
+    command = shlex.join(["relgrid", "forecast", str(project.path)])
+    warning = Diagnostic("goals-not-met", f"{unmet_goals(review)} See: {command}")
+    own: Any = answer
+    return replace(own, diagnostics=[warning, *own.diagnostics])
 
 
 def command_for(
@@ -157,7 +186,8 @@ def command_for(
         repairs = dict.fromkeys(("fix_time", "field_time") if measured else (), MEASURED)
         ask = functools.partial(getattr(engine, function), **repairs | options)
         source = Source(file, reading, by, group)
-        source.deliver(context, source.answer(ask, options.get("model"), groups or ""), report, as_json)
+        answer = source.answer(ask, options.get("model"), groups or "")
+        source.deliver(context, _with_the_gate(answer, source, project_of(context)), report, as_json)
 
     lacking = (*(() if groups else ("by", "group")), *(() if measures_repairs else ("measured",)))
     kept = [each for each in inspect.signature(command).parameters.values() if each.name not in lacking]

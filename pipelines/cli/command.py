@@ -3,12 +3,13 @@
 import copy
 from typing import Any
 
+import typer
 from typer.core import TyperCommand
 
 from relgrid.engine.errors import InputError
 from relgrid.engine.messages import Spelling, spelt
 
-from . import unused
+from . import project_files, unused
 from .options import repeated, warn
 
 
@@ -23,6 +24,7 @@ class CheckedCommand(TyperCommand):
 
     It warns of several values for an option that takes one, of which the parser keeps the last, and of an option that
     the others leave without effect. Its --threads holds for all its work, and its errors name its flags.
+    A project file's keys are the defaults of its flags.
     """
 
     def _every_value(self, context: Any, words: list[str]) -> dict[str, Any]:
@@ -35,8 +37,18 @@ class CheckedCommand(TyperCommand):
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         words = list(args)
-        rest = super().parse_args(ctx, args)
         given = self._every_value(ctx, words)
+        if "help" not in given and (project := project_files.project_among(given)):
+            project_files.take_defaults(project, self, ctx)
+        try:
+            rest = super().parse_args(ctx, args)
+        except typer.BadParameter as error:
+            bad = getattr(error, "param", None)
+            if bad is None or bad.name in given or bad.name not in (ctx.default_map or ()):
+                raise
+            key = bad.opts[0].removeprefix("--").replace("-", "_")
+            raise InputError(f"{key} in {project and project.path}: {error.message}") from None
+        project_files.with_its_data(ctx)
         for option in self.params:
             values = given.get(option.name or "")
             if option.param_type_name != "option" or option.multiple or not isinstance(values, list):
@@ -47,7 +59,9 @@ class CheckedCommand(TyperCommand):
 
     def invoke(self, ctx: Any) -> Any:
         flags = {each.name or "": each.opts[0] for each in self.params}
-        for warning in unused.warnings_for(self.name or "", ctx.params, flags):
+        for warning in unused.warnings_for(
+            self.name or "", ctx.params, flags, project_files.from_the_project(ctx)
+        ):
             warn(warning)
         try:
             return self._on_its_threads(ctx)

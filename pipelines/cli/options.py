@@ -26,7 +26,9 @@ if TYPE_CHECKING:
 
 Command = Callable[..., None]
 
-File = Annotated[Path, typer.Argument(metavar="FILE", help="A failure log or a bug-tracker export.")]
+File = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A failure log, a bug-tracker export or a project file.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Threads = Annotated[int | None, typer.Option(metavar="N", help="Threads to use. Default: all cores.")]
 Level = Annotated[float, typer.Option(metavar="P", help="The confidence level of intervals.")]

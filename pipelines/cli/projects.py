@@ -62,9 +62,10 @@ def backtest(
     """`relgrid backtest`, whose answer also says that --resolved was given in vain."""
     source = Source(file, reading)
     answer = engine.backtest(source.read(), **options)
-    if "resolved" in reading:
+    if "resolved" in reading and "period" not in options:
         unused = Diagnostic(
-            NO_EFFECT, "The dates of --resolved were not used: a backtest scores only the reports."
+            NO_EFFECT,
+            "The dates of --resolved were not used: without --period, a backtest scores only the reports.",
         )
         answer = dataclasses.replace(answer, diagnostics=[*answer.diagnostics, unused])
     source.deliver(context, answer, report, as_json)

@@ -7,28 +7,69 @@ from typing import Annotated
 import typer
 
 from relgrid.engine.catalogue.curves import is_file
+from relgrid.engine.data.options import is_project
+from relgrid.engine.errors import InputError, no_effect
 from relgrid.engine.results.answer import Statement
 
-from .functions import FunctionName, Model, System, described
-from .options import Json, Threads, emit
+from .functions import Model, System, described
+from .options import Json, Threads, emit, warn
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 
 
+def _export_named(name: str, data: Path | None) -> Path | None:
+    """The export that a project file is asked for, if it is. No function has a dot or a slash in its name."""
+    if name in ("forecast", "project") and data is not None:
+        return data
+    return Path(name) if ("." in name or "/" in name) and not is_file(name) else None
+
+
+def _start_project(export: Path, out: Path | None, overwrite: bool) -> Statement:
+    from ..studies.project_starters import project_text
+    from ..studies.starters import write_new
+
+    out = out or Path(export.name.split(".")[0] + ".toml")
+    if not is_project(out.name):
+        raise InputError(f"--out {out} must end in .toml, by which commands know a project file.")
+    text, warnings = project_text(export, out)
+    write_new({out: text.encode()}, overwrite)
+    command = shlex.join(["relgrid", "forecast", str(out)])
+    return Statement(f"Wrote {out}. Set its goals, and run: {command}", [], {"files": [str(out)]}, warnings)
+
+
 def init(
-    function: FunctionName,
+    function: Annotated[
+        str,
+        typer.Argument(
+            metavar="EXPORT|FUNCTION",
+            help="Failure data, for a project file. Or one of `relgrid functions` or a function file, for a study.",
+        ),
+    ],
     *,
     kind: Annotated[str, typer.Option(metavar="NAME", help="sweep, sensitivity or simulate.")] = "sweep",
     data: Annotated[Path | None, typer.Option(metavar="FILE", help="Failure data for the study.")] = None,
     model: Model = None,
     system: System = None,
-    out: Annotated[Path | None, typer.Option(metavar="STUDY.toml", help="Default: FUNCTION.toml.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.toml", help="Default: named after the export or function.")
+    ] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Write a commented starter study for a function."""
+    """Write a commented project file for an export, or a starter study for a function."""
     from ..studies.starters import write_study
 
+    if export := _export_named(function, data):
+        of_a_study = {
+            "--kind": kind != "sweep",
+            "--model": model,
+            "--system": system,
+            "--data": data not in (None, export),
+        }
+        for flag in (flag for flag, is_given in of_a_study.items() if is_given):
+            warn(no_effect(flag, "it is for a study of a function, and this is a project file"))
+        emit(_start_project(export, out, overwrite), as_json)
+        return
     entry = described(function, system, model)
     files = {
         key: Path(name) for key, name in (("function", function), ("model", model)) if name and is_file(name)

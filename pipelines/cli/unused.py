@@ -74,15 +74,21 @@ def _of_command(command: str, given: Json) -> Reasons:
             yield ("level",), "this answer has no interval, and only --report draws the band"
 
 
-def warnings_for(command: str, values: Json, flags: dict[str, str]) -> list[str]:
+def warnings_for(command: str, values: Json, flags: dict[str, str], shared: set[str]) -> list[str]:
     """A warning for each option that is given, and that the command's other options leave without effect.
 
     Args:
         values: The value of each of the command's parameters.
         flags: The flag by which a user knows each of them.
+        shared: Those that come from a project file, and may be meant for another command.
     """
     given = {name: value for name, value in values.items() if not (value is None or value in ((), []))}
     given = {name: value for name, value in given.items() if value is not False or name == "day_first"}
     reasons = [*_of_reading(command, given), *_of_command(command, given)]
     reasons += _of_running(given) if "dry_run" in values else ()
-    return [no_effect(flags[name], reason) for names, reason in reasons for name in names if name in given]
+    return [
+        no_effect(flags[name], reason)
+        for names, reason in reasons
+        for name in names
+        if name in given.keys() - shared
+    ]

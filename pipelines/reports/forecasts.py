@@ -1,13 +1,16 @@
 """Plots of forecasts, and of how they did on the past."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from relgrid.engine.analyses.backtest.rolling_origin import RollingOriginBacktest, drifting_backtest
-from relgrid.engine.analyses.backtest.wording import against_baseline, calibration
+from relgrid.engine.analyses.backtest.wording import against_baseline, calibration, open_bug_record
 from relgrid.engine.analyses.forecast.forecast import Forecast
+from relgrid.engine.analyses.forecast.verdicts import NOT_READY
+from relgrid.engine.analyses.review.review import Review
 from relgrid.engine.catalogue.curves import DRIFTING
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.inference.direction import FALLING, NO_FALL, RISING, direction_of
@@ -25,6 +28,7 @@ from .canvas import (
     GREEN,
     GREY,
     INK,
+    RED,
     Clock,
     Plot,
     legend,
@@ -41,6 +45,7 @@ _STEPS = 60  # times at which a band is computed
 _BARS = 30  # of past counts
 _MOST_ROWS = 20  # groups in one plot
 _SHOWN_PAST = 2  # periods
+_FEW_SHOWN = 3  # failures
 _WIDE_RANGE = 10  # the ratio of counts from which an axis is logarithmic
 _CALENDAR = {"day": 1, "week": 7, "two weeks": 14, "30 days": 30, "90 days": 90, "year": 365}
 
@@ -59,8 +64,11 @@ def _draw_bands(axes: Axes, places: Floats, values: Floats, level: float) -> Non
 
 
 def _since(drift: Drift, ahead: float) -> float:
-    """Where the axis starts, so that the forecast has room."""
-    return max(drift.data.observed_until - min(drift.span, _SHOWN_PAST * ahead), 0.0)
+    """Where the axis starts, so that the forecast has room. Where little came lately, the whole history is shown."""
+    data = drift.data
+    since = max(data.observed_until - min(drift.span, _SHOWN_PAST * ahead), 0.0)
+    is_empty = data.faults - data.seen_by(np.array(since)) < _FEW_SHOWN
+    return max(data.observed_until - drift.span, 0.0) if is_empty else since
 
 
 def fan(
@@ -70,6 +78,7 @@ def fan(
     wait: float = 0.0,
     scale: Floats | float = 1.0,
     goal: int | None = None,
+    title: str = "",
 ) -> Plot:
     """A fan chart of the failures so far, and of those over a length of time after a wait.
 
@@ -77,7 +86,7 @@ def fan(
     """
     data = paths.drift.data
     rising = ": the rate is rising" if direction_of(data) == RISING else ""
-    figure, (axes,) = panels(f"Failures so far, and to come{rising}")
+    figure, (axes,) = panels(title or f"Failures so far, and to come{rising}")
     now = data.observed_until
     since = _since(paths.drift, wait + length)
     place = Clock.of(data).axis(axes, now + wait + 1.04 * length, since)
@@ -152,7 +161,9 @@ def of_drift(drift: Drift, ahead: float, level: float) -> Iterator[Plot]:
     yield failure_rate(paths, ahead, level)
 
 
-def _against_what_came(backtest: RollingOriginBacktest, title: str, caption: str) -> Plot:
+def _against_what_came(
+    backtest: RollingOriginBacktest, title: str, caption: str, counted: str = "failures in the next"
+) -> Plot:
     data = backtest.data
     figure, (axes,) = panels(title, height=2.9)
     margin = 0.04 * (np.ptp(backtest.times) or backtest.period)
@@ -178,7 +189,7 @@ def _against_what_came(backtest: RollingOriginBacktest, title: str, caption: str
         )
     axes.plot(places, came, "o", color=INK, markersize=4, label="what came")
     axes.set(
-        ylabel=literal(f"failures in the next {data.span(backtest.period)}"),
+        ylabel=literal(f"{counted} {data.span(backtest.period)}"),
         xlabel=f"{axes.get_xlabel()} of the forecast",
     )
     axes.set_ylim(
@@ -195,12 +206,25 @@ def of_rolling_origin(backtest: RollingOriginBacktest) -> Iterator[Plot]:
     """The forecasts of a backtest, beside the counts that came."""
     caption = "Each forecast rests only on the data before it. Nine dots in ten should lie on their bars."
     yield _against_what_came(backtest, "Past forecasts, and what came", caption)
+    if scores := backtest.open_bugs:
+        of_open_bugs = replace(backtest, scores=[scores.forecast], baseline=scores.unchanged)
+        plot = _against_what_came(
+            of_open_bugs, "Past forecasts of open bugs, and what came", caption, "bugs open after"
+        )
+        yield Plot("open-record", plot.figure, plot.caption)
 
 
-def _open_bugs(forecast: Forecast, paths: RatePaths) -> Plot:
+def fan_of(forecast: Forecast, paths: RatePaths, title: str = "") -> Plot:
+    """The fan chart of a forecast, with its goal."""
+    simulation, goal = forecast.simulation, forecast.options.max_failures
+    return fan(paths, forecast.period, forecast.level, simulation.wait, simulation.scale(paths), goal, title)
+
+
+def open_bugs(forecast: Forecast, paths: RatePaths, title: str = "") -> Plot:
+    """The open bugs so far, and their forecast."""
     data = forecast.data
     backlog = forecast.simulation.backlog(paths)
-    figure, (axes,) = panels("Open bugs", height=2.8)
+    figure, (axes,) = panels(title or "Open bugs", height=2.8)
     now = data.observed_until
     ahead = forecast.simulation.wait + forecast.period
     none = np.zeros(len(paths))
@@ -228,17 +252,16 @@ def of_forecast(forecast: Forecast) -> Iterator[Plot]:
     paths = forecast.simulation.paths()
     wait = forecast.simulation.wait
     period = forecast.period
-    yield fan(
-        paths, period, forecast.level, wait, forecast.simulation.scale(paths), forecast.options.max_failures
-    )
+    yield fan_of(forecast, paths)
     if forecast.open_bugs is not None:
-        yield _open_bugs(forecast, paths)
+        yield open_bugs(forecast, paths)
     if backtest := drifting_backtest(forecast.data, period):
         ours = backtest[DRIFTING]
         caption = (
             f"The same method was run at {len(backtest.times)} earlier times, knowing only what was known then. "
-            f"{calibration(ours)} {against_baseline(ours, backtest.baseline)} The baseline carries the recent rate on."
-        )
+            f"{calibration(ours)} {against_baseline(ours, backtest.baseline)} The baseline carries the recent rate on. "
+            f"{open_bug_record(backtest)}"
+        ).rstrip()
         if forecast.simulation.series.name is not None:
             caption += " These runs use this group's history alone."
         yield _against_what_came(backtest, "How this method has done here", caption)
@@ -248,15 +271,30 @@ def of_forecast(forecast: Forecast) -> Iterator[Plot]:
         yield uneven.effort(forecast.data, forecast.start + period)
 
 
-def _by_group(names: Sequence[str], counts: Floats, level: float, goal: int | None) -> Plot:
-    """The intervals of the largest groups. `counts` has a row for each: the low end, the median and the high end."""
-    rows = np.argsort(-counts[:, 1], kind="stable")[:_MOST_ROWS]
+def _by_group(
+    names: Sequence[str], counts: Floats, verdicts: Sequence[str | None], level: float, goal: int | None
+) -> Plot:
+    """The intervals of the groups that fail, and then of the largest.
+
+    `counts` has a row for each: the low end, the median and the high end.
+    """
+    fails = np.array([verdict == NOT_READY for verdict in verdicts])
+    rows = np.lexsort((-counts[:, 1], ~fails))[:_MOST_ROWS]
     which = "by group" if len(rows) == len(names) else f"top {len(rows)} of {len(names):,} groups"
     figure, (axes,) = panels(f"Failures to come: {which}", height=1.2 + 0.24 * len(rows))
     places = rows_named(axes, [names[row] for row in rows])
     low, median, high = counts[rows].T
     axes.hlines(places, low, high, color=BLUE, alpha=0.3, linewidth=7, label=f"{percent(level)} interval")
-    axes.plot(median, places, "o", color=BLUE, label="median", clip_on=False)
+    for own, style, label in ((~fails[rows], "o", "median"), (fails[rows], "X", "median, not ready")):
+        if own.any():
+            axes.plot(
+                median[own],
+                places[own],
+                style,
+                color=BLUE if style == "o" else RED,
+                label=label,
+                clip_on=False,
+            )
     if goal is not None:
         axes.axvline(goal, color=GREEN, linestyle="--", label="the goal")
     if high.max() > _WIDE_RANGE * (np.median(high) + 1):
@@ -270,15 +308,16 @@ def _by_group(names: Sequence[str], counts: Floats, level: float, goal: int | No
 
 def of_groups(groups: Groups) -> Iterator[Plot]:
     """The groups' forecasts side by side. Other answers by group have no plot."""
-    if isinstance(first := next(iter(groups.values())), Forecast):
-        counts = np.array(
-            [(f.failures_interval[0], f.failures, f.failures_interval[1]) for f in groups.values()]
-        )
-        yield _by_group(list(groups), counts, first.level, first.options.max_failures)
+    forecasts = [each.overall if isinstance(each, Review) else each for each in groups.values()]
+    if isinstance(first := forecasts[0], Forecast):
+        counts = np.array([(f.failures_interval[0], f.failures, f.failures_interval[1]) for f in forecasts])
+        verdicts = [each.verdict for each in groups.values()]
+        yield _by_group(list(groups), counts, verdicts, first.level, first.options.max_failures)
 
 
 def of_run(run: Run) -> Iterator[Plot]:
     """The groups' forecasts side by side, from a result folder."""
     table = run.to_pandas()
     counts = table[["failures_low", "failures", "failures_high"]].to_numpy()
-    yield _by_group(list(table["group"]), counts, run["level"], run["inputs"].get("max_failures"))
+    verdicts = list(table["verdict"]) if "verdict" in table else [None] * len(table)
+    yield _by_group(list(table["group"]), counts, verdicts, run["level"], run["inputs"].get("max_failures"))

@@ -13,34 +13,25 @@ from typing import NamedTuple
 import jinja2
 import matplotlib.style
 
-from relgrid.engine.analyses.forecast.forecast import Forecast
-from relgrid.engine.analyses.forecast.wording import expectation, judgement
+from relgrid.engine.analyses.review.review import Review
 from relgrid.engine.data.failures import Failures
 from relgrid.engine.errors import InputError
 from relgrid.engine.messages import KEYWORDS, Spelling, spelt
 from relgrid.engine.results.answer import Answer
 from relgrid.engine.results.formatting import Json, about, printable, show
+from relgrid.engine.results.groups import Groups
 from relgrid.engine.results.tables import Table, as_html
 
-from ..runs import plans as wording
-from ..runs import uncertainties
 from ..runs.results import Run
 from ..storage.files import user_file
 from ..storage.folder import REPORT
 from ..version import version
-from . import plans
+from . import plans, reviews
 from .canvas import Plot, as_narrow_svg, as_svg
+from .openings import opening_of, subject_of
 from .plots import Plotted, opened, title_and_plots
 
 _LENGTHS = {"period", "mission"}
-
-
-class _Opening(NamedTuple):
-    """The top of a page."""
-
-    verdict: str
-    answer: str
-    more: str = ""
 
 
 class _Basis(NamedTuple):
@@ -55,7 +46,7 @@ class _Basis(NamedTuple):
         if not self.data:
             return ""
         if unit := self.data["unit"]:
-            return f"Times are in {unit}, and rates are per one of those."
+            return f"Times are in {unit}, and rates are per {unit.removesuffix('s')}."
         return "Times are in the data's own unit."
 
     @property
@@ -111,18 +102,6 @@ def _drawn(plot: Plot) -> tuple[str, str, str, str]:
     )
 
 
-def _opening(result: Answer) -> _Opening:
-    if isinstance(result, Forecast) and result.verdict:
-        return _Opening(result.verdict, judgement(result), expectation(result))
-    if not isinstance(result, Run):
-        return _Opening("", result.headline)
-    if result.kind == "portfolio" and (decision := wording.decision(result.stored_summary)):
-        return _Opening("", decision, wording.cost(result.stored_summary))
-    if result.kind == "sensitivity":
-        return _Opening("", *uncertainties.opening(result.stored_summary))
-    return _Opening("", result.sentence)
-
-
 def _packaged(name: str) -> str:
     return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
@@ -137,10 +116,14 @@ def _body(result: Answer, plots: Mapping[str, Plot], units: str) -> Json:
         heading, content = plans.grid(result, plan)
         digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
         grid = {"heading": heading, "content": content, "script": script, "digest": digest}
+    elif isinstance(result, Review):
+        sections = reviews.sections(result, list(plots), units)
+    elif isinstance(result, Groups):
+        sections = [plans.Section("", tables=result.shown_tables()), plans.Section("", plots=list(plots))]
     else:
         sections = [
             plans.Section("", plots=list(plots)),
-            plans.Section("In numbers", units, tables=result.tables()),
+            plans.Section("In numbers", units, tables=result.shown_tables()),
         ]
     drawn = (
         (
@@ -154,13 +137,13 @@ def _body(result: Answer, plots: Mapping[str, Plot], units: str) -> Json:
     return {"sections": [section for section in drawn if any(section[1:])], "grid": grid}
 
 
-def write(result: Answer, path: Path, command: str, subject: str = "", spelling: Spelling = KEYWORDS) -> None:
-    """Write a page. `command` is the one that gave the result, and `subject` names its data. Either may be empty."""
+def write(result: Answer, path: Path, command: str, project: str = "", spelling: Spelling = KEYWORDS) -> None:
+    """Write a page. `command` is the one that gave the result, and `project` is a title. Either may be empty."""
     with matplotlib.style.context("default"):
         title, plots = title_and_plots(result)
         basis = _basis(result)
         body = _body(result, {plot.name: plot for plot in plots}, basis.units)
-    verdict, answer, more = map(printable, spelt(list(_opening(result)), spelling))
+    verdict, answer, more = map(printable, spelt(list(opening_of(result)), spelling))
     if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path} exists, and is no web page. Name another file, such as report.html.")
     template = _packaged("page.html")
@@ -168,7 +151,7 @@ def write(result: Answer, path: Path, command: str, subject: str = "", spelling:
         template, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     ).render(
         title=title,
-        subject=printable(subject),
+        subject=printable(subject_of(result, project)),
         verdict=verdict,
         answer=answer,
         more=more,
@@ -187,8 +170,8 @@ def report(result: Plotted | str | PathLike[str], path: str | PathLike[str] | No
     """Write a result's answer, plots and inputs as one HTML page, and return its path.
 
     Args:
-        result: What forecast, fit, predict, backtest, release, warranty, version_up, simulate or a study returned,
-            or a result folder.
+        result: What forecast, review, fit, predict, backtest, release, warranty, version_up, simulate or a study
+            returned, or a result folder.
         path: Where the page goes. Only a study has a default, which is report.html in its folder.
 
     Example:

@@ -17,6 +17,7 @@ from relgrid.engine.analyses.forecast.forecast import Forecast
 from relgrid.engine.analyses.posterior.posterior import PosteriorSummary
 from relgrid.engine.analyses.predict.predict import Prediction
 from relgrid.engine.analyses.release.release import Release
+from relgrid.engine.analyses.review.review import Review
 from relgrid.engine.analyses.simulate.simulate import Paths
 from relgrid.engine.analyses.split.split import BudgetSplit
 from relgrid.engine.analyses.version_up.version_up import VersionUp
@@ -39,6 +40,7 @@ from . import (
     paths,
     portfolios,
     posteriors,
+    reviews,
     sensitivities,
     sweeps,
     version_ups,
@@ -52,6 +54,7 @@ _WIDTH = Parameter("width", "", "a figure's width in inches", Domain("from 2 to 
 
 _OF_RESULTS: dict[type, Plotter] = {
     Forecast: forecasts.of_forecast,
+    Review: reviews.of_review,
     Groups: forecasts.of_groups,
     RollingOriginBacktest: forecasts.of_rolling_origin,
     Fits: growth.of_fits,

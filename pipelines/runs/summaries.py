@@ -10,7 +10,7 @@ from relgrid.engine.analyses.simulate.wording import best_in_words, fit_table
 from relgrid.engine.results.formatting import Json, about, show
 from relgrid.engine.results.groups import tally
 from relgrid.engine.results.status import ADVICE, WORDS
-from relgrid.engine.results.tables import Table, first_of
+from relgrid.engine.results.tables import Table, failing_first, first_of
 from relgrid.engine.values import Floats
 
 from ..storage.parts import Part
@@ -146,10 +146,12 @@ def _simulation_tables(summary: Summary) -> list[Table]:
 
 
 def _forecast_headline(summary: Summary) -> str:
+    if "sentence" in summary:  # a folder of an earlier release has none
+        return str(summary["sentence"])
     return tally(
         summary["groups"],
         summary["ready"],
-        f"{about(summary['period'])} {summary['unit'] or 'time units'}",
+        f"the next {about(summary['period'])} {summary['unit'] or 'time units'}",
         summary.get("unverified") or 0,
     )
 
@@ -159,7 +161,7 @@ def _forecast_tables(summary: Summary) -> list[Table]:
         {name: float(f"{x:.3g}") if name.startswith("rate") else x for name, x in row.items()}
         for row in summary["first_rows"]
     ]
-    return first_of("By failures expected", rows, summary["groups"])
+    return list(map(failing_first, first_of("By failures expected", rows, summary["groups"])))
 
 
 def _assessment_headline(summary: Summary) -> str:

@@ -10,12 +10,13 @@ from pathlib import Path
 import numpy as np
 import pyarrow
 
-from relgrid.engine.analyses.forecast.forecast import Forecast, Releases, forecast_series, series_of
+from relgrid.engine.analyses.forecast.forecast import Forecast, forecast_series
 from relgrid.engine.analyses.forecast.options import ForecastOptions
+from relgrid.engine.analyses.forecast.siblings import Siblings
 from relgrid.engine.analyses.forecast.simulation import Series
 from relgrid.engine.analyses.forecast.verdicts import READY, UNVERIFIED
+from relgrid.engine.analyses.forecast.wording import of_groups
 from relgrid.engine.data.doubts import codes
-from relgrid.engine.data.failures import Failures
 from relgrid.engine.messages import Spelling, spelt
 from relgrid.engine.results.formatting import Json
 from relgrid.engine.results.groups import gathered_warnings
@@ -61,21 +62,19 @@ class Forecasts(Job):
 
     def __init__(
         self,
-        groups: Mapping[str, Failures],
+        siblings: Siblings,
         options: ForecastOptions,
-        releases: Releases | None,
         threads: int | None,
         unread: Mapping[str, str] | None = None,
-        uncut: Mapping[str, Failures] | None = None,
     ) -> None:
-        """`unread` holds the groups that could not be read, with why. `uncut` is as for `series_of`."""
+        """`unread` holds the groups that could not be read, with why."""
         self._options = options
         self._threads = threads
         self._unread = dict(unread or {})
-        self._series = list(series_of(groups, releases, self._options.period, threads, uncut).values())
-        self._uncut = uncut or {}
-        self.points = len(groups)
-        self.chunks = -(-len(groups) // _CHUNK)
+        self._series = list(siblings.series(options, threads).values())
+        self._uncut = siblings.uncut
+        self.points = len(self._series)
+        self.chunks = -(-self.points // _CHUNK)
         self.disk_bytes = 4096 * self.chunks + 1000 * self.points
         self._asked = dataclasses.asdict(self._options)
         accepted = ", ".join(self._asked.pop("accept") or ()) or None
@@ -134,6 +133,9 @@ class Forecasts(Job):
         unread = {name: [why + " It was left out."] for name, why in self._unread.items()}
         return {
             "model": Forecast.model,
+            "sentence": of_groups(
+                self._series[0].data, self._options, dict(zip(names, verdicts, strict=True))
+            ),
             "groups": self.points,
             "period": self._options.period,
             "level": self._options.level,

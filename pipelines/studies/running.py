@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterable, Mapping
+from datetime import date
 from os import PathLike
 from typing import TYPE_CHECKING
 
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from distributed import Client
     from numpy.typing import ArrayLike
 
-    from relgrid.engine.analyses.forecast.forecast import Releases
+    from relgrid.engine.analyses.forecast.siblings import Releases
     from relgrid.engine.data.failures import Failures
     from relgrid.engine.data.options import ReadKeywords
     from relgrid.engine.models.registry import Names
@@ -178,6 +179,7 @@ def forecast(
     out: Folder,
     *,
     period: float,
+    release_date: str | float | date | None = None,
     max_failures: int | None = None,
     max_open: int | None = None,
     confidence: float = 0.9,
@@ -196,7 +198,8 @@ def forecast(
     Args:
         groups: The histories by name, as `read_failures` gives with `by=`.
         out: The result folder. If it holds the same study, the run resumes or repairs it.
-        period, max_failures, max_open, confidence, accept, releases, level, paths, seed: As for `relgrid.forecast`.
+        period, release_date, max_failures, max_open, confidence, accept, releases, level, paths, seed: As for
+            `relgrid.forecast`.
         client: A Dask client to run on. By default it runs on threads, in this process.
         threads: How many threads to use here. The default is all cores.
         overwrite: Whether to replace another study's results in `out`.
@@ -210,6 +213,7 @@ def forecast(
         (4, 'core')
     """
     from relgrid.engine.analyses.forecast.options import ForecastOptions
+    from relgrid.engine.analyses.forecast.siblings import Siblings
     from relgrid.engine.data.failures import sets_in
 
     from .forecasts import Forecasts
@@ -218,7 +222,9 @@ def forecast(
         takes = "A study of forecasts takes a dict of histories, as read_failures gives with "
         raise InputError(Message(takes, Option("by", "COLUMN"), "."))
     options = ForecastOptions.of(locals())
-    return _run(Forecasts(groups, options, releases, threads), out, client, threads, overwrite, progress)
+    return _run(
+        Forecasts(Siblings(groups, releases), options, threads), out, client, threads, overwrite, progress
+    )
 
 
 def portfolio(

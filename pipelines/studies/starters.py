@@ -155,7 +155,8 @@ def _examples() -> dict[str, bytes]:
     return {file.name: file.read_bytes() for file in files if file.name.endswith((".csv", ".toml"))}
 
 
-def _write_new(files: dict[Path, bytes], overwrite: bool) -> None:
+def write_new(files: dict[Path, bytes], overwrite: bool) -> None:
+    """Write files, unless one of them exists with other content."""
     for path, content in files.items():
         if not overwrite and path.is_file() and path.read_bytes() != content:
             raise InputError(
@@ -208,12 +209,12 @@ def write_study(
         path: study_text(entry, kind, relative, path.name, scales).encode(),
         **beside,
     }
-    _write_new(files, overwrite)
+    write_new(files, overwrite)
     return list(files)
 
 
 def copy_examples(folder: Path, overwrite: bool) -> list[Path]:
     """Write the example files to a folder. Returns their paths."""
     files = {folder / name: content for name, content in sorted(_examples().items())}
-    _write_new(files, overwrite)
+    write_new(files, overwrite)
     return list(files)

@@ -11,7 +11,8 @@ from .baseline import BETTER, LEAD_LEVEL, TIE, WORSE
 
 if TYPE_CHECKING:
     from .one_step import OneStepBacktest
-    from .rolling_origin import RollingOriginBacktest, RollingScore
+    from .rolling_origin import RollingOriginBacktest
+    from .scores import RollingScore
 
 
 def _one_step_headline(backtest: "OneStepBacktest") -> str:
@@ -56,6 +57,14 @@ def against_baseline(score: "RollingScore", baseline: "RollingScore") -> str:
     return f"Against the baseline, {FAIR_RATE}, {outcome[str(score.against_baseline)]}."
 
 
+def open_bug_record(backtest: "RollingOriginBacktest") -> str:
+    """A sentence on the forecasts of open bugs, where there are any."""
+    if backtest.open_bugs is None:
+        return ""
+    score = backtest.open_bugs.forecast
+    return f"For open bugs, the forecast's 90% interval held in {score.hits} of {len(score.forecasts)}."
+
+
 def _rolling_origin_headline(backtest: "RollingOriginBacktest") -> str:
     best = backtest.best
     count = f"{len(backtest.times)} forecast{'s' if len(backtest.times) > 1 else ''}"
@@ -65,7 +74,7 @@ def _rolling_origin_headline(backtest: "RollingOriginBacktest") -> str:
     else:
         opening += f"{best.model} scored best of {len(backtest.scores)} models."
     compared = "" if best is backtest.baseline else f" {against_baseline(best, backtest.baseline)}"
-    return f"{opening}{compared} {calibration(best)}"
+    return f"{opening}{compared} {calibration(best)} {open_bug_record(backtest)}".rstrip()
 
 
 def _rolling_origin_tables(backtest: "RollingOriginBacktest") -> list[Table]:
@@ -77,7 +86,14 @@ def _rolling_origin_tables(backtest: "RollingOriginBacktest") -> list[Table]:
         compared = [lead.verdict, *(round(each, 3) or 0.0 for each in lead)] if lead else [None] * 4
         own = [round(score.crps, 3), round(score.coverage, 2), round(score.factor, 2)]
         rows.append([score.model, *own, *compared])
-    return [Table("", header, rows)]
+    if backtest.open_bugs is None:
+        return [Table("", header, rows)]
+    forecast, unchanged = backtest.open_bugs
+    of_open_bugs = [
+        [forecast.model, round(forecast.crps, 3), round(forecast.coverage, 2), round(forecast.factor, 2)],
+        [unchanged.model, round(unchanged.crps, 3), None, round(unchanged.factor, 2)],
+    ]
+    return [Table("", header, rows), Table("Bugs open at the end of the period", header[:4], of_open_bugs)]
 
 
 ONE_STEP = Wording("Backtest", _one_step_headline, _one_step_tables)

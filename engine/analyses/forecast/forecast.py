@@ -14,34 +14,39 @@ from ...catalogue.curves import DRIFTING
 from ...catalogue.questions import PATHS
 from ...data import read_failures
 from ...data.doubts import Accepted, codes
-from ...data.failures import Failures, sets_in
-from ...data.timeline.dated import time_given
-from ...errors import InputError, first_few, unknown
+from ...data.failures import ROUNDING, Failures, sets_in
+from ...errors import InputError, first_few
 from ...inference import diagnostics
 from ...inference.direction import NO_FALL, RISING, assumed_fall
 from ...messages import Message, Option
 from ...models.draws import quantiles
-from ...models.drifting.drifting_model import FEW_FAILURES, partial_pooling
-from ...models.drifting.earlier_releases import before_the_data, precedents
+from ...models.drifting.drifting_model import FEW_FAILURES
 from ...results.formatting import Json
-from ...results.groups import Groups, tally
+from ...results.groups import Groups
 from ...results.result import NOT_IN_JSON, Diagnostic, Result
 from ...threads import in_order
 from ...values import Interval, Ints
 from . import verdicts
 from .options import USUAL_CONFIDENCE, ForecastOptions
-from .simulation import Series, Simulation
-from .wording import WORDING
+from .siblings import Releases, Siblings
+from .simulation import Series, Simulation, planned_release
+from .wording import WORDING, of_groups
 
 if TYPE_CHECKING:
     from ...data import DataSource
 
-Releases = Mapping[str, float | str | date]
 Keywords = ParamSpec("Keywords")
 
 _PIECE = 32  # histories that pay for a thread
 _OF_A_GOAL = ("chance", "verdict", "ready_time", "ready_date")
-_OF_OPEN_BUGS = ("open_now", "open_bugs", "open_bugs_interval", "median_repair_time", "mean_repair_time")
+_OF_OPEN_BUGS = (
+    "open_now",
+    "open_bugs",
+    "open_bugs_interval",
+    "promised_open",
+    "median_repair_time",
+    "mean_repair_time",
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -61,6 +66,8 @@ class Forecast(Result):
     failures: int
     """The median count in the period."""
     failures_interval: tuple[int, int]
+    promised_failures: int | None
+    """The lowest `max_failures` that would be ready. None where the paths are too few for the confidence."""
     rate: float
     """The median failure rate now."""
     rate_interval: Interval
@@ -75,6 +82,8 @@ class Forecast(Result):
     open_bugs: int | None = None
     """The median number open at the period's end, where the data has dates of resolution."""
     open_bugs_interval: tuple[int, int] | None = None
+    promised_open: int | None = None
+    """The lowest `max_open` that would be ready."""
     data: Failures
     simulation: Simulation = field(metadata=NOT_IN_JSON)
 
@@ -118,6 +127,11 @@ class Forecast(Result):
         """The names of those that the forecast learnt from."""
         return earlier.names if (earlier := self.simulation.series.earlier) else ()
 
+    @property
+    def earlier_weight(self) -> float | None:
+        """The weight that those have earned, from 0 to 1. The rest goes to this history's own forecast."""
+        return earlier.weight if (earlier := self.simulation.series.earlier) else None
+
     @cached_property
     def samples(self) -> Ints:
         """Draws of the count in the period."""
@@ -128,7 +142,8 @@ class Forecast(Result):
     def inputs(self) -> Json:
         """The options that shaped it."""
         given = dataclasses.asdict(self.options) | {"accept": ", ".join(self.options.accept or ()) or None}
-        left_out = ("level",) if self.verdict else ("level", "confidence")
+        is_usual = not self.verdict and self.options.confidence == USUAL_CONFIDENCE
+        left_out = ("level", "confidence") if is_usual else ("level",)
         return {name: value for name, value in given.items() if value is not None and name not in left_out}
 
     @cached_property
@@ -140,10 +155,25 @@ class Forecast(Result):
         return (() if self.verdict else _OF_A_GOAL) + (_OF_OPEN_BUGS if self.open_bugs is None else ())
 
     def content(self) -> Json:
-        derived = ("rate_trend", *_OF_A_GOAL, *_OF_OPEN_BUGS, "regimes", "earlier_releases", "inputs")
+        derived = (
+            "rate_trend",
+            *_OF_A_GOAL,
+            *_OF_OPEN_BUGS,
+            "regimes",
+            "earlier_releases",
+            "earlier_weight",
+            "inputs",
+        )
         return super().content() | {
             name: getattr(self, name) for name in derived if name not in self.unasked()
         }
+
+
+def _has_passed(release: float | None, data: Failures) -> bool:
+    """Whether a release lies before the last day of the data."""
+    return release is not None and release + (data.units_per_day or 0.0) < data.observed_until * (
+        1 - ROUNDING
+    )
 
 
 def _diagnostics(forecast: Forecast) -> list[Diagnostic]:
@@ -167,10 +197,12 @@ def _diagnostics(forecast: Forecast) -> list[Diagnostic]:
     doubts += [
         each for each in simulation.estimate.cautions if not (series.earlier and each.code == FEW_FAILURES)
     ]
-    if not options.has_goal and options.confidence != USUAL_CONFIDENCE:
-        doubts.append(
-            diagnostics.in_vain("confidence", "it is the chance that a goal needs, and there is no goal")
-        )
+    if options.release_date is not None and _has_passed(planned_release(series.data, options), series.data):
+        text = f"The date of release, {options.release_date}, has passed, so the period starts now."
+        doubts.append(Diagnostic("release-passed", text))
+    if forecast.promised_failures is None:
+        reason = f"a promise at that confidence needs {options.least_paths:,} paths"
+        doubts.append(diagnostics.in_vain("confidence", reason))
     if not options.has_goal and options.accept:
         doubts.append(
             diagnostics.in_vain("accept", "it lets a verdict be ready despite a doubt, and there is no goal")
@@ -195,23 +227,19 @@ def _diagnostics(forecast: Forecast) -> list[Diagnostic]:
 def forecast_series(series: Series, options: ForecastOptions) -> Forecast:
     """The forecast for one history."""
     simulation, data = Simulation(series, options), series.data
-    span = simulation.drift.span
-    paths = simulation.paths(verdicts.SIGHT * span if options.has_goal else 0.0)
+    paths, _, counts, still_open = futures = simulation.futures()
     shares = (0.5, 0.5 - options.level / 2, 0.5 + options.level / 2)
-    means = simulation.means(paths)
-    counts = paths.chances.counts(means)
-    failures, fewest, most = map(int, quantiles(counts, shares))
-    rate, slowest, fastest = (rate / span for rate in quantiles(paths.rates[0, : len(paths)], shares))
-    asked: Json = {}
-    still_open = None
-    if simulation.repair_times:
-        still_open = simulation.backlog(paths).counts(
-            simulation.wait + options.period, counts, means[: len(paths)]
-        )
-        median, low, high = map(int, quantiles(still_open, shares))
+    can_promise = options.least_paths <= options.paths
+    failures, fewest, most, promised = map(int, quantiles(counts, (*shares, options.confidence)))
+    rates = quantiles(paths.rates[0, : len(paths)], shares)
+    rate, slowest, fastest = (rate / simulation.drift.span for rate in rates)
+    asked: Json = {"promised_failures": promised if can_promise else None}
+    if still_open is not None:
+        median, low, high, promised = map(int, quantiles(still_open, (*shares, options.confidence)))
         asked |= {"open_bugs": median, "open_bugs_interval": (low, high)}
+        asked["promised_open"] = promised if can_promise else None
     if options.has_goal:
-        verdict = simulation.verdict(paths, means, still_open)
+        verdict = simulation.verdict(futures)
         asked |= {"verdict": verdict.word, "chance": verdict.chance, "ready_time": verdict.ready_time}
     return Forecast(
         period=options.period,
@@ -228,43 +256,6 @@ def forecast_series(series: Series, options: ForecastOptions) -> Forecast:
     )
 
 
-def _release_times(groups: Mapping[str, Failures], releases: Releases) -> dict[str, float]:
-    """The releases of those groups that have one, each on its own clock."""
-    names = {str(name): name for name in groups}
-    return {
-        names[str(name)]: time_given(f"The release of '{name}'", when, groups[names[str(name)]])
-        for name, when in releases.items()
-        if str(name) in names
-    }
-
-
-def series_of(
-    groups: Mapping[str, Failures],
-    releases: Releases | None,
-    period: float,
-    threads: int | None,
-    uncut: Mapping[str, Failures] | None = None,
-) -> dict[str, Series]:
-    """Each group with what its siblings, and any earlier releases, say of it.
-
-    Where the groups start at a later date, `uncut` has their whole histories. Earlier releases are taken from those.
-    """
-    times = _release_times(groups, releases or {})
-    if releases and not times:
-        raise unknown("group", next(iter(releases)), map(str, groups), " among the releases")
-    others = uncut or groups
-    their_times = _release_times(others, releases or {})
-
-    def series(name: str, data: Failures) -> Series:
-        if name not in times:
-            return Series(data, str(name), math.nan if times else None)
-        histories, dates = {**others, name: groups[name]}, their_times | {name: times[name]}
-        earlier = precedents(histories, dates, name, period)
-        return Series(data, str(name), times[name], earlier, before_the_data(histories, dates, name))
-
-    return {name: series(name, data) for name, data in partial_pooling(groups, threads).items()}
-
-
 def forecast_each(
     series: Mapping[str, Series], options: ForecastOptions, threads: int | None
 ) -> Groups[Forecast]:
@@ -273,13 +264,10 @@ def forecast_each(
     pieces = [listed[first : first + _PIECE] for first in range(0, len(listed), _PIECE)]
     done = in_order(lambda piece: [forecast_series(each, options) for each in piece], pieces, threads)
     forecasts = [answer for piece in done for answer in piece]
-    words = [each.verdict for each in forecasts]
-    ready = words.count(verdicts.READY) if options.has_goal else None
-    sentence = tally(
-        len(forecasts), ready, listed[0].data.span(options.period), words.count(verdicts.UNVERIFIED)
-    )
     doubts = codes(doubt for each in listed for doubt in each.data.all_doubts)
-    return Groups(dict(zip(series, forecasts, strict=True)), sentence, shared={"doubts": doubts})
+    by_name = dict(zip(series, forecasts, strict=True))
+    words = {str(name): each.verdict for name, each in by_name.items()}
+    return Groups(by_name, of_groups(listed[0].data, options, words), shared={"doubts": doubts})
 
 
 class _OneOrMany(Protocol[Keywords]):
@@ -305,6 +293,7 @@ def forecast(
     data: "DataSource | Mapping[str, Failures]",
     period: float,
     *,
+    release_date: str | float | date | None = None,
     max_failures: int | None = None,
     max_open: int | None = None,
     confidence: float = 0.9,
@@ -321,14 +310,15 @@ def forecast(
         data: What `read_failures` takes or returns. A dict of Failures, as `by=` gives, is a set of siblings: they
             learn from each other, and the result is a dict that prints as a table.
         period: The time ahead over which failures are counted, in the data's unit.
+        release_date: A planned date or time of release, on which the period starts. By default it starts now.
         max_failures: A goal: the most failures that the period may have.
         max_open: A goal: the most bugs that may be open at its end. It needs dates of resolution.
-        confidence: The chance of the goal at which the verdict is "ready".
+        confidence: The chance of the goal at which the verdict is "ready", and that of `promised_failures`.
         accept: Doubts about the data, such as "stale", that you have checked. Any other that can hide failures
             turns "ready" into "unverified".
         releases: For siblings that are versions, the date or time of each one's release. Earlier releases then say
-            what comes when users arrive. If a release is still to come, its period starts then. Its gain is
-            unproven: it did harm in a test on Eclipse's releases.
+            what comes when users arrive, with the weight that their record has earned. If a release is still to
+            come, its period starts then.
         level: The probability that an interval holds.
         paths, seed: Of the simulated futures.
         threads: By default, all cores.
@@ -342,7 +332,7 @@ def forecast(
     options = ForecastOptions.of(locals())
     if isinstance(data, Mapping) and sets_in(data):
         groups: Mapping[str, Failures] = data  # type: ignore[assignment]
-        return forecast_each(series_of(groups, releases, options.period, threads), options, threads)
+        return forecast_each(Siblings(groups, releases).series(options, threads), options, threads)
     if sets_in(data):
         raise InputError("Give several histories as a dict, by name.")
     if releases:

@@ -1,6 +1,7 @@
 """The options of `forecast`: its period, its goals, and the doubts about the data that are waived."""
 
 from dataclasses import dataclass
+from datetime import date
 from typing import TYPE_CHECKING
 
 from ...catalogue.questions import CONFIDENCE, MOST_PATHS, PATHS, PERIOD
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
 
 _FEW_BEYOND = 5  # paths, beyond a bound
 USUAL_CONFIDENCE = 0.9
+USUAL_WEEKS = 12
+"""The earlier weeks that the review of a project file judges."""
+MOST_WEEKS = 520
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +30,15 @@ class ForecastOptions(Options):
     period: float = option(
         flag=Flag("The time ahead, in the data's unit: days for dates.", "X"), check=number(PERIOD)
     )
+    release_date: str | float | date | None = option(
+        None,
+        Flag(
+            "A planned date of release, on which the period starts. Default: it starts now.",
+            "WHEN",
+            kind=str | None,
+        ),
+        lambda _, given: str(given).strip(),
+    )
     max_failures: int | None = option(
         None, Flag("A goal: at most so many failures in the period.", "N"), integer(0)
     )
@@ -35,7 +48,7 @@ class ForecastOptions(Options):
     confidence: float = option(
         USUAL_CONFIDENCE,
         Flag(
-            "The chance of the goal that counts as ready. Default: 0.9.", "P", kind=float | None, default=None
+            "The chance that a goal or a promise needs. Default: 0.9.", "P", kind=float | None, default=None
         ),
         number(CONFIDENCE),
     )
@@ -53,11 +66,16 @@ class ForecastOptions(Options):
     seed: int = shared.seed("The seed of the simulation.")
 
     def __post_init__(self) -> None:
-        if self.has_goal and (least := round(_FEW_BEYOND / (1 - self.confidence))) > self.paths:
+        if self.has_goal and (least := self.least_paths) > self.paths:
             raise InputError(
                 f"confidence = {self.confidence:g} cannot be judged on {self.paths:,} paths. "
                 + (f"Give {least:,} or more." if least <= MOST_PATHS else "Ask for less.")
             )
+
+    @property
+    def least_paths(self) -> int:
+        """The fewest paths on which the confidence can be judged."""
+        return round(_FEW_BEYOND / (1 - self.confidence))
 
     @property
     def has_goal(self) -> bool:

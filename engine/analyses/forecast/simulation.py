@@ -3,14 +3,16 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ...data.failures import Failures
+from ...data.timeline.dated import time_given
 from ...inference.direction import FALLING, RISING
 from ...inference.estimates import PREDICTION, PosteriorEstimate
 from ...inference.repair_times import RepairTimes
+from ...messages import Option
 from ...models.drifting.drifting_model import DRIFTING_MODEL, Drift, RatePaths
 from ...models.drifting.earlier_releases import Precedents
 from ...values import Floats
@@ -32,6 +34,22 @@ class Series:
     """Earlier releases that a late start of the data keeps from being precedents."""
 
 
+class Futures(NamedTuple):
+    """The paths of a forecast, and what each gives for the period."""
+
+    paths: RatePaths
+    means: Floats
+    counts: Floats
+    still_open: Floats | None
+    """The bugs that are open at its end, where the data has dates of resolution."""
+
+
+def planned_release(data: Failures, options: ForecastOptions) -> float | None:
+    """The time of `release_date` on a history's clock, if one is given."""
+    when = options.release_date
+    return None if when is None else time_given(Option("release_date"), when, data)
+
+
 class Simulation:
     """Paths of one history's failure rate. They are made anew when needed, so many forecasts take little memory."""
 
@@ -40,7 +58,8 @@ class Simulation:
         self.options = options
         self.estimate = PosteriorEstimate(series.data, DRIFTING_MODEL, PREDICTION)
         self.drift = cast(Drift, self.estimate.posterior)
-        self.wait = float(np.fmax((series.release or 0.0) - series.data.observed_until, 0.0))
+        self.release = planned_release(series.data, options) if series.release is None else series.release
+        self.wait = float(np.fmax((self.release or 0.0) - series.data.observed_until, 0.0))
         """The time from the end of the data until the period starts."""
 
     @cached_property
@@ -75,39 +94,60 @@ class Simulation:
 
         return Backlog(self.repair_times, reports, len(paths), self.options.seed)
 
-    def _goals(self, paths: RatePaths, means: Floats, still_open: Floats | None) -> list[verdicts.Goal]:
-        """`means` are those of today's period, and `still_open` the bugs at its end. The paths say how both move."""
-        goals, ahead = [], self.wait + self.options.period
+    def futures(self) -> Futures:
+        """Simulate the period. With a goal, the paths reach as far as a date may be given."""
+        paths = self.paths(verdicts.SIGHT * self.drift.span if self.options.has_goal else 0.0)
+        means = self.means(paths)
+        counts = paths.chances.counts(means)
+        if not self.repair_times:
+            return Futures(paths, means, counts, None)
+        ahead = self.wait + self.options.period
+        return Futures(paths, means, counts, self.backlog(paths).counts(ahead, counts, means[: len(paths)]))
+
+    def limits(self, futures: Futures) -> list[verdicts.CountLimit]:
+        """Those of `max_failures` and `max_open` that are given, in that order."""
+        paths, means, _, still_open = futures
+        limits, ahead = [], self.wait + self.options.period
         if (most := self.options.max_failures) is not None:
-            goals.append(
-                verdicts.Goal(
+            limits.append(
+                verdicts.CountLimit(
                     most, partial(self.means, paths), lambda fall: paths.chances.counts(fall * means)
                 )
             )
         if (most := self.options.max_open) is not None and still_open is not None:
             backlog = self.backlog(paths)
-            goals.append(
-                verdicts.Goal(
+            limits.append(
+                verdicts.CountLimit(
                     most, lambda wait: backlog.means(ahead + wait), lambda fall: (fall * still_open).round()
                 )
             )
-        return goals
+        return limits
 
-    def verdict(self, paths: RatePaths, means: Floats, still_open: Floats | None) -> verdicts.Verdict:
-        """Judge the goals. The prior expects every rate to fall, but a date may rest only on a fall that is seen."""
+    def outlook(self, futures: Futures) -> verdicts.Outlook | None:
+        """How the limited counts will move, or None if nothing that is seen says that they will fall.
+
+        The prior expects every rate to fall, but a date may rest only on a fall that the history shows.
+        """
+        direction = self.estimate.direction
+        if direction != FALLING:
+            if direction == RISING or self.options.max_open is None:
+                return None
+            # A backlog may drain although the reports keep coming as they do today.
+            futures = futures._replace(paths=futures.paths.at_constant_rate())
+        return verdicts.outlook_of(self.limits(futures), len(futures.paths))
+
+    def verdict(self, futures: Futures) -> verdicts.Verdict:
+        """Judge the goal, and say when it will be met."""
         data, confidence = self.series.data, self.options.confidence
-        goals = self._goals(paths, means, still_open)
+        limits = self.limits(futures)
         start = data.observed_until + self.wait
-        if (chance := verdicts.chance_of(goals, [1.0] * len(goals))) >= confidence:
+        if (chance := verdicts.chance_of(limits, [1.0] * len(limits))) >= confidence:
             if self.options.unaccepted(data):
                 return verdicts.Verdict(verdicts.UNVERIFIED, chance, math.nan)
             return verdicts.Verdict(verdicts.READY, chance, start)
-        wait = math.inf
-        if self.estimate.direction == FALLING:
-            wait = verdicts.wait_until_met(paths, goals, confidence)
-        elif self.estimate.direction != RISING and self.options.max_open is not None:
-            # A backlog may drain although the reports keep coming as they do today.
-            wait = verdicts.wait_until_met(
-                paths, self._goals(paths.at_constant_rate(), means, still_open), confidence
-            )
+        if (outlook := self.outlook(futures)) is None:
+            return verdicts.Verdict(verdicts.NOT_READY, chance, math.inf)
+        wait = verdicts.wait_until_met(
+            lambda wait: verdicts.chance_of(limits, outlook(wait)), confidence, self.drift.span
+        )
         return verdicts.Verdict(verdicts.NOT_READY, chance, start + wait)

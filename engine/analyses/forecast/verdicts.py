@@ -9,7 +9,6 @@ import numpy as np
 from relgrid.kernels.growth.layout import AHEAD
 
 from ...models.draws import quantiles
-from ...models.drifting.drifting_model import RatePaths
 from ...values import Floats
 
 SIGHT = 5.0
@@ -18,6 +17,9 @@ READY, NOT_READY = "ready", "not-ready"
 UNVERIFIED = "unverified"
 """The data would give "ready", but there is a doubt that can hide failures."""
 _HALVINGS = 8  # of the bisection for a date
+
+Outlook = Callable[[float], list[float]]
+"""From a wait to the factor by which each limit's count has then moved."""
 
 
 class Verdict(NamedTuple):
@@ -29,7 +31,7 @@ class Verdict(NamedTuple):
     """Infinite if it is not in sight, and NaN where the verdict is unverified."""
 
 
-class Goal(NamedTuple):
+class CountLimit(NamedTuple):
     """An upper limit on a count, with how that count moves along the paths."""
 
     most: int
@@ -39,31 +41,28 @@ class Goal(NamedTuple):
     """Each path's count, if its mean were so many times that of today's period."""
 
 
-def chance_of(goals: Sequence[Goal], factors: Sequence[float]) -> float:
-    """The chance of all goals at once, with the mean of each multiplied by its factor."""
-    met, *others = (goal.counts(factor) <= goal.most for goal, factor in zip(goals, factors, strict=True))
+def chance_of(limits: Sequence[CountLimit], factors: Sequence[float]) -> float:
+    """The chance of keeping all limits at once, with the mean of each multiplied by its factor."""
+    met, *others = (limit.counts(factor) <= limit.most for limit, factor in zip(limits, factors, strict=True))
     for other in others:
         met &= other
     return np.count_nonzero(met) / len(met)
 
 
-def wait_until_met(paths: RatePaths, goals: Sequence[Goal], confidence: float) -> float:
-    """The wait until goals that are not met today will be. It is infinite if they are not in sight.
+def outlook_of(limits: Sequence[CountLimit], paths: int) -> Outlook:
+    """A later verdict will rest on more data. So it is taken to have today's spread, around its own time's median."""
 
-    A later verdict will rest on more data. So it is taken to have today's spread, around its own time's median.
-    """
+    def medians(wait: float) -> list[float]:
+        return [quantiles(limit.means(wait)[:paths], [0.5])[0] for limit in limits]
 
-    def median(goal: Goal, wait: float) -> float:
-        return quantiles(goal.means(wait)[: len(paths)], [0.5])[0]
+    today = medians(0.0)
+    return lambda wait: [later / now if now else 1.0 for later, now in zip(medians(wait), today, strict=True)]
 
-    today = [median(goal, 0.0) for goal in goals]
 
-    def chance(wait: float) -> float:
-        pairs = zip(goals, today, strict=True)
-        return chance_of(goals, [median(goal, wait) / first if first else 1.0 for goal, first in pairs])
-
+def wait_until_met(chance: Callable[[float], float], confidence: float, span: float) -> float:
+    """The wait until a chance that is too low today reaches the confidence. It is infinite if that is not in sight."""
     low = 0.0
-    for high in (paths.drift.span * place for place in (*AHEAD[2::3], SIGHT) if place <= SIGHT):
+    for high in (span * place for place in (*AHEAD[2::3], SIGHT) if place <= SIGHT):
         if chance(high) >= confidence:
             for _ in range(_HALVINGS):
                 middle = 0.5 * (low + high)

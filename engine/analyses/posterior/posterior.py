@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...inference import diagnostics
 from ...inference.estimates import PREDICTION
 from ...inference.estimation import estimate
-from ...inference.second_opinion import second_opinion
+from ...inference.second_opinion import SecondOpinion, second_opinion
 from ...models.bayes.bayes_model import Bayes
 from ...models.bayes.model_average import ModelAverage
 from ...models.bayes.priors import Prior
@@ -63,6 +63,7 @@ class PosteriorSummary(Result):
     next_gap: float | None
     """The median wait until the next failure, for a model of gaps."""
     next_gap_interval: Interval | None
+    second_opinion: SecondOpinion
     data: Failures
     diagnostics: Sequence[Diagnostic]
     average: ModelAverage | None = field(metadata=NOT_IN_JSON)
@@ -165,6 +166,7 @@ def _summary(data: Failures, options: PosteriorOptions) -> PosteriorSummary:
         power=gaps.power if gaps else None,
         next_gap=waits[0] if waits else None,
         next_gap_interval=(waits[1], waits[2]) if waits else None,
+        second_opinion=opinion,
         data=data,
         diagnostics=[
             *diagnostics.of_data(data),

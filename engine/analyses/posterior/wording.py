@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ...results.formatting import about, roughly
 from ...results.result import Wording
 from ...results.tables import Table
+from ..shared_wording import forecast_table, which_to_believe
 
 if TYPE_CHECKING:
     from .posterior import PosteriorSummary
@@ -16,10 +17,10 @@ def _headline(summary: "PosteriorSummary") -> str:
         f"Under {summary.model}, the next {summary.data.span(summary.inputs['period'])} hold "
         f"{about(summary.expected_failures)} failures on average ({summary.level * 100:g}% interval {low} to {high})."
     )
-    if len(summary.weights) == 1:
-        return expectation
-    weight = summary.weights[summary.best]
-    return f"{expectation} {summary.best} has the most evidence, with {weight:.0%} of the weight."
+    if len(summary.weights) > 1:
+        weight = summary.weights[summary.best]
+        expectation += f" {summary.best} has the most evidence, with {weight:.0%} of the weight."
+    return expectation + which_to_believe(summary.second_opinion, summary.data)
 
 
 def _tables(summary: "PosteriorSummary") -> list[Table]:
@@ -36,6 +37,7 @@ def _tables(summary: "PosteriorSummary") -> list[Table]:
     return [
         Table(f"Under {summary.best}", header, rows),
         Table("", ["model", "weight", "log evidence"], weights),
+        *forecast_table(summary.second_opinion, summary.data),
     ]
 
 

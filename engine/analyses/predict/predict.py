@@ -17,7 +17,7 @@ from ...inference import diagnostics
 from ...inference.direction import FALLING, assumed_fall
 from ...inference.estimates import PREDICTION, Estimate
 from ...inference.estimation import estimate
-from ...inference.second_opinion import second_opinion
+from ...inference.second_opinion import SecondOpinion, second_opinion
 from ...inference.trend_tests import Trend
 from ...models.futures import Future
 from ...models.registry import Named, chosen_model
@@ -62,6 +62,8 @@ class Prediction(Result):
     """`gaps[k][q]` is the q-quantile of the k-th next gap."""
     parameters: dict[str, float] | None
     limit: Json | None
+    second_opinion: SecondOpinion
+    """The forecast for the same period."""
     inputs: Json
     data: Failures
     trend: Trend
@@ -100,15 +102,14 @@ def _measured(basis: Estimate, inputs: Json, level: float) -> tuple[dict[str, fl
     return values, intervals
 
 
-def _beside_the_forecast(basis: Estimate, period: float, expected: float) -> list[Diagnostic]:
+def _beside_the_forecast(basis: Estimate, opinion: SecondOpinion) -> list[Diagnostic]:
     """The forecast's objection, or else a pointer to it where the model gives nothing to rely on."""
     if not basis.extrapolates:
         return []
-    pointer = [diagnostics.try_the_forecast(basis.data, period)]
+    pointer = [diagnostics.try_the_forecast(basis.data, opinion.period)]
     if not basis.is_usable:
         return pointer
-    objections = second_opinion(basis.data, str(basis.name), lambda _: expected, period).diagnostics
-    return objections or (pointer if basis.fit and not basis.trend.grows else [])
+    return opinion.diagnostics or (pointer if basis.fit and not basis.trend.grows else [])
 
 
 def _predicted(data: Failures, options: PredictOptions) -> Prediction:
@@ -138,6 +139,8 @@ def _predicted(data: Failures, options: PredictOptions) -> Prediction:
         intervals["time_to_target"] = math.inf if intervals["time_to_target"][0] else 0.0, math.inf
     takes_power = any(fit.definition.capabilities.takes_power for fit in basis.ranking or ())
     wait = values["time_to_target"]
+    expected, left = values["expected_failures"], values["faults_left"]
+    opinion = second_opinion(data, str(basis.name), lambda _: expected, period, faults_left=left)
     return Prediction(
         model=str(basis.name),
         status=basis.status,
@@ -148,6 +151,7 @@ def _predicted(data: Failures, options: PredictOptions) -> Prediction:
         gaps=gaps,
         parameters=basis.fit.parameters if basis.fit else None,
         limit=basis.fit.limit if basis.fit else None,
+        second_opinion=opinion,
         inputs=inputs,
         data=data,
         trend=basis.trend,
@@ -155,7 +159,7 @@ def _predicted(data: Failures, options: PredictOptions) -> Prediction:
             *basis.diagnostics,
             *assumed_fall(direction, str(basis.name)),
             *diagnostics.unused_power(options.power, takes_power and data.has_exact_times),
-            *_beside_the_forecast(basis, period, values["expected_failures"]),
+            *_beside_the_forecast(basis, opinion),
         ],
         estimate=basis,
         is_out_of_sight=is_out_of_sight,

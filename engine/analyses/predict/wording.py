@@ -8,6 +8,7 @@ from ...results.column_labels import labels_of
 from ...results.formatting import Json, show
 from ...results.result import Wording
 from ...results.tables import Table
+from ..shared_wording import forecast_table, is_supported, which_to_believe, with_supported_faults
 
 if TYPE_CHECKING:
     from .predict import Prediction
@@ -26,12 +27,15 @@ def _of_the_target(prediction: "Prediction") -> str:
     return f"The target of {target:g} is {when or f'reached after {prediction.data.span(wait)} more'}."
 
 
-def _headline(prediction: "Prediction") -> str:
+def _own_figures(prediction: "Prediction") -> str:
     if not prediction.intervals:
         return "The data gives no prediction."
     span, inputs, left = prediction.data.span, prediction.inputs, ""
-    if math.isfinite(prediction.faults_left) and prediction.estimate.extrapolates:
-        left = f", and {prediction.faults_left:,.1f} faults are left{_interval(prediction, 'faults_left', ',.1f')}"
+    if math.isfinite(prediction.faults_left) and is_supported(prediction.faults_left, prediction.estimate):
+        left = f", and {prediction.faults_left:,.1f} faults are left"
+        low, high = prediction.intervals["faults_left"]
+        is_bounded = is_supported(high, prediction.estimate)
+        left += _interval(prediction, "faults_left", ",.1f") if is_bounded else f" ({low:,.1f} or more)"
     sentences = (
         f"Under {prediction.model}, the mean number of failures in the next {span(inputs['period'])} is "
         f"{prediction.expected_failures:,.1f}{_interval(prediction, 'expected_failures', ',.1f')}{left}. "
@@ -39,6 +43,10 @@ def _headline(prediction: "Prediction") -> str:
         f"{prediction.reliability:.3g}{_interval(prediction, 'reliability', '.3g')}."
     )
     return sentences if inputs["target"] is None else f"{sentences} {_of_the_target(prediction)}"
+
+
+def _headline(prediction: "Prediction") -> str:
+    return _own_figures(prediction) + which_to_believe(prediction.second_opinion, prediction.data)
 
 
 def _tables(prediction: "Prediction") -> list[Table]:
@@ -59,7 +67,11 @@ def _tables(prediction: "Prediction") -> list[Table]:
         header = ["gap", *(f"{label}%" for label in labels_of([share * 100 for share in gaps[1]]))]
         rows = [["next" if k == 1 else f"{k} ahead", *values.values()] for k, values in gaps.items()]
         tables.append(Table("Quantiles of coming gaps (inf: that failure may never come)", header, rows))
-    return tables
+    return tables + forecast_table(prediction.second_opinion, prediction.data)
+
+
+def _shown_tables(prediction: "Prediction") -> list[Table]:
+    return with_supported_faults(_tables(prediction), prediction.estimate)
 
 
 def _group_row(prediction: "Prediction") -> Json:
@@ -72,10 +84,12 @@ def _group_row(prediction: "Prediction") -> Json:
         "expected": prediction.expected_failures,
         "from": low,
         "to": high,
-        "faults left": prediction.faults_left,
+        "faults left": prediction.faults_left
+        if is_supported(prediction.faults_left, prediction.estimate)
+        else None,
         "mission": prediction.inputs["mission"],
         "reliability": prediction.reliability,
-    }
+    } | ({"forecast": prediction.second_opinion.failures} if prediction.data.origin else {})
 
 
-WORDING = Wording("Reliability forecast", _headline, _tables, _group_row)
+WORDING = Wording("Reliability forecast", _headline, _tables, _group_row, _shown_tables)

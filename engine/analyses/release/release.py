@@ -71,8 +71,6 @@ class Release(Decision):
     date_interval: tuple[datetime | None, ...]
     is_rising: bool = field(metadata=NOT_IN_JSON)
     """Whether it sees no gain from more testing although failures are speeding up."""
-    is_too_calm: bool = field(metadata=NOT_IN_JSON)
-    """Whether the forecast expects clearly more failures than the curve does."""
 
     def unasked(self) -> list[str]:
         optional = ("reliability", "reliability_interval", "floor_time", "floor_time_interval")
@@ -156,7 +154,6 @@ def _as_release(solution: Solution, inputs: Json, doubts: list[Diagnostic]) -> R
         date=data.date(time),
         date_interval=tuple(map(data.date, solution.intervals["time"])),
         is_rising=is_rising,
-        is_too_calm=solution.is_too_calm,
     )
 
 

@@ -8,6 +8,7 @@ from ...results.formatting import Json, about
 from ...results.result import Wording
 from ...results.tables import Table
 from ..decision_wording import decision_tables
+from ..shared_wording import which_to_believe, with_supported_faults
 
 if TYPE_CHECKING:
     from .release import Release
@@ -17,14 +18,20 @@ def _no_more_testing(release: "Release", best: str, cost: str) -> str:
     model = release.model
     if release.is_rising:
         return f"Failures are speeding up. At these costs, {model} still sees no gain from more testing."
-    if release.is_too_calm:
+    if release.second_opinion.expects_more:
         return f"{model} sees no gain from more testing, but the forecast expects far more failures."
+    reason = f"the best time was {best}{cost}"
     if not release.estimate.extrapolates:
-        return f"Release now: more testing would cost more than it is expected to save ({model})."
-    return f"Release now: the best time was {best}{cost}."
+        reason = f"more testing would cost more than it is expected to save ({model})"
+    return f"Release now, on cost alone: {reason}. That does not mean that the software is good enough."
 
 
-def _headline(release: "Release") -> str:
+def _is_unseen(release: "Release") -> bool:
+    """Without a warranty, a forecast's cost rests on a future farther than it can see."""
+    return not release.estimate.extrapolates and release.inputs["warranty"] == math.inf
+
+
+def _advice(release: "Release") -> str:
     data, model, basis = release.data, release.model, release.estimate
     if math.isnan(release.time):
         return "The data cannot say when to release."
@@ -38,9 +45,7 @@ def _headline(release: "Release") -> str:
     time, bounds = release.advice
     interval = "" if math.isnan(bounds[0]) else f", {release.level * 100:g}% interval {data.moments(bounds)}"
     best = f"{data.moment(time)} ({model}{interval})"
-    # Without a warranty, a forecast's cost rests on a future farther than it can see.
-    is_unseen = not basis.extrapolates and release.inputs["warranty"] == math.inf
-    is_priced = math.isfinite(release.cost) and not (release.is_superseded or is_unseen)
+    is_priced = math.isfinite(release.cost) and not (release.is_superseded or _is_unseen(release))
     cost = f", at an expected cost of {about(release.cost)}" if is_priced else ""
     if release.status == "no-growth":
         return f"No date can be relied on. Taken at its word, the model's best time is {best}."
@@ -50,6 +55,10 @@ def _headline(release: "Release") -> str:
         return f"{NO_FALL[RISING]}, so no date can be relied on. If it soon falls, the best time is {best}."
     word = "on" if data.date(time) else "at"
     return f"Test for {data.span(release.more_testing)} more, and release {word} {best}{cost}."
+
+
+def _headline(release: "Release") -> str:
+    return _advice(release) + which_to_believe(release.second_opinion, release.data)
 
 
 def _tables(release: "Release") -> list[Table]:
@@ -67,6 +76,21 @@ def _tables(release: "Release") -> list[Table]:
     )
 
 
+def _shown_tables(release: "Release") -> list[Table]:
+    first, *others = with_supported_faults(_tables(release), release.estimate)
+    rows = [row for row in first.rows if not (_is_unseen(release) and str(row[0]).startswith("cost"))]
+    return [first._replace(rows=rows), *others]
+
+
+def _beside_the_forecast(release: "Release") -> Json:
+    opinion = release.second_opinion
+    return {
+        "period": opinion.period,
+        "expected": round(opinion.model_failures, 1),
+        "forecast": opinion.failures,
+    }
+
+
 def _group_row(release: "Release") -> Json:
     data = release.data
     soonest, latest = release.more_testing_interval
@@ -78,7 +102,7 @@ def _group_row(release: "Release") -> Json:
         "release": data.when(data.observed_until + release.more_testing),
         "from": data.when(data.observed_until + soonest),
         "to": data.when(data.observed_until + latest),
-    }
+    } | (_beside_the_forecast(release) if data.origin else {})
 
 
-WORDING = Wording("When to release", _headline, _tables, _group_row)
+WORDING = Wording("When to release", _headline, _tables, _group_row, _shown_tables)

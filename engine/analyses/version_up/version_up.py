@@ -23,7 +23,7 @@ from ...inference.diagnostics import (
     usual_period,
 )
 from ...inference.ito_estimate import ItoEstimate, estimate_closest
-from ...inference.second_opinion import Opinion, second_opinion
+from ...inference.second_opinion import SecondOpinion, second_opinion
 from ...inference.trend_tests import Trend
 from ...messages import Message, Option
 from ...models.draws import percentiles
@@ -58,24 +58,6 @@ class Component(NamedTuple):
     """Its rate of growth."""
     loose: bool
     """Whether the data leaves that rate loose."""
-
-    def summary(self) -> Json:
-        """Its form in JSON."""
-        return self._asdict()
-
-
-class SecondOpinion(NamedTuple):
-    """The reports in the coming period under the drifting forecast, beside those that the Itô model expects."""
-
-    period: float
-    failures: float
-    """The forecast's median."""
-    failures_interval: Interval
-    """The forecast's 90% interval."""
-    model_failures: float
-    """The Itô model's mean."""
-    disagrees: bool
-    """Whether either lies outside the other's interval."""
 
     def summary(self) -> Json:
         """Its form in JSON."""
@@ -254,7 +236,7 @@ def _set_by_lateness(data: Failures, inputs: Mapping[str, float], time: float) -
     return [Diagnostic("set-by-lateness", text)]
 
 
-def _forecasts_opinion(basis: ItoEstimate, latest: float, level: float) -> Opinion:
+def _forecasts_opinion(basis: ItoEstimate, latest: float, level: float) -> SecondOpinion:
     """The forecast's opinion on the reports from now until `latest`, or over the usual period if that is longer."""
     path = basis.fit.path
     now = path.times[-1]
@@ -317,13 +299,7 @@ def _advised(
         target_date=data.date(path.start + values["target_time"]),
         level=options.level,
         **basis.fit.summary(),
-        second_opinion=SecondOpinion(
-            opinion.period,
-            opinion.failures,
-            opinion.failures_interval,
-            opinion.expected,
-            bool(opinion.diagnostics),
-        ),
+        second_opinion=opinion,
         components=_components(by_component, basis.fit),
         fits=basis.fits,
         inputs=inputs,

@@ -7,6 +7,7 @@ from ...inference.ito_estimate import loose_kinds
 from ...results.formatting import about, show
 from ...results.result import Wording
 from ...results.tables import Table
+from ..shared_wording import which_to_believe
 
 if TYPE_CHECKING:
     from .version_up import VersionUp
@@ -56,13 +57,17 @@ def _target(answer: "VersionUp") -> list[str]:
     return [f"A probability of imperfect debugging of {answer.inputs['target']:.3g} over {over} {when}."]
 
 
-def _headline(answer: "VersionUp") -> str:
+def _advice(answer: "VersionUp") -> str:
     sentences = _least_effort(answer) + _target(answer)
     if not sentences:
         return f"The {answer.shape} shape fits with MSE {about(answer.mse)}. For a date, give the efforts."
     if not answer.trend.grows:
         sentences.insert(0, "No date can be relied on. Taken at its word, the model says:")
     return " ".join(sentences)
+
+
+def _headline(answer: "VersionUp") -> str:
+    return _advice(answer) + which_to_believe(answer.second_opinion, answer.data)
 
 
 def _times_table(answer: "VersionUp") -> Table:
@@ -80,18 +85,6 @@ def _fits_table(answer: "VersionUp") -> Table:
     return Table(f"Fits from v = {show(answer.parameters['v'])} (* is used)", header, rows)
 
 
-def _opinion_table(answer: "VersionUp") -> Table:
-    opinion = answer.second_opinion
-    return Table(
-        f"A second opinion on the reports in the next {answer.data.span(opinion.period)}",
-        ["model", "reports", "90% from", "to"],
-        [
-            ["the Itô model", round(opinion.model_failures, 0), None, None],
-            ["the drifting forecast", opinion.failures, *opinion.failures_interval],
-        ],
-    )
-
-
 def _components_table(answer: "VersionUp") -> Table:
     largest = sorted(answer.components, key=lambda component: -component.faults)
     title = f"The largest {_LISTED} of {len(largest)} components" if len(largest) > _LISTED else "Components"
@@ -100,7 +93,7 @@ def _components_table(answer: "VersionUp") -> Table:
 
 def _tables(answer: "VersionUp") -> list[Table]:
     tables = [_times_table(answer)] if answer.intervals else []
-    tables += [_fits_table(answer), _opinion_table(answer)]
+    tables += [_fits_table(answer), answer.second_opinion.table(answer.data)]
     if answer.components:
         tables.append(_components_table(answer))
     return tables

@@ -7,12 +7,13 @@ from ...results.formatting import about
 from ...results.result import Wording
 from ...results.tables import Table
 from ..decision_wording import decision_tables
+from ..shared_wording import which_to_believe
 
 if TYPE_CHECKING:
     from .warranty import Warranty
 
 
-def _headline(warranty: "Warranty") -> str:
+def _advice(warranty: "Warranty") -> str:
     if warranty.case is None:
         return "The data cannot say how long to warrant."
     if math.isinf(warranty.period):
@@ -26,6 +27,10 @@ def _headline(warranty: "Warranty") -> str:
         f"{warranty.case_meaning}. "
         f"The maker expects to pay {about(warranty.maker_cost)}, and the user {about(warranty.user_cost)}."
     )
+
+
+def _headline(warranty: "Warranty") -> str:
+    return _advice(warranty) + which_to_believe(warranty.second_opinion, warranty.data)
 
 
 def _tables(warranty: "Warranty") -> list[Table]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...messages import Message, Option
+from ..doubts import STALE
 from ..failures import ROUNDING, Failures
 
 _LEAST_PLAN = 1e-9  # of the greatest effort, in place of none: a clock must run
@@ -102,6 +103,7 @@ def between(failures: Failures, since: float | None, until: float | None) -> Fai
         amounts=cut.amounts,
         conditions=failures.conditions.between(*window) if failures.conditions else failures.conditions,
         fixes=failures.fixes.between(*window) if len(failures.fixes.reported) else failures.fixes,
+        scope=failures.scope,
     )
 
 
@@ -122,6 +124,18 @@ def known_at(failures: Failures, start: float, end: float) -> Failures:
 def cut_at(failures: Failures, time: float) -> Failures | None:
     """What was known at the `last_edge` of a time. None if that is the very start."""
     return between(failures, None, edge) if (edge := last_edge(failures, time)) > 0 else None
+
+
+def as_it_stood(failures: Failures, ago: float) -> Failures | None:
+    """The history as an export of so long ago would have given it, or None if it had not begun.
+
+    It keeps today's doubts, but is not stale.
+    """
+    past = cut_at(failures, failures.observed_until - ago)
+    if past is None or past.observed_until <= failures.began + ROUNDING * failures.observed_until:
+        return None
+    doubts = tuple(doubt for doubt in failures.doubts if doubt.code != STALE)
+    return replace(past, before=failures.before, doubts=doubts, began=failures.began)
 
 
 def from_first_report(failures: Failures) -> Failures:

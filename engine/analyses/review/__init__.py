@@ -1,0 +1,1 @@
+"""`review`: a project's goals in one gate, today and on each earlier week."""

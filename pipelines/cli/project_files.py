@@ -1,0 +1,132 @@
+"""A project file in the place of a command's FILE. Its keys become the defaults of the command's flags."""
+
+import functools
+import inspect
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
+
+import typer
+
+from relgrid.engine.catalogue.curves import is_file
+from relgrid.engine.data.options import is_project
+from relgrid.engine.errors import InputError, unknown
+from relgrid.engine.results.formatting import Json
+
+from .executing import Running
+
+if TYPE_CHECKING:
+    from relgrid.engine.data.projects import Project
+
+FILE_ARGUMENTS = ("file", "files", "projects")
+"""The names under which commands take failure data."""
+
+_PROJECT = "relgrid.project"
+_ONLY_FLAGS = Running.__annotations__.keys() - {"threads"}
+"""A project file is data. It cannot say where a study runs, or replace a folder."""
+_SAME_MEANING = {"released_at": "release_date"}
+
+
+def project_of(context: Any) -> "Project | None":
+    """The project file that the command was given, if any."""
+    project: Project | None = context.meta.get(_PROJECT)
+    return project
+
+
+def project_among(arguments: Json) -> "Project | None":
+    """The project file that is a command's only source of failures, given what the parser found."""
+    given = next((arguments[name] for name in FILE_ARGUMENTS if arguments.get(name)), None)
+    sources = given if isinstance(given, list | tuple) else [given]
+    if len(sources) != 1 or not is_project(sources[0]):
+        return None
+    from relgrid.engine.data.projects import Project
+
+    return Project.read(sources[0])
+
+
+def _flags(command: Any) -> dict[str, Any]:
+    """A command's options, by their keys in a project file."""
+    options = (each for each in command.params if each.param_type_name == "option")
+    return {each.opts[0].removeprefix("--").replace("-", "_"): each for each in options}
+
+
+@functools.cache
+def flags_by_command() -> dict[str, dict[str, Any]]:
+    """The options of each command that takes a project file."""
+    from .parser import whole_parser
+
+    commands = typer.main.get_command(whole_parser()).commands  # type: ignore[attr-defined]
+    return {
+        name: _flags(command)
+        for name, command in commands.items()
+        if any(each.name in FILE_ARGUMENTS for each in command.params)
+    }
+
+
+def _check_names(project: "Project", name: str, own: dict[str, Any]) -> None:
+    """Every key must be some command's option, so that a slip is never passed over."""
+    where = f" in {project.path}"
+    for key in _ONLY_FLAGS & {*project.options, *(key for keys in project.sections.values() for key in keys)}:
+        raise InputError(f"{key} cannot be given{where}. Give --{key.replace('_', '-')} on the command line.")
+    for key in sorted(project.options.keys() - own.keys()):
+        every = {key: None for flags in flags_by_command().values() for key in flags}
+        if key not in every:
+            raise unknown("key", key, ["title", "data", "goals", *own, *every], where)
+    for command, keys in project.sections.items():
+        if command != name and command not in flags_by_command():
+            raise unknown("table", command, ["data", "goals", *flags_by_command()], where)
+        flags = own if command == name else flags_by_command()[command]
+        for key in keys.keys() - flags.keys():
+            raise unknown("key", key, flags, f" under [{command}]{where}")
+
+
+def _holds_paths(annotation: object) -> bool:
+    return annotation is Path or any(map(_holds_paths, get_args(annotation)))
+
+
+def _words(project: "Project", key: str, value: object, option: Any, is_path: bool) -> Iterator[object]:
+    """A key's value as the words that its flag would be given."""
+    if isinstance(value, dict):
+        value = [f"{name}={item}" for name, item in value.items()]
+    if isinstance(value, list | tuple) and not option.multiple:
+        raise InputError(f"{key} in {project.path} is a list, but this command takes one value.")
+    for item in value if isinstance(value, list | tuple) else [value]:
+        if isinstance(item, bool) != bool(option.is_flag):
+            wanted = "true or false" if option.is_flag else "a value, and not true or false"
+            raise InputError(f"{key} = {item!r:.60} in {project.path}: give {wanted}.")
+        is_named_file = is_path or (key == "model" and is_file(str(item)))
+        yield item if option.is_flag else str(project.beside(item) if is_named_file else item)
+
+
+def take_defaults(project: "Project", command: Any, context: Any) -> None:
+    """Make a project's keys the defaults of a command's flags. Those of other commands are passed over."""
+    own = _flags(command)
+    _check_names(project, command.name, own)
+    keys = project.keys_for(command.name)
+    keys = {name: keys[other] for name, other in _SAME_MEANING.items() if other in keys} | keys
+    if "group" in keys and "group" not in own:
+        keys = {key: value for key, value in keys.items() if key != "by"} | {
+            "where": project.reading_of_one.get("where", [])
+        }
+    defaults, parameters = {}, inspect.signature(command.callback).parameters
+    for key in keys.keys() & own.keys():
+        words = list(
+            _words(project, key, keys[key], own[key], _holds_paths(parameters[own[key].name].annotation))
+        )
+        defaults[own[key].name] = words if own[key].multiple else words[0]
+    context.default_map = defaults
+    context.meta[_PROJECT] = project
+
+
+def with_its_data(context: Any) -> None:
+    """Put the project's data in the place of the project file, among a command's parsed arguments."""
+    if project := project_of(context):
+        for name in context.params.keys() & FILE_ARGUMENTS:
+            context.params[name] = (str(project.file),) if name == "files" else str(project.file)
+
+
+def from_the_project(context: Any) -> set[str]:
+    """The parameters whose values came from a project file, and not from a flag."""
+    return {
+        name for name in context.default_map or () if context.get_parameter_source(name).name == "DEFAULT_MAP"
+    }
