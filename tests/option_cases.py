@@ -173,10 +173,11 @@ PAGE = "--report OUT.html"
 # Each command's own options. An option that the line already has gets the new value.
 OWN = [
     (FORECAST, f"--period 5 | --max-failures 9 | --level 0.5 | --paths 300 | --seed 1 | {PAGE}"),
+    (FORECAST, "--confidence 0.3 | --release-date 20 | --markdown OUT.md"),
     (f"{FORECAST} --max-failures 9", "--confidence 0.3"),
     (f"{FORECAST} --max-failures 0", "--check"),
     ("forecast bugs.csv --until 2024-06-01 --period 4 --paths 200 --max-failures 9", "--accept stale"),
-    (READERS["forecast"].format("bugs.csv"), "--max-open 3 | --by part"),
+    (READERS["forecast"].format("bugs.csv"), "--max-open 3 | --by part | --weeks 2"),
     (READERS["forecast"].format("bugs.csv --by part"), "--group a | --releases releases.csv"),
     (FIT, f"--model gamma | --method least-squares | --at 30 | --level 0.5 | {PAGE}"),
     ("fit weeks.csv --model geometric-hazard --covariate hours", "--subsets"),

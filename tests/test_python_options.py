@@ -52,8 +52,8 @@ KEYWORDS |= {"capacity": "capacities", "previous_since": "previous", "variable":
 
 # Each function, its command, the flags that Python has in another form, and the keywords that are arguments there.
 PAIRS = [
-    (engine.forecast, "forecast", {"check"}, set()),
-    (pipelines.forecast, "forecast", {"check"}, set()),
+    (engine.forecast, "forecast", {"check", "weeks", "markdown"}, set()),
+    (pipelines.forecast, "forecast", {"check", "weeks", "markdown"}, set()),
     (engine.fit, "fit", {"at"}, set()),  # a fit's `bands`
     (engine.predict, "predict", set(), set()),
     (engine.backtest, "backtest", set(), set()),
@@ -190,6 +190,7 @@ def test_every_keyword_of_a_study_of_forecasts_has_an_effect(tmp_path):
     usual = {"period": 30, "max_failures": 10, "paths": 200}
     others = {
         "period": 9,
+        "release_date": "2026-01-01",
         "max_failures": 3,
         "max_open": 0,
         "confidence": 0.01,
@@ -227,7 +228,7 @@ COSTS = {"test_cost": 0.01, "fix_cost": 10, "field_cost": 200}
     [
         ("power", lambda: engine.fit(SYS1, "gamma", power=2)),
         ("power", lambda: engine.predict(SYS1, "drifting", power=2)),
-        ("confidence", lambda: engine.forecast(SYS1, 100, confidence=0.5, paths=100)),
+        ("confidence", lambda: engine.forecast(SYS1, 100, confidence=0.999, paths=100)),
         ("seed", lambda: engine.release(SYS1, "goel-okumoto", **COSTS, resamples=0, seed=1)),
         ("data", lambda: engine.evaluate("release-optimum", data=SYS1, a=140, b=3e-5, **COSTS)),
         (

@@ -189,7 +189,7 @@ def _forecasts_opinion(basis: Estimate) -> SecondOpinion:
     def expected(period: float) -> float:
         return basis.curve.expected_over(basis.curve.horizon, period)[0, 0] if basis.is_usable else math.nan
 
-    return second_opinion(basis.data, str(basis.name), expected)
+    return second_opinion(basis.data, str(basis.name), expected).on(basis)
 
 
 def _beside_the_forecast(solution: Solution) -> Solution:

@@ -81,7 +81,8 @@ def _data(content: Json, path: Path) -> tuple[Path, Json]:
     if "data" not in content or content.keys() & _OF_STUDIES:
         raise InputError(
             f'{path} is no project file, which names its failures as in data = {{ file = "bugs.csv" }} and has no '
-            "function or curve. `relgrid init bugs.csv` writes one."
+            "function or curve. `relgrid init bugs.csv` writes one. A study is run by `relgrid sweep`, "
+            "`sensitivity` or `simulate`."
         )
     data = content.pop("data")
     reading = _keyed(data, f" in {path}") if isinstance(data, dict) else {"file": data}

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..catalogue.curves import DRIFTING
 from ..catalogue.questions import PATHS
 from ..data.failures import Failures
 from ..messages import Message
@@ -17,6 +16,7 @@ from ..results.result import Diagnostic
 from ..results.tables import Table
 from ..values import Floats, Interval
 from .diagnostics import forecast_command, usual_period
+from .estimates import Estimate
 
 DISAGREES = "forecast-disagrees"
 _SHARES = (0.05, 0.5, 0.95)
@@ -35,11 +35,17 @@ class SecondOpinion(NamedTuple):
     """The model's mean, or NaN where it has no estimate."""
     diagnostics: list[Diagnostic]
     """The forecast's objections."""
+    is_its_own: bool = False
+    """Whether the model is the forecast's, so that the two figures are the median and the mean of the same futures."""
 
     @property
     def disagrees(self) -> bool:
         """Whether the forecast objects."""
         return bool(self.diagnostics)
+
+    def on(self, basis: Estimate) -> "SecondOpinion":
+        """The same, for an answer under this estimate. The forecast does not object to itself."""
+        return self if basis.extrapolates else self._replace(diagnostics=[], is_its_own=True)
 
     @property
     def expects_more(self) -> bool:
@@ -57,7 +63,7 @@ class SecondOpinion(NamedTuple):
         own = roughly(self.model_failures)
         if not math.isfinite(self.model_failures):
             return f"{forecast}. Go by that, since it answers for any history."
-        if self.model == DRIFTING:
+        if self.is_its_own:
             return f"{forecast}. Plan with that median: the mean of the same futures, {own}, counts rare bad ones too."
         advice = (
             "Believe the forecast" if self.disagrees else "They agree, but plan with the forecast's interval"
@@ -127,4 +133,4 @@ def second_opinion(
         objections.append(
             _objection(data, further, far[0], f"{model} has {roughly(faults_left)} faults left in all")
         )
-    return SecondOpinion(model, period, median, (low, high), own, objections if model != DRIFTING else [])
+    return SecondOpinion(model, period, median, (low, high), own, objections)

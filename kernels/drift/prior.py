@@ -22,12 +22,12 @@ REGIMES = {
     "humped": (1.0, 6.0, 4.0, -2.5, 0.4, 0.0),
     "erratic": (0.5, 6.0, 4.0, -2.5, 0.4, 6.0),
 }
-WANDERS = (0.3, 0.5, 0.9, 1.6)
-BURSTINESS = {0.15: 1.0, 0.5: 1.0, 1.1: 0.4, 2.0: 0.15}
-"""Each with its weight. Large bursts are rare, and a history with a handful of failures cannot rule them out."""
+# Each size has a weight. The largest are rare, and a history with a handful of failures cannot rule them out.
+WANDERS = {0.25: 1.0, 0.45: 1.0, 0.8: 1.0, 1.6: 0.5}
+BURSTINESS = {0.1: 1.0, 0.3: 1.0, 0.85: 0.15, 2.0: 0.05}
 MEMBERS = np.array(
     [
-        (weight * BURSTINESS[bursts], *slope, wander, bursts)
+        (weight * WANDERS[wander] * BURSTINESS[bursts], *slope, wander, bursts)
         for (weight, *slope), wander, bursts in itertools.product(REGIMES.values(), WANDERS, BURSTINESS)
     ]
 ).T.copy()
@@ -39,7 +39,7 @@ LEVEL_DEVIATION = 3.0
 """Of the first level, around the logarithm of the failures seen plus a half."""
 
 # The future differs from the past in four ways.
-DAMPING = 0.12
+DAMPING = 0.25
 """The memory with which any slope gives way to its limit."""
 SURPRISE = 0.5
 """New code and new users only add failures. They add what a Brownian motion has above so many of its deviations."""

@@ -1,6 +1,7 @@
 """What every command does with its options before it runs."""
 
 import copy
+from collections.abc import Mapping
 from typing import Any
 
 import typer
@@ -27,6 +28,10 @@ class CheckedCommand(TyperCommand):
     A project file's keys are the defaults of its flags.
     """
 
+    def every_command(self) -> Mapping[str, Any]:
+        """All commands by name, for the check of a project file's keys."""
+        raise NotImplementedError
+
     def _every_value(self, context: Any, words: list[str]) -> dict[str, Any]:
         """What the parser finds when it takes every option for a repeatable one."""
         twin = copy.copy(self)
@@ -39,7 +44,7 @@ class CheckedCommand(TyperCommand):
         words = list(args)
         given = self._every_value(ctx, words)
         if "help" not in given and (project := project_files.project_among(given)):
-            project_files.take_defaults(project, self, ctx)
+            project_files.take_defaults(project, self, ctx, self.every_command)
         try:
             rest = super().parse_args(ctx, args)
         except typer.BadParameter as error:

@@ -2,8 +2,8 @@
 
 import functools
 import importlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Annotated
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Annotated, Any
 
 import typer
 
@@ -23,6 +23,11 @@ _GROUPS = (
     "research",
     "starters",
 )
+
+
+class _Checked(CheckedCommand):
+    def every_command(self) -> Mapping[str, Any]:
+        return typer.main.get_command(whole_parser()).commands  # type: ignore[attr-defined,no-any-return]
 
 
 def _commands() -> Iterator[_Command]:
@@ -56,7 +61,7 @@ def _parser_of(commands: Iterable[_Command]) -> typer.Typer:
     )
     app.callback()(_root)
     for name, command in commands:
-        app.command(name, cls=CheckedCommand)(command)
+        app.command(name, cls=_Checked)(command)
     return app
 
 

@@ -1,12 +1,9 @@
 """A project file in the place of a command's FILE. Its keys become the defaults of the command's flags."""
 
-import functools
 import inspect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
-
-import typer
 
 from relgrid.engine.catalogue.curves import is_file
 from relgrid.engine.data.options import is_project
@@ -20,6 +17,9 @@ if TYPE_CHECKING:
 
 FILE_ARGUMENTS = ("file", "files", "projects")
 """The names under which commands take failure data."""
+
+EveryCommand = Callable[[], Mapping[str, Any]]
+"""Gives all commands by name. Building them takes time, so it is called only where a key needs it."""
 
 _PROJECT = "relgrid.project"
 _ONLY_FLAGS = Running.__annotations__.keys() - {"threads"}
@@ -50,12 +50,8 @@ def _flags(command: Any) -> dict[str, Any]:
     return {each.opts[0].removeprefix("--").replace("-", "_"): each for each in options}
 
 
-@functools.cache
-def flags_by_command() -> dict[str, dict[str, Any]]:
+def _flags_by_command(commands: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """The options of each command that takes a project file."""
-    from .parser import whole_parser
-
-    commands = typer.main.get_command(whole_parser()).commands  # type: ignore[attr-defined]
     return {
         name: _flags(command)
         for name, command in commands.items()
@@ -63,21 +59,23 @@ def flags_by_command() -> dict[str, dict[str, Any]]:
     }
 
 
-def _check_names(project: "Project", name: str, own: dict[str, Any]) -> None:
+def _check_names(project: "Project", own: dict[str, Any], commands: EveryCommand) -> None:
     """Every key must be some command's option, so that a slip is never passed over."""
     where = f" in {project.path}"
     for key in _ONLY_FLAGS & {*project.options, *(key for keys in project.sections.values() for key in keys)}:
         raise InputError(f"{key} cannot be given{where}. Give --{key.replace('_', '-')} on the command line.")
-    for key in sorted(project.options.keys() - own.keys()):
-        every = {key: None for flags in flags_by_command().values() for key in flags}
+    if project.options.keys() <= own.keys() and not project.sections:
+        return
+    by_command = _flags_by_command(commands())
+    every = {key: None for flags in by_command.values() for key in flags}
+    for key in project.options:
         if key not in every:
             raise unknown("key", key, ["title", "data", "goals", *own, *every], where)
     for command, keys in project.sections.items():
-        if command != name and command not in flags_by_command():
-            raise unknown("table", command, ["data", "goals", *flags_by_command()], where)
-        flags = own if command == name else flags_by_command()[command]
-        for key in keys.keys() - flags.keys():
-            raise unknown("key", key, flags, f" under [{command}]{where}")
+        if command not in by_command:
+            raise unknown("table", command, ["data", "goals", *by_command], where)
+        for key in keys.keys() - by_command[command].keys():
+            raise unknown("key", key, by_command[command], f" under [{command}]{where}")
 
 
 def _holds_paths(annotation: object) -> bool:
@@ -98,10 +96,10 @@ def _words(project: "Project", key: str, value: object, option: Any, is_path: bo
         yield item if option.is_flag else str(project.beside(item) if is_named_file else item)
 
 
-def take_defaults(project: "Project", command: Any, context: Any) -> None:
+def take_defaults(project: "Project", command: Any, context: Any, commands: EveryCommand) -> None:
     """Make a project's keys the defaults of a command's flags. Those of other commands are passed over."""
     own = _flags(command)
-    _check_names(project, command.name, own)
+    _check_names(project, own, commands)
     keys = project.keys_for(command.name)
     keys = {name: keys[other] for name, other in _SAME_MEANING.items() if other in keys} | keys
     if "group" in keys and "group" not in own:

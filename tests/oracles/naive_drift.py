@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr, softmax
 
 from relgrid.kernels.drift import posterior, prior
-from relgrid.kernels.growth.layout import BINS
+from relgrid.kernels.growth.layout import AHEAD, BINS
 
 
 def joint_prior(member, faults):
@@ -53,7 +53,7 @@ def laplace(counts, exposures, member):
 
 
 def future_rates(random, member, states, times):
-    """Failures per span at these times, for each row (X, L, V), by small Euler steps. Bursts are at their mean."""
+    """Failures per span at these times, for each row (X, L, V), by small Euler steps. A knot averages its bursts."""
     _, _, _, limit, _, noise, wander, bursts = member
     x, level, v = states.T
     start, motion, now, found = x + level, 0.0, -0.5 / BINS, []
@@ -70,7 +70,9 @@ def future_rates(random, member, states, times):
         growth = np.where(
             rise < prior.FREE_GROWTH, np.exp(rise), np.exp(prior.FREE_GROWTH) * (1 + rise - prior.FREE_GROWTH)
         )
-        found.append(np.exp(start + bursts**2 / 2) * growth / (1 + time / prior.FADE) ** 2)
+        bins = max(round(np.gradient(AHEAD)[list(AHEAD).index(time)] * BINS), 1)
+        burst = np.exp(bursts * random.standard_normal((bins, len(x)))).mean(axis=0)
+        found.append(np.exp(start) * burst * growth / (1 + time / prior.FADE) ** 2)
     return np.array(found)
 
 

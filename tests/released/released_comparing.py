@@ -18,6 +18,15 @@ CORRECTED = {
         (f"sensitivity-data/*_order_{part}" for part in ("interval", "low", "high")),
         "Sobol intervals left out the noise of the resamples.",
     ),
+    **dict.fromkeys(
+        (
+            f"{case}/{key}"
+            for case in ("forecast-open-bugs/json", "python-forecasting/forecast*")
+            for key in ("chance", "ready_time", "ready_date", "open_bugs_interval")
+        ),
+        "Intervals of open bugs were too narrow, since the pace with old bugs varies more.",
+    ),
+    "forecast-releases/json/groups/*/failures*": "Earlier releases had full weight, whatever their record.",
 }
 """Released results that were wrong, each with the reason. They must still be there, and may have any value.
 

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import inspect
+import itertools
 import json
 import shlex
 import shutil
@@ -18,6 +19,7 @@ from commands import relgrid as run_command
 
 import relgrid
 from relgrid import engine, pipelines
+from relgrid.kernels.drift import prior
 from relgrid.pipelines import cli
 
 STORED = Path(__file__).resolve().parents[1] / "stored" / "0.2.0"
@@ -46,9 +48,25 @@ def arrays_of(dataset):
 
 
 @contextlib.contextmanager
+def released_prior():
+    """The drifting model with the sizes of wander and of bursts that the record was made with.
+
+    They were too small for rough histories, whose intervals did not hold. Under them, all else must be as released.
+    """
+    sizes = itertools.product(prior.REGIMES.values(), (0.3, 0.45, 0.7, 1.1), (0.0, 0.05, 0.15, 0.3))
+    todays = prior.MEMBERS.copy()
+    prior.MEMBERS[:] = np.array([(*regime, wander, bursts) for regime, wander, bursts in sizes]).T
+    prior.MEMBERS[prior.WEIGHT] /= prior.MEMBERS[prior.WEIGHT].sum()
+    try:
+        yield
+    finally:
+        prior.MEMBERS[:] = todays
+
+
+@contextlib.contextmanager
 def among_inputs():
     """Work in a temporary copy of the input files, so that every path in an answer is a relative one."""
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), released_prior():
         shutil.copytree(STORED / "inputs", folder, dirs_exist_ok=True)
         yield
 

@@ -140,7 +140,7 @@ def _predicted(data: Failures, options: PredictOptions) -> Prediction:
     takes_power = any(fit.definition.capabilities.takes_power for fit in basis.ranking or ())
     wait = values["time_to_target"]
     expected, left = values["expected_failures"], values["faults_left"]
-    opinion = second_opinion(data, str(basis.name), lambda _: expected, period, faults_left=left)
+    opinion = second_opinion(data, str(basis.name), lambda _: expected, period, faults_left=left).on(basis)
     return Prediction(
         model=str(basis.name),
         status=basis.status,

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from ...caching import cached_property
 from ...data.doubts import codes
@@ -211,12 +210,12 @@ def _keys_of(project: Project, known: Sequence[str]) -> Json:
     return own | ({"releases": project.beside(own["releases"])} if "releases" in own else {})
 
 
-def review(project: str | PathLike[str], **options: Any) -> Review | Groups[Review]:
+def review(project: str | PathLike[str], **options: object) -> Review | Groups[Review]:
     """Judge all the goals of a project file at once, as `relgrid forecast` does for one.
 
     Args:
         project: The project file.
-        **options: Any of its keys, which they override: those of `forecast` and of `read_failures`; `by`, `group`
+        **options: object of its keys, which they override: those of `forecast` and of `read_failures`; `by`, `group`
             and `releases`, a table of versions and their dates; and `weeks`, the earlier weeks to judge.
 
     Example:
@@ -233,7 +232,9 @@ def review(project: str | PathLike[str], **options: Any) -> Review | Groups[Revi
     known = [*(field.name for field, _ in ForecastOptions.declared()), *READING, *_OTHER_KEYS]
     for name in options.keys() - known:
         raise unknown("option", name, known, " of review")
-    given = _keys_of(read, known) | {name: value for name, value in options.items() if value is not None}
+    given: Json = _keys_of(read, known) | {
+        name: value for name, value in options.items() if value is not None
+    }
     if "period" not in given:
         raise InputError(f"{read.path} has no period. Add one, such as period = 30.")
     reading = {name: value for name, value in given.items() if name in READING}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from commands import EXAMPLES, SYS1, answer, refusal
 
-from relgrid.engine import backtest, read_failures
+from relgrid.engine import backtest, forecast, read_failures
 from relgrid.engine.analyses.backtest.baseline import FAR, NEAR, Lead, fair_rate_for
 
 GO = "goel-okumoto"
@@ -144,3 +144,14 @@ def test_each_warning_has_a_code():
     assert [each.code for each in one_step.diagnostics][:2] == ["unused-conditions", "no-effect"]
     rolling = backtest(WEEKLY, "jelinski-moranda", period=9)
     assert [each.code for each in rolling.diagnostics] == ["missing-fits", "too-few-periods"]
+
+
+def test_open_bugs_are_scored_on_what_was_known_then():
+    data = read_failures(EXAMPLES / "bugs.csv")
+    result = backtest(data, "drifting", period=30)
+    scores = result.to_dict()["open_bugs"]
+    reported, resolved, _ = data.fixes
+    assert scores["observed"] == [np.sum((reported <= end) & (resolved > end)) for end in result.times + 30]
+    then = forecast(read_failures(EXAMPLES / "bugs.csv", until=data.date(result.times[3])), 30)
+    assert scores["predicted"][3] == pytest.approx(then.open_bugs, abs=1)
+    assert "For open bugs" in result.headline

@@ -149,6 +149,18 @@ def test_earlier_releases_foretell_the_jump_when_users_arrive():
     assert "No earlier release" in told["v0"].warnings[0]
 
 
+def test_earlier_releases_get_the_weight_that_they_have_earned():
+    def weight(counts):
+        forecasts = np.full(len(counts), np.log(20.5))
+        return Precedents(
+            tuple(map(str, counts)), forecasts, np.array(counts), np.ones(len(counts)), {}
+        ).weight
+
+    assert weight([60]) == 0.5
+    assert weight([60, 66, 55, 62, 58, 61]) > 0.9
+    assert weight([60, 7, 55, 6, 58, 8]) < 0.2
+
+
 def test_a_release_to_come_is_forecast_from_its_own_day():
     groups, dates = versions(8, until=430)
     found = forecast(groups, 60, releases=dates)["v7"]
@@ -211,7 +223,7 @@ def test_on_musas_sets_the_forecast_ties_with_the_fair_rate_and_its_intervals_ho
     cases = accuracy.at_cuts(accuracy.of_pysrat("musa/*.csv"))
     ours, fair, poisson = accuracy.scored(cases, ("drifting", FAR, "recent-rate")).values()
     assert len(cases) == 128 and (round(fair.crps, 2), round(poisson.crps, 2)) == (0.40, 0.56)
-    assert ours.crps <= 0.39 and 0.85 <= ours.coverage <= 0.95
+    assert ours.crps <= 0.39 and 0.86 <= ours.coverage <= 0.97
     histories = [id(data) for data, _, _ in cases]
     assert [accuracy.lead(ours, each, histories).verdict for each in (fair, poisson)] == ["tie", "better"]
 

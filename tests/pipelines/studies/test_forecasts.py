@@ -36,7 +36,6 @@ def test_the_gate_fails_unless_everything_is_ready(most, more, code):
     ("words", "named"),
     [
         (["--check"], "--max-failures"),
-        (["--confidence", 0.8], "--max-failures"),
         (["--group", "ui"], "--by"),
         (["--by", "Component", "--group", "iu"], "ui"),
         (["--releases", SYS1], "--by"),
