@@ -35,7 +35,11 @@ class Outcome(NamedTuple):
         is_over = end <= now * (1 + ROUNDING)
         failures = round(float(np.diff(today.seen_by(np.array([start, min(end, now)])))[0]))
         is_known = is_over and forecast.open_bugs is not None
-        return cls(failures if start < now else None, today.fixes.open_at(end) if is_known else None, is_over)
+        return cls(
+            failures if start < now else None,
+            today.fixes.open_at(end + ROUNDING * now) if is_known else None,
+            is_over,
+        )
 
     def met(self, goal: Goal) -> bool | None:
         """Whether the goal held, or None while that is open."""

@@ -14,6 +14,7 @@ from relgrid.engine.analyses.backtest.baseline import FAR
 from relgrid.engine.analyses.backtest.rolling_origin import ScoredForecast
 from relgrid.engine.analyses.forecast import wording
 from relgrid.engine.data.timeline.window import between
+from relgrid.engine.models.drifting.earlier_releases import Precedents
 
 COSTS = {"test_cost": 2, "fix_cost": 1, "field_cost": 12}
 ODD = {

@@ -140,10 +140,10 @@ def test_a_promise_is_the_lowest_goal_that_is_ready(bugs):
 
 
 def test_a_doubt_under_any_goal_closes_the_gate(bugs):
-    path = project(bugs, "max_failures = 500", 'where = { Severity = "fatal" }; max_failures = 3')
+    path = project(bugs, "max_failures = 500", 'where = { Severity = "zzz" }; max_failures = 3')
     answer = review(path)
     assert (answer.verdict, answer.doubts[0]) == ("unverified", "unmatched-filter")
-    assert [text for text in answer.warnings if text.startswith("For '1': No row has 'fatal'")]
+    assert [text for text in answer.warnings if text.startswith("For '1': No row has 'zzz'")]
     assert review(path, accept="unmatched-filter").verdict == "ready"
 
 

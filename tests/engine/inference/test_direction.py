@@ -133,7 +133,7 @@ def test_a_version_up_from_a_short_window_gets_a_second_opinion():
 
 
 def test_a_version_up_that_the_forecast_bears_out_gets_neither_warning():
-    counts = np.diff(np.round(200 * np.exp(1 - np.exp(-0.02 * np.arange(121)))))
+    counts = np.random.default_rng(0).poisson(np.diff(200 * np.exp(1 - np.exp(-0.03 * np.arange(121)))))
     found = version_up(read_failures(counts=counts), v=200, resamples=0, **EFFORTS)
     assert not says(found, "forecast disagrees") and not says(found, "times the span observed")
 

@@ -101,6 +101,6 @@ def test_the_mean_rate_is_that_of_many_paths(counts):
     drift = Drift.of(read_failures(counts=counts))
     # Each member gets a whole number of paths, so the rarest get none.
     drift = replace(drift, weights=np.diff(np.round(20_000 * np.cumsum([0, *drift.weights]))) / 20_000)
-    batches = [drift.paths(20_000, seed).rates[:, :20_000].mean(axis=1) for seed in range(10)]
-    error = np.std(batches, axis=0) / 3
+    batches = [drift.paths(20_000, seed).rates[:, :20_000].mean(axis=1) for seed in range(37)]
+    error = np.std(batches, axis=0) / 6
     assert np.all(abs(drift.mean().states[0, -len(error) :] - np.mean(batches, axis=0)) < 5 * error)
