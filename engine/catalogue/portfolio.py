@@ -19,6 +19,12 @@ TESTED = Parameter(
 TESTERS = Parameter(
     "testers", "", "the people who can test at any one moment", NON_NEGATIVE_OR_INFINITE, math.inf
 )
+MAX_TESTERS = Parameter(
+    "max_testers",
+    "",
+    "with a date of shipping: the most people who can test one project at once",
+    NON_NEGATIVE_OR_INFINITE,
+)
 MAX_FAILURES = Parameter("max_failures", "", "a goal: the most failures within the warranty", NON_NEGATIVE)
 WORST = Parameter("worst", "", "the share of the outcomes, the dearest, whose mean is minimised", PROBABILITY)
 WHAT_IF = "portfolio"

@@ -13,6 +13,11 @@ from .toml_files import read_toml
 
 READING = tuple(field.name for field in fields(ReadOptions))
 _OF_A_GOAL = ("name", "where", "max_failures", "max_open")
+COMMANDS = (
+    *("forecast", "fit", "predict", "backtest", "release", "warranty", "version-up"),
+    *("posterior", "split", "compare", "portfolio"),
+)
+"""Those that take a project file. Each may have a table of its own keys."""
 _OF_STUDIES = ("function", "parameters", "mean", "intensity", "states")
 
 
@@ -42,7 +47,9 @@ def _conditions(where: object, context: str) -> tuple[str, ...]:
     """The conditions of a `where`, which is a table of columns and values, a text, or a list of texts."""
     for column, wanted in where.items() if isinstance(where, dict) else ():
         values = wanted if isinstance(wanted, list) else [wanted]
-        if not values or any(isinstance(value, float | dict | list) for value in values):
+        if not values:
+            raise InputError(f"where has no value for {column}{context}. Give one, or remove it.")
+        if any(isinstance(value, float | dict | list) for value in values):
             raise InputError(
                 f"where has {column} = {wanted!r:.60}{context}. Put each value in quotes, since 4.10 would be read "
                 'as 4.1, and do the same with a name that has a dot: { "fields.version" = "4.10" }.'
@@ -129,9 +136,9 @@ class Project:
         sections = {
             name.replace("_", "-"): _keyed(table, f" in {path}")
             for name, table in content.items()
-            if isinstance(table, dict)
+            if isinstance(table, dict) and name.replace("_", "-") in COMMANDS
         }
-        options = {key: value for key, value in content.items() if not isinstance(value, dict)}
+        options = {key: value for key, value in content.items() if key.replace("_", "-") not in sections}
         if isinstance(options.get("group"), float):
             raise InputError(
                 f"group = {options['group']} in {path}: put it in quotes, or 4.10 is read as 4.1."
@@ -145,6 +152,13 @@ class Project:
     def keys_for(self, command: str) -> Json:
         """The reading options and the other keys, with those of a command's own table on top."""
         return self.reading | self.options | self.sections.get(command, {})
+
+    def keys_without_its_group(self, command: str) -> Json:
+        """The same for a command that does not split by the project's `by`. Its `group` becomes a condition."""
+        if not self.options.keys() >= {"by", "group"}:
+            return self.keys_for(command)
+        others = {key: value for key, value in self.options.items() if key not in ("by", "group")}
+        return self.reading_of_one | others | self.sections.get(command, {})
 
     @property
     def reading_of_one(self) -> Json:

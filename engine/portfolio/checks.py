@@ -31,7 +31,7 @@ def broken_limits(problem: Problem, times: Floats) -> list[str]:
 
 
 def broken_turns(staff: Staff, starts: Floats, lengths: Floats) -> list[str]:
-    """What a schedule breaks: the deadlines of projects that take turns, and the number of testers at any moment."""
+    """What a schedule breaks: deadlines, the order of projects that wait, or the number of testers."""
     ends = starts + lengths
     rounding = _TURN_ROUNDING * ends.max()
     rows = np.flatnonzero(staff.queues & (lengths > rounding))
@@ -40,7 +40,12 @@ def broken_turns(staff: Staff, starts: Floats, lengths: Floats) -> list[str]:
     order = np.lexsort((moments, crews))
     at_work = np.cumsum(np.append(staff.burn[rows], -staff.burn[rows])[order])
     kept = {
-        "misses a deadline": np.all((lengths <= rounding) | (ends <= staff.due + rounding)),
+        "misses a deadline": np.all(
+            ((lengths <= rounding) & ~staff.is_linked) | (ends <= staff.due + rounding)
+        ),
+        "starts a project before one that it waits for has ended": np.all(
+            ends[staff.after[:, 0]] <= starts[staff.after[:, 1]] + rounding
+        ),
         "needs more testers at once than there are": np.all(
             at_work <= staff.sizes[crews[order]] * (1 + _TURN_ROUNDING)
         ),

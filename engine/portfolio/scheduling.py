@@ -2,8 +2,7 @@
 
 import bisect
 import itertools
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,16 +11,14 @@ import numpy as np
 from ..values import Floats, Ints, Mask
 
 ROUNDING = 1e-9
-_EVERY_ORDER = 7  # projects of a crew, up to which all orders are tried
-_SHUFFLED = 20_000  # projects, summed over the random orders that are tried for a larger one
 
 
 class Rota(NamedTuple):
-    """When each project starts, and whose testers it takes over."""
+    """When each project starts, and whom it waits for."""
 
     starts: Floats
     handovers: Ints
-    """Rows of a project, and a later one that takes over some of its testers. The later ones are in turn."""
+    """Rows of a project, and a later one that waits for it or for its testers. The later ones are in turn."""
 
     def with_lengths(self, lengths: Floats, due: Floats, least: Floats) -> tuple[Floats, Floats]:
         """The starts and lengths if these handovers are kept, and each project stops when it is due."""
@@ -31,15 +28,6 @@ class Rota(NamedTuple):
             starts[after] = max(starts[after], starts[before] + lengths[before])
             lengths[after] = max(min(lengths[after], due[after] - starts[after]), least[after])
         return starts, lengths
-
-
-class Late(NamedTuple):
-    """A deadline that the testing which must be done does not keep."""
-
-    project: int
-    needed: float
-    """The testers' time that must be spent by then, where that is more than they have; else 0."""
-    is_proven: bool
 
 
 @dataclass(frozen=True)
@@ -56,18 +44,78 @@ class Staff:
     """The testers that a project keeps busy."""
     least: Floats
     due: Floats
+    after: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    """Rows of a project, and one that starts only when it has ended. They make no circle."""
 
     @cached_property
     def queues(self) -> Mask:
         """The projects that may have to wait."""
         return np.isfinite(self.sizes)[self.crew] & (self.burn > 0)
 
+    @cached_property
+    def is_linked(self) -> Mask:
+        """The projects that wait for another, or are waited for."""
+        return np.bincount(self.after.ravel(), minlength=len(self.due)) > 0
+
+    @cached_property
+    def _awaited(self) -> dict[int, list[int]]:
+        awaited: dict[int, list[int]] = {}
+        for before, later in self.after.tolist():
+            awaited.setdefault(later, []).append(before)
+        return awaited
+
+    @cached_property
+    def groups(self) -> list[Ints]:
+        """The rows of the projects that can delay each other, through their testers or by waiting."""
+        from scipy.sparse import coo_array, csgraph
+
+        count = len(self.due)
+        rows = np.flatnonzero(self.queues)
+        ends = np.vstack([self.after, np.column_stack([rows, count + self.crew[rows]])]).T
+        graph = coo_array((np.ones(ends.shape[1]), tuple(ends)), (count + len(self.sizes),) * 2)
+        labels = csgraph.connected_components(graph, directed=False)[1]
+        rows = np.flatnonzero(self.queues | self.is_linked)
+        rows = rows[np.argsort(labels[rows], kind="stable")]
+        return np.split(rows, np.flatnonzero(np.diff(labels[rows])) + 1)
+
+    @cached_property
+    def latest_ends(self) -> Floats:
+        """Each project's deadline, or an earlier time that leaves those who wait for it their least lengths."""
+        latest = self.due.copy()
+        for later in self.in_sequence(np.empty(0, np.int64))[::-1].tolist():
+            for before in self._awaited.get(later, ()):
+                latest[before] = min(latest[before], latest[later] - self.least[later])
+        return latest
+
+    def in_sequence(self, order: Ints) -> Ints:
+        """The same order with every linked project in it, each moved ahead of those that wait for it."""
+        if not len(self.after):
+            return order
+        placed: dict[int, None] = {}
+        waiting = [*order.tolist(), *np.flatnonzero(self.is_linked).tolist()][::-1]
+        while waiting:
+            if missing := [before for before in self._awaited.get(waiting[-1], ()) if before not in placed]:
+                waiting += missing
+            else:
+                placed[waiting.pop()] = None
+        return np.array(list(placed))
+
     def rota(self, order: Ints, lengths: Floats) -> Rota:
-        """The rota in which each project starts once enough testers are free, and takes those who waited least."""
+        """The rota in which each project starts as soon as it can, and takes the testers who waited least.
+
+        A project that is not in the order takes no testers.
+        """
         starts = np.zeros(len(lengths))
         handovers = []
         free: dict[int, list[tuple[float, int, float]]] = {}  # from when, after which project, how many
-        for k in order[self.queues[order]].tolist():
+        takes_testers = np.zeros(len(lengths), bool)
+        takes_testers[order] = self.queues[order]
+        for k in self.in_sequence(order[takes_testers[order]]).tolist():
+            for before in self._awaited.get(k, ()):
+                handovers.append((before, k))
+                starts[k] = max(starts[k], starts[before] + lengths[before])
+            if not takes_testers[k]:
+                continue
             crew = int(self.crew[k])
             wanted = float(self.burn[k])
             spells = free.setdefault(crew, [(0.0, -1, float(self.sizes[crew]))])
@@ -75,6 +123,7 @@ class Staff:
             start = next(
                 spell[0] for spell, n in zip(spells, sums, strict=True) if n > wanted * (1 - ROUNDING)
             )
+            start = max(start, float(starts[k]))
             place = bisect.bisect(spells, start, key=lambda spell: spell[0])
             while wanted > ROUNDING * self.burn[k]:
                 since, before, count = spells.pop(place := place - 1)
@@ -89,7 +138,7 @@ class Staff:
 
     def by_urgency(self, lengths: Floats, weights: Floats) -> Ints:
         """The projects that have a length, by their deadlines and then by falling weight."""
-        order = np.lexsort((-weights, self.due))
+        order = np.lexsort((-weights, self.latest_ends))
         return order[lengths[order] > 0]
 
     def fitted_in(self, lengths: Floats, weights: Floats) -> Floats | None:
@@ -98,40 +147,5 @@ class Staff:
         return None if self.overruns(starts, lengths).any() else starts
 
     def overruns(self, starts: Floats, lengths: Floats) -> Mask:
-        """The projects that would end after their deadlines."""
-        return (lengths > 0) & (starts + lengths > self.due * (1 + ROUNDING))
-
-    def _orders(self, own: Ints) -> Iterator[Ints]:
-        yield own
-        if len(own) <= _EVERY_ORDER:
-            yield from map(np.array, itertools.permutations(own))
-            return
-        random = np.random.default_rng(0)
-        latest = self.due[own] - self.least[own]
-        for _ in range(_SHUFFLED // len(own) + 1):
-            yield own[np.argsort(latest + self.least[own] * random.random(len(own)))]
-
-    def must_do(self) -> Ints | Late:
-        """An order in which the least lengths keep every deadline, or else a deadline that they miss."""
-        everyone = self.by_urgency(self.least, self.burn * self.least)
-        orders = []
-        for crew in np.unique(self.crew[everyone[self.queues[everyone]]]):
-            own = everyone[self.queues[everyone] & (self.crew[everyone] == crew)]
-            # Those that are on time even if all before them go one at a time can come last, in any plan.
-            pressing = np.flatnonzero(np.cumsum(self.least[own]) > self.due[own])
-            own, last = np.split(own, [pressing.max(initial=-1) + 1])
-            if not len(own):
-                orders.append(last)
-                continue
-            needs = np.cumsum(self.burn[own] * self.least[own])
-            if (short := needs > self.sizes[crew] * self.due[own] * (1 + ROUNDING)).any():
-                first = int(own[np.argmax(short)])
-                return Late(first, float(needs[self.due[own] <= self.due[first]].max()), True)
-            for order in self._orders(own):
-                if not self.overruns(self.rota(order, self.least).starts, self.least)[own].any():
-                    orders += [order, last]
-                    break
-            else:
-                late = self.overruns(self.rota(own, self.least).starts, self.least)[own]
-                return Late(int(own[np.argmax(late)]), 0.0, len(own) <= _EVERY_ORDER)
-        return np.concatenate([everyone[:0], *orders])
+        """The projects that would end after their deadlines. One that waits for another ends no sooner than it."""
+        return ((lengths > 0) | self.is_linked) & (starts + lengths > self.due * (1 + ROUNDING))

@@ -3,9 +3,9 @@
 Projects that share testers take turns, so a deadline limits those before it too. Two linear programs over the lower
 hulls of the costs deal with that. The first only asks that each crew's work fits before each of its deadlines; its
 prices give the bound. Its lengths suggest orders, and the second finds the best lengths for an order.
+Where the best of those stays above the bound, simulated annealing looks for a better order.
 """
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,11 +18,12 @@ from relgrid.kernels.compiling.stopping import interruptibly
 
 from ..values import Floats, Ints, Mask
 from .lagrangian import Plan, Problem
+from .reordering import reordered
 from .scheduling import Rota, Staff
 
 _LADDER = np.append(0.0, np.geomspace(1e-3, 1e3, 13))  # times the typical price
-_MOST_ROUNDS, _MOST_ORDERS = 8, 24
-_WORK = 4000  # projects, summed over the rounds or over the orders
+_MOST_ROUNDS = 8
+_WORK = 4000  # projects, summed over the rounds
 _CLOSE, _FLATTERY = 1e-5, 1e-3  # of the cost
 _MOST_LEFT_OUT = 3
 
@@ -105,8 +106,10 @@ class _Search:
         there are rows too in which it counts as all, or half.
         """
         staff = self.staff
-        own = np.flatnonzero(self.staff.queues & np.isfinite(self.staff.due))
-        pairs, places = np.unique([staff.crew[own], staff.due[own]], axis=1, return_inverse=True)
+        own = np.flatnonzero(staff.queues & np.isfinite(staff.latest_ends))
+        pairs, places = np.unique(
+            [staff.crew[own], staff.latest_ends[own].clip(0)], axis=1, return_inverse=True
+        )
         whole = staff.sizes[pairs[0].astype(int)] * pairs[1]
         each = np.arange(pairs.shape[1])
         later = each[1:][np.diff(pairs[0]) == 0]
@@ -123,16 +126,35 @@ class _Search:
         others = sparse.block_diag([carried] * len(counts))
         return _Rows(lengths, others, np.tile(carried @ whole, len(counts)), np.tile(whole, len(counts)))
 
+    def relaxation(self) -> _Rows:
+        """Rows that every schedule keeps: those of the deadlines, and of the projects that wait for others."""
+        rows = self.by_deadlines()
+        if not len(self.staff.after):
+            return rows
+        waits = self._waits(self.staff.after, np.flatnonzero(self.staff.is_linked), np.empty(0, np.int64))
+        return _Rows(
+            sparse.vstack([rows.lengths, waits.lengths]),
+            sparse.block_diag([rows.others, waits.others]),
+            np.append(rows.limits, waits.limits),
+            np.append(rows.most, waits.most),
+        )
+
     def in_turn(self, order: Ints, rota: Rota) -> _Rows:
-        """The rows that keep a rota, with the starts as the others. A project not in the order has no length."""
+        """The rows that keep a rota. A project that needs testers, and is not in the order, has no length."""
+        absent = np.setdiff1d(np.flatnonzero(self.staff.queues), order)
+        return self._waits(rota.handovers, np.append(order, np.flatnonzero(self.staff.is_linked)), absent)
+
+    def _waits(self, handovers: Ints, timed: Ints, absent: Ints) -> _Rows:
+        """The rows, with the starts as the others, that keep some handovers and the deadlines of some projects."""
         staff = self.staff
-        before, after = rota.handovers.T
-        count = len(self.staff.due)
-        due = order[np.isfinite(staff.due[order])]
-        absent = np.setdiff1d(np.flatnonzero(staff.queues), order)
+        before, after = handovers.T
+        count = len(staff.due)
+        due = timed[np.isfinite(staff.due[timed])]
         owners = np.concatenate([before, due, absent])
         lengths = _matrix(1, np.arange(len(owners)), owners, (len(owners), count))
-        starts = lengths - _matrix(1, np.arange(len(after)), after, lengths.shape)
+        has_start = np.arange(len(owners) - len(absent))
+        starts = _matrix(1, has_start, owners[has_start], lengths.shape)
+        starts -= _matrix(1, np.arange(len(after)), after, lengths.shape)
         limits = np.concatenate([np.zeros(len(before)), staff.due[due], np.zeros(len(absent))])
         return _Rows(lengths, starts, limits, np.full(count, count * self.unit))
 
@@ -190,19 +212,28 @@ class _Search:
             self.points.append(self._answered)
 
     def orders(self, lengths: Floats, must_do: Ints) -> Iterator[tuple[Ints, Rota]]:
-        """Orders to try, without end. The first two keep the least lengths' order, so that one of them fits."""
+        """Orders to try. The first two keep the least lengths' order, so that one of them fits."""
         staff = self.staff
-        random = np.random.default_rng(0)
         order = staff.by_urgency(lengths, lengths * staff.burn)
         yield must_do, staff.rota(must_do, staff.least)
         yield order, staff.rota(order, staff.least)
         yield order, staff.rota(order, lengths)
         widest = staff.by_urgency(lengths, staff.burn + lengths / self.unit)
         yield widest, staff.rota(widest, lengths)
-        while True:
-            guess = np.maximum(lengths * random.uniform(0.6, 1.2, len(lengths)), staff.least)
-            order = order[np.argsort((staff.due - guess * random.random(len(guess)))[order], kind="stable")]
-            yield order, staff.rota(order, guess)
+
+    def annealed(self, order: Ints, solution: _Solved, effort: float) -> tuple[Ints, Rota]:
+        """A better order than that of a solution, at its prices of the budget and of the teams' capacities."""
+        problem = self.problem
+        prices = problem.burn * (solution.prices[0] + solution.prices[1 + problem.team])
+
+        def cost_at(lengths: Floats) -> Floats:
+            costs, times = np.zeros(len(lengths)), self.times(lengths)
+            costs[self.rows] = problem.pool.costs(times) + prices * (times - problem.low)
+            return costs
+
+        most = self.lengths(problem.pool.respond(prices, problem.low, self.high)[0])
+        order, lengths = reordered(self.staff, cost_at, most, order, solution.lengths, effort)
+        return order, self.staff.rota(order, lengths)
 
     def above_hulls(self, solution: _Solved) -> Floats:
         """How much more each project costs at its length than the prices of that solution suppose."""
@@ -225,15 +256,22 @@ class _Search:
         starts, lengths = rota.with_lengths(self.lengths(times), staff.due, staff.least)
         return starts, self.times(lengths)
 
+    def cost_of(self, solution: _Solved, rota: Rota) -> float:
+        """The total cost of what is kept of a solution."""
+        return float(self.problem.pool.costs(self.kept(solution, rota)[1]).sum())
 
-def scheduled(problem: Problem, plan: Plan, staff: Staff, rows: Ints, must_do: Ints) -> Schedule:
+
+def scheduled(
+    problem: Problem, plan: Plan, staff: Staff, rows: Ints, must_do: Ints, effort: float
+) -> Schedule:
     """The best schedule that is found for the projects in these `rows` of the staff.
 
-    `plan` is the best one if nobody had to wait, and `must_do` is the order that `Staff.must_do` gives.
+    `plan` is the best one if nobody had to wait, and `must_do` is the order that keeps the least lengths.
+    `effort` scales the search for an order.
     Under its hull, a cost that falls late seems to fall at once. So the project that this flatters most is left at its
     least time, and the others are planned again, for as long as there is such a project.
     """
-    best, flattered = _over_hulls(problem, plan, staff, rows, must_do)
+    best, flattered = _over_hulls(problem, plan, staff, rows, must_do, effort)
     bound = best.plan.lower_bound
     least = None
     for _ in range(min(_MOST_LEFT_OUT, _WORK // (20 * len(rows)))):
@@ -243,7 +281,7 @@ def scheduled(problem: Problem, plan: Plan, staff: Staff, rows: Ints, must_do: I
         problem = replace(
             problem, high=np.where(np.arange(len(rows)) == flattered, problem.low, problem.high)
         )
-        other, flattered = _over_hulls(problem, problem.solve(), staff, rows, must_do)
+        other, flattered = _over_hulls(problem, problem.solve(), staff, rows, must_do, effort)
         if (cost := problem.pool.costs(other.plan.times).sum()) < least:
             best = other._replace(plan=other.plan._replace(lower_bound=bound))
             least = cost
@@ -251,7 +289,7 @@ def scheduled(problem: Problem, plan: Plan, staff: Staff, rows: Ints, must_do: I
 
 
 def _over_hulls(
-    problem: Problem, plan: Plan, staff: Staff, rows: Ints, must_do: Ints
+    problem: Problem, plan: Plan, staff: Staff, rows: Ints, must_do: Ints, effort: float
 ) -> tuple[Schedule, int | None]:
     """A schedule, and the project whose cost in it lies farthest above its hull, if any does by much."""
     lengths = staff.least.copy()
@@ -265,19 +303,25 @@ def _over_hulls(
             return Schedule(plan, starts, np.zeros(len(rows), bool)), None
 
     search = _Search(problem, staff, rows)
-    relaxed = max(search.refined(search.by_deadlines()), key=lambda solution: solution.bound)
-    tried = []
-    for order, rota in itertools.islice(
-        search.orders(relaxed.lengths, must_do), int(np.clip(_WORK // len(rows), 4, _MOST_ORDERS))
-    ):
+    relaxed = max(search.refined(search.relaxation()), key=lambda solution: solution.bound)
+    tried: list[tuple[float, Ints, Rota, _Solved]] = []
+
+    def is_close_with(order: Ints, rota: Rota) -> bool:
         if solution := search.solve(search.in_turn(order, rota)):
-            tried.append((problem.pool.costs(search.kept(solution, rota)[1]).sum(), order, rota, solution))
-            if tried[-1][0] - relaxed.cost < _CLOSE * relaxed.cost:
-                break
-    _, order, rota, first = min(tried, key=lambda each: each[0])
+            tried.append((search.cost_of(solution, rota), order, rota, solution))
+            tried.sort(key=lambda each: each[0])
+        return bool(tried) and tried[0][0] - relaxed.cost < _CLOSE * relaxed.cost
+
+    if not any(is_close_with(*each) for each in search.orders(relaxed.lengths, must_do)):
+        # Prices of the budget depend on the order, so the search is made at those of the bound too.
+        has_prices = relaxed.prices[: 1 + len(problem.capacities)].any()
+        for prices in (relaxed.prices, None) if has_prices else (None,):
+            _, order, _, start = tried[0]
+            start = start if prices is None else start._replace(prices=prices)
+            is_close_with(*search.annealed(order, start, effort))
+    _, order, rota, first = tried[0]
     solution = min(
-        [first, *search.refined(search.in_turn(order, rota))],
-        key=lambda each: problem.pool.costs(search.kept(each, rota)[1]).sum(),
+        [first, *search.refined(search.in_turn(order, rota))], key=lambda each: search.cost_of(each, rota)
     )
     starts, times = search.kept(solution, rota)
     price, *teams = solution.prices[: 1 + len(problem.capacities)]

@@ -141,23 +141,30 @@ class Source:
 
 
 def _with_the_gate(answer: Answer, source: Source, project: "Project | None") -> Answer:
-    """The same answer, with the verdict of the project's review as a warning if that is not ready."""
+    """The same answer, with warnings of what the project's review knows: goals that fail, and earlier releases."""
     if project is None or isinstance(answer, Groups):
         return answer
     keys = project.keys_for("forecast")
-    if "period" not in keys or not (project.goals or keys.keys() & {"max_failures", "max_open"}):
+    if "period" not in keys or not (project.goals or keys.keys() & {"max_failures", "max_open", "releases"}):
         return answer
-    from relgrid.engine.analyses.review.wording import unmet_goals
+    from relgrid.engine.analyses.review.wording import unmet_goals, with_earlier_releases
     from relgrid.engine.results.result import Diagnostic
 
     reading = {"by": source.by, "group": source.group} | source.reading
-    review: Any = engine.review(project.path, **reading, weeks=0)
-    if isinstance(review, Groups) or review.verdict == "ready":
-        return answer
-    command = shlex.join(["relgrid", "forecast", str(project.path)])
-    warning = Diagnostic("goals-not-met", f"{unmet_goals(review)} See: {command}")
+    try:
+        review: Any = engine.review(project.path, **reading, weeks=0)
+    except InputError as error:
+        warnings = [Diagnostic("no-review", "The project's goals could not be judged. " + error.message)]
+    else:
+        if isinstance(review, Groups):
+            return answer
+        see = f" See: {shlex.join(['relgrid', 'forecast', str(project.path)])}"
+        fails = review.verdict not in (None, "ready")
+        warnings = [Diagnostic("goals-not-met", unmet_goals(review) + see)] if fails else []
+        if review.overall.earlier_releases:
+            warnings.append(Diagnostic("earlier-releases", with_earlier_releases(review)))
     own: Any = answer
-    return replace(own, diagnostics=[warning, *own.diagnostics])
+    return replace(own, diagnostics=[*warnings, *own.diagnostics])
 
 
 def command_for(

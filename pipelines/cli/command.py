@@ -44,7 +44,7 @@ class CheckedCommand(TyperCommand):
         words = list(args)
         given = self._every_value(ctx, words)
         if "help" not in given and (project := project_files.project_among(given)):
-            project_files.take_defaults(project, self, ctx, self.every_command)
+            project_files.take_defaults(project, self, ctx, given, self.every_command)
         try:
             rest = super().parse_args(ctx, args)
         except typer.BadParameter as error:

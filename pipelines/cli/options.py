@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from relgrid.engine.data import read_failures, read_table
+from relgrid.engine.data import read_failures
 from relgrid.engine.data.doubts import UNMATCHED_FILTER
 from relgrid.engine.data.options import ReadOptions
 from relgrid.engine.errors import InputError
@@ -120,25 +120,6 @@ def assignments(words: Iterable[str], form: str) -> dict[str, str]:
             raise InputError(f"{name} is given twice, as '{given[name]}' and as '{value}'. Give it once.")
         given[name] = value
     return given
-
-
-def named_numbers(
-    path: Path, name: str, quantity: str, column: int = 1, blanks: bool = False
-) -> dict[str, float]:
-    """From a table with a number for each name in its first column."""
-    table = read_table(path)
-    if len(table.names) < 2:
-        raise InputError(f"{path} needs two columns: each {name}, and its {quantity}.")
-    rows = table.rows_by(0, name)
-    read = table.numbers(column)
-    numbers, rows = (
-        read.values.tolist(),
-        {key: row for key, row in rows.items() if not (blanks and read.blank[row])},
-    )
-    for row in rows.values():
-        if not numbers[row] >= 0:
-            raise InputError(f"{table.cite(column, row)}, but the {quantity} must be a number, 0 or more.")
-    return {key: numbers[row] for key, row in rows.items()}
 
 
 def note(text: str) -> None:

@@ -27,7 +27,7 @@ _GROUPS = (
 
 class _Checked(CheckedCommand):
     def every_command(self) -> Mapping[str, Any]:
-        return typer.main.get_command(whole_parser()).commands  # type: ignore[attr-defined,no-any-return]
+        return typer.main.get_command(whole_parser()).commands  # type: ignore[attr-defined]
 
 
 def _commands() -> Iterator[_Command]:

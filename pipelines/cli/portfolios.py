@@ -1,5 +1,6 @@
 """`relgrid portfolio`."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,22 +9,24 @@ import typer
 from relgrid.engine.catalogue import portfolio as limits
 from relgrid.engine.catalogue import release, version_up, warranty
 from relgrid.engine.catalogue.questions import FLOOR, RELEASED_AT
-from relgrid.engine.data import read_table
 from relgrid.engine.data.options import ReadKeywords
+from relgrid.engine.errors import no_effect
 from relgrid.engine.results.formatting import Json as JsonObject
 
 from ..studies.portfolios.options import EVERYONE, PortfolioOptions
+from .asking import Report
 from .executing import Running, execute, run_options
 from .options import (
     Json,
     analysis_options,
     assignments,
-    named_numbers,
+    note,
     parameter_options,
     reading_options,
     repeated,
     warn,
 )
+from .project_files import project_of
 
 if TYPE_CHECKING:
     from ..execution.job import Job
@@ -35,6 +38,7 @@ _OF_ALL_DECISIONS = (
     limits.TESTED,
     *FLOOR,
     limits.MAX_FAILURES,
+    limits.MAX_TESTERS,
     *warranty.COSTS,
     warranty.CAP,
     RELEASED_AT,
@@ -45,16 +49,10 @@ _NAMES = [p.name for p in _OF_ALL_DECISIONS]
 _PARAMETERS = [_OF_ALL_DECISIONS[_NAMES.index(name)] for name in dict.fromkeys(_NAMES)]
 
 
-def _read_teams(path: Path) -> tuple[JsonObject, JsonObject]:
-    """The capacities and the testers. The second column is a capacity, unless it is called testers."""
-    names = [name.strip().lower() for name in read_table(path).names]
-    if "testers" not in names[1:]:
-        return named_numbers(path, "team", "capacity"), {}
-    capacities, testers = (
-        named_numbers(path, "team", name, names.index(name), blanks=True) if name in names else {}
-        for name in ("capacity", "testers")
-    )
-    return capacities, testers
+def _read(teams: Path) -> tuple[JsonObject, JsonObject]:
+    from ..studies.portfolios.teams import read_teams
+
+    return read_teams(teams)
 
 
 def _override(from_file: JsonObject, given: dict[str, str], flag: str) -> None:
@@ -64,9 +62,14 @@ def _override(from_file: JsonObject, given: dict[str, str], flag: str) -> None:
     from_file.update(given)
 
 
+def _split(words: list[str]) -> list[str]:
+    """Words such as a=1,b=2, one by one."""
+    return [each for word in words for each in re.split(r"(?<=\d),(?=[^=]*=)", word)]
+
+
 def _team_options(teams: Path | None, capacity_words: list[str], tester_words: list[str]) -> JsonObject:
     """The options `capacities` and `testers`, from the file of --teams and the words of --capacity and --testers."""
-    capacities, testers = _read_teams(teams) if teams else ({}, {})
+    capacities, testers = _read(teams) if teams else ({}, {})
     _override(capacities, assignments(capacity_words, "TEAM=X"), "--capacity")
     by_team = [word for word in tester_words if "=" in word]
     _override(testers, assignments(by_team, "TEAM=N"), "--testers")
@@ -74,7 +77,7 @@ def _team_options(teams: Path | None, capacity_words: list[str], tester_words: l
         testers[EVERYONE] = shared[-1]
     if len(set(shared)) > 1:
         warn(repeated("--testers without a team", [f"'{word}'" for word in shared]))
-    return {"capacities": capacities, "testers": testers}
+    return {"capacities": capacities, "testers": testers or None}
 
 
 @analysis_options(PortfolioOptions)
@@ -86,7 +89,8 @@ def portfolio(
     projects: Annotated[
         Path,
         typer.Argument(
-            metavar="PROJECTS", help="A row per project, a workbook with a sheet for each, or see --by."
+            metavar="PROJECTS",
+            help="A row per project, a workbook with a sheet for each, a project file, or see --by.",
         ),
     ],
     *,
@@ -106,6 +110,7 @@ def portfolio(
     running: Running,
     parameters: dict[str, float],
     reading: ReadKeywords,
+    report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Run `relgrid portfolio`. Its help, and the flags that need no parsing of their own, come from its options."""
@@ -113,12 +118,21 @@ def portfolio(
     from ..studies.portfolios.job import Request
 
     arguments = options | _team_options(teams, capacity or [], testers or [])
+    if "field_costs" in options:
+        arguments["field_costs"] = assignments(_split(options["field_costs"]), "VALUE=X")
 
     def make_job(spread: "Spread | None") -> "Job":
         asked = PortfolioOptions.of(arguments)
         return job_for(Request(projects, asked, parameters, reading, running.get("threads"), spread))
 
-    execute(context, make_job, running, as_json)
+    if report is not None and running["dry_run"]:
+        warn(no_effect("--report", "a dry run makes no plan"))
+    if (run := execute(context, make_job, running, as_json)) is not None and report is not None:
+        from ..reports import page
+
+        project = project_of(context)
+        page.write(run, report, run.manifest["command"], project.title if project else "")
+        note(f"Wrote {report}.")
 
 
 COMMANDS = {"portfolio": portfolio}

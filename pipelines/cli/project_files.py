@@ -1,7 +1,7 @@
 """A project file in the place of a command's FILE. Its keys become the defaults of the command's flags."""
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -11,6 +11,7 @@ from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.results.formatting import Json
 
 from .executing import Running
+from .options import warn
 
 if TYPE_CHECKING:
     from relgrid.engine.data.projects import Project
@@ -70,10 +71,8 @@ def _check_names(project: "Project", own: dict[str, Any], commands: EveryCommand
     every = {key: None for flags in by_command.values() for key in flags}
     for key in project.options:
         if key not in every:
-            raise unknown("key", key, ["title", "data", "goals", *own, *every], where)
+            raise unknown("key", key, ["title", "data", "goals", *own, *every, *by_command], where)
     for command, keys in project.sections.items():
-        if command not in by_command:
-            raise unknown("table", command, ["data", "goals", *by_command], where)
         for key in keys.keys() - by_command[command].keys():
             raise unknown("key", key, by_command[command], f" under [{command}]{where}")
 
@@ -93,19 +92,31 @@ def _words(project: "Project", key: str, value: object, option: Any, is_path: bo
             wanted = "true or false" if option.is_flag else "a value, and not true or false"
             raise InputError(f"{key} = {item!r:.60} in {project.path}: give {wanted}.")
         is_named_file = is_path or (key == "model" and is_file(str(item)))
+        is_named_file |= key == "holidays" and project.beside(item).is_file()
         yield item if option.is_flag else str(project.beside(item) if is_named_file else item)
 
 
-def take_defaults(project: "Project", command: Any, context: Any, commands: EveryCommand) -> None:
-    """Make a project's keys the defaults of a command's flags. Those of other commands are passed over."""
+def _columns(conditions: Iterable[str]) -> set[str]:
+    return {str(condition).partition("=")[0].strip(" !").casefold() for condition in conditions}
+
+
+def take_defaults(
+    project: "Project", command: Any, context: Any, given: Json, commands: EveryCommand
+) -> None:
+    """Make a project's keys the defaults of a command's flags, beside those `given`. It passes over others' keys."""
     own = _flags(command)
     _check_names(project, own, commands)
-    keys = project.keys_for(command.name)
+    splits_otherwise = (
+        "by" in given.keys() | project.sections.get(command.name, {}).keys() and "group" not in given
+    )
+    is_regrouped = "group" not in own or splits_otherwise
+    keys = project.keys_without_its_group(command.name) if is_regrouped else project.keys_for(command.name)
     keys = {name: keys[other] for name, other in _SAME_MEANING.items() if other in keys} | keys
-    if "group" in keys and "group" not in own:
-        keys = {key: value for key, value in keys.items() if key != "by"} | {
-            "where": project.reading_of_one.get("where", [])
-        }
+    if "where" in given and (lost := _columns(keys.get("where", ())) - _columns(given["where"])):
+        columns = ", ".join(sorted(lost))
+        warn(
+            f"--where replaces the whole filter of {project.path}, so its condition on {columns} is dropped."
+        )
     defaults, parameters = {}, inspect.signature(command.callback).parameters
     for key in keys.keys() & own.keys():
         words = list(

@@ -24,14 +24,14 @@ def _export_named(name: str, data: Path | None) -> Path | None:
     return Path(name) if ("." in name or "/" in name) and not is_file(name) else None
 
 
-def _start_project(export: Path, out: Path | None, overwrite: bool) -> Statement:
+def _start_project(export: Path, sheet: str | None, out: Path | None, overwrite: bool) -> Statement:
     from ..studies.project_starters import project_text
     from ..studies.starters import write_new
 
     out = out or Path(export.name.split(".")[0] + ".toml")
     if not is_project(out.name):
         raise InputError(f"--out {out} must end in .toml, by which commands know a project file.")
-    text, warnings = project_text(export, out)
+    text, warnings = project_text(export, sheet, out)
     write_new({out: text.encode()}, overwrite)
     command = shlex.join(["relgrid", "forecast", str(out)])
     return Statement(f"Wrote {out}. Set its goals, and run: {command}", [], {"files": [str(out)]}, warnings)
@@ -48,6 +48,9 @@ def init(
     *,
     kind: Annotated[str, typer.Option(metavar="NAME", help="sweep, sensitivity or simulate.")] = "sweep",
     data: Annotated[Path | None, typer.Option(metavar="FILE", help="Failure data for the study.")] = None,
+    sheet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For an export: the workbook's sheet.")
+    ] = None,
     model: Model = None,
     system: System = None,
     out: Annotated[
@@ -68,8 +71,10 @@ def init(
         }
         for flag in (flag for flag, is_given in of_a_study.items() if is_given):
             warn(no_effect(flag, "it is for a study of a function, and this is a project file"))
-        emit(_start_project(export, out, overwrite), as_json)
+        emit(_start_project(export, sheet, out, overwrite), as_json)
         return
+    if sheet is not None:
+        warn(no_effect("--sheet", "it is for the project file of an export"))
     entry = described(function, system, model)
     files = {
         key: Path(name) for key, name in (("function", function), ("model", model)) if name and is_file(name)

@@ -7,12 +7,13 @@ import typer
 
 from relgrid import engine
 from relgrid.engine.analyses.version_up.options import VersionUpOptions
+from relgrid.engine.data.named_numbers import named_numbers
 from relgrid.engine.data.options import UNEVEN
 from relgrid.engine.errors import InputError
 from relgrid.engine.results.formatting import Json as JsonObject
 
 from .asking import Report, Source
-from .options import File, Json, analysis_options, named_numbers, note, read, reading_options
+from .options import File, Json, analysis_options, note, read, reading_options
 
 PreviousSince = Annotated[
     str | None,

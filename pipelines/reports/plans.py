@@ -11,8 +11,9 @@ from relgrid.engine.results.formatting import Json, about, printable
 from relgrid.engine.results.tables import Table, first_of
 
 from ..runs import plans
+from ..runs.plan_terms import BINDS, RISKS
 from ..runs.results import Run
-from .portfolios import BINDS, CHOSEN
+from .portfolios import CHOSEN
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -23,6 +24,7 @@ _INSTEAD = 500  # the rows shown where there are more
 _LEADING = (
     "project",
     "team",
+    "tester_days",
     "extra_time",
     "start_date",
     "date",
@@ -63,17 +65,29 @@ def _tables(title: str, rows: DataFrame, columns: Sequence[str]) -> list[Table]:
 
 def _who(run: Run, plan: DataFrame) -> Section:
     tested = plan[(plan["extra_time"] > 0) & (plan["extra_time"] < math.inf)]
-    tested = tested.sort_values("extra_time", ascending=False, kind="stable")
+    tested = tested.sort_values(
+        "saving" if "saving" in plan else "extra_time", ascending=False, kind="stable"
+    )
     text = "A project is tested for as long as that saves more in the field than it costs"
     text += " in the worst outcomes" if run.to_dict().get("worst") else ""
-    if price := run["shadow_price"]:
-        text += f", by at least {plans.amount(price)} for each unit of the budget"
+    unit, days = ("tester-day", run["days_per_unit"]) if "tester_days" in plan else ("unit of the budget", 1)
+    if price := run["shadow_price"] / days:
+        text += f", by at least {plans.amount(price)} for each {unit}"
     text += "."
     text += f" Times are in {run['unit']}." if run["unit"] else ""
     if "saving" in plan and (saving := plan["saving"].sum()) > 0:
-        text += f" In all, that saves {about(float(saving))} over releasing everything now."
-    columns = ("project", "extra_time", "saving", "failures", "failures_now", "binds")
-    tables = _tables("The longest tests", tested.assign(binds=tested["binds"].map(BINDS)), columns)
+        text += f" In all, that saves {about(float(saving))} over no more testing."
+    columns = (
+        "project",
+        "tester_days",
+        "extra_time",
+        "saving",
+        "goal_price",
+        "failures",
+        "failures_now",
+        "binds",
+    )
+    tables = _tables("The tests that save most", tested.assign(binds=tested["binds"].map(BINDS)), columns)
     return Section("Who gets the time, and why", text, ("allocation", "spread"), tables)
 
 
@@ -84,22 +98,28 @@ def _risks(run: Run, plan: DataFrame) -> Section:
         risky = plan[plan["risk"] != ""].sort_values(
             "failures" if "failures" in plan else "cost", ascending=False
         )
-        if len(flat := risky[risky["risk"].str.contains("no-growth")]):
-            said.append(
-                f"For {len(flat):,} of the projects, the data cannot show that testing lowers the failure rate. They "
-                f"bring {flat['failures'].sum() / (plan['failures'].sum() or 1):.0%} of the field failures expected."
-            )
         if unlikely := risky["risk"].str.contains("goal").sum():
             said.append(f"{unlikely:,} may well miss a floor or a goal.")
-        tables = _tables("The greatest risks", risky, ("project", "risk", "failures", "chance", "extra_time"))
+        tables = _tables(
+            "The greatest risks",
+            risky.assign(risk=risky["risk"].map(RISKS)),
+            ("project", "risk", "failures", "chance", "extra_time"),
+        )
     if count := run["projects"] - run["statuses"].get("ok", 0):
         said.append(f"{count:,} could not be planned, so the total lacks their cost.")
-    text = " ".join(said) or "No project is flagged. The plan is as good as its projects' curves."
+    text = (
+        " ".join(said)
+        if said or tables
+        else "No project is flagged. The plan is as good as its projects' curves."
+    )
     return Section("Risks", text, (), tables + plans.left_out_tables(run.to_dict()))
 
 
 def _more_budget(summary: Json) -> Section:
-    if summary.get("worst"):
+    has_budget = summary["budget"] is not None and not summary.get("ship")
+    if not has_budget:
+        text = ""
+    elif summary.get("worst"):
         text = (
             f"One more unit would take about {plans.amount(summary['shadow_price'])} off the worst outcomes."
         )
@@ -107,11 +127,14 @@ def _more_budget(summary: Json) -> Section:
         text = f"One more unit would save {plans.amount(summary['shadow_price'])}, and each further one less."
     else:
         text = f"Nothing: the plan uses {about(summary['budget_used'])}, and has no use for more."
+    text += f" {plans.one_more_tester(summary)}"
     if waiting := summary["binds"].get("testers"):
-        text += f" {waiting:,} of the projects would gain from more testers or later deadlines."
+        text += f" The testers hold back {waiting:,} of the projects."
     rows = [{_label(name): value for name, value in row.items()} for row in summary.get("more_budget", [])]
     tables = first_of("", plans.rounded(rows), len(rows))
-    return Section("What more budget would buy", text, ("budget",), tables)
+    return Section(
+        f"What more {'budget' if has_budget else 'testing'} would buy", text.strip(), ("budget",), tables
+    )
 
 
 def sections(run: Run, plan: DataFrame) -> Iterator[Section]:
@@ -125,7 +148,7 @@ def sections(run: Run, plan: DataFrame) -> Iterator[Section]:
     yield _more_budget(summary)
     if "changes" in summary:
         yield Section("What has changed", plans.changes(summary), (), plans.changes_tables(summary))
-    yield Section("Timeline", "", ("timeline", "load"))
+    yield Section("Timeline", "", ("timeline", "rota", "load"))
     yield Section("In numbers", "", (), plans.totals_tables(summary))
 
 

@@ -10,6 +10,8 @@ import numpy as np
 
 from relgrid.engine.values import Mask
 
+from ..runs import rotas
+from ..runs.plan_terms import BINDS
 from ..runs.results import Run
 from .canvas import (
     BLUE,
@@ -37,17 +39,7 @@ _BINS = 40
 _MOST_TEAMS = len(COLOURS)
 _MOMENTS = 400
 _NO_TEAM = "no team"
-BINDS = {
-    "budget": "held back by the budget",
-    "team": "held back by its team",
-    "optimum": "at its own optimum",
-    "deadline": "at its deadline",
-    "floor": "kept on by its floor",
-    "minimum": "at its minimum time",
-    "tested": "tested enough already",
-    "testers": "held back by the testers",
-}
-_COLOURS = dict(zip(BINDS, (*COLOURS, GREY, INK), strict=True))
+_COLOURS = dict(zip(BINDS, (*COLOURS, GREY, INK, "#7f3c8d", "#8c6d31", "#008080"), strict=True))
 CHOSEN = {
     "release": ("extra_time", "further testing"),
     "warranty": ("period", "free period"),
@@ -126,7 +118,10 @@ def _against_budget(run: Run) -> Plot:
     axes.set(xlabel="budget (burn × time)", ylabel="total expected cost")
     legend(figure, 4)
     caption = "The slope is what one more unit of budget would save."
-    if "testers" in run.to_dict() or any("testers" in team for team in run["teams"].values()):
+    if run.to_dict().get("ship"):
+        axes.set_xlabel(literal(f"testers × {run['unit'] or 'days'}"))
+        caption = "The slope is what more time of the testers would save, within each project's max_testers."
+    elif run.to_dict().get("testers") or any("testers" in team for team in run["teams"].values()):
         caption += (
             " The line and the splits leave out that projects wait for testers, so they may be out of reach."
         )
@@ -136,6 +131,8 @@ def _against_budget(run: Run) -> Plot:
 def _clock(run: Run) -> Clock:
     """The plan's clock, whose time 0 is its start."""
     start = run.to_dict().get("start")
+    if any(week["working_days"] < 7 for week in run.to_dict().get("weeks", [])[1:-1]):
+        return Clock(f"working {run['unit'] or 'days'} from {start}")
     return Clock(run["unit"] or "days", datetime.fromisoformat(start)) if start else Clock(run["unit"])
 
 
@@ -166,7 +163,7 @@ def _timeline(run: Run, tests: DataFrame) -> Plot:
     legend(figure)
     waits = (
         "A project waits until its testers are free."
-        if "testers" in run.to_dict() or tests["start"].any()
+        if run.to_dict().get("testers") or tests["start"].any()
         else ""
     )
     return Plot("timeline", figure, f"Each bar ends in a release. {waits}")
@@ -198,7 +195,31 @@ def _load(run: Run, tests: DataFrame) -> Plot:
     return Plot("load", figure, "A dotted line is all the testers there are.")
 
 
+def _rota(run: Run, tests: DataFrame) -> Plot:
+    """For projects that ship together: the people on each in each week."""
+    shown = tests.nlargest(_MOST_BARS, "rota_days")
+    people = rotas.people_by_week(run.to_dict(), shown)
+    figure, (axes,) = panels(f"People by week{_title_suffix(shown, tests)}", height=1.5 + 0.24 * len(shown))
+    places = rows_named(axes, list(shown["project"]))
+    weeks = np.arange(people.shape[1])
+    axes.pcolormesh(
+        weeks, places, people, cmap="Blues", vmin=0, vmax=2 * max(people.max(), 1), shading="nearest"
+    )
+    for row, week in np.argwhere(people) if len(weeks) <= _MOST_BARS else ():
+        axes.text(week, places[row], f"{people[row, week]:g}", ha="center", va="center", fontsize=8.5)
+    ticks = weeks[:: -(-len(weeks) // 5)]
+    axes.set_xticks(ticks, [run["weeks"][week]["start"][5:] for week in ticks])
+    axes.set(xlabel="the week from", xlim=(-0.5, len(weeks) - 0.5))
+    axes.grid(False)
+    return Plot(
+        "rota", figure, "Each person stays on one project for a week. The workbook has every project."
+    )
+
+
 def _schedule_plots(run: Run, tests: DataFrame) -> Iterator[Plot]:
+    if "testers_by_week" in tests:
+        yield _rota(run, tests)
+        return
     is_staffed = "start" in tests
     tests = tests if is_staffed else tests.assign(start=0.0, end=tests["extra_time"])
     tests = tests if "team" in tests else tests.assign(team="")
@@ -212,6 +233,8 @@ def of_run(run: Run) -> Iterator[Plot]:
     plan = run.to_pandas()
     unit = literal(run["unit"] or "time units")
     column, noun = CHOSEN[run["decision"]]
+    if "tester_days" in plan:
+        column, unit = "tester_days", "tester-days"
     tests = plan[(plan[column] > 0) & np.isfinite(plan[column])]
     plan = plan[(plan["status"] == "ok") & np.isfinite(plan[column])]
     if len(tests) > _MOST_BARS:

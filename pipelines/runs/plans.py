@@ -10,12 +10,14 @@ _OPTIMAL = 1e-9  # a gap below this is rounding
 _COLUMNS = (
     "project",
     "team",
+    "tester_days",
     "extra_time",
     "start_date",
     "date",
     "saving",
     "cost",
     "chance",
+    "goal_price",
     "binds",
     "risk",
 )
@@ -56,33 +58,88 @@ def _proof(gap: float) -> str:
 
 
 def _why_none(binds: Json) -> str:
-    if binds.keys() & {"budget", "team", "testers"}:
+    if binds.keys() & {"budget", "team", "testers", "after", "max_testers"}:
         return "the limits leave no room to test"
     return "no deadline leaves time to test" if "deadline" in binds else "more testing would not pay"
 
 
+def leading_rows(summary: Json) -> list[Json]:
+    """The tested projects that save most. A summary of an earlier release has only those that are tested longest."""
+    return list(summary.get("most_saving", summary.get("most_tested")) or ())
+
+
+def _effort(row: Json, summary: Json) -> str:
+    """What one project gets, and what that saves or costs."""
+    name, saving = printable(row["project"]), row.get("saving")
+    gets = f"{name} for {amount(row['extra_time'])} more {printable(summary['unit'] or 'time units')}"
+    if "tester_days" in row:
+        gets = f"{name} for {amount(row['tester_days'])} tester-days"
+    if saving is None or math.isnan(saving):
+        return gets
+    return f"{gets} ({'saves' if saving > 0 else 'required, and costs'} {amount(abs(saving))})"
+
+
+def _untested(summary: Json) -> str:
+    """The sentence on the planned projects that get no testing, if there are any."""
+    count = summary.get("projects_untested", summary["statuses"].get("ok", 0) - summary["projects_tested"])
+    if count <= 0:
+        return ""
+    rest = f"remaining {count:,}" if count > 1 else "remaining one"
+    if summary.get("ship") or summary.get("has_links"):
+        return f"The {rest} get{'s' * (count == 1)} no more testing."
+    return f"Release the {rest} now."
+
+
 def decision(summary: Json) -> str:
-    """What to do, in a sentence."""
+    """What to do, in sentences. They lead with the tests that save most."""
     if summary.get("most_tested") is None or summary["total_cost"] is None or is_inconsistent(summary):
         return ""
+    opening = ""
+    if ship := summary.get("ship"):
+        opening = f"All projects ship on {ship}, after {summary['working_days']:,} working days. "
     if not (count := summary["projects_tested"]):
-        return f"Release every planned project now: {_why_none(summary['binds'])}."
-    first, *others = (
-        f"{printable(row['project'])} for {amount(row['extra_time'])}" for row in summary["most_tested"]
-    )
-    named = [f"{first} more {printable(summary['unit'] or 'time units')}", *others]
-    named = (
-        named if count <= _NAMED + 1 else [*named[:_NAMED], f"{count - _NAMED:,} others for shorter times"]
-    )
-    rest = summary["statuses"].get("ok", 0) - count
-    release = (
-        f"; release the remaining {rest:,} now"
-        if rest > 1
-        else "; release the remaining one now"
-        if rest > 0
-        else ""
-    )
-    return f"Test {', '.join(named[:-1])}{' and ' if others else ''}{named[-1]}{release}."
+        advice = "Test none of them further" if ship else "Release every planned project now"
+        return f"{opening}{advice}: {_why_none(summary['binds'])}."
+    *others, last = (_effort(row, summary) for row in leading_rows(summary)[: _NAMED + (count == _NAMED + 1)])
+    sentences = [f"{opening}Test {', '.join(others)}{' and ' * bool(others)}{last}."]
+    if (more := count - len(others) - 1) > 0:
+        order = ", and none of them saves more" if "most_saving" in summary else ""
+        sentences.append(f"Another {more:,} are tested too{order}.")
+    return " ".join(filter(None, [*sentences, _untested(summary)]))
+
+
+def _is_limited(value: float | None) -> bool:
+    return value is not None and math.isfinite(value)
+
+
+def one_more_tester(summary: Json) -> str:
+    """What a further tester would save, and in which team. It is empty for a plan without testers."""
+    values = {name: team.get("tester_value") for name, team in summary.get("teams", {}).items()}
+    values = {
+        name: value
+        for name, value in (values | {"": summary.get("tester_value")}).items()
+        if _is_limited(value)
+    }
+    if not values:
+        return ""
+    team = max(values, key=values.__getitem__)
+    if values[team] <= _OPTIMAL * summary["total_cost"]:
+        return "One more tester would save nothing."
+    where = f" in {printable(team)}{', which is the most of any team' * (len(values) > 1)}" if team else ""
+    return f"One more tester would save {amount(values[team])}{where}."
+
+
+def _further_prices(summary: Json) -> list[str]:
+    """Sentences on what whole people, the goals and a further tester come to."""
+    said = []
+    if (rota := summary.get("rota")) and summary["projects_tested"]:
+        change = rota["rounding_cost"]
+        same = abs(change) <= _OPTIMAL * summary["total_cost"]
+        more = "the same" if same else f"{amount(abs(change))} {'more' if change > 0 else 'less'}"
+        said.append(f"In whole people by week, it costs {more}.")
+    if (price := summary.get("goals_price")) is not None:
+        said.append(f"Enforcing the goals costs {amount(price) if price else 'nothing'}.")
+    return [*said, one_more_tester(summary)]
 
 
 def cost(summary: Json) -> str:
@@ -104,14 +161,18 @@ def cost(summary: Json) -> str:
     opening = f"The plan for {_planned(summary)} costs {about(summary['total_cost'])}{spread}"
     if share := summary.get("worst"):
         usual = summary["usual_plan"]
-        return (
-            f"{opening}. The worst {100 * share:g}% of outcomes average {about(summary['worst_cost'])}, which {proof}. "
-            f"For the cheapest plan found, these are {about(usual['total_cost'])} and {about(usual['worst_cost'])}."
+        said = [
+            f"{opening}. The worst {100 * share:g}% of outcomes average {about(summary['worst_cost'])}, which {proof}.",
+            f"For the cheapest plan found, these are {about(usual['total_cost'])} and {about(usual['worst_cost'])}.",
+        ]
+    else:
+        said = [f"{opening}, and {proof}."]
+    if not (share or summary.get("ship")) and _is_limited(summary["budget"]):
+        price = summary["shadow_price"]
+        said.append(
+            f"One more unit of budget would save {amount(price)}." if price else "More budget would not help."
         )
-    worth = f"One more unit of budget would save {amount(summary['shadow_price'])}."
-    if not summary["shadow_price"]:
-        worth = "" if summary["budget"] is None else "The budget does not bind."
-    return f"{opening}, and {proof}. {worth}".rstrip()
+    return " ".join(filter(None, [*said, *_further_prices(summary)]))
 
 
 def changes(summary: Json) -> str:
@@ -191,6 +252,8 @@ def totals_tables(summary: Json) -> list[Table]:
         }
         tables.append(Table("", [], list(rounded([totals])[0].items())))
     teams = [{"team": name, **team} for name, team in summary.get("teams", {}).items()]
+    for team in (team for team in teams if not _is_limited(team["capacity"])):
+        team["capacity"] = team["shadow_price"] = None  # without a capacity, its price says nothing
     return tables + first_of("Teams", rounded(teams[:15]), len(teams))
 
 
@@ -205,8 +268,8 @@ def tables(summary: Json) -> list[Table]:
     """Every table that is printed for a portfolio."""
     if summary.get("most_tested"):
         plan = first_of(
-            "Further testing, the longest first",
-            rounded(summary["most_tested"], _COLUMNS),
+            f"Further testing, the {'greatest saving' if 'most_saving' in summary else 'longest'} first",
+            rounded(leading_rows(summary), _COLUMNS),
             summary["projects_tested"],
         )
     else:

@@ -121,8 +121,12 @@ class Run(Answer):
         )
         said = [("answer", self.sentence), *(("warning", warning) for warning in self.warnings)]
         inputs = ((f"input: {name}", value) for name, value in self.stored_summary["inputs"].items())
-        title = "plan" if self.kind == "portfolio" else "results"
-        return workbooks.write(pieces, Path(path), title, [*said, *figures, *inputs])
+        if self.kind != "portfolio":
+            return workbooks.write(pieces, Path(path), "results", [*said, *figures, *inputs])
+        from .plan_sheets import sheets_of
+
+        further = sheets_of(self.to_dict(), self.to_pandas())
+        return workbooks.write(pieces, Path(path), "plan", [*said, *figures, *inputs], further)
 
 
 def open_run(folder: str | PathLike[str]) -> Run:

@@ -53,6 +53,7 @@ def read(path: Path, as_stored: bool = False) -> pyarrow.Table:
             "risk",
             "date",
             "start_date",
+            "testers_by_week",
             "verdict",
             "method",
             "parameter",

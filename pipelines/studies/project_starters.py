@@ -63,8 +63,10 @@ def _gravest(categories: dict[str, Counter[str]]) -> tuple[str, str] | None:
     return None
 
 
-def _data_lines(file: str, data: Failures | None, categories: dict[str, Counter[str]]) -> Iterator[str]:
-    keys = [f"file = {_quoted(file)}"]
+def _data_lines(
+    file: str, sheet: str | None, data: Failures | None, categories: dict[str, Counter[str]]
+) -> Iterator[str]:
+    keys = [f"file = {_quoted(file)}" + (f", sheet = {_quoted(sheet)}" if sheet else "")]
     yield f"data = {{ {keys[0]} }}"
     if categories:
         name = next((name for name in categories if "version" in name.lower()), next(iter(categories)))
@@ -90,9 +92,9 @@ def _goal_lines(data: Failures | None, categories: dict[str, Counter[str]]) -> I
         yield from ["", "# [[goals]]", '# name = "Few open bugs"', "# max_open = 50"]
 
 
-def project_text(export: Path, path: Path) -> tuple[str, list[str]]:
+def project_text(export: Path, sheet: str | None, path: Path) -> tuple[str, list[str]]:
     """A project file for an export, to be kept at `path`; and a warning if the export needs reading options."""
-    table = read_table(export)
+    table = read_table(export, sheet)
     categories = _categories(table)
     warnings: list[str]
     try:
@@ -128,7 +130,7 @@ def project_text(export: Path, path: Path) -> tuple[str, list[str]]:
         "# field_cost = 2000  # of a repair after release",
         f"# warranty = {6 * period:g}  # how long repairs are paid after release",
         "",
-        *_data_lines(Path(os.path.relpath(export, path.parent)).as_posix(), data, categories),
+        *_data_lines(Path(os.path.relpath(export, path.parent)).as_posix(), sheet, data, categories),
         "",
         printable(f"# Columns: {', '.join(_quoted(name.strip()) for name in dict.fromkeys(table.names))}"),
         *(["# The values to filter by, each with its rows:"] if categories else []),

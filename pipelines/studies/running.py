@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from relgrid.engine.data.options import ReadKeywords
     from relgrid.engine.models.registry import Names
 
+    from .portfolios.options import Holidays
+
 Folder = str | PathLike[str]
 
 
@@ -237,6 +239,13 @@ def portfolio(
     start: str | date | None = None,
     deadline: str | date | None = None,
     earliest: str | date | None = None,
+    ship: str | date | None = None,
+    workweek: str | None = None,
+    holidays: Holidays | None = None,
+    enforce_goals: bool = False,
+    confidence: float = 0.9,
+    field_cost_by: str | None = None,
+    field_costs: Mapping[str, float] | None = None,
     worst: float | None = None,
     previous: Folder | None = None,
     decision: str = "release",
@@ -268,6 +277,12 @@ def portfolio(
         testers: The people who can test at any one moment: one number for all projects, or one for each team.
         start: The plan's first day. By default it is the end of the data, or else today.
         deadline, earliest: The last and the first date of release, for the projects that have none of their own.
+        ship: The day on which all projects are released. The testers are then shared over the days until it.
+        workweek: The working days, such as "mon-fri". By default every day is one.
+        holidays: Days without testing: dates, ranges such as "2025-12-24..2026-01-01", or files of dates.
+        enforce_goals: Whether each project is tested until its goal and floor have the chance `confidence`.
+        confidence: The chance below which a goal or a floor is at risk.
+        field_cost_by, field_costs: With `by`: a column such as a severity, and the field cost of some of its values.
         worst: Minimise the mean of this share of the outcomes, the dearest, such as 0.1.
         previous: The folder of an earlier plan. The result then says what has changed, and why.
         decision: release, warranty or version-up.

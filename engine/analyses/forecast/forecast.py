@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 Keywords = ParamSpec("Keywords")
 
 _PIECE = 32  # histories that pay for a thread
+_MANY = 0.25  # of the earlier releases
 _OF_A_GOAL = ("chance", "verdict", "ready_time", "ready_date")
 _OF_OPEN_BUGS = (
     "open_now",
@@ -169,11 +170,19 @@ class Forecast(Result):
         }
 
 
-def _has_passed(release: float | None, data: Failures) -> bool:
-    """Whether a release lies before the last day of the data."""
-    return release is not None and release + (data.units_per_day or 0.0) < data.observed_until * (
-        1 - ROUNDING
+def _against_precedent(forecast: Forecast) -> list[Diagnostic]:
+    """A diagnostic for a verdict of ready on a limit that many earlier releases broke."""
+    earlier, most = forecast.simulation.series.earlier, forecast.options.max_failures
+    if earlier is None or most is None or forecast.verdict != verdicts.READY:
+        return []
+    counts = earlier.whole_periods.values()
+    if (broken := sum(count > most for count in counts)) < _MANY * len(counts) or not broken:
+        return []
+    text = (
+        f"{broken} of {len(counts)} earlier releases had more than {most:,} failures in this period. The verdict "
+        "rests on this one's own history being calmer than theirs."
     )
+    return [Diagnostic("against-precedent", text)]
 
 
 def _diagnostics(forecast: Forecast) -> list[Diagnostic]:
@@ -197,9 +206,14 @@ def _diagnostics(forecast: Forecast) -> list[Diagnostic]:
     doubts += [
         each for each in simulation.estimate.cautions if not (series.earlier and each.code == FEW_FAILURES)
     ]
-    if options.release_date is not None and _has_passed(planned_release(series.data, options), series.data):
-        text = f"The date of release, {options.release_date}, has passed, so the period starts now."
+    planned = planned_release(series.data, options)
+    if planned is not None and planned < series.data.observed_until * (1 - ROUNDING):
+        text = (
+            f"The date of release, {options.release_date}, has passed. So the period starts at the end of the data, "
+            "and reports since the release do not count against it."
+        )
         doubts.append(Diagnostic("release-passed", text))
+    doubts += _against_precedent(forecast)
     if forecast.promised_failures is None:
         reason = f"a promise at that confidence needs {options.least_paths:,} paths"
         doubts.append(diagnostics.in_vain("confidence", reason))

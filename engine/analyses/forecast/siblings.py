@@ -78,7 +78,8 @@ class Siblings:
         others = self.uncut or self.groups
         times, their_times = (_release_times(groups, self.releases) for groups in (self.groups, others))
         if not (times or their_times):
-            raise unknown("group", next(iter(self.releases)), map(str, self.groups), " among the releases")
+            error = unknown("group", next(iter(self.releases)), map(str, self.groups), " among the releases")
+            raise InputError(error.message + " With releases, the groups must be the versions.")
 
         def series(name: str, data: Failures) -> Series:
             time, planned = times.get(name, math.nan), planned_release(data, options)

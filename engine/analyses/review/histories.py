@@ -9,19 +9,21 @@ from pathlib import Path
 from typing import Self
 
 from ...data import read_failures, readable_groups
+from ...data.cells.names import key
 from ...data.conditions import Fixes
+from ...data.doubts import EARLY_END
 from ...data.failures import ROUNDING, SECONDS, Failures
 from ...data.formats.files import open_table
 from ...data.formats.table import Table
 from ...data.options import make_options
 from ...data.timeline.window import from_first_report, without_failures
-from ...errors import InputError
+from ...errors import InputError, unknown
 from ...messages import Message, Option
 from ...results.formatting import Json
 from ..forecast.options import ForecastOptions
 from ..forecast.siblings import Siblings
 from ..forecast.simulation import Series
-from .overlap import Conditions, is_within
+from .overlap import Conditions, is_within, parsed
 
 WHOLE = ""
 """The name of the one group of data that is not split."""
@@ -52,13 +54,35 @@ def _split_by_version(export: Export, table: Table) -> Export:
         values = {
             value for values in table.values(table.find(column, Option("where")))[0] for value in values
         }
-        if value in values and len(values & names) > 1:
+        if len(values & names) > 1:
+            if value not in values:
+                raise unknown(
+                    "version", value, sorted(values), f" in {table.source}, which has no report of it"
+                )
             origin = read_failures(table, **export.reading).origin  # the version keeps its own clock
             others = [each for each in where if each != condition]
             reading = {"since": origin and str(origin)} | export.reading | {"where": others}
             return replace(export, reading=reading, by=column, group=value)
     remedy = Message("Give ", Option("by", "COLUMN"), ", or choose one of them with ", Option("where"), ".")
     raise InputError(Message(Option("releases"), " needs a history for each version. ", remedy))
+
+
+def _with_its_own_doubts(data: Failures, table: Table, reading: Json) -> Failures:
+    """A version that was split from the others, with the doubts that it has when it is read by itself."""
+    alone = read_failures(table, **reading)
+    doubts = tuple(doubt for doubt in alone.doubts if doubt.code != EARLY_END)
+    return replace(data, doubts=doubts, fixes=data.fixes._replace(doubts=alone.fixes.doubts))
+
+
+def _refuse_other_group(conditions: Conditions, export: Export) -> None:
+    """A goal's filter narrows the project's data, so it cannot choose another group."""
+    for condition in conditions if export.group is not None else ():
+        column, keeps, values = parsed(condition)
+        if column == key(str(export.by)) and (str(export.group).casefold() in values) != keeps:
+            raise InputError(
+                f"A goal counts {condition}, but the project's data has only {export.by}={export.group}. "
+                "A goal's `where` narrows that of the data."
+            )
 
 
 def _window_of(data: Failures, reading: Json) -> Json:
@@ -95,7 +119,7 @@ class Histories:
     def read(cls, export: Export, filters: Iterable[Conditions]) -> Self:
         """Open the file once, and read it under each filter."""
         table = open_table(export.file, make_options(export.reading))
-        export = _split_by_version(export, table)
+        asked, export = export, _split_by_version(export, table)
         own = make_options(export.reading).where or []
 
         def read(reading: Json, group: str | None) -> tuple[dict[str, Failures], dict[str, str]]:
@@ -104,11 +128,14 @@ class Histories:
             return readable_groups(table, export.by, group, reading)
 
         groups, unread = read(export.reading, export.group)
+        if export is not asked:
+            groups[str(export.group)] = _with_its_own_doubts(groups[str(export.group)], table, asked.reading)
         by_filter: dict[Conditions, Siblings] = {
             (): Siblings.with_releases(groups, table, export.reading, export.releases)
         }
         in_window = export.reading | _window_of(next(iter(groups.values())), export.reading)
         for conditions in dict.fromkeys(filter(None, filters)):
+            _refuse_other_group(conditions, export)
             reading = in_window | {"where": [*own, *conditions]}
             kept, lost = read(reading, None)
             for name in lost.keys() & groups.keys():
@@ -130,19 +157,23 @@ class Histories:
 
     def as_they_stood(self, ago: float) -> Self:
         """The same, so long ago."""
-        return replace(self, by_filter={key: own.as_they_stood(ago) for key, own in self.by_filter.items()})
+        return replace(
+            self, by_filter={where: own.as_they_stood(ago) for where, own in self.by_filter.items()}
+        )
 
     def series(self, options: ForecastOptions, threads: int | None) -> dict[Conditions, dict[str, Series]]:
         """For each filter, the groups that are asked for."""
         if self.export.by is None:
-            return {key: {WHOLE: Series(own.groups[WHOLE])} for key, own in self.by_filter.items()}
-        return {key: own.series(options, threads, self.export.group) for key, own in self.by_filter.items()}
+            return {where: {WHOLE: Series(own.groups[WHOLE])} for where, own in self.by_filter.items()}
+        return {
+            where: own.series(options, threads, self.export.group) for where, own in self.by_filter.items()
+        }
 
     def overlap(self, group: str, first: Conditions, second: Conditions) -> float:
         """The reports so far that meet both filters, over the geometric mean of those that meet each."""
         if is_within(first, second) and is_within(second, first):
             return 1.0
-        one, other = (self.by_filter[key].groups[group] for key in (first, second))
+        one, other = (self.by_filter[where].groups[group] for where in (first, second))
         both = float(min(one.faults, other.faults))
         if (pair := frozenset((first, second))) in self.shared:
             data = self.shared[pair].get(group)

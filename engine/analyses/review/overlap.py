@@ -24,8 +24,8 @@ _TOGETHER = 0.1  # the correlation of the rates under two filters that share no 
 _DRAWS = 20_000
 
 
-def _parsed(condition: str) -> tuple[str, bool, frozenset[str]]:
-    """Its column, whether it keeps or drops, and its values."""
+def parsed(condition: str) -> tuple[str, bool, frozenset[str]]:
+    """A condition's column, whether it keeps or drops, and its values."""
     column, _, values = condition.partition("=")
     listed = (value.strip().casefold() for value in values.removeprefix("=").split(","))
     return key(column.strip().removesuffix("!")), not column.strip().endswith("!"), frozenset(listed)
@@ -33,14 +33,14 @@ def _parsed(condition: str) -> tuple[str, bool, frozenset[str]]:
 
 def is_within(inner: Conditions, outer: Conditions) -> bool:
     """Whether the words alone show that every report that meets one filter meets the other."""
-    own = list(map(_parsed, inner))
+    own = list(map(parsed, inner))
     return all(
         any(
             (column, keeps) == (its_column, it_keeps)
             and (values <= its_values if keeps else values >= its_values)
             for column, keeps, values in own
         )
-        for its_column, it_keeps, its_values in map(_parsed, outer)
+        for its_column, it_keeps, its_values in map(parsed, outer)
     )
 
 

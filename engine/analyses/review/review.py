@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 
 from ...caching import cached_property
-from ...data.doubts import codes
+from ...data.doubts import UNCLEAR_RESOLUTION, codes
 from ...data.failures import Failures
 from ...data.options import is_project, make_options
 from ...data.projects import READING, Goal, Project
@@ -108,7 +108,7 @@ class Review(Result):
         owners: dict[Diagnostic, list[str]] = {}
         for name, forecast in self.goals.items():
             for diagnostic in forecast.diagnostics:
-                if diagnostic not in general:
+                if diagnostic not in general and diagnostic.code != UNCLEAR_RESOLUTION:
                     owners.setdefault(diagnostic, []).append(f"'{name}'")
         return general + [
             each._replace(message=f"For {first_few(names, _NAMED)}: " + each.message)

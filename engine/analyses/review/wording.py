@@ -34,7 +34,7 @@ _NAMED = 4  # goals in a sentence
 
 def goal_in_words(goal: Goal) -> str:
     """Such as "no failure where severity=blocker"."""
-    conditions = " and ".join(goal.where)
+    conditions = " and ".join(goal.where).replace(",", ", ").replace(",  ", ", ")
     return f"{limits_in_words(goal.max_failures, goal.max_open)}{conditions and ' where '}{conditions}"
 
 
@@ -58,6 +58,14 @@ def unmet_goals(review: "Review") -> str:
         return f"The project's goals are unverified, since the data may be incomplete ({', '.join(review.doubts)})."
     chance = percent(review.chance, confidence)
     return f"The project is not ready by its own goals: their chance is {chance}, short of {100 * confidence:g}%."
+
+
+def with_earlier_releases(review: "Review") -> str:
+    """The review's own forecast, for an answer that shows one from the history alone."""
+    return (
+        "The forecast beside this answer goes by this version's history alone. Believe the project's review, which "
+        f"also knows the earlier releases. {expectation(review.overall)}"
+    )
 
 
 def _shortfalls(standing: Standing) -> list[str]:

@@ -1,5 +1,6 @@
 """Which rows to read, and in which groups: the options `where` and `by`."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -171,6 +172,18 @@ def _joined_groups(label: str, groups: dict[str, Rows]) -> list[Doubt]:
     return []
 
 
+def _contradictions(table: Table, filters: list[Filter]) -> Iterator[Doubt]:
+    """A doubt for two conditions that no row could ever meet, since their column holds one value a row."""
+    for first, second in itertools.combinations(filters, 2):
+        is_single = first.column == second.column and all(len(values) == 1 for values in first.values[0])
+        if is_single and first.meets.any() and second.meets.any() and not (first.meets & second.meets).any():
+            yield Doubt(
+                UNMATCHED_FILTER,
+                f"Two conditions on {table.label(first.column)} exclude each other, so nothing is counted. "
+                "For either of two values, give both in one condition, with a comma.",
+            )
+
+
 def _meeting_all(table: Table, filters: list[Filter], selection: Selection) -> NDArray[np.bool_]:
     """The rows that meet every condition. What the conditions found is added to the selection."""
     missed = np.zeros(len(table), np.intp)
@@ -182,6 +195,7 @@ def _meeting_all(table: Table, filters: list[Filter], selection: Selection) -> N
             selection.notes.append(
                 f"{each.listed:,} kept for one of several values in {table.label(each.column)}"
             )
+    selection.doubts += _contradictions(table, filters)
     if missed.any():
         selection.notes.append(f"{np.count_nonzero(missed):,} of {len(table):,} rows filtered out")
     if len(filters) > 1:

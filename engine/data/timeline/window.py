@@ -129,12 +129,14 @@ def cut_at(failures: Failures, time: float) -> Failures | None:
 def as_it_stood(failures: Failures, ago: float) -> Failures | None:
     """The history as an export of so long ago would have given it, or None if it had not begun.
 
-    It keeps today's doubts, but is not stale.
+    It keeps today's doubts, but was not stale if a failure has come since.
     """
     past = cut_at(failures, failures.observed_until - ago)
     if past is None or past.observed_until <= failures.began + ROUNDING * failures.observed_until:
         return None
-    doubts = tuple(doubt for doubt in failures.doubts if doubt.code != STALE)
+    doubts = tuple(
+        doubt for doubt in failures.doubts if doubt.code != STALE or past.faults == failures.faults
+    )
     return replace(past, before=failures.before, doubts=doubts, began=failures.began)
 
 

@@ -134,14 +134,17 @@ def precedents(
     passed = {other: (groups[other].observed_until - start) / period for other, start in starts.items()}
     names = sorted((other for other in passed if passed[other] > _ROUNDING), key=passed.__getitem__)
     whole = [other for other in names if passed[other] > 1 - _ROUNDING][:_MOST]
-    pasts = {other: cut_at(groups[other], starts[other]) for other in names[:_MOST]}
-    forecasts = {
-        other: _log_forecast(Drift.of(past).paths(_PATHS, 0, period).expected(0.0, period)[:_PATHS])
-        for other, past in pasts.items()
-        if past is not None
-    }
-    if not whole or not forecasts:
+    if not whole:
         return None
+    # Before a release, each earlier one is forecast from just as long before its own.
+    lead = max(releases[name] - groups[name].observed_until, 0.0)
+
+    def forecast(past: Failures) -> float:
+        return _log_forecast(Drift.of(past).paths(_PATHS, 0, lead + period).expected(lead, period)[:_PATHS])
+
+    # One whose data had not begun by then is taken to have looked like this one.
+    pasts = {other: cut_at(groups[other], starts[other] - lead) for other in names[:_MOST]}
+    forecasts = {other: forecast(past or groups[name]) for other, past in pasts.items()}
 
     def came(other: str, share: float) -> float:
         return float(np.diff(groups[other].seen_by(starts[other] + np.array([0, share * period])))[0])

@@ -1,7 +1,8 @@
-"""A plan's calendar: the day on which it starts, and deadlines and earliest releases as dates."""
+"""A plan's calendar: the day on which it starts, the day of shipping, and deadlines and earliest releases as dates."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 
 import numpy as np
@@ -14,31 +15,56 @@ from relgrid.engine.messages import Message, Option
 from relgrid.engine.results.formatting import about, show
 from relgrid.engine.values import Floats
 
+from .options import PortfolioOptions
 from .roster import DATES, Roster
+from .working_days import DAY, LAST, WorkingDays
 
 _EPOCH = datetime(1970, 1, 1)
-_LAST = (datetime.max - _EPOCH).total_seconds() - 1
+_MOST_WEEKS = 530  # until the day of shipping
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """Turns times from the plan's start into dates."""
+    """Turns times from the plan's start into dates. Time passes only on working days."""
 
     start: float
     """The plan's start in seconds from 1970, or NaN where it has no dates."""
-    unit: float = SECONDS["days"]
+    unit: float = DAY
     """The seconds in one unit of time."""
+    working: WorkingDays = field(default_factory=WorkingDays)
+    ship: float = np.nan
+    """When all projects are released, in seconds from 1970, if they are."""
+    deadlines: Floats | float = np.nan
+    """Each project's, likewise."""
 
-    def days(self, times: Floats) -> pyarrow.Array:
-        """The dates of times from the start."""
-        seconds = np.round(self.start + times * self.unit)
-        known = seconds < _LAST
-        moments = np.where(known, seconds, 0).astype("M8[s]").astype("M8[D]")
-        return pyarrow.array(moments, mask=~known).cast(pyarrow.string())
+    def time_until(self, seconds: Floats | float) -> Floats:
+        """The time for testing from the start until some moments, which is negative for those before it."""
+        return self.working.between(self.start, np.asarray(seconds)) / self.unit
+
+    def days(self, times: Floats, latest: Floats | float = np.nan) -> pyarrow.Array:
+        """The dates of times from the start. After a day off that is the next working day, but not after `latest`."""
+        seconds = self.working.after(self.start, times * self.unit)
+        if self.working:
+            is_in_time = (latest >= self.start) & (times <= self.time_until(latest) + 1 / self.unit)
+            seconds = np.where(is_in_time, np.minimum(seconds, latest), seconds)
+        return as_dates(seconds)
 
     def moment(self, time: float) -> str:
         """One time from the start, for a message: its date, or else how far it is from now."""
         return self.days(np.array([time]))[0].as_py() or f"{about(float(time))} from now"
+
+    def weeks(self, end: float) -> tuple[list[str], Floats]:
+        """The first day and the working days of each week, from the start until a moment. Weeks turn on Mondays."""
+        monday = (self.start // DAY + 3) // 7 * 7 - 3
+        edges = np.append(np.maximum(np.arange(monday * DAY, end, 7 * DAY), self.start), end)
+        return as_dates(edges[:-1]).to_pylist(), np.diff(self.working.between(self.start, edges)) / DAY
+
+
+def as_dates(seconds: Floats) -> pyarrow.Array:
+    """The days of moments in seconds from 1970, as text. One beyond the calendar is null."""
+    known = seconds < LAST
+    moments = np.where(known, seconds, 0).astype("M8[s]").astype("M8[D]")
+    return pyarrow.array(moments, mask=~known).cast(pyarrow.string())
 
 
 def _seconds(name: str, when: object, day_first: bool | None) -> float:
@@ -56,9 +82,35 @@ def _ends_of_data(roster: Roster) -> list[float]:
     return [(end - _EPOCH).total_seconds() for end in ends if end]
 
 
+def _check_shipping(roster: Roster, calendar: Calendar, columns: Mapping[str, Floats]) -> None:
+    """The day of shipping must leave time to test, and suit every project's own dates."""
+    ship, first = as_dates(np.array([calendar.ship, calendar.start])).to_pylist()
+    if not calendar.time_until(calendar.ship) > 0:
+        raise InputError(
+            Message(Option("ship"), f" is {ship}, which leaves no working day from the start on {first}.")
+        )
+    if calendar.ship - calendar.start > _MOST_WEEKS * 7 * DAY:
+        raise InputError(
+            Message(Option("ship"), f" is {ship}, over ten years after the start on {first}. Check it.")
+        )
+    for name, is_at_odds in (
+        ("deadline", columns["deadline"] < calendar.ship),
+        ("earliest release", columns["earliest"] > calendar.ship),
+    ):
+        if len(rows := np.flatnonzero(np.broadcast_to(is_at_odds, len(roster)))):
+            raise InputError(
+                Message(
+                    f"All projects ship on {ship}, which the {name} of {roster.listed(rows)} does not allow. "
+                    "Remove that date, or plan without ",
+                    Option("ship"),
+                    ".",
+                )
+            )
+
+
 def apply_dates(
     roster: Roster,
-    asked: Mapping[str, object],
+    options: PortfolioOptions,
     values: dict[str, Floats],
     unit: str | None,
     day_first: bool | None,
@@ -68,9 +120,11 @@ def apply_dates(
     Returns:
         The plan's calendar, whether any date was given, and warnings.
     """
+    asked = options.dates | {"ship": options.ship}
+    working = WorkingDays.of(options.workweek, options.holidays, day_first)
     given = {name: _seconds(name, when, day_first) for name, when in asked.items() if when is not None}
     columns = {name: roster.dates(name, day_first, given.get(name, np.nan)) for name in DATES}
-    is_dated = bool(given or roster.places.keys() & DATES)
+    is_dated = bool(given or working or roster.places.keys() & DATES)
     tested = values["tested"]
     ends = _ends_of_data(roster)
     warnings: list[str] = []
@@ -104,8 +158,14 @@ def apply_dates(
         raise InputError(f"The projects' time is in {unit}, which has no dates. Give max_time and min_time.")
     if start is None:
         start = _seconds("start", date.today(), None)
-    calendar = Calendar(start, SECONDS[unit or "days"])
-    earliest, deadline = ((columns[name] - start) / calendar.unit for name in ("earliest", "deadline"))
+    ship = given.get("ship", np.nan)
+    if "ship" in given:  # people are shared by whole days
+        start, ship = math.ceil(start / DAY) * DAY, ship // DAY * DAY
+    calendar = Calendar(start, SECONDS[unit or "days"], working, ship, columns["deadline"])
+    earliest, deadline = (calendar.time_until(columns[name]) for name in ("earliest", "deadline"))
+    if "ship" in given:
+        _check_shipping(roster, calendar, columns)
+        deadline = np.array(np.nan)
     values["min_time"] = np.fmax(values["min_time"], np.where(earliest > 0, tested + earliest, 0.0))
     values["max_time"] = np.fmin(values["max_time"], tested + deadline)
     if len(past := np.flatnonzero(np.broadcast_to(earliest < 0, len(roster)))):

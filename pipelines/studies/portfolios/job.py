@@ -40,6 +40,7 @@ _CHUNK = 128  # projects
 _UNFITTED = {"no-growth", "too-few-failures", "no-finite-mle", "near-limit", "not-finite", WILD}
 _POINT_ZERO = re.compile(r"\.0(?=[,}]|$)")
 _SHOWN = 15  # rows of the plan in the summary
+_NAMED = 3  # projects in a warning
 _TEAMS_SHOWN = 20  # among the summary's inputs
 _LISTED = 1000  # left-out projects that the summary names; the plan has them all
 
@@ -59,18 +60,45 @@ class Request:
     """Where many files are read. By default, in other processes of this machine."""
 
 
-def _risk_warnings(plan: pyarrow.Table, left_out: int, risks: Mapping[str, int]) -> Iterator[str]:
-    """Warnings that count the planned projects with no growth, an unlikely goal or a doubtful estimate."""
+def _in_words(value: object) -> object:
+    """An option's value for the summary, where that is a list or a mapping."""
+    if isinstance(value, Mapping):
+        value = [f"{name}={item}" for name, item in value.items()]
+    return ", ".join(map(str, value)) if isinstance(value, list | tuple) else value
+
+
+def _no_growth_warning(plan: pyarrow.Table, is_chosen: Mask) -> str:
+    """It names the projects that testing may not help, the riskiest first, and says why any is tested."""
+    rows = np.flatnonzero(pyarrow.compute.match_substring(plan["risk"], "no-growth").to_numpy(False))
+    failures, extra = (np.nan_to_num(plan[name].to_numpy(), posinf=0) for name in ("failures", "extra_time"))
+    riskiest = rows[np.argsort(-failures[rows], kind="stable")[:_NAMED]]
+    names = ", ".join(f"'{name}'" for name in plan["project"].take(riskiest).to_pylist())
+    names += f" and {len(rows) - _NAMED:,} more" if len(rows) > _NAMED else ""
+    is_one = len(rows) == 1
+    text = f"The data cannot show that testing lowers the failure rate of {names}."
+    if failures.sum():
+        share = failures[rows].sum() / failures.sum()
+        text += (
+            f" {'It brings' if is_one else 'They bring'} {share:.0%} of the field failures that are expected."
+        )
+    chosen = np.count_nonzero(is_chosen[rows])
+    if chosen:
+        which = "it" if is_one else f"{chosen:,} of them"
+        text += f" The plan tests {which} on the assumption that the rate will fall."
+    if forced := np.count_nonzero(extra[rows]) - chosen:
+        who = "It gets" if is_one else f"{forced:,} of them get{'s' * (forced == 1)}"
+        text += f" {who} only the testing that a minimum, a floor or a goal asks for."
+    return text
+
+
+def _risk_warnings(
+    plan: pyarrow.Table, left_out: int, risks: Mapping[str, int], is_chosen: Mask
+) -> Iterator[str]:
+    """Warnings of the planned projects with no growth, an unlikely goal or a doubtful estimate."""
     flat = sum(count for words, count in risks.items() if "no-growth" in words)
     unlikely = sum(count for words, count in risks.items() if "goal" in words)
     if flat:
-        flat_rows = plan.filter(pyarrow.compute.match_substring(plan["risk"], "no-growth"))
-        tested = np.count_nonzero(flat_rows["extra_time"].to_numpy())
-        hope = f" The plan tests {tested:,} of them, since it expects a fall all the same."
-        yield (
-            f"For {flat:,} of the projects, the data cannot show that testing lowers the failure rate. "
-            f"Their `risk` is no-growth, and their cost is in the total.{hope if tested else ''}"
-        )
+        yield _no_growth_warning(plan, is_chosen)
     if unlikely:
         yield f"{unlikely:,} of the projects may well miss their floor or goal; the plan has each `chance`."
     noted = len(plan.select(["note"]).filter(pyarrow.compute.field("note") != ""))
@@ -78,13 +106,24 @@ def _risk_warnings(plan: pyarrow.Table, left_out: int, risks: Mapping[str, int])
         yield f"The estimate is doubtful for {poor:,} of the projects; the plan's notes say why."
 
 
+def _greatest(values: Floats, rows: Ints) -> Ints:
+    """The first few of these rows, by falling value."""
+    rows = np.sort(rows[np.argpartition(-values[rows], _SHOWN)[:_SHOWN]]) if len(rows) > _SHOWN else rows
+    return rows[np.argsort(-values[rows], kind="stable")]
+
+
 def _most_tested(plan: pyarrow.Table) -> Json:
-    """The summary's count of the projects that get further testing, and the rows of those that get most."""
+    """The summary's count of the projects that get further testing, and the rows of those that get and save most."""
     extra = plan["extra_time"].to_numpy()
     rows = np.flatnonzero((extra > 0) & np.isfinite(extra))
-    longest = np.sort(rows[np.argpartition(-extra[rows], _SHOWN)[:_SHOWN]]) if len(rows) > _SHOWN else rows
-    longest = longest[np.argsort(-extra[longest], kind="stable")]
-    return {"projects_tested": len(rows), "most_tested": plan.take(longest).to_pylist()}
+    savings = np.nan_to_num(plan["saving"].to_numpy(), nan=-np.inf)
+    planned = pyarrow.compute.equal(plan["status"], "ok").to_numpy(False)
+    return {
+        "projects_tested": len(rows),
+        "projects_untested": np.count_nonzero(planned & (extra == 0)),
+        "most_tested": plan.take(_greatest(extra, rows)).to_pylist(),
+        "most_saving": plan.take(_greatest(savings, rows)).to_pylist(),
+    }
 
 
 def rival_times(best: Floats, now: Floats, longest: Numbers = np.inf) -> Floats:
@@ -147,6 +186,7 @@ class PortfolioJob(Job):
             for p in known
             if p not in self.occasional or p.name in {**self.given, **self.roster.places}
         }
+        self.derive_values()
         for p in self.required:
             remedy = Message(f"Give a column {p.name}, or ", Option(p.name), " for all.")
             self.roster.require(p, self.values[p.name], True, joined(" ", [remedy, *self.warnings]))
@@ -197,6 +237,7 @@ class PortfolioJob(Job):
             "resamples": options.resamples or None,
             "worst": options.worst,
             **options.dates,
+            **{name: _in_words(value) for name, value in options.beyond_the_budget.items()},
             **self.request.reading,
             **self.given,
         }
@@ -205,6 +246,9 @@ class PortfolioJob(Job):
         for team, size in list((options.capacities or {}).items())[:_TEAMS_SHOWN]:
             asked[f"capacity of {team}"] = size
         return {name: str(value).removesuffix(".0") for name, value in asked.items() if value is not None}
+
+    def derive_values(self) -> None:
+        """Work out any `values` that follow from the projects' data. It is asked before they must be complete."""
 
     def model_parameters(self, table: Sheet | None) -> Sequence[Parameter]:
         """The models' parameters that the table may have columns for. It is asked before the roster is read."""
@@ -276,8 +320,11 @@ class PortfolioJob(Job):
             "date": [f"{day:%Y-%m-%d}" if (day := dates.get(row)) else None for row in range(self.points)]
         }
 
-    def write_plan(self, columns: Json, out: Path) -> Json:
-        """Write the plan, and return what every summary says. `columns` has `status` and `note`."""
+    def write_plan(self, columns: Json, out: Path, is_chosen: Mask | None = None) -> Json:
+        """Write the plan, and return what every summary says. `columns` has `status` and `note`.
+
+        A plan with risks says with `is_chosen` which projects get more than their least time.
+        """
         plan = pyarrow.table(
             {"project": self.roster.names}
             | {
@@ -305,7 +352,8 @@ class PortfolioJob(Job):
                 f"{others:,} of {self.points:,} projects are left out of the totals; the plan says why.{advice}"
             )
         counted = {name: result_table.counts(plan[name]) for name in ("binds", "risk") if name in columns}
-        warnings += _risk_warnings(plan, len(left_out), counted.get("risk", {}))
+        is_chosen = np.zeros(self.points, bool) if is_chosen is None else is_chosen
+        warnings += _risk_warnings(plan, len(left_out), counted.get("risk", {}), is_chosen)
         return {
             "decision": self.decision,
             "projects": self.points,

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +10,17 @@ import pyarrow
 
 from relgrid.engine.catalogue.portfolio import BUDGET, CAPACITY, TESTERS
 from relgrid.engine.errors import InputError, unknown
+from relgrid.engine.messages import Message, Option
 from relgrid.engine.parameters import Parameter
-from relgrid.engine.portfolio.scheduling import Late, Staff
+from relgrid.engine.portfolio.feasibility import Late, must_do
+from relgrid.engine.portfolio.scheduling import Staff
 from relgrid.engine.results.formatting import about, show
 from relgrid.engine.values import Floats, Ints, Mask, Numbers, single
 
 from .dates import Calendar
 from .options import EVERYONE, PortfolioOptions
 from .roster import Roster
+from .working_days import DAY
 
 _ROUNDING = 1e-12
 _NAMED = 5  # shortfalls that a message spells out
@@ -76,6 +79,12 @@ class Limits:
     tested: Floats
     min_time: Floats
     max_time: Floats
+    max_testers: Floats
+    """The most people on each project at once, where all ship together."""
+    after: Ints
+    """Rows of a project, and one that waits for it."""
+    window: float
+    """The time until all projects ship, or NaN where each is released by itself."""
 
     @classmethod
     def of(
@@ -95,12 +104,52 @@ class Limits:
         columns = (
             np.broadcast_to(values[name], len(roster)) for name in ("burn", "tested", "min_time", "max_time")
         )
-        return cls(roster.names, calendar, budget, teams, team, capacities, testers, *columns)
+        max_testers = np.broadcast_to(np.fmin(values.get("max_testers", np.inf), np.inf), len(roster))
+        after, window = roster.links(), float(calendar.time_until(calendar.ship))
+        if len(after) and options.ship is not None:
+            problem = Message(
+                "With ", Option("ship"), " all projects are tested side by side, so none can wait"
+            )
+            raise InputError(problem + " for another. Remove the column `after`.")
+        burn, tested, min_time, max_time = columns
+        shared = (roster.names, calendar, budget, teams, team, capacities, testers)
+        return cls(*shared, burn, tested, min_time, max_time, max_testers, after, window)
+
+    @property
+    def ships_together(self) -> bool:
+        """Whether all projects are released on one day, and share the testers' days until then."""
+        return not np.isnan(self.window)
 
     @property
     def is_staffed(self) -> bool:
-        """Whether the number of testers limits any project."""
-        return bool(np.isfinite(self.testers).any())
+        """Whether projects take turns: for their testers, or because one waits for another."""
+        return not self.ships_together and bool(np.isfinite(self.testers).any() or len(self.after))
+
+    def with_one_more(self, crews: Mask) -> "Limits":
+        """The same, with a further tester in each of these crews."""
+        return replace(self, testers=self.testers + crews.reshape(self.testers.shape))
+
+    @property
+    def _with_testers_days(self) -> tuple[float, Floats, Floats]:
+        """The budget, the capacities and the latest times. For projects that ship together, testers limit all three."""
+        if not self.ships_together:
+            return self.budget, self.capacities, self.max_time
+        people = np.minimum(self.max_testers, self.testers.ravel()[self.crew])
+        pace = np.divide(people, self.burn, out=np.ones(len(people)), where=self.burn > 0)
+        latest = np.minimum(self.max_time, self.tested + pace * self.window)
+        if self.testers.ndim:
+            return self.budget, np.minimum(self.capacities, self.testers * self.window), latest
+        return min(self.budget, float(self.testers) * self.window), self.capacities, latest
+
+    @property
+    def whole_budget(self) -> float:
+        """The budget, or the testers' time until shipping if that is less."""
+        return self._with_testers_days[0]
+
+    @property
+    def whole_capacities(self) -> Floats:
+        """The same for each team."""
+        return self._with_testers_days[1]
 
     @property
     def crew(self) -> Ints:
@@ -110,7 +159,7 @@ class Limits:
     @property
     def understaffed(self) -> Mask:
         """Whether each project needs more testers at once than there are."""
-        return self.burn > self.testers.ravel()[self.crew]
+        return (self.burn > self.testers.ravel()[self.crew]) & self.is_staffed
 
     def feasible_region(self, floor: Numbers) -> FeasibleRegion:
         """The times that the limits allow, if each project is tested at least until `floor`.
@@ -118,15 +167,17 @@ class Limits:
         It raises InputError, with what is short, where there are none.
         """
         low = np.maximum(np.maximum(self.tested, self.min_time), floor)
+        budget, capacities, latest = self._with_testers_days
         # A deadline that has passed means no more testing.
-        high = np.maximum(self.max_time, self.tested)
-        if (late := np.isinf(low) | (low > high)).any():
+        high = np.maximum(latest, self.tested)
+        if (late := np.isinf(low) | (low > high * (1 + _ROUNDING * self.ships_together))).any():
             raise self._too_late(np.flatnonzero(late), low)
+        high = np.maximum(high, low)
         needs = np.bincount(self.team, self.burn * (low - self.tested), len(self.teams))
-        named = [("the budget", needs.sum(), self.budget)]
+        named = [("the budget" if budget == self.budget else "the testers' time", needs.sum(), budget)]
         named += [
-            (f"the team '{self.teams[k]}'", needs[k], self.capacities[k])
-            for k in np.flatnonzero(needs > self.capacities)
+            (f"the team '{self.teams[k]}'", needs[k], capacities[k])
+            for k in np.flatnonzero(needs > capacities)
         ]
         short = [
             f"{name} is short by {show(need - has)} (it is {show(has)}, and they need {show(need)})"
@@ -137,7 +188,7 @@ class Limits:
             more = f"; and {len(short) - _NAMED:,} more teams" if len(short) > _NAMED else ""
             listed = "; ".join(short[:_NAMED]) + more
             raise InputError(f"No plan is feasible. For the minimum times and reliability floors, {listed}.")
-        left = max(self.budget - needs.sum(), 0.0), np.maximum(self.capacities - needs, 0.0)
+        left = max(budget - needs.sum(), 0.0), np.maximum(capacities - needs, 0.0)
         if not self.is_staffed:
             return FeasibleRegion(low, high, *left, None, np.empty(0, np.int64))
         if (stuck := self.understaffed & (low > self.tested)).any():
@@ -146,11 +197,12 @@ class Limits:
                 f"No plan is feasible. The project '{self.names[row]}' must be tested, and needs "
                 f"{show(self.burn[row])} testers at once, but {self._crew_of(row)}."
             )
-        high = np.where(self.understaffed, low, high)
-        staff = Staff(self.testers.ravel(), self.crew, self.burn, low - self.tested, high - self.tested)
-        if isinstance(order := staff.must_do(), Late):
+        due = high - self.tested
+        staff = Staff(self.testers.ravel(), self.crew, self.burn, low - self.tested, due, self.after)
+        if isinstance(order := must_do(staff), Late):
             raise self._too_few(order, staff)
-        return FeasibleRegion(low, high, *left, staff, order)
+        high = np.where(staff.is_linked, np.clip(self.tested + staff.latest_ends, low, high), high)
+        return FeasibleRegion(low, np.where(self.understaffed, low, high), *left, staff, order)
 
     def _crew_of(self, row: int) -> str:
         owner = f"the team '{self.teams[self.team[row]]}'" if self.testers.ndim else "the plan"
@@ -166,6 +218,8 @@ class Limits:
             else "did not fit in turn among the testers"
         )
         reason = f"The minimum times and floors that are due by then {cause}, and {self._crew_of(row)}."
+        if staff.is_linked[row] and not late.needed:
+            reason = "The minimum times and floors did not fit in turn, with the projects that it waits for."
         if late.is_proven:
             return InputError(f"No plan is feasible: {deadline}, cannot be met. {reason}")
         return NoPlanFound(
@@ -179,6 +233,12 @@ class Limits:
         if np.isinf(low[row]):
             return InputError(f"{opening} never reaches its min_reliability. Lower it.{more}")
         cause = "min_time" if low[row] == self.min_time[row] else "min_reliability"
+        if self.ships_together and low[row] <= self.max_time[row]:
+            days = self.burn[row] * (low[row] - self.tested[row]) * self.calendar.unit / DAY
+            return InputError(
+                f"{opening} needs {about(days)} tester-days for its {cause}, more than its max_testers or the "
+                f"testers can give before it ships.{more}"
+            )
         needed, due = (
             show(time)
             + ("" if np.isnan(self.calendar.start) else f" ({self.calendar.moment(time - self.tested[row])})")

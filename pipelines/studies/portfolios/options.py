@@ -12,8 +12,11 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from relgrid.engine.analyses import shared_options as shared
 from relgrid.engine.catalogue.portfolio import WORST
+from relgrid.engine.catalogue.questions import CONFIDENCE
 from relgrid.engine.errors import InputError
+from relgrid.engine.messages import Message, Option
 from relgrid.engine.options import Flag, Options, integer, number, one_of, option
+from relgrid.engine.results.formatting import Json
 
 if TYPE_CHECKING:
     import pandas
@@ -22,11 +25,13 @@ if TYPE_CHECKING:
     from relgrid.engine.models.registry import Named, Names
 
 Details: TypeAlias = "str | PathLike[str] | pandas.DataFrame | Mapping[str, ArrayLike]"
+Holidays: TypeAlias = "str | date | PathLike[str] | Sequence[str | date | PathLike[str]]"
 
 RELEASE, WARRANTY, VERSION_UP = "release", "warranty", "version-up"
 EVERYONE = ""
 """The team's name for testers who serve all projects."""
 DATE_OPTIONS = ("start", "deadline", "earliest")
+USUAL_CONFIDENCE = 0.9
 
 
 def _testers_by_team(_: str, testers: float | Mapping[str, float]) -> Mapping[str, float]:
@@ -61,6 +66,35 @@ class PortfolioOptions(Options):
     deadline: str | date | None = option(None, Flag("The last date of release.", "DATE", kind=str | None))
     earliest: str | date | None = option(
         None, Flag("Test at least until this date.", "DATE", kind=str | None)
+    )
+    ship: str | date | None = option(
+        None,
+        Flag("Release all projects on this day, and share the testers until then.", "DATE", kind=str | None),
+    )
+    workweek: str | None = option(
+        None, Flag("The working days, such as mon-fri. Default: every day.", "DAYS")
+    )
+    holidays: "Holidays | None" = option(
+        None,
+        Flag(
+            "Days without testing: dates, FIRST..LAST, or a file of them. Repeatable.",
+            "DATES",
+            kind=list[str] | None,
+        ),
+    )
+    enforce_goals: bool = option(
+        False,
+        Flag("Test each project until its goal and floor have the chance --confidence, and price that."),
+    )
+    confidence: float = option(
+        USUAL_CONFIDENCE, Flag("The chance that a project's goal or floor needs.", "P"), number(CONFIDENCE)
+    )
+    field_cost_by: str | None = option(
+        None, Flag("With --by: the column, such as a severity, on which field costs depend.", "COLUMN")
+    )
+    field_costs: Mapping[str, float] | None = option(
+        None,
+        Flag("The field cost of one value in that column. Repeatable.", "VALUE=X", kind=list[str] | None),
     )
     worst: float | None = option(
         None,
@@ -101,12 +135,36 @@ class PortfolioOptions(Options):
             "previous": self.previous is not None,
             "resamples": self.resamples,
             **self.dates,
+            **self.beyond_the_budget,
         }
         of_releases = [name for name, given in is_given.items() if given]
         if of_releases and self.decision != RELEASE:
             raise InputError(
                 f"The options {', '.join(of_releases)} belong to the decision release, not to {self.decision}."
             )
+        if self.ship is not None and self.testers is None:
+            raise InputError(
+                Message(Option("ship"), " shares testers. Say how many with ", Option("testers"), ".")
+            )
+        if bool(self.field_costs) != bool(self.field_cost_by) or (self.field_costs and not self.by):
+            options = Message(Option("field_cost_by"), ", ", Option("field_costs"), " and ", Option("by"))
+            raise InputError("Field costs that depend on a column of an export need all of " + options + ".")
+
+    @property
+    def beyond_the_budget(self) -> Json:
+        """Those of the options on shipping, working days, goals and field costs that are given."""
+        names = (
+            "ship",
+            "workweek",
+            "holidays",
+            "enforce_goals",
+            "confidence",
+            "field_cost_by",
+            "field_costs",
+        )
+        return {
+            name: value for name in names if (value := getattr(self, name)) != getattr(PortfolioOptions, name)
+        }
 
     @property
     def dates(self) -> dict[str, str | date | None]:

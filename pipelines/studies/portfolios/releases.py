@@ -1,25 +1,25 @@
 """How long to test each project, within one budget."""
 
 import functools
+import hashlib
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from relgrid.engine.catalogue.curves import DEFAULT_MODEL
-from relgrid.engine.catalogue.portfolio import LIMITS, MAX_FAILURES, TESTED
+from relgrid.engine.catalogue.portfolio import LIMITS, MAX_FAILURES, MAX_TESTERS, TESTED
 from relgrid.engine.catalogue.questions import FLOOR, PATHS
 from relgrid.engine.catalogue.release import COSTS
 from relgrid.engine.costs.cost import Cost
-from relgrid.engine.messages import Message, Option
+from relgrid.engine.errors import no_effect
+from relgrid.engine.messages import Message, Named, Option
 from relgrid.engine.models.curves import Curves
 from relgrid.engine.models.draws import Draws
 from relgrid.engine.models.registry import CURVES
 from relgrid.engine.models.tasks import floor_time
-from relgrid.engine.portfolio.outcomes import Outlook
 from relgrid.engine.portfolio.projects import Estimates, rows_of
-from relgrid.engine.portfolio.scenarios import Drawn, Drifting, Futures
+from relgrid.engine.portfolio.scenarios import Drawn
 from relgrid.engine.portfolio.tables import Expectation, Tables, tabulate
 from relgrid.engine.portfolio.wild_tails import sound_draws, within_reason
 from relgrid.engine.results.formatting import Json
@@ -29,13 +29,14 @@ from relgrid.kernels.growth.layout import LONG_STATE
 from ...execution.job import Task
 from ...storage.parts import Part
 from ...storage.workspace import Chunk
-from . import results
+from . import field_costs, results, shipping
 from .changes import PreviousPlan
-from .dates import apply_dates, passed_deadlines
+from .dates import apply_dates, as_dates, passed_deadlines
 from .growth import GrowthJob, ProjectsToFit
 from .job import Request
 from .limits import Limits
 from .options import RELEASE
+from .planner import Planned, Planner, goal_prices, tester_values
 from .solving import Portfolio
 
 _RESAMPLES, _LEAST_RESAMPLES = 200, 8
@@ -111,7 +112,7 @@ class ReleaseJob(GrowthJob):
     decision = RELEASE
     required = (*COSTS, *LIMITS)
     optional = (TESTED, *FLOOR)
-    occasional = (MAX_FAILURES,)
+    occasional = (MAX_FAILURES, MAX_TESTERS)
     takes_dates = True
 
     def __init__(self, request: Request) -> None:
@@ -128,7 +129,7 @@ class ReleaseJob(GrowthJob):
         observed = roster.time_observed()
         values["tested"] = np.where(np.isnan(values["tested"]), observed, values["tested"])
         self.calendar, self.is_dated, date_warnings = apply_dates(
-            roster, options.dates, values, self.unit, request.reading.get("day_first")
+            roster, options, values, self.unit, request.reading.get("day_first")
         )
         self.limits = Limits.of(roster, options, values, self.calendar)
         self.warnings += [
@@ -142,6 +143,12 @@ class ReleaseJob(GrowthJob):
         # Plainly infeasible limits are refused before any work. A curve with endless repairs is not planned.
         self.limits.feasible_region(np.where(self.has_closed_form, self.floor, 0.0))
         self.previous = None if options.previous is None else PreviousPlan.of(options.previous, self.unit)
+
+    def derive_values(self) -> None:
+        if self.options.field_costs:
+            self.values["field_cost"] = field_costs.by_mix(
+                self.request, self.roster, self.values["field_cost"]
+            )
 
     def _cautions(self, observed: Floats) -> Iterator[str]:
         """Warnings about what was asked: of forecasts, of projects with given parameters, and of the testers."""
@@ -174,9 +181,16 @@ class ReleaseJob(GrowthJob):
             )
         if limits.is_staffed and len(rows := np.flatnonzero(limits.understaffed)):
             yield f"There are too few testers for {listed(rows)}, whose burn is how many it needs at once."
-        if limits.is_staffed and limits.testers.ndim and "" in limits.teams:
+        if options.testers and limits.testers.ndim and "" in limits.teams:
             rows = np.flatnonzero(limits.team == limits.teams.index(""))
             yield f"No team's testers limit {listed(rows)}, which have no team."
+        if "max_testers" in self.values and not limits.ships_together:
+            yield no_effect(
+                Named("max_testers"), Message("without ", Option("ship"), ", a project keeps `burn` testers")
+            )
+        if not self._has_goal.any():
+            for name in {"enforce_goals", "confidence"} & options.beyond_the_budget.keys():
+                yield no_effect(name, "no project has a max_failures or a min_reliability")
 
     @functools.cached_property
     def cost(self) -> Cost:
@@ -194,6 +208,12 @@ class ReleaseJob(GrowthJob):
             "worst": options.worst,
             "dates": self.is_dated and [self.calendar.start, self.calendar.unit, repr(options.dates)],
             "previous": self.previous and self.previous.digest,
+            "ship": self.limits.ships_together and self.calendar.ship,
+            "working_days": self.calendar.working and repr(self.calendar.working),
+            "enforce_goals": options.enforce_goals,
+            "confidence": options.beyond_the_budget.get("confidence"),
+            "field_costs": options.field_costs
+            and hashlib.sha256(self.values["field_cost"].tobytes()).hexdigest(),
         }
         return super().identity() | {name: value for name, value in only_if_given.items() if value}
 
@@ -242,8 +262,8 @@ class ReleaseJob(GrowthJob):
         floor[endless] = 0.0
         return Portfolio(estimates, self.values, self.limits, floor, self.request.threads), endless
 
-    def _outlook(self, fits: Part, portfolio: Portfolio, times: Floats) -> Outlook:
-        """The scenarios of the whole portfolio. Paths are ranked from lucky to unlucky by their cost at `times`."""
+    def planner(self, fits: Part) -> Planner:
+        """What makes a plan, with the scenarios of the projects whose curves are uncertain."""
         options = self.options
         drawn = fits["counts"] > 0
         has_paths = self.follows_paths[self.fitted_rows] & (fits["status"] == "ok")
@@ -253,32 +273,41 @@ class ReleaseJob(GrowthJob):
         in_order = options.resamples and not (options.worst or has_paths.any())
         count = options.resamples if in_order else max(scenarios, options.resamples)
         draws = Draws.of(Curves(fits["draws"]), fits["counts"][drawn])
-
-        def severity(curves: Curves, own: Ints) -> Floats:
-            return replace(self.cost[own], threads=1).total(curves, times[own, None]).T
-
         rows = self.fitted_rows[has_paths]
-        histories = [data for data in self.histories_of(rows) if not isinstance(data, str)]
-        means = Curves(fits["state"][has_paths, :LONG_STATE].copy())
-        futures: list[Futures] = [
-            *Drawn(self.fitted_rows[drawn], draws, count, None if in_order else options.seed).blocks(),
-            *Drifting(rows, histories, means, severity, count, options.seed).blocks(),
-        ]
-        return Outlook(portfolio.estimates, self.values, futures, count, options.seed, self.request.threads)
+        return Planner(
+            Drawn(self.fitted_rows[drawn], draws, count, None if in_order else options.seed),
+            rows,
+            [data for data in self.histories_of(rows) if not isinstance(data, str)],
+            Curves(fits["state"][has_paths, :LONG_STATE].copy()),
+            options.seed,
+            options.worst,
+            options.confidence if options.enforce_goals else None,
+        )
+
+    def _of_people_and_goals(self, planned: Planned) -> tuple[Json, Json]:
+        """The further columns and keys of a plan that ships together, takes turns or enforces goals."""
+        portfolio, solution, least_mean, _, _ = planned
+        limits = portfolio.limits
+        columns: Json = {}
+        summary = shipping.weeks_of_turns(limits, solution) if limits.is_staffed else {}
+        summary |= {"has_links": True} if len(limits.after) else {}
+        if limits.ships_together:
+            columns, summary, warnings = shipping.shared_days(limits, solution, least_mean)
+            self.warnings = self.warnings + warnings
+        if self.options.enforce_goals and least_mean.plan:
+            prices, summary["goals_price"] = goal_prices(portfolio, least_mean)
+            columns["goal_price"] = np.where(self._has_goal, prices, np.nan)
+        return columns, summary
 
     def merge(self, parts: Iterator[Part], out: Path) -> Json:
         options = self.options
         fits = self.concatenated(parts)
         portfolio, endless = self.portfolio(fits)
         has_posterior = self.where_model(lambda model: not model.has_likelihood)
-        solution = least_mean = portfolio.solve()
+        portfolio, solution, least_mean, outlook, cvar = planned = self.planner(fits).plan(portfolio)
         summary = results.NO_PLAN
         chances = np.full(self.points, np.nan)
-        if least_mean.plan:
-            outlook = self._outlook(fits, portfolio, least_mean.times)
-            cvar = None
-            if options.worst:
-                solution, cvar = portfolio.solve_cvar(least_mean, outlook, options.worst)
+        if outlook:
             centred = self.follows_paths | (not self._draws_planned_on)
             costs = solution.spread(solution.costs[solution.rows])
             # With resamples, the interval is that of the fitted curves' expected cost, without the counts' scatter.
@@ -287,19 +316,21 @@ class ReleaseJob(GrowthJob):
             summary, warnings = results.cost_summary(portfolio, solution, totals, options.level, cvar)
             self.warnings = self.warnings + warnings
         columns = results.plan_columns(self, portfolio, solution, least_mean.problem.pool, chances, fits)
+        further_columns, further_keys = self._of_people_and_goals(planned)
         inconsistent = solution.rows[: None if summary["status"] == "inconsistent" else 0]
-        columns |= self.status_columns(
+        columns |= further_columns | self.status_columns(
             fits, "It gets no testing beyond its min_time.", endless, solution.falling, inconsistent
         )
         summary = {
             **summary,
             "fitted_curves": np.count_nonzero((self.fitted & ~has_posterior)[least_mean.rows]),
-            **results.resource_summary(portfolio, solution),
+            **results.resource_summary(portfolio, solution, tester_values(portfolio, least_mean)),
+            **further_keys,
             "level": options.level,
             "worst": options.worst,
-            "start": self.calendar.days(np.zeros(1))[0].as_py(),
+            "start": as_dates(np.round([self.calendar.start]))[0].as_py(),
         }
         if self.previous:
             more, summary["changes"] = self.previous.compared(self, solution, columns, summary)
             columns |= more
-        return summary | self.write_plan(columns, out)
+        return summary | self.write_plan(columns, out, solution.times > solution.region.low)

@@ -10,15 +10,15 @@ import numpy as np
 import pyarrow
 
 from relgrid.engine.analyses.optimality import exceeds
-from relgrid.engine.catalogue.questions import CONFIDENCE
 from relgrid.engine.models.draws import percentiles
 from relgrid.engine.portfolio import checks
 from relgrid.engine.portfolio.lagrangian import Problem
 from relgrid.engine.portfolio.pool import Pool
 from relgrid.engine.results.formatting import Json
-from relgrid.engine.values import Floats, single
+from relgrid.engine.values import Floats
 
 from ...storage.parts import Part
+from .dates import as_dates
 from .solving import BINDS, CvarCosts, Portfolio, Solution
 
 if TYPE_CHECKING:
@@ -90,7 +90,12 @@ def cost_summary(
     if cvar:
         usual = {"total_cost": cvar.usual_mean, "worst_cost": cvar.usual_cost}
         summary |= {"worst_cost": cvar.cost, "usual_plan": usual}
-    elif root.price and limits.budget and not limits.is_staffed and len(solution.rows) <= _MOST_SOLVED_AGAIN:
+    elif (
+        root.price
+        and limits.budget
+        and not (limits.is_staffed or limits.ships_together)
+        and len(solution.rows) <= _MOST_SOLVED_AGAIN
+    ):
         larger_budgets = list(_with_larger_budgets(solution.problem, limits.budget, total))
         for row in larger_budgets:
             failed += checks.false_bound(row["lower_bound"], row["total_cost"])
@@ -117,20 +122,22 @@ def cost_summary(
     return summary, []
 
 
-def resource_summary(portfolio: Portfolio, solution: Solution) -> Json:
-    """How much of the budget and of each team's capacity is used, and what more of a capacity would be worth."""
+def resource_summary(portfolio: Portfolio, solution: Solution, tester_values: Floats) -> Json:
+    """How much of the budget and of each team's capacity is used, and what more capacity or a tester is worth."""
     limits = portfolio.limits
     root = solution.plan and solution.plan.root
     used = np.bincount(limits.team, limits.burn * (solution.times - limits.tested), len(limits.teams))
     prices = np.maximum(root.team_prices - root.price, 0) if root else 0 * used
+    capacities = limits.whole_capacities
+    by_team = limits.testers.ndim and np.isfinite(limits.testers).any()
     teams = {
-        name: {"capacity": limits.capacities[k], "used": used[k], "shadow_price": prices[k]}
-        | ({"testers": limits.testers[k]} if limits.is_staffed and limits.testers.ndim else {})
+        name: {"capacity": capacities[k], "used": used[k], "shadow_price": prices[k]}
+        | ({"testers": limits.testers[k], "tester_value": tester_values[k]} if by_team else {})
         for k, name in enumerate(limits.teams)
         if name
     }
-    shared = {} if limits.testers.ndim else {"testers": limits.testers}
-    return {"budget": limits.budget, "budget_used": used.sum(), "teams": teams, **shared}
+    shared = {} if limits.testers.ndim else {"testers": limits.testers, "tester_value": tester_values[0]}
+    return {"budget": limits.whole_budget, "budget_used": used.sum(), "teams": teams, **shared}
 
 
 def plan_columns(
@@ -148,9 +155,14 @@ def plan_columns(
     is_planned = len(rows) > 0
     table: Json = {"time": times, "cost": solution.costs, "extra_time": extra}
     table["faults_left"] = spread(pool.faults(times[rows])[0] if is_planned else np.nan)
-    starts = np.where(extra > 0, solution.starts, 0.0)
-    if (job.is_dated or limits.is_staffed) and not np.isnan(limits.calendar.start):
-        table["date"] = limits.calendar.days(np.where((binds > 0) | (extra > 0), starts + extra, np.nan))
+    calendar = limits.calendar
+    starts = np.where((extra > 0) | np.isin(np.arange(len(extra)), limits.after), solution.starts, 0.0)
+    if limits.ships_together:
+        table["date"] = as_dates(np.full(len(extra), calendar.ship))
+    elif (job.is_dated or limits.is_staffed) and not np.isnan(calendar.start):
+        table["date"] = calendar.days(
+            np.where((binds > 0) | (extra > 0), starts + extra, np.nan), calendar.deadlines
+        )
     else:
         table |= job.date_column(np.where(binds > 0, times, np.nan))
     table["binds"] = pyarrow.array(BINDS).take(binds)
@@ -173,11 +185,13 @@ def plan_columns(
     if has_goals := not np.isnan(chances).all():
         table["chance"] = chances
     if job.roster.data or has_goals:
-        risks = 2 * (chances < single(CONFIDENCE, None))
+        risks = 2 * (chances < job.options.confidence)
         risks[job.fitted_rows] += fits["flat"] & (binds[job.fitted_rows] > 0)
         table["risk"] = pyarrow.array(_RISKS).take(risks)
     shown = job.values.keys() & job.roster.places.keys() if job.roster.data else set()
     shown |= {"burn"} if limits.is_staffed else set()
+    shown |= {"field_cost"} if job.options.field_costs else set()
+    shown |= {"max_testers"} if limits.ships_together else set()
     return table | {
         name: np.broadcast_to(job.values[name], len(times)) for name in job.values if name in shown
     }

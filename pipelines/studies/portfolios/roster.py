@@ -1,7 +1,9 @@
 """The projects of a portfolio: from a table, from a tracker export split by a column, or from a workbook's sheets."""
 
+import graphlib
 import hashlib
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -30,7 +32,7 @@ from ..points import column_name, encoding_warnings, misspellings, parameter_col
 from .data_files import read_files
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
-TEXTS = ("project", "team", "model", "data", "sheet", "where")
+TEXTS = ("project", "team", "model", "data", "sheet", "where", "after")
 DATES = {"deadline": "max_time", "earliest": "min_time"}
 """The columns of dates, and the times that they set. Those may hold the dates themselves."""
 _BY = Option("by", "COLUMN")
@@ -142,6 +144,28 @@ class Roster:
             cell = table.cite(place, int(np.argmax(codes == k)))
             raise InputError(f"{cell}, but the column holds dates: give one such as 2025-01-31.")
         return np.where(parsed.valid, parsed.stamps / 1e6, fallback)[codes]
+
+    def links(self) -> Ints:
+        """From the column `after`: rows of a project, and one that waits for it."""
+        if self.table is None or "after" not in self.places:
+            return np.empty((0, 2), np.int64)
+        cells, codes = self.words("after")
+        rows = {name: row for row, name in enumerate(self.names.to_pylist())}
+        awaited: dict[int, list[int]] = {}
+        for row, cell in ((row, cells[code]) for row, code in enumerate(codes.tolist()) if cells[code]):
+            names = (
+                [cell] if cell in rows else [name.strip() for name in re.split("[;,]", cell) if name.strip()]
+            )
+            for name in (name for name in names if name not in rows):
+                raise unknown("project", name, rows, f", which '{self.name(row)}' comes after")
+            awaited[row] = [rows[name] for name in dict.fromkeys(names)]
+        try:
+            graphlib.TopologicalSorter(awaited).prepare()
+        except graphlib.CycleError as error:
+            circle = " after ".join(f"'{self.name(row)}'" for row in error.args[1][::-1][:9])
+            raise InputError(f"The column `after` runs in a circle: {circle}. Remove one of these.") from None
+        pairs = [(before, row) for row, befores in awaited.items() for before in befores]
+        return np.array(pairs, np.int64).reshape(-1, 2)
 
     def words(self, name: str) -> tuple[list[str], Ints]:
         """A column's distinct texts, and each row's place among them."""

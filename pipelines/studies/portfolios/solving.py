@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relgrid.engine.analyses.optimality import exceeds
+from relgrid.engine.costs.cost import Cost
 from relgrid.engine.errors import InputError
 from relgrid.engine.portfolio import checks
 from relgrid.engine.portfolio.cvar import TriedPlan, minimise_cvar
@@ -14,13 +15,30 @@ from relgrid.engine.portfolio.lagrangian import Plan, Problem
 from relgrid.engine.portfolio.outcomes import Outlook
 from relgrid.engine.portfolio.pool import Pool
 from relgrid.engine.portfolio.projects import Estimates
+from relgrid.engine.portfolio.tables import Expectation, tabulate
 from relgrid.engine.values import Floats, Ints, Mask, Numbers
 
 from .limits import FeasibleRegion, Limits, NoPlanFound
 
-BINDS = ("", "optimum", "budget", "team", "deadline", "tested", "minimum", "floor", "testers")
+BINDS = (
+    "",
+    "optimum",
+    "budget",
+    "team",
+    "deadline",
+    "tested",
+    "minimum",
+    "floor",
+    "testers",
+    "goal",
+    "after",
+    "max_testers",
+)
 """What keeps a project from the time that it would choose by itself."""
-_UNPLANNED, _OPTIMUM, _BUDGET, _TEAM, _DEADLINE, _TESTED, _MINIMUM, _FLOOR, _TESTERS = range(len(BINDS))
+_UNPLANNED, _OPTIMUM, _BUDGET, _TEAM, _DEADLINE, _TESTED, _MINIMUM, _FLOOR, _TESTERS = range(9)
+_GOAL, _AFTER, _MAX_TESTERS = range(9, len(BINDS))
+BRIEF = 0.05
+"""The effort for a plan that is one of many, such as those on the way to the least CVaR."""
 
 
 class Rival(NamedTuple):
@@ -140,6 +158,22 @@ class Portfolio:
     floor: Floats
     """When each project first meets its reliability floor."""
     threads: int | None
+    goals: Floats | float = 0.0
+    """When each project first has the chance that its goal needs, where goals are enforced."""
+    effort: float = 1.0
+    """A share of the usual search for an order."""
+
+    def tabulated(self) -> "Portfolio":
+        """The same, with tables of the drawn projects' mean costs that suit its present costs and limits."""
+        if not len(rows := self.estimates.drawn):
+            return self
+        limits = self.limits
+        low = np.maximum(
+            np.maximum(limits.tested, limits.min_time), np.where(np.isinf(self.floor), 0, self.floor)
+        )
+        expected = Expectation(self.estimates.draws, Cost.of_release(self.values, self.threads)[rows])
+        tables = tabulate(expected, low[rows], np.maximum(limits.max_time, low)[rows])
+        return replace(self, estimates=replace(self.estimates, tables=tables))
 
     def solve(self, most: Floats | None = None) -> Solution:
         """The plan of least mean cost, with no time above `most`.
@@ -147,7 +181,7 @@ class Portfolio:
         Without a plan it raises InputError, which is NoPlanFound if one may still exist.
         """
         limits = self.limits
-        region = limits.feasible_region(self.floor)
+        region = limits.feasible_region(np.maximum(self.floor, self.goals))
         rows = self.estimates.rows
         pool = self.estimates.pool(self.values, self.threads)
         times = region.low.copy()
@@ -172,7 +206,9 @@ class Portfolio:
         if region.staff and plan:
             from relgrid.engine.portfolio.staffing import scheduled
 
-            plan, starts, waits[rows] = scheduled(problem, plan, region.staff, rows, region.must_do)
+            plan, starts, waits[rows] = scheduled(
+                problem, plan, region.staff, rows, region.must_do, self.effort
+            )
         elif region.staff:
             starts = region.staff.rota(region.must_do, region.staff.least).starts
         if plan:
@@ -199,7 +235,9 @@ class Portfolio:
 
         def solve(estimates: Estimates, least: Floats, most: Floats) -> TriedPlan | float:
             try:
-                solution = replace(self, estimates=estimates, floor=least).solve(most)
+                solution = replace(self, estimates=estimates, floor=least, effort=BRIEF * self.effort).solve(
+                    most
+                )
             except NoPlanFound:
                 return -np.inf
             except InputError:
@@ -240,21 +278,35 @@ class Portfolio:
         by_team = (root.team_prices > root.price) | (np.isfinite(problem.capacities) & (root.price == 0))
         is_spent = root.price > 0 or problem.used(times).sum() > 0.99 * problem.budget
         limit = np.where(by_team[problem.team], _TEAM, _BUDGET if is_spent else _OPTIMUM)
-        if self.limits.is_staffed:
-            is_free = root.team_prices[problem.team] + root.price == 0
+        limits = self.limits
+        has_testers = np.isfinite(limits.testers.ravel())[limits.crew[rows]]
+        if limits.is_staffed:
+            is_held = solution.waits[rows] | (root.team_prices[problem.team] + root.price == 0)
+            limit[is_held & np.isin(rows, limits.after)] = _AFTER
+            limit[is_held & has_testers] = _TESTERS
+        at_high = np.where(
+            np.isin(rows, limits.after[:, 0]) & (times < limits.max_time[rows]), _AFTER, _DEADLINE
+        )
+        if limits.ships_together:
+            is_short = (limits.whole_capacities < limits.capacities)[problem.team]
             limit[
-                (solution.waits[rows] | is_free)
-                & np.isfinite(self.limits.testers.ravel())[self.limits.crew[rows]]
+                np.where(limit == _TEAM, is_short, (limit == _BUDGET) & (limits.whole_budget < limits.budget))
             ] = _TESTERS
+            is_capped = limits.max_testers[rows] < limits.testers.ravel()[limits.crew[rows]]
+            at_high = np.select(
+                [times == limits.max_time[rows], is_capped], [_DEADLINE, _MAX_TESTERS], _TESTERS
+            )
         is_over = self.limits.max_time[rows] <= self.limits.tested[rows]
+        is_for_goal = times == np.broadcast_to(self.goals, len(binding))[rows]
         at_low = np.select(
-            [times == 0, is_over, times == self.limits.tested[rows], times == self.floor[rows]],
-            [_OPTIMUM, _DEADLINE, _TESTED, _FLOOR],
+            [times == 0, is_over, times == self.limits.tested[rows], times == self.floor[rows], is_for_goal],
+            [_OPTIMUM, _DEADLINE, _TESTED, _FLOOR, _GOAL],
             _MINIMUM,
         )
         binding[rows] = np.select(
-            [squeezed, times == problem.low, times == problem.high], [limit, at_low, _DEADLINE], _OPTIMUM
+            [squeezed, times == problem.low, times == problem.high], [limit, at_low, at_high], _OPTIMUM
         )
+        binding[rows[is_for_goal & (times > limits.tested[rows])]] = _GOAL
         if self.limits.is_staffed:
             binding[rows[self.limits.understaffed[rows]]] = _TESTERS
         return binding

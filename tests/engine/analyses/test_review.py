@@ -191,7 +191,7 @@ def test_a_planned_release_starts_the_period_for_any_grouping(bugs):
     assert {each.start for each in forecast(groups, 28, release_date="2024-08-01").values()} == {later.start}
     passed = forecast(data, 28, release_date="2024-06-01")
     assert passed.start == data.observed_until and "has passed" in passed.warnings[0]
-    assert not forecast(data, 28, release_date=UNTIL).warnings
+    assert not forecast(data, 28, release_date="2024-06-29").warnings
 
 
 def test_a_filter_on_one_version_learns_from_the_earlier_ones():

@@ -1,0 +1,89 @@
+"""What a plan with testers says of its weeks; and for projects that ship together, who works on which in each."""
+
+import numpy as np
+import pyarrow
+from pyarrow import compute
+
+from relgrid.engine.portfolio.whole_people import Shares, people_by_week
+from relgrid.engine.results.formatting import Json
+from relgrid.engine.values import Floats
+
+from .dates import as_dates
+from .limits import Limits
+from .solving import Solution
+from .working_days import DAY
+
+_MOST_WEEKS = 260  # that a summary lists for projects that take turns
+_ROUNDING = 1e-6  # of a day
+
+
+def _listed(weeks: tuple[list[str], Floats]) -> list[Json]:
+    return [
+        {"start": day, "working_days": days} for day, days in zip(weeks[0], weeks[1].tolist(), strict=True)
+    ]
+
+
+def weeks_of_turns(limits: Limits, solution: Solution) -> Json:
+    """The summary's `weeks` until the last test ends, where the plan has dates."""
+    calendar, extra = limits.calendar, solution.times - limits.tested
+    if np.isnan(calendar.start + calendar.unit):
+        return {}
+    last = float((solution.starts + extra)[extra > 0].max(initial=0.0))
+    ends = calendar.working.after(calendar.start, np.array(last * calendar.unit))
+    end = float(np.fmin(ends, calendar.start + _MOST_WEEKS * 7 * DAY))
+    return {"weeks": _listed(calendar.weeks(end)), "days_per_unit": calendar.unit / DAY} if last else {}
+
+
+def shared_days(limits: Limits, solution: Solution, mean: Solution) -> tuple[Json, Json, list[str]]:
+    """For projects that ship together: the plan's further columns, the summary's further keys, and warnings.
+
+    `mean` is a solution whose problem has the projects' mean costs.
+    """
+    calendar, region, rows = limits.calendar, solution.region, solution.rows
+    per_unit = limits.burn * calendar.unit / DAY
+    weeks = calendar.weeks(calendar.ship)
+    lengths = weeks[1].round().astype(np.int64)
+    with np.errstate(invalid="ignore"):
+        days, least, most = (
+            np.where(per_unit > 0, (times - limits.tested) * per_unit, 0.0)
+            for times in (solution.times, region.low, region.high)
+        )
+
+    def cost_of(given: Floats) -> Floats:
+        extra = np.divide(given, per_unit, out=solution.times - limits.tested, where=per_unit > 0)
+        costs = np.zeros(len(given))
+        if len(rows):
+            costs[rows] = mean.problem.pool.costs((limits.tested + extra)[rows])
+        return costs
+
+    capacities, budget = limits.capacities * calendar.unit / DAY, limits.budget * calendar.unit / DAY
+    sizes = limits.testers.ravel()
+    shares = Shares(
+        days, least, most, limits.max_testers, limits.crew, sizes, limits.team, capacities, budget
+    )
+    people = people_by_week(shares, lengths, cost_of)
+    given = (people @ lengths).astype(float)
+    total = float(cost_of(given).sum())
+    cells = compute.cast(pyarrow.array(people.ravel()), pyarrow.string())
+    by_week = compute.binary_join(
+        pyarrow.ListArray.from_arrays(np.arange(len(days) + 1) * len(lengths), cells), " "
+    )
+    summary = {
+        "ship": as_dates(np.array([calendar.ship]))[0].as_py(),
+        "days_per_unit": calendar.unit / DAY,
+        "working_days": int(lengths.sum()),
+        "tester_days": float(days.sum()),
+        "weeks": _listed(weeks),
+        "rota": {
+            "tester_days": float(given.sum()),
+            "total_cost": total,
+            "rounding_cost": total - solution.total,
+        },
+    }
+    warnings = []
+    if len(short := np.flatnonzero(given < least - _ROUNDING)):
+        warnings.append(
+            f"In whole people by week, {len(short):,} of the projects, such as '{limits.names[int(short[0])]}', get "
+            "less than their minimum time or floor needs. Move someone there for part of a week."
+        )
+    return {"tester_days": days, "rota_days": given, "testers_by_week": by_week}, summary, warnings
