@@ -14,6 +14,8 @@ import replay
 from real_data import (
     CUTS,
     ECLIPSE_END,
+    ECLIPSE_PRODUCTS,
+    ECLIPSE_START,
     LEAST_REPORTS,
     PYSRAT,
     YEAR,
@@ -453,6 +455,22 @@ def main():
     portfolios |= {f"By {column}": groups for column, groups in zip(asked.by, splits, strict=False)}
     replayed = {name: replay.replayed(groups) for name, groups in portfolios.items()}
     columns("Portfolios: cost over the best in hindsight", replay.ROWS, replayed)
+    products = {f"By {asked.by[-1]}": splits[-1]} if splits else {}
+    if asked.eclipse:
+        products["Eclipse"] = {
+            f"{product} {version}": data
+            for product in ECLIPSE_PRODUCTS
+            for version, data in groups_of(
+                asked.eclipse[0],
+                "Version",
+                where={"Product": product},
+                since=ECLIPSE_START,
+                until=ECLIPSE_END,
+            ).items()
+        }
+    if products:
+        ships = {name: replay.replayed_ships(groups) for name, groups in products.items()}
+        columns("Shipping together: cost over the best in hindsight", replay.SHIP_ROWS, ships)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ PYSRAT = Path(importlib.util.find_spec("pysrat").origin).parent / "datasets"
 LEAST_REPORTS, YEAR = 40, 365
 CUTS = (0.4, 0.55, 0.7, 0.85)  # shares of a history's span
 ECLIPSE_PRODUCTS = ("Platform", "JDT", "PDE", "Equinox")
+ECLIPSE_START = "2003-07-01"
 ECLIPSE_END = "2018-11-30"  # the export's later months are incomplete
 
 

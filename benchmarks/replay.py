@@ -7,6 +7,7 @@ up to t, and `field_cost` for each one in the warranty after it.
 import itertools
 import tempfile
 from dataclasses import dataclass, replace
+from datetime import timedelta
 
 import numpy as np
 
@@ -28,6 +29,20 @@ ROWS = (
     "No more testing",
     "The drifting plan's 90% interval held",
     "That of the fitted curves held",
+)
+
+# The cases of `--ship`. They were fixed before any was run.
+FIRST_ORIGIN, ORIGINS_APART, SHIP_DAYS, RECENT_DAYS = 365, 90, 60, 90  # days
+TESTERS_EACH, MOST_TESTERS = (0.25, 0.5), 2  # for each project
+SHIP_COSTS = COSTS | {"test_cost": 50, "warranty": 90}
+SHIP_ROWS = (
+    "Cases",
+    "`--ship`, under `drifting`",
+    "The same in whole people",
+    "Equal split",
+    "Split by recent rate",
+    "No more testing",
+    "The testers' time that the plan used",
 )
 
 
@@ -127,3 +142,37 @@ def replayed(groups):
         for k, (ratio, n) in enumerate(zip(ratios, beaten, strict=True))
     ]
     return [*cells[:-1], *(f"{n} of {len(held)}" for n in held.sum(axis=0))]
+
+
+def shipped(groups, now, share):
+    """For one plan of `--ship`: each rule's cost from `now` on, that of the best in hindsight, and the share used."""
+    end = max(data.observed_until for data in groups.values())
+    cut = Cut(groups, end - now, SHIP_COSTS)
+    recent = {
+        name: past.faults - past.seen_by(np.array(now - RECENT_DAYS)) for name, past in cut.pasts.items()
+    }
+    cut.pasts = {name: past for name, past in cut.pasts.items() if recent[name]}
+    cut.longest = MOST_TESTERS * SHIP_DAYS
+    testers = max(round(share * len(cut.pasts)), 1)
+    start = next(iter(cut.pasts.values())).date(now)
+    dates = {"start": start, "ship": start + timedelta(SHIP_DAYS)}
+    with tempfile.TemporaryDirectory() as folder:
+        asked = {"models": "drifting", "testers": testers, "max_testers": MOST_TESTERS, **dates, **SHIP_COSTS}
+        plan = portfolio(cut.pasts, folder, **asked).to_pandas()
+    budget, rates = testers * SHIP_DAYS, np.array([recent[name] for name in cut.pasts], float)
+    splits = [cut.split(budget, np.ones(len(rates))), cut.split(budget, rates), cut.cost_of(0 * rates)]
+    costs = [cut.cost_of(plan.tester_days), cut.cost_of(plan.rota_days), *splits, cut.hindsight(budget)]
+    return [*costs, plan.tester_days.sum() / budget]
+
+
+def replayed_ships(groups):
+    """A cell for each of SHIP_ROWS, for histories on one clock of days."""
+    end = max(data.observed_until for data in groups.values())
+    origins = np.arange(FIRST_ORIGIN, end - MOST_TESTERS * SHIP_DAYS - SHIP_COSTS["warranty"], ORIGINS_APART)
+    results = np.array([shipped(groups, float(now), share) for now in origins for share in TESTERS_EACH])
+    costs, used = results[:, :-1], results[:, -1]
+    ratios, beaten = (costs / costs[:, -1:]).mean(axis=0), (costs[:, :1] < costs).sum(axis=0)
+    cells = [
+        f"{ratios[k]:.3f}" + (f" (beaten in {beaten[k]})" if k > 1 else "") for k in range(len(ratios) - 1)
+    ]
+    return [str(len(costs)), *cells, f"{used.mean():.0%}"]

@@ -1,6 +1,7 @@
 """Whether the testing that must be done keeps every deadline, and in which order."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,9 @@ from ..values import Floats, Ints
 from .scheduling import ROUNDING, Staff
 
 _MOST_SOLVED = 1000  # projects in one constraint program
-_SOLVER_WORK = 5.0  # in CP-SAT's own deterministic seconds
+_FIRST_WORK, _LAST_WORK = 0.2, 20.0  # in CP-SAT's own deterministic seconds
+_STRATEGIES = 8  # that CP-SAT takes in turn, where its first has not settled it
+_EFFORT = 4.0  # of the annealing
 _TIME_DIGITS, _TESTER_DIGITS = 10, 5
 
 
@@ -32,8 +35,10 @@ def _whole(needs: Floats, limits: Floats, digits: int) -> tuple[list[int], list[
     return (rounded[0] // divisor).tolist(), (rounded[1] // divisor).tolist()
 
 
-def _by_constraints(staff: Staff, own: Ints) -> Ints | bool:
+def _by_constraints(staff: Staff, own: Ints, work: float) -> Ints | bool:
     """An order of these projects that CP-SAT finds; or else whether it has proven that there is none."""
+    if len(own) > _MOST_SOLVED:
+        return False
     from ortools.sat.python import cp_model
 
     least = staff.least[own]
@@ -51,8 +56,9 @@ def _by_constraints(staff: Staff, own: Ints) -> Ints | bool:
         tests = [model.new_fixed_size_interval_var(starts[k], lengths[k], "") for k in members]
         model.add_cumulative(tests, burns, size)
     solver = cp_model.CpSolver()
-    solver.parameters.num_workers = 1
-    solver.parameters.max_deterministic_time = _SOLVER_WORK
+    solver.parameters.num_workers = 1 if work == _FIRST_WORK else _STRATEGIES
+    solver.parameters.interleave_search = work != _FIRST_WORK
+    solver.parameters.max_deterministic_time = work
     solver.parameters.catch_sigint_signal = False
     try:
         status = interruptibly(solver.solve, model)
@@ -62,6 +68,15 @@ def _by_constraints(staff: Staff, own: Ints) -> Ints | bool:
         return bool(status == cp_model.INFEASIBLE)
     order = own[np.argsort([solver.value(start) for start in starts], kind="stable")]
     return order[staff.least[order] > 0]
+
+
+def _by_annealing(staff: Staff, own: Ints) -> Ints | bool:
+    """The least late order of these projects that annealing finds."""
+    from .reordering import reordered
+
+    lengths = np.where(np.isin(np.arange(len(staff.least)), own), staff.least, 0.0)
+    order = reordered(staff, np.zeros_like, lengths, own, lengths, _EFFORT)[0]
+    return order[np.isin(order, own)]
 
 
 def _late_in(staff: Staff, order: Ints, own: Ints) -> Ints:
@@ -90,16 +105,14 @@ def _order_of(staff: Staff, group: Ints, usual: Ints) -> Ints | Late:
         own, last = np.split(
             usual, [np.flatnonzero(np.cumsum(staff.least[usual]) > staff.due[usual]).max() + 1]
         )
-    solved = _by_constraints(staff, own) if len(own) <= _MOST_SOLVED else False
-    if solved is not True:
-        order = solved if isinstance(solved, np.ndarray) else usual
-        if len(_late_in(staff, order, group)):
-            from .reordering import reordered
-
-            longest = np.where(np.isin(np.arange(len(staff.least)), own), staff.least, 0.0)
-            order = reordered(staff, np.zeros_like, longest, usual, staff.least, 2.0)[0]
-        order = np.append(order[np.isin(order, own)], last)
-        if not len(_late_in(staff, order, group)):
+    for search in (
+        partial(_by_constraints, work=_FIRST_WORK),
+        _by_annealing,
+        partial(_by_constraints, work=_LAST_WORK),
+    ):
+        if (solved := search(staff, own)) is True:
+            break
+        if solved is not False and not len(_late_in(staff, order := np.append(solved, last), group)):
             return order
     late = _late_in(staff, usual, group)
     return Late(int(late[np.argmin(staff.due[late])]), 0.0, solved is True)

@@ -30,8 +30,9 @@ def _annealed(
     projects = np.column_stack([staff.least[own], most, staff.due[own], burn, crew])
     pairs = staff.after[np.isin(staff.after[:, 1], own)]
     after = np.searchsorted(own, pairs[np.argsort(pairs[:, 1], kind="stable")])
-    stake = float(np.ptp(costs, axis=1).mean()) or 1.0
-    penalty = _LATE * stake / (float(most.mean()) or 1.0)
+    stake, length = float(np.ptp(costs, axis=1).mean()), float(most.mean()) or 1.0
+    # Where nothing is at stake but the deadlines, lateness itself is annealed.
+    penalty, heat = (_LATE * stake / length, _HEAT * stake) if stake else (1.0, length)
     starts = int(np.clip(_STARTS_WORTH // len(own), 2, _MOST_STARTS))
     results = []
     for seed in range(starts):
@@ -42,12 +43,14 @@ def _annealed(
             staff.sizes[crews],
             after,
             penalty,
-            _HEAT * stake,
+            heat,
             int(steps / starts),
             seed,
         )
         cost = interruptibly(annealing.anneal, *arguments, *tried, is_long=steps * len(own) > 1e7)
         results.append((cost, seed, *tried))
+        if cost == 0:
+            break
     *_, best, its_lengths = min(results)
     return own[best], its_lengths
 

@@ -179,6 +179,8 @@ def anneal(
             best, least_late = cost, lateness
             for k in range(count):
                 order[k], lengths[k] = tried_order[k], done[1, k]
+        if best == 0.0 and least_late == 0.0:
+            break
         cost += penalty * lateness
         is_kept = cost <= kept - temperature * _COOLING ** (step / (steps + 1)) * math.log(
             1.0 - _uniform(state)

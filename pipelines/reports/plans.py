@@ -7,6 +7,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from relgrid.engine.inference.diagnostics import FAR_BEYOND
+from relgrid.engine.models.registry import ON_REQUEST
 from relgrid.engine.results.formatting import Json, about, printable
 from relgrid.engine.results.tables import Table, first_of
 
@@ -18,6 +20,7 @@ from .portfolios import CHOSEN
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+_OF_PRIORS = [model.name for model in ON_REQUEST if not model.capabilities.extrapolates]
 _LISTED = 10
 _MOST_ROWS = 50_000  # of the table of all projects
 _INSTEAD = 500  # the rows shown where there are more
@@ -166,6 +169,10 @@ def grid(run: Run, plan: DataFrame) -> tuple[str, str]:
     if len(plan) > _MOST_ROWS:
         heading = f"The first {_INSTEAD:,} projects; plan.csv has all {len(plan):,}"
         plan = plan[:_INSTEAD]
+    if {"faults_left", "seen"} <= set(plan):
+        # As in the answers for one project, a total that no history can support is left to plan.csv.
+        is_unsupported = plan["model"].isin(_OF_PRIORS) | (plan["faults_left"] > FAR_BEYOND * plan["seen"])
+        plan = plan.assign(faults_left=plan["faults_left"].mask(is_unsupported))
     names = sorted(plan, key=lambda name: _LEADING.index(name) if name in _LEADING else 99 + (name == "note"))
     columns = {_label(name): list(map(_cell, plan[name].tolist())) for name in names}
     columns = {name: cells for name, cells in columns.items() if any(cell is not None for cell in cells)}

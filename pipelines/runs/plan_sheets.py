@@ -1,6 +1,7 @@
 """The sheets of a plan's workbook that are for people: its overview, its projects, each team's rota, and a legend."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from datetime import date
 from typing import TYPE_CHECKING
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _MOST_TEAMS = 50  # with a sheet each; more share one
+_SAID_AS_RISK = re.compile(r"[^.;]*the data cannot show that testing lowers[^.;]*[.;]?")
 _WIDE = {"project": 28, "binds": 32, "risk": 30, "why": 70, "note": 70}
 _OF_A_VERSION_UP = {"time": Term("Time to the version-up ({unit})", "From the start of its data.")}
 
@@ -36,6 +38,7 @@ def _overview(summary: Json) -> Iterator[Sequence[object]]:
 def _cell(name: str, value: object) -> object:
     """A value of the plan, rounded or in words."""
     if isinstance(value, str):
+        value = _SAID_AS_RISK.sub("", value).strip(" .;") if name == "note" else value
         words = {"binds": BINDS, "risk": RISKS}.get(name, {})
         return date.fromisoformat(value) if value and name.endswith("date") else words.get(value, value)
     if not isinstance(value, float) or math.isnan(value):

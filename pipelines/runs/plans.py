@@ -6,6 +6,8 @@ from relgrid.engine.results.formatting import Json, about, printable
 from relgrid.engine.results.tables import Table, first_of
 
 _NAMED = 3  # projects in the opening sentence
+_NEARLY = 0.99
+_UNSEEN = 1e-7  # of the total cost
 _OPTIMAL = 1e-9  # a gap below this is rounding
 _COLUMNS = (
     "project",
@@ -70,7 +72,7 @@ def leading_rows(summary: Json) -> list[Json]:
 
 def _effort(row: Json, summary: Json) -> str:
     """What one project gets, and what that saves or costs."""
-    name, saving = printable(row["project"]), row.get("saving")
+    name, saving = f"'{printable(row['project'])}'", row.get("saving")
     gets = f"{name} for {amount(row['extra_time'])} more {printable(summary['unit'] or 'time units')}"
     if "tester_days" in row:
         gets = f"{name} for {amount(row['tester_days'])} tester-days"
@@ -134,8 +136,11 @@ def _further_prices(summary: Json) -> list[str]:
     said = []
     if (rota := summary.get("rota")) and summary["projects_tested"]:
         change = rota["rounding_cost"]
-        same = abs(change) <= _OPTIMAL * summary["total_cost"]
-        more = "the same" if same else f"{amount(abs(change))} {'more' if change > 0 else 'less'}"
+        same = abs(change) <= _UNSEEN * summary["total_cost"]
+        has = summary["budget"] * summary["days_per_unit"] if _is_limited(summary["budget"]) else math.inf
+        if summary["tester_days"] < _NEARLY * has < math.inf:
+            said.append(f"It uses {amount(summary['tester_days'])} of the {about(float(has))} tester-days.")
+        more = "about the same" if same else f"{amount(abs(change))} {'more' if change > 0 else 'less'}"
         said.append(f"In whole people by week, it costs {more}.")
     if (price := summary.get("goals_price")) is not None:
         said.append(f"Enforcing the goals costs {amount(price) if price else 'nothing'}.")
@@ -239,7 +244,8 @@ def totals_tables(summary: Json) -> list[Table]:
         and not is_inconsistent(summary)
     ):
         totals = {
-            name.replace("_", " "): summary[name] for name in ("budget_used", "total_cost", "lower_bound")
+            name.replace("_", " "): summary[name]
+            for name in ("tester_days" if "ship" in summary else "budget_used", "total_cost", "lower_bound")
         }
         if summary.get("worst"):
             totals |= {
