@@ -40,7 +40,12 @@ def write_inputs(folder):
     days = np.sort(np.random.default_rng(1).exponential(14, 90)).astype(int).tolist()
     start, spans = date(2024, 1, 1), list(enumerate(day for day in days if day < 45))
     reports = [
-        (*(start + timedelta(day + wait) for wait in (0, 1 + k % 3, 4 + k % 5)), "ab"[k % 2], "xxy"[k % 3])
+        (
+            *(start + timedelta(day + wait) for wait in (0, 1 + k % 3, 4 + k % 5)),
+            "ab"[k % 2],
+            "xxy"[k % 3],
+            "xyy"[k % 3],
+        )
         for k, day in spans
     ]
     texts = {
@@ -55,7 +60,7 @@ def write_inputs(folder):
         "gaps.csv": _table("gap,part", [(round(1.12**k * (1 + k % 3), 2), "a") for k in range(24)]),
         "hours.csv": _table("gap (hours),part", [(round(1.12**k * (9 + k % 3), 2), "a") for k in range(24)]),
         "marks.csv": "gap;part\n" + "".join(f"{1 + k // 4},{125 * (1 + k % 4)};a\n" for k in range(24)),
-        "bugs.csv": _table("Created,Resolved,Shipped,part,kind", reports),
+        "bugs.csv": _table("Created,Resolved,Shipped,part,kind,shade", reports),
         "slashes.csv": _table(
             "Created,part", [(f"{1 + k % 12:02}/{1 + int(k**2 / 170):02}/2024", "a") for k in range(40)]
         ),
@@ -158,6 +163,7 @@ WARRANT = f"warranty weeks.csv --model goel-okumoto {WARRANTY} --resamples 20"
 VERSION = f"version-up bugs.csv --since 2024-01-04 {EFFORTS} --resamples 20"
 PLAN = f"portfolio projects.csv {COSTS} --out OUT"
 FITTED_PLAN = f"portfolio parts.csv --by part --model goel-okumoto {COSTS} --out OUT"
+GRADED = FITTED_PLAN.replace("parts.csv", "bugs.csv") + " --field-cost-by kind --field-costs x=90"
 WARRANTIES = f"portfolio projects.csv --decision warranty {WARRANTY} --out OUT"
 VERSIONS = f"portfolio versions.csv --decision version-up {EFFORTS} --out OUT"
 REPAIRS = (
@@ -230,7 +236,21 @@ OWN = [
         PLAN,
         f"--test-cost 2 | {REPAIRS} | --warranty 3 | --burn 2 | --min-time 200 | --max-time 9 | --tested 200",
     ),
-    (PLAN, "--max-failures 3 | --level 0.5"),
+    (PLAN, f"--max-failures 3 | --level 0.5 | {PAGE}"),
+    (f"{PLAN} --max-failures 0", "--enforce-goals | --confidence 0.1"),
+    (
+        f"{PLAN} --start 2030-01-01 --testers 2",
+        "--ship 2030-01-20 | --workweek mon-fri | --holidays 2030-01-03",
+    ),
+    (f"{PLAN} --start 2030-01-01 --testers 2 --ship 2030-01-20", "--max-testers 1"),
+    (
+        GRADED,
+        "--field-costs y=90",
+    ),
+    (
+        GRADED,
+        "--field-cost-by shade",
+    ),
     (f"{PLAN} --start 2030-01-01 --testers 1", "--deadline 2030-01-09 | --earliest 2031-01-01"),
     (f"{PLAN} --min-reliability 0.5 --mission 900", "--min-reliability 0.99 | --mission 1"),
     (FITTED_PLAN, "--worst 0.2 | --resamples 20 | --details details.csv | --seed 1"),
@@ -253,6 +273,7 @@ OWN = [
     ("init wearout-reliability --out OUT.toml", "--system service.toml"),
     ("init release-optimum --out OUT.toml", "--kind sensitivity | --data weeks.csv | --out OUT.txt"),
     ("init release-optimum --out taken.toml", "--overwrite"),
+    ("init book.xlsx --sheet one --out OUT.toml", "--sheet two"),
     ("examples taken", "--overwrite"),
     ("report plan", "--out OUT.html"),
     ("export grid --out OUT.csv", "--variable cost | --out OUT.parquet"),

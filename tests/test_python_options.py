@@ -211,7 +211,7 @@ def test_portfolio_passes_every_keyword_on(tmp_path, monkeypatch):
     monkeypatch.setattr(running, "_run", lambda make_job, *_: make_job(None))
     given = {name: f"<{name}>" for name in _keywords(pipelines.portfolio) | {"by"}}
     given |= {"testers": {"north": 2}, "models": ["gamma"], "decision": "release"}
-    given |= {"worst": 0.2, "resamples": 7, "level": 0.5, "seed": 3}
+    given |= {"worst": 0.2, "resamples": 7, "level": 0.5, "seed": 3, "confidence": 0.7}
     pipelines.portfolio("projects.csv", tmp_path, **given, reading={"unit": "days"}, threads=5, test_cost=4)
     (request,) = requests
     assert vars(request.options) == given

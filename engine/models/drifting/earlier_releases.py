@@ -26,9 +26,9 @@ _SLOPE = 0.7  # the prior mean
 _SLOPE_DEVIATION = 0.3
 _WALK = 0.5  # of the noise's deviation, per release
 # The hypotheses: the level's deviation around a release's own forecast, the noise's, and the logarithm of a weight.
-_LEVELS = np.repeat([0.2, 1.0], 5)
-_NOISES = np.tile([0.1, 0.2, 0.4, 0.8, 1.6], 2)
-_LOG_PRIOR = np.tile([-2.0, -1.0, 0.0, -1.0, -2.0], 2)
+_LEVELS = np.repeat([0.2, 1.0, 4.0], 5)
+_NOISES = np.tile([0.1, 0.2, 0.4, 0.8, 1.6], 3)
+_LOG_PRIOR = np.add.outer([0.0, 0.0, -2.0], [-2.0, -1.0, 0.0, -1.0, -2.0]).ravel()
 _FIRST_WEIGHT = 0.5  # of releases without a record
 _FIRST_EVIDENCE = 0.5  # the sum of squared shifts that this first weight counts for
 _PATHS = 500  # for a median

@@ -85,7 +85,7 @@ def _no_growth_warning(plan: pyarrow.Table, is_chosen: Mask) -> str:
     if chosen:
         which = "it" if is_one else f"{chosen:,} of them"
         text += f" The plan tests {which} on the assumption that the rate will fall."
-    if forced := np.count_nonzero(extra[rows]) - chosen:
+    if forced := int(np.count_nonzero(extra[rows]) - chosen):
         who = "It gets" if is_one else f"{forced:,} of them get{'s' * (forced == 1)}"
         text += f" {who} only the testing that a minimum, a floor or a goal asks for."
     return text

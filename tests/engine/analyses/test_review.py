@@ -208,6 +208,25 @@ def test_a_filter_on_one_version_learns_from_the_earlier_ones():
     assert answer["data"]["origin"].startswith("2025-08")
 
 
+def test_a_version_long_before_its_release_goes_by_what_the_others_had():
+    answer = review(
+        EXAMPLES / "project.toml", since="2025-06-01", until="2025-07-15", releases=EXAMPLES / "releases.csv"
+    )
+    assert answer.data.faults == 0 and answer.overall.failures >= 8
+
+
+def test_a_goal_that_can_count_nothing_does_not_pass(bugs):
+    both = 'where = ["Severity=major", "Severity=minor"]; max_failures = 3'
+    assert review(project(bugs, both)).verdict == "unverified"
+    with pytest.raises(InputError, match="has only Part=a"):
+        review(project(bugs, 'where = { Part = "b" }; max_failures = 3'), by="Part", group="a")
+
+
+def test_the_weeks_since_an_export_went_stale_are_unverified_too(bugs):
+    weeks = review(project(bugs, "max_failures = 500"), until="2024-08-16", weeks=9).weeks
+    assert [week.standing.verdict for week in weeks] == ["ready"] * 2 + ["unverified"] * 8
+
+
 def test_open_bugs_need_their_dates_and_name_the_goal(tmp_path):
     path = tmp_path / "p.toml"
     path.write_text(

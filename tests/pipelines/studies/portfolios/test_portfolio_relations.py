@@ -10,6 +10,7 @@ from commands import answer
 from conftest import ROOT
 
 from relgrid.engine import InputError, allocate
+from relgrid.engine.portfolio import feasibility
 from relgrid.pipelines import portfolio, sweep
 
 WRONG = ROOT / "tests" / "wrong"
@@ -192,10 +193,13 @@ def test_a_branch_without_a_schedule_keeps_its_bound(tmp_path):
     assert found["loose"]["status"] == "ok"
 
 
-def test_a_refusal_that_is_not_proven_is_not_called_infeasible(tmp_path):
+def test_a_refusal_that_is_not_proven_is_not_called_infeasible(tmp_path, monkeypatch):
     """Nine tests of 2 days need 10 days of two testers, though their work would fit in 9."""
     table = pd.DataFrame({"project": list("abcdefghi"), "a": 9.0, "b": 0.1, "min_time": 2.0, "max_time": 9.0})
     costs = {"test_cost": 1, "fix_cost": 1, "field_cost": 9}
+    with pytest.raises(InputError, match="No plan is feasible"):
+        portfolio(table, tmp_path / "plan", testers=2, **costs)
+    monkeypatch.setattr(feasibility, "_MOST_SOLVED", 0)
     with pytest.raises(InputError, match=r"No plan was found .* may still exist"):
         portfolio(table, tmp_path / "plan", testers=2, **costs)
     table.to_csv(tmp_path / "projects.csv", index=False)

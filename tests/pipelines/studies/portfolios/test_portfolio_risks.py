@@ -249,7 +249,7 @@ def test_uncertain_inputs_of_a_portfolio(tmp_path):
     ("given", "said"),
     [
         ({"field_cost": [1, 2]}, "Vary field_cost_factor"),
-        ({"warranty": [1, 2]}, "warranty cannot vary"),
+        ({"min_time": [1, 2]}, "min_time cannot vary"),
         ({"testers_nroth": [1, 2]}, "Did you mean 'testers_north'"),
     ],
 )
@@ -275,4 +275,4 @@ def test_in_a_workbook_names_stay_text(tmp_path):
         ]
     assert [cell.value for cell in columns["cost"]] == pytest.approx(list(run.to_pandas().cost))
     assert f"{columns['date'][0].value:%F}" == run.to_pandas().date[0]
-    assert book["summary"]["B2"].value.startswith("Test =1+1 for")
+    assert book["summary"]["B2"].value.startswith("Test '=1+1' for")

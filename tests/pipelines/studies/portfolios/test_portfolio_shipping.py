@@ -1,0 +1,196 @@
+"""Projects that ship together, and what is handed over: the sentences, the workbook and what-if studies."""
+
+import itertools
+import re
+import shutil
+
+import naive_schedules as naive
+import numpy as np
+import openpyxl
+import pytest
+from commands import EXAMPLES, answer, relgrid
+from scipy.optimize import minimize
+
+from relgrid import InputError, portfolio, sweep
+from relgrid.engine.portfolio import whole_people
+
+COSTS = {"test_cost": 1, "fix_cost": 1, "field_cost": 10}
+QUARTER = {"start": "2025-01-01", "ship": "2025-03-01", "workweek": "mon-fri", "holidays": "2025-01-20"}
+DAYS = 42
+
+
+def table_of(seed, count):
+    random = np.random.default_rng(seed)
+    return {
+        "project": [f"p{k}" for k in range(count)],
+        "a": random.uniform(20, 400, count),
+        "b": random.uniform(0.01, 0.08, count),
+        "burn": random.choice([0.5, 1, 2], count),
+        "max_testers": random.choice([1, 2, np.nan], count),
+        "team": [*"xy" * count][:count],
+    }
+
+
+def people_of(plan):
+    return np.array([cell.split() for cell in plan.testers_by_week], int)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_shares_are_those_of_a_general_optimiser(seed, tmp_path):
+    table = table_of(seed, 6)
+    run = portfolio(table, tmp_path, testers=4, **QUARTER, **COSTS)
+    plan = run.to_pandas()
+    best = minimize(
+        lambda days: naive.cost(table["a"], table["b"], days / table["burn"]).sum(),
+        np.full(6, 10.0),
+        bounds=[(0, DAYS * cap) for cap in np.fmin(table["max_testers"], 4)],
+        constraints={"type": "ineq", "fun": lambda days: 4 * DAYS - days.sum()},
+        tol=1e-10,
+    )
+    assert run["working_days"] == DAYS and run["gap"] < 1e-9
+    assert run["total_cost"] == pytest.approx(best.fun, rel=1e-6)
+    assert list(plan.tester_days) == pytest.approx(best.x, abs=0.05) and set(plan.date) == {"2025-03-01"}
+
+
+@pytest.mark.parametrize("by_program", [True, False])
+@pytest.mark.parametrize("seed", range(5))
+def test_the_rota_keeps_every_limit_and_costs_what_is_said(seed, by_program, tmp_path, monkeypatch):
+    monkeypatch.setattr(whole_people, "_MOST_SOLVED", 300 * by_program)
+    table = table_of(seed, 14)
+    limits = {"testers": {"x": 3, "y": 5}, "capacities": {"y": 160}, "budget": 271 if seed % 2 else None}
+    run = portfolio(table, tmp_path, **limits, **QUARTER, **COSTS)
+    plan = run.to_pandas()
+    people, lengths = people_of(plan), [week["working_days"] for week in run["weeks"]]
+    assert lengths == [3, 5, 5, 4, 5, 5, 5, 5, 5] and list(people @ lengths) == list(plan.rota_days)
+    assert people[::2].sum(axis=0).max() <= 3 and people[1::2].sum(axis=0).max() <= 5
+    assert not (people > table["max_testers"][:, None]).any()
+    assert plan.rota_days[1::2].sum() <= 160 and plan.rota_days.sum() <= (limits["budget"] or np.inf)
+    cost = naive.cost(table["a"], table["b"], plan.rota_days / table["burn"]).sum()
+    assert run["rota"]["total_cost"] == pytest.approx(cost)
+    assert 0 <= run["rota"]["rounding_cost"] < (0.002 if by_program else 0.03) * run["total_cost"]
+
+
+def test_the_rota_of_a_small_case_is_the_best_of_all(tmp_path):
+    table = {"project": list("pqr"), "a": np.array([90, 40, 60]), "b": np.array([0.1, 0.2, 0.05])}
+    run = portfolio(table, tmp_path, testers=2, start="2025-01-01", ship="2025-01-20", **COSTS)
+    weekly = [each for each in itertools.product(range(3), repeat=3) if sum(each) <= 2]
+    rotas = np.array(list(itertools.product(weekly, repeat=3)))
+    costs = naive.cost(table["a"], table["b"], np.einsum("rwp,w->rp", rotas, [5, 7, 7])).sum(axis=1)
+    assert run["rota"]["total_cost"] == pytest.approx(costs.min())
+
+
+@pytest.mark.parametrize(
+    ("columns", "asked", "said"),
+    [
+        ({}, {"testers": None}, "Say how many"),
+        ({}, {"ship": "2025-01-01"}, "no working day"),
+        ({"deadline": "2025-02-01"}, {}, "does not allow"),
+        ({"after": ["", "p0", ""]}, {}, "side by side"),
+        ({"min_time": 50, "burn": 1, "max_testers": 1}, {}, "needs 50 tester-days"),
+        ({"min_time": 40, "burn": 1}, {}, "the testers' time is short by 36"),
+    ],
+)
+def test_what_cannot_ship_is_named(columns, asked, said, tmp_path):
+    with pytest.raises(InputError, match=said):
+        portfolio(table_of(0, 3) | columns, tmp_path, **{"testers": 2} | QUARTER | asked, **COSTS)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_headline_is_true_of_the_plan(seed, tmp_path):
+    random = np.random.default_rng(seed)
+    count = [1, 3, 4, 5, 9, 20, 30, 12][seed]
+    table = table_of(seed, count) | {"a": random.choice([0.5, 90, 400], count), "burn": 1}
+    table |= {"min_time": random.choice([0, 0, 2], count)}
+    limits = {"testers": 3, **QUARTER} if seed % 2 else {"budget": 25 * count}
+    run = portfolio(table, tmp_path, **limits, **COSTS)
+    plan = run.to_pandas().set_index("project")
+    tested = plan[plan.extra_time > 0].sort_values("saving", ascending=False, kind="stable")
+    named = re.findall(
+        r"'(\w+)' for ([\d.]+) [\w -]+ \((saves|required, and costs) ([\d.,]+)\)", run.headline
+    )
+    assert [name for name, *_ in named] == list(tested.index[: len(named)])
+    for name, time, word, amount in named:
+        saving = float(amount.replace(",", "")) * (1 if word == "saves" else -1)
+        assert (float(time), saving) == pytest.approx(
+            tuple(tested.loc[name, ["extra_time", "saving"]]), rel=0.006
+        )
+    others = re.search(r"Another (\d+)", run.headline)
+    rest = re.search(r"remaining (\w+)", run.headline)
+    assert len(named) + int(others[1] if others else 0) == len(tested)
+    assert int(rest[1].replace("one", "1") if rest else 0) == count - len(tested)
+
+
+def test_a_project_that_gets_only_its_minimum_is_not_said_to_fall(tmp_path):
+    asked = {
+        "by": "Component",
+        "reading": {"since": "2024-10-01", "until": "2024-11-01"},
+        "models": "drifting",
+    }
+    run = portfolio(
+        EXAMPLES / "tracker.csv", tmp_path, warranty=9, min_time=40, **asked, **COSTS | {"test_cost": 99}
+    )
+    (said,) = (warning for warning in run.warnings if "cannot show" in warning)
+    assert "only the testing that a minimum" in said and "assumption" not in said
+
+
+@pytest.mark.parametrize("dates", [QUARTER, {"start": "2025-01-01", "deadline": "2025-03-01", "workweek": 5}])
+def test_the_workbook_has_each_teams_people_by_week(dates, tmp_path):
+    table = table_of(1, 6) | {"team": ["=a/b", "=a:b"] * 3, "burn": 1}
+    run = portfolio(table, tmp_path / "out", testers={"=a/b": 2, "=a:b": 1}, **dates, **COSTS)
+    run.export(tmp_path / "plan.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "plan.xlsx")
+    rotas = ["People, =a b", "People, =a b 2"]
+    assert book.sheetnames == ["plan", "summary", "Overview", "Projects", *rotas, "Columns"]
+    assert book.active.title == "Overview"
+    assert not [cell for sheet in book for row in sheet for cell in row if cell.data_type == "f"]
+    headings, *_ = book["Projects"].values
+    assert list(headings) == [row[0] for row in list(book["Columns"].values)[1:]] and "_" not in "".join(
+        headings
+    )
+    plan = run.to_pandas().set_index("project")
+    for title, testers in zip(rotas, (2, 1), strict=True):
+        _, (_, *days), *rows, (_, *totals) = book[title].values
+        assert max(totals) == testers
+        for name, *people in rows:
+            worked = np.nan_to_num(np.array(people, float)) @ days
+            assert worked == pytest.approx(plan.get("rota_days", plan.extra_time)[name], abs=0.6)
+
+
+def test_a_project_file_serves_the_plan_its_page_and_its_what_if(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "q").mkdir()
+    shutil.copy(EXAMPLES / "versions.csv", "q")
+    (tmp_path / "q/off.txt").write_text("2025-11-11\n2025-11-27\n")
+    (tmp_path / "q/p.toml").write_text(
+        'title = "Quarter"\ndata = { file = "versions.csv", where = { Version = "2.3" }, until = 2025-10-28 }\n'
+        "test_cost = 5\nfix_cost = 100\nfield_cost = 2000\nwarranty = 60\n"
+        '[portfolio]\nby = "Severity"\nmodel = "drifting"\ntesters = 2\nship = 2025-12-01\nworkweek = "mon-fri"\n'
+        'holidays = "off.txt"\nfield_cost_by = "Severity"\nfield_costs = { critical = 9000 }\n'
+    )
+    plan = answer("portfolio", "q/p.toml", "--out", "plan", "--report", "plan.html")
+    assert plan["working_days"] == 21 and "Quarter" in (tmp_path / "plan.html").read_text()
+    study = {"function": "portfolio", "data": "q/p.toml", "parameters": {"testers": [2, 3], "delay": [0, 5]}}
+    costs = sweep(study, "what-if").to_xarray()["total_cost"].values
+    assert costs[0, 0] == pytest.approx(plan["total_cost"])
+    assert costs[0, 0] - costs[1, 0] == pytest.approx(plan["tester_value"])
+    later = relgrid("portfolio", "q/p.toml", "--ship", "2025-12-08", "--out", "later", "--json")
+    assert f"{costs[0, 1]:.2f}"[:-1] in later.out
+
+
+def test_a_what_if_takes_the_worst_outcomes_and_enforced_goals(tmp_path):
+    reading = {"since": "2024-10-01", "until": "2025-01-15"}
+    asked = {"by": "Component", "worst": 0.2, "enforce_goals": True, "confidence": 0.6, "resamples": 40}
+    fixed = {"test_cost": 50, "fix_cost": 100, "warranty": 90, "max_failures": 8}
+    data = {"file": str(EXAMPLES / "tracker.csv"), **reading, **asked}
+    study = {"function": "portfolio", "model": "goel-okumoto", "data": data}
+    swept = sweep(study | {"parameters": fixed | {"field_cost": [500, 3000]}}, tmp_path / "sweep").to_xarray()
+    run = portfolio(
+        data["file"],
+        tmp_path / "one",
+        reading=reading,
+        models="goel-okumoto",
+        field_cost=3000,
+        **asked,
+        **fixed,
+    )
+    assert swept["worst_cost"].values[1] == pytest.approx(run["worst_cost"], rel=1e-3)
