@@ -319,18 +319,16 @@ def columns(title, labels, found):
     table([title, *found], zip(labels, *found.values(), strict=True))
 
 
-def forecast_tables(sets, unseen, long_lived, days):
-    """The first three arguments hold histories by name, of which the `unseen` chose no constant.
+def forecast_tables(sets, later, long_lived, days):
+    """The first three arguments hold histories by name, of which the `later` are also scored together.
 
     `days` holds the arguments of `release_days` by name.
     """
-    pooled = (
-        {" and ".join(unseen): [data for own in unseen.values() for data in own]} if len(unseen) > 1 else {}
-    )
+    pooled = {" and ".join(later): [data for own in later.values() for data in own]} if len(later) > 1 else {}
     columns(
         "CRPS (90% interval covers)",
         ["Forecasts, of histories", *LABELS.values(), LEAD],
-        {name: against_baseline(at_cuts(own), LABELS) for name, own in (sets | unseen | pooled).items()},
+        {name: against_baseline(at_cuts(own), LABELS) for name, own in (sets | later | pooled).items()},
     )
     cases = {f"{name}, {n} days": ahead_of(own, n) for name, own in long_lived.items() for n in DAYS_AHEAD}
     if found := {name: against_baseline(own, ("drifting", NEAR)) for name, own in cases.items() if own}:
@@ -338,7 +336,7 @@ def forecast_tables(sets, unseen, long_lived, days):
     columns(
         "The goal was met",
         ["Where it was only just ready", "From the `ready_time` given"],
-        {name: verdicts(own) for name, own in (sets | unseen).items()},
+        {name: verdicts(own) for name, own in (sets | later).items()},
     )
     if days:
         labels = ["Days", "`forecast --releases`", "`forecast`, alone", LABELS[FAR], "Lead of `--releases`"]
@@ -363,7 +361,7 @@ def main():
     asked, musa = arguments(), of_pysrat("musa/*.csv")
     sets = {"Musa": musa, "Tomcat 5": of_pysrat("smetrics/tomcat5_*.csv")}
     splits = [groups_of(asked.tracker, column) for column in asked.by] if asked.tracker else []
-    unseen, long_lived, days = {}, {}, {}
+    later, long_lived, days = {}, {}, {}
     if asked.tracker:
         tracker = Path(asked.tracker).stem
         parts = large(data for groups in splits for data in groups.values())
@@ -376,7 +374,7 @@ def main():
     lasting = []
     if asked.eclipse:
         eclipse = Eclipse(*asked.eclipse)
-        unseen["Eclipse"] = large(eclipse.around_releases())
+        later["Eclipse"] = large(eclipse.around_releases())
         lasting += large(eclipse.products.values())
         days["Eclipse, from a year before"] = (
             eclipse.from_a_year_before(),
@@ -385,9 +383,9 @@ def main():
         )
         days["Eclipse, all reports"] = eclipse.versions, eclipse.dates, LEAST_EARLIER_YEARLY
     if asked.tsp:
-        unseen["TSP"] = large(map(to_last_report, groups_of(asked.tsp, "project").values()))
-        lasting += unseen["TSP"]
-    forecast_tables(sets, unseen, long_lived | {" and ".join(unseen): lasting}, days)
+        later["TSP"] = large(map(to_last_report, groups_of(asked.tsp, "project").values()))
+        lasting += later["TSP"]
+    forecast_tables(sets, later, long_lived | {" and ".join(later): lasting}, days)
     if asked.eclipse:
         backlogs = {"products": large(eclipse.products.values())}
         backlogs["versions"] = large(data for groups in eclipse.versions for data in groups.values())

@@ -15,6 +15,7 @@ from relgrid.engine.portfolio.scenarios import Drawn, Drifting, Futures
 from relgrid.engine.results.formatting import about
 from relgrid.engine.values import Floats, Ints, Mask
 
+from .limits import NoPlanFound
 from .solving import CvarCosts, Portfolio, Solution
 
 _REACHES = np.geomspace(1e-3, 1e3, 25)  # further testing, in a project's own scale of time
@@ -116,7 +117,10 @@ class Planner:
 
 def _savings(solution: Solution, looser: Portfolio) -> Floats:
     """What each project saves in the plan of a portfolio with looser limits."""
-    return np.nan_to_num(solution.costs - looser.solve().costs)
+    try:
+        return np.nan_to_num(solution.costs - looser.solve().costs)
+    except NoPlanFound:  # the plan at hand serves under looser limits too
+        return np.zeros(len(solution.costs))
 
 
 def tester_values(portfolio: Portfolio, solution: Solution) -> Floats:

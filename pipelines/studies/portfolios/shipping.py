@@ -1,5 +1,7 @@
 """What a plan with testers says of its weeks; and for projects that ship together, who works on which in each."""
 
+import math
+
 import numpy as np
 import pyarrow
 from pyarrow import compute
@@ -24,14 +26,18 @@ def _listed(weeks: tuple[list[str], Floats]) -> list[Json]:
 
 
 def weeks_of_turns(limits: Limits, solution: Solution) -> Json:
-    """The summary's `weeks` until the last test ends, where the plan has dates."""
+    """The summary's `weeks` until the last test ends. A time without a unit is taken to be in days."""
     calendar, extra = limits.calendar, solution.times - limits.tested
-    if np.isnan(calendar.start + calendar.unit):
+    unit = DAY if np.isnan(calendar.unit) else calendar.unit
+    if not (last := float((solution.starts + extra)[extra > 0].max(initial=0.0)) * unit):
         return {}
-    last = float((solution.starts + extra)[extra > 0].max(initial=0.0))
-    ends = calendar.working.after(calendar.start, np.array(last * calendar.unit))
-    end = float(np.fmin(ends, calendar.start + _MOST_WEEKS * 7 * DAY))
-    return {"weeks": _listed(calendar.weeks(end)), "days_per_unit": calendar.unit / DAY} if last else {}
+    if np.isnan(calendar.start):
+        count = math.ceil(min(last / (7 * DAY), _MOST_WEEKS))
+        weeks = [f"day {7 * week + 1}" for week in range(count)], np.full(count, 7.0)
+    else:
+        end = calendar.working.after(calendar.start, np.array(last))
+        weeks = calendar.weeks(float(np.fmin(end, calendar.start + _MOST_WEEKS * 7 * DAY)))
+    return {"weeks": _listed(weeks), "days_per_unit": unit / DAY}
 
 
 def shared_days(limits: Limits, solution: Solution, mean: Solution) -> tuple[Json, Json, list[str]]:
