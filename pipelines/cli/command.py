@@ -10,7 +10,7 @@ from typer.core import TyperCommand
 from relgrid.engine.errors import InputError
 from relgrid.engine.messages import Spelling, spelt
 
-from . import project_files, unused
+from . import help_pages, project_files, unused
 from .options import repeated, warn
 
 
@@ -32,6 +32,9 @@ class CheckedCommand(TyperCommand):
         """All commands by name, for the check of a project file's keys."""
         raise NotImplementedError
 
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        help_pages.write_help(self, ctx, formatter, in_full=help_pages.HELP_ALL in ctx.meta)
+
     def _every_value(self, context: Any, words: list[str]) -> dict[str, Any]:
         """What the parser finds when it takes every option for a repeatable one."""
         twin = copy.copy(self)
@@ -41,6 +44,11 @@ class CheckedCommand(TyperCommand):
         return twin.make_parser(context).parse_args(list(words))[0]
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        if help_pages.HELP_ALL in args:
+            ctx.meta[help_pages.HELP_ALL] = True
+            args = ["--help"]
+        if ctx.resilient_parsing:  # a shell asks how the line may go on
+            return super().parse_args(ctx, args)
         words = list(args)
         given = self._every_value(ctx, words)
         if "help" not in given and (project := project_files.project_among(given)):

@@ -2,16 +2,19 @@
 
 import functools
 import importlib
+import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Annotated, Any
 
 import typer
 
 from .command import CheckedCommand
+from .help_pages import CommandsByAudience
 
 _Command = tuple[str, Callable[..., None]]
 
-# The modules that have `COMMANDS`, in the order of the help.
+_COMPLETING = "_RELGRID_COMPLETE"  # a shell sets it to ask how a line may go on
+# The modules that have `COMMANDS`, those in most use first.
 _GROUPS = (
     "forecasts",
     "projects",
@@ -53,7 +56,7 @@ def _root(
 
 def _parser_of(commands: Iterable[_Command]) -> typer.Typer:
     app = typer.Typer(
-        add_completion=False,
+        cls=CommandsByAudience,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
@@ -87,6 +90,8 @@ def _parser_of_one(name: str) -> typer.Typer:
 
 def parser_for(words: Sequence[str]) -> typer.Typer:
     """A parser that treats this command line as the whole one would."""
-    if list(words) in ([], ["--help"], ["-h"], ["--version"]):
+    if _COMPLETING in os.environ:
+        return whole_parser()
+    if list(words) in ([], ["--help"], ["-h"], ["--help-all"], ["--version"]):
         return _parser_of((name, _without_options(command)) for name, command in _commands())
     return _parser_of_one(words[0])
