@@ -12,7 +12,8 @@ from ..values import Floats, Ints
 
 _MOST_SOLVED = 300  # projects that get testing, for an integer program
 _NODES = 300
-_REACH = np.arange(-7, 9)  # days around a project's own, among which its whole number is sought
+_BELOW, _ABOVE = 7, 8  # days around a project's own, among which its whole number is sought
+_MOST_LOST = 120  # further days below, for the part of a tester that a rota cannot use
 _ROUNDING = 1e-6  # of a day
 
 
@@ -80,7 +81,9 @@ def _solved(
 ) -> Floats | None:
     """The cheapest person-weeks near the plan's days, by an integer program. None where it finds none."""
     rows = np.flatnonzero(shares.days > _ROUNDING)
-    options = np.floor(shares.days)[:, None] + _REACH
+    people = np.append(shares.sizes, shares.most_testers[rows])
+    lost = min(np.modf(people)[0].max() * (lengths @ counts), _MOST_LOST)
+    options = np.floor(shares.days)[:, None] + np.arange(-_BELOW - np.ceil(lost), _ABOVE + 1)
     is_allowed = (options >= shares.least[:, None] - _ROUNDING) & (
         options <= shares.most[:, None] + _ROUNDING
     )

@@ -23,6 +23,7 @@ EveryCommand = Callable[[], Mapping[str, Any]]
 """Gives all commands by name. Building them takes time, so it is called only where a key needs it."""
 
 _PROJECT = "relgrid.project"
+_BY_NAME = {"testers", "capacity"}  # lists of NAME=VALUE
 _ONLY_FLAGS = Running.__annotations__.keys() - {"threads"}
 """A project file is data. It cannot say where a study runs, or replace a folder."""
 _SAME_MEANING = {"released_at": "release_date"}
@@ -117,6 +118,11 @@ def take_defaults(
         warn(
             f"--where replaces the whole filter of {project.path}, so its condition on {columns} is dropped."
         )
+    for key in _BY_NAME & given.keys() & keys.keys():
+        listed = [keys[key]] if isinstance(keys[key], str | int | float) else keys[key]
+        named = listed if isinstance(listed, dict) else [pair for pair in map(str, listed) if "=" in pair]
+        if any("=" in pair for pair in given[key]) and (lost := _columns(named) - _columns(given[key])):
+            warn(f"--{key} replaces the whole list of {project.path}, which drops {', '.join(sorted(lost))}.")
     defaults, parameters = {}, inspect.signature(command.callback).parameters
     for key in keys.keys() & own.keys():
         words = list(

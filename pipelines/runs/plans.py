@@ -125,10 +125,27 @@ def one_more_tester(summary: Json) -> str:
     if not values:
         return ""
     team = max(values, key=values.__getitem__)
+    opening = "In the cheapest plan, one" if summary.get("worst") else "One"
     if values[team] <= _OPTIMAL * summary["total_cost"]:
-        return "One more tester would save nothing."
+        return f"{opening} more tester would save nothing."
     where = f" in {printable(team)}{', which is the most of any team' * (len(values) > 1)}" if team else ""
-    return f"One more tester would save {amount(values[team])}{where}."
+    return f"{opening} more tester would save {amount(values[team])}{where}."
+
+
+def _idle_teams(summary: Json) -> str:
+    """For projects that ship together, the sentence on the teams that leave most tester-days unused."""
+    days = {
+        name: (team["used"] * summary["days_per_unit"], team["testers"] * summary["working_days"])
+        for name, team in summary.get("teams", {}).items()
+        if _is_limited(team.get("testers"))
+    }
+    idle = sorted((used - has, name) for name, (used, has) in days.items() if used < _NEARLY * has)
+    listed = [
+        f"{printable(name)} uses {amount(days[name][0])} of its {about(float(days[name][1]))} tester-days"
+        for _, name in idle[:_NAMED]
+    ]
+    more = f"; so it is in {len(idle) - _NAMED:,} more teams" if len(idle) > _NAMED else ""
+    return f"Some testers are left over: {', '.join(listed)}{more}." if idle else ""
 
 
 def _further_prices(summary: Json) -> list[str]:
@@ -140,6 +157,7 @@ def _further_prices(summary: Json) -> list[str]:
         has = summary["budget"] * summary["days_per_unit"] if _is_limited(summary["budget"]) else math.inf
         if summary["tester_days"] < _NEARLY * has < math.inf:
             said.append(f"It uses {amount(summary['tester_days'])} of the {about(float(has))} tester-days.")
+        said.append(_idle_teams(summary))
         more = "about the same" if same else f"{amount(abs(change))} {'more' if change > 0 else 'less'}"
         said.append(f"In whole people by week, it costs {more}.")
     if (price := summary.get("goals_price")) is not None:

@@ -18,7 +18,9 @@ from relgrid.engine.values import Floats
 
 from ...runs.results import Run, open_run
 from ...storage.files import checksum_of
+from .dates import ends_of_data, seconds_of
 from .solving import Solution
+from .working_days import DAY
 
 if TYPE_CHECKING:
     from .releases import ReleaseJob
@@ -60,6 +62,32 @@ class PreviousPlan:
         times = problem.respond(prices + (self.run["shadow_price"] or 0.0), problem.low, problem.high)[0]
         return solution.spread(times) - job.limits.tested
 
+    def _left(self, job: ReleaseJob, old: Json, passed: Floats) -> Floats:
+        """The further testing that is left of this plan, if it was followed while each project's time `passed`.
+
+        A dated history's time passes on every day, and the plan's only on working days and as its rota says.
+        """
+        extra, calendar = old["extra_time"], job.calendar
+        left = extra - np.clip(passed - np.nan_to_num(old.get("start", 0.0)), 0, extra)
+        has_rota = "testers_by_week" in old
+        if not (calendar.working or has_rota) or not (first_day := self.run.stored_summary.get("start")):
+            return left
+        start = seconds_of("start", first_day, None)
+        for row, end in ends_of_data(job.roster).items():
+            if np.isnan(extra[row]):
+                continue
+            worked = max(float(calendar.working.between(start, np.array(end))), 0.0)
+            if has_rota:
+                lengths = np.array([week["working_days"] for week in self.run["weeks"]])
+                ahead = np.clip(np.cumsum(lengths) - worked / DAY, 0, lengths)
+                people = np.array(str(old["testers_by_week"][row]).split(), float)
+                people = people if people.any() else np.ones(len(lengths))
+                left[row] = extra[row] * (people @ ahead) / (people @ lengths)
+            else:
+                waited = np.nan_to_num(old["start"][row]) if "start" in old else 0.0
+                left[row] = extra[row] - np.clip(worked / calendar.unit - waited, 0, extra[row])
+        return left
+
     def compared(
         self, job: ReleaseJob, solution: Solution, columns: Json, summary: Json
     ) -> tuple[Json, Json]:
@@ -70,8 +98,7 @@ class PreviousPlan:
         new = columns | {name: np.array(columns[name].to_pylist()) for name in ("status", "binds")}
         with np.errstate(invalid="ignore"):
             passed = np.fmax(job.limits.tested - (old["time"] - old["extra_time"]), 0.0)
-            used = np.clip(passed - np.nan_to_num(old.get("start", 0.0)), 0, old["extra_time"])
-            left = old["extra_time"] - used
+            left = self._left(job, old, passed)
             change = new["extra_time"] - np.where(np.isnan(left), 0.0, left)
             own = self._at_old_prices(job, solution) - left
             moved = abs(change) > _SMALL * np.fmax(new["extra_time"], left) + 1e-9 * job.limits.tested

@@ -42,11 +42,15 @@ class Calendar:
         return self.working.between(self.start, np.asarray(seconds)) / self.unit
 
     def days(self, times: Floats, latest: Floats | float = np.nan) -> pyarrow.Array:
-        """The dates of times from the start. After a day off that is the next working day, but not after `latest`."""
+        """The dates of times from the start.
+
+        After a day off that is the next working day, or the last one by `latest` if the next is too late.
+        """
         seconds = self.working.after(self.start, times * self.unit)
         if self.working:
             is_in_time = (latest >= self.start) & (times <= self.time_until(latest) + 1 / self.unit)
-            seconds = np.where(is_in_time, np.minimum(seconds, latest), seconds)
+            last = np.maximum(self.working.after(self.start, times * self.unit - 2), self.start)
+            seconds = np.where(is_in_time & (seconds > latest), np.minimum(last, latest), seconds)
         return as_dates(seconds)
 
     def moment(self, time: float) -> str:
@@ -67,7 +71,7 @@ def as_dates(seconds: Floats) -> pyarrow.Array:
     return pyarrow.array(moments, mask=~known).cast(pyarrow.string())
 
 
-def _seconds(name: str, when: object, day_first: bool | None) -> float:
+def seconds_of(name: str, when: object, day_first: bool | None) -> float:
     """The date of the option `name`, in seconds from 1970."""
     cited = Message(Option(name), f" is '{when}'")
     parsed = parse_dates([str(when).strip()], day_first, lambda _: cited)
@@ -76,10 +80,10 @@ def _seconds(name: str, when: object, day_first: bool | None) -> float:
     return parsed.stamps[0] / 1e6
 
 
-def _ends_of_data(roster: Roster) -> list[float]:
-    """When each dated history ends, in seconds from 1970."""
-    ends = (data.date(data.observed_until) for data in roster.histories.values())
-    return [(end - _EPOCH).total_seconds() for end in ends if end]
+def ends_of_data(roster: Roster) -> dict[int, float]:
+    """By row, when each dated history ends, in seconds from 1970."""
+    ends = {row: data.date(data.observed_until) for row, data in roster.histories.items()}
+    return {row: (end - _EPOCH).total_seconds() for row, end in ends.items() if end}
 
 
 def _check_shipping(roster: Roster, calendar: Calendar, columns: Mapping[str, Floats]) -> None:
@@ -122,11 +126,11 @@ def apply_dates(
     """
     asked = options.dates | {"ship": options.ship}
     working = WorkingDays.of(options.workweek, options.holidays, day_first)
-    given = {name: _seconds(name, when, day_first) for name, when in asked.items() if when is not None}
+    given = {name: seconds_of(name, when, day_first) for name, when in asked.items() if when is not None}
     columns = {name: roster.dates(name, day_first, given.get(name, np.nan)) for name in DATES}
     is_dated = bool(given or working or roster.places.keys() & DATES)
     tested = values["tested"]
-    ends = _ends_of_data(roster)
+    ends = ends_of_data(roster).values()
     warnings: list[str] = []
     start = given.get("start", max(ends, default=None))
     if ends and (early := max(ends) - given.get("start", np.inf)) > SECONDS["days"]:
@@ -156,8 +160,13 @@ def apply_dates(
         )
     elif unit not in SECONDS:
         raise InputError(f"The projects' time is in {unit}, which has no dates. Give max_time and min_time.")
+    elif working and unit != "days":
+        warnings.append(
+            f"Each working day counts as a whole day of testing, which is {about(DAY / SECONDS[unit])} {unit}. "
+            "If the data counts only the time that was worked, give it in working days."
+        )
     if start is None:
-        start = _seconds("start", date.today(), None)
+        start = seconds_of("start", date.today(), None)
     ship = given.get("ship", np.nan)
     if "ship" in given:  # people are shared by whole days
         start, ship = math.ceil(start / DAY) * DAY, ship // DAY * DAY

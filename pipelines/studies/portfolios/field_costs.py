@@ -33,7 +33,10 @@ def _counts(request: Request, roster: Roster, costs: Mapping[str, float]) -> Flo
     for place, value in enumerate(costs):
         others = [f"{column}!={earlier}" for earlier in list(costs)[:place]]
         kept: Json = reading | {"where": [*where, f"{column}={value}", *others]}
-        groups = read_groups(table, request.options.by, **kept)
+        try:
+            groups = read_groups(table, request.options.by, **kept)
+        except InputError as error:
+            raise InputError(f"The field cost of '{value}' would not be used. " + error.message) from None
         for row, data in enumerate(map(groups.get, names)):
             if isinstance(data, Failures):
                 counts[place, row] = data.faults

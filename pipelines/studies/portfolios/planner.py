@@ -20,6 +20,7 @@ from .solving import CvarCosts, Portfolio, Solution
 
 _REACHES = np.geomspace(1e-3, 1e3, 25)  # further testing, in a project's own scale of time
 _HALVINGS = 14
+_NAMED = 10  # goals in a message
 _SOLVED_AGAIN = 12  # plans, to price goals or testers one by one
 
 
@@ -85,10 +86,16 @@ class Planner:
             )
             if np.isfinite(enough).all():
                 break
-        for row in np.flatnonzero(np.isinf(enough)).tolist():
+        if len(rows := np.flatnonzero(np.isinf(enough))):
+            listed = [
+                f"'{limits.names[row]}' reaches a chance of {about(best[row])}" for row in rows[:_NAMED]
+            ]
+            more = f", and {len(rows) - _NAMED:,} more fall short" if len(rows) > _NAMED else ""
+            goals = " at most, that of ".join(listed)
             raise InputError(
-                f"No plan is feasible. Within its limits, the goal of '{limits.names[row]}' reaches a chance of "
-                f"{about(float(best[row]))} at most, and {confidence:g} is asked for. Loosen the goal or its limits."
+                f"No plan is feasible. Within its limits, the goal of {goals} at most{more}, "
+                f"and {confidence:g} is asked for. Loosen the goal or its limits. A plan that does not enforce the "
+                "goals shows the `failures` that each project may expect."
             )
         for _ in range(_HALVINGS):
             middle = (short + enough) / 2

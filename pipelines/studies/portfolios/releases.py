@@ -184,6 +184,10 @@ class ReleaseJob(GrowthJob):
         if options.testers and limits.testers.ndim and "" in limits.teams:
             rows = np.flatnonzero(limits.team == limits.teams.index(""))
             yield f"No team's testers limit {listed(rows)}, which have no team."
+        free = [f"'{team}'" for team in limits.teams if team and team not in (options.testers or {})]
+        if options.testers and limits.testers.ndim and free:
+            teams = ", ".join(free[:3]) + (f" and {len(free) - 3:,} more" if len(free) > 3 else "")
+            yield Message(Option("testers"), f" has no number for {teams}, so any number may test there.")
         if "max_testers" in self.values and not limits.ships_together:
             yield no_effect(
                 Named("max_testers"), Message("without ", Option("ship"), ", a project keeps `burn` testers")

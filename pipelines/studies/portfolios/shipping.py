@@ -90,6 +90,6 @@ def shared_days(limits: Limits, solution: Solution, mean: Solution) -> tuple[Jso
     if len(short := np.flatnonzero(given < least - _ROUNDING)):
         warnings.append(
             f"In whole people by week, {len(short):,} of the projects, such as '{limits.names[int(short[0])]}', get "
-            "less than their minimum time or floor needs. Move someone there for part of a week."
+            "less than their minimum time, floor or goal needs. Move someone there for part of a week."
         )
     return {"tester_days": days, "rota_days": given, "testers_by_week": by_week}, summary, warnings

@@ -285,7 +285,9 @@ class Portfolio:
             limit[is_held & np.isin(rows, limits.after)] = _AFTER
             limit[is_held & has_testers] = _TESTERS
         at_high = np.where(
-            np.isin(rows, limits.after[:, 0]) & (times < limits.max_time[rows]), _AFTER, _DEADLINE
+            np.isin(rows, limits.after[:, 0]) & (problem.high < limits.max_time[rows] * (1 - 1e-9)),
+            _AFTER,
+            _DEADLINE,
         )
         if limits.ships_together:
             is_short = (limits.whole_capacities < limits.capacities)[problem.team]
@@ -294,7 +296,7 @@ class Portfolio:
             ] = _TESTERS
             is_capped = limits.max_testers[rows] < limits.testers.ravel()[limits.crew[rows]]
             at_high = np.select(
-                [times == limits.max_time[rows], is_capped], [_DEADLINE, _MAX_TESTERS], _TESTERS
+                [problem.high == limits.max_time[rows], is_capped], [_DEADLINE, _MAX_TESTERS], _TESTERS
             )
         is_over = self.limits.max_time[rows] <= self.limits.tested[rows]
         is_for_goal = times == np.broadcast_to(self.goals, len(binding))[rows]
@@ -306,6 +308,13 @@ class Portfolio:
         binding[rows] = np.select(
             [squeezed, times == problem.low, times == problem.high], [limit, at_low, at_high], _OPTIMUM
         )
+        # A cost that falls late may be least early within the limits, and still less beyond them.
+        is_bounded = np.isin(binding[rows], (_OPTIMUM, _TESTED, _MINIMUM)) & np.isfinite(problem.high)
+        if is_bounded.any() and (limits.is_staffed or problem.pool.convex < len(rows)):
+            first, last = np.where(is_bounded, problem.high, times), np.where(is_bounded, np.inf, times)
+            beyond = problem.pool.respond(0 * times, first, last)[1]
+            is_cut = is_bounded & (beyond < solution.costs[rows] * (1 - 1e-6))
+            binding[rows[is_cut]] = at_high[is_cut]
         binding[rows[is_for_goal & (times > limits.tested[rows])]] = _GOAL
         if self.limits.is_staffed:
             binding[rows[self.limits.understaffed[rows]]] = _TESTERS

@@ -102,7 +102,7 @@ def test_time_passes_on_working_days(workweek, tmp_path):
         np.busday_count("2024-12-28", "2025-02-09", holidays=holidays)
     )
     expected = np.busday_offset("2024-12-28", (plan.start + 1e-6).astype(int), "forward", holidays=holidays)
-    assert list(plan.start_date) == list(expected.astype(str)) and plan.date.max() == "2025-02-09"
+    assert list(plan.start_date) == list(expected.astype(str)) and plan.date.max() == "2025-02-07"
 
 
 @pytest.mark.parametrize(
@@ -162,3 +162,20 @@ def test_field_costs_follow_each_projects_mix_of_reports(tmp_path):
     assert run.to_pandas().set_index("project").field_cost.to_dict() == pytest.approx(expected.to_dict())
     with pytest.raises(InputError, match="critical"):
         portfolio(EXAMPLES / "versions.csv", tmp_path / "slip", field_costs={"critcal": 500}, **asked)
+
+
+def test_a_deadline_before_the_cost_falls_is_what_binds(tmp_path):
+    table = {"project": ["p", "q"], "model": "weibull", "a": 70, "shape": 4, "scale": 14, "max_time": [2, 99]}
+    plan = portfolio(table, tmp_path, **COSTS).to_pandas()
+    assert plan.time[0] == 0 and list(plan.binds) == ["deadline", "optimum"]
+
+
+def test_a_deadline_on_a_day_off_is_met_on_the_working_day_before(tmp_path):
+    dates = {"start": "2025-01-06", "deadline": "2025-01-12", "workweek": "mon-fri"}
+    plan = portfolio(THREE, tmp_path, **dates, **COSTS).to_pandas()
+    assert set(plan.date) == {"2025-01-10"} and set(plan.extra_time) == {5}
+
+
+def test_every_goal_out_of_reach_is_named_at_once(tmp_path):
+    with pytest.raises(InputError, match=r"'p' reaches .* 'r' reaches"):
+        portfolio(THREE | {"max_failures": [3, None, 2]}, tmp_path, enforce_goals=True, max_time=30, **COSTS)

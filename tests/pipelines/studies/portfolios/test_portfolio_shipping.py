@@ -194,3 +194,41 @@ def test_a_what_if_takes_the_worst_outcomes_and_enforced_goals(tmp_path):
         **fixed,
     )
     assert swept["worst_cost"].values[1] == pytest.approx(run["worst_cost"], rel=1e-3)
+
+
+def test_part_of_a_tester_does_not_cost_a_project_its_minimum_in_the_rota(tmp_path):
+    table = {"project": list("pqr"), "a": [900, 80, 80], "b": [0.03, 1, 1], "min_time": [0, 22, 7]}
+    weeks = {"start": "2025-01-06", "ship": "2025-02-03", "workweek": "mon-fri", "reading": {"unit": "days"}}
+    run = portfolio(table, tmp_path, testers=2.9, **weeks, **COSTS)
+    assert list(run.to_pandas().rota_days) == [5, 25, 10] and not run.warnings
+
+
+def test_teams_without_a_limit_and_testers_without_work_are_named(tmp_path):
+    run = portfolio(table_of(0, 4), tmp_path, testers={"x": 40}, **QUARTER, **COSTS)
+    assert any("no number for 'y'" in warning for warning in run.warnings)
+    assert re.search(r"left over: x uses [\d.]+ of its 1,680 tester-days", run.headline)
+
+
+@pytest.mark.parametrize("ship", ["2025-03-03", None])
+def test_what_is_left_of_an_earlier_plan_counts_working_days_and_people(ship, tmp_path):
+    def plan(until, **asked):
+        asked |= {
+            "by": "Component",
+            "models": ["drifting"],
+            "workweek": "mon-fri",
+            "testers": 3,
+            "ship": ship,
+        }
+        costs = {"warranty": 90, "test_cost": 5, "fix_cost": 1, "field_cost": 2000}
+        reading = {"since": "2024-10-01", "until": until}
+        return portfolio(EXAMPLES / "tracker.csv", tmp_path / until, reading=reading, **asked, **costs)
+
+    first = plan("2025-01-12")
+    later = plan("2025-01-19", previous=first.folder)
+    old = first.to_pandas()
+    if ship:
+        done = old.extra_time * 5 * people_of(old)[:, 0] / old.rota_days
+    else:
+        done = np.clip(5 - old.start, 0, old.extra_time)
+    assert done.max() > 4
+    assert list(later.to_pandas().previous) == pytest.approx(list(old.extra_time - done.fillna(0)))
