@@ -3,13 +3,14 @@ PYTHONS ?= python3.11 python3.13
 BIN := .venv/bin
 READY := .venv/ready
 PEERS := .venv/peers
+DOCS := .venv/docs
 AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu_max_isa=AVX2 \
 	NPY_DISABLE_CPU_FEATURES="X86_V4 AVX512_ICL AVX512_SPR"
 
 # Without bytecode on disk, each process that a test starts would parse relgrid's sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo compile test test-cluster test-package test-oldest test-arm docs lint accuracy coverage posterior-check \
+.PHONY: demo compile test test-cluster test-package test-oldest test-arm docs site lint accuracy coverage posterior-check \
 	bench bench-avx2 bench-check bench-check-avx2 bench-save bench-save-avx2 bench-smoke clean
 
 demo: $(READY)
@@ -44,6 +45,11 @@ test-arm: $(READY)
 
 docs: $(READY)
 	$(BIN)/python docs/generate.py
+	$(MAKE) site
+
+# Writes only to build/site. Ruff, which lays out the signatures, must be on the path.
+site: $(DOCS)
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/mkdocs build
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -89,4 +95,8 @@ $(READY): pyproject.toml setup.py
 
 $(PEERS): $(READY)
 	$(BIN)/python -m pip install --quiet --editable ".[dev,peers]"
+	touch $@
+
+$(DOCS): $(READY)
+	$(BIN)/python -m pip install --quiet --editable ".[dev,docs]"
 	touch $@
