@@ -14,11 +14,12 @@ unexport PYTHONDONTWRITEBYTECODE
 	bench bench-avx2 bench-check bench-check-avx2 bench-save bench-save-avx2 bench-smoke clean
 
 demo: $(READY)
-	$(BIN)/relgrid forecast examples/tracker.csv --since 2024-10-01 --until 2025-01-15 --period 30 --max-failures 20
-	$(BIN)/relgrid sweep examples/release-sweep.toml --out results/costs --overwrite
+	$(BIN)/relgrid sensitivity examples/release-decision.toml --out results/date --overwrite
 	$(BIN)/relgrid portfolio examples/tracker.csv --by Component --since 2024-10-01 --until 2025-01-15 --model drifting \
 		--warranty 90 --test-cost 50 --fix-cost 100 --field-cost 2000 --budget 120 --out results/plan --overwrite
 	$(BIN)/relgrid report results/plan
+	$(BIN)/relgrid sweep examples/release-sweep.toml --out results/costs --overwrite
+	$(BIN)/relgrid forecast examples/tracker.csv --since 2024-10-01 --until 2025-01-15 --period 30 --max-failures 20
 
 # Ahead of the tests and in one process, so that no kernel and no helper that kernels share is compiled twice.
 compile: $(READY)

@@ -1,10 +1,11 @@
 """Rewrites the parts of the manual that come from the code. Run it as `make docs`."""
 
 import re
+import tempfile
 from collections import defaultdict
 from pathlib import Path
 
-from relgrid.engine import forecast, read_failures
+from relgrid.engine import forecast, read_failures, release
 from relgrid.engine.catalogue import FUNCTIONS
 from relgrid.engine.data import doubts
 from relgrid.engine.models.hazards.hazard_model import HAZARDS
@@ -12,7 +13,7 @@ from relgrid.engine.models.registry import CURVES, MODELS
 from relgrid.engine.results.formatting import show
 from relgrid.engine.results.status import STATUSES
 from relgrid.engine.results.tables import Table
-from relgrid.pipelines import figures
+from relgrid.pipelines import figures, sensitivity
 from relgrid.pipelines.studies import listings
 
 DOCS = Path(__file__).parent
@@ -99,11 +100,20 @@ def pages():
         )
 
 
-def picture():
-    failures = read_failures(DOCS.parent / "examples" / "tracker.csv", since="2024-10-01", until="2025-01-15")
-    return figures(forecast(failures, 30, max_failures=20))["forecast"]._repr_svg_()
+def pictures():
+    examples = DOCS.parent / "examples"
+    failures = read_failures(examples / "tracker.csv", since="2024-10-01", until="2025-01-15")
+    answer = release(failures, "drifting", test_cost=400, fix_cost=100, field_cost=2000, warranty=180)
+    with tempfile.TemporaryDirectory() as folder:
+        study = sensitivity(examples / "release-decision.toml", folder)
+        drawn = {
+            "forecast": figures(forecast(failures, 30, max_failures=20))["forecast"],
+            "release": figures(answer)["cost"],
+            "decision": figures(study)["decision"],
+        }
+    return [(DOCS / f"{name}.svg", figure._repr_svg_()) for name, figure in drawn.items()]
 
 
 if __name__ == "__main__":
-    for path, text in [*pages(), (DOCS / "forecast.svg", picture())]:
+    for path, text in [*pages(), *pictures()]:
         path.write_text(text, encoding="utf-8")

@@ -1,6 +1,7 @@
 """The manual's commands and examples run, and print what it shows."""
 
 import inspect
+import json
 import re
 import shlex
 
@@ -65,3 +66,13 @@ def test_every_public_name_is_documented(package):
     text = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     for name in package.__all__:
         assert f"`{name}" in text and inspect.getdoc(getattr(package, name))
+
+
+def test_the_notebook_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(ROOT / "docs")
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    names = {}
+    for cell in json.loads((ROOT / "docs/tour.ipynb").read_text(encoding="utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    assert names["grid"].ok.all() and names["plan"].headline in capsys.readouterr().out

@@ -84,7 +84,7 @@ _NAMED = (
     ),
     Function(
         "jm-loglik",
-        "Jelinski-Moranda log-likelihood (eq. 36)",
+        "Jelinski-Moranda log-likelihood (from eqs. 35 and 36)",
         (_FAULTS, Parameter("phi", "φ", "failure rate of each fault", POSITIVE, example=3e-05)),
         _OUTPUTS,
         "growth.littlewood.jelinski_moranda",

@@ -13,7 +13,7 @@ EFFORTS = (
     Parameter(
         "past_versions",
         "u",
-        "major versions so far; lateness costs e times more every u time units",
+        "major versions so far; the more there are, the slower the penalty for lateness grows",
         POSITIVE,
         example=8,
     ),

@@ -1,5 +1,7 @@
 """Failure data given as arrays."""
 
+import os
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -44,7 +46,13 @@ def read_arrays(arrays: Json, options: ReadOptions) -> Failures:
     return timing.apply(to_intervals(columns, notes, {}), "array", notes, [])
 
 
+def _is_file(item: object) -> bool:
+    return isinstance(item, os.PathLike) or (isinstance(item, str) and os.path.isfile(item))  # noqa: PTH113 (no error)
+
+
 def _column(name: str, array: ArrayLike) -> Column:
+    if isinstance(array, list | tuple) and array and all(map(_is_file, array)):
+        raise InputError("This takes one data set, not a list of files. Call it for each, or use `compare`.")
     try:
         given = np.asarray(array)
         # NumPy would turn dates and durations into ticks, and complex numbers into their real parts.

@@ -26,7 +26,8 @@ def gathered_warnings(by_group: Mapping[str, list[str]]) -> list[str]:
         gathered.append(warning if everyone else f"For {', '.join(names[:_SHOWN_NAMES])}{more}: " + warning)
     if len(owners) > _SHOWN_WARNINGS:
         gathered.append(
-            f"There are {len(owners) - _SHOWN_WARNINGS:,} more. Each group's own answer has its warnings."
+            f"Rarer warnings, {len(owners) - _SHOWN_WARNINGS:,} in all, are left out here. To see all of a "
+            "group's or project's warnings, ask for its answer alone."
         )
     return gathered
 

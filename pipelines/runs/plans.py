@@ -5,6 +5,8 @@ import math
 from relgrid.engine.results.formatting import Json, about, printable
 from relgrid.engine.results.tables import Table, first_of
 
+from .plan_terms import BINDS
+
 _NAMED = 3  # projects in the opening sentence
 _NEARLY = 0.99
 _UNSEEN = 1e-7  # of the total cost
@@ -20,7 +22,7 @@ _COLUMNS = (
     "cost",
     "chance",
     "goal_price",
-    "binds",
+    "reason",
     "risk",
 )
 
@@ -235,6 +237,11 @@ def rounded(rows: list[Json], columns: tuple[str, ...] = ()) -> list[Json]:
     ]
 
 
+def _with_reasons(rows: list[Json]) -> list[Json]:
+    """The rows of a plan, each with the limit that binds it in words."""
+    return [row | {"reason": BINDS.get(row.get("binds", ""))} for row in rows]
+
+
 def changes_tables(summary: Json) -> list[Table]:
     """The projects and settings that differ from an earlier plan."""
     if not (comparison := summary.get("changes")):
@@ -293,13 +300,13 @@ def tables(summary: Json) -> list[Table]:
     if summary.get("most_tested"):
         plan = first_of(
             f"Further testing, the {'greatest saving' if 'most_saving' in summary else 'longest'} first",
-            rounded(leading_rows(summary), _COLUMNS),
+            rounded(_with_reasons(leading_rows(summary)), _COLUMNS),
             summary["projects_tested"],
         )
     else:
         plan = first_of(
             "Plan",
-            rounded(summary["first_rows"], _COLUMNS if "most_tested" in summary else ()),
+            rounded(_with_reasons(summary["first_rows"]), _COLUMNS if "most_tested" in summary else ()),
             summary["projects"],
         )
     return plan + totals_tables(summary) + changes_tables(summary) + left_out_tables(summary)

@@ -51,11 +51,13 @@ def status_counts(counts: Iterable[int]) -> dict[str, int]:
     return {word: int(count) for word, count in zip(WORDS, counts, strict=False) if count or word == "ok"}
 
 
-def status_warnings(counts: Mapping[str, int], noun: str = "points") -> list[str]:
+def status_warnings(
+    counts: Mapping[str, int], noun: str = "points", advice: Mapping[str, str] = ADVICE
+) -> list[str]:
     """A warning with advice for each status other than "ok"."""
     total = sum(counts.values())
     return [
-        f"{n:,} of {total:,} {noun} are {word}. " + ADVICE[word] for word, n in counts.items() if word != "ok"
+        f"{n:,} of {total:,} {noun} are {word}. " + advice[word] for word, n in counts.items() if word != "ok"
     ]
 
 
@@ -69,9 +71,11 @@ def _sweep_headline(summary: Summary) -> str:
     if name == "loglik":
         return f"The log-likelihood is greatest, {show(statistics['max'])}, at {about(statistics['max_at'])}. {swept}"
     if summary["points"] < 20:
-        return f"The {name} runs from {about(statistics['min'])} to {about(statistics['max'])}. {swept}"
+        return (
+            f"The output '{name}' runs from {about(statistics['min'])} to {about(statistics['max'])}. {swept}"
+        )
     low, median, high = (about(statistics["quantiles"][q]) for q in ("0.05", "0.5", "0.95"))
-    return f"At nine points in ten, the {name} lies in {low} to {high}; its median is {median}. {swept}"
+    return f"The output '{name}' has a median of {median}, and a 90% range of {low} to {high}. {swept}"
 
 
 def _point(values: Json | None) -> str:

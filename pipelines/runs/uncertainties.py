@@ -138,7 +138,7 @@ def _causes(summary: Json) -> str:
         }
         if (known or (key not in summary and statistics["sd"])) and output not in CODES:
             spread = statistics["quantiles"]
-            said.append(f"The {output} lies in {about((spread['0.05'], spread['0.95']))} nine times in ten")
+            said.append(f"The output '{output}' has a 90% range of {about((spread['0.05'], spread['0.95']))}")
             name = max(known, key=known.__getitem__, default="")
             if len(known) > 1 and _is_unresolved(summary[f"{key}_interval"][output][name]):
                 said[-1] += ", and which input matters most is not resolved."
@@ -163,7 +163,7 @@ def opening(summary: Json) -> tuple[str, str]:
         more.insert(0, guard)
     elif not (answer := _causes(summary)):
         return f"No output of {subject} varies.", " ".join(more)
-    closing = f"This is {subject}." * bool(summary.get("model"))
+    closing = f"The study evaluates {subject}." * bool(summary.get("model"))
     if not more:
         return f"{answer} {closing}".strip(), ""
     return answer, " ".join(filter(None, [*more, closing]))

@@ -11,6 +11,7 @@ import numpy as np
 from relgrid.engine.batches.binding import MODEL
 from relgrid.engine.errors import InputError
 from relgrid.engine.results.formatting import Json, about
+from relgrid.engine.results.status import ADVICE
 from relgrid.engine.sensitivity.factors import DiscreteFactor
 
 from ..execution.job import Job, Task
@@ -25,6 +26,11 @@ from .uncertainty.sobol_study import SobolStudy
 
 _SAME_FIT = 1e-5
 _OFTEN = 0.05  # of the optima
+
+_OF_RESAMPLES = {
+    "out-of-domain": "The model has no estimate for their bootstrap resample of the data, or one of their inputs "
+    "is outside its domain; `relgrid functions NAME` lists the domains."
+}
 
 
 class Sensitivity(Job):
@@ -162,9 +168,8 @@ class Sensitivity(Job):
         }
         for own in findings:
             summary |= {key: value for key, value in own.summary.items() if key not in summary}
-        warnings = (
-            [text for own in findings for text in own.alarms] + setting.warnings + status_warnings(counts)
-        )
+        warnings = [text for own in findings for text in own.alarms] + setting.warnings
+        warnings += status_warnings(counts, advice=ADVICE | _OF_RESAMPLES if setting.resamples[0] else ADVICE)
         warnings += [text for own in findings for text in own.warnings]
         return summary | {
             "status": next((own.status for own in reversed(findings) if own.status != "ok"), "ok"),

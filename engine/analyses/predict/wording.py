@@ -39,7 +39,7 @@ def _own_figures(prediction: "Prediction") -> str:
     sentences = (
         f"Under {prediction.model}, the mean number of failures in the next {span(inputs['period'])} is "
         f"{prediction.expected_failures:,.1f}{_interval(prediction, 'expected_failures', ',.1f')}{left}. "
-        f"A mission of {span(inputs['mission'])} passes without failure with probability "
+        f"The reliability over the next {span(inputs['mission'])}, which is the chance of no failure, is "
         f"{prediction.reliability:.3g}{_interval(prediction, 'reliability', '.3g')}."
     )
     return sentences if inputs["target"] is None else f"{sentences} {_of_the_target(prediction)}"

@@ -222,7 +222,7 @@ def review(project: str | PathLike[str], **options: object) -> Review | Groups[R
         >>> from relgrid import review
         >>> answer = review("examples/project.toml", weeks=4)
         >>> answer.verdict, answer.goals["No blockers"].verdict, len(answer.weeks)
-        ('not-ready', 'ready', 5)
+        ('not-ready', 'not-ready', 5)
     """
     if not is_project(project):
         raise InputError(

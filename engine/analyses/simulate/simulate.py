@@ -170,7 +170,7 @@ def simulate(
         time_effort: The effort per unit of time until the version-up.
         previous_cycle: The length of the previous release cycle.
         new_share: The share of the components that are new.
-        past_versions: The major versions so far. Lateness costs e times more every so many units of time.
+        past_versions: The major versions so far. The more there are, the slower the penalty for lateness grows.
         threads: How many threads to use. By default, one per core.
         **components: p_1, alpha_1, p_2, ...: what each component adds to ln S in the end, and its rate of growth.
             The first is required. Or the parameters of a process.

@@ -354,7 +354,7 @@ def version_up(
         time_effort: The effort per unit of time until the version-up.
         previous_cycle: The length of the previous release cycle.
         new_share: The share of the components that are new.
-        past_versions: The major versions so far. Lateness costs e times more every so many units of time.
+        past_versions: The major versions so far. The more there are, the slower the penalty for lateness grows.
         target: The probability of imperfect debugging at which to release.
         dt: The span over which imperfect debugging is judged.
         v: The faults known at the previous release. By default, the reports before `since`.

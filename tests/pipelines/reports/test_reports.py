@@ -222,7 +222,7 @@ def test_in_a_browser_names_stay_text_and_nothing_is_fetched(tmp_path, page):
     page.on("request", lambda request: fetched.append(request.url))
     page.goto(address)
     assert fetched == [address] and page.title() == "Portfolio plan · relgrid"
-    assert page.locator(".answer").inner_text().startswith(f"Test {HOSTILE[0]} for 16.7 more time units")
+    assert page.locator(".answer").inner_text().startswith(f"Test '{HOSTILE[0]}' for 16.7 more time units")
     assert page.locator(".more").inner_text().startswith("The plan for 6 projects costs")
     cells, labels = (page.locator(kind).all_text_contents() for kind in ("#grid td", "svg text"))
     for name in HOSTILE:
