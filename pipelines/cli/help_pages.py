@@ -35,10 +35,6 @@ class CommandsByAudience(TyperGroup):
             _write_section(
                 formatter, heading, [(name.ljust(width), own.purpose) for name, own in topics.items()]
             )
-        others = [
-            (name, each.get_short_help_str()) for name, each in self.commands.items() if name not in TOPICS
-        ]
-        _write_section(formatter, "Other commands", others)
         _write_section(
             formatter,
             "Options",

@@ -10,6 +10,7 @@ import typer
 
 from .command import CheckedCommand
 from .help_pages import CommandsByAudience
+from .help_topics import TOPICS
 
 _Command = tuple[str, Callable[..., None]]
 
@@ -68,12 +69,9 @@ def _parser_of(commands: Iterable[_Command]) -> typer.Typer:
     return app
 
 
-def _without_options(command: Callable[..., None]) -> Callable[..., None]:
-    def listed() -> None:
-        raise NotImplementedError
-
-    listed.__doc__ = command.__doc__
-    return listed
+def _only_listed() -> None:
+    """Stands for a command in the list of them, so that its module need not be loaded."""
+    raise NotImplementedError
 
 
 @functools.cache
@@ -93,5 +91,5 @@ def parser_for(words: Sequence[str]) -> typer.Typer:
     if _COMPLETING in os.environ:
         return whole_parser()
     if list(words) in ([], ["--help"], ["-h"], ["--help-all"], ["--version"]):
-        return _parser_of((name, _without_options(command)) for name, command in _commands())
+        return _parser_of((name, _only_listed) for name in TOPICS)
     return _parser_of_one(words[0])

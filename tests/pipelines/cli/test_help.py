@@ -10,13 +10,15 @@ import pytest
 from commands import relgrid
 
 from relgrid.pipelines.cli.help_topics import TOPICS
+from relgrid.pipelines.cli.parser import whole_parser
 
 SCREEN = 45  # lines
 
 
 def test_every_command_is_listed_under_who_needs_it():
     listed = relgrid("--help").out
-    assert "Other commands" not in listed and len(listed.splitlines()) <= 50
+    assert {command.name for command in whole_parser().registered_commands} == TOPICS.keys()
+    assert len(listed.splitlines()) <= 50
     assert all(f"\n  {name} " in listed for name in TOPICS)
 
 
