@@ -7,8 +7,16 @@ from .questions import FLOOR
 
 COSTS = (
     Parameter("test_cost", "k0", "cost of a unit of test time", NON_NEGATIVE, example=2),
-    Parameter("fix_cost", "kR", "cost of a unit of repair time in testing", NON_NEGATIVE, example=1),
-    Parameter("field_cost", "kG", "cost of a unit of repair time after release", NON_NEGATIVE, example=5),
+    Parameter(
+        "fix_cost", "kR", "cost of a fix in testing, per unit of its repair time", NON_NEGATIVE, example=1
+    ),
+    Parameter(
+        "field_cost",
+        "kG",
+        "cost of a fix after release, per unit of its repair time",
+        NON_NEGATIVE,
+        example=5,
+    ),
     Parameter("fix_slope", "α1", "growth of a repair's time with the time tested", NON_NEGATIVE, 0.0),
     Parameter("fix_time", "β1", "time of a repair at the start of testing", NON_NEGATIVE, 1.0),
     Parameter(

@@ -21,9 +21,19 @@ COSTS = (
     Parameter(
         "team_cost", "k0", "cost of the support team per unit of the free period", NON_NEGATIVE, example=1
     ),
-    Parameter("fix_cost", "kR", "cost of a unit of repair time in the free period", NON_NEGATIVE, example=1),
     Parameter(
-        "field_cost", "kG", "cost of a unit of repair time after the free period", NON_NEGATIVE, example=5
+        "fix_cost",
+        "kR",
+        "cost of a fix in the free period, per unit of its repair time",
+        NON_NEGATIVE,
+        example=1,
+    ),
+    Parameter(
+        "field_cost",
+        "kG",
+        "cost of a fix after the free period, per unit of its repair time",
+        NON_NEGATIVE,
+        example=5,
     ),
     Parameter("fix_slope", "α1", "growth of a repair's time within the free period", NON_NEGATIVE, 0.0),
     Parameter("fix_time", "β1", "time of a repair at the start of the free period", NON_NEGATIVE, 1.0),

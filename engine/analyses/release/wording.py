@@ -58,7 +58,9 @@ def _advice(release: "Release") -> str:
 
 
 def _headline(release: "Release") -> str:
-    return _advice(release) + which_to_believe(release.second_opinion, release.data)
+    endless = _is_unseen(release) and 0 < release.more_testing < math.inf
+    caveat = " No warranty was given, so failures after the release count for ever." * endless
+    return _advice(release) + caveat + which_to_believe(release.second_opinion, release.data)
 
 
 def _tables(release: "Release") -> list[Table]:
