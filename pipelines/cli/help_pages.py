@@ -5,7 +5,7 @@ from typing import Any
 
 from typer.core import TyperGroup
 
-from .help_topics import AUDIENCES, RARE_SECTIONS, TOPICS, Topic
+from .help_topics import AUDIENCES, RARE_SECTIONS, TOPICS
 
 HELP_ALL = "--help-all"
 _OTHERS = "More options"
@@ -49,12 +49,11 @@ class CommandsByAudience(TyperGroup):
 
 def write_help(command: Any, context: Any, formatter: Any, in_full: bool) -> None:
     """A command's help: an example, and its main options. In full, it has every option."""
-    topic = TOPICS.get(command.name, Topic("", ""))
+    topic = TOPICS[command.name]
     command.format_usage(context, formatter)
     command.format_help_text(context, formatter)
-    if topic.purpose:
-        formatter.write_paragraph()
-        _write_example(formatter, f"relgrid {command.name} {topic.example}".strip())
+    formatter.write_paragraph()
+    _write_example(formatter, f"relgrid {command.name} {topic.example}".strip())
     rows: dict[str, dict[str, tuple[str, str]]] = {"argument": {}, "option": {}}
     for each in command.params:
         if record := each.get_help_record(context):

@@ -215,7 +215,7 @@ def review(project: str | PathLike[str], **options: object) -> Review | Groups[R
 
     Args:
         project: The project file.
-        **options: object of its keys, which they override: those of `forecast` and of `read_failures`; `by`, `group`
+        **options: Any of its keys, which they override: those of `forecast` and of `read_failures`; `by`, `group`
             and `releases`, a table of versions and their dates; and `weeks`, the earlier weeks to judge.
 
     Example:

@@ -68,24 +68,24 @@ class PreviousPlan:
         A dated history's time passes on every day, and the plan's only on working days and as its rota says.
         """
         extra, calendar = old["extra_time"], job.calendar
-        left = extra - np.clip(passed - np.nan_to_num(old.get("start", 0.0)), 0, extra)
+        waited = np.broadcast_to(np.nan_to_num(old.get("start", 0.0)), len(extra))
+        left = extra - np.clip(passed - waited, 0, extra)
         has_rota = "testers_by_week" in old
         if not (calendar.working or has_rota) or not (first_day := self.run.stored_summary.get("start")):
             return left
         start = seconds_of("start", first_day, None)
+        lengths = np.array([week["working_days"] for week in self.run["weeks"]] if has_rota else [])
         for row, end in ends_of_data(job.roster).items():
             if np.isnan(extra[row]):
                 continue
             worked = max(float(calendar.working.between(start, np.array(end))), 0.0)
             if has_rota:
-                lengths = np.array([week["working_days"] for week in self.run["weeks"]])
                 ahead = np.clip(np.cumsum(lengths) - worked / DAY, 0, lengths)
                 people = np.array(str(old["testers_by_week"][row]).split(), float)
                 people = people if people.any() else np.ones(len(lengths))
                 left[row] = extra[row] * (people @ ahead) / (people @ lengths)
             else:
-                waited = np.nan_to_num(old["start"][row]) if "start" in old else 0.0
-                left[row] = extra[row] - np.clip(worked / calendar.unit - waited, 0, extra[row])
+                left[row] = extra[row] - np.clip(worked / calendar.unit - waited[row], 0, extra[row])
         return left
 
     def compared(

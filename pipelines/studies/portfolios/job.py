@@ -30,7 +30,7 @@ from ...execution.spreading import Spread, in_processes
 from ...storage import result_table
 from ...storage.parts import Part
 from .options import VERSION_UP, PortfolioOptions
-from .roster import Sheet, open_details, open_table, read_roster
+from .roster import Roster, Sheet, open_details, open_table, read_roster
 
 if TYPE_CHECKING:
     import pandas
@@ -40,7 +40,6 @@ _CHUNK = 128  # projects
 _UNFITTED = {"no-growth", "too-few-failures", "no-finite-mle", "near-limit", "not-finite", WILD}
 _POINT_ZERO = re.compile(r"\.0(?=[,}]|$)")
 _SHOWN = 15  # rows of the plan in the summary
-_NAMED = 3  # projects in a warning
 _TEAMS_SHOWN = 20  # among the summary's inputs
 _LISTED = 1000  # left-out projects that the summary names; the plan has them all
 
@@ -67,13 +66,11 @@ def _in_words(value: object) -> object:
     return ", ".join(map(str, value)) if isinstance(value, list | tuple) else value
 
 
-def _no_growth_warning(plan: pyarrow.Table, is_chosen: Mask) -> str:
+def _no_growth_warning(roster: Roster, plan: pyarrow.Table, is_chosen: Mask) -> str:
     """It names the projects that testing may not help, the riskiest first, and says why any is tested."""
     rows = np.flatnonzero(pyarrow.compute.match_substring(plan["risk"], "no-growth").to_numpy(False))
     failures, extra = (np.nan_to_num(plan[name].to_numpy(), posinf=0) for name in ("failures", "extra_time"))
-    riskiest = rows[np.argsort(-failures[rows], kind="stable")[:_NAMED]]
-    names = ", ".join(f"'{name}'" for name in plan["project"].take(riskiest).to_pylist())
-    names += f" and {len(rows) - _NAMED:,} more" if len(rows) > _NAMED else ""
+    names = roster.listed(rows[np.argsort(-failures[rows], kind="stable")])
     is_one = len(rows) == 1
     text = f"The data cannot show that testing lowers the failure rate of {names}."
     if failures.sum():
@@ -92,13 +89,13 @@ def _no_growth_warning(plan: pyarrow.Table, is_chosen: Mask) -> str:
 
 
 def _risk_warnings(
-    plan: pyarrow.Table, left_out: int, risks: Mapping[str, int], is_chosen: Mask
+    roster: Roster, plan: pyarrow.Table, left_out: int, risks: Mapping[str, int], is_chosen: Mask
 ) -> Iterator[str]:
     """Warnings of the planned projects with no growth, an unlikely goal or a doubtful estimate."""
     flat = sum(count for words, count in risks.items() if "no-growth" in words)
     unlikely = sum(count for words, count in risks.items() if "goal" in words)
     if flat:
-        yield _no_growth_warning(plan, is_chosen)
+        yield _no_growth_warning(roster, plan, is_chosen)
     if unlikely:
         yield f"{unlikely:,} of the projects may well miss their floor or goal; the plan has each `chance`."
     noted = len(plan.select(["note"]).filter(pyarrow.compute.field("note") != ""))
@@ -353,7 +350,7 @@ class PortfolioJob(Job):
             )
         counted = {name: result_table.counts(plan[name]) for name in ("binds", "risk") if name in columns}
         is_chosen = np.zeros(self.points, bool) if is_chosen is None else is_chosen
-        warnings += _risk_warnings(plan, len(left_out), counted.get("risk", {}), is_chosen)
+        warnings += _risk_warnings(self.roster, plan, len(left_out), counted.get("risk", {}), is_chosen)
         return {
             "decision": self.decision,
             "projects": self.points,

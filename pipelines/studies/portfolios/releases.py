@@ -37,6 +37,7 @@ from .job import Request
 from .limits import Limits
 from .options import RELEASE
 from .planner import Planned, Planner, goal_prices, tester_values
+from .roster import quoted_few
 from .solving import Portfolio
 
 _RESAMPLES, _LEAST_RESAMPLES = 200, 8
@@ -184,9 +185,9 @@ class ReleaseJob(GrowthJob):
         if options.testers and limits.testers.ndim and "" in limits.teams:
             rows = np.flatnonzero(limits.team == limits.teams.index(""))
             yield f"No team's testers limit {listed(rows)}, which have no team."
-        free = [f"'{team}'" for team in limits.teams if team and team not in (options.testers or {})]
+        free = [team for team in limits.teams if team and team not in (options.testers or {})]
         if options.testers and limits.testers.ndim and free:
-            teams = ", ".join(free[:3]) + (f" and {len(free) - 3:,} more" if len(free) > 3 else "")
+            teams = quoted_few(free, len(free))
             yield Message(Option("testers"), f" has no number for {teams}, so any number may test there.")
         if "max_testers" in self.values and not limits.ships_together:
             yield no_effect(

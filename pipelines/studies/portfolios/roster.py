@@ -77,6 +77,12 @@ class Frame:
 Sheet = Table | Frame
 
 
+def quoted_few(names: Sequence[str], count: int) -> str:
+    """The first few of so many names, for a message."""
+    more = f" and {count - _NAMED:,} more" if count > _NAMED else ""
+    return ", ".join(f"'{name}'" for name in names[:_NAMED]) + more
+
+
 def distinct_cells(table: Sheet | None, name: str) -> list[str]:
     """The distinct texts in a table's column, for use before the roster is read."""
     places = [k for k, own in enumerate([] if table is None else table.names) if column_name(own) == name]
@@ -130,8 +136,7 @@ class Roster:
 
     def listed(self, rows: Ints) -> str:
         """The first few names, for a message."""
-        more = f" and {len(rows) - _NAMED:,} more" if len(rows) > _NAMED else ""
-        return ", ".join(f"'{self.name(row)}'" for row in rows[:_NAMED]) + more
+        return quoted_few([self.name(row) for row in rows[:_NAMED]], len(rows))
 
     def dates(self, name: str, day_first: bool | None, fallback: float) -> Floats:
         """A column of dates in seconds from 1970, with `fallback` in blank cells."""
