@@ -11,7 +11,7 @@ import relgrid.kernels
 
 @functools.cache
 def version() -> str:
-    """The installed version, such as 0.2.0."""
+    """The installed version, such as 0.3.0."""
     return importlib.metadata.version("relgrid")
 
 
