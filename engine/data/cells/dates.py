@@ -215,7 +215,7 @@ def parse_dates(cells: list[str], day_first: bool | None, cite: Callable[[int], 
             day_first = _order(day, month, year, unordered, dotted, cite)
         if not day_first:
             day, month = np.where(unordered, month, day), np.where(unordered, day, month)
-        notes.append("day first" if day_first else "month first")
+        notes.append("dates read with the day first" if day_first else "dates read with the month first")
     year = np.where(short, year + np.where(year < 69, 2000, 1900), year)
     days, real = _days(year, month, day)
     return Dates(days * DAY + clock - offsets, valid & real, timed, offsets, notes)

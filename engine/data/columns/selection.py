@@ -193,7 +193,7 @@ def _meeting_all(table: Table, filters: list[Filter], selection: Selection) -> N
         selection.doubts += each.doubts
         if each.listed:
             selection.notes.append(
-                f"{each.listed:,} kept for one of several values in {table.label(each.column)}"
+                f"{each.listed:,} of the rows matched on one item of a list in {table.label(each.column)}"
             )
     selection.doubts += _contradictions(table, filters)
     if missed.any():

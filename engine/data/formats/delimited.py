@@ -49,7 +49,7 @@ def read_delimited(text: str, source: str, decimal: str | None) -> Table:
         _refuse_open_quote(text, delimiter, source)
         table = build_table(source, _rows(text, delimiter), delimiter)
     if original:
-        table.notes.append("a comma file that a spreadsheet saved again")
+        table.notes.append("read as a comma-separated file that a spreadsheet has saved again")
     if delimiter in _NOTES:
         table.notes.append(f"separated by {_NOTES[delimiter]}")
     return table

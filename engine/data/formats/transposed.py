@@ -60,7 +60,7 @@ def progress_sheet(
         names,
         rows=np.add(places, 1),
         columns=[column_of([row[place] for place in places]) for row in labelled],
-        notes=[f"read along its rows, from row {numbers[top]}"],
+        notes=[f"read with one series per row, from row {numbers[top]}"],
         delimiter=delimiter,
         line="column",
     )
@@ -98,6 +98,6 @@ def series_as_columns(table: Table) -> Table:
         rows=np.arange(1 + labelled, width + 1),
         columns=[column_of(row[labelled:]) for row in rows],
         long_names={},
-        notes=[*table.notes, "read along its rows"] if len(rows) > 1 or labelled else table.notes,
+        notes=[*table.notes, "read with one series per row"] if len(rows) > 1 or labelled else table.notes,
         line="column",
     )

@@ -172,8 +172,8 @@ def planned(failures: Failures, words: list[str] | None) -> Failures:
     said = f"covariates {listed}"
     if name := conditions.effort or "":
         said = (
-            f"on the clock of {listed}, with {about(failures.planned(name))} per "
-            f"{failures.span(failures.step).removeprefix('1 ')} to come{'' if plan else ', as recently'}"
+            f"time is measured by the effort in {listed}, assuming {about(failures.planned(name))} per "
+            f"{failures.span(failures.step).removeprefix('1 ')} from now on{'' if plan else ' (the recent average)'}"
         )
     return replace(failures, description=f"{failures.description}; {said}")
 

@@ -70,7 +70,9 @@ class DateColumn:
         self.dated = self.stamps[dates.valid]
         self.notes = [note for note in dates.notes if not (self.daily and "UTC" in note)]
         if not self.daily and (bare := np.count_nonzero(~dates.timed[kept])):
-            self.notes.append(f"{bare:,} without a time of day put at midnight")
+            self.notes.append(
+                f"{bare:,} date{'s' if bare > 1 else ''} without a time of day read as midnight"
+            )
         self.notes += self.selection.notes + self.table.notes
 
     def finish(self, failures: Failures, origin: int, source: str, notes: list[str]) -> Failures:

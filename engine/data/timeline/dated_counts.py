@@ -87,9 +87,7 @@ def _periods(dates: Stamps, daily: bool, cumulative: bool, ending: bool) -> tupl
         if len(dates) > 1 and (_stamps(months) == anchors).all():
             step = np.diff(months).min()
             starts, ends = _stamps(months - back * step), _stamps(months + (1 - back) * step)
-            how = (
-                "each date stands for its month" if step.astype(int) == 1 else f"each date stands for {step}"
-            )
+            how = "each row covers one month" if step.astype(int) == 1 else f"each row covers {step}"
             break
     else:
         steps = np.diff(dates) if len(dates) > 1 else np.array([DAY])
@@ -98,11 +96,13 @@ def _periods(dates: Stamps, daily: bool, cumulative: bool, ending: bool) -> tupl
         if cumulative or ending:
             starts = closing - step if regular else np.append(closing[0] - steps[0], closing[:-1])
             ends = closing
-            how = "each date ends its interval"
+            how = "each date is the end of its interval"
         else:
             starts, ends = dates, dates + step if regular else np.append(dates[1:], dates[-1] + steps[-1])
             how = (
-                "each date stands for its day" if regular and step == DAY else "each date starts its interval"
+                "each row covers one day"
+                if regular and step == DAY
+                else "each date is the start of its interval"
             )
     return np.append(starts[0], ends[:-1]) if cumulative else starts, ends, how
 

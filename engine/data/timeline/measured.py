@@ -27,10 +27,10 @@ MEANINGS = {
     "start": "interval starts",
     "time": "cumulative times",
     "date": "dates",
-    "count": "counts",
-    "cumulative-count": "cumulative counts",
-    "indicator": "failures at interval ends",
-    "censored": "failure-free intervals",
+    "count": "failure counts",
+    "cumulative-count": "cumulative failure counts",
+    "indicator": "flags for intervals that end in a failure",
+    "censored": "flags for intervals that end without a failure",
 }
 _SECONDS = SECONDS | {"milliseconds": 0.001}
 
@@ -38,7 +38,9 @@ _SECONDS = SECONDS | {"milliseconds": 0.001}
 def describe_roles(evidence: Evidence, roles: dict[str, int]) -> str:
     """Which column was read as what, for the data's description."""
     return ", ".join(
-        f"{text} from {evidence.table.label(roles[role])}" for role, text in MEANINGS.items() if role in roles
+        f"{text} read from {evidence.table.label(roles[role])}"
+        for role, text in MEANINGS.items()
+        if role in roles
     )
 
 
@@ -64,16 +66,18 @@ def measured_reader(amounts: Amounts, roles: dict[str, int], options: ReadOption
     # Whatever is wrong with a whole column or an option is raised now, not for each group.
     gather(evidence, roles, selection.kept)
     Timing(unit, options)
-    general = [describe_roles(evidence, roles) + (" in intervals of length 1" if clock is None else "")]
+    general = [
+        describe_roles(evidence, roles) + (", with each row as one unit of time" if clock is None else "")
+    ]
     if clock in evidence.durations:
-        general.append("h:mm:ss")
+        general.append("times written as h:mm:ss")
     if evidence.decimal_comma:
-        general.append("decimal commas")
+        general.append("commas read as decimal marks")
     whole = None
     if selection.columns and _has_one_clock(evidence, roles):
         every = np.arange(len(table))
         whole = to_intervals(gather(evidence, roles, every), general, amounts.of(every, roles, general))
-        general.append("timed on the clock of the whole table")
+        general.append("time also passes in the rows that are not selected")
 
     def timing() -> Timing:
         return Timing(unit, options, is_whole_table=not selection.columns)
@@ -118,11 +122,11 @@ class Timing:
         """The data in the unit and the window, described by `notes` and then `last`."""
         if self.scale != 1:
             failures = replace(failures, lengths=failures.lengths * self.scale)
-            notes.append(f"converted from {self.stated}")
+            notes.append(f"times converted from {self.stated}")
         stale = tuple(self._missing_rows(failures))
         failures = replace(observe(failures, self.since, self.until, source, notes), doubts=stale)
         if failures.faults and failures.has_exact_times and failures.quiet:
-            notes.append(f"the last {failures.quiet:.10g} failure-free")
+            notes.append(f"no failure in the last {failures.quiet:.10g} {self.unit or 'units of time'}")
         return finish(replace(failures, unit=self.unit), source, notes + last)
 
     def _missing_rows(self, failures: Failures) -> Iterator[Doubt]:

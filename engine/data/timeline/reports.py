@@ -22,6 +22,7 @@ from .date_doubts import Stamps
 from .dated import DateColumn
 from .measured import GroupReader
 from .resolutions import UNDATED, Resolutions, resolutions
+from .window import left_out
 
 # Past this many intervals in all groups, runs of days without a report are joined. No likelihood changes.
 _MAX_DAILY = 20_000_000
@@ -47,8 +48,8 @@ class Reports(DateColumn):
         matches = self.selection.kept[:0] if self.selection.is_empty else self.selection.kept
         seen = np.sort(self.stamps[matches[inside[matches]]])
         origin, end = self._window(seen, inside)
-        what = "counts per day" if self.daily else "a failure at each time"
-        general = f"{what} from {self.table.label(self.column)}"
+        when = "counted by day from its date" if self.daily else "with its time"
+        general = f"each row is one failure, {when} in {self.table.label(self.column)}"
         self.notes += self._repeats(matches)
         days = (end - origin) // DAY
         status_columns = StatusColumns.of(self.table, self.column)
@@ -85,12 +86,14 @@ class Reports(DateColumn):
             strays = () if self.since else tuple(date_doubts.stray_start(times + origin))
             failures = replace(failures, before=before, doubts=shared + strays, fixes=fixes(rows))
             dropped = len(rows) - len(times)
-            outside = [f"{dropped:,} outside the window left out"] if dropped > 0 else []
+            outside = [left_out(dropped)] if dropped > 0 else []
             wider = self.selection.unfiltered.get(group, matches[:0])
             first = date_doubts.late_start(self.stamps[wider[inside[wider]]], origin)
             if first is not None and not (times + origin < first).any():
                 failures = replace(failures, began=((first - 1) // DAY * DAY - origin) / self.tick)
-                outside.append(f"its reports of any kind begin on {date_doubts.day_of(first)}")
+                outside.append(
+                    f"even without the filter, this group's reports only begin on {date_doubts.day_of(first)}"
+                )
             return self.finish(failures, origin, source, [general, *outside])
 
         return read
@@ -193,4 +196,5 @@ class Reports(DateColumn):
         reports = zip(map(ids.__getitem__, kept.tolist()), self.stamps[kept].tolist(), strict=True)
         repeats = len(kept) - len(set(reports))
         label = self.table.label(column)
-        return [f"{repeats:,} with the {label} and date of another row counted again"] if repeats else []
+        rows = f"{repeats:,} row{'s' if repeats > 1 else ''}"
+        return [f"{rows} with the same {label} and date as another row counted again"] if repeats else []

@@ -87,7 +87,8 @@ def _disagreements(label: str, statuses: Statuses, stages: Ints, dated: Mask, ro
             "alone. If such a bug is open, leave its date blank."
         )
     reopened = np.count_nonzero((stages == Stage.OPEN) & dated)
-    notes = (f"{reopened:,} open by their status, despite a date of resolution",) if reopened else ()
+    bugs = f"{reopened:,} bug{'s' if reopened > 1 else ''}"
+    notes = (f"{bugs} with a date of resolution but an open status counted as open",) if reopened else ()
     return Resolutions(None, tuple(Doubt(UNCLEAR_RESOLUTION, message) for message in messages), notes)
 
 

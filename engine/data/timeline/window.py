@@ -78,8 +78,13 @@ def observe(
         amounts={name: np.pad((values * shares)[inside], 1) for name, values in failures.amounts.items()},
     )
     if cut_out.faults < failures.faults:
-        notes.append(f"{failures.faults - cut_out.faults:,} outside the window left out")
+        notes.append(left_out(failures.faults - cut_out.faults))
     return cut_out
+
+
+def left_out(count: int) -> str:
+    """The description's note on the failures before `since` or after `until`."""
+    return f"{count:,} failure{'' if count == 1 else 's'} outside this period left out"
 
 
 def last_edge(failures: Failures, time: float) -> float:
@@ -152,7 +157,7 @@ def from_first_report(failures: Failures) -> Failures:
     if start <= 0:
         return failures
     later = between(failures, start, None)
-    description = f"{failures.description}; its clock starts on {failures.moment(start)}"
+    description = f"{failures.description}; this group's time is counted from {failures.moment(start)}"
     return replace(later, description=description, doubts=failures.doubts, unused=failures.unused)
 
 
@@ -189,8 +194,10 @@ def finish(failures: Failures, source: str, notes: list[str]) -> Failures:
         raise InputError(Message(f"{source}: the total time is {total:g}. ", remedy, "."))
     span = f"{total:.10g} {failures.unit}" if failures.unit else f"{total:.10g} units of time"
     if failures.origin is not None:
-        first, last = (str(failures.date(time)).removesuffix(" 00:00:00") for time in (0, total))
-        span = f"{total:.6g} {failures.unit}, {first} to {last}"
+        first, last = str(failures.date(0)).removesuffix(" 00:00:00"), str(failures.date(total))
+        if last.endswith(" 00:00:00"):
+            last = f"the end of {failures.last_day}"
+        span = f"{total:.6g} {failures.unit}, from {first} to {last}"
     counted = f"{failures.faults:,} failure{'' if failures.faults == 1 else 's'} in {span}"
     return replace(failures, description=" ".join(f"{source}: {'; '.join([counted, *notes])}".split()))
 

@@ -40,14 +40,14 @@ def test_jira(read):
     failures = read(JIRA, "Generated at 9 October by the export")
     assert failures.lengths.tolist() == [0.75, 0, 0.75, 0.75]
     assert (failures.origin, failures.unit) == (datetime(2021, 9, 30), "days")
-    assert "4 failures in 2.25 days, 2021-09-30 to 2021-10-02 06:00:00" in failures.description
+    assert "4 failures in 2.25 days, from 2021-09-30 to 2021-10-02 06:00:00" in failures.description
     assert "'Created'" in failures.description
     assert read(JIRA, unit="hours").gaps.tolist() == [18, 0, 18, 18]
     assert read(JIRA, column="updated").origin == datetime(2021, 10, 9)
     assert "counted again" not in failures.description
     twice = read(JIRA + JIRA)
     assert twice.faults == 8
-    assert "4 with the 'Issue key' and date of another row counted again" in twice.description
+    assert "4 rows with the same 'Issue key' and date as another row counted again" in twice.description
 
 
 @pytest.mark.parametrize(

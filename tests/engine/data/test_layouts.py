@@ -39,7 +39,7 @@ def test_system_1():
     failures = read_failures(SYS1)
     assert (failures.faults, failures.observed_until, failures.quiet) == (136, 88682, 0)
     assert failures.description.endswith(
-        "sys1.csv: 136 failures in 88682 units of time; times between failures from 'time_between_failures'"
+        "sys1.csv: 136 failures in 88682 units of time; times between failures read from 'time_between_failures'"
     )
     assert read_failures(failures) is failures
 
@@ -264,7 +264,7 @@ def test_window_and_unit(read):
     assert read("gap/3/30/11", until=50).quiet == 6
     cut = read("gap/3/30/11", since=2, until=40)
     assert (cut.gaps.tolist(), cut.quiet) == ([1, 30], 7)
-    assert "1 outside the window" in cut.description
+    assert "1 failure outside this period" in cut.description
     assert read("length,FC/0.1,1/0.1,2/0.1,4/0.1,8", until=0.3).faults == 7
     with pytest.raises(InputError, match="until= falls inside the interval from 1 to 2"):
         read("T,FC/1,2/2,3", until=1.5)
