@@ -49,7 +49,7 @@ class Batch:
     ) -> None:
         """`numbers` holds every parameter as an array; they broadcast against each other.
 
-        So does `unfitted`: where it is not 0, it is why the data gave no parameters, and becomes the point's status.
+        `unfitted` broadcasts too. A code other than 0 says why the fit failed, and becomes the point's status.
         """
         self.function = function
         self.shape = common_shape(numbers)

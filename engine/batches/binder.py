@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from .from_data import Outcome
 
 _NO_DATA = 8  # zeros, which stand for a likelihood without failures or a state without a curve
-_TAKERS = "The release and warranty functions do, and loglik"
+_TAKERS = "Only the release and warranty functions and loglik take one"
 System = str | PathLike[str] | Json | None
 
 
@@ -38,7 +38,7 @@ def function_named(name: object, system: System = None, folder: Path = Path()) -
 
         formula = read_formula(folder / name) if isinstance(name, str | PathLike) else name
         if not isinstance(formula, Formula):
-            raise InputError(f"{name!r:.60} is no function. Give a name, a function file or a Formula.")
+            raise InputError(f"{name!r:.60} is not a function. Give a name, a function file or a Formula.")
         if system is not None:
             raise InputError(f"{formula.name} takes no system. The wearout functions do.")
         return as_function(formula, CURVES[DEFAULT_MODEL] if formula.definition.uses_model else None)
@@ -73,7 +73,9 @@ def asked_models(function: Function, model: object, folder: Path = Path()) -> tu
         given = np.reshape([getattr(curves.get(each), "name", str(each)) for each in given.flat], given.shape)
     words = given.astype(str)
     if not function.task and (words.ndim or words != function.model):
-        takers = "A formula does if it uses mean(x) or intensity(x)" if function.formula else _TAKERS
+        takers = (
+            "A formula takes one only if it uses mean(x) or intensity(x)" if function.formula else _TAKERS
+        )
         raise InputError(f"{function.name} takes no model. {takers}.")
     return function, words
 
@@ -116,7 +118,7 @@ def _refuse_mismatched_data(
             )
         if len(asked) == 1 and given.keys() & set(function.fits):
             raise InputError(
-                f"Here {each.model} comes whole from the data. Leave {' and '.join(function.fits)} out."
+                f"Here the whole curve of {each.model} comes from the data. Leave {' and '.join(function.fits)} out."
             )
     if failures is not None and not (function.fits or needs_data(function)):
         raise InputError(f"{function.name} takes no data.")

@@ -151,7 +151,9 @@ class BoundFunction:
         """What is fitted depends on which parameters a call gives, but not on their values."""
         if names not in self._bindings:
             for name in names & {*self._given, "data", "system", "threads"}:
-                raise InputError(f"{name} is settled when {self._function.name} is bound. Bind it anew.")
+                raise InputError(
+                    f"{name} was fixed when {self._function.name} was bound. To change it, call bind again."
+                )
             self._bindings[names] = _bound(self._function, matched(self._given)[0], self._failures, names)
             _warn(new := [text for text in self._bindings[names][0].warnings if text not in self.warnings])
             self.warnings += new

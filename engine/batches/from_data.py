@@ -76,7 +76,7 @@ def of_ito(function: Function, given: Mapping[str, object], failures: Failures) 
 
 def _refusal(model: str, status: str, names: Sequence[str], held: Mapping[str, object]) -> Outcome:
     holding = f" with {show(held)}" if held else ""
-    reason = f"{model} has no estimate for this data{holding} ({status}), so {' and '.join(names)} cannot come from it."
+    reason = f"{model} has no estimate for this data{holding} ({status}), so {' and '.join(names)} cannot be fitted."
     return Outcome(None, [Diagnostic(status, reason)], math.inf, WORDS.index(status))
 
 
@@ -186,13 +186,16 @@ def _best(
 
 
 def _passed_over(best: FittedEstimate) -> list[Diagnostic]:
-    """Says so if a better model was passed over for "best". It refuses data for which none is."""
+    """Says so if a better model was skipped for "best". Raises InputError if no model is usable."""
     if not best.is_usable or best.status == "too-few-failures":
         why = best.cautions[0 if best.is_usable else -1].message if best.cautions else ADVICE[best.status]
         raise InputError(f"No model is {BEST} for this data ({best.status}). {why} {_DRIFTING_ANSWERS}")
     if (better := best.ranking.best) is None or better is best.fit:
         return []
-    text = f"{better.model} was passed over: its repairs never end, unless every point has a finite warranty."
+    text = (
+        f"{better.model} fits better but was skipped: its repair costs never end, unless every point has a "
+        "finite warranty."
+    )
     return [Diagnostic("passed-over", text)]
 
 
@@ -220,7 +223,7 @@ def of_models(
     outcomes = {name: _outcome(function, name, given, data, best) for name in names}
     doubts = [doubt for outcome in outcomes.values() for doubt in outcome.diagnostics]
     if all(outcome.status for outcome in outcomes.values()):
-        remedy = f"Give them, or see what `relgrid fit` says of other models. {_DRIFTING_ANSWERS}"
+        remedy = f"Give their values, or see what `relgrid fit` says of other models. {_DRIFTING_ANSWERS}"
         raise InputError(f"{doubts[0].message} {remedy}")
     if len(names) > 1:  # several models are asked for to compare them, so it is no news that some fit worse
         doubts = [doubt for doubt in doubts if doubt.code != diagnostics.BETTER_RIVAL]

@@ -61,13 +61,14 @@ def under(function: Function, model: str, names: Collection[str] = ()) -> Functi
     whole = function.whole_curve or _has_no_parameters(function, model)
     if whole and function.task == "loglik":
         raise InputError(
-            f"{function.name} needs a curve with parameters, on even testing: {model} here has no likelihood to sweep."
+            f"{function.name} needs a curve with parameters, and data without effort, covariates or change "
+            f"points. Here {model} has no likelihood to sweep."
         )
     own = () if whole else lookup_curve(function.reference(model), function.name).parameters
     costs = {p.name for p in (*function.parameters[_COSTS_FROM:], *function.optional)}
     for name in costs & {p.name for p in own}:
         raise InputError(
-            f"{name} is a parameter of both {model} and {function.name}. Rename that of the curve."
+            f"{name} is a parameter of both {model} and {function.name}. Rename the curve's parameter."
         )
     parameters = (*own, *function.parameters[_COSTS_FROM:], *optional)
     function = replace(

@@ -14,7 +14,7 @@ COMPONENT = (
     Parameter("p", "p_i", "what a component adds to ln S in the end", NON_NEGATIVE, example=1),
     Parameter("alpha", "α_i", "a component's rate of growth", POSITIVE, example=0.02),
 )
-STEP = Parameter("dt", "Δt", "span over which imperfect debugging is judged", POSITIVE, 1.0)
+STEP = Parameter("dt", "Δt", "length of time over which imperfect debugging is judged", POSITIVE, 1.0)
 
 
 ITO = "ito"

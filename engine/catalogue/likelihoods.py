@@ -54,7 +54,7 @@ _BETAS = (
     Parameter("beta2", "β2", "growth term of ψ", POSITIVE, example=50),
 )
 _POWER = Parameter("power", "", "power of i in ψ", Domain("1 or 2", 1, 2, whole=True), 1.0)
-_ALPHA = Parameter("alpha", "α", "shape of the gamma law of a fault's rate", POSITIVE, example=0.5)
+_ALPHA = Parameter("alpha", "α", "shape of the gamma distribution of a fault's rate", POSITIVE, example=0.5)
 _POSITIVE_PSI = "beta1 + beta2 must be above 0"
 
 _NAMED = (
@@ -73,7 +73,17 @@ _NAMED = (
     Function(
         "littlewood-loglik",
         "Littlewood log-likelihood (eq. 34)",
-        (_FAULTS, _ALPHA, Parameter("beta", "β", "its rate, a time", POSITIVE, example=10000)),
+        (
+            _FAULTS,
+            _ALPHA,
+            Parameter(
+                "beta",
+                "β",
+                "rate parameter of that gamma distribution, in units of time",
+                POSITIVE,
+                example=10000,
+            ),
+        ),
         _OUTPUTS,
         "growth.littlewood.loglik",
         scratch=3,
@@ -122,7 +132,7 @@ _UNNAMED = (
         _ANY_MODEL,
         parameters=(
             *_BETAS,
-            replace(_ALPHA, meaning="shape of the gamma law of a gap's rate", example=7),
+            replace(_ALPHA, meaning="shape of the gamma distribution of a gap's rate", example=7),
             _POWER,
         ),
         kernel="growth.gap_sweeps.littlewood_verrall",

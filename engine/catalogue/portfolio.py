@@ -14,7 +14,7 @@ LIMITS = (
     Parameter("max_time", "", "the deadline, from the start of testing", NON_NEGATIVE_OR_INFINITE, math.inf),
 )
 TESTED = Parameter(
-    "tested", "", "time tested so far, which is spent; by default the data's span, or 0", NON_NEGATIVE
+    "tested", "", "time already spent on testing; by default the data's span, or 0", NON_NEGATIVE
 )
 TESTERS = Parameter(
     "testers", "", "the people who can test at any one moment", NON_NEGATIVE_OR_INFINITE, math.inf
@@ -26,6 +26,8 @@ MAX_TESTERS = Parameter(
     NON_NEGATIVE_OR_INFINITE,
 )
 MAX_FAILURES = Parameter("max_failures", "", "a goal: the most failures within the warranty", NON_NEGATIVE)
-WORST = Parameter("worst", "", "the share of the outcomes, the dearest, whose mean is minimised", PROBABILITY)
+WORST = Parameter(
+    "worst", "", "the share of the most expensive outcomes whose mean (CVaR) is minimised", PROBABILITY
+)
 WHAT_IF = "portfolio"
 """The `function` of a study that solves a whole portfolio at each point."""

@@ -62,7 +62,8 @@ def _structure(system: _System, where: str) -> tuple[int, ...]:
         size = sum(count for _, count in copies)
         if not group.need <= size <= _MOST_MEMBERS:
             raise InputError(
-                f"need = {group.need}{place}, which has {size:,} members: it must have `need` to {_MOST_MEMBERS:,}."
+                f"need = {group.need}{place}, which has {size:,} members: it must have at least `need` "
+                f"members, and at most {_MOST_MEMBERS:,}."
             )
         structure += [size, group.need]
         for name, count in copies:

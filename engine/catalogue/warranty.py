@@ -88,7 +88,7 @@ FUNCTIONS = (
             Parameter(
                 "policy",
                 "",
-                "what a failure earns",
+                "what the user gets when the item fails",
                 one_of("free-replacement", "free-refund", "pro-rata"),
                 example="pro-rata",
             ),

@@ -37,7 +37,7 @@ COMPONENT = (
     ),
 )
 _TIME = Parameter("t", "t", "time in operation", NON_NEGATIVE, example=40)
-_FLOOR = Parameter("floor", "", "the least reliability that will do", PROBABILITY, example=0.5)
+_FLOOR = Parameter("floor", "", "the least acceptable reliability", PROBABILITY, example=0.5)
 
 
 def _function(
@@ -60,7 +60,7 @@ FUNCTIONS = (
     ),
     _function(
         "hazard",
-        "Its hazard rate between version-ups, and its place on the bathtub curve",
+        "Hazard rate of an ageing component or system between version-ups, and its bathtub phase",
         _TIME,
         {
             "hazard": "hazard rate",
@@ -70,7 +70,7 @@ FUNCTIONS = (
     ),
     _function(
         "life",
-        "The time at which its reliability first falls below a floor",
+        "The time at which an ageing component or system first falls below a required reliability",
         _FLOOR,
         {"time": "that time"},
         5000,

@@ -23,8 +23,8 @@ def read_arrays(arrays: Json, options: ReadOptions) -> Failures:
     """Failure data from arrays of numbers, which are keyed by the keywords of `read_failures`."""
     if set(arrays) not in _COMBINATIONS:
         raise InputError(
-            f"Given {' and '.join(arrays) or 'no data'}. Give a file or table, or gaps=, or times=, "
-            "or counts= with or without one of lengths= and times=."
+            f"Given {' and '.join(arrays) or 'no data'}. Give a file or table, or one of these: gaps=, "
+            "times=, counts=, counts= with lengths=, or counts= with times=."
         )
     for name in ("sheet", "column", "where", "effort", "covariate", "resolved"):
         if getattr(options, name) is not None:

@@ -178,7 +178,12 @@ class ReadingChooser:
         if not offers:
             raise problem
         raise InputError(
-            Message(problem.message, " Or, if it is right as it stands, give: ", joined("; or ", offers), ".")
+            Message(
+                problem.message,
+                " Or, if the file is correct, choose how to read it: ",
+                joined("; or ", offers),
+                ".",
+            )
         )
 
     def _agrees(self, rival: Reading, groups: Groups) -> bool:

@@ -1,4 +1,4 @@
-"""Doubts about failure data. Each has a code, by which a script tells it and a user accepts it."""
+"""Doubts about failure data. Each has a code, by which a script recognises it and a user accepts it."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -21,11 +21,11 @@ CLOSED_ONLY = "closed-only"
 UNCLEAR_RESOLUTION = "unclear-resolution"
 
 HIDING = {
-    STALE: "The export ends long before `--until`, so the missing time looks like calm.",
+    STALE: "The export ends long before `--until`, so the missing time counts as free of failures.",
     CUT_OFF: "The file says that there are more issues, or has exactly as many as its tracker exports at once.",
     OPEN_ONLY: "No bug is closed, or nothing in a list from `gh` shows that closed ones were asked for.",
-    UNMATCHED_FILTER: "No row has a value of `--where`, and it may be misspelt or belong to another column.",
-    GUESSED_LAYOUT: "No name says what the numbers are, and another reading would give more failures.",
+    UNMATCHED_FILTER: "A value given to `--where` matches no row. It may be misspelt or belong to another column.",
+    GUESSED_LAYOUT: "No column name says what the numbers are, and another layout would give more failures.",
 }
 """The doubts that can hide failures, with what each means. They turn a verdict of ready into unverified."""
 
@@ -34,10 +34,13 @@ WARNING = {
     MIXED_TYPES: "Tasks, stories or feature requests are counted as failures.",
     NO_MATCH: "No report meets `--where`, so the whole time counts as free of failures.",
     EARLY_END: "Observation ends at the last row that `--where` keeps, long before the export does.",
-    STRAY_START: "A stray report starts the clock long before the rest.",
+    STRAY_START: "Observation starts at a stray report, long before the other reports.",
     NEVER_FALLS: "A column that was read as an amount for each interval looks like a running total.",
-    CLOSED_ONLY: "Every bug is resolved, so open ones may be missing. With `--max-open`, this closes the gate too.",
-    UNCLEAR_RESOLUTION: "A closed bug has no date, an unknown status has one, or those dates cannot be read.",
+    CLOSED_ONLY: "Every bug is resolved, so open ones may be missing. With `--max-open`, this also fails the gate.",
+    UNCLEAR_RESOLUTION: (
+        "A closed bug has no date of resolution, a bug with an unknown status has such a date, or the "
+        "dates of resolution cannot be read."
+    ),
 }
 """The doubts that only warn."""
 

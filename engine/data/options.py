@@ -52,18 +52,21 @@ class ReadOptions:
         "The dates on which bugs were resolved, where the column's name does not show it; or none.", "COLUMN"
     )
     effort: str | None = _option(
-        "Test hours, runs or users in each interval, as the clock. For a running total: cumulative=COLUMN.",
+        "The column of test effort per interval (hours, runs or users), to use in place of calendar time. "
+        "For a running total, write cumulative=COLUMN.",
         "COLUMN",
     )
     covariate: list[str] | None = _option(
-        "An amount in each interval, on which the hazard models depend. Repeatable.", "COLUMN"
+        "A column with a value per interval, as a covariate of the hazard models. Repeatable.", "COLUMN"
     )
     planned: list[str] | None = _option(
-        "The effort in each coming interval, or COLUMN=X for a covariate. Default: as recently.", "X"
+        "The effort in each coming interval, or COLUMN=X for a covariate. Default: the recent average.", "X"
     )
-    change_points: str | None = _option("Look for so many changes of pace.", "N")
-    change_at: list[str] | None = _option("The date or time of a known change of pace. Repeatable.", "WHEN")
-    new_code: bool | None = _option("At each change, new code arrives and the pace stays.")
+    change_points: str | None = _option("The number of change points to search for.", "N")
+    change_at: list[str] | None = _option("The date or time of a known change point. Repeatable.", "WHEN")
+    new_code: bool | None = _option(
+        "Model each change point as the arrival of new code, instead of a change in the pace of testing."
+    )
 
 
 class ReadKeywords(TypedDict, total=False):

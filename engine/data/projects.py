@@ -66,14 +66,14 @@ def _goal(table: object, context: str) -> Goal:
         raise InputError(error.message + " Keys for the whole project go above the first [[goals]].")
     limits = {key: whole_number(f"{key}{context}", given[key], 0) for key in _OF_A_GOAL[2:] if key in given}
     if not limits:
-        raise InputError(f"There is no limit{context}. Give it max_failures or max_open.")
+        raise InputError(f"There is no limit{context}. Give the goal max_failures or max_open.")
     return Goal(str(given.get("name", "")).strip(), _conditions(given.get("where"), context), **limits)
 
 
 def _goals(tables: object, path: Path) -> tuple[Goal, ...]:
     if not isinstance(tables, list):
         raise InputError(
-            f"goals in {path} is no list. Start each goal with a line [[goals]], in double brackets."
+            f"goals in {path} is not a list. Start each goal with a line [[goals]], in double brackets."
         )
     goals = tuple(_goal(table, f" in goal {number} of {path}") for number, table in enumerate(tables, 1))
     names = [goal.name for goal in goals]
@@ -87,9 +87,9 @@ def _data(content: Json, path: Path) -> tuple[Path, Json]:
     """The data's file and its reading options, which are taken out of the content."""
     if "data" not in content or content.keys() & _OF_STUDIES:
         raise InputError(
-            f'{path} is no project file, which names its failures as in data = {{ file = "bugs.csv" }} and has no '
-            "function or curve. `relgrid init bugs.csv` writes one. A study is run by `relgrid sweep`, "
-            "`sensitivity` or `simulate`."
+            f'{path} is not a project file. A project file names its data, as in data = {{ file = "bugs.csv" }}, '
+            "and has no function or curve. `relgrid init bugs.csv` writes one. A study is run by "
+            "`relgrid sweep`, `sensitivity` or `simulate`."
         )
     data = content.pop("data")
     reading = _keyed(data, f" in {path}") if isinstance(data, dict) else {"file": data}
@@ -117,7 +117,7 @@ class Project:
     path: Path
     title: str
     file: Path
-    """That of the failure data."""
+    """The file of the failure data."""
     reading: Json
     options: Json
     """The other keys at its top, with underscores for dashes."""

@@ -122,7 +122,7 @@ def _read_table(table: Table, by: str | None, options: ReadOptions) -> Groups:
             if not selection.is_empty:
                 raise
             reason = joined(" ", (doubt.message for doubt in selection.doubts))
-            reason = reason or "Loosen it. Without it: " + error.message
+            reason = reason or "Loosen the filter. Without the filter, the error is: " + error.message
             raise InputError(
                 Message(f"{table.source}: no row meets ", selection.as_option, ". ", reason)
             ) from None

@@ -23,7 +23,8 @@ def _time_column(table: Table, names: int) -> int:
             ] or candidates
             if len(candidates) > 1:
                 raise InputError(
-                    f"{table.source}: {' or '.join(map(table.label, candidates))} could hold the releases. Keep one."
+                    f"{table.source}: {' or '.join(map(table.label, candidates))} could hold the releases. "
+                    "Keep one of these columns."
                 )
             return candidates[0]
     raise InputError(

@@ -48,7 +48,7 @@ class _Minimum(NamedTuple):
 
 
 def _at_the_least_time(times: Floats, curve: Floats) -> _Minimum:
-    """Where the curve is no parabola, as at a kink. A convex one lies above its chords, where they are extended."""
+    """The minimum where no parabola fits, as at a kink. A convex curve lies above the extensions of its chords."""
     lowest, slopes, gaps = int(curve.argmin()), np.diff(curve) / np.diff(times), np.diff(times)
     sides = [k for k in (lowest - 1, lowest) if 0 <= k < len(gaps)]
     falls = []
@@ -92,14 +92,16 @@ def _diagnostics(plan: SimulationPlan, times: Floats, best: float) -> list[Diagn
     assert objective
     if best in (times[0], times[-1]):
         end, side = ("last", "later") if best == times[-1] else ("first", "earlier")
-        advice = f" The best time may be {side}: widen the times." if best else ""
+        advice = f" The best time may be {side}: extend the range of times." if best else ""
         text = f"Of the times given, {objective.words} is least at the {end}, {about(best)}.{advice}"
         diagnostics.append(Diagnostic("best-on-bound", text))
     if (
         objective.measure != "mean"
         and plan.paths * min(objective.below, 1 - objective.below) < _FEWEST_IN_A_TAIL
     ):
-        text = f"Too few paths lie beyond {objective.words} for the best time or its error to hold. Use more paths."
+        text = (
+            f"Too few paths lie beyond {objective.words} to trust the best time or its error. Use more paths."
+        )
         diagnostics.append(Diagnostic("thin-tail", text))
     return diagnostics
 
@@ -139,6 +141,9 @@ def best_time(
     if not minimum.is_smooth and minimum.time_error > 3 * noises[0] and minimum.value_error > 3 * noises[1]:
         text = f"The objective is not smooth over the times around {about(float(minimum.time))}, so the best"
         diagnostics.append(
-            Diagnostic("coarse-times", f"{text} time is only the best of those. Give closer ones there.")
+            Diagnostic(
+                "coarse-times",
+                f"{text} time is only the best of the times given. Give more closely spaced times there.",
+            )
         )
     return {name: np.array(value) for name, value in statistics.items()} | {"objective": curve}, diagnostics

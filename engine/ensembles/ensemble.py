@@ -16,7 +16,7 @@ from ..values import Floats, Ints, Numbers
 from .plan import MOST_PATHS, REPLICATES, SimulationPlan, Unit
 
 Tally = dict[str, NDArray]
-"""Sums and histograms over some paths, by name. Those of different paths add up."""
+"""Sums and histograms over some paths, by name. Tallies of different paths add up."""
 Point = Mapping[str, float]
 """A checked number for each parameter."""
 Variables = dict[str, tuple[str, ...]]

@@ -51,7 +51,7 @@ def timing_parameters(process: Process) -> list[str]:
 
 @functools.lru_cache(64)
 def _programs(process: Process) -> tuple[list[Floats], Floats | None]:
-    """Those of each switch; and that of the greatest parts in time alone, if there are any."""
+    """A program for each switch, and one for the largest parts that depend only on time, if there are any."""
 
     def program(outputs: list[Node]) -> Floats:
         return assemble([], [TIME, *(p.name for p in process.parameters)], [Stage(outputs)], points.ENTRIES)

@@ -73,7 +73,7 @@ def variance_diagnostics(plan: SimulationPlan, sigma: float) -> list[Diagnostic]
     if plan.times[-1] <= horizon:
         return []
     text = (
-        f"After t = {horizon:.4g} rare paths carry the variance, and {plan.paths:,} paths understate it and "
+        f"After t = {horizon:.4g} rare paths dominate the variance, and {plan.paths:,} paths understate it and "
         "its error. Use quantiles, or the exact moments of sde-measures."
     )
     return [Diagnostic("variance-understated", text)]

@@ -212,7 +212,7 @@ class SimulationPlan:
         )
 
     def filled(self, variables: Mapping[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
-        """Those of some variables, each with the names of its axes, that have no empty axis."""
+        """The variables that have no empty axis, each with the names of its axes."""
         sizes = {name: len(values) for name, values in self.axes.items()}
         return {name: axes for name, axes in variables.items() if all(sizes[axis] for axis in axes)}
 

@@ -64,7 +64,9 @@ class ProcessPaths:
             for name in set(names) - self.series.keys():
                 raise unknown("state or output", name, self.series, f" in {key}")
         if len(passages := passages_of(plan)) > MOST_PASSAGES:
-            raise InputError(f"thresholds has {len(passages)} values, and a process takes {MOST_PASSAGES}.")
+            raise InputError(
+                f"thresholds has {len(passages)} values, and a process takes at most {MOST_PASSAGES}."
+            )
         watched = [node for name, node in process.outputs.items() if name in plan.levels]
         self.drawn: Collection[str] = process.parameters_in([*process.dynamics, *watched])
         self.steps = max(len(base_grid(plan).steps), 1 if plan.step else _USUAL_STEPS)
@@ -77,7 +79,7 @@ class ProcessPaths:
         if len(plan.times) > most:
             advice = ", or ask for no quantiles" if plan.needs_bins else ""
             raise InputError(
-                f"times has {len(plan.times):,} values, and {self.name} can take {most:,}. Give fewer{advice}."
+                f"times has {len(plan.times):,} values, and {self.name} can take at most {most:,}. Give fewer{advice}."
             )
         self.most_shared = (cells // len(plan.times) - self._shared_series) // max(
             len(process.outputs), 1
@@ -109,7 +111,8 @@ class ProcessPaths:
         names = [name for name, _ in variables] + [p.name for p in self.parameters] + list(self.plan.axes)
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(
-                f"{twice[0]} would have two meanings in the results of {self.name}. Rename its cause."
+                f"{twice[0]} would have two meanings in the results of {self.name}. Rename the state, "
+                "output or parameter that gives this name."
             )
         return self.plan.filled(dict(variables))
 
@@ -135,8 +138,8 @@ class ProcessPaths:
                 f"{' and '.join(pair)} {value:g}" for pair, value in zip(correlations, values, strict=True)
             )
             raise InputError(
-                f"No noises can have the correlations of {self.name} ({listed}). Each lies from -1 to 1, and together "
-                "they must not contradict each other."
+                f"The correlations of {self.name} ({listed}) are impossible. Each must lie from -1 to 1, "
+                "and together they must form a valid correlation matrix."
             )
 
     def ensemble(self, points: Sequence[Point]) -> "ProcessEnsemble":
@@ -259,7 +262,8 @@ class ProcessEnsemble:
         """Each point's statistics, from the tally of all the plan's paths."""
         if [key for key in tally if key.startswith(_LEVEL)] != [f"{_LEVEL} {self._choice.level}"]:
             raise InputError(
-                "This run's chunks took different steps, as they may on other CPUs. Give a step, and run it again."
+                "This run's chunks chose different step sizes, which can happen on different CPUs. Give a "
+                "step, and run it again."
             )
         sums = by_replicate(tally, "sums", self._plan)
         arrays = self._arrays(sums, tally)

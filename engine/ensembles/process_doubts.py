@@ -20,7 +20,10 @@ def _lost(plan: SimulationPlan, statistics: Mapping[str, Floats], series: Sequen
         return None
     name = min(names, key=lambda each: unknown[each].argmax())
     since = about(float(plan.times[unknown[name].argmax()]))
-    text = f"At t = {since}, {name} has no stated error: it leaves the range of float64, or a pilot path is lost."
+    text = (
+        f"At t = {since}, {name} has no stated error: it overflows float64, or a pilot path (used to choose "
+        "the step) blows up or leaves a formula's domain."
+    )
     if count := int(statistics["lost"].max()):
         text = (
             f"{count:,} of {plan.paths:,} paths blow up or leave a formula's domain, so {name} lacks statistics, "
@@ -35,9 +38,13 @@ def _lost(plan: SimulationPlan, statistics: Mapping[str, Floats], series: Sequen
 
 
 def _coarse(plan: SimulationPlan, step: float) -> Diagnostic:
-    advice = "Give a shorter step, or none" if plan.step else "No shorter one is chosen, but you can give one"
+    advice = (
+        "Give a shorter step, or leave the step out"
+        if plan.step
+        else "No shorter step is chosen automatically, but you can give one"
+    )
     text = f"The step of {about(step)} leaves a bias that is not small beside the sampling error."
-    return Diagnostic("step-bias", f"{text} The errors include it. {advice}.")
+    return Diagnostic("step-bias", f"{text} The stated errors include this bias. {advice}.")
 
 
 def _heavy(
@@ -54,8 +61,8 @@ def _heavy(
         return None
     return Diagnostic(
         "variance-understated",
-        f"Rare paths carry the variance of {' and '.join(names)}, so {plan.paths:,} paths may understate it and the "
-        "errors. Use more, or rely on quantiles.",
+        f"Rare paths dominate the variance of {' and '.join(names)}, so {plan.paths:,} paths may understate it and the "
+        "errors. Use more paths, or rely on quantiles.",
     )
 
 
@@ -68,7 +75,7 @@ def diagnose(
     if not choice.is_measured:
         text = "A coefficient changes too quickly for the steps, so the results and their errors miss its effect."
         return [
-            Diagnostic("not-converged", f"{text} Add times where it does, such as just after 0.")
+            Diagnostic("not-converged", f"{text} Add times where it changes quickly, such as just after 0.")
         ], "not-converged"
     if not choice.is_fine:
         return [_coarse(plan, float(statistics["step"]))], "ok" if plan.step else "not-converged"

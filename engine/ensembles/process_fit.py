@@ -52,12 +52,12 @@ class ProcessFit(NamedTuple):
 
 
 def free_parameters(process: Process, given: Collection[str]) -> list[str]:
-    """Those that data is to give: each that moves the state, and has neither a value nor a default."""
+    """The parameters to fit: those that affect the state, and have neither a value nor a default."""
     if len(process.starts) > 1 or process.jumps or not process.noises:
         cause = "several states" if len(process.starts) > 1 else "jumps" if process.jumps else "no noise"
         raise InputError(
             f"{process.name} has {cause}. "
-            "Data fits a process whose one state is the fault count, with noise and no jumps."
+            "A process can be fitted to data only if it has one state (the fault count), noise and no jumps."
         )
     moving = process.parameters_in(process.dynamics)
     return [
@@ -233,8 +233,8 @@ def _unset(likelihood: _Likelihood, x: Floats, spreads: Floats) -> tuple[dict[st
 def _doubts(name: str, loose: list[str], is_settled: bool, skewness: float) -> tuple[list[Diagnostic], str]:
     diagnostics = []
     if loose:
-        text = f"The data does not set {' and '.join(loose)} of {name}:"
-        text += " the likelihood is level, or rises towards a limit."
+        text = f"The data does not determine {' and '.join(loose)} of {name}:"
+        text += " the likelihood is flat, or rises towards a limit."
         diagnostics.append(Diagnostic("no-finite-mle", f"{text} Give a value, or use a simpler process."))
     elif not is_settled:
         diagnostics.append(
@@ -243,7 +243,7 @@ def _doubts(name: str, loose: list[str], is_settled: bool, skewness: float) -> t
     status = diagnostics[0].code if diagnostics else "ok"
     if skewness > _SKEWED:
         text = f"Over the data's steps {name} is far from normal (a skewness of {about(skewness)}),"
-        text += " so its likelihood is only rough."
+        text += " so its likelihood is only a rough approximation."
         diagnostics.append(Diagnostic("rough-likelihood", text))
     return diagnostics, status
 
@@ -256,8 +256,9 @@ def fit_process(process: Process, failures: Failures, given: Mapping[str, float]
     diagnostics = []
     for name in set(space.free) & set(timing_parameters(process)):
         raise InputError(
-            f"{name} says when {process.name} changes, or how fast it swings. The likelihood has many maxima in it, so "
-            "give its value. In a study, give a list: the summary then has the log-likelihood at each."
+            f"{name} says when {process.name} changes, or how fast it oscillates. The likelihood has many "
+            "local maxima in this parameter, so give its value. In a study, give a list: the summary then "
+            "has the log-likelihood at each."
         )
     if not np.nan_to_num(start_of(process, space.parameters(space.starts(times[-1], 10)[:64]))[1]).any():
         first = int(np.argmax(counts > 0))
@@ -267,13 +268,13 @@ def fit_process(process: Process, failures: Failures, given: Mapping[str, float]
     if len(times) <= len(space.free) + 2 or counts[-1] == counts[0]:
         raise InputError(
             f"A fit of {len(space.free)} parameters needs a count that rises over at least {len(space.free) + 2} "
-            f"steps. This one goes from {counts[0]:g} to {counts[-1]:g} in {len(times) - 1}."
+            f"steps. This one goes from {counts[0]:g} to {counts[-1]:g} in {len(times) - 1} steps."
         )
     likelihood, x, is_settled = _search(space, times, counts)
     if (loglik := float(likelihood(x)[0])) == -math.inf:
         raise InputError(
-            f"Under no parameters that were tried can {process.name} take the data's path. Its noise must not "
-            "vanish or change sign at any count that was seen. Check it, the values given and the bounds."
+            f"{process.name} cannot produce the data under any parameters that were tried. Its noise must not "
+            "vanish or change sign at any count that was seen. Check the noise, the values given and the bounds."
         )
     bends, axes = np.linalg.eigh(likelihood.slopes(x)[1][0])
     spreads = np.sqrt(axes**2 @ (1 / np.maximum(bends, 1e-12)))

@@ -54,7 +54,7 @@ class _Bias(NamedTuple):
     """The sampling errors that it is held against."""
 
     def exceeds(self, share: float) -> Mask:
-        """Where it is surely above this share of the sampling error, or is no number."""
+        """Where the bias is surely above this share of the sampling error, or is NaN."""
         return ~(abs(self.size) - 2 * self.noise <= share * self.errors)
 
 

@@ -1,8 +1,8 @@
 """The log-likelihood of each observed step of a process with one state and no jumps.
 
-In Lamperti's coordinate y = ∫dx/g the noise g is 1. There the step's law is taken as normal, with the mean and the
+In Lamperti's coordinate y = ∫dx/g the noise g is 1. There the step is taken as normal, with the mean and the
 variance that the drift's slope and bend give along the way (Shoji and Ozaki, 1998). That is exact where the drift is
-linear in y, as for Yamada's models and for geometric growth. Otherwise the law's skewness says how far off it is.
+linear in y, as for Yamada's models and for geometric growth. Otherwise the step's skewness says how far off it is.
 """
 
 import functools
@@ -69,7 +69,7 @@ def _distance(g: Node, state: str) -> Node:
 
 @functools.lru_cache(16)
 def _programs(process: Process) -> tuple[Floats, Floats, Floats]:
-    """Those of the start and the noise there, of a step, and of the density. All take the same inputs."""
+    """The programs for the start and its noise, for a step, and for the density. All take the same inputs."""
     ((state, drift),) = process.drifts.items()
     g = _noise(process, state)
     stratonovich = drift - g * derivative(g, state) / 2

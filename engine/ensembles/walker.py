@@ -44,7 +44,7 @@ def base_grid(plan: SimulationPlan) -> Grid:
         counts = np.maximum(np.ceil(spans / (plan.step or ends[-1] / _FEWEST_STEPS) - 1e-9), 1)
     if counts.sum() > MOST_STEPS:
         raise InputError(
-            f"A path would take {counts.sum():,.0f} steps, and may take {MOST_STEPS:,}. "
+            f"A path would take {counts.sum():,.0f} steps, and the limit is {MOST_STEPS:,}. "
             "Give a longer step, or fewer times."
         )
     counts = counts.astype(np.int64)

@@ -19,7 +19,9 @@ _KEYS = ("from", "to", "default", "example", "meaning")
 def checked_name(name: object, where: str) -> str:
     """The name, if a formula may use it, or else an InputError that says `where` it stands."""
     if not isinstance(name, str) or not NAME.fullmatch(name) or len(name) > 40:
-        raise InputError(f"{name!r:.60} in {where} is no name. Use up to 40 letters, digits and underscores.")
+        raise InputError(
+            f"{name!r:.60} in {where} is not a valid name. Use up to 40 letters, digits and underscores."
+        )
     if name in _TAKEN:
         raise InputError(f"The name '{name}' in {where} has another meaning in relgrid. Choose another.")
     return name
@@ -49,7 +51,7 @@ def declared(name: str, bounds: object, where: str) -> Parameter:
     if not isinstance(bounds, Mapping):
         raise InputError(
             f"{name} = {bounds!r:.60} in {where}: give its bounds, as (0, inf) in Python or {{ from = 0 }} in a file. "
-            "Write a fixed value into the formula."
+            "For a fixed value, write the number into the formula."
         )
     for key, value in bounds.items():
         if key not in _KEYS:

@@ -85,7 +85,7 @@ class Equations:
         return Equations(starts, rates, tuple(map(change, self.landmarks)))
 
     def has_states(self, *roots: Node) -> bool:
-        """Whether any of these expressions rests on the solution."""
+        """Whether any of these expressions depends on the solution."""
         own = {IS_STIFF.name, *self.rates}
         return not own.isdisjoint(names_in(*roots))
 

@@ -162,8 +162,8 @@ def read_formula(path: Path) -> Formula:
     content = read_toml(path)[0]
     is_curve = content.keys() - {"parameters"} == {"mean"} or isinstance(content.get("states"), dict)
     if "function" in content or is_curve:
-        kind = "a study" if "function" in content else "a curve, which goes where a model is named"
-        kind = "a process, which simulate takes" if is_curve and "mean" not in content else kind
+        kind = "a study" if "function" in content else "a curve file, so give it as the model"
+        kind = "a process, so give it to simulate" if is_curve and "mean" not in content else kind
         raise InputError(f"{path} is {kind}. A function file has a formula for each output.")
     return Formula(
         **{"name": path.stem, **{checked_name(key, str(path)): value for key, value in content.items()}}

@@ -48,7 +48,7 @@ class Jump(NamedTuple):
 
 def _within(count: int, most: int, what: str, owner: str) -> None:
     if count > most:
-        raise InputError(f"{owner} has {count} {what}, and a process may have {most}.")
+        raise InputError(f"{owner} has {count} {what}, and a process may have at most {most}.")
 
 
 class Process:
@@ -154,7 +154,10 @@ class Process:
 
     def _jump_table(self, jump: str, given: object, states: Collection[str]) -> dict[str, object]:
         table = table_of(
-            f"jumps.{checked_name(jump, self.name)}", given, self.name, "It holds rate, and each change."
+            f"jumps.{checked_name(jump, self.name)}",
+            given,
+            self.name,
+            "It holds rate, and the change in each state.",
         )
         if _RATE in states:
             raise InputError(
@@ -186,7 +189,8 @@ class Process:
             first, second = sorted(entry[:2], key=motions.index)
             if first == second or (first, second) in pairs:
                 raise InputError(
-                    f"The correlation of {self.name} must pair {first} with another noise, once."
+                    f"The correlation of {self.name} must pair {first} with a different noise, and list "
+                    "each pair only once."
                 )
             pairs[first, second] = entry[2]
         return pairs

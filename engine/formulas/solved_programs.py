@@ -1,4 +1,4 @@
-"""Programs whose expressions rest on the solution of differential equations, as `kernels/ode/layout.py` describes."""
+"""Programs whose expressions depend on the solution of differential equations, as `kernels/ode/layout.py` describes."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -53,7 +53,10 @@ def _switches(equations: Equations) -> tuple[list[Node], dict[str | Node, Node]]
         if not moving.isdisjoint(names_in(node)):
             sides[node] = switches.setdefault(node.args[0] - node.args[1], named(f"side {len(switches)}"))
     if len(switches) + len(equations.landmarks) > MOST_SWITCHES:
-        raise InputError(f"A curve's equations may have {MOST_SWITCHES} switches and peaks, and no more.")
+        raise InputError(
+            f"A curve's equations may have at most {MOST_SWITCHES} switches and peaks. A switch is a "
+            "comparison that changes over time, as in where(t < 5, x, y). Use fewer."
+        )
     # A step also ends where a switch turns, since it could otherwise cross 0 and return between two nodes.
     turns = (substituted(equations.written_rate(switch), sides) for switch in switches)
     marks = [*equations.landmarks, *(turn for turn in turns if not turn.sign)]

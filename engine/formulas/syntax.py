@@ -85,7 +85,7 @@ class _Parser:
             raise self.fault("an operator is missing. Write a product with *.")
         if self._next == ",":
             raise self.fault("a comma only separates a function's arguments. Write decimals with a point.")
-        raise self.fault(f"'{closing}' is missing." if closing else "this is no part of a formula.")
+        raise self.fault(f"'{closing}' is missing." if closing else "this is not allowed in a formula.")
 
     def sum(self) -> Node:
         node = self._product()
@@ -121,11 +121,11 @@ class _Parser:
             return node
         if re.match(r"\.?[0-9]", word):
             if math.isinf(float(word)):
-                raise self.fault("this number is beyond float64.")
+                raise self.fault("this number is too large for float64.")
             self._at += 1
             return number(float(word))
         if not NAME.fullmatch(word):
-            raise self.fault("a number, a name or a bracket must stand here.")
+            raise self.fault("a number, a name or a bracket is expected here.")
         if any(unicodedata.category(letter) == "No" for letter in word):
             raise self.fault("write a power with ^, and an index with plain digits.")
         self._at += 1
@@ -143,7 +143,7 @@ class _Parser:
     def _condition(self) -> Node:
         left = self.sum()
         if not (word := self._take(*_COMPARISONS)):
-            raise self.fault("where begins with a comparison, such as where(t < 5, x, y).")
+            raise self.fault("the first argument of where must be a comparison, as in where(t < 5, x, y).")
         right = self.sum()
         return apply(_COMPARISONS[word], *((right, left) if word[0] == ">" else (left, right)))
 
@@ -175,7 +175,7 @@ def parse(
     if not isinstance(text, str):
         raise InputError(f"{label} is {text!r:.60}. Give a formula as text, in quotes.")
     if len(text) > LONGEST:
-        raise InputError(f"{label} has {len(text):,} characters, and a formula may have {LONGEST:,}.")
+        raise InputError(f"{label} has {len(text):,} characters, and a formula may have at most {LONGEST:,}.")
     parser = _Parser(text, label, names, functions)
     node = parser.sum()
     parser.end("")

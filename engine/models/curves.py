@@ -201,7 +201,7 @@ class Curves:
 
     @property
     def earliest(self) -> Floats:
-        """The first time of release. A fitted curve is a law for all time, but a forecast starts now."""
+        """The first time of release. A fitted curve holds for all time, but a forecast starts now."""
         return np.where(self.has_knots[:, None], self.horizon, 0.0)
 
     @cached_property

@@ -126,10 +126,13 @@ class Model:
         """
         conditions = data.conditions
         if conditions.has_changes and not self.capabilities.takes_change_points:
-            raise InputError(f"Only the built-in curves take change points, and {self.name} is none of them.")
+            raise InputError(
+                f"Only the built-in curves take change points, and {self.name} is not one of them."
+            )
         if conditions.effort and not self.capabilities.takes_effort:
             raise InputError(
-                f"{self.name} counts intervals, and has no clock. Give the effort as a covariate."
+                f"{self.name} works on whole intervals, so it cannot measure time by effort. Give the "
+                "effort as a covariate."
             )
         return self
 

@@ -124,7 +124,8 @@ def with_a_curve(model: Model, question: str) -> Model:
     """The same model. One without a mean value function is refused, since `question` needs one."""
     if not model.capabilities.has_curve:
         raise InputError(
-            f"{model.name} is a model of gaps, and {question} needs a growth curve: {', '.join(CURVES)}."
+            f"{model.name} is a model of gaps (times between failures), and {question} needs a growth curve: "
+            f"{', '.join(CURVES)}."
         )
     return model
 

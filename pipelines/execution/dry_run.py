@@ -70,5 +70,7 @@ def dry_run(least: Job, out: Path, threads: int | None) -> Statement:
         f"{_size(job.disk_bytes)} of disk in at most {files:,} files. Nothing was stored.",
         [Table("", [], rows)],
         content,
-        [] if content["fits"] else ["This does not fit the disk, and would be refused."],
+        []
+        if content["fits"]
+        else ["The results would not fit in the free disk space, so the run would be refused."],
     )

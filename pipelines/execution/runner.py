@@ -31,7 +31,7 @@ from .spreading import Spread, Tasks, in_processes, on_workers
 
 _ROUNDS = 3  # of computing chunks, where some then fail their check
 _OLD_COLLECTIONS = 2000  # of the middle generation, before one of all
-_OR_EXTEND = (" If this one only has more samples or values, add ", Option("extend", True), ".")
+_OR_EXTEND = (" If the new study only has more samples or values, add ", Option("extend", True), ".")
 _log = logging.getLogger("relgrid")
 
 
@@ -129,12 +129,15 @@ def _chunks_left(job: Job, store: Store, first_round: bool) -> list[int]:
     sources |= sound_groups(store.workspace, job.groups())
     left = [index for index in range(job.chunks) if index not in sources]
     if not first_round:
-        _log.warning("%s chunks are missing or damaged. They are redone, and sent here.", f"{len(left):,}")
+        _log.warning(
+            "%s chunks are missing or damaged. They are computed again, and sent to this process to be written.",
+            f"{len(left):,}",
+        )
         return left
     if sources:
         _log.info("Resuming: %s of %s chunks are already finished.", f"{len(sources):,}", f"{job.chunks:,}")
     if damaged:
-        _log.warning("Damaged chunks, which are redone: %s.", f"{damaged:,}")
+        _log.warning("Damaged chunks, which are computed again: %s.", f"{damaged:,}")
     if others := sorted({each for own in set(sources.values()) for each in own.split()} - {stamp()}):
         _log.warning(
             "relgrid has changed: finished chunks come from %s, and this is %s. run.json records both. "
@@ -218,7 +221,7 @@ def _complete(job: Job, store: Store, options: RunOptions) -> None:
             return
         _log.warning("%s is damaged: %s. Repairing it.", name, ledger.in_words(faults))
         if not _repair(job, store, options, checksums, faults):
-            _log.info("That takes the whole study again.")
+            _log.info("The repair needs the whole study to be computed again.")
             _finish(job, store, options)
     else:
         store.take_back()
@@ -236,11 +239,15 @@ def _extended(job: Job, store: Store) -> Job:
             "get more samples, and a sweep more values."
         )
     if not store.is_finished:
-        raise InputError(f"The study in {folder} is unfinished. Finish it as it was, and then extend it.")
+        raise InputError(
+            f"The study in {folder} is unfinished. Finish it with its original settings, and then extend it."
+        )
     if faults := inspect(folder, manifest, thorough=True)[1]:
         raise ledger.refusal(folder, manifest, faults)
     if others := _other_versions(store):
-        _log.warning("Its results come from relgrid %s, so they are computed again.", " and ".join(others))
+        _log.warning(
+            "The folder's results come from relgrid %s, so they are computed again.", " and ".join(others)
+        )
     return job.extending(manifest["study"], folder, not others)
 
 

@@ -12,7 +12,7 @@ from . import executors, shipping
 
 Tasks = Sequence[Callable[[], Any]]
 Spread = Callable[[Tasks], list[Any]]
-"""Runs tasks in other processes, and gives their results. That of a task which was not run is None."""
+"""Runs tasks in other processes, and gives their results. The result of a task that was not run is None."""
 
 _FEWEST_TASKS = 6  # of a process
 _HELPER = "import pickle, sys; sys.stdout.buffer.write(pickle.loads(sys.stdin.buffer.read()))"

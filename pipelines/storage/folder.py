@@ -233,7 +233,11 @@ class Store:
         if plan.is_file() and plan.stat().st_size and new.exists() and checksum_of(plan) != checksum_of(new):
             kept = plan.with_name(f"{plan.stem}-changed-{checksum_of(plan).digest}.csv")
             shutil.copyfile(plan, kept)
-            logging.getLogger("relgrid").warning("The changed %s is kept as %s.", plan.stem, kept)
+            logging.getLogger("relgrid").warning(
+                "The changed %s is kept as %s.",
+                plan.stem,
+                kept,
+            )
 
     def seal(self, summary: Json, checksums: Checksums, sources: Collection[str]) -> None:
         """Complete the results in the workspace. `checksums` are those of the files that chunks wrote."""

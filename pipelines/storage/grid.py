@@ -99,7 +99,7 @@ class Grid:
         grid = cls(tuple(axis_of(by_name[name], given[name]) for name in varied), fixed)
         if grid.size >= _MOST_POINTS:
             raise InputError(
-                f"The grid has {grid.size:.3g} points, more than can be numbered. Use fewer steps."
+                f"The grid has {grid.size:.3g} points, more than relgrid can index. Use fewer steps."
             )
         return grid
 

@@ -27,12 +27,15 @@ def locked(folder: Path) -> Iterator[None]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if not _has_locks(folder):
-            _log.warning("The file system of %s has no locks. Start no second run on this folder.", folder)
+            _log.warning(
+                "The file system of %s has no locks. Do not start a second run on this folder.", folder
+            )
         else:
             lock.acquire(blocking=False)
             if cause := _why_local(folder):
                 _log.warning(
-                    "Locks on %s may hold on one node only (%s). Start no second run on this folder from another.",
+                    "Locks on %s may hold on one node only (%s). Do not start a second run on this folder "
+                    "from another node.",
                     folder,
                     cause,
                 )

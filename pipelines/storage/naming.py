@@ -46,7 +46,7 @@ def warnings(substituted: dict[str, str]) -> list[str]:
     """The warning that some arrays are stored under other names, if any are."""
     pairs = ", ".join(f"{name} as {stored}" for name, stored in substituted.items())
     text = (
-        f"results.zarr holds {pairs}, because macOS or Windows would take such a name for another array's or for a "
-        "device's. open_run, export and report use your own names."
+        f"results.zarr holds {pairs}, because macOS or Windows would confuse such a name with another array's "
+        "name or with a reserved device name. open_run, export and report use your own names."
     )
     return [text] if substituted else []

@@ -93,8 +93,8 @@ def _between_spaces(table: Table, column: int, lists: list[list[str]], wanted: s
     return [
         Doubt(
             UNMATCHED_FILTER,
-            f"Rows whose {table.label(column)} is '{cell[:60]}' were left out, since that was taken for one value. "
-            "If spaces set its values apart, write commas.",
+            f"Rows whose {table.label(column)} is '{cell[:60]}' were left out, since that cell was read as "
+            "one value. If it is a list, separate its values with commas instead of spaces.",
         )
         for cell in cells
         if wanted & set(cell.casefold().split())
@@ -112,7 +112,7 @@ def apply_filter(table: Table, condition: str) -> Filter:
                 Option("since"),
                 " and ",
                 Option("until"),
-                " cut time.",
+                " select rows by time.",
             )
         )
     name, sign, wanted = map(str.strip, parts.groups())

@@ -43,7 +43,7 @@ def _of_counts(weighing: Weighing, role: str, column: int) -> Iterator[Doubt]:
             GUESSED_LAYOUT,
             Message(
                 f"{label} never falls, so it was read as a running total. If it holds the failures of each "
-                "interval, most were missed. Give ",
+                "interval, most were missed. Say which it holds with ",
                 Option("layout", "cumulative-counts"),
                 " or ",
                 Option("layout", "counts"),
@@ -86,7 +86,7 @@ def _of_times(weighing: Weighing, role: str, column: int) -> Iterator[Doubt]:
             GUESSED_LAYOUT,
             Message(
                 f"Nothing says what {evidence.table.label(column)} holds. It was read as {what}, "
-                "but could be counts. Give ",
+                "but could be counts. Say which it holds with ",
                 Option("layout", layout),
                 " or ",
                 Option("layout", "counts"),

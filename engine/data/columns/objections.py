@@ -20,7 +20,7 @@ _CHANCE = 0.03  # below which a pattern is no coincidence
 
 
 class NoReadingError(InputError):
-    """A fault that no other reading of the columns would mend, so that none is offered."""
+    """A fault that no other reading of the columns would fix, so that none is offered."""
 
 
 def confirm(evidence: Evidence, candidates: Candidates, roles: Roles) -> None:
@@ -118,7 +118,10 @@ def _vague_clock(evidence: Evidence, column: int, counted: bool) -> None:
         ):
             raise evidence.error(f"{label} may hold times of day", "If so, add their dates")
     if not counted and evidence.is_even(column) and rises > 2:
-        raise InputError(f"{evidence.table.source}: {label} rises in equal steps, as row numbers do.")
+        raise InputError(
+            f"{evidence.table.source}: {label} rises in equal steps, as row numbers do, so it cannot hold "
+            "the times of failures. Give a column of failure times or counts."
+        )
     if not counted and falls >= CONVINCING_RISES and not rises:
         raise evidence.error(f"{label} never rises", "Put the earliest failure first")
 
@@ -132,7 +135,7 @@ def _disorder(evidence: Evidence, column: int) -> None:
                 f"{evidence.table.cite(column, evidence.first_fall(column))}, less than the row before. "
                 "Sort the rows, or pick one data set with ",
                 Option("where"),
-                " if another starts there.",
+                " if a second data set starts at that row.",
             )
         )
 

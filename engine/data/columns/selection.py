@@ -120,7 +120,7 @@ def _sums_up(table: Table, cells: list[tuple[int, str]], more: Iterator[tuple[in
 
 
 def select(table: Table, where: list[str] | None, by: str | None) -> Selection:
-    """The rows that meet every condition and are no pull requests, in their groups."""
+    """The rows that meet every condition and are not pull requests, in their groups."""
     filters = [apply_filter(table, condition) for condition in where or []]
     split = None if by is None else table.find(by, Option("by"))
     grouping = None if split is None else table.values(split)
@@ -161,12 +161,18 @@ def _joined_groups(label: str, groups: dict[str, Rows]) -> list[Doubt]:
     for name in groups:
         if (parts := loose_items(name)) and any(part in groups for part in parts):
             message = (
-                f"Rows whose {label} is '{name[:60]}' are a group of their own, so the others lack them."
+                f"Rows whose {label} is '{name[:60]}' form a group of their own, and do not count in the "
+                "groups of the separate values."
             )
             return [
                 Doubt(
                     UNMATCHED_FILTER,
-                    Message(message, " If that is a list, choose each value with ", Option("where"), "."),
+                    Message(
+                        message,
+                        " If that cell is a list, select one value at a time with ",
+                        Option("where"),
+                        ".",
+                    ),
                 )
             ]
     return []

@@ -102,7 +102,7 @@ class Table:
             raise InputError(
                 Message(
                     self.cite(place, cells.index(error.args[0])),
-                    ", where the mark may be decimal or separate thousands. Give ",
+                    ", where the mark could be a decimal mark or a thousands separator. Give ",
                     Option("decimal", "point"),
                     " or ",
                     Option("decimal", "comma"),

@@ -70,7 +70,7 @@ class _Collector:
 
     def not_an_export(self) -> InputError:
         return InputError(
-            f"{self.source} is a web page, or XML that is no export of Jira or Bugzilla. "
+            f"{self.source} is a web page, or XML that is not a Jira or Bugzilla export. "
             "Export the data as CSV, xlsx or JSON."
         )
 
@@ -117,7 +117,8 @@ class _Collector:
 
     def entity(self, name: str, *_: object) -> None:
         raise InputError(
-            f"{self.source} declares or uses the entity '{name[:40]}'. No export does, so it is not read."
+            f"{self.source} declares or uses the entity '{name[:40]}'. A tracker's export has no such XML "
+            "entities, so the file is not read. Export it again."
         )
 
 

@@ -35,7 +35,7 @@ class Amounts:
                     Option("effort"),
                     " and ",
                     Option("covariate"),
-                    " are two models of the same thing. Give the effort as a covariate.",
+                    " cannot be combined. Give the effort as a covariate too.",
                 )
             )
         self.form, _, effort = (options.effort or "").partition("=")
@@ -112,10 +112,14 @@ class Amounts:
         if (idle := busy & (effort == 0)).any():
             raise InputError(
                 f"{source}: the interval up to {failures.moment(failures.ends[idle.argmax()])} has failures but no "
-                f"'{name}', and on that clock none can come. Correct it, or join the row to the one before."
+                f"'{name}', and no failure can occur without effort. Correct the effort, or merge the row "
+                "with the row before."
             )
         if not 0 < effort.sum() < np.inf:
-            raise InputError(f"{source}: '{name}' adds up to {effort.sum():g}, so it is no clock. Check it.")
+            raise InputError(
+                f"{source}: '{name}' adds up to {effort.sum():g}, but the total effort must be finite and "
+                "above 0. Check that column."
+            )
         if not self.form and only_rises(effort):
             doubts += (
                 Doubt(
@@ -149,7 +153,7 @@ def planned(failures: Failures, words: list[str] | None) -> Failures:
                     cited,
                     ". It needs ",
                     Option("effort"),
-                    ", or names a ",
+                    ", or must name a ",
                     Option("covariate"),
                     " as COLUMN=X.",
                 )
@@ -185,7 +189,7 @@ def with_changes(failures: Failures, times: list[float], options: ReadOptions) -
             raise InputError(
                 Message(
                     Option("new_code", True),
-                    " says what a change is. Give ",
+                    " applies only to change points. Give ",
                     Option("change_points"),
                     " or ",
                     Option("change_at"),
@@ -208,7 +212,9 @@ def with_changes(failures: Failures, times: list[float], options: ReadOptions) -
                 )
             )
     if failures.conditions.covariates or len(times) > MOST_CHANGES:
-        raise InputError(f"Give at most {MOST_CHANGES} change points, and no covariates beside them.")
+        raise InputError(
+            f"Give at most {MOST_CHANGES} change points, and do not combine them with covariates."
+        )
     changed = replace(
         failures.conditions,
         changes=tuple(sorted(times)),

@@ -51,7 +51,7 @@ def _stale(last_row: int, silence: int) -> Doubt:
     return Doubt(
         STALE,
         Message(
-            f"The export's last row is of {day_of(last_row)}, {silence // DAY:,} days before the end that "
+            f"The export's last row is dated {day_of(last_row)}, {silence // DAY:,} days before the end that "
             "was given. Those days count as days without failures. Export it again, or give ",
             Option("until", day_of(last_row)),
             ".",
@@ -119,7 +119,7 @@ def stray_start(stamps: Stamps) -> Iterator[Doubt]:
         yield Doubt(
             STRAY_START,
             Message(
-                f"{which} the clock on {day_of(stamps[0])}, {(stamps[strays] - stamps[0]) // DAY:,} days "
+                f"{which} the observation on {day_of(stamps[0])}, {(stamps[strays] - stamps[0]) // DAY:,} days "
                 "before the rest. If work began later, give ",
                 Option("since", day_of(stamps[strays] - 1)),
                 ".",

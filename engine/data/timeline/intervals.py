@@ -36,7 +36,7 @@ def to_intervals(
     size = len(next(iter(columns.values())).values)
     for name in (name for name, values in amounts.items() if len(values) != size):
         raise InputError(
-            f"Several rows share an interval, so its '{name}' is not clear. Give one row for each."
+            f"Several rows share an interval, so its '{name}' is not clear. Give one row for each interval."
         )
     # Rsrat's convention for failure-free time. A lone negative number is more likely a mistake.
     quiet = clock is not None and bool(np.signbit(clock.values[-1])) and size > 1
@@ -113,7 +113,7 @@ def _rises(column: Column, values: NDArray[np.float64]) -> NDArray[np.float64]:
             ", less than the row before, in a column that is read as cumulative. Correct it, sort the rows, "
             "or pick one data set with ",
             Option("where"),
-            " if another starts there.",
+            " if a second data set starts at that row.",
         ),
     )
     return steps

@@ -114,7 +114,10 @@ class Timing:
         if stated and self.unit != stated:
             if stated not in _SECONDS or self.unit not in _SECONDS:
                 raise InputError(
-                    Message(Option("unit"), f" is '{options.unit}', and the data's {stated} do not convert.")
+                    Message(
+                        Option("unit"),
+                        f" is '{options.unit}', but the data is in {stated}, which cannot be converted to that unit.",
+                    )
                 )
             self.scale = _SECONDS[stated] / _SECONDS[self.unit]
 

@@ -102,7 +102,7 @@ class Reports(DateColumn):
         """The start and end of observation, given the sorted reports that count and the rows within the limits.
 
         Where a filter keeps none, the other rows show how long the tracker was watched. Of "version 19 and
-        blocker", the rows that meet all but one condition do: those that start last, so as to claim the least calm.
+        blocker", the rows that meet all but one condition do: those that start last, to claim the least quiet time.
         """
         is_filtered = bool(self.selection.filtered)
         if len(seen):
@@ -155,7 +155,7 @@ class Reports(DateColumn):
                     Message(
                         "No report in this time meets ",
                         selection.as_option,
-                        ", so all of it counts as calm. If that work began later, give ",
+                        ", so the whole period counts as free of failures. If that work began later, give ",
                         Option("since"),
                         ".",
                     ),

@@ -57,7 +57,7 @@ def _stamps(evidence: Evidence, column: int, rows: Rows, reported: int, starts: 
     # A bare date stands for the middle of its day.
     stamps = (dates.stamps + np.where(dates.timed, 0, DAY // 2))[: len(rows)]
     for wrong, problem in (
-        (~dates.valid[: len(rows)], "which is no date"),
+        (~dates.valid[: len(rows)], "which is not a date"),
         (stamps < starts[rows] - DAY, "before the bug was reported"),
     ):
         if wrong.any():
@@ -75,8 +75,8 @@ def _disagreements(label: str, statuses: Statuses, stages: Ints, dated: Mask, ro
     messages = []
     if count := np.count_nonzero((stages == Stage.CLOSED) & ~dated):
         messages.append(
-            f"Of the bugs that are closed by {label}, {count:,} had no date of resolution. They do not count as "
-            "open, nor towards the time of a repair. To count them there, fill in their dates."
+            f"Of the bugs that are closed according to {label}, {count:,} had no date of resolution. They "
+            "are left out of the open bugs and of the repair times. To include them, fill in their dates."
         )
     unknown = [
         statuses.words[code].strip()[:40] for code in np.unique(codes[(stages == Stage.UNKNOWN) & dated])
@@ -99,10 +99,10 @@ def _closed_only(evidence: Evidence, is_closed: Mask, telling: set[int | None]) 
         remedy = "Export the open ones too"
     elif telling & evidence.selection.filtered and is_closed[evidence.selection.kept].all():
         cause = Message(Option("where"), " keeps only resolved bugs")
-        remedy = "Drop the unwanted ones with != instead"
+        remedy = "Drop the unwanted statuses with != instead"
     else:
         return
-    harm = "If it leaves out open bugs, repairs look too quick and the latest failures are missing"
+    harm = "If open bugs are left out, repairs look too quick and the latest failures are missing"
     yield Doubt(CLOSED_ONLY, cause + f". {harm}. {remedy}.")
 
 

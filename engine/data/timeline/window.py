@@ -59,12 +59,12 @@ def observe(
     if failures.amounts and (before or after):
         raise InputError(
             Message(
-                f"{source}: nothing says what '{next(iter(failures.amounts))}' was outside {show(0)} to "
+                f"{source}: the data has no value of '{next(iter(failures.amounts))}' outside {show(0)} to "
                 f"{show(edges[-1])}. Keep ",
                 Option("since"),
                 " and ",
                 Option("until"),
-                " within that, or add rows.",
+                " within that range, or add rows.",
             )
         )
     shares = np.divide(

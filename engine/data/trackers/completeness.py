@@ -175,13 +175,14 @@ def open_only(table: Table, selection: Selection, columns: StatusColumns) -> Ite
             yield Doubt(
                 OPEN_ONLY,
                 "Nothing shows that this list has the closed issues, which gh leaves out unless it is given "
-                "--state all. Give that, and add state and closedAt to its --json.",
+                "--state all. Run gh again with that option, and add state and closedAt to its --json.",
             )
     elif (len(table) >= _FEWEST_OPEN or _is_github(table)) and _lacks_closed_bugs(table, columns):
         remedy = "Give gh --state all, or the API state=all" if _is_github(table) else "Export those too"
         yield Doubt(
             OPEN_ONLY,
-            f"None of the {len(table):,} issues is closed by {table.label(closing[0] if status is None else status)}, "
+            f"None of the {len(table):,} issues is closed according to "
+            f"{table.label(closing[0] if status is None else status)}, "
             f"so the closed ones may be missing, and with them most failures. {remedy}.",
         )
     elif status is not None and status in selection.filtered:
@@ -191,7 +192,7 @@ def open_only(table: Table, selection: Selection, columns: StatusColumns) -> Ite
                 OPEN_ONLY,
                 Message(
                     Option("where"),
-                    f" keeps only open bugs by {table.label(status)}, but those that were fixed were "
+                    f" keeps only open bugs according to {table.label(status)}, but those that were fixed were "
                     "failures too. Leave that condition out; ",
                     Option("max_open"),
                     " is the goal for open bugs.",

@@ -1,4 +1,4 @@
-"""Rows of an export that are no bugs: pull requests, tasks, stories and feature requests."""
+"""Rows of an export that are not bugs: pull requests, tasks, stories and feature requests."""
 
 import re
 from collections import Counter
@@ -52,7 +52,7 @@ def _where(table: Table, column: int, sign: str, values: list[str]) -> Option:
 
 
 def mixed_types(table: Table, kept: NDArray[np.intp], named: Collection[int]) -> Iterator[Doubt]:
-    """A doubt if rows that are no bugs are among the kept ones, unless the user has `named` the column of types."""
+    """A doubt if rows that are not bugs are among the kept ones, unless the user has `named` the column of types."""
     for column in _type_columns(table):
         lists, codes = table.values(column)
         sizes = np.bincount(codes[kept], minlength=len(lists)).tolist()
@@ -78,7 +78,7 @@ def mixed_types(table: Table, kept: NDArray[np.intp], named: Collection[int]) ->
             yield Doubt(
                 MIXED_TYPES,
                 Message(
-                    f"{count:,} of {len(kept):,} rows are no bugs by {table.label(column)} ({listed}), "
+                    f"{count:,} of {len(kept):,} rows are not bugs according to {table.label(column)} ({listed}), "
                     "but count as failures. To leave them out, give ",
                     remedy,
                     ".",

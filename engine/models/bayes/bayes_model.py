@@ -29,7 +29,7 @@ class Bayes(Model):
         curves: A built-in curve's name or several, which are averaged by their evidence. By default, the twelve that
             have a finite total.
         priors: By parameter: "gamma(shape, rate)", "log-normal(mu, sigma)", "normal(mean, sd)" or "uniform(low, high)".
-            That of `a` is a gamma. Those left out come from `earlier`, or else are wide.
+            The prior of `a` is a gamma. Missing priors come from `earlier`, or else are wide.
         earlier: The failure data of earlier releases, in the same unit of time.
         name: What results call it.
 
@@ -81,7 +81,10 @@ class Bayes(Model):
     @property
     def listing(self) -> Listing:
         return Listing(
-            f"{BAYES}[-CURVE]", self.kind, "", "the curves with a total, averaged by evidence; or one"
+            f"{BAYES}[-CURVE]",
+            self.kind,
+            "",
+            "Bayesian average of the curves with a finite total, or one named curve",
         )
 
     def variant(self, name: str) -> Model | None:

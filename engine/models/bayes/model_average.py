@@ -201,7 +201,10 @@ def _curves_of(model: "Bayes") -> list[BuiltInCurve]:
                 " for a prior",
             )
         if any(place == 0 for _, place in users) and prior.kind != GAMMA:
-            raise InputError(f"The prior of {name} is {prior}, but a factor needs a gamma(shape, rate).")
+            raise InputError(
+                f"The prior of {name} is {prior}, but {name} scales the curve, so its prior must be a "
+                "gamma(shape, rate)."
+            )
         if any(curve.parameters[place].domain.low >= 0 for curve, place in users) and not prior.is_positive:
             raise InputError(
                 f"The prior of {name} is {prior}, but {name} is above 0. Give a gamma or a log-normal."
@@ -232,7 +235,7 @@ class ModelAverage(Posterior):
         for other in (each for each in model.earlier if each.worked.unit != worked.unit):
             units = (each.unit or "no stated unit" for each in (other.worked, worked))
             raise InputError(
-                "An earlier release is in {}, and this one in {}. Read them alike.".format(*units)
+                "An earlier release is in {}, and this one in {}. Give both the same unit.".format(*units)
             )
         if worked.lengths[0] == 0 and len(curves) > 1:  # a curve on ln t has no likelihood then
             curves = [curve for curve in curves if not curve.on_log] or curves
@@ -246,7 +249,8 @@ class ModelAverage(Posterior):
         ]
         if not (parts := [part for part in parts if math.isfinite(part.quadrature.log_evidence)]):
             raise InputError(
-                f"Under the priors of {model.name} this data cannot occur. Check their unit of time."
+                f"Under the priors of {model.name} this data cannot occur. Check that the priors use the "
+                "data's unit of time."
             )
         has_every_prior = all(set(curve.names) <= model.priors.keys() for curve in curves)
         if model.earlier and has_every_prior:

@@ -39,7 +39,8 @@ class Prior:
         is_sound = first < second if kind == UNIFORM else second > 0 and (first > 0 or kind != GAMMA)
         if not (is_sound and math.isfinite(first + second)):
             raise InputError(
-                f"The prior of {name} is {text}, which is no distribution: see {kind}({_ARGUMENTS[kind]})."
+                f"The prior of {name} is {text}, which is not a valid distribution. Check the arguments of "
+                f"{kind}({_ARGUMENTS[kind]})."
             )
         return cls(kind, first, second)
 

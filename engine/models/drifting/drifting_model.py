@@ -170,7 +170,7 @@ class Drift(Posterior):
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
-        note = f"With fewer than {_HANDFUL} failures, the forecast rests mostly on how other projects went"
+        note = f"With fewer than {_HANDFUL} failures, the forecast depends mostly on how other projects went"
         few = [Diagnostic(FEW_FAILURES, f"{note}.", note)] if self.data.faults < _HANDFUL else []
         return few + unused_conditions(self.data, DRIFTING)
 

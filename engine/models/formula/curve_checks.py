@@ -21,7 +21,7 @@ class StartsAboveZero(InputError):
 
 
 def check_curve(curve: "Curve", where: str) -> None:
-    """Refuse a formula that is no mean value function. It is tried at random parameters and on many time scales."""
+    """Refuse a formula that is not a mean value function. It is tried at random parameters and on many time scales."""
     random = np.random.default_rng(0)
     values = {}
     for p in curve.parameters:
@@ -47,7 +47,7 @@ def check_curve(curve: "Curve", where: str) -> None:
         if is_endless or (np.mean(abs(start) > 1e-9 * size) > 0.1 and not curve.may_start_above_zero):
             raise (InputError if is_endless else StartsAboveZero)(
                 f"At t = 0, {where} is not 0, but no failure can have come yet. Subtract its value there."
-                + " For least squares alone, a curve file may keep it." * (not is_endless)
+                + " Only a least-squares fit of a curve file accepts such a mean." * (not is_endless)
             )
         if not ((np.diff(later, axis=0) > 0) & (later[1:] > 0)).any():
             raise InputError(

@@ -89,7 +89,7 @@ def _written_out(
     for key in texts:
         if sizes[roots[key]] > LONGEST or len(written(roots[key])) > LONGEST:
             raise InputError(
-                f"With its intermediate values put in, {key} of {name} has over {LONGEST:,} characters."
+                f"With its intermediate values substituted, {key} of {name} has over {LONGEST:,} characters."
             )
     return {key: written(roots[key]) for key in texts}
 
@@ -112,7 +112,7 @@ def curve_in(content: Json, path: Path, name: str) -> Curve:
     for own, value in bounds.items():
         if own in ("mean", "name") or (own == "intensity" and isinstance(value, str)):
             raise InputError(
-                f"The name '{own}' in {path} is no parameter. Move it above [parameters], or choose another."
+                f"The name '{own}' in {path} cannot be a parameter. Move it above [parameters], or choose another."
             )
     states = state_tables(content.get("states"), name)
     for own in bounds.keys() & content.keys() & {"intensity", "states"}:

@@ -49,7 +49,7 @@ def state_tables(states: object, name: str) -> dict[str, dict[str, object]]:
         for key, own in table_of("states", states, name).items()
     }
     if len(tables) > MOST_STATES:
-        raise InputError(f"{name} has {len(tables)} states, and a curve may have {MOST_STATES}.")
+        raise InputError(f"{name} has {len(tables)} states, and a curve may have at most {MOST_STATES}.")
     for state, table in tables.items():
         if "noise" in table:
             raise InputError(
@@ -60,7 +60,7 @@ def state_tables(states: object, name: str) -> dict[str, dict[str, object]]:
             raise unknown("key", key, STATE_KEYS, f" in states.{state} of {name}")
         if len(table) < len(STATE_KEYS):
             raise InputError(
-                f'states.{state} of {name} needs both, as in start = 0 and drift = "b*(a - {state})".'
+                f'states.{state} of {name} needs a start and a drift, as in start = 0 and drift = "b*(a - {state})".'
             )
     return tables
 
@@ -111,7 +111,7 @@ def curve_text(
         equations = Equations.of({_COUNT: ZERO}, {_COUNT: parsed(intensity, where)})
         if "t" not in (names := names_in(*equations.roots)) and len(names) > 1:
             raise InputError(
-                f"There is no t in {where}. Write the time as t. For a rate that rests on the failures so far, give "
+                f"There is no t in {where}. Write the time as t. For a rate that depends on the failures so far, give "
                 'mean = "N" and [states.N] with that drift.'
             )
         return CurveText({"intensity": _plain(intensity)}, column(_COUNT), equations, where)
@@ -126,7 +126,7 @@ def curve_text(
     needed = [own for own in names_in(root) if own in tables]
     if not needed:
         raise InputError(
-            f'No state is in {where}. Name the one that counts failures, as in mean = "{next(iter(tables))}".'
+            f'No state appears in {where}. Name the state that counts failures, as in mean = "{next(iter(tables))}".'
         )
     for state in needed:  # the list grows
         needed += [own for own in names_in(drifts[state]) if own in tables and own not in needed]

@@ -82,7 +82,9 @@ class Curve(GrowthModel):
         intensity = bounds.pop("intensity") if isinstance(bounds.get("intensity"), str) else None
         states = bounds.pop("states") if are_states(bounds.get("states")) else None
         if "t" in bounds:
-            raise InputError(f"t is the time in {name or 'a curve'}, and no parameter. Leave it out.")
+            raise InputError(
+                f"t is the time in {name or 'a curve'}, and cannot be a parameter. Leave it out of the parameters."
+            )
         parameters = [declared(own, its, name or "the curve") for own, its in bounds.items()]
         text = curve_text(mean, intensity, states, name, list(bounds))
         names = names_in(text.mean, *text.equations.roots)
@@ -97,7 +99,8 @@ class Curve(GrowthModel):
             )
         if any(p.default is not None for p in parameters):
             raise InputError(
-                f"A parameter of {name or 'a curve'} takes no default. Write a fixed value into the formula."
+                f"A parameter of {name or 'a curve'} takes no default. For a fixed value, write the number "
+                "into the formula."
             )
         parameters = parameters or [declared(own, (0, None), name or "the curve") for own in used]
 

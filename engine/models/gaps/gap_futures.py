@@ -84,7 +84,7 @@ class GapFuture:
         return np.full((1, 1), np.inf)
 
     def time_to(self, reliability: float, mission: float) -> Floats:
-        """The median time until enough failures have been mended."""
+        """The median time until enough failures have been fixed."""
         if len(self.s.states) > 1:
             return np.full_like(self.s.p, np.nan)
         low, high = 0, 2**50

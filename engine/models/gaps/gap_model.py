@@ -49,7 +49,8 @@ class GapModel(SurfaceModel):
     def adapted(self, data: Failures, rival: Model | None = None) -> Model:
         if data.conditions:
             raise InputError(
-                f"{self.name} is a model of gaps, which takes no {data.conditions.in_words}. Name a curve."
+                f"{self.name} is a model of gaps (times between failures), which takes no "
+                f"{data.conditions.in_words}. Name a growth curve instead."
             )
         return self
 
@@ -90,7 +91,8 @@ class GapModel(SurfaceModel):
         if not parameters.get("N", math.inf) < data.faults + 1e-6:
             return []
         text = (
-            f"{self.name} puts N on its bound, with no fault left. It does so too readily: see the interval."
+            f"{self.name} estimates N at its lower bound, with no fault left. This model reaches that bound too "
+            "readily, so see the confidence interval of N."
         )
         return [Diagnostic("no-fault-left", text)]
 
@@ -103,7 +105,7 @@ class GapModel(SurfaceModel):
     def true_parameters(self) -> tuple[Parameter, ...]:
         if self.family == k.LV_BAYES:
             raise InputError(
-                f"{self.name} leaves alpha open, so nothing can be drawn from it. Use {self.name}-ml."
+                f"{self.name} integrates alpha out, so data cannot be simulated from it. Use {self.name}-ml."
             )
         return OF_GAPS[self.name].parameters
 

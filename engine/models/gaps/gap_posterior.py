@@ -53,7 +53,9 @@ class GapPosterior(RecomputedWhenCopied):
     def of(cls, data: Failures, given: Mapping[str, Prior], power: int) -> "GapPosterior":
         """The posterior under the priors that are given, and wide ones for the rest."""
         if np.count_nonzero(data.gaps) < 2:
-            raise InputError(f"{_LIKELIHOOD.model} needs two gaps above 0, or more.")
+            raise InputError(
+                f"{_LIKELIHOOD.model} needs at least two times between failures that are above 0."
+            )
         gap = math.log(data.observed_until / data.faults)
         priors = {
             "psi1": Prior(LOG_NORMAL, gap, _WIDE),

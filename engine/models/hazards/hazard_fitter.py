@@ -98,8 +98,8 @@ class HazardFitter:
             design[:, 0] = 0.0
         if self._has_enough and (dependent := kernels.whiten(design, count, first, self._scaling)) >= 0:
             raise InputError(
-                f"The covariate '{names[dependent - size]}' is constant, or follows from the others, so its effect "
-                "cannot be told. Leave it out."
+                f"The covariate '{names[dependent - size]}' is constant, or a linear combination of the "
+                "others, so its effect cannot be estimated. Leave it out."
             )
 
     def _maximise(self, x: Floats, counts: Floats, steps: int = _STEPS) -> Floats:

@@ -33,8 +33,8 @@ def _credentials(scripts: JobScripts, tls_options: TlsOptions) -> "Security | No
         or "security" in scheduler
     ):
         raise InputError(
-            f"Under [options] in {scripts.path}, security is true, false or a table of Dask's TLS settings, "
-            "and scheduler_options is a table without it."
+            f"Under [options] in {scripts.path}, security must be true, false or a table of Dask's TLS "
+            "settings, and scheduler_options must be a table without the key security."
         )
     protocols = [str(given) for given in (scripts.setting("protocol"), scheduler.get("protocol")) if given]
     plain = [f"protocol = '{given}'" for given in protocols if given.removesuffix("://") != "tls"]

@@ -3,7 +3,7 @@
 Each rank keeps its key in memory and leaves its certificate in a folder. Rank 0 answers with an invitation: its
 address, its certificate, and whose it has seen. A file is believed only if no other account could have written it.
 
-Nothing here rests on a job's or step's number, since launchers give those differently to the ranks of one run.
+Nothing here depends on a job's or step's number, since launchers give those differently to the ranks of one run.
 """
 
 import contextlib

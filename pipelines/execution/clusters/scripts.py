@@ -123,7 +123,7 @@ class JobScripts:
             "job_directives_skip",
         ):
             if not isinstance(self.setting(name, []), list):
-                raise InputError(f"{name} in {path}: give a list of texts.")
+                raise InputError(f"{name} in {path}: give a list of strings.")
 
     def _walltime(self, text: str) -> str:
         is_plain = re.fullmatch(r"(\d+-)?\d+:[0-5]\d:[0-5]\d|\d+-\d+(:[0-5]\d)?", text)

@@ -107,8 +107,8 @@ def test_bad_input_is_refused_when_it_is_given():
         ({"test_cost": 10**400}, "not a number"),
         ({"test_cost": "much"}, "not a number"),
         ({}, "needs a value for test_cost"),
-        ({"test_cost": 1, "a": 5}, "a is settled"),
-        ({"test_cost": 1, "model": "gamma"}, "model is settled"),
+        ({"test_cost": 1, "a": 5}, "a was fixed when"),
+        ({"test_cost": 1, "model": "gamma"}, "model was fixed when"),
         ({"test_cost": 1, "speed": 5}, "Unknown parameter 'speed'"),
     ):
         with pytest.raises(InputError, match=message):

@@ -37,7 +37,7 @@ def test_the_best_model_is_that_of_release(truth, warranty):
     )
     assert (found.model, found["status"]) == (asked.model, asked.status)
     assert (found["time"], found["cost"]) == pytest.approx((asked.time, asked.cost), rel=1e-9)
-    assert {text for text in found.warnings if "passed over" not in text} <= set(asked.warnings)
+    assert {text for text in found.warnings if "was skipped" not in text} <= set(asked.warnings)
 
 
 @pytest.mark.parametrize("model", CURVES)

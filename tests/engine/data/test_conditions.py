@@ -83,7 +83,7 @@ PLAIN = table("week,failures,hours", range(1, 11), COUNTS, HOURS)
         (PLAIN.replace(",55", ",-5"), {"effort": "hours"}, "an effort is 0 or more"),
         (PLAIN.replace(",55", ",0"), {"effort": "hours"}, "up to 2 has failures but no 'hours'"),
         (PLAIN, {"effort": "cumulative=hours"}, "less than the row before"),
-        (PLAIN, {"effort": "hours", "until": 12}, "nothing says what 'hours' was"),
+        (PLAIN, {"effort": "hours", "until": 12}, "has no value of 'hours'"),
         (PLAIN, {"effort": "hours", "planned": 0}, "above 0"),
         (PLAIN, {"effort": "hours", "planned": "lots"}, "Give a number"),
         (PLAIN, {"effort": "hours", "covariate": "week"}, "Give the effort as a covariate"),
@@ -95,7 +95,7 @@ PLAIN = table("week,failures,hours", range(1, 11), COUNTS, HOURS)
         (PLAIN, {"change_at": 10}, "within the data"),
         (PLAIN, {"change_points": 6}, "from 0 to 5"),
         (PLAIN, {"change_points": "two"}, "how many"),
-        (PLAIN, {"new_code": True}, "says what a change is"),
+        (PLAIN, {"new_code": True}, "applies only to change points"),
         (PLAIN, {"resolved": "hours"}, "needs a tracker's export"),
         (
             table("Key,Created,hours", "ABCDEFGHIJ", WEEKS, HOURS),
@@ -157,7 +157,7 @@ def test_dates_of_resolution_take_the_order_of_day_and_month_from_the_reports(re
 
 
 @pytest.mark.parametrize(
-    ("cell", "words"), [("2025-01-01 00:00", "before the bug was reported"), ("soon", "no date")]
+    ("cell", "words"), [("2025-01-01 00:00", "before the bug was reported"), ("soon", "not a date")]
 )
 def test_a_bad_date_of_resolution_stops_only_those_who_ask_for_it(read, cell, words):
     text = table("Key,Created,Resolved", "ABCDE", REPORTED, [REPORTED[1], cell, "", "", ""])
@@ -168,8 +168,8 @@ def test_a_bad_date_of_resolution_stops_only_those_who_ask_for_it(read, cell, wo
 
 def test_exports_that_would_mislead_on_open_bugs_are_warned_of(read):
     assert (
-        "leaves out open bugs"
+        "open bugs are left out"
         in read(table("Key,Created,Resolved", "ABCDE", REPORTED, REPORTED)).fixes.doubts[0].message
     )
     text = table("Key,Status,Created,Resolved", "ABCDE", ["Closed"] * 5, REPORTED, [*REPORTED[:3], "", ""])
-    assert "closed by 'Status', 2 had no date" in read(text).fixes.doubts[0].message
+    assert "closed according to 'Status', 2 had no date" in read(text).fixes.doubts[0].message

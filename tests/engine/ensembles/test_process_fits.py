@@ -90,7 +90,7 @@ def test_given_values_are_held_and_bounds_and_limits_are_named():
     rising = read_failures({"week": np.arange(1, 13), "failures": [3, 5, 4, 8, 7, 9, 12, 10, 15, 13, 18, 17]})
     assert fitted("yamada.toml", rising, **PRICES).status == "no-finite-mle"
     assert "has no effect" in fitted("yamada.toml", a=300, b=0.1, sigma=0.1, **PRICES).warnings[-1]
-    with pytest.raises(InputError, match="take the data's path"):
+    with pytest.raises(InputError, match="cannot produce the data"):
         fitted("yamada.toml", a=100, **PRICES)
     for file, said in (("new-code.toml", "has jumps"), ("detection-correction.toml", "several states")):
         with pytest.raises(InputError, match=said):
@@ -129,5 +129,5 @@ def test_a_change_point_in_the_rate_and_in_the_noise(tau):
 
 @pytest.mark.parametrize("drift", ["where(t < w, m, 2*m)", "m*(1 + sin(w*t))", "m*(1 + cos(t/w))"])
 def test_a_parameter_with_many_maxima_must_be_given(drift):
-    with pytest.raises(InputError, match="many maxima"):
+    with pytest.raises(InputError, match="many local maxima"):
         fit_of(drift, "s")

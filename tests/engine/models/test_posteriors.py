@@ -147,9 +147,9 @@ def test_any_history_has_a_posterior(data):
 @pytest.mark.parametrize(
     ("model", "words"),
     [
-        (lambda: Bayes(GO, {"a": "normal(100, 10)"}), "needs a gamma"),
+        (lambda: Bayes(GO, {"a": "normal(100, 10)"}), "must be a gamma"),
         (lambda: Bayes(GO, {"b": "normal(1, 1)"}), "is above 0"),
-        (lambda: Bayes(GO, {"b": "gamma(0, 1)"}), "no distribution"),
+        (lambda: Bayes(GO, {"b": "gamma(0, 1)"}), "not a valid distribution"),
         (lambda: Bayes(GO, {"b": "beta(1, 1)"}), "Unknown prior"),
         (lambda: Bayes(GO, {"b": 0.5}), "Write one of"),
         (lambda: Bayes(GO, {"shape": "gamma(1, 1)"}), "Unknown parameter 'shape'"),

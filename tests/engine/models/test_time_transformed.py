@@ -312,7 +312,10 @@ def test_hopeless_data_gets_a_status_or_a_fit(counts, model):
 @pytest.mark.parametrize(
     ("ask", "words"),
     [
-        (lambda w, c: fit(w, "jelinski-moranda"), "model of gaps, which takes no effort"),
+        (
+            lambda w, c: fit(w, "jelinski-moranda"),
+            r"model of gaps \(times between failures\), which takes no effort",
+        ),
         (lambda w, c: fit(w, "logit-hazard"), "Give the effort as a covariate"),
         (lambda w, c: fit(SYS1, "logit-hazard"), "need a count for each interval"),
         (lambda w, c: fit(SYS1, "phase-type-51"), "1 to 50 phases"),

@@ -142,7 +142,7 @@ def test_damage_to_a_run_that_was_killed(tmp_path, reduce):
     empty(out / "run.json")
     code, errors = finish(start("sweep", study, "--out", out))
     assert code == 0 and f"Resuming: {len(done)} of 300" in errors
-    assert f"Damaged chunks, which are redone: {5 if reduce else 10}" in errors
+    assert f"Damaged chunks, which are computed again: {5 if reduce else 10}" in errors
     assert_same(out, sweep(study, tmp_path / "undisturbed"))
 
 

@@ -193,8 +193,8 @@ N = '[states.N]\nstart = 0\ndrift = "b*(a - N)"\n'
         ('mean = "a*t"\nintensity = "a"', "one of these"),
         ('intensity = "b*(a - N)"\n' + N, "cannot use states"),
         ('intensity = "b*(a - mean)"', "no t in"),
-        ('mean = "a*t"\n' + N, "No state is in"),
-        ('mean = "N"\n[states.N]\ndrift = "a"', "needs both"),
+        ('mean = "a*t"\n' + N, "No state appears in"),
+        ('mean = "N"\n[states.N]\ndrift = "a"', "needs a start and a drift"),
         ('mean = "N"\n[states.N]\nstart = 0\ndrif = "a"', "drift"),
         ('mean = "N"\n[states.N]\nstart = "t"\ndrift = "a"', "only on parameters"),
         (
