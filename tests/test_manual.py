@@ -1,5 +1,6 @@
 """The manual's commands and examples run, and print what it shows."""
 
+import doctest
 import inspect
 import json
 import re
@@ -17,8 +18,14 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def blocks(page):
     return re.findall(
-        r"^```(toml|console|python)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+        r"^```(toml|console|python|pycon)\n(.*?)^```",
+        page.read_text(encoding="utf-8"),
+        re.DOTALL | re.MULTILINE,
     )
+
+
+def anchor(heading):
+    return re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
 
 
 def flowed(text):
@@ -36,6 +43,9 @@ def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
             (tmp_path / text.split()[1]).write_text(text, encoding="utf-8")
         elif kind == "python":
             exec(text, names)
+        elif kind == "pycon":
+            session = doctest.DocTestParser().get_doctest(text, names, page.name, None, None)
+            assert not doctest.DocTestRunner().run(session).failed
         else:
             for command, shown in re.findall(
                 r"^\$ relgrid (.*)\n((?:[^$].*\n)*)", text.replace("\\\n", ""), re.MULTILINE
@@ -58,7 +68,7 @@ def test_links_lead_somewhere(page):
         target = page.parent / file if file else page
         assert target.exists()
         headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
-        assert not heading or heading in [text.lower().replace(" ", "-") for text in headings]
+        assert not heading or heading in list(map(anchor, headings))
 
 
 @pytest.mark.parametrize("package", [engine, pipelines])

@@ -160,7 +160,10 @@ def _dissent(failures: Failures, alternatives: list[Json], time: str, interval: 
         f"{row['model']} {(failures.moment if time == 'time' else about)(row[time])}"
         for row, _ in outside[:3]
     )
-    text = f"Plausible models with {support:.0%} of the support put the {time} beyond the interval: {', '.join(said)}."
+    text = (
+        f"Other plausible models, with {support:.0%} of the Akaike weight, put the best {time} outside the interval: "
+        f"{', '.join(said)}."
+    )
     return [Diagnostic("models-disagree", text)]
 
 

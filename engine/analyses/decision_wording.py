@@ -1,10 +1,23 @@
-"""The tables that all decisions on a cost share."""
+"""The sentences and tables that all decisions on a cost share."""
 
 from collections.abc import Mapping
 
+from ..catalogue.curves import DRIFTING
+from ..messages import Message, Option
 from ..results.tables import Table
 from .decision import Decision
-from .shared_wording import forecast_table
+from .shared_wording import forecast_table, which_to_believe
+
+
+def beside_the_forecast(decision: Decision, answer: str) -> str:
+    """A decision's headline. On a tracker it adds the forecast's count, and how to decide on the forecast."""
+    opinion = decision.second_opinion
+    headline = answer + which_to_believe(opinion, decision.data)
+    if opinion.is_its_own or not decision.data.origin:
+        return headline
+    if opinion.disagrees and decision.status == "ok":
+        headline = "This answer uses a fitted curve that the forecast contradicts. " + headline
+    return Message(headline, " To decide on the forecast, give ", Option("model", DRIFTING), ".")
 
 
 def decision_tables(decision: Decision, labels: Mapping[str, str]) -> list[Table]:

@@ -8,7 +8,7 @@ from ..options import LEVEL, USUAL_LEVEL, USUAL_RESAMPLES, Flag, integer, number
 
 def model() -> Any:
     """One model, which the data chooses by default."""
-    text = "See `relgrid models`, or give a curve file; drifting suits trackers. Default: the best by AIC."
+    text = "One of `relgrid models`, or a curve file. For a tracker, use drifting. Default: the curve that fits best."
     return option(None, Flag(text, "NAME", kind=str | None))
 
 
@@ -21,7 +21,9 @@ def models() -> Any:
 def period() -> Any:
     """The span over which failures are counted, where it has a default."""
     return option(
-        None, Flag("Count failures over this. Default: a tenth of the data's span.", "X"), number(PERIOD)
+        None,
+        Flag("The time ahead over which to count failures. Default: a tenth of the time observed.", "X"),
+        number(PERIOD),
     )
 
 

@@ -65,8 +65,8 @@ def no_growth(trend: Trend) -> list[Diagnostic]:
         why = "it has too few failures or intervals to test for it."
     else:
         why = (
-            f"failures are {trend.in_words} (Laplace {show(round(trend.laplace, 2))}; growth is below "
-            f"-{SIGNIFICANT}). No forecast of growth can be relied on."
+            f"failures are {trend.in_words} (the Laplace test gives {show(round(trend.laplace, 2))}, and growth needs "
+            f"less than -{SIGNIFICANT}). No forecast of growth can be relied on."
         )
     return [Diagnostic(NO_GROWTH, f"The data shows no reliability growth: {why}")]
 
@@ -91,7 +91,8 @@ def forecast_command(data: Failures, period: float | None = None) -> Command:
 def try_the_forecast(data: Failures, period: float | None = None) -> Diagnostic:
     """The advice to use the drifting model, for when no fitted model answers."""
     text = Message(
-        "The model drifting answers for any history. For its forecast: ", forecast_command(data, period)
+        "The model drifting needs no growth curve, and answers for any history. To see its forecast: ",
+        forecast_command(data, period),
     )
     return Diagnostic("try-the-forecast", text)
 
@@ -100,7 +101,7 @@ def at_limit(model: str, limit: str) -> Diagnostic:
     """The diagnostic for an answer under the limiting model that the likelihood runs into."""
     return Diagnostic(
         "no-finite-mle",
-        f"{model} has no finite estimate, so the answer is that of its limit, {limit}.",
+        f"{model} has no finite estimate, so the answer uses the model that its fit tends to, {limit}.",
         f"{model} has no finite estimate, so its limit, {limit}, is used",
     )
 
@@ -108,7 +109,8 @@ def at_limit(model: str, limit: str) -> Diagnostic:
 def near_limit(model: str) -> Diagnostic:
     """The diagnostic for a finite estimate with an absurd total."""
     return Diagnostic(
-        "near-limit", f"Under {model} the total is beyond all reason, so trust only the near future."
+        "near-limit",
+        f"Under {model} the total number of faults is implausibly large, so trust only the near future.",
     )
 
 
@@ -133,12 +135,12 @@ def poor_fit(model: str, p_value: float) -> Diagnostic:
 
 def on_bounds(model: str, bounds: Mapping[str, float]) -> Diagnostic:
     """The diagnostic for estimates that lie on their parameters' bounds."""
-    return noted("at-bounds", f"{model} fits best on a bound, at {show(bounds)}")
+    return noted("at-bounds", f"{model} fits best on a bound of its parameters, at {show(bounds)}")
 
 
 def not_identified(model: str, names: list[str]) -> Diagnostic:
     """The diagnostic for parameters that are not identifiable from the data."""
-    what = f"cannot tell {' and '.join(names)} apart" if len(names) > 1 else f"does not set {names[0]}"
+    what = f"cannot tell {' and '.join(names)} apart" if len(names) > 1 else f"does not determine {names[0]}"
     return noted("not-identified", f"Under {model} the data {what}: other values fit as well")
 
 
@@ -146,7 +148,7 @@ def fixed_rejected(model: str, fixed: Mapping[str, float], loss: float) -> Diagn
     """The diagnostic for fixed parameters that cost too much likelihood."""
     return Diagnostic(
         FIXED_REJECTED,
-        f"The data speaks against {show(fixed)}: {model} fits it better without, by {about(loss)} in log-likelihood.",
+        f"The data speaks against {show(fixed)}: the log-likelihood of {model} is {about(loss)} higher without that.",
         f"Its data speaks against {show(fixed)}",
     )
 
@@ -162,7 +164,10 @@ def beyond_the_data(what: str, time: float, observed: float) -> list[Diagnostic]
     """A diagnostic if a time is far beyond the span observed. Both count from the start of observation."""
     if not FAR_BEYOND * observed < time < math.inf:
         return []
-    text = f"{what} is {time / observed:.3g} times the span observed, so it rests on the model's tail. Refit later."
+    text = (
+        f"{what} is {time / observed:.3g} times the span observed, so it is an extrapolation far beyond the data. "
+        "Fit again when there is more."
+    )
     return [Diagnostic("beyond-the-data", text)]
 
 

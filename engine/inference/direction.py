@@ -108,5 +108,8 @@ def assumed_fall(direction: str, model: str) -> list[Diagnostic]:
     """The diagnostic for an answer under a model whose prior expects a fall that the history does not show."""
     if direction == FALLING:
         return []
-    text = f"{NO_FALL[direction]}. {model} assumes that it will fall, but nothing in this history shows when."
+    text = (
+        f"{NO_FALL[direction]}. The model {model} assumes that every rate falls in the end, but nothing in this "
+        "history shows when."
+    )
     return [Diagnostic("assumed-fall", text)]

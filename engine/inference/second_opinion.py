@@ -59,18 +59,22 @@ class SecondOpinion(NamedTuple):
 
     def in_words(self, data: Failures) -> str:
         """Both figures, and which of them to believe."""
-        forecast = f"The forecast expects {_counts(data, self.period, self.failures, self.failures_interval)}"
+        counts = _counts(data, self.period, self.failures, self.failures_interval)
+        forecast = f"As a check, the forecast expects {counts}"
         own = roughly(self.model_failures)
         if not math.isfinite(self.model_failures):
-            return f"{forecast}. Go by that, since it answers for any history."
+            return f"{forecast}. Rely on the forecast, which needs no fitted curve."
         if self.is_its_own:
-            return f"{forecast}. Plan with that median: the mean of the same futures, {own}, counts rare bad ones too."
+            return (
+                f"{forecast}. That is its median. The answer above uses its mean, {own}, which also counts the small "
+                "chance of far more failures."
+            )
         advice = (
             "Believe the forecast" if self.disagrees else "They agree, but plan with the forecast's interval"
         )
         return (
-            f"{forecast}, and {self.model} expects {own}. {advice}: it lets the rate wander, and on real trackers "
-            "it has held far more often than a fitted curve."
+            f"{forecast}, and {self.model} expects {own}. {advice}: it lets the failure rate drift, and on real "
+            "trackers it has been right far more often than a fitted curve."
         )
 
     def table(self, data: Failures) -> Table:
@@ -88,7 +92,7 @@ class SecondOpinion(NamedTuple):
 
 def _counts(data: Failures, period: float, median: float, interval: Interval) -> str:
     bounds = " to ".join(map(roughly, interval))
-    return f"{roughly(median)} failure{'s' * (median != 1)} in the next {data.span(period)} ({bounds})"
+    return f"{roughly(median)} failure{'s' * (median != 1)} in the next {data.span(period)} (90% interval {bounds})"
 
 
 def forecast_counts(data: Failures, periods: Sequence[float], shares: Sequence[float] = _SHARES) -> Floats:
@@ -101,7 +105,12 @@ def _objection(data: Failures, period: float, counts: Sequence[float], claim: st
     low, median, high = counts
     text = f"The forecast disagrees: it expects {_counts(data, period, median, (low, high))}, where {claim}. "
     return Diagnostic(
-        DISAGREES, Message(text, "It has done better on real histories: ", forecast_command(data, period))
+        DISAGREES,
+        Message(
+            text,
+            "The forecast has done better on real histories. To see it: ",
+            forecast_command(data, period),
+        ),
     )
 
 

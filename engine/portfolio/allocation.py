@@ -76,7 +76,7 @@ def _in_general(budget: float, given: dict[str, ArrayLike]) -> Allocation:
     problem = Problem(pool, burn, low, high, np.zeros(shape, np.int64), np.full(1, np.inf), budget - needed)
     if problem.unbounded.any():
         raise InputError(
-            f"The cost of project {np.argmax(problem.unbounded)} falls for ever. Price its time, or bound it."
+            f"The cost of project {np.argmax(problem.unbounded)} falls for ever. Give it a test_cost or a max_time."
         )
     plan = problem.solve().root
     total = float(plan.costs.sum())

@@ -1,4 +1,4 @@
-"""The plan of least conditional value at risk (CVaR): the mean cost of its dearest outcomes.
+"""The plan of least conditional value at risk (CVaR): the mean cost of its most expensive outcomes.
 
 That mean is the greatest of all means in which no scenario weighs more than it does there. Under any such weights the
 projects have plain mean costs, so their best plan is found as ever, and its bound is a bound here too. Each round moves
@@ -55,7 +55,7 @@ class CvarSearch(NamedTuple):
 
 
 def tail_weights(totals: Floats, share: float) -> Floats:
-    """The scenarios' weights under which the mean of `totals` is that of their dearest share: the CVaR."""
+    """The scenarios' weights under which the mean of `totals` is that of their most expensive share: the CVaR."""
     weights = np.empty(len(totals))
     count = share * len(totals)
     weights[np.argsort(-totals)] = np.clip(count - np.arange(len(totals)), 0, 1) / count
@@ -88,7 +88,7 @@ def _weighted(outlook: Outlook, weights: Floats, low: Floats, high: Floats) -> E
 def minimise_cvar(
     outlook: Outlook, share: float, low: Floats, high: Floats, known: Sequence[TriedPlan], solve: Solver
 ) -> CvarSearch:
-    """Search for the plan whose dearest `share` of scenarios has the least mean cost.
+    """Search for the plan whose most expensive `share` of scenarios has the least mean cost.
 
     The search starts from the first of the `known` plans.
     """

@@ -39,7 +39,7 @@ def within_reason(choices: Sequence[Choice], cost: Cost) -> list[Choice]:
         if basis.fit is None or not _FARTHEST * seen < count < np.inf:
             return choice
         said = f"Under {choice.model}, {roughly(count)} failures are still to come, from {seen:,} seen"
-        return Choice(WILD, f"{said}. No data can show that")
+        return Choice(WILD, f"{said}. No data can support so many")
 
     estimates = _estimates(choices)
     return list(map(judged, choices, estimates, _to_come(estimates, cost).tolist()))
@@ -48,7 +48,7 @@ def within_reason(choices: Sequence[Choice], cost: Cost) -> list[Choice]:
 def _after_losses(choice: Choice, kept: int, asked: int) -> Choice:
     if kept >= asked:
         return choice
-    lost = f"{asked - kept} of {asked} resamples of {choice.model} have a cost beyond all reason"
+    lost = f"{asked - kept} of {asked} resamples of {choice.model} have an implausibly large cost"
     if 2 * kept < asked:
         return Choice(WILD, lost)
     return replace(choice, note=". ".join(filter(None, [choice.note, f"{lost}, and were left out"])))

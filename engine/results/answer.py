@@ -39,6 +39,10 @@ class Answer:
         """Its line in a table of groups."""
         raise NotImplementedError
 
+    def group_legend(self) -> str:
+        """The title of that table, which says what its columns hold."""
+        return ""
+
     def to_dict(self, spelling: Spelling = KEYWORDS) -> Json:
         """What `--json` prints."""
         return plain({**self.content(), "warnings": list(self.warnings)}, spelling)

@@ -48,8 +48,8 @@ def about(value: object) -> str:
 
 
 def roughly(value: float) -> str:
-    """A forecast for a sentence, to the two significant digits that it has at best."""
-    return show(float(f"{value:.2g}"))
+    """A forecast for a sentence: two significant digits, or the whole number that a table beside it shows."""
+    return about(float(value)) if abs(value) >= 1000 else show(float(f"{value:.{2 + (abs(value) >= 100)}g}"))
 
 
 def plain(value: object, spelling: Spelling = KEYWORDS) -> Any:

@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 from .answer import Answer
 from .formatting import Json
-from .tables import Table, failing_first
+from .tables import Table, failing_first, most_failures_first
 
 A = TypeVar("A", bound=Answer)
 
@@ -41,7 +41,7 @@ def tally(count: int, ready: int | None, period: str, unverified: int = 0) -> st
         return f"{opening}: {ready:,} ready, and {count - ready:,} not."
     return (
         f"{opening}: {ready:,} ready, {count - ready - unverified:,} not, and {unverified:,} unverified, since the "
-        "data may be incomplete. Mend what the warnings name, or accept their doubts by name."
+        "data may be incomplete. Fix what the warnings name, or accept their doubts by name."
     )
 
 
@@ -77,7 +77,8 @@ class Groups(Answer, dict[str, A], Generic[A]):
         return [Table("", header, [[row.get(key) for key in header] for row in rows])]
 
     def shown_tables(self) -> list[Table]:
-        return list(map(failing_first, self.tables()))
+        legend = next((answer.group_legend() for answer in self.values()), "")
+        return [failing_first(most_failures_first(table._replace(title=legend))) for table in self.tables()]
 
     def content(self) -> Json:
         rows = [

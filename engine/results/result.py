@@ -35,6 +35,8 @@ class Wording(NamedTuple):
     """Its line in a table of groups, if it has one."""
     shown_tables: Callable[[Any], list[Table]] | None = None
     """Its tables as people see them, where those differ."""
+    group_legend: Callable[[Any], str] | None = None
+    """What the columns of a table of groups hold, where their names do not say it."""
 
 
 class Result(Answer):
@@ -63,6 +65,9 @@ class Result(Answer):
 
     def group_row(self) -> Json:
         return self.wording.group_row(self) if self.wording.group_row else {}
+
+    def group_legend(self) -> str:
+        return self.wording.group_legend(self) if self.wording.group_legend else ""
 
     def unasked(self) -> Collection[str]:
         """The fields that belong to a question that was not asked. The JSON leaves them out."""

@@ -24,11 +24,13 @@ STATUSES = {
         "and logarithms. A cost may need a finite warranty.",
     ),
     codes.NO_FINITE_OPTIMUM: Status(
-        "no-finite-optimum", "The cost falls for ever, so no time is best. Put a price on time, or bound it."
+        "no-finite-optimum",
+        "The cost falls for ever, so no time is best. Give time a cost, such as a test_cost, or an upper bound.",
     ),
     codes.NO_FINITE_MLE: Status(
         "no-finite-mle",
-        "The likelihood keeps rising as a parameter runs to infinity. Use the limiting model, or another one.",
+        "There is no finite maximum likelihood estimate: the likelihood keeps rising as a parameter runs to infinity. "
+        "Use the limiting model, or another one.",
     ),
     codes.TOO_FEW_FAILURES: Status(
         "too-few-failures",
@@ -60,11 +62,11 @@ STATUSES = {
         "The published eq. 3 fell below 0 for a component, and 0 was used. The form `bounded` never does.",
     ),
     codes.NEVER_REACHED: Status(
-        "never-reached", "The target or floor is never reached, so the time is infinite."
+        "never-reached", "The target, or the required reliability, is never reached, so the time is infinite."
     ),
     codes.MEAN_FALLS: Status(
         "mean-falls",
-        "A formula's mean count falls at some time, which no count can. Check it, or bound its parameters.",
+        "A formula's mean value function falls at some time, which no count can. Check it, or bound its parameters.",
     ),
     codes.INFEASIBLE: Status(
         "infeasible", "No plan keeps every limit. `relgrid portfolio` with those values says what is short."
@@ -76,7 +78,7 @@ STATUSES = {
     ),
     codes.INCONSISTENT: Status(
         "inconsistent",
-        "The answer failed a check that any right answer passes, such as costing no more than another choice. "
+        "The answer failed a check that a correct answer always passes, such as costing no more than another choice. "
         "Do not use it.",
     ),
 }

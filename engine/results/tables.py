@@ -43,6 +43,16 @@ def failing_first(table: Table) -> Table:
     return table._replace(rows=[table.rows[row] for row in sorted(range(len(ranks)), key=ranks.__getitem__)])
 
 
+def most_failures_first(table: Table) -> Table:
+    """The same table, sorted by its column `failures` if it has one."""
+    if "failures" not in table.header:
+        return table
+    column = list(table.header).index("failures")
+    counts = [cell if isinstance(cell := row[column], int | float) else -1 for row in table.rows]
+    order = sorted(range(len(counts)), key=lambda row: -counts[row])
+    return table._replace(rows=[table.rows[row] for row in order])
+
+
 def _width(text: str) -> int:
     return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
 

@@ -92,8 +92,8 @@ def advice(
             f"Use {' and '.join(remedies)}." if remedies else "A few extreme resamples carry its variance."
         )
         warnings.append(
-            f"For {output_name}, the indices of {listed} are not resolved: their intervals are too wide to size or "
-            f"rank them. {remedy}"
+            f"For {output_name}, the indices of {listed} are not resolved: their intervals are wide, or overlap, so "
+            f"read their sizes and order as rough. {remedy}"
         )
     if 0 < drawn < _FEW_RESAMPLES and len(names["total"]) > 1:
         warnings.append(

@@ -51,7 +51,7 @@ def of_run(run: Run) -> Iterator[Plot]:
         "Bias of the estimates",
         share,
         0,
-        "The median error. A few wild estimates move the mean more.",
+        "The bias shown is the median error, since a few wild estimates can dominate the mean.",
     )
     yield from _against_failures(run, "sd", "Spread of the estimates", share, 0, "Their standard deviation.")
     caption = (

@@ -85,13 +85,13 @@ def _over_one(run: Run) -> Plot:
     x = place(at[shown])
     bands = {share: finite(values)[shown] for share, values in curves["quantiles"].items()}
     for below, above, label, alpha in (
-        ("0.05", "0.95", "nine scenarios in ten", 0.2),
-        ("0.25", "0.75", "half", 0.4),
+        ("0.05", "0.95", "90% of scenarios", 0.2),
+        ("0.25", "0.75", "half of scenarios", 0.4),
     ):
         axes.fill_between(x, bands[below], bands[above], color=SKY, alpha=alpha, linewidth=0, label=label)
     for criterion, label in (
         ("mean", "mean"),
-        ("cvar", f"mean of the dearest {percent(decision['tail'])} (CVaR)"),
+        ("cvar", f"mean of the worst {percent(decision['tail'])} (CVaR)"),
     ):
         marker = "." if len(x) < 12 else ""
         axes.plot(
@@ -204,7 +204,7 @@ def _trade_off(decision: Json) -> Plot:
             constraint["limit"], decision["mean"]["value"], "o", color=BLUE, label=_label(decision, "mean")
         )
     axes.set_xlabel(
-        literal(f"{constraint['output']} that is kept to with a chance of {percent(constraint['chance'])}")
+        literal(f"{constraint['output']} limit, met with a chance of {percent(constraint['chance'])}")
     )
     axes.set_ylabel(literal(f"mean {decision['output']}"))
     legend(figure)
@@ -232,7 +232,9 @@ def _worth(decision: Json) -> Plot:
         xlabel=literal(f"mean {decision['output']} saved by knowing it before the choice"), xlim=(0, None)
     )
     legend(figure)
-    caption = "No measurement of an input is worth more than its bar."
+    caption = (
+        "Each bar is the value of perfect information (EVPPI): the most that measuring the input could save."
+    )
     if decision.get("constraint_cost"):
         caption = (
             "This is among the choices that meet the constraint now. Knowing more could allow cheaper ones."

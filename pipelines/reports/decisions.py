@@ -66,7 +66,7 @@ def _release_cost(release: Release, until: float) -> Plot:
     floor = min(release.floor_time or 0, until)
     if floor:
         axes.axvspan(
-            *place([0, floor]), color=GREY, alpha=0.18, linewidth=0, label="below the reliability floor"
+            *place([0, floor]), color=GREY, alpha=0.18, linewidth=0, label="below the required reliability"
         )
     best_label = f"best time{' from now on' if release.is_superseded else ''}: {data.moment(time)}"
     mark_best(axes, place, (time, values[-2]), interval, best_label, release.level)

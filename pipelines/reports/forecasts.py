@@ -259,8 +259,7 @@ def of_forecast(forecast: Forecast) -> Iterator[Plot]:
         ours = backtest[DRIFTING]
         caption = (
             f"The same method was run at {len(backtest.times)} earlier times, knowing only what was known then. "
-            f"{calibration(ours)} {against_baseline(ours, backtest.baseline)} The baseline carries the recent rate on. "
-            f"{open_bug_record(backtest)}"
+            f"{calibration(ours)} {against_baseline(ours, backtest.baseline)} {open_bug_record(backtest)}"
         ).rstrip()
         if forecast.simulation.series.name is not None:
             caption += " These runs use this group's history alone."

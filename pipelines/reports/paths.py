@@ -200,7 +200,12 @@ def _plots(results: Dataset, clock: Clock, summary: Json) -> Iterator[Plot]:
             yield plot
         caption = f"At each time, {summary['best']['of']}."
         yield each.plot(
-            "objective", "What the best time makes least", "objective", each.objective, caption, "objective"
+            "objective",
+            "The quantity that the best time minimises",
+            "objective",
+            each.objective,
+            caption,
+            "objective",
         )
     if "series" not in summary:
         yield from _of_the_built_in_model(each, results, observed)

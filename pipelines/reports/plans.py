@@ -102,7 +102,7 @@ def _risks(run: Run, plan: DataFrame) -> Section:
             "failures" if "failures" in plan else "cost", ascending=False
         )
         if unlikely := risky["risk"].str.contains("goal").sum():
-            said.append(f"{unlikely:,} may well miss a floor or a goal.")
+            said.append(f"{unlikely:,} may well miss a goal or a min_reliability.")
         tables = _tables(
             "The greatest risks",
             risky.assign(risk=risky["risk"].map(RISKS)),

@@ -87,8 +87,8 @@ def _title_and_plotter(result: object) -> tuple[str, Plotter]:
         if kind in _OF_RESULTS:
             return result.wording.title if isinstance(result, Result) else "By group", _OF_RESULTS[kind]
     raise InputError(
-        f"A {type(result).__name__} has no plots. Give what forecast, fit, predict, backtest, release, warranty, "
-        "version_up or a study returned, or a result folder."
+        f"There are no plots for a result of the type {type(result).__name__}. Give what forecast, fit, compare, "
+        "predict, backtest, release, warranty, version_up or a study returned, or a result folder."
     )
 
 

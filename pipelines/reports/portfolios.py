@@ -115,7 +115,7 @@ def _against_budget(run: Run) -> Plot:
         if run["budget"] is not None and run["budget"] <= 1.5 * budgets.max():
             axes.plot(run["budget"], finite(split["total_cost"]), marker, color=colour, label=f"{name} split")
     axes.plot(run["budget_used"], run["total_cost"], "o", color=RED, label="this plan")
-    axes.set(xlabel="budget (burn × time)", ylabel="total expected cost")
+    axes.set(xlabel="budget (testers × time)", ylabel="total expected cost")
     legend(figure, 4)
     caption = "The slope is what one more unit of budget would save."
     if run.to_dict().get("ship"):

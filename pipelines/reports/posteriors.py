@@ -112,7 +112,9 @@ def _distributions(summary: PosteriorSummary, names: list[str], marginals: list[
     all_axes[0].set_ylabel("probability below")
     legend(figure)
     return Plot(
-        "posterior", figure, "Where the posterior rises no faster than the prior, the data adds little."
+        "posterior",
+        figure,
+        "Where the posterior's distribution function is no steeper than the prior's, the data adds little.",
     )
 
 

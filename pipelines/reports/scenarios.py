@@ -54,7 +54,10 @@ def _scatter(run: Run, rows: Mapping[str, Floats], target: str, label: str) -> I
     some = f" These are the {len(names)} of {len(every)} inputs that move it most." * (
         len(names) < len(every)
     )
-    some += f" `{AHEAD}` stands for the data: the failures in as long again as it ran." * (AHEAD in names)
+    some += (
+        f" `{AHEAD}` stands for the data: the failures expected over a further period as long as the history."
+        * (AHEAD in names)
+    )
     yield Plot(f"{target}-scatter", figure, f"Each dot is a scenario, in which all inputs vary.{some}")
 
 

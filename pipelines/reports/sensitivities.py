@@ -54,12 +54,12 @@ def _indices(run: Run, output: str, bars: tuple[tuple[str, str, str], ...], meas
     caption = "Pinning down the input with the longest bar narrows the answer most."
     if len(bars) == 1:
         caption = (
-            "The effects add up to 1. Inputs share what they do together, and what their correlation does."
+            "The effects add up to 1. Inputs that interact or are correlated share that part of the variance."
         )
     if "data" in names:
         caption += " `data` is the fitted parameters, as one group."
     if decision := run.stored_summary.get("decision"):
-        caption += f" This is at {show(decision['indices_at'])}."
+        caption += f" The indices are for the choice {show(decision['indices_at'])}."
     return Plot(f"{output}-{measure.split()[0].lower()}", figure, caption + note)
 
 
@@ -73,7 +73,7 @@ def _tornado(run: Run, output: str, unit: str | None) -> Plot:
     resampled = np.array([name == "data" for name in names])
     axes.use_sticky_edges = False
     for end, label, colour in zip(ends, ("at its 5% point", "at its 95% point"), (ORANGE, BLUE), strict=True):
-        for rows, style in ((~resampled, (colour, label)), (resampled, (GREY, "nine in ten resamples"))):
+        for rows, style in ((~resampled, (colour, label)), (resampled, (GREY, "middle 90% of resamples"))):
             if rows.any():
                 bars = axes.barh(
                     places[rows], end[rows] - base, 0.6, left=base, color=style[0], label=style[1]

@@ -210,7 +210,11 @@ def _of_stored(values: DataArray, unit: str | None) -> Iterator[Plot]:
         {axis: thinned(values.sizes[axis], size) for axis, size in sizes.items() if size < values.sizes[axis]}
     ).compute()
     cube = cube.where(np.isfinite(cube))
-    note = f" It rests on an even {cube.size / whole:.2g} of the grid." if cube.size < whole else ""
+    note = (
+        f" It is drawn from an evenly spaced {cube.size / whole:.2g} of the grid."
+        if cube.size < whole
+        else ""
+    )
     if len(plane) == 2 and values.sizes[longest[1]] > (5 if "t" in sizes else 1):
         if name == "loglik":
             cells = cube.max(list(middle))
@@ -254,7 +258,7 @@ def _of_reduced(name: str, results: Dataset, summary: Json, unit: str | None) ->
     values = [summary["min"], *summary["quantiles"].values(), summary["max"]]
     axes.plot(finite(values), 100 * np.array(shares), "o-", color=BLUE, markersize=4)
     axes.set(xlabel=with_unit(name, unit), ylabel="points up to it (%)")
-    caption = "Only reductions were kept. `profiles` in the study gives heat maps and profiles."
+    caption = "The study kept only summary statistics. Add `profiles` to it for heat maps and profiles."
     yield Plot(f"{name}-distribution", figure, caption)
 
 

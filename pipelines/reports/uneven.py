@@ -100,7 +100,11 @@ def _phases(fit: Fit) -> Plot:
     axes.xaxis.set_major_formatter(number)
     axes.xaxis.set_minor_formatter("")
     legend(figure)
-    return Plot("phases", figure, "The data says little of a share far beyond its end.")
+    return Plot(
+        "phases",
+        figure,
+        "The share of a phase whose mean time lies far beyond the end of the data is poorly known.",
+    )
 
 
 def of_fit(fit: Fit, until: float) -> Iterator[Plot]:

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 
-from relgrid.engine.analyses.version_up.version_up import VersionUp, efforts_in
+from relgrid.engine.analyses.version_up.options import efforts_in
+from relgrid.engine.analyses.version_up.version_up import VersionUp
 from relgrid.engine.batches.bound import evaluate
 from relgrid.engine.inference.second_opinion import forecast_counts
 from relgrid.engine.values import Floats
@@ -52,7 +53,9 @@ def _effort(answer: VersionUp, clock: Clock, times: Floats) -> Plot:
         mark_now(axes, place, now)
     legend(figure, 4)
     return Plot(
-        "effort", figure, "Waiting moves fixes to before the version-up, and pays for time and for lateness."
+        "effort",
+        figure,
+        "Waiting moves fixes to before the version-up, where they are cheaper, but time and lateness cost effort.",
     )
 
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 BINDS = {
     "budget": "held back by the budget",
     "team": "held back by its team",
-    "optimum": "at its own optimum",
+    "optimum": "more would not pay",
     "deadline": "at its deadline",
-    "floor": "kept on by its floor",
+    "floor": "needed for its min_reliability",
     "minimum": "at its minimum time",
     "tested": "tested enough already",
     "testers": "held back by the testers",
-    "goal": "kept on by its goal",
+    "goal": "needed for its goal",
     "after": "held back by the order of projects",
     "max_testers": "has all the testers that it can use",
 }

@@ -107,7 +107,7 @@ def decision(summary: Json) -> str:
     *others, last = (_effort(row, summary) for row in leading_rows(summary)[: _NAMED + (count == _NAMED + 1)])
     sentences = [f"{opening}Test {', '.join(others)}{' and ' * bool(others)}{last}."]
     if (more := count - len(others) - 1) > 0:
-        order = ", and none of them saves more" if "most_saving" in summary else ""
+        order = ", each with a smaller saving" if "most_saving" in summary else ""
         sentences.append(f"Another {more:,} are tested too{order}.")
     return " ".join(filter(None, [*sentences, _untested(summary)]))
 
@@ -146,7 +146,7 @@ def _idle_teams(summary: Json) -> str:
         f"{printable(name)} uses {amount(days[name][0])} of its {about(float(days[name][1]))} tester-days"
         for _, name in idle[:_NAMED]
     ]
-    more = f"; so it is in {len(idle) - _NAMED:,} more teams" if len(idle) > _NAMED else ""
+    more = f", and {len(idle) - _NAMED:,} more teams have days to spare" if len(idle) > _NAMED else ""
     return f"Some testers are left over: {', '.join(listed)}{more}." if idle else ""
 
 
@@ -161,7 +161,7 @@ def _further_prices(summary: Json) -> list[str]:
             said.append(f"It uses {amount(summary['tester_days'])} of the {about(float(has))} tester-days.")
         said.append(_idle_teams(summary))
         more = "about the same" if same else f"{amount(abs(change))} {'more' if change > 0 else 'less'}"
-        said.append(f"In whole people by week, it costs {more}.")
+        said.append(f"With each tester on one project for a whole week, it costs {more}.")
     if (price := summary.get("goals_price")) is not None:
         said.append(f"Enforcing the goals costs {amount(price) if price else 'nothing'}.")
     return [*said, one_more_tester(summary)]
@@ -176,7 +176,7 @@ def cost(summary: Json) -> str:
     if summary["total_cost"] is None:
         return "No project could be planned."
     if is_inconsistent(summary):
-        return "The plan failed a check that any right plan passes, so it is inconsistent. Do not use it."
+        return "The plan is inconsistent: it failed a check that a correct plan always passes. Do not use it."
     interval = summary["total_cost_interval"]
     proof = _proof(summary["gap"])
     proviso = ", if the fitted curves hold" if summary.get("fitted_curves") else ""
@@ -188,7 +188,8 @@ def cost(summary: Json) -> str:
         usual = summary["usual_plan"]
         said = [
             f"{opening}. The worst {100 * share:g}% of outcomes average {about(summary['worst_cost'])}, which {proof}.",
-            f"For the cheapest plan found, these are {about(usual['total_cost'])} and {about(usual['worst_cost'])}.",
+            f"The cheapest plan found costs {about(usual['total_cost'])}, and its worst outcomes average "
+            f"{about(usual['worst_cost'])}.",
         ]
     else:
         said = [f"{opening}, and {proof}."]

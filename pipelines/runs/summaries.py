@@ -170,11 +170,11 @@ def _forecast_tables(summary: Summary) -> list[Table]:
 
 def _assessment_headline(summary: Summary) -> str:
     points = f" at each of {summary['points']:,} points" if summary["points"] > 1 else ""
-    opening = f"Fitted {summary['model']} to {summary['sets']:,} data sets from it{points}."
+    opening = f"Fitted {summary['model']} to {summary['sets']:,} data sets simulated from it{points}."
     if not summary["coverage"]:
         return opening
     held = " to ".join(dict.fromkeys(f"{share:.0%}" for share in summary["coverage"]))
-    return f"{opening} Its {100 * summary['level']:g}% intervals held the truth in {held}."
+    return f"{opening} Its {100 * summary['level']:g}% intervals held the true values in {held} of them."
 
 
 def _assessment_tables(summary: Summary) -> list[Table]:

@@ -8,6 +8,15 @@ from relgrid.engine.results.tables import Table
 from .figures import CODES, distributions, under
 
 CRITERIA = {"mean": "least mean", "cvar": "least CVaR", "regret": "least regret"}
+_LEGEND = {
+    "regret": "The most that the choice costs above a scenario's own best choice",
+    "±": "A standard error",
+    "first order": "The share of the variance that the input causes alone",
+    "total": "The share that it causes alone or together with other inputs",
+    "Shapley": "Its fair share of the variance. The shares add up to 1",
+    "Morris mu*": "Morris's screening measure: the mean size of the input's effect on the output",
+    "elasticity": "The output's change in % for 1% more of the input, at the base point only",
+}
 _WORTH_SAYING = 1e-3  # of the EVPI, or of the CVaR
 
 
@@ -44,12 +53,16 @@ def _guard(decision: Json) -> str:
     """What the choice of least CVaR costs, and what it guards against."""
     usual, careful = decision["mean"], decision["cvar"]
     if careful["status"] != "ok":
-        return f"The cost in the dearest {percent(decision['tail'])} of scenarios is not resolved."
-    dearest = f"In the dearest {percent(decision['tail'])} of scenarios it averages {about(usual['cvar'])}"
+        return (
+            f"Too few scenarios were drawn to give the cost in the worst {percent(decision['tail'])} of them."
+        )
+    worst = (
+        f"In the worst {percent(decision['tail'])} of scenarios it averages {about(usual['cvar'])} (the CVaR)"
+    )
     if usual["cvar"] - careful["cvar"] <= _WORTH_SAYING * abs(usual["cvar"]):
-        return f"{dearest}, and no other choice does much better there."
+        return f"{worst}, and no other choice does much better there."
     return (
-        f"{dearest}; {_choice(decision, 'cvar')} cuts that to {about(careful['cvar'])}, for "
+        f"{worst}; {_choice(decision, 'cvar')} cuts that to {about(careful['cvar'])}, for "
         f"{roughly(careful['mean'] - usual['mean'])} more on average."
     )
 
@@ -57,17 +70,17 @@ def _guard(decision: Json) -> str:
 def _worth(decision: Json) -> str:
     worths, errors = decision["evppi"], decision["evppi_error"]
     name = max(worths, key=worths.__getitem__)
-    whole = f"Knowing everything would save {roughly(decision['evpi'])}"
+    whole = f"Knowing every input would save {roughly(decision['evpi'])}"
     if price := decision.get("constraint_cost"):
         return (
-            f"The constraint adds {roughly(price)} on average. The values of information leave out that knowing more "
-            "could ease it."
+            f"The constraint adds {roughly(price)} on average. The values of information count only the choices that "
+            "meet it now."
         )
     if not decision["evpi"]:
         return "Knowing more would not change the choice."
     if worths[name] <= max(2 * (errors[name] or 0), _WORTH_SAYING * decision["evpi"]):
         return f"{whole}, but no single input is clearly worth measuring."
-    best = f"Most worth measuring is {_spoken(name)}: knowing it would save {roughly(worths[name])}"
+    best = f"The input most worth measuring is {_spoken(name)}: knowing it would save {roughly(worths[name])}"
     return f"{best}." if len(worths) == 1 else f"{best}. {whole}."
 
 
@@ -83,7 +96,7 @@ def decision_in_words(decision: Json) -> tuple[str, str]:
         opening = f"Choose {choice}"
     elif decision["status"] == "unresolved":
         opening = (
-            f"The decision is not resolved: it rests on a few rare scenarios. This sample favours {choice}"
+            f"The decision is not resolved: it depends on a few rare scenarios. This sample favours {choice}"
         )
     else:
         opening = (
@@ -113,12 +126,14 @@ def region_in_words(region: Json) -> str:
         return f"The condition {printable(region['condition'])} has no value in any scenario."
     chance = f"The chance of {printable(region['condition'])} is {percent(region['chance'])}."
     if not region["box"]:
-        why = "Too few scenarios lie on one side to" if region["box"] is None else "No box of the inputs can"
-        return chance + f" {why} explain it." * (0 < region["chance"] < 1)
+        why = "No ranges of the inputs explain where it holds."
+        if region["box"] is None:
+            why = "Too few scenarios meet it, or fail it, to say which inputs decide that."
+        return chance + f" {why}" * (0 < region["chance"] < 1)
     sides = " and ".join(side_in_words(name, side) for name, side in region["box"].items())
     return (
-        f"{chance} Where {sides}, it is {percent(region['density'])}, and {percent(region['coverage'])} of such cases "
-        "lie there."
+        f"{chance} Where {sides}, that chance is {percent(region['density'])}. This region holds "
+        f"{percent(region['coverage'])} of the scenarios that meet the condition."
     )
 
 
@@ -130,7 +145,7 @@ def _is_unresolved(interval: list[float | None]) -> bool:
 def _causes(summary: Json) -> str:
     said = []
     key, measure = (
-        ("total_order", "total index") if "total_order" in summary else ("shapley", "Shapley effect")
+        ("total_order", "total Sobol index") if "total_order" in summary else ("shapley", "Shapley effect")
     )
     for output, statistics in summary["outputs"].items():
         known = {
@@ -139,9 +154,11 @@ def _causes(summary: Json) -> str:
         if (known or (key not in summary and statistics["sd"])) and output not in CODES:
             spread = statistics["quantiles"]
             said.append(f"The output '{output}' has a 90% range of {about((spread['0.05'], spread['0.95']))}")
+            if dates := statistics.get("dates"):
+                said[-1] += f" ({dates['0.05'] or 'no date'} to {dates['0.95'] or 'no date'})"
             name = max(known, key=known.__getitem__, default="")
             if len(known) > 1 and _is_unresolved(summary[f"{key}_interval"][output][name]):
-                said[-1] += ", and which input matters most is not resolved."
+                said[-1] += ". The sample is too small to say which input matters most."
                 continue
             said[-1] += (
                 f", and varies most with {_spoken(name)} ({measure} {known[name]:.2f})." if known else "."
@@ -153,7 +170,7 @@ def opening(summary: Json) -> tuple[str, str]:
     """The answer, and what else a reader should know at once."""
     if summary.get("status") == "inconsistent":
         return (
-            "The indices failed a check that any right ones pass, so they are inconsistent. Do not use them.",
+            "The indices are inconsistent: they failed a check that correct indices always pass. Do not use them.",
             "",
         )
     subject = f"{summary['function']}{under(summary)}"
@@ -237,11 +254,13 @@ def _index_tables(summary: Json, output: str) -> list[Table]:
 
 
 def tables(summary: Json) -> list[Table]:
-    """The decision, each output's indices, the models' weights and the outputs' distributions."""
+    """The decision, each output's indices, the models' weights, the outputs' distributions and a legend."""
     shown = _decision_tables(summary["decision"]) if "decision" in summary else []
     shown += [table for output in summary["outputs"] for table in _index_tables(summary, output)]
     if weights := summary.get("model_weights"):
         shown.append(
             Table("", ["model", "weight"], [[name, _rounded(weight)] for name, weight in weights.items()])
         )
-    return [*shown, distributions(summary)]
+    columns = {column for table in shown for column in table.header}
+    legend = [[column, meaning] for column, meaning in _LEGEND.items() if column in columns]
+    return [*shown, distributions(summary), *[Table("What the columns mean", [], legend)] * bool(legend)]

@@ -90,7 +90,7 @@ def models() -> Statement:
     others = [model.listing for model in ON_REQUEST if model.capabilities.extrapolates]
     forecasts = [model.listing for model in ON_REQUEST if not model.capabilities.extrapolates]
     return Statement(
-        "A curve is the mean of a Poisson process, and takes any data. A model of gaps needs each failure's time.",
+        "A curve is the mean value function of an NHPP. A model of gaps needs each failure's time.",
         [Table("", Listing._fields, [*usual, *others, *forecasts])],
         {
             "models": [row._asdict() for row in usual],

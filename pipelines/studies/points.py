@@ -218,7 +218,7 @@ def without_total(table: Sheet, places: Callable[[], Iterable[int]]) -> tuple[Sh
         return table, []
     if not any(map(table.ends_in_sum, places())):
         return table, []
-    warning = f"{table.source}, row {table.rows[-1]}: '{label}' sums up the rows above, and is passed over."
+    warning = f"{table.source}, row {table.rows[-1]}: '{label}' sums up the rows above, and is skipped."
     return dataclasses.replace(table, rows=table.rows[:-1]), [warning]
 
 

@@ -283,7 +283,7 @@ def portfolio(
         enforce_goals: Whether each project is tested until its goal and floor have the chance `confidence`.
         confidence: The chance below which a goal or a floor is at risk.
         field_cost_by, field_costs: With `by`: a column such as a severity, and the field cost of some of its values.
-        worst: Minimise the mean of this share of the outcomes, the dearest, such as 0.1.
+        worst: Minimise the CVaR, the mean cost of this share of the worst outcomes, such as 0.1.
         previous: The folder of an earlier plan. The result then says what has changed, and why.
         decision: release, warranty or version-up.
         by: The column that tells the projects of a tracker export apart.

@@ -126,6 +126,14 @@ class Sensitivity(Job):
                 models["model_weights"] = dict(zip(binding.models, factor.weights, strict=True))
         return models
 
+    def _add_dates(self, outputs: Json) -> None:
+        """Give each output that is a time on a calendar the dates of its quantiles."""
+        setting = self._setting
+        for name in outputs.keys() & setting.nows.keys():
+            dates = {level: setting.date_of(name, time) for level, time in outputs[name]["quantiles"].items()}
+            if any(dates.values()):
+                outputs[name]["dates"] = dates
+
     def _past_warnings(self, findings: Findings) -> list[str]:
         """Where an output is a best time, and that has often gone by."""
         warnings = []
@@ -134,7 +142,8 @@ class Sensitivity(Job):
             if (share := np.mean(values < now)) > _OFTEN:
                 warnings.append(
                     f"In {share:.0%} of the sample the best {name} has gone by, since the data ends at {about(now)}. "
-                    "For one choice among those that are left, give the cost as the function, and a [decision]."
+                    "To choose among the times that are still to come, use the cost as the study's function, and add "
+                    "a [decision] table."
                 )
         return warnings
 
@@ -168,6 +177,7 @@ class Sensitivity(Job):
         }
         for own in findings:
             summary |= {key: value for key, value in own.summary.items() if key not in summary}
+        self._add_dates(summary["outputs"])
         warnings = [text for own in findings for text in own.alarms] + setting.warnings
         warnings += status_warnings(counts, advice=ADVICE | _OF_RESAMPLES if setting.resamples[0] else ADVICE)
         warnings += [text for own in findings for text in own.warnings]

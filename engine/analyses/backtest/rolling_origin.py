@@ -219,7 +219,7 @@ def _missing_fits(scores: Sequence[RollingScore]) -> list[Diagnostic]:
 
 def _too_few_periods(covered: float, period: float) -> list[Diagnostic]:
     """A diagnostic, if the span that the forecasts cover is too short to rank methods."""
-    text = f"These forecasts cover under {_FEW_PERIODS} separate periods, so the ranking is largely luck."
+    text = f"These forecasts cover under {_FEW_PERIODS} separate periods, so the ranking is largely chance."
     return [Diagnostic("too-few-periods", text)] if covered < _FEW_PERIODS * period else []
 
 

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 def _one_step_headline(backtest: "OneStepBacktest") -> str:
     span = f"{backtest.predicts} {backtest.first:,} to {backtest.last:,}"
     if backtest.best is None:
-        return f"No model gave a chance to all of {span}. Start later, or compare u-plots."
+        return (
+            f"Every model gave a probability of 0 to one of the {span}. Start later, or compare the u-plots."
+        )
     distance = f"a u-plot distance of {backtest.best.u_distance:.2f}"
     return f"One step ahead, {backtest.best.model} predicted {span} best, with {distance}."
 
@@ -41,20 +43,18 @@ def _one_step_tables(backtest: "OneStepBacktest") -> list[Table]:
 def calibration(score: "RollingScore") -> str:
     """A sentence on how often a method's interval held what came, and how far off its median was."""
     return (
-        f"Its 90% interval held what came in {score.hits} of {len(score.forecasts)}, "
-        f"and its median was typically within a factor of {score.factor:.1f}."
+        f"Its 90% interval held the true count in {score.hits} of {len(score.forecasts)} forecasts, "
+        f"and its median was typically off by a factor of {score.factor:.1f}."
     )
 
 
 def against_baseline(score: "RollingScore", baseline: "RollingScore") -> str:
     """A sentence on whether a method beat the baseline. It goes by the lead's interval, and not by the lower score."""
-    scores = f"a CRPS of {score.crps:.2f} to {baseline.crps:.2f}"
-    outcome = {
-        BETTER: f"it wins, by {scores}",
-        TIE: f"it is a tie: {scores} is within luck",
-        WORSE: f"it loses, by {scores}",
-    }
-    return f"Against the baseline, {FAIR_RATE}, {outcome[str(score.against_baseline)]}."
+    outcome = {BETTER: "It did better than", TIE: "It tied, within chance, with", WORSE: "It did worse than"}
+    return (
+        f"{outcome[str(score.against_baseline)]} the baseline, {FAIR_RATE}, which carries the recent rate on: "
+        f"its error (CRPS) was {score.crps:.2f} against {baseline.crps:.2f}."
+    )
 
 
 def open_bug_record(backtest: "RollingOriginBacktest") -> str:
@@ -62,7 +62,7 @@ def open_bug_record(backtest: "RollingOriginBacktest") -> str:
     if backtest.open_bugs is None:
         return ""
     score = backtest.open_bugs.forecast
-    return f"For open bugs, the forecast's 90% interval held in {score.hits} of {len(score.forecasts)}."
+    return f"For open bugs, the forecast's 90% interval held the true count in {score.hits} of {len(score.forecasts)}."
 
 
 def _rolling_origin_headline(backtest: "RollingOriginBacktest") -> str:
@@ -70,7 +70,7 @@ def _rolling_origin_headline(backtest: "RollingOriginBacktest") -> str:
     count = f"{len(backtest.times)} forecast{'s' if len(backtest.times) > 1 else ''}"
     opening = f"In {count} of the next {backtest.data.span(backtest.period)}, "
     if len(backtest.scores) == 1:
-        opening += f"the score of {best.model} was {best.crps:.2f}."
+        opening += f"the error (CRPS) of {best.model} was {best.crps:.2f}."
     else:
         opening += f"{best.model} scored best of {len(backtest.scores)} models."
     compared = "" if best is backtest.baseline else f" {against_baseline(best, backtest.baseline)}"

@@ -76,7 +76,9 @@ class Fits(Result, Ranking):
         doubts += [note for fit in self if fit is not best for note in fit.notes]
         for change in self.shown.change_points:
             if not (p_value := change["p_value"]) <= _SIGNIFICANT:
-                text = f"The change at {data.moment(change['time'])} may be chance (p = {p_value:.2g})."
+                text = (
+                    f"The change at {data.moment(change['time'])} may be due to chance (p = {p_value:.2g})."
+                )
                 doubts.append(Diagnostic("change-by-chance", text))
         return doubts if best and trend.grows else [*doubts, diagnostics.try_the_forecast(data)]
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...caching import cached_property
 from ...catalogue.curves import DRIFTING
-from ...catalogue.questions import PATHS
+from ...catalogue.questions import PATHS, USUAL_CONFIDENCE
 from ...data import read_failures
 from ...data.doubts import Accepted, codes
 from ...data.failures import ROUNDING, Failures, sets_in
@@ -27,7 +27,7 @@ from ...results.result import NOT_IN_JSON, Diagnostic, Result
 from ...threads import in_order
 from ...values import Interval, Ints
 from . import verdicts
-from .options import USUAL_CONFIDENCE, ForecastOptions
+from .options import ForecastOptions
 from .siblings import Releases, Siblings
 from .simulation import Series, Simulation, planned_release
 from .wording import WORDING, of_groups
@@ -179,8 +179,8 @@ def _against_precedent(forecast: Forecast) -> list[Diagnostic]:
     if (broken := sum(count > most for count in counts)) < _MANY * len(counts) or not broken:
         return []
     text = (
-        f"{broken} of {len(counts)} earlier releases had more than {most:,} failures in this period. The verdict "
-        "rests on this one's own history being calmer than theirs."
+        f"{broken} of {len(counts)} earlier releases had more than {most:,} failures in this period. This release "
+        "is judged ready only because its own history is calmer than theirs."
     )
     return [Diagnostic("against-precedent", text)]
 
@@ -200,7 +200,7 @@ def _diagnostics(forecast: Forecast) -> list[Diagnostic]:
             Diagnostic("no-precedent", f"{why}, so its forecast knows nothing of the jump when users arrive.")
         )
     if series.cut_off:
-        text = f"The releases {first_few(series.cut_off, 5)} are not used, since at this age they lie before the data."
+        text = f"The releases {first_few(series.cut_off, 5)} are not used, since the data starts too late for them."
         doubts.append(Diagnostic("releases-cut-off", text))
     # With earlier releases to go by, few failures of its own do not leave it to the prior.
     doubts += [

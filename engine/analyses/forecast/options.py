@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import TYPE_CHECKING
 
-from ...catalogue.questions import CONFIDENCE, MOST_PATHS, PATHS, PERIOD
+from ...catalogue.questions import CONFIDENCE, MOST_PATHS, PATHS, PERIOD, USUAL_CONFIDENCE
 from ...data.doubts import CLOSED_ONLY, HIDING, accepted_codes, codes
 from ...errors import InputError
 from ...options import Flag, Options, integer, number, option
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from ...data.failures import Failures
 
 _FEW_BEYOND = 5  # paths, beyond a bound
-USUAL_CONFIDENCE = 0.9
 USUAL_WEEKS = 12
 """The earlier weeks that the review of a project file judges."""
 MOST_WEEKS = 520

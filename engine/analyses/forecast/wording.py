@@ -98,7 +98,7 @@ def verdict_in_words(verdict: str | None, statement: str, confidence: float, dou
     if verdict == UNVERIFIED:
         return Message(
             f"Unverified: the data may be incomplete ({', '.join(doubts)}). As it stands, {statement}, and "
-            f"{100 * confidence:g}% is asked for. Mend what the warning names or, if the data is right, give ",
+            f"{100 * confidence:g}% is asked for. Fix what the warning names or, if the data is right, give ",
             Option("accept", ",".join(doubts)),
             ".",
         )
@@ -170,7 +170,7 @@ def _tables(forecast: "Forecast") -> list[Table]:
     if earlier := forecast.simulation.series.earlier:
         releases = zip(earlier.names, earlier.counts.tolist(), earlier.shares, strict=True)
         rows = [[name, round(count), "yes" if share == 1 else "not yet"] for name, count, share in releases]
-        title = f"Earlier releases from the same age, which have earned a weight of {earlier.weight:.0%}"
+        title = f"Earlier releases at the same age. Their weight in this forecast is {earlier.weight:.0%}"
         tables.append(Table(title, ["release", "failures", "whole period"], rows))
     return tables + promise_table(forecast)
 
@@ -190,4 +190,12 @@ def _group_row(forecast: "Forecast") -> Json:
     return row | ({"trend": forecast.rate_trend} if forecast.verdict else {})
 
 
-WORDING = Wording("Failure forecast", _headline, _tables, _group_row)
+def _group_legend(forecast: "Forecast") -> str:
+    unit = printable(forecast.data.unit or "time units").removesuffix("s")
+    return (
+        f"The median failures in the period, with their {forecast.level * 100:g}% interval; the failures per {unit} "
+        "now; and those seen so far"
+    )
+
+
+WORDING = Wording("Failure forecast", _headline, _tables, _group_row, group_legend=_group_legend)

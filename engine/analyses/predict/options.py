@@ -22,21 +22,32 @@ class PredictOptions(Options):
     model: "Named | None" = shared.model()
     period: float | None = shared.period()
     mission: float | None = option(
-        None, Flag("Give the reliability over this. Default: the mean gap.", "X"), number(MISSION)
+        None,
+        Flag("Give the chance of no failure for this long. Default: the mean time between failures.", "X"),
+        number(MISSION),
     )
     target: float | None = option(
-        None, Flag("Give the time until the mission is this reliable.", "P"), number(TARGET)
+        None,
+        Flag("Give the testing that is needed until that chance reaches this target.", "P"),
+        number(TARGET),
     )
     ahead: int | Sequence[int] = option(
         (),
         Flag(
-            "Give quantiles of the K-th next gap too. Repeatable.", "K", kind=list[int] | None, default=None
+            "Also give quantiles of the K-th next time between failures. Repeatable.",
+            "K",
+            kind=list[int] | None,
+            default=None,
         ),
     )
     quantiles: Sequence[float] = option(
         (0.05, 0.5, 0.95),
         Flag(
-            "Repeatable. Default: 0.05, 0.5 and 0.95.", "P", "quantile", kind=list[float] | None, default=None
+            "A quantile to give of those times. Repeatable. Default: 0.05, 0.5 and 0.95.",
+            "P",
+            "quantile",
+            kind=list[float] | None,
+            default=None,
         ),
     )
     power: int | None = shared.power()

@@ -4,11 +4,11 @@ import math
 from typing import TYPE_CHECKING
 
 from ...inference.direction import FALLING, NO_FALL, RISING
-from ...results.formatting import Json, about
+from ...results.formatting import Json, about, show
 from ...results.result import Wording
 from ...results.tables import Table
-from ..decision_wording import decision_tables
-from ..shared_wording import which_to_believe, with_supported_faults
+from ..decision_wording import beside_the_forecast, decision_tables
+from ..shared_wording import with_supported_faults
 
 if TYPE_CHECKING:
     from .release import Release
@@ -37,12 +37,14 @@ def _advice(release: "Release") -> str:
         return "The data cannot say when to release."
     direction = FALLING if basis.extrapolates else basis.direction
     if release.floor_time == math.inf and direction != FALLING:
-        return f"{NO_FALL[direction]}, so the reliability floor is not in sight."
+        return f"{NO_FALL[direction]}, so no date is in sight for the required reliability."
     if release.floor_time == math.inf:
-        return f"Under {model} the reliability floor is never reached."
+        return f"Under {model} the required reliability is never reached."
     if math.isinf(release.time):
         return f"Under {model} the cost falls for ever, so no release time is best."
     time, bounds = release.advice
+    if release.more_testing > 0 and bounds[0] < data.observed_until:  # nobody can release in the past
+        bounds = (data.observed_until, max(bounds[1], data.observed_until))
     interval = "" if math.isnan(bounds[0]) else f", {release.level * 100:g}% interval {data.moments(bounds)}"
     best = f"{data.moment(time)} ({model}{interval})"
     is_priced = math.isfinite(release.cost) and not (release.is_superseded or _is_unseen(release))
@@ -60,7 +62,7 @@ def _advice(release: "Release") -> str:
 def _headline(release: "Release") -> str:
     endless = _is_unseen(release) and 0 < release.more_testing < math.inf
     caveat = " No warranty was given, so failures after the release count for ever." * endless
-    return _advice(release) + caveat + which_to_believe(release.second_opinion, release.data)
+    return beside_the_forecast(release, _advice(release) + caveat)
 
 
 def _tables(release: "Release") -> list[Table]:
@@ -81,10 +83,12 @@ def _tables(release: "Release") -> list[Table]:
 def _shown_tables(release: "Release") -> list[Table]:
     first, *others = with_supported_faults(_tables(release), release.estimate)
     rows = [row for row in first.rows if not (_is_unseen(release) and str(row[0]).startswith("cost"))]
-    return [first._replace(rows=rows), *others]
+    origin = release.data.origin
+    title = f"Times are in {release.data.unit} from {show(origin)}" if origin else first.title
+    return [first._replace(title=title, rows=rows), *others]
 
 
-def _beside_the_forecast(release: "Release") -> Json:
+def _forecast_columns(release: "Release") -> Json:
     opinion = release.second_opinion
     return {
         "period": opinion.period,
@@ -104,7 +108,7 @@ def _group_row(release: "Release") -> Json:
         "release": data.when(data.observed_until + release.more_testing),
         "from": data.when(data.observed_until + soonest),
         "to": data.when(data.observed_until + latest),
-    } | (_beside_the_forecast(release) if data.origin else {})
+    } | (_forecast_columns(release) if data.origin else {})
 
 
 WORDING = Wording("When to release", _headline, _tables, _group_row, _shown_tables)

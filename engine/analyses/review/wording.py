@@ -77,7 +77,7 @@ def _shortfalls(standing: Standing) -> list[str]:
         for goal, own in ranked
         if own.chance < confidence
     ]
-    cause = "Each goal alone has the chance that is asked for, but not all of them together."
+    cause = "Each goal alone is likely enough, but meeting all of them together is not."
     if failing:
         cause = f"{'This goal falls' if len(failing) == 1 else 'These goals fall'} short: {first_few(failing, _NAMED)}."
     unseen = [(goal, own) for goal, own in ranked if math.isinf(own.ready_time)]

@@ -12,7 +12,9 @@ if TYPE_CHECKING:
 
 def _headline(split: "BudgetSplit") -> str:
     if split.status == "inconsistent":
-        return "The split failed a check that any right split passes, so it is inconsistent. Do not use it."
+        return (
+            "The split is inconsistent: it failed a check that a correct split always passes. Do not use it."
+        )
     bought = [f"{about(amount)} of {name}" for name, amount in split.amounts.items() if amount]
     if not bought:
         return f"Under {split.model} no activity that may be bought finds more faults."

@@ -8,6 +8,7 @@ from ...catalogue.ito import MODEL, STEP
 from ...catalogue.questions import COUNTING_STEP
 from ...catalogue.version_up import EFFORTS, TARGET
 from ...options import Flag, Options, one_of, option, parameter_option
+from ...results.formatting import Json
 from .. import shared_options as shared
 
 if TYPE_CHECKING:
@@ -52,3 +53,8 @@ class VersionUpOptions(Options):
     resamples: int = shared.resamples()
     seed: int = shared.seed()
     threads: int | None = shared.threads()
+
+
+def efforts_in(inputs: Mapping[str, float]) -> Json:
+    """The six efforts among a version-up's inputs."""
+    return {effort.name: inputs[effort.name] for effort in EFFORTS}

@@ -17,26 +17,22 @@ from ...data.failures import Failures, refuse_uneven
 from ...errors import InputError
 from ...inference.diagnostics import (
     beyond_the_data,
-    in_vain,
     too_few_resamples,
-    unused_without_intervals,
-    usual_period,
 )
 from ...inference.ito_estimate import ItoEstimate, estimate_closest
-from ...inference.second_opinion import SecondOpinion, second_opinion
+from ...inference.second_opinion import SecondOpinion
 from ...inference.trend_tests import Trend
 from ...messages import Message, Option
 from ...models.draws import percentiles
 from ...models.ito.growth_shapes import SHAPES
 from ...models.ito.ito_fitter import ItoFit
 from ...models.ito.observed_path import path_of
-from ...options import USUAL_RESAMPLES
 from ...parameters import POSITIVE, Parameter
 from ...results.formatting import Json
 from ...results.result import NOT_IN_JSON, Diagnostic, Result, with_intervals
 from ...values import Floats, Interval, settings, single
-from ..optimality import beaten, rivals_of
-from .options import VersionUpOptions
+from .checks import better_rivals, forecasts_opinion, set_by_lateness, unused_options
+from .options import VersionUpOptions, efforts_in
 from .wording import WORDING
 
 if TYPE_CHECKING:
@@ -44,7 +40,6 @@ if TYPE_CHECKING:
 
 _OUTPUTS = ("time", "effort", "target_time")
 _SIZE = Parameter("size", "", "a component's size", POSITIVE)
-_LARGEST_EXPONENT = 700  # that math.exp takes
 
 
 class Component(NamedTuple):
@@ -190,11 +185,6 @@ def _components(by_component: Mapping[str, Failures], fit: ItoFit) -> list[Compo
     ]
 
 
-def efforts_in(inputs: Mapping[str, float]) -> Json:
-    """The six efforts among a version-up's inputs."""
-    return {effort.name: inputs[effort.name] for effort in EFFORTS}
-
-
 def _policies(parameters: Json, inputs: Mapping[str, float], threads: int | None) -> Json:
     """The outputs of the policies that `inputs` asks for: least effort, a target, or both."""
     outputs: Json = {}
@@ -206,65 +196,6 @@ def _policies(parameters: Json, inputs: Mapping[str, float], threads: int | None
             "time"
         ]
     return outputs
-
-
-def _inconsistencies(fit: ItoFit, inputs: Mapping[str, float], time: float) -> list[Diagnostic]:
-    """Another time takes less effort than the one that the search gave."""
-    if not math.isfinite(time):
-        return []
-    times = rivals_of(time, fit.path.times[-1])
-    efforts = evaluate("version-up-effort", **fit.parameters, **efforts_in(inputs), t=times, threads=1)[
-        "effort"
-    ]
-    return beaten(times, efforts, "time")
-
-
-def _set_by_lateness(data: Failures, inputs: Mapping[str, float], time: float) -> list[Diagnostic]:
-    """At the best time, the penalty for lateness rises faster than the effort of waiting."""
-    if not 0 < time < math.inf:
-        return []
-    versions = inputs["past_versions"]
-    lateness = math.exp(min((time - inputs["previous_cycle"]) / versions, _LARGEST_EXPONENT))
-    if (1 - inputs["new_share"]) * lateness / versions <= inputs["time_effort"]:
-        return []
-    text = Message(
-        "The penalty for lateness sets this date more than the faults do. ",
-        f"It grows e-fold every {data.span(versions)} (",
-        Option("past_versions", versions),
-        "), so it depends on the unit of time.",
-    )
-    return [Diagnostic("set-by-lateness", text)]
-
-
-def _forecasts_opinion(basis: ItoEstimate, latest: float, level: float) -> SecondOpinion:
-    """The forecast's opinion on the reports from now until `latest`, or over the usual period if that is longer."""
-    path = basis.fit.path
-    now = path.times[-1]
-    period = max(float(f"{latest - now:.3g}"), usual_period(basis.data))
-    end = np.array([now + period])
-    with np.errstate(over="ignore"):
-        counts = np.append(basis.likeliest.band(end, level), basis.fit.mean(end))
-    # The model's paths can fall, and need not pass through today's count. A real count never falls.
-    low, high, mean = np.maximum(counts - path.counts[-1], 0.0).tolist()
-    return second_opinion(basis.data, "the Itô model", lambda _: mean, period, (low, high))
-
-
-def _unused(basis: ItoEstimate, inputs: Mapping[str, float], options: VersionUpOptions) -> list[Diagnostic]:
-    """The options that were given in vain. The level always counts, since it sets the band."""
-    unused = []
-    if "target" not in inputs and inputs["dt"] != STEP.default:
-        unused.append(in_vain("dt", "it is the span over which a target is judged, and there is no target"))
-    if "fix_effort" not in inputs and "target" not in inputs:
-        reason = "without the efforts or a target, there is no time to give an interval for"
-    elif not basis.has_draws:
-        reason = "least squares gives no intervals"
-    elif not options.resamples:
-        reason = "0 resamples give no interval"
-    else:
-        return unused
-    if options.resamples not in (0, USUAL_RESAMPLES):
-        unused.append(in_vain("resamples", reason))
-    return unused + unused_without_intervals(reason, seed=options.seed)
 
 
 def _advised(
@@ -279,7 +210,7 @@ def _advised(
     outputs = _policies(basis.fit.parameters, inputs, 1)
     status = outputs.pop("status", "ok")
     values = {name: float(outputs.get(name, math.nan)) for name in _OUTPUTS}
-    if inconsistencies := _inconsistencies(basis.fit, inputs, values["time"]):
+    if inconsistencies := better_rivals(basis.fit, inputs, values["time"]):
         status = "inconsistent"
         values["time"] = values["effort"] = math.nan
 
@@ -290,7 +221,7 @@ def _advised(
         intervals = {name: percentiles(drawn[name], options.level) for name in outputs}
 
     latest = max(filter(math.isfinite, (values["time"], values["target_time"])), default=0.0)
-    opinion = _forecasts_opinion(basis, latest, options.level)
+    opinion = forecasts_opinion(basis, latest, options.level)
     return VersionUp(
         status=basis.status if status == "ok" else status,
         **with_intervals(values, intervals),
@@ -308,11 +239,11 @@ def _advised(
         diagnostics=[
             *inconsistencies,
             *basis.diagnostics,
-            *_set_by_lateness(data, inputs, values["time"]),
+            *set_by_lateness(data, inputs, values["time"]),
             *too_few_resamples(resamples, options.level),
             *beyond_the_data("The time", latest, path.times[-1]),
             *opinion.diagnostics,
-            *_unused(basis, inputs, options),
+            *unused_options(basis, inputs, options),
         ],
         estimate=basis,
     )

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 from ...results.formatting import about
 from ...results.result import Wording
 from ...results.tables import Table
-from ..decision_wording import decision_tables
-from ..shared_wording import which_to_believe
+from ..decision_wording import beside_the_forecast, decision_tables
 
 if TYPE_CHECKING:
     from .warranty import Warranty
@@ -30,7 +29,7 @@ def _advice(warranty: "Warranty") -> str:
 
 
 def _headline(warranty: "Warranty") -> str:
-    return _advice(warranty) + which_to_believe(warranty.second_opinion, warranty.data)
+    return beside_the_forecast(warranty, _advice(warranty))
 
 
 def _tables(warranty: "Warranty") -> list[Table]:

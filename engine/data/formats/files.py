@@ -146,7 +146,8 @@ def _open(
     text, notes = decode(_joined(blocks), source, options.encoding)
     if source.lower().endswith(".toml"):
         raise InputError(
-            f"{source} is TOML, not a table. A study is run by `relgrid sweep`, `sensitivity` or `simulate`."
+            f"{source} is TOML, not a table. A study is run by `relgrid sweep`, `sensitivity` or `simulate`. "
+            "The options in a project file are read by the commands, and in Python by `review`."
         )
     table = read_json(text, source) if is_json(text) else read_delimited(text, source, options.decimal)
     table.notes += notes

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError, unknown, whole_number
+from ...errors import InputError, unknown
 from ...messages import Message, Option
 from ...results.formatting import about
 from ...values import Floats, Mask
@@ -215,10 +215,12 @@ def with_changes(failures: Failures, times: list[float], options: ReadOptions) -
         raise InputError(
             f"Give at most {MOST_CHANGES} change points, and do not combine them with covariates."
         )
+    if count not in range((most := MOST_CHANGES - len(times)) + 1):
+        raise InputError(Message(Option("change_points", count), f": give a whole number from 0 to {most}."))
     changed = replace(
         failures.conditions,
         changes=tuple(sorted(times)),
-        unknown_changes=whole_number("change_points", count, 0, MOST_CHANGES - len(times)),
+        unknown_changes=int(count),
         new_code=bool(options.new_code),
     )
     return replace(failures, conditions=changed)

@@ -120,7 +120,7 @@ def stray_start(stamps: Stamps) -> Iterator[Doubt]:
             STRAY_START,
             Message(
                 f"{which} the observation on {day_of(stamps[0])}, {(stamps[strays] - stamps[0]) // DAY:,} days "
-                "before the rest. If work began later, give ",
+                "before the rest. That can make the failure rate seem to rise. If work began later, give ",
                 Option("since", day_of(stamps[strays] - 1)),
                 ".",
             ),

@@ -304,7 +304,7 @@ class GrowthJob(PortfolioJob):
             (
                 falling,
                 "no-finite-optimum",
-                "Its cost falls for ever, to the limit given. Price its time, or bound it.",
+                "Its cost falls for ever, to the limit given. Give it a test_cost or a max_time.",
             ),
             (inconsistent, "inconsistent", ADVICE["inconsistent"]),
         ):

@@ -84,7 +84,7 @@ def _no_growth_warning(roster: Roster, plan: pyarrow.Table, is_chosen: Mask) -> 
         text += f" The plan tests {which} on the assumption that the rate will fall."
     if forced := int(np.count_nonzero(extra[rows]) - chosen):
         who = "It gets" if is_one else f"{forced:,} of them get{'s' * (forced == 1)}"
-        text += f" {who} only the testing that a minimum, a floor or a goal asks for."
+        text += f" {who} only the testing that a minimum time, a min_reliability or a goal requires."
     return text
 
 
@@ -97,7 +97,7 @@ def _risk_warnings(
     if flat:
         yield _no_growth_warning(roster, plan, is_chosen)
     if unlikely:
-        yield f"{unlikely:,} of the projects may well miss their floor or goal; the plan has each `chance`."
+        yield f"{unlikely:,} of the projects may well miss their goal or min_reliability; see the plan's `chance`."
     noted = len(plan.select(["note"]).filter(pyarrow.compute.field("note") != ""))
     if (poor := noted - left_out - flat) > 0:
         yield f"The estimate is doubtful for {poor:,} of the projects; the plan's notes say why."
@@ -341,7 +341,7 @@ class PortfolioJob(Job):
             )
         if others := len(left_out) - unsound:
             advice = (
-                " The model drifting plans any history."
+                " The model drifting needs no growth curve, and can plan any history."
                 if self.decision != VERSION_UP and set(left_out["status"].unique().to_pylist()) & _UNFITTED
                 else ""
             )

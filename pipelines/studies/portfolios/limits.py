@@ -215,11 +215,13 @@ class Limits:
         cause = (
             f"would keep {about(late.needed / due)} testers busy all the time"
             if late.needed
-            else "did not fit in turn among the testers"
+            else "did not fit into any schedule of the testers"
         )
-        reason = f"The minimum times and floors that are due by then {cause}, and {self._crew_of(row)}."
+        reason = f"The tests that must be done by then {cause}, and {self._crew_of(row)}."
         if staff.is_linked[row] and not late.needed:
-            reason = "The minimum times and floors did not fit in turn, with the projects that it waits for."
+            reason = (
+                "The tests that must be done, with those that it waits for, did not fit one after another."
+            )
         if late.is_proven:
             return InputError(f"No plan is feasible: {deadline}, cannot be met. {reason}")
         return NoPlanFound(
@@ -228,7 +230,7 @@ class Limits:
 
     def _too_late(self, rows: Ints, low: Floats) -> InputError:
         row = int(rows[0])
-        more = f" So it is with {len(rows) - 1:,} more." if len(rows) > 1 else ""
+        more = f" The same holds for {len(rows) - 1:,} more." if len(rows) > 1 else ""
         opening = f"No plan is feasible. The project '{self.names[row]}'"
         if np.isinf(low[row]):
             return InputError(f"{opening} never reaches its min_reliability. Lower it.{more}")

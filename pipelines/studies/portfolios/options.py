@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from relgrid.engine.analyses import shared_options as shared
 from relgrid.engine.catalogue.portfolio import WORST
-from relgrid.engine.catalogue.questions import CONFIDENCE
+from relgrid.engine.catalogue.questions import CONFIDENCE, USUAL_CONFIDENCE
 from relgrid.engine.errors import InputError
 from relgrid.engine.messages import Message, Option
 from relgrid.engine.options import Flag, Options, integer, number, one_of, option
@@ -31,7 +31,6 @@ RELEASE, WARRANTY, VERSION_UP = "release", "warranty", "version-up"
 EVERYONE = ""
 """The team's name for testers who serve all projects."""
 DATE_OPTIONS = ("start", "deadline", "earliest")
-USUAL_CONFIDENCE = 0.9
 
 
 def _testers_by_team(_: str, testers: float | Mapping[str, float]) -> Mapping[str, float]:
@@ -55,7 +54,9 @@ class PortfolioOptions(Options):
     command = "portfolio"
     summary = "Share one test budget among many projects. A cost given here fills the table's blank or missing cells."
 
-    budget: float | None = option(None, Flag("What all further testing shares.", "X"))
+    budget: float | None = option(
+        None, Flag("The further testing that all projects share, as testers × time.", "X")
+    )
     capacities: Mapping[str, float] | None = option(None)
     """Each team's own budget, by the team's name."""
     testers: Mapping[str, float] | None = option(None, check=_testers_by_team)
@@ -84,10 +85,12 @@ class PortfolioOptions(Options):
     )
     enforce_goals: bool = option(
         False,
-        Flag("Test each project until its goal and floor have the chance --confidence, and price that."),
+        Flag("Test each project until it meets its goal and min_reliability with the chance --confidence."),
     )
     confidence: float = option(
-        USUAL_CONFIDENCE, Flag("The chance that a project's goal or floor needs.", "P"), number(CONFIDENCE)
+        USUAL_CONFIDENCE,
+        Flag("The chance with which a goal or a min_reliability should be met.", "P"),
+        number(CONFIDENCE),
     )
     field_cost_by: str | None = option(
         None, Flag("With --by: the column, such as a severity, on which field costs depend.", "COLUMN")
@@ -98,7 +101,7 @@ class PortfolioOptions(Options):
     )
     worst: float | None = option(
         None,
-        Flag("Minimise the mean of the dearest outcomes: 0.1 for the worst tenth.", "SHARE"),
+        Flag("Minimise the CVaR, the mean cost of the worst outcomes: 0.1 for the worst tenth.", "SHARE"),
         number(WORST),
     )
     previous: str | PathLike[str] | None = option(
@@ -111,7 +114,7 @@ class PortfolioOptions(Options):
     models: "Sequence[Named]" = option(
         (),
         Flag(
-            "A candidate; repeatable. Default: all curves. Or drifting alone.",
+            "drifting, for a tracker; or a curve that may be chosen, repeatable. Default: all curves.",
             "NAME",
             name="model",
             kind=list[str] | None,

@@ -87,14 +87,11 @@ class Planner:
             if np.isfinite(enough).all():
                 break
         if len(rows := np.flatnonzero(np.isinf(enough))):
-            listed = [
-                f"'{limits.names[row]}' reaches a chance of {about(best[row])}" for row in rows[:_NAMED]
-            ]
+            listed = ", ".join(f"{about(best[row])} for '{limits.names[row]}'" for row in rows[:_NAMED])
             more = f", and {len(rows) - _NAMED:,} more fall short" if len(rows) > _NAMED else ""
-            goals = " at most, that of ".join(listed)
             raise InputError(
-                f"No plan is feasible. Within its limits, the goal of {goals} at most{more}, "
-                f"and {confidence:g} is asked for. Loosen the goal or its limits. A plan that does not enforce the "
+                f"No plan is feasible. A goal needs a chance of {confidence:g}, but within the limits the best "
+                f"chance is {listed}{more}. Loosen the goal or its limits. A plan that does not enforce the "
                 "goals shows the `failures` that each project may expect."
             )
         for _ in range(_HALVINGS):
@@ -112,7 +109,9 @@ class Planner:
         except InputError as error:
             if not np.any(portfolio.goals):
                 raise
-            raise type(error)(error.message + " The goals that are enforced count as floors.") from None
+            raise type(error)(
+                error.message + " That includes the testing that the enforced goals need."
+            ) from None
         if least_mean.plan is None:
             return Planned(portfolio, least_mean, least_mean, None, None)
         outlook = self.outlook(portfolio, least_mean.times)

@@ -123,7 +123,7 @@ class ReleaseJob(GrowthJob):
         options = self.options
         self.follows_paths = self.where_model(lambda model: model.has_rate_paths)
         has_floor = ~np.isnan(values["min_reliability"])
-        roster.require(FLOOR[1], values["mission"], has_floor, "Its floor needs one.")
+        roster.require(FLOOR[1], values["mission"], has_floor, "Its min_reliability needs one.")
         self._has_goal = np.broadcast_to(
             has_floor | ~np.isnan(values.get("max_failures", np.nan)), self.points
         )
@@ -161,11 +161,11 @@ class ReleaseJob(GrowthJob):
         if len(
             rows := np.flatnonzero(is_forecast & (abs(self.values["tested"] - observed) > 0.01 * observed))
         ):
-            yield f"For {listed(rows)}, `tested` is not the span of the data, from whose end a forecast starts."
+            yield f"For {listed(rows)}, `tested` differs from the length of the data, at whose end a forecast starts."
         if len(rows := np.flatnonzero(is_forecast & (2 * observed < warranty) & np.isfinite(warranty))):
             yield (
                 f"For {listed(rows)}, the warranty is over twice the time observed. "
-                "So far ahead, a forecast rests mostly on how other projects went."
+                "So far ahead, a forecast depends more on the model's assumptions than on the data."
             )
         if (given := self.points - len(self.fitted_rows)) and (options.resamples or options.worst):
             yield Message(
@@ -177,11 +177,11 @@ class ReleaseJob(GrowthJob):
             yield Message(
                 "Without ",
                 Option("warranty"),
-                ", field failures count for ever, which no forecast can see. "
+                ", field failures count for ever, and no forecast reaches that far. "
                 "Give the time after release for which they count.",
             )
         if limits.is_staffed and len(rows := np.flatnonzero(limits.understaffed)):
-            yield f"There are too few testers for {listed(rows)}, whose burn is how many it needs at once."
+            yield f"There are too few testers for {listed(rows)}, since a project needs `burn` testers at once."
         if options.testers and limits.testers.ndim and "" in limits.teams:
             rows = np.flatnonzero(limits.team == limits.teams.index(""))
             yield f"No team's testers limit {listed(rows)}, which have no team."

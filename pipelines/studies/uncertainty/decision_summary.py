@@ -42,13 +42,9 @@ def _chosen(setting: Setting, choices: Choices, criteria: Criteria, criterion: s
     }
     if choices.decision.constraint:
         entry |= {"chance": criteria.chances[choice], "chance_error": criteria.chance_errors[choice]}
-    if (data := setting.data) and data.origin:
-        dates = {
-            name: data.date(value + data.observed_until - setting.nows[name])
-            for name, value in choices.named(choice).items()
-            if name in setting.nows
-        }
-        entry["dates"] = {name: moment.date() for name, moment in dates.items() if moment}
+    if setting.data and setting.data.origin:
+        dates = {name: setting.date_of(name, value) for name, value in choices.named(choice).items()}
+        entry["dates"] = {name: day for name, day in dates.items() if day}
     return entry
 
 
@@ -144,7 +140,7 @@ def decision_summary(
         summary["status"] = INCOMPLETE if left_out > _MOST_LEFT_OUT else "ok"
         warnings.append(
             f"In {left_out:.2%} of the scenarios no choice has a finite {decision.output}. The decision leaves them "
-            "out, and they may be the dearest."
+            "out, and they may be the most expensive."
         )
     if unresolved := [name for name, best in bests.items() if best.rests_on_few]:
         comes_first = summary["status"] == "ok"

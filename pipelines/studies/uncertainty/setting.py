@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import pydantic
 
@@ -75,6 +76,13 @@ class Setting:
     samples: int
     level: float
     warnings: list[str]
+
+    def date_of(self, name: str, time: float) -> date | None:
+        """The day of a time in `nows`, if the data has dates."""
+        if not self.data or name not in self.nows:
+            return None
+        moment = self.data.date(time + self.data.observed_until - self.nows[name])
+        return moment.date() if moment else None
 
 
 def _nows(binding: Binding, data: Failures | None) -> dict[str, float]:

@@ -65,10 +65,10 @@ def test_the_interval_of_a_lead_keeps_its_level_where_periods_overlap(overlap):
 
 def test_the_lowest_score_is_no_win_unless_its_interval_excludes_zero():
     tied = backtest(EXAMPLES / "bugs.csv", ["drifting", "recent-rate"], period=20)
-    assert tied.best.crps < tied.baseline.crps < tied["recent-rate"].crps and "it is a tie" in tied.headline
+    assert tied.best.crps < tied.baseline.crps < tied["recent-rate"].crps and "It tied" in tied.headline
     rising = read_failures(counts=np.arange(5, 205, 5))
-    assert "it wins" in backtest(rising, "drifting", period=1).headline
-    assert "it loses" in backtest(rising, "constant-rate", period=1).headline
+    assert "did better" in backtest(rising, "drifting", period=1).headline
+    assert "did worse" in backtest(rising, "constant-rate", period=1).headline
 
 
 def test_the_baseline_stands_beside_the_models_asked_for():

@@ -127,7 +127,7 @@ def test_goals_that_are_each_ready_need_not_be_ready_together(bugs):
     limits = [each.promised_failures for each in first.goals.values()]
     answer = review(project(bugs, *(f"{part}{most}" for part, most in zip(parts, limits, strict=True))))
     assert {each.verdict for each in answer.goals.values()} == {"ready"}
-    assert answer.verdict == "not-ready" and "not all of them together" in answer.headline
+    assert answer.verdict == "not-ready" and "meeting all of them together is not" in answer.headline
     assert answer.data.observed_until < answer.ready_time < np.inf
 
 

@@ -31,7 +31,7 @@ def test_the_default_intervals_hold_the_truth_and_warnings_are_rare():
 
 def test_models_are_said_to_dissent_only_from_outside_the_interval(sys1):
     found = release(sys1, "goel-okumoto", test_cost=0.01, fix_cost=10, field_cost=200, resamples=200)
-    (warning,) = (each for each in found.warnings if "beyond the interval" in each)
+    (warning,) = (each for each in found.warnings if "outside the interval" in each)
     named = [row for row in found.to_dict()["models"] if f"{row['model']} " in warning]
     assert named and all(row["time"] > found.time_interval[1] for row in named)
 
@@ -85,7 +85,7 @@ def test_a_curves_other_name_leads_to_it():
 def test_an_export_that_ends_early_is_warned_of(until, warned):
     data = read_failures(export(np.arange(100)), until=until)
     for found in (forecast(data, 30), predict(data), release(data, resamples=0, **COSTS)):
-        assert any("last row is of 2024-04-09" in each for each in found.warnings) == warned
+        assert any("last row is dated 2024-04-09" in each for each in found.warnings) == warned
 
 
 def test_a_quiet_component_of_a_fresh_export_is_not():

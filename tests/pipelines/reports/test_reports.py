@@ -181,7 +181,7 @@ def test_refusals(tmp_path):
     data = shutil.copy(SYS1, tmp_path)
     assert "no web page" in refusal("fit", data, "--report", data)
     assert "not a relgrid result folder" in refusal("report", tmp_path)
-    with pytest.raises(engine.InputError, match="has no plots"):
+    with pytest.raises(engine.InputError, match="no plots for a result"):
         figures(engine.evaluate("release-optimum", **PLAIN))
 
 

@@ -75,7 +75,7 @@ def test_summary_store_and_report_name_the_model_and_carry_its_warnings(tmp_path
     run = command(study(model, COSTS | {"test_cost": [0.01, 0.02]}, **more), tmp_path)
     page = report(run).read_text(encoding="utf-8")
     assert run["model"] == named and f"under {named}" in run.headline and f"under {named}" in page
-    said = {None: "weibull fits far better", "pareto": "its limit, musa-okumoto"}.get(model)
+    said = {None: "weibull fits far better", "pareto": "tends to, musa-okumoto"}.get(model)
     others = [text for text in run.warnings if not ("`samples`" in text or "`resamples`" in text)]
     assert (said in others[0] and said in page) if said else not others
     if command is sweep:

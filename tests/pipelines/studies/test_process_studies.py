@@ -88,7 +88,7 @@ def test_data_is_fitted_at_each_value_that_is_held(tmp_path):
     np.testing.assert_allclose(results["N_mean"].sel(a=400), alone["N_mean"])
     assert [row["loglik"] for row in open_run(tmp_path / "held")["fits"]][1] == alone.fit.loglik
     assert "loglik" in repr(open_run(tmp_path / "held"))
-    with pytest.raises(InputError, match="At a=50: Under no parameters"):
+    with pytest.raises(InputError, match=r"At a=50: yamada\.toml cannot produce the data"):
         simulate(study | {"parameters": prices | {"a": [300, 50]}}, tmp_path / "impossible")
     single = simulate(study | {"parameters": prices}, tmp_path / "free")
     assert single["fitted"] == single["fit"]["parameters"] and single.to_xarray()["step"].ndim == 0

@@ -218,7 +218,7 @@ def test_the_report_opens_with_the_decision(tmp_path):
         page.index(text)
         for text in (
             "Choose t =",
-            "Most worth measuring",
+            "most worth measuring",
             "of each choice",
             "against each input",
             "Where best_t",

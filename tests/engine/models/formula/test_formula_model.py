@@ -149,7 +149,9 @@ def test_a_maximum_at_a_bound_or_at_infinity_is_named():
     assert (sharp.status, sharp.at_bounds, sharp.parameters["alpha"]) == ("ok", {"alpha": 0}, 0)
     assert sharp.intervals["alpha"][0] == 0 < sharp.intervals["alpha"][1] < 0.1
     capped = fit(simulated("goel-okumoto"), Curve("a*(1 - exp(-b*t))", a=(0, 100), b=(0, None)))
-    assert capped.best.parameters["a"] == 100 and "on a bound, at a=100" in capped.warnings[0]
+    assert (
+        capped.best.parameters["a"] == 100 and "on a bound of its parameters, at a=100" in capped.warnings[0]
+    )
     rising = fit(read_failures(counts=[3, 4, 6, 6, 9]), [Curve("a*(1 - exp(-b*t))", "own"), "constant-rate"])
     assert (rising["own"].status, rising["own"].limit["model"]) == ("no-finite-mle", "a → inf, b → 0")
     assert rising["own"].loglik == pytest.approx(rising["constant-rate"].loglik, abs=1e-6)

@@ -148,7 +148,7 @@ def test_goals_are_enforced_on_request_and_priced(tmp_path):
     assert kept["goals_price"] == pytest.approx(kept["total_cost"] - free["total_cost"])
     without = plan([None, None, 2], "without", enforce_goals=True, confidence=0.8)
     assert rows.goal_price[0] == pytest.approx(kept["total_cost"] - without["total_cost"])
-    with pytest.raises(InputError, match="the goal of 'p' reaches a chance of"):
+    with pytest.raises(InputError, match=r"the best chance is .* for 'p'"):
         plan([3, None, 2], "short", enforce_goals=True, max_time=30)
 
 
@@ -177,5 +177,5 @@ def test_a_deadline_on_a_day_off_is_met_on_the_working_day_before(tmp_path):
 
 
 def test_every_goal_out_of_reach_is_named_at_once(tmp_path):
-    with pytest.raises(InputError, match=r"'p' reaches .* 'r' reaches"):
+    with pytest.raises(InputError, match=r"for 'p', .* for 'r'"):
         portfolio(THREE | {"max_failures": [3, None, 2]}, tmp_path, enforce_goals=True, max_time=30, **COSTS)
