@@ -58,7 +58,7 @@ lint: $(READY)
 	$(BIN)/mypy
 
 # To score an export too: make accuracy TRACKER=bugs.csv BY="Version Component" RELEASES=releases.csv
-# And the data that chose no constant: ECLIPSE="eclipse-bugzilla.csv.gz eclipse-releases.csv" TSP=tsp-defects.csv.gz
+# And the other sources: ECLIPSE="eclipse-bugzilla.csv.gz eclipse-releases.csv" TSP=tsp-defects.csv.gz
 accuracy: $(READY)
 	$(BIN)/python benchmarks/accuracy.py $(if $(TRACKER),--tracker "$(TRACKER)") $(addprefix --by ,$(BY)) \
 		$(if $(RELEASES),--releases "$(RELEASES)") --logs $(LOGS) $(if $(EFFORT),--effort "$(EFFORT)") \

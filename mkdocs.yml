@@ -59,12 +59,14 @@ nav:
       - projects.md
       - forecasts.md
   - Do research:
+      - research-tutorial.md
       - formulas.md
       - studies.md
       - decisions.md
       - processes.md
       - python.md
   - Plan many projects:
+      - planning-tutorial.md
       - portfolios.md
   - Run a cluster:
       - clusters.md

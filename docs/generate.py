@@ -1,11 +1,13 @@
 """Rewrites the parts of the manual that come from the code. Run it as `make docs`."""
 
+import contextlib
 import re
+import shutil
 import tempfile
 from collections import defaultdict
 from pathlib import Path
 
-from relgrid.engine import forecast, read_failures, release
+from relgrid.engine import compare, forecast, read_failures, release
 from relgrid.engine.catalogue import FUNCTIONS
 from relgrid.engine.data import doubts
 from relgrid.engine.models.hazards.hazard_model import HAZARDS
@@ -13,10 +15,10 @@ from relgrid.engine.models.registry import CURVES, MODELS
 from relgrid.engine.results.formatting import show
 from relgrid.engine.results.status import STATUSES
 from relgrid.engine.results.tables import Table
-from relgrid.pipelines import figures, sensitivity
+from relgrid.pipelines import figures, portfolio, sensitivity
 from relgrid.pipelines.studies import listings
 
-DOCS = Path(__file__).parent
+DOCS = Path(__file__).resolve().parent
 
 
 def markdown(table):
@@ -100,18 +102,37 @@ def pages():
         )
 
 
-def pictures():
-    examples = DOCS.parent / "examples"
-    failures = read_failures(examples / "tracker.csv", since="2024-10-01", until="2025-01-15")
+def write_files_of(page):
+    """Write a page's TOML blocks here, each under the name in its first line."""
+    for text in re.findall(r"^```toml\n(.*?)^```", (DOCS / page).read_text(encoding="utf-8"), re.S | re.M):
+        Path(text.split()[1]).write_text(text, encoding="utf-8")
+
+
+def drawings():
+    """The figures of the README and the tutorials, by name. It needs `examples` here, and writes beside it."""
+    failures = read_failures("examples/tracker.csv", since="2024-10-01", until="2025-01-15")
     answer = release(failures, "drifting", test_cost=400, fix_cost=100, field_cost=2000, warranty=180)
-    with tempfile.TemporaryDirectory() as folder:
-        study = sensitivity(examples / "release-decision.toml", folder)
-        drawn = {
-            "forecast": figures(forecast(failures, 30, max_failures=20))["forecast"],
-            "release": figures(answer)["cost"],
-            "decision": figures(study)["decision"],
-        }
-    return [(DOCS / f"{name}.svg", figure._repr_svg_()) for name, figure in drawn.items()]
+    write_files_of("research-tutorial.md")
+    curves = ["imperfect.toml", "goel-okumoto", "weibull"]
+    comparison = compare("examples/sys1.csv", curves, methods="maximum-likelihood")
+    components = read_failures("examples/tracker.csv", by="Component", since="2024-10-01", until="2025-01-15")
+    costs = {"models": "drifting", "test_cost": 50, "fix_cost": 100, "field_cost": 2000, "warranty": 90}
+    people = {"testers": 3, "max_testers": 2, "workweek": "mon-fri", "holidays": "2025-02-17"}
+    return {
+        "forecast": figures(forecast(failures, 30, max_failures=20))["forecast"],
+        "release": figures(answer)["cost"],
+        "decision": figures(sensitivity("examples/release-decision.toml", "date"))["decision"],
+        "fits": figures(comparison)["growth"],
+        "sobol": figures(sensitivity("causes.toml", "causes"))["T-sobol"],
+        "budget": figures(portfolio(components, "plan", budget=120, **costs))["budget"],
+        "rota": figures(portfolio(components, "ship", ship="2025-03-03", **costs, **people))["rota"],
+    }
+
+
+def pictures():
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        shutil.copytree(DOCS.parent / "examples", "examples")
+        return [(DOCS / f"{name}.svg", figure._repr_svg_()) for name, figure in drawings().items()]
 
 
 if __name__ == "__main__":
