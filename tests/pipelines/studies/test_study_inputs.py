@@ -96,7 +96,8 @@ def test_an_impossible_correlation_is_told_by_its_pairs(run):
         ({"distribution": "pert", "from": 1, "mode": 2, "to": 5}, stats.beta(2, 4, 1, 4)),
         ({"shape": 1, "scale": 2, "to": 3}, stats.truncexpon(1.5, scale=2)),
         (stats.weibull_min(1.5, scale=2), stats.weibull_min(1.5, scale=2)),
-        (stats.Normal(mu=3, sigma=2), stats.norm(3, 2)),
+        # SciPy has distributions of this newer kind from 1.15 on.
+        *([(stats.Normal(mu=3, sigma=2), stats.norm(3, 2))] if hasattr(stats, "Normal") else []),
     ],
 )
 def test_a_law_keeps_its_quantiles_under_a_correlation(run, given, law):
