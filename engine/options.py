@@ -6,11 +6,11 @@ Importing this loads no NumPy, since the command line's help lists the options.
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, dataclass
 from typing import Any, ClassVar, ParamSpec, Self, TypeVar
 
-from .errors import unknown, whole_number
+from .errors import InputError, unknown, whole_number
 from .parameters import PROBABILITY, Parameter, check_names
 
 Arguments = ParamSpec("Arguments")
@@ -161,3 +161,16 @@ def explains_names(
         return checked
 
     return decorate
+
+
+def assignments(words: Iterable[str], form: str) -> dict[str, str]:
+    """Words such as a=1, by name. `form` shows how to write one, in the message for a word that is none."""
+    given: dict[str, str] = {}
+    for word in words:
+        name, sign, value = (part.strip() for part in word.rpartition("="))
+        if not sign or not name:
+            raise InputError(f"'{word}' is not understood. Write {form}, with no spaces.")
+        if name in given:
+            raise InputError(f"{name} is given twice, as '{given[name]}' and as '{value}'. Give it once.")
+        given[name] = value
+    return given

@@ -56,6 +56,8 @@ class PathModel(Protocol):
     """For each thing that has a mean, a variance and quantiles: how the names of those begin."""
     steps: int
     """About how many steps a path takes."""
+    is_stepped: bool
+    """Whether its steps are approximate. Each ensemble then has a pilot that checks the step, and a status."""
     units_together: int
     """How many units are worth one tally."""
     most_shared: int

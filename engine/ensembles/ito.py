@@ -84,6 +84,7 @@ class ItoPaths:
 
     name = str(ito.ENSEMBLE.model)
     drawn: Collection[str] = ("sigma",)
+    is_stepped = False
     units_together = 1
 
     def __init__(self, plan: SimulationPlan, given: Collection[str]) -> None:

@@ -50,6 +50,8 @@ def _values(nodes: Sequence[Node], point: Point) -> Floats:
 class ProcessPaths:
     """The `PathModel` of a process."""
 
+    is_stepped = True
+
     def __init__(self, process: Process, plan: SimulationPlan) -> None:
         self.process = process
         self.plan = plan

@@ -8,10 +8,11 @@ import typer
 from relgrid.engine.catalogue import Function, lookup
 from relgrid.engine.catalogue.curves import is_file
 from relgrid.engine.errors import InputError
+from relgrid.engine.options import assignments
 from relgrid.engine.results.formatting import Json as JsonObject
 
 from ..studies import listings
-from .options import Json, Threads, assignments, emit, read, reading_options
+from .options import Json, Threads, emit, read, reading_options
 
 FunctionName = Annotated[
     str, typer.Argument(metavar="FUNCTION", help="See `relgrid functions`, or give a function file.")

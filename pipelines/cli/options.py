@@ -109,19 +109,6 @@ def parameter_options(parameters: Iterable[Parameter]) -> Callable[[Command], Co
     return grouped("parameters", [_as_flag(parameter.name, flag_for(parameter)) for parameter in parameters])
 
 
-def assignments(words: Iterable[str], form: str) -> dict[str, str]:
-    """Words such as a=1, by name. `form` shows how to write one, in the message for a word that is none."""
-    given: dict[str, str] = {}
-    for word in words:
-        name, sign, value = (part.strip() for part in word.rpartition("="))
-        if not sign or not name:
-            raise InputError(f"'{word}' is not understood. Write {form}, with no spaces.")
-        if name in given:
-            raise InputError(f"{name} is given twice, as '{given[name]}' and as '{value}'. Give it once.")
-        given[name] = value
-    return given
-
-
 def note(text: str) -> None:
     """Say something on standard error."""
     logging.getLogger("relgrid").info("%s", spelt(text, FLAGS))

@@ -1,6 +1,5 @@
 """`relgrid portfolio`."""
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,13 +12,12 @@ from relgrid.engine.data.options import ReadKeywords
 from relgrid.engine.errors import no_effect
 from relgrid.engine.results.formatting import Json as JsonObject
 
-from ..studies.portfolios.options import EVERYONE, PortfolioOptions
+from ..studies.portfolios.options import PortfolioOptions
 from .asking import Report
 from .executing import Running, execute, run_options
 from .options import (
     Json,
     analysis_options,
-    assignments,
     note,
     parameter_options,
     reading_options,
@@ -47,37 +45,6 @@ _OF_ALL_DECISIONS = (
 _NAMES = [p.name for p in _OF_ALL_DECISIONS]
 # A parameter that several decisions have gets one flag, with the first one's help.
 _PARAMETERS = [_OF_ALL_DECISIONS[_NAMES.index(name)] for name in dict.fromkeys(_NAMES)]
-
-
-def _read(teams: Path) -> tuple[JsonObject, JsonObject]:
-    from ..studies.portfolios.teams import read_teams
-
-    return read_teams(teams)
-
-
-def _override(from_file: JsonObject, given: dict[str, str], flag: str) -> None:
-    """Put the teams' values from a flag in place of those from the file, with a warning for each that is replaced."""
-    for team in (team for team in given if team in from_file):
-        warn(f"{flag} {team}={given[team]} takes the place of the {from_file[team]:g} that --teams gives.")
-    from_file.update(given)
-
-
-def _split(words: list[str]) -> list[str]:
-    """Words such as a=1,b=2, one by one."""
-    return [each for word in words for each in re.split(r"(?<=\d),(?=[^=]*=)", word)]
-
-
-def _team_options(teams: Path | None, capacity_words: list[str], tester_words: list[str]) -> JsonObject:
-    """The options `capacities` and `testers`, from the file of --teams and the words of --capacity and --testers."""
-    capacities, testers = _read(teams) if teams else ({}, {})
-    _override(capacities, assignments(capacity_words, "TEAM=X"), "--capacity")
-    by_team = [word for word in tester_words if "=" in word]
-    _override(testers, assignments(by_team, "TEAM=N"), "--testers")
-    if shared := [word for word in tester_words if word not in by_team]:
-        testers[EVERYONE] = shared[-1]
-    if len(set(shared)) > 1:
-        warn(repeated("--testers without a team", [f"'{word}'" for word in shared]))
-    return {"capacities": capacities, "testers": testers or None}
 
 
 @analysis_options(PortfolioOptions)
@@ -116,10 +83,14 @@ def portfolio(
     """Run `relgrid portfolio`. Its help, and the flags that need no parsing of their own, come from its options."""
     from ..studies.portfolios.decisions import job_for
     from ..studies.portfolios.job import Request
+    from ..studies.portfolios.named_values import field_costs_of, team_options
 
-    arguments = options | _team_options(teams, capacity or [], testers or [])
+    shared = [f"'{word}'" for word in testers or [] if "=" not in word]
+    if len(set(shared)) > 1:
+        warn(repeated("--testers without a team", shared))
+    arguments = options | team_options(teams, capacity or [], testers or [], warn)
     if "field_costs" in options:
-        arguments["field_costs"] = assignments(_split(options["field_costs"]), "VALUE=X")
+        arguments["field_costs"] = field_costs_of(options["field_costs"])
 
     def make_job(spread: "Spread | None") -> "Job":
         asked = PortfolioOptions.of(arguments)

@@ -10,6 +10,7 @@ from relgrid import engine
 from relgrid.engine.analyses.compare.options import CompareOptions
 from relgrid.engine.analyses.generate.options import GenerateOptions
 from relgrid.engine.errors import InputError
+from relgrid.engine.options import assignments
 from relgrid.engine.results.answer import Statement
 from relgrid.engine.results.formatting import Json as JsonObject
 from relgrid.engine.results.result import Diagnostic
@@ -18,7 +19,7 @@ from ..storage import sheets
 from ..storage.files import user_file
 from .asking import By, Source
 from .executing import Running, execute, run_options
-from .options import Json, analysis_options, assignments, emit, note, reading_options
+from .options import Json, analysis_options, emit, note, reading_options
 from .studies import Study
 
 if TYPE_CHECKING:

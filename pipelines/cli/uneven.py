@@ -11,10 +11,11 @@ from relgrid.engine.analyses.split.options import SplitOptions
 from relgrid.engine.catalogue.curves import BAYES, is_file
 from relgrid.engine.errors import InputError, no_effect
 from relgrid.engine.messages import Option
+from relgrid.engine.options import assignments
 from relgrid.engine.results.formatting import Json as JsonObject
 
 from .asking import Report, Source
-from .options import File, Json, analysis_options, assignments, read, reading_options, warn
+from .options import File, Json, analysis_options, read, reading_options, warn
 
 if TYPE_CHECKING:
     from relgrid.engine.models.registry import Named

@@ -54,7 +54,7 @@ def divided(source: PathModel, grid: Grid, least: int, most: int) -> tuple[Tilin
     # A piece's histograms are stored, so a long point is cut into as few as keep each to some seconds.
     pieces = min(-(-steps // most), max(_ENOUGH_CHUNKS, steps // (16 * least)), len(plan.units))
     count = len(ensembles) * math.prod(drawn)
-    if "step" in source.variables:  # a piece needs its pilot, which is run before the chunks are sent out
+    if source.is_stepped:  # a piece needs its pilot, which is run before the chunks are sent out
         pieces = min(pieces, max(_ENOUGH_CHUNKS // count, steps // (16 * least), 1))
     each = min(most // steps, count // _ENOUGH_CHUNKS, max(least // steps, _CHUNK_CELLS // cells))
     tile = map(max, ensembles.tile, Tiling.of(drawn, each).tile)
@@ -113,7 +113,7 @@ class SimulationWork:
                 "best": best[:LISTED],
                 "best_range": np.array([np.fmin.reduce(best), np.fmax.reduce(best)]),
             }
-        if "step" in stacked:
+        if self.source.is_stepped:
             stacked["status"] = np.array(
                 [WORDS.index(self.fit_status if each.status == "ok" else each.status) for each in outcomes],
                 np.uint8,

@@ -52,7 +52,7 @@ class Simulation(Job):
         self.context = study.context(self._data) | self._simulated.context
         self._chunk_size = study.settings.chunk_size
         self._axes = {name: values for name, values in self._source.plan.axes.items() if len(values)}
-        self._variables = [*self._source.variables, *["status"] * ("step" in self._source.variables)]
+        self._variables = [*self._source.variables, *["status"] * self._source.is_stepped]
         self._stored_as = naming.substitutes([*self._axes, *self._grid.names, *self._variables])
         self.divide(1)
 

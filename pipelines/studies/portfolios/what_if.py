@@ -42,12 +42,12 @@ from relgrid.kernels.status import (
 
 from .job import Request
 from .limits import NoPlanFound
+from .named_values import field_costs_of, team_options, words_of
 from .options import PortfolioOptions
 from .planner import Planner
 from .releases import ReleaseJob
 from .results import optimality_gap
 from .solving import Portfolio
-from .teams import read_teams
 
 _PRICES = COSTS[:3]
 _VARIABLE = (*COSTS, LIMITS[0], MAX_TESTERS, MAX_FAILURES)
@@ -167,14 +167,10 @@ class _PortfolioBinding(Binding):
 def _keys_of(project: Project) -> Json:
     """What a project file says of a portfolio, under the names of Python."""
     keys = project.keys_without_its_group(PortfolioOptions.command)
-    keys["capacities"] = keys.pop("capacity", None)
-    for name in ("testers", "capacities", "field_costs"):
-        if isinstance(keys.get(name), list):
-            keys[name] = dict(str(word).rpartition("=")[::2] for word in keys[name])
-    if "teams" in keys:
-        capacities, testers = read_teams(project.beside(keys["teams"]))
-        keys["capacities"] = capacities | (keys["capacities"] or {})
-        keys["testers"] = keys.get("testers") or testers or None
+    teams = project.beside(keys["teams"]) if "teams" in keys else None
+    keys |= team_options(teams, words_of(keys.pop("capacity", [])), words_of(keys.get("testers", [])))
+    if "field_costs" in keys:
+        keys["field_costs"] = field_costs_of(words_of(keys["field_costs"]))
     return keys | {"file": project.file}
 
 

@@ -156,7 +156,8 @@ def test_the_workbook_has_each_teams_people_by_week(dates, tmp_path):
             assert worked == pytest.approx(plan.get("rota_days", plan.extra_time)[name], abs=0.6)
 
 
-def test_a_project_file_serves_the_plan_its_page_and_its_what_if(tmp_path, monkeypatch):
+@pytest.mark.parametrize("by_severity", ["{ critical = 9000 }", '"critical=9000,major=3000"'])
+def test_a_project_file_serves_the_plan_its_page_and_its_what_if(tmp_path, monkeypatch, by_severity):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "q").mkdir()
     shutil.copy(EXAMPLES / "versions.csv", "q")
@@ -165,7 +166,7 @@ def test_a_project_file_serves_the_plan_its_page_and_its_what_if(tmp_path, monke
         'title = "Quarter"\ndata = { file = "versions.csv", where = { Version = "2.3" }, until = 2025-10-28 }\n'
         "test_cost = 5\nfix_cost = 100\nfield_cost = 2000\nwarranty = 60\n"
         '[portfolio]\nby = "Severity"\nmodel = "drifting"\ntesters = 2\nship = 2025-12-01\nworkweek = "mon-fri"\n'
-        'holidays = "off.txt"\nfield_cost_by = "Severity"\nfield_costs = { critical = 9000 }\n'
+        f'holidays = "off.txt"\nfield_cost_by = "Severity"\nfield_costs = {by_severity}\n'
     )
     plan = answer("portfolio", "q/p.toml", "--out", "plan", "--report", "plan.html")
     assert plan["working_days"] == 21 and "Quarter" in (tmp_path / "plan.html").read_text()
