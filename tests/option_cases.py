@@ -201,6 +201,7 @@ OWN = [
         RELEASE,
         f"--model delayed-s | --test-cost 2 | {REPAIRS} | --warranty 3 | --mission 1 | {SAMPLING} | {PAGE}",
     ),
+    (RELEASE, "--release-date 99"),
     (f"{RELEASE} --mission 9", "--min-reliability 0.99"),
     (
         f"{RELEASE} --arrival-rate 1 --service-rate 4 --load-slope 1",

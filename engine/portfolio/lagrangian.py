@@ -266,9 +266,15 @@ class Problem:
         return Plan(best, bound - self.pool.error, root)
 
     def split_by(self, weights: Floats) -> Floats:
-        """The times if the budget were shared out by weight, and nobody tested beyond their own optimum."""
+        """The times if the budget were shared out by weight, and nobody tested beyond their own optimum.
+
+        Where there is no budget, each team's capacity is shared out among its own projects.
+        """
+        whole, total = np.asarray(self.budget), np.asarray(weights.sum())
+        if math.isinf(self.budget):
+            whole, total = self.capacities[self.team], np.bincount(self.team, weights)[self.team]
         with np.errstate(divide="ignore", invalid="ignore"):
-            shares = np.where(weights > 0, self.budget * (weights / weights.sum()), 0.0)
+            shares = np.where(weights > 0, whole * (weights / total), 0.0)
             extra = np.fmin(np.fmin(shares, self.capacities[self.team]) / self.burn, self.free[0] - self.low)
             scale = np.fmin(self.capacities / self.used(self.low + extra), 1.0)
         return self.low + extra * np.where(self.burn > 0, scale[self.team], 1.0)

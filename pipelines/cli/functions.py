@@ -26,6 +26,11 @@ Model = Annotated[str | None, typer.Option(metavar="NAME", help=_MODEL_HELP)]
 
 def described(name: str, system: Path | None, model: str | None = None) -> Function:
     """The function that a command line names. With neither a system nor a model, nothing heavy is imported."""
+    if name == "portfolio":
+        raise InputError(
+            "The function portfolio runs only in a sweep or a sensitivity study, and its parameters depend on the "
+            'projects. See "What if" in docs/portfolios.md, or run `relgrid portfolio --help`.'
+        )
     if system is None and model is None and not is_file(name):
         return lookup(name)
     from relgrid.engine.batches.binder import asked_models, function_named

@@ -33,7 +33,9 @@ AUDIENCES = {
         "release": Topic(
             "Find the release date of least expected cost.",
             f"{_TRACKER} --model drifting --test-cost 400 --fix-cost 100 --field-cost 2000 --warranty 180",
-            {"Costs": "test-cost fix-cost field-cost warranty", "The model": "model"} | _GROUPED | _OUTPUT,
+            {"Costs": "test-cost fix-cost field-cost warranty release-date", "The model": "model"}
+            | _GROUPED
+            | _OUTPUT,
         ),
         "warranty": Topic(
             "Find how long repairs should be free.",

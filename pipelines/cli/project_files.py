@@ -121,8 +121,11 @@ def take_defaults(
     for key in _BY_NAME & given.keys() & keys.keys():
         listed = [keys[key]] if isinstance(keys[key], str | int | float) else keys[key]
         named = listed if isinstance(listed, dict) else [pair for pair in map(str, listed) if "=" in pair]
-        if any("=" in pair for pair in given[key]) and (lost := _columns(named) - _columns(given[key])):
+        kept = _columns(pair for word in given[key] for pair in (word, *word.split(",")))
+        if any("=" in pair for pair in given[key]) and (lost := _columns(named) - kept):
             warn(f"--{key} replaces the whole list of {project.path}, which drops {', '.join(sorted(lost))}.")
+    if "holidays" in given.keys() & keys.keys():
+        warn(f"--holidays replaces all the holidays of {project.path}.")
     defaults, parameters = {}, inspect.signature(command.callback).parameters
     for key in keys.keys() & own.keys():
         words = list(

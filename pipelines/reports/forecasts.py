@@ -262,7 +262,7 @@ def of_forecast(forecast: Forecast) -> Iterator[Plot]:
             f"{calibration(ours)} {against_baseline(ours, backtest.baseline)} {open_bug_record(backtest)}"
         ).rstrip()
         if forecast.simulation.series.name is not None:
-            caption += " These runs use this group's history alone."
+            caption += " These runs use this group's history alone, without other groups or earlier releases."
         yield _against_what_came(backtest, "How this method has done here", caption)
     if not forecast.simulation.series.earlier:
         yield failure_rate(paths, wait + period, forecast.level)

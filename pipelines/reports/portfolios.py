@@ -125,6 +125,11 @@ def _against_budget(run: Run) -> Plot:
         caption += (
             " The line and the splits leave out that projects wait for testers, so they may be out of reach."
         )
+    limited = (team.get(key) for team in run["teams"].values() for key in ("capacity", "testers"))
+    if any(limit is not None and np.isfinite(limit) for limit in limited):
+        caption += (
+            " The line keeps each team's limit as it is, so it does not show what a larger team would save."
+        )
     return Plot("budget", figure, caption)
 
 

@@ -49,7 +49,7 @@ def _of_goals(review: Review) -> Iterator[Plot]:
         goal = review.standing.goals[number]
         chance = percent(forecast.chance, forecast.options.confidence)
         state = "ready" if forecast.verdict == READY else str(forecast.verdict).replace("-", " ").upper()
-        title = literal(f"{goal.name}: {state}, with a chance of {chance}", 90)
+        title = literal(f"{goal.name}: {state}. The chance of meeting it is {chance}", 90)
         paths = forecast.simulation.paths()
         plots = [forecasts.fan_of(forecast, paths, title)] if goal.max_failures is not None else []
         plots += [forecasts.open_bugs(forecast, paths, title)] if goal.max_open is not None else []

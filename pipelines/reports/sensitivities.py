@@ -57,7 +57,7 @@ def _indices(run: Run, output: str, bars: tuple[tuple[str, str, str], ...], meas
             "The effects add up to 1. Inputs that interact or are correlated share that part of the variance."
         )
     if "data" in names:
-        caption += " `data` is the fitted parameters, as one group."
+        caption += " `data` stands for what the failure data leaves uncertain."
     if decision := run.stored_summary.get("decision"):
         caption += f" The indices are for the choice {show(decision['indices_at'])}."
     return Plot(f"{output}-{measure.split()[0].lower()}", figure, caption + note)

@@ -80,6 +80,8 @@ def _effort(row: Json, summary: Json) -> str:
         gets = f"{name} for {amount(row['tester_days'])} tester-days"
     if saving is None or math.isnan(saving):
         return gets
+    if saving <= 0 and summary.get("worst"):
+        return f"{gets} (costs {amount(-saving)} on average)"
     return f"{gets} ({'saves' if saving > 0 else 'required, and costs'} {amount(abs(saving))})"
 
 

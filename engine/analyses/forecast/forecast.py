@@ -185,6 +185,26 @@ def _against_precedent(forecast: Forecast) -> list[Diagnostic]:
     return [Diagnostic("against-precedent", text)]
 
 
+def _of_the_release_date(series: Series, options: ForecastOptions) -> list[Diagnostic]:
+    """Diagnostics for a planned date that has passed, or that differs from the table of releases."""
+    doubts, data = [], series.data
+    planned = planned_release(data, options)
+    if planned is not None and planned < data.observed_until * (1 - ROUNDING):
+        text = (
+            f"The date of release, {options.release_date}, has passed. So the period starts at the end of the data, "
+            "and reports since the release do not count against it."
+        )
+        doubts.append(Diagnostic("release-passed", text))
+    if series.moved_from is not None:
+        text = (
+            f"The table of releases has {data.moment(series.moved_from)} for this version, but {options.release_date} "
+            "is used. Earlier versions are compared at the same time before their own releases, so moving the date "
+            "does not show what more testing would achieve."
+        )
+        doubts.append(Diagnostic("release-moved", text))
+    return doubts
+
+
 def _diagnostics(forecast: Forecast) -> list[Diagnostic]:
     simulation, options = forecast.simulation, forecast.options
     series = simulation.series
@@ -206,13 +226,7 @@ def _diagnostics(forecast: Forecast) -> list[Diagnostic]:
     doubts += [
         each for each in simulation.estimate.cautions if not (series.earlier and each.code == FEW_FAILURES)
     ]
-    planned = planned_release(series.data, options)
-    if planned is not None and planned < series.data.observed_until * (1 - ROUNDING):
-        text = (
-            f"The date of release, {options.release_date}, has passed. So the period starts at the end of the data, "
-            "and reports since the release do not count against it."
-        )
-        doubts.append(Diagnostic("release-passed", text))
+    doubts += _of_the_release_date(series, options)
     doubts += _against_precedent(forecast)
     if forecast.promised_failures is None:
         reason = f"a promise at that confidence needs {options.least_paths:,} paths"
@@ -224,9 +238,11 @@ def _diagnostics(forecast: Forecast) -> list[Diagnostic]:
     if forecast.verdict == verdicts.NOT_READY and forecast.rate_trend == RISING:
         doubts += assumed_fall(RISING, forecast.model)
     elif forecast.verdict and forecast.rate_trend == RISING:
-        text = (
-            f"{NO_FALL[RISING]}, and the forecast is slow to follow a sudden rise. Before you rely on this "
-            "verdict, forecast from the latest part of the history alone."
+        text = Message(
+            f"{NO_FALL[RISING]}, or has risen over the history as a whole, and the forecast is slow to follow a sudden "
+            "rise. Before you rely on this verdict, forecast from the latest part of the history alone, with ",
+            Option("since"),
+            ".",
         )
         doubts.append(Diagnostic("rising", text))
     if simulation.wait + options.period > diagnostics.FAR_BEYOND * simulation.drift.span:

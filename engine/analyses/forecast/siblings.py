@@ -8,16 +8,17 @@ from os import PathLike
 from typing import Self
 
 from ...data import DataSource, read_groups
-from ...data.failures import Failures
+from ...data.failures import ROUNDING, Failures
 from ...data.releases import read_releases
 from ...data.timeline.dated import time_given
 from ...data.timeline.window import as_it_stood
-from ...errors import InputError, unknown
+from ...errors import InputError, first_few
+from ...messages import Message, Option
 from ...models.drifting.drifting_model import partial_pooling
 from ...models.drifting.earlier_releases import before_the_data, precedents
 from ...results.formatting import Json
 from .options import ForecastOptions
-from .simulation import Series, planned_release
+from .simulation import Series, check_release_date, planned_release
 
 Releases = Mapping[str, float | str | date]
 
@@ -73,16 +74,24 @@ class Siblings:
         """Each group, or only one, with what its siblings and any earlier releases say of it."""
         pooled = partial_pooling(self.groups, threads)
         asked = pooled if only is None else {only: pooled[only]}
+        check_release_date(asked.values(), options)
         if not self.releases:
             return {name: Series(data, str(name)) for name, data in asked.items()}
         others = self.uncut or self.groups
         times, their_times = (_release_times(groups, self.releases) for groups in (self.groups, others))
         if not (times or their_times):
-            error = unknown("group", next(iter(self.releases)), map(str, self.groups), " among the releases")
-            raise InputError(error.message + " With releases, the groups must be the versions.")
+            raise InputError(
+                Message(
+                    Option("releases"),
+                    f" needs the groups to be versions, but none of them ({first_few(list(map(str, self.groups)), 3)}) "
+                    f"is among its versions ({first_few(list(map(str, self.releases)), 3)}). Split by the column of "
+                    "versions, or leave out the releases, in a project file too.",
+                )
+            )
 
         def series(name: str, data: Failures) -> Series:
-            time, planned = times.get(name, math.nan), planned_release(data, options)
+            time = listed = times.get(name, math.nan)
+            planned = planned_release(data, options)
             # Among many versions, a planned date is not meant for those that are out.
             if planned is not None and (only is not None or not time <= data.observed_until):
                 time = planned
@@ -90,6 +99,8 @@ class Siblings:
                 return Series(data, str(name), time)
             histories, dates = {**others, name: self.groups[name]}, their_times | {name: time}
             earlier = precedents(histories, dates, name, options.period)
-            return Series(data, str(name), time, earlier, before_the_data(histories, dates, name))
+            cut_off = before_the_data(histories, dates, name)
+            moved_from = listed if abs(time - listed) > ROUNDING * data.observed_until else None
+            return Series(data, str(name), time, earlier, cut_off, moved_from)
 
         return {name: series(name, data) for name, data in asked.items()}

@@ -1,6 +1,7 @@
 """The simulated futures behind one forecast: counts of failures and of open bugs, and the verdict on a goal."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple, cast
@@ -9,10 +10,11 @@ import numpy as np
 
 from ...data.failures import Failures
 from ...data.timeline.dated import time_given
+from ...errors import InputError
 from ...inference.direction import FALLING, RISING
 from ...inference.estimates import PREDICTION, PosteriorEstimate
 from ...inference.repair_times import RepairTimes
-from ...messages import Option
+from ...messages import Message, Option
 from ...models.drifting.drifting_model import DRIFTING_MODEL, Drift, RatePaths
 from ...models.drifting.earlier_releases import Precedents
 from ...values import Floats
@@ -32,6 +34,8 @@ class Series:
     earlier: Precedents | None = None
     cut_off: tuple[str, ...] = ()
     """Earlier releases that a late start of the data keeps from being precedents."""
+    moved_from: float | None = None
+    """The time of its release in the table of releases, where `release_date` gives another."""
 
 
 class Futures(NamedTuple):
@@ -50,10 +54,24 @@ def planned_release(data: Failures, options: ForecastOptions) -> float | None:
     return None if when is None else time_given(Option("release_date"), when, data)
 
 
+def check_release_date(histories: Iterable[Failures], options: ForecastOptions) -> None:
+    """Refuse a `release_date` before all the data. A mistyped year would otherwise judge another period."""
+    planned = [planned_release(data, options) for data in histories]
+    if all(time is not None and time < 0 for time in planned):
+        raise InputError(
+            Message(
+                Option("release_date", options.release_date),
+                " is before the data starts. Check the date, or leave it out if the release is over.",
+            )
+        )
+
+
 class Simulation:
     """Paths of one history's failure rate. They are made anew when needed, so many forecasts take little memory."""
 
     def __init__(self, series: Series, options: ForecastOptions) -> None:
+        if series.name is None:
+            check_release_date([series.data], options)
         self.series = series
         self.options = options
         self.estimate = PosteriorEstimate(series.data, DRIFTING_MODEL, PREDICTION)

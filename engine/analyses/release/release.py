@@ -1,10 +1,10 @@
 """`release`: when to ship, from failure data."""
 
+import datetime
 import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,13 +16,15 @@ from ...catalogue.release import COSTS, USAGE
 from ...costs.cost import Cost
 from ...costs.repairs import CostWithRepairTimes, RepairTime
 from ...data import read_failures
-from ...data.failures import Failures
+from ...data.failures import ROUNDING, Failures
+from ...data.timeline.dated import time_given
 from ...errors import InputError
 from ...inference import trend_tests
-from ...inference.diagnostics import beyond_the_data
+from ...inference.diagnostics import beyond_the_data, in_vain
 from ...inference.direction import FALLING, direction_of
 from ...inference.estimates import Estimate
 from ...inference.repair_times import with_measured
+from ...messages import Option
 from ...models.curves import Curves
 from ...models.registry import Named
 from ...models.tasks import floor_time
@@ -57,6 +59,11 @@ class Release(Decision):
     more_testing_interval: Interval
     cost_now: float
     cost_now_interval: Interval
+    planned_time: float | None = None
+    """The time of `release_date`, if that was given and is still to come."""
+    cost_planned: float | None = None
+    """The expected cost of a release at that time."""
+    cost_planned_interval: Interval | None = None
     faults_left: float
     faults_left_interval: Interval
     reliability: float | None = None
@@ -67,14 +74,15 @@ class Release(Decision):
     floor_time_interval: Interval | None = None
     release_now: bool | None
     """None where the answer cannot be relied on."""
-    date: datetime | None
-    date_interval: tuple[datetime | None, ...]
+    date: datetime.datetime | None
+    date_interval: tuple[datetime.datetime | None, ...]
     is_rising: bool = field(metadata=NOT_IN_JSON)
     """Whether it sees no gain from more testing although failures are speeding up."""
 
     def unasked(self) -> list[str]:
         optional = ("reliability", "reliability_interval", "floor_time", "floor_time_interval")
-        return [name for name in optional if getattr(self, name) is None]
+        planned = ("planned_time", "cost_planned", "cost_planned_interval")
+        return [name for name in (*optional, *planned) if getattr(self, name) is None]
 
     @property
     def is_superseded(self) -> bool:
@@ -104,7 +112,7 @@ def _slope_from_usage(given: Mapping[str, object]) -> dict[str, float]:
 
 
 def _solve(
-    cost: Cost, inputs: Mapping[str, float], now: float, sight: float, curves: Curves
+    cost: Cost, inputs: Mapping[str, float], now: float, planned: float | None, sight: float, curves: Curves
 ) -> dict[str, Floats]:
     """A floor that is first met after the time `sight` counts as never reached."""
     floor = {}
@@ -117,6 +125,8 @@ def _solve(
     ahead[past] = cost.release_time(curves[past], now).time
     finite = np.isfinite(time)
     outputs = {"time": time, "cost": least, "more_testing": ahead - now, "cost_now": cost.total(curves, now)}
+    if planned is not None:
+        outputs["cost_planned"] = cost.total(curves, planned)
     outputs["faults_left"] = np.where(finite, curves.expected(ahead, np.inf), np.nan)
     if "mission" in inputs:
         outputs["reliability"] = np.where(
@@ -135,7 +145,7 @@ def _is_rising(basis: Estimate) -> bool:
     return bool(soon > now)
 
 
-def _as_release(solution: Solution, inputs: Json, doubts: list[Diagnostic]) -> Release:
+def _as_release(solution: Solution, inputs: Json, planned: float | None, doubts: list[Diagnostic]) -> Release:
     basis, values = solution.estimate, solution.values
     data, time = basis.data, values["time"]
     if math.isinf(values["cost"]) and math.isfinite(time):
@@ -150,11 +160,22 @@ def _as_release(solution: Solution, inputs: Json, doubts: list[Diagnostic]) -> R
     return Release(
         **solution.fields(*doubts, *beyond_the_data("The time", time, data.observed_until)),
         inputs=inputs,
+        planned_time=planned,
         release_now=is_now if is_sound else None,
         date=data.date(time),
         date_interval=tuple(map(data.date, solution.intervals["time"])),
         is_rising=is_rising,
     )
+
+
+def _planned_time(data: Failures, when: object) -> tuple[float | None, list[Diagnostic]]:
+    """The time of a planned release, if one is still to come, or else why the date is not used."""
+    if when is None:
+        return None, []
+    planned = time_given(Option("release_date"), when, data)
+    if planned < data.observed_until * (1 - ROUNDING):
+        return None, [in_vain("release_date", "that date has passed")]
+    return max(planned, data.observed_until), []
 
 
 def _released(data: Failures, options: ReleaseOptions) -> Release:
@@ -173,9 +194,12 @@ def _released(data: Failures, options: ReleaseOptions) -> Release:
         has_floor and model and not model.capabilities.extrapolates and direction_of(data) != FALLING
     )
     now = data.observed_until
-    solve = functools.partial(_solve, cost, inputs, now, now if is_unfounded else math.inf)
+    planned, passed = _planned_time(data, options.release_date)
+    solve = functools.partial(_solve, cost, inputs, now, planned, now if is_unfounded else math.inf)
     solution = decide(data, model, cost, solve, functools.partial(check_release, cost, now), options)
-    return _as_release(solution, {**inputs, **dict.fromkeys(functions, "a function")}, doubts)
+    return _as_release(
+        solution, {**inputs, **dict.fromkeys(functions, "a function")}, planned, doubts + passed
+    )
 
 
 @explains_names(ReleaseOptions)
@@ -196,6 +220,7 @@ def release(
     load_slope: float | None = None,
     min_reliability: float | None = None,
     mission: float | None = None,
+    release_date: str | float | datetime.date | None = None,
     level: float = 0.9,
     resamples: int = 1000,
     seed: int = 0,
@@ -216,6 +241,7 @@ def release(
         warranty: How long repairs are paid after release.
         arrival_rate, service_rate, load_slope: M/M/1 usage, which gives `field_slope`.
         min_reliability, mission: A floor: the least probability that a mission this long passes without failure.
+        release_date: A planned date or time of release. The answer then has its cost too, as `cost_planned`.
         level: The confidence level of the intervals.
         resamples, seed: Of the bootstrap, or of the drifting paths; 0 resamples give no interval.
         threads: By default, all cores.

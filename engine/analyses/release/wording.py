@@ -17,9 +17,12 @@ if TYPE_CHECKING:
 def _no_more_testing(release: "Release", best: str, cost: str) -> str:
     model = release.model
     if release.is_rising:
-        return f"Failures are speeding up. At these costs, {model} still sees no gain from more testing."
+        return (
+            f"Failures are speeding up. Even so, under the model {model}, more testing is not expected to pay for "
+            "itself at these costs."
+        )
     if release.second_opinion.expects_more:
-        return f"{model} sees no gain from more testing, but the forecast expects far more failures."
+        return f"Under {model} more testing would not pay, but the forecast expects far more failures."
     reason = f"the best time was {best}{cost}"
     if not release.estimate.extrapolates:
         reason = f"more testing would cost more than it is expected to save ({model})"
@@ -59,10 +62,22 @@ def _advice(release: "Release") -> str:
     return f"Test for {data.span(release.more_testing)} more, and release {word} {best}{cost}."
 
 
+def _at_the_planned_date(release: "Release") -> str:
+    cost, planned = release.cost_planned, release.planned_time
+    if cost is None or planned is None or not math.isfinite(cost) or _is_unseen(release):
+        return ""
+    change = cost - release.cost_now
+    return (
+        f" A release as planned, {'on' if release.data.date(planned) else 'at'} {release.data.moment(planned)}, is "
+        f"expected to cost {about(cost)}, which is {about(abs(change))} {'more' if change > 0 else 'less'} than a "
+        "release now."
+    )
+
+
 def _headline(release: "Release") -> str:
     endless = _is_unseen(release) and 0 < release.more_testing < math.inf
     caveat = " No warranty was given, so failures after the release count for ever." * endless
-    return beside_the_forecast(release, _advice(release) + caveat)
+    return beside_the_forecast(release, _advice(release) + _at_the_planned_date(release) + caveat)
 
 
 def _tables(release: "Release") -> list[Table]:
@@ -71,6 +86,7 @@ def _tables(release: "Release") -> list[Table]:
         "cost": "cost then" if release.is_superseded else "cost at the best time",
         "more_testing": "more testing",
         "cost_now": "cost if released now",
+        "cost_planned": "cost if released as planned",
         "faults_left": "faults left at release",
         "reliability": "mission reliability at release",
         "floor_time": "time that meets the floor",

@@ -117,7 +117,7 @@ def _news(last: Forecast, now: Forecast) -> str:
     shares = 0.5 + last.level * np.array([-0.5, 0.5])
     low, high = map(int, quantiles(paths.chances.counts(paths.expected(0.0, length)), shares.tolist()))
     came = now.data.faults - last.data.faults
-    news = f"{came:,} report{'s' * (came != 1)} came, where the trend then suggested {low:,} to {high:,}"
+    news = f"{came:,} report{'s' * (came != 1)} came, where the forecast then expected {low:,} to {high:,}"
     if now.open_now is None or last.open_now is None:
         return news
     return f"{news}, and open bugs went from {last.open_now:,} to {now.open_now:,}"
@@ -175,7 +175,13 @@ def goal_tables(review: "Review") -> list[Table]:
     if earlier:
         versions = dict.fromkeys(version for counts in earlier.values() for version in counts)
         rows = [[version, *(counts.get(version) for counts in earlier.values())] for version in versions]
-        tables.append(Table("What earlier versions had at the same age", ["version", *earlier], rows))
+        tables.append(
+            Table(
+                "What earlier versions had in the same period, counted from their own releases",
+                ["version", *earlier],
+                rows,
+            )
+        )
     return tables
 
 

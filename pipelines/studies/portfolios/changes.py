@@ -172,7 +172,7 @@ class _Reasons:
         before, now = (plan["failures_now"][row] / (plan["rate"][row] + 1e-300) for plan in (old, new))
         if passed > 0 and "warranty" not in self.common and abs(now - before) > _SMALL / 2 * before:
             said.append(
-                f"the fall that its forecast expects has {'flattened' if now > before else 'steepened'}"
+                f"its forecast expects a {'slower' if now > before else 'faster'} fall from that rate"
             )
         return said
 

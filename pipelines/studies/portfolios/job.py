@@ -89,7 +89,7 @@ def _no_growth_warning(roster: Roster, plan: pyarrow.Table, is_chosen: Mask) -> 
 
 
 def _risk_warnings(
-    roster: Roster, plan: pyarrow.Table, left_out: int, risks: Mapping[str, int], is_chosen: Mask
+    roster: Roster, plan: pyarrow.Table, risks: Mapping[str, int], is_chosen: Mask
 ) -> Iterator[str]:
     """Warnings of the planned projects with no growth, an unlikely goal or a doubtful estimate."""
     flat = sum(count for words, count in risks.items() if "no-growth" in words)
@@ -98,9 +98,12 @@ def _risk_warnings(
         yield _no_growth_warning(roster, plan, is_chosen)
     if unlikely:
         yield f"{unlikely:,} of the projects may well miss their goal or min_reliability; see the plan's `chance`."
-    noted = len(plan.select(["note"]).filter(pyarrow.compute.field("note") != ""))
-    if (poor := noted - left_out - flat) > 0:
-        yield f"The estimate is doubtful for {poor:,} of the projects; the plan's notes say why."
+    is_noted, is_ok = pyarrow.compute.not_equal(plan["note"], ""), pyarrow.compute.equal(plan["status"], "ok")
+    is_doubtful = is_noted.to_numpy() & is_ok.to_numpy()
+    if flat:
+        is_doubtful &= ~pyarrow.compute.match_substring(plan["risk"], "no-growth").to_numpy()
+    if is_doubtful.any():
+        yield f"The estimate is doubtful for {roster.listed(np.flatnonzero(is_doubtful))}; the plan's notes say why."
 
 
 def _greatest(values: Floats, rows: Ints) -> Ints:
@@ -350,7 +353,7 @@ class PortfolioJob(Job):
             )
         counted = {name: result_table.counts(plan[name]) for name in ("binds", "risk") if name in columns}
         is_chosen = np.zeros(self.points, bool) if is_chosen is None else is_chosen
-        warnings += _risk_warnings(self.roster, plan, len(left_out), counted.get("risk", {}), is_chosen)
+        warnings += _risk_warnings(self.roster, plan, counted.get("risk", {}), is_chosen)
         return {
             "decision": self.decision,
             "projects": self.points,

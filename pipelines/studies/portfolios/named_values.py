@@ -31,9 +31,14 @@ def words_of(value: object) -> list[str]:
     return [str(item) for item in (value if isinstance(value, list) else [value])]
 
 
+def _one_by_one(words: Sequence[str]) -> list[str]:
+    """Words such as a=1,b=2, split at their commas."""
+    return [each for word in words for each in re.split(r"(?<=\d),(?=[^=]*=)", word)]
+
+
 def field_costs_of(words: Sequence[str]) -> dict[str, str]:
     """The field costs by value, from words such as blocker=9 or blocker=9,critical=5."""
-    return assignments([each for word in words for each in re.split(r"(?<=\d),(?=[^=]*=)", word)], "VALUE=X")
+    return assignments(_one_by_one(words), "VALUE=X")
 
 
 def team_options(
@@ -49,8 +54,8 @@ def team_options(
     capacities, testers = _read_teams(teams) if teams else ({}, {})
     by_team = [word for word in tester_words if "=" in word]
     for flag, from_table, given in (
-        ("--capacity", capacities, assignments(capacity_words, "TEAM=X")),
-        ("--testers", testers, assignments(by_team, "TEAM=N")),
+        ("--capacity", capacities, assignments(_one_by_one(capacity_words), "TEAM=X")),
+        ("--testers", testers, assignments(_one_by_one(by_team), "TEAM=N")),
     ):
         for team in (team for team in given if team in from_table):
             warn(

@@ -167,6 +167,14 @@ class ReleaseJob(GrowthJob):
                 f"For {listed(rows)}, the warranty is over twice the time observed. "
                 "So far ahead, a forecast depends more on the model's assumptions than on the data."
             )
+        empty = [row for row, data in self.roster.histories.items() if is_forecast[row] and not data.faults]
+        if empty:
+            yield Message(
+                f"No failure of {listed(np.array(empty))} lies in the time observed. The total still counts their "
+                "cost, so leave out any project that did not exist yet, with ",
+                Option("where"),
+                ".",
+            )
         if (given := self.points - len(self.fitted_rows)) and (options.resamples or options.worst):
             yield Message(
                 f"{given:,} of {self.points:,} projects have given parameters, which count as exact: ",
@@ -184,7 +192,10 @@ class ReleaseJob(GrowthJob):
             yield f"There are too few testers for {listed(rows)}, since a project needs `burn` testers at once."
         if options.testers and limits.testers.ndim and "" in limits.teams:
             rows = np.flatnonzero(limits.team == limits.teams.index(""))
-            yield f"No team's testers limit {listed(rows)}, which have no team."
+            yield (
+                f"No team is given for {listed(rows)}, so any testing there needs people beyond the teams' testers. "
+                "Give each project a team."
+            )
         free = [team for team in limits.teams if team and team not in (options.testers or {})]
         if options.testers and limits.testers.ndim and free:
             teams = quoted_few(free, len(free))

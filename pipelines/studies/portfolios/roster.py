@@ -264,12 +264,22 @@ def _place_dates(table: Sheet, places: dict[str, int]) -> None:
             places[name] = places.pop(time)
 
 
-def _roster_of_table(table: Sheet, known: Sequence[Parameter], with_dates: bool) -> tuple[Roster, list[str]]:
-    """The roster of a table with a row per project, and warnings about its rows and columns."""
+def _roster_of_table(
+    table: Sheet, known: Sequence[Parameter], with_dates: bool, by: str | None = None
+) -> tuple[Roster, list[str]]:
+    """The roster of a table with a row per project, and warnings about its rows and columns.
+
+    The details of an export may name their projects in a column that is called as the export's is, `by`.
+    """
     texts = [Parameter(name, "", "", REAL) for name in TEXTS]
     roster = Roster(pyarrow.array([]), table, parameter_columns(table, [*texts, *known]))
     if with_dates:
         _place_dates(table, roster.places)
+    if by and "project" not in roster.places:
+        names = list(map(column_name, table.names))
+        if column_name(by) not in names:
+            raise InputError(f"{table.source} needs a column `project` or `{by}` that names the projects.")
+        roster.places["project"] = names.index(column_name(by))
     if "project" not in roster.places:
         raise InputError(
             Message(
@@ -364,7 +374,7 @@ def read_roster(
     roster = Roster(pyarrow.array([]))
     warnings: list[str] = []
     if details is not None:
-        roster, warnings = _roster_of_table(details, known, with_dates)
+        roster, warnings = _roster_of_table(details, known, with_dates, by)
         for name in roster.places.keys() & {"data", "sheet", "where"}:
             raise InputError(
                 f"{details.source} has a column `{name}`, but the failures are given already. Remove it."

@@ -67,7 +67,10 @@ def shared_days(limits: Limits, solution: Solution, mean: Solution) -> tuple[Jso
     shares = Shares(
         days, least, most, limits.max_testers, limits.crew, sizes, limits.team, capacities, budget
     )
-    people = people_by_week(shares, lengths, cost_of)
+    # A cautious plan is not the cheapest on average, so the cheapest rota nearby would undo its caution.
+    people = people_by_week(
+        shares, lengths, cost_of if solution is mean else lambda given: (given - days) ** 2
+    )
     given = (people @ lengths).astype(float)
     total = float(cost_of(given).sum())
     cells = compute.cast(pyarrow.array(people.ravel()), pyarrow.string())
@@ -90,6 +93,6 @@ def shared_days(limits: Limits, solution: Solution, mean: Solution) -> tuple[Jso
     if len(short := np.flatnonzero(given < least - _ROUNDING)):
         warnings.append(
             f"In whole people by week, {len(short):,} of the projects, such as '{limits.names[int(short[0])]}', get "
-            "less than their minimum time, floor or goal needs. Move someone there for part of a week."
+            "less than their minimum time, min_reliability or goal needs. Move someone there for part of a week."
         )
     return {"tester_days": days, "rota_days": given, "testers_by_week": by_week}, summary, warnings

@@ -52,9 +52,7 @@ from .solving import Portfolio
 _PRICES = COSTS[:3]
 _VARIABLE = (*COSTS, LIMITS[0], MAX_TESTERS, MAX_FAILURES)
 """The projects' values that may vary. Each fills the blank cells of its column."""
-_DELAY = Parameter(
-    "delay", "", "time for testing that is added before shipping, or before every deadline", REAL
-)
+_DELAY = Parameter("delay", "", "working time that is added before shipping, or before every deadline", REAL)
 _FACTORS = tuple(
     Parameter(f"{p.name}_factor", "", f"a factor on every project's {p.name}", NON_NEGATIVE) for p in _PRICES
 )

@@ -70,3 +70,35 @@ def test_a_study_gives_the_dates_of_a_release_time_and_explains_its_columns(tmp_
 
 def test_too_many_change_points_are_named_by_their_flag():
     assert "--change-points 60: give a whole number" in refusal("fit", *TRACKER, "--change-points", 60)
+
+
+@pytest.mark.parametrize("model", ["goel-okumoto", "drifting"])
+def test_a_planned_release_is_priced_as_eval_prices_it(model):
+    words = ("release", *TRACKER, *COSTS, "--test-cost", 400, "--model", model, "--release-date")
+    found = answer(*words, "2025-02-01")
+    values = ("t=123", "test_cost=400", "fix_cost=100", "field_cost=2000", "warranty=180")
+    priced = answer("eval", "release-cost", "--model", model, "--data", *TRACKER, *values)
+    assert found["planned_time"] == 123 and found["cost_planned"] == pytest.approx(priced["cost"])
+    assert "A release as planned, on 2025-02-01, is expected to cost" in relgrid(*words, "2025-02-01").out
+    passed = answer(*words, "2025-01-01")
+    assert "cost_planned" not in passed and any("that date has passed" in text for text in passed["warnings"])
+
+
+@pytest.mark.parametrize("split", [(), ("--by", "Component"), ("--weeks", 2)])
+def test_a_release_date_before_the_data_does_not_pass_the_gate(split):
+    words = ("forecast", *TRACKER, *split, "--period", 30, "--max-failures", 999, "--check")
+    assert "is before the data starts" in refusal(*words, "--release-date", "2024-02-01")
+
+
+def test_releases_say_when_they_are_overridden_or_do_not_fit_the_groups():
+    words = ("forecast", EXAMPLES / "versions.csv", "--until", "2025-10-28", "--period", 28)
+    words += ("--releases", EXAMPLES / "releases.csv")
+    listed, moved = (
+        answer(*words, "--where", "Version=2.3", "--release-date", day)["warnings"]
+        for day in ("2025-11-11", "2025-12-09")
+    )
+    assert [any("table of releases has 2025-11-11" in text for text in own) for own in (listed, moved)] == [
+        False,
+        True,
+    ]
+    assert "needs the groups to be versions" in refusal(*words, "--by", "Severity")

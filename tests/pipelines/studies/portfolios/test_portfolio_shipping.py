@@ -8,7 +8,7 @@ import naive_schedules as naive
 import numpy as np
 import openpyxl
 import pytest
-from commands import EXAMPLES, answer, relgrid
+from commands import EXAMPLES, answer
 from scipy.optimize import minimize
 
 from relgrid import InputError, portfolio, sweep
@@ -174,8 +174,8 @@ def test_a_project_file_serves_the_plan_its_page_and_its_what_if(tmp_path, monke
     costs = sweep(study, "what-if").to_xarray()["total_cost"].values
     assert costs[0, 0] == pytest.approx(plan["total_cost"])
     assert costs[0, 0] - costs[1, 0] == pytest.approx(plan["tester_value"])
-    later = relgrid("portfolio", "q/p.toml", "--ship", "2025-12-08", "--out", "later", "--json")
-    assert f"{costs[0, 1]:.2f}"[:-1] in later.out
+    later = answer("portfolio", "q/p.toml", "--ship", "2025-12-08", "--out", "later")
+    assert costs[0, 1] == pytest.approx(later["total_cost"], abs=0.01)
 
 
 def test_a_what_if_takes_the_worst_outcomes_and_enforced_goals(tmp_path):
@@ -233,3 +233,44 @@ def test_what_is_left_of_an_earlier_plan_counts_working_days_and_people(ship, tm
         done = np.clip(5 - old.start, 0, old.extra_time)
     assert done.max() > 4
     assert list(later.to_pandas().previous) == pytest.approx(list(old.extra_time - done.fillna(0)))
+
+
+def test_without_a_budget_each_team_splits_its_own_days(tmp_path):
+    table = table_of(3, 6) | {"burn": np.ones(6), "max_testers": np.full(6, np.nan)}
+    run = portfolio(table, tmp_path, testers={"x": 1, "y": 1}, **QUARTER, **COSTS)
+    a, b, team = table["a"], table["b"], np.arange(6) % 2
+    own = np.log(9 * a * b) / b
+    for name, weights in {"equal": np.ones(6), "proportional": a}.items():
+        days = np.minimum(DAYS * weights / np.bincount(team, weights)[team], own)
+        assert run["splits"][name]["total_cost"] == pytest.approx(naive.cost(a, b, days).sum())
+
+
+def test_a_cautious_rota_keeps_close_to_its_plan(tmp_path):
+    window = {"since": "2024-10-01", "until": "2025-01-15"}
+    costs = {"test_cost": 70, "fix_cost": 100, "field_cost": 2000, "warranty": 90}
+    asked = {
+        "by": "Component",
+        "models": "drifting",
+        "testers": 6,
+        "ship": "2025-03-03",
+        "workweek": "mon-fri",
+    }
+    plan = portfolio(
+        EXAMPLES / "tracker.csv", tmp_path, reading=window, worst=0.1, **asked, **costs
+    ).to_pandas()
+    assert plan.tester_days.sum() > 20 and abs(plan.rota_days - plan.tester_days).max() <= 1.5
+
+
+def test_a_newcomers_flags_and_details_are_understood(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows = [f"2025-01-{day:02d},{part}" for day in range(1, 29) for part in ("a", "b")]
+    (tmp_path / "bugs.csv").write_text("\n".join(["Created,Part", *rows, "2025-03-01,unborn"]))
+    (tmp_path / "teams.csv").write_text("Part,team\na,x\nb,y\n")
+    plan = answer(
+        *("portfolio", "bugs.csv", "--by", "Part", "--until", "2025-01-28", "--model", "drifting"),
+        *("--details", "teams.csv", "--testers", "x=1,y=2", "--ship", "2025-03-03", "--out", "plan"),
+        *("--test-cost", 1, "--fix-cost", 1, "--field-cost", 9, "--warranty", 30),
+    )
+    assert {name: team["testers"] for name, team in plan["teams"].items()} == {"x": 1, "y": 2}
+    said = " ".join(plan["warnings"])
+    assert "No failure of 'unborn'" in said and "No team is given for 'unborn'" in said
