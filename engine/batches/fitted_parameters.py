@@ -87,7 +87,10 @@ class CurveParameters(FittedParameters):
 
     model: GrowthModel
     accepts_limits: bool = False
-    """Whether parameters on the way to a limit will do, as they do for a profile of the likelihood."""
+    """Whether parameters on the way to a limit will do, as they do for a profile of the likelihood.
+
+    They also do for a formula that uses only the curve, since that converges while its parameters run away.
+    """
 
     def resampled(self) -> tuple[dict[str, Floats], Ints]:
         model, everyone = self.model, np.arange(self.resampling[0])
@@ -102,7 +105,7 @@ class CurveParameters(FittedParameters):
         records = resampled_records(model, self.failures, *self.resampling, None)
         values = np.full((len(model.names), len(records)), np.nan)
         rows = np.flatnonzero(has_state(records))
-        values[:, rows] = model.estimates_of(records[rows])
+        values[:, rows] = (model.parameters_of if self.accepts_limits else model.estimates_of)(records[rows])
         return dict(zip(model.names, values, strict=True)), rows
 
     def _refitted(self, numbers: Mapping[str, Floats], threads: int | None) -> Fitted:

@@ -104,6 +104,7 @@ def _with_none_held(function: Function, free: FittedEstimate, name: str) -> Outc
         model=model,
         point=model.parameters_by_name(fit.record, free.data.faults),
         source=free if takes_curves else None,
+        accepts_limits=bool(function.formula and function.formula.definition.names.isdisjoint(model.names)),
     )
     return Outcome(parameters, free.cautions, fit.aic, limit=limit.name if limit else None)
 

@@ -46,7 +46,8 @@ def under(function: Function, model: str, names: Collection[str] = ()) -> Functi
         if function.whole_curve or _has_no_parameters(function, model):
             raise InputError(
                 f"{function.name} is a formula, which needs a curve with parameters: {model} has none"
-                f"{' under uneven testing' if function.whole_curve else ''}."
+                f"{' under uneven testing' if function.whole_curve else ''}. Use a built-in function such as "
+                "release-optimum, or a plain growth curve on data whose time is the effort itself."
             )
         curve = lookup_curve(function.reference(model), function.name)
         return replace(as_function(function.formula, curve), curves=function.curves)

@@ -50,6 +50,11 @@ class FormulaDefinition:
         return list(dict.fromkeys(node.args[0].name for node in calls if node.args[0].name))
 
     @property
+    def names(self) -> set[str]:
+        """The names that its formulas hold. A model's parameters are among them only if they are written out."""
+        return {node.name for node in walk([*self.outputs.values(), *self.bounds]) if node.name}
+
+    @property
     def identity(self) -> str:
         """A text of all that the results depend on. Stored studies hold its hash."""
         domains = [

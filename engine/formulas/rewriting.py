@@ -10,7 +10,7 @@ import math
 from collections import Counter
 from fractions import Fraction
 from functools import reduce
-from operator import mul
+from operator import and_, mul
 
 from .calculus import as_product, logarithm
 from .expressions import ONE, ZERO, Node, apply, fold, number
@@ -149,11 +149,39 @@ def _difference(x: Node, y: Node, multiplies_out: bool) -> Node | None:
     return rest and _product(above) * rest / _product(below)
 
 
+def _factored(x: Node) -> Node:
+    """A sum with its common factors taken out, so that its logarithm does not underflow when they do."""
+    terms = [(sign, *_factors(term)) for sign, term in _terms(x)]
+    shared = reduce(and_, (above for _, above, _ in terms))
+    return _product(shared) * _total(
+        [(sign, _product(above - shared, below)) for sign, above, below in terms]
+    )
+
+
+def _sum_with_expm1(x: Node, y: Node) -> Node | None:
+    """x + y for two products, if the 1 in a factor e^z − 1 of y cancels against x, as in 1 − (1 − e^−t)/(1 + e^−t)."""
+    (x_above, x_below), (y_above, y_below) = _factors(x), _factors(y)
+    if x.sign * y.sign != -1 or not any(each.op == "expm1" for each in y_above):
+        return None
+    above, below = x_above & y_above, x_below & y_below
+    x_above, y_above, x_below, y_below = x_above - above, y_above - above, x_below - below, y_below - below
+    top = _cancelled(_product(x_above + y_below), -_product(y_above + x_below))
+    return top and _product(above) * _quotient(_factored(top) / _product(x_below + y_below)) / _product(below)
+
+
+def _joined(first: Term, second: Term, multiplies_out: bool) -> Node | None:
+    """The sum of two terms, without the sign of the first, if there is a form of it in which nothing cancels."""
+    x, y = first[1], second[1]
+    if first[0] != second[0]:
+        return _difference(x, y, multiplies_out)
+    return (_sum_with_expm1(x, y) or _sum_with_expm1(y, x)) if multiplies_out else None
+
+
 def _paired(x: Node, multiplies_out: bool = True) -> Node:
     """A sum, with the terms that cancel taken together."""
     terms = _terms(x)
     for (i, first), (j, second) in itertools.combinations(enumerate(terms[:_MOST_TERMS]), 2):
-        if first[0] != second[0] and (both := _difference(first[1], second[1], multiplies_out)):
+        if both := _joined(first, second, multiplies_out):
             rest = _total([*terms[:i], (first[0], both), *terms[i + 1 : j], *terms[j + 1 :]])
             return _paired(rest, multiplies_out) if len(_terms(rest)) < len(terms) else rest
     return x

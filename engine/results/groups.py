@@ -26,8 +26,8 @@ def gathered_warnings(by_group: Mapping[str, list[str]]) -> list[str]:
         gathered.append(warning if everyone else f"For {', '.join(names[:_SHOWN_NAMES])}{more}: " + warning)
     if len(owners) > _SHOWN_WARNINGS:
         gathered.append(
-            f"Rarer warnings, {len(owners) - _SHOWN_WARNINGS:,} in all, are left out here. To see all of a "
-            "group's or project's warnings, ask for its answer alone."
+            f"Rarer warnings, {len(owners) - _SHOWN_WARNINGS:,} in all, are left out here. To see all the "
+            "warnings of one group, project or data set, run it alone."
         )
     return gathered
 

@@ -100,8 +100,8 @@ def decision_in_words(decision: Json) -> tuple[str, str]:
         )
     else:
         opening = (
-            f"The decision is incomplete: {percent(decision['left_out'])} of the scenarios have no {output}. The rest "
-            f"favour {choice}"
+            f"The decision is incomplete: {percent(decision['left_out'])} of the scenarios have no finite "
+            f"{output}. The rest favour {choice}"
         )
     if constraint:
         opening += f" It meets {_limit(constraint)} with a chance of {percent(decision['mean']['chance'])}."

@@ -64,7 +64,7 @@ def doubts_of(name: str, held_out: Mapping[tuple[str, str, str], Json]) -> list[
         model for (data, _, model), own in held_out.items() if data == name and own[STATUS] != "ok"
     )
     text = (
-        f"Without the hold-out, {', '.join(models)} may have no ordinary estimate: see {STATUS}. The hold-out errors "
-        "are then those of the curve that the fit tends to, which several models can share."
+        f"On the data before the hold-out, a fit of {', '.join(models)} has a status other than ok: see {STATUS}. "
+        "Without a finite estimate, the hold-out errors are those of the curve that the fit tends to."
     )
     return [Diagnostic("holdout-fit", text)] if models else []

@@ -294,8 +294,8 @@ class Curve(GrowthModel):
         times = data.observed_until * _LATER
         if not (falls := np.isnan(Curves.of(record).expected(times[:-1], times[1:])[0])).any():
             return []
-        how = "falls, or its solution breaks off," if self.equations else "falls"
-        note = f"The mean of {self.name} {how} after {about(times[falls.argmax()])}, so it cannot predict"
+        how = "falls, or its solution breaks off," if self.equations else "falls, or loses its digits,"
+        note = f"The mean of {self.name} {how} after {about(times[falls.argmax()])}, so it cannot predict beyond then"
         return [Diagnostic("mean-falls", f"{note}.", note)]
 
 

@@ -16,7 +16,7 @@ from ...data.failures import Failures
 from ...values import Floats, Mask, Rows
 from ..regions import PRECISION, ProfileRegion, distances_to_edge, principal_axes
 from .coordinates import coordinates_of
-from .formula_fitter import FAR, is_unimodal, maximise, variances
+from .formula_fitter import FAR, Maxima, is_unimodal, maximise, variances
 
 if TYPE_CHECKING:
     from .formula_model import Curve
@@ -44,33 +44,33 @@ class FormulaRegion(ProfileRegion):
         self._middle = self._space.centres(self._spans, np.array([self.data.faults]))[0]
         x = self._space.of(curve.parameters_of(record[None]).T, self._spans)[0]
         self._x = np.where(np.isinf(x), self._middle + np.sign(x) * 3 * _NEAR, x)
-        self._curvature = self._depths(np.full((1, len(x)), np.nan), self._x[None])[2]
+        self._curvature = self._depths(np.full((1, len(x)), np.nan), self._x[None])[1].curvature
         self._has_run = record[k.RUNS :][: len(x)] != 0
         self._inside = [self._x]
         self._ends = self._follow_profiles()
 
-    def _depths(self, fixed: Floats, start: Floats) -> tuple[Floats, Floats, Floats]:
-        """How deep each fit lies, with 1 on the region's edge; its coordinates; and its curvature."""
+    def _depths(self, fixed: Floats, start: Floats) -> tuple[Floats, Maxima]:
+        """How deep each fit lies, with 1 on the region's edge; and the fits."""
         maxima = maximise(self._space, self.sample.repeated(len(fixed)), fixed, start)
-        return self.depth(maxima.value), maxima.x, maxima.curvature
+        return self.depth(maxima.value), maxima
 
-    def _refitted(self, x: Floats, is_fixed: Mask) -> tuple[Floats, Floats]:
-        """The depth and the coordinates of the best fit near each row of x."""
+    def _refitted(self, x: Floats, is_fixed: Mask) -> tuple[Floats, Floats, Floats]:
+        """For the best fit near each row of x: its depth, its coordinates, and whether a lack of digits stopped it."""
         starts = [x]
         if self._has_run.any():
             starts.append(np.where(self._has_run, np.clip(x, self._middle - _NEAR, self._middle + _NEAR), x))
-        depths, places, _ = self._depths(
+        depths, maxima = self._depths(
             np.tile(np.where(is_fixed, x, np.nan), (len(starts), 1)), np.vstack(starts)
         )
         best = depths.reshape(-1, len(x)).argmin(axis=0) * len(x) + np.arange(len(x))
-        return depths[best], places[best]
+        return depths[best], maxima.x[best], maxima.lost[best]
 
     def _profile(
         self, coordinate: int, sign: int, x: Floats, depth: float
-    ) -> Generator[Floats, tuple[float, Floats], float]:
+    ) -> Generator[Floats, tuple[float, Floats, float], float]:
         """Follow one profile from a point inside the region, and return the coordinate at which it leaves.
 
-        It yields each point to fit from, and is sent that fit's depth and coordinates.
+        It yields each point to fit from, and is sent what `_refitted` gives for it.
         """
         drift = sign * np.eye(len(x))[coordinate]
         step = min(0.7 * self.reach * np.sqrt(variances(self._curvature)[0, coordinate]), 1.0)
@@ -78,8 +78,9 @@ class FormulaRegion(ProfileRegion):
         gone = sign * (x - self._x)[coordinate]
         room = np.inf  # the distance to the nearest point outside the region
         beyond = np.inf  # that point's depth
+        is_cut_short = False  # whether that point is outside only for a lack of digits or of range
         for _ in range(_STEPS):
-            new_depth, place = yield x + step * drift
+            new_depth, place, is_lost = yield x + step * drift
             if new_depth < 1 + PRECISION:
                 self._inside.append(place)
                 pace = (new_depth - depth) / step
@@ -92,6 +93,7 @@ class FormulaRegion(ProfileRegion):
             else:
                 room = step
                 beyond = new_depth
+                is_cut_short = bool(is_lost)
             if (
                 depth > 1 - PRECISION
                 or gone > max(to_middle, 0) + _OPEN
@@ -102,6 +104,8 @@ class FormulaRegion(ProfileRegion):
                 step = room * (
                     0.5 if beyond == np.inf else min(max((1 - depth) / (beyond - depth), 0.1), 0.98)
                 )
+        if depth < 1 - PRECISION and (is_cut_short or gone > max(to_middle, 0) + _OPEN):
+            return sign * np.inf
         # Far out, a formula that has lost its digits stops a profile before it falls.
         is_far = gone > max(to_middle, 0) + FAR or (self._has_run[coordinate] and to_middle < -FAR)
         return sign * np.inf if depth < 0.99 and is_far else x[coordinate]
@@ -119,9 +123,9 @@ class FormulaRegion(ProfileRegion):
             asked = {n: next(profile) for n, profile in profiles.items()}
             while asked:
                 results = self._refitted(np.array(list(asked.values())), own[list(asked)])
-                for n, depth, place in zip(list(asked), *results, strict=True):
+                for n, depth, place, lost in zip(list(asked), *results, strict=True):
                     try:
-                        asked[n] = profiles[n].send((depth, place))
+                        asked[n] = profiles[n].send((depth, place, lost))
                     except StopIteration as done:
                         ends[n] = done.value
                         _ = asked.pop(n)
@@ -139,7 +143,8 @@ class FormulaRegion(ProfileRegion):
         fixed = np.full((len(profiles), count), np.nan)
         beyond = np.where(profiles < count, -1, 1) * np.tile(_BEYOND, len(ends))
         fixed[np.arange(len(fixed)), profiles % count] = np.repeat(list(ends.values()), len(_BEYOND)) + beyond
-        depths, places, _ = self._depths(fixed, fixed[:0])
+        depths, maxima = self._depths(fixed, fixed[:0])
+        places = maxima.x
         self._inside += list(places[depths < 1])
         return {
             n: (place, depth)

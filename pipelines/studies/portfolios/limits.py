@@ -206,7 +206,8 @@ class Limits:
 
     def _crew_of(self, row: int) -> str:
         owner = f"the team '{self.teams[self.team[row]]}'" if self.testers.ndim else "the plan"
-        return f"{owner} has {show(self.testers.ravel()[self.crew[row]])}"
+        count = self.testers.ravel()[self.crew[row]]
+        return f"{owner} has {show(count)} tester{'s' * bool(count != 1)}"
 
     def _too_few(self, late: Late, staff: Staff) -> InputError:
         row = late.project
@@ -215,7 +216,7 @@ class Limits:
         cause = (
             f"would keep {about(late.needed / due)} testers busy all the time"
             if late.needed
-            else "did not fit into any schedule of the testers"
+            else "did not fit into any schedule"
         )
         reason = f"The tests that must be done by then {cause}, and {self._crew_of(row)}."
         if staff.is_linked[row] and not late.needed:

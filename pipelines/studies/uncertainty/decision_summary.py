@@ -140,7 +140,7 @@ def decision_summary(
         summary["status"] = INCOMPLETE if left_out > _MOST_LEFT_OUT else "ok"
         warnings.append(
             f"In {left_out:.2%} of the scenarios no choice has a finite {decision.output}. The decision leaves them "
-            "out, and they may be the most expensive."
+            "out, and they may differ from the rest."
         )
     if unresolved := [name for name, best in bests.items() if best.rests_on_few]:
         comes_first = summary["status"] == "ok"

@@ -87,4 +87,4 @@ def test_hold_out_errors_of_a_fit_without_an_estimate_are_marked():
     result = compare(data, ["goel-okumoto", "delayed-s"], methods="maximum-likelihood", holdout=0.5)
     statuses = {row["model"]: (row["status"], row["holdout_status"]) for row in result.records()}
     assert statuses == {"goel-okumoto": ("ok", "no-finite-mle"), "delayed-s": ("ok", "ok")}
-    assert "Without the hold-out, goel-okumoto may" in " ".join(result.warnings)
+    assert "before the hold-out, a fit of goel-okumoto has" in " ".join(result.warnings)

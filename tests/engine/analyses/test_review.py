@@ -200,9 +200,10 @@ def test_a_filter_on_one_version_learns_from_the_earlier_ones():
         EXAMPLES / "versions.csv", comment="#", dtype={"Version": str}, parse_dates=["Created"]
     )
     table = table[table.Severity.isin(["blocker", "critical"])]
+    releases = pd.read_csv(EXAMPLES / "releases.csv", dtype={"version": str}, parse_dates=["date"])
     came = {
         version: int(table[table.Version == version].Created.between(day, day + timedelta(28)).sum())
-        for version, day in pd.read_csv(EXAMPLES / "releases.csv", dtype=str, parse_dates=["date"]).values[:3]
+        for version, day in releases.values[:3]
     }
     assert answer["goals"][1]["earlier"] == came
     assert answer["data"]["origin"].startswith("2025-08")

@@ -65,7 +65,7 @@ def test_each_group_has_a_row_which_is_its_own_answer(words, components):
         ("version,date\ncore,2024-11-01\nui,soon", "soon"),
         ("version,date\nui,40", "has dates"),
         ("version,date\nui,", "no date"),
-        ("version,begun,ended\nui,2024-10-01,2024-11-01", "Keep only one"),
+        ("version,begun,ended\nui,2024-10-01,2024-11-01", "Keep one"),
         ("version,date\nnobody,2024-11-01", "nobody"),
         ("version\nui", "two columns"),
     ],

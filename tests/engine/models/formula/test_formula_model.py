@@ -194,7 +194,7 @@ def test_a_mean_that_falls_is_never_taken_at_its_word():
     assert found["status"].tolist() == ["ok", "mean-falls"] and np.isnan(found["cost"][1])
     data = simulated("goel-okumoto")
     fits = fit(data, parabola)
-    assert fits.best.intensity(95) > 0 and "falls after" in " ".join(fits.warnings)
+    assert fits.best.intensity(95) > 0 and "falls, or loses its digits, after 100" in " ".join(fits.warnings)
     decided = release(data, parabola, resamples=0, **COSTS)
     assert decided.status == "mean-falls" and np.isnan(decided.time)
 

@@ -94,7 +94,7 @@ def test_without_deadlines_testers_only_make_projects_wait(tmp_path):
     ("columns", "testers", "said"),
     [
         ({"min_time": 20, "max_time": [30, 35, 90]}, 1, "the deadline of 'p1', 2025-02-05, cannot be met"),
-        ({"min_time": 20, "max_time": 30}, 2, "cannot be met.*did not fit one after another"),
+        ({"min_time": 20, "max_time": 30}, 2, "cannot be met.*did not fit into any schedule"),
         ({"min_time": 1, "burn": [1, 3, 1]}, 2, "'p1' must be tested, and needs 3 testers at once"),
         ({"team": "north"}, {"nroth": 2}, "Did you mean 'north'"),
         ({"deadline": ["2025-03-01", "soon", ""]}, None, "soon, but the column holds dates"),

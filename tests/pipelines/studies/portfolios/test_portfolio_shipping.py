@@ -247,11 +247,11 @@ def test_without_a_budget_each_team_splits_its_own_days(tmp_path):
 
 def test_a_cautious_rota_keeps_close_to_its_plan(tmp_path):
     window = {"since": "2024-10-01", "until": "2025-01-15"}
-    costs = {"test_cost": 70, "fix_cost": 100, "field_cost": 2000, "warranty": 90}
+    costs = {"test_cost": 10, "fix_cost": 100, "field_cost": 2000, "warranty": 90}
     asked = {
         "by": "Component",
         "models": "drifting",
-        "testers": 6,
+        "testers": 2,
         "ship": "2025-03-03",
         "workweek": "mon-fri",
     }
