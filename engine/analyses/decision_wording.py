@@ -9,15 +9,19 @@ from .decision import Decision
 from .shared_wording import forecast_table, which_to_believe
 
 
+def forecasts_view(decision: Decision) -> str:
+    """On a tracker, the sentences that end a headline: the forecast's count, and how to decide on the forecast."""
+    view = which_to_believe(decision.second_opinion, decision.data)
+    if not view or decision.second_opinion.is_its_own:
+        return view
+    return Message(view, " To decide on the forecast, give ", Option("model", DRIFTING), ".")
+
+
 def beside_the_forecast(decision: Decision, answer: str) -> str:
-    """A decision's headline. On a tracker it adds the forecast's count, and how to decide on the forecast."""
-    opinion = decision.second_opinion
-    headline = answer + which_to_believe(opinion, decision.data)
-    if opinion.is_its_own or not decision.data.origin:
-        return headline
-    if opinion.disagrees and decision.status == "ok":
-        headline = "This answer uses a fitted curve that the forecast contradicts. " + headline
-    return Message(headline, " To decide on the forecast, give ", Option("model", DRIFTING), ".")
+    """A decision's headline, which says first if the forecast contradicts its curve."""
+    is_contradicted = decision.data.origin and decision.second_opinion.disagrees and decision.status == "ok"
+    caution = "This answer uses a fitted curve that the forecast contradicts. " if is_contradicted else ""
+    return caution + answer + forecasts_view(decision)
 
 
 def decision_tables(decision: Decision, labels: Mapping[str, str]) -> list[Table]:

@@ -71,6 +71,8 @@ def _release_cost(release: Release, until: float) -> Plot:
     best_label = f"best time{' from now on' if release.is_superseded else ''}: {data.moment(time)}"
     mark_best(axes, place, (time, values[-2]), interval, best_label, release.level)
     mark_now(axes, place, data.observed_until)
+    if release.planned_time is not None:
+        axes.axvline(float(place(release.planned_time)), color=GREEN, linestyle="--", label="planned release")
     legend(figure, 4)
     return Plot(
         "cost",
@@ -81,7 +83,7 @@ def _release_cost(release: Release, until: float) -> Plot:
 
 def of_release(release: Release) -> Iterator[Plot]:
     """The cost against the time of release, and the plots of the estimate behind it."""
-    until = reach(release.data.observed_until, *release.advice)
+    until = reach(release.planned_time or release.data.observed_until, *release.advice)
     if not np.isnan(release.time):
         yield _release_cost(release, until)
     yield from growth.of_estimate(release.estimate, until, release.level)

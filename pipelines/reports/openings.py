@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from relgrid.engine.analyses.decision import Decision
+from relgrid.engine.analyses.decision_wording import forecasts_view
 from relgrid.engine.analyses.forecast import wording as of_forecasts
 from relgrid.engine.analyses.forecast.forecast import Forecast
 from relgrid.engine.analyses.review import wording as of_reviews
@@ -27,6 +29,9 @@ def opening_of(result: Answer) -> Opening:
         return Opening(result.verdict, of_forecasts.judgement(result), of_forecasts.expectation(result))
     if isinstance(result, Review) and result.verdict:
         return Opening(result.verdict, of_reviews.judgement(result), of_reviews.details(result))
+    if isinstance(result, Decision):
+        view = forecasts_view(result)
+        return Opening("", result.headline.removesuffix(view), view)
     if not isinstance(result, Run):
         return Opening("", result.headline)
     if result.kind == "portfolio" and (decision := plans.decision(result.stored_summary)):

@@ -100,7 +100,7 @@ def _shown_tables(release: "Release") -> list[Table]:
     first, *others = with_supported_faults(_tables(release), release.estimate)
     rows = [row for row in first.rows if not (_is_unseen(release) and str(row[0]).startswith("cost"))]
     origin = release.data.origin
-    title = f"Times are in {release.data.unit} from {show(origin)}" if origin else first.title
+    title = f"Times count the {release.data.unit} from {show(origin)}" if origin else first.title
     return [first._replace(title=title, rows=rows), *others]
 
 

@@ -102,3 +102,11 @@ def test_releases_say_when_they_are_overridden_or_do_not_fit_the_groups():
         True,
     ]
     assert "needs the groups to be versions" in refusal(*words, "--by", "Severity")
+
+
+def test_a_decisions_page_sets_the_forecast_below_its_answer_and_marks_the_planned_date(tmp_path):
+    words = ("release", *TRACKER, *COSTS, "--test-cost", 400, "--release-date", "2025-09-01")
+    assert relgrid(*words, "--report", tmp_path / "page.html").code == 0
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert re.search(r"than a release now\.</\w+>\s*<[^>]+>\s*As a check", page)
+    assert "give --model drifting" in page and "planned release" in page
