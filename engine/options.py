@@ -6,6 +6,7 @@ Importing this loads no NumPy, since the command line's help lists the options.
 import dataclasses
 import functools
 import inspect
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, dataclass
 from typing import Any, ClassVar, ParamSpec, Self, TypeVar
@@ -174,3 +175,19 @@ def assignments(words: Iterable[str], form: str) -> dict[str, str]:
             raise InputError(f"{name} is given twice, as '{given[name]}' and as '{value}'. Give it once.")
         given[name] = value
     return given
+
+
+def one_by_one(words: Iterable[str]) -> list[str]:
+    """Words such as a=1,b=2, split at the commas that follow a value. A name may hold a comma."""
+    singles: list[str] = []
+    for word in words:
+        parts = re.split(r"(?<=\d),(?=[^=]*=)", word)
+        singles += parts if all("=" in part for part in parts) else [word]
+    return singles
+
+
+def words_of(value: object) -> list[str]:
+    """A value from a project file or from Python, as the words that its flag would be given."""
+    if isinstance(value, Mapping):
+        return [f"{name}={item}" for name, item in value.items()]
+    return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]

@@ -52,3 +52,8 @@ def seed(text: str = "The seed of the resampling.") -> Any:
 def threads() -> Any:
     """The number of threads."""
     return option(None, Flag("Threads to use. Default: all cores.", "N"))
+
+
+def release_date(purpose: str) -> Any:
+    """A planned date or time of release. `purpose` is its line of help."""
+    return option(None, Flag(purpose, "WHEN", kind=str | None), lambda _, given: str(given).strip())

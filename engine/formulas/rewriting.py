@@ -121,12 +121,16 @@ def _exp_less_expm1(x: Node, y: Node) -> int:
     return 0 if {x.op, y.op} != {"exp", "expm1"} or x.args != y.args else 1 if x.op == "exp" else -1
 
 
+def _apart(x: Node, y: Node) -> list[tuple[Factors, Factors]]:
+    """The factors that two products share, and then the rest of each, as those above and below the line."""
+    (x_above, x_below), (y_above, y_below) = _factors(x), _factors(y)
+    above, below = x_above & y_above, x_below & y_below
+    return [(above, below), (x_above - above, x_below - below), (y_above - above, y_below - below)]
+
+
 def _difference(x: Node, y: Node, multiplies_out: bool) -> Node | None:
     """x − y for two products, if there is a form of it in which nothing cancels."""
-    x_above, x_below = _factors(x)
-    y_above, y_below = _factors(y)
-    above, below = x_above & y_above, x_below & y_below
-    x_above, y_above, x_below, y_below = x_above - above, y_above - above, x_below - below, y_below - below
+    (above, below), (x_above, x_below), (y_above, y_below) = _apart(x, y)
     rest = None
     if not (x_above or x_below):
         rest = _complement(y_above, y_below)
@@ -160,11 +164,9 @@ def _factored(x: Node) -> Node:
 
 def _sum_with_expm1(x: Node, y: Node) -> Node | None:
     """x + y for two products, if the 1 in a factor e^z − 1 of y cancels against x, as in 1 − (1 − e^−t)/(1 + e^−t)."""
-    (x_above, x_below), (y_above, y_below) = _factors(x), _factors(y)
-    if x.sign * y.sign != -1 or not any(each.op == "expm1" for each in y_above):
+    if x.sign * y.sign != -1 or not any(each.op == "expm1" for each in _factors(y)[0]):
         return None
-    above, below = x_above & y_above, x_below & y_below
-    x_above, y_above, x_below, y_below = x_above - above, y_above - above, x_below - below, y_below - below
+    (above, below), (x_above, x_below), (y_above, y_below) = _apart(x, y)
     top = _cancelled(_product(x_above + y_below), -_product(y_above + x_below))
     return top and _product(above) * _quotient(_factored(top) / _product(x_below + y_below)) / _product(below)
 

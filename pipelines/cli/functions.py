@@ -7,6 +7,7 @@ import typer
 
 from relgrid.engine.catalogue import Function, lookup
 from relgrid.engine.catalogue.curves import is_file
+from relgrid.engine.catalogue.portfolio import WHAT_IF
 from relgrid.engine.errors import InputError
 from relgrid.engine.options import assignments
 from relgrid.engine.results.formatting import Json as JsonObject
@@ -26,7 +27,7 @@ Model = Annotated[str | None, typer.Option(metavar="NAME", help=_MODEL_HELP)]
 
 def described(name: str, system: Path | None, model: str | None = None) -> Function:
     """The function that a command line names. With neither a system nor a model, nothing heavy is imported."""
-    if name == "portfolio":
+    if name == WHAT_IF:
         raise InputError(
             "The function portfolio runs only in a sweep or a sensitivity study, and its parameters depend on the "
             'projects. See "What if" in docs/portfolios.md, or run `relgrid portfolio --help`.'

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, get_args
 from relgrid.engine.catalogue.curves import is_file
 from relgrid.engine.data.options import is_project
 from relgrid.engine.errors import InputError, unknown
+from relgrid.engine.options import one_by_one, words_of
 from relgrid.engine.results.formatting import Json
 
 from .executing import Running
@@ -85,7 +86,7 @@ def _holds_paths(annotation: object) -> bool:
 def _words(project: "Project", key: str, value: object, option: Any, is_path: bool) -> Iterator[object]:
     """A key's value as the words that its flag would be given."""
     if isinstance(value, dict):
-        value = [f"{name}={item}" for name, item in value.items()]
+        value = words_of(value)
     if isinstance(value, list | tuple) and not option.multiple:
         raise InputError(f"{key} in {project.path} is a list, but this command takes one value.")
     for item in value if isinstance(value, list | tuple) else [value]:
@@ -119,9 +120,8 @@ def take_defaults(
             f"--where replaces the whole filter of {project.path}, so its condition on {columns} is dropped."
         )
     for key in _BY_NAME & given.keys() & keys.keys():
-        listed = [keys[key]] if isinstance(keys[key], str | int | float) else keys[key]
-        named = listed if isinstance(listed, dict) else [pair for pair in map(str, listed) if "=" in pair]
-        kept = _columns(pair for word in given[key] for pair in (word, *word.split(",")))
+        named = [pair for pair in one_by_one(words_of(keys[key])) if "=" in pair]
+        kept = _columns(one_by_one(given[key]))
         if any("=" in pair for pair in given[key]) and (lost := _columns(named) - kept):
             warn(f"--{key} replaces the whole list of {project.path}, which drops {', '.join(sorted(lost))}.")
     if "holidays" in given.keys() & keys.keys():

@@ -12,6 +12,7 @@ from relgrid.engine.values import Mask
 
 from ..runs import rotas
 from ..runs.plan_terms import BINDS
+from ..runs.plans import is_limited
 from ..runs.results import Run
 from .canvas import (
     BLUE,
@@ -125,8 +126,7 @@ def _against_budget(run: Run) -> Plot:
         caption += (
             " The line and the splits leave out that projects wait for testers, so they may be out of reach."
         )
-    limited = (team.get(key) for team in run["teams"].values() for key in ("capacity", "testers"))
-    if any(limit is not None and np.isfinite(limit) for limit in limited):
+    if any(is_limited(team.get(key)) for team in run["teams"].values() for key in ("capacity", "testers")):
         caption += (
             " The line keeps each team's limit as it is, so it does not show what a larger team would save."
         )

@@ -114,7 +114,8 @@ def decision(summary: Json) -> str:
     return " ".join(filter(None, [*sentences, _untested(summary)]))
 
 
-def _is_limited(value: float | None) -> bool:
+def is_limited(value: float | None) -> bool:
+    """Whether a summary's limit is a number. None and infinity both mean that there is no limit."""
     return value is not None and math.isfinite(value)
 
 
@@ -124,7 +125,7 @@ def one_more_tester(summary: Json) -> str:
     values = {
         name: value
         for name, value in (values | {"": summary.get("tester_value")}).items()
-        if _is_limited(value)
+        if is_limited(value)
     }
     if not values:
         return ""
@@ -141,7 +142,7 @@ def _idle_teams(summary: Json) -> str:
     days = {
         name: (team["used"] * summary["days_per_unit"], team["testers"] * summary["working_days"])
         for name, team in summary.get("teams", {}).items()
-        if _is_limited(team.get("testers"))
+        if is_limited(team.get("testers"))
     }
     idle = sorted((used - has, name) for name, (used, has) in days.items() if used < _NEARLY * has)
     listed = [
@@ -158,7 +159,7 @@ def _further_prices(summary: Json) -> list[str]:
     if (rota := summary.get("rota")) and summary["projects_tested"]:
         change = rota["rounding_cost"]
         same = abs(change) <= _UNSEEN * summary["total_cost"]
-        has = summary["budget"] * summary["days_per_unit"] if _is_limited(summary["budget"]) else math.inf
+        has = summary["budget"] * summary["days_per_unit"] if is_limited(summary["budget"]) else math.inf
         if summary["tester_days"] < _NEARLY * has < math.inf:
             said.append(f"It uses {amount(summary['tester_days'])} of the {about(float(has))} tester-days.")
         said.append(_idle_teams(summary))
@@ -195,7 +196,7 @@ def cost(summary: Json) -> str:
         ]
     else:
         said = [f"{opening}, and {proof}."]
-    if not (share or summary.get("ship")) and _is_limited(summary["budget"]):
+    if not (share or summary.get("ship")) and is_limited(summary["budget"]):
         price = summary["shadow_price"]
         said.append(
             f"One more unit of budget would save {amount(price)}." if price else "More budget would not help."
@@ -286,7 +287,7 @@ def totals_tables(summary: Json) -> list[Table]:
         }
         tables.append(Table("", [], list(rounded([totals])[0].items())))
     teams = [{"team": name, **team} for name, team in summary.get("teams", {}).items()]
-    for team in (team for team in teams if not _is_limited(team["capacity"])):
+    for team in (team for team in teams if not is_limited(team["capacity"])):
         team["capacity"] = team["shadow_price"] = None  # without a capacity, its price says nothing
     return tables + first_of("Teams", rounded(teams[:15]), len(teams))
 

@@ -14,7 +14,8 @@ from ...catalogue.curves import DRIFTING
 from ...catalogue.questions import PATHS, USUAL_CONFIDENCE
 from ...data import read_failures
 from ...data.doubts import Accepted, codes
-from ...data.failures import ROUNDING, Failures, sets_in
+from ...data.failures import Failures, sets_in
+from ...data.timeline.dated import has_passed
 from ...errors import InputError, first_few
 from ...inference import diagnostics
 from ...inference.direction import NO_FALL, RISING, assumed_fall
@@ -189,7 +190,7 @@ def _of_the_release_date(series: Series, options: ForecastOptions) -> list[Diagn
     """Diagnostics for a planned date that has passed, or that differs from the table of releases."""
     doubts, data = [], series.data
     planned = planned_release(data, options)
-    if planned is not None and planned < data.observed_until * (1 - ROUNDING):
+    if planned is not None and has_passed(planned, data):
         text = (
             f"The date of release, {options.release_date}, has passed. So the period starts at the end of the data, "
             "and reports since the release do not count against it."

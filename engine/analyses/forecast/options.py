@@ -29,14 +29,8 @@ class ForecastOptions(Options):
     period: float = option(
         flag=Flag("The time ahead, in the data's unit: days for dates.", "X"), check=number(PERIOD)
     )
-    release_date: str | float | date | None = option(
-        None,
-        Flag(
-            "A planned date of release, on which the period starts. Default: it starts now.",
-            "WHEN",
-            kind=str | None,
-        ),
-        lambda _, given: str(given).strip(),
+    release_date: str | float | date | None = shared.release_date(
+        "A planned date of release, on which the period starts. Default: it starts now."
     )
     max_failures: int | None = option(
         None, Flag("A goal: at most so many failures in the period.", "N"), integer(0)

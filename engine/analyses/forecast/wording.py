@@ -156,8 +156,12 @@ def promise_table(forecast: "Forecast") -> list[Table]:
     return [Table(title, ["quantity", "at most"], rows)]
 
 
+def _one_unit(data: Failures) -> str:
+    return printable(data.unit or "time units").removesuffix("s")
+
+
 def _tables(forecast: "Forecast") -> list[Table]:
-    unit = printable(forecast.data.unit or "time units").removesuffix("s")
+    unit = _one_unit(forecast.data)
     rates = (float(f"{rate:.2g}") for rate in (forecast.rate, *forecast.rate_interval))
     rows = [
         [f"failures in {period_in_words(forecast)}", forecast.failures, *forecast.failures_interval],
@@ -191,7 +195,7 @@ def _group_row(forecast: "Forecast") -> Json:
 
 
 def _group_legend(forecast: "Forecast") -> str:
-    unit = printable(forecast.data.unit or "time units").removesuffix("s")
+    unit = _one_unit(forecast.data)
     return (
         f"The median failures in the period, with their {forecast.level * 100:g}% interval; the failures per {unit} "
         "now; and those seen so far"

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ...catalogue.questions import FLOOR
 from ...catalogue.release import COSTS, USAGE
-from ...options import Flag, Options, option, parameter_option
+from ...options import Options, parameter_option
 from .. import shared_options as shared
 
 if TYPE_CHECKING:
@@ -37,10 +37,8 @@ class ReleaseOptions(Options):
     load_slope: float | None = parameter_option(_OF["load_slope"], None)
     min_reliability: float | None = parameter_option(_OF["min_reliability"], None)
     mission: float | None = parameter_option(_OF["mission"], None)
-    release_date: str | float | date | None = option(
-        None,
-        Flag("A planned date of release, whose cost is given too.", "WHEN", kind=str | None),
-        lambda _, given: str(given).strip(),
+    release_date: str | float | date | None = shared.release_date(
+        "A planned date of release, whose cost is given too."
     )
     level: float = shared.level()
     resamples: int = shared.resamples()

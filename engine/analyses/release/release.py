@@ -16,8 +16,8 @@ from ...catalogue.release import COSTS, USAGE
 from ...costs.cost import Cost
 from ...costs.repairs import CostWithRepairTimes, RepairTime
 from ...data import read_failures
-from ...data.failures import ROUNDING, Failures
-from ...data.timeline.dated import time_given
+from ...data.failures import Failures
+from ...data.timeline.dated import has_passed, time_given
 from ...errors import InputError
 from ...inference import trend_tests
 from ...inference.diagnostics import beyond_the_data, in_vain
@@ -173,7 +173,7 @@ def _planned_time(data: Failures, when: object) -> tuple[float | None, list[Diag
     if when is None:
         return None, []
     planned = time_given(Option("release_date"), when, data)
-    if planned < data.observed_until * (1 - ROUNDING):
+    if has_passed(planned, data):
         return None, [in_vain("release_date", "that date has passed")]
     return max(planned, data.observed_until), []
 

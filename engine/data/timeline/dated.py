@@ -13,7 +13,7 @@ from ..cells.dates import AMBIGUOUS_ZONE, DAY, SECOND, parse_dates
 from ..cells.names import unit_named, words
 from ..cells.numerals import is_number
 from ..columns.evidence import Evidence
-from ..failures import SECONDS, Failures
+from ..failures import ROUNDING, SECONDS, Failures
 from ..options import ReadOptions, number_option
 from .window import finish
 
@@ -106,6 +106,11 @@ def _date_option(option: str | Option, text: str | None, day_first: bool | None)
     if not dates.valid[0] or not (len(re.findall(r"[^\W_]+", text)) > 2 or re.fullmatch(r"\d{8}", text)):
         raise InputError(cited + ", but the data has dates: give one such as 2024-01-31.")
     return Limit(int(dates.stamps[0]), 0 if dates.timed[0] else DAY)
+
+
+def has_passed(time: float, failures: Failures) -> bool:
+    """Whether a time lies before the end of the data, by more than rounding."""
+    return time < failures.observed_until * (1 - ROUNDING)
 
 
 def time_given(name: str | Option, when: object, failures: Failures) -> float:

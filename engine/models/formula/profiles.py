@@ -76,6 +76,7 @@ class FormulaRegion(ProfileRegion):
         step = min(0.7 * self.reach * np.sqrt(variances(self._curvature)[0, coordinate]), 1.0)
         to_middle = sign * (self._middle - self._x)[coordinate]
         gone = sign * (x - self._x)[coordinate]
+        farthest = max(to_middle, 0) + _OPEN
         room = np.inf  # the distance to the nearest point outside the region
         beyond = np.inf  # that point's depth
         is_cut_short = False  # whether that point is outside only for a lack of digits or of range
@@ -94,17 +95,13 @@ class FormulaRegion(ProfileRegion):
                 room = step
                 beyond = new_depth
                 is_cut_short = bool(is_lost)
-            if (
-                depth > 1 - PRECISION
-                or gone > max(to_middle, 0) + _OPEN
-                or room < 1e-3 * min(gone, 1) + 1e-12
-            ):
+            if depth > 1 - PRECISION or gone > farthest or room < 1e-3 * min(gone, 1) + 1e-12:
                 break
             if room < np.inf:
                 step = room * (
                     0.5 if beyond == np.inf else min(max((1 - depth) / (beyond - depth), 0.1), 0.98)
                 )
-        if depth < 1 - PRECISION and (is_cut_short or gone > max(to_middle, 0) + _OPEN):
+        if depth < 1 - PRECISION and (is_cut_short or gone > farthest):
             return sign * np.inf
         # Far out, a formula that has lost its digits stops a profile before it falls.
         is_far = gone > max(to_middle, 0) + FAR or (self._has_run[coordinate] and to_middle < -FAR)

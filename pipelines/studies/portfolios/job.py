@@ -18,6 +18,7 @@ from relgrid.engine.data.options import ReadKeywords
 from relgrid.engine.errors import InputError
 from relgrid.engine.messages import Message, Option, joined, spelt
 from relgrid.engine.models.curves import Curves
+from relgrid.engine.options import words_of
 from relgrid.engine.parameters import Parameter
 from relgrid.engine.portfolio.wild_tails import WILD
 from relgrid.engine.results.formatting import Json
@@ -61,9 +62,7 @@ class Request:
 
 def _in_words(value: object) -> object:
     """An option's value for the summary, where that is a list or a mapping."""
-    if isinstance(value, Mapping):
-        value = [f"{name}={item}" for name, item in value.items()]
-    return ", ".join(map(str, value)) if isinstance(value, list | tuple) else value
+    return ", ".join(words_of(value)) if isinstance(value, Mapping | list | tuple) else value
 
 
 def _no_growth_warning(roster: Roster, plan: pyarrow.Table, is_chosen: Mask) -> str:

@@ -1,12 +1,11 @@
 """A portfolio's capacities, testers and field costs, as flags, project files and a table of teams give them."""
 
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from relgrid.engine.data import read_table
 from relgrid.engine.data.named_numbers import named_numbers
-from relgrid.engine.options import assignments
+from relgrid.engine.options import assignments, one_by_one
 from relgrid.engine.results.formatting import Json
 
 from .options import EVERYONE
@@ -24,21 +23,9 @@ def _read_teams(path: Path) -> tuple[Json, Json]:
     return capacities, testers
 
 
-def words_of(value: object) -> list[str]:
-    """The value of a project file's key, as the words that its flag would be given."""
-    if isinstance(value, Mapping):
-        return [f"{name}={item}" for name, item in value.items()]
-    return [str(item) for item in (value if isinstance(value, list) else [value])]
-
-
-def _one_by_one(words: Sequence[str]) -> list[str]:
-    """Words such as a=1,b=2, split at their commas."""
-    return [each for word in words for each in re.split(r"(?<=\d),(?=[^=]*=)", word)]
-
-
 def field_costs_of(words: Sequence[str]) -> dict[str, str]:
     """The field costs by value, from words such as blocker=9 or blocker=9,critical=5."""
-    return assignments(_one_by_one(words), "VALUE=X")
+    return assignments(one_by_one(words), "VALUE=X")
 
 
 def team_options(
@@ -54,8 +41,8 @@ def team_options(
     capacities, testers = _read_teams(teams) if teams else ({}, {})
     by_team = [word for word in tester_words if "=" in word]
     for flag, from_table, given in (
-        ("--capacity", capacities, assignments(_one_by_one(capacity_words), "TEAM=X")),
-        ("--testers", testers, assignments(_one_by_one(by_team), "TEAM=N")),
+        ("--capacity", capacities, assignments(one_by_one(capacity_words), "TEAM=X")),
+        ("--testers", testers, assignments(one_by_one(by_team), "TEAM=N")),
     ):
         for team in (team for team in given if team in from_table):
             warn(

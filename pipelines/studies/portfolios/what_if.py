@@ -27,6 +27,7 @@ from relgrid.engine.data.projects import READING, Project
 from relgrid.engine.errors import InputError, unknown
 from relgrid.engine.models.registry import listed as listed_models
 from relgrid.engine.models.registry import resolved
+from relgrid.engine.options import words_of
 from relgrid.engine.parameters import ANY_NUMBER, NON_NEGATIVE, REAL, Parameter
 from relgrid.engine.results.formatting import Json
 from relgrid.engine.threads import in_order
@@ -42,7 +43,7 @@ from relgrid.kernels.status import (
 
 from .job import Request
 from .limits import NoPlanFound
-from .named_values import field_costs_of, team_options, words_of
+from .named_values import field_costs_of, team_options
 from .options import PortfolioOptions
 from .planner import Planner
 from .releases import ReleaseJob

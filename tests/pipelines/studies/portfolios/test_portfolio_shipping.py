@@ -274,3 +274,12 @@ def test_a_newcomers_flags_and_details_are_understood(tmp_path, monkeypatch):
     assert {name: team["testers"] for name, team in plan["teams"].items()} == {"x": 1, "y": 2}
     said = " ".join(plan["warnings"])
     assert "No failure of 'unborn'" in said and "No team is given for 'unborn'" in said
+
+
+def test_a_teams_name_may_hold_a_comma_after_a_digit(tmp_path):
+    (tmp_path / "projects.csv").write_text('project,a,b,team\np,100,0.05,"Squad 1,north"\n')
+    costs = ("--test-cost", 1, "--fix-cost", 1, "--field-cost", 9)
+    words = ("portfolio", tmp_path / "projects.csv", *costs, "--out", tmp_path / "plan")
+    assert answer(*words, "--capacity", "Squad 1,north=5")["teams"]["Squad 1,north"]["used"] == pytest.approx(
+        5
+    )
