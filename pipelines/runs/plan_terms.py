@@ -9,7 +9,7 @@ BINDS = {
     "deadline": "at its deadline",
     "floor": "needed for its min_reliability",
     "minimum": "at its minimum time",
-    "tested": "more would not pay",
+    "tested": "no more testing would pay",
     "testers": "held back by the testers",
     "goal": "needed for its goal",
     "after": "held back by the order of projects",

@@ -109,7 +109,7 @@ def decision(summary: Json) -> str:
     *others, last = (_effort(row, summary) for row in leading_rows(summary)[: _NAMED + (count == _NAMED + 1)])
     sentences = [f"{opening}Test {', '.join(others)}{' and ' * bool(others)}{last}."]
     if (more := count - len(others) - 1) > 0:
-        order = ", each with a smaller saving" if "most_saving" in summary else ""
+        order = ", and none of them saves more" if "most_saving" in summary else ""
         sentences.append(f"Another {more:,} are tested too{order}.")
     return " ".join(filter(None, [*sentences, _untested(summary)]))
 

@@ -158,7 +158,7 @@ def _causes(summary: Json) -> str:
                 said[-1] += f" ({dates['0.05'] or 'no date'} to {dates['0.95'] or 'no date'})"
             name = max(known, key=known.__getitem__, default="")
             if len(known) > 1 and _is_unresolved(summary[f"{key}_interval"][output][name]):
-                said[-1] += ". The sample is too small to say which input matters most."
+                said[-1] += ". The study cannot say which input matters most."
                 continue
             said[-1] += (
                 f", and varies most with {_spoken(name)} ({measure} {known[name]:.2f})." if known else "."
